@@ -1,0 +1,151 @@
+#include "format/codec/column_codec.h"
+
+#include <algorithm>
+
+namespace coppice::format {
+namespace {
+
+uint64_t RawBits(std::span<const Text> texts) {
+  uint64_t bytes = 0;
+  for (const Text& text : texts) bytes += text.bytes.size();
+  return 8 * bytes;
+}
+
+// Whether `bits` is enough below `rival_bits` to be worth slower decoding.
+bool Pays(uint64_t bits, uint64_t rival_bits) {
+  return bits < rival_bits - rival_bits / 16;
+}
+
+}  // namespace
+
+ColumnEncoder::ColumnEncoder(std::span<const Text> sample, CodecSet codecs,
+                             const LzwTraining& training) {
+  const uint64_t raw_bits = RawBits(sample);
+  if (raw_bits == 0) return;
+  // A table's cost, as the sample's share of it.
+  const auto table_bits = [&training](const auto& encoder) {
+    std::string table;
+    encoder.AppendTable(table);
+    return static_cast<uint64_t>(8 * static_cast<double>(table.size()) /
+                                 training.scale);
+  };
+
+  ByteCounts counts = {};
+  for (const Text& text : sample) {
+    for (const char c : text.bytes) ++counts[Byte(c)];
+  }
+  const HuffmanEncoder& huffman = huffman_.emplace(counts);
+  const uint64_t huffman_bits = HuffmanBits(sample);
+  uint64_t best_bits = huffman_bits + table_bits(huffman);
+  if (!codecs.huffman || !Pays(best_bits, raw_bits)) {
+    huffman_.reset();
+    best_bits = raw_bits;
+  }
+  if (!codecs.lzw) return;
+
+  // Evenly spread bytes are most likely noise. A quick trial on a part of the
+  // sample tells, at a fraction of the cost of training.
+  CodedColumn coded;
+  constexpr size_t kTrialDivisor = 8;
+  if (!Pays(huffman_bits, raw_bits) && sample.size() >= 2 * kTrialDivisor) {
+    std::vector<Text> part;
+    for (size_t i = 0; i < sample.size(); i += kTrialDivisor) {
+      part.push_back(sample[i]);
+    }
+    lzw_ = TrainLzw(part, {.max_symbols = training.max_symbols, .rounds = 1});
+    EncodeAs(Codec::kLzw, part, coded);
+    lzw_.reset();
+    if (!Pays(coded.size, RawBits(part))) return;
+  }
+  const LzwEncoder& lzw = lzw_.emplace(TrainLzw(sample, training));
+  EncodeAs(Codec::kLzw, sample, coded);
+  // Phrases decode faster than single bytes, so a tie goes to LZW.
+  const uint64_t lzw_bits = coded.size + table_bits(lzw);
+  if (!Pays(lzw_bits, raw_bits) || Pays(best_bits, lzw_bits)) lzw_.reset();
+}
+
+void ColumnEncoder::AppendTables(std::string& out) const {
+  std::string table;
+  if (huffman_) huffman_->AppendTable(table);
+  AppendString(out, table);
+  table.clear();
+  if (lzw_) lzw_->AppendTable(table);
+  AppendString(out, table);
+}
+
+void ColumnEncoder::Encode(std::span<const Text> texts, CodedColumn& out) {
+  const uint64_t raw_bits = RawBits(texts);
+  Codec best = Codec::kRaw;
+  uint64_t best_bits = raw_bits;
+  if (lzw_) {
+    EncodeAs(Codec::kLzw, texts, out);
+    if (Pays(out.size, raw_bits)) {
+      best = Codec::kLzw;
+      best_bits = out.size;
+    }
+  }
+  // Where phrases halve the size, single bytes are not worth counting.
+  if (huffman_ && 2 * best_bits > raw_bits &&
+      Pays(HuffmanBits(texts), best_bits)) {
+    best = Codec::kHuffman;
+  }
+  if (best != Codec::kLzw) EncodeAs(best, texts, out);
+}
+
+uint64_t ColumnEncoder::HuffmanBits(std::span<const Text> texts) const {
+  uint64_t bits = 0;
+  for (const Text& text : texts) bits += huffman_->CostBits(text.bytes);
+  return bits;
+}
+
+void ColumnEncoder::EncodeAs(Codec codec, std::span<const Text> texts,
+                             CodedColumn& out) {
+  out.codec = codec;
+  out.size = 0;
+  out.text_sizes.clear();
+  BitWriter bits(out.bytes);
+  for (const Text& text : texts) {
+    switch (codec) {
+      case Codec::kRaw:
+        out.bytes.Append(text.bytes);
+        break;
+      case Codec::kHuffman:
+        huffman_->Encode(text.bytes, bits);
+        break;
+      case Codec::kLzw:
+        lzw_->Encode(text, bits);
+        break;
+    }
+    const uint64_t end =
+        codec == Codec::kRaw ? out.bytes.size() : bits.size_bits();
+    out.text_sizes.push_back(end - out.size);
+    out.size = end;
+  }
+}
+
+bool ColumnDecoder::Parse(ByteReader& in) {
+  const std::string_view huffman = in.String();
+  const std::string_view lzw = in.String();
+  huffman_ = HuffmanDecoder::Parse(huffman);
+  lzw_ = LzwDecoder::Parse(lzw);
+  return in.ok() && (huffman_ || huffman.empty()) && (lzw_ || lzw.empty());
+}
+
+std::optional<std::string_view> ColumnDecoder::Decode(
+    Codec codec, const BitSpan& coded, std::string_view context,
+    size_t max_bytes, ByteBuffer& scratch) const {
+  switch (codec) {
+    case Codec::kRaw:
+      if (coded.size > max_bytes) break;
+      return coded.bytes.substr(coded.begin, coded.size);
+    case Codec::kHuffman:
+      if (!huffman_ || !huffman_->Decode(coded, max_bytes, scratch)) break;
+      return scratch.view();
+    case Codec::kLzw:
+      if (!lzw_ || !lzw_->Decode(coded, context, max_bytes, scratch)) break;
+      return scratch.view();
+  }
+  return std::nullopt;
+}
+
+}  // namespace coppice::format

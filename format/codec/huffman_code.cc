@@ -1,0 +1,160 @@
+#include "format/codec/huffman_code.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace coppice::format {
+namespace {
+
+// Huffman's algorithm with two queues, for two or more weights in rising order.
+// Returns the depth of each.
+std::vector<uint32_t> LeafDepths(std::vector<uint64_t> weights) {
+  const size_t leaves = weights.size();
+  std::vector<uint32_t> parents(2 * leaves - 1);
+  weights.reserve(parents.size());
+  size_t next_leaf = 0;
+  size_t next_inner = leaves;
+  const auto take_lightest = [&] {
+    const bool leaf =
+        next_leaf < leaves && (next_inner == weights.size() ||
+                               weights[next_leaf] <= weights[next_inner]);
+    const size_t node = leaf ? next_leaf++ : next_inner++;
+    parents[node] = static_cast<uint32_t>(weights.size());
+    return weights[node];
+  };
+  while (weights.size() < parents.size()) {
+    const uint64_t first = take_lightest();
+    weights.push_back(first + take_lightest());
+  }
+  std::vector<uint32_t> depths(parents.size());
+  for (size_t node = parents.size() - 1; node-- > 0;) {
+    depths[node] = depths[parents[node]] + 1;
+  }
+  depths.resize(leaves);
+  return depths;
+}
+
+}  // namespace
+
+HuffmanCode HuffmanCode::ForCounts(std::span<const uint64_t> counts) {
+  PerLength population = {};
+  if (counts.size() < 2) {
+    population[1] = static_cast<uint32_t>(counts.size());
+    return HuffmanCode(population);
+  }
+  // Raising rare symbols to the weight of the longest codeword leaves little
+  // for the length limit to correct.
+  const uint64_t floor =
+      (std::reduce(counts.begin(), counts.end()) >> kMaxLength) + 1;
+  std::vector<uint64_t> weights(counts.begin(), counts.end());
+  std::sort(weights.begin(), weights.end());
+  for (uint64_t& weight : weights) weight = std::max(weight, floor);
+  for (const uint32_t depth : LeafDepths(std::move(weights))) {
+    ++population[std::min(depth, kMaxLength)];
+  }
+  while (SlotsNeeded(population) > (1U << kLookupBits)) {
+    unsigned length = kMaxLength - 1;
+    while (population[length] == 0) --length;
+    --population[length];
+    ++population[length + 1];
+  }
+  FillPartSlots(population);
+  return HuffmanCode(population);
+}
+
+// Look-up slots taken if no two lengths share one.
+uint64_t HuffmanCode::SlotsNeeded(const PerLength& population) {
+  uint64_t slots = 0;
+  for (unsigned length = 1; length <= kMaxLength; ++length) {
+    const uint64_t scaled = uint64_t{population[length]} << kLookupBits;
+    slots += (scaled + (1U << length) - 1) >> length;
+  }
+  return slots;
+}
+
+// Shortens longer codewords into the slots that a length leaves partly empty.
+void HuffmanCode::FillPartSlots(PerLength& population) {
+  for (unsigned length = kLookupBits + 1; length < kMaxLength; ++length) {
+    uint32_t room = -population[length] % (1U << (length - kLookupBits));
+    for (unsigned longer = length + 1; longer <= kMaxLength; ++longer) {
+      const uint32_t moved = std::min(room, population[longer]);
+      population[longer] -= moved;
+      population[length] += moved;
+      room -= moved;
+    }
+  }
+}
+
+HuffmanCode::HuffmanCode(const PerLength& population)
+    : population_(population) {
+  lengths_.fill(kMaxLength);
+  uint32_t codeword = 0;
+  uint32_t slot = 0;
+  for (unsigned length = 1; length <= kMaxLength; ++length) {
+    codeword <<= 1;
+    to_rank_[length] = size_ - codeword;
+    codeword += population[length];
+    size_ += population[length];
+    if (population[length] == 0) continue;
+    const uint32_t last_slot = ((codeword << kLookupBits) - 1) >> length;
+    for (; slot <= last_slot; ++slot) lengths_[slot] = length;
+  }
+}
+
+std::optional<HuffmanCode> HuffmanCode::Parse(ByteReader& in) {
+  PerLength population = {};
+  uint64_t size = 0;
+  for (unsigned length = 1; length <= kMaxLength; ++length) {
+    const uint64_t count = in.Varint();
+    if (count > kMaxSymbols - size) return std::nullopt;
+    population[length] = static_cast<uint32_t>(count);
+    size += count;
+  }
+  PerLength filled = population;
+  FillPartSlots(filled);
+  if (!in.ok() || filled != population ||
+      SlotsNeeded(population) > (1U << kLookupBits)) {
+    return std::nullopt;
+  }
+  return HuffmanCode(population);
+}
+
+void HuffmanCode::AppendTo(std::string& out) const {
+  for (unsigned length = 1; length <= kMaxLength; ++length) {
+    AppendVarint(out, population_[length]);
+  }
+}
+
+std::vector<Codeword> HuffmanCode::Codewords() const {
+  std::vector<Codeword> codewords;
+  codewords.reserve(size_);
+  for (unsigned length = 1; length <= kMaxLength; ++length) {
+    for (uint32_t i = 0; i < population_[length]; ++i) {
+      codewords.push_back(
+          {.bits = static_cast<uint16_t>(codewords.size() - to_rank_[length]),
+           .length = static_cast<uint8_t>(length)});
+    }
+  }
+  return codewords;
+}
+
+std::vector<uint32_t> RankByCount(std::span<const uint64_t> counts) {
+  std::vector<uint32_t> symbols(counts.size());
+  std::iota(symbols.begin(), symbols.end(), 0);
+  std::sort(symbols.begin(), symbols.end(), [counts](uint32_t a, uint32_t b) {
+    return counts[a] != counts[b] ? counts[a] > counts[b] : a < b;
+  });
+  return symbols;
+}
+
+SymbolCode::SymbolCode(std::span<const uint64_t> counts)
+    : symbols(RankByCount(counts)),
+      code(HuffmanCode::ForCounts(counts)),
+      codewords(counts.size()) {
+  const std::vector<Codeword> by_rank = code.Codewords();
+  for (size_t rank = 0; rank < symbols.size(); ++rank) {
+    codewords[symbols[rank]] = by_rank[rank];
+  }
+}
+
+}  // namespace coppice::format

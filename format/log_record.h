@@ -1,0 +1,53 @@
+// The records that follow a log's file header.
+
+#ifndef COPPICE_FORMAT_LOG_RECORD_H_
+#define COPPICE_FORMAT_LOG_RECORD_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "format/checksum.h"
+#include "format/coding.h"
+
+namespace coppice::format {
+
+enum class RecordKind : uint8_t {
+  // First in every log. Holds the sequence number of its first operation.
+  kStart = 0xC1,
+  kBatch = 0xC2,
+  // Empty. Everything before it had been synced when it was written.
+  kSyncMark = 0xC3,
+};
+
+inline constexpr size_t kMaxRecordHeaderBytes = kChecksumBytes + 1 + 5;
+
+// What precedes a payload: checksum, kind and size.
+class RecordHeader {
+ public:
+  RecordHeader(RecordKind kind, std::string_view payload, Place place);
+
+  std::string_view bytes() const { return {bytes_, size_}; }
+
+ private:
+  char bytes_[kMaxRecordHeaderBytes];
+  size_t size_;
+};
+
+struct Record {
+  RecordKind kind;
+  std::string_view payload;
+  size_t stored_bytes;
+};
+
+// How long the record that starts `bytes` claims to be, going by its header
+// alone. Nothing if that is no header.
+std::optional<size_t> PeekRecordSize(std::string_view bytes);
+
+// The record that starts `bytes`, if it is whole and was written at `place`.
+std::optional<Record> ParseRecord(std::string_view bytes, Place place);
+
+}  // namespace coppice::format
+
+#endif  // COPPICE_FORMAT_LOG_RECORD_H_

@@ -1,0 +1,84 @@
+#include "format/manifest.h"
+
+#include <algorithm>
+
+#include "format/checksum.h"
+#include "format/coding.h"
+#include "format/errors.h"
+#include "format/file_header.h"
+#include "format/status_macros.h"
+
+namespace coppice::format {
+namespace {
+
+Place BodyPlace(uint64_t store_id) {
+  return {FileId{.store = store_id}.Salt(), kFileHeaderBytes};
+}
+
+bool IsConsistent(const Manifest& manifest) {
+  std::vector<uint64_t> numbers;
+  for (const LogListing& log : manifest.logs) {
+    if (!log.sealed() && &log != &manifest.logs.back()) return false;
+    numbers.push_back(log.number);
+  }
+  for (const RunListing& run : manifest.runs) {
+    if (run.segments.empty()) return false;
+    numbers.insert(numbers.end(), run.segments.begin(), run.segments.end());
+  }
+  std::sort(numbers.begin(), numbers.end());
+  return std::adjacent_find(numbers.begin(), numbers.end()) == numbers.end() &&
+         (numbers.empty() || numbers.back() < manifest.next_file_number);
+}
+
+}  // namespace
+
+std::string Manifest::Encode() const {
+  std::string out;
+  AppendFileHeader(out, FileKind::kManifest, {.store = store_id});
+  AppendVarint(out, next_file_number);
+  AppendVarint(out, flushed_sequence);
+  AppendVarint(out, logs.size());
+  for (const LogListing& log : logs) {
+    AppendVarint(out, log.number);
+    AppendVarint(out, log.sealed_bytes);
+  }
+  AppendVarint(out, runs.size());
+  for (const RunListing& run : runs) {
+    AppendString(out, run.floor);
+    AppendVarint(out, run.segments.size());
+    for (const uint64_t number : run.segments) AppendVarint(out, number);
+  }
+  AppendChecksum(out, kFileHeaderBytes, BodyPlace(store_id));
+  return out;
+}
+
+absl::StatusOr<Manifest> Manifest::Parse(std::string_view file) {
+  COPPICE_ASSIGN_OR_RETURN(const FileId id,
+                           ParseFileHeader(file, FileKind::kManifest));
+  const auto body =
+      StripChecksum(file.substr(kFileHeaderBytes), BodyPlace(id.store));
+  if (!body) {
+    return DamageAt(kFileHeaderBytes, "checksum mismatch in the file list");
+  }
+  ByteReader in(*body);
+  Manifest manifest{.store_id = id.store,
+                    .next_file_number = in.Varint(),
+                    .flushed_sequence = in.Varint()};
+  for (uint64_t logs = in.Varint(); logs > 0 && in.ok(); --logs) {
+    manifest.logs.push_back(
+        {.number = in.Varint(), .sealed_bytes = in.Varint()});
+  }
+  for (uint64_t runs = in.Varint(); runs > 0 && in.ok(); --runs) {
+    RunListing& run = manifest.runs.emplace_back();
+    run.floor = in.String();
+    for (uint64_t segments = in.Varint(); segments > 0 && in.ok(); --segments) {
+      run.segments.push_back(in.Varint());
+    }
+  }
+  if (!in.finished() || id.number != 0 || !IsConsistent(manifest)) {
+    return DamageAt(kFileHeaderBytes, "malformed file list");
+  }
+  return manifest;
+}
+
+}  // namespace coppice::format

@@ -1,0 +1,66 @@
+#ifndef COPPICE_FORMAT_SEGMENT_FOOTER_H_
+#define COPPICE_FORMAT_SEGMENT_FOOTER_H_
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "absl/status/statusor.h"
+#include "format/codec/column_codec.h"
+#include "format/file_header.h"
+
+namespace coppice::format {
+
+// The parts of a segment between its header and its footer, in order.
+enum Section : uint8_t {
+  kTablesSection,
+  kBlocksSection,
+  kDeletionsSection,
+  kTrieSection,
+  kFilterSection,
+  kSpanSection,
+  kSectionCount
+};
+
+enum class Origin : uint8_t { kFlush = 1, kMerge = 2, kLoad = 3 };
+
+// Where a segment's entries come from: enough to order segments without the
+// manifest.
+struct Lineage {
+  Origin origin = Origin::kFlush;
+  // The writes it was made from. Both zero in a load that is not yet committed.
+  uint64_t first_sequence = 0;
+  uint64_t last_sequence = 0;
+  uint32_t load_segments = 0;  // How many segments the whole load has.
+
+  bool operator==(const Lineage&) const = default;
+};
+
+struct SegmentFooter {
+  static constexpr size_t kBytes = 78;
+
+  // Reads the end of `file`.
+  static absl::StatusOr<SegmentFooter> Parse(std::string_view file, FileId id);
+  std::string Encode(FileId id) const;
+
+  uint32_t section_begin(Section section) const {
+    return section == 0 ? kFileHeaderBytes : section_ends[section - 1];
+  }
+  // Of the footer itself.
+  uint32_t offset() const { return section_ends.back(); }
+
+  Lineage lineage;
+  uint64_t raw_bytes = 0;  // Of keys and values.
+  uint32_t puts = 0;
+  uint32_t tombstones = 0;
+  uint32_t deleted_ranges = 0;
+  CodecSet codecs;        // Those that the writer was allowed.
+  bool thorough = false;  // Compressed with full effort.
+  std::array<uint32_t, kSectionCount> section_ends = {};
+};
+
+}  // namespace coppice::format
+
+#endif  // COPPICE_FORMAT_SEGMENT_FOOTER_H_

@@ -1,0 +1,73 @@
+// Reading a segment in place. The file's bytes must outlive all of these.
+
+#ifndef COPPICE_FORMAT_SEGMENT_READER_H_
+#define COPPICE_FORMAT_SEGMENT_READER_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "format/block.h"
+#include "format/bloom_filter.h"
+#include "format/file_header.h"
+#include "format/key_range.h"
+#include "format/segment_footer.h"
+#include "format/trie.h"
+
+namespace coppice::format {
+
+// What a segment says of itself. Parsing it takes the same time at any size.
+struct SegmentSummary {
+  static absl::StatusOr<SegmentSummary> Parse(std::string_view file, FileId id);
+
+  std::string_view file;
+  FileId id;
+  SegmentFooter footer;
+  KeyRange span;  // Holds every key and deleted range.
+};
+
+// Reads the code tables without the footer's help. Returns the offset of the
+// first block.
+absl::StatusOr<uint64_t> ReadCodeTables(std::string_view file, FileId id,
+                                        CodeTables& tables);
+
+// Checks the tables, deleted ranges, trie and filter once, when it is opened,
+// and a block each time it is read. Safe to share between threads.
+class SegmentReader {
+ public:
+  static absl::StatusOr<std::unique_ptr<SegmentReader>> Open(
+      const SegmentSummary& summary);
+
+  const Trie& trie() const { return trie_; }
+  const BloomFilter& filter() const { return filter_; }
+  std::span<const KeyRange> deleted_ranges() const { return deleted_ranges_; }
+
+  // The only block that can hold `key`. The segment must have blocks.
+  absl::StatusOr<uint32_t> FindBlock(std::string_view key) const;
+
+  absl::Status LoadBlock(uint32_t number, Block& block) const {
+    return block.Load(tables_, file_, {salt_, trie_.BlockOffset(number)});
+  }
+
+  // Counts the puts below `key`, from the trie's counts and one block.
+  absl::StatusOr<uint64_t> CountPutsBelow(std::string_view key) const;
+
+ private:
+  SegmentReader() = default;
+
+  std::string_view file_;
+  uint64_t salt_ = 0;
+  uint32_t trie_offset_ = 0;
+  BloomFilter filter_;
+  Trie trie_;
+  std::vector<KeyRange> deleted_ranges_;
+  CodeTables tables_;
+};
+
+}  // namespace coppice::format
+
+#endif  // COPPICE_FORMAT_SEGMENT_READER_H_
