@@ -1,0 +1,48 @@
+cmake_minimum_required(VERSION 3.21)
+project(coppice VERSION 0.1.0 LANGUAGES CXX
+        DESCRIPTION "An embedded key-value store whose keys can be searched")
+
+include(GNUInstallDirs)
+
+if(PROJECT_IS_TOP_LEVEL)
+  option(BUILD_TESTING "Build the tests" ON)
+  if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+  endif()
+  set(CMAKE_CXX_EXTENSIONS OFF)
+  set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+  set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
+endif()
+option(COPPICE_BUILD_TOOLS "Build the coppice program" ${PROJECT_IS_TOP_LEVEL})
+option(COPPICE_BUILD_BENCHMARKS "Build the benchmarks" OFF)
+option(COPPICE_UNITY_BUILD "Compile each folder as one unit" ON)
+option(COPPICE_WARNINGS_AS_ERRORS "Treat compiler warnings as errors" OFF)
+
+# These apply to this folder and those below it, not to a parent project.
+add_compile_options(
+  -Wall -Wextra -Wpedantic -Wshadow
+  $<$<CXX_COMPILER_ID:Clang>:-Wthread-safety>
+  # The first misreads copies of an empty std::optional, the second GCC's own
+  # std::string, and the third takes a unity build's sources for headers.
+  "$<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized;-Wno-restrict;-Wno-subobject-linkage>"
+  $<$<BOOL:${COPPICE_WARNINGS_AS_ERRORS}>:-Werror>)
+include_directories("${PROJECT_SOURCE_DIR}")
+
+list(APPEND CMAKE_MODULE_PATH "${PROJECT_SOURCE_DIR}/engine/cmake")
+include(AddSources)
+find_package(absl REQUIRED)
+find_package(Threads REQUIRED)
+
+add_subdirectory(engine)
+add_subdirectory(format)
+if(COPPICE_BUILD_TOOLS)
+  add_subdirectory(tools/cli)
+endif()
+if(COPPICE_BUILD_BENCHMARKS)
+  add_subdirectory(tools/bench)
+endif()
+if(PROJECT_IS_TOP_LEVEL AND BUILD_TESTING)
+  enable_testing()
+  add_subdirectory(tools/examples)
+  add_subdirectory(tests)
+endif()

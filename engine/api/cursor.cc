@@ -1,0 +1,68 @@
+#include "coppice/cursor.h"
+
+#include <utility>
+
+#include "engine/api/access.h"
+#include "engine/read/query_cursor.h"
+
+namespace coppice {
+
+Cursor engine::Access::MakeCursor(
+    absl::StatusOr<std::unique_ptr<QueryCursor>> cursor) {
+  if (!cursor.ok()) return {nullptr, cursor.status()};
+  return {*std::move(cursor), absl::OkStatus()};
+}
+
+Cursor::Cursor(std::unique_ptr<engine::QueryCursor> cursor, absl::Status status)
+    : cursor_(std::move(cursor)), status_(std::move(status)) {}
+
+Cursor::Cursor(Cursor&& other) noexcept = default;
+
+Cursor& Cursor::operator=(Cursor&& other) noexcept {
+  engine::Replace(cursor_, std::move(other.cursor_));
+  status_ = other.status_;
+  return *this;
+}
+
+Cursor::~Cursor() { engine::Replace(cursor_, {}); }
+
+engine::QueryCursor* Cursor::Usable() const {
+  return cursor_ == nullptr || cursor_->fork_guard().inherited()
+             ? nullptr
+             : cursor_.get();
+}
+
+bool Cursor::Valid() const { return Usable() != nullptr && cursor_->valid(); }
+
+void Cursor::Next() {
+  if (Usable() != nullptr) cursor_->Next();
+}
+
+void Cursor::Prev() {
+  if (Usable() != nullptr) cursor_->Prev();
+}
+
+void Cursor::Seek(std::string_view key) {
+  if (Usable() != nullptr) cursor_->Seek(key);
+}
+
+void Cursor::SeekToFirst() {
+  if (Usable() != nullptr) cursor_->SeekToFirst();
+}
+
+void Cursor::SeekToLast() {
+  if (Usable() != nullptr) cursor_->SeekToLast();
+}
+
+std::string_view Cursor::key() const { return Valid() ? cursor_->key() : ""; }
+
+std::string_view Cursor::value() const {
+  return Valid() ? cursor_->value() : "";
+}
+
+absl::Status Cursor::status() const {
+  if (cursor_ == nullptr) return status_;
+  return Usable() != nullptr ? cursor_->status() : engine::ForkGuard::Refusal();
+}
+
+}  // namespace coppice

@@ -1,0 +1,135 @@
+#include "coppice/db.h"
+
+#include <utility>
+
+#include "absl/memory/memory.h"
+#include "engine/api/access.h"
+#include "engine/maintenance/destroy.h"
+#include "engine/store.h"
+#include "engine/write/load.h"
+#include "format/status_macros.h"
+
+namespace coppice {
+namespace {
+
+using engine::Access;
+using engine::WriteSide;
+
+// A snapshot's timeline, on which it is always the same moment.
+class FixedMoment final : public engine::Timeline {
+ public:
+  explicit FixedMoment(absl::StatusOr<engine::Moment> moment)
+      : moment_(std::move(moment)) {}
+
+  absl::StatusOr<engine::Moment> Now() const override { return moment_; }
+
+ private:
+  const absl::StatusOr<engine::Moment> moment_;
+};
+
+format::Operation PutOrDelete(std::string_view key,
+                              std::optional<std::string_view> value) {
+  if (!value) return {.kind = format::OperationKind::kDelete, .key = key};
+  return {.key = key, .value = *value};
+}
+
+absl::Status WriteOne(engine::Store& store, const format::Operation& operation,
+                      WriteOptions options) {
+  COPPICE_ASSIGN_OR_RETURN(WriteSide* const side, store.Writable());
+  COPPICE_RETURN_IF_ERROR(format::CheckOperation(operation));
+  return side->writer.Write(operation, options.sync);
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<DB>> Access::Open(const Path& dir,
+                                                 const Settings& settings) {
+  COPPICE_ASSIGN_OR_RETURN(auto store, Store::Open(dir, settings));
+  return absl::WrapUnique(new DB(std::move(store)));
+}
+
+absl::StatusOr<std::unique_ptr<DB>> DB::Open(const std::filesystem::path& dir,
+                                             const Options& options) {
+  COPPICE_ASSIGN_OR_RETURN(const auto settings, engine::Settings::For(options));
+  return Access::Open(dir, settings);
+}
+
+DB::DB(std::shared_ptr<engine::Store> store)
+    : Reader(store), store_(std::move(store)) {}
+
+// In a forked child, ~Reader() keeps the store from being destroyed.
+DB::~DB() { Close().IgnoreError(); }
+
+absl::Status DB::Put(std::string_view key, std::string_view value,
+                     WriteOptions options) {
+  return WriteOne(*store_, PutOrDelete(key, value), options);
+}
+
+absl::Status DB::Delete(std::string_view key, WriteOptions options) {
+  return WriteOne(*store_, PutOrDelete(key, std::nullopt), options);
+}
+
+absl::Status DB::Write(const WriteBatch& batch, WriteOptions options) {
+  COPPICE_ASSIGN_OR_RETURN(WriteSide* const side, store_->Writable());
+  COPPICE_ASSIGN_OR_RETURN(const format::Batch encoded, Access::Encoded(batch));
+  return side->writer.Write(encoded, options.sync);
+}
+
+absl::StatusOr<bool> DB::CompareAndSwap(
+    std::string_view key, std::optional<std::string_view> expected,
+    std::optional<std::string_view> desired, WriteOptions options) {
+  COPPICE_ASSIGN_OR_RETURN(WriteSide* const side, store_->Writable());
+  const format::Operation operation = PutOrDelete(key, desired);
+  COPPICE_RETURN_IF_ERROR(format::CheckOperation(operation));
+  const auto is_as_expected = [&]() -> absl::StatusOr<bool> {
+    COPPICE_ASSIGN_OR_RETURN(const auto current, Get(key));
+    return current == expected;
+  };
+  return side->writer.WriteIf(is_as_expected, operation, options.sync);
+}
+
+Snapshot DB::GetSnapshot() const {
+  if (store_->fork_guard().inherited()) return Access::MakeSnapshot(store_);
+  return Access::MakeSnapshot(std::make_shared<FixedMoment>(store_->Now()));
+}
+
+absl::StatusOr<BulkLoader> DB::NewBulkLoader() {
+  COPPICE_ASSIGN_OR_RETURN(WriteSide* const side, store_->Writable());
+  return Access::MakeLoader(std::make_unique<engine::Load>(store_, *side));
+}
+
+absl::Status DB::Sync() {
+  COPPICE_ASSIGN_OR_RETURN(WriteSide* const side, store_->Writable());
+  return side->writer.Sync();
+}
+
+absl::Status DB::Flush() {
+  return store_->KeepOpenFor([](WriteSide& side) {
+    return side.writer.Flush(engine::Effort::kQuick);
+  });
+}
+
+absl::Status DB::Compact() {
+  return store_->KeepOpenFor([](WriteSide& side) -> absl::Status {
+    COPPICE_RETURN_IF_ERROR(side.writer.Flush(engine::Effort::kHasty));
+    return side.compactor.CompactAll();
+  });
+}
+
+absl::Status DB::Checkpoint(const std::filesystem::path& dir) {
+  return store_->Checkpoint(dir);
+}
+
+absl::Status DB::Refresh() { return store_->Refresh(); }
+
+absl::StatusOr<Stats> DB::GetStats() const { return store_->GetStats(); }
+
+absl::Status DB::Close() { return store_->Close(); }
+
+absl::Status Destroy(const std::filesystem::path& dir) {
+  COPPICE_ASSIGN_OR_RETURN(const auto folder,
+                           engine::Folder::At(engine::PosixFileSystem(), dir));
+  return engine::DestroyStore(folder);
+}
+
+}  // namespace coppice

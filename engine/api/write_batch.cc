@@ -1,0 +1,67 @@
+#include "coppice/write_batch.h"
+
+#include <utility>
+
+#include "engine/api/access.h"
+#include "format/limits.h"
+#include "format/status_macros.h"
+
+namespace coppice {
+
+using engine::Access;
+using format::OperationKind;
+
+void Access::Add(WriteBatch& batch, const format::Operation& operation) {
+  ++batch.count_;
+  if (!batch.refusal_.ok()) return;
+  batch.refusal_ = format::CheckOperation(operation);
+  if (batch.size_bytes() + format::EncodedSize(operation) >
+      format::kMaxBatchBytes) {
+    batch.refusal_.Update(
+        absl::InvalidArgumentError("the batch is over the limit of 1 GiB"));
+  }
+  if (batch.refusal_.ok()) AppendOperation(batch.operations_, operation);
+}
+
+absl::StatusOr<format::Batch> Access::Encoded(const WriteBatch& batch) {
+  COPPICE_RETURN_IF_ERROR(batch.refusal_);
+  return format::Batch{batch.operations_, batch.count_};
+}
+
+WriteBatch::WriteBatch(WriteBatch&& other) noexcept {
+  *this = std::move(other);
+}
+
+WriteBatch& WriteBatch::operator=(WriteBatch&& other) noexcept {
+  operations_ = std::exchange(other.operations_, {});
+  count_ = std::exchange(other.count_, 0);
+  refusal_ = std::exchange(other.refusal_, absl::OkStatus());
+  return *this;
+}
+
+void WriteBatch::Put(std::string_view key, std::string_view value) {
+  Access::Add(*this, {.key = key, .value = value});
+}
+
+void WriteBatch::Delete(std::string_view key) {
+  Access::Add(*this, {.kind = OperationKind::kDelete, .key = key});
+}
+
+void WriteBatch::DeleteRange(std::string_view from,
+                             std::optional<std::string_view> to) {
+  Access::Add(*this,
+              {.kind = OperationKind::kDeleteRange, .key = from, .to = to});
+}
+
+void WriteBatch::DeletePrefix(std::string_view prefix) {
+  DeleteRange(prefix,
+              format::PrefixLimit(prefix.substr(0, format::kMaxKeyBytes)));
+}
+
+void WriteBatch::Clear() {
+  operations_.clear();
+  count_ = 0;
+  refusal_ = absl::OkStatus();
+}
+
+}  // namespace coppice

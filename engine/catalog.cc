@@ -1,0 +1,99 @@
+#include "engine/catalog.h"
+
+#include <memory>
+#include <utility>
+
+namespace coppice::engine {
+
+format::Manifest Contents::ToManifest(const StoreFiles& files) const {
+  format::Manifest manifest = {.store_id = files.store_id(),
+                               .next_file_number = files.next_number(),
+                               .flushed_sequence = flushed_sequence,
+                               .logs = logs};
+  for (const RunPtr& run : view.runs) {
+    format::RunListing& listing = manifest.runs.emplace_back();
+    listing.floor = run->floor();
+    for (const SegmentPtr& segment : run->segments()) {
+      listing.segments.push_back(segment->number());
+    }
+  }
+  return manifest;
+}
+
+std::set<FileName> FilesOf(const format::Manifest& manifest) {
+  std::set<FileName> files;
+  for (const format::LogListing& log : manifest.logs) {
+    files.insert({FileRole::kLog, log.number});
+  }
+  for (const format::RunListing& run : manifest.runs) {
+    for (const uint64_t number : run.segments) {
+      files.insert({FileRole::kSegment, number});
+    }
+  }
+  return files;
+}
+
+Catalog::Catalog(StoreFiles& files, CurrentView& current_view,
+                 Contents contents, const format::Manifest& manifest)
+    : files_(files),
+      current_view_(current_view),
+      contents_(std::move(contents)),
+      needed_(FilesOf(manifest)) {
+  Publish();
+}
+
+Contents Catalog::contents() const {
+  const MutexLock lock(mutex_);
+  return contents_;
+}
+
+absl::Status Catalog::Commit(Edit edit) {
+  const MutexLock lock(mutex_);
+  Contents next = contents_;
+  edit(next);
+  const format::Manifest manifest = next.ToManifest(files_);
+  std::set<FileName> named = FilesOf(manifest);
+
+  if (absl::Status drafted = files_.folder().DraftManifest(manifest);
+      !drafted.ok()) {
+    Discard(named, needed_);
+    return drafted;
+  }
+  if (absl::Status installed = files_.folder().InstallDraft();
+      !installed.ok()) {
+    needed_.merge(named);
+    return installed;
+  }
+  contents_ = std::move(next);
+  Publish();
+  // Readers that still use these have them mapped.
+  Discard(needed_, named);
+  needed_ = std::move(named);
+  return absl::OkStatus();
+}
+
+void Catalog::Update(Edit edit) {
+  const MutexLock lock(mutex_);
+  edit(contents_);
+  Publish();
+}
+
+void Catalog::Close() {
+  const MutexLock lock(mutex_);
+  contents_ = {};
+  current_view_.Publish(nullptr);
+}
+
+void Catalog::Publish() {
+  run_count_.store(contents_.view.runs.size(), std::memory_order_relaxed);
+  current_view_.Publish(std::make_shared<const View>(contents_.view));
+}
+
+void Catalog::Discard(const std::set<FileName>& files,
+                      const std::set<FileName>& except) const {
+  for (const FileName& file : files) {
+    if (!except.contains(file)) files_.folder().Discard(file);
+  }
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,81 @@
+#ifndef COPPICE_ENGINE_CATALOG_H_
+#define COPPICE_ENGINE_CATALOG_H_
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <set>
+#include <vector>
+
+#include "absl/base/thread_annotations.h"
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
+#include "engine/io/store_files.h"
+#include "engine/mutex.h"
+#include "engine/read/current_view.h"
+#include "engine/read/view.h"
+#include "format/manifest.h"
+
+namespace coppice::engine {
+
+// What a store is made of: the manifest's contents, opened.
+struct Contents {
+  format::Manifest ToManifest(const StoreFiles& files) const;
+
+  View view;
+  std::vector<format::LogListing> logs;  // Oldest first.
+  // How many of the logs belong to memtables other than the first.
+  size_t frozen_logs = 0;
+  uint64_t flushed_sequence = 0;
+};
+
+// The files that a manifest names.
+std::set<FileName> FilesOf(const format::Manifest& manifest);
+
+// Makes every change to a writable store's contents: it records the change,
+// shows it to readers, and removes the files that it leaves behind.
+// Thread-safe.
+class Catalog {
+ public:
+  using Edit = absl::FunctionRef<void(Contents&)>;
+
+  // Publishes `contents`. `manifest` is the one on disk.
+  Catalog(StoreFiles& files, CurrentView& current_view, Contents contents,
+          const format::Manifest& manifest);
+
+  // Waits for a commit in progress.
+  Contents contents() const ABSL_LOCKS_EXCLUDED(mutex_);
+  // Does not wait.
+  size_t run_count() const {
+    return run_count_.load(std::memory_order_relaxed);
+  }
+
+  // Makes a change durable, and then visible. If it fails, the contents stay as
+  // they were. Files that the change adds are the catalog's either way.
+  absl::Status Commit(Edit edit) ABSL_LOCKS_EXCLUDED(mutex_);
+
+  // Makes a change that adds and drops no file. The next commit records it.
+  void Update(Edit edit) ABSL_LOCKS_EXCLUDED(mutex_);
+
+  // Ends reads and lets go of the contents. No change may follow.
+  void Close() ABSL_LOCKS_EXCLUDED(mutex_);
+
+ private:
+  void Publish() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Discard(const std::set<FileName>& files,
+               const std::set<FileName>& except) const;
+
+  StoreFiles& files_;
+  CurrentView& current_view_;
+  std::atomic<size_t> run_count_ = 0;
+
+  mutable Mutex mutex_;
+  Contents contents_ ABSL_GUARDED_BY(mutex_);
+  // Named by a manifest that a crash could leave behind. After a failed commit
+  // there is more than one such manifest.
+  std::set<FileName> needed_ ABSL_GUARDED_BY(mutex_);
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_CATALOG_H_

@@ -1,0 +1,93 @@
+#include "engine/compaction/background_task.h"
+
+#include <pthread.h>
+
+#include <algorithm>
+#include <chrono>
+#include <system_error>
+
+#include "absl/strings/str_cat.h"
+
+namespace coppice::engine {
+namespace {
+
+constexpr std::chrono::milliseconds kFirstRetryDelay(100);
+constexpr std::chrono::milliseconds kLongestRetryDelay(30'000);
+
+}  // namespace
+
+absl::Status BackgroundTask::StartThread(const char* name) {
+  const MutexLock lock(mutex_);
+  try {
+    thread_ = std::thread([this, name] {
+      pthread_setname_np(pthread_self(), name);
+      Loop();
+    });
+  } catch (const std::system_error& error) {
+    return absl::InternalError(
+        absl::StrCat("cannot start a thread: ", error.what()));
+  }
+  threaded_ = true;
+  return absl::OkStatus();
+}
+
+void BackgroundTask::Wake() {
+  const MutexLock lock(mutex_);
+  due_ = true;
+  changed_.NotifyAll();
+  while (!threaded_ && due_ && !running_ && !stopped_) {
+    RunStep();
+    if (!status_.ok()) break;
+  }
+}
+
+void BackgroundTask::Stop() {
+  {
+    const MutexLock lock(mutex_);
+    stopped_ = true;
+    changed_.NotifyAll();
+  }
+  if (thread_.joinable()) thread_.join();
+}
+
+bool BackgroundTask::busy() const {
+  const MutexLock lock(mutex_);
+  return due_ || running_;
+}
+
+absl::Status BackgroundTask::status() const {
+  const MutexLock lock(mutex_);
+  return status_;
+}
+
+void BackgroundTask::Loop() {
+  const MutexLock lock(mutex_);
+  auto delay = kFirstRetryDelay;
+  while (!stopped_) {
+    if (!due_) {
+      changed_.Wait(mutex_);
+      continue;
+    }
+    RunStep();
+    if (status_.ok()) {
+      delay = kFirstRetryDelay;
+    } else if (!stopped_) {
+      // A new wake ends the wait, since whatever failed may work by now.
+      changed_.WaitUntil(mutex_, CondVar::Clock::now() + delay);
+      delay = std::min(2 * delay, kLongestRetryDelay);
+    }
+  }
+}
+
+void BackgroundTask::RunStep() {
+  due_ = false;
+  running_ = true;
+  mutex_.Unlock();
+  const absl::StatusOr<bool> more = step_();
+  mutex_.Lock();
+  running_ = false;
+  due_ = due_ || more.value_or(true);
+  status_ = more.status();
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,47 @@
+#include "engine/compaction/flusher.h"
+
+#include <memory>
+
+#include "format/status_macros.h"
+
+namespace coppice::engine {
+
+Flusher::Flusher(Catalog& catalog, const SegmentWriter& writer,
+                 BackgroundTask& merges)
+    : catalog_(catalog),
+      writer_(writer),
+      merges_(merges),
+      task_([this]() -> absl::StatusOr<bool> {
+        COPPICE_RETURN_IF_ERROR(FlushFrozen(Effort::kHasty));
+        return false;
+      }) {}
+
+absl::Status Flusher::FlushFrozen(Effort effort) {
+  const MutexLock lock(mutex_);
+  std::shared_ptr<const Memtable> frozen;
+  bool has_runs = false;
+  {
+    const View view = catalog_.contents().view;
+    if (view.memtables.size() == 1) return absl::OkStatus();
+    frozen = view.memtables.back();
+    has_runs = !view.runs.empty();
+  }
+  COPPICE_ASSIGN_OR_RETURN(
+      const RunPtr run,
+      writer_.WriteMemtable(*frozen, frozen->Now(), effort, has_runs));
+  COPPICE_RETURN_IF_ERROR(catalog_.Commit([&](Contents& contents) {
+    contents.view.memtables.pop_back();
+    if (run != nullptr) {
+      contents.view.runs.insert(contents.view.runs.begin(), run);
+    }
+    contents.logs.erase(
+        contents.logs.begin(),
+        contents.logs.begin() + static_cast<ptrdiff_t>(contents.frozen_logs));
+    contents.frozen_logs = 0;
+    contents.flushed_sequence = frozen->last_sequence();
+  }));
+  merges_.Wake();
+  return absl::OkStatus();
+}
+
+}  // namespace coppice::engine

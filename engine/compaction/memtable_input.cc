@@ -1,0 +1,88 @@
+#include "engine/compaction/memtable_input.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace coppice::engine {
+
+MemtableInput::MemtableInput(const Memtable& memtable,
+                             Memtable::Horizon horizon)
+    : horizon_(std::move(horizon)), items_(memtable.SortedKeys()) {
+  if (horizon_.deletions != nullptr) {
+    horizon_.deletions->AppendTo(deleted_ranges_);
+    format::Coalesce(deleted_ranges_);
+  }
+}
+
+absl::Status MemtableInput::StartAt(std::string_view key) {
+  from_ = key;
+  return absl::OkStatus();
+}
+
+SortedInput::Size MemtableInput::size() const {
+  constexpr size_t kProbes = 1024;
+  const std::span<const SortItem> items = ItemsFrom(from_);
+  const size_t stride = items.size() / kProbes + 1;
+  Size size = {.entries = items.size()};
+  for (size_t i = 0; i < items.size(); i += stride) {
+    const Version* version = horizon_.Visible(*items[i].node);
+    if (version == nullptr) continue;
+    size.raw_bytes += stride * (items[i].node->key_size + version->value_size);
+  }
+  return size;
+}
+
+absl::StatusOr<std::vector<std::string>> MemtableInput::Landmarks(
+    double fraction, size_t count) {
+  const std::span<const SortItem> items = ItemsFrom(from_);
+  const auto reach =
+      static_cast<size_t>(static_cast<double>(items.size()) * fraction);
+  count = std::min(count, reach);
+  std::vector<std::string> keys;
+  keys.reserve(count);
+  for (size_t i = 0; i < count; ++i) {
+    keys.emplace_back(
+        items[i * reach / count].node->key().substr(0, kMaxLandmarkBytes));
+  }
+  return keys;
+}
+
+void MemtableInput::Seek(std::string_view key) {
+  unvisited_ = ItemsFrom(key);
+  Advance();
+}
+
+void MemtableInput::SeekBelow(format::Limit /*limit*/) {
+  Fail(absl::InternalError("a flush reads its memtable going up only"));
+}
+
+void MemtableInput::Advance() {
+  // In key order, the arena is read at random.
+  constexpr size_t kPrefetchDistance = 8;
+  constexpr size_t kCacheLineBytes = 64;
+  while (!unvisited_.empty()) {
+    if (unvisited_.size() > kPrefetchDistance) {
+      const auto* ahead =
+          reinterpret_cast<const char*>(unvisited_[kPrefetchDistance].node);
+      __builtin_prefetch(ahead);
+      __builtin_prefetch(ahead + kCacheLineBytes);
+    }
+    const KeyNode& node = *unvisited_.front().node;
+    unvisited_ = unvisited_.subspan(1);
+    version_ = horizon_.Visible(node);
+    if (version_ != nullptr) {
+      StandOn(node.key(), version_->tombstone);
+      return;
+    }
+  }
+  End();
+}
+
+std::span<const SortItem> MemtableInput::ItemsFrom(std::string_view key) const {
+  return {std::partition_point(
+              items_.begin(), items_.end(),
+              [key](const SortItem& item) { return item.node->key() < key; }),
+          items_.end()};
+}
+
+}  // namespace coppice::engine

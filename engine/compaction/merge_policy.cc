@@ -1,0 +1,93 @@
+#include "engine/compaction/merge_policy.h"
+
+#include <algorithm>
+#include <cstdint>
+
+#include "engine/read/count.h"
+
+namespace coppice::engine {
+namespace {
+
+constexpr size_t kTierRuns = 4;
+constexpr size_t kComfortableRuns = 10;
+constexpr size_t kRunsBeforeDelay = 16;
+
+uint64_t FileBytes(std::span<const RunPtr> runs) {
+  uint64_t bytes = 0;
+  for (const RunPtr& run : runs) bytes += run->stats().file_bytes;
+  return bytes;
+}
+
+// Estimates, from a few of them, how many puts in `older` the segment's ranges
+// delete. What cannot be read counts as nothing, and the merge reports it.
+uint64_t CountCovered(const Segment& segment, std::span<const RunPtr> older) {
+  constexpr size_t kProbes = 32;
+  if (segment.footer().deleted_ranges == 0) return 0;
+  const auto reader = segment.Reader();
+  if (!reader.ok()) return 0;
+  const std::span<const format::KeyRange> ranges = (*reader)->deleted_ranges();
+  const size_t stride = ranges.size() / kProbes + 1;
+  uint64_t covered = 0;
+  for (size_t i = 0; i < ranges.size(); i += stride) {
+    for (const RunPtr& run : older) {
+      covered += stride * CountPuts(*run, ranges[i]).value_or(0);
+    }
+  }
+  return covered;
+}
+
+}  // namespace
+
+bool IsFullMergeDue(std::span<const RunPtr> runs) {
+  if (runs.size() < 2) return false;
+  const std::span<const RunPtr> young = runs.first(runs.size() - 1);
+  if (10 * FileBytes(young) >= 9 * runs.back()->stats().file_bytes) return true;
+
+  uint64_t puts = 0;
+  uint64_t deleted = 0;
+  for (size_t i = 0; i < runs.size(); ++i) {
+    puts += runs[i]->stats().puts;
+    deleted += runs[i]->stats().tombstones;
+    for (const SegmentPtr& segment : runs[i]->segments()) {
+      deleted += CountCovered(*segment, runs.subspan(i + 1));
+    }
+  }
+  return 4 * deleted > puts;
+}
+
+std::span<const RunPtr> ChooseTier(std::span<const RunPtr> runs) {
+  for (size_t begin = 0; begin + kTierRuns <= runs.size(); ++begin) {
+    uint64_t largest = runs[begin]->stats().file_bytes;
+    size_t end = begin + 1;
+    for (; end < runs.size() && runs[end]->stats().file_bytes <= 2 * largest;
+         ++end) {
+      largest = std::max(largest, runs[end]->stats().file_bytes);
+    }
+    const std::span<const RunPtr> tier = runs.subspan(begin, end - begin);
+    // Otherwise it would mostly be rewriting one run.
+    if (tier.size() >= kTierRuns && 2 * largest <= FileBytes(tier)) return tier;
+  }
+  return ChooseSurplus(runs);
+}
+
+std::span<const RunPtr> ChooseSurplus(std::span<const RunPtr> runs) {
+  if (runs.size() <= kComfortableRuns) return {};
+  std::span<const RunPtr> cheapest = runs.first(kTierRuns);
+  for (size_t begin = 1; begin + kTierRuns <= runs.size(); ++begin) {
+    const std::span<const RunPtr> rival = runs.subspan(begin, kTierRuns);
+    if (FileBytes(rival) < FileBytes(cheapest)) cheapest = rival;
+  }
+  return cheapest;
+}
+
+std::chrono::nanoseconds WriteDelay(size_t run_count, size_t batch_bytes) {
+  constexpr size_t kMaxExcess = 32;
+  // What a change costs a merge, whatever its size.
+  constexpr size_t kFixedCostBytes = 32;
+  const size_t excess = std::min(
+      std::max(run_count, kRunsBeforeDelay) - kRunsBeforeDelay, kMaxExcess);
+  return std::chrono::nanoseconds(excess * excess *
+                                  (batch_bytes + kFixedCostBytes));
+}
+
+}  // namespace coppice::engine

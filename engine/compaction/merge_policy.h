@@ -1,0 +1,33 @@
+// Which runs to merge. Young runs are tiered above one large, old run: each
+// byte is rewritten few times, which suits a thorough encoder.
+
+#ifndef COPPICE_ENGINE_COMPACTION_MERGE_POLICY_H_
+#define COPPICE_ENGINE_COMPACTION_MERGE_POLICY_H_
+
+#include <chrono>
+#include <cstddef>
+#include <span>
+
+#include "engine/read/run.h"
+
+namespace coppice::engine {
+
+// All of these take runs newest first. A choice is neighbouring runs, or empty.
+
+// Whether merging all the runs would win back enough space: because the young
+// ones have grown nearly as large as the oldest, or delete much of the store.
+bool IsFullMergeDue(std::span<const RunPtr> runs);
+
+// Several runs of like size or, failing that, ChooseSurplus().
+std::span<const RunPtr> ChooseTier(std::span<const RunPtr> runs);
+
+// If there are too many runs for reads to be quick, the cheapest few.
+std::span<const RunPtr> ChooseSurplus(std::span<const RunPtr> runs);
+
+// How long to hold up a write when merging has fallen behind. It rises from
+// nothing as runs pile up, so writers slow to the pace that merging can keep.
+std::chrono::nanoseconds WriteDelay(size_t run_count, size_t batch_bytes);
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_COMPACTION_MERGE_POLICY_H_

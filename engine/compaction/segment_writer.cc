@@ -1,0 +1,144 @@
+#include "engine/compaction/segment_writer.h"
+
+#include <algorithm>
+#include <memory>
+#include <utility>
+
+#include "absl/cleanup/cleanup.h"
+#include "engine/compaction/memtable_input.h"
+#include "engine/read/current_view.h"
+#include "format/limits.h"
+#include "format/status_macros.h"
+
+namespace coppice::engine {
+
+absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
+    SortedInput& input, const SegmentRecipe& recipe) const {
+  const bool spill = recipe.effort == Effort::kSpill;
+  const format::FileId id = files_.NewId();
+  const FileName name = {spill ? FileRole::kSpill : FileRole::kSegment,
+                         id.number};
+  const Folder& folder = files_.folder();
+  COPPICE_ASSIGN_OR_RETURN(const auto builder, NewBuilder(input, recipe, id));
+  COPPICE_ASSIGN_OR_RETURN(
+      const auto file,
+      folder.file_system().Create(folder.PathOf(name), WritePattern::kBulk));
+  absl::Cleanup remove_file = [&] { folder.Discard(name); };
+
+  Step step;
+  if (Source* const source = input.entries()) {
+    source->Seek(input.range().from);
+    COPPICE_ASSIGN_OR_RETURN(step.resume_at,
+                             CopyEntries(*source, recipe, *builder, *file));
+  }
+  if (!step.resume_at) step.resume_at = input.range().to;
+  if (recipe.keep_deletions) {
+    for (const format::KeyRange& range : input.deleted_ranges()) {
+      const format::KeyRange part =
+          range.Intersect({input.range().from, step.resume_at});
+      if (!part.empty()) builder->AddDeletedRange(part);
+    }
+  }
+  if (builder->empty()) return step;
+
+  builder->Finish();
+  COPPICE_RETURN_IF_ERROR(Drain(*builder, *file));
+  if (!spill) COPPICE_RETURN_IF_ERROR(file->Sync());
+  COPPICE_ASSIGN_OR_RETURN(step.segment, Segment::Open(folder, id.store, name));
+  if (!spill) std::move(remove_file).Cancel();
+  return step;
+}
+
+absl::StatusOr<RunPtr> SegmentWriter::WriteRun(
+    SortedInput& input, const SegmentRecipe& recipe) const {
+  std::vector<SegmentPtr> segments;
+  absl::Cleanup on_failure = [&] { Discard(segments); };
+  for (std::optional<std::string> from = ""; from;) {
+    COPPICE_RETURN_IF_ERROR(input.StartAt(*from));
+    COPPICE_ASSIGN_OR_RETURN(Step step, WriteOne(input, recipe));
+    if (step.segment != nullptr) segments.push_back(std::move(step.segment));
+    from = std::move(step.resume_at);
+  }
+  std::move(on_failure).Cancel();
+  if (segments.empty()) return nullptr;
+  return std::make_shared<const Run>(std::move(segments));
+}
+
+absl::StatusOr<RunPtr> SegmentWriter::WriteMemtable(
+    const Memtable& memtable, const Memtable::Horizon& horizon, Effort effort,
+    bool keep_deletions) const {
+  if (horizon.sequence == memtable.base_sequence()) return nullptr;
+  MemtableInput input(memtable, horizon);
+  return WriteRun(input,
+                  {.effort = effort,
+                   .lineage = {.origin = format::Origin::kFlush,
+                               .first_sequence = memtable.base_sequence() + 1,
+                               .last_sequence = horizon.sequence},
+                   .keep_deletions = keep_deletions});
+}
+
+void SegmentWriter::Discard(std::span<const SegmentPtr> segments) const {
+  for (const SegmentPtr& segment : segments) {
+    files_.folder().Discard({FileRole::kSegment, segment->number()});
+  }
+}
+
+absl::StatusOr<std::unique_ptr<format::SegmentBuilder>>
+SegmentWriter::NewBuilder(SortedInput& input, const SegmentRecipe& recipe,
+                          format::FileId id) const {
+  const Options& options = settings_.options;
+  COPPICE_ASSIGN_OR_RETURN(const Sample sample,
+                           DrawSample(input, settings_, recipe.effort));
+  return std::make_unique<format::SegmentBuilder>(
+      format::SegmentOptions{
+          .id = id,
+          .lineage = recipe.lineage,
+          .codecs = CodecsFor(options.compression, recipe.effort),
+          .training = sample.training,
+          .thorough = recipe.effort == Effort::kThorough,
+          .bloom_bits_per_key =
+              recipe.effort == Effort::kSpill ? 0 : options.bloom_bits_per_key},
+      sample.blocks);
+}
+
+absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
+    Source& source, const SegmentRecipe& recipe,
+    format::SegmentBuilder& builder, WritableFile& file) const {
+  // The rest of the writer's memory holds the code tables and this buffer.
+  const size_t index_bytes = settings_.segment_writer_bytes * 5 / 8;
+  const size_t buffer_bytes =
+      std::min(settings_.segment_writer_bytes / 16, format::kMiB);
+  for (; source.valid(); source.Advance()) {
+    if (recipe.cancelled != nullptr &&
+        recipe.cancelled->load(std::memory_order_relaxed)) {
+      return ClosedError();
+    }
+    format::MaybeValue value;
+    if (source.is_tombstone() && !recipe.keep_deletions) continue;
+    if (!builder.empty() &&
+        (builder.raw_bytes() >= settings_.segment_raw_bytes ||
+         builder.memory_bytes() >= index_bytes)) {
+      return std::string(source.key());
+    }
+    if (!source.is_tombstone()) {
+      value = source.Value();
+      if (!value) break;
+    }
+    builder.Add(source.key(), value);
+    if (builder.output().size() >= buffer_bytes) {
+      COPPICE_RETURN_IF_ERROR(Drain(builder, file));
+    }
+  }
+  COPPICE_RETURN_IF_ERROR(source.status());
+  return std::nullopt;
+}
+
+absl::Status SegmentWriter::Drain(format::SegmentBuilder& builder,
+                                  WritableFile& file) const {
+  COPPICE_RETURN_IF_ERROR(file.Append(builder.output(), {}));
+  files_.CountWritten(builder.output().size(), builder.output_raw_bytes());
+  builder.DiscardOutput();
+  return absl::OkStatus();
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,68 @@
+#ifndef COPPICE_READER_H_
+#define COPPICE_READER_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "absl/status/statusor.h"
+#include "coppice/cursor.h"
+
+namespace coppice {
+namespace engine {
+class Timeline;
+}  // namespace engine
+
+struct Entry {
+  std::string key;
+  std::string value;
+};
+
+// What a DB and a Snapshot have in common. Thread-safe. A missing key is an
+// empty optional or false, never an error.
+class Reader {
+ public:
+  absl::StatusOr<std::optional<std::string>> Get(std::string_view key) const;
+
+  // Reuses the caller's buffer, which a miss clears.
+  absl::StatusOr<bool> GetInto(std::string_view key, std::string* value) const;
+
+  // Does not decode the value.
+  absl::StatusOr<bool> Contains(std::string_view key) const;
+
+  // The entry with the longest key that `text` starts with.
+  absl::StatusOr<std::optional<Entry>> LongestPrefixOf(
+      std::string_view text) const;
+
+  // Exact. On a compacted store, a prefix or range is counted from the index.
+  absl::StatusOr<uint64_t> Count(const Query& query = {}) const;
+
+  Cursor Scan(const Query& query = {}) const;
+
+ protected:
+  explicit Reader(std::shared_ptr<const engine::Timeline> timeline);
+  Reader(const Reader&) = default;
+  Reader(Reader&&) noexcept = default;
+  Reader& operator=(const Reader& other);
+  Reader& operator=(Reader&& other) noexcept;
+  ~Reader();
+
+ private:
+  std::shared_ptr<const engine::Timeline> timeline_;
+};
+
+// One moment of a store, released when the last copy is destroyed. It may
+// outlive the store. Until then it keeps that moment's memtables in memory and
+// its segments on disk.
+class Snapshot : public Reader {
+ private:
+  friend struct engine::Access;
+
+  using Reader::Reader;
+};
+
+}  // namespace coppice
+
+#endif  // COPPICE_READER_H_

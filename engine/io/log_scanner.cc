@@ -1,0 +1,93 @@
+#include "engine/io/log_scanner.h"
+
+#include <algorithm>
+
+#include "format/limits.h"
+#include "format/status_macros.h"
+
+namespace coppice::engine {
+namespace {
+
+constexpr size_t kBufferBytes = 128 * format::kKiB;
+constexpr size_t kScanBytes = 512;
+
+// Most of a log's tail is preallocated zeros, so this has to be quick.
+bool IsBlank(std::string_view bytes) {
+  return bytes.empty() ||
+         (bytes[0] == '\0' && bytes.starts_with(bytes.substr(1)));
+}
+
+}  // namespace
+
+absl::StatusOr<LogScanner> LogScanner::Open(const Folder& folder,
+                                            format::FileId id) {
+  LogScanner scanner;
+  scanner.path_ = folder.PathOf({FileRole::kLog, id.number});
+  scanner.salt_ = id.Salt();
+  auto file = folder.file_system().Open(scanner.path_);
+  COPPICE_RETURN_IF_ERROR(MissingIsDamage(scanner.path_, file.status()));
+  scanner.file_ = *std::move(file);
+  COPPICE_ASSIGN_OR_RETURN(scanner.size_, scanner.file_->Size());
+  return scanner;
+}
+
+absl::StatusOr<std::string_view> LogScanner::BytesAt(uint64_t offset,
+                                                     size_t size) {
+  if (offset >= size_) return std::string_view();
+  size = std::min(size, size_ - offset);
+  if (offset < buffer_offset_ ||
+      offset + size > buffer_offset_ + buffer_.size()) {
+    buffer_offset_ = offset;
+    const absl::Status read = file_->Read(
+        offset, std::max(size, std::min(kBufferBytes, size_ - offset)),
+        buffer_);
+    if (!read.ok()) {
+      ForgetBuffer();
+      return read;
+    }
+  }
+  return std::string_view(buffer_).substr(offset - buffer_offset_, size);
+}
+
+absl::StatusOr<std::optional<format::Record>> LogScanner::RecordAt(
+    uint64_t offset) {
+  COPPICE_ASSIGN_OR_RETURN(const std::string_view header,
+                           BytesAt(offset, format::kMaxRecordHeaderBytes));
+  const std::optional<size_t> size = format::PeekRecordSize(header);
+  if (!size || *size > size_ - offset) return std::nullopt;
+  COPPICE_ASSIGN_OR_RETURN(const std::string_view bytes,
+                           BytesAt(offset, *size));
+  return format::ParseRecord(bytes, {salt_, offset});
+}
+
+absl::StatusOr<std::optional<uint64_t>> LogScanner::FindRecord(
+    uint64_t offset, size_t max_bytes, std::optional<format::RecordKind> kind) {
+  while (offset < size_) {
+    COPPICE_ASSIGN_OR_RETURN(const std::string_view bytes,
+                             BytesAt(offset, kScanBytes));
+    if (bytes.size() <= format::kChecksumBytes) break;
+    if (IsBlank(bytes)) {  // No record's kind is zero.
+      offset += bytes.size() - format::kChecksumBytes;
+      continue;
+    }
+    const std::optional<size_t> size = format::PeekRecordSize(bytes);
+    if (size && *size <= max_bytes) {
+      COPPICE_ASSIGN_OR_RETURN(const auto record, RecordAt(offset));
+      if (record && kind.value_or(record->kind) == record->kind) return offset;
+    }
+    ++offset;
+  }
+  return std::nullopt;
+}
+
+absl::StatusOr<uint64_t> LogScanner::CountUsedBytes(uint64_t offset) {
+  uint64_t used = 0;
+  for (uint64_t at = offset; at < size_; at += kBufferBytes) {
+    COPPICE_ASSIGN_OR_RETURN(const std::string_view bytes,
+                             BytesAt(at, kBufferBytes));
+    if (!IsBlank(bytes)) used = at + bytes.find_last_not_of('\0') + 1 - offset;
+  }
+  return used;
+}
+
+}  // namespace coppice::engine

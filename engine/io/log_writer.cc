@@ -1,0 +1,53 @@
+#include "engine/io/log_writer.h"
+
+#include <string>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/memory/memory.h"
+#include "format/status_macros.h"
+
+namespace coppice::engine {
+
+absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::Create(
+    const Folder& folder, format::FileId id, uint64_t first_sequence) {
+  const FileName name = {FileRole::kLog, id.number};
+  COPPICE_ASSIGN_OR_RETURN(
+      auto file,
+      folder.file_system().Create(folder.PathOf(name), WritePattern::kLog));
+  absl::Cleanup on_failure = [&] { folder.Discard(name); };
+  std::string header;
+  format::AppendFileHeader(header, format::FileKind::kLog, id);
+  COPPICE_RETURN_IF_ERROR(file->Append(header, {}));
+
+  auto log = absl::WrapUnique(new LogWriter(std::move(file), id.Salt()));
+  std::string start;
+  format::AppendVarint(start, first_sequence);
+  COPPICE_RETURN_IF_ERROR(log->AppendRecord(format::RecordKind::kStart, start));
+  COPPICE_RETURN_IF_ERROR(log->file_->Sync());
+  std::move(on_failure).Cancel();
+  return log;
+}
+
+absl::Status LogWriter::Sync() {
+  if (size_ == marked_size_) return absl::OkStatus();
+  COPPICE_RETURN_IF_ERROR(file_->Sync());
+  // The data is safe by now, so a disk too full for the mark is no failure.
+  AppendRecord(format::RecordKind::kSyncMark, {}).IgnoreError();
+  marked_size_ = size_;
+  return absl::OkStatus();
+}
+
+absl::StatusOr<uint64_t> LogWriter::Seal() {
+  COPPICE_RETURN_IF_ERROR(file_->Sync());
+  return size_;
+}
+
+absl::Status LogWriter::AppendRecord(format::RecordKind kind,
+                                     std::string_view payload) {
+  const format::RecordHeader header(kind, payload, {salt_, size_});
+  COPPICE_RETURN_IF_ERROR(file_->Append(header.bytes(), payload));
+  size_ += header.bytes().size() + payload.size();
+  return absl::OkStatus();
+}
+
+}  // namespace coppice::engine

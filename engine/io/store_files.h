@@ -1,0 +1,44 @@
+#ifndef COPPICE_ENGINE_IO_STORE_FILES_H_
+#define COPPICE_ENGINE_IO_STORE_FILES_H_
+
+#include <atomic>
+#include <cstdint>
+#include <utility>
+
+#include "engine/io/folder.h"
+#include "format/file_header.h"
+
+namespace coppice::engine {
+
+// Where a store's new files go, and what they are called. Thread-safe.
+class StoreFiles {
+ public:
+  StoreFiles(Folder folder, uint64_t store_id, uint64_t next_number)
+      : folder_(std::move(folder)),
+        store_id_(store_id),
+        next_number_(next_number) {}
+
+  const Folder& folder() const { return folder_; }
+  uint64_t store_id() const { return store_id_; }
+  uint64_t next_number() const { return next_number_; }
+
+  format::FileId NewId() { return {store_id_, next_number_++}; }
+
+  uint64_t segment_bytes_written() const { return segment_bytes_written_; }
+  uint64_t raw_bytes_written() const { return raw_bytes_written_; }
+  void CountWritten(uint64_t segment_bytes, uint64_t raw_bytes) {
+    segment_bytes_written_ += segment_bytes;
+    raw_bytes_written_ += raw_bytes;
+  }
+
+ private:
+  const Folder folder_;
+  const uint64_t store_id_;
+  std::atomic<uint64_t> next_number_;
+  std::atomic<uint64_t> segment_bytes_written_ = 0;
+  std::atomic<uint64_t> raw_bytes_written_ = 0;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_IO_STORE_FILES_H_

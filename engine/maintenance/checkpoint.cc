@@ -1,0 +1,81 @@
+#include "engine/maintenance/checkpoint.h"
+
+#include <algorithm>
+
+#include "absl/strings/str_cat.h"
+#include "engine/catalog.h"
+#include "engine/compaction/segment_writer.h"
+#include "engine/maintenance/destroy.h"
+#include "format/status_macros.h"
+
+namespace coppice::engine {
+namespace {
+
+absl::Status ExpectEmpty(const Folder& folder) {
+  COPPICE_ASSIGN_OR_RETURN(const Occupant occupant, folder.FindOccupant());
+  if (occupant == Occupant::kNobody) return absl::OkStatus();
+  return absl::AlreadyExistsError(
+      absl::StrCat(folder.path().string(), ": the folder is not empty"));
+}
+
+absl::Status LinkOrCopy(const Segment& segment, const Folder& source,
+                        const Folder& target) {
+  FileSystem& file_system = target.file_system();
+  const FileName name = {FileRole::kSegment, segment.number()};
+  // Fails across file systems, and if a merge has removed the segment since.
+  if (file_system.Link(source.PathOf(name), target.PathOf(name)).ok()) {
+    return absl::OkStatus();
+  }
+  COPPICE_ASSIGN_OR_RETURN(
+      const auto copy,
+      file_system.Create(target.PathOf(name), WritePattern::kBulk));
+  COPPICE_RETURN_IF_ERROR(copy->Append(segment.bytes(), {}));
+  return copy->Sync();
+}
+
+absl::Status Populate(const Moment& moment, const Folder& source,
+                      const Folder& target, const Settings& settings) {
+  const View& view = *moment.view;
+  format::FileId last = {};
+  for (const RunPtr& run : view.runs) {
+    for (const SegmentPtr& segment : run->segments()) {
+      COPPICE_RETURN_IF_ERROR(LinkOrCopy(*segment, source, target));
+      last = {segment->id().store, std::max(last.number, segment->number())};
+    }
+  }
+  // Linked segments carry the source's id, so the copy has to keep it.
+  if (view.runs.empty()) {
+    COPPICE_ASSIGN_OR_RETURN(last.store, NewStoreId());
+  }
+  StoreFiles files(target, last.store, last.number + 1);
+  const SegmentWriter writer(files, settings);
+  Contents contents;
+  std::vector<RunPtr>& runs = contents.view.runs;
+  runs = view.runs;
+  for (size_t i = view.memtables.size(); i-- > 0;) {
+    COPPICE_ASSIGN_OR_RETURN(
+        const RunPtr run,
+        writer.WriteMemtable(*view.memtables[i], moment.HorizonOf(i),
+                             Effort::kQuick, !runs.empty()));
+    if (run != nullptr) runs.insert(runs.begin(), run);
+  }
+  contents.flushed_sequence = moment.horizon.sequence;
+  COPPICE_RETURN_IF_ERROR(target.DraftManifest(contents.ToManifest(files)));
+  return target.InstallDraft();
+}
+
+}  // namespace
+
+absl::Status WriteCheckpoint(const Moment& moment, const Folder& source,
+                             const Folder& target, const Settings& settings) {
+  COPPICE_RETURN_IF_ERROR(ExpectEmpty(target));
+  COPPICE_RETURN_IF_ERROR(target.Create());
+  COPPICE_ASSIGN_OR_RETURN(const auto lock,
+                           target.file_system().Lock(target.path()));
+  COPPICE_RETURN_IF_ERROR(ExpectEmpty(target));
+  absl::Status populated = Populate(moment, source, target, settings);
+  if (!populated.ok()) RemoveStoreFiles(target).IgnoreError();
+  return populated;
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,74 @@
+// Memory that is handed out by bumping a pointer and given back all at once.
+
+#ifndef COPPICE_ENGINE_MEMTABLE_ARENA_H_
+#define COPPICE_ENGINE_MEMTABLE_ARENA_H_
+
+#include <cstddef>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "absl/base/thread_annotations.h"
+#include "engine/mutex.h"
+
+namespace coppice::engine {
+
+// Keeps the blocks of finished arenas for the next ones, so that a steady
+// writer neither calls the allocator nor faults in fresh pages. Thread-safe.
+class ArenaPool {
+ public:
+  struct Block {
+    std::unique_ptr<char[]> bytes;
+    size_t size_bytes;
+  };
+
+  // Idle blocks are kept only while idle and lent ones fit in `limit_bytes`.
+  explicit ArenaPool(size_t limit_bytes);
+
+  // Only blocks of this size are kept.
+  size_t block_bytes() const { return block_bytes_; }
+
+  Block Acquire(size_t size_bytes) ABSL_LOCKS_EXCLUDED(mutex_);
+  void Release(Block block) ABSL_LOCKS_EXCLUDED(mutex_);
+
+  size_t idle_bytes() ABSL_LOCKS_EXCLUDED(mutex_);
+
+ private:
+  void Trim() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  const size_t limit_bytes_;
+  const size_t block_bytes_;
+  Mutex mutex_;
+  std::vector<Block> idle_ ABSL_GUARDED_BY(mutex_);
+  size_t lent_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
+};
+
+// One thread at a time. Under AddressSanitizer, what has not been handed out is
+// poisoned.
+class Arena {
+ public:
+  static constexpr size_t kAlignment = 8;
+
+  explicit Arena(std::shared_ptr<ArenaPool> pool) : pool_(std::move(pool)) {}
+  Arena(const Arena&) = delete;
+  Arena& operator=(const Arena&) = delete;
+  ~Arena();
+
+  char* Allocate(size_t size_bytes);
+
+  // What is handed out, or too small a remainder to use.
+  size_t used_bytes() const { return block_bytes_ - free_bytes_; }
+
+ private:
+  char* NewBlock(size_t size_bytes);
+
+  std::shared_ptr<ArenaPool> pool_;
+  std::vector<ArenaPool::Block> blocks_;
+  size_t block_bytes_ = 0;
+  char* free_ = nullptr;
+  size_t free_bytes_ = 0;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_MEMTABLE_ARENA_H_

@@ -1,0 +1,52 @@
+// What a memtable keeps in its arena. Each struct is followed by its bytes.
+
+#ifndef COPPICE_ENGINE_MEMTABLE_KEY_NODE_H_
+#define COPPICE_ENGINE_MEMTABLE_KEY_NODE_H_
+
+#include <atomic>
+#include <cstdint>
+#include <string_view>
+
+#include "format/block_layout.h"
+
+namespace coppice::engine {
+
+// One put or delete of a key. Immutable.
+struct Version {
+  format::MaybeValue value() const {
+    if (tombstone) return std::nullopt;
+    return std::string_view(reinterpret_cast<const char*>(this + 1),
+                            value_size);
+  }
+
+  const Version* older;
+  uint64_t sequence;
+  uint32_t value_size;
+  bool tombstone;
+};
+
+// One distinct key. Only `newest` ever changes.
+struct KeyNode {
+  std::string_view key() const {
+    return {reinterpret_cast<const char*>(this + 1), key_size};
+  }
+
+  // Null if the key was first written after `sequence`.
+  const Version* VersionAt(uint64_t sequence) const {
+    const Version* version = newest.load(std::memory_order_acquire);
+    while (version != nullptr && version->sequence > sequence) {
+      version = version->older;
+    }
+    return version;
+  }
+
+  KeyNode* next_in_bucket;
+  const KeyNode* previously_added;
+  std::atomic<const Version*> newest;
+  uint32_t hash_tag;
+  uint32_t key_size;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_MEMTABLE_KEY_NODE_H_

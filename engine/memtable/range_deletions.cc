@@ -1,0 +1,67 @@
+#include "engine/memtable/range_deletions.h"
+
+#include <algorithm>
+#include <span>
+#include <utility>
+
+namespace coppice::engine {
+namespace {
+
+// All of `upper`, and the parts of `lower` that it leaves uncovered.
+std::vector<RangeDeletion> Overlay(std::span<const RangeDeletion> upper,
+                                   std::span<const RangeDeletion> lower) {
+  std::vector<RangeDeletion> result;
+  result.reserve(upper.size() + lower.size());
+  auto next = upper.begin();
+  for (RangeDeletion piece : lower) {
+    while (true) {  // Each round but the last takes one of `upper`.
+      if (!result.empty()) {
+        if (!result.back().to) return result;
+        piece.from = std::max(piece.from, *result.back().to);
+      }
+      if (piece.empty()) break;
+      if (next == upper.end() || !format::Below(next->from, piece.to)) {
+        result.push_back(piece);
+        break;
+      }
+      if (piece.from < next->from) {
+        result.push_back({{piece.from, next->from}, piece.sequence});
+      }
+      result.push_back(*next++);
+    }
+  }
+  result.insert(result.end(), next, upper.end());
+  return result;
+}
+
+}  // namespace
+
+RangeDeletions::Ptr RangeDeletions::Add(Ptr set,
+                                        const RangeDeletion& deletion) {
+  auto layer = std::make_shared<RangeDeletions>();
+  layer->pieces_ = {deletion};
+  for (; set != nullptr && set->count_ <= layer->count_; set = set->older_) {
+    layer->pieces_ = Overlay(layer->pieces_, set->pieces_);
+    layer->count_ += set->count_;
+  }
+  layer->older_ = std::move(set);
+  return layer;
+}
+
+const RangeDeletion* RangeDeletions::Find(std::string_view key) const {
+  for (const RangeDeletions* layer = this; layer != nullptr;
+       layer = layer->older_.get()) {
+    const auto* found = format::FindRange<RangeDeletion>(layer->pieces_, key);
+    if (found != nullptr) return found;
+  }
+  return nullptr;
+}
+
+void RangeDeletions::AppendTo(std::vector<format::KeyRange>& out) const {
+  for (const RangeDeletions* layer = this; layer != nullptr;
+       layer = layer->older_.get()) {
+    out.insert(out.end(), layer->pieces_.begin(), layer->pieces_.end());
+  }
+}
+
+}  // namespace coppice::engine

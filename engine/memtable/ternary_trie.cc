@@ -1,0 +1,135 @@
+#include "engine/memtable/ternary_trie.h"
+
+#include <algorithm>
+
+#include "format/coding.h"
+
+namespace coppice::engine {
+namespace {
+
+uint32_t SymbolAt(std::string_view key, size_t depth) {
+  return depth < key.size() ? format::Byte(key[depth]) + 1 : 0;
+}
+
+size_t CountBelow(TernaryTrie::Slice keys, std::string_view key) {
+  return std::partition_point(
+             keys.begin(), keys.end(),
+             [key](const KeyNode* node) { return node->key() < key; }) -
+         keys.begin();
+}
+
+}  // namespace
+
+void TernaryTrie::Insert(const KeyNode* node) {
+  const std::string_view key = node->key();
+  Link* link = &root_;
+  size_t depth = 0;
+  while (*link > 0) {
+    Node& branch = nodes_[*link];
+    const uint32_t symbol = SymbolAt(key, depth);
+    if (symbol == branch.symbol) {
+      link = &branch.equal;
+      ++depth;
+    } else {
+      link = symbol < branch.symbol ? &branch.lower : &branch.higher;
+    }
+  }
+  if (*link == kNone) {
+    *link = NewBucket({&node, 1});
+    return;
+  }
+  Bucket& bucket = buckets_[~*link];
+  // Keys mostly arrive sorted.
+  const size_t index =
+      bucket.back()->key() < key ? bucket.size() : CountBelow(bucket, key);
+  bucket.insert(bucket.begin() + static_cast<ptrdiff_t>(index), node);
+  if (bucket.size() == kBucketKeys) Burst(link, depth);
+}
+
+void TernaryTrie::Burst(Link* link, size_t depth) {
+  const Link bucket_link = *link;
+  Bucket& bucket = buckets_[~bucket_link];
+  // Goes on through the bytes that all the keys share.
+  for (; bucket.size() == kBucketKeys; ++depth) {
+    const auto symbol_of = [depth](const KeyNode* node) {
+      return SymbolAt(node->key(), depth);
+    };
+    const uint32_t median = symbol_of(bucket[bucket.size() / 2]);
+    const auto equal_begin = std::partition_point(
+        bucket.begin(), bucket.end(),
+        [&](auto* key) { return symbol_of(key) < median; });
+    const auto equal_end = std::partition_point(
+        equal_begin, bucket.end(),
+        [&](auto* key) { return symbol_of(key) == median; });
+    *link = static_cast<Link>(nodes_.size());
+    nodes_.push_back({.symbol = median,
+                      .lower = NewBucket({bucket.begin(), equal_begin}),
+                      .equal = bucket_link,
+                      .higher = NewBucket({equal_end, bucket.end()})});
+    link = &nodes_.back().equal;
+    if (equal_begin != bucket.begin() || equal_end != bucket.end()) {
+      bucket = Bucket(equal_begin, equal_end);
+    }
+  }
+}
+
+TernaryTrie::Link TernaryTrie::NewBucket(Slice keys) {
+  if (keys.empty()) return kNone;
+  buckets_.emplace_back(keys.begin(), keys.end());
+  return ~static_cast<Link>(buckets_.size() - 1);
+}
+
+TernaryTrie::Place TernaryTrie::Find(std::string_view key) const {
+  Place place = {.bucket = {}, .index = 0, .before = kNone, .after = kNone};
+  Link link = root_;
+  for (size_t depth = 0; link > 0;) {
+    const Node& node = nodes_[link];
+    const uint32_t symbol = SymbolAt(key, depth);
+    if (symbol < node.symbol) {
+      place.after = node.equal;
+      link = node.lower;
+    } else if (symbol > node.symbol) {
+      place.before = node.equal;
+      link = node.higher;
+    } else {
+      if (node.lower != kNone) place.before = node.lower;
+      if (node.higher != kNone) place.after = node.higher;
+      link = node.equal;
+      ++depth;
+    }
+  }
+  if (link != kNone) place.bucket = buckets_[~link];
+  place.index = CountBelow(place.bucket, key);
+  return place;
+}
+
+TernaryTrie::Slice TernaryTrie::From(std::string_view key) const {
+  const Place place = Find(key);
+  return place.index < place.bucket.size() ? place.bucket.subspan(place.index)
+                                           : FirstBucket(place.after);
+}
+
+TernaryTrie::Slice TernaryTrie::Below(format::Limit limit) const {
+  if (!limit) return LastBucket(root_);
+  const Place place = Find(*limit);
+  return place.index > 0 ? place.bucket.first(place.index)
+                         : LastBucket(place.before);
+}
+
+TernaryTrie::Slice TernaryTrie::FirstBucket(Link link) const {
+  while (link > 0) {
+    const Node& node = nodes_[link];
+    link = node.lower != kNone ? node.lower : node.equal;
+  }
+  return link == kNone ? Slice() : buckets_[~link];
+}
+
+TernaryTrie::Slice TernaryTrie::LastBucket(Link link) const {
+  while (link > 0) {
+    const Node& node = nodes_[link];
+    link = node.higher != kNone ? node.higher : node.equal;
+  }
+  return link == kNone ? Slice() : buckets_[~link];
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,91 @@
+#include "engine/read/memtable_source.h"
+
+#include <algorithm>
+#include <string>
+#include <utility>
+
+namespace coppice::engine {
+
+MemtableSource::MemtableSource(const Memtable& memtable,
+                               Memtable::Horizon horizon,
+                               const Selection& selection)
+    : memtable_(memtable), horizon_(std::move(horizon)), selection_(selection) {
+  if (selection.key_matcher != nullptr) filter_.emplace(*selection.key_matcher);
+  memtable.CatchUpIndex();
+}
+
+void MemtableSource::Seek(std::string_view key) {
+  forward_ = true;
+  FetchFrom(std::max(key, selection_.bounds.from));
+  Advance();
+}
+
+void MemtableSource::SeekBelow(format::Limit limit) {
+  forward_ = false;
+  FetchBelow(format::MinLimit(limit, selection_.bounds.to));
+  Advance();
+}
+
+void MemtableSource::Advance() {
+  while (true) {  // Each round passes a key.
+    if (bucket_.empty() && last_visited_) FetchPast(*last_visited_);
+    if (bucket_.empty()) break;
+    const KeyNode& node = *bucket_.back();
+    const std::string_view key = node.key();
+    bucket_.pop_back();
+    last_visited_ = key;
+    if (forward_ ? !format::Below(key, selection_.bounds.to)
+                 : key < selection_.bounds.from) {
+      break;
+    }
+    if (!PassesFilter(key)) continue;
+    version_ = horizon_.Visible(node);
+    if (version_ != nullptr) {
+      StandOn(key, version_->tombstone);
+      return;
+    }
+  }
+  End();
+}
+
+std::optional<format::KeyRange> MemtableSource::DeletedRangeAt(
+    std::string_view key) {
+  const RangeDeletion* deletion = horizon_.DeletionAt(key);
+  if (deletion == nullptr) return std::nullopt;
+  return format::KeyRange{deletion->from, deletion->to};
+}
+
+void MemtableSource::FetchFrom(std::string_view key) {
+  memtable_.KeysFrom(key, bucket_);
+  std::reverse(bucket_.begin(), bucket_.end());
+  last_visited_.reset();
+  if (selection_.blocks_read != nullptr) ++*selection_.blocks_read;
+}
+
+void MemtableSource::FetchBelow(format::Limit limit) {
+  memtable_.KeysBelow(limit, bucket_);
+  last_visited_.reset();
+  if (selection_.blocks_read != nullptr) ++*selection_.blocks_read;
+}
+
+void MemtableSource::FetchPast(std::string_view key) {
+  const bool skip = filter_ && filter_->can_skip();
+  if (forward_) {
+    const std::optional<std::string> next =
+        skip ? filter_->CandidateAfter(key) : format::KeyAfter(key);
+    if (next) FetchFrom(*next);
+  } else {
+    const std::optional<std::string> limit =
+        skip ? filter_->LimitBefore(key) : std::string(key);
+    if (limit) FetchBelow(limit);
+  }
+}
+
+bool MemtableSource::PassesFilter(std::string_view key) {
+  if (!filter_) return true;
+  const size_t shared = format::CommonPrefixSize(last_filtered_, key);
+  last_filtered_ = key;
+  return filter_->Matches(key, shared);
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,51 @@
+#ifndef COPPICE_ENGINE_READ_RUN_H_
+#define COPPICE_ENGINE_READ_RUN_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "coppice/stats.h"
+#include "engine/read/segment.h"
+#include "format/key_range.h"
+
+namespace coppice::engine {
+
+// Segments with disjoint spans, in key order. It has at most one entry for a
+// key, and its deleted ranges hide keys only in older runs. Immutable.
+class Run {
+ public:
+  // Keys below `floor` do not count: a merge has taken them elsewhere.
+  explicit Run(std::vector<SegmentPtr> segments, std::string floor = {});
+
+  const std::vector<SegmentPtr>& segments() const { return segments_; }
+  const std::string& floor() const { return floor_; }
+  // Of whole segments, whatever the floor.
+  const RunStats& stats() const { return stats_; }
+
+  // The index of the first segment that ends after `key`.
+  size_t FirstSegmentReaching(std::string_view key) const;
+  // How many segments begin below `limit`.
+  size_t SegmentsBelow(format::Limit limit) const;
+
+  // The segment whose span holds `key`, or null.
+  const Segment* SegmentAt(std::string_view key) const;
+
+  // Those that overlap `range` above the floor.
+  std::span<const SegmentPtr> SegmentsIn(format::KeyRange range) const;
+
+ private:
+  std::vector<SegmentPtr> segments_;
+  std::string floor_;
+  RunStats stats_;
+};
+
+using RunPtr = std::shared_ptr<const Run>;
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_READ_RUN_H_

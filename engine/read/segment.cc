@@ -1,0 +1,35 @@
+#include "engine/read/segment.h"
+
+#include "format/errors.h"
+#include "format/status_macros.h"
+
+namespace coppice::engine {
+
+absl::StatusOr<SegmentPtr> Segment::Open(const Folder& folder,
+                                         uint64_t store_id, FileName name) {
+  Path path = folder.PathOf(name);
+  auto mapping = folder.file_system().Map(path);
+  COPPICE_RETURN_IF_ERROR(MissingIsDamage(path, mapping.status()));
+  const auto summary = format::SegmentSummary::Parse((*mapping)->bytes(),
+                                                     {store_id, name.number});
+  COPPICE_RETURN_IF_ERROR(format::Concerning(path.string(), summary.status()));
+  return SegmentPtr(
+      new Segment(std::move(path), *std::move(mapping), *summary));
+}
+
+absl::Status Segment::Blame(const absl::Status& status) const {
+  return format::Concerning(path_.native(), status);
+}
+
+absl::StatusOr<const format::SegmentReader*> Segment::OpenReader() const {
+  const MutexLock lock(mutex_);
+  if (reader_ == nullptr) {
+    auto reader = format::SegmentReader::Open(summary_);
+    COPPICE_RETURN_IF_ERROR(Blame(reader.status()));
+    reader_ = *std::move(reader);
+    ready_.store(reader_.get(), std::memory_order_release);
+  }
+  return reader_.get();
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,61 @@
+#include "engine/search/lazy_dfa.h"
+
+namespace coppice::engine {
+
+LazyDfa::LazyDfa(const Machine& machine)
+    : machine_(machine), alphabet_(machine.alphabet()) {
+  Clear();
+}
+
+bool LazyDfa::Matches(std::string_view subject) {
+  const Encoding encoding = alphabet_.encoding();
+  State state = start_;
+  while (!subject.empty() && !IsSettled(state)) {
+    const Character character = FirstCharacter(subject, encoding);
+    subject.remove_prefix(character.size_bytes);
+    state = Step(state, alphabet_.ClassOf(character.code));
+  }
+  return IsMatch(state);
+}
+
+LazyDfa::State LazyDfa::Learn(State state, uint32_t char_class) {
+  next_.clear();
+  machine_.Step(states_[table_[state - 1] >> 1], char_class, next_, scratch_);
+  if (cache_bytes_ > kCacheBytes) {
+    Clear();
+    return Intern(next_);
+  }
+  const State next = Intern(next_);
+  table_[state + char_class] = next;
+  return next;
+}
+
+LazyDfa::State LazyDfa::Intern(const Machine::State& state) {
+  if (state.empty()) return kDead;
+  if (const auto found = known_.find(state); found != known_.end()) {
+    return found->second;
+  }
+  const Machine::Verdict verdict = machine_.Judge(state, scratch_);
+  if (verdict == Machine::Verdict::kCertain) return kCertain;
+
+  table_.push_back(static_cast<State>(states_.size()) << 1 |
+                   (verdict == Machine::Verdict::kMatch ? 1 : 0));
+  const auto row = static_cast<State>(table_.size());
+  table_.resize(row + alphabet_.class_count(), kUnknown);
+  known_.emplace(states_.emplace_back(state), row);
+  constexpr size_t kBookkeepingBytes = 96;
+  cache_bytes_ += (alphabet_.class_count() + state.size()) * sizeof(State) +
+                  kBookkeepingBytes;
+  return row;
+}
+
+void LazyDfa::Clear() {
+  ++generation_;
+  known_.clear();
+  states_.clear();
+  table_.assign(1, kUnknown);  // So that no row's offset is a settled state.
+  cache_bytes_ = 0;
+  start_ = Intern(machine_.Start());
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,88 @@
+#include "engine/search/levenshtein.h"
+
+#include <algorithm>
+
+namespace coppice::engine {
+namespace {
+
+// A cell says that the first `position` characters of the text are `edits` away
+// from the subject so far.
+constexpr uint32_t kEditValues = Levenshtein::kMaxEdits + 1;
+uint32_t Cell(uint32_t position, uint32_t edits) {
+  return position * kEditValues + edits;
+}
+uint32_t PositionOf(uint32_t cell) { return cell / kEditValues; }
+uint32_t EditsOf(uint32_t cell) { return cell % kEditValues; }
+
+}  // namespace
+
+Levenshtein::Levenshtein(std::span<const CharSet> text, int max_edits,
+                         Anchor anchor, Encoding encoding)
+    : alphabet_(text, encoding), max_edits_(max_edits), anchor_(anchor) {
+  for (const CharSet& set : text) {
+    classes_.push_back(alphabet_.ClassOf(set.ranges().front().first));
+  }
+}
+
+Machine::State Levenshtein::Start() const {
+  State row = {Cell(0, 0)};
+  ExtendTo(row, classes_.size());
+  return row;
+}
+
+void Levenshtein::Step(StateView state, uint32_t char_class, State& next,
+                       Scratch& /*scratch*/) const {
+  if (anchor_ == Anchor::kAnywhere) Offer(next, 0, 0);
+  for (const uint32_t cell : state) {
+    const uint32_t position = PositionOf(cell);
+    Offer(next, position, EditsOf(cell) + 1);  // The character is extra.
+    if (position < classes_.size()) {
+      Offer(next, position + 1,
+            EditsOf(cell) + (classes_[position] == char_class ? 0 : 1));
+    }
+  }
+  ExtendTo(next, classes_.size());
+}
+
+Machine::Verdict Levenshtein::Judge(StateView state,
+                                    Scratch& /*scratch*/) const {
+  if (PositionOf(state.back()) < classes_.size()) return Verdict::kNotYet;
+  return anchor_ == Anchor::kWhole ? Verdict::kMatch : Verdict::kCertain;
+}
+
+int Levenshtein::FewestEdits(std::string_view subject) const {
+  uint32_t fewest = max_edits_;
+  Scratch scratch;
+  State next;
+  for (State row = Start(); !row.empty(); row.swap(next)) {
+    if (PositionOf(row.back()) == classes_.size() &&
+        (subject.empty() || anchor_ != Anchor::kWhole)) {
+      fewest = std::min(fewest, EditsOf(row.back()));
+    }
+    if (subject.empty()) break;
+    const Character character = FirstCharacter(subject, alphabet_.encoding());
+    subject.remove_prefix(character.size_bytes);
+    next.clear();
+    Step(row, alphabet_.ClassOf(character.code), next, scratch);
+  }
+  return static_cast<int>(fewest);
+}
+
+void Levenshtein::Offer(State& row, uint32_t position, uint32_t edits) const {
+  if (edits > max_edits_) return;
+  ExtendTo(row, position);
+  if (!row.empty() && PositionOf(row.back()) == position) {
+    row.back() = std::min(row.back(), Cell(position, edits));
+  } else {
+    row.push_back(Cell(position, edits));
+  }
+}
+
+void Levenshtein::ExtendTo(State& row, uint32_t position) const {
+  while (!row.empty() && PositionOf(row.back()) < position &&
+         EditsOf(row.back()) < max_edits_) {
+    row.push_back(row.back() + Cell(1, 1));
+  }
+}
+
+}  // namespace coppice::engine

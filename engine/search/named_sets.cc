@@ -1,0 +1,145 @@
+#include "engine/search/named_sets.h"
+
+#include <utf8proc.h>
+
+#include <algorithm>
+#include <array>
+#include <map>
+#include <utility>
+#include <vector>
+
+namespace coppice::engine {
+namespace {
+
+using CodePoint = utf8proc_int32_t;
+
+struct FullFolding {
+  explicit FullFolding(CodePoint code)
+      : size(utf8proc_decompose_char(code, codes.data(), std::ssize(codes),
+                                     UTF8PROC_CASEFOLD, nullptr)) {}
+  bool operator==(const FullFolding&) const = default;
+
+  std::array<CodePoint, 4> codes = {};
+  utf8proc_ssize_t size;
+};
+
+// utf8proc has only full folding. Where that gives several characters, simple
+// folding is to the lower case if it folds alike (as for capital sharp s).
+CodePoint SimpleFolding(CodePoint code) {
+  const FullFolding full(code);
+  if (full.size == 1) return full.codes[0];
+  const CodePoint lower = utf8proc_tolower(code);
+  return FullFolding(lower) == full ? lower : code;
+}
+
+// Every pair of different characters that fold alike, both ways round, sorted.
+using CasePairs = std::vector<std::pair<char32_t, char32_t>>;
+
+CasePairs FindCasePairs() {
+  constexpr CodePoint kEndOfCasedPlanes = 0x20000;
+  std::map<char32_t, std::vector<char32_t>> by_folding;
+  for (CodePoint code = 0; code < kEndOfCasedPlanes; ++code) {
+    if (utf8proc_tolower(code) == code && utf8proc_toupper(code) == code) {
+      continue;
+    }
+    by_folding[SimpleFolding(code)].push_back(code);
+  }
+  CasePairs pairs;
+  for (const auto& [folding, codes] : by_folding) {
+    for (const char32_t a : codes) {
+      for (const char32_t b : codes) {
+        if (a != b) pairs.emplace_back(a, b);
+      }
+    }
+  }
+  std::sort(pairs.begin(), pairs.end());
+  return pairs;
+}
+
+using Categories = std::map<std::string_view, std::vector<CharRange>>;
+
+Categories FindCategories() {
+  Categories categories;
+  CodePoint first = 0;
+  for (CodePoint code = 0; code <= CodePoint{kMaxCodePoint}; ++code) {
+    if (code == kMaxCodePoint ||
+        utf8proc_category(code + 1) != utf8proc_category(first)) {
+      categories[utf8proc_category_string(first)].push_back(
+          {static_cast<char32_t>(first), static_cast<char32_t>(code)});
+      first = code + 1;
+    }
+  }
+  categories.erase("Cn");  // RE2 leaves unassigned code points out of \pC.
+  return categories;
+}
+
+// Takes the first and last character of each range.
+CharSet FromBounds(std::string_view bounds) {
+  std::vector<CharRange> ranges;
+  for (size_t i = 0; i < bounds.size(); i += 2) {
+    ranges.push_back({format::Byte(bounds[i]), format::Byte(bounds[i + 1])});
+  }
+  return CharSet(std::move(ranges));
+}
+
+}  // namespace
+
+CharSet WithOtherCases(const CharSet& set, Encoding encoding) {
+  static const auto* const kPairs = new CasePairs(FindCasePairs());
+  const char32_t limit = encoding == Encoding::kBytes ? 0x7F : kMaxCodePoint;
+  std::vector<CharRange> ranges(set.ranges().begin(), set.ranges().end());
+  for (const CharRange& range : set.ranges()) {
+    for (auto pair = std::lower_bound(kPairs->begin(), kPairs->end(),
+                                      std::pair(range.first, char32_t{0}));
+         pair != kPairs->end() && pair->first <= std::min(range.last, limit);
+         ++pair) {
+      const char32_t other = pair->second;
+      if (other <= limit && (other < range.first || other > range.last)) {
+        ranges.push_back({other, other});
+      }
+    }
+  }
+  return CharSet(std::move(ranges));
+}
+
+std::optional<CharSet> GeneralCategory(std::string_view name) {
+  if (name == "Any") return CharSet::Any();
+  static const auto* const kCategories = new Categories(FindCategories());
+  std::vector<CharRange> ranges;
+  for (const auto& [category, members] : *kCategories) {
+    if (category.starts_with(name)) {
+      ranges.insert(ranges.end(), members.begin(), members.end());
+    }
+  }
+  if (name.empty() || ranges.empty()) return std::nullopt;
+  return CharSet(std::move(ranges));
+}
+
+std::optional<CharSet> PosixClass(std::string_view name) {
+  static constexpr std::pair<std::string_view, std::string_view> kClasses[] = {
+      {"alnum", "09AZaz"},
+      {"alpha", "AZaz"},
+      {"ascii", {"\0\x7F", 2}},
+      {"blank", "\t\t  "},
+      {"cntrl", {"\0\x1F\x7F\x7F", 4}},
+      {"digit", "09"},
+      {"graph", "!~"},
+      {"lower", "az"},
+      {"print", " ~"},
+      {"punct", "!/:@[`{~"},
+      {"space", "\t\r  "},
+      {"upper", "AZ"},
+      {"word", "09AZaz__"},
+      {"xdigit", "09AFaf"}};
+  for (const auto& [known, bounds] : kClasses) {
+    if (known == name) return FromBounds(bounds);
+  }
+  return std::nullopt;
+}
+
+CharSet PerlClass(char letter) {
+  if (letter == 'd') return FromBounds("09");
+  return FromBounds(letter == 's' ? "\t\n\f\r  " : "09AZaz__");
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,123 @@
+#include "engine/search/nfa.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "engine/search/named_sets.h"
+
+namespace coppice::engine {
+namespace {
+
+using Op = Instruction::Op;
+
+std::vector<CharSet> SetsToTellApart(const Program& program, bool assertions) {
+  std::vector<CharSet> sets = program.sets;
+  if (assertions) sets.insert(sets.end(), {CharSet::Of('\n'), PerlClass('w')});
+  return sets;
+}
+
+}  // namespace
+
+Nfa::Nfa(Program program, Encoding encoding)
+    : program_(std::move(program)),
+      has_assertions_(std::any_of(
+          program_.instructions.begin(), program_.instructions.end(),
+          [](const Instruction& each) { return each.op == Op::kAssert; })),
+      alphabet_(SetsToTellApart(program_, has_assertions_), encoding) {}
+
+bool Nfa::Holds(Assertion assertion, Side before, Side after) {
+  if (after == Side::kUnknown) return false;
+  switch (assertion) {
+    case Assertion::kTextStart:
+      return before == Side::kEdge;
+    case Assertion::kTextEnd:
+      return after == Side::kEdge;
+    case Assertion::kLineStart:
+      return before == Side::kEdge || before == Side::kNewline;
+    case Assertion::kLineEnd:
+      return after == Side::kEdge || after == Side::kNewline;
+    case Assertion::kWordBoundary:
+      return (before == Side::kWord) != (after == Side::kWord);
+    case Assertion::kNoWordBoundary:
+      return (before == Side::kWord) == (after == Side::kWord);
+  }
+  return false;
+}
+
+Nfa::Side Nfa::SideOf(char32_t code) const {
+  // If nothing asks, one answer for all keeps the states few.
+  if (!has_assertions_) return Side::kEdge;
+  if (code == '\n') return Side::kNewline;
+  return code == '_' || (code < 0x80 && absl::ascii_isalnum(code))
+             ? Side::kWord
+             : Side::kOther;
+}
+
+template <typename Visit>
+void Nfa::Follow(StateView state, Side after, Scratch& scratch,
+                 Visit visit) const {
+  const auto before = static_cast<Side>(state.back());
+  scratch.marks.resize(program_.instructions.size());
+  scratch.stack.assign(state.begin(), state.end() - 1);
+  const uint64_t epoch = ++scratch.epoch;
+  while (!scratch.stack.empty()) {
+    const uint32_t at = scratch.stack.back();
+    scratch.stack.pop_back();
+    if (std::exchange(scratch.marks[at], epoch) == epoch) continue;
+    const Instruction& instruction = program_.instructions[at];
+    switch (instruction.op) {
+      case Op::kSplit:
+        scratch.stack.push_back(at + 1);
+        [[fallthrough]];
+      case Op::kJump:
+        scratch.stack.push_back(at + instruction.argument);
+        break;
+      case Op::kAssert:
+        if (Holds(static_cast<Assertion>(instruction.argument), before,
+                  after)) {
+          scratch.stack.push_back(at + 1);
+        }
+        break;
+      default:
+        visit(at, instruction);
+    }
+  }
+}
+
+Machine::State Nfa::Start() const {
+  return {0, static_cast<uint32_t>(Side::kEdge)};
+}
+
+void Nfa::Step(StateView state, uint32_t char_class, State& next,
+               Scratch& scratch) const {
+  const char32_t code = alphabet_.example(char_class);
+  const Side side = SideOf(code);
+  Follow(state, side, scratch, [&](uint32_t at, Instruction instruction) {
+    if (instruction.op == Op::kMatchRest) {
+      next.push_back(at);
+    } else if (instruction.op == Op::kChar &&
+               program_.sets[instruction.argument].Contains(code)) {
+      next.push_back(at + 1);
+    }
+  });
+  if (next.empty()) return;
+  std::sort(next.begin(), next.end());
+  next.push_back(static_cast<uint32_t>(side));
+}
+
+Machine::Verdict Nfa::Judge(StateView state, Scratch& scratch) const {
+  const auto reaches_end = [&](Side after) {
+    bool reached = false;
+    Follow(state, after, scratch, [&](uint32_t /*at*/, Instruction found) {
+      reached = reached || found.op != Op::kChar;
+    });
+    return reached;
+  };
+  if (!reaches_end(Side::kEdge)) return Verdict::kNotYet;
+  const bool open_end = program_.instructions.back().op == Op::kMatchRest;
+  return open_end && reaches_end(Side::kUnknown) ? Verdict::kCertain
+                                                 : Verdict::kMatch;
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,17 @@
+#ifndef COPPICE_ENGINE_SEARCH_REGEX_PARSER_H_
+#define COPPICE_ENGINE_SEARCH_REGEX_PARSER_H_
+
+#include "absl/status/statusor.h"
+#include "coppice/pattern.h"
+#include "engine/search/pattern_text.h"
+#include "engine/search/program.h"
+
+namespace coppice::engine {
+
+// Takes RE2's syntax. Does not recurse.
+absl::StatusOr<Program> ParseRegex(PatternText text,
+                                   const PatternOptions& options);
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_SEARCH_REGEX_PARSER_H_

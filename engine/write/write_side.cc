@@ -1,0 +1,53 @@
+#include "engine/write/write_side.h"
+
+#include <utility>
+
+#include "format/status_macros.h"
+
+namespace coppice::engine {
+
+absl::StatusOr<std::unique_ptr<WriteSide>> WriteSide::Open(
+    const Folder& folder, const Settings& settings, CurrentView& current_view) {
+  COPPICE_ASSIGN_OR_RETURN(Recovered recovered, Recover(folder, settings));
+  const bool flushed = recovered.flushed_logs;
+  auto side =
+      std::make_unique<WriteSide>(std::move(recovered), settings, current_view);
+  if (flushed) COPPICE_RETURN_IF_ERROR(side->catalog.Commit([](Contents&) {}));
+  if (settings.background_threads) {
+    COPPICE_RETURN_IF_ERROR(side->flusher.task().StartThread("coppice-flush"));
+    COPPICE_RETURN_IF_ERROR(
+        side->compactor.task().StartThread("coppice-merge"));
+  }
+  // Makes what was replayed durable. If the disk is too full for that, the
+  // store can still be read, and the first write tries again.
+  side->writer.Sync().IgnoreError();
+  side->compactor.task().Wake();
+  return side;
+}
+
+WriteSide::WriteSide(Recovered recovered, const Settings& settings,
+                     CurrentView& current_view)
+    : lock(std::move(recovered.lock)),
+      files(std::move(recovered.files)),
+      pool(std::move(recovered.pool)),
+      dropped_log_bytes(recovered.dropped_log_bytes),
+      segment_writer(*files, settings),
+      catalog(*files, current_view, std::move(recovered.contents),
+              recovered.manifest),
+      compactor(catalog, segment_writer, settings, closing),
+      flusher(catalog, segment_writer, compactor.task()),
+      writer(*files, catalog, flusher, settings, pool) {}
+
+absl::Status WriteSide::Close() {
+  if (lock == nullptr) return absl::OkStatus();
+  compactor.task().Stop();
+  flusher.task().Stop();
+  absl::Status closed = writer.Close();
+  // Only serves later readers, so it cannot make closing fail.
+  if (closed.ok()) compactor.MergeSurplus().IgnoreError();
+  catalog.Close();
+  lock.reset();
+  return closed;
+}
+
+}  // namespace coppice::engine
