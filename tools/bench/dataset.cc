@@ -1,0 +1,99 @@
+#include "tools/bench/dataset.h"
+
+#include <algorithm>
+#include <cstdio>
+#include <cstdlib>
+#include <numeric>
+#include <random>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "tools/cli/formats/records.h"
+
+namespace coppice::bench {
+namespace {
+
+// From the `span` byte values that start at `first`.
+std::string Noise(std::mt19937_64& random, size_t size, int first, int span) {
+  std::string bytes(size, '\0');
+  for (char& byte : bytes) byte = static_cast<char>(first + random() % span);
+  return bytes;
+}
+
+template <typename T>
+T Need(absl::StatusOr<T> result, const std::string& path) {
+  if (!result.ok()) Die(absl::StrCat(path, ": ", result.status().message()));
+  return *std::move(result);
+}
+
+}  // namespace
+
+void Die(const std::string& message) {
+  std::fprintf(stderr, "%s\n", message.c_str());
+  std::_Exit(1);
+}
+
+Dataset::Dataset(const std::string& name, const std::string& corpus_folder)
+    : name_(name) {
+  if (name == "random-1m" || name == "random-10m") {
+    // As db_bench does by default: printable noise that compresses by half.
+    Generate(name == "random-1m" ? 1'000'000 : 10'000'000, [](auto& random) {
+      const std::string half = Noise(random, 50, ' ', 95);
+      return half + half;
+    });
+  } else if (name == "incompressible") {
+    Generate(100'000, [](auto& random) { return Noise(random, 500, 0, 256); });
+  } else if (name == "repetitive") {
+    // Each value is made of pieces of its own 4 KiB of noise.
+    Generate(2'000, [](auto& random) {
+      constexpr size_t kValueBytes = 64 << 10;
+      const std::string stock = Noise(random, 4096, 0, 256);
+      std::string value;
+      while (value.size() < kValueBytes) {
+        const size_t begin = random() % stock.size();
+        value.append(stock, begin, 32 + random() % 992);
+      }
+      return value.substr(0, kValueBytes);
+    });
+  } else {
+    ReadTsv(absl::StrCat(corpus_folder, "/", name, ".tsv"));
+  }
+  if (extents_.empty()) Die(name + " has no records");
+}
+
+bool Dataset::IsGenerated(const std::string& name) {
+  return name.starts_with("random-") || name == "incompressible" ||
+         name == "repetitive";
+}
+
+void Dataset::Add(std::string_view key, std::string_view value) {
+  extents_.push_back({bytes_.size(), static_cast<uint32_t>(key.size()),
+                      static_cast<uint32_t>(value.size())});
+  bytes_.append(key).append(value);
+}
+
+void Dataset::ReadTsv(const std::string& path) {
+  cli::TextInput input(Need(cli::ByteSource::Open(path), path), "binary");
+  const cli::ReadOptions options;
+  cli::Warnings warnings;
+  const auto reader =
+      Need(cli::RecordReader::Open(cli::Format::kTsv, input, options, warnings),
+           path);
+  for (Entry record; Need(reader->Next(record), path);) {
+    Add(record.key, record.value);
+  }
+  if (!input.status().ok()) Die(input.status().ToString());
+}
+
+template <typename MakeValue>
+void Dataset::Generate(size_t count, MakeValue make_value) {
+  std::mt19937_64 random(1);
+  std::vector<uint32_t> numbers(count);
+  std::iota(numbers.begin(), numbers.end(), 0);
+  std::shuffle(numbers.begin(), numbers.end(), random);
+  for (const uint32_t number : numbers) {
+    Add(absl::StrCat(absl::Dec(number, absl::kZeroPad16)), make_value(random));
+  }
+}
+
+}  // namespace coppice::bench

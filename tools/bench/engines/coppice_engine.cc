@@ -1,0 +1,86 @@
+#include <chrono>
+#include <thread>
+#include <utility>
+
+#include "coppice/db.h"
+#include "tools/bench/engines/engine.h"
+
+namespace coppice::bench {
+namespace {
+
+template <typename T>
+T Checked(absl::StatusOr<T> result) {
+  Check(result.status());
+  return *std::move(result);
+}
+
+Query QueryFor(const Search& search) {
+  switch (search.kind) {
+    case Search::Kind::kRegex:
+      return {.key = Checked(Pattern::Regex(search.text))};
+    case Search::Kind::kGlob:
+      return {.key = Checked(Pattern::Glob(search.text))};
+    case Search::Kind::kFuzzy:
+      return {.key = Checked(Pattern::Fuzzy(search.text, search.edits))};
+    case Search::Kind::kValueSubstring:
+      break;
+  }
+  return {.value = Checked(Pattern::Substring(search.text))};
+}
+
+class CoppiceEngine final : public Engine {
+ public:
+  explicit CoppiceEngine(std::unique_ptr<DB> db) : db_(std::move(db)) {}
+
+  void Put(Record record, bool sync) override {
+    Check(db_->Put(record.key, record.value, {.sync = sync}));
+  }
+
+  void PutBatch(std::span<const Record> records) override {
+    WriteBatch batch;
+    for (const auto& [key, value] : records) batch.Put(key, value);
+    Check(db_->Write(batch));
+  }
+
+  void Delete(std::string_view key) override { Check(db_->Delete(key)); }
+
+  bool Get(std::string_view key, std::string& value) override {
+    return Checked(db_->GetInto(key, &value));
+  }
+
+  void Scan(std::string_view from, Visitor visit) override {
+    Cursor cursor = db_->Scan({.from = std::string(from)});
+    while (cursor.Valid() && visit(cursor.key(), cursor.value())) cursor.Next();
+    Check(cursor.status());
+  }
+
+  void Find(const Search& search, KeyVisitor visit) override {
+    Cursor cursor = db_->Scan(QueryFor(search));
+    for (; cursor.Valid(); cursor.Next()) visit(cursor.key());
+    Check(cursor.status());
+  }
+
+  void Compact() override { Check(db_->Compact()); }
+
+  void Settle() override {
+    for (Stats stats = Checked(db_->GetStats()); stats.background_busy;
+         stats = Checked(db_->GetStats())) {
+      Check(stats.background_status);
+      std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    }
+  }
+
+ private:
+  const std::unique_ptr<DB> db_;
+};
+
+}  // namespace
+
+std::unique_ptr<Engine> OpenCoppice(const std::string& folder,
+                                    std::optional<size_t> memory_budget) {
+  Options options;
+  if (memory_budget) options.memory_budget = *memory_budget;
+  return std::make_unique<CoppiceEngine>(Checked(DB::Open(folder, options)));
+}
+
+}  // namespace coppice::bench

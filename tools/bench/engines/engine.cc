@@ -1,0 +1,111 @@
+#include "tools/bench/engines/engine.h"
+
+#include <re2/re2.h>
+
+#include <algorithm>
+#include <cstring>
+#include <filesystem>
+#include <numeric>
+#include <vector>
+
+#include "engine/search/characters.h"
+
+namespace coppice::bench {
+namespace {
+
+// The benchmark's globs have no classes or escapes.
+std::string GlobAsRegex(std::string_view glob) {
+  std::string regex = "(?s)";
+  for (const char c : glob) {
+    regex += c == '*' ? ".*" : c == '?' ? "." : RE2::QuoteMeta({&c, 1});
+  }
+  return regex;
+}
+
+void FindByRegex(Engine& engine, const std::string& text,
+                 Engine::KeyVisitor visit) {
+  const RE2 regex(text);
+  std::string least;
+  std::string greatest;
+  const bool narrowed = regex.PossibleMatchRange(&least, &greatest, 16);
+  engine.Scan(narrowed ? least : "", [&](auto key, auto /*value*/) {
+    if (narrowed && key > greatest) return false;
+    if (RE2::FullMatch({key.data(), key.size()}, regex)) visit(key);
+    return true;
+  });
+}
+
+void ToCodePoints(std::string_view text, std::vector<char32_t>& codes) {
+  codes.clear();
+  while (!text.empty()) {
+    const auto [code, size] =
+        engine::FirstCharacter(text, engine::Encoding::kUtf8);
+    codes.push_back(code);
+    text.remove_prefix(size);
+  }
+}
+
+// Rejects by length first, and gives up once a whole row is over the limit.
+void FindByEditTable(Engine& engine, const Search& search,
+                     Engine::KeyVisitor visit) {
+  std::vector<char32_t> wanted;
+  std::vector<char32_t> codes;
+  ToCodePoints(search.text, wanted);
+  std::vector<int> row(wanted.size() + 1);
+  engine.Scan("", [&](auto key, auto /*value*/) {
+    if (key.size() + search.edits < wanted.size()) return true;
+    ToCodePoints(key, codes);
+    if (codes.size() > wanted.size() + search.edits) return true;
+    std::iota(row.begin(), row.end(), 0);
+    for (const char32_t code : codes) {
+      int diagonal = row[0]++;
+      int least = row[0];
+      for (size_t i = 1; i < row.size(); ++i) {
+        const int changed = diagonal + (wanted[i - 1] == code ? 0 : 1);
+        diagonal = row[i];
+        row[i] = std::min({changed, row[i] + 1, row[i - 1] + 1});
+        least = std::min(least, row[i]);
+      }
+      if (least > search.edits) return true;
+    }
+    if (row.back() <= search.edits) visit(key);
+    return true;
+  });
+}
+
+}  // namespace
+
+void Engine::Find(const Search& search, KeyVisitor visit) {
+  switch (search.kind) {
+    case Search::Kind::kRegex:
+      FindByRegex(*this, search.text, visit);
+      break;
+    case Search::Kind::kGlob:
+      FindByRegex(*this, GlobAsRegex(search.text), visit);
+      break;
+    case Search::Kind::kFuzzy:
+      FindByEditTable(*this, search, visit);
+      break;
+    case Search::Kind::kValueSubstring:
+      Scan("", [&](auto key, auto value) {
+        if (memmem(value.data(), value.size(), search.text.data(),
+                   search.text.size()) != nullptr) {
+          visit(key);
+        }
+        return true;
+      });
+  }
+}
+
+std::unique_ptr<Engine> OpenEngine(const std::string& name,
+                                   const std::string& folder) {
+  std::filesystem::create_directories(folder);
+  if (name == "coppice") return OpenCoppice(folder);
+  if (name == "rocksdb-lz4") return OpenRocksDb(folder, /*zstd=*/false);
+  if (name == "rocksdb-zstd") return OpenRocksDb(folder, /*zstd=*/true);
+  if (name == "leveldb") return OpenLevelDb(folder);
+  if (name == "lmdb") return OpenLmdb(folder);
+  Die("unknown engine " + name);
+}
+
+}  // namespace coppice::bench

@@ -1,0 +1,74 @@
+#ifndef COPPICE_TOOLS_BENCH_ENGINES_ENGINE_H_
+#define COPPICE_TOOLS_BENCH_ENGINES_ENGINE_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "absl/functional/function_ref.h"
+#include "tools/bench/dataset.h"
+
+namespace coppice::bench {
+
+// The peers' settings. Coppice runs on its defaults.
+inline constexpr int kPeerBloomBitsPerKey = 10;
+inline constexpr size_t kPeerMemtableBytes = 64 << 20;
+inline constexpr size_t kPeerCacheBytes = 256 << 20;
+
+struct Search {
+  enum class Kind : uint8_t { kRegex, kGlob, kFuzzy, kValueSubstring };
+
+  Kind kind;
+  std::string text;
+  int edits = 0;
+};
+
+// A store under test, open until it is destroyed. Thread-safe. Errors Die().
+// Unsynced writes survive the process in all of them.
+class Engine {
+ public:
+  // Returns whether to go on.
+  using Visitor =
+      absl::FunctionRef<bool(std::string_view key, std::string_view value)>;
+  using KeyVisitor = absl::FunctionRef<void(std::string_view key)>;
+
+  virtual ~Engine() = default;
+
+  virtual void Put(Record record, bool sync) = 0;
+  virtual void PutBatch(std::span<const Record> records) = 0;
+  virtual void Delete(std::string_view key) = 0;
+  virtual bool Get(std::string_view key, std::string& value) = 0;
+  virtual void Scan(std::string_view from, Visitor visit) = 0;
+
+  // By default, a scan with RE2, memmem or an edit-distance table on top.
+  virtual void Find(const Search& search, KeyVisitor visit);
+
+  // Merges everything, as far as the engine can.
+  virtual void Compact() = 0;
+  // Waits until no background work is due.
+  virtual void Settle() = 0;
+};
+
+std::unique_ptr<Engine> OpenCoppice(const std::string& folder,
+                                    std::optional<size_t> memory_budget = {});
+std::unique_ptr<Engine> OpenRocksDb(const std::string& folder, bool zstd);
+std::unique_ptr<Engine> OpenLevelDb(const std::string& folder);
+std::unique_ptr<Engine> OpenLmdb(const std::string& folder);
+
+// "coppice", "rocksdb-lz4", "rocksdb-zstd", "leveldb" or "lmdb".
+std::unique_ptr<Engine> OpenEngine(const std::string& name,
+                                   const std::string& folder);
+
+// For the status types of Abseil, RocksDB and LevelDB.
+template <typename Status>
+void Check(const Status& status) {
+  if (!status.ok()) Die(status.ToString());
+}
+
+}  // namespace coppice::bench
+
+#endif  // COPPICE_TOOLS_BENCH_ENGINES_ENGINE_H_

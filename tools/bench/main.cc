@@ -1,0 +1,89 @@
+// Runs Coppice and its peers through the same workloads, in one process.
+
+#include <CLI/CLI.hpp>
+#include <algorithm>
+#include <exception>
+#include <filesystem>
+#include <fstream>
+#include <iostream>
+#include <string>
+#include <vector>
+
+#include "tools/bench/trial.h"
+
+namespace coppice::bench {
+namespace {
+
+struct Choices {
+  std::string corpus = "build/corpus";
+  std::string output = "build/bench";
+  std::vector<std::string> sets = {"words", "unihan", "wordnet", "packages"};
+  std::vector<std::string> engines = {"coppice", "rocksdb-lz4", "rocksdb-zstd",
+                                      "leveldb", "lmdb"};
+  std::vector<std::string> workloads = {"puts", "compacted", "search", "ycsb"};
+  int repeats = 3;
+};
+
+void RunTrial(const Trial& trial, const std::vector<std::string>& workloads) {
+  const auto wants = [&workloads](const char* name) {
+    return std::find(workloads.begin(), workloads.end(), name) !=
+           workloads.end();
+  };
+  if (wants("puts")) MeasurePuts(trial);
+  if (wants("compacted") || wants("search") || wants("ycsb")) {
+    MeasureCompacted(trial);
+  }
+  if (wants("search")) MeasureSearches(trial);
+  if (wants("ycsb")) MeasureYcsb(trial);
+  if (wants("scale")) MeasureScale(trial);
+  std::filesystem::remove_all(trial.folder);
+}
+
+void Save(const std::string& path, const std::string& text) {
+  if (!(std::ofstream(path) << text << std::flush)) Die("cannot write " + path);
+}
+
+int Main(int argc, char** argv) {
+  Choices choices;
+  CLI::App app("Compares Coppice with RocksDB, LevelDB and LMDB.");
+  app.option_defaults()->always_capture_default()->delimiter(',');
+  app.add_option("--corpus", choices.corpus, "The folder of NAME.tsv files");
+  app.add_option("--output", choices.output, "For the stores and the results");
+  app.add_option("--sets", choices.sets,
+                 "Also random-1m, random-10m, incompressible and repetitive");
+  app.add_option("--engines", choices.engines);
+  app.add_option("--workloads", choices.workloads)
+      ->check(CLI::IsMember({"puts", "compacted", "search", "ycsb", "scale"}));
+  app.add_option("--repeats", choices.repeats)->check(CLI::PositiveNumber);
+  CLI11_PARSE(app, argc, argv);
+
+  Results results;
+  for (const std::string& set : choices.sets) {
+    const Dataset data(set, choices.corpus);
+    // Engines take turns, so that a slow spell of the machine hits them alike.
+    for (int repeat = 1; repeat <= choices.repeats; ++repeat) {
+      for (const std::string& engine : choices.engines) {
+        std::cerr << set << ", run " << repeat << ": " << engine << "\n";
+        RunTrial({data, engine, choices.output + "/store", results},
+                 choices.workloads);
+      }
+    }
+  }
+  std::cout << results.AsMarkdown();
+  Save(choices.output + "/results.md", results.AsMarkdown());
+  Save(choices.output + "/results.json", results.AsJson());
+  Save(choices.output + "/results.svg", results.AsSvg());
+  return 0;
+}
+
+}  // namespace
+}  // namespace coppice::bench
+
+int main(int argc, char** argv) {
+  try {
+    return coppice::bench::Main(argc, argv);
+  } catch (const std::exception& error) {
+    std::cerr << error.what() << "\n";
+    return 1;
+  }
+}

@@ -1,0 +1,63 @@
+#ifndef COPPICE_TOOLS_BENCH_RESULTS_H_
+#define COPPICE_TOOLS_BENCH_RESULTS_H_
+
+#include <chrono>
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+#include <tuple>
+#include <vector>
+
+namespace coppice::bench {
+
+// Every figure is a cost: less is better.
+class Results {
+ public:
+  // A measure's name ends with its unit.
+  void Add(const std::string& measure, const std::string& dataset,
+           const std::string& engine, double cost);
+
+  // Dies unless all who answer this question give the same digest.
+  void Agree(const std::string& question, const std::string& dataset,
+             const std::string& engine, uint64_t digest);
+
+  std::optional<double> Median(const std::string& measure,
+                               const std::string& dataset,
+                               const std::string& engine) const;
+
+  // How many times better Coppice is than a peer: the geometric mean over those
+  // of `datasets` on which both were measured.
+  std::optional<double> Advantage(const std::string& measure,
+                                  const std::vector<std::string>& datasets,
+                                  const std::string& peer) const;
+
+  std::string AsMarkdown() const;
+  std::string AsJson() const;
+  std::string AsSvg() const;
+
+ private:
+  // The real sets, if any was run, and otherwise all.
+  std::vector<std::string> SummarySets() const;
+
+  // Each in the order of first use.
+  std::vector<std::string> measures_;
+  std::vector<std::string> datasets_;
+  std::vector<std::string> engines_;
+  std::map<std::tuple<std::string, std::string, std::string>,
+           std::vector<double>>
+      costs_;
+  std::map<std::pair<std::string, std::string>, uint64_t> digests_;
+};
+
+template <typename Work>
+double Seconds(Work work) {
+  const auto start = std::chrono::steady_clock::now();
+  work();
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start)
+      .count();
+}
+
+}  // namespace coppice::bench
+
+#endif  // COPPICE_TOOLS_BENCH_RESULTS_H_

@@ -1,0 +1,124 @@
+// How an engine holds up once its data is many times its memory.
+
+#include <malloc.h>
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <filesystem>
+#include <fstream>
+#include <thread>
+#include <vector>
+
+#include "tools/bench/trial.h"
+
+namespace coppice::bench {
+namespace {
+
+// What this process has sent to the disk, through mappings too.
+double BytesWritten() {
+  std::ifstream counters("/proc/self/io");
+  std::string name;
+  double count = 0;
+  while (counters >> name >> count) {
+    if (name == "write_bytes:") return count;
+  }
+  Die("cannot read /proc/self/io");
+}
+
+// The most that the heap grows during `work`, sampled every millisecond.
+template <typename Work>
+double PeakHeapMebibytes(Work work) {
+  const auto heap = [] {
+    const struct mallinfo2 info = mallinfo2();
+    return static_cast<double>(info.uordblks + info.hblkhd) / (1 << 20);
+  };
+  const double before = heap();
+  double peak = before;
+  std::atomic<bool> done = false;
+  std::thread sampler([&] {
+    for (; !done; std::this_thread::sleep_for(std::chrono::milliseconds(1))) {
+      peak = std::max(peak, heap());
+    }
+  });
+  work();
+  done = true;
+  sampler.join();
+  return peak - before;
+}
+
+void MeasureSustainedPuts(const Trial& trial) {
+  const Dataset& data = trial.data;
+  std::vector<float> latencies(data.size());
+  const std::unique_ptr<Engine> engine = trial.Create();
+  const double written_before = BytesWritten();
+  trial.Time("Put, until settled", data.size(), [&] {
+    for (size_t i = 0; i < data.size(); ++i) {
+      latencies[i] =
+          static_cast<float>(Seconds([&] { engine->Put(data[i], false); }));
+    }
+    engine->Settle();
+    return uint64_t{0};
+  });
+  std::sort(latencies.begin(), latencies.end());
+  trial.Add("Put, 99.9th percentile, µs",
+            latencies[latencies.size() * 999 / 1000] * 1e6);
+  trial.Add("Slowest put, ms", latencies.back() * 1e3);
+  trial.Add("Write amplification, times",
+            (BytesWritten() - written_before) /
+                static_cast<double>(data.raw_bytes()));
+}
+
+// Leaves the store compacted.
+void MeasureOverwrites(const Trial& trial) {
+  std::unique_ptr<Engine> engine = trial.Reopen();
+  for (size_t round = 1; round <= 5; ++round) {
+    WriteInBatches(trial, *engine, round);
+  }
+  engine->Settle();
+  const auto settled = static_cast<double>(trial.DiskBytes());
+  engine->Compact();
+  engine.reset();
+  trial.Add("After 5 overwrites, times compacted size",
+            settled / static_cast<double>(trial.DiskBytes()));
+  trial.Add("Open, ms", 1e3 * Seconds([&] { engine = trial.Reopen(); }));
+}
+
+void MeasureDeletes(const Trial& trial) {
+  const auto full = static_cast<double>(trial.DiskBytes());
+  const std::unique_ptr<Engine> engine = trial.Reopen();
+  MeasureSeeks(trial, *engine, ", before deletes");
+  for (size_t i = trial.data.size() / 10; i < trial.data.size(); ++i) {
+    engine->Delete(trial.data[i].key);
+  }
+  engine->Settle();
+  trial.Add("After deleting 90%, times former size",
+            static_cast<double>(trial.DiskBytes()) / full);
+  MeasureSeeks(trial, *engine, ", after deletes");
+}
+
+void MeasureHeap(const Trial& trial, size_t budget_mebibytes) {
+  std::filesystem::remove_all(trial.folder);
+  trial.Add(
+      "Peak heap with a budget of " + std::to_string(budget_mebibytes) +
+          ", MiB",
+      PeakHeapMebibytes([&] {
+        const auto engine = OpenCoppice(trial.folder, budget_mebibytes << 20);
+        WriteInBatches(trial, *engine);
+        engine->Scan("", [](auto /*key*/, auto /*value*/) { return true; });
+        engine->Compact();
+      }));
+}
+
+}  // namespace
+
+void MeasureScale(const Trial& trial) {
+  MeasureSustainedPuts(trial);
+  if (trial.engine_name != "coppice") return;  // The rest are its own promises.
+  MeasureOverwrites(trial);
+  MeasureDeletes(trial);
+  MeasureHeap(trial, 128);
+  MeasureHeap(trial, 16);
+}
+
+}  // namespace coppice::bench

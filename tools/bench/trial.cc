@@ -1,0 +1,56 @@
+#include "tools/bench/trial.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <future>
+#include <vector>
+
+namespace coppice::bench {
+
+std::unique_ptr<Engine> Trial::Create() const {
+  std::filesystem::remove_all(folder);
+  sync();  // So that no engine pays for another's dirty pages.
+  return Reopen();
+}
+
+std::unique_ptr<Engine> Trial::Reopen() const {
+  return OpenEngine(engine_name, folder);
+}
+
+uint64_t Trial::DiskBytes() const {
+  uint64_t bytes = 0;
+  for (const auto& file : std::filesystem::directory_iterator(folder)) {
+    const std::string name = file.path().filename();
+    if (!name.starts_with("LOG") && !name.starts_with("OPTIONS")) {
+      bytes += file.file_size();
+    }
+  }
+  return bytes;
+}
+
+void Trial::Time(const std::string& measure, size_t count,
+                 absl::FunctionRef<uint64_t()> work) const {
+  uint64_t digest = 0;
+  const double seconds = Seconds([&] { digest = work(); });
+  Add(measure + ", ns", seconds * 1e9 / static_cast<double>(count));
+  results.Agree(measure, data.name(), engine_name, digest);
+}
+
+size_t Trial::Scaled(size_t operations) const {
+  return std::max<size_t>(
+      operations / (data.raw_bytes() / data.size() / 1024 + 1), 100);
+}
+
+uint64_t OnThreads(int threads, absl::FunctionRef<uint64_t(int)> work) {
+  std::vector<std::future<uint64_t>> others;
+  for (int thread = 1; thread < threads; ++thread) {
+    others.push_back(std::async(std::launch::async, work, thread));
+  }
+  uint64_t sum = work(0);
+  for (std::future<uint64_t>& other : others) sum += other.get();
+  return sum;
+}
+
+}  // namespace coppice::bench

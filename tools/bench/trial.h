@@ -1,0 +1,70 @@
+#ifndef COPPICE_TOOLS_BENCH_TRIAL_H_
+#define COPPICE_TOOLS_BENCH_TRIAL_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "absl/functional/function_ref.h"
+#include "tools/bench/dataset.h"
+#include "tools/bench/engines/engine.h"
+#include "tools/bench/results.h"
+
+namespace coppice::bench {
+
+// One engine on one data set, once.
+struct Trial {
+  // An empty store.
+  std::unique_ptr<Engine> Create() const;
+  std::unique_ptr<Engine> Reopen() const;
+  // The files that hold data: not the peers' text logs.
+  uint64_t DiskBytes() const;
+
+  void Add(const std::string& measure, double cost) const {
+    results.Add(measure, data.name(), engine_name, cost);
+  }
+
+  // Records the nanoseconds for each of `count` operations. `work` returns a
+  // digest of its answers, which must be the same for every engine.
+  void Time(const std::string& measure, size_t count,
+            absl::FunctionRef<uint64_t()> work) const;
+
+  // Fewer operations on large values, so that every set takes a like time.
+  size_t Scaled(size_t operations) const;
+
+  const Dataset& data;
+  std::string engine_name;
+  std::string folder;
+  Results& results;
+};
+
+// Touches both ends of a record, at next to no cost.
+inline uint64_t Glance(uint64_t digest, std::string_view bytes) {
+  digest = digest * 31 + bytes.size();
+  return bytes.empty() ? digest : digest + bytes.front() * 7L + bytes.back();
+}
+
+// Runs work(thread) on each, and adds up what they return.
+uint64_t OnThreads(int threads, absl::FunctionRef<uint64_t(int)> work);
+
+// Single puts, and reads of the store as they left it.
+void MeasurePuts(const Trial& trial);
+// Batches and a full compaction, its size, and reads of that store.
+void MeasureCompacted(const Trial& trial);
+
+// These need the store that MeasureCompacted() leaves. YCSB changes it.
+void MeasureSearches(const Trial& trial);
+void MeasureYcsb(const Trial& trial);
+
+// Sustained writes, latency, memory, and space after overwrites and deletes.
+void MeasureScale(const Trial& trial);
+
+// Parts of the above. `state` goes into the measures' names.
+void MeasureSeeks(const Trial& trial, Engine& engine, const std::string& state);
+void WriteInBatches(const Trial& trial, Engine& engine, size_t value_shift = 0);
+
+}  // namespace coppice::bench
+
+#endif  // COPPICE_TOOLS_BENCH_TRIAL_H_

@@ -1,0 +1,84 @@
+// The program's commands. Each returns false for "nothing found" or "the stores
+// differ", and main() turns its errors into exit statuses.
+
+#ifndef COPPICE_TOOLS_CLI_COMMANDS_COMMANDS_H_
+#define COPPICE_TOOLS_CLI_COMMANDS_COMMANDS_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "coppice/options.h"
+#include "tools/cli/formats/records.h"
+
+namespace coppice::cli {
+
+// Which records a command is about.
+struct Filters {
+  std::optional<std::string> prefix;
+  std::optional<std::string> from;
+  std::optional<std::string> to;
+  bool reverse = false;
+  std::optional<uint64_t> limit;
+
+  std::optional<std::string> glob;
+  std::optional<std::string> regex;
+  std::optional<std::string> fuzzy;
+  int edits = 1;
+  bool complete = false;
+  std::optional<std::string> contains;
+  std::vector<std::string> value_contains;
+  std::optional<std::string> value_regex;
+  bool ignore_case = false;
+  bool bytes = false;
+};
+
+// As given on the command line, with hex already decoded.
+struct Arguments {
+  std::string store;
+  std::string other_store;
+  Options options;
+  std::optional<std::string> key;
+  std::string value;
+  Filters filters;
+  bool all = false;
+
+  bool keys_only = false;
+  bool count = false;
+  bool rank = false;
+
+  std::string input = "-";
+  std::optional<std::string> output;
+  std::optional<Format> format;
+  std::optional<std::string> encoding;
+  ReadOptions read_options;
+
+  bool json = false;
+  bool entries = false;
+  bool hexdump = false;
+  bool bits = false;
+  std::optional<std::string> html;
+};
+
+using Outcome = absl::StatusOr<bool>;
+
+Outcome RunPut(const Arguments& arguments);
+Outcome RunDelete(const Arguments& arguments);
+Outcome RunGet(const Arguments& arguments);
+Outcome RunLongestPrefix(const Arguments& arguments);
+Outcome RunScan(const Arguments& arguments);
+Outcome RunDump(const Arguments& arguments);
+Outcome RunLoad(const Arguments& arguments);
+Outcome RunDiff(const Arguments& arguments);
+Outcome RunStatistics(const Arguments& arguments);
+Outcome RunCompact(const Arguments& arguments);
+Outcome RunCheckpoint(const Arguments& arguments);
+Outcome RunVerify(const Arguments& arguments);
+Outcome RunRepair(const Arguments& arguments);
+Outcome RunInspect(const Arguments& arguments);
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_COMMANDS_COMMANDS_H_

@@ -1,0 +1,81 @@
+#include "tools/cli/commands/open_store.h"
+
+#include <filesystem>
+#include <system_error>
+
+#include "absl/strings/str_cat.h"
+#include "engine/maintenance/destroy.h"
+#include "format/status_macros.h"
+#include "tools/cli/text/output.h"
+
+namespace coppice::cli {
+namespace {
+
+// Another process may have written to the store since it was closed.
+void RemoveIfUnwritten(const std::string& path, bool keep_folder) {
+  engine::FileSystem& file_system = engine::PosixFileSystem();
+  const engine::Folder folder(file_system, path);
+  const auto lock = file_system.Lock(path);
+  const auto manifest = folder.ReadManifest();
+  if (lock.ok() && manifest.ok() && manifest->logs.empty() &&
+      manifest->runs.empty() && engine::RemoveStoreFiles(folder).ok() &&
+      !keep_folder) {
+    file_system.Remove(path).IgnoreError();
+  }
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<DB>> OpenToRead(const std::string& path) {
+  return DB::Open(path, {.read_only = true});
+}
+
+Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
+                    absl::FunctionRef<absl::Status(DB&)> change) {
+  std::error_code ignored;
+  const bool had_folder = std::filesystem::exists(arguments.store, ignored);
+  Options options = arguments.options;
+  options.create_if_missing = false;
+  absl::StatusOr<std::unique_ptr<DB>> db = DB::Open(arguments.store, options);
+  const bool create =
+      absl::IsNotFound(db.status()) && if_missing == IfMissing::kCreate;
+  if (create) {
+    options.create_if_missing = true;
+    options.error_if_exists = true;  // So that only our own is ever removed.
+    db = DB::Open(arguments.store, options);
+  }
+  if (absl::IsAlreadyExists(db.status())) {
+    return absl::UnavailableError(absl::StrCat(
+        arguments.store, ": another process is creating the store"));
+  }
+  COPPICE_RETURN_IF_ERROR(db.status());
+  COPPICE_ASSIGN_OR_RETURN(const Stats stats, (*db)->GetStats());
+  if (stats.dropped_log_bytes > 0) {
+    Tell(absl::StrCat(
+        "dropped ", stats.dropped_log_bytes,
+        " bytes from the end of the log, which were never synced"));
+  }
+
+  absl::Status status = change(**db);
+  const bool abandon = create && !status.ok();
+  status.Update((*db)->Close());
+  if (abandon) RemoveIfUnwritten(arguments.store, had_folder);
+  COPPICE_RETURN_IF_ERROR(status);
+  return true;
+}
+
+RunStats Totals(const Stats& stats) {
+  RunStats totals = {.puts = stats.memtable_changes,
+                     .raw_bytes = stats.memtable_bytes};
+  for (const RunStats& run : stats.runs) {
+    totals.segments += run.segments;
+    totals.puts += run.puts;
+    totals.tombstones += run.tombstones;
+    totals.deleted_ranges += run.deleted_ranges;
+    totals.raw_bytes += run.raw_bytes;
+    totals.file_bytes += run.file_bytes;
+  }
+  return totals;
+}
+
+}  // namespace coppice::cli

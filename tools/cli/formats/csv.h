@@ -1,0 +1,21 @@
+// Comma-separated values, as spreadsheets save and read them.
+
+#ifndef COPPICE_TOOLS_CLI_FORMATS_CSV_H_
+#define COPPICE_TOOLS_CLI_FORMATS_CSV_H_
+
+#include <memory>
+
+#include "tools/cli/formats/records.h"
+
+namespace coppice::cli {
+
+absl::StatusOr<std::unique_ptr<RecordReader>> NewCsvReader(
+    TextInput& input, const ReadOptions& options, Warnings& warnings);
+
+// Not lossless: it guards cells that would run as formulas, and escapes bytes
+// that are not text.
+std::unique_ptr<RecordWriter> NewCsvWriter(const WriteContext& context);
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_FORMATS_CSV_H_

@@ -1,0 +1,168 @@
+#include "tools/cli/formats/mdb.h"
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "format/limits.h"
+#include "format/status_macros.h"
+#include "tools/cli/formats/hex_field.h"
+
+namespace coppice::cli {
+namespace {
+
+class MdbReader final : public RecordReader {
+ public:
+  MdbReader(TextInput& input, Warnings& warnings)
+      : input_(input), warnings_(warnings) {}
+
+  absl::Status ReadHeader() {
+    std::string line;
+    for (bool first = true; line != "HEADER=END"; first = false) {
+      if (!input_.SkipBlankLines()) return input_.Error("no HEADER=END");
+      const uint64_t number = input_.line();
+      COPPICE_RETURN_IF_ERROR(input_.TakeLine(4096, line));
+      if (const char* problem = ProblemWith(line, first)) {
+        return input_.ErrorAt(number, problem);
+      }
+      printable_ = printable_ || line == "format=print";
+    }
+    return absl::OkStatus();
+  }
+
+  absl::StatusOr<bool> Next(Entry& record) override {
+    if (input_.Take("DATA=END")) {
+      if (input_.SkipBlankLines()) {
+        return input_.Error(
+            "more follows DATA=END; dump one database at a time, with "
+            "`mdb_dump -s`");
+      }
+      if (halved_backslashes_) {
+        warnings_.emplace_back(
+            "\\\\ was read as one backslash, but to LMDB 0.9.24 it is two; a "
+            "dump without -p leaves no doubt");
+      }
+      return false;
+    }
+    COPPICE_ASSIGN_OR_RETURN(bool fits,
+                             ReadField(format::kMaxKeyBytes, record.key));
+    if (!fits) return KeyTooLong(input_);
+    COPPICE_ASSIGN_OR_RETURN(fits,
+                             ReadField(format::kMaxValueBytes, record.value));
+    if (!fits) return ValueTooLong(input_);
+    return true;
+  }
+
+ private:
+  static const char* ProblemWith(const std::string& line, bool first) {
+    if (first && line != "VERSION=3") {
+      return "expected VERSION=3, as `mdb_dump` writes";
+    }
+    if (line == "duplicates=1" || line == "dupsort=1") {
+      return "the database has several values for a key, and all but one would "
+             "be lost";
+    }
+    if (line.starts_with("format=") && line != "format=print" &&
+        line != "format=bytevalue") {
+      return "unknown format";
+    }
+    return line.find('=') == std::string::npos ? "expected NAME=VALUE"
+                                               : nullptr;
+  }
+
+  // False if it is over `max_bytes`.
+  absl::StatusOr<bool> ReadField(size_t max_bytes, std::string& out) {
+    if (input_.Peek().empty()) {
+      return input_.Error("the dump is cut off: there is no DATA=END");
+    }
+    // An editor may have trimmed the space of an empty field.
+    if (!input_.Take(" ") && !input_.Peek().starts_with('\n')) {
+      return input_.Error("expected a key or value, after a space");
+    }
+    out.clear();
+    if (!printable_ && !TakeHexField(input_, max_bytes, out)) return false;
+    while (printable_) {
+      if (!input_.TakeUntil('\\', '\\', max_bytes, out)) return false;
+      if (!input_.Take("\\")) break;
+      COPPICE_ASSIGN_OR_RETURN(const char byte, TakeEscape());
+      out.push_back(byte);
+    }
+    if (!input_.TakeLineEnd())
+      return input_.Error("expected pairs of hex digits");
+    return true;
+  }
+
+  // After a backslash. Unprintable bytes are two lower-case hex digits. Newer
+  // versions double a backslash; 0.9.24 leaves it bare.
+  absl::StatusOr<char> TakeEscape() {
+    const std::string digits(input_.Peek(2).substr(0, 2));
+    const int byte = HexPair(digits);
+    if (byte >= 0 && !absl::ascii_isprint(byte) &&
+        digits == absl::AsciiStrToLower(digits)) {
+      input_.Skip(2);
+      return static_cast<char>(byte);
+    }
+    if (!bare_backslashes_ && input_.Take("\\")) {
+      halved_backslashes_ = true;
+    } else if (halved_backslashes_) {
+      return input_.Error(
+          "this bare backslash leaves the earlier doubled ones ambiguous; dump "
+          "again without -p");
+    } else {
+      bare_backslashes_ = true;
+    }
+    return '\\';
+  }
+
+  TextInput& input_;
+  Warnings& warnings_;
+  bool printable_ = false;
+  bool bare_backslashes_ = false;
+  bool halved_backslashes_ = false;
+};
+
+class MdbWriter final : public RecordWriter {
+ public:
+  explicit MdbWriter(const WriteContext& context) : context_(context) {}
+
+  void Begin(std::string& out) override {
+    // mdb_load cannot grow its map. Pages may be mostly empty, and the file is
+    // sparse, so this errs far on the large side.
+    const uint64_t mebibytes =
+        (8 * context_.raw_bytes + 128 * context_.records) / format::kMiB + 64;
+    absl::StrAppend(&out, "VERSION=3\nformat=bytevalue\ntype=btree\nmapsize=",
+                    mebibytes * format::kMiB, "\nHEADER=END\n");
+  }
+
+  void Write(std::string_view key, std::string_view value,
+             std::string& out) override {
+    constexpr size_t kMaxLmdbKeyBytes = 511;
+    if (key.empty() || key.size() > kMaxLmdbKeyBytes) ++refused_keys_;
+    absl::StrAppend(&out, " ", ToHex(key), "\n ", ToHex(value), "\n");
+  }
+
+  void End(std::string& out, Warnings& warnings) override {
+    out += "DATA=END\n";
+    if (refused_keys_ == 0) return;
+    warnings.push_back(
+        absl::StrCat("LMDB will refuse ", refused_keys_,
+                     " of these keys, for being empty or over 511 bytes"));
+  }
+
+ private:
+  const WriteContext context_;
+  uint64_t refused_keys_ = 0;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<RecordReader>> NewMdbReader(TextInput& input,
+                                                           Warnings& warnings) {
+  auto reader = std::make_unique<MdbReader>(input, warnings);
+  COPPICE_RETURN_IF_ERROR(reader->ReadHeader());
+  return reader;
+}
+
+std::unique_ptr<RecordWriter> NewMdbWriter(const WriteContext& context) {
+  return std::make_unique<MdbWriter>(context);
+}
+
+}  // namespace coppice::cli

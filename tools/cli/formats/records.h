@@ -1,0 +1,84 @@
+// The file formats that records come in and go out in.
+
+#ifndef COPPICE_TOOLS_CLI_FORMATS_RECORDS_H_
+#define COPPICE_TOOLS_CLI_FORMATS_RECORDS_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "coppice/reader.h"
+#include "tools/cli/text/escape.h"
+#include "tools/cli/text/text_input.h"
+
+namespace coppice::cli {
+
+enum class Format : uint8_t { kTsv, kCsv, kJsonl, kLines, kLdb, kMdb };
+
+std::optional<Format> FormatOfExtension(std::string_view path);
+// Only if no TSV file could reasonably start so.
+std::optional<Format> FormatOfFirstLine(std::string_view line);
+
+// Remarks for the user on input that was accepted, or output that was written.
+using Warnings = std::vector<std::string>;
+
+struct ReadOptions {
+  // Column or field names or, without a header, numbers from 1.
+  std::optional<std::string> key = {};
+  std::optional<std::string> value = {};
+  std::optional<bool> header = {};
+  std::optional<char> delimiter = {};
+  bool escapes = true;
+};
+
+class RecordReader {
+ public:
+  // Without a format, goes by the first line, and otherwise reads TSV. Refuses
+  // options that the format has no use for. The references must outlive it.
+  static absl::StatusOr<std::unique_ptr<RecordReader>> Open(
+      std::optional<Format> format, TextInput& input,
+      const ReadOptions& options, Warnings& warnings);
+
+  virtual ~RecordReader() = default;
+
+  // The record is within the store's limits.
+  // False at the end of the text; the caller then checks the input's status.
+  virtual absl::StatusOr<bool> Next(Entry& record) = 0;
+};
+
+struct WriteContext {
+  EscapeFor escaping = EscapeFor::kFile;
+  // At least as many as will be written.
+  uint64_t records = 0;
+  uint64_t raw_bytes = 0;
+};
+
+// Each call appends to `out`.
+class RecordWriter {
+ public:
+  static std::unique_ptr<RecordWriter> For(Format format,
+                                           const WriteContext& context);
+
+  virtual ~RecordWriter() = default;
+
+  virtual void Begin(std::string& /*out*/) {}
+  virtual void Write(std::string_view key, std::string_view value,
+                     std::string& out) = 0;
+  virtual void End(std::string& /*out*/, Warnings& /*warnings*/) {}
+};
+
+// The errors for a key or value that goes on too long.
+absl::Status KeyTooLong(const TextInput& input);
+absl::Status ValueTooLong(const TextInput& input);
+
+// For a record that was put together from the given line.
+absl::Status CheckLimits(const Entry& record, const TextInput& input,
+                         uint64_t line);
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_FORMATS_RECORDS_H_

@@ -1,0 +1,35 @@
+#ifndef COPPICE_TOOLS_CLI_TEXT_BYTE_SOURCE_H_
+#define COPPICE_TOOLS_CLI_TEXT_BYTE_SOURCE_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "absl/status/statusor.h"
+
+namespace coppice::cli {
+
+// Input as it is stored. Errors are InvalidArgument, or Cancelled by Ctrl-C.
+class ByteSource {
+ public:
+  // "-" is standard input.
+  static absl::StatusOr<std::unique_ptr<ByteSource>> Open(
+      const std::string& path);
+  // Hands out `bytes`, which must outlive it, in pieces of the given size.
+  static std::unique_ptr<ByteSource> Of(std::string_view bytes,
+                                        size_t piece_bytes);
+
+  virtual ~ByteSource() = default;
+
+  // Appends the next piece. False at the end.
+  virtual absl::StatusOr<bool> Read(std::string& out) = 0;
+
+  // Zero if it is not known.
+  virtual uint64_t size() const = 0;
+};
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_TEXT_BYTE_SOURCE_H_

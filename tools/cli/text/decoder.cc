@@ -1,0 +1,122 @@
+#include "tools/cli/text/decoder.h"
+
+#include <array>
+#include <cerrno>
+#include <cstdint>
+#include <span>
+#include <utility>
+
+#include "absl/memory/memory.h"
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "tools/cli/text/escape.h"
+
+namespace coppice::cli {
+namespace {
+
+using Signature = std::pair<std::string_view, const char*>;
+
+// The marks are decoded with the text, and dropped as the first character.
+constexpr Signature kByteOrderMarks[] = {{"\xEF\xBB\xBF", "utf-8"},
+                                         {{"\xFF\xFE\0\0", 4}, "utf-32le"},
+                                         {{"\0\0\xFE\xFF", 4}, "utf-32be"},
+                                         {"\xFF\xFE", "utf-16le"},
+                                         {"\xFE\xFF", "utf-16be"}};
+
+constexpr Signature kNotText[] = {
+    {"\x1F\x8B", "gzip file; unpack it"},
+    {"\x28\xB5\x2F\xFD", "zstd file; unpack it"},
+    {"PK\x03\x04", "zip file or a workbook; unpack it or save it as CSV"},
+    {"\xD0\xCF\x11\xE0", "workbook; save it as CSV"}};
+
+const char* Find(std::span<const Signature> signatures,
+                 std::string_view start) {
+  for (const auto& [signature, meaning] : signatures) {
+    if (start.starts_with(signature)) return meaning;
+  }
+  return nullptr;
+}
+
+// Mostly Latin UTF-16 has zeros in every other byte. No UTF-8 text does.
+const char* GuessFromZeros(std::string_view start) {
+  std::array<size_t, 2> zeros = {};
+  for (size_t at = 0; at < start.size(); ++at) {
+    if (start[at] == '\0') ++zeros[at % 2];
+  }
+  if (zeros[0] == 0 && 4 * zeros[1] > start.size()) return "utf-16le";
+  if (zeros[1] == 0 && 4 * zeros[0] > start.size()) return "utf-16be";
+  return "utf-8";
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Decoder>> Decoder::Open(
+    const std::optional<std::string>& name, std::string_view start) {
+  start = start.substr(0, kSniffBytes);
+  std::string chosen = absl::AsciiStrToLower(name.value_or(""));
+  if (chosen != "binary") {
+    if (const char* advice = Find(kNotText, start)) {
+      return absl::InvalidArgumentError(absl::StrCat("this is a ", advice));
+    }
+    if (const char* marked = Find(kByteOrderMarks, start)) chosen = marked;
+  }
+  if (chosen.empty()) chosen = GuessFromZeros(start);
+  auto decoder = absl::WrapUnique(new Decoder(chosen));
+  if (chosen == "utf-8" || chosen == "binary") return decoder;
+  iconv_t converter = iconv_open("UTF-8", chosen.c_str());
+  if (reinterpret_cast<intptr_t>(converter) == -1) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "--encoding ", chosen, " is unknown; `iconv -l` lists the names"));
+  }
+  decoder->converter_ = converter;
+  return decoder;
+}
+
+Decoder::~Decoder() {
+  if (converter_) iconv_close(*converter_);
+}
+
+absl::Status Decoder::Decode(std::string& raw, bool complete,
+                             std::string& out) {
+  const size_t begin = out.size();
+  raw.erase(0, Convert(raw, out));
+  if (name_ == "binary") return absl::OkStatus();
+  if (const size_t zero = out.find('\0', begin); zero != std::string::npos) {
+    out.resize(zero);
+    return absl::InvalidArgumentError(
+        "a zero byte, which is not text; say what the file is with --encoding "
+        "(utf-16le, say, or binary to take bytes as they are)");
+  }
+  constexpr size_t kLongestCharacterBytes = 8;
+  if (raw.empty() || (!complete && raw.size() < kLongestCharacterBytes)) {
+    return absl::OkStatus();
+  }
+  return absl::InvalidArgumentError(absl::StrCat(
+      "the byte 0x", ToHex(raw.substr(0, 1)), " is not valid ",
+      absl::AsciiStrToUpper(name_),
+      "; say what the file is with --encoding (windows-1252, say, or binary to "
+      "take bytes as they are)"));
+}
+
+size_t Decoder::Convert(std::string& raw, std::string& out) {
+  if (!converter_) {
+    const size_t size = name_ == "binary" ? raw.size() : ValidUtf8Size(raw);
+    out.append(raw, 0, size);
+    return size;
+  }
+  char* from = raw.data();
+  size_t from_left = raw.size();
+  for (bool more = true; more;) {
+    char piece[16 << 10];
+    char* to = piece;
+    size_t to_left = sizeof(piece);
+    // With no input left, this gives up a character held back for combining.
+    more = iconv(*converter_, raw.empty() ? nullptr : &from, &from_left, &to,
+                 &to_left) == ~size_t{0} &&
+           errno == E2BIG;
+    out.append(piece, to);
+  }
+  return raw.size() - from_left;
+}
+
+}  // namespace coppice::cli

@@ -1,0 +1,117 @@
+#include "tools/cli/text/escape.h"
+
+#include <charconv>
+
+#include "absl/strings/escaping.h"
+#include "absl/strings/str_format.h"
+#include "engine/search/characters.h"
+#include "format/coding.h"
+
+namespace coppice::cli {
+namespace {
+
+using format::Byte;
+
+bool ControlsDisplay(char32_t code) {
+  return code <= 0x9F || code == 0x061C || code == 0x200E || code == 0x200F ||
+         (code >= 0x2028 && code <= 0x202E) ||
+         (code >= 0x2066 && code <= 0x2069);
+}
+
+void AppendSpecial(std::string& out, char c, EscapeFor purpose) {
+  constexpr std::string_view kNamed = "\\\t\n\r";
+  const size_t index = kNamed.find(c);
+  if (index == std::string_view::npos) {
+    AppendByteEscape(out, c);
+  } else if (purpose == EscapeFor::kSpreadsheet ||
+             (purpose == EscapeFor::kMessage && c == '\\')) {
+    out.push_back(c);
+  } else {
+    out.append({'\\', "\\tnr"[index]});
+  }
+}
+
+}  // namespace
+
+void AppendEscaped(std::string& out, std::string_view bytes,
+                   EscapeFor purpose) {
+  size_t copied = 0;
+  for (size_t at = 0; at < bytes.size();) {
+    const uint8_t byte = Byte(bytes[at]);
+    if (byte >= ' ' && byte < 0x7F && byte != '\\') {
+      ++at;
+      continue;
+    }
+    if (byte >= 0x80) {
+      const auto [code, size] = engine::DecodeUtf8(bytes.substr(at));
+      if (code != engine::kInvalidByte &&
+          (purpose == EscapeFor::kFile || !ControlsDisplay(code))) {
+        at += size;
+        continue;
+      }
+    }
+    out.append(bytes.substr(copied, at - copied));
+    AppendSpecial(out, bytes[at], purpose);
+    copied = ++at;
+  }
+  out.append(bytes.substr(copied));
+}
+
+void AppendByteEscape(std::string& out, char byte) {
+  constexpr std::string_view kDigits = "0123456789ABCDEF";
+  out.append({'\\', 'x', kDigits[Byte(byte) / 16], kDigits[Byte(byte) % 16]});
+}
+
+std::string Excerpt(std::string_view bytes, size_t max_bytes) {
+  std::string out;
+  AppendEscaped(out, bytes.substr(0, max_bytes), EscapeFor::kTerminal);
+  return bytes.size() > max_bytes ? out + "..." : out;
+}
+
+size_t ValidUtf8Size(std::string_view bytes) {
+  constexpr uint64_t kHighBits = 0x8080808080808080;
+  size_t at = 0;
+  while (at < bytes.size()) {
+    if (at + 8 <= bytes.size() &&
+        (format::Load<uint64_t>(bytes.data() + at) & kHighBits) == 0) {
+      at += 8;
+      continue;
+    }
+    const auto [code, size] =
+        engine::FirstCharacter(bytes.substr(at), engine::Encoding::kUtf8);
+    if (code == engine::kInvalidByte) break;
+    at += size;
+  }
+  return at;
+}
+
+std::string ToHex(std::string_view bytes) {
+  return absl::BytesToHexString({bytes.data(), bytes.size()});
+}
+
+std::optional<std::string> FromHex(std::string_view digits) {
+  std::string bytes;
+  for (; !digits.empty(); digits.remove_prefix(2)) {
+    const int byte = HexPair(digits);
+    if (byte < 0) return std::nullopt;
+    bytes.push_back(static_cast<char>(byte));
+  }
+  return bytes;
+}
+
+int HexPair(std::string_view digits) {
+  if (digits.size() < 2) return -1;
+  uint8_t byte = 0;
+  const char* const end = digits.data() + 2;
+  return std::from_chars(digits.data(), end, byte, 16).ptr == end ? byte : -1;
+}
+
+std::string HumanBytes(uint64_t bytes) {
+  if (bytes < 1000) return absl::StrFormat("%d B", bytes);
+  auto amount = static_cast<double>(bytes) / 1000;
+  const char* unit = "kMGTPE";
+  for (; amount >= 999.95; ++unit) amount /= 1000;
+  return absl::StrFormat("%.1f %cB", amount, *unit);
+}
+
+}  // namespace coppice::cli

@@ -1,0 +1,50 @@
+// Writing any bytes as text.
+
+#ifndef COPPICE_TOOLS_CLI_TEXT_ESCAPE_H_
+#define COPPICE_TOOLS_CLI_TEXT_ESCAPE_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace coppice::cli {
+
+enum class EscapeFor : uint8_t {
+  // Backslash, tab, newline and carriage return as \\, \t, \n and \r; other
+  // control bytes and invalid UTF-8 as \xNN.
+  kFile,
+  // Also the non-ASCII characters that control a terminal or reorder text.
+  kTerminal,
+  // As for a terminal, but backslashes stay. Not reversible.
+  kMessage,
+  // As for a message, but tabs and line ends stay too.
+  kSpreadsheet,
+};
+
+void AppendEscaped(std::string& out, std::string_view bytes, EscapeFor purpose);
+void AppendByteEscape(std::string& out, char byte);
+
+// For a message or a report: escaped, and cut short if it is long.
+std::string Excerpt(std::string_view bytes, size_t max_bytes = 60);
+
+// The size of the longest start of `bytes` that is valid UTF-8.
+size_t ValidUtf8Size(std::string_view bytes);
+inline bool IsUtf8(std::string_view bytes) {
+  return ValidUtf8Size(bytes) == bytes.size();
+}
+
+// In lower case.
+std::string ToHex(std::string_view bytes);
+// Takes pairs of digits in either case.
+std::optional<std::string> FromHex(std::string_view digits);
+// Negative if `digits` does not start with two.
+int HexPair(std::string_view digits);
+
+// "1.5 MB" and the like.
+std::string HumanBytes(uint64_t bytes);
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_TEXT_ESCAPE_H_

@@ -1,0 +1,105 @@
+#include "tools/cli/text/report.h"
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
+#include "tools/cli/text/output.h"
+
+namespace coppice::cli {
+namespace {
+
+std::string Label(const std::string& name) {
+  return absl::StrReplaceAll(name, {{"_", " "}});
+}
+
+std::string ScalarText(const Report& value) {
+  if (value.is_null()) return "-";
+  if (value.is_boolean()) return value.get<bool>() ? "yes" : "no";
+  return value.is_string() ? value.get<std::string>() : value.dump();
+}
+
+bool IsFlat(const Report& object) {
+  return object.is_object() &&
+         std::all_of(object.begin(), object.end(),
+                     [](const Report& value) { return value.is_primitive(); });
+}
+
+size_t DisplayWidth(const std::string& text) {
+  return std::count_if(text.begin(), text.end(),
+                       [](char c) { return (c & 0xC0) != 0x80; });
+}
+
+void AppendTable(const Report& rows, const std::string& indent,
+                 std::string& out) {
+  std::vector<std::string> lines(rows.size() + 1, indent);
+  for (const auto& [name, first] : rows.front().items()) {
+    std::vector<std::string> cells = {Label(name)};
+    for (const Report& row : rows) {
+      cells.push_back(ScalarText(row.value(name, Report())));
+    }
+    size_t width = 0;
+    for (const auto& cell : cells) width = std::max(width, DisplayWidth(cell));
+    for (size_t i = 0; i < cells.size(); ++i) {
+      const std::string padding(width - DisplayWidth(cells[i]), ' ');
+      lines[i] += first.is_number() ? padding + cells[i] : cells[i] + padding;
+      lines[i] += "  ";
+    }
+  }
+  for (const std::string& line : lines) {
+    out.append(line, 0, line.find_last_not_of(' ') + 1).push_back('\n');
+  }
+}
+
+// NOLINTNEXTLINE(misc-no-recursion): reports nest by design, not by input.
+void AppendObject(const Report& object, const std::string& indent,
+                  std::string& out) {
+  const std::string inner = indent + "  ";
+  for (const auto& [name, value] : object.items()) {
+    absl::StrAppend(&out, indent, Label(name), ":");
+    if (value.is_primitive()) {
+      absl::StrAppend(&out, " ", ScalarText(value));
+      if (name.ends_with("bytes") && value.is_number() && value >= 1000) {
+        absl::StrAppend(&out, " (", HumanBytes(value.get<uint64_t>()), ")");
+      }
+    } else if (value.empty()) {
+      out += " none";
+    }
+    out.push_back('\n');
+    if (value.is_object()) {
+      AppendObject(value, inner, out);
+    } else if (value.is_array() && !value.empty() &&
+               std::all_of(value.begin(), value.end(), IsFlat)) {
+      AppendTable(value, inner, out);
+    } else if (value.is_array()) {
+      for (const Report& item : value) {
+        if (item.is_object()) AppendObject(item, inner, out);
+        if (!item.is_object())
+          absl::StrAppend(&out, inner, ScalarText(item), "\n");
+      }
+    }
+  }
+}
+
+}  // namespace
+
+std::string ReportAsText(const Report& report) {
+  std::string text;
+  AppendObject(report, "", text);
+  return text;
+}
+
+absl::Status PrintReport(const Report& report, bool as_json) {
+  return Print(as_json ? report.dump(2) + "\n" : ReportAsText(report));
+}
+
+double Ratio(uint64_t dividend, uint64_t divisor) {
+  if (divisor == 0) return 0;
+  return std::round(100 * static_cast<double>(dividend) /
+                    static_cast<double>(divisor)) /
+         100;
+}
+
+}  // namespace coppice::cli

@@ -1,0 +1,28 @@
+// Reports are built once, as JSON, and shown either so or as text.
+
+#ifndef COPPICE_TOOLS_CLI_TEXT_REPORT_H_
+#define COPPICE_TOOLS_CLI_TEXT_REPORT_H_
+
+#include <cstdint>
+#include <nlohmann/json.hpp>
+#include <string>
+
+#include "absl/status/status.h"
+
+namespace coppice::cli {
+
+// Stored bytes go in through Excerpt(), so every string is safe to show.
+using Report = nlohmann::ordered_json;
+
+// An object becomes "name: value" lines, with nested ones indented, and a list
+// of flat objects becomes a table. Names that end in "bytes" get a unit too.
+std::string ReportAsText(const Report& report);
+
+absl::Status PrintReport(const Report& report, bool as_json);
+
+// To two decimal places, and zero if there is nothing to divide by.
+double Ratio(uint64_t dividend, uint64_t divisor);
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_TEXT_REPORT_H_

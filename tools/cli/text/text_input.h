@@ -1,0 +1,93 @@
+#ifndef COPPICE_TOOLS_CLI_TEXT_TEXT_INPUT_H_
+#define COPPICE_TOOLS_CLI_TEXT_TEXT_INPUT_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "tools/cli/text/byte_source.h"
+#include "tools/cli/text/decoder.h"
+
+namespace coppice::cli {
+
+inline constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
+
+// The one place where a file's way of being saved is undone. Parsers see UTF-8
+// in which every line, even the last, ends with a line feed.
+//
+// It holds a small window and never a whole line. A problem with the file cuts
+// the text short, and is then reported by status() and by Error(), with the
+// line that the parser has reached.
+class TextInput {
+ public:
+  TextInput(std::unique_ptr<ByteSource> source,
+            std::optional<std::string> encoding)
+      : source_(std::move(source)), encoding_(std::move(encoding)) {}
+
+  // What comes next: at least `min_bytes`, unless the text ends first.
+  std::string_view Peek(size_t min_bytes = 1) {
+    if (text_.size() - position_ < min_bytes) Fill(min_bytes);
+    return std::string_view(text_).substr(position_);
+  }
+
+  // Neither of these may pass a line feed.
+  void Skip(size_t size) { position_ += size; }
+  bool Take(std::string_view token) {
+    if (!Peek(token.size()).starts_with(token)) return false;
+    Skip(token.size());
+    return true;
+  }
+
+  bool TakeLineEnd();
+
+  // Moves text to `out` up to a line feed or either stop. False if `out` would
+  // then hold over `max_bytes`.
+  bool TakeUntil(char stop, char other_stop, size_t max_bytes,
+                 std::string& out);
+  // Also takes the line feed.
+  absl::Status TakeLine(size_t max_bytes, std::string& out);
+
+  // Passes byte-order marks, which joined files have in the middle too, and
+  // lines with nothing but `padding` on them. False at the end of the text.
+  bool SkipBlankLines(std::string_view padding = " ");
+
+  uint64_t line() const { return line_; }
+  uint64_t bytes_read() const { return bytes_read_; }
+  uint64_t total_bytes() const { return source_->size(); }
+
+  // Once the text has ended: whether that was the end of the file.
+  absl::Status status() const;
+  // InvalidArgument, naming the line.
+  absl::Status Error(const std::string& problem) const {
+    return ErrorAt(line_, problem);
+  }
+  absl::Status ErrorAt(uint64_t line, const std::string& problem) const;
+
+ private:
+  void Fill(size_t min_bytes);
+  absl::Status ReadPiece();
+  void AppendText(std::string_view decoded);
+
+  std::unique_ptr<ByteSource> source_;
+  std::optional<std::string> encoding_;
+  std::unique_ptr<Decoder> decoder_;
+  std::string raw_;
+  std::string decoded_;
+  uint64_t bytes_read_ = 0;
+  char last_decoded_ = '\n';
+  bool ended_ = false;
+  absl::Status problem_;
+
+  std::string text_;
+  size_t position_ = 0;
+  uint64_t line_ = 1;
+};
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_TEXT_TEXT_INPUT_H_
