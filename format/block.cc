@@ -8,6 +8,36 @@
 #include "format/limits.h"
 
 namespace coppice::format {
+namespace {
+
+constexpr uint64_t kMaxColumnSize = std::numeric_limits<uint32_t>::max();
+
+struct Head {
+  uint64_t shared;
+  uint64_t suffix_size;
+  uint64_t tag;
+};
+
+// Loads four bytes, whatever is left.
+[[gnu::always_inline]] inline Head ReadHead(ByteReader& in) {
+  // Nearly every head is two varints of one byte, and one of one or two.
+  const auto word = Load<uint32_t>(in.rest().data());
+  const uint32_t long_tag = (word >> 23) & 1;
+  if (((word & 0x8080) | ((word >> 31) & long_tag)) == 0) [[likely]] {
+    in.Bytes(3 + long_tag);
+    return {word & 0x7F, (word >> 8) & 0x7F,
+            ((word >> 16) & 0x7F) | (((word >> 24) << 7) & -long_tag)};
+  }
+  const Head head = {in.Varint(), in.Varint(), in.Varint()};
+  if (head.shared > kMaxKeyBytes ||
+      head.suffix_size > kMaxKeyBytes - head.shared ||
+      head.tag > kMaxColumnSize) {
+    in.Fail();
+  }
+  return head;
+}
+
+}  // namespace
 
 bool CodeTables::Parse(std::string_view bytes) {
   ByteReader in(bytes);
@@ -66,35 +96,30 @@ bool Block::DecodeKeys(const BitSpan& heads, const BitSpan& suffixes) {
 }
 
 bool Block::ParseHeads(std::string_view heads) {
-  constexpr uint64_t kMaxOffset = std::numeric_limits<uint32_t>::max();
   ByteReader in(heads);
   uint64_t suffix_end = 0;
   uint64_t value_end = 0;
   uint64_t key_size = 0;
   size_t count = 0;
   for (; !in.empty(); ++count) {
-    const uint64_t shared = in.Varint();
-    const uint64_t suffix_size = in.Varint();
-    const uint64_t tag = in.Varint();
-    if (count == kMaxBlockEntries || shared > key_size ||
-        suffix_size > kMaxKeyBytes - shared || tag > kMaxOffset ||
-        (suffix_size == 0 && count > 0) ||
-        (tag != kTombstoneTag && tag < kFirstPutTag)) {
+    const Head head = ReadHead(in);
+    if (count == kMaxBlockEntries || head.shared > key_size ||
+        head.tag - 1 < kFirstPutTag - 1) {
       return false;
     }
     slots_[count] = {.suffix_begin = static_cast<uint32_t>(suffix_end),
                      .value_begin = static_cast<uint32_t>(value_end),
-                     .shared = static_cast<uint16_t>(shared),
-                     .tombstone = tag == kTombstoneTag};
-    key_size = shared + suffix_size;
-    suffix_end += suffix_size;
-    value_end += std::max(tag, kFirstPutTag) - kFirstPutTag;
+                     .shared = static_cast<uint16_t>(head.shared),
+                     .tombstone = head.tag == kTombstoneTag};
+    key_size = head.shared + head.suffix_size;
+    suffix_end += head.suffix_size;
+    value_end += std::max(head.tag, kFirstPutTag) - kFirstPutTag;
   }
   slots_[count].suffix_begin = static_cast<uint32_t>(suffix_end);
   slots_[count].value_begin = static_cast<uint32_t>(value_end);
   size_ = count;
   return in.ok() && count > 0 && suffix_end == suffixes_.size() &&
-         value_end == values_.size && value_end <= kMaxOffset;
+         value_end == values_.size && value_end <= kMaxColumnSize;
 }
 
 Block::Position Block::Find(std::string_view key) const {

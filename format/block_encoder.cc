@@ -52,9 +52,9 @@ void BlockEncoder::Encode(const PendingBlock& block, Place place,
 
   const size_t begin = out.size();
   for (const CodedColumn& column : coded_) {
-    AppendVarint(out, column.size << 2 | static_cast<uint8_t>(column.codec));
+    AppendVarint(out, column.size() << 2 | static_cast<uint8_t>(column.codec));
   }
-  for (const CodedColumn& column : coded_) out.append(column.bytes.view());
+  for (const CodedColumn& column : coded_) out.append(column.bytes());
   AppendChecksum(out, begin, place);
 }
 

@@ -72,10 +72,10 @@ void SegmentBuilder::Finish() {
   output_.append(footer_.Encode(options_.id));
 }
 
-void SegmentBuilder::DiscardOutput() {
-  discarded_bytes_ += output_.size();
+void SegmentBuilder::DiscardOutput(size_t size_bytes) {
+  discarded_bytes_ += size_bytes;
   discarded_raw_bytes_ = raw_bytes();
-  output_.clear();
+  output_.erase(0, size_bytes);
 }
 
 size_t SegmentBuilder::memory_bytes() const {

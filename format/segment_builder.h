@@ -45,12 +45,13 @@ class SegmentBuilder {
 
   void Finish();
 
-  // The bytes made, and the raw bytes taken, since the last DiscardOutput().
+  // The bytes made and not yet discarded, and the raw bytes taken since the
+  // last DiscardOutput().
   std::string_view output() const { return output_; }
   uint64_t output_raw_bytes() const {
     return raw_bytes() - discarded_raw_bytes_;
   }
-  void DiscardOutput();
+  void DiscardOutput(size_t size_bytes);
 
   bool empty() const { return !first_key_ && deletions_.empty(); }
   uint64_t raw_bytes() const { return footer_.raw_bytes; }

@@ -3,6 +3,7 @@
 #ifndef COPPICE_FORMAT_SEGMENT_READER_H_
 #define COPPICE_FORMAT_SEGMENT_READER_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -50,7 +51,16 @@ class SegmentReader {
   absl::StatusOr<uint32_t> FindBlock(std::string_view key) const;
 
   absl::Status LoadBlock(uint32_t number, Block& block) const {
-    return block.Load(tables_, file_, {salt_, trie_.BlockOffset(number)});
+    // Asks for its cache lines together, rather than as they are read.
+    constexpr uint64_t kMaxPrefetchBytes = 2048;
+    const uint64_t begin = trie_.BlockOffset(number);
+    const uint64_t end =
+        std::min<uint64_t>({trie_.BlockOffset(number + 1),
+                            begin + kMaxPrefetchBytes, file_.size()});
+    for (uint64_t at = begin & ~uint64_t{63}; at < end; at += 64) {
+      __builtin_prefetch(file_.data() + at);
+    }
+    return block.Load(tables_, file_, {salt_, begin});
   }
 
   // Counts the puts below `key`, from the trie's counts and one block.

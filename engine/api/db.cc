@@ -110,10 +110,7 @@ absl::Status DB::Flush() {
 }
 
 absl::Status DB::Compact() {
-  return store_->KeepOpenFor([](WriteSide& side) -> absl::Status {
-    COPPICE_RETURN_IF_ERROR(side.writer.Flush(engine::Effort::kHasty));
-    return side.compactor.CompactAll();
-  });
+  return store_->KeepOpenFor([](WriteSide& side) { return side.Compact(); });
 }
 
 absl::Status DB::Checkpoint(const std::filesystem::path& dir) {

@@ -11,6 +11,7 @@
 namespace coppice::engine {
 namespace {
 
+constexpr std::chrono::milliseconds kCalmDelay(250);
 constexpr std::chrono::milliseconds kFirstRetryDelay(100);
 constexpr std::chrono::milliseconds kLongestRetryDelay(30'000);
 
@@ -34,9 +35,10 @@ absl::Status BackgroundTask::StartThread(const char* name) {
 void BackgroundTask::Wake() {
   const MutexLock lock(mutex_);
   due_ = true;
+  calm_ = false;
   changed_.NotifyAll();
   while (!threaded_ && due_ && !running_ && !stopped_) {
-    RunStep();
+    calm_ = RunStep();
     if (!status_.ok()) break;
   }
 }
@@ -68,8 +70,13 @@ void BackgroundTask::Loop() {
       changed_.Wait(mutex_);
       continue;
     }
-    RunStep();
-    if (status_.ok()) {
+    if (RunStep()) {
+      calm_ = true;
+      const auto deadline = CondVar::Clock::now() + kCalmDelay;
+      while (calm_ && !stopped_ && CondVar::Clock::now() < deadline) {
+        changed_.WaitUntil(mutex_, deadline);
+      }
+    } else if (status_.ok()) {
       delay = kFirstRetryDelay;
     } else if (!stopped_) {
       // A new wake ends the wait, since whatever failed may work by now.
@@ -79,15 +86,18 @@ void BackgroundTask::Loop() {
   }
 }
 
-void BackgroundTask::RunStep() {
+bool BackgroundTask::RunStep() {
+  const bool calm = calm_;
   due_ = false;
   running_ = true;
   mutex_.Unlock();
-  const absl::StatusOr<bool> more = step_();
+  const absl::StatusOr<Next> next = step_(calm);
   mutex_.Lock();
   running_ = false;
-  due_ = due_ || more.value_or(true);
-  status_ = more.status();
+  status_ = next.status();
+  const bool woken = due_;
+  due_ = woken || next.value_or(Next::kMore) != Next::kNothing;
+  return !woken && next.value_or(Next::kMore) == Next::kMoreIfCalm;
 }
 
 }  // namespace coppice::engine

@@ -1,6 +1,7 @@
 #ifndef COPPICE_ENGINE_COMPACTION_BACKGROUND_TASK_H_
 #define COPPICE_ENGINE_COMPACTION_BACKGROUND_TASK_H_
 
+#include <cstdint>
 #include <functional>
 #include <thread>
 #include <utility>
@@ -11,11 +12,17 @@
 
 namespace coppice::engine {
 
-// When woken, repeats a step until it returns false. After an error it tries
-// again, waiting longer each time. Thread-safe.
+// When woken, repeats a step for as long as that has more to do. After an error
+// it tries again, waiting longer each time. Thread-safe.
 class BackgroundTask {
  public:
-  using Step = std::function<absl::StatusOr<bool>()>;
+  enum class Next : uint8_t {
+    kNothing,
+    kMore,
+    kMoreIfCalm,  // Unless it is woken first, the next step is told `calm`.
+  };
+  // `calm` says that nobody has woken the task for a while.
+  using Step = std::function<absl::StatusOr<Next>(bool calm)>;
 
   explicit BackgroundTask(Step step) : step_(std::move(step)) {}
   ~BackgroundTask() { Stop(); }
@@ -34,8 +41,8 @@ class BackgroundTask {
 
  private:
   void Loop() ABSL_LOCKS_EXCLUDED(mutex_);
-  // Releases the mutex meanwhile.
-  void RunStep() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Releases the mutex meanwhile. Returns whether to wait for calm.
+  bool RunStep() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const Step step_;
   std::thread thread_;
@@ -43,6 +50,7 @@ class BackgroundTask {
   CondVar changed_;
   bool threaded_ ABSL_GUARDED_BY(mutex_) = false;
   bool due_ ABSL_GUARDED_BY(mutex_) = false;
+  bool calm_ ABSL_GUARDED_BY(mutex_) = false;
   bool running_ ABSL_GUARDED_BY(mutex_) = false;
   bool stopped_ ABSL_GUARDED_BY(mutex_) = false;
   absl::Status status_ ABSL_GUARDED_BY(mutex_);

@@ -1,13 +1,15 @@
 #include "engine/compaction/compactor.h"
 
 #include <algorithm>
+#include <span>
 
 #include "absl/cleanup/cleanup.h"
 #include "engine/compaction/merge_policy.h"
-#include "engine/read/current_view.h"
 #include "format/status_macros.h"
 
 namespace coppice::engine {
+
+using RunSpan = std::span<const RunPtr>;
 
 Compactor::Compactor(Catalog& catalog, const SegmentWriter& writer,
                      const Settings& settings, const std::atomic<bool>& closing)
@@ -15,67 +17,97 @@ Compactor::Compactor(Catalog& catalog, const SegmentWriter& writer,
       writer_(writer),
       settings_(settings),
       closing_(closing),
-      task_([this] { return BackgroundStep(); }) {}
+      task_([this](bool calm) { return BackgroundStep(calm); }) {}
 
-absl::Status Compactor::CompactAll() {
+template <typename Choose>
+bool Compactor::AddJob(Choose choose, const Cancelled& cancelled, bool polish) {
+  const std::vector<RunPtr> runs = catalog_.contents().view.runs;
+  const RunSpan inputs = runs.empty() ? RunSpan() : choose(RunSpan(runs));
+  if (inputs.empty()) return false;
+  const bool oldest = inputs.back() == runs.back();
+  const SegmentRecipe recipe = {
+      .effort = oldest ? Effort::kThorough : Effort::kQuick,
+      .keep_deletions = !oldest,
+      .cancelled = cancelled};
+  jobs_.push_back(
+      std::make_shared<MergeJob>(inputs, settings_, recipe, polish));
+  return true;
+}
+
+absl::Status Compactor::CompactAll(absl::FunctionRef<absl::Status()> flush) {
   ++callers_;
   const absl::Cleanup resume = [this] {
     --callers_;
     task_.Wake();
   };
+  COPPICE_RETURN_IF_ERROR(flush());
+  const Cancelled cancelled = [this] { return closing_.load(); };
   const MutexLock lock(mutex_);
   jobs_.clear();
-  std::shared_ptr<const MergeJob> job;
-  {  // Holding on to these would keep the merged segments on disk.
-    const std::vector<RunPtr> runs = catalog_.contents().view.runs;
-    if (runs.empty()) return absl::OkStatus();
-    job = AddJob(runs, runs, &closing_, /*polish=*/true);
+  if (!AddJob([](RunSpan runs) { return runs; }, cancelled, /*polish=*/true)) {
+    return absl::OkStatus();
   }
-  while (!job->done()) {
-    if (closing_) return ClosedError();
-    PlanJob();
+  for (const std::shared_ptr<const MergeJob> job = jobs_.back();
+       !job->done();) {
+    PlanJob(cancelled);
     COPPICE_RETURN_IF_ERROR(StepNextJob());
   }
   return absl::OkStatus();
 }
 
-absl::Status Compactor::MergeSurplus() {
+absl::Status Compactor::Tidy() {
+  const auto choose = [this](RunSpan runs) {
+    const RunSpan raw = ChooseUncompressed(runs, settings_.options.compression);
+    return raw.empty() ? ChooseSurplus(runs) : raw;
+  };
   const MutexLock lock(mutex_);
   jobs_.clear();
-  while (true) {  // Each job leaves fewer runs.
-    if (jobs_.empty()) {
-      const std::vector<RunPtr> runs = catalog_.contents().view.runs;
-      const std::span<const RunPtr> surplus = ChooseSurplus(runs);
-      if (surplus.empty()) return absl::OkStatus();
-      AddJob(surplus, runs, /*cancelled=*/nullptr, /*polish=*/false);
-    }
+  // Each job leaves fewer runs, or fewer raw ones.
+  while (!jobs_.empty() || AddJob(choose, [] { return false; })) {
     COPPICE_RETURN_IF_ERROR(StepNextJob());
   }
+  return absl::OkStatus();
 }
 
-absl::StatusOr<bool> Compactor::BackgroundStep() {
-  if (callers_ > 0 || closing_) return false;
+absl::StatusOr<BackgroundTask::Next> Compactor::BackgroundStep(bool calm) {
+  using Next = BackgroundTask::Next;
+  const Cancelled cancelled = [this] { return callers_ > 0 || closing_; };
+  if (cancelled()) return Next::kNothing;
   const MutexLock lock(mutex_);
-  PlanJob();
-  if (jobs_.empty()) return false;
-  COPPICE_RETURN_IF_ERROR(StepNextJob());
-  return true;
-}
-
-void Compactor::PlanJob() {
-  const std::vector<RunPtr> runs = catalog_.contents().view.runs;
-  std::span<const RunPtr> choice;
-  if (!jobs_.empty()) {
-    choice = ChooseTier({runs.begin(), std::find(runs.begin(), runs.end(),
-                                                 jobs_.back()->newest_run())});
-  } else if (!runs.empty()) {
-    choice = ChooseTier(std::span(runs).first(runs.size() - 1));
-    // If the oldest run is damaged, the young ones must still get merged.
-    if ((choice.empty() || !last_step_failed_) && IsFullMergeDue(runs)) {
-      choice = runs;
+  PlanJob(cancelled);
+  if (jobs_.empty()) {
+    // While writes pour in, the next merge will compress these anyway.
+    bool any_raw = false;
+    const auto choose = [&](RunSpan runs) {
+      const RunSpan raw =
+          ChooseUncompressed(runs, settings_.options.compression);
+      any_raw = !raw.empty();
+      return calm ? raw : RunSpan();
+    };
+    if (!AddJob(choose, cancelled)) {
+      return any_raw ? Next::kMoreIfCalm : Next::kNothing;
     }
   }
-  if (!choice.empty()) AddJob(choice, runs, &closing_, /*polish=*/false);
+  const absl::Status stepped = StepNextJob();
+  if (cancelled()) return Next::kNothing;
+  COPPICE_RETURN_IF_ERROR(stepped);
+  return Next::kMore;
+}
+
+void Compactor::PlanJob(const Cancelled& cancelled) {
+  const RunPtr first_taken =
+      jobs_.empty() ? nullptr : jobs_.back()->newest_run();
+  const bool failed = last_step_failed_;
+  const auto choose = [&](RunSpan runs) {
+    if (first_taken != nullptr) {
+      return ChooseTier(
+          {runs.begin(), std::find(runs.begin(), runs.end(), first_taken)});
+    }
+    const RunSpan tier = ChooseTier(runs.first(runs.size() - 1));
+    // If the oldest run is damaged, the young ones must still get merged.
+    return (tier.empty() || !failed) && IsFullMergeDue(runs) ? runs : tier;
+  };
+  AddJob(choose, cancelled);
 }
 
 absl::Status Compactor::StepNextJob() {
@@ -87,19 +119,6 @@ absl::Status Compactor::StepNextJob() {
     return !stepped.ok() || job->done();
   });
   return stepped;
-}
-
-std::shared_ptr<MergeJob> Compactor::AddJob(std::span<const RunPtr> inputs,
-                                            std::span<const RunPtr> all_runs,
-                                            const std::atomic<bool>* cancelled,
-                                            bool polish) {
-  const bool oldest = inputs.back() == all_runs.back();
-  const SegmentRecipe recipe = {
-      .effort = oldest ? Effort::kThorough : Effort::kQuick,
-      .keep_deletions = !oldest,
-      .cancelled = cancelled};
-  return jobs_.emplace_back(
-      std::make_shared<MergeJob>(inputs, settings_, recipe, polish));
 }
 
 }  // namespace coppice::engine

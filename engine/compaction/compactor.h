@@ -3,11 +3,12 @@
 
 #include <atomic>
 #include <cstddef>
+#include <functional>
 #include <memory>
-#include <span>
 #include <vector>
 
 #include "absl/base/thread_annotations.h"
+#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "engine/catalog.h"
 #include "engine/compaction/background_task.h"
@@ -29,24 +30,29 @@ class Compactor {
   // Wake it when a run is added.
   BackgroundTask& task() { return task_; }
 
-  // Merges all the runs there are now into one, in this thread.
-  absl::Status CompactAll() ABSL_LOCKS_EXCLUDED(mutex_);
+  // Calls `flush`, and then merges all the runs there are into one, in this
+  // thread.
+  absl::Status CompactAll(absl::FunctionRef<absl::Status()> flush)
+      ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // For closing. Keeps programs that never stay open long enough for the
-  // background task from leaving ever more runs.
-  absl::Status MergeSurplus() ABSL_LOCKS_EXCLUDED(mutex_);
+  // For closing: compresses what was left raw, and merges surplus runs. Without
+  // it, programs that never stay open long would leave ever more of both.
+  absl::Status Tidy() ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:
-  absl::StatusOr<bool> BackgroundStep() ABSL_LOCKS_EXCLUDED(mutex_);
+  using Cancelled = std::function<bool()>;
+
+  absl::StatusOr<BackgroundTask::Next> BackgroundStep(bool calm)
+      ABSL_LOCKS_EXCLUDED(mutex_);
   // Starts a job if one is due among the runs that are newer than all jobs.
-  void PlanJob() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void PlanJob(const Cancelled& cancelled)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Starts a job on what choose(runs) returns, unless that is empty.
+  template <typename Choose>
+  bool AddJob(Choose choose, const Cancelled& cancelled, bool polish = false)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Steps the job whose turn it is. An error abandons all of them.
   absl::Status StepNextJob() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  std::shared_ptr<MergeJob> AddJob(std::span<const RunPtr> inputs,
-                                   std::span<const RunPtr> all_runs,
-                                   const std::atomic<bool>* cancelled,
-                                   bool polish)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   Catalog& catalog_;
   const SegmentWriter& writer_;

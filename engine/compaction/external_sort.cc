@@ -75,7 +75,7 @@ absl::StatusOr<RunPtr> ExternalSort::WriteSpills(size_t count,
 SegmentRecipe ExternalSort::Recipe(Effort effort) const {
   return {.effort = effort,
           .lineage = {.origin = format::Origin::kLoad},
-          .cancelled = &cancelled_};
+          .cancelled = [this] { return cancelled_.load(); }};
 }
 
 }  // namespace coppice::engine

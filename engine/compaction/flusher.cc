@@ -11,9 +11,9 @@ Flusher::Flusher(Catalog& catalog, const SegmentWriter& writer,
     : catalog_(catalog),
       writer_(writer),
       merges_(merges),
-      task_([this]() -> absl::StatusOr<bool> {
+      task_([this](bool /*calm*/) -> absl::StatusOr<BackgroundTask::Next> {
         COPPICE_RETURN_IF_ERROR(FlushFrozen(Effort::kHasty));
-        return false;
+        return BackgroundTask::Next::kNothing;
       }) {}
 
 absl::Status Flusher::FlushFrozen(Effort effort) {

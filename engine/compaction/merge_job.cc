@@ -64,6 +64,7 @@ bool MergeJob::CanMove(const Segment& segment, bool alone) const {
       footer.thorough &&
       footer.codecs == CodecsFor(settings_.options.compression, recipe_.effort);
   return (recipe_.keep_deletions || !deletes) && (!polish_ || polished) &&
+         !AwaitsCompression(segment, settings_.options.compression) &&
          (alone || footer.raw_bytes >= settings_.movable_raw_bytes);
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdint>
 
+#include "engine/compaction/sampler.h"
 #include "engine/read/count.h"
 
 namespace coppice::engine {
@@ -78,6 +79,18 @@ std::span<const RunPtr> ChooseSurplus(std::span<const RunPtr> runs) {
     if (FileBytes(rival) < FileBytes(cheapest)) cheapest = rival;
   }
   return cheapest;
+}
+
+std::span<const RunPtr> ChooseUncompressed(std::span<const RunPtr> runs,
+                                           Compression compression) {
+  const auto is_raw = [compression](const RunPtr& run) {
+    return std::any_of(run->segments().begin(), run->segments().end(),
+                       [compression](const SegmentPtr& segment) {
+                         return AwaitsCompression(*segment, compression);
+                       });
+  };
+  const auto begin = std::find_if(runs.begin(), runs.end(), is_raw);
+  return {begin, std::find_if_not(begin, runs.end(), is_raw)};
 }
 
 std::chrono::nanoseconds WriteDelay(size_t run_count, size_t batch_bytes) {

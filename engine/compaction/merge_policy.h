@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <span>
 
+#include "coppice/options.h"
 #include "engine/read/run.h"
 
 namespace coppice::engine {
@@ -23,6 +24,10 @@ std::span<const RunPtr> ChooseTier(std::span<const RunPtr> runs);
 
 // If there are too many runs for reads to be quick, the cheapest few.
 std::span<const RunPtr> ChooseSurplus(std::span<const RunPtr> runs);
+
+// The newest runs that were left raw for haste.
+std::span<const RunPtr> ChooseUncompressed(std::span<const RunPtr> runs,
+                                           Compression compression);
 
 // How long to hold up a write when merging has fallen behind. It rises from
 // nothing as runs pile up, so writers slow to the pace that merging can keep.

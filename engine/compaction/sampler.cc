@@ -35,11 +35,18 @@ format::PendingBlock ReadBlock(Source& source, size_t max_value_bytes) {
 }  // namespace
 
 format::CodecSet CodecsFor(Compression compression, Effort effort) {
-  if (effort == Effort::kSpill) compression = Compression::kNone;
   const bool automatic = compression == Compression::kAuto;
+  if (effort == Effort::kSpill || (effort == Effort::kHasty && automatic)) {
+    return {.huffman = false, .lzw = false};
+  }
   return {.huffman = automatic || compression == Compression::kHuffman,
-          .lzw = (automatic && effort != Effort::kHasty) ||
-                 compression == Compression::kLzw};
+          .lzw = automatic || compression == Compression::kLzw};
+}
+
+bool AwaitsCompression(const Segment& segment, Compression compression) {
+  const format::SegmentFooter& footer = segment.footer();
+  return compression == Compression::kAuto && !footer.thorough &&
+         footer.codecs == CodecsFor(compression, Effort::kHasty);
 }
 
 absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,

@@ -9,6 +9,7 @@
 
 #include "absl/status/statusor.h"
 #include "engine/compaction/sorted_input.h"
+#include "engine/read/segment.h"
 #include "engine/settings.h"
 #include "format/codec/column_codec.h"
 #include "format/pending_block.h"
@@ -18,12 +19,15 @@ namespace coppice::engine {
 // How much a segment is worth, by how long it is likely to live.
 enum class Effort : uint8_t {
   kSpill,     // A bulk load's scratch: raw, unfiltered and unsynced.
-  kHasty,     // Writers are waiting: under kAuto, Huffman alone.
+  kHasty,     // Writers may be waiting: under kAuto, raw for now.
   kQuick,     // A young run: small phrase tables.
   kThorough,  // The oldest run, where most data ends up.
 };
 
 format::CodecSet CodecsFor(Compression compression, Effort effort);
+
+// Whether it was left raw only for haste.
+bool AwaitsCompression(const Segment& segment, Compression compression);
 
 struct Sample {
   std::vector<format::PendingBlock> blocks;

@@ -1,13 +1,13 @@
 #include "engine/compaction/segment_writer.h"
 
 #include <algorithm>
+#include <bit>
 #include <memory>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
 #include "engine/compaction/memtable_input.h"
 #include "engine/read/current_view.h"
-#include "format/limits.h"
 #include "format/status_macros.h"
 
 namespace coppice::engine {
@@ -42,7 +42,7 @@ absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
   if (builder->empty()) return step;
 
   builder->Finish();
-  COPPICE_RETURN_IF_ERROR(Drain(*builder, *file));
+  COPPICE_RETURN_IF_ERROR(Drain(*builder, builder->output().size(), *file));
   if (!spill) COPPICE_RETURN_IF_ERROR(file->Sync());
   COPPICE_ASSIGN_OR_RETURN(step.segment, Segment::Open(folder, id.store, name));
   if (!spill) std::move(remove_file).Cancel();
@@ -106,13 +106,11 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
     format::SegmentBuilder& builder, WritableFile& file) const {
   // The rest of the writer's memory holds the code tables and this buffer.
   const size_t index_bytes = settings_.segment_writer_bytes * 5 / 8;
-  const size_t buffer_bytes =
-      std::min(settings_.segment_writer_bytes / 16, format::kMiB);
-  for (; source.valid(); source.Advance()) {
-    if (recipe.cancelled != nullptr &&
-        recipe.cancelled->load(std::memory_order_relaxed)) {
-      return ClosedError();
-    }
+  // Aligned writes of a huge page let the page cache keep it as one.
+  const size_t buffer_bytes = std::min(
+      std::bit_floor(settings_.segment_writer_bytes / 8), kHugePageBytes);
+  for (uint64_t count = 0; source.valid(); source.Advance()) {
+    if (count++ % 64 == 0 && recipe.cancelled()) return ClosedError();
     format::MaybeValue value;
     if (source.is_tombstone() && !recipe.keep_deletions) continue;
     if (!builder.empty() &&
@@ -125,8 +123,8 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
       if (!value) break;
     }
     builder.Add(source.key(), value);
-    if (builder.output().size() >= buffer_bytes) {
-      COPPICE_RETURN_IF_ERROR(Drain(builder, file));
+    if (const size_t size = builder.output().size(); size >= buffer_bytes) {
+      COPPICE_RETURN_IF_ERROR(Drain(builder, size - size % buffer_bytes, file));
     }
   }
   COPPICE_RETURN_IF_ERROR(source.status());
@@ -134,10 +132,11 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
 }
 
 absl::Status SegmentWriter::Drain(format::SegmentBuilder& builder,
-                                  WritableFile& file) const {
-  COPPICE_RETURN_IF_ERROR(file.Append(builder.output(), {}));
-  files_.CountWritten(builder.output().size(), builder.output_raw_bytes());
-  builder.DiscardOutput();
+                                  size_t size_bytes, WritableFile& file) const {
+  COPPICE_RETURN_IF_ERROR(
+      file.Append(builder.output().substr(0, size_bytes), {}));
+  files_.CountWritten(size_bytes, builder.output_raw_bytes());
+  builder.DiscardOutput(size_bytes);
   return absl::OkStatus();
 }
 

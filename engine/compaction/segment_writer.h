@@ -1,7 +1,7 @@
 #ifndef COPPICE_ENGINE_COMPACTION_SEGMENT_WRITER_H_
 #define COPPICE_ENGINE_COMPACTION_SEGMENT_WRITER_H_
 
-#include <atomic>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
@@ -24,8 +24,8 @@ struct SegmentRecipe {
   format::Lineage lineage = {};
   // False if there is no older run for tombstones and ranges to hide keys in.
   bool keep_deletions = true;
-  // If this becomes true, writing ends with ClosedError().
-  const std::atomic<bool>* cancelled = nullptr;
+  // Asked now and then. If it says so, writing ends with ClosedError().
+  std::function<bool()> cancelled = [] { return false; };
 };
 
 // Writes segment files, synced and opened. After an error it leaves none. A
@@ -66,7 +66,8 @@ class SegmentWriter {
       Source& source, const SegmentRecipe& recipe,
       format::SegmentBuilder& builder, WritableFile& file) const;
 
-  absl::Status Drain(format::SegmentBuilder& builder, WritableFile& file) const;
+  absl::Status Drain(format::SegmentBuilder& builder, size_t size_bytes,
+                     WritableFile& file) const;
 
   StoreFiles& files_;
   const Settings& settings_;

@@ -17,10 +17,14 @@ namespace {
 
 // The window grows with the log, so that a small store stays small.
 constexpr uint64_t kMinWindowBytes = 64 * format::kKiB;
-constexpr uint64_t kMaxWindowBytes = 4 * format::kMiB;
+constexpr uint64_t kLogHugePageBytes = 2 * format::kMiB;
 
 // From here on one system call is cheaper than the page faults.
 constexpr size_t kDirectWriteBytes = 16 * format::kKiB;
+
+uint64_t RoundUp(uint64_t offset, uint64_t unit) {
+  return (offset + unit - 1) / unit * unit;
+}
 
 bool Reserve(const Descriptor& file, uint64_t begin, uint64_t end) {
   return Uninterrupted([&] {
@@ -61,39 +65,61 @@ absl::Status MappedLogFile::Append(std::string_view head,
   return absl::OkStatus();
 }
 
+absl::Status MappedLogFile::Sync() {
+  // On Linux this covers what was written through the mapping.
+  COPPICE_RETURN_IF_ERROR(file_.SyncData());
+  synced_size_ = size_;
+  if (window_is_huge_) {
+    // More syncs are likely, and each would write a whole huge page. Dropping
+    // them from the cache lets small ones take their place.
+    Unmap();
+    posix_fadvise(file_.number(), static_cast<off_t>(window_begin_), 0,
+                  POSIX_FADV_DONTNEED);
+  }
+  return absl::OkStatus();
+}
+
 absl::Status MappedLogFile::MoveWindow(size_t size_bytes) {
+  // Page faults are most of the cost of an unsynced write.
+  bool huge = size_ - synced_size_ >= kLogHugePageBytes / 2;
   const auto page_bytes = static_cast<uint64_t>(sysconf(_SC_PAGESIZE));
-  const auto page_end = [page_bytes](uint64_t offset) {
-    return (offset + page_bytes - 1) / page_bytes * page_bytes;
-  };
-  const uint64_t begin = size_ - size_ % page_bytes;
-  uint64_t end =
-      page_end(size_ + std::clamp(size_, kMinWindowBytes, kMaxWindowBytes));
+  const uint64_t unit = huge ? kLogHugePageBytes : page_bytes;
+  const uint64_t begin = size_ - size_ % unit;
+  uint64_t end = RoundUp(
+      size_ + std::clamp(size_, kMinWindowBytes,
+                         huge ? kLogHugePageBytes : kLogHugePageBytes / 2),
+      unit);
   if (!Reserve(file_, begin, end)) {
-    end = page_end(size_ + size_bytes);  // The disk may still have that much.
+    // The disk may still have room for this much.
+    huge = false;
+    end = RoundUp(size_ + size_bytes, page_bytes);
     if (!Reserve(file_, begin, end)) return file_.Error("extend");
   }
   void* const window =
       mmap(nullptr, end - begin, PROT_READ | PROT_WRITE, MAP_SHARED,
            file_.number(), static_cast<off_t>(begin));
   if (window == MAP_FAILED) return file_.Error("map");
-  const uint64_t previous_begin = window_begin_;
+  madvise(window, end - begin, huge ? MADV_HUGEPAGE : MADV_RANDOM);
   Unmap();
+  // Starts writing the finished part back, so that the sync which ends the log
+  // has little left to wait for. That sync still reports any failure.
+  if (begin > window_begin_) {
+    sync_file_range(file_.number(), static_cast<off_t>(window_begin_),
+                    static_cast<off_t>(begin - window_begin_),
+                    SYNC_FILE_RANGE_WRITE);
+  }
   window_ = static_cast<char*>(window);
   window_begin_ = begin;
   window_end_ = end;
-  // Starts writing the finished part back, so that the sync which ends the log
-  // has little left to wait for. That sync still reports any failure.
-  if (begin > previous_begin) {
-    sync_file_range(file_.number(), static_cast<off_t>(previous_begin),
-                    static_cast<off_t>(begin - previous_begin),
-                    SYNC_FILE_RANGE_WRITE);
-  }
+  window_is_huge_ = huge;
   return absl::OkStatus();
 }
 
 void MappedLogFile::Unmap() {
   if (window_ != nullptr) munmap(window_, window_end_ - window_begin_);
+  window_ = nullptr;
+  window_end_ = window_begin_;
+  window_is_huge_ = false;
 }
 
 }  // namespace coppice::engine

@@ -23,8 +23,7 @@ class MappedLogFile final : public WritableFile {
   ~MappedLogFile() override;
 
   absl::Status Append(std::string_view head, std::string_view tail) override;
-  // On Linux this covers what was written through the mapping.
-  absl::Status Sync() override { return file_.SyncData(); }
+  absl::Status Sync() override;
 
  private:
   // Reserves and maps the next stretch of the file, of at least `size_bytes`.
@@ -36,6 +35,8 @@ class MappedLogFile final : public WritableFile {
   char* window_ = nullptr;  // Maps [window_begin_, window_end_) of the file.
   uint64_t window_begin_ = 0;
   uint64_t window_end_ = 0;
+  bool window_is_huge_ = false;
+  uint64_t synced_size_ = 0;
 };
 
 }  // namespace coppice::engine

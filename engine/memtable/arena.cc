@@ -2,23 +2,14 @@
 
 #include <algorithm>
 
-#include "absl/base/config.h"
 #include "format/limits.h"
-
-#ifdef ABSL_HAVE_ADDRESS_SANITIZER
-#include <sanitizer/asan_interface.h>
-#else
-#define ASAN_POISON_MEMORY_REGION(address, size) ((void)(address), (void)(size))
-#define ASAN_UNPOISON_MEMORY_REGION(address, size) \
-  ((void)(address), (void)(size))
-#endif
 
 namespace coppice::engine {
 
 ArenaPool::ArenaPool(size_t limit_bytes)
     : limit_bytes_(limit_bytes),
       block_bytes_(
-          std::clamp(limit_bytes / 64, 4 * format::kKiB, format::kMiB)) {}
+          std::clamp(limit_bytes / 40, 4 * format::kKiB, kHugePageBytes)) {}
 
 ArenaPool::Block ArenaPool::Acquire(size_t size_bytes) {
   {
@@ -31,17 +22,16 @@ ArenaPool::Block ArenaPool::Acquire(size_t size_bytes) {
     }
     Trim();
   }
-  Block block = {std::make_unique_for_overwrite<char[]>(size_bytes),
-                 size_bytes};
-  ASAN_POISON_MEMORY_REGION(block.bytes.get(), size_bytes);
+  Block block(size_bytes);
+  Poison(block.data(), size_bytes);
   return block;
 }
 
 void ArenaPool::Release(Block block) {
-  ASAN_POISON_MEMORY_REGION(block.bytes.get(), block.size_bytes);
+  Poison(block.data(), block.size());
   const MutexLock lock(mutex_);
-  lent_bytes_ -= block.size_bytes;
-  if (block.size_bytes == block_bytes_) idle_.push_back(std::move(block));
+  lent_bytes_ -= block.size();
+  if (block.size() == block_bytes_) idle_.push_back(std::move(block));
   Trim();
 }
 
@@ -64,24 +54,29 @@ Arena::~Arena() {
 char* Arena::Allocate(size_t size_bytes) {
   const size_t padded = (size_bytes + kAlignment - 1) & ~(kAlignment - 1);
   char* result = nullptr;
-  if (padded > free_bytes_ && padded > pool_->block_bytes() / 4) {
+  // A memtable that stays small never takes a huge page.
+  constexpr size_t kFirstBlockBytes = 64 * format::kKiB;
+  const size_t next_block_bytes =
+      blocks_.empty() ? std::min(kFirstBlockBytes, pool_->block_bytes())
+                      : pool_->block_bytes();
+  if (padded > free_bytes_ && padded > next_block_bytes / 4) {
     result = NewBlock(padded);  // The current block keeps its remainder.
   } else {
     if (padded > free_bytes_) {
-      free_bytes_ = pool_->block_bytes();
+      free_bytes_ = next_block_bytes;
       free_ = NewBlock(free_bytes_);
     }
     result = free_;
     free_ += padded;
     free_bytes_ -= padded;
   }
-  ASAN_UNPOISON_MEMORY_REGION(result, size_bytes);
+  Unpoison(result, size_bytes);
   return result;
 }
 
 char* Arena::NewBlock(size_t size_bytes) {
   block_bytes_ += size_bytes;
-  return blocks_.emplace_back(pool_->Acquire(size_bytes)).bytes.get();
+  return blocks_.emplace_back(pool_->Acquire(size_bytes)).data();
 }
 
 }  // namespace coppice::engine

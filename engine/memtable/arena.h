@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "absl/base/thread_annotations.h"
+#include "engine/memtable/page_buffer.h"
 #include "engine/mutex.h"
 
 namespace coppice::engine {
@@ -17,10 +18,7 @@ namespace coppice::engine {
 // writer neither calls the allocator nor faults in fresh pages. Thread-safe.
 class ArenaPool {
  public:
-  struct Block {
-    std::unique_ptr<char[]> bytes;
-    size_t size_bytes;
-  };
+  using Block = PageBuffer;
 
   // Idle blocks are kept only while idle and lent ones fit in `limit_bytes`.
   explicit ArenaPool(size_t limit_bytes);

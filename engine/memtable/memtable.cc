@@ -22,12 +22,6 @@ constexpr size_t kRecordOverheadBytes =
 
 uint32_t HashTag(uint64_t hash) { return static_cast<uint32_t>(hash >> 32); }
 
-KeyNode** NewBuckets(size_t count) {
-  void* const buckets = std::calloc(count, sizeof(KeyNode*));
-  if (buckets == nullptr) std::abort();  // As `new` does, with no handler.
-  return static_cast<KeyNode**>(buckets);
-}
-
 // Makes a T in the arena, followed by `bytes`.
 template <typename T, typename... Fields>
 T* Make(Arena& arena, std::string_view bytes, Fields... fields) {
@@ -53,9 +47,9 @@ Memtable::Memtable(std::shared_ptr<ArenaPool> pool, size_t capacity_bytes,
       base_sequence_(base_sequence),
       bucket_count_(std::bit_ceil(std::max(
           capacity_bytes / (2 * kRecordOverheadBytes), expected_keys))),
-      buckets_(NewBuckets(bucket_count_)),
+      buckets_(bucket_count_ * sizeof(KeyNode*)),
       arena_(std::move(pool)),
-      overhead_bytes_(bucket_count_ * sizeof(KeyNode*)),
+      overhead_bytes_(buckets_.size()),
       sequence_(base_sequence) {}
 
 bool Memtable::HasRoomFor(size_t batch_bytes, size_t operations) const {

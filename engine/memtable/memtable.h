@@ -4,7 +4,6 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
-#include <cstdlib>
 #include <memory>
 #include <string_view>
 #include <vector>
@@ -12,6 +11,7 @@
 #include "absl/base/thread_annotations.h"
 #include "engine/memtable/arena.h"
 #include "engine/memtable/key_node.h"
+#include "engine/memtable/page_buffer.h"
 #include "engine/memtable/radix_sort.h"
 #include "engine/memtable/range_deletions.h"
 #include "engine/memtable/ternary_trie.h"
@@ -82,14 +82,9 @@ class Memtable {
       ABSL_LOCKS_EXCLUDED(index_mutex_);
 
  private:
-  struct Free {
-    void operator()(KeyNode** buckets) const {
-      std::free(static_cast<void*>(buckets));
-    }
-  };
-
   std::atomic_ref<KeyNode*> Bucket(uint64_t hash) const {
-    return std::atomic_ref(buckets_[hash & (bucket_count_ - 1)]);
+    return std::atomic_ref(reinterpret_cast<KeyNode**>(
+        buckets_.data())[hash & (bucket_count_ - 1)]);
   }
   KeyNode* FindInBucket(std::string_view key, uint64_t hash) const;
   void AddVersion(const format::Operation& operation, uint64_t sequence);
@@ -101,8 +96,7 @@ class Memtable {
   const size_t capacity_bytes_;
   const uint64_t base_sequence_;
   const size_t bucket_count_;
-  // From calloc(), which leaves the pages of a barely used table untouched.
-  const std::unique_ptr<KeyNode*[], Free> buckets_;
+  const PageBuffer buckets_;  // The head of each chain.
 
   Arena arena_;            // The writer's alone.
   size_t overhead_bytes_;  // Likewise: heap outside the arena.

@@ -38,13 +38,22 @@ WriteSide::WriteSide(Recovered recovered, const Settings& settings,
       flusher(catalog, segment_writer, compactor.task()),
       writer(*files, catalog, flusher, settings, pool) {}
 
+absl::Status WriteSide::Compact() {
+  return compactor.CompactAll([this]() -> absl::Status {
+    COPPICE_RETURN_IF_ERROR(flusher.FlushFrozen(Effort::kHasty));
+    // Either it is about to be merged, or it is all there is.
+    return writer.Flush(catalog.run_count() > 0 ? Effort::kHasty
+                                                : Effort::kThorough);
+  });
+}
+
 absl::Status WriteSide::Close() {
   if (lock == nullptr) return absl::OkStatus();
   compactor.task().Stop();
   flusher.task().Stop();
   absl::Status closed = writer.Close();
   // Only serves later readers, so it cannot make closing fail.
-  if (closed.ok()) compactor.MergeSurplus().IgnoreError();
+  if (closed.ok()) compactor.Tidy().IgnoreError();
   catalog.Close();
   lock.reset();
   return closed;

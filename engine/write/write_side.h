@@ -29,6 +29,8 @@ struct WriteSide {
   WriteSide(Recovered recovered, const Settings& settings,
             CurrentView& current_view);
 
+  absl::Status Compact();
+
   // No other call but a write may be in progress, and `closing` must be set.
   absl::Status Close();
 

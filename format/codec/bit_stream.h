@@ -3,9 +3,10 @@
 #ifndef COPPICE_FORMAT_CODEC_BIT_STREAM_H_
 #define COPPICE_FORMAT_CODEC_BIT_STREAM_H_
 
-#include <bit>
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <string_view>
 
 #include "format/byte_buffer.h"
@@ -17,109 +18,112 @@ constexpr uint64_t BytesForBits(uint64_t bits) {
   return bits / 8 + (bits % 8 != 0 ? 1 : 0);
 }
 
-// Replaces a buffer's contents. The last byte is always padded with zeros.
-class BitWriter {
+// From 1 to kMaxSize bits.
+class Bits {
  public:
-  explicit BitWriter(ByteBuffer& out) : out_(&out) { out.Clear(); }
+  static constexpr unsigned kMaxSize = 56;
 
-  uint64_t size_bits() const { return size_bits_; }
+  Bits() = default;
+  Bits(uint64_t value, unsigned size) : packed_(value << 8 | size) {}
 
-  // Takes 1 to 56 bits, with none set above them.
-  void Write(uint64_t bits, unsigned count) {
-    const size_t at = size_bits_ / 8;
-    const unsigned unsettled = size_bits_ % 8 + count;
-    recent_ = recent_ << count | bits;
-    size_bits_ += count;
-    out_->Resize((size_bits_ + 7) / 8);
-    Store(out_->data() + at, __builtin_bswap64(recent_ << (64 - unsettled)));
-  }
+  uint64_t value() const { return packed_ >> 8; }
+  unsigned size() const { return packed_ & 0xFF; }
 
-  // Elias gamma code of a number from 1 to 2^28 - 1.
-  void WriteGamma(uint32_t number) {
-    Write(number, 2 * std::bit_width(number) - 1);
+  Bits Then(Bits next) const {
+    return {value() << next.size() | next.value(), size() + next.size()};
   }
 
  private:
-  ByteBuffer* out_;
-  uint64_t recent_ = 0;
-  uint64_t size_bits_ = 0;
+  uint64_t packed_;
 };
 
-// A stretch of bits within `bytes`. Decoding is fastest if `bytes` goes on for
-// a word past the stretch.
+// A stretch of bits within `bytes`.
 struct BitSpan {
+  // Readers load whole words, so `bytes` must go on this far past the stretch.
+  static constexpr size_t kSlackBytes = 16;
+
   std::string_view bytes;
   uint64_t begin = 0;
   uint64_t size = 0;
 };
 
-// Never reads outside span.bytes: zeros follow it. Reading past the span's end
-// makes remaining() negative, which the caller checks once, at the end.
-class BitReader {
+// The 57 or more bits from `position` on, at the top of a word.
+inline uint64_t LoadBits(const char* bytes, uint64_t position) {
+  return __builtin_bswap64(Load<uint64_t>(bytes + position / 8))
+         << (position % 8);
+}
+
+// The last byte is always padded with zeros.
+class BitWriter {
  public:
-  static constexpr unsigned kRefillBits = 56;
+  uint64_t size_bits() const { return size_bits_; }
+  std::string_view bytes() const { return out_.view(); }
 
-  explicit BitReader(const BitSpan& span)
-      : bytes_(span.bytes),
-        next_(span.begin / 8),
-        remaining_(static_cast<int64_t>(span.size + span.begin % 8)) {
-    Refill();
-    Skip(span.begin % 8);
+  void Clear() {
+    out_.Clear();
+    size_bits_ = 0;
   }
 
-  int64_t remaining() const { return remaining_; }
-
-  // Makes at least kRefillBits available.
-  void Refill() {
-    window_ |= __builtin_bswap64(NextWord()) >> available_;
-    next_ += (63 - available_) / 8;
-    available_ |= kRefillBits;
+  // Writes every `stride`th of `items`.
+  void Write(std::span<const Bits> items, size_t stride = 1) {
+    out_.Reserve(out_.size() + items.size() * sizeof(Bits));
+    // Copies, since the stores could alias the members.
+    char* const bytes = out_.data();
+    uint64_t recent = recent_;
+    uint64_t size_bits = size_bits_;
+    for (size_t i = 0; i < items.size(); i += stride) {
+      const unsigned size = items[i].size();
+      recent = recent << size | items[i].value();
+      Store(bytes + size_bits / 8,
+            __builtin_bswap64(recent << (64 - size_bits % 8 - size)));
+      size_bits += size;
+    }
+    recent_ = recent;
+    size_bits_ = size_bits;
+    out_.Resize(BytesForBits(size_bits));
   }
 
-  // The available bits, at the top of the word.
-  uint64_t window() const { return window_; }
+  void Write(Bits bits) { Write({&bits, 1}); }
 
-  void Skip(unsigned count) {
-    window_ <<= count;
-    available_ -= count;
-    remaining_ -= count;
-  }
-
-  // Takes 1 to kRefillBits.
-  uint64_t Read(unsigned count) {
-    Refill();
-    const uint64_t bits = window_ >> (64 - count);
-    Skip(count);
-    return bits;
-  }
-
-  // Returns zero for a code that WriteGamma cannot write.
-  uint64_t ReadGamma() {
-    Refill();
-    const unsigned count = 2 * std::countl_zero(window_) + 1;
-    return count <= kRefillBits ? Read(count) : 0;
+  void Write(const BitWriter& other) {
+    for (uint64_t at = 0; at < other.size_bits_; at += Bits::kMaxSize) {
+      const auto size = static_cast<unsigned>(
+          std::min<uint64_t>(Bits::kMaxSize, other.size_bits_ - at));
+      Write(Bits(LoadBits(other.out_.data(), at) >> (64 - size), size));
+    }
   }
 
  private:
-  uint64_t NextWord() const {
-    if (next_ + 8 <= bytes_.size()) [[likely]] {
-      return Load<uint64_t>(bytes_.data() + next_);
-    }
-    return LoadTail(bytes_, next_);
+  ByteBuffer out_;
+  uint64_t recent_ = 0;
+  uint64_t size_bits_ = 0;
+};
+
+// Takes bits from a window that the caller refills. It checks nothing: the
+// caller stops once position() has reached the end of its span.
+class BitReader {
+ public:
+  static constexpr unsigned kWindowBits = 57;
+
+  explicit BitReader(uint64_t position) : position_(position) {}
+
+  uint64_t position() const { return position_; }
+  // The next bits, at the top of the word.
+  uint64_t window() const { return window_; }
+
+  void Refill(const char* bytes) { window_ = LoadBits(bytes, position_); }
+
+  // Takes 1 to kWindowBits.
+  uint64_t Read(unsigned count) {
+    const uint64_t bits = window_ >> (-count % 64);
+    window_ <<= count;
+    position_ += count;
+    return bits;
   }
 
-  [[gnu::cold, gnu::noinline]] static uint64_t LoadTail(std::string_view bytes,
-                                                        size_t at) {
-    char word[8] = {};
-    if (at < bytes.size()) bytes.copy(word, sizeof(word), at);
-    return Load<uint64_t>(word);
-  }
-
-  std::string_view bytes_;
-  size_t next_;
+ private:
+  uint64_t position_;
   uint64_t window_ = 0;
-  unsigned available_ = 0;
-  int64_t remaining_;
 };
 
 }  // namespace coppice::format

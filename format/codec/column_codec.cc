@@ -1,6 +1,6 @@
 #include "format/codec/column_codec.h"
 
-#include <algorithm>
+#include <memory>
 
 namespace coppice::format {
 namespace {
@@ -45,7 +45,8 @@ ColumnEncoder::ColumnEncoder(std::span<const Text> sample, CodecSet codecs,
 
   // Evenly spread bytes are most likely noise. A quick trial on a part of the
   // sample tells, at a fraction of the cost of training.
-  CodedColumn coded;
+  const auto scratch = std::make_unique<CodedColumn>();  // Large for a stack.
+  CodedColumn& coded = *scratch;
   constexpr size_t kTrialDivisor = 8;
   if (!Pays(huffman_bits, raw_bits) && sample.size() >= 2 * kTrialDivisor) {
     std::vector<Text> part;
@@ -55,12 +56,12 @@ ColumnEncoder::ColumnEncoder(std::span<const Text> sample, CodecSet codecs,
     lzw_ = TrainLzw(part, {.max_symbols = training.max_symbols, .rounds = 1});
     EncodeAs(Codec::kLzw, part, coded);
     lzw_.reset();
-    if (!Pays(coded.size, RawBits(part))) return;
+    if (!Pays(coded.size(), RawBits(part))) return;
   }
   const LzwEncoder& lzw = lzw_.emplace(TrainLzw(sample, training));
   EncodeAs(Codec::kLzw, sample, coded);
   // Phrases decode faster than single bytes, so a tie goes to LZW.
-  const uint64_t lzw_bits = coded.size + table_bits(lzw);
+  const uint64_t lzw_bits = coded.size() + table_bits(lzw);
   if (!Pays(lzw_bits, raw_bits) || Pays(best_bits, lzw_bits)) lzw_.reset();
 }
 
@@ -79,9 +80,9 @@ void ColumnEncoder::Encode(std::span<const Text> texts, CodedColumn& out) {
   uint64_t best_bits = raw_bits;
   if (lzw_) {
     EncodeAs(Codec::kLzw, texts, out);
-    if (Pays(out.size, raw_bits)) {
+    if (Pays(out.size(), raw_bits)) {
       best = Codec::kLzw;
-      best_bits = out.size;
+      best_bits = out.size();
     }
   }
   // Where phrases halve the size, single bytes are not worth counting.
@@ -101,25 +102,19 @@ uint64_t ColumnEncoder::HuffmanBits(std::span<const Text> texts) const {
 void ColumnEncoder::EncodeAs(Codec codec, std::span<const Text> texts,
                              CodedColumn& out) {
   out.codec = codec;
-  out.size = 0;
   out.text_sizes.clear();
-  BitWriter bits(out.bytes);
+  out.raw.Clear();
+  out.bits.Clear();
   for (const Text& text : texts) {
-    switch (codec) {
-      case Codec::kRaw:
-        out.bytes.Append(text.bytes);
-        break;
-      case Codec::kHuffman:
-        huffman_->Encode(text.bytes, bits);
-        break;
-      case Codec::kLzw:
-        lzw_->Encode(text, bits);
-        break;
+    const uint64_t begin = out.size();
+    if (codec == Codec::kRaw) {
+      out.raw.Append(text.bytes);
+    } else {
+      if (codec == Codec::kHuffman) huffman_->Encode(text.bytes, out.lanes);
+      if (codec == Codec::kLzw) lzw_->Encode(text, out.lanes);
+      out.lanes.Finish(out.bits);
     }
-    const uint64_t end =
-        codec == Codec::kRaw ? out.bytes.size() : bits.size_bits();
-    out.text_sizes.push_back(end - out.size);
-    out.size = end;
+    out.text_sizes.push_back(out.size() - begin);
   }
 }
 
@@ -129,23 +124,6 @@ bool ColumnDecoder::Parse(ByteReader& in) {
   huffman_ = HuffmanDecoder::Parse(huffman);
   lzw_ = LzwDecoder::Parse(lzw);
   return in.ok() && (huffman_ || huffman.empty()) && (lzw_ || lzw.empty());
-}
-
-std::optional<std::string_view> ColumnDecoder::Decode(
-    Codec codec, const BitSpan& coded, std::string_view context,
-    size_t max_bytes, ByteBuffer& scratch) const {
-  switch (codec) {
-    case Codec::kRaw:
-      if (coded.size > max_bytes) break;
-      return coded.bytes.substr(coded.begin, coded.size);
-    case Codec::kHuffman:
-      if (!huffman_ || !huffman_->Decode(coded, max_bytes, scratch)) break;
-      return scratch.view();
-    case Codec::kLzw:
-      if (!lzw_ || !lzw_->Decode(coded, context, max_bytes, scratch)) break;
-      return scratch.view();
-  }
-  return std::nullopt;
 }
 
 }  // namespace coppice::format

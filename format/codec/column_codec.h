@@ -33,10 +33,18 @@ struct CodecSet {
 
 // Texts coded back to back. Sizes count bytes if raw, and otherwise bits.
 struct CodedColumn {
+  std::string_view bytes() const {
+    return codec == Codec::kRaw ? raw.view() : bits.bytes();
+  }
+  uint64_t size() const {
+    return codec == Codec::kRaw ? raw.size() : bits.size_bits();
+  }
+
   Codec codec = Codec::kRaw;
-  ByteBuffer bytes;
-  uint64_t size = 0;
   std::vector<uint64_t> text_sizes;
+  ByteBuffer raw;
+  BitWriter bits;
+  LaneWriter lanes;  // Scratch.
 };
 
 class ColumnEncoder {
@@ -68,7 +76,18 @@ class ColumnDecoder {
   std::optional<std::string_view> Decode(Codec codec, const BitSpan& coded,
                                          std::string_view context,
                                          size_t max_bytes,
-                                         ByteBuffer& scratch) const;
+                                         ByteBuffer& scratch) const {
+    if (codec == Codec::kRaw && coded.size <= max_bytes) {
+      return coded.bytes.substr(coded.begin, coded.size);
+    }
+    const bool decoded =
+        codec == Codec::kLzw
+            ? lzw_ && lzw_->Decode(coded, context, max_bytes, scratch)
+            : codec == Codec::kHuffman && huffman_ &&
+                  huffman_->Decode(coded, max_bytes, scratch);
+    if (!decoded) return std::nullopt;
+    return scratch.view();
+  }
 
  private:
   std::optional<HuffmanDecoder> huffman_;

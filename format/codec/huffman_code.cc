@@ -131,7 +131,7 @@ std::vector<Codeword> HuffmanCode::Codewords() const {
   for (unsigned length = 1; length <= kMaxLength; ++length) {
     for (uint32_t i = 0; i < population_[length]; ++i) {
       codewords.push_back(
-          {.bits = static_cast<uint16_t>(codewords.size() - to_rank_[length]),
+          {.value = static_cast<uint16_t>(codewords.size() - to_rank_[length]),
            .length = static_cast<uint8_t>(length)});
     }
   }

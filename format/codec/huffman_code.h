@@ -15,7 +15,9 @@
 namespace coppice::format {
 
 struct Codeword {
-  uint16_t bits = 0;
+  Bits bits() const { return {value, length}; }
+
+  uint16_t value = 0;
   uint8_t length = 0;
 };
 
@@ -27,7 +29,7 @@ class HuffmanCode {
  public:
   static constexpr unsigned kMaxLength = 16;
   static constexpr size_t kMaxSymbols = 1 << 15;
-  static constexpr int kReadsPerRefill = BitReader::kRefillBits / kMaxLength;
+  static constexpr size_t kReadsPerRefill = BitReader::kWindowBits / kMaxLength;
 
   // Takes up to kMaxSymbols counts, in any order. Every rank gets a codeword,
   // even with a count of zero.
@@ -41,10 +43,8 @@ class HuffmanCode {
 
   // Returns size() or more for an unassigned codeword. The caller refills.
   uint32_t ReadRank(BitReader& in) const {
-    const uint64_t window = in.window();
-    const unsigned length = lengths_[window >> (64 - kLookupBits)];
-    in.Skip(length);
-    return static_cast<uint32_t>(window >> (64 - length)) + to_rank_[length];
+    const unsigned length = lengths_[in.window() >> (64 - kLookupBits)];
+    return static_cast<uint32_t>(in.Read(length)) + to_rank_[length];
   }
 
  private:

@@ -1,6 +1,26 @@
 #include "format/codec/huffman_codec.h"
 
+#include "format/codec/text_sink.h"
+
 namespace coppice::format {
+namespace {
+
+class ByteSink : public TextSink<kSymbolsPerRound> {
+ public:
+  ByteSink(std::string_view bytes_by_rank, size_t max_bytes, ByteBuffer& out)
+      : TextSink(out, max_bytes), bytes_by_rank_(bytes_by_rank) {}
+
+  bool Put(uint32_t rank, BitReader& /*lane*/, const char* /*bytes*/) {
+    if (rank >= bytes_by_rank_.size()) return false;
+    *next_++ = bytes_by_rank_[rank];
+    return true;
+  }
+
+ private:
+  const std::string_view bytes_by_rank_;
+};
+
+}  // namespace
 
 void HuffmanEncoder::AppendTable(std::string& out) const {
   code_.code.AppendTo(out);
@@ -13,19 +33,9 @@ uint64_t HuffmanEncoder::CostBits(std::string_view text) const {
   return bits;
 }
 
-void HuffmanEncoder::Encode(std::string_view text, BitWriter& out) const {
-  constexpr size_t kBytesPerWrite = 3;
+void HuffmanEncoder::Encode(std::string_view text, LaneWriter& out) const {
   const Codeword* const codewords = code_.codewords.data();
-  for (size_t at = 0; at < text.size(); at += kBytesPerWrite) {
-    uint64_t bits = 0;
-    unsigned length = 0;
-    for (const char c : text.substr(at, kBytesPerWrite)) {
-      const Codeword codeword = codewords[Byte(c)];
-      bits = bits << codeword.length | codeword.bits;
-      length += codeword.length;
-    }
-    out.Write(bits, length);
-  }
+  for (const char c : text) out.Add(codewords[Byte(c)].bits());
 }
 
 std::optional<HuffmanDecoder> HuffmanDecoder::Parse(std::string_view table) {
@@ -37,23 +47,8 @@ std::optional<HuffmanDecoder> HuffmanDecoder::Parse(std::string_view table) {
 
 bool HuffmanDecoder::Decode(const BitSpan& coded, size_t max_bytes,
                             ByteBuffer& out) const {
-  const std::string_view bytes = bytes_;
-  BitReader in(coded);
-  size_t size = 0;
-  while (in.remaining() > 0 && size <= max_bytes) {
-    out.Resize(size);
-    out.Reserve(size + HuffmanCode::kReadsPerRefill);
-    char* const text = out.data();
-    in.Refill();
-    for (int i = 0; i < HuffmanCode::kReadsPerRefill && in.remaining() > 0;
-         ++i) {
-      const uint32_t rank = code_.ReadRank(in);
-      if (rank >= bytes.size()) return false;
-      text[size++] = bytes[rank];
-    }
-  }
-  out.Resize(size);
-  return in.remaining() == 0 && size <= max_bytes;
+  ByteSink sink(bytes_, max_bytes, out);
+  return ReadLanes(code_, coded, sink) && sink.Finish();
 }
 
 }  // namespace coppice::format

@@ -13,6 +13,7 @@
 #include "format/byte_buffer.h"
 #include "format/codec/bit_stream.h"
 #include "format/codec/huffman_code.h"
+#include "format/codec/lanes.h"
 
 namespace coppice::format {
 
@@ -25,7 +26,7 @@ class HuffmanEncoder {
 
   void AppendTable(std::string& out) const;
   uint64_t CostBits(std::string_view text) const;
-  void Encode(std::string_view text, BitWriter& out) const;
+  void Encode(std::string_view text, LaneWriter& out) const;
 
  private:
   SymbolCode code_;

@@ -1,106 +1,124 @@
 #include "format/codec/lzw_decoder.h"
 
 #include <algorithm>
+#include <bit>
 #include <cstdint>
 #include <cstring>
 
+#include "format/codec/lanes.h"
 #include "format/codec/lzw_layout.h"
+#include "format/codec/text_sink.h"
 
 namespace coppice::format {
 namespace {
 
-// Appends `size` bytes that start `distance` before the end of `context`
-// followed by `out`.
-[[gnu::noinline]] bool AppendRepeat(size_t size, size_t distance,
-                                    std::string_view context, ByteBuffer& out) {
-  const size_t at = out.size();
-  if (distance > at) {
-    const size_t from_end = distance - at;
-    if (from_end > context.size() || size > from_end) return false;
-    out.Append(context.substr(context.size() - from_end, size));
-    return true;
+// One load and one store, where the processor has registers that wide.
+[[gnu::always_inline]] inline void CopyPhrase(char* target,
+                                              const char* source) {
+  using Chunk [[gnu::vector_size(kMaxPhraseBytes)]] = char;
+  Chunk chunk;
+  std::memcpy(&chunk, source, sizeof(chunk));
+  std::memcpy(target, &chunk, sizeof(chunk));
+}
+
+// Copies from `distance` before `target`, which may overlap it.
+[[gnu::always_inline]] inline void CopyEarlier(char* target, size_t distance,
+                                               size_t size) {
+  if (distance >= std::min(size, kMaxPhraseBytes)) [[likely]] {
+    for (size_t at = 0; at < size; at += kMaxPhraseBytes) {
+      CopyPhrase(target + at, target + at - distance);
+    }
+    return;
   }
-  if (distance == 0) return false;
-  out.Resize(at + size);
-  char* target = out.data() + at;
-  const char* const source = target - distance;
-  if (size <= distance && size <= ByteBuffer::kSlack) {
-    char chunk[ByteBuffer::kSlack];
-    std::memcpy(chunk, source, sizeof(chunk));
-    std::memcpy(target, chunk, sizeof(chunk));
-    return true;
+  // What can be copied at once doubles each time.
+  for (size_t at = 0; at < size; at += distance, distance *= 2) {
+    std::memcpy(target + at, target + at - distance,
+                std::min(distance, size - at));
   }
-  // If the copy overlaps itself, what can be copied at once doubles each time.
-  while (size > 0) {
-    const size_t step = std::min<size_t>(size, target - source);
-    std::memcpy(target, source, step);
-    target += step;
-    size -= step;
-  }
-  return true;
 }
 
 }  // namespace
 
-std::optional<LzwDecoder> LzwDecoder::Parse(std::string_view table) {
+class LzwDecoder::Sink : public TextSink<kSymbolsPerRound * kMaxPhraseBytes> {
+ public:
+  Sink(const LzwDecoder& table, std::string_view context, size_t max_bytes,
+       ByteBuffer& out)
+      : TextSink(out, max_bytes),
+        entries_(table.entries_),
+        text_(table.text_),
+        symbols_(table.code_.size()),
+        max_entry_(table.max_entry_),
+        context_(context) {}
+
+  [[gnu::always_inline]] bool Put(uint32_t rank, BitReader& lane,
+                                  const char* bytes) {
+    if (rank >= symbols_) [[unlikely]] {
+      return false;
+    }
+    const auto entry = Load<uint32_t>(entries_ + rank * sizeof(uint32_t));
+    if (entry > max_entry_) [[unlikely]] {
+      return entry == kRepeatEntry && PutRepeat(lane, bytes);
+    }
+    CopyPhrase(next_, text_ + entry / kMaxPhraseBytes);
+    next_ += entry % kMaxPhraseBytes + 1;
+    return true;
+  }
+
+ private:
+  [[gnu::always_inline]] bool PutRepeat(BitReader& lane, const char* bytes) {
+    lane.Refill(bytes);
+    const unsigned zeros = std::countl_zero(lane.window());
+    if (zeros > kMaxRepeatZeros) return false;
+    const size_t count = lane.Read(RepeatSizeBits(zeros)) - kRepeatSizeBias;
+    const size_t at = size();
+    const size_t distance = lane.Read(DistanceBits(context_.size() + at));
+    lane.Refill(bytes);
+    if (distance == 0 || !MakeRoom(count)) return false;
+    if (distance <= at) {
+      CopyEarlier(next_, distance, count);
+    } else {
+      const size_t from_end = distance - at;
+      if (from_end > context_.size() || count > from_end) return false;
+      std::memcpy(next_, context_.data() + context_.size() - from_end, count);
+    }
+    next_ += count;
+    return true;
+  }
+
+  // Copies, since the stores could alias the table's members.
+  const char* const entries_;
+  const char* const text_;
+  const uint32_t symbols_;
+  const uint32_t max_entry_;
+  const std::string_view context_;
+};
+
+std::optional<LzwDecoder> LzwDecoder::Parse(std::string_view table, Isa isa) {
   ByteReader in(table);
   const std::optional<HuffmanCode> code = HuffmanCode::Parse(in);
   if (!code) return std::nullopt;
-  const char* entries = in.Bytes(code->size() * kPhraseEntryBytes).data();
-  std::string_view text = in.rest();
-  if (text.size() < kMaxPhraseBytes) return std::nullopt;
-  text.remove_suffix(kMaxPhraseBytes);
-  return LzwDecoder(*code, entries, text);
+  LzwDecoder decoder(*code, isa);
+  decoder.entries_ = in.Bytes(code->size() * sizeof(uint32_t)).data();
+  decoder.text_ = in.rest().data();
+  const size_t text_bytes = in.rest().size() - kMaxPhraseBytes;
+  if (text_bytes > HuffmanCode::kMaxSymbols * kMaxPhraseBytes)
+    return std::nullopt;
+  decoder.max_entry_ = PhraseEntry(text_bytes, kMaxPhraseBytes);
+  return decoder;
 }
 
-bool LzwDecoder::Decode(const BitSpan& coded, std::string_view context,
-                        size_t max_bytes, ByteBuffer& out) const {
-  constexpr size_t kRoundBytes = HuffmanCode::kReadsPerRefill * kMaxPhraseBytes;
-  // Copies, since the stores below could alias the members.
-  const char* const entries = entries_;
-  const std::string_view text = text_;
-  const uint32_t symbols = code_.size();
+bool LzwDecoder::DecodePortably(const BitSpan& coded, std::string_view context,
+                                size_t max_bytes, ByteBuffer& out) const {
+  Sink sink(*this, context, max_bytes, out);
+  return ReadLanes(code_, coded, sink) && sink.Finish();
+}
 
-  BitReader in(coded);
-  size_t size = 0;
-  while (in.remaining() > 0) {
-    if (size + kRoundBytes > out.capacity()) [[unlikely]] {
-      if (size > max_bytes) return false;
-      out.Resize(size);
-      out.Reserve(size + kRoundBytes);
-    }
-    char* const target = out.data();
-    in.Refill();
-#pragma GCC unroll 3
-    for (int i = 0; i < HuffmanCode::kReadsPerRefill; ++i) {
-      const uint32_t rank = code_.ReadRank(in);
-      if (rank >= symbols) return false;
-      const uint32_t entry =
-          LoadNarrow(entries + rank * kPhraseEntryBytes, kPhraseEntryBytes);
-      const uint32_t offset = entry >> kPhraseSizeBits;
-      const uint32_t phrase_size = entry % (1U << kPhraseSizeBits);
-      if (phrase_size - 1 >= kMaxPhraseBytes) [[unlikely]] {
-        const uint64_t high = in.ReadGamma();
-        if (phrase_size != 0 || high == 0) return false;
-        const size_t repeat_size = ((high - 1) << kRepeatLowBits) +
-                                   in.Read(kRepeatLowBits) + kMinRepeatBytes;
-        const size_t distance = in.Read(DistanceBits(context.size() + size));
-        out.Resize(size);
-        size += repeat_size;
-        if (size > max_bytes ||
-            !AppendRepeat(repeat_size, distance, context, out)) {
-          return false;
-        }
-        break;
-      }
-      if (offset > text.size()) return false;
-      std::memcpy(target + size, text.data() + offset, kMaxPhraseBytes);
-      size += phrase_size;
-      if (in.remaining() <= 0) break;
-    }
-  }
-  out.Resize(size);
-  return in.remaining() == 0 && size <= max_bytes;
+COPPICE_FOR_AVX2 bool LzwDecoder::DecodeWithAvx2(const BitSpan& coded,
+                                                 std::string_view context,
+                                                 size_t max_bytes,
+                                                 ByteBuffer& out) const {
+  Sink sink(*this, context, max_bytes, out);
+  return ReadLanes(code_, coded, sink) && sink.Finish();
 }
 
 }  // namespace coppice::format

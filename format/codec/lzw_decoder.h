@@ -2,12 +2,14 @@
 #define COPPICE_FORMAT_CODEC_LZW_DECODER_H_
 
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <string_view>
 
 #include "format/byte_buffer.h"
 #include "format/codec/bit_stream.h"
 #include "format/codec/huffman_code.h"
+#include "format/processor.h"
 
 namespace coppice::format {
 
@@ -15,20 +17,33 @@ namespace coppice::format {
 // segment keeps none of them on the heap.
 class LzwDecoder {
  public:
-  static std::optional<LzwDecoder> Parse(std::string_view table);
+  static std::optional<LzwDecoder> Parse(std::string_view table,
+                                         Isa isa = BestIsa());
 
   // Replaces `out`. False if the bits are malformed or hold over `max_bytes`.
   [[nodiscard]] bool Decode(const BitSpan& coded, std::string_view context,
-                            size_t max_bytes, ByteBuffer& out) const;
+                            size_t max_bytes, ByteBuffer& out) const {
+    return isa_ == Isa::kAvx2 ? DecodeWithAvx2(coded, context, max_bytes, out)
+                              : DecodePortably(coded, context, max_bytes, out);
+  }
 
  private:
-  LzwDecoder(const HuffmanCode& code, const char* entries,
-             std::string_view text)
-      : code_(code), entries_(entries), text_(text) {}
+  class Sink;
 
+  LzwDecoder(const HuffmanCode& code, Isa isa) : isa_(isa), code_(code) {}
+
+  // The same code, compiled twice.
+  bool DecodePortably(const BitSpan& coded, std::string_view context,
+                      size_t max_bytes, ByteBuffer& out) const;
+  COPPICE_FOR_AVX2 bool DecodeWithAvx2(const BitSpan& coded,
+                                       std::string_view context,
+                                       size_t max_bytes, ByteBuffer& out) const;
+
+  const char* entries_ = nullptr;  // By rank.
+  const char* text_ = nullptr;
+  uint32_t max_entry_ = 0;  // Of those that lie within the text.
+  Isa isa_;
   HuffmanCode code_;
-  const char* entries_;    // By rank.
-  std::string_view text_;  // kMaxPhraseBytes of padding follow.
 };
 
 }  // namespace coppice::format

@@ -26,25 +26,26 @@ void LzwEncoder::AppendTable(std::string& out) const {
 
   code_.code.AppendTo(out);
   for (const uint32_t symbol : code_.symbols) {
-    AppendNarrow(
-        out, offsets[symbol] << kPhraseSizeBits | table_.phrase(symbol).size(),
-        kPhraseEntryBytes);
+    AppendFixed(
+        out, symbol == PhraseTable::kRepeatSymbol
+                 ? kRepeatEntry
+                 : PhraseEntry(offsets[symbol], table_.phrase(symbol).size()));
   }
   out.append(text).append(kMaxPhraseBytes, '\0');
 }
 
-void LzwEncoder::Encode(const Text& text, BitWriter& out) {
+void LzwEncoder::Encode(const Text& text, LaneWriter& out) {
   const Codeword* const codewords = code_.codewords.data();
-  const auto write_symbol = [&](uint32_t symbol) {
-    out.Write(codewords[symbol].bits, codewords[symbol].length);
-  };
-  parser_.Parse(table_, text, write_symbol, [&](const Repeat& repeat) {
-    const size_t excess = repeat.size - kMinRepeatBytes;
-    write_symbol(PhraseTable::kRepeatSymbol);
-    out.WriteGamma(static_cast<uint32_t>(excess >> kRepeatLowBits) + 1);
-    out.Write(excess % (1U << kRepeatLowBits), kRepeatLowBits);
-    out.Write(repeat.distance, DistanceBits(repeat.history_bytes));
-  });
+  parser_.Parse(
+      table_, text, [&](uint32_t symbol) { out.Add(codewords[symbol].bits()); },
+      [&](const Repeat& repeat) {
+        const size_t size = repeat.size + kRepeatSizeBias;
+        out.Add(
+            codewords[PhraseTable::kRepeatSymbol]
+                .bits()
+                .Then({size, RepeatSizeBits(std::bit_width(size) - 4)})
+                .Then({repeat.distance, DistanceBits(repeat.history_bytes)}));
+      });
 }
 
 }  // namespace coppice::format

@@ -6,8 +6,8 @@
 #include <string>
 #include <utility>
 
-#include "format/codec/bit_stream.h"
 #include "format/codec/huffman_code.h"
+#include "format/codec/lanes.h"
 #include "format/codec/lzw_layout.h"
 #include "format/codec/lzw_parser.h"
 #include "format/codec/phrase_table.h"
@@ -25,7 +25,7 @@ class LzwEncoder {
   // Appends what LzwDecoder parses.
   void AppendTable(std::string& out) const;
 
-  void Encode(const Text& text, BitWriter& out);
+  void Encode(const Text& text, LaneWriter& out);
 
  private:
   PhraseTable table_;

@@ -3,6 +3,7 @@
 #ifndef COPPICE_FORMAT_CODEC_LZW_LAYOUT_H_
 #define COPPICE_FORMAT_CODEC_LZW_LAYOUT_H_
 
+#include <algorithm>
 #include <bit>
 #include <cstddef>
 #include <cstdint>
@@ -19,21 +20,28 @@ struct Text {
 
 inline constexpr size_t kMaxPhraseBytes = 32;
 
-// A table entry holds a phrase's size below its offset in the phrase text. Size
-// zero marks the repeat symbol.
-inline constexpr size_t kPhraseEntryBytes = 3;
-inline constexpr unsigned kPhraseSizeBits = 6;
-inline constexpr size_t kMaxPhraseTextBytes =
-    size_t{1} << (8 * kPhraseEntryBytes - kPhraseSizeBits);
+// A symbol's entry in the table: where its phrase lies in the phrase text.
+constexpr uint32_t PhraseEntry(size_t offset, size_t size) {
+  return static_cast<uint32_t>(offset * kMaxPhraseBytes + size - 1);
+}
+inline constexpr uint32_t kRepeatEntry = ~uint32_t{0};
 
-// After the repeat symbol come the size beyond kMinRepeatBytes, as a gamma code
-// and kRepeatLowBits plain bits, and then the distance.
+// After the repeat symbol come its size and its distance. The size is an
+// exponential Golomb code: with the bias added, it is written in four bits more
+// than twice the zeros that it then starts with.
 inline constexpr size_t kMinRepeatBytes = 6;
-inline constexpr unsigned kRepeatLowBits = 3;
+inline constexpr size_t kRepeatSizeBias = 8 - kMinRepeatBytes;
+inline constexpr unsigned kMaxRepeatZeros = 9;
+inline constexpr size_t kMaxRepeatBytes =
+    (16 << kMaxRepeatZeros) - 1 - kRepeatSizeBias;
+
+constexpr unsigned RepeatSizeBits(unsigned zeros) { return 2 * zeros + 4; }
+
+inline constexpr size_t kMaxRepeatDistance = (1 << 18) - 1;
 
 // `history_bytes` counts the context and what has been decoded so far.
-constexpr unsigned DistanceBits(uint64_t history_bytes) {
-  return std::bit_width(history_bytes | 1U);
+constexpr unsigned DistanceBits(size_t history_bytes) {
+  return std::bit_width(std::min(history_bytes, kMaxRepeatDistance) | 1U);
 }
 
 }  // namespace coppice::format

@@ -26,8 +26,8 @@ class LzwParser {
   // Calls on_phrase(symbol) or on_repeat(Repeat) for each piece in turn. The
   // callbacks may add to the table.
   template <typename OnPhrase, typename OnRepeat>
-  void Parse(const PhraseTable& table, const Text& text, OnPhrase on_phrase,
-             OnRepeat on_repeat) {
+  [[gnu::always_inline]] void Parse(const PhraseTable& table, const Text& text,
+                                    OnPhrase on_phrase, OnRepeat on_repeat) {
     const bool seek_repeats = text.bytes.size() >= kMinTextForRepeats;
     const size_t begin = text.context.size();
     const size_t end = begin + text.bytes.size();
@@ -77,13 +77,13 @@ class LzwParser {
     const size_t source = last_seen < at ? last_seen : at + 1;
     last_seen = static_cast<uint32_t>(at);
     if (Opening(window.data() + source) != Opening(window.data() + at) ||
-        source > at) {
+        at - source > kMaxRepeatDistance) {
       return {};
     }
     const size_t source_end =
         source < context_bytes ? context_bytes : window.size();
     return {.size = CommonPrefixSize(window.substr(source, source_end - source),
-                                     window.substr(at)),
+                                     window.substr(at, kMaxRepeatBytes)),
             .distance = at - source,
             .history_bytes = at};
   }

@@ -100,7 +100,7 @@ class Trainer {
       const double saved_bits = static_cast<double>(counts[symbol]) *
                                 training_.scale * kBitsSavedPerUse;
       const auto entry_bits =
-          static_cast<double>(8 * (phrase.size() + kPhraseEntryBytes));
+          static_cast<double>(8 * (phrase.size() + sizeof(kRepeatEntry)));
       if (phrase.size() > 1 && saved_bits > entry_bits) {
         kept.emplace_back(phrase);
       }

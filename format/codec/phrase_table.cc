@@ -1,11 +1,13 @@
 #include "format/codec/phrase_table.h"
 
+#include <algorithm>
+
 namespace coppice::format {
 
 PhraseTable::PhraseTable(size_t capacity)
     : capacity_(std::clamp<size_t>(capacity, kFixedSymbols, kMaxSymbols)),
       slots_(8 * std::bit_ceil(capacity_)),
-      index_shift_(64 - std::countr_zero(slots_.size())) {
+      index_shift_(32 - std::countr_zero(slots_.size())) {
   phrases_.reserve(capacity_);
   Clear();
 }
@@ -18,31 +20,29 @@ void PhraseTable::Clear() {
     phrases_[byte][0] = static_cast<char>(byte);
   }
   sizes_[kRepeatSymbol] = 0;
-  text_bytes_ = 256;
 }
 
 bool PhraseTable::Add(std::string_view phrase) {
-  if (full() || text_bytes_ + phrase.size() > kMaxPhraseTextBytes) return false;
+  if (full()) return false;
   Phrase padded = {};
   phrase.copy(padded.data(), padded.size());
 
-  uint64_t hash = 0;
+  uint64_t seed = 0;
   for (size_t at = 0; at < phrase.size(); at += 8) {
+    const auto word = Load<uint64_t>(padded.data() + at);
     const size_t length = std::min<size_t>(8, phrase.size() - at);
-    const bool last = at + length == phrase.size();
-    hash = HashStep(hash, Load<uint64_t>(padded.data() + at), length);
+    const uint32_t hash = HashOf(seed, word, length);
     uint32_t& slot = slots_[hash >> index_shift_];
-    const uint32_t tag = Tag(hash) >> kTagShift << kTagShift;
-    if (slot == kEmpty) slot = tag | kRepeatSymbol;
-    if ((slot ^ tag) >> kTagShift != 0) return false;
-    if (last) {
+    if (slot == kEmpty) slot = Slot(kRepeatSymbol, 1) | (hash & kTagMask);
+    if (!HasTag(slot, hash)) return false;
+    if (at + length == phrase.size()) {
       if (SymbolOf(slot) != kRepeatSymbol) return false;
-      slot = tag | (phrase.size() - 1) << kSizeShift | size();
+      slot = Slot(size(), phrase.size()) | (hash & kTagMask);
     }
+    seed = NextSeed(seed, word);
   }
   phrases_.push_back(padded);
   sizes_.push_back(static_cast<uint8_t>(phrase.size()));
-  text_bytes_ += phrase.size();
   return true;
 }
 

@@ -1,7 +1,6 @@
 #ifndef COPPICE_FORMAT_CODEC_PHRASE_TABLE_H_
 #define COPPICE_FORMAT_CODEC_PHRASE_TABLE_H_
 
-#include <algorithm>
 #include <array>
 #include <bit>
 #include <cstddef>
@@ -18,9 +17,8 @@ namespace coppice::format {
 // The encoder's LZW dictionary. Symbols 0 to 255 are the single bytes, then
 // comes the repeat symbol, then the phrases in the order they were added.
 //
-// It finds the longest phrase eight bytes at a time, by probing one hash slot
-// for each length. The probes are independent and free of branches, which makes
-// this several times faster than walking a trie byte by byte.
+// It finds the longest phrase a word of eight bytes at a time, by probing one
+// hash slot for each length. The probes are independent and free of branches.
 class PhraseTable {
  public:
   static constexpr uint32_t kRepeatSymbol = 256;
@@ -50,29 +48,22 @@ class PhraseTable {
 
   // A phrase that starts text[0, size): the longest, bar rare hash collisions.
   // `size` is at least 1, and kMaxPhraseBytes must be readable regardless.
-  Match LongestMatch(const char* text, size_t size) const {
-    uint32_t best = kEmpty;
-    uint64_t seed = 0;
-    for (size_t at = 0; at < kMaxPhraseBytes; at += 8) {
-      const auto word = Load<uint64_t>(text + at);
-      const size_t left = size - at;
-#pragma GCC unroll 7
-      for (size_t length = 1; length < 8; ++length) {
-        const uint64_t hash = HashStep(seed, word, length);
-        const uint32_t slot = slots_[hash >> index_shift_];
-        const uint32_t miss = ((slot ^ Tag(hash)) >> kTagShift) |
-                              static_cast<uint32_t>(length > left);
-        best = miss == 0 ? slot : best;
-      }
-      seed = HashStep(seed, word, 8);
-      const uint32_t slot = slots_[seed >> index_shift_];
-      if ((slot ^ Tag(seed)) >> kTagShift != 0 || left < 8) break;
-      if (SymbolOf(slot) != kRepeatSymbol) best = slot;
-    }
+  [[gnu::always_inline]] Match LongestMatch(const char* text,
+                                            size_t size) const {
+    const auto word = Load<uint64_t>(text);
     const uint32_t single = Byte(text[0]);
-    best = best == kEmpty ? single : best;
+    uint32_t best = Slot(single, 1);
+    uint64_t seed = 0;
+    if (ProbeWord(word, 2, size, seed, best)) {
+      for (size_t at = 8;
+           at < kMaxPhraseBytes &&
+           ProbeWord(Load<uint64_t>(text + at), 1, size - at, seed, best);) {
+        at += 8;
+      }
+    }
+    // A tag can match by chance.
     const Match match = {SymbolOf(best), SizeOf(best)};
-    if (!Confirm(match, text, size)) [[unlikely]] {
+    if (match.size > size || !Holds(match, text)) [[unlikely]] {
       return {single, 1};
     }
     return match;
@@ -81,46 +72,77 @@ class PhraseTable {
  private:
   using Phrase = std::array<char, kMaxPhraseBytes>;
 
-  // A slot is a tag from the hash, the size less one, and the symbol. Each
+  // A slot is a symbol, its size less one, and a tag from the hash. Each
   // whole-word prefix of a phrase has a slot too, which tells the search to go
   // on; unless it is a phrase itself, it holds kRepeatSymbol.
-  static constexpr unsigned kSizeShift = 15;
-  static constexpr unsigned kTagShift = 20;
+  static constexpr unsigned kTagBits = 12;
+  static constexpr uint32_t kTagMask = (1U << kTagBits) - 1;
   static constexpr uint32_t kEmpty = ~uint32_t{0};
 
-  static uint32_t SymbolOf(uint32_t slot) { return slot % kMaxSymbols; }
+  static uint32_t Slot(size_t symbol, size_t size) {
+    return static_cast<uint32_t>(symbol * kMaxPhraseBytes + size - 1)
+           << kTagBits;
+  }
+  static uint32_t SymbolOf(uint32_t slot) {
+    return (slot >> kTagBits) / kMaxPhraseBytes;
+  }
   static uint32_t SizeOf(uint32_t slot) {
-    return (slot >> kSizeShift) % kMaxPhraseBytes + 1;
+    return (slot >> kTagBits) % kMaxPhraseBytes + 1;
   }
-  // In the bits from kTagShift up. Never the tag of kEmpty.
-  static uint32_t Tag(uint64_t hash) {
-    return static_cast<uint32_t>(hash >> 14) & (kEmpty >> 1);
+  static bool HasTag(uint32_t slot, uint32_t hash) {
+    return ((slot ^ hash) & kTagMask) == 0;
   }
 
-  static uint64_t HashStep(uint64_t seed, uint64_t word, size_t length) {
+  // Of the first `length` bytes of a word, after the words that gave `seed`.
+  static uint32_t HashOf(uint64_t seed, uint64_t word, size_t length) {
     const uint64_t bytes = word & (~uint64_t{0} >> (64 - 8 * length));
-    return (bytes + std::rotl(seed, 29) + length * 0x3779B97) * kGoldenRatio;
+    return ((bytes + seed + length * 0x3779B97) * kGoldenRatio) >> 32;
+  }
+  static uint64_t NextSeed(uint64_t seed, uint64_t word) {
+    return std::rotl((seed + word + 1) * kGoldenRatio, 29);
   }
 
-  bool Confirm(Match match, const char* text, size_t size) const {
-    static constexpr auto kMask = [] {
-      std::array<char, 2 * kMaxPhraseBytes> mask = {};
-      std::fill_n(mask.begin(), kMaxPhraseBytes, '\xFF');
-      return mask;
-    }();
-    const char* mask = kMask.data() + kMaxPhraseBytes - match.size;
-    const char* phrase = phrases_[match.symbol].data();
-    uint64_t difference = sizes_[match.symbol] ^ match.size;
-    for (size_t at = 0; at < kMaxPhraseBytes; at += 8) {
-      difference |= (Load<uint64_t>(text + at) & Load<uint64_t>(mask + at)) ^
-                    Load<uint64_t>(phrase + at);
+  // Makes `best` the longest phrase that ends within the word's first `left`
+  // bytes, if there is one. Returns whether any goes on past the word.
+  [[gnu::always_inline]] bool ProbeWord(uint64_t word, size_t first_length,
+                                        size_t left, uint64_t& seed,
+                                        uint32_t& best) const {
+    const auto probe = [&](size_t length) {
+      const uint32_t hash = HashOf(seed, word, length);
+      const uint32_t slot = slots_[hash >> index_shift_];
+      best = HasTag(slot, hash) ? slot : best;
+    };
+    if (left < 8) {
+      for (size_t length = first_length; length <= left; ++length)
+        probe(length);
+      return false;
     }
-    return difference == 0 && match.size <= size;
+#pragma GCC unroll 7
+    for (size_t length = first_length; length < 8; ++length) probe(length);
+    const uint32_t hash = HashOf(seed, word, 8);
+    const uint32_t slot = slots_[hash >> index_shift_];
+    if (!HasTag(slot, hash)) return false;
+    best = SymbolOf(slot) != kRepeatSymbol ? slot : best;
+    seed = NextSeed(seed, word);
+    return true;
+  }
+
+  [[gnu::always_inline]] bool Holds(Match match, const char* text) const {
+    if (match.symbol >= size() || sizes_[match.symbol] != match.size)
+      return false;
+    const char* const phrase = phrases_[match.symbol].data();
+    size_t at = 0;
+    for (; at + 8 < match.size; at += 8) {
+      if (Load<uint64_t>(text + at) != Load<uint64_t>(phrase + at))
+        return false;
+    }
+    return (Load<uint64_t>(text + at) ^ Load<uint64_t>(phrase + at))
+               << (-(8 * match.size) % 64) ==
+           0;
   }
 
   size_t capacity_;
-  size_t text_bytes_ = 0;
-  std::vector<Phrase> phrases_;  // Padded with zeros.
+  std::vector<Phrase> phrases_;
   std::vector<uint8_t> sizes_;
   std::vector<uint32_t> slots_;
   unsigned index_shift_;

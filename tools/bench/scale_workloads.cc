@@ -10,28 +10,33 @@
 #include <thread>
 #include <vector>
 
+#include "engine/memtable/page_buffer.h"
 #include "tools/bench/trial.h"
 
 namespace coppice::bench {
 namespace {
 
-// What this process has sent to the disk, through mappings too.
-double BytesWritten() {
-  std::ifstream counters("/proc/self/io");
-  std::string name;
+double ProcessCounter(const char* file, const std::string& wanted) {
+  std::ifstream counters(std::string("/proc/self/") + file);
   double count = 0;
-  while (counters >> name >> count) {
-    if (name == "write_bytes:") return count;
+  for (std::string word; counters >> word;) {
+    if (word == wanted && counters >> count) return count;
   }
-  Die("cannot read /proc/self/io");
+  Die("cannot find " + wanted);
 }
 
-// The most that the heap grows during `work`, sampled every millisecond.
+// What this process has sent to the disk, through mappings too.
+double BytesWritten() { return ProcessCounter("io", "write_bytes:"); }
+
+// The most that the heap grows during `work`, sampled every millisecond. Huge
+// pages are mapped apart from malloc, so they are added.
 template <typename Work>
 double PeakHeapMebibytes(Work work) {
   const auto heap = [] {
     const struct mallinfo2 info = mallinfo2();
-    return static_cast<double>(info.uordblks + info.hblkhd) / (1 << 20);
+    return static_cast<double>(info.uordblks + info.hblkhd +
+                               engine::PageBuffer::mapped_bytes()) /
+           (1 << 20);
   };
   const double before = heap();
   double peak = before;

@@ -8,7 +8,8 @@ namespace coppice {
 // Which codecs new segments may use. A block that a codec does not shrink is
 // stored raw. Any setting reads segments written under any other.
 enum class Compression {
-  kAuto,     // Whichever pays; a cheaper one for segments soon to be merged.
+  kAuto,     // Whichever pays. A full memtable is flushed raw, to keep writes
+             // quick, and compressed by a merge, in a lull or at closing.
   kNone,     // Raw.
   kHuffman,  // Huffman-coded bytes.
   kLzw,      // Huffman-coded LZW phrases.

@@ -29,6 +29,8 @@ class BlockCodec {
  public:
   virtual ~BlockCodec() = default;
   virtual size_t table_bytes() const { return 0; }
+  // At the end of each coded block, for reading, and not stored.
+  virtual size_t slack_bytes() const { return 0; }
   virtual void Encode(ValueBlock& block) = 0;
   // Makes the values [begin, end) readable, at the least cost it can.
   virtual void Decode(const ValueBlock& block, size_t begin, size_t end) = 0;
@@ -52,11 +54,13 @@ class OwnCodec final : public BlockCodec {
   }
 
   size_t table_bytes() const override { return tables_.size(); }
+  size_t slack_bytes() const override { return format::BitSpan::kSlackBytes; }
 
   void Encode(ValueBlock& block) override {
     encoder_.Encode(block.texts, column_);
     block.codec = column_.codec;
-    block.coded = column_.bytes.view();
+    block.coded = column_.bytes();
+    block.coded.append(format::BitSpan::kSlackBytes, '\0');
     block.bounds = {0};
     for (const uint64_t size : column_.text_sizes) {
       block.bounds.push_back(block.bounds.back() + size);
@@ -152,7 +156,8 @@ void Encode(benchmark::State& state, Encoded& set) {
     for (ValueBlock& block : set.blocks) set.codec->Encode(block);
   }
   size_t coded_bytes = set.codec->table_bytes();
-  for (const ValueBlock& block : set.blocks) coded_bytes += block.coded.size();
+  for (const ValueBlock& block : set.blocks)
+    coded_bytes += block.coded.size() - set.codec->slack_bytes();
   state.counters["ratio"] =
       static_cast<double>(set.raw_bytes) / static_cast<double>(coded_bytes);
   state.SetBytesProcessed(state.iterations() * set.raw_bytes);
