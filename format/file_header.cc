@@ -68,8 +68,13 @@ absl::StatusOr<FileId> ParseFileHeader(std::string_view file, FileKind kind) {
   if (file.size() < kFileHeaderBytes || !identity) {
     return DamageAt(kPreambleBytes, "damaged file header");
   }
-  ByteReader in(*identity);
-  return FileId{.store = in.Fixed<uint64_t>(), .number = in.Fixed<uint64_t>()};
+  return UncheckedFileId(file);
+}
+
+FileId UncheckedFileId(std::string_view start) {
+  ByteReader in(start);
+  in.Bytes(kPreambleBytes);
+  return {.store = in.Fixed<uint64_t>(), .number = in.Fixed<uint64_t>()};
 }
 
 absl::Status CheckFileHeader(std::string_view file, FileKind kind, FileId id) {

@@ -37,6 +37,9 @@ absl::StatusOr<FileId> ParseFileHeader(std::string_view file, FileKind kind);
 // As above, and DataLoss if it is another file's header.
 absl::Status CheckFileHeader(std::string_view file, FileKind kind, FileId id);
 
+// Whatever stands where a header has the identity, damaged or not.
+FileId UncheckedFileId(std::string_view start);
+
 // What a file that starts like this is or, if only its magic number is damaged,
 // was. Nothing if it is somebody else's.
 std::optional<FileKind> RecognizeFile(std::string_view start);

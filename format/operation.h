@@ -25,6 +25,12 @@ struct Operation {
   Limit to = {};                // Ranges only.
 };
 
+inline Operation PutOrDelete(std::string_view key,
+                             std::optional<std::string_view> value) {
+  if (!value) return {.kind = OperationKind::kDelete, .key = key};
+  return {.key = key, .value = *value};
+}
+
 // Encoded operations, back to back.
 struct Batch {
   std::string_view bytes = {};

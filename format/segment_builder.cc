@@ -5,6 +5,7 @@
 #include "format/bloom_filter.h"
 #include "format/checksum.h"
 #include "format/coding.h"
+#include "format/tables_section.h"
 
 namespace coppice::format {
 
@@ -17,12 +18,11 @@ SegmentBuilder::SegmentBuilder(const SegmentOptions& options,
   footer_.codecs = options.codecs;
   footer_.thorough = options.thorough;
   AppendFileHeader(output_, FileKind::kSegment, options.id);
-  // The tables come first and carry their size, so that blocks can be salvaged
-  // from a segment that has lost its end.
   std::string tables;
   encoder_.AppendTables(tables);
-  AppendString(output_, tables);
+  AppendTablesSection(output_, options.lineage, tables);
   EndSection(kTablesSection);
+  tables_parity_ = TablesParity(output().substr(kFileHeaderBytes));
 }
 
 void SegmentBuilder::Add(std::string_view key, MaybeValue value) {
@@ -58,6 +58,8 @@ void SegmentBuilder::Finish() {
   BloomFilter::Build(key_hashes_, options_.bloom_bits_per_key, offset(),
                      output_);
   EndSection(kFilterSection);
+  output_.append(tables_parity_);
+  EndSection(kParitySection);
 
   std::optional<KeyRange> span;
   if (first_key_) span = {*first_key_, key_limit};

@@ -78,6 +78,7 @@ class SegmentBuilder {
   TrieBuilder trie_;
   std::deque<uint64_t> key_hashes_;
   std::string deletions_;
+  std::string tables_parity_;
   std::optional<std::string> first_key_;
 };
 

@@ -20,6 +20,7 @@ enum Section : uint8_t {
   kDeletionsSection,
   kTrieSection,
   kFilterSection,
+  kParitySection,
   kSpanSection,
   kSectionCount
 };
@@ -39,7 +40,7 @@ struct Lineage {
 };
 
 struct SegmentFooter {
-  static constexpr size_t kBytes = 78;
+  static constexpr size_t kBytes = 82;
 
   // Reads the end of `file`.
   static absl::StatusOr<SegmentFooter> Parse(std::string_view file, FileId id);

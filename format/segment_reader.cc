@@ -6,21 +6,17 @@
 #include "format/checksum.h"
 #include "format/errors.h"
 #include "format/status_macros.h"
+#include "format/tables_section.h"
 
 namespace coppice::format {
 namespace {
 
-// Checks a section and hands it to `parse`, which returns an optional.
-template <typename Parse>
-auto ReadSection(const SegmentSummary& summary, Section section,
-                 const char* problem, Parse parse)
-    -> absl::StatusOr<typename decltype(parse(""))::value_type> {
-  const uint32_t begin = summary.footer.section_begin(section);
-  const auto body = StripChecksum(
-      summary.file.substr(begin, summary.footer.section_ends[section] - begin),
-      {summary.id.Salt(), begin});
-  auto parsed = body ? parse(*body) : std::nullopt;
-  if (!parsed) return DamageAt(begin, problem);
+// Turns a section that could not be read into an error.
+template <typename T>
+absl::StatusOr<T> Require(std::optional<T> parsed,
+                          const SegmentSummary& summary, Section section,
+                          const char* problem) {
+  if (!parsed) return DamageAt(summary.footer.section_begin(section), problem);
   return *std::move(parsed);
 }
 
@@ -31,21 +27,6 @@ std::optional<KeyRange> ParseSpan(std::string_view bytes) {
   return span;
 }
 
-std::optional<std::vector<KeyRange>> ParseDeletions(
-    std::string_view bytes, const SegmentSummary& summary) {
-  std::vector<KeyRange> ranges;
-  for (ByteReader in(bytes); !in.empty();) {
-    const KeyRange range = ReadRange(in);
-    if (!in.ok() || range.empty() || range.Intersect(summary.span) != range ||
-        (!ranges.empty() && Below(range.from, ranges.back().to))) {
-      return std::nullopt;
-    }
-    ranges.push_back(range);
-  }
-  if (ranges.size() != summary.footer.deleted_ranges) return std::nullopt;
-  return ranges;
-}
-
 }  // namespace
 
 absl::StatusOr<SegmentSummary> SegmentSummary::Parse(std::string_view file,
@@ -54,25 +35,35 @@ absl::StatusOr<SegmentSummary> SegmentSummary::Parse(std::string_view file,
   SegmentSummary summary{.file = file, .id = id, .footer = {}, .span = {}};
   COPPICE_ASSIGN_OR_RETURN(summary.footer, SegmentFooter::Parse(file, id));
   COPPICE_ASSIGN_OR_RETURN(
-      summary.span,
-      ReadSection(summary, kSpanSection, "damaged key span", ParseSpan));
+      summary.span, Require(ParseSpan(summary.Body(kSpanSection).value_or("")),
+                            summary, kSpanSection, "damaged key span"));
   return summary;
 }
 
-absl::StatusOr<uint64_t> ReadCodeTables(std::string_view file, FileId id,
-                                        CodeTables& tables) {
-  ByteReader in(file);
-  in.Bytes(kFileHeaderBytes);
-  const std::string_view body = in.String();
-  in.Bytes(kChecksumBytes);
-  const size_t end = file.size() - in.rest().size();
-  if (!in.ok() ||
-      !StripChecksum(file.substr(kFileHeaderBytes, end - kFileHeaderBytes),
-                     {id.Salt(), kFileHeaderBytes}) ||
-      !tables.Parse(body)) {
-    return DamageAt(kFileHeaderBytes, "damaged code tables");
+std::string_view SegmentSummary::Bytes(Section section) const {
+  const uint32_t begin = footer.section_begin(section);
+  return file.substr(begin, footer.section_ends[section] - begin);
+}
+
+std::optional<std::string_view> SegmentSummary::Body(Section section) const {
+  return StripChecksum(Bytes(section),
+                       {id.Salt(), footer.section_begin(section)});
+}
+
+std::optional<std::vector<KeyRange>> SegmentSummary::DeletedRanges() const {
+  const std::optional<std::string_view> body = Body(kDeletionsSection);
+  if (!body) return std::nullopt;
+  std::vector<KeyRange> ranges;
+  for (ByteReader in(*body); !in.empty();) {
+    const KeyRange range = ReadRange(in);
+    if (!in.ok() || range.empty() || range.Intersect(span) != range ||
+        (!ranges.empty() && Below(range.from, ranges.back().to))) {
+      return std::nullopt;
+    }
+    ranges.push_back(range);
   }
-  return end;
+  if (ranges.size() != footer.deleted_ranges) return std::nullopt;
+  return ranges;
 }
 
 absl::StatusOr<std::unique_ptr<SegmentReader>> SegmentReader::Open(
@@ -81,20 +72,21 @@ absl::StatusOr<std::unique_ptr<SegmentReader>> SegmentReader::Open(
   reader->file_ = summary.file;
   reader->salt_ = summary.id.Salt();
   reader->trie_offset_ = summary.footer.section_begin(kTrieSection);
-  COPPICE_RETURN_IF_ERROR(
-      ReadCodeTables(summary.file, summary.id, reader->tables_).status());
+  COPPICE_RETURN_IF_ERROR(ReadTablesSection(summary.Bytes(kTablesSection),
+                                            summary.id, reader->tables_)
+                              .status());
   COPPICE_ASSIGN_OR_RETURN(
       reader->deleted_ranges_,
-      ReadSection(summary, kDeletionsSection, "damaged deleted ranges",
-                  [&summary](std::string_view bytes) {
-                    return ParseDeletions(bytes, summary);
-                  }));
+      Require(summary.DeletedRanges(), summary, kDeletionsSection,
+              "damaged deleted ranges"));
   COPPICE_ASSIGN_OR_RETURN(
       reader->trie_,
-      ReadSection(summary, kTrieSection, "damaged trie", Trie::Parse));
+      Require(Trie::Parse(summary.Body(kTrieSection).value_or("")), summary,
+              kTrieSection, "damaged trie"));
   COPPICE_ASSIGN_OR_RETURN(
-      reader->filter_, ReadSection(summary, kFilterSection,
-                                   "damaged Bloom filter", BloomFilter::Parse));
+      reader->filter_,
+      Require(BloomFilter::Parse(summary.Body(kFilterSection).value_or("")),
+              summary, kFilterSection, "damaged Bloom filter"));
   return reader;
 }
 

@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -25,16 +26,17 @@ namespace coppice::format {
 struct SegmentSummary {
   static absl::StatusOr<SegmentSummary> Parse(std::string_view file, FileId id);
 
+  // A section as it is stored.
+  std::string_view Bytes(Section section) const;
+  // Without its checksum. These two give nothing if the section is damaged.
+  std::optional<std::string_view> Body(Section section) const;
+  std::optional<std::vector<KeyRange>> DeletedRanges() const;
+
   std::string_view file;
   FileId id;
   SegmentFooter footer;
   KeyRange span;  // Holds every key and deleted range.
 };
-
-// Reads the code tables without the footer's help. Returns the offset of the
-// first block.
-absl::StatusOr<uint64_t> ReadCodeTables(std::string_view file, FileId id,
-                                        CodeTables& tables);
 
 // Checks the tables, deleted ranges, trie and filter once, when it is opened,
 // and a block each time it is read. Safe to share between threads.

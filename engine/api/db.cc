@@ -4,7 +4,6 @@
 
 #include "absl/memory/memory.h"
 #include "engine/api/access.h"
-#include "engine/maintenance/destroy.h"
 #include "engine/store.h"
 #include "engine/write/load.h"
 #include "format/status_macros.h"
@@ -14,6 +13,7 @@ namespace {
 
 using engine::Access;
 using engine::WriteSide;
+using format::PutOrDelete;
 
 // A snapshot's timeline, on which it is always the same moment.
 class FixedMoment final : public engine::Timeline {
@@ -26,12 +26,6 @@ class FixedMoment final : public engine::Timeline {
  private:
   const absl::StatusOr<engine::Moment> moment_;
 };
-
-format::Operation PutOrDelete(std::string_view key,
-                              std::optional<std::string_view> value) {
-  if (!value) return {.kind = format::OperationKind::kDelete, .key = key};
-  return {.key = key, .value = *value};
-}
 
 absl::Status WriteOne(engine::Store& store, const format::Operation& operation,
                       WriteOptions options) {
@@ -110,7 +104,8 @@ absl::Status DB::Flush() {
 }
 
 absl::Status DB::Compact() {
-  return store_->KeepOpenFor([](WriteSide& side) { return side.Compact(); });
+  return store_->KeepOpenFor(
+      [](WriteSide& side) { return side.compactor.CompactAll(); });
 }
 
 absl::Status DB::Checkpoint(const std::filesystem::path& dir) {
@@ -122,11 +117,5 @@ absl::Status DB::Refresh() { return store_->Refresh(); }
 absl::StatusOr<Stats> DB::GetStats() const { return store_->GetStats(); }
 
 absl::Status DB::Close() { return store_->Close(); }
-
-absl::Status Destroy(const std::filesystem::path& dir) {
-  COPPICE_ASSIGN_OR_RETURN(const auto folder,
-                           engine::Folder::At(engine::PosixFileSystem(), dir));
-  return engine::DestroyStore(folder);
-}
 
 }  // namespace coppice

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <span>
+#include <utility>
 
 #include "absl/cleanup/cleanup.h"
 #include "engine/compaction/merge_policy.h"
@@ -12,11 +13,13 @@ namespace coppice::engine {
 using RunSpan = std::span<const RunPtr>;
 
 Compactor::Compactor(Catalog& catalog, const SegmentWriter& writer,
-                     const Settings& settings, const std::atomic<bool>& closing)
+                     const Settings& settings, const std::atomic<bool>& closing,
+                     std::function<absl::Status()> flush)
     : catalog_(catalog),
       writer_(writer),
       settings_(settings),
       closing_(closing),
+      flush_(std::move(flush)),
       task_([this](bool calm) { return BackgroundStep(calm); }) {}
 
 template <typename Choose>
@@ -34,13 +37,13 @@ bool Compactor::AddJob(Choose choose, const Cancelled& cancelled, bool polish) {
   return true;
 }
 
-absl::Status Compactor::CompactAll(absl::FunctionRef<absl::Status()> flush) {
+absl::Status Compactor::CompactAll() {
   ++callers_;
   const absl::Cleanup resume = [this] {
     --callers_;
     task_.Wake();
   };
-  COPPICE_RETURN_IF_ERROR(flush());
+  COPPICE_RETURN_IF_ERROR(flush_());
   const Cancelled cancelled = [this] { return closing_.load(); };
   const MutexLock lock(mutex_);
   jobs_.clear();
@@ -75,22 +78,31 @@ absl::StatusOr<BackgroundTask::Next> Compactor::BackgroundStep(bool calm) {
   if (cancelled()) return Next::kNothing;
   const MutexLock lock(mutex_);
   PlanJob(cancelled);
-  if (jobs_.empty()) {
-    // While writes pour in, the next merge will compress these anyway.
-    bool any_raw = false;
-    const auto choose = [&](RunSpan runs) {
-      const RunSpan raw =
-          ChooseUncompressed(runs, settings_.options.compression);
-      any_raw = !raw.empty();
-      return calm ? raw : RunSpan();
-    };
-    if (!AddJob(choose, cancelled)) {
-      return any_raw ? Next::kMoreIfCalm : Next::kNothing;
-    }
-  }
+  if (jobs_.empty()) return IdleStep(calm, cancelled);
   const absl::Status stepped = StepNextJob();
   if (cancelled()) return Next::kNothing;
   COPPICE_RETURN_IF_ERROR(stepped);
+  return Next::kMore;
+}
+
+absl::StatusOr<BackgroundTask::Next> Compactor::IdleStep(
+    bool calm, const Cancelled& cancelled) {
+  using Next = BackgroundTask::Next;
+  const auto choose_raw = [this](RunSpan runs) {
+    return ChooseUncompressed(runs, settings_.options.compression);
+  };
+  const View view = catalog_.contents().view;
+  if (!deletions_unseen_ && choose_raw(view.runs).empty())
+    return Next::kNothing;
+  // While writes pour in, the next flush and merge will see to both anyway.
+  if (!calm) return Next::kMoreIfCalm;
+  if (deletions_unseen_.exchange(false) &&
+      IsFlushDue(*view.memtables.front(), view.runs,
+                 settings_.movable_raw_bytes)) {
+    COPPICE_RETURN_IF_ERROR(flush_());
+  } else {
+    AddJob(choose_raw, cancelled);
+  }
   return Next::kMore;
 }
 

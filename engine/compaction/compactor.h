@@ -8,7 +8,6 @@
 #include <vector>
 
 #include "absl/base/thread_annotations.h"
-#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "engine/catalog.h"
 #include "engine/compaction/background_task.h"
@@ -23,17 +22,26 @@ namespace coppice::engine {
 // the runs that arrive meanwhile, so that those do not pile up. Thread-safe.
 class Compactor {
  public:
-  // Steps end early once `closing` is true.
+  // Steps end early once `closing` is true. `flush` flushes the memtable.
   Compactor(Catalog& catalog, const SegmentWriter& writer,
-            const Settings& settings, const std::atomic<bool>& closing);
+            const Settings& settings, const std::atomic<bool>& closing,
+            std::function<absl::Status()> flush);
 
   // Wake it when a run is added.
   BackgroundTask& task() { return task_; }
 
-  // Calls `flush`, and then merges all the runs there are into one, in this
-  // thread.
-  absl::Status CompactAll(absl::FunctionRef<absl::Status()> flush)
-      ABSL_LOCKS_EXCLUDED(mutex_);
+  // Tells it that the memtable has new deletions. If they free much, they are
+  // flushed in the next lull, however empty the memtable. Cheap.
+  void NoteDeletions() {
+    if (settings_.background_threads &&
+        !deletions_unseen_.load(std::memory_order_relaxed) &&
+        !deletions_unseen_.exchange(true)) {
+      task_.Wake();
+    }
+  }
+
+  // Flushes, and then merges all the runs there are into one, in this thread.
+  absl::Status CompactAll() ABSL_LOCKS_EXCLUDED(mutex_);
 
   // For closing: compresses what was left raw, and merges surplus runs. Without
   // it, programs that never stay open long would leave ever more of both.
@@ -44,6 +52,10 @@ class Compactor {
 
   absl::StatusOr<BackgroundTask::Next> BackgroundStep(bool calm)
       ABSL_LOCKS_EXCLUDED(mutex_);
+  // What is left when no merge is due, and waits for a lull in the writes.
+  absl::StatusOr<BackgroundTask::Next> IdleStep(bool calm,
+                                                const Cancelled& cancelled)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Starts a job if one is due among the runs that are newer than all jobs.
   void PlanJob(const Cancelled& cancelled)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -58,6 +70,8 @@ class Compactor {
   const SegmentWriter& writer_;
   const Settings& settings_;
   const std::atomic<bool>& closing_;
+  const std::function<absl::Status()> flush_;
+  std::atomic<bool> deletions_unseen_ = false;
 
   // Callers of CompactAll(), to whom the background task gives way.
   std::atomic<int> callers_ = 0;

@@ -1,7 +1,7 @@
 #include "engine/compaction/merge_policy.h"
 
 #include <algorithm>
-#include <cstdint>
+#include <vector>
 
 #include "engine/compaction/sampler.h"
 #include "engine/read/count.h"
@@ -19,14 +19,11 @@ uint64_t FileBytes(std::span<const RunPtr> runs) {
   return bytes;
 }
 
-// Estimates, from a few of them, how many puts in `older` the segment's ranges
-// delete. What cannot be read counts as nothing, and the merge reports it.
-uint64_t CountCovered(const Segment& segment, std::span<const RunPtr> older) {
+// Estimates, from a few of them, how many puts in `older` the ranges delete.
+// What cannot be read counts as nothing, and a merge will report it.
+uint64_t CountCovered(std::span<const format::KeyRange> ranges,
+                      std::span<const RunPtr> older) {
   constexpr size_t kProbes = 32;
-  if (segment.footer().deleted_ranges == 0) return 0;
-  const auto reader = segment.Reader();
-  if (!reader.ok()) return 0;
-  const std::span<const format::KeyRange> ranges = (*reader)->deleted_ranges();
   const size_t stride = ranges.size() / kProbes + 1;
   uint64_t covered = 0;
   for (size_t i = 0; i < ranges.size(); i += stride) {
@@ -37,23 +34,42 @@ uint64_t CountCovered(const Segment& segment, std::span<const RunPtr> older) {
   return covered;
 }
 
+// Whether a quarter of the runs' puts are deleted, by them or by `newer`
+// others.
+bool IsMuchDeleted(std::span<const RunPtr> runs, uint64_t newer) {
+  uint64_t puts = 0;
+  uint64_t deleted = newer;
+  for (size_t i = 0; i < runs.size(); ++i) {
+    puts += runs[i]->stats().puts;
+    deleted += runs[i]->stats().tombstones;
+    for (const SegmentPtr& segment : runs[i]->segments()) {
+      if (segment->footer().deleted_ranges == 0) continue;
+      const auto reader = segment->Reader();
+      if (!reader.ok()) continue;
+      deleted += CountCovered((*reader)->deleted_ranges(), runs.subspan(i + 1));
+    }
+  }
+  return 4 * deleted > puts;
+}
+
 }  // namespace
 
 bool IsFullMergeDue(std::span<const RunPtr> runs) {
   if (runs.size() < 2) return false;
   const std::span<const RunPtr> young = runs.first(runs.size() - 1);
-  if (10 * FileBytes(young) >= 9 * runs.back()->stats().file_bytes) return true;
+  return 10 * FileBytes(young) >= 9 * runs.back()->stats().file_bytes ||
+         IsMuchDeleted(runs, 0);
+}
 
-  uint64_t puts = 0;
-  uint64_t deleted = 0;
-  for (size_t i = 0; i < runs.size(); ++i) {
-    puts += runs[i]->stats().puts;
-    deleted += runs[i]->stats().tombstones;
-    for (const SegmentPtr& segment : runs[i]->segments()) {
-      deleted += CountCovered(*segment, runs.subspan(i + 1));
-    }
-  }
-  return 4 * deleted > puts;
+bool IsFlushDue(const Memtable& memtable, std::span<const RunPtr> runs,
+                uint64_t min_file_bytes) {
+  if (FileBytes(runs) < min_file_bytes) return false;
+  std::vector<format::KeyRange> ranges;
+  const Memtable::Horizon horizon = memtable.Now();
+  if (horizon.deletions != nullptr) horizon.deletions->AppendTo(ranges);
+  format::Coalesce(ranges);
+  const uint64_t deleted = memtable.tombstones() + CountCovered(ranges, runs);
+  return deleted > 0 && IsMuchDeleted(runs, deleted);
 }
 
 std::span<const RunPtr> ChooseTier(std::span<const RunPtr> runs) {

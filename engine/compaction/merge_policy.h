@@ -6,9 +6,11 @@
 
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 #include <span>
 
 #include "coppice/options.h"
+#include "engine/memtable/memtable.h"
 #include "engine/read/run.h"
 
 namespace coppice::engine {
@@ -18,6 +20,11 @@ namespace coppice::engine {
 // Whether merging all the runs would win back enough space: because the young
 // ones have grown nearly as large as the oldest, or delete much of the store.
 bool IsFullMergeDue(std::span<const RunPtr> runs);
+
+// Whether flushing would make it so, by what the memtable deletes. A store
+// below `min_file_bytes` is not worth the trouble.
+bool IsFlushDue(const Memtable& memtable, std::span<const RunPtr> runs,
+                uint64_t min_file_bytes);
 
 // Several runs of like size or, failing that, ChooseSurplus().
 std::span<const RunPtr> ChooseTier(std::span<const RunPtr> runs);

@@ -30,7 +30,9 @@ std::optional<FileName> FileName::Parse(std::string_view name) {
   for (const FileRole role :
        {FileRole::kLog, FileRole::kSegment, FileRole::kSpill}) {
     const FileName candidate = {role, number};
-    if (candidate.ToString() == name) return candidate;
+    // The bound leaves room to count on from any name.
+    if (candidate.ToString() == name && number < uint64_t{1} << 62)
+      return candidate;
   }
   return std::nullopt;
 }
@@ -126,6 +128,16 @@ absl::StatusOr<std::vector<FileName>> Folder::ListFiles() const {
   return files;
 }
 
+absl::Status Folder::LinkOrCopy(const Path& source,
+                                std::string_view bytes) const {
+  const Path target = path_ / source.filename();
+  if (file_system_->Link(source, target).ok()) return absl::OkStatus();
+  COPPICE_ASSIGN_OR_RETURN(const auto copy,
+                           file_system_->Create(target, WritePattern::kBulk));
+  COPPICE_RETURN_IF_ERROR(copy->Append(bytes, {}));
+  return copy->Sync();
+}
+
 absl::StatusOr<std::string> Folder::ReadStart(const Path& path,
                                               size_t max_bytes) const {
   COPPICE_ASSIGN_OR_RETURN(const auto file, file_system_->Open(path));
@@ -171,6 +183,13 @@ absl::StatusOr<uint64_t> NewStoreId() {
     return absl::InternalError("cannot get a random id for the new store");
   }
   return id;
+}
+
+uint64_t FirstUnusedNumber(const std::vector<FileName>& present,
+                           uint64_t recorded) {
+  for (const FileName& file : present)
+    recorded = std::max(recorded, file.number + 1);
+  return recorded;
 }
 
 absl::Status MissingIsDamage(const Path& path, absl::Status status) {

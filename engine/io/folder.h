@@ -62,6 +62,10 @@ class Folder {
 
   absl::StatusOr<std::vector<FileName>> ListFiles() const;
 
+  // Gives this folder the file at `source`, under the same name. If it cannot
+  // be linked, because it is on another file system or gone, writes `bytes`.
+  absl::Status LinkOrCopy(const Path& source, std::string_view bytes) const;
+
   // Up to `max_bytes` of the start of a file.
   absl::StatusOr<std::string> ReadStart(const Path& path,
                                         size_t max_bytes) const;
@@ -85,6 +89,10 @@ class Folder {
 };
 
 absl::StatusOr<uint64_t> NewStoreId();
+
+// Files that a crash left behind may have numbers that no manifest recorded.
+uint64_t FirstUnusedNumber(const std::vector<FileName>& present,
+                           uint64_t recorded);
 
 // Turns NotFound into DataLoss, for a file that must exist.
 absl::Status MissingIsDamage(const Path& path, absl::Status status);

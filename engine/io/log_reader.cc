@@ -33,6 +33,11 @@ absl::StatusOr<LogReader> LogReader::Open(const Folder& folder,
   return reader;
 }
 
+absl::Status LogReader::ExpectToFollow(uint64_t sequence) const {
+  if (first_sequence_ == sequence + 1) return absl::OkStatus();
+  return Damage("writes are missing before the record");
+}
+
 absl::StatusOr<std::optional<format::Batch>> LogReader::Next() {
   while (true) {  // Each round moves on in the file.
     COPPICE_ASSIGN_OR_RETURN(const auto record, ReadRecord());

@@ -26,6 +26,9 @@ class LogReader {
   uint64_t first_sequence() const { return first_sequence_; }
   uint64_t offset() const { return offset_; }
 
+  // DataLoss unless the log starts right after this write.
+  absl::Status ExpectToFollow(uint64_t sequence) const;
+
   // Nothing at the end. The batch lasts until the next call.
   absl::StatusOr<std::optional<format::Batch>> Next();
 

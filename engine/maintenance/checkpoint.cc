@@ -18,28 +18,15 @@ absl::Status ExpectEmpty(const Folder& folder) {
       absl::StrCat(folder.path().string(), ": the folder is not empty"));
 }
 
-absl::Status LinkOrCopy(const Segment& segment, const Folder& source,
-                        const Folder& target) {
-  FileSystem& file_system = target.file_system();
-  const FileName name = {FileRole::kSegment, segment.number()};
-  // Fails across file systems, and if a merge has removed the segment since.
-  if (file_system.Link(source.PathOf(name), target.PathOf(name)).ok()) {
-    return absl::OkStatus();
-  }
-  COPPICE_ASSIGN_OR_RETURN(
-      const auto copy,
-      file_system.Create(target.PathOf(name), WritePattern::kBulk));
-  COPPICE_RETURN_IF_ERROR(copy->Append(segment.bytes(), {}));
-  return copy->Sync();
-}
-
 absl::Status Populate(const Moment& moment, const Folder& source,
                       const Folder& target, const Settings& settings) {
   const View& view = *moment.view;
   format::FileId last = {};
   for (const RunPtr& run : view.runs) {
     for (const SegmentPtr& segment : run->segments()) {
-      COPPICE_RETURN_IF_ERROR(LinkOrCopy(*segment, source, target));
+      COPPICE_RETURN_IF_ERROR(target.LinkOrCopy(
+          source.PathOf({FileRole::kSegment, segment->number()}),
+          segment->bytes()));
       last = {segment->id().store, std::max(last.number, segment->number())};
     }
   }

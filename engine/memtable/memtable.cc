@@ -58,14 +58,16 @@ bool Memtable::HasRoomFor(size_t batch_bytes, size_t operations) const {
          capacity_bytes_;
 }
 
-void Memtable::Apply(const format::Batch& batch) {
+bool Memtable::Apply(const format::Batch& batch) {
   uint64_t sequence = last_sequence();
+  uint64_t new_tombstones = 0;
   RangeDeletions::Ptr deletions;  // Set if the batch has any.
   for (format::ByteReader in(batch.bytes); !in.empty();) {
     const format::Operation operation = format::ReadOperation(in);
     ++sequence;
     if (operation.kind != format::OperationKind::kDeleteRange) {
       AddVersion(operation, sequence);
+      if (operation.kind == format::OperationKind::kDelete) ++new_tombstones;
       continue;
     }
     overhead_bytes_ += kDeletionOverheadBytes;
@@ -77,14 +79,16 @@ void Memtable::Apply(const format::Batch& batch) {
   }
   memory_bytes_.store(arena_.used_bytes() + overhead_bytes_,
                       std::memory_order_relaxed);
+  tombstones_.store(tombstones() + new_tombstones, std::memory_order_relaxed);
   if (deletions == nullptr) {
     sequence_.store(sequence, std::memory_order_release);
-    return;
+    return new_tombstones > 0;
   }
   const MutexLock lock(deletions_mutex_);
   deletions_.swap(deletions);
   has_deletions_.store(true, std::memory_order_relaxed);
   sequence_.store(sequence, std::memory_order_release);
+  return true;
 }
 
 void Memtable::AddVersion(const format::Operation& operation,

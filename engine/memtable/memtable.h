@@ -48,7 +48,8 @@ class Memtable {
   // For the writer. An empty memtable takes a batch of any size in bytes.
   bool HasRoomFor(size_t batch_bytes, size_t operations) const;
   // Readers see all of the batch or none. It must be sound; see ParseBatch().
-  void Apply(const format::Batch& batch);
+  // Returns whether it deleted anything.
+  bool Apply(const format::Batch& batch);
 
   uint64_t base_sequence() const { return base_sequence_; }
   uint64_t last_sequence() const {
@@ -58,6 +59,10 @@ class Memtable {
   // Includes what the TST and the sort for a flush will take.
   size_t memory_bytes() const {
     return memory_bytes_.load(std::memory_order_relaxed);
+  }
+
+  uint64_t tombstones() const {
+    return tombstones_.load(std::memory_order_relaxed);
   }
 
   Horizon Now() const ABSL_LOCKS_EXCLUDED(deletions_mutex_);
@@ -104,6 +109,7 @@ class Memtable {
   std::atomic<uint64_t> sequence_;
   std::atomic<const KeyNode*> last_added_ = nullptr;
   std::atomic<size_t> memory_bytes_ = 0;
+  std::atomic<uint64_t> tombstones_ = 0;
 
   std::atomic<bool> has_deletions_ = false;
   mutable Mutex deletions_mutex_;

@@ -1,6 +1,7 @@
 #include "engine/read/segment.h"
 
 #include "format/errors.h"
+#include "format/segment_verifier.h"
 #include "format/status_macros.h"
 
 namespace coppice::engine {
@@ -15,6 +16,10 @@ absl::StatusOr<SegmentPtr> Segment::Open(const Folder& folder,
   COPPICE_RETURN_IF_ERROR(format::Concerning(path.string(), summary.status()));
   return SegmentPtr(
       new Segment(std::move(path), *std::move(mapping), *summary));
+}
+
+absl::Status Segment::Verify() const {
+  return Blame(format::VerifySegment(summary_));
 }
 
 absl::Status Segment::Blame(const absl::Status& status) const {

@@ -35,6 +35,9 @@ class Segment {
     return OpenReader();
   }
 
+  // Reads all of it; see format::VerifySegment().
+  absl::Status Verify() const;
+
   // Names this file in an error from its reader.
   absl::Status Blame(const absl::Status& status) const;
 

@@ -1,6 +1,5 @@
 #include "engine/recovery/recovery.h"
 
-#include <algorithm>
 #include <set>
 #include <utility>
 #include <vector>
@@ -92,12 +91,9 @@ absl::StatusOr<Recovered> Recover(const Folder& folder,
   COPPICE_RETURN_IF_ERROR(LockStore(folder, settings.options, out));
   COPPICE_ASSIGN_OR_RETURN(const std::vector<FileName> present,
                            folder.ListFiles());
-  uint64_t next_number = out.manifest.next_file_number;
-  for (const FileName& file : present) {
-    next_number = std::max(next_number, file.number + 1);
-  }
-  out.files =
-      std::make_unique<StoreFiles>(folder, out.manifest.store_id, next_number);
+  out.files = std::make_unique<StoreFiles>(
+      folder, out.manifest.store_id,
+      FirstUnusedNumber(present, out.manifest.next_file_number));
   out.pool = std::make_shared<ArenaPool>(settings.arena_pool_bytes());
   COPPICE_RETURN_IF_ERROR(ReplayLogs(settings, out));
 

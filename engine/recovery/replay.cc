@@ -2,7 +2,6 @@
 
 #include <utility>
 
-#include "absl/strings/str_cat.h"
 #include "engine/io/log_reader.h"
 #include "format/status_macros.h"
 
@@ -54,13 +53,10 @@ absl::Status Replay::CatchUp(const Folder& folder,
   }
   for (size_t i = 0; i < readers.size(); ++i) {
     LogReader reader = std::move(readers[i]);
-    const uint64_t number = manifest.logs[i].number;
-    uint64_t& offset = offsets_[number];
-    if (offset == 0 &&
-        reader.first_sequence() != memtables_.front()->last_sequence() + 1) {
-      return absl::DataLossError(
-          absl::StrCat(folder.PathOf({FileRole::kLog, number}).string(),
-                       ": writes are missing before this log"));
+    uint64_t& offset = offsets_[manifest.logs[i].number];
+    if (offset == 0) {
+      COPPICE_RETURN_IF_ERROR(
+          reader.ExpectToFollow(memtables_.front()->last_sequence()));
     }
     while (true) {
       COPPICE_ASSIGN_OR_RETURN(const auto batch, reader.Next());

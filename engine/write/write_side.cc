@@ -34,17 +34,18 @@ WriteSide::WriteSide(Recovered recovered, const Settings& settings,
       segment_writer(*files, settings),
       catalog(*files, current_view, std::move(recovered.contents),
               recovered.manifest),
-      compactor(catalog, segment_writer, settings, closing),
+      compactor(catalog, segment_writer, settings, closing,
+                [this] { return FlushForMerge(); }),
       flusher(catalog, segment_writer, compactor.task()),
-      writer(*files, catalog, flusher, settings, pool) {}
+      writer(*files, catalog, flusher, compactor, settings, pool) {}
 
-absl::Status WriteSide::Compact() {
-  return compactor.CompactAll([this]() -> absl::Status {
-    COPPICE_RETURN_IF_ERROR(flusher.FlushFrozen(Effort::kHasty));
-    // Either it is about to be merged, or it is all there is.
-    return writer.Flush(catalog.run_count() > 0 ? Effort::kHasty
-                                                : Effort::kThorough);
-  });
+WriteSide::~WriteSide() { compactor.task().Stop(); }  // It uses the writer.
+
+absl::Status WriteSide::FlushForMerge() {
+  COPPICE_RETURN_IF_ERROR(flusher.FlushFrozen(Effort::kHasty));
+  // Either it is about to be merged, or it is all there is.
+  return writer.Flush(catalog.run_count() > 0 ? Effort::kHasty
+                                              : Effort::kThorough);
 }
 
 absl::Status WriteSide::Close() {

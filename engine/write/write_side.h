@@ -29,7 +29,9 @@ struct WriteSide {
   WriteSide(Recovered recovered, const Settings& settings,
             CurrentView& current_view);
 
-  absl::Status Compact();
+  ~WriteSide();
+
+  absl::Status FlushForMerge();
 
   // No other call but a write may be in progress, and `closing` must be set.
   absl::Status Close();

@@ -25,10 +25,12 @@ bool AreWorthKeeping(const std::vector<format::LogListing>& logs) {
 }  // namespace
 
 Writer::Writer(StoreFiles& files, Catalog& catalog, Flusher& flusher,
-               const Settings& settings, std::shared_ptr<ArenaPool> pool)
+               Compactor& compactor, const Settings& settings,
+               std::shared_ptr<ArenaPool> pool)
     : files_(files),
       catalog_(catalog),
       flusher_(flusher),
+      compactor_(compactor),
       settings_(settings),
       pool_(std::move(pool)) {
   const Contents contents = catalog.contents();
@@ -133,7 +135,7 @@ absl::Status Writer::WriteLocked(const format::Batch& batch, bool sync) {
   COPPICE_RETURN_IF_ERROR(Prepare(batch.bytes.size(), batch.count));
   COPPICE_RETURN_IF_ERROR(log_->Append(batch.bytes));
   if (sync) COPPICE_RETURN_IF_ERROR(SyncLog());
-  memtable_->Apply(batch);
+  Apply(batch);
   return absl::OkStatus();
 }
 
@@ -153,8 +155,12 @@ void Writer::WriteSynced(std::span<PendingWrite* const> group) {
   }
   for (PendingWrite* write : group) {
     write->status.Update(shared);
-    if (write->status.ok()) memtable_->Apply(write->batch);
+    if (write->status.ok()) Apply(write->batch);
   }
+}
+
+void Writer::Apply(const format::Batch& batch) {
+  if (memtable_->Apply(batch)) compactor_.NoteDeletions();
 }
 
 absl::Status Writer::Prepare(size_t bytes, size_t operations) {

@@ -13,6 +13,7 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "engine/catalog.h"
+#include "engine/compaction/compactor.h"
 #include "engine/compaction/flusher.h"
 #include "engine/io/log_writer.h"
 #include "engine/memtable/memtable.h"
@@ -32,7 +33,8 @@ namespace coppice::engine {
 class Writer {
  public:
   Writer(StoreFiles& files, Catalog& catalog, Flusher& flusher,
-         const Settings& settings, std::shared_ptr<ArenaPool> pool);
+         Compactor& compactor, const Settings& settings,
+         std::shared_ptr<ArenaPool> pool);
 
   // Operations must have passed format::CheckOperation().
   absl::Status Write(const format::Batch& batch, bool sync)
@@ -64,6 +66,8 @@ class Writer {
   void WriteSynced(std::span<PendingWrite* const> group)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
+  void Apply(const format::Batch& batch) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
   // Leaves an open log, and a memtable with room for this much.
   absl::Status Prepare(size_t bytes, size_t operations)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -86,6 +90,7 @@ class Writer {
   StoreFiles& files_;
   Catalog& catalog_;
   Flusher& flusher_;
+  Compactor& compactor_;
   const Settings& settings_;
   const std::shared_ptr<ArenaPool> pool_;
   SyncQueue sync_queue_;

@@ -292,6 +292,10 @@ class CommandLine {
         .add_flag("--json", arguments_.json, "As JSON");
     AddWriteOptions(AddCommand("compact", RunCompact,
                                "Merge everything into one run", "shop"));
+    AddCommand("verify", RunVerify, "Check every byte of a store", "shop")
+        .add_flag("--json", arguments_.json, "As JSON");
+    AddCommand("repair", RunRepair,
+               "Salvage a damaged store, and say what may be lost", "shop");
     AddCommand("checkpoint", RunCheckpoint,
                "Make a consistent copy, even while another process writes",
                "shop backups/monday")

@@ -25,6 +25,7 @@
 #include "absl/status/statusor.h"
 #include "coppice/bulk_loader.h"  // IWYU pragma: export
 #include "coppice/cursor.h"       // IWYU pragma: export
+#include "coppice/maintenance.h"  // IWYU pragma: export
 #include "coppice/options.h"      // IWYU pragma: export
 #include "coppice/pattern.h"      // IWYU pragma: export
 #include "coppice/reader.h"       // IWYU pragma: export
@@ -100,10 +101,6 @@ class DB : public Reader {
 
   std::shared_ptr<engine::Store> store_;
 };
-
-// Deletes a closed store's files, and its folder if that leaves it empty. Works
-// on a damaged store; refuses somebody else's folder.
-absl::Status Destroy(const std::filesystem::path& dir);
 
 }  // namespace coppice
 

@@ -64,4 +64,45 @@ Outcome RunCheckpoint(const Arguments& arguments) {
   return true;
 }
 
+Outcome RunVerify(const Arguments& arguments) {
+  VerifyReport found;
+  const absl::Status verdict = [&] {
+    Progress progress("verifying", FolderBytes(arguments.store));
+    return Verify(arguments.store, &found, progress.AsCallback());
+  }();
+  if (!verdict.ok() && found.problems.empty()) return verdict;
+  Report report = {{"sound", verdict.ok()},
+                   {"segments", found.segments},
+                   {"logs", found.logs},
+                   {"checked_bytes", found.checked_bytes},
+                   {"dropped_log_bytes", found.dropped_log_bytes},
+                   {"problems", Report::array()}};
+  for (const absl::Status& problem : found.problems) {
+    report["problems"].push_back(Describe(problem));
+  }
+  COPPICE_RETURN_IF_ERROR(PrintReport(report, arguments.json));
+  COPPICE_RETURN_IF_ERROR(verdict);
+  return true;
+}
+
+Outcome RunRepair(const Arguments& arguments) {
+  COPPICE_ASSIGN_OR_RETURN(const RepairReport done, [&] {
+    Progress progress("checking", FolderBytes(arguments.store));
+    return Repair(arguments.store, progress.AsCallback());
+  }());
+  std::vector<std::string> lines = done.notes;
+  lines.push_back(
+      done.repaired
+          ? "repaired; the files that were replaced or left out are in " +
+                done.set_aside.string()
+          : "the store is sound; nothing was changed");
+  Output output;
+  for (const std::string& line : lines) {
+    AppendEscaped(output.text(), line, EscapeFor::kMessage);
+    output.text().push_back('\n');
+  }
+  COPPICE_RETURN_IF_ERROR(output.Finish());
+  return true;
+}
+
 }  // namespace coppice::cli

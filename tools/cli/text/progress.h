@@ -26,6 +26,11 @@ class Progress {
     if (enabled_) DrawIfDue(done_bytes);
   }
 
+  ProgressCallback AsCallback() {
+    return
+        [this](uint64_t done_bytes, uint64_t /*total*/) { Update(done_bytes); };
+  }
+
   static std::string Line(const char* activity, uint64_t done_bytes,
                           uint64_t total_bytes, double seconds);
 

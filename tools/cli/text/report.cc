@@ -95,6 +95,12 @@ absl::Status PrintReport(const Report& report, bool as_json) {
   return Print(as_json ? report.dump(2) + "\n" : ReportAsText(report));
 }
 
+std::string Describe(const absl::Status& error) {
+  std::string text;
+  AppendEscaped(text, std::string(error.message()), EscapeFor::kMessage);
+  return text;
+}
+
 double Ratio(uint64_t dividend, uint64_t divisor) {
   if (divisor == 0) return 0;
   return std::round(100 * static_cast<double>(dividend) /

@@ -20,6 +20,9 @@ std::string ReportAsText(const Report& report);
 
 absl::Status PrintReport(const Report& report, bool as_json);
 
+// An error's message, fit for a report.
+std::string Describe(const absl::Status& error);
+
 // To two decimal places, and zero if there is nothing to divide by.
 double Ratio(uint64_t dividend, uint64_t divisor);
 

@@ -1,0 +1,37 @@
+#include "coppice/maintenance.h"
+
+#include "engine/maintenance/destroy.h"
+#include "engine/maintenance/repair.h"
+#include "engine/maintenance/verify.h"
+#include "format/status_macros.h"
+
+namespace coppice {
+namespace {
+
+absl::StatusOr<engine::Folder> FolderAt(const std::filesystem::path& dir) {
+  return engine::Folder::At(engine::PosixFileSystem(), dir);
+}
+
+}  // namespace
+
+absl::Status Verify(const std::filesystem::path& dir, VerifyReport* report,
+                    const ProgressCallback& progress) {
+  VerifyReport unwanted;
+  COPPICE_ASSIGN_OR_RETURN(const auto folder, FolderAt(dir));
+  return engine::VerifyStore(folder, report != nullptr ? *report : unwanted,
+                             progress);
+}
+
+absl::StatusOr<RepairReport> Repair(const std::filesystem::path& dir,
+                                    const ProgressCallback& progress) {
+  COPPICE_ASSIGN_OR_RETURN(const auto folder, FolderAt(dir));
+  COPPICE_ASSIGN_OR_RETURN(const auto settings, engine::Settings::For({}));
+  return engine::RepairStore(folder, settings, progress);
+}
+
+absl::Status Destroy(const std::filesystem::path& dir) {
+  COPPICE_ASSIGN_OR_RETURN(const auto folder, FolderAt(dir));
+  return engine::DestroyStore(folder);
+}
+
+}  // namespace coppice

@@ -1,0 +1,205 @@
+#include "engine/maintenance/rebuild.h"
+
+#include <algorithm>
+#include <memory>
+#include <tuple>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "format/status_macros.h"
+
+namespace coppice::engine {
+namespace {
+
+using format::Lineage;
+using format::Origin;
+
+// A segment file, sound or not.
+struct Examined {
+  FileName name;
+  std::optional<Lineage> lineage;
+  SegmentPtr sound;
+  std::unique_ptr<MappedFile> mapping;  // Only if it is damaged.
+};
+
+// Neither sound nor mapped if it is missing.
+absl::StatusOr<Examined> Examine(const StoreFiles& files, uint64_t number) {
+  const Folder& folder = files.folder();
+  Examined found = {{FileRole::kSegment, number}, {}, {}, {}};
+  const auto segment = Segment::Open(folder, files.store_id(), found.name);
+  if (segment.ok() && (*segment)->Verify().ok()) {
+    found.sound = *segment;
+    found.lineage = found.sound->footer().lineage;
+    return found;
+  }
+  if (!segment.ok() && !absl::IsDataLoss(segment.status())) {
+    return segment.status();
+  }
+  auto mapping = folder.file_system().Map(folder.PathOf(found.name));
+  if (absl::IsNotFound(mapping.status())) return found;
+  COPPICE_ASSIGN_OR_RETURN(found.mapping, std::move(mapping));
+  found.lineage = format::SegmentSalvager(found.mapping->bytes(),
+                                          {files.store_id(), number})
+                      .lineage();
+  return found;
+}
+
+absl::StatusOr<Salvaged> SalvageSegment(const Examined& damaged,
+                                        const StoreFiles& files,
+                                        Salvage& salvage) {
+  return salvage.Segment(
+      damaged.name,
+      format::SegmentSalvager(damaged.mapping->bytes(),
+                              {files.store_id(), damaged.name.number}));
+}
+
+// Adds a segment as the oldest. It joins the last run if it can, which keeps
+// runs few: where spans are disjoint, order does not matter.
+void AddOldest(const SegmentPtr& segment, const std::string& floor,
+               std::vector<RunPtr>& runs) {
+  if (!format::Below(floor, segment->span().to)) return;
+  std::vector<SegmentPtr> segments = {segment};
+  if (!runs.empty() && runs.back()->floor() == floor) {
+    const Run& last = *runs.back();
+    const size_t at = last.SegmentsBelow(segment->span().to);
+    if (at == last.FirstSegmentReaching(segment->span().from)) {
+      segments = last.segments();
+      segments.insert(segments.begin() + static_cast<ptrdiff_t>(at), segment);
+      runs.pop_back();
+    }
+  }
+  runs.push_back(std::make_shared<const Run>(std::move(segments), floor));
+}
+
+void AddOldest(const Salvaged& salvaged, const std::string& floor,
+               std::vector<RunPtr>& runs) {
+  for (const RunPtr& run : salvaged.runs) {
+    for (const SegmentPtr& segment : run->segments()) {
+      AddOldest(segment, floor, runs);
+    }
+  }
+}
+
+// A load is stamped with its sequence number only when all of it is written and
+// synced, which is its point of no return. `history` has every file's lineage.
+bool IsProvedCommitted(const Lineage& load,
+                       const std::vector<Lineage>& history) {
+  const uint64_t sequence = load.last_sequence;
+  if (sequence == 0) return false;
+  uint32_t stamped = 0;
+  bool any_unstamped = false;
+  bool built_on = false;
+  for (const Lineage& other : history) {
+    if (other.origin == Origin::kFlush && other.first_sequence == sequence) {
+      return false;  // It failed, and a later write took its number.
+    }
+    if (other == load) ++stamped;
+    any_unstamped |= other.origin == Origin::kLoad && other.last_sequence == 0;
+    built_on |= other != load && other.last_sequence >= sequence;
+  }
+  return stamped == load.load_segments || built_on || !any_unstamped;
+}
+
+}  // namespace
+
+absl::StatusOr<Contents> RebuildFromManifest(const format::Manifest& manifest,
+                                             const StoreFiles& files,
+                                             Salvage& salvage,
+                                             std::vector<std::string>& notes) {
+  const auto note_missing = [&notes](FileName name) {
+    notes.push_back(absl::StrCat(
+        name.ToString(),
+        ": all that it held is lost, so keys may be missing, or revived with "
+        "older values"));
+  };
+  Contents contents;
+  std::vector<RunPtr>& runs = contents.view.runs;
+  contents.flushed_sequence = manifest.flushed_sequence;
+  for (const format::LogListing& log : manifest.logs) {
+    const auto salvaged = salvage.Log(log, contents.flushed_sequence);
+    if (absl::IsDataLoss(salvaged.status())) {
+      note_missing({FileRole::kLog, log.number});
+      continue;
+    }
+    COPPICE_RETURN_IF_ERROR(salvaged.status());
+    runs.insert(runs.begin(), salvaged->runs.begin(), salvaged->runs.end());
+    contents.flushed_sequence =
+        std::max(contents.flushed_sequence, salvaged->last_sequence);
+  }
+  for (const format::RunListing& run : manifest.runs) {
+    for (const uint64_t number : run.segments) {
+      COPPICE_ASSIGN_OR_RETURN(const Examined found, Examine(files, number));
+      if (found.sound != nullptr) {
+        AddOldest(found.sound, run.floor, runs);
+      } else if (found.mapping != nullptr) {
+        COPPICE_ASSIGN_OR_RETURN(const Salvaged salvaged,
+                                 SalvageSegment(found, files, salvage));
+        AddOldest(salvaged, run.floor, runs);
+      } else {
+        note_missing(found.name);
+      }
+    }
+  }
+  return contents;
+}
+
+absl::StatusOr<Contents> RebuildFromFiles(const std::vector<FileName>& present,
+                                          const StoreFiles& files,
+                                          Salvage& salvage,
+                                          std::vector<std::string>& notes) {
+  Contents contents;
+  uint64_t& sequence = contents.flushed_sequence;
+  std::vector<Examined> segments;
+  std::vector<Lineage> history;
+  for (const FileName& name : present) {
+    if (name.role != FileRole::kSegment) continue;
+    COPPICE_ASSIGN_OR_RETURN(Examined found, Examine(files, name.number));
+    history.push_back(found.lineage.value_or(Lineage()));
+    sequence = std::max(sequence, history.back().last_sequence);
+    segments.push_back(std::move(found));
+  }
+  std::vector<std::pair<uint64_t, Salvaged>> pieces;  // With the file's number.
+  for (const FileName& name : present) {
+    if (name.role != FileRole::kLog) continue;
+    COPPICE_ASSIGN_OR_RETURN(Salvaged log,
+                             salvage.Log({.number = name.number}, sequence));
+    history.push_back({Origin::kFlush, log.first_sequence, log.last_sequence});
+    sequence = std::max(sequence, log.last_sequence);
+    pieces.emplace_back(name.number, std::move(log));
+  }
+  for (const Examined& found : segments) {
+    const Lineage lineage = found.lineage.value_or(Lineage());
+    if (lineage.origin == Origin::kLoad &&
+        !IsProvedCommitted(lineage, history)) {
+      notes.push_back(absl::StrCat(found.name.ToString(),
+                                   ": left out, as part of a bulk load that "
+                                   "cannot be proved to have been committed"));
+    } else if (found.sound != nullptr) {
+      pieces.emplace_back(
+          found.name.number,
+          Salvaged{{std::make_shared<const Run>(std::vector{found.sound})},
+                   lineage.first_sequence,
+                   lineage.last_sequence});
+    } else if (found.mapping != nullptr) {
+      COPPICE_ASSIGN_OR_RETURN(Salvaged salvaged,
+                               SalvageSegment(found, files, salvage));
+      pieces.emplace_back(found.name.number, std::move(salvaged));
+    }
+  }
+  // Of two with the same last write, the later file was made from the earlier.
+  std::sort(pieces.begin(), pieces.end(), [](const auto& a, const auto& b) {
+    return std::tie(a.second.last_sequence, a.first) >
+           std::tie(b.second.last_sequence, b.first);
+  });
+  for (const auto& piece : pieces)
+    AddOldest(piece.second, "", contents.view.runs);
+  notes.emplace_back(
+      "the file list was rebuilt from the files present: a missing one would "
+      "go "
+      "unnoticed, and one that a merge had not finished with may revive "
+      "deleted "
+      "keys");
+  return contents;
+}
+
+}  // namespace coppice::engine

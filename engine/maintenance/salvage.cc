@@ -1,0 +1,137 @@
+#include "engine/maintenance/salvage.h"
+
+#include "absl/strings/escaping.h"
+#include "absl/strings/str_cat.h"
+#include "engine/compaction/memtable_input.h"
+#include "engine/io/log_scanner.h"
+#include "format/limits.h"
+#include "format/status_macros.h"
+
+namespace coppice::engine {
+namespace {
+
+std::string Quoted(const std::optional<std::string>& key,
+                   const char* otherwise) {
+  constexpr size_t kMaxBytes = 80;
+  if (!key) return otherwise;
+  return absl::StrCat("\"", absl::CHexEscape(key->substr(0, kMaxBytes)),
+                      key->size() > kMaxBytes ? "\"..." : "\"");
+}
+
+}  // namespace
+
+absl::StatusOr<Salvaged> Salvage::Segment(
+    FileName name, const format::SegmentSalvager& segment) {
+  const format::Lineage lineage = segment.lineage().value_or(format::Lineage());
+  Salvaged out = {{}, lineage.first_sequence, lineage.last_sequence};
+  format::SingleBatch batch;
+  const auto ranges = segment.DeletedRanges();
+  if (!ranges) {
+    notes_.push_back(absl::StrCat(name.ToString(),
+                                  ": any ranges that it deleted are lost, so "
+                                  "keys in them may be revived"));
+  }
+  for (const format::KeyRange& range :
+       ranges.value_or(std::vector<format::KeyRange>())) {
+    COPPICE_RETURN_IF_ERROR(
+        Add(batch.Encode({.kind = format::OperationKind::kDeleteRange,
+                          .key = range.from,
+                          .to = range.to}),
+            out));
+  }
+  uint64_t entries = 0;
+  const auto keep = [&](const format::Block& /*block*/, std::string_view key,
+                        format::MaybeValue value) {
+    ++entries;
+    return Add(batch.Encode(format::PutOrDelete(key, value)), out);
+  };
+  COPPICE_ASSIGN_OR_RETURN(const auto gaps, segment.ReadEntries(keep));
+  COPPICE_RETURN_IF_ERROR(Flush(out));
+
+  notes_.push_back(
+      absl::StrCat(name.ToString(), ": salvaged ", entries, " entries"));
+  for (const format::SegmentSalvager::Gap& gap : gaps) {
+    notes_.push_back(absl::StrCat(
+        name.ToString(), ": keys between ", Quoted(gap.after, "its start"),
+        " and ", Quoted(gap.before, "its end"),
+        " may be lost, or revived with older values"));
+  }
+  return out;
+}
+
+absl::StatusOr<Salvaged> Salvage::Log(format::LogListing log,
+                                      uint64_t known_sequence) {
+  COPPICE_ASSIGN_OR_RETURN(
+      LogScanner scanner,
+      LogScanner::Open(files_.folder(), {files_.store_id(), log.number}));
+  const std::string name = scanner.path().filename();
+  const auto note_gap = [&](uint64_t begin, uint64_t end) {
+    notes_.push_back(absl::StrCat(name, ": any writes between offsets ", begin,
+                                  " and ", end,
+                                  " are lost, so their keys may be missing, or "
+                                  "revived with older values"));
+  };
+  Salvaged out = {{}, known_sequence + 1, known_sequence};
+  uint64_t offset = format::kFileHeaderBytes;
+  while (true) {
+    COPPICE_ASSIGN_OR_RETURN(
+        const auto found,
+        scanner.FindRecord(
+            offset, format::kMaxBatchBytes + format::kMaxRecordHeaderBytes));
+    if (!found) break;
+    if (*found != offset) note_gap(offset, *found);
+    COPPICE_ASSIGN_OR_RETURN(const auto record, scanner.RecordAt(*found));
+    if (!record) break;
+    offset = *found + record->stored_bytes;
+    if (record->kind == format::RecordKind::kStart) {
+      out.first_sequence = format::ByteReader(record->payload).Varint();
+      out.last_sequence = out.first_sequence - 1;
+    } else if (const auto batch = format::ParseBatch(record->payload); !batch) {
+      note_gap(*found, offset);
+    } else if (batch->count > 0) {
+      COPPICE_RETURN_IF_ERROR(Add(*batch, out));
+      out.last_sequence += batch->count;
+    }
+  }
+  COPPICE_ASSIGN_OR_RETURN(const uint64_t tail, scanner.CountUsedBytes(offset));
+  const uint64_t end = log.sealed() ? log.sealed_bytes : offset + tail;
+  if (end > offset) note_gap(offset, end);
+  COPPICE_RETURN_IF_ERROR(Flush(out));
+  return out;
+}
+
+void Salvage::Abandon() {
+  for (const RunPtr& run : written_) writer_.Discard(run->segments());
+}
+
+absl::Status Salvage::Add(const format::Batch& batch, Salvaged& out) {
+  if (table_ != nullptr &&
+      !table_->HasRoomFor(batch.bytes.size(), batch.count)) {
+    COPPICE_RETURN_IF_ERROR(Flush(out));
+  }
+  if (table_ == nullptr) {
+    table_ = std::make_unique<Memtable>(pool_, settings_.memtable_bytes, 0,
+                                        batch.count);
+  }
+  table_->Apply(batch);
+  return absl::OkStatus();
+}
+
+absl::Status Salvage::Flush(Salvaged& out) {
+  const std::unique_ptr<Memtable> table = std::move(table_);
+  if (table == nullptr) return absl::OkStatus();
+  MemtableInput input(*table, table->Now());
+  COPPICE_ASSIGN_OR_RETURN(
+      const RunPtr run,
+      writer_.WriteRun(input,
+                       {.lineage = {.origin = format::Origin::kMerge,
+                                    .first_sequence = out.first_sequence,
+                                    .last_sequence = out.last_sequence}}));
+  if (run != nullptr) {
+    out.runs.insert(out.runs.begin(), run);
+    written_.push_back(run);
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace coppice::engine
