@@ -1,0 +1,22 @@
+find_package(GTest REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(re2 REQUIRED IMPORTED_TARGET re2)
+find_library(COPPICE_ROCKSDB_LIBRARY rocksdb REQUIRED)
+include(GoogleTest)
+
+# Tests compare sizes with plain numbers, and gain little from optimizing.
+add_compile_options(-Wno-sign-compare -Wno-dangling-else -O1)
+
+add_library(coppice_test_support STATIC
+  support/model_workload.cc support/simulated_disk.cc support/stores.cc)
+target_link_libraries(coppice_test_support PUBLIC coppice::coppice PkgConfig::re2)
+
+add_executable(coppice-tests support/testing.cc)
+coppice_add_sources(coppice-tests "/support/" "/install/")
+target_link_libraries(coppice-tests PRIVATE
+  coppice_test_support coppice_cli GTest::gtest_main
+  "${COPPICE_ROCKSDB_LIBRARY}")
+target_compile_definitions(coppice-tests PRIVATE
+  COPPICE_TESTS_FOLDER="${CMAKE_CURRENT_SOURCE_DIR}")
+gtest_discover_tests(coppice-tests DISCOVERY_MODE PRE_TEST
+  DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 900)

@@ -1,0 +1,135 @@
+#include "engine/memtable/memtable.h"
+
+#include <set>
+
+#include "absl/base/config.h"
+#include "format/checksum.h"
+#include "tests/support/testing.h"
+
+namespace coppice::engine {
+namespace {
+
+using test::Random;
+
+std::shared_ptr<ArenaPool> NewPool() {
+  return std::make_shared<ArenaPool>(1 << 20);
+}
+
+void Apply(Memtable& table, const format::Operation& operation) {
+  table.Apply(format::SingleBatch().Encode(operation));
+}
+
+std::string DrawKey(Random& random, std::string_view alphabet) {
+  return std::string(random.Pick({0, 0, 6, 7, 30}), 'p') +
+         random.Text(random.Below(10), alphabet);
+}
+
+TEST(Arena, BlocksReturnToThePoolUpToItsLimit) {
+  const auto pool = NewPool();
+  const auto use = [&pool](size_t bytes) {
+    Arena arena(pool);
+    while (arena.used_bytes() < bytes) {
+      char* const memory = arena.Allocate(101);
+      ASSERT_EQ(reinterpret_cast<uintptr_t>(memory) % Arena::kAlignment, 0);
+      std::fill_n(memory, 101, 'x');
+    }
+  };
+  use(200'000);
+  const size_t idle = pool->idle_bytes();
+  EXPECT_GE(idle, 200'000);
+  use(200'000);
+  EXPECT_EQ(pool->idle_bytes(), idle);
+  use(5'000'000);
+  EXPECT_LE(pool->idle_bytes(), 1 << 20);
+}
+
+#ifdef ABSL_HAVE_ADDRESS_SANITIZER
+TEST(ArenaDeathTest, UnusedMemoryIsPoisoned) {
+  Arena arena(NewPool());
+  volatile char* const memory = arena.Allocate(16);
+  EXPECT_DEATH(memory[16] = 1, "use-after-poison");
+}
+#endif
+
+TEST(Memtable, SortAndTrieAgreeWithASet) {
+  FOR_SEEDS(seed, 12) {
+    Random random(seed);
+    const auto alphabet =
+        random.Pick<std::string_view>({"", "ab", {"\0\x01\xFF", 3}});
+    Memtable table(NewPool(), 1 << 20, 0);
+    std::set<std::string> keys;
+    for (int i = 0; i < 6000; ++i) {
+      Apply(table, {.key = *keys.insert(DrawKey(random, alphabet)).first});
+      if (random.OneIn(1 + seed % 3 * 500)) table.CatchUpIndex();
+    }
+    table.CatchUpIndex();
+    std::vector<std::string> sorted;
+    for (const SortItem& item : table.SortedKeys())
+      sorted.emplace_back(item.node->key());
+    ASSERT_EQ(sorted, std::vector(keys.begin(), keys.end()));
+
+    std::vector<const KeyNode*> slice;
+    for (int i = 0; i < 1000; ++i) {
+      const std::string probe = DrawKey(random, alphabet);
+      ASSERT_EQ(table.Find(probe, format::Hash(probe)) != nullptr,
+                keys.contains(probe));
+      auto up = keys.lower_bound(probe);
+      auto down = std::make_reverse_iterator(up);
+      table.KeysFrom(probe, slice);
+      ASSERT_EQ(slice.empty(), up == keys.end());
+      for (const KeyNode* node : slice) ASSERT_EQ(node->key(), *up++);
+      table.KeysBelow(probe, slice);
+      ASSERT_EQ(slice.empty(), down == keys.rend());
+      for (; !slice.empty(); slice.pop_back())
+        ASSERT_EQ(slice.back()->key(), *down++);
+    }
+  }
+}
+
+TEST(Memtable, HorizonsSeeTheirOwnVersions) {
+  Memtable table(NewPool(), 1 << 20, 100);
+  const auto read = [&table](const Memtable::Horizon& horizon) -> std::string {
+    const Version* version =
+        horizon.Visible(*table.Find("k", format::Hash("k")));
+    return version == nullptr
+               ? "none"
+               : std::string(version->value().value_or("deleted"));
+  };
+  std::vector horizons = {table.Now()};
+  for (const format::Operation& operation :
+       {format::PutOrDelete("k", "1"), format::PutOrDelete("k", {}),
+        format::PutOrDelete("k", "2"),
+        format::Operation{format::OperationKind::kDeleteRange, "a", {}, "z"},
+        format::PutOrDelete("k", "3")}) {
+    Apply(table, operation);
+    horizons.push_back(table.Now());
+  }
+  std::vector<std::string> seen(horizons.size());
+  std::transform(horizons.begin(), horizons.end(), seen.begin(), read);
+  EXPECT_EQ(seen, (test::Keys{"none", "1", "deleted", "2", "none", "3"}));
+  EXPECT_EQ(table.last_sequence(), 105);
+}
+
+TEST(RangeDeletions, FindTheNewestThatCovers) {
+  static constexpr std::string_view kLetters = "abcdefghijklmnopqrstuvwxyz";
+  FOR_SEEDS(seed, 50) {
+    Random random(seed);
+    RangeDeletions::Ptr set;
+    std::vector<uint64_t> newest(kLetters.size());
+    for (uint64_t sequence = 1; sequence < 70; ++sequence) {
+      const size_t from = random.Below(kLetters.size());
+      const size_t to = std::min(from + 1 + random.Below(6), kLetters.size());
+      RangeDeletion deletion = {{.from = kLetters.substr(from, 1)}, sequence};
+      if (to < kLetters.size()) deletion.to = kLetters.substr(to, 1);
+      set = RangeDeletions::Add(set, deletion);
+      for (size_t i = 0; i < kLetters.size(); ++i) {
+        if (i >= from && i < to) newest[i] = sequence;
+        const RangeDeletion* found = set->Find(kLetters.substr(i, 1));
+        ASSERT_EQ(found == nullptr ? 0 : found->sequence, newest[i]);
+      }
+    }
+  }
+}
+
+}  // namespace
+}  // namespace coppice::engine

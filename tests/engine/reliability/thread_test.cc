@@ -1,0 +1,206 @@
+#include <atomic>
+#include <future>
+#include <thread>
+
+#include "absl/strings/str_cat.h"
+#include "tests/support/simulated_disk.h"
+#include "tests/support/testing.h"
+
+namespace coppice::test {
+namespace {
+
+// Rethrows what any of them throws.
+void RunTogether(const std::vector<std::function<void()>>& jobs) {
+  std::vector<std::future<void>> running;
+  running.reserve(jobs.size());
+  for (const auto& job : jobs)
+    running.push_back(std::async(std::launch::async, job));
+  for (std::future<void>& job : running) job.get();
+}
+
+class Threads : public testing::Test {
+ protected:
+  Threads() {
+    settings_.background_threads = true;
+    settings_.memtable_bytes = 32 << 10;
+    settings_.options.compression = Compression::kHuffman;
+  }
+
+  SimulatedDisk disk_;
+  engine::Settings settings_ = TinySettings(disk_);
+};
+
+// Each writer keeps its keys all of one generation, which only ever rises.
+class Generations {
+ public:
+  static constexpr int kWriters = 3;
+  static constexpr size_t kKeys = 12;
+
+  static void Write(DB& db, int writer, int generation, Random& random) {
+    Records records;
+    for (size_t i = 0; i < kKeys; ++i) {
+      records[absl::StrCat(writer, "/", i)] = absl::StrCat(generation);
+    }
+    if (random.OneIn(40)) return Must(LoadAll(db, records));
+    WriteBatch batch;
+    if (random.OneIn(5)) batch.DeletePrefix(absl::StrCat(writer, "/"));
+    for (const auto& [key, value] : records) batch.Put(key, value);
+    Must(db.Write(batch, {.sync = random.OneIn(4)}));
+  }
+
+  void Check(const Records& records) {
+    Require(records.size() == kWriters * kKeys, "a batch is not whole");
+    for (const auto& [key, value] : records) {
+      Require(value == records.at(key.substr(0, 2) + "0"), "batches are mixed");
+      Observe(key, value);
+    }
+  }
+
+  void Observe(const std::string& key, const std::string& value) {
+    int& latest = latest_[key[0] - '0'];
+    Require(std::stoi(value) >= latest, "time ran backwards");
+    latest = std::stoi(value);
+  }
+
+ private:
+  std::array<int, kWriters> latest_ = {};
+};
+
+TEST_F(Threads, BatchesAreAtomicAndSnapshotsStable) {
+  FOR_SEEDS(seed, 1) {
+    const auto db = Open(absl::StrCat("/db", seed), settings_);
+    std::atomic<int> writing = Generations::kWriters;
+    std::vector<std::function<void()>> jobs;
+    for (int writer = 0; writer < Generations::kWriters; ++writer) {
+      Random first(seed);
+      Generations::Write(*db, writer, 0, first);
+      jobs.emplace_back([&, writer] {
+        const std::shared_ptr<void> done(nullptr, [&](void*) { --writing; });
+        Random random(seed * 10 + writer);
+        for (int i = 1; i <= 1500; ++i)
+          Generations::Write(*db, writer, i, random);
+      });
+    }
+    for (const bool reverse : {false, true}) {
+      jobs.emplace_back([&, reverse] {
+        const Query query = {.key = Must(Pattern::Regex("\\d/\\d+")),
+                             .reverse = reverse};
+        for (Generations seen; writing > 0;) {
+          const Snapshot snapshot = db->GetSnapshot();
+          const Records then = Must(ReadAll(snapshot, query));
+          seen.Check(then);
+          seen.Check(Must(ReadAll(*db, query)));
+          for (const auto& [key, value] : then) {
+            seen.Observe(key, Must(db->Get(key)).value());
+            Require(Must(snapshot.Get(key)) == value, "a snapshot changed");
+          }
+        }
+      });
+    }
+    jobs.emplace_back([&] {
+      for (int round = 0; writing > 0; ++round) {
+        Must(round % 2 == 0 ? db->Flush() : db->Compact());
+        const std::string copy = absl::StrCat("/copy", seed, "-", round);
+        Must(db->Checkpoint(copy));
+        Generations().Check(Must(ReadAll(*Open(copy, settings_))));
+        Must(db->GetStats());
+        std::this_thread::sleep_for(std::chrono::milliseconds(20));
+      }
+    });
+    ASSERT_NO_THROW(RunTogether(jobs));
+    EXPECT_EQ(Must(db->Get("2/7")), "1500");
+  }
+}
+
+TEST_F(Threads, CompareAndSwapLosesNoIncrement) {
+  const auto db = Open("/db", settings_);
+  ASSERT_OK(db->Put("counter", "0"));
+  RunTogether({4, [&db] {
+                 for (int done = 0; done < 500;) {
+                   const std::string value = Must(db->Get("counter")).value();
+                   const std::string next =
+                       std::to_string(std::stoi(value) + 1);
+                   if (Must(db->CompareAndSwap("counter", value, next))) ++done;
+                 }
+               }});
+  EXPECT_EQ(Must(db->Get("counter")), "2000");
+}
+
+TEST_F(Threads, SyncedWritersShareSyncsAndReadersDoNotWait) {
+  constexpr int kWriters = 8;
+  std::atomic<int> syncs = 0;
+  std::atomic<int> started = 0;
+  std::atomic<bool> armed = false;
+  std::promise<void> read_done;
+  disk_.before_call = [&](std::string_view call, const engine::Path&) {
+    if (armed && call == "sync" && ++syncs == 1) read_done.get_future().wait();
+    return SimulatedDisk::Fault::kNone;
+  };
+  const auto db = Open("/db", settings_);
+  ASSERT_OK(db->Put("early", ""));
+  armed = true;
+  std::vector<std::function<void()>> jobs(kWriters, [&] {
+    Must(db->Put(absl::StrCat(++started), "", {.sync = true}));
+  });
+  jobs.emplace_back([&] {
+    while (syncs == 0 || started < kWriters) std::this_thread::yield();
+    std::this_thread::sleep_for(std::chrono::milliseconds(100));  // They queue.
+    EXPECT_EQ(KeysOf(*db), Keys{"early"});
+    read_done.set_value();
+  });
+  RunTogether(jobs);
+  EXPECT_LT(syncs, kWriters);
+  EXPECT_EQ(Must(db->Count()), kWriters + 1);
+}
+
+TEST_F(Threads, ClosingWhileOthersWorkKeepsWhatWasAcknowledged) {
+  FOR_SEEDS(seed, 10) {
+    const std::string dir = absl::StrCat("/db", seed);
+    const auto db = Open(dir, settings_);
+    std::atomic<uint64_t> acknowledged = 0;
+    const auto until_closed = [](const std::function<absl::Status()>& call) {
+      return [call] {
+        absl::Status status;
+        while (status.ok()) status = call();
+        Require(absl::IsFailedPrecondition(status), status.ToString());
+      };
+    };
+    const auto close = [&] {
+      while (acknowledged < seed % 10 * 20) std::this_thread::yield();
+      Must(db->Close());
+    };
+    RunTogether(
+        {until_closed([&] {
+           absl::Status put =
+               db->Put(absl::StrCat("put", acknowledged.load()), "");
+           if (put.ok()) ++acknowledged;
+           return put;
+         }),
+         until_closed([&] { return db->Compact(); }),
+         until_closed([&] { return LoadAll(*db, NumberedRecords(100)); }),
+         until_closed([&] { return db->Count().status(); }), close, close});
+    EXPECT_EQ(Must(Open(dir, settings_)->Count({.prefix = "put"})),
+              acknowledged);
+  }
+}
+
+TEST_F(Threads, BackgroundWorkRecoversFromAFullDisk) {
+  std::atomic<bool> full = true;
+  disk_.before_call = [&](std::string_view, const engine::Path& path) {
+    return full && path.extension() == ".seg" ? SimulatedDisk::Fault::kNoSpace
+                                              : SimulatedDisk::Fault::kNone;
+  };
+  const auto db = Open("/db", settings_);
+  uint64_t count = 0;
+  while (db->Put(absl::StrCat(count), "value").ok()) ASSERT_LT(++count, 10'000);
+  while (Must(db->GetStats()).background_status.ok()) std::this_thread::yield();
+  full = false;
+  while (Must(db->GetStats()).background_busy) std::this_thread::yield();
+  EXPECT_OK(Must(db->GetStats()).background_status);
+  EXPECT_EQ(Must(db->GetStats()).runs.size(), 1);
+  EXPECT_OK(db->Put("more", ""));
+  EXPECT_EQ(Must(db->Count()), count + 1);
+}
+
+}  // namespace
+}  // namespace coppice::test

@@ -1,0 +1,102 @@
+#include "format/checksum.h"
+#include "format/file_header.h"
+#include "format/log_record.h"
+#include "format/manifest.h"
+#include "format/operation.h"
+#include "tests/support/testing.h"
+
+namespace coppice::format {
+namespace {
+
+TEST(FileHeader, NewerVersionOrFeatureIsRefusedByName) {
+  const auto parse_with = [](size_t offset, char byte) {
+    std::string header;
+    AppendFileHeader(header, FileKind::kLog, {1, 2});
+    header[offset] = byte;
+    Store(header.data() + 20, Checksum(header.substr(0, 20), {}));
+    return ParseFileHeader(header, FileKind::kLog).status();
+  };
+  EXPECT_OK(parse_with(8, 1));
+  EXPECT_TRUE(test::IsError(parse_with(8, 2), absl::StatusCode::kUnimplemented,
+                            "version 2, but this build reads up to version 1"));
+  EXPECT_TRUE(test::IsError(parse_with(12, 4), absl::StatusCode::kUnimplemented,
+                            "features 0x4"));
+}
+
+TEST(FileHeader, IsRecognizedDespiteOneChangedByte) {
+  std::string header;
+  AppendFileHeader(header, FileKind::kSegment, {1, 2});
+  ASSERT_EQ(header.size(), kFileHeaderBytes);
+  for (size_t at = 0; at < header.size(); ++at) {
+    std::string damaged = header;
+    damaged[at] = static_cast<char>(~damaged[at]);
+    EXPECT_EQ(RecognizeFile(damaged), FileKind::kSegment);
+    EXPECT_TRUE(absl::IsDataLoss(
+        ParseFileHeader(damaged, FileKind::kSegment).status()));
+  }
+  EXPECT_EQ(RecognizeFile("include README.md LICENSE and more"), std::nullopt);
+}
+
+TEST(LogRecord, ParsesOnlyWholeAndInItsPlace) {
+  const std::string payload(200, 'p');
+  const std::string stored =
+      std::string(RecordHeader(RecordKind::kBatch, payload, {5, 44}).bytes()) +
+      payload;
+  EXPECT_EQ(ParseRecord(stored + "next", {5, 44}).value().payload, payload);
+  EXPECT_FALSE(ParseRecord(stored, {5, 45}));
+  EXPECT_FALSE(ParseRecord(stored, {6, 44}));
+  for (size_t at = 0; at < stored.size(); ++at) {
+    EXPECT_FALSE(ParseRecord(stored.substr(0, at), {5, 44}));
+    std::string damaged = stored;
+    damaged[at] ^= 1;
+    EXPECT_FALSE(ParseRecord(damaged, {5, 44})) << at;
+  }
+}
+
+TEST(Operation, BatchesAreAcceptedWholeOrNotAtAll) {
+  std::string bytes;
+  const std::string long_key(127, 'k');
+  for (const Operation& operation :
+       {PutOrDelete("k", "v"), PutOrDelete("", {}),
+        Operation{OperationKind::kDeleteRange, "a", {}, long_key},
+        Operation{OperationKind::kDeleteRange, "a", {}, {}}}) {
+    const size_t before = bytes.size();
+    AppendOperation(bytes, operation);
+    EXPECT_EQ(bytes.size() - before, EncodedSize(operation));
+  }
+  EXPECT_EQ(ParseBatch(bytes).value().count, 4);
+  EXPECT_FALSE(ParseBatch(bytes + "\x01"));
+  EXPECT_FALSE(ParseBatch(bytes + "\x04\x01k"));
+  EXPECT_FALSE(
+      ParseBatch("\x03\x01z\x02"
+                 "a"));
+}
+
+TEST(Manifest, RoundTripsAndNoticesAnyChangeOrCut) {
+  const Manifest manifest = {.store_id = 99,
+                             .next_file_number = 300,
+                             .flushed_sequence = 12345,
+                             .logs = {{200, 77}, {299, 0}},
+                             .runs = {{"", {5}}, {"floor", {2, 3}}}};
+  const std::string file = manifest.Encode();
+  EXPECT_TRUE(test::Must(Manifest::Parse(file)) == manifest);
+  for (size_t at = 0; at < file.size(); ++at) {
+    std::string damaged = file;
+    damaged[at] ^= 0x10;
+    EXPECT_TRUE(absl::IsDataLoss(Manifest::Parse(damaged).status()));
+    EXPECT_TRUE(absl::IsDataLoss(Manifest::Parse(file.substr(0, at)).status()));
+  }
+}
+
+TEST(Manifest, InconsistentListsAreRefused) {
+  for (const Manifest& manifest :
+       {Manifest{.next_file_number = 9, .logs = {{1, 0}, {2, 0}}},
+        Manifest{.next_file_number = 9, .runs = {{"", {1}}, {"", {1}}}},
+        Manifest{.next_file_number = 9, .runs = {{"", {9}}}},
+        Manifest{.next_file_number = 9, .runs = {{"", {}}}}}) {
+    EXPECT_TRUE(absl::IsDataLoss(Manifest::Parse(manifest.Encode()).status()));
+  }
+}
+
+}  // namespace
+}  // namespace coppice::format

@@ -1,0 +1,50 @@
+// Segments in memory, for tests and fuzzers of format/.
+
+#ifndef COPPICE_TESTS_SUPPORT_SEGMENTS_H_
+#define COPPICE_TESTS_SUPPORT_SEGMENTS_H_
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "format/segment_builder.h"
+
+namespace coppice::test {
+
+// No value is a tombstone.
+using Entries = std::map<std::string, std::optional<std::string>>;
+
+inline constexpr format::FileId kSegmentId = {.store = 7, .number = 9};
+
+inline std::vector<format::PendingBlock> CutIntoBlocks(const Entries& entries) {
+  std::vector<format::PendingBlock> blocks(1);
+  for (const auto& [key, value] : entries) {
+    const size_t shared =
+        format::CommonPrefixSize(blocks.back().last_key(), key);
+    if (blocks.back().EndsBefore(shared, value.value_or("").size())) {
+      blocks.emplace_back();
+    }
+    blocks.back().Add(key, shared, value);
+  }
+  return blocks;
+}
+
+// Trains on all of the entries, and keeps any table that saves anything.
+inline std::string BuildSegment(
+    const Entries& entries, format::CodecSet codecs = {},
+    const std::vector<format::KeyRange>& ranges = {}) {
+  format::SegmentBuilder builder(
+      {.id = kSegmentId,
+       .codecs = codecs,
+       .training = {.max_symbols = 2048, .scale = 100}},
+      CutIntoBlocks(entries));
+  for (const auto& [key, value] : entries) builder.Add(key, value);
+  for (const format::KeyRange& range : ranges) builder.AddDeletedRange(range);
+  builder.Finish();
+  return std::string(builder.output());
+}
+
+}  // namespace coppice::test
+
+#endif  // COPPICE_TESTS_SUPPORT_SEGMENTS_H_

@@ -1,0 +1,120 @@
+#ifndef COPPICE_TESTS_SUPPORT_SIMULATED_DISK_H_
+#define COPPICE_TESTS_SUPPORT_SIMULATED_DISK_H_
+
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "engine/io/file_system.h"
+#include "tests/support/random.h"
+
+namespace coppice::test {
+
+// A file system in memory that keeps no promise beyond FileSystem's. It can
+// fail any call, and show what a power cut or a killed process would leave.
+class SimulatedDisk final : public engine::FileSystem {
+ public:
+  using Path = engine::Path;
+
+  // Small, so that small records span several.
+  static constexpr size_t kPageBytes = 64;
+
+  enum class Fault : uint8_t {
+    kNone,
+    kIoError,     // A failed sync also loses pages for good, as on Linux.
+    kNoSpace,     // Only fails calls that could need space.
+    kShortWrite,  // A write stops part way, for lack of space.
+    kLateError    // The call takes effect, and reports an I/O error.
+  };
+
+  // Is asked before each call, by name: "sync", "append", "rename" and so on.
+  // It runs outside the disk's lock, and so may take images of it.
+  std::function<Fault(std::string_view call, const Path& path)> before_call;
+
+  // For showing that a test can fail.
+  bool ignore_file_syncs = false;
+  bool ignore_folder_syncs = false;
+
+  SimulatedDisk() { folders_["/"]; }
+
+  // Unsynced pages are kept, lost or torn, each by itself. So are unsynced
+  // creations, renames and removals.
+  std::unique_ptr<SimulatedDisk> AfterPowerCut(uint64_t seed) const;
+  // Everything is there, and what was unsynced still is. Locks are gone.
+  std::unique_ptr<SimulatedDisk> AfterKill() const;
+
+  // These bypass faults, and are durable at once.
+  std::map<Path, std::string> Files() const;
+  void SetFile(const Path& path, const std::optional<std::string>& bytes);
+
+  absl::StatusOr<std::unique_ptr<engine::WritableFile>> Create(
+      const Path& path, engine::WritePattern pattern) override;
+  absl::StatusOr<std::unique_ptr<engine::ReadableFile>> Open(
+      const Path& path) override;
+  absl::StatusOr<std::unique_ptr<engine::MappedFile>> Map(
+      const Path& path) override;
+  absl::Status Overwrite(const Path& path, uint64_t offset,
+                         std::string_view bytes) override;
+  absl::Status Rename(const Path& from, const Path& to) override;
+  absl::Status Link(const Path& from, const Path& to) override;
+  absl::Status Remove(const Path& path) override;
+  absl::Status CreateFolder(const Path& path) override;
+  absl::StatusOr<std::vector<std::string>> List(const Path& folder) override;
+  absl::Status SyncFolder(const Path& folder) override;
+  absl::StatusOr<std::unique_ptr<engine::FolderLock>> Lock(
+      const Path& folder) override;
+
+ private:
+  class Handle;
+
+  struct File {
+    void Write(uint64_t offset, std::string_view bytes);
+    void Persist(size_t page, size_t begin = 0, size_t end = kPageBytes);
+
+    std::string cached;
+    std::string durable;
+    std::set<size_t> dirty_pages;
+  };
+  using FileNumber = int;
+  static constexpr FileNumber kSubfolder = -1;
+  using Entries = std::map<std::string, FileNumber>;
+  // Happens whole or not at all.
+  struct Change {
+    void ApplyTo(Entries& entries) const;
+
+    std::string removed;
+    std::string added;
+    FileNumber file = 0;
+  };
+  struct Folder {
+    Entries cached;
+    Entries durable;
+    std::vector<Change> unsynced;
+  };
+
+  // Runs `effect` under the lock, unless a fault prevents it.
+  absl::Status Call(std::string_view call, const Path& path, bool needs_space,
+                    const std::function<absl::Status(Fault)>& effect);
+  absl::StatusOr<FileNumber> Find(const Path& path) const;
+  absl::Status Edit(const Path& folder, const Change& change);
+  absl::Status AddEntry(const Path& path, FileNumber file);
+  absl::Status Write(const Path& path, FileNumber file, uint64_t offset,
+                     std::string_view bytes, bool preallocate);
+  absl::Status Sync(const Path& path, FileNumber file);
+
+  mutable std::mutex mutex_;
+  std::vector<File> files_;
+  std::map<Path, Folder> folders_;
+  std::set<Path> locked_;
+  Random random_{uint64_t{1}};
+};
+
+}  // namespace coppice::test
+
+#endif  // COPPICE_TESTS_SUPPORT_SIMULATED_DISK_H_

@@ -1,0 +1,69 @@
+// What most tests need.
+
+#ifndef COPPICE_TESTS_SUPPORT_TESTING_H_
+#define COPPICE_TESTS_SUPPORT_TESTING_H_
+
+#include <gtest/gtest.h>
+
+#include <filesystem>
+#include <functional>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "absl/status/statusor.h"
+#include "tests/support/random.h"
+#include "tests/support/stores.h"
+
+#define ASSERT_OK(expression) ASSERT_EQ((expression), absl::OkStatus())
+#define EXPECT_OK(expression) EXPECT_EQ((expression), absl::OkStatus())
+
+// Runs the body for each seed, and names the seed if it fails.
+#define FOR_SEEDS(seed, usual)                                           \
+  for (uint64_t seed = ::coppice::test::FirstSeed();                     \
+       (seed) < ::coppice::test::EndSeed(usual) &&                       \
+       !::testing::Test::HasFailure();                                   \
+       ++(seed))                                                         \
+    if (const ::testing::ScopedTrace trace(                              \
+            __FILE__, __LINE__, "COPPICE_SEED=" + std::to_string(seed)); \
+        true)
+
+namespace coppice::test {
+
+testing::AssertionResult IsError(const absl::Status& status,
+                                 absl::StatusCode code,
+                                 std::string_view part_of_message = "");
+
+// A new folder, removed with all in it.
+class TempFolder {
+ public:
+  TempFolder();
+  TempFolder(const TempFolder&) = delete;
+  TempFolder& operator=(const TempFolder&) = delete;
+  ~TempFolder();
+
+  const std::filesystem::path& path() const { return path_; }
+  std::filesystem::path operator/(const std::string& name) const {
+    return path_ / name;
+  }
+
+ private:
+  std::filesystem::path path_;
+};
+
+std::string ReadFile(const std::filesystem::path& path);
+void WriteFile(const std::filesystem::path& path, std::string_view bytes);
+// Each regular file's name and bytes.
+Records ReadFolder(const std::filesystem::path& folder);
+
+void RunWithStackOf(size_t stack_bytes, const std::function<void()>& work);
+
+// Starts a child process that exits with what `work` returns.
+pid_t Spawn(const std::function<int()>& work);
+// The exit status, or 128 plus the signal.
+int Await(pid_t child);
+
+}  // namespace coppice::test
+
+#endif  // COPPICE_TESTS_SUPPORT_TESTING_H_
