@@ -64,7 +64,8 @@ absl::Status Block::Load(const CodeTables& tables, std::string_view file,
   for (size_t i = 0; i < kColumnCount; ++i) {
     const uint64_t size = columns[i].size;
     columns[i].bytes = in.rest();
-    in.Bytes(codecs_[i] == Codec::kRaw ? size : BytesForBits(size));
+    column_bytes_[i] = codecs_[i] == Codec::kRaw ? size : BytesForBits(size);
+    in.Bytes(column_bytes_[i]);
   }
   in.Bytes(kChecksumBytes);
   stored_bytes_ = stored.size() - in.rest().size();

@@ -45,6 +45,8 @@ class Block {
   uint64_t offset() const { return offset_; }
   Codec codec(Column column) const { return codecs_[column]; }
 
+  size_t column_bytes(Column column) const { return column_bytes_[column]; }
+
   bool is_tombstone(size_t index) const { return slots_[index].tombstone; }
   // The bytes that the key has in common with the one before it, and the rest.
   size_t shared(size_t index) const { return slots_[index].shared; }
@@ -87,6 +89,7 @@ class Block {
   size_t stored_bytes_ = 0;
   uint64_t offset_ = 0;
   std::array<Codec, kColumnCount> codecs_;
+  std::array<size_t, kColumnCount> column_bytes_;
   BitSpan values_;
   std::array<Slot, kMaxBlockEntries + 1> slots_;  // One more marks the ends.
   ByteBuffer suffixes_;

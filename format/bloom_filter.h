@@ -38,6 +38,9 @@ class BloomFilter {
     return all_set != 0;
   }
 
+  int probes() const { return probes_; }
+  std::string_view lines() const { return {lines_, line_count_ * kLineBytes}; }
+
  private:
   static constexpr size_t kLineBytes = 64;
   static constexpr int kMaxProbes = 16;

@@ -38,6 +38,7 @@ class SegmentSalvager {
   const std::optional<Lineage>& lineage() const { return lineage_; }
   std::optional<std::vector<KeyRange>> DeletedRanges() const;
   const CodeTables& tables() const { return tables_; }
+  uint64_t blocks_begin() const { return blocks_begin_; }
 
   // Passes on the entries of every readable block, in order. Fails only if
   // `on_entry` does.

@@ -1,6 +1,9 @@
 #include "format/trie.h"
 
+#include <algorithm>
 #include <limits>
+#include <utility>
+#include <vector>
 
 namespace coppice::format {
 namespace {
@@ -105,6 +108,39 @@ std::optional<Trie> Trie::Parse(std::string_view bytes) {
   in.Bytes(kPaddingBytes);
   if (!in.finished() || trie.root_ >= trie.nodes_.size()) return std::nullopt;
   return trie;
+}
+
+std::optional<Trie::Shape> Trie::Measure() const {
+  Shape shape;
+  const auto add_leaf = [&shape](uint64_t depth) {
+    ++shape.leaves;
+    shape.total_leaf_depth += depth;
+    shape.max_depth = std::max(shape.max_depth, depth);
+  };
+  std::vector<std::pair<size_t, uint64_t>> todo = {{root_, 1}};
+  while (!todo.empty()) {
+    // Nodes that share a child could otherwise make this take for ever.
+    if (shape.branches + shape.leaves + todo.size() > nodes_.size()) return std::nullopt;
+    const auto [node, depth] = todo.back();
+    todo.pop_back();
+    ByteReader in(nodes_.substr(node));
+    const uint64_t head = in.Varint();
+    shape.label_bytes += in.Bytes(head >> 1).size();
+    if ((head & 1) == 0) {
+      add_leaf(depth);
+      continue;
+    }
+    ++shape.branches;
+    const Children children(in);
+    if (!in.ok()) return std::nullopt;
+    for (size_t child = 0; child < children.size(); ++child) {
+      const uint32_t distance = children.distance(child);
+      if (distance > node) return std::nullopt;
+      if (distance == 0) add_leaf(depth + 1);
+      if (distance != 0) todo.emplace_back(node - distance, depth + 1);
+    }
+  }
+  return shape;
 }
 
 std::optional<uint32_t> Trie::FindBlock(std::string_view key) const {

@@ -19,6 +19,14 @@ class Trie {
   // Lets narrow integers be loaded four bytes at a time.
   static constexpr size_t kPaddingBytes = 3;
 
+  struct Shape {
+    uint64_t branches = 0;
+    uint64_t leaves = 0;
+    uint64_t label_bytes = 0;
+    uint64_t max_depth = 0;  // In nodes.
+    uint64_t total_leaf_depth = 0;
+  };
+
   static std::optional<Trie> Parse(std::string_view bytes);
 
   uint32_t block_count() const { return block_count_; }
@@ -26,6 +34,9 @@ class Trie {
   // The last block whose separator is at most `key`: the only one that can hold
   // it. Nothing if the trie is malformed or has no blocks.
   std::optional<uint32_t> FindBlock(std::string_view key) const;
+
+  // Visits every node. Nothing if the trie is malformed.
+  std::optional<Shape> Measure() const;
 
   // Both take 0 to block_count(), where the last stands for the end.
   uint32_t BlockOffset(uint32_t block) const {

@@ -19,12 +19,12 @@ bool IsBlank(std::string_view bytes) {
 
 }  // namespace
 
-absl::StatusOr<LogScanner> LogScanner::Open(const Folder& folder,
+absl::StatusOr<LogScanner> LogScanner::Open(FileSystem& file_system, const Path& path,
                                             format::FileId id) {
   LogScanner scanner;
-  scanner.path_ = folder.PathOf({FileRole::kLog, id.number});
+  scanner.path_ = path;
   scanner.salt_ = id.Salt();
-  auto file = folder.file_system().Open(scanner.path_);
+  auto file = file_system.Open(scanner.path_);
   COPPICE_RETURN_IF_ERROR(MissingIsDamage(scanner.path_, file.status()));
   scanner.file_ = *std::move(file);
   COPPICE_ASSIGN_OR_RETURN(scanner.size_, scanner.file_->Size());
@@ -78,6 +78,18 @@ absl::StatusOr<std::optional<uint64_t>> LogScanner::FindRecord(
     ++offset;
   }
   return std::nullopt;
+}
+
+absl::Status LogScanner::ForEachRecord(
+    absl::FunctionRef<absl::Status(uint64_t, const format::Record&)> visit) {
+  for (uint64_t offset = format::kFileHeaderBytes;;) {
+    COPPICE_ASSIGN_OR_RETURN(const auto found, FindRecord(offset, size_));
+    if (!found) return absl::OkStatus();
+    COPPICE_ASSIGN_OR_RETURN(const auto record, RecordAt(*found));
+    if (!record) return absl::OkStatus();
+    offset = *found + record->stored_bytes;
+    COPPICE_RETURN_IF_ERROR(visit(*found, *record));
+  }
 }
 
 absl::StatusOr<uint64_t> LogScanner::CountUsedBytes(uint64_t offset) {

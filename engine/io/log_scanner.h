@@ -8,6 +8,7 @@
 #include <string>
 #include <string_view>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "engine/io/folder.h"
 #include "format/file_header.h"
@@ -19,9 +20,11 @@ namespace coppice::engine {
 // a writer may be trimming. Errors name the file.
 class LogScanner {
  public:
-  // Does not look at the file's header.
-  static absl::StatusOr<LogScanner> Open(const Folder& folder,
-                                         format::FileId id);
+  // Neither looks at the file's header.
+  static absl::StatusOr<LogScanner> Open(const Folder& folder, format::FileId id) {
+    return Open(folder.file_system(), folder.PathOf({FileRole::kLog, id.number}), id);
+  }
+  static absl::StatusOr<LogScanner> Open(FileSystem& file_system, const Path& path, format::FileId id);
 
   const Path& path() const { return path_; }
   // As of Open().
@@ -36,6 +39,10 @@ class LogScanner {
   absl::StatusOr<std::optional<uint64_t>> FindRecord(
       uint64_t offset, size_t max_bytes,
       std::optional<format::RecordKind> kind = {});
+
+  // Calls visit(offset, record) for each intact record, passing over damage.
+  absl::Status ForEachRecord(
+      absl::FunctionRef<absl::Status(uint64_t, const format::Record&)> visit);
 
   // How many bytes follow `offset`, not counting zeros at the end of the file.
   absl::StatusOr<uint64_t> CountUsedBytes(uint64_t offset);

@@ -4,7 +4,6 @@
 #include "absl/strings/str_cat.h"
 #include "engine/compaction/memtable_input.h"
 #include "engine/io/log_scanner.h"
-#include "format/limits.h"
 #include "format/status_macros.h"
 
 namespace coppice::engine {
@@ -73,26 +72,21 @@ absl::StatusOr<Salvaged> Salvage::Log(format::LogListing log,
   };
   Salvaged out = {{}, known_sequence + 1, known_sequence};
   uint64_t offset = format::kFileHeaderBytes;
-  while (true) {
-    COPPICE_ASSIGN_OR_RETURN(
-        const auto found,
-        scanner.FindRecord(
-            offset, format::kMaxBatchBytes + format::kMaxRecordHeaderBytes));
-    if (!found) break;
-    if (*found != offset) note_gap(offset, *found);
-    COPPICE_ASSIGN_OR_RETURN(const auto record, scanner.RecordAt(*found));
-    if (!record) break;
-    offset = *found + record->stored_bytes;
-    if (record->kind == format::RecordKind::kStart) {
-      out.first_sequence = format::ByteReader(record->payload).Varint();
+  const auto keep = [&](uint64_t at, const format::Record& record) -> absl::Status {
+    if (at != offset) note_gap(offset, at);
+    offset = at + record.stored_bytes;
+    if (record.kind == format::RecordKind::kStart) {
+      out.first_sequence = format::ByteReader(record.payload).Varint();
       out.last_sequence = out.first_sequence - 1;
-    } else if (const auto batch = format::ParseBatch(record->payload); !batch) {
-      note_gap(*found, offset);
+    } else if (const auto batch = format::ParseBatch(record.payload); !batch) {
+      note_gap(at, offset);
     } else if (batch->count > 0) {
       COPPICE_RETURN_IF_ERROR(Add(*batch, out));
       out.last_sequence += batch->count;
     }
-  }
+    return absl::OkStatus();
+  };
+  COPPICE_RETURN_IF_ERROR(scanner.ForEachRecord(keep));
   COPPICE_ASSIGN_OR_RETURN(const uint64_t tail, scanner.CountUsedBytes(offset));
   const uint64_t end = log.sealed() ? log.sealed_bytes : offset + tail;
   if (end > offset) note_gap(offset, end);

@@ -71,6 +71,9 @@ class ColumnDecoder {
  public:
   [[nodiscard]] bool Parse(ByteReader& in);
 
+  const std::optional<HuffmanDecoder>& huffman() const { return huffman_; }
+  const std::optional<LzwDecoder>& lzw() const { return lzw_; }
+
   // Decodes one text, which `coded` locates in the codec's unit. The result
   // lies in `scratch` or, if raw, in coded.bytes. Nothing if it is malformed.
   std::optional<std::string_view> Decode(Codec codec, const BitSpan& coded,

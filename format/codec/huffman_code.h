@@ -39,6 +39,7 @@ class HuffmanCode {
   void AppendTo(std::string& out) const;
 
   uint32_t size() const { return size_; }
+  uint32_t CountOfLength(unsigned length) const { return population_[length]; }
   std::vector<Codeword> Codewords() const;
 
   // Returns size() or more for an unassigned codeword. The caller refills.

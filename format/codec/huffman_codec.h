@@ -41,6 +41,8 @@ class HuffmanDecoder {
   [[nodiscard]] bool Decode(const BitSpan& coded, size_t max_bytes,
                             ByteBuffer& out) const;
 
+  const HuffmanCode& code() const { return code_; }
+
  private:
   HuffmanDecoder(const HuffmanCode& code, std::string_view bytes)
       : code_(code), bytes_(bytes) {}

@@ -107,6 +107,12 @@ std::optional<LzwDecoder> LzwDecoder::Parse(std::string_view table, Isa isa) {
   return decoder;
 }
 
+std::string_view LzwDecoder::Phrase(uint32_t rank) const {
+  const auto entry = Load<uint32_t>(entries_ + rank * sizeof(uint32_t));
+  if (entry > max_entry_) return {};
+  return {text_ + entry / kMaxPhraseBytes, entry % kMaxPhraseBytes + 1};
+}
+
 bool LzwDecoder::DecodePortably(const BitSpan& coded, std::string_view context,
                                 size_t max_bytes, ByteBuffer& out) const {
   Sink sink(*this, context, max_bytes, out);

@@ -27,6 +27,10 @@ class LzwDecoder {
                               : DecodePortably(coded, context, max_bytes, out);
   }
 
+  const HuffmanCode& code() const { return code_; }
+  // Takes a rank below code().size(). Empty for the repeat symbol.
+  std::string_view Phrase(uint32_t rank) const;
+
  private:
   class Sink;
 

@@ -56,7 +56,6 @@ struct Arguments {
   ReadOptions read_options;
 
   bool json = false;
-  bool entries = false;
   bool hexdump = false;
   bool bits = false;
   std::optional<std::string> html;

@@ -1,0 +1,86 @@
+#include <filesystem>
+#include <system_error>
+
+#include "absl/strings/str_cat.h"
+#include "engine/store.h"
+#include "format/status_macros.h"
+#include "tools/cli/commands/commands.h"
+#include "tools/cli/inspect/byte_dump.h"
+#include "tools/cli/inspect/file_report.h"
+#include "tools/cli/inspect/store_page.h"
+#include "tools/cli/inspect/store_report.h"
+#include "tools/cli/text/output.h"
+
+namespace coppice::cli {
+namespace {
+
+// Damage is shown as far as it can be, and then is an error all the same.
+absl::Status FirstProblem(const Report& report, const std::string& prefix) {
+  const Report problems = report.value("problems", Report::array());
+  if (problems.empty()) return absl::OkStatus();
+  return absl::DataLossError(prefix + problems.front().get<std::string>());
+}
+
+absl::Status InspectFile(const Arguments& arguments) {
+  if (arguments.key || arguments.html) {
+    return absl::InvalidArgumentError("--key and --html take a store, not one of its files");
+  }
+  COPPICE_ASSIGN_OR_RETURN(const auto file, engine::PosixFileSystem().Map(arguments.store));
+  FileRequest request = {.from = arguments.filters.from.value_or("")};
+  request.limit = arguments.filters.limit.value_or(request.limit);
+  const bool dump = arguments.hexdump || arguments.bits;
+  ByteDump bytes(file->bytes(), arguments.bits);
+  if (dump) request.on_region = std::bind_front(&ByteDump::AddRegion, &bytes);
+  COPPICE_ASSIGN_OR_RETURN(const Report report,
+                           DescribeFile(arguments.store, file->bytes(), request));
+  COPPICE_RETURN_IF_ERROR(dump ? bytes.Finish() : PrintReport(report, arguments.json));
+  return FirstProblem(report, arguments.store + ": ");
+}
+
+absl::StatusOr<engine::Moment> ReadMoment(const std::string& path) {
+  COPPICE_ASSIGN_OR_RETURN(const auto settings, engine::Settings::For({.read_only = true}));
+  COPPICE_ASSIGN_OR_RETURN(const auto store, engine::Store::Open(path, settings));
+  return store->Now();
+}
+
+absl::Status WritePage(const Arguments& arguments) {
+  COPPICE_ASSIGN_OR_RETURN(const engine::Moment moment, ReadMoment(arguments.store));
+  COPPICE_ASSIGN_OR_RETURN(std::string page, DrawStore(moment, arguments.store));
+  COPPICE_ASSIGN_OR_RETURN(const auto output, Output::Open(arguments.html));
+  output->text() = std::move(page);
+  return output->Finish();
+}
+
+Outcome InspectStore(const Arguments& arguments) {
+  if (arguments.hexdump || arguments.bits || arguments.filters.from || arguments.filters.limit) {
+    return absl::InvalidArgumentError(
+        "--hexdump, --bits, --from and --limit take one of a store's files");
+  }
+  if (arguments.html) {
+    COPPICE_RETURN_IF_ERROR(WritePage(arguments));
+    return true;
+  }
+  Report report;
+  if (arguments.key) {
+    COPPICE_ASSIGN_OR_RETURN(const engine::Moment moment, ReadMoment(arguments.store));
+    report = ExplainLookup(moment, *arguments.key);
+  } else {
+    COPPICE_ASSIGN_OR_RETURN(const auto folder,
+                             engine::Folder::At(engine::PosixFileSystem(), arguments.store));
+    COPPICE_ASSIGN_OR_RETURN(report, DescribeStore(folder));
+  }
+  COPPICE_RETURN_IF_ERROR(PrintReport(report, arguments.json));
+  COPPICE_RETURN_IF_ERROR(FirstProblem(report, ""));
+  return report.value("present", true);
+}
+
+}  // namespace
+
+Outcome RunInspect(const Arguments& arguments) {
+  std::error_code ignored;
+  if (!std::filesystem::is_regular_file(arguments.store, ignored)) return InspectStore(arguments);
+  COPPICE_RETURN_IF_ERROR(InspectFile(arguments));
+  return true;
+}
+
+}  // namespace coppice::cli

@@ -1,0 +1,52 @@
+// What can be read of one file, by itself and perhaps damaged.
+
+#ifndef COPPICE_TOOLS_CLI_INSPECT_FILE_REPORT_H_
+#define COPPICE_TOOLS_CLI_INSPECT_FILE_REPORT_H_
+
+#include <array>
+#include <cstdint>
+#include <functional>
+#include <string>
+#include <string_view>
+
+#include "absl/status/statusor.h"
+#include "engine/io/file_system.h"
+#include "format/file_header.h"
+#include "format/key_range.h"
+#include "format/segment_footer.h"
+#include "tools/cli/text/report.h"
+
+namespace coppice::cli {
+
+inline constexpr std::array<const char*, format::kSectionCount> kSectionNames = {
+    "code tables", "blocks",       "deleted ranges", "trie",
+    "Bloom filter", "table parity", "key span"};
+
+struct FileRequest {
+  // Which entries to list.
+  std::string from;
+  uint64_t limit = 10;
+  // Is told what each stretch of the file after its header is, in order.
+  std::function<void(uint64_t offset, uint64_t size, const std::string& label)>
+      on_region = [](uint64_t, uint64_t, const std::string&) {};
+};
+
+// These add to `report`, and to its list of "problems".
+void DescribeSegment(std::string_view file, format::FileId id,
+                     const FileRequest& request, Report& report);
+absl::Status DescribeLog(const engine::Path& path, format::FileId id,
+                         const FileRequest& request, Report& report);
+void DescribeManifest(std::string_view file, const FileRequest& request,
+                      Report& report);
+
+// `file` is what is at `path`.
+absl::StatusOr<Report> DescribeFile(const engine::Path& path, std::string_view file,
+                                    const FileRequest& request);
+
+std::string RangeText(const format::KeyRange& range);
+std::string SequenceText(const format::Lineage& lineage);
+const char* OriginName(format::Origin origin);
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_INSPECT_FILE_REPORT_H_

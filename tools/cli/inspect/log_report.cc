@@ -1,0 +1,79 @@
+#include "absl/strings/str_cat.h"
+#include "engine/io/log_scanner.h"
+#include "format/operation.h"
+#include "format/status_macros.h"
+#include "tools/cli/inspect/file_report.h"
+#include "tools/cli/text/escape.h"
+
+namespace coppice::cli {
+namespace {
+
+Report OperationReport(const format::Operation& operation, uint64_t offset,
+                       std::optional<uint64_t> sequence) {
+  const bool range = operation.kind == format::OperationKind::kDeleteRange;
+  const bool put = operation.kind == format::OperationKind::kPut;
+  return {{"offset", offset},
+          {"sequence", sequence ? Report(*sequence) : Report()},
+          {"kind", put ? "put" : range ? "deleted range" : "tombstone"},
+          {"key", range ? RangeText({operation.key, operation.to}) : Excerpt(operation.key)},
+          {"value", put ? Report(Excerpt(operation.value)) : Report()}};
+}
+
+}  // namespace
+
+absl::Status DescribeLog(const engine::Path& path, format::FileId id,
+                         const FileRequest& request, Report& report) {
+  COPPICE_ASSIGN_OR_RETURN(
+      auto scanner, engine::LogScanner::Open(engine::PosixFileSystem(), path, id));
+  uint64_t end = format::kFileHeaderBytes;
+  std::optional<uint64_t> sequence;  // Unknown after a gap.
+  uint64_t batches = 0;
+  uint64_t operations = 0;
+  uint64_t synced_bytes = 0;
+  Report entries = Report::array();
+  const auto visit = [&](uint64_t offset, const format::Record& record) {
+    if (offset != end) {
+      report["problems"].push_back(
+          absl::StrCat("no intact record between offsets ", end, " and ", offset));
+      sequence.reset();
+    }
+    end = offset + record.stored_bytes;
+    const size_t header_bytes = record.stored_bytes - record.payload.size();
+    format::ByteReader in(record.payload);
+    if (record.kind == format::RecordKind::kSyncMark) {
+      synced_bytes = offset;
+      request.on_region(offset, record.stored_bytes, "sync mark");
+    } else if (record.kind == format::RecordKind::kStart) {
+      report["first_sequence"] = sequence.emplace(in.Varint());
+      request.on_region(offset, record.stored_bytes, "start record");
+    } else {
+      request.on_region(offset, header_bytes,
+                        absl::StrCat("batch ", ++batches, ": checksum, kind and size"));
+      for (; !in.empty(); ++operations) {
+        const uint64_t at = end - in.rest().size();
+        const format::Operation operation = format::ReadOperation(in);
+        Report entry = OperationReport(operation, at, sequence);
+        request.on_region(at, end - in.rest().size() - at, entry["kind"]);
+        if (entries.size() < request.limit && operation.key >= request.from) {
+          entries.push_back(std::move(entry));
+        }
+        if (sequence) ++*sequence;
+      }
+    }
+    return absl::OkStatus();
+  };
+  COPPICE_RETURN_IF_ERROR(scanner.ForEachRecord(visit));
+  COPPICE_ASSIGN_OR_RETURN(const uint64_t tail, scanner.CountUsedBytes(end));
+  request.on_region(end, tail, "torn or damaged tail");
+  if (scanner.size() > end + tail) {
+    request.on_region(end + tail, scanner.size() - end - tail, "preallocated");
+  }
+  report["batches"] = batches;
+  report["operations"] = operations;
+  report["marked_as_synced_bytes"] = synced_bytes;
+  report["unreadable_tail_bytes"] = tail;
+  report["entries"] = entries;
+  return absl::OkStatus();
+}
+
+}  // namespace coppice::cli

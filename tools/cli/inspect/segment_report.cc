@@ -1,0 +1,218 @@
+#include <bit>
+
+#include "absl/strings/str_cat.h"
+#include "format/segment_salvager.h"
+#include "format/segment_verifier.h"
+#include "tools/cli/inspect/file_report.h"
+#include "tools/cli/text/escape.h"
+
+namespace coppice::cli {
+namespace {
+
+using format::Column;
+
+constexpr std::array kColumns = {format::kHeads, format::kSuffixes, format::kValues};
+constexpr std::array kColumnNames = {"heads", "key suffixes", "values"};
+constexpr std::array kCodecNames = {"raw", "Huffman", "LZW"};
+
+// "length:count" for each length in use.
+std::string CodeLengths(const format::HuffmanCode& code) {
+  std::string text;
+  for (unsigned length = 1; length <= format::HuffmanCode::kMaxLength; ++length) {
+    if (code.CountOfLength(length) == 0) continue;
+    absl::StrAppend(&text, text.empty() ? "" : " ", length, ":", code.CountOfLength(length));
+  }
+  return text;
+}
+
+Report TablesReport(const format::ColumnDecoder& tables) {
+  constexpr size_t kPhrasesShown = 8;
+  Report report = Report::object();
+  if (const auto& huffman = tables.huffman()) {
+    report["huffman_code_lengths"] = CodeLengths(huffman->code());
+  }
+  if (const auto& lzw = tables.lzw()) {
+    report["lzw_symbols"] = lzw->code().size();
+    report["lzw_code_lengths"] = CodeLengths(lzw->code());
+    const std::vector<format::Codeword> codewords = lzw->code().Codewords();
+    Report phrases = Report::array();
+    for (uint32_t rank = 0; rank < codewords.size() && phrases.size() < kPhrasesShown; ++rank) {
+      if (lzw->Phrase(rank).size() < 2) continue;
+      phrases.push_back({{"bits", codewords[rank].length},
+                         {"phrase", '"' + Excerpt(lzw->Phrase(rank)) + '"'}});
+    }
+    report["commonest_phrases"] = phrases;
+  }
+  return report;
+}
+
+Report TrieReport(const format::SegmentSummary& summary) {
+  const auto trie = format::Trie::Parse(summary.Body(format::kTrieSection).value_or(""));
+  const auto shape = trie ? trie->Measure() : std::nullopt;
+  if (!shape) return {};
+  return {{"branches", shape->branches},
+          {"leaves", shape->leaves},
+          {"label_bytes", shape->label_bytes},
+          {"mean_depth", Ratio(shape->total_leaf_depth, shape->leaves)},
+          {"max_depth", shape->max_depth}};
+}
+
+Report FilterReport(const format::SegmentSummary& summary) {
+  constexpr uint64_t kProbes = 100'000;
+  const auto filter =
+      format::BloomFilter::Parse(summary.Body(format::kFilterSection).value_or(""));
+  if (!filter) return {};
+  uint64_t bits_set = 0;
+  for (const char byte : filter->lines()) bits_set += std::popcount(format::Byte(byte));
+  uint64_t passed = 0;
+  for (uint64_t i = 0; i < kProbes; ++i) {
+    if (filter->MayContain(format::Hash(absl::StrCat("\xFF absent ", i)))) ++passed;
+  }
+  const uint64_t bits = 8 * filter->lines().size();
+  return {{"bits_per_key", Ratio(bits, summary.footer.puts + summary.footer.tombstones)},
+          {"probes", filter->probes()},
+          {"fill_percent", Ratio(100 * bits_set, bits)},
+          {"measured_false_positive_percent", Ratio(100 * passed, kProbes)}};
+}
+
+// Adds up the readable blocks, and lists some of their entries.
+class BlockCensus {
+ public:
+  BlockCensus(const FileRequest& request, std::string sequence)
+      : request_(request), sequence_(std::move(sequence)) {}
+
+  void Add(const format::Block& block, std::string_view key, format::MaybeValue value) {
+    if (blocks_ == 0 || block.offset() != last_block_) AddBlock(block);
+    if (puts_ + tombstones_ == 0) first_key_ = key;
+    last_key_ = key;
+    ++(value ? puts_ : tombstones_);
+    key_bytes_ += key.size();
+    value_bytes_ += value.value_or("").size();
+    if (entries_.size() < request_.limit && key >= request_.from) {
+      entries_.push_back({{"block_offset", block.offset()},
+                          {"sequence", sequence_},
+                          {"kind", value ? "put" : "tombstone"},
+                          {"key", Excerpt(key)},
+                          {"value", value ? Report(Excerpt(*value)) : Report()}});
+    }
+  }
+
+  void AddTo(Report& report, uint64_t file_bytes) const {
+    report["first_key"] = Excerpt(first_key_);
+    report["last_key"] = Excerpt(last_key_);
+    report["blocks"] = blocks_;
+    report["puts"] = puts_;
+    report["tombstones"] = tombstones_;
+    report["key_bytes"] = key_bytes_;
+    report["value_bytes"] = value_bytes_;
+    report["ratio"] = Ratio(key_bytes_ + value_bytes_, file_bytes);
+    for (const Column column : kColumns) {
+      report["columns"].push_back({{"column", kColumnNames[column]},
+                                   {"coded_bytes", coded_bytes_[column]},
+                                   {"raw_blocks", codec_blocks_[column][0]},
+                                   {"huffman_blocks", codec_blocks_[column][1]},
+                                   {"lzw_blocks", codec_blocks_[column][2]}});
+    }
+  }
+
+  const Report& entries() const { return entries_; }
+
+ private:
+  void AddBlock(const format::Block& block) {
+    last_block_ = block.offset();
+    const std::string name = absl::StrCat("block ", blocks_++, ": ");
+    uint64_t end = block.offset() + block.stored_bytes() - format::kChecksumBytes;
+    uint64_t at = end;
+    for (const Column column : kColumns) at -= block.column_bytes(column);
+    request_.on_region(block.offset(), at - block.offset(), name + "sizes and codecs");
+    for (const Column column : kColumns) {
+      const auto codec = static_cast<size_t>(block.codec(column)) % kCodecNames.size();
+      ++codec_blocks_[column][codec];
+      coded_bytes_[column] += block.column_bytes(column);
+      request_.on_region(at, block.column_bytes(column),
+                         absl::StrCat(name, kColumnNames[column], ", ", kCodecNames[codec]));
+      at += block.column_bytes(column);
+    }
+    request_.on_region(end, format::kChecksumBytes, name + "checksum");
+  }
+
+  const FileRequest& request_;
+  const std::string sequence_;
+  uint64_t blocks_ = 0;
+  uint64_t last_block_ = 0;
+  uint64_t puts_ = 0;
+  uint64_t tombstones_ = 0;
+  uint64_t key_bytes_ = 0;
+  uint64_t value_bytes_ = 0;
+  std::array<uint64_t, format::kColumnCount> coded_bytes_ = {};
+  std::array<std::array<uint64_t, 3>, format::kColumnCount> codec_blocks_ = {};
+  std::string first_key_;
+  std::string last_key_;
+  Report entries_ = Report::array();
+};
+
+Report SectionsReport(const format::SegmentSummary& summary, const FileRequest& request) {
+  Report sections = Report::array();
+  const auto add = [&](const char* name, uint64_t offset, uint64_t size, bool annotate) {
+    sections.push_back({{"section", name},
+                        {"offset", offset},
+                        {"bytes", size},
+                        {"percent", Ratio(100 * size, summary.file.size())}});
+    if (annotate) request.on_region(offset, size, name);
+  };
+  add("header", 0, format::kFileHeaderBytes, false);
+  for (size_t i = 0; i < format::kSectionCount; ++i) {
+    const auto section = static_cast<format::Section>(i);
+    add(kSectionNames[i], summary.footer.section_begin(section),
+        summary.Bytes(section).size(), section > format::kBlocksSection);
+  }
+  add("footer", summary.footer.offset(), format::SegmentFooter::kBytes, true);
+  return sections;
+}
+
+}  // namespace
+
+void DescribeSegment(std::string_view file, format::FileId id,
+                     const FileRequest& request, Report& report) {
+  const auto whole = format::SegmentSummary::Parse(file, id);
+  const absl::Status verified = whole.ok() ? VerifySegment(*whole) : whole.status();
+  if (!verified.ok() && report["problems"].empty()) {
+    report["problems"].push_back(Describe(verified));
+  }
+  const format::SegmentSalvager segment(file, id);
+  const std::optional<format::Lineage>& lineage = segment.lineage();
+  report["origin"] = lineage ? Report(OriginName(lineage->origin)) : Report();
+  report["sequence"] = lineage ? SequenceText(*lineage) : "unknown";
+  request.on_region(format::kFileHeaderBytes,
+                    segment.blocks_begin() - format::kFileHeaderBytes,
+                    kSectionNames[format::kTablesSection]);
+
+  BlockCensus census(request, report["sequence"]);
+  const auto gaps = segment.ReadEntries([&census](auto& block, auto key, auto value) {
+    census.Add(block, key, value);
+    return absl::OkStatus();
+  });
+  for (const auto& gap : gaps.value_or(std::vector<format::SegmentSalvager::Gap>())) {
+    report["problems"].push_back(
+        absl::StrCat("keys between ", Excerpt(gap.after.value_or("the start")), " and ",
+                     Excerpt(gap.before.value_or("the end")), " may be unreadable"));
+  }
+  census.AddTo(report, file.size());
+  for (const Column column : kColumns) {
+    report["code_tables"][kColumnNames[column]] = TablesReport(segment.tables().columns[column]);
+  }
+  if (const auto& summary = segment.summary()) {
+    report["sections"] = SectionsReport(*summary, request);
+    report["trie"] = TrieReport(*summary);
+    report["bloom_filter"] = FilterReport(*summary);
+  }
+  Report& ranges = report["deleted_ranges"] = Report::array();
+  for (const auto& range : segment.DeletedRanges().value_or(std::vector<format::KeyRange>())) {
+    if (ranges.size() < request.limit && format::Below(request.from, range.to)) {
+      ranges.push_back(RangeText(range));
+    }
+  }
+  report["entries"] = census.entries();
+}
+
+}  // namespace coppice::cli

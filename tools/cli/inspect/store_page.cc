@@ -1,0 +1,193 @@
+#include "tools/cli/inspect/store_page.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <numeric>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_replace.h"
+#include "engine/read/count.h"
+#include "format/status_macros.h"
+#include "tools/cli/inspect/file_report.h"
+#include "tools/cli/inspect/prefix_census.h"
+#include "tools/cli/text/escape.h"
+
+namespace coppice::cli {
+namespace {
+
+using engine::RunPtr;
+using engine::Segment;
+using engine::SegmentPtr;
+
+constexpr char kPageHead[] = R"(<!DOCTYPE html>
+<html lang="en"><meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<style>
+body { font: 15px/1.4 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; color: #222; background: #fff }
+h1 { font-size: 1.5em; margin-bottom: 0; overflow-wrap: anywhere } h2 { font-size: 1.15em; margin: 1.5em 0 .2em }
+p, figcaption { color: #555; margin: .2em 0 .5em; overflow-wrap: anywhere } figure { margin: 0 0 .8em }
+table { width: 100%; border-collapse: collapse } td { padding: 1px .8em 1px 0; white-space: nowrap }
+.number { text-align: right; font-variant-numeric: tabular-nums } .wide { width: 100%; padding-right: 0 }
+.track { position: relative; height: 1.1em; background: #f1f1ee }
+.track div { position: absolute; height: 100%; min-width: 3px; box-sizing: border-box; border-right: 1px solid #fff }
+svg { display: block; width: 100%; shape-rendering: crispEdges }
+</style>
+)";
+
+// By section, and then for the header and footer.
+constexpr size_t kFraming = format::kSectionCount;
+constexpr std::array<const char*, kFraming + 1> kColours = {
+    "#d08a1d", "#3f7d4e", "#c0563f", "#3b6fb0", "#8a5aa8", "#a8a03a", "#3aa0a8", "#777"};
+
+// Takes text that Excerpt() has escaped.
+std::string Html(const std::string& text) {
+  return absl::StrReplaceAll(
+      text, {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}, {"\"", "&quot;"}, {"'", "&#39;"}});
+}
+
+std::string Bar(double left_percent, double width_percent, const char* colour,
+                const std::string& tip = "") {
+  return absl::StrFormat("<div style='left:%.2f%%;width:%.2f%%;background:%s' title='%s'></div>",
+                         std::min(left_percent, 99.6), width_percent, colour, Html(tip));
+}
+
+std::string TableRow(const std::string& label, const std::string& first,
+                     const std::string& second, const std::string& bars) {
+  return absl::StrCat("<tr><td>", Html(label), "<td class=number>", first,
+                      "<td class=number>", second, "<td class=wide><div class=track>", bars,
+                      "</div>\n");
+}
+
+std::string Caption(const Segment& segment) {
+  return absl::StrCat(engine::FileName{engine::FileRole::kSegment, segment.number()}.ToString(),
+                      " · ", HumanBytes(segment.bytes().size()), " · ",
+                      OriginName(segment.footer().lineage.origin), " · ",
+                      RangeText(segment.span()));
+}
+
+absl::StatusOr<uint64_t> PutsBelow(std::span<const RunPtr> runs, format::Limit limit) {
+  uint64_t puts = 0;
+  for (const RunPtr& run : runs) {
+    COPPICE_ASSIGN_OR_RETURN(const uint64_t count, CountPuts(*run, {.to = limit}));
+    puts += count;
+  }
+  return puts;
+}
+
+absl::StatusOr<std::string> DrawRuns(std::span<const RunPtr> runs) {
+  std::string html =
+      "<h2>Runs over the key space</h2><p>Newest first. Each bar is a segment, "
+      "placed by the share of all entries that lie before its ends.<table>\n";
+  COPPICE_ASSIGN_OR_RETURN(const uint64_t total, PutsBelow(runs, std::nullopt));
+  for (size_t i = 0; i < runs.size(); ++i) {
+    std::string bars;
+    for (const SegmentPtr& segment : runs[i]->segments()) {
+      const format::KeyRange span = segment->span().Intersect({.from = runs[i]->floor()});
+      COPPICE_ASSIGN_OR_RETURN(const uint64_t begin, PutsBelow(runs, span.from));
+      COPPICE_ASSIGN_OR_RETURN(const uint64_t end, PutsBelow(runs, span.to));
+      bars += Bar(Ratio(100 * begin, total), Ratio(100 * (end - begin), total),
+                  kColours[format::kBlocksSection], Caption(*segment));
+    }
+    const RunStats& stats = runs[i]->stats();
+    html += TableRow(absl::StrCat("Run ", i + 1),
+                     absl::StrCat(stats.puts + stats.tombstones + stats.deleted_ranges, " entries"),
+                     HumanBytes(stats.file_bytes), bars);
+  }
+  return html + "</table>\n";
+}
+
+std::string DrawSections(const std::vector<const Segment*>& segments) {
+  std::array<uint64_t, kFraming + 1> bytes = {};
+  for (const Segment* segment : segments) {
+    for (size_t i = 0; i < kFraming; ++i) {
+      bytes[i] += segment->footer().section_ends[i] -
+                  segment->footer().section_begin(static_cast<format::Section>(i));
+    }
+    bytes[kFraming] += format::kFileHeaderBytes + format::SegmentFooter::kBytes;
+  }
+  const uint64_t total = std::reduce(bytes.begin(), bytes.end());
+  std::string html = "<h2>Where the bytes go</h2><table>\n";
+  for (size_t i = 0; i < bytes.size(); ++i) {
+    const double percent = Ratio(100 * bytes[i], total);
+    html += TableRow(i < kFraming ? kSectionNames[i] : "header and footer", HumanBytes(bytes[i]),
+                     absl::StrFormat("%.1f%%", percent), Bar(0, percent, kColours[i]));
+  }
+  return html + "</table>\n";
+}
+
+std::string DrawPrefixes(const PrefixCensus& census) {
+  std::string html = "<h2>Largest key prefixes</h2><p>Keys and values, uncompressed.<table>\n";
+  for (const PrefixUsage& usage : census.largest) {
+    html += TableRow(Excerpt(usage.prefix, 40), absl::StrCat(usage.keys, " keys"),
+                     HumanBytes(usage.raw_bytes),
+                     Bar(0, Ratio(100 * usage.raw_bytes, census.largest.front().raw_bytes),
+                         kColours[kFraming]));
+  }
+  return html + "</table>\n";
+}
+
+// From 0 for one byte repeated to 1 for noise.
+double Entropy(std::string_view bytes) {
+  std::array<double, 256> counts = {};
+  for (const char c : bytes) ++counts[format::Byte(c)];
+  const auto size = static_cast<double>(bytes.size());
+  double bits = 0;
+  for (const double count : counts) {
+    if (count > 0) bits -= count / size * std::log2(count / size);
+  }
+  return bits / std::log2(std::clamp(size, 2.0, 256.0));
+}
+
+std::string DrawBytes(const Segment& segment, size_t rows) {
+  constexpr size_t kCellsPerRow = 160;
+  const std::string_view file = segment.bytes();
+  const auto& ends = segment.footer().section_ends;
+  const size_t cell_bytes = file.size() / (rows * kCellsPerRow) + 1;
+  std::string cells;
+  size_t cell = 0;
+  for (size_t at = 0; at < file.size(); at += cell_bytes, ++cell) {
+    const size_t middle = at + cell_bytes / 2;
+    const size_t section = middle < format::kFileHeaderBytes
+                               ? kFraming
+                               : std::upper_bound(ends.begin(), ends.end(), middle) - ends.begin();
+    const double entropy = Entropy(file.substr(at, std::max<size_t>(cell_bytes, 16)));
+    absl::StrAppendFormat(&cells, "<path d='M%d %dh1v1h-1' fill='%s' opacity='%.2f'/>",
+                          cell % kCellsPerRow, cell / kCellsPerRow, kColours[section],
+                          0.15 + 0.85 * entropy * entropy);
+  }
+  return absl::StrFormat(
+      "<figure><svg viewBox='0 0 %d %d' role=img>%s</svg><figcaption>%s</figcaption></figure>\n",
+      kCellsPerRow, (cell + kCellsPerRow - 1) / kCellsPerRow, cells, Html(Caption(segment)));
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> DrawStore(const engine::Moment& moment, const std::string& title) {
+  const std::vector<RunPtr>& runs = moment.view->runs;
+  std::vector<const Segment*> segments;
+  uint64_t file_bytes = 0;
+  for (const RunPtr& run : runs) {
+    for (const SegmentPtr& segment : run->segments()) segments.push_back(segment.get());
+    file_bytes += run->stats().file_bytes;
+  }
+  COPPICE_ASSIGN_OR_RETURN(const PrefixCensus census, CountPrefixes(moment, 10));
+  COPPICE_ASSIGN_OR_RETURN(const std::string runs_html, DrawRuns(runs));
+  const std::string name = Html(Excerpt(title, 200));
+  std::string html = absl::StrFormat(
+      "%s<title>%s</title><h1>%s</h1>\n<p>%d keys · %s of keys and values · %s in %d "
+      "segments · %d changes still in the log\n",
+      kPageHead, name, name, census.all.keys, HumanBytes(census.all.raw_bytes),
+      HumanBytes(file_bytes), segments.size(),
+      moment.horizon.sequence - moment.view->memtables.back()->base_sequence());
+  absl::StrAppend(&html, runs_html, DrawSections(segments), DrawPrefixes(census),
+                  "<h2>Each segment's bytes</h2><p>In reading order, coloured by section as "
+                  "above. Paler bytes are less random: they are not compressed.</p>\n");
+  const size_t rows = std::clamp<size_t>(200 / (segments.size() + 1), 1, 6);
+  for (const Segment* segment : segments) html += DrawBytes(*segment, rows);
+  return html + "</html>\n";
+}
+
+}  // namespace coppice::cli

@@ -1,0 +1,17 @@
+#ifndef COPPICE_TOOLS_CLI_INSPECT_STORE_PAGE_H_
+#define COPPICE_TOOLS_CLI_INSPECT_STORE_PAGE_H_
+
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "engine/read/view.h"
+
+namespace coppice::cli {
+
+// One HTML page that needs nothing else and has no script. Reads the whole store.
+absl::StatusOr<std::string> DrawStore(const engine::Moment& moment,
+                                      const std::string& title);
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_INSPECT_STORE_PAGE_H_

@@ -1,0 +1,23 @@
+#ifndef COPPICE_TOOLS_CLI_INSPECT_STORE_REPORT_H_
+#define COPPICE_TOOLS_CLI_INSPECT_STORE_REPORT_H_
+
+#include <string_view>
+
+#include "absl/status/statusor.h"
+#include "engine/io/folder.h"
+#include "engine/read/view.h"
+#include "tools/cli/text/report.h"
+
+namespace coppice::cli {
+
+// The logs, runs and segments that the manifest lists, with any that cannot be
+// opened under "problems".
+absl::StatusOr<Report> DescribeStore(const engine::Folder& folder);
+
+// What each source says about a key. Unlike a real look-up, it goes on past the
+// source that decides, to show the versions that are hidden.
+Report ExplainLookup(const engine::Moment& moment, std::string_view key);
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_INSPECT_STORE_REPORT_H_
