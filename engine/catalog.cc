@@ -7,6 +7,7 @@ namespace coppice::engine {
 
 format::Manifest Contents::ToManifest(const StoreFiles& files) const {
   format::Manifest manifest = {.store_id = files.store_id(),
+                               .writer_id = files.writer_id(),
                                .next_file_number = files.next_number(),
                                .flushed_sequence = flushed_sequence,
                                .logs = logs};

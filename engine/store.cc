@@ -74,6 +74,7 @@ absl::StatusOr<Stats> Store::GetStats() const {
   COPPICE_ASSIGN_OR_RETURN(const Moment moment, Now());
   for (const RunPtr& run : moment.view->runs) {
     stats.runs.push_back(run->stats());
+    stats.background_status.Update(run->KnownDamage());
   }
   for (const auto& memtable : moment.view->memtables) {
     stats.memtable_changes +=

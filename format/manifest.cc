@@ -35,6 +35,7 @@ bool IsConsistent(const Manifest& manifest) {
 std::string Manifest::Encode() const {
   std::string out;
   AppendFileHeader(out, FileKind::kManifest, {.store = store_id});
+  AppendFixed(out, writer_id);
   AppendVarint(out, next_file_number);
   AppendVarint(out, flushed_sequence);
   AppendVarint(out, logs.size());
@@ -62,6 +63,7 @@ absl::StatusOr<Manifest> Manifest::Parse(std::string_view file) {
   }
   ByteReader in(*body);
   Manifest manifest{.store_id = id.store,
+                    .writer_id = in.Fixed<uint64_t>(),
                     .next_file_number = in.Varint(),
                     .flushed_sequence = in.Varint()};
   for (uint64_t logs = in.Varint(); logs > 0 && in.ok(); --logs) {

@@ -38,6 +38,9 @@ struct Manifest {
   bool operator==(const Manifest&) const = default;
 
   uint64_t store_id = 0;
+  // Random, for each opening. While it stays, a file number means one file; a
+  // restored checkpoint has the store's id, but uses its numbers anew.
+  uint64_t writer_id = 0;
   uint64_t next_file_number = 1;
   // Of the last write that the runs hold. The logs go on from there.
   uint64_t flushed_sequence = 0;

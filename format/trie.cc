@@ -120,7 +120,8 @@ std::optional<Trie::Shape> Trie::Measure() const {
   std::vector<std::pair<size_t, uint64_t>> todo = {{root_, 1}};
   while (!todo.empty()) {
     // Nodes that share a child could otherwise make this take for ever.
-    if (shape.branches + shape.leaves + todo.size() > nodes_.size()) return std::nullopt;
+    if (shape.branches + shape.leaves + todo.size() > nodes_.size())
+      return std::nullopt;
     const auto [node, depth] = todo.back();
     todo.pop_back();
     ByteReader in(nodes_.substr(node));

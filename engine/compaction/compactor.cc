@@ -25,8 +25,9 @@ Compactor::Compactor(Catalog& catalog, const SegmentWriter& writer,
 template <typename Choose>
 bool Compactor::AddJob(Choose choose, const Cancelled& cancelled, bool polish) {
   const std::vector<RunPtr> runs = catalog_.contents().view.runs;
-  const RunSpan inputs = runs.empty() ? RunSpan() : choose(RunSpan(runs));
-  if (inputs.empty()) return false;
+  const RunSpan choice = runs.empty() ? RunSpan() : choose(RunSpan(runs));
+  if (choice.empty()) return false;
+  const RunSpan inputs = WithUnfinishedMerges(runs, choice);
   const bool oldest = inputs.back() == runs.back();
   const SegmentRecipe recipe = {
       .effort = oldest ? Effort::kThorough : Effort::kQuick,
@@ -60,6 +61,7 @@ absl::Status Compactor::CompactAll() {
 
 absl::Status Compactor::Tidy() {
   const auto choose = [this](RunSpan runs) {
+    runs = AboveDamage(runs);
     const RunSpan raw = ChooseUncompressed(runs, settings_.options.compression);
     return raw.empty() ? ChooseSurplus(runs) : raw;
   };
@@ -89,7 +91,7 @@ absl::StatusOr<BackgroundTask::Next> Compactor::IdleStep(
     bool calm, const Cancelled& cancelled) {
   using Next = BackgroundTask::Next;
   const auto choose_raw = [this](RunSpan runs) {
-    return ChooseUncompressed(runs, settings_.options.compression);
+    return ChooseUncompressed(AboveDamage(runs), settings_.options.compression);
   };
   const View view = catalog_.contents().view;
   if (!deletions_unseen_ && choose_raw(view.runs).empty())
@@ -109,15 +111,12 @@ absl::StatusOr<BackgroundTask::Next> Compactor::IdleStep(
 void Compactor::PlanJob(const Cancelled& cancelled) {
   const RunPtr first_taken =
       jobs_.empty() ? nullptr : jobs_.back()->newest_run();
-  const bool failed = last_step_failed_;
-  const auto choose = [&](RunSpan runs) {
-    if (first_taken != nullptr) {
-      return ChooseTier(
-          {runs.begin(), std::find(runs.begin(), runs.end(), first_taken)});
-    }
-    const RunSpan tier = ChooseTier(runs.first(runs.size() - 1));
-    // If the oldest run is damaged, the young ones must still get merged.
-    return (tier.empty() || !failed) && IsFullMergeDue(runs) ? runs : tier;
+  const auto choose = [&first_taken](RunSpan runs) {
+    const RunSpan free = AboveDamage(
+        {runs.begin(), std::find(runs.begin(), runs.end(), first_taken)});
+    if (free.size() < runs.size()) return ChooseTier(free);
+    return IsFullMergeDue(runs) ? runs
+                                : ChooseTier(runs.first(runs.size() - 1));
   };
   AddJob(choose, cancelled);
 }
@@ -126,7 +125,6 @@ absl::Status Compactor::StepNextJob() {
   // Each job in turn, from the newest.
   turn_ = turn_ == 0 || turn_ > jobs_.size() ? jobs_.size() - 1 : turn_ - 1;
   absl::Status stepped = jobs_[turn_]->Step(writer_, catalog_);
-  last_step_failed_ = !stepped.ok();
   std::erase_if(jobs_, [&stepped](const auto& job) {
     return !stepped.ok() || job->done();
   });

@@ -79,7 +79,6 @@ class Compactor {
   // Oldest runs first.
   std::vector<std::shared_ptr<MergeJob>> jobs_ ABSL_GUARDED_BY(mutex_);
   size_t turn_ ABSL_GUARDED_BY(mutex_) = 0;
-  bool last_step_failed_ ABSL_GUARDED_BY(mutex_) = false;
 
   BackgroundTask task_;  // Last, so that it stops first.
 };

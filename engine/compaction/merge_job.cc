@@ -33,13 +33,10 @@ MergeJob::MergeJob(std::span<const RunPtr> inputs, const Settings& settings,
   lineage = {.origin = format::Origin::kMerge,
              .first_sequence = std::numeric_limits<uint64_t>::max()};
   for (const RunPtr& run : inputs_) {
-    for (const SegmentPtr& segment : run->segments()) {
-      const format::Lineage& own = segment->footer().lineage;
-      lineage.first_sequence =
-          std::min(lineage.first_sequence, own.first_sequence);
-      lineage.last_sequence =
-          std::max(lineage.last_sequence, own.last_sequence);
-    }
+    lineage.first_sequence =
+        std::min(lineage.first_sequence, run->first_sequence());
+    lineage.last_sequence =
+        std::max(lineage.last_sequence, run->last_sequence());
   }
 }
 

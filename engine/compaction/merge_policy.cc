@@ -109,6 +109,29 @@ std::span<const RunPtr> ChooseUncompressed(std::span<const RunPtr> runs,
   return {begin, std::find_if_not(begin, runs.end(), is_raw)};
 }
 
+std::span<const RunPtr> WithUnfinishedMerges(std::span<const RunPtr> runs,
+                                             std::span<const RunPtr> choice) {
+  uint64_t last_sequence = 0;
+  for (const RunPtr& run : choice)
+    last_sequence = std::max(last_sequence, run->last_sequence());
+  const RunPtr* begin = choice.data();
+  for (const RunPtr* newer = begin; newer != runs.data();) {
+    --newer;
+    if ((*newer)->first_sequence() > last_sequence) continue;
+    for (; begin != newer; --begin) {
+      last_sequence = std::max(last_sequence, begin[-1]->last_sequence());
+    }
+  }
+  return {begin, choice.data() + choice.size()};
+}
+
+std::span<const RunPtr> AboveDamage(std::span<const RunPtr> runs) {
+  return {runs.begin(),
+          std::find_if(runs.begin(), runs.end(), [](const RunPtr& run) {
+            return !run->KnownDamage().ok();
+          })};
+}
+
 std::chrono::nanoseconds WriteDelay(size_t run_count, size_t batch_bytes) {
   constexpr size_t kMaxExcess = 32;
   // What a change costs a merge, whatever its size.

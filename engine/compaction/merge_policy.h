@@ -36,6 +36,16 @@ std::span<const RunPtr> ChooseSurplus(std::span<const RunPtr> runs);
 std::span<const RunPtr> ChooseUncompressed(std::span<const RunPtr> runs,
                                            Compression compression);
 
+// Widens a choice to the newer runs that share writes with it: the output of an
+// abandoned merge. Without that run, the result would claim its sequence
+// numbers while holding older values of its keys, and repair would misplace it.
+std::span<const RunPtr> WithUnfinishedMerges(std::span<const RunPtr> runs,
+                                             std::span<const RunPtr> choice);
+
+// The runs above any that is known to be damaged. Merging that one would only
+// fail again.
+std::span<const RunPtr> AboveDamage(std::span<const RunPtr> runs);
+
 // How long to hold up a write when merging has fallen behind. It rises from
 // nothing as runs pile up, so writers slow to the pace that merging can keep.
 std::chrono::nanoseconds WriteDelay(size_t run_count, size_t batch_bytes);

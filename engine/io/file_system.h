@@ -52,6 +52,9 @@ class MappedFile {
   virtual ~MappedFile() = default;
 
   virtual std::string_view bytes() const = 0;
+
+  // Whether `path` names this very file.
+  virtual bool IsAt(const Path& path) const = 0;
 };
 
 // Released by its destructor, or by the death of the process.

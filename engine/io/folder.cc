@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <charconv>
+#include <chrono>
 #include <system_error>
 
 #include "absl/cleanup/cleanup.h"
@@ -129,12 +130,15 @@ absl::StatusOr<std::vector<FileName>> Folder::ListFiles() const {
 }
 
 absl::Status Folder::LinkOrCopy(const Path& source,
-                                std::string_view bytes) const {
+                                const MappedFile& file) const {
   const Path target = path_ / source.filename();
-  if (file_system_->Link(source, target).ok()) return absl::OkStatus();
+  if (file_system_->Link(source, target).ok()) {
+    if (file.IsAt(target)) return absl::OkStatus();
+    COPPICE_RETURN_IF_ERROR(file_system_->Remove(target));
+  }
   COPPICE_ASSIGN_OR_RETURN(const auto copy,
                            file_system_->Create(target, WritePattern::kBulk));
-  COPPICE_RETURN_IF_ERROR(copy->Append(bytes, {}));
+  COPPICE_RETURN_IF_ERROR(copy->Append(file.bytes(), {}));
   return copy->Sync();
 }
 
@@ -177,12 +181,11 @@ absl::Status Folder::InstallDraft() const {
   return file_system_->SyncFolder(path_);
 }
 
-absl::StatusOr<uint64_t> NewStoreId() {
+uint64_t RandomId() {
   uint64_t id = 0;
-  if (getentropy(&id, sizeof(id)) != 0) {
-    return absl::InternalError("cannot get a random id for the new store");
-  }
-  return id;
+  if (getentropy(&id, sizeof(id)) == 0) return id;
+  // Ids need only differ, so where that call is forbidden the time will do.
+  return std::chrono::system_clock::now().time_since_epoch().count();
 }
 
 uint64_t FirstUnusedNumber(const std::vector<FileName>& present,

@@ -62,9 +62,9 @@ class Folder {
 
   absl::StatusOr<std::vector<FileName>> ListFiles() const;
 
-  // Gives this folder the file at `source`, under the same name. If it cannot
-  // be linked, because it is on another file system or gone, writes `bytes`.
-  absl::Status LinkOrCopy(const Path& source, std::string_view bytes) const;
+  // Gives this folder the file that was mapped from `source`, under the same
+  // name. Copies it if it is on another file system, or is no longer there.
+  absl::Status LinkOrCopy(const Path& source, const MappedFile& file) const;
 
   // Up to `max_bytes` of the start of a file.
   absl::StatusOr<std::string> ReadStart(const Path& path,
@@ -88,7 +88,7 @@ class Folder {
   Path path_;
 };
 
-absl::StatusOr<uint64_t> NewStoreId();
+uint64_t RandomId();
 
 // Files that a crash left behind may have numbers that no manifest recorded.
 uint64_t FirstUnusedNumber(const std::vector<FileName>& present,

@@ -19,7 +19,8 @@ bool IsBlank(std::string_view bytes) {
 
 }  // namespace
 
-absl::StatusOr<LogScanner> LogScanner::Open(FileSystem& file_system, const Path& path,
+absl::StatusOr<LogScanner> LogScanner::Open(FileSystem& file_system,
+                                            const Path& path,
                                             format::FileId id) {
   LogScanner scanner;
   scanner.path_ = path;
@@ -62,7 +63,7 @@ absl::StatusOr<std::optional<format::Record>> LogScanner::RecordAt(
 
 absl::StatusOr<std::optional<uint64_t>> LogScanner::FindRecord(
     uint64_t offset, size_t max_bytes, std::optional<format::RecordKind> kind) {
-  while (offset < size_) {
+  for (const uint64_t start = offset; offset < size_;) {
     COPPICE_ASSIGN_OR_RETURN(const std::string_view bytes,
                              BytesAt(offset, kScanBytes));
     if (bytes.size() <= format::kChecksumBytes) break;
@@ -71,13 +72,26 @@ absl::StatusOr<std::optional<uint64_t>> LogScanner::FindRecord(
       continue;
     }
     const std::optional<size_t> size = format::PeekRecordSize(bytes);
-    if (size && *size <= max_bytes) {
+    bool worth_checking = size && *size <= std::min(max_bytes, size_ - offset);
+    if (worth_checking && *size > kScanBytes && offset != start) {
+      COPPICE_ASSIGN_OR_RETURN(worth_checking, MayFollowRecord(offset + *size));
+    }
+    if (worth_checking) {
       COPPICE_ASSIGN_OR_RETURN(const auto record, RecordAt(offset));
       if (record && kind.value_or(record->kind) == record->kind) return offset;
     }
     ++offset;
   }
   return std::nullopt;
+}
+
+absl::StatusOr<bool> LogScanner::MayFollowRecord(uint64_t offset) {
+  std::string bytes;
+  COPPICE_RETURN_IF_ERROR(
+      file_->Read(offset, format::kMaxRecordHeaderBytes, bytes));
+  return bytes.size() < format::kMaxRecordHeaderBytes ||
+         IsBlank(std::string_view(bytes).substr(format::kChecksumBytes)) ||
+         format::PeekRecordSize(bytes).has_value();
 }
 
 absl::Status LogScanner::ForEachRecord(

@@ -21,10 +21,13 @@ namespace coppice::engine {
 class LogScanner {
  public:
   // Neither looks at the file's header.
-  static absl::StatusOr<LogScanner> Open(const Folder& folder, format::FileId id) {
-    return Open(folder.file_system(), folder.PathOf({FileRole::kLog, id.number}), id);
+  static absl::StatusOr<LogScanner> Open(const Folder& folder,
+                                         format::FileId id) {
+    return Open(folder.file_system(),
+                folder.PathOf({FileRole::kLog, id.number}), id);
   }
-  static absl::StatusOr<LogScanner> Open(FileSystem& file_system, const Path& path, format::FileId id);
+  static absl::StatusOr<LogScanner> Open(FileSystem& file_system,
+                                         const Path& path, format::FileId id);
 
   const Path& path() const { return path_; }
   // As of Open().
@@ -52,6 +55,10 @@ class LogScanner {
 
  private:
   LogScanner() = default;
+
+  // Whether a header or the log's end is there. Noise often looks like the
+  // header of a long record, and this spares most of those a checksum.
+  absl::StatusOr<bool> MayFollowRecord(uint64_t offset);
 
   Path path_;
   std::unique_ptr<ReadableFile> file_;

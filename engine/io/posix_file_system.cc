@@ -1,5 +1,4 @@
 #include <fcntl.h>
-#include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -8,9 +7,9 @@
 #include <system_error>
 #include <utility>
 
-#include "absl/strings/str_cat.h"
 #include "engine/io/descriptor.h"
 #include "engine/io/file_system.h"
+#include "engine/io/folder_lock.h"
 #include "engine/io/mapped_log_file.h"
 #include "format/status_macros.h"
 
@@ -62,7 +61,11 @@ class PreadFile final : public ReadableFile {
 
 class Mapping final : public MappedFile {
  public:
-  Mapping(void* address, size_t size) : address_(address), size_(size) {}
+  Mapping(void* address, const struct stat& status)
+      : address_(address),
+        size_(status.st_size),
+        device_(status.st_dev),
+        inode_(status.st_ino) {}
   ~Mapping() override {
     if (size_ > 0) munmap(address_, size_);
   }
@@ -71,21 +74,17 @@ class Mapping final : public MappedFile {
     return {static_cast<const char*>(address_), size_};
   }
 
+  bool IsAt(const Path& path) const override {
+    struct stat status = {};
+    return stat(path.c_str(), &status) == 0 && status.st_dev == device_ &&
+           status.st_ino == inode_;
+  }
+
  private:
   void* address_;
   size_t size_;
-};
-
-// flock() belongs to the open folder, not to the process. So it also keeps out
-// a second handle in this process, whose failure does not release it.
-class Flock final : public FolderLock {
- public:
-  explicit Flock(Descriptor folder) : folder_(std::move(folder)) {}
-  // Closing would not be enough while a forked child has a copy.
-  ~Flock() override { flock(folder_.number(), LOCK_UN); }
-
- private:
-  Descriptor folder_;
+  dev_t device_;
+  ino_t inode_;
 };
 
 absl::Status Check(int result, const Path& path, const char* action) {
@@ -113,12 +112,14 @@ class Posix final : public FileSystem {
   absl::StatusOr<std::unique_ptr<MappedFile>> Map(const Path& path) override {
     COPPICE_ASSIGN_OR_RETURN(const Descriptor file,
                              Descriptor::Open(path, O_RDONLY));
-    COPPICE_ASSIGN_OR_RETURN(const uint64_t size, file.Size());
+    struct stat status = {};
+    if (fstat(file.number(), &status) != 0) return file.Error("stat");
+    const size_t size = status.st_size;
     void* const address = size == 0 ? nullptr
                                     : mmap(nullptr, size, PROT_READ, MAP_SHARED,
                                            file.number(), 0);
     if (address == MAP_FAILED) return file.Error("map");
-    return std::make_unique<Mapping>(address, size);
+    return std::make_unique<Mapping>(address, status);
   }
 
   absl::Status Overwrite(const Path& path, uint64_t offset,
@@ -168,14 +169,7 @@ class Posix final : public FileSystem {
 
   absl::StatusOr<std::unique_ptr<FolderLock>> Lock(
       const Path& folder) override {
-    COPPICE_ASSIGN_OR_RETURN(Descriptor file,
-                             Descriptor::Open(folder, O_RDONLY | O_DIRECTORY));
-    if (flock(file.number(), LOCK_EX | LOCK_NB) == 0) {
-      return std::make_unique<Flock>(std::move(file));
-    }
-    if (errno != EWOULDBLOCK) return file.Error("lock");
-    return absl::UnavailableError(absl::StrCat(
-        folder.string(), ": the store is locked: it is open for writing"));
+    return LockFolder(folder);
   }
 };
 

@@ -20,6 +20,7 @@ class StoreFiles {
 
   const Folder& folder() const { return folder_; }
   uint64_t store_id() const { return store_id_; }
+  uint64_t writer_id() const { return writer_id_; }
   uint64_t next_number() const { return next_number_; }
 
   format::FileId NewId() { return {store_id_, next_number_++}; }
@@ -34,6 +35,7 @@ class StoreFiles {
  private:
   const Folder folder_;
   const uint64_t store_id_;
+  const uint64_t writer_id_ = RandomId();
   std::atomic<uint64_t> next_number_;
   std::atomic<uint64_t> segment_bytes_written_ = 0;
   std::atomic<uint64_t> raw_bytes_written_ = 0;

@@ -26,14 +26,12 @@ absl::Status Populate(const Moment& moment, const Folder& source,
     for (const SegmentPtr& segment : run->segments()) {
       COPPICE_RETURN_IF_ERROR(target.LinkOrCopy(
           source.PathOf({FileRole::kSegment, segment->number()}),
-          segment->bytes()));
+          segment->mapping()));
       last = {segment->id().store, std::max(last.number, segment->number())};
     }
   }
   // Linked segments carry the source's id, so the copy has to keep it.
-  if (view.runs.empty()) {
-    COPPICE_ASSIGN_OR_RETURN(last.store, NewStoreId());
-  }
+  if (view.runs.empty()) last.store = RandomId();
   StoreFiles files(target, last.store, last.number + 1);
   const SegmentWriter writer(files, settings);
   Contents contents;

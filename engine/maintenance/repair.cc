@@ -33,7 +33,7 @@ absl::StatusOr<uint64_t> ElectStoreId(const Folder& folder,
     // A damaged header has a small say, for want of anything better.
     votes[format::UncheckedFileId(*start).store] += id.ok() ? paths.size() : 1;
   }
-  if (votes.empty()) return NewStoreId();
+  if (votes.empty()) return RandomId();
   return std::max_element(
              votes.begin(), votes.end(),
              [](const auto& a, const auto& b) { return a.second < b.second; })
@@ -58,7 +58,7 @@ absl::StatusOr<Path> SetAside(const Folder& folder, std::vector<Path> paths) {
   COPPICE_RETURN_IF_ERROR(aside.Create());
   for (const Path& path : paths) {
     COPPICE_ASSIGN_OR_RETURN(const auto mapping, file_system.Map(path));
-    COPPICE_RETURN_IF_ERROR(aside.LinkOrCopy(path, mapping->bytes()));
+    COPPICE_RETURN_IF_ERROR(aside.LinkOrCopy(path, *mapping));
   }
   COPPICE_RETURN_IF_ERROR(file_system.SyncFolder(aside.path()));
   return aside.path();

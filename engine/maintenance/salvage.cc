@@ -72,7 +72,8 @@ absl::StatusOr<Salvaged> Salvage::Log(format::LogListing log,
   };
   Salvaged out = {{}, known_sequence + 1, known_sequence};
   uint64_t offset = format::kFileHeaderBytes;
-  const auto keep = [&](uint64_t at, const format::Record& record) -> absl::Status {
+  const auto keep = [&](uint64_t at,
+                        const format::Record& record) -> absl::Status {
     if (at != offset) note_gap(offset, at);
     offset = at + record.stored_bytes;
     if (record.kind == format::RecordKind::kStart) {

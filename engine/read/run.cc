@@ -9,6 +9,8 @@ Run::Run(std::vector<SegmentPtr> segments, std::string floor)
     : segments_(std::move(segments)), floor_(std::move(floor)) {
   for (const SegmentPtr& segment : segments_) {
     const format::SegmentFooter& footer = segment->footer();
+    first_sequence_ = std::min(first_sequence_, footer.lineage.first_sequence);
+    last_sequence_ = std::max(last_sequence_, footer.lineage.last_sequence);
     ++stats_.segments;
     stats_.puts += footer.puts;
     stats_.tombstones += footer.tombstones;
@@ -16,6 +18,16 @@ Run::Run(std::vector<SegmentPtr> segments, std::string floor)
     stats_.raw_bytes += footer.raw_bytes;
     stats_.file_bytes += segment->bytes().size();
   }
+}
+
+absl::Status Run::KnownDamage() const {
+  for (const SegmentPtr& segment : segments_) {
+    if (segment->found_damaged()) {
+      return segment->Blame(
+          absl::DataLossError("damaged, so its run cannot be merged"));
+    }
+  }
+  return absl::OkStatus();
 }
 
 size_t Run::FirstSegmentReaching(std::string_view key) const {

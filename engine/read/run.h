@@ -27,6 +27,13 @@ class Run {
   // Of whole segments, whatever the floor.
   const RunStats& stats() const { return stats_; }
 
+  // The writes that it was made from lie within these.
+  uint64_t first_sequence() const { return first_sequence_; }
+  uint64_t last_sequence() const { return last_sequence_; }
+
+  // DataLoss if a read has found one of its segments damaged.
+  absl::Status KnownDamage() const;
+
   // The index of the first segment that ends after `key`.
   size_t FirstSegmentReaching(std::string_view key) const;
   // How many segments begin below `limit`.
@@ -42,6 +49,8 @@ class Run {
   std::vector<SegmentPtr> segments_;
   std::string floor_;
   RunStats stats_;
+  uint64_t first_sequence_ = ~uint64_t{0};
+  uint64_t last_sequence_ = 0;
 };
 
 using RunPtr = std::shared_ptr<const Run>;

@@ -23,6 +23,7 @@ absl::Status Segment::Verify() const {
 }
 
 absl::Status Segment::Blame(const absl::Status& status) const {
+  if (!status.ok()) found_damaged_ = true;
   return format::Concerning(path_.native(), status);
 }
 

@@ -24,6 +24,7 @@ class Segment {
 
   format::FileId id() const { return summary_.id; }
   uint64_t number() const { return summary_.id.number; }
+  const MappedFile& mapping() const { return *mapping_; }
   std::string_view bytes() const { return summary_.file; }
   const format::SegmentFooter& footer() const { return summary_.footer; }
   const format::KeyRange& span() const { return summary_.span; }
@@ -38,8 +39,9 @@ class Segment {
   // Reads all of it; see format::VerifySegment().
   absl::Status Verify() const;
 
-  // Names this file in an error from its reader.
+  // Names this file in an error from its reader, and remembers it.
   absl::Status Blame(const absl::Status& status) const;
+  bool found_damaged() const { return found_damaged_; }
 
  private:
   Segment(Path path, std::unique_ptr<MappedFile> mapping,
@@ -55,6 +57,7 @@ class Segment {
   const std::unique_ptr<MappedFile> mapping_;
   const format::SegmentSummary summary_;
   mutable std::atomic<const format::SegmentReader*> ready_ = nullptr;
+  mutable std::atomic<bool> found_damaged_ = false;
   mutable Mutex mutex_;
   mutable std::unique_ptr<format::SegmentReader> reader_
       ABSL_GUARDED_BY(mutex_);

@@ -14,7 +14,7 @@ namespace {
 // Whether `later` has the same logs as `earlier`, and perhaps more.
 bool ExtendsLogs(const format::Manifest& later,
                  const format::Manifest& earlier) {
-  return later.store_id == earlier.store_id &&
+  return later.writer_id == earlier.writer_id &&
          later.flushed_sequence == earlier.flushed_sequence &&
          later.logs.size() >= earlier.logs.size() &&
          std::equal(
@@ -63,9 +63,9 @@ void Follower::Close() {
 
 absl::Status Follower::Follow(const format::Manifest& manifest) {
   const std::set<FileName> named = FilesOf(manifest);
-  const bool same_store = manifest.store_id == followed_.store_id;
+  const bool same_writer = manifest.writer_id == followed_.writer_id;
   std::erase_if(segments_, [&](const auto& open) {
-    return !same_store || !named.contains({FileRole::kSegment, open.first});
+    return !same_writer || !named.contains({FileRole::kSegment, open.first});
   });
   if (replay_ == nullptr || !ExtendsLogs(manifest, followed_)) {
     replay_ = std::make_unique<Replay>(
@@ -77,7 +77,8 @@ absl::Status Follower::Follow(const format::Manifest& manifest) {
   View view;
   COPPICE_ASSIGN_OR_RETURN(view.runs, OpenRuns(folder_, manifest, segments_));
   COPPICE_RETURN_IF_ERROR(replay_->CatchUp(
-      folder_, manifest, [](const Memtable& /*full*/) { return true; }));
+      folder_, manifest,
+      [](const Memtable& /*full*/) { return Replay::Full::kKeep; }));
   view.memtables = replay_->memtables();
   dropped_log_bytes_ = replay_->dropped_bytes();
   current_view_.Publish(std::make_shared<const View>(std::move(view)));

@@ -14,7 +14,7 @@ namespace {
 
 absl::StatusOr<format::Manifest> CreateStore(const Folder& folder) {
   format::Manifest manifest;
-  COPPICE_ASSIGN_OR_RETURN(manifest.store_id, NewStoreId());
+  manifest.store_id = manifest.writer_id = RandomId();
   COPPICE_RETURN_IF_ERROR(folder.DraftManifest(manifest));
   COPPICE_RETURN_IF_ERROR(folder.InstallDraft());
   return manifest;
@@ -41,8 +41,10 @@ absl::Status LockStore(const Folder& folder, const Options& options,
   return absl::OkStatus();
 }
 
-// Sets the contents.
-absl::Status ReplayLogs(const Settings& settings, Recovered& out) {
+// Sets the contents. Unless it `may_flush`, one memtable takes all the logs.
+absl::Status ReplayLogs(const Settings& settings, bool may_flush,
+                        Recovered& out) {
+  out.flushed_logs = false;
   const Folder& folder = out.files->folder();
   Contents& contents = out.contents;
   OpenSegments segments;
@@ -56,13 +58,15 @@ absl::Status ReplayLogs(const Settings& settings, Recovered& out) {
       writer.Discard(runs[i]->segments());
     }
   };
-  const auto flush = [&](const Memtable& memtable) -> absl::StatusOr<bool> {
+  const auto flush =
+      [&](const Memtable& memtable) -> absl::StatusOr<Replay::Full> {
+    if (!may_flush) return Replay::Full::kOverfill;
     COPPICE_ASSIGN_OR_RETURN(
         const RunPtr run,
         writer.WriteMemtable(memtable, memtable.Now(), Effort::kHasty, true));
     if (run != nullptr) runs.insert(runs.begin(), run);
     out.flushed_logs = true;
-    return false;
+    return Replay::Full::kDrop;
   };
   Replay replay(out.pool, settings.memtable_bytes,
                 out.manifest.flushed_sequence);
@@ -95,7 +99,12 @@ absl::StatusOr<Recovered> Recover(const Folder& folder,
       folder, out.manifest.store_id,
       FirstUnusedNumber(present, out.manifest.next_file_number));
   out.pool = std::make_shared<ArenaPool>(settings.arena_pool_bytes());
-  COPPICE_RETURN_IF_ERROR(ReplayLogs(settings, out));
+  absl::Status replayed = ReplayLogs(settings, /*may_flush=*/true, out);
+  // A full disk must not keep the store from opening, and freeing space below.
+  if (absl::IsResourceExhausted(replayed)) {
+    replayed = ReplayLogs(settings, /*may_flush=*/false, out);
+  }
+  COPPICE_RETURN_IF_ERROR(replayed);
 
   // The last writer may have died before its manifest was durable. Until it is,
   // a power cut could bring back the older one, which needs the older files.

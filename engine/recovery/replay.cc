@@ -71,16 +71,16 @@ absl::Status Replay::CatchUp(const Folder& folder,
 
 absl::Status Replay::Apply(const format::Batch& batch, OnFull on_full) {
   const Memtable& current = *memtables_.front();
+  absl::StatusOr<Full> action = Full::kOverfill;
   if (!current.HasRoomFor(batch.bytes.size(), batch.count)) {
-    const uint64_t sequence = current.last_sequence();
-    bool keep = !current.empty();
-    if (keep) {
-      COPPICE_ASSIGN_OR_RETURN(keep, on_full(current));
-    }
-    if (!keep) memtables_.erase(memtables_.begin());
-    memtables_.insert(memtables_.begin(),
-                      std::make_shared<Memtable>(pool_, memtable_bytes_,
-                                                 sequence, batch.count));
+    action = current.empty() ? Full::kDrop : on_full(current);
+  }
+  COPPICE_RETURN_IF_ERROR(action.status());
+  if (*action != Full::kOverfill) {
+    auto next = std::make_shared<Memtable>(
+        pool_, memtable_bytes_, current.last_sequence(), batch.count);
+    if (*action == Full::kDrop) memtables_.erase(memtables_.begin());
+    memtables_.insert(memtables_.begin(), std::move(next));
   }
   memtables_.front()->Apply(batch);
   return absl::OkStatus();

@@ -28,8 +28,9 @@ absl::StatusOr<std::vector<RunPtr>> OpenRuns(const Folder& folder,
 // Applies a manifest's logs to memtables, and remembers how far it has read.
 class Replay {
  public:
-  // Is given a memtable that is full. Returns whether to keep it in memory.
-  using OnFull = absl::FunctionRef<absl::StatusOr<bool>(const Memtable&)>;
+  // What to do with a memtable that is full.
+  enum class Full : uint8_t { kKeep, kDrop, kOverfill };
+  using OnFull = absl::FunctionRef<absl::StatusOr<Full>(const Memtable&)>;
 
   Replay(std::shared_ptr<ArenaPool> pool, size_t memtable_bytes,
          uint64_t flushed_sequence);

@@ -7,9 +7,10 @@
 #include "engine/search/named_sets.h"
 
 namespace coppice::engine {
-namespace {
 
 using Op = Instruction::Op;
+
+namespace {
 
 std::vector<CharSet> SetsToTellApart(const Program& program, bool assertions) {
   std::vector<CharSet> sets = program.sets;

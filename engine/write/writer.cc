@@ -1,5 +1,6 @@
 #include "engine/write/writer.h"
 
+#include <algorithm>
 #include <thread>
 #include <utility>
 #include <vector>
@@ -178,9 +179,13 @@ absl::Status Writer::Prepare(size_t bytes, size_t operations) {
 void Writer::Throttle(size_t bytes) {
   // Shorter sleeps would mostly be overhead.
   constexpr std::chrono::milliseconds kShortestSleep(1);
+  // Other writers and Close() wait meanwhile.
+  constexpr std::chrono::nanoseconds kLongestSleep =
+      std::chrono::milliseconds(250);
   owed_delay_ += WriteDelay(catalog_.run_count(), bytes);
   if (owed_delay_ >= kShortestSleep) {
-    std::this_thread::sleep_for(std::exchange(owed_delay_, {}));
+    std::this_thread::sleep_for(
+        std::min(std::exchange(owed_delay_, {}), kLongestSleep));
   }
 }
 

@@ -40,7 +40,7 @@ class Bits {
 // A stretch of bits within `bytes`.
 struct BitSpan {
   // Readers load whole words, so `bytes` must go on this far past the stretch.
-  static constexpr size_t kSlackBytes = 16;
+  static constexpr size_t kSlackBytes = 24;
 
   std::string_view bytes;
   uint64_t begin = 0;

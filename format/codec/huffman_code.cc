@@ -87,7 +87,7 @@ void HuffmanCode::FillPartSlots(PerLength& population) {
 
 HuffmanCode::HuffmanCode(const PerLength& population)
     : population_(population) {
-  lengths_.fill(kMaxLength);
+  unsigned longest = 1;
   uint32_t codeword = 0;
   uint32_t slot = 0;
   for (unsigned length = 1; length <= kMaxLength; ++length) {
@@ -96,9 +96,12 @@ HuffmanCode::HuffmanCode(const PerLength& population)
     codeword += population[length];
     size_ += population[length];
     if (population[length] == 0) continue;
+    longest = length;
     const uint32_t last_slot = ((codeword << kLookupBits) - 1) >> length;
     for (; slot <= last_slot; ++slot) lengths_[slot] = length;
   }
+  std::fill(lengths_.begin() + slot, lengths_.end(), longest);
+  codeword_count_ = (1U << longest) + to_rank_[longest];
 }
 
 std::optional<HuffmanCode> HuffmanCode::Parse(ByteReader& in) {

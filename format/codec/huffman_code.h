@@ -39,10 +39,13 @@ class HuffmanCode {
   void AppendTo(std::string& out) const;
 
   uint32_t size() const { return size_; }
+  // With those that stand for nothing: what is left of the code space, in
+  // codewords of the greatest length in use.
+  uint32_t codeword_count() const { return codeword_count_; }
   uint32_t CountOfLength(unsigned length) const { return population_[length]; }
   std::vector<Codeword> Codewords() const;
 
-  // Returns size() or more for an unassigned codeword. The caller refills.
+  // The result is below codeword_count(). The caller refills.
   uint32_t ReadRank(BitReader& in) const {
     const unsigned length = lengths_[in.window() >> (64 - kLookupBits)];
     return static_cast<uint32_t>(in.Read(length)) + to_rank_[length];
@@ -61,6 +64,7 @@ class HuffmanCode {
   PerLength to_rank_ = {};  // Added to a codeword, modulo 2^32.
   PerLength population_;    // How many codewords have each length.
   uint32_t size_ = 0;
+  uint32_t codeword_count_ = 0;
 };
 
 // Symbol numbers in order of falling count; ties keep their order.

@@ -10,10 +10,15 @@ class ByteSink : public TextSink<kSymbolsPerRound> {
   ByteSink(std::string_view bytes_by_rank, size_t max_bytes, ByteBuffer& out)
       : TextSink(out, max_bytes), bytes_by_rank_(bytes_by_rank) {}
 
-  bool Put(uint32_t rank, BitReader& /*lane*/, const char* /*bytes*/) {
-    if (rank >= bytes_by_rank_.size()) return false;
-    *next_++ = bytes_by_rank_[rank];
-    return true;
+  bool Put(uint32_t rank) {
+    stopped_ = rank >= bytes_by_rank_.size();
+    if (!stopped_) *next_++ = bytes_by_rank_[rank];
+    return !stopped_;
+  }
+
+  // It stops only at a codeword that stands for nothing.
+  static bool Resume(BitReader& /*lane*/, const char* /*bytes*/) {
+    return false;
   }
 
  private:

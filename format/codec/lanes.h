@@ -12,6 +12,7 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 
 #include "format/codec/bit_stream.h"
 #include "format/codec/huffman_code.h"
@@ -43,56 +44,108 @@ class LaneWriter {
 // The most symbols that ReadLanes() passes on between calls to MakeRoom().
 inline constexpr size_t kSymbolsPerRound = 2 * HuffmanCode::kReadsPerRefill;
 
-// Takes a lane's next symbol. False if it has none, or after a failure, which
-// leaves the lane past its end.
-template <typename Sink>
+struct Lane {
+  // Whether it holds a whole round, however long the codewords.
+  bool has_round() const {
+    return bits.position() +
+               HuffmanCode::kReadsPerRefill * HuffmanCode::kMaxLength <=
+           end;
+  }
+  bool finished() const { return bits.position() == end; }
+
+  BitReader bits;
+  uint64_t end;
+};
+
+// False if the lane has ended, or the sink has stopped at the symbol.
+template <bool kMayEnd, typename Sink>
 [[gnu::always_inline]] inline bool ReadSymbol(const HuffmanCode& code,
-                                              const char* bytes,
-                                              BitReader& lane, uint64_t end,
-                                              Sink& sink) {
-  if (lane.position() >= end) return false;
-  if (sink.Put(code.ReadRank(lane), lane, bytes)) [[likely]] {
+                                              Lane& lane, Sink& sink) {
+  if (kMayEnd && lane.bits.position() >= lane.end) return false;
+  return sink.Put(code.ReadRank(lane.bits));
+}
+
+// A symbol from each lane. If that fails, `first` is the lane that stopped.
+template <bool kMayEnd, typename Sink>
+[[gnu::always_inline]] inline bool ReadPair(const HuffmanCode& code,
+                                            Lane& first, Lane& second,
+                                            Sink& sink) {
+  if (!ReadSymbol<kMayEnd>(code, first, sink)) [[unlikely]] {
+    return false;
+  }
+  if (ReadSymbol<kMayEnd>(code, second, sink)) [[likely]] {
     return true;
   }
-  lane = BitReader(end + 1);
+  std::swap(first, second);
   return false;
 }
 
-// Passes a text's symbols, in order, to sink.Put(rank, lane, bytes). That may
-// read up to Bits::kMaxSize bits in all, if it refills the lane before and
-// after. False if the text is malformed, or if Put() or MakeRoom() says so.
+// Rounds are written out, since compilers keep the lanes of a loop in memory.
+static_assert(HuffmanCode::kReadsPerRefill == 3);
+
+template <bool kMayEnd, typename Sink>
+[[gnu::always_inline]] inline bool ReadRound(const HuffmanCode& code,
+                                             Lane& first, Lane& second,
+                                             Sink& sink) {
+  return ReadPair<kMayEnd>(code, first, second, sink) &&
+         ReadPair<kMayEnd>(code, first, second, sink) &&
+         ReadPair<kMayEnd>(code, first, second, sink);
+}
+
+template <typename Sink>
+[[gnu::always_inline]] inline bool ReadOneLane(const HuffmanCode& code,
+                                               const char* bytes, Lane lane,
+                                               Sink& sink) {
+  while (sink.MakeRoom()) {
+    lane.bits.Refill(bytes);
+    if (ReadSymbol<true>(code, lane, sink) &&
+        ReadSymbol<true>(code, lane, sink) &&
+        ReadSymbol<true>(code, lane, sink)) {
+      continue;
+    }
+    if (!sink.stopped()) return lane.finished();
+    if (!sink.Resume(lane.bits, bytes)) break;
+  }
+  return false;
+}
+
+template <typename Sink>
+[[gnu::always_inline]] inline bool ReadTwoLanes(const HuffmanCode& code,
+                                                const char* bytes, Lane first,
+                                                Lane second, Sink& sink) {
+  while (sink.MakeRoom()) {
+    first.bits.Refill(bytes);
+    second.bits.Refill(bytes);
+    if (first.has_round() && second.has_round()
+            ? ReadRound<false>(code, first, second, sink)
+            : ReadRound<true>(code, first, second, sink)) {
+      continue;
+    }
+    if (!sink.stopped()) return first.finished() && second.finished();
+    if (!sink.Resume(first.bits, bytes)) break;
+    std::swap(first, second);
+  }
+  return false;
+}
+
+// Passes a text's symbols, in order, to sink.Put(rank). If that returns false
+// and the sink is stopped(), sink.Resume(bits, bytes) deals with the symbol,
+// and may read the bits that go with it. False if the text is malformed, or if
+// Resume() or MakeRoom() says so.
 template <typename Sink>
 [[gnu::always_inline]] inline bool ReadLanes(const HuffmanCode& code,
                                              const BitSpan& coded, Sink& sink) {
   const char* const bytes = coded.bytes.data();
   const uint64_t end = coded.begin + coded.size;
   if (end / 8 + BitSpan::kSlackBytes > coded.bytes.size()) return false;
-  BitReader first(coded.begin);
-  static_assert(HuffmanCode::kReadsPerRefill == 3);
-  if (coded.size < kTwoLaneBits) {
-    do {
-      first.Refill(bytes);
-    } while (sink.MakeRoom() && ReadSymbol(code, bytes, first, end, sink) &&
-             ReadSymbol(code, bytes, first, end, sink) &&
-             ReadSymbol(code, bytes, first, end, sink));
-    return first.position() == end;
-  }
-  first.Refill(bytes);
-  const uint64_t first_size = first.Read(std::bit_width(coded.size));
-  const uint64_t middle = first.position() + first_size;
-  if (middle > end) return false;
-  BitReader second(middle);
-  // Written out, since compilers keep the lanes of a loop in memory.
-  do {
-    first.Refill(bytes);
-    second.Refill(bytes);
-  } while (sink.MakeRoom() && ReadSymbol(code, bytes, first, middle, sink) &&
-           ReadSymbol(code, bytes, second, end, sink) &&
-           ReadSymbol(code, bytes, first, middle, sink) &&
-           ReadSymbol(code, bytes, second, end, sink) &&
-           ReadSymbol(code, bytes, first, middle, sink) &&
-           ReadSymbol(code, bytes, second, end, sink));
-  return first.position() == middle && second.position() == end;
+  BitReader bits(coded.begin);
+  if (coded.size < kTwoLaneBits)
+    return ReadOneLane(code, bytes, {bits, end}, sink);
+  bits.Refill(bytes);
+  const uint64_t first_size = bits.Read(std::bit_width(coded.size));
+  const uint64_t middle = bits.position() + first_size;
+  return middle <= end && ReadTwoLanes(code, bytes, {bits, middle},
+                                       {BitReader(middle), end}, sink);
 }
 
 }  // namespace coppice::format

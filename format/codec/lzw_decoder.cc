@@ -46,33 +46,30 @@ class LzwDecoder::Sink : public TextSink<kSymbolsPerRound * kMaxPhraseBytes> {
       : TextSink(out, max_bytes),
         entries_(table.entries_),
         text_(table.text_),
-        symbols_(table.code_.size()),
         max_entry_(table.max_entry_),
         context_(context) {}
 
-  [[gnu::always_inline]] bool Put(uint32_t rank, BitReader& lane,
-                                  const char* bytes) {
-    if (rank >= symbols_) [[unlikely]] {
+  [[gnu::always_inline]] bool Put(uint32_t rank) {
+    entry_ = Load<uint32_t>(entries_ + rank * sizeof(uint32_t));
+    if (entry_ > max_entry_) [[unlikely]] {
+      stopped_ = true;
       return false;
     }
-    const auto entry = Load<uint32_t>(entries_ + rank * sizeof(uint32_t));
-    if (entry > max_entry_) [[unlikely]] {
-      return entry == kRepeatEntry && PutRepeat(lane, bytes);
-    }
-    CopyPhrase(next_, text_ + entry / kMaxPhraseBytes);
-    next_ += entry % kMaxPhraseBytes + 1;
+    CopyPhrase(next_, text_ + entry_ / kMaxPhraseBytes);
+    next_ += entry_ % kMaxPhraseBytes + 1;
     return true;
   }
 
- private:
-  [[gnu::always_inline]] bool PutRepeat(BitReader& lane, const char* bytes) {
+  // Carries out a repeat.
+  [[gnu::always_inline]] bool Resume(BitReader& lane, const char* bytes) {
+    if (entry_ != kRepeatEntry) return false;
+    stopped_ = false;
     lane.Refill(bytes);
     const unsigned zeros = std::countl_zero(lane.window());
     if (zeros > kMaxRepeatZeros) return false;
     const size_t count = lane.Read(RepeatSizeBits(zeros)) - kRepeatSizeBias;
     const size_t at = size();
     const size_t distance = lane.Read(DistanceBits(context_.size() + at));
-    lane.Refill(bytes);
     if (distance == 0 || !MakeRoom(count)) return false;
     if (distance <= at) {
       CopyEarlier(next_, distance, count);
@@ -85,10 +82,11 @@ class LzwDecoder::Sink : public TextSink<kSymbolsPerRound * kMaxPhraseBytes> {
     return true;
   }
 
+ private:
+  uint32_t entry_ = 0;
   // Copies, since the stores could alias the table's members.
   const char* const entries_;
   const char* const text_;
-  const uint32_t symbols_;
   const uint32_t max_entry_;
   const std::string_view context_;
 };
@@ -98,7 +96,7 @@ std::optional<LzwDecoder> LzwDecoder::Parse(std::string_view table, Isa isa) {
   const std::optional<HuffmanCode> code = HuffmanCode::Parse(in);
   if (!code) return std::nullopt;
   LzwDecoder decoder(*code, isa);
-  decoder.entries_ = in.Bytes(code->size() * sizeof(uint32_t)).data();
+  decoder.entries_ = in.Bytes(code->codeword_count() * sizeof(uint32_t)).data();
   decoder.text_ = in.rest().data();
   const size_t text_bytes = in.rest().size() - kMaxPhraseBytes;
   if (text_bytes > HuffmanCode::kMaxSymbols * kMaxPhraseBytes)

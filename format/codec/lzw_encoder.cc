@@ -6,16 +6,19 @@
 namespace coppice::format {
 
 void LzwEncoder::AppendTable(std::string& out) const {
-  // In falling order, a phrase that is a prefix of another comes right after
-  // one such, and can share its text.
-  std::vector<uint32_t> falling = code_.symbols;
-  std::sort(falling.begin(), falling.end(), [this](uint32_t a, uint32_t b) {
-    return table_.phrase(a) > table_.phrase(b);
-  });
+  // The commonest phrases lie together, so that they stay in the decoder's
+  // cache. The rest are in falling order: one that is a prefix of another then
+  // comes right after such a one, and can share its text.
+  constexpr size_t kCommonPhrases = 2048;
+  std::vector<uint32_t> order = code_.symbols;
+  std::sort(order.begin() + std::min(order.size() / 4, kCommonPhrases),
+            order.end(), [this](uint32_t a, uint32_t b) {
+              return table_.phrase(a) > table_.phrase(b);
+            });
   std::string text;
-  std::vector<uint32_t> offsets(falling.size());
+  std::vector<uint32_t> offsets(order.size());
   size_t last_offset = 0;
-  for (const uint32_t symbol : falling) {
+  for (const uint32_t symbol : order) {
     const std::string_view phrase = table_.phrase(symbol);
     if (!std::string_view(text).substr(last_offset).starts_with(phrase)) {
       last_offset = text.size();
@@ -30,6 +33,10 @@ void LzwEncoder::AppendTable(std::string& out) const {
         out, symbol == PhraseTable::kRepeatSymbol
                  ? kRepeatEntry
                  : PhraseEntry(offsets[symbol], table_.phrase(symbol).size()));
+  }
+  for (size_t rank = code_.code.size(); rank < code_.code.codeword_count();
+       ++rank) {
+    AppendFixed(out, kUnusedEntry);
   }
   out.append(text).append(kMaxPhraseBytes, '\0');
 }

@@ -25,6 +25,8 @@ constexpr uint32_t PhraseEntry(size_t offset, size_t size) {
   return static_cast<uint32_t>(offset * kMaxPhraseBytes + size - 1);
 }
 inline constexpr uint32_t kRepeatEntry = ~uint32_t{0};
+// For codewords that stand for nothing. Having entries spares a range check.
+inline constexpr uint32_t kUnusedEntry = kRepeatEntry - 1;
 
 // After the repeat symbol come its size and its distance. The size is an
 // exponential Golomb code: with the bias added, it is written in four bits more

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <bit>
 #include <cstdint>
-#include <numeric>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "format/codec/lzw_parser.h"
@@ -54,17 +54,11 @@ class Trainer {
  private:
   void Grow() {
     constexpr uint32_t kNone = PhraseTable::kRepeatSymbol;
-    constexpr uint32_t kSightingsToJoin = 4;
     PairCounter pairs(16 * training_.max_symbols);
-    std::string joined;
     uint32_t previous = kNone;
     const auto on_phrase = [&](uint32_t symbol) {
       const uint32_t first = std::exchange(previous, symbol);
-      if (first == kNone || pairs.Add(first, symbol) != kSightingsToJoin) {
-        return;
-      }
-      joined.assign(table_.phrase(first)).append(table_.phrase(symbol));
-      if (joined.size() <= kMaxPhraseBytes && table_.Add(joined)) {
+      if (first != kNone && Join(first, symbol, pairs)) {
         previous = static_cast<uint32_t>(table_.size() - 1);
       }
     };
@@ -76,6 +70,28 @@ class Trainer {
       parser_.Parse(table_, sample_[i * kStride % sample_.size()], on_phrase,
                     [&](const Repeat&) { previous = kNone; });
     }
+  }
+
+  // Counts a sighting of two neighbours. Returns whether that made them a
+  // phrase.
+  bool Join(uint32_t first, uint32_t second, PairCounter& pairs) {
+    constexpr uint32_t kSightingsToJoin = 4;
+    constexpr uint32_t kSightingsToExtend = 8;
+    const std::string_view head = table_.phrase(first);
+    const std::string_view tail = table_.phrase(second);
+    if (pairs.Add(first, second) == kSightingsToJoin &&
+        head.size() + tail.size() <= kMaxPhraseBytes &&
+        table_.Add(std::string(head).append(tail))) {
+      return true;
+    }
+    // Digits would stop at phrases of two, whose pairs are too many to recur.
+    // So those also grow by one byte, as in textbook LZW.
+    if (head.size() == 2 && (tail.size() == 2 || tail.size() == 3) &&
+        pairs.Add(first, PhraseTable::kMaxSymbols + Byte(tail[0])) ==
+            kSightingsToExtend) {
+      table_.Add(std::string(head) + tail[0]);
+    }
+    return false;
   }
 
   std::vector<uint64_t> CountSymbols() {

@@ -30,6 +30,8 @@ class TextSink {
     return true;
   }
 
+  bool stopped() const { return stopped_; }
+
   bool Finish() {
     out_.Resize(size());
     return out_.size() <= max_bytes_;
@@ -37,6 +39,7 @@ class TextSink {
 
  protected:
   char* next_;
+  bool stopped_ = false;
 
  private:
   void Aim(size_t size) {

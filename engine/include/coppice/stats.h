@@ -38,6 +38,7 @@ struct Stats {
   // Whether a flush or a merge is due or under way.
   bool background_busy = false;
   // Why the last one failed. It is retried, and a success clears this.
+  // DataLoss stays until the store is repaired.
   absl::Status background_status;
 };
 
