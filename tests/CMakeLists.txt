@@ -20,3 +20,15 @@ target_compile_definitions(coppice-tests PRIVATE
   COPPICE_TESTS_FOLDER="${CMAKE_CURRENT_SOURCE_DIR}")
 gtest_discover_tests(coppice-tests DISCOVERY_MODE PRE_TEST
   DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 900)
+
+# Sanitizers cannot work under the memory caps of the slow scripts, and a
+# sanitized library does not link into a plain program.
+file(GLOB scripts CONFIGURE_DEPENDS cli/scripts/*.txt)
+if(CMAKE_CXX_FLAGS MATCHES "-fsanitize")
+  list(FILTER scripts EXCLUDE REGEX "\\.slow\\.txt$")
+endif()
+foreach(script IN LISTS scripts)
+  cmake_path(GET script STEM name)
+  add_test(NAME Script.${name} COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/cli/run-script"
+    "$<TARGET_FILE_DIR:coppice_program>" "${script}")
+endforeach()

@@ -180,13 +180,14 @@ TEST(Lzw, CodeBeyondTheTableIsAnError) {
   // One symbol, "a", with the codeword 0.
   std::string table = '\x01' + std::string(15, '\0');
   AppendFixed(table, PhraseEntry(0, 1));
+  AppendFixed(table, kUnusedEntry);
   table += 'a' + std::string(kMaxPhraseBytes, '\0');
   const LzwDecoder decoder = LzwDecoder::Parse(table).value();
   ByteBuffer out;
   const Coded good([](LaneWriter& lanes) { lanes.Add(Bits(0, 1)); });
   EXPECT_TRUE(decoder.Decode(good.span(), "", 9, out));
   EXPECT_EQ(out.view(), "a");
-  const Coded bad([](LaneWriter& lanes) { lanes.Add(Bits(0xFFFF, 16)); });
+  const Coded bad([](LaneWriter& lanes) { lanes.Add(Bits(1, 1)); });
   EXPECT_FALSE(decoder.Decode(bad.span(), "", 9, out));
 }
 

@@ -254,11 +254,17 @@ absl::StatusOr<std::unique_ptr<engine::MappedFile>> SimulatedDisk::Map(
     std::string_view bytes() const override {
       return {copy.data(), copy.size()};
     }
+    bool IsAt(const Path& other) const override { return is_at(other); }
     std::vector<char> copy;
+    std::function<bool(const Path&)> is_at;
   };
   auto mapping = std::make_unique<Copy>();
   COPPICE_RETURN_IF_ERROR(Call("map", path, false, [&](Fault) -> absl::Status {
     COPPICE_ASSIGN_OR_RETURN(const FileNumber file, Find(path));
+    mapping->is_at = [this, file](const Path& other) {
+      const std::lock_guard lock(mutex_);
+      return Find(other).value_or(kSubfolder) == file;
+    };
     mapping->copy.assign(files_[file].cached.begin(),
                          files_[file].cached.end());
     return absl::OkStatus();

@@ -160,9 +160,12 @@ class CommandLine {
   void AddLimit(CLI::App& command, const char* help) {
     const auto parse_count = [](const std::string& text) {
       uint64_t count = 0;
-      return absl::SimpleAtoi(text, &count) ? std::optional(count) : std::nullopt;
+      return absl::SimpleAtoi(text, &count) ? std::optional(count)
+                                            : std::nullopt;
     };
-    AddParsed(command, "--limit", arguments_.filters.limit, parse_count, "a count", help)->type_name("N");
+    AddParsed(command, "--limit", arguments_.filters.limit, parse_count,
+              "a count", help)
+        ->type_name("N");
   }
 
   void AddFilters(CLI::App& command) {
@@ -306,19 +309,29 @@ class CommandLine {
   }
 
   void AddInspectCommand() {
-    CLI::App& inspect = AddCommand("inspect", RunInspect,
-                                   "Look inside a store or one of its files, even if damaged",
-                                   "shop/000004.seg --limit 50");
-    inspect.get_option("DB")->description("A store's folder, or a segment, log or manifest");
+    CLI::App& inspect =
+        AddCommand("inspect", RunInspect,
+                   "Look inside a store or one of its files, even if damaged",
+                   "shop/000004.seg --limit 50");
+    inspect.get_option("DB")->description(
+        "A store's folder, or a segment, log or manifest");
     inspect.add_flag("--json", arguments_.json, "As JSON");
-    AddText(inspect, "--key", arguments_.key, "Of a store: explain this key's look-up");
-    AddText(inspect, "--html", arguments_.html, "Of a store: draw it as one page")
-        ->type_name("FILE")->excludes("--key", "--json");
+    AddText(inspect, "--key", arguments_.key,
+            "Of a store: explain this key's look-up");
+    AddText(inspect, "--html", arguments_.html,
+            "Of a store: draw it as one page")
+        ->type_name("FILE")
+        ->excludes("--key", "--json");
     AddLimit(inspect, "Of a file: how many entries to list; default 10");
-    AddText(inspect, "--from", arguments_.filters.from, "Of a file: only list keys from this one on");
+    AddText(inspect, "--from", arguments_.filters.from,
+            "Of a file: only list keys from this one on");
     AddHexFlag(inspect);
-    inspect.add_flag("--hexdump", arguments_.hexdump, "Of a file: its bytes, annotated")->excludes("--json");
-    inspect.add_flag("--bits", arguments_.bits, "The same in binary")->excludes("--json", "--hexdump");
+    inspect
+        .add_flag("--hexdump", arguments_.hexdump,
+                  "Of a file: its bytes, annotated")
+        ->excludes("--json");
+    inspect.add_flag("--bits", arguments_.bits, "The same in binary")
+        ->excludes("--json", "--hexdump");
   }
 
   absl::Status DecodeHex() {

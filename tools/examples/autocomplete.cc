@@ -1,4 +1,5 @@
-// Completes what has been typed, and corrects its spelling if nothing starts so.
+// Completes what has been typed, and corrects its spelling if nothing starts
+// so.
 //
 //   autocomplete STORE TYPED     where STORE's keys are words
 
@@ -17,7 +18,8 @@ absl::StatusOr<std::vector<std::string>> Suggest(const coppice::Reader& words,
   std::vector<std::string> suggestions;
   for (int edits = 0; edits <= 2 && suggestions.empty(); ++edits) {
     const auto pattern = coppice::Pattern::Fuzzy(
-        typed, edits, {.anchor = coppice::Anchor::kPrefix, .ignore_case = true});
+        typed, edits,
+        {.anchor = coppice::Anchor::kPrefix, .ignore_case = true});
     if (!pattern.ok()) return pattern.status();
     coppice::Cursor cursor = words.Scan({.key = *pattern});
     for (; cursor.Valid() && suggestions.size() < kSuggestions; cursor.Next()) {

@@ -18,7 +18,8 @@ absl::Status Route(const char* store, std::span<char*> paths) {
   routes.Put("/api/", "api");
   routes.Put("/api/users/", "users");
   routes.Put("/static/", "files");
-  if (absl::Status written = (*db)->Write(routes); !written.ok()) return written;
+  if (absl::Status written = (*db)->Write(routes); !written.ok())
+    return written;
 
   for (const char* path : paths) {
     const auto route = (*db)->LongestPrefixOf(path);

@@ -207,6 +207,52 @@ TEST_F(Damage, RepairWithoutAManifestKeepsEveryKeysLatestValue) {
   }
 }
 
+TEST_F(Damage, RepairWithoutAManifestAfterAbandonedMerges) {
+  FOR_SEEDS(seed, 12) {
+    SimulatedDisk disk;
+    Random random(seed);
+    Records records;
+    {
+      engine::Settings settings = TinySettings(disk);
+      settings.segment_raw_bytes = 600;
+      const auto db = Open("/db", settings);
+      for (int step = 0; step < 150; ++step) {
+        const Changes puts = DrawPuts(random, 1 + random.Below(30));
+        if (!WriteChanges(*db, puts).ok()) continue;
+        for (const Change& put : puts) put.ApplyTo(records);
+        // Ends merges part way.
+        disk.before_call = [&](std::string_view call,
+                               const engine::Path& path) {
+          return call == "create" && path.extension() == ".seg" &&
+                         random.OneIn(12)
+                     ? SimulatedDisk::Fault::kNoSpace
+                     : SimulatedDisk::Fault::kNone;
+        };
+        const auto lost = disk.AfterKill();
+        if (step % 10 != 9) continue;
+        lost->SetFile("/db/MANIFEST", std::nullopt);
+        RepairAndCheck(*lost);
+        ASSERT_TRUE(Contents(*lost) == records) << step;
+      }
+    }
+  }
+}
+
+TEST_F(Damage, YoungRunsAboveADamagedOneAreStillMerged) {
+  Build(2000);
+  const engine::Path young = "/db/000003.seg";
+  const auto disk = WithFlip(young, 70, 1);
+  const auto db = Open("/db", SettingsFor(*disk));
+  for (int i = 0; i < 60; ++i) {
+    ASSERT_OK(db->Put("key000020", std::to_string(i)));
+    ASSERT_OK(db->Flush());
+  }
+  const Stats stats = Must(db->GetStats());
+  EXPECT_LT(stats.runs.size(), 13);
+  EXPECT_TRUE(IsError(stats.background_status, absl::StatusCode::kDataLoss,
+                      young.string()));
+}
+
 TEST_F(Damage, RepairSetsAsideALoadThatWasNotCommitted) {
   std::unique_ptr<SimulatedDisk> crashed;
   {

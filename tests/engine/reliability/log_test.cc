@@ -232,6 +232,22 @@ TEST_F(Recovery, NewerFormatIsRefusedAndNothingChanges) {
   }
 }
 
+TEST_F(Recovery, FullDiskWithMoreLogThanMemoryOpensAndFreesOrphans) {
+  disk_->before_call = [](auto, const engine::Path& path) {
+    return path.extension() == ".seg" ? Fault::kNoSpace : Fault::kNone;
+  };
+  uint64_t count = 0;
+  while (db_->Put(absl::StrCat(count), std::string(5000, 'v')).ok()) ++count;
+  Become(disk_->AfterKill());
+  disk_->SetFile("/db/000900.seg", "left by a merge");
+  disk_->before_call = [](auto, auto&) { return Fault::kNoSpace; };
+  EXPECT_EQ(Reopen().size(), count);
+  EXPECT_FALSE(disk_->Files().contains("/db/000900.seg"));
+  disk_->before_call = nullptr;
+  EXPECT_OK(db_->Put("k", ""));
+  EXPECT_EQ(Reopen().size(), count + 1);
+}
+
 TEST_F(Recovery, FullDiskStillOpensAndThenRecovers) {
   PutAll(*db_, NumberedRecords(20));
   Become(disk_->AfterKill());

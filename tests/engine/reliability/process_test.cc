@@ -177,6 +177,39 @@ TEST_F(Process, ChildrenDoNotKeepTheLock) {
   }
 }
 
+TEST_F(Process, ForkedChildDoesNotKeepADeadParentsLock) {
+  ASSERT_EQ(Await(Spawn([this] {
+              const auto db = Must(DB::Open(dir_));
+              Spawn([this] {
+                acknowledged_ = getpid();
+                return static_cast<int>(sleep(60));
+              });
+              return raise(SIGKILL);
+            })),
+            128 + SIGKILL);
+  AwaitAcknowledged(1);
+  EXPECT_OK(DB::Open(dir_).status());
+  kill(static_cast<pid_t>(acknowledged_), SIGKILL);
+}
+
+TEST_F(Process, ReaderNoticesThatTheFolderWasReplaced) {
+  const auto load = [this](const char* value) {
+    Must(LoadAll(*Must(DB::Open(dir_)), {{"k", value}}));
+  };
+  load("first");
+  ASSERT_OK(Must(DB::Open(dir_))->Checkpoint(folder_ / "backup"));
+  load("before");
+  const auto reader = Must(DB::Open(dir_, {.read_only = true}));
+  ASSERT_OK(Destroy(dir_));
+  std::filesystem::rename(folder_ / "backup", dir_);
+  load("after!");
+
+  ASSERT_OK(reader->Checkpoint(folder_ / "old"));
+  EXPECT_EQ(Must(Must(DB::Open(folder_ / "old"))->Get("k")), "before");
+  ASSERT_OK(reader->Refresh());
+  EXPECT_EQ(Must(reader->Get("k")), "after!");
+}
+
 TEST_F(Process, InheritedHandlesAreRefusedAndHarmless) {
   auto db = Must(DB::Open(dir_));
   ASSERT_OK(db->Put("parent", "1"));

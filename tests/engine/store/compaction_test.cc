@@ -1,5 +1,7 @@
 #include "absl/strings/str_cat.h"
+#include "engine/compaction/memtable_input.h"
 #include "engine/compaction/merge_policy.h"
+#include "engine/compaction/segment_writer.h"
 #include "tests/support/model_workload.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
@@ -200,6 +202,32 @@ TEST_F(Compaction, CountOfACompactedStoreReadsOnlyTheBoundaryBlocks) {
   const auto db = Open("/db", settings_);
   EXPECT_TRUE(absl::IsDataLoss(ReadAll(*db).status()));
   EXPECT_EQ(Must(db->Count({.from = "key000010", .to = "key001900"})), 1890);
+}
+
+TEST(MergePolicy, AnAbandonedMergesOutputJoinsItsRemainders) {
+  SimulatedDisk disk;
+  const engine::Settings settings = TinySettings(disk);
+  engine::StoreFiles files(engine::Folder(disk, "/"), 1, 1);
+  engine::Memtable table(std::make_shared<engine::ArenaPool>(4096), 4096, 0);
+  table.Apply(format::SingleBatch().Encode({.key = "k"}));
+  std::vector<engine::RunPtr> runs;
+  for (const auto& [first, last] :
+       {std::pair(41U, 50U), std::pair(11U, 40U), std::pair(31U, 40U),
+        std::pair(11U, 30U), std::pair(1U, 10U)}) {
+    engine::MemtableInput input(table, table.Now());
+    runs.push_back(Must(
+        engine::SegmentWriter(files, settings)
+            .WriteRun(input,
+                      {.lineage = {format::Origin::kMerge, first, last}})));
+  }
+  const auto widened = [&runs](size_t from) {
+    return WithUnfinishedMerges(runs,
+                                {runs.data() + from, runs.data() + runs.size()})
+        .size();
+  };
+  EXPECT_EQ(widened(4), 1);
+  EXPECT_EQ(widened(3), 4);
+  EXPECT_EQ(widened(2), 4);
 }
 
 TEST(MergePolicy, WritersSlowDownGradually) {

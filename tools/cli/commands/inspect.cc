@@ -23,36 +23,45 @@ absl::Status FirstProblem(const Report& report, const std::string& prefix) {
 
 absl::Status InspectFile(const Arguments& arguments) {
   if (arguments.key || arguments.html) {
-    return absl::InvalidArgumentError("--key and --html take a store, not one of its files");
+    return absl::InvalidArgumentError(
+        "--key and --html take a store, not one of its files");
   }
-  COPPICE_ASSIGN_OR_RETURN(const auto file, engine::PosixFileSystem().Map(arguments.store));
+  COPPICE_ASSIGN_OR_RETURN(const auto file,
+                           engine::PosixFileSystem().Map(arguments.store));
   FileRequest request = {.from = arguments.filters.from.value_or("")};
   request.limit = arguments.filters.limit.value_or(request.limit);
   const bool dump = arguments.hexdump || arguments.bits;
   ByteDump bytes(file->bytes(), arguments.bits);
   if (dump) request.on_region = std::bind_front(&ByteDump::AddRegion, &bytes);
-  COPPICE_ASSIGN_OR_RETURN(const Report report,
-                           DescribeFile(arguments.store, file->bytes(), request));
-  COPPICE_RETURN_IF_ERROR(dump ? bytes.Finish() : PrintReport(report, arguments.json));
+  COPPICE_ASSIGN_OR_RETURN(
+      const Report report,
+      DescribeFile(arguments.store, file->bytes(), request));
+  COPPICE_RETURN_IF_ERROR(dump ? bytes.Finish()
+                               : PrintReport(report, arguments.json));
   return FirstProblem(report, arguments.store + ": ");
 }
 
 absl::StatusOr<engine::Moment> ReadMoment(const std::string& path) {
-  COPPICE_ASSIGN_OR_RETURN(const auto settings, engine::Settings::For({.read_only = true}));
-  COPPICE_ASSIGN_OR_RETURN(const auto store, engine::Store::Open(path, settings));
+  COPPICE_ASSIGN_OR_RETURN(const auto settings,
+                           engine::Settings::For({.read_only = true}));
+  COPPICE_ASSIGN_OR_RETURN(const auto store,
+                           engine::Store::Open(path, settings));
   return store->Now();
 }
 
 absl::Status WritePage(const Arguments& arguments) {
-  COPPICE_ASSIGN_OR_RETURN(const engine::Moment moment, ReadMoment(arguments.store));
-  COPPICE_ASSIGN_OR_RETURN(std::string page, DrawStore(moment, arguments.store));
+  COPPICE_ASSIGN_OR_RETURN(const engine::Moment moment,
+                           ReadMoment(arguments.store));
+  COPPICE_ASSIGN_OR_RETURN(std::string page,
+                           DrawStore(moment, arguments.store));
   COPPICE_ASSIGN_OR_RETURN(const auto output, Output::Open(arguments.html));
   output->text() = std::move(page);
   return output->Finish();
 }
 
 Outcome InspectStore(const Arguments& arguments) {
-  if (arguments.hexdump || arguments.bits || arguments.filters.from || arguments.filters.limit) {
+  if (arguments.hexdump || arguments.bits || arguments.filters.from ||
+      arguments.filters.limit) {
     return absl::InvalidArgumentError(
         "--hexdump, --bits, --from and --limit take one of a store's files");
   }
@@ -62,11 +71,13 @@ Outcome InspectStore(const Arguments& arguments) {
   }
   Report report;
   if (arguments.key) {
-    COPPICE_ASSIGN_OR_RETURN(const engine::Moment moment, ReadMoment(arguments.store));
+    COPPICE_ASSIGN_OR_RETURN(const engine::Moment moment,
+                             ReadMoment(arguments.store));
     report = ExplainLookup(moment, *arguments.key);
   } else {
-    COPPICE_ASSIGN_OR_RETURN(const auto folder,
-                             engine::Folder::At(engine::PosixFileSystem(), arguments.store));
+    COPPICE_ASSIGN_OR_RETURN(
+        const auto folder,
+        engine::Folder::At(engine::PosixFileSystem(), arguments.store));
     COPPICE_ASSIGN_OR_RETURN(report, DescribeStore(folder));
   }
   COPPICE_RETURN_IF_ERROR(PrintReport(report, arguments.json));
@@ -78,7 +89,8 @@ Outcome InspectStore(const Arguments& arguments) {
 
 Outcome RunInspect(const Arguments& arguments) {
   std::error_code ignored;
-  if (!std::filesystem::is_regular_file(arguments.store, ignored)) return InspectStore(arguments);
+  if (!std::filesystem::is_regular_file(arguments.store, ignored))
+    return InspectStore(arguments);
   COPPICE_RETURN_IF_ERROR(InspectFile(arguments));
   return true;
 }

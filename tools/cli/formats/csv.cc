@@ -14,12 +14,19 @@ namespace {
 
 class CsvRows final : public RowReader {
  public:
-  CsvRows(TextInput& input, char delimiter)
-      : RowReader(input), delimiter_(delimiter) {}
+  // If `spaced`, a space after a delimiter belongs to it.
+  CsvRows(TextInput& input, char delimiter, bool spaced)
+      : RowReader(input), delimiter_(delimiter), spaced_(spaced) {}
+
+  bool every_delimiter_had_a_space() const { return always_spaced_; }
 
  private:
   bool FindRow() override { return input().SkipBlankLines(); }
-  bool TakeDelimiter() override { return input().Take({&delimiter_, 1}); }
+  bool TakeDelimiter() override {
+    if (!input().Take({&delimiter_, 1})) return false;
+    always_spaced_ = spaced_ && input().Take(" ") && always_spaced_;
+    return true;
+  }
 
   absl::StatusOr<bool> ReadCell(size_t max_bytes, std::string& cell) override {
     TextInput& in = input();
@@ -45,30 +52,40 @@ class CsvRows final : public RowReader {
   }
 
   const char delimiter_;
+  const bool spaced_;
+  bool always_spaced_ = true;
 };
 
-// How many of the first rows the delimiter splits into one and the same number
-// of cells, two or more.
-size_t CountAgreeingRows(std::string_view text, char delimiter) {
-  constexpr int kRows = 50;
-  TextInput input(ByteSource::Of(text, text.size()), "binary");
-  CsvRows rows(input, delimiter);
-  std::map<size_t, size_t> rows_by_width;
-  size_t most = 0;
-  Row row;
-  for (int i = 0; i < kRows && rows.Next(row).value_or(false); ++i) {
-    if (row.cells.size() < 2) continue;
-    most = std::max(most, ++rows_by_width[row.cells.size()]);
+// How the first rows look when split by some delimiter.
+struct Survey {
+  Survey(std::string_view text, char delimiter) {
+    constexpr int kRows = 50;
+    TextInput input(ByteSource::Of(text, text.size()), "binary");
+    CsvRows rows(input, delimiter, /*spaced=*/true);
+    std::map<size_t, size_t> rows_by_width;
+    Row row;
+    for (int i = 0; i < kRows && rows.Next(row).value_or(false); ++i) {
+      if (row.cells.size() < 2) continue;
+      agreeing_rows =
+          std::max(agreeing_rows, ++rows_by_width[row.cells.size()]);
+    }
+    spaced = agreeing_rows > 1 && rows.every_delimiter_had_a_space();
   }
-  return most;
+
+  // The most that have one and the same number of cells, two or more.
+  size_t agreeing_rows = 0;
+  bool spaced = false;
+};
+
+std::string_view FirstRows(TextInput& input) {
+  constexpr size_t kLookAheadBytes = 256 << 10;
+  input.SkipBlankLines();
+  return input.Peek(kLookAheadBytes).substr(0, kLookAheadBytes);
 }
 
 absl::StatusOr<char> ChooseDelimiter(TextInput& input,
                                      std::optional<char> given) {
-  constexpr size_t kLookAheadBytes = 256 << 10;
-  input.SkipBlankLines();
-  const std::string_view text =
-      input.Peek(kLookAheadBytes).substr(0, kLookAheadBytes);
+  const std::string_view text = FirstRows(input);
   const std::string_view line = text.substr(0, text.find('\n'));
   if (line.size() == 5 && line.starts_with("sep=")) {
     input.Skip(line.size());
@@ -79,7 +96,7 @@ absl::StatusOr<char> ChooseDelimiter(TextInput& input,
   std::string best = ",";
   size_t best_rows = 0;
   for (const char delimiter : {',', ';', '\t', '|'}) {
-    const size_t rows = CountAgreeingRows(text, delimiter);
+    const size_t rows = Survey(text, delimiter).agreeing_rows;
     if (rows > best_rows) best.clear();
     if (rows >= std::max<size_t>(best_rows, 1)) best.push_back(delimiter);
     best_rows = std::max(best_rows, rows);
@@ -150,7 +167,11 @@ absl::StatusOr<std::unique_ptr<RecordReader>> NewCsvReader(
     TextInput& input, const ReadOptions& options, Warnings& warnings) {
   COPPICE_ASSIGN_OR_RETURN(const char delimiter,
                            ChooseDelimiter(input, options.delimiter));
-  return NewTableReader(std::make_unique<CsvRows>(input, delimiter),
+  const bool spaced = Survey(FirstRows(input), delimiter).spaced;
+  if (spaced)
+    warnings.emplace_back(
+        "the space after each delimiter was taken as part of it");
+  return NewTableReader(std::make_unique<CsvRows>(input, delimiter, spaced),
                         options.header.value_or(true), options, warnings);
 }
 

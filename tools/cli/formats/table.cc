@@ -24,14 +24,15 @@ size_t UsedWidth(const Row& row) {
 
 class TableReader final : public RecordReader {
  public:
-  TableReader(std::unique_ptr<RowReader> rows, const ReadOptions& options)
-      : rows_(std::move(rows)), options_(options) {}
+  TableReader(std::unique_ptr<RowReader> rows, const ReadOptions& options,
+              Warnings& warnings)
+      : rows_(std::move(rows)), options_(options), warnings_(warnings) {}
 
-  absl::Status Start(bool has_header, Warnings& warnings) {
+  absl::Status Start(bool has_header) {
     COPPICE_RETURN_IF_ERROR(LookAhead(has_header ? kLookAheadRows : 1));
     if (ahead_.empty()) return absl::OkStatus();
     if (has_header) {
-      TakeHeader(warnings);
+      TakeHeader();
     } else {
       const size_t width = std::max<size_t>(ahead_.front().cells.size(), 2);
       for (size_t i = 1; i <= width; ++i) names_.push_back(absl::StrCat(i));
@@ -55,6 +56,10 @@ class TableReader final : public RecordReader {
     }
     record.value = value_ ? row_.cells[*value_] : RowAsJson();
     record.key.swap(row_.cells[key_]);
+    if (record.key.empty() && !std::exchange(saw_empty_key_, true)) {
+      warnings_.push_back(
+          absl::StrCat("line ", row_.line, " has an empty key"));
+    }
     COPPICE_RETURN_IF_ERROR(CheckLimits(record, rows_->input(), row_.line));
     return true;
   }
@@ -104,7 +109,7 @@ class TableReader final : public RecordReader {
            (next.line > row.line + 1 && UsedWidth(next) > UsedWidth(row));
   }
 
-  void TakeHeader(Warnings& warnings) {
+  void TakeHeader() {
     const size_t titles = FindHeader();
     ahead_.erase(ahead_.begin(),
                  ahead_.begin() + static_cast<ptrdiff_t>(titles));
@@ -112,9 +117,9 @@ class TableReader final : public RecordReader {
     ahead_.pop_front();
     header_line_ = header.line;
     if (titles > 0) {
-      warnings.push_back(absl::StrCat("line ", header.line,
-                                      " is the header; what is above it was "
-                                      "taken for a title"));
+      warnings_.push_back(absl::StrCat("line ", header.line,
+                                       " is the header; what is above it was "
+                                       "taken for a title"));
     }
     for (size_t i = 0; i < UsedWidth(header); ++i) {
       const std::string_view name = TrimName(header.cells[i]);
@@ -165,6 +170,8 @@ class TableReader final : public RecordReader {
 
   const std::unique_ptr<RowReader> rows_;
   const ReadOptions& options_;
+  Warnings& warnings_;
+  bool saw_empty_key_ = false;
   std::deque<Row> ahead_;
   Row row_;
   std::vector<std::string> names_;
@@ -207,8 +214,9 @@ absl::StatusOr<bool> RowReader::Next(Row& row, size_t key_column) {
 absl::StatusOr<std::unique_ptr<RecordReader>> NewTableReader(
     std::unique_ptr<RowReader> rows, bool has_header,
     const ReadOptions& options, Warnings& warnings) {
-  auto reader = std::make_unique<TableReader>(std::move(rows), options);
-  COPPICE_RETURN_IF_ERROR(reader->Start(has_header, warnings));
+  auto reader =
+      std::make_unique<TableReader>(std::move(rows), options, warnings);
+  COPPICE_RETURN_IF_ERROR(reader->Start(has_header));
   return reader;
 }
 

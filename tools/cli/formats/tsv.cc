@@ -76,7 +76,7 @@ class TsvRows final : public RowReader {
 class PairReader final : public RecordReader {
  public:
   PairReader(TextInput& input, bool escapes, Warnings& warnings)
-      : rows_(input, escapes, &warnings) {}
+      : rows_(input, escapes, &warnings), warnings_(warnings) {}
 
   absl::StatusOr<bool> Next(Entry& record) override {
     COPPICE_ASSIGN_OR_RETURN(const bool more, rows_.Next(row_, 0));
@@ -92,13 +92,25 @@ class PairReader final : public RecordReader {
               : "more than one tab (write \\t within a value, or pick columns "
                 "with --key and --value)");
     }
+    if (std::exchange(first_, false) && IsQuoted(cells[0]) &&
+        IsQuoted(cells[1])) {
+      warnings_.emplace_back(
+          "quotes are plain text in TSV; if they enclose the cells, use "
+          "--format csv --no-header");
+    }
     record.key.swap(cells[0]);
     record.value.swap(cells[1]);
     return true;
   }
 
  private:
+  static bool IsQuoted(std::string_view cell) {
+    return cell.size() > 1 && cell.starts_with('"') && cell.ends_with('"');
+  }
+
   TsvRows rows_;
+  Warnings& warnings_;
+  bool first_ = true;
   Row row_;
 };
 

@@ -17,13 +17,15 @@ namespace {
 using format::FileKind;
 
 // By what it holds or, if its start is destroyed, by its name.
-std::optional<FileKind> KindOf(const engine::Path& path, std::string_view file) {
+std::optional<FileKind> KindOf(const engine::Path& path,
+                               std::string_view file) {
   if (const auto kind = format::RecognizeFile(file)) return kind;
   const std::string name = path.filename();
   if (name == "MANIFEST") return FileKind::kManifest;
   const auto parsed = engine::FileName::Parse(name);
   if (!parsed) return std::nullopt;
-  return parsed->role == engine::FileRole::kLog ? FileKind::kLog : FileKind::kSegment;
+  return parsed->role == engine::FileRole::kLog ? FileKind::kLog
+                                                : FileKind::kSegment;
 }
 
 // Checksums depend on a file's identity. If its header is damaged, the name and
@@ -34,7 +36,8 @@ format::FileId GuessId(const engine::Path& path, std::string_view file) {
     id.number = name->number;
   }
   const auto manifest =
-      engine::Folder(engine::PosixFileSystem(), path.parent_path()).ReadManifest();
+      engine::Folder(engine::PosixFileSystem(), path.parent_path())
+          .ReadManifest();
   if (manifest.ok()) id.store = manifest->store_id;
   return id;
 }
@@ -45,12 +48,14 @@ void DescribeManifest(std::string_view file, const FileRequest& request,
                       Report& report) {
   const auto manifest = format::Manifest::Parse(file);
   if (!manifest.ok()) {
-    if (report["problems"].empty()) report["problems"].push_back(Describe(manifest.status()));
+    if (report["problems"].empty())
+      report["problems"].push_back(Describe(manifest.status()));
     return;
   }
   const uint64_t checksum_at = file.size() - format::kChecksumBytes;
-  request.on_region(format::kFileHeaderBytes, checksum_at - format::kFileHeaderBytes,
-                    "next file number, flushed sequence, logs and runs");
+  request.on_region(
+      format::kFileHeaderBytes, checksum_at - format::kFileHeaderBytes,
+      "writer id, next file number, flushed sequence, logs and runs");
   request.on_region(checksum_at, format::kChecksumBytes, "checksum");
   report["next_file_number"] = manifest->next_file_number;
   report["flushed_sequence"] = manifest->flushed_sequence;
@@ -67,12 +72,13 @@ void DescribeManifest(std::string_view file, const FileRequest& request,
   }
 }
 
-absl::StatusOr<Report> DescribeFile(const engine::Path& path, std::string_view file,
+absl::StatusOr<Report> DescribeFile(const engine::Path& path,
+                                    std::string_view file,
                                     const FileRequest& request) {
   const std::optional<FileKind> kind = KindOf(path, file);
   if (!kind) {
-    return absl::InvalidArgumentError(
-        absl::StrCat(path.string(), ": not a Coppice segment, log or manifest"));
+    return absl::InvalidArgumentError(absl::StrCat(
+        path.string(), ": not a Coppice segment, log or manifest"));
   }
   const auto header = format::ParseFileHeader(file, *kind);
   if (absl::IsUnimplemented(header.status())) {
@@ -84,7 +90,8 @@ absl::StatusOr<Report> DescribeFile(const engine::Path& path, std::string_view f
                : *kind == FileKind::kLog   ? "log"
                                            : "manifest"},
       {"file_bytes", file.size()},
-      {"format_version", header.ok() ? Report(format::kFormatVersion) : Report()},
+      {"format_version",
+       header.ok() ? Report(format::kFormatVersion) : Report()},
       {"store_id", absl::StrCat(absl::Hex(id.store, absl::kZeroPad16))},
       {"number", id.number},
       {"problems", Report::array()}};
@@ -94,7 +101,8 @@ absl::StatusOr<Report> DescribeFile(const engine::Path& path, std::string_view f
   for (const auto& [label, size] :
        {std::pair("magic number", 8), std::pair("format version", 4),
         std::pair("required features", 8), std::pair("checksum", 4),
-        std::pair("store id", 8), std::pair("file number", 8), std::pair("checksum", 4)}) {
+        std::pair("store id", 8), std::pair("file number", 8),
+        std::pair("checksum", 4)}) {
     request.on_region(offset, size, absl::StrCat("header: ", label));
     offset += size;
   }
@@ -109,10 +117,11 @@ absl::StatusOr<Report> DescribeFile(const engine::Path& path, std::string_view f
 std::string RangeText(const format::KeyRange& range) {
   // A span ends just past its last key, which is the more useful to see.
   const bool closed = range.to && range.to->ends_with('\0');
-  return absl::StrCat(
-      "[", Excerpt(range.from), ", ",
-      range.to ? Excerpt(range.to->substr(0, range.to->size() - (closed ? 1 : 0))) : "the end",
-      closed ? "]" : ")");
+  return absl::StrCat("[", Excerpt(range.from), ", ",
+                      range.to ? Excerpt(range.to->substr(
+                                     0, range.to->size() - (closed ? 1 : 0)))
+                               : "the end",
+                      closed ? "]" : ")");
 }
 
 std::string SequenceText(const format::Lineage& lineage) {

@@ -18,14 +18,15 @@
 
 namespace coppice::cli {
 
-inline constexpr std::array<const char*, format::kSectionCount> kSectionNames = {
-    "code tables", "blocks",       "deleted ranges", "trie",
-    "Bloom filter", "table parity", "key span"};
+inline constexpr std::array<const char*, format::kSectionCount> kSectionNames =
+    {"code tables",  "blocks",       "deleted ranges", "trie",
+     "Bloom filter", "table parity", "key span"};
 
 struct FileRequest {
   // Which entries to list.
   std::string from;
   uint64_t limit = 10;
+  uint64_t filter_probes = 100'000;  // For measuring false positives.
   // Is told what each stretch of the file after its header is, in order.
   std::function<void(uint64_t offset, uint64_t size, const std::string& label)>
       on_region = [](uint64_t, uint64_t, const std::string&) {};
@@ -40,7 +41,8 @@ void DescribeManifest(std::string_view file, const FileRequest& request,
                       Report& report);
 
 // `file` is what is at `path`.
-absl::StatusOr<Report> DescribeFile(const engine::Path& path, std::string_view file,
+absl::StatusOr<Report> DescribeFile(const engine::Path& path,
+                                    std::string_view file,
                                     const FileRequest& request);
 
 std::string RangeText(const format::KeyRange& range);

@@ -14,8 +14,11 @@ Report OperationReport(const format::Operation& operation, uint64_t offset,
   const bool put = operation.kind == format::OperationKind::kPut;
   return {{"offset", offset},
           {"sequence", sequence ? Report(*sequence) : Report()},
-          {"kind", put ? "put" : range ? "deleted range" : "tombstone"},
-          {"key", range ? RangeText({operation.key, operation.to}) : Excerpt(operation.key)},
+          {"kind", put     ? "put"
+                   : range ? "deleted range"
+                           : "tombstone"},
+          {"key", range ? RangeText({operation.key, operation.to})
+                        : Excerpt(operation.key)},
           {"value", put ? Report(Excerpt(operation.value)) : Report()}};
 }
 
@@ -24,7 +27,8 @@ Report OperationReport(const format::Operation& operation, uint64_t offset,
 absl::Status DescribeLog(const engine::Path& path, format::FileId id,
                          const FileRequest& request, Report& report) {
   COPPICE_ASSIGN_OR_RETURN(
-      auto scanner, engine::LogScanner::Open(engine::PosixFileSystem(), path, id));
+      auto scanner,
+      engine::LogScanner::Open(engine::PosixFileSystem(), path, id));
   uint64_t end = format::kFileHeaderBytes;
   std::optional<uint64_t> sequence;  // Unknown after a gap.
   uint64_t batches = 0;
@@ -33,8 +37,8 @@ absl::Status DescribeLog(const engine::Path& path, format::FileId id,
   Report entries = Report::array();
   const auto visit = [&](uint64_t offset, const format::Record& record) {
     if (offset != end) {
-      report["problems"].push_back(
-          absl::StrCat("no intact record between offsets ", end, " and ", offset));
+      report["problems"].push_back(absl::StrCat(
+          "no intact record between offsets ", end, " and ", offset));
       sequence.reset();
     }
     end = offset + record.stored_bytes;
@@ -47,8 +51,9 @@ absl::Status DescribeLog(const engine::Path& path, format::FileId id,
       report["first_sequence"] = sequence.emplace(in.Varint());
       request.on_region(offset, record.stored_bytes, "start record");
     } else {
-      request.on_region(offset, header_bytes,
-                        absl::StrCat("batch ", ++batches, ": checksum, kind and size"));
+      request.on_region(
+          offset, header_bytes,
+          absl::StrCat("batch ", ++batches, ": checksum, kind and size"));
       for (; !in.empty(); ++operations) {
         const uint64_t at = end - in.rest().size();
         const format::Operation operation = format::ReadOperation(in);

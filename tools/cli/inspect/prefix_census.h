@@ -22,9 +22,11 @@ struct PrefixCensus {
   std::vector<PrefixUsage> largest;  // By bytes, falling.
 };
 
-// Groups keys by what follows the start that they all share: up to a separator
-// such as "/" or, if none comes soon, two characters. One pass, in fixed memory.
-absl::StatusOr<PrefixCensus> CountPrefixes(const engine::Moment& moment, size_t count);
+// Counts two levels of prefixes past the start that all keys share. A level
+// ends at a separator such as "/" or, if none comes soon, after one character.
+// One pass, in fixed memory.
+absl::StatusOr<PrefixCensus> CountPrefixes(const engine::Moment& moment,
+                                           size_t count);
 
 }  // namespace coppice::cli
 

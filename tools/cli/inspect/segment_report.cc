@@ -11,16 +11,19 @@ namespace {
 
 using format::Column;
 
-constexpr std::array kColumns = {format::kHeads, format::kSuffixes, format::kValues};
+constexpr std::array kColumns = {format::kHeads, format::kSuffixes,
+                                 format::kValues};
 constexpr std::array kColumnNames = {"heads", "key suffixes", "values"};
 constexpr std::array kCodecNames = {"raw", "Huffman", "LZW"};
 
 // "length:count" for each length in use.
 std::string CodeLengths(const format::HuffmanCode& code) {
   std::string text;
-  for (unsigned length = 1; length <= format::HuffmanCode::kMaxLength; ++length) {
+  for (unsigned length = 1; length <= format::HuffmanCode::kMaxLength;
+       ++length) {
     if (code.CountOfLength(length) == 0) continue;
-    absl::StrAppend(&text, text.empty() ? "" : " ", length, ":", code.CountOfLength(length));
+    absl::StrAppend(&text, text.empty() ? "" : " ", length, ":",
+                    code.CountOfLength(length));
   }
   return text;
 }
@@ -36,7 +39,8 @@ Report TablesReport(const format::ColumnDecoder& tables) {
     report["lzw_code_lengths"] = CodeLengths(lzw->code());
     const std::vector<format::Codeword> codewords = lzw->code().Codewords();
     Report phrases = Report::array();
-    for (uint32_t rank = 0; rank < codewords.size() && phrases.size() < kPhrasesShown; ++rank) {
+    for (uint32_t rank = 0;
+         rank < codewords.size() && phrases.size() < kPhrasesShown; ++rank) {
       if (lzw->Phrase(rank).size() < 2) continue;
       phrases.push_back({{"bits", codewords[rank].length},
                          {"phrase", '"' + Excerpt(lzw->Phrase(rank)) + '"'}});
@@ -47,7 +51,8 @@ Report TablesReport(const format::ColumnDecoder& tables) {
 }
 
 Report TrieReport(const format::SegmentSummary& summary) {
-  const auto trie = format::Trie::Parse(summary.Body(format::kTrieSection).value_or(""));
+  const auto trie =
+      format::Trie::Parse(summary.Body(format::kTrieSection).value_or(""));
   const auto shape = trie ? trie->Measure() : std::nullopt;
   if (!shape) return {};
   return {{"branches", shape->branches},
@@ -57,22 +62,24 @@ Report TrieReport(const format::SegmentSummary& summary) {
           {"max_depth", shape->max_depth}};
 }
 
-Report FilterReport(const format::SegmentSummary& summary) {
-  constexpr uint64_t kProbes = 100'000;
-  const auto filter =
-      format::BloomFilter::Parse(summary.Body(format::kFilterSection).value_or(""));
+Report FilterReport(const format::SegmentSummary& summary, uint64_t probes) {
+  const auto filter = format::BloomFilter::Parse(
+      summary.Body(format::kFilterSection).value_or(""));
   if (!filter) return {};
   uint64_t bits_set = 0;
-  for (const char byte : filter->lines()) bits_set += std::popcount(format::Byte(byte));
+  for (const char byte : filter->lines())
+    bits_set += std::popcount(format::Byte(byte));
   uint64_t passed = 0;
-  for (uint64_t i = 0; i < kProbes; ++i) {
-    if (filter->MayContain(format::Hash(absl::StrCat("\xFF absent ", i)))) ++passed;
+  for (uint64_t i = 0; i < probes; ++i) {
+    if (filter->MayContain(format::Hash(absl::StrCat("\xFF absent ", i))))
+      ++passed;
   }
   const uint64_t bits = 8 * filter->lines().size();
-  return {{"bits_per_key", Ratio(bits, summary.footer.puts + summary.footer.tombstones)},
+  return {{"bits_per_key",
+           Ratio(bits, summary.footer.puts + summary.footer.tombstones)},
           {"probes", filter->probes()},
           {"fill_percent", Ratio(100 * bits_set, bits)},
-          {"measured_false_positive_percent", Ratio(100 * passed, kProbes)}};
+          {"measured_false_positive_percent", Ratio(100 * passed, probes)}};
 }
 
 // Adds up the readable blocks, and lists some of their entries.
@@ -81,7 +88,8 @@ class BlockCensus {
   BlockCensus(const FileRequest& request, std::string sequence)
       : request_(request), sequence_(std::move(sequence)) {}
 
-  void Add(const format::Block& block, std::string_view key, format::MaybeValue value) {
+  void Add(const format::Block& block, std::string_view key,
+           format::MaybeValue value) {
     if (blocks_ == 0 || block.offset() != last_block_) AddBlock(block);
     if (puts_ + tombstones_ == 0) first_key_ = key;
     last_key_ = key;
@@ -89,11 +97,12 @@ class BlockCensus {
     key_bytes_ += key.size();
     value_bytes_ += value.value_or("").size();
     if (entries_.size() < request_.limit && key >= request_.from) {
-      entries_.push_back({{"block_offset", block.offset()},
-                          {"sequence", sequence_},
-                          {"kind", value ? "put" : "tombstone"},
-                          {"key", Excerpt(key)},
-                          {"value", value ? Report(Excerpt(*value)) : Report()}});
+      entries_.push_back(
+          {{"block_offset", block.offset()},
+           {"sequence", sequence_},
+           {"kind", value ? "put" : "tombstone"},
+           {"key", Excerpt(key)},
+           {"value", value ? Report(Excerpt(*value)) : Report()}});
     }
   }
 
@@ -121,16 +130,20 @@ class BlockCensus {
   void AddBlock(const format::Block& block) {
     last_block_ = block.offset();
     const std::string name = absl::StrCat("block ", blocks_++, ": ");
-    uint64_t end = block.offset() + block.stored_bytes() - format::kChecksumBytes;
+    uint64_t end =
+        block.offset() + block.stored_bytes() - format::kChecksumBytes;
     uint64_t at = end;
     for (const Column column : kColumns) at -= block.column_bytes(column);
-    request_.on_region(block.offset(), at - block.offset(), name + "sizes and codecs");
+    request_.on_region(block.offset(), at - block.offset(),
+                       name + "sizes and codecs");
     for (const Column column : kColumns) {
-      const auto codec = static_cast<size_t>(block.codec(column)) % kCodecNames.size();
+      const auto codec =
+          static_cast<size_t>(block.codec(column)) % kCodecNames.size();
       ++codec_blocks_[column][codec];
       coded_bytes_[column] += block.column_bytes(column);
-      request_.on_region(at, block.column_bytes(column),
-                         absl::StrCat(name, kColumnNames[column], ", ", kCodecNames[codec]));
+      request_.on_region(
+          at, block.column_bytes(column),
+          absl::StrCat(name, kColumnNames[column], ", ", kCodecNames[codec]));
       at += block.column_bytes(column);
     }
     request_.on_region(end, format::kChecksumBytes, name + "checksum");
@@ -151,9 +164,11 @@ class BlockCensus {
   Report entries_ = Report::array();
 };
 
-Report SectionsReport(const format::SegmentSummary& summary, const FileRequest& request) {
+Report SectionsReport(const format::SegmentSummary& summary,
+                      const FileRequest& request) {
   Report sections = Report::array();
-  const auto add = [&](const char* name, uint64_t offset, uint64_t size, bool annotate) {
+  const auto add = [&](const char* name, uint64_t offset, uint64_t size,
+                       bool annotate) {
     sections.push_back({{"section", name},
                         {"offset", offset},
                         {"bytes", size},
@@ -175,7 +190,8 @@ Report SectionsReport(const format::SegmentSummary& summary, const FileRequest& 
 void DescribeSegment(std::string_view file, format::FileId id,
                      const FileRequest& request, Report& report) {
   const auto whole = format::SegmentSummary::Parse(file, id);
-  const absl::Status verified = whole.ok() ? VerifySegment(*whole) : whole.status();
+  const absl::Status verified =
+      whole.ok() ? VerifySegment(*whole) : whole.status();
   if (!verified.ok() && report["problems"].empty()) {
     report["problems"].push_back(Describe(verified));
   }
@@ -188,27 +204,32 @@ void DescribeSegment(std::string_view file, format::FileId id,
                     kSectionNames[format::kTablesSection]);
 
   BlockCensus census(request, report["sequence"]);
-  const auto gaps = segment.ReadEntries([&census](auto& block, auto key, auto value) {
-    census.Add(block, key, value);
-    return absl::OkStatus();
-  });
-  for (const auto& gap : gaps.value_or(std::vector<format::SegmentSalvager::Gap>())) {
-    report["problems"].push_back(
-        absl::StrCat("keys between ", Excerpt(gap.after.value_or("the start")), " and ",
-                     Excerpt(gap.before.value_or("the end")), " may be unreadable"));
+  const auto gaps =
+      segment.ReadEntries([&census](auto& block, auto key, auto value) {
+        census.Add(block, key, value);
+        return absl::OkStatus();
+      });
+  for (const auto& gap :
+       gaps.value_or(std::vector<format::SegmentSalvager::Gap>())) {
+    report["problems"].push_back(absl::StrCat(
+        "keys between ", Excerpt(gap.after.value_or("the start")), " and ",
+        Excerpt(gap.before.value_or("the end")), " may be unreadable"));
   }
   census.AddTo(report, file.size());
   for (const Column column : kColumns) {
-    report["code_tables"][kColumnNames[column]] = TablesReport(segment.tables().columns[column]);
+    report["code_tables"][kColumnNames[column]] =
+        TablesReport(segment.tables().columns[column]);
   }
   if (const auto& summary = segment.summary()) {
     report["sections"] = SectionsReport(*summary, request);
     report["trie"] = TrieReport(*summary);
-    report["bloom_filter"] = FilterReport(*summary);
+    report["bloom_filter"] = FilterReport(*summary, request.filter_probes);
   }
   Report& ranges = report["deleted_ranges"] = Report::array();
-  for (const auto& range : segment.DeletedRanges().value_or(std::vector<format::KeyRange>())) {
-    if (ranges.size() < request.limit && format::Below(request.from, range.to)) {
+  for (const auto& range :
+       segment.DeletedRanges().value_or(std::vector<format::KeyRange>())) {
+    if (ranges.size() < request.limit &&
+        format::Below(request.from, range.to)) {
       ranges.push_back(RangeText(range));
     }
   }

@@ -40,38 +40,46 @@ svg { display: block; width: 100%; shape-rendering: crispEdges }
 // By section, and then for the header and footer.
 constexpr size_t kFraming = format::kSectionCount;
 constexpr std::array<const char*, kFraming + 1> kColours = {
-    "#d08a1d", "#3f7d4e", "#c0563f", "#3b6fb0", "#8a5aa8", "#a8a03a", "#3aa0a8", "#777"};
+    "#d08a1d", "#3f7d4e", "#c0563f", "#3b6fb0",
+    "#8a5aa8", "#a8a03a", "#3aa0a8", "#777"};
 
 // Takes text that Excerpt() has escaped.
 std::string Html(const std::string& text) {
-  return absl::StrReplaceAll(
-      text, {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}, {"\"", "&quot;"}, {"'", "&#39;"}});
+  return absl::StrReplaceAll(text, {{"&", "&amp;"},
+                                    {"<", "&lt;"},
+                                    {">", "&gt;"},
+                                    {"\"", "&quot;"},
+                                    {"'", "&#39;"}});
 }
 
 std::string Bar(double left_percent, double width_percent, const char* colour,
                 const std::string& tip = "") {
-  return absl::StrFormat("<div style='left:%.2f%%;width:%.2f%%;background:%s' title='%s'></div>",
-                         std::min(left_percent, 99.6), width_percent, colour, Html(tip));
+  return absl::StrFormat(
+      "<div style='left:%.2f%%;width:%.2f%%;background:%s' title='%s'></div>",
+      std::min(left_percent, 99.6), width_percent, colour, Html(tip));
 }
 
 std::string TableRow(const std::string& label, const std::string& first,
                      const std::string& second, const std::string& bars) {
   return absl::StrCat("<tr><td>", Html(label), "<td class=number>", first,
-                      "<td class=number>", second, "<td class=wide><div class=track>", bars,
-                      "</div>\n");
+                      "<td class=number>", second,
+                      "<td class=wide><div class=track>", bars, "</div>\n");
 }
 
 std::string Caption(const Segment& segment) {
-  return absl::StrCat(engine::FileName{engine::FileRole::kSegment, segment.number()}.ToString(),
-                      " · ", HumanBytes(segment.bytes().size()), " · ",
-                      OriginName(segment.footer().lineage.origin), " · ",
-                      RangeText(segment.span()));
+  return absl::StrCat(
+      engine::FileName{engine::FileRole::kSegment, segment.number()}.ToString(),
+      " · ", HumanBytes(segment.bytes().size()), " · ",
+      OriginName(segment.footer().lineage.origin), " · ",
+      RangeText(segment.span()));
 }
 
-absl::StatusOr<uint64_t> PutsBelow(std::span<const RunPtr> runs, format::Limit limit) {
+absl::StatusOr<uint64_t> PutsBelow(std::span<const RunPtr> runs,
+                                   format::Limit limit) {
   uint64_t puts = 0;
   for (const RunPtr& run : runs) {
-    COPPICE_ASSIGN_OR_RETURN(const uint64_t count, CountPuts(*run, {.to = limit}));
+    COPPICE_ASSIGN_OR_RETURN(const uint64_t count,
+                             CountPuts(*run, {.to = limit}));
     puts += count;
   }
   return puts;
@@ -85,16 +93,20 @@ absl::StatusOr<std::string> DrawRuns(std::span<const RunPtr> runs) {
   for (size_t i = 0; i < runs.size(); ++i) {
     std::string bars;
     for (const SegmentPtr& segment : runs[i]->segments()) {
-      const format::KeyRange span = segment->span().Intersect({.from = runs[i]->floor()});
-      COPPICE_ASSIGN_OR_RETURN(const uint64_t begin, PutsBelow(runs, span.from));
+      const format::KeyRange span =
+          segment->span().Intersect({.from = runs[i]->floor()});
+      COPPICE_ASSIGN_OR_RETURN(const uint64_t begin,
+                               PutsBelow(runs, span.from));
       COPPICE_ASSIGN_OR_RETURN(const uint64_t end, PutsBelow(runs, span.to));
       bars += Bar(Ratio(100 * begin, total), Ratio(100 * (end - begin), total),
                   kColours[format::kBlocksSection], Caption(*segment));
     }
     const RunStats& stats = runs[i]->stats();
-    html += TableRow(absl::StrCat("Run ", i + 1),
-                     absl::StrCat(stats.puts + stats.tombstones + stats.deleted_ranges, " entries"),
-                     HumanBytes(stats.file_bytes), bars);
+    html += TableRow(
+        absl::StrCat("Run ", i + 1),
+        absl::StrCat(stats.puts + stats.tombstones + stats.deleted_ranges,
+                     " entries"),
+        HumanBytes(stats.file_bytes), bars);
   }
   return html + "</table>\n";
 }
@@ -103,8 +115,9 @@ std::string DrawSections(const std::vector<const Segment*>& segments) {
   std::array<uint64_t, kFraming + 1> bytes = {};
   for (const Segment* segment : segments) {
     for (size_t i = 0; i < kFraming; ++i) {
-      bytes[i] += segment->footer().section_ends[i] -
-                  segment->footer().section_begin(static_cast<format::Section>(i));
+      bytes[i] +=
+          segment->footer().section_ends[i] -
+          segment->footer().section_begin(static_cast<format::Section>(i));
     }
     bytes[kFraming] += format::kFileHeaderBytes + format::SegmentFooter::kBytes;
   }
@@ -112,19 +125,22 @@ std::string DrawSections(const std::vector<const Segment*>& segments) {
   std::string html = "<h2>Where the bytes go</h2><table>\n";
   for (size_t i = 0; i < bytes.size(); ++i) {
     const double percent = Ratio(100 * bytes[i], total);
-    html += TableRow(i < kFraming ? kSectionNames[i] : "header and footer", HumanBytes(bytes[i]),
-                     absl::StrFormat("%.1f%%", percent), Bar(0, percent, kColours[i]));
+    html += TableRow(i < kFraming ? kSectionNames[i] : "header and footer",
+                     HumanBytes(bytes[i]), absl::StrFormat("%.1f%%", percent),
+                     Bar(0, percent, kColours[i]));
   }
   return html + "</table>\n";
 }
 
 std::string DrawPrefixes(const PrefixCensus& census) {
-  std::string html = "<h2>Largest key prefixes</h2><p>Keys and values, uncompressed.<table>\n";
+  std::string html =
+      "<h2>Largest key prefixes</h2><p>Keys and values, uncompressed.<table>\n";
   for (const PrefixUsage& usage : census.largest) {
-    html += TableRow(Excerpt(usage.prefix, 40), absl::StrCat(usage.keys, " keys"),
-                     HumanBytes(usage.raw_bytes),
-                     Bar(0, Ratio(100 * usage.raw_bytes, census.largest.front().raw_bytes),
-                         kColours[kFraming]));
+    html += TableRow(
+        Excerpt(usage.prefix, 40), absl::StrCat(usage.keys, " keys"),
+        HumanBytes(usage.raw_bytes),
+        Bar(0, Ratio(100 * usage.raw_bytes, census.largest.front().raw_bytes),
+            kColours[kFraming]));
   }
   return html + "</table>\n";
 }
@@ -150,41 +166,52 @@ std::string DrawBytes(const Segment& segment, size_t rows) {
   size_t cell = 0;
   for (size_t at = 0; at < file.size(); at += cell_bytes, ++cell) {
     const size_t middle = at + cell_bytes / 2;
-    const size_t section = middle < format::kFileHeaderBytes
-                               ? kFraming
-                               : std::upper_bound(ends.begin(), ends.end(), middle) - ends.begin();
-    const double entropy = Entropy(file.substr(at, std::max<size_t>(cell_bytes, 16)));
-    absl::StrAppendFormat(&cells, "<path d='M%d %dh1v1h-1' fill='%s' opacity='%.2f'/>",
-                          cell % kCellsPerRow, cell / kCellsPerRow, kColours[section],
-                          0.15 + 0.85 * entropy * entropy);
+    const size_t section =
+        middle < format::kFileHeaderBytes
+            ? kFraming
+            : std::upper_bound(ends.begin(), ends.end(), middle) - ends.begin();
+    const double entropy =
+        Entropy(file.substr(at, std::max<size_t>(cell_bytes, 16)));
+    absl::StrAppendFormat(&cells,
+                          "<path d='M%d %dh1v1h-1' fill='%s' opacity='%.2f'/>",
+                          cell % kCellsPerRow, cell / kCellsPerRow,
+                          kColours[section], 0.15 + 0.85 * entropy * entropy);
   }
   return absl::StrFormat(
-      "<figure><svg viewBox='0 0 %d %d' role=img>%s</svg><figcaption>%s</figcaption></figure>\n",
-      kCellsPerRow, (cell + kCellsPerRow - 1) / kCellsPerRow, cells, Html(Caption(segment)));
+      "<figure><svg viewBox='0 0 %d %d' "
+      "role=img>%s</svg><figcaption>%s</figcaption></figure>\n",
+      kCellsPerRow, (cell + kCellsPerRow - 1) / kCellsPerRow, cells,
+      Html(Caption(segment)));
 }
 
 }  // namespace
 
-absl::StatusOr<std::string> DrawStore(const engine::Moment& moment, const std::string& title) {
+absl::StatusOr<std::string> DrawStore(const engine::Moment& moment,
+                                      const std::string& title) {
   const std::vector<RunPtr>& runs = moment.view->runs;
   std::vector<const Segment*> segments;
   uint64_t file_bytes = 0;
   for (const RunPtr& run : runs) {
-    for (const SegmentPtr& segment : run->segments()) segments.push_back(segment.get());
+    for (const SegmentPtr& segment : run->segments())
+      segments.push_back(segment.get());
     file_bytes += run->stats().file_bytes;
   }
-  COPPICE_ASSIGN_OR_RETURN(const PrefixCensus census, CountPrefixes(moment, 10));
+  COPPICE_ASSIGN_OR_RETURN(const PrefixCensus census,
+                           CountPrefixes(moment, 10));
   COPPICE_ASSIGN_OR_RETURN(const std::string runs_html, DrawRuns(runs));
   const std::string name = Html(Excerpt(title, 200));
   std::string html = absl::StrFormat(
-      "%s<title>%s</title><h1>%s</h1>\n<p>%d keys · %s of keys and values · %s in %d "
+      "%s<title>%s</title><h1>%s</h1>\n<p>%d keys · %s of keys and values · %s "
+      "in %d "
       "segments · %d changes still in the log\n",
       kPageHead, name, name, census.all.keys, HumanBytes(census.all.raw_bytes),
       HumanBytes(file_bytes), segments.size(),
       moment.horizon.sequence - moment.view->memtables.back()->base_sequence());
-  absl::StrAppend(&html, runs_html, DrawSections(segments), DrawPrefixes(census),
-                  "<h2>Each segment's bytes</h2><p>In reading order, coloured by section as "
-                  "above. Paler bytes are less random: they are not compressed.</p>\n");
+  absl::StrAppend(
+      &html, runs_html, DrawSections(segments), DrawPrefixes(census),
+      "<h2>Each segment's bytes</h2><p>In reading order, coloured by section "
+      "as "
+      "above. Paler bytes are less random: they are not compressed.</p>\n");
   const size_t rows = std::clamp<size_t>(200 / (segments.size() + 1), 1, 6);
   for (const Segment* segment : segments) html += DrawBytes(*segment, rows);
   return html + "</html>\n";

@@ -8,7 +8,8 @@
 
 namespace coppice::cli {
 
-// One HTML page that needs nothing else and has no script. Reads the whole store.
+// One HTML page that needs nothing else and has no script. Reads the whole
+// store.
 absl::StatusOr<std::string> DrawStore(const engine::Moment& moment,
                                       const std::string& title);
 

@@ -14,8 +14,8 @@ namespace {
 using engine::FileName;
 using engine::FileRole;
 
-absl::Status ListFiles(const engine::Folder& folder, const format::Manifest& manifest,
-                       Report& report) {
+absl::Status ListFiles(const engine::Folder& folder,
+                       const format::Manifest& manifest, Report& report) {
   absl::Status first_problem;
   Report problems = Report::array();
   const auto is_open = [&](const absl::Status& status) {
@@ -27,33 +27,37 @@ absl::Status ListFiles(const engine::Folder& folder, const format::Manifest& man
   for (const format::LogListing& log : manifest.logs) {
     const auto reader = engine::LogReader::Open(folder, manifest.store_id, log);
     if (!is_open(reader.status())) continue;
-    logs.push_back({{"file", FileName{FileRole::kLog, log.number}.ToString()},
-                    {"first_sequence", reader->first_sequence()},
-                    {"sealed_bytes", log.sealed() ? Report(log.sealed_bytes) : Report()}});
+    logs.push_back(
+        {{"file", FileName{FileRole::kLog, log.number}.ToString()},
+         {"first_sequence", reader->first_sequence()},
+         {"sealed_bytes", log.sealed() ? Report(log.sealed_bytes) : Report()}});
   }
   Report runs = Report::array();
   for (const format::RunListing& run : manifest.runs) {
     Report segments = Report::array();
     for (const uint64_t number : run.segments) {
       const FileName name = {FileRole::kSegment, number};
-      const auto segment = engine::Segment::Open(folder, manifest.store_id, name);
+      const auto segment =
+          engine::Segment::Open(folder, manifest.store_id, name);
       if (!is_open(segment.status())) continue;
       const format::SegmentFooter& footer = (*segment)->footer();
-      segments.push_back({{"file", name.ToString()},
-                          {"origin", OriginName(footer.lineage.origin)},
-                          {"sequence", SequenceText(footer.lineage)},
-                          {"puts", footer.puts},
-                          {"tombstones", footer.tombstones},
-                          {"ranges", footer.deleted_ranges},
-                          {"bytes", (*segment)->bytes().size()},
-                          {"ratio", Ratio(footer.raw_bytes, (*segment)->bytes().size())},
-                          {"span", RangeText((*segment)->span())}});
+      segments.push_back(
+          {{"file", name.ToString()},
+           {"origin", OriginName(footer.lineage.origin)},
+           {"sequence", SequenceText(footer.lineage)},
+           {"puts", footer.puts},
+           {"tombstones", footer.tombstones},
+           {"ranges", footer.deleted_ranges},
+           {"bytes", (*segment)->bytes().size()},
+           {"ratio", Ratio(footer.raw_bytes, (*segment)->bytes().size())},
+           {"span", RangeText((*segment)->span())}});
     }
     runs.push_back({{"run", runs.size() + 1}});
     if (!run.floor.empty()) runs.back()["merged_below"] = Excerpt(run.floor);
     runs.back()["segments"] = segments;
   }
-  report = {{"store_id", absl::StrCat(absl::Hex(manifest.store_id, absl::kZeroPad16))},
+  report = {{"store_id",
+             absl::StrCat(absl::Hex(manifest.store_id, absl::kZeroPad16))},
             {"flushed_sequence", manifest.flushed_sequence}};
   report["problems"] = problems;
   report["logs"] = logs;
@@ -64,24 +68,29 @@ absl::Status ListFiles(const engine::Folder& folder, const format::Manifest& man
 // The rows of an explanation, newest first.
 class Explanation {
  public:
-  explicit Explanation(std::string_view key) : key_(key), hash_(format::Hash(key)) {}
+  explicit Explanation(std::string_view key)
+      : key_(key), hash_(format::Hash(key)) {}
 
   const Report& rows() const { return rows_; }
 
-  void AskMemtable(const engine::Memtable& memtable, const engine::Memtable::Horizon& horizon) {
+  void AskMemtable(const engine::Memtable& memtable,
+                   const engine::Memtable::Horizon& horizon) {
     source_ = "log";
     const size_t rows_before = rows_.size();
     const engine::RangeDeletion* deletion = horizon.DeletionAt(key_);
     const auto add_deletion_above = [&](uint64_t sequence) {
       if (deletion == nullptr || deletion->sequence < sequence) return;
-      AddVersion({}, absl::StrCat(deletion->sequence), "deleted range " + RangeText(*deletion));
+      AddVersion({}, absl::StrCat(deletion->sequence),
+                 "deleted range " + RangeText(*deletion));
       deletion = nullptr;
     };
     const engine::KeyNode* node = memtable.Find(key_, hash_);
-    for (auto* version = node == nullptr ? nullptr : node->VersionAt(horizon.sequence);
+    for (auto* version = node == nullptr ? nullptr
+                                         : node->VersionAt(horizon.sequence);
          version != nullptr; version = version->older) {
       add_deletion_above(version->sequence);
-      AddVersion({}, absl::StrCat(version->sequence), ValueText(version->value()));
+      AddVersion({}, absl::StrCat(version->sequence),
+                 ValueText(version->value()));
     }
     add_deletion_above(0);
     if (rows_.size() == rows_before) AddRow({}, {}, "nothing", {});
@@ -90,8 +99,10 @@ class Explanation {
   void AskRun(const engine::Run& run, size_t number) {
     source_ = absl::StrCat("run ", number);
     const engine::Segment* segment = run.SegmentAt(key_);
-    if (segment == nullptr) return AddRow({}, {}, "no segment spans the key", {});
-    absl::StrAppend(&source_, ": ", FileName{FileRole::kSegment, segment->number()}.ToString());
+    if (segment == nullptr)
+      return AddRow({}, {}, "no segment spans the key", {});
+    absl::StrAppend(&source_, ": ",
+                    FileName{FileRole::kSegment, segment->number()}.ToString());
     if (const absl::Status status = AskSegment(*segment); !status.ok()) {
       AddRow({}, {}, Describe(status), {});
     }
@@ -105,7 +116,8 @@ class Explanation {
   absl::Status AskSegment(const engine::Segment& segment) {
     COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment.Reader());
     const std::string sequence = SequenceText(segment.footer().lineage);
-    if (reader->trie().block_count() == 0 || !reader->filter().MayContain(hash_)) {
+    if (reader->trie().block_count() == 0 ||
+        !reader->filter().MayContain(hash_)) {
       AddRow("absent", {}, "nothing", {});
     } else {
       COPPICE_ASSIGN_OR_RETURN(const uint32_t number, reader->FindBlock(key_));
@@ -128,12 +140,14 @@ class Explanation {
     return absl::OkStatus();
   }
 
-  void AddVersion(const Report& filter, const std::string& sequence, const std::string& found) {
-    AddRow(filter, sequence, found, std::exchange(decided_, true) ? "hidden" : "decides");
+  void AddVersion(const Report& filter, const std::string& sequence,
+                  const std::string& found) {
+    AddRow(filter, sequence, found,
+           std::exchange(decided_, true) ? "hidden" : "decides");
   }
 
-  void AddRow(const Report& filter, const Report& sequence, const std::string& found,
-              const Report& effect) {
+  void AddRow(const Report& filter, const Report& sequence,
+              const std::string& found, const Report& effect) {
     rows_.push_back({{"source", source_},
                      {"filter", filter},
                      {"sequence", sequence},
@@ -153,8 +167,10 @@ class Explanation {
 absl::StatusOr<Report> DescribeStore(const engine::Folder& folder) {
   COPPICE_RETURN_IF_ERROR(folder.ExpectStore());
   Report report;
-  const absl::Status listed = engine::ReadBesideWriter(
-      folder, [&](const auto& manifest) { return ListFiles(folder, manifest, report); });
+  const absl::Status listed =
+      engine::ReadBesideWriter(folder, [&](const auto& manifest) {
+        return ListFiles(folder, manifest, report);
+      });
   if (report.is_null()) return listed;
   return report;
 }
@@ -165,11 +181,13 @@ Report ExplainLookup(const engine::Moment& moment, std::string_view key) {
   for (size_t i = 0; i < view.memtables.size(); ++i) {
     explanation.AskMemtable(*view.memtables[i], moment.HorizonOf(i));
   }
-  for (size_t i = 0; i < view.runs.size(); ++i) explanation.AskRun(*view.runs[i], i + 1);
+  for (size_t i = 0; i < view.runs.size(); ++i)
+    explanation.AskRun(*view.runs[i], i + 1);
 
   std::string value;
   const absl::StatusOr<bool> found = engine::Lookup(moment, key, &value);
-  Report report = {{"key", Excerpt(key)}, {"present", found.ok() ? Report(*found) : Report()}};
+  Report report = {{"key", Excerpt(key)},
+                   {"present", found.ok() ? Report(*found) : Report()}};
   if (found.value_or(false)) report["value"] = Excerpt(value);
   if (!found.ok()) report["problems"] = {Describe(found.status())};
   report["sources"] = explanation.rows();

@@ -1,0 +1,127 @@
+// The input is a byte of options, a pattern, a zero byte and a subject.
+
+#include <fnmatch.h>
+
+#include "absl/strings/match.h"
+#include "engine/search/key_filter.h"
+#include "fuzz/targets.h"
+#include "tests/support/pattern_oracles.h"
+
+namespace coppice::fuzz {
+namespace {
+
+using test::Require;
+
+bool IsAscii(std::string_view text) {
+  return std::all_of(text.begin(), text.end(),
+                     [](char c) { return format::Byte(c) < 0x80; });
+}
+
+struct PatternCase {
+  explicit PatternCase(std::string_view input) {
+    flags = input.empty() ? 0 : format::Byte(input[0]);
+    input.remove_prefix(input.empty() ? 0 : 1);
+    const size_t zero = std::min(input.find('\0'), input.size());
+    pattern = input.substr(0, zero);
+    subject = input.substr(std::min(zero + 1, input.size()), 40);
+    options = {static_cast<Anchor>(flags % 4 % 3), (flags & 4) != 0,
+               (flags & 8) != 0};
+  }
+
+  unsigned flags;
+  std::string pattern;
+  std::string subject;
+  PatternOptions options;
+};
+
+// A leap from one string must never pass over another that matches.
+void CheckLeaps(const Pattern& pattern, const std::string& subject) {
+  engine::Matcher matcher(engine::Access::Compiled(pattern));
+  engine::KeyFilter filter(matcher);
+  const std::string first = subject.substr(0, subject.size() / 2);
+  const std::string second = subject.substr(first.size());
+  const auto& [low, high] = std::minmax(first, second);
+  Require(filter.Matches(low, 0) == pattern.Matches(low), "the filter differs");
+  Require(filter.Matches(high, format::CommonPrefixSize(low, high)) ==
+              pattern.Matches(high),
+          "the filter differs after a shared prefix");
+  if (low == high) return;
+  const auto candidate = filter.CandidateAfter(low);
+  const auto limit = filter.LimitBefore(high);
+  Require(!candidate || *candidate > low, "no progress up");
+  Require(!limit || *limit <= high, "no progress down");
+  Require(!pattern.Matches(high) || (candidate && *candidate <= high),
+          "too far up");
+  Require(!pattern.Matches(low) || (limit && low < *limit), "too far down");
+}
+
+}  // namespace
+
+void FuzzRegex(std::string_view input) {
+  const PatternCase test(input);
+  const auto pattern = Pattern::Regex(test.pattern, test.options);
+  if (pattern.ok()) CheckLeaps(*pattern, test.subject);
+  // Where the two are documented to differ, or their Unicode versions may.
+  const bool unicode = test.options.ignore_case ||
+                       absl::StrContains(test.pattern, "i") ||
+                       absl::StrContains(test.pattern, "p") ||
+                       absl::StrContains(test.pattern, "P");
+  if (test::AsValidUtf8(test.subject) != test.subject && !test.options.bytes)
+    return;
+  if (unicode && !IsAscii(test.subject)) return;
+
+  const test::Re2Oracle oracle(test.pattern, test.options);
+  if (pattern.ok() && oracle.regex().ok()) {
+    Require(pattern->Matches(test.subject) == oracle.Matches(test.subject),
+            "RE2 differs");
+  } else if (oracle.regex().ok()) {
+    const absl::string_view message = pattern.status().message();
+    Require(absl::StrContains(message, "not supported") ||
+                absl::StrContains(message, "limit") ||
+                absl::StrContains(message, "UTF-8") ||
+                absl::StrContains(message, "too large"),
+            "RE2 accepts it: " + std::string(message));
+  } else if (pattern.ok()) {
+    // RE2 has other limits, and is stricter about the names of groups.
+    const RE2::ErrorCode error = oracle.regex().error_code();
+    Require(error == RE2::ErrorRepeatSize ||
+                error == RE2::ErrorPatternTooLarge ||
+                error == RE2::ErrorBadNamedCapture ||
+                absl::StrContains(test.pattern, "(?<"),
+            "RE2 refuses it: " + oracle.regex().error());
+  }
+}
+
+void FuzzGlob(std::string_view input) {
+  PatternCase test(input);
+  test.options = {.bytes = test.options.bytes};
+  const auto pattern = Pattern::Glob(test.pattern, test.options);
+  if (!pattern.ok()) return;
+  CheckLeaps(*pattern, test.subject);
+  // POSIX leaves a bracket that ends a range to each system.
+  if (!IsAscii(test.pattern + test.subject) ||
+      absl::StrContains(test.subject, '\0') ||
+      absl::StrContains(test.pattern, "-[") ||
+      absl::StrContains(test.pattern, "[:")) {
+    return;
+  }
+  Require(pattern->Matches(test.subject) ==
+              (fnmatch(test.pattern.c_str(), test.subject.c_str(), 0) == 0),
+          "fnmatch differs");
+}
+
+void FuzzFuzzy(std::string_view input) {
+  PatternCase test(input);
+  test.options.ignore_case = false;
+  const int max_edits = static_cast<int>(test.flags >> 6);
+  const auto pattern = Pattern::Fuzzy(test.pattern, max_edits, test.options);
+  if (!pattern.ok() || absl::StrContains(test.pattern, "\uFFFD")) return;
+  CheckLeaps(*pattern, test.subject);
+  const int distance =
+      test::EditDistance(test.pattern, test.subject, test.options);
+  Require(pattern->Edits(test.subject) ==
+              (distance <= max_edits ? std::optional(distance) : std::nullopt),
+          "the table differs");
+}
+
+}  // namespace coppice::fuzz

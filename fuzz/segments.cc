@@ -1,0 +1,169 @@
+#include <set>
+
+#include "engine/maintenance/repair.h"
+#include "format/manifest.h"
+#include "format/segment_salvager.h"
+#include "format/segment_verifier.h"
+#include "format/trie_builder.h"
+#include "fuzz/targets.h"
+#include "tests/support/change.h"
+#include "tests/support/segments.h"
+#include "tests/support/simulated_disk.h"
+#include "tools/cli/inspect/file_report.h"
+
+namespace coppice::fuzz {
+namespace {
+
+using test::kSegmentId;
+using test::Must;
+using test::Require;
+
+// One of a few, since building takes far longer than reading.
+const std::string& SoundSegment(size_t choice) {
+  static const auto& segments = *new std::vector<std::string>([] {
+    std::vector<std::string> built;
+    for (uint64_t seed = 0; seed < 6; ++seed) {
+      test::Random random(seed);
+      test::Entries entries;
+      for (uint64_t i = 0; i < 20 + 40 * seed; ++i) {
+        auto& value = entries[test::RandomKey(random)];
+        if (!random.OneIn(6)) value = random.Prose(random.Below(12));
+      }
+      built.push_back(test::BuildSegment(
+          entries, {seed % 3 != 0, seed % 3 == 2}, {{"a", "ab"}, {"c", "d"}}));
+    }
+    return built;
+  }());
+  return segments[choice % segments.size()];
+}
+
+// Changes file[begin, end), which ends in its checksum.
+void MutateAndReseal(std::string& file, size_t begin, size_t end,
+                     test::Random& random) {
+  std::string body = file.substr(begin, end - begin - format::kChecksumBytes);
+  Mutate(body, random);
+  format::AppendChecksum(body, 0, {kSegmentId.Salt(), begin});
+  file.replace(begin, body.size(), body);
+}
+
+void MutateBlock(std::string& file, const format::SegmentReader& reader,
+                 test::Random& random) {
+  const format::Trie& trie = reader.trie();
+  const auto number = static_cast<uint32_t>(random.Below(trie.block_count()));
+  MutateAndReseal(file, trie.BlockOffset(number), trie.BlockOffset(number + 1),
+                  random);
+}
+
+// Whatever a forged segment says, every use of it must end, and stay in bounds.
+void UseInAStore(const std::string& file, test::Random& random) {
+  test::SimulatedDisk disk;
+  Must(disk.CreateFolder("/db"));
+  disk.SetFile("/db/000009.seg", file);
+  disk.SetFile("/db/MANIFEST", format::Manifest{.store_id = kSegmentId.store,
+                                                .next_file_number = 10,
+                                                .runs = {{"", {9}}}}
+                                   .Encode());
+  engine::Settings settings = test::TinySettings(disk);
+  settings.options.compression = Compression::kNone;
+  if (const auto db = engine::Access::Open("/db", settings); db.ok()) {
+    const Pattern pattern = Must(Pattern::Regex("a?b.", {.bytes = true}));
+    for (const bool reverse : {false, true}) {
+      for (const Query& query : {Query{.prefix = "a", .reverse = reverse},
+                                 Query{.key = pattern, .reverse = reverse}}) {
+        Cursor cursor = (*db)->Scan(query);
+        for (int i = 0; cursor.Valid(); cursor.Next())
+          Require(++i < 10'000, "no end");
+        (*db)->Count(query).IgnoreError();
+      }
+    }
+    (*db)->Get(test::RandomKey(random)).IgnoreError();
+    (*db)->LongestPrefixOf(test::RandomKey(random)).IgnoreError();
+    Must((*db)->Put("b", ""));
+    (*db)->Compact().IgnoreError();
+  }
+  RepairStore(engine::Folder(disk, "/db"), settings).IgnoreError();
+}
+
+}  // namespace
+
+void FuzzTrie(std::string_view input) {
+  test::Random random(input);
+  std::set<std::string> separators = {""};
+  for (size_t i = random.Below(40); i > 0; --i)
+    separators.insert(test::RandomKey(random));
+  format::TrieBuilder builder;
+  for (const std::string& separator : separators)
+    builder.AddBlock(separator, {1, 1});
+  std::string bytes;
+  builder.Finish({2, 2}, bytes);
+  const std::string key = test::RandomKey(random);
+  Require(
+      format::Trie::Parse(bytes).value().FindBlock(key) ==
+          std::distance(separators.begin(), separators.upper_bound(key)) - 1,
+      "the wrong block");
+
+  Mutate(bytes, random);
+  const ExactCopy exact(bytes);
+  const auto trie = format::Trie::Parse(exact.view());
+  if (!trie) return;
+  trie->Measure();
+  for (const std::string& separator : separators) {
+    const auto block = trie->FindBlock(separator + key);
+    Require(!block || *block < trie->block_count(), "a block out of range");
+    if (block) trie->PutsBefore(*block + 1);
+  }
+}
+
+void FuzzBlock(std::string_view input) {
+  test::Random random(input);
+  const std::string& sound = SoundSegment(random.Below(6));
+  const auto summary = Must(format::SegmentSummary::Parse(sound, kSegmentId));
+  std::string file = sound;
+  MutateBlock(file, *Must(format::SegmentReader::Open(summary)), random);
+  const ExactCopy exact(file);
+  format::SegmentSummary forged = summary;
+  forged.file = exact.view();
+  const auto reader = Must(format::SegmentReader::Open(forged));
+  format::Block block;
+  format::ByteBuffer stepped;
+  format::ByteBuffer built;
+  for (uint32_t number = 0; number < reader->trie().block_count(); ++number) {
+    if (!reader->LoadBlock(number, block).ok()) continue;
+    for (size_t index = 0; index < block.size(); ++index) {
+      block.AdvanceKey(index, stepped);
+      block.BuildKey(index, 0, built);
+      Require(stepped.view() == built.view(), "two ways to a key differ");
+      Require(block.Find(stepped.view()).index <= block.size(), "out of range");
+      if (!block.is_tombstone(index)) block.Value(index, stepped.view(), built);
+    }
+  }
+}
+
+void FuzzSegment(std::string_view input) {
+  test::Random random(input);
+  const std::string& sound = SoundSegment(random.Below(6));
+  const auto summary = Must(format::SegmentSummary::Parse(sound, kSegmentId));
+  const format::SegmentFooter& footer = summary.footer;
+  std::string file = sound;
+  for (int i = 0; i < 2; ++i) {
+    const auto section =
+        static_cast<format::Section>(random.Below(format::kSectionCount + 1));
+    if (section == format::kBlocksSection) {
+      MutateBlock(file, *Must(format::SegmentReader::Open(summary)), random);
+    } else {
+      MutateAndReseal(file, footer.section_begin(section),
+                      section == format::kSectionCount
+                          ? file.size()
+                          : footer.section_ends[section],
+                      random);
+    }
+  }
+  if (random.OneIn(8)) file.resize(random.Below(file.size()));
+  cli::Report report = {{"problems", cli::Report::array()}};
+  cli::DescribeSegment(ExactCopy(file).view(), kSegmentId,
+                       {.from = "", .filter_probes = 10}, report);
+  cli::ReportAsText(report);
+  UseInAStore(file, random);
+}
+
+}  // namespace coppice::fuzz

@@ -1,0 +1,47 @@
+// Reading and writing record files in memory.
+
+#ifndef COPPICE_TESTS_SUPPORT_RECORD_FILES_H_
+#define COPPICE_TESTS_SUPPORT_RECORD_FILES_H_
+
+#include <optional>
+#include <string>
+
+#include "format/status_macros.h"
+#include "tests/support/stores.h"
+#include "tools/cli/formats/records.h"
+
+namespace coppice::test {
+
+inline absl::StatusOr<Records> ParseRecords(
+    std::string_view file, std::optional<cli::Format> format,
+    const cli::ReadOptions& options = {},
+    const std::optional<std::string>& encoding = {},
+    size_t piece_bytes = 4096) {
+  cli::TextInput input(cli::ByteSource::Of(file, piece_bytes), encoding);
+  cli::Warnings warnings;
+  COPPICE_ASSIGN_OR_RETURN(
+      const auto reader,
+      cli::RecordReader::Open(format, input, options, warnings));
+  Records records;
+  for (Entry record;;) {
+    COPPICE_ASSIGN_OR_RETURN(const bool more, reader->Next(record));
+    if (!more) break;
+    records[record.key] = record.value;
+  }
+  COPPICE_RETURN_IF_ERROR(input.status());
+  return records;
+}
+
+inline std::string WriteRecords(const Records& records, cli::Format format) {
+  const auto writer = cli::RecordWriter::For(format, {});
+  std::string file;
+  cli::Warnings warnings;
+  writer->Begin(file);
+  for (const auto& [key, value] : records) writer->Write(key, value, file);
+  writer->End(file, warnings);
+  return file;
+}
+
+}  // namespace coppice::test
+
+#endif  // COPPICE_TESTS_SUPPORT_RECORD_FILES_H_
