@@ -39,7 +39,7 @@ absl::StatusOr<std::string_view> LogScanner::BytesAt(uint64_t offset,
   if (offset < buffer_offset_ ||
       offset + size > buffer_offset_ + buffer_.size()) {
     buffer_offset_ = offset;
-    const absl::Status read = file_->Read(
+    absl::Status read = file_->Read(
         offset, std::max(size, std::min(kBufferBytes, size_ - offset)),
         buffer_);
     if (!read.ok()) {

@@ -106,7 +106,7 @@ absl::StatusOr<RepairReport> RepairStore(const Folder& folder,
                            folder.file_system().Lock(folder.path()));
   RepairReport report;
   VerifyReport verified;
-  const absl::Status verdict = VerifyStore(folder, verified, progress);
+  absl::Status verdict = VerifyStore(folder, verified, progress);
   if (verdict.ok()) return report;
   if (verified.problems.empty()) return verdict;
   for (const absl::Status& problem : verified.problems) {

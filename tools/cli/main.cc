@@ -101,7 +101,7 @@ class CommandLine {
   // `parse` returns an optional.
   template <typename Target, typename Parse>
   static CLI::Option* AddParsed(CLI::App& command, const char* name,
-                                Target& target, Parse parse,
+                                Target& target, const Parse& parse,
                                 const std::string& expected, const char* help) {
     const auto assign = [=, &target](const std::string& given) {
       const auto parsed = parse(given);
@@ -109,6 +109,8 @@ class CommandLine {
         throw CLI::ValidationError(
             name, absl::StrCat("expected ", expected, ", not '", given, "'"));
       }
+      // NOLINTNEXTLINE(bugprone-optional-value-conversion): some targets are
+      // plain.
       target = *parsed;
     };
     return command.add_option_function<std::string>(name, assign, help);
@@ -145,7 +147,7 @@ class CommandLine {
 
   void AddWriteOptions(CLI::App& command) {
     Options& options = arguments_.options;
-    AddParsed(command, "--memory", options.memory_budget, ParseSize,
+    AddParsed(command, "--memory", options.memory_budget, &ParseSize,
               "a size such as 64M", "Memory budget: at least 4M; default 128M")
         ->type_name("SIZE");
     AddChoice(

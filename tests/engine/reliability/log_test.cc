@@ -19,8 +19,9 @@ class Recovery : public testing::Test {
     engine::Settings settings = TinySettings(*disk_);
     settings.memtable_bytes = 1 << 20;
     auto opened = engine::Access::Open("/db", settings);
-    if (opened.ok()) db_ = *std::move(opened);
-    return opened.ok() ? absl::OkStatus() : opened.status();
+    if (!opened.ok()) return opened.status();
+    db_ = *std::move(opened);
+    return absl::OkStatus();
   }
   Records Reopen() {
     Must(TryReopen());

@@ -212,6 +212,7 @@ TEST(Pattern, LimitsAreExact) {
 TEST(Pattern, IsSafeToShareBetweenThreads) {
   const Pattern pattern = Must(Pattern::Regex("[ab]*a[ab]{6}"));
   std::vector<std::jthread> threads;
+  threads.reserve(12);
   for (uint64_t seed = 0; seed < 12; ++seed) {
     threads.emplace_back([&pattern, seed] {
       Random random(seed);

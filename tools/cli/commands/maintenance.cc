@@ -66,7 +66,7 @@ Outcome RunCheckpoint(const Arguments& arguments) {
 
 Outcome RunVerify(const Arguments& arguments) {
   VerifyReport found;
-  const absl::Status verdict = [&] {
+  absl::Status verdict = [&] {
     Progress progress("verifying", FolderBytes(arguments.store));
     return Verify(arguments.store, &found, progress.AsCallback());
   }();

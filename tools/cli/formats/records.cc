@@ -117,7 +117,7 @@ absl::Status ValueTooLong(const TextInput& input) {
 
 absl::Status CheckLimits(const Entry& record, const TextInput& input,
                          uint64_t line) {
-  const absl::Status checked =
+  absl::Status checked =
       format::CheckOperation({.key = record.key, .value = record.value});
   return checked.ok() ? checked
                       : input.ErrorAt(line, std::string(checked.message()));

@@ -167,7 +167,7 @@ class Explanation {
 absl::StatusOr<Report> DescribeStore(const engine::Folder& folder) {
   COPPICE_RETURN_IF_ERROR(folder.ExpectStore());
   Report report;
-  const absl::Status listed =
+  absl::Status listed =
       engine::ReadBesideWriter(folder, [&](const auto& manifest) {
         return ListFiles(folder, manifest, report);
       });

@@ -45,7 +45,7 @@ absl::StatusOr<std::unique_ptr<Output>> Output::Open(
     }
   }
   if (output->descriptor_ < 0) {
-    const absl::Status error = output->Error("create");
+    absl::Status error = output->Error("create");
     if (absl::IsResourceExhausted(error)) return error;
     return absl::InvalidArgumentError(error.message());
   }
