@@ -63,14 +63,20 @@ absl::Status Catalog::Commit(Edit edit) {
   if (absl::Status installed = files_.folder().InstallDraft();
       !installed.ok()) {
     needed_.merge(named);
+    in_doubt_ = true;
     return installed;
   }
+  in_doubt_ = false;
   contents_ = std::move(next);
   Publish();
   // Readers that still use these have them mapped.
   Discard(needed_, named);
   needed_ = std::move(named);
   return absl::OkStatus();
+}
+
+absl::Status Catalog::RetractFailedCommit() {
+  return in_doubt_ ? Commit([](Contents&) {}) : absl::OkStatus();
 }
 
 void Catalog::Update(Edit edit) {

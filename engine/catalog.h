@@ -54,6 +54,10 @@ class Catalog {
   // they were. Files that the change adds are the catalog's either way.
   absl::Status Commit(Edit edit) ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // If a failed commit may have reached the disk, commits the contents as they
+  // are, so that it cannot show after reopening.
+  absl::Status RetractFailedCommit() ABSL_LOCKS_EXCLUDED(mutex_);
+
   // Makes a change that adds and drops no file. The next commit records it.
   void Update(Edit edit) ABSL_LOCKS_EXCLUDED(mutex_);
 
@@ -68,6 +72,8 @@ class Catalog {
   StoreFiles& files_;
   CurrentView& current_view_;
   std::atomic<size_t> run_count_ = 0;
+
+  std::atomic<bool> in_doubt_ = false;
 
   mutable Mutex mutex_;
   Contents contents_ ABSL_GUARDED_BY(mutex_);

@@ -104,17 +104,13 @@ absl::Status Folder::ExistsError() const {
 }
 
 absl::Status Folder::Create() const {
-  // The folder itself is synced even if it exists: it may be new.
-  std::vector<Path> folders = {path_};
-  for (Path parent = path_.parent_path();
-       parent.has_relative_path() &&
-       absl::IsNotFound(file_system_->List(parent).status());
-       parent = parent.parent_path()) {
-    folders.insert(folders.begin(), parent);
-  }
-  for (const Path& folder : folders) {
+  // Also syncs those that exist: an attempt that was cut short may have made
+  // them.
+  Path folder = path_.root_path();
+  for (const Path& name : path_.relative_path()) {
+    const Path parent = std::exchange(folder, folder / name);
     COPPICE_RETURN_IF_ERROR(file_system_->CreateFolder(folder));
-    COPPICE_RETURN_IF_ERROR(file_system_->SyncFolder(folder.parent_path()));
+    COPPICE_RETURN_IF_ERROR(file_system_->SyncFolder(parent));
   }
   return absl::OkStatus();
 }

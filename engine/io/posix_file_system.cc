@@ -143,7 +143,10 @@ class Posix final : public FileSystem {
   }
 
   absl::Status CreateFolder(const Path& path) override {
-    if (mkdir(path.c_str(), 0777) == 0 || errno == EEXIST) {
+    // Asks first, since mkdir() need not report that it exists before other
+    // errors.
+    if (access(path.c_str(), F_OK) == 0 || mkdir(path.c_str(), 0777) == 0 ||
+        errno == EEXIST) {
       return absl::OkStatus();
     }
     return IoError(path, "create", errno);
@@ -161,10 +164,20 @@ class Posix final : public FileSystem {
   }
 
   absl::Status SyncFolder(const Path& folder) override {
-    COPPICE_ASSIGN_OR_RETURN(const Descriptor file,
-                             Descriptor::Open(folder, O_RDONLY | O_DIRECTORY));
-    return Check(Uninterrupted([&file] { return fsync(file.number()); }),
-                 folder, "sync");
+    // A store's ancestors may be unreadable, or on a read-only file system that
+    // has no such call. Nothing can be done for those.
+    const auto file = Descriptor::Open(folder, O_RDONLY | O_DIRECTORY);
+    if (!file.ok()) {
+      const bool forbidden =
+          faccessat(AT_FDCWD, folder.c_str(), R_OK, AT_EACCESS) != 0 &&
+          errno == EACCES;
+      return forbidden ? absl::OkStatus() : file.status();
+    }
+    if (Uninterrupted([&file] { return fsync(file->number()); }) == 0 ||
+        errno == EINVAL) {
+      return absl::OkStatus();
+    }
+    return file->Error("sync");
   }
 
   absl::StatusOr<std::unique_ptr<FolderLock>> Lock(

@@ -94,6 +94,7 @@ absl::Status Writer::Ingest(
 absl::Status Writer::Sync() {
   const MutexLock lock(mutex_);
   COPPICE_RETURN_IF_ERROR(CheckOpen());
+  COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
   if (log_in_doubt_) return FlushLocked();
   return log_ == nullptr ? absl::OkStatus() : SyncLog();
 }
@@ -102,6 +103,7 @@ absl::Status Writer::Flush(Effort effort) {
   {
     const MutexLock lock(mutex_);
     COPPICE_RETURN_IF_ERROR(CheckOpen());
+    COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
     COPPICE_RETURN_IF_ERROR(Freeze(0));
   }
   return flusher_.FlushFrozen(effort);  // Writes go on meanwhile.
@@ -118,6 +120,7 @@ absl::Status Writer::CloseLocked() {
   const bool wrote = log_ != nullptr;
   EndLog();
   if (log_in_doubt_) return FlushLocked();
+  COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
   // Everything is durable by now. The rest only serves the next open, so a
   // disk too full for it is no failure.
   const bool flushed =

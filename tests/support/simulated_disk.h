@@ -104,9 +104,9 @@ class SimulatedDisk final : public engine::FileSystem {
   absl::StatusOr<FileNumber> Find(const Path& path) const;
   absl::Status Edit(const Path& folder, const Change& change);
   absl::Status AddEntry(const Path& path, FileNumber file);
-  absl::Status Write(const Path& path, FileNumber file, uint64_t offset,
+  absl::Status Write(const Path& path, FileNumber number, uint64_t offset,
                      std::string_view bytes, bool preallocate);
-  absl::Status Sync(const Path& path, FileNumber file);
+  absl::Status Sync(const Path& path, FileNumber number);
 
   mutable std::mutex mutex_;
   std::vector<File> files_;

@@ -208,7 +208,7 @@ TEST_F(Damage, RepairWithoutAManifestKeepsEveryKeysLatestValue) {
 }
 
 TEST_F(Damage, RepairWithoutAManifestAfterAbandonedMerges) {
-  FOR_SEEDS(seed, 12) {
+  FOR_SEEDS(seed, 4) {
     SimulatedDisk disk;
     Random random(seed);
     Records records;

@@ -249,6 +249,16 @@ TEST_F(Recovery, FullDiskWithMoreLogThanMemoryOpensAndFreesOrphans) {
   EXPECT_EQ(Reopen().size(), count + 1);
 }
 
+TEST_F(Recovery, ParentsFromAnInterruptedCreationAreSyncedToo) {
+  ASSERT_OK(disk_->CreateFolder("/unsynced"));
+  ASSERT_OK(Open("/unsynced/db", TinySettings(*disk_))
+                ->Put("k", "v", {.sync = true}));
+  for (uint64_t seed = 0; seed < 10; ++seed) {
+    const auto cut = disk_->AfterPowerCut(seed);
+    EXPECT_EQ(Must(Open("/unsynced/db", TinySettings(*cut))->Get("k")), "v");
+  }
+}
+
 TEST_F(Recovery, FullDiskStillOpensAndThenRecovers) {
   PutAll(*db_, NumberedRecords(20));
   Become(disk_->AfterKill());
