@@ -28,6 +28,15 @@ absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::Create(
   return log;
 }
 
+absl::Status LogWriter::Append(std::string_view batch) {
+  absl::Status appended = AppendRecord(format::RecordKind::kBatch, batch);
+  // The record may be there all the same. An empty one over it keeps the next
+  // sync from making it durable.
+  if (!appended.ok())
+    AppendRecord(format::RecordKind::kBatch, {}).IgnoreError();
+  return appended;
+}
+
 absl::Status LogWriter::Sync() {
   if (size_ == marked_size_) return absl::OkStatus();
   COPPICE_RETURN_IF_ERROR(file_->Sync());

@@ -21,9 +21,7 @@ class LogWriter {
   static absl::StatusOr<std::unique_ptr<LogWriter>> Create(
       const Folder& folder, format::FileId id, uint64_t first_sequence);
 
-  absl::Status Append(std::string_view batch) {
-    return AppendRecord(format::RecordKind::kBatch, batch);
-  }
+  absl::Status Append(std::string_view batch);
 
   // Syncs, and leaves a mark that lets recovery tell damage from a torn tail.
   absl::Status Sync();
