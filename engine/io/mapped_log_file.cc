@@ -107,6 +107,12 @@ absl::Status MappedLogFile::MoveWindow(size_t size_bytes) {
     sync_file_range(file_.number(), static_cast<off_t>(window_begin_),
                     static_cast<off_t>(begin - window_begin_),
                     SYNC_FILE_RANGE_WRITE);
+    // What has reached the disk by now is read again only after a crash. Its
+    // pages serve the next windows, and push no segment out of the cache.
+    if (huge && window_begin_ > 0) {
+      posix_fadvise(file_.number(), 0, static_cast<off_t>(window_begin_),
+                    POSIX_FADV_DONTNEED);
+    }
   }
   window_ = static_cast<char*>(window);
   window_begin_ = begin;
