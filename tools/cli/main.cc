@@ -109,8 +109,8 @@ class CommandLine {
         throw CLI::ValidationError(
             name, absl::StrCat("expected ", expected, ", not '", given, "'"));
       }
-      // NOLINTNEXTLINE(bugprone-optional-value-conversion): some targets are
-      // plain.
+      // Some targets are optionals, and some are plain.
+      // NOLINTNEXTLINE(bugprone-optional-value-conversion)
       target = *parsed;
     };
     return command.add_option_function<std::string>(name, assign, help);
