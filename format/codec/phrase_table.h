@@ -51,8 +51,7 @@ class PhraseTable {
   [[gnu::always_inline]] Match LongestMatch(const char* text,
                                             size_t size) const {
     const auto word = Load<uint64_t>(text);
-    const uint32_t single = Byte(text[0]);
-    uint32_t best = Slot(single, 1);
+    uint32_t best = Slot(Byte(text[0]), 1);
     uint64_t seed = 0;
     if (ProbeWord(word, 2, size, seed, best)) {
       for (size_t at = 8;
@@ -64,7 +63,7 @@ class PhraseTable {
     // A tag can match by chance.
     const Match match = {SymbolOf(best), SizeOf(best)};
     if (match.size > size || !Holds(match, text)) [[unlikely]] {
-      return {single, 1};
+      return SingleByte(text);
     }
     return match;
   }
@@ -77,7 +76,8 @@ class PhraseTable {
   // on; unless it is a phrase itself, it holds kRepeatSymbol.
   static constexpr unsigned kTagBits = 12;
   static constexpr uint32_t kTagMask = (1U << kTagBits) - 1;
-  static constexpr uint32_t kEmpty = ~uint32_t{0};
+  static constexpr uint32_t kEmpty = (kRepeatSymbol * kMaxPhraseBytes + 1)
+                                     << kTagBits;
 
   static uint32_t Slot(size_t symbol, size_t size) {
     return static_cast<uint32_t>(symbol * kMaxPhraseBytes + size - 1)
@@ -127,9 +127,14 @@ class PhraseTable {
     return true;
   }
 
+  // Out of line, so that the compiler branches to it. A conditional move would
+  // make the next phrase wait for this one to be fetched and compared.
+  [[gnu::cold, gnu::noinline]] static Match SingleByte(const char* text) {
+    return {Byte(text[0]), 1};
+  }
+
   [[gnu::always_inline]] bool Holds(Match match, const char* text) const {
-    if (match.symbol >= size() || sizes_[match.symbol] != match.size)
-      return false;
+    if (match.symbol == kRepeatSymbol) return false;
     const char* const phrase = phrases_[match.symbol].data();
     size_t at = 0;
     for (; at + 8 < match.size; at += 8) {
