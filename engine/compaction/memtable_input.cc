@@ -57,15 +57,9 @@ void MemtableInput::SeekBelow(format::Limit /*limit*/) {
 }
 
 void MemtableInput::Advance() {
-  // In key order, the arena is read at random.
-  constexpr size_t kPrefetchDistance = 8;
-  constexpr size_t kCacheLineBytes = 64;
   while (!unvisited_.empty()) {
     if (unvisited_.size() > kPrefetchDistance) {
-      const auto* ahead =
-          reinterpret_cast<const char*>(unvisited_[kPrefetchDistance].node);
-      __builtin_prefetch(ahead);
-      __builtin_prefetch(ahead + kCacheLineBytes);
+      unvisited_[kPrefetchDistance].node->Prefetch();
     }
     const KeyNode& node = *unvisited_.front().node;
     unvisited_ = unvisited_.subspan(1);

@@ -25,6 +25,9 @@ struct Version {
   bool tombstone;
 };
 
+// How many keys ahead of itself a walk asks for.
+inline constexpr size_t kPrefetchDistance = 6;
+
 // One distinct key. Only `newest` ever changes.
 struct KeyNode {
   std::string_view key() const {
@@ -38,6 +41,14 @@ struct KeyNode {
       version = version->older;
     }
     return version;
+  }
+
+  // For a walk in key order, which reads the arena at random. A key's first
+  // version lies right after it.
+  void Prefetch() const {
+    constexpr size_t kCacheLineBytes = 64;
+    __builtin_prefetch(this);
+    __builtin_prefetch(reinterpret_cast<const char*>(this) + kCacheLineBytes);
   }
 
   KeyNode* next_in_bucket;

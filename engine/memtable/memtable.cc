@@ -154,6 +154,7 @@ std::vector<SortItem> Memtable::SortKeys(const KeyNode* last,
 }
 
 void Memtable::CatchUpIndex() const {
+  if (last_added_.load(std::memory_order_acquire) == last_indexed_) return;
   const MutexLock lock(index_mutex_);
   const KeyNode* const last = last_added_.load(std::memory_order_acquire);
   // In sorted order, each insertion finds its path in the processor's cache.

@@ -117,7 +117,8 @@ class Memtable {
 
   mutable Mutex index_mutex_;
   mutable TernaryTrie index_ ABSL_GUARDED_BY(index_mutex_);
-  mutable const KeyNode* last_indexed_ ABSL_GUARDED_BY(index_mutex_) = nullptr;
+  // Changes only under index_mutex_.
+  mutable std::atomic<const KeyNode*> last_indexed_ = nullptr;
 };
 
 }  // namespace coppice::engine

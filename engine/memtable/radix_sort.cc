@@ -24,7 +24,6 @@ struct Group {
 };
 
 void LoadDigits(const Group& group) {
-  constexpr size_t kPrefetchDistance = 8;
   for (size_t i = 0; i < group.items.size(); ++i) {
     if (i + kPrefetchDistance < group.items.size()) {
       __builtin_prefetch(group.items[i + kPrefetchDistance].node + 1);

@@ -30,6 +30,9 @@ void MemtableSource::Advance() {
   while (true) {  // Each round passes a key.
     if (bucket_.empty() && last_visited_) FetchPast(*last_visited_);
     if (bucket_.empty()) break;
+    if (bucket_.size() > kPrefetchDistance) {
+      bucket_[bucket_.size() - 1 - kPrefetchDistance]->Prefetch();
+    }
     const KeyNode& node = *bucket_.back();
     const std::string_view key = node.key();
     bucket_.pop_back();
