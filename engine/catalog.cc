@@ -49,8 +49,10 @@ Contents Catalog::contents() const {
 }
 
 absl::Status Catalog::Commit(Edit edit) {
-  const MutexLock lock(mutex_);
-  Contents next = contents_;
+  const MutexLock lock(commit_mutex_);
+  // Keeps what the change drops until the end: unmapping it is slow.
+  const Contents before = contents();
+  Contents next = before;
   edit(next);
   const format::Manifest manifest = next.ToManifest(files_);
   std::set<FileName> named = FilesOf(manifest);
@@ -67,8 +69,7 @@ absl::Status Catalog::Commit(Edit edit) {
     return installed;
   }
   in_doubt_ = false;
-  contents_ = std::move(next);
-  Publish();
+  Update(edit);
   // Readers that still use these have them mapped.
   Discard(needed_, named);
   needed_ = std::move(named);

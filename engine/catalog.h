@@ -24,8 +24,8 @@ struct Contents {
 
   View view;
   std::vector<format::LogListing> logs;  // Oldest first.
-  // How many of the logs belong to memtables other than the first.
-  size_t frozen_logs = 0;
+  // The logs up to this number belong to memtables other than the first.
+  uint64_t last_frozen_log = 0;
   uint64_t flushed_sequence = 0;
 };
 
@@ -43,22 +43,22 @@ class Catalog {
   Catalog(StoreFiles& files, CurrentView& current_view, Contents contents,
           const format::Manifest& manifest);
 
-  // Waits for a commit in progress.
   Contents contents() const ABSL_LOCKS_EXCLUDED(mutex_);
-  // Does not wait.
   size_t run_count() const {
     return run_count_.load(std::memory_order_relaxed);
   }
 
   // Makes a change durable, and then visible. If it fails, the contents stay as
-  // they were. Files that the change adds are the catalog's either way.
-  absl::Status Commit(Edit edit) ABSL_LOCKS_EXCLUDED(mutex_);
+  // they were. Files that the change adds are the catalog's either way. `edit`
+  // is called twice: for the manifest, and for the contents as they are then.
+  absl::Status Commit(Edit edit) ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
 
   // If a failed commit may have reached the disk, commits the contents as they
   // are, so that it cannot show after reopening.
-  absl::Status RetractFailedCommit() ABSL_LOCKS_EXCLUDED(mutex_);
+  absl::Status RetractFailedCommit() ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
 
-  // Makes a change that adds and drops no file. The next commit records it.
+  // Makes a change that adds no file, without waiting for a commit in progress.
+  // The next one records it.
   void Update(Edit edit) ABSL_LOCKS_EXCLUDED(mutex_);
 
   // Ends reads and lets go of the contents. No change may follow.
@@ -77,9 +77,11 @@ class Catalog {
 
   mutable Mutex mutex_;
   Contents contents_ ABSL_GUARDED_BY(mutex_);
+
+  Mutex commit_mutex_ ABSL_ACQUIRED_BEFORE(mutex_);  // Held during I/O.
   // Named by a manifest that a crash could leave behind. After a failed commit
   // there is more than one such manifest.
-  std::set<FileName> needed_ ABSL_GUARDED_BY(mutex_);
+  std::set<FileName> needed_ ABSL_GUARDED_BY(commit_mutex_);
 };
 
 }  // namespace coppice::engine

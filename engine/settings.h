@@ -27,6 +27,9 @@ struct Settings {
   FileSystem* file_system = &PosixFileSystem();
   // If false, flushes and merges run in the call that makes them due.
   bool background_threads = true;
+  // If false, a flush is due only when the next memtable is half full. Without
+  // threads, that stands in for a slow one.
+  bool flush_when_frozen = true;
 
   size_t memtable_bytes = 0;
   size_t load_table_bytes = 0;

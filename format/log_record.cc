@@ -38,6 +38,20 @@ uint32_t RecordChecksum(RecordKind kind, std::string_view payload,
 
 }  // namespace
 
+std::optional<LogStart> LogStart::Parse(std::string_view payload) {
+  ByteReader in(payload);
+  const LogStart start = {in.Varint(), in.Varint()};
+  if (!in.finished()) return std::nullopt;
+  return start;
+}
+
+std::string LogStart::Encode() const {
+  std::string payload;
+  AppendVarint(payload, first_sequence);
+  AppendVarint(payload, previous_synced_bytes);
+  return payload;
+}
+
 RecordHeader::RecordHeader(RecordKind kind, std::string_view payload,
                            Place place) {
   Store(bytes_, RecordChecksum(kind, payload, place));

@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <string>
 #include <string_view>
 
 #include "format/checksum.h"
@@ -14,11 +15,20 @@
 namespace coppice::format {
 
 enum class RecordKind : uint8_t {
-  // First in every log. Holds the sequence number of its first operation.
+  // First in a log that has any. Holds a LogStart.
   kStart = 0xC1,
   kBatch = 0xC2,
   // Empty. Everything before it had been synced when it was written.
   kSyncMark = 0xC3,
+};
+
+struct LogStart {
+  static std::optional<LogStart> Parse(std::string_view payload);
+  std::string Encode() const;
+
+  uint64_t first_sequence = 0;  // Of the log's first operation.
+  // How much of the log before it had been synced by then.
+  uint64_t previous_synced_bytes = 0;
 };
 
 inline constexpr size_t kMaxRecordHeaderBytes = kChecksumBytes + 1 + 5;

@@ -17,8 +17,12 @@ Place BodyPlace(uint64_t store_id) {
 
 bool IsConsistent(const Manifest& manifest) {
   std::vector<uint64_t> numbers;
+  LogListing previous = {.number = 0, .sealed_bytes = 1};
   for (const LogListing& log : manifest.logs) {
-    if (!log.sealed() && &log != &manifest.logs.back()) return false;
+    if (log.number <= previous.number || (log.sealed() && !previous.sealed())) {
+      return false;
+    }
+    previous = log;
     numbers.push_back(log.number);
   }
   for (const RunListing& run : manifest.runs) {

@@ -15,8 +15,8 @@ namespace coppice::format {
 
 struct LogListing {
   uint64_t number = 0;
-  // The log's final, synced length. Zero while it may still grow, which only
-  // the newest log can.
+  // The log's final, synced length. Zero if it has none yet, and then so is
+  // that of every newer log.
   uint64_t sealed_bytes = 0;
 
   bool sealed() const { return sealed_bytes != 0; }

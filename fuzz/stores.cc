@@ -37,18 +37,23 @@ void CheckOpenAndRepair(test::SimulatedDisk& disk) {
 
 }  // namespace
 
-void FuzzLog(std::string_view input) {
-  constexpr format::FileId kId = {1, 1};
-  test::Random random(input);
+namespace {
+
+// Adds a log to the disk, with records that are wrong in many ways.
+format::LogListing AddLog(test::SimulatedDisk& disk, uint64_t number,
+                          uint64_t first_sequence, test::Random& random) {
+  const format::FileId id = {1, number};
   std::string log;
-  format::AppendFileHeader(log, format::FileKind::kLog, kId);
+  format::AppendFileHeader(log, format::FileKind::kLog, id);
   const auto append = [&](format::RecordKind kind, std::string payload) {
     if (random.OneIn(4)) Mutate(payload, random);
-    log +=
-        format::RecordHeader(kind, payload, {kId.Salt(), log.size()}).bytes();
+    log += format::RecordHeader(kind, payload, {id.Salt(), log.size()}).bytes();
     log += payload;
   };
-  append(format::RecordKind::kStart, "\x01");
+  append(format::RecordKind::kStart,
+         format::LogStart{.first_sequence = first_sequence,
+                          .previous_synced_bytes = random.Below(100)}
+             .Encode());
   for (size_t records = random.Below(8); records > 0; --records) {
     std::string payload;
     for (const test::Change& change :
@@ -68,14 +73,23 @@ void FuzzLog(std::string_view input) {
   std::string records = log.substr(format::kFileHeaderBytes);
   Mutate(records, random);
   log.replace(format::kFileHeaderBytes, records.size(), records);
+  disk.SetFile(
+      "/db/" + engine::FileName{engine::FileRole::kLog, number}.ToString(),
+      log + random.Text(random.Below(20)));
+  return {number, sealed_bytes};
+}
 
+}  // namespace
+
+void FuzzLog(std::string_view input) {
+  test::Random random(input);
   test::SimulatedDisk disk;
   Must(disk.CreateFolder("/db"));
-  disk.SetFile("/db/000001.log", log + random.Text(random.Below(20)));
-  disk.SetFile("/db/MANIFEST", format::Manifest{.store_id = 1,
-                                                .next_file_number = 2,
-                                                .logs = {{1, sealed_bytes}}}
-                                   .Encode());
+  format::Manifest manifest = {.store_id = 1, .next_file_number = 3};
+  manifest.logs = {AddLog(disk, 1, 1, random)};
+  if (random.OneIn(2))
+    manifest.logs.push_back(AddLog(disk, 2, random.Below(8), random));
+  disk.SetFile("/db/MANIFEST", manifest.Encode());
   CheckOpenAndRepair(disk);
 }
 

@@ -1,6 +1,7 @@
 #include "engine/compaction/background_task.h"
 
 #include <pthread.h>
+#include <sched.h>
 
 #include <algorithm>
 #include <chrono>
@@ -15,6 +16,14 @@ constexpr std::chrono::milliseconds kCalmDelay(250);
 constexpr std::chrono::milliseconds kFirstRetryDelay(100);
 constexpr std::chrono::milliseconds kLongestRetryDelay(30'000);
 
+// A batch thread gets its fair share of the processor, but on waking does not
+// take it from a thread that is running, which may be the caller's writer.
+void AvoidPreempting() {
+  if (sched_getscheduler(0) != SCHED_OTHER) return;  // The program's choice.
+  const sched_param parameters = {};
+  sched_setscheduler(0, SCHED_BATCH, &parameters);
+}
+
 }  // namespace
 
 absl::Status BackgroundTask::StartThread(const char* name) {
@@ -22,6 +31,7 @@ absl::Status BackgroundTask::StartThread(const char* name) {
   try {
     thread_ = std::thread([this, name] {
       pthread_setname_np(pthread_self(), name);
+      AvoidPreempting();
       Loop();
     });
   } catch (const std::system_error& error) {

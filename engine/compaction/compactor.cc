@@ -53,7 +53,7 @@ absl::Status Compactor::CompactAll() {
   }
   for (const std::shared_ptr<const MergeJob> job = jobs_.back();
        !job->done();) {
-    PlanJob(cancelled);
+    PlanJob(/*calm=*/false, cancelled);
     COPPICE_RETURN_IF_ERROR(StepNextJob());
   }
   return absl::OkStatus();
@@ -79,7 +79,7 @@ absl::StatusOr<BackgroundTask::Next> Compactor::BackgroundStep(bool calm) {
   const Cancelled cancelled = [this] { return callers_ > 0 || closing_; };
   if (cancelled()) return Next::kNothing;
   const MutexLock lock(mutex_);
-  PlanJob(cancelled);
+  PlanJob(calm, cancelled);
   if (jobs_.empty()) return IdleStep(calm, cancelled);
   const absl::Status stepped = StepNextJob();
   if (cancelled()) return Next::kNothing;
@@ -94,9 +94,11 @@ absl::StatusOr<BackgroundTask::Next> Compactor::IdleStep(
     return ChooseUncompressed(AboveDamage(runs), settings_.options.compression);
   };
   const View view = catalog_.contents().view;
-  if (!deletions_unseen_ && choose_raw(view.runs).empty())
+  if (!deletions_unseen_ && choose_raw(view.runs).empty() &&
+      ChooseMerge(view.runs, nullptr, /*calm=*/true).empty()) {
     return Next::kNothing;
-  // While writes pour in, the next flush and merge will see to both anyway.
+  }
+  // While writes pour in, later flushes and merges will see to it anyway.
   if (!calm) return Next::kMoreIfCalm;
   if (deletions_unseen_.exchange(false) &&
       IsFlushDue(*view.memtables.front(), view.runs,
@@ -108,17 +110,11 @@ absl::StatusOr<BackgroundTask::Next> Compactor::IdleStep(
   return Next::kMore;
 }
 
-void Compactor::PlanJob(const Cancelled& cancelled) {
+void Compactor::PlanJob(bool calm, const Cancelled& cancelled) {
   const RunPtr first_taken =
       jobs_.empty() ? nullptr : jobs_.back()->newest_run();
-  const auto choose = [&first_taken](RunSpan runs) {
-    const RunSpan free = AboveDamage(
-        {runs.begin(), std::find(runs.begin(), runs.end(), first_taken)});
-    if (free.size() < runs.size()) return ChooseTier(free);
-    return IsFullMergeDue(runs) ? runs
-                                : ChooseTier(runs.first(runs.size() - 1));
-  };
-  AddJob(choose, cancelled);
+  AddJob([&](RunSpan runs) { return ChooseMerge(runs, first_taken, calm); },
+         cancelled);
 }
 
 absl::Status Compactor::StepNextJob() {

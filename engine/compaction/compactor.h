@@ -57,7 +57,7 @@ class Compactor {
                                                 const Cancelled& cancelled)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Starts a job if one is due among the runs that are newer than all jobs.
-  void PlanJob(const Cancelled& cancelled)
+  void PlanJob(bool calm, const Cancelled& cancelled)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Starts a job on what choose(runs) returns, unless that is empty.
   template <typename Choose>

@@ -10,8 +10,8 @@ namespace coppice::engine {
 namespace {
 
 constexpr size_t kTierRuns = 4;
+constexpr size_t kBurstRuns = 8;
 constexpr size_t kComfortableRuns = 10;
-constexpr size_t kRunsBeforeDelay = 16;
 
 uint64_t FileBytes(std::span<const RunPtr> runs) {
   uint64_t bytes = 0;
@@ -59,6 +59,15 @@ bool IsFullMergeDue(std::span<const RunPtr> runs) {
   const std::span<const RunPtr> young = runs.first(runs.size() - 1);
   return 10 * FileBytes(young) >= 9 * runs.back()->stats().file_bytes ||
          IsMuchDeleted(runs, 0);
+}
+
+std::span<const RunPtr> ChooseMerge(std::span<const RunPtr> runs,
+                                    const RunPtr& first_taken, bool calm) {
+  const std::span<const RunPtr> free = AboveDamage(
+      {runs.begin(), std::find(runs.begin(), runs.end(), first_taken)});
+  if (free.size() < (calm ? 2 : kBurstRuns)) return {};
+  if (free.size() < runs.size()) return ChooseTier(free);
+  return IsFullMergeDue(runs) ? runs : ChooseTier(runs.first(runs.size() - 1));
 }
 
 bool IsFlushDue(const Memtable& memtable, std::span<const RunPtr> runs,
@@ -130,16 +139,6 @@ std::span<const RunPtr> AboveDamage(std::span<const RunPtr> runs) {
           std::find_if(runs.begin(), runs.end(), [](const RunPtr& run) {
             return !run->KnownDamage().ok();
           })};
-}
-
-std::chrono::nanoseconds WriteDelay(size_t run_count, size_t batch_bytes) {
-  constexpr size_t kMaxExcess = 32;
-  // What a change costs a merge, whatever its size.
-  constexpr size_t kFixedCostBytes = 32;
-  const size_t excess = std::min(
-      std::max(run_count, kRunsBeforeDelay) - kRunsBeforeDelay, kMaxExcess);
-  return std::chrono::nanoseconds(excess * excess *
-                                  (batch_bytes + kFixedCostBytes));
 }
 
 }  // namespace coppice::engine

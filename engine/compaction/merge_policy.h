@@ -4,7 +4,6 @@
 #ifndef COPPICE_ENGINE_COMPACTION_MERGE_POLICY_H_
 #define COPPICE_ENGINE_COMPACTION_MERGE_POLICY_H_
 
-#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -16,6 +15,12 @@
 namespace coppice::engine {
 
 // All of these take runs newest first. A choice is neighbouring runs, or empty.
+
+// The merge that is due among the runs above `first_taken`, which may be null.
+// Unless writes are `calm`, it waits for several runs: a burst then has the
+// processors to itself, and is merged once where it would have been many times.
+std::span<const RunPtr> ChooseMerge(std::span<const RunPtr> runs,
+                                    const RunPtr& first_taken, bool calm);
 
 // Whether merging all the runs would win back enough space: because the young
 // ones have grown nearly as large as the oldest, or delete much of the store.
@@ -45,10 +50,6 @@ std::span<const RunPtr> WithUnfinishedMerges(std::span<const RunPtr> runs,
 // The runs above any that is known to be damaged. Merging that one would only
 // fail again.
 std::span<const RunPtr> AboveDamage(std::span<const RunPtr> runs);
-
-// How long to hold up a write when merging has fallen behind. It rises from
-// nothing as runs pile up, so writers slow to the pace that merging can keep.
-std::chrono::nanoseconds WriteDelay(size_t run_count, size_t batch_bytes);
 
 }  // namespace coppice::engine
 

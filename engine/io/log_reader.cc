@@ -22,23 +22,18 @@ absl::StatusOr<LogReader> LogReader::Open(const Folder& folder,
       format::CheckFileHeader(header, format::FileKind::kLog, id)));
 
   LogReader reader(std::move(scanner), log);
-  COPPICE_ASSIGN_OR_RETURN(const auto start,
-                           reader.scanner_.RecordAt(reader.offset_));
-  format::ByteReader in(start ? start->payload : "");
-  reader.first_sequence_ = in.Varint();
-  if (!start || start->kind != RecordKind::kStart || !in.finished()) {
-    return reader.Damage("damaged start record");
+  COPPICE_ASSIGN_OR_RETURN(const auto record, reader.ReadRecord());
+  if (!record) return reader;
+  reader.start_ = format::LogStart::Parse(record->payload);
+  if (record->kind != RecordKind::kStart || !reader.start_) {
+    return reader.Damage("malformed start record");
   }
-  reader.offset_ = std::max(reader.offset_ + start->stored_bytes, resume_at);
+  reader.offset_ = std::max(reader.offset_ + record->stored_bytes, resume_at);
   return reader;
 }
 
-absl::Status LogReader::ExpectToFollow(uint64_t sequence) const {
-  if (first_sequence_ == sequence + 1) return absl::OkStatus();
-  return Damage("writes are missing before the record");
-}
-
 absl::StatusOr<std::optional<format::Batch>> LogReader::Next() {
+  if (!start_) return std::nullopt;
   while (true) {  // Each round moves on in the file.
     COPPICE_ASSIGN_OR_RETURN(const auto record, ReadRecord());
     if (!record) return std::nullopt;
@@ -60,18 +55,22 @@ absl::StatusOr<std::optional<format::Record>> LogReader::ReadRecord() {
   if (log_.sealed() && offset_ == log_.sealed_bytes) return std::nullopt;
   COPPICE_ASSIGN_OR_RETURN(auto record, scanner_.RecordAt(offset_));
   if (record) return record;
-  if (!log_.sealed()) {
-    COPPICE_ASSIGN_OR_RETURN(
-        const std::optional<uint64_t> later_mark,
-        scanner_.FindRecord(offset_, format::kMaxRecordHeaderBytes,
-                            RecordKind::kSyncMark));
-    if (!later_mark) return std::nullopt;  // A torn tail, or the clean end.
-    // A live writer may have finished the record since it was first read.
-    scanner_.ForgetBuffer();
-    COPPICE_ASSIGN_OR_RETURN(record, scanner_.RecordAt(offset_));
-    if (record) return record;
-  }
+  COPPICE_ASSIGN_OR_RETURN(const bool synced, IsSyncedFurtherOn());
+  if (!synced) return std::nullopt;  // A torn tail, or the clean end.
+  // A live writer may have finished the record since it was first read.
+  scanner_.ForgetBuffer();
+  COPPICE_ASSIGN_OR_RETURN(record, scanner_.RecordAt(offset_));
+  if (record) return record;
   return Damage("a synced record is damaged or missing");
+}
+
+absl::StatusOr<bool> LogReader::IsSyncedFurtherOn() {
+  if (log_.sealed()) return true;
+  COPPICE_ASSIGN_OR_RETURN(
+      const std::optional<uint64_t> mark,
+      scanner_.FindRecord(offset_, format::kMaxRecordHeaderBytes,
+                          RecordKind::kSyncMark));
+  return mark.has_value();
 }
 
 absl::StatusOr<uint64_t> LogReader::DroppedBytes() {

@@ -17,17 +17,16 @@ namespace coppice::engine {
 // Reads a log's batches in order, and tells a torn tail from damage.
 class LogReader {
  public:
-  // Checks the header and the start record, which were synced before the
-  // manifest named the log. `resume_at` is zero or an earlier offset().
+  // Checks the header, which was synced before the manifest named the log, and
+  // reads the start record. `resume_at` is zero or an earlier offset().
   static absl::StatusOr<LogReader> Open(const Folder& folder, uint64_t store_id,
                                         format::LogListing log,
                                         uint64_t resume_at = 0);
 
-  uint64_t first_sequence() const { return first_sequence_; }
+  const format::LogListing& listing() const { return log_; }
+  // Nothing if the log had not started when it was opened. It then stays empty.
+  const std::optional<format::LogStart>& start() const { return start_; }
   uint64_t offset() const { return offset_; }
-
-  // DataLoss unless the log starts right after this write.
-  absl::Status ExpectToFollow(uint64_t sequence) const;
 
   // Nothing at the end. The batch lasts until the next call.
   absl::StatusOr<std::optional<format::Batch>> Next();
@@ -35,17 +34,21 @@ class LogReader {
   // After the end: the size of the torn tail that was dropped, if any.
   absl::StatusOr<uint64_t> DroppedBytes();
 
+  // Whether its seal or a mark shows that something past offset() was synced.
+  absl::StatusOr<bool> IsSyncedFurtherOn();
+  // Names the file and offset().
+  absl::Status Damage(const char* problem) const;
+
  private:
   LogReader(LogScanner scanner, format::LogListing log)
       : scanner_(std::move(scanner)), log_(log) {}
 
   // The record at offset_; nothing at the end of the log.
   absl::StatusOr<std::optional<format::Record>> ReadRecord();
-  absl::Status Damage(const char* problem) const;
 
   LogScanner scanner_;
   format::LogListing log_;
-  uint64_t first_sequence_ = 0;
+  std::optional<format::LogStart> start_;
   uint64_t offset_ = format::kFileHeaderBytes;
 };
 

@@ -9,7 +9,7 @@
 namespace coppice::engine {
 
 absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::Create(
-    const Folder& folder, format::FileId id, uint64_t first_sequence) {
+    const Folder& folder, format::FileId id) {
   const FileName name = {FileRole::kLog, id.number};
   COPPICE_ASSIGN_OR_RETURN(
       auto file,
@@ -19,13 +19,9 @@ absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::Create(
   format::AppendFileHeader(header, format::FileKind::kLog, id);
   COPPICE_RETURN_IF_ERROR(file->Append(header, {}));
 
-  auto log = absl::WrapUnique(new LogWriter(std::move(file), id.Salt()));
-  std::string start;
-  format::AppendVarint(start, first_sequence);
-  COPPICE_RETURN_IF_ERROR(log->AppendRecord(format::RecordKind::kStart, start));
-  COPPICE_RETURN_IF_ERROR(log->file_->Sync());
+  COPPICE_RETURN_IF_ERROR(file->Sync());
   std::move(on_failure).Cancel();
-  return log;
+  return absl::WrapUnique(new LogWriter(std::move(file), id));
 }
 
 absl::Status LogWriter::Append(std::string_view batch) {
@@ -39,16 +35,17 @@ absl::Status LogWriter::Append(std::string_view batch) {
 
 absl::Status LogWriter::Sync() {
   if (size_ == marked_size_) return absl::OkStatus();
-  COPPICE_RETURN_IF_ERROR(file_->Sync());
+  COPPICE_RETURN_IF_ERROR(Seal());
   // The data is safe by now, so a disk too full for the mark is no failure.
   AppendRecord(format::RecordKind::kSyncMark, {}).IgnoreError();
   marked_size_ = size_;
   return absl::OkStatus();
 }
 
-absl::StatusOr<uint64_t> LogWriter::Seal() {
+absl::Status LogWriter::Seal() {
   COPPICE_RETURN_IF_ERROR(file_->Sync());
-  return size_;
+  synced_bytes_ = size_;
+  return absl::OkStatus();
 }
 
 absl::Status LogWriter::AppendRecord(format::RecordKind kind,

@@ -17,27 +17,38 @@ namespace coppice::engine {
 // dropped after a failed sync.
 class LogWriter {
  public:
-  // Leaves an empty, synced log, or no file.
-  static absl::StatusOr<std::unique_ptr<LogWriter>> Create(
-      const Folder& folder, format::FileId id, uint64_t first_sequence);
+  // Leaves a synced log with no records, or no file.
+  static absl::StatusOr<std::unique_ptr<LogWriter>> Create(const Folder& folder,
+                                                           format::FileId id);
+
+  uint64_t number() const { return number_; }
+  // As of the last Sync() or Seal().
+  uint64_t synced_bytes() const { return synced_bytes_; }
+
+  // Comes first, and once.
+  absl::Status Start(const format::LogStart& start) {
+    return AppendRecord(format::RecordKind::kStart, start.Encode());
+  }
 
   absl::Status Append(std::string_view batch);
 
   // Syncs, and leaves a mark that lets recovery tell damage from a torn tail.
   absl::Status Sync();
 
-  // Syncs for the last time. Returns the length, for the manifest.
-  absl::StatusOr<uint64_t> Seal();
+  // Syncs and leaves no mark: the manifest is to record the length.
+  absl::Status Seal();
 
  private:
-  LogWriter(std::unique_ptr<WritableFile> file, uint64_t salt)
-      : file_(std::move(file)), salt_(salt) {}
+  LogWriter(std::unique_ptr<WritableFile> file, format::FileId id)
+      : file_(std::move(file)), number_(id.number), salt_(id.Salt()) {}
 
   absl::Status AppendRecord(format::RecordKind kind, std::string_view payload);
 
   std::unique_ptr<WritableFile> file_;
+  uint64_t number_;
   uint64_t salt_;
   uint64_t size_ = format::kFileHeaderBytes;
+  uint64_t synced_bytes_ = 0;
   uint64_t marked_size_ = 0;  // Where the last sync mark ends.
 };
 

@@ -163,6 +163,7 @@ absl::StatusOr<Contents> RebuildFromFiles(const std::vector<FileName>& present,
     if (name.role != FileRole::kLog) continue;
     COPPICE_ASSIGN_OR_RETURN(Salvaged log,
                              salvage.Log({.number = name.number}, sequence));
+    if (log.last_sequence < log.first_sequence) continue;  // It is empty.
     history.push_back({Origin::kFlush, log.first_sequence, log.last_sequence});
     sequence = std::max(sequence, log.last_sequence);
     pieces.emplace_back(name.number, std::move(log));
@@ -195,10 +196,8 @@ absl::StatusOr<Contents> RebuildFromFiles(const std::vector<FileName>& present,
     AddOldest(piece.second, "", contents.view.runs);
   notes.emplace_back(
       "the file list was rebuilt from the files present: a missing one would "
-      "go "
-      "unnoticed, and one that a merge had not finished with may revive "
-      "deleted "
-      "keys");
+      "go unnoticed, and one that a merge had not finished with may revive "
+      "deleted keys");
   return contents;
 }
 

@@ -5,32 +5,41 @@
 
 #include "engine/io/log_reader.h"
 #include "engine/recovery/follower.h"
+#include "engine/recovery/history_reader.h"
 #include "engine/recovery/replay.h"
 #include "format/status_macros.h"
 
 namespace coppice::engine {
 namespace {
 
-// `sequence` is that of the last write before the log, and then of the last in
-// it.
-absl::Status VerifyLog(const Folder& folder, uint64_t store_id,
-                       format::LogListing log,
-                       std::optional<uint64_t>& sequence,
-                       VerifyReport& report) {
-  const std::optional<uint64_t> before = std::exchange(sequence, std::nullopt);
-  COPPICE_ASSIGN_OR_RETURN(LogReader reader,
-                           LogReader::Open(folder, store_id, log));
-  if (before) COPPICE_RETURN_IF_ERROR(reader.ExpectToFollow(*before));
-  uint64_t last = reader.first_sequence() - 1;
+// Takes a LogReader or a HistoryReader.
+template <typename Batches>
+absl::Status ReadToEnd(absl::StatusOr<Batches>& batches) {
+  COPPICE_RETURN_IF_ERROR(batches.status());
   while (true) {
-    COPPICE_ASSIGN_OR_RETURN(const auto batch, reader.Next());
-    if (!batch) break;
-    last += batch->count;
+    COPPICE_ASSIGN_OR_RETURN(const auto batch, batches->Next());
+    if (!batch) return absl::OkStatus();
   }
-  sequence = last;
-  report.checked_bytes += reader.offset();
-  COPPICE_ASSIGN_OR_RETURN(report.dropped_log_bytes, reader.DroppedBytes());
-  return absl::OkStatus();
+}
+
+void VerifyLogs(const Folder& folder, const format::Manifest& manifest,
+                VerifyReport& report) {
+  report.logs = manifest.logs.size();
+  auto history = HistoryReader::Open(folder, manifest,
+                                     {.sequence = manifest.flushed_sequence});
+  const absl::Status whole = ReadToEnd(history);
+  if (whole.ok()) {
+    report.checked_bytes += history->read_bytes();
+    report.dropped_log_bytes = history->dropped_bytes();
+    return;
+  }
+  // That stopped at one file's problem. The others may have their own.
+  report.problems.push_back(whole);
+  for (const format::LogListing& log : manifest.logs) {
+    auto reader = LogReader::Open(folder, manifest.store_id, log);
+    const absl::Status alone = ReadToEnd(reader);
+    if (!alone.ok() && alone != whole) report.problems.push_back(alone);
+  }
 }
 
 // The quick part, after which a writer can no longer take files away: it maps
@@ -53,11 +62,7 @@ absl::Status OpenFiles(const Folder& folder, const format::Manifest& manifest,
   }
   if (report.problems.empty())
     note(OpenRuns(folder, manifest, segments).status());
-  std::optional<uint64_t> sequence = manifest.flushed_sequence;
-  for (const format::LogListing& log : manifest.logs) {
-    ++report.logs;
-    note(VerifyLog(folder, manifest.store_id, log, sequence, report));
-  }
+  VerifyLogs(folder, manifest, report);
   return report.problems.empty() ? absl::OkStatus() : report.problems.front();
 }
 

@@ -2,7 +2,6 @@
 
 #include <utility>
 
-#include "engine/io/log_reader.h"
 #include "format/status_macros.h"
 
 namespace coppice::engine {
@@ -38,34 +37,21 @@ Replay::Replay(std::shared_ptr<ArenaPool> pool, size_t memtable_bytes,
                uint64_t flushed_sequence)
     : pool_(std::move(pool)),
       memtable_bytes_(memtable_bytes),
-      memtables_{std::make_shared<Memtable>(pool_, memtable_bytes,
-                                            flushed_sequence)} {}
+      memtables_{
+          std::make_shared<Memtable>(pool_, memtable_bytes, flushed_sequence)},
+      position_{.sequence = flushed_sequence} {}
 
 absl::Status Replay::CatchUp(const Folder& folder,
                              const format::Manifest& manifest, OnFull on_full) {
-  // All are opened first, before a writer elsewhere can flush and remove them.
-  std::vector<LogReader> readers;
-  for (const format::LogListing& log : manifest.logs) {
-    COPPICE_ASSIGN_OR_RETURN(
-        LogReader reader,
-        LogReader::Open(folder, manifest.store_id, log, offsets_[log.number]));
-    readers.push_back(std::move(reader));
+  COPPICE_ASSIGN_OR_RETURN(HistoryReader history,
+                           HistoryReader::Open(folder, manifest, position_));
+  while (true) {
+    COPPICE_ASSIGN_OR_RETURN(const auto batch, history.Next());
+    if (batch) COPPICE_RETURN_IF_ERROR(Apply(*batch, on_full));
+    position_ = history.position();
+    if (!batch) break;
   }
-  for (size_t i = 0; i < readers.size(); ++i) {
-    LogReader reader = std::move(readers[i]);
-    uint64_t& offset = offsets_[manifest.logs[i].number];
-    if (offset == 0) {
-      COPPICE_RETURN_IF_ERROR(
-          reader.ExpectToFollow(memtables_.front()->last_sequence()));
-    }
-    while (true) {
-      COPPICE_ASSIGN_OR_RETURN(const auto batch, reader.Next());
-      if (batch) COPPICE_RETURN_IF_ERROR(Apply(*batch, on_full));
-      offset = reader.offset();
-      if (!batch) break;
-    }
-    COPPICE_ASSIGN_OR_RETURN(dropped_bytes_, reader.DroppedBytes());
-  }
+  dropped_bytes_ = history.dropped_bytes();
   return absl::OkStatus();
 }
 

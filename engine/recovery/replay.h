@@ -14,6 +14,7 @@
 #include "engine/io/folder.h"
 #include "engine/memtable/memtable.h"
 #include "engine/read/run.h"
+#include "engine/recovery/history_reader.h"
 #include "format/manifest.h"
 
 namespace coppice::engine {
@@ -51,7 +52,7 @@ class Replay {
   std::shared_ptr<ArenaPool> pool_;
   size_t memtable_bytes_;
   std::vector<std::shared_ptr<Memtable>> memtables_;
-  std::map<uint64_t, uint64_t> offsets_;  // By log number.
+  HistoryReader::Position position_;
   uint64_t dropped_bytes_ = 0;
 };
 

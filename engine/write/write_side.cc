@@ -34,10 +34,11 @@ WriteSide::WriteSide(Recovered recovered, const Settings& settings,
       segment_writer(*files, settings),
       catalog(*files, current_view, std::move(recovered.contents),
               recovered.manifest),
+      logs(*files, catalog),
       compactor(catalog, segment_writer, settings, closing,
                 [this] { return FlushForMerge(); }),
-      flusher(catalog, segment_writer, compactor.task()),
-      writer(*files, catalog, flusher, compactor, settings, pool) {}
+      flusher(catalog, logs, segment_writer, compactor.task()),
+      writer(catalog, logs, flusher, compactor, settings, pool) {}
 
 WriteSide::~WriteSide() { compactor.task().Stop(); }  // It uses the writer.
 

@@ -9,11 +9,12 @@
 #include "absl/status/statusor.h"
 #include "engine/catalog.h"
 #include "engine/compaction/compactor.h"
-#include "engine/compaction/flusher.h"
 #include "engine/compaction/segment_writer.h"
 #include "engine/io/store_files.h"
 #include "engine/recovery/recovery.h"
 #include "engine/settings.h"
+#include "engine/write/flusher.h"
+#include "engine/write/log_chain.h"
 #include "engine/write/writer.h"
 
 namespace coppice::engine {
@@ -43,6 +44,7 @@ struct WriteSide {
   std::atomic<bool> closing = false;
   SegmentWriter segment_writer;
   Catalog catalog;
+  LogChain logs;
   Compactor compactor;
   Flusher flusher;
   Writer writer;

@@ -1,11 +1,8 @@
 #include "engine/write/writer.h"
 
-#include <algorithm>
-#include <thread>
 #include <utility>
 #include <vector>
 
-#include "engine/compaction/merge_policy.h"
 #include "format/limits.h"
 #include "format/status_macros.h"
 
@@ -25,19 +22,17 @@ bool AreWorthKeeping(const std::vector<format::LogListing>& logs) {
 
 }  // namespace
 
-Writer::Writer(StoreFiles& files, Catalog& catalog, Flusher& flusher,
+Writer::Writer(Catalog& catalog, LogChain& logs, Flusher& flusher,
                Compactor& compactor, const Settings& settings,
                std::shared_ptr<ArenaPool> pool)
-    : files_(files),
-      catalog_(catalog),
+    : catalog_(catalog),
       flusher_(flusher),
       compactor_(compactor),
       settings_(settings),
-      pool_(std::move(pool)) {
-  const Contents contents = catalog.contents();
-  memtable_ = contents.view.memtables.front();
-  log_in_doubt_ = !contents.logs.empty() && !contents.logs.back().sealed();
-}
+      pool_(std::move(pool)),
+      memtable_(catalog.contents().view.memtables.front()),
+      logs_(logs),
+      pacer_(settings.memtable_bytes) {}
 
 absl::Status Writer::Write(const format::Batch& batch, bool sync) {
   if (batch.count == 0 && sync) return Sync();
@@ -95,8 +90,7 @@ absl::Status Writer::Sync() {
   const MutexLock lock(mutex_);
   COPPICE_RETURN_IF_ERROR(CheckOpen());
   COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
-  if (log_in_doubt_) return FlushLocked();
-  return log_ == nullptr ? absl::OkStatus() : SyncLog();
+  return logs_.in_doubt() ? FlushLocked() : logs_.Sync();
 }
 
 absl::Status Writer::Flush(Effort effort) {
@@ -117,15 +111,14 @@ absl::Status Writer::Close() {
 }
 
 absl::Status Writer::CloseLocked() {
-  const bool wrote = log_ != nullptr;
-  EndLog();
-  if (log_in_doubt_) return FlushLocked();
+  const bool outdated = logs_.Seal();
+  if (logs_.in_doubt()) return FlushLocked();
   COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
   // Everything is durable by now. The rest only serves the next open, so a
   // disk too full for it is no failure.
   const bool flushed =
       !AreWorthKeeping(catalog_.contents().logs) && FlushLocked().ok();
-  if (wrote && !flushed) {
+  if (outdated && !flushed) {
     catalog_.Commit([](Contents& /*with the log sealed*/) {}).IgnoreError();
   }
   return absl::OkStatus();
@@ -137,8 +130,8 @@ absl::Status Writer::CheckOpen() const {
 
 absl::Status Writer::WriteLocked(const format::Batch& batch, bool sync) {
   COPPICE_RETURN_IF_ERROR(Prepare(batch.bytes.size(), batch.count));
-  COPPICE_RETURN_IF_ERROR(log_->Append(batch.bytes));
-  if (sync) COPPICE_RETURN_IF_ERROR(SyncLog());
+  COPPICE_RETURN_IF_ERROR(logs_.Append(batch.bytes));
+  if (sync) COPPICE_RETURN_IF_ERROR(logs_.Sync());
   Apply(batch);
   return absl::OkStatus();
 }
@@ -153,9 +146,9 @@ void Writer::WriteSynced(std::span<PendingWrite* const> group) {
   absl::Status shared = Prepare(bytes, operations);
   if (shared.ok()) {
     for (PendingWrite* write : group) {
-      write->status = log_->Append(write->batch.bytes);
+      write->status = logs_.Append(write->batch.bytes);
     }
-    shared = SyncLog();
+    shared = logs_.Sync();
   }
   for (PendingWrite* write : group) {
     write->status.Update(shared);
@@ -169,81 +162,50 @@ void Writer::Apply(const format::Batch& batch) {
 
 absl::Status Writer::Prepare(size_t bytes, size_t operations) {
   COPPICE_RETURN_IF_ERROR(CheckOpen());
-  Throttle(bytes);
+  pacer_.KeepPaceWithMerges(catalog_.run_count(), bytes);
   if (!memtable_->HasRoomFor(bytes, operations)) {
     COPPICE_RETURN_IF_ERROR(Freeze(operations));
+    if (settings_.flush_when_frozen) flusher_.task().Wake();
+  } else if (pacer_.PassesMilestone(memtable_->memory_bytes())) {
+    LookAhead();
+  }
+  if (logs_.has_current()) return absl::OkStatus();
+  if (logs_.in_doubt()) COPPICE_RETURN_IF_ERROR(FlushLocked(operations));
+  return logs_.Start(memtable_->last_sequence() + 1);
+}
+
+void Writer::LookAhead() {
+  if (logs_.RequestSpare()) {
     flusher_.task().Wake();
+  } else if (settings_.background_threads && flusher_.task().busy()) {
+    Pacer::Pause();
   }
-  if (log_ != nullptr) return absl::OkStatus();
-  if (log_in_doubt_) COPPICE_RETURN_IF_ERROR(FlushLocked(operations));
-  return StartLog();
-}
-
-void Writer::Throttle(size_t bytes) {
-  // Shorter sleeps would mostly be overhead.
-  constexpr std::chrono::milliseconds kShortestSleep(1);
-  // Other writers and Close() wait meanwhile.
-  constexpr std::chrono::nanoseconds kLongestSleep =
-      std::chrono::milliseconds(250);
-  owed_delay_ += WriteDelay(catalog_.run_count(), bytes);
-  if (owed_delay_ >= kShortestSleep) {
-    std::this_thread::sleep_for(
-        std::min(std::exchange(owed_delay_, {}), kLongestSleep));
-  }
-}
-
-absl::Status Writer::StartLog() {
-  const format::FileId id = files_.NewId();
-  COPPICE_ASSIGN_OR_RETURN(
-      auto log,
-      LogWriter::Create(files_.folder(), id, memtable_->last_sequence() + 1));
-  COPPICE_RETURN_IF_ERROR(catalog_.Commit([&id](Contents& contents) {
-    contents.logs.push_back({.number = id.number});
-  }));
-  log_ = std::move(log);
-  return absl::OkStatus();
-}
-
-absl::Status Writer::SyncLog() {
-  absl::Status synced = log_->Sync();
-  if (!synced.ok()) {
-    log_.reset();
-    log_in_doubt_ = true;
-  }
-  return synced;
-}
-
-void Writer::EndLog() {
-  if (log_ == nullptr) return;
-  const absl::StatusOr<uint64_t> size = log_->Seal();
-  log_.reset();
-  log_in_doubt_ = !size.ok();
-  if (log_in_doubt_) return;
-  catalog_.Update([&size](Contents& contents) {
-    contents.logs.back().sealed_bytes = *size;
-  });
 }
 
 absl::Status Writer::Freeze(size_t expected_keys) {
   // There is memory for one frozen memtable.
   COPPICE_RETURN_IF_ERROR(flusher_.FlushFrozen(Effort::kHasty));
-  EndLog();
+  logs_.Retire();
   std::shared_ptr<Memtable> fresh =
       NewMemtable(memtable_->last_sequence(), expected_keys);
-  catalog_.Update([&fresh](Contents& contents) {
-    auto& memtables = contents.view.memtables;
-    if (contents.logs.empty()) memtables.clear();  // It has nothing to flush.
-    memtables.insert(memtables.begin(), fresh);
-    contents.frozen_logs = contents.logs.size();
-  });
+  catalog_.Update(
+      [&fresh, last_log = logs_.last_started()](Contents& contents) {
+        auto& memtables = contents.view.memtables;
+        if (contents.logs.empty() || contents.logs.front().number > last_log) {
+          memtables.clear();  // There is nothing to flush.
+        }
+        memtables.insert(memtables.begin(), fresh);
+        contents.last_frozen_log = last_log;
+      });
   memtable_ = std::move(fresh);
+  pacer_.StartMemtable();
   return absl::OkStatus();
 }
 
 absl::Status Writer::FlushLocked(size_t expected_keys) {
   COPPICE_RETURN_IF_ERROR(Freeze(expected_keys));
   COPPICE_RETURN_IF_ERROR(flusher_.FlushFrozen(Effort::kQuick));
-  log_in_doubt_ = false;
+  logs_.EndDoubt();
   return absl::OkStatus();
 }
 

@@ -1,7 +1,6 @@
 #ifndef COPPICE_ENGINE_WRITE_WRITER_H_
 #define COPPICE_ENGINE_WRITE_WRITER_H_
 
-#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -14,25 +13,21 @@
 #include "absl/status/statusor.h"
 #include "engine/catalog.h"
 #include "engine/compaction/compactor.h"
-#include "engine/compaction/flusher.h"
-#include "engine/io/log_writer.h"
 #include "engine/memtable/memtable.h"
 #include "engine/mutex.h"
 #include "engine/settings.h"
+#include "engine/write/flusher.h"
+#include "engine/write/log_chain.h"
+#include "engine/write/pacer.h"
 #include "engine/write/sync_queue.h"
 #include "format/operation.h"
 
 namespace coppice::engine {
 
 // Puts writes in order: into the log, then into the memtable. Thread-safe.
-//
-// One rule keeps what survives a crash a prefix of the history: a log starts
-// only when every earlier one is sealed or flushed. A log that failed to sync,
-// or that a crash left open, cannot be sealed, since a part of it may never
-// reach the disk. So it is flushed before anything more is acknowledged.
 class Writer {
  public:
-  Writer(StoreFiles& files, Catalog& catalog, Flusher& flusher,
+  Writer(Catalog& catalog, LogChain& logs, Flusher& flusher,
          Compactor& compactor, const Settings& settings,
          std::shared_ptr<ArenaPool> pool);
 
@@ -71,13 +66,8 @@ class Writer {
   // Leaves an open log, and a memtable with room for this much.
   absl::Status Prepare(size_t bytes, size_t operations)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void Throttle(size_t bytes) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-
-  absl::Status StartLog() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::Status SyncLog() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  // Ends the open log, if any. If it cannot be sealed, it is left in doubt.
-  void EndLog() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-
+  // Has the next log made, and pauses while the background work is behind.
+  void LookAhead() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Hands the memtable over for flushing, and starts another.
   absl::Status Freeze(size_t expected_keys)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -87,7 +77,6 @@ class Writer {
   std::shared_ptr<Memtable> NewMemtable(uint64_t base_sequence,
                                         size_t expected_keys) const;
 
-  StoreFiles& files_;
   Catalog& catalog_;
   Flusher& flusher_;
   Compactor& compactor_;
@@ -98,12 +87,9 @@ class Writer {
   Mutex mutex_;
   // Null once it is closed.
   std::shared_ptr<Memtable> memtable_ ABSL_GUARDED_BY(mutex_);
-  // Null until a write needs one.
-  std::unique_ptr<LogWriter> log_ ABSL_GUARDED_BY(mutex_);
-  // The newest log is neither open nor sealed, nor known to be flushed.
-  bool log_in_doubt_ ABSL_GUARDED_BY(mutex_) = false;
+  LogChain& logs_ ABSL_GUARDED_BY(mutex_);
+  Pacer pacer_ ABSL_GUARDED_BY(mutex_);
   format::SingleBatch single_ ABSL_GUARDED_BY(mutex_);
-  std::chrono::nanoseconds owed_delay_ ABSL_GUARDED_BY(mutex_) = {};
 };
 
 }  // namespace coppice::engine

@@ -90,7 +90,8 @@ TEST(Manifest, RoundTripsAndNoticesAnyChangeOrCut) {
 
 TEST(Manifest, InconsistentListsAreRefused) {
   for (const Manifest& manifest :
-       {Manifest{.next_file_number = 9, .logs = {{1, 0}, {2, 0}}},
+       {Manifest{.next_file_number = 9, .logs = {{1, 0}, {2, 77}}},
+        Manifest{.next_file_number = 9, .logs = {{2, 77}, {1, 0}}},
         Manifest{.next_file_number = 9, .runs = {{"", {1}}, {"", {1}}}},
         Manifest{.next_file_number = 9, .runs = {{"", {9}}}},
         Manifest{.next_file_number = 9, .runs = {{"", {}}}}}) {

@@ -35,7 +35,10 @@ void RunTrial(const Trial& trial, const std::vector<std::string>& workloads) {
   }
   if (wants("search")) MeasureSearches(trial);
   if (wants("ycsb")) MeasureYcsb(trial);
-  if (wants("scale")) MeasureScale(trial);
+  if (wants("sustained") || wants("churn")) MeasureSustainedPuts(trial);
+  // These are Coppice's own promises.
+  if (wants("churn") && trial.engine_name == "coppice") MeasureChurn(trial);
+  if (wants("heap") && trial.engine_name == "coppice") MeasureHeap(trial);
   std::filesystem::remove_all(trial.folder);
 }
 
@@ -53,7 +56,8 @@ int Main(int argc, char** argv) {
                  "Also random-1m, random-10m, incompressible and repetitive");
   app.add_option("--engines", choices.engines);
   app.add_option("--workloads", choices.workloads)
-      ->check(CLI::IsMember({"puts", "compacted", "search", "ycsb", "scale"}));
+      ->check(CLI::IsMember({"puts", "compacted", "search", "ycsb", "sustained",
+                             "churn", "heap"}));
   app.add_option("--repeats", choices.repeats)->check(CLI::PositiveNumber);
   CLI11_PARSE(app, argc, argv);
 

@@ -52,6 +52,52 @@ double PeakHeapMebibytes(Work work) {
   return peak - before;
 }
 
+// Leaves the store compacted.
+void MeasureOverwrites(const Trial& trial) {
+  std::unique_ptr<Engine> engine = trial.Reopen();
+  for (size_t round = 1; round <= 5; ++round) {
+    WriteInBatches(trial, *engine, round);
+  }
+  engine->Settle();
+  const auto settled = static_cast<double>(trial.DiskBytes());
+  engine->Compact();
+  engine.reset();
+  trial.Add("After 5 overwrites, times compacted size",
+            settled / static_cast<double>(trial.DiskBytes()));
+  const std::filesystem::directory_iterator files(trial.folder);
+  trial.Add("Segments after compaction, files",
+            static_cast<double>(std::distance(begin(files), end(files)) - 1));
+  trial.Add("Open, ms", 1e3 * Seconds([&] { engine = trial.Reopen(); }));
+}
+
+void MeasureDeletes(const Trial& trial) {
+  const auto full = static_cast<double>(trial.DiskBytes());
+  const std::unique_ptr<Engine> engine = trial.Reopen();
+  MeasureSeeks(trial, *engine, ", before deletes");
+  for (size_t i = trial.data.size() / 10; i < trial.data.size(); ++i) {
+    engine->Delete(trial.data[i].key);
+  }
+  engine->Settle();
+  trial.Add("After deleting 90%, times former size",
+            static_cast<double>(trial.DiskBytes()) / full);
+  MeasureSeeks(trial, *engine, ", after deletes");
+}
+
+void MeasureHeapWithin(const Trial& trial, size_t budget_mebibytes) {
+  std::filesystem::remove_all(trial.folder);
+  trial.Add(
+      "Peak heap with a budget of " + std::to_string(budget_mebibytes) +
+          ", MiB",
+      PeakHeapMebibytes([&] {
+        const auto engine = OpenCoppice(trial.folder, budget_mebibytes << 20);
+        WriteInBatches(trial, *engine);
+        engine->Scan("", [](auto /*key*/, auto /*value*/) { return true; });
+        engine->Compact();
+      }));
+}
+
+}  // namespace
+
 void MeasureSustainedPuts(const Trial& trial) {
   const Dataset& data = trial.data;
   std::vector<float> latencies(data.size());
@@ -74,56 +120,14 @@ void MeasureSustainedPuts(const Trial& trial) {
                 static_cast<double>(data.raw_bytes()));
 }
 
-// Leaves the store compacted.
-void MeasureOverwrites(const Trial& trial) {
-  std::unique_ptr<Engine> engine = trial.Reopen();
-  for (size_t round = 1; round <= 5; ++round) {
-    WriteInBatches(trial, *engine, round);
-  }
-  engine->Settle();
-  const auto settled = static_cast<double>(trial.DiskBytes());
-  engine->Compact();
-  engine.reset();
-  trial.Add("After 5 overwrites, times compacted size",
-            settled / static_cast<double>(trial.DiskBytes()));
-  trial.Add("Open, ms", 1e3 * Seconds([&] { engine = trial.Reopen(); }));
-}
-
-void MeasureDeletes(const Trial& trial) {
-  const auto full = static_cast<double>(trial.DiskBytes());
-  const std::unique_ptr<Engine> engine = trial.Reopen();
-  MeasureSeeks(trial, *engine, ", before deletes");
-  for (size_t i = trial.data.size() / 10; i < trial.data.size(); ++i) {
-    engine->Delete(trial.data[i].key);
-  }
-  engine->Settle();
-  trial.Add("After deleting 90%, times former size",
-            static_cast<double>(trial.DiskBytes()) / full);
-  MeasureSeeks(trial, *engine, ", after deletes");
-}
-
-void MeasureHeap(const Trial& trial, size_t budget_mebibytes) {
-  std::filesystem::remove_all(trial.folder);
-  trial.Add(
-      "Peak heap with a budget of " + std::to_string(budget_mebibytes) +
-          ", MiB",
-      PeakHeapMebibytes([&] {
-        const auto engine = OpenCoppice(trial.folder, budget_mebibytes << 20);
-        WriteInBatches(trial, *engine);
-        engine->Scan("", [](auto /*key*/, auto /*value*/) { return true; });
-        engine->Compact();
-      }));
-}
-
-}  // namespace
-
-void MeasureScale(const Trial& trial) {
-  MeasureSustainedPuts(trial);
-  if (trial.engine_name != "coppice") return;  // The rest are its own promises.
+void MeasureChurn(const Trial& trial) {
   MeasureOverwrites(trial);
   MeasureDeletes(trial);
-  MeasureHeap(trial, 128);
-  MeasureHeap(trial, 16);
+}
+
+void MeasureHeap(const Trial& trial) {
+  MeasureHeapWithin(trial, 128);
+  MeasureHeapWithin(trial, 16);
 }
 
 }  // namespace coppice::bench

@@ -58,8 +58,12 @@ void MeasureCompacted(const Trial& trial);
 void MeasureSearches(const Trial& trial);
 void MeasureYcsb(const Trial& trial);
 
-// Sustained writes, latency, memory, and space after overwrites and deletes.
-void MeasureScale(const Trial& trial);
+// Single puts with all the compaction that they cause, and their latency.
+void MeasureSustainedPuts(const Trial& trial);
+// Space after overwrites and deletes, in the store that the above leaves.
+void MeasureChurn(const Trial& trial);
+// Coppice's peak heap, within a large budget and a small one.
+void MeasureHeap(const Trial& trial);
 
 // Parts of the above. `state` goes into the measures' names.
 void MeasureSeeks(const Trial& trial, Engine& engine, const std::string& state);

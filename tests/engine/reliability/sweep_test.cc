@@ -64,6 +64,7 @@ class Workload {
     settings_.memtable_bytes = 2500;
     settings_.segment_raw_bytes = 700;
     settings_.load_table_bytes = 1200;
+    settings_.flush_when_frozen = seed % 2 == 0;
   }
 
   const Promise& promise() const { return promise_; }
@@ -290,8 +291,8 @@ TEST(Sweep, EveryCallFailsInTurn) {
       const auto [fault, count] = kFaults[(call + seed) % std::size(kFaults)];
       SCOPED_TRACE("call " + std::to_string(call));
       bool reached = false;
-      ASSERT_NO_THROW(reached =
-                          FailCall(seed / 7, call, fault, count, examiner));
+      ASSERT_NO_THROW(reached = FailCall(seed / 14 * 2 + seed % 2, call, fault,
+                                         count, examiner));
       ASSERT_EQ(examiner.failure(), "");
       if (!reached) break;
     }

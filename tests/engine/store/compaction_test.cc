@@ -2,6 +2,7 @@
 #include "engine/compaction/memtable_input.h"
 #include "engine/compaction/merge_policy.h"
 #include "engine/compaction/segment_writer.h"
+#include "engine/write/pacer.h"
 #include "tests/support/model_workload.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
@@ -230,12 +231,28 @@ TEST(MergePolicy, AnAbandonedMergesOutputJoinsItsRemainders) {
   EXPECT_EQ(widened(2), 4);
 }
 
-TEST(MergePolicy, WritersSlowDownGradually) {
-  EXPECT_EQ(engine::WriteDelay(10, 100).count(), 0);
-  for (size_t runs = 17; runs < 40; ++runs) {
-    EXPECT_GT(engine::WriteDelay(runs, 100), engine::WriteDelay(runs - 1, 100));
+TEST(Pacer, MilestonesStartHalfWayAndCrowdTowardsTheEnd) {
+  engine::Pacer pacer(1 << 20);
+  std::vector<size_t> passed;
+  for (size_t used = 0; used < 1 << 20; used += 64) {
+    if (pacer.PassesMilestone(used)) passed.push_back(used);
   }
-  EXPECT_LT(engine::WriteDelay(1000, 100), std::chrono::milliseconds(1));
+  ASSERT_GT(passed.size(), 100);
+  EXPECT_LT(passed.size(), 300);
+  EXPECT_EQ(passed[0], 1 << 19);
+  EXPECT_EQ(passed[1], 3 << 18);
+  EXPECT_GT(passed[2] - passed[1], 10 * (passed[100] - passed[99]));
+  pacer.StartMemtable();
+  EXPECT_TRUE(pacer.PassesMilestone(1 << 19));
+}
+
+TEST(Pacer, WritersSlowDownGradually) {
+  EXPECT_EQ(engine::Pacer::MergeDelay(10, 100).count(), 0);
+  for (size_t runs = 17; runs < 40; ++runs) {
+    EXPECT_GT(engine::Pacer::MergeDelay(runs, 100),
+              engine::Pacer::MergeDelay(runs - 1, 100));
+  }
+  EXPECT_LT(engine::Pacer::MergeDelay(1000, 100), std::chrono::milliseconds(1));
 }
 
 }  // namespace

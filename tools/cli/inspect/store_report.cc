@@ -29,7 +29,8 @@ absl::Status ListFiles(const engine::Folder& folder,
     if (!is_open(reader.status())) continue;
     logs.push_back(
         {{"file", FileName{FileRole::kLog, log.number}.ToString()},
-         {"first_sequence", reader->first_sequence()},
+         {"first_sequence",
+          reader->start() ? Report(reader->start()->first_sequence) : Report()},
          {"sealed_bytes", log.sealed() ? Report(log.sealed_bytes) : Report()}});
   }
   Report runs = Report::array();

@@ -1,5 +1,5 @@
-#ifndef COPPICE_ENGINE_COMPACTION_FLUSHER_H_
-#define COPPICE_ENGINE_COMPACTION_FLUSHER_H_
+#ifndef COPPICE_ENGINE_WRITE_FLUSHER_H_
+#define COPPICE_ENGINE_WRITE_FLUSHER_H_
 
 #include "absl/base/thread_annotations.h"
 #include "absl/status/status.h"
@@ -7,18 +7,19 @@
 #include "engine/compaction/background_task.h"
 #include "engine/compaction/segment_writer.h"
 #include "engine/mutex.h"
+#include "engine/write/log_chain.h"
 
 namespace coppice::engine {
 
-// Turns the frozen memtable into the newest run, and drops its logs.
-// Thread-safe.
+// Turns the frozen memtable into the newest run, and drops its logs. Its task
+// also makes the spare log. Thread-safe.
 class Flusher {
  public:
   // Wakes `merges` after each flush.
-  Flusher(Catalog& catalog, const SegmentWriter& writer,
+  Flusher(Catalog& catalog, LogChain& logs, const SegmentWriter& writer,
           BackgroundTask& merges);
 
-  // Wake it when a memtable is frozen.
+  // Wake it when a memtable is frozen, or a spare log is requested.
   BackgroundTask& task() { return task_; }
 
   // Returns once no memtable is frozen. If the background task failed, this
@@ -28,6 +29,7 @@ class Flusher {
 
  private:
   Catalog& catalog_;
+  LogChain& logs_;
   const SegmentWriter& writer_;
   BackgroundTask& merges_;
   Mutex mutex_;          // Held for the whole of a flush.
@@ -36,4 +38,4 @@ class Flusher {
 
 }  // namespace coppice::engine
 
-#endif  // COPPICE_ENGINE_COMPACTION_FLUSHER_H_
+#endif  // COPPICE_ENGINE_WRITE_FLUSHER_H_

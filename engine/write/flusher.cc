@@ -1,4 +1,4 @@
-#include "engine/compaction/flusher.h"
+#include "engine/write/flusher.h"
 
 #include <memory>
 
@@ -6,13 +6,15 @@
 
 namespace coppice::engine {
 
-Flusher::Flusher(Catalog& catalog, const SegmentWriter& writer,
+Flusher::Flusher(Catalog& catalog, LogChain& logs, const SegmentWriter& writer,
                  BackgroundTask& merges)
     : catalog_(catalog),
+      logs_(logs),
       writer_(writer),
       merges_(merges),
       task_([this](bool /*calm*/) -> absl::StatusOr<BackgroundTask::Next> {
         COPPICE_RETURN_IF_ERROR(FlushFrozen(Effort::kHasty));
+        logs_.MakeSpareIfRequested();
         return BackgroundTask::Next::kNothing;
       }) {}
 
@@ -34,12 +36,12 @@ absl::Status Flusher::FlushFrozen(Effort effort) {
     if (run != nullptr) {
       contents.view.runs.insert(contents.view.runs.begin(), run);
     }
-    contents.logs.erase(
-        contents.logs.begin(),
-        contents.logs.begin() + static_cast<ptrdiff_t>(contents.frozen_logs));
-    contents.frozen_logs = 0;
+    std::erase_if(contents.logs, [&](const format::LogListing& log) {
+      return log.number <= contents.last_frozen_log;
+    });
     contents.flushed_sequence = frozen->last_sequence();
   }));
+  logs_.DropRetired();
   merges_.Wake();
   return absl::OkStatus();
 }

@@ -1,0 +1,101 @@
+#include "engine/write/log_chain.h"
+
+#include <utility>
+#include <vector>
+
+#include "format/status_macros.h"
+
+namespace coppice::engine {
+
+LogChain::LogChain(StoreFiles& files, Catalog& catalog)
+    : files_(files), catalog_(catalog) {
+  const std::vector<format::LogListing> logs = catalog.contents().logs;
+  if (logs.empty()) return;
+  in_doubt_ = !logs.back().sealed();
+  last_started_ = logs.back().number;
+}
+
+absl::Status LogChain::Start(uint64_t first_sequence) {
+  // A manifest that holds a failed load would disagree with this sequence.
+  COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
+  {
+    const MutexLock lock(spare_mutex_);
+    COPPICE_RETURN_IF_ERROR(MakeSpare());
+    current_ = std::move(spare_);
+    spare_requested_ = false;
+  }
+  last_started_ = current_->number();
+  started_any_ = true;
+  return DoubtUnlessOk(
+      current_->Start({first_sequence, retired_synced_bytes_}));
+}
+
+absl::Status LogChain::Sync() {
+  COPPICE_RETURN_IF_ERROR(SealRetired());
+  return has_current() ? DoubtUnlessOk(current_->Sync()) : absl::OkStatus();
+}
+
+void LogChain::Retire() {
+  if (!has_current()) return;
+  retired_synced_bytes_ = current_->synced_bytes();
+  SwapRetired(std::move(current_));
+}
+
+bool LogChain::Seal() {
+  if (!in_doubt_ && SealRetired().ok()) {
+    Retire();
+    SealRetired().IgnoreError();
+  }
+  const MutexLock lock(spare_mutex_);
+  if (std::exchange(spare_, nullptr) != nullptr) {
+    catalog_.Update([](Contents& contents) { contents.logs.pop_back(); });
+  }
+  return started_any_;
+}
+
+void LogChain::MakeSpareIfRequested() {
+  if (!spare_requested_) return;
+  const MutexLock lock(spare_mutex_);
+  if (spare_requested_) MakeSpare().IgnoreError();
+}
+
+absl::Status LogChain::MakeSpare() {
+  if (spare_ != nullptr) return absl::OkStatus();
+  COPPICE_ASSIGN_OR_RETURN(LogPtr log,
+                           LogWriter::Create(files_.folder(), files_.NewId()));
+  COPPICE_RETURN_IF_ERROR(catalog_.Commit([&log](Contents& contents) {
+    contents.logs.push_back({.number = log->number()});
+  }));
+  spare_ = std::move(log);
+  return absl::OkStatus();
+}
+
+LogChain::LogPtr LogChain::SwapRetired(LogPtr log) {
+  const MutexLock lock(retired_mutex_);
+  return std::exchange(retired_, std::move(log));
+}
+
+absl::Status LogChain::SealRetired() {
+  const LogPtr log = SwapRetired(nullptr);
+  if (log == nullptr) return absl::OkStatus();
+  COPPICE_RETURN_IF_ERROR(DoubtUnlessOk(log->Seal()));
+  retired_synced_bytes_ = log->synced_bytes();
+  catalog_.Update([&log](Contents& contents) {
+    for (format::LogListing& listed : contents.logs) {  // Unless just flushed.
+      if (listed.number == log->number()) {
+        listed.sealed_bytes = log->synced_bytes();
+      }
+    }
+  });
+  return absl::OkStatus();
+}
+
+absl::Status LogChain::DoubtUnlessOk(absl::Status status) {
+  if (!status.ok()) {
+    current_.reset();
+    in_doubt_ = true;
+  }
+  return status;
+}
+
+}  // namespace coppice::engine
