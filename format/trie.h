@@ -1,5 +1,5 @@
 // A segment's index: a path-compressed trie over the separators of its blocks,
-// with each block's offset and the count of keys before it.
+// with each block's offset and the count of puts before it.
 
 #ifndef COPPICE_FORMAT_TRIE_H_
 #define COPPICE_FORMAT_TRIE_H_

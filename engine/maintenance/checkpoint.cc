@@ -57,6 +57,7 @@ absl::Status WriteCheckpoint(const Moment& moment, const Folder& source,
   COPPICE_RETURN_IF_ERROR(target.Create());
   COPPICE_ASSIGN_OR_RETURN(const auto lock,
                            target.file_system().Lock(target.path()));
+  // Again under the lock: another process may have filled it meanwhile.
   COPPICE_RETURN_IF_ERROR(ExpectEmpty(target));
   absl::Status populated = Populate(moment, source, target, settings);
   if (!populated.ok()) RemoveStoreFiles(target).IgnoreError();

@@ -21,8 +21,7 @@ absl::StatusOr<CharRange> TakeRange(PatternText& text) {
     return text.Error(start, "collating elements are not supported");
   }
   COPPICE_ASSIGN_OR_RETURN(const char32_t first, TakeLiteral(text));
-  if (text.rest().size() < 2 || text.rest().starts_with("-]") ||
-      !text.Take("-")) {
+  if (!text.TakeRangeDash()) {
     return CharRange{first, first};
   }
   COPPICE_ASSIGN_OR_RETURN(const char32_t last, TakeLiteral(text));

@@ -42,7 +42,7 @@ class LazyDfa {
     return next != kUnknown ? next : Learn(state, char_class);
   }
 
-  // If the subject ends here. A row follows the word that says so.
+  // If the subject ends here. That is the low bit of the word before its row.
   bool IsMatch(State state) const {
     return IsSettled(state) ? state == kCertain : (table_[state - 1] & 1) != 0;
   }

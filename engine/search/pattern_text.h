@@ -30,6 +30,10 @@ class PatternText {
 
   // Consumes `token` if it comes next.
   bool Take(std::string_view token);
+  // Within brackets. A dash that comes last is a literal, and is left.
+  bool TakeRangeDash() {
+    return rest().size() >= 2 && !rest().starts_with("-]") && Take("-");
+  }
   // Needs !empty().
   char32_t TakeCharacter();
   // Consumes through the next `token`, if any, and returns what came before it.

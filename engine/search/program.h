@@ -61,8 +61,8 @@ class ProgramBuilder {
   // Starts another alternative of the innermost group, or of the whole.
   void Alternate();
 
-  // Repeats the last atom; without `max`, any number of times.
   bool can_repeat() const { return atom_begin_.has_value(); }
+  // Repeats the last atom; without `max`, any number of times.
   void Repeat(size_t min, std::optional<size_t> max);
 
   // If so, the program is incomplete.

@@ -197,8 +197,8 @@ class RegexParser {
   absl::Status Repeat(const Counts& counts, size_t start, bool after_repeat) {
     if (after_repeat) {
       return text_.Error(start,
-                         "a repeat of a repeat (possessive repeats are not "
-                         "supported)");
+                         "a repeat of a repeat "
+                         "(possessive repeats are not supported)");
     }
     if (!builder_.can_repeat()) return text_.Error(start, "nothing to repeat");
     if (std::max(counts.min, counts.max.value_or(0)) > kMaxRepeatCount) {

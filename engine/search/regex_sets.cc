@@ -42,8 +42,7 @@ absl::StatusOr<CharSet> RegexSetParser::TakeClassMember(bool ignore_case) {
   const size_t start = text_.offset();
   COPPICE_ASSIGN_OR_RETURN(const char32_t first, TakeLiteral());
   char32_t last = first;
-  if (text_.rest().size() >= 2 && !text_.rest().starts_with("-]") &&
-      text_.Take("-")) {
+  if (text_.TakeRangeDash()) {
     COPPICE_ASSIGN_OR_RETURN(last, TakeLiteral());
     if (last < first) return text_.Error(start, "a range that runs backwards");
   }
@@ -86,8 +85,8 @@ absl::StatusOr<CharSet> RegexSetParser::TakeCategory(bool ignore_case,
                        "unknown general category (Unicode scripts and other "
                        "properties are not supported)");
   }
-  ranges_ += set->ranges().size();
-  if (ranges_ > kMaxRanges) {
+  category_range_count_ += set->ranges().size();
+  if (category_range_count_ > kMaxRanges) {
     return text_.Error(start, "too many Unicode classes to compile");
   }
   return text_.Shape(*set, ignore_case, negate);

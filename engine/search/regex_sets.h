@@ -14,7 +14,7 @@ namespace coppice::engine {
 // and classes.
 class RegexSetParser {
  public:
-  // Of all the classes in a regex together. \pL has about 650.
+  // Of all the \p classes in a regex together. \pL has about 650.
   static constexpr size_t kMaxRanges = 250'000;
 
   explicit RegexSetParser(PatternText& text) : text_(text) {}
@@ -34,7 +34,7 @@ class RegexSetParser {
                                      size_t max_count);
 
   PatternText& text_;
-  size_t ranges_ = 0;
+  size_t category_range_count_ = 0;
 };
 
 }  // namespace coppice::engine

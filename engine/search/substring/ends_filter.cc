@@ -1,5 +1,7 @@
 #include "engine/search/substring/ends_filter.h"
 
+#include "format/processor.h"
+
 #include <bit>
 #include <cstdint>
 
@@ -68,8 +70,7 @@ size_t FindEndsPortably(std::string_view text, size_t from,
 
 EndsFilter BestEndsFilter() {
 #if defined(__x86_64__)
-  __builtin_cpu_init();  // A pattern may be compiled by a static initializer.
-  if (__builtin_cpu_supports("avx2")) return FindEndsWithAvx2;
+  if (format::BestIsa() == format::Isa::kAvx2) return FindEndsWithAvx2;
 #endif
   return FindEndsPortably;
 }

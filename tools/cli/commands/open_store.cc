@@ -68,12 +68,8 @@ RunStats Totals(const Stats& stats) {
   RunStats totals = {.puts = stats.memtable_changes,
                      .raw_bytes = stats.memtable_bytes};
   for (const RunStats& run : stats.runs) {
-    totals.segments += run.segments;
     totals.puts += run.puts;
-    totals.tombstones += run.tombstones;
-    totals.deleted_ranges += run.deleted_ranges;
     totals.raw_bytes += run.raw_bytes;
-    totals.file_bytes += run.file_bytes;
   }
   return totals;
 }

@@ -20,7 +20,8 @@ enum class IfMissing : bool { kFail, kCreate };
 Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
                     absl::FunctionRef<absl::Status(DB&)> change);
 
-// The sums over a store's runs, with its memtables counted in generously.
+// The puts and raw bytes of a store's runs, with its memtables counted in
+// generously.
 RunStats Totals(const Stats& stats);
 
 }  // namespace coppice::cli

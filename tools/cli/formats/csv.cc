@@ -87,7 +87,7 @@ absl::StatusOr<char> ChooseDelimiter(TextInput& input,
                                      std::optional<char> given) {
   const std::string_view text = FirstRows(input);
   const std::string_view line = text.substr(0, text.find('\n'));
-  if (line.size() == 5 && line.starts_with("sep=")) {
+  if (IsSeparatorLine(line)) {
     input.Skip(line.size());
     return given.value_or(line.back());
   }
@@ -137,10 +137,10 @@ class CsvWriter final : public RecordWriter {
 
   void End(std::string& /*out*/, Warnings& warnings) override {
     if (changed_cells_ == 0) return;
-    warnings.push_back(absl::StrCat(
-        changed_cells_,
-        " cells were guarded or escaped for spreadsheets; tsv and jsonl are "
-        "lossless"));
+    warnings.push_back(
+        absl::StrCat(changed_cells_,
+                     " cells were guarded or escaped for spreadsheets; "
+                     "tsv and jsonl are lossless"));
   }
 
  private:

@@ -9,6 +9,11 @@
 
 namespace coppice::cli {
 
+// Excel's way to name the delimiter, as in "sep=;".
+inline bool IsSeparatorLine(std::string_view line) {
+  return line.size() == 5 && line.starts_with("sep=");
+}
+
 absl::StatusOr<std::unique_ptr<RecordReader>> NewCsvReader(
     TextInput& input, const ReadOptions& options, Warnings& warnings);
 

@@ -97,8 +97,8 @@ class FieldCollector final : public nlohmann::json_sax<Json> {
   JsonFields& fields_;
   int64_t depth_ = 0;
   std::string problem_ =
-      "expected one JSON object a line (`jq -c '.[]'` turns an array into "
-      "that)";
+      "expected one JSON object a line "
+      "(`jq -c '.[]'` turns an array into that)";
 };
 
 }  // namespace

@@ -32,6 +32,18 @@ absl::Status CheckOptions(Format format, const ReadOptions& options) {
   return absl::OkStatus();
 }
 
+// Only if no TSV file could reasonably start so.
+std::optional<Format> FormatOfFirstLine(std::string_view line) {
+  if (IsSeparatorLine(line)) return Format::kCsv;
+  // Whatever else has a tab is TSV.
+  if (line.find('\t') != std::string_view::npos) return std::nullopt;
+  if (line == "VERSION=3") return Format::kMdb;
+  if (line.starts_with("0x") || line == "Keys in range: 0") return Format::kLdb;
+  if (line.starts_with("{")) return Format::kJsonl;
+  if (line == "key,value") return Format::kCsv;
+  return std::nullopt;
+}
+
 }  // namespace
 
 std::optional<Format> FormatOfExtension(std::string_view path) {
@@ -45,17 +57,6 @@ std::optional<Format> FormatOfExtension(std::string_view path) {
   for (const auto& [known, format] : kExtensions) {
     if (known == extension) return format;
   }
-  return std::nullopt;
-}
-
-std::optional<Format> FormatOfFirstLine(std::string_view line) {
-  if (line.size() == 5 && line.starts_with("sep=")) return Format::kCsv;
-  // Whatever else has a tab is TSV.
-  if (line.find('\t') != std::string_view::npos) return std::nullopt;
-  if (line == "VERSION=3") return Format::kMdb;
-  if (line.starts_with("0x") || line == "Keys in range: 0") return Format::kLdb;
-  if (line.starts_with("{")) return Format::kJsonl;
-  if (line == "key,value") return Format::kCsv;
   return std::nullopt;
 }
 

@@ -20,8 +20,6 @@ namespace coppice::cli {
 enum class Format : uint8_t { kTsv, kCsv, kJsonl, kLines, kLdb, kMdb };
 
 std::optional<Format> FormatOfExtension(std::string_view path);
-// Only if no TSV file could reasonably start so.
-std::optional<Format> FormatOfFirstLine(std::string_view line);
 
 // Remarks for the user on input that was accepted, or output that was written.
 using Warnings = std::vector<std::string>;

@@ -15,6 +15,8 @@
 namespace coppice::cli {
 namespace {
 
+constexpr size_t kMaxRowBytes = format::kMaxKeyBytes + format::kMaxValueBytes;
+
 // Up to the last cell that has anything. Spreadsheets pad rows with empty ones.
 size_t UsedWidth(const Row& row) {
   size_t width = row.cells.size();

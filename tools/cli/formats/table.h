@@ -15,8 +15,6 @@
 namespace coppice::cli {
 
 inline constexpr size_t kMaxColumns = 16384;
-inline constexpr size_t kMaxRowBytes =
-    format::kMaxKeyBytes + format::kMaxValueBytes;
 
 struct Row {
   uint64_t line = 0;

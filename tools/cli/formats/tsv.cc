@@ -11,13 +11,12 @@ namespace {
 
 // After the backslash.
 absl::StatusOr<char> TakeEscape(TextInput& input) {
-  constexpr std::string_view kLetters = "\\tnr";
   const std::string_view text = input.Peek(3);
   if (const size_t index =
-          text.empty() ? kLetters.size() : kLetters.find(text[0]);
-      index < kLetters.size()) {
+          text.empty() ? kEscapeLetters.size() : kEscapeLetters.find(text[0]);
+      index < kEscapeLetters.size()) {
     input.Skip(1);
-    return "\\\t\n\r"[index];
+    return kNamedBytes[index];
   }
   if (const int byte = text.starts_with('x') ? HexPair(text.substr(1)) : -1;
       byte >= 0) {
@@ -59,10 +58,10 @@ class TsvRows final : public RowReader {
   bool KeepsEmptyRow(size_t cells) override {
     if (cells != 2 || warnings_ == nullptr) return false;
     if (!std::exchange(warned_, true)) {
-      warnings_->push_back(absl::StrCat(
-          "line ", input().line() - 1,
-          " is a lone tab, which was read as the empty key with an empty "
-          "value"));
+      warnings_->push_back(
+          absl::StrCat("line ", input().line() - 1,
+                       " is a lone tab, "
+                       "which was read as the empty key with an empty value"));
     }
     return true;
   }
@@ -87,8 +86,8 @@ class PairReader final : public RecordReader {
       return rows_.input().ErrorAt(
           row_.line,
           cells.size() < 2
-              ? "no tab between key and value (for another format, use "
-                "--format)"
+              ? "no tab between key and value "
+                "(for another format, use --format)"
               : "more than one tab (write \\t within a value, or pick columns "
                 "with --key and --value)");
     }

@@ -42,8 +42,6 @@ format::FileId GuessId(const engine::Path& path, std::string_view file) {
   return id;
 }
 
-}  // namespace
-
 void DescribeManifest(std::string_view file, const FileRequest& request,
                       Report& report) {
   const auto manifest = format::Manifest::Parse(file);
@@ -72,6 +70,8 @@ void DescribeManifest(std::string_view file, const FileRequest& request,
   }
 }
 
+}  // namespace
+
 absl::StatusOr<Report> DescribeFile(const engine::Path& path,
                                     std::string_view file,
                                     const FileRequest& request) {
@@ -85,16 +85,15 @@ absl::StatusOr<Report> DescribeFile(const engine::Path& path,
     return format::Concerning(path.string(), header.status());
   }
   const format::FileId id = header.ok() ? *header : GuessId(path, file);
-  Report report = {
-      {"kind", *kind == FileKind::kSegment ? "segment"
-               : *kind == FileKind::kLog   ? "log"
-                                           : "manifest"},
-      {"file_bytes", file.size()},
-      {"format_version",
-       header.ok() ? Report(format::kFormatVersion) : Report()},
-      {"store_id", absl::StrCat(absl::Hex(id.store, absl::kZeroPad16))},
-      {"number", id.number},
-      {"problems", Report::array()}};
+  Report report = {{"kind", *kind == FileKind::kSegment ? "segment"
+                            : *kind == FileKind::kLog   ? "log"
+                                                        : "manifest"},
+                   {"file_bytes", file.size()},
+                   {"format_version",
+                    header.ok() ? Report(format::kFormatVersion) : Report()},
+                   {"store_id", StoreIdText(id.store)},
+                   {"number", id.number},
+                   {"problems", Report::array()}};
   if (!header.ok()) report["problems"].push_back(Describe(header.status()));
 
   uint64_t offset = 0;
@@ -112,6 +111,10 @@ absl::StatusOr<Report> DescribeFile(const engine::Path& path,
     COPPICE_RETURN_IF_ERROR(DescribeLog(path, id, request, report));
   }
   return report;
+}
+
+std::string StoreIdText(uint64_t store_id) {
+  return absl::StrCat(absl::Hex(store_id, absl::kZeroPad16));
 }
 
 std::string RangeText(const format::KeyRange& range) {

@@ -27,7 +27,7 @@ struct FileRequest {
   std::string from;
   uint64_t limit = 10;
   uint64_t filter_probes = 100'000;  // For measuring false positives.
-  // Is told what each stretch of the file after its header is, in order.
+  // Is told what each stretch of the file is, in order.
   std::function<void(uint64_t offset, uint64_t size, const std::string& label)>
       on_region = [](uint64_t, uint64_t, const std::string&) {};
 };
@@ -37,14 +37,13 @@ void DescribeSegment(std::string_view file, format::FileId id,
                      const FileRequest& request, Report& report);
 absl::Status DescribeLog(const engine::Path& path, format::FileId id,
                          const FileRequest& request, Report& report);
-void DescribeManifest(std::string_view file, const FileRequest& request,
-                      Report& report);
 
 // `file` is what is at `path`.
 absl::StatusOr<Report> DescribeFile(const engine::Path& path,
                                     std::string_view file,
                                     const FileRequest& request);
 
+std::string StoreIdText(uint64_t store_id);
 std::string RangeText(const format::KeyRange& range);
 std::string SequenceText(const format::Lineage& lineage);
 const char* OriginName(format::Origin origin);

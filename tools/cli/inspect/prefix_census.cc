@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "engine/read/query_cursor.h"
+#include "engine/search/characters.h"
 #include "format/status_macros.h"
 
 namespace coppice::cli {

@@ -178,8 +178,8 @@ std::string DrawBytes(const Segment& segment, size_t rows) {
                           kColours[section], 0.15 + 0.85 * entropy * entropy);
   }
   return absl::StrFormat(
-      "<figure><svg viewBox='0 0 %d %d' "
-      "role=img>%s</svg><figcaption>%s</figcaption></figure>\n",
+      "<figure><svg viewBox='0 0 %d %d' role=img>%s</svg>"
+      "<figcaption>%s</figcaption></figure>\n",
       kCellsPerRow, (cell + kCellsPerRow - 1) / kCellsPerRow, cells,
       Html(Caption(segment)));
 }
@@ -201,17 +201,17 @@ absl::StatusOr<std::string> DrawStore(const engine::Moment& moment,
   COPPICE_ASSIGN_OR_RETURN(const std::string runs_html, DrawRuns(runs));
   const std::string name = Html(Excerpt(title, 200));
   std::string html = absl::StrFormat(
-      "%s<title>%s</title><h1>%s</h1>\n<p>%d keys · %s of keys and values · %s "
-      "in %d "
-      "segments · %d changes still in the log\n",
+      "%s<title>%s</title><h1>%s</h1>\n"
+      "<p>%d keys · %s of keys and values · %s in %d segments · "
+      "%d changes still in the log\n",
       kPageHead, name, name, census.all.keys, HumanBytes(census.all.raw_bytes),
       HumanBytes(file_bytes), segments.size(),
       moment.horizon.sequence - moment.view->memtables.back()->base_sequence());
   absl::StrAppend(
       &html, runs_html, DrawSections(segments), DrawPrefixes(census),
-      "<h2>Each segment's bytes</h2><p>In reading order, coloured by section "
-      "as "
-      "above. Paler bytes are less random: they are not compressed.</p>\n");
+      "<h2>Each segment's bytes</h2>"
+      "<p>In reading order, coloured by section as above. "
+      "Paler bytes are less random: they are not compressed.</p>\n");
   const size_t rows = std::clamp<size_t>(200 / (segments.size() + 1), 1, 6);
   for (const Segment* segment : segments) html += DrawBytes(*segment, rows);
   return html + "</html>\n";

@@ -57,8 +57,7 @@ absl::Status ListFiles(const engine::Folder& folder,
     if (!run.floor.empty()) runs.back()["merged_below"] = Excerpt(run.floor);
     runs.back()["segments"] = segments;
   }
-  report = {{"store_id",
-             absl::StrCat(absl::Hex(manifest.store_id, absl::kZeroPad16))},
+  report = {{"store_id", StoreIdText(manifest.store_id)},
             {"flushed_sequence", manifest.flushed_sequence}};
   report["problems"] = problems;
   report["logs"] = logs;

@@ -17,7 +17,7 @@ namespace {
 using Signature = std::pair<std::string_view, const char*>;
 
 // The marks are decoded with the text, and dropped as the first character.
-constexpr Signature kByteOrderMarks[] = {{"\xEF\xBB\xBF", "utf-8"},
+constexpr Signature kByteOrderMarks[] = {{kByteOrderMark, "utf-8"},
                                          {{"\xFF\xFE\0\0", 4}, "utf-32le"},
                                          {{"\0\0\xFE\xFF", 4}, "utf-32be"},
                                          {"\xFF\xFE", "utf-16le"},

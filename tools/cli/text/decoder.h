@@ -13,14 +13,17 @@
 
 namespace coppice::cli {
 
+inline constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";  // In UTF-8.
+
 // Turns text in some encoding into UTF-8.
 class Decoder {
  public:
   // How much of a file's start Open() wants to see.
   static constexpr size_t kSniffBytes = 256;
 
-  // `name` is one of iconv's, or "binary" to take bytes as they are. Otherwise
-  // a byte-order mark decides, then the zero bytes of UTF-16, and then UTF-8.
+  // `name` is one of iconv's, or "binary" to take bytes as they are. A
+  // byte-order mark overrides any name but that. With neither, it is UTF-16 if
+  // zero bytes suggest so, or else UTF-8.
   static absl::StatusOr<std::unique_ptr<Decoder>> Open(
       const std::optional<std::string>& name, std::string_view start);
 

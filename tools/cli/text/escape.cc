@@ -3,7 +3,6 @@
 #include <charconv>
 
 #include "absl/strings/escaping.h"
-#include "absl/strings/str_format.h"
 #include "engine/search/characters.h"
 #include "format/coding.h"
 
@@ -19,15 +18,14 @@ bool ControlsDisplay(char32_t code) {
 }
 
 void AppendSpecial(std::string& out, char c, EscapeFor purpose) {
-  constexpr std::string_view kNamed = "\\\t\n\r";
-  const size_t index = kNamed.find(c);
+  const size_t index = kNamedBytes.find(c);
   if (index == std::string_view::npos) {
     AppendByteEscape(out, c);
   } else if (purpose == EscapeFor::kSpreadsheet ||
              (purpose == EscapeFor::kMessage && c == '\\')) {
     out.push_back(c);
   } else {
-    out.append({'\\', "\\tnr"[index]});
+    out.append({'\\', kEscapeLetters[index]});
   }
 }
 
@@ -104,14 +102,6 @@ int HexPair(std::string_view digits) {
   uint8_t byte = 0;
   const char* const end = digits.data() + 2;
   return std::from_chars(digits.data(), end, byte, 16).ptr == end ? byte : -1;
-}
-
-std::string HumanBytes(uint64_t bytes) {
-  if (bytes < 1000) return absl::StrFormat("%d B", bytes);
-  auto amount = static_cast<double>(bytes) / 1000;
-  const char* unit = "kMGTPE";
-  for (; amount >= 999.95; ++unit) amount /= 1000;
-  return absl::StrFormat("%.1f %cB", amount, *unit);
 }
 
 }  // namespace coppice::cli

@@ -11,6 +11,10 @@
 
 namespace coppice::cli {
 
+// The bytes that have an escape of their own, and the letter of each.
+inline constexpr std::string_view kNamedBytes = "\\\t\n\r";
+inline constexpr std::string_view kEscapeLetters = "\\tnr";
+
 enum class EscapeFor : uint8_t {
   // Backslash, tab, newline and carriage return as \\, \t, \n and \r; other
   // control bytes and invalid UTF-8 as \xNN.
@@ -41,9 +45,6 @@ std::string ToHex(std::string_view bytes);
 std::optional<std::string> FromHex(std::string_view digits);
 // Negative if `digits` does not start with two.
 int HexPair(std::string_view digits);
-
-// "1.5 MB" and the like.
-std::string HumanBytes(uint64_t bytes);
 
 }  // namespace coppice::cli
 

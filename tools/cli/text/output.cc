@@ -65,6 +65,7 @@ bool Output::is_file() const {
 
 absl::Status Output::Drain() {
   constexpr size_t kBufferBytes = 64 << 10;
+  COPPICE_RETURN_IF_ERROR(CheckInterrupt());
   return terminal_ || text_.size() >= kBufferBytes ? WriteText()
                                                    : absl::OkStatus();
 }

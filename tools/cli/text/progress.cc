@@ -7,8 +7,8 @@
 #include <future>
 
 #include "absl/strings/str_format.h"
-#include "tools/cli/text/escape.h"
 #include "tools/cli/text/interrupt.h"
+#include "tools/cli/text/report.h"
 
 namespace coppice::cli {
 namespace {

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
 #include "tools/cli/text/output.h"
 
@@ -106,6 +107,14 @@ double Ratio(uint64_t dividend, uint64_t divisor) {
   return std::round(100 * static_cast<double>(dividend) /
                     static_cast<double>(divisor)) /
          100;
+}
+
+std::string HumanBytes(uint64_t bytes) {
+  if (bytes < 1000) return absl::StrFormat("%d B", bytes);
+  auto amount = static_cast<double>(bytes) / 1000;
+  const char* unit = "kMGTPE";
+  for (; amount >= 999.95; ++unit) amount /= 1000;
+  return absl::StrFormat("%.1f %cB", amount, *unit);
 }
 
 }  // namespace coppice::cli

@@ -23,6 +23,9 @@ absl::Status PrintReport(const Report& report, bool as_json);
 // An error's message, fit for a report.
 std::string Describe(const absl::Status& error);
 
+// "1.5 MB" and the like.
+std::string HumanBytes(uint64_t bytes);
+
 // To two decimal places, and zero if there is nothing to divide by.
 double Ratio(uint64_t dividend, uint64_t divisor);
 

@@ -15,8 +15,6 @@
 
 namespace coppice::cli {
 
-inline constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
-
 // The one place where a file's way of being saved is undone. Parsers see UTF-8
 // in which every line, even the last, ends with a line feed.
 //
