@@ -36,11 +36,8 @@ std::set<FileName> FilesOf(const format::Manifest& manifest) {
 
 Catalog::Catalog(StoreFiles& files, CurrentView& current_view,
                  Contents contents, const format::Manifest& manifest)
-    : files_(files),
-      current_view_(current_view),
-      contents_(std::move(contents)),
-      needed_(FilesOf(manifest)) {
-  Publish();
+    : files_(files), current_view_(current_view), needed_(FilesOf(manifest)) {
+  Publish(std::move(contents));
 }
 
 Contents Catalog::contents() const {
@@ -82,8 +79,9 @@ absl::Status Catalog::RetractFailedCommit() {
 
 void Catalog::Update(Edit edit) {
   const MutexLock lock(mutex_);
-  edit(contents_);
-  Publish();
+  Contents next = contents_;  // A copy, in case memory runs out half way.
+  edit(next);
+  Publish(std::move(next));
 }
 
 void Catalog::Close() {
@@ -92,9 +90,10 @@ void Catalog::Close() {
   current_view_.Publish(nullptr);
 }
 
-void Catalog::Publish() {
+void Catalog::Publish(Contents contents) {
+  current_view_.Publish(std::make_shared<const View>(contents.view));
+  contents_ = std::move(contents);
   run_count_.store(contents_.view.runs.size(), std::memory_order_relaxed);
-  current_view_.Publish(std::make_shared<const View>(contents_.view));
 }
 
 void Catalog::Discard(const std::set<FileName>& files,

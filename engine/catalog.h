@@ -65,7 +65,7 @@ class Catalog {
   void Close() ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:
-  void Publish() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Publish(Contents contents) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Discard(const std::set<FileName>& files,
                const std::set<FileName>& except) const;
 

@@ -7,6 +7,7 @@
 
 #include <chrono>
 #include <condition_variable>
+#include <exception>
 #include <mutex>
 
 #include "absl/base/thread_annotations.h"
@@ -40,6 +41,23 @@ class ABSL_SCOPED_LOCKABLE MutexLock {
 
  private:
   Mutex& mutex_;
+};
+
+// Sets `poisoned` if an exception, which can only be std::bad_alloc, leaves its
+// scope: what the mutex guards may then be half changed.
+class ABSL_SCOPED_LOCKABLE PoisoningLock {
+ public:
+  PoisoningLock(Mutex& mutex, bool& poisoned)
+      ABSL_EXCLUSIVE_LOCK_FUNCTION(mutex)
+      : lock_(mutex), poisoned_(poisoned) {}
+  ~PoisoningLock() ABSL_UNLOCK_FUNCTION() {
+    if (std::uncaught_exceptions() > exceptions_) poisoned_ = true;
+  }
+
+ private:
+  const MutexLock lock_;
+  bool& poisoned_;
+  const int exceptions_ = std::uncaught_exceptions();
 };
 
 // Waits may end early, so callers check their condition in a loop.

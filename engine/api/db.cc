@@ -52,7 +52,13 @@ DB::DB(std::shared_ptr<engine::Store> store)
     : Reader(store), store_(std::move(store)) {}
 
 // In a forked child, ~Reader() keeps the store from being destroyed.
-DB::~DB() { Close().IgnoreError(); }
+DB::~DB() {
+  try {
+    Close().IgnoreError();
+  } catch (const std::bad_alloc&) {
+    return;  // As after a crash, the next open recovers.
+  }
+}
 
 absl::Status DB::Put(std::string_view key, std::string_view value,
                      WriteOptions options) {

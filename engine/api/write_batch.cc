@@ -1,5 +1,6 @@
 #include "coppice/write_batch.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "engine/api/access.h"
@@ -12,15 +13,20 @@ using engine::Access;
 using format::OperationKind;
 
 void Access::Add(WriteBatch& batch, const format::Operation& operation) {
-  ++batch.count_;
-  if (!batch.refusal_.ok()) return;
-  batch.refusal_ = format::CheckOperation(operation);
-  if (batch.size_bytes() + format::EncodedSize(operation) >
-      format::kMaxBatchBytes) {
+  batch.refusal_.Update(format::CheckOperation(operation));
+  const size_t size_bytes = batch.size_bytes() + format::EncodedSize(operation);
+  if (size_bytes > format::kMaxBatchBytes) {
     batch.refusal_.Update(
         absl::InvalidArgumentError("the batch is over the limit of 1 GiB"));
   }
-  if (batch.refusal_.ok()) AppendOperation(batch.operations_, operation);
+  if (batch.refusal_.ok()) {
+    // First, so that running out of memory leaves no half of an operation.
+    if (size_bytes > batch.operations_.capacity()) {
+      batch.operations_.reserve(std::max(size_bytes, 2 * batch.size_bytes()));
+    }
+    AppendOperation(batch.operations_, operation);
+  }
+  ++batch.count_;
 }
 
 absl::StatusOr<format::Batch> Access::Encoded(const WriteBatch& batch) {

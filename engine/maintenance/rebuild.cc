@@ -19,13 +19,15 @@ struct Examined {
   FileName name;
   std::optional<Lineage> lineage;
   SegmentPtr sound;
-  std::unique_ptr<MappedFile> mapping;  // Only if it is damaged.
+  // Only if it is damaged.
+  std::unique_ptr<MappedFile> mapping;
+  std::unique_ptr<format::SegmentSalvager> salvager;
 };
 
 // Neither sound nor mapped if it is missing.
 absl::StatusOr<Examined> Examine(const StoreFiles& files, uint64_t number) {
   const Folder& folder = files.folder();
-  Examined found = {{FileRole::kSegment, number}, {}, {}, {}};
+  Examined found = {{FileRole::kSegment, number}, {}, {}, {}, {}};
   const auto segment = Segment::Open(folder, files.store_id(), found.name);
   if (segment.ok() && (*segment)->Verify().ok()) {
     found.sound = *segment;
@@ -38,19 +40,10 @@ absl::StatusOr<Examined> Examine(const StoreFiles& files, uint64_t number) {
   auto mapping = folder.file_system().Map(folder.PathOf(found.name));
   if (absl::IsNotFound(mapping.status())) return found;
   COPPICE_ASSIGN_OR_RETURN(found.mapping, std::move(mapping));
-  found.lineage = format::SegmentSalvager(found.mapping->bytes(),
-                                          {files.store_id(), number})
-                      .lineage();
+  found.salvager = std::make_unique<format::SegmentSalvager>(
+      found.mapping->bytes(), format::FileId{files.store_id(), number});
+  found.lineage = found.salvager->lineage();
   return found;
-}
-
-absl::StatusOr<Salvaged> SalvageSegment(const Examined& damaged,
-                                        const StoreFiles& files,
-                                        Salvage& salvage) {
-  return salvage.Segment(
-      damaged.name,
-      format::SegmentSalvager(damaged.mapping->bytes(),
-                              {files.store_id(), damaged.name.number}));
 }
 
 // Adds a segment as the oldest. It joins the last run if it can, which keeps
@@ -122,6 +115,13 @@ absl::StatusOr<Contents> RebuildFromManifest(const format::Manifest& manifest,
       continue;
     }
     COPPICE_RETURN_IF_ERROR(salvaged.status());
+    if (salvaged->first_sequence > contents.flushed_sequence + 1) {
+      notes.push_back(
+          absl::StrCat(FileName{FileRole::kLog, log.number}.ToString(),
+                       ": its writes are kept, though ",
+                       salvaged->first_sequence - contents.flushed_sequence - 1,
+                       " before them are lost"));
+    }
     runs.insert(runs.begin(), salvaged->runs.begin(), salvaged->runs.end());
     contents.flushed_sequence =
         std::max(contents.flushed_sequence, salvaged->last_sequence);
@@ -133,7 +133,7 @@ absl::StatusOr<Contents> RebuildFromManifest(const format::Manifest& manifest,
         AddOldest(found.sound, run.floor, runs);
       } else if (found.mapping != nullptr) {
         COPPICE_ASSIGN_OR_RETURN(const Salvaged salvaged,
-                                 SalvageSegment(found, files, salvage));
+                                 salvage.Segment(found.name, *found.salvager));
         AddOldest(salvaged, run.floor, runs);
       } else {
         note_missing(found.name);
@@ -183,7 +183,7 @@ absl::StatusOr<Contents> RebuildFromFiles(const std::vector<FileName>& present,
                    lineage.last_sequence});
     } else if (found.mapping != nullptr) {
       COPPICE_ASSIGN_OR_RETURN(Salvaged salvaged,
-                               SalvageSegment(found, files, salvage));
+                               salvage.Segment(found.name, *found.salvager));
       pieces.emplace_back(found.name.number, std::move(salvaged));
     }
   }

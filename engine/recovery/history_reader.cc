@@ -65,17 +65,20 @@ absl::Status HistoryReader::EndLog() {
                next->first_sequence <= position_.sequence)) {
     return logs_.front().Damage("it does not follow the log before it");
   }
-  bool synced = next && next->previous_synced_bytes > ended.offset();
+  const LogReader* previous = &ended;
   for (LogReader& later : logs_) {
     // One that a live writer has only just started shows nothing of the rest.
     if (later.start()) {
       COPPICE_ASSIGN_OR_RETURN(const bool marked, later.IsSyncedFurtherOn());
-      synced |= marked;
+      if (marked || later.start()->previous_synced_bytes > previous->offset()) {
+        return (previous->start() ? ended : *previous)
+            .Damage("synced records are missing");
+      }
     }
     COPPICE_ASSIGN_OR_RETURN(const uint64_t bytes, later.DroppedBytes());
     dropped_bytes_ += bytes;
+    previous = &later;
   }
-  if (synced) return ended.Damage("synced records are missing");
   logs_.clear();
   return absl::OkStatus();
 }

@@ -26,8 +26,11 @@ absl::Status LogChain::Start(uint64_t first_sequence) {
   }
   last_started_ = current_->number();
   started_any_ = true;
-  return DoubtUnlessOk(
-      current_->Start({first_sequence, retired_synced_bytes_}));
+  absl::Status started =
+      current_->Start({first_sequence, retired_synced_bytes_});
+  // Nothing is synced while a log is in doubt, and a full disk cannot flush.
+  if (!started.ok()) SealRetired().IgnoreError();
+  return DoubtUnlessOk(std::move(started));
 }
 
 absl::Status LogChain::Sync() {

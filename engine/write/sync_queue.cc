@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "absl/cleanup/cleanup.h"
 #include "format/limits.h"
 
 namespace coppice::engine {
@@ -14,27 +15,39 @@ constexpr size_t kMaxGroupBytes = 256 * format::kKiB;
 
 absl::Status SyncQueue::Write(const format::Batch& batch, CommitGroup commit) {
   PendingWrite own = {.batch = batch};
-  std::vector<PendingWrite*> group;
   {
     const MutexLock lock(mutex_);
     queue_.push_back(&own);
     while (!own.done && queue_.front() != &own) group_done_.Wait(mutex_);
     if (own.done) return own.status;
-    size_t bytes = 0;
-    for (PendingWrite* write : queue_) {
-      bytes += write->batch.bytes.size();
-      if (write != &own && bytes > kMaxGroupBytes) break;
-      group.push_back(write);
-    }
   }
+  size_t done = 1;  // If memory runs out, the next in line takes over.
+  const absl::Cleanup release = [&] { Release(done); };
+  const std::vector<PendingWrite*> group = Gather();
   commit(group);
+  done = group.size();
+  return own.status;
+}
+
+std::vector<PendingWrite*> SyncQueue::Gather() {
   const MutexLock lock(mutex_);
-  for (PendingWrite* write : group) {
-    write->done = true;
+  std::vector<PendingWrite*> group;
+  size_t bytes = 0;
+  for (PendingWrite* write : queue_) {
+    bytes += write->batch.bytes.size();
+    if (!group.empty() && bytes > kMaxGroupBytes) break;
+    group.push_back(write);
+  }
+  return group;
+}
+
+void SyncQueue::Release(size_t count) {
+  const MutexLock lock(mutex_);
+  for (; count > 0; --count) {
+    queue_.front()->done = true;
     queue_.pop_front();
   }
   group_done_.NotifyAll();
-  return own.status;
 }
 
 }  // namespace coppice::engine

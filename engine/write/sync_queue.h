@@ -3,6 +3,7 @@
 
 #include <deque>
 #include <span>
+#include <vector>
 
 #include "absl/base/thread_annotations.h"
 #include "absl/functional/function_ref.h"
@@ -29,6 +30,10 @@ class SyncQueue {
       ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:
+  // The writes at the head of the queue that can go together.
+  std::vector<PendingWrite*> Gather() ABSL_LOCKS_EXCLUDED(mutex_);
+  void Release(size_t count) ABSL_LOCKS_EXCLUDED(mutex_);
+
   Mutex mutex_;
   CondVar group_done_;
   std::deque<PendingWrite*> queue_ ABSL_GUARDED_BY(mutex_);

@@ -38,18 +38,18 @@ absl::Status Writer::Write(const format::Batch& batch, bool sync) {
   if (batch.count == 0 && sync) return Sync();
   if (sync) {
     return sync_queue_.Write(batch, [this](auto group) {
-      const MutexLock lock(mutex_);
+      const PoisoningLock lock(mutex_, poisoned_);
       WriteSynced(group);
     });
   }
-  const MutexLock lock(mutex_);
+  const PoisoningLock lock(mutex_, poisoned_);
   if (batch.count == 0) return CheckOpen();
   return WriteLocked(batch, /*sync=*/false);
 }
 
 absl::Status Writer::Write(const format::Operation& operation, bool sync) {
   if (sync) return Write(format::SingleBatch().Encode(operation), sync);
-  const MutexLock lock(mutex_);
+  const PoisoningLock lock(mutex_, poisoned_);
   absl::Status written = WriteLocked(single_.Encode(operation), sync);
   single_.Release();
   return written;
@@ -58,7 +58,7 @@ absl::Status Writer::Write(const format::Operation& operation, bool sync) {
 absl::StatusOr<bool> Writer::WriteIf(
     absl::FunctionRef<absl::StatusOr<bool>()> condition,
     const format::Operation& operation, bool sync) {
-  const MutexLock lock(mutex_);
+  const PoisoningLock lock(mutex_, poisoned_);
   COPPICE_RETURN_IF_ERROR(CheckOpen());
   COPPICE_ASSIGN_OR_RETURN(const bool holds, condition());
   if (!holds) return false;
@@ -69,7 +69,7 @@ absl::StatusOr<bool> Writer::WriteIf(
 
 absl::Status Writer::Ingest(
     absl::FunctionRef<absl::StatusOr<RunPtr>(uint64_t)> make_run) {
-  const MutexLock lock(mutex_);
+  const PoisoningLock lock(mutex_, poisoned_);
   COPPICE_RETURN_IF_ERROR(CheckOpen());
   COPPICE_RETURN_IF_ERROR(FlushLocked());
   const uint64_t sequence = memtable_->last_sequence() + 1;
@@ -87,7 +87,7 @@ absl::Status Writer::Ingest(
 }
 
 absl::Status Writer::Sync() {
-  const MutexLock lock(mutex_);
+  const PoisoningLock lock(mutex_, poisoned_);
   COPPICE_RETURN_IF_ERROR(CheckOpen());
   COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
   return logs_.in_doubt() ? FlushLocked() : logs_.Sync();
@@ -95,7 +95,7 @@ absl::Status Writer::Sync() {
 
 absl::Status Writer::Flush(Effort effort) {
   {
-    const MutexLock lock(mutex_);
+    const PoisoningLock lock(mutex_, poisoned_);
     COPPICE_RETURN_IF_ERROR(CheckOpen());
     COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
     COPPICE_RETURN_IF_ERROR(Freeze(0));
@@ -104,13 +104,14 @@ absl::Status Writer::Flush(Effort effort) {
 }
 
 absl::Status Writer::Close() {
-  const MutexLock lock(mutex_);
+  const PoisoningLock lock(mutex_, poisoned_);
   absl::Status closed = CloseLocked();
   memtable_.reset();
   return closed;
 }
 
 absl::Status Writer::CloseLocked() {
+  COPPICE_RETURN_IF_ERROR(CheckOpen());
   const bool outdated = logs_.Seal();
   if (logs_.in_doubt()) return FlushLocked();
   COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
@@ -125,7 +126,10 @@ absl::Status Writer::CloseLocked() {
 }
 
 absl::Status Writer::CheckOpen() const {
-  return memtable_ == nullptr ? ClosedError() : absl::OkStatus();
+  if (memtable_ == nullptr) return ClosedError();
+  if (!poisoned_) return absl::OkStatus();
+  return absl::FailedPreconditionError(
+      "memory ran out in the middle of a write; reopen the store");
 }
 
 absl::Status Writer::WriteLocked(const format::Batch& batch, bool sync) {

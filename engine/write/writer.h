@@ -85,6 +85,8 @@ class Writer {
   SyncQueue sync_queue_;
 
   Mutex mutex_;
+  // Under mutex_. Once it is set, only recovery can be trusted.
+  bool poisoned_ = false;
   // Null once it is closed.
   std::shared_ptr<Memtable> memtable_ ABSL_GUARDED_BY(mutex_);
   LogChain& logs_ ABSL_GUARDED_BY(mutex_);

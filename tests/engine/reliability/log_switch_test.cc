@@ -1,7 +1,10 @@
 // Crashes and damage while two logs hold writes, and the older is not sealed.
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "engine/maintenance/repair.h"
 #include "engine/maintenance/verify.h"
+#include "format/file_header.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
 
@@ -104,6 +107,45 @@ TEST_F(LogSwitch, LosingWhatWasSyncedIsDamageButLosingTheRestIsATornTail) {
   const auto db = Open("/db", SettingsOn(*torn));
   EXPECT_EQ(Must(db->Count()), 10);
   EXPECT_GT(Must(db->GetStats()).dropped_log_bytes, 20);
+}
+
+TEST_F(LogSwitch, AnEmptiedLogBetweenTwoOthersIsDamage) {
+  Put();
+  db_.reset();
+  db_ = Open("/db", SettingsOn(disk_));
+  Put(/*sync=*/true);
+  while (Logs(disk_).size() < 3) Put();
+  PutUntilSwitch();
+  const auto killed = disk_.AfterKill();
+  const auto [path, bytes] = *std::next(Logs(*killed).begin());
+  killed->SetFile(path, bytes.substr(0, format::kFileHeaderBytes));
+  EXPECT_TRUE(IsError(engine::Access::Open("/db", SettingsOn(*killed)).status(),
+                      absl::StatusCode::kDataLoss, path.string()));
+}
+
+TEST_F(LogSwitch, RepairSaysWhenItKeepsWritesPastATornLog) {
+  PutUntilSwitch();
+  const auto torn = WithOlderLogCutAt("1010");
+  const auto [path, bytes] = *Logs(*torn).begin();
+  torn->SetFile(path, "X" + bytes.substr(1));
+  const RepairReport report =
+      Must(RepairStore(engine::Folder(*torn, "/db"), SettingsOn(*torn), {}));
+  EXPECT_NE(absl::StrJoin(report.notes, "").find("before them are lost"),
+            std::string::npos);
+}
+
+TEST_F(LogSwitch, ADiskTooFullToStartTheNextLogStillSyncsTheLast) {
+  while (Logs(disk_).size() < 2) Put();
+  const engine::Path older = Logs(disk_).begin()->first;
+  disk_.before_call = [&older](auto, auto& path) {
+    return path == older ? SimulatedDisk::Fault::kNone
+                         : SimulatedDisk::Fault::kNoSpace;
+  };
+  size_t acknowledged = written_.size();
+  while (db_->Put(absl::StrCat(acknowledged), "").ok()) ++acknowledged;
+  disk_.before_call = nullptr;
+  const auto cut = disk_.AfterPowerCut(1);
+  EXPECT_EQ(Must(Open("/db", SettingsOn(*cut))->Count()), acknowledged);
 }
 
 TEST_F(LogSwitch, AFailedSyncOfTheOlderLogLeavesNoHole) {

@@ -81,6 +81,24 @@ TEST_F(Recovery, WriteAfterAFailedWrite) {
   EXPECT_EQ(Reopen(), (Records{{"before", "1"}, {"after", "2"}}));
 }
 
+TEST_F(Recovery, RunningOutOfMemoryInAWriteStopsWritesUntilReopening) {
+  ASSERT_OK(db_->Put("before", "1"));
+  // The sync comes after the record is logged, and before it is applied.
+  disk_->before_call = [](std::string_view call, auto&) {
+    if (call == "sync") throw std::bad_alloc();
+    return Fault::kNone;
+  };
+  EXPECT_THROW(db_->Put("logged", "2", {.sync = true}).IgnoreError(),
+               std::bad_alloc);
+  disk_->before_call = nullptr;
+  for (const bool sync : {false, true}) {
+    EXPECT_TRUE(IsError(db_->Put("after", "3", {.sync = sync}),
+                        absl::StatusCode::kFailedPrecondition, "reopen"));
+  }
+  EXPECT_EQ(Must(ReadAll(*db_)), (Records{{"before", "1"}}));
+  EXPECT_EQ(Reopen(), (Records{{"before", "1"}, {"logged", "2"}}));
+}
+
 TEST_F(Recovery, FailedLogSync) {
   const Records earlier = NumberedRecords(30);
   PutAll(*db_, earlier);
