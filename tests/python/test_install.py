@@ -1,0 +1,49 @@
+"""pip, in a virtual environment outside the checkout."""
+import os
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import coppice
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+PIP_OPTIONS = ["--no-build-isolation", "--no-index", "--no-cache-dir"]
+
+
+def run(*command, folder):
+    # Unoptimized, which halves the time.
+    environment = dict(os.environ, CMAKE_BUILD_TYPE="None", PYTHONPATH="")
+    return subprocess.run(command, cwd=folder, env=environment, check=True, text=True,
+                          stdout=subprocess.PIPE).stdout
+
+
+@pytest.fixture
+def python(tmp_path):
+    run(sys.executable, "-m", "venv", "--system-site-packages", "venv", folder=tmp_path)
+    run(ROOT / "tests/install/commit-tree", "repository", folder=tmp_path)
+    return tmp_path / "venv/bin/python"
+
+
+def check_installed(python, folder):
+    manual = (ROOT / "docs/python.md").read_text()
+    (folder / "example.py").write_text(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)[0])
+    assert run(python, "example.py", folder=folder) == "b'hazel' b'nut'\n"
+    where = run(python, "-c", "import coppice.dask; print(coppice.__file__)", folder=folder)
+    assert where.startswith(str(folder / "venv"))
+
+
+def test_from_a_wheel(python, tmp_path):
+    run(python, "-m", "pip", "wheel", *PIP_OPTIONS, "./repository", folder=tmp_path)
+    wheel, = tmp_path.glob(f"coppice-{coppice.__version__}-*.whl")
+    assert {"coppice/py.typed", "coppice/_native.pyi"} <= set(zipfile.ZipFile(wheel).namelist())
+    run(python, "-m", "pip", "install", *PIP_OPTIONS, wheel, folder=tmp_path)
+    check_installed(python, tmp_path)
+
+
+def test_from_a_git_url(python, tmp_path):
+    url = f"git+{(tmp_path / 'repository').as_uri()}"
+    run(python, "-m", "pip", "install", *PIP_OPTIONS, url, folder=tmp_path)
+    check_installed(python, tmp_path)

@@ -1,0 +1,109 @@
+"""The arguments of scan() and count(), for stores and for sharded data sets."""
+from __future__ import annotations
+
+import inspect
+import operator
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, TypeVar, Union
+
+from . import _native
+from ._errors import InvalidArgumentError
+
+Data = Union[bytes, str, bytearray, memoryview]
+
+if TYPE_CHECKING:
+    from typing_extensions import Concatenate, ParamSpec
+    _Arguments = ParamSpec("_Arguments")
+_Self = TypeVar("_Self")
+_Result = TypeVar("_Result")
+
+
+def _optional(data: Data | None) -> bytes | None:
+    return None if data is None else _native.to_bytes(data)
+
+
+def _needles(data: Data | Iterable[Data] | None) -> list[bytes] | None:
+    if data is None:
+        return None
+    if isinstance(data, (bytes, str, bytearray, memoryview)):
+        return [_native.to_bytes(data)]
+    return [_native.to_bytes(needle) for needle in data]
+
+
+def _allow_one(**arguments: object) -> None:
+    given = [name for name, value in arguments.items() if value is not None]
+    if len(given) > 1:
+        raise InvalidArgumentError(f"{' and '.join(given)} exclude each other")
+
+
+class Query:
+    """Conditions that hold together. Holds only plain data, so that it can be pickled."""
+
+    def __init__(
+        self, prefix: Data | None = None, *, start: Data | None = None, stop: Data | None = None,
+        glob: Data | None = None, regex: Data | None = None, fuzzy: Data | None = None,
+        edits: int = 1, contains: Data | Iterable[Data] | None = None,
+        value_contains: Data | Iterable[Data] | None = None, value_regex: Data | None = None,
+        ignore_case: bool = False, bytewise: bool = False, reverse: bool = False,
+        limit: int | None = None,
+    ) -> None:
+        _allow_one(glob=glob, regex=regex, fuzzy=fuzzy, contains=contains)
+        _allow_one(value_contains=value_contains, value_regex=value_regex)
+        self.prefix = _optional(prefix) or b""
+        self.start, self.stop = _optional(start), _optional(stop)
+        self.glob, self.regex, self.fuzzy = _optional(glob), _optional(regex), _optional(fuzzy)
+        self.edits = operator.index(edits)
+        self.contains = _needles(contains)
+        self.value_contains, self.value_regex = _needles(value_contains), _optional(value_regex)
+        self.ignore_case, self.bytewise = bool(ignore_case), bool(bytewise)
+        self.reverse = bool(reverse)
+        self.limit = None if limit is None else operator.index(limit)
+        if not 0 <= self.edits <= 3:
+            raise InvalidArgumentError(f"edits is {edits}, but must be 0 to 3")
+        if self.limit is not None and self.limit < 0:
+            raise InvalidArgumentError(f"limit is {limit}, but must not be negative")
+
+    def compile(self) -> _native.Query:
+        return _native.Query(self.prefix, self.start, self.stop, self._key_pattern(),
+                             self._value_pattern(), self.reverse)
+
+    def _key_pattern(self) -> _native.Pattern | None:
+        if self.glob is not None:
+            return _native.Pattern.glob(self.glob, self.ignore_case, self.bytewise)
+        if self.regex is not None:
+            return _native.Pattern.regex(self.regex, False, self.ignore_case, self.bytewise)
+        if self.fuzzy is not None:
+            return _native.Pattern.fuzzy(self.fuzzy, self.edits, self.ignore_case, self.bytewise)
+        return self._substrings(self.contains)
+
+    def _value_pattern(self) -> _native.Pattern | None:
+        if self.value_regex is not None:
+            return _native.Pattern.regex(self.value_regex, True, self.ignore_case, self.bytewise)
+        return self._substrings(self.value_contains)
+
+    def _substrings(self, needles: list[bytes] | None) -> _native.Pattern | None:
+        if needles is None:
+            return None
+        # As `in` does, unless characters are needed for their case.
+        bytewise = self.bytewise or not self.ignore_case
+        return _native.Pattern.substrings(needles, self.ignore_case, bytewise)
+
+
+def with_arguments_of(
+    make_query: Callable[_Arguments, Query],
+) -> Callable[[Callable[[_Self, Query], _Result]],
+              Callable[Concatenate[_Self, _Arguments], _Result]]:
+    """Makes a method that takes a Query take the arguments that make one instead."""
+
+    def decorate(method: Callable[[_Self, Query], _Result]) -> Any:
+        def wrapper(self: _Self, /, *args: Any, **kwargs: Any) -> _Result:
+            return method(self, make_query(*args, **kwargs))
+
+        for name in ("__module__", "__name__", "__qualname__", "__doc__"):
+            setattr(wrapper, name, getattr(method, name))
+        own = inspect.signature(method)
+        parameters = [own.parameters["self"], *inspect.signature(make_query).parameters.values()]
+        setattr(wrapper, "__signature__", own.replace(parameters=parameters))  # For help().
+        return wrapper
+
+    return decorate

@@ -1,0 +1,102 @@
+"""Building a data set: sample, shuffle, load, publish."""
+from __future__ import annotations
+
+import operator
+import os
+import pickle
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import dask
+from dask.bag import Bag
+
+from .. import _store
+from .._errors import InvalidArgumentError
+from .._query import Data
+from . import _listing, _plan
+from ._dataset import Dataset, open
+from ._listing import Listing, Shard
+
+_MIN_MEMORY_BUDGET = 4 << 20
+_MAX_SHARDS = 10_000
+_CHUNK_RECORDS = 4096
+
+# A partition's records for one shard. Pickled chunks are compact, and Dask sees their true size.
+Piece = list[bytes]
+
+
+def build(
+    pairs: Bag, path: _store.AnyPath, shards: int = 8, *,
+    memory_budget: int = _store.DEFAULT_MEMORY_BUDGET,
+) -> Dataset:
+    """Makes a data set from a bag of (key, value) pairs. The last value of a key wins.
+
+    It replaces the data set at `path` atomically, at the end; if it fails, that one stays. The
+    bag is computed twice, so persist one that is dear to make.
+    """
+    if not isinstance(pairs, Bag):
+        raise TypeError(f"expected a Dask bag, not {type(pairs).__name__}")
+    if not 1 <= operator.index(shards) <= _MAX_SHARDS:
+        raise InvalidArgumentError(f"shards is {shards}, but must be 1 to {_MAX_SHARDS}")
+    if operator.index(memory_budget) < _MIN_MEMORY_BUDGET:
+        raise InvalidArgumentError(f"a memory budget of {memory_budget} bytes is below 4 MiB")
+    root = Path(os.fsdecode(path)).absolute()
+    with _listing.building(root) as previous:
+        partitions = pairs.to_delayed()
+        size = _plan.sample_size(shards, len(partitions))
+        samples = list(dask.compute(*(
+            dask.delayed(_plan.draw_sample)(partition, size, seed)
+            for seed, partition in enumerate(partitions))))
+        starts = _plan.choose_starts(samples, shards)
+        groups = _plan.group_partitions(samples, starts, memory_budget)
+        built = dask.compute(*_shuffle_and_load(partitions, root, starts, groups, memory_budget))
+        _check_visible(root, built)
+        _listing.publish(root, Listing(list(built), previous))
+        return open(root)
+
+
+def _shuffle_and_load(partitions: list[Any], root: Path, starts: list[bytes],
+                      groups: list[list[list[int]]], memory_budget: int) -> Iterator[Any]:
+    """Yields a delayed Shard for each range. No task holds more than one group of pieces."""
+    shared_starts = dask.delayed(starts, traverse=False)
+    pieces = [dask.delayed(_split)(partition, shared_starts) for partition in partitions]
+    for index, steps in enumerate(groups):
+        shard = None
+        for step in steps:
+            shard = dask.delayed(_load)(
+                root, index, starts[index], shard, [pieces[each][index] for each in step],
+                last=step is steps[-1], memory_budget=memory_budget)
+        yield shard
+
+
+def _split(partition: Iterable[tuple[Data, Data]], starts: list[bytes]) -> list[Piece]:
+    by_shard: list[list[tuple[bytes, bytes]]] = [[] for _ in starts]
+    for record in _plan.to_records(partition).items():
+        by_shard[_plan.shard_of(starts, record[0])].append(record)
+    return [[pickle.dumps(records[at:at + _CHUNK_RECORDS])
+             for at in range(0, len(records), _CHUNK_RECORDS)] for records in by_shard]
+
+
+def _load(root: Path, index: int, start: bytes, earlier: Shard | None, pieces: list[Piece], *,
+          last: bool, memory_budget: int) -> Shard:
+    """Makes a new store: `earlier`, and then the pieces.
+
+    Each attempt has a folder of its own and changes no other, so it is safe to repeat, even
+    while an attempt that was given up for dead runs on.
+    """
+    _listing.expect_build_at(root)
+    folder = _listing.new_shard_folder(index)
+    if earlier is not None:
+        with _store.open(root / earlier.folder, read_only=True) as source:
+            source.checkpoint(root / folder)
+    with _store.open(root / folder, memory_budget=memory_budget) as store:
+        store.load(record for piece in pieces for chunk in piece for record in pickle.loads(chunk))
+        if last:
+            store.compact()
+        return Shard(folder, start, len(store) if last else 0)
+
+
+def _check_visible(root: Path, shards: Iterable[Shard]) -> None:
+    for shard in shards:
+        _store.open(root / shard.folder, read_only=True).close()

@@ -1,0 +1,174 @@
+"""Searching a data set."""
+from __future__ import annotations
+
+import copy
+import functools
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import dask
+import dask.bag
+from dask.bag import Bag
+
+from .. import _native, _store
+from .._errors import DataLossError, NotFoundError, StateError
+from .._query import Data, Query, with_arguments_of
+from . import _listing
+from ._listing import Shard
+from ._plan import shard_of
+
+
+def open(path: _store.AnyPath) -> Dataset:
+    """The data set that was last built at `path`. It stays readable through one more build."""
+    root = Path(os.fsdecode(path)).absolute()
+    return Dataset(root, _listing.read(root).shards)
+
+
+class Dataset:
+    """Read-only shards, in key order. From open() or build(). Thread-safe, and can be pickled."""
+
+    def __init__(self, root: Path, shards: list[Shard]) -> None:
+        self._root = root
+        self._shards = shards
+        self._starts = [shard.start for shard in shards]
+        self._stores: dict[int, _store.Store] | None = {}
+
+    @property
+    def shard_paths(self) -> list[Path]:
+        """Each is an ordinary store. Open it read-only."""
+        return [self._root / shard.folder for shard in self._shards]
+
+    @with_arguments_of(Query)
+    def scan(self, query: Query) -> Bag:
+        """A lazy bag of what Store.scan() yields, in the same order.
+
+        It has a partition for each shard that could match, or just one if there is a limit.
+        """
+        paths = self._paths_for(query)
+        groups = [[path] for path in paths] if query.limit is None and paths else [paths]
+        scans = [_Scan(group, query) for group in groups]
+        return dask.bag.from_sequence(scans, partition_size=1).flatten()
+
+    @with_arguments_of(Query)
+    def count(self, query: Query) -> int:
+        """How many pairs scan() would give. The workers count."""
+        counts = dask.compute(*(
+            dask.delayed(_count)(path, query) for path in self._paths_for(query)))
+        total: int = sum(counts)
+        return total if query.limit is None else min(total, query.limit)
+
+    def __len__(self) -> int:
+        return sum(shard.keys for shard in self._shards)
+
+    def get(self, key: Data, default: bytes | None = None) -> bytes | None:
+        """Reads the shard in this process, without a task."""
+        wanted = _native.to_bytes(key)
+        return self._store(shard_of(self._starts, wanted)).get(wanted, default)
+
+    def get_many(self, keys: Iterable[Data]) -> list[bytes | None]:
+        """The value of each key, or None. The workers read, with a task for each shard."""
+        self._open_stores()
+        if isinstance(keys, (str, bytes)):
+            raise TypeError("expected several keys; get() takes one")
+        wanted = [_native.to_bytes(key) for key in keys]
+        by_shard: dict[int, list[bytes]] = {}
+        for key in set(wanted):
+            by_shard.setdefault(shard_of(self._starts, key), []).append(key)
+        paths = self.shard_paths
+        found: dict[bytes, bytes] = {}
+        # Bound beforehand, or Dask would examine every key for tasks.
+        for part in dask.compute(*(dask.delayed(functools.partial(_get_all, paths[index], some))()
+                                   for index, some in by_shard.items())):
+            found.update(part)
+        return [found.get(key) for key in wanted]
+
+    def longest_prefix(self, text: Data) -> tuple[bytes, bytes] | None:
+        """The pair with the longest key that `text` starts with. Read in this process."""
+        rest = _native.to_bytes(text)
+        while True:  # Each round moves to an earlier shard.
+            index = shard_of(self._starts, rest)
+            found = self._store(index).longest_prefix(rest)
+            if found is not None or not self._starts[index]:
+                return found
+            # A prefix of the text that sorts before this shard is a proper prefix of its start.
+            rest = rest[:len(os.path.commonprefix([rest, self._starts[index][:-1]]))]
+
+    def close(self) -> None:
+        """Lets go of the shards that this process has read. Bags from scan() are not affected."""
+        stores, self._stores = self._stores, None
+        for store in list((stores or {}).values()):
+            store.close()
+
+    def __enter__(self) -> Dataset:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Dataset, (self._root, self._shards)
+
+    def _open_stores(self) -> dict[int, _store.Store]:
+        stores = self._stores
+        if stores is None:
+            raise StateError("the data set is closed")
+        return stores
+
+    def _store(self, index: int) -> _store.Store:
+        stores = self._open_stores()
+        if index not in stores:
+            stores.setdefault(index, _open_shard(self._root / self._shards[index].folder))
+        return stores[index]
+
+    def _paths_for(self, query: Query) -> list[Path]:
+        """The shards that could hold a match, in the query's order."""
+        self._open_stores()
+        query.compile()  # So that a bad pattern raises here, and not on a worker.
+        low = max(query.prefix, query.start or b"")
+        paths = []
+        for shard in self._shards[shard_of(self._starts, low):]:
+            first = max(low, shard.start)
+            if not first.startswith(query.prefix) or query.stop is not None and first >= query.stop:
+                break
+            if shard.keys > 0:
+                paths.append(self._root / shard.folder)
+        return paths[::-1] if query.reverse else paths
+
+
+def _open_shard(path: Path) -> _store.Store:
+    try:
+        return _store.open(path, read_only=True)
+    except NotFoundError as error:
+        raise DataLossError(
+            f"{path}: the shard is missing; if the data set was rebuilt, open it again") from error
+
+
+class _Scan:
+    """Streams when it is iterated, so a bag can reduce a shard without holding it in memory."""
+
+    def __init__(self, paths: list[Path], query: Query) -> None:
+        self._paths = paths
+        self._query = query
+
+    def __iter__(self) -> Iterator[tuple[bytes, bytes]]:
+        query = copy.copy(self._query)
+        for path in self._paths:
+            if query.limit == 0:
+                return
+            with _open_shard(path) as store:
+                for entry in store._entries(query):
+                    yield entry
+                    if query.limit is not None:
+                        query.limit -= 1
+
+
+def _count(path: Path, query: Query) -> int:
+    with _open_shard(path) as store:
+        return store._count(query)
+
+
+def _get_all(path: Path, keys: list[bytes]) -> dict[bytes, bytes]:
+    with _open_shard(path) as store:
+        return {key: value for key in sorted(keys) if (value := store.get(key)) is not None}

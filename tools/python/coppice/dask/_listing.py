@@ -1,0 +1,142 @@
+"""A data set's folder: its shards, and the file that lists them."""
+from __future__ import annotations
+
+import contextlib
+import errno
+import fcntl
+import json
+import os
+import re
+import shutil
+import uuid
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._errors import DataLossError, LockedError, NewerFormatError, NotFoundError, StateError
+
+_VERSION = 1
+_LISTING = "SHARDS.json"
+_DRAFT = "SHARDS.draft"
+_LOCK = "SHARDS.lock"
+_SHARD_NAME = re.compile(r"shard-[0-9]{5,}-[0-9a-f]{32}")
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Holds the keys from `start`, up to the next shard's."""
+
+    folder: str
+    start: bytes
+    keys: int
+
+
+@dataclass(frozen=True)
+class Listing:
+    shards: list[Shard]
+    previous: list[str]  # The folders of the build before, kept for those still reading them.
+
+
+def new_shard_folder(index: int) -> str:
+    return f"shard-{index:05}-{uuid.uuid4().hex}"
+
+
+def _checksum(contents: object) -> int:
+    return zlib.crc32(json.dumps(contents, sort_keys=True, separators=(",", ":")).encode())
+
+
+def read(root: Path) -> Listing:
+    path = root / _LISTING
+    try:
+        file = json.loads(path.read_bytes())
+        if file["version"] > _VERSION:
+            raise NewerFormatError(f"{path}: version {file['version']} is newer than {_VERSION}")
+        if file.pop("crc32") != _checksum(file):
+            raise ValueError("checksum mismatch")
+        shards = [Shard(each["folder"], bytes.fromhex(each["start"]), each["keys"])
+                  for each in file["shards"]]
+        if not shards or not all(_SHARD_NAME.fullmatch(shard.folder) for shard in shards):
+            raise ValueError("malformed list of shards")
+        return Listing(shards, file["previous"])
+    except (FileNotFoundError, NotADirectoryError):
+        raise NotFoundError(errno.ENOENT, f"{root}: no such data set") from None
+    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        raise DataLossError(f"{path}: damaged: {error}") from error
+
+
+def publish(root: Path, listing: Listing) -> None:
+    """Atomic and durable."""
+    file: dict[str, object] = {
+        "version": _VERSION,
+        "shards": [{"folder": shard.folder, "start": shard.start.hex(), "keys": shard.keys}
+                   for shard in listing.shards],
+        "previous": listing.previous,
+    }
+    file["crc32"] = _checksum(file)
+    with (root / _DRAFT).open("w") as draft:
+        json.dump(file, draft, indent=1)
+        draft.flush()
+        os.fsync(draft.fileno())
+    os.replace(root / _DRAFT, root / _LISTING)
+    _sync_folder(root)
+
+
+def _sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _shard_folders(root: Path) -> list[str]:
+    return [name for name in os.listdir(root) if _SHARD_NAME.fullmatch(name)]
+
+
+def expect_build_at(root: Path) -> None:
+    """For a worker, which would otherwise write where nobody else can see."""
+    if not (root / _LOCK).exists():
+        raise NotFoundError(
+            errno.ENOENT, f"{root}: a worker cannot see it; the file system must be shared")
+
+
+@contextlib.contextmanager
+def building(root: Path) -> Iterator[list[str]]:
+    """Keeps other builds out, and at the end removes the shards that are not listed.
+
+    Gives the folders of the shards that are in use now.
+    """
+    root.mkdir(parents=True, exist_ok=True)
+    names = set(os.listdir(root)) - {"lost+found"}
+    if names and not names & {_LOCK, _LISTING}:
+        raise StateError(f"{root}: not a data set: the folder holds other files")
+    with (root / _LOCK).open("a") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise LockedError(errno.EAGAIN, f"{root}: another build is under way") from None
+        try:
+            try:
+                current = [shard.folder for shard in read(root).shards]
+            except NotFoundError:
+                current = []
+            except DataLossError:
+                current = _shard_folders(root)
+            yield current
+        finally:
+            _remove_unlisted(root)
+            fcntl.flock(lock, fcntl.LOCK_UN)  # A forked worker may have a copy of the file.
+
+
+def _remove_unlisted(root: Path) -> None:
+    try:
+        listing = read(root)
+        _sync_folder(root)  # Until then, a power cut could bring back the listing before it.
+    except NotFoundError:
+        listing = Listing([], [])
+    except (DataLossError, NewerFormatError, OSError):
+        return  # There is no telling which are in use.
+    listed = {shard.folder for shard in listing.shards}.union(listing.previous)
+    for name in set(_shard_folders(root)) - listed:
+        shutil.rmtree(root / name, ignore_errors=True)

@@ -1,0 +1,81 @@
+"""Choosing the shards' ranges, and how much to load at a time, from samples of the input."""
+from __future__ import annotations
+
+import bisect
+import itertools
+import random
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from .. import _native
+from .._query import Data
+
+_RECORD_OVERHEAD_BYTES = 8
+_SAMPLES_PER_SHARD = 256
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Of one partition."""
+
+    keys: list[bytes]
+    bytes_per_key: float  # How much of the partition each stands for.
+
+
+def to_records(partition: Iterable[tuple[Data, Data]]) -> dict[bytes, bytes]:
+    """The last value of each key."""
+    records = {}
+    for pair in partition:
+        if not isinstance(pair, (tuple, list)) or len(pair) != 2:
+            raise TypeError(f"expected (key, value) pairs, not {pair!r:.60}")
+        records[_native.to_bytes(pair[0])] = _native.to_bytes(pair[1])
+    return records
+
+
+def sample_size(shards: int, partitions: int) -> int:
+    """For each partition: enough to place the ranges, and to size its piece of each."""
+    return shards * max(8, _SAMPLES_PER_SHARD // partitions)
+
+
+def draw_sample(partition: Iterable[tuple[Data, Data]], size: int, seed: int) -> Sample:
+    records = to_records(partition)
+    if not records:
+        return Sample([], 0)
+    keys = list(records)
+    # In proportion to size, so that a few large values are not missed.
+    ends = list(itertools.accumulate(
+        len(key) + len(value) + _RECORD_OVERHEAD_BYTES for key, value in records.items()))
+    drawn = random.Random(seed).choices(keys, cum_weights=ends, k=size)
+    return Sample(drawn, ends[-1] / size)
+
+
+def choose_starts(samples: list[Sample], shards: int) -> list[bytes]:
+    """The first key of each shard. Where two are equal, the earlier shard is empty."""
+    merged = sorted((key, sample.bytes_per_key) for sample in samples for key in sample.keys)
+    if not merged:
+        return [b""] * shards
+    ends = list(itertools.accumulate(size for _, size in merged))
+    return [b""] + [merged[bisect.bisect_right(ends, ends[-1] * index / shards)][0]
+                    for index in range(1, shards)]
+
+
+def shard_of(starts: list[bytes], key: bytes) -> int:
+    return bisect.bisect_right(starts, key) - 1
+
+
+def group_partitions(samples: list[Sample], starts: list[bytes],
+                     max_bytes: int) -> list[list[list[int]]]:
+    """For each shard, the partitions in order, in groups whose pieces come to `max_bytes`."""
+    groups: list[list[list[int]]] = [[[]] for _ in starts]
+    group_bytes = [0.0] * len(starts)
+    for partition, sample in enumerate(samples):
+        piece_bytes = [0.0] * len(starts)
+        for key in sample.keys:
+            piece_bytes[shard_of(starts, key)] += sample.bytes_per_key
+        for shard, size in enumerate(piece_bytes):
+            if size > 0 and group_bytes[shard] > 0 and group_bytes[shard] + size > max_bytes:
+                groups[shard].append([])
+                group_bytes[shard] = 0
+            groups[shard][-1].append(partition)
+            group_bytes[shard] += size
+    return groups

@@ -1,0 +1,26 @@
+// coppice._native: thin classes that the Python layer wraps. _native.pyi lists
+// them.
+
+#ifndef COPPICE_TOOLS_PYTHON_NATIVE_BINDINGS_H_
+#define COPPICE_TOOLS_PYTHON_NATIVE_BINDINGS_H_
+
+#include <pybind11/pybind11.h>
+
+#include <memory>
+
+#include "coppice/reader.h"
+
+namespace coppice::python {
+
+// A store or a snapshot, to read.
+struct SharedReader {
+  std::shared_ptr<const Reader> shared;
+};
+
+// In the order in which they must be added.
+void BindReading(pybind11::module_& module);
+void BindWriting(pybind11::module_& module);
+
+}  // namespace coppice::python
+
+#endif  // COPPICE_TOOLS_PYTHON_NATIVE_BINDINGS_H_

@@ -1,0 +1,42 @@
+#include "tools/python/native/calls.h"
+
+#include <string>
+
+namespace coppice::python {
+
+namespace py = pybind11;
+
+Bytes::Bytes(py::handle object) {
+  PyObject* const given = object.ptr();
+  if (PyBytes_Check(given) || PyUnicode_Check(given)) {
+    owner_ = py::reinterpret_borrow<py::object>(object);
+  } else if (PyByteArray_Check(given) || PyMemoryView_Check(given)) {
+    owner_ = py::reinterpret_steal<py::object>(PyBytes_FromObject(given));
+    if (!owner_) throw py::error_already_set();
+  } else {
+    throw py::type_error(std::string("expected bytes or str, not ") +
+                         Py_TYPE(given)->tp_name);
+  }
+  if (PyUnicode_Check(given)) {
+    Py_ssize_t size = 0;
+    const char* const utf8 = PyUnicode_AsUTF8AndSize(given, &size);
+    if (utf8 == nullptr) throw py::error_already_set();
+    view_ = {utf8, static_cast<size_t>(size)};
+  } else {
+    view_ = {PyBytes_AS_STRING(owner_.ptr()),
+             static_cast<size_t>(PyBytes_GET_SIZE(owner_.ptr()))};
+  }
+}
+
+void Unwrap(const absl::Status& status) {
+  if (status.ok()) return;
+  const py::object error =
+      py::module_::import("coppice._errors")
+          .attr("from_status")(
+              absl::StatusCodeToString(status.code()),
+              ToPython({status.message().data(), status.message().size()}));
+  PyErr_SetObject(error.get_type().ptr(), error.ptr());
+  throw py::error_already_set();
+}
+
+}  // namespace coppice::python

@@ -1,0 +1,62 @@
+// Crossing between Python and the library: arguments, errors and the GIL.
+
+#ifndef COPPICE_TOOLS_PYTHON_NATIVE_CALLS_H_
+#define COPPICE_TOOLS_PYTHON_NATIVE_CALLS_H_
+
+#include <pybind11/pybind11.h>
+
+#include <exception>
+#include <string_view>
+#include <utility>
+
+#include "absl/status/statusor.h"
+
+namespace coppice::python {
+
+// A key, value or pattern: bytes, str as UTF-8, bytearray or memoryview. It
+// keeps its bytes alive and unchanged, so they can be read without the GIL.
+class Bytes {
+ public:
+  // Raises TypeError for anything else.
+  explicit Bytes(pybind11::handle object);
+  std::string_view view() const { return view_; }
+
+ private:
+  pybind11::object owner_;
+  std::string_view view_;
+};
+
+inline pybind11::bytes ToPython(std::string_view bytes) {
+  return {bytes.data(), bytes.size()};
+}
+
+// Both raise the class in coppice._errors that stands for the status.
+void Unwrap(const absl::Status& status);
+
+template <typename T>
+T Unwrap(absl::StatusOr<T> result) {
+  Unwrap(result.status());
+  return *std::move(result);
+}
+
+// Runs `work` without the GIL, and unwraps what it returns.
+template <typename Work>
+auto Released(Work work) {
+  PyThreadState* const thread = PyEval_SaveThread();
+  decltype(work()) result;
+  std::exception_ptr failure;
+  try {
+    result = work();
+  } catch (const std::exception&) {
+    failure = std::current_exception();
+  }
+  // Not from a destructor: at exit, Python ends a daemon thread here by
+  // unwinding it, which a destructor would turn into an abort.
+  PyEval_RestoreThread(thread);
+  if (failure) std::rethrow_exception(failure);
+  return Unwrap(std::move(result));
+}
+
+}  // namespace coppice::python
+
+#endif  // COPPICE_TOOLS_PYTHON_NATIVE_CALLS_H_

@@ -1,0 +1,146 @@
+// Patterns, queries, cursors, and what stores and snapshots have in common.
+
+#include <pybind11/stl.h>
+
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "coppice/db.h"
+#include "tools/python/native/bindings.h"
+#include "tools/python/native/calls.h"
+
+namespace coppice::python {
+namespace {
+
+namespace py = pybind11;
+
+// Hands a cursor's entries over several at a time, so that the GIL changes
+// hands seldom. One thread at a time, which Python's generators see to.
+class Chunks {
+ public:
+  Chunks(Cursor cursor, bool keys_only)
+      : cursor_(std::move(cursor)), keys_only_(keys_only) {}
+
+  // Empty at the end. An error is raised after the entries before it.
+  py::list Take(size_t max_count) {
+    Released([&] {
+      Fill(max_count);
+      return sizes_.empty() ? cursor_.status() : absl::OkStatus();
+    });
+    py::list entries(sizes_.size());
+    std::string_view rest = bytes_;
+    for (size_t i = 0; i < sizes_.size(); ++i) {
+      const auto [key_size, value_size] = sizes_[i];
+      entries[i] = py::make_tuple(ToPython(rest.substr(0, key_size)),
+                                  ToPython(rest.substr(key_size, value_size)));
+      rest.remove_prefix(key_size + value_size);
+    }
+    return entries;
+  }
+
+ private:
+  void Fill(size_t max_count) {
+    constexpr size_t kEnoughBytes = 256 << 10;
+    bytes_.clear();
+    sizes_.clear();
+    while (sizes_.size() < max_count && bytes_.size() < kEnoughBytes) {
+      // Only now, since the next match may be a long way off.
+      if (std::exchange(started_, true)) cursor_.Next();
+      const std::string_view value = keys_only_ ? "" : cursor_.value();
+      if (!cursor_.Valid()) return;
+      bytes_.append(cursor_.key()).append(value);
+      sizes_.emplace_back(cursor_.key().size(), value.size());
+    }
+  }
+
+  Cursor cursor_;
+  bool keys_only_;
+  bool started_ = false;
+  std::string bytes_;
+  std::vector<std::pair<size_t, size_t>> sizes_;
+};
+
+void BindQueries(py::module_& module) {
+  py::class_<Pattern>(module, "Pattern")
+      .def_static("glob",
+                  [](const std::string& glob, bool ignore_case, bool bytes) {
+                    return Released([&] {
+                      return Pattern::Glob(
+                          glob, {Anchor::kWhole, ignore_case, bytes});
+                    });
+                  })
+      .def_static(
+          "regex",
+          [](const std::string& regex, bool anywhere, bool ignore_case,
+             bool bytes) {
+            const Anchor anchor = anywhere ? Anchor::kAnywhere : Anchor::kWhole;
+            return Released([&] {
+              return Pattern::Regex(regex, {anchor, ignore_case, bytes});
+            });
+          })
+      .def_static(
+          "fuzzy",
+          [](const std::string& text, int edits, bool ignore_case, bool bytes) {
+            return Released([&] {
+              return Pattern::Fuzzy(text, edits,
+                                    {Anchor::kWhole, ignore_case, bytes});
+            });
+          })
+      .def_static("substrings", [](const std::vector<std::string>& needles,
+                                   bool ignore_case, bool bytes) {
+        return Released([&] {
+          return Pattern::AnySubstring(needles, {ignore_case, bytes});
+        });
+      });
+  py::class_<Query>(module, "Query")
+      .def(py::init<std::string, std::optional<std::string>,
+                    std::optional<std::string>, std::optional<Pattern>,
+                    std::optional<Pattern>, bool>());
+}
+
+py::object Get(const SharedReader& reader, py::handle key) {
+  const Bytes wanted(key);
+  const auto value =
+      Released([&] { return reader.shared->Get(wanted.view()); });
+  if (!value) return py::none();
+  return ToPython(*value);
+}
+
+py::object LongestPrefix(const SharedReader& reader, py::handle text) {
+  const Bytes wanted(text);
+  const auto entry =
+      Released([&] { return reader.shared->LongestPrefixOf(wanted.view()); });
+  if (!entry) return py::none();
+  return py::make_tuple(ToPython(entry->key), ToPython(entry->value));
+}
+
+}  // namespace
+
+void BindReading(py::module_& module) {
+  BindQueries(module);
+  py::class_<Chunks>(module, "Chunks").def("take", &Chunks::Take);
+  py::class_<SharedReader>(module, "Reader")
+      .def("get", &Get)
+      .def("longest_prefix", &LongestPrefix)
+      .def("contains",
+           [](const SharedReader& reader, py::handle key) {
+             const Bytes wanted(key);
+             return Released(
+                 [&] { return reader.shared->Contains(wanted.view()); });
+           })
+      .def("count",
+           [](const SharedReader& reader, const Query& query) {
+             return Released([&] { return reader.shared->Count(query); });
+           })
+      .def("scan",
+           [](const SharedReader& reader, const Query& query, bool keys_only) {
+             return Released([&] {
+               return absl::StatusOr<Chunks>(
+                   Chunks(reader.shared->Scan(query), keys_only));
+             });
+           });
+}
+
+}  // namespace coppice::python

@@ -1,0 +1,138 @@
+// Stores, batches and bulk loads.
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "coppice/db.h"
+#include "tools/python/native/bindings.h"
+#include "tools/python/native/calls.h"
+
+namespace coppice::python {
+namespace {
+
+namespace py = pybind11;
+
+std::shared_ptr<DB> Open(const std::string& path, bool read_only,
+                         bool create_if_missing, bool error_if_exists,
+                         size_t memory_budget, int compression,
+                         double bloom_bits_per_key) {
+  const Options options = {
+      create_if_missing, error_if_exists,          read_only,
+      memory_budget,     Compression{compression}, bloom_bits_per_key};
+  return Released([&] { return DB::Open(path, options); });
+}
+
+// Copies, since an iterator may reuse its objects.
+Entry ToEntry(py::handle pair) {
+  // A string of two characters would pass for a pair.
+  if (PyUnicode_Check(pair.ptr()) || PyBytes_Check(pair.ptr()) ||
+      !PySequence_Check(pair.ptr()) || py::len(pair) != 2) {
+    throw py::type_error("expected (key, value) pairs");
+  }
+  const auto both = py::reinterpret_borrow<py::sequence>(pair);
+  return {std::string(Bytes(py::object(both[0])).view()),
+          std::string(Bytes(py::object(both[1])).view())};
+}
+
+absl::Status AddAll(BulkLoader& loader, const std::vector<Entry>& entries) {
+  for (const auto& [key, value] : entries) {
+    if (absl::Status added = loader.Add(key, value); !added.ok()) return added;
+  }
+  return absl::OkStatus();
+}
+
+// Gathers records with the GIL, and adds them without it.
+uint64_t Load(DB& db, const py::iterable& pairs) {
+  constexpr size_t kChunkBytes = 256 << 10;
+  BulkLoader loader = Unwrap(db.NewBulkLoader());
+  std::vector<Entry> chunk;
+  size_t bytes = 0;
+  const auto add_chunk = [&] {
+    Released([&] { return AddAll(loader, chunk); });
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    chunk.clear();
+    bytes = 0;
+  };
+  for (const py::handle pair : pairs) {
+    const Entry& entry = chunk.emplace_back(ToEntry(pair));
+    bytes += sizeof(entry) + entry.key.size() + entry.value.size();
+    if (bytes >= kChunkBytes) add_chunk();
+  }
+  add_chunk();
+  Released([&] { return loader.Commit(); });
+  return loader.committed_keys();
+}
+
+void BindBatch(py::module_& module) {
+  py::class_<WriteBatch>(module, "Batch")
+      .def(py::init<>())
+      .def("put",
+           [](WriteBatch& batch, py::handle key, py::handle value) {
+             batch.Put(Bytes(key).view(), Bytes(value).view());
+           })
+      .def("delete", [](WriteBatch& batch,
+                        py::handle key) { batch.Delete(Bytes(key).view()); })
+      .def("delete_range",
+           [](WriteBatch& batch, py::handle start, py::handle stop) {
+             std::optional<std::string> to;
+             if (!stop.is_none()) to = Bytes(stop).view();
+             batch.DeleteRange(Bytes(start).view(), to);
+           })
+      .def("delete_prefix", [](WriteBatch& batch, py::handle prefix) {
+        batch.DeletePrefix(Bytes(prefix).view());
+      });
+}
+
+template <absl::Status (DB::*kMethod)()>
+void CallReleased(DB& db) {
+  Released([&] { return (db.*kMethod)(); });
+}
+
+}  // namespace
+
+void BindWriting(py::module_& module) {
+  BindBatch(module);
+  // A closed DB answers with errors, and lives on until Python lets go of it.
+  // So closing is safe while other threads are in its calls.
+  py::class_<DB, std::shared_ptr<DB>>(module, "Store")
+      .def(py::init(&Open))
+      .def("reader",
+           [](std::shared_ptr<DB> db) { return SharedReader{std::move(db)}; })
+      .def("snapshot",
+           [](const DB& db) {
+             return SharedReader{std::make_shared<Snapshot>(db.GetSnapshot())};
+           })
+      .def("put",
+           [](DB& db, py::handle key, py::handle value, bool sync) {
+             const Bytes key_bytes(key);
+             const Bytes value_bytes(value);
+             Released([&] {
+               return db.Put(key_bytes.view(), value_bytes.view(), {sync});
+             });
+           })
+      .def("delete",
+           [](DB& db, py::handle key, bool sync) {
+             const Bytes key_bytes(key);
+             Released([&] { return db.Delete(key_bytes.view(), {sync}); });
+           })
+      .def("write",
+           [](DB& db, WriteBatch& batch, bool sync) {
+             const WriteBatch taken =
+                 std::move(batch);  // Out of other threads' reach.
+             Released([&] { return db.Write(taken, {sync}); });
+           })
+      .def("load", &Load)
+      .def("checkpoint",
+           [](DB& db, const std::string& path) {
+             Released([&] { return db.Checkpoint(path); });
+           })
+      .def("sync", &CallReleased<&DB::Sync>)
+      .def("compact", &CallReleased<&DB::Compact>)
+      .def("refresh", &CallReleased<&DB::Refresh>)
+      .def("close", &CallReleased<&DB::Close>);
+}
+
+}  // namespace coppice::python
