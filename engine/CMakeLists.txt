@@ -1,29 +1,51 @@
-find_package(Utf8proc REQUIRED)
-
-add_library(coppice STATIC)
-coppice_add_sources(coppice)
-add_library(coppice::coppice ALIAS coppice)
-target_compile_features(coppice PUBLIC cxx_std_20)
-set_target_properties(coppice PROPERTIES
+# Compiled once, for both libraries.
+add_library(coppice_objects OBJECT)
+coppice_add_sources(coppice_objects)
+set_target_properties(coppice_objects PROPERTIES
   POSITION_INDEPENDENT_CODE ON
   CXX_VISIBILITY_PRESET hidden
   VISIBILITY_INLINES_HIDDEN ON)
-target_include_directories(coppice PUBLIC
-  "$<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>"
-  "$<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>")
-target_link_libraries(coppice
-  PUBLIC absl::status absl::statusor
-  PRIVATE absl::flat_hash_map absl::strings Threads::Threads Utf8proc::Utf8proc)
 
-include(CMakePackageConfigHelpers)
-set(package_dir "${CMAKE_INSTALL_LIBDIR}/cmake/coppice")
-write_basic_package_version_file(coppiceConfigVersion.cmake
-  COMPATIBILITY AnyNewerVersion)
-install(TARGETS coppice EXPORT coppiceTargets)
-install(DIRECTORY include/ TYPE INCLUDE)
-install(EXPORT coppiceTargets NAMESPACE coppice:: DESTINATION "${package_dir}")
-install(FILES
-  cmake/coppiceConfig.cmake
-  cmake/FindUtf8proc.cmake
-  "${CMAKE_CURRENT_BINARY_DIR}/coppiceConfigVersion.cmake"
-  DESTINATION "${package_dir}")
+add_library(coppice_static STATIC $<TARGET_OBJECTS:coppice_objects>)
+add_library(coppice_shared SHARED $<TARGET_OBJECTS:coppice_objects>)
+
+foreach(target coppice_objects coppice_static coppice_shared)
+  target_compile_features(${target} PUBLIC cxx_std_20)
+  target_include_directories(${target} PUBLIC
+    "$<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>")
+  target_link_libraries(${target}
+    PUBLIC absl::status absl::statusor
+    PRIVATE absl::flat_hash_map absl::strings Threads::Threads Utf8proc::Utf8proc)
+endforeach()
+
+foreach(kind static shared)
+  add_library(coppice::${kind} ALIAS coppice_${kind})
+  set_target_properties(coppice_${kind} PROPERTIES
+    OUTPUT_NAME coppice EXPORT_NAME ${kind})
+  if(NOT COPPICE_INSTALL)  # Then only the one that is linked is built.
+    set_target_properties(coppice_${kind} PROPERTIES EXCLUDE_FROM_ALL ON)
+  endif()
+endforeach()
+
+# A C compiler does not link the C++ runtime by itself.
+set(COPPICE_CXX_RUNTIME ${CMAKE_CXX_IMPLICIT_LINK_LIBRARIES})
+list(FILTER COPPICE_CXX_RUNTIME INCLUDE REGEX "^(stdc\\+\\+|c\\+\\+|m)$")
+list(TRANSFORM COPPICE_CXX_RUNTIME PREPEND -l)
+foreach(library IN LISTS COPPICE_CXX_RUNTIME)
+  target_link_libraries(coppice_static INTERFACE $<$<LINK_LANGUAGE:C>:${library}>)
+endforeach()
+set(COPPICE_CXX_RUNTIME ${COPPICE_CXX_RUNTIME} PARENT_SCOPE)
+
+# SOVERSION rises when C++ programs must be recompiled; see docs/linking.md.
+set(exports "${CMAKE_CURRENT_SOURCE_DIR}/cmake/exports.map")
+set_target_properties(coppice_shared PROPERTIES
+  VERSION ${PROJECT_VERSION} SOVERSION 0 LINK_DEPENDS "${exports}")
+target_link_options(coppice_shared PRIVATE "LINKER:--version-script=${exports}")
+
+add_library(coppice INTERFACE)
+add_library(coppice::coppice ALIAS coppice)
+if(BUILD_SHARED_LIBS)
+  target_link_libraries(coppice INTERFACE coppice_shared)
+else()
+  target_link_libraries(coppice INTERFACE coppice_static)
+endif()

@@ -9,7 +9,7 @@ add_compile_options(-Wno-sign-compare -Wno-dangling-else -O1)
 
 add_library(coppice_test_support STATIC
   support/model_workload.cc support/simulated_disk.cc support/stores.cc)
-target_link_libraries(coppice_test_support PUBLIC coppice::coppice PkgConfig::re2)
+target_link_libraries(coppice_test_support PUBLIC coppice::static PkgConfig::re2)
 
 add_executable(coppice-tests support/testing.cc)
 coppice_add_sources(coppice-tests "/support/" "/install/")
@@ -21,9 +21,21 @@ target_compile_definitions(coppice-tests PRIVATE
 gtest_discover_tests(coppice-tests DISCOVERY_MODE PRE_TEST
   DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 900)
 
+enable_language(C)
+add_executable(coppice-c-test c_api/c_api_test.c)
+set_target_properties(coppice-c-test PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF)
+if(CMAKE_CXX_FLAGS MATCHES "-fsanitize")
+  target_link_libraries(coppice-c-test PRIVATE coppice::static)
+  set_target_properties(coppice-c-test PROPERTIES LINKER_LANGUAGE CXX)
+  add_test(NAME CInterface COMMAND coppice-c-test --sanitized)
+else()
+  target_link_libraries(coppice-c-test PRIVATE coppice::shared)
+  add_test(NAME CInterface COMMAND coppice-c-test)
+endif()
+
 # Sanitizers cannot work under the memory caps of the slow scripts, and a
 # sanitized library does not link into a plain program.
-file(GLOB scripts CONFIGURE_DEPENDS cli/scripts/*.txt)
+file(GLOB scripts CONFIGURE_DEPENDS cli/scripts/*.txt install/*.slow.txt)
 if(CMAKE_CXX_FLAGS MATCHES "-fsanitize")
   list(FILTER scripts EXCLUDE REGEX "\\.slow\\.txt$")
 endif()

@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "absl/status/status.h"
+#include "coppice/export.h"
 
 namespace coppice {
 namespace engine {
@@ -15,7 +16,7 @@ class Load;
 
 // Loads records in any order and of any total size, within the memory budget
 // and without the log. The last value of a key wins. One thread at a time.
-class BulkLoader {
+class COPPICE_EXPORT BulkLoader {
  public:
   BulkLoader(BulkLoader&& other) noexcept;
   BulkLoader& operator=(BulkLoader&& other) noexcept;
@@ -34,7 +35,7 @@ class BulkLoader {
  private:
   friend struct engine::Access;
 
-  explicit BulkLoader(std::unique_ptr<engine::Load> load);
+  COPPICE_HIDDEN explicit BulkLoader(std::unique_ptr<engine::Load> load);
 
   std::unique_ptr<engine::Load> load_;
 };

@@ -9,6 +9,7 @@
 #include <string_view>
 
 #include "absl/status/status.h"
+#include "coppice/export.h"
 #include "coppice/pattern.h"
 
 namespace coppice {
@@ -36,7 +37,7 @@ class ItemRange;
 //   Cursor cursor = db->Scan({.prefix = "user/"});
 //   for (const auto& [key, value] : cursor.Items()) Print(key, value);
 //   if (!cursor.status().ok()) return cursor.status();
-class Cursor {
+class COPPICE_EXPORT Cursor {
  public:
   Cursor(Cursor&& other) noexcept;
   Cursor& operator=(Cursor&& other) noexcept;
@@ -70,10 +71,11 @@ class Cursor {
  private:
   friend struct engine::Access;
 
-  Cursor(std::unique_ptr<engine::QueryCursor> cursor, absl::Status status);
+  COPPICE_HIDDEN Cursor(std::unique_ptr<engine::QueryCursor> cursor,
+                        absl::Status status);
 
   // Null if there is none, or if it belongs to the parent of a forked process.
-  engine::QueryCursor* Usable() const;
+  COPPICE_HIDDEN engine::QueryCursor* Usable() const;
 
   std::unique_ptr<engine::QueryCursor> cursor_;
   absl::Status status_;  // Why there is no cursor_.

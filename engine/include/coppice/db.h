@@ -1,7 +1,8 @@
 // Coppice: an embedded, crash-safe key-value store whose keys can be searched.
 // This header brings in the whole C++ interface.
 //
-// Nothing throws, and nothing aborts on bad input or bad files. Errors are:
+// Nothing throws, bar std::bad_alloc, and nothing aborts on bad input or bad
+// files. Errors are:
 //   DataLoss            damage; the message names the file and offset
 //   ResourceExhausted   a full disk
 //   Unavailable         a store that another handle has locked
@@ -25,6 +26,7 @@
 #include "absl/status/statusor.h"
 #include "coppice/bulk_loader.h"  // IWYU pragma: export
 #include "coppice/cursor.h"       // IWYU pragma: export
+#include "coppice/export.h"
 #include "coppice/maintenance.h"  // IWYU pragma: export
 #include "coppice/options.h"      // IWYU pragma: export
 #include "coppice/pattern.h"      // IWYU pragma: export
@@ -42,7 +44,7 @@ class Store;
 // A write that fails is invisible. If a sync failed, it is whole or absent
 // after reopening. Either way the handle stays usable: writes work again once
 // the disk does.
-class DB : public Reader {
+class COPPICE_EXPORT DB : public Reader {
  public:
   // One handle at a time may have a store open for writing.
   static absl::StatusOr<std::unique_ptr<DB>> Open(
@@ -97,7 +99,7 @@ class DB : public Reader {
  private:
   friend struct engine::Access;
 
-  explicit DB(std::shared_ptr<engine::Store> store);
+  COPPICE_HIDDEN explicit DB(std::shared_ptr<engine::Store> store);
 
   std::shared_ptr<engine::Store> store_;
 };

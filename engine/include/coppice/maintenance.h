@@ -11,6 +11,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "coppice/export.h"
 
 namespace coppice {
 
@@ -30,9 +31,9 @@ struct VerifyReport {
 // Reads the whole store, and checks every checksum, the order of the keys, and
 // that each segment's trie, filter and counts agree with its blocks. Returns
 // the first problem. Changes nothing, and works beside a writer.
-absl::Status Verify(const std::filesystem::path& dir,
-                    VerifyReport* report = nullptr,
-                    const ProgressCallback& progress = {});
+COPPICE_EXPORT absl::Status Verify(const std::filesystem::path& dir,
+                                   VerifyReport* report = nullptr,
+                                   const ProgressCallback& progress = {});
 
 struct RepairReport {
   // False if the store was sound, and so was left alone.
@@ -50,12 +51,12 @@ struct RepairReport {
 //
 // Where a newer entry is lost, an older one shows again: a key may come back
 // with an earlier value, or after being deleted. The notes say where.
-absl::StatusOr<RepairReport> Repair(const std::filesystem::path& dir,
-                                    const ProgressCallback& progress = {});
+COPPICE_EXPORT absl::StatusOr<RepairReport> Repair(
+    const std::filesystem::path& dir, const ProgressCallback& progress = {});
 
 // Deletes a closed store's files, and its folder if that leaves it empty. Works
 // on a damaged store; refuses somebody else's folder.
-absl::Status Destroy(const std::filesystem::path& dir);
+COPPICE_EXPORT absl::Status Destroy(const std::filesystem::path& dir);
 
 }  // namespace coppice
 

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "coppice/export.h"
 
 namespace coppice {
 namespace engine {
@@ -38,7 +39,7 @@ struct SubstringOptions {
 //
 // A pattern that is malformed, unsupported or past a limit is InvalidArgument,
 // with the cause and its position. docs/search.md gives the syntax.
-class Pattern {
+class COPPICE_EXPORT Pattern {
  public:
   // `*` (also across `/`), `?`, `[a-z]`, `[!a-z]` and backslash escapes.
   static absl::StatusOr<Pattern> Glob(std::string_view glob,

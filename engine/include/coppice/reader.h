@@ -9,6 +9,7 @@
 
 #include "absl/status/statusor.h"
 #include "coppice/cursor.h"
+#include "coppice/export.h"
 
 namespace coppice {
 namespace engine {
@@ -22,7 +23,7 @@ struct Entry {
 
 // What a DB and a Snapshot have in common. Thread-safe. A missing key is an
 // empty optional or false, never an error.
-class Reader {
+class COPPICE_EXPORT Reader {
  public:
   absl::StatusOr<std::optional<std::string>> Get(std::string_view key) const;
 
@@ -42,7 +43,8 @@ class Reader {
   Cursor Scan(const Query& query = {}) const;
 
  protected:
-  explicit Reader(std::shared_ptr<const engine::Timeline> timeline);
+  COPPICE_HIDDEN explicit Reader(
+      std::shared_ptr<const engine::Timeline> timeline);
   Reader(const Reader&) = default;
   Reader(Reader&&) noexcept = default;
   Reader& operator=(const Reader& other);
@@ -56,7 +58,7 @@ class Reader {
 // One moment of a store, released when the last copy is destroyed. It may
 // outlive the store. Until then it keeps that moment's memtables in memory and
 // its segments on disk.
-class Snapshot : public Reader {
+class COPPICE_EXPORT Snapshot : public Reader {
  private:
   friend struct engine::Access;
 

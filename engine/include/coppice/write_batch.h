@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "absl/status/status.h"
+#include "coppice/export.h"
 
 namespace coppice {
 namespace engine {
@@ -18,7 +19,7 @@ struct Access;
 //
 // Keys hold up to 65,535 bytes, values 256 MiB and batches 1 GiB. A passed
 // limit, or a range with from > to, makes Write() refuse the whole batch.
-class WriteBatch {
+class COPPICE_EXPORT WriteBatch {
  public:
   WriteBatch() = default;
   WriteBatch(const WriteBatch&) = default;

@@ -1,0 +1,150 @@
+// Patterns, and the queries that hold them.
+
+#include <new>
+#include <string>
+#include <vector>
+
+#include "engine/c_api/handles.h"
+#include "format/status_macros.h"
+
+using coppice::Pattern;
+using coppice::PatternOptions;
+using coppice::c_api::Call;
+using coppice::c_api::CheckFlags;
+using coppice::c_api::Required;
+using coppice::c_api::Reset;
+using coppice::c_api::View;
+
+namespace {
+
+constexpr unsigned kAnchorFlags = COPPICE_MATCH_PREFIX | COPPICE_MATCH_ANYWHERE;
+constexpr unsigned kCharacterFlags = COPPICE_IGNORE_CASE | COPPICE_BYTES;
+
+absl::StatusOr<PatternOptions> PatternOptionsOf(unsigned flags) {
+  COPPICE_RETURN_IF_ERROR(CheckFlags(flags, kAnchorFlags | kCharacterFlags));
+  if ((flags & kAnchorFlags) == kAnchorFlags) {
+    return absl::InvalidArgumentError(
+        "COPPICE_MATCH_PREFIX and COPPICE_MATCH_ANYWHERE exclude each other");
+  }
+  PatternOptions options = {.ignore_case = (flags & COPPICE_IGNORE_CASE) != 0,
+                            .bytes = (flags & COPPICE_BYTES) != 0};
+  if ((flags & COPPICE_MATCH_PREFIX) != 0)
+    options.anchor = coppice::Anchor::kPrefix;
+  if ((flags & COPPICE_MATCH_ANYWHERE) != 0)
+    options.anchor = coppice::Anchor::kAnywhere;
+  return options;
+}
+
+coppice_error* NewPattern(
+    Required source, unsigned flags, coppice_pattern** pattern,
+    absl::FunctionRef<absl::StatusOr<Pattern>(PatternOptions)> compile) {
+  Reset(pattern);
+  return Call({source, {"pattern", pattern}}, [&] {
+    COPPICE_ASSIGN_OR_RETURN(const auto options, PatternOptionsOf(flags));
+    COPPICE_ASSIGN_OR_RETURN(const Pattern compiled, compile(options));
+    *pattern = new coppice_pattern{compiled};
+    return absl::OkStatus();
+  });
+}
+
+absl::StatusOr<std::vector<std::string>> CopyNeedles(const char* const* needles,
+                                                     const size_t* sizes,
+                                                     size_t count) {
+  std::vector<std::string> copies;
+  for (size_t i = 0; i < count; ++i) {
+    if (sizes == nullptr || (needles[i] == nullptr && sizes[i] > 0)) {
+      return absl::InvalidArgumentError("needle_sizes or a needle is NULL");
+    }
+    copies.emplace_back(View(needles[i], sizes[i]));
+  }
+  return copies;
+}
+
+}  // namespace
+
+coppice_error* coppice_pattern_glob(const void* glob, size_t glob_size,
+                                    unsigned flags, coppice_pattern** pattern) {
+  return NewPattern({"glob", glob, glob_size}, flags, pattern,
+                    [&](PatternOptions options) {
+                      return Pattern::Glob(View(glob, glob_size), options);
+                    });
+}
+
+coppice_error* coppice_pattern_regex(const void* regex, size_t regex_size,
+                                     unsigned flags,
+                                     coppice_pattern** pattern) {
+  return NewPattern({"regex", regex, regex_size}, flags, pattern,
+                    [&](PatternOptions options) {
+                      return Pattern::Regex(View(regex, regex_size), options);
+                    });
+}
+
+coppice_error* coppice_pattern_fuzzy(const void* text, size_t text_size,
+                                     int max_edits, unsigned flags,
+                                     coppice_pattern** pattern) {
+  return NewPattern(
+      {"text", text, text_size}, flags, pattern, [&](PatternOptions options) {
+        return Pattern::Fuzzy(View(text, text_size), max_edits, options);
+      });
+}
+
+coppice_error* coppice_pattern_substrings(const char* const* needles,
+                                          const size_t* needle_sizes,
+                                          size_t count, unsigned flags,
+                                          coppice_pattern** pattern) {
+  const auto compile = [&](PatternOptions options) -> absl::StatusOr<Pattern> {
+    COPPICE_RETURN_IF_ERROR(CheckFlags(flags, kCharacterFlags));
+    COPPICE_ASSIGN_OR_RETURN(const auto copies,
+                             CopyNeedles(needles, needle_sizes, count));
+    return Pattern::AnySubstring(copies, {options.ignore_case, options.bytes});
+  };
+  return NewPattern({"needles", static_cast<const void*>(needles), count},
+                    flags, pattern, compile);
+}
+
+void coppice_pattern_free(coppice_pattern* pattern) { delete pattern; }
+
+coppice_query* coppice_query_new() {
+  return new (std::nothrow) coppice_query();
+}
+
+void coppice_query_free(coppice_query* query) { delete query; }
+
+void coppice_query_set_prefix(coppice_query* query, const void* prefix,
+                              size_t prefix_size) {
+  if (query == nullptr) return;
+  query->error.Try({{"prefix", prefix, prefix_size}},
+                   [&] { query->query.prefix = View(prefix, prefix_size); });
+}
+
+void coppice_query_set_from(coppice_query* query, const void* from,
+                            size_t from_size) {
+  if (query == nullptr) return;
+  query->error.Try({{"from", from, from_size}},
+                   [&] { query->query.from = View(from, from_size); });
+}
+
+void coppice_query_set_to(coppice_query* query, const void* to,
+                          size_t to_size) {
+  if (query == nullptr) return;
+  query->error.Try({{"to", to, to_size}},
+                   [&] { query->query.to = View(to, to_size); });
+}
+
+void coppice_query_set_key_pattern(coppice_query* query,
+                                   const coppice_pattern* pattern) {
+  if (query == nullptr) return;
+  query->error.Try({{"pattern", pattern}},
+                   [&] { query->query.key = pattern->pattern; });
+}
+
+void coppice_query_set_value_pattern(coppice_query* query,
+                                     const coppice_pattern* pattern) {
+  if (query == nullptr) return;
+  query->error.Try({{"pattern", pattern}},
+                   [&] { query->query.value = pattern->pattern; });
+}
+
+void coppice_query_set_reverse(coppice_query* query, int on) {
+  if (query != nullptr) query->query.reverse = on != 0;
+}

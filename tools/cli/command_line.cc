@@ -1,0 +1,367 @@
+#include "tools/cli/command_line.h"
+
+#include <CLI/CLI.hpp>
+#include <functional>
+#include <map>
+#include <optional>
+#include <sstream>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "format/status_macros.h"
+#include "tools/cli/text/output.h"
+
+namespace coppice::cli {
+namespace {
+
+// Takes a number, perhaps with K, M or G (powers of 1024) after it.
+std::optional<uint64_t> ParseSize(const std::string& text) {
+  const size_t digits =
+      std::min(text.find_first_not_of("0123456789"), text.size());
+  const std::string unit = absl::AsciiStrToLower(text.substr(digits));
+  uint64_t number = 0;
+  if (!absl::SimpleAtoi(text.substr(0, digits), &number)) return std::nullopt;
+  int shift = 0;
+  for (const std::string prefix : {"", "k", "m", "g"}) {
+    if (unit == prefix || unit == prefix + "b" ||
+        (shift > 0 && unit == prefix + "ib")) {
+      if (number << shift >> shift == number) return number << shift;
+    }
+    shift += 10;
+  }
+  return std::nullopt;
+}
+
+class CommandLine {
+ public:
+  CommandLine() {
+    app_.set_version_flag("--version", "coppice " COPPICE_VERSION);
+    app_.require_subcommand(0, 1);
+    app_.footer(
+        "Exit status: 0 done; 1 nothing found, or stores differ; 2 bad usage "
+        "or input;\n3 the store is missing, locked, damaged or out of space.\n"
+        "`coppice COMMAND --help` gives a command's options and an example.");
+    AddKeyCommands();
+    AddScanCommands();
+    AddLoadCommand();
+    AddMaintenanceCommands();
+    AddInspectCommand();
+  }
+
+  Outcome Run(int argc, const char* const* argv) {
+    try {
+      app_.parse(argc, argv);
+    } catch (const CLI::Success& request) {  // For help or the version.
+      std::ostringstream text;
+      app_.exit(request, text);
+      COPPICE_RETURN_IF_ERROR(Print(text.str()));
+      return true;
+    } catch (const CLI::ParseError& error) {
+      return absl::InvalidArgumentError(
+          absl::StrCat(error.what(), " (see --help)"));
+    }
+    if (run_ == nullptr) {
+      return absl::InvalidArgumentError("no command was given (see --help)");
+    }
+    COPPICE_RETURN_IF_ERROR(DecodeHex());
+    return run_(arguments_);
+  }
+
+ private:
+  using Command = Outcome (*)(const Arguments&);
+
+  CLI::App& AddCommand(const char* name, Command run, const char* summary,
+                       const char* example) {
+    CLI::App& command = *app_.add_subcommand(name, summary);
+    command.footer(absl::StrCat("Example:\n  coppice ", name, " ", example));
+    command.callback([this, run] { run_ = run; });
+    command.add_option("DB", arguments_.store, "The store's folder")
+        ->required();
+    return command;
+  }
+
+  // CLI11 itself would take an empty string for no string.
+  static CLI::Option* AddText(CLI::App& command, const char* name,
+                              std::optional<std::string>& text,
+                              const char* help) {
+    return command.add_option_function<std::string>(
+        name, [&text](const std::string& given) { text = given; }, help);
+  }
+
+  // `parse` returns an optional.
+  template <typename Target, typename Parse>
+  static CLI::Option* AddParsed(CLI::App& command, const char* name,
+                                Target& target, const Parse& parse,
+                                const std::string& expected, const char* help) {
+    const auto assign = [=, &target](const std::string& given) {
+      const auto parsed = parse(given);
+      if (!parsed) {
+        throw CLI::ValidationError(
+            name, absl::StrCat("expected ", expected, ", not '", given, "'"));
+      }
+      // Some targets are optionals, and some are plain.
+      // NOLINTNEXTLINE(bugprone-optional-value-conversion)
+      target = *parsed;
+    };
+    return command.add_option_function<std::string>(name, assign, help);
+  }
+
+  template <typename Target, typename Choice>
+  static void AddChoice(CLI::App& command, const char* name, Target& target,
+                        const std::map<std::string, Choice>& choices,
+                        const char* help) {
+    const std::string names = absl::StrJoin(
+        choices, "|", [](std::string* out, auto& each) { *out += each.first; });
+    const auto parse = [choices](const std::string& given) {
+      const auto found = choices.find(absl::AsciiStrToLower(given));
+      return found == choices.end() ? std::nullopt
+                                    : std::optional(found->second);
+    };
+    AddParsed(command, name, target, parse, names, help)->type_name(names);
+  }
+
+  void AddHexFlag(CLI::App& command) {
+    command.add_flag("--hex", hex_keys_, "Keys in arguments are in hex");
+  }
+
+  void AddFormat(CLI::App& command, bool with_lines) {
+    std::map<std::string, Format> formats = {{"tsv", Format::kTsv},
+                                             {"csv", Format::kCsv},
+                                             {"jsonl", Format::kJsonl},
+                                             {"ldb", Format::kLdb},
+                                             {"mdb", Format::kMdb}};
+    if (with_lines) formats.emplace("lines", Format::kLines);
+    AddChoice(command, "--format", arguments_.format, formats,
+              "By default, as the file suggests, or else tsv");
+  }
+
+  void AddWriteOptions(CLI::App& command) {
+    Options& options = arguments_.options;
+    AddParsed(command, "--memory", options.memory_budget, &ParseSize,
+              "a size such as 64M", "Memory budget: at least 4M; default 128M")
+        ->type_name("SIZE");
+    AddChoice(
+        command, "--compression", options.compression,
+        std::map<std::string, Compression>{{"auto", Compression::kAuto},
+                                           {"none", Compression::kNone},
+                                           {"huffman", Compression::kHuffman},
+                                           {"lzw", Compression::kLzw}},
+        "For the segments that it writes; default auto");
+  }
+
+  void AddLimit(CLI::App& command, const char* help) {
+    const auto parse_count = [](const std::string& text) {
+      uint64_t count = 0;
+      return absl::SimpleAtoi(text, &count) ? std::optional(count)
+                                            : std::nullopt;
+    };
+    AddParsed(command, "--limit", arguments_.filters.limit, parse_count,
+              "a count", help)
+        ->type_name("N");
+  }
+
+  void AddFilters(CLI::App& command) {
+    Filters& filters = arguments_.filters;
+    AddText(command, "--prefix", filters.prefix, "Keys that start so");
+    AddText(command, "--from", filters.from, "Keys from this one on");
+    AddText(command, "--to", filters.to, "Keys before this one");
+    AddHexFlag(command);
+    command.add_flag("--reverse", filters.reverse, "From the last key down");
+    AddLimit(command, "At most this many records");
+
+    CLI::Option* const fuzzy = AddText(command, "--fuzzy", filters.fuzzy,
+                                       "Keys within --edits of this");
+    command.add_option("--edits", filters.edits, "0 to 3; default 1")
+        ->needs(fuzzy);
+    command.add_flag("--complete", filters.complete, "Keys that start near it")
+        ->needs(fuzzy);
+    std::vector<CLI::Option*> key_patterns = {
+        fuzzy,
+        AddText(command, "--glob", filters.glob, "Keys that match wholly"),
+        AddText(command, "--regex", filters.regex, "Keys that match wholly"),
+        AddText(command, "--contains", filters.contains, "Keys with this in")};
+    for (; !key_patterns.empty(); key_patterns.pop_back()) {
+      for (CLI::Option* other : key_patterns) {
+        if (other != key_patterns.back()) other->excludes(key_patterns.back());
+      }
+    }
+    command
+        .add_option("--value-contains", filters.value_contains,
+                    "Values with this in; repeat it for any of several")
+        ->allow_extra_args(false)
+        ->excludes(AddText(command, "--value-regex", filters.value_regex,
+                           "Values that match anywhere"));
+    command.add_flag("-i,--ignore-case", filters.ignore_case,
+                     "In both patterns");
+    command.add_flag("--bytes", filters.bytes,
+                     "In patterns a character is a byte, not UTF-8");
+  }
+
+  void AddKeyCommands() {
+    CLI::App& put = AddCommand("put", RunPut, "Store a value under a key",
+                               "shop apple 0.45");
+    AddText(put, "KEY", arguments_.key, "")->required();
+    put.add_option("VALUE", arguments_.value)->required();
+    AddHexFlag(put);
+    put.add_flag("--hex-value", hex_value_, "The value is in hex");
+
+    CLI::App& get =
+        AddCommand("get", RunGet, "Print a key's value", "shop apple");
+    AddText(get, "KEY", arguments_.key, "")->required();
+    AddHexFlag(get);
+
+    CLI::App& remove =
+        AddCommand("delete", RunDelete, "Delete a key, or all with a prefix",
+                   "shop --prefix expired/");
+    AddText(remove, "KEY", arguments_.key, "");
+    AddText(remove, "--prefix", arguments_.filters.prefix,
+            "Keys that start so");
+    remove.add_flag("--all", arguments_.all, "Every key");
+    AddHexFlag(remove);
+
+    CLI::App& longest =
+        AddCommand("longest-prefix", RunLongestPrefix,
+                   "Print the record with the longest key that starts a text",
+                   "routes /api/users/42");
+    AddText(longest, "TEXT", arguments_.key, "")->required();
+    AddHexFlag(longest);
+  }
+
+  void AddScanCommands() {
+    CLI::App& scan = AddCommand("scan", RunScan, "Search, and print records",
+                                "words --fuzzy recieve --edits 2 --rank");
+    AddFilters(scan);
+    scan.add_flag("--keys-only", arguments_.keys_only, "Leave out the values");
+    scan.add_flag("--count", arguments_.count, "Print only how many there are");
+    scan.add_flag("--rank", arguments_.rank,
+                  "Nearest first, with the distance in a last column")
+        ->needs("--fuzzy");
+
+    CLI::App& dump = AddCommand("dump", RunDump, "Export records",
+                                "shop --prefix fruit/ --output fruit.jsonl");
+    AddFormat(dump, /*with_lines=*/false);
+    AddText(dump, "-o,--output", arguments_.output,
+            "A file, which is replaced atomically")
+        ->type_name("FILE");
+    AddFilters(dump);
+
+    CLI::App& diff = AddCommand(
+        "diff", RunDiff, "List the keys added (+), removed (-) and changed (~)",
+        "yesterday today");
+    diff.add_option("NEW_DB", arguments_.other_store)->required();
+    diff.add_flag("--keys-only", arguments_.keys_only, "Leave out the values");
+  }
+
+  void AddLoadCommand() {
+    CLI::App& load = AddCommand("load", RunLoad, "Import records, all or none",
+                                "shop prices.csv --key sku --value price");
+    ReadOptions& read = arguments_.read_options;
+    load.add_option("FILE", arguments_.input, "By default, standard input");
+    AddFormat(load, /*with_lines=*/true);
+    AddText(load, "--key", read.key, "The key's column or field");
+    AddText(load, "--value", read.value,
+            "The value's; by default the other one, or the row as JSON");
+    load.add_flag_callback(
+            "--header", [&read] { read.header = true; },
+            "The first row names the columns (the default for csv)")
+        ->excludes(load.add_flag_callback(
+            "--no-header", [&read] { read.header = false; },
+            "Columns are numbered from 1 (the default for tsv)"));
+    const auto parse_delimiter = [](const std::string& text) {
+      if (text == "tab" || text == "\\t") return std::optional('\t');
+      const bool usable =
+          text.size() == 1 && text.find_first_of("\"\r\n") == std::string::npos;
+      return usable ? std::optional(text[0]) : std::nullopt;
+    };
+    AddParsed(load, "--delimiter", read.delimiter, parse_delimiter,
+              "one character or 'tab'", "For csv, if it is not plain to see");
+    AddText(load, "--encoding", arguments_.encoding,
+            "A name from `iconv -l`, or binary");
+    load.add_flag_callback(
+        "--no-escapes", [&read] { read.escapes = false; },
+        "A backslash is plain text");
+    AddWriteOptions(load);
+  }
+
+  void AddMaintenanceCommands() {
+    AddCommand("stats", RunStatistics, "Show a store's keys, size and runs",
+               "shop")
+        .add_flag("--json", arguments_.json, "As JSON");
+    AddWriteOptions(AddCommand("compact", RunCompact,
+                               "Merge everything into one run", "shop"));
+    AddCommand("verify", RunVerify, "Check every byte of a store", "shop")
+        .add_flag("--json", arguments_.json, "As JSON");
+    AddCommand("repair", RunRepair,
+               "Salvage a damaged store, and say what may be lost", "shop");
+    AddCommand("checkpoint", RunCheckpoint,
+               "Make a consistent copy, even while another process writes",
+               "shop backups/monday")
+        .add_option("DIR", arguments_.other_store, "A new or empty folder")
+        ->required();
+  }
+
+  void AddInspectCommand() {
+    CLI::App& inspect =
+        AddCommand("inspect", RunInspect,
+                   "Look inside a store or one of its files, even if damaged",
+                   "shop/000004.seg --limit 50");
+    inspect.get_option("DB")->description(
+        "A store's folder, or a segment, log or manifest");
+    inspect.add_flag("--json", arguments_.json, "As JSON");
+    AddText(inspect, "--key", arguments_.key,
+            "Of a store: explain this key's look-up");
+    AddText(inspect, "--html", arguments_.html,
+            "Of a store: draw it as one page")
+        ->type_name("FILE")
+        ->excludes("--key", "--json");
+    AddLimit(inspect, "Of a file: how many entries to list; default 10");
+    AddText(inspect, "--from", arguments_.filters.from,
+            "Of a file: only list keys from this one on");
+    AddHexFlag(inspect);
+    inspect
+        .add_flag("--hexdump", arguments_.hexdump,
+                  "Of a file: its bytes, annotated")
+        ->excludes("--json");
+    inspect.add_flag("--bits", arguments_.bits, "The same in binary")
+        ->excludes("--json", "--hexdump");
+  }
+
+  absl::Status DecodeHex() {
+    Filters& filters = arguments_.filters;
+    std::vector<std::string*> texts;
+    for (auto* key :
+         {&arguments_.key, &filters.prefix, &filters.from, &filters.to}) {
+      if (hex_keys_ && key->has_value()) texts.push_back(&key->value());
+    }
+    if (hex_value_) texts.push_back(&arguments_.value);
+    for (std::string* text : texts) {
+      std::optional<std::string> bytes = FromHex(
+          std::string_view(*text).substr(text->starts_with("0x") ? 2 : 0));
+      if (!bytes) {
+        return absl::InvalidArgumentError(
+            absl::StrCat("'", Excerpt(*text), "' is not pairs of hex digits"));
+      }
+      *text = *std::move(bytes);
+    }
+    return absl::OkStatus();
+  }
+
+  CLI::App app_{"A key-value store whose keys can be searched.", "coppice"};
+  Arguments arguments_;
+  Command run_ = nullptr;
+  bool hex_keys_ = false;
+  bool hex_value_ = false;
+};
+
+}  // namespace
+
+Outcome RunCommandLine(int argc, const char* const* argv) {
+  return CommandLine().Run(argc, argv);
+}
+
+}  // namespace coppice::cli
