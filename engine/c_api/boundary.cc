@@ -56,7 +56,7 @@ int CodeOf(absl::StatusCode code) {
 
 absl::Status CheckPointers(std::initializer_list<Required> arguments) {
   for (const Required& argument : arguments) {
-    if (argument.pointer == nullptr && argument.size > 0) {
+    if (argument.missing) {
       return absl::InvalidArgumentError(
           absl::StrCat(argument.name, " is NULL"));
     }

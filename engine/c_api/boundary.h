@@ -16,9 +16,12 @@ namespace coppice::c_api {
 
 // A pointer that must not be null, unless it points to no bytes.
 struct Required {
+  template <typename T>
+  Required(const char* argument_name, const T* pointer, size_t size = 1)
+      : name(argument_name), missing(pointer == nullptr && size > 0) {}
+
   const char* name;
-  const void* pointer;
-  size_t size = 1;
+  bool missing;
 };
 
 // Runs `work`, unless an argument is null. Turns its status, or whatever it

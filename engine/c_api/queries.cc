@@ -7,14 +7,7 @@
 #include "engine/c_api/handles.h"
 #include "format/status_macros.h"
 
-using coppice::Pattern;
-using coppice::PatternOptions;
-using coppice::c_api::Call;
-using coppice::c_api::CheckFlags;
-using coppice::c_api::Required;
-using coppice::c_api::Reset;
-using coppice::c_api::View;
-
+namespace coppice::c_api {
 namespace {
 
 constexpr unsigned kAnchorFlags = COPPICE_MATCH_PREFIX | COPPICE_MATCH_ANYWHERE;
@@ -28,10 +21,8 @@ absl::StatusOr<PatternOptions> PatternOptionsOf(unsigned flags) {
   }
   PatternOptions options = {.ignore_case = (flags & COPPICE_IGNORE_CASE) != 0,
                             .bytes = (flags & COPPICE_BYTES) != 0};
-  if ((flags & COPPICE_MATCH_PREFIX) != 0)
-    options.anchor = coppice::Anchor::kPrefix;
-  if ((flags & COPPICE_MATCH_ANYWHERE) != 0)
-    options.anchor = coppice::Anchor::kAnywhere;
+  if ((flags & COPPICE_MATCH_PREFIX) != 0) options.anchor = Anchor::kPrefix;
+  if ((flags & COPPICE_MATCH_ANYWHERE) != 0) options.anchor = Anchor::kAnywhere;
   return options;
 }
 
@@ -61,6 +52,10 @@ absl::StatusOr<std::vector<std::string>> CopyNeedles(const char* const* needles,
 }
 
 }  // namespace
+
+// GCC does not carry c.h's visibility into a namespace.
+#pragma GCC visibility push(default)
+extern "C" {
 
 coppice_error* coppice_pattern_glob(const void* glob, size_t glob_size,
                                     unsigned flags, coppice_pattern** pattern) {
@@ -98,8 +93,7 @@ coppice_error* coppice_pattern_substrings(const char* const* needles,
                              CopyNeedles(needles, needle_sizes, count));
     return Pattern::AnySubstring(copies, {options.ignore_case, options.bytes});
   };
-  return NewPattern({"needles", static_cast<const void*>(needles), count},
-                    flags, pattern, compile);
+  return NewPattern({"needles", needles, count}, flags, pattern, compile);
 }
 
 void coppice_pattern_free(coppice_pattern* pattern) { delete pattern; }
@@ -148,3 +142,7 @@ void coppice_query_set_value_pattern(coppice_query* query,
 void coppice_query_set_reverse(coppice_query* query, int on) {
   if (query != nullptr) query->query.reverse = on != 0;
 }
+
+}  // extern "C"
+#pragma GCC visibility pop
+}  // namespace coppice::c_api

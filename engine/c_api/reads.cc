@@ -10,12 +10,7 @@
 #include "engine/c_api/handles.h"
 #include "format/status_macros.h"
 
-using coppice::Cursor;
-using coppice::c_api::Call;
-using coppice::c_api::Required;
-using coppice::c_api::Reset;
-using coppice::c_api::View;
-
+namespace coppice::c_api {
 namespace {
 
 // For coppice_free(), with the NUL after it.
@@ -32,9 +27,9 @@ const char* Lend(std::string_view bytes, size_t* size) {
   return bytes.empty() ? "" : bytes.data();
 }
 
-coppice_error* RunQuery(
-    const coppice_reader* reader, const coppice_query* query, Required result,
-    absl::FunctionRef<absl::Status(const coppice::Query&)> run) {
+coppice_error* RunQuery(const coppice_reader* reader,
+                        const coppice_query* query, Required result,
+                        absl::FunctionRef<absl::Status(const Query&)> run) {
   if (query != nullptr) {
     if (coppice_error* const error = query->error.Copy()) return error;
   }
@@ -50,6 +45,10 @@ coppice_error* MoveCursor(coppice_cursor* cursor, void (Cursor::*move)()) {
 }
 
 }  // namespace
+
+// GCC does not carry c.h's visibility into a namespace.
+#pragma GCC visibility push(default)
+extern "C" {
 
 coppice_error* coppice_snapshot_new(const coppice_db* db,
                                     coppice_snapshot** snapshot) {
@@ -175,3 +174,7 @@ coppice_error* coppice_cursor_value(coppice_cursor* cursor, const char** value,
         return cursor->cursor.status();
       });
 }
+
+}  // extern "C"
+#pragma GCC visibility pop
+}  // namespace coppice::c_api

@@ -7,15 +7,17 @@
 #include "engine/c_api/handles.h"
 #include "format/status_macros.h"
 
-using coppice::Compression;
-using coppice::c_api::Call;
-using coppice::c_api::Reset;
+namespace coppice::c_api {
 
 static_assert(Compression{COPPICE_COMPRESSION_AUTO} == Compression::kAuto &&
               Compression{COPPICE_COMPRESSION_NONE} == Compression::kNone &&
               Compression{COPPICE_COMPRESSION_HUFFMAN} ==
                   Compression::kHuffman &&
               Compression{COPPICE_COMPRESSION_LZW} == Compression::kLzw);
+
+// GCC does not carry c.h's visibility into a namespace.
+#pragma GCC visibility push(default)
+extern "C" {
 
 coppice_options* coppice_options_new() {
   return new (std::nothrow) coppice_options();
@@ -56,8 +58,7 @@ coppice_error* coppice_open(const char* path, const coppice_options* options,
   return Call({{"path", path}, {"db", db}}, [&] {
     COPPICE_ASSIGN_OR_RETURN(
         auto opened,
-        coppice::DB::Open(
-            path, options == nullptr ? coppice::Options() : options->options));
+        DB::Open(path, options == nullptr ? Options() : options->options));
     *db = new coppice_db{std::move(opened)};
     return absl::OkStatus();
   });
@@ -84,3 +85,7 @@ coppice_error* coppice_checkpoint(coppice_db* db, const char* path) {
 coppice_error* coppice_refresh(coppice_db* db) {
   return Call({{"db", db}}, [&] { return db->db->Refresh(); });
 }
+
+}  // extern "C"
+#pragma GCC visibility pop
+}  // namespace coppice::c_api

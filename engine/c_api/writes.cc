@@ -7,18 +7,19 @@
 #include "engine/c_api/handles.h"
 #include "format/status_macros.h"
 
-using coppice::c_api::Call;
-using coppice::c_api::Reset;
-using coppice::c_api::View;
-
+namespace coppice::c_api {
 namespace {
 
-absl::StatusOr<coppice::WriteOptions> WriteOptionsOf(unsigned flags) {
-  COPPICE_RETURN_IF_ERROR(coppice::c_api::CheckFlags(flags, COPPICE_SYNC));
-  return coppice::WriteOptions{.sync = (flags & COPPICE_SYNC) != 0};
+absl::StatusOr<WriteOptions> WriteOptionsOf(unsigned flags) {
+  COPPICE_RETURN_IF_ERROR(CheckFlags(flags, COPPICE_SYNC));
+  return WriteOptions{.sync = (flags & COPPICE_SYNC) != 0};
 }
 
 }  // namespace
+
+// GCC does not carry c.h's visibility into a namespace.
+#pragma GCC visibility push(default)
+extern "C" {
 
 coppice_error* coppice_put(coppice_db* db, const void* key, size_t key_size,
                            const void* value, size_t value_size,
@@ -128,3 +129,7 @@ coppice_error* coppice_loader_add(coppice_loader* loader, const void* key,
 coppice_error* coppice_loader_commit(coppice_loader* loader) {
   return Call({{"loader", loader}}, [&] { return loader->loader.Commit(); });
 }
+
+}  // extern "C"
+#pragma GCC visibility pop
+}  // namespace coppice::c_api
