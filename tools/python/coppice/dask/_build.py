@@ -1,6 +1,7 @@
 """Building a data set: sample, shuffle, load, publish."""
 from __future__ import annotations
 
+import functools
 import operator
 import os
 import pickle
@@ -43,24 +44,25 @@ def build(
         raise InvalidArgumentError(f"a memory budget of {memory_budget} bytes is below 4 MiB")
     root = Path(os.fsdecode(path)).absolute()
     with _listing.building(root) as previous:
-        partitions = pairs.to_delayed()
-        size = _plan.sample_size(shards, len(partitions))
-        samples = list(dask.compute(*(
-            dask.delayed(_plan.draw_sample)(partition, size, seed)
-            for seed, partition in enumerate(partitions))))
+        size = _plan.sample_size(shards, pairs.npartitions)
+        samples = pairs.map_partitions(functools.partial(_sample, size=size)).compute()
         starts = _plan.choose_starts(samples, shards)
         groups = _plan.group_partitions(samples, starts, memory_budget)
-        built = dask.compute(*_shuffle_and_load(partitions, root, starts, groups, memory_budget))
+        built = dask.compute(*_shuffle_and_load(pairs, root, starts, groups, memory_budget))
         _check_visible(root, built)
         _listing.publish(root, Listing(list(built), previous))
         return open(root)
 
 
-def _shuffle_and_load(partitions: list[Any], root: Path, starts: list[bytes],
+def _sample(partition: Iterable[tuple[Data, Data]], size: int) -> list[_plan.Sample]:
+    return [_plan.draw_sample(partition, size)]
+
+
+def _shuffle_and_load(pairs: Bag, root: Path, starts: list[bytes],
                       groups: list[list[list[int]]], memory_budget: int) -> Iterator[Any]:
     """Yields a delayed Shard for each range. No task holds more than one group of pieces."""
-    shared_starts = dask.delayed(starts, traverse=False)
-    pieces = [dask.delayed(_split)(partition, shared_starts) for partition in partitions]
+    # As a step of the bag, it is fused with making the partition, which then never travels.
+    pieces = pairs.map_partitions(functools.partial(_split, starts=starts)).to_delayed()
     for index, steps in enumerate(groups):
         shard = None
         for step in steps:

@@ -37,7 +37,7 @@ def sample_size(shards: int, partitions: int) -> int:
     return shards * max(8, _SAMPLES_PER_SHARD // partitions)
 
 
-def draw_sample(partition: Iterable[tuple[Data, Data]], size: int, seed: int) -> Sample:
+def draw_sample(partition: Iterable[tuple[Data, Data]], size: int) -> Sample:
     records = to_records(partition)
     if not records:
         return Sample([], 0)
@@ -45,7 +45,7 @@ def draw_sample(partition: Iterable[tuple[Data, Data]], size: int, seed: int) ->
     # In proportion to size, so that a few large values are not missed.
     ends = list(itertools.accumulate(
         len(key) + len(value) + _RECORD_OVERHEAD_BYTES for key, value in records.items()))
-    drawn = random.Random(seed).choices(keys, cum_weights=ends, k=size)
+    drawn = random.Random(keys[0]).choices(keys, cum_weights=ends, k=size)
     return Sample(drawn, ends[-1] / size)
 
 
