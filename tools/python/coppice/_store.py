@@ -5,7 +5,7 @@ import operator
 import os
 import sys
 from collections.abc import Iterable, Mapping, MutableMapping
-from typing import Any, Literal, Union
+from typing import Any, Literal, Union, get_args
 
 from . import _native
 from ._batch import Batch
@@ -17,7 +17,7 @@ AnyPath = Union[str, bytes, "os.PathLike[str]", "os.PathLike[bytes]"]
 Compression = Literal["auto", "none", "huffman", "lzw"]
 
 DEFAULT_MEMORY_BUDGET = 128 << 20
-_COMPRESSIONS = ("auto", "none", "huffman", "lzw")  # As the library numbers them.
+_COMPRESSIONS = get_args(Compression)  # In the order that the library numbers them.
 
 
 def open(

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "coppice/db.h"
+#include "format/status_macros.h"
 #include "tools/python/native/bindings.h"
 #include "tools/python/native/calls.h"
 
@@ -39,7 +40,7 @@ Entry ToEntry(py::handle pair) {
 
 absl::Status AddAll(BulkLoader& loader, const std::vector<Entry>& entries) {
   for (const auto& [key, value] : entries) {
-    if (absl::Status added = loader.Add(key, value); !added.ok()) return added;
+    COPPICE_RETURN_IF_ERROR(loader.Add(key, value));
   }
   return absl::OkStatus();
 }
