@@ -1,5 +1,5 @@
-/* Coppice's C interface, in C99. Programs built against it keep working,
- * without being recompiled, as the library grows.
+/* Coppice's C interface, in C99. Its calls and constants never change, so
+ * code compiled against it links with every later release.
  *
  * Errors. A call that can fail returns NULL for success, or an error that the
  * caller must free. After an error, what it returns through pointers is NULL or
