@@ -1,0 +1,82 @@
+"""A segment's blocks, and the code tables of their three columns."""
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .coded_text import HuffmanTable, LzwTable, Table, unpack_bits
+from .fields import Features, Fields, require
+
+_COLUMNS = ("heads", "suffixes", "values")
+_RAW, _HUFFMAN, _LZW = range(3)
+_TOMBSTONE_TAG = 0
+_FIRST_PUT_TAG = 8
+
+
+class Entry(NamedTuple):
+    key: bytes
+    value: bytes | None  # None in a tombstone.
+
+
+class _Column(NamedTuple):
+    """Its unit is the byte if it is raw, and the bit if it has a table."""
+
+    size: int
+    data: bytes
+    bits: str
+    table: Table | None
+
+    def text(self, start: int, end: int, key: bytes = b"") -> bytes:
+        if self.table is None:
+            return self.data[start:end]
+        return self.table.decode(self.bits[start:end], key)
+
+
+class BlockReader:
+    def __init__(self, code_tables: bytes, features: Features) -> None:
+        self._features = features
+        self._tables: dict[tuple[str, int], Table] = {}
+        fields = Fields(code_tables)
+        for name in _COLUMNS:
+            if huffman := fields.string():
+                self._tables[name, _HUFFMAN] = HuffmanTable(
+                    Fields(huffman), f"{name}, Huffman", features)
+            if lzw := fields.string():
+                self._tables[name, _LZW] = LzwTable(Fields(lzw), f"{name}, LZW", features)
+        require(fields.at_end(), "the code tables have bytes left over")
+
+    def read(self, block: bytes) -> list[Entry]:
+        """Takes a block without its checksum."""
+        fields = Fields(block)
+        shapes = [divmod(fields.varint(), 4) for _ in _COLUMNS]
+        head_column, suffix_column, values = (
+            self._read_column(fields, name, *shape) for name, shape in zip(_COLUMNS, shapes))
+        heads = Fields(head_column.text(0, head_column.size))
+        suffixes = Fields(suffix_column.text(0, suffix_column.size))
+
+        entries = []
+        key, value_end = b"", 0
+        while not heads.at_end():
+            shared, suffix_size, tag = heads.varint(), heads.varint(), heads.varint()
+            require(shared <= len(key), "a key shares more than the one before it has")
+            key = key[:shared] + suffixes.take(suffix_size)
+            if len(key) in (0, 65535):
+                self._features.add(f"key of {len(key)} bytes")
+            if tag == _TOMBSTONE_TAG:
+                entries.append(Entry(key, None))
+                self._features.add("tombstone")
+                continue
+            require(tag >= _FIRST_PUT_TAG, "an entry has a reserved tag")
+            value_start, value_end = value_end, value_end + tag - _FIRST_PUT_TAG
+            entries.append(Entry(key, values.text(value_start, value_end, key)))
+        require(fields.at_end() and suffixes.at_end() and value_end == values.size,
+                "a block's sizes disagree")
+        require(1 <= len(entries) <= 64, "a block has no entries, or too many")
+        return entries
+
+    def _read_column(self, fields: Fields, name: str, size: int, codec: int) -> _Column:
+        if codec == _RAW:
+            self._features.add(f"{name}, raw")
+            return _Column(size, fields.take(size), "", None)
+        require((name, codec) in self._tables, f"the {name} have no table for codec {codec}")
+        data = fields.take((size + 7) // 8)
+        return _Column(size, data, unpack_bits(data, size), self._tables[name, codec])

@@ -1,0 +1,142 @@
+"""Logs: their records, and which of those are part of the history."""
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple, Union
+
+from .block import Entry
+from .fields import (
+    CHECKSUM_BYTES, HEADER_BYTES, DamageError, Features, Fields, File, Range, checksum, require,
+)
+
+_START, _BATCH, _SYNC_MARK = 0xC1, 0xC2, 0xC3
+_PUT, _DELETE, _DELETE_RANGE = 1, 2, 3
+
+Operation = Union[Entry, Range]
+
+
+class _Record(NamedTuple):
+    kind: int
+    payload: bytes
+    end: int
+
+
+class Log:
+    """Reads a log's records in order. `first_sequence` is None if it has no start record."""
+
+    def __init__(self, file: File, sealed_length: int, features: Features) -> None:
+        self._file = file
+        self._sealed_length = sealed_length
+        self._features = features
+        self.sealed = sealed_length > 0
+        self.position = HEADER_BYTES
+        self.first_sequence: int | None = None
+        self.previous_synced = 0
+        if record := self._next_record():
+            fields = Fields(record.payload)
+            self.first_sequence, self.previous_synced = fields.varint(), fields.varint()
+            require(record.kind == _START and fields.at_end(), "a log lacks its start record")
+            features.add("sealed log" if self.sealed else "unsealed log")
+        else:
+            features.add("empty log")
+
+    def next_batch(self) -> list[Operation] | None:
+        while record := self._next_record():
+            if record.kind != _SYNC_MARK:
+                require(record.kind == _BATCH, "a log has a second start record")
+                return _parse_batch(record.payload, self._features)
+            self._features.add("sync mark")
+        return None
+
+    def has_record_left(self) -> bool:
+        return self._record_at(self.position) is not None
+
+    def is_synced_further_on(self) -> bool:
+        if self.sealed:
+            return True
+        # A sync mark is a checksum, its kind and a length of zero.
+        found = self.position + CHECKSUM_BYTES - 1
+        while (found := self._file.data.find(bytes([_SYNC_MARK, 0]), found + 1)) >= 0:
+            if self._record_at(found - CHECKSUM_BYTES):
+                return True
+        return False
+
+    def _next_record(self) -> _Record | None:
+        if self.position == self._sealed_length:
+            return None
+        record = self._record_at(self.position)
+        if record is not None:
+            self.position = record.end
+            return record
+        require(not self.is_synced_further_on(), "a synced record is damaged or missing")
+        if tail := self._file.data[self.position:]:
+            self._features.add("torn tail" if any(tail) else "preallocated tail")
+        return None
+
+    def _record_at(self, offset: int) -> _Record | None:
+        """The record at this offset, if it is intact."""
+        fields = Fields(self._file.data, offset)
+        try:
+            stored, kind = fields.unsigned(CHECKSUM_BYTES), fields.unsigned(1)
+            length_offset = fields.offset
+            length = fields.varint()
+            length_bytes = fields.offset - length_offset
+            payload = fields.take(length)
+        except DamageError:
+            return None
+        intact = (kind in (_START, _BATCH, _SYNC_MARK) and length <= 2**30
+                  and length_bytes == max(1, (length.bit_length() + 6) // 7)
+                  and checksum(payload, self._file.salt + (kind << 56), offset) == stored)
+        return _Record(kind, payload, fields.offset) if intact else None
+
+
+def _parse_batch(payload: bytes, features: Features) -> list[Operation]:
+    fields = Fields(payload)
+    operations: list[Operation] = []
+    while not fields.at_end():
+        code = fields.unsigned(1)
+        if code == _PUT:
+            operations.append(Entry(fields.string(), fields.string()))
+            features.add("logged put")
+        elif code == _DELETE:
+            operations.append(Entry(fields.string(), None))
+            features.add("logged delete")
+        else:
+            require(code == _DELETE_RANGE, "a batch has a reserved operation")
+            deleted = fields.key_range()
+            require(deleted.end is None or deleted.start <= deleted.end, "a range is backwards")
+            operations.append(deleted)
+            features.add("logged range delete")
+    if not operations:
+        features.add("empty batch")
+    return operations
+
+
+def replay(logs: list[Log], flushed_sequence: int, features: Features) -> Iterator[Operation]:
+    """Yields the operations that follow the runs, oldest first."""
+    sequence = flushed_sequence + 1
+    require(not logs or logs[0].first_sequence in (None, sequence),
+            "the first log does not follow the runs")
+    for index, log in enumerate(logs):
+        later_logs = logs[index + 1:]
+        handover = later_logs[0].first_sequence if later_logs else None
+        while (log.sealed or handover != sequence) and (batch := log.next_batch()) is not None:
+            yield from batch
+            sequence += len(batch)
+        if handover != sequence:
+            require(handover is None or (not log.sealed and handover > sequence),
+                    "a log does not follow the one before it")
+            _check_never_synced(log, later_logs, features)
+            return
+        features.add("log after a sealed one" if log.sealed else "log after an unsealed one")
+        if not log.sealed and log.has_record_left():
+            features.add("record past the next log's start")
+
+
+def _check_never_synced(previous: Log, dropped_logs: list[Log], features: Features) -> None:
+    for log in dropped_logs:
+        if log.first_sequence is not None:
+            require(not log.is_synced_further_on() and log.previous_synced <= previous.position,
+                    "synced records are missing")
+            features.add("log dropped after a torn one")
+        previous = log

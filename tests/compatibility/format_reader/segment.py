@@ -1,0 +1,119 @@
+"""A whole segment: its footer, and how its sections must agree."""
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .block import BlockReader, Entry
+from .fields import HEADER_BYTES, Features, Fields, File, Range, require
+from .index import BloomFilter, Row, Trie
+
+_FOOTER_BYTES = 82
+_TABLES, _BLOCKS, _RANGES, _TRIE, _FILTER, _PARITY, _SPAN = range(7)
+_ORIGINS = {1: "flush", 2: "compaction", 3: "load"}
+
+
+@dataclass(frozen=True)
+class Segment:
+    span: Range
+    deleted_ranges: list[Range]
+    entries: list[Entry]
+
+
+class _Footer:
+    def __init__(self, file: File) -> None:
+        offset = len(file.data) - _FOOTER_BYTES
+        require(offset >= HEADER_BYTES, "a segment is too short for its footer")
+        fields = Fields(file.checked(offset, len(file.data)))
+        store_id = fields.unsigned(8)
+        self.sequences = (fields.unsigned(8), fields.unsigned(8))
+        self.raw_bytes = fields.unsigned(8)
+        self.puts, self.tombstones, self.ranges = (fields.unsigned(4) for _ in range(3))
+        self.load_segments = fields.unsigned(4)
+        self.ends = [fields.unsigned(4) for _ in range(7)]
+        self.starts = [HEADER_BYTES, *self.ends[:-1]]
+        self.origin = fields.unsigned(1)
+        require(store_id == file.store_id and self.ends[-1] == offset and self.origin in _ORIGINS,
+                "a footer is malformed")
+        require((self.load_segments > 0) == (_ORIGINS[self.origin] == "load"),
+                "a footer's origin and count of load segments disagree")
+
+
+def read_segment(file: File, features: Features) -> Segment:
+    footer = _Footer(file)
+    features.add(f"segment from a {_ORIGINS[footer.origin]}")
+    if footer.load_segments > 1:
+        features.add("load of several segments")
+
+    def section(index: int) -> bytes:
+        return file.checked(footer.starts[index], footer.ends[index])
+
+    blocks = BlockReader(_code_tables(section(_TABLES), footer), features)
+    require(section(_PARITY) == _parity(file.data[HEADER_BYTES:footer.ends[_TABLES]]),
+            "the table parity is wrong")
+
+    trie = Trie(section(_TRIE), features)
+    require(trie.rows[0] == Row(footer.starts[_BLOCKS], 0)
+            and trie.rows[-1] == Row(footer.ends[_BLOCKS], footer.puts),
+            "the trie and the footer disagree")
+    entries = _read_blocks(file, trie, blocks)
+    if not entries:
+        features.add("segment with no blocks")
+    require(len(entries) == footer.puts + footer.tombstones
+            and sum(len(key) + len(value or b"") for key, value in entries) == footer.raw_bytes,
+            "the entries and the footer disagree")
+
+    bloom_filter = BloomFilter(section(_FILTER), footer.starts[_FILTER], features)
+    require(all(bloom_filter.passes(key) for key, _ in entries), "the filter lacks a key")
+
+    span = Fields(section(_SPAN)).key_range()
+    require(all(span.holds(key) for key, _ in entries), "a key is outside the span")
+    ranges = _read_deleted_ranges(section(_RANGES), span)
+    require(len(ranges) == footer.ranges, "the deleted ranges and the footer disagree")
+    features |= {"deleted range with no end" if end is None else "deleted range"
+                 for _, end in ranges}
+    return Segment(span, ranges, entries)
+
+
+def _code_tables(section: bytes, footer: _Footer) -> bytes:
+    fields = Fields(section)
+    origin, sequences = fields.unsigned(1), (fields.varint(), fields.varint())
+    expected = (0, 0) if _ORIGINS[footer.origin] == "load" else footer.sequences
+    tables = fields.string()
+    require(origin == footer.origin and sequences == expected and fields.at_end(),
+            "the code tables and the footer disagree")
+    return tables
+
+
+def _parity(section: bytes) -> bytes:
+    size = min(len(section) // 8 + 1, 4608)
+    parity = 0
+    for start in range(0, len(section), size):
+        parity ^= int.from_bytes(section[start:start + size], "little")
+    return parity.to_bytes(size, "little")
+
+
+def _read_blocks(file: File, trie: Trie, blocks: BlockReader) -> list[Entry]:
+    entries: list[Entry] = []
+    for separator, row, next_row in zip(trie.separators, trie.rows, trie.rows[1:]):
+        block = blocks.read(file.checked(row.offset, next_row.offset))
+        require(entries[-1].key < separator <= block[0].key if entries else separator == b"",
+                "a separator is out of place")
+        puts = sum(value is not None for _, value in block)
+        require(row.puts_before + puts == next_row.puts_before, "a row has a wrong count")
+        entries += block
+    require(all(a.key < b.key for a, b in zip(entries, entries[1:])), "keys are out of order")
+    return entries
+
+
+def _read_deleted_ranges(section: bytes, span: Range) -> list[Range]:
+    fields = Fields(section)
+    ranges: list[Range] = []
+    while not fields.at_end():
+        deleted = fields.key_range()
+        require(deleted.ends_above(deleted.start), "a deleted range is empty")
+        require(not ranges or not ranges[-1].ends_above(deleted.start),
+                "deleted ranges overlap, or are out of order")
+        require(span.holds(deleted.start) and (span.end is None or not deleted.holds(span.end)),
+                "a deleted range is outside the span")
+        ranges.append(deleted)
+    return ranges
