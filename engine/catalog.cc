@@ -3,6 +3,9 @@
 #include <memory>
 #include <utility>
 
+#include "absl/strings/str_cat.h"
+#include "format/status_macros.h"
+
 namespace coppice::engine {
 
 format::Manifest Contents::ToManifest(const StoreFiles& files) const {
@@ -21,22 +24,12 @@ format::Manifest Contents::ToManifest(const StoreFiles& files) const {
   return manifest;
 }
 
-std::set<FileName> FilesOf(const format::Manifest& manifest) {
-  std::set<FileName> files;
-  for (const format::LogListing& log : manifest.logs) {
-    files.insert({FileRole::kLog, log.number});
-  }
-  for (const format::RunListing& run : manifest.runs) {
-    for (const uint64_t number : run.segments) {
-      files.insert({FileRole::kSegment, number});
-    }
-  }
-  return files;
-}
-
 Catalog::Catalog(StoreFiles& files, CurrentView& current_view,
                  Contents contents, const format::Manifest& manifest)
-    : files_(files), current_view_(current_view), needed_(FilesOf(manifest)) {
+    : files_(files),
+      current_view_(current_view),
+      needed_(FilesOf(manifest)),
+      previous_writer_id_(manifest.writer_id) {
   Publish(std::move(contents));
 }
 
@@ -54,8 +47,9 @@ absl::Status Catalog::Commit(Edit edit) {
   const format::Manifest manifest = next.ToManifest(files_);
   std::set<FileName> named = FilesOf(manifest);
 
-  if (absl::Status drafted = files_.folder().DraftManifest(manifest);
-      !drafted.ok()) {
+  absl::Status drafted = CheckManifestIsOurs();
+  if (drafted.ok()) drafted = files_.folder().DraftManifest(manifest);
+  if (!drafted.ok()) {
     Discard(named, needed_);
     return drafted;
   }
@@ -66,6 +60,7 @@ absl::Status Catalog::Commit(Edit edit) {
     return installed;
   }
   in_doubt_ = false;
+  previous_writer_id_ = files_.writer_id();
   Update(edit);
   // Readers that still use these have them mapped.
   Discard(needed_, named);
@@ -82,6 +77,35 @@ void Catalog::Update(Edit edit) {
   Contents next = contents_;  // A copy, in case memory runs out half way.
   edit(next);
   Publish(std::move(next));
+}
+
+absl::Status Catalog::CheckFilesArePresent() {
+  const MutexLock lock(commit_mutex_);
+  const Folder& folder = files_.folder();
+  COPPICE_RETURN_IF_ERROR(folder.handle().CheckExists());
+  COPPICE_RETURN_IF_ERROR(CheckManifestIsOurs());
+  COPPICE_ASSIGN_OR_RETURN(const format::Manifest manifest,
+                           folder.ReadManifest());
+  for (const FileName& file : FilesOf(manifest)) {
+    COPPICE_RETURN_IF_ERROR(
+        MissingIsDamage(folder.PathOf(file),
+                        folder.handle().InodeOf(file.ToString()).status()));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Catalog::CheckManifestIsOurs() const {
+  const absl::StatusOr<format::Manifest> found = files_.folder().ReadManifest();
+  // A missing or damaged manifest is nobody's, and a commit mends it.
+  if (absl::IsDataLoss(found.status())) return absl::OkStatus();
+  COPPICE_RETURN_IF_ERROR(found.status());
+  if (found->writer_id == files_.writer_id() ||
+      found->writer_id == previous_writer_id_) {
+    return absl::OkStatus();
+  }
+  return absl::FailedPreconditionError(
+      absl::StrCat(files_.folder().path().string(),
+                   ": the store's files were replaced while it was open"));
 }
 
 void Catalog::Close() {

@@ -29,9 +29,6 @@ struct Contents {
   uint64_t flushed_sequence = 0;
 };
 
-// The files that a manifest names.
-std::set<FileName> FilesOf(const format::Manifest& manifest);
-
 // Makes every change to a writable store's contents: it records the change,
 // shows it to readers, and removes the files that it leaves behind.
 // Thread-safe.
@@ -43,6 +40,7 @@ class Catalog {
   Catalog(StoreFiles& files, CurrentView& current_view, Contents contents,
           const format::Manifest& manifest);
 
+  const Folder& folder() const { return files_.folder(); }
   Contents contents() const ABSL_LOCKS_EXCLUDED(mutex_);
   size_t run_count() const {
     return run_count_.load(std::memory_order_relaxed);
@@ -61,11 +59,21 @@ class Catalog {
   // The next one records it.
   void Update(Edit edit) ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // Returns an error if the store could not be opened again, because another
+  // program has removed or replaced its files.
+  absl::Status CheckFilesArePresent()
+      ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
+
   // Ends reads and lets go of the contents. No change may follow.
   void Close() ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:
   void Publish(Contents contents) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Returns FailedPrecondition if an intact manifest that is not ours has been
+  // put in the folder. The lock cannot keep `cp` from doing that, and a commit
+  // would destroy the store that it belongs to.
+  absl::Status CheckManifestIsOurs() const
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(commit_mutex_);
   void Discard(const std::set<FileName>& files,
                const std::set<FileName>& except) const;
 
@@ -82,6 +90,8 @@ class Catalog {
   // Named by a manifest that a crash could leave behind. After a failed commit
   // there is more than one such manifest.
   std::set<FileName> needed_ ABSL_GUARDED_BY(commit_mutex_);
+  // The id in the manifest that was opened, until a commit has replaced it.
+  uint64_t previous_writer_id_ ABSL_GUARDED_BY(commit_mutex_);
 };
 
 }  // namespace coppice::engine

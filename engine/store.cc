@@ -9,16 +9,15 @@ namespace coppice::engine {
 
 absl::StatusOr<std::shared_ptr<Store>> Store::Open(const Path& dir,
                                                    const Settings& settings) {
-  COPPICE_ASSIGN_OR_RETURN(const Folder folder,
-                           Folder::At(*settings.file_system, dir));
-  auto store = std::make_shared<Store>(folder, settings);
+  auto store = std::make_shared<Store>(settings);
   if (!settings.options.read_only) {
     COPPICE_ASSIGN_OR_RETURN(
         store->write_side_,
-        WriteSide::Open(folder, store->settings_, store->current_view_));
+        WriteSide::Open(dir, store->settings_, store->current_view_));
     return store;
   }
-  COPPICE_RETURN_IF_ERROR(folder.ExpectStore());
+  COPPICE_ASSIGN_OR_RETURN(const Folder folder,
+                           Folder::OpenStore(*settings.file_system, dir));
   if (settings.options.error_if_exists) return folder.ExistsError();
   store->follower_ = std::make_unique<Follower>(folder, store->settings_,
                                                 store->current_view_);
@@ -42,12 +41,18 @@ absl::Status Store::KeepOpenFor(
   return side->closing ? ClosedError() : work(*side);
 }
 
-absl::Status Store::Checkpoint(const Path& dir) const {
+absl::StatusOr<Folder> Store::GetFolder() {
+  if (follower_ != nullptr) return follower_->folder();
+  const std::shared_lock lock(lifetime_);
+  if (write_side_->closing) return ClosedError();
+  return write_side_->files->folder();
+}
+
+absl::Status Store::Checkpoint(const Path& dir) {
   if (fork_guard().inherited()) return ForkGuard::Refusal();
   COPPICE_ASSIGN_OR_RETURN(const Moment moment, Now());
-  COPPICE_ASSIGN_OR_RETURN(const Folder target,
-                           Folder::At(folder_.file_system(), dir));
-  return WriteCheckpoint(moment, folder_, target, settings_);
+  COPPICE_ASSIGN_OR_RETURN(const Folder source, GetFolder());
+  return WriteCheckpoint(moment, source, dir, settings_);
 }
 
 absl::Status Store::Refresh() {

@@ -23,8 +23,7 @@ class Store final : public Timeline {
   static absl::StatusOr<std::shared_ptr<Store>> Open(const Path& dir,
                                                      const Settings& settings);
 
-  Store(Folder folder, const Settings& settings)
-      : folder_(std::move(folder)), settings_(settings) {}
+  explicit Store(const Settings& settings) : settings_(settings) {}
 
   const Settings& settings() const { return settings_; }
 
@@ -36,13 +35,15 @@ class Store final : public Timeline {
   // Runs work on the write side that Close() has to wait for.
   absl::Status KeepOpenFor(absl::FunctionRef<absl::Status(WriteSide&)> work);
 
-  absl::Status Checkpoint(const Path& dir) const;
+  absl::Status Checkpoint(const Path& dir);
   absl::Status Refresh();
   absl::StatusOr<Stats> GetStats() const;
   absl::Status Close();
 
  private:
-  const Folder folder_;
+  // Returns the open folder, or ClosedError().
+  absl::StatusOr<Folder> GetFolder();
+
   const Settings settings_;
   CurrentView current_view_;
   // Exactly one of these is set, from opening until destruction.

@@ -81,7 +81,7 @@ void UseInAStore(const std::string& file, test::Random& random) {
     Must((*db)->Put("b", ""));
     (*db)->Compact().IgnoreError();
   }
-  RepairStore(engine::Folder(disk, "/db"), settings).IgnoreError();
+  RepairStore(Must(engine::Folder::Open(disk, "/db")), settings).IgnoreError();
 }
 
 }  // namespace

@@ -19,7 +19,7 @@ engine::Settings QuickSettings(test::SimulatedDisk& disk) {
 
 // A store opens if it verifies, and repair makes it do both.
 void CheckOpenAndRepair(test::SimulatedDisk& disk) {
-  const engine::Folder folder(disk, "/db");
+  const engine::Folder folder = Must(engine::Folder::Open(disk, "/db"));
   VerifyReport report;
   if (!VerifyStore(folder, report).ok()) {
     const auto copy = disk.AfterKill();

@@ -9,7 +9,7 @@ namespace coppice {
 namespace {
 
 absl::StatusOr<engine::Folder> FolderAt(const std::filesystem::path& dir) {
-  return engine::Folder::At(engine::PosixFileSystem(), dir);
+  return engine::Folder::Open(engine::PosixFileSystem(), dir);
 }
 
 }  // namespace
@@ -17,6 +17,7 @@ absl::StatusOr<engine::Folder> FolderAt(const std::filesystem::path& dir) {
 absl::Status Verify(const std::filesystem::path& dir, VerifyReport* report,
                     const ProgressCallback& progress) {
   VerifyReport unwanted;
+  if (report != nullptr) *report = {};
   COPPICE_ASSIGN_OR_RETURN(const auto folder, FolderAt(dir));
   return engine::VerifyStore(folder, report != nullptr ? *report : unwanted,
                              progress);

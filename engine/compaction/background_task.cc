@@ -2,9 +2,11 @@
 
 #include <pthread.h>
 #include <sched.h>
+#include <sys/prctl.h>
 
 #include <algorithm>
 #include <chrono>
+#include <csignal>
 #include <system_error>
 
 #include "absl/strings/str_cat.h"
@@ -16,12 +18,40 @@ constexpr std::chrono::milliseconds kCalmDelay(250);
 constexpr std::chrono::milliseconds kFirstRetryDelay(100);
 constexpr std::chrono::milliseconds kLongestRetryDelay(30'000);
 
-// A batch thread gets its fair share of the processor, but on waking does not
-// take it from a thread that is running, which may be the caller's writer.
-void AvoidPreempting() {
-  if (sched_getscheduler(0) != SCHED_OTHER) return;  // The program's choice.
+// Blocks signals in this thread while it lives, so that a thread started
+// meanwhile has them blocked from its first instruction. A program that waits
+// for SIGTERM in one thread would otherwise die of its delivery to one of ours.
+class ScopedSignalBlock {
+ public:
+  ScopedSignalBlock() {
+    sigset_t blocked;
+    sigfillset(&blocked);
+    // These come from the thread's own faults. To block them would only bypass
+    // the program's crash handler.
+    for (const int signal :
+         {SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP}) {
+      sigdelset(&blocked, signal);
+    }
+    pthread_sigmask(SIG_BLOCK, &blocked, &previous_);
+  }
+  ScopedSignalBlock(const ScopedSignalBlock&) = delete;
+  ScopedSignalBlock& operator=(const ScopedSignalBlock&) = delete;
+  ~ScopedSignalBlock() { pthread_sigmask(SIG_SETMASK, &previous_, nullptr); }
+
+ private:
+  sigset_t previous_ = {};
+};
+
+// A SCHED_BATCH thread gets its fair share of the processor, but on waking does
+// not take it from a thread that is running, which may be the caller's writer.
+void AvoidPreempting(pthread_t thread) {
+  // A seccomp filter may punish the attempt with SIGSYS, as systemd's
+  // ~@resources does, and there is no way to ask it first.
+  if (prctl(PR_GET_SECCOMP) != 0) return;
+  // Any other policy is the program's choice, which the thread has inherited.
+  if (sched_getscheduler(0) != SCHED_OTHER) return;
   const sched_param parameters = {};
-  sched_setscheduler(0, SCHED_BATCH, &parameters);
+  pthread_setschedparam(thread, SCHED_BATCH, &parameters);
 }
 
 }  // namespace
@@ -29,15 +59,16 @@ void AvoidPreempting() {
 absl::Status BackgroundTask::StartThread(const char* name) {
   const MutexLock lock(mutex_);
   try {
+    const ScopedSignalBlock signals_blocked;
     thread_ = std::thread([this, name] {
       pthread_setname_np(pthread_self(), name);
-      AvoidPreempting();
       Loop();
     });
   } catch (const std::system_error& error) {
     return absl::InternalError(
         absl::StrCat("cannot start a thread: ", error.what()));
   }
+  AvoidPreempting(thread_.native_handle());
   threaded_ = true;
   return absl::OkStatus();
 }

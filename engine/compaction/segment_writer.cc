@@ -22,7 +22,7 @@ absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
   COPPICE_ASSIGN_OR_RETURN(const auto builder, NewBuilder(input, recipe, id));
   COPPICE_ASSIGN_OR_RETURN(
       const auto file,
-      folder.file_system().Create(folder.PathOf(name), WritePattern::kBulk));
+      folder.handle().Create(name.ToString(), WritePattern::kBulk));
   absl::Cleanup remove_file = [&] { folder.Discard(name); };
 
   Step step;

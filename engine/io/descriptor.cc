@@ -1,69 +1,67 @@
 #include "engine/io/descriptor.h"
 
 #include <fcntl.h>
-#include <sys/stat.h>
+#include <sys/resource.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
 #include <algorithm>
-#include <system_error>
 
-#include "absl/strings/str_cat.h"
+#include "format/status_macros.h"
 
 namespace coppice::engine {
-namespace {
 
-absl::StatusCode CodeOf(int error_number) {
-  switch (error_number) {
-    case ENOSPC:
-    case EDQUOT:
-    case EFBIG:
-      return absl::StatusCode::kResourceExhausted;
-    case ENOENT:
-      return absl::StatusCode::kNotFound;
-    case ENOTDIR:
-      return absl::StatusCode::kFailedPrecondition;
-    default:
-      return absl::StatusCode::kInternal;
-  }
-}
-
-}  // namespace
-
-absl::Status IoError(const Path& path, const char* action, int error_number) {
-  return {CodeOf(error_number),
-          absl::StrCat(path.string(), ": cannot ", action, ": ",
-                       std::generic_category().message(error_number))};
+uint64_t FileSizeLimit() {
+  rlimit limit = {};
+  return getrlimit(RLIMIT_FSIZE, &limit) == 0 ? limit.rlim_cur : RLIM_INFINITY;
 }
 
 absl::StatusOr<Descriptor> Descriptor::Open(const Path& path, int flags) {
+  return OpenAt(AT_FDCWD, path.c_str(), flags, path);
+}
+
+absl::StatusOr<Descriptor> Descriptor::OpenChild(const std::string& name,
+                                                 int flags) const {
+  return OpenAt(number_, name.c_str(), flags,
+                name == "." ? path_ : path_ / name);
+}
+
+absl::StatusOr<Descriptor> Descriptor::OpenAt(int folder, const char* name,
+                                              int flags, const Path& path) {
+  Descriptor file(-1, path);
   // O_NONBLOCK keeps a named pipe from hanging the call. Files ignore it.
-  const int number = Uninterrupted(
-      [&] { return open(path.c_str(), flags | O_CLOEXEC | O_NONBLOCK, 0666); });
-  if (number < 0) {
-    return IoError(path, (flags & O_CREAT) != 0 ? "create" : "open", errno);
+  file.number_ = Uninterrupted([&] {
+    return openat(folder, name, flags | O_CLOEXEC | O_NONBLOCK, 0666);
+  });
+  if (file.number_ < 0) {
+    return file.Error((flags & O_CREAT) != 0 ? "create" : "open");
   }
-  if (number > STDERR_FILENO) return Descriptor(number, path);
-  // The program has closed a standard stream. What it prints must not land in
-  // the store.
-  const Descriptor standard(number, path);
-  const int moved = fcntl(number, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-  if (moved < 0) return standard.Error("open");
-  return Descriptor(moved, path);
+  if (file.number_ <= STDERR_FILENO) {
+    // The program has closed a standard stream. What it prints must not land in
+    // the store.
+    const int moved = fcntl(file.number_, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    if (moved < 0) return file.Error("open");
+    close(std::exchange(file.number_, moved));
+  }
+  COPPICE_ASSIGN_OR_RETURN(file.opened_as_, file.Stat());
+  return file;
 }
 
 Descriptor::~Descriptor() {
   if (number_ >= 0) close(number_);
 }
 
-absl::StatusOr<uint64_t> Descriptor::Size() const {
+absl::StatusOr<struct stat> Descriptor::Stat() const {
   struct stat status = {};
   if (fstat(number_, &status) != 0) return Error("stat");
-  return status.st_size;
+  return status;
 }
 
 absl::Status Descriptor::WriteAt(uint64_t offset, std::string_view head,
                                  std::string_view tail) const {
+  if (offset + head.size() + tail.size() > FileSizeLimit()) {
+    return IoError(path_, "write", EFBIG);
+  }
   while (!head.empty() || !tail.empty()) {
     const iovec parts[] = {{const_cast<char*>(head.data()), head.size()},
                            {const_cast<char*>(tail.data()), tail.size()}};

@@ -1,11 +1,12 @@
-// What the POSIX files have in common.
-
 #ifndef COPPICE_ENGINE_IO_DESCRIPTOR_H_
 #define COPPICE_ENGINE_IO_DESCRIPTOR_H_
+
+#include <sys/stat.h>
 
 #include <cerrno>
 #include <cstddef>
 #include <cstdint>
+#include <string>
 #include <string_view>
 #include <utility>
 
@@ -13,9 +14,6 @@
 #include "engine/io/file_system.h"
 
 namespace coppice::engine {
-
-// "<path>: cannot <action>: <reason>", with the code that FileSystem promises.
-absl::Status IoError(const Path& path, const char* action, int error_number);
 
 // Repeats a system call that a signal interrupted.
 template <typename Call>
@@ -25,25 +23,47 @@ auto Uninterrupted(Call call) {
   return result;
 }
 
-// An open file or folder. Programs that the process starts do not inherit it.
+// Returns the size past which this process may not write a file, which is its
+// RLIMIT_FSIZE. The kernel answers an attempt with SIGXFSZ, and by default that
+// ends the process, so everything that grows a file asks here first.
+uint64_t FileSizeLimit();
+
+inline Inode InodeIn(const struct stat& status) {
+  return {.device = status.st_dev, .number = status.st_ino};
+}
+
+// Owns the descriptor of an open file or folder. Programs that the process
+// starts do not inherit it.
 class Descriptor {
  public:
   static absl::StatusOr<Descriptor> Open(const Path& path, int flags);
+  // Opens a name within this folder.
+  absl::StatusOr<Descriptor> OpenChild(const std::string& name,
+                                       int flags) const;
 
   Descriptor(Descriptor&& other) noexcept
-      : number_(std::exchange(other.number_, -1)),
-        path_(std::move(other.path_)) {}
+      : number_(other.Release()),
+        path_(std::move(other.path_)),
+        opened_as_(other.opened_as_) {}
   Descriptor& operator=(Descriptor&&) = delete;
   ~Descriptor();
 
   int number() const { return number_; }
+  const Path& path() const { return path_; }
+  // What fstat() said when it was opened.
+  const struct stat& opened_as() const { return opened_as_; }
+  Inode inode() const { return InodeIn(opened_as_); }
 
-  // Describes errno.
+  // Gives up the descriptor without closing it.
+  int Release() { return std::exchange(number_, -1); }
+
+  // Returns the error that errno stands for.
   absl::Status Error(const char* action) const {
     return IoError(path_, action, errno);
   }
 
-  absl::StatusOr<uint64_t> Size() const;
+  absl::StatusOr<struct stat> Stat() const;
+  // Writes all of `head` and then `tail`, or returns an error.
   absl::Status WriteAt(uint64_t offset, std::string_view head,
                        std::string_view tail) const;
   absl::Status SyncData() const;
@@ -51,8 +71,13 @@ class Descriptor {
  private:
   Descriptor(int number, Path path) : number_(number), path_(std::move(path)) {}
 
+  // Calls openat(). `path` is for messages.
+  static absl::StatusOr<Descriptor> OpenAt(int folder, const char* name,
+                                           int flags, const Path& path);
+
   int number_;
   Path path_;
+  struct stat opened_as_ = {};
 };
 
 }  // namespace coppice::engine

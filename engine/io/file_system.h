@@ -1,8 +1,13 @@
-// All of the engine's file access, so that tests can replace the disk.
+// The interface to the disk. All of the engine's file access goes through it,
+// so that tests can put a simulated disk in its place.
 //
-// Errors name the path. A full disk is ResourceExhausted, a missing file
-// NotFound, a file where a folder is needed FailedPrecondition, and anything
-// else Internal.
+// Files are reached through an open folder, never by path. A path can come to
+// name another folder at any time, and a store that followed it would write
+// over whichever store is there by then.
+//
+// Errors name the path. A full disk is ResourceExhausted, a missing file is
+// NotFound, a removed folder or a file in a folder's place is
+// FailedPrecondition, and anything else is Internal.
 
 #ifndef COPPICE_ENGINE_IO_FILE_SYSTEM_H_
 #define COPPICE_ENGINE_IO_FILE_SYSTEM_H_
@@ -22,6 +27,15 @@ namespace coppice::engine {
 
 using Path = std::filesystem::path;
 
+// Tells files apart whatever their names, for as long as they are open.
+struct Inode {
+  bool operator==(const Inode&) const = default;
+
+  uint64_t device = 0;
+  uint64_t number = 0;
+};
+
+// A new file that is written from start to end, by one thread at a time.
 class WritableFile {
  public:
   virtual ~WritableFile() = default;
@@ -31,11 +45,14 @@ class WritableFile {
   // writes over it.
   virtual absl::Status Append(std::string_view head, std::string_view tail) = 0;
 
-  // After an error, what was unsynced may never reach the disk, even if a later
-  // call succeeds.
+  // Makes what was appended durable. After an error, what was unsynced may
+  // never reach the disk, even if a later call succeeds.
   virtual absl::Status Sync() = 0;
+
+  virtual Inode inode() const = 0;
 };
 
+// A file that is read by copying, and so may shrink or grow meanwhile.
 class ReadableFile {
  public:
   virtual ~ReadableFile() = default;
@@ -46,18 +63,18 @@ class ReadableFile {
   virtual absl::Status Read(uint64_t offset, size_t size, std::string& out) = 0;
 };
 
-// Holds no descriptor, and stays readable after the file is removed.
+// A whole file, mapped for reading. It holds no descriptor, and stays readable
+// after the file is removed.
 class MappedFile {
  public:
   virtual ~MappedFile() = default;
 
   virtual std::string_view bytes() const = 0;
-
-  // Whether `path` names this very file.
-  virtual bool IsAt(const Path& path) const = 0;
+  virtual Inode inode() const = 0;
 };
 
-// Released by its destructor, or by the death of the process.
+// The right to change a folder. It is released by its destructor, or by the
+// death of the process.
 class FolderLock {
  public:
   virtual ~FolderLock() = default;
@@ -68,38 +85,92 @@ enum class WritePattern : uint8_t {
   kLog,   // Many small ones. While it is open, zeros may follow the contents.
 };
 
-// Thread-safe. A change to a folder is durable only after SyncFolder().
+// An open folder. It stays the same folder when it is moved, and when another
+// takes its path. Creating, renaming or removing a file is durable only after
+// Sync(). Thread-safe.
+class FolderHandle {
+ public:
+  virtual ~FolderHandle() = default;
+
+  // Where the folder was when it was opened. Use it only in messages.
+  virtual const Path& path() const = 0;
+
+  // Fails if the file exists.
+  virtual absl::StatusOr<std::unique_ptr<WritableFile>> Create(
+      const std::string& name, WritePattern pattern) = 0;
+  virtual absl::StatusOr<std::unique_ptr<ReadableFile>> Open(
+      const std::string& name) = 0;
+  virtual absl::StatusOr<std::unique_ptr<MappedFile>> Map(
+      const std::string& name) = 0;
+  virtual absl::StatusOr<Inode> InodeOf(const std::string& name) = 0;
+
+  // Changes bytes within a file, and syncs it.
+  virtual absl::Status Overwrite(const std::string& name, uint64_t offset,
+                                 std::string_view bytes) = 0;
+
+  // Replaces `to` atomically, if it exists.
+  virtual absl::Status Rename(const std::string& from,
+                              const std::string& to) = 0;
+  // Adds a hard link to the file of this name in `source`, which must come from
+  // the same FileSystem.
+  virtual absl::Status Link(FolderHandle& source, const std::string& name) = 0;
+  virtual absl::Status Remove(const std::string& name) = 0;
+
+  // Fails if the name is taken.
+  virtual absl::StatusOr<std::shared_ptr<FolderHandle>> CreateSubfolder(
+      const std::string& name) = 0;
+
+  // Returns the names in the folder, in no order. A removed folder has none.
+  virtual absl::StatusOr<std::vector<std::string>> List() = 0;
+  virtual absl::Status Sync() = 0;
+
+  // Returns FolderRemovedError() if the folder has been removed. Files that
+  // were open by then can still be written and synced without an error, though
+  // nobody will ever read them.
+  virtual absl::Status CheckExists() = 0;
+
+  // Removes the folder itself, if it is empty and path() still names it.
+  virtual absl::Status RemoveIfEmpty() = 0;
+
+  // Returns Unavailable if another handle, in any process, holds the lock. It
+  // changes no file.
+  virtual absl::StatusOr<std::unique_ptr<FolderLock>> Lock() = 0;
+};
+
+// The calls that go by path, which are those that lead to an open folder.
+// Thread-safe.
 class FileSystem {
  public:
   virtual ~FileSystem() = default;
 
-  // Fails if the file exists.
-  virtual absl::StatusOr<std::unique_ptr<WritableFile>> Create(
-      const Path& path, WritePattern pattern) = 0;
-  virtual absl::StatusOr<std::unique_ptr<ReadableFile>> Open(
+  virtual absl::StatusOr<std::shared_ptr<FolderHandle>> OpenFolder(
       const Path& path) = 0;
-  virtual absl::StatusOr<std::unique_ptr<MappedFile>> Map(const Path& path) = 0;
 
-  // Changes bytes within a file, and syncs it.
-  virtual absl::Status Overwrite(const Path& path, uint64_t offset,
-                                 std::string_view bytes) = 0;
-
-  virtual absl::Status Rename(const Path& from, const Path& to) = 0;
-  virtual absl::Status Link(const Path& from, const Path& to) = 0;
-  // Takes a file or an empty folder.
-  virtual absl::Status Remove(const Path& path) = 0;
-
-  // Succeeds if it exists. Its parent must.
+  // Succeeds if the folder exists already. Its parent must exist.
   virtual absl::Status CreateFolder(const Path& path) = 0;
-  virtual absl::StatusOr<std::vector<std::string>> List(const Path& folder) = 0;
-  virtual absl::Status SyncFolder(const Path& folder) = 0;
 
-  // Unavailable if anyone, in any process, holds it. Changes no file.
-  virtual absl::StatusOr<std::unique_ptr<FolderLock>> Lock(
-      const Path& folder) = 0;
+  // Syncs a folder that is not ours, such as a store's parent. It does nothing
+  // if this process is not allowed to open it.
+  virtual absl::Status SyncFolderIfAllowed(const Path& path) = 0;
 };
 
+// Returns "<path>: cannot <action>: <reason>", with the code that is promised
+// above for this errno.
+absl::Status IoError(const Path& path, const char* action, int error_number);
+
+absl::Status FolderRemovedError(const Path& path);
+
+// Turns a full disk into success, for work that can be left undone.
+inline absl::Status IgnoreFullDisk(const absl::Status& status) {
+  return absl::IsResourceExhausted(status) ? absl::OkStatus() : status;
+}
+
+// The real disk.
 FileSystem& PosixFileSystem();
+
+// These open one file of the real disk by path, for tools that are given one.
+absl::StatusOr<std::unique_ptr<ReadableFile>> OpenFileAt(const Path& path);
+absl::StatusOr<std::unique_ptr<MappedFile>> MapFileAt(const Path& path);
 
 }  // namespace coppice::engine
 

@@ -23,6 +23,21 @@ constexpr std::array kExtensions = {".log", ".seg", ".spill"};  // By FileRole.
 // Room for tens of millions of segments.
 constexpr size_t kMaxManifestBytes = 256 * format::kMiB;
 
+// Messages give absolute paths, since the process may change its own folder.
+absl::StatusOr<Path> MakeAbsolute(const Path& path) {
+  std::error_code error;
+  const Path absolute = std::filesystem::absolute(path, error);
+  if (path.empty() || error || path.native().find('\0') != std::string::npos) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("'", path.string(), "' is not a usable path"));
+  }
+  return absolute.has_filename() ? absolute : absolute.parent_path();
+}
+
+absl::Status NoStoreError(const Path& path) {
+  return absl::NotFoundError(absl::StrCat(path.string(), ": no such store"));
+}
+
 }  // namespace
 
 std::optional<FileName> FileName::Parse(std::string_view name) {
@@ -43,80 +58,94 @@ std::string FileName::ToString() const {
                       kExtensions[static_cast<size_t>(role)]);
 }
 
-absl::StatusOr<Folder> Folder::At(FileSystem& file_system, const Path& path) {
-  std::error_code error;
-  Path absolute = std::filesystem::absolute(path, error);
-  if (path.empty() || error || path.native().find('\0') != std::string::npos) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("'", path.string(), "' is not a usable path"));
+std::set<FileName> FilesOf(const format::Manifest& manifest) {
+  std::set<FileName> files;
+  for (const format::LogListing& log : manifest.logs) {
+    files.insert({FileRole::kLog, log.number});
   }
-  if (!absolute.has_filename()) absolute = absolute.parent_path();
-  return Folder(file_system, std::move(absolute));
+  for (const format::RunListing& run : manifest.runs) {
+    for (const uint64_t number : run.segments) {
+      files.insert({FileRole::kSegment, number});
+    }
+  }
+  return files;
 }
 
-absl::StatusOr<Occupant> Folder::FindOccupant() const {
-  absl::StatusOr<std::vector<std::string>> names = file_system_->List(path_);
-  if (absl::IsNotFound(names.status())) return Occupant::kNobody;
-  COPPICE_RETURN_IF_ERROR(names.status());
-  // A mount point has the first; a creation that was cut short, the second.
-  std::erase(*names, "lost+found");
-  std::erase(*names, draft_path().filename().string());
-  if (names->empty()) return Occupant::kNobody;
+absl::StatusOr<Folder> Folder::Open(FileSystem& file_system, const Path& path) {
+  COPPICE_ASSIGN_OR_RETURN(const Path absolute, MakeAbsolute(path));
+  auto handle = file_system.OpenFolder(absolute);
+  if (absl::IsNotFound(handle.status())) return NoStoreError(absolute);
+  COPPICE_RETURN_IF_ERROR(handle.status());
+  return Folder(*std::move(handle));
+}
+
+absl::StatusOr<Folder> Folder::OpenStore(FileSystem& file_system,
+                                         const Path& path) {
+  COPPICE_ASSIGN_OR_RETURN(Folder folder, Open(file_system, path));
+  COPPICE_RETURN_IF_ERROR(folder.ExpectStore());
+  return folder;
+}
+
+absl::StatusOr<Folder> Folder::Create(FileSystem& file_system,
+                                      const Path& path) {
+  COPPICE_ASSIGN_OR_RETURN(const Path absolute, MakeAbsolute(path));
+  // Ancestors that exist are synced too, since an attempt that was cut short
+  // may have made them.
+  Path folder = absolute.root_path();
+  for (const Path& name : absolute.relative_path()) {
+    const Path parent = std::exchange(folder, folder / name);
+    COPPICE_RETURN_IF_ERROR(file_system.CreateFolder(folder));
+    COPPICE_RETURN_IF_ERROR(file_system.SyncFolderIfAllowed(parent));
+  }
+  return Open(file_system, absolute);
+}
+
+absl::StatusOr<FolderState> Folder::State() const {
+  COPPICE_ASSIGN_OR_RETURN(std::vector<std::string> names, handle_->List());
+  // A mount point has a lost+found, and a creation that was cut short may have
+  // left a draft. Neither counts.
+  std::erase(names, "lost+found");
+  std::erase(names, kDraftName);
+  if (names.empty()) return FolderState::kEmpty;
 
   // A listing may miss files that a writer is replacing, so the manifest is
   // tried whether it is listed or not.
-  const std::string manifest = manifest_path().filename().string();
-  std::erase(*names, manifest);
-  const bool only_manifest = names->empty();
-  names->insert(names->begin(), manifest);
+  std::erase(names, kManifestName);
+  const bool only_manifest = names.empty();
+  names.insert(names.begin(), kManifestName);
   absl::Status unreadable;
-  for (const std::string& name : *names) {
-    if (name != manifest && !FileName::Parse(name)) continue;
+  for (const std::string& name : names) {
+    if (name != kManifestName && !FileName::Parse(name)) continue;
     const absl::StatusOr<std::string> start =
-        ReadStart(path_ / name, format::kFileHeaderBytes);
+        ReadStart(name, format::kFileHeaderBytes);
     if (!start.ok()) {
       if (!absl::IsNotFound(start.status())) unreadable.Update(start.status());
       continue;
     }
     const bool blank = start->find_first_not_of('\0') == std::string::npos;
     if (format::RecognizeFile(*start) || (only_manifest && blank)) {
-      return Occupant::kStore;
+      return FolderState::kStore;
     }
   }
   COPPICE_RETURN_IF_ERROR(unreadable);
-  return Occupant::kStranger;
+  return FolderState::kForeign;
 }
 
 absl::Status Folder::ExpectStore() const {
-  COPPICE_ASSIGN_OR_RETURN(const Occupant occupant, FindOccupant());
-  if (occupant == Occupant::kStore) return absl::OkStatus();
-  return format::Concerning(
-      path_.string(),
-      occupant == Occupant::kNobody
-          ? absl::NotFoundError("no such store")
-          : absl::FailedPreconditionError(
-                "not a Coppice store: the folder holds other files"));
+  COPPICE_ASSIGN_OR_RETURN(const FolderState state, State());
+  if (state == FolderState::kStore) return absl::OkStatus();
+  if (state == FolderState::kEmpty) return NoStoreError(path());
+  return absl::FailedPreconditionError(absl::StrCat(
+      path().string(), ": not a Coppice store: the folder holds other files"));
 }
 
 absl::Status Folder::ExistsError() const {
   return absl::AlreadyExistsError(
-      absl::StrCat(path_.string(), ": the store exists already"));
-}
-
-absl::Status Folder::Create() const {
-  // Also syncs those that exist: an attempt that was cut short may have made
-  // them.
-  Path folder = path_.root_path();
-  for (const Path& name : path_.relative_path()) {
-    const Path parent = std::exchange(folder, folder / name);
-    COPPICE_RETURN_IF_ERROR(file_system_->CreateFolder(folder));
-    COPPICE_RETURN_IF_ERROR(file_system_->SyncFolder(parent));
-  }
-  return absl::OkStatus();
+      absl::StrCat(path().string(), ": the store exists already"));
 }
 
 absl::StatusOr<std::vector<FileName>> Folder::ListFiles() const {
-  COPPICE_ASSIGN_OR_RETURN(const auto names, file_system_->List(path_));
+  COPPICE_ASSIGN_OR_RETURN(const auto names, handle_->List());
   std::vector<FileName> files;
   for (const std::string& name : names) {
     if (const auto file = FileName::Parse(name)) files.push_back(*file);
@@ -125,22 +154,23 @@ absl::StatusOr<std::vector<FileName>> Folder::ListFiles() const {
   return files;
 }
 
-absl::Status Folder::LinkOrCopy(const Path& source,
+absl::Status Folder::LinkOrCopy(const Folder& source, const std::string& name,
                                 const MappedFile& file) const {
-  const Path target = path_ / source.filename();
-  if (file_system_->Link(source, target).ok()) {
-    if (file.IsAt(target)) return absl::OkStatus();
-    COPPICE_RETURN_IF_ERROR(file_system_->Remove(target));
+  if (handle_->Link(source.handle(), name).ok()) {
+    // The name may have come to mean another file since this one was mapped.
+    COPPICE_ASSIGN_OR_RETURN(const Inode linked, handle_->InodeOf(name));
+    if (linked == file.inode()) return absl::OkStatus();
+    COPPICE_RETURN_IF_ERROR(handle_->Remove(name));
   }
   COPPICE_ASSIGN_OR_RETURN(const auto copy,
-                           file_system_->Create(target, WritePattern::kBulk));
+                           handle_->Create(name, WritePattern::kBulk));
   COPPICE_RETURN_IF_ERROR(copy->Append(file.bytes(), {}));
   return copy->Sync();
 }
 
-absl::StatusOr<std::string> Folder::ReadStart(const Path& path,
+absl::StatusOr<std::string> Folder::ReadStart(const std::string& name,
                                               size_t max_bytes) const {
-  COPPICE_ASSIGN_OR_RETURN(const auto file, file_system_->Open(path));
+  COPPICE_ASSIGN_OR_RETURN(const auto file, handle_->Open(name));
   COPPICE_ASSIGN_OR_RETURN(const uint64_t size, file->Size());
   std::string bytes;
   COPPICE_RETURN_IF_ERROR(file->Read(0, std::min(size, max_bytes), bytes));
@@ -148,33 +178,59 @@ absl::StatusOr<std::string> Folder::ReadStart(const Path& path,
 }
 
 absl::StatusOr<format::Manifest> Folder::ReadManifest() const {
-  const auto bytes = ReadStart(manifest_path(), kMaxManifestBytes);
-  COPPICE_RETURN_IF_ERROR(MissingIsDamage(manifest_path(), bytes.status()));
+  const Path manifest_path = path() / kManifestName;
+  const auto bytes = ReadStart(kManifestName, kMaxManifestBytes);
+  COPPICE_RETURN_IF_ERROR(MissingIsDamage(manifest_path, bytes.status()));
   absl::StatusOr<format::Manifest> manifest = format::Manifest::Parse(*bytes);
   COPPICE_RETURN_IF_ERROR(
-      format::Concerning(manifest_path().string(), manifest.status()));
+      format::Concerning(manifest_path.string(), manifest.status()));
   return manifest;
+}
+
+absl::Status Folder::CheckManifestBelongs(
+    const format::Manifest& manifest) const {
+  COPPICE_ASSIGN_OR_RETURN(const std::vector<FileName> files, ListFiles());
+  bool any_of_another_store = false;
+  absl::Status unreadable;
+  for (const FileName& file : files) {
+    const auto header = ReadStart(file.ToString(), format::kFileHeaderBytes);
+    if (!header.ok()) {
+      if (!absl::IsNotFound(header.status()))
+        unreadable.Update(header.status());
+      continue;
+    }
+    if (format::UncheckedFileId(*header).store == manifest.store_id) {
+      return absl::OkStatus();
+    }
+    const auto kind = format::RecognizeFile(*header);
+    any_of_another_store |=
+        kind && format::ParseFileHeader(*header, *kind).ok();
+  }
+  if (!unreadable.ok() || !any_of_another_store) return unreadable;
+  return absl::DataLossError(
+      absl::StrCat((path() / kManifestName).string(),
+                   ": it belongs to another store than the files beside it"));
 }
 
 absl::Status Folder::DraftManifest(const format::Manifest& manifest) const {
   const auto remove_draft = [this] {
-    file_system_->Remove(draft_path()).IgnoreError();
+    handle_->Remove(kDraftName).IgnoreError();
   };
   remove_draft();
   absl::Cleanup on_failure = remove_draft;
-  COPPICE_ASSIGN_OR_RETURN(
-      const auto file, file_system_->Create(draft_path(), WritePattern::kBulk));
+  COPPICE_ASSIGN_OR_RETURN(const auto file,
+                           handle_->Create(kDraftName, WritePattern::kBulk));
   COPPICE_RETURN_IF_ERROR(file->Append(manifest.Encode(), {}));
   COPPICE_RETURN_IF_ERROR(file->Sync());
   // The files that it names must be there before it is.
-  COPPICE_RETURN_IF_ERROR(file_system_->SyncFolder(path_));
+  COPPICE_RETURN_IF_ERROR(handle_->Sync());
   std::move(on_failure).Cancel();
   return absl::OkStatus();
 }
 
 absl::Status Folder::InstallDraft() const {
-  COPPICE_RETURN_IF_ERROR(file_system_->Rename(draft_path(), manifest_path()));
-  return file_system_->SyncFolder(path_);
+  COPPICE_RETURN_IF_ERROR(handle_->Rename(kDraftName, kManifestName));
+  return handle_->Sync();
 }
 
 uint64_t RandomId() {

@@ -5,7 +5,9 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -17,10 +19,16 @@
 
 namespace coppice::engine {
 
+inline constexpr char kManifestName[] = "MANIFEST";
+// The next manifest, until it is renamed into place.
+inline constexpr char kDraftName[] = "MANIFEST.draft";
+
+// A spill is a temporary segment of a bulk load.
 enum class FileRole : uint8_t { kLog, kSegment, kSpill };
 
+// The name of a numbered file, such as "000012.seg".
 struct FileName {
-  // Nothing unless ToString() would give exactly this.
+  // Returns nothing unless ToString() would give exactly `name`.
   static std::optional<FileName> Parse(std::string_view name);
   std::string ToString() const;
 
@@ -30,67 +38,89 @@ struct FileName {
   uint64_t number;
 };
 
-enum class Occupant : uint8_t {
-  kNobody,    // The folder is missing or empty.
-  kStore,     // Perhaps a damaged one.
-  kStranger,  // Somebody else's files.
+// Returns the files that a manifest names.
+std::set<FileName> FilesOf(const format::Manifest& manifest);
+
+enum class FolderState : uint8_t {
+  kEmpty,
+  kStore,    // It holds a store, though perhaps a damaged one.
+  kForeign,  // It holds somebody else's files.
 };
 
-// Cheap to copy. Thread-safe, though only one thread may write the manifest.
+// An open folder that holds a store, or is to. Copies share one descriptor, and
+// stay with the folder wherever it is moved. Thread-safe, though only one
+// thread at a time may write the manifest.
 class Folder {
  public:
-  Folder(FileSystem& file_system, Path path)
-      : file_system_(&file_system), path_(std::move(path)) {}
+  // Returns NotFound if there is no such folder.
+  static absl::StatusOr<Folder> Open(FileSystem& file_system, const Path& path);
 
-  // Makes `path` absolute, so that the process may change its own folder.
-  static absl::StatusOr<Folder> At(FileSystem& file_system, const Path& path);
+  // Opens a folder, and fails as ExpectStore() does.
+  static absl::StatusOr<Folder> OpenStore(FileSystem& file_system,
+                                          const Path& path);
 
-  FileSystem& file_system() const { return *file_system_; }
-  const Path& path() const { return path_; }
-  Path PathOf(FileName name) const { return path_ / name.ToString(); }
-  Path manifest_path() const { return path_ / "MANIFEST"; }
-  Path draft_path() const { return path_ / "MANIFEST.draft"; }
+  // Opens a folder, after making it and its missing parents if need be. Once it
+  // returns, the path to the folder is durable.
+  static absl::StatusOr<Folder> Create(FileSystem& file_system,
+                                       const Path& path);
 
-  // Goes by what files hold, not only by their names.
-  absl::StatusOr<Occupant> FindOccupant() const;
-  // NotFound or FailedPrecondition unless a store is here.
+  explicit Folder(std::shared_ptr<FolderHandle> handle)
+      : handle_(std::move(handle)) {}
+
+  FolderHandle& handle() const { return *handle_; }
+
+  // These give the absolute paths as of opening, for messages.
+  const Path& path() const { return handle_->path(); }
+  Path PathOf(FileName name) const { return path() / name.ToString(); }
+
+  // Goes by what the files hold, and not only by their names.
+  absl::StatusOr<FolderState> State() const;
+  // Returns NotFound for an empty folder, and FailedPrecondition for a foreign
+  // one.
   absl::Status ExpectStore() const;
   absl::Status ExistsError() const;
 
-  // Creates the folder and its missing parents, durably.
-  absl::Status Create() const;
-
+  // Returns the numbered files, sorted by role and then by number.
   absl::StatusOr<std::vector<FileName>> ListFiles() const;
 
   // Gives this folder the file that was mapped from `source`, under the same
-  // name. Copies it if it is on another file system, or is no longer there.
-  absl::Status LinkOrCopy(const Path& source, const MappedFile& file) const;
+  // name. It makes a hard link if it can. If the file is on another file
+  // system, or is no longer in `source`, it writes a synced copy.
+  absl::Status LinkOrCopy(const Folder& source, const std::string& name,
+                          const MappedFile& file) const;
 
-  // Up to `max_bytes` of the start of a file.
-  absl::StatusOr<std::string> ReadStart(const Path& path,
+  // Returns up to `max_bytes` of the start of a file.
+  absl::StatusOr<std::string> ReadStart(const std::string& name,
                                         size_t max_bytes) const;
 
-  // A missing manifest is DataLoss.
+  // Returns DataLoss if the manifest is missing or damaged.
   absl::StatusOr<format::Manifest> ReadManifest() const;
 
-  // Replacing the manifest takes two steps. If the first fails, nothing has
-  // changed. If the second does, either manifest may be the one that survives.
+  // Returns DataLoss if the manifest has come from another store: no numbered
+  // file shares its store id, and some have another.
+  absl::Status CheckManifestBelongs(const format::Manifest& manifest) const;
+
+  // Replacing the manifest takes these two steps. If the first fails, nothing
+  // has changed. If the second does, either manifest may be the one that
+  // survives a crash.
   absl::Status DraftManifest(const format::Manifest& manifest) const;
   absl::Status InstallDraft() const;
 
-  // For files that nothing refers to: one that stays is removed at next open.
+  // Removes a file that nothing refers to. A failure does not matter, since the
+  // next opening removes what is left.
   void Discard(FileName name) const {
-    file_system_->Remove(PathOf(name)).IgnoreError();
+    handle_->Remove(name.ToString()).IgnoreError();
   }
 
  private:
-  FileSystem* file_system_;
-  Path path_;
+  std::shared_ptr<FolderHandle> handle_;
 };
 
+// Returns a new id for a store or a writer.
 uint64_t RandomId();
 
-// Files that a crash left behind may have numbers that no manifest recorded.
+// Returns the first file number that is free. `recorded` is the manifest's, but
+// files that a crash left behind may have higher ones.
 uint64_t FirstUnusedNumber(const std::vector<FileName>& present,
                            uint64_t recorded);
 

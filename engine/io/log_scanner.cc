@@ -1,6 +1,7 @@
 #include "engine/io/log_scanner.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "format/limits.h"
 #include "format/status_macros.h"
@@ -19,15 +20,20 @@ bool IsBlank(std::string_view bytes) {
 
 }  // namespace
 
-absl::StatusOr<LogScanner> LogScanner::Open(FileSystem& file_system,
-                                            const Path& path,
+absl::StatusOr<LogScanner> LogScanner::Open(const Folder& folder,
                                             format::FileId id) {
+  const FileName name = {FileRole::kLog, id.number};
+  auto file = folder.handle().Open(name.ToString());
+  COPPICE_RETURN_IF_ERROR(MissingIsDamage(folder.PathOf(name), file.status()));
+  return Open(*std::move(file), folder.PathOf(name), id);
+}
+
+absl::StatusOr<LogScanner> LogScanner::Open(std::unique_ptr<ReadableFile> file,
+                                            Path path, format::FileId id) {
   LogScanner scanner;
-  scanner.path_ = path;
+  scanner.path_ = std::move(path);
   scanner.salt_ = id.Salt();
-  auto file = file_system.Open(scanner.path_);
-  COPPICE_RETURN_IF_ERROR(MissingIsDamage(scanner.path_, file.status()));
-  scanner.file_ = *std::move(file);
+  scanner.file_ = std::move(file);
   COPPICE_ASSIGN_OR_RETURN(scanner.size_, scanner.file_->Size());
   return scanner;
 }

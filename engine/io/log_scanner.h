@@ -20,14 +20,11 @@ namespace coppice::engine {
 // a writer may be trimming. Errors name the file.
 class LogScanner {
  public:
-  // Neither looks at the file's header.
+  // Neither looks at the file's header. A missing file is DataLoss.
   static absl::StatusOr<LogScanner> Open(const Folder& folder,
-                                         format::FileId id) {
-    return Open(folder.file_system(),
-                folder.PathOf({FileRole::kLog, id.number}), id);
-  }
-  static absl::StatusOr<LogScanner> Open(FileSystem& file_system,
-                                         const Path& path, format::FileId id);
+                                         format::FileId id);
+  static absl::StatusOr<LogScanner> Open(std::unique_ptr<ReadableFile> file,
+                                         Path path, format::FileId id);
 
   const Path& path() const { return path_; }
   // As of Open().

@@ -12,8 +12,7 @@ absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::Create(
     const Folder& folder, format::FileId id) {
   const FileName name = {FileRole::kLog, id.number};
   COPPICE_ASSIGN_OR_RETURN(
-      auto file,
-      folder.file_system().Create(folder.PathOf(name), WritePattern::kLog));
+      auto file, folder.handle().Create(name.ToString(), WritePattern::kLog));
   absl::Cleanup on_failure = [&] { folder.Discard(name); };
   std::string header;
   format::AppendFileHeader(header, format::FileKind::kLog, id);

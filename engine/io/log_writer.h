@@ -22,6 +22,7 @@ class LogWriter {
                                                            format::FileId id);
 
   uint64_t number() const { return number_; }
+  Inode inode() const { return file_->inode(); }
   // As of the last Sync() or Seal().
   uint64_t synced_bytes() const { return synced_bytes_; }
 

@@ -3,12 +3,16 @@
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <sys/mman.h>
+#include <sys/sysmacros.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <system_error>
 #include <tuple>
 
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
 #include "format/limits.h"
 #include "format/status_macros.h"
 
@@ -26,11 +30,33 @@ uint64_t RoundUp(uint64_t offset, uint64_t unit) {
   return (offset + unit - 1) / unit * unit;
 }
 
-bool Reserve(const Descriptor& file, uint64_t begin, uint64_t end) {
-  return Uninterrupted([&] {
-           return fallocate(file.number(), 0, static_cast<off_t>(begin),
-                            static_cast<off_t>(end - begin));
-         }) == 0;
+// Allocates the file's blocks in [begin, end).
+absl::Status Reserve(const Descriptor& file, uint64_t begin, uint64_t end) {
+  if (end > FileSizeLimit()) return IoError(file.path(), "extend", EFBIG);
+  const int result = Uninterrupted([&] {
+    return fallocate(file.number(), 0, static_cast<off_t>(begin),
+                     static_cast<off_t>(end - begin));
+  });
+  return result == 0 ? absl::OkStatus() : file.Error("extend");
+}
+
+// Whether the ext4 on this device starts a journal transaction in a page fault,
+// which fails once the file system has shut down. It does so with DAX, and
+// without delayed allocation, which data=journal also turns off. If the kernel
+// does not tell, the defaults are assumed.
+bool JournalsPageFaults(dev_t device) {
+  std::error_code error;
+  const Path name = std::filesystem::read_symlink(
+      absl::StrCat("/sys/dev/block/", major(device), ":", minor(device)),
+      error);
+  if (error) return false;
+  const auto file = OpenFileAt("/proc/fs/ext4" / name.filename() / "options");
+  std::string options;  // One on each line.
+  if (!file.ok() || !(*file)->Read(0, 4 * format::kKiB, options).ok()) {
+    return false;
+  }
+  return absl::StrContains(options, "\nnodelalloc\n") ||
+         absl::StrContains(options, "\ndax=always\n");
 }
 
 }  // namespace
@@ -38,15 +64,16 @@ bool Reserve(const Descriptor& file, uint64_t begin, uint64_t end) {
 bool MappedLogFile::IsSafeFor(const Descriptor& file) {
   struct statfs info = {};
   if (fstatfs(file.number(), &info) != 0) return false;
+  const bool safe = info.f_type == TMPFS_MAGIC ||
+                    (info.f_type == EXT4_SUPER_MAGIC &&
+                     !JournalsPageFaults(file.opened_as().st_dev));
   // ext2 and ext3 share ext4's magic number, but fail to preallocate.
-  return (info.f_type == EXT4_SUPER_MAGIC || info.f_type == XFS_SUPER_MAGIC ||
-          info.f_type == TMPFS_MAGIC) &&
-         Reserve(file, 0, 1);
+  return safe && Reserve(file, 0, 1).ok();
 }
 
 MappedLogFile::~MappedLogFile() {
   Unmap();
-  // Only tidies: readers ignore trailing zeros.
+  // This only gives space back, so it may fail: readers ignore trailing zeros.
   std::ignore = ftruncate(file_.number(), static_cast<off_t>(size_));
 }
 
@@ -89,11 +116,12 @@ absl::Status MappedLogFile::MoveWindow(size_t size_bytes) {
       size_ + std::clamp(size_, kMinWindowBytes,
                          huge ? kLogHugePageBytes : kLogHugePageBytes / 2),
       unit);
-  if (!Reserve(file_, begin, end)) {
-    // The disk may still have room for this much.
+  if (!Reserve(file_, begin, end).ok()) {
+    // The disk and the file size limit may still leave room for this record.
     huge = false;
-    end = RoundUp(size_ + size_bytes, page_bytes);
-    if (!Reserve(file_, begin, end)) return file_.Error("extend");
+    end = std::clamp(FileSizeLimit(), size_ + size_bytes,
+                     RoundUp(size_ + size_bytes, page_bytes));
+    COPPICE_RETURN_IF_ERROR(Reserve(file_, begin, end));
   }
   void* const window =
       mmap(nullptr, end - begin, PROT_READ | PROT_WRITE, MAP_SHARED,

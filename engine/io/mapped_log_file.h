@@ -15,8 +15,11 @@ namespace coppice::engine {
 // a killed process just as write() does, without a system call for each record.
 class MappedLogFile final : public WritableFile {
  public:
-  // Whether preallocation really reserves space on the file's file system.
-  // Where it does not, a full disk would raise SIGBUS in place of an error.
+  // Whether a write to preallocated space is sure to succeed on the file's file
+  // system. A page fault has no way to report an error but SIGBUS, so only ext4
+  // and tmpfs qualify. On XFS and Btrfs a copy of the file may come to share
+  // its blocks, after which a write needs space again; XFS also fails every
+  // fault once it has shut down.
   static bool IsSafeFor(const Descriptor& file);
 
   explicit MappedLogFile(Descriptor file) : file_(std::move(file)) {}
@@ -24,6 +27,7 @@ class MappedLogFile final : public WritableFile {
 
   absl::Status Append(std::string_view head, std::string_view tail) override;
   absl::Status Sync() override;
+  Inode inode() const override { return file_.inode(); }
 
  private:
   // Reserves and maps the next stretch of the file, of at least `size_bytes`.

@@ -1,145 +1,232 @@
+// Folders on the real disk, through openat() and its kin.
+
+#include <dirent.h>
 #include <fcntl.h>
-#include <sys/mman.h>
+#include <pthread.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <cstdio>
-#include <system_error>
+#include <mutex>
+#include <set>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
+#include "absl/strings/str_cat.h"
 #include "engine/io/descriptor.h"
 #include "engine/io/file_system.h"
-#include "engine/io/folder_lock.h"
-#include "engine/io/mapped_log_file.h"
+#include "engine/io/posix_files.h"
 #include "format/status_macros.h"
 
 namespace coppice::engine {
 namespace {
 
-class PlainFile final : public WritableFile {
- public:
-  explicit PlainFile(Descriptor file) : file_(std::move(file)) {}
+constexpr int kFolderFlags = O_RDONLY | O_DIRECTORY;
 
-  absl::Status Append(std::string_view head, std::string_view tail) override {
-    COPPICE_RETURN_IF_ERROR(file_.WriteAt(size_, head, tail));
-    size_ += head.size() + tail.size();
+// The descriptors of all open folders. A lock lasts until every copy of its
+// descriptor is closed, so a forked child closes its copies. Otherwise it would
+// keep the stores locked after its parent's death.
+struct OpenFolders {
+  static OpenFolders& Get() {
+    static auto* const kOpen = new OpenFolders();
+    [[maybe_unused]] static const int kRegistered = pthread_atfork(
+        [] { kOpen->mutex.lock(); }, [] { kOpen->mutex.unlock(); },
+        [] {
+          for (Descriptor* folder : kOpen->folders) close(folder->Release());
+          kOpen->folders.clear();
+          kOpen->mutex.unlock();
+        });
+    return *kOpen;
+  }
+
+  std::mutex mutex;  // Held across fork(), which annotations cannot express.
+  std::set<Descriptor*> folders;
+};
+
+absl::Status SyncFolder(int descriptor, const Path& path) {
+  // Some file systems, such as read-only ones, have no way to sync a folder.
+  if (Uninterrupted([descriptor] { return fsync(descriptor); }) == 0 ||
+      errno == EINVAL || errno == EROFS) {
     return absl::OkStatus();
   }
-
-  absl::Status Sync() override { return file_.SyncData(); }
-
- private:
-  Descriptor file_;
-  uint64_t size_ = 0;
-};
-
-class PreadFile final : public ReadableFile {
- public:
-  explicit PreadFile(Descriptor file) : file_(std::move(file)) {}
-
-  absl::StatusOr<uint64_t> Size() override { return file_.Size(); }
-
-  absl::Status Read(uint64_t offset, size_t size, std::string& out) override {
-    out.resize(size);
-    size_t filled = 0;
-    while (filled < size) {
-      const ssize_t count = Uninterrupted([&] {
-        return pread(file_.number(), out.data() + filled, size - filled,
-                     static_cast<off_t>(offset + filled));
-      });
-      if (count < 0) return file_.Error("read");
-      if (count == 0) break;
-      filled += count;
-    }
-    out.resize(filled);
-    return absl::OkStatus();
-  }
-
- private:
-  Descriptor file_;
-};
-
-class Mapping final : public MappedFile {
- public:
-  Mapping(void* address, const struct stat& status)
-      : address_(address),
-        size_(status.st_size),
-        device_(status.st_dev),
-        inode_(status.st_ino) {}
-  ~Mapping() override {
-    if (size_ > 0) munmap(address_, size_);
-  }
-
-  std::string_view bytes() const override {
-    return {static_cast<const char*>(address_), size_};
-  }
-
-  bool IsAt(const Path& path) const override {
-    struct stat status = {};
-    return stat(path.c_str(), &status) == 0 && status.st_dev == device_ &&
-           status.st_ino == inode_;
-  }
-
- private:
-  void* address_;
-  size_t size_;
-  dev_t device_;
-  ino_t inode_;
-};
-
-absl::Status Check(int result, const Path& path, const char* action) {
-  return result == 0 ? absl::OkStatus() : IoError(path, action, errno);
+  return IoError(path, "sync", errno);
 }
 
-class Posix final : public FileSystem {
+class PosixFolder final : public FolderHandle,
+                          public std::enable_shared_from_this<PosixFolder> {
  public:
+  // Makes a handle of the descriptor that `open` returns. No fork() can come
+  // between the opening and its entry in OpenFolders.
+  template <typename Opener>
+  static absl::StatusOr<std::shared_ptr<FolderHandle>> From(Opener open) {
+    std::shared_ptr<PosixFolder> handle;  // Its destructor takes the lock.
+    OpenFolders& all = OpenFolders::Get();
+    const std::lock_guard lock(all.mutex);
+    COPPICE_ASSIGN_OR_RETURN(Descriptor folder, open());
+    handle = std::make_shared<PosixFolder>(std::move(folder));
+    all.folders.insert(&handle->folder_);
+    return handle;
+  }
+
+  explicit PosixFolder(Descriptor folder) : folder_(std::move(folder)) {}
+
+  ~PosixFolder() override {
+    OpenFolders& all = OpenFolders::Get();
+    const std::lock_guard lock(all.mutex);
+    all.folders.erase(&folder_);
+  }
+
+  const Path& path() const override { return folder_.path(); }
+
   absl::StatusOr<std::unique_ptr<WritableFile>> Create(
-      const Path& path, WritePattern pattern) override {
-    COPPICE_ASSIGN_OR_RETURN(Descriptor file,
-                             Descriptor::Open(path, O_RDWR | O_CREAT | O_EXCL));
-    if (pattern == WritePattern::kLog && MappedLogFile::IsSafeFor(file)) {
-      return std::make_unique<MappedLogFile>(std::move(file));
-    }
-    return std::make_unique<PlainFile>(std::move(file));
+      const std::string& name, WritePattern pattern) override {
+    absl::StatusOr<Descriptor> file =
+        folder_.OpenChild(name, O_RDWR | O_CREAT | O_EXCL);
+    // A file that is to be created can only be "not found" in a removed folder.
+    if (absl::IsNotFound(file.status())) return FolderRemovedError(path());
+    COPPICE_RETURN_IF_ERROR(file.status());
+    return NewWritableFile(*std::move(file), pattern);
   }
 
   absl::StatusOr<std::unique_ptr<ReadableFile>> Open(
-      const Path& path) override {
-    COPPICE_ASSIGN_OR_RETURN(Descriptor file, Descriptor::Open(path, O_RDONLY));
-    return std::make_unique<PreadFile>(std::move(file));
+      const std::string& name) override {
+    COPPICE_ASSIGN_OR_RETURN(Descriptor file,
+                             folder_.OpenChild(name, O_RDONLY));
+    return NewReadableFile(std::move(file));
   }
 
-  absl::StatusOr<std::unique_ptr<MappedFile>> Map(const Path& path) override {
+  absl::StatusOr<std::unique_ptr<MappedFile>> Map(
+      const std::string& name) override {
     COPPICE_ASSIGN_OR_RETURN(const Descriptor file,
-                             Descriptor::Open(path, O_RDONLY));
-    struct stat status = {};
-    if (fstat(file.number(), &status) != 0) return file.Error("stat");
-    const size_t size = status.st_size;
-    void* const address = size == 0 ? nullptr
-                                    : mmap(nullptr, size, PROT_READ, MAP_SHARED,
-                                           file.number(), 0);
-    if (address == MAP_FAILED) return file.Error("map");
-    return std::make_unique<Mapping>(address, status);
+                             folder_.OpenChild(name, O_RDONLY));
+    return NewMappedFile(file);
   }
 
-  absl::Status Overwrite(const Path& path, uint64_t offset,
+  absl::StatusOr<Inode> InodeOf(const std::string& name) override {
+    struct stat status = {};
+    COPPICE_RETURN_IF_ERROR(
+        Check(fstatat(number(), name.c_str(), &status, 0), name, "stat"));
+    return InodeIn(status);
+  }
+
+  absl::Status Overwrite(const std::string& name, uint64_t offset,
                          std::string_view bytes) override {
     COPPICE_ASSIGN_OR_RETURN(const Descriptor file,
-                             Descriptor::Open(path, O_WRONLY));
+                             folder_.OpenChild(name, O_WRONLY));
     COPPICE_RETURN_IF_ERROR(file.WriteAt(offset, bytes, {}));
     return file.SyncData();
   }
 
-  absl::Status Rename(const Path& from, const Path& to) override {
-    return Check(std::rename(from.c_str(), to.c_str()), from, "rename");
+  absl::Status Rename(const std::string& from, const std::string& to) override {
+    return Check(renameat(number(), from.c_str(), number(), to.c_str()), from,
+                 "rename");
   }
 
-  absl::Status Link(const Path& from, const Path& to) override {
-    return Check(link(from.c_str(), to.c_str()), from, "link");
+  absl::Status Link(FolderHandle& source, const std::string& name) override {
+    return Check(linkat(static_cast<PosixFolder&>(source).number(),
+                        name.c_str(), number(), name.c_str(), 0),
+                 name, "link");
   }
 
-  absl::Status Remove(const Path& path) override {
-    return Check(std::remove(path.c_str()), path, "remove");
+  absl::Status Remove(const std::string& name) override {
+    return Check(unlinkat(number(), name.c_str(), 0), name, "remove");
+  }
+
+  absl::StatusOr<std::shared_ptr<FolderHandle>> CreateSubfolder(
+      const std::string& name) override {
+    COPPICE_RETURN_IF_ERROR(
+        Check(mkdirat(number(), name.c_str(), 0777), name, "create"));
+    return From([&] { return folder_.OpenChild(name, kFolderFlags); });
+  }
+
+  absl::StatusOr<std::vector<std::string>> List() override {
+    // Each listing needs a position of its own, so it opens the folder anew.
+    absl::StatusOr<Descriptor> reopened = folder_.OpenChild(".", kFolderFlags);
+    std::vector<std::string> names;
+    if (absl::IsNotFound(reopened.status())) return names;
+    COPPICE_RETURN_IF_ERROR(reopened.status());
+    DIR* const listing = fdopendir(reopened->number());
+    if (listing == nullptr) return folder_.Error("list");
+    reopened->Release();
+    const absl::Cleanup close_listing = [listing] { closedir(listing); };
+    while (true) {
+      errno = 0;
+      const dirent* const entry = readdir(listing);
+      if (entry == nullptr) break;
+      const std::string_view name = entry->d_name;
+      if (name != "." && name != "..") names.emplace_back(name);
+    }
+    if (errno != 0 && errno != ENOENT) return folder_.Error("list");
+    return names;
+  }
+
+  absl::Status Sync() override { return SyncFolder(number(), path()); }
+
+  absl::Status CheckExists() override {
+    COPPICE_ASSIGN_OR_RETURN(const struct stat now, folder_.Stat());
+    // A file system that does not count links reports none from the start.
+    if (now.st_nlink == 0 && folder_.opened_as().st_nlink > 0) {
+      return FolderRemovedError(path());
+    }
+    return absl::OkStatus();
+  }
+
+  absl::Status RemoveIfEmpty() override {
+    // There is no call that removes a folder by its descriptor. If the path
+    // changes after this check, rmdir() still takes nothing but an empty one.
+    struct stat at_path = {};
+    if (lstat(path().c_str(), &at_path) != 0 ||
+        InodeIn(at_path) != folder_.inode() || rmdir(path().c_str()) == 0 ||
+        errno == ENOTEMPTY) {
+      return absl::OkStatus();
+    }
+    return folder_.Error("remove");
+  }
+
+  // An flock() belongs to the open folder and not to the process, so it also
+  // keeps out a second handle in this process, whose failure does not release
+  // it.
+  absl::StatusOr<std::unique_ptr<FolderLock>> Lock() override {
+    auto lock = std::make_unique<Flock>(shared_from_this());
+    if (flock(number(), LOCK_EX | LOCK_NB) == 0) return lock;
+    if (errno != EWOULDBLOCK) return folder_.Error("lock");
+    return absl::UnavailableError(absl::StrCat(
+        path().string(), ": the store is locked: it is open for writing"));
+  }
+
+ private:
+  class Flock final : public FolderLock {
+   public:
+    explicit Flock(std::shared_ptr<PosixFolder> folder)
+        : folder_(std::move(folder)) {}
+    // Closing would not do: the handle may stay open, and a child that is just
+    // starting may have a copy of the descriptor.
+    ~Flock() override { flock(folder_->number(), LOCK_UN); }
+
+   private:
+    const std::shared_ptr<PosixFolder> folder_;
+  };
+
+  int number() const { return folder_.number(); }
+
+  // Turns the result of a system call on one of our files into a status.
+  absl::Status Check(int result, const std::string& name,
+                     const char* action) const {
+    const int error_number = errno;
+    return result == 0 ? absl::OkStatus()
+                       : IoError(path() / name, action, error_number);
+  }
+
+  Descriptor folder_;
+};
+
+class Posix final : public FileSystem {
+ public:
+  absl::StatusOr<std::shared_ptr<FolderHandle>> OpenFolder(
+      const Path& path) override {
+    return PosixFolder::From(
+        [&path] { return Descriptor::Open(path, kFolderFlags); });
   }
 
   absl::Status CreateFolder(const Path& path) override {
@@ -152,37 +239,17 @@ class Posix final : public FileSystem {
     return IoError(path, "create", errno);
   }
 
-  absl::StatusOr<std::vector<std::string>> List(const Path& folder) override {
-    std::vector<std::string> names;
-    std::error_code error;
-    for (std::filesystem::directory_iterator entry(folder, error), end;
-         !error && entry != end; entry.increment(error)) {
-      names.push_back(entry->path().filename().string());
+  absl::Status SyncFolderIfAllowed(const Path& path) override {
+    // Only open() can tell what is allowed: access() knows nothing of sandboxes
+    // such as Landlock.
+    const int folder = Uninterrupted(
+        [&path] { return open(path.c_str(), kFolderFlags | O_CLOEXEC); });
+    if (folder < 0) {
+      const bool forbidden = errno == EACCES || errno == EPERM;
+      return forbidden ? absl::OkStatus() : IoError(path, "open", errno);
     }
-    if (error) return IoError(folder, "list", error.value());
-    return names;
-  }
-
-  absl::Status SyncFolder(const Path& folder) override {
-    // A store's ancestors may be unreadable, or on a read-only file system that
-    // has no such call. Nothing can be done for those.
-    const auto file = Descriptor::Open(folder, O_RDONLY | O_DIRECTORY);
-    if (!file.ok()) {
-      const bool forbidden =
-          faccessat(AT_FDCWD, folder.c_str(), R_OK, AT_EACCESS) != 0 &&
-          errno == EACCES;
-      return forbidden ? absl::OkStatus() : file.status();
-    }
-    if (Uninterrupted([&file] { return fsync(file->number()); }) == 0 ||
-        errno == EINVAL) {
-      return absl::OkStatus();
-    }
-    return file->Error("sync");
-  }
-
-  absl::StatusOr<std::unique_ptr<FolderLock>> Lock(
-      const Path& folder) override {
-    return LockFolder(folder);
+    const absl::Cleanup close_folder = [folder] { close(folder); };
+    return SyncFolder(folder, path);
   }
 };
 

@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <optional>
 #include <utility>
 
 #include "engine/io/folder.h"
@@ -18,7 +19,10 @@ class StoreFiles {
         store_id_(store_id),
         next_number_(next_number) {}
 
-  const Folder& folder() const { return folder_; }
+  const Folder& folder() const { return *folder_; }
+  // Lets go of the folder's descriptor. Nothing may use folder() from then on.
+  void CloseFolder() { folder_.reset(); }
+
   uint64_t store_id() const { return store_id_; }
   uint64_t writer_id() const { return writer_id_; }
   uint64_t next_number() const { return next_number_; }
@@ -33,7 +37,7 @@ class StoreFiles {
   }
 
  private:
-  const Folder folder_;
+  std::optional<Folder> folder_;
   const uint64_t store_id_;
   const uint64_t writer_id_ = RandomId();
   std::atomic<uint64_t> next_number_;

@@ -12,8 +12,8 @@ namespace coppice::engine {
 namespace {
 
 absl::Status ExpectEmpty(const Folder& folder) {
-  COPPICE_ASSIGN_OR_RETURN(const Occupant occupant, folder.FindOccupant());
-  if (occupant == Occupant::kNobody) return absl::OkStatus();
+  COPPICE_ASSIGN_OR_RETURN(const FolderState state, folder.State());
+  if (state == FolderState::kEmpty) return absl::OkStatus();
   return absl::AlreadyExistsError(
       absl::StrCat(folder.path().string(), ": the folder is not empty"));
 }
@@ -25,7 +25,7 @@ absl::Status Populate(const Moment& moment, const Folder& source,
   for (const RunPtr& run : view.runs) {
     for (const SegmentPtr& segment : run->segments()) {
       COPPICE_RETURN_IF_ERROR(target.LinkOrCopy(
-          source.PathOf({FileRole::kSegment, segment->number()}),
+          source, FileName{FileRole::kSegment, segment->number()}.ToString(),
           segment->mapping()));
       last = {segment->id().store, std::max(last.number, segment->number())};
     }
@@ -52,11 +52,11 @@ absl::Status Populate(const Moment& moment, const Folder& source,
 }  // namespace
 
 absl::Status WriteCheckpoint(const Moment& moment, const Folder& source,
-                             const Folder& target, const Settings& settings) {
+                             const Path& dir, const Settings& settings) {
+  COPPICE_ASSIGN_OR_RETURN(const Folder target,
+                           Folder::Create(*settings.file_system, dir));
   COPPICE_RETURN_IF_ERROR(ExpectEmpty(target));
-  COPPICE_RETURN_IF_ERROR(target.Create());
-  COPPICE_ASSIGN_OR_RETURN(const auto lock,
-                           target.file_system().Lock(target.path()));
+  COPPICE_ASSIGN_OR_RETURN(const auto lock, target.handle().Lock());
   // Again under the lock: another process may have filled it meanwhile.
   COPPICE_RETURN_IF_ERROR(ExpectEmpty(target));
   absl::Status populated = Populate(moment, source, target, settings);

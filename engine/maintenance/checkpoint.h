@@ -8,11 +8,11 @@
 
 namespace coppice::engine {
 
-// Makes `target` a store that holds `moment` of the store in `source`. Segments
+// Makes `dir` a store that holds `moment` of the store in `source`. Segments
 // are linked, or else copied; memtables become new segments. The manifest comes
 // last, so a copy that a crash cut short does not open.
 absl::Status WriteCheckpoint(const Moment& moment, const Folder& source,
-                             const Folder& target, const Settings& settings);
+                             const Path& dir, const Settings& settings);
 
 }  // namespace coppice::engine
 

@@ -5,26 +5,25 @@
 namespace coppice::engine {
 
 absl::Status RemoveStoreFiles(const Folder& folder) {
-  FileSystem& file_system = folder.file_system();
+  FolderHandle& handle = folder.handle();
   COPPICE_ASSIGN_OR_RETURN(const auto files, folder.ListFiles());
   for (const FileName& file : files) {
-    COPPICE_RETURN_IF_ERROR(file_system.Remove(folder.PathOf(file)));
+    COPPICE_RETURN_IF_ERROR(handle.Remove(file.ToString()));
   }
   // Last, so that what an interruption leaves is still known for a store.
-  for (const Path& path : {folder.draft_path(), folder.manifest_path()}) {
-    absl::Status removed = file_system.Remove(path);
+  for (const char* name : {kDraftName, kManifestName}) {
+    absl::Status removed = handle.Remove(name);
     if (!removed.ok() && !absl::IsNotFound(removed)) return removed;
   }
-  return file_system.SyncFolder(folder.path());
+  return handle.Sync();
 }
 
 absl::Status DestroyStore(const Folder& folder) {
   COPPICE_RETURN_IF_ERROR(folder.ExpectStore());
-  COPPICE_ASSIGN_OR_RETURN(const auto lock,
-                           folder.file_system().Lock(folder.path()));
+  COPPICE_ASSIGN_OR_RETURN(const auto lock, folder.handle().Lock());
   COPPICE_RETURN_IF_ERROR(RemoveStoreFiles(folder));
-  // Fails, as it should, if the folder holds anything else.
-  folder.file_system().Remove(folder.path()).IgnoreError();
+  // The store is gone, even if its folder is a mount point and must stay.
+  folder.handle().RemoveIfEmpty().IgnoreError();
   return absl::OkStatus();
 }
 

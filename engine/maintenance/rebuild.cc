@@ -37,7 +37,7 @@ absl::StatusOr<Examined> Examine(const StoreFiles& files, uint64_t number) {
   if (!segment.ok() && !absl::IsDataLoss(segment.status())) {
     return segment.status();
   }
-  auto mapping = folder.file_system().Map(folder.PathOf(found.name));
+  auto mapping = folder.handle().Map(found.name.ToString());
   if (absl::IsNotFound(mapping.status())) return found;
   COPPICE_ASSIGN_OR_RETURN(found.mapping, std::move(mapping));
   found.salvager = std::make_unique<format::SegmentSalvager>(

@@ -1,11 +1,14 @@
 #include "engine/maintenance/repair.h"
 
 #include <algorithm>
+#include <limits>
 #include <map>
+#include <optional>
 #include <set>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "engine/io/log_reader.h"
 #include "engine/maintenance/rebuild.h"
 #include "engine/maintenance/verify.h"
 #include "format/errors.h"
@@ -14,85 +17,139 @@
 namespace coppice::engine {
 namespace {
 
-// The id that most headers give. Refuses a store with a file of a newer format.
+// Returns the store id that most headers give. Refuses a store with a file of a
+// newer format.
 absl::StatusOr<uint64_t> ElectStoreId(const Folder& folder,
                                       const std::vector<FileName>& present) {
-  std::vector<Path> paths = {folder.manifest_path()};
-  for (const FileName& name : present) paths.push_back(folder.PathOf(name));
   std::map<uint64_t, size_t> votes;
-  for (const Path& path : paths) {
-    const auto start = folder.ReadStart(path, format::kFileHeaderBytes);
+  for (const FileName& file : present) {
+    const auto start =
+        folder.ReadStart(file.ToString(), format::kFileHeaderBytes);
     if (absl::IsNotFound(start.status())) continue;
     COPPICE_RETURN_IF_ERROR(start.status());
     const auto kind = format::RecognizeFile(*start);
     const auto id =
         format::ParseFileHeader(*start, kind.value_or(format::FileKind::kLog));
     if (absl::IsUnimplemented(id.status())) {
-      return format::Concerning(path.string(), id.status());
+      return format::Concerning(folder.PathOf(file).string(), id.status());
     }
     // A damaged header has a small say, for want of anything better.
-    votes[format::UncheckedFileId(*start).store] += id.ok() ? paths.size() : 1;
+    votes[format::UncheckedFileId(*start).store] +=
+        id.ok() ? 2 * (present.size() + 1) : 1;
   }
   if (votes.empty()) return RandomId();
+  // The manifest may be another store's, so any intact file outvotes it.
+  if (const auto start =
+          folder.ReadStart(kManifestName, format::kFileHeaderBytes);
+      start.ok()) {
+    const auto id =
+        format::ParseFileHeader(*start, format::FileKind::kManifest);
+    if (id.ok()) votes[id->store] += present.size() + 1;
+  }
   return std::max_element(
              votes.begin(), votes.end(),
              [](const auto& a, const auto& b) { return a.second < b.second; })
       ->first;
 }
 
-// Puts the files in a new subfolder, durably. The originals stay for now, so
-// that an interrupted repair can be run again.
-absl::StatusOr<Path> SetAside(const Folder& folder, std::vector<Path> paths) {
-  FileSystem& file_system = folder.file_system();
-  COPPICE_ASSIGN_OR_RETURN(const auto names, file_system.List(folder.path()));
-  const auto exists = [&names](const std::string& name) {
-    return std::find(names.begin(), names.end(), name) != names.end();
-  };
-  if (exists(folder.manifest_path().filename())) {
-    paths.push_back(folder.manifest_path());
+// Whether the file holds any writes, and was written to its end if it is a
+// segment. What a crash leaves behind mostly does not.
+bool HoldsWrites(const Folder& folder, uint64_t store_id, FileName file) {
+  if (file.role != FileRole::kLog) {
+    return Segment::Open(folder, store_id, file).ok();
   }
+  const auto log = LogReader::Open(folder, store_id, {.number = file.number});
+  return log.ok() && log->start();
+}
+
+// Whether the manifest comes from a backup or a checkpoint of this store: a
+// file that it names is missing, and one that is no older holds writes that it
+// knows nothing of.
+bool IsStale(const Folder& folder, const format::Manifest& manifest,
+             const std::vector<FileName>& present) {
+  const std::set<FileName> named = FilesOf(manifest);
+  uint64_t first_missing = std::numeric_limits<uint64_t>::max();
+  for (const FileName& file : named) {
+    if (!std::binary_search(present.begin(), present.end(), file)) {
+      first_missing = std::min(first_missing, file.number);
+    }
+  }
+  return std::any_of(present.begin(), present.end(), [&](FileName file) {
+    return file.number >= first_missing && !named.contains(file) &&
+           HoldsWrites(folder, manifest.store_id, file);
+  });
+}
+
+// Returns the manifest, or nothing if it is damaged or does not describe these
+// files. To go by such a manifest would set the real data aside.
+absl::StatusOr<std::optional<format::Manifest>> ReadTrustedManifest(
+    const Folder& folder, const std::vector<FileName>& present) {
+  absl::StatusOr<format::Manifest> manifest = folder.ReadManifest();
+  const absl::Status belongs = manifest.ok()
+                                   ? folder.CheckManifestBelongs(*manifest)
+                                   : manifest.status();
+  if (absl::IsDataLoss(belongs)) return std::nullopt;
+  COPPICE_RETURN_IF_ERROR(belongs);
+  if (IsStale(folder, *manifest, present)) return std::nullopt;
+  return *std::move(manifest);
+}
+
+// Puts the files and the manifest in a new subfolder, durably, and returns its
+// path. The originals stay for now, so that an interrupted repair can be run
+// again.
+absl::StatusOr<Path> SetAside(const Folder& folder,
+                              const std::vector<FileName>& files) {
+  COPPICE_ASSIGN_OR_RETURN(const auto taken, folder.handle().List());
+  const auto exists = [&taken](const std::string& name) {
+    return std::find(taken.begin(), taken.end(), name) != taken.end();
+  };
+  std::vector<std::string> names;
+  names.reserve(files.size() + 1);
+  for (const FileName& file : files) names.push_back(file.ToString());
+  if (exists(kManifestName)) names.emplace_back(kManifestName);
+
   int number = 1;
   while (exists(absl::StrCat("set-aside-", number))) ++number;
-  const Folder aside(file_system,
-                     folder.path() / absl::StrCat("set-aside-", number));
-  COPPICE_RETURN_IF_ERROR(aside.Create());
-  for (const Path& path : paths) {
-    COPPICE_ASSIGN_OR_RETURN(const auto mapping, file_system.Map(path));
-    COPPICE_RETURN_IF_ERROR(aside.LinkOrCopy(path, *mapping));
+  COPPICE_ASSIGN_OR_RETURN(
+      auto handle,
+      folder.handle().CreateSubfolder(absl::StrCat("set-aside-", number)));
+  COPPICE_RETURN_IF_ERROR(folder.handle().Sync());
+  const Folder aside(std::move(handle));
+  for (const std::string& name : names) {
+    COPPICE_ASSIGN_OR_RETURN(const auto mapping, folder.handle().Map(name));
+    COPPICE_RETURN_IF_ERROR(aside.LinkOrCopy(folder, name, *mapping));
   }
-  COPPICE_RETURN_IF_ERROR(file_system.SyncFolder(aside.path()));
+  COPPICE_RETURN_IF_ERROR(aside.handle().Sync());
   return aside.path();
 }
 
 absl::Status Rebuild(const Folder& folder, const Settings& settings,
                      RepairReport& report) {
   COPPICE_ASSIGN_OR_RETURN(const auto present, folder.ListFiles());
-  const absl::StatusOr<format::Manifest> old = folder.ReadManifest();
-  if (!old.ok() && !absl::IsDataLoss(old.status())) return old.status();
+  COPPICE_ASSIGN_OR_RETURN(const std::optional<format::Manifest> old,
+                           ReadTrustedManifest(folder, present));
   COPPICE_ASSIGN_OR_RETURN(const uint64_t elected,
                            ElectStoreId(folder, present));
-  StoreFiles files(
-      folder, old.ok() ? old->store_id : elected,
-      FirstUnusedNumber(present, old.ok() ? old->next_file_number : 1));
+  StoreFiles files(folder, old ? old->store_id : elected,
+                   FirstUnusedNumber(present, old ? old->next_file_number : 1));
   Salvage salvage(files, settings, report.notes);
   absl::Cleanup on_failure = [&salvage] { salvage.Abandon(); };
   COPPICE_ASSIGN_OR_RETURN(
       const Contents contents,
-      old.ok() ? RebuildFromManifest(*old, files, salvage, report.notes)
-               : RebuildFromFiles(present, files, salvage, report.notes));
+      old ? RebuildFromManifest(*old, files, salvage, report.notes)
+          : RebuildFromFiles(present, files, salvage, report.notes));
 
   const format::Manifest manifest = contents.ToManifest(files);
   const std::set<FileName> kept = FilesOf(manifest);
-  std::vector<Path> replaced;
+  std::vector<FileName> replaced;
   for (const FileName& name : present) {
-    if (!kept.contains(name)) replaced.push_back(folder.PathOf(name));
+    if (!kept.contains(name)) replaced.push_back(name);
   }
   COPPICE_ASSIGN_OR_RETURN(report.set_aside, SetAside(folder, replaced));
   COPPICE_RETURN_IF_ERROR(folder.DraftManifest(manifest));
   std::move(on_failure).Cancel();
   COPPICE_RETURN_IF_ERROR(folder.InstallDraft());
-  for (const Path& path : replaced)
-    folder.file_system().Remove(path).IgnoreError();
+  for (const FileName& name : replaced) folder.Discard(name);
   return absl::OkStatus();
 }
 
@@ -102,8 +159,7 @@ absl::StatusOr<RepairReport> RepairStore(const Folder& folder,
                                          const Settings& settings,
                                          const ProgressCallback& progress) {
   COPPICE_RETURN_IF_ERROR(folder.ExpectStore());
-  COPPICE_ASSIGN_OR_RETURN(const auto lock,
-                           folder.file_system().Lock(folder.path()));
+  COPPICE_ASSIGN_OR_RETURN(const auto lock, folder.handle().Lock());
   RepairReport report;
   VerifyReport verified;
   absl::Status verdict = VerifyStore(folder, verified, progress);

@@ -51,6 +51,8 @@ absl::Status OpenFiles(const Folder& folder, const format::Manifest& manifest,
   const auto note = [&report](const absl::Status& status) {
     if (!status.ok()) report.problems.push_back(status);
   };
+  note(folder.CheckManifestBelongs(manifest));
+  if (!report.problems.empty()) return report.problems.front();
   for (const format::RunListing& run : manifest.runs) {
     for (const uint64_t number : run.segments) {
       ++report.segments;

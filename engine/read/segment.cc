@@ -9,7 +9,7 @@ namespace coppice::engine {
 absl::StatusOr<SegmentPtr> Segment::Open(const Folder& folder,
                                          uint64_t store_id, FileName name) {
   Path path = folder.PathOf(name);
-  auto mapping = folder.file_system().Map(path);
+  auto mapping = folder.handle().Map(name.ToString());
   COPPICE_RETURN_IF_ERROR(MissingIsDamage(path, mapping.status()));
   const auto summary = format::SegmentSummary::Parse((*mapping)->bytes(),
                                                      {store_id, name.number});

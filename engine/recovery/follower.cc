@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "engine/catalog.h"
 #include "format/status_macros.h"
 
 namespace coppice::engine {
@@ -42,21 +41,42 @@ absl::Status ReadBesideWriter(
 
 Follower::Follower(Folder folder, const Settings& settings,
                    CurrentView& current_view)
-    : folder_(std::move(folder)),
-      settings_(settings),
-      current_view_(current_view) {}
+    : settings_(settings),
+      current_view_(current_view),
+      folder_(std::move(folder)) {}
 
 absl::Status Follower::Refresh() {
   const MutexLock lock(mutex_);
-  if (closed_) return ClosedError();
-  return ReadBesideWriter(
-      folder_, [this](const format::Manifest& manifest)
-                   ABSL_NO_THREAD_SAFETY_ANALYSIS { return Follow(manifest); });
+  if (!folder_) return ClosedError();
+  absl::Status followed = FollowLatest();
+  if (followed.ok() || !absl::IsNotFound(folder_->ExpectStore())) {
+    return followed;
+  }
+  absl::StatusOr<Folder> successor =
+      Folder::OpenStore(*settings_.file_system, folder_->path());
+  if (absl::IsNotFound(successor.status())) return followed;
+  COPPICE_ASSIGN_OR_RETURN(folder_, std::move(successor));
+  segments_.clear();
+  replay_.reset();
+  return FollowLatest();
+}
+
+absl::StatusOr<Folder> Follower::folder() {
+  const MutexLock lock(mutex_);
+  if (!folder_) return ClosedError();
+  return *folder_;
+}
+
+absl::Status Follower::FollowLatest() {
+  return ReadBesideWriter(*folder_, [this](const format::Manifest& manifest)
+                                        ABSL_NO_THREAD_SAFETY_ANALYSIS {
+                                          return Follow(manifest);
+                                        });
 }
 
 void Follower::Close() {
   const MutexLock lock(mutex_);
-  closed_ = true;
+  folder_.reset();
   segments_.clear();
   replay_.reset();
 }
@@ -64,6 +84,9 @@ void Follower::Close() {
 absl::Status Follower::Follow(const format::Manifest& manifest) {
   const std::set<FileName> named = FilesOf(manifest);
   const bool same_writer = manifest.writer_id == followed_.writer_id;
+  if (replay_ == nullptr || !same_writer) {
+    COPPICE_RETURN_IF_ERROR(folder_->CheckManifestBelongs(manifest));
+  }
   std::erase_if(segments_, [&](const auto& open) {
     return !same_writer || !named.contains({FileRole::kSegment, open.first});
   });
@@ -75,9 +98,9 @@ absl::Status Follower::Follow(const format::Manifest& manifest) {
   followed_ = manifest;
 
   View view;
-  COPPICE_ASSIGN_OR_RETURN(view.runs, OpenRuns(folder_, manifest, segments_));
+  COPPICE_ASSIGN_OR_RETURN(view.runs, OpenRuns(*folder_, manifest, segments_));
   COPPICE_RETURN_IF_ERROR(replay_->CatchUp(
-      folder_, manifest,
+      *folder_, manifest,
       [](const Memtable& /*full*/) { return Replay::Full::kKeep; }));
   view.memtables = replay_->memtables();
   dropped_log_bytes_ = replay_->dropped_bytes();

@@ -12,45 +12,73 @@
 namespace coppice::engine {
 namespace {
 
-absl::StatusOr<format::Manifest> CreateStore(const Folder& folder) {
+absl::Status CreateStore(const Folder& folder) {
   format::Manifest manifest;
   manifest.store_id = manifest.writer_id = RandomId();
   COPPICE_RETURN_IF_ERROR(folder.DraftManifest(manifest));
-  COPPICE_RETURN_IF_ERROR(folder.InstallDraft());
-  return manifest;
+  return folder.InstallDraft();
 }
 
-// Sets the lock and the manifest.
-absl::Status LockStore(const Folder& folder, const Options& options,
-                       Recovered& out) {
-  // Asked before locking, so that somebody else's folder is left wholly alone,
-  // and again after, since another process may have been creating the store.
-  const auto find_store = [&]() -> absl::StatusOr<bool> {
-    const absl::Status found = folder.ExpectStore();
-    if (absl::IsNotFound(found) && options.create_if_missing) return false;
-    COPPICE_RETURN_IF_ERROR(found);
-    if (options.error_if_exists) return folder.ExistsError();
-    return true;
-  };
-  COPPICE_ASSIGN_OR_RETURN(bool exists, find_store());
-  if (!exists) COPPICE_RETURN_IF_ERROR(folder.Create());
-  COPPICE_ASSIGN_OR_RETURN(out.lock, folder.file_system().Lock(folder.path()));
-  COPPICE_ASSIGN_OR_RETURN(exists, find_store());
-  COPPICE_ASSIGN_OR_RETURN(
-      out.manifest, exists ? folder.ReadManifest() : CreateStore(folder));
+// Returns whether there is a store, or an error if the options rule out what
+// there is.
+absl::StatusOr<bool> CheckAgainstOptions(const absl::StatusOr<Folder>& folder,
+                                         const Options& options) {
+  const absl::Status found =
+      folder.ok() ? folder->ExpectStore() : folder.status();
+  if (absl::IsNotFound(found) && options.create_if_missing) return false;
+  COPPICE_RETURN_IF_ERROR(found);
+  if (options.error_if_exists) return folder->ExistsError();
+  return true;
+}
+
+// Returns the locked folder, after creating a store in it if need be.
+absl::StatusOr<Folder> LockStore(const Path& dir, const Settings& settings,
+                                 std::unique_ptr<FolderLock>& lock) {
+  // It looks before locking, so that a foreign folder is left wholly alone, and
+  // again after, since another process may have been creating the store.
+  absl::StatusOr<Folder> folder = Folder::Open(*settings.file_system, dir);
+  COPPICE_ASSIGN_OR_RETURN(bool exists,
+                           CheckAgainstOptions(folder, settings.options));
+  if (!exists) folder = Folder::Create(*settings.file_system, dir);
+  COPPICE_RETURN_IF_ERROR(folder.status());
+  COPPICE_ASSIGN_OR_RETURN(lock, folder->handle().Lock());
+  COPPICE_ASSIGN_OR_RETURN(exists,
+                           CheckAgainstOptions(folder, settings.options));
+  if (!exists) COPPICE_RETURN_IF_ERROR(CreateStore(*folder));
+  return folder;
+}
+
+// Removes the files in `present` that the manifest does not name.
+absl::Status RemoveOrphans(const Folder& folder,
+                           const format::Manifest& manifest,
+                           const std::vector<FileName>& present) {
+  // The last writer may have died before its manifest was durable. Until it is,
+  // a power cut could bring back the older one, which needs the older files.
+  COPPICE_RETURN_IF_ERROR(folder.handle().Sync());
+  const std::set<FileName> named = FilesOf(manifest);
+  for (const FileName& file : present) {
+    if (!named.contains(file)) folder.Discard(file);
+  }
   return absl::OkStatus();
 }
 
-// Sets the contents. Unless it `may_flush`, one memtable takes all the logs.
-absl::Status ReplayLogs(const Settings& settings, bool may_flush,
-                        Recovered& out) {
-  out.flushed_logs = false;
-  const Folder& folder = out.files->folder();
-  Contents& contents = out.contents;
+// Sets all of `out` but the lock. If the logs overflow a memtable and it
+// `may_flush`, it turns them into runs and commits those. Otherwise it writes
+// nothing, and one memtable takes all the logs, whatever the memory budget.
+absl::Status RecoverContents(const Folder& folder, const Settings& settings,
+                             bool may_flush, Recovered& out) {
+  COPPICE_ASSIGN_OR_RETURN(out.manifest, folder.ReadManifest());
+  COPPICE_RETURN_IF_ERROR(folder.CheckManifestBelongs(out.manifest));
+  COPPICE_ASSIGN_OR_RETURN(const std::vector<FileName> present,
+                           folder.ListFiles());
+  out.files = std::make_unique<StoreFiles>(
+      folder, out.manifest.store_id,
+      FirstUnusedNumber(present, out.manifest.next_file_number));
+  out.pool = std::make_shared<ArenaPool>(settings.arena_pool_bytes());
+  out.contents = {};
+  std::vector<RunPtr>& runs = out.contents.view.runs;
   OpenSegments segments;
-  COPPICE_ASSIGN_OR_RETURN(contents.view.runs,
-                           OpenRuns(folder, out.manifest, segments));
-  std::vector<RunPtr>& runs = contents.view.runs;
+  COPPICE_ASSIGN_OR_RETURN(runs, OpenRuns(folder, out.manifest, segments));
 
   const SegmentWriter writer(*out.files, settings);
   absl::Cleanup on_failure = [&, old_runs = runs.size()] {
@@ -58,6 +86,7 @@ absl::Status ReplayLogs(const Settings& settings, bool may_flush,
       writer.Discard(runs[i]->segments());
     }
   };
+  bool flushed = false;
   const auto flush =
       [&](const Memtable& memtable) -> absl::StatusOr<Replay::Full> {
     if (!may_flush) return Replay::Full::kOverfill;
@@ -65,54 +94,54 @@ absl::Status ReplayLogs(const Settings& settings, bool may_flush,
         const RunPtr run,
         writer.WriteMemtable(memtable, memtable.Now(), Effort::kHasty, true));
     if (run != nullptr) runs.insert(runs.begin(), run);
-    out.flushed_logs = true;
+    flushed = true;
     return Replay::Full::kDrop;
   };
   Replay replay(out.pool, settings.memtable_bytes,
                 out.manifest.flushed_sequence);
   COPPICE_RETURN_IF_ERROR(replay.CatchUp(folder, out.manifest, flush));
   out.dropped_log_bytes = replay.dropped_bytes();
+  // Only now that the rest has proved readable is it safe to remove anything.
+  COPPICE_RETURN_IF_ERROR(RemoveOrphans(folder, out.manifest, present));
 
   std::shared_ptr<Memtable> memtable = replay.memtables().front();
-  if (out.flushed_logs) {  // A log is dropped whole or not at all.
+  if (flushed) {  // A log is dropped whole or not at all.
     COPPICE_RETURN_IF_ERROR(flush(*memtable).status());
     memtable = std::make_shared<Memtable>(out.pool, settings.memtable_bytes,
                                           memtable->last_sequence());
   } else {
-    contents.logs = out.manifest.logs;
+    out.contents.logs = out.manifest.logs;
   }
-  contents.flushed_sequence = memtable->base_sequence();
-  contents.view.memtables = {std::move(memtable)};
+  out.contents.flushed_sequence = memtable->base_sequence();
+  out.contents.view.memtables = {std::move(memtable)};
+  if (!flushed) {
+    std::move(on_failure).Cancel();
+    return absl::OkStatus();
+  }
+
+  out.manifest = out.contents.ToManifest(*out.files);
+  COPPICE_RETURN_IF_ERROR(folder.DraftManifest(out.manifest));
   std::move(on_failure).Cancel();
+  COPPICE_RETURN_IF_ERROR(folder.InstallDraft());
+  for (const FileName& file : present) {
+    if (file.role == FileRole::kLog) folder.Discard(file);
+  }
   return absl::OkStatus();
 }
 
 }  // namespace
 
-absl::StatusOr<Recovered> Recover(const Folder& folder,
-                                  const Settings& settings) {
+absl::StatusOr<Recovered> Recover(const Path& dir, const Settings& settings) {
   Recovered out;
-  COPPICE_RETURN_IF_ERROR(LockStore(folder, settings.options, out));
-  COPPICE_ASSIGN_OR_RETURN(const std::vector<FileName> present,
-                           folder.ListFiles());
-  out.files = std::make_unique<StoreFiles>(
-      folder, out.manifest.store_id,
-      FirstUnusedNumber(present, out.manifest.next_file_number));
-  out.pool = std::make_shared<ArenaPool>(settings.arena_pool_bytes());
-  absl::Status replayed = ReplayLogs(settings, /*may_flush=*/true, out);
-  // A full disk must not keep the store from opening, and freeing space below.
-  if (absl::IsResourceExhausted(replayed)) {
-    replayed = ReplayLogs(settings, /*may_flush=*/false, out);
+  COPPICE_ASSIGN_OR_RETURN(const Folder folder,
+                           LockStore(dir, settings, out.lock));
+  absl::Status recovered =
+      RecoverContents(folder, settings, /*may_flush=*/true, out);
+  // A full disk must not keep a store from being opened and read.
+  if (absl::IsResourceExhausted(recovered)) {
+    recovered = RecoverContents(folder, settings, /*may_flush=*/false, out);
   }
-  COPPICE_RETURN_IF_ERROR(replayed);
-
-  // The last writer may have died before its manifest was durable. Until it is,
-  // a power cut could bring back the older one, which needs the older files.
-  COPPICE_RETURN_IF_ERROR(folder.file_system().SyncFolder(folder.path()));
-  const std::set<FileName> named = FilesOf(out.manifest);
-  for (const FileName& file : present) {
-    if (!named.contains(file)) folder.Discard(file);
-  }
+  COPPICE_RETURN_IF_ERROR(recovered);
   return out;
 }
 

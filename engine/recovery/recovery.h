@@ -21,16 +21,12 @@ struct Recovered {
   std::shared_ptr<ArenaPool> pool;
   format::Manifest manifest;  // The one on disk.
   Contents contents;          // With exactly one memtable.
-  // The logs did not fit in memory, so the contents hold them as runs, and must
-  // be committed before anything else.
-  bool flushed_logs = false;
   uint64_t dropped_log_bytes = 0;
 };
 
 // Locks the folder and creates the store, or replays its logs. Removes what a
 // crash left behind, but only once the rest has proved readable.
-absl::StatusOr<Recovered> Recover(const Folder& folder,
-                                  const Settings& settings);
+absl::StatusOr<Recovered> Recover(const Path& dir, const Settings& settings);
 
 }  // namespace coppice::engine
 

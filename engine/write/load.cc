@@ -76,8 +76,8 @@ absl::StatusOr<RunPtr> Load::Stamp(const Run& run, uint64_t sequence) const {
         .last_sequence = sequence,
         .load_segments = static_cast<uint32_t>(run.segments().size())};
     COPPICE_RETURN_IF_ERROR(
-        folder.file_system().Overwrite(folder.PathOf(name), footer.offset(),
-                                       footer.Encode({store_id, name.number})));
+        folder.handle().Overwrite(name.ToString(), footer.offset(),
+                                  footer.Encode({store_id, name.number})));
     COPPICE_ASSIGN_OR_RETURN(stamped.emplace_back(),
                              Segment::Open(folder, store_id, name));
   }

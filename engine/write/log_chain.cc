@@ -3,6 +3,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/strings/str_cat.h"
 #include "format/status_macros.h"
 
 namespace coppice::engine {
@@ -35,7 +36,22 @@ absl::Status LogChain::Start(uint64_t first_sequence) {
 
 absl::Status LogChain::Sync() {
   COPPICE_RETURN_IF_ERROR(SealRetired());
-  return has_current() ? DoubtUnlessOk(current_->Sync()) : absl::OkStatus();
+  if (!has_current()) return files_.folder().handle().CheckExists();
+  COPPICE_RETURN_IF_ERROR(DoubtUnlessOk(current_->Sync()));
+  return DoubtUnlessOk(CheckCurrentIsInFolder());
+}
+
+absl::Status LogChain::CheckCurrentIsInFolder() const {
+  const Folder& folder = files_.folder();
+  const FileName name = {FileRole::kLog, current_->number()};
+  const absl::StatusOr<Inode> found = folder.handle().InodeOf(name.ToString());
+  if (found.ok() && *found == current_->inode()) return absl::OkStatus();
+  if (!absl::IsNotFound(found.status()))
+    COPPICE_RETURN_IF_ERROR(found.status());
+  COPPICE_RETURN_IF_ERROR(folder.handle().CheckExists());
+  return absl::FailedPreconditionError(
+      absl::StrCat(folder.PathOf(name).string(),
+                   ": the log was removed while the store was open"));
 }
 
 void LogChain::Retire() {

@@ -67,6 +67,8 @@ class LogChain {
   absl::Status MakeSpare() ABSL_EXCLUSIVE_LOCKS_REQUIRED(spare_mutex_);
   LogPtr SwapRetired(LogPtr log) ABSL_LOCKS_EXCLUDED(retired_mutex_);
   absl::Status SealRetired();
+  // A file that has been removed still syncs without an error.
+  absl::Status CheckCurrentIsInFolder() const;
   // Passes `status` on. If it is an error, the logs are in doubt.
   absl::Status DoubtUnlessOk(absl::Status status);
 

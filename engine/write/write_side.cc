@@ -7,12 +7,10 @@
 namespace coppice::engine {
 
 absl::StatusOr<std::unique_ptr<WriteSide>> WriteSide::Open(
-    const Folder& folder, const Settings& settings, CurrentView& current_view) {
-  COPPICE_ASSIGN_OR_RETURN(Recovered recovered, Recover(folder, settings));
-  const bool flushed = recovered.flushed_logs;
+    const Path& dir, const Settings& settings, CurrentView& current_view) {
+  COPPICE_ASSIGN_OR_RETURN(Recovered recovered, Recover(dir, settings));
   auto side =
       std::make_unique<WriteSide>(std::move(recovered), settings, current_view);
-  if (flushed) COPPICE_RETURN_IF_ERROR(side->catalog.Commit([](Contents&) {}));
   if (settings.background_threads) {
     COPPICE_RETURN_IF_ERROR(side->flusher.task().StartThread("coppice-flush"));
     COPPICE_RETURN_IF_ERROR(
@@ -54,10 +52,11 @@ absl::Status WriteSide::Close() {
   compactor.task().Stop();
   flusher.task().Stop();
   absl::Status closed = writer.Close();
-  // Only serves later readers, so it cannot make closing fail.
-  if (closed.ok()) compactor.Tidy().IgnoreError();
+  if (closed.ok()) closed = IgnoreFullDisk(compactor.Tidy());
+  if (closed.ok()) closed = catalog.CheckFilesArePresent();
   catalog.Close();
   lock.reset();
+  files->CloseFolder();
   return closed;
 }
 

@@ -24,8 +24,7 @@ namespace coppice::engine {
 struct WriteSide {
   // Locks the folder, creates or recovers the store, and publishes its view.
   static absl::StatusOr<std::unique_ptr<WriteSide>> Open(
-      const Folder& folder, const Settings& settings,
-      CurrentView& current_view);
+      const Path& dir, const Settings& settings, CurrentView& current_view);
 
   WriteSide(Recovered recovered, const Settings& settings,
             CurrentView& current_view);

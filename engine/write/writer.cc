@@ -100,7 +100,10 @@ absl::Status Writer::Flush(Effort effort) {
     COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
     COPPICE_RETURN_IF_ERROR(Freeze(0));
   }
-  return flusher_.FlushFrozen(effort);  // Writes go on meanwhile.
+  // Writes go on meanwhile.
+  COPPICE_RETURN_IF_ERROR(flusher_.FlushFrozen(effort));
+  // If there was nothing to write, this is all that would notice a removal.
+  return catalog_.folder().handle().CheckExists();
 }
 
 absl::Status Writer::Close() {
@@ -115,14 +118,14 @@ absl::Status Writer::CloseLocked() {
   const bool outdated = logs_.Seal();
   if (logs_.in_doubt()) return FlushLocked();
   COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
-  // Everything is durable by now. The rest only serves the next open, so a
-  // disk too full for it is no failure.
-  const bool flushed =
-      !AreWorthKeeping(catalog_.contents().logs) && FlushLocked().ok();
-  if (outdated && !flushed) {
-    catalog_.Commit([](Contents& /*with the log sealed*/) {}).IgnoreError();
+  // Every write is durable by now. The rest only serves the next opening, so a
+  // disk that is too full for it is no failure.
+  if (!AreWorthKeeping(catalog_.contents().logs)) {
+    absl::Status flushed = FlushLocked();
+    if (!absl::IsResourceExhausted(flushed)) return flushed;
   }
-  return absl::OkStatus();
+  if (!outdated) return absl::OkStatus();
+  return IgnoreFullDisk(catalog_.Commit([](Contents& /*with the seals*/) {}));
 }
 
 absl::Status Writer::CheckOpen() const {

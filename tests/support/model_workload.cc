@@ -157,7 +157,8 @@ class ModelWorkload {
     Require(Must(ReadAll(*db_)) == records_, "the contents differ");
     Must(db_->Close());
     VerifyReport report;
-    Must(VerifyStore(engine::Folder(*settings_.file_system, dir_), report));
+    Must(VerifyStore(Must(engine::Folder::Open(*settings_.file_system, dir_)),
+                     report));
     settings_.options.compression = static_cast<Compression>(random_.Below(4));
     settings_.options.bloom_bits_per_key = random_.Pick({10, 0, 2});
     settings_.memtable_bytes = random_.Pick({6 << 10, 1 << 10, 40 << 10});

@@ -4,18 +4,41 @@
 #include <cerrno>
 #include <utility>
 
-#include "engine/io/descriptor.h"
 #include "format/status_macros.h"
 
 namespace coppice::test {
 
 using engine::IoError;
 
-// An open file, of any kind.
-class SimulatedDisk::Handle final : public engine::WritableFile,
-                                    public engine::ReadableFile {
+namespace {
+
+engine::Inode InodeOf(int node) {
+  return {.number = static_cast<uint64_t>(node)};
+}
+
+// Exactly as long as the file, so that AddressSanitizer sees any overrun.
+class MappedCopy final : public engine::MappedFile {
  public:
-  Handle(SimulatedDisk& disk, Path path, FileNumber file, bool preallocate)
+  MappedCopy(const std::string& bytes, engine::Inode inode)
+      : copy_(bytes.begin(), bytes.end()), inode_(inode) {}
+
+  std::string_view bytes() const override {
+    return {copy_.data(), copy_.size()};
+  }
+  engine::Inode inode() const override { return inode_; }
+
+ private:
+  std::vector<char> copy_;
+  engine::Inode inode_;
+};
+
+}  // namespace
+
+// An open file, of any kind.
+class SimulatedDisk::OpenFile final : public engine::WritableFile,
+                                      public engine::ReadableFile {
+ public:
+  OpenFile(SimulatedDisk& disk, Path path, Node file, bool preallocate)
       : disk_(disk),
         path_(std::move(path)),
         file_(file),
@@ -29,7 +52,8 @@ class SimulatedDisk::Handle final : public engine::WritableFile,
     return absl::OkStatus();
   }
 
-  absl::Status Sync() override { return disk_.Sync(path_, file_); }
+  absl::Status Sync() override { return disk_.SyncFile(path_, file_); }
+  engine::Inode inode() const override { return InodeOf(file_); }
 
   absl::StatusOr<uint64_t> Size() override {
     uint64_t size = 0;
@@ -51,9 +75,168 @@ class SimulatedDisk::Handle final : public engine::WritableFile,
  private:
   SimulatedDisk& disk_;
   const Path path_;
-  const FileNumber file_;
+  const Node file_;
   const bool preallocate_;
   uint64_t size_ = 0;
+};
+
+class SimulatedDisk::OpenedFolder final : public engine::FolderHandle {
+ public:
+  OpenedFolder(SimulatedDisk& disk, Path path, Node folder)
+      : disk_(disk), path_(std::move(path)), folder_(folder) {}
+
+  const Path& path() const override { return path_; }
+
+  absl::StatusOr<std::unique_ptr<engine::WritableFile>> Create(
+      const std::string& name, engine::WritePattern pattern) override {
+    Node file = 0;
+    COPPICE_RETURN_IF_ERROR(
+        disk_.Call("create", path_ / name, true, [&](Fault) {
+          file = static_cast<Node>(disk_.files_.size());
+          disk_.files_.emplace_back();
+          return disk_.AddEntry(folder_, path_ / name, file);
+        }));
+    // Half the logs are as on a file system where they are mapped.
+    return std::make_unique<OpenFile>(
+        disk_, path_ / name, file,
+        pattern == engine::WritePattern::kLog && file % 2 == 0);
+  }
+
+  absl::StatusOr<std::unique_ptr<engine::ReadableFile>> Open(
+      const std::string& name) override {
+    COPPICE_ASSIGN_OR_RETURN(const Node file, CallOn("open", name));
+    return std::make_unique<OpenFile>(disk_, path_ / name, file, false);
+  }
+
+  absl::StatusOr<std::unique_ptr<engine::MappedFile>> Map(
+      const std::string& name) override {
+    COPPICE_ASSIGN_OR_RETURN(const Node file, CallOn("map", name));
+    const std::lock_guard lock(disk_.mutex_);
+    return std::make_unique<MappedCopy>(disk_.files_[file].cached,
+                                        test::InodeOf(file));
+  }
+
+  absl::StatusOr<engine::Inode> InodeOf(const std::string& name) override {
+    COPPICE_ASSIGN_OR_RETURN(const Node file, CallOn("stat", name));
+    return test::InodeOf(file);
+  }
+
+  absl::Status Overwrite(const std::string& name, uint64_t offset,
+                         std::string_view bytes) override {
+    COPPICE_ASSIGN_OR_RETURN(const Node file, CallOn("open", name));
+    COPPICE_RETURN_IF_ERROR(
+        disk_.Write(path_ / name, file, offset, bytes, false));
+    return disk_.SyncFile(path_ / name, file);
+  }
+
+  absl::Status Rename(const std::string& from, const std::string& to) override {
+    return disk_.Call("rename", path_ / from, true, [&](Fault) -> absl::Status {
+      COPPICE_ASSIGN_OR_RETURN(const Node file,
+                               disk_.Find(folder_, path_ / from));
+      disk_.Edit(folder_, {from, to, file});
+      return absl::OkStatus();
+    });
+  }
+
+  absl::Status Link(FolderHandle& source, const std::string& name) override {
+    const Path from = source.path() / name;
+    return disk_.Call("link", from, true, [&](Fault) -> absl::Status {
+      COPPICE_ASSIGN_OR_RETURN(
+          const Node file,
+          disk_.Find(static_cast<OpenedFolder&>(source).folder_, from));
+      return disk_.AddEntry(folder_, path_ / name, file);
+    });
+  }
+
+  absl::Status Remove(const std::string& name) override {
+    return disk_.Call("remove", path_ / name, false, [&](Fault) {
+      absl::Status found = disk_.Find(folder_, path_ / name).status();
+      if (found.ok()) disk_.Edit(folder_, {name, ""});
+      return found;
+    });
+  }
+
+  absl::StatusOr<std::shared_ptr<FolderHandle>> CreateSubfolder(
+      const std::string& name) override {
+    absl::StatusOr<Node> added;
+    COPPICE_RETURN_IF_ERROR(disk_.Call("mkdir", path_ / name, true, [&](Fault) {
+      added = disk_.AddFolder(folder_, path_ / name);
+      return added.status();
+    }));
+    return std::make_shared<OpenedFolder>(disk_, path_ / name, *added);
+  }
+
+  absl::StatusOr<std::vector<std::string>> List() override {
+    std::vector<std::string> names;
+    COPPICE_RETURN_IF_ERROR(disk_.Call("list", path_, false, [&](Fault) {
+      for (const auto& entry : folder().cached) names.push_back(entry.first);
+      return absl::OkStatus();
+    }));
+    return names;
+  }
+
+  absl::Status Sync() override {
+    return disk_.Call("sync folder", path_, false, [&](Fault) {
+      disk_.SyncFolder(folder_);
+      return absl::OkStatus();
+    });
+  }
+
+  absl::Status CheckExists() override {
+    return disk_.Call("stat", path_, false, [&](Fault) {
+      return folder().removed ? engine::FolderRemovedError(path_)
+                              : absl::OkStatus();
+    });
+  }
+
+  absl::Status RemoveIfEmpty() override {
+    return disk_.Call("remove", path_, false, [&](Fault) {
+      if (disk_.FindFolder(path_).value_or(0) == folder_ &&
+          folder().cached.empty()) {
+        folder().removed = true;
+        disk_.Edit(*disk_.FindFolder(path_.parent_path()),
+                   {path_.filename(), ""});
+      }
+      return absl::OkStatus();
+    });
+  }
+
+  absl::StatusOr<std::unique_ptr<engine::FolderLock>> Lock() override {
+    struct Held final : engine::FolderLock {
+      Held(SimulatedDisk& owner, Node locked) : disk(owner), folder(locked) {}
+      ~Held() override {
+        const std::lock_guard lock(disk.mutex_);
+        disk.folders_[folder].locked = false;
+      }
+      SimulatedDisk& disk;
+      Node folder;
+    };
+    COPPICE_RETURN_IF_ERROR(disk_.Call("lock", path_, false,
+                                       [](Fault) { return absl::OkStatus(); }));
+    const std::lock_guard lock(disk_.mutex_);
+    if (std::exchange(folder().locked, true)) {
+      return absl::UnavailableError("locked");
+    }
+    return std::make_unique<Held>(disk_, folder_);
+  }
+
+ private:
+  // Needs the disk's lock.
+  Folder& folder() { return disk_.folders_.at(folder_); }
+
+  // Makes a call that only looks a file up.
+  absl::StatusOr<Node> CallOn(std::string_view call, const std::string& name) {
+    absl::StatusOr<Node> file;
+    COPPICE_RETURN_IF_ERROR(disk_.Call(call, path_ / name, false, [&](Fault) {
+      file = disk_.Find(folder_, path_ / name);
+      return file.status();
+    }));
+    return file;
+  }
+
+  SimulatedDisk& disk_;
+  const Path path_;
+  const Node folder_;
 };
 
 void SimulatedDisk::File::Write(uint64_t offset, std::string_view bytes) {
@@ -75,7 +258,7 @@ void SimulatedDisk::File::Persist(size_t page, size_t begin, size_t end) {
 
 void SimulatedDisk::Change::ApplyTo(Entries& entries) const {
   entries.erase(removed);
-  if (!added.empty()) entries[added] = file;
+  if (!added.empty()) entries[added] = node;
 }
 
 std::unique_ptr<SimulatedDisk> SimulatedDisk::AfterKill() const {
@@ -85,17 +268,19 @@ std::unique_ptr<SimulatedDisk> SimulatedDisk::AfterKill() const {
   disk->ignore_folder_syncs = ignore_folder_syncs;
   disk->folders_ = folders_;
   // Only the files that some name could still lead to.
-  std::map<FileNumber, FileNumber> renumbered = {{kSubfolder, kSubfolder}};
-  const auto keep = [&](FileNumber& file) {
+  std::map<Node, Node> renumbered;
+  const auto keep = [&](Node& file) {
+    if (file < 0) return;
     const auto [entry, added] = renumbered.emplace(file, disk->files_.size());
     if (added) disk->files_.push_back(files_[file]);
     file = entry->second;
   };
-  for (auto& [path, folder] : disk->folders_) {
+  for (auto& [node, folder] : disk->folders_) {
+    folder.locked = false;
     for (auto& entry : folder.cached) keep(entry.second);
     for (auto& entry : folder.durable) keep(entry.second);
     for (Change& change : folder.unsynced) {
-      if (!change.added.empty()) keep(change.file);
+      if (!change.added.empty()) keep(change.node);
     }
   }
   return disk;
@@ -119,17 +304,12 @@ std::unique_ptr<SimulatedDisk> SimulatedDisk::AfterPowerCut(
     }
     file.cached = file.durable;
   }
-  for (auto& [path, folder] : disk->folders_) {
+  for (auto& [node, folder] : disk->folders_) {
     for (const Change& change : std::exchange(folder.unsynced, {})) {
       if (survives()) change.ApplyTo(folder.durable);
     }
     folder.cached = folder.durable;
-  }
-  // Parents come first, so a lost folder takes those below it along.
-  for (auto folder = std::next(disk->folders_.begin());
-       folder != disk->folders_.end();) {
-    folder = disk->Find(folder->first).ok() ? std::next(folder)
-                                            : disk->folders_.erase(folder);
+    folder.removed = false;  // If it has a name after all, it can be used.
   }
   return disk;
 }
@@ -137,9 +317,16 @@ std::unique_ptr<SimulatedDisk> SimulatedDisk::AfterPowerCut(
 std::map<engine::Path, std::string> SimulatedDisk::Files() const {
   const std::lock_guard lock(mutex_);
   std::map<Path, std::string> files;
-  for (const auto& [path, folder] : folders_) {
-    for (const auto& [name, file] : folder.cached) {
-      if (file != kSubfolder) files[path / name] = files_[file].cached;
+  std::vector<std::pair<Path, Node>> unlisted = {{"/", kRoot}};
+  while (!unlisted.empty()) {
+    const auto [path, folder] = unlisted.back();
+    unlisted.pop_back();
+    for (const auto& [name, node] : folders_.at(folder).cached) {
+      if (node < 0) {
+        unlisted.emplace_back(path / name, node);
+      } else {
+        files[path / name] = files_[node].cached;
+      }
     }
   }
   return files;
@@ -151,13 +338,50 @@ void SimulatedDisk::SetFile(const Path& path,
   Change change = {.removed = path.filename(), .added = {}};
   if (bytes) {
     change.added = change.removed;
-    change.file = static_cast<FileNumber>(files_.size());
+    change.node = static_cast<Node>(files_.size());
     files_.push_back({*bytes, *bytes, {}});
   }
-  Folder& folder = folders_.at(path.parent_path());
-  change.ApplyTo(folder.cached);
-  folder.durable = folder.cached;
-  folder.unsynced.clear();
+  EditDurably(path.parent_path(), change);
+}
+
+void SimulatedDisk::MoveFolder(const Path& from, const Path& to) {
+  const std::lock_guard lock(mutex_);
+  EditDurably(to.parent_path(), {"", to.filename(), FindFolder(from).value()});
+  EditDurably(from.parent_path(), {from.filename(), ""});
+}
+
+void SimulatedDisk::RemoveFolder(const Path& path) {
+  const std::lock_guard lock(mutex_);
+  Folder& folder = folders_.at(FindFolder(path).value());
+  folder.cached.clear();
+  folder.removed = true;
+  EditDurably(path.parent_path(), {path.filename(), ""});
+}
+
+absl::StatusOr<std::shared_ptr<engine::FolderHandle>> SimulatedDisk::OpenFolder(
+    const Path& path) {
+  absl::StatusOr<Node> folder;
+  COPPICE_RETURN_IF_ERROR(Call("open folder", path, false, [&](Fault) {
+    folder = FindFolder(path);
+    return folder.status();
+  }));
+  return std::make_shared<OpenedFolder>(*this, path, *folder);
+}
+
+absl::Status SimulatedDisk::CreateFolder(const Path& path) {
+  return Call("mkdir", path, true, [&](Fault) -> absl::Status {
+    if (FindFolder(path).ok()) return absl::OkStatus();
+    COPPICE_ASSIGN_OR_RETURN(const Node parent, FindFolder(path.parent_path()));
+    return AddFolder(parent, path).status();
+  });
+}
+
+absl::Status SimulatedDisk::SyncFolderIfAllowed(const Path& path) {
+  return Call("sync folder", path, false, [&](Fault) -> absl::Status {
+    COPPICE_ASSIGN_OR_RETURN(const Node folder, FindFolder(path));
+    SyncFolder(folder);
+    return absl::OkStatus();
+  });
 }
 
 absl::Status SimulatedDisk::Call(
@@ -174,30 +398,7 @@ absl::Status SimulatedDisk::Call(
   return IoError(path, std::string(call).c_str(), full ? ENOSPC : EIO);
 }
 
-absl::StatusOr<SimulatedDisk::FileNumber> SimulatedDisk::Find(
-    const Path& path) const {
-  const auto folder = folders_.find(path.parent_path());
-  if (folder == folders_.end() ||
-      !folder->second.cached.contains(path.filename())) {
-    return IoError(path, "open", ENOENT);
-  }
-  return folder->second.cached.at(path.filename());
-}
-
-absl::Status SimulatedDisk::Edit(const Path& folder, const Change& change) {
-  const auto found = folders_.find(folder);
-  if (found == folders_.end()) return IoError(folder, "open", ENOENT);
-  change.ApplyTo(found->second.cached);
-  found->second.unsynced.push_back(change);
-  return absl::OkStatus();
-}
-
-absl::Status SimulatedDisk::AddEntry(const Path& path, FileNumber file) {
-  if (Find(path).ok()) return IoError(path, "create", EEXIST);
-  return Edit(path.parent_path(), {"", path.filename(), file});
-}
-
-absl::Status SimulatedDisk::Write(const Path& path, FileNumber number,
+absl::Status SimulatedDisk::Write(const Path& path, Node number,
                                   uint64_t offset, std::string_view bytes,
                                   bool preallocate) {
   return Call("append", path, true, [&](Fault fault) {
@@ -210,7 +411,7 @@ absl::Status SimulatedDisk::Write(const Path& path, FileNumber number,
   });
 }
 
-absl::Status SimulatedDisk::Sync(const Path& path, FileNumber number) {
+absl::Status SimulatedDisk::SyncFile(const Path& path, Node number) {
   return Call("sync", path, true, [&](Fault fault) {
     if (ignore_file_syncs) return absl::OkStatus();
     File& file = files_[number];
@@ -223,140 +424,57 @@ absl::Status SimulatedDisk::Sync(const Path& path, FileNumber number) {
   });
 }
 
-absl::StatusOr<std::unique_ptr<engine::WritableFile>> SimulatedDisk::Create(
-    const Path& path, engine::WritePattern pattern) {
-  FileNumber file = 0;
-  COPPICE_RETURN_IF_ERROR(Call("create", path, true, [&](Fault) {
-    file = static_cast<FileNumber>(files_.size());
-    files_.emplace_back();
-    return AddEntry(path, file);
-  }));
-  // Half the logs are as on a file system where they are mapped.
-  return std::make_unique<Handle>(
-      *this, path, file,
-      pattern == engine::WritePattern::kLog && file % 2 == 0);
+absl::StatusOr<SimulatedDisk::Node> SimulatedDisk::Find(
+    Node folder, const Path& path) const {
+  const Entries& entries = folders_.at(folder).cached;
+  const auto found = entries.find(path.filename());
+  if (found == entries.end()) return IoError(path, "open", ENOENT);
+  return found->second;
 }
 
-absl::StatusOr<std::unique_ptr<engine::ReadableFile>> SimulatedDisk::Open(
-    const Path& path) {
-  FileNumber file = 0;
-  COPPICE_RETURN_IF_ERROR(Call("open", path, false, [&](Fault) -> absl::Status {
-    COPPICE_ASSIGN_OR_RETURN(file, Find(path));
-    return absl::OkStatus();
-  }));
-  return std::make_unique<Handle>(*this, path, file, false);
+absl::StatusOr<SimulatedDisk::Node> SimulatedDisk::FindFolder(
+    const Path& path) const {
+  Node folder = kRoot;
+  for (const Path& name : path.relative_path()) {
+    COPPICE_ASSIGN_OR_RETURN(folder, Find(folder, name));
+    if (folder >= 0) return IoError(path, "open", ENOTDIR);
+  }
+  return folder;
 }
 
-absl::StatusOr<std::unique_ptr<engine::MappedFile>> SimulatedDisk::Map(
-    const Path& path) {
-  // Exactly as long as the file, so that AddressSanitizer sees any overrun.
-  struct Copy final : engine::MappedFile {
-    std::string_view bytes() const override {
-      return {copy.data(), copy.size()};
-    }
-    bool IsAt(const Path& other) const override { return is_at(other); }
-    std::vector<char> copy;
-    std::function<bool(const Path&)> is_at;
-  };
-  auto mapping = std::make_unique<Copy>();
-  COPPICE_RETURN_IF_ERROR(Call("map", path, false, [&](Fault) -> absl::Status {
-    COPPICE_ASSIGN_OR_RETURN(const FileNumber file, Find(path));
-    mapping->is_at = [this, file](const Path& other) {
-      const std::lock_guard lock(mutex_);
-      return Find(other).value_or(kSubfolder) == file;
-    };
-    mapping->copy.assign(files_[file].cached.begin(),
-                         files_[file].cached.end());
-    return absl::OkStatus();
-  }));
-  return mapping;
+absl::Status SimulatedDisk::AddEntry(Node folder, const Path& path, Node node) {
+  if (folders_.at(folder).removed) {
+    return engine::FolderRemovedError(path.parent_path());
+  }
+  if (Find(folder, path).ok()) return IoError(path, "create", EEXIST);
+  Edit(folder, {"", path.filename(), node});
+  return absl::OkStatus();
 }
 
-absl::Status SimulatedDisk::Overwrite(const Path& path, uint64_t offset,
-                                      std::string_view bytes) {
-  FileNumber file = 0;
-  COPPICE_RETURN_IF_ERROR(Call("open", path, false, [&](Fault) -> absl::Status {
-    COPPICE_ASSIGN_OR_RETURN(file, Find(path));
-    return absl::OkStatus();
-  }));
-  COPPICE_RETURN_IF_ERROR(Write(path, file, offset, bytes, false));
-  return Sync(path, file);
+absl::StatusOr<SimulatedDisk::Node> SimulatedDisk::AddFolder(Node parent,
+                                                             const Path& path) {
+  const Node folder = folders_.begin()->first - 1;
+  COPPICE_RETURN_IF_ERROR(AddEntry(parent, path, folder));
+  folders_[folder];
+  return folder;
 }
 
-absl::Status SimulatedDisk::Rename(const Path& from, const Path& to) {
-  return Call("rename", from, true, [&](Fault) -> absl::Status {
-    COPPICE_ASSIGN_OR_RETURN(const FileNumber file, Find(from));
-    return Edit(from.parent_path(), {from.filename(), to.filename(), file});
-  });
+void SimulatedDisk::Edit(Node folder, const Change& change) {
+  change.ApplyTo(folders_.at(folder).cached);
+  folders_.at(folder).unsynced.push_back(change);
 }
 
-absl::Status SimulatedDisk::Link(const Path& from, const Path& to) {
-  return Call("link", from, true, [&](Fault) -> absl::Status {
-    COPPICE_ASSIGN_OR_RETURN(const FileNumber file, Find(from));
-    return AddEntry(to, file);
-  });
+void SimulatedDisk::SyncFolder(Node folder) {
+  if (ignore_folder_syncs) return;
+  Folder& synced = folders_.at(folder);
+  synced.durable = synced.cached;
+  synced.unsynced.clear();
 }
 
-absl::Status SimulatedDisk::Remove(const Path& path) {
-  return Call("remove", path, false, [&](Fault) -> absl::Status {
-    COPPICE_ASSIGN_OR_RETURN(const FileNumber file, Find(path));
-    if (file == kSubfolder) {
-      if (!folders_[path].cached.empty())
-        return IoError(path, "remove", ENOTEMPTY);
-      folders_.erase(path);
-    }
-    return Edit(path.parent_path(), {path.filename(), ""});
-  });
-}
-
-absl::Status SimulatedDisk::CreateFolder(const Path& path) {
-  return Call("mkdir", path, true, [&](Fault) -> absl::Status {
-    if (folders_.contains(path)) return absl::OkStatus();
-    COPPICE_RETURN_IF_ERROR(AddEntry(path, kSubfolder));
-    folders_[path];
-    return absl::OkStatus();
-  });
-}
-
-absl::StatusOr<std::vector<std::string>> SimulatedDisk::List(
-    const Path& folder) {
-  std::vector<std::string> names;
-  COPPICE_RETURN_IF_ERROR(Call("list", folder, false, [&](Fault) {
-    if (!folders_.contains(folder)) return IoError(folder, "list", ENOENT);
-    for (const auto& entry : folders_[folder].cached)
-      names.push_back(entry.first);
-    return absl::OkStatus();
-  }));
-  return names;
-}
-
-absl::Status SimulatedDisk::SyncFolder(const Path& folder) {
-  return Call("sync folder", folder, false, [&](Fault) {
-    if (!folders_.contains(folder)) return IoError(folder, "open", ENOENT);
-    if (ignore_folder_syncs) return absl::OkStatus();
-    folders_[folder].durable = folders_[folder].cached;
-    folders_[folder].unsynced.clear();
-    return absl::OkStatus();
-  });
-}
-
-absl::StatusOr<std::unique_ptr<engine::FolderLock>> SimulatedDisk::Lock(
-    const Path& folder) {
-  struct Held final : engine::FolderLock {
-    Held(SimulatedDisk& owner, Path locked)
-        : disk(owner), path(std::move(locked)) {}
-    ~Held() override {
-      const std::lock_guard lock(disk.mutex_);
-      disk.locked_.erase(path);
-    }
-    SimulatedDisk& disk;
-    Path path;
-  };
-  COPPICE_RETURN_IF_ERROR(
-      Call("lock", folder, false, [](Fault) { return absl::OkStatus(); }));
-  const std::lock_guard lock(mutex_);
-  if (!locked_.insert(folder).second) return absl::UnavailableError("locked");
-  return std::make_unique<Held>(*this, folder);
+void SimulatedDisk::EditDurably(const Path& folder, const Change& change) {
+  const Node node = FindFolder(folder).value();
+  Edit(node, change);
+  SyncFolder(node);
 }
 
 }  // namespace coppice::test

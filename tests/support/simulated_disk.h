@@ -17,7 +17,8 @@
 namespace coppice::test {
 
 // A file system in memory that keeps no promise beyond FileSystem's. It can
-// fail any call, and show what a power cut or a killed process would leave.
+// fail any call, and show what a power cut or a killed process would leave. As
+// on a real disk, an open file or folder outlives its name.
 class SimulatedDisk final : public engine::FileSystem {
  public:
   using Path = engine::Path;
@@ -41,7 +42,7 @@ class SimulatedDisk final : public engine::FileSystem {
   bool ignore_file_syncs = false;
   bool ignore_folder_syncs = false;
 
-  SimulatedDisk() { folders_["/"]; }
+  SimulatedDisk() { folders_[kRoot]; }
 
   // Unsynced pages are kept, lost or torn, each by itself. So are unsynced
   // creations, renames and removals.
@@ -49,29 +50,21 @@ class SimulatedDisk final : public engine::FileSystem {
   // Everything is there, and what was unsynced still is. Locks are gone.
   std::unique_ptr<SimulatedDisk> AfterKill() const;
 
-  // These bypass faults, and are durable at once.
+  // These act as another program would. They bypass faults, and are durable at
+  // once.
   std::map<Path, std::string> Files() const;
   void SetFile(const Path& path, const std::optional<std::string>& bytes);
+  void MoveFolder(const Path& from, const Path& to);
+  void RemoveFolder(const Path& path);
 
-  absl::StatusOr<std::unique_ptr<engine::WritableFile>> Create(
-      const Path& path, engine::WritePattern pattern) override;
-  absl::StatusOr<std::unique_ptr<engine::ReadableFile>> Open(
+  absl::StatusOr<std::shared_ptr<engine::FolderHandle>> OpenFolder(
       const Path& path) override;
-  absl::StatusOr<std::unique_ptr<engine::MappedFile>> Map(
-      const Path& path) override;
-  absl::Status Overwrite(const Path& path, uint64_t offset,
-                         std::string_view bytes) override;
-  absl::Status Rename(const Path& from, const Path& to) override;
-  absl::Status Link(const Path& from, const Path& to) override;
-  absl::Status Remove(const Path& path) override;
   absl::Status CreateFolder(const Path& path) override;
-  absl::StatusOr<std::vector<std::string>> List(const Path& folder) override;
-  absl::Status SyncFolder(const Path& folder) override;
-  absl::StatusOr<std::unique_ptr<engine::FolderLock>> Lock(
-      const Path& folder) override;
+  absl::Status SyncFolderIfAllowed(const Path& path) override;
 
  private:
-  class Handle;
+  class OpenFile;
+  class OpenedFolder;
 
   struct File {
     void Write(uint64_t offset, std::string_view bytes);
@@ -81,37 +74,46 @@ class SimulatedDisk final : public engine::FileSystem {
     std::string durable;
     std::set<size_t> dirty_pages;
   };
-  using FileNumber = int;
-  static constexpr FileNumber kSubfolder = -1;
-  using Entries = std::map<std::string, FileNumber>;
+  // An inode number. Those of files index files_, and those of folders are
+  // negative.
+  using Node = int;
+  static constexpr Node kRoot = -1;
+  using Entries = std::map<std::string, Node>;
   // Happens whole or not at all.
   struct Change {
     void ApplyTo(Entries& entries) const;
 
     std::string removed;
     std::string added;
-    FileNumber file = 0;
+    Node node = 0;
   };
   struct Folder {
     Entries cached;
     Entries durable;
     std::vector<Change> unsynced;
+    bool removed = false;
+    bool locked = false;
   };
 
   // Runs `effect` under the lock, unless a fault prevents it.
   absl::Status Call(std::string_view call, const Path& path, bool needs_space,
                     const std::function<absl::Status(Fault)>& effect);
-  absl::StatusOr<FileNumber> Find(const Path& path) const;
-  absl::Status Edit(const Path& folder, const Change& change);
-  absl::Status AddEntry(const Path& path, FileNumber file);
-  absl::Status Write(const Path& path, FileNumber number, uint64_t offset,
+  absl::Status Write(const Path& path, Node file, uint64_t offset,
                      std::string_view bytes, bool preallocate);
-  absl::Status Sync(const Path& path, FileNumber number);
+  absl::Status SyncFile(const Path& path, Node file);
+
+  // These need the lock. `path` ends in the name that is meant.
+  absl::StatusOr<Node> Find(Node folder, const Path& path) const;
+  absl::StatusOr<Node> FindFolder(const Path& path) const;
+  absl::Status AddEntry(Node folder, const Path& path, Node node);
+  absl::StatusOr<Node> AddFolder(Node parent, const Path& path);
+  void Edit(Node folder, const Change& change);
+  void SyncFolder(Node folder);
+  void EditDurably(const Path& folder, const Change& change);
 
   mutable std::mutex mutex_;
   std::vector<File> files_;
-  std::map<Path, Folder> folders_;
-  std::set<Path> locked_;
+  std::map<Node, Folder> folders_;
   Random random_{uint64_t{1}};
 };
 

@@ -41,10 +41,11 @@ class Damage : public testing::Test {
 
   static absl::Status VerifyDisk(SimulatedDisk& disk) {
     VerifyReport report;
-    return VerifyStore(engine::Folder(disk, "/db"), report);
+    return VerifyStore(Must(engine::Folder::Open(disk, "/db")), report);
   }
   static absl::StatusOr<RepairReport> RepairDisk(SimulatedDisk& disk) {
-    return RepairStore(engine::Folder(disk, "/db"), SettingsFor(disk));
+    return RepairStore(Must(engine::Folder::Open(disk, "/db")),
+                       SettingsFor(disk));
   }
   static Records Contents(SimulatedDisk& disk) {
     return Must(ReadAll(*Open("/db", SettingsFor(disk))));

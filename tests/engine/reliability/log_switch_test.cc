@@ -53,8 +53,9 @@ class LogSwitch : public testing::Test {
     EXPECT_TRUE(IsError(engine::Access::Open("/db", SettingsOn(disk)).status(),
                         absl::StatusCode::kDataLoss, older));
     VerifyReport report;
-    EXPECT_TRUE(IsError(VerifyStore(engine::Folder(disk, "/db"), report),
-                        absl::StatusCode::kDataLoss, older));
+    EXPECT_TRUE(
+        IsError(VerifyStore(Must(engine::Folder::Open(disk, "/db")), report),
+                absl::StatusCode::kDataLoss, older));
   }
 
   SimulatedDisk disk_;
@@ -128,8 +129,8 @@ TEST_F(LogSwitch, RepairSaysWhenItKeepsWritesPastATornLog) {
   const auto torn = WithOlderLogCutAt("1010");
   const auto [path, bytes] = *Logs(*torn).begin();
   torn->SetFile(path, "X" + bytes.substr(1));
-  const RepairReport report =
-      Must(RepairStore(engine::Folder(*torn, "/db"), SettingsOn(*torn), {}));
+  const RepairReport report = Must(RepairStore(
+      Must(engine::Folder::Open(*torn, "/db")), SettingsOn(*torn), {}));
   EXPECT_NE(absl::StrJoin(report.notes, "").find("before them are lost"),
             std::string::npos);
 }

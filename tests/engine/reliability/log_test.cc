@@ -267,6 +267,42 @@ TEST_F(Recovery, FullDiskWithMoreLogThanMemoryOpensAndFreesOrphans) {
   EXPECT_EQ(Reopen().size(), count + 1);
 }
 
+TEST_F(Recovery, OpensWithRoomForSegmentsButNotForTheManifest) {
+  const Records records = NumberedRecords(300);
+  PutAll(*db_, records);
+  Become(disk_->AfterKill());
+  const auto killed = disk_->AfterKill();
+  for (const char* failing : {"create", "append", "sync", "rename"}) {
+    SCOPED_TRACE(failing);
+    Become(killed->AfterKill());
+    disk_->before_call = [failing](std::string_view call, auto& path) {
+      return call == failing && path.filename() == "MANIFEST.draft"
+                 ? Fault::kNoSpace
+                 : Fault::kNone;
+    };
+    db_ = Open("/db", TinySettings(*disk_));  // The log overflows its memtable.
+    EXPECT_EQ(Must(ReadAll(*db_)), records);
+    EXPECT_TRUE(absl::IsResourceExhausted(db_->Put("k", "")));
+    disk_->before_call = nullptr;
+    EXPECT_OK(db_->Put("k", "", {.sync = true}));
+    Become(disk_->AfterPowerCut(1));
+    EXPECT_EQ(Reopen().size(), records.size() + 1);
+  }
+}
+
+TEST_F(Recovery, CloseForgivesOnlyAFullDisk) {
+  // Closing seals a short log in the manifest, and flushes a long one.
+  for (const auto& [count, file] :
+       {std::pair(1, "MANIFEST"), std::pair(5000, ".seg")}) {
+    for (const Fault fault : {Fault::kNoSpace, Fault::kIoError}) {
+      PutAll(*db_, NumberedRecords(count));
+      FailOnce("create", file, fault);
+      EXPECT_EQ(db_->Close().ok(), fault == Fault::kNoSpace) << file;
+      EXPECT_EQ(Reopen(), NumberedRecords(count));
+    }
+  }
+}
+
 TEST_F(Recovery, ParentsFromAnInterruptedCreationAreSyncedToo) {
   ASSERT_OK(disk_->CreateFolder("/unsynced"));
   ASSERT_OK(Open("/unsynced/db", TinySettings(*disk_))

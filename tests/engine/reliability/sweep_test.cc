@@ -205,7 +205,7 @@ class Examiner {
     Require(Must(ReadAll(*Open(kStore, settings))) == found,
             "lost after recovery");
     VerifyReport report;
-    Must(VerifyStore(engine::Folder(*again, kStore), report));
+    Must(VerifyStore(Must(engine::Folder::Open(*again, kStore)), report));
   }
 
   uint64_t cuts_ = 0;

@@ -208,7 +208,7 @@ TEST_F(Compaction, CountOfACompactedStoreReadsOnlyTheBoundaryBlocks) {
 TEST(MergePolicy, AnAbandonedMergesOutputJoinsItsRemainders) {
   SimulatedDisk disk;
   const engine::Settings settings = TinySettings(disk);
-  engine::StoreFiles files(engine::Folder(disk, "/"), 1, 1);
+  engine::StoreFiles files(Must(engine::Folder::Open(disk, "/")), 1, 1);
   engine::Memtable table(std::make_shared<engine::ArenaPool>(4096), 4096, 0);
   table.Apply(format::SingleBatch().Encode({.key = "k"}));
   std::vector<engine::RunPtr> runs;

@@ -26,8 +26,7 @@ absl::Status InspectFile(const Arguments& arguments) {
     return absl::InvalidArgumentError(
         "--key and --html take a store, not one of its files");
   }
-  COPPICE_ASSIGN_OR_RETURN(const auto file,
-                           engine::PosixFileSystem().Map(arguments.store));
+  COPPICE_ASSIGN_OR_RETURN(const auto file, engine::MapFileAt(arguments.store));
   FileRequest request = {.from = arguments.filters.from.value_or("")};
   request.limit = arguments.filters.limit.value_or(request.limit);
   const bool dump = arguments.hexdump || arguments.bits;
@@ -77,7 +76,7 @@ Outcome InspectStore(const Arguments& arguments) {
   } else {
     COPPICE_ASSIGN_OR_RETURN(
         const auto folder,
-        engine::Folder::At(engine::PosixFileSystem(), arguments.store));
+        engine::Folder::Open(engine::PosixFileSystem(), arguments.store));
     COPPICE_ASSIGN_OR_RETURN(report, DescribeStore(folder));
   }
   COPPICE_RETURN_IF_ERROR(PrintReport(report, arguments.json));

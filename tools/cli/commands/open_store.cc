@@ -13,14 +13,14 @@ namespace {
 
 // Another process may have written to the store since it was closed.
 void RemoveIfUnwritten(const std::string& path, bool keep_folder) {
-  engine::FileSystem& file_system = engine::PosixFileSystem();
-  const engine::Folder folder(file_system, path);
-  const auto lock = file_system.Lock(path);
-  const auto manifest = folder.ReadManifest();
+  const auto folder = engine::Folder::Open(engine::PosixFileSystem(), path);
+  if (!folder.ok()) return;
+  const auto lock = folder->handle().Lock();
+  const auto manifest = folder->ReadManifest();
   if (lock.ok() && manifest.ok() && manifest->logs.empty() &&
-      manifest->runs.empty() && engine::RemoveStoreFiles(folder).ok() &&
+      manifest->runs.empty() && engine::RemoveStoreFiles(*folder).ok() &&
       !keep_folder) {
-    file_system.Remove(path).IgnoreError();
+    folder->handle().RemoveIfEmpty().IgnoreError();
   }
 }
 

@@ -21,7 +21,7 @@ std::optional<FileKind> KindOf(const engine::Path& path,
                                std::string_view file) {
   if (const auto kind = format::RecognizeFile(file)) return kind;
   const std::string name = path.filename();
-  if (name == "MANIFEST") return FileKind::kManifest;
+  if (name == engine::kManifestName) return FileKind::kManifest;
   const auto parsed = engine::FileName::Parse(name);
   if (!parsed) return std::nullopt;
   return parsed->role == engine::FileRole::kLog ? FileKind::kLog
@@ -35,9 +35,10 @@ format::FileId GuessId(const engine::Path& path, std::string_view file) {
   if (const auto name = engine::FileName::Parse(path.filename().string())) {
     id.number = name->number;
   }
-  const auto manifest =
-      engine::Folder(engine::PosixFileSystem(), path.parent_path())
-          .ReadManifest();
+  const auto folder =
+      engine::Folder::Open(engine::PosixFileSystem(), path.parent_path() / ".");
+  if (!folder.ok()) return id;
+  const auto manifest = folder->ReadManifest();
   if (manifest.ok()) id.store = manifest->store_id;
   return id;
 }

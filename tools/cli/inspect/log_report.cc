@@ -26,9 +26,9 @@ Report OperationReport(const format::Operation& operation, uint64_t offset,
 
 absl::Status DescribeLog(const engine::Path& path, format::FileId id,
                          const FileRequest& request, Report& report) {
-  COPPICE_ASSIGN_OR_RETURN(
-      auto scanner,
-      engine::LogScanner::Open(engine::PosixFileSystem(), path, id));
+  COPPICE_ASSIGN_OR_RETURN(auto file, engine::OpenFileAt(path));
+  COPPICE_ASSIGN_OR_RETURN(auto scanner,
+                           engine::LogScanner::Open(std::move(file), path, id));
   uint64_t end = format::kFileHeaderBytes;
   std::optional<uint64_t> sequence;  // Unknown after a gap.
   uint64_t batches = 0;

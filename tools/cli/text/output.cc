@@ -11,7 +11,7 @@
 #include <system_error>
 
 #include "absl/strings/str_cat.h"
-#include "engine/io/descriptor.h"
+#include "engine/io/file_system.h"
 #include "format/status_macros.h"
 #include "tools/cli/text/interrupt.h"
 
@@ -78,7 +78,7 @@ absl::Status Output::Finish() {
     return Error("replace");
   }
   draft_path_.clear();
-  return engine::PosixFileSystem().SyncFolder(
+  return engine::PosixFileSystem().SyncFolderIfAllowed(
       std::filesystem::path(final_path_).remove_filename() / ".");
 }
 

@@ -1,0 +1,25 @@
+// The kinds of open file on the real disk.
+
+#ifndef COPPICE_ENGINE_IO_POSIX_FILES_H_
+#define COPPICE_ENGINE_IO_POSIX_FILES_H_
+
+#include <memory>
+
+#include "absl/status/statusor.h"
+#include "engine/io/descriptor.h"
+#include "engine/io/file_system.h"
+
+namespace coppice::engine {
+
+// `file` must be new, and open for both reading and writing.
+std::unique_ptr<WritableFile> NewWritableFile(Descriptor file,
+                                              WritePattern pattern);
+
+std::unique_ptr<ReadableFile> NewReadableFile(Descriptor file);
+
+absl::StatusOr<std::unique_ptr<MappedFile>> NewMappedFile(
+    const Descriptor& file);
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_IO_POSIX_FILES_H_
