@@ -12,7 +12,7 @@ add_library(coppice_test_support STATIC
 target_link_libraries(coppice_test_support PUBLIC coppice::static PkgConfig::re2)
 
 add_executable(coppice-tests support/testing.cc)
-coppice_add_sources(coppice-tests "/support/" "/install/" "compatibility/[0-9][0-9.]*/[^/]*$")
+coppice_add_sources(coppice-tests "^support/" "^install/" "^compatibility/[0-9.]+/")
 target_link_libraries(coppice-tests PRIVATE
   coppice_test_support coppice_cli GTest::gtest_main
   "${COPPICE_ROCKSDB_LIBRARY}")

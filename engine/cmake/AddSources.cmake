@@ -1,20 +1,46 @@
+# Sets `variable` to the files that match the patterns after it. Both are
+# relative to the current folder. With RECURSE, it looks in subfolders too.
+#
+# file(GLOB) alone would take the checkout's own path for part of the pattern,
+# and find nothing under a folder named like "[work]".
+function(coppice_glob variable)
+  cmake_parse_arguments(PARSE_ARGV 1 glob RECURSE "" "")
+  set(mode GLOB)
+  if(glob_RECURSE)
+    set(mode GLOB_RECURSE)
+  endif()
+  string(REGEX REPLACE "([][*?])" "[\\1]" folder "${CMAKE_CURRENT_SOURCE_DIR}")
+  set(files "")
+  foreach(pattern IN LISTS glob_UNPARSED_ARGUMENTS)
+    file(${mode} found CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}"
+      "${folder}/${pattern}")
+    if(NOT found)
+      message(FATAL_ERROR "Nothing in ${CMAKE_CURRENT_SOURCE_DIR} matches ${pattern}")
+    endif()
+    list(APPEND files ${found})
+  endforeach()
+  set(${variable} ${files} PARENT_SCOPE)
+endfunction()
+
 # Adds every source at or below the current folder to a target, but for those
-# that match the regular expressions after it.
+# that match the regular expressions after it. These see paths relative to the
+# current folder, as in "^support/", so the checkout's location cannot matter.
 #
 # Each folder is compiled as one unit. The standard library's and Abseil's
 # headers take longer than most of our files, so this builds several times
 # faster, and it lets the compiler inline across a folder.
 function(coppice_add_sources target)
-  file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+  coppice_glob(sources RECURSE *.cc)
   foreach(excluded IN LISTS ARGN)
     list(FILTER sources EXCLUDE REGEX "${excluded}")
   endforeach()
-  target_sources(${target} PRIVATE ${sources})
   set_target_properties(${target} PROPERTIES
     UNITY_BUILD ${COPPICE_UNITY_BUILD} UNITY_BUILD_MODE GROUP)
   foreach(source IN LISTS sources)
+    cmake_path(ABSOLUTE_PATH source)
     cmake_path(GET source PARENT_PATH folder)
     cmake_path(GET folder FILENAME group)
+    target_sources(${target} PRIVATE "${source}")
     set_source_files_properties("${source}" TARGET_DIRECTORY ${target}
       PROPERTIES UNITY_GROUP "${group}")
   endforeach()

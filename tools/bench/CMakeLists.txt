@@ -10,7 +10,7 @@ add_library(coppice_bench_data STATIC dataset.cc)
 target_link_libraries(coppice_bench_data PUBLIC coppice_cli)
 
 add_executable(coppice-bench)
-coppice_add_sources(coppice-bench "/dataset\\.cc$" "/micro/")
+coppice_add_sources(coppice-bench "^dataset\\.cc$" "^micro/")
 target_link_libraries(coppice-bench PRIVATE
   coppice_bench_data CLI11::CLI11 PkgConfig::peers
   "${COPPICE_ROCKSDB_LIBRARY}" "${COPPICE_LEVELDB_LIBRARY}")

@@ -5,7 +5,7 @@ find_package(Iconv REQUIRED)
 # Everything but the command line, for the tests, benchmarks and fuzzers too. It reads
 # the engine's internals, which the shared library does not export.
 add_library(coppice_cli STATIC)
-coppice_add_sources(coppice_cli "/(main|command_line)\\.cc$")
+coppice_add_sources(coppice_cli "^(main|command_line)\\.cc$")
 target_link_libraries(coppice_cli
   PUBLIC coppice::static absl::strings absl::str_format
          nlohmann_json::nlohmann_json

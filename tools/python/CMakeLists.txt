@@ -11,8 +11,7 @@ set(package "${PROJECT_BINARY_DIR}/python/coppice")
 set_target_properties(coppice_python PROPERTIES
   OUTPUT_NAME _native LIBRARY_OUTPUT_DIRECTORY "${package}")
 file(MAKE_DIRECTORY "${package}")
-file(GLOB parts CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}/coppice"
-  coppice/*.py coppice/dask)
+coppice_glob(parts coppice/*.py coppice/dask)
 foreach(part IN LISTS parts)
-  file(CREATE_LINK "${CMAKE_CURRENT_SOURCE_DIR}/coppice/${part}" "${package}/${part}" SYMBOLIC)
+  file(CREATE_LINK "${CMAKE_CURRENT_SOURCE_DIR}/${part}" "${PROJECT_BINARY_DIR}/python/${part}" SYMBOLIC)
 endforeach()
