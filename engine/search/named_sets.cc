@@ -13,36 +13,32 @@ namespace {
 
 using CodePoint = utf8proc_int32_t;
 
-struct FullFolding {
-  explicit FullFolding(CodePoint code)
-      : size(utf8proc_decompose_char(code, codes.data(), std::ssize(codes),
-                                     UTF8PROC_CASEFOLD, nullptr)) {}
-  bool operator==(const FullFolding&) const = default;
+// Up to three characters, and then zeros.
+using FullFolding = std::array<CodePoint, 4>;
 
-  std::array<CodePoint, 4> codes = {};
-  utf8proc_ssize_t size;
-};
-
-// utf8proc has only full folding. Where that gives several characters, simple
-// folding is to the lower case if it folds alike (as for capital sharp s).
-CodePoint SimpleFolding(CodePoint code) {
-  const FullFolding full(code);
-  if (full.size == 1) return full.codes[0];
-  const CodePoint lower = utf8proc_tolower(code);
-  return FullFolding(lower) == full ? lower : code;
+FullFolding FoldFully(CodePoint code) {
+  FullFolding folding = {};
+  utf8proc_decompose_char(code, folding.data(), std::ssize(folding),
+                          UTF8PROC_CASEFOLD, nullptr);
+  return folding;
 }
 
 // Every pair of different characters that fold alike, both ways round, sorted.
 using CasePairs = std::vector<std::pair<char32_t, char32_t>>;
 
+// utf8proc has only full folding. But two characters have the same simple
+// folding exactly when they have the same full one, as both sharp s do. That
+// holds from Unicode 15.1 on, and gives its answers with older data too.
 CasePairs FindCasePairs() {
   constexpr CodePoint kEndOfCasedPlanes = 0x20000;
-  std::map<char32_t, std::vector<char32_t>> by_folding;
+  std::map<FullFolding, std::vector<char32_t>> by_folding;
   for (CodePoint code = 0; code < kEndOfCasedPlanes; ++code) {
-    if (utf8proc_tolower(code) == code && utf8proc_toupper(code) == code) {
-      continue;
-    }
-    by_folding[SimpleFolding(code)].push_back(code);
+    const FullFolding folding = FoldFully(code);
+    if (folding == FullFolding{code}) continue;
+    std::vector<char32_t>& codes = by_folding[folding];
+    // A folding of one character belongs to its own group.
+    if (codes.empty() && folding[1] == 0) codes.push_back(folding[0]);
+    codes.push_back(code);
   }
   CasePairs pairs;
   for (const auto& [folding, codes] : by_folding) {

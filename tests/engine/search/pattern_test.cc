@@ -112,6 +112,11 @@ TEST(Regex, CategoriesAndCaseFoldingAgreeWithRe2) {
   }
   // RE2's least and greatest matches are the ends of a character's cases.
   for (char32_t code = 0; code < 0x2200; ++code) {
+    // Unicode 15.1 paired these, which RE2 may not know. case_folding_test.cc
+    // checks them.
+    if (code == 0x390 || code == 0x3B0 || code == 0x1FD3 || code == 0x1FE3) {
+      continue;
+    }
     const RE2 oracle(
         absl::StrCat("(?i)[\\x{", absl::Hex(code), "}\\x{10FFFF}]"));
     const engine::CharSet cases = engine::WithOtherCases(
