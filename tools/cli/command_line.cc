@@ -1,9 +1,11 @@
 #include "tools/cli/command_line.h"
 
 #include <CLI/CLI.hpp>
+#include <algorithm>
 #include <functional>
 #include <map>
 #include <optional>
+#include <span>
 #include <sstream>
 #include <string>
 #include <utility>
@@ -14,6 +16,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "format/status_macros.h"
+#include "tools/cli/quoted_arguments.h"
 #include "tools/cli/text/output.h"
 
 namespace coppice::cli {
@@ -37,6 +40,21 @@ std::optional<uint64_t> ParseSize(const std::string& text) {
   return std::nullopt;
 }
 
+CommandSyntax SyntaxOf(const CLI::App& command) {
+  CommandSyntax syntax;
+  for (const CLI::Option* option : command.get_options()) {
+    if (option->get_positional()) ++syntax.max_positionals;
+    auto& names = option->get_items_expected_max() == 0
+                      ? syntax.flags
+                      : syntax.options_with_values;
+    for (const auto& name : option->get_snames()) names.insert("-" + name);
+    for (const auto& name : option->get_lnames()) names.insert("--" + name);
+  }
+  return syntax;
+}
+
+// CLI11 sees every value quoted (see quoted_arguments.h), so whatever takes a
+// value must call Unquote(). AddText() and AddParsed() do.
 class CommandLine {
  public:
   CommandLine() {
@@ -51,11 +69,19 @@ class CommandLine {
     AddLoadCommand();
     AddMaintenanceCommands();
     AddInspectCommand();
+    syntax_.outside_command = SyntaxOf(app_);
+    for (const CLI::App* command : app_.get_subcommands(/*filter=*/nullptr)) {
+      syntax_.commands[command->get_name()] = SyntaxOf(*command);
+    }
   }
 
   Outcome Run(int argc, const char* const* argv) {
+    const std::span<const char* const> typed(argv, argc);
+    auto [words, unexpected] =
+        QuoteArguments(syntax_, typed.subspan(std::min(argc, 1)));
+    std::reverse(words.begin(), words.end());  // CLI11 reads from the back.
     try {
-      app_.parse(argc, argv);
+      app_.parse(words);
     } catch (const CLI::Success& request) {  // For help or the version.
       std::ostringstream text;
       app_.exit(request, text);
@@ -64,6 +90,10 @@ class CommandLine {
     } catch (const CLI::ParseError& error) {
       return absl::InvalidArgumentError(
           absl::StrCat(error.what(), " (see --help)"));
+    }
+    if (!unexpected.empty()) {
+      return absl::InvalidArgumentError(
+          absl::StrCat(CLI::ExtrasError(unexpected).what(), " (see --help)"));
     }
     if (run_ == nullptr) {
       return absl::InvalidArgumentError("no command was given (see --help)");
@@ -80,17 +110,17 @@ class CommandLine {
     CLI::App& command = *app_.add_subcommand(name, summary);
     command.footer(absl::StrCat("Example:\n  coppice ", name, " ", example));
     command.callback([this, run] { run_ = run; });
-    command.add_option("DB", arguments_.store, "The store's folder")
-        ->required();
+    AddText(command, "DB", arguments_.store, "The store's folder")->required();
     return command;
   }
 
-  // CLI11 itself would take an empty string for no string.
-  static CLI::Option* AddText(CLI::App& command, const char* name,
-                              std::optional<std::string>& text,
+  // `text` is a string, or an optional one.
+  template <typename Text>
+  static CLI::Option* AddText(CLI::App& command, const char* name, Text& text,
                               const char* help) {
     return command.add_option_function<std::string>(
-        name, [&text](const std::string& given) { text = given; }, help);
+        name, [&text](const std::string& quoted) { text = Unquote(quoted); },
+        help);
   }
 
   // `parse` returns an optional.
@@ -98,7 +128,8 @@ class CommandLine {
   static CLI::Option* AddParsed(CLI::App& command, const char* name,
                                 Target& target, const Parse& parse,
                                 const std::string& expected, const char* help) {
-    const auto assign = [=, &target](const std::string& given) {
+    const auto assign = [=, &target](const std::string& quoted) {
+      const std::string given = Unquote(quoted);
       const auto parsed = parse(given);
       if (!parsed) {
         throw CLI::ValidationError(
@@ -177,6 +208,7 @@ class CommandLine {
     CLI::Option* const fuzzy = AddText(command, "--fuzzy", filters.fuzzy,
                                        "Keys within --edits of this");
     command.add_option("--edits", filters.edits, "0 to 3; default 1")
+        ->transform(Unquote)
         ->needs(fuzzy);
     command.add_flag("--complete", filters.complete, "Keys that start near it")
         ->needs(fuzzy);
@@ -190,9 +222,15 @@ class CommandLine {
         if (other != key_patterns.back()) other->excludes(key_patterns.back());
       }
     }
+    const auto add_needles = [&filters](const std::vector<std::string>& all) {
+      for (const std::string& quoted : all) {
+        filters.value_contains.push_back(Unquote(quoted));
+      }
+    };
     command
-        .add_option("--value-contains", filters.value_contains,
-                    "Values with this in; repeat it for any of several")
+        .add_option_function<std::vector<std::string>>(
+            "--value-contains", add_needles,
+            "Values with this in; repeat it for any of several")
         ->allow_extra_args(false)
         ->excludes(AddText(command, "--value-regex", filters.value_regex,
                            "Values that match anywhere"));
@@ -206,7 +244,7 @@ class CommandLine {
     CLI::App& put = AddCommand("put", RunPut, "Store a value under a key",
                                "shop apple 0.45");
     AddText(put, "KEY", arguments_.key, "")->required();
-    put.add_option("VALUE", arguments_.value)->required();
+    AddText(put, "VALUE", arguments_.value, "")->required();
     AddHexFlag(put);
     put.add_flag("--hex-value", hex_value_, "The value is in hex");
 
@@ -253,7 +291,7 @@ class CommandLine {
     CLI::App& diff = AddCommand(
         "diff", RunDiff, "List the keys added (+), removed (-) and changed (~)",
         "yesterday today");
-    diff.add_option("NEW_DB", arguments_.other_store)->required();
+    AddText(diff, "NEW_DB", arguments_.other_store, "")->required();
     diff.add_flag("--keys-only", arguments_.keys_only, "Leave out the values");
   }
 
@@ -261,7 +299,7 @@ class CommandLine {
     CLI::App& load = AddCommand("load", RunLoad, "Import records, all or none",
                                 "shop prices.csv --key sku --value price");
     ReadOptions& read = arguments_.read_options;
-    load.add_option("FILE", arguments_.input, "By default, standard input");
+    AddText(load, "FILE", arguments_.input, "By default, standard input");
     AddFormat(load, /*with_lines=*/true);
     AddText(load, "--key", read.key, "The key's column or field");
     AddText(load, "--value", read.value,
@@ -298,10 +336,11 @@ class CommandLine {
         .add_flag("--json", arguments_.json, "As JSON");
     AddCommand("repair", RunRepair,
                "Salvage a damaged store, and say what may be lost", "shop");
-    AddCommand("checkpoint", RunCheckpoint,
-               "Make a consistent copy, even while another process writes",
-               "shop backups/monday")
-        .add_option("DIR", arguments_.other_store, "A new or empty folder")
+    CLI::App& checkpoint =
+        AddCommand("checkpoint", RunCheckpoint,
+                   "Make a consistent copy, even while another process writes",
+                   "shop backups/monday");
+    AddText(checkpoint, "DIR", arguments_.other_store, "A new or empty folder")
         ->required();
   }
 
@@ -352,6 +391,7 @@ class CommandLine {
   }
 
   CLI::App app_{"A key-value store whose keys can be searched.", "coppice"};
+  ProgramSyntax syntax_;
   Arguments arguments_;
   Command run_ = nullptr;
   bool hex_keys_ = false;
