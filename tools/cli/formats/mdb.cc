@@ -9,6 +9,9 @@
 namespace coppice::cli {
 namespace {
 
+constexpr char kNoKeys[] =
+    "the dump has values but no keys; `db_dump -k` adds the record numbers";
+
 class MdbReader final : public RecordReader {
  public:
   MdbReader(TextInput& input, Warnings& warnings)
@@ -16,6 +19,8 @@ class MdbReader final : public RecordReader {
 
   absl::Status ReadHeader() {
     std::string line;
+    uint64_t numbered_type_line = 0;
+    bool has_keys = false;
     for (bool first = true; line != "HEADER=END"; first = false) {
       if (!input_.SkipBlankLines()) return input_.Error("no HEADER=END");
       const uint64_t number = input_.line();
@@ -24,6 +29,15 @@ class MdbReader final : public RecordReader {
         return input_.ErrorAt(number, problem);
       }
       printable_ = printable_ || line == "format=print";
+      // Berkeley DB writes this format too. It leaves the keys out where they
+      // are record numbers, unless it is asked for them.
+      if (line == "type=recno" || line == "type=queue") {
+        numbered_type_line = number;
+      }
+      has_keys = has_keys || line == "keys=1";
+    }
+    if (numbered_type_line != 0 && !has_keys) {
+      return input_.ErrorAt(numbered_type_line, kNoKeys);
     }
     return absl::OkStatus();
   }
@@ -59,6 +73,11 @@ class MdbReader final : public RecordReader {
     if (line == "duplicates=1" || line == "dupsort=1") {
       return "the database has several values for a key, and all but one would "
              "be lost";
+    }
+    if (line == "keys=0") return kNoKeys;
+    // `db_dump -k` writes keys=1 for a heap, but still no keys.
+    if (line == "type=heap") {
+      return "the dump has values but no keys, as any dump of a heap does";
     }
     if (line.starts_with("format=") && line != "format=print" &&
         line != "format=bytevalue") {
