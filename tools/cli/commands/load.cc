@@ -97,6 +97,11 @@ Outcome RunLoad(const Arguments& arguments) {
   for (const std::string& warning : input.warnings()) {
     Tell("warning: " + warning);
   }
+  if (tally.records == 0) {
+    Tell(
+        "warning: the input holds no records; if a program wrote it, check "
+        "that it did not fail");
+  }
   Tell(absl::StrCat("read ", tally.records,
                     tally.records == 1 ? " record; " : " records; ",
                     tally.records - tally.keys, " repeated a key"));
