@@ -1,6 +1,7 @@
 #include "tools/cli/inspect/prefix_census.h"
 
 #include <algorithm>
+#include <array>
 
 #include "engine/read/query_cursor.h"
 #include "engine/search/characters.h"
@@ -9,11 +10,18 @@
 namespace coppice::cli {
 namespace {
 
+constexpr size_t kLevels = 2;
+constexpr size_t kMaxLevelBytes = 24;
+
+struct Totals {
+  uint64_t keys = 0;
+  uint64_t raw_bytes = 0;
+};
+
 // The size of the next prefix of `key` to count, after one of `size` bytes.
 size_t NextPrefixSize(std::string_view key, size_t size) {
-  constexpr size_t kMaxNameBytes = 24;
   const size_t separator =
-      key.substr(size, kMaxNameBytes).find_first_of("/:|.#");
+      key.substr(size, kMaxLevelBytes).find_first_of("/:|.#");
   if (separator != std::string_view::npos) return size + separator + 1;
   return size +
          engine::FirstCharacter(key.substr(size), engine::Encoding::kUtf8)
@@ -33,8 +41,12 @@ absl::StatusOr<PrefixCensus> CountPrefixes(const engine::Moment& moment,
       cursor.valid() ? format::CommonPrefixSize(cursor.key(), last) : 0;
 
   // Each is a prefix of the next. A group ends when a key no longer starts so.
-  constexpr size_t kLevels = 2;
   std::vector<PrefixUsage> open;
+  // A group can open after its first keys have passed: "a.m." counts under
+  // "a.", and only "abbey" opens "a". So before[n] holds the totals before the
+  // first key that starts with the same `shared` + n bytes as the current one.
+  std::array<Totals, kLevels * kMaxLevelBytes + 1> before;
+  std::string previous;
   const auto close_group = [&] {
     census.largest.insert(
         std::partition_point(census.largest.begin(), census.largest.end(),
@@ -48,10 +60,17 @@ absl::StatusOr<PrefixCensus> CountPrefixes(const engine::Moment& moment,
   for (; cursor.valid(); cursor.Next()) {
     const std::string_view key = cursor.key();
     while (!open.empty() && !key.starts_with(open.back().prefix)) close_group();
+    const std::string_view start = key.substr(shared, before.size() - 1);
+    std::fill(before.begin() + format::CommonPrefixSize(previous, start) + 1,
+              before.end(), Totals{census.all.keys, census.all.raw_bytes});
+    previous = start;
     for (size_t size = open.empty() ? shared : open.back().prefix.size();
          open.size() < kLevels && size < key.size();) {
       size = NextPrefixSize(key, size);
-      open.push_back({.prefix = std::string(key.substr(0, size))});
+      const Totals& earlier = before[size - shared];
+      open.push_back({.prefix = std::string(key.substr(0, size)),
+                      .keys = census.all.keys - earlier.keys,
+                      .raw_bytes = census.all.raw_bytes - earlier.raw_bytes});
     }
     const size_t bytes = key.size() + cursor.value().size();
     COPPICE_RETURN_IF_ERROR(cursor.status());

@@ -24,7 +24,8 @@ struct PrefixCensus {
 
 // Counts two levels of prefixes past the start that all keys share. A level
 // ends at a separator such as "/" or, if none comes soon, after one character.
-// One pass, in fixed memory.
+// A prefix's figures cover every key that starts with it. Returns the `count`
+// largest, from one pass in fixed memory.
 absl::StatusOr<PrefixCensus> CountPrefixes(const engine::Moment& moment,
                                            size_t count);
 

@@ -29,7 +29,7 @@ constexpr char kPageHead[] = R"(<!DOCTYPE html>
 body { font: 15px/1.4 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; color: #222; background: #fff }
 h1 { font-size: 1.5em; margin-bottom: 0; overflow-wrap: anywhere } h2 { font-size: 1.15em; margin: 1.5em 0 .2em }
 p, figcaption { color: #555; margin: .2em 0 .5em; overflow-wrap: anywhere } figure { margin: 0 0 .8em }
-table { width: 100%; border-collapse: collapse } td { padding: 1px .8em 1px 0; white-space: nowrap }
+table { width: 100%; border-collapse: collapse } td { padding: 1px .8em 1px 0; white-space: nowrap } td:first-child { white-space: pre }
 .number { text-align: right; font-variant-numeric: tabular-nums } .wide { width: 100%; padding-right: 0 }
 .track { position: relative; height: 1.1em; background: #f1f1ee }
 .track div { position: absolute; height: 100%; min-width: 3px; box-sizing: border-box; border-right: 1px solid #fff }
@@ -132,12 +132,26 @@ std::string DrawSections(const std::vector<const Segment*>& segments) {
   return html + "</table>\n";
 }
 
+// Long prefixes differ at their ends, so it is the start that is cut. A final
+// space is escaped, or "a " would be read as the figures for "a".
+std::string PrefixLabel(std::string_view prefix) {
+  constexpr size_t kMaxBytes = 48;
+  const size_t cut = prefix.size() - std::min(prefix.size(), kMaxBytes);
+  std::string label =
+      (cut > 0 ? "..." : "") + Excerpt(prefix.substr(cut), kMaxBytes);
+  if (label.ends_with(' ')) {
+    label.pop_back();
+    AppendByteEscape(label, ' ');
+  }
+  return label;
+}
+
 std::string DrawPrefixes(const PrefixCensus& census) {
   std::string html =
       "<h2>Largest key prefixes</h2><p>Keys and values, uncompressed.<table>\n";
   for (const PrefixUsage& usage : census.largest) {
     html += TableRow(
-        Excerpt(usage.prefix, 40), absl::StrCat(usage.keys, " keys"),
+        PrefixLabel(usage.prefix), absl::StrCat(usage.keys, " keys"),
         HumanBytes(usage.raw_bytes),
         Bar(0, Ratio(100 * usage.raw_bytes, census.largest.front().raw_bytes),
             kColours[kFraming]));
