@@ -13,7 +13,7 @@ USES = [
     lambda db: "k" in db, lambda db: list(db.scan(glob="*7")), lambda db: db.longest_prefix("77"),
     lambda db: db.snapshot()["7"], lambda db: db.batch(sync=True).commit(),
     lambda db: db.load([("k", "v")]), coppice.Store.compact, coppice.Store.sync,
-    coppice.Store.refresh,
+    coppice.Store.refresh, lambda db: db.pop("k", None), lambda db: db.setdefault("k", "v"),
 ]
 
 

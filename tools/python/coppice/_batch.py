@@ -1,6 +1,8 @@
 """Changes that are written together."""
 from __future__ import annotations
 
+from typing import NoReturn
+
 from . import _native
 from ._errors import StateError
 from ._query import Data
@@ -46,6 +48,9 @@ class Batch:
         if kind is None and self._changes is not None:
             self.commit()
         self._changes = None
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("cannot pickle or copy a coppice.Batch: it belongs to an open store")
 
     def _open_changes(self) -> _native.Batch:
         changes = self._changes

@@ -3,7 +3,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import ItemsView, Iterator, Mapping, ValuesView
-from typing import TypeVar, overload
+from typing import NoReturn, TypeVar, overload
 
 from . import _native
 from ._errors import StateError
@@ -79,6 +79,11 @@ class Reader(Mapping[bytes, bytes]):
         """The pair with the longest key that `text` starts with."""
         return self._open_reader().longest_prefix(text)
 
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            f"cannot pickle or copy a coppice.{type(self).__name__}: pass the store's path and "
+            "open it again, or copy the pairs with dict(items())")
+
     def _open_reader(self) -> _native.Reader:
         reader = self._reader  # Read once: another thread may be closing.
         if reader is None:
@@ -119,6 +124,10 @@ class _Values(ValuesView[bytes]):
     def __iter__(self) -> Iterator[bytes]:
         return (value for _, value in self._mapping.scan())
 
+    def __contains__(self, value: object) -> bool:
+        # ValuesView would get each key, and raise KeyError for one that has just been deleted.
+        return any(each == value for each in self)
+
 
 class Snapshot(Reader):
     """One moment of a store, from Store.snapshot(). It keeps that data until it is closed."""
@@ -133,6 +142,12 @@ class Snapshot(Reader):
 
     def close(self) -> None:
         self._reader = None
+
+    def __copy__(self) -> Snapshot:
+        """Returns another handle on the same point in time, which is closed separately."""
+        other = Snapshot.__new__(Snapshot)
+        vars(other).update(vars(self))
+        return other
 
     def __enter__(self) -> Snapshot:
         self._open_reader()

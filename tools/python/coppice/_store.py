@@ -5,7 +5,7 @@ import operator
 import os
 import sys
 from collections.abc import Iterable, Mapping, MutableMapping
-from typing import Any, Literal, Union, get_args
+from typing import Any, Literal, TypeVar, Union, get_args, overload
 
 from . import _native
 from ._batch import Batch
@@ -18,6 +18,8 @@ Compression = Literal["auto", "none", "huffman", "lzw"]
 
 DEFAULT_MEMORY_BUDGET = 128 << 20
 _COMPRESSIONS = get_args(Compression)  # In the order that the library numbers them.
+_NO_DEFAULT = object()
+_Default = TypeVar("_Default")
 
 
 def open(
@@ -49,9 +51,59 @@ class Store(Reader, MutableMapping[bytes, bytes]):
         self._store.put(key, value, False)
 
     def __delitem__(self, key: Data) -> None:
-        if key not in self:
+        self.pop(key)
+
+    # MutableMapping builds the next three from a read and a separate write, between which another
+    # thread could write. Here the write happens only if the value is still the one that was read.
+
+    @overload
+    def pop(self, key: Data) -> bytes: ...
+
+    @overload
+    def pop(self, key: Data, default: bytes | _Default) -> bytes | _Default: ...
+
+    def pop(self, key: Data, default: object = _NO_DEFAULT) -> object:
+        """Atomically deletes `key` and returns its value.
+
+        If the key is absent, it returns `default`, or raises KeyError if none was given.
+        """
+        wanted = _native.to_bytes(key)
+        while (value := self.get(wanted)) is not None:
+            if self._store.compare_and_swap(wanted, value, None):
+                return value
+        if default is _NO_DEFAULT:
             raise KeyError(key)
-        self._store.delete(key, False)
+        return default
+
+    def popitem(self) -> tuple[bytes, bytes]:
+        """Deletes the first pair and returns it, or raises KeyError if the store is empty.
+
+        No two threads get the same pair.
+        """
+        while (first := next(self.scan(limit=1), None)) is not None:
+            if self._store.compare_and_swap(*first, None):
+                return first
+        raise KeyError("the store is empty")
+
+    def setdefault(self, key: Data, default: Data | None = None) -> bytes:
+        """Atomically puts `default` if `key` is absent, and returns the key's value as bytes.
+
+        None cannot be stored, so an absent key with no default raises TypeError.
+        """
+        wanted = _native.to_bytes(key)
+        while (value := self.get(wanted)) is None:
+            desired = _native.to_bytes(default)
+            if self._store.compare_and_swap(wanted, None, desired):
+                return desired
+        return value
+
+    def update(self, other: Any = (), /, **pairs: Any) -> None:
+        """Puts each pair of a mapping or an iterable, and then each keyword, one at a time.
+
+        It is not atomic; batch() and load() are. A store that is given as `other` is read at one
+        point in time.
+        """
+        super().update(other.items() if isinstance(other, Reader) else other, **pairs)
 
     def put(self, key: Data, value: Data, *, sync: bool = False) -> None:
         self._store.put(key, value, sync)

@@ -1,6 +1,30 @@
+#include <string>
+
 #include "coppice/c.h"
 #include "tools/python/native/bindings.h"
 #include "tools/python/native/calls.h"
+
+namespace coppice::python {
+namespace {
+
+namespace py = pybind11;
+
+// Under protocols 0 and 1, pickle would otherwise make an instance of
+// pybind11's base class, which aborts the interpreter.
+void RefusePickling(const py::module_& module) {
+  for (const auto& [name, member] : py::dict(module.attr("__dict__"))) {
+    if (!PyType_Check(member.ptr())) continue;
+    member.attr("__reduce__") = py::cpp_function(
+        [](py::handle self) {
+          throw py::type_error(std::string("cannot pickle or copy a ") +
+                               Py_TYPE(self.ptr())->tp_name);
+        },
+        py::is_method(member));
+  }
+}
+
+}  // namespace
+}  // namespace coppice::python
 
 PYBIND11_MODULE(_native, module) {
   module.attr("version") = coppice_version();
@@ -9,4 +33,5 @@ PYBIND11_MODULE(_native, module) {
   });
   coppice::python::BindReading(module);
   coppice::python::BindWriting(module);
+  coppice::python::RefusePickling(module);
 }

@@ -1,8 +1,11 @@
 // Stores, batches and bulk loads.
 
+#include <pybind11/stl.h>
+
 #include <memory>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <utility>
 #include <vector>
 
@@ -87,6 +90,13 @@ void BindBatch(py::module_& module) {
       });
 }
 
+// None stands for an absent key.
+bool CompareAndSwap(DB& db, const std::string& key,
+                    const std::optional<std::string_view>& expected,
+                    const std::optional<std::string_view>& desired) {
+  return Released([&] { return db.CompareAndSwap(key, expected, desired); });
+}
+
 template <absl::Status (DB::*kMethod)()>
 void CallReleased(DB& db) {
   Released([&] { return (db.*kMethod)(); });
@@ -125,6 +135,7 @@ void BindWriting(py::module_& module) {
                  std::move(batch);  // Out of other threads' reach.
              Released([&] { return db.Write(taken, {sync}); });
            })
+      .def("compare_and_swap", &CompareAndSwap)
       .def("load", &Load)
       .def("checkpoint",
            [](DB& db, const std::string& path) {

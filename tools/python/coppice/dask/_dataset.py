@@ -19,6 +19,17 @@ from . import _listing
 from ._listing import Shard
 from ._plan import shard_of
 
+# A child's number is greater than any ancestor's. A process id would not do, since ids are reused.
+_fork_generation = 0
+
+
+def _count_fork() -> None:
+    global _fork_generation
+    _fork_generation += 1
+
+
+os.register_at_fork(after_in_child=_count_fork)
+
 
 def open(path: _store.AnyPath) -> Dataset:
     """The data set that was last built at `path`. It stays readable through one more build."""
@@ -33,7 +44,9 @@ class Dataset:
         self._root = root
         self._shards = shards
         self._starts = [shard.start for shard in shards]
-        self._stores: dict[int, _store.Store] | None = {}
+        self._generation = _fork_generation
+        # By fork generation and shard, since a child cannot use the stores that it inherits.
+        self._stores: dict[tuple[int, int], _store.Store] | None = {}
 
     @property
     def shard_paths(self) -> list[Path]:
@@ -54,8 +67,7 @@ class Dataset:
     @with_arguments_of(Query)
     def count(self, query: Query) -> int:
         """How many pairs scan() would give. The workers count."""
-        counts = dask.compute(*(
-            dask.delayed(_count)(path, query) for path in self._paths_for(query)))
+        counts = self._compute(dask.delayed(_count)(path, query) for path in self._paths_for(query))
         total: int = sum(counts)
         return total if query.limit is None else min(total, query.limit)
 
@@ -79,8 +91,8 @@ class Dataset:
         paths = self.shard_paths
         found: dict[bytes, bytes] = {}
         # Bound beforehand, or Dask would examine every key for tasks.
-        for part in dask.compute(*(dask.delayed(functools.partial(_get_all, paths[index], some))()
-                                   for index, some in by_shard.items())):
+        for part in self._compute(dask.delayed(functools.partial(_get_all, paths[index], some))()
+                                  for index, some in by_shard.items()):
             found.update(part)
         return [found.get(key) for key in wanted]
 
@@ -98,8 +110,9 @@ class Dataset:
     def close(self) -> None:
         """Lets go of the shards that this process has read. Bags from scan() are not affected."""
         stores, self._stores = self._stores, None
-        for store in list((stores or {}).values()):
-            store.close()
+        for (generation, _), store in list((stores or {}).items()):
+            if generation == _fork_generation:
+                store.close()
 
     def __enter__(self) -> Dataset:
         return self
@@ -110,7 +123,13 @@ class Dataset:
     def __reduce__(self) -> tuple[Any, ...]:
         return Dataset, (self._root, self._shards)
 
-    def _open_stores(self) -> dict[int, _store.Store]:
+    def _compute(self, tasks: Iterable[Any]) -> Any:
+        # A child also inherits Dask's client or thread pool, but not their threads, and would
+        # wait for them for ever.
+        inherited = self._generation != _fork_generation
+        return dask.compute(*tasks, scheduler="synchronous" if inherited else None)
+
+    def _open_stores(self) -> dict[tuple[int, int], _store.Store]:
         stores = self._stores
         if stores is None:
             raise StateError("the data set is closed")
@@ -118,9 +137,10 @@ class Dataset:
 
     def _store(self, index: int) -> _store.Store:
         stores = self._open_stores()
-        if index not in stores:
-            stores.setdefault(index, _open_shard(self._root / self._shards[index].folder))
-        return stores[index]
+        slot = _fork_generation, index
+        if slot not in stores:
+            stores.setdefault(slot, _open_shard(self._root / self._shards[index].folder))
+        return stores[slot]
 
     def _paths_for(self, query: Query) -> list[Path]:
         """The shards that could hold a match, in the query's order."""
