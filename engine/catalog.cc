@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 
@@ -15,7 +15,7 @@ format::Manifest Contents::ToManifest(const StoreFiles& files) const {
                                .flushed_sequence = flushed_sequence,
                                .logs = logs};
   for (const RunPtr& run : view.runs) {
-    format::RunListing& listing = manifest.runs.emplace_back();
+    format::RunMetadata& listing = manifest.runs.emplace_back();
     listing.floor = run->floor();
     for (const SegmentPtr& segment : run->segments()) {
       listing.segments.push_back(segment->number());

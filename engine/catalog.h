@@ -23,7 +23,7 @@ struct Contents {
   format::Manifest ToManifest(const StoreFiles& files) const;
 
   View view;
-  std::vector<format::LogListing> logs;  // Oldest first.
+  std::vector<format::LogMetadata> logs;  // Oldest first.
   // The logs up to this number belong to memtables other than the first.
   uint64_t last_frozen_log = 0;
   uint64_t flushed_sequence = 0;

@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "absl/strings/str_cat.h"
-#include "format/bloom_filter.h"
-#include "format/limits.h"
+#include "format/base/limits.h"
+#include "format/segment/bloom_filter.h"
 
 namespace coppice::engine {
 namespace {

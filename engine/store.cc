@@ -3,7 +3,7 @@
 #include <mutex>
 
 #include "engine/maintenance/checkpoint.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 

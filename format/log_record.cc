@@ -1,18 +1,18 @@
 #include "format/log_record.h"
 
-#include "format/limits.h"
+#include "format/base/limits.h"
 
 namespace coppice::format {
 namespace {
 
-struct Fields {
+struct HeaderFields {
   uint32_t checksum;
   RecordKind kind;
   size_t header_bytes;
   size_t payload_bytes;
 };
 
-std::optional<Fields> ReadFields(std::string_view bytes) {
+std::optional<HeaderFields> ReadHeaderFields(std::string_view bytes) {
   ByteReader in(bytes);
   const auto checksum = in.Fixed<uint32_t>();
   const auto kind = static_cast<RecordKind>(in.Fixed<uint8_t>());
@@ -25,15 +25,15 @@ std::optional<Fields> ReadFields(std::string_view bytes) {
       header_bytes != kChecksumBytes + 1 + VarintSize(size)) {
     return std::nullopt;
   }
-  return Fields{checksum, kind, header_bytes, size};
+  return HeaderFields{checksum, kind, header_bytes, size};
 }
 
 // Covers the kind through the salt and the size through the payload, which
 // spares the writer from joining them in one buffer.
 uint32_t RecordChecksum(RecordKind kind, std::string_view payload,
-                        Place place) {
-  place.file_salt += uint64_t{static_cast<uint8_t>(kind)} << 56;
-  return Checksum(payload, place);
+                        FilePosition position) {
+  position.file_salt += uint64_t{static_cast<uint8_t>(kind)} << 56;
+  return Checksum(payload, position);
 }
 
 }  // namespace
@@ -53,25 +53,26 @@ std::string LogStart::Encode() const {
 }
 
 RecordHeader::RecordHeader(RecordKind kind, std::string_view payload,
-                           Place place) {
-  Store(bytes_, RecordChecksum(kind, payload, place));
+                           FilePosition position) {
+  EncodeFixed(bytes_, RecordChecksum(kind, payload, position));
   bytes_[kChecksumBytes] = static_cast<char>(kind);
-  size_ = StoreVarint(bytes_ + kChecksumBytes + 1, payload.size()) - bytes_;
+  size_ = EncodeVarint(bytes_ + kChecksumBytes + 1, payload.size()) - bytes_;
 }
 
 std::optional<size_t> PeekRecordSize(std::string_view bytes) {
-  const std::optional<Fields> fields = ReadFields(bytes);
+  const std::optional<HeaderFields> fields = ReadHeaderFields(bytes);
   if (!fields) return std::nullopt;
   return fields->header_bytes + fields->payload_bytes;
 }
 
-std::optional<Record> ParseRecord(std::string_view bytes, Place place) {
-  const std::optional<Fields> fields = ReadFields(bytes);
+std::optional<Record> ParseRecord(std::string_view bytes,
+                                  FilePosition position) {
+  const std::optional<HeaderFields> fields = ReadHeaderFields(bytes);
   if (!fields) return std::nullopt;
   const std::string_view payload =
       bytes.substr(fields->header_bytes, fields->payload_bytes);
   if (payload.size() != fields->payload_bytes ||
-      RecordChecksum(fields->kind, payload, place) != fields->checksum) {
+      RecordChecksum(fields->kind, payload, position) != fields->checksum) {
     return std::nullopt;
   }
   return Record{fields->kind, payload, fields->header_bytes + payload.size()};

@@ -9,8 +9,8 @@
 #include <string>
 #include <string_view>
 
-#include "format/checksum.h"
-#include "format/coding.h"
+#include "format/base/checksum.h"
+#include "format/base/coding.h"
 
 namespace coppice::format {
 
@@ -36,7 +36,8 @@ inline constexpr size_t kMaxRecordHeaderBytes = kChecksumBytes + 1 + 5;
 // What precedes a payload: checksum, kind and size.
 class RecordHeader {
  public:
-  RecordHeader(RecordKind kind, std::string_view payload, Place place);
+  RecordHeader(RecordKind kind, std::string_view payload,
+               FilePosition position);
 
   std::string_view bytes() const { return {bytes_, size_}; }
 
@@ -55,8 +56,9 @@ struct Record {
 // alone. Nothing if that is no header.
 std::optional<size_t> PeekRecordSize(std::string_view bytes);
 
-// The record that starts `bytes`, if it is whole and was written at `place`.
-std::optional<Record> ParseRecord(std::string_view bytes, Place place);
+// The record that starts `bytes`, if it is whole and was written at `position`.
+std::optional<Record> ParseRecord(std::string_view bytes,
+                                  FilePosition position);
 
 }  // namespace coppice::format
 

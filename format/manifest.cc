@@ -2,30 +2,29 @@
 
 #include <algorithm>
 
-#include "format/checksum.h"
-#include "format/coding.h"
-#include "format/errors.h"
-#include "format/file_header.h"
-#include "format/status_macros.h"
+#include "format/base/checksum.h"
+#include "format/base/coding.h"
+#include "format/base/file_header.h"
+#include "format/base/status.h"
 
 namespace coppice::format {
 namespace {
 
-Place BodyPlace(uint64_t store_id) {
+FilePosition BodyPosition(uint64_t store_id) {
   return {FileId{.store = store_id}.Salt(), kFileHeaderBytes};
 }
 
 bool IsConsistent(const Manifest& manifest) {
   std::vector<uint64_t> numbers;
-  LogListing previous = {.number = 0, .sealed_bytes = 1};
-  for (const LogListing& log : manifest.logs) {
+  LogMetadata previous = {.number = 0, .sealed_bytes = 1};
+  for (const LogMetadata& log : manifest.logs) {
     if (log.number <= previous.number || (log.sealed() && !previous.sealed())) {
       return false;
     }
     previous = log;
     numbers.push_back(log.number);
   }
-  for (const RunListing& run : manifest.runs) {
+  for (const RunMetadata& run : manifest.runs) {
     if (run.segments.empty()) return false;
     numbers.insert(numbers.end(), run.segments.begin(), run.segments.end());
   }
@@ -43,17 +42,17 @@ std::string Manifest::Encode() const {
   AppendVarint(out, next_file_number);
   AppendVarint(out, flushed_sequence);
   AppendVarint(out, logs.size());
-  for (const LogListing& log : logs) {
+  for (const LogMetadata& log : logs) {
     AppendVarint(out, log.number);
     AppendVarint(out, log.sealed_bytes);
   }
   AppendVarint(out, runs.size());
-  for (const RunListing& run : runs) {
+  for (const RunMetadata& run : runs) {
     AppendString(out, run.floor);
     AppendVarint(out, run.segments.size());
     for (const uint64_t number : run.segments) AppendVarint(out, number);
   }
-  AppendChecksum(out, kFileHeaderBytes, BodyPlace(store_id));
+  AppendChecksum(out, kFileHeaderBytes, BodyPosition(store_id));
   return out;
 }
 
@@ -61,7 +60,7 @@ absl::StatusOr<Manifest> Manifest::Parse(std::string_view file) {
   COPPICE_ASSIGN_OR_RETURN(const FileId id,
                            ParseFileHeader(file, FileKind::kManifest));
   const auto body =
-      StripChecksum(file.substr(kFileHeaderBytes), BodyPlace(id.store));
+      StripChecksum(file.substr(kFileHeaderBytes), BodyPosition(id.store));
   if (!body) {
     return DamageAt(kFileHeaderBytes, "checksum mismatch in the file list");
   }
@@ -75,7 +74,7 @@ absl::StatusOr<Manifest> Manifest::Parse(std::string_view file) {
         {.number = in.Varint(), .sealed_bytes = in.Varint()});
   }
   for (uint64_t runs = in.Varint(); runs > 0 && in.ok(); --runs) {
-    RunListing& run = manifest.runs.emplace_back();
+    RunMetadata& run = manifest.runs.emplace_back();
     run.floor = in.String();
     for (uint64_t segments = in.Varint(); segments > 0 && in.ok(); --segments) {
       run.segments.push_back(in.Varint());

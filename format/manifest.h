@@ -13,22 +13,22 @@
 
 namespace coppice::format {
 
-struct LogListing {
+struct LogMetadata {
   uint64_t number = 0;
   // The log's final, synced length. Zero if it has none yet, and then so is
   // that of every newer log.
   uint64_t sealed_bytes = 0;
 
   bool sealed() const { return sealed_bytes != 0; }
-  bool operator==(const LogListing&) const = default;
+  bool operator==(const LogMetadata&) const = default;
 };
 
-struct RunListing {
+struct RunMetadata {
   // Keys below it have been merged into another run, and no longer count here.
   std::string floor;
   std::vector<uint64_t> segments;  // In key order.
 
-  bool operator==(const RunListing&) const = default;
+  bool operator==(const RunMetadata&) const = default;
 };
 
 struct Manifest {
@@ -44,8 +44,8 @@ struct Manifest {
   uint64_t next_file_number = 1;
   // Of the last write that the runs hold. The logs go on from there.
   uint64_t flushed_sequence = 0;
-  std::vector<LogListing> logs = {};  // Oldest first.
-  std::vector<RunListing> runs = {};  // Newest first.
+  std::vector<LogMetadata> logs = {};  // Oldest first.
+  std::vector<RunMetadata> runs = {};  // Newest first.
 };
 
 }  // namespace coppice::format

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/str_cat.h"
-#include "format/limits.h"
+#include "format/base/limits.h"
 
 namespace coppice::format {
 

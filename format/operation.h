@@ -10,8 +10,8 @@
 #include <string_view>
 
 #include "absl/status/status.h"
-#include "format/coding.h"
-#include "format/key_range.h"
+#include "format/base/coding.h"
+#include "format/base/key_range.h"
 
 namespace coppice::format {
 

@@ -2,9 +2,9 @@
 
 #include "engine/maintenance/repair.h"
 #include "format/manifest.h"
-#include "format/segment_salvager.h"
-#include "format/segment_verifier.h"
-#include "format/trie_builder.h"
+#include "format/segment/segment_reader.h"
+#include "format/segment/segment_salvager.h"
+#include "format/segment/trie.h"
 #include "fuzz/targets.h"
 #include "tests/support/change.h"
 #include "tests/support/segments.h"
@@ -106,7 +106,7 @@ void FuzzTrie(std::string_view input) {
   const ExactCopy exact(bytes);
   const auto trie = format::Trie::Parse(exact.view());
   if (!trie) return;
-  trie->Measure();
+  trie->ComputeStats();
   for (const std::string& separator : separators) {
     const auto block = trie->FindBlock(separator + key);
     Require(!block || *block < trie->block_count(), "a block out of range");
@@ -128,7 +128,7 @@ void FuzzBlock(std::string_view input) {
   format::ByteBuffer stepped;
   format::ByteBuffer built;
   for (uint32_t number = 0; number < reader->trie().block_count(); ++number) {
-    if (!reader->LoadBlock(number, block).ok()) continue;
+    if (!reader->ReadBlock(number, block).ok()) continue;
     for (size_t index = 0; index < block.size(); ++index) {
       block.AdvanceKey(index, stepped);
       block.BuildKey(index, 0, built);

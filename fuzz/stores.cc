@@ -40,8 +40,8 @@ void CheckOpenAndRepair(test::SimulatedDisk& disk) {
 namespace {
 
 // Adds a log to the disk, with records that are wrong in many ways.
-format::LogListing AddLog(test::SimulatedDisk& disk, uint64_t number,
-                          uint64_t first_sequence, test::Random& random) {
+format::LogMetadata AddLog(test::SimulatedDisk& disk, uint64_t number,
+                           uint64_t first_sequence, test::Random& random) {
   const format::FileId id = {1, number};
   std::string log;
   format::AppendFileHeader(log, format::FileKind::kLog, id);

@@ -6,7 +6,7 @@
 #include "engine/api/access.h"
 #include "engine/store.h"
 #include "engine/write/load.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice {
 namespace {

@@ -3,7 +3,7 @@
 #include "engine/maintenance/destroy.h"
 #include "engine/maintenance/repair.h"
 #include "engine/maintenance/verify.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice {
 namespace {

@@ -3,7 +3,6 @@
 #include <utility>
 
 #include "engine/api/access.h"
-#include "engine/search/compile.h"
 #include "engine/search/compiled_pattern.h"
 
 namespace coppice {
@@ -48,7 +47,7 @@ bool Pattern::Matches(std::string_view subject) const {
 
 std::optional<int> Pattern::Edits(std::string_view subject) const {
   if (!Matches(subject)) return std::nullopt;
-  return compiled_->machine().FewestEdits(subject);
+  return compiled_->automaton().FewestEdits(subject);
 }
 
 }  // namespace coppice

@@ -7,7 +7,7 @@
 #include "engine/read/longest_prefix.h"
 #include "engine/read/lookup.h"
 #include "engine/read/query_cursor.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice {
 namespace {

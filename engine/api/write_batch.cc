@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "engine/api/access.h"
-#include "format/limits.h"
-#include "format/status_macros.h"
+#include "format/base/limits.h"
+#include "format/base/status.h"
 
 namespace coppice {
 

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "engine/c_api/handles.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::c_api {
 namespace {

@@ -6,7 +6,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "engine/compaction/merge_policy.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 

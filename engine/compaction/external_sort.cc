@@ -4,8 +4,8 @@
 
 #include "engine/compaction/memtable_input.h"
 #include "engine/compaction/runs_input.h"
+#include "format/base/status.h"
 #include "format/operation.h"
-#include "format/status_macros.h"
 
 namespace coppice::engine {
 
@@ -61,7 +61,7 @@ absl::Status ExternalSort::MergeNewestSpills(size_t count) {
 }
 
 absl::StatusOr<RunPtr> ExternalSort::WriteTable(Effort effort) const {
-  MemtableInput input(*table_, table_->Now());
+  MemtableInput input(*table_, table_->CurrentReadPoint());
   return writer_.WriteRun(input, Recipe(effort));
 }
 

@@ -6,10 +6,10 @@
 namespace coppice::engine {
 
 MemtableInput::MemtableInput(const Memtable& memtable,
-                             Memtable::Horizon horizon)
-    : horizon_(std::move(horizon)), items_(memtable.SortedKeys()) {
-  if (horizon_.deletions != nullptr) {
-    horizon_.deletions->AppendTo(deleted_ranges_);
+                             Memtable::ReadPoint read_point)
+    : read_point_(std::move(read_point)), items_(memtable.SortedKeys()) {
+  if (read_point_.deletions != nullptr) {
+    read_point_.deletions->AppendTo(deleted_ranges_);
     format::Coalesce(deleted_ranges_);
   }
 }
@@ -25,7 +25,7 @@ SortedInput::Size MemtableInput::size() const {
   const size_t stride = items.size() / kProbes + 1;
   Size size = {.entries = items.size()};
   for (size_t i = 0; i < items.size(); i += stride) {
-    const Version* version = horizon_.Visible(*items[i].node);
+    const KeyVersion* version = read_point_.VisibleVersion(*items[i].node);
     if (version == nullptr) continue;
     size.raw_bytes += stride * (items[i].node->key_size + version->value_size);
   }
@@ -63,7 +63,7 @@ void MemtableInput::Advance() {
     }
     const KeyNode& node = *unvisited_.front().node;
     unvisited_ = unvisited_.subspan(1);
-    version_ = horizon_.Visible(node);
+    version_ = read_point_.VisibleVersion(node);
     if (version_ != nullptr) {
       StandOn(node.key(), version_->tombstone);
       return;

@@ -13,10 +13,10 @@
 
 namespace coppice::engine {
 
-// A memtable up to a horizon, radix-sorted. The memtable must outlive it.
+// A memtable up to a read point, radix-sorted. The memtable must outlive it.
 class MemtableInput final : public SortedInput, private Source {
  public:
-  MemtableInput(const Memtable& memtable, Memtable::Horizon horizon);
+  MemtableInput(const Memtable& memtable, Memtable::ReadPoint read_point);
 
   absl::Status StartAt(std::string_view key) override;
   format::KeyRange range() const override { return {.from = from_}; }
@@ -36,12 +36,12 @@ class MemtableInput final : public SortedInput, private Source {
 
   std::span<const SortItem> ItemsFrom(std::string_view key) const;
 
-  const Memtable::Horizon horizon_;
+  const Memtable::ReadPoint read_point_;
   const std::vector<SortItem> items_;
   std::vector<format::KeyRange> deleted_ranges_;
   std::string from_;
   std::span<const SortItem> unvisited_;
-  const Version* version_ = nullptr;
+  const KeyVersion* version_ = nullptr;
 };
 
 }  // namespace coppice::engine

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "engine/compaction/runs_input.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -30,7 +30,7 @@ MergeJob::MergeJob(std::span<const RunPtr> inputs, const Settings& settings,
       polish_(polish),
       inputs_(inputs.begin(), inputs.end()) {
   format::Lineage& lineage = recipe_.lineage;
-  lineage = {.origin = format::Origin::kMerge,
+  lineage = {.origin = format::Origin::kCompaction,
              .first_sequence = std::numeric_limits<uint64_t>::max()};
   for (const RunPtr& run : inputs_) {
     lineage.first_sequence =

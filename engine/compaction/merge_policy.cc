@@ -74,8 +74,8 @@ bool IsFlushDue(const Memtable& memtable, std::span<const RunPtr> runs,
                 uint64_t min_file_bytes) {
   if (FileBytes(runs) < min_file_bytes) return false;
   std::vector<format::KeyRange> ranges;
-  const Memtable::Horizon horizon = memtable.Now();
-  if (horizon.deletions != nullptr) horizon.deletions->AppendTo(ranges);
+  const Memtable::ReadPoint read_point = memtable.CurrentReadPoint();
+  if (read_point.deletions != nullptr) read_point.deletions->AppendTo(ranges);
   format::Coalesce(ranges);
   const uint64_t deleted = memtable.tombstones() + CountCovered(ranges, runs);
   return deleted > 0 && IsMuchDeleted(runs, deleted);

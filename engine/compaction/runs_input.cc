@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "engine/read/merger.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -107,7 +107,7 @@ absl::StatusOr<std::vector<std::string>> RunsInput::Landmarks(double fraction,
           static_cast<double>(segment->footer().raw_bytes) * stretch.share;
       while (next < std::min(length, reach)) {
         const auto skip = static_cast<uint32_t>(next / length * stretch.blocks);
-        COPPICE_RETURN_IF_ERROR(segment->Blame(reader->LoadBlock(
+        COPPICE_RETURN_IF_ERROR(segment->Blame(reader->ReadBlock(
             stretch.first_block + std::min(skip, stretch.blocks - 1), block)));
         keys.emplace_back(block.suffix(0).substr(0, kMaxLandmarkBytes));
         next += spacing;

@@ -4,9 +4,9 @@
 #include <bit>
 #include <string>
 
-#include "format/coding.h"
-#include "format/limits.h"
-#include "format/status_macros.h"
+#include "format/base/coding.h"
+#include "format/base/limits.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -26,7 +26,7 @@ format::PendingBlock ReadBlock(Source& source, size_t max_value_bytes) {
     }
     const size_t shared =
         format::CommonPrefixSize(block.last_key(), source.key());
-    if (block.EndsBefore(shared, value.value_or("").size())) break;
+    if (block.ShouldEndBefore(shared, value.value_or("").size())) break;
     block.Add(source.key(), shared, value);
   }
   return block;

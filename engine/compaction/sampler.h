@@ -12,7 +12,7 @@
 #include "engine/read/segment.h"
 #include "engine/settings.h"
 #include "format/codec/column_codec.h"
-#include "format/pending_block.h"
+#include "format/segment/block_builder.h"
 
 namespace coppice::engine {
 

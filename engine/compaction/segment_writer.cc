@@ -8,7 +8,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "engine/compaction/memtable_input.h"
 #include "engine/read/current_view.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 
@@ -65,15 +65,15 @@ absl::StatusOr<RunPtr> SegmentWriter::WriteRun(
 }
 
 absl::StatusOr<RunPtr> SegmentWriter::WriteMemtable(
-    const Memtable& memtable, const Memtable::Horizon& horizon, Effort effort,
-    bool keep_deletions) const {
-  if (horizon.sequence == memtable.base_sequence()) return nullptr;
-  MemtableInput input(memtable, horizon);
+    const Memtable& memtable, const Memtable::ReadPoint& read_point,
+    Effort effort, bool keep_deletions) const {
+  if (read_point.sequence == memtable.base_sequence()) return nullptr;
+  MemtableInput input(memtable, read_point);
   return WriteRun(input,
                   {.effort = effort,
                    .lineage = {.origin = format::Origin::kFlush,
                                .first_sequence = memtable.base_sequence() + 1,
-                               .last_sequence = horizon.sequence},
+                               .last_sequence = read_point.sequence},
                    .keep_deletions = keep_deletions});
 }
 

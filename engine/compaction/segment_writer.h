@@ -15,7 +15,7 @@
 #include "engine/memtable/memtable.h"
 #include "engine/read/run.h"
 #include "engine/settings.h"
-#include "format/segment_builder.h"
+#include "format/segment/segment_builder.h"
 
 namespace coppice::engine {
 
@@ -50,7 +50,7 @@ class SegmentWriter {
   absl::StatusOr<RunPtr> WriteRun(SortedInput& input,
                                   const SegmentRecipe& recipe) const;
   absl::StatusOr<RunPtr> WriteMemtable(const Memtable& memtable,
-                                       const Memtable::Horizon& horizon,
+                                       const Memtable::ReadPoint& read_point,
                                        Effort effort,
                                        bool keep_deletions) const;
 

@@ -10,7 +10,7 @@
 
 #include "absl/status/statusor.h"
 #include "engine/read/source.h"
-#include "format/key_range.h"
+#include "format/base/key_range.h"
 
 namespace coppice::engine {
 

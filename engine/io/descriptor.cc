@@ -7,7 +7,7 @@
 
 #include <algorithm>
 
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 

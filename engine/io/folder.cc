@@ -10,10 +10,9 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
-#include "format/errors.h"
-#include "format/file_header.h"
-#include "format/limits.h"
-#include "format/status_macros.h"
+#include "format/base/file_header.h"
+#include "format/base/limits.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -60,10 +59,10 @@ std::string FileName::ToString() const {
 
 std::set<FileName> FilesOf(const format::Manifest& manifest) {
   std::set<FileName> files;
-  for (const format::LogListing& log : manifest.logs) {
+  for (const format::LogMetadata& log : manifest.logs) {
     files.insert({FileRole::kLog, log.number});
   }
-  for (const format::RunListing& run : manifest.runs) {
+  for (const format::RunMetadata& run : manifest.runs) {
     for (const uint64_t number : run.segments) {
       files.insert({FileRole::kSegment, number});
     }
@@ -183,7 +182,7 @@ absl::StatusOr<format::Manifest> Folder::ReadManifest() const {
   COPPICE_RETURN_IF_ERROR(MissingIsDamage(manifest_path, bytes.status()));
   absl::StatusOr<format::Manifest> manifest = format::Manifest::Parse(*bytes);
   COPPICE_RETURN_IF_ERROR(
-      format::Concerning(manifest_path.string(), manifest.status()));
+      format::Annotate(manifest_path.string(), manifest.status()));
   return manifest;
 }
 

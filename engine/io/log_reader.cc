@@ -2,8 +2,7 @@
 
 #include <algorithm>
 
-#include "format/errors.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 
@@ -11,13 +10,13 @@ using format::RecordKind;
 
 absl::StatusOr<LogReader> LogReader::Open(const Folder& folder,
                                           uint64_t store_id,
-                                          format::LogListing log,
+                                          format::LogMetadata log,
                                           uint64_t resume_at) {
   const format::FileId id = {store_id, log.number};
   COPPICE_ASSIGN_OR_RETURN(LogScanner scanner, LogScanner::Open(folder, id));
   COPPICE_ASSIGN_OR_RETURN(const std::string_view header,
                            scanner.BytesAt(0, format::kFileHeaderBytes));
-  COPPICE_RETURN_IF_ERROR(format::Concerning(
+  COPPICE_RETURN_IF_ERROR(format::Annotate(
       scanner.path().string(),
       format::CheckFileHeader(header, format::FileKind::kLog, id)));
 
@@ -79,8 +78,8 @@ absl::StatusOr<uint64_t> LogReader::DroppedBytes() {
 }
 
 absl::Status LogReader::Damage(const char* problem) const {
-  return format::Concerning(scanner_.path().string(),
-                            format::DamageAt(offset_, problem));
+  return format::Annotate(scanner_.path().string(),
+                          format::DamageAt(offset_, problem));
 }
 
 }  // namespace coppice::engine

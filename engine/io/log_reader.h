@@ -8,7 +8,7 @@
 #include "absl/status/statusor.h"
 #include "engine/io/folder.h"
 #include "engine/io/log_scanner.h"
-#include "format/file_header.h"
+#include "format/base/file_header.h"
 #include "format/log_record.h"
 #include "format/operation.h"
 
@@ -20,10 +20,10 @@ class LogReader {
   // Checks the header, which was synced before the manifest named the log, and
   // reads the start record. `resume_at` is zero or an earlier offset().
   static absl::StatusOr<LogReader> Open(const Folder& folder, uint64_t store_id,
-                                        format::LogListing log,
+                                        format::LogMetadata log,
                                         uint64_t resume_at = 0);
 
-  const format::LogListing& listing() const { return log_; }
+  const format::LogMetadata& listing() const { return log_; }
   // Nothing if the log had not started when it was opened. It then stays empty.
   const std::optional<format::LogStart>& start() const { return start_; }
   uint64_t offset() const { return offset_; }
@@ -40,14 +40,14 @@ class LogReader {
   absl::Status Damage(const char* problem) const;
 
  private:
-  LogReader(LogScanner scanner, format::LogListing log)
+  LogReader(LogScanner scanner, format::LogMetadata log)
       : scanner_(std::move(scanner)), log_(log) {}
 
   // The record at offset_; nothing at the end of the log.
   absl::StatusOr<std::optional<format::Record>> ReadRecord();
 
   LogScanner scanner_;
-  format::LogListing log_;
+  format::LogMetadata log_;
   std::optional<format::LogStart> start_;
   uint64_t offset_ = format::kFileHeaderBytes;
 };

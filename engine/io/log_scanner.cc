@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "format/limits.h"
-#include "format/status_macros.h"
+#include "format/base/limits.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {

@@ -11,7 +11,7 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "engine/io/folder.h"
-#include "format/file_header.h"
+#include "format/base/file_header.h"
 #include "format/log_record.h"
 
 namespace coppice::engine {

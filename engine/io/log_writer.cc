@@ -4,7 +4,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/memory/memory.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 

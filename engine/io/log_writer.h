@@ -8,7 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "engine/io/folder.h"
-#include "format/file_header.h"
+#include "format/base/file_header.h"
 #include "format/log_record.h"
 
 namespace coppice::engine {

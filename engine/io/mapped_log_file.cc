@@ -13,8 +13,8 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "format/limits.h"
-#include "format/status_macros.h"
+#include "format/base/limits.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {

@@ -17,7 +17,7 @@
 #include "engine/io/descriptor.h"
 #include "engine/io/file_system.h"
 #include "engine/io/posix_files.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {

@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "engine/io/mapped_log_file.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {

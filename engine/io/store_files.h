@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "engine/io/folder.h"
-#include "format/file_header.h"
+#include "format/base/file_header.h"
 
 namespace coppice::engine {
 

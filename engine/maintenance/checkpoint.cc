@@ -6,7 +6,7 @@
 #include "engine/catalog.h"
 #include "engine/compaction/segment_writer.h"
 #include "engine/maintenance/destroy.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -40,11 +40,11 @@ absl::Status Populate(const Moment& moment, const Folder& source,
   for (size_t i = view.memtables.size(); i-- > 0;) {
     COPPICE_ASSIGN_OR_RETURN(
         const RunPtr run,
-        writer.WriteMemtable(*view.memtables[i], moment.HorizonOf(i),
+        writer.WriteMemtable(*view.memtables[i], moment.ReadPointOf(i),
                              Effort::kQuick, !runs.empty()));
     if (run != nullptr) runs.insert(runs.begin(), run);
   }
-  contents.flushed_sequence = moment.horizon.sequence;
+  contents.flushed_sequence = moment.read_point.sequence;
   COPPICE_RETURN_IF_ERROR(target.DraftManifest(contents.ToManifest(files)));
   return target.InstallDraft();
 }

@@ -1,6 +1,6 @@
 #include "engine/maintenance/destroy.h"
 
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 

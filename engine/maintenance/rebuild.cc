@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -108,7 +108,7 @@ absl::StatusOr<Contents> RebuildFromManifest(const format::Manifest& manifest,
   Contents contents;
   std::vector<RunPtr>& runs = contents.view.runs;
   contents.flushed_sequence = manifest.flushed_sequence;
-  for (const format::LogListing& log : manifest.logs) {
+  for (const format::LogMetadata& log : manifest.logs) {
     const auto salvaged = salvage.Log(log, contents.flushed_sequence);
     if (absl::IsDataLoss(salvaged.status())) {
       note_missing({FileRole::kLog, log.number});
@@ -126,7 +126,7 @@ absl::StatusOr<Contents> RebuildFromManifest(const format::Manifest& manifest,
     contents.flushed_sequence =
         std::max(contents.flushed_sequence, salvaged->last_sequence);
   }
-  for (const format::RunListing& run : manifest.runs) {
+  for (const format::RunMetadata& run : manifest.runs) {
     for (const uint64_t number : run.segments) {
       COPPICE_ASSIGN_OR_RETURN(const Examined found, Examine(files, number));
       if (found.sound != nullptr) {

@@ -11,8 +11,7 @@
 #include "engine/io/log_reader.h"
 #include "engine/maintenance/rebuild.h"
 #include "engine/maintenance/verify.h"
-#include "format/errors.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -31,7 +30,7 @@ absl::StatusOr<uint64_t> ElectStoreId(const Folder& folder,
     const auto id =
         format::ParseFileHeader(*start, kind.value_or(format::FileKind::kLog));
     if (absl::IsUnimplemented(id.status())) {
-      return format::Concerning(folder.PathOf(file).string(), id.status());
+      return format::Annotate(folder.PathOf(file).string(), id.status());
     }
     // A damaged header has a small say, for want of anything better.
     votes[format::UncheckedFileId(*start).store] +=

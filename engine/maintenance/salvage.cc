@@ -4,7 +4,7 @@
 #include "absl/strings/str_cat.h"
 #include "engine/compaction/memtable_input.h"
 #include "engine/io/log_scanner.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -58,7 +58,7 @@ absl::StatusOr<Salvaged> Salvage::Segment(
   return out;
 }
 
-absl::StatusOr<Salvaged> Salvage::Log(format::LogListing log,
+absl::StatusOr<Salvaged> Salvage::Log(format::LogMetadata log,
                                       uint64_t known_sequence) {
   COPPICE_ASSIGN_OR_RETURN(
       LogScanner scanner,
@@ -115,11 +115,11 @@ absl::Status Salvage::Add(const format::Batch& batch, Salvaged& out) {
 absl::Status Salvage::Flush(Salvaged& out) {
   const std::unique_ptr<Memtable> table = std::move(table_);
   if (table == nullptr) return absl::OkStatus();
-  MemtableInput input(*table, table->Now());
+  MemtableInput input(*table, table->CurrentReadPoint());
   COPPICE_ASSIGN_OR_RETURN(
       const RunPtr run,
       writer_.WriteRun(input,
-                       {.lineage = {.origin = format::Origin::kMerge,
+                       {.lineage = {.origin = format::Origin::kCompaction,
                                     .first_sequence = out.first_sequence,
                                     .last_sequence = out.last_sequence}}));
   if (run != nullptr) {

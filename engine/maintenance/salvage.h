@@ -16,7 +16,7 @@
 #include "engine/read/run.h"
 #include "engine/settings.h"
 #include "format/manifest.h"
-#include "format/segment_salvager.h"
+#include "format/segment/segment_salvager.h"
 
 namespace coppice::engine {
 
@@ -42,7 +42,8 @@ class Salvage {
                                    const format::SegmentSalvager& segment);
 
   // If the log's start is unreadable, it is taken to follow `known_sequence`.
-  absl::StatusOr<Salvaged> Log(format::LogListing log, uint64_t known_sequence);
+  absl::StatusOr<Salvaged> Log(format::LogMetadata log,
+                               uint64_t known_sequence);
 
   // Removes every segment that it has written.
   void Abandon();

@@ -7,7 +7,7 @@
 #include "engine/recovery/follower.h"
 #include "engine/recovery/history_reader.h"
 #include "engine/recovery/replay.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -35,7 +35,7 @@ void VerifyLogs(const Folder& folder, const format::Manifest& manifest,
   }
   // That stopped at one file's problem. The others may have their own.
   report.problems.push_back(whole);
-  for (const format::LogListing& log : manifest.logs) {
+  for (const format::LogMetadata& log : manifest.logs) {
     auto reader = LogReader::Open(folder, manifest.store_id, log);
     const absl::Status alone = ReadToEnd(reader);
     if (!alone.ok() && alone != whole) report.problems.push_back(alone);
@@ -53,7 +53,7 @@ absl::Status OpenFiles(const Folder& folder, const format::Manifest& manifest,
   };
   note(folder.CheckManifestBelongs(manifest));
   if (!report.problems.empty()) return report.problems.front();
-  for (const format::RunListing& run : manifest.runs) {
+  for (const format::RunMetadata& run : manifest.runs) {
     for (const uint64_t number : run.segments) {
       ++report.segments;
       const auto segment = Segment::Open(folder, manifest.store_id,

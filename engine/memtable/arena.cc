@@ -1,10 +1,70 @@
 #include "engine/memtable/arena.h"
 
-#include <algorithm>
+#include <sys/mman.h>
 
-#include "format/limits.h"
+#include <algorithm>
+#include <atomic>
+#include <cstdint>
+
+#include "absl/base/config.h"
+#include "format/base/limits.h"
+
+#ifdef ABSL_HAVE_ADDRESS_SANITIZER
+#include <sanitizer/asan_interface.h>
+#endif
 
 namespace coppice::engine {
+namespace {
+
+std::atomic<size_t> all_mapped_bytes = 0;
+
+// Null if it cannot.
+char* MapHugePages(size_t size_bytes) {
+  if (size_bytes == 0 || size_bytes % kHugePageBytes != 0) return nullptr;
+  // Maps more than is needed, and keeps the part that is aligned.
+  void* const mapping =
+      mmap(nullptr, size_bytes + kHugePageBytes, PROT_READ | PROT_WRITE,
+           MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (mapping == MAP_FAILED) return nullptr;
+  const size_t skip = -reinterpret_cast<uintptr_t>(mapping) % kHugePageBytes;
+  char* const aligned = static_cast<char*>(mapping) + skip;
+  if (skip > 0) munmap(mapping, skip);
+  munmap(aligned + size_bytes, kHugePageBytes - skip);
+  madvise(aligned, size_bytes, MADV_HUGEPAGE);
+  all_mapped_bytes += size_bytes;
+  return aligned;
+}
+
+}  // namespace
+
+#ifdef ABSL_HAVE_ADDRESS_SANITIZER
+void Poison(const char* bytes, size_t size) {
+  __asan_poison_memory_region(bytes, size);
+}
+void Unpoison(const char* bytes, size_t size) {
+  __asan_unpoison_memory_region(bytes, size);
+}
+#else
+void Poison(const char* /*bytes*/, size_t /*size*/) {}
+void Unpoison(const char* /*bytes*/, size_t /*size*/) {}
+#endif
+
+PageBuffer::PageBuffer(size_t size_bytes)
+    : bytes_(MapHugePages(size_bytes), {size_bytes, true}) {
+  if (bytes_ == nullptr) bytes_ = {new char[size_bytes](), {size_bytes, false}};
+}
+
+void PageBuffer::Release::operator()(char* bytes) const {
+  if (!mapped) {
+    delete[] bytes;
+    return;
+  }
+  Unpoison(bytes, size_bytes);  // For whatever is mapped here next.
+  munmap(bytes, size_bytes);
+  all_mapped_bytes -= size_bytes;
+}
+
+size_t PageBuffer::mapped_bytes() { return all_mapped_bytes; }
 
 ArenaPool::ArenaPool(size_t limit_bytes)
     : limit_bytes_(limit_bytes),

@@ -1,5 +1,3 @@
-// Memory that is handed out by bumping a pointer and given back all at once.
-
 #ifndef COPPICE_ENGINE_MEMTABLE_ARENA_H_
 #define COPPICE_ENGINE_MEMTABLE_ARENA_H_
 
@@ -9,10 +7,39 @@
 #include <vector>
 
 #include "absl/base/thread_annotations.h"
-#include "engine/memtable/page_buffer.h"
 #include "engine/mutex.h"
 
 namespace coppice::engine {
+
+inline constexpr size_t kHugePageBytes = 2 << 20;
+
+// Under AddressSanitizer, these forbid and allow access. Otherwise nothing.
+void Poison(const char* bytes, size_t size);
+void Unpoison(const char* bytes, size_t size);
+
+// Zeroed memory. A whole number of huge pages is mapped as such, where the
+// system allows: one fault then does the work of 512, and reading it at random
+// seldom misses the TLB.
+class PageBuffer {
+ public:
+  explicit PageBuffer(size_t size_bytes);
+
+  char* data() const { return bytes_.get(); }
+  size_t size() const { return bytes_.get_deleter().size_bytes; }
+
+  // Of all buffers: what malloc's statistics leave out.
+  static size_t mapped_bytes();
+
+ private:
+  struct Release {
+    void operator()(char* bytes) const;
+
+    size_t size_bytes;
+    bool mapped;
+  };
+
+  std::unique_ptr<char, Release> bytes_;
+};
 
 // Keeps the blocks of finished arenas for the next ones, so that a steady
 // writer neither calls the allocator nor faults in fresh pages. Thread-safe.

@@ -7,19 +7,19 @@
 #include <cstdint>
 #include <string_view>
 
-#include "format/block_layout.h"
+#include "format/base/limits.h"
 
 namespace coppice::engine {
 
 // One put or delete of a key. Immutable.
-struct Version {
+struct KeyVersion {
   format::MaybeValue value() const {
     if (tombstone) return std::nullopt;
     return std::string_view(reinterpret_cast<const char*>(this + 1),
                             value_size);
   }
 
-  const Version* older;
+  const KeyVersion* older;
   uint64_t sequence;
   uint32_t value_size;
   bool tombstone;
@@ -35,8 +35,8 @@ struct KeyNode {
   }
 
   // Null if the key was first written after `sequence`.
-  const Version* VersionAt(uint64_t sequence) const {
-    const Version* version = newest.load(std::memory_order_acquire);
+  const KeyVersion* VersionAt(uint64_t sequence) const {
+    const KeyVersion* version = newest.load(std::memory_order_acquire);
     while (version != nullptr && version->sequence > sequence) {
       version = version->older;
     }
@@ -53,7 +53,7 @@ struct KeyNode {
 
   KeyNode* next_in_bucket;
   const KeyNode* previously_added;
-  std::atomic<const Version*> newest;
+  std::atomic<const KeyVersion*> newest;
   uint32_t hash_tag;
   uint32_t key_size;
 };

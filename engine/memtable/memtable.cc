@@ -6,7 +6,7 @@
 #include <optional>
 #include <utility>
 
-#include "format/checksum.h"
+#include "format/base/checksum.h"
 
 namespace coppice::engine {
 namespace {
@@ -17,14 +17,14 @@ constexpr size_t kKeyOverheadBytes = 16 + sizeof(SortItem);
 constexpr size_t kDeletionOverheadBytes = 4 * sizeof(RangeDeletion);
 
 // The most that a put adds to its key and value.
-constexpr size_t kRecordOverheadBytes =
-    sizeof(KeyNode) + sizeof(Version) + kKeyOverheadBytes + Arena::kAlignment;
+constexpr size_t kRecordOverheadBytes = sizeof(KeyNode) + sizeof(KeyVersion) +
+                                        kKeyOverheadBytes + Arena::kAlignment;
 
 uint32_t HashTag(uint64_t hash) { return static_cast<uint32_t>(hash >> 32); }
 
 // Makes a T in the arena, followed by `bytes`.
 template <typename T, typename... Fields>
-T* Make(Arena& arena, std::string_view bytes, Fields... fields) {
+T* NewInArena(Arena& arena, std::string_view bytes, Fields... fields) {
   char* const memory = arena.Allocate(sizeof(T) + bytes.size());
   std::copy(bytes.begin(), bytes.end(), memory + sizeof(T));
   return new (memory) T{fields...};
@@ -32,8 +32,9 @@ T* Make(Arena& arena, std::string_view bytes, Fields... fields) {
 
 }  // namespace
 
-const Version* Memtable::Horizon::Visible(const KeyNode& node) const {
-  const Version* version = node.VersionAt(sequence);
+const KeyVersion* Memtable::ReadPoint::VisibleVersion(
+    const KeyNode& node) const {
+  const KeyVersion* version = node.VersionAt(sequence);
   if (version == nullptr) return nullptr;
   const RangeDeletion* deletion = DeletionAt(node.key());
   return deletion != nullptr && deletion->sequence > version->sequence
@@ -72,9 +73,9 @@ bool Memtable::Apply(const format::Batch& batch) {
     }
     overhead_bytes_ += kDeletionOverheadBytes;
     if (!format::Below(operation.key, operation.to)) continue;
-    if (deletions == nullptr) deletions = Now().deletions;
-    RangeDeletion deletion = {{.from = Keep(operation.key)}, sequence};
-    if (operation.to) deletion.to = Keep(*operation.to);
+    if (deletions == nullptr) deletions = CurrentReadPoint().deletions;
+    RangeDeletion deletion = {{.from = CopyToArena(operation.key)}, sequence};
+    if (operation.to) deletion.to = CopyToArena(*operation.to);
     deletions = RangeDeletions::Add(std::move(deletions), deletion);
   }
   memory_bytes_.store(arena_.used_bytes() + overhead_bytes_,
@@ -93,10 +94,11 @@ bool Memtable::Apply(const format::Batch& batch) {
 
 void Memtable::AddVersion(const format::Operation& operation,
                           uint64_t sequence) {
-  const auto make_version = [&](const Version* older) {
-    return Make<Version>(arena_, operation.value, older, sequence,
-                         static_cast<uint32_t>(operation.value.size()),
-                         operation.kind == format::OperationKind::kDelete);
+  const auto make_version = [&](const KeyVersion* older) {
+    return NewInArena<KeyVersion>(
+        arena_, operation.value, older, sequence,
+        static_cast<uint32_t>(operation.value.size()),
+        operation.kind == format::OperationKind::kDelete);
   };
   const uint64_t hash = format::Hash(operation.key);
   if (KeyNode* const known = FindInBucket(operation.key, hash)) {
@@ -105,7 +107,7 @@ void Memtable::AddVersion(const format::Operation& operation,
         std::memory_order_release);
     return;
   }
-  auto* const node = Make<KeyNode>(
+  auto* const node = NewInArena<KeyNode>(
       arena_, operation.key, Bucket(hash).load(std::memory_order_relaxed),
       last_added_.load(std::memory_order_relaxed), nullptr, HashTag(hash),
       static_cast<uint32_t>(operation.key.size()));
@@ -115,13 +117,13 @@ void Memtable::AddVersion(const format::Operation& operation,
   overhead_bytes_ += kKeyOverheadBytes;
 }
 
-std::string_view Memtable::Keep(std::string_view bytes) {
+std::string_view Memtable::CopyToArena(std::string_view bytes) {
   char* const copy = arena_.Allocate(bytes.size());
   std::copy(bytes.begin(), bytes.end(), copy);
   return {copy, bytes.size()};
 }
 
-Memtable::Horizon Memtable::Now() const {
+Memtable::ReadPoint Memtable::CurrentReadPoint() const {
   // In this order: a sequence that includes a deletion comes with the flag set.
   const uint64_t sequence = last_sequence();
   if (!has_deletions_.load(std::memory_order_relaxed)) return {sequence, {}};
@@ -153,7 +155,7 @@ std::vector<SortItem> Memtable::SortKeys(const KeyNode* last,
   return items;
 }
 
-void Memtable::CatchUpIndex() const {
+void Memtable::UpdateIndex() const {
   if (last_added_.load(std::memory_order_acquire) == last_indexed_) return;
   const MutexLock lock(index_mutex_);
   const KeyNode* const last = last_added_.load(std::memory_order_acquire);
@@ -167,14 +169,14 @@ void Memtable::CatchUpIndex() const {
 void Memtable::KeysFrom(std::string_view key,
                         std::vector<const KeyNode*>& out) const {
   const MutexLock lock(index_mutex_);
-  const TernaryTrie::Slice keys = index_.From(key);
+  const TernaryTrie::KeySpan keys = index_.From(key);
   out.assign(keys.begin(), keys.end());
 }
 
 void Memtable::KeysBelow(format::Limit limit,
                          std::vector<const KeyNode*>& out) const {
   const MutexLock lock(index_mutex_);
-  const TernaryTrie::Slice keys = index_.Below(limit);
+  const TernaryTrie::KeySpan keys = index_.Below(limit);
   out.assign(keys.begin(), keys.end());
 }
 

@@ -11,7 +11,6 @@
 #include "absl/base/thread_annotations.h"
 #include "engine/memtable/arena.h"
 #include "engine/memtable/key_node.h"
-#include "engine/memtable/page_buffer.h"
 #include "engine/memtable/radix_sort.h"
 #include "engine/memtable/range_deletions.h"
 #include "engine/memtable/ternary_trie.h"
@@ -29,9 +28,9 @@ namespace coppice::engine {
 class Memtable {
  public:
   // What a reader may see: whole batches, up to some moment.
-  struct Horizon {
+  struct ReadPoint {
     // The version of a key to read, if any, given the range deletions.
-    const Version* Visible(const KeyNode& node) const;
+    const KeyVersion* VisibleVersion(const KeyNode& node) const;
     const RangeDeletion* DeletionAt(std::string_view key) const {
       return deletions == nullptr ? nullptr : deletions->Find(key);
     }
@@ -65,7 +64,7 @@ class Memtable {
     return tombstones_.load(std::memory_order_relaxed);
   }
 
-  Horizon Now() const ABSL_LOCKS_EXCLUDED(deletions_mutex_);
+  ReadPoint CurrentReadPoint() const ABSL_LOCKS_EXCLUDED(deletions_mutex_);
 
   // `hash` is format::Hash(key).
   const KeyNode* Find(std::string_view key, uint64_t hash) const {
@@ -77,10 +76,10 @@ class Memtable {
   }
 
   // Brings the TST up to date, in time that follows the number of new keys.
-  void CatchUpIndex() const ABSL_LOCKS_EXCLUDED(index_mutex_);
+  void UpdateIndex() const ABSL_LOCKS_EXCLUDED(index_mutex_);
 
   // As TernaryTrie's, but they copy the slice, and only cover the keys that
-  // were there at the last CatchUpIndex().
+  // were there at the last UpdateIndex().
   void KeysFrom(std::string_view key, std::vector<const KeyNode*>& out) const
       ABSL_LOCKS_EXCLUDED(index_mutex_);
   void KeysBelow(format::Limit limit, std::vector<const KeyNode*>& out) const
@@ -93,7 +92,7 @@ class Memtable {
   }
   KeyNode* FindInBucket(std::string_view key, uint64_t hash) const;
   void AddVersion(const format::Operation& operation, uint64_t sequence);
-  std::string_view Keep(std::string_view bytes);
+  std::string_view CopyToArena(std::string_view bytes);
   // Sorts the keys that were added after `known`, up to `last`.
   static std::vector<SortItem> SortKeys(const KeyNode* last,
                                         const KeyNode* known);

@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "format/coding.h"
+#include "format/base/coding.h"
 
 namespace coppice::engine {
 namespace {

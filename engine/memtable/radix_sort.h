@@ -13,7 +13,7 @@ struct SortItem {
   uint64_t digits = 0;  // Scratch: a few bytes of the key, to spare reading it.
 };
 
-// Sorts by key with an in-place MSD radix sort. Does not recurse.
+// Sorts by key with an in-location MSD radix sort. Does not recurse.
 void RadixSort(std::span<SortItem> items);
 
 }  // namespace coppice::engine

@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "format/key_range.h"
+#include "format/base/key_range.h"
 
 namespace coppice::engine {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "format/coding.h"
+#include "format/base/coding.h"
 
 namespace coppice::engine {
 namespace {
@@ -11,7 +11,7 @@ uint32_t SymbolAt(std::string_view key, size_t depth) {
   return depth < key.size() ? format::Byte(key[depth]) + 1 : 0;
 }
 
-size_t CountBelow(TernaryTrie::Slice keys, std::string_view key) {
+size_t CountBelow(TernaryTrie::KeySpan keys, std::string_view key) {
   return std::partition_point(
              keys.begin(), keys.end(),
              [key](const KeyNode* node) { return node->key() < key; }) -
@@ -73,63 +73,65 @@ void TernaryTrie::Burst(Link* link, size_t depth) {
   }
 }
 
-TernaryTrie::Link TernaryTrie::NewBucket(Slice keys) {
+TernaryTrie::Link TernaryTrie::NewBucket(KeySpan keys) {
   if (keys.empty()) return kNone;
   buckets_.emplace_back(keys.begin(), keys.end());
   return ~static_cast<Link>(buckets_.size() - 1);
 }
 
-TernaryTrie::Place TernaryTrie::Find(std::string_view key) const {
-  Place place = {.bucket = {}, .index = 0, .before = kNone, .after = kNone};
+TernaryTrie::Location TernaryTrie::Find(std::string_view key) const {
+  Location location = {
+      .bucket = {}, .index = 0, .before = kNone, .after = kNone};
   Link link = root_;
   for (size_t depth = 0; link > 0;) {
     const Node& node = nodes_[link];
     const uint32_t symbol = SymbolAt(key, depth);
     if (symbol < node.symbol) {
-      place.after = node.equal;
+      location.after = node.equal;
       link = node.lower;
     } else if (symbol > node.symbol) {
-      place.before = node.equal;
+      location.before = node.equal;
       link = node.higher;
     } else {
-      if (node.lower != kNone) place.before = node.lower;
-      if (node.higher != kNone) place.after = node.higher;
+      if (node.lower != kNone) location.before = node.lower;
+      if (node.higher != kNone) location.after = node.higher;
       link = node.equal;
       ++depth;
     }
   }
-  if (link != kNone) place.bucket = buckets_[~link];
-  place.index = CountBelow(place.bucket, key);
-  return place;
+  if (link != kNone) location.bucket = buckets_[~link];
+  location.index = CountBelow(location.bucket, key);
+  return location;
 }
 
-TernaryTrie::Slice TernaryTrie::From(std::string_view key) const {
-  const Place place = Find(key);
-  return place.index < place.bucket.size() ? place.bucket.subspan(place.index)
-                                           : FirstBucket(place.after);
+TernaryTrie::KeySpan TernaryTrie::From(std::string_view key) const {
+  const Location location = Find(key);
+  return location.index < location.bucket.size()
+             ? location.bucket.subspan(location.index)
+             : FirstBucket(location.after);
 }
 
-TernaryTrie::Slice TernaryTrie::Below(format::Limit limit) const {
+TernaryTrie::KeySpan TernaryTrie::Below(format::Limit limit) const {
   if (!limit) return LastBucket(root_);
-  const Place place = Find(*limit);
-  return place.index > 0 ? place.bucket.first(place.index)
-                         : LastBucket(place.before);
+  const Location location = Find(*limit);
+  return location.index > 0 ? location.bucket.first(location.index)
+                            : LastBucket(location.before);
 }
 
-TernaryTrie::Slice TernaryTrie::FirstBucket(Link link) const {
+TernaryTrie::KeySpan TernaryTrie::FirstBucket(Link link) const {
   while (link > 0) {
     const Node& node = nodes_[link];
     link = node.lower != kNone ? node.lower : node.equal;
   }
-  return link == kNone ? Slice() : buckets_[~link];
+  return link == kNone ? KeySpan() : buckets_[~link];
 }
 
-TernaryTrie::Slice TernaryTrie::LastBucket(Link link) const {
+TernaryTrie::KeySpan TernaryTrie::LastBucket(Link link) const {
   while (link > 0) {
     const Node& node = nodes_[link];
     link = node.higher != kNone ? node.higher : node.equal;
   }
-  return link == kNone ? Slice() : buckets_[~link];
+  return link == kNone ? KeySpan() : buckets_[~link];
 }
 
 }  // namespace coppice::engine

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "engine/memtable/key_node.h"
-#include "format/key_range.h"
+#include "format/base/key_range.h"
 
 namespace coppice::engine {
 
@@ -21,17 +21,17 @@ class TernaryTrie {
   static constexpr size_t kBucketKeys = 64;
 
   // Neighbouring keys, in order. Valid until the next Insert().
-  using Slice = std::span<const KeyNode* const>;
+  using KeySpan = std::span<const KeyNode* const>;
 
   // The key must be new.
   void Insert(const KeyNode* node);
 
   // The first key at or after `key` and the rest of its bucket. Empty if there
   // is none.
-  Slice From(std::string_view key) const;
+  KeySpan From(std::string_view key) const;
 
   // The last key below `limit`, and those before it in its bucket.
-  Slice Below(format::Limit limit) const;
+  KeySpan Below(format::Limit limit) const;
 
  private:
   // An index into nodes_ if positive, into buckets_ (inverted) if negative.
@@ -48,17 +48,17 @@ class TernaryTrie {
   using Bucket = std::vector<const KeyNode*>;
 
   // Where a key is or would be, and the nearest subtrees on either side.
-  struct Place {
-    Slice bucket;
+  struct Location {
+    KeySpan bucket;
     size_t index;
     Link before;
     Link after;
   };
 
-  Place Find(std::string_view key) const;
-  Slice FirstBucket(Link link) const;
-  Slice LastBucket(Link link) const;
-  Link NewBucket(Slice keys);
+  Location Find(std::string_view key) const;
+  KeySpan FirstBucket(Link link) const;
+  KeySpan LastBucket(Link link) const;
+  Link NewBucket(KeySpan keys);
   void Burst(Link* link, size_t depth);
 
   Link root_ = kNone;

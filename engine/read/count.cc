@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "engine/read/query_cursor.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -23,7 +23,7 @@ absl::StatusOr<uint64_t> CountPutsBelow(const Segment& segment,
 const Run* SoleRun(const Moment& moment, const format::KeyRange& range) {
   const View& view = *moment.view;
   for (size_t i = 0; i < view.memtables.size(); ++i) {
-    if (moment.HorizonOf(i).sequence != view.memtables[i]->base_sequence()) {
+    if (moment.ReadPointOf(i).sequence != view.memtables[i]->base_sequence()) {
       return nullptr;
     }
   }

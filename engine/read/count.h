@@ -7,7 +7,7 @@
 #include "coppice/cursor.h"
 #include "engine/read/run.h"
 #include "engine/read/view.h"
-#include "format/key_range.h"
+#include "format/base/key_range.h"
 
 namespace coppice::engine {
 

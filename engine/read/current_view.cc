@@ -36,7 +36,7 @@ absl::StatusOr<Moment> CurrentView::Now() const {
     moment.view = slot.view;
   }
   if (moment.view == nullptr) return ClosedError();
-  moment.horizon = moment.view->memtables.front()->Now();
+  moment.read_point = moment.view->memtables.front()->CurrentReadPoint();
   return moment;
 }
 

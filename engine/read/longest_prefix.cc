@@ -4,9 +4,9 @@
 #include <string>
 
 #include "engine/read/merger.h"
-#include "format/coding.h"
-#include "format/limits.h"
-#include "format/status_macros.h"
+#include "format/base/coding.h"
+#include "format/base/limits.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {

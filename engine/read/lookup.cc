@@ -2,8 +2,8 @@
 
 #include <cstdint>
 
-#include "format/checksum.h"
-#include "format/status_macros.h"
+#include "format/base/checksum.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -17,13 +17,15 @@ struct Request {
   std::string* value;
 };
 
-Answer AskMemtable(const Memtable& memtable, const Memtable::Horizon& horizon,
+Answer AskMemtable(const Memtable& memtable,
+                   const Memtable::ReadPoint& read_point,
                    const Request& request) {
   const KeyNode* node = memtable.Find(request.key, request.hash);
-  const Version* version = node == nullptr ? nullptr : horizon.Visible(*node);
+  const KeyVersion* version =
+      node == nullptr ? nullptr : read_point.VisibleVersion(*node);
   if (version == nullptr) {
-    return horizon.DeletionAt(request.key) != nullptr ? Answer::kDeleted
-                                                      : Answer::kAskOlder;
+    return read_point.DeletionAt(request.key) != nullptr ? Answer::kDeleted
+                                                         : Answer::kAskOlder;
   }
   const format::MaybeValue value = version->value();
   if (!value) return Answer::kDeleted;
@@ -36,14 +38,14 @@ absl::StatusOr<Answer> AskBlock(const format::SegmentReader& reader,
   COPPICE_ASSIGN_OR_RETURN(const uint32_t number,
                            reader.FindBlock(request.key));
   format::Block block;
-  COPPICE_RETURN_IF_ERROR(reader.LoadBlock(number, block));
+  COPPICE_RETURN_IF_ERROR(reader.ReadBlock(number, block));
   const auto [index, found] = block.Find(request.key);
   if (!found) return Answer::kAskOlder;
   if (block.is_tombstone(index)) return Answer::kDeleted;
   if (request.value != nullptr) {
     format::ByteBuffer scratch;
     const auto value = block.Value(index, request.key, scratch);
-    if (!value) return block.ValueDamage();
+    if (!value) return block.MalformedValueError();
     request.value->assign(*value);
   }
   return Answer::kPresent;
@@ -74,7 +76,7 @@ absl::StatusOr<bool> Lookup(const Moment& moment, std::string_view key,
   for (size_t i = 0; i < view.memtables.size(); ++i) {
     if (view.memtables[i]->empty()) continue;
     const Answer answer =
-        AskMemtable(*view.memtables[i], moment.HorizonOf(i), request);
+        AskMemtable(*view.memtables[i], moment.ReadPointOf(i), request);
     if (answer != Answer::kAskOlder) return answer == Answer::kPresent;
   }
   for (const RunPtr& run : view.runs) {

@@ -7,11 +7,13 @@
 namespace coppice::engine {
 
 MemtableSource::MemtableSource(const Memtable& memtable,
-                               Memtable::Horizon horizon,
+                               Memtable::ReadPoint read_point,
                                const Selection& selection)
-    : memtable_(memtable), horizon_(std::move(horizon)), selection_(selection) {
+    : memtable_(memtable),
+      read_point_(std::move(read_point)),
+      selection_(selection) {
   if (selection.key_matcher != nullptr) filter_.emplace(*selection.key_matcher);
-  memtable.CatchUpIndex();
+  memtable.UpdateIndex();
 }
 
 void MemtableSource::Seek(std::string_view key) {
@@ -42,7 +44,7 @@ void MemtableSource::Advance() {
       break;
     }
     if (!PassesFilter(key)) continue;
-    version_ = horizon_.Visible(node);
+    version_ = read_point_.VisibleVersion(node);
     if (version_ != nullptr) {
       StandOn(key, version_->tombstone);
       return;
@@ -53,7 +55,7 @@ void MemtableSource::Advance() {
 
 std::optional<format::KeyRange> MemtableSource::DeletedRangeAt(
     std::string_view key) {
-  const RangeDeletion* deletion = horizon_.DeletionAt(key);
+  const RangeDeletion* deletion = read_point_.DeletionAt(key);
   if (deletion == nullptr) return std::nullopt;
   return format::KeyRange{deletion->from, deletion->to};
 }

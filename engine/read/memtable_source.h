@@ -16,7 +16,7 @@ namespace coppice::engine {
 // each bucket to the next that could hold a match.
 class MemtableSource final : public Source {
  public:
-  MemtableSource(const Memtable& memtable, Memtable::Horizon horizon,
+  MemtableSource(const Memtable& memtable, Memtable::ReadPoint read_point,
                  const Selection& selection);
 
   void Seek(std::string_view key) override;
@@ -25,7 +25,7 @@ class MemtableSource final : public Source {
   std::optional<std::string_view> Value() override { return version_->value(); }
   std::optional<format::KeyRange> DeletedRangeAt(std::string_view key) override;
   bool has_deleted_ranges() const override {
-    return horizon_.deletions != nullptr;
+    return read_point_.deletions != nullptr;
   }
 
  private:
@@ -37,7 +37,7 @@ class MemtableSource final : public Source {
   bool PassesFilter(std::string_view key);
 
   const Memtable& memtable_;
-  const Memtable::Horizon horizon_;
+  const Memtable::ReadPoint read_point_;
   const Selection selection_;
   std::optional<KeyFilter> filter_;
   std::string_view last_filtered_;
@@ -45,7 +45,7 @@ class MemtableSource final : public Source {
   bool forward_ = true;
   std::vector<const KeyNode*> bucket_;  // The keys still to visit.
   std::optional<std::string_view> last_visited_;
-  const Version* version_ = nullptr;
+  const KeyVersion* version_ = nullptr;
 };
 
 }  // namespace coppice::engine

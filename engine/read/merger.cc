@@ -14,7 +14,7 @@ constexpr uint64_t kLast = ~uint64_t{0};
 // The first eight bytes as a number that sorts as they do.
 uint64_t Opening(std::string_view key) {
   if (key.size() >= 8) {
-    return __builtin_bswap64(format::Load<uint64_t>(key.data()));
+    return __builtin_bswap64(format::DecodeFixed<uint64_t>(key.data()));
   }
   uint64_t opening = 0;
   for (size_t at = 0; at < key.size(); ++at) {
@@ -144,11 +144,11 @@ Sources OpenSources(const Moment& moment, const Selection& selection) {
   Sources sources = OpenSources(view.runs, selection);
   for (size_t i = view.memtables.size(); i-- > 0;) {
     const Memtable& memtable = *view.memtables[i];
-    Memtable::Horizon horizon = moment.HorizonOf(i);
-    if (horizon.sequence == memtable.base_sequence()) continue;
+    Memtable::ReadPoint read_point = moment.ReadPointOf(i);
+    if (read_point.sequence == memtable.base_sequence()) continue;
     sources.insert(sources.begin(),
                    std::make_unique<MemtableSource>(
-                       memtable, std::move(horizon), selection));
+                       memtable, std::move(read_point), selection));
   }
   return sources;
 }

@@ -12,7 +12,7 @@
 #include "engine/read/run.h"
 #include "engine/read/source.h"
 #include "engine/read/view.h"
-#include "format/byte_buffer.h"
+#include "format/base/byte_buffer.h"
 
 namespace coppice::engine {
 

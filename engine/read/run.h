@@ -11,7 +11,7 @@
 
 #include "coppice/stats.h"
 #include "engine/read/segment.h"
-#include "format/key_range.h"
+#include "format/base/key_range.h"
 
 namespace coppice::engine {
 

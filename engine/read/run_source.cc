@@ -58,7 +58,7 @@ void RunSource::Advance() {
 
 std::optional<std::string_view> RunSource::Value() {
   const auto value = block_.Value(index_, key_.view(), value_);
-  if (!value) Check(block_.ValueDamage());
+  if (!value) Check(block_.MalformedValueError());
   return value;
 }
 
@@ -144,7 +144,7 @@ bool RunSource::MoveOn() {
 bool RunSource::ReadBlock() {
   if (blocks_read_ != nullptr) ++*blocks_read_;
   index_ = kNoEntry;
-  if (!Check(reader_->LoadBlock(block_number_, block_))) return false;
+  if (!Check(reader_->ReadBlock(block_number_, block_))) return false;
   unvisited_ = filter_ ? MatchingEntries() : FirstEntries(block_.size());
   if (block_number_ == final_block_) {
     const std::string_view bound =

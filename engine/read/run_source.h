@@ -9,8 +9,8 @@
 #include "engine/read/run.h"
 #include "engine/read/source.h"
 #include "engine/search/key_filter.h"
-#include "format/block.h"
-#include "format/byte_buffer.h"
+#include "format/base/byte_buffer.h"
+#include "format/segment/block.h"
 
 namespace coppice::engine {
 

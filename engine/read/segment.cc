@@ -1,8 +1,7 @@
 #include "engine/read/segment.h"
 
-#include "format/errors.h"
-#include "format/segment_verifier.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
+#include "format/segment/segment_reader.h"
 
 namespace coppice::engine {
 
@@ -13,7 +12,7 @@ absl::StatusOr<SegmentPtr> Segment::Open(const Folder& folder,
   COPPICE_RETURN_IF_ERROR(MissingIsDamage(path, mapping.status()));
   const auto summary = format::SegmentSummary::Parse((*mapping)->bytes(),
                                                      {store_id, name.number});
-  COPPICE_RETURN_IF_ERROR(format::Concerning(path.string(), summary.status()));
+  COPPICE_RETURN_IF_ERROR(format::Annotate(path.string(), summary.status()));
   return SegmentPtr(
       new Segment(std::move(path), *std::move(mapping), *summary));
 }
@@ -24,7 +23,7 @@ absl::Status Segment::Verify() const {
 
 absl::Status Segment::Blame(const absl::Status& status) const {
   if (!status.ok()) found_damaged_ = true;
-  return format::Concerning(path_.native(), status);
+  return format::Annotate(path_.native(), status);
 }
 
 absl::StatusOr<const format::SegmentReader*> Segment::OpenReader() const {

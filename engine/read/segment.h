@@ -11,7 +11,7 @@
 #include "absl/status/statusor.h"
 #include "engine/io/folder.h"
 #include "engine/mutex.h"
-#include "format/segment_reader.h"
+#include "format/segment/segment_reader.h"
 
 namespace coppice::engine {
 

@@ -24,12 +24,13 @@ struct View {
 
 // A store's contents at one instant. A snapshot is just this.
 struct Moment {
-  Memtable::Horizon HorizonOf(size_t memtable) const {
-    return memtable == 0 ? horizon : view->memtables[memtable]->Now();
+  Memtable::ReadPoint ReadPointOf(size_t memtable) const {
+    return memtable == 0 ? read_point
+                         : view->memtables[memtable]->CurrentReadPoint();
   }
 
   std::shared_ptr<const View> view;
-  Memtable::Horizon horizon;  // Of the first memtable.
+  Memtable::ReadPoint read_point;  // Of the first memtable.
 };
 
 // What is behind a public Reader: a store, or one moment of it.

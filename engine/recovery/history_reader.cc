@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 

@@ -7,7 +7,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "engine/compaction/segment_writer.h"
 #include "engine/recovery/replay.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -92,7 +92,8 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
     if (!may_flush) return Replay::Full::kOverfill;
     COPPICE_ASSIGN_OR_RETURN(
         const RunPtr run,
-        writer.WriteMemtable(memtable, memtable.Now(), Effort::kHasty, true));
+        writer.WriteMemtable(memtable, memtable.CurrentReadPoint(),
+                             Effort::kHasty, true));
     if (run != nullptr) runs.insert(runs.begin(), run);
     flushed = true;
     return Replay::Full::kDrop;

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 
@@ -10,7 +10,7 @@ absl::StatusOr<std::vector<RunPtr>> OpenRuns(const Folder& folder,
                                              const format::Manifest& manifest,
                                              OpenSegments& open) {
   std::vector<RunPtr> runs;
-  for (const format::RunListing& listing : manifest.runs) {
+  for (const format::RunMetadata& listing : manifest.runs) {
     std::vector<SegmentPtr> segments;
     for (const uint64_t number : listing.segments) {
       SegmentPtr& segment = open[number];

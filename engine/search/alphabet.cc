@@ -41,8 +41,8 @@ Alphabet::Alphabet(std::span<const CharSet> sets, Encoding encoding)
   renamed.clear();
   for (Interval& interval : intervals_) {
     const auto [name, added] =
-        renamed.try_emplace(interval.char_class, examples_.size());
-    if (added) examples_.push_back(interval.first);
+        renamed.try_emplace(interval.char_class, representatives_.size());
+    if (added) representatives_.push_back(interval.first);
     interval.char_class = name->second;
   }
   for (size_t code = 0, i = 0; code < low_classes_.size(); ++code) {

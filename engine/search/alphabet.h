@@ -26,8 +26,10 @@ class Alphabet {
   Alphabet(std::span<const CharSet> sets, Encoding encoding);
 
   Encoding encoding() const { return encoding_; }
-  size_t class_count() const { return examples_.size(); }
-  char32_t example(uint32_t char_class) const { return examples_[char_class]; }
+  size_t class_count() const { return representatives_.size(); }
+  char32_t representative(uint32_t char_class) const {
+    return representatives_[char_class];
+  }
 
   uint32_t ClassOf(char32_t code) const {
     return code < low_classes_.size() ? low_classes_[code]
@@ -42,7 +44,7 @@ class Alphabet {
   Encoding encoding_;
   std::array<uint32_t, 256> low_classes_;
   std::vector<Interval> intervals_;
-  std::vector<char32_t> examples_;
+  std::vector<char32_t> representatives_;
 };
 
 }  // namespace coppice::engine

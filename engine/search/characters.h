@@ -8,7 +8,7 @@
 #include <string>
 #include <string_view>
 
-#include "format/coding.h"
+#include "format/base/coding.h"
 
 namespace coppice::engine {
 

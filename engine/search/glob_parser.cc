@@ -1,9 +1,8 @@
-#include "engine/search/glob_parser.h"
-
 #include <utility>
 #include <vector>
 
-#include "format/status_macros.h"
+#include "engine/search/pattern_parser.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -45,7 +44,7 @@ absl::StatusOr<CharSet> TakeClass(PatternText& text, bool ignore_case) {
       COPPICE_ASSIGN_OR_RETURN(ranges.emplace_back(), TakeRange(text));
     }
   } while (!text.Take("]"));
-  return text.Shape(CharSet(std::move(ranges)), ignore_case, negate);
+  return text.FoldAndNegate(CharSet(std::move(ranges)), ignore_case, negate);
 }
 
 }  // namespace
@@ -71,7 +70,8 @@ absl::StatusOr<Program> ParseGlob(PatternText text,
       builder.AddSet(set);
     } else {
       COPPICE_ASSIGN_OR_RETURN(const char32_t code, TakeLiteral(text));
-      builder.AddSet(text.Shape(CharSet::Of(code), options.ignore_case));
+      builder.AddSet(
+          text.FoldAndNegate(CharSet::Of(code), options.ignore_case));
     }
   }
   return std::move(builder).Finish(

@@ -1,12 +1,194 @@
 #include "engine/search/key_filter.h"
 
 #include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
 
-#include "engine/search/leap.h"
+#include "absl/container/inlined_vector.h"
+#include "engine/search/lazy_dfa.h"
+#include "format/base/key_range.h"
 
 namespace coppice::engine {
+namespace {
 
-bool KeyFilter::Walk(std::string_view key, size_t shared) {
+// Finds how far from a key the nearest string lies that an automaton could
+// still accept. It backs up along the key to the last place where another
+// character keeps the automaton alive, and then follows the nearest such ones.
+//
+// It never leaps too far. Where invalid UTF-8 could match, or the automaton's
+// cache is cleared on the way, it settles for less.
+class CandidateFinder {
+ public:
+  CandidateFinder(LazyDfa& dfa, std::string_view key);
+
+  // See KeyFilter::CandidateAfter() and LimitBefore(). Call one, once.
+  std::optional<std::string> CandidateAfter();
+  std::optional<std::string> LimitBefore();
+
+ private:
+  using State = LazyDfa::State;
+
+  // A character of the key, and the live state before it.
+  struct PathStep {
+    size_t offset;
+    char32_t code;
+    State state;
+  };
+  struct Transition {
+    char32_t code;
+    State state;
+  };
+
+  bool cache_cleared() const { return dfa_.generation() != generation_; }
+  // Gives kAlwaysMatch once the cache has been cleared.
+  State Step(State state, uint32_t char_class);
+  bool TakesInvalidBytes(State state);
+  // The live move with the least code from `code` on, or greatest up to it.
+  std::optional<Transition> LeastTransition(State state, char32_t code);
+  std::optional<Transition> GreatestTransition(State state, char32_t code);
+
+  // Append to `text` what the least live string with a character from `code` on
+  // starts with, or the greatest with one up to `code`. False if there is none.
+  bool AppendLeast(State state, char32_t code, std::string& text);
+  bool AppendGreatest(State state, char32_t code, std::string& text);
+
+  LazyDfa& dfa_;
+  const Encoding encoding_;
+  const uint64_t generation_;
+  const std::string_view key_;
+  absl::InlinedVector<PathStep, 32> path_;
+  State end_state_;  // After the places.
+  size_t end_ = 0;   // In the key.
+};
+
+// Separators seldom reach further than this past the place where keys part.
+constexpr int kMaxCharactersAhead = 12;
+
+constexpr char32_t kMaxAscii = 0x7F;
+
+CandidateFinder::CandidateFinder(LazyDfa& dfa, std::string_view key)
+    : dfa_(dfa),
+      encoding_(dfa.alphabet().encoding()),
+      generation_(dfa.generation()),
+      key_(key),
+      end_state_(dfa.start()) {
+  while (end_ < key.size() && !LazyDfa::IsDecided(end_state_)) {
+    const auto [code, size] = FirstCharacter(key.substr(end_), encoding_);
+    path_.push_back({end_, code, end_state_});
+    end_state_ = Step(end_state_, dfa.alphabet().ClassOf(code));
+    end_ += size;
+    if (code == kInvalidByte) break;
+  }
+}
+
+std::optional<std::string> CandidateFinder::CandidateAfter() {
+  if (end_state_ != LazyDfa::kDead) return format::KeyAfter(key_);
+  std::string text(key_.substr(0, end_));
+  for (auto step = path_.rbegin(); step != path_.rend(); ++step) {
+    // Invalid sequences sort among the characters beyond ASCII.
+    if (step->code > kMaxAscii && TakesInvalidBytes(step->state)) {
+      return step->code == kInvalidByte ? format::KeyAfter(key_)
+                                        : format::PrefixLimit(text);
+    }
+    text.resize(step->offset);
+    // An invalid byte may sort below any character beyond ASCII.
+    const char32_t passed = step->code == kInvalidByte ? kMaxAscii : step->code;
+    if (AppendLeast(step->state, passed + 1, text)) {
+      return text > key_ ? text : format::KeyAfter(key_);
+    }
+  }
+  return std::nullopt;
+}
+
+std::optional<std::string> CandidateFinder::LimitBefore() {
+  if (end_state_ != LazyDfa::kDead) return std::string(key_);
+  std::string text(key_.substr(0, end_));
+  for (auto step = path_.rbegin(); step != path_.rend(); ++step) {
+    if (step->code > kMaxAscii && TakesInvalidBytes(step->state)) {
+      return step->code == kInvalidByte ? std::string(key_) : text;
+    }
+    text.resize(step->offset);
+    if (step->code > 0 && AppendGreatest(step->state, step->code - 1, text)) {
+      const std::optional<std::string> limit = format::PrefixLimit(text);
+      return limit && *limit < key_ ? *limit : std::string(key_);
+    }
+    if (cache_cleared() || dfa_.IsMatch(step->state)) {
+      return format::KeyAfter(text);
+    }
+  }
+  return std::nullopt;
+}
+
+LazyDfa::State CandidateFinder::Step(State state, uint32_t char_class) {
+  if (cache_cleared()) return LazyDfa::kAlwaysMatch;
+  const State next = dfa_.Step(state, char_class);
+  return cache_cleared() ? LazyDfa::kAlwaysMatch : next;
+}
+
+bool CandidateFinder::TakesInvalidBytes(State state) {
+  return encoding_ == Encoding::kUtf8 &&
+         Step(state, dfa_.alphabet().intervals().back().char_class) !=
+             LazyDfa::kDead;
+}
+
+std::optional<CandidateFinder::Transition> CandidateFinder::LeastTransition(
+    State state, char32_t code) {
+  const auto intervals = dfa_.alphabet().intervals();
+  for (size_t i = dfa_.alphabet().IntervalOf(code);; ++i) {
+    code = std::max(code, intervals[i].first);
+    if (code > MaxCharacter(encoding_)) return std::nullopt;
+    const State next = Step(state, intervals[i].char_class);
+    if (next != LazyDfa::kDead) return Transition{code, next};
+  }
+}
+
+std::optional<CandidateFinder::Transition> CandidateFinder::GreatestTransition(
+    State state, char32_t code) {
+  const auto intervals = dfa_.alphabet().intervals();
+  for (size_t i = dfa_.alphabet().IntervalOf(code) + 1; i-- > 0;) {
+    const State next = Step(state, intervals[i].char_class);
+    if (next != LazyDfa::kDead) return Transition{code, next};
+    code = intervals[i].first - 1;
+  }
+  return std::nullopt;
+}
+
+bool CandidateFinder::AppendLeast(State state, char32_t code,
+                                  std::string& text) {
+  for (int count = 0; count < kMaxCharactersAhead; ++count, code = 0) {
+    const std::optional<Transition> move = LeastTransition(state, code);
+    if ((!move || move->code > kMaxAscii) && TakesInvalidBytes(state)) {
+      text.push_back('\x80');
+      break;
+    }
+    if (!move) return count > 0;
+    AppendCharacter(text, move->code, encoding_);
+    state = move->state;
+    // After a wildcard's zero, what follows makes no difference to a trie.
+    if (move->code == 0 || dfa_.IsMatch(state)) break;
+  }
+  return true;
+}
+
+bool CandidateFinder::AppendGreatest(State state, char32_t code,
+                                     std::string& text) {
+  for (int count = 0; count < kMaxCharactersAhead; ++count) {
+    const std::optional<Transition> move = GreatestTransition(state, code);
+    if (!move) return count > 0;
+    AppendCharacter(text, move->code, encoding_);
+    state = move->state;
+    code = MaxCharacter(encoding_);
+    if (LazyDfa::IsDecided(state) || TakesInvalidBytes(state)) break;
+  }
+  return true;
+}
+
+}  // namespace
+
+bool KeyFilter::RunDfa(std::string_view key, size_t shared) {
   if (matcher_.is_substring()) return matcher_.Matches(key);
   LazyDfa& dfa = matcher_.dfa();
   if (states_.size() <= key.size()) states_.resize(key.size() + 1);
@@ -24,8 +206,8 @@ bool KeyFilter::Walk(std::string_view key, size_t shared) {
   LazyDfa::State state = states[at];
   // Whether a byte is invalid depends on those after it, so what follows from
   // one holds for no other key.
-  size_t first_invalid = kUnsettled;
-  while (at < key.size() && !LazyDfa::IsSettled(state)) {
+  size_t first_invalid = kUndecided;
+  while (at < key.size() && !LazyDfa::IsDecided(state)) {
     const uint8_t byte = format::Byte(key[at]);
     if (byte < single_byte_limit) [[likely]] {
       state = dfa.Step(state, alphabet.ClassOf(byte));
@@ -40,18 +222,18 @@ bool KeyFilter::Walk(std::string_view key, size_t shared) {
     states[at] = state;
   }
   known_ = std::min(at, first_invalid);
-  settled_at_ = LazyDfa::IsSettled(state) && known_ == at ? at : kUnsettled;
-  settled_match_ = dfa.IsMatch(state);
+  decided_at_ = LazyDfa::IsDecided(state) && known_ == at ? at : kUndecided;
+  decided_match_ = dfa.IsMatch(state);
   ruled_out_ = state == LazyDfa::kDead;
-  return settled_match_;
+  return decided_match_;
 }
 
 std::optional<std::string> KeyFilter::CandidateAfter(std::string_view key) {
-  return Leap(matcher_.dfa(), key).Up();
+  return CandidateFinder(matcher_.dfa(), key).CandidateAfter();
 }
 
 std::optional<std::string> KeyFilter::LimitBefore(std::string_view key) {
-  return Leap(matcher_.dfa(), key).Down();
+  return CandidateFinder(matcher_.dfa(), key).LimitBefore();
 }
 
 }  // namespace coppice::engine

@@ -27,8 +27,8 @@ class KeyFilter {
 
   // `shared` is at most what `key` has in common with the last key given here.
   bool Matches(std::string_view key, size_t shared) {
-    if (shared >= settled_at_) return settled_match_;
-    return Walk(key, shared);
+    if (shared >= decided_at_) return decided_match_;
+    return RunDfa(key, shared);
   }
 
   // Whether the last key had a prefix that rules it out. If not, the two
@@ -44,20 +44,20 @@ class KeyFilter {
   std::optional<std::string> LimitBefore(std::string_view key);
 
  private:
-  static constexpr size_t kUnsettled = ~size_t{0};
+  static constexpr size_t kUndecided = ~size_t{0};
   // In states_, inside a character.
   static constexpr LazyDfa::State kNoState = ~LazyDfa::State{0};
 
-  bool Walk(std::string_view key, size_t shared);
+  bool RunDfa(std::string_view key, size_t shared);
 
   Matcher& matcher_;
   // states_[n] follows the first n bytes of the last key, for n up to known_.
   std::vector<LazyDfa::State> states_;
   size_t known_ = 0;
   uint64_t generation_ = 0;
-  // The last key's first settled_at_ bytes gave this answer.
-  size_t settled_at_ = kUnsettled;
-  bool settled_match_ = false;
+  // The last key's first decided_at_ bytes gave this answer.
+  size_t decided_at_ = kUndecided;
+  bool decided_match_ = false;
   bool ruled_out_ = false;
 };
 

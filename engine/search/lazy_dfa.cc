@@ -2,15 +2,15 @@
 
 namespace coppice::engine {
 
-LazyDfa::LazyDfa(const Machine& machine)
-    : machine_(machine), alphabet_(machine.alphabet()) {
+LazyDfa::LazyDfa(const Automaton& automaton)
+    : automaton_(automaton), alphabet_(automaton.alphabet()) {
   Clear();
 }
 
 bool LazyDfa::Matches(std::string_view subject) {
   const Encoding encoding = alphabet_.encoding();
   State state = start_;
-  while (!subject.empty() && !IsSettled(state)) {
+  while (!subject.empty() && !IsDecided(state)) {
     const Character character = FirstCharacter(subject, encoding);
     subject.remove_prefix(character.size_bytes);
     state = Step(state, alphabet_.ClassOf(character.code));
@@ -18,9 +18,9 @@ bool LazyDfa::Matches(std::string_view subject) {
   return IsMatch(state);
 }
 
-LazyDfa::State LazyDfa::Learn(State state, uint32_t char_class) {
+LazyDfa::State LazyDfa::ComputeStep(State state, uint32_t char_class) {
   next_.clear();
-  machine_.Step(states_[table_[state - 1] >> 1], char_class, next_, scratch_);
+  automaton_.Step(states_[table_[state - 1] >> 1], char_class, next_, scratch_);
   if (cache_bytes_ > kCacheBytes) {
     Clear();
     return Intern(next_);
@@ -30,16 +30,16 @@ LazyDfa::State LazyDfa::Learn(State state, uint32_t char_class) {
   return next;
 }
 
-LazyDfa::State LazyDfa::Intern(const Machine::State& state) {
+LazyDfa::State LazyDfa::Intern(const Automaton::State& state) {
   if (state.empty()) return kDead;
   if (const auto found = known_.find(state); found != known_.end()) {
     return found->second;
   }
-  const Machine::Verdict verdict = machine_.Judge(state, scratch_);
-  if (verdict == Machine::Verdict::kCertain) return kCertain;
+  const Automaton::Acceptance acceptance = automaton_.Classify(state, scratch_);
+  if (acceptance == Automaton::Acceptance::kAlwaysMatch) return kAlwaysMatch;
 
   table_.push_back(static_cast<State>(states_.size()) << 1 |
-                   (verdict == Machine::Verdict::kMatch ? 1 : 0));
+                   (acceptance == Automaton::Acceptance::kMatch ? 1 : 0));
   const auto row = static_cast<State>(table_.size());
   table_.resize(row + alphabet_.class_count(), kUnknown);
   known_.emplace(states_.emplace_back(state), row);
@@ -55,7 +55,7 @@ void LazyDfa::Clear() {
   states_.clear();
   table_.assign(1, kUnknown);  // So that no row's offset is a settled state.
   cache_bytes_ = 0;
-  start_ = Intern(machine_.Start());
+  start_ = Intern(automaton_.Start());
 }
 
 }  // namespace coppice::engine

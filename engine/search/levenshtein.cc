@@ -24,7 +24,7 @@ Levenshtein::Levenshtein(std::span<const CharSet> text, int max_edits,
   }
 }
 
-Machine::State Levenshtein::Start() const {
+Automaton::State Levenshtein::Start() const {
   State row = {Cell(0, 0)};
   ExtendTo(row, classes_.size());
   return row;
@@ -32,22 +32,23 @@ Machine::State Levenshtein::Start() const {
 
 void Levenshtein::Step(StateView state, uint32_t char_class, State& next,
                        Scratch& /*scratch*/) const {
-  if (anchor_ == Anchor::kAnywhere) Offer(next, 0, 0);
+  if (anchor_ == Anchor::kAnywhere) AddCell(next, 0, 0);
   for (const uint32_t cell : state) {
     const uint32_t position = PositionOf(cell);
-    Offer(next, position, EditsOf(cell) + 1);  // The character is extra.
+    AddCell(next, position, EditsOf(cell) + 1);  // The character is extra.
     if (position < classes_.size()) {
-      Offer(next, position + 1,
-            EditsOf(cell) + (classes_[position] == char_class ? 0 : 1));
+      AddCell(next, position + 1,
+              EditsOf(cell) + (classes_[position] == char_class ? 0 : 1));
     }
   }
   ExtendTo(next, classes_.size());
 }
 
-Machine::Verdict Levenshtein::Judge(StateView state,
-                                    Scratch& /*scratch*/) const {
-  if (PositionOf(state.back()) < classes_.size()) return Verdict::kNotYet;
-  return anchor_ == Anchor::kWhole ? Verdict::kMatch : Verdict::kCertain;
+Automaton::Acceptance Levenshtein::Classify(StateView state,
+                                            Scratch& /*scratch*/) const {
+  if (PositionOf(state.back()) < classes_.size()) return Acceptance::kNoMatch;
+  return anchor_ == Anchor::kWhole ? Acceptance::kMatch
+                                   : Acceptance::kAlwaysMatch;
 }
 
 int Levenshtein::FewestEdits(std::string_view subject) const {
@@ -68,7 +69,7 @@ int Levenshtein::FewestEdits(std::string_view subject) const {
   return static_cast<int>(fewest);
 }
 
-void Levenshtein::Offer(State& row, uint32_t position, uint32_t edits) const {
+void Levenshtein::AddCell(State& row, uint32_t position, uint32_t edits) const {
   if (edits > max_edits_) return;
   ExtendTo(row, position);
   if (!row.empty() && PositionOf(row.back()) == position) {

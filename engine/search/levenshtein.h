@@ -7,14 +7,14 @@
 #include <vector>
 
 #include "coppice/pattern.h"
-#include "engine/search/machine.h"
+#include "engine/search/automaton.h"
 
 namespace coppice::engine {
 
 // A Levenshtein automaton. A state is a row of the edit-distance table without
 // the cells above the limit: at most 2 * max_edits + 1 of them, unless a match
 // may start anywhere.
-class Levenshtein final : public Machine {
+class Levenshtein final : public Automaton {
  public:
   static constexpr int kMaxEdits = 3;
 
@@ -26,13 +26,13 @@ class Levenshtein final : public Machine {
   State Start() const override;
   void Step(StateView state, uint32_t char_class, State& next,
             Scratch& scratch) const override;
-  Verdict Judge(StateView state, Scratch& scratch) const override;
+  Acceptance Classify(StateView state, Scratch& scratch) const override;
   int FewestEdits(std::string_view subject) const override;
 
  private:
   // Adds a cell, or lowers it if it is the last; positions never fall. First
   // adds those that skipping characters of the text leads to.
-  void Offer(State& row, uint32_t position, uint32_t edits) const;
+  void AddCell(State& row, uint32_t position, uint32_t edits) const;
   void ExtendTo(State& row, uint32_t position) const;
 
   const Alphabet alphabet_;

@@ -12,7 +12,8 @@ using Op = Instruction::Op;
 
 namespace {
 
-std::vector<CharSet> SetsToTellApart(const Program& program, bool assertions) {
+std::vector<CharSet> DistinguishedSets(const Program& program,
+                                       bool assertions) {
   std::vector<CharSet> sets = program.sets;
   if (assertions) sets.insert(sets.end(), {CharSet::Of('\n'), PerlClass('w')});
   return sets;
@@ -25,40 +26,40 @@ Nfa::Nfa(Program program, Encoding encoding)
       has_assertions_(std::any_of(
           program_.instructions.begin(), program_.instructions.end(),
           [](const Instruction& each) { return each.op == Op::kAssert; })),
-      alphabet_(SetsToTellApart(program_, has_assertions_), encoding) {}
+      alphabet_(DistinguishedSets(program_, has_assertions_), encoding) {}
 
-bool Nfa::Holds(Assertion assertion, Side before, Side after) {
-  if (after == Side::kUnknown) return false;
+bool Nfa::Holds(Assertion assertion, CharKind before, CharKind after) {
+  if (after == CharKind::kUnknown) return false;
   switch (assertion) {
     case Assertion::kTextStart:
-      return before == Side::kEdge;
+      return before == CharKind::kEdge;
     case Assertion::kTextEnd:
-      return after == Side::kEdge;
+      return after == CharKind::kEdge;
     case Assertion::kLineStart:
-      return before == Side::kEdge || before == Side::kNewline;
+      return before == CharKind::kEdge || before == CharKind::kNewline;
     case Assertion::kLineEnd:
-      return after == Side::kEdge || after == Side::kNewline;
+      return after == CharKind::kEdge || after == CharKind::kNewline;
     case Assertion::kWordBoundary:
-      return (before == Side::kWord) != (after == Side::kWord);
+      return (before == CharKind::kWord) != (after == CharKind::kWord);
     case Assertion::kNoWordBoundary:
-      return (before == Side::kWord) == (after == Side::kWord);
+      return (before == CharKind::kWord) == (after == CharKind::kWord);
   }
   return false;
 }
 
-Nfa::Side Nfa::SideOf(char32_t code) const {
+Nfa::CharKind Nfa::KindOf(char32_t code) const {
   // If nothing asks, one answer for all keeps the states few.
-  if (!has_assertions_) return Side::kEdge;
-  if (code == '\n') return Side::kNewline;
+  if (!has_assertions_) return CharKind::kEdge;
+  if (code == '\n') return CharKind::kNewline;
   return code == '_' || (code < 0x80 && absl::ascii_isalnum(code))
-             ? Side::kWord
-             : Side::kOther;
+             ? CharKind::kWord
+             : CharKind::kOther;
 }
 
 template <typename Visit>
-void Nfa::Follow(StateView state, Side after, Scratch& scratch,
-                 Visit visit) const {
-  const auto before = static_cast<Side>(state.back());
+void Nfa::VisitClosure(StateView state, CharKind after, Scratch& scratch,
+                       Visit visit) const {
+  const auto before = static_cast<CharKind>(state.back());
   scratch.marks.resize(program_.instructions.size());
   scratch.stack.assign(state.begin(), state.end() - 1);
   const uint64_t epoch = ++scratch.epoch;
@@ -86,15 +87,15 @@ void Nfa::Follow(StateView state, Side after, Scratch& scratch,
   }
 }
 
-Machine::State Nfa::Start() const {
-  return {0, static_cast<uint32_t>(Side::kEdge)};
+Automaton::State Nfa::Start() const {
+  return {0, static_cast<uint32_t>(CharKind::kEdge)};
 }
 
 void Nfa::Step(StateView state, uint32_t char_class, State& next,
                Scratch& scratch) const {
-  const char32_t code = alphabet_.example(char_class);
-  const Side side = SideOf(code);
-  Follow(state, side, scratch, [&](uint32_t at, Instruction instruction) {
+  const char32_t code = alphabet_.representative(char_class);
+  const CharKind kind = KindOf(code);
+  VisitClosure(state, kind, scratch, [&](uint32_t at, Instruction instruction) {
     if (instruction.op == Op::kMatchRest) {
       next.push_back(at);
     } else if (instruction.op == Op::kChar &&
@@ -104,21 +105,22 @@ void Nfa::Step(StateView state, uint32_t char_class, State& next,
   });
   if (next.empty()) return;
   std::sort(next.begin(), next.end());
-  next.push_back(static_cast<uint32_t>(side));
+  next.push_back(static_cast<uint32_t>(kind));
 }
 
-Machine::Verdict Nfa::Judge(StateView state, Scratch& scratch) const {
-  const auto reaches_end = [&](Side after) {
+Automaton::Acceptance Nfa::Classify(StateView state, Scratch& scratch) const {
+  const auto reaches_end = [&](CharKind after) {
     bool reached = false;
-    Follow(state, after, scratch, [&](uint32_t /*at*/, Instruction found) {
-      reached = reached || found.op != Op::kChar;
-    });
+    VisitClosure(state, after, scratch,
+                 [&](uint32_t /*at*/, Instruction found) {
+                   reached = reached || found.op != Op::kChar;
+                 });
     return reached;
   };
-  if (!reaches_end(Side::kEdge)) return Verdict::kNotYet;
+  if (!reaches_end(CharKind::kEdge)) return Acceptance::kNoMatch;
   const bool open_end = program_.instructions.back().op == Op::kMatchRest;
-  return open_end && reaches_end(Side::kUnknown) ? Verdict::kCertain
-                                                 : Verdict::kMatch;
+  return open_end && reaches_end(CharKind::kUnknown) ? Acceptance::kAlwaysMatch
+                                                     : Acceptance::kMatch;
 }
 
 }  // namespace coppice::engine

@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "engine/search/machine.h"
+#include "engine/search/automaton.h"
 #include "engine/search/program.h"
 
 namespace coppice::engine {
@@ -13,7 +13,7 @@ namespace coppice::engine {
 // A state is the sorted list of instructions that the threads have reached,
 // followed by what kind of character came last. Jumps and assertions are
 // followed only in the next step, when the character after them is known.
-class Nfa final : public Machine {
+class Nfa final : public Automaton {
  public:
   Nfa(Program program, Encoding encoding);
 
@@ -21,19 +21,20 @@ class Nfa final : public Machine {
   State Start() const override;
   void Step(StateView state, uint32_t char_class, State& next,
             Scratch& scratch) const override;
-  Verdict Judge(StateView state, Scratch& scratch) const override;
+  Acceptance Classify(StateView state, Scratch& scratch) const override;
 
  private:
   // What lies on one side of a place in the subject.
-  enum class Side : uint8_t { kEdge, kNewline, kWord, kOther, kUnknown };
+  enum class CharKind : uint8_t { kEdge, kNewline, kWord, kOther, kUnknown };
 
-  static bool Holds(Assertion assertion, Side before, Side after);
-  Side SideOf(char32_t code) const;
+  static bool Holds(Assertion assertion, CharKind before, CharKind after);
+  CharKind KindOf(char32_t code) const;
 
   // Calls visit(at, instruction) for each that the threads can reach without
   // taking a character.
   template <typename Visit>
-  void Follow(StateView state, Side after, Scratch& scratch, Visit visit) const;
+  void VisitClosure(StateView state, CharKind after, Scratch& scratch,
+                    Visit visit) const;
 
   const Program program_;
   const bool has_assertions_;

@@ -1,17 +1,184 @@
-#include "engine/search/regex_parser.h"
-
 #include <algorithm>
+#include <charconv>
+#include <cstddef>
+#include <cstdint>
 #include <optional>
+#include <string>
 #include <utility>
 #include <vector>
 
+#include "absl/status/statusor.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "engine/search/regex_sets.h"
-#include "format/status_macros.h"
+#include "engine/search/char_set.h"
+#include "engine/search/named_sets.h"
+#include "engine/search/pattern_parser.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
+
+// Parses the parts of a regex that stand for one character: literals, escapes
+// and classes.
+class RegexSetParser {
+ public:
+  // Of all the \p classes in a regex together. \pL has about 650.
+  static constexpr size_t kMaxRanges = 250'000;
+
+  explicit RegexSetParser(PatternText& text) : text_(text) {}
+
+  // The text is not empty.
+  absl::StatusOr<CharSet> Take(bool ignore_case);
+
+ private:
+  absl::StatusOr<CharSet> TakeBracketClass(bool ignore_case);
+  absl::StatusOr<CharSet> TakeClassMember(bool ignore_case);
+  // \d, \pL and the like, if one comes next.
+  absl::StatusOr<std::optional<CharSet>> TakeEscapedClass(bool ignore_case);
+  absl::StatusOr<CharSet> TakeCategory(bool ignore_case, bool negate);
+  absl::StatusOr<char32_t> TakeLiteral();
+  absl::StatusOr<char32_t> TakeEscape();
+  std::optional<char32_t> TakeDigits(int base, size_t min_count,
+                                     size_t max_count);
+
+  PatternText& text_;
+  size_t category_range_count_ = 0;
+};
+
+absl::StatusOr<CharSet> RegexSetParser::Take(bool ignore_case) {
+  if (text_.Take("[")) return TakeBracketClass(ignore_case);
+  COPPICE_ASSIGN_OR_RETURN(const auto named, TakeEscapedClass(ignore_case));
+  if (named) return *named;
+  COPPICE_ASSIGN_OR_RETURN(const char32_t code, TakeLiteral());
+  return text_.FoldAndNegate(CharSet::Of(code), ignore_case);
+}
+
+absl::StatusOr<CharSet> RegexSetParser::TakeBracketClass(bool ignore_case) {
+  const size_t start = text_.offset() - 1;
+  const bool negate = text_.Take("^");
+  std::vector<CharRange> ranges;
+  do {  // A closing bracket that comes first is a member.
+    if (text_.empty()) return text_.Error(start, "a [ without its ]");
+    COPPICE_ASSIGN_OR_RETURN(const CharSet set, TakeClassMember(ignore_case));
+    ranges.insert(ranges.end(), set.ranges().begin(), set.ranges().end());
+  } while (!text_.Take("]"));
+  return text_.FoldAndNegate(CharSet(std::move(ranges)), false, negate);
+}
+
+absl::StatusOr<CharSet> RegexSetParser::TakeClassMember(bool ignore_case) {
+  COPPICE_ASSIGN_OR_RETURN(auto named, text_.TakePosixClass(ignore_case));
+  if (named) return *named;
+  COPPICE_ASSIGN_OR_RETURN(named, TakeEscapedClass(ignore_case));
+  if (named) return *named;
+
+  const size_t start = text_.offset();
+  COPPICE_ASSIGN_OR_RETURN(const char32_t first, TakeLiteral());
+  char32_t last = first;
+  if (text_.TakeRangeDash()) {
+    COPPICE_ASSIGN_OR_RETURN(last, TakeLiteral());
+    if (last < first) return text_.Error(start, "a range that runs backwards");
+  }
+  return text_.FoldAndNegate(CharSet({{first, last}}), ignore_case);
+}
+
+absl::StatusOr<std::optional<CharSet>> RegexSetParser::TakeEscapedClass(
+    bool ignore_case) {
+  const std::string_view rest = text_.rest();
+  if (rest.size() < 2 || rest[0] != '\\') return std::nullopt;
+  const char letter = absl::ascii_tolower(format::Byte(rest[1]));
+  if (std::string_view("dswp").find(letter) == std::string_view::npos) {
+    return std::nullopt;
+  }
+  const bool negate = letter != rest[1];
+  text_.Take(rest.substr(0, 2));
+  if (letter != 'p')
+    return text_.FoldAndNegate(PerlClass(letter), ignore_case, negate);
+  return TakeCategory(ignore_case, negate);
+}
+
+absl::StatusOr<CharSet> RegexSetParser::TakeCategory(bool ignore_case,
+                                                     bool negate) {
+  const size_t start = text_.offset() - 2;
+  if (text_.encoding() == Encoding::kBytes) {
+    return text_.Error(start, "Unicode classes are not supported in byte mode");
+  }
+  std::string_view name = text_.rest().substr(0, 1);
+  if (text_.Take("{")) {
+    name = text_.TakeUntil("}").value_or("");
+  } else {
+    text_.Take(name);
+  }
+  if (name.starts_with('^')) {
+    name.remove_prefix(1);
+    negate = !negate;
+  }
+  const std::optional<CharSet> set = GeneralCategory(name);
+  if (!set) {
+    return text_.Error(start,
+                       "unknown general category (Unicode scripts and other "
+                       "properties are not supported)");
+  }
+  category_range_count_ += set->ranges().size();
+  if (category_range_count_ > kMaxRanges) {
+    return text_.Error(start, "too many Unicode classes to compile");
+  }
+  return text_.FoldAndNegate(*set, ignore_case, negate);
+}
+
+absl::StatusOr<char32_t> RegexSetParser::TakeLiteral() {
+  const size_t start = text_.offset();
+  if (!text_.Take("\\")) return text_.TakeCharacter();
+  if (text_.empty()) {
+    return text_.Error(start, "a backslash with nothing after it");
+  }
+  COPPICE_ASSIGN_OR_RETURN(const char32_t code, TakeEscape());
+  if (code > MaxCharacter(text_.encoding())) {
+    return text_.Error(start, "a character code that is too large");
+  }
+  return code;
+}
+
+absl::StatusOr<char32_t> RegexSetParser::TakeEscape() {
+  const size_t start = text_.offset() - 1;
+  const uint8_t first = format::Byte(text_.rest().front());
+  if (absl::ascii_isdigit(first)) {
+    // One digit other than zero would be a back reference.
+    if (const auto code = TakeDigits(8, first == '0' ? 1 : 2, 3)) return *code;
+    return text_.Error(start, "back references are not supported");
+  }
+  if (text_.Take("x")) {
+    const bool braced = text_.Take("{");
+    const auto code =
+        braced ? TakeDigits(16, 1, kMaxPatternBytes) : TakeDigits(16, 2, 2);
+    if (code && (!braced || text_.Take("}"))) return *code;
+    return text_.Error(start, "a malformed \\x escape");
+  }
+  const char32_t code = text_.TakeCharacter();
+  if (code >= 0x80) return text_.Error(start, "an escaped non-ASCII character");
+  if (!absl::ascii_isalpha(first)) return code;
+  constexpr std::string_view kLetters = "afnrtv";
+  constexpr std::string_view kControls = "\a\f\n\r\t\v";
+  const auto letter = static_cast<char>(first);
+  if (const size_t index = kLetters.find(letter); index < kLetters.size()) {
+    return format::Byte(kControls[index]);
+  }
+  return text_.Error(start,
+                     absl::StrCat("the escape \\", std::string(1, letter),
+                                  " is not supported here"));
+}
+
+std::optional<char32_t> RegexSetParser::TakeDigits(int base, size_t min_count,
+                                                   size_t max_count) {
+  const std::string_view digits = text_.rest().substr(0, max_count);
+  uint32_t code = kInvalidByte;  // Stays so if the number overflows.
+  const size_t count =
+      std::from_chars(digits.data(), digits.data() + digits.size(), code, base)
+          .ptr -
+      digits.data();
+  if (count < min_count) return std::nullopt;
+  text_.Take(digits.substr(0, count));
+  return code;
+}
 
 constexpr size_t kMaxNesting = 1000;
 constexpr size_t kMaxRepeatCount = 1000;
@@ -31,7 +198,7 @@ struct Flags {
   bool dot_takes_newline = false;
 };
 
-struct Counts {
+struct RepeatCounts {
   size_t min;
   std::optional<size_t> max;
 };
@@ -45,7 +212,7 @@ class RegexParser {
     bool after_repeat = false;
     while (!text_.empty()) {
       const size_t start = text_.offset();
-      const std::optional<Counts> counts = TakeCounts();
+      const std::optional<RepeatCounts> counts = TakeRepeatCounts();
       COPPICE_RETURN_IF_ERROR(counts ? Repeat(*counts, start, after_repeat)
                                      : ParseItem());
       after_repeat = counts.has_value();
@@ -88,8 +255,8 @@ class RegexParser {
                           : CharSet::Of('\n').Complement());
     } else if (text_.Take("\\Q")) {
       while (!text_.empty() && !text_.Take("\\E")) {
-        builder_.AddSet(text_.Shape(CharSet::Of(text_.TakeCharacter()),
-                                    flags_.ignore_case));
+        builder_.AddSet(text_.FoldAndNegate(CharSet::Of(text_.TakeCharacter()),
+                                            flags_.ignore_case));
       }
     } else {
       COPPICE_ASSIGN_OR_RETURN(const CharSet set,
@@ -170,15 +337,15 @@ class RegexParser {
     return absl::OkStatus();
   }
 
-  std::optional<Counts> TakeCounts() {
-    if (text_.Take("*")) return Counts{0, std::nullopt};
-    if (text_.Take("+")) return Counts{1, std::nullopt};
-    if (text_.Take("?")) return Counts{0, 1};
+  std::optional<RepeatCounts> TakeRepeatCounts() {
+    if (text_.Take("*")) return RepeatCounts{0, std::nullopt};
+    if (text_.Take("+")) return RepeatCounts{1, std::nullopt};
+    if (text_.Take("?")) return RepeatCounts{0, 1};
     const size_t start = text_.offset();
     if (!text_.Take("{")) return std::nullopt;
     const std::optional<size_t> min = TakeNumber();
     const std::optional<size_t> max = text_.Take(",") ? TakeNumber() : min;
-    if (min && text_.Take("}")) return Counts{*min, max};
+    if (min && text_.Take("}")) return RepeatCounts{*min, max};
     text_.MoveTo(start);  // As in RE2, any other brace is a literal.
     return std::nullopt;
   }
@@ -194,7 +361,8 @@ class RegexParser {
     return number;
   }
 
-  absl::Status Repeat(const Counts& counts, size_t start, bool after_repeat) {
+  absl::Status Repeat(const RepeatCounts& counts, size_t start,
+                      bool after_repeat) {
     if (after_repeat) {
       return text_.Error(start,
                          "a repeat of a repeat "

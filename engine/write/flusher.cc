@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 
@@ -30,13 +30,14 @@ absl::Status Flusher::FlushFrozen(Effort effort) {
   }
   COPPICE_ASSIGN_OR_RETURN(
       const RunPtr run,
-      writer_.WriteMemtable(*frozen, frozen->Now(), effort, has_runs));
+      writer_.WriteMemtable(*frozen, frozen->CurrentReadPoint(), effort,
+                            has_runs));
   COPPICE_RETURN_IF_ERROR(catalog_.Commit([&](Contents& contents) {
     contents.view.memtables.pop_back();
     if (run != nullptr) {
       contents.view.runs.insert(contents.view.runs.begin(), run);
     }
-    std::erase_if(contents.logs, [&](const format::LogListing& log) {
+    std::erase_if(contents.logs, [&](const format::LogMetadata& log) {
       return log.number <= contents.last_frozen_log;
     });
     contents.flushed_sequence = frozen->last_sequence();

@@ -3,8 +3,8 @@
 #include <utility>
 #include <vector>
 
+#include "format/base/status.h"
 #include "format/operation.h"
-#include "format/status_macros.h"
 
 namespace coppice::engine {
 

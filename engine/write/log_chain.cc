@@ -4,13 +4,13 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 
 LogChain::LogChain(StoreFiles& files, Catalog& catalog)
     : files_(files), catalog_(catalog) {
-  const std::vector<format::LogListing> logs = catalog.contents().logs;
+  const std::vector<format::LogMetadata> logs = catalog.contents().logs;
   if (logs.empty()) return;
   in_doubt_ = !logs.back().sealed();
   last_started_ = logs.back().number;
@@ -100,7 +100,7 @@ absl::Status LogChain::SealRetired() {
   COPPICE_RETURN_IF_ERROR(DoubtUnlessOk(log->Seal()));
   retired_synced_bytes_ = log->synced_bytes();
   catalog_.Update([&log](Contents& contents) {
-    for (format::LogListing& listed : contents.logs) {  // Unless just flushed.
+    for (format::LogMetadata& listed : contents.logs) {  // Unless just flushed.
       if (listed.number == log->number()) {
         listed.sealed_bytes = log->synced_bytes();
       }

@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "absl/cleanup/cleanup.h"
-#include "format/limits.h"
+#include "format/base/limits.h"
 
 namespace coppice::engine {
 namespace {

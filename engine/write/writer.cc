@@ -3,8 +3,8 @@
 #include <utility>
 #include <vector>
 
-#include "format/limits.h"
-#include "format/status_macros.h"
+#include "format/base/limits.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -14,9 +14,9 @@ namespace {
 constexpr size_t kMaxKeptLogs = 8;
 constexpr uint64_t kMaxKeptLogBytes = 128 * format::kKiB;
 
-bool AreWorthKeeping(const std::vector<format::LogListing>& logs) {
+bool AreWorthKeeping(const std::vector<format::LogMetadata>& logs) {
   uint64_t bytes = 0;
-  for (const format::LogListing& log : logs) bytes += log.sealed_bytes;
+  for (const format::LogMetadata& log : logs) bytes += log.sealed_bytes;
   return logs.size() <= kMaxKeptLogs && bytes <= kMaxKeptLogBytes;
 }
 

@@ -9,8 +9,8 @@
 #include <span>
 #include <string_view>
 
-#include "format/byte_buffer.h"
-#include "format/coding.h"
+#include "format/base/byte_buffer.h"
+#include "format/base/coding.h"
 
 namespace coppice::format {
 
@@ -29,7 +29,7 @@ class Bits {
   uint64_t value() const { return packed_ >> 8; }
   unsigned size() const { return packed_ & 0xFF; }
 
-  Bits Then(Bits next) const {
+  Bits FollowedBy(Bits next) const {
     return {value() << next.size() | next.value(), size() + next.size()};
   }
 
@@ -48,8 +48,8 @@ struct BitSpan {
 };
 
 // The 57 or more bits from `position` on, at the top of a word.
-inline uint64_t LoadBits(const char* bytes, uint64_t position) {
-  return __builtin_bswap64(Load<uint64_t>(bytes + position / 8))
+inline uint64_t PeekBits(const char* bytes, uint64_t position) {
+  return __builtin_bswap64(DecodeFixed<uint64_t>(bytes + position / 8))
          << (position % 8);
 }
 
@@ -74,8 +74,8 @@ class BitWriter {
     for (size_t i = 0; i < items.size(); i += stride) {
       const unsigned size = items[i].size();
       recent = recent << size | items[i].value();
-      Store(bytes + size_bits / 8,
-            __builtin_bswap64(recent << (64 - size_bits % 8 - size)));
+      EncodeFixed(bytes + size_bits / 8,
+                  __builtin_bswap64(recent << (64 - size_bits % 8 - size)));
       size_bits += size;
     }
     recent_ = recent;
@@ -89,7 +89,7 @@ class BitWriter {
     for (uint64_t at = 0; at < other.size_bits_; at += Bits::kMaxSize) {
       const auto size = static_cast<unsigned>(
           std::min<uint64_t>(Bits::kMaxSize, other.size_bits_ - at));
-      Write(Bits(LoadBits(other.out_.data(), at) >> (64 - size), size));
+      Write(Bits(PeekBits(other.out_.data(), at) >> (64 - size), size));
     }
   }
 
@@ -111,7 +111,7 @@ class BitReader {
   // The next bits, at the top of the word.
   uint64_t window() const { return window_; }
 
-  void Refill(const char* bytes) { window_ = LoadBits(bytes, position_); }
+  void Refill(const char* bytes) { window_ = PeekBits(bytes, position_); }
 
   // Takes 1 to kWindowBits.
   uint64_t Read(unsigned count) {

@@ -11,9 +11,9 @@ uint64_t RawBits(std::span<const Text> texts) {
   return 8 * bytes;
 }
 
-// Whether `bits` is enough below `rival_bits` to be worth slower decoding.
-bool Pays(uint64_t bits, uint64_t rival_bits) {
-  return bits < rival_bits - rival_bits / 16;
+// Whether `bits` is enough below `baseline_bits` to be worth slower decoding.
+bool SavesEnough(uint64_t bits, uint64_t baseline_bits) {
+  return bits < baseline_bits - baseline_bits / 16;
 }
 
 }  // namespace
@@ -37,7 +37,7 @@ ColumnEncoder::ColumnEncoder(std::span<const Text> sample, CodecSet codecs,
   const HuffmanEncoder& huffman = huffman_.emplace(counts);
   const uint64_t huffman_bits = HuffmanBits(sample);
   uint64_t best_bits = huffman_bits + table_bits(huffman);
-  if (!codecs.huffman || !Pays(best_bits, raw_bits)) {
+  if (!codecs.huffman || !SavesEnough(best_bits, raw_bits)) {
     huffman_.reset();
     best_bits = raw_bits;
   }
@@ -48,7 +48,8 @@ ColumnEncoder::ColumnEncoder(std::span<const Text> sample, CodecSet codecs,
   const auto scratch = std::make_unique<CodedColumn>();  // Large for a stack.
   CodedColumn& coded = *scratch;
   constexpr size_t kTrialDivisor = 8;
-  if (!Pays(huffman_bits, raw_bits) && sample.size() >= 2 * kTrialDivisor) {
+  if (!SavesEnough(huffman_bits, raw_bits) &&
+      sample.size() >= 2 * kTrialDivisor) {
     std::vector<Text> part;
     for (size_t i = 0; i < sample.size(); i += kTrialDivisor) {
       part.push_back(sample[i]);
@@ -56,13 +57,14 @@ ColumnEncoder::ColumnEncoder(std::span<const Text> sample, CodecSet codecs,
     lzw_ = TrainLzw(part, {.max_symbols = training.max_symbols, .rounds = 1});
     EncodeAs(Codec::kLzw, part, coded);
     lzw_.reset();
-    if (!Pays(coded.size(), RawBits(part))) return;
+    if (!SavesEnough(coded.size(), RawBits(part))) return;
   }
   const LzwEncoder& lzw = lzw_.emplace(TrainLzw(sample, training));
   EncodeAs(Codec::kLzw, sample, coded);
   // Phrases decode faster than single bytes, so a tie goes to LZW.
   const uint64_t lzw_bits = coded.size() + table_bits(lzw);
-  if (!Pays(lzw_bits, raw_bits) || Pays(best_bits, lzw_bits)) lzw_.reset();
+  if (!SavesEnough(lzw_bits, raw_bits) || SavesEnough(best_bits, lzw_bits))
+    lzw_.reset();
 }
 
 void ColumnEncoder::AppendTables(std::string& out) const {
@@ -80,14 +82,14 @@ void ColumnEncoder::Encode(std::span<const Text> texts, CodedColumn& out) {
   uint64_t best_bits = raw_bits;
   if (lzw_) {
     EncodeAs(Codec::kLzw, texts, out);
-    if (Pays(out.size(), raw_bits)) {
+    if (SavesEnough(out.size(), raw_bits)) {
       best = Codec::kLzw;
       best_bits = out.size();
     }
   }
   // Where phrases halve the size, single bytes are not worth counting.
   if (huffman_ && 2 * best_bits > raw_bits &&
-      Pays(HuffmanBits(texts), best_bits)) {
+      SavesEnough(HuffmanBits(texts), best_bits)) {
     best = Codec::kHuffman;
   }
   if (best != Codec::kLzw) EncodeAs(best, texts, out);

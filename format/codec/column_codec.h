@@ -12,12 +12,11 @@
 #include <string_view>
 #include <vector>
 
-#include "format/byte_buffer.h"
+#include "format/base/byte_buffer.h"
 #include "format/codec/bit_stream.h"
 #include "format/codec/huffman_codec.h"
 #include "format/codec/lzw_decoder.h"
 #include "format/codec/lzw_encoder.h"
-#include "format/codec/lzw_trainer.h"
 
 namespace coppice::format {
 

@@ -37,10 +37,10 @@ std::vector<uint32_t> LeafDepths(std::vector<uint64_t> weights) {
 }  // namespace
 
 HuffmanCode HuffmanCode::ForCounts(std::span<const uint64_t> counts) {
-  PerLength population = {};
+  PerLength length_counts = {};
   if (counts.size() < 2) {
-    population[1] = static_cast<uint32_t>(counts.size());
-    return HuffmanCode(population);
+    length_counts[1] = static_cast<uint32_t>(counts.size());
+    return HuffmanCode(length_counts);
   }
   // Raising rare symbols to the weight of the longest codeword leaves little
   // for the length limit to correct.
@@ -50,52 +50,52 @@ HuffmanCode HuffmanCode::ForCounts(std::span<const uint64_t> counts) {
   std::sort(weights.begin(), weights.end());
   for (uint64_t& weight : weights) weight = std::max(weight, floor);
   for (const uint32_t depth : LeafDepths(std::move(weights))) {
-    ++population[std::min(depth, kMaxLength)];
+    ++length_counts[std::min(depth, kMaxLength)];
   }
-  while (SlotsNeeded(population) > (1U << kLookupBits)) {
+  while (SlotsNeeded(length_counts) > (1U << kLookupBits)) {
     unsigned length = kMaxLength - 1;
-    while (population[length] == 0) --length;
-    --population[length];
-    ++population[length + 1];
+    while (length_counts[length] == 0) --length;
+    --length_counts[length];
+    ++length_counts[length + 1];
   }
-  FillPartSlots(population);
-  return HuffmanCode(population);
+  FillPartialSlots(length_counts);
+  return HuffmanCode(length_counts);
 }
 
 // Look-up slots taken if no two lengths share one.
-uint64_t HuffmanCode::SlotsNeeded(const PerLength& population) {
+uint64_t HuffmanCode::SlotsNeeded(const PerLength& length_counts) {
   uint64_t slots = 0;
   for (unsigned length = 1; length <= kMaxLength; ++length) {
-    const uint64_t scaled = uint64_t{population[length]} << kLookupBits;
+    const uint64_t scaled = uint64_t{length_counts[length]} << kLookupBits;
     slots += (scaled + (1U << length) - 1) >> length;
   }
   return slots;
 }
 
 // Shortens longer codewords into the slots that a length leaves partly empty.
-void HuffmanCode::FillPartSlots(PerLength& population) {
+void HuffmanCode::FillPartialSlots(PerLength& length_counts) {
   for (unsigned length = kLookupBits + 1; length < kMaxLength; ++length) {
-    uint32_t room = -population[length] % (1U << (length - kLookupBits));
+    uint32_t room = -length_counts[length] % (1U << (length - kLookupBits));
     for (unsigned longer = length + 1; longer <= kMaxLength; ++longer) {
-      const uint32_t moved = std::min(room, population[longer]);
-      population[longer] -= moved;
-      population[length] += moved;
+      const uint32_t moved = std::min(room, length_counts[longer]);
+      length_counts[longer] -= moved;
+      length_counts[length] += moved;
       room -= moved;
     }
   }
 }
 
-HuffmanCode::HuffmanCode(const PerLength& population)
-    : population_(population) {
+HuffmanCode::HuffmanCode(const PerLength& length_counts)
+    : length_counts_(length_counts) {
   unsigned longest = 1;
   uint32_t codeword = 0;
   uint32_t slot = 0;
   for (unsigned length = 1; length <= kMaxLength; ++length) {
     codeword <<= 1;
     to_rank_[length] = size_ - codeword;
-    codeword += population[length];
-    size_ += population[length];
-    if (population[length] == 0) continue;
+    codeword += length_counts[length];
+    size_ += length_counts[length];
+    if (length_counts[length] == 0) continue;
     longest = length;
     const uint32_t last_slot = ((codeword << kLookupBits) - 1) >> length;
     for (; slot <= last_slot; ++slot) lengths_[slot] = length;
@@ -105,26 +105,26 @@ HuffmanCode::HuffmanCode(const PerLength& population)
 }
 
 std::optional<HuffmanCode> HuffmanCode::Parse(ByteReader& in) {
-  PerLength population = {};
+  PerLength length_counts = {};
   uint64_t size = 0;
   for (unsigned length = 1; length <= kMaxLength; ++length) {
     const uint64_t count = in.Varint();
     if (count > kMaxSymbols - size) return std::nullopt;
-    population[length] = static_cast<uint32_t>(count);
+    length_counts[length] = static_cast<uint32_t>(count);
     size += count;
   }
-  PerLength filled = population;
-  FillPartSlots(filled);
-  if (!in.ok() || filled != population ||
-      SlotsNeeded(population) > (1U << kLookupBits)) {
+  PerLength filled = length_counts;
+  FillPartialSlots(filled);
+  if (!in.ok() || filled != length_counts ||
+      SlotsNeeded(length_counts) > (1U << kLookupBits)) {
     return std::nullopt;
   }
-  return HuffmanCode(population);
+  return HuffmanCode(length_counts);
 }
 
 void HuffmanCode::AppendTo(std::string& out) const {
   for (unsigned length = 1; length <= kMaxLength; ++length) {
-    AppendVarint(out, population_[length]);
+    AppendVarint(out, length_counts_[length]);
   }
 }
 
@@ -132,7 +132,7 @@ std::vector<Codeword> HuffmanCode::Codewords() const {
   std::vector<Codeword> codewords;
   codewords.reserve(size_);
   for (unsigned length = 1; length <= kMaxLength; ++length) {
-    for (uint32_t i = 0; i < population_[length]; ++i) {
+    for (uint32_t i = 0; i < length_counts_[length]; ++i) {
       codewords.push_back(
           {.value = static_cast<uint16_t>(codewords.size() - to_rank_[length]),
            .length = static_cast<uint8_t>(length)});

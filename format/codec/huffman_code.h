@@ -9,8 +9,8 @@
 #include <string>
 #include <vector>
 
+#include "format/base/coding.h"
 #include "format/codec/bit_stream.h"
-#include "format/coding.h"
 
 namespace coppice::format {
 
@@ -42,7 +42,9 @@ class HuffmanCode {
   // With those that stand for nothing: what is left of the code space, in
   // codewords of the greatest length in use.
   uint32_t codeword_count() const { return codeword_count_; }
-  uint32_t CountOfLength(unsigned length) const { return population_[length]; }
+  uint32_t CountOfLength(unsigned length) const {
+    return length_counts_[length];
+  }
   std::vector<Codeword> Codewords() const;
 
   // The result is below codeword_count(). The caller refills.
@@ -55,14 +57,14 @@ class HuffmanCode {
   static constexpr unsigned kLookupBits = 10;
   using PerLength = std::array<uint32_t, kMaxLength + 1>;
 
-  explicit HuffmanCode(const PerLength& population);
+  explicit HuffmanCode(const PerLength& length_counts);
 
-  static uint64_t SlotsNeeded(const PerLength& population);
-  static void FillPartSlots(PerLength& population);
+  static uint64_t SlotsNeeded(const PerLength& length_counts);
+  static void FillPartialSlots(PerLength& length_counts);
 
   std::array<uint8_t, 1 << kLookupBits> lengths_;
-  PerLength to_rank_ = {};  // Added to a codeword, modulo 2^32.
-  PerLength population_;    // How many codewords have each length.
+  PerLength to_rank_ = {};   // Added to a codeword, modulo 2^32.
+  PerLength length_counts_;  // How many codewords have each length.
   uint32_t size_ = 0;
   uint32_t codeword_count_ = 0;
 };

@@ -1,6 +1,6 @@
 #include "format/codec/huffman_codec.h"
 
-#include "format/codec/text_sink.h"
+#include "format/codec/lanes.h"
 
 namespace coppice::format {
 namespace {

@@ -10,7 +10,7 @@
 #include <string>
 #include <string_view>
 
-#include "format/byte_buffer.h"
+#include "format/base/byte_buffer.h"
 #include "format/codec/bit_stream.h"
 #include "format/codec/huffman_code.h"
 #include "format/codec/lanes.h"

@@ -7,7 +7,6 @@
 
 #include "format/codec/lanes.h"
 #include "format/codec/lzw_layout.h"
-#include "format/codec/text_sink.h"
 
 namespace coppice::format {
 namespace {
@@ -50,7 +49,7 @@ class LzwDecoder::Sink : public TextSink<kSymbolsPerRound * kMaxPhraseBytes> {
         context_(context) {}
 
   [[gnu::always_inline]] bool Put(uint32_t rank) {
-    entry_ = Load<uint32_t>(entries_ + rank * sizeof(uint32_t));
+    entry_ = DecodeFixed<uint32_t>(entries_ + rank * sizeof(uint32_t));
     if (entry_ > max_entry_) [[unlikely]] {
       stopped_ = true;
       return false;
@@ -106,7 +105,7 @@ std::optional<LzwDecoder> LzwDecoder::Parse(std::string_view table, Isa isa) {
 }
 
 std::string_view LzwDecoder::Phrase(uint32_t rank) const {
-  const auto entry = Load<uint32_t>(entries_ + rank * sizeof(uint32_t));
+  const auto entry = DecodeFixed<uint32_t>(entries_ + rank * sizeof(uint32_t));
   if (entry > max_entry_) return {};
   return {text_ + entry / kMaxPhraseBytes, entry % kMaxPhraseBytes + 1};
 }

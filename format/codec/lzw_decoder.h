@@ -6,10 +6,10 @@
 #include <optional>
 #include <string_view>
 
-#include "format/byte_buffer.h"
+#include "format/base/byte_buffer.h"
+#include "format/base/processor.h"
 #include "format/codec/bit_stream.h"
 #include "format/codec/huffman_code.h"
-#include "format/processor.h"
 
 namespace coppice::format {
 

@@ -29,7 +29,7 @@ bool PhraseTable::Add(std::string_view phrase) {
 
   uint64_t seed = 0;
   for (size_t at = 0; at < phrase.size(); at += 8) {
-    const auto word = Load<uint64_t>(padded.data() + at);
+    const auto word = DecodeFixed<uint64_t>(padded.data() + at);
     const size_t length = std::min<size_t>(8, phrase.size() - at);
     const uint32_t hash = HashOf(seed, word, length);
     uint32_t& slot = slots_[hash >> index_shift_];

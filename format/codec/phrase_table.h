@@ -8,9 +8,9 @@
 #include <string_view>
 #include <vector>
 
-#include "format/checksum.h"
+#include "format/base/checksum.h"
+#include "format/base/coding.h"
 #include "format/codec/lzw_layout.h"
-#include "format/coding.h"
 
 namespace coppice::format {
 
@@ -50,19 +50,19 @@ class PhraseTable {
   // `size` is at least 1, and kMaxPhraseBytes must be readable regardless.
   [[gnu::always_inline]] Match LongestMatch(const char* text,
                                             size_t size) const {
-    const auto word = Load<uint64_t>(text);
+    const auto word = DecodeFixed<uint64_t>(text);
     uint32_t best = Slot(Byte(text[0]), 1);
     uint64_t seed = 0;
     if (ProbeWord(word, 2, size, seed, best)) {
       for (size_t at = 8;
-           at < kMaxPhraseBytes &&
-           ProbeWord(Load<uint64_t>(text + at), 1, size - at, seed, best);) {
+           at < kMaxPhraseBytes && ProbeWord(DecodeFixed<uint64_t>(text + at),
+                                             1, size - at, seed, best);) {
         at += 8;
       }
     }
     // A tag can match by chance.
     const Match match = {SymbolOf(best), SizeOf(best)};
-    if (match.size > size || !Holds(match, text)) [[unlikely]] {
+    if (match.size > size || !IsPrefixOf(match, text)) [[unlikely]] {
       return SingleByte(text);
     }
     return match;
@@ -133,15 +133,17 @@ class PhraseTable {
     return {Byte(text[0]), 1};
   }
 
-  [[gnu::always_inline]] bool Holds(Match match, const char* text) const {
+  [[gnu::always_inline]] bool IsPrefixOf(Match match, const char* text) const {
     if (match.symbol == kRepeatSymbol) return false;
     const char* const phrase = phrases_[match.symbol].data();
     size_t at = 0;
     for (; at + 8 < match.size; at += 8) {
-      if (Load<uint64_t>(text + at) != Load<uint64_t>(phrase + at))
+      if (DecodeFixed<uint64_t>(text + at) !=
+          DecodeFixed<uint64_t>(phrase + at))
         return false;
     }
-    return (Load<uint64_t>(text + at) ^ Load<uint64_t>(phrase + at))
+    return (DecodeFixed<uint64_t>(text + at) ^
+            DecodeFixed<uint64_t>(phrase + at))
                << (-(8 * match.size) % 64) ==
            0;
   }

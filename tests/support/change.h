@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "coppice/write_batch.h"
-#include "format/key_range.h"
+#include "format/base/key_range.h"
 #include "tests/support/random.h"
 #include "tests/support/stores.h"
 

@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "format/status_macros.h"
+#include "format/base/status.h"
 #include "tests/support/stores.h"
 #include "tools/cli/formats/records.h"
 

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "format/segment_builder.h"
+#include "format/segment/segment_builder.h"
 
 namespace coppice::test {
 
@@ -22,7 +22,7 @@ inline std::vector<format::PendingBlock> CutIntoBlocks(const Entries& entries) {
   for (const auto& [key, value] : entries) {
     const size_t shared =
         format::CommonPrefixSize(blocks.back().last_key(), key);
-    if (blocks.back().EndsBefore(shared, value.value_or("").size())) {
+    if (blocks.back().ShouldEndBefore(shared, value.value_or("").size())) {
       blocks.emplace_back();
     }
     blocks.back().Add(key, shared, value);

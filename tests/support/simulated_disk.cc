@@ -4,7 +4,7 @@
 #include <cerrno>
 #include <utility>
 
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::test {
 

@@ -4,7 +4,7 @@
 #include <random>
 #include <vector>
 
-#include "format/checksum.h"
+#include "format/base/checksum.h"
 #include "tools/bench/trial.h"
 
 namespace coppice::bench {

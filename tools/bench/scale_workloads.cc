@@ -10,7 +10,7 @@
 #include <thread>
 #include <vector>
 
-#include "engine/memtable/page_buffer.h"
+#include "engine/memtable/arena.h"
 #include "tools/bench/trial.h"
 
 namespace coppice::bench {

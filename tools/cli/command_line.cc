@@ -15,7 +15,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 #include "tools/cli/quoted_arguments.h"
 #include "tools/cli/text/output.h"
 

@@ -3,7 +3,7 @@
 #include <set>
 
 #include "absl/base/config.h"
-#include "format/checksum.h"
+#include "format/base/checksum.h"
 #include "tests/support/testing.h"
 
 namespace coppice::engine {
@@ -60,9 +60,9 @@ TEST(Memtable, SortAndTrieAgreeWithASet) {
     std::set<std::string> keys;
     for (int i = 0; i < 6000; ++i) {
       Apply(table, {.key = *keys.insert(DrawKey(random, alphabet)).first});
-      if (random.OneIn(1 + seed % 3 * 500)) table.CatchUpIndex();
+      if (random.OneIn(1 + seed % 3 * 500)) table.UpdateIndex();
     }
-    table.CatchUpIndex();
+    table.UpdateIndex();
     std::vector<std::string> sorted;
     for (const SortItem& item : table.SortedKeys())
       sorted.emplace_back(item.node->key());
@@ -86,26 +86,27 @@ TEST(Memtable, SortAndTrieAgreeWithASet) {
   }
 }
 
-TEST(Memtable, HorizonsSeeTheirOwnVersions) {
+TEST(Memtable, ReadPointsSeeTheirOwnVersions) {
   Memtable table(NewPool(), 1 << 20, 100);
-  const auto read = [&table](const Memtable::Horizon& horizon) -> std::string {
-    const Version* version =
-        horizon.Visible(*table.Find("k", format::Hash("k")));
+  const auto read =
+      [&table](const Memtable::ReadPoint& read_point) -> std::string {
+    const KeyVersion* version =
+        read_point.VisibleVersion(*table.Find("k", format::Hash("k")));
     return version == nullptr
                ? "none"
                : std::string(version->value().value_or("deleted"));
   };
-  std::vector horizons = {table.Now()};
+  std::vector read_points = {table.CurrentReadPoint()};
   for (const format::Operation& operation :
        {format::PutOrDelete("k", "1"), format::PutOrDelete("k", {}),
         format::PutOrDelete("k", "2"),
         format::Operation{format::OperationKind::kDeleteRange, "a", {}, "z"},
         format::PutOrDelete("k", "3")}) {
     Apply(table, operation);
-    horizons.push_back(table.Now());
+    read_points.push_back(table.CurrentReadPoint());
   }
-  std::vector<std::string> seen(horizons.size());
-  std::transform(horizons.begin(), horizons.end(), seen.begin(), read);
+  std::vector<std::string> seen(read_points.size());
+  std::transform(read_points.begin(), read_points.end(), seen.begin(), read);
   EXPECT_EQ(seen, (test::Keys{"none", "1", "deleted", "2", "none", "3"}));
   EXPECT_EQ(table.last_sequence(), 105);
 }

@@ -4,7 +4,7 @@
 #include "absl/strings/str_join.h"
 #include "engine/maintenance/repair.h"
 #include "engine/maintenance/verify.h"
-#include "format/file_header.h"
+#include "format/base/file_header.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
 

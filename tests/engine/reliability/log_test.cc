@@ -1,7 +1,7 @@
 // Failed, torn and damaged logs and manifests.
 
 #include "absl/strings/str_cat.h"
-#include "format/checksum.h"
+#include "format/base/checksum.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
 
@@ -240,7 +240,8 @@ TEST_F(Recovery, NewerFormatIsRefusedAndNothingChanges) {
   for (const auto& [path, bytes] : disk_->Files()) {
     std::string newer = bytes;
     newer[8] = 2;
-    format::Store(newer.data() + 20, format::Checksum(newer.substr(0, 20), {}));
+    format::EncodeFixed(newer.data() + 20,
+                        format::Checksum(newer.substr(0, 20), {}));
     disk_->SetFile(path, newer);
     disk_->SetFile("/db/000099.seg", "left by a crash");
     const auto files = disk_->Files();

@@ -3,7 +3,7 @@
 #include <unordered_set>
 
 #include "engine/maintenance/verify.h"
-#include "format/checksum.h"
+#include "format/base/checksum.h"
 #include "tests/support/change.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"

@@ -1,5 +1,4 @@
-#include "engine/search/substring/needle.h"
-#include "engine/search/substring/rabin_karp.h"
+#include "engine/search/substring.h"
 #include "tests/support/testing.h"
 
 namespace coppice::engine {

@@ -215,11 +215,11 @@ TEST(MergePolicy, AnAbandonedMergesOutputJoinsItsRemainders) {
   for (const auto& [first, last] :
        {std::pair(41U, 50U), std::pair(11U, 40U), std::pair(31U, 40U),
         std::pair(11U, 30U), std::pair(1U, 10U)}) {
-    engine::MemtableInput input(table, table.Now());
-    runs.push_back(Must(
-        engine::SegmentWriter(files, settings)
-            .WriteRun(input,
-                      {.lineage = {format::Origin::kMerge, first, last}})));
+    engine::MemtableInput input(table, table.CurrentReadPoint());
+    runs.push_back(
+        Must(engine::SegmentWriter(files, settings)
+                 .WriteRun(input, {.lineage = {format::Origin::kCompaction,
+                                               first, last}})));
   }
   const auto widened = [&runs](size_t from) {
     return WithUnfinishedMerges(runs,

@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "format/segment_salvager.h"
+#include "format/segment/segment_salvager.h"
 #include "tests/support/change.h"
 #include "tests/support/record_files.h"
 #include "tests/support/simulated_disk.h"

@@ -1,6 +1,6 @@
 // The public interface, call by call.
 
-#include "format/limits.h"
+#include "format/base/limits.h"
 #include "tests/support/testing.h"
 
 namespace coppice::test {

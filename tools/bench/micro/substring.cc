@@ -8,8 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "engine/search/substring/needle.h"
-#include "engine/search/substring/rabin_karp.h"
+#include "engine/search/substring.h"
 #include "tools/bench/micro/sample_data.h"
 
 namespace coppice::bench {

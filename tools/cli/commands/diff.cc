@@ -1,4 +1,4 @@
-#include "format/status_macros.h"
+#include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/open_store.h"
 #include "tools/cli/text/output.h"

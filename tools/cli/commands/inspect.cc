@@ -3,7 +3,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "engine/store.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/inspect/byte_dump.h"
 #include "tools/cli/inspect/file_report.h"

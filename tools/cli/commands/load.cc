@@ -1,8 +1,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "format/errors.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/open_store.h"
 #include "tools/cli/text/interrupt.h"
@@ -48,7 +47,7 @@ class InputFile {
 
   absl::Status Blame(const absl::Status& status) const {
     if (!absl::IsInvalidArgument(status)) return status;
-    return format::Concerning(
+    return format::Annotate(
         arguments_.input == "-" ? "standard input" : arguments_.input, status);
   }
 

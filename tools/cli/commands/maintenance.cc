@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <system_error>
 
-#include "format/status_macros.h"
+#include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/open_store.h"
 #include "tools/cli/text/output.h"

@@ -5,7 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "engine/maintenance/destroy.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 #include "tools/cli/text/output.h"
 
 namespace coppice::cli {

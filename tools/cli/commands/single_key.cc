@@ -1,7 +1,7 @@
 // put, delete, get and longest-prefix.
 
+#include "format/base/status.h"
 #include "format/operation.h"
-#include "format/status_macros.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/open_store.h"
 #include "tools/cli/text/output.h"

@@ -6,7 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 #include "tools/cli/formats/table.h"
 
 namespace coppice::cli {

@@ -6,8 +6,8 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "format/limits.h"
-#include "format/status_macros.h"
+#include "format/base/limits.h"
+#include "format/base/status.h"
 #include "tools/cli/formats/json_text.h"
 #include "tools/cli/formats/names.h"
 

@@ -2,8 +2,8 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "format/limits.h"
-#include "format/status_macros.h"
+#include "format/base/limits.h"
+#include "format/base/status.h"
 #include "tools/cli/formats/hex_field.h"
 
 namespace coppice::cli {

@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "absl/strings/ascii.h"
+#include "format/base/status.h"
 #include "format/operation.h"
-#include "format/status_macros.h"
 #include "tools/cli/formats/csv.h"
 #include "tools/cli/formats/jsonl.h"
 #include "tools/cli/formats/ldb.h"

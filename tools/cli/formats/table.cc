@@ -8,7 +8,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 #include "tools/cli/formats/json_text.h"
 #include "tools/cli/formats/names.h"
 

@@ -9,7 +9,7 @@
 #include <string>
 #include <vector>
 
-#include "format/limits.h"
+#include "format/base/limits.h"
 #include "tools/cli/formats/records.h"
 
 namespace coppice::cli {

@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 #include "tools/cli/formats/table.h"
 
 namespace coppice::cli {

@@ -5,8 +5,8 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_format.h"
-#include "format/coding.h"
-#include "format/status_macros.h"
+#include "format/base/coding.h"
+#include "format/base/status.h"
 
 namespace coppice::cli {
 

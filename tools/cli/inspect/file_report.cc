@@ -5,10 +5,9 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "engine/io/folder.h"
-#include "format/checksum.h"
-#include "format/errors.h"
+#include "format/base/checksum.h"
+#include "format/base/status.h"
 #include "format/manifest.h"
-#include "format/status_macros.h"
 #include "tools/cli/text/escape.h"
 
 namespace coppice::cli {
@@ -59,13 +58,13 @@ void DescribeManifest(std::string_view file, const FileRequest& request,
   report["next_file_number"] = manifest->next_file_number;
   report["flushed_sequence"] = manifest->flushed_sequence;
   report["logs"] = Report::array();
-  for (const format::LogListing& log : manifest->logs) {
+  for (const format::LogMetadata& log : manifest->logs) {
     report["logs"].push_back({{"number", log.number},
                               {"sealed", log.sealed()},
                               {"sealed_bytes", log.sealed_bytes}});
   }
   report["runs"] = Report::array();
-  for (const format::RunListing& run : manifest->runs) {
+  for (const format::RunMetadata& run : manifest->runs) {
     report["runs"].push_back({{"segments", absl::StrJoin(run.segments, " ")},
                               {"floor", Excerpt(run.floor)}});
   }
@@ -83,7 +82,7 @@ absl::StatusOr<Report> DescribeFile(const engine::Path& path,
   }
   const auto header = format::ParseFileHeader(file, *kind);
   if (absl::IsUnimplemented(header.status())) {
-    return format::Concerning(path.string(), header.status());
+    return format::Annotate(path.string(), header.status());
   }
   const format::FileId id = header.ok() ? *header : GuessId(path, file);
   Report report = {{"kind", *kind == FileKind::kSegment ? "segment"

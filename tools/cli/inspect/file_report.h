@@ -11,9 +11,9 @@
 
 #include "absl/status/statusor.h"
 #include "engine/io/file_system.h"
-#include "format/file_header.h"
-#include "format/key_range.h"
-#include "format/segment_footer.h"
+#include "format/base/file_header.h"
+#include "format/base/key_range.h"
+#include "format/segment/segment_layout.h"
 #include "tools/cli/text/report.h"
 
 namespace coppice::cli {

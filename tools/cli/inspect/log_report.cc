@@ -1,7 +1,7 @@
 #include "absl/strings/str_cat.h"
 #include "engine/io/log_scanner.h"
+#include "format/base/status.h"
 #include "format/operation.h"
-#include "format/status_macros.h"
 #include "tools/cli/inspect/file_report.h"
 #include "tools/cli/text/escape.h"
 

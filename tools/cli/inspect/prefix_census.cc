@@ -5,7 +5,7 @@
 
 #include "engine/read/query_cursor.h"
 #include "engine/search/characters.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::cli {
 namespace {

@@ -1,8 +1,8 @@
 #include <bit>
 
 #include "absl/strings/str_cat.h"
-#include "format/segment_salvager.h"
-#include "format/segment_verifier.h"
+#include "format/segment/segment_reader.h"
+#include "format/segment/segment_salvager.h"
 #include "tools/cli/inspect/file_report.h"
 #include "tools/cli/text/escape.h"
 
@@ -53,7 +53,7 @@ Report TablesReport(const format::ColumnDecoder& tables) {
 Report TrieReport(const format::SegmentSummary& summary) {
   const auto trie =
       format::Trie::Parse(summary.Body(format::kTrieSection).value_or(""));
-  const auto shape = trie ? trie->Measure() : std::nullopt;
+  const auto shape = trie ? trie->ComputeStats() : std::nullopt;
   if (!shape) return {};
   return {{"branches", shape->branches},
           {"leaves", shape->leaves},

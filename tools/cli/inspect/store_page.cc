@@ -9,7 +9,7 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
 #include "engine/read/count.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 #include "tools/cli/inspect/file_report.h"
 #include "tools/cli/inspect/prefix_census.h"
 #include "tools/cli/text/escape.h"
@@ -220,7 +220,8 @@ absl::StatusOr<std::string> DrawStore(const engine::Moment& moment,
       "%d changes still in the log\n",
       kPageHead, name, name, census.all.keys, HumanBytes(census.all.raw_bytes),
       HumanBytes(file_bytes), segments.size(),
-      moment.horizon.sequence - moment.view->memtables.back()->base_sequence());
+      moment.read_point.sequence -
+          moment.view->memtables.back()->base_sequence());
   absl::StrAppend(
       &html, runs_html, DrawSections(segments), DrawPrefixes(census),
       "<h2>Each segment's bytes</h2>"

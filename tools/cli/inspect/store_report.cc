@@ -4,7 +4,7 @@
 #include "engine/io/log_reader.h"
 #include "engine/read/lookup.h"
 #include "engine/recovery/follower.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 #include "tools/cli/inspect/file_report.h"
 #include "tools/cli/text/escape.h"
 
@@ -24,7 +24,7 @@ absl::Status ListFiles(const engine::Folder& folder,
     return status.ok();
   };
   Report logs = Report::array();
-  for (const format::LogListing& log : manifest.logs) {
+  for (const format::LogMetadata& log : manifest.logs) {
     const auto reader = engine::LogReader::Open(folder, manifest.store_id, log);
     if (!is_open(reader.status())) continue;
     logs.push_back(
@@ -34,7 +34,7 @@ absl::Status ListFiles(const engine::Folder& folder,
          {"sealed_bytes", log.sealed() ? Report(log.sealed_bytes) : Report()}});
   }
   Report runs = Report::array();
-  for (const format::RunListing& run : manifest.runs) {
+  for (const format::RunMetadata& run : manifest.runs) {
     Report segments = Report::array();
     for (const uint64_t number : run.segments) {
       const FileName name = {FileRole::kSegment, number};
@@ -74,10 +74,10 @@ class Explanation {
   const Report& rows() const { return rows_; }
 
   void AskMemtable(const engine::Memtable& memtable,
-                   const engine::Memtable::Horizon& horizon) {
+                   const engine::Memtable::ReadPoint& read_point) {
     source_ = "log";
     const size_t rows_before = rows_.size();
-    const engine::RangeDeletion* deletion = horizon.DeletionAt(key_);
+    const engine::RangeDeletion* deletion = read_point.DeletionAt(key_);
     const auto add_deletion_above = [&](uint64_t sequence) {
       if (deletion == nullptr || deletion->sequence < sequence) return;
       AddVersion({}, absl::StrCat(deletion->sequence),
@@ -86,7 +86,7 @@ class Explanation {
     };
     const engine::KeyNode* node = memtable.Find(key_, hash_);
     for (auto* version = node == nullptr ? nullptr
-                                         : node->VersionAt(horizon.sequence);
+                                         : node->VersionAt(read_point.sequence);
          version != nullptr; version = version->older) {
       add_deletion_above(version->sequence);
       AddVersion({}, absl::StrCat(version->sequence),
@@ -122,14 +122,14 @@ class Explanation {
     } else {
       COPPICE_ASSIGN_OR_RETURN(const uint32_t number, reader->FindBlock(key_));
       format::Block block;
-      COPPICE_RETURN_IF_ERROR(reader->LoadBlock(number, block));
+      COPPICE_RETURN_IF_ERROR(reader->ReadBlock(number, block));
       const auto [index, found] = block.Find(key_);
       const std::string filter = absl::StrCat("maybe: block ", number);
       format::ByteBuffer scratch;
       format::MaybeValue value;
       if (found && !block.is_tombstone(index)) {
         value = block.Value(index, key_, scratch);
-        if (!value) return block.ValueDamage();
+        if (!value) return block.MalformedValueError();
       }
       if (found) AddVersion(filter, sequence, ValueText(value));
       if (!found) AddRow(filter, {}, "nothing (a false positive)", {});
@@ -179,7 +179,7 @@ Report ExplainLookup(const engine::Moment& moment, std::string_view key) {
   Explanation explanation(key);
   const engine::View& view = *moment.view;
   for (size_t i = 0; i < view.memtables.size(); ++i) {
-    explanation.AskMemtable(*view.memtables[i], moment.HorizonOf(i));
+    explanation.AskMemtable(*view.memtables[i], moment.ReadPointOf(i));
   }
   for (size_t i = 0; i < view.runs.size(); ++i)
     explanation.AskRun(*view.runs[i], i + 1);

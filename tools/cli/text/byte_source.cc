@@ -9,7 +9,7 @@
 #include <system_error>
 
 #include "absl/strings/str_cat.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 #include "tools/cli/text/interrupt.h"
 
 namespace coppice::cli {

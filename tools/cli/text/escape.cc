@@ -4,7 +4,7 @@
 
 #include "absl/strings/escaping.h"
 #include "engine/search/characters.h"
-#include "format/coding.h"
+#include "format/base/coding.h"
 
 namespace coppice::cli {
 namespace {
@@ -71,7 +71,7 @@ size_t ValidUtf8Size(std::string_view bytes) {
   size_t at = 0;
   while (at < bytes.size()) {
     if (at + 8 <= bytes.size() &&
-        (format::Load<uint64_t>(bytes.data() + at) & kHighBits) == 0) {
+        (format::DecodeFixed<uint64_t>(bytes.data() + at) & kHighBits) == 0) {
       at += 8;
       continue;
     }

@@ -12,7 +12,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "engine/io/file_system.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 #include "tools/cli/text/interrupt.h"
 
 namespace coppice::cli {

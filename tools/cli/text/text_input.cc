@@ -3,8 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/str_cat.h"
-#include "format/errors.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 
 namespace coppice::cli {
 
@@ -59,7 +58,7 @@ bool TextInput::SkipBlankLines(std::string_view padding) {
 absl::Status TextInput::status() const {
   if (!absl::IsInvalidArgument(problem_) || decoder_ == nullptr)
     return problem_;
-  return format::Concerning(absl::StrCat("line ", line_), problem_);
+  return format::Annotate(absl::StrCat("line ", line_), problem_);
 }
 
 absl::Status TextInput::ErrorAt(uint64_t line,

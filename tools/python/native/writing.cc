@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "coppice/db.h"
-#include "format/status_macros.h"
+#include "format/base/status.h"
 #include "tools/python/native/bindings.h"
 #include "tools/python/native/calls.h"
 

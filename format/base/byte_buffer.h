@@ -1,0 +1,80 @@
+#ifndef COPPICE_FORMAT_BASE_BYTE_BUFFER_H_
+#define COPPICE_FORMAT_BASE_BYTE_BUFFER_H_
+
+#include <algorithm>
+#include <cstddef>
+#include <cstring>
+#include <memory>
+#include <string_view>
+
+namespace coppice::format {
+
+// Scratch space for codecs. Unlike std::string it does not fill what it adds,
+// holds a typical record without allocating, and keeps kSlack bytes beyond its
+// capacity, so that short copies can have one fixed size.
+class ByteBuffer {
+ public:
+  static constexpr size_t kSlack = 32;
+
+  // Not defaulted: value-initialization would then clear the inline bytes.
+  ByteBuffer() {}  // NOLINT(modernize-use-equals-default)
+  ByteBuffer(const ByteBuffer&) = delete;
+  ByteBuffer& operator=(const ByteBuffer&) = delete;
+
+  char* data() { return data_; }
+  const char* data() const { return data_; }
+  size_t size() const { return size_; }
+  size_t capacity() const { return capacity_; }
+  std::string_view view() const { return {data_, size_}; }
+
+  // Keeps the first size() bytes.
+  void Reserve(size_t capacity) {
+    if (capacity > capacity_) [[unlikely]] {
+      Grow(capacity);
+    }
+  }
+
+  // Bytes written through data() up to capacity() become part of the contents.
+  void Resize(size_t size) {
+    Reserve(size);
+    size_ = size;
+  }
+
+  void Append(std::string_view bytes) {
+    const size_t at = size_;
+    Resize(at + bytes.size());
+    std::copy(bytes.begin(), bytes.end(), data_ + at);
+  }
+
+  void Clear() { size_ = 0; }
+
+ private:
+  static constexpr size_t kInlineBytes = 1024;
+
+  [[gnu::noinline]] void Grow(size_t capacity) {
+    capacity_ = std::max(capacity, 2 * capacity_);
+    auto larger = std::make_unique_for_overwrite<char[]>(capacity_ + kSlack);
+    std::memcpy(larger.get(), data_, size_);
+    heap_ = std::move(larger);
+    data_ = heap_.get();
+  }
+
+  char* data_ = inline_;
+  size_t size_ = 0;
+  size_t capacity_ = kInlineBytes;
+  std::unique_ptr<char[]> heap_;
+  char inline_[kInlineBytes + kSlack];
+};
+
+// Copies between places that both have ByteBuffer's slack after them.
+inline void CopyWithSlack(char* target, const char* source, size_t size) {
+  if (size <= ByteBuffer::kSlack) [[likely]] {
+    std::memcpy(target, source, ByteBuffer::kSlack);
+  } else {
+    std::memcpy(target, source, size);
+  }
+}
+
+}  // namespace coppice::format
+
+#endif  // COPPICE_FORMAT_BASE_BYTE_BUFFER_H_

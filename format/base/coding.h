@@ -1,0 +1,152 @@
+// Integer coding: little-endian fixed widths and LEB128 varints.
+
+#ifndef COPPICE_FORMAT_BASE_CODING_H_
+#define COPPICE_FORMAT_BASE_CODING_H_
+
+#include <algorithm>
+#include <bit>
+#include <concepts>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <string>
+#include <string_view>
+
+namespace coppice::format {
+
+static_assert(std::endian::native == std::endian::little && sizeof(void*) == 8,
+              "Coppice needs a 64-bit little-endian machine");
+
+inline constexpr size_t kMaxVarintBytes = 10;
+
+// Whether `char` is signed differs by platform; every comparison or look-up of
+// a stored byte goes through this.
+constexpr uint8_t Byte(char c) { return static_cast<uint8_t>(c); }
+
+template <std::unsigned_integral T>
+T DecodeFixed(const char* source) {
+  T value;
+  std::memcpy(&value, source, sizeof(T));
+  return value;
+}
+
+template <std::unsigned_integral T>
+void EncodeFixed(char* target, T value) {
+  std::memcpy(target, &value, sizeof(T));
+}
+
+// Loads an integer of 1 to 4 bytes. Four bytes must be readable.
+inline uint32_t DecodeNarrow(const char* source, size_t width) {
+  return DecodeFixed<uint32_t>(source) & (~uint32_t{0} >> (32 - 8 * width));
+}
+
+// The fewest bytes, at least one, that hold `value`.
+constexpr size_t NarrowWidth(uint32_t value) {
+  return (std::bit_width(value | 1U) + 7) / 8;
+}
+
+constexpr size_t VarintSize(uint64_t value) {
+  return (std::bit_width(value | 1U) + 6) / 7;
+}
+
+// Returns the end of what was written.
+inline char* EncodeVarint(char* target, uint64_t value) {
+  for (; value >= 0x80; value >>= 7) {
+    *target++ = static_cast<char>(value | 0x80);
+  }
+  *target++ = static_cast<char>(value);
+  return target;
+}
+
+inline void AppendNarrow(std::string& out, uint64_t value, size_t width) {
+  char bytes[sizeof(value)];
+  EncodeFixed(bytes, value);
+  out.append(bytes, width);
+}
+
+template <std::unsigned_integral T>
+void AppendFixed(std::string& out, T value) {
+  AppendNarrow(out, value, sizeof(T));
+}
+
+inline void AppendVarint(std::string& out, uint64_t value) {
+  for (; value >= 0x80; value >>= 7) {
+    out.push_back(static_cast<char>(value | 0x80));
+  }
+  out.push_back(static_cast<char>(value));
+}
+
+// A varint length, then the bytes.
+inline void AppendString(std::string& out, std::string_view bytes) {
+  AppendVarint(out, bytes.size());
+  out.append(bytes);
+}
+
+inline size_t CommonPrefixSize(std::string_view a, std::string_view b) {
+  const size_t limit = std::min(a.size(), b.size());
+  size_t size = 0;
+  for (; size + 8 <= limit; size += 8) {
+    const uint64_t difference = DecodeFixed<uint64_t>(a.data() + size) ^
+                                DecodeFixed<uint64_t>(b.data() + size);
+    if (difference != 0) return size + std::countr_zero(difference) / 8;
+  }
+  while (size < limit && a[size] == b[size]) ++size;
+  return size;
+}
+
+// Reads untrusted bytes. A read past the end yields zero or nothing and makes
+// ok() false for good, so a parser may read several fields and check once.
+class ByteReader {
+ public:
+  explicit ByteReader(std::string_view bytes) : rest_(bytes) {}
+
+  bool ok() const { return ok_; }
+  bool empty() const { return rest_.empty(); }
+  // Everything was read, and nothing more.
+  bool finished() const { return ok_ && rest_.empty(); }
+  std::string_view rest() const { return rest_; }
+
+  std::string_view Bytes(uint64_t size) {
+    if (size > rest_.size()) [[unlikely]] {
+      Fail();
+      return {};
+    }
+    const std::string_view bytes(rest_.data(), size);
+    rest_.remove_prefix(size);
+    return bytes;
+  }
+
+  template <std::unsigned_integral T>
+  T Fixed() {
+    const std::string_view bytes = Bytes(sizeof(T));
+    return bytes.empty() ? 0 : DecodeFixed<T>(bytes.data());
+  }
+
+  uint64_t Varint() {
+    uint64_t value = 0;
+    for (int shift = 0; shift < 64 && !rest_.empty(); shift += 7) {
+      const uint64_t byte = Byte(rest_.front());
+      rest_.remove_prefix(1);
+      if (shift == 63 && byte > 1) break;
+      value |= (byte & 0x7F) << shift;
+      if (byte < 0x80) return value;
+    }
+    Fail();
+    return 0;
+  }
+
+  std::string_view String() { return Bytes(Varint()); }
+
+  void Fail() {
+    ok_ = false;
+    rest_ = {};
+  }
+
+ private:
+  std::string_view rest_;
+  bool ok_ = true;
+};
+
+}  // namespace coppice::format
+
+#endif  // COPPICE_FORMAT_BASE_CODING_H_

@@ -1,0 +1,139 @@
+#include "format/segment/block_builder.h"
+
+#include <algorithm>
+
+#include "format/base/coding.h"
+
+namespace coppice::format {
+namespace {
+
+// A point read checksums a whole block and decodes all its keys, so blocks are
+// small; each costs about 25 bytes of framing and index, so not smaller.
+constexpr size_t kTargetRawBytes = 4096;
+constexpr size_t kMinEntries = 28;
+constexpr size_t kMaxEntries = 48;
+static_assert(kMaxEntries <= kMaxBlockEntries);
+
+}  // namespace
+
+size_t PendingBlock::TypicalRawBytes(size_t entry_bytes) {
+  return std::min(kTargetRawBytes,
+                  entry_bytes * (kMinEntries + kMaxEntries) / 2);
+}
+
+size_t PendingBlock::memory_bytes() const {
+  return sizeof(*this) + entries_.capacity() * sizeof(Entry) +
+         records_.capacity() + suffixes_.capacity();
+}
+
+std::string_view PendingBlock::last_key() const {
+  if (empty()) return {};
+  const Entry& last = entries_.back();
+  return {records_.data() + records_.size() - last.value_size - last.key_size,
+          last.key_size};
+}
+
+bool PendingBlock::ShouldEndBefore(size_t shared, size_t value_bytes) const {
+  if (empty()) return false;
+  if (size() == kMaxEntries || raw_bytes() + value_bytes > kTargetRawBytes) {
+    return true;
+  }
+  // Ending where keys share little keeps the trie shallow, and keeps a prefix's
+  // keys together, so that searches read fewer blocks.
+  return size() >= kMinEntries && shared <= least_shared_;
+}
+
+void PendingBlock::Add(std::string_view key, size_t shared, MaybeValue value) {
+  if (empty()) shared = 0;
+  least_shared_ =
+      size() <= kMinEntries / 2 ? shared : std::min(least_shared_, shared);
+  const std::string_view bytes = value.value_or(std::string_view());
+  entries_.push_back({.value_size = static_cast<uint32_t>(bytes.size()),
+                      .key_size = static_cast<uint16_t>(key.size()),
+                      .shared = static_cast<uint16_t>(shared),
+                      .tombstone = !value});
+  records_.append(key).append(bytes);
+  suffixes_.append(key.substr(shared));
+}
+
+void PendingBlock::Clear() {
+  entries_.clear();
+  records_.clear();
+  suffixes_.clear();
+}
+
+void PendingBlock::AppendValues(std::vector<Text>& out) const {
+  const char* record = records_.data();
+  for (const Entry& entry : entries_) {
+    out.push_back({.context = {record, entry.key_size},
+                   .bytes = {record + entry.key_size, entry.value_size}});
+    record += entry.key_size + entry.value_size;
+  }
+}
+
+void PendingBlock::AppendHeads(std::span<const uint64_t> value_sizes,
+                               std::string& out) const {
+  for (size_t i = 0; i < entries_.size(); ++i) {
+    const Entry& entry = entries_[i];
+    AppendVarint(out, entry.shared);
+    AppendVarint(out, entry.key_size - entry.shared);
+    AppendVarint(
+        out, entry.tombstone ? kTombstoneTag : kFirstPutTag + value_sizes[i]);
+  }
+}
+
+BlockEncoder::BlockEncoder(std::span<const PendingBlock> sample,
+                           CodecSet codecs, const LzwTraining& training) {
+  std::vector<Text> texts;
+  for (const PendingBlock& block : sample) block.AppendValues(texts);
+  encoders_[kValues] = ColumnEncoder(texts, codecs, training);
+
+  // Every read decodes a whole block's keys, so their tables are kept small
+  // enough to stay in the processor's cache.
+  LzwTraining key_training = training;
+  key_training.max_symbols = training.max_symbols / 4;
+  texts.clear();
+  for (const PendingBlock& block : sample) {
+    texts.push_back({.bytes = block.suffixes()});
+  }
+  encoders_[kSuffixes] = ColumnEncoder(texts, codecs, key_training);
+
+  std::vector<std::string> heads;
+  heads.reserve(sample.size());
+  texts.clear();
+  for (const PendingBlock& block : sample) {
+    EncodeValues(block);
+    texts.push_back({.bytes = heads.emplace_back(heads_)});
+  }
+  encoders_[kHeads] = ColumnEncoder(texts, codecs, key_training);
+}
+
+void BlockEncoder::AppendTables(std::string& out) const {
+  for (const ColumnEncoder& encoder : encoders_) encoder.AppendTables(out);
+}
+
+void BlockEncoder::EncodeValues(const PendingBlock& block) {
+  texts_.clear();
+  block.AppendValues(texts_);
+  encoders_[kValues].Encode(texts_, coded_[kValues]);
+  heads_.clear();
+  block.AppendHeads(coded_[kValues].text_sizes, heads_);
+}
+
+void BlockEncoder::Encode(const PendingBlock& block, FilePosition position,
+                          std::string& out) {
+  EncodeValues(block);
+  const Text heads = {.bytes = heads_};
+  const Text suffixes = {.bytes = block.suffixes()};
+  encoders_[kHeads].Encode({&heads, 1}, coded_[kHeads]);
+  encoders_[kSuffixes].Encode({&suffixes, 1}, coded_[kSuffixes]);
+
+  const size_t begin = out.size();
+  for (const CodedColumn& column : coded_) {
+    AppendVarint(out, column.size() << 2 | static_cast<uint8_t>(column.codec));
+  }
+  for (const CodedColumn& column : coded_) out.append(column.bytes());
+  AppendChecksum(out, begin, position);
+}
+
+}  // namespace coppice::format

@@ -1,0 +1,101 @@
+#include "format/segment/segment_builder.h"
+
+#include <algorithm>
+
+#include "format/base/checksum.h"
+#include "format/base/coding.h"
+#include "format/segment/bloom_filter.h"
+#include "format/segment/segment_layout.h"
+
+namespace coppice::format {
+
+SegmentBuilder::SegmentBuilder(const SegmentOptions& options,
+                               std::span<const PendingBlock> sample)
+    : options_(options),
+      salt_(options.id.Salt()),
+      encoder_(sample, options.codecs, options.training) {
+  footer_.lineage = options.lineage;
+  footer_.codecs = options.codecs;
+  footer_.thorough = options.thorough;
+  AppendFileHeader(output_, FileKind::kSegment, options.id);
+  std::string tables;
+  encoder_.AppendTables(tables);
+  AppendTablesSection(output_, options.lineage, tables);
+  EndSection(kTablesSection);
+  tables_parity_ = TablesParity(output().substr(kFileHeaderBytes));
+}
+
+void SegmentBuilder::Add(std::string_view key, MaybeValue value) {
+  const size_t value_bytes = value ? value->size() : 0;
+  const size_t shared = CommonPrefixSize(block_.last_key(), key);
+  if (!first_key_) {
+    first_key_ = key;
+    trie_.AddBlock("", {offset(), 0});
+  } else if (block_.ShouldEndBefore(shared, value_bytes)) {
+    EndBlock();
+    trie_.AddBlock(key.substr(0, shared + 1), {offset(), footer_.puts});
+  }
+  block_.Add(key, shared, value);
+  if (options_.bloom_bits_per_key > 0) key_hashes_.push_back(Hash(key));
+  ++(value ? footer_.puts : footer_.tombstones);
+  footer_.raw_bytes += key.size() + value_bytes;
+}
+
+void SegmentBuilder::AddDeletedRange(const KeyRange& range) {
+  AppendRange(deletions_, range);
+  ++footer_.deleted_ranges;
+}
+
+void SegmentBuilder::Finish() {
+  const std::string key_limit = KeyAfter(block_.last_key());
+  if (!block_.empty()) EndBlock();
+  const uint32_t blocks_end = offset();
+  footer_.section_ends[kBlocksSection] = blocks_end;
+  output_.append(deletions_);
+  EndSection(kDeletionsSection);
+  trie_.Finish({blocks_end, footer_.puts}, output_);
+  EndSection(kTrieSection);
+  BloomFilter::Build(key_hashes_, options_.bloom_bits_per_key, offset(),
+                     output_);
+  EndSection(kFilterSection);
+  output_.append(tables_parity_);
+  EndSection(kParitySection);
+
+  std::optional<KeyRange> span;
+  if (first_key_) span = {*first_key_, key_limit};
+  for (ByteReader in(deletions_); !in.empty();) {
+    const KeyRange range = ReadRange(in);
+    span = !span ? range
+                 : KeyRange{std::min(span->from, range.from),
+                            MaxLimit(span->to, range.to)};
+  }
+  AppendRange(output_, span.value_or(KeyRange{}));
+  EndSection(kSpanSection);
+  output_.append(footer_.Encode(options_.id));
+}
+
+void SegmentBuilder::DiscardOutput(size_t size_bytes) {
+  discarded_bytes_ += size_bytes;
+  discarded_raw_bytes_ = raw_bytes();
+  output_.erase(0, size_bytes);
+}
+
+size_t SegmentBuilder::memory_bytes() const {
+  const size_t bytes_per_key =
+      sizeof(uint64_t) + static_cast<size_t>(options_.bloom_bits_per_key / 4);
+  return key_hashes_.size() * bytes_per_key + 2 * trie_.memory_bytes() +
+         2 * deletions_.size();
+}
+
+void SegmentBuilder::EndBlock() {
+  encoder_.Encode(block_, {salt_, offset()}, output_);
+  block_.Clear();
+}
+
+void SegmentBuilder::EndSection(Section section) {
+  const uint32_t begin = footer_.section_begin(section);
+  AppendChecksum(output_, begin - discarded_bytes_, {salt_, begin});
+  footer_.section_ends[section] = offset();
+}
+
+}  // namespace coppice::format

@@ -1,0 +1,135 @@
+#include "format/segment/segment_layout.h"
+
+#include <algorithm>
+
+#include "format/base/checksum.h"
+#include "format/base/coding.h"
+#include "format/base/status.h"
+
+namespace coppice::format {
+namespace {
+
+constexpr uint8_t kHuffmanFlag = 1;
+constexpr uint8_t kLzwFlag = 2;
+constexpr uint8_t kThoroughFlag = 4;
+
+// Enough to mend one 4 KiB page, wherever it starts.
+constexpr size_t kMaxParityBytes = 4608;
+
+void XorInto(char& target, char source) {
+  target = static_cast<char>(target ^ source);
+}
+
+}  // namespace
+
+std::string SegmentFooter::Encode(FileId id) const {
+  std::string out;
+  AppendFixed(out, id.store);
+  AppendFixed(out, lineage.first_sequence);
+  AppendFixed(out, lineage.last_sequence);
+  AppendFixed(out, raw_bytes);
+  AppendFixed(out, puts);
+  AppendFixed(out, tombstones);
+  AppendFixed(out, deleted_ranges);
+  AppendFixed(out, lineage.load_segments);
+  for (const uint32_t end : section_ends) AppendFixed(out, end);
+  AppendFixed(out, static_cast<uint8_t>(lineage.origin));
+  AppendFixed<uint8_t>(out, (codecs.huffman ? kHuffmanFlag : 0) |
+                                (codecs.lzw ? kLzwFlag : 0) |
+                                (thorough ? kThoroughFlag : 0));
+  AppendChecksum(out, 0, {id.Salt(), offset()});
+  return out;
+}
+
+absl::StatusOr<SegmentFooter> SegmentFooter::Parse(std::string_view file,
+                                                   FileId id) {
+  if (file.size() < kFileHeaderBytes + kBytes) {
+    return DamageAt(file.size(), "the file ends early");
+  }
+  const size_t offset = file.size() - kBytes;
+  const auto body = StripChecksum(file.substr(offset), {id.Salt(), offset});
+  if (!body) return DamageAt(offset, "checksum mismatch in the footer");
+
+  ByteReader in(*body);
+  SegmentFooter footer;
+  const auto store = in.Fixed<uint64_t>();
+  footer.lineage.first_sequence = in.Fixed<uint64_t>();
+  footer.lineage.last_sequence = in.Fixed<uint64_t>();
+  footer.raw_bytes = in.Fixed<uint64_t>();
+  footer.puts = in.Fixed<uint32_t>();
+  footer.tombstones = in.Fixed<uint32_t>();
+  footer.deleted_ranges = in.Fixed<uint32_t>();
+  footer.lineage.load_segments = in.Fixed<uint32_t>();
+  for (uint32_t& end : footer.section_ends) end = in.Fixed<uint32_t>();
+  footer.lineage.origin = static_cast<Origin>(in.Fixed<uint8_t>());
+  const auto flags = in.Fixed<uint8_t>();
+  footer.codecs = {.huffman = (flags & kHuffmanFlag) != 0,
+                   .lzw = (flags & kLzwFlag) != 0};
+  footer.thorough = (flags & kThoroughFlag) != 0;
+
+  const auto& ends = footer.section_ends;
+  if (!in.finished() || store != id.store || footer.offset() != offset ||
+      ends.front() < kFileHeaderBytes ||
+      !std::is_sorted(ends.begin(), ends.end()) ||
+      footer.lineage.origin < Origin::kFlush ||
+      footer.lineage.origin > Origin::kLoad) {
+    return DamageAt(offset, "malformed footer");
+  }
+  return footer;
+}
+
+void AppendTablesSection(std::string& out, const Lineage& lineage,
+                         std::string_view tables) {
+  AppendFixed(out, static_cast<uint8_t>(lineage.origin));
+  AppendVarint(out, lineage.first_sequence);
+  AppendVarint(out, lineage.last_sequence);
+  AppendString(out, tables);
+}
+
+absl::StatusOr<TablesSection> ReadTablesSection(std::string_view bytes,
+                                                FileId id, CodeTables& tables) {
+  ByteReader in(bytes);
+  const Lineage lineage = {.origin = static_cast<Origin>(in.Fixed<uint8_t>()),
+                           .first_sequence = in.Varint(),
+                           .last_sequence = in.Varint()};
+  const std::string_view body = in.String();
+  in.Bytes(kChecksumBytes);
+  const size_t size = bytes.size() - in.rest().size();
+  if (!in.ok() ||
+      !StripChecksum(bytes.substr(0, size), {id.Salt(), kFileHeaderBytes}) ||
+      !tables.Parse(body)) {
+    return DamageAt(kFileHeaderBytes, "damaged code tables");
+  }
+  return TablesSection{lineage, size};
+}
+
+std::string TablesParity(std::string_view section) {
+  std::string parity(std::min(section.size() / 8 + 1, kMaxParityBytes), '\0');
+  for (size_t at = 0; at < section.size(); at += parity.size()) {
+    const std::string_view piece = section.substr(at, parity.size());
+    for (size_t i = 0; i < piece.size(); ++i) XorInto(parity[i], piece[i]);
+  }
+  return parity;
+}
+
+std::optional<std::string> RepairTablesSection(std::string_view section,
+                                               std::string_view parity,
+                                               FileId id) {
+  // The parities differ by what the damage changed, but do not say where. The
+  // checksum does.
+  std::string change = TablesParity(section);
+  if (change.size() != parity.size()) return std::nullopt;
+  for (size_t i = 0; i < change.size(); ++i) XorInto(change[i], parity[i]);
+  for (size_t begin = 0; begin < section.size();
+       begin += std::max<size_t>(change.size() / 9, 1)) {
+    std::string repaired(section);
+    for (size_t at = begin;
+         at < std::min(begin + change.size(), repaired.size()); ++at) {
+      XorInto(repaired[at], change[at % change.size()]);
+    }
+    if (StripChecksum(repaired, {id.Salt(), kFileHeaderBytes})) return repaired;
+  }
+  return std::nullopt;
+}
+
+}  // namespace coppice::format

@@ -1,0 +1,101 @@
+#include "format/segment/segment_salvager.h"
+
+#include <algorithm>
+
+#include "format/base/status.h"
+#include "format/segment/segment_layout.h"
+
+namespace coppice::format {
+namespace {
+
+// Rules out most offsets without the cost of a checksum: heads are short, and a
+// large block has only one.
+bool MayBeBlock(std::string_view bytes) {
+  constexpr uint64_t kMaxHeadsBits = 8 * kMaxBlockEntries * 12;
+  constexpr uint64_t kOneHeadBits = 8 * 12;
+  constexpr uint64_t kLargeBits = 8 << 17;
+  ByteReader in(bytes);
+  const uint64_t heads = in.Varint() >> 2;
+  const uint64_t suffixes = in.Varint() >> 2;
+  const uint64_t values = in.Varint() >> 2;
+  return heads > 0 && heads <= kMaxHeadsBits && suffixes <= kLargeBits &&
+         (values <= kLargeBits || heads <= kOneHeadBits);
+}
+
+}  // namespace
+
+SegmentSalvager::SegmentSalvager(std::string_view file, FileId id)
+    : file_(file), id_(id), blocks_end_(file.size()) {
+  auto section = ReadTablesSection(
+      file.substr(std::min(kFileHeaderBytes, file.size())), id, tables_);
+  if (section.ok()) {
+    lineage_ = section->lineage;
+    blocks_begin_ += section->size_bytes;
+  }
+  const absl::StatusOr<SegmentFooter> footer = SegmentFooter::Parse(file, id);
+  if (!footer.ok()) return;
+  const SegmentSummary& summary = summary_.emplace(
+      SegmentSummary{.file = file, .id = id, .footer = *footer, .span = {}});
+  lineage_ = footer->lineage;
+  blocks_begin_ = footer->section_begin(kBlocksSection);
+  blocks_end_ = footer->section_ends[kBlocksSection];
+  if (section.ok()) return;
+  repaired_tables_ =
+      RepairTablesSection(summary.Bytes(kTablesSection),
+                          summary.Body(kParitySection).value_or(""), id)
+          .value_or("");
+  // Without tables, raw blocks can still be read.
+  if (!ReadTablesSection(repaired_tables_, id, tables_).ok()) tables_ = {};
+}
+
+std::optional<std::vector<KeyRange>> SegmentSalvager::DeletedRanges() const {
+  if (!summary_) return std::nullopt;
+  if (summary_->footer.deleted_ranges == 0) return std::vector<KeyRange>();
+  return summary_->DeletedRanges();
+}
+
+absl::StatusOr<std::vector<SegmentSalvager::Gap>> SegmentSalvager::ReadEntries(
+    OnEntry on_entry) const {
+  std::vector<Gap> gaps;
+  std::optional<std::string> last_key;
+  bool in_gap = false;
+  uint64_t offset = blocks_begin_;
+  ByteBuffer key;
+  ByteBuffer scratch;
+  for (Block block; FindBlock(offset, block);
+       offset = block.offset() + block.stored_bytes()) {
+    in_gap = in_gap || block.offset() != offset;
+    for (size_t index = 0; index < block.size(); ++index) {
+      block.AdvanceKey(index, key);
+      MaybeValue value;
+      if (!block.is_tombstone(index)) {
+        value = block.Value(index, key.view(), scratch);
+        if (!value) {
+          in_gap = true;
+          continue;
+        }
+      }
+      if (in_gap) gaps.push_back({last_key, std::string(key.view())});
+      in_gap = false;
+      last_key = key.view();
+      COPPICE_RETURN_IF_ERROR(on_entry(block, key.view(), value));
+    }
+  }
+  if (in_gap || offset != blocks_end_ || !summary_) {
+    gaps.push_back({last_key, std::nullopt});
+  }
+  return gaps;
+}
+
+bool SegmentSalvager::FindBlock(uint64_t offset, Block& block) const {
+  const uint64_t salt = id_.Salt();
+  for (uint64_t at = offset; at < blocks_end_; ++at) {
+    if ((at == offset || MayBeBlock(file_.substr(at))) &&
+        block.Parse(tables_, file_, {salt, at}).ok()) {
+      return true;
+    }
+  }
+  return false;
+}
+
+}  // namespace coppice::format
