@@ -1,5 +1,6 @@
 #include "format/log_record.h"
 
+#include "format/base/check.h"
 #include "format/base/limits.h"
 
 namespace coppice::format {
@@ -28,8 +29,8 @@ std::optional<HeaderFields> ReadHeaderFields(std::string_view bytes) {
   return HeaderFields{checksum, kind, header_bytes, size};
 }
 
-// Covers the kind through the salt and the size through the payload, which
-// spares the writer from joining them in one buffer.
+// Only the payload is hashed, so the writer need not join it to the header. The
+// kind is covered through the salt, and a wrong size changes what is hashed.
 uint32_t RecordChecksum(RecordKind kind, std::string_view payload,
                         FilePosition position) {
   position.file_salt += uint64_t{static_cast<uint8_t>(kind)} << 56;
@@ -54,6 +55,7 @@ std::string LogStart::Encode() const {
 
 RecordHeader::RecordHeader(RecordKind kind, std::string_view payload,
                            FilePosition position) {
+  COPPICE_DCHECK(payload.size() <= kMaxBatchBytes);
   EncodeFixed(bytes_, RecordChecksum(kind, payload, position));
   bytes_[kChecksumBytes] = static_cast<char>(kind);
   size_ = EncodeVarint(bytes_ + kChecksumBytes + 1, payload.size()) - bytes_;

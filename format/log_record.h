@@ -1,4 +1,12 @@
-// The records that follow a log's file header.
+// The records of a write-ahead log (WAL), which the code calls a log.
+//
+// Records follow the file header back to back, with no blocks or padding:
+//
+//   u32 checksum | u8 kind | varint payload size | payload
+//
+// The checksum depends on the record's file and offset. So after damage a
+// reader can try each offset for the next record, and will not mistake a copy
+// of a record inside a value for a real one.
 
 #ifndef COPPICE_FORMAT_LOG_RECORD_H_
 #define COPPICE_FORMAT_LOG_RECORD_H_
@@ -15,27 +23,35 @@
 namespace coppice::format {
 
 enum class RecordKind : uint8_t {
-  // First in a log that has any. Holds a LogStart.
+  // The first record of any log that has records. Its payload is a LogStart.
   kStart = 0xC1,
+  // One write batch. Its payload is a Batch; see operation.h.
   kBatch = 0xC2,
-  // Empty. Everything before it had been synced when it was written.
+  // Has no payload, and says that everything before it had been synced when it
+  // was written. A bad record before it is therefore damage, not a torn tail.
   kSyncMark = 0xC3,
 };
 
+// The payload of a kStart record, which links a log to the one before it.
 struct LogStart {
+  // Returns nullopt if `payload` is malformed.
   static std::optional<LogStart> Parse(std::string_view payload);
   std::string Encode() const;
 
-  uint64_t first_sequence = 0;  // Of the log's first operation.
-  // How much of the log before it had been synced by then.
+  // The sequence number of the log's first operation.
+  uint64_t first_sequence = 0;
+  // How much of the previous log had been synced when this record was written.
   uint64_t previous_synced_bytes = 0;
 };
 
 inline constexpr size_t kMaxRecordHeaderBytes = kChecksumBytes + 1 + 5;
 
-// What precedes a payload: checksum, kind and size.
+// The encoded checksum, kind and size that precede a payload. It is kept apart
+// so that the writer need not copy the payload into a buffer.
 class RecordHeader {
  public:
+  // `position` is where the record will start. The payload must be at most
+  // kMaxBatchBytes long.
   RecordHeader(RecordKind kind, std::string_view payload,
                FilePosition position);
 
@@ -46,17 +62,20 @@ class RecordHeader {
   size_t size_;
 };
 
+// A parsed record, which points into the bytes that it was parsed from.
 struct Record {
   RecordKind kind;
   std::string_view payload;
-  size_t stored_bytes;
+  size_t stored_bytes;  // The header and the payload together.
 };
 
-// How long the record that starts `bytes` claims to be, going by its header
-// alone. Nothing if that is no header.
+// Returns the stored size that the record at the start of `bytes` claims,
+// without verifying its checksum. Returns nullopt if `bytes` does not start
+// with a well-formed header.
 std::optional<size_t> PeekRecordSize(std::string_view bytes);
 
-// The record that starts `bytes`, if it is whole and was written at `position`.
+// Returns the record at the start of `bytes`, or nullopt unless it is whole and
+// intact and was written at `position`.
 std::optional<Record> ParseRecord(std::string_view bytes,
                                   FilePosition position);
 

@@ -1,5 +1,6 @@
-// The list of a store's files. A file that it does not name is not part of the
-// store.
+// The manifest lists a store's live files. A file that it does not name is not
+// part of the store. Unlike RocksDB's MANIFEST it is not a log of edits: each
+// change writes the whole list anew.
 
 #ifndef COPPICE_FORMAT_MANIFEST_H_
 #define COPPICE_FORMAT_MANIFEST_H_
@@ -13,36 +14,44 @@
 
 namespace coppice::format {
 
+// A write-ahead log (WAL) whose writes may not all be in segments yet.
 struct LogMetadata {
   uint64_t number = 0;
-  // The log's final, synced length. Zero if it has none yet, and then so is
-  // that of every newer log.
+  // The log's final, synced length, or zero if it is not sealed yet. If a log
+  // is not sealed, no newer log is.
   uint64_t sealed_bytes = 0;
 
   bool sealed() const { return sealed_bytes != 0; }
   bool operator==(const LogMetadata&) const = default;
 };
 
+// A sorted run: segments whose key spans are disjoint.
 struct RunMetadata {
-  // Keys below it have been merged into another run, and no longer count here.
+  // Keys below the floor have been compacted into another run, and readers must
+  // ignore them in this one.
   std::string floor;
-  std::vector<uint64_t> segments;  // In key order.
+  std::vector<uint64_t> segments;  // File numbers, in key order.
 
   bool operator==(const RunMetadata&) const = default;
 };
 
 struct Manifest {
+  // Parses a whole manifest file. Returns Unimplemented for a newer format, and
+  // DataLoss if it is damaged or inconsistent, as when a file is listed twice.
   static absl::StatusOr<Manifest> Parse(std::string_view file);
+  // Returns the whole file, including its header.
   std::string Encode() const;
 
   bool operator==(const Manifest&) const = default;
 
   uint64_t store_id = 0;
-  // Random, for each opening. While it stays, a file number means one file; a
-  // restored checkpoint has the store's id, but uses its numbers anew.
+  // Chosen at random each time the store is opened for writing. While it is
+  // unchanged, a file number always means the same file. The store's id cannot
+  // promise that, since a restored checkpoint keeps it and reuses file numbers.
   uint64_t writer_id = 0;
   uint64_t next_file_number = 1;
-  // Of the last write that the runs hold. The logs go on from there.
+  // The sequence number of the last write that the runs hold. Later writes are
+  // in the logs.
   uint64_t flushed_sequence = 0;
   std::vector<LogMetadata> logs = {};  // Oldest first.
   std::vector<RunMetadata> runs = {};  // Newest first.

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/str_cat.h"
+#include "format/base/check.h"
 #include "format/base/limits.h"
 
 namespace coppice::format {
@@ -52,6 +53,7 @@ absl::Status CheckOperation(const Operation& operation) {
 Batch SingleBatch::Encode(const Operation& operation) {
   bytes_.clear();
   AppendOperation(bytes_, operation);
+  COPPICE_DCHECK(bytes_.size() == EncodedSize(operation));
   return {bytes_, 1};
 }
 

@@ -7,6 +7,7 @@
 #include <cstdint>
 
 #include "absl/base/config.h"
+#include "format/base/check.h"
 #include "format/base/limits.h"
 
 #ifdef ABSL_HAVE_ADDRESS_SANITIZER
@@ -18,10 +19,10 @@ namespace {
 
 std::atomic<size_t> all_mapped_bytes = 0;
 
-// Null if it cannot.
+// Returns null if the size is not a multiple of a huge page, or mmap fails.
 char* MapHugePages(size_t size_bytes) {
   if (size_bytes == 0 || size_bytes % kHugePageBytes != 0) return nullptr;
-  // Maps more than is needed, and keeps the part that is aligned.
+  // mmap promises only page alignment, so this maps extra and trims both ends.
   void* const mapping =
       mmap(nullptr, size_bytes + kHugePageBytes, PROT_READ | PROT_WRITE,
            MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -90,6 +91,7 @@ ArenaPool::Block ArenaPool::Acquire(size_t size_bytes) {
 void ArenaPool::Release(Block block) {
   Poison(block.data(), block.size());
   const MutexLock lock(mutex_);
+  COPPICE_DCHECK(block.size() <= lent_bytes_);
   lent_bytes_ -= block.size();
   if (block.size() == block_bytes_) idle_.push_back(std::move(block));
   Trim();
@@ -130,6 +132,8 @@ char* Arena::Allocate(size_t size_bytes) {
     free_ += padded;
     free_bytes_ -= padded;
   }
+  COPPICE_DCHECK(reinterpret_cast<uintptr_t>(result) % kAlignment == 0);
+  COPPICE_DCHECK(free_bytes_ <= block_bytes_);
   Unpoison(result, size_bytes);
   return result;
 }

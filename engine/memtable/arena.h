@@ -1,3 +1,17 @@
+// The memory of memtables.
+//
+// A memtable allocates from its Arena by advancing a pointer through a block,
+// and frees nothing until it is destroyed. The arena gets its blocks from the
+// store's ArenaPool and returns them all at the end. The pool keeps them for
+// the next memtable, so a steady writer seldom calls the allocator or faults in
+// fresh pages.
+//
+// For example, a pool with a limit of 80 MiB has blocks of 2 MiB. If two
+// memtables hold 15 blocks each and one is destroyed, its blocks stay idle
+// until the next memtable takes them. If a 40 MiB value arrives first, it gets
+// a block of its own, and the pool frees ten idle blocks to keep within its
+// limit.
+
 #ifndef COPPICE_ENGINE_MEMTABLE_ARENA_H_
 #define COPPICE_ENGINE_MEMTABLE_ARENA_H_
 
@@ -13,13 +27,15 @@ namespace coppice::engine {
 
 inline constexpr size_t kHugePageBytes = 2 << 20;
 
-// Under AddressSanitizer, these forbid and allow access. Otherwise nothing.
+// Under AddressSanitizer, these forbid and allow access to the bytes. In other
+// builds they do nothing.
 void Poison(const char* bytes, size_t size);
 void Unpoison(const char* bytes, size_t size);
 
-// Zeroed memory. A whole number of huge pages is mapped as such, where the
-// system allows: one fault then does the work of 512, and reading it at random
-// seldom misses the TLB.
+// An owned buffer that starts as zeros. If its size is a multiple of
+// kHugePageBytes, it is mapped with huge pages where the system allows. One
+// page fault then does the work of 512, and random reads seldom miss the TLB.
+// Any other size comes from the heap.
 class PageBuffer {
  public:
   explicit PageBuffer(size_t size_bytes);
@@ -27,7 +43,8 @@ class PageBuffer {
   char* data() const { return bytes_.get(); }
   size_t size() const { return bytes_.get_deleter().size_bytes; }
 
-  // Of all buffers: what malloc's statistics leave out.
+  // Returns the total size of the process's mapped buffers, which malloc's
+  // statistics leave out.
   static size_t mapped_bytes();
 
  private:
@@ -41,24 +58,27 @@ class PageBuffer {
   std::unique_ptr<char, Release> bytes_;
 };
 
-// Keeps the blocks of finished arenas for the next ones, so that a steady
-// writer neither calls the allocator nor faults in fresh pages. Thread-safe.
+// Lends blocks to arenas, and keeps returned ones for reuse. Thread-safe.
 class ArenaPool {
  public:
   using Block = PageBuffer;
 
-  // Idle blocks are kept only while idle and lent ones fit in `limit_bytes`.
+  // Idle blocks are kept only while they and the lent ones together fit in
+  // `limit_bytes`. The limit never makes Acquire() fail.
   explicit ArenaPool(size_t limit_bytes);
 
-  // Only blocks of this size are kept.
+  // Returns the standard block size. Blocks of other sizes are not reused.
   size_t block_bytes() const { return block_bytes_; }
 
+  // Lends a block of exactly `size_bytes`, whose contents are unspecified.
   Block Acquire(size_t size_bytes) ABSL_LOCKS_EXCLUDED(mutex_);
+  // Takes back a block that this pool lent.
   void Release(Block block) ABSL_LOCKS_EXCLUDED(mutex_);
 
   size_t idle_bytes() ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:
+  // Frees idle blocks until the pool is within its limit or has none.
   void Trim() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const size_t limit_bytes_;
@@ -68,8 +88,8 @@ class ArenaPool {
   size_t lent_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
 };
 
-// One thread at a time. Under AddressSanitizer, what has not been handed out is
-// poisoned.
+// A bump allocator. Not thread-safe. Under AddressSanitizer, the bytes that it
+// has not handed out are poisoned.
 class Arena {
  public:
   static constexpr size_t kAlignment = 8;
@@ -79,9 +99,11 @@ class Arena {
   Arena& operator=(const Arena&) = delete;
   ~Arena();
 
+  // Returns uninitialized memory, aligned to kAlignment, that stays valid until
+  // the arena is destroyed.
   char* Allocate(size_t size_bytes);
 
-  // What is handed out, or too small a remainder to use.
+  // Returns the size of all its blocks, less the free end of the current one.
   size_t used_bytes() const { return block_bytes_ - free_bytes_; }
 
  private:

@@ -6,23 +6,25 @@
 #include <optional>
 #include <utility>
 
+#include "format/base/check.h"
 #include "format/base/checksum.h"
 
 namespace coppice::engine {
 namespace {
 
-// Heap outside the arena. A key has its share of the TST and an item in a sort;
-// a deletion has up to two pieces, twice while layers merge.
+// Estimates of memory outside the arena. A key has its share of the TST and an
+// item in a sort. A range deletion adds up to two pieces, which exist twice
+// while layers are being combined.
 constexpr size_t kKeyOverheadBytes = 16 + sizeof(SortItem);
 constexpr size_t kDeletionOverheadBytes = 4 * sizeof(RangeDeletion);
 
-// The most that a put adds to its key and value.
+// The memory that a put of a new key takes besides its key and value.
 constexpr size_t kRecordOverheadBytes = sizeof(KeyNode) + sizeof(KeyVersion) +
                                         kKeyOverheadBytes + Arena::kAlignment;
 
 uint32_t HashTag(uint64_t hash) { return static_cast<uint32_t>(hash >> 32); }
 
-// Makes a T in the arena, followed by `bytes`.
+// Constructs a T in the arena, followed by a copy of `bytes`.
 template <typename T, typename... Fields>
 T* NewInArena(Arena& arena, std::string_view bytes, Fields... fields) {
   char* const memory = arena.Allocate(sizeof(T) + bytes.size());
@@ -65,6 +67,7 @@ bool Memtable::Apply(const format::Batch& batch) {
   RangeDeletions::Ptr deletions;  // Set if the batch has any.
   for (format::ByteReader in(batch.bytes); !in.empty();) {
     const format::Operation operation = format::ReadOperation(in);
+    COPPICE_DCHECK(in.ok());
     ++sequence;
     if (operation.kind != format::OperationKind::kDeleteRange) {
       AddVersion(operation, sequence);
@@ -78,6 +81,7 @@ bool Memtable::Apply(const format::Batch& batch) {
     if (operation.to) deletion.to = CopyToArena(*operation.to);
     deletions = RangeDeletions::Add(std::move(deletions), deletion);
   }
+  COPPICE_DCHECK(sequence - last_sequence() == batch.count);
   memory_bytes_.store(arena_.used_bytes() + overhead_bytes_,
                       std::memory_order_relaxed);
   tombstones_.store(tombstones() + new_tombstones, std::memory_order_relaxed);
@@ -95,6 +99,9 @@ bool Memtable::Apply(const format::Batch& batch) {
 void Memtable::AddVersion(const format::Operation& operation,
                           uint64_t sequence) {
   const auto make_version = [&](const KeyVersion* older) {
+    // Relative to the base, since a forged base can make the numbers wrap.
+    COPPICE_DCHECK(older == nullptr || older->sequence - base_sequence_ <
+                                           sequence - base_sequence_);
     return NewInArena<KeyVersion>(
         arena_, operation.value, older, sequence,
         static_cast<uint32_t>(operation.value.size()),
@@ -124,7 +131,8 @@ std::string_view Memtable::CopyToArena(std::string_view bytes) {
 }
 
 Memtable::ReadPoint Memtable::CurrentReadPoint() const {
-  // In this order: a sequence that includes a deletion comes with the flag set.
+  // The sequence number is read first. If it includes a range deletion, the
+  // acquire load makes the flag visible too.
   const uint64_t sequence = last_sequence();
   if (!has_deletions_.load(std::memory_order_relaxed)) return {sequence, {}};
   const MutexLock lock(deletions_mutex_);
@@ -132,6 +140,7 @@ Memtable::ReadPoint Memtable::CurrentReadPoint() const {
 }
 
 KeyNode* Memtable::FindInBucket(std::string_view key, uint64_t hash) const {
+  COPPICE_DCHECK(hash == format::Hash(key));
   KeyNode* node = Bucket(hash).load(std::memory_order_acquire);
   while (node != nullptr &&
          (node->hash_tag != HashTag(hash) || node->key() != key)) {
@@ -142,9 +151,11 @@ KeyNode* Memtable::FindInBucket(std::string_view key, uint64_t hash) const {
 
 std::vector<SortItem> Memtable::SortKeys(const KeyNode* last,
                                          const KeyNode* known) {
-  size_t count = 0;  // Counted first, since a growing vector takes thrice this.
+  // Counting first saves memory: a growing vector peaks at thrice its size.
+  size_t count = 0;
   for (const KeyNode* node = last; node != known;
        node = node->previously_added) {
+    COPPICE_DCHECK(node->previously_added != nullptr || known == nullptr);
     ++count;
   }
   std::vector<SortItem> items(count);

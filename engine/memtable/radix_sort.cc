@@ -7,17 +7,20 @@
 #include <utility>
 #include <vector>
 
+#include "format/base/check.h"
 #include "format/base/coding.h"
 
 namespace coppice::engine {
 namespace {
 
-// SortItem::digits holds this many key bytes, padded with zeros, and below them
-// how many are real. Comparing digits therefore compares those bytes.
+// SortItem::digits holds this many key bytes, padded with zeros, and in its
+// lowest byte how many of them are real. Comparing digits as integers therefore
+// orders the keys, and puts "a" before "a\0".
 constexpr size_t kDigitBytes = 7;
 constexpr size_t kComparisonSortSize = 48;
 
-// Items that agree in their first `depth` bytes, with the next ones loaded.
+// Items whose keys share their first `depth` bytes, and whose digits hold the
+// bytes that follow.
 struct Group {
   std::span<SortItem> items;
   size_t depth;
@@ -38,7 +41,8 @@ void LoadDigits(const Group& group) {
   }
 }
 
-// Splits a group by the byte of its digits at `shift`, by following cycles.
+// Partitions a group in place by the byte of its digits at bit `shift`, as
+// American flag sort does. Parts of more than one item are added to `todo`.
 void Distribute(const Group& group, unsigned shift, std::vector<Group>& todo) {
   const auto bin_of = [shift](const SortItem& item) {
     return static_cast<uint8_t>(item.digits >> shift);
@@ -66,7 +70,7 @@ void Distribute(const Group& group, unsigned shift, std::vector<Group>& todo) {
   }
 }
 
-// Sorts a small group by its digits, and leaves the ties to do.
+// Sorts a small group by its digits, and adds each set of ties to `todo`.
 void SortByComparing(const Group& group, std::vector<Group>& todo) {
   const std::span<SortItem> items = group.items;
   std::sort(items.begin(), items.end(),
@@ -104,6 +108,10 @@ void RadixSort(std::span<SortItem> items) {
       Distribute(group, (std::bit_width(varying) - 1) / 8 * 8, todo);
     }
   }
+  COPPICE_DCHECK(std::is_sorted(items.begin(), items.end(),
+                                [](const SortItem& a, const SortItem& b) {
+                                  return a.node->key() < b.node->key();
+                                }));
 }
 
 }  // namespace coppice::engine

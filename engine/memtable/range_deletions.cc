@@ -4,10 +4,22 @@
 #include <span>
 #include <utility>
 
+#include "format/base/check.h"
+
 namespace coppice::engine {
 namespace {
 
-// All of `upper`, and the parts of `lower` that it leaves uncovered.
+bool AreSortedAndDisjoint(std::span<const RangeDeletion> pieces) {
+  format::Limit previous_end = "";
+  for (const RangeDeletion& piece : pieces) {
+    if (piece.empty() || format::Below(piece.from, previous_end)) return false;
+    previous_end = piece.to;
+  }
+  return true;
+}
+
+// Returns all of `upper`, and the parts of `lower` that it leaves uncovered.
+// Both inputs and the result are sorted and disjoint.
 std::vector<RangeDeletion> Overlay(std::span<const RangeDeletion> upper,
                                    std::span<const RangeDeletion> lower) {
   std::vector<RangeDeletion> result;
@@ -38,12 +50,14 @@ std::vector<RangeDeletion> Overlay(std::span<const RangeDeletion> upper,
 
 RangeDeletions::Ptr RangeDeletions::Add(Ptr set,
                                         const RangeDeletion& deletion) {
+  COPPICE_DCHECK(!deletion.empty());
   auto layer = std::make_shared<RangeDeletions>();
   layer->pieces_ = {deletion};
   for (; set != nullptr && set->count_ <= layer->count_; set = set->older_) {
     layer->pieces_ = Overlay(layer->pieces_, set->pieces_);
     layer->count_ += set->count_;
   }
+  COPPICE_DCHECK(AreSortedAndDisjoint(layer->pieces_));
   layer->older_ = std::move(set);
   return layer;
 }

@@ -1,3 +1,22 @@
+// A memtable's range deletions (range tombstones).
+//
+// The set is immutable, so a reader keeps a consistent one by holding a
+// pointer. Adding a deletion makes a new set that shares most of the old. A set
+// is a list of layers, newest first, and each layer holds sorted, disjoint
+// pieces of deletions. A new deletion starts as a layer of its own, and two
+// layers with equally many deletions are combined, as the digits of a binary
+// counter carry. With n deletions there are at most log2(n) + 1 layers, so
+// however the ranges overlap, Add() takes amortized O(log n) time and Find()
+// takes O(log^2 n).
+//
+// For example, after deleting [a, m) at sequence number 1, [f, h) at 2 and [g,
+// z) at 3, the layers are:
+//
+//   [g, z)@3
+//   [a, f)@1  [f, h)@2  [h, m)@1
+//
+// Find("g") stops in the first layer, and Find("f") finds @2 in the second.
+
 #ifndef COPPICE_ENGINE_MEMTABLE_RANGE_DELETIONS_H_
 #define COPPICE_ENGINE_MEMTABLE_RANGE_DELETIONS_H_
 
@@ -11,32 +30,33 @@
 
 namespace coppice::engine {
 
+// Hides the versions in its range that are older than `sequence`, and all of
+// the range in older memtables and runs.
 struct RangeDeletion : format::KeyRange {
   uint64_t sequence = 0;
 };
 
-// A memtable's range deletions at one moment. Immutable: adding one gives a new
-// set that shares most of the old. Null is the empty set.
-//
-// It is a list of layers, newest first, that merge like the digits of a binary
-// counter. So adding and finding take polylogarithmic time, however the ranges
-// overlap. It does not own the bounds.
+// One layer, and through it all the older ones. A null Ptr is the empty set.
+// The bytes of the bounds must outlive the set.
 class RangeDeletions {
  public:
   using Ptr = std::shared_ptr<const RangeDeletions>;
 
-  // `deletion` is not empty, and is newer than all in `set`.
+  // Returns `set` with `deletion` added. The deletion must not be empty, and
+  // must be newer than all in `set`.
   static Ptr Add(Ptr set, const RangeDeletion& deletion);
 
-  // A part of the newest deletion that covers `key`, or null.
+  // Returns a piece, containing `key`, of the newest deletion that covers
+  // `key`, or null. Newer deletions may cover other keys of that piece.
   const RangeDeletion* Find(std::string_view key) const;
 
-  // Appends ranges, perhaps overlapping, that cover the same keys.
+  // Appends ranges whose union is all the deleted keys. They may overlap, and
+  // are in no order.
   void AppendTo(std::vector<format::KeyRange>& out) const;
 
  private:
   std::vector<RangeDeletion> pieces_;  // Sorted and disjoint.
-  size_t count_ = 1;                   // Of deletions in this layer.
+  size_t count_ = 1;                   // The deletions in this layer.
   Ptr older_;
 };
 

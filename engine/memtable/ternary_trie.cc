@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "format/base/check.h"
 #include "format/base/coding.h"
 
 namespace coppice::engine {
@@ -39,17 +40,21 @@ void TernaryTrie::Insert(const KeyNode* node) {
     return;
   }
   Bucket& bucket = buckets_[~*link];
-  // Keys mostly arrive sorted.
+  // UpdateIndex() inserts in sorted order, so the end is the likeliest place.
   const size_t index =
       bucket.back()->key() < key ? bucket.size() : CountBelow(bucket, key);
+  COPPICE_DCHECK(index == bucket.size() || key < bucket[index]->key());
+  COPPICE_DCHECK(bucket.size() < kBucketKeys);
   bucket.insert(bucket.begin() + static_cast<ptrdiff_t>(index), node);
   if (bucket.size() == kBucketKeys) Burst(link, depth);
 }
 
 void TernaryTrie::Burst(Link* link, size_t depth) {
+  COPPICE_DCHECK(*link < 0 && buckets_[~*link].size() == kBucketKeys);
   const Link bucket_link = *link;
   Bucket& bucket = buckets_[~bucket_link];
-  // Goes on through the bytes that all the keys share.
+  // If all the keys have the same byte, the bucket stays full and is split
+  // again at the next byte.
   for (; bucket.size() == kBucketKeys; ++depth) {
     const auto symbol_of = [depth](const KeyNode* node) {
       return SymbolAt(node->key(), depth);

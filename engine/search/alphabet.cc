@@ -20,8 +20,9 @@ Alphabet::Alphabet(std::span<const CharSet> sets, Encoding encoding)
   starts.erase(std::unique(starts.begin(), starts.end()), starts.end());
   for (const char32_t first : starts) intervals_.push_back({first, 0});
 
-  // Each set splits the classes that it partly covers. Its complement would
-  // split them alike, and for a negated set is far less to visit.
+  // Each set splits the classes that it partly covers, by giving the covered
+  // part a new number. Its complement splits them in the same way, and for a
+  // negated set has far fewer intervals to visit.
   absl::flat_hash_map<uint32_t, uint32_t> renamed;
   uint32_t next_name = 1;
   for (const CharSet& set : sets) {
@@ -38,6 +39,7 @@ Alphabet::Alphabet(std::span<const CharSet> sets, Encoding encoding)
     }
   }
 
+  // The splits left gaps in the numbers, and classes must count from zero.
   renamed.clear();
   for (Interval& interval : intervals_) {
     const auto [name, added] =

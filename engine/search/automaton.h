@@ -1,3 +1,14 @@
+// The interface that every kind of pattern compiles to. The parts of a search
+// fit together like this:
+//
+//   glob, regex, substrings -> Program -> Nfa --+
+//                                               +-> Automaton -> LazyDfa
+//   fuzzy text ------------------> Levenshtein -+
+//
+// A CompiledPattern owns the automaton. A Matcher runs it on one string, called
+// the subject, through a LazyDfa. A KeyFilter runs it on sorted keys, and skips
+// those that cannot match.
+
 #ifndef COPPICE_ENGINE_SEARCH_AUTOMATON_H_
 #define COPPICE_ENGINE_SEARCH_AUTOMATON_H_
 
@@ -10,19 +21,21 @@
 
 namespace coppice::engine {
 
-// An automaton over characters: what every kind of pattern compiles to.
-// Immutable. Its steps may be slow, since LazyDfa remembers them.
+// A deterministic automaton over the character classes of an Alphabet, whose
+// states are computed on demand. It is immutable, so threads may share it. Its
+// steps may be slow, since LazyDfa caches them.
 class Automaton {
  public:
-  // Whatever numbers suit the automaton, so long as equal states have equal
-  // numbers. Empty if nothing that follows can match.
+  // A list of numbers whose meaning is up to the subclass. LazyDfa takes equal
+  // lists to be the same state. The empty list is the dead state, from which
+  // nothing can match.
   using State = std::vector<uint32_t>;
   using StateView = std::span<const uint32_t>;
 
   enum class Acceptance : uint8_t {
-    kNoMatch,
-    kMatch,       // If the subject ends here.
-    kAlwaysMatch  // Whatever follows.
+    kNoMatch,      // The subject does not match if it ends here.
+    kMatch,        // The subject matches if it ends here.
+    kAlwaysMatch,  // The subject matches whatever follows.
   };
 
   // Working space that the caller keeps between steps.
@@ -35,14 +48,18 @@ class Automaton {
   virtual ~Automaton() = default;
 
   virtual const Alphabet& alphabet() const = 0;
+  // Returns the state before the first character.
   virtual State Start() const = 0;
 
-  // Both take a state that is not empty. `next` starts empty.
+  // Sets `next` to the state after a character of `char_class`. `state` must
+  // not be empty, and `next` must be.
   virtual void Step(StateView state, uint32_t char_class, State& next,
                     Scratch& scratch) const = 0;
+  // Returns whether `state`, which must not be empty, is a match.
   virtual Acceptance Classify(StateView state, Scratch& scratch) const = 0;
 
-  // Takes a subject that matches.
+  // Returns the edit distance of a subject that matches. It is zero for every
+  // kind of pattern but a fuzzy one.
   virtual int FewestEdits(std::string_view /*subject*/) const { return 0; }
 };
 

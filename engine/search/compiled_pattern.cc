@@ -7,6 +7,7 @@
 #include "engine/search/levenshtein.h"
 #include "engine/search/nfa.h"
 #include "engine/search/pattern_parser.h"
+#include "format/base/check.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -33,7 +34,7 @@ StatusOrPattern CompileProgram(const char* kind, std::string_view source,
       std::move(prefilter));
 }
 
-// A set for each character of a literal.
+// Returns, for each character of `literal`, the set of those that match it.
 absl::StatusOr<std::vector<CharSet>> LiteralSets(const char* kind,
                                                  std::string_view literal,
                                                  Encoding encoding,
@@ -64,6 +65,7 @@ std::unique_ptr<LazyDfa> CompiledPattern::BorrowDfa() const {
 }
 
 void CompiledPattern::ReturnDfa(std::unique_ptr<LazyDfa> dfa) const {
+  COPPICE_DCHECK(dfa != nullptr && &dfa->alphabet() == &automaton_->alphabet());
   for (std::atomic<LazyDfa*>& slot : idle_) {
     dfa.reset(slot.exchange(dfa.release()));
     if (dfa == nullptr) return;
@@ -124,8 +126,9 @@ StatusOrPattern CompileSubstrings(std::vector<std::string_view> needles,
   std::sort(needles.begin(), needles.end());
   needles.erase(std::unique(needles.begin(), needles.end()), needles.end());
 
-  // The automaton serves for ignoring case, and when Rabin-Karp gives up. Its
-  // first alternative matches nothing.
+  // The automaton is used when case is ignored, and when Rabin-Karp gives up.
+  // Its first alternative matches nothing, so neither does an empty list of
+  // needles.
   const Encoding encoding = EncodingOf(options.bytes);
   ProgramBuilder builder;
   builder.AddSet(CharSet());

@@ -1,3 +1,6 @@
+// Compiling each kind of pattern, and matching strings against the result.
+// automaton.h shows how the parts fit together.
+
 #ifndef COPPICE_ENGINE_SEARCH_COMPILED_PATTERN_H_
 #define COPPICE_ENGINE_SEARCH_COMPILED_PATTERN_H_
 
@@ -17,17 +20,18 @@
 
 namespace coppice::engine {
 
-// Substring searches that can answer for a pattern's automaton, and sooner.
+// A substring search that runs before the automaton, because it is faster and
+// often decides the match. At most one of the two searches is set.
 struct Prefilter {
-  // Nothing matches without it.
+  // Every match contains this string.
   std::optional<Needle> needle = {};
-  // Nothing matches without one of them.
+  // Every match contains one of these strings.
   std::optional<RabinKarp> needles = {};
-  // And everything with it, or with one of them, does match.
+  // Whether finding the string also proves a match.
   bool sufficient = false;
 };
 
-// What is behind a public Pattern. Thread-safe.
+// The implementation of a public Pattern. Thread-safe.
 class CompiledPattern {
  public:
   CompiledPattern(std::unique_ptr<const Automaton> automaton,
@@ -38,18 +42,23 @@ class CompiledPattern {
   const Automaton& automaton() const { return *automaton_; }
   const Prefilter& prefilter() const { return prefilter_; }
 
-  // What one use of the pattern has learnt is kept for the next.
+  // Returns a DFA for the caller's sole use, which must not outlive the
+  // pattern. It is an idle one if there is any, so that its cached steps are
+  // reused.
   std::unique_ptr<LazyDfa> BorrowDfa() const;
+  // Takes back a DFA from BorrowDfa(). A few are kept, and the rest are freed.
   void ReturnDfa(std::unique_ptr<LazyDfa> dfa) const;
 
  private:
   const std::unique_ptr<const Automaton> automaton_;
   const Prefilter prefilter_;
-  // Owned. Without a lock, a pattern stays usable in a forked child.
+  // The idle DFAs, which the pattern owns. They are exchanged atomically and
+  // not under a lock, so that a pattern stays usable in a forked child.
   mutable std::array<std::atomic<LazyDfa*>, 8> idle_ = {};
 };
 
-// One thread's use of a pattern.
+// Matches strings against a pattern. It holds a DFA from its first need of one
+// until it is destroyed. Not thread-safe, so each thread makes its own.
 class Matcher {
  public:
   explicit Matcher(std::shared_ptr<const CompiledPattern> pattern)
@@ -58,11 +67,14 @@ class Matcher {
   Matcher& operator=(const Matcher&) = delete;
   ~Matcher();
 
+  // Returns whether `subject` matches, in time linear in its length.
   bool Matches(std::string_view subject);
 
-  // Whether Matches() is a substring search, which no prefix can rule out.
+  // Returns whether Matches() is a plain substring search. No prefix can then
+  // rule a key out, so there are no keys to skip.
   bool is_substring() const { return pattern_->prefilter().sufficient; }
 
+  // Returns the DFA, which is valid as long as this matcher.
   LazyDfa& dfa();
 
  private:
@@ -72,6 +84,8 @@ class Matcher {
 
 using StatusOrPattern = absl::StatusOr<std::shared_ptr<const CompiledPattern>>;
 
+// These implement the factories of Pattern. Each returns InvalidArgument if the
+// pattern is malformed or exceeds a limit. docs/search.md gives the syntax.
 StatusOrPattern CompileGlob(std::string_view glob,
                             const PatternOptions& options);
 StatusOrPattern CompileRegex(std::string_view regex,

@@ -28,7 +28,7 @@ absl::StatusOr<CharRange> TakeRange(PatternText& text) {
   return CharRange{first, last};
 }
 
-// After the opening bracket.
+// Parses a bracketed class, whose opening bracket has been consumed.
 absl::StatusOr<CharSet> TakeClass(PatternText& text, bool ignore_case) {
   const size_t start = text.offset() - 1;
   const bool negate = text.Take("!") || text.Take("^");

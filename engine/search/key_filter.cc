@@ -9,22 +9,29 @@
 
 #include "absl/container/inlined_vector.h"
 #include "engine/search/lazy_dfa.h"
+#include "format/base/check.h"
 #include "format/base/key_range.h"
 
 namespace coppice::engine {
 namespace {
 
-// Finds how far from a key the nearest string lies that an automaton could
-// still accept. It backs up along the key to the last place where another
-// character keeps the automaton alive, and then follows the nearest such ones.
+// Finds the nearest string above or below a key that the DFA could accept.
 //
-// It never leaps too far. Where invalid UTF-8 could match, or the automaton's
-// cache is cleared on the way, it settles for less.
+// It runs the DFA along the key until the state is dead, and records the path.
+// It then backs up to the last step at which a greater (or lesser) character
+// leads to a live state, which is any but the dead one. From there it appends
+// the least (or greatest) live characters. For the glob "ca[rt]s" and the key
+// "cab", the DFA dies at 'b'; the least live character above that is 'r', and
+// then 's'.
+//
+// It never skips a match. Where invalid UTF-8 could match, or the DFA's cache
+// is cleared on the way, it returns a string nearer to the key than it might
+// have.
 class CandidateFinder {
  public:
   CandidateFinder(LazyDfa& dfa, std::string_view key);
 
-  // See KeyFilter::CandidateAfter() and LimitBefore(). Call one, once.
+  // These implement KeyFilter's methods of the same names.
   std::optional<std::string> CandidateAfter();
   std::optional<std::string> LimitBefore();
 
@@ -43,15 +50,19 @@ class CandidateFinder {
   };
 
   bool cache_cleared() const { return dfa_.generation() != generation_; }
-  // Gives kAlwaysMatch once the cache has been cleared.
+  // Steps the DFA. Once its cache has been cleared the recorded states are
+  // invalid, so this returns kAlwaysMatch, which ends the search safely.
   State Step(State state, uint32_t char_class);
+  // Returns whether an invalid UTF-8 byte leads to a live state.
   bool TakesInvalidBytes(State state);
-  // The live move with the least code from `code` on, or greatest up to it.
+  // These return the live transition with the least character from `code` up,
+  // or with the greatest from `code` down, if there is one.
   std::optional<Transition> LeastTransition(State state, char32_t code);
   std::optional<Transition> GreatestTransition(State state, char32_t code);
 
-  // Append to `text` what the least live string with a character from `code` on
-  // starts with, or the greatest with one up to `code`. False if there is none.
+  // These append to `text` a prefix of the least live continuation whose first
+  // character is at least `code`, or of the greatest whose first is at most
+  // `code`. They return false if there is none.
   bool AppendLeast(State state, char32_t code, std::string& text);
   bool AppendGreatest(State state, char32_t code, std::string& text);
 
@@ -60,11 +71,12 @@ class CandidateFinder {
   const uint64_t generation_;
   const std::string_view key_;
   absl::InlinedVector<PathStep, 32> path_;
-  State end_state_;  // After the places.
-  size_t end_ = 0;   // In the key.
+  State end_state_;  // The state after path_.
+  size_t end_ = 0;   // The offset in the key at which path_ ends.
 };
 
-// Separators seldom reach further than this past the place where keys part.
+// A longer candidate would seldom skip more, since the separators of blocks
+// seldom extend this far past the point where keys differ.
 constexpr int kMaxCharactersAhead = 12;
 
 constexpr char32_t kMaxAscii = 0x7F;
@@ -167,7 +179,8 @@ bool CandidateFinder::AppendLeast(State state, char32_t code,
     if (!move) return count > 0;
     AppendCharacter(text, move->code, encoding_);
     state = move->state;
-    // After a wildcard's zero, what follows makes no difference to a trie.
+    // A zero usually comes from a wildcard. Hardly any key sorts below it, so a
+    // longer candidate would skip no more.
     if (move->code == 0 || dfa_.IsMatch(state)) break;
   }
   return true;
@@ -199,13 +212,14 @@ bool KeyFilter::RunDfa(std::string_view key, size_t shared) {
     known_ = 0;
   }
   size_t at = std::min(shared, known_);
+  COPPICE_DCHECK(states[0] == dfa.start());
   while (states[at] == kNoState) --at;
 
   const Alphabet& alphabet = dfa.alphabet();
   const unsigned single_byte_limit = SingleByteLimit(alphabet.encoding());
   LazyDfa::State state = states[at];
-  // Whether a byte is invalid depends on those after it, so what follows from
-  // one holds for no other key.
+  // Whether a byte is invalid depends on the bytes after it, so the states from
+  // there on cannot be reused for another key.
   size_t first_invalid = kUndecided;
   while (at < key.size() && !LazyDfa::IsDecided(state)) {
     const uint8_t byte = format::Byte(key[at]);
@@ -229,11 +243,15 @@ bool KeyFilter::RunDfa(std::string_view key, size_t shared) {
 }
 
 std::optional<std::string> KeyFilter::CandidateAfter(std::string_view key) {
-  return CandidateFinder(matcher_.dfa(), key).CandidateAfter();
+  auto candidate = CandidateFinder(matcher_.dfa(), key).CandidateAfter();
+  COPPICE_DCHECK(!candidate || *candidate > key);
+  return candidate;
 }
 
 std::optional<std::string> KeyFilter::LimitBefore(std::string_view key) {
-  return CandidateFinder(matcher_.dfa(), key).LimitBefore();
+  auto limit = CandidateFinder(matcher_.dfa(), key).LimitBefore();
+  COPPICE_DCHECK(!limit || *limit <= key);
+  return limit;
 }
 
 }  // namespace coppice::engine

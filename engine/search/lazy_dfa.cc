@@ -1,5 +1,7 @@
 #include "engine/search/lazy_dfa.h"
 
+#include "format/base/check.h"
+
 namespace coppice::engine {
 
 LazyDfa::LazyDfa(const Automaton& automaton)
@@ -19,6 +21,7 @@ bool LazyDfa::Matches(std::string_view subject) {
 }
 
 LazyDfa::State LazyDfa::ComputeStep(State state, uint32_t char_class) {
+  COPPICE_DCHECK(table_[state - 1] >> 1 < states_.size());
   next_.clear();
   automaton_.Step(states_[table_[state - 1] >> 1], char_class, next_, scratch_);
   if (cache_bytes_ > kCacheBytes) {
@@ -53,7 +56,8 @@ void LazyDfa::Clear() {
   ++generation_;
   known_.clear();
   states_.clear();
-  table_.assign(1, kUnknown);  // So that no row's offset is a settled state.
+  // The padding keeps the first row's offset above kDead and kAlwaysMatch.
+  table_.assign(1, kUnknown);
   cache_bytes_ = 0;
   start_ = Intern(automaton_.Start());
 }

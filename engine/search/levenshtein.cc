@@ -2,11 +2,13 @@
 
 #include <algorithm>
 
+#include "format/base/check.h"
+
 namespace coppice::engine {
 namespace {
 
-// A cell says that the first `position` characters of the text are `edits` away
-// from the subject so far.
+// A cell packs its position and its edits into one number, so that cells sort
+// by position and then by edits.
 constexpr uint32_t kEditValues = Levenshtein::kMaxEdits + 1;
 uint32_t Cell(uint32_t position, uint32_t edits) {
   return position * kEditValues + edits;
@@ -19,7 +21,9 @@ uint32_t EditsOf(uint32_t cell) { return cell % kEditValues; }
 Levenshtein::Levenshtein(std::span<const CharSet> text, int max_edits,
                          Anchor anchor, Encoding encoding)
     : alphabet_(text, encoding), max_edits_(max_edits), anchor_(anchor) {
+  COPPICE_DCHECK(max_edits >= 0 && max_edits <= kMaxEdits);
   for (const CharSet& set : text) {
+    COPPICE_DCHECK(!set.ranges().empty());
     classes_.push_back(alphabet_.ClassOf(set.ranges().front().first));
   }
 }
@@ -32,6 +36,7 @@ Automaton::State Levenshtein::Start() const {
 
 void Levenshtein::Step(StateView state, uint32_t char_class, State& next,
                        Scratch& /*scratch*/) const {
+  COPPICE_DCHECK(!state.empty() && next.empty());
   if (anchor_ == Anchor::kAnywhere) AddCell(next, 0, 0);
   for (const uint32_t cell : state) {
     const uint32_t position = PositionOf(cell);
@@ -42,10 +47,12 @@ void Levenshtein::Step(StateView state, uint32_t char_class, State& next,
     }
   }
   ExtendTo(next, classes_.size());
+  COPPICE_DCHECK(std::is_sorted(next.begin(), next.end()));
 }
 
 Automaton::Acceptance Levenshtein::Classify(StateView state,
                                             Scratch& /*scratch*/) const {
+  COPPICE_DCHECK(!state.empty());
   if (PositionOf(state.back()) < classes_.size()) return Acceptance::kNoMatch;
   return anchor_ == Anchor::kWhole ? Acceptance::kMatch
                                    : Acceptance::kAlwaysMatch;

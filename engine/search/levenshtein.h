@@ -1,3 +1,19 @@
+// The automaton of a fuzzy search, which accepts the strings within a number of
+// insertions, deletions and substitutions of a text.
+//
+// A state is one row of the usual edit-distance table. Its cell (p, e) says
+// that the subject so far is e edits from the first p characters of the text.
+// Cells over the limit are left out, so a row has at most 2 * max_edits + 1 of
+// them unless a match may start anywhere, and an empty row is the dead state.
+// For the text "cat" and one edit, the subject "cut" goes:
+//
+//   start  (0,0) (1,1)
+//   c      (0,1) (1,0) (2,1)
+//   u            (1,1) (2,1)
+//   t                        (3,1)
+//
+// The last row has a cell for the whole text, so "cut" matches, with one edit.
+
 #ifndef COPPICE_ENGINE_SEARCH_LEVENSHTEIN_H_
 #define COPPICE_ENGINE_SEARCH_LEVENSHTEIN_H_
 
@@ -11,14 +27,13 @@
 
 namespace coppice::engine {
 
-// A Levenshtein automaton. A state is a row of the edit-distance table without
-// the cells above the limit: at most 2 * max_edits + 1 of them, unless a match
-// may start anywhere.
 class Levenshtein final : public Automaton {
  public:
   static constexpr int kMaxEdits = 3;
 
-  // Takes a set for each character of the text. Any two are equal or disjoint.
+  // `text` gives, for each character of the text, the non-empty set of those
+  // that match it. Any two sets must be equal or disjoint. `max_edits` must be
+  // from 0 to kMaxEdits.
   Levenshtein(std::span<const CharSet> text, int max_edits, Anchor anchor,
               Encoding encoding);
 
@@ -30,13 +45,15 @@ class Levenshtein final : public Automaton {
   int FewestEdits(std::string_view subject) const override;
 
  private:
-  // Adds a cell, or lowers it if it is the last; positions never fall. First
-  // adds those that skipping characters of the text leads to.
+  // Adds a cell to the end of `row` if it is within the limit, keeping the
+  // fewer edits if the position is already there. Positions must not decrease.
   void AddCell(State& row, uint32_t position, uint32_t edits) const;
+  // Adds the cells up to `position` that follow from the row's last cell by
+  // leaving out characters of the text.
   void ExtendTo(State& row, uint32_t position) const;
 
   const Alphabet alphabet_;
-  std::vector<uint32_t> classes_;  // Of the text's characters.
+  std::vector<uint32_t> classes_;  // The class of each character of the text.
   const uint32_t max_edits_;
   const Anchor anchor_;
 };

@@ -5,6 +5,7 @@
 
 #include "absl/strings/ascii.h"
 #include "engine/search/named_sets.h"
+#include "format/base/check.h"
 
 namespace coppice::engine {
 
@@ -48,7 +49,8 @@ bool Nfa::Holds(Assertion assertion, CharKind before, CharKind after) {
 }
 
 Nfa::CharKind Nfa::KindOf(char32_t code) const {
-  // If nothing asks, one answer for all keeps the states few.
+  // Without assertions the kind does not matter, and using one kind for every
+  // character makes fewer states.
   if (!has_assertions_) return CharKind::kEdge;
   if (code == '\n') return CharKind::kNewline;
   return code == '_' || (code < 0x80 && absl::ascii_isalnum(code))
@@ -59,6 +61,7 @@ Nfa::CharKind Nfa::KindOf(char32_t code) const {
 template <typename Visit>
 void Nfa::VisitClosure(StateView state, CharKind after, Scratch& scratch,
                        Visit visit) const {
+  COPPICE_DCHECK(state.size() >= 2);
   const auto before = static_cast<CharKind>(state.back());
   scratch.marks.resize(program_.instructions.size());
   scratch.stack.assign(state.begin(), state.end() - 1);
@@ -66,6 +69,7 @@ void Nfa::VisitClosure(StateView state, CharKind after, Scratch& scratch,
   while (!scratch.stack.empty()) {
     const uint32_t at = scratch.stack.back();
     scratch.stack.pop_back();
+    COPPICE_DCHECK(at < program_.instructions.size());
     if (std::exchange(scratch.marks[at], epoch) == epoch) continue;
     const Instruction& instruction = program_.instructions[at];
     switch (instruction.op) {
@@ -93,6 +97,7 @@ Automaton::State Nfa::Start() const {
 
 void Nfa::Step(StateView state, uint32_t char_class, State& next,
                Scratch& scratch) const {
+  COPPICE_DCHECK(next.empty());
   const char32_t code = alphabet_.representative(char_class);
   const CharKind kind = KindOf(code);
   VisitClosure(state, kind, scratch, [&](uint32_t at, Instruction instruction) {

@@ -8,11 +8,17 @@
 
 namespace coppice::engine {
 
-// Runs all the threads of a program in step, so it never backtracks.
+// Runs a Program by Thompson's method: it follows every possible path, or
+// thread, at once, and so never backtracks.
 //
-// A state is the sorted list of instructions that the threads have reached,
-// followed by what kind of character came last. Jumps and assertions are
-// followed only in the next step, when the character after them is known.
+// A state is the sorted list of the instructions that the threads have reached,
+// followed by the kind of the last character. Jumps and assertions are followed
+// only in the next step, because an assertion such as \b depends on the next
+// character too.
+//
+// For example, in the program for "ab?c" in program.h, the only thread after
+// "a" is at instruction 1. A step on 'c' follows the split to 2 and 3. Only 3
+// accepts 'c', which leaves one thread at 4.
 class Nfa final : public Automaton {
  public:
   Nfa(Program program, Encoding encoding);
@@ -24,14 +30,16 @@ class Nfa final : public Automaton {
   Acceptance Classify(StateView state, Scratch& scratch) const override;
 
  private:
-  // What lies on one side of a place in the subject.
+  // What an assertion needs to know of the character before or after it. kEdge
+  // is the start or end of the subject. No assertion holds before kUnknown,
+  // which Classify() uses to find matches that do not depend on what follows.
   enum class CharKind : uint8_t { kEdge, kNewline, kWord, kOther, kUnknown };
 
   static bool Holds(Assertion assertion, CharKind before, CharKind after);
   CharKind KindOf(char32_t code) const;
 
-  // Calls visit(at, instruction) for each that the threads can reach without
-  // taking a character.
+  // Calls visit(index, instruction) once for each kChar or match instruction
+  // that the threads can reach without consuming a character.
   template <typename Visit>
   void VisitClosure(StateView state, CharKind after, Scratch& scratch,
                     Visit visit) const;

@@ -2,6 +2,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "engine/search/named_sets.h"
+#include "format/base/check.h"
 
 namespace coppice::engine {
 
@@ -28,6 +29,7 @@ bool PatternText::Take(std::string_view token) {
 }
 
 char32_t PatternText::TakeCharacter() {
+  COPPICE_DCHECK(!empty());
   const Character character = FirstCharacter(rest(), encoding_);
   offset_ += character.size_bytes;
   return character.code;

@@ -1,3 +1,6 @@
+// The parsers that turn a glob or a regex into a Program, and the tokenizer
+// that they share.
+
 #ifndef COPPICE_ENGINE_SEARCH_PATTERN_PARSER_H_
 #define COPPICE_ENGINE_SEARCH_PATTERN_PARSER_H_
 
@@ -11,16 +14,17 @@
 #include "engine/search/char_set.h"
 #include "engine/search/characters.h"
 #include "engine/search/program.h"
+#include "format/base/check.h"
 
 namespace coppice::engine {
 
 inline constexpr size_t kMaxPatternBytes = 64 << 10;
 
-// The text of a pattern, as a parser consumes it.
+// A read position in the text of a pattern. The text must outlive it.
 class PatternText {
  public:
-  // Refuses text that is too long, or not in the encoding. `kind` starts each
-  // error: "regex", say.
+  // Returns InvalidArgument if `text` is over kMaxPatternBytes or is not valid
+  // in `encoding`. Every error message starts with `kind`, such as "regex".
   static absl::StatusOr<PatternText> Open(const char* kind,
                                           std::string_view text,
                                           Encoding encoding);
@@ -30,25 +34,34 @@ class PatternText {
   std::string_view rest() const { return text_.substr(offset_); }
   bool empty() const { return offset_ == text_.size(); }
 
-  // Consumes `token` if it comes next.
+  // Consumes `token` if it comes next, and returns whether it did.
   bool Take(std::string_view token);
-  // Within brackets. A dash that comes last is a literal, and is left.
+  // Consumes the dash of a range such as "a-z" within brackets. A dash that
+  // comes last is a literal, and is not consumed.
   bool TakeRangeDash() {
     return rest().size() >= 2 && !rest().starts_with("-]") && Take("-");
   }
-  // Needs !empty().
+  // Consumes and returns one character. The text must not be empty().
   char32_t TakeCharacter();
-  // Consumes through the next `token`, if any, and returns what came before it.
+  // Consumes the text through the next `token`, and returns what came before
+  // it. If there is no such token, consumes nothing and returns nullopt.
   std::optional<std::string_view> TakeUntil(std::string_view token);
-  // Consumes "[:name:]" or "[:^name:]", if that comes next.
+  // Consumes "[:name:]" or "[:^name:]" and returns its set, or returns nullopt
+  // if neither comes next. An unknown name is an error.
   absl::StatusOr<std::optional<CharSet>> TakePosixClass(bool ignore_case);
-  void MoveTo(size_t offset) { offset_ = offset; }
+  // Goes back to an earlier offset().
+  void MoveTo(size_t offset) {
+    COPPICE_DCHECK(offset <= offset_);
+    offset_ = offset;
+  }
 
-  // Adds the other cases, and then negates.
+  // Returns `set` with its other cases added if `ignore_case`, and then
+  // complemented if `negate`. In that order, [^a] excludes both 'a' and 'A'.
   CharSet FoldAndNegate(const CharSet& set, bool ignore_case,
                         bool negate = false) const;
 
-  // InvalidArgument, naming the problem and the byte at which it starts.
+  // Returns an InvalidArgument error that names the problem and its byte
+  // offset.
   absl::Status Error(size_t offset, const std::string& problem) const;
 
  private:
@@ -61,10 +74,13 @@ class PatternText {
   size_t offset_ = 0;
 };
 
+// Parses a glob. Returns InvalidArgument if it is malformed.
 absl::StatusOr<Program> ParseGlob(PatternText text,
                                   const PatternOptions& options);
 
-// Takes RE2's syntax. Does not recurse.
+// Parses a regex in RE2's syntax. Returns InvalidArgument if it is malformed,
+// unsupported or too large. It does not recurse, so deep nesting cannot
+// overflow the stack.
 absl::StatusOr<Program> ParseRegex(PatternText text,
                                    const PatternOptions& options);
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "format/base/check.h"
+
 namespace coppice::engine {
 
 using Op = Instruction::Op;
@@ -60,6 +62,7 @@ void ProgramBuilder::Alternate() {
 }
 
 void ProgramBuilder::CloseGroup() {
+  COPPICE_DCHECK(!groups_.empty());
   std::vector<Instruction>& code = program_.instructions;
   for (const size_t exit : groups_.back().exits) {
     code[exit].argument = static_cast<int32_t>(code.size() - exit);
@@ -69,6 +72,7 @@ void ProgramBuilder::CloseGroup() {
 }
 
 void ProgramBuilder::Repeat(size_t min, std::optional<size_t> max) {
+  COPPICE_DCHECK(can_repeat() && max.value_or(min) >= min);
   std::vector<Instruction>& code = program_.instructions;
   const size_t begin = atom_begin_.value_or(code.size());
   const size_t copies = std::max<size_t>(max.value_or(min), 1);
@@ -98,6 +102,8 @@ void ProgramBuilder::Repeat(size_t min, std::optional<size_t> max) {
 }
 
 Program ProgramBuilder::Finish(bool open_start, bool open_end) && {
+  // Only the group that stands for the whole pattern is still open.
+  COPPICE_DCHECK(groups_.size() == 1);
   CloseGroup();
   Emit(open_end ? Op::kMatchRest : Op::kMatch);
   if (open_start) {

@@ -1,4 +1,11 @@
-// A Thompson NFA, as a list of instructions.
+// A Thompson NFA as a list of instructions, which globs, regexes and substrings
+// compile to and Nfa runs. For example, the regex "ab?c" is:
+//
+//   0  kChar {a}
+//   1  kSplit +2   continues at both 2 and 3
+//   2  kChar {b}
+//   3  kChar {c}
+//   4  kMatch
 
 #ifndef COPPICE_ENGINE_SEARCH_PROGRAM_H_
 #define COPPICE_ENGINE_SEARCH_PROGRAM_H_
@@ -14,6 +21,7 @@
 
 namespace coppice::engine {
 
+// A condition on a position in the subject, which consumes no character.
 enum class Assertion : uint8_t {
   kTextStart,
   kTextEnd,
@@ -25,12 +33,12 @@ enum class Assertion : uint8_t {
 
 struct Instruction {
   enum class Op : uint8_t {
-    kChar,       // Takes a character of sets[argument].
-    kAssert,     // Goes on if the Assertion in `argument` holds.
-    kJump,       // By `argument`. Relative, so that code can be copied.
-    kSplit,      // Both goes on and jumps.
-    kMatch,      // If the subject ends here.
-    kMatchRest,  // Whatever follows.
+    kChar,       // Consumes a character of sets[argument].
+    kAssert,     // Continues if the Assertion in `argument` holds.
+    kJump,       // Jumps by `argument`: relative, so code can be copied.
+    kSplit,      // Both continues and jumps by `argument`.
+    kMatch,      // Matches if the subject ends here.
+    kMatchRest,  // Matches whatever follows.
   };
 
   Op op;
@@ -38,45 +46,51 @@ struct Instruction {
 };
 
 struct Program {
-  // The longest string that every match must contain. Perhaps empty.
+  // Returns the longest run of literal characters that no jump can skip, which
+  // every match must therefore contain. It may be empty.
   std::string RequiredLiteral(Encoding encoding) const;
 
   std::vector<Instruction> instructions;
   std::vector<CharSet> sets;
 };
 
-// Builds a program from left to right, with no syntax tree and no recursion.
+// Builds a program from left to right, with no syntax tree and no recursion. An
+// atom is what a repeat applies to: a set, an assertion or a whole group.
 class ProgramBuilder {
  public:
   static constexpr size_t kMaxInstructions = 250'000;
 
   ProgramBuilder() { OpenGroup(); }
 
-  // Each of these adds an atom.
+  // Each of these three adds an atom. CloseGroup() needs an open group.
   void AddSet(const CharSet& set);
   void AddAssertion(Assertion assertion);
   void CloseGroup();
 
   void OpenGroup();
-  // Starts another alternative of the innermost group, or of the whole.
+  // Starts another alternative of the innermost open group, or of the whole
+  // pattern if there is none.
   void Alternate();
 
+  // Returns whether the last thing added was an atom.
   bool can_repeat() const { return atom_begin_.has_value(); }
-  // Repeats the last atom; without `max`, any number of times.
+  // Makes the last atom match `min` to `max` times, or with no upper bound if
+  // `max` is nullopt. can_repeat() must be true, and `max` at least `min`.
   void Repeat(size_t min, std::optional<size_t> max);
 
-  // If so, the program is incomplete.
+  // Returns whether the program has passed kMaxInstructions. If so, it may be
+  // incomplete and must not be used.
   bool too_large() const { return emitted_ > kMaxInstructions; }
 
-  // All groups must be closed. With `open_start` or `open_end`, anything may
-  // come before or after a match.
+  // Returns the program. All groups must be closed. `open_start` allows any
+  // text before a match, and `open_end` any text after it.
   Program Finish(bool open_start, bool open_end) &&;
 
  private:
   struct Group {
     size_t begin;
     size_t alternative_begin;
-    std::vector<size_t> exits;  // Jumps to its end.
+    std::vector<size_t> exits;  // The jumps that must be aimed at its end.
   };
 
   void Emit(Instruction::Op op, ptrdiff_t argument = 0);

@@ -22,18 +22,18 @@ namespace {
 // and classes.
 class RegexSetParser {
  public:
-  // Of all the \p classes in a regex together. \pL has about 650.
+  // The most ranges in all the \p classes of one regex. \pL has about 650.
   static constexpr size_t kMaxRanges = 250'000;
 
   explicit RegexSetParser(PatternText& text) : text_(text) {}
 
-  // The text is not empty.
+  // Consumes one literal, escape or class. The text must not be empty.
   absl::StatusOr<CharSet> Take(bool ignore_case);
 
  private:
   absl::StatusOr<CharSet> TakeBracketClass(bool ignore_case);
   absl::StatusOr<CharSet> TakeClassMember(bool ignore_case);
-  // \d, \pL and the like, if one comes next.
+  // Consumes a class such as \d or \pL, or returns nullopt if none comes next.
   absl::StatusOr<std::optional<CharSet>> TakeEscapedClass(bool ignore_case);
   absl::StatusOr<CharSet> TakeCategory(bool ignore_case, bool negate);
   absl::StatusOr<char32_t> TakeLiteral();
@@ -183,7 +183,7 @@ std::optional<char32_t> RegexSetParser::TakeDigits(int base, size_t min_count,
 constexpr size_t kMaxNesting = 1000;
 constexpr size_t kMaxRepeatCount = 1000;
 
-// What follows "(?" in other dialects.
+// What may follow "(?" in other dialects, and how the error names it.
 constexpr std::pair<std::string_view, const char*> kUnsupportedGroups[] = {
     {"=", "lookahead is"},         {"!", "lookahead is"},
     {"<=", "lookbehind is"},       {"<!", "lookbehind is"},
@@ -203,6 +203,7 @@ struct RepeatCounts {
   std::optional<size_t> max;
 };
 
+// Parses the structure of a regex: groups, alternatives, repeats and flags.
 class RegexParser {
  public:
   RegexParser(PatternText text, bool ignore_case)
@@ -236,7 +237,7 @@ class RegexParser {
     Flags outer_flags;
   };
 
-  // Anything but a repeat.
+  // Parses the next item, which is anything but a repeat.
   absl::Status ParseItem() {
     const size_t start = text_.offset();
     if (text_.Take("(")) return ParseGroupStart(start);
@@ -313,7 +314,7 @@ class RegexParser {
     });
   }
 
-  // Stops at the ":" or ")".
+  // Parses flags such as "i-s", and stops before the ":" or ")" that ends them.
   absl::Status ParseFlags() {
     bool on = true;
     bool needs_flag = false;
@@ -350,7 +351,8 @@ class RegexParser {
     return std::nullopt;
   }
 
-  // Without leading zeros. Any number past the limit comes out just past it.
+  // Consumes a decimal number with no leading zeros. A number over the limit is
+  // returned as the limit plus one, so that it cannot overflow.
   std::optional<size_t> TakeNumber() {
     std::optional<size_t> number;
     while (number != 0 && !text_.empty() &&

@@ -6,6 +6,7 @@
 #include <limits>
 #include <utility>
 
+#include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
 #include "format/base/processor.h"
@@ -24,8 +25,9 @@ size_t PairSlot(const char* pair) {
          kPairSlots;
 }
 
-// For each shift, how many last bytes of the needle equal those of the needle
-// moved right by it. This is the Z algorithm, run backwards.
+// Returns, for each shift, how many of the needle's last bytes still match when
+// a copy of it is moved right by that shift. This is the Z algorithm, run
+// backwards.
 std::vector<size_t> MatchedSuffixSizes(std::string_view needle) {
   const std::string reversed(needle.rbegin(), needle.rend());
   std::vector<size_t> sizes(needle.size());
@@ -82,7 +84,8 @@ uint16_t Clamped(size_t shift) {
 
 constexpr uint64_t kBase = format::kGoldenRatio;
 
-// A polynomial without a constant term, so every byte reaches the top bits.
+// The polynomial has no constant term, so that even the last byte affects the
+// top bits.
 uint64_t HashOf(std::string_view window) {
   uint64_t hash = 0;
   for (const char c : window) hash = (hash + format::Byte(c)) * kBase;
@@ -122,12 +125,14 @@ BoyerMoore::BoyerMoore(std::string_view needle)
     : needle_(needle),
       pair_shifts_(kPairSlots, Clamped(needle.size() - 1)),
       suffix_shifts_(needle.size()) {
+  COPPICE_DCHECK(needle.size() >= 2);
   const size_t size = needle.size();
   for (size_t at = 0; at + 2 <= size; ++at) {
     pair_shifts_[PairSlot(needle.data() + at)] = Clamped(size - at - 2);
   }
-  // A shift fits if what matched still does, and the byte that failed is now
-  // another or is off the needle's start. The least one wins.
+  // A shift is allowed if the bytes that matched still match, and the byte that
+  // failed now faces a different byte or lies before the needle's start. The
+  // table holds the least such shift.
   const std::vector<size_t> matched = MatchedSuffixSizes(needle);
   size_t period = size;
   for (size_t count = 0; count < size; ++count) {
@@ -158,6 +163,7 @@ bool BoyerMoore::IsIn(std::string_view text) const {
 
 size_t FindEndsPortably(std::string_view text, size_t from,
                         std::string_view needle) {
+  COPPICE_DCHECK(!needle.empty());
   constexpr uint64_t kOnes = 0x0101010101010101;
   const size_t gap = needle.size() - 1;
   const uint64_t first = kOnes * format::Byte(needle.front());
@@ -166,7 +172,8 @@ size_t FindEndsPortably(std::string_view text, size_t from,
     const uint64_t differences =
         (format::DecodeFixed<uint64_t>(text.data() + from) ^ first) |
         (format::DecodeFixed<uint64_t>(text.data() + from + gap) ^ last);
-    // Marks the lowest zero byte exactly, which is all that is needed.
+    // This marks the lowest zero byte exactly. Higher marks may be wrong, but
+    // are not used.
     const uint64_t zeros = (differences - kOnes) & ~differences & (kOnes << 7);
     if (zeros != 0) return from + std::countr_zero(zeros) / 8;
   }
@@ -195,7 +202,8 @@ bool Needle::IsIn(std::string_view text) const {
 }
 
 bool Needle::FilterAndVerify(std::string_view text) const {
-  // Counted in the bytes that KMP would cover in the same time.
+  // Costs are counted in the bytes that KMP would cover in the same time. Once
+  // the failed candidates have cost more than KMP would have, it takes over.
   constexpr size_t kCandidateCost = 4;
   constexpr size_t kAllowance = 64;
   size_t cost = 0;
@@ -217,6 +225,7 @@ RabinKarp::RabinKarp(std::span<const std::string_view> needles)
   for (const std::string_view needle : needles) {
     window_bytes_ = std::min(window_bytes_, needle.size());
   }
+  COPPICE_DCHECK(window_bytes_ >= 1);
   for (size_t i = 0; i < window_bytes_; ++i) leaving_weight_ *= kBase;
   for (const std::string_view needle : needles) {
     const uint64_t hash = HashOf(needle.substr(0, window_bytes_));

@@ -7,11 +7,14 @@
 #include <memory>
 #include <string_view>
 
+#include "format/base/check.h"
+
 namespace coppice::format {
 
-// Scratch space for codecs. Unlike std::string it does not fill what it adds,
-// holds a typical record without allocating, and keeps kSlack bytes beyond its
-// capacity, so that short copies can have one fixed size.
+// A growable buffer for encoders and decoders. Unlike std::string, it leaves
+// new bytes uninitialized and holds a typical record without allocating. The
+// kSlack bytes past its capacity may always be read and written, which lets a
+// short copy use one fixed size.
 class ByteBuffer {
  public:
   static constexpr size_t kSlack = 32;
@@ -27,14 +30,16 @@ class ByteBuffer {
   size_t capacity() const { return capacity_; }
   std::string_view view() const { return {data_, size_}; }
 
-  // Keeps the first size() bytes.
+  // Makes capacity() at least `capacity`. If the buffer has to grow, data()
+  // changes and only the first size() bytes are kept.
   void Reserve(size_t capacity) {
     if (capacity > capacity_) [[unlikely]] {
       Grow(capacity);
     }
   }
 
-  // Bytes written through data() up to capacity() become part of the contents.
+  // Sets size() and initializes nothing. Bytes that were written through data()
+  // within capacity() become part of the contents.
   void Resize(size_t size) {
     Reserve(size);
     size_ = size;
@@ -52,6 +57,7 @@ class ByteBuffer {
   static constexpr size_t kInlineBytes = 1024;
 
   [[gnu::noinline]] void Grow(size_t capacity) {
+    COPPICE_DCHECK(capacity > capacity_ && size_ <= capacity_);
     capacity_ = std::max(capacity, 2 * capacity_);
     auto larger = std::make_unique_for_overwrite<char[]>(capacity_ + kSlack);
     std::memcpy(larger.get(), data_, size_);
@@ -66,7 +72,8 @@ class ByteBuffer {
   char inline_[kInlineBytes + kSlack];
 };
 
-// Copies between places that both have ByteBuffer's slack after them.
+// Copies `size` bytes, and may overwrite up to ByteBuffer::kSlack bytes of
+// `target` if `size` is less. Both pointers must point into ByteBuffers.
 inline void CopyWithSlack(char* target, const char* source, size_t size) {
   if (size <= ByteBuffer::kSlack) [[likely]] {
     std::memcpy(target, source, ByteBuffer::kSlack);

@@ -3,6 +3,7 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#include "format/base/check.h"
 #include "format/base/coding.h"
 
 namespace coppice::format {
@@ -12,12 +13,13 @@ uint64_t Hash(std::string_view bytes) {
 }
 
 uint32_t Checksum(std::string_view bytes, FilePosition position) {
-  // Mixing the place in afterwards is cheaper than seeding XXH3 with it.
+  // Mixing the position in afterwards is cheaper than seeding XXH3 with it.
   const uint64_t mixed = (position.file_salt + position.offset) * kGoldenRatio;
   return static_cast<uint32_t>(Hash(bytes) ^ (mixed >> 32));
 }
 
 void AppendChecksum(std::string& out, size_t begin, FilePosition position) {
+  COPPICE_DCHECK(begin <= out.size());
   AppendFixed(out, Checksum(std::string_view(out).substr(begin), position));
 }
 

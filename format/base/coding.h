@@ -1,4 +1,8 @@
-// Integer coding: little-endian fixed widths and LEB128 varints.
+// Integer and string coding: little-endian fixed widths and LEB128 varints.
+//
+// Encode* and Decode* work on raw memory and check no bounds. Append* adds to a
+// string. Bytes from a file are parsed with ByteReader, which does check
+// bounds.
 
 #ifndef COPPICE_FORMAT_BASE_CODING_H_
 #define COPPICE_FORMAT_BASE_CODING_H_
@@ -12,6 +16,8 @@
 #include <string>
 #include <string_view>
 
+#include "format/base/check.h"
+
 namespace coppice::format {
 
 static_assert(std::endian::native == std::endian::little && sizeof(void*) == 8,
@@ -19,10 +25,11 @@ static_assert(std::endian::native == std::endian::little && sizeof(void*) == 8,
 
 inline constexpr size_t kMaxVarintBytes = 10;
 
-// Whether `char` is signed differs by platform; every comparison or look-up of
-// a stored byte goes through this.
+// Returns `c` as an unsigned byte. Whether `char` is signed differs by
+// platform, so every comparison or look-up of a stored byte goes through this.
 constexpr uint8_t Byte(char c) { return static_cast<uint8_t>(c); }
 
+// Reads a little-endian integer from `source`, which need not be aligned.
 template <std::unsigned_integral T>
 T DecodeFixed(const char* source) {
   T value;
@@ -30,17 +37,20 @@ T DecodeFixed(const char* source) {
   return value;
 }
 
+// Writes a little-endian integer to `target`, which need not be aligned.
 template <std::unsigned_integral T>
 void EncodeFixed(char* target, T value) {
   std::memcpy(target, &value, sizeof(T));
 }
 
-// Loads an integer of 1 to 4 bytes. Four bytes must be readable.
+// Reads a little-endian integer of `width` bytes, from 1 to 4. Four bytes must
+// be readable whatever the width.
 inline uint32_t DecodeNarrow(const char* source, size_t width) {
+  COPPICE_DCHECK(width >= 1 && width <= sizeof(uint32_t));
   return DecodeFixed<uint32_t>(source) & (~uint32_t{0} >> (32 - 8 * width));
 }
 
-// The fewest bytes, at least one, that hold `value`.
+// Returns the fewest bytes, at least one, that hold `value`.
 constexpr size_t NarrowWidth(uint32_t value) {
   return (std::bit_width(value | 1U) + 7) / 8;
 }
@@ -49,7 +59,7 @@ constexpr size_t VarintSize(uint64_t value) {
   return (std::bit_width(value | 1U) + 6) / 7;
 }
 
-// Returns the end of what was written.
+// Writes VarintSize(value) bytes to `target`, and returns their end.
 inline char* EncodeVarint(char* target, uint64_t value) {
   for (; value >= 0x80; value >>= 7) {
     *target++ = static_cast<char>(value | 0x80);
@@ -58,7 +68,9 @@ inline char* EncodeVarint(char* target, uint64_t value) {
   return target;
 }
 
+// Appends the low `width` bytes of `value`, least significant first.
 inline void AppendNarrow(std::string& out, uint64_t value, size_t width) {
+  COPPICE_DCHECK(width >= 1 && width <= sizeof(value));
   char bytes[sizeof(value)];
   EncodeFixed(bytes, value);
   out.append(bytes, width);
@@ -76,12 +88,13 @@ inline void AppendVarint(std::string& out, uint64_t value) {
   out.push_back(static_cast<char>(value));
 }
 
-// A varint length, then the bytes.
+// Appends the length of `bytes` as a varint, and then the bytes.
 inline void AppendString(std::string& out, std::string_view bytes) {
   AppendVarint(out, bytes.size());
   out.append(bytes);
 }
 
+// Returns the length of the longest prefix that `a` and `b` share.
 inline size_t CommonPrefixSize(std::string_view a, std::string_view b) {
   const size_t limit = std::min(a.size(), b.size());
   size_t size = 0;
@@ -94,18 +107,21 @@ inline size_t CommonPrefixSize(std::string_view a, std::string_view b) {
   return size;
 }
 
-// Reads untrusted bytes. A read past the end yields zero or nothing and makes
-// ok() false for good, so a parser may read several fields and check once.
+// Parses untrusted bytes from front to back. A read that is malformed or runs
+// past the end returns zero or an empty string and makes ok() false for good,
+// so a parser may read several fields and check once. The views that it returns
+// point into the input.
 class ByteReader {
  public:
   explicit ByteReader(std::string_view bytes) : rest_(bytes) {}
 
   bool ok() const { return ok_; }
   bool empty() const { return rest_.empty(); }
-  // Everything was read, and nothing more.
+  // Returns whether all of the input has been read without an error.
   bool finished() const { return ok_ && rest_.empty(); }
   std::string_view rest() const { return rest_; }
 
+  // Consumes and returns the next `size` bytes.
   std::string_view Bytes(uint64_t size) {
     if (size > rest_.size()) [[unlikely]] {
       Fail();
@@ -135,8 +151,10 @@ class ByteReader {
     return 0;
   }
 
+  // Reads what AppendString() wrote.
   std::string_view String() { return Bytes(Varint()); }
 
+  // Marks the input as malformed and discards the rest of it.
   void Fail() {
     ok_ = false;
     rest_ = {};

@@ -1,6 +1,7 @@
 #include "format/base/file_header.h"
 
 #include "absl/strings/str_cat.h"
+#include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
 #include "format/base/status.h"
@@ -9,7 +10,9 @@ namespace coppice::format {
 namespace {
 
 constexpr size_t kMagicBytes = 8;
-// Magic, version, features and their checksum: the same in every version.
+// The preamble is the magic number, version, features and their checksum. Its
+// layout is the same in every version, so any release can tell a newer file
+// from a damaged one.
 constexpr size_t kPreambleBytes = 24;
 
 std::string Magic(FileKind kind) {
@@ -57,6 +60,7 @@ void AppendFileHeader(std::string& out, FileKind kind, FileId id) {
   AppendFixed(out, id.store);
   AppendFixed(out, id.number);
   AppendChecksum(out, begin + kPreambleBytes, {.offset = kPreambleBytes});
+  COPPICE_DCHECK(out.size() - begin == kFileHeaderBytes);
 }
 
 absl::StatusOr<FileId> ParseFileHeader(std::string_view file, FileKind kind) {

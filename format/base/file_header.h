@@ -1,4 +1,6 @@
-// The start of every file: what it is, who can read it and whose it is.
+// The header that starts every manifest, write-ahead log (WAL) and segment. It
+// gives the file's kind, the format version and features needed to read it, and
+// the store and file number that it belongs to.
 
 #ifndef COPPICE_FORMAT_BASE_FILE_HEADER_H_
 #define COPPICE_FORMAT_BASE_FILE_HEADER_H_
@@ -16,32 +18,39 @@ namespace coppice::format {
 inline constexpr uint32_t kFormatVersion = 1;
 inline constexpr size_t kFileHeaderBytes = 44;
 
-// The last byte of the magic number.
+// Each value is the last byte of that kind's magic number.
 enum class FileKind : char { kManifest = 'M', kLog = 'L', kSegment = 'S' };
 
+// Identifies a file among the files of all stores.
 struct FileId {
   uint64_t store = 0;   // Random, chosen when the store is created.
   uint64_t number = 0;  // Zero for the manifest.
 
-  // Ties the file's checksums to it; see FilePosition.
+  // Returns the number that is mixed into the checksums of the file's contents,
+  // so that they hold in no other file. See FilePosition.
   uint64_t Salt() const;
   bool operator==(const FileId&) const = default;
 };
 
+// Appends a header of kFileHeaderBytes.
 void AppendFileHeader(std::string& out, FileKind kind, FileId id);
 
-// Unimplemented for a newer version or an unknown required feature; DataLoss
-// for anything else that is not an intact header of this kind.
+// Parses the header at the start of `file`. Returns Unimplemented for a newer
+// version or an unknown required feature, and DataLoss for anything else that
+// is not an intact header of this kind.
 absl::StatusOr<FileId> ParseFileHeader(std::string_view file, FileKind kind);
 
-// As above, and DataLoss if it is another file's header.
+// Fails as ParseFileHeader() does, and also with DataLoss if the header names a
+// file other than `id`.
 absl::Status CheckFileHeader(std::string_view file, FileKind kind, FileId id);
 
-// Whatever stands where a header has the identity, damaged or not.
+// Returns the id in the header that begins `start`, without verifying any
+// checksum. A field that `start` is too short to hold is zero.
 FileId UncheckedFileId(std::string_view start);
 
-// What a file that starts like this is or, if only its magic number is damaged,
-// was. Nothing if it is somebody else's.
+// Returns the kind of the file that begins with `start`. A damaged magic number
+// is still recognized if the header's checksum holds once it is corrected.
+// Returns nullopt if the file is not Coppice's.
 std::optional<FileKind> RecognizeFile(std::string_view start);
 
 }  // namespace coppice::format

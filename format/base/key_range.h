@@ -1,4 +1,4 @@
-// Half-open ranges of keys.
+// Half-open ranges of keys. Keys are always ordered as unsigned bytes.
 
 #ifndef COPPICE_FORMAT_BASE_KEY_RANGE_H_
 #define COPPICE_FORMAT_BASE_KEY_RANGE_H_
@@ -14,9 +14,11 @@
 
 namespace coppice::format {
 
-// An exclusive upper bound. Empty means beyond every key.
+// An exclusive upper bound on keys. nullopt means that there is no bound,
+// whereas the empty string is a bound that no key is below.
 using Limit = std::optional<std::string_view>;
 
+// Returns whether `key` is less than `limit`.
 inline bool Below(std::string_view key, Limit limit) {
   return !limit || key < *limit;
 }
@@ -24,7 +26,8 @@ inline bool Below(std::string_view key, Limit limit) {
 inline Limit MinLimit(Limit a, Limit b) { return a && Below(*a, b) ? a : b; }
 inline Limit MaxLimit(Limit a, Limit b) { return a && Below(*a, b) ? b : a; }
 
-// The keys in [from, to). Does not own its bounds.
+// The keys in [from, to). The default is all keys. The bytes of both bounds
+// must outlive the range.
 struct KeyRange {
   std::string_view from = {};
   Limit to = {};
@@ -39,12 +42,13 @@ struct KeyRange {
   bool operator==(const KeyRange&) const = default;
 };
 
-// The smallest key greater than `key`.
+// Returns the smallest key greater than `key`.
 inline std::string KeyAfter(std::string_view key) {
   return std::string(key) + '\0';
 }
 
-// The smallest key greater than all that start with `prefix`, if there is one.
+// Returns the smallest key greater than all that start with `prefix`: "ac" for
+// "ab", and "b" for "a\xFF". Returns nullopt if there is no such key.
 inline std::optional<std::string> PrefixLimit(std::string_view prefix) {
   while (!prefix.empty() && Byte(prefix.back()) == 0xFF) {
     prefix.remove_suffix(1);
@@ -55,7 +59,8 @@ inline std::optional<std::string> PrefixLimit(std::string_view prefix) {
   return limit;
 }
 
-// Of sorted, disjoint ranges, the one that holds `key`, or null.
+// Returns the range that contains `key`, or null. `ranges` must be sorted and
+// disjoint.
 template <std::derived_from<KeyRange> Range>
 const Range* FindRange(std::span<const Range> ranges, std::string_view key) {
   const auto found = std::partition_point(
@@ -64,7 +69,7 @@ const Range* FindRange(std::span<const Range> ranges, std::string_view key) {
   return found != ranges.end() && found->from <= key ? &*found : nullptr;
 }
 
-// Sorts ranges, and joins those that overlap or touch.
+// Sorts `ranges`, and joins those that overlap or touch.
 inline void Coalesce(std::vector<KeyRange>& ranges) {
   std::sort(ranges.begin(), ranges.end(),
             [](const auto& a, const auto& b) { return a.from < b.from; });
@@ -80,12 +85,15 @@ inline void Coalesce(std::vector<KeyRange>& ranges) {
   ranges.resize(kept);
 }
 
+// Appends `from` as a string, then the length of `to` plus one and its bytes. A
+// length of zero means that there is no upper bound.
 inline void AppendRange(std::string& out, const KeyRange& range) {
   AppendString(out, range.from);
   AppendVarint(out, range.to ? range.to->size() + 1 : 0);
   if (range.to) out.append(*range.to);
 }
 
+// Reads what AppendRange() wrote. The caller must check in.ok().
 inline KeyRange ReadRange(ByteReader& in) {
   KeyRange range{.from = in.String()};
   if (const uint64_t size = in.Varint(); size != 0) {

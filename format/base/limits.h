@@ -1,4 +1,5 @@
-// Size limits that writers enforce and decoders rely on.
+// What keys, values and batches may be. Writers enforce these limits and
+// decoders rely on them.
 
 #ifndef COPPICE_FORMAT_BASE_LIMITS_H_
 #define COPPICE_FORMAT_BASE_LIMITS_H_
@@ -16,7 +17,8 @@ inline constexpr size_t kMaxKeyBytes = 65535;
 inline constexpr size_t kMaxValueBytes = 256 * kMiB;
 inline constexpr size_t kMaxBatchBytes = 1024 * kMiB;
 
-// An entry's value. Empty for a tombstone, which hides the key in older runs.
+// An entry's value, or nullopt for a tombstone: a record that the key was
+// deleted, which hides the key in older data.
 using MaybeValue = std::optional<std::string_view>;
 
 }  // namespace coppice::format

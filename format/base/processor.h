@@ -14,8 +14,11 @@
 
 namespace coppice::format {
 
+// The instruction sets that hot loops are compiled for. kAvx2 includes BMI1 and
+// BMI2.
 enum class Isa : uint8_t { kPortable, kAvx2 };
 
+// Returns the fastest instruction set that this processor supports.
 inline Isa BestIsa() {
 #if defined(__x86_64__)
   __builtin_cpu_init();  // This may run in a static initializer.

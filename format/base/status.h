@@ -1,4 +1,4 @@
-// The wording that all reports of bad bytes share.
+// Helpers for making, annotating and returning absl::Status errors.
 
 #ifndef COPPICE_FORMAT_BASE_STATUS_H_
 #define COPPICE_FORMAT_BASE_STATUS_H_
@@ -12,14 +12,18 @@
 
 namespace coppice::format {
 
-// DataLoss: "<problem> at offset <offset>".
+// Returns the DataLoss error "<problem> at offset <offset>". Every report of
+// corruption in a file is worded this way.
 absl::Status DamageAt(uint64_t offset, const char* problem);
 
-// Puts "<subject>: " before the message of an error. Passes OK through.
+// Returns `status` with "<subject>: " before its message and the same code. An
+// OK status is returned unchanged.
 absl::Status Annotate(const std::string& subject, const absl::Status& status);
 
 }  // namespace coppice::format
 
+// Evaluates an absl::Status, and returns it from the calling function if it is
+// an error.
 #define COPPICE_RETURN_IF_ERROR(expression)                   \
   do {                                                        \
     if (absl::Status failure = (expression); !failure.ok()) { \
@@ -27,6 +31,9 @@ absl::Status Annotate(const std::string& subject, const absl::Status& status);
     }                                                         \
   } while (false)
 
+// Evaluates an absl::StatusOr, and either returns its error from the calling
+// function or moves its value into `target`, which may be a declaration. It
+// expands to several statements, so it cannot be the body of an unbraced `if`.
 #define COPPICE_ASSIGN_OR_RETURN(target, expression) \
   COPPICE_ASSIGN_VIA(COPPICE_JOIN(result_, __LINE__), target, expression)
 

@@ -2,6 +2,8 @@
 
 #include <memory>
 
+#include "format/base/check.h"
+
 namespace coppice::format {
 namespace {
 
@@ -11,7 +13,8 @@ uint64_t RawBits(std::span<const Text> texts) {
   return 8 * bytes;
 }
 
-// Whether `bits` is enough below `baseline_bits` to be worth slower decoding.
+// Returns whether `bits` is far enough below `baseline_bits` to be worth slower
+// decoding.
 bool SavesEnough(uint64_t bits, uint64_t baseline_bits) {
   return bits < baseline_bits - baseline_bits / 16;
 }
@@ -22,7 +25,7 @@ ColumnEncoder::ColumnEncoder(std::span<const Text> sample, CodecSet codecs,
                              const LzwTraining& training) {
   const uint64_t raw_bits = RawBits(sample);
   if (raw_bits == 0) return;
-  // A table's cost, as the sample's share of it.
+  // A table serves the whole segment, so the sample is charged only its share.
   const auto table_bits = [&training](const auto& encoder) {
     std::string table;
     encoder.AppendTable(table);
@@ -43,9 +46,8 @@ ColumnEncoder::ColumnEncoder(std::span<const Text> sample, CodecSet codecs,
   }
   if (!codecs.lzw) return;
 
-  // Evenly spread bytes are most likely noise. A quick trial on a part of the
-  // sample tells, at a fraction of the cost of training.
-  const auto scratch = std::make_unique<CodedColumn>();  // Large for a stack.
+  // A CodedColumn is too large for a small thread stack.
+  const auto scratch = std::make_unique<CodedColumn>();
   CodedColumn& coded = *scratch;
   constexpr size_t kTrialDivisor = 8;
   if (!SavesEnough(huffman_bits, raw_bits) &&
@@ -87,7 +89,8 @@ void ColumnEncoder::Encode(std::span<const Text> texts, CodedColumn& out) {
       best_bits = out.size();
     }
   }
-  // Where phrases halve the size, single bytes are not worth counting.
+  // If LZW has halved the size, Huffman is unlikely to beat it, so the pass
+  // that would cost it out is skipped.
   if (huffman_ && 2 * best_bits > raw_bits &&
       SavesEnough(HuffmanBits(texts), best_bits)) {
     best = Codec::kHuffman;
@@ -96,6 +99,7 @@ void ColumnEncoder::Encode(std::span<const Text> texts, CodedColumn& out) {
 }
 
 uint64_t ColumnEncoder::HuffmanBits(std::span<const Text> texts) const {
+  COPPICE_DCHECK(huffman_.has_value());
   uint64_t bits = 0;
   for (const Text& text : texts) bits += huffman_->CostBits(text.bytes);
   return bits;
@@ -103,6 +107,8 @@ uint64_t ColumnEncoder::HuffmanBits(std::span<const Text> texts) const {
 
 void ColumnEncoder::EncodeAs(Codec codec, std::span<const Text> texts,
                              CodedColumn& out) {
+  COPPICE_DCHECK(codec != Codec::kHuffman || huffman_.has_value());
+  COPPICE_DCHECK(codec != Codec::kLzw || lzw_.has_value());
   out.codec = codec;
   out.text_sizes.clear();
   out.raw.Clear();

@@ -1,5 +1,10 @@
-// A block has three columns: heads, key suffixes and values. Each has its own
-// code tables, and each block picks for each column the codec that pays.
+// Compression of one column of a block.
+//
+// A block has three columns: heads, key suffixes and values. A column is a list
+// of texts, each of which decodes without the others. A segment trains one set
+// of code tables for each column and stores it once. Each block then stores
+// each column with LZW, with Huffman alone, or raw. A codec is preferred to a
+// simpler one only if it saves enough to justify decoding it.
 
 #ifndef COPPICE_FORMAT_CODEC_COLUMN_CODEC_H_
 #define COPPICE_FORMAT_CODEC_COLUMN_CODEC_H_
@@ -20,9 +25,10 @@
 
 namespace coppice::format {
 
+// These values are stored, in two bits.
 enum class Codec : uint8_t { kRaw = 0, kHuffman = 1, kLzw = 2 };
 
-// Which codecs besides kRaw a segment may use.
+// The codecs besides kRaw that a segment may use.
 struct CodecSet {
   bool huffman = true;
   bool lzw = true;
@@ -30,7 +36,8 @@ struct CodecSet {
   bool operator==(const CodecSet&) const = default;
 };
 
-// Texts coded back to back. Sizes count bytes if raw, and otherwise bits.
+// The output of ColumnEncoder: the coded texts, back to back. size() and
+// `text_sizes` count bytes if the codec is kRaw, and bits otherwise.
 struct CodedColumn {
   std::string_view bytes() const {
     return codec == Codec::kRaw ? raw.view() : bits.bytes();
@@ -43,19 +50,23 @@ struct CodedColumn {
   std::vector<uint64_t> text_sizes;
   ByteBuffer raw;
   BitWriter bits;
-  LaneWriter lanes;  // Scratch.
+  LaneWriter lanes;  // Working space for the encoder.
 };
 
+// Holds the code tables of one column of one segment. Not thread-safe.
 class ColumnEncoder {
  public:
-  // Stores everything raw.
+  // Makes an encoder that has no tables, and so stores everything raw.
   ColumnEncoder() = default;
 
-  // Keeps only the tables that save more on the data than they take up.
+  // Trains a table for each of `codecs` on `sample`, and keeps only those that
+  // are expected to save more space than they take.
   ColumnEncoder(std::span<const Text> sample, CodecSet codecs,
                 const LzwTraining& training);
 
+  // Appends the tables, as ColumnDecoder::Parse() reads them.
   void AppendTables(std::string& out) const;
+  // Replaces `out` with `texts`, all coded with the codec that suits them best.
   void Encode(std::span<const Text> texts, CodedColumn& out);
 
  private:
@@ -66,15 +77,22 @@ class ColumnEncoder {
   std::optional<LzwEncoder> lzw_;
 };
 
+// Decodes what a ColumnEncoder wrote. Its const methods are thread-safe, and
+// are safe on any input.
 class ColumnDecoder {
  public:
+  // Reads the tables, whose bytes must outlive the decoder. Returns false if
+  // they are malformed.
   [[nodiscard]] bool Parse(ByteReader& in);
 
   const std::optional<HuffmanDecoder>& huffman() const { return huffman_; }
   const std::optional<LzwDecoder>& lzw() const { return lzw_; }
 
-  // Decodes one text, which `coded` locates in the codec's unit. The result
-  // lies in `scratch` or, if raw, in coded.bytes. Nothing if it is malformed.
+  // Decodes one text. `coded` locates it in bytes if `codec` is kRaw, and in
+  // bits otherwise. `context` must be the one that it was encoded with. The
+  // result points into `scratch`, or into coded.bytes if it is raw. Returns
+  // nullopt if the text is malformed, is longer than `max_bytes`, or needs a
+  // table that is absent.
   std::optional<std::string_view> Decode(Codec codec, const BitSpan& coded,
                                          std::string_view context,
                                          size_t max_bytes,

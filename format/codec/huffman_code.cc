@@ -3,12 +3,16 @@
 #include <algorithm>
 #include <numeric>
 
+#include "format/base/check.h"
+
 namespace coppice::format {
 namespace {
 
-// Huffman's algorithm with two queues, for two or more weights in rising order.
-// Returns the depth of each.
+// Runs Huffman's algorithm with two queues, and returns each weight's depth in
+// the tree. There must be at least two weights, in rising order.
 std::vector<uint32_t> LeafDepths(std::vector<uint64_t> weights) {
+  COPPICE_DCHECK(weights.size() >= 2);
+  COPPICE_DCHECK(std::is_sorted(weights.begin(), weights.end()));
   const size_t leaves = weights.size();
   std::vector<uint32_t> parents(2 * leaves - 1);
   weights.reserve(parents.size());
@@ -37,6 +41,7 @@ std::vector<uint32_t> LeafDepths(std::vector<uint64_t> weights) {
 }  // namespace
 
 HuffmanCode HuffmanCode::ForCounts(std::span<const uint64_t> counts) {
+  COPPICE_DCHECK(counts.size() <= kMaxSymbols);
   PerLength length_counts = {};
   if (counts.size() < 2) {
     length_counts[1] = static_cast<uint32_t>(counts.size());
@@ -52,6 +57,8 @@ HuffmanCode HuffmanCode::ForCounts(std::span<const uint64_t> counts) {
   for (const uint32_t depth : LeafDepths(std::move(weights))) {
     ++length_counts[std::min(depth, kMaxLength)];
   }
+  // Capping the depths and giving each length its own slots can overfill the
+  // code space. Lengthening the rarest codewords frees it at the least cost.
   while (SlotsNeeded(length_counts) > (1U << kLookupBits)) {
     unsigned length = kMaxLength - 1;
     while (length_counts[length] == 0) --length;
@@ -62,7 +69,6 @@ HuffmanCode HuffmanCode::ForCounts(std::span<const uint64_t> counts) {
   return HuffmanCode(length_counts);
 }
 
-// Look-up slots taken if no two lengths share one.
 uint64_t HuffmanCode::SlotsNeeded(const PerLength& length_counts) {
   uint64_t slots = 0;
   for (unsigned length = 1; length <= kMaxLength; ++length) {
@@ -72,7 +78,6 @@ uint64_t HuffmanCode::SlotsNeeded(const PerLength& length_counts) {
   return slots;
 }
 
-// Shortens longer codewords into the slots that a length leaves partly empty.
 void HuffmanCode::FillPartialSlots(PerLength& length_counts) {
   for (unsigned length = kLookupBits + 1; length < kMaxLength; ++length) {
     uint32_t room = -length_counts[length] % (1U << (length - kLookupBits));
@@ -87,6 +92,7 @@ void HuffmanCode::FillPartialSlots(PerLength& length_counts) {
 
 HuffmanCode::HuffmanCode(const PerLength& length_counts)
     : length_counts_(length_counts) {
+  COPPICE_DCHECK(SlotsNeeded(length_counts) <= lengths_.size());
   unsigned longest = 1;
   uint32_t codeword = 0;
   uint32_t slot = 0;

@@ -1,22 +1,25 @@
 #include "format/codec/huffman_codec.h"
 
+#include "format/base/check.h"
 #include "format/codec/lanes.h"
 
 namespace coppice::format {
 namespace {
 
+// The sink for ReadLanes() that writes one byte for each symbol.
 class ByteSink : public TextSink<kSymbolsPerRound> {
  public:
   ByteSink(std::string_view bytes_by_rank, size_t max_bytes, ByteBuffer& out)
       : TextSink(out, max_bytes), bytes_by_rank_(bytes_by_rank) {}
 
   bool Put(uint32_t rank) {
+    COPPICE_DCHECK(room_bytes() >= 1);
     stopped_ = rank >= bytes_by_rank_.size();
     if (!stopped_) *next_++ = bytes_by_rank_[rank];
     return !stopped_;
   }
 
-  // It stops only at a codeword that stands for nothing.
+  // Put() stops only at an unassigned codeword, which is always an error.
   static bool Resume(BitReader& /*lane*/, const char* /*bytes*/) {
     return false;
   }

@@ -1,4 +1,5 @@
-// Huffman coding of single bytes.
+// The Huffman codec, which gives each byte of a text its own codeword. Its
+// table is a HuffmanCode followed by the byte for each rank.
 
 #ifndef COPPICE_FORMAT_CODEC_HUFFMAN_CODEC_H_
 #define COPPICE_FORMAT_CODEC_HUFFMAN_CODEC_H_
@@ -19,25 +20,30 @@ namespace coppice::format {
 
 using ByteCounts = std::array<uint64_t, 256>;
 
-// Codes every byte, also one that the counts lack.
+// Encodes any text, even one with bytes whose count was zero.
 class HuffmanEncoder {
  public:
   explicit HuffmanEncoder(const ByteCounts& counts) : code_(counts) {}
 
+  // Appends the table, as HuffmanDecoder::Parse() reads it.
   void AppendTable(std::string& out) const;
+  // Returns the total length of the codewords for `text`.
   uint64_t CostBits(std::string_view text) const;
+  // Adds the codewords for `text` to `out`, which the caller then finishes.
   void Encode(std::string_view text, LaneWriter& out) const;
 
  private:
   SymbolCode code_;
 };
 
-// Points into the table that it was parsed from.
+// Decodes what a HuffmanEncoder wrote. It is immutable, and safe on any input.
 class HuffmanDecoder {
  public:
+  // Returns nullopt if `table` is malformed. `table` must outlive the decoder.
   static std::optional<HuffmanDecoder> Parse(std::string_view table);
 
-  // Replaces `out`. False if the bits are malformed or hold over `max_bytes`.
+  // Replaces `out` with the decoded text. Returns false if the bits are
+  // malformed or the text is longer than `max_bytes`.
   [[nodiscard]] bool Decode(const BitSpan& coded, size_t max_bytes,
                             ByteBuffer& out) const;
 

@@ -3,6 +3,8 @@
 #include <span>
 #include <utility>
 
+#include "format/base/check.h"
+
 namespace coppice::format {
 
 void LaneWriter::Finish(BitWriter& out) {
@@ -18,7 +20,8 @@ void LaneWriter::Finish(BitWriter& out) {
     out.Write(symbols);
     return;
   }
-  // As wide as the size of the whole, which includes it.
+  // The field is as wide as the size of the whole text, which includes the
+  // field itself.
   out.Write(Bits(first_bits,
                  std::bit_width(total_bits + std::bit_width(total_bits))));
   for (size_t lane = 0; lane < spilled_.size(); ++lane) {
@@ -29,6 +32,8 @@ void LaneWriter::Finish(BitWriter& out) {
 }
 
 void LaneWriter::Spill() {
+  // After an odd count, the next symbol would go to the wrong lane.
+  COPPICE_DCHECK(count_ % 2 == 0);
   for (size_t lane = 0; lane < spilled_.size(); ++lane) {
     spilled_[lane].Write(std::span(symbols_).subspan(lane), 2);
   }

@@ -1,9 +1,19 @@
-// How one text's codewords are laid out.
+// The layout of one text's codewords, and the loop that decodes them.
 //
-// Where a codeword starts is known only once the one before it is decoded, and
-// a processor would spend most of its time waiting for that. So the symbols of
-// all but short texts are dealt in turn to two lanes, which decode side by
-// side: the first lane's size, the first lane, the second lane.
+// A codeword's start is known only once the one before it has been decoded, so
+// a processor that reads a single stream spends most of its time waiting. The
+// symbols of all but short texts therefore alternate between two streams,
+// called lanes, which the processor decodes in parallel. For symbols A to E:
+//
+//   under kTwoLaneBits:  A B C D E
+//   otherwise:           size of the first lane | A C E | B D
+//
+// The size field is as wide as the binary form of the whole text's size, which
+// the reader already knows. So 25 symbols of 8 bits take 208 bits: an 8-bit
+// field that holds 104, then lanes of 104 and 96 bits.
+//
+// LaneWriter writes this layout and ReadLanes() reads it. The other Read*
+// functions are parts of ReadLanes().
 
 #ifndef COPPICE_FORMAT_CODEC_LANES_H_
 #define COPPICE_FORMAT_CODEC_LANES_H_
@@ -23,30 +33,35 @@ namespace coppice::format {
 // A text that is coded in this many bits or more has two lanes.
 inline constexpr uint64_t kTwoLaneBits = 192;
 
+// Collects the symbols of one text at a time, and lays them out in lanes.
 class LaneWriter {
  public:
-  // Takes a symbol's codeword, with any bits that go with it.
+  // Adds the next symbol: its codeword, followed by any fields that it has.
   void Add(Bits symbol) {
     if (count_ == symbols_.size()) Spill();
     symbols_[count_++] = symbol;
   }
 
-  // Appends the text, and is ready for another.
+  // Appends the text to `out`, and resets the writer for the next text.
   void Finish(BitWriter& out);
 
  private:
+  // Empties symbols_ into spilled_.
   void Spill();
 
   std::array<Bits, 1024> symbols_;
   size_t count_ = 0;
-  std::array<BitWriter, 2> spilled_;  // For a text with more symbols than that.
+  // The start of each lane, for a text with more symbols than symbols_ holds.
+  std::array<BitWriter, 2> spilled_;
 };
 
-// The most symbols that ReadLanes() passes on between calls to MakeRoom().
+// A round is what is decoded from one refill of both lanes. The sink's
+// MakeRoom() is called before each.
 inline constexpr size_t kSymbolsPerRound = 2 * HuffmanCode::kReadsPerRefill;
 
+// A read position in one lane, and the bit at which the lane ends.
 struct Lane {
-  // Whether it holds a whole round, however long the codewords.
+  // Returns whether a round cannot pass the end, however long its codewords.
   bool has_round() const {
     return bits.position() +
                HuffmanCode::kReadsPerRefill * HuffmanCode::kMaxLength <=
@@ -58,7 +73,8 @@ struct Lane {
   uint64_t end;
 };
 
-// False if the lane has ended, or the sink has stopped at the symbol.
+// Passes one symbol to the sink. Returns false if the lane has ended or the
+// sink has stopped. The end is checked for only if kMayEnd is true.
 template <bool kMayEnd, typename Sink>
 [[gnu::always_inline]] inline bool ReadSymbol(const HuffmanCode& code,
                                               Lane& lane, Sink& sink) {
@@ -66,7 +82,8 @@ template <bool kMayEnd, typename Sink>
   return sink.Put(code.ReadRank(lane.bits));
 }
 
-// A symbol from each lane. If that fails, `first` is the lane that stopped.
+// Reads one symbol from each lane. On failure, swaps the lanes if need be so
+// that `first` is the one that ended or stopped.
 template <bool kMayEnd, typename Sink>
 [[gnu::always_inline]] inline bool ReadPair(const HuffmanCode& code,
                                             Lane& first, Lane& second,
@@ -81,7 +98,8 @@ template <bool kMayEnd, typename Sink>
   return false;
 }
 
-// Rounds are written out, since compilers keep the lanes of a loop in memory.
+// Rounds are unrolled by hand, since in a loop compilers keep the lanes in
+// memory and not in registers.
 static_assert(HuffmanCode::kReadsPerRefill == 3);
 
 template <bool kMayEnd, typename Sink>
@@ -129,10 +147,15 @@ template <typename Sink>
   return false;
 }
 
-// Passes a text's symbols, in order, to sink.Put(rank). If that returns false
-// and the sink is stopped(), sink.Resume(bits, bytes) deals with the symbol,
-// and may read the bits that go with it. False if the text is malformed, or if
-// Resume() or MakeRoom() says so.
+// Decodes the text in `coded` and passes its symbols, in order, to a sink
+// derived from TextSink. Returns false if the text is malformed or too long. It
+// is safe on any input. The sink must provide:
+//
+//   bool Put(uint32_t rank)
+//       Writes the symbol's bytes, or else sets stopped() and returns false.
+//   bool Resume(BitReader& lane, const char* bytes)
+//       Handles the symbol at which Put() stopped, reading any fields that
+//       follow it in `lane`. Returns false if the symbol is invalid.
 template <typename Sink>
 [[gnu::always_inline]] inline bool ReadLanes(const HuffmanCode& code,
                                              const BitSpan& coded, Sink& sink) {
@@ -149,8 +172,10 @@ template <typename Sink>
                                        {BitReader(middle), end}, sink);
 }
 
-// Where a decoder writes, with `kRoomBytes` free after each MakeRoom(). It is
-// meant to live in registers, and tells the buffer its size only when it must.
+// The output position of a decoder, which writes straight into a ByteBuffer.
+// After a successful MakeRoom(), kRoomBytes may be written at next_ with no
+// further check. The buffer's size is updated only when it grows and at the
+// end, so that the compiler can keep the position in a register.
 template <size_t kRoomBytes>
 class TextSink {
  public:
@@ -161,7 +186,8 @@ class TextSink {
 
   size_t size() const { return next_ - out_.data(); }
 
-  // Also makes room for `extra_bytes`. False if the text has grown too long.
+  // Makes room for kRoomBytes plus `extra_bytes`. Returns false if the buffer
+  // would have to grow and the text is already longer than `max_bytes`.
   bool MakeRoom(size_t extra_bytes = 0) {
     if (static_cast<ptrdiff_t>(extra_bytes) <= last_ - next_) [[likely]] {
       return true;
@@ -174,12 +200,16 @@ class TextSink {
 
   bool stopped() const { return stopped_; }
 
+  // Sets the buffer's size. Returns false if it is over `max_bytes`.
   bool Finish() {
     out_.Resize(size());
     return out_.size() <= max_bytes_;
   }
 
  protected:
+  // Returns how many bytes may be written at next_.
+  ptrdiff_t room_bytes() const { return out_.data() + out_.capacity() - next_; }
+
   char* next_;
   bool stopped_ = false;
 
@@ -189,7 +219,7 @@ class TextSink {
     last_ = out_.data() + out_.capacity() - kRoomBytes;
   }
 
-  char* last_;
+  char* last_;  // The greatest next_ that leaves kRoomBytes free.
   ByteBuffer& out_;
   const size_t max_bytes_;
 };

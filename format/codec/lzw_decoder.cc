@@ -5,13 +5,15 @@
 #include <cstdint>
 #include <cstring>
 
+#include "format/base/check.h"
 #include "format/codec/lanes.h"
 #include "format/codec/lzw_layout.h"
 
 namespace coppice::format {
 namespace {
 
-// One load and one store, where the processor has registers that wide.
+// Copies kMaxPhraseBytes whatever the phrase's length, which with AVX2 is one
+// load and one store.
 [[gnu::always_inline]] inline void CopyPhrase(char* target,
                                               const char* source) {
   using Chunk [[gnu::vector_size(kMaxPhraseBytes)]] = char;
@@ -20,16 +22,18 @@ namespace {
   std::memcpy(target, &chunk, sizeof(chunk));
 }
 
-// Copies from `distance` before `target`, which may overlap it.
+// Copies `size` bytes from `distance` bytes before `target`. If the two
+// overlap, the source bytes repeat. May overwrite kMaxPhraseBytes past the end.
 [[gnu::always_inline]] inline void CopyEarlier(char* target, size_t distance,
                                                size_t size) {
+  COPPICE_DCHECK(distance >= 1);
   if (distance >= std::min(size, kMaxPhraseBytes)) [[likely]] {
     for (size_t at = 0; at < size; at += kMaxPhraseBytes) {
       CopyPhrase(target + at, target + at - distance);
     }
     return;
   }
-  // What can be copied at once doubles each time.
+  // Each copy doubles the repeated stretch that the next can copy from.
   for (size_t at = 0; at < size; at += distance, distance *= 2) {
     std::memcpy(target + at, target + at - distance,
                 std::min(distance, size - at));
@@ -38,6 +42,7 @@ namespace {
 
 }  // namespace
 
+// The sink for ReadLanes() that writes phrases and repeats.
 class LzwDecoder::Sink : public TextSink<kSymbolsPerRound * kMaxPhraseBytes> {
  public:
   Sink(const LzwDecoder& table, std::string_view context, size_t max_bytes,
@@ -54,12 +59,14 @@ class LzwDecoder::Sink : public TextSink<kSymbolsPerRound * kMaxPhraseBytes> {
       stopped_ = true;
       return false;
     }
+    COPPICE_DCHECK(room_bytes() >= static_cast<ptrdiff_t>(kMaxPhraseBytes));
     CopyPhrase(next_, text_ + entry_ / kMaxPhraseBytes);
     next_ += entry_ % kMaxPhraseBytes + 1;
     return true;
   }
 
-  // Carries out a repeat.
+  // Reads a repeat's fields and makes the copy. Any other entry that stopped
+  // Put() is an error.
   [[gnu::always_inline]] bool Resume(BitReader& lane, const char* bytes) {
     if (entry_ != kRepeatEntry) return false;
     stopped_ = false;
@@ -70,6 +77,8 @@ class LzwDecoder::Sink : public TextSink<kSymbolsPerRound * kMaxPhraseBytes> {
     const size_t at = size();
     const size_t distance = lane.Read(DistanceBits(context_.size() + at));
     if (distance == 0 || !MakeRoom(count)) return false;
+    COPPICE_DCHECK(room_bytes() >=
+                   static_cast<ptrdiff_t>(count + kMaxPhraseBytes));
     if (distance <= at) {
       CopyEarlier(next_, distance, count);
     } else {
@@ -83,7 +92,8 @@ class LzwDecoder::Sink : public TextSink<kSymbolsPerRound * kMaxPhraseBytes> {
 
  private:
   uint32_t entry_ = 0;
-  // Copies, since the stores could alias the table's members.
+  // These are copies, since the compiler must assume that writes through a char
+  // pointer change the decoder's members.
   const char* const entries_;
   const char* const text_;
   const uint32_t max_entry_;
@@ -97,6 +107,7 @@ std::optional<LzwDecoder> LzwDecoder::Parse(std::string_view table, Isa isa) {
   LzwDecoder decoder(*code, isa);
   decoder.entries_ = in.Bytes(code->codeword_count() * sizeof(uint32_t)).data();
   decoder.text_ = in.rest().data();
+  // If the padding is missing this wraps round, and so fails the check below.
   const size_t text_bytes = in.rest().size() - kMaxPhraseBytes;
   if (text_bytes > HuffmanCode::kMaxSymbols * kMaxPhraseBytes)
     return std::nullopt;
@@ -105,6 +116,7 @@ std::optional<LzwDecoder> LzwDecoder::Parse(std::string_view table, Isa isa) {
 }
 
 std::string_view LzwDecoder::Phrase(uint32_t rank) const {
+  COPPICE_DCHECK(rank < code_.size());
   const auto entry = DecodeFixed<uint32_t>(entries_ + rank * sizeof(uint32_t));
   if (entry > max_entry_) return {};
   return {text_ + entry / kMaxPhraseBytes, entry % kMaxPhraseBytes + 1};

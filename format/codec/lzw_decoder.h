@@ -13,14 +13,19 @@
 
 namespace coppice::format {
 
-// Reads phrases in place, from the table that it was parsed from, so an open
-// segment keeps none of them on the heap.
+// Decodes the format that lzw_layout.h describes. A phrase costs one table
+// look-up and one 32-byte copy. Phrases are read in place from the stored
+// table, so an open segment keeps none on the heap. The decoder is immutable,
+// and safe on any input.
 class LzwDecoder {
  public:
+  // Returns nullopt if `table` is malformed. `table` must outlive the decoder,
+  // and the processor must support `isa`.
   static std::optional<LzwDecoder> Parse(std::string_view table,
                                          Isa isa = BestIsa());
 
-  // Replaces `out`. False if the bits are malformed or hold over `max_bytes`.
+  // Replaces `out` with the decoded text. Returns false if the bits are
+  // malformed or the text is longer than `max_bytes`.
   [[nodiscard]] bool Decode(const BitSpan& coded, std::string_view context,
                             size_t max_bytes, ByteBuffer& out) const {
     return isa_ == Isa::kAvx2 ? DecodeWithAvx2(coded, context, max_bytes, out)
@@ -28,7 +33,8 @@ class LzwDecoder {
   }
 
   const HuffmanCode& code() const { return code_; }
-  // Takes a rank below code().size(). Empty for the repeat symbol.
+  // Returns the phrase of a rank below code().size(). The result is empty for
+  // the repeat symbol and for a malformed entry.
   std::string_view Phrase(uint32_t rank) const;
 
  private:
@@ -36,7 +42,7 @@ class LzwDecoder {
 
   LzwDecoder(const HuffmanCode& code, Isa isa) : isa_(isa), code_(code) {}
 
-  // The same code, compiled twice.
+  // These two have the same source, compiled for different instruction sets.
   bool DecodePortably(const BitSpan& coded, std::string_view context,
                       size_t max_bytes, ByteBuffer& out) const;
   COPPICE_FOR_AVX2 bool DecodeWithAvx2(const BitSpan& coded,
@@ -45,7 +51,7 @@ class LzwDecoder {
 
   const char* entries_ = nullptr;  // By rank.
   const char* text_ = nullptr;
-  uint32_t max_entry_ = 0;  // Of those that lie within the text.
+  uint32_t max_entry_ = 0;  // A greater entry is not a phrase.
   Isa isa_;
   HuffmanCode code_;
 };

@@ -7,20 +7,23 @@
 #include <utility>
 #include <vector>
 
+#include "format/base/check.h"
 #include "format/codec/phrase_table.h"
 
 namespace coppice::format {
 namespace {
 
-// Counts pairs of symbols in fixed space, forgetting some when slots collide.
+// Counts pairs of symbols approximately, in fixed space. A pair that collides
+// with another evicts it.
 class PairCounter {
  public:
   explicit PairCounter(size_t slots)
       : slots_(std::bit_ceil(slots)),
         index_shift_(64 - std::countr_zero(slots_.size())) {}
 
-  // Returns the pair's count so far.
+  // Counts the pair once more, and returns its count.
   uint32_t Add(uint32_t first, uint32_t second) {
+    COPPICE_DCHECK(first <= 0xFFFF && second <= 0xFFFF);
     const uint64_t hash = (first << 16 | second) * kGoldenRatio;
     const auto tag = static_cast<uint16_t>((hash >> 24) & ~kMaxCount);
     uint16_t& slot = slots_[hash >> index_shift_];
@@ -32,7 +35,7 @@ class PairCounter {
  private:
   static constexpr uint32_t kMaxCount = 31;
 
-  std::vector<uint16_t> slots_;  // A tag above a count.
+  std::vector<uint16_t> slots_;  // A hash tag, with a count in the low bits.
   unsigned index_shift_;
 };
 
@@ -71,8 +74,8 @@ class Trainer {
     }
   }
 
-  // Counts a sighting of two neighbours. Returns whether that made them a
-  // phrase.
+  // Counts one occurrence of `first` followed by `second`. Returns whether that
+  // added their concatenation to the table.
   bool Join(uint32_t first, uint32_t second, PairCounter& pairs) {
     constexpr uint32_t kCountToJoin = 4;
     constexpr uint32_t kCountToExtend = 8;
@@ -83,8 +86,9 @@ class Trainer {
         table_.Add(std::string(head).append(tail))) {
       return true;
     }
-    // Digits would stop at phrases of two, whose pairs are too many to recur.
-    // So those also grow by one byte, as in textbook LZW.
+    // Text such as random digits would stop at phrases of two bytes, since
+    // there are too many pairs of those for any to recur. So two-byte phrases
+    // also grow by one byte at a time, as in textbook LZW.
     if (head.size() == 2 && (tail.size() == 2 || tail.size() == 3) &&
         pairs.Add(first, PhraseTable::kMaxSymbols + Byte(tail[0])) ==
             kCountToExtend) {
@@ -103,8 +107,8 @@ class Trainer {
     return counts;
   }
 
-  // Keeps the phrases that pay for their table entry. Before another round, it
-  // also keeps room to grow.
+  // Keeps only the phrases that pay for their entries. Unless this is the last
+  // round, it also leaves room for the next to add more.
   void Prune(const std::vector<uint64_t>& counts, bool last_round) {
     constexpr double kBitsSavedPerUse = 4;
     const size_t limit = training_.max_symbols * (last_round ? 4 : 3) / 4;
@@ -133,9 +137,9 @@ class Trainer {
 }  // namespace
 
 void LzwEncoder::AppendTable(std::string& out) const {
-  // The commonest phrases lie together, so that they stay in the decoder's
-  // cache. The rest are in falling order: one that is a prefix of another then
-  // comes right after such a one, and can share its text.
+  // The commonest phrases are stored together, so that they stay in the CPU
+  // cache while decoding. The rest are in descending byte order, which puts
+  // "ab" right after "abc", where it can share the same bytes.
   constexpr size_t kCommonPhrases = 2048;
   std::vector<uint32_t> order = code_.symbols;
   std::sort(order.begin() + std::min(order.size() / 4, kCommonPhrases),

@@ -1,6 +1,11 @@
+// The writing side of the LZW codec, whose format is in lzw_layout.h.
+// TrainLzw() builds a dictionary and returns an LzwEncoder for it. Both split
+// text into symbols with LzwParser.
+
 #ifndef COPPICE_FORMAT_CODEC_LZW_ENCODER_H_
 #define COPPICE_FORMAT_CODEC_LZW_ENCODER_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -9,6 +14,7 @@
 #include <utility>
 #include <vector>
 
+#include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
 #include "format/codec/huffman_code.h"
@@ -18,17 +24,24 @@
 
 namespace coppice::format {
 
+// A copy of `size` bytes from `distance` bytes back in the history.
 struct Repeat {
   size_t size = 0;
   size_t distance = 0;
   size_t history_bytes = 0;  // See DistanceBits().
 };
 
-// Cuts text greedily into phrases and repeats, for training and for encoding.
+// Splits text greedily into phrases and repeats.
+//
+// At each offset it finds the longest phrase, and looks in a hash table for the
+// last offset at which the next six bytes occurred. It takes the repeat only if
+// that is at least kRepeatMarginBytes longer than the phrase. With no phrases
+// but the single bytes, "abcdefgh-abcdefgh" becomes nine single bytes and a
+// repeat of size 8 at distance 9.
 class LzwParser {
  public:
-  // Calls on_phrase(symbol) or on_repeat(Repeat) for each piece in turn. The
-  // callbacks may add to the table.
+  // Calls on_phrase(symbol) or on_repeat(Repeat) for each piece of `text` in
+  // turn. The callbacks may add phrases to `table`.
   template <typename OnPhrase, typename OnRepeat>
   [[gnu::always_inline]] void Parse(const PhraseTable& table, const Text& text,
                                     OnPhrase on_phrase, OnRepeat on_repeat) {
@@ -52,6 +65,8 @@ class LzwParser {
       const Repeat repeat =
           seek_repeats ? FindRepeat({window, end}, begin, at) : Repeat{};
       if (repeat.size >= match.size + kRepeatMarginBytes) {
+        COPPICE_DCHECK(repeat.size <= std::min(end - at, kMaxRepeatBytes));
+        COPPICE_DCHECK(repeat.distance >= 1 && repeat.distance <= at);
         on_repeat(repeat);
         at += repeat.size;
       } else {
@@ -67,15 +82,19 @@ class LzwParser {
   static constexpr size_t kRepeatMarginBytes = 6;
   static constexpr unsigned kHashBits = 13;
 
+  // Returns the first kMinRepeatBytes of `text`. Eight bytes must be readable.
   static uint64_t MinRepeatPrefix(const char* text) {
     return DecodeFixed<uint64_t>(text) << (64 - 8 * kMinRepeatBytes);
   }
 
+  // Returns the hash slot that holds the last offset with the same prefix.
   uint32_t& LastOffsetOf(const char* text) {
     return last_offsets_[(MinRepeatPrefix(text) * kGoldenRatio) >>
                          (64 - kHashBits)];
   }
 
+  // Records offset `at`, and returns the repeat that could start there, or one
+  // of size zero. A repeat from the context stops at the context's end.
   Repeat FindRepeat(std::string_view window, size_t context_bytes, size_t at) {
     // Positions left by earlier texts are harmless, since bytes are compared.
     uint32_t& last_offset = LastOffsetOf(window.data() + at);
@@ -98,17 +117,19 @@ class LzwParser {
   std::vector<uint32_t> last_offsets_ = std::vector<uint32_t>(1 << kHashBits);
 };
 
-// Codes text as Huffman-coded phrases of a frozen table, and repeats. Any text
-// can be coded, and each decodes without the others.
+// Encodes any text with a frozen dictionary. Not thread-safe.
 class LzwEncoder {
  public:
-  // Takes how often each of the table's symbols is expected.
+  // `counts` gives the expected frequency of each of the table's symbols.
   LzwEncoder(PhraseTable table, std::span<const uint64_t> counts)
-      : table_(std::move(table)), code_(counts) {}
+      : table_(std::move(table)), code_(counts) {
+    COPPICE_DCHECK(counts.size() == table_.size());
+  }
 
-  // Appends what LzwDecoder parses.
+  // Appends the table, as LzwDecoder::Parse() reads it.
   void AppendTable(std::string& out) const;
 
+  // Adds the symbols for `text` to `out`, which the caller then finishes.
   void Encode(const Text& text, LaneWriter& out);
 
  private:
@@ -118,19 +139,28 @@ class LzwEncoder {
 };
 
 struct LzwTraining {
+  // The most symbols in the dictionary, including the 257 fixed ones.
   size_t max_symbols = 4096;
-  // Passes that grow the table. Each is followed by pruning.
+  // How many times the dictionary is grown and then pruned.
   int rounds = 2;
-  // How many times larger than the sample the data to be coded is. A phrase has
-  // to earn its place in the table over all of it.
+  // The size of the data to be encoded, divided by the size of the sample. A
+  // phrase is kept if it saves more than it costs over all of the data.
   double scale = 1;
 };
 
-// Heap taken per symbol of LzwTraining::max_symbols, at the peak.
+// The peak heap that training takes for each of LzwTraining::max_symbols.
 inline constexpr size_t kLzwTrainingBytesPerSymbol = 192;
 
-// Grows a phrase table as LZW does, by joining each phrase with its successor,
-// though only once the pair has been seen a few times. Then freezes it.
+// Trains a dictionary on `sample`, and returns an encoder that uses it.
+//
+// Each round parses the sample with the dictionary so far. As in LZW, two
+// neighbouring phrases are joined into a new one, though only when the pair is
+// seen for the fourth time. The round then parses the sample again, and drops
+// the phrases that are used too seldom to pay for their entries. A final parse
+// gives the counts for the Huffman code.
+//
+// For example, in a sample of 100 texts "abc", the fourth text adds "ab" and
+// the seventh adds "abc". After that nothing uses "ab", so it is dropped.
 LzwEncoder TrainLzw(std::span<const Text> sample, const LzwTraining& training);
 
 }  // namespace coppice::format

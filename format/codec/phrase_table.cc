@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "format/base/check.h"
+
 namespace coppice::format {
 
 PhraseTable::PhraseTable(size_t capacity)
@@ -23,6 +25,7 @@ void PhraseTable::Clear() {
 }
 
 bool PhraseTable::Add(std::string_view phrase) {
+  COPPICE_DCHECK(phrase.size() >= 2 && phrase.size() <= kMaxPhraseBytes);
   if (full()) return false;
   Phrase padded = {};
   phrase.copy(padded.data(), padded.size());

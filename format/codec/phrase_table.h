@@ -8,17 +8,24 @@
 #include <string_view>
 #include <vector>
 
+#include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
 #include "format/codec/lzw_layout.h"
 
 namespace coppice::format {
 
-// The encoder's LZW dictionary. Symbols 0 to 255 are the single bytes, then
-// comes the repeat symbol, then the phrases in the order they were added.
+// The encoder's LZW dictionary. Symbols 0 to 255 are the single bytes, 256 is
+// the repeat symbol, and the rest are phrases in the order they were added.
 //
-// It finds the longest phrase a word of eight bytes at a time, by probing one
-// hash slot for each length. The probes are independent and free of branches.
+// The longest match is found by hashing, eight bytes (a word) at a time. Each
+// prefix of the word is looked up in one slot, and the longest hit wins. These
+// probes do not depend on each other and need no branches. If some phrase
+// continues past the word, the search goes on to the next word.
+//
+// For example, adding "international" fills one slot for the phrase and marks
+// one for "internat". A search in "internationally" hits the mark at length 8,
+// goes on, and hits the phrase at length 5 of the second word.
 class PhraseTable {
  public:
   static constexpr uint32_t kRepeatSymbol = 256;
@@ -30,26 +37,30 @@ class PhraseTable {
     uint32_t size;
   };
 
-  // `capacity` counts symbols, and is clamped to what is possible.
+  // `capacity` counts symbols, and is clamped to [kFixedSymbols, kMaxSymbols].
   explicit PhraseTable(size_t capacity);
 
   size_t size() const { return sizes_.size(); }
   bool full() const { return size() == capacity_; }
   std::string_view phrase(uint32_t symbol) const {
+    COPPICE_DCHECK(symbol < size());
     return {phrases_[symbol].data(), sizes_[symbol]};
   }
 
-  // Takes 2 to kMaxPhraseBytes. False if there is no room, or if the phrase's
-  // hash slot is taken, so add the most useful phrases first.
+  // Adds a phrase of 2 to kMaxPhraseBytes as the next symbol. Returns false if
+  // the table is full or a slot that the phrase needs is taken, so add the most
+  // useful phrases first.
   bool Add(std::string_view phrase);
 
-  // Back to the fixed symbols.
+  // Removes all but the fixed symbols.
   void Clear();
 
-  // A phrase that starts text[0, size): the longest, bar rare hash collisions.
-  // `size` is at least 1, and kMaxPhraseBytes must be readable regardless.
+  // Returns a phrase that is a prefix of text[0, size). It is the longest,
+  // except after a rare hash collision. `size` must be at least 1, and
+  // kMaxPhraseBytes must be readable at `text` whatever the size.
   [[gnu::always_inline]] Match LongestMatch(const char* text,
                                             size_t size) const {
+    COPPICE_DCHECK(size >= 1);
     const auto word = DecodeFixed<uint64_t>(text);
     uint32_t best = Slot(Byte(text[0]), 1);
     uint64_t seed = 0;
@@ -60,7 +71,7 @@ class PhraseTable {
         at += 8;
       }
     }
-    // A tag can match by chance.
+    // A tag can match by chance, so the winner's bytes are compared.
     const Match match = {SymbolOf(best), SizeOf(best)};
     if (match.size > size || !IsPrefixOf(match, text)) [[unlikely]] {
       return SingleByte(text);
@@ -71,9 +82,8 @@ class PhraseTable {
  private:
   using Phrase = std::array<char, kMaxPhraseBytes>;
 
-  // A slot is a symbol, its size less one, and a tag from the hash. Each
-  // whole-word prefix of a phrase has a slot too, which tells the search to go
-  // on; unless it is a phrase itself, it holds kRepeatSymbol.
+  // A slot packs a symbol, its size less one, and a tag from the hash. A slot
+  // that only marks a prefix of longer phrases has kRepeatSymbol as its symbol.
   static constexpr unsigned kTagBits = 12;
   static constexpr uint32_t kTagMask = (1U << kTagBits) - 1;
   static constexpr uint32_t kEmpty = (kRepeatSymbol * kMaxPhraseBytes + 1)
@@ -93,7 +103,8 @@ class PhraseTable {
     return ((slot ^ hash) & kTagMask) == 0;
   }
 
-  // Of the first `length` bytes of a word, after the words that gave `seed`.
+  // Hashes the first `length` bytes of `word`. `seed` stands for the words
+  // before it; see NextSeed().
   static uint32_t HashOf(uint64_t seed, uint64_t word, size_t length) {
     const uint64_t bytes = word & (~uint64_t{0} >> (64 - 8 * length));
     return ((bytes + seed + length * 0x3779B97) * kGoldenRatio) >> 32;
@@ -102,8 +113,9 @@ class PhraseTable {
     return std::rotl((seed + word + 1) * kGoldenRatio, 29);
   }
 
-  // Makes `best` the longest phrase that ends within the word's first `left`
-  // bytes, if there is one. Returns whether any goes on past the word.
+  // Sets `best` to the slot of the longest phrase that ends in `word`, if there
+  // is one. `left` is the size of the text from the word on. Returns whether a
+  // longer phrase may continue past the word, and if so advances `seed`.
   [[gnu::always_inline]] bool ProbeWord(uint64_t word, size_t first_length,
                                         size_t left, uint64_t& seed,
                                         uint32_t& best) const {
@@ -127,12 +139,13 @@ class PhraseTable {
     return true;
   }
 
-  // Out of line, so that the compiler branches to it. A conditional move would
-  // make the next phrase wait for this one to be fetched and compared.
+  // This is out of line so that the compiler branches to it. A conditional move
+  // would make the next phrase wait for this one to be fetched and compared.
   [[gnu::cold, gnu::noinline]] static Match SingleByte(const char* text) {
     return {Byte(text[0]), 1};
   }
 
+  // Returns whether `text` really starts with the phrase of `match`.
   [[gnu::always_inline]] bool IsPrefixOf(Match match, const char* text) const {
     if (match.symbol == kRepeatSymbol) return false;
     const char* const phrase = phrases_[match.symbol].data();

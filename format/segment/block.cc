@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <limits>
 
+#include "format/base/check.h"
 #include "format/base/coding.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"
@@ -18,7 +19,8 @@ struct Head {
   uint64_t tag;
 };
 
-// Loads four bytes, whatever is left.
+// Reads four bytes even if fewer remain. That is safe because the heads lie in
+// a ByteBuffer, which has slack, or in a block, which ends in a checksum.
 [[gnu::always_inline]] inline Head ReadHead(ByteReader& in) {
   // Nearly every head is two varints of one byte, and one of one or two.
   const auto word = DecodeFixed<uint32_t>(in.rest().data());
@@ -124,10 +126,12 @@ bool Block::ParseHeads(std::string_view heads) {
 }
 
 Block::Position Block::Find(std::string_view key) const {
-  // What `key` has in common with the last entry passed, which is below it.
+  // `matched` is how many bytes `key` shares with the previous entry, which is
+  // less than `key`. An entry that shares more than that with the previous one
+  // is less than `key` too, and one that shares fewer is greater.
   size_t matched = 0;
   for (size_t index = 0; index < size_; ++index) {
-    if (shared(index) > matched) continue;  // Below, for the same reason.
+    if (shared(index) > matched) continue;
     if (shared(index) < matched) return {index, false};
     const std::string_view tail = suffix(index);
     const size_t common = CommonPrefixSize(tail, key.substr(matched));
@@ -141,9 +145,10 @@ Block::Position Block::Find(std::string_view key) const {
 }
 
 void Block::BuildKey(size_t index, size_t known, ByteBuffer& key) const {
+  COPPICE_DCHECK(known <= key.size());
   size_t missing_end = shared(index) + suffix(index).size();
   key.Resize(missing_end);
-  // The first entry shares nothing, so this ends there at the latest.
+  // The first entry shares nothing, so the loop stops there at the latest.
   for (; missing_end > known; --index) {
     if (shared(index) >= missing_end) continue;
     suffix(index).copy(key.data() + shared(index), missing_end - shared(index));
@@ -153,6 +158,8 @@ void Block::BuildKey(size_t index, size_t known, ByteBuffer& key) const {
 
 std::optional<std::string_view> Block::Value(size_t index, std::string_view key,
                                              ByteBuffer& scratch) const {
+  COPPICE_DCHECK(!is_tombstone(index));
+  COPPICE_DCHECK(key.size() == shared(index) + suffix(index).size());
   const uint32_t begin = slots_[index].value_begin;
   return tables_->columns[kValues].Decode(
       codecs_[kValues],

@@ -1,4 +1,22 @@
-// What the block encoder and decoder agree on.
+// A data block of a segment: up to kMaxBlockEntries entries in key order.
+//
+// Keys are front-coded (prefix-compressed): each stores only the suffix that
+// follows what it shares with the key before. There are no restart points,
+// since a block is small. The entries are split into three columns, each
+// compressed with its own tables:
+//
+//   3 varints (size * 4 + codec) | heads | suffixes | values | checksum
+//
+// An entry's head is three varints: the shared length, the suffix length, and a
+// tag that marks a tombstone or gives the value's coded size. With raw columns:
+//
+//   entry              head      suffix  value
+//   put car = "red"    0, 3, 11  "car"   "red"
+//   put cart = "x"     3, 1, 9   "t"     "x"
+//   delete cat         2, 1, 0   "t"
+//
+// The heads are compressed as one text, and so are the suffixes. Each value is
+// a text of its own, so a point read decodes all the keys but only one value.
 
 #ifndef COPPICE_FORMAT_SEGMENT_BLOCK_H_
 #define COPPICE_FORMAT_SEGMENT_BLOCK_H_
@@ -11,85 +29,108 @@
 
 #include "absl/status/status.h"
 #include "format/base/byte_buffer.h"
+#include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/limits.h"
 #include "format/codec/column_codec.h"
 
 namespace coppice::format {
 
-// So that a set of a block's entries fits in one word.
+// The limit lets a set of a block's entries fit in one 64-bit word.
 inline constexpr size_t kMaxBlockEntries = 64;
 
-// In the order in which they are stored.
+// The columns, in the order in which they are stored.
 enum Column : uint8_t { kHeads, kSuffixes, kValues, kColumnCount };
 
-// The third number of an entry's head: a tombstone, or kFirstPutTag plus the
-// value's coded size. The tags between are reserved for new kinds of entry.
+// A head's tag is kTombstoneTag, or kFirstPutTag plus the value's coded size.
+// The tags in between are reserved for new kinds of entry.
 inline constexpr uint64_t kTombstoneTag = 0;
 inline constexpr uint64_t kFirstPutTag = 8;
 
-// A segment's code tables. Points into the bytes that it was parsed from.
+// A segment's compression dictionaries, one for each column.
 struct CodeTables {
+  // Returns false if `bytes` is malformed. `bytes` must outlive the tables.
   [[nodiscard]] bool Parse(std::string_view bytes);
 
   std::array<ColumnDecoder, kColumnCount> columns;
 };
 
-// One block at a time, with its keys decoded but still front-coded. Values stay
-// coded until they are asked for.
+// Reads one block at a time, and can be reused for the next without allocating.
+// Keys are decompressed but stay front-coded, and values are decoded only on
+// request. Every `index` must be below size(). Not thread-safe.
+//
+// A block with a forged checksum is safe to read, but its keys may be out of
+// order. Only VerifySegment() checks that.
 class Block {
  public:
-  // Where a key is, or would be.
+  // The result of Find().
   struct Position {
-    size_t index;  // Of the first entry at or after the key; at most size().
+    size_t index;  // The first entry at or after the key, or size().
     bool found;
   };
 
   // Not defaulted: value-initialization would then clear every slot.
   Block() {}  // NOLINT(modernize-use-equals-default)
 
-  // Checks and decodes the block at place.offset in `file`. Both `tables` and
-  // `file` must outlive the use of the block. After an error it is empty.
+  // Verifies the block at position.offset in `file` and decodes its keys. Both
+  // `tables` and `file` must outlive the use of the block. Returns DataLoss if
+  // it is damaged, and the block is then empty.
   absl::Status Parse(const CodeTables& tables, std::string_view file,
                      FilePosition position);
 
+  // Returns the number of entries.
   size_t size() const { return size_; }
+  // These describe how the block is stored in the file.
   size_t stored_bytes() const { return stored_bytes_; }
   uint64_t offset() const { return offset_; }
   Codec codec(Column column) const { return codecs_[column]; }
 
   size_t column_bytes(Column column) const { return column_bytes_[column]; }
 
-  bool is_tombstone(size_t index) const { return slots_[index].tombstone; }
-  // The bytes that the key has in common with the one before it, and the rest.
-  size_t shared(size_t index) const { return slots_[index].shared; }
+  bool is_tombstone(size_t index) const {
+    COPPICE_DCHECK(index < size_);
+    return slots_[index].tombstone;
+  }
+  // Returns how many leading bytes the key shares with the key before it.
+  size_t shared(size_t index) const {
+    COPPICE_DCHECK(index < size_);
+    return slots_[index].shared;
+  }
+  // Returns the rest of the key. For entry 0, that is the whole key.
   std::string_view suffix(size_t index) const {
+    COPPICE_DCHECK(index < size_);
     return {suffixes_.data() + slots_[index].suffix_begin,
             slots_[index + 1].suffix_begin - slots_[index].suffix_begin};
   }
 
+  // Finds `key` by a linear scan that does not rebuild any key.
   Position Find(std::string_view key) const;
 
-  // Turns the key of entry `index - 1` into that of entry `index`.
+  // Turns `key` from the key of entry `index - 1` into that of entry `index`.
+  // For entry 0, `key` may hold anything.
   void AdvanceKey(size_t index, ByteBuffer& key) const {
+    COPPICE_DCHECK(shared(index) <= key.size());
     const std::string_view tail = suffix(index);
     key.Resize(shared(index) + tail.size());
     CopyWithSlack(key.data() + shared(index), tail.data(), tail.size());
   }
 
-  // Builds an entry's key, whose first `known` bytes `key` already holds.
+  // Sets `key` to the key of any entry, by collecting suffixes backwards. `key`
+  // must already hold the first `known` bytes, which may be zero.
   void BuildKey(size_t index, size_t known, ByteBuffer& key) const;
 
-  // Takes a put and its key. The result lies in `scratch` or in the file.
-  // Nothing if the value is malformed; see MalformedValueError().
+  // Decodes the value of an entry that is not a tombstone. `key` must be the
+  // entry's key, since the value may copy from it. The result points into
+  // `scratch` or into the file. Returns nullopt if the value is malformed.
   std::optional<std::string_view> Value(size_t index, std::string_view key,
                                         ByteBuffer& scratch) const;
+  // Returns the error to report when Value() returns nullopt.
   absl::Status MalformedValueError() const;
 
  private:
   struct Slot {
     uint32_t suffix_begin;
-    uint32_t value_begin;  // In the unit of the values' codec.
+    uint32_t value_begin;  // In bytes if the values are raw, else in bits.
     uint16_t shared;
     bool tombstone;
   };
@@ -104,7 +145,8 @@ class Block {
   std::array<Codec, kColumnCount> codecs_;
   std::array<size_t, kColumnCount> column_bytes_;
   BitSpan values_;
-  std::array<Slot, kMaxBlockEntries + 1> slots_;  // One more marks the ends.
+  // One slot for each entry, and one more for the ends of the columns.
+  std::array<Slot, kMaxBlockEntries + 1> slots_;
   ByteBuffer suffixes_;
 };
 

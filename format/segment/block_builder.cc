@@ -2,13 +2,16 @@
 
 #include <algorithm>
 
+#include "format/base/check.h"
 #include "format/base/coding.h"
+#include "format/base/limits.h"
 
 namespace coppice::format {
 namespace {
 
-// A point read checksums a whole block and decodes all its keys, so blocks are
-// small; each costs about 25 bytes of framing and index, so not smaller.
+// A point read checksums a whole block and decodes all its keys, which favours
+// small blocks. Each block also costs about 25 bytes of framing and index,
+// which keeps them from being smaller still.
 constexpr size_t kTargetRawBytes = 4096;
 constexpr size_t kMinEntries = 28;
 constexpr size_t kMaxEntries = 48;
@@ -44,6 +47,10 @@ bool PendingBlock::ShouldEndBefore(size_t shared, size_t value_bytes) const {
 }
 
 void PendingBlock::Add(std::string_view key, size_t shared, MaybeValue value) {
+  COPPICE_DCHECK(size() < kMaxEntries);
+  COPPICE_DCHECK(key.size() <= kMaxKeyBytes);
+  COPPICE_DCHECK(!value || value->size() <= kMaxValueBytes);
+  COPPICE_DCHECK(empty() || shared == CommonPrefixSize(last_key(), key));
   if (empty()) shared = 0;
   least_shared_ =
       size() <= kMinEntries / 2 ? shared : std::min(least_shared_, shared);
@@ -73,6 +80,7 @@ void PendingBlock::AppendValues(std::vector<Text>& out) const {
 
 void PendingBlock::AppendHeads(std::span<const uint64_t> value_sizes,
                                std::string& out) const {
+  COPPICE_DCHECK(value_sizes.size() == entries_.size());
   for (size_t i = 0; i < entries_.size(); ++i) {
     const Entry& entry = entries_[i];
     AppendVarint(out, entry.shared);
@@ -122,6 +130,7 @@ void BlockEncoder::EncodeValues(const PendingBlock& block) {
 
 void BlockEncoder::Encode(const PendingBlock& block, FilePosition position,
                           std::string& out) {
+  COPPICE_DCHECK(!block.empty());
   EncodeValues(block);
   const Text heads = {.bytes = heads_};
   const Text suffixes = {.bytes = block.suffixes()};

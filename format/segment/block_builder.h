@@ -1,3 +1,7 @@
+// Writing the blocks that block.h describes. A PendingBlock collects entries,
+// and a BlockEncoder compresses it. They are separate because the encoder is
+// first trained on a sample of pending blocks.
+
 #ifndef COPPICE_FORMAT_SEGMENT_BLOCK_BUILDER_H_
 #define COPPICE_FORMAT_SEGMENT_BLOCK_BUILDER_H_
 
@@ -19,29 +23,36 @@ namespace coppice::format {
 // The entries of a block that has not been encoded yet.
 class PendingBlock {
  public:
-  // What raw_bytes() comes to with small entries of this size.
+  // Estimates raw_bytes() for a full block of entries of `entry_bytes` each. It
+  // assumes that an entry is smaller than a block.
   static size_t TypicalRawBytes(size_t entry_bytes);
 
   bool empty() const { return entries_.empty(); }
   size_t size() const { return entries_.size(); }
-  // Of keys and values.
+  // Returns the total size of the keys and values.
   size_t raw_bytes() const { return records_.size(); }
+  // Returns the memory that the block takes, including spare capacity.
   size_t memory_bytes() const;
 
-  // Empty if there is none.
+  // Returns the last key added, or an empty string if the block is empty.
   std::string_view last_key() const;
 
-  // Whether the next entry, whose key has `shared` bytes in common with
-  // last_key(), had better start a new block.
+  // Returns whether the next entry should start a new block. `shared` is the
+  // length of the prefix that its key shares with last_key().
   bool ShouldEndBefore(size_t shared, size_t value_bytes) const;
 
-  // Keys must increase. `shared` is as above, and ignored for the first.
+  // Copies an entry into the block, for which ShouldEndBefore() must be false.
+  // `shared` is as above, and is ignored for the first entry. Keys are stored
+  // in the order given.
   void Add(std::string_view key, size_t shared, MaybeValue value);
   void Clear();
 
-  // The columns. Heads need the coded size of each text of the values.
+  // Returns the suffix column.
   std::string_view suffixes() const { return suffixes_; }
+  // Appends a text for each entry, with its key as the context. A tombstone's
+  // text is empty. The texts are valid until the block changes.
   void AppendValues(std::vector<Text>& out) const;
+  // Appends the head column, given the coded size of each entry's value.
   void AppendHeads(std::span<const uint64_t> value_sizes,
                    std::string& out) const;
 
@@ -56,25 +67,26 @@ class PendingBlock {
   std::vector<Entry> entries_;
   std::string records_;  // Each key, followed by its value.
   std::string suffixes_;
+  // The shortest shared prefix among the later entries; see ShouldEndBefore().
   size_t least_shared_ = 0;
 };
 
-// Encodes the blocks of one segment, with code tables that suit a sample of it.
+// Compresses the blocks of one segment. Not thread-safe.
 class BlockEncoder {
  public:
+  // Trains the code tables on `sample`. If it is empty, blocks are stored raw.
   BlockEncoder(std::span<const PendingBlock> sample, CodecSet codecs,
                const LzwTraining& training);
 
-  // Appends what CodeTables parses.
+  // Appends the tables, as CodeTables::Parse() reads them.
   void AppendTables(std::string& out) const;
 
-  // Appends the block, to be stored at `position`.
+  // Appends `block`, which must not be empty, with the checksum for `position`.
   void Encode(const PendingBlock& block, FilePosition position,
               std::string& out);
 
  private:
-  // Leaves the values in coded_ and the heads, which need their sizes, in
-  // heads_.
+  // Encodes the values into coded_, and then builds heads_ from their sizes.
   void EncodeValues(const PendingBlock& block);
 
   std::array<ColumnEncoder, kColumnCount> encoders_;

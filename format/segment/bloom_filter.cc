@@ -3,17 +3,21 @@
 #include <algorithm>
 #include <cmath>
 
+#include "format/base/check.h"
+
 namespace coppice::format {
 
 void BloomFilter::Build(const std::deque<uint64_t>& hashes, double bits_per_key,
                         uint64_t file_offset, std::string& out) {
+  COPPICE_DCHECK(bits_per_key >= 0 && bits_per_key <= kMaxBloomBitsPerKey);
   const auto line_count = static_cast<size_t>(std::ceil(
       static_cast<double>(hashes.size()) * bits_per_key / (8 * kLineBytes)));
   if (line_count == 0) {
     out.append(2, '\0');
     return;
   }
-  // Lines fill unevenly, which puts the best count below the classic ln 2.
+  // Lines fill unevenly, so the best number of probes is below the classic ln 2
+  // times the bits per key.
   const int probes = std::clamp(
       static_cast<int>(std::lround(bits_per_key * 0.6)), 1, kMaxProbes);
   const size_t padding = -(file_offset + 2) % kLineBytes;

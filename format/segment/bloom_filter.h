@@ -1,4 +1,6 @@
-// A Bloom filter in which all probes of a key fall in one cache line.
+// A segment's Bloom filter. It is a blocked filter: the top half of a key's
+// hash picks one 64-byte line, and all of the key's bits lie in that line. A
+// look-up therefore costs at most one cache miss.
 
 #ifndef COPPICE_FORMAT_SEGMENT_BLOOM_FILTER_H_
 #define COPPICE_FORMAT_SEGMENT_BLOOM_FILTER_H_
@@ -17,19 +19,25 @@ namespace coppice::format {
 
 inline constexpr double kMaxBloomBitsPerKey = 64;
 
-// Read in place. Keys are given by their Hash(), which serves every filter.
+// An immutable view of a stored filter. Keys are given by their Hash(), so a
+// point read hashes its key once for all segments.
 class BloomFilter {
  public:
-  // Appends a filter whose lines are aligned if it is stored at `file_offset`.
-  // With no bits per key, the filter passes everything.
+  // Appends a filter of `hashes`, padded so that its lines are aligned when it
+  // is stored at `file_offset`. `bits_per_key` must be from 0 to
+  // kMaxBloomBitsPerKey. With no bits or no hashes, every key passes the
+  // filter.
   static void Build(const std::deque<uint64_t>& hashes, double bits_per_key,
                     uint64_t file_offset, std::string& out);
 
+  // Returns nullopt if `bytes` is malformed. `bytes` must outlive the filter.
   static std::optional<BloomFilter> Parse(std::string_view bytes);
 
+  // Returns false only if the key with this hash was not added.
   bool MayContain(uint64_t hash) const {
     const char* line = lines_ + LineOffset(hash, line_count_);
-    // No early exit: a mispredicted branch costs more than the other probes.
+    // There is no early exit, since a mispredicted branch costs more than the
+    // remaining probes.
     unsigned all_set = 1;
     for (int i = 0; i < probes_; ++i) {
       const unsigned bit = NextBit(hash);
@@ -49,6 +57,7 @@ class BloomFilter {
     return (((hash >> 32) * line_count) >> 32) * kLineBytes;
   }
 
+  // Advances `hash`, and returns the number of a bit within a line.
   static unsigned NextBit(uint64_t& hash) {
     hash *= kGoldenRatio;
     return hash >> 55;

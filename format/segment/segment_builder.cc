@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
 #include "format/segment/bloom_filter.h"
@@ -26,6 +27,9 @@ SegmentBuilder::SegmentBuilder(const SegmentOptions& options,
 }
 
 void SegmentBuilder::Add(std::string_view key, MaybeValue value) {
+  COPPICE_DCHECK(!finished());
+  COPPICE_DCHECK(!first_key_ || key > block_.last_key() ||
+                 options_.lineage.origin == Origin::kCompaction);
   const size_t value_bytes = value ? value->size() : 0;
   const size_t shared = CommonPrefixSize(block_.last_key(), key);
   if (!first_key_) {
@@ -42,11 +46,13 @@ void SegmentBuilder::Add(std::string_view key, MaybeValue value) {
 }
 
 void SegmentBuilder::AddDeletedRange(const KeyRange& range) {
+  COPPICE_DCHECK(!finished() && !range.empty());
   AppendRange(deletions_, range);
   ++footer_.deleted_ranges;
 }
 
 void SegmentBuilder::Finish() {
+  COPPICE_DCHECK(!finished() && !empty());
   const std::string key_limit = KeyAfter(block_.last_key());
   if (!block_.empty()) EndBlock();
   const uint32_t blocks_end = offset();
@@ -63,8 +69,11 @@ void SegmentBuilder::Finish() {
 
   std::optional<KeyRange> span;
   if (first_key_) span = {*first_key_, key_limit};
+  Limit previous_end = "";
   for (ByteReader in(deletions_); !in.empty();) {
     const KeyRange range = ReadRange(in);
+    COPPICE_DCHECK(!Below(range.from, previous_end));
+    previous_end = range.to;
     span = !span ? range
                  : KeyRange{std::min(span->from, range.from),
                             MaxLimit(span->to, range.to)};
@@ -75,6 +84,7 @@ void SegmentBuilder::Finish() {
 }
 
 void SegmentBuilder::DiscardOutput(size_t size_bytes) {
+  COPPICE_DCHECK(size_bytes <= output_.size());
   discarded_bytes_ += size_bytes;
   discarded_raw_bytes_ = raw_bytes();
   output_.erase(0, size_bytes);
@@ -94,6 +104,7 @@ void SegmentBuilder::EndBlock() {
 
 void SegmentBuilder::EndSection(Section section) {
   const uint32_t begin = footer_.section_begin(section);
+  COPPICE_DCHECK(begin >= discarded_bytes_ && begin <= offset());
   AppendChecksum(output_, begin - discarded_bytes_, {salt_, begin});
   footer_.section_ends[section] = offset();
 }

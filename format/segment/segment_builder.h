@@ -22,47 +22,58 @@ struct SegmentOptions {
   Lineage lineage = {};
   CodecSet codecs = {};
   LzwTraining training = {};
-  bool thorough = false;
-  double bloom_bits_per_key = 10;
+  bool thorough = false;           // Only recorded; see SegmentFooter.
+  double bloom_bits_per_key = 10;  // Zero for no filter.
 };
 
-// Turns sorted entries into the bytes of a segment, a piece at a time. The
-// caller ends the segment well before 4 GiB, and gives it at least one entry or
-// deleted range.
+// Builds a segment (SSTable) from sorted entries, in the layout that
+// segment_layout.h describes. It does no I/O: the caller writes output() to the
+// file from time to time and then calls DiscardOutput(). Offsets have 32 bits,
+// so the caller must finish the segment well before 4 GiB. Not thread-safe.
 class SegmentBuilder {
  public:
-  // `sample` should resemble the entries to come.
+  // Trains the code tables on `sample`, which should resemble the entries to
+  // come. The sample itself is not added to the segment.
   SegmentBuilder(const SegmentOptions& options,
                  std::span<const PendingBlock> sample);
 
-  // Keys must increase.
+  // Adds a put or a tombstone. Keys must strictly increase. That is not
+  // asserted of a compaction, whose keys come from files and may be forged.
   void Add(std::string_view key, MaybeValue value);
 
-  // Hides a range of keys in older runs, though not in this segment. Ranges
-  // must increase and be disjoint.
+  // Adds a range tombstone, which hides keys in older runs but not in this
+  // segment. Ranges must be non-empty, disjoint and in order.
   void AddDeletedRange(const KeyRange& range);
 
+  // Appends the rest of the segment to output(). Call it once, when the builder
+  // is not empty(), and add nothing afterwards.
   void Finish();
 
-  // The bytes made and not yet discarded, and the raw bytes taken since the
-  // last DiscardOutput().
+  // Returns the bytes that have been built and not yet discarded.
   std::string_view output() const { return output_; }
+  // Returns the size of the keys and values added since the last
+  // DiscardOutput().
   uint64_t output_raw_bytes() const {
     return raw_bytes() - discarded_raw_bytes_;
   }
+  // Drops the first `size_bytes` of output(), once the caller has written them.
   void DiscardOutput(size_t size_bytes);
 
   bool empty() const { return !first_key_ && deletions_.empty(); }
+  // Returns the size of all the keys and values added.
   uint64_t raw_bytes() const { return footer_.raw_bytes; }
-  // The heap that grows with the segment, including what Finish() will take.
+  // Estimates the heap that grows with the segment, including what Finish()
+  // will need. It leaves out output() and the code tables.
   size_t memory_bytes() const;
 
  private:
   uint32_t offset() const {
     return static_cast<uint32_t>(discarded_bytes_ + output_.size());
   }
+  bool finished() const { return footer_.offset() != 0; }
   void EndBlock();
-  // Checksums what was appended since the previous section ended.
+  // Appends the checksum of all that follows the previous section, and records
+  // the section's end in the footer.
   void EndSection(Section section);
 
   SegmentOptions options_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
 #include "format/base/status.h"
@@ -13,7 +14,7 @@ constexpr uint8_t kHuffmanFlag = 1;
 constexpr uint8_t kLzwFlag = 2;
 constexpr uint8_t kThoroughFlag = 4;
 
-// Enough to mend one 4 KiB page, wherever it starts.
+// This is enough to repair one 4 KiB page, wherever it starts.
 constexpr size_t kMaxParityBytes = 4608;
 
 void XorInto(char& target, char source) {
@@ -38,6 +39,7 @@ std::string SegmentFooter::Encode(FileId id) const {
                                 (codecs.lzw ? kLzwFlag : 0) |
                                 (thorough ? kThoroughFlag : 0));
   AppendChecksum(out, 0, {id.Salt(), offset()});
+  COPPICE_DCHECK(out.size() == kBytes);
   return out;
 }
 

@@ -1,3 +1,19 @@
+// The layout of a segment, which is Coppice's SSTable: an immutable file of
+// entries in key order, with at most one entry for a key.
+//
+//   file header
+//   tables     the lineage, and the code tables that compress the blocks
+//   blocks     the entries; see block.h
+//   deletions  range tombstones, which hide keys in older runs only
+//   trie       the index of the blocks; see trie.h
+//   filter     a Bloom filter of the keys
+//   parity     redundancy for the tables section
+//   span       one range that holds every key and deleted range
+//   footer     counts, the lineage again, and where each section ends
+//
+// Each block has its own checksum, and every other section ends in one. The
+// tables come first so that the blocks can be salvaged if the end is lost.
+
 #ifndef COPPICE_FORMAT_SEGMENT_SEGMENT_LAYOUT_H_
 #define COPPICE_FORMAT_SEGMENT_SEGMENT_LAYOUT_H_
 
@@ -9,13 +25,14 @@
 #include <string_view>
 
 #include "absl/status/statusor.h"
+#include "format/base/check.h"
 #include "format/base/file_header.h"
 #include "format/codec/column_codec.h"
 #include "format/segment/block.h"
 
 namespace coppice::format {
 
-// The parts of a segment between its header and its footer, in order.
+// The parts of a segment between its header and its footer, in file order.
 enum Section : uint8_t {
   kTablesSection,
   kBlocksSection,
@@ -27,13 +44,15 @@ enum Section : uint8_t {
   kSectionCount
 };
 
+// What wrote a segment. These values are stored. kLoad is a bulk load.
 enum class Origin : uint8_t { kFlush = 1, kCompaction = 2, kLoad = 3 };
 
-// Where a segment's entries come from: enough to order segments without the
-// manifest.
+// Where a segment's entries came from. Repair uses it to order the segments
+// when the manifest is lost.
 struct Lineage {
   Origin origin = Origin::kFlush;
-  // The writes it was made from. Both zero in a load that is not yet committed.
+  // The sequence numbers of the writes that the segment was made from. Both are
+  // zero in a bulk load that has not been committed.
   uint64_t first_sequence = 0;
   uint64_t last_sequence = 0;
   uint32_t load_segments = 0;  // How many segments the whole load has.
@@ -41,47 +60,68 @@ struct Lineage {
   bool operator==(const Lineage&) const = default;
 };
 
+// The last kBytes of a segment.
 struct SegmentFooter {
   static constexpr size_t kBytes = 82;
 
-  // Reads the end of `file`.
+  // Parses the end of the whole segment `file`. Returns DataLoss if the footer
+  // is damaged or another file's, or if its sections do not lie in order within
+  // the file.
   static absl::StatusOr<SegmentFooter> Parse(std::string_view file, FileId id);
+  // Returns the footer, with the checksum for storing it at offset().
   std::string Encode(FileId id) const;
 
+  // Returns the section's offset. kSectionCount gives the footer's.
   uint32_t section_begin(Section section) const {
+    COPPICE_DCHECK(section <= kSectionCount);
     return section == 0 ? kFileHeaderBytes : section_ends[section - 1];
   }
-  // Of the footer itself.
+  // Returns the offset of the footer itself.
   uint32_t offset() const { return section_ends.back(); }
 
   Lineage lineage;
-  uint64_t raw_bytes = 0;  // Of keys and values.
+  uint64_t raw_bytes = 0;  // Keys and values, before compression.
   uint32_t puts = 0;
   uint32_t tombstones = 0;
   uint32_t deleted_ranges = 0;
-  CodecSet codecs;        // Those that the writer was allowed.
+  CodecSet codecs;        // The codecs that the writer could use.
   bool thorough = false;  // Compressed with full effort.
   std::array<uint32_t, kSectionCount> section_ends = {};
 };
 
-// Without the section's checksum.
+// Appends the tables section, except for its checksum. `tables` comes from
+// BlockEncoder::AppendTables().
 void AppendTablesSection(std::string& out, const Lineage& lineage,
                          std::string_view tables);
 
+// What the tables section holds besides the tables.
 struct TablesSection {
-  Lineage lineage;  // A load's lacks its sequence number.
-  uint64_t size_bytes;
+  Lineage lineage;      // In a bulk load, the sequence numbers are zero.
+  uint64_t size_bytes;  // The whole section, with its checksum.
 };
 
-// `bytes` starts with the section, and must outlive `tables`.
+// Verifies the section that starts `bytes`, and parses its code tables into
+// `tables`, which `bytes` must outlive. Returns DataLoss if it is damaged.
 absl::StatusOr<TablesSection> ReadTablesSection(std::string_view bytes,
                                                 FileId id, CodeTables& tables);
 
-// Every block depends on the tables, so repair can mend them from a small
-// parity section: the XOR of their equal-sized pieces.
+// Returns the parity of a whole tables section, including its checksum.
+//
+// Every compressed block depends on the tables, so damage to them would lose
+// the whole segment. The parity is the XOR of the section's consecutive pieces,
+// each as long as the parity: about an eighth of the section, up to 4,608
+// bytes.
+//
+// For example, a section of 71 bytes has 9 bytes of parity. If byte 20 changes,
+// the parity computed afresh differs from the stored one at index 2. That gives
+// the flipped bits, but not which of bytes 2, 11, 20 and so on has them. So
+// repair applies the difference to one 9-byte window after another, until the
+// section's checksum holds.
 std::string TablesParity(std::string_view section);
 
-// Mends one stretch of damage, if it is a little shorter than the parity.
+// Returns `section` with its damage undone, or nullopt if that fails. It
+// succeeds if all the damage lies in one stretch of up to 8/9 of the parity's
+// length.
 std::optional<std::string> RepairTablesSection(std::string_view section,
                                                std::string_view parity,
                                                FileId id);

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "absl/memory/memory.h"
+#include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/status.h"
 #include "format/segment/segment_layout.h"
@@ -121,11 +122,13 @@ absl::StatusOr<SegmentSummary> SegmentSummary::Parse(std::string_view file,
 }
 
 std::string_view SegmentSummary::Bytes(Section section) const {
+  COPPICE_DCHECK(section < kSectionCount);
   const uint32_t begin = footer.section_begin(section);
   return file.substr(begin, footer.section_ends[section] - begin);
 }
 
 std::optional<std::string_view> SegmentSummary::Body(Section section) const {
+  COPPICE_DCHECK(section != kBlocksSection);
   return StripChecksum(Bytes(section),
                        {id.Salt(), footer.section_begin(section)});
 }

@@ -1,4 +1,9 @@
-// Reading a segment in place. The file's bytes must outlive all of these.
+// Reading a segment (SSTable) in place, from the bytes of the whole file. Those
+// bytes must outlive every object here. segment_layout.h describes the file.
+//
+// A point read asks filter() whether the key may be present, gets a block
+// number from FindBlock(), calls ReadBlock(), and then uses Block::Find() and
+// Block::Value().
 
 #ifndef COPPICE_FORMAT_SEGMENT_SEGMENT_READER_H_
 #define COPPICE_FORMAT_SEGMENT_SEGMENT_READER_H_
@@ -14,6 +19,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "format/base/check.h"
 #include "format/base/file_header.h"
 #include "format/base/key_range.h"
 #include "format/segment/block.h"
@@ -23,14 +29,21 @@
 
 namespace coppice::format {
 
-// What a segment says of itself. Parsing it takes the same time at any size.
+// A segment's header, footer and key span: enough to place it in a run without
+// reading its index.
 struct SegmentSummary {
+  // Takes the same time for a segment of any size. Returns Unimplemented for a
+  // newer format, and DataLoss if these parts are damaged or `file` is not the
+  // segment `id`.
   static absl::StatusOr<SegmentSummary> Parse(std::string_view file, FileId id);
 
-  // A section as it is stored.
+  // Returns a section as it is stored, without verifying it.
   std::string_view Bytes(Section section) const;
-  // Without its checksum. These two give nothing if the section is damaged.
+  // Verifies a section other than the blocks, and returns it without its
+  // checksum. Returns nullopt if it is damaged.
   std::optional<std::string_view> Body(Section section) const;
+  // Returns the range tombstones, which are sorted, disjoint and within the
+  // span. Returns nullopt if they are damaged.
   std::optional<std::vector<KeyRange>> DeletedRanges() const;
 
   std::string_view file;
@@ -39,10 +52,12 @@ struct SegmentSummary {
   KeyRange span;  // Holds every key and deleted range.
 };
 
-// Checks the tables, deleted ranges, trie and filter once, when it is opened,
-// and a block each time it is read. Safe to share between threads.
+// An open segment. It is immutable, so threads may share it. Every error is
+// DataLoss and gives an offset, to which the caller adds the file's name.
 class SegmentReader {
  public:
+  // Verifies and parses the tables, deleted ranges, trie and filter. Blocks are
+  // verified later, each time one is read.
   static absl::StatusOr<std::unique_ptr<SegmentReader>> Open(
       const SegmentSummary& summary);
 
@@ -50,11 +65,15 @@ class SegmentReader {
   const BloomFilter& filter() const { return filter_; }
   std::span<const KeyRange> deleted_ranges() const { return deleted_ranges_; }
 
-  // The only block that can hold `key`. The segment must have blocks.
+  // Returns the number of the only block that can hold `key`. A segment with no
+  // blocks gives an error, so check trie().block_count() first.
   absl::StatusOr<uint32_t> FindBlock(std::string_view key) const;
 
+  // Verifies and parses a block into `block`, which must not outlive this
+  // reader. `number` must be below trie().block_count().
   absl::Status ReadBlock(uint32_t number, Block& block) const {
-    // Asks for its cache lines together, rather than as they are read.
+    COPPICE_DCHECK(number < trie_.block_count());
+    // Prefetching lets the block's cache misses overlap.
     constexpr uint64_t kMaxPrefetchBytes = 2048;
     const uint64_t begin = trie_.BlockOffset(number);
     const uint64_t end =
@@ -66,7 +85,8 @@ class SegmentReader {
     return block.Parse(tables_, file_, {salt_, begin});
   }
 
-  // Counts the puts below `key`, from the trie's counts and one block.
+  // Counts the puts whose keys are less than `key`. It reads one block, and
+  // takes the rest from the trie.
   absl::StatusOr<uint64_t> CountPutsBelow(std::string_view key) const;
 
  private:
@@ -81,8 +101,9 @@ class SegmentReader {
   CodeTables tables_;
 };
 
-// Checks every checksum, decodes every value, and checks that the keys are in
-// order and that the trie, filter, span and counts agree with them.
+// Reads the whole segment. It checks every checksum, decodes every value, and
+// checks that the keys are in order and that the trie, filter, span, parity and
+// counts agree with the rest. Returns DataLoss for the first problem.
 absl::Status VerifySegment(const SegmentSummary& summary);
 
 }  // namespace coppice::format

@@ -8,8 +8,9 @@
 namespace coppice::format {
 namespace {
 
-// Rules out most offsets without the cost of a checksum: heads are short, and a
-// large block has only one.
+// Rules out most offsets without the cost of a checksum. In a real block the
+// head column is short, and the value column is large only if there is a single
+// entry.
 bool MayBeBlock(std::string_view bytes) {
   constexpr uint64_t kMaxHeadsBits = 8 * kMaxBlockEntries * 12;
   constexpr uint64_t kOneHeadBits = 8 * 12;

@@ -14,43 +14,56 @@
 
 namespace coppice::format {
 
-// Reads whatever is intact of a segment, trusting nothing but checksums. For
-// repair and for inspection. `file` must outlive it.
+// Reads whatever is intact in a damaged segment, for repair and inspection.
+//
+// It does not use the trie. It starts after the tables section, repairing that
+// from the parity if need be, and steps from each block to the next by the
+// block's own size. Where a block is unreadable, it tries each later offset
+// until a checksum holds. A checksum depends on the file and the offset, so a
+// block that is only stored inside a value does not pass.
+//
+// For example, if three blocks hold the keys "a" to "f", "g" to "m" and "n" to
+// "z", and the second is damaged, then ReadEntries() yields the first and
+// third, and returns one gap, after "f" and before "n".
 class SegmentSalvager {
  public:
   using OnEntry = absl::FunctionRef<absl::Status(
       const Block& block, std::string_view key, MaybeValue value)>;
 
-  // Keys that may be lost: those between two that were read. An empty bound
-  // stands for that end of the segment.
+  // Keys strictly between `after` and `before` may have been lost. A bound of
+  // nullopt stands for that end of the segment.
   struct Gap {
     std::optional<std::string> after;
     std::optional<std::string> before;
   };
 
+  // Accepts any bytes. `file` must outlive the salvager.
   SegmentSalvager(std::string_view file, FileId id);
   SegmentSalvager(const SegmentSalvager&) = delete;
   SegmentSalvager& operator=(const SegmentSalvager&) = delete;
 
-  // Each is empty if that part cannot be read. Without the footer, a load's
-  // lineage has no sequence number.
+  // Each of these three is nullopt if that part cannot be read. The summary's
+  // span is not set. If the footer is lost, a bulk load's lineage has no
+  // sequence numbers.
   const std::optional<SegmentSummary>& summary() const { return summary_; }
   const std::optional<Lineage>& lineage() const { return lineage_; }
   std::optional<std::vector<KeyRange>> DeletedRanges() const;
+  // Returns the code tables. If they are lost, only raw columns can be read.
   const CodeTables& tables() const { return tables_; }
   uint64_t blocks_begin() const { return blocks_begin_; }
 
-  // Passes on the entries of every readable block, in order. Fails only if
-  // `on_entry` does.
+  // Calls `on_entry` for each readable entry, in file order, and returns the
+  // gaps. Fails only if `on_entry` does.
   absl::StatusOr<std::vector<Gap>> ReadEntries(OnEntry on_entry) const;
 
  private:
-  // Loads the first readable block from `offset` on, if any.
+  // Parses the first readable block at or after `offset` into `block`. Returns
+  // false if there is none.
   bool FindBlock(uint64_t offset, Block& block) const;
 
   const std::string_view file_;
   const FileId id_;
-  std::optional<SegmentSummary> summary_;  // Its span is not set.
+  std::optional<SegmentSummary> summary_;
   std::optional<Lineage> lineage_;
   std::string repaired_tables_;
   CodeTables tables_;

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "format/base/check.h"
 #include "format/base/coding.h"
 
 namespace coppice::format {
@@ -27,18 +28,21 @@ class Children {
   size_t size() const { return bytes_.size(); }
   uint8_t byte(size_t child) const { return Byte(bytes_[child]); }
 
-  // The number of the parent's separators that come before the child's.
+  // Returns how many of the parent's separators come before the child's.
   uint32_t rank(size_t child) const {
     return DecodeNarrow(ranks_ + child * rank_width_, rank_width_);
   }
 
-  // How far before its parent the child is stored; zero for a bare leaf.
+  // Returns how far before its parent the child is stored, or zero for a leaf
+  // with no label.
   uint32_t distance(size_t child) const {
     return DecodeNarrow(distances_ + child * distance_width_, distance_width_);
   }
 
-  // A binary search without a branch on the data.
+  // Counts the children whose byte is at most `wanted`, by a binary search that
+  // does not branch on the data.
   size_t CountUpTo(uint8_t wanted) const {
+    COPPICE_DCHECK(size() >= 1);
     size_t first = 0;
     for (size_t count = size(); count > 1; count -= count / 2) {
       first += byte(first + count / 2) <= wanted ? count / 2 : 0;
@@ -54,8 +58,8 @@ class Children {
   size_t distance_width_;
 };
 
-// Counts the separators that are at most `key`, of `total` below the node at
-// offset `node`. Returns zero if the nodes are malformed.
+// Counts the separators that are at most `key`, among the `total` under the
+// node at offset `node`. Returns zero if the nodes are malformed.
 uint64_t CountSeparatorsUpTo(std::string_view nodes, size_t node,
                              uint64_t total, std::string_view key) {
   // The current node holds the separators numbered [begin, end).
@@ -122,7 +126,8 @@ std::optional<Trie::Stats> Trie::ComputeStats() const {
   };
   std::vector<std::pair<size_t, uint64_t>> todo = {{root_, 1}};
   while (!todo.empty()) {
-    // Nodes that share a child could otherwise make this take for ever.
+    // In a forged trie, nodes that share a child could make this loop take
+    // exponential time.
     if (stats.branches + stats.leaves + todo.size() > nodes_.size())
       return std::nullopt;
     const auto [node, depth] = todo.back();
@@ -155,6 +160,8 @@ std::optional<uint32_t> Trie::FindBlock(std::string_view key) const {
 }
 
 void TrieBuilder::AddBlock(std::string_view separator, Row row) {
+  COPPICE_DCHECK(rows_.empty() ? separator.empty()
+                               : row.puts_before >= rows_.back().puts_before);
   if (!rows_.empty()) {
     CloseNodesBelow(CommonPrefixSize(last_separator_, separator));
     path_.push_back({.depth = separator.size(),
@@ -182,6 +189,7 @@ void TrieBuilder::CloseNodesBelow(size_t depth) {
 }
 
 uint32_t TrieBuilder::WriteNode(const OpenNode& node, std::string_view label) {
+  COPPICE_DCHECK(node.first_child <= children_.size());
   const auto offset = static_cast<uint32_t>(nodes_.size());
   const auto children = std::span(children_).subspan(node.first_child);
   AppendVarint(nodes_, label.size() << 1 | (children.empty() ? 0 : 1));
@@ -212,6 +220,7 @@ uint32_t TrieBuilder::WriteNode(const OpenNode& node, std::string_view label) {
 
 void TrieBuilder::Finish(Row end, std::string& out) {
   CloseNodesBelow(0);
+  COPPICE_DCHECK(path_.size() == 1);
   const uint32_t root = WriteNode(path_.front(), "");
   const size_t offset_width = NarrowWidth(end.offset);
   const size_t count_width = NarrowWidth(end.puts_before);

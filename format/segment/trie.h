@@ -1,5 +1,22 @@
-// A segment's index: a path-compressed trie over the separators of its blocks,
-// with each block's offset and the count of puts before it.
+// A segment's index, which does the job of an SSTable's index block.
+//
+// Each block has a separator. The first block's is empty, and every other is
+// the shortest prefix of the block's first key that is greater than the last
+// key of the block before. A key can only be in the last block whose separator
+// is at most the key. The separators form a path-compressed trie, in which each
+// edge has a rank: the number of the parent's separators that come before the
+// child's. For the separators "", "ca", "cat" and "d":
+//
+//   root --c, rank 1--> label "a" --t, rank 1--> leaf
+//        --d, rank 3--> leaf
+//
+// A search counts the separators that are at most the key. For "car" it takes
+// edge c, which passes one separator, and matches the label. It stops before
+// edge t, whose rank adds one more. Two are at most "car", so the block is
+// number 1.
+//
+// After the nodes comes a row for each block, with its offset in the file and
+// the number of puts before it. docs/format.md gives the bytes.
 
 #ifndef COPPICE_FORMAT_SEGMENT_TRIE_H_
 #define COPPICE_FORMAT_SEGMENT_TRIE_H_
@@ -11,14 +28,16 @@
 #include <string_view>
 #include <vector>
 
+#include "format/base/check.h"
 #include "format/base/coding.h"
 
 namespace coppice::format {
 
-// Read in place. Every step is bounds-checked, so parsing takes constant time.
+// An immutable view of a stored trie. Parse() takes constant time and does not
+// visit the nodes; each search checks the bounds of those that it reads.
 class Trie {
  public:
-  // Lets narrow integers be loaded four bytes at a time.
+  // The zeros that end a stored trie, since DecodeNarrow() reads four bytes.
   static constexpr size_t kPaddingBytes = 3;
 
   struct Stats {
@@ -29,18 +48,21 @@ class Trie {
     uint64_t total_leaf_depth = 0;
   };
 
+  // Returns nullopt if `bytes` is malformed. `bytes` must outlive the trie.
   static std::optional<Trie> Parse(std::string_view bytes);
 
   uint32_t block_count() const { return block_count_; }
 
-  // The last block whose separator is at most `key`: the only one that can hold
-  // it. Nothing if the trie is malformed or has no blocks.
+  // Returns the only block that can hold `key`, which is below block_count().
+  // Returns nullopt if the trie is malformed or has no blocks.
   std::optional<uint32_t> FindBlock(std::string_view key) const;
 
-  // Visits every node. Nothing if the trie is malformed.
+  // Visits every node. Returns nullopt if the trie is malformed.
   std::optional<Stats> ComputeStats() const;
 
-  // Both take 0 to block_count(), where the last stands for the end.
+  // These return a block's offset in the file, and the number of puts in the
+  // blocks before it. `block` may equal block_count(), for the end of the last
+  // block. The results come from the file and are not validated.
   uint32_t BlockOffset(uint32_t block) const {
     return DecodeNarrow(Row(block), offset_width_);
   }
@@ -50,6 +72,7 @@ class Trie {
 
  private:
   const char* Row(uint32_t block) const {
+    COPPICE_DCHECK(block <= block_count_);
     return rows_ + block * (offset_width_ + count_width_);
   }
 
@@ -61,20 +84,23 @@ class Trie {
   uint32_t block_count_ = 0;
 };
 
-// Writes what Trie reads. A node is written as soon as no later separator can
-// fall below it, so only one root-to-leaf path is ever open.
+// Builds what Trie reads. A node is written as soon as no later separator can
+// fall under it, so children precede their parents and only the path to the
+// last separator is held as open nodes.
 class TrieBuilder {
  public:
-  // Where a block starts, in the file and in the count of puts.
+  // Where a block starts in the file, and how many puts come before it.
   struct Row {
     uint32_t offset;
     uint32_t puts_before;
   };
 
-  // Separators must increase, and the first must be empty.
+  // Adds the next block. The first separator must be empty, and the trie is
+  // valid only if the separators increase.
   void AddBlock(std::string_view separator, Row row);
 
-  // `end` describes the position after the last block.
+  // Appends the trie to `out`. `end` describes the end of the last block. Call
+  // it once, and add no block afterwards.
   void Finish(Row end, std::string& out);
 
   size_t memory_bytes() const {
@@ -83,7 +109,7 @@ class TrieBuilder {
 
  private:
   struct OpenNode {
-    size_t depth;  // Of its end, in bytes from the root.
+    size_t depth;  // Bytes from the root to the end of its label.
     uint32_t first_block;
     size_t first_child;  // In children_.
   };
@@ -92,15 +118,19 @@ class TrieBuilder {
     uint32_t first_block;
     uint32_t offset;  // In nodes_, or kBareLeaf.
   };
+  // A leaf with no label is not stored; its parent's edge stands for it.
   static constexpr uint32_t kBareLeaf = ~uint32_t{0};
 
+  // Writes the open nodes deeper than `depth`, first splitting any whose label
+  // spans that depth.
   void CloseNodesBelow(size_t depth);
-  // Takes the node's children off children_ and returns its offset.
+  // Writes the node, removes its children from children_, and returns its
+  // offset in nodes_.
   uint32_t WriteNode(const OpenNode& node, std::string_view label);
 
   std::string last_separator_;
   std::vector<OpenNode> path_ = {{0, 0, 0}};
-  std::vector<Child> children_;  // Of every node in path_, in order.
+  std::vector<Child> children_;  // The closed children of path_'s nodes.
   std::string nodes_;
   std::vector<Row> rows_;
 };

@@ -115,7 +115,9 @@ TEST(Segment, VerifyChecksMoreThanChecksums) {
                                        miscounted.Encode(kSegmentId)),
                             kDataLoss, "footer disagrees"));
 
-  SegmentBuilder builder({.id = kSegmentId}, {});
+  // Only a compaction may be given keys out of order.
+  SegmentBuilder builder(
+      {.id = kSegmentId, .lineage = {.origin = Origin::kCompaction}}, {});
   for (const char* key : {"a", "c", "b", "d"}) builder.Add(key, "");
   builder.Finish();
   EXPECT_TRUE(test::IsError(VerifyFile(std::string(builder.output())),
