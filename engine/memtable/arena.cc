@@ -60,7 +60,8 @@ void PageBuffer::Release::operator()(char* bytes) const {
     delete[] bytes;
     return;
   }
-  Unpoison(bytes, size_bytes);  // For whatever is mapped here next.
+  // Poison would outlast the mapping, and apply to the next at this address.
+  Unpoison(bytes, size_bytes);
   munmap(bytes, size_bytes);
   all_mapped_bytes -= size_bytes;
 }
@@ -116,7 +117,7 @@ Arena::~Arena() {
 char* Arena::Allocate(size_t size_bytes) {
   const size_t padded = (size_bytes + kAlignment - 1) & ~(kAlignment - 1);
   char* result = nullptr;
-  // A memtable that stays small never takes a huge page.
+  // The first block is small, so that a small memtable never takes a huge page.
   constexpr size_t kFirstBlockBytes = 64 * format::kKiB;
   const size_t next_block_bytes =
       blocks_.empty() ? std::min(kFirstBlockBytes, pool_->block_bytes())

@@ -46,11 +46,11 @@ namespace coppice::engine {
 // methods. Nodes and versions stay valid as long as the memtable does.
 class Memtable {
  public:
-  // A consistent view of one memtable: every batch up to `sequence`, and none
+  // What a reader sees of one memtable: every batch up to `sequence`, and none
   // after it. It is cheap to copy, and must not outlive the memtable.
   struct ReadPoint {
-    // Returns the version of the key that this view sees, which may be a
-    // tombstone. Returns null if there is none or a range deletion hides it.
+    // Returns the version of the key to read, which may be a tombstone. Returns
+    // null if there is none or a range deletion hides it.
     const KeyVersion* VisibleVersion(const KeyNode& node) const;
     // Returns the newest range deletion that covers `key`, or null.
     const RangeDeletion* DeletionAt(std::string_view key) const {
@@ -95,8 +95,8 @@ class Memtable {
     return tombstones_.load(std::memory_order_relaxed);
   }
 
-  // Returns a view of all the batches applied so far. It takes a lock only if
-  // the memtable has range deletions.
+  // Returns the read point after all the batches applied so far. It takes a
+  // lock only if the memtable has range deletions.
   ReadPoint CurrentReadPoint() const ABSL_LOCKS_EXCLUDED(deletions_mutex_);
 
   // Returns the node of `key`, or null. `hash` must be format::Hash(key). The

@@ -100,7 +100,8 @@ std::optional<std::string> CandidateFinder::CandidateAfter() {
   if (end_state_ != LazyDfa::kDead) return format::KeyAfter(key_);
   std::string text(key_.substr(0, end_));
   for (auto step = path_.rbegin(); step != path_.rend(); ++step) {
-    // Invalid sequences sort among the characters beyond ASCII.
+    // Invalid UTF-8 sorts among the characters beyond ASCII. If it could match
+    // here, only the prefix that is known to be dead can be skipped.
     if (step->code > kMaxAscii && TakesInvalidBytes(step->state)) {
       return step->code == kInvalidByte ? format::KeyAfter(key_)
                                         : format::PrefixLimit(text);

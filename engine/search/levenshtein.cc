@@ -40,7 +40,7 @@ void Levenshtein::Step(StateView state, uint32_t char_class, State& next,
   if (anchor_ == Anchor::kAnywhere) AddCell(next, 0, 0);
   for (const uint32_t cell : state) {
     const uint32_t position = PositionOf(cell);
-    AddCell(next, position, EditsOf(cell) + 1);  // The character is extra.
+    AddCell(next, position, EditsOf(cell) + 1);  // An insertion.
     if (position < classes_.size()) {
       AddCell(next, position + 1,
               EditsOf(cell) + (classes_[position] == char_class ? 0 : 1));

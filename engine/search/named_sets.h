@@ -15,13 +15,16 @@ namespace coppice::engine {
 // bytes, only ASCII letters have cases.
 CharSet WithOtherCases(const CharSet& set, Encoding encoding);
 
-// "L", "Lu" and the like, or "Any".
+// Returns the Unicode general category "L", "Lu" and so on, or every character
+// for "Any". Returns nullopt for an unknown name.
 std::optional<CharSet> GeneralCategory(std::string_view name);
 
-// "alpha" and the like. They hold ASCII only.
+// Returns the POSIX class "alpha", "digit" and so on, or nullopt for an unknown
+// name. These classes hold only ASCII.
 std::optional<CharSet> PosixClass(std::string_view name);
 
-// Takes 'd', 's' or 'w'. They hold ASCII only.
+// Returns the class \d, \s or \w, given its lower-case letter. These classes
+// hold only ASCII.
 CharSet PerlClass(char letter);
 
 }  // namespace coppice::engine

@@ -12,7 +12,8 @@ using Op = Instruction::Op;
 std::string Program::RequiredLiteral(Encoding encoding) const {
   std::string longest;
   std::string current;
-  ptrdiff_t skippable_end = 0;  // A jump can pass over what lies before it.
+  // Some jump seen so far can skip the instructions up to here.
+  ptrdiff_t skippable_end = 0;
   for (ptrdiff_t at = 0; at < std::ssize(instructions); ++at) {
     const Instruction& instruction = instructions[at];
     if (instruction.op == Op::kJump || instruction.op == Op::kSplit) {

@@ -170,7 +170,7 @@ absl::StatusOr<char32_t> RegexSetParser::TakeEscape() {
 std::optional<char32_t> RegexSetParser::TakeDigits(int base, size_t min_count,
                                                    size_t max_count) {
   const std::string_view digits = text_.rest().substr(0, max_count);
-  uint32_t code = kInvalidByte;  // Stays so if the number overflows.
+  uint32_t code = kInvalidByte;  // An overflow leaves it too large.
   const size_t count =
       std::from_chars(digits.data(), digits.data() + digits.size(), code, base)
           .ptr -

@@ -53,7 +53,7 @@ uint16_t Clamped(size_t shift) {
 }
 
 #if defined(__x86_64__)
-// NOLINTBEGIN(portability-simd-intrinsics): FindEndsPortably() is its twin.
+// NOLINTBEGIN(portability-simd-intrinsics): there is a portable fallback.
 [[gnu::target("avx2")]] size_t FindEndsWithAvx2(std::string_view text,
                                                 size_t from,
                                                 std::string_view needle) {

@@ -95,7 +95,7 @@ class HuffmanCode {
   static void FillPartialSlots(PerLength& length_counts);
 
   std::array<uint8_t, 1 << kLookupBits> lengths_;
-  PerLength to_rank_ = {};   // Added to a codeword, modulo 2^32.
+  PerLength to_rank_ = {};   // Rank minus codeword, modulo 2^32.
   PerLength length_counts_;  // How many codewords have each length.
   uint32_t size_ = 0;
   uint32_t codeword_count_ = 0;
@@ -109,9 +109,9 @@ std::vector<uint32_t> RankByCount(std::span<const uint64_t> counts);
 struct SymbolCode {
   explicit SymbolCode(std::span<const uint64_t> counts);
 
-  std::vector<uint32_t> symbols;  // By rank.
+  std::vector<uint32_t> symbols;  // The symbol of each rank.
   HuffmanCode code;
-  std::vector<Codeword> codewords;  // By symbol.
+  std::vector<Codeword> codewords;  // The codeword of each symbol.
 };
 
 }  // namespace coppice::format

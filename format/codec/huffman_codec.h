@@ -54,7 +54,7 @@ class HuffmanDecoder {
       : code_(code), bytes_(bytes) {}
 
   HuffmanCode code_;
-  std::string_view bytes_;  // By rank.
+  std::string_view bytes_;  // The byte for each rank.
 };
 
 }  // namespace coppice::format

@@ -49,7 +49,7 @@ class LzwDecoder {
                                        std::string_view context,
                                        size_t max_bytes, ByteBuffer& out) const;
 
-  const char* entries_ = nullptr;  // By rank.
+  const char* entries_ = nullptr;  // A 32-bit entry for each codeword.
   const char* text_ = nullptr;
   uint32_t max_entry_ = 0;  // A greater entry is not a phrase.
   Isa isa_;

@@ -22,7 +22,8 @@ struct Head {
 // Reads four bytes even if fewer remain. That is safe because the heads lie in
 // a ByteBuffer, which has slack, or in a block, which ends in a checksum.
 [[gnu::always_inline]] inline Head ReadHead(ByteReader& in) {
-  // Nearly every head is two varints of one byte, and one of one or two.
+  // In nearly every head, both lengths take one byte and the tag takes one or
+  // two. That case is decoded from a single load.
   const auto word = DecodeFixed<uint32_t>(in.rest().data());
   const uint32_t long_tag = (word >> 23) & 1;
   if (((word & 0x8080) | ((word >> 31) & long_tag)) == 0) [[likely]] {
@@ -106,6 +107,7 @@ bool Block::ParseHeads(std::string_view heads) {
   size_t count = 0;
   for (; !in.empty(); ++count) {
     const Head head = ReadHead(in);
+    // The subtraction wraps for a tombstone, so only reserved tags are refused.
     if (count == kMaxBlockEntries || head.shared > key_size ||
         head.tag - 1 < kFirstPutTag - 1) {
       return false;

@@ -117,8 +117,8 @@ std::string TablesParity(std::string_view section) {
 std::optional<std::string> RepairTablesSection(std::string_view section,
                                                std::string_view parity,
                                                FileId id) {
-  // The parities differ by what the damage changed, but do not say where. The
-  // checksum does.
+  // Each window starts a ninth of the parity after the last, so any damage up
+  // to 8/9 of the parity's length lies wholly within one of them.
   std::string change = TablesParity(section);
   if (change.size() != parity.size()) return std::nullopt;
   for (size_t i = 0; i < change.size(); ++i) XorInto(change[i], parity[i]);

@@ -153,7 +153,7 @@ std::optional<Trie::Stats> Trie::ComputeStats() const {
 }
 
 std::optional<uint32_t> Trie::FindBlock(std::string_view key) const {
-  // The first separator is empty, so a sound trie counts at least one.
+  // The first separator is empty, so a valid trie counts at least one.
   const uint64_t count = CountSeparatorsUpTo(nodes_, root_, block_count_, key);
   if (count == 0 || count > block_count_) return std::nullopt;
   return static_cast<uint32_t>(count - 1);
