@@ -18,6 +18,7 @@ option(COPPICE_BUILD_BENCHMARKS "Build the benchmarks" OFF)
 option(COPPICE_BUILD_PYTHON "Build the Python package" OFF)
 option(COPPICE_LINK_LIBFUZZER "Build the fuzzer; needs Clang" OFF)
 option(COPPICE_UNITY_BUILD "Compile each folder as one unit" ON)
+option(COPPICE_DEBUG_CHECKS "Turn on assertions and the check of lock order" OFF)
 option(COPPICE_WARNINGS_AS_ERRORS "Treat compiler warnings as errors" OFF)
 
 # These apply to this folder and those below it, not to a parent project.
@@ -28,7 +29,8 @@ add_compile_options(
   # std::string, and the third takes a unity build's sources for headers.
   "$<$<COMPILE_LANG_AND_ID:CXX,GNU>:-Wno-maybe-uninitialized;-Wno-restrict;-Wno-subobject-linkage>"
   $<$<BOOL:${COPPICE_WARNINGS_AS_ERRORS}>:-Werror>)
-add_compile_definitions(COPPICE_VERSION="${PROJECT_VERSION}")
+add_compile_definitions(COPPICE_VERSION="${PROJECT_VERSION}"
+  $<$<BOOL:${COPPICE_DEBUG_CHECKS}>:COPPICE_DEBUG_CHECKS>)
 include_directories("${PROJECT_SOURCE_DIR}")
 
 list(PREPEND CMAKE_MODULE_PATH "${PROJECT_SOURCE_DIR}/engine/cmake")

@@ -1,6 +1,6 @@
 #include <set>
 
-#include "engine/maintenance/repair.h"
+#include "engine/maintenance/maintenance.h"
 #include "format/manifest.h"
 #include "format/segment/segment_reader.h"
 #include "format/segment/segment_salvager.h"

@@ -1,5 +1,4 @@
-#include "engine/maintenance/repair.h"
-#include "engine/maintenance/verify.h"
+#include "engine/maintenance/maintenance.h"
 #include "format/log_record.h"
 #include "format/manifest.h"
 #include "fuzz/targets.h"

@@ -5,24 +5,26 @@
 #include <utility>
 
 #include "coppice/db.h"
-#include "engine/settings.h"
+#include "engine/base/settings.h"
+#include "engine/io/file_system.h"
 #include "format/operation.h"
 
 namespace coppice::engine {
 
-// The engine's way into the public classes' private parts.
+// The one friend of the public classes. It lets the engine and its tests build
+// them and look inside them, without making any of that public.
 struct Access {
-  // DB::Open(), with settings that are not public.
+  // Opens a store as DB::Open() does, but with settings that are not public.
   static absl::StatusOr<std::unique_ptr<DB>> Open(const Path& dir,
                                                   const Settings& settings);
 
-  static Cursor MakeCursor(absl::StatusOr<std::unique_ptr<QueryCursor>> cursor);
-  static const QueryCursor* Inner(const Cursor& cursor) {
+  static Cursor MakeCursor(absl::StatusOr<std::unique_ptr<DbIterator>> cursor);
+  static const DbIterator* Inner(const Cursor& cursor) {
     return cursor.cursor_.get();
   }
 
-  static Snapshot MakeSnapshot(std::shared_ptr<const Timeline> timeline);
-  static BulkLoader MakeLoader(std::unique_ptr<Load> load);
+  static Snapshot MakeSnapshot(std::shared_ptr<const ViewSource> source);
+  static BulkLoader MakeLoader(std::unique_ptr<BulkLoad> load);
 
   static const std::shared_ptr<const CompiledPattern>& Compiled(
       const Pattern& pattern) {
@@ -31,6 +33,7 @@ struct Access {
   static absl::StatusOr<Pattern> MakePattern(
       absl::StatusOr<std::shared_ptr<const CompiledPattern>> compiled);
 
+  // Adds an operation to the batch, or records why it must be refused.
   static void Add(WriteBatch& batch, const format::Operation& operation);
   static absl::StatusOr<format::Batch> Encoded(const WriteBatch& batch);
 };

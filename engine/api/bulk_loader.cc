@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "engine/api/access.h"
-#include "engine/write/load.h"
+#include "engine/store/bulk_load.h"
 
 namespace coppice {
 namespace {
@@ -14,21 +14,21 @@ absl::Status MovedError() {
 
 }  // namespace
 
-BulkLoader engine::Access::MakeLoader(std::unique_ptr<Load> load) {
+BulkLoader engine::Access::MakeLoader(std::unique_ptr<BulkLoad> load) {
   return BulkLoader(std::move(load));
 }
 
-BulkLoader::BulkLoader(std::unique_ptr<engine::Load> load)
+BulkLoader::BulkLoader(std::unique_ptr<engine::BulkLoad> load)
     : load_(std::move(load)) {}
 
 BulkLoader::BulkLoader(BulkLoader&& other) noexcept = default;
 
 BulkLoader& BulkLoader::operator=(BulkLoader&& other) noexcept {
-  engine::Replace(load_, std::move(other.load_));
+  engine::AssignForkSafely(load_, std::move(other.load_));
   return *this;
 }
 
-BulkLoader::~BulkLoader() { engine::Replace(load_, {}); }
+BulkLoader::~BulkLoader() { engine::AssignForkSafely(load_, {}); }
 
 absl::Status BulkLoader::Add(std::string_view key, std::string_view value) {
   return load_ == nullptr ? MovedError() : load_->Add(key, value);

@@ -3,30 +3,30 @@
 #include <utility>
 
 #include "engine/api/access.h"
-#include "engine/read/query_cursor.h"
+#include "engine/read/db_iterator.h"
 
 namespace coppice {
 
 Cursor engine::Access::MakeCursor(
-    absl::StatusOr<std::unique_ptr<QueryCursor>> cursor) {
+    absl::StatusOr<std::unique_ptr<DbIterator>> cursor) {
   if (!cursor.ok()) return {nullptr, cursor.status()};
   return {*std::move(cursor), absl::OkStatus()};
 }
 
-Cursor::Cursor(std::unique_ptr<engine::QueryCursor> cursor, absl::Status status)
+Cursor::Cursor(std::unique_ptr<engine::DbIterator> cursor, absl::Status status)
     : cursor_(std::move(cursor)), status_(std::move(status)) {}
 
 Cursor::Cursor(Cursor&& other) noexcept = default;
 
 Cursor& Cursor::operator=(Cursor&& other) noexcept {
-  engine::Replace(cursor_, std::move(other.cursor_));
+  engine::AssignForkSafely(cursor_, std::move(other.cursor_));
   status_ = other.status_;
   return *this;
 }
 
-Cursor::~Cursor() { engine::Replace(cursor_, {}); }
+Cursor::~Cursor() { engine::AssignForkSafely(cursor_, {}); }
 
-engine::QueryCursor* Cursor::Usable() const {
+engine::DbIterator* Cursor::Usable() const {
   return cursor_ == nullptr || cursor_->fork_guard().inherited()
              ? nullptr
              : cursor_.get();
@@ -62,7 +62,8 @@ std::string_view Cursor::value() const {
 
 absl::Status Cursor::status() const {
   if (cursor_ == nullptr) return status_;
-  return Usable() != nullptr ? cursor_->status() : engine::ForkGuard::Refusal();
+  return Usable() != nullptr ? cursor_->status()
+                             : engine::ForkGuard::InheritedError();
 }
 
 }  // namespace coppice

@@ -4,34 +4,35 @@
 
 #include "absl/memory/memory.h"
 #include "engine/api/access.h"
-#include "engine/store.h"
-#include "engine/write/load.h"
+#include "engine/store/bulk_load.h"
+#include "engine/store/store.h"
 #include "format/base/status.h"
 
 namespace coppice {
 namespace {
 
 using engine::Access;
-using engine::WriteSide;
+using engine::Primary;
 using format::PutOrDelete;
 
-// A snapshot's timeline, on which it is always the same moment.
-class FixedMoment final : public engine::Timeline {
+// What is behind a Snapshot. It always gives the same contents, or the same
+// error.
+class SnapshotSource final : public engine::ViewSource {
  public:
-  explicit FixedMoment(absl::StatusOr<engine::Moment> moment)
-      : moment_(std::move(moment)) {}
+  explicit SnapshotSource(absl::StatusOr<engine::PinnedView> pinned)
+      : pinned_(std::move(pinned)) {}
 
-  absl::StatusOr<engine::Moment> Now() const override { return moment_; }
+  absl::StatusOr<engine::PinnedView> Pin() const override { return pinned_; }
 
  private:
-  const absl::StatusOr<engine::Moment> moment_;
+  const absl::StatusOr<engine::PinnedView> pinned_;
 };
 
 absl::Status WriteOne(engine::Store& store, const format::Operation& operation,
                       WriteOptions options) {
-  COPPICE_ASSIGN_OR_RETURN(WriteSide* const side, store.Writable());
+  COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store.Writable());
   COPPICE_RETURN_IF_ERROR(format::CheckOperation(operation));
-  return side->writer.Write(operation, options.sync);
+  return primary->writer.Write(operation, options.sync);
 }
 
 }  // namespace
@@ -44,7 +45,9 @@ absl::StatusOr<std::unique_ptr<DB>> Access::Open(const Path& dir,
 
 absl::StatusOr<std::unique_ptr<DB>> DB::Open(const std::filesystem::path& dir,
                                              const Options& options) {
-  COPPICE_ASSIGN_OR_RETURN(const auto settings, engine::Settings::For(options));
+  COPPICE_ASSIGN_OR_RETURN(
+      const auto settings,
+      engine::Settings::For(options, engine::PosixFileSystem()));
   return Access::Open(dir, settings);
 }
 
@@ -70,48 +73,49 @@ absl::Status DB::Delete(std::string_view key, WriteOptions options) {
 }
 
 absl::Status DB::Write(const WriteBatch& batch, WriteOptions options) {
-  COPPICE_ASSIGN_OR_RETURN(WriteSide* const side, store_->Writable());
+  COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store_->Writable());
   COPPICE_ASSIGN_OR_RETURN(const format::Batch encoded, Access::Encoded(batch));
-  return side->writer.Write(encoded, options.sync);
+  return primary->writer.Write(encoded, options.sync);
 }
 
 absl::StatusOr<bool> DB::CompareAndSwap(
     std::string_view key, std::optional<std::string_view> expected,
     std::optional<std::string_view> desired, WriteOptions options) {
-  COPPICE_ASSIGN_OR_RETURN(WriteSide* const side, store_->Writable());
+  COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store_->Writable());
   const format::Operation operation = PutOrDelete(key, desired);
   COPPICE_RETURN_IF_ERROR(format::CheckOperation(operation));
   const auto is_as_expected = [&]() -> absl::StatusOr<bool> {
     COPPICE_ASSIGN_OR_RETURN(const auto current, Get(key));
     return current == expected;
   };
-  return side->writer.WriteIf(is_as_expected, operation, options.sync);
+  return primary->writer.WriteIf(is_as_expected, operation, options.sync);
 }
 
 Snapshot DB::GetSnapshot() const {
   if (store_->fork_guard().inherited()) return Access::MakeSnapshot(store_);
-  return Access::MakeSnapshot(std::make_shared<FixedMoment>(store_->Now()));
+  return Access::MakeSnapshot(std::make_shared<SnapshotSource>(store_->Pin()));
 }
 
 absl::StatusOr<BulkLoader> DB::NewBulkLoader() {
-  COPPICE_ASSIGN_OR_RETURN(WriteSide* const side, store_->Writable());
-  return Access::MakeLoader(std::make_unique<engine::Load>(store_, *side));
+  COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store_->Writable());
+  return Access::MakeLoader(
+      std::make_unique<engine::BulkLoad>(store_, *primary));
 }
 
 absl::Status DB::Sync() {
-  COPPICE_ASSIGN_OR_RETURN(WriteSide* const side, store_->Writable());
-  return side->writer.Sync();
+  COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store_->Writable());
+  return primary->writer.Sync();
 }
 
 absl::Status DB::Flush() {
-  return store_->KeepOpenFor([](WriteSide& side) {
-    return side.writer.Flush(engine::Effort::kQuick);
+  return store_->KeepOpenFor([](Primary& primary) {
+    return primary.writer.Flush(engine::Effort::kFast);
   });
 }
 
 absl::Status DB::Compact() {
   return store_->KeepOpenFor(
-      [](WriteSide& side) { return side.compactor.CompactAll(); });
+      [](Primary& primary) { return primary.compactor.CompactAll(); });
 }
 
 absl::Status DB::Checkpoint(const std::filesystem::path& dir) {

@@ -1,8 +1,6 @@
 #include "coppice/maintenance.h"
 
-#include "engine/maintenance/destroy.h"
-#include "engine/maintenance/repair.h"
-#include "engine/maintenance/verify.h"
+#include "engine/maintenance/maintenance.h"
 #include "format/base/status.h"
 
 namespace coppice {
@@ -26,7 +24,9 @@ absl::Status Verify(const std::filesystem::path& dir, VerifyReport* report,
 absl::StatusOr<RepairReport> Repair(const std::filesystem::path& dir,
                                     const ProgressCallback& progress) {
   COPPICE_ASSIGN_OR_RETURN(const auto folder, FolderAt(dir));
-  COPPICE_ASSIGN_OR_RETURN(const auto settings, engine::Settings::For({}));
+  COPPICE_ASSIGN_OR_RETURN(
+      const auto settings,
+      engine::Settings::For({}, engine::PosixFileSystem()));
   return engine::RepairStore(folder, settings, progress);
 }
 

@@ -13,14 +13,15 @@ using engine::Access;
 using format::OperationKind;
 
 void Access::Add(WriteBatch& batch, const format::Operation& operation) {
-  batch.refusal_.Update(format::CheckOperation(operation));
+  batch.error_.Update(format::CheckOperation(operation));
   const size_t size_bytes = batch.size_bytes() + format::EncodedSize(operation);
   if (size_bytes > format::kMaxBatchBytes) {
-    batch.refusal_.Update(
+    batch.error_.Update(
         absl::InvalidArgumentError("the batch is over the limit of 1 GiB"));
   }
-  if (batch.refusal_.ok()) {
-    // First, so that running out of memory leaves no half of an operation.
+  if (batch.error_.ok()) {
+    // Room is reserved first, so that running out of memory cannot leave half
+    // of an operation in the batch.
     if (size_bytes > batch.operations_.capacity()) {
       batch.operations_.reserve(std::max(size_bytes, 2 * batch.size_bytes()));
     }
@@ -30,7 +31,7 @@ void Access::Add(WriteBatch& batch, const format::Operation& operation) {
 }
 
 absl::StatusOr<format::Batch> Access::Encoded(const WriteBatch& batch) {
-  COPPICE_RETURN_IF_ERROR(batch.refusal_);
+  COPPICE_RETURN_IF_ERROR(batch.error_);
   return format::Batch{batch.operations_, batch.count_};
 }
 
@@ -41,7 +42,7 @@ WriteBatch::WriteBatch(WriteBatch&& other) noexcept {
 WriteBatch& WriteBatch::operator=(WriteBatch&& other) noexcept {
   operations_ = std::exchange(other.operations_, {});
   count_ = std::exchange(other.count_, 0);
-  refusal_ = std::exchange(other.refusal_, absl::OkStatus());
+  error_ = std::exchange(other.error_, absl::OkStatus());
   return *this;
 }
 
@@ -67,7 +68,7 @@ void WriteBatch::DeletePrefix(std::string_view prefix) {
 void WriteBatch::Clear() {
   operations_.clear();
   count_ = 0;
-  refusal_ = absl::OkStatus();
+  error_ = absl::OkStatus();
 }
 
 }  // namespace coppice

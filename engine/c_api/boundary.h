@@ -29,13 +29,13 @@ struct Required {
 coppice_error* Call(std::initializer_list<Required> arguments,
                     absl::FunctionRef<absl::Status()> work) noexcept;
 
-// For a handle whose setters return nothing.
+// Keeps the first error of a handle whose setters return nothing.
 class FirstError {
  public:
-  // As Call().
+  // Runs `work` as Call() does, and keeps the error if it is the first.
   void Try(std::initializer_list<Required> arguments,
            absl::FunctionRef<void()> work) noexcept;
-  // Null if there is none.
+  // Returns a copy for the caller to free, or null if there is no error.
   coppice_error* Copy() const noexcept;
   void Clear() { error_.reset(); }
 
@@ -44,6 +44,7 @@ class FirstError {
       nullptr, &coppice_error_free};
 };
 
+// Returns InvalidArgument if `flags` has a bit that is not `known`.
 absl::Status CheckFlags(unsigned flags, unsigned known);
 
 inline std::string_view View(const void* bytes, size_t size) {

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
-#include "engine/compaction/merge_policy.h"
+#include "engine/compaction/compaction_picker.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -20,67 +20,72 @@ Compactor::Compactor(Catalog& catalog, const SegmentWriter& writer,
       settings_(settings),
       closing_(closing),
       flush_(std::move(flush)),
-      task_([this](bool calm) { return BackgroundStep(calm); }) {}
+      task_([this](bool idle) { return BackgroundStep(idle); }) {}
 
-template <typename Choose>
-bool Compactor::AddJob(Choose choose, const Cancelled& cancelled, bool polish) {
-  const std::vector<RunPtr> runs = catalog_.contents().view.runs;
-  const RunSpan choice = runs.empty() ? RunSpan() : choose(RunSpan(runs));
-  if (choice.empty()) return false;
-  const RunSpan inputs = WithUnfinishedMerges(runs, choice);
+template <typename Picker>
+bool Compactor::AddJob(Picker picker, const Cancelled& cancelled,
+                       bool recompress) {
+  const std::vector<RunPtr> runs = catalog_.state().view.runs;
+  const RunSpan pick = runs.empty() ? RunSpan() : picker(RunSpan(runs));
+  if (pick.empty()) return false;
+  const RunSpan inputs = WithUnfinishedCompactions(runs, pick);
+  // Only in the oldest run can a tombstone have nothing left to hide.
   const bool oldest = inputs.back() == runs.back();
-  const SegmentRecipe recipe = {
-      .effort = oldest ? Effort::kThorough : Effort::kQuick,
+  const SegmentWriteOptions options = {
+      .effort = oldest ? Effort::kBest : Effort::kFast,
       .keep_deletions = !oldest,
       .cancelled = cancelled};
   jobs_.push_back(
-      std::make_shared<MergeJob>(inputs, settings_, recipe, polish));
+      std::make_shared<CompactionJob>(inputs, settings_, options, recompress));
   return true;
 }
 
 absl::Status Compactor::CompactAll() {
-  ++callers_;
+  ++manual_compactions_;
   const absl::Cleanup resume = [this] {
-    --callers_;
+    --manual_compactions_;
     task_.Wake();
   };
   COPPICE_RETURN_IF_ERROR(flush_());
   const Cancelled cancelled = [this] { return closing_.load(); };
   const MutexLock lock(mutex_);
   jobs_.clear();
-  if (!AddJob([](RunSpan runs) { return runs; }, cancelled, /*polish=*/true)) {
+  if (!AddJob([](RunSpan runs) { return runs; }, cancelled,
+              /*recompress=*/true)) {
     return absl::OkStatus();
   }
-  for (const std::shared_ptr<const MergeJob> job = jobs_.back();
+  for (const std::shared_ptr<const CompactionJob> job = jobs_.back();
        !job->done();) {
-    PlanJob(/*calm=*/false, cancelled);
+    MaybeAddJob(/*idle=*/false, cancelled);
     COPPICE_RETURN_IF_ERROR(StepNextJob());
   }
   return absl::OkStatus();
 }
 
-absl::Status Compactor::Tidy() {
-  const auto choose = [this](RunSpan runs) {
-    runs = AboveDamage(runs);
-    const RunSpan raw = ChooseUncompressed(runs, settings_.options.compression);
-    return raw.empty() ? ChooseSurplus(runs) : raw;
+absl::Status Compactor::CompactOnClose() {
+  const auto picker = [this](RunSpan runs) {
+    runs = NewerThanDamage(runs);
+    const RunSpan raw = PickUncompressed(runs, settings_.options.compression);
+    return raw.empty() ? PickByRunCount(runs) : raw;
   };
   const MutexLock lock(mutex_);
   jobs_.clear();
   // Each job leaves fewer runs, or fewer raw ones.
-  while (!jobs_.empty() || AddJob(choose, [] { return false; })) {
+  while (!jobs_.empty() || AddJob(picker, [] { return false; })) {
     COPPICE_RETURN_IF_ERROR(StepNextJob());
   }
   return absl::OkStatus();
 }
 
-absl::StatusOr<BackgroundTask::Next> Compactor::BackgroundStep(bool calm) {
+absl::StatusOr<BackgroundTask::Next> Compactor::BackgroundStep(bool idle) {
   using Next = BackgroundTask::Next;
-  const Cancelled cancelled = [this] { return callers_ > 0 || closing_; };
+  const Cancelled cancelled = [this] {
+    return manual_compactions_ > 0 || closing_;
+  };
   if (cancelled()) return Next::kNothing;
   const MutexLock lock(mutex_);
-  PlanJob(calm, cancelled);
-  if (jobs_.empty()) return IdleStep(calm, cancelled);
+  MaybeAddJob(idle, cancelled);
+  if (jobs_.empty()) return IdleStep(idle, cancelled);
   const absl::Status stepped = StepNextJob();
   if (cancelled()) return Next::kNothing;
   COPPICE_RETURN_IF_ERROR(stepped);
@@ -88,37 +93,39 @@ absl::StatusOr<BackgroundTask::Next> Compactor::BackgroundStep(bool calm) {
 }
 
 absl::StatusOr<BackgroundTask::Next> Compactor::IdleStep(
-    bool calm, const Cancelled& cancelled) {
+    bool idle, const Cancelled& cancelled) {
   using Next = BackgroundTask::Next;
-  const auto choose_raw = [this](RunSpan runs) {
-    return ChooseUncompressed(AboveDamage(runs), settings_.options.compression);
+  const auto pick_raw = [this](RunSpan runs) {
+    return PickUncompressed(NewerThanDamage(runs),
+                            settings_.options.compression);
   };
-  const View view = catalog_.contents().view;
-  if (!deletions_unseen_ && choose_raw(view.runs).empty() &&
-      ChooseMerge(view.runs, nullptr, /*calm=*/true).empty()) {
+  const View view = catalog_.state().view;
+  if (!deletions_unseen_ && pick_raw(view.runs).empty() &&
+      PickCompaction(view.runs, nullptr, /*idle=*/true).empty()) {
     return Next::kNothing;
   }
-  // While writes pour in, later flushes and merges will see to it anyway.
-  if (!calm) return Next::kMoreIfCalm;
+  // While writes pour in, later flushes and compactions will see to it anyway.
+  if (!idle) return Next::kMoreWhenIdle;
   if (deletions_unseen_.exchange(false) &&
       IsFlushDue(*view.memtables.front(), view.runs,
                  settings_.movable_raw_bytes)) {
     COPPICE_RETURN_IF_ERROR(flush_());
   } else {
-    AddJob(choose_raw, cancelled);
+    AddJob(pick_raw, cancelled);
   }
   return Next::kMore;
 }
 
-void Compactor::PlanJob(bool calm, const Cancelled& cancelled) {
+void Compactor::MaybeAddJob(bool idle, const Cancelled& cancelled) {
   const RunPtr first_taken =
       jobs_.empty() ? nullptr : jobs_.back()->newest_run();
-  AddJob([&](RunSpan runs) { return ChooseMerge(runs, first_taken, calm); },
+  AddJob([&](RunSpan runs) { return PickCompaction(runs, first_taken, idle); },
          cancelled);
 }
 
 absl::Status Compactor::StepNextJob() {
-  // Each job in turn, from the newest.
+  COPPICE_DCHECK(!jobs_.empty());
+  // The turn goes from the newest job to the oldest, and then round again.
   turn_ = turn_ == 0 || turn_ > jobs_.size() ? jobs_.size() - 1 : turn_ - 1;
   absl::Status stepped = jobs_[turn_]->Step(writer_, catalog_);
   std::erase_if(jobs_, [&stepped](const auto& job) {

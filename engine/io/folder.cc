@@ -19,7 +19,7 @@ namespace {
 
 constexpr std::array kExtensions = {".log", ".seg", ".spill"};  // By FileRole.
 
-// Room for tens of millions of segments.
+// This leaves room for tens of millions of segments.
 constexpr size_t kMaxManifestBytes = 256 * format::kMiB;
 
 // Messages give absolute paths, since the process may change its own folder.

@@ -13,6 +13,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "format/base/check.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"
 
@@ -23,7 +24,7 @@ namespace {
 constexpr uint64_t kMinWindowBytes = 64 * format::kKiB;
 constexpr uint64_t kLogHugePageBytes = 2 * format::kMiB;
 
-// From here on one system call is cheaper than the page faults.
+// For a record of this size, one system call is cheaper than the page faults.
 constexpr size_t kDirectWriteBytes = 16 * format::kKiB;
 
 uint64_t RoundUp(uint64_t offset, uint64_t unit) {
@@ -84,6 +85,8 @@ absl::Status MappedLogFile::Append(std::string_view head,
     COPPICE_RETURN_IF_ERROR(file_.WriteAt(size_, head, tail));
   } else {
     if (size_ + bytes > window_end_) COPPICE_RETURN_IF_ERROR(MoveWindow(bytes));
+    COPPICE_DCHECK(window_ != nullptr && window_begin_ <= size_ &&
+                   size_ + bytes <= window_end_);
     char* const target = window_ + (size_ - window_begin_);
     std::copy(tail.begin(), tail.end(),
               std::copy(head.begin(), head.end(), target));
@@ -107,7 +110,8 @@ absl::Status MappedLogFile::Sync() {
 }
 
 absl::Status MappedLogFile::MoveWindow(size_t size_bytes) {
-  // Page faults are most of the cost of an unsynced write.
+  // Page faults are most of the cost of an unsynced write, so a log that has
+  // gone long without a sync asks for huge pages.
   bool huge = size_ - synced_size_ >= kLogHugePageBytes / 2;
   const auto page_bytes = static_cast<uint64_t>(sysconf(_SC_PAGESIZE));
   const uint64_t unit = huge ? kLogHugePageBytes : page_bytes;

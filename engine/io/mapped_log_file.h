@@ -11,8 +11,18 @@
 
 namespace coppice::engine {
 
-// Appends by copying into a shared mapping of preallocated space. That survives
-// a killed process just as write() does, without a system call for each record.
+// A log file that is appended to by copying into a shared mapping. The bytes
+// are in the page cache as soon as they are copied, so they survive a killed
+// process just as after write(), but a record costs no system call.
+//
+// Only a window of the file is mapped, and its blocks are allocated first:
+//
+//   | records             | records | zeros |
+//                         ^ window_begin_   ^ window_end_
+//                                   ^ size_
+//
+// When a record does not fit, the window moves on. The zeros stay after a
+// crash, and readers take them for the end of the log.
 class MappedLogFile final : public WritableFile {
  public:
   // Whether a write to preallocated space is sure to succeed on the file's file
@@ -30,7 +40,7 @@ class MappedLogFile final : public WritableFile {
   Inode inode() const override { return file_.inode(); }
 
  private:
-  // Reserves and maps the next stretch of the file, of at least `size_bytes`.
+  // Allocates and maps a new window, with room for `size_bytes` more.
   absl::Status MoveWindow(size_t size_bytes);
   void Unmap();
 

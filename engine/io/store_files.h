@@ -7,11 +7,13 @@
 #include <utility>
 
 #include "engine/io/folder.h"
+#include "format/base/check.h"
 #include "format/base/file_header.h"
 
 namespace coppice::engine {
 
-// Where a store's new files go, and what they are called. Thread-safe.
+// What everything that creates files for a store shares: the folder, the ids
+// that go in headers, and the next file number. Thread-safe.
 class StoreFiles {
  public:
   StoreFiles(Folder folder, uint64_t store_id, uint64_t next_number)
@@ -19,16 +21,22 @@ class StoreFiles {
         store_id_(store_id),
         next_number_(next_number) {}
 
-  const Folder& folder() const { return *folder_; }
+  const Folder& folder() const {
+    COPPICE_DCHECK(folder_.has_value());
+    return *folder_;
+  }
   // Lets go of the folder's descriptor. Nothing may use folder() from then on.
   void CloseFolder() { folder_.reset(); }
 
   uint64_t store_id() const { return store_id_; }
+  // Differs for each opening. A read-only store trusts what it has already read
+  // only while the manifest's writer id stays the same.
   uint64_t writer_id() const { return writer_id_; }
   uint64_t next_number() const { return next_number_; }
 
   format::FileId NewId() { return {store_id_, next_number_++}; }
 
+  // These count what has gone into segments, for Stats.
   uint64_t segment_bytes_written() const { return segment_bytes_written_; }
   uint64_t raw_bytes_written() const { return raw_bytes_written_; }
   void CountWritten(uint64_t segment_bytes, uint64_t raw_bytes) {

@@ -1,11 +1,10 @@
-#include "engine/maintenance/checkpoint.h"
+#include "engine/maintenance/maintenance.h"
 
 #include <algorithm>
 
 #include "absl/strings/str_cat.h"
-#include "engine/catalog.h"
-#include "engine/compaction/segment_writer.h"
-#include "engine/maintenance/destroy.h"
+#include "engine/builder/segment_writer.h"
+#include "engine/catalog/catalog.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -18,9 +17,9 @@ absl::Status ExpectEmpty(const Folder& folder) {
       absl::StrCat(folder.path().string(), ": the folder is not empty"));
 }
 
-absl::Status Populate(const Moment& moment, const Folder& source,
+absl::Status Populate(const PinnedView& pinned, const Folder& source,
                       const Folder& target, const Settings& settings) {
-  const View& view = *moment.view;
+  const View& view = *pinned.view;
   format::FileId last = {};
   for (const RunPtr& run : view.runs) {
     for (const SegmentPtr& segment : run->segments()) {
@@ -34,32 +33,32 @@ absl::Status Populate(const Moment& moment, const Folder& source,
   if (view.runs.empty()) last.store = RandomId();
   StoreFiles files(target, last.store, last.number + 1);
   const SegmentWriter writer(files, settings);
-  Contents contents;
-  std::vector<RunPtr>& runs = contents.view.runs;
+  StoreState state;
+  std::vector<RunPtr>& runs = state.view.runs;
   runs = view.runs;
   for (size_t i = view.memtables.size(); i-- > 0;) {
     COPPICE_ASSIGN_OR_RETURN(
         const RunPtr run,
-        writer.WriteMemtable(*view.memtables[i], moment.ReadPointOf(i),
-                             Effort::kQuick, !runs.empty()));
+        writer.WriteMemtable(*view.memtables[i], pinned.ReadPointOf(i),
+                             Effort::kFast, !runs.empty()));
     if (run != nullptr) runs.insert(runs.begin(), run);
   }
-  contents.flushed_sequence = moment.read_point.sequence;
-  COPPICE_RETURN_IF_ERROR(target.DraftManifest(contents.ToManifest(files)));
+  state.flushed_sequence = pinned.read_point.sequence;
+  COPPICE_RETURN_IF_ERROR(target.DraftManifest(state.ToManifest(files)));
   return target.InstallDraft();
 }
 
 }  // namespace
 
-absl::Status WriteCheckpoint(const Moment& moment, const Folder& source,
+absl::Status WriteCheckpoint(const PinnedView& pinned, const Folder& source,
                              const Path& dir, const Settings& settings) {
   COPPICE_ASSIGN_OR_RETURN(const Folder target,
                            Folder::Create(*settings.file_system, dir));
   COPPICE_RETURN_IF_ERROR(ExpectEmpty(target));
   COPPICE_ASSIGN_OR_RETURN(const auto lock, target.handle().Lock());
-  // Again under the lock: another process may have filled it meanwhile.
+  // Another process may have filled it before we had the lock.
   COPPICE_RETURN_IF_ERROR(ExpectEmpty(target));
-  absl::Status populated = Populate(moment, source, target, settings);
+  absl::Status populated = Populate(pinned, source, target, settings);
   if (!populated.ok()) RemoveStoreFiles(target).IgnoreError();
   return populated;
 }

@@ -1,4 +1,4 @@
-#include "engine/maintenance/destroy.h"
+#include "engine/maintenance/maintenance.h"
 
 #include "format/base/status.h"
 
@@ -10,7 +10,8 @@ absl::Status RemoveStoreFiles(const Folder& folder) {
   for (const FileName& file : files) {
     COPPICE_RETURN_IF_ERROR(handle.Remove(file.ToString()));
   }
-  // Last, so that what an interruption leaves is still known for a store.
+  // The manifest goes last, so that what an interruption leaves is still
+  // recognized as a store.
   for (const char* name : {kDraftName, kManifestName}) {
     absl::Status removed = handle.Remove(name);
     if (!removed.ok() && !absl::IsNotFound(removed)) return removed;

@@ -15,19 +15,20 @@ using format::Lineage;
 using format::Origin;
 
 // A segment file, sound or not.
-struct Examined {
+struct SegmentFile {
   FileName name;
   std::optional<Lineage> lineage;
-  SegmentPtr sound;
-  // Only if it is damaged.
+  SegmentPtr sound;  // It is null unless the file passed every check.
+  // These are set only if it is damaged.
   std::unique_ptr<MappedFile> mapping;
   std::unique_ptr<format::SegmentSalvager> salvager;
 };
 
-// Neither sound nor mapped if it is missing.
-absl::StatusOr<Examined> Examine(const StoreFiles& files, uint64_t number) {
+// If the file is missing, the result has neither `sound` nor `mapping`.
+absl::StatusOr<SegmentFile> CheckSegmentFile(const StoreFiles& files,
+                                             uint64_t number) {
   const Folder& folder = files.folder();
-  Examined found = {{FileRole::kSegment, number}, {}, {}, {}, {}};
+  SegmentFile found = {{FileRole::kSegment, number}, {}, {}, {}, {}};
   const auto segment = Segment::Open(folder, files.store_id(), found.name);
   if (segment.ok() && (*segment)->Verify().ok()) {
     found.sound = *segment;
@@ -64,7 +65,7 @@ void AddOldest(const SegmentPtr& segment, const std::string& floor,
   runs.push_back(std::make_shared<const Run>(std::move(segments), floor));
 }
 
-void AddOldest(const Salvaged& salvaged, const std::string& floor,
+void AddOldest(const SalvagedFile& salvaged, const std::string& floor,
                std::vector<RunPtr>& runs) {
   for (const RunPtr& run : salvaged.runs) {
     for (const SegmentPtr& segment : run->segments()) {
@@ -73,8 +74,11 @@ void AddOldest(const Salvaged& salvaged, const std::string& floor,
   }
 }
 
-// A load is stamped with its sequence number only when all of it is written and
-// synced, which is its point of no return. `history` has every file's lineage.
+// Returns whether a bulk load's segments belong to the store. They are stamped
+// with the load's sequence number one by one, once all are written and synced,
+// so a crash can leave only some stamped. The load counts if all of it is
+// stamped, if later writes were built on it, or if no unstamped segment exists.
+// `history` has the lineage of every file.
 bool IsProvedCommitted(const Lineage& load,
                        const std::vector<Lineage>& history) {
   const uint64_t sequence = load.last_sequence;
@@ -95,80 +99,83 @@ bool IsProvedCommitted(const Lineage& load,
 
 }  // namespace
 
-absl::StatusOr<Contents> RebuildFromManifest(const format::Manifest& manifest,
-                                             const StoreFiles& files,
-                                             Salvage& salvage,
-                                             std::vector<std::string>& notes) {
+absl::StatusOr<StoreState> RebuildFromManifest(
+    const format::Manifest& manifest, const StoreFiles& files,
+    Salvager& salvager, std::vector<std::string>& notes) {
   const auto note_missing = [&notes](FileName name) {
     notes.push_back(absl::StrCat(
         name.ToString(),
         ": all that it held is lost, so keys may be missing, or revived with "
         "older values"));
   };
-  Contents contents;
-  std::vector<RunPtr>& runs = contents.view.runs;
-  contents.flushed_sequence = manifest.flushed_sequence;
+  StoreState state;
+  std::vector<RunPtr>& runs = state.view.runs;
+  state.flushed_sequence = manifest.flushed_sequence;
   for (const format::LogMetadata& log : manifest.logs) {
-    const auto salvaged = salvage.Log(log, contents.flushed_sequence);
+    const auto salvaged = salvager.SalvageLog(log, state.flushed_sequence);
     if (absl::IsDataLoss(salvaged.status())) {
       note_missing({FileRole::kLog, log.number});
       continue;
     }
     COPPICE_RETURN_IF_ERROR(salvaged.status());
-    if (salvaged->first_sequence > contents.flushed_sequence + 1) {
+    if (salvaged->first_sequence > state.flushed_sequence + 1) {
       notes.push_back(
           absl::StrCat(FileName{FileRole::kLog, log.number}.ToString(),
                        ": its writes are kept, though ",
-                       salvaged->first_sequence - contents.flushed_sequence - 1,
+                       salvaged->first_sequence - state.flushed_sequence - 1,
                        " before them are lost"));
     }
     runs.insert(runs.begin(), salvaged->runs.begin(), salvaged->runs.end());
-    contents.flushed_sequence =
-        std::max(contents.flushed_sequence, salvaged->last_sequence);
+    state.flushed_sequence =
+        std::max(state.flushed_sequence, salvaged->last_sequence);
   }
   for (const format::RunMetadata& run : manifest.runs) {
     for (const uint64_t number : run.segments) {
-      COPPICE_ASSIGN_OR_RETURN(const Examined found, Examine(files, number));
+      COPPICE_ASSIGN_OR_RETURN(const SegmentFile found,
+                               CheckSegmentFile(files, number));
       if (found.sound != nullptr) {
         AddOldest(found.sound, run.floor, runs);
       } else if (found.mapping != nullptr) {
-        COPPICE_ASSIGN_OR_RETURN(const Salvaged salvaged,
-                                 salvage.Segment(found.name, *found.salvager));
+        COPPICE_ASSIGN_OR_RETURN(
+            const SalvagedFile salvaged,
+            salvager.SalvageSegment(found.name, *found.salvager));
         AddOldest(salvaged, run.floor, runs);
       } else {
         note_missing(found.name);
       }
     }
   }
-  return contents;
+  return state;
 }
 
-absl::StatusOr<Contents> RebuildFromFiles(const std::vector<FileName>& present,
-                                          const StoreFiles& files,
-                                          Salvage& salvage,
-                                          std::vector<std::string>& notes) {
-  Contents contents;
-  uint64_t& sequence = contents.flushed_sequence;
-  std::vector<Examined> segments;
+absl::StatusOr<StoreState> RebuildFromFiles(
+    const std::vector<FileName>& present, const StoreFiles& files,
+    Salvager& salvager, std::vector<std::string>& notes) {
+  StoreState state;
+  uint64_t& sequence = state.flushed_sequence;
+  std::vector<SegmentFile> segments;
   std::vector<Lineage> history;
   for (const FileName& name : present) {
     if (name.role != FileRole::kSegment) continue;
-    COPPICE_ASSIGN_OR_RETURN(Examined found, Examine(files, name.number));
+    COPPICE_ASSIGN_OR_RETURN(SegmentFile found,
+                             CheckSegmentFile(files, name.number));
     history.push_back(found.lineage.value_or(Lineage()));
     sequence = std::max(sequence, history.back().last_sequence);
     segments.push_back(std::move(found));
   }
-  std::vector<std::pair<uint64_t, Salvaged>> pieces;  // With the file's number.
+  std::vector<std::pair<uint64_t, SalvagedFile>>
+      pieces;  // With the file's number.
   for (const FileName& name : present) {
     if (name.role != FileRole::kLog) continue;
-    COPPICE_ASSIGN_OR_RETURN(Salvaged log,
-                             salvage.Log({.number = name.number}, sequence));
+    COPPICE_ASSIGN_OR_RETURN(
+        SalvagedFile log,
+        salvager.SalvageLog({.number = name.number}, sequence));
     if (log.last_sequence < log.first_sequence) continue;  // It is empty.
     history.push_back({Origin::kFlush, log.first_sequence, log.last_sequence});
     sequence = std::max(sequence, log.last_sequence);
     pieces.emplace_back(name.number, std::move(log));
   }
-  for (const Examined& found : segments) {
+  for (const SegmentFile& found : segments) {
     const Lineage lineage = found.lineage.value_or(Lineage());
     if (lineage.origin == Origin::kLoad &&
         !IsProvedCommitted(lineage, history)) {
@@ -178,12 +185,13 @@ absl::StatusOr<Contents> RebuildFromFiles(const std::vector<FileName>& present,
     } else if (found.sound != nullptr) {
       pieces.emplace_back(
           found.name.number,
-          Salvaged{{std::make_shared<const Run>(std::vector{found.sound})},
-                   lineage.first_sequence,
-                   lineage.last_sequence});
+          SalvagedFile{{std::make_shared<const Run>(std::vector{found.sound})},
+                       lineage.first_sequence,
+                       lineage.last_sequence});
     } else if (found.mapping != nullptr) {
-      COPPICE_ASSIGN_OR_RETURN(Salvaged salvaged,
-                               salvage.Segment(found.name, *found.salvager));
+      COPPICE_ASSIGN_OR_RETURN(
+          SalvagedFile salvaged,
+          salvager.SalvageSegment(found.name, *found.salvager));
       pieces.emplace_back(found.name.number, std::move(salvaged));
     }
   }
@@ -192,13 +200,12 @@ absl::StatusOr<Contents> RebuildFromFiles(const std::vector<FileName>& present,
     return std::tie(a.second.last_sequence, a.first) >
            std::tie(b.second.last_sequence, b.first);
   });
-  for (const auto& piece : pieces)
-    AddOldest(piece.second, "", contents.view.runs);
+  for (const auto& piece : pieces) AddOldest(piece.second, "", state.view.runs);
   notes.emplace_back(
       "the file list was rebuilt from the files present: a missing one would "
       "go unnoticed, and one that a merge had not finished with may revive "
       "deleted keys");
-  return contents;
+  return state;
 }
 
 }  // namespace coppice::engine

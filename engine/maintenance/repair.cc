@@ -1,4 +1,4 @@
-#include "engine/maintenance/repair.h"
+#include "engine/maintenance/maintenance.h"
 
 #include <algorithm>
 #include <limits>
@@ -8,9 +8,8 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
-#include "engine/io/log_reader.h"
 #include "engine/maintenance/rebuild.h"
-#include "engine/maintenance/verify.h"
+#include "engine/wal/wal_reader.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -32,7 +31,7 @@ absl::StatusOr<uint64_t> ElectStoreId(const Folder& folder,
     if (absl::IsUnimplemented(id.status())) {
       return format::Annotate(folder.PathOf(file).string(), id.status());
     }
-    // A damaged header has a small say, for want of anything better.
+    // A damaged header counts only if no intact one decides the matter.
     votes[format::UncheckedFileId(*start).store] +=
         id.ok() ? 2 * (present.size() + 1) : 1;
   }
@@ -51,19 +50,20 @@ absl::StatusOr<uint64_t> ElectStoreId(const Folder& folder,
       ->first;
 }
 
-// Whether the file holds any writes, and was written to its end if it is a
-// segment. What a crash leaves behind mostly does not.
+// Returns whether the file holds any writes, and was written to its end if it
+// is a segment. What a crash leaves behind mostly does not.
 bool HoldsWrites(const Folder& folder, uint64_t store_id, FileName file) {
   if (file.role != FileRole::kLog) {
     return Segment::Open(folder, store_id, file).ok();
   }
-  const auto log = LogReader::Open(folder, store_id, {.number = file.number});
-  return log.ok() && log->start();
+  const auto log =
+      WalReader::OpenOneLog(folder, store_id, {.number = file.number});
+  return log.ok() && log->first_sequence();
 }
 
-// Whether the manifest comes from a backup or a checkpoint of this store: a
-// file that it names is missing, and one that is no older holds writes that it
-// knows nothing of.
+// Returns whether the manifest comes from a backup or a checkpoint of this
+// store: a file that it names is missing, and one that is no older holds writes
+// that it knows nothing of.
 bool IsStale(const Folder& folder, const format::Manifest& manifest,
              const std::vector<FileName>& present) {
   const std::set<FileName> named = FilesOf(manifest);
@@ -131,14 +131,14 @@ absl::Status Rebuild(const Folder& folder, const Settings& settings,
                            ElectStoreId(folder, present));
   StoreFiles files(folder, old ? old->store_id : elected,
                    FirstUnusedNumber(present, old ? old->next_file_number : 1));
-  Salvage salvage(files, settings, report.notes);
-  absl::Cleanup on_failure = [&salvage] { salvage.Abandon(); };
+  Salvager salvager(files, settings, report.notes);
+  absl::Cleanup on_failure = [&salvager] { salvager.Abandon(); };
   COPPICE_ASSIGN_OR_RETURN(
-      const Contents contents,
-      old ? RebuildFromManifest(*old, files, salvage, report.notes)
-          : RebuildFromFiles(present, files, salvage, report.notes));
+      const StoreState state,
+      old ? RebuildFromManifest(*old, files, salvager, report.notes)
+          : RebuildFromFiles(present, files, salvager, report.notes));
 
-  const format::Manifest manifest = contents.ToManifest(files);
+  const format::Manifest manifest = state.ToManifest(files);
   const std::set<FileName> kept = FilesOf(manifest);
   std::vector<FileName> replaced;
   for (const FileName& name : present) {

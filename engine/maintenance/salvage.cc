@@ -2,8 +2,8 @@
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
-#include "engine/compaction/memtable_input.h"
-#include "engine/io/log_scanner.h"
+#include "engine/builder/sorted_input.h"
+#include "engine/wal/log_scanner.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -19,10 +19,10 @@ std::string Quoted(const std::optional<std::string>& key,
 
 }  // namespace
 
-absl::StatusOr<Salvaged> Salvage::Segment(
+absl::StatusOr<SalvagedFile> Salvager::SalvageSegment(
     FileName name, const format::SegmentSalvager& segment) {
   const format::Lineage lineage = segment.lineage().value_or(format::Lineage());
-  Salvaged out = {{}, lineage.first_sequence, lineage.last_sequence};
+  SalvagedFile out = {{}, lineage.first_sequence, lineage.last_sequence};
   format::SingleBatch batch;
   const auto ranges = segment.DeletedRanges();
   if (!ranges) {
@@ -58,8 +58,8 @@ absl::StatusOr<Salvaged> Salvage::Segment(
   return out;
 }
 
-absl::StatusOr<Salvaged> Salvage::Log(format::LogMetadata log,
-                                      uint64_t known_sequence) {
+absl::StatusOr<SalvagedFile> Salvager::SalvageLog(format::LogMetadata log,
+                                                  uint64_t known_sequence) {
   COPPICE_ASSIGN_OR_RETURN(
       LogScanner scanner,
       LogScanner::Open(files_.folder(), {files_.store_id(), log.number}));
@@ -70,7 +70,7 @@ absl::StatusOr<Salvaged> Salvage::Log(format::LogMetadata log,
                                   " are lost, so their keys may be missing, or "
                                   "revived with older values"));
   };
-  Salvaged out = {{}, known_sequence + 1, known_sequence};
+  SalvagedFile out = {{}, known_sequence + 1, known_sequence};
   uint64_t offset = format::kFileHeaderBytes;
   const auto keep = [&](uint64_t at,
                         const format::Record& record) -> absl::Status {
@@ -95,11 +95,11 @@ absl::StatusOr<Salvaged> Salvage::Log(format::LogMetadata log,
   return out;
 }
 
-void Salvage::Abandon() {
+void Salvager::Abandon() {
   for (const RunPtr& run : written_) writer_.Discard(run->segments());
 }
 
-absl::Status Salvage::Add(const format::Batch& batch, Salvaged& out) {
+absl::Status Salvager::Add(const format::Batch& batch, SalvagedFile& out) {
   if (table_ != nullptr &&
       !table_->HasRoomFor(batch.bytes.size(), batch.count)) {
     COPPICE_RETURN_IF_ERROR(Flush(out));
@@ -112,7 +112,7 @@ absl::Status Salvage::Add(const format::Batch& batch, Salvaged& out) {
   return absl::OkStatus();
 }
 
-absl::Status Salvage::Flush(Salvaged& out) {
+absl::Status Salvager::Flush(SalvagedFile& out) {
   const std::unique_ptr<Memtable> table = std::move(table_);
   if (table == nullptr) return absl::OkStatus();
   MemtableInput input(*table, table->CurrentReadPoint());

@@ -1,23 +1,20 @@
-#include "engine/maintenance/verify.h"
+#include "engine/maintenance/maintenance.h"
 
 #include <optional>
 #include <utility>
 
-#include "engine/io/log_reader.h"
-#include "engine/recovery/follower.h"
-#include "engine/recovery/history_reader.h"
-#include "engine/recovery/replay.h"
+#include "engine/recovery/secondary.h"
+#include "engine/recovery/wal_replay.h"
+#include "engine/wal/wal_reader.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
 
-// Takes a LogReader or a HistoryReader.
-template <typename Batches>
-absl::Status ReadToEnd(absl::StatusOr<Batches>& batches) {
-  COPPICE_RETURN_IF_ERROR(batches.status());
+absl::Status ReadToEnd(absl::StatusOr<WalReader>& wal) {
+  COPPICE_RETURN_IF_ERROR(wal.status());
   while (true) {
-    COPPICE_ASSIGN_OR_RETURN(const auto batch, batches->Next());
+    COPPICE_ASSIGN_OR_RETURN(const auto batch, wal->Next());
     if (!batch) return absl::OkStatus();
   }
 }
@@ -25,25 +22,25 @@ absl::Status ReadToEnd(absl::StatusOr<Batches>& batches) {
 void VerifyLogs(const Folder& folder, const format::Manifest& manifest,
                 VerifyReport& report) {
   report.logs = manifest.logs.size();
-  auto history = HistoryReader::Open(folder, manifest,
-                                     {.sequence = manifest.flushed_sequence});
-  const absl::Status whole = ReadToEnd(history);
+  auto wal = WalReader::Open(folder, manifest,
+                             {.sequence = manifest.flushed_sequence});
+  const absl::Status whole = ReadToEnd(wal);
   if (whole.ok()) {
-    report.checked_bytes += history->read_bytes();
-    report.dropped_log_bytes = history->dropped_bytes();
+    report.checked_bytes += wal->read_bytes();
+    report.dropped_log_bytes = wal->dropped_bytes();
     return;
   }
   // That stopped at one file's problem. The others may have their own.
   report.problems.push_back(whole);
   for (const format::LogMetadata& log : manifest.logs) {
-    auto reader = LogReader::Open(folder, manifest.store_id, log);
+    auto reader = WalReader::OpenOneLog(folder, manifest.store_id, log);
     const absl::Status alone = ReadToEnd(reader);
     if (!alone.ok() && alone != whole) report.problems.push_back(alone);
   }
 }
 
-// The quick part, after which a writer can no longer take files away: it maps
-// the segments and reads the logs.
+// Maps the segments and reads the logs. This is quick, and after it a writer
+// can no longer take away anything that is still to be checked.
 absl::Status OpenFiles(const Folder& folder, const format::Manifest& manifest,
                        OpenSegments& segments, VerifyReport& report) {
   report = {};

@@ -21,7 +21,7 @@
 #include <vector>
 
 #include "absl/base/thread_annotations.h"
-#include "engine/mutex.h"
+#include "engine/base/mutex.h"
 
 namespace coppice::engine {
 
@@ -83,7 +83,7 @@ class ArenaPool {
 
   const size_t limit_bytes_;
   const size_t block_bytes_;
-  Mutex mutex_;
+  Mutex mutex_{LockRank::kLeaf};
   std::vector<Block> idle_ ABSL_GUARDED_BY(mutex_);
   size_t lent_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
 };

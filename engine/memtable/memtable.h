@@ -32,12 +32,12 @@
 #include <vector>
 
 #include "absl/base/thread_annotations.h"
+#include "engine/base/mutex.h"
 #include "engine/memtable/arena.h"
 #include "engine/memtable/key_node.h"
 #include "engine/memtable/radix_sort.h"
 #include "engine/memtable/range_deletions.h"
 #include "engine/memtable/ternary_trie.h"
-#include "engine/mutex.h"
 #include "format/operation.h"
 
 namespace coppice::engine {
@@ -154,10 +154,10 @@ class Memtable {
   // then on, a batch with one publishes deletions_ and sequence_ under the
   // lock.
   std::atomic<bool> has_deletions_ = false;
-  mutable Mutex deletions_mutex_;
+  mutable Mutex deletions_mutex_{LockRank::kLeaf};
   RangeDeletions::Ptr deletions_ ABSL_GUARDED_BY(deletions_mutex_);
 
-  mutable Mutex index_mutex_;
+  mutable Mutex index_mutex_{LockRank::kLeaf};
   mutable TernaryTrie index_ ABSL_GUARDED_BY(index_mutex_);
   // The newest key in index_. It changes only under index_mutex_, and is atomic
   // so that UpdateIndex() can return without locking if nothing is new.

@@ -1,8 +1,8 @@
-#include "engine/read/count.h"
+#include "engine/read/reads.h"
 
 #include <utility>
 
-#include "engine/read/query_cursor.h"
+#include "engine/read/db_iterator.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -13,17 +13,18 @@ absl::StatusOr<uint64_t> CountPutsBelow(const Segment& segment,
   if (limit && *limit <= segment.span().from) return 0;
   if (!limit || !segment.span().Contains(*limit)) return segment.footer().puts;
   COPPICE_ASSIGN_OR_RETURN(const format::SegmentReader* reader,
-                           segment.Reader());
+                           segment.GetReader());
   absl::StatusOr<uint64_t> count = reader->CountPutsBelow(*limit);
-  COPPICE_RETURN_IF_ERROR(segment.Blame(count.status()));
+  COPPICE_RETURN_IF_ERROR(segment.ReportDamage(count.status()));
   return count;
 }
 
-// The only source with anything in `range`, if that is a run.
-const Run* SoleRun(const Moment& moment, const format::KeyRange& range) {
-  const View& view = *moment.view;
+// Returns the only run that overlaps `range`. Returns null if there are others,
+// or if any memtable has writes.
+const Run* SoleRun(const PinnedView& pinned, const format::KeyRange& range) {
+  const View& view = *pinned.view;
   for (size_t i = 0; i < view.memtables.size(); ++i) {
-    if (moment.ReadPointOf(i).sequence != view.memtables[i]->base_sequence()) {
+    if (pinned.ReadPointOf(i).sequence != view.memtables[i]->base_sequence()) {
       return nullptr;
     }
   }
@@ -51,16 +52,14 @@ absl::StatusOr<uint64_t> CountPuts(const Run& run, format::KeyRange range) {
   return count;
 }
 
-absl::StatusOr<uint64_t> CountMatches(Moment moment, const Query& query) {
-  if (!query.key && !query.value) {
-    const QueryBounds bounds(query);
-    if (const Run* run = SoleRun(moment, bounds.range())) {
-      return CountPuts(*run, bounds.range());
+absl::StatusOr<uint64_t> CountMatches(PinnedView pinned, ScanOptions options) {
+  if (options.key_pattern == nullptr && options.value_pattern == nullptr) {
+    if (const Run* run = SoleRun(pinned, options.bounds())) {
+      return CountPuts(*run, options.bounds());
     }
   }
-  Query forward = query;
-  forward.reverse = false;
-  QueryCursor cursor(std::move(moment), forward);
+  options.reverse = false;
+  DbIterator cursor(std::move(pinned), std::move(options));
   uint64_t count = 0;
   for (cursor.SeekToFirst(); cursor.valid(); cursor.Next()) ++count;
   COPPICE_RETURN_IF_ERROR(cursor.status());

@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "absl/cleanup/cleanup.h"
-#include "engine/compaction/segment_writer.h"
-#include "engine/recovery/replay.h"
+#include "engine/builder/segment_writer.h"
+#include "engine/recovery/wal_replay.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -75,8 +75,8 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
       folder, out.manifest.store_id,
       FirstUnusedNumber(present, out.manifest.next_file_number));
   out.pool = std::make_shared<ArenaPool>(settings.arena_pool_bytes());
-  out.contents = {};
-  std::vector<RunPtr>& runs = out.contents.view.runs;
+  out.state = {};
+  std::vector<RunPtr>& runs = out.state.view.runs;
   OpenSegments segments;
   COPPICE_ASSIGN_OR_RETURN(runs, OpenRuns(folder, out.manifest, segments));
 
@@ -88,18 +88,18 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
   };
   bool flushed = false;
   const auto flush =
-      [&](const Memtable& memtable) -> absl::StatusOr<Replay::Full> {
-    if (!may_flush) return Replay::Full::kOverfill;
+      [&](const Memtable& memtable) -> absl::StatusOr<WalReplay::WhenFull> {
+    if (!may_flush) return WalReplay::WhenFull::kOverfill;
     COPPICE_ASSIGN_OR_RETURN(
         const RunPtr run,
         writer.WriteMemtable(memtable, memtable.CurrentReadPoint(),
-                             Effort::kHasty, true));
+                             Effort::kDeferred, true));
     if (run != nullptr) runs.insert(runs.begin(), run);
     flushed = true;
-    return Replay::Full::kDrop;
+    return WalReplay::WhenFull::kDrop;
   };
-  Replay replay(out.pool, settings.memtable_bytes,
-                out.manifest.flushed_sequence);
+  WalReplay replay(out.pool, settings.memtable_bytes,
+                   out.manifest.flushed_sequence);
   COPPICE_RETURN_IF_ERROR(replay.CatchUp(folder, out.manifest, flush));
   out.dropped_log_bytes = replay.dropped_bytes();
   // Only now that the rest has proved readable is it safe to remove anything.
@@ -111,16 +111,16 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
     memtable = std::make_shared<Memtable>(out.pool, settings.memtable_bytes,
                                           memtable->last_sequence());
   } else {
-    out.contents.logs = out.manifest.logs;
+    out.state.logs = out.manifest.logs;
   }
-  out.contents.flushed_sequence = memtable->base_sequence();
-  out.contents.view.memtables = {std::move(memtable)};
+  out.state.flushed_sequence = memtable->base_sequence();
+  out.state.view.memtables = {std::move(memtable)};
   if (!flushed) {
     std::move(on_failure).Cancel();
     return absl::OkStatus();
   }
 
-  out.manifest = out.contents.ToManifest(*out.files);
+  out.manifest = out.state.ToManifest(*out.files);
   COPPICE_RETURN_IF_ERROR(folder.DraftManifest(out.manifest));
   std::move(on_failure).Cancel();
   COPPICE_RETURN_IF_ERROR(folder.InstallDraft());

@@ -1,4 +1,4 @@
-// Opening a store for writing.
+// Opening a store for writing, after a clean close or a crash alike.
 
 #ifndef COPPICE_ENGINE_RECOVERY_RECOVERY_H_
 #define COPPICE_ENGINE_RECOVERY_RECOVERY_H_
@@ -7,10 +7,10 @@
 #include <memory>
 
 #include "absl/status/statusor.h"
-#include "engine/catalog.h"
+#include "engine/base/settings.h"
+#include "engine/catalog/catalog.h"
 #include "engine/io/store_files.h"
 #include "engine/memtable/arena.h"
-#include "engine/settings.h"
 #include "format/manifest.h"
 
 namespace coppice::engine {
@@ -19,13 +19,18 @@ struct Recovered {
   std::unique_ptr<FolderLock> lock;
   std::unique_ptr<StoreFiles> files;
   std::shared_ptr<ArenaPool> pool;
-  format::Manifest manifest;  // The one on disk.
-  Contents contents;          // With exactly one memtable.
+  format::Manifest manifest;  // It is the one on disk.
+  StoreState state;           // It has exactly one memtable.
   uint64_t dropped_log_bytes = 0;
 };
 
-// Locks the folder and creates the store, or replays its logs. Removes what a
-// crash left behind, but only once the rest has proved readable.
+// Locks the folder, creates the store if need be, opens its segments and
+// replays its write-ahead log. It removes the files that a crash left behind,
+// but only once the rest has proved readable, so a failed opening changes
+// nothing.
+//
+// The logs usually fit in one memtable, and then no file is written. If they do
+// not, they are flushed, and a new manifest is committed.
 absl::StatusOr<Recovered> Recover(const Path& dir, const Settings& settings);
 
 }  // namespace coppice::engine

@@ -6,44 +6,48 @@
 
 namespace coppice::engine {
 
-Flusher::Flusher(Catalog& catalog, LogChain& logs, const SegmentWriter& writer,
-                 BackgroundTask& merges)
+Flusher::Flusher(Catalog& catalog, WalManager& wal, const SegmentWriter& writer,
+                 BackgroundTask& compactions)
     : catalog_(catalog),
-      logs_(logs),
+      wal_(wal),
       writer_(writer),
-      merges_(merges),
-      task_([this](bool /*calm*/) -> absl::StatusOr<BackgroundTask::Next> {
-        COPPICE_RETURN_IF_ERROR(FlushFrozen(Effort::kHasty));
-        logs_.MakeSpareIfRequested();
+      compactions_(compactions),
+      task_([this](bool /*idle*/) -> absl::StatusOr<BackgroundTask::Next> {
+        COPPICE_RETURN_IF_ERROR(FlushImmutable(Effort::kDeferred));
+        wal_.MakeSpareIfRequested();
         return BackgroundTask::Next::kNothing;
       }) {}
 
-absl::Status Flusher::FlushFrozen(Effort effort) {
+absl::Status Flusher::FlushImmutable(Effort effort) {
   const MutexLock lock(mutex_);
-  std::shared_ptr<const Memtable> frozen;
+  std::shared_ptr<const Memtable> immutable;
   bool has_runs = false;
   {
-    const View view = catalog_.contents().view;
+    const View view = catalog_.state().view;
     if (view.memtables.size() == 1) return absl::OkStatus();
-    frozen = view.memtables.back();
+    immutable = view.memtables.back();
     has_runs = !view.runs.empty();
   }
   COPPICE_ASSIGN_OR_RETURN(
       const RunPtr run,
-      writer_.WriteMemtable(*frozen, frozen->CurrentReadPoint(), effort,
+      writer_.WriteMemtable(*immutable, immutable->CurrentReadPoint(), effort,
                             has_runs));
-  COPPICE_RETURN_IF_ERROR(catalog_.Commit([&](Contents& contents) {
-    contents.view.memtables.pop_back();
+  COPPICE_RETURN_IF_ERROR(catalog_.Commit([&](StoreState& state) {
+    COPPICE_DCHECK(state.view.memtables.back() == immutable);
+    // Tombstones were dropped if there was no run, and none can have come
+    // since.
+    COPPICE_DCHECK(has_runs || state.view.runs.empty());
+    state.view.memtables.pop_back();
     if (run != nullptr) {
-      contents.view.runs.insert(contents.view.runs.begin(), run);
+      state.view.runs.insert(state.view.runs.begin(), run);
     }
-    std::erase_if(contents.logs, [&](const format::LogMetadata& log) {
-      return log.number <= contents.last_frozen_log;
+    std::erase_if(state.logs, [&](const format::LogMetadata& log) {
+      return log.number <= state.last_immutable_log;
     });
-    contents.flushed_sequence = frozen->last_sequence();
+    state.flushed_sequence = immutable->last_sequence();
   }));
-  logs_.DropRetired();
-  merges_.Wake();
+  wal_.DropRetired();
+  compactions_.Wake();
   return absl::OkStatus();
 }
 

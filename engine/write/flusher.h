@@ -3,37 +3,37 @@
 
 #include "absl/base/thread_annotations.h"
 #include "absl/status/status.h"
-#include "engine/catalog.h"
-#include "engine/compaction/background_task.h"
-#include "engine/compaction/segment_writer.h"
-#include "engine/mutex.h"
-#include "engine/write/log_chain.h"
+#include "engine/base/background_task.h"
+#include "engine/base/mutex.h"
+#include "engine/builder/segment_writer.h"
+#include "engine/catalog/catalog.h"
+#include "engine/write/wal_manager.h"
 
 namespace coppice::engine {
 
-// Turns the frozen memtable into the newest run, and drops its logs. Its task
-// also makes the spare log. Thread-safe.
+// Flushes the immutable memtable: it writes that as the newest run, and removes
+// its logs. Its background task also makes the spare log. Thread-safe.
 class Flusher {
  public:
-  // Wakes `merges` after each flush.
-  Flusher(Catalog& catalog, LogChain& logs, const SegmentWriter& writer,
-          BackgroundTask& merges);
+  // Wakes `compactions` after each flush.
+  Flusher(Catalog& catalog, WalManager& wal, const SegmentWriter& writer,
+          BackgroundTask& compactions);
 
-  // Wake it when a memtable is frozen, or a spare log is requested.
+  // Wake it when a memtable becomes immutable, or a spare log is requested.
   BackgroundTask& task() { return task_; }
 
-  // Returns once no memtable is frozen. If the background task failed, this
-  // tries again in the caller's thread, so the caller gets the error or the
-  // room.
-  absl::Status FlushFrozen(Effort effort) ABSL_LOCKS_EXCLUDED(mutex_);
+  // Returns once there is no immutable memtable. If the background task has not
+  // flushed it, this does so in the caller's thread. So a writer that needs the
+  // room gets either that or the reason why not.
+  absl::Status FlushImmutable(Effort effort) ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:
   Catalog& catalog_;
-  LogChain& logs_;
+  WalManager& wal_;
   const SegmentWriter& writer_;
-  BackgroundTask& merges_;
-  Mutex mutex_;          // Held for the whole of a flush.
-  BackgroundTask task_;  // Last, so that it stops first.
+  BackgroundTask& compactions_;
+  Mutex mutex_{LockRank::kFlusher};  // It is held for the whole of a flush.
+  BackgroundTask task_;  // It comes last, so that it is stopped first.
 };
 
 }  // namespace coppice::engine

@@ -22,7 +22,7 @@ bool AreWorthKeeping(const std::vector<format::LogMetadata>& logs) {
 
 }  // namespace
 
-Writer::Writer(Catalog& catalog, LogChain& logs, Flusher& flusher,
+Writer::Writer(Catalog& catalog, WalManager& wal, Flusher& flusher,
                Compactor& compactor, const Settings& settings,
                std::shared_ptr<ArenaPool> pool)
     : catalog_(catalog),
@@ -30,16 +30,16 @@ Writer::Writer(Catalog& catalog, LogChain& logs, Flusher& flusher,
       compactor_(compactor),
       settings_(settings),
       pool_(std::move(pool)),
-      memtable_(catalog.contents().view.memtables.front()),
-      logs_(logs),
-      pacer_(settings.memtable_bytes) {}
+      memtable_(catalog.state().view.memtables.front()),
+      wal_(wal),
+      controller_(settings.memtable_bytes) {}
 
 absl::Status Writer::Write(const format::Batch& batch, bool sync) {
   if (batch.count == 0 && sync) return Sync();
   if (sync) {
-    return sync_queue_.Write(batch, [this](auto group) {
+    return group_commit_.Write(batch, [this](auto group) {
       const PoisoningLock lock(mutex_, poisoned_);
-      WriteSynced(group);
+      WriteGroup(group);
     });
   }
   const PoisoningLock lock(mutex_, poisoned_);
@@ -72,15 +72,16 @@ absl::Status Writer::Ingest(
   const PoisoningLock lock(mutex_, poisoned_);
   COPPICE_RETURN_IF_ERROR(CheckOpen());
   COPPICE_RETURN_IF_ERROR(FlushLocked());
+  COPPICE_DCHECK(memtable_->empty() && !wal_.has_current());
   const uint64_t sequence = memtable_->last_sequence() + 1;
   COPPICE_ASSIGN_OR_RETURN(const RunPtr run, make_run(sequence));
   // Later writes go to a new memtable, so that a reader who holds the view from
   // before the run cannot see them.
   std::shared_ptr<Memtable> fresh = NewMemtable(sequence, 0);
-  COPPICE_RETURN_IF_ERROR(catalog_.Commit([&](Contents& contents) {
-    contents.view.memtables = {fresh};
-    contents.view.runs.insert(contents.view.runs.begin(), run);
-    contents.flushed_sequence = sequence;
+  COPPICE_RETURN_IF_ERROR(catalog_.Commit([&](StoreState& state) {
+    state.view.memtables = {fresh};
+    state.view.runs.insert(state.view.runs.begin(), run);
+    state.flushed_sequence = sequence;
   }));
   memtable_ = std::move(fresh);
   return absl::OkStatus();
@@ -90,7 +91,7 @@ absl::Status Writer::Sync() {
   const PoisoningLock lock(mutex_, poisoned_);
   COPPICE_RETURN_IF_ERROR(CheckOpen());
   COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
-  return logs_.in_doubt() ? FlushLocked() : logs_.Sync();
+  return wal_.in_doubt() ? FlushLocked() : wal_.Sync();
 }
 
 absl::Status Writer::Flush(Effort effort) {
@@ -98,10 +99,10 @@ absl::Status Writer::Flush(Effort effort) {
     const PoisoningLock lock(mutex_, poisoned_);
     COPPICE_RETURN_IF_ERROR(CheckOpen());
     COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
-    COPPICE_RETURN_IF_ERROR(Freeze(0));
+    COPPICE_RETURN_IF_ERROR(SwitchMemtable(0));
   }
   // Writes go on meanwhile.
-  COPPICE_RETURN_IF_ERROR(flusher_.FlushFrozen(effort));
+  COPPICE_RETURN_IF_ERROR(flusher_.FlushImmutable(effort));
   // If there was nothing to write, this is all that would notice a removal.
   return catalog_.folder().handle().CheckExists();
 }
@@ -115,17 +116,17 @@ absl::Status Writer::Close() {
 
 absl::Status Writer::CloseLocked() {
   COPPICE_RETURN_IF_ERROR(CheckOpen());
-  const bool outdated = logs_.Seal();
-  if (logs_.in_doubt()) return FlushLocked();
+  const bool outdated = wal_.Close();
+  if (wal_.in_doubt()) return FlushLocked();
   COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
   // Every write is durable by now. The rest only serves the next opening, so a
   // disk that is too full for it is no failure.
-  if (!AreWorthKeeping(catalog_.contents().logs)) {
+  if (!AreWorthKeeping(catalog_.state().logs)) {
     absl::Status flushed = FlushLocked();
     if (!absl::IsResourceExhausted(flushed)) return flushed;
   }
   if (!outdated) return absl::OkStatus();
-  return IgnoreFullDisk(catalog_.Commit([](Contents& /*with the seals*/) {}));
+  return IgnoreFullDisk(catalog_.Commit([](StoreState& /*with the seals*/) {}));
 }
 
 absl::Status Writer::CheckOpen() const {
@@ -136,26 +137,26 @@ absl::Status Writer::CheckOpen() const {
 }
 
 absl::Status Writer::WriteLocked(const format::Batch& batch, bool sync) {
-  COPPICE_RETURN_IF_ERROR(Prepare(batch.bytes.size(), batch.count));
-  COPPICE_RETURN_IF_ERROR(logs_.Append(batch.bytes));
-  if (sync) COPPICE_RETURN_IF_ERROR(logs_.Sync());
+  COPPICE_RETURN_IF_ERROR(MakeRoomForWrite(batch.bytes.size(), batch.count));
+  COPPICE_RETURN_IF_ERROR(wal_.Append(batch.bytes));
+  if (sync) COPPICE_RETURN_IF_ERROR(wal_.Sync());
   Apply(batch);
   return absl::OkStatus();
 }
 
-void Writer::WriteSynced(std::span<PendingWrite* const> group) {
+void Writer::WriteGroup(std::span<PendingWrite* const> group) {
   size_t bytes = 0;
   size_t operations = 0;
   for (const PendingWrite* write : group) {
     bytes += write->batch.bytes.size();
     operations += write->batch.count;
   }
-  absl::Status shared = Prepare(bytes, operations);
+  absl::Status shared = MakeRoomForWrite(bytes, operations);
   if (shared.ok()) {
     for (PendingWrite* write : group) {
-      write->status = logs_.Append(write->batch.bytes);
+      write->status = wal_.Append(write->batch.bytes);
     }
-    shared = logs_.Sync();
+    shared = wal_.Sync();
   }
   for (PendingWrite* write : group) {
     write->status.Update(shared);
@@ -164,55 +165,58 @@ void Writer::WriteSynced(std::span<PendingWrite* const> group) {
 }
 
 void Writer::Apply(const format::Batch& batch) {
+  COPPICE_DCHECK(wal_.has_current());
   if (memtable_->Apply(batch)) compactor_.NoteDeletions();
 }
 
-absl::Status Writer::Prepare(size_t bytes, size_t operations) {
+absl::Status Writer::MakeRoomForWrite(size_t bytes, size_t operations) {
   COPPICE_RETURN_IF_ERROR(CheckOpen());
-  pacer_.KeepPaceWithMerges(catalog_.run_count(), bytes);
+  controller_.ThrottleForCompaction(catalog_.run_count(), bytes);
   if (!memtable_->HasRoomFor(bytes, operations)) {
-    COPPICE_RETURN_IF_ERROR(Freeze(operations));
-    if (settings_.flush_when_frozen) flusher_.task().Wake();
-  } else if (pacer_.PassesMilestone(memtable_->memory_bytes())) {
-    LookAhead();
+    COPPICE_RETURN_IF_ERROR(SwitchMemtable(operations));
+    if (settings_.flush_when_immutable) flusher_.task().Wake();
+  } else if (controller_.CrossesThreshold(memtable_->memory_bytes())) {
+    PrepareForSwitch();
   }
-  if (logs_.has_current()) return absl::OkStatus();
-  if (logs_.in_doubt()) COPPICE_RETURN_IF_ERROR(FlushLocked(operations));
-  return logs_.Start(memtable_->last_sequence() + 1);
+  if (wal_.has_current()) return absl::OkStatus();
+  if (wal_.in_doubt()) COPPICE_RETURN_IF_ERROR(FlushLocked(operations));
+  return wal_.Start(memtable_->last_sequence() + 1);
 }
 
-void Writer::LookAhead() {
-  if (logs_.RequestSpare()) {
+void Writer::PrepareForSwitch() {
+  if (wal_.RequestSpare()) {
     flusher_.task().Wake();
   } else if (settings_.background_threads && flusher_.task().busy()) {
-    Pacer::Pause();
+    WriteController::ThrottleForFlush();
   }
 }
 
-absl::Status Writer::Freeze(size_t expected_keys) {
-  // There is memory for one frozen memtable.
-  COPPICE_RETURN_IF_ERROR(flusher_.FlushFrozen(Effort::kHasty));
-  logs_.Retire();
+absl::Status Writer::SwitchMemtable(size_t expected_keys) {
+  // There is memory for only one immutable memtable.
+  COPPICE_RETURN_IF_ERROR(flusher_.FlushImmutable(Effort::kDeferred));
+  wal_.Retire();
   std::shared_ptr<Memtable> fresh =
       NewMemtable(memtable_->last_sequence(), expected_keys);
-  catalog_.Update(
-      [&fresh, last_log = logs_.last_started()](Contents& contents) {
-        auto& memtables = contents.view.memtables;
-        if (contents.logs.empty() || contents.logs.front().number > last_log) {
-          memtables.clear();  // There is nothing to flush.
-        }
-        memtables.insert(memtables.begin(), fresh);
-        contents.last_frozen_log = last_log;
-      });
+  catalog_.Update([&fresh, last_log = wal_.last_started()](StoreState& state) {
+    auto& memtables = state.view.memtables;
+    COPPICE_DCHECK(memtables.size() == 1);
+    if (state.logs.empty() || state.logs.front().number > last_log) {
+      // The old memtable has no log, so there is nothing to flush.
+      COPPICE_DCHECK(memtables.front()->empty());
+      memtables.clear();
+    }
+    memtables.insert(memtables.begin(), fresh);
+    state.last_immutable_log = last_log;
+  });
   memtable_ = std::move(fresh);
-  pacer_.StartMemtable();
+  controller_.StartMemtable();
   return absl::OkStatus();
 }
 
 absl::Status Writer::FlushLocked(size_t expected_keys) {
-  COPPICE_RETURN_IF_ERROR(Freeze(expected_keys));
-  COPPICE_RETURN_IF_ERROR(flusher_.FlushFrozen(Effort::kQuick));
-  logs_.EndDoubt();
+  COPPICE_RETURN_IF_ERROR(SwitchMemtable(expected_keys));
+  COPPICE_RETURN_IF_ERROR(flusher_.FlushImmutable(Effort::kFast));
+  wal_.ClearDoubt();
   return absl::OkStatus();
 }
 

@@ -1,53 +1,70 @@
+// The write path. Under one lock, each write is
+//
+//   1. appended to the write-ahead log (WalManager::Append),
+//   2. synced, if the caller asked for that, and
+//   3. applied to the memtable, which gives it its sequence numbers and shows
+//   it
+//      to readers.
+//
+// So a write that fails is never visible. Synced writes come through group
+// commit, which runs each step for a whole group before the next.
+//
+// A full memtable becomes immutable, and the Flusher writes it out while a new
+// one takes the writes. There is memory for only one immutable memtable, so if
+// the last is still being flushed by then, the writer stalls.
+
 #ifndef COPPICE_ENGINE_WRITE_WRITER_H_
 #define COPPICE_ENGINE_WRITE_WRITER_H_
 
 #include <cstddef>
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <span>
-#include <string_view>
 
 #include "absl/base/thread_annotations.h"
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
-#include "engine/catalog.h"
+#include "engine/base/mutex.h"
+#include "engine/base/settings.h"
+#include "engine/catalog/catalog.h"
 #include "engine/compaction/compactor.h"
 #include "engine/memtable/memtable.h"
-#include "engine/mutex.h"
-#include "engine/settings.h"
 #include "engine/write/flusher.h"
-#include "engine/write/log_chain.h"
-#include "engine/write/pacer.h"
-#include "engine/write/sync_queue.h"
+#include "engine/write/group_commit.h"
+#include "engine/write/wal_manager.h"
+#include "engine/write/write_controller.h"
 #include "format/operation.h"
 
 namespace coppice::engine {
 
-// Puts writes in order: into the log, then into the memtable. Thread-safe.
+// Thread-safe. After Close(), every call returns ClosedError().
 class Writer {
  public:
-  Writer(Catalog& catalog, LogChain& logs, Flusher& flusher,
+  Writer(Catalog& catalog, WalManager& wal, Flusher& flusher,
          Compactor& compactor, const Settings& settings,
          std::shared_ptr<ArenaPool> pool);
 
-  // Operations must have passed format::CheckOperation().
+  // Each operation must have passed format::CheckOperation().
   absl::Status Write(const format::Batch& batch, bool sync)
       ABSL_LOCKS_EXCLUDED(mutex_);
   absl::Status Write(const format::Operation& operation, bool sync)
       ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // Writes if `condition` holds, with no other write in between.
+  // Writes if `condition` holds, with no other write in between. Returns
+  // whether it held.
   absl::StatusOr<bool> WriteIf(
       absl::FunctionRef<absl::StatusOr<bool>()> condition,
       const format::Operation& operation, bool sync)
       ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // Adds a run as the newest write. `make_run` is given its sequence number.
+  // Adds a run as the newest write, durably. It flushes the memtable first, so
+  // that nothing older lies above the run. `make_run` is given the run's
+  // sequence number, and other writes wait meanwhile.
   absl::Status Ingest(
       absl::FunctionRef<absl::StatusOr<RunPtr>(uint64_t)> make_run)
       ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // Each of these makes every earlier write durable.
   absl::Status Sync() ABSL_LOCKS_EXCLUDED(mutex_);
   absl::Status Flush(Effort effort) ABSL_LOCKS_EXCLUDED(mutex_);
   absl::Status Close() ABSL_LOCKS_EXCLUDED(mutex_);
@@ -58,19 +75,24 @@ class Writer {
 
   absl::Status WriteLocked(const format::Batch& batch, bool sync)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void WriteSynced(std::span<PendingWrite* const> group)
+  void WriteGroup(std::span<PendingWrite* const> group)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   void Apply(const format::Batch& batch) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  // Leaves an open log, and a memtable with room for this much.
-  absl::Status Prepare(size_t bytes, size_t operations)
+  // Sees to it that there is a current log, and a memtable with room for this
+  // much. This is where writes are throttled or stall.
+  absl::Status MakeRoomForWrite(size_t bytes, size_t operations)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  // Has the next log made, and pauses while the background work is behind.
-  void LookAhead() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  // Hands the memtable over for flushing, and starts another.
-  absl::Status Freeze(size_t expected_keys)
+  // Is called at each threshold as the memtable fills. The first time, it asks
+  // the flush thread for the spare log. After that, it pauses if that thread is
+  // still busy.
+  void PrepareForSwitch() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Makes the memtable immutable, retires its log, and starts a new memtable.
+  absl::Status SwitchMemtable(size_t expected_keys)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Flushes all writes in this thread, which also ends any doubt about the
+  // logs.
   absl::Status FlushLocked(size_t expected_keys = 0)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
@@ -82,15 +104,17 @@ class Writer {
   Compactor& compactor_;
   const Settings& settings_;
   const std::shared_ptr<ArenaPool> pool_;
-  SyncQueue sync_queue_;
+  GroupCommit group_commit_;
 
-  Mutex mutex_;
-  // Under mutex_. Once it is set, only recovery can be trusted.
+  Mutex mutex_{LockRank::kWriter};
+  // Whether memory ran out in the middle of a write. The log and the memtable
+  // may then disagree, so only reopening helps. It is guarded by mutex_.
   bool poisoned_ = false;
-  // Null once it is closed.
+  // The mutable memtable. It is null once the writer is closed.
   std::shared_ptr<Memtable> memtable_ ABSL_GUARDED_BY(mutex_);
-  LogChain& logs_ ABSL_GUARDED_BY(mutex_);
-  Pacer pacer_ ABSL_GUARDED_BY(mutex_);
+  WalManager& wal_ ABSL_GUARDED_BY(mutex_);
+  WriteController controller_ ABSL_GUARDED_BY(mutex_);
+  // Encodes single puts and deletes, without allocating for each.
   format::SingleBatch single_ ABSL_GUARDED_BY(mutex_);
 };
 

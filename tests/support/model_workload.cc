@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "absl/strings/escaping.h"
-#include "engine/maintenance/verify.h"
+#include "engine/maintenance/maintenance.h"
 
 namespace coppice::test {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "engine/settings.h"
+#include "engine/base/settings.h"
 #include "tests/support/change.h"
 
 namespace coppice::test {

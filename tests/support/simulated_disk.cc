@@ -4,6 +4,7 @@
 #include <cerrno>
 #include <utility>
 
+#include "engine/base/mutex.h"
 #include "format/base/status.h"
 
 namespace coppice::test {
@@ -387,7 +388,12 @@ absl::Status SimulatedDisk::SyncFolderIfAllowed(const Path& path) {
 absl::Status SimulatedDisk::Call(
     std::string_view call, const Path& path, bool needs_space,
     const std::function<absl::Status(Fault)>& effect) {
-  Fault fault = before_call ? before_call(call, path) : Fault::kNone;
+  Fault fault = Fault::kNone;
+  if (before_call) {
+    // It may open other stores, whatever locks the caller's store holds.
+    const engine::LockOrder::FreshScope other_stores;
+    fault = before_call(call, path);
+  }
   const bool full = fault == Fault::kNoSpace || fault == Fault::kShortWrite;
   if (full && !needs_space) fault = Fault::kNone;
   const std::lock_guard lock(mutex_);

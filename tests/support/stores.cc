@@ -10,8 +10,7 @@
 namespace coppice::test {
 
 engine::Settings TinySettings(engine::FileSystem& file_system) {
-  engine::Settings settings = Must(engine::Settings::For({}));
-  settings.file_system = &file_system;
+  engine::Settings settings = Must(engine::Settings::For({}, file_system));
   settings.background_threads = false;
   settings.memtable_bytes = 6 << 10;
   settings.load_table_bytes = 3 << 10;

@@ -14,7 +14,7 @@
 
 #include "coppice/db.h"
 #include "engine/api/access.h"
-#include "engine/settings.h"
+#include "engine/base/settings.h"
 
 namespace coppice::test {
 

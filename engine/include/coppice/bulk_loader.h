@@ -11,7 +11,7 @@
 namespace coppice {
 namespace engine {
 struct Access;
-class Load;
+class BulkLoad;
 }  // namespace engine
 
 // Loads records in any order and of any total size, within the memory budget
@@ -35,9 +35,9 @@ class COPPICE_EXPORT BulkLoader {
  private:
   friend struct engine::Access;
 
-  COPPICE_HIDDEN explicit BulkLoader(std::unique_ptr<engine::Load> load);
+  COPPICE_HIDDEN explicit BulkLoader(std::unique_ptr<engine::BulkLoad> load);
 
-  std::unique_ptr<engine::Load> load_;
+  std::unique_ptr<engine::BulkLoad> load_;
 };
 
 }  // namespace coppice

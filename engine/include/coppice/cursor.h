@@ -14,7 +14,7 @@
 
 namespace coppice {
 namespace engine {
-class QueryCursor;
+class DbIterator;
 }  // namespace engine
 
 // All conditions hold together. The default selects everything. Keys sort as
@@ -71,13 +71,13 @@ class COPPICE_EXPORT Cursor {
  private:
   friend struct engine::Access;
 
-  COPPICE_HIDDEN Cursor(std::unique_ptr<engine::QueryCursor> cursor,
+  COPPICE_HIDDEN Cursor(std::unique_ptr<engine::DbIterator> cursor,
                         absl::Status status);
 
   // Null if there is none, or if it belongs to the parent of a forked process.
-  COPPICE_HIDDEN engine::QueryCursor* Usable() const;
+  COPPICE_HIDDEN engine::DbIterator* Usable() const;
 
-  std::unique_ptr<engine::QueryCursor> cursor_;
+  std::unique_ptr<engine::DbIterator> cursor_;
   absl::Status status_;  // Why there is no cursor_.
 };
 

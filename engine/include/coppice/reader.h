@@ -13,7 +13,7 @@
 
 namespace coppice {
 namespace engine {
-class Timeline;
+class ViewSource;
 }  // namespace engine
 
 struct Entry {
@@ -44,7 +44,7 @@ class COPPICE_EXPORT Reader {
 
  protected:
   COPPICE_HIDDEN explicit Reader(
-      std::shared_ptr<const engine::Timeline> timeline);
+      std::shared_ptr<const engine::ViewSource> source);
   Reader(const Reader&) = default;
   Reader(Reader&&) noexcept = default;
   Reader& operator=(const Reader& other);
@@ -52,7 +52,7 @@ class COPPICE_EXPORT Reader {
   ~Reader();
 
  private:
-  std::shared_ptr<const engine::Timeline> timeline_;
+  std::shared_ptr<const engine::ViewSource> source_;
 };
 
 // One moment of a store, released when the last copy is destroyed. It may

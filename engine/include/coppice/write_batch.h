@@ -48,7 +48,7 @@ class COPPICE_EXPORT WriteBatch {
 
   std::string operations_;
   size_t count_ = 0;
-  absl::Status refusal_;
+  absl::Status error_;
 };
 
 }  // namespace coppice

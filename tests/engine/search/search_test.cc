@@ -3,9 +3,9 @@
 #include <fnmatch.h>
 
 #include "absl/strings/escaping.h"
-#include "engine/read/longest_prefix.h"
-#include "engine/read/query_cursor.h"
-#include "engine/store.h"
+#include "engine/read/db_iterator.h"
+#include "engine/read/reads.h"
+#include "engine/store/store.h"
 #include "tests/support/model_workload.h"
 #include "tests/support/pattern_oracles.h"
 #include "tests/support/simulated_disk.h"
@@ -259,10 +259,11 @@ TEST_F(Search, LongestPrefixFollowsTheTrieAndNotTheTextOrTombstones) {
     ASSERT_OK(db_->Delete("key01" + std::to_string(6000 + i)));
   ASSERT_OK(db_->Close());
   const auto store = Must(engine::Store::Open(
-      folder_.path(), Must(engine::Settings::For({.read_only = true}))));
+      folder_.path(), Must(engine::Settings::For({.read_only = true},
+                                                 engine::PosixFileSystem()))));
   uint64_t blocks = 0;
   const auto found = Must(engine::FindLongestPrefix(
-      Must(store->Now()), "key019999" + std::string(1 << 20, 'x'), &blocks));
+      Must(store->Pin()), "key019999" + std::string(1 << 20, 'x'), &blocks));
   EXPECT_EQ(found.value().value, "short");
   EXPECT_LT(blocks, 12);
 }

@@ -19,7 +19,8 @@ const std::filesystem::path kData =
 Records BuildSampleStore(Records& records) {
   SimulatedDisk disk;
   Random random(uint64_t{1});
-  engine::Settings settings = Must(engine::Settings::For({}));
+  engine::Settings settings =
+      Must(engine::Settings::For({}, engine::PosixFileSystem()));
   settings.file_system = &disk;
   settings.background_threads = false;
   std::unique_ptr<DB> db;

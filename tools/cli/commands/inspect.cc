@@ -2,7 +2,7 @@
 #include <system_error>
 
 #include "absl/strings/str_cat.h"
-#include "engine/store.h"
+#include "engine/store/store.h"
 #include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/inspect/byte_dump.h"
@@ -40,19 +40,20 @@ absl::Status InspectFile(const Arguments& arguments) {
   return FirstProblem(report, arguments.store + ": ");
 }
 
-absl::StatusOr<engine::Moment> ReadMoment(const std::string& path) {
-  COPPICE_ASSIGN_OR_RETURN(const auto settings,
-                           engine::Settings::For({.read_only = true}));
+absl::StatusOr<engine::PinnedView> PinView(const std::string& path) {
+  COPPICE_ASSIGN_OR_RETURN(
+      const auto settings,
+      engine::Settings::For({.read_only = true}, engine::PosixFileSystem()));
   COPPICE_ASSIGN_OR_RETURN(const auto store,
                            engine::Store::Open(path, settings));
-  return store->Now();
+  return store->Pin();
 }
 
 absl::Status WritePage(const Arguments& arguments) {
-  COPPICE_ASSIGN_OR_RETURN(const engine::Moment moment,
-                           ReadMoment(arguments.store));
+  COPPICE_ASSIGN_OR_RETURN(const engine::PinnedView pinned,
+                           PinView(arguments.store));
   COPPICE_ASSIGN_OR_RETURN(std::string page,
-                           DrawStore(moment, arguments.store));
+                           DrawStore(pinned, arguments.store));
   COPPICE_ASSIGN_OR_RETURN(const auto output, Output::Open(arguments.html));
   output->text() = std::move(page);
   return output->Finish();
@@ -70,9 +71,9 @@ Outcome InspectStore(const Arguments& arguments) {
   }
   Report report;
   if (arguments.key) {
-    COPPICE_ASSIGN_OR_RETURN(const engine::Moment moment,
-                             ReadMoment(arguments.store));
-    report = ExplainLookup(moment, *arguments.key);
+    COPPICE_ASSIGN_OR_RETURN(const engine::PinnedView pinned,
+                             PinView(arguments.store));
+    report = ExplainLookup(pinned, *arguments.key);
   } else {
     COPPICE_ASSIGN_OR_RETURN(
         const auto folder,

@@ -16,11 +16,11 @@ class InputFile {
  public:
   explicit InputFile(const Arguments& arguments) : arguments_(arguments) {}
 
-  absl::Status Open() { return Blame(OpenReader()); }
+  absl::Status Open() { return ReportDamage(OpenReader()); }
 
   absl::StatusOr<bool> Next(Entry& record) {
     absl::StatusOr<bool> more = Read(record);
-    COPPICE_RETURN_IF_ERROR(Blame(more.status()));
+    COPPICE_RETURN_IF_ERROR(ReportDamage(more.status()));
     return more;
   }
 
@@ -45,7 +45,7 @@ class InputFile {
     return more;
   }
 
-  absl::Status Blame(const absl::Status& status) const {
+  absl::Status ReportDamage(const absl::Status& status) const {
     if (!absl::IsInvalidArgument(status)) return status;
     return format::Annotate(
         arguments_.input == "-" ? "standard input" : arguments_.input, status);

@@ -4,7 +4,7 @@
 #include <system_error>
 
 #include "absl/strings/str_cat.h"
-#include "engine/maintenance/destroy.h"
+#include "engine/maintenance/maintenance.h"
 #include "format/base/status.h"
 #include "tools/cli/text/output.h"
 

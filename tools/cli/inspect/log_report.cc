@@ -1,5 +1,5 @@
 #include "absl/strings/str_cat.h"
-#include "engine/io/log_scanner.h"
+#include "engine/wal/log_scanner.h"
 #include "format/base/status.h"
 #include "format/operation.h"
 #include "tools/cli/inspect/file_report.h"

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "engine/read/query_cursor.h"
+#include "engine/read/db_iterator.h"
 #include "engine/search/characters.h"
 #include "format/base/status.h"
 
@@ -30,10 +30,10 @@ size_t NextPrefixSize(std::string_view key, size_t size) {
 
 }  // namespace
 
-absl::StatusOr<PrefixCensus> CountPrefixes(const engine::Moment& moment,
+absl::StatusOr<PrefixCensus> CountPrefixes(const engine::PinnedView& pinned,
                                            size_t count) {
   PrefixCensus census;
-  engine::QueryCursor cursor(moment, {});
+  engine::DbIterator cursor(pinned, {});
   cursor.SeekToLast();
   const std::string last(cursor.valid() ? cursor.key() : "");
   cursor.SeekToFirst();

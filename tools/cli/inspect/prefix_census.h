@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "engine/read/view.h"
+#include "engine/version/view.h"
 
 namespace coppice::cli {
 
@@ -26,7 +26,7 @@ struct PrefixCensus {
 // ends at a separator such as "/" or, if none comes soon, after one character.
 // A prefix's figures cover every key that starts with it. Returns the `count`
 // largest, from one pass in fixed memory.
-absl::StatusOr<PrefixCensus> CountPrefixes(const engine::Moment& moment,
+absl::StatusOr<PrefixCensus> CountPrefixes(const engine::PinnedView& pinned,
                                            size_t count);
 
 }  // namespace coppice::cli

@@ -8,7 +8,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
-#include "engine/read/count.h"
+#include "engine/read/reads.h"
 #include "format/base/status.h"
 #include "tools/cli/inspect/file_report.h"
 #include "tools/cli/inspect/prefix_census.h"
@@ -200,9 +200,9 @@ std::string DrawBytes(const Segment& segment, size_t rows) {
 
 }  // namespace
 
-absl::StatusOr<std::string> DrawStore(const engine::Moment& moment,
+absl::StatusOr<std::string> DrawStore(const engine::PinnedView& pinned,
                                       const std::string& title) {
-  const std::vector<RunPtr>& runs = moment.view->runs;
+  const std::vector<RunPtr>& runs = pinned.view->runs;
   std::vector<const Segment*> segments;
   uint64_t file_bytes = 0;
   for (const RunPtr& run : runs) {
@@ -211,7 +211,7 @@ absl::StatusOr<std::string> DrawStore(const engine::Moment& moment,
     file_bytes += run->stats().file_bytes;
   }
   COPPICE_ASSIGN_OR_RETURN(const PrefixCensus census,
-                           CountPrefixes(moment, 10));
+                           CountPrefixes(pinned, 10));
   COPPICE_ASSIGN_OR_RETURN(const std::string runs_html, DrawRuns(runs));
   const std::string name = Html(Excerpt(title, 200));
   std::string html = absl::StrFormat(
@@ -220,8 +220,8 @@ absl::StatusOr<std::string> DrawStore(const engine::Moment& moment,
       "%d changes still in the log\n",
       kPageHead, name, name, census.all.keys, HumanBytes(census.all.raw_bytes),
       HumanBytes(file_bytes), segments.size(),
-      moment.read_point.sequence -
-          moment.view->memtables.back()->base_sequence());
+      pinned.read_point.sequence -
+          pinned.view->memtables.back()->base_sequence());
   absl::StrAppend(
       &html, runs_html, DrawSections(segments), DrawPrefixes(census),
       "<h2>Each segment's bytes</h2>"

@@ -4,13 +4,13 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "engine/read/view.h"
+#include "engine/version/view.h"
 
 namespace coppice::cli {
 
 // One HTML page that needs nothing else and has no script. Reads the whole
 // store.
-absl::StatusOr<std::string> DrawStore(const engine::Moment& moment,
+absl::StatusOr<std::string> DrawStore(const engine::PinnedView& pinned,
                                       const std::string& title);
 
 }  // namespace coppice::cli

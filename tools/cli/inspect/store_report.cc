@@ -1,9 +1,9 @@
 #include "tools/cli/inspect/store_report.h"
 
 #include "absl/strings/str_cat.h"
-#include "engine/io/log_reader.h"
-#include "engine/read/lookup.h"
-#include "engine/recovery/follower.h"
+#include "engine/read/reads.h"
+#include "engine/recovery/secondary.h"
+#include "engine/wal/wal_reader.h"
 #include "format/base/status.h"
 #include "tools/cli/inspect/file_report.h"
 #include "tools/cli/text/escape.h"
@@ -25,12 +25,14 @@ absl::Status ListFiles(const engine::Folder& folder,
   };
   Report logs = Report::array();
   for (const format::LogMetadata& log : manifest.logs) {
-    const auto reader = engine::LogReader::Open(folder, manifest.store_id, log);
+    const auto reader =
+        engine::WalReader::OpenOneLog(folder, manifest.store_id, log);
     if (!is_open(reader.status())) continue;
     logs.push_back(
         {{"file", FileName{FileRole::kLog, log.number}.ToString()},
-         {"first_sequence",
-          reader->start() ? Report(reader->start()->first_sequence) : Report()},
+         {"first_sequence", reader->first_sequence()
+                                ? Report(*reader->first_sequence())
+                                : Report()},
          {"sealed_bytes", log.sealed() ? Report(log.sealed_bytes) : Report()}});
   }
   Report runs = Report::array();
@@ -114,7 +116,7 @@ class Explanation {
   }
 
   absl::Status AskSegment(const engine::Segment& segment) {
-    COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment.Reader());
+    COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment.GetReader());
     const std::string sequence = SequenceText(segment.footer().lineage);
     if (reader->trie().block_count() == 0 ||
         !reader->filter().MayContain(hash_)) {
@@ -175,17 +177,17 @@ absl::StatusOr<Report> DescribeStore(const engine::Folder& folder) {
   return report;
 }
 
-Report ExplainLookup(const engine::Moment& moment, std::string_view key) {
+Report ExplainLookup(const engine::PinnedView& pinned, std::string_view key) {
   Explanation explanation(key);
-  const engine::View& view = *moment.view;
+  const engine::View& view = *pinned.view;
   for (size_t i = 0; i < view.memtables.size(); ++i) {
-    explanation.AskMemtable(*view.memtables[i], moment.ReadPointOf(i));
+    explanation.AskMemtable(*view.memtables[i], pinned.ReadPointOf(i));
   }
   for (size_t i = 0; i < view.runs.size(); ++i)
     explanation.AskRun(*view.runs[i], i + 1);
 
   std::string value;
-  const absl::StatusOr<bool> found = engine::Lookup(moment, key, &value);
+  const absl::StatusOr<bool> found = engine::PointLookup(pinned, key, &value);
   Report report = {{"key", Excerpt(key)},
                    {"present", found.ok() ? Report(*found) : Report()}};
   if (found.value_or(false)) report["value"] = Excerpt(value);

@@ -5,7 +5,7 @@
 
 #include "absl/status/statusor.h"
 #include "engine/io/folder.h"
-#include "engine/read/view.h"
+#include "engine/version/view.h"
 #include "tools/cli/text/report.h"
 
 namespace coppice::cli {
@@ -16,7 +16,7 @@ absl::StatusOr<Report> DescribeStore(const engine::Folder& folder);
 
 // What each source says about a key. Unlike a real look-up, it goes on past the
 // source that decides, to show the versions that are hidden.
-Report ExplainLookup(const engine::Moment& moment, std::string_view key);
+Report ExplainLookup(const engine::PinnedView& pinned, std::string_view key);
 
 }  // namespace coppice::cli
 

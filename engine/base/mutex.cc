@@ -1,0 +1,51 @@
+#include "engine/base/mutex.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace coppice::engine {
+namespace {
+
+// How many locks of each rank this thread holds.
+thread_local std::array<int, static_cast<size_t>(LockRank::kLeaf) + 1> held;
+
+// Tells the processor that this is a spin-wait loop.
+void CpuRelax() {
+#if defined(__x86_64__)
+  __builtin_ia32_pause();
+#elif defined(__aarch64__)
+  asm volatile("yield");
+#endif
+}
+
+}  // namespace
+
+LockOrder::FreshScope::FreshScope() : outer_(std::exchange(held, {})) {}
+
+LockOrder::FreshScope::~FreshScope() { held = outer_; }
+
+void LockOrder::CheckAndCount(LockRank rank) {
+  const auto index = static_cast<size_t>(rank);
+  const size_t first_forbidden =
+      rank == LockRank::kViewSlot ? index + 1 : index;
+  const bool taken_in_order =
+      std::all_of(held.begin() + first_forbidden, held.end(),
+                  [](int count) { return count == 0; });
+  COPPICE_DCHECK(taken_in_order);
+  ++held[index];
+}
+
+void LockOrder::Uncount(LockRank rank) { --held[static_cast<size_t>(rank)]; }
+
+// Most locks are held for less time than it takes to sleep and be woken, so
+// this tries again for a few microseconds first.
+void Mutex::LockContended() {
+  constexpr int kLongestWait = 128;
+  for (int wait = 2; wait <= kLongestWait; wait *= 2) {
+    for (int i = 0; i < wait; ++i) CpuRelax();
+    if (mutex_.try_lock()) return;
+  }
+  mutex_.lock();
+}
+
+}  // namespace coppice::engine

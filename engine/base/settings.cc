@@ -1,0 +1,51 @@
+#include "engine/base/settings.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "absl/strings/str_cat.h"
+#include "format/base/limits.h"
+#include "format/segment/bloom_filter.h"
+
+namespace coppice::engine {
+namespace {
+
+using format::kKiB;
+using format::kMiB;
+
+constexpr size_t kMinBudgetBytes = 4 * kMiB;
+// More would only make flushes and recovery take longer.
+constexpr size_t kMaxEighthBytes = 512 * kMiB;
+
+}  // namespace
+
+absl::StatusOr<Settings> Settings::For(const Options& options,
+                                       FileSystem& file_system) {
+  if (options.memory_budget < kMinBudgetBytes) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("a memory budget of ", options.memory_budget,
+                     " bytes is below the minimum of 4 MiB"));
+  }
+  const double bits = options.bloom_bits_per_key;
+  if (std::isnan(bits) || bits < 0 || bits > format::kMaxBloomBitsPerKey) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("bloom_bits_per_key is ", bits, ", but must be 0 to ",
+                     format::kMaxBloomBitsPerKey));
+  }
+  if (options.compression < Compression::kAuto ||
+      options.compression > Compression::kLzw) {
+    return absl::InvalidArgumentError("unknown compression");
+  }
+  const size_t eighth = std::min(options.memory_budget / 8, kMaxEighthBytes);
+  return Settings{
+      .options = options,
+      .file_system = &file_system,
+      .memtable_bytes = 2 * eighth,
+      .load_table_bytes = eighth,
+      .segment_writer_bytes = eighth,
+      .load_fan_in = std::clamp<size_t>(eighth / (64 * kKiB), 8, 64),
+      .segment_raw_bytes = 64 * kMiB,
+      .movable_raw_bytes = std::min(eighth / 8, kMiB)};
+}
+
+}  // namespace coppice::engine

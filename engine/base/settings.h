@@ -1,0 +1,55 @@
+#ifndef COPPICE_ENGINE_BASE_SETTINGS_H_
+#define COPPICE_ENGINE_BASE_SETTINGS_H_
+
+#include <cstddef>
+#include <cstdint>
+
+#include "absl/status/statusor.h"
+#include "coppice/options.h"
+
+namespace coppice::engine {
+
+class FileSystem;
+
+// The public options, and the sizes that follow from them. Tests change the
+// rest, to get tiny memtables and segments, a simulated disk or a repeatable
+// order of I/O.
+//
+// The memory budget is shared out in eighths. The mutable and the immutable
+// memtable get two each, and the sort buffers of bulk loads get one. A flush, a
+// compaction and a bulk load get one each for the segment they are writing.
+struct Settings {
+  // Returns InvalidArgument if an option is out of range.
+  static absl::StatusOr<Settings> For(const Options& options,
+                                      FileSystem& file_system);
+
+  size_t arena_pool_bytes() const {
+    return 2 * memtable_bytes + load_table_bytes;
+  }
+
+  Options options;
+  FileSystem* file_system = nullptr;
+  // If false, flushes and compactions run in the call that makes them due.
+  bool background_threads = true;
+  // If false, an immutable memtable is not flushed until the next is half full.
+  // Without threads, that stands in for a slow flush.
+  bool flush_when_immutable = true;
+
+  size_t memtable_bytes = 0;
+  // The memtable in which a bulk load sorts records before it spills them.
+  size_t load_table_bytes = 0;
+  size_t segment_writer_bytes = 0;
+  // How many spilled runs a bulk load merges at once.
+  size_t load_fan_in = 0;
+
+  // A segment ends after this many bytes of keys and values, or earlier if its
+  // writer's memory is used up.
+  uint64_t segment_raw_bytes = 0;
+  // A compaction rewrites a segment that is smaller than this even if it could
+  // leave it as it is, so that small neighbours are joined.
+  uint64_t movable_raw_bytes = 0;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_BASE_SETTINGS_H_

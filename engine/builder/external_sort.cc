@@ -1,0 +1,82 @@
+#include "engine/builder/external_sort.h"
+
+#include <algorithm>
+
+#include "engine/builder/sorted_input.h"
+#include "format/base/check.h"
+#include "format/base/status.h"
+#include "format/operation.h"
+
+namespace coppice::engine {
+
+bool ExternalSort::TryAdd(std::string_view key, std::string_view value,
+                          size_t table_bytes) {
+  if (table_ == nullptr) {
+    table_ = std::make_unique<Memtable>(pool_, table_bytes, 0);
+  } else if (!table_->HasRoomFor(key.size() + value.size(), 1)) {
+    return false;
+  }
+  table_->Apply(record_.Encode({.key = key, .value = value}));
+  record_.Release();
+  return true;
+}
+
+absl::Status ExternalSort::Spill() {
+  if (table_ != nullptr) {
+    COPPICE_ASSIGN_OR_RETURN(RunPtr run, WriteTable(Effort::kSpill));
+    spills_.insert(spills_.begin(), std::move(run));
+    passes_.insert(passes_.begin(), 0);
+    table_.reset();
+  }
+  const size_t fan_in = settings_.load_fan_in;
+  while (spills_.size() >= fan_in && passes_[fan_in - 1] == passes_[0]) {
+    COPPICE_RETURN_IF_ERROR(MergeNewestSpills(fan_in));
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<RunPtr> ExternalSort::Finish() {
+  if (spills_.empty()) {
+    if (table_ == nullptr) return nullptr;
+    return WriteTable(Effort::kBest);
+  }
+  COPPICE_RETURN_IF_ERROR(Spill());
+  const size_t fan_in = settings_.load_fan_in;
+  while (spills_.size() > fan_in) {
+    COPPICE_RETURN_IF_ERROR(
+        MergeNewestSpills(std::min(fan_in, spills_.size() - fan_in + 1)));
+  }
+  return WriteSpills(spills_.size(), Effort::kBest);
+}
+
+absl::Status ExternalSort::MergeNewestSpills(size_t count) {
+  COPPICE_DCHECK(count >= 2 && count <= spills_.size());
+  COPPICE_DCHECK(passes_.size() == spills_.size());
+  COPPICE_ASSIGN_OR_RETURN(RunPtr run, WriteSpills(count, Effort::kSpill));
+  const auto surplus = static_cast<ptrdiff_t>(count - 1);
+  spills_.erase(spills_.begin(), spills_.begin() + surplus);
+  passes_.erase(passes_.begin(), passes_.begin() + surplus);
+  spills_.front() = std::move(run);
+  ++passes_.front();
+  return absl::OkStatus();
+}
+
+absl::StatusOr<RunPtr> ExternalSort::WriteTable(Effort effort) const {
+  MemtableInput input(*table_, table_->CurrentReadPoint());
+  return writer_.WriteRun(input, WriteOptionsFor(effort));
+}
+
+absl::StatusOr<RunPtr> ExternalSort::WriteSpills(size_t count,
+                                                 Effort effort) const {
+  RunsInput input({spills_.data(), count}, std::nullopt,
+                  /*max_deletion_bytes=*/0);
+  return writer_.WriteRun(input, WriteOptionsFor(effort));
+}
+
+SegmentWriteOptions ExternalSort::WriteOptionsFor(Effort effort) const {
+  return {.effort = effort,
+          .lineage = {.origin = format::Origin::kLoad},
+          .cancelled = [this] { return cancelled_.load(); }};
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,111 @@
+#include "engine/builder/sampler.h"
+
+#include <algorithm>
+#include <bit>
+#include <string>
+
+#include "format/base/coding.h"
+#include "format/base/limits.h"
+#include "format/base/status.h"
+
+namespace coppice::engine {
+namespace {
+
+using format::kKiB;
+using format::kMiB;
+
+// Reads one block's worth of entries. Long values are cut short.
+format::PendingBlock ReadBlock(InternalIterator& entries,
+                               size_t max_value_bytes) {
+  format::PendingBlock block;
+  for (; entries.valid(); entries.Advance()) {
+    format::MaybeValue value;
+    if (!entries.is_tombstone()) {
+      value = entries.Value();
+      if (!value) break;
+      value = value->substr(0, max_value_bytes);
+    }
+    const size_t shared =
+        format::CommonPrefixSize(block.last_key(), entries.key());
+    if (block.ShouldEndBefore(shared, value.value_or("").size())) break;
+    block.Add(entries.key(), shared, value);
+  }
+  return block;
+}
+
+}  // namespace
+
+format::CodecSet CodecsFor(Compression compression, Effort effort) {
+  const bool automatic = compression == Compression::kAuto;
+  if (effort == Effort::kSpill || (effort == Effort::kDeferred && automatic)) {
+    return {.huffman = false, .lzw = false};
+  }
+  return {.huffman = automatic || compression == Compression::kHuffman,
+          .lzw = automatic || compression == Compression::kLzw};
+}
+
+bool AwaitsCompression(const Segment& segment, Compression compression) {
+  const format::SegmentFooter& footer = segment.footer();
+  return compression == Compression::kAuto && !footer.thorough &&
+         footer.codecs == CodecsFor(compression, Effort::kDeferred);
+}
+
+absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,
+                                  Effort effort) {
+  Sample sample;
+  const format::CodecSet codecs =
+      CodecsFor(settings.options.compression, effort);
+  const SortedInput::Size size = input.size();
+  InternalIterator* const entries = input.entries();
+  if ((!codecs.huffman && !codecs.lzw) || entries == nullptr) return sample;
+
+  // Half of the writer's memory is for the sample, and half for training.
+  const size_t memory_bytes = settings.segment_writer_bytes / 2;
+  const uint64_t entry_bytes = size.raw_bytes / (size.entries + 1) + 1;
+  const uint64_t segment_bytes =
+      std::min({size.raw_bytes + 1, settings.segment_raw_bytes,
+                memory_bytes / sizeof(uint64_t) * entry_bytes});
+  const bool thorough = effort == Effort::kBest;
+  // An entry costs its bytes, twice while a buffer grows, and its bookkeeping.
+  constexpr size_t kEntryOverheadBytes = 64;
+  const uint64_t sample_bytes = std::min(
+      thorough ? std::clamp(segment_bytes / 8, 256 * kKiB, 2 * kMiB)
+               : std::clamp(segment_bytes / 32, 64 * kKiB, 256 * kKiB),
+      memory_bytes * entry_bytes / (2 * entry_bytes + kEntryOverheadBytes));
+  const size_t max_value_bytes = std::min(64 * kKiB, sample_bytes / 4);
+  const uint64_t block_bytes =
+      std::max(std::min<uint64_t>(entry_bytes, max_value_bytes),
+               format::PendingBlock::TypicalRawBytes(entry_bytes));
+  COPPICE_ASSIGN_OR_RETURN(
+      const std::vector<std::string> sample_keys,
+      input.SampleKeys(static_cast<double>(segment_bytes) /
+                           static_cast<double>(size.raw_bytes + 1),
+                       sample_bytes / block_bytes + 1));
+
+  size_t raw_bytes = 0;
+  size_t used_bytes = 0;
+  for (const std::string& key : sample_keys) {
+    // No entry is sampled twice, or the trainer would take it for a pattern.
+    if (sample.blocks.empty() || entries->key() < key) {
+      entries->Seek(key);
+    }
+    format::PendingBlock block = ReadBlock(*entries, max_value_bytes);
+    raw_bytes += block.raw_bytes();
+    used_bytes += block.memory_bytes() + block.size() * sizeof(format::Text);
+    if (!block.empty()) sample.blocks.push_back(std::move(block));
+    if (!entries->valid() || used_bytes > memory_bytes) break;
+  }
+  COPPICE_RETURN_IF_ERROR(entries->status());
+
+  sample.training = {
+      .max_symbols = std::bit_floor(std::min<size_t>(
+          {thorough ? 16384U : 4096U, raw_bytes / 4 + 512,
+           std::max<size_t>(memory_bytes / format::kLzwTrainingBytesPerSymbol,
+                            512)})),
+      .rounds = 2,
+      .scale = std::max(1.0, static_cast<double>(segment_bytes) /
+                                 static_cast<double>(raw_bytes + 1))};
+  return sample;
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,52 @@
+// Decides how a segment is to be compressed, and draws the sample that its code
+// tables are trained on.
+
+#ifndef COPPICE_ENGINE_BUILDER_SAMPLER_H_
+#define COPPICE_ENGINE_BUILDER_SAMPLER_H_
+
+#include <cstdint>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "engine/base/settings.h"
+#include "engine/builder/sorted_input.h"
+#include "engine/version/segment.h"
+#include "format/codec/column_codec.h"
+#include "format/segment/block_builder.h"
+
+namespace coppice::engine {
+
+// How hard to compress a segment. The longer it is likely to live, the more
+// effort it is worth.
+enum class Effort : uint8_t {
+  // For a bulk load's temporary runs, which are raw, unsynced and unfiltered.
+  kSpill,
+  // For a flush that writers may be waiting for. Under Compression::kAuto it is
+  // left raw, and compressed later.
+  kDeferred,
+  // For a young run, which gets small phrase tables.
+  kFast,
+  // For the oldest run, where most data ends up.
+  kBest,
+};
+
+// Returns the codecs that a segment may use.
+format::CodecSet CodecsFor(Compression compression, Effort effort);
+
+// Returns whether the segment's compression was deferred, and is still owed.
+bool AwaitsCompression(const Segment& segment, Compression compression);
+
+struct Sample {
+  std::vector<format::PendingBlock> blocks;
+  format::LzwTraining training;
+};
+
+// Samples the part of `input` that the next segment will hold. The sample is
+// whole blocks, so that it shows the shared prefixes that real blocks will
+// have.
+absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,
+                                  Effort effort);
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_BUILDER_SAMPLER_H_

@@ -1,0 +1,84 @@
+#ifndef COPPICE_ENGINE_BUILDER_SEGMENT_WRITER_H_
+#define COPPICE_ENGINE_BUILDER_SEGMENT_WRITER_H_
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "engine/base/settings.h"
+#include "engine/builder/sampler.h"
+#include "engine/builder/sorted_input.h"
+#include "engine/io/store_files.h"
+#include "engine/memtable/memtable.h"
+#include "engine/version/run.h"
+#include "format/segment/segment_builder.h"
+
+namespace coppice::engine {
+
+struct SegmentWriteOptions {
+  Effort effort = Effort::kFast;
+  format::Lineage lineage = {};
+  // Whether tombstones and range tombstones are written. They may be dropped
+  // only if there is no older run in which they could hide a key.
+  bool keep_deletions = true;
+  // It is polled. Once it returns true, writing ends with ClosedError().
+  std::function<bool()> cancelled = [] { return false; };
+};
+
+// Writes segment files for flushes, compactions, bulk loads and repair. What it
+// returns is synced and open, but is part of the store only once a manifest
+// names it. After an error it leaves no file. A spill's name is removed at
+// once, so that file lasts only as long as its mapping. Thread-safe.
+class SegmentWriter {
+ public:
+  struct Step {
+    SegmentPtr segment;  // It is null if there was nothing to keep.
+    // The key where the next segment starts, unless the input is used up.
+    std::optional<std::string> resume_at;
+  };
+
+  SegmentWriter(StoreFiles& files, const Settings& settings)
+      : files_(files), settings_(settings) {}
+
+  // Writes one segment, from the start of the input's range.
+  absl::StatusOr<Step> WriteOne(SortedInput& input,
+                                const SegmentWriteOptions& options) const;
+
+  // These write all of the input, as one run. They return null if there was
+  // nothing to keep.
+  absl::StatusOr<RunPtr> WriteRun(SortedInput& input,
+                                  const SegmentWriteOptions& options) const;
+  absl::StatusOr<RunPtr> WriteMemtable(const Memtable& memtable,
+                                       const Memtable::ReadPoint& read_point,
+                                       Effort effort,
+                                       bool keep_deletions) const;
+
+  // Removes segments that no manifest names.
+  void Discard(std::span<const SegmentPtr> segments) const;
+
+ private:
+  absl::StatusOr<std::unique_ptr<format::SegmentBuilder>> NewBuilder(
+      SortedInput& input, const SegmentWriteOptions& options,
+      format::FileId id) const;
+
+  // Adds entries until the segment is full, and returns the first key that did
+  // not fit, if any.
+  absl::StatusOr<std::optional<std::string>> CopyEntries(
+      InternalIterator& entries, const SegmentWriteOptions& options,
+      format::SegmentBuilder& builder, WritableFile& file) const;
+
+  // Moves the first `size_bytes` of the builder's output to the file.
+  absl::Status Drain(format::SegmentBuilder& builder, size_t size_bytes,
+                     WritableFile& file) const;
+
+  StoreFiles& files_;
+  const Settings& settings_;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_BUILDER_SEGMENT_WRITER_H_

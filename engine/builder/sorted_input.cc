@@ -1,0 +1,203 @@
+#include "engine/builder/sorted_input.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "engine/read/merging_iterator.h"
+#include "format/base/status.h"
+
+namespace coppice::engine {
+namespace {
+
+uint64_t Scaled(uint64_t amount, double share) {
+  return static_cast<uint64_t>(static_cast<double>(amount) * share);
+}
+
+}  // namespace
+
+MemtableInput::MemtableInput(const Memtable& memtable,
+                             Memtable::ReadPoint read_point)
+    : read_point_(std::move(read_point)), items_(memtable.SortedKeys()) {
+  if (read_point_.deletions != nullptr) {
+    read_point_.deletions->AppendTo(deleted_ranges_);
+    format::Coalesce(deleted_ranges_);
+  }
+}
+
+absl::Status MemtableInput::StartAt(std::string_view key) {
+  from_ = key;
+  return absl::OkStatus();
+}
+
+SortedInput::Size MemtableInput::size() const {
+  constexpr size_t kProbes = 1024;
+  const std::span<const SortItem> items = ItemsFrom(from_);
+  const size_t stride = items.size() / kProbes + 1;
+  Size size = {.entries = items.size()};
+  for (size_t i = 0; i < items.size(); i += stride) {
+    const KeyVersion* version = read_point_.VisibleVersion(*items[i].node);
+    if (version == nullptr) continue;
+    size.raw_bytes += stride * (items[i].node->key_size + version->value_size);
+  }
+  return size;
+}
+
+absl::StatusOr<std::vector<std::string>> MemtableInput::SampleKeys(
+    double fraction, size_t count) {
+  const std::span<const SortItem> items = ItemsFrom(from_);
+  const auto reach =
+      static_cast<size_t>(static_cast<double>(items.size()) * fraction);
+  count = std::min(count, reach);
+  std::vector<std::string> keys;
+  keys.reserve(count);
+  for (size_t i = 0; i < count; ++i) {
+    keys.emplace_back(
+        items[i * reach / count].node->key().substr(0, kMaxSampleKeyBytes));
+  }
+  return keys;
+}
+
+void MemtableInput::Seek(std::string_view key) {
+  unvisited_ = ItemsFrom(key);
+  Advance();
+}
+
+void MemtableInput::SeekBelow(format::Limit /*limit*/) {
+  Fail(absl::InternalError("a flush reads its memtable going up only"));
+}
+
+void MemtableInput::Advance() {
+  while (!unvisited_.empty()) {
+    if (unvisited_.size() > kPrefetchDistance) {
+      unvisited_[kPrefetchDistance].node->Prefetch();
+    }
+    const KeyNode& node = *unvisited_.front().node;
+    unvisited_ = unvisited_.subspan(1);
+    version_ = read_point_.VisibleVersion(node);
+    if (version_ != nullptr) {
+      SetCurrent(node.key(), version_->tombstone);
+      return;
+    }
+  }
+  Invalidate();
+}
+
+std::span<const SortItem> MemtableInput::ItemsFrom(std::string_view key) const {
+  return {std::partition_point(
+              items_.begin(), items_.end(),
+              [key](const SortItem& item) { return item.node->key() < key; }),
+          items_.end()};
+}
+
+absl::Status RunsInput::StartAt(std::string_view key) {
+  from_ = key;
+  range_ = {from_, limit_};
+  deleted_ranges_.clear();
+  for (const RunPtr& run : runs_) {
+    COPPICE_RETURN_IF_ERROR(CollectDeletedRanges(*run));
+  }
+  format::Coalesce(deleted_ranges_);
+
+  size_ = {};
+  run_sizes_.clear();
+  for (const RunPtr& run : runs_) {
+    COPPICE_ASSIGN_OR_RETURN(const Size size, EstimateSize(*run));
+    run_sizes_.push_back(size);
+    size_.entries += size.entries;
+    size_.raw_bytes += size.raw_bytes;
+  }
+  entries_ = MergeIterators(NewIterators(runs_, {.bounds = range_}));
+  return absl::OkStatus();
+}
+
+absl::Status RunsInput::CollectDeletedRanges(const Run& run) {
+  size_t bytes = 0;
+  for (const SegmentPtr& segment : run.SegmentsIn(range_)) {
+    if (segment->footer().deleted_ranges == 0) continue;
+    COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment->GetReader());
+    for (const format::KeyRange& whole : reader->deleted_ranges()) {
+      const format::KeyRange part =
+          whole.Intersect(range_).Intersect({.from = run.floor()});
+      if (part.empty()) continue;
+      if (bytes > max_deletion_bytes_ / runs_.size()) {
+        range_.to = part.from;
+        return absl::OkStatus();
+      }
+      bytes += sizeof(part) + part.from.size() + part.to.value_or("").size();
+      deleted_ranges_.push_back(part);
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<SortedInput::Size> RunsInput::EstimateSize(
+    const Run& run) const {
+  const std::span<const SegmentPtr> segments = run.SegmentsIn(range_);
+  Size size;
+  for (const SegmentPtr& segment : segments) {
+    double share = 1;
+    if (segment == segments.front() || segment == segments.back()) {
+      COPPICE_ASSIGN_OR_RETURN(const BlockRange in_range,
+                               BlocksInRange(run, *segment));
+      share = in_range.share;
+    }
+    const format::SegmentFooter& footer = segment->footer();
+    size.entries += Scaled(uint64_t{footer.puts} + footer.tombstones, share);
+    size.raw_bytes += Scaled(footer.raw_bytes, share);
+  }
+  return size;
+}
+
+absl::StatusOr<RunsInput::BlockRange> RunsInput::BlocksInRange(
+    const Run& run, const Segment& segment) const {
+  COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment.GetReader());
+  const format::Trie& trie = reader->trie();
+  if (trie.block_count() == 0) return BlockRange{0, 0, 0};
+  // This only guides sampling. The compaction reports a malformed trie.
+  const uint32_t first =
+      trie.FindBlock(std::max<std::string_view>(range_.from, run.floor()))
+          .value_or(0);
+  const uint32_t last = range_.to ? trie.FindBlock(*range_.to).value_or(0)
+                                  : trie.block_count() - 1;
+  const uint32_t blocks = std::max(first, last) - first + 1;
+  return BlockRange{first, blocks,
+                    static_cast<double>(blocks) / trie.block_count()};
+}
+
+absl::StatusOr<std::vector<std::string>> RunsInput::SampleKeys(double fraction,
+                                                               size_t count) {
+  // The runs are laid end to end, each cut to the same fraction of itself, and
+  // a key is taken every `spacing` raw bytes along that line.
+  const double spacing =
+      std::max(1.0, static_cast<double>(size_.raw_bytes) * fraction /
+                        static_cast<double>(count));
+  std::vector<std::string> keys;
+  format::Block block;
+  double next = 0;  // It counts from the start of the current segment.
+  for (size_t i = 0; i < runs_.size(); ++i) {
+    double reach = static_cast<double>(run_sizes_[i].raw_bytes) * fraction;
+    for (const SegmentPtr& segment : runs_[i]->SegmentsIn(range_)) {
+      if (reach <= 0) break;
+      COPPICE_ASSIGN_OR_RETURN(const BlockRange in_range,
+                               BlocksInRange(*runs_[i], *segment));
+      COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment->GetReader());
+      const double length =
+          static_cast<double>(segment->footer().raw_bytes) * in_range.share;
+      while (next < std::min(length, reach)) {
+        const auto skip =
+            static_cast<uint32_t>(next / length * in_range.blocks);
+        COPPICE_RETURN_IF_ERROR(segment->ReportDamage(reader->ReadBlock(
+            in_range.first_block + std::min(skip, in_range.blocks - 1),
+            block)));
+        keys.emplace_back(block.suffix(0).substr(0, kMaxSampleKeyBytes));
+        next += spacing;
+      }
+      next -= std::min(length, reach);
+      reach -= length;
+    }
+  }
+  std::sort(keys.begin(), keys.end());
+  return keys;
+}
+
+}  // namespace coppice::engine

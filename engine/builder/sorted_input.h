@@ -1,0 +1,140 @@
+// What segments are written from: a memtable, or the merge of some runs.
+
+#ifndef COPPICE_ENGINE_BUILDER_SORTED_INPUT_H_
+#define COPPICE_ENGINE_BUILDER_SORTED_INPUT_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "engine/memtable/memtable.h"
+#include "engine/read/internal_iterator.h"
+#include "engine/version/run.h"
+#include "format/base/key_range.h"
+
+namespace coppice::engine {
+
+// The entries and range tombstones within some range of keys. Code tables are
+// trained before the first block is written, so it also tells enough about them
+// to draw a sample.
+class SortedInput {
+ public:
+  struct Size {
+    uint64_t entries = 0;
+    uint64_t raw_bytes = 0;
+  };
+
+  virtual ~SortedInput() = default;
+
+  // Makes the range start at `key`. The input chooses where it ends. Call this
+  // before the other methods, which all describe that range.
+  virtual absl::Status StartAt(std::string_view key) = 0;
+  virtual format::KeyRange range() const = 0;
+
+  // Returns an iterator that may only go forward, or null if there are no
+  // entries.
+  virtual InternalIterator* entries() = 0;
+  // They are sorted and disjoint, but may reach outside the range.
+  virtual std::span<const format::KeyRange> deleted_ranges() const = 0;
+
+  // This is an estimate.
+  virtual Size size() const = 0;
+
+  // Returns about `count` sorted keys that are spread evenly over the first
+  // `fraction` of the entries. They are for seeking, so long ones are cut
+  // short.
+  virtual absl::StatusOr<std::vector<std::string>> SampleKeys(double fraction,
+                                                              size_t count) = 0;
+
+ protected:
+  static constexpr size_t kMaxSampleKeyBytes = 256;
+};
+
+// A memtable as of a read point, which the constructor radix-sorts. The
+// memtable must outlive it.
+class MemtableInput final : public SortedInput, private InternalIterator {
+ public:
+  MemtableInput(const Memtable& memtable, Memtable::ReadPoint read_point);
+
+  absl::Status StartAt(std::string_view key) override;
+  format::KeyRange range() const override { return {.from = from_}; }
+  InternalIterator* entries() override { return this; }
+  std::span<const format::KeyRange> deleted_ranges() const override {
+    return deleted_ranges_;
+  }
+  Size size() const override;
+  absl::StatusOr<std::vector<std::string>> SampleKeys(double fraction,
+                                                      size_t count) override;
+
+ private:
+  void Seek(std::string_view key) override;
+  void SeekBelow(format::Limit limit) override;
+  void Advance() override;
+  std::optional<std::string_view> Value() override { return version_->value(); }
+
+  std::span<const SortItem> ItemsFrom(std::string_view key) const;
+
+  const Memtable::ReadPoint read_point_;
+  const std::vector<SortItem> items_;
+  std::vector<format::KeyRange> deleted_ranges_;
+  std::string from_;
+  std::span<const SortItem> unvisited_;
+  const KeyVersion* version_ = nullptr;
+};
+
+// The merge of some runs, newest first, below a limit. The runs and the limit's
+// bytes must outlive it.
+class RunsInput final : public SortedInput {
+ public:
+  // A segment's range tombstones are gathered in memory, so the range ends
+  // early where they would take more than about `max_deletion_bytes`.
+  RunsInput(std::span<const RunPtr> runs, format::Limit limit,
+            size_t max_deletion_bytes)
+      : runs_(runs), limit_(limit), max_deletion_bytes_(max_deletion_bytes) {}
+
+  absl::Status StartAt(std::string_view key) override;
+  format::KeyRange range() const override { return range_; }
+  InternalIterator* entries() override { return entries_.get(); }
+  std::span<const format::KeyRange> deleted_ranges() const override {
+    return deleted_ranges_;
+  }
+  Size size() const override { return size_; }
+  absl::StatusOr<std::vector<std::string>> SampleKeys(double fraction,
+                                                      size_t count) override;
+
+ private:
+  // The blocks of a segment that lie in the range.
+  struct BlockRange {
+    uint32_t first_block;
+    uint32_t blocks;
+    double share;  // The fraction of the segment's blocks that they are.
+  };
+
+  absl::Status CollectDeletedRanges(const Run& run);
+  // Estimates the run's part of the range. It reads the index only of the first
+  // and the last segment, since the others lie wholly within the range.
+  absl::StatusOr<Size> EstimateSize(const Run& run) const;
+  absl::StatusOr<BlockRange> BlocksInRange(const Run& run,
+                                           const Segment& segment) const;
+
+  const std::span<const RunPtr> runs_;
+  const format::Limit limit_;
+  const size_t max_deletion_bytes_;
+
+  std::string from_;
+  format::KeyRange range_;
+  std::vector<format::KeyRange> deleted_ranges_;
+  std::vector<Size> run_sizes_;
+  Size size_;
+  std::unique_ptr<InternalIterator> entries_;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_BUILDER_SORTED_INPUT_H_

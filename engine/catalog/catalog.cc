@@ -1,0 +1,159 @@
+#include "engine/catalog/catalog.h"
+
+#include <memory>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "format/base/check.h"
+#include "format/base/status.h"
+
+namespace coppice::engine {
+namespace {
+
+void CheckInvariants(const StoreState& state) {
+  // The memtables take up the history exactly where the runs leave off.
+  const auto& memtables = state.view.memtables;
+  COPPICE_DCHECK(memtables.size() == 1 || memtables.size() == 2);
+  COPPICE_DCHECK(memtables.back()->base_sequence() == state.flushed_sequence);
+  COPPICE_DCHECK(memtables.size() == 1 || memtables[0]->base_sequence() ==
+                                              memtables[1]->last_sequence());
+
+  // Sealed logs come before the others.
+  for (size_t i = 1; i < state.logs.size(); ++i) {
+    COPPICE_DCHECK(state.logs[i - 1].number < state.logs[i].number);
+    COPPICE_DCHECK(state.logs[i - 1].sealed() || !state.logs[i].sealed());
+  }
+
+  std::set<uint64_t> numbers;
+  for (const RunPtr& run : state.view.runs) {
+    for (const SegmentPtr& segment : run->segments()) {
+      const bool listed_once = numbers.insert(segment->number()).second;
+      COPPICE_DCHECK(listed_once);
+    }
+  }
+}
+
+}  // namespace
+
+format::Manifest StoreState::ToManifest(const StoreFiles& files) const {
+  format::Manifest manifest = {.store_id = files.store_id(),
+                               .writer_id = files.writer_id(),
+                               .next_file_number = files.next_number(),
+                               .flushed_sequence = flushed_sequence,
+                               .logs = logs};
+  for (const RunPtr& run : view.runs) {
+    format::RunMetadata& metadata = manifest.runs.emplace_back();
+    metadata.floor = run->floor();
+    for (const SegmentPtr& segment : run->segments()) {
+      metadata.segments.push_back(segment->number());
+    }
+  }
+  return manifest;
+}
+
+Catalog::Catalog(StoreFiles& files, CurrentView& current_view, StoreState state,
+                 const format::Manifest& manifest)
+    : files_(files),
+      current_view_(current_view),
+      live_files_(FilesOf(manifest)),
+      previous_writer_id_(manifest.writer_id) {
+  Publish(std::move(state));
+}
+
+StoreState Catalog::state() const {
+  const MutexLock lock(mutex_);
+  return state_;
+}
+
+absl::Status Catalog::Commit(Edit edit) {
+  const MutexLock lock(commit_mutex_);
+  // This keeps what the change drops alive until the end, since unmapping it is
+  // too slow to do under mutex_.
+  const StoreState before = state();
+  StoreState next = before;
+  edit(next);
+  const format::Manifest manifest = next.ToManifest(files_);
+  std::set<FileName> named = FilesOf(manifest);
+
+  absl::Status drafted = CheckManifestIsOurs();
+  if (drafted.ok()) drafted = files_.folder().DraftManifest(manifest);
+  if (!drafted.ok()) {
+    Discard(named, live_files_);
+    return drafted;
+  }
+  if (absl::Status installed = files_.folder().InstallDraft();
+      !installed.ok()) {
+    live_files_.merge(named);
+    in_doubt_ = true;
+    return installed;
+  }
+  in_doubt_ = false;
+  previous_writer_id_ = files_.writer_id();
+  Update(edit);
+  // Readers that still use these have them mapped.
+  Discard(live_files_, named);
+  live_files_ = std::move(named);
+  return absl::OkStatus();
+}
+
+absl::Status Catalog::RetractFailedCommit() {
+  return in_doubt_ ? Commit([](StoreState&) {}) : absl::OkStatus();
+}
+
+void Catalog::Update(Edit edit) {
+  const MutexLock lock(mutex_);
+  StoreState next = state_;  // It edits a copy, in case memory runs out.
+  edit(next);
+  Publish(std::move(next));
+}
+
+absl::Status Catalog::CheckFilesArePresent() {
+  const MutexLock lock(commit_mutex_);
+  const Folder& folder = files_.folder();
+  COPPICE_RETURN_IF_ERROR(folder.handle().CheckExists());
+  COPPICE_RETURN_IF_ERROR(CheckManifestIsOurs());
+  COPPICE_ASSIGN_OR_RETURN(const format::Manifest manifest,
+                           folder.ReadManifest());
+  for (const FileName& file : FilesOf(manifest)) {
+    COPPICE_RETURN_IF_ERROR(
+        MissingIsDamage(folder.PathOf(file),
+                        folder.handle().InodeOf(file.ToString()).status()));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Catalog::CheckManifestIsOurs() const {
+  const absl::StatusOr<format::Manifest> found = files_.folder().ReadManifest();
+  // A missing or damaged manifest is nobody's, and a commit mends it.
+  if (absl::IsDataLoss(found.status())) return absl::OkStatus();
+  COPPICE_RETURN_IF_ERROR(found.status());
+  if (found->writer_id == files_.writer_id() ||
+      found->writer_id == previous_writer_id_) {
+    return absl::OkStatus();
+  }
+  return absl::FailedPreconditionError(
+      absl::StrCat(files_.folder().path().string(),
+                   ": the store's files were replaced while it was open"));
+}
+
+void Catalog::Close() {
+  const MutexLock lock(mutex_);
+  state_ = {};
+  current_view_.Publish(nullptr);
+}
+
+void Catalog::Publish(StoreState state) {
+  if (format::kDebugChecks) CheckInvariants(state);
+  current_view_.Publish(std::make_shared<const View>(state.view));
+  state_ = std::move(state);
+  run_count_.store(state_.view.runs.size(), std::memory_order_relaxed);
+}
+
+void Catalog::Discard(const std::set<FileName>& files,
+                      const std::set<FileName>& except) const {
+  for (const FileName& file : files) {
+    if (!except.contains(file)) files_.folder().Discard(file);
+  }
+}
+
+}  // namespace coppice::engine

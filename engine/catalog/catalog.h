@@ -1,0 +1,111 @@
+// The catalog knows which files make up a writable store, and is the only thing
+// that changes that. It plays the part of LevelDB's VersionSet, but the
+// manifest is no log of edits: each commit writes the whole of it, and renames
+// it into place.
+//
+// If the rename, or the folder sync after it, fails, the commit is in doubt:
+// a crash could leave either manifest. The state in memory stays as it was, and
+// the files of both manifests are kept until a later commit succeeds.
+
+#ifndef COPPICE_ENGINE_CATALOG_CATALOG_H_
+#define COPPICE_ENGINE_CATALOG_CATALOG_H_
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <set>
+#include <vector>
+
+#include "absl/base/thread_annotations.h"
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
+#include "engine/base/mutex.h"
+#include "engine/io/store_files.h"
+#include "engine/version/view.h"
+#include "format/manifest.h"
+
+namespace coppice::engine {
+
+// What a store is made of: what the manifest lists, opened, and the memtables.
+struct StoreState {
+  format::Manifest ToManifest(const StoreFiles& files) const;
+
+  View view;
+  std::vector<format::LogMetadata> logs;  // Oldest first.
+  // Logs up to this number hold only writes of the immutable memtable.
+  uint64_t last_immutable_log = 0;
+  // The runs hold every write up to this one, and the memtables the rest.
+  uint64_t flushed_sequence = 0;
+};
+
+// Records each change to the state in the manifest, shows it to readers, and
+// removes the files that it makes obsolete. Thread-safe.
+class Catalog {
+ public:
+  using Edit = absl::FunctionRef<void(StoreState&)>;
+
+  // Publishes `state`. `manifest` must be the one on disk.
+  Catalog(StoreFiles& files, CurrentView& current_view, StoreState state,
+          const format::Manifest& manifest);
+
+  const Folder& folder() const { return files_.folder(); }
+  // Returns a copy of the present state.
+  StoreState state() const ABSL_LOCKS_EXCLUDED(mutex_);
+  // Takes no lock, so that every write can ask.
+  size_t run_count() const {
+    return run_count_.load(std::memory_order_relaxed);
+  }
+
+  // Makes a change durable, and then visible. If it fails, the state stays as
+  // it was. Either way the catalog takes over the files that the change adds,
+  // and removes them once no manifest can need them.
+  //
+  // `edit` is called twice: on a copy for the manifest and, after the I/O, on
+  // the state as it is then, since Update() may have changed it meanwhile.
+  absl::Status Commit(Edit edit) ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
+
+  // If a commit is in doubt, commits the state as it is, so that the failed
+  // change cannot show after reopening.
+  absl::Status RetractFailedCommit() ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
+
+  // Makes a change visible at once, with no I/O and no wait for a commit in
+  // progress. It must add no file. The next commit records it.
+  void Update(Edit edit) ABSL_LOCKS_EXCLUDED(mutex_);
+
+  // Returns an error if the store could not be opened again, because another
+  // program has removed or replaced its files.
+  absl::Status CheckFilesArePresent()
+      ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
+
+  // Makes new reads fail, and lets go of the state. No change may follow.
+  void Close() ABSL_LOCKS_EXCLUDED(mutex_);
+
+ private:
+  void Publish(StoreState state) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Returns FailedPrecondition if an intact manifest that is not ours has been
+  // put in the folder. The lock cannot keep `cp` from doing that, and a commit
+  // would destroy the store that it belongs to.
+  absl::Status CheckManifestIsOurs() const
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(commit_mutex_);
+  void Discard(const std::set<FileName>& files,
+               const std::set<FileName>& except) const;
+
+  StoreFiles& files_;
+  CurrentView& current_view_;
+  std::atomic<size_t> run_count_ = 0;
+  std::atomic<bool> in_doubt_ = false;
+
+  mutable Mutex mutex_{LockRank::kStoreState};
+  StoreState state_ ABSL_GUARDED_BY(mutex_);
+
+  // It is held for the whole of a commit, I/O included.
+  Mutex commit_mutex_{LockRank::kManifest};
+  // The files of every manifest that a crash could leave behind.
+  std::set<FileName> live_files_ ABSL_GUARDED_BY(commit_mutex_);
+  // The id in the manifest that was opened, until a commit has replaced it.
+  uint64_t previous_writer_id_ ABSL_GUARDED_BY(commit_mutex_);
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_CATALOG_CATALOG_H_

@@ -1,0 +1,92 @@
+#ifndef COPPICE_ENGINE_READ_DB_ITERATOR_H_
+#define COPPICE_ENGINE_READ_DB_ITERATOR_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "absl/status/status.h"
+#include "engine/base/fork_guard.h"
+#include "engine/read/internal_iterator.h"
+#include "engine/search/compiled_pattern.h"
+#include "engine/version/view.h"
+#include "format/base/check.h"
+
+namespace coppice::engine {
+
+// A public Query as the engine sees it, with the prefix folded into the bounds.
+// The default selects everything.
+struct ScanOptions {
+  format::KeyRange bounds() const { return {from, to}; }
+
+  std::string from = {};
+  std::optional<std::string> to = {};
+  std::shared_ptr<const CompiledPattern> key_pattern = {};
+  std::shared_ptr<const CompiledPattern> value_pattern = {};
+  bool reverse = false;
+};
+
+// What is behind a public Cursor, as DBIter is in LevelDB. It merges the view's
+// memtables and runs, and hides the tombstones. Its contract is Cursor's,
+// except that it reads nothing until the first seek.
+//
+// The key pattern is applied to each memtable and run before the merge, where
+// it can skip blocks. The value pattern must come after the merge, or a value
+// that has been overwritten would match.
+class DbIterator {
+ public:
+  DbIterator(PinnedView pinned, ScanOptions options);
+
+  bool valid() const { return merged_ != nullptr && merged_->valid(); }
+  absl::Status status() const {
+    return merged_ == nullptr ? absl::OkStatus() : merged_->status();
+  }
+
+  void Next() { Move(!options_.reverse); }
+  void Prev() { Move(options_.reverse); }
+  void Seek(std::string_view key);
+  void SeekToFirst() { SeekToEnd(!options_.reverse); }
+  void SeekToLast() { SeekToEnd(options_.reverse); }
+
+  // The iterator must be valid. If the value is damaged, value() returns an
+  // empty one and makes the iterator invalid.
+  std::string_view key() const {
+    COPPICE_DCHECK(valid());
+    return merged_->key();
+  }
+  std::string_view value() {
+    COPPICE_DCHECK(valid());
+    if (!value_) value_ = merged_->Value();
+    return value_.value_or(std::string_view());
+  }
+
+  // Returns how many blocks of segments and buckets of memtables it has read.
+  uint64_t blocks_read() const { return blocks_read_; }
+  const ForkGuard& fork_guard() const { return fork_guard_; }
+
+ private:
+  // In these, `forward` means towards higher keys, whatever the query's order.
+  void Move(bool forward);
+  void SeekToEnd(bool forward);
+  // Goes forward from `start`, or backward from just below it.
+  void Start(bool forward, format::Limit start);
+  // Advances past tombstones, and past values that do not match.
+  void FindMatch();
+
+  const ForkGuard fork_guard_;
+  const PinnedView pinned_;
+  const ScanOptions options_;
+  const std::unique_ptr<Matcher> key_matcher_;
+  const std::unique_ptr<Matcher> value_matcher_;
+  uint64_t blocks_read_ = 0;
+  // It is null if there is nothing to read.
+  const std::unique_ptr<InternalIterator> merged_;
+  bool forward_ = true;
+  std::optional<std::string_view> value_;  // It is set once it is decoded.
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_READ_DB_ITERATOR_H_

@@ -1,0 +1,83 @@
+#ifndef COPPICE_ENGINE_READ_INTERNAL_ITERATOR_H_
+#define COPPICE_ENGINE_READ_INTERNAL_ITERATOR_H_
+
+#include <cstdint>
+#include <optional>
+#include <string_view>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "format/base/key_range.h"
+
+namespace coppice::engine {
+
+class Matcher;
+
+// Says which entries an iterator shows. What it points to must outlive that.
+struct IteratorOptions {
+  format::KeyRange bounds = {};
+  Matcher* key_matcher = nullptr;
+  uint64_t* blocks_read = nullptr;  // If it is set, each block read adds one.
+};
+
+// Walks puts and tombstones in key order, with one entry for each key. It
+// starts invalid. After an error it stays invalid, and status() says why.
+//
+// A seek sets the direction, and Advance() keeps to it. To turn round, seek
+// again.
+class InternalIterator {
+ public:
+  virtual ~InternalIterator() = default;
+
+  // Moves to the first entry at or after `key`, and goes forward from there.
+  // Neither seek may be given this iterator's own key().
+  virtual void Seek(std::string_view key) = 0;
+  // Moves to the last entry below `limit`, and goes backward from there.
+  virtual void SeekBelow(format::Limit limit) = 0;
+
+  // Moves to the next entry. The iterator must be valid.
+  virtual void Advance() = 0;
+
+  // Decodes the value of the current entry, which must be a put. The result
+  // lasts until the iterator moves. After an error there is none.
+  virtual std::optional<std::string_view> Value() = 0;
+
+  // Returns a range tombstone around `key`, which hides that range in all older
+  // memtables and runs. It ignores the key matcher, and does not move.
+  virtual std::optional<format::KeyRange> DeletedRangeAt(
+      std::string_view /*key*/) {
+    return std::nullopt;
+  }
+  virtual bool has_deleted_ranges() const { return false; }
+
+  bool valid() const { return valid_; }
+  // The key lasts until the iterator moves.
+  std::string_view key() const { return key_; }
+  bool is_tombstone() const { return tombstone_; }
+  const absl::Status& status() const { return status_; }
+
+  // Makes the iterator invalid, as if it had run off the end.
+  void Invalidate() { valid_ = false; }
+
+ protected:
+  void SetCurrent(std::string_view key, bool tombstone) {
+    key_ = key;
+    tombstone_ = tombstone;
+    valid_ = true;
+  }
+
+  void Fail(absl::Status status) {
+    status_ = std::move(status);
+    valid_ = false;
+  }
+
+ private:
+  std::string_view key_;
+  bool valid_ = false;
+  bool tombstone_ = false;
+  absl::Status status_;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_READ_INTERNAL_ITERATOR_H_

@@ -1,0 +1,55 @@
+#ifndef COPPICE_ENGINE_READ_MEMTABLE_ITERATOR_H_
+#define COPPICE_ENGINE_READ_MEMTABLE_ITERATOR_H_
+
+#include <cstddef>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include "engine/memtable/memtable.h"
+#include "engine/read/internal_iterator.h"
+#include "engine/search/key_filter.h"
+
+namespace coppice::engine {
+
+// Walks a memtable in key order, as of a read point. It copies the keys out of
+// the memtable's ternary search trie a bucket at a time, so it holds no lock in
+// between. With a key pattern, it jumps from each bucket to the next that could
+// hold a match. The memtable must outlive it.
+class MemtableIterator final : public InternalIterator {
+ public:
+  MemtableIterator(const Memtable& memtable, Memtable::ReadPoint read_point,
+                   const IteratorOptions& options);
+
+  void Seek(std::string_view key) override;
+  void SeekBelow(format::Limit limit) override;
+  void Advance() override;
+  std::optional<std::string_view> Value() override { return version_->value(); }
+  std::optional<format::KeyRange> DeletedRangeAt(std::string_view key) override;
+  bool has_deleted_ranges() const override {
+    return read_point_.deletions != nullptr;
+  }
+
+ private:
+  // These fill bucket_, so that the next key to visit is at the back.
+  void FetchFrom(std::string_view key);
+  void FetchBelow(format::Limit limit);
+  void FetchPast(std::string_view key);
+
+  bool PassesFilter(std::string_view key);
+
+  const Memtable& memtable_;
+  const Memtable::ReadPoint read_point_;
+  const IteratorOptions options_;
+  std::optional<KeyFilter> filter_;
+  std::string_view last_filtered_;
+
+  bool forward_ = true;
+  std::vector<const KeyNode*> bucket_;  // The keys still to visit.
+  std::optional<std::string_view> last_visited_;
+  const KeyVersion* version_ = nullptr;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_READ_MEMTABLE_ITERATOR_H_

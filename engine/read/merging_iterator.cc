@@ -1,0 +1,180 @@
+#include "engine/read/merging_iterator.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "engine/read/memtable_iterator.h"
+#include "engine/read/run_iterator.h"
+#include "format/base/check.h"
+
+namespace coppice::engine {
+namespace {
+
+// The abbreviated key of a child that has no more entries.
+constexpr uint64_t kExhausted = ~uint64_t{0};
+
+// Returns the first eight bytes as a number that sorts as they do.
+uint64_t AbbreviateKey(std::string_view key) {
+  if (key.size() >= 8) {
+    return __builtin_bswap64(format::DecodeFixed<uint64_t>(key.data()));
+  }
+  uint64_t abbreviated = 0;
+  for (size_t at = 0; at < key.size(); ++at) {
+    abbreviated |= uint64_t{format::Byte(key[at])} << (56 - 8 * at);
+  }
+  return abbreviated;
+}
+
+}  // namespace
+
+MergingIterator::MergingIterator(Iterators children)
+    : children_(std::move(children)), tree_(children_.size()) {
+  COPPICE_DCHECK(!children_.empty());
+  for (size_t i = 0; i < children_.size(); ++i) {
+    if (children_[i]->has_deleted_ranges()) children_with_ranges_.push_back(i);
+  }
+}
+
+void MergingIterator::Seek(std::string_view key) {
+  forward_ = true;
+  for (const auto& child : children_) child->Seek(key);
+  BuildTree();
+  FindVisibleEntry();
+}
+
+void MergingIterator::SeekBelow(format::Limit limit) {
+  forward_ = false;
+  for (const auto& child : children_) child->SeekBelow(limit);
+  BuildTree();
+  FindVisibleEntry();
+}
+
+void MergingIterator::Advance() {
+  COPPICE_DCHECK(valid());
+  const uint64_t last_abbreviated = tree_[0].abbreviated_key;
+  last_key_.Clear();
+  last_key_.Append(key());
+  do {  // This also passes the older entries of the same key.
+    winner().Advance();
+    FixTree();
+  } while (tree_[0].abbreviated_key == last_abbreviated && winner().valid() &&
+           winner().key() == last_key_.view());
+  FindVisibleEntry();
+}
+
+std::optional<std::string_view> MergingIterator::Value() {
+  COPPICE_DCHECK(valid() && !is_tombstone());
+  const std::optional<std::string_view> value = winner().Value();
+  if (!value) Fail(winner().status());
+  return value;
+}
+
+MergingIterator::Node MergingIterator::NodeFor(size_t child) {
+  const InternalIterator& iterator = *children_[child];
+  if (!iterator.valid()) {
+    if (!iterator.status().ok()) Fail(iterator.status());
+    return {kExhausted, child};
+  }
+  const uint64_t abbreviated = AbbreviateKey(iterator.key());
+  return {forward_ ? abbreviated : ~abbreviated, child};
+}
+
+bool MergingIterator::Beats(const Node& a, const Node& b) const {
+  if (a.abbreviated_key != b.abbreviated_key)
+    return a.abbreviated_key < b.abbreviated_key;
+  const InternalIterator& first = *children_[a.child];
+  const InternalIterator& second = *children_[b.child];
+  if (!first.valid() || !second.valid()) return first.valid();
+  const int comparison = first.key().compare(second.key());
+  if (comparison == 0) return a.child < b.child;
+  return (comparison < 0) == forward_;
+}
+
+void MergingIterator::BuildTree() {
+  // The first to reach an inner node waits there for its opponent. An empty
+  // node is marked by a child number that is out of range.
+  const size_t count = children_.size();
+  for (Node& node : tree_) node.child = count;
+  for (size_t child = 0; child < count; ++child) {
+    Node node = NodeFor(child);
+    size_t parent = (count + child) / 2;
+    for (; parent > 0 && tree_[parent].child != count; parent /= 2) {
+      if (Beats(tree_[parent], node)) std::swap(tree_[parent], node);
+    }
+    tree_[parent] = node;
+  }
+}
+
+void MergingIterator::FixTree() {
+  Node node = NodeFor(tree_[0].child);
+  for (size_t parent = (children_.size() + node.child) / 2; parent > 0;
+       parent /= 2) {
+    if (Beats(tree_[parent], node)) std::swap(tree_[parent], node);
+  }
+  tree_[0] = node;
+}
+
+bool MergingIterator::SkipDeletedRange() {
+  for (const size_t newer : children_with_ranges_) {
+    if (newer >= tree_[0].child) break;
+    const auto range = children_[newer]->DeletedRangeAt(winner().key());
+    if (!children_[newer]->status().ok()) {
+      Fail(children_[newer]->status());
+      return true;
+    }
+    if (!range) continue;
+    if (!forward_) {
+      winner().SeekBelow(range->from);
+    } else if (range->to) {
+      winner().Seek(*range->to);
+    } else {
+      winner().Invalidate();
+    }
+    FixTree();
+    return true;
+  }
+  return false;
+}
+
+void MergingIterator::FindVisibleEntry() {
+  while (status().ok() && winner().valid()) {
+    if (!SkipDeletedRange()) {
+      SetCurrent(winner().key(), winner().is_tombstone());
+      return;
+    }
+  }
+  Invalidate();
+}
+
+Iterators NewIterators(const PinnedView& pinned,
+                       const IteratorOptions& options) {
+  const View& view = *pinned.view;
+  Iterators children = NewIterators(view.runs, options);
+  for (size_t i = view.memtables.size(); i-- > 0;) {
+    const Memtable& memtable = *view.memtables[i];
+    Memtable::ReadPoint read_point = pinned.ReadPointOf(i);
+    if (read_point.sequence == memtable.base_sequence()) continue;
+    children.insert(children.begin(),
+                    std::make_unique<MemtableIterator>(
+                        memtable, std::move(read_point), options));
+  }
+  return children;
+}
+
+Iterators NewIterators(std::span<const RunPtr> runs,
+                       const IteratorOptions& options) {
+  Iterators children;
+  for (const RunPtr& run : runs) {
+    if (run->SegmentsIn(options.bounds).empty()) continue;
+    children.push_back(std::make_unique<RunIterator>(*run, options));
+  }
+  return children;
+}
+
+std::unique_ptr<InternalIterator> MergeIterators(Iterators children) {
+  if (children.empty()) return nullptr;
+  if (children.size() == 1) return std::move(children.front());
+  return std::make_unique<MergingIterator>(std::move(children));
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,92 @@
+// The k-way merge behind cursors, compactions and bulk loads.
+//
+// The children are memtables and runs, newest first. Age alone decides between
+// two entries of one key, so entries need no sequence numbers:
+//
+//   child 0 (newest)   b=tombstone   range [d, f) deleted
+//   child 1            a=1   b=2   d=3   e=4   g=5
+//   merged             a=1   b=tombstone   g=5
+//
+// Tombstones are shown, because a compaction may have to keep them. A child
+// that meets a newer child's range tombstone seeks past the whole range, so
+// deleted keys are not visited one by one.
+//
+// The children are ordered by a loser tree. Each inner node holds the loser of
+// the match between its two subtrees, and the root the overall winner. When the
+// winner advances, only the log2(k) matches on its own path are played again.
+
+#ifndef COPPICE_ENGINE_READ_MERGING_ITERATOR_H_
+#define COPPICE_ENGINE_READ_MERGING_ITERATOR_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "engine/read/internal_iterator.h"
+#include "engine/version/run.h"
+#include "engine/version/view.h"
+#include "format/base/byte_buffer.h"
+
+namespace coppice::engine {
+
+using Iterators = std::vector<std::unique_ptr<InternalIterator>>;
+
+class MergingIterator final : public InternalIterator {
+ public:
+  // Takes one or more children, newest first.
+  explicit MergingIterator(Iterators children);
+
+  void Seek(std::string_view key) override;
+  void SeekBelow(format::Limit limit) override;
+  void Advance() override;
+  std::optional<std::string_view> Value() override;
+
+ private:
+  // A child's place in the tree.
+  struct Node {
+    // The first bytes of its key, as a number that is lower for the key that
+    // comes first. Most matches are decided by this alone.
+    uint64_t abbreviated_key;
+    size_t child;
+  };
+
+  InternalIterator& winner() const { return *children_[tree_[0].child]; }
+  // Also takes over the child's error, if it has one.
+  Node NodeFor(size_t child);
+  bool Beats(const Node& a, const Node& b) const;
+  void BuildTree();
+  // Restores the tree after the winner has moved.
+  void FixTree();
+  // If a newer range tombstone covers the winner, moves that past the range and
+  // returns true.
+  bool SkipDeletedRange();
+  // Makes the first winner that no range tombstone covers the current entry.
+  void FindVisibleEntry();
+
+  Iterators children_;
+  std::vector<size_t> children_with_ranges_;
+  // The winner, and then the loser at each inner node. The parent of node i is
+  // node i / 2, and child c is the leaf children_.size() + c.
+  std::vector<Node> tree_;
+  bool forward_ = true;
+  format::ByteBuffer last_key_;
+};
+
+// Returns an iterator for each memtable and run that could have entries within
+// the bounds, newest first. The view or the runs must outlive them.
+Iterators NewIterators(const PinnedView& pinned,
+                       const IteratorOptions& options);
+Iterators NewIterators(std::span<const RunPtr> runs,
+                       const IteratorOptions& options);
+
+// Returns the merge of the iterators. That is the iterator itself if there is
+// just one, and null if there is none.
+std::unique_ptr<InternalIterator> MergeIterators(Iterators children);
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_READ_MERGING_ITERATOR_H_

@@ -1,0 +1,55 @@
+// The reads that need no cursor: gets, counts and longest prefixes. They may be
+// called from any thread, and return DataLoss if they meet damage.
+
+#ifndef COPPICE_ENGINE_READ_READS_H_
+#define COPPICE_ENGINE_READ_READS_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "absl/status/statusor.h"
+#include "coppice/reader.h"
+#include "engine/read/db_iterator.h"
+#include "engine/version/run.h"
+#include "engine/version/view.h"
+#include "format/base/key_range.h"
+
+namespace coppice::engine {
+
+// Returns whether the key is present, and if so sets `*value`, unless `value`
+// is null.
+//
+// It hashes the key once, and asks each memtable and then each run, newest
+// first, until one has a put, a tombstone or a range tombstone for it. In a
+// run:
+//
+//   1. A binary search over the segments' spans finds the one segment.
+//   2. Its Bloom filter, which reads one cache line, rules out most absent
+//   keys.
+//   3. Its trie gives the one block that could hold the key.
+//   4. The block is checksummed, and its keys are decoded and searched.
+//   5. Only the value that was asked for is decoded.
+absl::StatusOr<bool> PointLookup(const PinnedView& pinned, std::string_view key,
+                                 std::string* value);
+
+// Returns how many puts a run has in `range`. The tries keep running totals, so
+// it reads at most two blocks.
+absl::StatusOr<uint64_t> CountPuts(const Run& run, format::KeyRange range);
+
+// Returns how many keys a scan would show. It uses CountPuts() if there is no
+// pattern, the memtables are empty and one run covers the range. Otherwise it
+// walks the keys, and decodes values only for a value pattern.
+absl::StatusOr<uint64_t> CountMatches(PinnedView pinned, ScanOptions options);
+
+// Returns the entry with the longest key that `text` starts with. It seeks at
+// most once for each place along `text` where stored keys branch off, however
+// long the text is. It adds to `*blocks_read`, if that is given.
+absl::StatusOr<std::optional<Entry>> FindLongestPrefix(
+    const PinnedView& pinned, std::string_view text,
+    uint64_t* blocks_read = nullptr);
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_READ_READS_H_

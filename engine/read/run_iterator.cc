@@ -1,0 +1,190 @@
+#include "engine/read/run_iterator.h"
+
+#include <algorithm>
+#include <bit>
+#include <utility>
+
+#include "format/base/check.h"
+
+namespace coppice::engine {
+namespace {
+
+// Returns the bit mask of the first `count` entries of a block.
+uint64_t FirstEntries(size_t count) {
+  COPPICE_DCHECK(count <= format::kMaxBlockEntries);
+  return count == 64 ? ~uint64_t{0} : (uint64_t{1} << count) - 1;
+}
+
+}  // namespace
+
+RunIterator::RunIterator(const Run& run, const IteratorOptions& options)
+    : run_(run),
+      bounds_(options.bounds.Intersect({.from = run.floor()})),
+      blocks_read_(options.blocks_read) {
+  if (options.key_matcher != nullptr) filter_.emplace(*options.key_matcher);
+}
+
+void RunIterator::Seek(std::string_view key) {
+  forward_ = true;
+  Start(std::max(key, bounds_.from));
+}
+
+void RunIterator::SeekBelow(format::Limit limit) {
+  forward_ = false;
+  Start(format::MinLimit(limit, bounds_.to));
+}
+
+void RunIterator::Start(format::Limit start) {
+  Invalidate();
+  segment_ = nullptr;
+  if (!status().ok() || !Locate(start) || !ReadBlock()) return;
+  if (start) {
+    const uint64_t below = FirstEntries(block_.Find(*start).index);
+    unvisited_ &= forward_ ? ~below : below;
+  }
+  Advance();
+}
+
+void RunIterator::Advance() {
+  while (unvisited_ == 0) {
+    if (!ChooseNextBlock() || !ReadBlock()) {
+      Invalidate();
+      return;
+    }
+  }
+  const size_t index =
+      forward_ ? std::countr_zero(unvisited_) : std::bit_width(unvisited_) - 1;
+  unvisited_ ^= uint64_t{1} << index;
+  BuildKey(index);
+  SetCurrent(key_.view(), block_.is_tombstone(index));
+}
+
+std::optional<std::string_view> RunIterator::Value() {
+  COPPICE_DCHECK(valid() && !is_tombstone());
+  const auto value = block_.Value(index_, key_.view(), value_);
+  if (!value) Check(block_.MalformedValueError());
+  return value;
+}
+
+std::optional<format::KeyRange> RunIterator::DeletedRangeAt(
+    std::string_view key) {
+  const Segment* segment = run_.SegmentAt(key);
+  if (segment == nullptr || segment->footer().deleted_ranges == 0) {
+    return std::nullopt;
+  }
+  const auto reader = segment->GetReader();
+  if (!reader.ok()) {
+    Fail(reader.status());
+    return std::nullopt;
+  }
+  const auto* range = format::FindRange((*reader)->deleted_ranges(), key);
+  if (range == nullptr) return std::nullopt;
+  return range->Intersect({.from = run_.floor()});
+}
+
+bool RunIterator::EnterSegment(size_t index) {
+  // Going down, the index wraps round to past the end.
+  for (; index < run_.segments().size(); forward_ ? ++index : --index) {
+    const Segment& segment = *run_.segments()[index];
+    if (&segment == segment_) return true;
+    if (segment.span().Intersect(bounds_).empty()) return false;
+    const auto reader = segment.GetReader();
+    if (!reader.ok()) {
+      Fail(reader.status());
+      return false;
+    }
+    const uint32_t blocks = (*reader)->trie().block_count();
+    if (blocks == 0) continue;
+
+    segment_index_ = index;
+    segment_ = &segment;
+    reader_ = *reader;
+    block_number_ = forward_ ? 0 : blocks - 1;
+    final_block_ = kNoBlock;
+    const format::Limit bound = forward_ ? bounds_.to : bounds_.from;
+    if (!bound || !segment.span().Contains(*bound)) return true;
+    const absl::StatusOr<uint32_t> number = reader_->FindBlock(*bound);
+    final_block_ = number.value_or(0);
+    return Check(number.status());
+  }
+  return false;
+}
+
+bool RunIterator::Locate(format::Limit start) {
+  if (forward_) {
+    if (!start || !format::Below(*start, bounds_.to) ||
+        !EnterSegment(run_.FirstSegmentReaching(*start))) {
+      return false;
+    }
+  } else if (!format::Below(bounds_.from, start) ||
+             !EnterSegment(run_.SegmentsBelow(start) - 1)) {
+    return false;
+  }
+  if (!start) return true;
+  const absl::StatusOr<uint32_t> number = reader_->FindBlock(*start);
+  block_number_ = number.value_or(0);
+  return Check(number.status());
+}
+
+bool RunIterator::ChooseNextBlock() {
+  if (block_number_ == final_block_) return false;
+  if (filter_ && filter_->can_skip()) {
+    BuildKey(forward_ ? block_.size() - 1 : 0);
+    const auto target = forward_ ? filter_->CandidateAfter(key_.view())
+                                 : filter_->LimitBefore(key_.view());
+    const std::pair from(segment_index_, block_number_);
+    if (!target || !Locate(target)) return false;
+    const std::pair to(segment_index_, block_number_);
+    if (forward_ ? to > from : to < from) return true;
+    if (to != from) {
+      return Check(absl::DataLossError("the trie disagrees with the keys"));
+    }
+  }
+  block_number_ += forward_ ? 1 : -1;
+  return block_number_ < reader_->trie().block_count() ||
+         EnterSegment(forward_ ? segment_index_ + 1 : segment_index_ - 1);
+}
+
+bool RunIterator::ReadBlock() {
+  COPPICE_DCHECK(segment_ != nullptr && reader_ != nullptr);
+  if (blocks_read_ != nullptr) ++*blocks_read_;
+  index_ = kNoEntry;
+  if (!Check(reader_->ReadBlock(block_number_, block_))) return false;
+  unvisited_ = filter_ ? MatchingEntries() : FirstEntries(block_.size());
+  if (block_number_ == final_block_) {
+    const std::string_view bound =
+        forward_ ? bounds_.to.value_or("") : bounds_.from;
+    const uint64_t below = FirstEntries(block_.Find(bound).index);
+    unvisited_ &= forward_ ? below : ~below;
+  }
+  return true;
+}
+
+bool RunIterator::Check(const absl::Status& status) {
+  if (!status.ok()) Fail(segment_->ReportDamage(status));
+  return status.ok();
+}
+
+uint64_t RunIterator::MatchingEntries() {
+  KeyFilter& filter = *filter_;
+  uint64_t matching = 0;
+  for (size_t index = 0; index < block_.size(); ++index) {
+    block_.AdvanceKey(index, key_);
+    const bool matches = filter.Matches(key_.view(), block_.shared(index));
+    matching |= uint64_t{matches} << index;
+  }
+  index_ = block_.size() - 1;
+  return matching;
+}
+
+void RunIterator::BuildKey(size_t index) {
+  if (index == index_ + 1) {
+    block_.AdvanceKey(index, key_);
+  } else if (index != index_) {
+    block_.BuildKey(index, index + 1 == index_ ? block_.shared(index_) : 0,
+                    key_);
+  }
+  index_ = index;
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,87 @@
+#ifndef COPPICE_ENGINE_READ_RUN_ITERATOR_H_
+#define COPPICE_ENGINE_READ_RUN_ITERATOR_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "engine/read/internal_iterator.h"
+#include "engine/search/key_filter.h"
+#include "engine/version/run.h"
+#include "format/base/byte_buffer.h"
+#include "format/segment/block.h"
+
+namespace coppice::engine {
+
+// Walks a run a block at a time. The run must outlive it.
+//
+// A block has at most 64 entries, so the bounds and the key pattern are applied
+// to all of them as it is read. That leaves a bit mask of entries to step
+// through, and no test for each step.
+//
+// With a key pattern it skips blocks. Suppose that the pattern is `b.t` and a
+// block ends with "bead". The least key after that which could match is "bet",
+// so the trie is asked for the block of "bet", and those between are never
+// read.
+class RunIterator final : public InternalIterator {
+ public:
+  RunIterator(const Run& run, const IteratorOptions& options);
+
+  void Seek(std::string_view key) override;
+  void SeekBelow(format::Limit limit) override;
+  void Advance() override;
+  std::optional<std::string_view> Value() override;
+  std::optional<format::KeyRange> DeletedRangeAt(std::string_view key) override;
+  bool has_deleted_ranges() const override {
+    return run_.stats().deleted_ranges > 0;
+  }
+
+ private:
+  static constexpr size_t kNoEntry = format::kMaxBlockEntries + 1;
+  static constexpr uint32_t kNoBlock = ~uint32_t{0};
+
+  // Starts a walk at `start`: a key if forward, and otherwise a limit.
+  void Start(format::Limit start);
+
+  // The next five return false at the end of the walk, or after an error.
+
+  // Enters the segment at `index` or, if that has no blocks, one further on.
+  bool EnterSegment(size_t index);
+  // Chooses the block in which a walk from `start` begins.
+  bool Locate(format::Limit start);
+  // Chooses the next block that could hold a selected entry.
+  bool ChooseNextBlock();
+  // Reads the chosen block and selects its entries.
+  bool ReadBlock();
+  // Fails the iterator if `status`, from the current segment, is an error.
+  bool Check(const absl::Status& status);
+
+  // Returns a bit for each entry of the block that matches the key pattern.
+  uint64_t MatchingEntries();
+  // Puts an entry's key in key_, reusing what it shares with the one there.
+  void BuildKey(size_t index);
+
+  const Run& run_;
+  const format::KeyRange bounds_;
+  uint64_t* const blocks_read_;
+  std::optional<KeyFilter> filter_;
+  bool forward_ = true;
+
+  size_t segment_index_ = 0;
+  const Segment* segment_ = nullptr;
+  const format::SegmentReader* reader_ = nullptr;
+  // The block of this segment in which the walk meets its bound, if any.
+  uint32_t final_block_ = kNoBlock;
+
+  uint32_t block_number_ = 0;
+  uint64_t unvisited_ = 0;   // A bit for each selected entry of the block.
+  size_t index_ = kNoEntry;  // The entry whose key is in key_.
+  format::Block block_;
+  format::ByteBuffer key_;
+  format::ByteBuffer value_;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_READ_RUN_ITERATOR_H_

@@ -1,0 +1,111 @@
+#include "engine/recovery/secondary.h"
+
+#include <algorithm>
+#include <set>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "format/base/status.h"
+
+namespace coppice::engine {
+namespace {
+
+// Returns whether `later` has the same logs as `earlier`, and perhaps more.
+bool ExtendsLogs(const format::Manifest& later,
+                 const format::Manifest& earlier) {
+  return later.writer_id == earlier.writer_id &&
+         later.flushed_sequence == earlier.flushed_sequence &&
+         later.logs.size() >= earlier.logs.size() &&
+         std::equal(
+             earlier.logs.begin(), earlier.logs.end(), later.logs.begin(),
+             [](const auto& a, const auto& b) { return a.number == b.number; });
+}
+
+}  // namespace
+
+absl::Status ReadBesideWriter(
+    const Folder& folder,
+    absl::FunctionRef<absl::Status(const format::Manifest&)> read) {
+  constexpr int kMaxAttempts = 1000;
+  COPPICE_ASSIGN_OR_RETURN(format::Manifest manifest, folder.ReadManifest());
+  for (int attempt = 0; attempt < kMaxAttempts; ++attempt) {
+    absl::Status status = read(manifest);
+    if (status.ok()) return status;
+    COPPICE_ASSIGN_OR_RETURN(format::Manifest latest, folder.ReadManifest());
+    if (latest == manifest) return status;
+    manifest = std::move(latest);
+  }
+  return absl::UnavailableError(absl::StrCat(
+      folder.path().string(), ": the store changes too fast to be read"));
+}
+
+Secondary::Secondary(Folder folder, const Settings& settings,
+                     CurrentView& current_view)
+    : settings_(settings),
+      current_view_(current_view),
+      folder_(std::move(folder)) {}
+
+absl::Status Secondary::Refresh() {
+  const MutexLock lock(mutex_);
+  if (!folder_) return ClosedError();
+  absl::Status followed = FollowLatest();
+  if (followed.ok() || !absl::IsNotFound(folder_->ExpectStore())) {
+    return followed;
+  }
+  absl::StatusOr<Folder> successor =
+      Folder::OpenStore(*settings_.file_system, folder_->path());
+  if (absl::IsNotFound(successor.status())) return followed;
+  COPPICE_ASSIGN_OR_RETURN(folder_, std::move(successor));
+  segments_.clear();
+  replay_.reset();
+  return FollowLatest();
+}
+
+absl::StatusOr<Folder> Secondary::folder() {
+  const MutexLock lock(mutex_);
+  if (!folder_) return ClosedError();
+  return *folder_;
+}
+
+absl::Status Secondary::FollowLatest() {
+  return ReadBesideWriter(*folder_, [this](const format::Manifest& manifest)
+                                        ABSL_NO_THREAD_SAFETY_ANALYSIS {
+                                          return Follow(manifest);
+                                        });
+}
+
+void Secondary::Close() {
+  const MutexLock lock(mutex_);
+  folder_.reset();
+  segments_.clear();
+  replay_.reset();
+}
+
+absl::Status Secondary::Follow(const format::Manifest& manifest) {
+  const std::set<FileName> named = FilesOf(manifest);
+  const bool same_writer = manifest.writer_id == followed_.writer_id;
+  if (replay_ == nullptr || !same_writer) {
+    COPPICE_RETURN_IF_ERROR(folder_->CheckManifestBelongs(manifest));
+  }
+  std::erase_if(segments_, [&](const auto& open) {
+    return !same_writer || !named.contains({FileRole::kSegment, open.first});
+  });
+  if (replay_ == nullptr || !ExtendsLogs(manifest, followed_)) {
+    replay_ = std::make_unique<WalReplay>(
+        std::make_shared<ArenaPool>(settings_.memtable_bytes),
+        settings_.memtable_bytes, manifest.flushed_sequence);
+  }
+  followed_ = manifest;
+
+  View view;
+  COPPICE_ASSIGN_OR_RETURN(view.runs, OpenRuns(*folder_, manifest, segments_));
+  COPPICE_RETURN_IF_ERROR(replay_->CatchUp(
+      *folder_, manifest,
+      [](const Memtable& /*full*/) { return WalReplay::WhenFull::kKeep; }));
+  view.memtables = replay_->memtables();
+  dropped_log_bytes_ = replay_->dropped_bytes();
+  current_view_.Publish(std::make_shared<const View>(std::move(view)));
+  return absl::OkStatus();
+}
+
+}  // namespace coppice::engine

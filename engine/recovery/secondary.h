@@ -1,0 +1,64 @@
+#ifndef COPPICE_ENGINE_RECOVERY_SECONDARY_H_
+#define COPPICE_ENGINE_RECOVERY_SECONDARY_H_
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <optional>
+
+#include "absl/base/thread_annotations.h"
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
+#include "engine/base/mutex.h"
+#include "engine/base/settings.h"
+#include "engine/io/folder.h"
+#include "engine/recovery/wal_replay.h"
+#include "engine/version/view.h"
+
+namespace coppice::engine {
+
+// Runs `read` on the folder's manifest. A writer in another process may remove
+// the files that it names at any time. So if `read` fails and the manifest has
+// changed meanwhile, it is run again on the new one.
+absl::Status ReadBesideWriter(
+    const Folder& folder,
+    absl::FunctionRef<absl::Status(const format::Manifest&)> read);
+
+// The read-only side of a store, like RocksDB's secondary instance. It builds a
+// view from the files of a Primary that may still be writing. It takes no lock
+// and changes no file. Thread-safe.
+class Secondary {
+ public:
+  Secondary(Folder folder, const Settings& settings, CurrentView& current_view);
+
+  // Publishes the latest view. It reads only what is new: open segments are
+  // kept, and so is the replay of the log until the writer flushes it. It stays
+  // with its folder wherever that moves. Only if the store there has been
+  // removed does it look at the path again.
+  absl::Status Refresh() ABSL_LOCKS_EXCLUDED(mutex_);
+  void Close() ABSL_LOCKS_EXCLUDED(mutex_);
+
+  // Returns the folder that is being followed, or ClosedError().
+  absl::StatusOr<Folder> folder() ABSL_LOCKS_EXCLUDED(mutex_);
+
+  uint64_t dropped_log_bytes() const { return dropped_log_bytes_; }
+
+ private:
+  absl::Status FollowLatest() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status Follow(const format::Manifest& manifest)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  const Settings& settings_;
+  CurrentView& current_view_;
+  std::atomic<uint64_t> dropped_log_bytes_ = 0;
+
+  Mutex mutex_{LockRank::kSecondary};
+  std::optional<Folder> folder_ ABSL_GUARDED_BY(mutex_);  // Empty once closed.
+  format::Manifest followed_ ABSL_GUARDED_BY(mutex_);
+  OpenSegments segments_ ABSL_GUARDED_BY(mutex_);
+  std::unique_ptr<WalReplay> replay_ ABSL_GUARDED_BY(mutex_);
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_RECOVERY_SECONDARY_H_

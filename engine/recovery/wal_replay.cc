@@ -1,0 +1,78 @@
+#include "engine/recovery/wal_replay.h"
+
+#include <utility>
+
+#include "format/base/check.h"
+#include "format/base/status.h"
+
+namespace coppice::engine {
+
+absl::StatusOr<std::vector<RunPtr>> OpenRuns(const Folder& folder,
+                                             const format::Manifest& manifest,
+                                             OpenSegments& open) {
+  std::vector<RunPtr> runs;
+  for (const format::RunMetadata& metadata : manifest.runs) {
+    std::vector<SegmentPtr> segments;
+    for (const uint64_t number : metadata.segments) {
+      SegmentPtr& segment = open[number];
+      if (segment == nullptr) {
+        COPPICE_ASSIGN_OR_RETURN(segment,
+                                 Segment::Open(folder, manifest.store_id,
+                                               {FileRole::kSegment, number}));
+      }
+      if (format::Below(segment->span().from,
+                        segments.empty() ? "" : segments.back()->span().to) ||
+          !format::Below(metadata.floor, segment->span().to)) {
+        return segment->ReportDamage(
+            absl::DataLossError("its keys are out of place in its run"));
+      }
+      segments.push_back(segment);
+    }
+    runs.push_back(
+        std::make_shared<const Run>(std::move(segments), metadata.floor));
+  }
+  return runs;
+}
+
+WalReplay::WalReplay(std::shared_ptr<ArenaPool> pool, size_t memtable_bytes,
+                     uint64_t flushed_sequence)
+    : pool_(std::move(pool)),
+      memtable_bytes_(memtable_bytes),
+      memtables_{
+          std::make_shared<Memtable>(pool_, memtable_bytes, flushed_sequence)},
+      position_{.sequence = flushed_sequence} {}
+
+absl::Status WalReplay::CatchUp(const Folder& folder,
+                                const format::Manifest& manifest,
+                                OnFull on_full) {
+  COPPICE_ASSIGN_OR_RETURN(WalReader wal,
+                           WalReader::Open(folder, manifest, position_));
+  while (true) {
+    COPPICE_ASSIGN_OR_RETURN(const auto batch, wal.Next());
+    if (batch) COPPICE_RETURN_IF_ERROR(Apply(*batch, on_full));
+    position_ = wal.position();
+    COPPICE_DCHECK(position_.sequence == memtables_.front()->last_sequence());
+    if (!batch) break;
+  }
+  dropped_bytes_ = wal.dropped_bytes();
+  return absl::OkStatus();
+}
+
+absl::Status WalReplay::Apply(const format::Batch& batch, OnFull on_full) {
+  const Memtable& current = *memtables_.front();
+  absl::StatusOr<WhenFull> action = WhenFull::kOverfill;
+  if (!current.HasRoomFor(batch.bytes.size(), batch.count)) {
+    action = current.empty() ? WhenFull::kDrop : on_full(current);
+  }
+  COPPICE_RETURN_IF_ERROR(action.status());
+  if (*action != WhenFull::kOverfill) {
+    auto next = std::make_shared<Memtable>(
+        pool_, memtable_bytes_, current.last_sequence(), batch.count);
+    if (*action == WhenFull::kDrop) memtables_.erase(memtables_.begin());
+    memtables_.insert(memtables_.begin(), std::move(next));
+  }
+  memtables_.front()->Apply(batch);
+  return absl::OkStatus();
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,68 @@
+// Turns a manifest into a view, by opening its runs and replaying its logs.
+
+#ifndef COPPICE_ENGINE_RECOVERY_WAL_REPLAY_H_
+#define COPPICE_ENGINE_RECOVERY_WAL_REPLAY_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <vector>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/statusor.h"
+#include "engine/io/folder.h"
+#include "engine/memtable/memtable.h"
+#include "engine/version/run.h"
+#include "engine/wal/wal_reader.h"
+#include "format/manifest.h"
+
+namespace coppice::engine {
+
+using OpenSegments = std::map<uint64_t, SegmentPtr>;  // By number.
+
+// Opens a manifest's runs, and checks that each one's segments are in order. It
+// takes segments from `open` where it can, and adds those that it opens.
+absl::StatusOr<std::vector<RunPtr>> OpenRuns(const Folder& folder,
+                                             const format::Manifest& manifest,
+                                             OpenSegments& open);
+
+// Applies the write-ahead log to memtables, and remembers how far it has read.
+class WalReplay {
+ public:
+  // What to do with a memtable that has no room for the next batch.
+  enum class WhenFull : uint8_t {
+    kKeep,      // Keep it, and start another.
+    kDrop,      // Start another in its place, since it has been flushed.
+    kOverfill,  // Go on filling it.
+  };
+  using OnFull = absl::FunctionRef<absl::StatusOr<WhenFull>(const Memtable&)>;
+
+  WalReplay(std::shared_ptr<ArenaPool> pool, size_t memtable_bytes,
+            uint64_t flushed_sequence);
+
+  // Applies the batches that it has not yet seen. It may be called again with a
+  // later manifest, as long as that has the same flushed sequence.
+  absl::Status CatchUp(const Folder& folder, const format::Manifest& manifest,
+                       OnFull on_full);
+
+  // They are newest first, and there is at least one.
+  const std::vector<std::shared_ptr<Memtable>>& memtables() const {
+    return memtables_;
+  }
+  // Returns the size of the torn tail that the last CatchUp() found.
+  uint64_t dropped_bytes() const { return dropped_bytes_; }
+
+ private:
+  absl::Status Apply(const format::Batch& batch, OnFull on_full);
+
+  std::shared_ptr<ArenaPool> pool_;
+  size_t memtable_bytes_;
+  std::vector<std::shared_ptr<Memtable>> memtables_;
+  WalReader::Position position_;
+  uint64_t dropped_bytes_ = 0;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_RECOVERY_WAL_REPLAY_H_

@@ -1,0 +1,62 @@
+#ifndef COPPICE_ENGINE_STORE_PRIMARY_H_
+#define COPPICE_ENGINE_STORE_PRIMARY_H_
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+
+#include "absl/status/statusor.h"
+#include "engine/base/settings.h"
+#include "engine/builder/segment_writer.h"
+#include "engine/catalog/catalog.h"
+#include "engine/compaction/compactor.h"
+#include "engine/io/store_files.h"
+#include "engine/recovery/recovery.h"
+#include "engine/write/flusher.h"
+#include "engine/write/wal_manager.h"
+#include "engine/write/writer.h"
+
+namespace coppice::engine {
+
+// Owns the parts that a writable store has and a read-only one lacks. Each
+// member is declared after those that it uses, so it is destroyed before them.
+struct Primary {
+  // Locks the folder, creates or recovers the store, publishes its view, and
+  // starts the background threads.
+  static absl::StatusOr<std::unique_ptr<Primary>> Open(
+      const Path& dir, const Settings& settings, CurrentView& current_view);
+
+  Primary(Recovered recovered, const Settings& settings,
+          CurrentView& current_view);
+  ~Primary();
+
+  // Flushes the memtable for the compactor, which is about to rewrite it.
+  absl::Status FlushForCompaction();
+
+  // Does the work of DB::Close(). `closing` must be set, and no other call but
+  // a write may be in progress.
+  absl::Status Close();
+
+  std::unique_ptr<FolderLock> lock;  // It is null once the store is closed.
+  const std::unique_ptr<StoreFiles> files;
+  const std::shared_ptr<ArenaPool> pool;
+  const uint64_t dropped_log_bytes;
+  // Once it is set, new calls are refused and long ones end early.
+  std::atomic<bool> closing = false;
+  SegmentWriter segment_writer;
+  Catalog catalog;
+  WalManager wal;
+  Compactor compactor;
+  Flusher flusher;
+  Writer writer;
+
+  // The memory budget allows for one bulk load. So open loads split its sort
+  // buffer between them, and take turns to write segments.
+  std::atomic<size_t> open_loads = 0;
+  Mutex bulk_load_mutex{LockRank::kBulkLoad};
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_STORE_PRIMARY_H_

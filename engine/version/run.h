@@ -1,0 +1,66 @@
+#ifndef COPPICE_ENGINE_VERSION_RUN_H_
+#define COPPICE_ENGINE_VERSION_RUN_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "coppice/stats.h"
+#include "engine/version/segment.h"
+#include "format/base/key_range.h"
+
+namespace coppice::engine {
+
+// A sorted run: segments with disjoint spans, in key order, like one level of a
+// leveled LSM tree. It has at most one entry for a key, and its range
+// tombstones hide keys only in older runs. Immutable.
+//
+// A run that is being compacted has a floor. Its keys below the floor are in
+// the compaction's output by now, so every reader must ignore them, although
+// they are still in its first segment.
+class Run {
+ public:
+  // There must be at least one segment.
+  explicit Run(std::vector<SegmentPtr> segments, std::string floor = {});
+
+  const std::vector<SegmentPtr>& segments() const { return segments_; }
+  const std::string& floor() const { return floor_; }
+  // These count whole segments, including what is below the floor.
+  const RunStats& stats() const { return stats_; }
+
+  // The sequence numbers of the writes that it was made from lie within these.
+  uint64_t first_sequence() const { return first_sequence_; }
+  uint64_t last_sequence() const { return last_sequence_; }
+
+  // Returns DataLoss if a read has found one of its segments damaged.
+  absl::Status KnownDamage() const;
+
+  // Returns the index of the first segment that ends after `key`.
+  size_t FirstSegmentReaching(std::string_view key) const;
+  // Returns how many segments begin below `limit`.
+  size_t SegmentsBelow(format::Limit limit) const;
+
+  // Returns the segment whose span holds `key`. Returns null if there is none,
+  // or if the key is below the floor.
+  const Segment* SegmentAt(std::string_view key) const;
+
+  // Returns the segments that overlap the part of `range` above the floor.
+  std::span<const SegmentPtr> SegmentsIn(format::KeyRange range) const;
+
+ private:
+  std::vector<SegmentPtr> segments_;
+  std::string floor_;
+  RunStats stats_;
+  uint64_t first_sequence_ = ~uint64_t{0};
+  uint64_t last_sequence_ = 0;
+};
+
+using RunPtr = std::shared_ptr<const Run>;
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_VERSION_RUN_H_

@@ -1,0 +1,74 @@
+#ifndef COPPICE_ENGINE_WAL_LOG_SCANNER_H_
+#define COPPICE_ENGINE_WAL_LOG_SCANNER_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/statusor.h"
+#include "engine/io/folder.h"
+#include "format/base/file_header.h"
+#include "format/log_record.h"
+
+namespace coppice::engine {
+
+// Finds the intact records in one log file, at any offset, and leaves it to the
+// caller to judge what lies between them. It reads through a small buffer and
+// never maps the file, which a writer may be truncating. Errors name the file.
+class LogScanner {
+ public:
+  // Neither looks at the file's header. A missing file is DataLoss.
+  static absl::StatusOr<LogScanner> Open(const Folder& folder,
+                                         format::FileId id);
+  static absl::StatusOr<LogScanner> Open(std::unique_ptr<ReadableFile> file,
+                                         Path path, format::FileId id);
+
+  const Path& path() const { return path_; }
+  // Returns the file's size when it was opened. Nothing past that is read.
+  uint64_t size() const { return size_; }
+
+  // What these two return lasts until the next call. BytesAt() gives less at
+  // the end of the file, and RecordAt() nothing unless an intact record starts
+  // there.
+  absl::StatusOr<std::string_view> BytesAt(uint64_t offset, size_t size);
+  absl::StatusOr<std::optional<format::Record>> RecordAt(uint64_t offset);
+
+  // Returns the offset of the first intact record at or after `offset` that is
+  // stored in at most `max_bytes`, and is of this `kind` if one is given.
+  absl::StatusOr<std::optional<uint64_t>> FindRecord(
+      uint64_t offset, size_t max_bytes,
+      std::optional<format::RecordKind> kind = {});
+
+  // Calls visit(offset, record) for each intact record, passing over damage.
+  absl::Status ForEachRecord(
+      absl::FunctionRef<absl::Status(uint64_t, const format::Record&)> visit);
+
+  // Returns how many bytes follow `offset`, without the zeros at the end.
+  absl::StatusOr<uint64_t> CountUsedBytes(uint64_t offset);
+
+  // Makes the next call read the file again.
+  void DropBuffer() { buffer_.clear(); }
+
+ private:
+  LogScanner() = default;
+
+  // Returns whether a record could end at `offset`, because a record header or
+  // the end of the log is there. Noise often looks like the header of a long
+  // record, and this test spares most of those a checksum.
+  absl::StatusOr<bool> RecordMayEndAt(uint64_t offset);
+
+  Path path_;
+  std::unique_ptr<ReadableFile> file_;
+  uint64_t salt_ = 0;
+  uint64_t size_ = 0;
+  std::string buffer_;
+  uint64_t buffer_offset_ = 0;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_WAL_LOG_SCANNER_H_

@@ -1,0 +1,63 @@
+#ifndef COPPICE_ENGINE_WAL_LOG_WRITER_H_
+#define COPPICE_ENGINE_WAL_LOG_WRITER_H_
+
+#include <cstdint>
+#include <memory>
+#include <string_view>
+#include <utility>
+
+#include "absl/status/statusor.h"
+#include "engine/io/folder.h"
+#include "format/base/file_header.h"
+#include "format/log_record.h"
+
+namespace coppice::engine {
+
+// Appends records to one file of the write-ahead log (WAL). It is for one
+// thread at a time. It stays usable after a failed Append(), but must be
+// dropped after a failed sync, since the kernel may then have lost any unsynced
+// page.
+class LogWriter {
+ public:
+  // Creates a log with a synced header and no records. After an error there is
+  // no file.
+  static absl::StatusOr<std::unique_ptr<LogWriter>> Create(const Folder& folder,
+                                                           format::FileId id);
+
+  uint64_t number() const { return number_; }
+  Inode inode() const { return file_->inode(); }
+  // Returns the log's length at the last Sync() or Seal().
+  uint64_t synced_bytes() const { return synced_bytes_; }
+
+  // Writes the start record. Call it once, before any Append().
+  absl::Status Start(const format::LogStart& start);
+
+  // Logs an encoded batch. If that fails, no later sync makes it durable.
+  absl::Status Append(std::string_view batch);
+
+  // Syncs, and then appends a sync mark. Recovery knows from the mark that a
+  // bad record before it is damage, and not a torn tail.
+  absl::Status Sync();
+
+  // Syncs a log that is complete. It needs no mark, because the caller records
+  // synced_bytes() in the manifest.
+  absl::Status Seal();
+
+ private:
+  LogWriter(std::unique_ptr<WritableFile> file, format::FileId id)
+      : file_(std::move(file)), number_(id.number), salt_(id.Salt()) {}
+
+  bool started() const { return size_ > format::kFileHeaderBytes; }
+  absl::Status AppendRecord(format::RecordKind kind, std::string_view payload);
+
+  std::unique_ptr<WritableFile> file_;
+  uint64_t number_;
+  uint64_t salt_;
+  uint64_t size_ = format::kFileHeaderBytes;
+  uint64_t synced_bytes_ = 0;
+  uint64_t marked_size_ = 0;  // Where the last sync mark ends.
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_WAL_LOG_WRITER_H_

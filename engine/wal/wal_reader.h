@@ -1,0 +1,115 @@
+// Reads the write-ahead log (WAL): the batches of a manifest's log files, as
+// one history with no gaps.
+//
+// The hard part is to tell a torn tail from damage. A crash may lose or tear
+// any record that was not synced, and reading just stops there. But a bad
+// record that had been synced is damage, and stopping would silently drop
+// durable writes. Three things can prove that a record was synced:
+//
+//   - its log is sealed, so the manifest gives the synced length;
+//   - a sync mark follows it, in its own log or a later one;
+//   - the next log's start record says how much of this one was synced.
+//
+// A writer switches to a new log without syncing the old one, so several logs
+// can be unsealed, and a power cut can tear the first but spare the second:
+//
+//   000007.log   start(first sequence 11)  batch 11  batch 12  <torn>
+//   000008.log   start(first sequence 14)  batch 14
+//
+// Write 13 is gone, so write 14 is dropped as well, and what survives is a
+// prefix of the history. If 000008.log held a sync mark this would be damage,
+// because a log is only synced after the one before it.
+
+#ifndef COPPICE_ENGINE_WAL_WAL_READER_H_
+#define COPPICE_ENGINE_WAL_WAL_READER_H_
+
+#include <cstdint>
+#include <deque>
+#include <optional>
+#include <utility>
+
+#include "absl/status/statusor.h"
+#include "engine/io/folder.h"
+#include "engine/wal/log_scanner.h"
+#include "format/log_record.h"
+#include "format/manifest.h"
+#include "format/operation.h"
+
+namespace coppice::engine {
+
+// It is for one thread at a time, and works beside a writer in another process.
+// Damage is DataLoss, with the file and the offset.
+class WalReader {
+ public:
+  struct Position {
+    uint64_t sequence = 0;    // Of the last write that was read or flushed.
+    uint64_t log_number = 0;  // Zero stands for the start of the first log.
+    uint64_t offset = 0;
+  };
+
+  // Opens all the logs at once, before a writer can flush and remove them.
+  // `from` is an earlier position(), or has only the flushed sequence.
+  static absl::StatusOr<WalReader> Open(const Folder& folder,
+                                        const format::Manifest& manifest,
+                                        Position from);
+
+  // Opens one log, without regard to those before or after it.
+  static absl::StatusOr<WalReader> OpenOneLog(const Folder& folder,
+                                              uint64_t store_id,
+                                              format::LogMetadata log);
+
+  // Returns the sequence number of the first write in the log that is being
+  // read, or nothing if that has no start record and so is empty.
+  std::optional<uint64_t> first_sequence() const;
+
+  // Returns the next batch, which lasts until the next call, or nothing at the
+  // end.
+  absl::StatusOr<std::optional<format::Batch>> Next();
+
+  const Position& position() const { return position_; }
+  // After the end, these give the sizes of what was read and of the torn tail.
+  uint64_t read_bytes() const { return read_bytes_; }
+  uint64_t dropped_bytes() const { return dropped_bytes_; }
+
+ private:
+  // One file, and how far it has been read.
+  struct Log {
+    // Checks the header, which was synced before the manifest named the log,
+    // and reads the start record. `resume_at` is zero or an earlier `offset`.
+    static absl::StatusOr<Log> Open(const Folder& folder, uint64_t store_id,
+                                    format::LogMetadata metadata,
+                                    uint64_t resume_at);
+
+    // These return nothing at the end of the log, whether it is torn or not.
+    absl::StatusOr<std::optional<format::Batch>> NextBatch();
+    absl::StatusOr<std::optional<format::Record>> PeekRecord();
+
+    // Returns whether a seal or a sync mark covers something past `offset`.
+    absl::StatusOr<bool> IsSyncedPastOffset();
+    absl::StatusOr<uint64_t> UnreadBytes();
+    absl::Status Damage(const char* problem) const;
+
+    LogScanner scanner;
+    format::LogMetadata metadata;
+    // If there was none when the log was opened, the log counts as empty.
+    std::optional<format::LogStart> start = {};
+    uint64_t offset = format::kFileHeaderBytes;
+  };
+
+  explicit WalReader(Position from) : position_(from) {}
+
+  // Returns whether the log starts with the write after position().
+  bool Continues(const Log& log) const;
+  // Moves on from the first log, which has ended. If the next does not continue
+  // it, drops all the rest or reports damage.
+  absl::Status FinishLog();
+
+  std::deque<Log> logs_;  // Those that are left, oldest first.
+  Position position_;
+  uint64_t read_bytes_ = 0;
+  uint64_t dropped_bytes_ = 0;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_WAL_WAL_READER_H_

@@ -1,0 +1,25 @@
+#include "engine/base/mutex.h"
+
+#include <gtest/gtest.h>
+
+namespace coppice::engine {
+namespace {
+
+void LockBoth(LockRank first_rank, LockRank second_rank) {
+  Mutex first(first_rank);
+  Mutex second(second_rank);
+  const MutexLock outer(first);
+  const MutexLock inner(second);
+}
+
+TEST(LockOrderDeathTest, OnlyALaterRankMayBeTaken) {
+  if (!format::kDebugChecks) GTEST_SKIP() << "this needs COPPICE_DEBUG_CHECKS";
+  LockBoth(LockRank::kCompactor, LockRank::kWriter);
+  LockBoth(LockRank::kViewSlot, LockRank::kViewSlot);
+  EXPECT_DEATH(LockBoth(LockRank::kWriter, LockRank::kCompactor),
+               "taken_in_order");
+  EXPECT_DEATH(LockBoth(LockRank::kLeaf, LockRank::kLeaf), "taken_in_order");
+}
+
+}  // namespace
+}  // namespace coppice::engine

@@ -1,0 +1,307 @@
+// Cuts the power at every I/O step of a workload, and fails every call in turn.
+
+#include <unordered_set>
+
+#include "engine/maintenance/maintenance.h"
+#include "format/base/checksum.h"
+#include "tests/support/change.h"
+#include "tests/support/simulated_disk.h"
+#include "tests/support/testing.h"
+
+namespace coppice::test {
+namespace {
+
+using Fault = SimulatedDisk::Fault;
+
+constexpr char kStore[] = "/data/db";
+
+// What a store may hold after a crash.
+class Promise {
+ public:
+  const Records& current() const { return current_; }
+
+  // Runs a write, which from its start may turn out to have happened.
+  void Write(const Changes& changes, bool durable,
+             const std::function<absl::Status()>& call) {
+    Records next = current_;
+    for (const Change& change : changes) change.ApplyTo(next);
+    history_.push_back(next);
+    const size_t index = history_.size() - 1;
+    if (!call().ok()) return;
+    current_ = std::move(next);
+    if (!changes.empty() || durable) acknowledged_ = index;
+    if (durable) synced_ = index;
+  }
+
+  // Every acknowledged write survives a kill; every synced one, a power cut.
+  void Check(const Records& found, bool power_cut) const {
+    const auto first =
+        static_cast<ptrdiff_t>(power_cut ? synced_ : acknowledged_);
+    Require(
+        std::find(history_.begin() + first, history_.end(), found) !=
+            history_.end(),
+        "the contents are no prefix of the history that holds what they must");
+  }
+
+  // Opening for writing may find that a failed write happened after all.
+  void Reopened(const Records& found) {
+    Check(found, /*power_cut=*/false);
+    history_.push_back(current_ = found);
+  }
+
+ private:
+  Records current_;
+  std::vector<Records> history_ = {{}};
+  size_t acknowledged_ = 0;
+  size_t synced_ = 0;
+};
+
+// Covers creation, writes, log switches, flushes, merges, loads, checkpoints
+// and reopening. It goes on after any error.
+class Workload {
+ public:
+  Workload(SimulatedDisk& disk, uint64_t seed) : disk_(disk), random_(seed) {
+    settings_.memtable_bytes = 2500;
+    settings_.segment_raw_bytes = 700;
+    settings_.load_table_bytes = 1200;
+    settings_.flush_when_immutable = seed % 2 == 0;
+  }
+
+  const Promise& promise() const { return promise_; }
+  const std::map<engine::Path, Records>& checkpoints() const {
+    return checkpoints_;
+  }
+
+  void Run() {
+    constexpr std::string_view kSteps =
+        "wwswwwfwwwswlwwwrwwwswwkwwwcwwwywwwrws";
+    for (const char step : kSteps) {
+      if (step == 'r' || db_ == nullptr) Reopen();
+      if (db_ != nullptr) Take(step);
+    }
+  }
+
+  // Once the faults are over, writing must work without reopening.
+  void Finish() {
+    if (db_ == nullptr) Reopen();
+    Require(db_ != nullptr, "the store does not open");
+    const Changes last = {{Change::kPut, "last", "word", {}}};
+    promise_.Write(last, true, [&] {
+      Must(WriteChanges(*db_, last, {.sync = true}));
+      return absl::OkStatus();
+    });
+    Require(Must(ReadAll(*db_)) == promise_.current(), "the contents differ");
+  }
+
+ private:
+  void Take(char step) {
+    if (step == 'w' || step == 's') {
+      Changes changes = DrawChanges(random_, 1 + random_.Below(9));
+      for (Change& change : changes)
+        change.value.resize(change.value.size() % 300);
+      promise_.Write(changes, step == 's', [&] {
+        return WriteChanges(*db_, changes, {.sync = step == 's'});
+      });
+    } else if (step == 'l') {
+      const Changes puts = DrawPuts(random_, 35);
+      promise_.Write(puts, true, [&] { return LoadPuts(*db_, puts); });
+    } else if (step == 'k') {
+      if (db_->Checkpoint("/copy").ok())
+        checkpoints_["/copy"] = promise_.current();
+    } else if (step != 'r') {
+      promise_.Write({}, true, [&] {
+        return step == 'f'   ? db_->Flush()
+               : step == 'c' ? db_->Compact()
+                             : db_->Sync();
+      });
+    }
+    // Reads go on, and see exactly what was acknowledged.
+    Require(Must(ReadAll(*db_)) == promise_.current(), "a failed write shows");
+  }
+
+  void Reopen() {
+    if (db_ != nullptr) promise_.Write({}, true, [&] { return db_->Close(); });
+    db_.reset();
+    auto opened = engine::Access::Open(kStore, settings_);
+    Require(!absl::IsDataLoss(opened.status()), opened.status().ToString());
+    if (!opened.ok()) return;
+    db_ = *std::move(opened);
+    promise_.Reopened(Must(ReadAll(*db_)));
+  }
+
+  SimulatedDisk& disk_;
+  Random random_;
+  engine::Settings settings_ = TinySettings(disk_);
+  std::unique_ptr<DB> db_;
+  Promise promise_;
+  std::map<engine::Path, Records> checkpoints_;
+};
+
+// Checks crashed disks. Errors are kept, since they cannot be thrown through
+// the store.
+class Examiner {
+ public:
+  size_t distinct_states() const { return seen_.size(); }
+  const std::string& failure() const { return failure_; }
+
+  void CutPower(const SimulatedDisk& disk, const Workload& workload,
+                int times) {
+    for (int i = 0; i < times; ++i) {
+      ++cuts_;
+      Examine(*disk.AfterPowerCut(cuts_), workload, true, cuts_ % 64 == 0);
+    }
+  }
+
+  void Kill(const SimulatedDisk& disk, const Workload& workload) {
+    Examine(*disk.AfterKill(), workload, false, ++kills_ % 8 == 0);
+  }
+
+  // A store that is opened anew, so that it remembers nothing.
+  void Examine(SimulatedDisk& disk, const Workload& workload, bool power_cut,
+               bool crash_in_recovery) {
+    std::string image;
+    for (const auto& [path, bytes] : disk.Files())
+      image.append(path).append(bytes);
+    seen_.insert(format::Hash(image));
+    if (crash_in_recovery) {
+      disk.before_call = [&](std::string_view, const engine::Path&) {
+        CutPowerOnce(disk, workload);
+        return Fault::kNone;
+      };
+    }
+    try {
+      if (failure_.empty())
+        Recover(disk, workload, power_cut, crash_in_recovery);
+    } catch (const std::exception& error) {
+      failure_ = error.what();
+    }
+  }
+
+ private:
+  void CutPowerOnce(const SimulatedDisk& disk, const Workload& workload) {
+    Examine(*disk.AfterPowerCut(++nested_cuts_), workload, true, false);
+  }
+
+  void Recover(SimulatedDisk& disk, const Workload& workload, bool power_cut,
+               bool thoroughly) {
+    engine::Settings settings = TinySettings(disk);
+    // Too little for the log, now and then.
+    settings.memtable_bytes = seen_.size() % 4 == 0 ? 1000 : 2500;
+    settings.options.compression = Compression::kNone;
+    const auto db = Open(kStore, settings);
+    disk.before_call = nullptr;
+    Records found = Must(ReadAll(*db));
+    workload.promise().Check(found, power_cut);
+    settings.options.read_only = true;
+    for (const auto& [dir, records] : workload.checkpoints()) {
+      Require(Must(ReadAll(*Open(dir, settings))) == records,
+              "a checkpoint differs");
+    }
+    if (!thoroughly) return;
+    // What is written after recovery is durable, and so is all before it.
+    Must(db->Put("after", found["after"] = "recovery", {.sync = true}));
+    const auto again = disk.AfterPowerCut(seen_.size());
+    settings.file_system = again.get();
+    Require(Must(ReadAll(*Open(kStore, settings))) == found,
+            "lost after recovery");
+    VerifyReport report;
+    Must(VerifyStore(Must(engine::Folder::Open(*again, kStore)), report));
+  }
+
+  uint64_t cuts_ = 0;
+  uint64_t nested_cuts_ = 0;
+  uint64_t kills_ = 0;
+  std::unordered_set<uint64_t> seen_;
+  std::string failure_;
+};
+
+void SweepCrashes(SimulatedDisk& disk, uint64_t seed, Examiner& examiner) {
+  Workload workload(disk, seed);
+  disk.before_call = [&](std::string_view, const engine::Path&) {
+    examiner.CutPower(disk, workload, 6);
+    examiner.Kill(disk, workload);
+    return Fault::kNone;
+  };
+  workload.Run();
+  disk.before_call = nullptr;
+  examiner.CutPower(disk, workload, 6);
+}
+
+TEST(Sweep, PowerCutOrKillAtEveryStep) {
+  Examiner examiner;
+  FOR_SEEDS(seed, 2) {
+    SimulatedDisk disk;
+    SweepCrashes(disk, seed, examiner);
+    ASSERT_EQ(examiner.failure(), "");
+  }
+  std::cout << examiner.distinct_states() << " distinct crash states\n";
+  EXPECT_GT(examiner.distinct_states(), 1000);
+}
+
+TEST(Sweep, CatchesADiskThatIgnoresFileSyncs) {
+  SimulatedDisk disk;
+  disk.ignore_file_syncs = true;
+  Examiner examiner;
+  SweepCrashes(disk, 1, examiner);
+  EXPECT_NE(examiner.failure(), "");
+}
+
+TEST(Sweep, CatchesADiskThatIgnoresFolderSyncs) {
+  SimulatedDisk disk;
+  disk.ignore_folder_syncs = true;
+  Examiner examiner;
+  SweepCrashes(disk, 1, examiner);
+  EXPECT_NE(examiner.failure(), "");
+}
+
+// Returns whether the workload got as far as that call.
+bool FailCall(uint64_t seed, int failing_call, Fault fault, int calls_failed,
+              Examiner& examiner) {
+  SimulatedDisk disk;
+  Workload workload(disk, seed);
+  int call = 0;
+  disk.before_call = [&](std::string_view, const engine::Path&) {
+    const int since = call++ - failing_call;
+    // Crashes soon after the fault, and then ever more seldom.
+    if (since > 0 && std::has_single_bit(static_cast<unsigned>(since))) {
+      examiner.CutPower(disk, workload, 1);
+      if (since == 2 || since == 16) examiner.Kill(disk, workload);
+    }
+    return since >= 0 && since < calls_failed ? fault : Fault::kNone;
+  };
+  workload.Run();
+  disk.before_call = nullptr;
+  examiner.CutPower(disk, workload, 1);
+  workload.Finish();
+  examiner.CutPower(disk, workload, 1);
+  return call > failing_call;
+}
+
+TEST(Sweep, EveryCallFailsInTurn) {
+  // Each seed gives each call another of these.
+  constexpr std::pair<Fault, int> kFaults[] = {
+      {Fault::kIoError, 1},    {Fault::kNoSpace, 40},
+      {Fault::kLateError, 1},  {Fault::kIoError, 1 << 30},
+      {Fault::kShortWrite, 3}, {Fault::kNoSpace, 1 << 30},
+      {Fault::kIoError, 6}};
+  Examiner examiner;
+  int failed_calls = 0;
+  FOR_SEEDS(seed, 2) {
+    for (int call = 0;; ++call, ++failed_calls) {
+      const auto [fault, count] = kFaults[(call + seed) % std::size(kFaults)];
+      SCOPED_TRACE("call " + std::to_string(call));
+      bool reached = false;
+      ASSERT_NO_THROW(reached = FailCall(seed / 14 * 2 + seed % 2, call, fault,
+                                         count, examiner));
+      ASSERT_EQ(examiner.failure(), "");
+      if (!reached) break;
+    }
+  }
+  std::cout << failed_calls << " calls chosen to fail, "
+            << examiner.distinct_states()
+            << " distinct crash states after them\n";
+  EXPECT_GT(failed_calls, 500);
+}
+
+}  // namespace
+}  // namespace coppice::test
