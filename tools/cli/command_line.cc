@@ -123,7 +123,8 @@ class CommandLine {
         help);
   }
 
-  // `parse` returns an optional.
+  // `parse` turns the text into an optional, which is empty if the text is
+  // invalid. `expected` describes valid text, for the error message.
   template <typename Target, typename Parse>
   static CLI::Option* AddParsed(CLI::App& command, const char* name,
                                 Target& target, const Parse& parse,

@@ -13,32 +13,33 @@
 namespace coppice::cli {
 namespace {
 
-enum ExitStatus : uint8_t { kDone, kNothingFound, kBadUsage, kStoreTrouble };
+enum ExitStatus : uint8_t { kDone, kNothingFound, kBadUsage, kStoreError };
 
-ExitStatus Conclude(const Outcome& outcome) {
+ExitStatus ReportOutcome(const Outcome& outcome) {
   if (outcome.ok()) return *outcome ? kDone : kNothingFound;
   const absl::Status& error = outcome.status();
-  if (absl::IsAborted(error)) return kDone;  // A pipe's reader has had enough.
-  Tell(std::string(error.message()));
+  if (absl::IsAborted(error)) return kDone;  // The output pipe was closed.
+  PrintMessage(std::string(error.message()));
   if (absl::IsCancelled(error)) RaiseDeferredInterrupt();
   return absl::IsInvalidArgument(error) || absl::IsAlreadyExists(error)
              ? kBadUsage
-             : kStoreTrouble;
+             : kStoreError;
 }
 
 }  // namespace
 }  // namespace coppice::cli
 
 int main(int argc, char** argv) {
-  // Both then come as errors from write().
+  // With these ignored, write() returns an error that we can handle.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
   try {
-    return coppice::cli::Conclude(coppice::cli::RunCommandLine(argc, argv));
+    return coppice::cli::ReportOutcome(
+        coppice::cli::RunCommandLine(argc, argv));
   } catch (const std::bad_alloc&) {
     std::fputs("coppice: out of memory\n", stderr);
   } catch (const std::exception& error) {
     std::fprintf(stderr, "coppice: %s\n", error.what());
   }
-  return coppice::cli::kStoreTrouble;
+  return coppice::cli::kStoreError;
 }

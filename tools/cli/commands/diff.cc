@@ -7,7 +7,7 @@
 namespace coppice::cli {
 namespace {
 
-// Which cursor has the lower key, as for memcmp. One that has ended is higher.
+// Compares the cursors' keys as memcmp does. An exhausted cursor sorts last.
 int CompareCursors(const Cursor& a, const Cursor& b) {
   if (a.Valid() && b.Valid()) return a.key().compare(b.key());
   return a.Valid() ? -1 : 1;
@@ -21,7 +21,8 @@ Outcome RunDiff(const Arguments& arguments) {
                            OpenToRead(arguments.other_store));
   COPPICE_ASSIGN_OR_RETURN(const Stats stats, old_db->GetStats());
   Output output;
-  Progress progress("comparing", Totals(stats).raw_bytes, output.is_file());
+  Progress progress("comparing", EstimateTotals(stats).raw_bytes,
+                    output.is_file());
   uint64_t bytes = 0;
   bool same = true;
   Cursor before = old_db->Scan();
@@ -30,7 +31,7 @@ Outcome RunDiff(const Arguments& arguments) {
     const int order = CompareCursors(before, after);
     const std::string_view old_value = order <= 0 ? before.value() : "";
     const std::string_view new_value = order >= 0 ? after.value() : "";
-    // A cursor that failed must not pass for one that has ended.
+    // A failed cursor is invalid too, and must not be taken for the end.
     COPPICE_RETURN_IF_ERROR(before.status());
     COPPICE_RETURN_IF_ERROR(after.status());
     if (!before.Valid() && !after.Valid()) break;
@@ -47,7 +48,7 @@ Outcome RunDiff(const Arguments& arguments) {
       if (order <= 0 && !arguments.keys_only) add_cell(old_value);
       if (order >= 0 && !arguments.keys_only) add_cell(new_value);
       text.push_back('\n');
-      COPPICE_RETURN_IF_ERROR(output.Drain());
+      COPPICE_RETURN_IF_ERROR(output.FlushIfFull());
     }
     if (order <= 0) {
       progress.Update(bytes += before.key().size() + old_value.size());

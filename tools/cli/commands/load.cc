@@ -16,11 +16,11 @@ class InputFile {
  public:
   explicit InputFile(const Arguments& arguments) : arguments_(arguments) {}
 
-  absl::Status Open() { return ReportDamage(OpenReader()); }
+  absl::Status Open() { return WithFileName(OpenReader()); }
 
   absl::StatusOr<bool> Next(Entry& record) {
     absl::StatusOr<bool> more = Read(record);
-    COPPICE_RETURN_IF_ERROR(ReportDamage(more.status()));
+    COPPICE_RETURN_IF_ERROR(WithFileName(more.status()));
     return more;
   }
 
@@ -45,7 +45,7 @@ class InputFile {
     return more;
   }
 
-  absl::Status ReportDamage(const absl::Status& status) const {
+  absl::Status WithFileName(const absl::Status& status) const {
     if (!absl::IsInvalidArgument(status)) return status;
     return format::Annotate(
         arguments_.input == "-" ? "standard input" : arguments_.input, status);
@@ -57,21 +57,22 @@ class InputFile {
   std::unique_ptr<RecordReader> reader_;
 };
 
-struct Tally {
+struct LoadCounts {
   uint64_t records = 0;
   uint64_t raw_bytes = 0;
   uint64_t keys = 0;
 };
 
-absl::Status AddRecords(InputFile& input, BulkLoader& loader, Tally& tally) {
+absl::Status AddRecords(InputFile& input, BulkLoader& loader,
+                        LoadCounts& counts) {
   Progress progress("reading", input.text().total_bytes());
   Entry record;
   while (true) {
     COPPICE_ASSIGN_OR_RETURN(const bool more, input.Next(record));
     if (!more) return CheckInterrupt();
     COPPICE_RETURN_IF_ERROR(loader.Add(record.key, record.value));
-    ++tally.records;
-    tally.raw_bytes += record.key.size() + record.value.size();
+    ++counts.records;
+    counts.raw_bytes += record.key.size() + record.value.size();
     progress.Update(input.text().bytes_read());
   }
 }
@@ -81,29 +82,30 @@ absl::Status AddRecords(InputFile& input, BulkLoader& loader, Tally& tally) {
 Outcome RunLoad(const Arguments& arguments) {
   DeferInterrupts();
   InputFile input(arguments);
-  Tally tally;
+  LoadCounts counts;
   const auto load = [&](DB& db) -> absl::Status {
     COPPICE_RETURN_IF_ERROR(input.Open());
     COPPICE_ASSIGN_OR_RETURN(BulkLoader loader, db.NewBulkLoader());
-    COPPICE_RETURN_IF_ERROR(AddRecords(input, loader, tally));
-    COPPICE_RETURN_IF_ERROR(Supervise(db, "merging", tally.raw_bytes,
-                                      [&loader] { return loader.Commit(); }));
-    tally.keys = loader.committed_keys();
+    COPPICE_RETURN_IF_ERROR(AddRecords(input, loader, counts));
+    COPPICE_RETURN_IF_ERROR(
+        RunWithProgress(db, "merging", counts.raw_bytes,
+                        [&loader] { return loader.Commit(); }));
+    counts.keys = loader.committed_keys();
     return absl::OkStatus();
   };
   COPPICE_RETURN_IF_ERROR(
       ChangeStore(arguments, IfMissing::kCreate, load).status());
   for (const std::string& warning : input.warnings()) {
-    Tell("warning: " + warning);
+    PrintMessage("warning: " + warning);
   }
-  if (tally.records == 0) {
-    Tell(
+  if (counts.records == 0) {
+    PrintMessage(
         "warning: the input holds no records; if a program wrote it, check "
         "that it did not fail");
   }
-  Tell(absl::StrCat("read ", tally.records,
-                    tally.records == 1 ? " record; " : " records; ",
-                    tally.records - tally.keys, " repeated a key"));
+  PrintMessage(absl::StrCat("read ", counts.records,
+                            counts.records == 1 ? " record; " : " records; ",
+                            counts.records - counts.keys, " repeated a key"));
   return true;
 }
 

@@ -53,8 +53,8 @@ Outcome RunStatistics(const Arguments& arguments) {
 Outcome RunCompact(const Arguments& arguments) {
   return ChangeStore(arguments, IfMissing::kFail, [](DB& db) -> absl::Status {
     COPPICE_ASSIGN_OR_RETURN(const Stats stats, db.GetStats());
-    return Supervise(db, "compacting", Totals(stats).raw_bytes,
-                     [&db] { return db.Compact(); });
+    return RunWithProgress(db, "compacting", EstimateTotals(stats).raw_bytes,
+                           [&db] { return db.Compact(); });
   });
 }
 
@@ -66,12 +66,12 @@ Outcome RunCheckpoint(const Arguments& arguments) {
 
 Outcome RunVerify(const Arguments& arguments) {
   VerifyReport found;
-  absl::Status verdict = [&] {
+  absl::Status status = [&] {
     Progress progress("verifying", FolderBytes(arguments.store));
     return Verify(arguments.store, &found, progress.AsCallback());
   }();
-  if (!verdict.ok() && found.problems.empty()) return verdict;
-  Report report = {{"sound", verdict.ok()},
+  if (!status.ok() && found.problems.empty()) return status;
+  Report report = {{"sound", status.ok()},
                    {"segments", found.segments},
                    {"logs", found.logs},
                    {"checked_bytes", found.checked_bytes},
@@ -81,7 +81,7 @@ Outcome RunVerify(const Arguments& arguments) {
     report["problems"].push_back(Describe(problem));
   }
   COPPICE_RETURN_IF_ERROR(PrintReport(report, arguments.json));
-  COPPICE_RETURN_IF_ERROR(verdict);
+  COPPICE_RETURN_IF_ERROR(status);
   return true;
 }
 

@@ -51,7 +51,7 @@ Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
   COPPICE_RETURN_IF_ERROR(db.status());
   COPPICE_ASSIGN_OR_RETURN(const Stats stats, (*db)->GetStats());
   if (stats.dropped_log_bytes > 0) {
-    Tell(absl::StrCat(
+    PrintMessage(absl::StrCat(
         "dropped ", stats.dropped_log_bytes,
         " bytes from the end of the log, which were never synced"));
   }
@@ -64,7 +64,7 @@ Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
   return true;
 }
 
-RunStats Totals(const Stats& stats) {
+RunStats EstimateTotals(const Stats& stats) {
   RunStats totals = {.puts = stats.memtable_changes,
                      .raw_bytes = stats.memtable_bytes};
   for (const RunStats& run : stats.runs) {

@@ -15,14 +15,13 @@ absl::StatusOr<std::unique_ptr<DB>> OpenToRead(const std::string& path);
 
 enum class IfMissing : bool { kFail, kCreate };
 
-// Opens the store, runs `change` and closes it, which makes that durable. A
-// store that was created for a change that failed is removed again.
+// Opens the store, runs `change`, and closes the store, which makes the change
+// durable. If the store was created here and `change` fails, it is removed.
 Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
                     absl::FunctionRef<absl::Status(DB&)> change);
 
-// The puts and raw bytes of a store's runs, with its memtables counted in
-// generously.
-RunStats Totals(const Stats& stats);
+// Returns upper bounds on a store's puts and raw bytes, memtables included.
+RunStats EstimateTotals(const Stats& stats);
 
 }  // namespace coppice::cli
 

@@ -58,8 +58,8 @@ uint64_t LimitOf(const Filters& filters) {
   return filters.limit.value_or(std::numeric_limits<uint64_t>::max());
 }
 
-// Calls visit(cursor) on up to `limit` matches, less those that it declines by
-// returning false. Returns how many it took.
+// Calls visit(cursor) on each match until it has returned true `limit` times.
+// Returns how many times it returned true.
 template <typename Visit>
 absl::StatusOr<uint64_t> ForEach(const DB& db, const Query& query,
                                  uint64_t limit, Visit visit) {
@@ -89,7 +89,8 @@ absl::StatusOr<uint64_t> CountRecords(const DB& db, const Query& query,
                  [](const Cursor& /*match*/) { return Outcome(true); });
 }
 
-// One scan for each distance, so that nothing has to be held for sorting.
+// Scans once for each edit distance, so that no matches are buffered for
+// sorting.
 absl::StatusOr<uint64_t> PrintRanked(const DB& db, const Arguments& arguments,
                                      RecordWriter& writer, Output& output) {
   uint64_t printed = 0;
@@ -105,7 +106,7 @@ absl::StatusOr<uint64_t> PrintRanked(const DB& db, const Arguments& arguments,
           WriteRecord(cursor, !arguments.keys_only, writer, output));
       output.text().back() = '\t';
       absl::StrAppend(&output.text(), filters.edits, "\n");
-      COPPICE_RETURN_IF_ERROR(output.Drain());
+      COPPICE_RETURN_IF_ERROR(output.FlushIfFull());
       return true;
     };
     COPPICE_ASSIGN_OR_RETURN(
@@ -120,7 +121,7 @@ absl::StatusOr<uint64_t> PrintRecords(const DB& db, const Query& query,
                                       const Arguments& arguments, Format format,
                                       Output& output) {
   COPPICE_ASSIGN_OR_RETURN(const Stats stats, db.GetStats());
-  const RunStats totals = Totals(stats);
+  const RunStats totals = EstimateTotals(stats);
   const auto writer = RecordWriter::For(
       format, {output.escaping(), totals.puts, totals.raw_bytes});
   if (arguments.rank) return PrintRanked(db, arguments, *writer, output);
@@ -138,14 +139,15 @@ absl::StatusOr<uint64_t> PrintRecords(const DB& db, const Query& query,
       bytes += cursor.key().size();
       if (!arguments.keys_only) bytes += cursor.value().size();
       progress.Update(bytes);
-      COPPICE_RETURN_IF_ERROR(output.Drain());
+      COPPICE_RETURN_IF_ERROR(output.FlushIfFull());
       return true;
     };
     COPPICE_ASSIGN_OR_RETURN(
         printed, ForEach(db, query, LimitOf(arguments.filters), print));
     writer->End(output.text(), warnings);
   }
-  for (const std::string& warning : warnings) Tell("warning: " + warning);
+  for (const std::string& warning : warnings)
+    PrintMessage("warning: " + warning);
   return printed;
 }
 

@@ -14,7 +14,7 @@ namespace {
 
 class CsvRows final : public RowReader {
  public:
-  // If `spaced`, a space after a delimiter belongs to it.
+  // If `spaced`, a space after a delimiter is skipped as part of the delimiter.
   CsvRows(TextInput& input, char delimiter, bool spaced)
       : RowReader(input), delimiter_(delimiter), spaced_(spaced) {}
 
@@ -56,9 +56,9 @@ class CsvRows final : public RowReader {
   bool always_spaced_ = true;
 };
 
-// How the first rows look when split by some delimiter.
-struct Survey {
-  Survey(std::string_view text, char delimiter) {
+// Measures how well a candidate delimiter splits the first rows.
+struct DelimiterFit {
+  DelimiterFit(std::string_view text, char delimiter) {
     constexpr int kRows = 50;
     TextInput input(ByteSource::Of(text, text.size()), "binary");
     CsvRows rows(input, delimiter, /*spaced=*/true);
@@ -72,7 +72,7 @@ struct Survey {
     spaced = agreeing_rows > 1 && rows.every_delimiter_had_a_space();
   }
 
-  // The most that have one and the same number of cells, two or more.
+  // The largest number of rows that have the same width, of two cells or more.
   size_t agreeing_rows = 0;
   bool spaced = false;
 };
@@ -96,7 +96,7 @@ absl::StatusOr<char> ChooseDelimiter(TextInput& input,
   std::string best = ",";
   size_t best_rows = 0;
   for (const char delimiter : {',', ';', '\t', '|'}) {
-    const size_t rows = Survey(text, delimiter).agreeing_rows;
+    const size_t rows = DelimiterFit(text, delimiter).agreeing_rows;
     if (rows > best_rows) best.clear();
     if (rows >= std::max<size_t>(best_rows, 1)) best.push_back(delimiter);
     best_rows = std::max(best_rows, rows);
@@ -108,7 +108,8 @@ absl::StatusOr<char> ChooseDelimiter(TextInput& input,
                                   "'; say which with --delimiter"));
 }
 
-// A spreadsheet runs these, even in quotes. A plain number is no formula.
+// Whether a spreadsheet would run the cell as a formula, which it does even if
+// the cell is quoted. A signed number is safe.
 bool LooksLikeFormula(std::string_view cell) {
   const size_t start = cell.find_first_not_of(" \t\r\n");
   if (cell.starts_with('\t') || cell.starts_with('\r')) return true;
@@ -167,7 +168,7 @@ absl::StatusOr<std::unique_ptr<RecordReader>> NewCsvReader(
     TextInput& input, const ReadOptions& options, Warnings& warnings) {
   COPPICE_ASSIGN_OR_RETURN(const char delimiter,
                            ChooseDelimiter(input, options.delimiter));
-  const bool spaced = Survey(FirstRows(input), delimiter).spaced;
+  const bool spaced = DelimiterFit(FirstRows(input), delimiter).spaced;
   if (spaced)
     warnings.emplace_back(
         "the space after each delimiter was taken as part of it");

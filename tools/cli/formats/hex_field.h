@@ -9,8 +9,8 @@
 
 namespace coppice::cli {
 
-// Replaces `out` with the pairs of hex digits that come next. False if they
-// make over `max_bytes`.
+// Replaces `out` with the bytes of the hex digits that come next. Returns false
+// if they decode to more than `max_bytes`.
 inline bool TakeHexField(TextInput& input, size_t max_bytes, std::string& out) {
   out.clear();
   for (int byte = HexPair(input.Peek(2)); byte >= 0;

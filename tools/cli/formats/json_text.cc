@@ -22,7 +22,7 @@ class FieldCollector final : public nlohmann::json_sax<Json> {
 
   bool null() override { return Add("null"); }
   bool boolean(bool value) override { return Add(value ? "true" : "false"); }
-  // Only a negative number comes here, so zero had a minus sign.
+  // The parser calls this only after a minus sign, so a zero was typed as "-0".
   bool number_integer(number_integer_t value) override {
     return Add(value == 0 ? "-0" : absl::StrCat(value));
   }

@@ -1,4 +1,4 @@
-// JSON, kept as the text that it was typed as.
+// Reads and writes JSON without changing how its numbers are spelled.
 
 #ifndef COPPICE_TOOLS_CLI_FORMATS_JSON_TEXT_H_
 #define COPPICE_TOOLS_CLI_FORMATS_JSON_TEXT_H_
@@ -12,20 +12,22 @@
 namespace coppice::cli {
 
 // Bytes that are not UTF-8 are written as the four characters \xNN. With
-// `ascii`, all else beyond ASCII is escaped as JSON does.
+// `ascii`, other non-ASCII characters are written as \uNNNN.
 void AppendJsonString(std::string& out, std::string_view text,
                       bool ascii = false);
 
 // The fields of one object.
 struct JsonFields {
-  // Replaces them. InvalidArgument unless `text` is exactly one object.
+  // Replaces the fields with those of `text`. Returns InvalidArgument unless it
+  // is exactly one object.
   absl::Status Parse(std::string_view text);
 
-  // The object again, without spaces.
+  // Returns the object as JSON without spaces.
   std::string Compact() const;
 
   std::vector<std::string> names;
-  // A string's own text. Anything else as compact JSON, numbers as typed.
+  // A string is held unquoted. Any other value is held as compact JSON, with
+  // its numbers as they were typed.
   std::vector<std::string> values;
   std::vector<bool> is_string;
 };

@@ -14,7 +14,7 @@
 namespace coppice::cli {
 namespace {
 
-// The largest value in base64, and then room for any key.
+// A line may hold the largest value in base64, plus room for any key.
 constexpr size_t kMaxJsonValueBytes = format::kMaxValueBytes / 3 * 4 + 8;
 constexpr size_t kMaxJsonLineBytes = kMaxJsonValueBytes + format::kMiB;
 
@@ -48,7 +48,8 @@ class JsonlReader final : public RecordReader {
     if (!fields_.is_string[key.index] && fields_.values[key.index] == "null") {
       return absl::InvalidArgumentError("the key is null");
     }
-    // The first object decides for all, so that values are of one kind.
+    // The first object decides whether every value is one field or the whole
+    // object, so that a store does not get a mixture.
     if (std::exchange(first_, false) && !value_name_ &&
         fields_.names.size() == 2) {
       value_name_ = fields_.names[1 - key.index];

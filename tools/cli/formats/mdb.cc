@@ -87,7 +87,7 @@ class MdbReader final : public RecordReader {
                                                : nullptr;
   }
 
-  // False if it is over `max_bytes`.
+  // Reads one key or value. Returns false if it is over `max_bytes`.
   absl::StatusOr<bool> ReadField(size_t max_bytes, std::string& out) {
     if (input_.Peek().empty()) {
       return input_.Error("the dump is cut off: there is no DATA=END");
@@ -109,8 +109,9 @@ class MdbReader final : public RecordReader {
     return true;
   }
 
-  // After a backslash. Unprintable bytes are two lower-case hex digits. Newer
-  // versions double a backslash; 0.9.24 leaves it bare.
+  // Reads what follows a backslash. mdb_dump writes an unprintable byte as two
+  // lower-case hex digits. It doubles a real backslash, except that version
+  // 0.9.24 leaves it single.
   absl::StatusOr<char> TakeEscape() {
     const std::string digits(input_.Peek(2).substr(0, 2));
     const int byte = HexPair(digits);

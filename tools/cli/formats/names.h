@@ -11,11 +11,11 @@
 
 namespace coppice::cli {
 
-// Without the spaces round it, no-break ones included.
+// Strips leading and trailing spaces, including no-break spaces.
 std::string_view TrimName(std::string_view name);
 
-// The indexes of the names that equal `wanted` or, if there are none, that do
-// but for case, Unicode form and the spaces round them.
+// Returns the indexes of the names that equal `wanted`. If none does, it
+// compares again, ignoring case, Unicode form and surrounding spaces.
 std::vector<size_t> FindName(std::span<const std::string> names,
                              std::string_view wanted);
 

@@ -32,7 +32,7 @@ absl::Status CheckOptions(Format format, const ReadOptions& options) {
   return absl::OkStatus();
 }
 
-// Only if no TSV file could reasonably start so.
+// Recognizes a format only by a line that no TSV file would start with.
 std::optional<Format> FormatOfFirstLine(std::string_view line) {
   if (IsSeparatorLine(line)) return Format::kCsv;
   // Whatever else has a tab is TSV.
@@ -64,7 +64,7 @@ absl::StatusOr<std::unique_ptr<RecordReader>> RecordReader::Open(
     std::optional<Format> format, TextInput& input, const ReadOptions& options,
     Warnings& warnings) {
   if (!format) {
-    // Past the longest key, so that a TSV line's tab is within it.
+    // This exceeds the longest escaped key, so it includes a TSV line's tab.
     constexpr size_t kLookAheadBytes = 272 << 10;
     input.SkipBlankLines("");
     const std::string_view start =

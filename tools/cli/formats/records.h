@@ -35,22 +35,23 @@ struct ReadOptions {
 
 class RecordReader {
  public:
-  // Without a format, goes by the first line, and otherwise reads TSV. Refuses
-  // options that the format has no use for. The references must outlive it.
+  // If no format is given, it is detected from the first line, and defaults to
+  // TSV. Options that do not apply to the format are an error. `input`,
+  // `options` and `warnings` must outlive the reader.
   static absl::StatusOr<std::unique_ptr<RecordReader>> Open(
       std::optional<Format> format, TextInput& input,
       const ReadOptions& options, Warnings& warnings);
 
   virtual ~RecordReader() = default;
 
-  // The record is within the store's limits.
-  // False at the end of the text; the caller then checks the input's status.
+  // Reads a record, which is within the store's size limits. Returns false at
+  // the end of the text; the caller must then check the input's status.
   virtual absl::StatusOr<bool> Next(Entry& record) = 0;
 };
 
 struct WriteContext {
   EscapeFor escaping = EscapeFor::kFile;
-  // At least as many as will be written.
+  // Upper bounds on what will be written.
   uint64_t records = 0;
   uint64_t raw_bytes = 0;
 };
@@ -69,11 +70,11 @@ class RecordWriter {
   virtual void End(std::string& /*out*/, Warnings& /*warnings*/) {}
 };
 
-// The errors for a key or value that goes on too long.
+// The errors for a key or value that is over the size limit.
 absl::Status KeyTooLong(const TextInput& input);
 absl::Status ValueTooLong(const TextInput& input);
 
-// For a record that was put together from the given line.
+// Checks a record's sizes. The error names `line` as its source.
 absl::Status CheckLimits(const Entry& record, const TextInput& input,
                          uint64_t line);
 

@@ -17,7 +17,7 @@ namespace {
 
 constexpr size_t kMaxRowBytes = format::kMaxKeyBytes + format::kMaxValueBytes;
 
-// Up to the last cell that has anything. Spreadsheets pad rows with empty ones.
+// Counts a row's cells, except the empty ones that spreadsheets pad it with.
 size_t UsedWidth(const Row& row) {
   size_t width = row.cells.size();
   while (width > 0 && row.cells[width - 1].empty()) --width;
@@ -32,24 +32,25 @@ class TableReader final : public RecordReader {
 
   absl::Status Start(bool has_header) {
     COPPICE_RETURN_IF_ERROR(LookAhead(has_header ? kLookAheadRows : 1));
-    if (ahead_.empty()) return absl::OkStatus();
+    if (buffered_rows_.empty()) return absl::OkStatus();
     if (has_header) {
       TakeHeader();
     } else {
-      const size_t width = std::max<size_t>(ahead_.front().cells.size(), 2);
+      const size_t width =
+          std::max<size_t>(buffered_rows_.front().cells.size(), 2);
       for (size_t i = 1; i <= width; ++i) names_.push_back(absl::StrCat(i));
-      header_line_ = ahead_.front().line;
+      header_line_ = buffered_rows_.front().line;
     }
     return ChooseColumns();
   }
 
   absl::StatusOr<bool> Next(Entry& record) override {
-    if (ahead_.empty()) {
+    if (buffered_rows_.empty()) {
       COPPICE_ASSIGN_OR_RETURN(const bool more, rows_->Next(row_, key_));
       if (!more) return false;
     } else {
-      row_ = std::move(ahead_.front());
-      ahead_.pop_front();
+      row_ = std::move(buffered_rows_.front());
+      buffered_rows_.pop_front();
     }
     if (row_.cells.size() < names_.size() || UsedWidth(row_) > names_.size()) {
       return Error(row_.line,
@@ -75,25 +76,27 @@ class TableReader final : public RecordReader {
 
   absl::Status LookAhead(size_t count) {
     constexpr uint64_t kMaxBytes = format::kMiB;
-    while (ahead_.size() < count &&
-           (ahead_.empty() || rows_->input().bytes_read() < kMaxBytes)) {
+    while (
+        buffered_rows_.size() < count &&
+        (buffered_rows_.empty() || rows_->input().bytes_read() < kMaxBytes)) {
       Row row;
       COPPICE_ASSIGN_OR_RETURN(const bool more, rows_->Next(row));
       if (!more) break;
-      ahead_.push_back(std::move(row));
+      buffered_rows_.push_back(std::move(row));
     }
     return absl::OkStatus();
   }
 
-  // The first row that names the key's column or, failing that, is no title.
+  // Returns the first row that names the key's column, or else the first row
+  // that is not a title.
   size_t FindHeader() const {
-    for (size_t i = 0; options_.key && i < ahead_.size(); ++i) {
-      if (UsedWidth(ahead_[i]) > 1 &&
-          !FindName(ahead_[i].cells, *options_.key).empty()) {
+    for (size_t i = 0; options_.key && i < buffered_rows_.size(); ++i) {
+      if (UsedWidth(buffered_rows_[i]) > 1 &&
+          !FindName(buffered_rows_[i].cells, *options_.key).empty()) {
         return i;
       }
     }
-    for (size_t i = 0; i < ahead_.size(); ++i) {
+    for (size_t i = 0; i < buffered_rows_.size(); ++i) {
       if (!IsTitle(i)) return i;
     }
     return 0;
@@ -101,10 +104,10 @@ class TableReader final : public RecordReader {
 
   // A title is one cell, or is set apart by a gap and narrower than the table.
   bool IsTitle(size_t index) const {
-    const Row& row = ahead_[index];
+    const Row& row = buffered_rows_[index];
     if (UsedWidth(row) < 2) return true;
-    if (index + 1 == ahead_.size()) return false;
-    const Row& next = ahead_[index + 1];
+    if (index + 1 == buffered_rows_.size()) return false;
+    const Row& next = buffered_rows_[index + 1];
     const bool names_both = !FindName(next.cells, "key").empty() &&
                             !FindName(next.cells, "value").empty();
     return (names_both && FindName(row.cells, "key").empty()) ||
@@ -113,10 +116,11 @@ class TableReader final : public RecordReader {
 
   void TakeHeader() {
     const size_t titles = FindHeader();
-    ahead_.erase(ahead_.begin(),
-                 ahead_.begin() + static_cast<ptrdiff_t>(titles));
-    const Row header = std::move(ahead_.front());
-    ahead_.pop_front();
+    buffered_rows_.erase(
+        buffered_rows_.begin(),
+        buffered_rows_.begin() + static_cast<ptrdiff_t>(titles));
+    const Row header = std::move(buffered_rows_.front());
+    buffered_rows_.pop_front();
     header_line_ = header.line;
     if (titles > 0) {
       warnings_.push_back(absl::StrCat("line ", header.line,
@@ -174,7 +178,7 @@ class TableReader final : public RecordReader {
   const ReadOptions& options_;
   Warnings& warnings_;
   bool saw_empty_key_ = false;
-  std::deque<Row> ahead_;
+  std::deque<Row> buffered_rows_;
   Row row_;
   std::vector<std::string> names_;
   uint64_t header_line_ = 0;

@@ -27,20 +27,20 @@ class RowReader {
   explicit RowReader(TextInput& input) : input_(input) {}
   virtual ~RowReader() = default;
 
-  // Passes blank rows. False at the end of the text. A cell in `key_column` is
-  // refused as soon as it is too long for a key.
+  // Reads the next row that is not blank. Returns false at the end of the text.
+  // A cell in `key_column` is refused as soon as it is too long for a key.
   absl::StatusOr<bool> Next(Row& row, size_t key_column = kMaxColumns);
 
   TextInput& input() const { return input_; }
 
  private:
-  // Passes what comes before a row. False at the end of the text.
+  // Skips to the start of a row. Returns false at the end of the text.
   virtual bool FindRow() = 0;
   // Returns false if the cell would hold over `max_bytes`.
   virtual absl::StatusOr<bool> ReadCell(size_t max_bytes,
                                         std::string& cell) = 0;
   virtual bool TakeDelimiter() = 0;
-  // Whether a row of this many empty cells is a record all the same.
+  // Whether a row of this many empty cells is a record, not a blank row.
   virtual bool KeepsEmptyRow(size_t /*cells*/) { return false; }
 
   TextInput& input_;

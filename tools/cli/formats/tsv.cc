@@ -9,7 +9,7 @@
 namespace coppice::cli {
 namespace {
 
-// After the backslash.
+// Reads the rest of an escape whose backslash has been consumed.
 absl::StatusOr<char> TakeEscape(TextInput& input) {
   const std::string_view text = input.Peek(3);
   if (const size_t index =
@@ -30,7 +30,8 @@ absl::StatusOr<char> TakeEscape(TextInput& input) {
       "; if backslashes are plain text in this file, use --no-escapes"));
 }
 
-// Reads up to `stop` or the line's end. False if that is over `max_bytes`.
+// Reads up to `stop` or the line's end. Returns false if the field is over
+// `max_bytes`.
 absl::StatusOr<bool> TakeField(TextInput& input, char stop, bool escapes,
                                size_t max_bytes, std::string& out) {
   while (input.TakeUntil(stop, escapes ? '\\' : stop, max_bytes, out)) {
@@ -54,7 +55,8 @@ class TsvRows final : public RowReader {
   }
   bool TakeDelimiter() override { return input().Take("\t"); }
 
-  // A dump writes the empty key with an empty value so; a spreadsheet, a gap.
+  // A lone tab is ambiguous: `dump` writes it for the empty key with an empty
+  // value, and a spreadsheet for a blank row. It is kept, with a warning.
   bool KeepsEmptyRow(size_t cells) override {
     if (cells != 2 || warnings_ == nullptr) return false;
     if (!std::exchange(warned_, true)) {
@@ -141,7 +143,8 @@ class TsvWriter final : public RecordWriter {
 
   void Write(std::string_view key, std::string_view value,
              std::string& out) override {
-    // So that loading does not take the line for something else.
+    // Escape a start that `load` would take for a byte-order mark or "sep="
+    // line.
     if (key.starts_with(kByteOrderMark) ||
         (first_ && key == "sep=" && value.empty() && with_values_)) {
       const size_t size = key == "sep=" ? 1 : kByteOrderMark.size();

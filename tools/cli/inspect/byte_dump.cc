@@ -38,7 +38,7 @@ void ByteDump::PrintUpTo(uint64_t end, const std::string& label) {
     if (bytes == previous && !skipping) output_.text() += "  *\n";
     skipping = bytes == previous;
     previous = bytes;
-    status_ = output_.Drain();
+    status_ = output_.FlushIfFull();
   }
 }
 

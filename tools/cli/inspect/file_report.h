@@ -1,4 +1,4 @@
-// What can be read of one file, by itself and perhaps damaged.
+// Describes one file, which may be damaged or separated from its store.
 
 #ifndef COPPICE_TOOLS_CLI_INSPECT_FILE_REPORT_H_
 #define COPPICE_TOOLS_CLI_INSPECT_FILE_REPORT_H_
@@ -27,7 +27,7 @@ struct FileRequest {
   std::string from;
   uint64_t limit = 10;
   uint64_t filter_probes = 100'000;  // For measuring false positives.
-  // Is told what each stretch of the file is, in order.
+  // Called with each region of the file, in order of offset.
   std::function<void(uint64_t offset, uint64_t size, const std::string& label)>
       on_region = [](uint64_t, uint64_t, const std::string&) {};
 };
@@ -38,7 +38,7 @@ void DescribeSegment(std::string_view file, format::FileId id,
 absl::Status DescribeLog(const engine::Path& path, format::FileId id,
                          const FileRequest& request, Report& report);
 
-// `file` is what is at `path`.
+// `file` holds the contents of `path`.
 absl::StatusOr<Report> DescribeFile(const engine::Path& path,
                                     std::string_view file,
                                     const FileRequest& request);

@@ -16,7 +16,7 @@ constexpr std::array kColumns = {format::kHeads, format::kSuffixes,
 constexpr std::array kColumnNames = {"heads", "key suffixes", "values"};
 constexpr std::array kCodecNames = {"raw", "Huffman", "LZW"};
 
-// "length:count" for each length in use.
+// Returns "length:count" for each code length in use.
 std::string CodeLengths(const format::HuffmanCode& code) {
   std::string text;
   for (unsigned length = 1; length <= format::HuffmanCode::kMaxLength;
@@ -83,9 +83,9 @@ Report FilterReport(const format::SegmentSummary& summary, uint64_t probes) {
 }
 
 // Adds up the readable blocks, and lists some of their entries.
-class BlockCensus {
+class BlockStats {
  public:
-  BlockCensus(const FileRequest& request, std::string sequence)
+  BlockStats(const FileRequest& request, std::string sequence)
       : request_(request), sequence_(std::move(sequence)) {}
 
   void Add(const format::Block& block, std::string_view key,
@@ -203,10 +203,10 @@ void DescribeSegment(std::string_view file, format::FileId id,
                     segment.blocks_begin() - format::kFileHeaderBytes,
                     kSectionNames[format::kTablesSection]);
 
-  BlockCensus census(request, report["sequence"]);
+  BlockStats stats(request, report["sequence"]);
   const auto gaps =
-      segment.ReadEntries([&census](auto& block, auto key, auto value) {
-        census.Add(block, key, value);
+      segment.ReadEntries([&stats](auto& block, auto key, auto value) {
+        stats.Add(block, key, value);
         return absl::OkStatus();
       });
   for (const auto& gap :
@@ -215,7 +215,7 @@ void DescribeSegment(std::string_view file, format::FileId id,
         "keys between ", Excerpt(gap.after.value_or("the start")), " and ",
         Excerpt(gap.before.value_or("the end")), " may be unreadable"));
   }
-  census.AddTo(report, file.size());
+  stats.AddTo(report, file.size());
   for (const Column column : kColumns) {
     report["code_tables"][kColumnNames[column]] =
         TablesReport(segment.tables().columns[column]);
@@ -233,7 +233,7 @@ void DescribeSegment(std::string_view file, format::FileId id,
       ranges.push_back(RangeText(range));
     }
   }
-  report["entries"] = census.entries();
+  report["entries"] = stats.entries();
 }
 
 }  // namespace coppice::cli

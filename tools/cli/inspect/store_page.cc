@@ -11,7 +11,7 @@
 #include "engine/read/reads.h"
 #include "format/base/status.h"
 #include "tools/cli/inspect/file_report.h"
-#include "tools/cli/inspect/prefix_census.h"
+#include "tools/cli/inspect/prefix_stats.h"
 #include "tools/cli/text/escape.h"
 
 namespace coppice::cli {
@@ -37,7 +37,7 @@ svg { display: block; width: 100%; shape-rendering: crispEdges }
 </style>
 )";
 
-// By section, and then for the header and footer.
+// Each section has a colour. The header and footer share the last one.
 constexpr size_t kFraming = format::kSectionCount;
 constexpr std::array<const char*, kFraming + 1> kColours = {
     "#d08a1d", "#3f7d4e", "#c0563f", "#3b6fb0",
@@ -146,20 +146,20 @@ std::string PrefixLabel(std::string_view prefix) {
   return label;
 }
 
-std::string DrawPrefixes(const PrefixCensus& census) {
+std::string DrawPrefixes(const PrefixStats& stats) {
   std::string html =
       "<h2>Largest key prefixes</h2><p>Keys and values, uncompressed.<table>\n";
-  for (const PrefixUsage& usage : census.largest) {
+  for (const PrefixUsage& usage : stats.largest) {
     html += TableRow(
         PrefixLabel(usage.prefix), absl::StrCat(usage.keys, " keys"),
         HumanBytes(usage.raw_bytes),
-        Bar(0, Ratio(100 * usage.raw_bytes, census.largest.front().raw_bytes),
+        Bar(0, Ratio(100 * usage.raw_bytes, stats.largest.front().raw_bytes),
             kColours[kFraming]));
   }
   return html + "</table>\n";
 }
 
-// From 0 for one byte repeated to 1 for noise.
+// Ranges from 0, for one repeated byte, to 1, for random bytes.
 double Entropy(std::string_view bytes) {
   std::array<double, 256> counts = {};
   for (const char c : bytes) ++counts[format::Byte(c)];
@@ -210,20 +210,19 @@ absl::StatusOr<std::string> DrawStore(const engine::PinnedView& pinned,
       segments.push_back(segment.get());
     file_bytes += run->stats().file_bytes;
   }
-  COPPICE_ASSIGN_OR_RETURN(const PrefixCensus census,
-                           CountPrefixes(pinned, 10));
+  COPPICE_ASSIGN_OR_RETURN(const PrefixStats stats, CountPrefixes(pinned, 10));
   COPPICE_ASSIGN_OR_RETURN(const std::string runs_html, DrawRuns(runs));
   const std::string name = Html(Excerpt(title, 200));
   std::string html = absl::StrFormat(
       "%s<title>%s</title><h1>%s</h1>\n"
       "<p>%d keys · %s of keys and values · %s in %d segments · "
       "%d changes still in the log\n",
-      kPageHead, name, name, census.all.keys, HumanBytes(census.all.raw_bytes),
+      kPageHead, name, name, stats.all.keys, HumanBytes(stats.all.raw_bytes),
       HumanBytes(file_bytes), segments.size(),
       pinned.read_point.sequence -
           pinned.view->memtables.back()->base_sequence());
   absl::StrAppend(
-      &html, runs_html, DrawSections(segments), DrawPrefixes(census),
+      &html, runs_html, DrawSections(segments), DrawPrefixes(stats),
       "<h2>Each segment's bytes</h2>"
       "<p>In reading order, coloured by section as above. "
       "Paler bytes are less random: they are not compressed.</p>\n");

@@ -8,7 +8,7 @@
 
 namespace coppice::cli {
 
-// One HTML page that needs nothing else and has no script. Reads the whole
+// Returns a self-contained HTML page with no script. Reads the whole
 // store.
 absl::StatusOr<std::string> DrawStore(const engine::PinnedView& pinned,
                                       const std::string& title);

@@ -39,8 +39,8 @@ class FileSource final : public ByteSource {
       if (readable && size < 0 && errno != EINTR && errno != EAGAIN) {
         return InputError("read");
       }
-      // After the read, since Ctrl-C also ends the program that fills a pipe,
-      // and that must not pass for the end of the input.
+      // Check after reading. Ctrl-C also kills the program that fills a pipe,
+      // and the resulting end of file must not be taken for a complete input.
       COPPICE_RETURN_IF_ERROR(CheckInterrupt());
       if (size < 0) continue;
       out.append(piece, size);

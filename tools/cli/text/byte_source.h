@@ -11,7 +11,8 @@
 
 namespace coppice::cli {
 
-// Input as it is stored. Errors are InvalidArgument, or Cancelled by Ctrl-C.
+// The raw bytes of an input. Errors are InvalidArgument, or Cancelled after
+// Ctrl-C.
 class ByteSource {
  public:
   // "-" is standard input.
@@ -23,7 +24,7 @@ class ByteSource {
 
   virtual ~ByteSource() = default;
 
-  // Appends the next piece. False at the end.
+  // Appends the next piece. Returns false at the end.
   virtual absl::StatusOr<bool> Read(std::string& out) = 0;
 
   // Zero if it is not known.

@@ -110,7 +110,8 @@ size_t Decoder::Convert(std::string& raw, std::string& out) {
     char piece[16 << 10];
     char* to = piece;
     size_t to_left = sizeof(piece);
-    // With no input left, this gives up a character held back for combining.
+    // A null input makes iconv emit any character that it was holding back in
+    // case a combining mark followed.
     more = iconv(*converter_, raw.empty() ? nullptr : &from, &from_left, &to,
                  &to_left) == ~size_t{0} &&
            errno == E2BIG;

@@ -22,8 +22,8 @@ class Decoder {
   static constexpr size_t kSniffBytes = 256;
 
   // `name` is one of iconv's, or "binary" to take bytes as they are. A
-  // byte-order mark overrides any name but that. With neither, it is UTF-16 if
-  // zero bytes suggest so, or else UTF-8.
+  // byte-order mark in `start` overrides any name except "binary". With no name
+  // or mark, the text is UTF-16 if its zero bytes suggest that, or else UTF-8.
   static absl::StatusOr<std::unique_ptr<Decoder>> Open(
       const std::optional<std::string>& name, std::string_view start);
 

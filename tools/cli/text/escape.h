@@ -33,17 +33,18 @@ void AppendByteEscape(std::string& out, char byte);
 // For a message or a report: escaped, and cut short if it is long.
 std::string Excerpt(std::string_view bytes, size_t max_bytes = 60);
 
-// The size of the longest start of `bytes` that is valid UTF-8.
+// Returns the size of the longest prefix of `bytes` that is valid UTF-8.
 size_t ValidUtf8Size(std::string_view bytes);
 inline bool IsUtf8(std::string_view bytes) {
   return ValidUtf8Size(bytes) == bytes.size();
 }
 
-// In lower case.
+// Writes lower-case digits.
 std::string ToHex(std::string_view bytes);
 // Takes pairs of digits in either case.
 std::optional<std::string> FromHex(std::string_view digits);
-// Negative if `digits` does not start with two.
+// Returns the byte that the first two hex digits stand for, or -1 if `digits`
+// does not start with two.
 int HexPair(std::string_view digits);
 
 }  // namespace coppice::cli

@@ -1,4 +1,4 @@
-// Ctrl-C and its kin, for commands that have something to undo.
+// Defers termination signals, so that a command can clean up before it exits.
 
 #ifndef COPPICE_TOOLS_CLI_TEXT_INTERRUPT_H_
 #define COPPICE_TOOLS_CLI_TEXT_INTERRUPT_H_
@@ -7,14 +7,15 @@
 
 namespace coppice::cli {
 
-// From now on SIGINT, SIGTERM and SIGHUP are only noted, unless they are being
-// ignored. A second one ends the program at once.
+// Makes SIGINT, SIGTERM and SIGHUP set a flag instead of ending the program. An
+// ignored signal stays ignored. The same signal again ends the program at once.
 void DeferInterrupts();
 
-// Cancelled once one has come.
+// Returns Cancelled if a deferred signal has arrived.
 absl::Status CheckInterrupt();
 
-// If one has come, ends the program with it, as the shell expects.
+// If a deferred signal has arrived, raises it, so that the shell sees the
+// program die of that signal.
 void RaiseDeferredInterrupt();
 
 }  // namespace coppice::cli

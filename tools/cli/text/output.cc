@@ -63,7 +63,7 @@ bool Output::is_file() const {
   return fstat(descriptor_, &status) == 0 && S_ISREG(status.st_mode);
 }
 
-absl::Status Output::Drain() {
+absl::Status Output::FlushIfFull() {
   constexpr size_t kBufferBytes = 64 << 10;
   COPPICE_RETURN_IF_ERROR(CheckInterrupt());
   return terminal_ || text_.size() >= kBufferBytes ? WriteText()
@@ -112,7 +112,7 @@ absl::Status Print(std::string_view text) {
   return output.Finish();
 }
 
-void Tell(std::string_view message) {
+void PrintMessage(std::string_view message) {
   std::string line = "coppice: ";
   AppendEscaped(line, message, EscapeFor::kMessage);
   line.push_back('\n');

@@ -17,7 +17,7 @@ class Output {
  public:
   // Standard output.
   Output();
-  // Standard output without a path, or for "-".
+  // Opens `path`, or standard output if it is absent or "-".
   static absl::StatusOr<std::unique_ptr<Output>> Open(
       const std::optional<std::string>& path);
 
@@ -31,11 +31,12 @@ class Output {
     return terminal_ ? EscapeFor::kTerminal : EscapeFor::kFile;
   }
 
-  // Append to this, and call Drain() now and then.
+  // Append to this, and call FlushIfFull() now and then.
   std::string& text() { return text_; }
-  // Writes if enough has gathered.
-  absl::Status Drain();
-  // Writes the rest.
+  // Writes the text if the buffer is full, or if the output is a terminal.
+  absl::Status FlushIfFull();
+  // Writes the remaining text. For a file, it then syncs it and renames it into
+  // place.
   absl::Status Finish();
 
  private:
@@ -54,7 +55,7 @@ class Output {
 absl::Status Print(std::string_view text);
 
 // Writes "coppice: <message>" as one line of standard error.
-void Tell(std::string_view message);
+void PrintMessage(std::string_view message);
 
 }  // namespace coppice::cli
 

@@ -58,15 +58,15 @@ void Progress::DrawIfDue(uint64_t done_bytes) {
                 Line(activity_, done_bytes, total_bytes_, elapsed.count()));
 }
 
-absl::Status Supervise(DB& db, const char* activity, uint64_t raw_bytes,
-                       const std::function<absl::Status()>& call) {
+absl::Status RunWithProgress(DB& db, const char* activity, uint64_t raw_bytes,
+                             const std::function<absl::Status()>& call) {
   Progress progress(activity, raw_bytes);
   const uint64_t written_before = RawBytesWritten(db);
   std::future<absl::Status> result = std::async(std::launch::async, call);
   while (result.wait_for(kDrawInterval / 4) != std::future_status::ready) {
     if (absl::Status interrupt = CheckInterrupt(); !interrupt.ok()) {
       db.Close().IgnoreError();
-      // It may have got too far to stop.
+      // The call may have succeeded before the store closed.
       return result.get().ok() ? absl::OkStatus() : interrupt;
     }
     progress.Update(RawBytesWritten(db) - written_before);

@@ -11,11 +11,11 @@
 
 namespace coppice::cli {
 
-// A progress bar on standard error. It shows only on a terminal and only for
-// work that lasts, and erases itself.
+// A progress bar on standard error. It shows only on a terminal and only after
+// half a second, and erases itself.
 class Progress {
  public:
-  // A total of zero is unknown.
+  // Pass a total of zero if it is unknown.
   Progress(const char* activity, uint64_t total_bytes, bool wanted = true);
   Progress(const Progress&) = delete;
   Progress& operator=(const Progress&) = delete;
@@ -49,8 +49,8 @@ class Progress {
 
 // Runs a long call on `db` that writes about `raw_bytes` of records as
 // segments, and shows its progress. An interrupt ends it by closing the store.
-absl::Status Supervise(DB& db, const char* activity, uint64_t raw_bytes,
-                       const std::function<absl::Status()>& call);
+absl::Status RunWithProgress(DB& db, const char* activity, uint64_t raw_bytes,
+                             const std::function<absl::Status()>& call);
 
 }  // namespace coppice::cli
 

@@ -1,4 +1,4 @@
-// Reports are built once, as JSON, and shown either so or as text.
+// Reports are built once, as JSON, and printed as JSON or as text.
 
 #ifndef COPPICE_TOOLS_CLI_TEXT_REPORT_H_
 #define COPPICE_TOOLS_CLI_TEXT_REPORT_H_
@@ -26,7 +26,7 @@ std::string Describe(const absl::Status& error);
 // "1.5 MB" and the like.
 std::string HumanBytes(uint64_t bytes);
 
-// To two decimal places, and zero if there is nothing to divide by.
+// Divides, rounding to two decimal places. Returns zero if `divisor` is zero.
 double Ratio(uint64_t dividend, uint64_t divisor);
 
 }  // namespace coppice::cli

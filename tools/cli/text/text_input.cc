@@ -63,7 +63,8 @@ absl::Status TextInput::status() const {
 
 absl::Status TextInput::ErrorAt(uint64_t line,
                                 const std::string& problem) const {
-  // A parser that has run into the cut is only seeing the effect.
+  // If a read or decoding error cut this line short, report that error. The
+  // parser's complaint is only its symptom.
   if (!problem_.ok() && text_.find('\n', position_) == std::string::npos &&
       line == line_) {
     return status();

@@ -15,7 +15,7 @@
 
 namespace coppice::cli {
 
-// The one place where a file's way of being saved is undone. Parsers see UTF-8
+// Normalizes a file's encoding and line endings. Parsers see UTF-8
 // in which every line, even the last, ends with a line feed.
 //
 // It holds a small window and never a whole line. A problem with the file cuts
@@ -27,13 +27,13 @@ class TextInput {
             std::optional<std::string> encoding)
       : source_(std::move(source)), encoding_(std::move(encoding)) {}
 
-  // What comes next: at least `min_bytes`, unless the text ends first.
+  // Returns the unread text: at least `min_bytes`, unless the text ends first.
   std::string_view Peek(size_t min_bytes = 1) {
     if (text_.size() - position_ < min_bytes) Fill(min_bytes);
     return std::string_view(text_).substr(position_);
   }
 
-  // Neither of these may pass a line feed.
+  // Neither of these may consume a line feed, or line() would be wrong.
   void Skip(size_t size) { position_ += size; }
   bool Take(std::string_view token) {
     if (!Peek(token.size()).starts_with(token)) return false;
@@ -43,22 +43,24 @@ class TextInput {
 
   bool TakeLineEnd();
 
-  // Moves text to `out` up to a line feed or either stop. False if `out` would
-  // then hold over `max_bytes`.
+  // Moves text to `out`, up to a line feed, `stop` or `other_stop`. Returns
+  // false if `out` would then hold over `max_bytes`.
   bool TakeUntil(char stop, char other_stop, size_t max_bytes,
                  std::string& out);
-  // Also takes the line feed.
+  // Replaces `out` with the rest of the line, and consumes its line feed.
   absl::Status TakeLine(size_t max_bytes, std::string& out);
 
-  // Passes byte-order marks, which joined files have in the middle too, and
-  // lines with nothing but `padding` on them. False at the end of the text.
+  // Skips lines that hold only `padding`, and byte-order marks, which
+  // concatenated files also have in the middle. Returns false at the end of the
+  // text.
   bool SkipBlankLines(std::string_view padding = " ");
 
   uint64_t line() const { return line_; }
   uint64_t bytes_read() const { return bytes_read_; }
   uint64_t total_bytes() const { return source_->size(); }
 
-  // Once the text has ended: whether that was the end of the file.
+  // After the text ends, returns OK if the whole file was read, or else the
+  // error that cut it short.
   absl::Status status() const;
   // InvalidArgument, naming the line.
   absl::Status Error(const std::string& problem) const {

@@ -1,5 +1,5 @@
-#ifndef COPPICE_TOOLS_CLI_INSPECT_PREFIX_CENSUS_H_
-#define COPPICE_TOOLS_CLI_INSPECT_PREFIX_CENSUS_H_
+#ifndef COPPICE_TOOLS_CLI_INSPECT_PREFIX_STATS_H_
+#define COPPICE_TOOLS_CLI_INSPECT_PREFIX_STATS_H_
 
 #include <cstddef>
 #include <cstdint>
@@ -17,18 +17,18 @@ struct PrefixUsage {
   uint64_t raw_bytes = 0;
 };
 
-struct PrefixCensus {
+struct PrefixStats {
   PrefixUsage all;
-  std::vector<PrefixUsage> largest;  // By bytes, falling.
+  std::vector<PrefixUsage> largest;  // Most bytes first.
 };
 
 // Counts two levels of prefixes past the start that all keys share. A level
 // ends at a separator such as "/" or, if none comes soon, after one character.
 // A prefix's figures cover every key that starts with it. Returns the `count`
 // largest, from one pass in fixed memory.
-absl::StatusOr<PrefixCensus> CountPrefixes(const engine::PinnedView& pinned,
-                                           size_t count);
+absl::StatusOr<PrefixStats> CountPrefixes(const engine::PinnedView& pinned,
+                                          size_t count);
 
 }  // namespace coppice::cli
 
-#endif  // COPPICE_TOOLS_CLI_INSPECT_PREFIX_CENSUS_H_
+#endif  // COPPICE_TOOLS_CLI_INSPECT_PREFIX_STATS_H_

@@ -1,4 +1,4 @@
-#include "tools/cli/inspect/prefix_census.h"
+#include "tools/cli/inspect/prefix_stats.h"
 
 #include <algorithm>
 #include <array>
@@ -30,9 +30,9 @@ size_t NextPrefixSize(std::string_view key, size_t size) {
 
 }  // namespace
 
-absl::StatusOr<PrefixCensus> CountPrefixes(const engine::PinnedView& pinned,
-                                           size_t count) {
-  PrefixCensus census;
+absl::StatusOr<PrefixStats> CountPrefixes(const engine::PinnedView& pinned,
+                                          size_t count) {
+  PrefixStats stats;
   engine::DbIterator cursor(pinned, {});
   cursor.SeekToLast();
   const std::string last(cursor.valid() ? cursor.key() : "");
@@ -40,7 +40,8 @@ absl::StatusOr<PrefixCensus> CountPrefixes(const engine::PinnedView& pinned,
   const size_t shared =
       cursor.valid() ? format::CommonPrefixSize(cursor.key(), last) : 0;
 
-  // Each is a prefix of the next. A group ends when a key no longer starts so.
+  // The prefixes of the current key that are being counted, shortest first.
+  // Each is closed at the first key that does not start with it.
   std::vector<PrefixUsage> open;
   // A group can open after its first keys have passed: "a.m." counts under
   // "a.", and only "abbey" opens "a". So before[n] holds the totals before the
@@ -48,13 +49,13 @@ absl::StatusOr<PrefixCensus> CountPrefixes(const engine::PinnedView& pinned,
   std::array<Totals, kLevels * kMaxLevelBytes + 1> before;
   std::string previous;
   const auto close_group = [&] {
-    census.largest.insert(
-        std::partition_point(census.largest.begin(), census.largest.end(),
+    stats.largest.insert(
+        std::partition_point(stats.largest.begin(), stats.largest.end(),
                              [&](auto& each) {
                                return each.raw_bytes >= open.back().raw_bytes;
                              }),
         open.back());
-    if (census.largest.size() > count) census.largest.pop_back();
+    if (stats.largest.size() > count) stats.largest.pop_back();
     open.pop_back();
   };
   for (; cursor.valid(); cursor.Next()) {
@@ -62,15 +63,15 @@ absl::StatusOr<PrefixCensus> CountPrefixes(const engine::PinnedView& pinned,
     while (!open.empty() && !key.starts_with(open.back().prefix)) close_group();
     const std::string_view start = key.substr(shared, before.size() - 1);
     std::fill(before.begin() + format::CommonPrefixSize(previous, start) + 1,
-              before.end(), Totals{census.all.keys, census.all.raw_bytes});
+              before.end(), Totals{stats.all.keys, stats.all.raw_bytes});
     previous = start;
     for (size_t size = open.empty() ? shared : open.back().prefix.size();
          open.size() < kLevels && size < key.size();) {
       size = NextPrefixSize(key, size);
       const Totals& earlier = before[size - shared];
       open.push_back({.prefix = std::string(key.substr(0, size)),
-                      .keys = census.all.keys - earlier.keys,
-                      .raw_bytes = census.all.raw_bytes - earlier.raw_bytes});
+                      .keys = stats.all.keys - earlier.keys,
+                      .raw_bytes = stats.all.raw_bytes - earlier.raw_bytes});
     }
     const size_t bytes = key.size() + cursor.value().size();
     COPPICE_RETURN_IF_ERROR(cursor.status());
@@ -78,12 +79,12 @@ absl::StatusOr<PrefixCensus> CountPrefixes(const engine::PinnedView& pinned,
       ++usage.keys;
       usage.raw_bytes += bytes;
     };
-    add_to(census.all);
+    add_to(stats.all);
     std::for_each(open.begin(), open.end(), add_to);
   }
   COPPICE_RETURN_IF_ERROR(cursor.status());
   while (!open.empty()) close_group();
-  return census;
+  return stats;
 }
 
 }  // namespace coppice::cli
