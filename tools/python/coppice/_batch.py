@@ -9,9 +9,13 @@ from ._query import Data
 
 
 class Batch:
-    """Changes that are applied in order, all or none. From Store.batch().
+    """Changes that are applied in order and atomically. Get one from Store.batch().
 
-    As a context manager, it commits at the end of the block, unless that raises.
+    The changes are held in memory, and no read sees them before commit(). As a context manager, a
+    batch commits at the end of the block, or is discarded if the block raises. After either, its
+    methods raise StateError.
+
+    Several threads may add changes, but they must have finished before one of them commits.
     """
 
     def __init__(self, store: _native.Store, sync: bool) -> None:
@@ -20,28 +24,38 @@ class Batch:
         self._changes: _native.Batch | None = _native.Batch()
 
     def put(self, key: Data, value: Data) -> None:
-        self._open_changes().put(key, value)
+        """Adds a change that sets `key` to `value`. So does `batch[key] = value`."""
+        self._require_open().put(key, value)
 
     def delete(self, key: Data) -> None:
-        self._open_changes().delete(key)
+        """Adds a change that deletes `key`, if it is present. So does `del batch[key]`."""
+        self._require_open().delete(key)
 
     __setitem__ = put
     __delitem__ = delete
 
     def delete_range(self, start: Data, stop: Data | None = None) -> None:
-        """Deletes from `start`, up to but not including `stop`, or else to the end."""
-        self._open_changes().delete_range(start, stop)
+        """Adds a change that deletes the keys from `start` up to, but not including, `stop`.
+
+        Without `stop`, it deletes to the end. It is one record, however many keys it covers.
+        """
+        self._require_open().delete_range(start, stop)
 
     def delete_prefix(self, prefix: Data) -> None:
-        self._open_changes().delete_prefix(prefix)
+        """Adds a change that deletes every key that starts with `prefix`."""
+        self._require_open().delete_prefix(prefix)
 
     def commit(self) -> None:
-        """Writes the changes. It ends the batch, even if it fails."""
-        changes, self._changes = self._open_changes(), None
+        """Writes all of the changes or none, and ends the batch even if it fails.
+
+        It is as durable as Store.put() with the batch's `sync`, and raises the same errors. A key
+        or value that is too large is reported here, not when it is added.
+        """
+        changes, self._changes = self._require_open(), None
         self._store.write(changes, self._sync)
 
     def __enter__(self) -> Batch:
-        self._open_changes()
+        self._require_open()
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
@@ -52,7 +66,7 @@ class Batch:
     def __reduce__(self) -> NoReturn:
         raise TypeError("cannot pickle or copy a coppice.Batch: it belongs to an open store")
 
-    def _open_changes(self) -> _native.Batch:
+    def _require_open(self) -> _native.Batch:
         changes = self._changes
         if changes is None:
             raise StateError("the batch has ended")

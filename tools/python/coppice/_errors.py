@@ -7,27 +7,30 @@ class Error(Exception):
 
 
 class InvalidArgumentError(Error, ValueError):
-    """A bad pattern or option, or a passed limit."""
+    """A pattern or option is invalid, or a key, value or batch is over its size limit."""
 
 
 class StateError(Error, ValueError):
-    """Something is closed, read-only or inherited across a fork, or a folder is no store."""
+    """The call is not possible in the handle's or the folder's present state.
+
+    The handle is closed, read-only or inherited across a fork, or the folder is not a store.
+    """
 
 
 class NotFoundError(Error, FileNotFoundError):
-    """There is no such store. A missing key is a KeyError."""
+    """The store or data set does not exist. A missing key raises KeyError instead."""
 
 
 class AlreadyExistsError(Error, FileExistsError):
-    """The store exists, or a checkpoint's folder is not empty."""
+    """The store exists and `error_if_exists` was set, or a checkpoint's folder is not empty."""
 
 
 class LockedError(Error, OSError):
-    """Somebody else has it open for writing."""
+    """Another handle is writing to the store, or another build to the data set."""
 
 
 class DiskError(Error, OSError):
-    """An I/O error. If the disk is full, `errno` is ENOSPC."""
+    """An I/O operation failed. If the disk is full, `errno` is ENOSPC."""
 
 
 class DataLossError(Error):
@@ -35,7 +38,7 @@ class DataLossError(Error):
 
 
 class NewerFormatError(Error):
-    """A later release wrote it."""
+    """A later release wrote the files, in a format that this one cannot read."""
 
 
 _PLAIN = {
@@ -53,6 +56,7 @@ _WITH_ERRNO = {
 
 
 def from_status(code: str, message: bytes) -> Error:
+    """Returns the exception for the name of a C++ status code."""
     text = message.decode(errors="backslashreplace")  # A path need not be UTF-8.
     if code in _PLAIN:
         return _PLAIN[code](text)

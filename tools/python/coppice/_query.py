@@ -18,7 +18,7 @@ _Self = TypeVar("_Self")
 _Result = TypeVar("_Result")
 
 
-def _optional(data: Data | None) -> bytes | None:
+def _optional_bytes(data: Data | None) -> bytes | None:
     return None if data is None else _native.to_bytes(data)
 
 
@@ -30,14 +30,14 @@ def _needles(data: Data | Iterable[Data] | None) -> list[bytes] | None:
     return [_native.to_bytes(needle) for needle in data]
 
 
-def _allow_one(**arguments: object) -> None:
+def _check_exclusive(**arguments: object) -> None:
     given = [name for name, value in arguments.items() if value is not None]
     if len(given) > 1:
         raise InvalidArgumentError(f"{' and '.join(given)} exclude each other")
 
 
 class Query:
-    """Conditions that hold together. Holds only plain data, so that it can be pickled."""
+    """The conditions of a scan. It holds only plain data, so that Dask can pickle it."""
 
     def __init__(
         self, prefix: Data | None = None, *, start: Data | None = None, stop: Data | None = None,
@@ -47,14 +47,15 @@ class Query:
         ignore_case: bool = False, bytewise: bool = False, reverse: bool = False,
         limit: int | None = None,
     ) -> None:
-        _allow_one(glob=glob, regex=regex, fuzzy=fuzzy, contains=contains)
-        _allow_one(value_contains=value_contains, value_regex=value_regex)
-        self.prefix = _optional(prefix) or b""
-        self.start, self.stop = _optional(start), _optional(stop)
-        self.glob, self.regex, self.fuzzy = _optional(glob), _optional(regex), _optional(fuzzy)
-        self.edits = operator.index(edits)
+        _check_exclusive(glob=glob, regex=regex, fuzzy=fuzzy, contains=contains)
+        _check_exclusive(value_contains=value_contains, value_regex=value_regex)
+        self.prefix = _optional_bytes(prefix) or b""
+        self.start, self.stop = _optional_bytes(start), _optional_bytes(stop)
+        self.glob, self.regex = _optional_bytes(glob), _optional_bytes(regex)
+        self.fuzzy, self.edits = _optional_bytes(fuzzy), operator.index(edits)
         self.contains = _needles(contains)
-        self.value_contains, self.value_regex = _needles(value_contains), _optional(value_regex)
+        self.value_contains = _needles(value_contains)
+        self.value_regex = _optional_bytes(value_regex)
         self.ignore_case, self.bytewise = bool(ignore_case), bool(bytewise)
         self.reverse = bool(reverse)
         self.limit = None if limit is None else operator.index(limit)
@@ -84,7 +85,7 @@ class Query:
     def _substrings(self, needles: list[bytes] | None) -> _native.Pattern | None:
         if needles is None:
             return None
-        # As `in` does, unless characters are needed for their case.
+        # Match bytes, as `in` does, unless ignoring case requires decoding the characters.
         bytewise = self.bytewise or not self.ignore_case
         return _native.Pattern.substrings(needles, self.ignore_case, bytewise)
 
@@ -93,7 +94,7 @@ def with_arguments_of(
     make_query: Callable[_Arguments, Query],
 ) -> Callable[[Callable[[_Self, Query], _Result]],
               Callable[Concatenate[_Self, _Arguments], _Result]]:
-    """Makes a method that takes a Query take the arguments that make one instead."""
+    """Turns method(self, query) into a method that takes the arguments of `make_query`."""
 
     def decorate(method: Callable[[_Self, Query], _Result]) -> Any:
         def wrapper(self: _Self, /, *args: Any, **kwargs: Any) -> _Result:

@@ -14,17 +14,25 @@ _LARGEST_CHUNK = 512
 
 
 class Reader(Mapping[bytes, bytes]):
-    """What a store and a snapshot have in common. Keys are in byte order. Thread-safe."""
+    """The read methods of Store and Snapshot: a mapping of bytes to bytes, in bytewise order.
+
+    A key or pattern may be bytes, bytearray, memoryview or str, which is encoded as UTF-8; anything
+    else raises TypeError. Results are always bytes. Every method is thread-safe. A read raises
+    DataLossError if it meets damage, and StateError after close() or in a forked child. Pickling
+    raises TypeError.
+    """
 
     def __init__(self, native: _native.Reader) -> None:
         self._reader: _native.Reader | None = native
 
     @property
     def closed(self) -> bool:
+        """Whether close() has been called."""
         return self._reader is None
 
     def __getitem__(self, key: Data) -> bytes:
-        value = self._open_reader().get(key)
+        """Returns the value of `key`, or raises KeyError if it is absent."""
+        value = self._require_open().get(key)
         if value is None:
             raise KeyError(key)
         return value
@@ -36,55 +44,75 @@ class Reader(Mapping[bytes, bytes]):
     def get(self, key: Data, default: bytes | _Default) -> bytes | _Default: ...
 
     def get(self, key: Data, default: object = None) -> object:
-        value = self._open_reader().get(key)
+        """Returns the value of `key`, or `default` if it is absent."""
+        value = self._require_open().get(key)
         return default if value is None else value
 
     def __contains__(self, key: object) -> bool:
-        return self._open_reader().contains(key)
+        """Returns whether `key` is present, without decoding its value."""
+        return self._require_open().contains(key)
 
     def __len__(self) -> int:
+        """Returns count(), which may have to walk every key."""
         return self.count()
 
     def __bool__(self) -> bool:
+        """Returns whether there is any key, without counting them."""
         return self.count(limit=1) > 0
 
     def __iter__(self) -> Iterator[bytes]:
+        """Iterates over the keys in order, as they are at the time of this call."""
         return (key for key, _ in self._entries(Query(), keys_only=True))
 
     def __reversed__(self) -> Iterator[bytes]:
+        """Iterates over the keys in reverse, as they are at the time of this call."""
         return (key for key, _ in self._entries(Query(reverse=True), keys_only=True))
 
     def items(self) -> ItemsView[bytes, bytes]:
+        """Returns a view of the pairs. Each iteration over it sees one point in time."""
         return _Items(self)
 
     def values(self) -> ValuesView[bytes]:
+        """Returns a view of the values. Each iteration over it sees one point in time."""
         return _Values(self)
 
     @with_arguments_of(Query)
     def scan(self, query: Query) -> Iterator[tuple[bytes, bytes]]:
-        """Yields the (key, value) pairs that meet every condition, lazily, as of this call.
+        """Returns a lazy iterator over the (key, value) pairs that meet every condition.
 
-        `start` is inclusive and `stop` exclusive. `glob`, `regex` and `fuzzy` match the whole
-        key, and `value_regex` any part of the value. `contains` and `value_contains` take one
-        needle or several, of which any will do.
+        It yields them in key order, or in `reverse`, up to `limit`. It sees the point in time of
+        this call, whatever is written later. Only one thread at a time may advance it.
+
+        Keys must start with `prefix`, and be at or after `start` and before `stop`. Give at most
+        one key pattern: `glob`, `regex` or `fuzzy` (within `edits`, 0 to 3) must match the whole
+        key, and `contains` any part of it. Give at most one of `value_contains` and `value_regex`,
+        which match any part of the value. `contains` and `value_contains` take one substring, or
+        several of which any may match. `ignore_case` and `bytewise` (a character is a byte, not a
+        code point) apply to both patterns.
+
+        A bad pattern or combination raises InvalidArgumentError at once.
         """
         return self._entries(query)
 
     @with_arguments_of(Query)
     def count(self, query: Query) -> int:
-        """How many pairs scan() would yield."""
+        """Returns exactly how many pairs scan() would yield with the same arguments.
+
+        On a compacted store, a prefix or range is counted from the index. Otherwise it may have to
+        walk the keys.
+        """
         return self._count(query)
 
     def longest_prefix(self, text: Data) -> tuple[bytes, bytes] | None:
-        """The pair with the longest key that `text` starts with."""
-        return self._open_reader().longest_prefix(text)
+        """Returns the pair with the longest key that `text` starts with, or None if none does."""
+        return self._require_open().longest_prefix(text)
 
     def __reduce__(self) -> NoReturn:
         raise TypeError(
             f"cannot pickle or copy a coppice.{type(self).__name__}: pass the store's path and "
             "open it again, or copy the pairs with dict(items())")
 
-    def _open_reader(self) -> _native.Reader:
+    def _require_open(self) -> _native.Reader:
         reader = self._reader  # Read once: another thread may be closing.
         if reader is None:
             raise StateError(f"the {type(self).__name__.lower()} is closed")
@@ -92,25 +120,26 @@ class Reader(Mapping[bytes, bytes]):
 
     def _count(self, query: Query) -> int:
         if query.limit is None:
-            return self._open_reader().count(query.compile())
+            return self._require_open().count(query.compile())
         return sum(1 for _ in self._entries(query, keys_only=True))
 
     def _entries(self, query: Query, keys_only: bool = False) -> Iterator[tuple[bytes, bytes]]:
-        chunks = self._open_reader().scan(query.compile(), keys_only)
-        return self._unpack(chunks, sys.maxsize if query.limit is None else query.limit)
+        chunks = self._require_open().scan(query.compile(), keys_only)
+        return self._iterate(chunks, sys.maxsize if query.limit is None else query.limit)
 
-    def _unpack(self, chunks: _native.Chunks, left: int) -> Iterator[tuple[bytes, bytes]]:
-        size = 1  # It grows, so reading ahead at most doubles the matches that are found.
+    def _iterate(self, chunks: _native.ChunkedCursor, left: int) -> Iterator[tuple[bytes, bytes]]:
+        # Chunks start small and double, so a caller who stops early wastes at most half the work.
+        size = 1
         while chunk := chunks.take(min(size, left)):
             for entry in chunk:
-                self._open_reader()
+                self._require_open()
                 yield entry
             left -= len(chunk)
             size = min(2 * size, _LARGEST_CHUNK)
 
 
 class _Items(ItemsView[bytes, bytes]):
-    """One scan, in place of a get for each key."""
+    """Iterates with one scan, where ItemsView would get each key."""
 
     _mapping: Reader
 
@@ -119,6 +148,8 @@ class _Items(ItemsView[bytes, bytes]):
 
 
 class _Values(ValuesView[bytes]):
+    """Iterates with one scan, where ValuesView would get each key."""
+
     _mapping: Reader
 
     def __iter__(self) -> Iterator[bytes]:
@@ -130,7 +161,11 @@ class _Values(ValuesView[bytes]):
 
 
 class Snapshot(Reader):
-    """One moment of a store, from Store.snapshot(). It keeps that data until it is closed."""
+    """A read-only view of a store at one point in time. Get one from Store.snapshot().
+
+    It is thread-safe. Until it is closed or garbage-collected, it keeps the memtables and files
+    that it reads from being freed. It cannot be read once its store is closed.
+    """
 
     def __init__(self, native: _native.Reader, store: Reader) -> None:
         super().__init__(native)
@@ -138,9 +173,11 @@ class Snapshot(Reader):
 
     @property
     def closed(self) -> bool:
+        """Whether the snapshot or its store has been closed."""
         return super().closed or self._store.closed
 
     def close(self) -> None:
+        """Releases the snapshot; reads then raise StateError. Closing again does nothing."""
         self._reader = None
 
     def __copy__(self) -> Snapshot:
@@ -150,12 +187,13 @@ class Snapshot(Reader):
         return other
 
     def __enter__(self) -> Snapshot:
-        self._open_reader()
+        """Returns the snapshot, which is closed at the end of the `with` block."""
+        self._require_open()
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _open_reader(self) -> _native.Reader:
-        self._store._open_reader()
-        return super()._open_reader()
+    def _require_open(self) -> _native.Reader:
+        self._store._require_open()
+        return super()._require_open()

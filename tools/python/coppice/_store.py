@@ -27,7 +27,21 @@ def open(
     error_if_exists: bool = False, memory_budget: int = DEFAULT_MEMORY_BUDGET,
     compression: Compression = "auto", bloom_bits_per_key: float = 10,
 ) -> Store:
-    """Opens the store in a folder. One handle at a time may write; any number may read."""
+    """Opens the store in the folder `path`, and creates it by default.
+
+    Only one handle at a time may write to a store; a second raises LockedError. Any number of
+    `read_only` handles may be open beside it, in any process. Each sees the store as it was when it
+    was opened, until refresh().
+
+    `memory_budget` bounds the store's heap, in bytes, and must be at least 4 MiB. `compression`
+    applies to new segments; any setting reads what another wrote. `bloom_bits_per_key` is from 0
+    (no filter) to 64.
+
+    It raises NotFoundError if the store is missing and may not be created, AlreadyExistsError if it
+    exists and `error_if_exists` is set, StateError if the folder holds other files, and
+    InvalidArgumentError for a bad option. It raises DataLossError or NewerFormatError if the store
+    cannot be read.
+    """
     if compression not in _COMPRESSIONS:
         raise InvalidArgumentError(f"compression is {compression!r}, not one of {_COMPRESSIONS}")
     if not 0 <= operator.index(memory_budget) <= sys.maxsize:
@@ -38,9 +52,16 @@ def open(
 
 
 class Store(Reader, MutableMapping[bytes, bytes]):
-    """A mapping of bytes to bytes, on disk. From open(). Thread-safe.
+    """A mutable mapping of bytes to bytes, kept on disk in key order. Get one from open().
 
-    Every write survives the process. With `sync`, it and all before it survive a power cut.
+    It is thread-safe, and has all the read methods of Reader. A write that has returned survives
+    the death of the process. To survive a power cut, it needs `sync=True` on it or on a later
+    write, or a call to sync() or close().
+
+    A write raises InvalidArgumentError if the key is over 65,535 bytes or the value over 256 MiB,
+    StateError if the store is read-only or closed, and DiskError if I/O fails. A failed write is
+    not visible, and the store stays usable. If it was the sync that failed, the write may be there,
+    whole, after reopening.
     """
 
     def __init__(self, native: _native.Store) -> None:
@@ -48,9 +69,11 @@ class Store(Reader, MutableMapping[bytes, bytes]):
         self._store = native
 
     def __setitem__(self, key: Data, value: Data) -> None:
+        """Does put(key, value), without syncing."""
         self._store.put(key, value, False)
 
     def __delitem__(self, key: Data) -> None:
+        """Atomically deletes `key`, without syncing. It raises KeyError if the key is absent."""
         self.pop(key)
 
     # MutableMapping builds the next three from a read and a separate write, between which another
@@ -106,54 +129,83 @@ class Store(Reader, MutableMapping[bytes, bytes]):
         super().update(other.items() if isinstance(other, Reader) else other, **pairs)
 
     def put(self, key: Data, value: Data, *, sync: bool = False) -> None:
+        """Sets `key` to `value`, replacing any earlier value.
+
+        With `sync`, it returns only once this write and all earlier ones would survive a power cut.
+        """
         self._store.put(key, value, sync)
 
     def delete(self, key: Data, *, sync: bool = False) -> None:
-        """Unlike `del`, it does not look whether the key is there."""
+        """Deletes `key`. Unlike `del`, it does not read the key, so an absent one is no error.
+
+        `sync` is as for put().
+        """
         self._store.delete(key, sync)
 
     def clear(self) -> None:
+        """Deletes every key atomically, with one range delete. It does not sync."""
         with self.batch() as batch:
             batch.delete_range(b"")
 
     def batch(self, *, sync: bool = False) -> Batch:
-        self._open_reader()
+        """Returns an empty Batch, whose changes are applied atomically when it commits.
+
+        With `sync`, the commit is synced as for put().
+        """
+        self._require_open()
         return Batch(self._store, sync)
 
     def snapshot(self) -> Snapshot:
-        self._open_reader()
+        """Returns a read-only view of the store at this point in time. Close it after use."""
+        self._require_open()
         return Snapshot(self._store.snapshot(), self)
 
     def load(self, pairs: Iterable[tuple[Data, Data]] | Mapping[Any, Any]) -> int:
-        """Writes pairs in any order and number, within the memory budget: all, durably, or none.
+        """Bulk loads (key, value) pairs or a mapping, and returns the number of distinct keys.
 
-        The last value of a key wins. Returns how many distinct keys there were.
+        The pairs may be in any order, and the last value of a key wins. There may be any number of
+        them: what exceeds the memory budget spills to disk. The load is one atomic write, which is
+        durable on return. If `pairs` raises, or yields anything but pairs (a TypeError), the store
+        is unchanged.
         """
         return self._store.load(iter(pairs.items() if isinstance(pairs, Mapping) else pairs))
 
     def sync(self) -> None:
-        """Makes every earlier write durable."""
+        """Makes every earlier write survive a power cut, or raises DiskError."""
         self._store.sync()
 
     def compact(self) -> None:
-        """Merges everything into one run, for the least space and the quickest reads."""
+        """Compacts the whole store into one sorted run, for the least space and fastest reads.
+
+        It blocks until that is done. Other threads can read and write meanwhile.
+        """
         self._store.compact()
 
     def checkpoint(self, path: AnyPath) -> None:
-        """Makes a consistent copy in a missing or empty folder, by hard links where it can."""
+        """Makes a consistent, durable copy of the store in the folder `path`.
+
+        It uses hard links where it can, and other threads can write meanwhile. The folder must be
+        missing or empty, or it raises AlreadyExistsError.
+        """
         self._store.checkpoint(os.fsencode(path))
 
     def refresh(self) -> None:
-        """Catches a read-only store up with its writer."""
+        """Makes a read-only store see the writer's latest changes. On others it does nothing."""
         self._store.refresh()
 
     def close(self) -> None:
-        """Makes every write durable. The store, its snapshots and its scans then raise."""
+        """Makes every write durable and releases the lock. Closing again does nothing.
+
+        Any thread may call it. The store, its snapshots and its scans then raise StateError. If
+        close() raises, the store is closed all the same. Garbage collection also closes a store,
+        but cannot report an error.
+        """
         self._reader = None
         self._store.close()
 
     def __enter__(self) -> Store:
-        self._open_reader()
+        """Returns the store, which is closed at the end of the `with` block."""
+        self._require_open()
         return self
 
     def __exit__(self, *exception: object) -> None:

@@ -12,12 +12,12 @@
 
 namespace coppice::python {
 
-// A store or a snapshot, to read.
+// The read interface of a store or a snapshot, which it keeps alive.
 struct SharedReader {
   std::shared_ptr<const Reader> shared;
 };
 
-// In the order in which they must be added.
+// Call BindReading() first, since BindWriting() uses its classes.
 void BindReading(pybind11::module_& module);
 void BindWriting(pybind11::module_& module);
 

@@ -30,7 +30,7 @@ inline pybind11::bytes ToPython(std::string_view bytes) {
   return {bytes.data(), bytes.size()};
 }
 
-// Both raise the class in coppice._errors that stands for the status.
+// If the status is an error, both raise its exception from coppice._errors.
 void Unwrap(const absl::Status& status);
 
 template <typename T>
@@ -41,7 +41,7 @@ T Unwrap(absl::StatusOr<T> result) {
 
 // Runs `work` without the GIL, and unwraps what it returns.
 template <typename Work>
-auto Released(Work work) {
+auto WithoutGil(Work work) {
   PyThreadState* const thread = PyEval_SaveThread();
   decltype(work()) result;
   std::exception_ptr failure;
@@ -50,8 +50,9 @@ auto Released(Work work) {
   } catch (const std::exception&) {
     failure = std::current_exception();
   }
-  // Not from a destructor: at exit, Python ends a daemon thread here by
-  // unwinding it, which a destructor would turn into an abort.
+  // The GIL is not retaken by a destructor. At exit, Python ends a daemon
+  // thread by unwinding it from this call, and unwinding out of a destructor
+  // aborts.
   PyEval_RestoreThread(thread);
   if (failure) std::rethrow_exception(failure);
   return Unwrap(std::move(result));

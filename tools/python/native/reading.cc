@@ -16,16 +16,18 @@ namespace {
 
 namespace py = pybind11;
 
-// Hands a cursor's entries over several at a time, so that the GIL changes
-// hands seldom. One thread at a time, which Python's generators see to.
-class Chunks {
+// Reads a cursor's entries in chunks, so that the GIL is released once for each
+// chunk. It is not thread-safe; the generator that wraps it admits one thread
+// at a time.
+class ChunkedCursor {
  public:
-  Chunks(Cursor cursor, bool keys_only)
+  ChunkedCursor(Cursor cursor, bool keys_only)
       : cursor_(std::move(cursor)), keys_only_(keys_only) {}
 
-  // Empty at the end. An error is raised after the entries before it.
+  // Returns an empty list at the end. An error is raised only once the entries
+  // before it have been returned.
   py::list Take(size_t max_count) {
-    Released([&] {
+    WithoutGil([&] {
       Fill(max_count);
       return sizes_.empty() ? cursor_.status() : absl::OkStatus();
     });
@@ -46,7 +48,8 @@ class Chunks {
     bytes_.clear();
     sizes_.clear();
     while (sizes_.size() < max_count && bytes_.size() < kEnoughBytes) {
-      // Only now, since the next match may be a long way off.
+      // Advance only when another entry is wanted, since finding it may be
+      // slow.
       if (std::exchange(started_, true)) cursor_.Next();
       const std::string_view value = keys_only_ ? "" : cursor_.value();
       if (!cursor_.Valid()) return;
@@ -66,7 +69,7 @@ void BindQueries(py::module_& module) {
   py::class_<Pattern>(module, "Pattern")
       .def_static("glob",
                   [](const std::string& glob, bool ignore_case, bool bytes) {
-                    return Released([&] {
+                    return WithoutGil([&] {
                       return Pattern::Glob(
                           glob, {Anchor::kWhole, ignore_case, bytes});
                     });
@@ -76,21 +79,21 @@ void BindQueries(py::module_& module) {
           [](const std::string& regex, bool anywhere, bool ignore_case,
              bool bytes) {
             const Anchor anchor = anywhere ? Anchor::kAnywhere : Anchor::kWhole;
-            return Released([&] {
+            return WithoutGil([&] {
               return Pattern::Regex(regex, {anchor, ignore_case, bytes});
             });
           })
       .def_static(
           "fuzzy",
           [](const std::string& text, int edits, bool ignore_case, bool bytes) {
-            return Released([&] {
+            return WithoutGil([&] {
               return Pattern::Fuzzy(text, edits,
                                     {Anchor::kWhole, ignore_case, bytes});
             });
           })
       .def_static("substrings", [](const std::vector<std::string>& needles,
                                    bool ignore_case, bool bytes) {
-        return Released([&] {
+        return WithoutGil([&] {
           return Pattern::AnySubstring(needles, {ignore_case, bytes});
         });
       });
@@ -103,7 +106,7 @@ void BindQueries(py::module_& module) {
 py::object Get(const SharedReader& reader, py::handle key) {
   const Bytes wanted(key);
   const auto value =
-      Released([&] { return reader.shared->Get(wanted.view()); });
+      WithoutGil([&] { return reader.shared->Get(wanted.view()); });
   if (!value) return py::none();
   return ToPython(*value);
 }
@@ -111,7 +114,7 @@ py::object Get(const SharedReader& reader, py::handle key) {
 py::object LongestPrefix(const SharedReader& reader, py::handle text) {
   const Bytes wanted(text);
   const auto entry =
-      Released([&] { return reader.shared->LongestPrefixOf(wanted.view()); });
+      WithoutGil([&] { return reader.shared->LongestPrefixOf(wanted.view()); });
   if (!entry) return py::none();
   return py::make_tuple(ToPython(entry->key), ToPython(entry->value));
 }
@@ -120,25 +123,26 @@ py::object LongestPrefix(const SharedReader& reader, py::handle text) {
 
 void BindReading(py::module_& module) {
   BindQueries(module);
-  py::class_<Chunks>(module, "Chunks").def("take", &Chunks::Take);
+  py::class_<ChunkedCursor>(module, "ChunkedCursor")
+      .def("take", &ChunkedCursor::Take);
   py::class_<SharedReader>(module, "Reader")
       .def("get", &Get)
       .def("longest_prefix", &LongestPrefix)
       .def("contains",
            [](const SharedReader& reader, py::handle key) {
              const Bytes wanted(key);
-             return Released(
+             return WithoutGil(
                  [&] { return reader.shared->Contains(wanted.view()); });
            })
       .def("count",
            [](const SharedReader& reader, const Query& query) {
-             return Released([&] { return reader.shared->Count(query); });
+             return WithoutGil([&] { return reader.shared->Count(query); });
            })
       .def("scan",
            [](const SharedReader& reader, const Query& query, bool keys_only) {
-             return Released([&] {
-               return absl::StatusOr<Chunks>(
-                   Chunks(reader.shared->Scan(query), keys_only));
+             return WithoutGil([&] {
+               return absl::StatusOr<ChunkedCursor>(
+                   ChunkedCursor(reader.shared->Scan(query), keys_only));
              });
            });
 }

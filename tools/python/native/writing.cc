@@ -26,12 +26,12 @@ std::shared_ptr<DB> Open(const std::string& path, bool read_only,
   const Options options = {
       create_if_missing, error_if_exists,          read_only,
       memory_budget,     Compression{compression}, bloom_bits_per_key};
-  return Released([&] { return DB::Open(path, options); });
+  return WithoutGil([&] { return DB::Open(path, options); });
 }
 
-// Copies, since an iterator may reuse its objects.
+// Copies the pair, since an iterator may reuse its objects.
 Entry ToEntry(py::handle pair) {
-  // A string of two characters would pass for a pair.
+  // A string of two characters would otherwise be taken for a pair.
   if (PyUnicode_Check(pair.ptr()) || PyBytes_Check(pair.ptr()) ||
       !PySequence_Check(pair.ptr()) || py::len(pair) != 2) {
     throw py::type_error("expected (key, value) pairs");
@@ -55,7 +55,7 @@ uint64_t Load(DB& db, const py::iterable& pairs) {
   std::vector<Entry> chunk;
   size_t bytes = 0;
   const auto add_chunk = [&] {
-    Released([&] { return AddAll(loader, chunk); });
+    WithoutGil([&] { return AddAll(loader, chunk); });
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     chunk.clear();
     bytes = 0;
@@ -66,7 +66,7 @@ uint64_t Load(DB& db, const py::iterable& pairs) {
     if (bytes >= kChunkBytes) add_chunk();
   }
   add_chunk();
-  Released([&] { return loader.Commit(); });
+  WithoutGil([&] { return loader.Commit(); });
   return loader.committed_keys();
 }
 
@@ -94,19 +94,19 @@ void BindBatch(py::module_& module) {
 bool CompareAndSwap(DB& db, const std::string& key,
                     const std::optional<std::string_view>& expected,
                     const std::optional<std::string_view>& desired) {
-  return Released([&] { return db.CompareAndSwap(key, expected, desired); });
+  return WithoutGil([&] { return db.CompareAndSwap(key, expected, desired); });
 }
 
 template <absl::Status (DB::*kMethod)()>
-void CallReleased(DB& db) {
-  Released([&] { return (db.*kMethod)(); });
+void CallWithoutGil(DB& db) {
+  WithoutGil([&] { return (db.*kMethod)(); });
 }
 
 }  // namespace
 
 void BindWriting(py::module_& module) {
   BindBatch(module);
-  // A closed DB answers with errors, and lives on until Python lets go of it.
+  // A closed DB returns errors, and is destroyed only with its last reference.
   // So closing is safe while other threads are in its calls.
   py::class_<DB, std::shared_ptr<DB>>(module, "Store")
       .def(py::init(&Open))
@@ -120,31 +120,31 @@ void BindWriting(py::module_& module) {
            [](DB& db, py::handle key, py::handle value, bool sync) {
              const Bytes key_bytes(key);
              const Bytes value_bytes(value);
-             Released([&] {
+             WithoutGil([&] {
                return db.Put(key_bytes.view(), value_bytes.view(), {sync});
              });
            })
       .def("delete",
            [](DB& db, py::handle key, bool sync) {
              const Bytes key_bytes(key);
-             Released([&] { return db.Delete(key_bytes.view(), {sync}); });
+             WithoutGil([&] { return db.Delete(key_bytes.view(), {sync}); });
            })
       .def("write",
            [](DB& db, WriteBatch& batch, bool sync) {
-             const WriteBatch taken =
-                 std::move(batch);  // Out of other threads' reach.
-             Released([&] { return db.Write(taken, {sync}); });
+             // Once the GIL is released, another thread could change `batch`.
+             const WriteBatch taken = std::move(batch);
+             WithoutGil([&] { return db.Write(taken, {sync}); });
            })
       .def("compare_and_swap", &CompareAndSwap)
       .def("load", &Load)
       .def("checkpoint",
            [](DB& db, const std::string& path) {
-             Released([&] { return db.Checkpoint(path); });
+             WithoutGil([&] { return db.Checkpoint(path); });
            })
-      .def("sync", &CallReleased<&DB::Sync>)
-      .def("compact", &CallReleased<&DB::Compact>)
-      .def("refresh", &CallReleased<&DB::Refresh>)
-      .def("close", &CallReleased<&DB::Close>);
+      .def("sync", &CallWithoutGil<&DB::Sync>)
+      .def("compact", &CallWithoutGil<&DB::Compact>)
+      .def("refresh", &CallWithoutGil<&DB::Refresh>)
+      .def("close", &CallWithoutGil<&DB::Close>);
 }
 
 }  // namespace coppice::python

@@ -31,10 +31,15 @@ def build(
     pairs: Bag, path: _store.AnyPath, shards: int = 8, *,
     memory_budget: int = _store.DEFAULT_MEMORY_BUDGET,
 ) -> Dataset:
-    """Makes a data set from a bag of (key, value) pairs. The last value of a key wins.
+    """Builds a data set at `path` from a Dask bag of (key, value) pairs, and opens it.
 
-    It replaces the data set at `path` atomically, at the end; if it fails, that one stays. The
-    bag is computed twice, so persist one that is dear to make.
+    The last value of a key wins. `shards` is from 1 to 10,000. Each task needs about twice
+    `memory_budget`, which must be at least 4 MiB. The bag is computed twice, so persist it if that
+    is expensive.
+
+    The new data set replaces any earlier one atomically and durably, at the end. If the build
+    fails, the earlier one stays. It raises LockedError if another build is running at `path`,
+    StateError if the folder holds other files, and NotFoundError if a worker cannot see the folder.
     """
     if not isinstance(pairs, Bag):
         raise TypeError(f"expected a Dask bag, not {type(pairs).__name__}")
@@ -61,7 +66,7 @@ def _sample(partition: Iterable[tuple[Data, Data]], size: int) -> list[_plan.Sam
 def _shuffle_and_load(pairs: Bag, root: Path, starts: list[bytes],
                       groups: list[list[list[int]]], memory_budget: int) -> Iterator[Any]:
     """Yields a delayed Shard for each range. No task holds more than one group of pieces."""
-    # As a step of the bag, it is fused with making the partition, which then never travels.
+    # Dask fuses this step with the one that makes the partition, so only pieces are transferred.
     pieces = pairs.map_partitions(functools.partial(_split, starts=starts)).to_delayed()
     for index, steps in enumerate(groups):
         shard = None
@@ -82,10 +87,10 @@ def _split(partition: Iterable[tuple[Data, Data]], starts: list[bytes]) -> list[
 
 def _load(root: Path, index: int, start: bytes, earlier: Shard | None, pieces: list[Piece], *,
           last: bool, memory_budget: int) -> Shard:
-    """Makes a new store: `earlier`, and then the pieces.
+    """Makes a new store from a copy of the `earlier` shard, if any, plus the pieces.
 
-    Each attempt has a folder of its own and changes no other, so it is safe to repeat, even
-    while an attempt that was given up for dead runs on.
+    Each attempt writes only to a new folder of its own. So Dask can safely retry it, even while an
+    attempt that it presumed dead is still running.
     """
     _listing.expect_build_at(root)
     folder = _listing.new_shard_folder(index)

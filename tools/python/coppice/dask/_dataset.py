@@ -32,13 +32,22 @@ os.register_at_fork(after_in_child=_count_fork)
 
 
 def open(path: _store.AnyPath) -> Dataset:
-    """The data set that was last built at `path`. It stays readable through one more build."""
+    """Opens the data set that was last built at `path`.
+
+    The result stays readable until the second build after this one finishes. It raises
+    NotFoundError if there is no data set, and DataLossError or NewerFormatError if its list of
+    shards cannot be read.
+    """
     root = Path(os.fsdecode(path)).absolute()
     return Dataset(root, _listing.read(root).shards)
 
 
 class Dataset:
-    """Read-only shards, in key order. From open() or build(). Thread-safe, and can be pickled."""
+    """A read-only set of stores, one for each range of keys. Get one from open() or build().
+
+    It is thread-safe, can be pickled, and works in a forked child. A read raises DataLossError if a
+    shard is damaged or later builds have removed it, and StateError after close().
+    """
 
     def __init__(self, root: Path, shards: list[Shard]) -> None:
         self._root = root
@@ -50,14 +59,15 @@ class Dataset:
 
     @property
     def shard_paths(self) -> list[Path]:
-        """Each is an ordinary store. Open it read-only."""
+        """The shards' folders, in key order. Each is an ordinary store; open it read-only."""
         return [self._root / shard.folder for shard in self._shards]
 
     @with_arguments_of(Query)
     def scan(self, query: Query) -> Bag:
-        """A lazy bag of what Store.scan() yields, in the same order.
+        """Returns a lazy Dask bag of the pairs that Store.scan() would yield, in the same order.
 
-        It has a partition for each shard that could match, or just one if there is a limit.
+        The bag has a partition for each shard that could match, or just one if there is a limit. A
+        bad pattern raises InvalidArgumentError here, before any task runs.
         """
         paths = self._paths_for(query)
         groups = [[path] for path in paths] if query.limit is None and paths else [paths]
@@ -66,22 +76,26 @@ class Dataset:
 
     @with_arguments_of(Query)
     def count(self, query: Query) -> int:
-        """How many pairs scan() would give. The workers count."""
+        """Returns how many pairs scan() would give. It waits for a Dask task on each shard."""
         counts = self._compute(dask.delayed(_count)(path, query) for path in self._paths_for(query))
         total: int = sum(counts)
         return total if query.limit is None else min(total, query.limit)
 
     def __len__(self) -> int:
+        """Returns the number of keys, from the list of shards, without reading any of them."""
         return sum(shard.keys for shard in self._shards)
 
     def get(self, key: Data, default: bytes | None = None) -> bytes | None:
-        """Reads the shard in this process, without a task."""
+        """Returns the value of `key`, or `default`. It reads in this process, without a task."""
         wanted = _native.to_bytes(key)
         return self._store(shard_of(self._starts, wanted)).get(wanted, default)
 
     def get_many(self, keys: Iterable[Data]) -> list[bytes | None]:
-        """The value of each key, or None. The workers read, with a task for each shard."""
-        self._open_stores()
+        """Returns the value of each key, in the order given, with None for an absent key.
+
+        It waits for one Dask task on each shard that the keys fall in.
+        """
+        self._require_open()
         if isinstance(keys, (str, bytes)):
             raise TypeError("expected several keys; get() takes one")
         wanted = [_native.to_bytes(key) for key in keys]
@@ -97,7 +111,10 @@ class Dataset:
         return [found.get(key) for key in wanted]
 
     def longest_prefix(self, text: Data) -> tuple[bytes, bytes] | None:
-        """The pair with the longest key that `text` starts with. Read in this process."""
+        """Returns the pair with the longest key that `text` starts with, or None if none does.
+
+        It reads in this process, without a task.
+        """
         rest = _native.to_bytes(text)
         while True:  # Each round moves to an earlier shard.
             index = shard_of(self._starts, rest)
@@ -108,7 +125,7 @@ class Dataset:
             rest = rest[:len(os.path.commonprefix([rest, self._starts[index][:-1]]))]
 
     def close(self) -> None:
-        """Lets go of the shards that this process has read. Bags from scan() are not affected."""
+        """Closes the shards that this process has opened. Bags from scan() remain usable."""
         stores, self._stores = self._stores, None
         for (generation, _), store in list((stores or {}).items()):
             if generation == _fork_generation:
@@ -129,14 +146,14 @@ class Dataset:
         inherited = self._generation != _fork_generation
         return dask.compute(*tasks, scheduler="synchronous" if inherited else None)
 
-    def _open_stores(self) -> dict[tuple[int, int], _store.Store]:
+    def _require_open(self) -> dict[tuple[int, int], _store.Store]:
         stores = self._stores
         if stores is None:
             raise StateError("the data set is closed")
         return stores
 
     def _store(self, index: int) -> _store.Store:
-        stores = self._open_stores()
+        stores = self._require_open()
         slot = _fork_generation, index
         if slot not in stores:
             stores.setdefault(slot, _open_shard(self._root / self._shards[index].folder))
@@ -144,7 +161,7 @@ class Dataset:
 
     def _paths_for(self, query: Query) -> list[Path]:
         """The shards that could hold a match, in the query's order."""
-        self._open_stores()
+        self._require_open()
         query.compile()  # So that a bad pattern raises here, and not on a worker.
         low = max(query.prefix, query.start or b"")
         paths = []
@@ -166,7 +183,7 @@ def _open_shard(path: Path) -> _store.Store:
 
 
 class _Scan:
-    """Streams when it is iterated, so a bag can reduce a shard without holding it in memory."""
+    """A scan that streams as it is iterated, so a bag never holds a whole shard in memory."""
 
     def __init__(self, paths: list[Path], query: Query) -> None:
         self._paths = paths

@@ -66,7 +66,7 @@ def read(root: Path) -> Listing:
 
 
 def publish(root: Path, listing: Listing) -> None:
-    """Atomic and durable."""
+    """Replaces the list of shards, atomically and durably."""
     file: dict[str, object] = {
         "version": _VERSION,
         "shards": [{"folder": shard.folder, "start": shard.start.hex(), "keys": shard.keys}
@@ -95,7 +95,7 @@ def _shard_folders(root: Path) -> list[str]:
 
 
 def expect_build_at(root: Path) -> None:
-    """For a worker, which would otherwise write where nobody else can see."""
+    """Raises unless this worker sees the build's folder, since nobody could read what it wrote."""
     if not (root / _LOCK).exists():
         raise NotFoundError(
             errno.ENOENT, f"{root}: a worker cannot see it; the file system must be shared")
@@ -103,9 +103,9 @@ def expect_build_at(root: Path) -> None:
 
 @contextlib.contextmanager
 def building(root: Path) -> Iterator[list[str]]:
-    """Keeps other builds out, and at the end removes the shards that are not listed.
+    """Locks out other builds, and on exit removes the shards that are not listed.
 
-    Gives the folders of the shards that are in use now.
+    It yields the folders of the shards that are in use at the start.
     """
     root.mkdir(parents=True, exist_ok=True)
     names = set(os.listdir(root)) - {"lost+found"}
@@ -132,11 +132,11 @@ def building(root: Path) -> Iterator[list[str]]:
 def _remove_unlisted(root: Path) -> None:
     try:
         listing = read(root)
-        _sync_folder(root)  # Until then, a power cut could bring back the listing before it.
+        _sync_folder(root)  # Otherwise a power cut could restore the previous listing.
     except NotFoundError:
         listing = Listing([], [])
     except (DataLossError, NewerFormatError, OSError):
-        return  # There is no telling which are in use.
+        return  # Without a listing, any shard might still be in use.
     listed = {shard.folder for shard in listing.shards}.union(listing.previous)
     for name in set(_shard_folders(root)) - listed:
         shutil.rmtree(root / name, ignore_errors=True)

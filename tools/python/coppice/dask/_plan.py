@@ -16,14 +16,14 @@ _SAMPLES_PER_SHARD = 256
 
 @dataclass(frozen=True)
 class Sample:
-    """Of one partition."""
+    """Keys drawn at random from one partition."""
 
     keys: list[bytes]
-    bytes_per_key: float  # How much of the partition each stands for.
+    bytes_per_key: float  # How many of the partition's bytes each drawn key represents.
 
 
 def to_records(partition: Iterable[tuple[Data, Data]]) -> dict[bytes, bytes]:
-    """The last value of each key."""
+    """Returns a partition as a dict of bytes, in which the last value of a key wins."""
     records = {}
     for pair in partition:
         if not isinstance(pair, (tuple, list)) or len(pair) != 2:
@@ -33,7 +33,7 @@ def to_records(partition: Iterable[tuple[Data, Data]]) -> dict[bytes, bytes]:
 
 
 def sample_size(shards: int, partitions: int) -> int:
-    """For each partition: enough to place the ranges, and to size its piece of each."""
+    """Returns how many keys to draw from each partition, to choose ranges and size the pieces."""
     return shards * max(8, _SAMPLES_PER_SHARD // partitions)
 
 
@@ -42,7 +42,7 @@ def draw_sample(partition: Iterable[tuple[Data, Data]], size: int) -> Sample:
     if not records:
         return Sample([], 0)
     keys = list(records)
-    # In proportion to size, so that a few large values are not missed.
+    # Keys are weighted by their records' size, so that a few large values are not missed.
     ends = list(itertools.accumulate(
         len(key) + len(value) + _RECORD_OVERHEAD_BYTES for key, value in records.items()))
     drawn = random.Random(keys[0]).choices(keys, cum_weights=ends, k=size)
@@ -50,7 +50,7 @@ def draw_sample(partition: Iterable[tuple[Data, Data]], size: int) -> Sample:
 
 
 def choose_starts(samples: list[Sample], shards: int) -> list[bytes]:
-    """The first key of each shard. Where two are equal, the earlier shard is empty."""
+    """Returns the first key of each shard. Where two are equal, the earlier shard is empty."""
     merged = sorted((key, sample.bytes_per_key) for sample in samples for key in sample.keys)
     if not merged:
         return [b""] * shards
@@ -65,7 +65,7 @@ def shard_of(starts: list[bytes], key: bytes) -> int:
 
 def group_partitions(samples: list[Sample], starts: list[bytes],
                      max_bytes: int) -> list[list[list[int]]]:
-    """For each shard, the partitions in order, in groups whose pieces come to `max_bytes`."""
+    """For each shard, groups consecutive partitions whose pieces total about `max_bytes`."""
     groups: list[list[list[int]]] = [[[]] for _ in starts]
     group_bytes = [0.0] * len(starts)
     for partition, sample in enumerate(samples):
