@@ -37,12 +37,12 @@ add_subdirectory(compatibility)
 
 # Sanitizers cannot work under the memory caps of the slow scripts, and a
 # sanitized library does not link into a plain program.
-file(GLOB scripts CONFIGURE_DEPENDS cli/scripts/*.txt install/*.slow.txt)
+coppice_glob(scripts cli/scripts/*.txt install/*.slow.txt)
 if(CMAKE_CXX_FLAGS MATCHES "-fsanitize")
   list(FILTER scripts EXCLUDE REGEX "\\.slow\\.txt$")
 endif()
 foreach(script IN LISTS scripts)
   cmake_path(GET script STEM name)
   add_test(NAME Script.${name} COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/cli/run-script"
-    "$<TARGET_FILE_DIR:coppice_program>" "${script}")
+    "$<TARGET_FILE_DIR:coppice_program>" "${CMAKE_CURRENT_SOURCE_DIR}/${script}")
 endforeach()
