@@ -14,22 +14,34 @@ struct Access;
 class BulkLoad;
 }  // namespace engine
 
-// Loads records in any order and of any total size, within the memory budget
-// and without the log. The last value of a key wins. One thread at a time.
+// Loads records in any order and of any total size, as one atomic write. It is
+// for one thread at a time.
+//
+// It sorts them in temporary files in the store's folder, within the memory
+// budget, and bypasses the write-ahead log. Nothing is visible until Commit().
+// If it is destroyed first, or the process dies, the store is unchanged.
 class COPPICE_EXPORT BulkLoader {
  public:
   BulkLoader(BulkLoader&& other) noexcept;
   BulkLoader& operator=(BulkLoader&& other) noexcept;
   ~BulkLoader();
 
-  // After an error this record is not added; the earlier ones still are.
+  // Copies a record into the load. If a key is added twice, the last value
+  // wins. The limits are those of DB::Put(). Now and then a call takes longer,
+  // to write out a full buffer. After an error this record is not in the load,
+  // but the earlier ones still are.
   absl::Status Add(std::string_view key, std::string_view value);
 
-  // Applies the load as one durable batch, after every earlier write. Without
-  // it the store is unchanged. It ends the loader, whatever it returns.
+  // Writes the records as a new run, and makes that durable and visible. Its
+  // values replace those of every write that came before the commit, even after
+  // the loader was made. A crash leaves all of the load or none.
+  //
+  // It takes time in proportion to the load, but other writes wait only for the
+  // last step. Whatever it returns, later calls get FailedPrecondition.
   absl::Status Commit();
 
-  // After Commit(): how many distinct keys it wrote.
+  // Returns how many distinct keys Commit() wrote, or zero if it has not
+  // succeeded.
   uint64_t committed_keys() const;
 
  private:

@@ -17,6 +17,10 @@
  * Threads. Stores, snapshots and patterns may be shared. Any other handle is
  * for one thread at a time, except that calls which take it as const may
  * overlap. No call may overlap the freeing of its handle.
+ *
+ * Costs and crashes. Each call does what the C++ call named beside it does, and
+ * the headers from <coppice/db.h> on say what that costs and what a crash
+ * leaves.
  */
 
 #ifndef COPPICE_C_H_
@@ -44,7 +48,7 @@ typedef struct coppice_pattern coppice_pattern;
 typedef struct coppice_query coppice_query;
 typedef struct coppice_cursor coppice_cursor;
 
-/* The library's release, as "major.minor.patch". Not to be freed. */
+/* Returns the library's release, as "major.minor.patch". Do not free it. */
 COPPICE_EXPORT const char* coppice_version(void);
 
 /* Frees a value that coppice_get() or coppice_longest_prefix() returned. */
@@ -55,7 +59,7 @@ COPPICE_EXPORT void coppice_free(void* value);
 /* Later releases may add codes. */
 enum {
   COPPICE_OK = 0,
-  COPPICE_INVALID_ARGUMENT = 1,    /* A bad argument, or a passed limit. */
+  COPPICE_INVALID_ARGUMENT = 1,    /* It is malformed, or too large. */
   COPPICE_NOT_FOUND = 2,           /* A missing store; never a missing key. */
   COPPICE_ALREADY_EXISTS = 3,      /* A store, or a checkpoint's folder. */
   COPPICE_FAILED_PRECONDITION = 4, /* Read-only, closed, or not a store. */
@@ -64,13 +68,13 @@ enum {
   COPPICE_DATA_LOSS = 7,           /* A file is damaged or missing. */
   COPPICE_UNIMPLEMENTED = 8,       /* The store is of a newer format. */
   COPPICE_INTERNAL = 9,            /* Any other I/O error. */
-  /* A cursor or loader is then only good for freeing. A store may refuse writes
-   * until it is reopened. */
+  /* Memory ran out. A cursor or loader can then only be freed, and a store may
+   * refuse writes until it is reopened. */
   COPPICE_OUT_OF_MEMORY = 10
 };
 
-/* For NULL, these give COPPICE_OK and "". The message lasts as the error does.
- */
+/* These return an error's code and its message, which lasts until the error is
+ * freed. For NULL they return COPPICE_OK and "". */
 COPPICE_EXPORT int coppice_error_code(const coppice_error* error);
 COPPICE_EXPORT const char* coppice_error_message(const coppice_error* error);
 COPPICE_EXPORT void coppice_error_free(coppice_error* error);
@@ -84,8 +88,8 @@ enum {
   COPPICE_COMPRESSION_LZW = 3
 };
 
-/* The defaults; NULL if out of memory. <coppice/options.h> explains each, and
- * coppice_open() checks them. */
+/* Returns the default options, or NULL if memory has run out. Each setter sets
+ * the field of that name in <coppice/options.h>. coppice_open() checks them. */
 COPPICE_EXPORT coppice_options* coppice_options_new(void);
 COPPICE_EXPORT void coppice_options_free(coppice_options* options);
 COPPICE_EXPORT void coppice_options_set_create_if_missing(
@@ -101,11 +105,13 @@ COPPICE_EXPORT void coppice_options_set_compression(coppice_options* options,
 COPPICE_EXPORT void coppice_options_set_bloom_bits_per_key(
     coppice_options* options, double bits);
 
-/* `options` may be NULL, for the defaults. */
+/* Opens the store in the folder `path`, as DB::Open() does. `options` may be
+ * NULL, for the defaults. Free `*db` with coppice_close(). */
 COPPICE_EXPORT coppice_error* coppice_open(const char* path,
                                            const coppice_options* options,
                                            coppice_db** db);
-/* Makes every write durable, and frees the handle even if that fails. */
+/* Makes every write durable, as DB::Close() does, and frees the handle even if
+ * that fails. */
 COPPICE_EXPORT coppice_error* coppice_close(coppice_db* db);
 
 /* ---- Writing ---- */
@@ -114,13 +120,16 @@ COPPICE_EXPORT coppice_error* coppice_close(coppice_db* db);
  * before it, also survive a power cut. Unknown flags are refused. */
 enum { COPPICE_SYNC = 1 };
 
+/* Sets the value of a key, as DB::Put() does. `flags` is 0 or COPPICE_SYNC. */
 COPPICE_EXPORT coppice_error* coppice_put(coppice_db* db, const void* key,
                                           size_t key_size, const void* value,
                                           size_t value_size, unsigned flags);
+/* Removes a key, as DB::Delete() does. It is no error if the key is absent. */
 COPPICE_EXPORT coppice_error* coppice_delete(coppice_db* db, const void* key,
                                              size_t key_size, unsigned flags);
 
-/* Changes that are applied in order, all or none. NULL if out of memory. */
+/* Returns an empty batch, or NULL if memory has run out. The calls that follow
+ * add changes to it, as WriteBatch's do. */
 COPPICE_EXPORT coppice_batch* coppice_batch_new(void);
 COPPICE_EXPORT void coppice_batch_free(coppice_batch* batch);
 COPPICE_EXPORT void coppice_batch_put(coppice_batch* batch, const void* key,
@@ -128,54 +137,59 @@ COPPICE_EXPORT void coppice_batch_put(coppice_batch* batch, const void* key,
                                       size_t value_size);
 COPPICE_EXPORT void coppice_batch_delete(coppice_batch* batch, const void* key,
                                          size_t key_size);
-/* Deletes [from, to). */
+/* Removes every key in [from, to), at the cost of one change. */
 COPPICE_EXPORT void coppice_batch_delete_range(coppice_batch* batch,
                                                const void* from,
                                                size_t from_size, const void* to,
                                                size_t to_size);
-/* Deletes `from` and every key after it. */
+/* Removes `from` and every key after it. */
 COPPICE_EXPORT void coppice_batch_delete_from(coppice_batch* batch,
                                               const void* from,
                                               size_t from_size);
+/* Removes every key that starts with `prefix`. */
 COPPICE_EXPORT void coppice_batch_delete_prefix(coppice_batch* batch,
                                                 const void* prefix,
                                                 size_t prefix_size);
-/* Also forgets an error. */
+/* Empties the batch, and clears any error that it holds. */
 COPPICE_EXPORT void coppice_batch_clear(coppice_batch* batch);
+/* Applies the changes in order, all or none, as DB::Write() does. */
 COPPICE_EXPORT coppice_error* coppice_write(coppice_db* db,
                                             const coppice_batch* batch,
                                             unsigned flags);
 
-/* Loads records in any order and of any total size, within the memory budget.
- * The last value of a key wins. Without a commit, the store is unchanged. */
+/* Starts a bulk load, as DB::NewBulkLoader() does. It takes records in any
+ * order and of any total size. If it is freed without a commit, the store is
+ * unchanged. */
 COPPICE_EXPORT coppice_error* coppice_loader_new(coppice_db* db,
                                                  coppice_loader** loader);
 COPPICE_EXPORT void coppice_loader_free(coppice_loader* loader);
+/* Copies a record into the load. The last value of a key wins. */
 COPPICE_EXPORT coppice_error* coppice_loader_add(coppice_loader* loader,
                                                  const void* key,
                                                  size_t key_size,
                                                  const void* value,
                                                  size_t value_size);
-/* Atomic and durable. It ends the load, but does not free the loader. */
+/* Applies the load as one durable write, as BulkLoader::Commit() does. The
+ * loader must still be freed. */
 COPPICE_EXPORT coppice_error* coppice_loader_commit(coppice_loader* loader);
 
-/* ---- Upkeep ---- */
+/* ---- Maintenance ---- */
 
-/* Makes every earlier write durable. */
+/* Makes every earlier write durable, as DB::Sync() does. */
 COPPICE_EXPORT coppice_error* coppice_sync(coppice_db* db);
-/* Merges everything into one run. */
+/* Merges everything into one run, as DB::Compact() does. */
 COPPICE_EXPORT coppice_error* coppice_compact(coppice_db* db);
-/* Makes a consistent copy in a missing or empty folder. */
+/* Copies the store into a missing or empty folder, as DB::Checkpoint() does. */
 COPPICE_EXPORT coppice_error* coppice_checkpoint(coppice_db* db,
                                                  const char* path);
-/* Catches a read-only store up with its writer. */
+/* Catches a read-only store up with its writer, as DB::Refresh() does. */
 COPPICE_EXPORT coppice_error* coppice_refresh(coppice_db* db);
 
 /* ---- Patterns ---- */
 
 /* By default a pattern must match the whole subject, and a character is a UTF-8
- * code point. At most one of the last two may be given, and none to substrings.
- */
+ * code point. Give at most one of the COPPICE_MATCH flags, and neither to
+ * coppice_pattern_substrings(). */
 enum {
   COPPICE_IGNORE_CASE = 1,
   COPPICE_BYTES = 2, /* A character is a byte. */
@@ -183,22 +197,26 @@ enum {
   COPPICE_MATCH_ANYWHERE = 8
 };
 
+/* Compiles a glob, as Pattern::Glob() does. Free each kind of pattern with
+ * coppice_pattern_free(). */
 COPPICE_EXPORT coppice_error* coppice_pattern_glob(const void* glob,
                                                    size_t glob_size,
                                                    unsigned flags,
                                                    coppice_pattern** pattern);
-/* RE2's syntax. */
+/* Compiles a regular expression in RE2's syntax, as Pattern::Regex() does. */
 COPPICE_EXPORT coppice_error* coppice_pattern_regex(const void* regex,
                                                     size_t regex_size,
                                                     unsigned flags,
                                                     coppice_pattern** pattern);
-/* Within 0 to 3 insertions, deletions and substitutions of `text`. */
+/* Matches what is within `max_edits` (0 to 3) insertions, deletions and
+ * substitutions of `text`, as Pattern::Fuzzy() does. */
 COPPICE_EXPORT coppice_error* coppice_pattern_fuzzy(const void* text,
                                                     size_t text_size,
                                                     int max_edits,
                                                     unsigned flags,
                                                     coppice_pattern** pattern);
-/* Holds any of `count` needles. */
+/* Matches what contains any of `count` needles, as Pattern::AnySubstring()
+ * does. */
 COPPICE_EXPORT coppice_error* coppice_pattern_substrings(
     const char* const* needles, const size_t* needle_sizes, size_t count,
     unsigned flags, coppice_pattern** pattern);
@@ -206,8 +224,9 @@ COPPICE_EXPORT void coppice_pattern_free(coppice_pattern* pattern);
 
 /* ---- Queries ---- */
 
-/* Selects everything; NULL if out of memory. All the conditions that are set
- * hold together. The query keeps its own copy of each. */
+/* Returns a query that selects everything, or NULL if memory has run out. Each
+ * setter adds a condition, as the fields of Query do, and keeps a copy of its
+ * argument. */
 COPPICE_EXPORT coppice_query* coppice_query_new(void);
 COPPICE_EXPORT void coppice_query_free(coppice_query* query);
 COPPICE_EXPORT void coppice_query_set_prefix(coppice_query* query,
@@ -226,52 +245,59 @@ COPPICE_EXPORT void coppice_query_set_reverse(coppice_query* query, int on);
 
 /* ---- Reading ---- */
 
-/* One moment of a store. It keeps that moment's data until it is freed. */
+/* Takes a snapshot, as DB::GetSnapshot() does. It keeps the memory and files of
+ * that point in time until it is freed. */
 COPPICE_EXPORT coppice_error* coppice_snapshot_new(const coppice_db* db,
                                                    coppice_snapshot** snapshot);
 COPPICE_EXPORT void coppice_snapshot_free(coppice_snapshot* snapshot);
 
-/* What reads take. It belongs to the store or snapshot, and is not freed. */
+/* The read calls take a reader, so that they serve both stores and snapshots.
+ * It lasts as long as its store or snapshot, and is never freed. */
 COPPICE_EXPORT const coppice_reader* coppice_db_reader(const coppice_db* db);
 COPPICE_EXPORT const coppice_reader* coppice_snapshot_reader(
     const coppice_snapshot* snapshot);
 
-/* `*value` is NULL if the key is absent. Otherwise it is a copy, for
- * coppice_free(), with a NUL after it that `*value_size` does not count. */
+/* Looks a key up, as Reader::Get() does. `*value` is NULL if it is absent.
+ * Otherwise it is a copy, for coppice_free(), with a NUL after it that
+ * `*value_size` does not count. */
 COPPICE_EXPORT coppice_error* coppice_get(const coppice_reader* reader,
                                           const void* key, size_t key_size,
                                           char** value, size_t* value_size);
-/* Finds the longest key that `text` starts with: its first `*key_size` bytes.
- * `*value` is as above. */
+/* Finds the longest key that `text` starts with, as Reader::LongestPrefixOf()
+ * does. The key is the first `*key_size` bytes of `text`, and `*value` is as in
+ * coppice_get(). */
 COPPICE_EXPORT coppice_error* coppice_longest_prefix(
     const coppice_reader* reader, const void* text, size_t text_size,
     size_t* key_size, char** value, size_t* value_size);
-/* In these two, `query` may be NULL, for everything. */
+/* Counts the matches, as Reader::Count() does. A NULL `query` selects all. */
 COPPICE_EXPORT coppice_error* coppice_count(const coppice_reader* reader,
                                             const coppice_query* query,
                                             uint64_t* count);
-/* The cursor sees one moment, and starts on the first match. */
+/* Makes a cursor on the first match, as Reader::Scan() does. It never sees
+ * later writes. A NULL `query` selects all. */
 COPPICE_EXPORT coppice_error* coppice_scan(const coppice_reader* reader,
                                            const coppice_query* query,
                                            coppice_cursor** cursor);
 
 COPPICE_EXPORT void coppice_cursor_free(coppice_cursor* cursor);
-/* Zero past either end, and for good after an error. */
+/* Returns zero if the cursor has run off either end, or has ever failed. */
 COPPICE_EXPORT int coppice_cursor_valid(const coppice_cursor* cursor);
-/* In the query's direction, and against it. They leave an invalid cursor so. */
+/* These move in the query's direction, and against it. On an invalid cursor
+ * they do nothing. */
 COPPICE_EXPORT coppice_error* coppice_cursor_next(coppice_cursor* cursor);
 COPPICE_EXPORT coppice_error* coppice_cursor_prev(coppice_cursor* cursor);
-/* To the first match at or past `key`, in the query's direction. */
+/* Moves to the first match at or past `key`, in the query's direction. */
 COPPICE_EXPORT coppice_error* coppice_cursor_seek(coppice_cursor* cursor,
                                                   const void* key,
                                                   size_t key_size);
+/* These move to the first and the last match, in the query's direction. */
 COPPICE_EXPORT coppice_error* coppice_cursor_seek_to_first(
     coppice_cursor* cursor);
 COPPICE_EXPORT coppice_error* coppice_cursor_seek_to_last(
     coppice_cursor* cursor);
-/* The bytes belong to the cursor, last until it moves, and have no NUL after
- * them. They are NULL if it is invalid. A value is decoded only when asked for.
- */
+/* These give the current entry, or NULL if the cursor is invalid. The bytes
+ * belong to the cursor, last until it moves, and have no NUL after them. A
+ * value is decoded only when it is asked for. */
 COPPICE_EXPORT const char* coppice_cursor_key(const coppice_cursor* cursor,
                                               size_t* key_size);
 COPPICE_EXPORT coppice_error* coppice_cursor_value(coppice_cursor* cursor,

@@ -17,22 +17,28 @@ namespace engine {
 class DbIterator;
 }  // namespace engine
 
-// All conditions hold together. The default selects everything. Keys sort as
-// unsigned bytes.
+// Selects the entries that meet all of its conditions. The default selects
+// everything. Keys sort as unsigned bytes.
 struct Query {
   // The initializers keep -Wextra quiet about Scan({.prefix = "a"}).
+
+  // These bound the keys, and nothing outside the bounds is read.
   std::string prefix = {};
   std::optional<std::string> from = {};  // Inclusive.
   std::optional<std::string> to = {};    // Exclusive.
+  // A key pattern lets a scan skip the blocks that cannot hold a match.
   std::optional<Pattern> key = {};
+  // A value pattern is tried on the value of every key that passes the rest.
   std::optional<Pattern> value = {};
+  // Whether a cursor goes from the highest key down. The bounds stay the same.
   bool reverse = false;
 };
 
 class ItemRange;
 
-// Walks the matches of a query, starting on the first. It sees one moment, owns
-// a copy of its query and may outlive its store. One thread at a time.
+// Walks the matches of a query, starting on the first. It is for one thread at
+// a time. It has its own copy of the query and its own snapshot, so it never
+// sees later writes, and goes on working after the store is closed.
 //
 //   Cursor cursor = db->Scan({.prefix = "user/"});
 //   for (const auto& [key, value] : cursor.Items()) Print(key, value);
@@ -43,29 +49,35 @@ class COPPICE_EXPORT Cursor {
   Cursor& operator=(Cursor&& other) noexcept;
   ~Cursor();
 
+  // Returns whether the cursor is on a match. It is not if it has run off
+  // either end, or has failed.
   bool Valid() const;
 
-  // Next() goes in the query's direction and Prev() against it. On an invalid
-  // cursor they do nothing.
+  // Next() moves in the query's direction, and Prev() against it. On an invalid
+  // cursor they do nothing. Changing direction costs a seek.
   void Next();
   void Prev();
 
-  // To the first match at or past `key`, in the query's direction. Seeks revive
-  // a cursor that ran off an end, but not one that failed.
+  // Moves to the first match at or past `key`, in the query's direction. Each
+  // seek costs about a block in each run. Seeking works on a cursor that has
+  // run off an end, but not on one that has failed.
   void Seek(std::string_view key);
+  // These move to the first and the last match, in the query's direction.
   void SeekToFirst();
   void SeekToLast();
 
-  // The rest of the matches, for range-for. Not on a temporary, whose status()
-  // would be lost.
+  // Returns the remaining matches, for a range-based for loop that moves this
+  // cursor. It cannot be called on a temporary, whose status() would be lost.
   ItemRange Items() &;
 
-  // Both views last until the cursor moves, and are empty if it is invalid. A
-  // value is decoded only when asked for; a failure invalidates the cursor.
+  // These return the current entry, or empty views if the cursor is invalid.
+  // The views last until the cursor moves. A value is decoded only when it is
+  // asked for, and if it proves damaged the cursor fails.
   std::string_view key() const;
   std::string_view value() const;
 
-  // A cursor that met damage is invalid, and says so here.
+  // Returns why the cursor failed, or OK. A cursor that has merely run off an
+  // end is OK.
   absl::Status status() const;
 
  private:
@@ -74,14 +86,15 @@ class COPPICE_EXPORT Cursor {
   COPPICE_HIDDEN Cursor(std::unique_ptr<engine::DbIterator> cursor,
                         absl::Status status);
 
-  // Null if there is none, or if it belongs to the parent of a forked process.
+  // Returns null if there is no iterator, or if it was inherited across fork().
   COPPICE_HIDDEN engine::DbIterator* Usable() const;
 
   std::unique_ptr<engine::DbIterator> cursor_;
-  absl::Status status_;  // Why there is no cursor_.
+  absl::Status status_;  // It says why there is no cursor_.
 };
 
-// Moves its cursor. Ends before a value that cannot be read.
+// The range that Cursor::Items() returns. It can be walked once, and ends early
+// if the cursor fails.
 class ItemRange {
  public:
   struct Item {

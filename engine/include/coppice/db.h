@@ -1,18 +1,25 @@
 // Coppice: an embedded, crash-safe key-value store whose keys can be searched.
 // This header brings in the whole C++ interface.
 //
-// Nothing throws, bar std::bad_alloc, and nothing aborts on bad input or bad
-// files. Errors are:
-//   DataLoss            damage; the message names the file and offset
-//   ResourceExhausted   a full disk
-//   Unavailable         a store that another handle has locked
-//   InvalidArgument     a bad pattern or option, or a passed limit
-//   NotFound            a missing store
-//   AlreadyExists       error_if_exists, or a checkpoint's folder is in use
-//   FailedPrecondition  a closed or read-only store, somebody else's folder, or
-//                       a handle inherited across fork()
-//   Unimplemented       a newer format
-//   Internal            any other I/O error
+// No call throws anything but std::bad_alloc, and none aborts on bad input or
+// bad files. The errors are:
+//
+//   InvalidArgument     A pattern or an option is bad, or a key, a value or a
+//                       batch is over its size limit.
+//   NotFound            There is no store. A missing key is never an error.
+//   AlreadyExists       Options::error_if_exists is set and there is a store,
+//   or
+//                       a checkpoint's folder is not empty.
+//   Unavailable         Another handle has the store open for writing.
+//   FailedPrecondition  The handle is closed, read-only or inherited across
+//                       fork(), or the folder holds other files or was removed.
+//   ResourceExhausted   The disk is full, or a file size limit was reached.
+//   DataLoss            A file is damaged or missing. The message names it.
+//   Unimplemented       The store is in a newer format.
+//   Internal            There was any other I/O error.
+//
+// A write that is "durable" survives a power cut. Every write that has returned
+// OK survives the death of the process, durable or not.
 
 #ifndef COPPICE_DB_H_
 #define COPPICE_DB_H_
@@ -39,61 +46,116 @@ namespace engine {
 class Store;
 }  // namespace engine
 
-// A store: one folder. Thread-safe. Readers never wait for a writer's I/O.
+// An open store, which is a sorted map from byte strings to byte strings, kept
+// in one folder. Its read calls are in its base class, Reader.
 //
-// A write that fails is invisible. If a sync failed, it is whole or absent
-// after reopening. Either way the handle stays usable: writes work again once
-// the disk does.
+// Any number of threads may call it at once. Writes are applied one at a time,
+// and reads never wait for a write's I/O.
+//
+// A write that fails is not visible through this handle. If it was a sync that
+// failed, the write may show after reopening, but then it is whole. The handle
+// stays usable in either case, and writes work again once the disk does.
 class COPPICE_EXPORT DB : public Reader {
  public:
-  // One handle at a time may have a store open for writing.
+  // Opens the store in the folder `dir`. By default it creates the store, and
+  // the folder's parents, if they are missing. After a crash it replays the
+  // write-ahead log, which takes time in proportion to the unflushed writes.
+  //
+  // Only one handle at a time, in any process, may have a store open for
+  // writing, and a second gets Unavailable. The handle stays with its folder if
+  // that is moved.
   static absl::StatusOr<std::unique_ptr<DB>> Open(
       const std::filesystem::path& dir, const Options& options = {});
 
   DB(const DB&) = delete;
   DB& operator=(const DB&) = delete;
+
+  // Calls Close(), and ignores its error. No other call may be in progress.
   ~DB();
 
+  // Sets the value of `key`, replacing any that it had. A key may have up to
+  // 65,535 bytes and a value up to 256 MiB, and both may be empty.
+  //
+  // It appends to the write-ahead log and updates the memtable, and reads
+  // nothing. Without `options.sync` it waits for the disk only on a handle's
+  // first write, or when flushes or compactions have fallen behind.
   absl::Status Put(std::string_view key, std::string_view value,
                    WriteOptions options = {});
+
+  // Removes `key`. It is no error if the key is absent. This writes a
+  // tombstone, at the cost of a Put(), and a later compaction frees the space.
   absl::Status Delete(std::string_view key, WriteOptions options = {});
 
-  // Atomic.
+  // Applies the batch's changes in order, atomically: no reader and no crash
+  // ever shows only some of them. If the batch holds an invalid change, it
+  // returns InvalidArgument and applies none. The batch is left as it was.
   absl::Status Write(const WriteBatch& batch, WriteOptions options = {});
 
-  // Atomic. An empty optional stands for an absent key. Returns whether the
-  // value was as expected, and so was changed.
+  // Sets `key` to `desired` if its value is `expected`, with no other write in
+  // between, and returns whether it did. In both, an empty optional stands for
+  // an absent key. It costs a Get() and a Put(), and other writes wait for
+  // both.
   absl::StatusOr<bool> CompareAndSwap(std::string_view key,
                                       std::optional<std::string_view> expected,
                                       std::optional<std::string_view> desired,
                                       WriteOptions options = {});
 
+  // Returns a reader of the store as it is now. This takes constant time, and
+  // copies no data. If the store is closed, the snapshot's reads say so.
   Snapshot GetSnapshot() const;
 
+  // Starts a bulk load, which is the quickest way to add very many records.
+  // Several may be open at once, and they then share one load's memory.
   absl::StatusOr<BulkLoader> NewBulkLoader();
 
-  // Makes every earlier write durable.
+  // Makes every earlier write durable, by syncing the write-ahead log. Other
+  // writes wait meanwhile.
   absl::Status Sync();
 
-  // Writes the memtable out as a segment.
+  // Writes the memtable out as a run and removes its log, which also makes
+  // every earlier write durable. It returns when that is done, and other writes
+  // go on meanwhile. The store flushes by itself whenever the memtable is full.
   absl::Status Flush();
 
-  // Merges everything written so far into one run, compressed with full effort.
-  // Reads and writes go on meanwhile.
+  // Flushes, and then merges everything written so far into one fully
+  // compressed run, without tombstones or overwritten values. That gives the
+  // smallest files and the quickest reads. The store also compacts by itself,
+  // as it needs to.
+  //
+  // It may rewrite the whole store, in the calling thread, but needs spare disk
+  // for only a few segments. Reads and writes go on meanwhile. An error or a
+  // crash loses no data, and keeps the work that was done.
   absl::Status Compact();
 
-  // Makes a consistent, durable copy in `dir`, which must be missing or empty.
-  // Uses hard links where it can. Writes go on meanwhile.
+  // Makes a durable copy of the store as it is now. `dir` must be missing or
+  // empty, or the result is AlreadyExists. It also works on a read-only store,
+  // and writes go on meanwhile.
+  //
+  // On the same file system it hard-links the segments, and so writes only the
+  // memtables. Elsewhere it copies them. A copy that a crash cut short does not
+  // open.
   absl::Status Checkpoint(const std::filesystem::path& dir);
 
-  // Catches a read-only store up with the writer. Does nothing on other stores.
+  // Makes a read-only store show every write that its writer has acknowledged.
+  // Cursors and snapshots that exist do not change, and after an error neither
+  // does the store. On a writable store it does nothing.
+  //
+  // It follows the folder that was opened, even if that has moved. Only if the
+  // store there was removed does it turn to one that is now at the same path.
   absl::Status Refresh();
 
+  // Returns the sizes of the runs and memtables, and the state of background
+  // work. It reads no file.
   absl::StatusOr<Stats> GetStats() const;
 
-  // Makes every write durable and releases the lock, which it does even if it
-  // fails. Closing again does nothing. The destructor closes too, but cannot
-  // report.
+  // Makes every write durable, stops the background threads and releases the
+  // lock, which it does even if it fails. It may first flush the memtable and
+  // finish overdue compactions, which can take seconds after heavy writing. A
+  // disk that is too full for those is no error, but any other failure is.
+  //
+  // Calls in other threads either finish or fail with FailedPrecondition, as
+  // all later ones do. Cursors and snapshots go on working. Closing again does
+  // nothing.
   absl::Status Close();
 
  private:

@@ -8,36 +8,50 @@ namespace coppice {
 // Which codecs new segments may use. A block that a codec does not shrink is
 // stored raw. Any setting reads segments written under any other.
 enum class Compression {
-  kAuto,     // Whichever pays. A full memtable is flushed raw, to keep writes
-             // quick, and compressed by a merge, in a lull or at closing.
-  kNone,     // Raw.
-  kHuffman,  // Huffman-coded bytes.
-  kLzw,      // Huffman-coded LZW phrases.
+  // Each block uses whichever codec pays. A full memtable is flushed raw, to
+  // keep writes quick, and is compressed by the next compaction, when writes
+  // pause, or at closing.
+  kAuto,
+  // Nothing is compressed.
+  kNone,
+  // Bytes are Huffman-coded.
+  kHuffman,
+  // Phrases from an LZW dictionary are Huffman-coded.
+  kLzw,
 };
 
+// These apply to one opening, and none is stored. DB::Open() returns
+// InvalidArgument if one is out of range.
 struct Options {
+  // Whether to create a store if the folder is missing or empty. If not, that
+  // is NotFound. A read-only opening never creates one.
   bool create_if_missing = true;
+  // Whether it is AlreadyExists if there is a store.
   bool error_if_exists = false;
 
-  // Takes no lock, changes no file, and works beside a writing process. Sees
-  // the store as it was when opened, until DB::Refresh().
+  // A read-only store takes no lock, changes no file, and works beside a writer
+  // in any process. It shows the store as it was when it was opened, until
+  // DB::Refresh() is called.
   bool read_only = false;
 
-  // The store's heap, in bytes: memtables, merges and tables. At least 4 MiB.
-  // It leaves out the caller's own batches, one oversized batch or record in
-  // flight, memtables that cursors or snapshots keep alive, and a read-only
-  // store's replay of the log.
+  // A bound on the store's heap, in bytes, which must be at least 4 MiB. A
+  // memtable gets a quarter of it. It does not cover the caller's own batches,
+  // one oversized batch or record in flight, memtables that cursors or
+  // snapshots keep alive, or a read-only store's replay of the log. Segments
+  // are mapped, so they are cached by the kernel and not here.
   size_t memory_budget = 128 << 20;
 
   Compression compression = Compression::kAuto;
 
-  // 0 (no filter) to 64. Ten gives about 1% false positives.
+  // The size of new segments' Bloom filters, from 0 (no filter) to 64. With
+  // ten, about 1% of the gets that miss a run read one of its blocks.
   double bloom_bits_per_key = 10;
 };
 
 struct WriteOptions {
-  // Every acknowledged write survives the death of the process. A synced one,
-  // and all before it, also survives a power cut.
+  // Whether to sync the write-ahead log before returning. This write, and all
+  // before it, then survive a power cut. Without it, they survive only the
+  // death of the process. Threads that sync at the same time share one sync.
   bool sync = false;
 };
 

@@ -17,58 +17,70 @@ struct Access;
 class CompiledPattern;
 }  // namespace engine
 
-// How much of the subject must match.
+// How much of the subject, which is a key or a value, must match: all of it,
+// its start, or any part.
 enum class Anchor { kWhole, kPrefix, kAnywhere };
 
 struct PatternOptions {
   Anchor anchor = Anchor::kWhole;
-  // Unicode simple case folding; with `bytes`, ASCII letters only.
+  // Whether to compare under Unicode's simple case folding. With `bytes`, only
+  // ASCII letters are folded.
   bool ignore_case = false;
-  // A character is a byte. Otherwise it is a UTF-8 code point, and each byte of
-  // the subject that is not valid UTF-8 is a character that no literal equals.
+  // Whether a character is a byte. Otherwise it is a UTF-8 code point, and each
+  // byte of the subject that is not valid UTF-8 is a character that no literal
+  // equals.
   bool bytes = false;
 };
 
+// The fields mean what they do in PatternOptions.
 struct SubstringOptions {
   bool ignore_case = false;
   bool bytes = false;
 };
 
-// A test on keys or values, in time linear in the subject. Immutable, cheap to
-// copy and safe to share between threads.
+// A compiled test on keys or values, for a Query. Matching takes time linear in
+// the subject, whatever the pattern. It is immutable, cheap to copy and safe to
+// share between threads.
 //
-// A pattern that is malformed, unsupported or past a limit is InvalidArgument,
+// A pattern that is malformed, unsupported or too large is InvalidArgument,
 // with the cause and its position. docs/search.md gives the syntax.
 class COPPICE_EXPORT Pattern {
  public:
-  // `*` (also across `/`), `?`, `[a-z]`, `[!a-z]` and backslash escapes.
+  // Compiles a glob, with `*`, `?`, `[a-z]`, `[!a-z]` and backslash escapes.
+  // Unlike in a shell, `*` and `?` also match `/`.
   static absl::StatusOr<Pattern> Glob(std::string_view glob,
                                       PatternOptions options = {});
 
-  // RE2's syntax.
+  // Compiles a regular expression in RE2's syntax. By default it must match the
+  // whole subject.
   static absl::StatusOr<Pattern> Regex(std::string_view regex,
                                        PatternOptions options = {});
 
-  // Within `max_edits` (0 to 3) insertions, deletions and substitutions of
-  // `text`. With Anchor::kPrefix, this is typo-tolerant completion.
+  // Matches what is within `max_edits` (0 to 3) insertions, deletions and
+  // substitutions of `text`. With Anchor::kPrefix, this is typo-tolerant
+  // completion.
   static absl::StatusOr<Pattern> Fuzzy(std::string_view text, int max_edits,
                                        PatternOptions options = {});
 
+  // Matches what contains `needle`. It cannot skip blocks, so a scan with it
+  // reads everything within its bounds.
   static absl::StatusOr<Pattern> Substring(std::string_view needle,
                                            SubstringOptions options = {});
 
-  // With no needles, matches nothing.
+  // Matches what contains any of the needles, and so nothing if there are none.
   static absl::StatusOr<Pattern> AnySubstring(
       const std::vector<std::string>& needles, SubstringOptions options = {});
 
-  // Moving copies, so that no pattern is ever empty.
+  // A move makes a copy, so that no pattern is ever empty.
   Pattern(const Pattern&) = default;
   Pattern& operator=(const Pattern&) = default;
 
+  // Returns whether `subject` matches, as it would in a scan.
   bool Matches(std::string_view subject) const;
 
-  // The fewest edits that make `subject` match, where a swap costs 2. Zero for
-  // a match of a pattern that is not fuzzy. Nothing if it does not match.
+  // Returns the fewest edits that make `subject` match, or nothing if it does
+  // not match. Swapping two neighbours counts as two edits. For a pattern that
+  // is not fuzzy, a match has zero.
   std::optional<int> Edits(std::string_view subject) const;
 
  private:

@@ -16,30 +16,52 @@ namespace engine {
 class ViewSource;
 }  // namespace engine
 
+// A key and its value.
 struct Entry {
   std::string key;
   std::string value;
 };
 
-// What a DB and a Snapshot have in common. Thread-safe. A missing key is an
-// empty optional or false, never an error.
+// The read calls, which a DB and a Snapshot share. Each call sees the store at
+// one point in time, with every batch whole or absent. Any number of threads
+// may read at once, and none waits for a write's I/O, a flush or a compaction.
+//
+// A missing key is never an error. A read returns DataLoss if it meets a
+// damaged file, and FailedPrecondition if its DB is closed.
 class COPPICE_EXPORT Reader {
  public:
+  // Returns a copy of the key's value, or an empty optional if it is absent.
+  //
+  // It checks the memtables, and then one Bloom filter for each run until the
+  // key is found. So it usually reads one block for a key that is present, and
+  // none for one that is not.
   absl::StatusOr<std::optional<std::string>> Get(std::string_view key) const;
 
-  // Reuses the caller's buffer, which a miss clears.
+  // As Get(), but it puts the value in `*value`, whose memory it reuses, and
+  // returns whether the key is present. If it is not, or after an error,
+  // `*value` is cleared. `key` may point into `*value`.
   absl::StatusOr<bool> GetInto(std::string_view key, std::string* value) const;
 
-  // Does not decode the value.
+  // Returns whether the key is present. The answer is exact, and costs a Get()
+  // without the decoding of the value.
   absl::StatusOr<bool> Contains(std::string_view key) const;
 
-  // The entry with the longest key that `text` starts with.
+  // Returns the entry with the longest key that `text` starts with, which may
+  // be `text` itself, or an empty optional if there is none. It costs a few
+  // seeks in each run, and not one for each length of prefix.
   absl::StatusOr<std::optional<Entry>> LongestPrefixOf(
       std::string_view text) const;
 
-  // Exact. On a compacted store, a prefix or range is counted from the index.
+  // Returns exactly how many keys match. On a compacted store with no later
+  // writes, a prefix or a range is counted from the index, by reading at most
+  // two blocks. Otherwise it costs a scan of the keys.
   absl::StatusOr<uint64_t> Count(const Query& query = {}) const;
 
+  // Returns a cursor on the first match. An error shows in the cursor's
+  // status(), so check that after the loop.
+  //
+  // It costs a seek in each run. The first scan after many writes also has to
+  // sort the keys that they added to the memtable.
   Cursor Scan(const Query& query = {}) const;
 
  protected:
@@ -55,9 +77,11 @@ class COPPICE_EXPORT Reader {
   std::shared_ptr<const engine::ViewSource> source_;
 };
 
-// One moment of a store, released when the last copy is destroyed. It may
-// outlive the store. Until then it keeps that moment's memtables in memory and
-// its segments on disk.
+// A store's contents at one point in time, from DB::GetSnapshot(). It is cheap
+// to copy, and goes on working after the store is closed.
+//
+// Until its last copy is destroyed, it keeps the memtables of that time in
+// memory and the segments on disk, even if compactions have replaced them.
 class COPPICE_EXPORT Snapshot : public Reader {
  private:
   friend struct engine::Access;

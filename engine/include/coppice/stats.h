@@ -8,14 +8,15 @@
 
 namespace coppice {
 
-// A run is a sorted set of segments. Its counts include entries that newer runs
-// hide; DB::Count() gives the number of keys.
+// A run is a sorted sequence of segment files, like a level of an LSM tree. Its
+// counts include entries that newer runs hide, so use Reader::Count() for the
+// number of keys.
 struct RunStats {
   uint64_t segments = 0;
   uint64_t puts = 0;
   uint64_t tombstones = 0;
   uint64_t deleted_ranges = 0;
-  uint64_t raw_bytes = 0;  // Of keys and values, uncompressed.
+  uint64_t raw_bytes = 0;  // The size of its keys and values, uncompressed.
   uint64_t file_bytes = 0;
 };
 
@@ -23,22 +24,25 @@ struct RunStats {
 struct Stats {
   std::vector<RunStats> runs;  // Newest first.
 
-  // Changes that are in the log but not yet in a run, and their heap.
+  // How many changes are in the write-ahead log but not yet in a run, and the
+  // memory that they take.
   uint64_t memtable_changes = 0;
   uint64_t memtable_bytes = 0;
 
-  // The size of the torn tail, never synced, that opening found in the log.
+  // How many bytes at the end of the log were dropped at opening, because a
+  // crash had torn them before they were synced.
   uint64_t dropped_log_bytes = 0;
 
-  // By flushes, merges and loads since the store was opened: the keys and
-  // values that went into segments, and the bytes that came out.
+  // What flushes, compactions and bulk loads have written since opening: the
+  // size of the keys and values that went in, and of the segments that came
+  // out.
   uint64_t raw_bytes_written = 0;
   uint64_t segment_bytes_written = 0;
 
-  // Whether a flush or a merge is due or under way.
+  // Whether a flush or a compaction is due or under way.
   bool background_busy = false;
-  // Why the last one failed. It is retried, and a success clears this.
-  // DataLoss stays until the store is repaired.
+  // Why the last flush or compaction failed. It is retried, and a success
+  // clears this. A DataLoss stays until the store is repaired.
   absl::Status background_status;
 };
 
