@@ -13,7 +13,7 @@ import coppice
 import coppice.dask
 import dask.bag
 import pytest
-from coppice.dask import _listing, _plan
+from coppice.dask import _dataset, _listing, _plan
 from distributed import Client, LocalCluster
 
 UNIHAN_QUERIES = [
@@ -218,3 +218,14 @@ def test_a_task_takes_about_a_budget_of_input():
     samples = [_plan.Sample([b"a"] * 30 + [b"z"], bytes_per_key=1)] * 7
     assert _plan.group_partitions(samples, [b"", b"m"], max_bytes=100) == [
         [[0, 1, 2], [3, 4, 5], [6]], [list(range(7))]]
+
+
+def test_gets_keep_a_bounded_number_of_shards_open(tmp_path, monkeypatch):
+    monkeypatch.setattr(_dataset, "_MAX_OPEN_SHARDS", 3)
+    pairs = [(b"%04d" % number, b"v") for number in range(400)]
+    with coppice.dask.build(bag_of(pairs), tmp_path / "set", shards=10) as dataset:
+        assert len(dataset.shard_paths) == 10
+        assert all(dataset.get(key) == value for key, value in pairs)
+        held = [link for link in Path("/proc/self/fd").iterdir()
+                if link.resolve() in dataset.shard_paths]
+        assert len(held) == 3

@@ -19,6 +19,9 @@ from . import _listing
 from ._listing import Shard
 from ._plan import shard_of
 
+# Each open store holds a descriptor, and a process is usually allowed 1,024.
+_MAX_OPEN_SHARDS = 256
+
 # A child's number is greater than any ancestor's. A process id would not do, since ids are reused.
 _fork_generation = 0
 
@@ -155,9 +158,13 @@ class Dataset:
     def _store(self, index: int) -> _store.Store:
         stores = self._require_open()
         slot = _fork_generation, index
-        if slot not in stores:
-            stores.setdefault(slot, _open_shard(self._root / self._shards[index].folder))
-        return stores[slot]
+        store = stores.get(slot)
+        if store is None:
+            store = stores.setdefault(slot, _open_shard(self._root / self._shards[index].folder))
+            # The oldest are dropped and not closed, since another thread may be reading them.
+            for oldest in list(stores)[:-_MAX_OPEN_SHARDS]:
+                stores.pop(oldest, None)
+        return store
 
     def _paths_for(self, query: Query) -> list[Path]:
         """The shards that could hold a match, in the query's order."""
