@@ -125,7 +125,10 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
       value = entries.Value();
       if (!value) break;
     }
-    builder.Add(entries.key(), value);
+    if (!builder.Add(entries.key(), value)) {
+      return absl::DataLossError(files_.folder().path().string() +
+                                 ": a segment's keys are out of order");
+    }
     if (const size_t size = builder.output().size(); size >= buffer_bytes) {
       COPPICE_RETURN_IF_ERROR(Drain(builder, size - size % buffer_bytes, file));
     }

@@ -9,6 +9,15 @@
 #include "format/segment/segment_layout.h"
 
 namespace coppice::format {
+namespace {
+
+// Returns key > last, given how many leading bytes they share.
+bool IsAbove(std::string_view key, std::string_view last, size_t shared) {
+  return shared < key.size() &&
+         (shared == last.size() || Byte(key[shared]) > Byte(last[shared]));
+}
+
+}  // namespace
 
 SegmentBuilder::SegmentBuilder(const SegmentOptions& options,
                                std::span<const PendingBlock> sample)
@@ -26,12 +35,11 @@ SegmentBuilder::SegmentBuilder(const SegmentOptions& options,
   tables_parity_ = TablesParity(output().substr(kFileHeaderBytes));
 }
 
-void SegmentBuilder::Add(std::string_view key, MaybeValue value) {
+bool SegmentBuilder::Add(std::string_view key, MaybeValue value) {
   COPPICE_DCHECK(!finished());
-  COPPICE_DCHECK(!first_key_ || key > block_.last_key() ||
-                 options_.lineage.origin == Origin::kCompaction);
   const size_t value_bytes = value ? value->size() : 0;
   const size_t shared = CommonPrefixSize(block_.last_key(), key);
+  if (first_key_ && !IsAbove(key, block_.last_key(), shared)) return false;
   if (!first_key_) {
     first_key_ = key;
     trie_.AddBlock("", {offset(), 0});
@@ -43,6 +51,7 @@ void SegmentBuilder::Add(std::string_view key, MaybeValue value) {
   if (options_.bloom_bits_per_key > 0) key_hashes_.push_back(Hash(key));
   ++(value ? footer_.puts : footer_.tombstones);
   footer_.raw_bytes += key.size() + value_bytes;
+  return true;
 }
 
 void SegmentBuilder::AddDeletedRange(const KeyRange& range) {

@@ -37,9 +37,10 @@ class SegmentBuilder {
   SegmentBuilder(const SegmentOptions& options,
                  std::span<const PendingBlock> sample);
 
-  // Adds a put or a tombstone. Keys must strictly increase. That is not
-  // asserted of a compaction, whose keys come from files and may be forged.
-  void Add(std::string_view key, MaybeValue value);
+  // Adds a put or a tombstone. Returns false, and adds nothing, if the key is
+  // not above the last. A compaction's keys come from files, which may be
+  // forged.
+  bool Add(std::string_view key, MaybeValue value);
 
   // Adds a range tombstone, which hides keys in older runs but not in this
   // segment. Ranges must be non-empty, disjoint and in order.

@@ -2,6 +2,7 @@
 
 #include "absl/strings/str_join.h"
 #include "engine/maintenance/maintenance.h"
+#include "format/segment/segment_salvager.h"
 #include "tests/support/change.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
@@ -251,6 +252,33 @@ TEST_F(Damage, YoungRunsAboveADamagedOneAreStillMerged) {
   EXPECT_LT(stats.runs.size(), 13);
   EXPECT_TRUE(IsError(stats.background_status, absl::StatusCode::kDataLoss,
                       young.string()));
+}
+
+TEST_F(Damage, CompactionRefusesKeysThatAreOutOfOrder) {
+  engine::Settings settings = SettingsFor(disk_);
+  settings.options.compression = Compression::kNone;
+  const std::string value(5000, 'v');  // So that each key has its own block.
+  Must(LoadAll(*Open("/db", settings),
+               {{"key-a", value}, {"key-b", value}, {"key-c", value}}));
+  std::string file = disk_.Files().at("/db/000001.seg");
+  const format::FileId id = format::UncheckedFileId(file);
+  size_t begin = 0;
+  std::string forged;
+  Must(format::SegmentSalvager(file, id).ReadEntries(
+      [&](const format::Block& block, auto, auto) {
+        begin = block.offset();
+        forged =
+            file.substr(begin, block.stored_bytes() - format::kChecksumBytes);
+        return absl::OkStatus();
+      }));
+  forged.replace(forged.find("key-c"), 5, "key-a");
+  format::AppendChecksum(forged, 0, {id.Salt(), begin});
+  disk_.SetFile("/db/000001.seg", file.replace(begin, forged.size(), forged));
+
+  const auto db = Open("/db", SettingsFor(disk_));
+  EXPECT_TRUE(
+      IsError(db->Compact(), absl::StatusCode::kDataLoss, "out of order"));
+  EXPECT_TRUE(disk_.Files().contains("/db/000001.seg"));
 }
 
 TEST_F(Damage, RepairSetsAsideALoadThatWasNotCommitted) {

@@ -115,13 +115,29 @@ TEST(Segment, VerifyChecksMoreThanChecksums) {
                                        miscounted.Encode(kSegmentId)),
                             kDataLoss, "footer disagrees"));
 
-  // Only a compaction may be given keys out of order.
-  SegmentBuilder builder(
-      {.id = kSegmentId, .lineage = {.origin = Origin::kCompaction}}, {});
-  for (const char* key : {"a", "c", "b", "d"}) builder.Add(key, "");
+  std::string unsorted =
+      BuildSegment({{"a", ""}, {"b", ""}, {"c", ""}, {"d", ""}},
+                   {.huffman = false, .lzw = false});
+  const SegmentFooter layout = Must(SegmentFooter::Parse(unsorted, kSegmentId));
+  const size_t begin = layout.section_begin(kBlocksSection);
+  std::string block = unsorted.substr(
+      begin, layout.section_ends[kBlocksSection] - begin - kChecksumBytes);
+  block.replace(block.find("abcd"), 4, "acbd");
+  AppendChecksum(block, 0, {kSegmentId.Salt(), begin});
+  EXPECT_TRUE(
+      test::IsError(VerifyFile(unsorted.replace(begin, block.size(), block)),
+                    kDataLoss, "out of order"));
+}
+
+TEST(Segment, BuilderRefusesAKeyThatIsNotAboveTheLast) {
+  SegmentBuilder builder({.id = kSegmentId}, {});
+  EXPECT_TRUE(builder.Add("ab", ""));
+  for (const char* key : {"", "a", "aa", "ab"})
+    EXPECT_FALSE(builder.Add(key, "")) << key;
+  for (const char* key : {"abc", "a\x80", "b"})
+    EXPECT_TRUE(builder.Add(key, "")) << key;
   builder.Finish();
-  EXPECT_TRUE(test::IsError(VerifyFile(std::string(builder.output())),
-                            kDataLoss, "out of order"));
+  EXPECT_OK(VerifyFile(std::string(builder.output())));
 }
 
 TEST(Segment, OneChangedByteCostsSalvageAtMostOneBlock) {
