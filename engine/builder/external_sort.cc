@@ -24,6 +24,8 @@ bool ExternalSort::TryAdd(std::string_view key, std::string_view value,
 absl::Status ExternalSort::Spill() {
   if (table_ != nullptr) {
     COPPICE_ASSIGN_OR_RETURN(RunPtr run, WriteTable(Effort::kSpill));
+    // The two lists must grow together, even if memory runs out.
+    passes_.reserve(passes_.size() + 1);
     spills_.insert(spills_.begin(), std::move(run));
     passes_.insert(passes_.begin(), 0);
     table_.reset();

@@ -186,31 +186,6 @@ absl::StatusOr<format::Manifest> Folder::ReadManifest() const {
   return manifest;
 }
 
-absl::Status Folder::CheckManifestBelongs(
-    const format::Manifest& manifest) const {
-  COPPICE_ASSIGN_OR_RETURN(const std::vector<FileName> files, ListFiles());
-  bool any_of_another_store = false;
-  absl::Status unreadable;
-  for (const FileName& file : files) {
-    const auto header = ReadStart(file.ToString(), format::kFileHeaderBytes);
-    if (!header.ok()) {
-      if (!absl::IsNotFound(header.status()))
-        unreadable.Update(header.status());
-      continue;
-    }
-    if (format::UncheckedFileId(*header).store == manifest.store_id) {
-      return absl::OkStatus();
-    }
-    const auto kind = format::RecognizeFile(*header);
-    any_of_another_store |=
-        kind && format::ParseFileHeader(*header, *kind).ok();
-  }
-  if (!unreadable.ok() || !any_of_another_store) return unreadable;
-  return absl::DataLossError(
-      absl::StrCat((path() / kManifestName).string(),
-                   ": it belongs to another store than the files beside it"));
-}
-
 absl::Status Folder::DraftManifest(const format::Manifest& manifest) const {
   const auto remove_draft = [this] {
     handle_->Remove(kDraftName).IgnoreError();

@@ -96,10 +96,6 @@ class Folder {
   // Returns DataLoss if the manifest is missing or damaged.
   absl::StatusOr<format::Manifest> ReadManifest() const;
 
-  // Returns DataLoss if the manifest has come from another store: no numbered
-  // file shares its store id, and some have another.
-  absl::Status CheckManifestBelongs(const format::Manifest& manifest) const;
-
   // Replacing the manifest takes these two steps. If the first fails, nothing
   // has changed. If the second does, either manifest may be the one that
   // survives a crash.

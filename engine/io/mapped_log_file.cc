@@ -8,12 +8,14 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <system_error>
 #include <tuple>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "format/base/check.h"
+#include "format/base/file_header.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"
 
@@ -74,6 +76,7 @@ bool MappedLogFile::IsSafeFor(const Descriptor& file) {
 
 MappedLogFile::~MappedLogFile() {
   Unmap();
+  if (!StartsAsWritten()) return;
   // This only gives space back, so it may fail: readers ignore trailing zeros.
   std::ignore = ftruncate(file_.number(), static_cast<off_t>(size_));
 }
@@ -91,6 +94,7 @@ absl::Status MappedLogFile::Append(std::string_view head,
     std::copy(tail.begin(), tail.end(),
               std::copy(head.begin(), head.end(), target));
   }
+  if (size_ == 0) header_ = head;
   size_ += bytes;
   return absl::OkStatus();
 }
@@ -151,6 +155,13 @@ absl::Status MappedLogFile::MoveWindow(size_t size_bytes) {
   window_end_ = end;
   window_is_huge_ = huge;
   return absl::OkStatus();
+}
+
+bool MappedLogFile::StartsAsWritten() const {
+  std::array<char, format::kFileHeaderBytes> start = {};
+  const ssize_t count = pread(file_.number(), start.data(), start.size(), 0);
+  return count >= 0 &&
+         header_.starts_with(std::string_view(start.data(), count));
 }
 
 void MappedLogFile::Unmap() {

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <string>
 #include <string_view>
 #include <utility>
 
@@ -43,9 +44,12 @@ class MappedLogFile final : public WritableFile {
   // Allocates and maps a new window, with room for `size_bytes` more.
   absl::Status MoveWindow(size_t size_bytes);
   void Unmap();
+  // Returns false if another program has written over the file, as `cp` does.
+  bool StartsAsWritten() const;
 
   Descriptor file_;
   uint64_t size_ = 0;
+  std::string header_;      // What the first Append() wrote.
   char* window_ = nullptr;  // Maps [window_begin_, window_end_) of the file.
   uint64_t window_begin_ = 0;
   uint64_t window_end_ = 0;

@@ -44,13 +44,11 @@ struct OpenFolders {
   std::set<Descriptor*> folders;
 };
 
-absl::Status SyncFolder(int descriptor, const Path& path) {
-  // Some file systems, such as read-only ones, have no way to sync a folder.
-  if (Uninterrupted([descriptor] { return fsync(descriptor); }) == 0 ||
-      errno == EINVAL || errno == EROFS) {
-    return absl::OkStatus();
-  }
-  return IoError(path, "sync", errno);
+// Returns zero or errno.
+int SyncFolder(int descriptor) {
+  if (Uninterrupted([descriptor] { return fsync(descriptor); }) == 0) return 0;
+  // Some file systems have no way to sync a folder.
+  return errno == EINVAL ? 0 : errno;
 }
 
 class PosixFolder final : public FolderHandle,
@@ -161,7 +159,10 @@ class PosixFolder final : public FolderHandle,
     return names;
   }
 
-  absl::Status Sync() override { return SyncFolder(number(), path()); }
+  absl::Status Sync() override {
+    const int error = SyncFolder(number());
+    return error == 0 ? absl::OkStatus() : IoError(path(), "sync", error);
+  }
 
   absl::Status CheckExists() override {
     COPPICE_ASSIGN_OR_RETURN(const struct stat now, folder_.Stat());
@@ -249,7 +250,11 @@ class Posix final : public FileSystem {
       return forbidden ? absl::OkStatus() : IoError(path, "open", errno);
     }
     const absl::Cleanup close_folder = [folder] { close(folder); };
-    return SyncFolder(folder, path);
+    // It may be on another, read-only file system, where nothing can be
+    // unsynced.
+    const int error = SyncFolder(folder);
+    return error == 0 || error == EROFS ? absl::OkStatus()
+                                        : IoError(path, "sync", error);
   }
 };
 

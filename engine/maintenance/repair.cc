@@ -1,7 +1,6 @@
 #include "engine/maintenance/maintenance.h"
 
 #include <algorithm>
-#include <limits>
 #include <map>
 #include <optional>
 #include <set>
@@ -9,7 +8,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "engine/maintenance/rebuild.h"
-#include "engine/wal/wal_reader.h"
+#include "engine/recovery/manifest_check.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -50,46 +49,17 @@ absl::StatusOr<uint64_t> ElectStoreId(const Folder& folder,
       ->first;
 }
 
-// Returns whether the file holds any writes, and was written to its end if it
-// is a segment. What a crash leaves behind mostly does not.
-bool HoldsWrites(const Folder& folder, uint64_t store_id, FileName file) {
-  if (file.role != FileRole::kLog) {
-    return Segment::Open(folder, store_id, file).ok();
-  }
-  const auto log =
-      WalReader::OpenOneLog(folder, store_id, {.number = file.number});
-  return log.ok() && log->first_sequence();
-}
-
-// Returns whether the manifest comes from a backup or a checkpoint of this
-// store: a file that it names is missing, and one that is no older holds writes
-// that it knows nothing of.
-bool IsStale(const Folder& folder, const format::Manifest& manifest,
-             const std::vector<FileName>& present) {
-  const std::set<FileName> named = FilesOf(manifest);
-  uint64_t first_missing = std::numeric_limits<uint64_t>::max();
-  for (const FileName& file : named) {
-    if (!std::binary_search(present.begin(), present.end(), file)) {
-      first_missing = std::min(first_missing, file.number);
-    }
-  }
-  return std::any_of(present.begin(), present.end(), [&](FileName file) {
-    return file.number >= first_missing && !named.contains(file) &&
-           HoldsWrites(folder, manifest.store_id, file);
-  });
-}
-
 // Returns the manifest, or nothing if it is damaged or does not describe these
 // files. To go by such a manifest would set the real data aside.
 absl::StatusOr<std::optional<format::Manifest>> ReadTrustedManifest(
     const Folder& folder, const std::vector<FileName>& present) {
   absl::StatusOr<format::Manifest> manifest = folder.ReadManifest();
-  const absl::Status belongs = manifest.ok()
-                                   ? folder.CheckManifestBelongs(*manifest)
-                                   : manifest.status();
-  if (absl::IsDataLoss(belongs)) return std::nullopt;
-  COPPICE_RETURN_IF_ERROR(belongs);
-  if (IsStale(folder, *manifest, present)) return std::nullopt;
+  const absl::Status matches =
+      manifest.ok() ? CheckManifestMatchesFiles(folder, *manifest)
+                    : manifest.status();
+  if (absl::IsDataLoss(matches)) return std::nullopt;
+  COPPICE_RETURN_IF_ERROR(matches);
+  if (LooksOutdated(folder, *manifest, present)) return std::nullopt;
   return *std::move(manifest);
 }
 

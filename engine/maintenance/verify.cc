@@ -3,6 +3,7 @@
 #include <optional>
 #include <utility>
 
+#include "engine/recovery/manifest_check.h"
 #include "engine/recovery/secondary.h"
 #include "engine/recovery/wal_replay.h"
 #include "engine/wal/wal_reader.h"
@@ -48,7 +49,7 @@ absl::Status OpenFiles(const Folder& folder, const format::Manifest& manifest,
   const auto note = [&report](const absl::Status& status) {
     if (!status.ok()) report.problems.push_back(status);
   };
-  note(folder.CheckManifestBelongs(manifest));
+  note(CheckManifestMatchesFiles(folder, manifest));
   if (!report.problems.empty()) return report.problems.front();
   for (const format::RunMetadata& run : manifest.runs) {
     for (const uint64_t number : run.segments) {

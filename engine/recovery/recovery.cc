@@ -6,6 +6,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "engine/builder/segment_writer.h"
+#include "engine/recovery/manifest_check.h"
 #include "engine/recovery/wal_replay.h"
 #include "format/base/status.h"
 
@@ -57,7 +58,10 @@ absl::Status RemoveOrphans(const Folder& folder,
   COPPICE_RETURN_IF_ERROR(folder.handle().Sync());
   const std::set<FileName> named = FilesOf(manifest);
   for (const FileName& file : present) {
-    if (!named.contains(file)) folder.Discard(file);
+    if (named.contains(file)) continue;
+    // No crash of ours left another store's file here, so somebody may want it.
+    const auto owner = OwnerOf(folder, file, manifest.store_id);
+    if (owner.ok() && *owner != FileOwner::kAnotherStore) folder.Discard(file);
   }
   return absl::OkStatus();
 }
@@ -68,7 +72,7 @@ absl::Status RemoveOrphans(const Folder& folder,
 absl::Status RecoverContents(const Folder& folder, const Settings& settings,
                              bool may_flush, Recovered& out) {
   COPPICE_ASSIGN_OR_RETURN(out.manifest, folder.ReadManifest());
-  COPPICE_RETURN_IF_ERROR(folder.CheckManifestBelongs(out.manifest));
+  COPPICE_RETURN_IF_ERROR(CheckManifestMatchesFiles(folder, out.manifest));
   COPPICE_ASSIGN_OR_RETURN(const std::vector<FileName> present,
                            folder.ListFiles());
   out.files = std::make_unique<StoreFiles>(
@@ -120,12 +124,13 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
     return absl::OkStatus();
   }
 
+  const std::vector<format::LogMetadata> flushed_logs = out.manifest.logs;
   out.manifest = out.state.ToManifest(*out.files);
   COPPICE_RETURN_IF_ERROR(folder.DraftManifest(out.manifest));
   std::move(on_failure).Cancel();
   COPPICE_RETURN_IF_ERROR(folder.InstallDraft());
-  for (const FileName& file : present) {
-    if (file.role == FileRole::kLog) folder.Discard(file);
+  for (const format::LogMetadata& log : flushed_logs) {
+    folder.Discard({FileRole::kLog, log.number});
   }
   return absl::OkStatus();
 }

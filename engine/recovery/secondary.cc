@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "engine/recovery/manifest_check.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -85,7 +86,7 @@ absl::Status Secondary::Follow(const format::Manifest& manifest) {
   const std::set<FileName> named = FilesOf(manifest);
   const bool same_writer = manifest.writer_id == followed_.writer_id;
   if (replay_ == nullptr || !same_writer) {
-    COPPICE_RETURN_IF_ERROR(folder_->CheckManifestBelongs(manifest));
+    COPPICE_RETURN_IF_ERROR(CheckManifestMatchesFiles(*folder_, manifest));
   }
   std::erase_if(segments_, [&](const auto& open) {
     return !same_writer || !named.contains({FileRole::kSegment, open.first});

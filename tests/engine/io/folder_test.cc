@@ -171,6 +171,15 @@ TEST_F(MovedFolder, FilesCopiedOverAnOpenStoreAreLeftAlone) {
   EXPECT_TRUE(ReadFolder(dir_) == other_files_);
 }
 
+TEST_F(MovedFolder, ClosingDoesNotTruncateALogThatWasCopiedOverOurs) {
+  PutAll(*Must(DB::Open(moved_)), records_);
+  const auto db = Must(DB::Open(dir_));
+  ASSERT_OK(db->Put("k", "v"));
+  fs::copy(moved_, dir_, fs::copy_options::overwrite_existing);
+  EXPECT_FALSE(db->Close().ok());
+  EXPECT_EQ(ReadStore(dir_), records_);
+}
+
 TEST_F(MovedFolder, DestroyKeepsALinkAndItsTarget) {
   fs::create_directory_symlink(other_, dir_);
   ASSERT_OK(Destroy(dir_));
@@ -238,6 +247,37 @@ TEST_F(ForeignManifest, SoIsOneFromABackupOrACheckpoint) {
     EXPECT_EQ(ReadStore(dir_), records);
     fs::remove_all(dir_);
   }
+}
+
+TEST_F(ForeignManifest, AnOlderOneThatMissesNoFileIsStillNoticed) {
+  for (const bool flushed : {false, true}) {
+    MakeStore(dir_, records_);
+    const std::string manifest = ReadFile(dir_ / "MANIFEST");
+    Records records = records_;
+    {
+      const auto db = Must(DB::Open(dir_));
+      ASSERT_OK(db->Put("newer", records["newer"] = "write"));
+      if (flushed) ASSERT_OK(db->Flush());
+    }
+    WriteFile(dir_ / "MANIFEST", manifest);
+    for (const absl::Status& status :
+         {DB::Open(dir_, {.read_only = true}).status(), Verify(dir_),
+          DB::Open(dir_).status()}) {
+      EXPECT_TRUE(IsError(status, absl::StatusCode::kDataLoss,
+                          "MANIFEST: it is older than"));
+    }
+    EXPECT_TRUE(Must(Repair(dir_)).repaired);
+    EXPECT_EQ(ReadStore(dir_), records);
+    fs::remove_all(dir_);
+  }
+}
+
+TEST_F(ForeignManifest, OpeningRemovesNoFileOfAnotherStore) {
+  Must(LoadAll(*Must(DB::Open(dir_)), records_));
+  const std::string segment = ReadFile(dir_ / "000001.seg");
+  fs::copy(other_, dir_, fs::copy_options::overwrite_existing);
+  EXPECT_EQ(Must(ReadAll(*Must(DB::Open(dir_)))), other_records_);
+  EXPECT_TRUE(ReadFile(dir_ / "000001.seg") == segment);
 }
 
 // Runs `work` on "/db" again and again, each time moving or removing that

@@ -184,6 +184,8 @@ TEST_F(Host, FileSizeLimitIsAnErrorOnlyWhenItIsReached) {
     EXPECT_GT(Must(db->Count()), 520) << "the log stopped short of the limit";
     EXPECT_TRUE(
         absl::IsResourceExhausted(LoadAll(*db, NumberedRecords(20'000))));
+    EXPECT_OK(db->Flush());
+    EXPECT_OK(db->Put("in", "a new log"));
     const Records records = Must(ReadAll(*db));
     EXPECT_OK(db->Close());
     EXPECT_TRUE(Must(ReadAll(*Must(DB::Open(folder_ / "db")))) == records);
@@ -215,6 +217,21 @@ TEST_F(Host, FullXfsAfterTheLogWasCopied) {
     Require(ftruncate(ballast, 0) == 0, "cannot free space");
     EXPECT_OK(db->Put("again", "works", {.sync = true}));
     EXPECT_OK(db->Close());
+    return true;
+  });
+}
+
+TEST_F(Host, FolderSyncFailsOnceExt4HasGoneReadOnly) {
+  RunInChild("root, a loop device and mkfs.ext4", [this] {
+    if (!Mount("ext4", "errors=remount-ro")) return false;
+    const auto folder = Must(engine::PosixFileSystem().OpenFolder(mount_));
+    Must(folder->Create("unsynced", engine::WritePattern::kBulk));
+    if (!Shell(absl::StrCat(
+            "echo test > /sys/fs/ext4/$(basename $(findmnt -no SOURCE '",
+            mount_.string(), "'))/trigger_fs_error"))) {
+      return false;
+    }
+    EXPECT_FALSE(folder->Sync().ok());
     return true;
   });
 }

@@ -1,0 +1,44 @@
+// Checks that an intact manifest really describes the files beside it.
+//
+// Opening removes the files that the manifest does not name, as what a crash
+// left behind. But people copy manifests: from another store, from a checkpoint
+// or from a backup. To trust one of those would remove the real data.
+
+#ifndef COPPICE_ENGINE_RECOVERY_MANIFEST_CHECK_H_
+#define COPPICE_ENGINE_RECOVERY_MANIFEST_CHECK_H_
+
+#include <cstdint>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "engine/io/folder.h"
+#include "format/manifest.h"
+
+namespace coppice::engine {
+
+enum class FileOwner : uint8_t {
+  kThisStore,
+  kAnotherStore,  // Its header is intact, and has another store id.
+  kUnknown,       // It is gone, or its header is torn or damaged.
+};
+
+// Reads a file's header to tell whether it belongs to the store `store_id`.
+absl::StatusOr<FileOwner> OwnerOf(const Folder& folder, FileName file,
+                                  uint64_t store_id);
+
+// Returns DataLoss if the files prove that the manifest is another store's, or
+// an older one of this store. A writer's progress can look like the latter, so
+// a caller without the lock must use ReadBesideWriter().
+absl::Status CheckManifestMatchesFiles(const Folder& folder,
+                                       const format::Manifest& manifest);
+
+// Returns whether the manifest is probably an older one, though that cannot be
+// proved: a file that it names is missing, and one that is no older holds
+// writes that it knows nothing of. Repair then does better without it.
+bool LooksOutdated(const Folder& folder, const format::Manifest& manifest,
+                   const std::vector<FileName>& present);
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_RECOVERY_MANIFEST_CHECK_H_
