@@ -20,7 +20,7 @@ namespace coppice::format {
 // These values are stored. All others are reserved.
 enum class OperationKind : uint8_t { kPut = 1, kDelete = 2, kDeleteRange = 3 };
 
-// One put, delete or range deletion. It does not own its bytes.
+// One put, delete or deleted range. It does not own its bytes.
 struct Operation {
   OperationKind kind = OperationKind::kPut;
   std::string_view key = {};    // For a range, its start.

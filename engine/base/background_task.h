@@ -15,7 +15,7 @@ namespace coppice::engine {
 // A thread that, when it is woken, repeats a step until that has no more to do.
 // After an error it tries again, waiting longer each time. Thread-safe.
 //
-// Some work is best left until writes pause. A step asks for that by returning
+// Some work is best left until flushes pause. A step asks for that by returning
 // kMoreWhenIdle. If nobody wakes the task for a quarter of a second, the steps
 // that follow are told that the store is `idle`, until the next Wake().
 class BackgroundTask {

@@ -24,7 +24,7 @@ struct Settings {
                                       FileSystem& file_system);
 
   size_t arena_pool_bytes() const {
-    return 2 * memtable_bytes + load_table_bytes;
+    return 2 * memtable_bytes + load_memtable_bytes;
   }
 
   Options options;
@@ -37,7 +37,7 @@ struct Settings {
 
   size_t memtable_bytes = 0;
   // The memtable in which a bulk load sorts records before it spills them.
-  size_t load_table_bytes = 0;
+  size_t load_memtable_bytes = 0;
   size_t segment_writer_bytes = 0;
   // How many spilled runs a bulk load merges at once.
   size_t load_fan_in = 0;

@@ -10,25 +10,25 @@
 namespace coppice::engine {
 
 bool ExternalSort::TryAdd(std::string_view key, std::string_view value,
-                          size_t table_bytes) {
-  if (table_ == nullptr) {
-    table_ = std::make_unique<Memtable>(pool_, table_bytes, 0);
-  } else if (!table_->HasRoomFor(key.size() + value.size(), 1)) {
+                          size_t memtable_bytes) {
+  if (memtable_ == nullptr) {
+    memtable_ = std::make_unique<Memtable>(pool_, memtable_bytes, 0);
+  } else if (!memtable_->HasRoomFor(key.size() + value.size(), 1)) {
     return false;
   }
-  table_->Apply(record_.Encode({.key = key, .value = value}));
+  memtable_->Apply(record_.Encode({.key = key, .value = value}));
   record_.Release();
   return true;
 }
 
 absl::Status ExternalSort::Spill() {
-  if (table_ != nullptr) {
-    COPPICE_ASSIGN_OR_RETURN(RunPtr run, WriteTable(Effort::kSpill));
+  if (memtable_ != nullptr) {
+    COPPICE_ASSIGN_OR_RETURN(RunPtr run, WriteMemtable(Effort::kSpill));
     // The two lists must grow together, even if memory runs out.
     passes_.reserve(passes_.size() + 1);
     spills_.insert(spills_.begin(), std::move(run));
     passes_.insert(passes_.begin(), 0);
-    table_.reset();
+    memtable_.reset();
   }
   const size_t fan_in = settings_.load_fan_in;
   while (spills_.size() >= fan_in && passes_[fan_in - 1] == passes_[0]) {
@@ -39,8 +39,8 @@ absl::Status ExternalSort::Spill() {
 
 absl::StatusOr<RunPtr> ExternalSort::Finish() {
   if (spills_.empty()) {
-    if (table_ == nullptr) return nullptr;
-    return WriteTable(Effort::kBest);
+    if (memtable_ == nullptr) return nullptr;
+    return WriteMemtable(Effort::kBest);
   }
   COPPICE_RETURN_IF_ERROR(Spill());
   const size_t fan_in = settings_.load_fan_in;
@@ -63,16 +63,16 @@ absl::Status ExternalSort::MergeNewestSpills(size_t count) {
   return absl::OkStatus();
 }
 
-absl::StatusOr<RunPtr> ExternalSort::WriteTable(Effort effort) const {
-  MemtableInput input(*table_, table_->CurrentReadPoint());
-  return writer_.WriteRun(input, WriteOptionsFor(effort));
+absl::StatusOr<RunPtr> ExternalSort::WriteMemtable(Effort effort) const {
+  MemtableInput input(*memtable_, memtable_->CurrentReadPoint());
+  return segment_writer_.WriteRun(input, WriteOptionsFor(effort));
 }
 
 absl::StatusOr<RunPtr> ExternalSort::WriteSpills(size_t count,
                                                  Effort effort) const {
   RunsInput input({spills_.data(), count}, std::nullopt,
                   /*max_deletion_bytes=*/0);
-  return writer_.WriteRun(input, WriteOptionsFor(effort));
+  return segment_writer_.WriteRun(input, WriteOptionsFor(effort));
 }
 
 SegmentWriteOptions ExternalSort::WriteOptionsFor(Effort effort) const {

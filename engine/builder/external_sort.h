@@ -24,25 +24,26 @@ namespace coppice::engine {
 // Records gather in a memtable, which is spilled as a sorted run when it is
 // full. Whenever there are `load_fan_in` spills that have been through the same
 // number of merge passes, they are merged into one, as a counter carries. With
-// a fan-in of 3, the passes of the spills go, newest first:
+// a fan-in of 3, writing each spill as its number of passes, the list goes:
 //
-//   0   00   000 -> 1   01   001   0001 -> 11   ...
+//   [0]  [0,0]  [0,0,0] -> [1]  [0,1]  [0,0,1]  [0,0,0,1] -> [1,1]
 //
 // So the number of spills is logarithmic in the input, and so is the number of
 // times that a record is rewritten.
 class ExternalSort {
  public:
   // Work ends early once `cancelled` is true.
-  ExternalSort(const SegmentWriter& writer, const Settings& settings,
+  ExternalSort(const SegmentWriter& segment_writer, const Settings& settings,
                std::shared_ptr<ArenaPool> pool,
                const std::atomic<bool>& cancelled)
-      : writer_(writer),
+      : segment_writer_(segment_writer),
         settings_(settings),
         pool_(std::move(pool)),
         cancelled_(cancelled) {}
 
   // Adds the record, unless Spill() must make room first. Touches no file.
-  bool TryAdd(std::string_view key, std::string_view value, size_t table_bytes);
+  bool TryAdd(std::string_view key, std::string_view value,
+              size_t memtable_bytes);
 
   // Writes the memtable out as a run. After an error nothing is lost.
   absl::Status Spill();
@@ -53,19 +54,19 @@ class ExternalSort {
 
  private:
   absl::Status MergeNewestSpills(size_t count);
-  absl::StatusOr<RunPtr> WriteTable(Effort effort) const;
+  absl::StatusOr<RunPtr> WriteMemtable(Effort effort) const;
   absl::StatusOr<RunPtr> WriteSpills(size_t count, Effort effort) const;
   SegmentWriteOptions WriteOptionsFor(Effort effort) const;
 
-  const SegmentWriter& writer_;
+  const SegmentWriter& segment_writer_;
   const Settings& settings_;
   const std::shared_ptr<ArenaPool> pool_;
   const std::atomic<bool>& cancelled_;
 
   format::SingleBatch record_;
-  std::unique_ptr<Memtable> table_;  // Null if empty.
-  std::vector<RunPtr> spills_;       // Newest first.
-  std::vector<int> passes_;          // How many merges each has been through.
+  std::unique_ptr<Memtable> memtable_;  // Null if empty.
+  std::vector<RunPtr> spills_;          // Newest first.
+  std::vector<int> passes_;  // How many merges each has been through.
 };
 
 }  // namespace coppice::engine

@@ -22,7 +22,7 @@ namespace coppice::engine {
 struct SegmentWriteOptions {
   Effort effort = Effort::kFast;
   format::Lineage lineage = {};
-  // Whether tombstones and range tombstones are written. They may be dropped
+  // Whether tombstones and deleted ranges are written. They may be dropped
   // only if there is no older run in which they could hide a key.
   bool keep_deletions = true;
   // It is polled. Once it returns true, writing ends with ClosedError().

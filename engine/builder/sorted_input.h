@@ -20,7 +20,7 @@
 
 namespace coppice::engine {
 
-// The entries and range tombstones within some range of keys. Code tables are
+// The entries and deleted ranges within some range of keys. Code tables are
 // trained before the first block is written, so it also tells enough about them
 // to draw a sample.
 class SortedInput {
@@ -92,7 +92,7 @@ class MemtableInput final : public SortedInput, private InternalIterator {
 // bytes must outlive it.
 class RunsInput final : public SortedInput {
  public:
-  // A segment's range tombstones are gathered in memory, so the range ends
+  // A segment's deleted ranges are gathered in memory, so the range ends
   // early where they would take more than about `max_deletion_bytes`.
   RunsInput(std::span<const RunPtr> runs, format::Limit limit,
             size_t max_deletion_bytes)

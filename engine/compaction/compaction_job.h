@@ -4,14 +4,16 @@
 // segment. The output run grows, and each input's floor rises to the key where
 // the output ends. With two inputs, after a step that got as far as "h":
 //
-//   before                          after
-//   input 1   [a..f] [g..p]         output    [a..g]
-//   input 2   [c.......r]           input 1   [g..p]   floor "h"
-//                                   input 2   [c..r]   floor "h"
+//   before                     after
+//   input 1  [a..f] [g..p]     output   [a...g]
+//   input 2    [c.........r]   input 1        [g..p]     floor "h"
+//                              input 2    [c.........r]  floor "h"
 //
-// An input segment is removed as soon as it lies wholly below the floor. So a
-// compaction needs little spare disk, and it can be paused or abandoned between
-// any two steps, by a crash too, without losing the work done.
+// The files [g..p] and [c..r] are unchanged, but their keys below "h" are
+// hidden. An input segment is removed as soon as it lies wholly below the
+// floor. So a compaction needs little spare disk, and it can be paused or
+// abandoned between any two steps, by a crash too, without losing the work
+// done.
 //
 // A segment that overlaps no other input is not rewritten but only listed in
 // the output, which LevelDB calls a trivial move.
@@ -61,14 +63,14 @@ class CompactionJob {
     std::optional<std::string> position;
   };
 
-  // Returns whether a segment that overlaps nothing is fit to stay as it is.
+  // Returns whether a segment that overlaps nothing is fit to stay as it is. It
+  // is not if it is small, needs compressing, or has tombstones to be dropped.
   // `alone` says that it is the only input left.
   bool CanMove(const Segment& segment, bool alone) const;
 
-  // Plans the next step. If the lowest segments can be moved, it returns them,
-  // and the position of the first that cannot. Otherwise it returns no
-  // segments, and the position of the first that can, which is where rewriting
-  // must stop.
+  // Plans the next step. Returns the leading segments that can be moved, and
+  // the key where they end. If there are none, returns the key of the next
+  // segment that can be moved, which is where rewriting must stop.
   Progress FindTrivialMoves() const;
 
   absl::Status Commit(const Progress& progress, Catalog& catalog);

@@ -12,11 +12,11 @@ namespace coppice::engine {
 
 using RunSpan = std::span<const RunPtr>;
 
-Compactor::Compactor(Catalog& catalog, const SegmentWriter& writer,
+Compactor::Compactor(Catalog& catalog, const SegmentWriter& segment_writer,
                      const Settings& settings, const std::atomic<bool>& closing,
                      std::function<absl::Status()> flush)
     : catalog_(catalog),
-      writer_(writer),
+      segment_writer_(segment_writer),
       settings_(settings),
       closing_(closing),
       flush_(std::move(flush)),
@@ -127,7 +127,7 @@ absl::Status Compactor::StepNextJob() {
   COPPICE_DCHECK(!jobs_.empty());
   // The turn goes from the newest job to the oldest, and then round again.
   turn_ = turn_ == 0 || turn_ > jobs_.size() ? jobs_.size() - 1 : turn_ - 1;
-  absl::Status stepped = jobs_[turn_]->Step(writer_, catalog_);
+  absl::Status stepped = jobs_[turn_]->Step(segment_writer_, catalog_);
   std::erase_if(jobs_, [&stepped](const auto& job) {
     return !stepped.ok() || job->done();
   });

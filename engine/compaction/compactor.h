@@ -28,7 +28,7 @@ namespace coppice::engine {
 class Compactor {
  public:
   // Steps end early once `closing` is true. `flush` must flush the memtable.
-  Compactor(Catalog& catalog, const SegmentWriter& writer,
+  Compactor(Catalog& catalog, const SegmentWriter& segment_writer,
             const Settings& settings, const std::atomic<bool>& closing,
             std::function<absl::Status()> flush);
 
@@ -75,7 +75,7 @@ class Compactor {
   absl::Status StepNextJob() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   Catalog& catalog_;
-  const SegmentWriter& writer_;
+  const SegmentWriter& segment_writer_;
   const Settings& settings_;
   const std::atomic<bool>& closing_;
   const std::function<absl::Status()> flush_;

@@ -114,7 +114,7 @@ absl::Status MappedLogFile::Sync() {
 }
 
 absl::Status MappedLogFile::MoveWindow(size_t size_bytes) {
-  // Page faults are most of the cost of an unsynced write, so a log that has
+  // Page faults are much of the cost of an unsynced write, so a log that has
   // gone long without a sync asks for huge pages.
   bool huge = size_ - synced_size_ >= kLogHugePageBytes / 2;
   const auto page_bytes = static_cast<uint64_t>(sysconf(_SC_PAGESIZE));

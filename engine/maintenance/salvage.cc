@@ -96,32 +96,32 @@ absl::StatusOr<SalvagedFile> Salvager::SalvageLog(format::LogMetadata log,
 }
 
 void Salvager::Abandon() {
-  for (const RunPtr& run : written_) writer_.Discard(run->segments());
+  for (const RunPtr& run : written_) segment_writer_.Discard(run->segments());
 }
 
 absl::Status Salvager::Add(const format::Batch& batch, SalvagedFile& out) {
-  if (table_ != nullptr &&
-      !table_->HasRoomFor(batch.bytes.size(), batch.count)) {
+  if (memtable_ != nullptr &&
+      !memtable_->HasRoomFor(batch.bytes.size(), batch.count)) {
     COPPICE_RETURN_IF_ERROR(Flush(out));
   }
-  if (table_ == nullptr) {
-    table_ = std::make_unique<Memtable>(pool_, settings_.memtable_bytes, 0,
-                                        batch.count);
+  if (memtable_ == nullptr) {
+    memtable_ = std::make_unique<Memtable>(pool_, settings_.memtable_bytes, 0,
+                                           batch.count);
   }
-  table_->Apply(batch);
+  memtable_->Apply(batch);
   return absl::OkStatus();
 }
 
 absl::Status Salvager::Flush(SalvagedFile& out) {
-  const std::unique_ptr<Memtable> table = std::move(table_);
-  if (table == nullptr) return absl::OkStatus();
-  MemtableInput input(*table, table->CurrentReadPoint());
+  const std::unique_ptr<Memtable> memtable = std::move(memtable_);
+  if (memtable == nullptr) return absl::OkStatus();
+  MemtableInput input(*memtable, memtable->CurrentReadPoint());
   COPPICE_ASSIGN_OR_RETURN(
       const RunPtr run,
-      writer_.WriteRun(input,
-                       {.lineage = {.origin = format::Origin::kCompaction,
-                                    .first_sequence = out.first_sequence,
-                                    .last_sequence = out.last_sequence}}));
+      segment_writer_.WriteRun(
+          input, {.lineage = {.origin = format::Origin::kCompaction,
+                              .first_sequence = out.first_sequence,
+                              .last_sequence = out.last_sequence}}));
   if (run != nullptr) {
     out.runs.insert(out.runs.begin(), run);
     written_.push_back(run);

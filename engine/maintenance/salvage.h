@@ -34,7 +34,7 @@ class Salvager {
            std::vector<std::string>& notes)
       : files_(files),
         settings_(settings),
-        writer_(files, settings),
+        segment_writer_(files, settings),
         pool_(std::make_shared<ArenaPool>(settings.memtable_bytes)),
         notes_(notes) {}
 
@@ -56,10 +56,10 @@ class Salvager {
 
   StoreFiles& files_;
   const Settings& settings_;
-  const SegmentWriter writer_;
+  const SegmentWriter segment_writer_;
   const std::shared_ptr<ArenaPool> pool_;
   std::vector<std::string>& notes_;
-  std::unique_ptr<Memtable> table_;
+  std::unique_ptr<Memtable> memtable_;
   std::vector<RunPtr> written_;
 };
 

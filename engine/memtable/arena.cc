@@ -134,13 +134,13 @@ char* Arena::Allocate(size_t size_bytes) {
     free_bytes_ -= padded;
   }
   COPPICE_DCHECK(reinterpret_cast<uintptr_t>(result) % kAlignment == 0);
-  COPPICE_DCHECK(free_bytes_ <= block_bytes_);
+  COPPICE_DCHECK(free_bytes_ <= total_bytes_);
   Unpoison(result, size_bytes);
   return result;
 }
 
 char* Arena::NewBlock(size_t size_bytes) {
-  block_bytes_ += size_bytes;
+  total_bytes_ += size_bytes;
   return blocks_.emplace_back(pool_->Acquire(size_bytes)).data();
 }
 

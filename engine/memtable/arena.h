@@ -104,14 +104,14 @@ class Arena {
   char* Allocate(size_t size_bytes);
 
   // Returns the size of all its blocks, less the free end of the current one.
-  size_t used_bytes() const { return block_bytes_ - free_bytes_; }
+  size_t used_bytes() const { return total_bytes_ - free_bytes_; }
 
  private:
   char* NewBlock(size_t size_bytes);
 
   std::shared_ptr<ArenaPool> pool_;
   std::vector<ArenaPool::Block> blocks_;
-  size_t block_bytes_ = 0;
+  size_t total_bytes_ = 0;
   char* free_ = nullptr;
   size_t free_bytes_ = 0;
 };

@@ -40,7 +40,7 @@ struct KeyNode {
   }
 
   // Returns the newest version at or before `sequence`, or null if there is
-  // none. It ignores range deletions; see Memtable::ReadPoint.
+  // none. It ignores deleted ranges; see Memtable::ReadPoint.
   const KeyVersion* VersionAt(uint64_t sequence) const {
     const KeyVersion* version = newest.load(std::memory_order_acquire);
     while (version != nullptr && version->sequence > sequence) {

@@ -13,7 +13,7 @@ namespace coppice::engine {
 namespace {
 
 // Estimates of memory outside the arena. A key has its share of the TST and an
-// item in a sort. A range deletion adds up to two pieces, which exist twice
+// item in a sort. A deleted range adds up to two pieces, which exist twice
 // while layers are being combined.
 constexpr size_t kKeyOverheadBytes = 16 + sizeof(SortItem);
 constexpr size_t kDeletionOverheadBytes = 4 * sizeof(RangeDeletion);
@@ -131,7 +131,7 @@ std::string_view Memtable::CopyToArena(std::string_view bytes) {
 }
 
 Memtable::ReadPoint Memtable::CurrentReadPoint() const {
-  // The sequence number is read first. If it includes a range deletion, the
+  // The sequence number is read first. If it includes a deleted range, the
   // acquire load makes the flag visible too.
   const uint64_t sequence = last_sequence();
   if (!has_deletions_.load(std::memory_order_relaxed)) return {sequence, {}};

@@ -50,9 +50,9 @@ class Memtable {
   // after it. It is cheap to copy, and must not outlive the memtable.
   struct ReadPoint {
     // Returns the version of the key to read, which may be a tombstone. Returns
-    // null if there is none or a range deletion hides it.
+    // null if there is none or a deleted range hides it.
     const KeyVersion* VisibleVersion(const KeyNode& node) const;
-    // Returns the newest range deletion that covers `key`, or null.
+    // Returns the newest deleted range that covers `key`, or null.
     const RangeDeletion* DeletionAt(std::string_view key) const {
       return deletions == nullptr ? nullptr : deletions->Find(key);
     }
@@ -75,7 +75,7 @@ class Memtable {
   // Copies the batch in, giving each operation the next sequence number.
   // Readers see all of it or none. It must be well formed (see
   // format::ParseBatch()), but need not fit. Returns whether it had a delete or
-  // a non-empty range deletion.
+  // a non-empty deleted range.
   bool Apply(const format::Batch& batch);
 
   uint64_t base_sequence() const { return base_sequence_; }
@@ -96,7 +96,7 @@ class Memtable {
   }
 
   // Returns the read point after all the batches applied so far. It takes a
-  // lock only if the memtable has range deletions.
+  // lock only if the memtable has deleted ranges.
   ReadPoint CurrentReadPoint() const ABSL_LOCKS_EXCLUDED(deletions_mutex_);
 
   // Returns the node of `key`, or null. `hash` must be format::Hash(key). The
@@ -150,7 +150,7 @@ class Memtable {
   std::atomic<size_t> memory_bytes_ = 0;
   std::atomic<uint64_t> tombstones_ = 0;
 
-  // Lets readers skip deletions_mutex_ until the first range deletion. From
+  // Lets readers skip deletions_mutex_ until the first deleted range. From
   // then on, a batch with one publishes deletions_ and sequence_ under the
   // lock.
   std::atomic<bool> has_deletions_ = false;

@@ -1,4 +1,4 @@
-// A memtable's range deletions (range tombstones).
+// A memtable's deleted ranges (deleted ranges).
 //
 // The set is immutable, so a reader keeps a consistent one by holding a
 // pointer. Adding a deletion makes a new set that shares most of the old. A set
@@ -9,8 +9,8 @@
 // however the ranges overlap, Add() takes amortized O(log n) time and Find()
 // takes O(log^2 n).
 //
-// For example, after deleting [a, m) at sequence number 1, [f, h) at 2 and [g,
-// z) at 3, the layers are:
+// For example, after deleting [a, m), [f, h) and [g, z) at the sequence numbers
+// 1, 2 and 3, the layers are:
 //
 //   [g, z)@3
 //   [a, f)@1  [f, h)@2  [h, m)@1

@@ -42,7 +42,7 @@ class InternalIterator {
   // lasts until the iterator moves. After an error there is none.
   virtual std::optional<std::string_view> Value() = 0;
 
-  // Returns a range tombstone around `key`, which hides that range in all older
+  // Returns a deleted range around `key`, which hides that range in all older
   // memtables and runs. It ignores the key matcher, and does not move.
   virtual std::optional<format::KeyRange> DeletedRangeAt(
       std::string_view /*key*/) {

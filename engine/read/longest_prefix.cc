@@ -30,7 +30,7 @@ void SeekLongestPrefix(InternalIterator& iterator, std::string_view text) {
   }
 }
 
-// Returns whether a newer range tombstone covers the key of `iterators[index]`.
+// Returns whether a newer deleted range covers the key of `iterators[index]`.
 absl::StatusOr<bool> IsCovered(const Iterators& iterators, size_t index) {
   for (size_t newer = 0; newer < index; ++newer) {
     if (iterators[newer]->DeletedRangeAt(iterators[index]->key())) return true;

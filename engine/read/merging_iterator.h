@@ -8,7 +8,7 @@
 //   merged             a=1   b=tombstone   g=5
 //
 // Tombstones are shown, because a compaction may have to keep them. A child
-// that meets a newer child's range tombstone seeks past the whole range, so
+// that meets a newer child's deleted range seeks past the whole range, so
 // deleted keys are not visited one by one.
 //
 // The children are ordered by a loser tree. Each inner node holds the loser of
@@ -61,10 +61,10 @@ class MergingIterator final : public InternalIterator {
   void BuildTree();
   // Restores the tree after the winner has moved.
   void FixTree();
-  // If a newer range tombstone covers the winner, moves that past the range and
+  // If a newer deleted range covers the winner, moves that past the range and
   // returns true.
   bool SkipDeletedRange();
-  // Makes the first winner that no range tombstone covers the current entry.
+  // Makes the first winner that no deleted range covers the current entry.
   void FindVisibleEntry();
 
   Iterators children_;

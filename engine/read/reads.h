@@ -22,12 +22,11 @@ namespace coppice::engine {
 // is null.
 //
 // It hashes the key once, and asks each memtable and then each run, newest
-// first, until one has a put, a tombstone or a range tombstone for it. In a
+// first, until one has a put, a tombstone or a deleted range for it. In a
 // run:
 //
 //   1. A binary search over the segments' spans finds the one segment.
-//   2. Its Bloom filter, which reads one cache line, rules out most absent
-//   keys.
+//   2. Its Bloom filter rules out most absent keys, from one cache line.
 //   3. Its trie gives the one block that could hold the key.
 //   4. The block is checksummed, and its keys are decoded and searched.
 //   5. Only the value that was asked for is decoded.

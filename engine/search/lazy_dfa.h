@@ -5,7 +5,7 @@
 // class. A cell is computed the first time that it is needed, and from then on
 // the step is one load. For the glob "a*z", the subject "abbbz" goes:
 //
-//   start -a-> 1 -b-> 2 -b-> 2 -b-> 2 -z-> 3
+//   start -a-> A -b-> B -b-> B -b-> B -z-> C
 //
 // The step for the third 'b' is already in the table, and a later subject
 // "axyz" needs no new step at all, since 'b', 'x' and 'y' are of one class.

@@ -94,7 +94,7 @@ uint64_t HashOf(std::string_view window) {
 
 }  // namespace
 
-std::vector<uint32_t> Kmp::Next(std::string_view needle) {
+std::vector<uint32_t> Kmp::FailureTable(std::string_view needle) {
   std::vector<uint32_t> next(needle.size());
   for (size_t i = 1; i < needle.size(); ++i) {
     uint32_t j = next[i - 1];
@@ -104,8 +104,8 @@ std::vector<uint32_t> Kmp::Next(std::string_view needle) {
   return next;
 }
 
-std::vector<uint32_t> Kmp::Nextval(std::string_view needle) {
-  std::vector<uint32_t> table = Next(needle);
+std::vector<uint32_t> Kmp::StrongFailureTable(std::string_view needle) {
+  std::vector<uint32_t> table = FailureTable(needle);
   for (size_t i = 1; i < needle.size(); ++i) {
     if (needle[i] == needle[table[i] - 1]) table[i] = table[table[i] - 1];
   }
@@ -115,7 +115,7 @@ std::vector<uint32_t> Kmp::Nextval(std::string_view needle) {
 bool Kmp::IsIn(std::string_view text) const {
   size_t j = 1;
   for (const char byte : text) {
-    while (j > 0 && needle_[j - 1] != byte) j = nextval_[j - 1];
+    while (j > 0 && needle_[j - 1] != byte) j = failure_table_[j - 1];
     if (++j > needle_.size()) return true;
   }
   return false;

@@ -27,14 +27,14 @@ class Kmp {
   // Returns the failure table, which counts from one as the textbooks do. After
   // a mismatch at the needle's byte j, entry j says which byte to compare next,
   // and zero means to move on in the text. For "aaaab" it is 0 1 2 3 4.
-  static std::vector<uint32_t> Next(std::string_view needle);
+  static std::vector<uint32_t> FailureTable(std::string_view needle);
   // Returns the optimized table, which also skips bytes equal to the one that
   // has just failed. For "aaaab" it is 0 0 0 0 4.
-  static std::vector<uint32_t> Nextval(std::string_view needle);
+  static std::vector<uint32_t> StrongFailureTable(std::string_view needle);
 
   // The needle must not be empty.
   explicit Kmp(std::string_view needle)
-      : needle_(needle), nextval_(Nextval(needle)) {
+      : needle_(needle), failure_table_(StrongFailureTable(needle)) {
     COPPICE_DCHECK(!needle.empty());
   }
 
@@ -42,7 +42,7 @@ class Kmp {
 
  private:
   std::string needle_;
-  std::vector<uint32_t> nextval_;
+  std::vector<uint32_t> failure_table_;
 };
 
 // Boyer-Moore search, which the strong good-suffix rule keeps linear. Its

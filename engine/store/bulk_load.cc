@@ -21,7 +21,8 @@ absl::Status BulkLoad::Add(std::string_view key, std::string_view value) {
   COPPICE_RETURN_IF_ERROR(CheckUsable());
   COPPICE_RETURN_IF_ERROR(format::CheckOperation({.key = key, .value = value}));
   while (!sort_->TryAdd(
-      key, value, store_->settings().load_table_bytes / primary_.open_loads)) {
+      key, value,
+      store_->settings().load_memtable_bytes / primary_.open_loads)) {
     COPPICE_RETURN_IF_ERROR(store_->KeepOpenFor([this](Primary& primary) {
       const MutexLock lock(primary.bulk_load_mutex);
       return sort_->Spill();

@@ -16,8 +16,8 @@
 namespace coppice::engine {
 
 // A sorted run: segments with disjoint spans, in key order, like one level of a
-// leveled LSM tree. It has at most one entry for a key, and its range
-// tombstones hide keys only in older runs. Immutable.
+// leveled LSM tree. It has at most one entry for a key, and its deleted
+// ranges hide keys only in older runs. Immutable.
 //
 // A run that is being compacted has a floor. Its keys below the floor are in
 // the compaction's output by now, so every reader must ignore them, although

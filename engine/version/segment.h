@@ -30,7 +30,7 @@ class Segment {
   const MappedFile& mapping() const { return *mapping_; }
   std::string_view bytes() const { return summary_.file; }
   const format::SegmentFooter& footer() const { return summary_.footer; }
-  // Returns a range that holds all of its keys and range tombstones.
+  // Returns a range that holds all of its keys and deleted ranges.
   const format::KeyRange& span() const { return summary_.span; }
 
   // Returns the reader of its blocks, which lasts as long as the segment. The

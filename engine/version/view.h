@@ -10,7 +10,7 @@
 // memtable's sequence number, and so fixes the store's contents. Every get,
 // cursor and snapshot is one. A snapshot never reads the output of a later
 // flush or compaction, which is why a segment needs only one version of each
-// key, and no sequence numbers.
+// key, and no sequence number for each.
 
 #ifndef COPPICE_ENGINE_VERSION_VIEW_H_
 #define COPPICE_ENGINE_VERSION_VIEW_H_

@@ -6,11 +6,12 @@
 
 namespace coppice::engine {
 
-Flusher::Flusher(Catalog& catalog, WalManager& wal, const SegmentWriter& writer,
+Flusher::Flusher(Catalog& catalog, WalManager& wal,
+                 const SegmentWriter& segment_writer,
                  BackgroundTask& compactions)
     : catalog_(catalog),
       wal_(wal),
-      writer_(writer),
+      segment_writer_(segment_writer),
       compactions_(compactions),
       task_([this](bool /*idle*/) -> absl::StatusOr<BackgroundTask::Next> {
         COPPICE_RETURN_IF_ERROR(FlushImmutable(Effort::kDeferred));
@@ -30,8 +31,8 @@ absl::Status Flusher::FlushImmutable(Effort effort) {
   }
   COPPICE_ASSIGN_OR_RETURN(
       const RunPtr run,
-      writer_.WriteMemtable(*immutable, immutable->CurrentReadPoint(), effort,
-                            has_runs));
+      segment_writer_.WriteMemtable(*immutable, immutable->CurrentReadPoint(),
+                                    effort, has_runs));
   COPPICE_RETURN_IF_ERROR(catalog_.Commit([&](StoreState& state) {
     COPPICE_DCHECK(state.view.memtables.back() == immutable);
     // Tombstones were dropped if there was no run, and none can have come

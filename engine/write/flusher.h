@@ -16,8 +16,8 @@ namespace coppice::engine {
 class Flusher {
  public:
   // Wakes `compactions` after each flush.
-  Flusher(Catalog& catalog, WalManager& wal, const SegmentWriter& writer,
-          BackgroundTask& compactions);
+  Flusher(Catalog& catalog, WalManager& wal,
+          const SegmentWriter& segment_writer, BackgroundTask& compactions);
 
   // Wake it when a memtable becomes immutable, or a spare log is requested.
   BackgroundTask& task() { return task_; }
@@ -30,7 +30,7 @@ class Flusher {
  private:
   Catalog& catalog_;
   WalManager& wal_;
-  const SegmentWriter& writer_;
+  const SegmentWriter& segment_writer_;
   BackgroundTask& compactions_;
   Mutex mutex_{LockRank::kFlusher};  // It is held for the whole of a flush.
   BackgroundTask task_;  // It comes last, so that it is stopped first.

@@ -59,8 +59,8 @@ class WalManager {
     return current_->Append(batch);
   }
 
-  // Makes all that was appended durable. No log may be in doubt. After an error
-  // they may be.
+  // Makes all that was appended durable. It requires !in_doubt(), and a failure
+  // may set that.
   absl::Status Sync();
 
   // Retires the current log, if there is one. The log that was retired before

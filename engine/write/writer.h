@@ -2,9 +2,7 @@
 //
 //   1. appended to the write-ahead log (WalManager::Append),
 //   2. synced, if the caller asked for that, and
-//   3. applied to the memtable, which gives it its sequence numbers and shows
-//   it
-//      to readers.
+//   3. applied to the memtable, which numbers it and shows it to readers.
 //
 // So a write that fails is never visible. Synced writes come through group
 // commit, which runs each step for a whole group before the next.

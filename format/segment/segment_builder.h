@@ -42,7 +42,7 @@ class SegmentBuilder {
   // forged.
   bool Add(std::string_view key, MaybeValue value);
 
-  // Adds a range tombstone, which hides keys in older runs but not in this
+  // Adds a deleted range, which hides keys in older runs but not in this
   // segment. Ranges must be non-empty, disjoint and in order.
   void AddDeletedRange(const KeyRange& range);
 

@@ -4,7 +4,7 @@
 //   file header
 //   tables     the lineage, and the code tables that compress the blocks
 //   blocks     the entries; see block.h
-//   deletions  range tombstones, which hide keys in older runs only
+//   deletions  deleted ranges, which hide keys in older runs only
 //   trie       the index of the blocks; see trie.h
 //   filter     a Bloom filter of the keys
 //   parity     redundancy for the tables section

@@ -42,7 +42,7 @@ struct SegmentSummary {
   // Verifies a section other than the blocks, and returns it without its
   // checksum. Returns nullopt if it is damaged.
   std::optional<std::string_view> Body(Section section) const;
-  // Returns the range tombstones, which are sorted, disjoint and within the
+  // Returns the deleted ranges, which are sorted, disjoint and within the
   // span. Returns nullopt if they are damaged.
   std::optional<std::vector<KeyRange>> DeletedRanges() const;
 

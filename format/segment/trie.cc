@@ -18,10 +18,10 @@ class Children {
   explicit Children(ByteReader& in) {
     const size_t count = in.Fixed<uint8_t>() + 1;
     const auto widths = in.Fixed<uint8_t>();
-    rank_width_ = (widths & 3) + 1;
+    position_width_ = (widths & 3) + 1;
     distance_width_ = ((widths >> 2) & 3) + 1;
     bytes_ = in.Bytes(count);
-    ranks_ = in.Bytes(count * rank_width_).data();
+    positions_ = in.Bytes(count * position_width_).data();
     distances_ = in.Bytes(count * distance_width_).data();
   }
 
@@ -29,8 +29,8 @@ class Children {
   uint8_t byte(size_t child) const { return Byte(bytes_[child]); }
 
   // Returns how many of the parent's separators come before the child's.
-  uint32_t rank(size_t child) const {
-    return DecodeNarrow(ranks_ + child * rank_width_, rank_width_);
+  uint32_t position(size_t child) const {
+    return DecodeNarrow(positions_ + child * position_width_, position_width_);
   }
 
   // Returns how far before its parent the child is stored, or zero for a leaf
@@ -52,9 +52,9 @@ class Children {
 
  private:
   std::string_view bytes_;
-  const char* ranks_;
+  const char* positions_;
   const char* distances_;
-  size_t rank_width_;
+  size_t position_width_;
   size_t distance_width_;
 };
 
@@ -82,13 +82,13 @@ uint64_t CountSeparatorsUpTo(std::string_view nodes, size_t node,
     const Children children(in);
     if (!in.ok()) return 0;
     const size_t passed = key.empty() ? 0 : children.CountUpTo(Byte(key[0]));
-    if (passed < children.size()) end = begin + children.rank(passed);
+    if (passed < children.size()) end = begin + children.position(passed);
     if (passed == 0) return end;
     const size_t child = passed - 1;
     const uint32_t distance = children.distance(child);
     if (children.byte(child) != Byte(key[0]) || distance == 0) return end;
     if (distance > node) return 0;
-    begin += children.rank(child);
+    begin += children.position(child);
     node -= distance;
     key.remove_prefix(1);
   }
@@ -199,17 +199,17 @@ uint32_t TrieBuilder::WriteNode(const OpenNode& node, std::string_view label) {
   const auto distance = [offset](const Child& child) {
     return child.offset == kBareLeaf ? 0 : offset - child.offset;
   };
-  const size_t rank_width =
+  const size_t position_width =
       NarrowWidth(children.back().first_block - node.first_block);
   size_t distance_width = 1;
   for (const Child& child : children) {
     distance_width = std::max(distance_width, NarrowWidth(distance(child)));
   }
   AppendNarrow(nodes_, children.size() - 1, 1);
-  AppendNarrow(nodes_, (rank_width - 1) | (distance_width - 1) << 2, 1);
+  AppendNarrow(nodes_, (position_width - 1) | (distance_width - 1) << 2, 1);
   for (const Child& child : children) nodes_.push_back(child.byte);
   for (const Child& child : children) {
-    AppendNarrow(nodes_, child.first_block - node.first_block, rank_width);
+    AppendNarrow(nodes_, child.first_block - node.first_block, position_width);
   }
   for (const Child& child : children) {
     AppendNarrow(nodes_, distance(child), distance_width);

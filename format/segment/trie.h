@@ -4,16 +4,16 @@
 // the shortest prefix of the block's first key that is greater than the last
 // key of the block before. A key can only be in the last block whose separator
 // is at most the key. The separators form a path-compressed trie, in which each
-// edge has a rank: the number of the parent's separators that come before the
-// child's. For the separators "", "ca", "cat" and "d":
+// edge has a position: the number of the parent's separators that come before
+// the child's. For the separators "", "ca", "cat" and "d":
 //
-//   root --c, rank 1--> label "a" --t, rank 1--> leaf
-//        --d, rank 3--> leaf
+//   root --c, position 1--> label "a" --t, position 1--> leaf
+//        --d, position 3--> leaf
 //
-// A search counts the separators that are at most the key. For "car" it takes
-// edge c, which passes one separator, and matches the label. It stops before
-// edge t, whose rank adds one more. Two are at most "car", so the block is
-// number 1.
+// A search counts the separators that are at most the key. For "car", edge c
+// passes the separator "". The label then completes "ca", which is the second.
+// Since 'r' is below 't', "cat" is too high. So two separators are at most
+// "car", and its block is the second, which is number 1.
 //
 // After the nodes comes a row for each block, with its offset in the file and
 // the number of puts before it. docs/format.md gives the bytes.

@@ -7,9 +7,8 @@
 //   InvalidArgument     A pattern or an option is bad, or a key, a value or a
 //                       batch is over its size limit.
 //   NotFound            There is no store. A missing key is never an error.
-//   AlreadyExists       Options::error_if_exists is set and there is a store,
-//   or
-//                       a checkpoint's folder is not empty.
+//   AlreadyExists       There is a store despite Options::error_if_exists, or a
+//                       checkpoint's folder is not empty.
 //   Unavailable         Another handle has the store open for writing.
 //   FailedPrecondition  The handle is closed, read-only or inherited across
 //                       fork(), or the folder holds other files or was removed.

@@ -9,8 +9,9 @@ namespace coppice {
 // stored raw. Any setting reads segments written under any other.
 enum class Compression {
   // Each block uses whichever codec pays. A full memtable is flushed raw, to
-  // keep writes quick, and is compressed by the next compaction, when writes
-  // pause, or at closing.
+  // keep writes quick, and is compressed by the next compaction, after a
+  // quarter
+  // of a second without a flush, or at closing.
   kAuto,
   // Nothing is compressed.
   kNone,

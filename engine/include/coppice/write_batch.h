@@ -37,7 +37,7 @@ class COPPICE_EXPORT WriteBatch {
   void Delete(std::string_view key);
 
   // Adds a change that removes every key in [from, to), or from `from` on if
-  // there is no `to`. It is stored as one range tombstone, so writing it costs
+  // there is no `to`. It is stored as one deleted range, so writing it costs
   // the same however many keys it covers.
   void DeleteRange(std::string_view from, std::optional<std::string_view> to);
   // As DeleteRange(), for every key that starts with `prefix`. An empty prefix

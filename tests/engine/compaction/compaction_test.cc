@@ -86,7 +86,7 @@ TEST_F(Compaction, ManyVersionsOfAKey) {
 }
 
 TEST_F(Compaction, MovesSegmentsThatDoNotOverlap) {
-  settings_.load_table_bytes = 1 << 20;  // No spills.
+  settings_.load_memtable_bytes = 1 << 20;  // No spills.
   const auto db = Open("/db", settings_);
   for (const std::string prefix : {"b", "a", "c"}) {
     Records records;

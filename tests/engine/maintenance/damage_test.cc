@@ -15,7 +15,7 @@ class Damage : public testing::Test {
   static engine::Settings SettingsFor(SimulatedDisk& disk) {
     engine::Settings settings = TinySettings(disk);
     settings.memtable_bytes = 1 << 20;
-    settings.load_table_bytes = 1 << 20;
+    settings.load_memtable_bytes = 1 << 20;
     settings.segment_raw_bytes = 1 << 20;
     return settings;
   }

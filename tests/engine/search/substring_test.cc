@@ -7,10 +7,11 @@ namespace {
 using Table = std::vector<uint32_t>;
 
 TEST(Kmp, KnownTables) {
-  EXPECT_EQ(Kmp::Next("abaabcac"), (Table{0, 1, 1, 2, 2, 3, 1, 2}));
-  EXPECT_EQ(Kmp::Nextval("abaabcac"), (Table{0, 1, 0, 2, 1, 3, 0, 2}));
-  EXPECT_EQ(Kmp::Nextval("ababaa"), (Table{0, 1, 0, 1, 0, 4}));
-  EXPECT_EQ(Kmp::Nextval("aaaab"), (Table{0, 0, 0, 0, 4}));
+  EXPECT_EQ(Kmp::FailureTable("abaabcac"), (Table{0, 1, 1, 2, 2, 3, 1, 2}));
+  EXPECT_EQ(Kmp::StrongFailureTable("abaabcac"),
+            (Table{0, 1, 0, 2, 1, 3, 0, 2}));
+  EXPECT_EQ(Kmp::StrongFailureTable("ababaa"), (Table{0, 1, 0, 1, 0, 4}));
+  EXPECT_EQ(Kmp::StrongFailureTable("aaaab"), (Table{0, 0, 0, 0, 4}));
 }
 
 TEST(Substring, EveryMethodAgreesWithFind) {

@@ -63,7 +63,7 @@ class Workload {
   Workload(SimulatedDisk& disk, uint64_t seed) : disk_(disk), random_(seed) {
     settings_.memtable_bytes = 2500;
     settings_.segment_raw_bytes = 700;
-    settings_.load_table_bytes = 1200;
+    settings_.load_memtable_bytes = 1200;
     settings_.flush_when_immutable = seed % 2 == 0;
   }
 
