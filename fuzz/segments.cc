@@ -46,9 +46,11 @@ void MutateAndReseal(std::string& file, size_t begin, size_t end,
   file.replace(begin, body.size(), body);
 }
 
-void MutateBlock(std::string& file, const format::SegmentReader& reader,
+void MutateBlock(std::string& file, const std::string& sound,
                  test::Random& random) {
-  const format::Trie& trie = reader.trie();
+  std::string unused;
+  const format::Trie trie = Must(
+      test::SummaryOf(sound).ReadTrie(format::InMemorySegment(sound), unused));
   const auto number = static_cast<uint32_t>(random.Below(trie.block_count()));
   MutateAndReseal(file, trie.BlockOffset(number), trie.BlockOffset(number + 1),
                   random);
@@ -65,14 +67,18 @@ void UseInAStore(const std::string& file, test::Random& random) {
                                    .Encode());
   engine::Settings settings = test::TinySettings(disk);
   settings.options.compression = Compression::kNone;
+  settings.options.file_access =
+      random.Pick({FileAccess::kMap, FileAccess::kRead});
   if (const auto db = engine::Access::Open("/db", settings); db.ok()) {
     const Pattern pattern = Must(Pattern::Regex("a?b.", {.bytes = true}));
     for (const bool reverse : {false, true}) {
       for (const Query& query : {Query{.prefix = "a", .reverse = reverse},
                                  Query{.key = pattern, .reverse = reverse}}) {
         Cursor cursor = (*db)->Scan(query);
-        for (int i = 0; cursor.Valid(); cursor.Next())
+        for (int i = 0; cursor.Valid(); cursor.Next()) {
           Require(++i < 10'000, "no end");
+          cursor.value();
+        }
         (*db)->Count(query).IgnoreError();
       }
     }
@@ -110,25 +116,27 @@ void FuzzTrie(std::string_view input) {
   for (const std::string& separator : separators) {
     const auto block = trie->FindBlock(separator + key);
     Require(!block || *block < trie->block_count(), "a block out of range");
-    if (block) trie->PutsBefore(*block + 1);
+    if (!block) continue;
+    trie->PutsBefore(*block + 1);
+    trie->Separator(*block);
   }
 }
 
 void FuzzBlock(std::string_view input) {
   test::Random random(input);
   const std::string& sound = SoundSegment(random.Below(6));
-  const auto summary = Must(format::SegmentSummary::Parse(sound, kSegmentId));
+  const auto summary = test::SummaryOf(sound);
   std::string file = sound;
-  MutateBlock(file, *Must(format::SegmentReader::Open(summary)), random);
+  MutateBlock(file, sound, random);
   const ExactCopy exact(file);
-  format::SegmentSummary forged = summary;
-  forged.file = exact.view();
-  const auto reader = Must(format::SegmentReader::Open(forged));
+  const format::InMemorySegment forged(exact.view());
+  const auto reader = Must(format::SegmentReader::Open(forged, summary));
+  std::string storage;
   format::Block block;
   format::ByteBuffer stepped;
   format::ByteBuffer built;
   for (uint32_t number = 0; number < reader->trie().block_count(); ++number) {
-    if (!reader->ReadBlock(number, block).ok()) continue;
+    if (!reader->ReadBlock(forged, number, storage, block).ok()) continue;
     for (size_t index = 0; index < block.size(); ++index) {
       block.AdvanceKey(index, stepped);
       block.BuildKey(index, 0, built);
@@ -142,14 +150,14 @@ void FuzzBlock(std::string_view input) {
 void FuzzSegment(std::string_view input) {
   test::Random random(input);
   const std::string& sound = SoundSegment(random.Below(6));
-  const auto summary = Must(format::SegmentSummary::Parse(sound, kSegmentId));
+  const auto summary = test::SummaryOf(sound);
   const format::SegmentFooter& footer = summary.footer;
   std::string file = sound;
   for (int i = 0; i < 2; ++i) {
     const auto section =
         static_cast<format::Section>(random.Below(format::kSectionCount + 1));
     if (section == format::kBlocksSection) {
-      MutateBlock(file, *Must(format::SegmentReader::Open(summary)), random);
+      MutateBlock(file, sound, random);
     } else {
       MutateAndReseal(file, footer.section_begin(section),
                       section == format::kSectionCount

@@ -17,6 +17,7 @@ struct Access {
   // Opens a store as DB::Open() does, but with settings that are not public.
   static absl::StatusOr<std::unique_ptr<DB>> Open(const Path& dir,
                                                   const Settings& settings);
+  static Store& StoreOf(const DB& db) { return *db.store_; }
 
   static Cursor MakeCursor(absl::StatusOr<std::unique_ptr<DbIterator>> cursor);
   static const DbIterator* Inner(const Cursor& cursor) {

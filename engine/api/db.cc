@@ -109,6 +109,7 @@ absl::Status DB::Sync() {
 
 absl::Status DB::Flush() {
   return store_->KeepOpenFor([](Primary& primary) {
+    primary.writer.WaitForPlace();
     return primary.writer.Flush(engine::Effort::kFast);
   });
 }
@@ -116,6 +117,14 @@ absl::Status DB::Flush() {
 absl::Status DB::Compact() {
   return store_->KeepOpenFor(
       [](Primary& primary) { return primary.compactor.CompactAll(); });
+}
+
+absl::Status DB::WaitForCompactions() {
+  return store_->KeepOpenFor([](Primary& primary) {
+    COPPICE_RETURN_IF_ERROR(
+        primary.flusher.FlushImmutable(engine::Effort::kDeferred));
+    return primary.compactor.FinishOwed();
+  });
 }
 
 absl::Status DB::Checkpoint(const std::filesystem::path& dir) {

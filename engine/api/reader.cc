@@ -86,8 +86,8 @@ absl::StatusOr<std::optional<Entry>> Reader::LongestPrefixOf(
 }
 
 absl::StatusOr<uint64_t> Reader::Count(const Query& query) const {
-  COPPICE_ASSIGN_OR_RETURN(PinnedView pinned, Pin(source_.get()));
-  return engine::CountMatches(std::move(pinned), ToScanOptions(query));
+  COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin(source_.get()));
+  return engine::CountMatches(pinned, ToScanOptions(query));
 }
 
 Cursor Reader::Scan(const Query& query) const {

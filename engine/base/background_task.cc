@@ -15,6 +15,8 @@ namespace coppice::engine {
 namespace {
 
 constexpr std::chrono::milliseconds kIdleDelay(250);
+// In a burst of writes the next wake comes sooner, and so finds a thread.
+constexpr std::chrono::milliseconds kThreadLinger(100);
 constexpr std::chrono::milliseconds kFirstRetryDelay(100);
 constexpr std::chrono::milliseconds kLongestRetryDelay(30'000);
 
@@ -42,60 +44,92 @@ class ScopedSignalBlock {
   sigset_t previous_ = {};
 };
 
-// A SCHED_BATCH thread gets its fair share of the processor, but on waking does
-// not take it from a thread that is running, which may be the caller's writer.
-void AvoidPreempting(pthread_t thread) {
-  // A seccomp filter may punish the attempt with SIGSYS, as systemd's
+// Keeps a new thread from getting in the way of the one that started it, which
+// may be the caller's writer.
+void KeepOutOfTheWay(pthread_t thread, const cpu_set_t& processors) {
+  // A seccomp filter may punish these calls with SIGSYS, as systemd's
   // ~@resources does, and there is no way to ask it first.
   if (prctl(PR_GET_SECCOMP) != 0) return;
+  // The starter may be pinned to one processor, which the thread inherits.
+  pthread_setaffinity_np(thread, sizeof(processors), &processors);
   // Any other policy is the program's choice, which the thread has inherited.
   if (sched_getscheduler(0) != SCHED_OTHER) return;
+  // This gets its fair share of the processor, but on waking does not take it
+  // from a thread that is running.
   const sched_param parameters = {};
   pthread_setschedparam(thread, SCHED_BATCH, &parameters);
 }
 
 }  // namespace
 
-absl::Status BackgroundTask::StartThread(const char* name) {
+void BackgroundTask::UseThread(const char* name) {
   const MutexLock lock(mutex_);
+  thread_name_ = name;
+  sched_getaffinity(0, sizeof(processors_), &processors_);
+}
+
+void BackgroundTask::StartThread() {
+  if (thread_.joinable()) thread_.join();  // It has left its loop.
   try {
     const ScopedSignalBlock signals_blocked;
-    thread_ = std::thread([this, name] {
+    thread_ = std::thread([this, name = thread_name_] {
       pthread_setname_np(pthread_self(), name);
       Loop();
     });
   } catch (const std::system_error& error) {
-    return absl::InternalError(
+    status_ = absl::InternalError(
         absl::StrCat("cannot start a thread: ", error.what()));
+    return;
   }
-  AvoidPreempting(thread_.native_handle());
-  threaded_ = true;
-  return absl::OkStatus();
+  thread_is_looping_ = true;
+  KeepOutOfTheWay(thread_.native_handle(), processors_);
 }
 
 void BackgroundTask::Wake() {
   const MutexLock lock(mutex_);
   due_ = true;
   idle_ = false;
+  awaiting_idleness_ = false;
   changed_.NotifyAll();
-  while (!threaded_ && due_ && !running_ && !stopped_) {
-    idle_ = RunStep();
+  if (thread_name_ != nullptr) {
+    if (!thread_is_looping_ && !stopped_) StartThread();
+    return;
+  }
+  while (due_ && !running_ && !stopped_) {
+    if (RunStep()) idle_ = true;
     if (!status_.ok()) break;
   }
 }
 
+void BackgroundTask::Remind() {
+  {
+    const MutexLock lock(mutex_);
+    reminded_ = true;
+    if (thread_is_looping_ && (due_ || running_)) return;
+  }
+  Wake();
+}
+
 void BackgroundTask::Stop() {
+  std::thread thread;
   {
     const MutexLock lock(mutex_);
     stopped_ = true;
     changed_.NotifyAll();
+    thread = std::move(thread_);
   }
-  if (thread_.joinable()) thread_.join();
+  if (thread.joinable()) thread.join();
 }
 
 bool BackgroundTask::busy() const {
   const MutexLock lock(mutex_);
   return due_ || running_;
+}
+
+bool BackgroundTask::working() const {
+  const MutexLock lock(mutex_);
+  return thread_is_looping_ && status_.ok() &&
+         (running_ || (due_ && !awaiting_idleness_));
 }
 
 absl::Status BackgroundTask::status() const {
@@ -108,11 +142,13 @@ void BackgroundTask::Loop() {
   auto delay = kFirstRetryDelay;
   while (!stopped_) {
     if (!due_) {
-      changed_.Wait(mutex_);
-      continue;
+      changed_.WaitUntil(mutex_, CondVar::Clock::now() + kThreadLinger);
+      if (!due_) break;
     }
+    if (stopped_) break;
     if (RunStep()) {
       idle_ = true;
+      awaiting_idleness_ = true;
       const auto deadline = CondVar::Clock::now() + kIdleDelay;
       while (idle_ && !stopped_ && CondVar::Clock::now() < deadline) {
         changed_.WaitUntil(mutex_, deadline);
@@ -125,12 +161,15 @@ void BackgroundTask::Loop() {
       delay = std::min(2 * delay, kLongestRetryDelay);
     }
   }
+  thread_is_looping_ = false;
 }
 
 bool BackgroundTask::RunStep() {
   COPPICE_DCHECK(!running_);
   const bool idle = idle_;
   due_ = false;
+  reminded_ = false;
+  awaiting_idleness_ = false;
   running_ = true;
   mutex_.Unlock();
   const absl::StatusOr<Next> next = [&] {
@@ -141,9 +180,11 @@ bool BackgroundTask::RunStep() {
   mutex_.Lock();
   running_ = false;
   status_ = next.status();
+  Next wanted = next.value_or(Next::kMore);
+  if (wanted == Next::kNothing && reminded_) wanted = Next::kMoreWhenIdle;
   const bool woken = due_;
-  due_ = woken || next.value_or(Next::kMore) != Next::kNothing;
-  return !woken && next.value_or(Next::kMore) == Next::kMoreWhenIdle;
+  due_ = woken || wanted != Next::kNothing;
+  return !woken && wanted == Next::kMoreWhenIdle;
 }
 
 }  // namespace coppice::engine

@@ -1,6 +1,8 @@
 #ifndef COPPICE_ENGINE_BASE_BACKGROUND_TASK_H_
 #define COPPICE_ENGINE_BASE_BACKGROUND_TASK_H_
 
+#include <sched.h>
+
 #include <cstdint>
 #include <functional>
 #include <thread>
@@ -12,8 +14,9 @@
 
 namespace coppice::engine {
 
-// A thread that, when it is woken, repeats a step until that has no more to do.
-// After an error it tries again, waiting longer each time. Thread-safe.
+// Work that, when it is woken, repeats a step until that has no more to do.
+// After an error it tries again, waiting longer each time. It has a thread only
+// while there is work, and for a moment after. Thread-safe.
 //
 // Some work is best left until flushes pause. A step asks for that by returning
 // kMoreWhenIdle. If nobody wakes the task for a quarter of a second, the steps
@@ -26,33 +29,48 @@ class BackgroundTask {
   explicit BackgroundTask(Step step) : step_(std::move(step)) {}
   ~BackgroundTask() { Stop(); }
 
-  // Starts the thread. If this is never called, Wake() does the work itself,
-  // and gives up at the first error.
-  absl::Status StartThread(const char* name);
+  // Makes the steps run in a thread of this name, on the processors that the
+  // caller may use. If this is never called, Wake() does the work itself, and
+  // gives up at the first error.
+  void UseThread(const char* name) ABSL_LOCKS_EXCLUDED(mutex_);
 
   // Makes at least one more step run.
   void Wake() ABSL_LOCKS_EXCLUDED(mutex_);
+
+  // The same, but work under way goes on as it was, and the store still counts
+  // as idle if it did. The step may then come only after a wait for idleness.
+  void Remind() ABSL_LOCKS_EXCLUDED(mutex_);
 
   // Waits for the step under way. Later calls of Wake() do nothing.
   void Stop() ABSL_LOCKS_EXCLUDED(mutex_);
 
   // Returns whether a step is due or under way.
   bool busy() const ABSL_LOCKS_EXCLUDED(mutex_);
-  // Returns the result of the last step.
+  // Returns whether a step is under way or about to be. Waiting for idleness,
+  // or to try again, does not count.
+  bool working() const ABSL_LOCKS_EXCLUDED(mutex_);
+
+  // Returns the result of the last step, or why no thread could be started.
   absl::Status status() const ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:
+  void StartThread() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Loop() ABSL_LOCKS_EXCLUDED(mutex_);
   // Runs one step, with the mutex released. Returns whether the next step is to
   // wait until the store is idle.
   bool RunStep() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const Step step_;
-  std::thread thread_;
+
   mutable Mutex mutex_{LockRank::kLeaf};
   CondVar changed_;
-  bool threaded_ ABSL_GUARDED_BY(mutex_) = false;
+  const char* thread_name_ ABSL_GUARDED_BY(mutex_) = nullptr;
+  cpu_set_t processors_ ABSL_GUARDED_BY(mutex_) = {};
+  std::thread thread_ ABSL_GUARDED_BY(mutex_);
+  bool thread_is_looping_ ABSL_GUARDED_BY(mutex_) = false;
   bool due_ ABSL_GUARDED_BY(mutex_) = false;
+  bool reminded_ ABSL_GUARDED_BY(mutex_) = false;
+  bool awaiting_idleness_ ABSL_GUARDED_BY(mutex_) = false;
   bool idle_ ABSL_GUARDED_BY(mutex_) = false;
   bool running_ ABSL_GUARDED_BY(mutex_) = false;
   bool stopped_ ABSL_GUARDED_BY(mutex_) = false;

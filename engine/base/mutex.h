@@ -38,6 +38,7 @@ enum class LockRank : uint8_t {
   kManifest,       // Catalog::commit_mutex_
   kStoreState,     // Catalog::mutex_
   kViewSlot,       // CurrentView's slots. Several are taken in rising order.
+  kDeadRanges,     // DeadRanges::mutex_
   kLeaf,           // No other lock is taken while it is held.
 };
 

@@ -36,6 +36,10 @@ absl::StatusOr<Settings> Settings::For(const Options& options,
       options.compression > Compression::kLzw) {
     return absl::InvalidArgumentError("unknown compression");
   }
+  if (options.file_access != FileAccess::kMap &&
+      options.file_access != FileAccess::kRead) {
+    return absl::InvalidArgumentError("unknown file_access");
+  }
   const size_t eighth = std::min(options.memory_budget / 8, kMaxEighthBytes);
   return Settings{
       .options = options,
@@ -46,6 +50,11 @@ absl::StatusOr<Settings> Settings::For(const Options& options,
       .load_fan_in = std::clamp<size_t>(eighth / (64 * kKiB), 8, 64),
       .segment_raw_bytes = 64 * kMiB,
       .movable_raw_bytes = std::min(eighth / 8, kMiB)};
+}
+
+EventListener& Settings::listener() const {
+  static auto* const kDeaf = new EventListener();
+  return options.listener != nullptr ? *options.listener : *kDeaf;
 }
 
 }  // namespace coppice::engine

@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #include "absl/status/statusor.h"
+#include "coppice/listener.h"
 #include "coppice/options.h"
 
 namespace coppice::engine {
@@ -26,6 +27,9 @@ struct Settings {
   size_t arena_pool_bytes() const {
     return 2 * memtable_bytes + load_memtable_bytes;
   }
+
+  // Returns the listener, or one that ignores everything.
+  EventListener& listener() const;
 
   Options options;
   FileSystem* file_system = nullptr;

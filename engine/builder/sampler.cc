@@ -51,7 +51,7 @@ bool AwaitsCompression(const Segment& segment, Compression compression) {
 }
 
 absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,
-                                  Effort effort) {
+                                  Effort effort, uint64_t max_raw_bytes) {
   Sample sample;
   const format::CodecSet codecs =
       CodecsFor(settings.options.compression, effort);
@@ -63,7 +63,7 @@ absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,
   const size_t memory_bytes = settings.segment_writer_bytes / 2;
   const uint64_t entry_bytes = size.raw_bytes / (size.entries + 1) + 1;
   const uint64_t segment_bytes =
-      std::min({size.raw_bytes + 1, settings.segment_raw_bytes,
+      std::min({size.raw_bytes + 1, settings.segment_raw_bytes, max_raw_bytes,
                 memory_bytes / sizeof(uint64_t) * entry_bytes});
   const bool thorough = effort == Effort::kBest;
   // An entry costs its bytes, twice while a buffer grows, and its bookkeeping.

@@ -21,8 +21,8 @@ namespace coppice::engine {
 enum class Effort : uint8_t {
   // For a bulk load's temporary runs, which are raw, unsynced and unfiltered.
   kSpill,
-  // For a flush that writers may be waiting for. Under Compression::kAuto it is
-  // left raw, and compressed later.
+  // For a flush or a compaction of young runs that writers may be waiting for.
+  // Under Compression::kAuto it is left raw, and compressed later.
   kDeferred,
   // For a young run, which gets small phrase tables.
   kFast,
@@ -41,11 +41,11 @@ struct Sample {
   format::LzwTraining training;
 };
 
-// Samples the part of `input` that the next segment will hold. The sample is
-// whole blocks, so that it shows the shared prefixes that real blocks will
-// have.
+// Samples the part of `input` that the next segment will hold, which is at most
+// `max_raw_bytes`. The sample is whole blocks, so that it shows the shared
+// prefixes that real blocks will have.
 absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,
-                                  Effort effort);
+                                  Effort effort, uint64_t max_raw_bytes);
 
 }  // namespace coppice::engine
 

@@ -7,11 +7,36 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "engine/builder/sorted_input.h"
+#include "engine/read/reads.h"
 #include "engine/version/view.h"
 #include "format/base/check.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
+namespace {
+
+// Decides which tombstones are written. No others are dropped anywhere, except
+// those that a flush finds within a deleted range.
+class TombstoneFilter {
+ public:
+  explicit TombstoneFilter(const SegmentWriteOptions& options)
+      : keep_any_(options.keep_deletions), older_runs_(options.older_runs) {}
+
+  bool IsNeeded(std::string_view key) {
+    if (!keep_any_ || !older_runs_) return keep_any_;
+    const absl::StatusOr<bool> hides = MayHold(*older_runs_, key);
+    // A filter that cannot be read is no reason to fail, or to try it for each
+    // key.
+    if (!hides.ok()) older_runs_.reset();
+    return hides.value_or(true);
+  }
+
+ private:
+  const bool keep_any_;
+  std::optional<std::span<const RunPtr>> older_runs_;
+};
+
+}  // namespace
 
 absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
     SortedInput& input, const SegmentWriteOptions& options) const {
@@ -45,6 +70,7 @@ absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
   builder->Finish();
   COPPICE_RETURN_IF_ERROR(Drain(*builder, builder->output().size(), *file));
   if (!spill) COPPICE_RETURN_IF_ERROR(file->Sync());
+  if (!options.keep_cached) file->DropFromCache();
   COPPICE_ASSIGN_OR_RETURN(step.segment, Segment::Open(folder, id.store, name));
   if (!spill) std::move(remove_file).Cancel();
   return step;
@@ -67,7 +93,7 @@ absl::StatusOr<RunPtr> SegmentWriter::WriteRun(
 
 absl::StatusOr<RunPtr> SegmentWriter::WriteMemtable(
     const Memtable& memtable, const Memtable::ReadPoint& read_point,
-    Effort effort, bool keep_deletions) const {
+    Effort effort, std::span<const RunPtr> older_runs) const {
   if (read_point.sequence == memtable.base_sequence()) return nullptr;
   MemtableInput input(memtable, read_point);
   return WriteRun(input,
@@ -75,7 +101,8 @@ absl::StatusOr<RunPtr> SegmentWriter::WriteMemtable(
                    .lineage = {.origin = format::Origin::kFlush,
                                .first_sequence = memtable.base_sequence() + 1,
                                .last_sequence = read_point.sequence},
-                   .keep_deletions = keep_deletions});
+                   .keep_deletions = !older_runs.empty(),
+                   .older_runs = older_runs});
 }
 
 void SegmentWriter::Discard(std::span<const SegmentPtr> segments) const {
@@ -88,8 +115,9 @@ absl::StatusOr<std::unique_ptr<format::SegmentBuilder>>
 SegmentWriter::NewBuilder(SortedInput& input,
                           const SegmentWriteOptions& options,
                           format::FileId id) const {
-  COPPICE_ASSIGN_OR_RETURN(const Sample sample,
-                           DrawSample(input, settings_, options.effort));
+  COPPICE_ASSIGN_OR_RETURN(
+      const Sample sample,
+      DrawSample(input, settings_, options.effort, options.max_work_bytes));
   return std::make_unique<format::SegmentBuilder>(
       format::SegmentOptions{
           .id = id,
@@ -111,19 +139,33 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
   // Aligned writes of a huge page let the page cache keep it as one.
   const size_t buffer_bytes = std::min(
       std::bit_floor(settings_.segment_writer_bytes / 8), kHugePageBytes);
-  for (uint64_t count = 0; entries.valid(); entries.Advance()) {
-    if (count++ % 64 == 0 && options.cancelled()) return ClosedError();
-    format::MaybeValue value;
-    // This is the only place where a tombstone is dropped.
-    if (entries.is_tombstone() && !options.keep_deletions) continue;
-    if (!builder.empty() &&
-        (builder.raw_bytes() >= settings_.segment_raw_bytes ||
-         builder.memory_bytes() >= index_bytes)) {
+  const uint64_t max_work =
+      std::min(options.max_work_bytes, settings_.segment_raw_bytes);
+  TombstoneFilter tombstones(options);
+  uint64_t dropped_bytes = 0;
+  uint64_t reported = 0;
+  const auto report_work = [&] {
+    const uint64_t work = builder.raw_bytes() + dropped_bytes;
+    if (options.work_done != nullptr) *options.work_done += work - reported;
+    reported = work;
+  };
+  const absl::Cleanup report_the_rest = report_work;
+  for (uint64_t count = 0; entries.valid(); entries.Advance(), ++count) {
+    if (count % 64 == 0) {
+      if (options.cancelled()) return ClosedError();
+      report_work();
+    }
+    if (count > 0 && (builder.raw_bytes() + dropped_bytes >= max_work ||
+                      builder.memory_bytes() >= index_bytes)) {
       return std::string(entries.key());
     }
+    format::MaybeValue value;
     if (!entries.is_tombstone()) {
       value = entries.Value();
       if (!value) break;
+    } else if (!tombstones.IsNeeded(entries.key())) {
+      dropped_bytes += entries.key().size();
+      continue;
     }
     if (!builder.Add(entries.key(), value)) {
       return absl::DataLossError(files_.folder().path().string() +

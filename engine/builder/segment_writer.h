@@ -1,6 +1,7 @@
 #ifndef COPPICE_ENGINE_BUILDER_SEGMENT_WRITER_H_
 #define COPPICE_ENGINE_BUILDER_SEGMENT_WRITER_H_
 
+#include <atomic>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -25,6 +26,15 @@ struct SegmentWriteOptions {
   // Whether tombstones and deleted ranges are written. They may be dropped
   // only if there is no older run in which they could hide a key.
   bool keep_deletions = true;
+  // If the older runs are given, a tombstone is also dropped if their spans and
+  // filters show that none has its key.
+  std::optional<std::span<const RunPtr>> older_runs = {};
+  // A segment ends after about this much work, in bytes of keys and values.
+  uint64_t max_work_bytes = ~uint64_t{0};
+  // If it is set, the work is added to it as it is done.
+  std::atomic<uint64_t>* work_done = nullptr;
+  // Whether the new file is to stay in the page cache.
+  bool keep_cached = true;
   // It is polled. Once it returns true, writing ends with ClosedError().
   std::function<bool()> cancelled = [] { return false; };
 };
@@ -52,10 +62,9 @@ class SegmentWriter {
   // nothing to keep.
   absl::StatusOr<RunPtr> WriteRun(SortedInput& input,
                                   const SegmentWriteOptions& options) const;
-  absl::StatusOr<RunPtr> WriteMemtable(const Memtable& memtable,
-                                       const Memtable::ReadPoint& read_point,
-                                       Effort effort,
-                                       bool keep_deletions) const;
+  absl::StatusOr<RunPtr> WriteMemtable(
+      const Memtable& memtable, const Memtable::ReadPoint& read_point,
+      Effort effort, std::span<const RunPtr> older_runs) const;
 
   // Removes segments that no manifest names.
   void Discard(std::span<const SegmentPtr> segments) const;

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "engine/read/merging_iterator.h"
+#include "engine/version/block_reader.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -20,8 +21,9 @@ MemtableInput::MemtableInput(const Memtable& memtable,
     : read_point_(std::move(read_point)), items_(memtable.SortedKeys()) {
   if (read_point_.deletions != nullptr) {
     read_point_.deletions->AppendTo(deleted_ranges_);
-    format::Coalesce(deleted_ranges_);
   }
+  memtable.dead_ranges().AppendLasting(read_point_.sequence, deleted_ranges_);
+  format::Coalesce(deleted_ranges_);
 }
 
 absl::Status MemtableInput::StartAt(std::string_view key) {
@@ -66,6 +68,10 @@ void MemtableInput::SeekBelow(format::Limit /*limit*/) {
   Fail(absl::InternalError("a flush reads its memtable going up only"));
 }
 
+void MemtableInput::SkipDead(const RangeDeletion& /*dead*/) {
+  Fail(absl::InternalError("a flush reads all of its memtable"));
+}
+
 void MemtableInput::Advance() {
   while (!unvisited_.empty()) {
     if (unvisited_.size() > kPrefetchDistance) {
@@ -74,10 +80,14 @@ void MemtableInput::Advance() {
     const KeyNode& node = *unvisited_.front().node;
     unvisited_ = unvisited_.subspan(1);
     version_ = read_point_.VisibleVersion(node);
-    if (version_ != nullptr) {
-      SetCurrent(node.key(), version_->tombstone);
-      return;
+    if (version_ == nullptr) continue;
+    // Inside a deleted range, a tombstone would hide nothing more.
+    if (version_->tombstone && format::FindRange<format::KeyRange>(
+                                   deleted_ranges_, node.key()) != nullptr) {
+      continue;
     }
+    SetCurrent(node.key(), version_->tombstone);
+    return;
   }
   Invalidate();
 }
@@ -115,7 +125,8 @@ absl::Status RunsInput::CollectDeletedRanges(const Run& run) {
   for (const SegmentPtr& segment : run.SegmentsIn(range_)) {
     if (segment->footer().deleted_ranges == 0) continue;
     COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment->GetReader());
-    for (const format::KeyRange& whole : reader->deleted_ranges()) {
+    for (const format::KeyRange& whole :
+         format::RangesIn(reader->deleted_ranges(), range_)) {
       const format::KeyRange part =
           whole.Intersect(range_).Intersect({.from = run.floor()});
       if (part.empty()) continue;
@@ -172,7 +183,7 @@ absl::StatusOr<std::vector<std::string>> RunsInput::SampleKeys(double fraction,
       std::max(1.0, static_cast<double>(size_.raw_bytes) * fraction /
                         static_cast<double>(count));
   std::vector<std::string> keys;
-  format::Block block;
+  BlockReader blocks;
   double next = 0;  // It counts from the start of the current segment.
   for (size_t i = 0; i < runs_.size(); ++i) {
     double reach = static_cast<double>(run_sizes_[i].raw_bytes) * fraction;
@@ -186,10 +197,11 @@ absl::StatusOr<std::vector<std::string>> RunsInput::SampleKeys(double fraction,
       while (next < std::min(length, reach)) {
         const auto skip =
             static_cast<uint32_t>(next / length * in_range.blocks);
-        COPPICE_RETURN_IF_ERROR(segment->ReportDamage(reader->ReadBlock(
-            in_range.first_block + std::min(skip, in_range.blocks - 1),
-            block)));
-        keys.emplace_back(block.suffix(0).substr(0, kMaxSampleKeyBytes));
+        blocks.Enter(*segment, *reader);
+        COPPICE_RETURN_IF_ERROR(blocks.Read(
+            in_range.first_block + std::min(skip, in_range.blocks - 1)));
+        keys.emplace_back(
+            blocks.block().suffix(0).substr(0, kMaxSampleKeyBytes));
         next += spacing;
       }
       next -= std::min(length, reach);

@@ -76,6 +76,7 @@ class MemtableInput final : public SortedInput, private InternalIterator {
   void Seek(std::string_view key) override;
   void SeekBelow(format::Limit limit) override;
   void Advance() override;
+  void SkipDead(const RangeDeletion& dead) override;
   std::optional<std::string_view> Value() override { return version_->value(); }
 
   std::span<const SortItem> ItemsFrom(std::string_view key) const;

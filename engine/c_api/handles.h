@@ -13,6 +13,8 @@
 
 struct coppice_options {
   coppice::Options options;
+  coppice_listener listener = nullptr;
+  void* listener_context = nullptr;
 };
 
 struct coppice_reader {
@@ -20,6 +22,7 @@ struct coppice_reader {
 };
 
 struct coppice_db {
+  std::unique_ptr<coppice::EventListener> listener;  // It outlives `db`.
   std::unique_ptr<coppice::DB> db;
   coppice_reader reader = {*db};
 };

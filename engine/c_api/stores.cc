@@ -4,6 +4,7 @@
 #include <new>
 #include <utility>
 
+#include "engine/c_api/callback_listener.h"
 #include "engine/c_api/handles.h"
 #include "format/base/status.h"
 
@@ -14,6 +15,8 @@ static_assert(Compression{COPPICE_COMPRESSION_AUTO} == Compression::kAuto &&
               Compression{COPPICE_COMPRESSION_HUFFMAN} ==
                   Compression::kHuffman &&
               Compression{COPPICE_COMPRESSION_LZW} == Compression::kLzw);
+static_assert(FileAccess{COPPICE_FILE_ACCESS_MAP} == FileAccess::kMap &&
+              FileAccess{COPPICE_FILE_ACCESS_READ} == FileAccess::kRead);
 
 // GCC does not carry c.h's visibility into a namespace.
 #pragma GCC visibility push(default)
@@ -52,14 +55,32 @@ void coppice_options_set_bloom_bits_per_key(coppice_options* options,
   if (options != nullptr) options->options.bloom_bits_per_key = bits;
 }
 
+void coppice_options_set_file_access(coppice_options* options,
+                                     int file_access) {
+  if (options != nullptr)
+    options->options.file_access = FileAccess{file_access};
+}
+
+void coppice_options_set_listener(coppice_options* options,
+                                  coppice_listener listener, void* context) {
+  if (options == nullptr) return;
+  options->listener = listener;
+  options->listener_context = context;
+}
+
 coppice_error* coppice_open(const char* path, const coppice_options* options,
                             coppice_db** db) {
   Reset(db);
   return Call({{"path", path}, {"db", db}}, [&] {
-    COPPICE_ASSIGN_OR_RETURN(
-        auto opened,
-        DB::Open(path, options == nullptr ? Options() : options->options));
-    *db = new coppice_db{std::move(opened)};
+    coppice_options given = options == nullptr ? coppice_options() : *options;
+    std::unique_ptr<EventListener> listener;
+    if (given.listener != nullptr) {
+      listener = std::make_unique<CallbackListener>(given.listener,
+                                                    given.listener_context);
+    }
+    given.options.listener = listener.get();
+    COPPICE_ASSIGN_OR_RETURN(auto opened, DB::Open(path, given.options));
+    *db = new coppice_db{std::move(listener), std::move(opened)};
     return absl::OkStatus();
   });
 }
@@ -75,6 +96,10 @@ coppice_error* coppice_sync(coppice_db* db) {
 
 coppice_error* coppice_compact(coppice_db* db) {
   return Call({{"db", db}}, [&] { return db->db->Compact(); });
+}
+
+coppice_error* coppice_wait_for_compactions(coppice_db* db) {
+  return Call({{"db", db}}, [&] { return db->db->WaitForCompactions(); });
 }
 
 coppice_error* coppice_checkpoint(coppice_db* db, const char* path) {

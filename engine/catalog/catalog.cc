@@ -90,7 +90,7 @@ absl::Status Catalog::Commit(Edit edit) {
   in_doubt_ = false;
   previous_writer_id_ = files_.writer_id();
   Update(edit);
-  // Readers that still use these have them mapped.
+  // Readers that still use these have them open.
   Discard(live_files_, named);
   live_files_ = std::move(named);
   return absl::OkStatus();
@@ -147,6 +147,8 @@ void Catalog::Publish(StoreState state) {
   current_view_.Publish(std::make_shared<const View>(state.view));
   state_ = std::move(state);
   run_count_.store(state_.view.runs.size(), std::memory_order_relaxed);
+  run_count_after_flush_.store(run_count() + state_.view.memtables.size() - 1,
+                               std::memory_order_relaxed);
 }
 
 void Catalog::Discard(const std::set<FileName>& files,

@@ -51,10 +51,17 @@ class Catalog {
   const Folder& folder() const { return files_.folder(); }
   // Returns a copy of the present state.
   StoreState state() const ABSL_LOCKS_EXCLUDED(mutex_);
-  // Takes no lock, so that every write can ask.
+  // These take no lock, so that every write can ask. The second also counts the
+  // immutable memtable, which is about to be a run.
   size_t run_count() const {
     return run_count_.load(std::memory_order_relaxed);
   }
+  size_t run_count_after_flush() const {
+    return run_count_after_flush_.load(std::memory_order_relaxed);
+  }
+
+  // Returns the store's latest contents, or ClosedError().
+  absl::StatusOr<PinnedView> Pin() const { return current_view_.Pin(); }
 
   // Makes a change durable, and then visible. If it fails, the state stays as
   // it was. Either way the catalog takes over the files that the change adds,
@@ -93,6 +100,7 @@ class Catalog {
   StoreFiles& files_;
   CurrentView& current_view_;
   std::atomic<size_t> run_count_ = 0;
+  std::atomic<size_t> run_count_after_flush_ = 0;
   std::atomic<bool> in_doubt_ = false;
 
   mutable Mutex mutex_{LockRank::kStoreState};

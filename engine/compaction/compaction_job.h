@@ -15,21 +15,24 @@
 // abandoned between any two steps, by a crash too, without losing the work
 // done.
 //
-// A segment that overlaps no other input is not rewritten but only listed in
-// the output, which LevelDB calls a trivial move.
+// A segment in whose span no other input has anything is not rewritten but only
+// listed in the output, which LevelDB calls a trivial move.
 
 #ifndef COPPICE_ENGINE_COMPACTION_COMPACTION_JOB_H_
 #define COPPICE_ENGINE_COMPACTION_COMPACTION_JOB_H_
 
+#include <map>
 #include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "coppice/listener.h"
 #include "engine/base/settings.h"
 #include "engine/builder/segment_writer.h"
 #include "engine/catalog/catalog.h"
+#include "engine/compaction/compaction_picker.h"
 #include "engine/version/run.h"
 #include "format/base/check.h"
 
@@ -37,13 +40,24 @@ namespace coppice::engine {
 
 class CompactionJob {
  public:
-  // `inputs` must be neighbours in the catalog, newest first, and nothing else
-  // may replace them while the job lives. With `recompress`, a segment is moved
-  // only if it is already compressed as well as `options` asks.
-  CompactionJob(std::span<const RunPtr> inputs, const Settings& settings,
-                const SegmentWriteOptions& options, bool recompress);
+  using Reason = CompactionEvent::Reason;
+
+  // `runs` must be neighbours in the catalog, newest first, and nothing else
+  // may replace them while the job lives. For kResumed, the first is the output
+  // so far. `oldest` says that no run is older.
+  CompactionJob(RunSpan runs, bool oldest, Reason reason,
+                const Settings& settings);
 
   bool done() const { return inputs_.empty(); }
+  bool has_oldest_run() const { return oldest_; }
+  bool has_output() const { return output_ != nullptr; }
+  bool is_long() const { return long_; }
+  // Returns whether none of its inputs has been compressed yet.
+  bool is_all_raw() const { return all_raw_; }
+  // Returns WorkIn() of its inputs when it began.
+  uint64_t total_work() const { return total_work_; }
+  // Describes what it has done so far.
+  const CompactionEvent& event() const { return event_; }
 
   // Returns the first of the job's runs in the catalog's list.
   const RunPtr& newest_run() const {
@@ -51,9 +65,10 @@ class CompactionJob {
     return output_ != nullptr ? output_ : inputs_.front();
   }
 
-  // Moves some segments or writes one, and commits that. After an error, the
-  // job is as it was.
-  absl::Status Step(const SegmentWriter& writer, Catalog& catalog);
+  // Moves some segments or writes one, and commits that. The caller sets the
+  // effort and the limits in `options`. After an error, the job is as it was.
+  absl::Status Step(const SegmentWriter& writer, Catalog& catalog,
+                    SegmentWriteOptions options);
 
  private:
   // What a step adds to the output.
@@ -63,24 +78,39 @@ class CompactionJob {
     std::optional<std::string> position;
   };
 
-  // Returns whether a segment that overlaps nothing is fit to stay as it is. It
-  // is not if it is small, needs compressing, or has tombstones to be dropped.
-  // `alone` says that it is the only input left.
-  bool CanMove(const Segment& segment, bool alone) const;
+  // Returns whether a segment is fit to stay as it is. It is not if it is
+  // small, needs compressing, or has tombstones to be dropped. `alone` says
+  // that it is the only input left.
+  bool IsFitToMove(const Segment& segment, Effort effort, bool alone) const;
+
+  // Returns whether an input other than `own` has an entry or a deleted range
+  // in `range`.
+  absl::StatusOr<bool> OthersTouch(const Run& own,
+                                   const format::KeyRange& range) const;
 
   // Plans the next step. Returns the leading segments that can be moved, and
   // the key where they end. If there are none, returns the key of the next
   // segment that can be moved, which is where rewriting must stop.
-  Progress FindTrivialMoves() const;
+  absl::StatusOr<Progress> FindTrivialMoves(Effort effort) const;
+
+  // Returns whether most of what is about to be rewritten was in the page
+  // cache. If not, its replacement would only push out what is in use.
+  bool InputIsCached();
 
   absl::Status Commit(const Progress& progress, Catalog& catalog);
 
   const Settings& settings_;
-  SegmentWriteOptions options_;
-  const bool recompress_;
+  const bool oldest_;
+  const bool long_;
+  const bool all_raw_;
+  format::Lineage lineage_;
   std::vector<RunPtr> inputs_;
   RunPtr output_;
   std::string position_;  // Every key below it is in the output.
+  uint64_t total_work_ = 0;
+  CompactionEvent event_;
+  // By segment number, from before the job read it.
+  std::map<uint64_t, double> cached_shares_;
 };
 
 }  // namespace coppice::engine

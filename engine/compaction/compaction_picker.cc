@@ -1,115 +1,116 @@
 #include "engine/compaction/compaction_picker.h"
 
 #include <algorithm>
-#include <vector>
+#include <cmath>
+#include <set>
 
 #include "engine/builder/sampler.h"
-#include "engine/read/reads.h"
 #include "format/base/check.h"
 
 namespace coppice::engine {
 namespace {
 
-constexpr size_t kMinMergeWidth = 4;
-constexpr size_t kRunsToWaitFor = 8;
-constexpr size_t kMaxRuns = 10;
+// A long job has no more inputs than this, which leaves room for the runs that
+// arrive meanwhile to be merged with each other.
+constexpr size_t kMaxLongJobRuns = 5;
 
-uint64_t FileBytes(std::span<const RunPtr> runs) {
-  uint64_t bytes = 0;
-  for (const RunPtr& run : runs) bytes += run->stats().file_bytes;
-  return bytes;
+double FanIn(RunSpan runs) {
+  const auto total = static_cast<double>(WorkIn(runs));
+  double entropy = 0;
+  for (const RunPtr& run : runs) {
+    const double share = static_cast<double>(WorkIn({&run, 1})) / total;
+    entropy -= share * std::log(share);
+  }
+  return std::exp(entropy);
 }
 
-// Estimates, from a few of them, how many puts in `older` the ranges delete.
-// What cannot be read counts as nothing, and a compaction will report it.
-uint64_t CountCovered(std::span<const format::KeyRange> ranges,
-                      std::span<const RunPtr> older) {
-  constexpr size_t kProbes = 32;
-  const size_t stride = ranges.size() / kProbes + 1;
-  uint64_t covered = 0;
-  for (size_t i = 0; i < ranges.size(); i += stride) {
-    for (const RunPtr& run : older) {
-      covered += stride * CountPuts(*run, ranges[i]).value_or(0);
-    }
-  }
-  return covered;
-}
-
-// Returns whether over a quarter of the runs' puts are deleted, counting their
-// own tombstones and `deleted` more in the memtable.
-bool IsQuarterDeleted(std::span<const RunPtr> runs, uint64_t deleted) {
-  uint64_t puts = 0;
-  for (size_t i = 0; i < runs.size(); ++i) {
-    puts += runs[i]->stats().puts;
-    deleted += runs[i]->stats().tombstones;
-    for (const SegmentPtr& segment : runs[i]->segments()) {
-      if (segment->footer().deleted_ranges == 0) continue;
-      const auto reader = segment->GetReader();
-      if (!reader.ok()) continue;
-      deleted += CountCovered((*reader)->deleted_ranges(), runs.subspan(i + 1));
-    }
-  }
-  return 4 * deleted > puts;
+double FanInWanted(size_t run_count) {
+  if (run_count >= kMaxRuns - 1) return 1.9;
+  return run_count == kMaxRuns - 2 ? 2.8 : 3.7;
 }
 
 }  // namespace
 
-bool IsFullCompactionDue(std::span<const RunPtr> runs) {
-  if (runs.size() < 2) return false;
-  const std::span<const RunPtr> young = runs.first(runs.size() - 1);
-  return 10 * FileBytes(young) >= 9 * runs.back()->stats().file_bytes ||
-         IsQuarterDeleted(runs, 0);
-}
-
-std::span<const RunPtr> PickCompaction(std::span<const RunPtr> runs,
-                                       const RunPtr& first_taken, bool idle) {
-  const std::span<const RunPtr> free = NewerThanDamage(
-      {runs.begin(), std::find(runs.begin(), runs.end(), first_taken)});
-  if (free.size() < (idle ? 2 : kRunsToWaitFor)) return {};
-  if (free.size() < runs.size()) return PickBySize(free);
-  return IsFullCompactionDue(runs) ? runs
-                                   : PickBySize(runs.first(runs.size() - 1));
-}
-
-bool IsFlushDue(const Memtable& memtable, std::span<const RunPtr> runs,
-                uint64_t min_file_bytes) {
-  if (FileBytes(runs) < min_file_bytes) return false;
-  std::vector<format::KeyRange> ranges;
-  const Memtable::ReadPoint read_point = memtable.CurrentReadPoint();
-  if (read_point.deletions != nullptr) read_point.deletions->AppendTo(ranges);
-  format::Coalesce(ranges);
-  const uint64_t deleted = memtable.tombstones() + CountCovered(ranges, runs);
-  return deleted > 0 && IsQuarterDeleted(runs, deleted);
-}
-
-std::span<const RunPtr> PickBySize(std::span<const RunPtr> runs) {
-  for (size_t begin = 0; begin + kMinMergeWidth <= runs.size(); ++begin) {
-    uint64_t largest = runs[begin]->stats().file_bytes;
-    size_t end = begin + 1;
-    for (; end < runs.size() && runs[end]->stats().file_bytes <= 2 * largest;
-         ++end) {
-      largest = std::max(largest, runs[end]->stats().file_bytes);
-    }
-    const std::span<const RunPtr> tier = runs.subspan(begin, end - begin);
-    // If one run is over half of it, the work would mostly be copying that run.
-    if (tier.size() >= kMinMergeWidth && 2 * largest <= FileBytes(tier))
-      return tier;
+uint64_t WorkIn(RunSpan runs) {
+  // Compression is left out, or a raw run would seem larger than its peers. The
+  // other terms keep a run of tiny entries, or of none, from seeming free.
+  constexpr uint64_t kEntryBytes = 8;
+  constexpr uint64_t kRunBytes = 256;
+  uint64_t bytes = 0;
+  for (const RunPtr& run : runs) {
+    const RunStats& stats = run->stats();
+    bytes +=
+        kRunBytes + stats.raw_bytes +
+        kEntryBytes * (stats.puts + stats.tombstones + stats.deleted_ranges);
   }
-  return PickByRunCount(runs);
+  return bytes;
 }
 
-std::span<const RunPtr> PickByRunCount(std::span<const RunPtr> runs) {
-  if (runs.size() <= kMaxRuns) return {};
-  std::span<const RunPtr> cheapest = runs.first(kMinMergeWidth);
-  for (size_t begin = 1; begin + kMinMergeWidth <= runs.size(); ++begin) {
-    const std::span<const RunPtr> rival = runs.subspan(begin, kMinMergeWidth);
-    if (FileBytes(rival) < FileBytes(cheapest)) cheapest = rival;
+bool IsLongJob(RunSpan runs, const Settings& settings) {
+  return WorkIn(runs) > 16 * settings.memtable_bytes;
+}
+
+RunSpan PickByRunCount(RunSpan free, size_t run_count, bool idle,
+                       const Settings& settings) {
+  RunSpan best;
+  double best_fan_in = FanInWanted(run_count);
+  for (size_t begin = 0; begin < free.size(); ++begin) {
+    const size_t most = std::min(free.size() - begin, 2 * kMaxRuns);
+    for (size_t count = 2; count <= most; ++count) {
+      const RunSpan pick = free.subspan(begin, count);
+      if (IsLongJob(pick, settings) ? count > kMaxLongJobRuns
+                                    : !idle && run_count < kRunsToWaitFor) {
+        continue;
+      }
+      const double fan_in = FanIn(pick);
+      if (fan_in < best_fan_in) continue;
+      best = pick;
+      best_fan_in = fan_in;
+    }
+  }
+  return best;
+}
+
+RunSpan PickCheapestPair(RunSpan runs) {
+  RunSpan cheapest;
+  for (size_t begin = 0; begin + 2 <= runs.size(); ++begin) {
+    const RunSpan pair = runs.subspan(begin, 2);
+    if (cheapest.empty() || WorkIn(pair) < WorkIn(cheapest)) cheapest = pair;
   }
   return cheapest;
 }
 
-std::span<const RunPtr> PickUncompressed(std::span<const RunPtr> runs,
-                                         Compression compression) {
+bool HaveCaughtUp(RunSpan runs) {
+  return runs.size() >= 2 &&
+         10 * WorkIn(runs.first(runs.size() - 1)) >= 9 * WorkIn(runs.last(1));
+}
+
+RunSpan Narrow(RunSpan pick, const Settings& settings) {
+  if (pick.size() <= kMaxLongJobRuns || !IsLongJob(pick, settings)) return pick;
+  return pick.first(pick.size() - kMaxLongJobRuns + 1);
+}
+
+std::vector<RunSpan> FindUnfinishedCompactions(RunSpan runs) {
+  std::vector<RunSpan> unfinished;
+  for (size_t begin = 0, end = 1; begin < runs.size(); begin = end++) {
+    // An output lies below what is left of its inputs, and claims their writes.
+    // One that has only moved segments may not, but has no work to lose.
+    const Run& output = *runs[begin];
+    while (end < runs.size() &&
+           runs[end]->last_sequence() >= output.first_sequence() &&
+           !format::Below(runs[end]->span().from, output.span().to)) {
+      ++end;
+    }
+    const RunSpan job = runs.subspan(begin, end - begin);
+    if (job.size() > 1 && output.floor().empty() &&
+        WithUnfinishedCompactions(runs, job).size() == job.size()) {
+      unfinished.insert(unfinished.begin(), job);
+    }
+  }
+  return unfinished;
+}
+
+RunSpan PickUncompressed(RunSpan runs, Compression compression) {
   const auto is_raw = [compression](const RunPtr& run) {
     return std::any_of(run->segments().begin(), run->segments().end(),
                        [compression](const SegmentPtr& segment) {
@@ -120,8 +121,7 @@ std::span<const RunPtr> PickUncompressed(std::span<const RunPtr> runs,
   return {begin, std::find_if_not(begin, runs.end(), is_raw)};
 }
 
-std::span<const RunPtr> WithUnfinishedCompactions(
-    std::span<const RunPtr> runs, std::span<const RunPtr> pick) {
+RunSpan WithUnfinishedCompactions(RunSpan runs, RunSpan pick) {
   COPPICE_DCHECK(!pick.empty() && runs.data() <= pick.data() &&
                  pick.data() + pick.size() <= runs.data() + runs.size());
   uint64_t last_sequence = 0;
@@ -139,11 +139,37 @@ std::span<const RunPtr> WithUnfinishedCompactions(
   return {begin, pick.data() + pick.size()};
 }
 
-std::span<const RunPtr> NewerThanDamage(std::span<const RunPtr> runs) {
+RunSpan NewerThanDamage(RunSpan runs) {
   return {runs.begin(),
           std::find_if(runs.begin(), runs.end(), [](const RunPtr& run) {
             return !run->KnownDamage().ok();
           })};
+}
+
+uint64_t OwedBytes(RunSpan runs, bool space_is_due, const Settings& settings) {
+  std::set<const Run*> owed;
+  const auto add = [&owed](RunSpan pick) {
+    for (const RunPtr& run : pick) owed.insert(run.get());
+  };
+  const std::vector<RunSpan> unfinished = FindUnfinishedCompactions(runs);
+  if (space_is_due || (unfinished.empty() && HaveCaughtUp(runs))) add(runs);
+  if (unfinished.empty()) {
+    add(PickByRunCount(runs, runs.size(), /*idle=*/true, settings));
+  }
+  for (const RunSpan job : unfinished) {
+    add(job);
+    owed.erase(job.front().get());
+  }
+  uint64_t bytes = 0;
+  for (const RunPtr& run : runs) {
+    for (const SegmentPtr& segment : run->segments()) {
+      if (owed.contains(run.get()) ||
+          AwaitsCompression(*segment, settings.options.compression)) {
+        bytes += segment->file_bytes();
+      }
+    }
+  }
+  return bytes;
 }
 
 }  // namespace coppice::engine

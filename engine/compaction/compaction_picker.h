@@ -1,9 +1,15 @@
-// Decides which runs to compact.
+// Decides which runs to compact, from their sizes alone. garbage.h has the
+// other reason to compact, which is to win back space.
 //
-// The policy is tiered, much like RocksDB's universal compaction. Young runs of
-// similar size are merged with each other, above one large, old run, and all
-// are merged into that once they have nearly caught up with it. Each byte is
-// rewritten few times, which suits an encoder that is slow but thorough.
+// The policy is tiered, much like RocksDB's universal compaction. A merge is
+// worth more the more even its runs are, since fewer bytes are then copied for
+// nothing. The measure is its fan-in, weighted by size (the exponential of the
+// sizes' entropy):
+//
+//   sizes     1 1 1 1     2 1 1     1 1     20 1 1 1
+//   fan-in    4           2.8       2       1.7
+//
+// A fan-in near four is always worth it. As runs pile up, less will do.
 //
 // Every function takes runs newest first. A pick is a span of neighbours within
 // them, since only those can be merged without upsetting the order of age. An
@@ -15,43 +21,58 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
+#include <vector>
 
 #include "coppice/options.h"
-#include "engine/memtable/memtable.h"
+#include "engine/base/settings.h"
 #include "engine/version/run.h"
 
 namespace coppice::engine {
 
-// Picks among the runs that are newer than `first_taken`, which is the newest
-// run that a job is already compacting, or null.
-//
-// Unless the store is `idle`, it waits until there are eight runs. A burst of
-// writes then has the processors to itself, and is compacted once where it
-// would have been many times.
-std::span<const RunPtr> PickCompaction(std::span<const RunPtr> runs,
-                                       const RunPtr& first_taken, bool idle);
+using RunSpan = std::span<const RunPtr>;
 
-// Returns whether compacting all the runs would win back enough space. It would
-// if the young runs have reached 90% of the oldest's size, or if a quarter of
-// all puts are deleted.
-bool IsFullCompactionDue(std::span<const RunPtr> runs);
+// Puts are held back so that a store has no more runs than this. Flush() and
+// bulk loads may go past it for a while, if the only jobs under way are long
+// ones.
+// A
+// compaction under way has one more than it began with, which is its output.
+inline constexpr size_t kMaxRuns = 12;
 
-// Returns whether the memtable deletes so much that flushing it would make a
-// full compaction due. A store below `min_file_bytes` is not worth the trouble.
-bool IsFlushDue(const Memtable& memtable, std::span<const RunPtr> runs,
-                uint64_t min_file_bytes);
+// During a burst of writes, most compactions wait for this many.
+inline constexpr size_t kRunsToWaitFor = 8;
 
-// Picks four or more runs of similar size or, failing that, as
-// PickByRunCount().
-std::span<const RunPtr> PickBySize(std::span<const RunPtr> runs);
+// Returns roughly how much work it is to compact the runs, in bytes.
+uint64_t WorkIn(RunSpan runs);
 
-// If there are too many runs for reads to be quick, picks the smallest four
-// neighbours.
-std::span<const RunPtr> PickByRunCount(std::span<const RunPtr> runs);
+// Returns whether compacting these takes so long that many more runs can arrive
+// meanwhile.
+bool IsLongJob(RunSpan runs, const Settings& settings);
+
+// Picks the most even merge among `free`, if that is even enough for a store of
+// `run_count` runs. Unless the store is `idle`, only a long job starts before
+// there are eight. A burst of writes then has the processors to itself, and is
+// compacted once where it would have been many times.
+RunSpan PickByRunCount(RunSpan free, size_t run_count, bool idle,
+                       const Settings& settings);
+
+// Picks the two neighbours that are least work, for when there are too many
+// runs and no merge is even.
+RunSpan PickCheapestPair(RunSpan runs);
+
+// Returns whether the young runs have reached 90% of the oldest's size. One run
+// is quickest to read, and by then it is worth the writing.
+bool HaveCaughtUp(RunSpan runs);
 
 // Picks the newest runs whose compression was deferred.
-std::span<const RunPtr> PickUncompressed(std::span<const RunPtr> runs,
-                                         Compression compression);
+RunSpan PickUncompressed(RunSpan runs, Compression compression);
+
+// A long job on many runs would leave no room for new ones. So this returns the
+// newest of them, to be merged first. It returns any other pick as it is.
+RunSpan Narrow(RunSpan pick, const Settings& settings);
+
+// Returns the compactions that were left unfinished, oldest first. Each is its
+// output so far, followed by what is left of its inputs.
+std::vector<RunSpan> FindUnfinishedCompactions(RunSpan runs);
 
 // Widens a pick to the newer runs whose sequence numbers overlap its own. Those
 // come from a compaction that was abandoned part way, here at the key "m":
@@ -65,12 +86,15 @@ std::span<const RunPtr> PickUncompressed(std::span<const RunPtr> runs,
 // D's stale values below "m". The manifest would still put A above it. Repair
 // without a manifest, though, orders files by their last sequence number and
 // then by file number, so the stale values would win. Hence A joins the pick.
-std::span<const RunPtr> WithUnfinishedCompactions(std::span<const RunPtr> runs,
-                                                  std::span<const RunPtr> pick);
+RunSpan WithUnfinishedCompactions(RunSpan runs, RunSpan pick);
 
 // Returns the runs that are newer than any that is known to be damaged.
 // Compacting that one would only fail again.
-std::span<const RunPtr> NewerThanDamage(std::span<const RunPtr> runs);
+RunSpan NewerThanDamage(RunSpan runs);
+
+// Returns the size of the runs that an idle store would compact. With
+// `space_is_due`, that is all of them.
+uint64_t OwedBytes(RunSpan runs, bool space_is_due, const Settings& settings);
 
 }  // namespace coppice::engine
 

@@ -1,20 +1,15 @@
 #include "engine/io/descriptor.h"
 
 #include <fcntl.h>
-#include <sys/resource.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
 #include <algorithm>
 
+#include "engine/io/host_limits.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
-
-uint64_t FileSizeLimit() {
-  rlimit limit = {};
-  return getrlimit(RLIMIT_FSIZE, &limit) == 0 ? limit.rlim_cur : RLIM_INFINITY;
-}
 
 absl::StatusOr<Descriptor> Descriptor::Open(const Path& path, int flags) {
   return OpenAt(AT_FDCWD, path.c_str(), flags, path);

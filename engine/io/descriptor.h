@@ -23,11 +23,6 @@ auto Uninterrupted(Call call) {
   return result;
 }
 
-// Returns the size past which this process may not write a file, which is its
-// RLIMIT_FSIZE. The kernel answers an attempt with SIGXFSZ, and by default that
-// ends the process, so everything that grows a file asks here first.
-uint64_t FileSizeLimit();
-
 inline Inode InodeIn(const struct stat& status) {
   return {.device = status.st_dev, .number = status.st_ino};
 }

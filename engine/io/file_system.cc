@@ -26,9 +26,13 @@ absl::StatusCode CodeOf(int error_number) {
 }  // namespace
 
 absl::Status IoError(const Path& path, const char* action, int error_number) {
+  const char* const advice =
+      error_number == EMFILE
+          ? " (see ulimit -n; under FileAccess::kRead each segment stays open)"
+          : "";
   return {CodeOf(error_number),
           absl::StrCat(path.string(), ": cannot ", action, ": ",
-                       std::generic_category().message(error_number))};
+                       std::generic_category().message(error_number), advice)};
 }
 
 absl::Status FolderRemovedError(const Path& path) {

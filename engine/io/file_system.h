@@ -49,14 +49,30 @@ class WritableFile {
   // never reach the disk, even if a later call succeeds.
   virtual absl::Status Sync() = 0;
 
+  // Lets the page cache forget what has been synced.
+  virtual void DropFromCache() {}
+
   virtual Inode inode() const = 0;
 };
 
-// A file that is read by copying, and so may shrink or grow meanwhile.
-class ReadableFile {
+// What the two ways of reading a file have in common. Thread-safe.
+class InputFile {
  public:
-  virtual ~ReadableFile() = default;
+  virtual ~InputFile() = default;
 
+  virtual Inode inode() const = 0;
+
+  // Starts to bring a part of the file into the page cache, without waiting.
+  virtual void Prefetch(uint64_t /*offset*/, uint64_t /*size*/) const {}
+
+  // Returns whether the byte at `offset` is in the page cache. If the system
+  // does not tell, the answer is yes.
+  virtual bool IsCached(uint64_t /*offset*/) const { return true; }
+};
+
+// A file that is read by copying, and so may shrink or grow meanwhile.
+class ReadableFile : public InputFile {
+ public:
   virtual absl::StatusOr<uint64_t> Size() = 0;
 
   // Replaces `out` with `size` bytes, or fewer at the end of the file.
@@ -65,12 +81,9 @@ class ReadableFile {
 
 // A whole file, mapped for reading. It holds no descriptor, and stays readable
 // after the file is removed.
-class MappedFile {
+class MappedFile : public InputFile {
  public:
-  virtual ~MappedFile() = default;
-
   virtual std::string_view bytes() const = 0;
-  virtual Inode inode() const = 0;
 };
 
 // The right to change a folder. It is released by its destructor, or by the
@@ -81,8 +94,16 @@ class FolderLock {
 };
 
 enum class WritePattern : uint8_t {
-  kBulk,  // Few, large appends.
-  kLog,   // Many small ones. While it is open, zeros may follow the contents.
+  kBulk,  // Each append is a system call.
+  // Many small appends, which may go through a mapping. While the file is open,
+  // zeros may follow its contents.
+  kLog,
+};
+
+enum class ReadPattern : uint8_t {
+  kSequential,  // The system reads ahead.
+  kRandom,      // It reads only what is asked for.
+  kUncached,    // Large reads that leave the page cache as it was, if they can.
 };
 
 // An open folder. It stays the same folder when it is moved, and when another
@@ -99,7 +120,8 @@ class FolderHandle {
   virtual absl::StatusOr<std::unique_ptr<WritableFile>> Create(
       const std::string& name, WritePattern pattern) = 0;
   virtual absl::StatusOr<std::unique_ptr<ReadableFile>> Open(
-      const std::string& name) = 0;
+      const std::string& name, ReadPattern pattern) = 0;
+  // The system does not read ahead in the mapping.
   virtual absl::StatusOr<std::unique_ptr<MappedFile>> Map(
       const std::string& name) = 0;
   virtual absl::StatusOr<Inode> InodeOf(const std::string& name) = 0;

@@ -153,23 +153,10 @@ absl::StatusOr<std::vector<FileName>> Folder::ListFiles() const {
   return files;
 }
 
-absl::Status Folder::LinkOrCopy(const Folder& source, const std::string& name,
-                                const MappedFile& file) const {
-  if (handle_->Link(source.handle(), name).ok()) {
-    // The name may have come to mean another file since this one was mapped.
-    COPPICE_ASSIGN_OR_RETURN(const Inode linked, handle_->InodeOf(name));
-    if (linked == file.inode()) return absl::OkStatus();
-    COPPICE_RETURN_IF_ERROR(handle_->Remove(name));
-  }
-  COPPICE_ASSIGN_OR_RETURN(const auto copy,
-                           handle_->Create(name, WritePattern::kBulk));
-  COPPICE_RETURN_IF_ERROR(copy->Append(file.bytes(), {}));
-  return copy->Sync();
-}
-
 absl::StatusOr<std::string> Folder::ReadStart(const std::string& name,
                                               size_t max_bytes) const {
-  COPPICE_ASSIGN_OR_RETURN(const auto file, handle_->Open(name));
+  COPPICE_ASSIGN_OR_RETURN(const auto file,
+                           handle_->Open(name, ReadPattern::kRandom));
   COPPICE_ASSIGN_OR_RETURN(const uint64_t size, file->Size());
   std::string bytes;
   COPPICE_RETURN_IF_ERROR(file->Read(0, std::min(size, max_bytes), bytes));

@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "coppice/options.h"
 #include "engine/io/file_system.h"
 #include "format/manifest.h"
 
@@ -47,6 +48,13 @@ enum class FolderState : uint8_t {
   kForeign,  // It holds somebody else's files.
 };
 
+// How a folder's segments are read.
+enum class ReadMode : uint8_t {
+  kMap,
+  kRead,        // Through a descriptor that stays open. No file is mapped.
+  kReadByName,  // The same, but each read opens the file, which may have gone.
+};
+
 // An open folder that holds a store, or is to. Copies share one descriptor, and
 // stay with the folder wherever it is moved. Thread-safe, though only one
 // thread at a time may write the manifest.
@@ -69,6 +77,17 @@ class Folder {
 
   FolderHandle& handle() const { return *handle_; }
 
+  ReadMode read_mode() const { return read_mode_; }
+  // Returns the same folder, to be read in another way.
+  Folder With(ReadMode read_mode) const {
+    Folder copy = *this;
+    copy.read_mode_ = read_mode;
+    return copy;
+  }
+  Folder With(FileAccess access) const {
+    return With(access == FileAccess::kRead ? ReadMode::kRead : ReadMode::kMap);
+  }
+
   // These give the absolute paths as of opening, for messages.
   const Path& path() const { return handle_->path(); }
   Path PathOf(FileName name) const { return path() / name.ToString(); }
@@ -82,12 +101,6 @@ class Folder {
 
   // Returns the numbered files, sorted by role and then by number.
   absl::StatusOr<std::vector<FileName>> ListFiles() const;
-
-  // Gives this folder the file that was mapped from `source`, under the same
-  // name. It makes a hard link if it can. If the file is on another file
-  // system, or is no longer in `source`, it writes a synced copy.
-  absl::Status LinkOrCopy(const Folder& source, const std::string& name,
-                          const MappedFile& file) const;
 
   // Returns up to `max_bytes` of the start of a file.
   absl::StatusOr<std::string> ReadStart(const std::string& name,
@@ -110,6 +123,7 @@ class Folder {
 
  private:
   std::shared_ptr<FolderHandle> handle_;
+  ReadMode read_mode_ = ReadMode::kMap;
 };
 
 // Returns a new id for a store or a writer.

@@ -14,6 +14,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "engine/io/host_limits.h"
 #include "format/base/check.h"
 #include "format/base/file_header.h"
 #include "format/base/limits.h"
@@ -117,7 +118,7 @@ absl::Status MappedLogFile::MoveWindow(size_t size_bytes) {
   // Page faults are much of the cost of an unsynced write, so a log that has
   // gone long without a sync asks for huge pages.
   bool huge = size_ - synced_size_ >= kLogHugePageBytes / 2;
-  const auto page_bytes = static_cast<uint64_t>(sysconf(_SC_PAGESIZE));
+  const uint64_t page_bytes = PageBytes();
   const uint64_t unit = huge ? kLogHugePageBytes : page_bytes;
   const uint64_t begin = size_ - size_ % unit;
   uint64_t end = RoundUp(

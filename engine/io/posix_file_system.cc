@@ -88,17 +88,17 @@ class PosixFolder final : public FolderHandle,
   }
 
   absl::StatusOr<std::unique_ptr<ReadableFile>> Open(
-      const std::string& name) override {
+      const std::string& name, ReadPattern pattern) override {
     COPPICE_ASSIGN_OR_RETURN(Descriptor file,
                              folder_.OpenChild(name, O_RDONLY));
-    return NewReadableFile(std::move(file));
+    return NewReadableFile(std::move(file), pattern);
   }
 
   absl::StatusOr<std::unique_ptr<MappedFile>> Map(
       const std::string& name) override {
     COPPICE_ASSIGN_OR_RETURN(const Descriptor file,
                              folder_.OpenChild(name, O_RDONLY));
-    return NewMappedFile(file);
+    return NewMappedFile(file, ReadPattern::kRandom);
   }
 
   absl::StatusOr<Inode> InodeOf(const std::string& name) override {

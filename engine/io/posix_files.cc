@@ -2,15 +2,47 @@
 
 #include <fcntl.h>
 #include <sys/mman.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <utility>
 
+#include "engine/io/host_limits.h"
 #include "engine/io/mapped_log_file.h"
+#include "format/base/limits.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
+
+// Calls request(offset, size) for pieces of a range, in whole pages. Linux cuts
+// a request to read ahead down to the device's limit, which may be 128 KiB.
+template <typename Request>
+void ForEachPiece(uint64_t offset, uint64_t size, Request request) {
+  constexpr uint64_t kPieceBytes = 128 * format::kKiB;
+  const uint64_t end = offset + size;
+  for (offset -= offset % PageBytes(); offset < end; offset += kPieceBytes) {
+    request(offset, std::min(kPieceBytes, end - offset));
+  }
+}
+
+// Reads until `size` bytes are there or the file ends, and returns how many.
+// After an error it returns -1, with errno set.
+ssize_t ReadFully(const Descriptor& file, uint64_t offset, char* out,
+                  size_t size) {
+  size_t filled = 0;
+  while (filled < size) {
+    const ssize_t count = Uninterrupted([&] {
+      return pread(file.number(), out + filled, size - filled,
+                   static_cast<off_t>(offset + filled));
+    });
+    if (count < 0) return count;
+    if (count == 0) break;
+    filled += count;
+  }
+  return static_cast<ssize_t>(filled);
+}
 
 class PwriteFile final : public WritableFile {
  public:
@@ -23,6 +55,9 @@ class PwriteFile final : public WritableFile {
   }
 
   absl::Status Sync() override { return file_.SyncData(); }
+  void DropFromCache() override {
+    posix_fadvise(file_.number(), 0, 0, POSIX_FADV_DONTNEED);
+  }
   Inode inode() const override { return file_.inode(); }
 
  private:
@@ -32,7 +67,29 @@ class PwriteFile final : public WritableFile {
 
 class PreadFile final : public ReadableFile {
  public:
-  explicit PreadFile(Descriptor file) : file_(std::move(file)) {}
+  PreadFile(Descriptor file, ReadPattern pattern)
+      : file_(std::move(file)), uncached_(pattern == ReadPattern::kUncached) {
+    if (pattern == ReadPattern::kRandom) {
+      posix_fadvise(file_.number(), 0, 0, POSIX_FADV_RANDOM);
+    }
+  }
+
+  Inode inode() const override { return file_.inode(); }
+
+  void Prefetch(uint64_t offset, uint64_t size) const override {
+    ForEachPiece(offset, size, [this](uint64_t at, uint64_t bytes) {
+      posix_fadvise(file_.number(), static_cast<off_t>(at),
+                    static_cast<off_t>(bytes), POSIX_FADV_WILLNEED);
+    });
+  }
+
+  bool IsCached(uint64_t offset) const override {
+    char byte = 0;
+    const iovec part = {&byte, 1};
+    return preadv2(file_.number(), &part, 1, static_cast<off_t>(offset),
+                   RWF_NOWAIT) >= 0 ||
+           errno != EAGAIN;
+  }
 
   absl::StatusOr<uint64_t> Size() override {
     COPPICE_ASSIGN_OR_RETURN(const struct stat status, file_.Stat());
@@ -40,23 +97,33 @@ class PreadFile final : public ReadableFile {
   }
 
   absl::Status Read(uint64_t offset, size_t size, std::string& out) override {
+    if (uncached_ && ReadDirect(offset, size, out)) return absl::OkStatus();
     out.resize(size);
-    size_t filled = 0;
-    while (filled < size) {
-      const ssize_t count = Uninterrupted([&] {
-        return pread(file_.number(), out.data() + filled, size - filled,
-                     static_cast<off_t>(offset + filled));
-      });
-      if (count < 0) return file_.Error("read");
-      if (count == 0) break;
-      filled += count;
-    }
-    out.resize(filled);
+    const ssize_t count = ReadFully(file_, offset, out.data(), size);
+    if (count < 0) return file_.Error("read");
+    out.resize(count);
     return absl::OkStatus();
   }
 
  private:
+  // Reads past the page cache. Returns false if that fails, as it does where
+  // the file system cannot, or the offset is not aligned.
+  bool ReadDirect(uint64_t offset, size_t size, std::string& out) {
+    const size_t page = PageBytes();
+    const size_t whole_pages = (size + page - 1) / page * page;
+    out.resize(whole_pages + page);
+    const size_t skip = -reinterpret_cast<uintptr_t>(out.data()) % page;
+    if (fcntl(file_.number(), F_SETFL, O_DIRECT) != 0) return false;
+    const ssize_t count =
+        ReadFully(file_, offset, out.data() + skip, whole_pages);
+    fcntl(file_.number(), F_SETFL, 0);
+    if (count < 0) return false;
+    out.erase(0, skip).resize(std::min<size_t>(count, size));
+    return true;
+  }
+
   Descriptor file_;
+  const bool uncached_;
 };
 
 class Mapping final : public MappedFile {
@@ -71,6 +138,19 @@ class Mapping final : public MappedFile {
     return {static_cast<const char*>(address_), size_};
   }
   Inode inode() const override { return inode_; }
+
+  void Prefetch(uint64_t offset, uint64_t size) const override {
+    ForEachPiece(offset, size, [this](uint64_t at, uint64_t bytes) {
+      madvise(static_cast<char*>(address_) + at, bytes, MADV_WILLNEED);
+    });
+  }
+
+  bool IsCached(uint64_t offset) const override {
+    unsigned char state = 0;
+    return mincore(static_cast<char*>(address_) + offset - offset % PageBytes(),
+                   1, &state) != 0 ||
+           (state & 1) != 0;
+  }
 
  private:
   void* address_;
@@ -88,29 +168,31 @@ std::unique_ptr<WritableFile> NewWritableFile(Descriptor file,
   return std::make_unique<PwriteFile>(std::move(file));
 }
 
-std::unique_ptr<ReadableFile> NewReadableFile(Descriptor file) {
-  return std::make_unique<PreadFile>(std::move(file));
+std::unique_ptr<ReadableFile> NewReadableFile(Descriptor file,
+                                              ReadPattern pattern) {
+  return std::make_unique<PreadFile>(std::move(file), pattern);
 }
 
 absl::StatusOr<std::unique_ptr<MappedFile>> NewMappedFile(
-    const Descriptor& file) {
+    const Descriptor& file, ReadPattern pattern) {
   const size_t size = file.opened_as().st_size;
   void* const address =
       size == 0 ? nullptr
                 : mmap(nullptr, size, PROT_READ, MAP_SHARED, file.number(), 0);
   if (address == MAP_FAILED) return file.Error("map");
+  if (pattern == ReadPattern::kRandom) madvise(address, size, MADV_RANDOM);
   return std::make_unique<Mapping>(address, size, file.inode());
 }
 
 absl::StatusOr<std::unique_ptr<ReadableFile>> OpenFileAt(const Path& path) {
   COPPICE_ASSIGN_OR_RETURN(Descriptor file, Descriptor::Open(path, O_RDONLY));
-  return NewReadableFile(std::move(file));
+  return NewReadableFile(std::move(file), ReadPattern::kSequential);
 }
 
 absl::StatusOr<std::unique_ptr<MappedFile>> MapFileAt(const Path& path) {
   COPPICE_ASSIGN_OR_RETURN(const Descriptor file,
                            Descriptor::Open(path, O_RDONLY));
-  return NewMappedFile(file);
+  return NewMappedFile(file, ReadPattern::kSequential);
 }
 
 }  // namespace coppice::engine

@@ -15,10 +15,11 @@ namespace coppice::engine {
 std::unique_ptr<WritableFile> NewWritableFile(Descriptor file,
                                               WritePattern pattern);
 
-std::unique_ptr<ReadableFile> NewReadableFile(Descriptor file);
+std::unique_ptr<ReadableFile> NewReadableFile(Descriptor file,
+                                              ReadPattern pattern);
 
 absl::StatusOr<std::unique_ptr<MappedFile>> NewMappedFile(
-    const Descriptor& file);
+    const Descriptor& file, ReadPattern pattern);
 
 }  // namespace coppice::engine
 

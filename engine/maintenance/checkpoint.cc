@@ -23,15 +23,15 @@ absl::Status Populate(const PinnedView& pinned, const Folder& source,
   format::FileId last = {};
   for (const RunPtr& run : view.runs) {
     for (const SegmentPtr& segment : run->segments()) {
-      COPPICE_RETURN_IF_ERROR(target.LinkOrCopy(
-          source, FileName{FileRole::kSegment, segment->number()}.ToString(),
-          segment->mapping()));
+      COPPICE_RETURN_IF_ERROR(
+          segment->ReportDamage(segment->file().LinkOrCopy(source, target)));
       last = {segment->id().store, std::max(last.number, segment->number())};
     }
   }
   // Linked segments carry the source's id, so the copy has to keep it.
   if (view.runs.empty()) last.store = RandomId();
-  StoreFiles files(target, last.store, last.number + 1);
+  StoreFiles files(target.With(source.read_mode()), last.store,
+                   last.number + 1);
   const SegmentWriter writer(files, settings);
   StoreState state;
   std::vector<RunPtr>& runs = state.view.runs;
@@ -40,7 +40,7 @@ absl::Status Populate(const PinnedView& pinned, const Folder& source,
     COPPICE_ASSIGN_OR_RETURN(
         const RunPtr run,
         writer.WriteMemtable(*view.memtables[i], pinned.ReadPointOf(i),
-                             Effort::kFast, !runs.empty()));
+                             Effort::kFast, runs));
     if (run != nullptr) runs.insert(runs.begin(), run);
   }
   state.flushed_sequence = pinned.read_point.sequence;

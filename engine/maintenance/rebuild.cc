@@ -1,10 +1,12 @@
 #include "engine/maintenance/rebuild.h"
 
 #include <algorithm>
+#include <limits>
 #include <memory>
 #include <tuple>
 #include <utility>
 
+#include "absl/functional/function_ref.h"
 #include "absl/strings/str_cat.h"
 #include "format/base/status.h"
 
@@ -19,32 +21,53 @@ struct SegmentFile {
   FileName name;
   std::optional<Lineage> lineage;
   SegmentPtr sound;  // It is null unless the file passed every check.
-  // These are set only if it is damaged.
-  std::unique_ptr<MappedFile> mapping;
-  std::unique_ptr<format::SegmentSalvager> salvager;
+  bool damaged = false;
 };
 
-// If the file is missing, the result has neither `sound` nor `mapping`.
+// Reads all of a damaged segment into memory, and calls `use` on it.
+absl::Status WithSalvager(
+    const StoreFiles& files, FileName name,
+    absl::FunctionRef<absl::Status(const format::SegmentSalvager&)> use) {
+  // No segment is longer than its offsets can say.
+  constexpr size_t kMaxSegmentBytes = std::numeric_limits<uint32_t>::max();
+  COPPICE_ASSIGN_OR_RETURN(
+      const std::string bytes,
+      files.folder().ReadStart(name.ToString(), kMaxSegmentBytes));
+  return use(format::SegmentSalvager(bytes, {files.store_id(), name.number}));
+}
+
+// If the file is missing, the result is neither sound nor damaged.
 absl::StatusOr<SegmentFile> CheckSegmentFile(const StoreFiles& files,
                                              uint64_t number) {
-  const Folder& folder = files.folder();
-  SegmentFile found = {{FileRole::kSegment, number}, {}, {}, {}, {}};
-  const auto segment = Segment::Open(folder, files.store_id(), found.name);
-  if (segment.ok() && (*segment)->Verify().ok()) {
+  SegmentFile found = {{FileRole::kSegment, number}, {}, {}};
+  const auto segment =
+      Segment::Open(files.folder(), files.store_id(), found.name);
+  const absl::Status verified =
+      segment.ok() ? (*segment)->Verify() : segment.status();
+  if (verified.ok()) {
     found.sound = *segment;
     found.lineage = found.sound->footer().lineage;
     return found;
   }
-  if (!segment.ok() && !absl::IsDataLoss(segment.status())) {
-    return segment.status();
-  }
-  auto mapping = folder.handle().Map(found.name.ToString());
-  if (absl::IsNotFound(mapping.status())) return found;
-  COPPICE_ASSIGN_OR_RETURN(found.mapping, std::move(mapping));
-  found.salvager = std::make_unique<format::SegmentSalvager>(
-      found.mapping->bytes(), format::FileId{files.store_id(), number});
-  found.lineage = found.salvager->lineage();
+  if (!absl::IsDataLoss(verified)) return verified;
+  const absl::Status read =
+      WithSalvager(files, found.name, [&found](const auto& salvager) {
+        found.lineage = salvager.lineage();
+        found.damaged = true;
+        return absl::OkStatus();
+      });
+  if (!absl::IsNotFound(read)) COPPICE_RETURN_IF_ERROR(read);
   return found;
+}
+
+absl::StatusOr<SalvagedFile> SalvageSegment(const StoreFiles& files,
+                                            FileName name, Salvager& salvager) {
+  absl::StatusOr<SalvagedFile> salvaged;
+  COPPICE_RETURN_IF_ERROR(WithSalvager(files, name, [&](const auto& segment) {
+    salvaged = salvager.SalvageSegment(name, segment);
+    return salvaged.status();
+  }));
+  return salvaged;
 }
 
 // Adds a segment as the oldest. It joins the last run if it can, which keeps
@@ -135,10 +158,9 @@ absl::StatusOr<StoreState> RebuildFromManifest(
                                CheckSegmentFile(files, number));
       if (found.sound != nullptr) {
         AddOldest(found.sound, run.floor, runs);
-      } else if (found.mapping != nullptr) {
-        COPPICE_ASSIGN_OR_RETURN(
-            const SalvagedFile salvaged,
-            salvager.SalvageSegment(found.name, *found.salvager));
+      } else if (found.damaged) {
+        COPPICE_ASSIGN_OR_RETURN(const SalvagedFile salvaged,
+                                 SalvageSegment(files, found.name, salvager));
         AddOldest(salvaged, run.floor, runs);
       } else {
         note_missing(found.name);
@@ -188,10 +210,9 @@ absl::StatusOr<StoreState> RebuildFromFiles(
           SalvagedFile{{std::make_shared<const Run>(std::vector{found.sound})},
                        lineage.first_sequence,
                        lineage.last_sequence});
-    } else if (found.mapping != nullptr) {
-      COPPICE_ASSIGN_OR_RETURN(
-          SalvagedFile salvaged,
-          salvager.SalvageSegment(found.name, *found.salvager));
+    } else if (found.damaged) {
+      COPPICE_ASSIGN_OR_RETURN(SalvagedFile salvaged,
+                               SalvageSegment(files, found.name, salvager));
       pieces.emplace_back(found.name.number, std::move(salvaged));
     }
   }

@@ -85,8 +85,9 @@ absl::StatusOr<Path> SetAside(const Folder& folder,
   COPPICE_RETURN_IF_ERROR(folder.handle().Sync());
   const Folder aside(std::move(handle));
   for (const std::string& name : names) {
-    COPPICE_ASSIGN_OR_RETURN(const auto mapping, folder.handle().Map(name));
-    COPPICE_RETURN_IF_ERROR(aside.LinkOrCopy(folder, name, *mapping));
+    COPPICE_ASSIGN_OR_RETURN(const auto file,
+                             RandomAccessFile::Open(folder, name));
+    COPPICE_RETURN_IF_ERROR(file->LinkOrCopy(folder, aside));
   }
   COPPICE_RETURN_IF_ERROR(aside.handle().Sync());
   return aside.path();
@@ -139,7 +140,10 @@ absl::StatusOr<RepairReport> RepairStore(const Folder& folder,
     if (!absl::IsDataLoss(problem)) return problem;
     report.notes.emplace_back(problem.message());
   }
-  COPPICE_RETURN_IF_ERROR(Rebuild(folder, settings, report));
+  // Nothing is mapped, since the disk may be failing. The lock keeps the files
+  // in place, so any number of them can be read without staying open.
+  COPPICE_RETURN_IF_ERROR(
+      Rebuild(folder.With(ReadMode::kReadByName), settings, report));
   report.repaired = true;
   return report;
 }

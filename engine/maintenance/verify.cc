@@ -1,8 +1,8 @@
-#include "engine/maintenance/maintenance.h"
-
 #include <optional>
 #include <utility>
 
+#include "engine/io/host_limits.h"
+#include "engine/maintenance/maintenance.h"
 #include "engine/recovery/manifest_check.h"
 #include "engine/recovery/secondary.h"
 #include "engine/recovery/wal_replay.h"
@@ -40,8 +40,15 @@ void VerifyLogs(const Folder& folder, const format::Manifest& manifest,
   }
 }
 
-// Maps the segments and reads the logs. This is quick, and after it a writer
-// can no longer take away anything that is still to be checked.
+// Returns whether a writer has dropped the file from the store.
+bool IsRetired(const Folder& folder, FileName name) {
+  const absl::StatusOr<format::Manifest> manifest = folder.ReadManifest();
+  return manifest.ok() && !FilesOf(*manifest).contains(name);
+}
+
+// Opens the segments and reads the logs. This is quick, and after it a writer
+// can no longer take away what is still to be checked. Only if the segments
+// would take over half of the process's descriptors are the rest left closed.
 absl::Status OpenFiles(const Folder& folder, const format::Manifest& manifest,
                        OpenSegments& segments, VerifyReport& report) {
   report = {};
@@ -53,9 +60,10 @@ absl::Status OpenFiles(const Folder& folder, const format::Manifest& manifest,
   if (!report.problems.empty()) return report.problems.front();
   for (const format::RunMetadata& run : manifest.runs) {
     for (const uint64_t number : run.segments) {
-      ++report.segments;
-      const auto segment = Segment::Open(folder, manifest.store_id,
-                                         {FileRole::kSegment, number});
+      const bool held = ++report.segments < DescriptorLimit() / 2;
+      const auto segment =
+          Segment::Open(held ? folder : folder.With(ReadMode::kReadByName),
+                        manifest.store_id, {FileRole::kSegment, number});
       note(segment.status());
       if (segment.ok()) segments[number] = *segment;
     }
@@ -75,17 +83,22 @@ absl::Status VerifyStore(const Folder& folder, VerifyReport& report,
   OpenSegments segments;
   const absl::Status opened =
       ReadBesideWriter(folder, [&](const format::Manifest& manifest) {
-        return OpenFiles(folder, manifest, segments, report);
+        // Nothing is mapped, since the disk may be failing.
+        return OpenFiles(folder.With(ReadMode::kRead), manifest, segments,
+                         report);
       });
   if (!opened.ok() && report.problems.empty()) report.problems = {opened};
 
   uint64_t total_bytes = report.checked_bytes;
-  for (const auto& open : segments) total_bytes += open.second->bytes().size();
+  for (const auto& open : segments) total_bytes += open.second->file_bytes();
   for (const auto& [number, segment] : segments) {
-    if (absl::Status status = segment->Verify(); !status.ok()) {
-      report.problems.push_back(std::move(status));
+    const FileName name = {FileRole::kSegment, number};
+    const absl::Status status = segment->Verify();
+    if (!status.ok() &&
+        !(absl::IsNotFound(status) && IsRetired(folder, name))) {
+      report.problems.push_back(MissingIsDamage(folder.PathOf(name), status));
     }
-    report.checked_bytes += segment->bytes().size();
+    report.checked_bytes += segment->file_bytes();
     if (progress) progress(report.checked_bytes, total_bytes);
   }
   return report.problems.empty() ? absl::OkStatus() : report.problems.front();

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <bit>
 #include <cstdint>
 
 #include "absl/base/config.h"
@@ -19,9 +20,11 @@ namespace {
 
 std::atomic<size_t> all_mapped_bytes = 0;
 
-// Returns null if the size is not a multiple of a huge page, or mmap fails.
-char* MapHugePages(size_t size_bytes) {
-  if (size_bytes == 0 || size_bytes % kHugePageBytes != 0) return nullptr;
+// Returns null if the size is small, or mmap fails.
+char* MapPages(size_t size_bytes, bool huge_pages) {
+  constexpr size_t kMinMappedBytes = 256 * format::kKiB;
+  if (size_bytes == 0 || size_bytes % kMinMappedBytes != 0) return nullptr;
+  huge_pages = huge_pages && size_bytes % kHugePageBytes == 0;
   // mmap promises only page alignment, so this maps extra and trims both ends.
   void* const mapping =
       mmap(nullptr, size_bytes + kHugePageBytes, PROT_READ | PROT_WRITE,
@@ -31,7 +34,7 @@ char* MapHugePages(size_t size_bytes) {
   char* const aligned = static_cast<char*>(mapping) + skip;
   if (skip > 0) munmap(mapping, skip);
   munmap(aligned + size_bytes, kHugePageBytes - skip);
-  madvise(aligned, size_bytes, MADV_HUGEPAGE);
+  madvise(aligned, size_bytes, huge_pages ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
   all_mapped_bytes += size_bytes;
   return aligned;
 }
@@ -50,8 +53,8 @@ void Poison(const char* /*bytes*/, size_t /*size*/) {}
 void Unpoison(const char* /*bytes*/, size_t /*size*/) {}
 #endif
 
-PageBuffer::PageBuffer(size_t size_bytes)
-    : bytes_(MapHugePages(size_bytes), {size_bytes, true}) {
+PageBuffer::PageBuffer(size_t size_bytes, bool huge_pages)
+    : bytes_(MapPages(size_bytes, huge_pages), {size_bytes, true}) {
   if (bytes_ == nullptr) bytes_ = {new char[size_bytes](), {size_bytes, false}};
 }
 
@@ -84,7 +87,7 @@ ArenaPool::Block ArenaPool::Acquire(size_t size_bytes) {
     }
     Trim();
   }
-  Block block(size_bytes);
+  Block block(size_bytes, /*huge_pages=*/true);
   Poison(block.data(), size_bytes);
   return block;
 }
@@ -96,6 +99,11 @@ void ArenaPool::Release(Block block) {
   lent_bytes_ -= block.size();
   if (block.size() == block_bytes_) idle_.push_back(std::move(block));
   Trim();
+}
+
+bool ArenaPool::in_heavy_use() {
+  const MutexLock lock(mutex_);
+  return lent_bytes_ + idle_.size() * block_bytes_ > kHugePageBytes;
 }
 
 size_t ArenaPool::idle_bytes() {
@@ -115,13 +123,9 @@ Arena::~Arena() {
 }
 
 char* Arena::Allocate(size_t size_bytes) {
-  const size_t padded = (size_bytes + kAlignment - 1) & ~(kAlignment - 1);
+  const size_t padded = Padded(size_bytes);
   char* result = nullptr;
-  // The first block is small, so that a small memtable never takes a huge page.
-  constexpr size_t kFirstBlockBytes = 64 * format::kKiB;
-  const size_t next_block_bytes =
-      blocks_.empty() ? std::min(kFirstBlockBytes, pool_->block_bytes())
-                      : pool_->block_bytes();
+  const size_t next_block_bytes = padded > free_bytes_ ? NextBlockBytes() : 0;
   if (padded > free_bytes_ && padded > next_block_bytes / 4) {
     result = NewBlock(padded);  // The current block keeps its remainder.
   } else {
@@ -137,6 +141,14 @@ char* Arena::Allocate(size_t size_bytes) {
   COPPICE_DCHECK(free_bytes_ <= total_bytes_);
   Unpoison(result, size_bytes);
   return result;
+}
+
+size_t Arena::NextBlockBytes() const {
+  // Blocks start small and grow, so that a small memtable takes no huge page.
+  constexpr size_t kFirstBlockBytes = 32 * format::kKiB;
+  if (total_bytes_ > 0 && pool_->in_heavy_use()) return pool_->block_bytes();
+  return std::min(std::max(kFirstBlockBytes, std::bit_ceil(total_bytes_)),
+                  pool_->block_bytes());
 }
 
 char* Arena::NewBlock(size_t size_bytes) {

@@ -15,8 +15,10 @@
 #ifndef COPPICE_ENGINE_MEMTABLE_ARENA_H_
 #define COPPICE_ENGINE_MEMTABLE_ARENA_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <memory>
+#include <string_view>
 #include <utility>
 #include <vector>
 
@@ -32,13 +34,14 @@ inline constexpr size_t kHugePageBytes = 2 << 20;
 void Poison(const char* bytes, size_t size);
 void Unpoison(const char* bytes, size_t size);
 
-// An owned buffer that starts as zeros. If its size is a multiple of
-// kHugePageBytes, it is mapped with huge pages where the system allows. One
-// page fault then does the work of 512, and random reads seldom miss the TLB.
-// Any other size comes from the heap.
+// An owned buffer that starts as zeros. A large one is mapped, so that it takes
+// memory only where it is written, and a small one comes from the heap.
 class PageBuffer {
  public:
-  explicit PageBuffer(size_t size_bytes);
+  // With `huge_pages`, a multiple of kHugePageBytes is mapped with huge pages
+  // where the system allows. One page fault then does the work of 512, and
+  // random reads seldom miss the TLB, but the first byte written takes 2 MiB.
+  PageBuffer(size_t size_bytes, bool huge_pages);
 
   char* data() const { return bytes_.get(); }
   size_t size() const { return bytes_.get_deleter().size_bytes; }
@@ -75,6 +78,10 @@ class ArenaPool {
   // Takes back a block that this pool lent.
   void Release(Block block) ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // Returns whether it holds more than a huge page, lent or idle. If so, the
+  // store is a busy one, and its next memtable will probably fill up too.
+  bool in_heavy_use() ABSL_LOCKS_EXCLUDED(mutex_);
+
   size_t idle_bytes() ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:
@@ -94,6 +101,10 @@ class Arena {
  public:
   static constexpr size_t kAlignment = 8;
 
+  static constexpr size_t Padded(size_t size_bytes) {
+    return (size_bytes + kAlignment - 1) & ~(kAlignment - 1);
+  }
+
   explicit Arena(std::shared_ptr<ArenaPool> pool) : pool_(std::move(pool)) {}
   Arena(const Arena&) = delete;
   Arena& operator=(const Arena&) = delete;
@@ -103,10 +114,18 @@ class Arena {
   // the arena is destroyed.
   char* Allocate(size_t size_bytes);
 
+  // Returns a copy of `bytes` in the arena.
+  std::string_view Copy(std::string_view bytes) {
+    char* const copy = Allocate(bytes.size());
+    std::copy(bytes.begin(), bytes.end(), copy);
+    return {copy, bytes.size()};
+  }
+
   // Returns the size of all its blocks, less the free end of the current one.
   size_t used_bytes() const { return total_bytes_ - free_bytes_; }
 
  private:
+  size_t NextBlockBytes() const;
   char* NewBlock(size_t size_bytes);
 
   std::shared_ptr<ArenaPool> pool_;

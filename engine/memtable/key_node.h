@@ -1,21 +1,38 @@
 // The records that a memtable keeps in its arena. A KeyNode is followed in
-// memory by the bytes of its key, and a KeyVersion by those of its value.
+// memory by the bytes of its key and by its first version, and a KeyVersion by
+// the bytes of its value.
 
 #ifndef COPPICE_ENGINE_MEMTABLE_KEY_NODE_H_
 #define COPPICE_ENGINE_MEMTABLE_KEY_NODE_H_
 
+#include <array>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <string_view>
 
+#include "engine/memtable/arena.h"
 #include "format/base/limits.h"
 
 namespace coppice::engine {
 
 // One put or delete of a key. It never changes once it is written.
+//
+// A key's versions form a list, newest first. So that an old snapshot need not
+// walk all of it, each version also has a jump that passes 2^order - 1 of them.
+// Where the next two jumps are equally long, a new version jumps over both:
+//
+//   version   7   6   5   4   3   2   1   0
+//   jumps to  0   3   4   3   0   1   0
+//
+// This is a skew-binary random-access list. Adding a version takes constant
+// time, and finding one takes logarithmic time.
 struct KeyVersion {
+  // Writes the version that follows `older` into the arena.
+  static const KeyVersion* Add(Arena& arena, const KeyVersion& older,
+                               uint64_t sequence, format::MaybeValue value);
+
   // Returns the value, or nullopt for a tombstone.
   format::MaybeValue value() const {
     if (tombstone) return std::nullopt;
@@ -23,10 +40,18 @@ struct KeyVersion {
                             value_size);
   }
 
+  // A jump of one version is `older`. A longer one is stored just before this.
+  const KeyVersion* jump() const {
+    return jump_order <= 1
+               ? older
+               : reinterpret_cast<const KeyVersion* const*>(this)[-1];
+  }
+
   const KeyVersion* older;  // The key's previous version, or null.
   uint64_t sequence;
   uint32_t value_size;
   bool tombstone;
+  uint8_t jump_order;
 };
 
 // How many keys ahead a walk in key order prefetches.
@@ -35,16 +60,38 @@ inline constexpr size_t kPrefetchDistance = 6;
 // One distinct key, with its list of versions. Only `newest` changes once the
 // node is published.
 struct KeyNode {
+  // Writes a node and its first version into the arena. The caller fills in
+  // `next_in_bucket` and `hash_tag`.
+  static KeyNode* Add(Arena& arena, std::string_view key, uint64_t sequence,
+                      format::MaybeValue value);
+
   std::string_view key() const {
     return {reinterpret_cast<const char*>(this + 1), key_size};
   }
 
+  // Returns the sequence number of the write that added the key.
+  uint64_t first_sequence() const {
+    return reinterpret_cast<const KeyVersion*>(key().data() +
+                                               Arena::Padded(key_size))
+        ->sequence;
+  }
+
+  // Returns the sequence number of the key's latest write.
+  uint64_t last_sequence() const {
+    return newest.load(std::memory_order_acquire)->sequence;
+  }
+
   // Returns the newest version at or before `sequence`, or null if there is
-  // none. It ignores deleted ranges; see Memtable::ReadPoint.
-  const KeyVersion* VersionAt(uint64_t sequence) const {
+  // none. It ignores deleted ranges; see Memtable::ReadPoint. It adds the
+  // number of links that it follows to `*steps`, if that is given.
+  const KeyVersion* VersionAt(uint64_t sequence,
+                              uint64_t* steps = nullptr) const {
     const KeyVersion* version = newest.load(std::memory_order_acquire);
     while (version != nullptr && version->sequence > sequence) {
-      version = version->older;
+      const KeyVersion* const far = version->jump();
+      version =
+          far != nullptr && far->sequence > sequence ? far : version->older;
+      if (steps != nullptr) ++*steps;
     }
     return version;
   }
@@ -58,11 +105,60 @@ struct KeyNode {
     __builtin_prefetch(reinterpret_cast<const char*>(this) + kCacheLineBytes);
   }
 
-  KeyNode* next_in_bucket;          // The hash chain.
-  const KeyNode* previously_added;  // The list of all keys, newest first.
+  KeyNode* next_in_bucket;  // The hash chain.
   std::atomic<const KeyVersion*> newest;
   uint32_t hash_tag;  // The top half of the key's hash.
   uint32_t key_size;
+};
+
+// A list of nodes that only grows. One thread may append while others read. It
+// is stored as short arrays, so that a reader can prefetch the nodes ahead.
+class KeyList {
+ private:
+  struct Chunk;
+
+ public:
+  // How much of the list a reader has seen. The default is none of it.
+  struct Position {
+    const Chunk* chunk = nullptr;
+    size_t count = 0;
+  };
+
+  void Append(const KeyNode* node, Arena& arena) {
+    const size_t count = size_.load(std::memory_order_relaxed);
+    if (count % kChunkKeys == 0) {
+      auto* const chunk = new (arena.Allocate(sizeof(Chunk))) Chunk;
+      (count == 0 ? first_ : last_->next) = chunk;
+      last_ = chunk;
+    }
+    last_->nodes[count % kChunkKeys] = node;
+    size_.store(count + 1, std::memory_order_release);
+  }
+
+  size_t size() const { return size_.load(std::memory_order_acquire); }
+
+  // Returns the node at `position`, which must be below size(), and moves past
+  // it.
+  const KeyNode* Next(Position& position) const {
+    const size_t index = position.count++ % kChunkKeys;
+    if (index == 0) {
+      position.chunk =
+          position.chunk == nullptr ? first_ : position.chunk->next;
+    }
+    return position.chunk->nodes[index];
+  }
+
+ private:
+  static constexpr size_t kChunkKeys = 32;
+
+  struct Chunk {
+    Chunk* next;
+    std::array<const KeyNode*, kChunkKeys> nodes;
+  };
+
+  Chunk* first_ = nullptr;
+  Chunk* last_ = nullptr;
+  std::atomic<size_t> size_ = 0;
 };
 
 }  // namespace coppice::engine

@@ -20,17 +20,10 @@ constexpr size_t kDeletionOverheadBytes = 4 * sizeof(RangeDeletion);
 
 // The memory that a put of a new key takes besides its key and value.
 constexpr size_t kRecordOverheadBytes = sizeof(KeyNode) + sizeof(KeyVersion) +
-                                        kKeyOverheadBytes + Arena::kAlignment;
+                                        sizeof(void*) + kKeyOverheadBytes +
+                                        Arena::kAlignment;
 
 uint32_t HashTag(uint64_t hash) { return static_cast<uint32_t>(hash >> 32); }
-
-// Constructs a T in the arena, followed by a copy of `bytes`.
-template <typename T, typename... Fields>
-T* NewInArena(Arena& arena, std::string_view bytes, Fields... fields) {
-  char* const memory = arena.Allocate(sizeof(T) + bytes.size());
-  std::copy(bytes.begin(), bytes.end(), memory + sizeof(T));
-  return new (memory) T{fields...};
-}
 
 }  // namespace
 
@@ -50,10 +43,12 @@ Memtable::Memtable(std::shared_ptr<ArenaPool> pool, size_t capacity_bytes,
       base_sequence_(base_sequence),
       bucket_count_(std::bit_ceil(std::max(
           capacity_bytes / (2 * kRecordOverheadBytes), expected_keys))),
-      buckets_(bucket_count_ * sizeof(KeyNode*)),
-      arena_(std::move(pool)),
+      buckets_(bucket_count_ * sizeof(KeyNode*),
+               /*huge_pages=*/pool->in_heavy_use()),
+      arena_(pool),
       overhead_bytes_(buckets_.size()),
-      sequence_(base_sequence) {}
+      sequence_(base_sequence),
+      dead_ranges_(std::move(pool), capacity_bytes) {}
 
 bool Memtable::HasRoomFor(size_t batch_bytes, size_t operations) const {
   if (empty()) return operations <= 2 * bucket_count_;
@@ -61,9 +56,9 @@ bool Memtable::HasRoomFor(size_t batch_bytes, size_t operations) const {
          capacity_bytes_;
 }
 
-bool Memtable::Apply(const format::Batch& batch) {
+void Memtable::Apply(const format::Batch& batch) {
   uint64_t sequence = last_sequence();
-  uint64_t new_tombstones = 0;
+
   RangeDeletions::Ptr deletions;  // Set if the batch has any.
   for (format::ByteReader in(batch.bytes); !in.empty();) {
     const format::Operation operation = format::ReadOperation(in);
@@ -71,63 +66,52 @@ bool Memtable::Apply(const format::Batch& batch) {
     ++sequence;
     if (operation.kind != format::OperationKind::kDeleteRange) {
       AddVersion(operation, sequence);
-      if (operation.kind == format::OperationKind::kDelete) ++new_tombstones;
       continue;
     }
     overhead_bytes_ += kDeletionOverheadBytes;
     if (!format::Below(operation.key, operation.to)) continue;
     if (deletions == nullptr) deletions = CurrentReadPoint().deletions;
-    RangeDeletion deletion = {{.from = CopyToArena(operation.key)}, sequence};
-    if (operation.to) deletion.to = CopyToArena(*operation.to);
+    RangeDeletion deletion = {{.from = arena_.Copy(operation.key)}, sequence};
+    if (operation.to) deletion.to = arena_.Copy(*operation.to);
+    last_range_sequence_ = sequence;
     deletions = RangeDeletions::Add(std::move(deletions), deletion);
   }
   COPPICE_DCHECK(sequence - last_sequence() == batch.count);
   memory_bytes_.store(arena_.used_bytes() + overhead_bytes_,
                       std::memory_order_relaxed);
-  tombstones_.store(tombstones() + new_tombstones, std::memory_order_relaxed);
   if (deletions == nullptr) {
     sequence_.store(sequence, std::memory_order_release);
-    return new_tombstones > 0;
+    return;
   }
   const MutexLock lock(deletions_mutex_);
   deletions_.swap(deletions);
   has_deletions_.store(true, std::memory_order_relaxed);
   sequence_.store(sequence, std::memory_order_release);
-  return true;
 }
 
 void Memtable::AddVersion(const format::Operation& operation,
                           uint64_t sequence) {
-  const auto make_version = [&](const KeyVersion* older) {
-    // Relative to the base, since a forged base can make the numbers wrap.
-    COPPICE_DCHECK(older == nullptr || older->sequence - base_sequence_ <
-                                           sequence - base_sequence_);
-    return NewInArena<KeyVersion>(
-        arena_, operation.value, older, sequence,
-        static_cast<uint32_t>(operation.value.size()),
-        operation.kind == format::OperationKind::kDelete);
-  };
+  const format::MaybeValue value =
+      operation.kind == format::OperationKind::kDelete ? format::MaybeValue()
+                                                       : operation.value;
   const uint64_t hash = format::Hash(operation.key);
   if (KeyNode* const known = FindInBucket(operation.key, hash)) {
-    known->newest.store(
-        make_version(known->newest.load(std::memory_order_relaxed)),
-        std::memory_order_release);
+    const KeyVersion& older = *known->newest.load(std::memory_order_relaxed);
+    // Relative to the base, since a forged base can make the numbers wrap.
+    COPPICE_DCHECK(older.sequence - base_sequence_ < sequence - base_sequence_);
+    known->newest.store(KeyVersion::Add(arena_, older, sequence, value),
+                        std::memory_order_release);
+    if (value && (older.tombstone || older.sequence < last_range_sequence_)) {
+      revived_.Append(known, arena_);
+    }
     return;
   }
-  auto* const node = NewInArena<KeyNode>(
-      arena_, operation.key, Bucket(hash).load(std::memory_order_relaxed),
-      last_added_.load(std::memory_order_relaxed), nullptr, HashTag(hash),
-      static_cast<uint32_t>(operation.key.size()));
-  node->newest.store(make_version(nullptr), std::memory_order_relaxed);
+  KeyNode* const node = KeyNode::Add(arena_, operation.key, sequence, value);
+  node->next_in_bucket = Bucket(hash).load(std::memory_order_relaxed);
+  node->hash_tag = HashTag(hash);
   Bucket(hash).store(node, std::memory_order_release);
-  last_added_.store(node, std::memory_order_release);
+  added_.Append(node, arena_);
   overhead_bytes_ += kKeyOverheadBytes;
-}
-
-std::string_view Memtable::CopyToArena(std::string_view bytes) {
-  char* const copy = arena_.Allocate(bytes.size());
-  std::copy(bytes.begin(), bytes.end(), copy);
-  return {copy, bytes.size()};
 }
 
 Memtable::ReadPoint Memtable::CurrentReadPoint() const {
@@ -149,46 +133,62 @@ KeyNode* Memtable::FindInBucket(std::string_view key, uint64_t hash) const {
   return node;
 }
 
-std::vector<SortItem> Memtable::SortKeys(const KeyNode* last,
-                                         const KeyNode* known) {
-  // Counting first saves memory: a growing vector peaks at thrice its size.
-  size_t count = 0;
-  for (const KeyNode* node = last; node != known;
-       node = node->previously_added) {
-    COPPICE_DCHECK(node->previously_added != nullptr || known == nullptr);
-    ++count;
-  }
-  std::vector<SortItem> items(count);
-  for (SortItem& item : items) {
-    item.node = std::exchange(last, last->previously_added);
-  }
+std::vector<SortItem> Memtable::KeysSince(KeyList::Position& position) const {
+  std::vector<SortItem> items(added_.size() - position.count);
+  for (SortItem& item : items) item.node = added_.Next(position);
+  return items;
+}
+
+std::vector<SortItem> Memtable::SortedKeys() const {
+  KeyList::Position start;
+  std::vector<SortItem> items = KeysSince(start);
   RadixSort(items);
   return items;
 }
 
 void Memtable::UpdateIndex() const {
-  if (last_added_.load(std::memory_order_acquire) == last_indexed_) return;
-  const MutexLock lock(index_mutex_);
-  const KeyNode* const last = last_added_.load(std::memory_order_acquire);
-  // In sorted order, each insertion finds its path in the processor's cache.
-  for (const SortItem& item : SortKeys(last, last_indexed_)) {
-    index_.Insert(item.node);
+  // The order matters. Neither list can be shorter than it was for `indexed`,
+  // so equal sums mean equal lists. And every revived key is among the added
+  // ones.
+  const size_t indexed = indexed_;
+  const size_t revived = revived_.size();
+  if (revived + added_.size() == indexed) return;
+  const PoisoningLock lock(index_mutex_, index_poisoned_);
+  CatchUpIndex(revived);
+}
+
+void Memtable::CatchUpIndex(size_t revived) const {
+  if (std::exchange(index_poisoned_, false)) {
+    revived = revived_.size();
+    index_ = {};
+    added_to_index_ = revived_in_index_ = {};
   }
-  last_indexed_ = last;
+  index_.Insert(KeysSince(added_to_index_));
+  while (revived_in_index_.count < revived) {
+    index_.Revive(revived_.Next(revived_in_index_));
+  }
+  indexed_ = added_to_index_.count + revived_in_index_.count;
 }
 
-void Memtable::KeysFrom(std::string_view key,
-                        std::vector<const KeyNode*>& out) const {
-  const MutexLock lock(index_mutex_);
-  const TernaryTrie::KeySpan keys = index_.From(key);
+void Memtable::KeysFrom(std::string_view key, std::vector<const KeyNode*>& out,
+                        SequenceWindow window) const {
+  const PoisoningLock lock(index_mutex_, index_poisoned_);
+  if (index_poisoned_) CatchUpIndex(0);
+  const TernaryTrie::KeySpan keys = index_.From(key, window);
   out.assign(keys.begin(), keys.end());
 }
 
-void Memtable::KeysBelow(format::Limit limit,
-                         std::vector<const KeyNode*>& out) const {
-  const MutexLock lock(index_mutex_);
-  const TernaryTrie::KeySpan keys = index_.Below(limit);
+void Memtable::KeysBelow(format::Limit limit, std::vector<const KeyNode*>& out,
+                         SequenceWindow window) const {
+  const PoisoningLock lock(index_mutex_, index_poisoned_);
+  if (index_poisoned_) CatchUpIndex(0);
+  const TernaryTrie::KeySpan keys = index_.Below(limit, window);
   out.assign(keys.begin(), keys.end());
+}
+
+uint64_t Memtable::index_keys_moved() const {
+  const MutexLock lock(index_mutex_);
+  return index_.keys_moved();
 }
 
 }  // namespace coppice::engine

@@ -17,8 +17,8 @@
 // none sees part of a batch.
 //
 // Keeping the keys in order would cost many times more than a put, so it is
-// left until someone needs it. A cursor calls UpdateIndex(), which inserts the
-// keys added since the last call into a ternary search trie (TST). A flush
+// left until someone needs it. A cursor calls UpdateIndex(), which hands the
+// keys added since the last call to a ternary search trie (TST). A flush
 // calls SortedKeys(), which radix-sorts them all.
 
 #ifndef COPPICE_ENGINE_MEMTABLE_MEMTABLE_H_
@@ -34,6 +34,7 @@
 #include "absl/base/thread_annotations.h"
 #include "engine/base/mutex.h"
 #include "engine/memtable/arena.h"
+#include "engine/memtable/dead_ranges.h"
 #include "engine/memtable/key_node.h"
 #include "engine/memtable/radix_sort.h"
 #include "engine/memtable/range_deletions.h"
@@ -74,9 +75,8 @@ class Memtable {
   bool HasRoomFor(size_t batch_bytes, size_t operations) const;
   // Copies the batch in, giving each operation the next sequence number.
   // Readers see all of it or none. It must be well formed (see
-  // format::ParseBatch()), but need not fit. Returns whether it had a delete or
-  // a non-empty deleted range.
-  bool Apply(const format::Batch& batch);
+  // format::ParseBatch()), but need not fit.
+  void Apply(const format::Batch& batch);
 
   uint64_t base_sequence() const { return base_sequence_; }
   // Returns the sequence number at the end of the last whole batch.
@@ -90,11 +90,6 @@ class Memtable {
     return memory_bytes_.load(std::memory_order_relaxed);
   }
 
-  // Returns the number of point deletes applied.
-  uint64_t tombstones() const {
-    return tombstones_.load(std::memory_order_relaxed);
-  }
-
   // Returns the read point after all the batches applied so far. It takes a
   // lock only if the memtable has deleted ranges.
   ReadPoint CurrentReadPoint() const ABSL_LOCKS_EXCLUDED(deletions_mutex_);
@@ -106,21 +101,27 @@ class Memtable {
   }
 
   // Returns all the keys in order. Each call sorts them afresh.
-  std::vector<SortItem> SortedKeys() const {
-    return SortKeys(last_added_.load(std::memory_order_acquire), nullptr);
-  }
+  std::vector<SortItem> SortedKeys() const;
 
-  // Adds to the TST the keys written since the last call. Its cost depends on
-  // the number of new keys, and it does not block the writer.
+  // Tells the TST of the keys written since the last call. Its cost depends on
+  // the number of those keys, and it does not block the writer.
   void UpdateIndex() const ABSL_LOCKS_EXCLUDED(index_mutex_);
 
   // These replace `out` with the result of TernaryTrie::From() or Below(): up
   // to one TST bucket of keys, in ascending order. They see only the keys that
   // the last UpdateIndex() saw.
-  void KeysFrom(std::string_view key, std::vector<const KeyNode*>& out) const
+  void KeysFrom(std::string_view key, std::vector<const KeyNode*>& out,
+                SequenceWindow window = {}) const
       ABSL_LOCKS_EXCLUDED(index_mutex_);
-  void KeysBelow(format::Limit limit, std::vector<const KeyNode*>& out) const
+  void KeysBelow(format::Limit limit, std::vector<const KeyNode*>& out,
+                 SequenceWindow window = {}) const
       ABSL_LOCKS_EXCLUDED(index_mutex_);
+
+  // Returns the work that the TST has done; see TernaryTrie::keys_moved().
+  uint64_t index_keys_moved() const ABSL_LOCKS_EXCLUDED(index_mutex_);
+
+  // Returns what cursors have learned while this was the newest memtable.
+  DeadRanges& dead_ranges() const { return dead_ranges_; }
 
  private:
   std::atomic_ref<KeyNode*> Bucket(uint64_t hash) const {
@@ -130,25 +131,31 @@ class Memtable {
   KeyNode* FindInBucket(std::string_view key, uint64_t hash) const;
   // Adds a put or a point delete.
   void AddVersion(const format::Operation& operation, uint64_t sequence);
-  std::string_view CopyToArena(std::string_view bytes);
-  // Sorts the keys that were added after `known`, up to and including `last`.
-  // If `known` is null, it starts from the first key.
-  static std::vector<SortItem> SortKeys(const KeyNode* last,
-                                        const KeyNode* known);
+
+  // Returns the keys of added_ from `position` on, and moves that past them.
+  std::vector<SortItem> KeysSince(KeyList::Position& position) const;
+
+  // Brings the TST up to date with the first `revived` keys of revived_, and
+  // all of added_. If memory ran out while it was changing, it starts afresh.
+  void CatchUpIndex(size_t revived) const
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(index_mutex_);
 
   const size_t capacity_bytes_;
   const uint64_t base_sequence_;
   const size_t bucket_count_;
   const PageBuffer buckets_;  // The head of each chain.
 
-  // Only the writer uses these two.
+  // Only the writer uses these three.
   Arena arena_;
-  size_t overhead_bytes_;  // Memory outside the arena.
+  size_t overhead_bytes_;             // Memory outside the arena.
+  uint64_t last_range_sequence_ = 0;  // Of the latest deleted range.
 
   std::atomic<uint64_t> sequence_;
-  std::atomic<const KeyNode*> last_added_ = nullptr;
   std::atomic<size_t> memory_bytes_ = 0;
-  std::atomic<uint64_t> tombstones_ = 0;
+  KeyList added_;  // Each key, when it is first written.
+  // Each key that is put again after it may have been deleted. The TST has to
+  // know, or a search that passes dead keys would pass this one too.
+  KeyList revived_;
 
   // Lets readers skip deletions_mutex_ until the first deleted range. From
   // then on, a batch with one publishes deletions_ and sequence_ under the
@@ -159,9 +166,14 @@ class Memtable {
 
   mutable Mutex index_mutex_{LockRank::kLeaf};
   mutable TernaryTrie index_ ABSL_GUARDED_BY(index_mutex_);
-  // The newest key in index_. It changes only under index_mutex_, and is atomic
-  // so that UpdateIndex() can return without locking if nothing is new.
-  mutable std::atomic<const KeyNode*> last_indexed_ = nullptr;
+  mutable bool index_poisoned_ = false;  // It is guarded by index_mutex_.
+  mutable KeyList::Position added_to_index_ ABSL_GUARDED_BY(index_mutex_);
+  mutable KeyList::Position revived_in_index_ ABSL_GUARDED_BY(index_mutex_);
+  // The sum of their counts, so that UpdateIndex() can return without locking
+  // if nothing is new.
+  mutable std::atomic<size_t> indexed_ = 0;
+
+  mutable DeadRanges dead_ranges_;
 };
 
 }  // namespace coppice::engine

@@ -13,10 +13,6 @@
 namespace coppice::engine {
 namespace {
 
-// SortItem::digits holds this many key bytes, padded with zeros, and in its
-// lowest byte how many of them are real. Comparing digits as integers therefore
-// orders the keys, and puts "a" before "a\0".
-constexpr size_t kDigitBytes = 7;
 constexpr size_t kComparisonSortSize = 48;
 
 // Items whose keys share their first `depth` bytes, and whose digits hold the
@@ -31,13 +27,7 @@ void LoadDigits(const Group& group) {
     if (i + kPrefetchDistance < group.items.size()) {
       __builtin_prefetch(group.items[i + kPrefetchDistance].node + 1);
     }
-    const std::string_view rest =
-        group.items[i].node->key().substr(group.depth, kDigitBytes);
-    uint64_t digits = rest.size();
-    for (size_t at = 0; at < rest.size(); ++at) {
-      digits |= uint64_t{format::Byte(rest[at])} << (56 - 8 * at);
-    }
-    group.items[i].digits = digits;
+    group.items[i].digits = DigitsAt(group.items[i].node->key(), group.depth);
   }
 }
 

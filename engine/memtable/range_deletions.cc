@@ -62,20 +62,37 @@ RangeDeletions::Ptr RangeDeletions::Add(Ptr set,
   return layer;
 }
 
-const RangeDeletion* RangeDeletions::Find(std::string_view key) const {
+const RangeDeletion* RangeDeletions::Find(std::string_view key,
+                                          uint64_t through) const {
   for (const RangeDeletions* layer = this; layer != nullptr;
        layer = layer->older_.get()) {
     const auto* found = format::FindRange<RangeDeletion>(layer->pieces_, key);
-    if (found != nullptr) return found;
+    if (found != nullptr && found->sequence <= through) return found;
   }
   return nullptr;
 }
 
-void RangeDeletions::AppendTo(std::vector<format::KeyRange>& out) const {
+void RangeDeletions::AppendTo(std::vector<format::KeyRange>& out,
+                              const format::KeyRange& bounds,
+                              uint64_t through) const {
   for (const RangeDeletions* layer = this; layer != nullptr;
        layer = layer->older_.get()) {
-    out.insert(out.end(), layer->pieces_.begin(), layer->pieces_.end());
+    for (const RangeDeletion& piece :
+         format::RangesIn<RangeDeletion>(layer->pieces_, bounds)) {
+      if (piece.sequence <= through) out.push_back(piece.Intersect(bounds));
+    }
   }
+}
+
+bool RangeDeletions::HasNewerThan(const RangeDeletion& deletion) const {
+  for (const RangeDeletions* layer = this; layer != nullptr;
+       layer = layer->older_.get()) {
+    for (const RangeDeletion& piece :
+         format::RangesIn<RangeDeletion>(layer->pieces_, deletion)) {
+      if (piece.sequence > deletion.sequence) return true;
+    }
+  }
+  return false;
 }
 
 }  // namespace coppice::engine

@@ -1,4 +1,4 @@
-// A memtable's deleted ranges (deleted ranges).
+// A memtable's deleted ranges.
 //
 // The set is immutable, so a reader keeps a consistent one by holding a
 // pointer. Adding a deletion makes a new set that shares most of the old. A set
@@ -42,17 +42,24 @@ class RangeDeletions {
  public:
   using Ptr = std::shared_ptr<const RangeDeletions>;
 
-  // Returns `set` with `deletion` added. The deletion must not be empty, and
-  // must be newer than all in `set`.
+  // Returns `set` with `deletion` added, which must not be empty, or older than
+  // any that it overlaps.
   static Ptr Add(Ptr set, const RangeDeletion& deletion);
 
   // Returns a piece, containing `key`, of the newest deletion that covers
-  // `key`, or null. Newer deletions may cover other keys of that piece.
-  const RangeDeletion* Find(std::string_view key) const;
+  // `key`, or null. Newer deletions may cover other keys of that piece. Pieces
+  // whose sequence numbers are above `through` are passed over.
+  const RangeDeletion* Find(std::string_view key,
+                            uint64_t through = ~uint64_t{0}) const;
 
-  // Appends ranges whose union is all the deleted keys. They may overlap, and
-  // are in no order.
-  void AppendTo(std::vector<format::KeyRange>& out) const;
+  // Appends ranges whose union is all the deleted keys within `bounds`. They
+  // may overlap, and are in no order. `through` is as for Find().
+  void AppendTo(std::vector<format::KeyRange>& out,
+                const format::KeyRange& bounds = {},
+                uint64_t through = ~uint64_t{0}) const;
+
+  // Returns whether a piece with a higher sequence number overlaps `deletion`.
+  bool HasNewerThan(const RangeDeletion& deletion) const;
 
  private:
   std::vector<RangeDeletion> pieces_;  // Sorted and disjoint.

@@ -1,15 +1,18 @@
 #include "engine/memtable/ternary_trie.h"
 
 #include <algorithm>
+#include <utility>
 
-#include "format/base/check.h"
 #include "format/base/coding.h"
 
 namespace coppice::engine {
 namespace {
 
-uint32_t SymbolAt(std::string_view key, size_t depth) {
-  return depth < key.size() ? format::Byte(key[depth]) + 1 : 0;
+// Up to this many keys go down one by one, which is quicker than a split.
+constexpr size_t kFewKeys = 16;
+
+bool KeyIsLess(const KeyNode* a, const KeyNode* b) {
+  return a->key() < b->key();
 }
 
 size_t CountBelow(TernaryTrie::KeySpan keys, std::string_view key) {
@@ -19,124 +22,195 @@ size_t CountBelow(TernaryTrie::KeySpan keys, std::string_view key) {
          keys.begin();
 }
 
-}  // namespace
+using Bucket = std::vector<const KeyNode*>;
+using Parts = std::span<KeyPile::Part>;
 
-void TernaryTrie::Insert(const KeyNode* node) {
-  const std::string_view key = node->key();
-  Link* link = &root_;
-  size_t depth = 0;
-  while (*link > 0) {
-    Node& branch = nodes_[*link];
-    const uint32_t symbol = SymbolAt(key, depth);
-    if (symbol == branch.symbol) {
-      link = &branch.equal;
-      ++depth;
-    } else {
-      link = symbol < branch.symbol ? &branch.lower : &branch.higher;
-    }
-  }
-  if (*link == kNone) {
-    *link = NewBucket({&node, 1});
+void AppendKeys(const KeyPile& pile, Bucket& bucket) {
+  for (const SortItem& item : pile.items()) bucket.push_back(item.node);
+}
+
+void SortTail(Bucket& bucket, size_t sorted) {
+  const auto tail = bucket.begin() + static_cast<ptrdiff_t>(sorted);
+  if (sorted + 1 == bucket.size()) {
+    std::rotate(std::upper_bound(bucket.begin(), tail, *tail, KeyIsLess), tail,
+                bucket.end());
     return;
   }
-  Bucket& bucket = buckets_[~*link];
-  // UpdateIndex() inserts in sorted order, so the end is the likeliest place.
-  const size_t index =
-      bucket.back()->key() < key ? bucket.size() : CountBelow(bucket, key);
-  COPPICE_DCHECK(index == bucket.size() || key < bucket[index]->key());
-  COPPICE_DCHECK(bucket.size() < kBucketKeys);
-  bucket.insert(bucket.begin() + static_cast<ptrdiff_t>(index), node);
-  if (bucket.size() == kBucketKeys) Burst(link, depth);
+  std::for_each(tail, bucket.end(), [](auto* key) { key->Prefetch(); });
+  std::sort(tail, bucket.end(), KeyIsLess);
+  std::inplace_merge(bucket.begin(), tail, bucket.end(), KeyIsLess);
 }
 
-void TernaryTrie::Burst(Link* link, size_t depth) {
-  COPPICE_DCHECK(*link < 0 && buckets_[~*link].size() == kBucketKeys);
-  const Link bucket_link = *link;
-  Bucket& bucket = buckets_[~bucket_link];
-  // If all the keys have the same byte, the bucket stays full and is split
-  // again at the next byte.
-  for (; bucket.size() == kBucketKeys; ++depth) {
-    const auto symbol_of = [depth](const KeyNode* node) {
-      return SymbolAt(node->key(), depth);
-    };
-    const uint32_t median = symbol_of(bucket[bucket.size() / 2]);
-    const auto equal_begin = std::partition_point(
-        bucket.begin(), bucket.end(),
-        [&](auto* key) { return symbol_of(key) < median; });
-    const auto equal_end = std::partition_point(
-        equal_begin, bucket.end(),
-        [&](auto* key) { return symbol_of(key) == median; });
-    *link = static_cast<Link>(nodes_.size());
-    nodes_.push_back({.symbol = median,
-                      .lower = NewBucket({bucket.begin(), equal_begin}),
-                      .equal = bucket_link,
-                      .higher = NewBucket({equal_end, bucket.end()})});
-    link = &nodes_.back().equal;
-    if (equal_begin != bucket.begin() || equal_end != bucket.end()) {
-      bucket = Bucket(equal_begin, equal_end);
-    }
-  }
+KeyPile PileOf(Bucket bucket) {
+  std::sort(bucket.begin(), bucket.end(), [](auto* a, auto* b) {
+    return a->first_sequence() < b->first_sequence();
+  });
+  KeyPile pile;
+  for (const KeyNode* key : bucket) pile.Append(key);
+  return pile;
 }
 
-TernaryTrie::Link TernaryTrie::NewBucket(KeySpan keys) {
-  if (keys.empty()) return kNone;
-  buckets_.emplace_back(keys.begin(), keys.end());
-  return ~static_cast<Link>(buckets_.size() - 1);
+size_t CountKeys(Parts parts) {
+  size_t keys = 0;
+  for (const KeyPile::Part& part : parts) keys += part.keys.size();
+  return keys;
 }
 
-TernaryTrie::Location TernaryTrie::Find(std::string_view key) const {
-  Location location = {
-      .bucket = {}, .index = 0, .before = kNone, .after = kNone};
-  Link link = root_;
-  for (size_t depth = 0; link > 0;) {
-    const Node& node = nodes_[link];
-    const uint32_t symbol = SymbolAt(key, depth);
-    if (symbol < node.symbol) {
-      location.after = node.equal;
-      link = node.lower;
-    } else if (symbol > node.symbol) {
-      location.before = node.equal;
-      link = node.higher;
+// Returns the first part whose symbol is not below `symbol`.
+Parts::iterator FindPart(Parts parts, Symbol symbol) {
+  return std::partition_point(
+      parts.begin(), parts.end(),
+      [symbol](const KeyPile::Part& part) { return part.symbol < symbol; });
+}
+
+// Returns the split of a bucket's keys together with some newer ones.
+std::vector<KeyPile::Part> SplitWith(Bucket bucket, size_t depth, Parts newer) {
+  std::vector<KeyPile::Part> all = PileOf(std::move(bucket)).Split(depth);
+  for (KeyPile::Part& part : newer) {
+    const auto at =
+        all.begin() + (FindPart(all, part.symbol) - Parts(all).begin());
+    if (at != all.end() && at->symbol == part.symbol) {
+      at->keys.Append(std::move(part.keys));
     } else {
-      if (node.lower != kNone) location.before = node.lower;
-      if (node.higher != kNone) location.after = node.higher;
-      link = node.equal;
-      ++depth;
+      all.insert(at, std::move(part));
     }
   }
-  if (link != kNone) location.bucket = buckets_[~link];
-  location.index = CountBelow(location.bucket, key);
-  return location;
+  return all;
 }
 
-TernaryTrie::KeySpan TernaryTrie::From(std::string_view key) const {
-  const Location location = Find(key);
-  return location.index < location.bucket.size()
-             ? location.bucket.subspan(location.index)
-             : FirstBucket(location.after);
-}
+}  // namespace
 
-TernaryTrie::KeySpan TernaryTrie::Below(format::Limit limit) const {
-  if (!limit) return LastBucket(root_);
-  const Location location = Find(*limit);
-  return location.index > 0 ? location.bucket.first(location.index)
-                            : LastBucket(location.before);
-}
-
-TernaryTrie::KeySpan TernaryTrie::FirstBucket(Link link) const {
-  while (link > 0) {
-    const Node& node = nodes_[link];
-    link = node.lower != kNone ? node.lower : node.equal;
+void TernaryTrie::Insert(std::vector<SortItem> items) {
+  if (items.size() <= kFewKeys) {
+    for (const SortItem& item : items) Route(root_, 0, item.node, true);
+    return;
   }
-  return link == kNone ? KeySpan() : buckets_[~link];
+  root_.first_sequence =
+      std::min(root_.first_sequence, items.front().node->first_sequence());
+  root_.last_sequence =
+      std::max(root_.last_sequence, items.back().node->first_sequence());
+  root_.pile.Append(KeyPile(std::move(items)));
 }
 
-TernaryTrie::KeySpan TernaryTrie::LastBucket(Link link) const {
-  while (link > 0) {
-    const Node& node = nodes_[link];
-    link = node.higher != kNone ? node.higher : node.equal;
+void TernaryTrie::Route(Node& top, size_t depth, const KeyNode* key,
+                        bool is_new) {
+  const uint64_t first = key->first_sequence();
+  const uint64_t last = key->last_sequence();
+  for (Node* node = &top;;) {
+    node->first_sequence = std::min(node->first_sequence, first);
+    node->last_sequence = std::max(node->last_sequence, last);
+    // A revived key may be in a pile or below it, so it marks the whole path.
+    if (is_new && !node->pile.empty()) return node->pile.Append(key);
+    if (node->equal == nullptr) {
+      if (is_new) node->bucket.push_back(key);
+      return;
+    }
+    const Symbol symbol = SymbolAt(key->key(), depth);
+    Node*& link = symbol == node->symbol  ? node->equal
+                  : symbol < node->symbol ? node->lower
+                                          : node->higher;
+    if (symbol == node->symbol) ++depth;
+    if (link == nullptr && !is_new) return;
+    node = &NodeAt(link);
   }
-  return link == kNone ? KeySpan() : buckets_[~link];
+}
+
+void TernaryTrie::Refine(Node& node, size_t depth) {
+  KeyPile pile = std::exchange(node.pile, {});
+  keys_moved_ += pile.size();
+  if (node.equal != nullptr && pile.size() <= kFewKeys) {
+    for (const SortItem& item : pile.items()) {
+      Route(node, depth, item.node, /*is_new=*/true);
+    }
+  } else if (node.equal != nullptr ||
+             node.bucket.size() + pile.size() > kBucketKeys) {
+    Distribute(node, depth, std::move(pile).Split(depth));
+  } else {
+    AppendKeys(pile, node.bucket);
+    SortTail(node.bucket, node.sorted);
+    node.sorted = node.bucket.size();
+  }
+}
+
+void TernaryTrie::Distribute(Node& top, size_t depth,
+                             std::vector<KeyPile::Part> split) {
+  // Any of the keys may have been revived while it waited, so each node that
+  // gets some takes over the last sequence number of `top`.
+  const auto mark = [&top](Node& node, Parts parts) {
+    node.last_sequence = std::max(node.last_sequence, top.last_sequence);
+    for (const KeyPile::Part& part : parts) {
+      node.first_sequence =
+          std::min(node.first_sequence,
+                   part.keys.items().front().node->first_sequence());
+    }
+  };
+  std::deque<std::vector<KeyPile::Part>> bursts;
+  std::vector<std::pair<Node*, Parts>> todo = {{&top, split}};
+  while (!todo.empty()) {
+    auto [node, parts] = todo.back();
+    todo.pop_back();
+    mark(*node, parts);
+    if (node->equal == nullptr) {
+      if (node->bucket.size() + CountKeys(parts) <= kBucketKeys) {
+        for (const auto& part : parts) AppendKeys(part.keys, node->bucket);
+        continue;
+      }
+      if (!node->bucket.empty()) {
+        keys_moved_ += node->bucket.size();
+        parts = bursts.emplace_back(
+            SplitWith(std::exchange(node->bucket, {}), depth, parts));
+      }
+      node->sorted = 0;
+      node->symbol = parts[parts.size() / 2].symbol;
+      NodeAt(node->equal);
+    }
+    const Parts lower(parts.begin(), FindPart(parts, node->symbol));
+    Parts higher = parts.subspan(lower.size());
+    if (!higher.empty() && higher.front().symbol == node->symbol) {
+      mark(*node->equal, higher.first(1));
+      node->equal->pile.Append(std::move(higher.front().keys));
+      higher = higher.subspan(1);
+    }
+    if (!lower.empty()) todo.emplace_back(&NodeAt(node->lower), lower);
+    if (!higher.empty()) todo.emplace_back(&NodeAt(node->higher), higher);
+  }
+}
+
+TernaryTrie::KeySpan TernaryTrie::Search(format::Limit bound, bool forward,
+                                         SequenceWindow window) {
+  to_visit_.assign({{&root_, 0, bound.has_value()}});
+  while (!to_visit_.empty()) {
+    const auto [node, depth, bounded] = to_visit_.back();
+    to_visit_.pop_back();
+    if (node == nullptr || node->first_sequence > window.through ||
+        (window.after != 0 && node->last_sequence <= window.after)) {
+      continue;
+    }
+    if (!node->pile.empty() || node->sorted < node->bucket.size()) {
+      Refine(*node, depth);
+    }
+    if (node->equal == nullptr) {
+      KeySpan keys = node->bucket;
+      if (bounded) {
+        const size_t below = CountBelow(keys, *bound);
+        keys = forward ? keys.subspan(below) : keys.first(below);
+      }
+      if (!keys.empty()) return keys;
+      continue;
+    }
+    // The subtrees are stacked so that the nearest is visited first. Those on
+    // the wrong side of the bound are left out.
+    const Symbol symbol = bounded ? SymbolAt(*bound, depth) : 0;
+    const bool in_equal = bounded && symbol == node->symbol;
+    const bool in_far =
+        bounded && !in_equal && (symbol > node->symbol) == forward;
+    to_visit_.push_back({forward ? node->higher : node->lower, depth, in_far});
+    if (in_far) continue;
+    to_visit_.push_back({node->equal, depth + 1, in_equal});
+    if (in_equal) continue;
+    to_visit_.push_back({forward ? node->lower : node->higher, depth, bounded});
+  }
+  return {};
 }
 
 }  // namespace coppice::engine

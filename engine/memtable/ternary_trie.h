@@ -1,16 +1,23 @@
 // The ordered index of a memtable: a ternary search trie (TST) whose leaves are
-// sorted buckets of keys.
+// sorted buckets of keys, and which is built only where it is searched.
 //
-// A node compares one byte of the key with its own, and leads to a lower, an
+// A branch compares one byte of the key with its own, and leads to a lower, an
 // equal or a higher subtree. Only the equal link moves on to the next byte. A
-// bucket that fills up bursts: it is split by a new node that holds its median
-// key's byte. So nodes exist only where many keys share a prefix, and a scan
-// gets many neighbouring keys from one descent. If buckets held four keys,
-// {ant, bat, bee, cow} would burst into:
+// leaf with too many keys bursts into branches. So branches exist only where
+// many keys share a prefix, and a scan gets many neighbours from one descent.
 //
-//                 'b'
-//       lower /    | equal   \ higher
-//        {ant}  {bat, bee}  {cow}
+// New keys wait in an unsorted pile at the root. A search splits each pile on
+// its way by one byte, and leaves the parts that it does not need as piles
+// further down. If buckets held two keys, a search for "bee" would do this:
+//
+//   pile: cow bee ant bat cat   ->             'b'
+//                                    lower /    | equal   \ higher
+//                                       'a'  {bat, bee}   'c'
+//                                        |                 |
+//                                    pile: ant       pile: cow cat
+//
+// So the first search after a burst of writes costs about one pass over the new
+// keys, and not a sort of them. Later searches share out the rest.
 
 #ifndef COPPICE_ENGINE_MEMTABLE_TERNARY_TRIE_H_
 #define COPPICE_ENGINE_MEMTABLE_TERNARY_TRIE_H_
@@ -23,9 +30,18 @@
 #include <vector>
 
 #include "engine/memtable/key_node.h"
+#include "engine/memtable/key_pile.h"
 #include "format/base/key_range.h"
 
 namespace coppice::engine {
+
+// Lets a search pass over subtrees by when their keys were written.
+struct SequenceWindow {
+  // A subtree is passed if none of its keys was added or revived after this,
+  uint64_t after = 0;
+  // or if all of them were added after this.
+  uint64_t through = ~uint64_t{0};
+};
 
 // Holds pointers to KeyNodes, which must outlive it. No method recurses, so
 // long keys cannot overflow the stack. Not thread-safe.
@@ -33,53 +49,80 @@ class TernaryTrie {
  public:
   static constexpr size_t kBucketKeys = 64;
 
-  // Consecutive keys in ascending order, valid until the next Insert().
+  // Consecutive keys in ascending order, valid until the next call.
   using KeySpan = std::span<const KeyNode* const>;
 
-  // Adds a node whose key is not yet in the trie.
-  void Insert(const KeyNode* node);
+  // Adds keys that are not yet in the trie, in the order of their first writes.
+  void Insert(std::vector<SortItem> items);
+
+  // Notes that a key of the trie had been deleted, and has been put again.
+  void Revive(const KeyNode* node) { Route(root_, 0, node, /*is_new=*/false); }
 
   // Returns the first key at or after `key`, and the rest of its bucket. The
-  // result is empty if there is no such key.
-  KeySpan From(std::string_view key) const;
+  // result is empty if there is no such key. Both searches leave out buckets
+  // that lie outside the window, but may return single keys that do.
+  KeySpan From(std::string_view key, SequenceWindow window = {}) {
+    return Search(key, /*forward=*/true, window);
+  }
 
   // Returns the last key below `limit`, preceded by the earlier keys of its
   // bucket. The result is empty if there is no such key.
-  KeySpan Below(format::Limit limit) const;
+  KeySpan Below(format::Limit limit, SequenceWindow window = {}) {
+    return Search(limit, /*forward=*/false, window);
+  }
+
+  // Returns how many times a key has been moved down, which measures the work
+  // done.
+  uint64_t keys_moved() const { return keys_moved_; }
 
  private:
-  // A positive link is an index into nodes_. A negative one is the bitwise
-  // complement of an index into buckets_.
-  using Link = int32_t;
-  static constexpr Link kNone = 0;
-
+  // A leaf if it has no `equal`, and otherwise a branch.
   struct Node {
-    // A byte plus one, or zero for the end of a key, which sorts first.
-    uint32_t symbol = 0;
-    Link lower = kNone;
-    Link equal = kNone;  // Never kNone. Moves on to the next byte.
-    Link higher = kNone;
+    Node* equal = nullptr;  // Moves on to the next byte.
+    Node* lower = nullptr;
+    Node* higher = nullptr;
+    Symbol symbol = 0;
+    // No key of the subtree was added before the first of these, or added or
+    // revived after the last.
+    uint64_t first_sequence = ~uint64_t{0};
+    uint64_t last_sequence = 0;
+    // Only the root and the targets of equal links have piles. A pile's keys
+    // are newer than those in the bucket or further down.
+    KeyPile pile;
+    // A leaf's keys, of which the first `sorted` are in order.
+    std::vector<const KeyNode*> bucket;
+    size_t sorted = 0;
   };
-  using Bucket = std::vector<const KeyNode*>;
 
-  // Where a key is or would be, and the nearest subtrees on either side.
-  struct Location {
-    KeySpan bucket;
-    size_t index;
-    Link before;
-    Link after;
+  // A subtree that a search has yet to look at.
+  struct Visit {
+    Node* node;
+    size_t depth;
+    bool bounded;  // Whether it may have keys on both sides of the bound.
   };
 
-  Location Find(std::string_view key) const;
-  KeySpan FirstBucket(Link link) const;
-  KeySpan LastBucket(Link link) const;
-  Link NewBucket(KeySpan keys);
-  // Splits the full bucket at `*link`, whose keys share `depth` bytes.
-  void Burst(Link* link, size_t depth);
+  KeySpan Search(format::Limit bound, bool forward, SequenceWindow window);
 
-  Link root_ = kNone;
-  std::deque<Node> nodes_ = std::deque<Node>(1);  // The first stands for kNone.
-  std::deque<Bucket> buckets_;
+  // Empties the node's pile, and sorts or bursts its bucket.
+  void Refine(Node& node, size_t depth);
+
+  // Moves the parts of a split to the nodes that follow `top` at the next byte,
+  // and makes branches where they are needed.
+  void Distribute(Node& top, size_t depth, std::vector<KeyPile::Part> split);
+
+  // Takes one key down from `top` until it meets a pile or a leaf. It marks the
+  // nodes on the way, and leaves the key there if it `is_new`.
+  void Route(Node& top, size_t depth, const KeyNode* key, bool is_new);
+
+  Node& NodeAt(Node*& link) {
+    if (link == nullptr) link = &nodes_.emplace_back();
+    return *link;
+  }
+
+  Node root_;
+  std::deque<Node> nodes_;
+  std::vector<Visit> to_visit_;
+  uint64_t keys_moved_ = 0;
 };
 
 }  // namespace coppice::engine

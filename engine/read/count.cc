@@ -1,69 +1,270 @@
-#include "engine/read/reads.h"
+// Counts the keys in a range from the index.
+//
+// A segment's trie has a running total of its puts, so one run's puts in a
+// range cost two block reads. The run with the most is taken as the base. Each
+// entry of the other runs and the memtables then corrects that count, by a
+// look-up:
+//
+//   newer   b=tombstone   c=new   x=new       -1   +0   +1
+//   base    a   b   c   d                      4
+//   older   a   e                             +0   +1          total 5
+//
+// If those entries are too many for that to pay, the range is scanned.
 
+#include <algorithm>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
 #include <utility>
+#include <vector>
 
-#include "engine/read/db_iterator.h"
+#include "engine/read/known_dead_ranges.h"
+#include "engine/read/merging_iterator.h"
+#include "engine/read/reads.h"
+#include "engine/version/block_reader.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
 
+using format::KeyRange;
+
+// A look-up costs about as much as stepping over this many keys in a scan.
+constexpr uint64_t kStepsPerLookup = 16;
+
+// Returns how many puts a segment has below `limit`. With no `blocks_read` to
+// add to, it rounds down to a whole block and reads none.
 absl::StatusOr<uint64_t> CountPutsBelow(const Segment& segment,
-                                        format::Limit limit) {
+                                        format::Limit limit,
+                                        uint64_t* blocks_read) {
   if (limit && *limit <= segment.span().from) return 0;
   if (!limit || !segment.span().Contains(*limit)) return segment.footer().puts;
-  COPPICE_ASSIGN_OR_RETURN(const format::SegmentReader* reader,
-                           segment.GetReader());
-  absl::StatusOr<uint64_t> count = reader->CountPutsBelow(*limit);
-  COPPICE_RETURN_IF_ERROR(segment.ReportDamage(count.status()));
-  return count;
+  COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment.GetReader());
+  if (reader->trie().block_count() == 0) return 0;
+  const absl::StatusOr<uint32_t> number = reader->FindBlock(*limit);
+  if (!number.ok()) return segment.ReportDamage(number.status());
+  uint64_t puts = reader->trie().PutsBefore(*number);
+  if (blocks_read == nullptr) return puts;
+  BlockReader blocks;
+  blocks.Enter(segment, *reader);
+  ++*blocks_read;
+  COPPICE_RETURN_IF_ERROR(blocks.Read(*number));
+  for (size_t index = blocks.block().Find(*limit).index; index-- > 0;) {
+    if (!blocks.block().is_tombstone(index)) ++puts;
+  }
+  return puts;
 }
 
-// Returns the only run that overlaps `range`. Returns null if there are others,
-// or if any memtable has writes.
-const Run* SoleRun(const PinnedView& pinned, const format::KeyRange& range) {
-  const View& view = *pinned.view;
-  for (size_t i = 0; i < view.memtables.size(); ++i) {
-    if (pinned.ReadPointOf(i).sequence != view.memtables[i]->base_sequence()) {
-      return nullptr;
-    }
-  }
-  const Run* sole = nullptr;
-  for (const RunPtr& run : view.runs) {
-    if (run->SegmentsIn(range).empty()) continue;
-    if (sole != nullptr) return nullptr;
-    sole = run.get();
-  }
-  return sole;
-}
-
-}  // namespace
-
-absl::StatusOr<uint64_t> CountPuts(const Run& run, format::KeyRange range) {
+absl::StatusOr<uint64_t> CountPutsIn(const Run& run, KeyRange range,
+                                     uint64_t* blocks_read) {
   range = range.Intersect({.from = run.floor()});
   uint64_t count = 0;
   for (const SegmentPtr& segment : run.SegmentsIn(range)) {
     COPPICE_ASSIGN_OR_RETURN(const uint64_t before,
-                             CountPutsBelow(*segment, range.from));
+                             CountPutsBelow(*segment, range.from, blocks_read));
     COPPICE_ASSIGN_OR_RETURN(const uint64_t through,
-                             CountPutsBelow(*segment, range.to));
+                             CountPutsBelow(*segment, range.to, blocks_read));
     count += through - before;
   }
   return count;
 }
 
-absl::StatusOr<uint64_t> CountMatches(PinnedView pinned, ScanOptions options) {
-  if (options.key_pattern == nullptr && options.value_pattern == nullptr) {
-    if (const Run* run = SoleRun(pinned, options.bounds())) {
-      return CountPuts(*run, options.bounds());
-    }
+// Counts the keys in a range where no run begins or ends.
+class RangeCounter {
+ public:
+  RangeCounter(const PinnedView& pinned, const KeyRange& range,
+               uint64_t& blocks_read)
+      : pinned_(pinned),
+        runs_(pinned.view->runs),
+        range_(range),
+        blocks_read_(blocks_read) {}
+
+  // Returns nothing if a scan would be quicker.
+  absl::StatusOr<std::optional<uint64_t>> Count() {
+    COPPICE_RETURN_IF_ERROR(ChooseBase());
+    if (lookups_left_ < 0) return std::nullopt;
+    COPPICE_ASSIGN_OR_RETURN(count_,
+                             CountPutsIn(base(), range_, &blocks_read_));
+    COPPICE_RETURN_IF_ERROR(SubtractDeletedRanges());
+    COPPICE_RETURN_IF_ERROR(ApplyNewerEntries());
+    COPPICE_RETURN_IF_ERROR(AddOlderEntries());
+    if (lookups_left_ < 0) return std::nullopt;
+    return count_;
   }
+
+ private:
+  const Run& base() const { return *runs_[base_]; }
+
+  // Takes the run with the most puts in the range.
+  absl::Status ChooseBase() {
+    uint64_t most = 0;
+    uint64_t total = 0;
+    for (size_t i = 0; i < runs_.size(); ++i) {
+      COPPICE_ASSIGN_OR_RETURN(
+          const uint64_t puts,
+          CountPutsIn(*runs_[i], range_, /*blocks_read=*/nullptr));
+      if (puts > most) base_ = i;
+      most = std::max(most, puts);
+      total += puts;
+    }
+    const auto allowed = static_cast<int64_t>(most / kStepsPerLookup);
+    lookups_left_ =
+        most > 0 && total - most <= most / kStepsPerLookup ? allowed : -1;
+    return absl::OkStatus();
+  }
+
+  absl::Status SubtractDeletedRanges() {
+    known_dead_.AppendTo(deleted_, range_);
+    for (size_t i = 0; i < pinned_.view->memtables.size(); ++i) {
+      const RangeDeletions::Ptr deletions = pinned_.ReadPointOf(i).deletions;
+      if (deletions != nullptr) deletions->AppendTo(deleted_, range_);
+    }
+    for (const RunPtr& run : runs_.first(base_)) {
+      const KeyRange within = range_.Intersect({.from = run->floor()});
+      for (const SegmentPtr& segment : run->SegmentsIn(within)) {
+        if (segment->footer().deleted_ranges == 0) continue;
+        COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment->GetReader());
+        for (const KeyRange& range :
+             format::RangesIn(reader->deleted_ranges(), within)) {
+          deleted_.push_back(range.Intersect(within));
+        }
+      }
+    }
+    format::Coalesce(deleted_);
+    for (const KeyRange& range : deleted_) {
+      if ((lookups_left_ -= 2) < 0) break;
+      COPPICE_ASSIGN_OR_RETURN(const uint64_t puts,
+                               CountPutsIn(base(), range, &blocks_read_));
+      count_ -= puts;
+    }
+    return absl::OkStatus();
+  }
+
+  absl::Status ApplyNewerEntries() {
+    return ForEachEntry(
+        NewIterators(pinned_, options(), base_),
+        [this](const InternalIterator& entry) -> absl::Status {
+          if (!entry.is_tombstone()) ++count_;
+          if (format::FindRange<KeyRange>(deleted_, entry.key()) != nullptr) {
+            return absl::OkStatus();
+          }
+          COPPICE_ASSIGN_OR_RETURN(const LookupResult in_base,
+                                   LookUpIn(base(), entry.key()));
+          if (in_base == LookupResult::kFound) --count_;
+          return absl::OkStatus();
+        });
+  }
+
+  absl::Status AddOlderEntries() {
+    return ForEachEntry(NewIterators(runs_.subspan(base_ + 1), options()),
+                        [this](const InternalIterator& entry) -> absl::Status {
+                          if (entry.is_tombstone()) return absl::OkStatus();
+                          COPPICE_ASSIGN_OR_RETURN(
+                              const LookupResult newer,
+                              LookUpInNewest(pinned_, base_ + 1, entry.key()));
+                          if (newer == LookupResult::kNotFound) ++count_;
+                          return absl::OkStatus();
+                        });
+  }
+
+  // Visits the merged entries, for as long as there are look-ups left.
+  template <typename Visitor>
+  absl::Status ForEachEntry(Iterators iterators, Visitor visit) {
+    const auto entries = MergeIterators(std::move(iterators));
+    if (entries == nullptr || lookups_left_ < 0) return absl::OkStatus();
+    entries->Seek(range_.from);
+    while (entries->valid() && --lookups_left_ >= 0) {
+      COPPICE_RETURN_IF_ERROR(visit(*entries));
+      entries->Advance();
+      if (!entries->valid()) break;
+      if (const auto* dead = known_dead_.Find(entries->key()))
+        entries->SkipDead(*dead);
+    }
+    return entries->status();
+  }
+
+  IteratorOptions options() const {
+    return {.bounds = range_, .blocks_read = &blocks_read_};
+  }
+
+  const PinnedView& pinned_;
+  const std::span<const RunPtr> runs_;
+  const KeyRange range_;
+  uint64_t& blocks_read_;
+  KnownDeadRanges known_dead_{pinned_};
+  size_t base_ = 0;
+  int64_t lookups_left_ = 0;       // It is negative once a scan is better.
+  std::vector<KeyRange> deleted_;  // No put of the base counts in these.
+  uint64_t count_ = 0;
+};
+
+absl::StatusOr<uint64_t> CountByScanning(const PinnedView& pinned,
+                                         ScanOptions options,
+                                         uint64_t& blocks_read) {
   options.reverse = false;
-  DbIterator cursor(std::move(pinned), std::move(options));
+  DbIterator cursor(pinned, std::move(options));
   uint64_t count = 0;
   for (cursor.SeekToFirst(); cursor.valid(); cursor.Next()) ++count;
+  blocks_read += cursor.blocks_read();
   COPPICE_RETURN_IF_ERROR(cursor.status());
   return count;
+}
+
+// Cuts a range where runs begin and end. Runs that lie side by side, as rising
+// keys and unfinished compactions leave them, can then each be a base.
+std::vector<KeyRange> CutAtRunEnds(std::span<const RunPtr> runs,
+                                   KeyRange range) {
+  std::vector<std::string_view> cuts;
+  for (const RunPtr& run : runs) {
+    for (const format::Limit end :
+         {format::Limit(run->span().from), run->span().to}) {
+      if (end && *end != range.from && range.Contains(*end)) {
+        cuts.push_back(*end);
+      }
+    }
+  }
+  std::sort(cuts.begin(), cuts.end());
+  std::vector<KeyRange> pieces;
+  for (const std::string_view cut : cuts) {
+    if (cut != range.from) pieces.push_back({range.from, cut});
+    range.from = cut;
+  }
+  if (!range.empty()) pieces.push_back(range);
+  return pieces;
+}
+
+}  // namespace
+
+absl::StatusOr<uint64_t> CountPuts(const Run& run, const KeyRange& range) {
+  uint64_t blocks_read = 0;
+  return CountPutsIn(run, range, &blocks_read);
+}
+
+absl::StatusOr<uint64_t> CountMatches(const PinnedView& pinned,
+                                      ScanOptions options,
+                                      uint64_t* blocks_read) {
+  uint64_t unwanted = 0;
+  uint64_t& blocks = blocks_read != nullptr ? *blocks_read : unwanted;
+  if (options.key_pattern != nullptr || options.value_pattern != nullptr) {
+    return CountByScanning(pinned, std::move(options), blocks);
+  }
+  uint64_t total = 0;
+  for (const KeyRange& piece :
+       CutAtRunEnds(pinned.view->runs, options.bounds())) {
+    COPPICE_ASSIGN_OR_RETURN(std::optional<uint64_t> count,
+                             RangeCounter(pinned, piece, blocks).Count());
+    if (!count) {
+      COPPICE_ASSIGN_OR_RETURN(
+          count, CountByScanning(pinned,
+                                 {.from = std::string(piece.from),
+                                  .to = std::optional<std::string>(piece.to)},
+                                 blocks));
+    }
+    total += *count;
+  }
+  return total;
 }
 
 }  // namespace coppice::engine

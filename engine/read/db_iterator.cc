@@ -19,8 +19,10 @@ DbIterator::DbIterator(PinnedView pinned, ScanOptions options)
       options_(std::move(options)),
       key_matcher_(MatcherFor(options_.key_pattern)),
       value_matcher_(MatcherFor(options_.value_pattern)),
-      merged_(MergeIterators(NewIterators(
-          pinned_, {options_.bounds(), key_matcher_.get(), &blocks_read_}))) {}
+      merged_(MergeIterators(
+          NewIterators(pinned_,
+                       {options_.bounds(), key_matcher_.get(), &blocks_read_}),
+          /*show_covered=*/true)) {}
 
 void DbIterator::Seek(std::string_view key) {
   // Both branches copy the key, which may be this cursor's own.
@@ -43,6 +45,11 @@ void DbIterator::Move(bool forward) {
 }
 
 void DbIterator::Start(bool forward, format::Limit start) {
+  Position(forward, start);
+  if (valid()) FindMatch();
+}
+
+void DbIterator::Position(bool forward, format::Limit start) {
   if (merged_ == nullptr) return;
   forward_ = forward;
   if (forward) {
@@ -50,18 +57,87 @@ void DbIterator::Start(bool forward, format::Limit start) {
   } else {
     merged_->SeekBelow(start);
   }
-  FindMatch();
 }
 
 void DbIterator::FindMatch() {
   while (merged_->valid()) {
     value_.reset();
-    if (!merged_->is_tombstone() &&
-        (value_matcher_ == nullptr || value_matcher_->Matches(value()))) {
+    if (merged_->is_tombstone()) {
+      PassDeadEntries();
+    } else if (value_matcher_ == nullptr || value_matcher_->Matches(value())) {
       return;
+    } else if (merged_->valid()) {  // A damaged value may have ended it.
+      merged_->Advance();
     }
-    if (merged_->valid()) merged_->Advance();  // A damaged value has ended it.
   }
+}
+
+void DbIterator::PassDeadEntries() {
+  const Stretch stretch = StepOverTombstones();
+  const uint64_t worthwhile = NewestDeadRanges().worthwhile_steps();
+  if (stretch.steps < worthwhile || !status().ok()) return;
+  // A deleted range in a segment costs every later scan a little, so only a
+  // long stretch, or one that keeps growing, is worth one.
+  const bool lasting = stretch.jumped || stretch.steps >= 16 * worthwhile;
+  if (key_matcher_ == nullptr) {
+    RememberDeadRange(lasting);
+    return;
+  }
+  // The pattern may have hidden live keys, so this looks again without it.
+  std::string storage;
+  const format::KeyRange passed = PassedRange(storage);
+  DbIterator unfiltered(pinned_, {.from = std::string(passed.from),
+                                  .to = std::optional<std::string>(passed.to)});
+  unfiltered.Survey(forward_, /*max_puts=*/stretch.steps, lasting);
+  dead_steps_ += unfiltered.dead_steps_;
+  known_dead_.Refresh();
+}
+
+void DbIterator::Survey(bool forward, uint64_t max_puts, bool lasting) {
+  Position(forward, forward ? format::Limit("") : std::nullopt);
+  while (valid() && max_puts > 0) {
+    if (!merged_->is_tombstone()) {
+      merged_->Advance();
+      --max_puts;
+    } else if (StepOverTombstones().steps >=
+                   NewestDeadRanges().worthwhile_steps() &&
+               status().ok()) {
+      RememberDeadRange(lasting);
+    }
+  }
+}
+
+DbIterator::Stretch DbIterator::StepOverTombstones() {
+  first_dead_ = merged_->key();
+  Stretch stretch;
+  for (; merged_->valid() && merged_->is_tombstone(); ++stretch.steps) {
+    merged_->Advance();
+    if (!merged_->valid() || !merged_->is_tombstone()) continue;
+    if (const RangeDeletion* dead = known_dead_.Find(merged_->key())) {
+      merged_->SkipDead(*dead);
+      stretch.jumped = true;
+    }
+  }
+  dead_steps_ += stretch.steps;
+  return stretch;
+}
+
+format::KeyRange DbIterator::PassedRange(std::string& storage) const {
+  if (forward_) {
+    return {first_dead_, valid() ? format::Limit(key()) : options_.bounds().to};
+  }
+  const std::string from = valid() ? format::KeyAfter(key()) : options_.from;
+  storage = from + format::KeyAfter(first_dead_);
+  const std::string_view both = storage;
+  return {both.substr(0, from.size()), both.substr(from.size())};
+}
+
+void DbIterator::RememberDeadRange(bool lasting) {
+  std::string storage;
+  const format::KeyRange passed = PassedRange(storage);
+  if (passed.empty()) return;  // Forged keys may be out of order.
+  NewestDeadRanges().Add({passed, pinned_.read_point.sequence}, lasting);
+  known_dead_.Refresh();
 }
 
 }  // namespace coppice::engine

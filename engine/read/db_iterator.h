@@ -10,6 +10,7 @@
 #include "absl/status/status.h"
 #include "engine/base/fork_guard.h"
 #include "engine/read/internal_iterator.h"
+#include "engine/read/known_dead_ranges.h"
 #include "engine/search/compiled_pattern.h"
 #include "engine/version/view.h"
 #include "format/base/check.h"
@@ -35,6 +36,9 @@ struct ScanOptions {
 // The key pattern is applied to each memtable and run before the merge, where
 // it can skip blocks. The value pattern must come after the merge, or a value
 // that has been overwritten would match.
+//
+// It remembers long stretches of tombstones in the memtable's DeadRanges, and
+// jumps over those that it or another cursor has met before.
 class DbIterator {
  public:
   DbIterator(PinnedView pinned, ScanOptions options);
@@ -64,16 +68,42 @@ class DbIterator {
 
   // Returns how many blocks of segments and buckets of memtables it has read.
   uint64_t blocks_read() const { return blocks_read_; }
+  // Returns how many deleted entries it has stepped over one by one.
+  uint64_t dead_steps() const { return dead_steps_; }
+
   const ForkGuard& fork_guard() const { return fork_guard_; }
 
  private:
+  // What it took to pass some tombstones in a row.
+  struct Stretch {
+    uint64_t steps = 0;
+    bool jumped = false;  // Whether part of it was known to be dead.
+  };
+
   // In these, `forward` means towards higher keys, whatever the query's order.
   void Move(bool forward);
   void SeekToEnd(bool forward);
   // Goes forward from `start`, or backward from just below it.
   void Start(bool forward, format::Limit start);
+  // Does the same, but stops on a tombstone too.
+  void Position(bool forward, format::Limit start);
   // Advances past tombstones, and past values that do not match.
   void FindMatch();
+
+  // Both advance from a tombstone to the next put, or to the end. The first
+  // also remembers the stretch, if it was long.
+  void PassDeadEntries();
+  Stretch StepOverTombstones();
+
+  // Remembers the long stretches within the bounds, passing up to `max_puts`.
+  void Survey(bool forward, uint64_t max_puts, bool lasting);
+
+  // Returns the keys from first_dead_ up to the current entry.
+  format::KeyRange PassedRange(std::string& storage) const;
+  void RememberDeadRange(bool lasting);
+  DeadRanges& NewestDeadRanges() const {
+    return pinned_.view->memtables.front()->dead_ranges();
+  }
 
   const ForkGuard fork_guard_;
   const PinnedView pinned_;
@@ -81,6 +111,9 @@ class DbIterator {
   const std::unique_ptr<Matcher> key_matcher_;
   const std::unique_ptr<Matcher> value_matcher_;
   uint64_t blocks_read_ = 0;
+  uint64_t dead_steps_ = 0;
+  std::string first_dead_;  // The first key of the latest dead stretch.
+  KnownDeadRanges known_dead_{pinned_};
   // It is null if there is nothing to read.
   const std::unique_ptr<InternalIterator> merged_;
   bool forward_ = true;

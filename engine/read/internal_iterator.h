@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "absl/status/status.h"
+#include "engine/memtable/range_deletions.h"
 #include "format/base/key_range.h"
 
 namespace coppice::engine {
@@ -37,6 +38,11 @@ class InternalIterator {
 
   // Moves to the next entry. The iterator must be valid.
   virtual void Advance() = 0;
+
+  // Moves on past entries in a range that is known to have held no live key at
+  // its sequence number, but not past any that were written later. It does
+  // nothing unless the iterator is valid and in the range.
+  virtual void SkipDead(const RangeDeletion& dead) = 0;
 
   // Decodes the value of the current entry, which must be a put. The result
   // lasts until the iterator moves. After an error there is none.

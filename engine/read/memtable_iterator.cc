@@ -44,13 +44,47 @@ void MemtableIterator::Advance() {
       break;
     }
     if (!PassesFilter(key)) continue;
+    if (node.first_sequence() > read_point_.sequence) continue;
+    node_ = &node;
     version_ = read_point_.VisibleVersion(node);
-    if (version_ != nullptr) {
-      SetCurrent(key, version_->tombstone);
-      return;
-    }
+    SetCurrent(key, version_ == nullptr || version_->tombstone);
+    return;
   }
   Invalidate();
+}
+
+void MemtableIterator::SkipDead(const RangeDeletion& dead) {
+  if (!valid() || !dead.Contains(key())) return;
+  bucket_.push_back(node_);
+  for (DropDeadKeys(dead); bucket_.empty(); DropDeadKeys(dead)) {
+    const std::string_view last = last_visited_.value_or(key());
+    if (forward_) {
+      FetchFrom(format::KeyAfter(last), dead.sequence);
+    } else {
+      FetchBelow(last, dead.sequence);
+    }
+    if (!bucket_.empty() && dead.Contains(bucket_.back()->key())) continue;
+    // The rest of the range is dead. That search may have skipped live keys
+    // after the range, so the next one has no window.
+    bucket_.clear();
+    if (!forward_) {
+      FetchBelow(dead.from);
+    } else if (dead.to) {
+      FetchFrom(*dead.to);
+    }
+    break;
+  }
+  Advance();
+}
+
+void MemtableIterator::DropDeadKeys(const RangeDeletion& dead) {
+  for (; !bucket_.empty(); bucket_.pop_back()) {
+    const KeyNode& node = *bucket_.back();
+    if (node.last_sequence() > dead.sequence || !dead.Contains(node.key())) {
+      break;
+    }
+    last_visited_ = node.key();
+  }
 }
 
 std::optional<format::KeyRange> MemtableIterator::DeletedRangeAt(
@@ -60,15 +94,15 @@ std::optional<format::KeyRange> MemtableIterator::DeletedRangeAt(
   return format::KeyRange{deletion->from, deletion->to};
 }
 
-void MemtableIterator::FetchFrom(std::string_view key) {
-  memtable_.KeysFrom(key, bucket_);
+void MemtableIterator::FetchFrom(std::string_view key, uint64_t after) {
+  memtable_.KeysFrom(key, bucket_, {after, read_point_.sequence});
   std::reverse(bucket_.begin(), bucket_.end());
   last_visited_.reset();
   if (options_.blocks_read != nullptr) ++*options_.blocks_read;
 }
 
-void MemtableIterator::FetchBelow(format::Limit limit) {
-  memtable_.KeysBelow(limit, bucket_);
+void MemtableIterator::FetchBelow(format::Limit limit, uint64_t after) {
+  memtable_.KeysBelow(limit, bucket_, {after, read_point_.sequence});
   last_visited_.reset();
   if (options_.blocks_read != nullptr) ++*options_.blocks_read;
 }

@@ -15,7 +15,8 @@ namespace coppice::engine {
 // Walks a memtable in key order, as of a read point. It copies the keys out of
 // the memtable's ternary search trie a bucket at a time, so it holds no lock in
 // between. With a key pattern, it jumps from each bucket to the next that could
-// hold a match. The memtable must outlive it.
+// hold a match. A key that one of the memtable's own deleted ranges hides is
+// shown as a tombstone. The memtable must outlive it.
 class MemtableIterator final : public InternalIterator {
  public:
   MemtableIterator(const Memtable& memtable, Memtable::ReadPoint read_point,
@@ -24,6 +25,7 @@ class MemtableIterator final : public InternalIterator {
   void Seek(std::string_view key) override;
   void SeekBelow(format::Limit limit) override;
   void Advance() override;
+  void SkipDead(const RangeDeletion& dead) override;
   std::optional<std::string_view> Value() override { return version_->value(); }
   std::optional<format::KeyRange> DeletedRangeAt(std::string_view key) override;
   bool has_deleted_ranges() const override {
@@ -32,9 +34,14 @@ class MemtableIterator final : public InternalIterator {
 
  private:
   // These fill bucket_, so that the next key to visit is at the back.
-  void FetchFrom(std::string_view key);
-  void FetchBelow(format::Limit limit);
+  // They leave out buckets with no key that was added or revived `after`.
+  void FetchFrom(std::string_view key, uint64_t after = 0);
+  void FetchBelow(format::Limit limit, uint64_t after = 0);
   void FetchPast(std::string_view key);
+
+  // Drops from the back of bucket_ the keys in the range that have not been
+  // written since it was found dead.
+  void DropDeadKeys(const RangeDeletion& dead);
 
   bool PassesFilter(std::string_view key);
 
@@ -47,6 +54,7 @@ class MemtableIterator final : public InternalIterator {
   bool forward_ = true;
   std::vector<const KeyNode*> bucket_;  // The keys still to visit.
   std::optional<std::string_view> last_visited_;
+  const KeyNode* node_ = nullptr;
   const KeyVersion* version_ = nullptr;
 };
 

@@ -27,8 +27,10 @@ uint64_t AbbreviateKey(std::string_view key) {
 
 }  // namespace
 
-MergingIterator::MergingIterator(Iterators children)
-    : children_(std::move(children)), tree_(children_.size()) {
+MergingIterator::MergingIterator(Iterators children, bool show_covered)
+    : children_(std::move(children)),
+      tree_(children_.size()),
+      show_covered_(show_covered) {
   COPPICE_DCHECK(!children_.empty());
   for (size_t i = 0; i < children_.size(); ++i) {
     if (children_[i]->has_deleted_ranges()) children_with_ranges_.push_back(i);
@@ -51,6 +53,11 @@ void MergingIterator::SeekBelow(format::Limit limit) {
 
 void MergingIterator::Advance() {
   COPPICE_DCHECK(valid());
+  if (covering_) [[unlikely]] {
+    MoveWinnerPast(*covering_);
+    FindVisibleEntry();
+    return;
+  }
   const uint64_t last_abbreviated = tree_[0].abbreviated_key;
   last_key_.Clear();
   last_key_.Append(key());
@@ -59,6 +66,13 @@ void MergingIterator::Advance() {
     FixTree();
   } while (tree_[0].abbreviated_key == last_abbreviated && winner().valid() &&
            winner().key() == last_key_.view());
+  FindVisibleEntry();
+}
+
+void MergingIterator::SkipDead(const RangeDeletion& dead) {
+  if (!valid() || !dead.Contains(key())) return;
+  for (const auto& child : children_) child->SkipDead(dead);
+  BuildTree();
   FindVisibleEntry();
 }
 
@@ -114,42 +128,43 @@ void MergingIterator::FixTree() {
   tree_[0] = node;
 }
 
-bool MergingIterator::SkipDeletedRange() {
+std::optional<format::KeyRange> MergingIterator::RangeCoveringWinner() {
   for (const size_t newer : children_with_ranges_) {
     if (newer >= tree_[0].child) break;
     const auto range = children_[newer]->DeletedRangeAt(winner().key());
-    if (!children_[newer]->status().ok()) {
-      Fail(children_[newer]->status());
-      return true;
-    }
-    if (!range) continue;
-    if (!forward_) {
-      winner().SeekBelow(range->from);
-    } else if (range->to) {
-      winner().Seek(*range->to);
-    } else {
-      winner().Invalidate();
-    }
-    FixTree();
-    return true;
+    if (!children_[newer]->status().ok()) Fail(children_[newer]->status());
+    if (range) return range;
   }
-  return false;
+  return std::nullopt;
+}
+
+void MergingIterator::MoveWinnerPast(const format::KeyRange& range) {
+  // All of an older child is dead there, whenever it was written.
+  winner().SkipDead({range, ~uint64_t{0}});
+  FixTree();
 }
 
 void MergingIterator::FindVisibleEntry() {
   while (status().ok() && winner().valid()) {
-    if (!SkipDeletedRange()) {
-      SetCurrent(winner().key(), winner().is_tombstone());
+    if (!children_with_ranges_.empty()) {
+      covering_ = RangeCoveringWinner();
+      if (!status().ok()) break;
+    }
+    if (!covering_ || show_covered_) {
+      SetCurrent(winner().key(), covering_ || winner().is_tombstone());
       return;
     }
+    MoveWinnerPast(*covering_);
   }
   Invalidate();
 }
 
-Iterators NewIterators(const PinnedView& pinned,
-                       const IteratorOptions& options) {
+Iterators NewIterators(const PinnedView& pinned, const IteratorOptions& options,
+                       size_t max_runs) {
   const View& view = *pinned.view;
-  Iterators children = NewIterators(view.runs, options);
+  Iterators children = NewIterators(
+      std::span(view.runs).first(std::min(max_runs, view.runs.size())),
+      options);
   for (size_t i = view.memtables.size(); i-- > 0;) {
     const Memtable& memtable = *view.memtables[i];
     Memtable::ReadPoint read_point = pinned.ReadPointOf(i);
@@ -171,10 +186,11 @@ Iterators NewIterators(std::span<const RunPtr> runs,
   return children;
 }
 
-std::unique_ptr<InternalIterator> MergeIterators(Iterators children) {
+std::unique_ptr<InternalIterator> MergeIterators(Iterators children,
+                                                 bool show_covered) {
   if (children.empty()) return nullptr;
   if (children.size() == 1) return std::move(children.front());
-  return std::make_unique<MergingIterator>(std::move(children));
+  return std::make_unique<MergingIterator>(std::move(children), show_covered);
 }
 
 }  // namespace coppice::engine

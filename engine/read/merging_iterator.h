@@ -37,12 +37,15 @@ using Iterators = std::vector<std::unique_ptr<InternalIterator>>;
 
 class MergingIterator final : public InternalIterator {
  public:
-  // Takes one or more children, newest first.
-  explicit MergingIterator(Iterators children);
+  // Takes one or more children, newest first. With `show_covered`, the
+  // entry that meets a deleted range is shown as a tombstone before the range
+  // is passed, so that a cursor can remember a long series of them.
+  MergingIterator(Iterators children, bool show_covered);
 
   void Seek(std::string_view key) override;
   void SeekBelow(format::Limit limit) override;
   void Advance() override;
+  void SkipDead(const RangeDeletion& dead) override;
   std::optional<std::string_view> Value() override;
 
  private:
@@ -61,9 +64,10 @@ class MergingIterator final : public InternalIterator {
   void BuildTree();
   // Restores the tree after the winner has moved.
   void FixTree();
-  // If a newer deleted range covers the winner, moves that past the range and
-  // returns true.
-  bool SkipDeletedRange();
+  // Returns a newer child's deleted range that covers the winner, if any.
+  std::optional<format::KeyRange> RangeCoveringWinner();
+  void MoveWinnerPast(const format::KeyRange& range);
+
   // Makes the first winner that no deleted range covers the current entry.
   void FindVisibleEntry();
 
@@ -73,19 +77,24 @@ class MergingIterator final : public InternalIterator {
   // node i / 2, and child c is the leaf children_.size() + c.
   std::vector<Node> tree_;
   bool forward_ = true;
+  const bool show_covered_;
+  // It is set if the current entry is shown only because of show_covered_.
+  std::optional<format::KeyRange> covering_;
   format::ByteBuffer last_key_;
 };
 
 // Returns an iterator for each memtable and run that could have entries within
-// the bounds, newest first. The view or the runs must outlive them.
-Iterators NewIterators(const PinnedView& pinned,
-                       const IteratorOptions& options);
+// the bounds, newest first. The view or the runs must outlive them. The
+// first takes no more than the newest `max_runs` runs.
+Iterators NewIterators(const PinnedView& pinned, const IteratorOptions& options,
+                       size_t max_runs = ~size_t{0});
 Iterators NewIterators(std::span<const RunPtr> runs,
                        const IteratorOptions& options);
 
 // Returns the merge of the iterators. That is the iterator itself if there is
 // just one, and null if there is none.
-std::unique_ptr<InternalIterator> MergeIterators(Iterators children);
+std::unique_ptr<InternalIterator> MergeIterators(Iterators children,
+                                                 bool show_covered = false);
 
 }  // namespace coppice::engine
 

@@ -6,6 +6,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -26,21 +27,39 @@ namespace coppice::engine {
 // run:
 //
 //   1. A binary search over the segments' spans finds the one segment.
-//   2. Its Bloom filter rules out most absent keys, from one cache line.
+//   2. Its Bloom filter rules out most absent keys, from one cache line,
+//      once it is worth reading; see Segment::filter_if_read().
 //   3. Its trie gives the one block that could hold the key.
 //   4. The block is checksummed, and its keys are decoded and searched.
 //   5. Only the value that was asked for is decoded.
 absl::StatusOr<bool> PointLookup(const PinnedView& pinned, std::string_view key,
                                  std::string* value);
 
-// Returns how many puts a run has in `range`. The tries keep running totals, so
-// it reads at most two blocks.
-absl::StatusOr<uint64_t> CountPuts(const Run& run, format::KeyRange range);
+// What some memtables or runs know of a key.
+enum class LookupResult : uint8_t { kNotFound, kDeleted, kFound };
 
-// Returns how many keys a scan would show. It uses CountPuts() if there is no
-// pattern, the memtables are empty and one run covers the range. Otherwise it
-// walks the keys, and decodes values only for a value pattern.
-absl::StatusOr<uint64_t> CountMatches(PinnedView pinned, ScanOptions options);
+// Asks one run.
+absl::StatusOr<LookupResult> LookUpIn(const Run& run, std::string_view key);
+
+// Asks the memtables, and then the first `run_count` runs.
+absl::StatusOr<LookupResult> LookUpInNewest(const PinnedView& pinned,
+                                            size_t run_count,
+                                            std::string_view key);
+
+// Returns false only if none of the runs has a put of the key. It reads
+// filters, but no block.
+absl::StatusOr<bool> MayHold(std::span<const RunPtr> runs,
+                             std::string_view key);
+
+// Returns how many puts a run has in `range`. It reads at most two blocks.
+absl::StatusOr<uint64_t> CountPuts(const Run& run,
+                                   const format::KeyRange& range);
+
+// Returns how many keys a scan would show; count.cc says how. It decodes values
+// only for a value pattern. It adds to `*blocks_read`, if that is given.
+absl::StatusOr<uint64_t> CountMatches(const PinnedView& pinned,
+                                      ScanOptions options,
+                                      uint64_t* blocks_read = nullptr);
 
 // Returns the entry with the longest key that `text` starts with. It seeks at
 // most once for each place along `text` where stored keys branch off, however

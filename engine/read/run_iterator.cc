@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <tuple>
 #include <utility>
 
 #include "format/base/check.h"
@@ -37,9 +38,10 @@ void RunIterator::SeekBelow(format::Limit limit) {
 void RunIterator::Start(format::Limit start) {
   Invalidate();
   segment_ = nullptr;
+  blocks_.StartWalk(forward_);
   if (!status().ok() || !Locate(start) || !ReadBlock()) return;
   if (start) {
-    const uint64_t below = FirstEntries(block_.Find(*start).index);
+    const uint64_t below = FirstEntries(block().Find(*start).index);
     unvisited_ &= forward_ ? ~below : below;
   }
   Advance();
@@ -56,20 +58,41 @@ void RunIterator::Advance() {
       forward_ ? std::countr_zero(unvisited_) : std::bit_width(unvisited_) - 1;
   unvisited_ ^= uint64_t{1} << index;
   BuildKey(index);
-  SetCurrent(key_.view(), block_.is_tombstone(index));
+  SetCurrent(key_.view(), block().is_tombstone(index));
+}
+
+void RunIterator::SkipDead(const RangeDeletion& dead) {
+  if (!valid() || !dead.Contains(key())) return;
+  const std::tuple from(segment_index_, block_number_, index_);
+  if (!forward_) {
+    SeekBelow(dead.from);
+  } else if (dead.to) {
+    Seek(*dead.to);
+  } else {
+    Invalidate();
+  }
+  // In a forged segment the jump could lead back, again and again.
+  const std::tuple to(segment_index_, block_number_, index_);
+  if (valid() && (forward_ ? to <= from : to >= from)) {
+    Check(absl::DataLossError("the trie disagrees with the keys"));
+  }
 }
 
 std::optional<std::string_view> RunIterator::Value() {
   COPPICE_DCHECK(valid() && !is_tombstone());
-  const auto value = block_.Value(index_, key_.view(), value_);
-  if (!value) Check(block_.MalformedValueError());
+  absl::Status error;
+  const auto value = blocks_.Value(index_, key_.view(), &error);
+  if (!value) Fail(std::move(error));
   return value;
 }
 
 std::optional<format::KeyRange> RunIterator::DeletedRangeAt(
     std::string_view key) {
+  if (undeleted_.Contains(key)) return std::nullopt;
   const Segment* segment = run_.SegmentAt(key);
-  if (segment == nullptr || segment->footer().deleted_ranges == 0) {
+  if (segment == nullptr) return std::nullopt;
+  if (segment->footer().deleted_ranges == 0) {
+    undeleted_ = segment->span();
     return std::nullopt;
   }
   const auto reader = segment->GetReader();
@@ -77,9 +100,16 @@ std::optional<format::KeyRange> RunIterator::DeletedRangeAt(
     Fail(reader.status());
     return std::nullopt;
   }
-  const auto* range = format::FindRange((*reader)->deleted_ranges(), key);
-  if (range == nullptr) return std::nullopt;
-  return range->Intersect({.from = run_.floor()});
+  const std::span<const format::KeyRange> ranges = (*reader)->deleted_ranges();
+  const auto later = format::RangesIn(ranges, {.from = key});
+  if (!later.empty() && later.front().from <= key) {
+    return later.front().Intersect({.from = run_.floor()});
+  }
+  const auto earlier = ranges.first(ranges.size() - later.size());
+  undeleted_ = segment->span();
+  if (!earlier.empty()) undeleted_.from = earlier.back().to.value_or("");
+  if (!later.empty()) undeleted_.to = later.front().from;
+  return std::nullopt;
 }
 
 bool RunIterator::EnterSegment(size_t index) {
@@ -102,12 +132,25 @@ bool RunIterator::EnterSegment(size_t index) {
     block_number_ = forward_ ? 0 : blocks - 1;
     final_block_ = kNoBlock;
     const format::Limit bound = forward_ ? bounds_.to : bounds_.from;
-    if (!bound || !segment.span().Contains(*bound)) return true;
-    const absl::StatusOr<uint32_t> number = reader_->FindBlock(*bound);
-    final_block_ = number.value_or(0);
-    return Check(number.status());
+    if (bound && segment.span().Contains(*bound)) {
+      const absl::StatusOr<uint32_t> number = reader_->FindBlock(*bound);
+      if (!Check(number.status())) return false;
+      final_block_ = *number;
+    }
+    EnterBlocks();
+    return true;
   }
   return false;
+}
+
+void RunIterator::EnterBlocks() {
+  Extent bounds = segment_->footer().extent(format::kBlocksSection);
+  if (final_block_ != kNoBlock) {
+    const Extent last = reader_->BlockExtent(final_block_);
+    bounds = forward_ ? Extent{bounds.begin, last.end}
+                      : Extent{last.begin, bounds.end};
+  }
+  blocks_.Enter(*segment_, *reader_, bounds);
 }
 
 bool RunIterator::Locate(format::Limit start) {
@@ -129,7 +172,7 @@ bool RunIterator::Locate(format::Limit start) {
 bool RunIterator::ChooseNextBlock() {
   if (block_number_ == final_block_) return false;
   if (filter_ && filter_->can_skip()) {
-    BuildKey(forward_ ? block_.size() - 1 : 0);
+    BuildKey(forward_ ? block().size() - 1 : 0);
     const auto target = forward_ ? filter_->CandidateAfter(key_.view())
                                  : filter_->LimitBefore(key_.view());
     const std::pair from(segment_index_, block_number_);
@@ -149,12 +192,15 @@ bool RunIterator::ReadBlock() {
   COPPICE_DCHECK(segment_ != nullptr && reader_ != nullptr);
   if (blocks_read_ != nullptr) ++*blocks_read_;
   index_ = kNoEntry;
-  if (!Check(reader_->ReadBlock(block_number_, block_))) return false;
-  unvisited_ = filter_ ? MatchingEntries() : FirstEntries(block_.size());
+  if (absl::Status read = blocks_.Read(block_number_); !read.ok()) {
+    Fail(std::move(read));
+    return false;
+  }
+  unvisited_ = filter_ ? MatchingEntries() : FirstEntries(block().size());
   if (block_number_ == final_block_) {
     const std::string_view bound =
         forward_ ? bounds_.to.value_or("") : bounds_.from;
-    const uint64_t below = FirstEntries(block_.Find(bound).index);
+    const uint64_t below = FirstEntries(block().Find(bound).index);
     unvisited_ &= forward_ ? below : ~below;
   }
   return true;
@@ -168,21 +214,21 @@ bool RunIterator::Check(const absl::Status& status) {
 uint64_t RunIterator::MatchingEntries() {
   KeyFilter& filter = *filter_;
   uint64_t matching = 0;
-  for (size_t index = 0; index < block_.size(); ++index) {
-    block_.AdvanceKey(index, key_);
-    const bool matches = filter.Matches(key_.view(), block_.shared(index));
+  for (size_t index = 0; index < block().size(); ++index) {
+    block().AdvanceKey(index, key_);
+    const bool matches = filter.Matches(key_.view(), block().shared(index));
     matching |= uint64_t{matches} << index;
   }
-  index_ = block_.size() - 1;
+  index_ = block().size() - 1;
   return matching;
 }
 
 void RunIterator::BuildKey(size_t index) {
   if (index == index_ + 1) {
-    block_.AdvanceKey(index, key_);
+    block().AdvanceKey(index, key_);
   } else if (index != index_) {
-    block_.BuildKey(index, index + 1 == index_ ? block_.shared(index_) : 0,
-                    key_);
+    block().BuildKey(index, index + 1 == index_ ? block().shared(index_) : 0,
+                     key_);
   }
   index_ = index;
 }

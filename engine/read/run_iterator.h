@@ -8,6 +8,7 @@
 
 #include "engine/read/internal_iterator.h"
 #include "engine/search/key_filter.h"
+#include "engine/version/block_reader.h"
 #include "engine/version/run.h"
 #include "format/base/byte_buffer.h"
 #include "format/segment/block.h"
@@ -31,6 +32,7 @@ class RunIterator final : public InternalIterator {
   void Seek(std::string_view key) override;
   void SeekBelow(format::Limit limit) override;
   void Advance() override;
+  void SkipDead(const RangeDeletion& dead) override;
   std::optional<std::string_view> Value() override;
   std::optional<format::KeyRange> DeletedRangeAt(std::string_view key) override;
   bool has_deleted_ranges() const override {
@@ -57,6 +59,11 @@ class RunIterator final : public InternalIterator {
   // Fails the iterator if `status`, from the current segment, is an error.
   bool Check(const absl::Status& status);
 
+  // Tells blocks_ of the segment, and of how far the walk can go in it.
+  void EnterBlocks();
+
+  const format::Block& block() const { return blocks_.block(); }
+
   // Returns a bit for each entry of the block that matches the key pattern.
   uint64_t MatchingEntries();
   // Puts an entry's key in key_, reusing what it shares with the one there.
@@ -77,9 +84,10 @@ class RunIterator final : public InternalIterator {
   uint32_t block_number_ = 0;
   uint64_t unvisited_ = 0;   // A bit for each selected entry of the block.
   size_t index_ = kNoEntry;  // The entry whose key is in key_.
-  format::Block block_;
+  // DeletedRangeAt() has found that no deleted range overlaps this.
+  format::KeyRange undeleted_ = {.to = ""};
+  BlockReader blocks_;
   format::ByteBuffer key_;
-  format::ByteBuffer value_;
 };
 
 }  // namespace coppice::engine

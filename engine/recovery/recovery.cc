@@ -46,7 +46,7 @@ absl::StatusOr<Folder> LockStore(const Path& dir, const Settings& settings,
   COPPICE_ASSIGN_OR_RETURN(exists,
                            CheckAgainstOptions(folder, settings.options));
   if (!exists) COPPICE_RETURN_IF_ERROR(CreateStore(*folder));
-  return folder;
+  return folder->With(settings.options.file_access);
 }
 
 // Removes the files in `present` that the manifest does not name.
@@ -97,7 +97,7 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
     COPPICE_ASSIGN_OR_RETURN(
         const RunPtr run,
         writer.WriteMemtable(memtable, memtable.CurrentReadPoint(),
-                             Effort::kDeferred, true));
+                             Effort::kDeferred, runs));
     if (run != nullptr) runs.insert(runs.begin(), run);
     flushed = true;
     return WalReplay::WhenFull::kDrop;

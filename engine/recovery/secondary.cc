@@ -40,11 +40,11 @@ absl::Status ReadBesideWriter(
       folder.path().string(), ": the store changes too fast to be read"));
 }
 
-Secondary::Secondary(Folder folder, const Settings& settings,
+Secondary::Secondary(const Folder& folder, const Settings& settings,
                      CurrentView& current_view)
     : settings_(settings),
       current_view_(current_view),
-      folder_(std::move(folder)) {}
+      folder_(folder.With(settings.options.file_access)) {}
 
 absl::Status Secondary::Refresh() {
   const MutexLock lock(mutex_);
@@ -56,7 +56,8 @@ absl::Status Secondary::Refresh() {
   absl::StatusOr<Folder> successor =
       Folder::OpenStore(*settings_.file_system, folder_->path());
   if (absl::IsNotFound(successor.status())) return followed;
-  COPPICE_ASSIGN_OR_RETURN(folder_, std::move(successor));
+  COPPICE_RETURN_IF_ERROR(successor.status());
+  folder_ = successor->With(settings_.options.file_access);
   segments_.clear();
   replay_.reset();
   return FollowLatest();

@@ -29,7 +29,8 @@ absl::Status ReadBesideWriter(
 // and changes no file. Thread-safe.
 class Secondary {
  public:
-  Secondary(Folder folder, const Settings& settings, CurrentView& current_view);
+  Secondary(const Folder& folder, const Settings& settings,
+            CurrentView& current_view);
 
   // Publishes the latest view. It reads only what is new: open segments are
   // kept, and so is the replay of the log until the writer flushes it. It stays

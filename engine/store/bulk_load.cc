@@ -55,15 +55,20 @@ absl::Status BulkLoad::CheckUsable() const {
 absl::Status BulkLoad::Ingest(const Run& run) {
   // Once the catalog has been given the segments, it removes them on failure.
   bool handed_over = false;
+  primary_.writer.WaitForPlace();
   absl::Status ingested = primary_.writer.Ingest([&](uint64_t sequence) {
     absl::StatusOr<RunPtr> stamped = Stamp(run, sequence);
     handed_over = stamped.ok();
     return stamped;
   });
   if (!handed_over) primary_.segment_writer.Discard(run.segments());
-  if (ingested.ok()) committed_keys_ = run.stats().puts;
-  primary_.compactor.task().Wake();
-  return ingested;
+  COPPICE_RETURN_IF_ERROR(ingested);
+  committed_keys_ = run.stats().puts;
+  // The load is committed whatever comes of this. The background task tries
+  // again, and reports what fails.
+  primary_.compactor.PayForLoad(run.stats().raw_bytes).IgnoreError();
+  primary_.compactor.NoteNewRun();
+  return absl::OkStatus();
 }
 
 absl::StatusOr<RunPtr> BulkLoad::Stamp(const Run& run,

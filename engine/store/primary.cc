@@ -12,15 +12,13 @@ absl::StatusOr<std::unique_ptr<Primary>> Primary::Open(
   auto primary =
       std::make_unique<Primary>(std::move(recovered), settings, current_view);
   if (settings.background_threads) {
-    COPPICE_RETURN_IF_ERROR(
-        primary->flusher.task().StartThread("coppice-flush"));
-    COPPICE_RETURN_IF_ERROR(
-        primary->compactor.task().StartThread("coppice-merge"));
+    primary->flusher.task().UseThread("coppice-flush");
+    primary->compactor.task().UseThread("coppice-merge");
   }
   // This makes what was replayed durable. If the disk is too full for that, the
   // store can still be read, and the first write tries again.
   primary->writer.Sync().IgnoreError();
-  primary->compactor.task().Wake();
+  primary->compactor.NoteOpened();
   return primary;
 }
 
@@ -36,7 +34,7 @@ Primary::Primary(Recovered recovered, const Settings& settings,
       wal(*files, catalog),
       compactor(catalog, segment_writer, settings, closing,
                 [this] { return FlushForCompaction(); }),
-      flusher(catalog, wal, segment_writer, compactor.task()),
+      flusher(catalog, wal, segment_writer, compactor, settings.listener()),
       writer(catalog, wal, flusher, compactor, settings, pool) {}
 
 // The compactor flushes through the writer, which would be destroyed first.
@@ -55,8 +53,10 @@ absl::Status Primary::Close() {
   if (lock == nullptr) return absl::OkStatus();
   compactor.task().Stop();
   flusher.task().Stop();
-  absl::Status closed = writer.Close();
-  if (closed.ok()) closed = IgnoreFullDisk(compactor.CompactOnClose());
+  absl::Status closed = IgnoreFullDisk(compactor.FlushForSpaceOnClose());
+  closed.Update(writer.Close());
+  closed.Update(IgnoreFullDisk(
+      compactor.CompactOnClose(closed.ok() ? writer.written_bytes() : 0)));
   if (closed.ok()) closed = catalog.CheckFilesArePresent();
   catalog.Close();
   lock.reset();

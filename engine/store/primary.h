@@ -22,8 +22,7 @@ namespace coppice::engine {
 // Owns the parts that a writable store has and a read-only one lacks. Each
 // member is declared after those that it uses, so it is destroyed before them.
 struct Primary {
-  // Locks the folder, creates or recovers the store, publishes its view, and
-  // starts the background threads.
+  // Locks the folder, creates or recovers the store, and publishes its view.
   static absl::StatusOr<std::unique_ptr<Primary>> Open(
       const Path& dir, const Settings& settings, CurrentView& current_view);
 

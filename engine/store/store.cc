@@ -70,6 +70,7 @@ absl::StatusOr<Stats> Store::GetStats() const {
     stats.dropped_log_bytes = primary_->dropped_log_bytes;
     stats.segment_bytes_written = primary_->files->segment_bytes_written();
     stats.raw_bytes_written = primary_->files->raw_bytes_written();
+    stats.time_stalled = primary_->writer.time_stalled();
     // The flusher is asked first. It wakes the compactor before it goes idle,
     // so in this order work that passes from one to the other is never missed.
     for (const BackgroundTask* task :
@@ -88,6 +89,12 @@ absl::StatusOr<Stats> Store::GetStats() const {
         memtable->last_sequence() - memtable->base_sequence();
     stats.memtable_bytes += memtable->memory_bytes();
   }
+  stats.compaction_owed_bytes = OwedBytes(
+      pinned.view->runs,
+      primary_ != nullptr && primary_->compactor.space_is_due(), settings_);
+  const PinnedBytes held = current_view_.PinnedBeyond(*pinned.view);
+  stats.pinned_memtable_bytes = held.memtables;
+  stats.pinned_segment_bytes = held.segments;
   return stats;
 }
 

@@ -19,7 +19,7 @@ Run::Run(std::vector<SegmentPtr> segments, std::string floor)
     stats_.tombstones += footer.tombstones;
     stats_.deleted_ranges += footer.deleted_ranges;
     stats_.raw_bytes += footer.raw_bytes;
-    stats_.file_bytes += segment->bytes().size();
+    stats_.file_bytes += segment->file_bytes();
   }
 }
 

@@ -1,6 +1,7 @@
 #ifndef COPPICE_ENGINE_VERSION_RUN_H_
 #define COPPICE_ENGINE_VERSION_RUN_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -29,6 +30,12 @@ class Run {
 
   const std::vector<SegmentPtr>& segments() const { return segments_; }
   const std::string& floor() const { return floor_; }
+
+  // Returns a range that holds all its keys and deleted ranges above the floor.
+  format::KeyRange span() const {
+    return {std::max<std::string_view>(segments_.front()->span().from, floor_),
+            segments_.back()->span().to};
+  }
   // These count whole segments, including what is below the floor.
   const RunStats& stats() const { return stats_; }
 

@@ -4,69 +4,89 @@
 #include <atomic>
 #include <cstdint>
 #include <memory>
-#include <string_view>
+#include <string>
 #include <utility>
 
 #include "absl/base/thread_annotations.h"
 #include "absl/status/statusor.h"
 #include "engine/base/mutex.h"
 #include "engine/io/folder.h"
+#include "engine/io/random_access_file.h"
 #include "format/segment/segment_reader.h"
 
 namespace coppice::engine {
 
 // An open segment, which is our SSTable: an immutable, sorted file of blocks,
-// with a trie for an index and a Bloom filter. It is mapped and read in place,
-// so there is no block cache but the kernel's. Thread-safe.
+// with a trie for an index and a Bloom filter. There is no block cache but the
+// kernel's. The trie and the filter are each read and checksummed when they are
+// first needed. Thread-safe.
 class Segment {
  public:
-  // Maps the file, and reads only its header, footer and key span. A missing
-  // file is DataLoss.
+  // Opens the file in the folder's ReadMode, and reads only its header, footer
+  // and key span. A missing file is DataLoss.
   static absl::StatusOr<std::shared_ptr<const Segment>> Open(
       const Folder& folder, uint64_t store_id, FileName name);
 
   format::FileId id() const { return summary_.id; }
   uint64_t number() const { return summary_.id.number; }
-  const MappedFile& mapping() const { return *mapping_; }
-  std::string_view bytes() const { return summary_.file; }
+  const RandomAccessFile& file() const { return *file_; }
+  uint64_t file_bytes() const { return file_->size(); }
   const format::SegmentFooter& footer() const { return summary_.footer; }
   // Returns a range that holds all of its keys and deleted ranges.
   const format::KeyRange& span() const { return summary_.span; }
 
-  // Returns the reader of its blocks, which lasts as long as the segment. The
-  // first call checksums the trie, the filter and the code tables.
+  // What these two return lasts as long as the segment.
   absl::StatusOr<const format::SegmentReader*> GetReader() const {
-    const auto* reader = ready_.load(std::memory_order_acquire);
+    const auto* reader = ready_reader_.load(std::memory_order_acquire);
     if (reader != nullptr) return reader;
     return OpenReader();
   }
+  absl::StatusOr<const format::BloomFilter*> GetFilter() const {
+    if (const auto* filter = filter_if_read()) return filter;
+    return ReadFilter();
+  }
+
+  // A filter spares nothing when the keys that are asked for are there, as they
+  // mostly are in the oldest run. So a get does without it until enough blocks
+  // have been read in vain to pay for reading it.
+  const format::BloomFilter* filter_if_read() const {
+    return ready_filter_.load(std::memory_order_acquire);
+  }
+  bool IsFilterWorthReading() const;
+  void NoteBlockReadInVain() const { ++blocks_read_in_vain_; }
 
   // Reads and checks all of it, as format::VerifySegment() describes.
   absl::Status Verify() const;
 
-  // Takes a status from this segment's reader. If it is an error, marks the
-  // segment as damaged and returns the error with the file's name in it.
+  // Takes a status from reading this segment. If it is DataLoss, marks the
+  // segment as damaged and adds the file's name. An I/O error may pass, so that
+  // leaves no mark.
   absl::Status ReportDamage(const absl::Status& status) const;
   bool found_damaged() const { return found_damaged_; }
 
  private:
-  Segment(Path path, std::unique_ptr<MappedFile> mapping,
-          const format::SegmentSummary& summary)
-      : path_(std::move(path)),
-        mapping_(std::move(mapping)),
-        summary_(summary) {}
+  Segment(Path path, std::unique_ptr<RandomAccessFile> file)
+      : file_(std::move(file)), path_(std::move(path)) {}
 
   absl::StatusOr<const format::SegmentReader*> OpenReader() const
       ABSL_LOCKS_EXCLUDED(mutex_);
+  absl::StatusOr<const format::BloomFilter*> ReadFilter() const
+      ABSL_LOCKS_EXCLUDED(mutex_);
 
+  const std::unique_ptr<RandomAccessFile> file_;
+  mutable std::atomic<const format::SegmentReader*> ready_reader_ = nullptr;
+  mutable std::atomic<const format::BloomFilter*> ready_filter_ = nullptr;
+  format::SegmentSummary summary_;
+  std::string span_storage_;
   const Path path_;
-  const std::unique_ptr<MappedFile> mapping_;
-  const format::SegmentSummary summary_;
-  mutable std::atomic<const format::SegmentReader*> ready_ = nullptr;
+  mutable std::atomic<uint64_t> blocks_read_in_vain_ = 0;
   mutable std::atomic<bool> found_damaged_ = false;
+
   mutable Mutex mutex_{LockRank::kLeaf};
   mutable std::unique_ptr<format::SegmentReader> reader_
       ABSL_GUARDED_BY(mutex_);
+  mutable format::BloomFilter filter_ ABSL_GUARDED_BY(mutex_);
+  mutable std::string filter_storage_ ABSL_GUARDED_BY(mutex_);
 };
 
 using SegmentPtr = std::shared_ptr<const Segment>;

@@ -1,6 +1,7 @@
 #include "engine/version/view.h"
 
 #include <atomic>
+#include <unordered_set>
 #include <utility>
 
 #include "format/base/check.h"
@@ -19,6 +20,12 @@ void CurrentView::Publish(const std::shared_ptr<const View>& view)
     for (auto& own : views) {
       own = {std::make_shared<Holder>(Holder{view}), view.get()};
     }
+    const MutexLock lock(published_mutex_);
+    if (published_.size() == published_.capacity()) {
+      std::erase_if(published_, [](const auto& old) { return old.expired(); });
+      published_.reserve(2 * published_.size() + 4);
+    }
+    published_.push_back(view);
   }
   // All slots change at once, so that no thread sees the old view after another
   // has seen the new. The old one is released after the locks.
@@ -40,6 +47,41 @@ absl::StatusOr<PinnedView> CurrentView::Pin() const {
   }
   if (pinned.view == nullptr) return ClosedError();
   pinned.read_point = pinned.view->memtables.front()->CurrentReadPoint();
+  return pinned;
+}
+
+PinnedBytes CurrentView::PinnedBeyond(const View& latest) const {
+  std::vector<std::shared_ptr<const View>> held;
+  {
+    const MutexLock lock(published_mutex_);
+    for (const std::weak_ptr<const View>& published : published_) {
+      held.push_back(published.lock());
+    }
+  }
+  std::erase_if(held, [&latest](const auto& view) {
+    return view == nullptr || view.get() == &latest;
+  });
+  if (held.empty()) return {};
+  std::unordered_set<const void*> seen;
+  const auto add_unseen = [&seen](const View& view, PinnedBytes& bytes) {
+    for (const auto& memtable : view.memtables) {
+      if (seen.insert(memtable.get()).second) {
+        bytes.memtables += memtable->memory_bytes();
+      }
+    }
+    for (const RunPtr& run : view.runs) {
+      if (!seen.insert(run.get()).second) continue;
+      for (const SegmentPtr& segment : run->segments()) {
+        if (seen.insert(segment.get()).second) {
+          bytes.segments += segment->file_bytes();
+        }
+      }
+    }
+  };
+  PinnedBytes in_use;
+  add_unseen(latest, in_use);
+  PinnedBytes pinned;
+  for (const auto& view : held) add_unseen(*view, pinned);
   return pinned;
 }
 

@@ -62,6 +62,12 @@ class ViewSource {
   ForkGuard fork_guard_;
 };
 
+// What readers keep alive beyond the latest view.
+struct PinnedBytes {
+  uint64_t memtables = 0;
+  uint64_t segments = 0;
+};
+
 // Hands a store's latest view to readers. Threads are spread over slots, each
 // with its own lock and reference count, so that readers on different cores do
 // not write to one cache line. Thread-safe.
@@ -73,6 +79,10 @@ class CurrentView {
   // Returns the latest contents, or ClosedError().
   absl::StatusOr<PinnedView> Pin() const;
 
+  // Returns what the views that are still held have and `latest` does not.
+  PinnedBytes PinnedBeyond(const View& latest) const
+      ABSL_LOCKS_EXCLUDED(published_mutex_);
+
  private:
   static constexpr size_t kSlots = 32;
 
@@ -82,6 +92,10 @@ class CurrentView {
   };
 
   mutable std::array<Slot, kSlots> slots_;
+
+  mutable Mutex published_mutex_{LockRank::kLeaf};
+  std::vector<std::weak_ptr<const View>> published_
+      ABSL_GUARDED_BY(published_mutex_);
 };
 
 // Returns the FailedPrecondition for a call on a closed store.

@@ -9,7 +9,11 @@
 namespace coppice::engine {
 namespace {
 
+// Reads start small and grow, since a poll often finds just one new record.
+constexpr size_t kFirstReadBytes = format::kKiB;
 constexpr size_t kBufferBytes = 128 * format::kKiB;
+// This is more than a lost page.
+constexpr size_t kZerosThatEndALog = 8 * format::kKiB;
 constexpr size_t kScanBytes = 512;
 
 // Most of a log's tail is preallocated zeros, so this has to be quick.
@@ -23,7 +27,7 @@ bool IsBlank(std::string_view bytes) {
 absl::StatusOr<LogScanner> LogScanner::Open(const Folder& folder,
                                             format::FileId id) {
   const FileName name = {FileRole::kLog, id.number};
-  auto file = folder.handle().Open(name.ToString());
+  auto file = folder.handle().Open(name.ToString(), ReadPattern::kSequential);
   COPPICE_RETURN_IF_ERROR(MissingIsDamage(folder.PathOf(name), file.status()));
   return Open(*std::move(file), folder.PathOf(name), id);
 }
@@ -45,9 +49,9 @@ absl::StatusOr<std::string_view> LogScanner::BytesAt(uint64_t offset,
   if (offset < buffer_offset_ ||
       offset + size > buffer_offset_ + buffer_.size()) {
     buffer_offset_ = offset;
+    read_bytes_ = std::clamp(2 * read_bytes_, kFirstReadBytes, kBufferBytes);
     absl::Status read = file_->Read(
-        offset, std::max(size, std::min(kBufferBytes, size_ - offset)),
-        buffer_);
+        offset, std::max(size, std::min(read_bytes_, size_ - offset)), buffer_);
     if (!read.ok()) {
       DropBuffer();
       return read;
@@ -69,12 +73,14 @@ absl::StatusOr<std::optional<format::Record>> LogScanner::RecordAt(
 
 absl::StatusOr<std::optional<uint64_t>> LogScanner::FindRecord(
     uint64_t offset, size_t max_bytes, std::optional<format::RecordKind> kind) {
+  uint64_t zeros_from = offset;
   for (const uint64_t start = offset; offset < size_;) {
     COPPICE_ASSIGN_OR_RETURN(const std::string_view bytes,
                              BytesAt(offset, kScanBytes));
     if (bytes.size() <= format::kChecksumBytes) break;
     if (IsBlank(bytes)) {  // No record's kind is zero.
       offset += bytes.size() - format::kChecksumBytes;
+      if (stop_at_zeros_ && offset - zeros_from >= kZerosThatEndALog) break;
       continue;
     }
     const std::optional<size_t> size = format::PeekRecordSize(bytes);
@@ -86,7 +92,7 @@ absl::StatusOr<std::optional<uint64_t>> LogScanner::FindRecord(
       COPPICE_ASSIGN_OR_RETURN(const auto record, RecordAt(offset));
       if (record && kind.value_or(record->kind) == record->kind) return offset;
     }
-    ++offset;
+    zeros_from = ++offset;
   }
   return std::nullopt;
 }
@@ -114,10 +120,14 @@ absl::Status LogScanner::ForEachRecord(
 
 absl::StatusOr<uint64_t> LogScanner::CountUsedBytes(uint64_t offset) {
   uint64_t used = 0;
-  for (uint64_t at = offset; at < size_; at += kBufferBytes) {
+  for (uint64_t at = offset; at < size_; at += kZerosThatEndALog) {
     COPPICE_ASSIGN_OR_RETURN(const std::string_view bytes,
-                             BytesAt(at, kBufferBytes));
-    if (!IsBlank(bytes)) used = at + bytes.find_last_not_of('\0') + 1 - offset;
+                             BytesAt(at, kZerosThatEndALog));
+    if (!IsBlank(bytes)) {
+      used = at + bytes.find_last_not_of('\0') + 1 - offset;
+    } else if (stop_at_zeros_) {
+      break;
+    }
   }
   return used;
 }

@@ -50,6 +50,12 @@ class LogScanner {
   // Returns how many bytes follow `offset`, without the zeros at the end.
   absl::StatusOr<uint64_t> CountUsedBytes(uint64_t offset);
 
+  // Makes FindRecord() and CountUsedBytes() take the first long stretch of
+  // zeros for the end of the file. Damage could hide records behind one, but a
+  // reader that polls cannot afford to search all the preallocated space each
+  // time.
+  void StopAtZeros() { stop_at_zeros_ = true; }
+
   // Makes the next call read the file again.
   void DropBuffer() { buffer_.clear(); }
 
@@ -67,6 +73,8 @@ class LogScanner {
   uint64_t size_ = 0;
   std::string buffer_;
   uint64_t buffer_offset_ = 0;
+  size_t read_bytes_ = 0;  // The size of the last read.
+  bool stop_at_zeros_ = false;
 };
 
 }  // namespace coppice::engine

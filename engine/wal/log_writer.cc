@@ -12,8 +12,11 @@ namespace coppice::engine {
 absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::Create(
     const Folder& folder, format::FileId id) {
   const FileName name = {FileRole::kLog, id.number};
-  COPPICE_ASSIGN_OR_RETURN(
-      auto file, folder.handle().Create(name.ToString(), WritePattern::kLog));
+  const WritePattern pattern = folder.read_mode() == ReadMode::kMap
+                                   ? WritePattern::kLog
+                                   : WritePattern::kBulk;
+  COPPICE_ASSIGN_OR_RETURN(auto file,
+                           folder.handle().Create(name.ToString(), pattern));
   absl::Cleanup on_failure = [&] { folder.Discard(name); };
   std::string header;
   format::AppendFileHeader(header, format::FileKind::kLog, id);

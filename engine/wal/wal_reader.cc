@@ -18,9 +18,9 @@ absl::StatusOr<WalReader> WalReader::Open(const Folder& folder,
   for (auto log = manifest.logs.rbegin();
        log != manifest.logs.rend() && log->number >= from.log_number; ++log) {
     COPPICE_ASSIGN_OR_RETURN(
-        Log opened,
-        Log::Open(folder, manifest.store_id, *log,
-                  log->number == from.log_number ? from.offset : 0));
+        Log opened, Log::Open(folder, manifest.store_id, *log,
+                              log->number == from.log_number ? from.offset : 0,
+                              /*polling=*/from.log_number != 0));
     reader.logs_.push_front(std::move(opened));
   }
   if (from.log_number == 0 && !reader.logs_.empty()) {
@@ -35,7 +35,8 @@ absl::StatusOr<WalReader> WalReader::Open(const Folder& folder,
 absl::StatusOr<WalReader> WalReader::OpenOneLog(const Folder& folder,
                                                 uint64_t store_id,
                                                 format::LogMetadata log) {
-  COPPICE_ASSIGN_OR_RETURN(Log opened, Log::Open(folder, store_id, log, 0));
+  COPPICE_ASSIGN_OR_RETURN(
+      Log opened, Log::Open(folder, store_id, log, 0, /*polling=*/false));
   WalReader reader(
       {.sequence = opened.start ? opened.start->first_sequence - 1 : 0});
   reader.logs_.push_back(std::move(opened));
@@ -109,9 +110,10 @@ absl::Status WalReader::FinishLog() {
 
 absl::StatusOr<WalReader::Log> WalReader::Log::Open(
     const Folder& folder, uint64_t store_id, format::LogMetadata metadata,
-    uint64_t resume_at) {
+    uint64_t resume_at, bool polling) {
   const format::FileId id = {store_id, metadata.number};
   COPPICE_ASSIGN_OR_RETURN(LogScanner scanner, LogScanner::Open(folder, id));
+  if (polling) scanner.StopAtZeros();
   COPPICE_ASSIGN_OR_RETURN(const std::string_view header,
                            scanner.BytesAt(0, format::kFileHeaderBytes));
   COPPICE_RETURN_IF_ERROR(format::Annotate(

@@ -76,9 +76,10 @@ class WalReader {
   struct Log {
     // Checks the header, which was synced before the manifest named the log,
     // and reads the start record. `resume_at` is zero or an earlier `offset`.
+    // For `polling`, see LogScanner::StopAtZeros().
     static absl::StatusOr<Log> Open(const Folder& folder, uint64_t store_id,
                                     format::LogMetadata metadata,
-                                    uint64_t resume_at);
+                                    uint64_t resume_at, bool polling);
 
     // These return nothing at the end of the log, whether it is torn or not.
     absl::StatusOr<std::optional<format::Batch>> NextBatch();

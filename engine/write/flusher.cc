@@ -1,5 +1,6 @@
 #include "engine/write/flusher.h"
 
+#include <chrono>
 #include <memory>
 
 #include "format/base/status.h"
@@ -7,35 +8,38 @@
 namespace coppice::engine {
 
 Flusher::Flusher(Catalog& catalog, WalManager& wal,
-                 const SegmentWriter& segment_writer,
-                 BackgroundTask& compactions)
+                 const SegmentWriter& segment_writer, Compactor& compactor,
+                 EventListener& listener)
     : catalog_(catalog),
       wal_(wal),
       segment_writer_(segment_writer),
-      compactions_(compactions),
+      compactor_(compactor),
+      listener_(listener),
       task_([this](bool /*idle*/) -> absl::StatusOr<BackgroundTask::Next> {
-        COPPICE_RETURN_IF_ERROR(FlushImmutable(Effort::kDeferred));
+        if (absl::Status flushed = FlushImmutable(Effort::kDeferred);
+            !flushed.ok()) {
+          listener_.OnBackgroundError(flushed);
+          return flushed;
+        }
         wal_.MakeSpareIfRequested();
         return BackgroundTask::Next::kNothing;
       }) {}
 
 absl::Status Flusher::FlushImmutable(Effort effort) {
   const MutexLock lock(mutex_);
-  std::shared_ptr<const Memtable> immutable;
-  bool has_runs = false;
-  {
-    const View view = catalog_.state().view;
-    if (view.memtables.size() == 1) return absl::OkStatus();
-    immutable = view.memtables.back();
-    has_runs = !view.runs.empty();
-  }
+  const auto start = std::chrono::steady_clock::now();
+  View view = catalog_.state().view;
+  if (view.memtables.size() == 1) return absl::OkStatus();
+  const std::shared_ptr<const Memtable> immutable = view.memtables.back();
+  const bool has_runs = !view.runs.empty();
   COPPICE_ASSIGN_OR_RETURN(
       const RunPtr run,
       segment_writer_.WriteMemtable(*immutable, immutable->CurrentReadPoint(),
-                                    effort, has_runs));
+                                    effort, view.runs));
+  view = {};
   COPPICE_RETURN_IF_ERROR(catalog_.Commit([&](StoreState& state) {
     COPPICE_DCHECK(state.view.memtables.back() == immutable);
-    // Tombstones were dropped if there was no run, and none can have come
+    // Tombstones were dropped by what the runs held, and none can have come
     // since.
     COPPICE_DCHECK(has_runs || state.view.runs.empty());
     state.view.memtables.pop_back();
@@ -48,7 +52,11 @@ absl::Status Flusher::FlushImmutable(Effort effort) {
     state.flushed_sequence = immutable->last_sequence();
   }));
   wal_.DropRetired();
-  compactions_.Wake();
+  listener_.OnFlush(
+      {.changes = immutable->last_sequence() - immutable->base_sequence(),
+       .file_bytes = run == nullptr ? 0 : run->stats().file_bytes,
+       .duration = std::chrono::steady_clock::now() - start});
+  compactor_.NoteNewRun();
   return absl::OkStatus();
 }
 

@@ -7,6 +7,7 @@
 #include "engine/base/mutex.h"
 #include "engine/builder/segment_writer.h"
 #include "engine/catalog/catalog.h"
+#include "engine/compaction/compactor.h"
 #include "engine/write/wal_manager.h"
 
 namespace coppice::engine {
@@ -15,9 +16,10 @@ namespace coppice::engine {
 // its logs. Its background task also makes the spare log. Thread-safe.
 class Flusher {
  public:
-  // Wakes `compactions` after each flush.
+  // Tells `compactor` of each flush.
   Flusher(Catalog& catalog, WalManager& wal,
-          const SegmentWriter& segment_writer, BackgroundTask& compactions);
+          const SegmentWriter& segment_writer, Compactor& compactor,
+          EventListener& listener);
 
   // Wake it when a memtable becomes immutable, or a spare log is requested.
   BackgroundTask& task() { return task_; }
@@ -31,7 +33,8 @@ class Flusher {
   Catalog& catalog_;
   WalManager& wal_;
   const SegmentWriter& segment_writer_;
-  BackgroundTask& compactions_;
+  Compactor& compactor_;
+  EventListener& listener_;
   Mutex mutex_{LockRank::kFlusher};  // It is held for the whole of a flush.
   BackgroundTask task_;  // It comes last, so that it is stopped first.
 };

@@ -1,5 +1,7 @@
 #include "engine/write/writer.h"
 
+#include <chrono>
+#include <thread>
 #include <utility>
 #include <vector>
 
@@ -8,6 +10,8 @@
 
 namespace coppice::engine {
 namespace {
+
+constexpr std::chrono::milliseconds kPause(1);
 
 // Closing leaves this much in logs, rather than make a tiny segment. More would
 // slow the next open.
@@ -32,7 +36,7 @@ Writer::Writer(Catalog& catalog, WalManager& wal, Flusher& flusher,
       pool_(std::move(pool)),
       memtable_(catalog.state().view.memtables.front()),
       wal_(wal),
-      controller_(settings.memtable_bytes) {}
+      controller_(settings.memtable_bytes, settings.listener()) {}
 
 absl::Status Writer::Write(const format::Batch& batch, bool sync) {
   if (batch.count == 0 && sync) return Sync();
@@ -44,12 +48,14 @@ absl::Status Writer::Write(const format::Batch& batch, bool sync) {
   }
   const PoisoningLock lock(mutex_, poisoned_);
   if (batch.count == 0) return CheckOpen();
+  Throttle(batch.bytes.size(), batch.count);
   return WriteLocked(batch, /*sync=*/false);
 }
 
 absl::Status Writer::Write(const format::Operation& operation, bool sync) {
   if (sync) return Write(format::SingleBatch().Encode(operation), sync);
   const PoisoningLock lock(mutex_, poisoned_);
+  Throttle(operation.key.size() + operation.value.size(), 1);
   absl::Status written = WriteLocked(single_.Encode(operation), sync);
   single_.Release();
   return written;
@@ -59,6 +65,7 @@ absl::StatusOr<bool> Writer::WriteIf(
     absl::FunctionRef<absl::StatusOr<bool>()> condition,
     const format::Operation& operation, bool sync) {
   const PoisoningLock lock(mutex_, poisoned_);
+  Throttle(operation.key.size() + operation.value.size(), 1);
   COPPICE_RETURN_IF_ERROR(CheckOpen());
   COPPICE_ASSIGN_OR_RETURN(const bool holds, condition());
   if (!holds) return false;
@@ -84,7 +91,20 @@ absl::Status Writer::Ingest(
     state.flushed_sequence = sequence;
   }));
   memtable_ = std::move(fresh);
+  written_bytes_ += WorkIn({&run, 1});
   return absl::OkStatus();
+}
+
+void Writer::WaitForPlace() {
+  if (!compactor_.IsBrieflyFull()) return;
+  controller_.Stall(StallEvent::Reason::kCompaction, [this] {
+    while (compactor_.IsBrieflyFull()) std::this_thread::sleep_for(kPause);
+  });
+}
+
+uint64_t Writer::written_bytes() {
+  const MutexLock lock(mutex_);
+  return written_bytes_;
 }
 
 absl::Status Writer::Sync() {
@@ -151,6 +171,7 @@ void Writer::WriteGroup(std::span<PendingWrite* const> group) {
     bytes += write->batch.bytes.size();
     operations += write->batch.count;
   }
+  Throttle(bytes, operations);
   absl::Status shared = MakeRoomForWrite(bytes, operations);
   if (shared.ok()) {
     for (PendingWrite* write : group) {
@@ -166,13 +187,61 @@ void Writer::WriteGroup(std::span<PendingWrite* const> group) {
 
 void Writer::Apply(const format::Batch& batch) {
   COPPICE_DCHECK(wal_.has_current());
-  if (memtable_->Apply(batch)) compactor_.NoteDeletions();
+  memtable_->Apply(batch);
+  written_bytes_ += batch.bytes.size();
+  compactor_.NoteWrite();
+}
+
+void Writer::WaitForCompaction(size_t bytes, size_t operations, uint64_t pace) {
+  std::chrono::nanoseconds delay =
+      WriteController::DelayForRuns(catalog_.run_count(), bytes);
+  if (pace != 0 && memtable_ != nullptr) {
+    if (compactor_.at_limit()) {
+      // This memtable has to last until there is a place for it.
+      const size_t capacity = settings_.memtable_bytes;
+      const size_t room =
+          capacity - std::min(capacity, memtable_->memory_bytes());
+      pace = pace * capacity / std::max(room, capacity / 64);
+    }
+    delay += controller_.DelayForDebt(bytes, pace, compactor_.work_done());
+  }
+  const std::chrono::nanoseconds sleep = controller_.AddDelay(delay);
+  if (sleep.count() > 0) {
+    if (compactor_.IsWorking() ||
+        catalog_.run_count() > WriteController::kRunsBeforeDelay) {
+      // It keeps the lock, so that all writers are slowed together.
+      controller_.Stall(StallEvent::Reason::kCompaction,
+                        [sleep] { std::this_thread::sleep_for(sleep); });
+    } else {
+      controller_.ForgiveDebt();
+    }
+  }
+  const auto must_wait = [&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    // The margin is for what the log's encoding adds to `bytes`.
+    return memtable_ != nullptr &&
+           !memtable_->HasRoomFor(bytes + 16, operations) &&
+           compactor_.IsFull();
+  };
+  if (!must_wait()) return;
+  controller_.Stall(
+      StallEvent::Reason::kCompaction, [&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+        while (must_wait()) {
+          never_notified_.WaitUntil(mutex_, CondVar::Clock::now() + kPause);
+        }
+      });
 }
 
 absl::Status Writer::MakeRoomForWrite(size_t bytes, size_t operations) {
   COPPICE_RETURN_IF_ERROR(CheckOpen());
-  controller_.ThrottleForCompaction(catalog_.run_count(), bytes);
+
   if (!memtable_->HasRoomFor(bytes, operations)) {
+    if (catalog_.run_count_after_flush() > catalog_.run_count()) {
+      absl::Status flushed;
+      controller_.Stall(StallEvent::Reason::kFlush, [&] {
+        flushed = flusher_.FlushImmutable(Effort::kDeferred);
+      });
+      COPPICE_RETURN_IF_ERROR(flushed);
+    }
     COPPICE_RETURN_IF_ERROR(SwitchMemtable(operations));
     if (settings_.flush_when_immutable) flusher_.task().Wake();
   } else if (controller_.CrossesThreshold(memtable_->memory_bytes())) {
@@ -187,7 +256,8 @@ void Writer::PrepareForSwitch() {
   if (wal_.RequestSpare()) {
     flusher_.task().Wake();
   } else if (settings_.background_threads && flusher_.task().busy()) {
-    WriteController::ThrottleForFlush();
+    controller_.Stall(StallEvent::Reason::kFlush,
+                      [] { std::this_thread::sleep_for(kPause); });
   }
 }
 

@@ -62,6 +62,16 @@ class Writer {
       absl::FunctionRef<absl::StatusOr<RunPtr>(uint64_t)> make_run)
       ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // Waits while the store has no place for another run. Call it before Flush()
+  // or Ingest() on a caller's behalf.
+  void WaitForPlace();
+
+  // Returns how much has been written since opening, by bulk loads too.
+  uint64_t written_bytes() ABSL_LOCKS_EXCLUDED(mutex_);
+  std::chrono::nanoseconds time_stalled() const {
+    return controller_.time_stalled();
+  }
+
   // Each of these makes every earlier write durable.
   absl::Status Sync() ABSL_LOCKS_EXCLUDED(mutex_);
   absl::Status Flush(Effort effort) ABSL_LOCKS_EXCLUDED(mutex_);
@@ -78,8 +88,23 @@ class Writer {
 
   void Apply(const format::Batch& batch) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
+  // Holds a write back if compaction is behind. If it has to wait for a place
+  // for
+  // the memtable, it lets go of the lock meanwhile, so it must come first.
+  void Throttle(size_t bytes, size_t operations)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    const uint64_t pace = compactor_.pace();
+    if (pace != 0 || catalog_.run_count() > WriteController::kRunsBeforeDelay) {
+      WaitForCompaction(bytes, operations, pace);
+    } else {
+      controller_.ForgiveDebt();
+    }
+  }
+  void WaitForCompaction(size_t bytes, size_t operations, uint64_t pace)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
   // Sees to it that there is a current log, and a memtable with room for this
-  // much. This is where writes are throttled or stall.
+  // much. This is where writes wait for a flush.
   absl::Status MakeRoomForWrite(size_t bytes, size_t operations)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Is called at each threshold as the memtable fills. The first time, it asks
@@ -111,7 +136,9 @@ class Writer {
   // The mutable memtable. It is null once the writer is closed.
   std::shared_ptr<Memtable> memtable_ ABSL_GUARDED_BY(mutex_);
   WalManager& wal_ ABSL_GUARDED_BY(mutex_);
-  WriteController controller_ ABSL_GUARDED_BY(mutex_);
+  WriteController controller_;  // It needs mutex_ for most calls.
+  uint64_t written_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
+  CondVar never_notified_;  // For sleeping without the lock.
   // Encodes single puts and deletes, without allocating for each.
   format::SingleBatch single_ ABSL_GUARDED_BY(mutex_);
 };

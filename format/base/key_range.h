@@ -69,6 +69,22 @@ const Range* FindRange(std::span<const Range> ranges, std::string_view key) {
   return found != ranges.end() && found->from <= key ? &*found : nullptr;
 }
 
+// Returns the ranges that overlap `bounds`. `ranges` must be sorted and
+// disjoint.
+template <std::derived_from<KeyRange> Range>
+std::span<const Range> RangesIn(std::span<const Range> ranges,
+                                const KeyRange& bounds) {
+  if (bounds.empty()) return {};
+  const auto begin = std::partition_point(
+      ranges.begin(), ranges.end(), [&bounds](const KeyRange& range) {
+        return !Below(bounds.from, range.to);
+      });
+  return {begin, std::partition_point(begin, ranges.end(),
+                                      [&bounds](const KeyRange& range) {
+                                        return Below(range.from, bounds.to);
+                                      })};
+}
+
 // Sorts `ranges`, and joins those that overlap or touch.
 inline void Coalesce(std::vector<KeyRange>& ranges) {
   std::sort(ranges.begin(), ranges.end(),

@@ -50,13 +50,11 @@ bool CodeTables::Parse(std::string_view bytes) {
   return in.finished();
 }
 
-absl::Status Block::Parse(const CodeTables& tables, std::string_view file,
+absl::Status Block::Parse(const CodeTables& tables, std::string_view stored,
                           FilePosition position) {
   tables_ = &tables;
   offset_ = position.offset;
   size_ = 0;
-  const std::string_view stored =
-      file.substr(std::min<uint64_t>(position.offset, file.size()));
   ByteReader in(stored);
   std::array<BitSpan, kColumnCount> columns;
   for (size_t i = 0; i < kColumnCount; ++i) {
@@ -81,6 +79,15 @@ absl::Status Block::Parse(const CodeTables& tables, std::string_view file,
     return DamageAt(offset_, "malformed keys in the block");
   }
   return absl::OkStatus();
+}
+
+void Block::SetKeyOnly(std::string_view key) {
+  tables_ = nullptr;
+  size_ = 1;
+  slots_[0] = slots_[1] = {};
+  slots_[1].suffix_begin = static_cast<uint32_t>(key.size());
+  suffixes_.Clear();
+  suffixes_.Append(key);
 }
 
 bool Block::DecodeKeys(const BitSpan& heads, const BitSpan& suffixes) {
@@ -127,6 +134,22 @@ bool Block::ParseHeads(std::string_view heads) {
          value_end == values_.size && value_end <= kMaxColumnSize;
 }
 
+size_t Block::EntryAt(double share) const {
+  COPPICE_DCHECK(size_ > 0);
+  if (size_ == 1) return 0;
+  const double value_unit = codecs_[kValues] == Codec::kRaw ? 1 : 1.0 / 8;
+  const auto bytes_before = [&](size_t index) {
+    constexpr size_t kHeadBytes = 3;
+    return static_cast<double>(kHeadBytes * index +
+                               slots_[index].suffix_begin) +
+           value_unit * slots_[index].value_begin;
+  };
+  const double wanted = share * bytes_before(size_);
+  size_t index = 0;
+  while (index + 1 < size_ && bytes_before(index + 1) <= wanted) ++index;
+  return index;
+}
+
 Block::Position Block::Find(std::string_view key) const {
   // `matched` is how many bytes `key` shares with the previous entry, which is
   // less than `key`. An entry that shares more than that with the previous one
@@ -160,7 +183,7 @@ void Block::BuildKey(size_t index, size_t known, ByteBuffer& key) const {
 
 std::optional<std::string_view> Block::Value(size_t index, std::string_view key,
                                              ByteBuffer& scratch) const {
-  COPPICE_DCHECK(!is_tombstone(index));
+  COPPICE_DCHECK(has_values() && !is_tombstone(index));
   COPPICE_DCHECK(key.size() == shared(index) + suffix(index).size());
   const uint32_t begin = slots_[index].value_begin;
   return tables_->columns[kValues].Decode(

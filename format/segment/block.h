@@ -63,6 +63,8 @@ struct CodeTables {
 // order. Only VerifySegment() checks that.
 class Block {
  public:
+  static constexpr size_t kSlackBytes = BitSpan::kSlackBytes;
+
   // The result of Find().
   struct Position {
     size_t index;  // The first entry at or after the key, or size().
@@ -72,11 +74,17 @@ class Block {
   // Not defaulted: value-initialization would then clear every slot.
   Block() {}  // NOLINT(modernize-use-equals-default)
 
-  // Verifies the block at position.offset in `file` and decodes its keys. Both
-  // `tables` and `file` must outlive the use of the block. Returns DataLoss if
-  // it is damaged, and the block is then empty.
-  absl::Status Parse(const CodeTables& tables, std::string_view file,
+  // Verifies the block that starts `stored` and decodes its keys. `stored` must
+  // go on for kSlackBytes after the block. Both it and `tables` must outlive
+  // the use of the block. Returns DataLoss if it is damaged, and the block is
+  // then empty.
+  absl::Status Parse(const CodeTables& tables, std::string_view stored,
                      FilePosition position);
+
+  // Makes this a block of one put, of which only the key is known.
+  void SetKeyOnly(std::string_view key);
+  // Returns whether Value() may be called, which it may not after SetKeyOnly().
+  bool has_values() const { return tables_ != nullptr; }
 
   // Returns the number of entries.
   size_t size() const { return size_; }
@@ -102,6 +110,10 @@ class Block {
     return {suffixes_.data() + slots_[index].suffix_begin,
             slots_[index + 1].suffix_begin - slots_[index].suffix_begin};
   }
+
+  // Returns the entry that lies `share` of the way through the block, from 0 to
+  // 1, if each takes room for its suffix and its value.
+  size_t EntryAt(double share) const;
 
   // Finds `key` by a linear scan that does not rebuild any key.
   Position Find(std::string_view key) const;

@@ -27,6 +27,7 @@ SegmentBuilder::SegmentBuilder(const SegmentOptions& options,
   footer_.lineage = options.lineage;
   footer_.codecs = options.codecs;
   footer_.thorough = options.thorough;
+  footer_.indexes_large_keys = true;
   AppendFileHeader(output_, FileKind::kSegment, options.id);
   std::string tables;
   encoder_.AppendTables(tables);
@@ -40,13 +41,19 @@ bool SegmentBuilder::Add(std::string_view key, MaybeValue value) {
   const size_t value_bytes = value ? value->size() : 0;
   const size_t shared = CommonPrefixSize(block_.last_key(), key);
   if (first_key_ && !IsAbove(key, block_.last_key(), shared)) return false;
+  // A large value is alone in its block. Its whole key goes in the trie, unless
+  // that would make the index as large as the data.
+  const bool index_key =
+      value_bytes > kLargeBlockBytes / 2 && key.size() < value_bytes;
   if (!first_key_) {
     first_key_ = key;
     trie_.AddBlock("", {offset(), 0});
   } else if (block_.ShouldEndBefore(shared, value_bytes)) {
     EndBlock();
-    trie_.AddBlock(key.substr(0, shared + 1), {offset(), footer_.puts});
+    trie_.AddBlock(index_key ? key : key.substr(0, shared + 1),
+                   {offset(), footer_.puts});
   }
+  last_key_is_indexed_ = index_key && block_.empty();
   block_.Add(key, shared, value);
   if (options_.bloom_bits_per_key > 0) key_hashes_.push_back(Hash(key));
   ++(value ? footer_.puts : footer_.tombstones);
@@ -107,7 +114,11 @@ size_t SegmentBuilder::memory_bytes() const {
 }
 
 void SegmentBuilder::EndBlock() {
-  encoder_.Encode(block_, {salt_, offset()}, output_);
+  const uint32_t begin = offset();
+  encoder_.Encode(block_, {salt_, begin}, output_);
+  if (offset() - begin > kLargeBlockBytes && !last_key_is_indexed_) {
+    footer_.indexes_large_keys = false;
+  }
   block_.Clear();
 }
 

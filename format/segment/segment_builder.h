@@ -86,6 +86,8 @@ class SegmentBuilder {
   uint64_t discarded_raw_bytes_ = 0;
 
   PendingBlock block_;
+  // Whether block_ has one entry, whose key the index gives.
+  bool last_key_is_indexed_ = false;
   TrieBuilder trie_;
   std::deque<uint64_t> key_hashes_;
   std::string deletions_;

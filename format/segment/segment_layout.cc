@@ -13,6 +13,7 @@ namespace {
 constexpr uint8_t kHuffmanFlag = 1;
 constexpr uint8_t kLzwFlag = 2;
 constexpr uint8_t kThoroughFlag = 4;
+constexpr uint8_t kIndexesLargeKeysFlag = 8;
 
 // This is enough to repair one 4 KiB page, wherever it starts.
 constexpr size_t kMaxParityBytes = 4608;
@@ -35,21 +36,25 @@ std::string SegmentFooter::Encode(FileId id) const {
   AppendFixed(out, lineage.load_segments);
   for (const uint32_t end : section_ends) AppendFixed(out, end);
   AppendFixed(out, static_cast<uint8_t>(lineage.origin));
-  AppendFixed<uint8_t>(out, (codecs.huffman ? kHuffmanFlag : 0) |
-                                (codecs.lzw ? kLzwFlag : 0) |
-                                (thorough ? kThoroughFlag : 0));
+  AppendFixed<uint8_t>(
+      out, (codecs.huffman ? kHuffmanFlag : 0) | (codecs.lzw ? kLzwFlag : 0) |
+               (thorough ? kThoroughFlag : 0) |
+               (indexes_large_keys ? kIndexesLargeKeysFlag : 0));
   AppendChecksum(out, 0, {id.Salt(), offset()});
   COPPICE_DCHECK(out.size() == kBytes);
   return out;
 }
 
-absl::StatusOr<SegmentFooter> SegmentFooter::Parse(std::string_view file,
-                                                   FileId id) {
-  if (file.size() < kFileHeaderBytes + kBytes) {
-    return DamageAt(file.size(), "the file ends early");
+absl::StatusOr<SegmentFooter> SegmentFooter::Read(const SegmentSource& source,
+                                                  FileId id) {
+  if (source.size() < kFileHeaderBytes + kBytes) {
+    return DamageAt(source.size(), "the file ends early");
   }
-  const size_t offset = file.size() - kBytes;
-  const auto body = StripChecksum(file.substr(offset), {id.Salt(), offset});
+  const uint64_t offset = source.size() - kBytes;
+  std::string storage;
+  COPPICE_ASSIGN_OR_RETURN(const std::string_view stored,
+                           source.Read({offset, source.size()}, storage));
+  const auto body = StripChecksum(stored, {id.Salt(), offset});
   if (!body) return DamageAt(offset, "checksum mismatch in the footer");
 
   ByteReader in(*body);
@@ -68,6 +73,7 @@ absl::StatusOr<SegmentFooter> SegmentFooter::Parse(std::string_view file,
   footer.codecs = {.huffman = (flags & kHuffmanFlag) != 0,
                    .lzw = (flags & kLzwFlag) != 0};
   footer.thorough = (flags & kThoroughFlag) != 0;
+  footer.indexes_large_keys = (flags & kIndexesLargeKeysFlag) != 0;
 
   const auto& ends = footer.section_ends;
   if (!in.finished() || store != id.store || footer.offset() != offset ||

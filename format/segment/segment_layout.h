@@ -29,6 +29,7 @@
 #include "format/base/file_header.h"
 #include "format/codec/column_codec.h"
 #include "format/segment/block.h"
+#include "format/segment/segment_source.h"
 
 namespace coppice::format {
 
@@ -60,14 +61,19 @@ struct Lineage {
   bool operator==(const Lineage&) const = default;
 };
 
+// A block that is larger than this mostly holds one large value. Its key can
+// then be had from the trie, without reading and checksumming the value.
+inline constexpr uint64_t kLargeBlockBytes = 8192;
+
 // The last kBytes of a segment.
 struct SegmentFooter {
   static constexpr size_t kBytes = 82;
 
-  // Parses the end of the whole segment `file`. Returns DataLoss if the footer
-  // is damaged or another file's, or if its sections do not lie in order within
-  // the file.
-  static absl::StatusOr<SegmentFooter> Parse(std::string_view file, FileId id);
+  // Reads the end of a segment. Returns DataLoss if the footer is damaged or
+  // another file's, or if its sections do not lie in order within the file.
+  static absl::StatusOr<SegmentFooter> Read(const SegmentSource& source,
+                                            FileId id);
+
   // Returns the footer, with the checksum for storing it at offset().
   std::string Encode(FileId id) const;
 
@@ -76,6 +82,11 @@ struct SegmentFooter {
     COPPICE_DCHECK(section <= kSectionCount);
     return section == 0 ? kFileHeaderBytes : section_ends[section - 1];
   }
+  Extent extent(Section section) const {
+    COPPICE_DCHECK(section < kSectionCount);
+    return {section_begin(section), section_ends[section]};
+  }
+
   // Returns the offset of the footer itself.
   uint32_t offset() const { return section_ends.back(); }
 
@@ -86,6 +97,9 @@ struct SegmentFooter {
   uint32_t deleted_ranges = 0;
   CodecSet codecs;        // The codecs that the writer could use.
   bool thorough = false;  // Compressed with full effort.
+  // Whether each block of over kLargeBlockBytes holds one put and, unless it is
+  // the first block, has that put's whole key for its separator.
+  bool indexes_large_keys = false;
   std::array<uint32_t, kSectionCount> section_ends = {};
 };
 

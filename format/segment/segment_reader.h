@@ -1,9 +1,12 @@
-// Reading a segment (SSTable) in place, from the bytes of the whole file. Those
-// bytes must outlive every object here. segment_layout.h describes the file.
+// Reading a segment (SSTable), which segment_layout.h describes. The source
+// must outlive every object that is read from it.
 //
-// A point read asks filter() whether the key may be present, gets a block
-// number from FindBlock(), calls ReadBlock(), and then uses Block::Find() and
-// Block::Value().
+// A point read asks the Bloom filter whether the key may be present, gets a
+// block number from FindBlock(), reads that block, and then uses Block::Find()
+// and Block::Value().
+//
+// The source's errors are passed on as they are. Every other error is DataLoss
+// and gives an offset, to which the caller adds the file's name.
 
 #ifndef COPPICE_FORMAT_SEGMENT_SEGMENT_READER_H_
 #define COPPICE_FORMAT_SEGMENT_SEGMENT_READER_H_
@@ -14,6 +17,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -25,6 +29,7 @@
 #include "format/segment/block.h"
 #include "format/segment/bloom_filter.h"
 #include "format/segment/segment_layout.h"
+#include "format/segment/segment_source.h"
 #include "format/segment/trie.h"
 
 namespace coppice::format {
@@ -33,78 +38,91 @@ namespace coppice::format {
 // reading its index.
 struct SegmentSummary {
   // Takes the same time for a segment of any size. Returns Unimplemented for a
-  // newer format, and DataLoss if these parts are damaged or `file` is not the
-  // segment `id`.
-  static absl::StatusOr<SegmentSummary> Parse(std::string_view file, FileId id);
+  // newer format, and DataLoss if these parts are damaged or the source is not
+  // the segment `id`. The span may point into `storage`.
+  static absl::StatusOr<SegmentSummary> Read(const SegmentSource& source,
+                                             FileId id, std::string& storage);
 
-  // Returns a section as it is stored, without verifying it.
-  std::string_view Bytes(Section section) const;
   // Verifies a section other than the blocks, and returns it without its
-  // checksum. Returns nullopt if it is damaged.
-  std::optional<std::string_view> Body(Section section) const;
-  // Returns the deleted ranges, which are sorted, disjoint and within the
-  // span. Returns nullopt if they are damaged.
-  std::optional<std::vector<KeyRange>> DeletedRanges() const;
+  // checksum. Returns DataLoss if it is damaged.
+  absl::StatusOr<std::string_view> ReadBody(const SegmentSource& source,
+                                            Section section,
+                                            std::string& storage) const;
 
-  std::string_view file;
+  // Returns the deleted ranges, which are sorted, disjoint and within the span.
+  absl::StatusOr<std::vector<KeyRange>> ReadDeletedRanges(
+      const SegmentSource& source, std::string& storage) const;
+
+  absl::StatusOr<Trie> ReadTrie(const SegmentSource& source,
+                                std::string& storage) const;
+  absl::StatusOr<BloomFilter> ReadFilter(const SegmentSource& source,
+                                         std::string& storage) const;
+
   FileId id;
   SegmentFooter footer;
   KeyRange span;  // Holds every key and deleted range.
 };
 
-// An open segment. It is immutable, so threads may share it. Every error is
-// DataLoss and gives an offset, to which the caller adds the file's name.
+// What it takes to find and decode a segment's blocks. It is immutable, so
+// threads may share it.
 class SegmentReader {
  public:
-  // Verifies and parses the tables, deleted ranges, trie and filter. Blocks are
-  // verified later, each time one is read.
+  // Reads and verifies the tables, the deleted ranges and the trie. Blocks are
+  // verified later, each time one is read. The bytes of the summary's span must
+  // outlive the reader.
   static absl::StatusOr<std::unique_ptr<SegmentReader>> Open(
-      const SegmentSummary& summary);
+      const SegmentSource& source, const SegmentSummary& summary);
 
   const Trie& trie() const { return trie_; }
-  const BloomFilter& filter() const { return filter_; }
   std::span<const KeyRange> deleted_ranges() const { return deleted_ranges_; }
 
   // Returns the number of the only block that can hold `key`. A segment with no
   // blocks gives an error, so check trie().block_count() first.
   absl::StatusOr<uint32_t> FindBlock(std::string_view key) const;
 
-  // Verifies and parses a block into `block`, which must not outlive this
-  // reader. `number` must be below trie().block_count().
-  absl::Status ReadBlock(uint32_t number, Block& block) const {
+  // In the rest, `number` must be below trie().block_count().
+
+  // Returns where a block is. Even if the trie is forged, the file holds all of
+  // that and Block::kSlackBytes more.
+  Extent BlockExtent(uint32_t number) const {
     COPPICE_DCHECK(number < trie_.block_count());
-    // Prefetching lets the block's cache misses overlap.
-    constexpr uint64_t kMaxPrefetchBytes = 2048;
-    const uint64_t begin = trie_.BlockOffset(number);
-    const uint64_t end =
-        std::min<uint64_t>({trie_.BlockOffset(number + 1),
-                            begin + kMaxPrefetchBytes, file_.size()});
-    for (uint64_t at = begin & ~uint64_t{63}; at < end; at += 64) {
-      __builtin_prefetch(file_.data() + at);
-    }
-    return block.Parse(tables_, file_, {salt_, begin});
+    const uint64_t end = std::min(trie_.BlockOffset(number + 1), blocks_end_);
+    return {std::min<uint64_t>(trie_.BlockOffset(number), end), end};
   }
 
-  // Counts the puts whose keys are less than `key`. It reads one block, and
-  // takes the rest from the trie.
-  absl::StatusOr<uint64_t> CountPutsBelow(std::string_view key) const;
+  // Verifies and parses a block. `stored` is what the file has from `offset`
+  // on, as Block::Parse() needs it. The block must not outlive it, or this
+  // reader.
+  absl::Status ParseBlock(std::string_view stored, uint64_t offset,
+                          Block& block) const {
+    return block.Parse(tables_, stored, {salt_, offset});
+  }
+
+  // Reads and parses a block, which must not outlive `storage`.
+  absl::Status ReadBlock(const SegmentSource& source, uint32_t number,
+                         std::string& storage, Block& block) const;
+
+  // Returns the key of a large block's only entry, if the index gives it.
+  std::optional<std::string> KeyOfLargeBlock(uint32_t number) const;
 
  private:
   SegmentReader() = default;
 
-  std::string_view file_;
   uint64_t salt_ = 0;
-  uint32_t trie_offset_ = 0;
-  BloomFilter filter_;
+  uint32_t blocks_end_ = 0;
   Trie trie_;
   std::vector<KeyRange> deleted_ranges_;
   CodeTables tables_;
+  SegmentSummary summary_;
+  std::string tables_storage_;
+  std::string ranges_storage_;
+  std::string trie_storage_;
 };
 
 // Reads the whole segment. It checks every checksum, decodes every value, and
 // checks that the keys are in order and that the trie, filter, span, parity and
 // counts agree with the rest. Returns DataLoss for the first problem.
-absl::Status VerifySegment(const SegmentSummary& summary);
+absl::Status VerifySegment(const SegmentSource& source, FileId id);
 
 }  // namespace coppice::format
 

@@ -33,17 +33,21 @@ SegmentSalvager::SegmentSalvager(std::string_view file, FileId id)
     lineage_ = section->lineage;
     blocks_begin_ += section->size_bytes;
   }
-  const absl::StatusOr<SegmentFooter> footer = SegmentFooter::Parse(file, id);
+  const InMemorySegment source(file);
+  const absl::StatusOr<SegmentFooter> footer = SegmentFooter::Read(source, id);
   if (!footer.ok()) return;
-  const SegmentSummary& summary = summary_.emplace(
-      SegmentSummary{.file = file, .id = id, .footer = *footer, .span = {}});
+  const SegmentSummary& summary =
+      summary_.emplace(SegmentSummary{.id = id, .footer = *footer, .span = {}});
   lineage_ = footer->lineage;
   blocks_begin_ = footer->section_begin(kBlocksSection);
   blocks_end_ = footer->section_ends[kBlocksSection];
   if (section.ok()) return;
+  std::string unused;
+  const Extent tables = footer->extent(kTablesSection);
   repaired_tables_ =
-      RepairTablesSection(summary.Bytes(kTablesSection),
-                          summary.Body(kParitySection).value_or(""), id)
+      RepairTablesSection(
+          file.substr(tables.begin, tables.size()),
+          summary.ReadBody(source, kParitySection, unused).value_or(""), id)
           .value_or("");
   // Without tables, raw blocks can still be read.
   if (!ReadTablesSection(repaired_tables_, id, tables_).ok()) tables_ = {};
@@ -52,7 +56,10 @@ SegmentSalvager::SegmentSalvager(std::string_view file, FileId id)
 std::optional<std::vector<KeyRange>> SegmentSalvager::DeletedRanges() const {
   if (!summary_) return std::nullopt;
   if (summary_->footer.deleted_ranges == 0) return std::vector<KeyRange>();
-  return summary_->DeletedRanges();
+  std::string unused;
+  auto ranges = summary_->ReadDeletedRanges(InMemorySegment(file_), unused);
+  if (!ranges.ok()) return std::nullopt;
+  return *std::move(ranges);
 }
 
 absl::StatusOr<std::vector<SegmentSalvager::Gap>> SegmentSalvager::ReadEntries(
@@ -92,7 +99,7 @@ bool SegmentSalvager::FindBlock(uint64_t offset, Block& block) const {
   const uint64_t salt = id_.Salt();
   for (uint64_t at = offset; at < blocks_end_; ++at) {
     if ((at == offset || MayBeBlock(file_.substr(at))) &&
-        block.Parse(tables_, file_, {salt, at}).ok()) {
+        block.Parse(tables_, file_.substr(at), {salt, at}).ok()) {
       return true;
     }
   }

@@ -8,6 +8,7 @@
 
 #include "format/base/check.h"
 #include "format/base/coding.h"
+#include "format/base/limits.h"
 
 namespace coppice::format {
 namespace {
@@ -157,6 +158,33 @@ std::optional<uint32_t> Trie::FindBlock(std::string_view key) const {
   const uint64_t count = CountSeparatorsUpTo(nodes_, root_, block_count_, key);
   if (count == 0 || count > block_count_) return std::nullopt;
   return static_cast<uint32_t>(count - 1);
+}
+
+std::optional<std::string> Trie::Separator(uint32_t block) const {
+  std::string path;
+  // `block` counts from the first separator of the current node.
+  for (size_t node = root_; path.size() <= kMaxKeyBytes;) {
+    ByteReader in(nodes_.substr(node));
+    const uint64_t head = in.Varint();
+    path.append(in.Bytes(head >> 1));
+    if ((head & 1) != 0) {
+      const Children children(in);
+      if (!in.ok()) break;
+      size_t passed = children.size();
+      while (passed > 0 && children.position(passed - 1) > block) --passed;
+      if (passed > 0) {
+        const uint32_t distance = children.distance(passed - 1);
+        if (distance > node) break;
+        path.push_back(static_cast<char>(children.byte(passed - 1)));
+        block -= children.position(passed - 1);
+        node -= distance;
+        if (distance != 0) continue;
+      }
+    }
+    if (!in.ok() || block != 0 || path.size() > kMaxKeyBytes) break;
+    return path;
+  }
+  return std::nullopt;
 }
 
 void TrieBuilder::AddBlock(std::string_view separator, Row row) {

@@ -57,6 +57,9 @@ class Trie {
   // Returns nullopt if the trie is malformed or has no blocks.
   std::optional<uint32_t> FindBlock(std::string_view key) const;
 
+  // Returns a block's separator, or nullopt if the trie is malformed.
+  std::optional<std::string> Separator(uint32_t block) const;
+
   // Visits every node. Returns nullopt if the trie is malformed.
   std::optional<Stats> ComputeStats() const;
 

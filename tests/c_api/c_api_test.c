@@ -349,6 +349,37 @@ static void TestRunningOutOfMemory(void) {
   OK(coppice_close(db));
 }
 
+/* Adds the bytes written to the total for that kind of event. */
+static void AddUpEvent(void* totals, int event, uint64_t written_bytes,
+                       uint64_t nanoseconds, const char* message) {
+  CHECK(event <= COPPICE_EVENT_STALL && nanoseconds > 0);
+  SAME(message, "");
+  ((uint64_t*)totals)[event] += written_bytes;
+}
+
+static void TestListenerAndFileAccess(void) {
+  uint64_t written[COPPICE_EVENT_BACKGROUND_ERROR + 1] = {0};
+  coppice_db* db = OpenTrees("events");
+  OK(coppice_compact(db));
+  OK(coppice_close(db));
+
+  coppice_options* const options = coppice_options_new();
+  coppice_options_set_file_access(options, 2);
+  FAILS(coppice_open("events", options, &db), COPPICE_INVALID_ARGUMENT,
+        "file_access");
+  coppice_options_set_file_access(options, COPPICE_FILE_ACCESS_READ);
+  coppice_options_set_listener(options, AddUpEvent, written);
+  OK(coppice_open("events", options, &db));
+  coppice_options_free(options);
+  OK(coppice_put(db, BYTES("elm"), BYTES("samara"), 0));
+  OK(coppice_compact(db));
+  OK(coppice_wait_for_compactions(db));
+  SAME(Get(coppice_db_reader(db), "oak"), "acorn");
+  OK(coppice_close(db));
+  CHECK(written[COPPICE_EVENT_FLUSH] > 0 &&
+        written[COPPICE_EVENT_COMPACTION] > 0);
+}
+
 static int Remove(const char* path, const struct stat* status, int kind,
                   struct FTW* place) {
   (void)status, (void)kind, (void)place;
@@ -370,6 +401,7 @@ int main(int argc, char** argv) {
   TestLoadsCheckpointsAndFollowers();
   TestRefusals();
   TestDamage();
+  TestListenerAndFileAccess();
   if (argc == 1) TestRunningOutOfMemory();
   CHECK(chdir("..") == 0 && nftw(folder, Remove, 8, FTW_DEPTH | FTW_PHYS) == 0);
   return failures == 0 ? 0 : 1;

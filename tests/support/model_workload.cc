@@ -134,7 +134,7 @@ class ModelWorkload {
       Must(LoadPuts(*db_, puts));
       Follow(puts);
     } else if (choice < 72) {
-      Must(db_->Flush());
+      Must(random_.OneIn(4) ? db_->WaitForCompactions() : db_->Flush());
     } else if (choice < 73) {
       Must(db_->Compact());
       Require(Must(db_->GetStats()).runs.size() <= 1, "not one run");
@@ -161,6 +161,8 @@ class ModelWorkload {
                      report));
     settings_.options.compression = static_cast<Compression>(random_.Below(4));
     settings_.options.bloom_bits_per_key = random_.Pick({10, 0, 2});
+    settings_.options.file_access =
+        random_.Pick({FileAccess::kMap, FileAccess::kRead});
     settings_.memtable_bytes = random_.Pick({6 << 10, 1 << 10, 40 << 10});
     settings_.segment_raw_bytes = random_.Pick({2 << 10, 200, 16 << 10});
     db_ = Open(dir_, settings_);

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "format/segment/segment_builder.h"
+#include "format/segment/segment_reader.h"
 
 namespace coppice::test {
 
@@ -43,6 +44,14 @@ inline std::string BuildSegment(
   for (const format::KeyRange& range : ranges) builder.AddDeletedRange(range);
   builder.Finish();
   return std::string(builder.output());
+}
+
+// The file must be sound, and outlive the result.
+inline format::SegmentSummary SummaryOf(std::string_view file) {
+  std::string unused;
+  return format::SegmentSummary::Read(format::InMemorySegment(file), kSegmentId,
+                                      unused)
+      .value();
 }
 
 }  // namespace coppice::test

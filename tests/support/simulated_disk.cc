@@ -104,7 +104,7 @@ class SimulatedDisk::OpenedFolder final : public engine::FolderHandle {
   }
 
   absl::StatusOr<std::unique_ptr<engine::ReadableFile>> Open(
-      const std::string& name) override {
+      const std::string& name, engine::ReadPattern /*pattern*/) override {
     COPPICE_ASSIGN_OR_RETURN(const Node file, CallOn("open", name));
     return std::make_unique<OpenFile>(disk_, path_ / name, file, false);
   }

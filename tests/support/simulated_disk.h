@@ -98,9 +98,9 @@ class SimulatedDisk final : public engine::FileSystem {
   // Runs `effect` under the lock, unless a fault prevents it.
   absl::Status Call(std::string_view call, const Path& path, bool needs_space,
                     const std::function<absl::Status(Fault)>& effect);
-  absl::Status Write(const Path& path, Node file, uint64_t offset,
+  absl::Status Write(const Path& path, Node number, uint64_t offset,
                      std::string_view bytes, bool preallocate);
-  absl::Status SyncFile(const Path& path, Node file);
+  absl::Status SyncFile(const Path& path, Node number);
 
   // These need the lock. `path` ends in the name that is meant.
   absl::StatusOr<Node> Find(Node folder, const Path& path) const;

@@ -41,6 +41,11 @@ Dataset::Dataset(const std::string& name, const std::string& corpus_folder)
       const std::string half = Noise(random, 50, ' ', 95);
       return half + half;
     });
+  } else if (name == "random-20m") {  // For cold reads, with longer values.
+    Generate(20'000'000, [](auto& random) {
+      const std::string half = Noise(random, 101, ' ', 95);
+      return half + half;
+    });
   } else if (name == "incompressible") {
     Generate(100'000, [](auto& random) { return Noise(random, 500, 0, 256); });
   } else if (name == "repetitive") {

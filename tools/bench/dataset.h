@@ -20,8 +20,9 @@ struct Record {
 // Records with distinct keys, in random order.
 class Dataset {
  public:
-  // "random-1m", "random-10m", "incompressible" and "repetitive" are generated.
-  // Any other name is a TSV file in `corpus_folder`, as make-corpus writes.
+  // "random-1m", "random-10m", "random-20m", "incompressible" and "repetitive"
+  // are generated. Any other name is a TSV file in `corpus_folder`, as
+  // make-corpus writes.
   Dataset(const std::string& name, const std::string& corpus_folder);
 
   static bool IsGenerated(const std::string& name);

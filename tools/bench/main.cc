@@ -39,6 +39,7 @@ void RunTrial(const Trial& trial, const std::vector<std::string>& workloads) {
   // These are Coppice's own promises.
   if (wants("churn") && trial.engine_name == "coppice") MeasureChurn(trial);
   if (wants("heap") && trial.engine_name == "coppice") MeasureHeap(trial);
+  if (wants("cold")) MeasureCold(trial);
   std::filesystem::remove_all(trial.folder);
 }
 
@@ -52,12 +53,13 @@ int Main(int argc, char** argv) {
   app.option_defaults()->always_capture_default()->delimiter(',');
   app.add_option("--corpus", choices.corpus, "The folder of NAME.tsv files");
   app.add_option("--output", choices.output, "For the stores and the results");
-  app.add_option("--sets", choices.sets,
-                 "Also random-1m, random-10m, incompressible and repetitive");
-  app.add_option("--engines", choices.engines);
+  app.add_option(
+      "--sets", choices.sets,
+      "Also random-1m, random-10m, random-20m, incompressible and repetitive");
+  app.add_option("--engines", choices.engines, "Also coppice-read");
   app.add_option("--workloads", choices.workloads)
       ->check(CLI::IsMember({"puts", "compacted", "search", "ycsb", "sustained",
-                             "churn", "heap"}));
+                             "churn", "heap", "cold"}));
   app.add_option("--repeats", choices.repeats)->check(CLI::PositiveNumber);
   CLI11_PARSE(app, argc, argv);
 

@@ -6,7 +6,6 @@
 #include <atomic>
 #include <chrono>
 #include <filesystem>
-#include <fstream>
 #include <thread>
 #include <vector>
 
@@ -15,15 +14,6 @@
 
 namespace coppice::bench {
 namespace {
-
-double ProcessCounter(const char* file, const std::string& wanted) {
-  std::ifstream counters(std::string("/proc/self/") + file);
-  double count = 0;
-  for (std::string word; counters >> word;) {
-    if (word == wanted && counters >> count) return count;
-  }
-  Die("cannot find " + wanted);
-}
 
 // What this process has sent to the disk, through mappings too.
 double BytesWritten() { return ProcessCounter("io", "write_bytes:"); }
@@ -85,15 +75,16 @@ void MeasureDeletes(const Trial& trial) {
 
 void MeasureHeapWithin(const Trial& trial, size_t budget_mebibytes) {
   std::filesystem::remove_all(trial.folder);
-  trial.Add(
-      "Peak heap with a budget of " + std::to_string(budget_mebibytes) +
-          ", MiB",
-      PeakHeapMebibytes([&] {
-        const auto engine = OpenCoppice(trial.folder, budget_mebibytes << 20);
-        WriteInBatches(trial, *engine);
-        engine->Scan("", [](auto /*key*/, auto /*value*/) { return true; });
-        engine->Compact();
-      }));
+  trial.Add("Peak heap with a budget of " + std::to_string(budget_mebibytes) +
+                ", MiB",
+            PeakHeapMebibytes([&] {
+              const auto engine = OpenCoppice(
+                  trial.folder, {.memory_budget = budget_mebibytes << 20});
+              WriteInBatches(trial, *engine);
+              engine->Scan("",
+                           [](auto /*key*/, auto /*value*/) { return true; });
+              engine->Compact();
+            }));
 }
 
 }  // namespace

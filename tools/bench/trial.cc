@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <filesystem>
+#include <fstream>
 #include <future>
 #include <vector>
 
@@ -41,6 +42,15 @@ void Trial::Time(const std::string& measure, size_t count,
 size_t Trial::Scaled(size_t operations) const {
   return std::max<size_t>(
       operations / (data.raw_bytes() / data.size() / 1024 + 1), 100);
+}
+
+double ProcessCounter(const char* file, const std::string& name) {
+  std::ifstream counters(std::string("/proc/self/") + file);
+  double count = 0;
+  for (std::string word; counters >> word;) {
+    if (word == name && counters >> count) return count;
+  }
+  Die("cannot find " + name);
 }
 
 uint64_t OnThreads(int threads, absl::FunctionRef<uint64_t(int)> work) {

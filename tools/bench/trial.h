@@ -46,6 +46,9 @@ inline uint64_t Glance(uint64_t digest, std::string_view bytes) {
   return bytes.empty() ? digest : digest + bytes.front() * 7L + bytes.back();
 }
 
+// Returns the number after `name` in a file of /proc/self.
+double ProcessCounter(const char* file, const std::string& name);
+
 // Runs work(thread) on each, and adds up what they return.
 uint64_t OnThreads(int threads, absl::FunctionRef<uint64_t(int)> work);
 
@@ -62,6 +65,9 @@ void MeasureYcsb(const Trial& trial);
 void MeasureSustainedPuts(const Trial& trial);
 // Space after overwrites and deletes, in the store that the above leaves.
 void MeasureChurn(const Trial& trial);
+// Reads of a compacted store whose files have been dropped from the page cache.
+void MeasureCold(const Trial& trial);
+
 // Coppice's peak heap, within a large budget and a small one.
 void MeasureHeap(const Trial& trial);
 

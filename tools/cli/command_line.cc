@@ -111,6 +111,13 @@ class CommandLine {
     command.footer(absl::StrCat("Example:\n  coppice ", name, " ", example));
     command.callback([this, run] { run_ = run; });
     AddText(command, "DB", arguments_.store, "The store's folder")->required();
+    // The first two never map a file, and the third always does.
+    if (run != RunVerify && run != RunRepair && run != RunInspect) {
+      AddChoice(command, "--file-access", arguments_.options.file_access,
+                std::map<std::string, FileAccess>{{"map", FileAccess::kMap},
+                                                  {"read", FileAccess::kRead}},
+                "Use read on a failing disk; default map");
+    }
     return command;
   }
 

@@ -88,6 +88,8 @@ enum {
   COPPICE_COMPRESSION_LZW = 3
 };
 
+enum { COPPICE_FILE_ACCESS_MAP = 0, COPPICE_FILE_ACCESS_READ = 1 };
+
 /* Returns the default options, or NULL if memory has run out. Each setter sets
  * the field of that name in <coppice/options.h>. coppice_open() checks them. */
 COPPICE_EXPORT coppice_options* coppice_options_new(void);
@@ -104,6 +106,30 @@ COPPICE_EXPORT void coppice_options_set_compression(coppice_options* options,
                                                     int compression);
 COPPICE_EXPORT void coppice_options_set_bloom_bits_per_key(
     coppice_options* options, double bits);
+COPPICE_EXPORT void coppice_options_set_file_access(coppice_options* options,
+                                                    int file_access);
+
+/* Later releases may add kinds of event. */
+enum {
+  COPPICE_EVENT_FLUSH = 1,
+  COPPICE_EVENT_COMPACTION = 2,
+  COPPICE_EVENT_STALL = 3,
+  COPPICE_EVENT_BACKGROUND_ERROR = 4
+};
+
+/* Hears of an event that is over, under the rules of EventListener in
+ * <coppice/listener.h>. `written_bytes` is the size of the new segments, if
+ * any. `message` is the error, or otherwise empty, and lasts only for the call.
+ */
+typedef void (*coppice_listener)(void* context, int event,
+                                 uint64_t written_bytes, uint64_t nanoseconds,
+                                 const char* message);
+
+/* `listener` may be NULL. `context` must stay valid until coppice_close() has
+ * returned. */
+COPPICE_EXPORT void coppice_options_set_listener(coppice_options* options,
+                                                 coppice_listener listener,
+                                                 void* context);
 
 /* Opens the store in the folder `path`, as DB::Open() does. `options` may be
  * NULL, for the defaults. Free `*db` with coppice_close(). */
@@ -179,6 +205,8 @@ COPPICE_EXPORT coppice_error* coppice_loader_commit(coppice_loader* loader);
 COPPICE_EXPORT coppice_error* coppice_sync(coppice_db* db);
 /* Merges everything into one run, as DB::Compact() does. */
 COPPICE_EXPORT coppice_error* coppice_compact(coppice_db* db);
+/* Does the compaction that is owed, as DB::WaitForCompactions() does. */
+COPPICE_EXPORT coppice_error* coppice_wait_for_compactions(coppice_db* db);
 /* Copies the store into a missing or empty folder, as DB::Checkpoint() does. */
 COPPICE_EXPORT coppice_error* coppice_checkpoint(coppice_db* db,
                                                  const char* path);

@@ -33,6 +33,7 @@
 #include "coppice/bulk_loader.h"  // IWYU pragma: export
 #include "coppice/cursor.h"       // IWYU pragma: export
 #include "coppice/export.h"
+#include "coppice/listener.h"
 #include "coppice/maintenance.h"  // IWYU pragma: export
 #include "coppice/options.h"      // IWYU pragma: export
 #include "coppice/pattern.h"      // IWYU pragma: export
@@ -126,6 +127,16 @@ class COPPICE_EXPORT DB : public Reader {
   // crash loses no data, and keeps the work that was done.
   absl::Status Compact();
 
+  // Does all the compaction that is owed, in the calling thread, and returns
+  // when there is none. Unlike Compact() it leaves alone what is not worth
+  // rewriting, so it often does nothing. A program that writes much and then
+  // exits can call it to leave the store as small and quick as one that stayed
+  // open.
+  //
+  // Reads and writes go on meanwhile, and what they make due is done too. An
+  // error or a crash loses no data, and keeps the work that was done.
+  absl::Status WaitForCompactions();
+
   // Makes a durable copy of the store as it is now. `dir` must be missing or
   // empty, or the result is AlreadyExists. It also works on a read-only store,
   // and writes go on meanwhile.
@@ -148,9 +159,11 @@ class COPPICE_EXPORT DB : public Reader {
   absl::StatusOr<Stats> GetStats() const;
 
   // Makes every write durable, stops the background threads and releases the
-  // lock, which it does even if it fails. It may first flush the memtable and
-  // finish overdue compactions, which can take seconds after heavy writing. A
-  // disk that is too full for those is no error, but any other failure is.
+  // lock, which it does even if it fails. It may first flush the memtable, and
+  // do a share of the compaction that is owed: about a memtable's worth at
+  // most, and much less if this handle wrote little and the store is not half
+  // dead. Later openings do the rest. A disk that is too full for those is no
+  // error, but any other failure is.
   //
   // Calls in other threads either finish or fail with FailedPrecondition, as
   // all later ones do. Cursors and snapshots go on working. Closing again does

@@ -9,9 +9,8 @@ namespace coppice {
 // stored raw. Any setting reads segments written under any other.
 enum class Compression {
   // Each block uses whichever codec pays. A full memtable is flushed raw, to
-  // keep writes quick, and is compressed by the next compaction, after a
-  // quarter
-  // of a second without a flush, or at closing.
+  // keep writes quick, and is compressed once flushes pause for a quarter of a
+  // second, or when it is compacted into the oldest run.
   kAuto,
   // Nothing is compressed.
   kNone,
@@ -20,6 +19,22 @@ enum class Compression {
   // Phrases from an LZW dictionary are Huffman-coded.
   kLzw,
 };
+
+// How segments are read. Either way the kernel's page cache is the only cache
+// of blocks.
+enum class FileAccess {
+  // They are mapped, which is quickest, and an open segment holds no
+  // descriptor.
+  // But if the disk fails to read one, or another program cuts it short, the
+  // process gets SIGBUS.
+  kMap,
+  // No file is mapped, and those failures are errors like any other. Each block
+  // read and each put is a system call. Each segment holds a descriptor and,
+  // once it is used, its index and filter on the heap; see docs/reliability.md.
+  kRead,
+};
+
+class EventListener;
 
 // These apply to one opening, and none is stored. DB::Open() returns
 // InvalidArgument if one is out of range.
@@ -39,7 +54,8 @@ struct Options {
   // memtable gets a quarter of it. It does not cover the caller's own batches,
   // one oversized batch or record in flight, memtables that cursors or
   // snapshots keep alive, or a read-only store's replay of the log. Segments
-  // are mapped, so they are cached by the kernel and not here.
+  // are cached by the kernel, except for the indexes that FileAccess::kRead
+  // keeps on the heap besides this.
   size_t memory_budget = 128 << 20;
 
   Compression compression = Compression::kAuto;
@@ -47,6 +63,12 @@ struct Options {
   // The size of new segments' Bloom filters, from 0 (no filter) to 64. With
   // ten, about 1% of the gets that miss a run read one of its blocks.
   double bloom_bits_per_key = 10;
+
+  FileAccess file_access = FileAccess::kMap;
+
+  // If it is set, it is told of flushes, compactions, stalls and background
+  // errors. It must outlive the DB.
+  EventListener* listener = nullptr;
 };
 
 struct WriteOptions {

@@ -52,16 +52,18 @@ class COPPICE_EXPORT Reader {
   absl::StatusOr<std::optional<Entry>> LongestPrefixOf(
       std::string_view text) const;
 
-  // Returns exactly how many keys match. On a compacted store with no later
-  // writes, a prefix or a range is counted from the index, by reading at most
-  // two blocks. Otherwise it costs a scan of the keys.
+  // Returns exactly how many keys match. A prefix or a range is counted from
+  // the index of the run that holds most of it, which takes two block reads and
+  // a look-up for each entry that the other runs and the memtables have there.
+  // If those are many, or there is a pattern, it costs a scan of the keys.
   absl::StatusOr<uint64_t> Count(const Query& query = {}) const;
 
   // Returns a cursor on the first match. An error shows in the cursor's
   // status(), so check that after the loop.
   //
-  // It costs a seek in each run. The first scan after many writes also has to
-  // sort the keys that they added to the memtable.
+  // It costs a seek in each run. The first scan after many writes also makes
+  // one pass over the keys that they added to the memtable. A long stretch of
+  // deleted keys is stepped over once, and jumped over from then on.
   Cursor Scan(const Query& query = {}) const;
 
  protected:

@@ -1,6 +1,7 @@
 #ifndef COPPICE_STATS_H_
 #define COPPICE_STATS_H_
 
+#include <chrono>
 #include <cstdint>
 #include <vector>
 
@@ -39,11 +40,27 @@ struct Stats {
   uint64_t raw_bytes_written = 0;
   uint64_t segment_bytes_written = 0;
 
-  // Whether a flush or a compaction is due or under way.
+  // Whether a flush or a compaction is due or under way, or the store has yet
+  // to
+  // look at what the latest writes have made due.
   bool background_busy = false;
   // Why the last flush or compaction failed. It is retried, and a success
   // clears this. A DataLoss stays until the store is repaired.
   absl::Status background_status;
+
+  // How long writes have been held up since opening, for flushes and
+  // compactions to catch up.
+  std::chrono::nanoseconds time_stalled = {};
+
+  // The size of the segments that are due to be compacted or compressed. The
+  // store has to read some blocks to tell that a compaction would win back
+  // space, so that shows only once its background thread has looked.
+  uint64_t compaction_owed_bytes = 0;
+
+  // The memtables and segments that the store has finished with, but that
+  // snapshots, cursors or calls under way keep in memory and on disk.
+  uint64_t pinned_memtable_bytes = 0;
+  uint64_t pinned_segment_bytes = 0;
 };
 
 }  // namespace coppice

@@ -175,7 +175,8 @@ TEST_F(MovedFolder, ClosingDoesNotTruncateALogThatWasCopiedOverOurs) {
   PutAll(*Must(DB::Open(moved_)), records_);
   const auto db = Must(DB::Open(dir_));
   ASSERT_OK(db->Put("k", "v"));
-  fs::copy(moved_, dir_, fs::copy_options::overwrite_existing);
+  fs::copy(moved_, dir_,
+           fs::copy_options::recursive | fs::copy_options::overwrite_existing);
   EXPECT_FALSE(db->Close().ok());
   EXPECT_EQ(ReadStore(dir_), records_);
 }
@@ -275,7 +276,8 @@ TEST_F(ForeignManifest, AnOlderOneThatMissesNoFileIsStillNoticed) {
 TEST_F(ForeignManifest, OpeningRemovesNoFileOfAnotherStore) {
   Must(LoadAll(*Must(DB::Open(dir_)), records_));
   const std::string segment = ReadFile(dir_ / "000001.seg");
-  fs::copy(other_, dir_, fs::copy_options::overwrite_existing);
+  fs::copy(other_, dir_,
+           fs::copy_options::recursive | fs::copy_options::overwrite_existing);
   EXPECT_EQ(Must(ReadAll(*Must(DB::Open(dir_)))), other_records_);
   EXPECT_TRUE(ReadFile(dir_ / "000001.seg") == segment);
 }

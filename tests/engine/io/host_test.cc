@@ -13,7 +13,9 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <csignal>
+#include <thread>
 
 #include "absl/strings/str_cat.h"
 #include "tests/support/testing.h"
@@ -105,9 +107,19 @@ class Host : public testing::Test {
 
 TEST_F(Host, OurThreadsTakeNoSignalsFromTheProgram) {
   RunInChild("nothing", [this] {
-    const auto db = Must(DB::Open(folder_ / "db", {.memory_budget = 4 << 20}));
-    PutAll(*db, NumberedRecords(20'000));
-    Settle(*db);
+    // A store has threads only while it has work, so this holds one at it.
+    struct Holder : EventListener {
+      void OnFlush(const FlushEvent& /*event*/) override {
+        held = true;
+        while (held) std::this_thread::yield();
+      }
+      std::atomic<bool> held = false;
+    } holder;
+    const auto db = Must(DB::Open(
+        folder_ / "db", {.memory_budget = 4 << 20, .listener = &holder}));
+    for (int i = 0; i < 11; ++i)
+      Must(db->Put(absl::StrCat(i), std::string(100'000, 'v')));
+    while (!holder.held) std::this_thread::yield();
     sigset_t before;
     pthread_sigmask(SIG_SETMASK, nullptr, &before);
     EXPECT_EQ(sigismember(&before, SIGTERM), 0) << "our own mask has changed";
@@ -121,6 +133,7 @@ TEST_F(Host, OurThreadsTakeNoSignalsFromTheProgram) {
       EXPECT_EQ(sigwait(&awaited, &received), 0);
       EXPECT_EQ(received, signal);
     }
+    _exit(HasFailure() ? 1 : 0);  // The store could not be closed.
     return true;
   });
 }

@@ -1,8 +1,9 @@
-#include "engine/memtable/memtable.h"
-
+#include <bit>
+#include <map>
 #include <set>
 
 #include "absl/base/config.h"
+#include "engine/memtable/memtable.h"
 #include "format/base/checksum.h"
 #include "tests/support/testing.h"
 
@@ -60,7 +61,10 @@ TEST(Memtable, SortAndTrieAgreeWithASet) {
     std::set<std::string> keys;
     for (int i = 0; i < 6000; ++i) {
       Apply(table, {.key = *keys.insert(DrawKey(random, alphabet)).first});
-      if (random.OneIn(1 + seed % 3 * 500)) table.UpdateIndex();
+      if (!random.OneIn(1 + seed % 4 * seed * 20)) continue;
+      table.UpdateIndex();
+      std::vector<const KeyNode*> refined;
+      table.KeysFrom(DrawKey(random, alphabet), refined);
     }
     table.UpdateIndex();
     std::vector<std::string> sorted;
@@ -109,6 +113,76 @@ TEST(Memtable, ReadPointsSeeTheirOwnVersions) {
   std::transform(read_points.begin(), read_points.end(), seen.begin(), read);
   EXPECT_EQ(seen, (test::Keys{"none", "1", "deleted", "2", "none", "3"}));
   EXPECT_EQ(table.last_sequence(), 105);
+}
+
+TEST(Memtable, AnOldVersionIsFoundInLogarithmicTime) {
+  constexpr uint64_t kVersions = 100'000;
+  Memtable table(NewPool(), 1 << 20, 0);
+  for (uint64_t i = 1; i <= kVersions; ++i) {
+    Apply(table, format::PutOrDelete("k", std::to_string(i)));
+  }
+  const KeyNode& node = *table.Find("k", format::Hash("k"));
+  EXPECT_EQ(node.VersionAt(0), nullptr);
+  for (uint64_t i = 1; i <= kVersions; ++i) {
+    uint64_t steps = 0;
+    ASSERT_EQ(node.VersionAt(i, &steps)->value(), std::to_string(i));
+    ASSERT_LE(steps, 3 * std::bit_width(kVersions));
+  }
+}
+
+TEST(Memtable, TheFirstSeekAfterABurstOrdersOnlyWhatItNeeds) {
+  constexpr size_t kKeys = 50'000;
+  Random random(uint64_t{1});
+  Memtable table(NewPool(), 8 << 20, 0);
+  std::vector<const KeyNode*> found;
+  // The second burst meets a trie that has branches already.
+  for (int burst = 0; burst < 2; ++burst) {
+    for (size_t i = 0; i < kKeys; ++i) {
+      Apply(table, {.key = random.Text(12, "0123456789")});
+    }
+    const uint64_t before = table.index_keys_moved();
+    table.UpdateIndex();
+    table.KeysFrom("555", found);
+    EXPECT_TRUE(found.at(0)->key().starts_with("555"));
+    EXPECT_LT(table.index_keys_moved() - before, kKeys * 12 / 10);
+    for (int i = 0; i < 2000; ++i)
+      table.KeysFrom(random.Text(4, "0123456789"), found);
+  }
+}
+
+TEST(Memtable, AWindowNeverPassesAKeyWithinIt) {
+  FOR_SEEDS(seed, 12) {
+    Random random(seed);
+    Memtable table(NewPool(), 1 << 20, 0);
+    std::map<std::string, uint64_t> added;
+    std::map<std::string, uint64_t> born;  // Added or revived, and still live.
+    std::vector<const KeyNode*> bucket;
+    for (uint64_t sequence = 1; sequence < 4000; ++sequence) {
+      const std::string key =
+          seed % 2 == 0 ? DrawKey(random, "abc")
+                        : std::to_string(100'000 + sequence - random.Below(9));
+      added.emplace(key, sequence);
+      const bool put = !random.OneIn(3);
+      Apply(table,
+            put ? format::PutOrDelete(key, "") : format::PutOrDelete(key, {}));
+      if (put) born.emplace(key, sequence);
+      if (!put) born.erase(key);
+      if (!random.OneIn(1 + seed * 20)) continue;
+
+      table.UpdateIndex();
+      const SequenceWindow window = {random.Below(sequence),
+                                     random.Below(sequence)};
+      const std::string from =
+          std::next(added.begin(), random.Below(added.size()))->first;
+      const auto next = std::find_if(
+          born.lower_bound(from), born.end(), [&](const auto& live) {
+            return live.second > window.after &&
+                   added[live.first] <= window.through;
+          });
+      table.KeysFrom(from, bucket, window);
+      if (next != born.end()) ASSERT_LE(bucket.at(0)->key(), next->first);
+    }
+  }
 }
 
 TEST(RangeDeletions, FindTheNewestThatCovers) {

@@ -59,8 +59,11 @@ std::string CodedColumns(const Records& files,
                      block.stored_bytes() - format::kChecksumBytes);
       return absl::OkStatus();
     }));
-    columns += segment.summary().value().Body(format::kFilterSection).value();
-    columns += segment.summary().value().Body(format::kTrieSection).value();
+    for (const auto section : {format::kFilterSection, format::kTrieSection}) {
+      std::string unused;
+      columns += Must(segment.summary().value().ReadBody(
+          format::InMemorySegment(bytes), section, unused));
+    }
   }
   return columns;
 }
@@ -101,7 +104,7 @@ TEST(Compatibility, SignedAndUnsignedCharWriteTheSameBytes) {
               WriteRecords(records, cli::Format::kTsv));
   }
   std::set<format::Codec> codecs;
-  EXPECT_EQ(format::Hash(CodedColumns(files, codecs)), 7626497336808275648U);
+  EXPECT_EQ(format::Hash(CodedColumns(files, codecs)), 12666925579144438829U);
 }
 
 }  // namespace

@@ -60,7 +60,9 @@ class Promise {
 // and reopening. It goes on after any error.
 class Workload {
  public:
-  Workload(SimulatedDisk& disk, uint64_t seed) : disk_(disk), random_(seed) {
+  Workload(SimulatedDisk& disk, uint64_t seed, FileAccess access)
+      : disk_(disk), random_(seed) {
+    settings_.options.file_access = access;
     settings_.memtable_bytes = 2500;
     settings_.segment_raw_bytes = 700;
     settings_.load_memtable_bytes = 1200;
@@ -74,7 +76,7 @@ class Workload {
 
   void Run() {
     constexpr std::string_view kSteps =
-        "wwswwwfwwwswlwwwrwwwswwkwwwcwwwywwwrws";
+        "wwswwwfwwwswlwwwrwwwswwkwwwcwwwywwowrws";
     for (const char step : kSteps) {
       if (step == 'r' || db_ == nullptr) Reopen();
       if (db_ != nullptr) Take(step);
@@ -108,6 +110,8 @@ class Workload {
     } else if (step == 'k') {
       if (db_->Checkpoint("/copy").ok())
         checkpoints_["/copy"] = promise_.current();
+    } else if (step == 'o') {
+      db_->WaitForCompactions().IgnoreError();
     } else if (step != 'r') {
       promise_.Write({}, true, [&] {
         return step == 'f'   ? db_->Flush()
@@ -116,7 +120,21 @@ class Workload {
       });
     }
     // Reads go on, and see exactly what was acknowledged.
-    Require(Must(ReadAll(*db_)) == promise_.current(), "a failed write shows");
+    Require(ReadDespiteFaults() == promise_.current(), "a failed write shows");
+  }
+
+  // A read may fail with the disk, but must work again as soon as that does.
+  Records ReadDespiteFaults() {
+    absl::StatusOr<Records> found = ReadAll(*db_);
+    if (settings_.options.file_access == FileAccess::kRead &&
+        absl::IsInternal(found.status())) {
+      auto faults = std::exchange(disk_.before_call, nullptr);
+      found = ReadAll(*db_);
+      disk_.before_call = std::move(faults);
+    }
+    Require(!absl::IsDataLoss(Must(db_->GetStats()).background_status),
+            "an I/O error was taken for damage");
+    return Must(std::move(found));
   }
 
   void Reopen() {
@@ -126,7 +144,7 @@ class Workload {
     Require(!absl::IsDataLoss(opened.status()), opened.status().ToString());
     if (!opened.ok()) return;
     db_ = *std::move(opened);
-    promise_.Reopened(Must(ReadAll(*db_)));
+    promise_.Reopened(ReadDespiteFaults());
   }
 
   SimulatedDisk& disk_;
@@ -188,6 +206,7 @@ class Examiner {
     // Too little for the log, now and then.
     settings.memtable_bytes = seen_.size() % 4 == 0 ? 1000 : 2500;
     settings.options.compression = Compression::kNone;
+    if (seen_.size() % 3 == 0) settings.options.file_access = FileAccess::kRead;
     const auto db = Open(kStore, settings);
     disk.before_call = nullptr;
     Records found = Must(ReadAll(*db));
@@ -216,8 +235,11 @@ class Examiner {
 };
 
 void SweepCrashes(SimulatedDisk& disk, uint64_t seed, Examiner& examiner) {
-  Workload workload(disk, seed);
-  disk.before_call = [&](std::string_view, const engine::Path&) {
+  Workload workload(disk, seed,
+                    seed % 3 == 1 ? FileAccess::kRead : FileAccess::kMap);
+  disk.before_call = [&](std::string_view call, const engine::Path& path) {
+    // These are many, and change nothing.
+    if (call == "read" && path.extension() == ".seg") return Fault::kNone;
     examiner.CutPower(disk, workload, 6);
     examiner.Kill(disk, workload);
     return Fault::kNone;
@@ -255,10 +277,10 @@ TEST(Sweep, CatchesADiskThatIgnoresFolderSyncs) {
 }
 
 // Returns whether the workload got as far as that call.
-bool FailCall(uint64_t seed, int failing_call, Fault fault, int calls_failed,
-              Examiner& examiner) {
+bool FailCall(uint64_t seed, FileAccess access, int failing_call, Fault fault,
+              int calls_failed, Examiner& examiner) {
   SimulatedDisk disk;
-  Workload workload(disk, seed);
+  Workload workload(disk, seed, access);
   int call = 0;
   disk.before_call = [&](std::string_view, const engine::Path&) {
     const int since = call++ - failing_call;
@@ -277,7 +299,7 @@ bool FailCall(uint64_t seed, int failing_call, Fault fault, int calls_failed,
   return call > failing_call;
 }
 
-TEST(Sweep, EveryCallFailsInTurn) {
+void FailEveryCallInTurn(FileAccess access, uint64_t seeds) {
   // Each seed gives each call another of these.
   constexpr std::pair<Fault, int> kFaults[] = {
       {Fault::kIoError, 1},    {Fault::kNoSpace, 40},
@@ -286,13 +308,13 @@ TEST(Sweep, EveryCallFailsInTurn) {
       {Fault::kIoError, 6}};
   Examiner examiner;
   int failed_calls = 0;
-  FOR_SEEDS(seed, 2) {
+  FOR_SEEDS(seed, seeds) {
     for (int call = 0;; ++call, ++failed_calls) {
       const auto [fault, count] = kFaults[(call + seed) % std::size(kFaults)];
       SCOPED_TRACE("call " + std::to_string(call));
       bool reached = false;
-      ASSERT_NO_THROW(reached = FailCall(seed / 14 * 2 + seed % 2, call, fault,
-                                         count, examiner));
+      ASSERT_NO_THROW(reached = FailCall(seed / 14 * 2 + seed % 2, access, call,
+                                         fault, count, examiner));
       ASSERT_EQ(examiner.failure(), "");
       if (!reached) break;
     }
@@ -301,6 +323,12 @@ TEST(Sweep, EveryCallFailsInTurn) {
             << examiner.distinct_states()
             << " distinct crash states after them\n";
   EXPECT_GT(failed_calls, 500);
+}
+
+TEST(Sweep, EveryCallFailsInTurn) { FailEveryCallInTurn(FileAccess::kMap, 2); }
+
+TEST(Sweep, EveryCallFailsInTurnWithNothingMapped) {
+  FailEveryCallInTurn(FileAccess::kRead, 1);
 }
 
 }  // namespace

@@ -24,8 +24,7 @@ Entries DrawEntries(uint64_t seed, size_t count) {
 }
 
 absl::Status VerifyFile(const std::string& file) {
-  const auto summary = SegmentSummary::Parse(file, kSegmentId);
-  return summary.ok() ? VerifySegment(*summary) : summary.status();
+  return VerifySegment(InMemorySegment(file), kSegmentId);
 }
 
 Entries SalvageFile(const std::string& file, size_t* gaps = nullptr) {
@@ -47,13 +46,16 @@ TEST(Segment, FindsEveryEntryUnderEveryCodec) {
     const std::string file =
         BuildSegment(entries, {seed % 2 == 0, seed % 4 < 2});
     ASSERT_OK(VerifyFile(file));
-    const auto reader = Must(
-        SegmentReader::Open(Must(SegmentSummary::Parse(file, kSegmentId))));
+    const InMemorySegment source(file);
+    const auto reader =
+        Must(SegmentReader::Open(source, test::SummaryOf(file)));
+    std::string storage;
     uint64_t puts = 0;
     Block block;
     ByteBuffer scratch;
     for (const auto& [key, value] : entries) {
-      ASSERT_OK(reader->ReadBlock(Must(reader->FindBlock(key)), block));
+      const uint32_t number = Must(reader->FindBlock(key));
+      ASSERT_OK(reader->ReadBlock(source, number, storage, block));
       const auto [index, found] = block.Find(key);
       ASSERT_TRUE(found);
       ASSERT_EQ(block.is_tombstone(index), !value);
@@ -63,7 +65,12 @@ TEST(Segment, FindsEveryEntryUnderEveryCodec) {
       ASSERT_FALSE(block.Find(key + "\x01!").found);
       block.BuildKey(index, 0, scratch);
       ASSERT_EQ(scratch.view(), key);
-      ASSERT_EQ(Must(reader->CountPutsBelow(key)), puts);
+      if (index == 0) ASSERT_EQ(reader->trie().PutsBefore(number), puts);
+      if (index == 0)
+        ASSERT_TRUE(key.starts_with(reader->trie().Separator(number).value()));
+      ASSERT_EQ(
+          reader->trie().FindBlock(reader->trie().Separator(number).value()),
+          number);
       puts += value ? 1 : 0;
     }
   }
@@ -74,12 +81,34 @@ TEST(Segment, SpanCoversKeysAndDeletedRanges) {
                           const std::vector<KeyRange>& ranges) {
     const std::string file = BuildSegment(entries, {}, ranges);
     EXPECT_OK(VerifyFile(file));
-    const KeyRange span = Must(SegmentSummary::Parse(file, kSegmentId)).span;
+    const KeyRange span = test::SummaryOf(file).span;
     return std::string(span.from) + ".." + std::string(span.to.value_or("end"));
   };
   EXPECT_EQ(span_of({{"m", "v"}}, {}), std::string("m..m\0", 5));
   EXPECT_EQ(span_of({{"m", "v"}}, {{"a", "b"}, {"x", "y"}}), "a..y");
   EXPECT_EQ(span_of({}, {{"c", {}}}), "c..end");
+}
+
+TEST(Segment, TheIndexGivesTheKeysOfLargeValues) {
+  const std::string large(kLargeBlockBytes, 'v');
+  const auto keys_in_index = [](const Entries& entries,
+                                const std::vector<KeyRange>& ranges) {
+    const std::string file = BuildSegment(entries, {false, false}, ranges);
+    EXPECT_OK(VerifyFile(file));
+    const auto reader =
+        Must(SegmentReader::Open(InMemorySegment(file), test::SummaryOf(file)));
+    std::string keys;
+    for (uint32_t number = 0; number < reader->trie().block_count(); ++number) {
+      keys += reader->KeyOfLargeBlock(number).value_or("?") + " ";
+    }
+    return keys;
+  };
+  Entries entries = {
+      {"ash", large}, {"beech", large}, {"birch", "small"}, {"elm", large}};
+  EXPECT_EQ(keys_in_index(entries, {}), "ash beech ? elm ");
+  EXPECT_EQ(keys_in_index(entries, {{"a", "b"}}), "? beech ? elm ");
+  entries["k" + large] = "";  // A block can be large for its key, too.
+  EXPECT_EQ(keys_in_index(entries, {}), "? ? ? ? ? ");
 }
 
 TEST(Segment, EveryByteIsChecked) {
@@ -94,7 +123,7 @@ TEST(Segment, EveryByteIsChecked) {
 
 TEST(Segment, VerifyChecksMoreThanChecksums) {
   const std::string file = BuildSegment(DrawEntries(1, 300));
-  const SegmentFooter footer = Must(SegmentFooter::Parse(file, kSegmentId));
+  const SegmentFooter footer = test::SummaryOf(file).footer;
   const auto forge = [&](Section section, size_t from_end, size_t count) {
     const size_t begin = footer.section_begin(section);
     std::string body =
@@ -118,7 +147,7 @@ TEST(Segment, VerifyChecksMoreThanChecksums) {
   std::string unsorted =
       BuildSegment({{"a", ""}, {"b", ""}, {"c", ""}, {"d", ""}},
                    {.huffman = false, .lzw = false});
-  const SegmentFooter layout = Must(SegmentFooter::Parse(unsorted, kSegmentId));
+  const SegmentFooter layout = test::SummaryOf(unsorted).footer;
   const size_t begin = layout.section_begin(kBlocksSection);
   std::string block = unsorted.substr(
       begin, layout.section_ends[kBlocksSection] - begin - kChecksumBytes);
@@ -143,7 +172,7 @@ TEST(Segment, BuilderRefusesAKeyThatIsNotAboveTheLast) {
 TEST(Segment, OneChangedByteCostsSalvageAtMostOneBlock) {
   const Entries entries = DrawEntries(2, 250);
   const std::string file = BuildSegment(entries);
-  const SegmentFooter footer = Must(SegmentFooter::Parse(file, kSegmentId));
+  const SegmentFooter footer = test::SummaryOf(file).footer;
   for (size_t at = 0; at < file.size(); at += 7) {
     std::string damaged = file;
     damaged[at] = static_cast<char>(~damaged[at]);
@@ -162,7 +191,7 @@ TEST(Segment, OneChangedByteCostsSalvageAtMostOneBlock) {
 TEST(Segment, SalvageReadsWhatPrecedesACut) {
   const Entries entries = DrawEntries(3, 1000);
   const std::string file = BuildSegment(entries);
-  const SegmentFooter footer = Must(SegmentFooter::Parse(file, kSegmentId));
+  const SegmentFooter footer = test::SummaryOf(file).footer;
   const Entries salvaged =
       SalvageFile(file.substr(0, footer.section_ends[kBlocksSection] - 1));
   EXPECT_GE(salvaged.size() + 2 * kMaxBlockEntries, entries.size());

@@ -77,9 +77,7 @@ class CoppiceEngine final : public Engine {
 }  // namespace
 
 std::unique_ptr<Engine> OpenCoppice(const std::string& folder,
-                                    std::optional<size_t> memory_budget) {
-  Options options;
-  if (memory_budget) options.memory_budget = *memory_budget;
+                                    const Options& options) {
   return std::make_unique<CoppiceEngine>(Checked(DB::Open(folder, options)));
 }
 

@@ -101,6 +101,9 @@ std::unique_ptr<Engine> OpenEngine(const std::string& name,
                                    const std::string& folder) {
   std::filesystem::create_directories(folder);
   if (name == "coppice") return OpenCoppice(folder);
+  if (name == "coppice-read") {
+    return OpenCoppice(folder, {.file_access = FileAccess::kRead});
+  }
   if (name == "rocksdb-lz4") return OpenRocksDb(folder, /*zstd=*/false);
   if (name == "rocksdb-zstd") return OpenRocksDb(folder, /*zstd=*/true);
   if (name == "leveldb") return OpenLevelDb(folder);

@@ -4,12 +4,12 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 
 #include "absl/functional/function_ref.h"
+#include "coppice/options.h"
 #include "tools/bench/dataset.h"
 
 namespace coppice::bench {
@@ -54,12 +54,13 @@ class Engine {
 };
 
 std::unique_ptr<Engine> OpenCoppice(const std::string& folder,
-                                    std::optional<size_t> memory_budget = {});
+                                    const Options& options = {});
 std::unique_ptr<Engine> OpenRocksDb(const std::string& folder, bool zstd);
 std::unique_ptr<Engine> OpenLevelDb(const std::string& folder);
 std::unique_ptr<Engine> OpenLmdb(const std::string& folder);
 
-// "coppice", "rocksdb-lz4", "rocksdb-zstd", "leveldb" or "lmdb".
+// "coppice", "coppice-read" (which maps nothing), "rocksdb-lz4",
+// "rocksdb-zstd", "leveldb" or "lmdb".
 std::unique_ptr<Engine> OpenEngine(const std::string& name,
                                    const std::string& folder);
 

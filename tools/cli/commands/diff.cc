@@ -16,9 +16,10 @@ int CompareCursors(const Cursor& a, const Cursor& b) {
 }  // namespace
 
 Outcome RunDiff(const Arguments& arguments) {
-  COPPICE_ASSIGN_OR_RETURN(const auto old_db, OpenToRead(arguments.store));
+  COPPICE_ASSIGN_OR_RETURN(const auto old_db,
+                           OpenToRead(arguments.store, arguments));
   COPPICE_ASSIGN_OR_RETURN(const auto new_db,
-                           OpenToRead(arguments.other_store));
+                           OpenToRead(arguments.other_store, arguments));
   COPPICE_ASSIGN_OR_RETURN(const Stats stats, old_db->GetStats());
   Output output;
   Progress progress("comparing", EstimateTotals(stats).raw_bytes,

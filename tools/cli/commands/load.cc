@@ -91,6 +91,7 @@ Outcome RunLoad(const Arguments& arguments) {
         RunWithProgress(db, "merging", counts.raw_bytes,
                         [&loader] { return loader.Commit(); }));
     counts.keys = loader.committed_keys();
+    FinishCompactions(db);
     return absl::OkStatus();
   };
   COPPICE_RETURN_IF_ERROR(

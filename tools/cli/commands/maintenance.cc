@@ -28,7 +28,8 @@ uint64_t FolderBytes(const std::string& path) {
 }  // namespace
 
 Outcome RunStatistics(const Arguments& arguments) {
-  COPPICE_ASSIGN_OR_RETURN(const auto db, OpenToRead(arguments.store));
+  COPPICE_ASSIGN_OR_RETURN(const auto db,
+                           OpenToRead(arguments.store, arguments));
   COPPICE_ASSIGN_OR_RETURN(const Stats stats, db->GetStats());
   COPPICE_ASSIGN_OR_RETURN(const uint64_t keys, db->Count());
   Report runs = Report::array();
@@ -44,7 +45,8 @@ Outcome RunStatistics(const Arguments& arguments) {
   Report report = {{"keys", keys},
                    {"disk_bytes", FolderBytes(arguments.store)},
                    {"changes_in_logs", stats.memtable_changes},
-                   {"dropped_log_bytes", stats.dropped_log_bytes}};
+                   {"dropped_log_bytes", stats.dropped_log_bytes},
+                   {"compaction_owed_bytes", stats.compaction_owed_bytes}};
   report["runs"] = runs;
   COPPICE_RETURN_IF_ERROR(PrintReport(report, arguments.json));
   return true;
@@ -59,7 +61,8 @@ Outcome RunCompact(const Arguments& arguments) {
 }
 
 Outcome RunCheckpoint(const Arguments& arguments) {
-  COPPICE_ASSIGN_OR_RETURN(const auto db, OpenToRead(arguments.store));
+  COPPICE_ASSIGN_OR_RETURN(const auto db,
+                           OpenToRead(arguments.store, arguments));
   COPPICE_RETURN_IF_ERROR(db->Checkpoint(arguments.other_store));
   return true;
 }

@@ -7,6 +7,7 @@
 #include "engine/maintenance/maintenance.h"
 #include "format/base/status.h"
 #include "tools/cli/text/output.h"
+#include "tools/cli/text/progress.h"
 
 namespace coppice::cli {
 namespace {
@@ -26,8 +27,21 @@ void RemoveIfUnwritten(const std::string& path, bool keep_folder) {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<DB>> OpenToRead(const std::string& path) {
-  return DB::Open(path, {.read_only = true});
+absl::StatusOr<std::unique_ptr<DB>> OpenToRead(const std::string& path,
+                                               const Arguments& arguments) {
+  return DB::Open(
+      path, {.read_only = true, .file_access = arguments.options.file_access});
+}
+
+void FinishCompactions(DB& db) {
+  // How much will be written is not known beforehand.
+  const absl::Status finished =
+      RunWithProgress(db, "compacting", /*raw_bytes=*/0,
+                      [&db] { return db.WaitForCompactions(); });
+  if (finished.ok()) return;
+  PrintMessage(absl::StrCat(
+      "warning: the change is made, but compacting is left for later: ",
+      Describe(finished)));
 }
 
 Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,

@@ -11,7 +11,13 @@
 
 namespace coppice::cli {
 
-absl::StatusOr<std::unique_ptr<DB>> OpenToRead(const std::string& path);
+absl::StatusOr<std::unique_ptr<DB>> OpenToRead(const std::string& path,
+                                               const Arguments& arguments);
+
+// Does the compaction that a bulk change has made due, and shows its progress.
+// The change is durable already, so a failure or an interrupt is only a
+// warning.
+void FinishCompactions(DB& db);
 
 enum class IfMissing : bool { kFail, kCreate };
 

@@ -155,7 +155,8 @@ absl::StatusOr<uint64_t> PrintRecords(const DB& db, const Query& query,
 
 Outcome RunScan(const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(const Query query, ToQuery(arguments.filters));
-  COPPICE_ASSIGN_OR_RETURN(const auto db, OpenToRead(arguments.store));
+  COPPICE_ASSIGN_OR_RETURN(const auto db,
+                           OpenToRead(arguments.store, arguments));
   Output output;
   const Format format = arguments.keys_only ? Format::kLines : Format::kTsv;
   COPPICE_ASSIGN_OR_RETURN(
@@ -169,7 +170,8 @@ Outcome RunScan(const Arguments& arguments) {
 
 Outcome RunDump(const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(const Query query, ToQuery(arguments.filters));
-  COPPICE_ASSIGN_OR_RETURN(const auto db, OpenToRead(arguments.store));
+  COPPICE_ASSIGN_OR_RETURN(const auto db,
+                           OpenToRead(arguments.store, arguments));
   COPPICE_ASSIGN_OR_RETURN(const auto output, Output::Open(arguments.output));
   const Format format = arguments.format.value_or(
       FormatOfExtension(arguments.output.value_or("")).value_or(Format::kTsv));

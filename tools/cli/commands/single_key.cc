@@ -37,12 +37,16 @@ Outcome RunDelete(const Arguments& arguments) {
   } else {
     batch.DeletePrefix(prefix.value_or(""));
   }
-  return ChangeStore(arguments, IfMissing::kFail,
-                     [&](DB& db) { return db.Write(batch, {.sync = true}); });
+  return ChangeStore(arguments, IfMissing::kFail, [&](DB& db) {
+    COPPICE_RETURN_IF_ERROR(db.Write(batch, {.sync = true}));
+    if (!arguments.key) FinishCompactions(db);
+    return absl::OkStatus();
+  });
 }
 
 Outcome RunGet(const Arguments& arguments) {
-  COPPICE_ASSIGN_OR_RETURN(const auto db, OpenToRead(arguments.store));
+  COPPICE_ASSIGN_OR_RETURN(const auto db,
+                           OpenToRead(arguments.store, arguments));
   COPPICE_ASSIGN_OR_RETURN(auto value, db->Get(arguments.key.value_or("")));
   if (!value) return false;
   Output output;
@@ -57,7 +61,8 @@ Outcome RunGet(const Arguments& arguments) {
 }
 
 Outcome RunLongestPrefix(const Arguments& arguments) {
-  COPPICE_ASSIGN_OR_RETURN(const auto db, OpenToRead(arguments.store));
+  COPPICE_ASSIGN_OR_RETURN(const auto db,
+                           OpenToRead(arguments.store, arguments));
   COPPICE_ASSIGN_OR_RETURN(const auto entry,
                            db->LongestPrefixOf(arguments.key.value_or("")));
   if (!entry) return false;

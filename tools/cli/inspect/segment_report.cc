@@ -50,10 +50,11 @@ Report TablesReport(const format::ColumnDecoder& tables) {
   return report;
 }
 
-Report TrieReport(const format::SegmentSummary& summary) {
-  const auto trie =
-      format::Trie::Parse(summary.Body(format::kTrieSection).value_or(""));
-  const auto shape = trie ? trie->ComputeStats() : std::nullopt;
+Report TrieReport(const format::SegmentSource& source,
+                  const format::SegmentSummary& summary) {
+  std::string storage;
+  const auto trie = summary.ReadTrie(source, storage);
+  const auto shape = trie.ok() ? trie->ComputeStats() : std::nullopt;
   if (!shape) return {};
   return {{"branches", shape->branches},
           {"leaves", shape->leaves},
@@ -62,10 +63,11 @@ Report TrieReport(const format::SegmentSummary& summary) {
           {"max_depth", shape->max_depth}};
 }
 
-Report FilterReport(const format::SegmentSummary& summary, uint64_t probes) {
-  const auto filter = format::BloomFilter::Parse(
-      summary.Body(format::kFilterSection).value_or(""));
-  if (!filter) return {};
+Report FilterReport(const format::SegmentSource& source,
+                    const format::SegmentSummary& summary, uint64_t probes) {
+  std::string storage;
+  const auto filter = summary.ReadFilter(source, storage);
+  if (!filter.ok()) return {};
   uint64_t bits_set = 0;
   for (const char byte : filter->lines())
     bits_set += std::popcount(format::Byte(byte));
@@ -165,21 +167,22 @@ class BlockStats {
 };
 
 Report SectionsReport(const format::SegmentSummary& summary,
-                      const FileRequest& request) {
+                      uint64_t file_bytes, const FileRequest& request) {
   Report sections = Report::array();
   const auto add = [&](const char* name, uint64_t offset, uint64_t size,
                        bool annotate) {
     sections.push_back({{"section", name},
                         {"offset", offset},
                         {"bytes", size},
-                        {"percent", Ratio(100 * size, summary.file.size())}});
+                        {"percent", Ratio(100 * size, file_bytes)}});
     if (annotate) request.on_region(offset, size, name);
   };
   add("header", 0, format::kFileHeaderBytes, false);
   for (size_t i = 0; i < format::kSectionCount; ++i) {
     const auto section = static_cast<format::Section>(i);
     add(kSectionNames[i], summary.footer.section_begin(section),
-        summary.Bytes(section).size(), section > format::kBlocksSection);
+        summary.footer.extent(section).size(),
+        section > format::kBlocksSection);
   }
   add("footer", summary.footer.offset(), format::SegmentFooter::kBytes, true);
   return sections;
@@ -189,9 +192,8 @@ Report SectionsReport(const format::SegmentSummary& summary,
 
 void DescribeSegment(std::string_view file, format::FileId id,
                      const FileRequest& request, Report& report) {
-  const auto whole = format::SegmentSummary::Parse(file, id);
-  const absl::Status verified =
-      whole.ok() ? VerifySegment(*whole) : whole.status();
+  const format::InMemorySegment source(file);
+  const absl::Status verified = VerifySegment(source, id);
   if (!verified.ok() && report["problems"].empty()) {
     report["problems"].push_back(Describe(verified));
   }
@@ -221,9 +223,10 @@ void DescribeSegment(std::string_view file, format::FileId id,
         TablesReport(segment.tables().columns[column]);
   }
   if (const auto& summary = segment.summary()) {
-    report["sections"] = SectionsReport(*summary, request);
-    report["trie"] = TrieReport(*summary);
-    report["bloom_filter"] = FilterReport(*summary, request.filter_probes);
+    report["sections"] = SectionsReport(*summary, file.size(), request);
+    report["trie"] = TrieReport(source, *summary);
+    report["bloom_filter"] =
+        FilterReport(source, *summary, request.filter_probes);
   }
   Report& ranges = report["deleted_ranges"] = Report::array();
   for (const auto& range :

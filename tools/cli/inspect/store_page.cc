@@ -69,7 +69,7 @@ std::string TableRow(const std::string& label, const std::string& first,
 std::string Caption(const Segment& segment) {
   return absl::StrCat(
       engine::FileName{engine::FileRole::kSegment, segment.number()}.ToString(),
-      " · ", HumanBytes(segment.bytes().size()), " · ",
+      " · ", HumanBytes(segment.file_bytes()), " · ",
       OriginName(segment.footer().lineage.origin), " · ",
       RangeText(segment.span()));
 }
@@ -173,7 +173,9 @@ double Entropy(std::string_view bytes) {
 
 std::string DrawBytes(const Segment& segment, size_t rows) {
   constexpr size_t kCellsPerRow = 160;
-  const std::string_view file = segment.bytes();
+  std::string storage;
+  const std::string_view file =
+      segment.file().Read({0, segment.file_bytes()}, storage).value_or("");
   const auto& ends = segment.footer().section_ends;
   const size_t cell_bytes = file.size() / (rows * kCellsPerRow) + 1;
   std::string cells;

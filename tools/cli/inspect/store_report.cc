@@ -51,8 +51,8 @@ absl::Status ListFiles(const engine::Folder& folder,
            {"puts", footer.puts},
            {"tombstones", footer.tombstones},
            {"ranges", footer.deleted_ranges},
-           {"bytes", (*segment)->bytes().size()},
-           {"ratio", Ratio(footer.raw_bytes, (*segment)->bytes().size())},
+           {"bytes", (*segment)->file_bytes()},
+           {"ratio", Ratio(footer.raw_bytes, (*segment)->file_bytes())},
            {"span", RangeText((*segment)->span())}});
     }
     runs.push_back({{"run", runs.size() + 1}});
@@ -117,14 +117,16 @@ class Explanation {
 
   absl::Status AskSegment(const engine::Segment& segment) {
     COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment.GetReader());
+    COPPICE_ASSIGN_OR_RETURN(const auto* bloom, segment.GetFilter());
     const std::string sequence = SequenceText(segment.footer().lineage);
-    if (reader->trie().block_count() == 0 ||
-        !reader->filter().MayContain(hash_)) {
+    if (reader->trie().block_count() == 0 || !bloom->MayContain(hash_)) {
       AddRow("absent", {}, "nothing", {});
     } else {
       COPPICE_ASSIGN_OR_RETURN(const uint32_t number, reader->FindBlock(key_));
       format::Block block;
-      COPPICE_RETURN_IF_ERROR(reader->ReadBlock(number, block));
+      std::string storage;
+      COPPICE_RETURN_IF_ERROR(
+          reader->ReadBlock(segment.file(), number, storage, block));
       const auto [index, found] = block.Find(key_);
       const std::string filter = absl::StrCat("maybe: block ", number);
       format::ByteBuffer scratch;

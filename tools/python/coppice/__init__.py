@@ -12,11 +12,12 @@ from ._errors import (
     NewerFormatError, NotFoundError, StateError,
 )
 from ._reader import Reader, Snapshot
+from ._stats import Event, Stats
 from ._store import Store, open
 
 __all__ = [
-    "AlreadyExistsError", "Batch", "DataLossError", "DiskError", "Error", "InvalidArgumentError",
-    "LockedError", "NewerFormatError", "NotFoundError", "Reader", "Snapshot", "StateError",
-    "Store", "open",
+    "AlreadyExistsError", "Batch", "DataLossError", "DiskError", "Error", "Event",
+    "InvalidArgumentError", "LockedError", "NewerFormatError", "NotFoundError", "Reader",
+    "Snapshot", "StateError", "Stats", "Store", "open",
 ]
 __version__: str = _native.version

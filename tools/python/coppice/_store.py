@@ -12,12 +12,16 @@ from ._batch import Batch
 from ._errors import InvalidArgumentError
 from ._query import Data
 from ._reader import Reader, Snapshot
+from ._stats import Event, Stats
 
 AnyPath = Union[str, bytes, "os.PathLike[str]", "os.PathLike[bytes]"]
 Compression = Literal["auto", "none", "huffman", "lzw"]
+FileAccess = Literal["map", "read"]
 
 DEFAULT_MEMORY_BUDGET = 128 << 20
-_COMPRESSIONS = get_args(Compression)  # In the order that the library numbers them.
+# These are in the order that the library numbers them.
+_COMPRESSIONS = get_args(Compression)
+_FILE_ACCESSES = get_args(FileAccess)
 _NO_DEFAULT = object()
 _Default = TypeVar("_Default")
 
@@ -26,6 +30,7 @@ def open(
     path: AnyPath, read_only: bool = False, *, create_if_missing: bool = True,
     error_if_exists: bool = False, memory_budget: int = DEFAULT_MEMORY_BUDGET,
     compression: Compression = "auto", bloom_bits_per_key: float = 10,
+    file_access: FileAccess = "map",
 ) -> Store:
     """Opens the store in the folder `path`, and creates it by default.
 
@@ -35,7 +40,8 @@ def open(
 
     `memory_budget` bounds the store's heap, in bytes, and must be at least 4 MiB. `compression`
     applies to new segments; any setting reads what another wrote. `bloom_bits_per_key` is from 0
-    (no filter) to 64.
+    (no filter) to 64. With `file_access="read"` no file is mapped, so a failing disk raises
+    DiskError and does not end the process. That is slower, and keeps each segment's file open.
 
     It raises NotFoundError if the store is missing and may not be created, AlreadyExistsError if it
     exists and `error_if_exists` is set, StateError if the folder holds other files, and
@@ -44,11 +50,14 @@ def open(
     """
     if compression not in _COMPRESSIONS:
         raise InvalidArgumentError(f"compression is {compression!r}, not one of {_COMPRESSIONS}")
+    if file_access not in _FILE_ACCESSES:
+        raise InvalidArgumentError(f"file_access is {file_access!r}, not one of {_FILE_ACCESSES}")
     if not 0 <= operator.index(memory_budget) <= sys.maxsize:
         raise InvalidArgumentError(f"a memory budget of {memory_budget} bytes is out of range")
     return Store(_native.Store(
         os.fsencode(path), bool(read_only), bool(create_if_missing), bool(error_if_exists),
-        memory_budget, _COMPRESSIONS.index(compression), float(bloom_bits_per_key)))
+        memory_budget, _COMPRESSIONS.index(compression), float(bloom_bits_per_key),
+        _FILE_ACCESSES.index(file_access)))
 
 
 class Store(Reader, MutableMapping[bytes, bytes]):
@@ -180,6 +189,23 @@ class Store(Reader, MutableMapping[bytes, bytes]):
         It blocks until that is done. Other threads can read and write meanwhile.
         """
         self._store.compact()
+
+    def wait_for_compactions(self) -> None:
+        """Does the compaction that is owed, which is often none, and returns when that is done.
+
+        Closing does only a bounded share of it. Unlike compact(), this leaves alone what is not
+        worth rewriting. Other threads can read and write meanwhile.
+        """
+        self._store.wait_for_compactions()
+
+    def stats(self) -> Stats:
+        """Returns the store's sizes and the state of its background work. It reads no file."""
+        return Stats(**self._store.stats())
+
+    def events(self) -> list[Event]:
+        """Returns the events since the last call, oldest first. Only the latest 1,000 are kept."""
+        return [Event(kind, os.fsdecode(reason), written_bytes, seconds)
+                for kind, reason, written_bytes, seconds in self._store.events()]
 
     def checkpoint(self, path: AnyPath) -> None:
         """Makes a consistent, durable copy of the store in the folder `path`.

@@ -2,6 +2,7 @@
 
 #include <pybind11/stl.h>
 
+#include <chrono>
 #include <memory>
 #include <optional>
 #include <string>
@@ -13,20 +14,55 @@
 #include "format/base/status.h"
 #include "tools/python/native/bindings.h"
 #include "tools/python/native/calls.h"
+#include "tools/python/native/event_queue.h"
 
 namespace coppice::python {
 namespace {
 
 namespace py = pybind11;
 
+// Deletes a store, and keeps its listener alive until then.
+struct StoreDeleter {
+  void operator()(DB* db) const { delete db; }
+  std::shared_ptr<EventQueue> events;
+};
+
 std::shared_ptr<DB> Open(const std::string& path, bool read_only,
                          bool create_if_missing, bool error_if_exists,
                          size_t memory_budget, int compression,
-                         double bloom_bits_per_key) {
-  const Options options = {
-      create_if_missing, error_if_exists,          read_only,
-      memory_budget,     Compression{compression}, bloom_bits_per_key};
-  return WithoutGil([&] { return DB::Open(path, options); });
+                         double bloom_bits_per_key, int file_access) {
+  const StoreDeleter deleter = {std::make_shared<EventQueue>()};
+  const Options options = {.create_if_missing = create_if_missing,
+                           .error_if_exists = error_if_exists,
+                           .read_only = read_only,
+                           .memory_budget = memory_budget,
+                           .compression = Compression{compression},
+                           .bloom_bits_per_key = bloom_bits_per_key,
+                           .file_access = FileAccess{file_access},
+                           .listener = deleter.events.get()};
+  return {WithoutGil([&] { return DB::Open(path, options); }).release(),
+          deleter};
+}
+
+py::dict GetStats(const DB& db) {
+  const Stats stats = WithoutGil([&] { return db.GetStats(); });
+  uint64_t segment_bytes = 0;
+  for (const RunStats& run : stats.runs) segment_bytes += run.file_bytes;
+  return py::dict(
+      py::arg("runs") = stats.runs.size(),
+      py::arg("segment_bytes") = segment_bytes,
+      py::arg("memtable_bytes") = stats.memtable_bytes,
+      py::arg("compaction_owed_bytes") = stats.compaction_owed_bytes,
+      py::arg("seconds_stalled") =
+          std::chrono::duration<double>(stats.time_stalled).count(),
+      py::arg("pinned_memtable_bytes") = stats.pinned_memtable_bytes,
+      py::arg("pinned_segment_bytes") = stats.pinned_segment_bytes);
+}
+
+py::list TakeEvents(const std::shared_ptr<DB>& db) {
+  // This raises in a forked child, where the queue's lock may be held for ever.
+  Unwrap(db->GetStats());
+  return std::get_deleter<StoreDeleter>(db)->events->Take();
 }
 
 // Copies the pair, since an iterator may reuse its objects.
@@ -143,6 +179,9 @@ void BindWriting(py::module_& module) {
            })
       .def("sync", &CallWithoutGil<&DB::Sync>)
       .def("compact", &CallWithoutGil<&DB::Compact>)
+      .def("wait_for_compactions", &CallWithoutGil<&DB::WaitForCompactions>)
+      .def("stats", &GetStats)
+      .def("events", &TakeEvents)
       .def("refresh", &CallWithoutGil<&DB::Refresh>)
       .def("close", &CallWithoutGil<&DB::Close>);
 }

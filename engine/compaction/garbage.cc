@@ -1,0 +1,117 @@
+#include "engine/compaction/garbage.h"
+
+#include <algorithm>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "engine/read/reads.h"
+#include "engine/version/block_reader.h"
+#include "format/base/checksum.h"
+
+namespace coppice::engine {
+namespace {
+
+struct SampledEntry {
+  std::string key;
+  bool tombstone;
+};
+
+// Returns the entry that lies about `share` of the way through the blocks.
+std::optional<SampledEntry> EntryAt(const Segment& segment, double share) {
+  const auto reader = segment.GetReader();
+  if (!reader.ok() || (*reader)->trie().block_count() == 0) return std::nullopt;
+  const format::Trie& trie = (*reader)->trie();
+  const Extent all = segment.footer().extent(format::kBlocksSection);
+  const uint64_t offset =
+      all.begin +
+      static_cast<uint64_t>(share * static_cast<double>(all.size()));
+  uint32_t number = 0;
+  for (uint32_t count = trie.block_count(); count > 1; count -= count / 2) {
+    if (trie.BlockOffset(number + count / 2) <= offset) number += count / 2;
+  }
+  BlockReader blocks;
+  blocks.Enter(segment, **reader);
+  if (!blocks.Read(number).ok()) return std::nullopt;
+  const format::Block& block = blocks.block();
+  const Extent extent = (*reader)->BlockExtent(number);
+  const size_t index = block.EntryAt(
+      static_cast<double>(offset - std::min(offset, extent.begin)) /
+      static_cast<double>(extent.size()));
+  format::ByteBuffer key;
+  block.BuildKey(index, 0, key);
+  return SampledEntry{std::string(key.view()), block.is_tombstone(index)};
+}
+
+bool IsHidden(const absl::StatusOr<LookupResult>& newer) {
+  return newer.ok() && *newer != LookupResult::kNotFound;
+}
+
+// Adds one sample, which stands for `bytes`.
+void AddSample(const PinnedView& pinned, size_t run_index,
+               const Segment& segment, double share, uint64_t bytes,
+               Garbage& garbage) {
+  const std::span<const RunPtr> runs = pinned.view->runs;
+  const std::optional<SampledEntry> entry = EntryAt(segment, share);
+  // A segment of nothing but deleted ranges is all dead.
+  const bool dead =
+      !entry ? segment.footer().puts == 0
+             : entry->tombstone || entry->key < runs[run_index]->floor() ||
+                   std::ranges::any_of(
+                       runs.first(run_index),
+                       [&entry](const RunPtr& run) {
+                         return IsHidden(LookUpIn(*run, entry->key));
+                       });
+  (dead ? garbage.dead_bytes : garbage.live_bytes) += bytes;
+  if (!dead && entry && IsHidden(LookUpInNewest(pinned, 0, entry->key))) {
+    garbage.hidden_by_memtables += bytes;
+  }
+}
+
+// Lays the segments end to end, cuts that line into `count` equal parts, and
+// takes a sample from each.
+Garbage TakeSamples(const PinnedView& pinned, uint64_t total_bytes,
+                    uint64_t count) {
+  const uint64_t spacing = total_bytes / count + 1;
+  // The place within each part varies, or it could fall in step with the data.
+  const auto position = [spacing](uint64_t sample) {
+    return sample * spacing +
+           (((sample + 1) * format::kGoldenRatio) >> 32) % spacing;
+  };
+  Garbage garbage;
+  uint64_t sample = 0;
+  uint64_t begin = 0;
+  const std::vector<RunPtr>& runs = pinned.view->runs;
+  for (size_t i = 0; i < runs.size(); ++i) {
+    for (const SegmentPtr& segment : runs[i]->segments()) {
+      const uint64_t size = segment->file_bytes();
+      for (; position(sample) < begin + size; ++sample) {
+        const double share = static_cast<double>(position(sample) - begin) /
+                             static_cast<double>(size);
+        AddSample(pinned, i, *segment, share, spacing, garbage);
+      }
+      begin += size;
+    }
+  }
+  return garbage;
+}
+
+}  // namespace
+
+Garbage EstimateGarbage(const PinnedView& pinned) {
+  constexpr uint64_t kFirstSamples = 32;
+  constexpr uint64_t kMostSamples = 256;
+  uint64_t total_bytes = 0;
+  for (const RunPtr& run : pinned.view->runs) {
+    total_bytes += run->stats().file_bytes;
+  }
+  // A rough look mostly finds under two dead samples, and that settles it: if a
+  // quarter of the store were dead, that would happen once in 800 times.
+  const Garbage rough = TakeSamples(pinned, total_bytes, kFirstSamples);
+  const bool small = total_bytes < kMostSamples * 256;
+  if (small || !rough.AfterFlush().Reaches(1.5 / kFirstSamples)) return rough;
+  return TakeSamples(pinned, total_bytes, kMostSamples);
+}
+
+}  // namespace coppice::engine

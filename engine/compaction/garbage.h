@@ -1,0 +1,45 @@
+// Estimates how much of a store is dead.
+//
+// Counting entries cannot tell: a hundred tombstones may hide a hundred
+// megabytes, or nothing. So this picks bytes evenly from all the segments,
+// finds the entry that each belongs to, and looks its key up in whatever is
+// newer. A large value is picked as often as its size deserves, and an
+// overwrite counts just as a delete does.
+
+#ifndef COPPICE_ENGINE_COMPACTION_GARBAGE_H_
+#define COPPICE_ENGINE_COMPACTION_GARBAGE_H_
+
+#include <cstdint>
+
+#include "engine/version/view.h"
+
+namespace coppice::engine {
+
+// A store's segments, divided by what a compaction of all runs would do with
+// their bytes.
+struct Garbage {
+  // Returns whether that would win back `ratio` bytes for each that it writes.
+  bool Reaches(double ratio) const {
+    return dead_bytes > 0 && static_cast<double>(dead_bytes) >=
+                                 ratio * static_cast<double>(live_bytes);
+  }
+
+  // Returns what it would be once the memtables were flushed.
+  Garbage AfterFlush() const {
+    return {live_bytes - hidden_by_memtables, dead_bytes + hidden_by_memtables};
+  }
+
+  uint64_t live_bytes = 0;
+  // Tombstones, and what newer runs or floors hide.
+  uint64_t dead_bytes = 0;
+  uint64_t hidden_by_memtables = 0;  // It is part of live_bytes.
+};
+
+// It reads a few dozen blocks, or a few hundred if it finds much garbage, and
+// is then right to within a few percent of the store. What cannot be read
+// counts as live.
+Garbage EstimateGarbage(const PinnedView& pinned);
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_COMPACTION_GARBAGE_H_

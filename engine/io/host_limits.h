@@ -1,0 +1,24 @@
+// What the machine allows this process.
+
+#ifndef COPPICE_ENGINE_IO_HOST_LIMITS_H_
+#define COPPICE_ENGINE_IO_HOST_LIMITS_H_
+
+namespace coppice::engine {
+
+uint64_t PageBytes();
+
+// Returns the size past which this process may not write a file, which is its
+// RLIMIT_FSIZE. The kernel answers an attempt with SIGXFSZ, and by default that
+// ends the process, so everything that grows a file asks here first.
+uint64_t FileSizeLimit();
+
+// Returns how many descriptors this process may have open.
+uint64_t DescriptorLimit();
+
+// Returns the size of the machine's memory, or of the container's if that is
+// less.
+uint64_t MemoryLimit();
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_IO_HOST_LIMITS_H_

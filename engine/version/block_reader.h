@@ -1,0 +1,94 @@
+#ifndef COPPICE_ENGINE_VERSION_BLOCK_READER_H_
+#define COPPICE_ENGINE_VERSION_BLOCK_READER_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "absl/status/status.h"
+#include "engine/io/read_ahead.h"
+#include "engine/version/segment.h"
+#include "format/base/byte_buffer.h"
+#include "format/segment/block.h"
+
+namespace coppice::engine {
+
+// Reads the blocks of segments one at a time, for one thread. Its errors have
+// been through Segment::ReportDamage().
+//
+// By default it fetches just the block that is asked for. During a walk it also
+// reads ahead, once a segment has proved not to be in memory. Of a block with a
+// large value it takes only the key, from the index, until the value is wanted.
+class BlockReader {
+ public:
+  // Not defaulted: value-initialization would then clear the block.
+  BlockReader() {}  // NOLINT(modernize-use-equals-default)
+
+  // Says that the next blocks will follow one another, perhaps with gaps.
+  void StartWalk(bool forward) {
+    read_ahead_.emplace().Start(forward);
+    walk_is_cold_ = false;
+  }
+
+  // Turns to a segment, which must outlive its use here. A walk reads ahead
+  // only within `bounds`.
+  void Enter(const Segment& segment, const format::SegmentReader& reader,
+             Extent bounds = {}) {
+    if (&segment != segment_) buffered_ = {};
+    if (read_ahead_) read_ahead_->EnterFile();
+    segment_ = &segment;
+    reader_ = &reader;
+    bounds_ = bounds;
+  }
+
+  absl::Status Read(uint32_t number) {
+    number_ = number;
+    const Extent extent = reader_->BlockExtent(number);
+    if (extent.size() > format::kLargeBlockBytes && ReadKeyOnly())
+        [[unlikely]] {
+      return absl::OkStatus();
+    }
+    return ReadWhole(extent);
+  }
+
+  const format::Block& block() const { return block_; }
+
+  // Decodes the value of a put of the block, whose key must be given. The
+  // result lasts until the next call. After an error there is none, and
+  // `*error` says why.
+  std::optional<std::string_view> Value(size_t index, std::string_view key,
+                                        absl::Status* error) {
+    if (!block_.has_values() && !ReadValues(key, error)) [[unlikely]] {
+      return std::nullopt;
+    }
+    const auto value = block_.Value(index, key, value_);
+    if (!value) *error = segment_->ReportDamage(block_.MalformedValueError());
+    return value;
+  }
+
+ private:
+  bool ReadKeyOnly();
+  bool ReadValues(std::string_view key, absl::Status* error);
+  absl::Status ReadWhole(Extent extent);
+  // Gets a block of a file that is not mapped into buffer_.
+  absl::Status FillBuffer(Extent extent, Extent ahead);
+
+  const Segment* segment_ = nullptr;
+  const format::SegmentReader* reader_ = nullptr;
+  uint32_t number_ = 0;
+
+  std::optional<ReadAhead> read_ahead_;  // It is set during a walk.
+  Extent bounds_;
+  // Reading ahead makes the file seem warm, so this stays set once it is.
+  bool walk_is_cold_ = false;
+
+  Extent buffered_;
+  std::string buffer_;
+  format::Block block_;
+  format::ByteBuffer value_;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_VERSION_BLOCK_READER_H_

@@ -1,0 +1,42 @@
+"""Events, statistics, owed compaction and unmapped reading."""
+import os
+import pathlib
+import random
+
+import coppice
+import pytest
+
+
+def test_events_and_stats_follow_a_compaction(tmp_path):
+    with coppice.open(tmp_path) as db:
+        db.load((b"%04d" % i, random.Random(i).randbytes(50_000)) for i in range(100))
+        before = db.stats()
+        assert before.runs == 1 and before.segment_bytes > 5_000_000 and not db.events()
+        with db.snapshot():
+            for i in range(90):
+                db.delete(b"%04d" % i)
+            db.wait_for_compactions()
+            after = db.stats()
+        assert after.segment_bytes < 600_000 and after.compaction_owed_bytes == 0
+        assert after.pinned_segment_bytes == before.segment_bytes
+        flush, compaction = db.events()
+        assert flush.kind == "flush" and flush.seconds > 0
+        assert (compaction.kind, compaction.reason) == ("compaction", "space")
+        assert compaction.written_bytes == after.segment_bytes
+        assert not db.events()
+    with pytest.raises(coppice.StateError):
+        db.events()
+
+
+def test_a_file_that_is_cut_short_raises_when_nothing_is_mapped(tmp_path):
+    with coppice.open(tmp_path, file_access="read") as db:
+        db.load((b"%06d" % i, b"value") for i in range(50_000))
+        db["logged"] = "too"
+        assert db["049999"] == b"value"
+        assert str(tmp_path) not in pathlib.Path("/proc/self/maps").read_text()
+        (segment,) = tmp_path.glob("*.seg")
+        os.truncate(segment, 100)
+        with pytest.raises(coppice.DataLossError, match=segment.name):
+            db.get("025000")
+    with pytest.raises(coppice.InvalidArgumentError, match="file_access"):
+        coppice.open(tmp_path, file_access="mmap")

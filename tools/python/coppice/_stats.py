@@ -1,0 +1,33 @@
+"""What a store says about its background work."""
+from dataclasses import dataclass
+from typing import Literal
+
+EventKind = Literal["flush", "compaction", "stall", "error"]
+
+
+@dataclass(frozen=True)
+class Stats:
+    """The state of a store, from Store.stats(). Later releases may add fields."""
+
+    runs: int
+    segment_bytes: int
+    memtable_bytes: int
+    compaction_owed_bytes: int
+    """The size of the segments that are due to be compacted or compressed."""
+    seconds_stalled: float
+    """How long writes have been held up since opening, for background work to catch up."""
+    pinned_memtable_bytes: int
+    """The memory that only snapshots and unfinished scans still hold."""
+    pinned_segment_bytes: int
+    """The disk space that only they still hold."""
+
+
+@dataclass(frozen=True)
+class Event:
+    """A flush, a compaction, a stalled write or a background error, from Store.events()."""
+
+    kind: EventKind
+    reason: str
+    """Why a compaction was due, what a write waited for, or the error's message."""
+    written_bytes: int
+    seconds: float

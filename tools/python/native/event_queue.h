@@ -1,0 +1,77 @@
+#ifndef COPPICE_TOOLS_PYTHON_NATIVE_EVENT_QUEUE_H_
+#define COPPICE_TOOLS_PYTHON_NATIVE_EVENT_QUEUE_H_
+
+#include <pybind11/pybind11.h>
+
+#include <array>
+#include <chrono>
+#include <cstdint>
+#include <deque>
+#include <mutex>
+#include <string>
+#include <utility>
+
+#include "coppice/listener.h"
+
+namespace coppice::python {
+
+// Keeps a store's latest events until Python asks for them. Calling Python from
+// the store's threads would need the GIL, which the thread that closes the
+// store may hold while it waits for them.
+class EventQueue final : public EventListener {
+ public:
+  void OnFlush(const FlushEvent& event) override {
+    Add({"flush", "", event.file_bytes, event.duration});
+  }
+  void OnCompaction(const CompactionEvent& event) override {
+    constexpr std::array kReasons = {"run count", "space", "compression",
+                                     "resumed", "manual"};
+    Add({"compaction", kReasons.at(static_cast<size_t>(event.reason)),
+         event.written_bytes, event.duration});
+  }
+  void OnStall(const StallEvent& event) override {
+    const bool flush = event.reason == StallEvent::Reason::kFlush;
+    Add({"stall", flush ? "flush" : "compaction", 0, event.duration});
+  }
+  void OnBackgroundError(const absl::Status& error) override {
+    Add({"error", std::string(error.message()), 0, {}});
+  }
+
+  // Removes the events, and returns them as tuples, oldest first.
+  pybind11::list Take() {
+    std::deque<Event> taken;
+    {
+      const std::lock_guard lock(mutex_);
+      taken.swap(events_);
+    }
+    pybind11::list tuples;
+    for (const Event& event : taken) {
+      tuples.append(
+          pybind11::make_tuple(event.kind, pybind11::bytes(event.reason),
+                               event.written_bytes, event.duration.count()));
+    }
+    return tuples;
+  }
+
+ private:
+  struct Event {
+    const char* kind;
+    std::string reason;
+    uint64_t written_bytes;
+    std::chrono::duration<double> duration;
+  };
+
+  void Add(Event event) {
+    constexpr size_t kMaxEvents = 1000;
+    const std::lock_guard lock(mutex_);
+    if (events_.size() == kMaxEvents) events_.pop_front();
+    events_.push_back(std::move(event));
+  }
+
+  std::mutex mutex_;
+  std::deque<Event> events_;
+};
+
+}  // namespace coppice::python
+
+#endif  // COPPICE_TOOLS_PYTHON_NATIVE_EVENT_QUEUE_H_
