@@ -215,7 +215,8 @@ absl::StatusOr<BackgroundTask::Next> Compactor::BackgroundStep(bool idle) {
     const bool writes =
         jobs_.empty() ? writes_unseen_.exchange(false) : writes_unseen_.load();
     load = writes ? Load::kIdle : Load::kQuiet;
-    if (jobs_.empty() && IsFlushDue(load)) {
+    // Without a thread, this may be running inside a flush already.
+    if (jobs_.empty() && settings_.background_threads && IsFlushDue(load)) {
       COPPICE_RETURN_IF_ERROR(flush_());
       AddDueJobs(load);
       return Next::kMore;

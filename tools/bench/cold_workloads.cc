@@ -71,15 +71,7 @@ uint64_t ScanSome(Engine& engine, std::string_view from, size_t records) {
   return digest;
 }
 
-}  // namespace
-
-void MeasureCold(const Trial& trial) {
-  {
-    const std::unique_ptr<Engine> engine = trial.Create();
-    WriteInBatches(trial, *engine);
-    engine->Compact();
-    engine->Settle();
-  }
+void MeasureColdReads(const Trial& trial) {
   // So few that nearly every one finds its block on disk.
   const size_t gets = std::max<size_t>(trial.data.size() / 1000, 100);
   MeasureFromCold(trial, "Cold get", gets, GetOne);
@@ -96,6 +88,19 @@ void MeasureCold(const Trial& trial) {
     engine = trial.Reopen();
     return GetOne(*engine, trial.data[0]);
   });
+}
+
+}  // namespace
+
+void MeasureCold(const Trial& trial) {
+  {
+    const std::unique_ptr<Engine> engine = trial.Create();
+    WriteInBatches(trial, *engine);
+    engine->Compact();
+    engine->Settle();
+  }
+  // A disk's speed varies, and reading is quick beside building the store.
+  for (int round = 0; round < 3; ++round) MeasureColdReads(trial);
 }
 
 }  // namespace coppice::bench

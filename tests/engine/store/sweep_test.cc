@@ -299,7 +299,8 @@ bool FailCall(uint64_t seed, FileAccess access, int failing_call, Fault fault,
   return call > failing_call;
 }
 
-void FailEveryCallInTurn(FileAccess access, uint64_t seeds) {
+// Fails one call in `stride`. Each seed starts from another.
+void FailCallsInTurn(FileAccess access, uint64_t seeds, int stride) {
   // Each seed gives each call another of these.
   constexpr std::pair<Fault, int> kFaults[] = {
       {Fault::kIoError, 1},    {Fault::kNoSpace, 40},
@@ -309,7 +310,8 @@ void FailEveryCallInTurn(FileAccess access, uint64_t seeds) {
   Examiner examiner;
   int failed_calls = 0;
   FOR_SEEDS(seed, seeds) {
-    for (int call = 0;; ++call, ++failed_calls) {
+    for (auto call = static_cast<int>(seed % stride);;
+         call += stride, ++failed_calls) {
       const auto [fault, count] = kFaults[(call + seed) % std::size(kFaults)];
       SCOPED_TRACE("call " + std::to_string(call));
       bool reached = false;
@@ -325,10 +327,11 @@ void FailEveryCallInTurn(FileAccess access, uint64_t seeds) {
   EXPECT_GT(failed_calls, 500);
 }
 
-TEST(Sweep, EveryCallFailsInTurn) { FailEveryCallInTurn(FileAccess::kMap, 2); }
+TEST(Sweep, EveryCallFailsInTurn) { FailCallsInTurn(FileAccess::kMap, 2, 1); }
 
-TEST(Sweep, EveryCallFailsInTurnWithNothingMapped) {
-  FailEveryCallInTurn(FileAccess::kRead, 1);
+// Reads make the calls several times as many, so a soak is needed to fail all.
+TEST(Sweep, CallsFailInTurnWithNothingMapped) {
+  FailCallsInTurn(FileAccess::kRead, 1, 3);
 }
 
 }  // namespace
