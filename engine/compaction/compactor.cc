@@ -5,6 +5,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "engine/compaction/compaction_picker.h"
 #include "format/base/check.h"
+#include "format/base/checksum.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -56,14 +57,16 @@ Compactor::Compactor(Catalog& catalog, const SegmentWriter& segment_writer,
       }) {}
 
 void Compactor::NoteOpened() {
+  if (MayOweWork()) task_.Wake();
+}
+
+bool Compactor::MayOweWork() const {
   const View view = catalog_.state().view;
-  if (view.runs.empty()) return;
-  const RunStats& newest = view.runs.front()->stats();
-  if (view.runs.size() > 1 || !view.memtables.front()->empty() ||
-      newest.tombstones > 0 || !view.runs.front()->floor().empty() ||
-      OwedBytes(view.runs, /*space_is_due=*/false, settings_) > 0) {
-    task_.Wake();
-  }
+  if (view.runs.size() != 1) return !view.runs.empty();
+  const Run& run = *view.runs.front();
+  return !view.memtables.front()->empty() || run.stats().tombstones > 0 ||
+         !run.floor().empty() ||
+         OwedBytes(view.runs, /*space_is_due=*/false, settings_) > 0;
 }
 
 void Compactor::NoteFirstWrite() {
@@ -76,7 +79,6 @@ void Compactor::NoteFirstWrite() {
 uint64_t Compactor::pace() const {
   if (!has_jobs_.load(std::memory_order_relaxed) && !at_limit()) return 0;
   const size_t runs = RunsInUse();
-
   if (runs < kRunsToWaitFor) return least_pace_.load(std::memory_order_relaxed);
   if (manual_compactions_ > 0) return 0;
   if (!at_limit()) return 2 * (runs - kRunsToWaitFor + 1);
@@ -131,8 +133,9 @@ absl::Status Compactor::PayForLoad(uint64_t raw_bytes) {
     return pinned.ok() &&
            EstimateGarbage(*pinned).Reaches(kGarbageThatALoadPaysFor);
   };
-  if (!at_limit() && (catalog_.run_count() < 2 || !is_mostly_dead()))
+  if (!at_limit() && (catalog_.run_count() < 2 || !is_mostly_dead())) {
     return absl::OkStatus();
+  }
   const CallersTurn turn(*this);
   const MutexLock lock(mutex_);
   const auto cancelled = [this] { return closing_.load(); };
@@ -192,10 +195,9 @@ uint64_t Compactor::StepSizeFor(uint64_t left) const {
   const uint64_t least = std::min<uint64_t>(
       jobs_[NextTurn()]->total_work() / kMostSteps, settings_.memtable_bytes);
   if (left >= least) return std::max(left, settings_.movable_raw_bytes);
-  const uint64_t draw =
-      (catalog_.state().view.memtables.front()->last_sequence() *
-       format::kGoldenRatio) >>
-      32;
+  const uint64_t sequence =
+      catalog_.state().view.memtables.front()->last_sequence();
+  const uint64_t draw = (sequence * format::kGoldenRatio) >> 32;
   return draw % least < left ? least : 0;
 }
 
@@ -223,18 +225,24 @@ absl::StatusOr<BackgroundTask::Next> Compactor::BackgroundStep(bool idle) {
     }
   }
   AddDueJobs(load);
-  if (jobs_.empty()) {
-    const bool due_later =
-        load == Load::kBusy
-            ? catalog_.run_count() > 0
-            : load == Load::kIdle &&
-                  CurrentGarbage(true).AfterFlush().Reaches(kGarbageWhenQuiet);
-    return due_later ? Next::kMoreWhenIdle : Next::kNothing;
-  }
+  if (jobs_.empty())
+    return MayBeDueLater(load) ? Next::kMoreWhenIdle : Next::kNothing;
   const absl::Status stepped = StepNextJob(load, {.cancelled = cancelled});
   if (cancelled()) return Next::kNothing;
   COPPICE_RETURN_IF_ERROR(stepped);
   return Next::kMore;
+}
+
+bool Compactor::MayBeDueLater(Load load) {
+  if (load == Load::kQuiet) return false;
+  if (load == Load::kIdle)
+    return CurrentGarbage(/*memtables=*/true)
+        .AfterFlush()
+        .Reaches(kGarbageWhenQuiet);
+  if (MayOweWork()) return true;
+  // The next write must wake the task again, and one may have come just now.
+  writes_unseen_ = false;
+  return MayOweWork();
 }
 
 void Compactor::AddDueJobs(Load load) {

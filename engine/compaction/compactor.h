@@ -114,6 +114,11 @@ class Compactor {
   absl::StatusOr<BackgroundTask::Next> BackgroundStep(bool idle)
       ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // Returns false if the store is plainly in order. It reads no file.
+  bool MayOweWork() const;
+  // Returns whether something may be due under a lighter load than this.
+  bool MayBeDueLater(Load load) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
   // Adds the jobs that are due under this load.
   void AddDueJobs(Load load) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Picks among `free`, which are newer than all jobs, and sets `reason`.

@@ -180,6 +180,14 @@ def test_the_page_describes_what_a_random_workload_leaves(seed, tmp_path):
         check_readers_agree(tmp_path / f"checkpoint-{step}", sorted(model.items()))
 
 
+def test_the_page_describes_the_keys_of_large_values(tmp_path):
+    draw = random.Random(1)
+    records = [(b"%d and more" % i, draw.randbytes([9000, 5, 5000][i % 3])) for i in range(10)]
+    with coppice.open(tmp_path) as db:
+        db.load(records)
+    assert "large value's key in the index" in check_readers_agree(tmp_path, records)
+
+
 def test_the_page_describes_a_log_that_is_still_open(tmp_path):
     with coppice.open(tmp_path) as db:
         db.put("hazel", "nut", sync=True)

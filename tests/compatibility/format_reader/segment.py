@@ -32,6 +32,7 @@ class _Footer:
         self.ends = [fields.unsigned(4) for _ in range(7)]
         self.starts = [HEADER_BYTES, *self.ends[:-1]]
         self.origin = fields.unsigned(1)
+        self.indexes_large_keys = bool(fields.unsigned(1) & 8)
         require(store_id == file.store_id and self.ends[-1] == offset and self.origin in _ORIGINS,
                 "a footer is malformed")
         require((self.load_segments > 0) == (_ORIGINS[self.origin] == "load"),
@@ -69,6 +70,9 @@ def read_segment(file: File, features: Features) -> Segment:
     require(all(span.holds(key) for key, _ in entries), "a key is outside the span")
     ranges = _read_deleted_ranges(section(_RANGES), span)
     require(len(ranges) == footer.ranges, "the deleted ranges and the footer disagree")
+    if footer.indexes_large_keys:
+        _check_large_keys(trie, entries, None if ranges and ranges[0].start == span.start else span,
+                          features)
     features |= {"deleted range with no end" if end is None else "deleted range"
                  for _, end in ranges}
     return Segment(span, ranges, entries)
@@ -103,6 +107,19 @@ def _read_blocks(file: File, trie: Trie, blocks: BlockReader) -> list[Entry]:
         entries += block
     require(all(a.key < b.key for a, b in zip(entries, entries[1:])), "keys are out of order")
     return entries
+
+
+def _check_large_keys(trie: Trie, entries: list[Entry], span: Range | None,
+                      features: Features) -> None:
+    """`span` is None if it does not start with the first key."""
+    puts = [key for key, value in entries if value is not None]
+    for separator, row, next_row in zip(trie.separators, trie.rows, trie.rows[1:]):
+        if next_row.offset - row.offset <= 8192:
+            continue
+        require(next_row.puts_before == row.puts_before + 1, "a large block has not one put")
+        key = separator or (span and span.start)
+        require(key in (None, puts[row.puts_before]), "the index lacks a large value's key")
+        features.add("large value's key in the index")
 
 
 def _read_deleted_ranges(section: bytes, span: Range) -> list[Range]:

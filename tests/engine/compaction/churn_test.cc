@@ -247,7 +247,7 @@ TEST_F(Churn, LoadsOfNewKeysDoNotPileUpRuns) {
   }
 }
 
-TEST_F(Churn, ASlidingWindowLeavesItsMiddleAlone) {
+TEST_F(Churn, ASlidingWindowKeepsItsSize) {
   settings_.background_threads = false;
   settings_.segment_raw_bytes = 16 << 10;
   settings_.options.compression = Compression::kNone;
@@ -261,7 +261,21 @@ TEST_F(Churn, ASlidingWindowLeavesItsMiddleAlone) {
   }
   EXPECT_EQ(Must(db->Count()), kWindow);
   EXPECT_LT(DiskBytes(), 2 * kWindow * 100);
-  EXPECT_LT(Must(db->GetStats()).raw_bytes_written, 5 * kRows * 111 / 2);
+  EXPECT_LT(Must(db->GetStats()).raw_bytes_written, 3 * kRows * 111);
+}
+
+TEST_F(Churn, ChangesAtBothEndsLeaveTheMiddleAlone) {
+  settings_.background_threads = false;
+  settings_.segment_raw_bytes = 16 << 10;
+  const auto db = Open("/db", settings_);
+  Records rows = Rows(5000, 100);
+  ASSERT_OK(LoadAll(*db, rows));
+  const uint64_t loaded = Must(db->GetStats()).segment_bytes_written;
+  for (const size_t row : {3, 4990})
+    ASSERT_OK(db->Put(RowKey(row), rows[RowKey(row)] = "new"));
+  ASSERT_OK(db->Compact());
+  EXPECT_LT(Must(db->GetStats()).segment_bytes_written - loaded, loaded / 8);
+  EXPECT_TRUE(Must(ReadAll(*db)) == rows);
 }
 
 TEST_F(Churn, ThreadsOfAFastWriterNeverLeaveOverTwelveRuns) {

@@ -305,6 +305,25 @@ TEST_F(Unmapped, ListingKeysReadsNoLargeValue) {
   EXPECT_TRUE(Must(ReadAll(*db, {.reverse = true})) == records);
 }
 
+TEST_F(Unmapped, DamageToALargeBlockCannotChangeItsKey) {
+  settings_.segment_raw_bytes = settings_.load_memtable_bytes = 1 << 20;
+  const std::string large(20'000, 'v');
+  ASSERT_OK(
+      LoadAll(*Open("/db", settings_), {{"ash", large}, {"beech", large}}));
+  for (auto [path, bytes] : disk_.Files()) {
+    const size_t key = bytes.find("beechvvv");
+    if (key != std::string::npos)
+      disk_.SetFile(path, bytes.replace(key, 5, "birch"));
+  }
+  const auto db = Open("/db", settings_);
+  EXPECT_EQ(KeysOf(*db), (Keys{"ash", "beech"}));
+  EXPECT_EQ(Must(db->Get("ash")), large);
+  EXPECT_TRUE(
+      IsError(db->Get("beech").status(), absl::StatusCode::kDataLoss, ".seg"));
+  EXPECT_TRUE(
+      IsError(ReadAll(*db).status(), absl::StatusCode::kDataLoss, ".seg"));
+}
+
 TEST_F(Unmapped, PollingReadsOnlyWhatIsNew) {
   const auto db = Must(DB::Open(folder_.path()));
   ASSERT_OK(db->Put("first", ""));
