@@ -5,6 +5,7 @@
 #include <pthread.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include <cstdio>
@@ -102,6 +103,16 @@ class PosixFolder final : public FolderHandle,
   }
 
   absl::StatusOr<Inode> InodeOf(const std::string& name) override {
+    // Each sync of the log comes here. Asking for a file's times would make
+    // Linux update them at its next write, and the next sync then takes half as
+    // long again. Only statx() can leave them out, but a sandbox may not allow
+    // it.
+    struct statx brief = {};
+    if (statx(number(), name.c_str(), 0, STATX_INO, &brief) == 0 &&
+        (brief.stx_mask & STATX_INO) != 0) {
+      return Inode{.device = makedev(brief.stx_dev_major, brief.stx_dev_minor),
+                   .number = brief.stx_ino};
+    }
     struct stat status = {};
     COPPICE_RETURN_IF_ERROR(
         Check(fstatat(number(), name.c_str(), &status, 0), name, "stat"));

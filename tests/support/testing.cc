@@ -57,6 +57,15 @@ Records ReadFolder(const std::filesystem::path& folder) {
   return files;
 }
 
+int64_t OwnCounter(const std::string& file, const std::string& name) {
+  std::ifstream counters("/proc/self/" + file);
+  int64_t count = 0;
+  for (std::string word; counters >> word;) {
+    if (word == name && counters >> count) return count;
+  }
+  throw std::runtime_error("no " + name);
+}
+
 void RunWithStackOf(size_t stack_bytes, const std::function<void()>& work) {
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);

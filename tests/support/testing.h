@@ -57,6 +57,9 @@ void WriteFile(const std::filesystem::path& path, std::string_view bytes);
 // Each regular file's name and bytes.
 Records ReadFolder(const std::filesystem::path& folder);
 
+// Returns the number after `name` in a file of /proc/self.
+int64_t OwnCounter(const std::string& file, const std::string& name);
+
 void RunWithStackOf(size_t stack_bytes, const std::function<void()>& work);
 
 // Starts a child process that exits with what `work` returns.

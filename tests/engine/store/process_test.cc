@@ -324,5 +324,27 @@ TEST_F(Process, ReadOnlyFileSystem) {
   EXPECT_EQ(status, 0);
 }
 
+TEST(FixedCosts, AnIdleStoreHasNoThreadAndLittleMemory) {
+  constexpr int kStores = 50;
+  const TempFolder folder;
+  const int64_t threads = OwnCounter("status", "Threads:");
+  const int64_t kibibytes = OwnCounter("status", "VmRSS:");
+  std::vector<std::unique_ptr<DB>> stores;
+  for (int i = 0; i < kStores; ++i) {
+    stores.push_back(Must(DB::Open(folder / std::to_string(i))));
+    ASSERT_OK(stores.back()->Put("k", "v"));
+  }
+  EXPECT_EQ(OwnCounter("status", "Threads:"), threads);
+  EXPECT_LT(OwnCounter("status", "VmRSS:") - kibibytes, kStores * 512);
+
+  // The threads that work has called up go away again.
+  ASSERT_OK(stores[0]->Flush());
+  Settle(*stores[0]);
+  for (int waits = 0; OwnCounter("status", "Threads:") > threads; ++waits) {
+    ASSERT_LT(waits, 6000);
+    std::this_thread::sleep_for(std::chrono::milliseconds(10));
+  }
+}
+
 }  // namespace
 }  // namespace coppice::test
