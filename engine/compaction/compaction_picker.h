@@ -33,9 +33,8 @@ using RunSpan = std::span<const RunPtr>;
 
 // Puts are held back so that a store has no more runs than this. Flush() and
 // bulk loads may go past it for a while, if the only jobs under way are long
-// ones.
-// A
-// compaction under way has one more than it began with, which is its output.
+// ones. A compaction under way has one more than it began with, which is its
+// output.
 inline constexpr size_t kMaxRuns = 12;
 
 // During a burst of writes, most compactions wait for this many.

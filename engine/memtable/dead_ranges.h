@@ -64,8 +64,8 @@ class DeadRanges {
 
  private:
   // Sixteen steps cost about as much as a jump. A tiny memtable would be
-  // flushed
-  // before it had that many tombstones in a row, so it gets by with fewer.
+  // flushed before it had that many tombstones in a row, so it gets by with
+  // fewer.
   uint64_t FewestSteps() const {
     return std::clamp<uint64_t>(memtable_bytes_ / (8 * format::kKiB), 2, 16);
   }

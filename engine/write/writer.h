@@ -89,8 +89,7 @@ class Writer {
   void Apply(const format::Batch& batch) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   // Holds a write back if compaction is behind. If it has to wait for a place
-  // for
-  // the memtable, it lets go of the lock meanwhile, so it must come first.
+  // for the memtable, it lets go of the lock meanwhile, so it must come first.
   void Throttle(size_t bytes, size_t operations)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     const uint64_t pace = compactor_.pace();

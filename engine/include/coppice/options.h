@@ -24,9 +24,8 @@ enum class Compression {
 // of blocks.
 enum class FileAccess {
   // They are mapped, which is quickest, and an open segment holds no
-  // descriptor.
-  // But if the disk fails to read one, or another program cuts it short, the
-  // process gets SIGBUS.
+  // descriptor. But if the disk fails to read one, or another program cuts it
+  // short, the process gets SIGBUS.
   kMap,
   // No file is mapped, and those failures are errors like any other. Each block
   // read and each put is a system call. Each segment holds a descriptor and,

@@ -41,8 +41,7 @@ struct Stats {
   uint64_t segment_bytes_written = 0;
 
   // Whether a flush or a compaction is due or under way, or the store has yet
-  // to
-  // look at what the latest writes have made due.
+  // to look at what the latest writes have made due.
   bool background_busy = false;
   // Why the last flush or compaction failed. It is retried, and a success
   // clears this. A DataLoss stays until the store is repaired.

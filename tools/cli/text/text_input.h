@@ -15,8 +15,8 @@
 
 namespace coppice::cli {
 
-// Normalizes a file's encoding and line endings. Parsers see UTF-8
-// in which every line, even the last, ends with a line feed.
+// Normalizes a file's encoding and line endings. Parsers see UTF-8 in which
+// every line, even the last, ends with a line feed.
 //
 // It holds a small window and never a whole line. A problem with the file cuts
 // the text short, and is then reported by status() and by Error(), with the
