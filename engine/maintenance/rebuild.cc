@@ -42,7 +42,7 @@ absl::StatusOr<SegmentFile> CheckSegmentFile(const StoreFiles& files,
   SegmentFile found = {{FileRole::kSegment, number}, {}, {}};
   const auto segment =
       Segment::Open(files.folder(), files.store_id(), found.name);
-  const absl::Status verified =
+  absl::Status verified =
       segment.ok() ? (*segment)->Verify() : segment.status();
   if (verified.ok()) {
     found.sound = *segment;

@@ -31,14 +31,15 @@ void AppendKeys(const KeyPile& pile, Bucket& bucket) {
 
 void SortTail(Bucket& bucket, size_t sorted) {
   const auto tail = bucket.begin() + static_cast<ptrdiff_t>(sorted);
-  if (sorted + 1 == bucket.size()) {
-    std::rotate(std::upper_bound(bucket.begin(), tail, *tail, KeyIsLess), tail,
-                bucket.end());
+  if (bucket.size() - sorted <= sorted) {
+    for (auto key = tail; key != bucket.end(); ++key) {
+      std::rotate(std::upper_bound(bucket.begin(), key, *key, KeyIsLess), key,
+                  key + 1);
+    }
     return;
   }
   std::for_each(tail, bucket.end(), [](auto* key) { key->Prefetch(); });
-  std::sort(tail, bucket.end(), KeyIsLess);
-  std::inplace_merge(bucket.begin(), tail, bucket.end(), KeyIsLess);
+  std::sort(bucket.begin(), bucket.end(), KeyIsLess);
 }
 
 KeyPile PileOf(Bucket bucket) {

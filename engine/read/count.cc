@@ -134,7 +134,8 @@ class RangeCounter {
     }
     format::Coalesce(deleted_);
     for (const KeyRange& range : deleted_) {
-      if ((lookups_left_ -= 2) < 0) break;
+      lookups_left_ -= 2;
+      if (lookups_left_ < 0) break;
       COPPICE_ASSIGN_OR_RETURN(const uint64_t puts,
                                CountPutsIn(base(), range, &blocks_read_));
       count_ -= puts;
