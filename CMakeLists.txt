@@ -18,6 +18,7 @@ option(COPPICE_BUILD_BENCHMARKS "Build the benchmarks" OFF)
 option(COPPICE_BUILD_PYTHON "Build the Python package" OFF)
 option(COPPICE_LINK_LIBFUZZER "Build the fuzzer; needs Clang" OFF)
 option(COPPICE_UNITY_BUILD "Compile each folder as one unit" ON)
+option(COPPICE_UNITY_BY_TARGET "With that, make a unit of each target instead" OFF)
 option(COPPICE_DEBUG_CHECKS "Turn on assertions and the check of lock order" OFF)
 option(COPPICE_WARNINGS_AS_ERRORS "Treat compiler warnings as errors" OFF)
 

@@ -28,7 +28,8 @@ endfunction()
 #
 # Each folder is compiled as one unit. The standard library's and Abseil's
 # headers take longer than most of our files, so this builds several times
-# faster, and it lets the compiler inline across a folder.
+# faster, and it lets the compiler inline across a folder. The linter and the
+# sanitizers always build everything, so they gain from still larger units.
 function(coppice_add_sources target)
   coppice_glob(sources RECURSE *.cc)
   foreach(excluded IN LISTS ARGN)
@@ -41,6 +42,9 @@ function(coppice_add_sources target)
     cmake_path(GET source PARENT_PATH folder)
     cmake_path(RELATIVE_PATH folder BASE_DIRECTORY "${PROJECT_SOURCE_DIR}")
     string(MAKE_C_IDENTIFIER "${folder}" group)
+    if(COPPICE_UNITY_BY_TARGET)
+      set(group all)
+    endif()
     target_sources(${target} PRIVATE "${source}")
     set_source_files_properties("${source}" TARGET_DIRECTORY ${target}
       PROPERTIES UNITY_GROUP "${group}")

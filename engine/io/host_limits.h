@@ -2,6 +2,7 @@
 
 #ifndef COPPICE_ENGINE_IO_HOST_LIMITS_H_
 #define COPPICE_ENGINE_IO_HOST_LIMITS_H_
+#include <cstdint>
 
 namespace coppice::engine {
 
