@@ -8,6 +8,7 @@
 #include "format/base/status.h"
 #include "tools/cli/text/output.h"
 #include "tools/cli/text/progress.h"
+#include "tools/cli/text/report.h"
 
 namespace coppice::cli {
 namespace {
