@@ -7,7 +7,8 @@ namespace coppice::engine {
 namespace {
 
 // How many locks of each rank this thread holds.
-thread_local std::array<int, static_cast<size_t>(LockRank::kLeaf) + 1> held;
+thread_local std::array<int, static_cast<size_t>(LockRank::kLeaf) + 1>
+    held_by_rank;
 
 // Tells the processor that this is a spin-wait loop.
 void CpuRelax() {
@@ -20,22 +21,24 @@ void CpuRelax() {
 
 }  // namespace
 
-LockOrder::FreshScope::FreshScope() : outer_(std::exchange(held, {})) {}
+LockOrder::FreshScope::FreshScope() : outer_(std::exchange(held_by_rank, {})) {}
 
-LockOrder::FreshScope::~FreshScope() { held = outer_; }
+LockOrder::FreshScope::~FreshScope() { held_by_rank = outer_; }
 
 void LockOrder::CheckAndCount(LockRank rank) {
   const auto index = static_cast<size_t>(rank);
   const size_t first_forbidden =
       rank == LockRank::kViewSlot ? index + 1 : index;
   const bool taken_in_order =
-      std::all_of(held.begin() + first_forbidden, held.end(),
+      std::all_of(held_by_rank.begin() + first_forbidden, held_by_rank.end(),
                   [](int count) { return count == 0; });
   COPPICE_DCHECK(taken_in_order);
-  ++held[index];
+  ++held_by_rank[index];
 }
 
-void LockOrder::Uncount(LockRank rank) { --held[static_cast<size_t>(rank)]; }
+void LockOrder::Uncount(LockRank rank) {
+  --held_by_rank[static_cast<size_t>(rank)];
+}
 
 // Most locks are held for less time than it takes to sleep and be woken, so
 // this tries again for a few microseconds first.
