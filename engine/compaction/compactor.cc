@@ -334,9 +334,9 @@ absl::Status Compactor::StepNextJob(Load load, SegmentWriteOptions options) {
   options.effort = EffortFor(*job, load);
   options.work_done = &work_done_;
   absl::Status stepped = job->Step(segment_writer_, catalog_, options);
-  std::erase_if(jobs_, [&stepped](const auto& listed) {
-    return !stepped.ok() || listed->done();
-  });
+  const bool failed = !stepped.ok() && !options.cancelled();
+  std::erase_if(
+      jobs_, [failed](const auto& listed) { return failed || listed->done(); });
   if (job->done() && job->has_oldest_run()) {
     space_is_due_ = false;
     in_arrears_ = false;

@@ -138,7 +138,8 @@ class Compactor {
   size_t NextTurn() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     return turn_ == 0 || turn_ > jobs_.size() ? jobs_.size() - 1 : turn_ - 1;
   }
-  // Steps the job whose turn it is. An error abandons all of them.
+  // Steps the job whose turn it is. An error abandons all of them, but being
+  // cancelled does not.
   absl::Status StepNextJob(Load load, SegmentWriteOptions options)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   Effort EffortFor(const CompactionJob& job, Load load) const;
