@@ -202,5 +202,41 @@ TEST_F(Threads, BackgroundWorkRecoversFromAFullDisk) {
   EXPECT_EQ(Must(db->Count()), count + 1);
 }
 
+// Cursors remember dead ranges while keys within them are being put again.
+TEST(QueueThreads, EveryJobIsTakenOnce) {
+  constexpr int kJobs = 6000;
+  const TempFolder folder;
+  engine::Settings settings = TinySettings();
+  settings.background_threads = true;
+  settings.memtable_bytes = 64 << 10;
+  settings.segment_raw_bytes = 64 << 10;
+  settings.options.compression = Compression::kNone;
+  const auto db = Open(folder.path(), settings);
+  std::atomic<bool> all_put = false;
+  std::atomic<int> taken = 0;
+  const auto take_jobs = [&](bool reverse) {
+    for (bool last_look = false; !last_look;) {
+      last_look = all_put;
+      for (Cursor head = db->Scan({.reverse = reverse}); head.Valid();
+           head = db->Scan({.reverse = reverse})) {
+        if (Must(db->CompareAndSwap(head.key(), head.value(), std::nullopt)))
+          ++taken;
+      }
+    }
+  };
+  std::thread from_the_front(take_jobs, false);
+  std::thread from_the_back(take_jobs, true);
+  Random random(uint64_t{1});
+  for (int job = 0; job < kJobs;) {
+    const std::string key =
+        std::to_string(10'000 + job / 4 + random.Below(300));
+    if (Must(db->CompareAndSwap(key, std::nullopt, std::to_string(job)))) ++job;
+  }
+  all_put = true;
+  from_the_front.join();
+  from_the_back.join();
+  EXPECT_EQ(taken, kJobs);
+}
+
 }  // namespace
 }  // namespace coppice::test
