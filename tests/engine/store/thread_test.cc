@@ -2,6 +2,7 @@
 #include <future>
 #include <thread>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
@@ -203,15 +204,9 @@ TEST_F(Threads, BackgroundWorkRecoversFromAFullDisk) {
 }
 
 // Cursors remember dead ranges while keys within them are being put again.
-TEST(QueueThreads, EveryJobIsTakenOnce) {
+TEST_F(Threads, EveryJobOfAQueueIsTakenOnce) {
   constexpr int kJobs = 6000;
-  const TempFolder folder;
-  engine::Settings settings = TinySettings();
-  settings.background_threads = true;
-  settings.memtable_bytes = 64 << 10;
-  settings.segment_raw_bytes = 64 << 10;
-  settings.options.compression = Compression::kNone;
-  const auto db = Open(folder.path(), settings);
+  const auto db = Open("/db", settings_);
   std::atomic<bool> all_put = false;
   std::atomic<int> taken = 0;
   const auto take_jobs = [&](bool reverse) {
@@ -224,17 +219,17 @@ TEST(QueueThreads, EveryJobIsTakenOnce) {
       }
     }
   };
-  std::thread from_the_front(take_jobs, false);
-  std::thread from_the_back(take_jobs, true);
-  Random random(uint64_t{1});
-  for (int job = 0; job < kJobs;) {
-    const std::string key =
-        std::to_string(10'000 + job / 4 + random.Below(300));
-    if (Must(db->CompareAndSwap(key, std::nullopt, std::to_string(job)))) ++job;
-  }
-  all_put = true;
-  from_the_front.join();
-  from_the_back.join();
+  const auto put_jobs = [&] {
+    const absl::Cleanup done = [&all_put] { all_put = true; };
+    Random random(uint64_t{1});
+    for (int job = 0; job < kJobs;) {
+      const std::string key =
+          std::to_string(10'000 + job / 4 + random.Below(300));
+      if (Must(db->CompareAndSwap(key, std::nullopt, std::to_string(job))))
+        ++job;
+    }
+  };
+  RunTogether({put_jobs, [&] { take_jobs(false); }, [&] { take_jobs(true); }});
   EXPECT_EQ(taken, kJobs);
 }
 
