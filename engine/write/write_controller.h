@@ -32,6 +32,12 @@ class WriteController {
                                         uint64_t work_done);
   void ForgiveDebt() { debt_bytes_ = 0; }
 
+  // Returns whether the debt is over two memtables, as it can be only if
+  // compaction is very slow.
+  bool IsDeepInDebt(uint64_t work_done) const {
+    return debt_bytes_ > work_done - work_seen_ + 2 * capacity_bytes_;
+  }
+
   // Returns how long a write should be delayed if runs pile up all the same,
   // because compactions fail or the caller's own takes long.
   static std::chrono::nanoseconds DelayForRuns(size_t run_count,

@@ -218,9 +218,14 @@ void Writer::WaitForCompaction(size_t bytes, size_t operations, uint64_t pace) {
   }
   const auto must_wait = [&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
     // The margin is for what the log's encoding adds to `bytes`.
-    return memtable_ != nullptr &&
-           !memtable_->HasRoomFor(bytes + 16, operations) &&
-           compactor_.IsFull();
+    if (memtable_ == nullptr || memtable_->HasRoomFor(bytes + 16, operations)) {
+      return false;
+    }
+    // Closing forgives a debt, so a share of the arrears must be paid before.
+    return compactor_.IsFull() ||
+           (compactor_.is_paying_arrears() &&
+            controller_.IsDeepInDebt(compactor_.work_done()) &&
+            compactor_.IsWorking());
   };
   if (!must_wait()) return;
   controller_.Stall(
