@@ -339,7 +339,8 @@ absl::Status Compactor::StepNextJob(Load load, SegmentWriteOptions options) {
       jobs_, [failed](const auto& listed) { return failed || listed->done(); });
   if (job->done() && job->has_oldest_run()) {
     space_is_due_ = false;
-    in_arrears_ = false;
+    // A resumed job has not seen the runs that came after it began.
+    in_arrears_ = in_arrears_ && job->event().reason == Reason::kResumed;
     oldest_run_is_clean_ = true;
   }
   PublishJobs();
