@@ -21,6 +21,9 @@ constexpr double kGarbageThatALoadPaysFor = 1.5;
 // A writer pays for this many bytes of compaction with each of its own.
 constexpr uint64_t kShare = 4;
 constexpr uint64_t kPaceAtLimit = 12;
+// The merges of new runs take their turns too, so only part of this goes to
+// what earlier openings left owing.
+constexpr uint64_t kPaceInArrears = 6;
 
 constexpr uint64_t kNoLimit = ~uint64_t{0};
 
@@ -81,7 +84,9 @@ uint64_t Compactor::pace() const {
   const size_t runs = RunsInUse();
   if (runs < kRunsToWaitFor) return least_pace_.load(std::memory_order_relaxed);
   if (manual_compactions_ > 0) return 0;
-  if (!at_limit()) return 2 * (runs - kRunsToWaitFor + 1);
+  if (!at_limit()) {
+    return std::max<uint64_t>(least_pace_, 2 * (runs - kRunsToWaitFor + 1));
+  }
   return std::max<uint64_t>(pace_when_full_, kPaceAtLimit);
 }
 
@@ -377,8 +382,9 @@ void Compactor::PublishJobs() {
   jobs_without_output_ = without_output;
   has_jobs_ = !jobs_.empty();
   only_long_jobs_ = only_long;
-  least_pace_ =
-      in_arrears_ && !jobs_.empty() && manual_compactions_ == 0 ? 2 : 0;
+  least_pace_ = in_arrears_ && !jobs_.empty() && manual_compactions_ == 0
+                    ? kPaceInArrears
+                    : 0;
   // At this pace a job ends before the last memtable fills, about half of which
   // is keys and values. So writers slow down and need not stop.
   pace_when_full_ = shortest * jobs_.size() / (settings_.memtable_bytes / 2);
