@@ -64,6 +64,7 @@ class Compactor {
   }
   // Returns whether it is at work, so that waiting for it can help.
   bool IsWorking() const;
+  bool has_jobs() const { return has_jobs_; }
   // Returns whether it is working off what earlier openings left owing.
   bool is_paying_arrears() const { return least_pace_ != 0; }
   // Returns whether there is no place for another run. One is kept for the

@@ -97,6 +97,20 @@ class Churn : public testing::Test {
     return rows;
   }
 
+  // Choosing a job takes as long here as in a store a thousand times the size,
+  // and a whole opening could slip by meanwhile. So this waits for each choice,
+  // though not for the job.
+  static void PutAtScale(DB& db, const Records& rows) {
+    engine::Compactor& compactor =
+        Must(engine::Access::StoreOf(db).Writable())->compactor;
+    for (const auto& [key, value] : rows) {
+      while (compactor.task().working() && !compactor.has_jobs()) {
+        std::this_thread::yield();
+      }
+      Must(db.Put(key, value));
+    }
+  }
+
   // Returns what closing writes to segments.
   uint64_t BytesToClose(DB& db) {
     const engine::StoreFiles& files =
@@ -193,7 +207,7 @@ TEST_F(Churn, ProgramsThatComeAndGoKeepTheStoreSmall) {
         const Records rows =
             Rows(count, way == "put" && count == 100 ? 1500 : 100, 10,
                  way == "replace" ? round : 0);
-        if (way == "put") PutAll(*db, rows);
+        if (way == "put") PutAtScale(*db, rows);
         if (way != "put") ASSERT_OK(LoadAll(*db, rows));
         db.reset();
         if (round == 0) first = DiskBytes();
