@@ -14,7 +14,7 @@ foreach(target coppice_objects coppice_static coppice_shared)
   target_include_directories(${target} PUBLIC
     "$<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>")
   target_link_libraries(${target}
-    PUBLIC absl::status absl::statusor
+    PUBLIC absl::function_ref absl::status absl::statusor
     PRIVATE absl::flat_hash_map absl::strings Threads::Threads Utf8proc::Utf8proc)
 endforeach()
 

@@ -1,7 +1,9 @@
 #include "format/manifest.h"
 
 #include <algorithm>
+#include <set>
 
+#include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
 #include "format/base/file_header.h"
@@ -14,8 +16,47 @@ FilePosition BodyPosition(uint64_t store_id) {
   return {FileId{.store = store_id}.Salt(), kFileHeaderBytes};
 }
 
+void AppendRuns(std::string& out, const std::vector<RunMetadata>& runs) {
+  AppendVarint(out, runs.size());
+  for (const RunMetadata& run : runs) {
+    AppendString(out, run.floor);
+    AppendVarint(out, run.segments.size());
+    for (const uint64_t number : run.segments) AppendVarint(out, number);
+  }
+}
+
+std::vector<RunMetadata> ReadRuns(ByteReader& in) {
+  std::vector<RunMetadata> runs;
+  for (uint64_t count = in.Varint(); count > 0 && in.ok(); --count) {
+    RunMetadata& run = runs.emplace_back();
+    run.floor = in.String();
+    for (uint64_t segments = in.Varint(); segments > 0 && in.ok(); --segments) {
+      run.segments.push_back(in.Varint());
+    }
+    if (run.segments.empty()) in.Fail();
+  }
+  return runs;
+}
+
+void ReadKeyspaces(ByteReader& in, Manifest& manifest) {
+  const uint64_t next_id = in.Varint();
+  if (next_id == kDefaultKeyspace || next_id - 1 > kMaxKeyspaceId) in.Fail();
+  manifest.next_keyspace_id = static_cast<KeyspaceId>(next_id);
+  std::set<std::string> names;
+  KeyspaceId previous_id = kDefaultKeyspace;
+  for (uint64_t count = in.Varint(); count > 0 && in.ok(); --count) {
+    const KeyspaceName name = ReadKeyspaceName(in);
+    if (name.id <= previous_id || name.id >= next_id ||
+        !names.insert(name.name).second) {
+      in.Fail();
+    }
+    previous_id = name.id;
+    manifest.keyspaces.push_back({name, ReadRuns(in)});
+  }
+}
+
 bool IsConsistent(const Manifest& manifest) {
-  std::vector<uint64_t> numbers;
+  std::vector<uint64_t> numbers = manifest.SegmentNumbers();
   LogMetadata previous = {.number = 0, .sealed_bytes = 1};
   for (const LogMetadata& log : manifest.logs) {
     if (log.number <= previous.number || (log.sealed() && !previous.sealed())) {
@@ -24,10 +65,7 @@ bool IsConsistent(const Manifest& manifest) {
     previous = log;
     numbers.push_back(log.number);
   }
-  for (const RunMetadata& run : manifest.runs) {
-    if (run.segments.empty()) return false;
-    numbers.insert(numbers.end(), run.segments.begin(), run.segments.end());
-  }
+
   std::sort(numbers.begin(), numbers.end());
   return std::adjacent_find(numbers.begin(), numbers.end()) == numbers.end() &&
          (numbers.empty() || numbers.back() < manifest.next_file_number);
@@ -37,7 +75,7 @@ bool IsConsistent(const Manifest& manifest) {
 
 std::string Manifest::Encode() const {
   std::string out;
-  AppendFileHeader(out, FileKind::kManifest, {.store = store_id});
+  AppendFileHeader(out, FileKind::kManifest, {.store = store_id}, features);
   AppendFixed(out, writer_id);
   AppendVarint(out, next_file_number);
   AppendVarint(out, flushed_sequence);
@@ -46,11 +84,16 @@ std::string Manifest::Encode() const {
     AppendVarint(out, log.number);
     AppendVarint(out, log.sealed_bytes);
   }
-  AppendVarint(out, runs.size());
-  for (const RunMetadata& run : runs) {
-    AppendString(out, run.floor);
-    AppendVarint(out, run.segments.size());
-    for (const uint64_t number : run.segments) AppendVarint(out, number);
+  AppendRuns(out, runs);
+  if ((features & kKeyspacesFeature) != 0) {
+    AppendVarint(out, next_keyspace_id);
+    AppendVarint(out, keyspaces.size());
+    for (const KeyspaceMetadata& keyspace : keyspaces) {
+      AppendKeyspace(out, keyspace.name.id, keyspace.name.name);
+      AppendRuns(out, keyspace.runs);
+    }
+  } else {
+    COPPICE_DCHECK(keyspaces.empty());
   }
   AppendChecksum(out, kFileHeaderBytes, BodyPosition(store_id));
   return out;
@@ -68,22 +111,37 @@ absl::StatusOr<Manifest> Manifest::Parse(std::string_view file) {
   Manifest manifest{.store_id = id.store,
                     .writer_id = in.Fixed<uint64_t>(),
                     .next_file_number = in.Varint(),
-                    .flushed_sequence = in.Varint()};
+                    .flushed_sequence = in.Varint(),
+                    .features = UncheckedFeatures(file)};
   for (uint64_t logs = in.Varint(); logs > 0 && in.ok(); --logs) {
     manifest.logs.push_back(
         {.number = in.Varint(), .sealed_bytes = in.Varint()});
   }
-  for (uint64_t runs = in.Varint(); runs > 0 && in.ok(); --runs) {
-    RunMetadata& run = manifest.runs.emplace_back();
-    run.floor = in.String();
-    for (uint64_t segments = in.Varint(); segments > 0 && in.ok(); --segments) {
-      run.segments.push_back(in.Varint());
-    }
-  }
+  manifest.runs = ReadRuns(in);
+  if ((manifest.features & kKeyspacesFeature) != 0) ReadKeyspaces(in, manifest);
   if (!in.finished() || id.number != 0 || !IsConsistent(manifest)) {
     return DamageAt(kFileHeaderBytes, "malformed file list");
   }
   return manifest;
+}
+
+std::vector<uint64_t> Manifest::SegmentNumbers() const {
+  std::vector<uint64_t> numbers;
+  const auto add = [&numbers](const std::vector<RunMetadata>& listed) {
+    for (const RunMetadata& run : listed) {
+      numbers.insert(numbers.end(), run.segments.begin(), run.segments.end());
+    }
+  };
+  add(runs);
+  for (const KeyspaceMetadata& keyspace : keyspaces) add(keyspace.runs);
+  std::sort(numbers.begin(), numbers.end());
+  return numbers;
+}
+
+std::vector<KeyspaceMetadata> Manifest::AllKeyspaces() const {
+  std::vector<KeyspaceMetadata> all = {{{}, runs}};
+  all.insert(all.end(), keyspaces.begin(), keyspaces.end());
+  return all;
 }
 
 }  // namespace coppice::format

@@ -11,6 +11,8 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "format/base/file_header.h"
+#include "format/base/keyspace_name.h"
 
 namespace coppice::format {
 
@@ -35,12 +37,26 @@ struct RunMetadata {
   bool operator==(const RunMetadata&) const = default;
 };
 
+// A named keyspace.
+struct KeyspaceMetadata {
+  KeyspaceName name;
+  std::vector<RunMetadata> runs = {};  // Newest first.
+
+  bool operator==(const KeyspaceMetadata&) const = default;
+};
+
 struct Manifest {
   // Parses a whole manifest file. Returns Unimplemented for a newer format, and
   // DataLoss if it is damaged or inconsistent, as when a file is listed twice.
   static absl::StatusOr<Manifest> Parse(std::string_view file);
   // Returns the whole file, including its header.
   std::string Encode() const;
+
+  // Returns the numbers of the segments of all keyspaces, in rising order.
+  std::vector<uint64_t> SegmentNumbers() const;
+
+  // Returns the default keyspace, followed by the named ones.
+  std::vector<KeyspaceMetadata> AllKeyspaces() const;
 
   bool operator==(const Manifest&) const = default;
 
@@ -54,7 +70,13 @@ struct Manifest {
   // in the logs.
   uint64_t flushed_sequence = 0;
   std::vector<LogMetadata> logs = {};  // Oldest first.
-  std::vector<RunMetadata> runs = {};  // Newest first.
+  std::vector<RunMetadata> runs = {};  // The default keyspace's, newest first.
+
+  // Every feature that the store has ever used.
+  Features features = 0;
+  // These two are stored only with kKeyspacesFeature.
+  KeyspaceId next_keyspace_id = 1;
+  std::vector<KeyspaceMetadata> keyspaces = {};  // By rising id.
 };
 
 }  // namespace coppice::format

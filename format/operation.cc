@@ -1,6 +1,7 @@
 #include "format/operation.h"
 
 #include <algorithm>
+#include <tuple>
 
 #include "absl/strings/str_cat.h"
 #include "format/base/check.h"
@@ -8,14 +9,31 @@
 
 namespace coppice::format {
 
+namespace {
+
+constexpr auto kExpiringPut = static_cast<OperationKind>(4);
+
+}  // namespace
+
 void AppendOperation(std::string& out, const Operation& operation) {
-  out.push_back(static_cast<char>(operation.kind));
-  if (operation.kind == OperationKind::kDeleteRange) {
-    AppendRange(out, {operation.key, operation.to});
-    return;
+  const bool expires = operation.deadline != kNever;
+  COPPICE_DCHECK(!expires || operation.kind == OperationKind::kPut);
+  out.push_back(static_cast<char>(expires ? kExpiringPut : operation.kind));
+  switch (operation.kind) {
+    case OperationKind::kPut:
+      AppendString(out, operation.key);
+      AppendString(out, operation.value);
+      if (expires) AppendVarint(out, operation.deadline);
+      break;
+    case OperationKind::kDelete:
+      AppendString(out, operation.key);
+      break;
+    case OperationKind::kDeleteRange:
+      AppendRange(out, {operation.key, operation.to});
+      break;
+    case OperationKind::kSwitchKeyspace:
+      AppendKeyspace(out, operation.keyspace, operation.key);
   }
-  AppendString(out, operation.key);
-  if (operation.kind == OperationKind::kPut) AppendString(out, operation.value);
 }
 
 size_t EncodedSize(const Operation& operation) {
@@ -25,6 +43,9 @@ size_t EncodedSize(const Operation& operation) {
   size_t size = 1 + string_size(operation.key);
   if (operation.kind == OperationKind::kPut) {
     size += string_size(operation.value);
+    if (operation.deadline != kNever) size += VarintSize(operation.deadline);
+  } else if (operation.kind == OperationKind::kSwitchKeyspace) {
+    size += VarintSize(operation.keyspace);
   } else if (operation.kind == OperationKind::kDeleteRange) {
     const size_t to_bytes = operation.to.value_or("").size();
     size += VarintSize(to_bytes + 1) + to_bytes;
@@ -54,7 +75,16 @@ Batch SingleBatch::Encode(const Operation& operation) {
   bytes_.clear();
   AppendOperation(bytes_, operation);
   COPPICE_DCHECK(bytes_.size() == EncodedSize(operation));
-  return {bytes_, 1};
+  return {bytes_, 1, FeaturesOf(operation)};
+}
+
+Batch SingleBatch::Encode(const KeyspaceName& keyspace,
+                          const Operation& operation) {
+  if (keyspace.is_default()) return Encode(operation);
+  bytes_.clear();
+  AppendOperation(bytes_, SwitchTo(keyspace));
+  AppendOperation(bytes_, operation);
+  return {bytes_, 1, kKeyspacesFeature | FeaturesOf(operation)};
 }
 
 void SingleBatch::Release() {
@@ -63,6 +93,12 @@ void SingleBatch::Release() {
 
 Operation ReadOperation(ByteReader& in) {
   Operation operation{.kind = static_cast<OperationKind>(in.Fixed<uint8_t>())};
+  if (operation.kind == kExpiringPut) [[unlikely]] {
+    operation = {
+        .key = in.String(), .value = in.String(), .deadline = in.Varint()};
+    if (operation.deadline == kNever) in.Fail();
+    return operation;
+  }
   switch (operation.kind) {
     case OperationKind::kPut:
       operation.key = in.String();
@@ -77,6 +113,9 @@ Operation ReadOperation(ByteReader& in) {
       operation.to = range.to;
       break;
     }
+    case OperationKind::kSwitchKeyspace:
+      std::tie(operation.keyspace, operation.key) = ReadKeyspace(in);
+      break;
     default:
       in.Fail();
   }
@@ -86,8 +125,16 @@ Operation ReadOperation(ByteReader& in) {
 std::optional<Batch> ParseBatch(std::string_view bytes) {
   Batch batch{.bytes = bytes};
   ByteReader in(bytes);
-  for (; !in.empty(); ++batch.count) {
-    if (!CheckOperation(ReadOperation(in)).ok()) return std::nullopt;
+  while (!in.empty()) {
+    const Operation operation = ReadOperation(in);
+    if (!CheckOperation(operation).ok() || operation.deadline == 0 ||
+        operation.deadline > kNever) {
+      return std::nullopt;
+    }
+    if (operation.kind != OperationKind::kSwitchKeyspace) ++batch.count;
+    batch.features |= FeaturesOf(operation);
+    batch.highest_keyspace =
+        std::max(batch.highest_keyspace, operation.keyspace);
   }
   if (!in.ok()) return std::nullopt;
   return batch;

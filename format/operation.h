@@ -1,6 +1,10 @@
 // The operations of a write batch. They have the same encoding in memory and in
-// the write-ahead log (WAL): a byte for the kind, and then a key and a value, a
-// key, or a range.
+// the write-ahead log (WAL): a byte for the kind, and then its fields.
+//
+// A batch starts in the default keyspace. A switch, which is no change and
+// takes no sequence number, puts the changes after it in another:
+//
+//   put a=1 | switch to 7 "users" | put b=2 | delete c | switch to 0 | put d=3
 
 #ifndef COPPICE_FORMAT_OPERATION_H_
 #define COPPICE_FORMAT_OPERATION_H_
@@ -13,32 +17,65 @@
 
 #include "absl/status/status.h"
 #include "format/base/coding.h"
+#include "format/base/deadline.h"
+#include "format/base/file_header.h"
 #include "format/base/key_range.h"
+#include "format/base/keyspace_name.h"
 
 namespace coppice::format {
 
-// These values are stored. All others are reserved.
-enum class OperationKind : uint8_t { kPut = 1, kDelete = 2, kDeleteRange = 3 };
+// These values are stored, and a put that has a deadline is stored as 4. All
+// others are reserved.
+enum class OperationKind : uint8_t {
+  kPut = 1,
+  kDelete = 2,
+  kDeleteRange = 3,
+  kSwitchKeyspace = 5
+};
 
-// One put, delete or deleted range. It does not own its bytes.
+// One change, or a switch of keyspace. It does not own its bytes.
 struct Operation {
   OperationKind kind = OperationKind::kPut;
-  std::string_view key = {};    // For a range, its start.
-  std::string_view value = {};  // Puts only.
-  Limit to = {};                // Ranges only.
+  // For a range it is the start, and for a switch the name.
+  std::string_view key = {};
+  std::string_view value = {};             // Puts only.
+  Limit to = {};                           // Ranges only.
+  UnixMillis deadline = kNever;            // Puts only.
+  KeyspaceId keyspace = kDefaultKeyspace;  // Switches only.
 };
 
 // Returns a put of `value`, or a delete if `value` is nullopt.
 inline Operation PutOrDelete(std::string_view key,
-                             std::optional<std::string_view> value) {
+                             std::optional<std::string_view> value,
+                             UnixMillis deadline = kNever) {
   if (!value) return {.kind = OperationKind::kDelete, .key = key};
-  return {.key = key, .value = *value};
+  return {.key = key, .value = *value, .deadline = deadline};
 }
 
-// A view of `count` encoded operations, back to back.
+inline Operation DeleteRange(std::string_view from, Limit to) {
+  return {.kind = OperationKind::kDeleteRange, .key = from, .to = to};
+}
+
+inline Operation SwitchTo(const KeyspaceName& keyspace) {
+  return {.kind = OperationKind::kSwitchKeyspace,
+          .key = keyspace.name,
+          .keyspace = keyspace.id};
+}
+
+// Returns what a log needs in order to hold the operation.
+inline Features FeaturesOf(const Operation& operation) {
+  return (operation.deadline != kNever ? kExpiryFeature : 0) |
+         (operation.kind == OperationKind::kSwitchKeyspace ? kKeyspacesFeature
+                                                           : 0);
+}
+
+// A view of encoded operations, back to back.
 struct Batch {
   std::string_view bytes = {};
-  size_t count = 0;
+  size_t count = 0;  // Of the changes, and so without the switches.
+  Features features = 0;
+  // Only ParseBatch() sets this.
+  KeyspaceId highest_keyspace = kDefaultKeyspace;
 };
 
 // Appends the encoding of `operation`, without checking it.
@@ -54,8 +91,9 @@ size_t EncodedSize(const Operation& operation);
 // A reusable buffer for batches of one operation.
 class SingleBatch {
  public:
-  // Returns a batch that is valid until the next call on this object.
+  // These return a batch that is valid until the next call on this object.
   Batch Encode(const Operation& operation);
+  Batch Encode(const KeyspaceName& keyspace, const Operation& operation);
   // Invalidates the last batch, and frees the buffer if it has grown large.
   void Release();
 

@@ -1,12 +1,20 @@
 #ifndef COPPICE_ENGINE_API_ACCESS_H_
 #define COPPICE_ENGINE_API_ACCESS_H_
 
+#include <cstdint>
 #include <memory>
 #include <utility>
 
+#include "absl/status/status.h"
 #include "coppice/db.h"
+#include "coppice/keyspace.h"
+#include "coppice/options.h"
+#include "coppice/reader.h"
+#include "engine/base/fork_guard.h"
 #include "engine/base/settings.h"
 #include "engine/io/file_system.h"
+#include "engine/read/read_source.h"
+#include "format/base/keyspace_name.h"
 #include "format/operation.h"
 
 namespace coppice::engine {
@@ -24,8 +32,37 @@ struct Access {
     return cursor.cursor_.get();
   }
 
-  static Snapshot MakeSnapshot(std::shared_ptr<const ViewSource> source);
-  static BulkLoader MakeLoader(std::unique_ptr<BulkLoad> load);
+  // Makes a Snapshot, a Keyspace, a Transaction or a TransactionScope.
+  template <typename Handle>
+  static Handle Make(std::shared_ptr<const ReadSource> source) {
+    return Handle(std::move(source));
+  }
+
+  // Returns what is behind a reader, which must be a `Source`. It is an error
+  // if that has been moved away, or inherited across fork().
+  template <typename Source = ReadSource>
+  static absl::StatusOr<const Source*> SourceOf(const Reader& reader) {
+    if (reader.source_ == nullptr)
+      return absl::FailedPreconditionError("the handle has been moved from");
+    if (reader.source_->fork_guard().inherited())
+      return ForkGuard::InheritedError();
+    return static_cast<const Source*>(reader.source_.get());
+  }
+
+  // Returns the keyspace's name, or an error unless it is of the store with
+  // this Store::instance().
+  static absl::StatusOr<format::KeyspaceName> NameOf(const Keyspace& keyspace,
+                                                     uint64_t store_instance);
+
+  static Snapshot SnapshotOf(const std::shared_ptr<Store>& store);
+
+  static absl::StatusOr<BulkLoader> NewLoader(
+      const std::shared_ptr<Store>& store,
+      const format::KeyspaceName& keyspace);
+
+  // Makes a loader of `db` commit to one of its keyspaces.
+  static absl::Status Redirect(const DB& db, BulkLoader& loader,
+                               const Keyspace& keyspace);
 
   static const std::shared_ptr<const CompiledPattern>& Compiled(
       const Pattern& pattern) {
@@ -34,9 +71,12 @@ struct Access {
   static absl::StatusOr<Pattern> MakePattern(
       absl::StatusOr<std::shared_ptr<const CompiledPattern>> compiled);
 
-  // Adds an operation to the batch, or records why it must be refused.
-  static void Add(WriteBatch& batch, const format::Operation& operation);
-  static absl::StatusOr<format::Batch> Encoded(const WriteBatch& batch);
+  // Adds a change to the batch, or records why it must be refused. Null stands
+  // for the default keyspace.
+  static void Add(WriteBatch& batch, const Keyspace* keyspace,
+                  const format::Operation& change);
+  static absl::Status Write(Store& store, const WriteBatch& batch,
+                            WriteOptions options);
 };
 
 }  // namespace coppice::engine

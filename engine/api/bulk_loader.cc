@@ -1,9 +1,17 @@
-#include "coppice/bulk_loader.h"
-
 #include <utility>
 
+#include "absl/status/statusor.h"
+#include "coppice/bulk_loader.h"
+#include "coppice/db.h"
+#include "coppice/expiry.h"
+#include "coppice/keyspace.h"
 #include "engine/api/access.h"
 #include "engine/store/bulk_load.h"
+#include "engine/store/primary.h"
+#include "engine/store/store.h"
+#include "engine/write/pending_write.h"
+#include "format/base/keyspace_name.h"
+#include "format/base/status.h"
 
 namespace coppice {
 namespace {
@@ -14,8 +22,21 @@ absl::Status MovedError() {
 
 }  // namespace
 
-BulkLoader engine::Access::MakeLoader(std::unique_ptr<BulkLoad> load) {
-  return BulkLoader(std::move(load));
+absl::StatusOr<BulkLoader> engine::Access::NewLoader(
+    const std::shared_ptr<Store>& store, const format::KeyspaceName& keyspace) {
+  COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store->Writable());
+  COPPICE_RETURN_IF_ERROR(
+      primary->catalog.CheckKeyspaces(NamedAmong(keyspace)));
+  return BulkLoader(std::make_unique<BulkLoad>(store, *primary, keyspace));
+}
+
+absl::Status engine::Access::Redirect(const DB& db, BulkLoader& loader,
+                                      const Keyspace& keyspace) {
+  if (loader.load_ == nullptr) return MovedError();
+  COPPICE_ASSIGN_OR_RETURN(format::KeyspaceName name,
+                           NameOf(keyspace, StoreOf(db).instance()));
+  loader.load_->Redirect(std::move(name));
+  return absl::OkStatus();
 }
 
 BulkLoader::BulkLoader(std::unique_ptr<engine::BulkLoad> load)
@@ -31,7 +52,12 @@ BulkLoader& BulkLoader::operator=(BulkLoader&& other) noexcept {
 BulkLoader::~BulkLoader() { engine::AssignForkSafely(load_, {}); }
 
 absl::Status BulkLoader::Add(std::string_view key, std::string_view value) {
-  return load_ == nullptr ? MovedError() : load_->Add(key, value);
+  return AddExpiring(key, value, {});
+}
+
+absl::Status BulkLoader::AddExpiring(std::string_view key,
+                                     std::string_view value, Expiry expiry) {
+  return load_ == nullptr ? MovedError() : load_->Add(key, value, expiry);
 }
 
 absl::Status BulkLoader::Commit() {

@@ -1,9 +1,12 @@
-#include "coppice/cursor.h"
-
+#include <optional>
 #include <utility>
 
+#include "coppice/cursor.h"
+#include "coppice/expiry.h"
 #include "engine/api/access.h"
+#include "engine/base/store_clock.h"
 #include "engine/read/db_iterator.h"
+#include "format/base/deadline.h"
 
 namespace coppice {
 
@@ -32,7 +35,11 @@ engine::DbIterator* Cursor::Usable() const {
              : cursor_.get();
 }
 
-bool Cursor::Valid() const { return Usable() != nullptr && cursor_->valid(); }
+bool Cursor::Valid() const {
+  if (Usable() == nullptr) return false;
+  cursor_->Observe();
+  return cursor_->valid();
+}
 
 void Cursor::Next() {
   if (Usable() != nullptr) cursor_->Next();
@@ -58,6 +65,13 @@ std::string_view Cursor::key() const { return Valid() ? cursor_->key() : ""; }
 
 std::string_view Cursor::value() const {
   return Valid() ? cursor_->value() : "";
+}
+
+std::optional<Time> Cursor::expiry() const {
+  const format::UnixMillis deadline =
+      Valid() ? cursor_->deadline() : format::kNever;
+  if (deadline == format::kNever) return std::nullopt;
+  return engine::ToTime(deadline);
 }
 
 absl::Status Cursor::status() const {

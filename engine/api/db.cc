@@ -1,11 +1,19 @@
-#include "coppice/db.h"
-
+#include <string>
 #include <utility>
+#include <vector>
 
 #include "absl/memory/memory.h"
+#include "coppice/db.h"
+#include "coppice/expiry.h"
+#include "coppice/keyspace.h"
+#include "coppice/maintenance.h"
 #include "engine/api/access.h"
 #include "engine/store/bulk_load.h"
+#include "engine/store/key_writer.h"
+#include "engine/store/keyspace_handle.h"
 #include "engine/store/store.h"
+#include "engine/version/view.h"
+#include "format/base/keyspace_name.h"
 #include "format/base/status.h"
 
 namespace coppice {
@@ -13,26 +21,9 @@ namespace {
 
 using engine::Access;
 using engine::Primary;
-using format::PutOrDelete;
 
-// What is behind a Snapshot. It always gives the same contents, or the same
-// error.
-class SnapshotSource final : public engine::ViewSource {
- public:
-  explicit SnapshotSource(absl::StatusOr<engine::PinnedView> pinned)
-      : pinned_(std::move(pinned)) {}
-
-  absl::StatusOr<engine::PinnedView> Pin() const override { return pinned_; }
-
- private:
-  const absl::StatusOr<engine::PinnedView> pinned_;
-};
-
-absl::Status WriteOne(engine::Store& store, const format::Operation& operation,
-                      WriteOptions options) {
-  COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store.Writable());
-  COPPICE_RETURN_IF_ERROR(format::CheckOperation(operation));
-  return primary->writer.Write(operation, options.sync);
+engine::KeyWriter DefaultWriter(engine::Store& store, WriteOptions options) {
+  return {store, engine::DefaultKeyspace(), options};
 }
 
 }  // namespace
@@ -65,41 +56,63 @@ DB::~DB() {
 
 absl::Status DB::Put(std::string_view key, std::string_view value,
                      WriteOptions options) {
-  return WriteOne(*store_, PutOrDelete(key, value), options);
+  return DefaultWriter(*store_, options).Put(key, value, {});
+}
+
+absl::Status DB::PutExpiring(std::string_view key, std::string_view value,
+                             Expiry expiry, WriteOptions options) {
+  return DefaultWriter(*store_, options).Put(key, value, expiry);
 }
 
 absl::Status DB::Delete(std::string_view key, WriteOptions options) {
-  return WriteOne(*store_, PutOrDelete(key, std::nullopt), options);
-}
-
-absl::Status DB::Write(const WriteBatch& batch, WriteOptions options) {
-  COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store_->Writable());
-  COPPICE_ASSIGN_OR_RETURN(const format::Batch encoded, Access::Encoded(batch));
-  return primary->writer.Write(encoded, options.sync);
+  return DefaultWriter(*store_, options).Delete(key);
 }
 
 absl::StatusOr<bool> DB::CompareAndSwap(
     std::string_view key, std::optional<std::string_view> expected,
     std::optional<std::string_view> desired, WriteOptions options) {
-  COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store_->Writable());
-  const format::Operation operation = PutOrDelete(key, desired);
-  COPPICE_RETURN_IF_ERROR(format::CheckOperation(operation));
-  const auto is_as_expected = [&]() -> absl::StatusOr<bool> {
-    COPPICE_ASSIGN_OR_RETURN(const auto current, Get(key));
-    return current == expected;
-  };
-  return primary->writer.WriteIf(is_as_expected, operation, options.sync);
+  return DefaultWriter(*store_, options).CompareAndSwap(key, expected, desired);
 }
 
-Snapshot DB::GetSnapshot() const {
-  if (store_->fork_guard().inherited()) return Access::MakeSnapshot(store_);
-  return Access::MakeSnapshot(std::make_shared<SnapshotSource>(store_->Pin()));
+absl::StatusOr<int64_t> DB::Increment(std::string_view key, int64_t delta,
+                                      WriteOptions options, Expiry if_new) {
+  return DefaultWriter(*store_, options).Increment(key, delta, if_new);
 }
+
+absl::Status DB::Append(std::string_view key, std::string_view suffix,
+                        WriteOptions options, Expiry if_new) {
+  return DefaultWriter(*store_, options).Append(key, suffix, if_new);
+}
+
+absl::StatusOr<bool> DB::SetExpiry(std::string_view key, Expiry expiry,
+                                   WriteOptions options) {
+  return DefaultWriter(*store_, options).SetExpiry(key, expiry);
+}
+
+absl::Status DB::Write(const WriteBatch& batch, WriteOptions options) {
+  return Access::Write(*store_, batch, options);
+}
+
+absl::StatusOr<Keyspace> DB::OpenKeyspace(std::string_view name,
+                                          bool create_if_missing) {
+  COPPICE_ASSIGN_OR_RETURN(format::KeyspaceName opened,
+                           store_->OpenKeyspace(name, create_if_missing));
+  return Access::Make<Keyspace>(
+      std::make_shared<engine::KeyspaceHandle>(store_, std::move(opened)));
+}
+
+absl::Status DB::DropKeyspace(std::string_view name) {
+  return store_->DropKeyspace(name);
+}
+
+absl::StatusOr<std::vector<std::string>> DB::ListKeyspaces() const {
+  return store_->ListKeyspaces();
+}
+
+Snapshot DB::GetSnapshot() const { return Access::SnapshotOf(store_); }
 
 absl::StatusOr<BulkLoader> DB::NewBulkLoader() {
-  COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store_->Writable());
-  return Access::MakeLoader(
-      std::make_unique<engine::BulkLoad>(store_, *primary));
+  return Access::NewLoader(store_, engine::DefaultKeyspace());
 }
 
 absl::Status DB::Sync() {
@@ -108,10 +121,7 @@ absl::Status DB::Sync() {
 }
 
 absl::Status DB::Flush() {
-  return store_->KeepOpenFor([](Primary& primary) {
-    primary.writer.WaitForPlace();
-    return primary.writer.Flush(engine::Effort::kFast);
-  });
+  return store_->KeepOpenFor([](Primary& primary) { return primary.Flush(); });
 }
 
 absl::Status DB::Compact() {
@@ -129,6 +139,11 @@ absl::Status DB::WaitForCompactions() {
 
 absl::Status DB::Checkpoint(const std::filesystem::path& dir) {
   return store_->Checkpoint(dir);
+}
+
+absl::StatusOr<uint64_t> DB::Backup(const std::filesystem::path& dir,
+                                    const ProgressCallback& progress) {
+  return store_->Backup(dir, progress);
 }
 
 absl::Status DB::Refresh() { return store_->Refresh(); }

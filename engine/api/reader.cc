@@ -1,26 +1,22 @@
-#include "coppice/reader.h"
-
 #include <algorithm>
+#include <span>
 #include <utility>
+#include <vector>
 
+#include "coppice/expiry.h"
+#include "coppice/reader.h"
 #include "engine/api/access.h"
+#include "engine/base/store_clock.h"
 #include "engine/read/db_iterator.h"
+#include "engine/read/read_source.h"
 #include "engine/read/reads.h"
+#include "format/base/deadline.h"
 #include "format/base/status.h"
 
 namespace coppice {
 namespace {
 
-using engine::PinnedView;
-
-absl::StatusOr<PinnedView> Pin(const engine::ViewSource* source) {
-  if (source == nullptr) {
-    return absl::FailedPreconditionError("the snapshot has been moved from");
-  }
-  if (source->fork_guard().inherited())
-    return engine::ForkGuard::InheritedError();
-  return source->Pin();
-}
+using engine::Access;
 
 engine::ScanOptions ToScanOptions(const Query& query) {
   engine::ScanOptions options = {
@@ -28,20 +24,14 @@ engine::ScanOptions ToScanOptions(const Query& query) {
       .to = format::PrefixLimit(query.prefix),
       .reverse = query.reverse};
   if (query.to && format::Below(*query.to, options.to)) options.to = query.to;
-  if (query.key) options.key_pattern = engine::Access::Compiled(*query.key);
-  if (query.value)
-    options.value_pattern = engine::Access::Compiled(*query.value);
+  if (query.key) options.key_pattern = Access::Compiled(*query.key);
+  if (query.value) options.value_pattern = Access::Compiled(*query.value);
   return options;
 }
 
 }  // namespace
 
-Snapshot engine::Access::MakeSnapshot(
-    std::shared_ptr<const ViewSource> source) {
-  return Snapshot(std::move(source));
-}
-
-Reader::Reader(std::shared_ptr<const engine::ViewSource> source)
+Reader::Reader(std::shared_ptr<const engine::ReadSource> source)
     : source_(std::move(source)) {}
 
 // NOLINTNEXTLINE(bugprone-unhandled-self-assignment): it passes a copy.
@@ -67,9 +57,9 @@ absl::StatusOr<std::optional<std::string>> Reader::Get(
 
 absl::StatusOr<bool> Reader::GetInto(std::string_view key,
                                      std::string* value) const {
-  const absl::StatusOr<PinnedView> pinned = Pin(source_.get());
+  const auto source = Access::SourceOf(*this);
   absl::StatusOr<bool> found =
-      pinned.ok() ? engine::PointLookup(*pinned, key, value) : pinned.status();
+      source.ok() ? (*source)->Get(key, value, nullptr) : source.status();
   // It must not be cleared earlier, since `key` may point into it.
   if (value != nullptr && !found.value_or(false)) value->clear();
   return found;
@@ -79,24 +69,39 @@ absl::StatusOr<bool> Reader::Contains(std::string_view key) const {
   return GetInto(key, nullptr);
 }
 
+absl::StatusOr<std::vector<std::optional<std::string>>> Reader::MultiGet(
+    std::span<const std::string_view> keys) const {
+  COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
+  return source->MultiGet(keys);
+}
+
+absl::StatusOr<std::optional<Time>> Reader::ExpiryOf(
+    std::string_view key) const {
+  COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
+  format::UnixMillis deadline = format::kNever;
+  COPPICE_ASSIGN_OR_RETURN(const bool found,
+                           source->Get(key, nullptr, &deadline));
+  if (!found) return std::nullopt;
+  return engine::ToTime(deadline);
+}
+
 absl::StatusOr<std::optional<Entry>> Reader::LongestPrefixOf(
     std::string_view text) const {
-  COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin(source_.get()));
-  return engine::FindLongestPrefix(pinned, text);
+  COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
+  return source->LongestPrefixOf(text);
 }
 
 absl::StatusOr<uint64_t> Reader::Count(const Query& query) const {
-  COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin(source_.get()));
-  return engine::CountMatches(pinned, ToScanOptions(query));
+  COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
+  return source->Count(ToScanOptions(query));
 }
 
 Cursor Reader::Scan(const Query& query) const {
-  absl::StatusOr<PinnedView> pinned = Pin(source_.get());
-  if (!pinned.ok()) return engine::Access::MakeCursor(pinned.status());
-  auto cursor = std::make_unique<engine::DbIterator>(*std::move(pinned),
-                                                     ToScanOptions(query));
-  cursor->SeekToFirst();
-  return engine::Access::MakeCursor(std::move(cursor));
+  const auto source = Access::SourceOf(*this);
+  if (!source.ok()) return Access::MakeCursor(source.status());
+  auto cursor = (*source)->Scan(ToScanOptions(query));
+  if (cursor.ok()) (*cursor)->SeekToFirst();
+  return Access::MakeCursor(std::move(cursor));
 }
 
 }  // namespace coppice

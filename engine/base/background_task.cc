@@ -17,6 +17,7 @@ namespace {
 constexpr std::chrono::milliseconds kIdleDelay(250);
 // In a burst of writes the next wake comes sooner, and so finds a thread.
 constexpr std::chrono::milliseconds kThreadLinger(100);
+constexpr std::chrono::milliseconds kAlarmInterval(500);
 constexpr std::chrono::milliseconds kFirstRetryDelay(100);
 constexpr std::chrono::milliseconds kLongestRetryDelay(30'000);
 
@@ -140,12 +141,7 @@ absl::Status BackgroundTask::status() const {
 void BackgroundTask::Loop() {
   const MutexLock lock(mutex_);
   auto delay = kFirstRetryDelay;
-  while (!stopped_) {
-    if (!due_) {
-      changed_.WaitUntil(mutex_, CondVar::Clock::now() + kThreadLinger);
-      if (!due_) break;
-    }
-    if (stopped_) break;
+  while (AwaitWork()) {
     if (RunStep()) {
       idle_ = true;
       awaiting_idleness_ = true;
@@ -162,6 +158,20 @@ void BackgroundTask::Loop() {
     }
   }
   thread_is_looping_ = false;
+}
+
+bool BackgroundTask::AwaitWork() {
+  while (!due_ && !stopped_) {
+    changed_.WaitUntil(mutex_,
+                       CondVar::Clock::now() +
+                           (alarm_is_set_ ? kAlarmInterval : kThreadLinger));
+    if (due_ || stopped_ || !alarm_is_set_) break;
+    mutex_.Unlock();
+    const bool rings = alarm_();
+    mutex_.Lock();
+    if (rings && !due_) due_ = idle_ = true;
+  }
+  return due_ && !stopped_;
 }
 
 bool BackgroundTask::RunStep() {
@@ -181,6 +191,8 @@ bool BackgroundTask::RunStep() {
   running_ = false;
   status_ = next.status();
   Next wanted = next.value_or(Next::kMore);
+  alarm_is_set_ = wanted == Next::kMoreAtAlarm;
+  if (alarm_is_set_) wanted = Next::kNothing;
   if (wanted == Next::kNothing && reminded_) wanted = Next::kMoreWhenIdle;
   const bool woken = due_;
   due_ = woken || wanted != Next::kNothing;

@@ -21,12 +21,17 @@ namespace coppice::engine {
 // Some work is best left until flushes pause. A step asks for that by returning
 // kMoreWhenIdle. If nobody wakes the task for a quarter of a second, the steps
 // that follow are told that the store is `idle`, until the next Wake().
+//
+// Other work falls due by the store's clock. A step that returns kMoreAtAlarm
+// is followed by one for an idle store, once `alarm` returns true. That is
+// polled, since a clock can jump or be the program's own.
 class BackgroundTask {
  public:
-  enum class Next : uint8_t { kNothing, kMore, kMoreWhenIdle };
+  enum class Next : uint8_t { kNothing, kMore, kMoreWhenIdle, kMoreAtAlarm };
   using Step = std::function<absl::StatusOr<Next>(bool idle)>;
 
-  explicit BackgroundTask(Step step) : step_(std::move(step)) {}
+  explicit BackgroundTask(Step step, std::function<bool()> alarm = {})
+      : step_(std::move(step)), alarm_(std::move(alarm)) {}
   ~BackgroundTask() { Stop(); }
 
   // Makes the steps run in a thread of this name, on the processors that the
@@ -44,7 +49,8 @@ class BackgroundTask {
   // Waits for the step under way. Later calls of Wake() do nothing.
   void Stop() ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // Returns whether a step is due or under way.
+  // Returns whether a step is due or under way. An alarm that is set does not
+  // count.
   bool busy() const ABSL_LOCKS_EXCLUDED(mutex_);
   // Returns whether a step is under way or about to be. Waiting for idleness,
   // or to try again, does not count.
@@ -56,11 +62,14 @@ class BackgroundTask {
  private:
   void StartThread() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Loop() ABSL_LOCKS_EXCLUDED(mutex_);
+  // Returns whether a step has become due. If not, the thread is to end.
+  bool AwaitWork() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Runs one step, with the mutex released. Returns whether the next step is to
   // wait until the store is idle.
   bool RunStep() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const Step step_;
+  const std::function<bool()> alarm_;
 
   mutable Mutex mutex_{LockRank::kLeaf};
   CondVar changed_;
@@ -70,6 +79,7 @@ class BackgroundTask {
   bool thread_is_looping_ ABSL_GUARDED_BY(mutex_) = false;
   bool due_ ABSL_GUARDED_BY(mutex_) = false;
   bool reminded_ ABSL_GUARDED_BY(mutex_) = false;
+  bool alarm_is_set_ ABSL_GUARDED_BY(mutex_) = false;
   bool awaiting_idleness_ ABSL_GUARDED_BY(mutex_) = false;
   bool idle_ ABSL_GUARDED_BY(mutex_) = false;
   bool running_ ABSL_GUARDED_BY(mutex_) = false;

@@ -14,6 +14,7 @@
 #include "engine/builder/segment_writer.h"
 #include "engine/memtable/memtable.h"
 #include "engine/version/run.h"
+#include "format/base/keyspace_name.h"
 #include "format/operation.h"
 
 namespace coppice::engine {
@@ -41,21 +42,23 @@ class ExternalSort {
         pool_(std::move(pool)),
         cancelled_(cancelled) {}
 
-  // Adds the record, unless Spill() must make room first. Touches no file.
-  bool TryAdd(std::string_view key, std::string_view value,
-              size_t memtable_bytes);
+  // Adds a put or a delete, unless Spill() must make room first. Touches no
+  // file.
+  bool TryAdd(const format::Operation& record, size_t memtable_bytes);
 
   // Writes the memtable out as a run. After an error nothing is lost.
   absl::Status Spill();
 
-  // Writes the records as segments that are not yet part of the store. Returns
-  // null if there are none.
-  absl::StatusOr<RunPtr> Finish();
+  // Writes the records as segments of `keyspace` that are not yet part of the
+  // store. Returns null if there are none.
+  absl::StatusOr<RunPtr> Finish(const format::KeyspaceName& keyspace);
 
  private:
   absl::Status MergeNewestSpills(size_t count);
-  absl::StatusOr<RunPtr> WriteMemtable(Effort effort) const;
-  absl::StatusOr<RunPtr> WriteSpills(size_t count, Effort effort) const;
+  absl::StatusOr<RunPtr> WriteMemtable(
+      const SegmentWriteOptions& options) const;
+  absl::StatusOr<RunPtr> WriteSpills(size_t count,
+                                     const SegmentWriteOptions& options) const;
   SegmentWriteOptions WriteOptionsFor(Effort effort) const;
 
   const SegmentWriter& segment_writer_;

@@ -19,7 +19,7 @@ namespace coppice::engine {
 // How hard to compress a segment. The longer it is likely to live, the more
 // effort it is worth.
 enum class Effort : uint8_t {
-  // For a bulk load's temporary runs, which are raw, unsynced and unfiltered.
+  // For a bulk load's temporary runs, which are raw and unfiltered.
   kSpill,
   // For a flush or a compaction of young runs that writers may be waiting for.
   // Under Compression::kAuto it is left raw, and compressed later.

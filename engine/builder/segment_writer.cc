@@ -10,6 +10,7 @@
 #include "engine/read/reads.h"
 #include "engine/version/view.h"
 #include "format/base/check.h"
+#include "format/base/deadline.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -40,10 +41,9 @@ class TombstoneFilter {
 
 absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
     SortedInput& input, const SegmentWriteOptions& options) const {
-  const bool spill = options.effort == Effort::kSpill;
   const format::FileId id = files_.NewId();
-  const FileName name = {spill ? FileRole::kSpill : FileRole::kSegment,
-                         id.number};
+  const FileName name = {
+      options.temporary ? FileRole::kSpill : FileRole::kSegment, id.number};
   const Folder& folder = files_.folder();
   COPPICE_ASSIGN_OR_RETURN(const auto builder, NewBuilder(input, options, id));
   COPPICE_ASSIGN_OR_RETURN(
@@ -69,10 +69,10 @@ absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
 
   builder->Finish();
   COPPICE_RETURN_IF_ERROR(Drain(*builder, builder->output().size(), *file));
-  if (!spill) COPPICE_RETURN_IF_ERROR(file->Sync());
+  if (!options.temporary) COPPICE_RETURN_IF_ERROR(file->Sync());
   if (!options.keep_cached) file->DropFromCache();
   COPPICE_ASSIGN_OR_RETURN(step.segment, Segment::Open(folder, id.store, name));
-  if (!spill) std::move(remove_file).Cancel();
+  if (!options.temporary) std::move(remove_file).Cancel();
   return step;
 }
 
@@ -91,18 +91,28 @@ absl::StatusOr<RunPtr> SegmentWriter::WriteRun(
   return std::make_shared<const Run>(std::move(segments));
 }
 
-absl::StatusOr<RunPtr> SegmentWriter::WriteMemtable(
-    const Memtable& memtable, const Memtable::ReadPoint& read_point,
-    Effort effort, std::span<const RunPtr> older_runs) const {
-  if (read_point.sequence == memtable.base_sequence()) return nullptr;
-  MemtableInput input(memtable, read_point);
-  return WriteRun(input,
-                  {.effort = effort,
-                   .lineage = {.origin = format::Origin::kFlush,
-                               .first_sequence = memtable.base_sequence() + 1,
-                               .last_sequence = read_point.sequence},
-                   .keep_deletions = !older_runs.empty(),
-                   .older_runs = older_runs});
+absl::StatusOr<std::vector<RunPtr>> SegmentWriter::WriteMemtable(
+    const Memtable& memtable, Memtable::ReadPoint read_point, const View& older,
+    SegmentWriteOptions options) const {
+  std::vector<RunPtr> runs;
+  if (read_point.sequence == memtable.base_sequence()) return runs;
+  absl::Cleanup on_failure = [&] {
+    for (const RunPtr& run : runs) Discard(run->segments());
+  };
+  options.lineage = {.origin = format::Origin::kFlush,
+                     .first_sequence = memtable.base_sequence() + 1,
+                     .last_sequence = read_point.sequence};
+  for (const KeyspaceRuns& keyspace : older.keyspaces) {
+    if (memtable.KeysOf(keyspace.name.id) == nullptr) continue;
+    read_point.Enter(keyspace.name.id);
+    MemtableInput input(memtable, read_point);
+    options.keep_deletions = !keyspace.runs.empty();
+    options.older_runs = keyspace.runs;
+    COPPICE_ASSIGN_OR_RETURN(RunPtr run, WriteRun(input, options));
+    if (run != nullptr) runs.push_back(std::move(run));
+  }
+  std::move(on_failure).Cancel();
+  return runs;
 }
 
 void SegmentWriter::Discard(std::span<const SegmentPtr> segments) const {
@@ -127,7 +137,9 @@ SegmentWriter::NewBuilder(SortedInput& input,
           .thorough = options.effort == Effort::kBest,
           .bloom_bits_per_key = options.effort == Effort::kSpill
                                     ? 0
-                                    : settings_.options.bloom_bits_per_key},
+                                    : settings_.options.bloom_bits_per_key,
+          .keyspace = options.keyspace.value_or(input.keyspace()),
+          .deadline_base = input.earliest_deadline()},
       sample.blocks);
 }
 
@@ -160,16 +172,19 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
       return std::string(entries.key());
     }
     format::MaybeValue value;
+    std::optional<format::UnixMillis> deadline = format::kNever;
     if (!entries.is_tombstone()) {
       value = entries.Value();
-      if (!value) break;
+      if (value) deadline = entries.Deadline();
+      if (!value || !deadline) break;
     } else if (!tombstones.IsNeeded(entries.key())) {
       dropped_bytes += entries.key().size();
       continue;
     }
-    if (!builder.Add(entries.key(), value)) {
-      return absl::DataLossError(files_.folder().path().string() +
-                                 ": a segment's keys are out of order");
+    if (!builder.Add(entries.key(), value, *deadline)) {
+      return absl::DataLossError(
+          files_.folder().path().string() +
+          ": a segment's keys or deadlines are out of order");
     }
     if (const size_t size = builder.output().size(); size >= buffer_bytes) {
       COPPICE_RETURN_IF_ERROR(Drain(builder, size - size % buffer_bytes, file));

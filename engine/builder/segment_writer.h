@@ -16,6 +16,8 @@
 #include "engine/io/store_files.h"
 #include "engine/memtable/memtable.h"
 #include "engine/version/run.h"
+#include "engine/version/view.h"
+#include "format/base/keyspace_name.h"
 #include "format/segment/segment_builder.h"
 
 namespace coppice::engine {
@@ -23,6 +25,9 @@ namespace coppice::engine {
 struct SegmentWriteOptions {
   Effort effort = Effort::kFast;
   format::Lineage lineage = {};
+
+  // It is the input's, unless this is set.
+  std::optional<format::KeyspaceName> keyspace = {};
   // Whether tombstones and deleted ranges are written. They may be dropped
   // only if there is no older run in which they could hide a key.
   bool keep_deletions = true;
@@ -35,14 +40,17 @@ struct SegmentWriteOptions {
   std::atomic<uint64_t>* work_done = nullptr;
   // Whether the new file is to stay in the page cache.
   bool keep_cached = true;
+
+  // A temporary file is not synced, and its name is removed at once. So it
+  // lasts only while it is open.
+  bool temporary = false;
   // It is polled. Once it returns true, writing ends with ClosedError().
   std::function<bool()> cancelled = [] { return false; };
 };
 
 // Writes segment files for flushes, compactions, bulk loads and repair. What it
 // returns is synced and open, but is part of the store only once a manifest
-// names it. After an error it leaves no file. A spill's name is removed at
-// once, so that file lasts only as long as its mapping. Thread-safe.
+// names it. After an error it leaves no file. Thread-safe.
 class SegmentWriter {
  public:
   struct Step {
@@ -58,13 +66,16 @@ class SegmentWriter {
   absl::StatusOr<Step> WriteOne(SortedInput& input,
                                 const SegmentWriteOptions& options) const;
 
-  // These write all of the input, as one run. They return null if there was
-  // nothing to keep.
+  // Writes all of the input, as one run. Returns null if there was nothing to
+  // keep.
   absl::StatusOr<RunPtr> WriteRun(SortedInput& input,
                                   const SegmentWriteOptions& options) const;
-  absl::StatusOr<RunPtr> WriteMemtable(
-      const Memtable& memtable, const Memtable::ReadPoint& read_point,
-      Effort effort, std::span<const RunPtr> older_runs) const;
+
+  // Writes a run for each keyspace of `older` that has something to keep in the
+  // memtable. The runs of `older` must be all that is older than the memtable.
+  absl::StatusOr<std::vector<RunPtr>> WriteMemtable(
+      const Memtable& memtable, Memtable::ReadPoint read_point,
+      const View& older, SegmentWriteOptions options) const;
 
   // Removes segments that no manifest names.
   void Discard(std::span<const SegmentPtr> segments) const;

@@ -18,11 +18,14 @@ uint64_t Scaled(uint64_t amount, double share) {
 
 MemtableInput::MemtableInput(const Memtable& memtable,
                              Memtable::ReadPoint read_point)
-    : read_point_(std::move(read_point)), items_(memtable.SortedKeys()) {
+    : keys_(*memtable.KeysOf(read_point.keyspace)),
+      read_point_(std::move(read_point)),
+      items_(keys_.SortedKeys()) {
   if (read_point_.deletions != nullptr) {
     read_point_.deletions->AppendTo(deleted_ranges_);
   }
-  memtable.dead_ranges().AppendLasting(read_point_.sequence, deleted_ranges_);
+  memtable.dead_ranges().AppendLasting(read_point_.keyspace,
+                                       read_point_.moment(), deleted_ranges_);
   format::Coalesce(deleted_ranges_);
 }
 
@@ -42,6 +45,10 @@ SortedInput::Size MemtableInput::size() const {
     size.raw_bytes += stride * (items[i].node->key_size + version->value_size);
   }
   return size;
+}
+
+format::UnixMillis MemtableInput::earliest_deadline() const {
+  return std::max(keys_.earliest_deadline(), read_point_.now + 1);
 }
 
 absl::StatusOr<std::vector<std::string>> MemtableInput::SampleKeys(
@@ -81,12 +88,13 @@ void MemtableInput::Advance() {
     unvisited_ = unvisited_.subspan(1);
     version_ = read_point_.VisibleVersion(node);
     if (version_ == nullptr) continue;
+    const bool dead = !read_point_.IsLive(*version_);
     // Inside a deleted range, a tombstone would hide nothing more.
-    if (version_->tombstone && format::FindRange<format::KeyRange>(
-                                   deleted_ranges_, node.key()) != nullptr) {
+    if (dead && format::FindRange<format::KeyRange>(deleted_ranges_,
+                                                    node.key()) != nullptr) {
       continue;
     }
-    SetCurrent(node.key(), version_->tombstone);
+    SetCurrent(node.key(), dead);
     return;
   }
   Invalidate();
@@ -116,8 +124,19 @@ absl::Status RunsInput::StartAt(std::string_view key) {
     size_.entries += size.entries;
     size_.raw_bytes += size.raw_bytes;
   }
-  entries_ = MergeIterators(NewIterators(runs_, {.bounds = range_}));
+  entries_ =
+      MergeIterators(NewIterators(runs_, {.bounds = range_, .now = now_}));
   return absl::OkStatus();
+}
+
+format::UnixMillis RunsInput::earliest_deadline() const {
+  format::UnixMillis earliest = format::kNever;
+  for (const RunPtr& run : runs_) {
+    for (const SegmentPtr& segment : run->SegmentsIn(range_)) {
+      earliest = std::min(earliest, segment->deadlines().EarliestAfter(now_));
+    }
+  }
+  return earliest;
 }
 
 absl::Status RunsInput::CollectDeletedRanges(const Run& run) {

@@ -14,9 +14,12 @@
 
 #include "absl/status/statusor.h"
 #include "engine/memtable/memtable.h"
+#include "engine/memtable/memtable_keys.h"
 #include "engine/read/internal_iterator.h"
 #include "engine/version/run.h"
+#include "format/base/deadline.h"
 #include "format/base/key_range.h"
+#include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
 
@@ -46,6 +49,12 @@ class SortedInput {
   // This is an estimate.
   virtual Size size() const = 0;
 
+  virtual const format::KeyspaceName& keyspace() const = 0;
+
+  // Returns a time that no put's deadline is before. It is format::kNever only
+  // if none has one.
+  virtual format::UnixMillis earliest_deadline() const = 0;
+
   // Returns about `count` sorted keys that are spread evenly over the first
   // `fraction` of the entries. They are for seeking, so long ones are cut
   // short.
@@ -56,8 +65,9 @@ class SortedInput {
   static constexpr size_t kMaxSampleKeyBytes = 256;
 };
 
-// A memtable as of a read point, which the constructor radix-sorts. The
-// memtable must outlive it.
+// One keyspace of a memtable as of a read point, which the constructor
+// radix-sorts. Puts that have expired by then are shown as tombstones. The
+// memtable must outlive it, and have had a change in that keyspace.
 class MemtableInput final : public SortedInput, private InternalIterator {
  public:
   MemtableInput(const Memtable& memtable, Memtable::ReadPoint read_point);
@@ -69,6 +79,10 @@ class MemtableInput final : public SortedInput, private InternalIterator {
     return deleted_ranges_;
   }
   Size size() const override;
+  const format::KeyspaceName& keyspace() const override {
+    return keys_.keyspace();
+  }
+  format::UnixMillis earliest_deadline() const override;
   absl::StatusOr<std::vector<std::string>> SampleKeys(double fraction,
                                                       size_t count) override;
 
@@ -78,9 +92,13 @@ class MemtableInput final : public SortedInput, private InternalIterator {
   void Advance() override;
   void SkipDead(const RangeDeletion& dead) override;
   std::optional<std::string_view> Value() override { return version_->value(); }
+  std::optional<format::UnixMillis> Deadline() override {
+    return version_->deadline();
+  }
 
   std::span<const SortItem> ItemsFrom(std::string_view key) const;
 
+  const MemtableKeys& keys_;
   const Memtable::ReadPoint read_point_;
   const std::vector<SortItem> items_;
   std::vector<format::KeyRange> deleted_ranges_;
@@ -89,15 +107,19 @@ class MemtableInput final : public SortedInput, private InternalIterator {
   const KeyVersion* version_ = nullptr;
 };
 
-// The merge of some runs, newest first, below a limit. The runs and the limit's
-// bytes must outlive it.
+// The merge of one or more runs, newest first, below a limit. Puts that have
+// expired by `now` are shown as tombstones. The runs and the limit's bytes must
+// outlive it.
 class RunsInput final : public SortedInput {
  public:
   // A segment's deleted ranges are gathered in memory, so the range ends
   // early where they would take more than about `max_deletion_bytes`.
   RunsInput(std::span<const RunPtr> runs, format::Limit limit,
-            size_t max_deletion_bytes)
-      : runs_(runs), limit_(limit), max_deletion_bytes_(max_deletion_bytes) {}
+            size_t max_deletion_bytes, format::UnixMillis now = 0)
+      : runs_(runs),
+        limit_(limit),
+        max_deletion_bytes_(max_deletion_bytes),
+        now_(now) {}
 
   absl::Status StartAt(std::string_view key) override;
   format::KeyRange range() const override { return range_; }
@@ -106,6 +128,10 @@ class RunsInput final : public SortedInput {
     return deleted_ranges_;
   }
   Size size() const override { return size_; }
+  const format::KeyspaceName& keyspace() const override {
+    return runs_.front()->keyspace();
+  }
+  format::UnixMillis earliest_deadline() const override;
   absl::StatusOr<std::vector<std::string>> SampleKeys(double fraction,
                                                       size_t count) override;
 
@@ -127,6 +153,7 @@ class RunsInput final : public SortedInput {
   const std::span<const RunPtr> runs_;
   const format::Limit limit_;
   const size_t max_deletion_bytes_;
+  const format::UnixMillis now_;
 
   std::string from_;
   format::KeyRange range_;

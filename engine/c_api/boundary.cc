@@ -49,6 +49,10 @@ int CodeOf(absl::StatusCode code) {
       return COPPICE_DATA_LOSS;
     case absl::StatusCode::kUnimplemented:
       return COPPICE_UNIMPLEMENTED;
+    case absl::StatusCode::kAborted:
+      return COPPICE_ABORTED;
+    case absl::StatusCode::kOutOfRange:
+      return COPPICE_OUT_OF_RANGE;
     default:
       return COPPICE_INTERNAL;
   }
@@ -85,11 +89,15 @@ coppice_error* Call(std::initializer_list<Required> arguments,
 
 void FirstError::Try(std::initializer_list<Required> arguments,
                      absl::FunctionRef<void()> work) noexcept {
-  if (error_ != nullptr) return;
-  error_.reset(Call(arguments, [work] {
+  TryStatus(arguments, [work] {
     work();
     return absl::OkStatus();
-  }));
+  });
+}
+
+void FirstError::TryStatus(std::initializer_list<Required> arguments,
+                           absl::FunctionRef<absl::Status()> work) noexcept {
+  if (error_ == nullptr) error_.reset(Call(arguments, work));
 }
 
 coppice_error* FirstError::Copy() const noexcept {
@@ -114,6 +122,10 @@ int coppice_error_code(const coppice_error* error) {
 
 const char* coppice_error_message(const coppice_error* error) {
   return error == nullptr ? "" : error->message.c_str();
+}
+
+coppice_error* coppice_error_new(int code, const char* message) {
+  return coppice::c_api::NewError(code, message == nullptr ? "" : message);
 }
 
 void coppice_error_free(coppice_error* error) {

@@ -20,6 +20,10 @@ struct Required {
   Required(const char* argument_name, const T* pointer, size_t size = 1)
       : name(argument_name), missing(pointer == nullptr && size > 0) {}
 
+  template <typename Result, typename... Arguments>
+  Required(const char* argument_name, Result (*function)(Arguments...))
+      : name(argument_name), missing(function == nullptr) {}
+
   const char* name;
   bool missing;
 };
@@ -29,19 +33,23 @@ struct Required {
 coppice_error* Call(std::initializer_list<Required> arguments,
                     absl::FunctionRef<absl::Status()> work) noexcept;
 
+using OwnedError =
+    std::unique_ptr<coppice_error, decltype(&coppice_error_free)>;
+
 // Keeps the first error of a handle whose setters return nothing.
 class FirstError {
  public:
   // Runs `work` as Call() does, and keeps the error if it is the first.
   void Try(std::initializer_list<Required> arguments,
            absl::FunctionRef<void()> work) noexcept;
+  void TryStatus(std::initializer_list<Required> arguments,
+                 absl::FunctionRef<absl::Status()> work) noexcept;
   // Returns a copy for the caller to free, or null if there is no error.
   coppice_error* Copy() const noexcept;
   void Clear() { error_.reset(); }
 
  private:
-  std::unique_ptr<coppice_error, decltype(&coppice_error_free)> error_{
-      nullptr, &coppice_error_free};
+  OwnedError error_{nullptr, &coppice_error_free};
 };
 
 // Returns InvalidArgument if `flags` has a bit that is not `known`.

@@ -4,6 +4,7 @@
 #define COPPICE_ENGINE_C_API_HANDLES_H_
 
 #include <memory>
+#include <optional>
 
 #include "coppice/c.h"
 #include "coppice/db.h"
@@ -15,6 +16,8 @@ struct coppice_options {
   coppice::Options options;
   coppice_listener listener = nullptr;
   void* listener_context = nullptr;
+  coppice_clock clock = nullptr;
+  void* clock_context = nullptr;
 };
 
 struct coppice_reader {
@@ -22,19 +25,47 @@ struct coppice_reader {
 };
 
 struct coppice_db {
-  std::unique_ptr<coppice::EventListener> listener;  // It outlives `db`.
-  std::unique_ptr<coppice::DB> db;
-  coppice_reader reader = {*db};
+  // Calls `use` with the keyspace, or with the DB for the default one.
+  template <typename Use>
+  auto With(Use use) const {
+    return keyspace ? use(*keyspace) : use(*db);
+  }
+
+  std::shared_ptr<coppice::DB>
+      db;  // It keeps its listener and its clock alive.
+  std::optional<coppice::Keyspace> keyspace = {};
+  coppice_reader reader = {
+      keyspace ? static_cast<const coppice::Reader&>(*keyspace) : *db};
 };
 
 struct coppice_snapshot {
+  coppice::Snapshot of_default;
   coppice::Snapshot snapshot;
   coppice_reader reader = {snapshot};
 };
 
 struct coppice_batch {
+  // Calls `use` with what takes the changes for the present keyspace.
+  template <typename Use>
+  void With(Use use) {
+    keyspace ? use(batch.In(*keyspace)) : use(batch);
+  }
+
   coppice::WriteBatch batch;
+  std::optional<coppice::Keyspace> keyspace;
   coppice::c_api::FirstError error;
+};
+
+struct coppice_txn {
+  template <typename Use>
+  void With(Use use) {
+    use(scope);
+  }
+
+  coppice::Transaction transaction;
+  coppice::TransactionScope scope = transaction;
+  coppice::c_api::FirstError error = {};
+  coppice_reader reader = {scope};
 };
 
 struct coppice_loader {

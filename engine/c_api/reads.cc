@@ -6,19 +6,27 @@
 #include <string>
 #include <string_view>
 #include <utility>
+#include <vector>
 
+#include "absl/cleanup/cleanup.h"
+#include "coppice/expiry.h"
+#include "coppice/reader.h"
+#include "engine/c_api/conversions.h"
 #include "engine/c_api/handles.h"
 #include "format/base/status.h"
 
 namespace coppice::c_api {
 namespace {
 
-// For coppice_free(), with the NUL after it.
-void CopyOut(const std::string& bytes, char** copy, size_t* size) {
-  *copy = static_cast<char*>(std::malloc(bytes.size() + 1));
-  if (*copy == nullptr) throw std::bad_alloc();
-  std::copy_n(bytes.c_str(), bytes.size() + 1, *copy);
+void HandOver(const std::string& bytes, char** copy, size_t* size) {
+  *copy = CopyOut(bytes);
   *size = bytes.size();
+}
+
+coppice_snapshot* NewSnapshot(const Snapshot& of_default,
+                              const coppice_db& db) {
+  return new coppice_snapshot{
+      of_default, db.keyspace ? of_default.In(*db.keyspace) : of_default};
 }
 
 // C callers tell an empty key or value from none by the pointer.
@@ -54,9 +62,20 @@ coppice_error* coppice_snapshot_new(const coppice_db* db,
                                     coppice_snapshot** snapshot) {
   Reset(snapshot);
   return Call({{"db", db}, {"snapshot", snapshot}}, [&] {
-    *snapshot = new coppice_snapshot{db->db->GetSnapshot()};
+    *snapshot = NewSnapshot(db->db->GetSnapshot(), *db);
     return absl::OkStatus();
   });
+}
+
+coppice_error* coppice_snapshot_in(const coppice_snapshot* snapshot,
+                                   const coppice_db* keyspace,
+                                   coppice_snapshot** other) {
+  Reset(other);
+  return Call(
+      {{"snapshot", snapshot}, {"keyspace", keyspace}, {"other", other}}, [&] {
+        *other = NewSnapshot(snapshot->of_default, *keyspace);
+        return absl::OkStatus();
+      });
 }
 
 void coppice_snapshot_free(coppice_snapshot* snapshot) { delete snapshot; }
@@ -80,7 +99,60 @@ coppice_error* coppice_get(const coppice_reader* reader, const void* key,
               [&] {
                 COPPICE_ASSIGN_OR_RETURN(
                     const auto found, reader->reader.Get(View(key, key_size)));
-                if (found) CopyOut(*found, value, value_size);
+                if (found) HandOver(*found, value, value_size);
+                return absl::OkStatus();
+              });
+}
+
+coppice_error* coppice_multi_get(const coppice_reader* reader,
+                                 const char* const* keys,
+                                 const size_t* key_sizes, size_t count,
+                                 char** values, size_t* value_sizes) {
+  if (values != nullptr) std::fill_n(values, count, nullptr);
+  if (value_sizes != nullptr) std::fill_n(value_sizes, count, 0);
+  return Call({{"reader", reader},
+               {"keys", keys, count},
+               {"key_sizes", key_sizes, count},
+               {"values", values, count},
+               {"value_sizes", value_sizes, count}},
+              [&] {
+                std::vector<std::string_view> wanted(count);
+                for (size_t i = 0; i < count; ++i) {
+                  if (keys[i] == nullptr && key_sizes[i] > 0)
+                    return absl::InvalidArgumentError("a key is NULL");
+                  wanted[i] = View(keys[i], key_sizes[i]);
+                }
+                COPPICE_ASSIGN_OR_RETURN(const auto found,
+                                         reader->reader.MultiGet(wanted));
+                absl::Cleanup if_memory_runs_out = [&] {
+                  for (size_t i = 0; i < count; ++i) {
+                    std::free(values[i]);
+                    Reset(&values[i], &value_sizes[i]);
+                  }
+                };
+                for (size_t i = 0; i < count; ++i) {
+                  if (const auto& value = found[i])
+                    HandOver(*value, &values[i], &value_sizes[i]);
+                }
+                std::move(if_memory_runs_out).Cancel();
+                return absl::OkStatus();
+              });
+}
+
+coppice_error* coppice_expiry_of(const coppice_reader* reader, const void* key,
+                                 size_t key_size, int* found,
+                                 coppice_expiry* expiry) {
+  Reset(found, expiry);
+  return Call({{"reader", reader},
+               {"key", key, key_size},
+               {"found", found},
+               {"expiry", expiry}},
+              [&] {
+                COPPICE_ASSIGN_OR_RETURN(
+                    const auto deadline,
+                    reader->reader.ExpiryOf(View(key, key_size)));
+                *found = deadline ? 1 : 0;
+                *expiry = ToExpiry(deadline.value_or(Time::max()));
                 return absl::OkStatus();
               });
 }
@@ -100,7 +172,7 @@ coppice_error* coppice_longest_prefix(const coppice_reader* reader,
                     const auto found,
                     reader->reader.LongestPrefixOf(View(text, text_size)));
                 if (found) {
-                  CopyOut(found->value, value, value_size);
+                  HandOver(found->value, value, value_size);
                   *key_size = found->key.size();
                 }
                 return absl::OkStatus();
@@ -173,6 +245,15 @@ coppice_error* coppice_cursor_value(coppice_cursor* cursor, const char** value,
         if (cursor->cursor.Valid()) *value = Lend(decoded, value_size);
         return cursor->cursor.status();
       });
+}
+
+coppice_error* coppice_cursor_expiry(coppice_cursor* cursor,
+                                     coppice_expiry* expiry) {
+  Reset(expiry);
+  return Call({{"cursor", cursor}, {"expiry", expiry}}, [&] {
+    *expiry = ToExpiry(cursor->cursor.expiry().value_or(Time::max()));
+    return cursor->cursor.status();
+  });
 }
 
 }  // extern "C"

@@ -1,9 +1,13 @@
-// Options, opening and closing, and upkeep.
+// Options, opening and closing, keyspaces, and upkeep.
 
+#include <chrono>
 #include <memory>
 #include <new>
+#include <string>
 #include <utility>
 
+#include "coppice/expiry.h"
+#include "coppice/keyspace.h"
 #include "engine/c_api/callback_listener.h"
 #include "engine/c_api/handles.h"
 #include "format/base/status.h"
@@ -17,6 +21,31 @@ static_assert(Compression{COPPICE_COMPRESSION_AUTO} == Compression::kAuto &&
               Compression{COPPICE_COMPRESSION_LZW} == Compression::kLzw);
 static_assert(FileAccess{COPPICE_FILE_ACCESS_MAP} == FileAccess::kMap &&
               FileAccess{COPPICE_FILE_ACCESS_READ} == FileAccess::kRead);
+
+namespace {
+
+class CallbackClock final : public Clock {
+ public:
+  CallbackClock(coppice_clock callback, void* context)
+      : callback_(callback), context_(context) {}
+
+  Time Now() const override {
+    return Time(std::chrono::milliseconds(callback_(context_)));
+  }
+
+ private:
+  coppice_clock callback_;
+  void* context_;
+};
+
+// A store, after what it must not outlive.
+struct OwnedStore {
+  CallbackListener listener;
+  CallbackClock clock;
+  std::unique_ptr<DB> db = {};
+};
+
+}  // namespace
 
 // GCC does not carry c.h's visibility into a namespace.
 #pragma GCC visibility push(default)
@@ -68,26 +97,64 @@ void coppice_options_set_listener(coppice_options* options,
   options->listener_context = context;
 }
 
+void coppice_options_set_clock(coppice_options* options, coppice_clock clock,
+                               void* context) {
+  if (options == nullptr) return;
+  options->clock = clock;
+  options->clock_context = context;
+}
+
 coppice_error* coppice_open(const char* path, const coppice_options* options,
                             coppice_db** db) {
   Reset(db);
   return Call({{"path", path}, {"db", db}}, [&] {
     coppice_options given = options == nullptr ? coppice_options() : *options;
-    std::unique_ptr<EventListener> listener;
-    if (given.listener != nullptr) {
-      listener = std::make_unique<CallbackListener>(given.listener,
-                                                    given.listener_context);
-    }
-    given.options.listener = listener.get();
-    COPPICE_ASSIGN_OR_RETURN(auto opened, DB::Open(path, given.options));
-    *db = new coppice_db{std::move(listener), std::move(opened)};
+    const auto owned = std::make_shared<OwnedStore>(
+        OwnedStore{{given.listener, given.listener_context},
+                   {given.clock, given.clock_context}});
+    if (given.listener != nullptr) given.options.listener = &owned->listener;
+    if (given.clock != nullptr) given.options.clock = &owned->clock;
+    COPPICE_ASSIGN_OR_RETURN(owned->db, DB::Open(path, given.options));
+    *db = new coppice_db{{owned, owned->db.get()}};
     return absl::OkStatus();
   });
 }
 
 coppice_error* coppice_close(coppice_db* db) {
   const std::unique_ptr<coppice_db> owner(db);
-  return db == nullptr ? nullptr : Call({}, [&] { return db->db->Close(); });
+  if (db == nullptr || db->keyspace) return nullptr;
+  return Call({}, [&] { return db->db->Close(); });
+}
+
+coppice_error* coppice_keyspace_open(coppice_db* db, const void* name,
+                                     size_t name_size, int create_if_missing,
+                                     coppice_db** keyspace) {
+  Reset(keyspace);
+  return Call(
+      {{"db", db}, {"name", name, name_size}, {"keyspace", keyspace}}, [&] {
+        COPPICE_ASSIGN_OR_RETURN(Keyspace opened,
+                                 db->db->OpenKeyspace(View(name, name_size),
+                                                      create_if_missing != 0));
+        *keyspace = new coppice_db{db->db, std::move(opened)};
+        return absl::OkStatus();
+      });
+}
+
+coppice_error* coppice_keyspace_drop(coppice_db* db, const void* name,
+                                     size_t name_size) {
+  return Call({{"db", db}, {"name", name, name_size}},
+              [&] { return db->db->DropKeyspace(View(name, name_size)); });
+}
+
+coppice_error* coppice_keyspace_list(const coppice_db* db,
+                                     coppice_keyspace_visitor visit,
+                                     void* context) {
+  return Call({{"db", db}, {"visit", visit}}, [&] {
+    COPPICE_ASSIGN_OR_RETURN(const auto names, db->db->ListKeyspaces());
+    for (const std::string& name : names)
+      visit(context, name.c_str(), name.size());
+    return absl::OkStatus();
+  });
 }
 
 coppice_error* coppice_sync(coppice_db* db) {

@@ -1,21 +1,18 @@
-// Single writes, batches and bulk loads.
+// Writes of one key, and bulk loads.
 
-#include <new>
+#include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <utility>
 
+#include "absl/status/status.h"
+#include "coppice/expiry.h"
+#include "engine/c_api/boundary.h"
+#include "engine/c_api/conversions.h"
 #include "engine/c_api/handles.h"
 #include "format/base/status.h"
 
 namespace coppice::c_api {
-namespace {
-
-absl::StatusOr<WriteOptions> WriteOptionsOf(unsigned flags) {
-  COPPICE_RETURN_IF_ERROR(CheckFlags(flags, COPPICE_SYNC));
-  return WriteOptions{.sync = (flags & COPPICE_SYNC) != 0};
-}
-
-}  // namespace
 
 // GCC does not carry c.h's visibility into a namespace.
 #pragma GCC visibility push(default)
@@ -24,11 +21,21 @@ extern "C" {
 coppice_error* coppice_put(coppice_db* db, const void* key, size_t key_size,
                            const void* value, size_t value_size,
                            unsigned flags) {
+  return coppice_put_expiring(db, key, key_size, value, value_size, {}, flags);
+}
+
+coppice_error* coppice_put_expiring(coppice_db* db, const void* key,
+                                    size_t key_size, const void* value,
+                                    size_t value_size, coppice_expiry expiry,
+                                    unsigned flags) {
   return Call(
       {{"db", db}, {"key", key, key_size}, {"value", value, value_size}}, [&] {
         COPPICE_ASSIGN_OR_RETURN(const auto options, WriteOptionsOf(flags));
-        return db->db->Put(View(key, key_size), View(value, value_size),
-                           options);
+        COPPICE_ASSIGN_OR_RETURN(const Expiry when, ExpiryFrom(expiry));
+        return db->With([&](auto& target) {
+          return target.PutExpiring(View(key, key_size),
+                                    View(value, value_size), when, options);
+        });
       });
 }
 
@@ -36,77 +43,91 @@ coppice_error* coppice_delete(coppice_db* db, const void* key, size_t key_size,
                               unsigned flags) {
   return Call({{"db", db}, {"key", key, key_size}}, [&] {
     COPPICE_ASSIGN_OR_RETURN(const auto options, WriteOptionsOf(flags));
-    return db->db->Delete(View(key, key_size), options);
+    return db->With([&](auto& target) {
+      return target.Delete(View(key, key_size), options);
+    });
   });
 }
 
-coppice_batch* coppice_batch_new() {
-  return new (std::nothrow) coppice_batch();
-}
-
-void coppice_batch_free(coppice_batch* batch) { delete batch; }
-
-void coppice_batch_put(coppice_batch* batch, const void* key, size_t key_size,
-                       const void* value, size_t value_size) {
-  if (batch == nullptr) return;
-  batch->error.Try({{"key", key, key_size}, {"value", value, value_size}}, [&] {
-    batch->batch.Put(View(key, key_size), View(value, value_size));
-  });
-}
-
-void coppice_batch_delete(coppice_batch* batch, const void* key,
-                          size_t key_size) {
-  if (batch == nullptr) return;
-  batch->error.Try({{"key", key, key_size}},
-                   [&] { batch->batch.Delete(View(key, key_size)); });
-}
-
-void coppice_batch_delete_range(coppice_batch* batch, const void* from,
-                                size_t from_size, const void* to,
-                                size_t to_size) {
-  if (batch == nullptr) return;
-  batch->error.Try({{"from", from, from_size}, {"to", to, to_size}}, [&] {
-    batch->batch.DeleteRange(View(from, from_size), View(to, to_size));
-  });
-}
-
-void coppice_batch_delete_from(coppice_batch* batch, const void* from,
-                               size_t from_size) {
-  if (batch == nullptr) return;
-  batch->error.Try({{"from", from, from_size}}, [&] {
-    batch->batch.DeleteRange(View(from, from_size), std::nullopt);
-  });
-}
-
-void coppice_batch_delete_prefix(coppice_batch* batch, const void* prefix,
-                                 size_t prefix_size) {
-  if (batch == nullptr) return;
-  batch->error.Try({{"prefix", prefix, prefix_size}}, [&] {
-    batch->batch.DeletePrefix(View(prefix, prefix_size));
-  });
-}
-
-void coppice_batch_clear(coppice_batch* batch) {
-  if (batch == nullptr) return;
-  batch->batch.Clear();
-  batch->error.Clear();
-}
-
-coppice_error* coppice_write(coppice_db* db, const coppice_batch* batch,
-                             unsigned flags) {
-  if (batch != nullptr) {
-    if (coppice_error* const error = batch->error.Copy()) return error;
-  }
-  return Call({{"db", db}, {"batch", batch}}, [&] {
+coppice_error* coppice_set_expiry(coppice_db* db, const void* key,
+                                  size_t key_size, coppice_expiry expiry,
+                                  unsigned flags, int* found) {
+  Reset(found);
+  return Call({{"db", db}, {"key", key, key_size}, {"found", found}}, [&] {
     COPPICE_ASSIGN_OR_RETURN(const auto options, WriteOptionsOf(flags));
-    return db->db->Write(batch->batch, options);
+    COPPICE_ASSIGN_OR_RETURN(const Expiry when, ExpiryFrom(expiry));
+    const auto set = [&](auto& target) {
+      return target.SetExpiry(View(key, key_size), when, options);
+    };
+    COPPICE_ASSIGN_OR_RETURN(*found, db->With(set));
+    return absl::OkStatus();
   });
+}
+
+coppice_error* coppice_compare_and_swap(coppice_db* db, const void* key,
+                                        size_t key_size, const void* expected,
+                                        size_t expected_size,
+                                        const void* desired,
+                                        size_t desired_size, unsigned flags,
+                                        int* swapped) {
+  Reset(swapped);
+  const auto maybe = [](const void* bytes, size_t size) {
+    return bytes == nullptr ? std::nullopt : std::optional(View(bytes, size));
+  };
+  return Call(
+      {{"db", db},
+       {"key", key, key_size},
+       {"expected", expected, expected_size},
+       {"desired", desired, desired_size},
+       {"swapped", swapped}},
+      [&] {
+        COPPICE_ASSIGN_OR_RETURN(const auto options, WriteOptionsOf(flags));
+        const auto swap = [&](auto& target) {
+          return target.CompareAndSwap(View(key, key_size),
+                                       maybe(expected, expected_size),
+                                       maybe(desired, desired_size), options);
+        };
+        COPPICE_ASSIGN_OR_RETURN(*swapped, db->With(swap));
+        return absl::OkStatus();
+      });
+}
+
+coppice_error* coppice_increment(coppice_db* db, const void* key,
+                                 size_t key_size, int64_t delta,
+                                 coppice_expiry if_new, unsigned flags,
+                                 int64_t* sum) {
+  Reset(sum);
+  return Call({{"db", db}, {"key", key, key_size}, {"sum", sum}}, [&] {
+    COPPICE_ASSIGN_OR_RETURN(const auto options, WriteOptionsOf(flags));
+    COPPICE_ASSIGN_OR_RETURN(const Expiry when, ExpiryFrom(if_new));
+    const auto add = [&](auto& target) {
+      return target.Increment(View(key, key_size), delta, options, when);
+    };
+    COPPICE_ASSIGN_OR_RETURN(*sum, db->With(add));
+    return absl::OkStatus();
+  });
+}
+
+coppice_error* coppice_append(coppice_db* db, const void* key, size_t key_size,
+                              const void* suffix, size_t suffix_size,
+                              coppice_expiry if_new, unsigned flags) {
+  return Call(
+      {{"db", db}, {"key", key, key_size}, {"suffix", suffix, suffix_size}},
+      [&] {
+        COPPICE_ASSIGN_OR_RETURN(const auto options, WriteOptionsOf(flags));
+        COPPICE_ASSIGN_OR_RETURN(const Expiry when, ExpiryFrom(if_new));
+        return db->With([&](auto& target) {
+          return target.Append(View(key, key_size), View(suffix, suffix_size),
+                               options, when);
+        });
+      });
 }
 
 coppice_error* coppice_loader_new(coppice_db* db, coppice_loader** loader) {
   Reset(loader);
   return Call({{"db", db}, {"loader", loader}}, [&] {
-    COPPICE_ASSIGN_OR_RETURN(auto made, db->db->NewBulkLoader());
+    const auto start = [](auto& target) { return target.NewBulkLoader(); };
+    COPPICE_ASSIGN_OR_RETURN(auto made, db->With(start));
     *loader = new coppice_loader{std::move(made)};
     return absl::OkStatus();
   });
@@ -117,12 +138,21 @@ void coppice_loader_free(coppice_loader* loader) { delete loader; }
 coppice_error* coppice_loader_add(coppice_loader* loader, const void* key,
                                   size_t key_size, const void* value,
                                   size_t value_size) {
+  return coppice_loader_add_expiring(loader, key, key_size, value, value_size,
+                                     {});
+}
+
+coppice_error* coppice_loader_add_expiring(coppice_loader* loader,
+                                           const void* key, size_t key_size,
+                                           const void* value, size_t value_size,
+                                           coppice_expiry expiry) {
   return Call({{"loader", loader},
                {"key", key, key_size},
                {"value", value, value_size}},
               [&] {
-                return loader->loader.Add(View(key, key_size),
-                                          View(value, value_size));
+                COPPICE_ASSIGN_OR_RETURN(const Expiry when, ExpiryFrom(expiry));
+                return loader->loader.AddExpiring(
+                    View(key, key_size), View(value, value_size), when);
               });
 }
 
@@ -132,4 +162,5 @@ coppice_error* coppice_loader_commit(coppice_loader* loader) {
 
 }  // extern "C"
 #pragma GCC visibility pop
+
 }  // namespace coppice::c_api

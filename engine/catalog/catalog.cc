@@ -1,5 +1,6 @@
 #include "engine/catalog/catalog.h"
 
+#include <algorithm>
 #include <memory>
 #include <utility>
 
@@ -25,12 +26,25 @@ void CheckInvariants(const StoreState& state) {
   }
 
   std::set<uint64_t> numbers;
-  for (const RunPtr& run : state.view.runs) {
+  for (const RunPtr& run : state.view.AllRuns()) {
+    COPPICE_DCHECK((run->features() & ~state.view.features) == 0);
     for (const SegmentPtr& segment : run->segments()) {
       const bool listed_once = numbers.insert(segment->number()).second;
       COPPICE_DCHECK(listed_once);
     }
   }
+}
+
+std::vector<format::RunMetadata> MetadataOf(const std::vector<RunPtr>& runs) {
+  std::vector<format::RunMetadata> all;
+  for (const RunPtr& run : runs) {
+    format::RunMetadata& metadata = all.emplace_back();
+    metadata.floor = run->floor();
+    for (const SegmentPtr& segment : run->segments()) {
+      metadata.segments.push_back(segment->number());
+    }
+  }
+  return all;
 }
 
 }  // namespace
@@ -40,13 +54,12 @@ format::Manifest StoreState::ToManifest(const StoreFiles& files) const {
                                .writer_id = files.writer_id(),
                                .next_file_number = files.next_number(),
                                .flushed_sequence = flushed_sequence,
-                               .logs = logs};
-  for (const RunPtr& run : view.runs) {
-    format::RunMetadata& metadata = manifest.runs.emplace_back();
-    metadata.floor = run->floor();
-    for (const SegmentPtr& segment : run->segments()) {
-      metadata.segments.push_back(segment->number());
-    }
+                               .logs = logs,
+                               .runs = MetadataOf(view.keyspaces.front().runs),
+                               .features = view.features,
+                               .next_keyspace_id = view.next_keyspace_id};
+  for (const KeyspaceRuns& keyspace : std::span(view.keyspaces).subspan(1)) {
+    manifest.keyspaces.push_back({keyspace.name, MetadataOf(keyspace.runs)});
   }
   return manifest;
 }
@@ -63,6 +76,20 @@ Catalog::Catalog(StoreFiles& files, CurrentView& current_view, StoreState state,
 StoreState Catalog::state() const {
   const MutexLock lock(mutex_);
   return state_;
+}
+
+std::shared_ptr<const View> Catalog::view() const {
+  const MutexLock lock(mutex_);
+  return published_;
+}
+
+absl::Status Catalog::CheckKeyspaces(
+    std::span<const format::KeyspaceName> names) const {
+  const MutexLock lock(mutex_);
+  for (const format::KeyspaceName& name : names) {
+    if (state_.view.Find(name.id) == nullptr) return DroppedError(name.name);
+  }
+  return absl::OkStatus();
 }
 
 absl::Status Catalog::Commit(Edit edit) {
@@ -139,14 +166,22 @@ absl::Status Catalog::CheckManifestIsOurs() const {
 void Catalog::Close() {
   const MutexLock lock(mutex_);
   state_ = {};
+  published_ = std::make_shared<const View>();
   current_view_.Publish(nullptr);
 }
 
 void Catalog::Publish(StoreState state) {
   if (format::kDebugChecks) CheckInvariants(state);
-  current_view_.Publish(std::make_shared<const View>(state.view));
+  auto view = std::make_shared<const View>(state.view);
+  current_view_.Publish(view);
+  published_ = std::move(view);
   state_ = std::move(state);
-  run_count_.store(state_.view.runs.size(), std::memory_order_relaxed);
+  features_ = state_.view.features;
+  size_t most_runs = 0;
+  for (const KeyspaceRuns& keyspace : state_.view.keyspaces) {
+    most_runs = std::max(most_runs, keyspace.runs.size());
+  }
+  run_count_.store(most_runs, std::memory_order_relaxed);
   run_count_after_flush_.store(run_count() + state_.view.memtables.size() - 1,
                                std::memory_order_relaxed);
 }

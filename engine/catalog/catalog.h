@@ -13,7 +13,9 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <set>
+#include <span>
 #include <vector>
 
 #include "absl/base/thread_annotations.h"
@@ -21,7 +23,11 @@
 #include "absl/status/status.h"
 #include "engine/base/mutex.h"
 #include "engine/io/store_files.h"
+#include "engine/version/current_view.h"
 #include "engine/version/view.h"
+#include "format/base/deadline.h"
+#include "format/base/file_header.h"
+#include "format/base/keyspace_name.h"
 #include "format/manifest.h"
 
 namespace coppice::engine {
@@ -51,13 +57,30 @@ class Catalog {
   const Folder& folder() const { return files_.folder(); }
   // Returns a copy of the present state.
   StoreState state() const ABSL_LOCKS_EXCLUDED(mutex_);
-  // These take no lock, so that every write can ask. The second also counts the
-  // immutable memtable, which is about to be a run.
+  // Returns the present view, without copying it.
+  std::shared_ptr<const View> view() const ABSL_LOCKS_EXCLUDED(mutex_);
+
+  // Returns DroppedError() if one of these keyspaces no longer exists.
+  absl::Status CheckKeyspaces(std::span<const format::KeyspaceName> names) const
+      ABSL_LOCKS_EXCLUDED(mutex_);
+
+  // These take no lock, so that every write can ask. The counts are of the
+  // keyspace that has the most runs. The second includes the immutable
+  // memtable, which is about to be one.
   size_t run_count() const {
     return run_count_.load(std::memory_order_relaxed);
   }
   size_t run_count_after_flush() const {
     return run_count_after_flush_.load(std::memory_order_relaxed);
+  }
+
+  format::Features features() const { return features_; }
+
+  // Returns the store's time, as PinnedView::now() would.
+  format::UnixMillis Now() const {
+    return (features() & format::kExpiryFeature) != 0
+               ? current_view_.clock().Now()
+               : 0;
   }
 
   // Returns the store's latest contents, or ClosedError().
@@ -101,10 +124,12 @@ class Catalog {
   CurrentView& current_view_;
   std::atomic<size_t> run_count_ = 0;
   std::atomic<size_t> run_count_after_flush_ = 0;
+  std::atomic<format::Features> features_ = 0;
   std::atomic<bool> in_doubt_ = false;
 
   mutable Mutex mutex_{LockRank::kStoreState};
   StoreState state_ ABSL_GUARDED_BY(mutex_);
+  std::shared_ptr<const View> published_ ABSL_GUARDED_BY(mutex_);
 
   // It is held for the whole of a commit, I/O included.
   Mutex commit_mutex_{LockRank::kManifest};

@@ -9,6 +9,7 @@
 
 #include "engine/builder/sorted_input.h"
 #include "engine/read/run_iterator.h"
+#include "engine/version/view.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -23,6 +24,11 @@ RunPtr Remainder(const RunPtr& run, const std::string& position) {
   if (floor <= rest.front()->span().from) floor.clear();
   return std::make_shared<const Run>(std::vector(rest.begin(), rest.end()),
                                      std::move(floor));
+}
+
+std::vector<RunPtr> RunsOlderThan(const RunPtr& run, const View& view) {
+  const RunSpan runs = view.RunsOf(run->keyspace().id);
+  return {std::find(runs.rbegin(), runs.rend(), run).base(), runs.end()};
 }
 
 absl::StatusOr<bool> HasAnythingIn(const Run& run, format::KeyRange range) {
@@ -44,6 +50,7 @@ absl::StatusOr<bool> HasAnythingIn(const Run& run, format::KeyRange range) {
 CompactionJob::CompactionJob(RunSpan runs, bool oldest, Reason reason,
                              const Settings& settings)
     : settings_(settings),
+      keyspace_(runs.front()->keyspace().id),
       oldest_(oldest),
       long_(IsLongJob(runs, settings)),
       all_raw_(PickUncompressed(runs, settings.options.compression).size() ==
@@ -72,18 +79,18 @@ absl::Status CompactionJob::Step(const SegmentWriter& writer, Catalog& catalog,
                                  SegmentWriteOptions options) {
   COPPICE_DCHECK(!done());
   const auto start = std::chrono::steady_clock::now();
+  now_ = catalog.Now();
   COPPICE_ASSIGN_OR_RETURN(Progress progress, FindTrivialMoves(options.effort));
   uint64_t written_bytes = 0;
   if (progress.segments.empty()) {
-    std::vector<RunPtr> older = catalog.state().view.runs;
-    older.erase(older.begin(),
-                std::find(older.begin(), older.end(), inputs_.back()) + 1);
+    const std::vector<RunPtr> older =
+        RunsOlderThan(inputs_.back(), *catalog.view());
     options.lineage = lineage_;
     options.keep_deletions = !oldest_;
     options.older_runs = older;
     options.keep_cached = InputIsCached();
     RunsInput input(inputs_, progress.position,
-                    settings_.segment_writer_bytes / 16);
+                    settings_.segment_writer_bytes / 16, now_);
     COPPICE_RETURN_IF_ERROR(input.StartAt(position_));
     COPPICE_ASSIGN_OR_RETURN(SegmentWriter::Step step,
                              writer.WriteOne(input, options));
@@ -93,7 +100,14 @@ absl::Status CompactionJob::Step(const SegmentWriter& writer, Catalog& catalog,
     }
     progress.position = std::move(step.resume_at);
   }
-  COPPICE_RETURN_IF_ERROR(Commit(progress, catalog));
+  bool dropped = false;
+  const absl::Status committed = Commit(progress, catalog, dropped);
+  if (dropped) {
+    writer.Discard(progress.segments);
+    inputs_.clear();
+    return absl::OkStatus();
+  }
+  COPPICE_RETURN_IF_ERROR(committed);
   event_.written_bytes += written_bytes;
   event_.duration += std::chrono::steady_clock::now() - start;
   return absl::OkStatus();
@@ -106,6 +120,7 @@ bool CompactionJob::IsFitToMove(const Segment& segment, Effort effort,
   if (oldest_ && (footer.tombstones > 0 || footer.deleted_ranges > 0)) {
     return false;
   }
+  if (segment.deadlines().AnyExpiredBy(now_)) return false;
   if (!alone && footer.raw_bytes < settings_.movable_raw_bytes) return false;
   if (event_.reason == Reason::kManual) {
     return footer.thorough && footer.codecs == CodecsFor(compression, effort);
@@ -198,7 +213,8 @@ bool CompactionJob::InputIsCached() {
   return cached >= total / 2;
 }
 
-absl::Status CompactionJob::Commit(const Progress& progress, Catalog& catalog) {
+absl::Status CompactionJob::Commit(const Progress& progress, Catalog& catalog,
+                                   bool& dropped) {
   RunPtr output = output_;
   if (!progress.segments.empty()) {
     std::vector<SegmentPtr> segments;
@@ -215,7 +231,10 @@ absl::Status CompactionJob::Commit(const Progress& progress, Catalog& catalog) {
   }
 
   COPPICE_RETURN_IF_ERROR(catalog.Commit([&](StoreState& state) {
-    std::vector<RunPtr>& runs = state.view.runs;
+    KeyspaceRuns* const keyspace = state.view.Find(keyspace_);
+    dropped = keyspace == nullptr;
+    if (dropped) return;
+    std::vector<RunPtr>& runs = keyspace->runs;
     auto at = std::find(runs.begin(), runs.end(), newest_run());
     const ptrdiff_t own_runs =
         std::ssize(inputs_) + (output_ != nullptr ? 1 : 0);

@@ -35,6 +35,8 @@
 #include "engine/compaction/compaction_picker.h"
 #include "engine/version/run.h"
 #include "format/base/check.h"
+#include "format/base/deadline.h"
+#include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
 
@@ -67,6 +69,7 @@ class CompactionJob {
 
   // Moves some segments or writes one, and commits that. The caller sets the
   // effort and the limits in `options`. After an error, the job is as it was.
+  // If the keyspace has been dropped, the job ends with nothing written.
   absl::Status Step(const SegmentWriter& writer, Catalog& catalog,
                     SegmentWriteOptions options);
 
@@ -79,8 +82,8 @@ class CompactionJob {
   };
 
   // Returns whether a segment is fit to stay as it is. It is not if it is
-  // small, needs compressing, or has tombstones to be dropped. `alone` says
-  // that it is the only input left.
+  // small, needs compressing, or has tombstones or expired puts to be dropped.
+  // `alone` says that it is the only input left.
   bool IsFitToMove(const Segment& segment, Effort effort, bool alone) const;
 
   // Returns whether an input other than `own` has an entry or a deleted range
@@ -97,16 +100,20 @@ class CompactionJob {
   // cache. If not, its replacement would only push out what is in use.
   bool InputIsCached();
 
-  absl::Status Commit(const Progress& progress, Catalog& catalog);
+  // Sets `dropped` instead of changing anything, if the keyspace is gone.
+  absl::Status Commit(const Progress& progress, Catalog& catalog,
+                      bool& dropped);
 
   const Settings& settings_;
+  const format::KeyspaceId keyspace_;
   const bool oldest_;
   const bool long_;
   const bool all_raw_;
   format::Lineage lineage_;
   std::vector<RunPtr> inputs_;
   RunPtr output_;
-  std::string position_;  // Every key below it is in the output.
+  std::string position_;        // Every key below it is in the output.
+  format::UnixMillis now_ = 0;  // When the present step began.
   uint64_t total_work_ = 0;
   CompactionEvent event_;
   // By segment number, from before the job read it.

@@ -1,21 +1,21 @@
 #include "engine/compaction/compactor.h"
 
 #include <algorithm>
+#include <optional>
 
 #include "absl/cleanup/cleanup.h"
+#include "coppice/listener.h"
 #include "engine/compaction/compaction_picker.h"
+#include "engine/version/view.h"
 #include "format/base/check.h"
 #include "format/base/checksum.h"
+#include "format/base/file_header.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
 
-// The dead bytes for each live one at which all runs are compacted. A store
-// that nobody is writing to can afford to be tidy. Under writes, the lower
-// ratio would copy each live byte three times as often.
-constexpr double kGarbageWhenQuiet = 1.0 / 3;
-constexpr double kGarbageUnderWrites = 0.9;
+// The dead bytes for each live one at which a bulk load compacts.
 constexpr double kGarbageThatALoadPaysFor = 1.5;
 
 // A writer pays for this many bytes of compaction with each of its own.
@@ -53,30 +53,44 @@ Compactor::Compactor(Catalog& catalog, const SegmentWriter& segment_writer,
       settings_(settings),
       closing_(closing),
       flush_(std::move(flush)),
-      task_([this](bool idle) {
-        absl::StatusOr<BackgroundTask::Next> next = BackgroundStep(idle);
-        if (!next.ok()) settings_.listener().OnBackgroundError(next.status());
-        return next;
-      }) {}
+      task_(
+          [this](bool idle) {
+            absl::StatusOr<BackgroundTask::Next> next = BackgroundStep(idle);
+            if (!next.ok())
+              settings_.listener().OnBackgroundError(next.status());
+            return next;
+          },
+          [this] { return format::HasExpired(alarm_time_, catalog_.Now()); }) {}
 
 void Compactor::NoteOpened() {
   if (MayOweWork()) task_.Wake();
 }
 
 bool Compactor::MayOweWork() const {
-  const View view = catalog_.state().view;
-  if (view.runs.size() != 1) return !view.runs.empty();
-  const Run& run = *view.runs.front();
-  return !view.memtables.front()->empty() || run.stats().tombstones > 0 ||
-         !run.floor().empty() ||
-         OwedBytes(view.runs, /*space_is_due=*/false, settings_) > 0;
+  const std::shared_ptr<const View> view = catalog_.view();
+  const bool has_changes = !view->memtables.front()->empty();
+  if (has_changes && (view->features & format::kExpiryFeature) != 0)
+    return true;
+  return std::any_of(
+      view->keyspaces.begin(), view->keyspaces.end(),
+      [&](const KeyspaceRuns& keyspace) {
+        if (keyspace.runs.size() != 1) return !keyspace.runs.empty();
+        const Run& run = *keyspace.runs.front();
+        return has_changes || run.stats().tombstones > 0 ||
+               run.deadlines().count > 0 || !run.floor().empty() ||
+               OwedBytes(keyspace.runs, /*space_is_due=*/false, settings_) > 0;
+      });
 }
 
 void Compactor::NoteFirstWrite() {
   writes_unseen_ = true;
   written_ = true;
   // Without a thread, the step would run under the writer's lock.
-  if (settings_.background_threads && catalog_.run_count() > 0) task_.Remind();
+  if (settings_.background_threads &&
+      (catalog_.run_count() > 0 ||
+       (catalog_.features() & format::kExpiryFeature) != 0)) {
+    task_.Remind();
+  }
 }
 
 uint64_t Compactor::pace() const {
@@ -99,23 +113,33 @@ bool Compactor::IsWorking() const {
          (callers_working_ > 0 || task_.working());
 }
 
+bool Compactor::IsSpaceDue(format::KeyspaceId keyspace) const {
+  const MutexLock lock(space_due_mutex_);
+  return std::binary_search(space_due_.begin(), space_due_.end(), keyspace);
+}
+
 absl::Status Compactor::CompactAll() {
   ++manual_compactions_;
   const absl::Cleanup done = [this] { --manual_compactions_; };
   const CallersTurn turn(*this);
   COPPICE_RETURN_IF_ERROR(flush_());
+
   const MutexLock lock(mutex_);
-  jobs_.clear();
-  {
-    const std::vector<RunPtr> runs = catalog_.state().view.runs;
-    if (runs.empty()) return absl::OkStatus();
-    AddJob(runs, runs, Reason::kManual);
-  }
-  for (const std::shared_ptr<const CompactionJob> job = jobs_.back();
-       !job->done();) {
-    AddDueJobs(Load::kBusy);
-    COPPICE_RETURN_IF_ERROR(StepNextJob(
-        Load::kBusy, {.cancelled = [this] { return closing_.load(); }}));
+  FollowKeyspaces();
+  std::vector<format::KeyspaceId> ids;
+  ids.reserve(keyspaces_.size());
+  for (const auto& [id, keyspace] : keyspaces_) ids.push_back(id);
+  for (const format::KeyspaceId id : ids) {
+    if (!keyspaces_.contains(id)) continue;
+    const auto job = keyspaces_.at(id).StartCompactingAll();
+    // Other jobs have their turns too, or the runs of writers would pile up.
+    while (job != nullptr && !job->done() && keyspaces_.contains(id)) {
+      KeyspaceCompactor* const next = NextKeyspace(WriteLoad::kBusy);
+      if (next == nullptr) break;
+      COPPICE_RETURN_IF_ERROR(
+          Step(*next, WriteLoad::kBusy,
+               {.cancelled = [this] { return closing_.load(); }}));
+    }
   }
   return absl::OkStatus();
 }
@@ -123,85 +147,122 @@ absl::Status Compactor::CompactAll() {
 absl::Status Compactor::FinishOwed() {
   const CallersTurn turn(*this);
   const MutexLock lock(mutex_);
-  if (IsFlushDue(Load::kQuiet)) COPPICE_RETURN_IF_ERROR(flush_());
-  COPPICE_RETURN_IF_ERROR(
-      Work(kNoLimit, [this] { return closing_.load(); }, [] { return true; }));
-  for (const RunPtr& run : catalog_.state().view.runs) {
+  if (IsFlushDue(WriteLoad::kQuiet)) COPPICE_RETURN_IF_ERROR(flush_());
+  COPPICE_RETURN_IF_ERROR(Work(
+      kNoLimit, [this] { return closing_.load(); },
+      [this]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+        return NextKeyspace(WriteLoad::kQuiet);
+      }));
+  for (const RunPtr& run : catalog_.view()->AllRuns()) {
     COPPICE_RETURN_IF_ERROR(run->KnownDamage());
   }
   return absl::OkStatus();
 }
 
-absl::Status Compactor::PayForLoad(uint64_t raw_bytes) {
-  const auto is_mostly_dead = [this] {
+absl::Status Compactor::PayForLoad(format::KeyspaceId keyspace,
+                                   uint64_t raw_bytes) {
+  const auto is_mostly_dead = [&] {
     const absl::StatusOr<PinnedView> pinned = catalog_.Pin();
-    return pinned.ok() &&
-           EstimateGarbage(*pinned).Reaches(kGarbageThatALoadPaysFor);
+    return pinned.ok() && EstimateGarbage(pinned->In(keyspace))
+                              .At(pinned->now())
+                              .Reaches(kGarbageThatALoadPaysFor);
   };
-  if (!at_limit() && (catalog_.run_count() < 2 || !is_mostly_dead())) {
+  if (!at_limit() &&
+      (catalog_.view()->RunsOf(keyspace).size() < 2 || !is_mostly_dead())) {
     return absl::OkStatus();
   }
+
   const CallersTurn turn(*this);
   const MutexLock lock(mutex_);
   const auto cancelled = [this] { return closing_.load(); };
-  COPPICE_RETURN_IF_ERROR(Work(kShare * raw_bytes, cancelled, is_mostly_dead));
+  FollowKeyspaces();
+  if (!keyspaces_.contains(keyspace)) return absl::OkStatus();
+  KeyspaceCompactor& loaded = keyspaces_.at(keyspace);
+  COPPICE_RETURN_IF_ERROR(
+      Work(kShare * raw_bytes, cancelled, [&]() -> KeyspaceCompactor* {
+        loaded.AddDueJobs(WriteLoad::kQuiet);
+        return !loaded.jobs().empty() && is_mostly_dead() ? &loaded : nullptr;
+      }));
   return Work(kPaceAtLimit * raw_bytes, cancelled,
-              [this] { return at_limit(); });
+              [this]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+                KeyspaceCompactor* const next = NextKeyspace(WriteLoad::kQuiet);
+                return at_limit() ? next : nullptr;
+              });
 }
 
 absl::Status Compactor::FlushForSpaceOnClose() {
   const MutexLock lock(mutex_);
-  return written_ && IsFlushDue(Load::kQuiet) ? flush_() : absl::OkStatus();
+  return written_ && IsFlushDue(WriteLoad::kQuiet) ? flush_()
+                                                   : absl::OkStatus();
 }
 
 absl::Status Compactor::CompactOnClose(uint64_t written_bytes) {
   const MutexLock lock(mutex_);
   // A job must not outlive the store, or it would keep its files open.
   const absl::Cleanup drop_jobs = [this]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
-    jobs_.clear();
+    keyspaces_.clear();
   };
   if (written_bytes == 0) return absl::OkStatus();
-  const uint64_t most = settings_.memtable_bytes;
-  // A small delete can free much. So if half of the store is dead, any opening
+
+  // A small delete can free much. So if half of a keyspace is dead, any opening
   // that wrote does the most that closing may, which frees about as much as it
   // writes.
-  const uint64_t budget =
-      CurrentGarbage(/*memtables=*/false).Reaches(kGarbageUnderWrites)
-          ? most
-          : std::min(most,
-                     kShare * written_bytes + settings_.movable_raw_bytes);
-  return Work(budget, [] { return false; }, [] { return true; });
+  FollowKeyspaces();
+  const bool half_dead =
+      std::any_of(keyspaces_.begin(), keyspaces_.end(), [](auto& entry) {
+        return entry.second.CurrentGarbage(/*memtables=*/false)
+            .Reaches(kGarbageUnderWrites);
+      });
+  const uint64_t most = settings_.memtable_bytes;
+  const uint64_t budget = half_dead
+                              ? most
+                              : std::min(most, kShare * written_bytes +
+                                                   settings_.movable_raw_bytes);
+
+  // Each step takes several syncs however little it writes, so the budget alone
+  // would not bound the time of many small keyspaces.
+  size_t visits_left = 32 + keyspaces_.size() / 4;
+  const KeyspaceCompactor* last = nullptr;
+  return Work(
+      budget, [] { return false; },
+      [&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+        KeyspaceCompactor* const next = NextKeyspace(WriteLoad::kQuiet);
+        if (std::exchange(last, next) != next) --visits_left;
+        return visits_left > 0 ? next : nullptr;
+      });
 }
 
 absl::Status Compactor::Work(uint64_t budget,
                              const std::function<bool()>& cancelled,
-                             absl::FunctionRef<bool()> wanted) {
+                             absl::FunctionRef<KeyspaceCompactor*()> next) {
   for (const uint64_t start = work_done_; work_done_ - start < budget;) {
     if (cancelled()) return ClosedError();
-    AddDueJobs(Load::kQuiet);
-    if (jobs_.empty() || !wanted()) break;
+    KeyspaceCompactor* const keyspace = next();
+    PublishJobs();
+    if (keyspace == nullptr) break;
     const uint64_t left = budget - (work_done_ - start);
     // There may be no second step. The newest job frees a place soonest, but
     // the oldest frees the space.
-    if (left < settings_.segment_raw_bytes) turn_ = at_limit() ? 0 : 1;
-    const uint64_t step = StepSizeFor(left);
+    if (left < settings_.segment_raw_bytes)
+      keyspace->GiveTurnTo(/*oldest=*/!at_limit());
+    const uint64_t step = StepSizeFor(keyspace->next_job(), left);
     if (step == 0) break;
-    COPPICE_RETURN_IF_ERROR(StepNextJob(
-        Load::kQuiet, {.max_work_bytes = step, .cancelled = cancelled}));
+    COPPICE_RETURN_IF_ERROR(
+        Step(*keyspace, WriteLoad::kQuiet,
+             {.max_work_bytes = step, .cancelled = cancelled}));
   }
   return absl::OkStatus();
 }
 
-uint64_t Compactor::StepSizeFor(uint64_t left) const {
+uint64_t Compactor::StepSizeFor(const CompactionJob& job, uint64_t left) const {
   // Each step writes a segment, and tiny steps would leave a large store in
   // thousands of them. So a small payer takes a larger step, but only now and
   // then.
   constexpr uint64_t kMostSteps = 128;
-  const uint64_t least = std::min<uint64_t>(
-      jobs_[NextTurn()]->total_work() / kMostSteps, settings_.memtable_bytes);
+  const uint64_t least = std::min<uint64_t>(job.total_work() / kMostSteps,
+                                            settings_.memtable_bytes);
   if (left >= least) return std::max(left, settings_.movable_raw_bytes);
-  const uint64_t sequence =
-      catalog_.state().view.memtables.front()->last_sequence();
+  const uint64_t sequence = catalog_.view()->memtables.front()->last_sequence();
   const uint64_t draw = (sequence * format::kGoldenRatio) >> 32;
   return draw % least < left ? least : 0;
 }
@@ -216,178 +277,156 @@ absl::StatusOr<BackgroundTask::Next> Compactor::BackgroundStep(bool idle) {
   if (cancelled()) return Next::kNothing;
   // A program that only reads may be gone before a step could end.
   if (!idle && !written_) return Next::kMoreWhenIdle;
+
   const MutexLock lock(mutex_);
-  Load load = Load::kBusy;
+  const format::UnixMillis start = catalog_.Now();
+  WriteLoad load = WriteLoad::kBusy;
   if (idle) {
     const bool writes =
-        jobs_.empty() ? writes_unseen_.exchange(false) : writes_unseen_.load();
-    load = writes ? Load::kIdle : Load::kQuiet;
+        has_jobs_ ? writes_unseen_.load() : writes_unseen_.exchange(false);
+    load = writes ? WriteLoad::kIdle : WriteLoad::kQuiet;
     // Without a thread, this may be running inside a flush already.
-    if (jobs_.empty() && settings_.background_threads && IsFlushDue(load)) {
+    if (!has_jobs_ && settings_.background_threads && IsFlushDue(load)) {
       COPPICE_RETURN_IF_ERROR(flush_());
-      AddDueJobs(load);
+      NextKeyspace(load);  // The flush has made the store seem busy, so the job
+                           // is chosen now.
       return Next::kMore;
     }
   }
-  AddDueJobs(load);
-  if (jobs_.empty())
-    return MayBeDueLater(load) ? Next::kMoreWhenIdle : Next::kNothing;
-  const absl::Status stepped = StepNextJob(load, {.cancelled = cancelled});
+  KeyspaceCompactor* const keyspace = NextKeyspace(load);
+  if (keyspace == nullptr)
+    return MayBeDueLater(load) ? Next::kMoreWhenIdle : SetAlarm(start);
+
+  const absl::Status stepped = Step(*keyspace, load, {.cancelled = cancelled});
   if (cancelled()) return Next::kNothing;
   COPPICE_RETURN_IF_ERROR(stepped);
   return Next::kMore;
 }
 
-bool Compactor::MayBeDueLater(Load load) {
-  if (load == Load::kQuiet) return false;
-  if (load == Load::kIdle)
-    return CurrentGarbage(/*memtables=*/true)
-        .AfterFlush()
-        .Reaches(kGarbageWhenQuiet);
+bool Compactor::MayBeDueLater(WriteLoad load) {
+  if (load == WriteLoad::kQuiet) return false;
+  if (load == WriteLoad::kIdle) {
+    return format::HasExpired(TimeWhenMemtableExpires(), catalog_.Now()) ||
+           std::any_of(keyspaces_.begin(), keyspaces_.end(), [](auto& entry) {
+             return entry.second.CurrentGarbage(/*memtables=*/true)
+                 .AfterFlush()
+                 .Reaches(kGarbageWhenQuiet);
+           });
+  }
   if (MayOweWork()) return true;
   // The next write must wake the task again, and one may have come just now.
   writes_unseen_ = false;
   return MayOweWork();
 }
 
-void Compactor::AddDueJobs(Load load) {
-  const std::vector<RunPtr> runs = catalog_.state().view.runs;
-  if (jobs_.empty()) {
-    for (const RunSpan job : FindUnfinishedCompactions(NewerThanDamage(runs))) {
-      AddJob(runs, job, Reason::kResumed);
+BackgroundTask::Next Compactor::SetAlarm(format::UnixMillis seen) {
+  format::UnixMillis earliest = format::kNever;
+  const auto consider = [&](format::UnixMillis time) {
+    if (time > seen) earliest = std::min(earliest, time);
+  };
+  if ((catalog_.features() & format::kExpiryFeature) != 0) {
+    consider(TimeWhenMemtableExpires());
+    for (auto& [id, keyspace] : keyspaces_)
+      consider(keyspace.TimeWhenSpaceIsDue());
+  }
+  alarm_time_ = earliest;
+  return earliest == format::kNever ? BackgroundTask::Next::kNothing
+                                    : BackgroundTask::Next::kMoreAtAlarm;
+}
+
+format::UnixMillis Compactor::TimeWhenMemtableExpires() const {
+  return catalog_.view()->memtables.front()->deadline_sample().TimeOfHalf(
+      settings_.movable_raw_bytes);
+}
+
+bool Compactor::IsFlushDue(WriteLoad load) {
+  if (load == WriteLoad::kQuiet &&
+      format::HasExpired(TimeWhenMemtableExpires(), catalog_.Now()))
+    return true;
+  FollowKeyspaces();
+  return std::any_of(keyspaces_.begin(), keyspaces_.end(), [load](auto& entry) {
+    return entry.second.IsFlushDue(load);
+  });
+}
+
+void Compactor::FollowKeyspaces() {
+  const std::shared_ptr<const View> view = catalog_.view();
+  std::erase_if(keyspaces_, [&view](const auto& entry) {
+    return view->Find(entry.first) == nullptr;
+  });
+  for (const KeyspaceRuns& keyspace : view->keyspaces) {
+    keyspaces_.try_emplace(keyspace.name.id, keyspace.name.id, catalog_,
+                           segment_writer_, settings_, closing_);
+  }
+}
+
+KeyspaceCompactor* Compactor::NextKeyspace(WriteLoad load) {
+  FollowKeyspaces();
+  const absl::Cleanup publish = [this]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    PublishJobs();
+  };
+  // They sort by the places that they have left, and then by how long they have
+  // waited. The subtraction of ids wraps.
+  std::vector<std::pair<size_t, format::KeyspaceId>> order;
+  {
+    const std::shared_ptr<const View> view = catalog_.view();
+    for (const auto& [id, keyspace] : keyspaces_) {
+      const size_t runs = keyspace.RunsInUse(*view);
+      order.emplace_back(runs < kRunsToWaitFor
+                             ? kMaxRuns
+                             : kMaxRuns - std::min(runs, kMaxRuns),
+                         id - last_turn_ - 1);
     }
   }
-  // The output needs a place. If there are too many runs already, only a job
-  // can help.
-  if (RunsInUse() == kMaxRuns && !jobs_.empty()) return;
-  const RunPtr first_taken =
-      jobs_.empty() ? nullptr : jobs_.back()->newest_run();
-  const RunSpan free = NewerThanDamage(
-      {runs.begin(), std::find(runs.begin(), runs.end(), first_taken)});
-  Reason reason = Reason::kRunCount;
-  const RunSpan pick = free.empty() ? free : Pick(runs, free, load, reason);
-  if (!pick.empty()) {
-    AddJob(runs, WithUnfinishedCompactions(runs, pick), reason);
-  } else if (jobs_.empty()) {
-    in_arrears_ = false;
+  std::sort(order.begin(), order.end());
+  for (const auto& [places, distance] : order) {
+    const format::KeyspaceId id = last_turn_ + 1 + distance;
+    KeyspaceCompactor& keyspace = keyspaces_.at(id);
+    keyspace.AddDueJobs(load);
+    if (keyspace.jobs().empty()) continue;
+    last_turn_ = id;
+    return &keyspace;
   }
+  return nullptr;
 }
 
-RunSpan Compactor::Pick(RunSpan runs, RunSpan free, Load load, Reason& reason) {
-  const bool idle = load != Load::kBusy;
-  const size_t run_count = RunsInUse();
-  if (free.size() == runs.size()) {
-    const bool tidy = load == Load::kQuiet || in_arrears_;
-    if ((runs.size() > 1 || !oldest_run_is_clean_) &&
-        (idle || in_arrears_ || run_count >= kRunsToWaitFor) &&
-        CurrentGarbage(/*memtables=*/false)
-            .Reaches(tidy ? kGarbageWhenQuiet : kGarbageUnderWrites)) {
-      reason = Reason::kSpace;
-      return Narrow(runs, settings_);
-    }
-    if (idle && HaveCaughtUp(runs)) return Narrow(runs, settings_);
-  }
-  RunSpan pick = PickByRunCount(free, run_count, idle, settings_);
-  if (pick.empty() && run_count >= kMaxRuns - 1 &&
-      (jobs_.empty() || run_count > kMaxRuns)) {
-    pick = PickCheapestPair(free);
-  }
-  if (!pick.empty() || !idle || !jobs_.empty()) return pick;
-  reason = Reason::kCompression;
-  return Narrow(PickUncompressed(free, settings_.options.compression),
-                settings_);
-}
-
-void Compactor::AddJob(RunSpan runs, RunSpan pick, Reason reason) {
-  jobs_.push_back(std::make_shared<CompactionJob>(
-      pick, /*oldest=*/pick.back() == runs.back(), reason, settings_));
-  PublishJobs();
-}
-
-const Garbage& Compactor::CurrentGarbage(bool memtables) {
-  const absl::StatusOr<PinnedView> pinned = catalog_.Pin();
-  if (!pinned.ok()) return garbage_;
-  const View& view = *pinned->view;
-  std::pair<uint64_t, uint64_t> runs = {view.memtables.back()->base_sequence(),
-                                        0};
-  for (const RunPtr& run : view.runs) runs.second += run->stats().file_bytes;
-  if (runs != garbage_runs_ ||
-      (memtables && pinned->read_point.sequence != garbage_sequence_)) {
-    garbage_ = EstimateGarbage(*pinned);
-    garbage_runs_ = runs;
-    garbage_sequence_ = pinned->read_point.sequence;
-    space_is_due_ = garbage_.Reaches(kGarbageWhenQuiet);
-  }
-  return garbage_;
-}
-
-bool Compactor::IsFlushDue(Load load) {
-  const Garbage& now = CurrentGarbage(/*memtables=*/true);
-  const Garbage after = now.AfterFlush();
-  // A flush gets in a writer's way, so under writes it has to win more.
-  const uint64_t least = load == Load::kQuiet ? settings_.movable_raw_bytes
-                                              : settings_.memtable_bytes;
-  return after.Reaches(load == Load::kQuiet ? kGarbageWhenQuiet
-                                            : kGarbageUnderWrites) &&
-         now.hidden_by_memtables >= std::max(least, after.dead_bytes / 4);
-}
-
-absl::Status Compactor::StepNextJob(Load load, SegmentWriteOptions options) {
-  COPPICE_DCHECK(!jobs_.empty());
-  turn_ = NextTurn();
-  const std::shared_ptr<CompactionJob> job = jobs_[turn_];
-  options.effort = EffortFor(*job, load);
+absl::Status Compactor::Step(KeyspaceCompactor& keyspace, WriteLoad load,
+                             SegmentWriteOptions options) {
   options.work_done = &work_done_;
-  absl::Status stepped = job->Step(segment_writer_, catalog_, options);
-  const bool failed = !stepped.ok() && !options.cancelled();
-  std::erase_if(
-      jobs_, [failed](const auto& listed) { return failed || listed->done(); });
-  if (job->done() && job->has_oldest_run()) {
-    space_is_due_ = false;
-    // A resumed job has not seen the runs that came after it began.
-    in_arrears_ = in_arrears_ && job->event().reason == Reason::kResumed;
-    oldest_run_is_clean_ = true;
-  }
+  const auto ended = keyspace.StepNextJob(load, std::move(options));
   PublishJobs();
-  if (job->done()) settings_.listener().OnCompaction(job->event());
-  return stepped;
-}
-
-Effort Compactor::EffortFor(const CompactionJob& job, Load load) const {
-  if (job.event().reason == Reason::kManual) return Effort::kBest;
-  if (load == Load::kBusy) {
-    // A young run will soon be merged again, so while writers wait it stays
-    // raw. The bulk of the store does not, or a busy store would never be
-    // compressed.
-    const bool bulk =
-        job.has_oldest_run() && (job.is_long() || !job.is_all_raw());
-    return bulk || job.event().reason == Reason::kCompression
-               ? Effort::kFast
-               : Effort::kDeferred;
-  }
-  const bool hurried =
-      closing_ && job.total_work() > settings_.memtable_bytes / 2;
-  return job.has_oldest_run() && !hurried ? Effort::kBest : Effort::kFast;
+  COPPICE_ASSIGN_OR_RETURN(const std::optional<CompactionEvent> event, ended);
+  if (event) settings_.listener().OnCompaction(*event);
+  return absl::OkStatus();
 }
 
 void Compactor::PublishJobs() {
+  size_t job_count = 0;
   size_t without_output = 0;
-  uint64_t shortest = jobs_.empty() ? 0 : kNoLimit;
-  bool only_long = !jobs_.empty();
-  for (const auto& job : jobs_) {
-    if (!job->has_output()) ++without_output;
-    shortest = std::min(shortest, job->total_work());
-    only_long = only_long && job->is_long();
+  uint64_t shortest = kNoLimit;
+  bool only_long = true;
+  bool in_arrears = false;
+  std::vector<format::KeyspaceId> space_due;
+  for (const auto& [id, keyspace] : keyspaces_) {
+    if (keyspace.space_is_due()) space_due.push_back(id);
+    without_output = std::max(without_output, keyspace.jobs_without_output());
+    for (const auto& job : keyspace.jobs()) {
+      ++job_count;
+      shortest = std::min(shortest, job->total_work());
+      only_long = only_long && job->is_long();
+      in_arrears = in_arrears || keyspace.in_arrears();
+    }
   }
   jobs_without_output_ = without_output;
-  has_jobs_ = !jobs_.empty();
-  only_long_jobs_ = only_long;
-  least_pace_ = in_arrears_ && !jobs_.empty() && manual_compactions_ == 0
-                    ? kPaceInArrears
-                    : 0;
+  has_jobs_ = job_count > 0;
+  only_long_jobs_ = job_count > 0 && only_long;
+  least_pace_ = in_arrears && manual_compactions_ == 0 ? kPaceInArrears : 0;
   // At this pace a job ends before the last memtable fills, about half of which
   // is keys and values. So writers slow down and need not stop.
-  pace_when_full_ = shortest * jobs_.size() / (settings_.memtable_bytes / 2);
+  pace_when_full_ = shortest * job_count / (settings_.memtable_bytes / 2);
+
+  const MutexLock lock(space_due_mutex_);
+  space_due_ = std::move(space_due);
 }
 
 }  // namespace coppice::engine

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -17,19 +18,17 @@
 #include "engine/builder/segment_writer.h"
 #include "engine/catalog/catalog.h"
 #include "engine/compaction/compaction_job.h"
-#include "engine/compaction/garbage.h"
+#include "engine/compaction/keyspace_compactor.h"
+#include "format/base/deadline.h"
+#include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
 
 // Schedules a store's compactions, on one background thread. Thread-safe.
 //
-// There may be several jobs, on different runs, and they take one step each in
-// turn. So a long compaction of the oldest run does not keep the runs that
-// arrive meanwhile from being merged.
-//
-// What is owed follows from the runs themselves, so it survives closing. An
-// unfinished job is taken up again before anything else. Starting afresh would
-// begin at the lowest key each time, and might never reach the highest.
+// A KeyspaceCompactor chooses the jobs of each keyspace. This decides when
+// there is time for them and whose turn it is, and tells writers how far behind
+// the worst keyspace is.
 class Compactor {
  public:
   // Steps end early once `closing` is true. `flush` must flush the memtable.
@@ -39,7 +38,7 @@ class Compactor {
 
   BackgroundTask& task() { return task_; }
 
-  // Tells it that the store is open, or that a run has been added.
+  // Tells it that the store is open, or that runs have been added or dropped.
   void NoteOpened();
   void NoteNewRun() {
     written_ = true;
@@ -76,21 +75,24 @@ class Compactor {
   // a long job.
   bool IsBrieflyFull() const { return IsFull() && !only_long_jobs_; }
 
-  // Returns whether it has found that compacting would win back enough space.
-  bool space_is_due() const { return space_is_due_; }
+  // Returns whether it has found that compacting the keyspace would win back
+  // enough space.
+  bool IsSpaceDue(format::KeyspaceId keyspace) const
+      ABSL_LOCKS_EXCLUDED(space_due_mutex_);
 
   // The rest work in the caller's thread, and the background task gives way.
 
-  // Flushes, and then compacts all the runs there are into one.
+  // Flushes, and then compacts each keyspace's runs into one.
   absl::Status CompactAll() ABSL_LOCKS_EXCLUDED(mutex_);
 
   // Does all that an idle store would.
   absl::Status FinishOwed() ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // Pays for a bulk load of `raw_bytes`, if it has left most of the store dead
-  // or no place for another run. A load is too large for closing to pay, and is
-  // not throttled as puts are.
-  absl::Status PayForLoad(uint64_t raw_bytes) ABSL_LOCKS_EXCLUDED(mutex_);
+  // Pays for a bulk load of `raw_bytes`, if it has left most of its keyspace
+  // dead or no place for another run. A load is too large for closing to pay,
+  // and is not throttled as puts are.
+  absl::Status PayForLoad(format::KeyspaceId keyspace, uint64_t raw_bytes)
+      ABSL_LOCKS_EXCLUDED(mutex_);
 
   // These two are for closing, once the task has stopped. The first flushes if
   // the memtable hides much. The second does a bounded share of what is owed,
@@ -100,15 +102,6 @@ class Compactor {
       ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:
-  using Reason = CompactionEvent::Reason;
-
-  // How much the writers need the processors and the disk.
-  enum class Load : uint8_t {
-    kBusy,   // Flushes follow one another closely.
-    kIdle,   // They do not, but writes may still trickle in.
-    kQuiet,  // There have been no writes for a while.
-  };
-
   // Keeps the background task out of the way while it lives.
   class CallersTurn;
 
@@ -120,45 +113,45 @@ class Compactor {
   // Returns false if the store is plainly in order. It reads no file.
   bool MayOweWork() const;
   // Returns whether something may be due under a lighter load than this.
-  bool MayBeDueLater(Load load) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  bool MayBeDueLater(WriteLoad load) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  // Adds the jobs that are due under this load.
-  void AddDueJobs(Load load) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  // Picks among `free`, which are newer than all jobs, and sets `reason`.
-  RunSpan Pick(RunSpan runs, RunSpan free, Load load, Reason& reason)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void AddJob(RunSpan runs, RunSpan pick, Reason reason)
+  // Sets the alarm for when expiry will next make work due. What was due by
+  // `seen` has been dealt with.
+  BackgroundTask::Next SetAlarm(format::UnixMillis seen)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  // Returns the estimate for the store as it is. Unless the `memtables` matter,
-  // one is made only when the runs have changed.
-  const Garbage& CurrentGarbage(bool memtables)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  // Returns whether a flush would make a compaction for space due.
-  bool IsFlushDue(Load load) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Returns when enough of the memtable will have expired to be worth a flush.
+  format::UnixMillis TimeWhenMemtableExpires() const;
 
-  // The turn goes from the newest job to the oldest, and then round again.
-  size_t NextTurn() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
-    return turn_ == 0 || turn_ > jobs_.size() ? jobs_.size() - 1 : turn_ - 1;
-  }
-  // Steps the job whose turn it is. An error abandons all of them, but being
-  // cancelled does not.
-  absl::Status StepNextJob(Load load, SegmentWriteOptions options)
+  // Returns whether a flush would win space, or let a compaction win it.
+  bool IsFlushDue(WriteLoad load) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  // Makes keyspaces_ follow those that have been created and dropped.
+  void FollowKeyspaces() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  // Returns a keyspace that has a job under this load, or null. One that is
+  // short of places for runs goes first, and otherwise they take turns.
+  KeyspaceCompactor* NextKeyspace(WriteLoad load)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  Effort EffortFor(const CompactionJob& job, Load load) const;
-  // Steps jobs while they are due and `wanted`, for up to `budget` of work.
+
+  absl::Status Step(KeyspaceCompactor& keyspace, WriteLoad load,
+                    SegmentWriteOptions options)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  // Steps the jobs of the keyspaces that `next` gives, until that is null or
+  // `budget` of work is done.
   absl::Status Work(uint64_t budget, const std::function<bool()>& cancelled,
-                    absl::FunctionRef<bool()> wanted)
+                    absl::FunctionRef<KeyspaceCompactor*()> next)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  // Returns how much the next step is to do, given that `left` is all that is
-  // owed for now. It may be zero.
-  uint64_t StepSizeFor(uint64_t left) const
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  // Returns how much the job's next step is to do, given that `left` is all
+  // that is owed for now. It may be zero.
+  uint64_t StepSizeFor(const CompactionJob& job, uint64_t left) const;
+
   // Sets what writers go by, after the jobs have changed.
   void PublishJobs() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  // Returns how many runs there will be once the flush and the jobs that are
-  // under way have each committed something.
+  // Returns at least KeyspaceCompactor::RunsInUse() of any keyspace.
   size_t RunsInUse() const {
     return catalog_.run_count_after_flush() +
            jobs_without_output_.load(std::memory_order_relaxed);
@@ -174,29 +167,22 @@ class Compactor {
   std::atomic<bool> written_ = false;  // Since opening.
   std::atomic<int> callers_working_ = 0;
   std::atomic<int> manual_compactions_ = 0;
-  std::atomic<bool> space_is_due_ = false;
+  std::atomic<format::UnixMillis> alarm_time_ = format::kNever;
   // What PublishJobs() sets.
   std::atomic<size_t> jobs_without_output_ = 0;
   std::atomic<uint64_t> least_pace_ = 0;
   std::atomic<uint64_t> pace_when_full_ = 0;
   std::atomic<bool> has_jobs_ = false;
   std::atomic<bool> only_long_jobs_ = false;
+  mutable Mutex space_due_mutex_{LockRank::kLeaf};
+  std::vector<format::KeyspaceId> space_due_ ABSL_GUARDED_BY(space_due_mutex_);
   // It has a cache line to itself, since every write reads the members above.
   alignas(64) std::atomic<uint64_t> work_done_ = 0;
 
   Mutex mutex_{LockRank::kCompactor};
-  // The job on the oldest runs comes first.
-  std::vector<std::shared_ptr<CompactionJob>> jobs_ ABSL_GUARDED_BY(mutex_);
-  size_t turn_ ABSL_GUARDED_BY(mutex_) = 0;
-  // Whether it is still working off what earlier openings left owing.
-  bool in_arrears_ ABSL_GUARDED_BY(mutex_) = true;
-  // Whether this opening has compacted it. Doing so again could win nothing.
-  bool oldest_run_is_clean_ ABSL_GUARDED_BY(mutex_) = false;
-  Garbage garbage_ ABSL_GUARDED_BY(mutex_);
-  // What garbage_ was estimated from: the flushed sequence number and the size
-  // of the runs, and the last sequence number.
-  std::pair<uint64_t, uint64_t> garbage_runs_ ABSL_GUARDED_BY(mutex_);
-  uint64_t garbage_sequence_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::map<format::KeyspaceId, KeyspaceCompactor> keyspaces_
+      ABSL_GUARDED_BY(mutex_);
+  format::KeyspaceId last_turn_ ABSL_GUARDED_BY(mutex_) = 0;
 
   BackgroundTask task_;  // It comes last, so that it is stopped first.
 };

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "engine/read/reads.h"
 #include "engine/version/block_reader.h"
 #include "format/base/checksum.h"
@@ -16,6 +17,7 @@ namespace {
 struct SampledEntry {
   std::string key;
   bool tombstone;
+  format::UnixMillis deadline;
 };
 
 // Returns the entry that lies about `share` of the way through the blocks.
@@ -41,7 +43,11 @@ std::optional<SampledEntry> EntryAt(const Segment& segment, double share) {
       static_cast<double>(extent.size()));
   format::ByteBuffer key;
   block.BuildKey(index, 0, key);
-  return SampledEntry{std::string(key.view()), block.is_tombstone(index)};
+  absl::Status unreadable;
+  const auto deadline = blocks.Deadline(index, key.view(), &unreadable);
+  if (!deadline) return std::nullopt;
+  return SampledEntry{std::string(key.view()), block.is_tombstone(index),
+                      *deadline};
 }
 
 bool IsHidden(const absl::StatusOr<LookupResult>& newer) {
@@ -52,7 +58,7 @@ bool IsHidden(const absl::StatusOr<LookupResult>& newer) {
 void AddSample(const PinnedView& pinned, size_t run_index,
                const Segment& segment, double share, uint64_t bytes,
                Garbage& garbage) {
-  const std::span<const RunPtr> runs = pinned.view->runs;
+  const std::span<const RunPtr> runs = pinned.runs;
   const std::optional<SampledEntry> entry = EntryAt(segment, share);
   // A segment of nothing but deleted ranges is all dead.
   const bool dead =
@@ -64,9 +70,11 @@ void AddSample(const PinnedView& pinned, size_t run_index,
                          return IsHidden(LookUpIn(*run, entry->key));
                        });
   (dead ? garbage.dead_bytes : garbage.live_bytes) += bytes;
-  if (!dead && entry && IsHidden(LookUpInNewest(pinned, 0, entry->key))) {
-    garbage.hidden_by_memtables += bytes;
-  }
+  if (dead || !entry) return;
+  const bool hidden = IsHidden(LookUpInNewest(pinned, 0, entry->key));
+  if (hidden) garbage.hidden_by_memtables += bytes;
+  if (entry->deadline != format::kNever)
+    garbage.expiring.push_back({entry->deadline, bytes, hidden});
 }
 
 // Lays the segments end to end, cuts that line into `count` equal parts, and
@@ -82,7 +90,7 @@ Garbage TakeSamples(const PinnedView& pinned, uint64_t total_bytes,
   Garbage garbage;
   uint64_t sample = 0;
   uint64_t begin = 0;
-  const std::vector<RunPtr>& runs = pinned.view->runs;
+  const std::span<const RunPtr> runs = pinned.runs;
   for (size_t i = 0; i < runs.size(); ++i) {
     for (const SegmentPtr& segment : runs[i]->segments()) {
       const uint64_t size = segment->file_bytes();
@@ -94,23 +102,47 @@ Garbage TakeSamples(const PinnedView& pinned, uint64_t total_bytes,
       begin += size;
     }
   }
+  std::sort(
+      garbage.expiring.begin(), garbage.expiring.end(),
+      [](const auto& a, const auto& b) { return a.deadline < b.deadline; });
   return garbage;
 }
 
 }  // namespace
 
+Garbage Garbage::At(format::UnixMillis now) const {
+  Garbage later = {live_bytes, dead_bytes, hidden_by_memtables};
+  for (const Expiring& sample : expiring) {
+    if (!format::HasExpired(sample.deadline, now)) break;
+    later.live_bytes -= sample.bytes;
+    later.dead_bytes += sample.bytes;
+    if (sample.hidden_by_memtables) later.hidden_by_memtables -= sample.bytes;
+  }
+  return later;
+}
+
+format::UnixMillis Garbage::TimeOfReaching(double ratio) const {
+  const auto first = std::partition_point(
+      expiring.begin(), expiring.end(), [&](const Expiring& sample) {
+        return !At(sample.deadline).Reaches(ratio);
+      });
+  return first == expiring.end() ? format::kNever : first->deadline;
+}
+
 Garbage EstimateGarbage(const PinnedView& pinned) {
   constexpr uint64_t kFirstSamples = 32;
   constexpr uint64_t kMostSamples = 256;
   uint64_t total_bytes = 0;
-  for (const RunPtr& run : pinned.view->runs) {
+  for (const RunPtr& run : pinned.runs) {
     total_bytes += run->stats().file_bytes;
   }
   // A rough look mostly finds under two dead samples, and that settles it: if a
   // quarter of the store were dead, that would happen once in 800 times.
-  const Garbage rough = TakeSamples(pinned, total_bytes, kFirstSamples);
+  Garbage rough = TakeSamples(pinned, total_bytes, kFirstSamples);
   const bool small = total_bytes < kMostSamples * 256;
-  if (small || !rough.AfterFlush().Reaches(1.5 / kFirstSamples)) return rough;
+  if (small ||
+      !rough.At(format::kNever).AfterFlush().Reaches(1.5 / kFirstSamples))
+    return rough;
   return TakeSamples(pinned, total_bytes, kMostSamples);
 }
 

@@ -1,4 +1,4 @@
-// Estimates how much of a store is dead.
+// Estimates how much of a keyspace is dead.
 //
 // Counting entries cannot tell: a hundred tombstones may hide a hundred
 // megabytes, or nothing. So this picks bytes evenly from all the segments,
@@ -10,14 +10,23 @@
 #define COPPICE_ENGINE_COMPACTION_GARBAGE_H_
 
 #include <cstdint>
+#include <vector>
 
 #include "engine/version/view.h"
+#include "format/base/deadline.h"
 
 namespace coppice::engine {
 
-// A store's segments, divided by what a compaction of all runs would do with
+// A keyspace's segments, divided by what a compaction of all runs would do with
 // their bytes.
 struct Garbage {
+  // Some of the live bytes, which will be dead from `deadline` on.
+  struct Expiring {
+    format::UnixMillis deadline;
+    uint64_t bytes;
+    bool hidden_by_memtables;
+  };
+
   // Returns whether that would win back `ratio` bytes for each that it writes.
   bool Reaches(double ratio) const {
     return dead_bytes > 0 && static_cast<double>(dead_bytes) >=
@@ -29,14 +38,21 @@ struct Garbage {
     return {live_bytes - hidden_by_memtables, dead_bytes + hidden_by_memtables};
   }
 
+  // Returns what it is at the time `now`.
+  Garbage At(format::UnixMillis now) const;
+
+  // Returns when expiry will first make it reach `ratio`, which may be never.
+  format::UnixMillis TimeOfReaching(double ratio) const;
+
   uint64_t live_bytes = 0;
   // Tombstones, and what newer runs or floors hide.
   uint64_t dead_bytes = 0;
-  uint64_t hidden_by_memtables = 0;  // It is part of live_bytes.
+  uint64_t hidden_by_memtables = 0;     // It is part of live_bytes.
+  std::vector<Expiring> expiring = {};  // By rising deadline.
 };
 
 // It reads a few dozen blocks, or a few hundred if it finds much garbage, and
-// is then right to within a few percent of the store. What cannot be read
+// is then right to within a few percent of the keyspace. What cannot be read
 // counts as live.
 Garbage EstimateGarbage(const PinnedView& pinned);
 

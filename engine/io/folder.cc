@@ -62,10 +62,8 @@ std::set<FileName> FilesOf(const format::Manifest& manifest) {
   for (const format::LogMetadata& log : manifest.logs) {
     files.insert({FileRole::kLog, log.number});
   }
-  for (const format::RunMetadata& run : manifest.runs) {
-    for (const uint64_t number : run.segments) {
-      files.insert({FileRole::kSegment, number});
-    }
+  for (const uint64_t number : manifest.SegmentNumbers()) {
+    files.insert({FileRole::kSegment, number});
   }
   return files;
 }

@@ -24,7 +24,7 @@ inline constexpr char kManifestName[] = "MANIFEST";
 // The next manifest, until it is renamed into place.
 inline constexpr char kDraftName[] = "MANIFEST.draft";
 
-// A spill is a temporary segment of a bulk load.
+// A spill is a temporary segment, of a bulk load or a backup.
 enum class FileRole : uint8_t { kLog, kSegment, kSpill };
 
 // The name of a numbered file, such as "000012.seg".

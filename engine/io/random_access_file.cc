@@ -141,18 +141,9 @@ double RandomAccessFile::CachedShare() const {
   return cached / kProbes;
 }
 
-absl::Status RandomAccessFile::LinkOrCopy(const Folder& source,
-                                          const Folder& target) const {
-  FolderHandle& handle = target.handle();
-  if (handle.Link(source.handle(), name_).ok()) {
-    // The name may have come to mean another file since this one was opened.
-    COPPICE_ASSIGN_OR_RETURN(const Inode linked, handle.InodeOf(name_));
-    if (linked == inode_) return absl::OkStatus();
-    COPPICE_RETURN_IF_ERROR(handle.Remove(name_));
-  }
-  COPPICE_ASSIGN_OR_RETURN(const auto copy,
-                           handle.Create(name_, WritePattern::kBulk));
-  // Neither side of the copy should push the working set out of the cache.
+absl::Status RandomAccessFile::ForEachPiece(
+    const Folder& source,
+    absl::FunctionRef<absl::Status(std::string_view)> use) const {
   const auto uncached = Reopen(source, ReadPattern::kUncached);
   constexpr uint64_t kPieceBytes = 4 * format::kMiB;
   std::string storage;
@@ -165,8 +156,25 @@ absl::Status RandomAccessFile::LinkOrCopy(const Folder& source,
     if (!read_uncached) {
       COPPICE_ASSIGN_OR_RETURN(bytes, Read(piece, storage));
     }
-    COPPICE_RETURN_IF_ERROR(copy->Append(bytes, {}));
+    COPPICE_RETURN_IF_ERROR(use(bytes));
   }
+  return absl::OkStatus();
+}
+
+absl::Status RandomAccessFile::LinkOrCopy(const Folder& source,
+                                          const Folder& target) const {
+  FolderHandle& handle = target.handle();
+  if (handle.Link(source.handle(), name_).ok()) {
+    // The name may have come to mean another file since this one was opened.
+    COPPICE_ASSIGN_OR_RETURN(const Inode linked, handle.InodeOf(name_));
+    if (linked == inode_) return absl::OkStatus();
+    COPPICE_RETURN_IF_ERROR(handle.Remove(name_));
+  }
+  COPPICE_ASSIGN_OR_RETURN(const auto copy,
+                           handle.Create(name_, WritePattern::kBulk));
+  COPPICE_RETURN_IF_ERROR(ForEachPiece(source, [&copy](std::string_view piece) {
+    return copy->Append(piece, {});
+  }));
   COPPICE_RETURN_IF_ERROR(copy->Sync());
   copy->DropFromCache();
   return absl::OkStatus();

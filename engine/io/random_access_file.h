@@ -22,6 +22,7 @@
 #include <string>
 #include <string_view>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "engine/io/file_system.h"
 #include "engine/io/folder.h"
@@ -48,6 +49,7 @@ class RandomAccessFile final : public format::SegmentSource {
   void Prefetch(Extent extent) const override;
 
   bool is_mapped() const { return mapping_ != nullptr; }
+  const char* mapped_data() const { return mapped_bytes_.data(); }
 
   // Returns the bytes of a mapped file from the start of `extent` on. If they
   // may be on disk, it asks for all of the extent in one request, and with it
@@ -67,8 +69,22 @@ class RandomAccessFile final : public format::SegmentSource {
     return quick_reads_to_go_.load(std::memory_order_relaxed) > 0;
   }
 
+  // Says that reads which were asked for together had to wait for the disk.
+  // Most of those seem quick one by one.
+  void NoteCold() const {
+    quick_reads_to_go_.store(kQuickReadsToBeWarm, std::memory_order_relaxed);
+  }
+
   // Estimates how much of the file is in the page cache, from 0 to 1.
   double CachedShare() const;
+
+  // Passes all of the file, which was opened from `source`, to `use` in large
+  // pieces. If it is still
+  // there, they are read past the page cache, so as not to push the working set
+  // out.
+  absl::Status ForEachPiece(
+      const Folder& source,
+      absl::FunctionRef<absl::Status(std::string_view)> use) const;
 
   // Gives `target` this file, which was opened from `source`, under the same
   // name. It makes a hard link if it can. If the file is on another file

@@ -4,9 +4,15 @@
 #ifndef COPPICE_ENGINE_MAINTENANCE_MAINTENANCE_H_
 #define COPPICE_ENGINE_MAINTENANCE_MAINTENANCE_H_
 
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
 #include "absl/status/statusor.h"
 #include "coppice/maintenance.h"
 #include "engine/base/settings.h"
+#include "engine/io/file_system.h"
 #include "engine/io/folder.h"
 #include "engine/version/view.h"
 
@@ -18,6 +24,24 @@ namespace coppice::engine {
 // not open.
 absl::Status WriteCheckpoint(const PinnedView& pinned, const Folder& source,
                              const Path& dir, const Settings& settings);
+
+// Adds the contents of `pinned` to the backups in `dir`, and returns the new
+// one's number.
+absl::StatusOr<uint64_t> WriteBackup(const PinnedView& pinned,
+                                     const Folder& source, const Path& dir,
+                                     const Settings& settings,
+                                     const ProgressCallback& progress = {});
+
+absl::StatusOr<std::vector<BackupInfo>> ListBackupsIn(FileSystem& file_system,
+                                                      const Path& dir);
+absl::Status RestoreBackup(FileSystem& file_system, const Path& dir,
+                           const Path& target, std::optional<uint64_t> number,
+                           const ProgressCallback& progress = {});
+absl::Status VerifyBackupsIn(FileSystem& file_system, const Path& dir,
+                             std::optional<uint64_t> number,
+                             const ProgressCallback& progress = {});
+absl::Status PruneBackupsIn(FileSystem& file_system, const Path& dir,
+                            size_t keep);
 
 absl::Status VerifyStore(const Folder& folder, VerifyReport& report,
                          const ProgressCallback& progress = {});

@@ -8,6 +8,10 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/strings/str_cat.h"
+#include "engine/maintenance/found_runs.h"
+#include "engine/recovery/wal_replay.h"
+#include "format/base/file_header.h"
+#include "format/base/keyspace_name.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -22,6 +26,9 @@ struct SegmentFile {
   std::optional<Lineage> lineage;
   SegmentPtr sound;  // It is null unless the file passed every check.
   bool damaged = false;
+  std::optional<format::KeyspaceName> keyspace =
+      {};  // It is empty if that is lost.
+  bool has_header = true;
 };
 
 // Reads all of a damaged segment into memory, and calls `use` on it.
@@ -47,6 +54,7 @@ absl::StatusOr<SegmentFile> CheckSegmentFile(const StoreFiles& files,
   if (verified.ok()) {
     found.sound = *segment;
     found.lineage = found.sound->footer().lineage;
+    found.keyspace = found.sound->keyspace();
     return found;
   }
   if (!absl::IsDataLoss(verified)) return verified;
@@ -54,47 +62,57 @@ absl::StatusOr<SegmentFile> CheckSegmentFile(const StoreFiles& files,
       WithSalvager(files, found.name, [&found](const auto& salvager) {
         found.lineage = salvager.lineage();
         found.damaged = true;
+        const std::optional<format::Features> features =
+            salvager.header_features();
+        found.has_header = features.has_value();
+        if (salvager.properties()) {
+          found.keyspace = salvager.properties()->keyspace;
+        } else if (features && (*features & format::kKeyspacesFeature) == 0) {
+          found.keyspace.emplace();
+        }
         return absl::OkStatus();
       });
   if (!absl::IsNotFound(read)) COPPICE_RETURN_IF_ERROR(read);
   return found;
 }
 
-absl::StatusOr<SalvagedFile> SalvageSegment(const StoreFiles& files,
-                                            FileName name, Salvager& salvager) {
+absl::StatusOr<SalvagedFile> SalvageSegment(
+    const StoreFiles& files, FileName name,
+    const format::KeyspaceName& keyspace, Salvager& salvager) {
   absl::StatusOr<SalvagedFile> salvaged;
   COPPICE_RETURN_IF_ERROR(WithSalvager(files, name, [&](const auto& segment) {
-    salvaged = salvager.SalvageSegment(name, segment);
+    salvaged = salvager.SalvageSegment(name, keyspace, segment);
     return salvaged.status();
   }));
   return salvaged;
 }
 
-// Adds a segment as the oldest. It joins the last run if it can, which keeps
-// runs few: where spans are disjoint, order does not matter.
-void AddOldest(const SegmentPtr& segment, const std::string& floor,
-               std::vector<RunPtr>& runs) {
-  if (!format::Below(floor, segment->span().to)) return;
-  std::vector<SegmentPtr> segments = {segment};
-  if (!runs.empty() && runs.back()->floor() == floor) {
-    const Run& last = *runs.back();
-    const size_t at = last.SegmentsBelow(segment->span().to);
-    if (at == last.FirstSegmentReaching(segment->span().from)) {
-      segments = last.segments();
-      segments.insert(segments.begin() + static_cast<ptrdiff_t>(at), segment);
-      runs.pop_back();
-    }
-  }
-  runs.push_back(std::make_shared<const Run>(std::move(segments), floor));
+void NoteMissing(FileName name, std::vector<std::string>& notes) {
+  notes.push_back(absl::StrCat(name.ToString(),
+                               ": all that it held is lost, so keys may be "
+                               "missing, or revived with older values"));
 }
 
-void AddOldest(const SalvagedFile& salvaged, const std::string& floor,
-               std::vector<RunPtr>& runs) {
-  for (const RunPtr& run : salvaged.runs) {
-    for (const SegmentPtr& segment : run->segments()) {
-      AddOldest(segment, floor, runs);
+// Adds what can be had of a run that the manifest lists.
+absl::Status AddListedRun(const format::RunMetadata& run,
+                          const format::KeyspaceName& keyspace,
+                          const StoreFiles& files, Salvager& salvager,
+                          FoundRuns& out, std::vector<std::string>& notes) {
+  for (const uint64_t number : run.segments) {
+    COPPICE_ASSIGN_OR_RETURN(const SegmentFile found,
+                             CheckSegmentFile(files, number));
+    if (found.sound != nullptr) {
+      out.AddOldest(found.sound, run.floor);
+    } else if (found.damaged) {
+      COPPICE_ASSIGN_OR_RETURN(
+          const SalvagedFile salvaged,
+          SalvageSegment(files, found.name, keyspace, salvager));
+      out.AddOldest(salvaged.runs, run.floor);
+    } else {
+      NoteMissing(found.name, notes);
     }
   }
+  return absl::OkStatus();
 }
 
 // Returns whether a bulk load's segments belong to the store. They are stamped
@@ -125,19 +143,13 @@ bool IsProvedCommitted(const Lineage& load,
 absl::StatusOr<StoreState> RebuildFromManifest(
     const format::Manifest& manifest, const StoreFiles& files,
     Salvager& salvager, std::vector<std::string>& notes) {
-  const auto note_missing = [&notes](FileName name) {
-    notes.push_back(absl::StrCat(
-        name.ToString(),
-        ": all that it held is lost, so keys may be missing, or revived with "
-        "older values"));
-  };
   StoreState state;
-  std::vector<RunPtr>& runs = state.view.runs;
+  std::vector<RunPtr> runs;  // Those that the logs become.
   state.flushed_sequence = manifest.flushed_sequence;
   for (const format::LogMetadata& log : manifest.logs) {
     const auto salvaged = salvager.SalvageLog(log, state.flushed_sequence);
     if (absl::IsDataLoss(salvaged.status())) {
-      note_missing({FileRole::kLog, log.number});
+      NoteMissing({FileRole::kLog, log.number}, notes);
       continue;
     }
     COPPICE_RETURN_IF_ERROR(salvaged.status());
@@ -152,21 +164,16 @@ absl::StatusOr<StoreState> RebuildFromManifest(
     state.flushed_sequence =
         std::max(state.flushed_sequence, salvaged->last_sequence);
   }
-  for (const format::RunMetadata& run : manifest.runs) {
-    for (const uint64_t number : run.segments) {
-      COPPICE_ASSIGN_OR_RETURN(const SegmentFile found,
-                               CheckSegmentFile(files, number));
-      if (found.sound != nullptr) {
-        AddOldest(found.sound, run.floor, runs);
-      } else if (found.damaged) {
-        COPPICE_ASSIGN_OR_RETURN(const SalvagedFile salvaged,
-                                 SalvageSegment(files, found.name, salvager));
-        AddOldest(salvaged, run.floor, runs);
-      } else {
-        note_missing(found.name);
-      }
+  FoundRuns found;
+  found.AddOldest(runs, "");
+  for (const format::KeyspaceMetadata& keyspace : manifest.AllKeyspaces()) {
+    for (const format::RunMetadata& run : keyspace.runs) {
+      COPPICE_RETURN_IF_ERROR(
+          AddListedRun(run, keyspace.name, files, salvager, found, notes));
     }
   }
+  state.view = EmptyViewOf(manifest);
+  found.MoveInto(state.view, notes);
   return state;
 }
 
@@ -177,12 +184,14 @@ absl::StatusOr<StoreState> RebuildFromFiles(
   uint64_t& sequence = state.flushed_sequence;
   std::vector<SegmentFile> segments;
   std::vector<Lineage> history;
+  bool has_named_keyspaces = false;
   for (const FileName& name : present) {
     if (name.role != FileRole::kSegment) continue;
     COPPICE_ASSIGN_OR_RETURN(SegmentFile found,
                              CheckSegmentFile(files, name.number));
     history.push_back(found.lineage.value_or(Lineage()));
     sequence = std::max(sequence, history.back().last_sequence);
+    has_named_keyspaces |= found.keyspace && !found.keyspace->is_default();
     segments.push_back(std::move(found));
   }
   std::vector<std::pair<uint64_t, SalvagedFile>>
@@ -195,6 +204,8 @@ absl::StatusOr<StoreState> RebuildFromFiles(
     if (log.last_sequence < log.first_sequence) continue;  // It is empty.
     history.push_back({Origin::kFlush, log.first_sequence, log.last_sequence});
     sequence = std::max(sequence, log.last_sequence);
+    for (const RunPtr& run : log.runs)
+      has_named_keyspaces |= !run->keyspace().is_default();
     pieces.emplace_back(name.number, std::move(log));
   }
   for (const SegmentFile& found : segments) {
@@ -210,9 +221,16 @@ absl::StatusOr<StoreState> RebuildFromFiles(
           SalvagedFile{{std::make_shared<const Run>(std::vector{found.sound})},
                        lineage.first_sequence,
                        lineage.last_sequence});
+    } else if (!found.keyspace && (found.has_header || has_named_keyspaces)) {
+      notes.push_back(absl::StrCat(found.name.ToString(),
+                                   ": left out, since there is no telling "
+                                   "which keyspace it belongs to"));
     } else if (found.damaged) {
-      COPPICE_ASSIGN_OR_RETURN(SalvagedFile salvaged,
-                               SalvageSegment(files, found.name, salvager));
+      COPPICE_ASSIGN_OR_RETURN(
+          SalvagedFile salvaged,
+          SalvageSegment(files, found.name,
+                         found.keyspace.value_or(format::KeyspaceName()),
+                         salvager));
       pieces.emplace_back(found.name.number, std::move(salvaged));
     }
   }
@@ -221,7 +239,12 @@ absl::StatusOr<StoreState> RebuildFromFiles(
     return std::tie(a.second.last_sequence, a.first) >
            std::tie(b.second.last_sequence, b.first);
   });
-  for (const auto& piece : pieces) AddOldest(piece.second, "", state.view.runs);
+  FoundRuns runs;
+  for (const auto& piece : pieces) runs.AddOldest(piece.second.runs, "");
+  runs.MoveInto(state.view, notes);
+  if (has_named_keyspaces)
+    notes.emplace_back(
+        "an empty keyspace has no file, so any such must be made again");
   notes.emplace_back(
       "the file list was rebuilt from the files present: a missing one would "
       "go unnoticed, and one that a merge had not finished with may revive "

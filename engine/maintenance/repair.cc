@@ -1,5 +1,3 @@
-#include "engine/maintenance/maintenance.h"
-
 #include <algorithm>
 #include <map>
 #include <optional>
@@ -7,6 +5,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "engine/maintenance/maintenance.h"
 #include "engine/maintenance/rebuild.h"
 #include "engine/recovery/manifest_check.h"
 #include "format/base/status.h"
@@ -103,7 +102,7 @@ absl::Status Rebuild(const Folder& folder, const Settings& settings,
   StoreFiles files(folder, old ? old->store_id : elected,
                    FirstUnusedNumber(present, old ? old->next_file_number : 1));
   Salvager salvager(files, settings, report.notes);
-  absl::Cleanup on_failure = [&salvager] { salvager.Abandon(); };
+  absl::Cleanup on_failure = [&salvager] { salvager.Discard({}); };
   COPPICE_ASSIGN_OR_RETURN(
       const StoreState state,
       old ? RebuildFromManifest(*old, files, salvager, report.notes)
@@ -120,6 +119,7 @@ absl::Status Rebuild(const Folder& folder, const Settings& settings,
   std::move(on_failure).Cancel();
   COPPICE_RETURN_IF_ERROR(folder.InstallDraft());
   for (const FileName& name : replaced) folder.Discard(name);
+  salvager.Discard(kept);  // A log may have held writes to dropped keyspaces.
   return absl::OkStatus();
 }
 

@@ -3,7 +3,10 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "engine/builder/sorted_input.h"
+#include "engine/io/folder.h"
+#include "engine/version/segment.h"
 #include "engine/wal/log_scanner.h"
+#include "format/base/deadline.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -20,7 +23,8 @@ std::string Quoted(const std::optional<std::string>& key,
 }  // namespace
 
 absl::StatusOr<SalvagedFile> Salvager::SalvageSegment(
-    FileName name, const format::SegmentSalvager& segment) {
+    FileName name, const format::KeyspaceName& keyspace,
+    const format::SegmentSalvager& segment) {
   const format::Lineage lineage = segment.lineage().value_or(format::Lineage());
   SalvagedFile out = {{}, lineage.first_sequence, lineage.last_sequence};
   format::SingleBatch batch;
@@ -33,16 +37,17 @@ absl::StatusOr<SalvagedFile> Salvager::SalvageSegment(
   for (const format::KeyRange& range :
        ranges.value_or(std::vector<format::KeyRange>())) {
     COPPICE_RETURN_IF_ERROR(
-        Add(batch.Encode({.kind = format::OperationKind::kDeleteRange,
-                          .key = range.from,
-                          .to = range.to}),
+        Add(batch.Encode(keyspace, {.kind = format::OperationKind::kDeleteRange,
+                                    .key = range.from,
+                                    .to = range.to}),
             out));
   }
   uint64_t entries = 0;
   const auto keep = [&](const format::Block& /*block*/, std::string_view key,
-                        format::MaybeValue value) {
+                        format::MaybeValue value, format::UnixMillis deadline) {
     ++entries;
-    return Add(batch.Encode(format::PutOrDelete(key, value)), out);
+    return Add(
+        batch.Encode(keyspace, format::PutOrDelete(key, value, deadline)), out);
   };
   COPPICE_ASSIGN_OR_RETURN(const auto gaps, segment.ReadEntries(keep));
   COPPICE_RETURN_IF_ERROR(Flush(out));
@@ -95,8 +100,13 @@ absl::StatusOr<SalvagedFile> Salvager::SalvageLog(format::LogMetadata log,
   return out;
 }
 
-void Salvager::Abandon() {
-  for (const RunPtr& run : written_) segment_writer_.Discard(run->segments());
+void Salvager::Discard(const std::set<FileName>& kept) {
+  for (const RunPtr& run : written_) {
+    for (const SegmentPtr& segment : run->segments()) {
+      const FileName name = {FileRole::kSegment, segment->number()};
+      if (!kept.contains(name)) files_.folder().Discard(name);
+    }
+  }
 }
 
 absl::Status Salvager::Add(const format::Batch& batch, SalvagedFile& out) {
@@ -115,16 +125,18 @@ absl::Status Salvager::Add(const format::Batch& batch, SalvagedFile& out) {
 absl::Status Salvager::Flush(SalvagedFile& out) {
   const std::unique_ptr<Memtable> memtable = std::move(memtable_);
   if (memtable == nullptr) return absl::OkStatus();
-  MemtableInput input(*memtable, memtable->CurrentReadPoint());
-  COPPICE_ASSIGN_OR_RETURN(
-      const RunPtr run,
-      segment_writer_.WriteRun(
-          input, {.lineage = {.origin = format::Origin::kCompaction,
-                              .first_sequence = out.first_sequence,
-                              .last_sequence = out.last_sequence}}));
-  if (run != nullptr) {
-    out.runs.insert(out.runs.begin(), run);
-    written_.push_back(run);
+  for (const format::KeyspaceName& keyspace : memtable->Keyspaces()) {
+    MemtableInput input(*memtable, memtable->CurrentReadPoint(keyspace.id));
+    COPPICE_ASSIGN_OR_RETURN(
+        const RunPtr run,
+        segment_writer_.WriteRun(
+            input, {.lineage = {.origin = format::Origin::kCompaction,
+                                .first_sequence = out.first_sequence,
+                                .last_sequence = out.last_sequence}}));
+    if (run != nullptr) {
+      out.runs.insert(out.runs.begin(), run);
+      written_.push_back(run);
+    }
   }
   return absl::OkStatus();
 }

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -15,6 +16,7 @@
 #include "engine/io/store_files.h"
 #include "engine/memtable/memtable.h"
 #include "engine/version/run.h"
+#include "format/base/keyspace_name.h"
 #include "format/manifest.h"
 #include "format/segment/segment_salvager.h"
 
@@ -22,7 +24,7 @@ namespace coppice::engine {
 
 // What could be saved of one file.
 struct SalvagedFile {
-  std::vector<RunPtr> runs;  // Newest first.
+  std::vector<RunPtr> runs;  // Newest first, of any keyspaces.
   uint64_t first_sequence = 0;
   uint64_t last_sequence = 0;
 };
@@ -39,18 +41,19 @@ class Salvager {
         notes_(notes) {}
 
   absl::StatusOr<SalvagedFile> SalvageSegment(
-      FileName name, const format::SegmentSalvager& segment);
+      FileName name, const format::KeyspaceName& keyspace,
+      const format::SegmentSalvager& segment);
 
   // Keeps every intact batch, even after a gap. If the start record is lost,
   // the log is taken to follow the write `known_sequence`.
   absl::StatusOr<SalvagedFile> SalvageLog(format::LogMetadata log,
                                           uint64_t known_sequence);
 
-  // Removes every segment that it has written.
-  void Abandon();
+  // Removes the segments that it has written, except for those in `kept`.
+  void Discard(const std::set<FileName>& kept);
 
  private:
-  // These gather batches in a memtable, and write a run when it is full.
+  // These gather batches in a memtable, and write it out when it is full.
   absl::Status Add(const format::Batch& batch, SalvagedFile& out);
   absl::Status Flush(SalvagedFile& out);
 

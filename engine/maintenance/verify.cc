@@ -58,18 +58,16 @@ absl::Status OpenFiles(const Folder& folder, const format::Manifest& manifest,
   };
   note(CheckManifestMatchesFiles(folder, manifest));
   if (!report.problems.empty()) return report.problems.front();
-  for (const format::RunMetadata& run : manifest.runs) {
-    for (const uint64_t number : run.segments) {
-      const bool held = ++report.segments < DescriptorLimit() / 2;
-      const auto segment =
-          Segment::Open(held ? folder : folder.With(ReadMode::kReadByName),
-                        manifest.store_id, {FileRole::kSegment, number});
-      note(segment.status());
-      if (segment.ok()) segments[number] = *segment;
-    }
+  for (const uint64_t number : manifest.SegmentNumbers()) {
+    const bool held = ++report.segments < DescriptorLimit() / 2;
+    const auto segment =
+        Segment::Open(held ? folder : folder.With(ReadMode::kReadByName),
+                      manifest.store_id, {FileRole::kSegment, number});
+    note(segment.status());
+    if (segment.ok()) segments[number] = *segment;
   }
   if (report.problems.empty())
-    note(OpenRuns(folder, manifest, segments).status());
+    note(OpenView(folder, manifest, segments).status());
   VerifyLogs(folder, manifest, report);
   return report.problems.empty() ? absl::OkStatus() : report.problems.front();
 }

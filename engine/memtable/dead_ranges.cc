@@ -1,22 +1,28 @@
 #include "engine/memtable/dead_ranges.h"
 
 #include "format/base/check.h"
+#include "format/base/keyspace_name.h"
 #include "format/base/limits.h"
 
 namespace coppice::engine {
 
-void DeadRanges::Add(const RangeDeletion& dead, bool lasting) {
+void DeadRanges::Add(format::KeyspaceId keyspace, const RangeDeletion& dead,
+                     bool lasting) {
   COPPICE_DCHECK(!dead.empty());
   const size_t to_bytes = dead.to.value_or("").size();
   if (std::max(dead.from.size(), to_bytes) > format::kMaxKeyBytes) return;
   const MutexLock lock(mutex_);
-  RangeDeletion copy = {{.from = arena_.Copy(dead.from)}, dead.sequence};
+  RangeDeletion copy = {
+      {.from = arena_.Copy(dead.from)}, dead.sequence, dead.time};
   if (dead.to) copy.to = arena_.Copy(*dead.to);
-  RangeDeletions::Ptr& set = latest_ != nullptr && latest_->HasNewerThan(dead)
-                                 ? outdated_[dead.sequence]
-                                 : latest_;
+  Known& known = known_[keyspace];
+  const bool outdated =
+      known.latest != nullptr &&
+      known.latest->HasNewerThan({dead.sequence, dead.time}, dead);
+  RangeDeletions::Ptr& set =
+      outdated ? known.outdated[{dead.sequence, dead.time}] : known.latest;
   set = RangeDeletions::Add(set, copy);
-  if (lasting) lasting_.push_back(copy);
+  if (lasting) known.lasting.push_back(copy);
 
   used_bytes_ += dead.from.size() + to_bytes + 3 * sizeof(RangeDeletion);
   const size_t doubling_bytes =
@@ -26,20 +32,25 @@ void DeadRanges::Add(const RangeDeletion& dead, bool lasting) {
       std::memory_order_relaxed);
 }
 
-void DeadRanges::AppendSets(uint64_t sequence,
+void DeadRanges::AppendSets(format::KeyspaceId keyspace, Moment moment,
                             std::vector<RangeDeletions::Ptr>& out) const {
   const MutexLock lock(mutex_);
-  const auto own = outdated_.find(sequence);
-  if (own != outdated_.end() && own->second != nullptr)
+  const auto found = known_.find(keyspace);
+  if (found == known_.end()) return;
+  const Known& known = found->second;
+  const auto own = known.outdated.find({moment.sequence, moment.time});
+  if (own != known.outdated.end() && own->second != nullptr)
     out.push_back(own->second);
-  if (latest_ != nullptr) out.push_back(latest_);
+  if (known.latest != nullptr) out.push_back(known.latest);
 }
 
-void DeadRanges::AppendLasting(uint64_t sequence,
+void DeadRanges::AppendLasting(format::KeyspaceId keyspace, Moment moment,
                                std::vector<format::KeyRange>& out) const {
   const MutexLock lock(mutex_);
-  for (const RangeDeletion& dead : lasting_) {
-    if (dead.sequence <= sequence) out.push_back(dead);
+  const auto found = known_.find(keyspace);
+  if (found == known_.end()) return;
+  for (const RangeDeletion& dead : found->second.lasting) {
+    if (moment.Includes(dead)) out.push_back(dead);
   }
 }
 

@@ -12,6 +12,8 @@
 // older memtable and run. In this memtable it looks only at keys that were
 // written after 1802. A flush writes long ranges as deleted ranges, in place of
 // their tombstones, so that what was learned outlives the memtable.
+//
+// Expired entries count as dead, so a range also has its cursor's time.
 
 #ifndef COPPICE_ENGINE_MEMTABLE_DEAD_RANGES_H_
 #define COPPICE_ENGINE_MEMTABLE_DEAD_RANGES_H_
@@ -29,7 +31,9 @@
 #include "engine/base/mutex.h"
 #include "engine/memtable/arena.h"
 #include "engine/memtable/range_deletions.h"
+#include "format/base/deadline.h"
 #include "format/base/key_range.h"
+#include "format/base/keyspace_name.h"
 #include "format/base/limits.h"
 
 namespace coppice::engine {
@@ -49,20 +53,32 @@ class DeadRanges {
 
   // Remembers that no key in `dead` was live at its sequence number. It copies
   // the bounds. A `lasting` range is also written out by a flush.
-  void Add(const RangeDeletion& dead, bool lasting) ABSL_LOCKS_EXCLUDED(mutex_);
+  void Add(format::KeyspaceId keyspace, const RangeDeletion& dead, bool lasting)
+      ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // Appends the sets of ranges for a reader at `sequence`, which may use only
+  // Appends the sets of ranges for a reader at `moment`, which may use only
   // the pieces that are no newer than that. They must not outlive this.
-  void AppendSets(uint64_t sequence,
+  void AppendSets(format::KeyspaceId keyspace, Moment moment,
                   std::vector<RangeDeletions::Ptr>& out) const
       ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // Appends the lasting ranges that were dead by `sequence`, in no order.
-  void AppendLasting(uint64_t sequence,
+  // Appends the lasting ranges that were dead by `moment`, in no order.
+  void AppendLasting(format::KeyspaceId keyspace, Moment moment,
                      std::vector<format::KeyRange>& out) const
       ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:
+  // What is known of one keyspace.
+  struct Known {
+    RangeDeletions::Ptr latest;
+    // What snapshots have found where `latest` has something newer, by their
+    // sequence numbers and times. In one set, each would keep replacing the
+    // other's range.
+    std::map<std::pair<uint64_t, format::UnixMillis>, RangeDeletions::Ptr>
+        outdated;
+    std::vector<RangeDeletion> lasting;
+  };
+
   // Sixteen steps cost about as much as a jump. A tiny memtable would be
   // flushed before it had that many tombstones in a row, so it gets by with
   // fewer.
@@ -75,11 +91,7 @@ class DeadRanges {
   mutable Mutex mutex_{LockRank::kDeadRanges};
   Arena arena_ ABSL_GUARDED_BY(mutex_);
   size_t used_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
-  RangeDeletions::Ptr latest_ ABSL_GUARDED_BY(mutex_);
-  // What snapshots have found where latest_ has something newer, by their
-  // sequence numbers. In one set, each would keep replacing the other's range.
-  std::map<uint64_t, RangeDeletions::Ptr> outdated_ ABSL_GUARDED_BY(mutex_);
-  std::vector<RangeDeletion> lasting_ ABSL_GUARDED_BY(mutex_);
+  std::map<format::KeyspaceId, Known> known_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace coppice::engine

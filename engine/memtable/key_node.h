@@ -1,11 +1,10 @@
 // The records that a memtable keeps in its arena. A KeyNode is followed in
 // memory by the bytes of its key and by its first version, and a KeyVersion by
-// the bytes of its value.
+// the bytes of its value and then its deadline, if it has one.
 
 #ifndef COPPICE_ENGINE_MEMTABLE_KEY_NODE_H_
 #define COPPICE_ENGINE_MEMTABLE_KEY_NODE_H_
 
-#include <array>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -13,7 +12,10 @@
 #include <string_view>
 
 #include "engine/memtable/arena.h"
+#include "format/base/coding.h"
+#include "format/base/deadline.h"
 #include "format/base/limits.h"
+#include "format/operation.h"
 
 namespace coppice::engine {
 
@@ -31,13 +33,20 @@ namespace coppice::engine {
 struct KeyVersion {
   // Writes the version that follows `older` into the arena.
   static const KeyVersion* Add(Arena& arena, const KeyVersion& older,
-                               uint64_t sequence, format::MaybeValue value);
+                               uint64_t sequence,
+                               const format::Operation& change);
 
   // Returns the value, or nullopt for a tombstone.
   format::MaybeValue value() const {
     if (tombstone) return std::nullopt;
     return std::string_view(reinterpret_cast<const char*>(this + 1),
                             value_size);
+  }
+
+  format::UnixMillis deadline() const {
+    if (!expires) return format::kNever;
+    return format::DecodeFixed<uint64_t>(
+        reinterpret_cast<const char*>(this + 1) + value_size);
   }
 
   // A jump of one version is `older`. A longer one is stored just before this.
@@ -51,6 +60,7 @@ struct KeyVersion {
   uint64_t sequence;
   uint32_t value_size;
   bool tombstone;
+  bool expires;
   uint8_t jump_order;
 };
 
@@ -62,8 +72,8 @@ inline constexpr size_t kPrefetchDistance = 6;
 struct KeyNode {
   // Writes a node and its first version into the arena. The caller fills in
   // `next_in_bucket` and `hash_tag`.
-  static KeyNode* Add(Arena& arena, std::string_view key, uint64_t sequence,
-                      format::MaybeValue value);
+  static KeyNode* Add(Arena& arena, uint64_t sequence,
+                      const format::Operation& change);
 
   std::string_view key() const {
     return {reinterpret_cast<const char*>(this + 1), key_size};
@@ -107,58 +117,8 @@ struct KeyNode {
 
   KeyNode* next_in_bucket;  // The hash chain.
   std::atomic<const KeyVersion*> newest;
-  uint32_t hash_tag;  // The top half of the key's hash.
+  uint32_t hash_tag;  // From the key's hash and its keyspace.
   uint32_t key_size;
-};
-
-// A list of nodes that only grows. One thread may append while others read. It
-// is stored as short arrays, so that a reader can prefetch the nodes ahead.
-class KeyList {
- private:
-  struct Chunk;
-
- public:
-  // How much of the list a reader has seen. The default is none of it.
-  struct Position {
-    const Chunk* chunk = nullptr;
-    size_t count = 0;
-  };
-
-  void Append(const KeyNode* node, Arena& arena) {
-    const size_t count = size_.load(std::memory_order_relaxed);
-    if (count % kChunkKeys == 0) {
-      auto* const chunk = new (arena.Allocate(sizeof(Chunk))) Chunk;
-      (count == 0 ? first_ : last_->next) = chunk;
-      last_ = chunk;
-    }
-    last_->nodes[count % kChunkKeys] = node;
-    size_.store(count + 1, std::memory_order_release);
-  }
-
-  size_t size() const { return size_.load(std::memory_order_acquire); }
-
-  // Returns the node at `position`, which must be below size(), and moves past
-  // it.
-  const KeyNode* Next(Position& position) const {
-    const size_t index = position.count++ % kChunkKeys;
-    if (index == 0) {
-      position.chunk =
-          position.chunk == nullptr ? first_ : position.chunk->next;
-    }
-    return position.chunk->nodes[index];
-  }
-
- private:
-  static constexpr size_t kChunkKeys = 32;
-
-  struct Chunk {
-    Chunk* next;
-    std::array<const KeyNode*, kChunkKeys> nodes;
-  };
-
-  Chunk* first_ = nullptr;
-  Chunk* last_ = nullptr;
-  std::atomic<size_t> size_ = 0;
 };
 
 }  // namespace coppice::engine

@@ -4,10 +4,14 @@
 #include <bit>
 #include <new>
 #include <optional>
+#include <string>
 #include <utility>
 
+#include "engine/memtable/memtable_keys.h"
 #include "format/base/check.h"
 #include "format/base/checksum.h"
+#include "format/base/deadline.h"
+#include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
 namespace {
@@ -23,7 +27,11 @@ constexpr size_t kRecordOverheadBytes = sizeof(KeyNode) + sizeof(KeyVersion) +
                                         sizeof(void*) + kKeyOverheadBytes +
                                         Arena::kAlignment;
 
-uint32_t HashTag(uint64_t hash) { return static_cast<uint32_t>(hash >> 32); }
+// One key has a different tag in each keyspace, so a node need not say which it
+// is in.
+uint32_t HashTag(format::KeyspaceId keyspace, uint64_t hash) {
+  return static_cast<uint32_t>(hash >> 32) + keyspace;
+}
 
 }  // namespace
 
@@ -37,6 +45,11 @@ const KeyVersion* Memtable::ReadPoint::VisibleVersion(
              : version;
 }
 
+void Memtable::ReadPoint::FindDeletions() {
+  const auto found = all_deletions->find(keyspace);
+  deletions = found == all_deletions->end() ? nullptr : found->second.get();
+}
+
 Memtable::Memtable(std::shared_ptr<ArenaPool> pool, size_t capacity_bytes,
                    uint64_t base_sequence, size_t expected_keys)
     : capacity_bytes_(capacity_bytes),
@@ -47,7 +60,9 @@ Memtable::Memtable(std::shared_ptr<ArenaPool> pool, size_t capacity_bytes,
                /*huge_pages=*/pool->in_heavy_use()),
       arena_(pool),
       overhead_bytes_(buckets_.size()),
+      staged_sequence_(base_sequence),
       sequence_(base_sequence),
+      deadline_sample_(capacity_bytes),
       dead_ranges_(std::move(pool), capacity_bytes) {}
 
 bool Memtable::HasRoomFor(size_t batch_bytes, size_t operations) const {
@@ -56,139 +71,158 @@ bool Memtable::HasRoomFor(size_t batch_bytes, size_t operations) const {
          capacity_bytes_;
 }
 
-void Memtable::Apply(const format::Batch& batch) {
-  uint64_t sequence = last_sequence();
-
-  RangeDeletions::Ptr deletions;  // Set if the batch has any.
+void Memtable::Stage(const format::Batch& batch) {
+  const uint64_t first = staged_sequence_;
+  MemtableKeys* keys = &default_keys_;
   for (format::ByteReader in(batch.bytes); !in.empty();) {
     const format::Operation operation = format::ReadOperation(in);
     COPPICE_DCHECK(in.ok());
-    ++sequence;
-    if (operation.kind != format::OperationKind::kDeleteRange) {
-      AddVersion(operation, sequence);
-      continue;
+    if (operation.kind == format::OperationKind::kSwitchKeyspace) {
+      keys = &SwitchTo(operation);
+    } else if (operation.kind == format::OperationKind::kDeleteRange) {
+      AddDeletedRange(operation, *keys);
+    } else {
+      AddVersion(operation, *keys);
     }
-    overhead_bytes_ += kDeletionOverheadBytes;
-    if (!format::Below(operation.key, operation.to)) continue;
-    if (deletions == nullptr) deletions = CurrentReadPoint().deletions;
-    RangeDeletion deletion = {{.from = arena_.Copy(operation.key)}, sequence};
-    if (operation.to) deletion.to = arena_.Copy(*operation.to);
-    last_range_sequence_ = sequence;
-    deletions = RangeDeletions::Add(std::move(deletions), deletion);
   }
-  COPPICE_DCHECK(sequence - last_sequence() == batch.count);
+  COPPICE_DCHECK(staged_sequence_ - first == batch.count);
   memory_bytes_.store(arena_.used_bytes() + overhead_bytes_,
                       std::memory_order_relaxed);
-  if (deletions == nullptr) {
-    sequence_.store(sequence, std::memory_order_release);
-    return;
-  }
-  const MutexLock lock(deletions_mutex_);
-  deletions_.swap(deletions);
-  has_deletions_.store(true, std::memory_order_relaxed);
-  sequence_.store(sequence, std::memory_order_release);
 }
 
-void Memtable::AddVersion(const format::Operation& operation,
-                          uint64_t sequence) {
-  const format::MaybeValue value =
-      operation.kind == format::OperationKind::kDelete ? format::MaybeValue()
-                                                       : operation.value;
-  const uint64_t hash = format::Hash(operation.key);
-  if (KeyNode* const known = FindInBucket(operation.key, hash)) {
+void Memtable::Publish() {
+  if (staged_deletions_ == nullptr) {
+    sequence_.store(staged_sequence_, std::memory_order_release);
+    return;
+  }
+  std::shared_ptr<const DeletionsByKeyspace> deletions =
+      std::move(staged_deletions_);
+  const MutexLock lock(mutex_);
+  deletions_.swap(deletions);
+  has_deletions_.store(true, std::memory_order_relaxed);
+  sequence_.store(staged_sequence_, std::memory_order_release);
+}
+
+void Memtable::AbandonStaged() {
+  staged_sequence_ = last_sequence();
+  staged_deletions_.reset();
+}
+
+MemtableKeys& Memtable::SwitchTo(const format::Operation& operation) {
+  if (operation.keyspace == format::kDefaultKeyspace) return default_keys_;
+  const MutexLock lock(mutex_);
+  if (const auto found = named_keys_.find(operation.keyspace);
+      found != named_keys_.end())
+    return *found->second;
+  auto keys = std::make_unique<MemtableKeys>(
+      format::KeyspaceName{operation.keyspace, std::string(operation.key)});
+  overhead_bytes_ += sizeof(MemtableKeys);
+  return *named_keys_.emplace(operation.keyspace, std::move(keys))
+              .first->second;
+}
+
+void Memtable::AddVersion(const format::Operation& change, MemtableKeys& keys) {
+  using Change = MemtableKeys::Change;
+  const uint64_t sequence = ++staged_sequence_;
+  const format::KeyspaceId keyspace = keys.keyspace().id;
+  if (change.deadline != format::kNever) {
+    keys.NoteDeadline(change.deadline);
+    deadline_sample_.Add(
+        change.deadline,
+        change.key.size() + change.value.size() + kRecordOverheadBytes);
+  }
+  const uint64_t hash = format::Hash(change.key);
+  if (KeyNode* const known = FindInBucket(keyspace, change.key, hash)) {
     const KeyVersion& older = *known->newest.load(std::memory_order_relaxed);
     // Relative to the base, since a forged base can make the numbers wrap.
     COPPICE_DCHECK(older.sequence - base_sequence_ < sequence - base_sequence_);
-    known->newest.store(KeyVersion::Add(arena_, older, sequence, value),
+    known->newest.store(KeyVersion::Add(arena_, older, sequence, change),
                         std::memory_order_release);
-    if (value && (older.tombstone || older.sequence < last_range_sequence_)) {
-      revived_.Append(known, arena_);
-    }
+    const bool revived = change.kind == format::OperationKind::kPut &&
+                         (older.tombstone || older.expires ||
+                          older.sequence < last_range_sequence_);
+    keys.NoteKey(revived ? Change::kRevived : Change::kRewritten, known,
+                 sequence, arena_);
     return;
   }
-  KeyNode* const node = KeyNode::Add(arena_, operation.key, sequence, value);
-  node->next_in_bucket = Bucket(hash).load(std::memory_order_relaxed);
-  node->hash_tag = HashTag(hash);
-  Bucket(hash).store(node, std::memory_order_release);
-  added_.Append(node, arena_);
+  KeyNode* const node = KeyNode::Add(arena_, sequence, change);
+  const std::atomic_ref head(Head(keyspace, hash));
+  node->next_in_bucket = head.load(std::memory_order_relaxed);
+  node->hash_tag = HashTag(keyspace, hash);
+  head.store(node, std::memory_order_release);
+  keys.NoteKey(Change::kAdded, node, sequence, arena_);
   overhead_bytes_ += kKeyOverheadBytes;
 }
 
-Memtable::ReadPoint Memtable::CurrentReadPoint() const {
-  // The sequence number is read first. If it includes a deleted range, the
-  // acquire load makes the flag visible too.
-  const uint64_t sequence = last_sequence();
-  if (!has_deletions_.load(std::memory_order_relaxed)) return {sequence, {}};
-  const MutexLock lock(deletions_mutex_);
-  return {last_sequence(), deletions_};
+void Memtable::AddDeletedRange(const format::Operation& change,
+                               MemtableKeys& keys) {
+  const uint64_t sequence = ++staged_sequence_;
+  keys.NoteDeletedRange();
+  overhead_bytes_ += kDeletionOverheadBytes;
+  if (!format::Below(change.key, change.to)) return;
+  if (staged_deletions_ == nullptr) {
+    const auto published = CurrentReadPoint().all_deletions;
+    staged_deletions_ = std::make_shared<DeletionsByKeyspace>(
+        published != nullptr ? *published : DeletionsByKeyspace());
+  }
+  RangeDeletion deletion = {{.from = arena_.Copy(change.key)}, sequence};
+  if (change.to) deletion.to = arena_.Copy(*change.to);
+  last_range_sequence_ = sequence;
+  RangeDeletions::Ptr& set = (*staged_deletions_)[keys.keyspace().id];
+  set = RangeDeletions::Add(set, deletion);
 }
 
-KeyNode* Memtable::FindInBucket(std::string_view key, uint64_t hash) const {
+Memtable::ReadPoint Memtable::CurrentReadPoint(format::KeyspaceId keyspace,
+                                               format::UnixMillis now) const {
+  // The sequence number is read first. If it includes a deleted range, the
+  // acquire load makes the flag visible too.
+  ReadPoint point = {.sequence = last_sequence(), .now = now};
+  if (has_deletions_.load(std::memory_order_relaxed)) {
+    const MutexLock lock(mutex_);
+    point.sequence = last_sequence();
+    point.all_deletions = deletions_;
+  }
+  point.Enter(keyspace);
+  return point;
+}
+
+Memtable::ReadPoint Memtable::StagedReadPoint(format::UnixMillis now) const {
+  ReadPoint point = CurrentReadPoint(format::kDefaultKeyspace, now);
+  point.sequence = staged_sequence_;
+  if (staged_deletions_ != nullptr) {
+    point.all_deletions = staged_deletions_;
+    point.FindDeletions();
+  }
+  return point;
+}
+
+KeyNode* Memtable::FindInBucket(format::KeyspaceId keyspace,
+                                std::string_view key, uint64_t hash) const {
   COPPICE_DCHECK(hash == format::Hash(key));
-  KeyNode* node = Bucket(hash).load(std::memory_order_acquire);
-  while (node != nullptr &&
-         (node->hash_tag != HashTag(hash) || node->key() != key)) {
+  const uint32_t tag = HashTag(keyspace, hash);
+  KeyNode* node =
+      std::atomic_ref(Head(keyspace, hash)).load(std::memory_order_acquire);
+  while (node != nullptr && (node->hash_tag != tag || node->key() != key)) {
     node = node->next_in_bucket;
   }
   return node;
 }
 
-std::vector<SortItem> Memtable::KeysSince(KeyList::Position& position) const {
-  std::vector<SortItem> items(added_.size() - position.count);
-  for (SortItem& item : items) item.node = added_.Next(position);
-  return items;
+const MemtableKeys* Memtable::KeysOf(format::KeyspaceId keyspace) const {
+  if (keyspace == format::kDefaultKeyspace)
+    return default_keys_.changes() > 0 ? &default_keys_ : nullptr;
+  const MutexLock lock(mutex_);
+  const auto found = named_keys_.find(keyspace);
+  return found == named_keys_.end() ? nullptr : found->second.get();
 }
 
-std::vector<SortItem> Memtable::SortedKeys() const {
-  KeyList::Position start;
-  std::vector<SortItem> items = KeysSince(start);
-  RadixSort(items);
-  return items;
-}
-
-void Memtable::UpdateIndex() const {
-  // The order matters. Neither list can be shorter than it was for `indexed`,
-  // so equal sums mean equal lists. And every revived key is among the added
-  // ones.
-  const size_t indexed = indexed_;
-  const size_t revived = revived_.size();
-  if (revived + added_.size() == indexed) return;
-  const PoisoningLock lock(index_mutex_, index_poisoned_);
-  CatchUpIndex(revived);
-}
-
-void Memtable::CatchUpIndex(size_t revived) const {
-  if (std::exchange(index_poisoned_, false)) {
-    revived = revived_.size();
-    index_ = {};
-    added_to_index_ = revived_in_index_ = {};
-  }
-  index_.Insert(KeysSince(added_to_index_));
-  while (revived_in_index_.count < revived) {
-    index_.Revive(revived_.Next(revived_in_index_));
-  }
-  indexed_ = added_to_index_.count + revived_in_index_.count;
-}
-
-void Memtable::KeysFrom(std::string_view key, std::vector<const KeyNode*>& out,
-                        SequenceWindow window) const {
-  const PoisoningLock lock(index_mutex_, index_poisoned_);
-  if (index_poisoned_) CatchUpIndex(0);
-  const TernaryTrie::KeySpan keys = index_.From(key, window);
-  out.assign(keys.begin(), keys.end());
-}
-
-void Memtable::KeysBelow(format::Limit limit, std::vector<const KeyNode*>& out,
-                         SequenceWindow window) const {
-  const PoisoningLock lock(index_mutex_, index_poisoned_);
-  if (index_poisoned_) CatchUpIndex(0);
-  const TernaryTrie::KeySpan keys = index_.Below(limit, window);
-  out.assign(keys.begin(), keys.end());
-}
-
-uint64_t Memtable::index_keys_moved() const {
-  const MutexLock lock(index_mutex_);
-  return index_.keys_moved();
+std::vector<format::KeyspaceName> Memtable::Keyspaces() const {
+  std::vector<format::KeyspaceName> names;
+  if (default_keys_.changes() > 0) names.emplace_back();
+  const MutexLock lock(mutex_);
+  for (const auto& [id, keys] : named_keys_) names.push_back(keys->keyspace());
+  std::sort(names.begin(), names.end());
+  return names;
 }
 
 }  // namespace coppice::engine

@@ -16,10 +16,8 @@
 // later versions. So a reader at sequence number 2 above sees the put of a, and
 // none sees part of a batch.
 //
-// Keeping the keys in order would cost many times more than a put, so it is
-// left until someone needs it. A cursor calls UpdateIndex(), which hands the
-// keys added since the last call to a ternary search trie (TST). A flush
-// calls SortedKeys(), which radix-sorts them all.
+// All keyspaces share the arena and the table, and so the memory budget. Only
+// what puts keys in order is kept for each; see memtable_keys.h.
 
 #ifndef COPPICE_ENGINE_MEMTABLE_MEMTABLE_H_
 #define COPPICE_ENGINE_MEMTABLE_MEMTABLE_H_
@@ -32,34 +30,56 @@
 #include <vector>
 
 #include "absl/base/thread_annotations.h"
+#include "absl/container/flat_hash_map.h"
 #include "engine/base/mutex.h"
 #include "engine/memtable/arena.h"
 #include "engine/memtable/dead_ranges.h"
+#include "engine/memtable/deadline_sample.h"
 #include "engine/memtable/key_node.h"
-#include "engine/memtable/radix_sort.h"
+#include "engine/memtable/memtable_keys.h"
 #include "engine/memtable/range_deletions.h"
-#include "engine/memtable/ternary_trie.h"
+#include "format/base/checksum.h"
+#include "format/base/deadline.h"
+#include "format/base/keyspace_name.h"
 #include "format/operation.h"
 
 namespace coppice::engine {
 
-// One thread at a time may call Apply(), while any number call the const
+// One thread at a time may change it, while any number call the const
 // methods. Nodes and versions stay valid as long as the memtable does.
 class Memtable {
  public:
-  // What a reader sees of one memtable: every batch up to `sequence`, and none
-  // after it. It is cheap to copy, and must not outlive the memtable.
+  using DeletionsByKeyspace =
+      absl::flat_hash_map<format::KeyspaceId, RangeDeletions::Ptr>;
+
+  // What a reader sees of one memtable: a keyspace at the time `now`, with
+  // every batch up to `sequence` and none after it. It is cheap to copy, and
+  // must not outlive the memtable.
   struct ReadPoint {
-    // Returns the version of the key to read, which may be a tombstone. Returns
-    // null if there is none or a deleted range hides it.
+    // Returns the version of the key to read, which may be a tombstone or have
+    // expired. Returns null if there is none or a deleted range hides it.
     const KeyVersion* VisibleVersion(const KeyNode& node) const;
+    bool IsLive(const KeyVersion& version) const {
+      return !version.tombstone && !format::HasExpired(version.deadline(), now);
+    }
     // Returns the newest deleted range that covers `key`, or null.
     const RangeDeletion* DeletionAt(std::string_view key) const {
       return deletions == nullptr ? nullptr : deletions->Find(key);
     }
+    Moment moment() const { return {sequence, now}; }
+    // Turns to another keyspace, at the same moment.
+    void Enter(format::KeyspaceId id) {
+      keyspace = id;
+      if (all_deletions != nullptr) FindDeletions();
+    }
+    void FindDeletions();
 
     uint64_t sequence = 0;
-    RangeDeletions::Ptr deletions;
+    format::UnixMillis now = 0;
+    format::KeyspaceId keyspace = format::kDefaultKeyspace;
+    const RangeDeletions* deletions =
+        nullptr;  // The keyspace's, if it has any.
+    std::shared_ptr<const DeletionsByKeyspace> all_deletions = {};
   };
 
   // The first operation gets the sequence number `base_sequence` + 1. The hash
@@ -73,106 +93,110 @@ class Memtable {
   // capacity can be written, but it refuses too many operations for its hash
   // table.
   bool HasRoomFor(size_t batch_bytes, size_t operations) const;
-  // Copies the batch in, giving each operation the next sequence number.
+
+  // Copies the batch in, giving each change the next sequence number.
   // Readers see all of it or none. It must be well formed (see
   // format::ParseBatch()), but need not fit.
-  void Apply(const format::Batch& batch);
+  void Apply(const format::Batch& batch) {
+    Stage(batch);
+    Publish();
+  }
+
+  // These are the two halves of Apply(). Until staged batches are published,
+  // only StagedReadPoint() shows them, which lasts until the next change. If
+  // they are abandoned instead, nobody ever sees them, and the memtable must
+  // take no more.
+  void Stage(const format::Batch& batch);
+  ReadPoint StagedReadPoint(format::UnixMillis now) const;
+  void Publish() ABSL_LOCKS_EXCLUDED(mutex_);
+  void AbandonStaged();
 
   uint64_t base_sequence() const { return base_sequence_; }
-  // Returns the sequence number at the end of the last whole batch.
+  // Returns the sequence number at the end of the last published batch.
   uint64_t last_sequence() const {
     return sequence_.load(std::memory_order_acquire);
   }
   bool empty() const { return last_sequence() == base_sequence_; }
+
   // Estimates the memory in use, plus what the TST and a flush's sort will
   // take.
   size_t memory_bytes() const {
     return memory_bytes_.load(std::memory_order_relaxed);
   }
 
-  // Returns the read point after all the batches applied so far. It takes a
+  // Returns the read point after all the batches published so far. It takes a
   // lock only if the memtable has deleted ranges.
-  ReadPoint CurrentReadPoint() const ABSL_LOCKS_EXCLUDED(deletions_mutex_);
+  ReadPoint CurrentReadPoint(
+      format::KeyspaceId keyspace = format::kDefaultKeyspace,
+      format::UnixMillis now = 0) const ABSL_LOCKS_EXCLUDED(mutex_);
 
   // Returns the node of `key`, or null. `hash` must be format::Hash(key). The
   // node may be newer than the caller's ReadPoint.
-  const KeyNode* Find(std::string_view key, uint64_t hash) const {
-    return FindInBucket(key, hash);
+  const KeyNode* Find(format::KeyspaceId keyspace, std::string_view key,
+                      uint64_t hash) const {
+    return FindInBucket(keyspace, key, hash);
+  }
+  // Starts to load what Find() reads first.
+  void Prefetch(format::KeyspaceId keyspace, uint64_t hash) const {
+    __builtin_prefetch(&Head(keyspace, hash));
   }
 
-  // Returns all the keys in order. Each call sorts them afresh.
-  std::vector<SortItem> SortedKeys() const;
+  // Returns a keyspace's keys, or null if it has had no change here.
+  const MemtableKeys* KeysOf(format::KeyspaceId keyspace) const
+      ABSL_LOCKS_EXCLUDED(mutex_);
+  // Returns the keyspaces that have had changes here, dropped ones included, by
+  // rising id.
+  std::vector<format::KeyspaceName> Keyspaces() const
+      ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // Tells the TST of the keys written since the last call. Its cost depends on
-  // the number of those keys, and it does not block the writer.
-  void UpdateIndex() const ABSL_LOCKS_EXCLUDED(index_mutex_);
-
-  // These replace `out` with the result of TernaryTrie::From() or Below(): up
-  // to one TST bucket of keys, in ascending order. They see only the keys that
-  // the last UpdateIndex() saw.
-  void KeysFrom(std::string_view key, std::vector<const KeyNode*>& out,
-                SequenceWindow window = {}) const
-      ABSL_LOCKS_EXCLUDED(index_mutex_);
-  void KeysBelow(format::Limit limit, std::vector<const KeyNode*>& out,
-                 SequenceWindow window = {}) const
-      ABSL_LOCKS_EXCLUDED(index_mutex_);
-
-  // Returns the work that the TST has done; see TernaryTrie::keys_moved().
-  uint64_t index_keys_moved() const ABSL_LOCKS_EXCLUDED(index_mutex_);
+  const DeadlineSample& deadline_sample() const { return deadline_sample_; }
 
   // Returns what cursors have learned while this was the newest memtable.
   DeadRanges& dead_ranges() const { return dead_ranges_; }
 
  private:
-  std::atomic_ref<KeyNode*> Bucket(uint64_t hash) const {
-    return std::atomic_ref(reinterpret_cast<KeyNode**>(
-        buckets_.data())[hash & (bucket_count_ - 1)]);
+  KeyNode*& Head(format::KeyspaceId keyspace, uint64_t hash) const {
+    return reinterpret_cast<KeyNode**>(
+        buckets_.data())[(hash + keyspace * format::kGoldenRatio) &
+                         (bucket_count_ - 1)];
   }
-  KeyNode* FindInBucket(std::string_view key, uint64_t hash) const;
+  KeyNode* FindInBucket(format::KeyspaceId keyspace, std::string_view key,
+                        uint64_t hash) const;
+
+  // Returns the keys of the keyspace that a switch names.
+  MemtableKeys& SwitchTo(const format::Operation& operation)
+      ABSL_LOCKS_EXCLUDED(mutex_);
   // Adds a put or a point delete.
-  void AddVersion(const format::Operation& operation, uint64_t sequence);
-
-  // Returns the keys of added_ from `position` on, and moves that past them.
-  std::vector<SortItem> KeysSince(KeyList::Position& position) const;
-
-  // Brings the TST up to date with the first `revived` keys of revived_, and
-  // all of added_. If memory ran out while it was changing, it starts afresh.
-  void CatchUpIndex(size_t revived) const
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(index_mutex_);
+  void AddVersion(const format::Operation& change, MemtableKeys& keys);
+  void AddDeletedRange(const format::Operation& change, MemtableKeys& keys);
 
   const size_t capacity_bytes_;
   const uint64_t base_sequence_;
   const size_t bucket_count_;
   const PageBuffer buckets_;  // The head of each chain.
 
-  // Only the writer uses these three.
+  // Only the writer uses these five.
   Arena arena_;
   size_t overhead_bytes_;             // Memory outside the arena.
   uint64_t last_range_sequence_ = 0;  // Of the latest deleted range.
+  uint64_t staged_sequence_;
+  // What is to replace deletions_, if a staged batch has deleted a range.
+  std::shared_ptr<DeletionsByKeyspace> staged_deletions_;
 
   std::atomic<uint64_t> sequence_;
   std::atomic<size_t> memory_bytes_ = 0;
-  KeyList added_;  // Each key, when it is first written.
-  // Each key that is put again after it may have been deleted. The TST has to
-  // know, or a search that passes dead keys would pass this one too.
-  KeyList revived_;
-
-  // Lets readers skip deletions_mutex_ until the first deleted range. From
+  // Lets readers skip the lock until the first deleted range. From
   // then on, a batch with one publishes deletions_ and sequence_ under the
   // lock.
   std::atomic<bool> has_deletions_ = false;
-  mutable Mutex deletions_mutex_{LockRank::kLeaf};
-  RangeDeletions::Ptr deletions_ ABSL_GUARDED_BY(deletions_mutex_);
+  MemtableKeys default_keys_{format::KeyspaceName()};
 
-  mutable Mutex index_mutex_{LockRank::kLeaf};
-  mutable TernaryTrie index_ ABSL_GUARDED_BY(index_mutex_);
-  mutable bool index_poisoned_ = false;  // It is guarded by index_mutex_.
-  mutable KeyList::Position added_to_index_ ABSL_GUARDED_BY(index_mutex_);
-  mutable KeyList::Position revived_in_index_ ABSL_GUARDED_BY(index_mutex_);
-  // The sum of their counts, so that UpdateIndex() can return without locking
-  // if nothing is new.
-  mutable std::atomic<size_t> indexed_ = 0;
+  mutable Mutex mutex_{LockRank::kLeaf};
+  std::shared_ptr<const DeletionsByKeyspace> deletions_ ABSL_GUARDED_BY(mutex_);
+  absl::flat_hash_map<format::KeyspaceId, std::unique_ptr<MemtableKeys>>
+      named_keys_ ABSL_GUARDED_BY(mutex_);
 
+  DeadlineSample deadline_sample_;
   mutable DeadRanges dead_ranges_;
 };
 

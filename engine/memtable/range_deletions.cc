@@ -20,7 +20,7 @@ bool AreSortedAndDisjoint(std::span<const RangeDeletion> pieces) {
 
 // Returns all of `upper`, and the parts of `lower` that it leaves uncovered.
 // Both inputs and the result are sorted and disjoint.
-std::vector<RangeDeletion> Overlay(std::span<const RangeDeletion> upper,
+std::vector<RangeDeletion> LayOver(std::span<const RangeDeletion> upper,
                                    std::span<const RangeDeletion> lower) {
   std::vector<RangeDeletion> result;
   result.reserve(upper.size() + lower.size());
@@ -37,7 +37,8 @@ std::vector<RangeDeletion> Overlay(std::span<const RangeDeletion> upper,
         break;
       }
       if (piece.from < next->from) {
-        result.push_back({{piece.from, next->from}, piece.sequence});
+        result.push_back(
+            {{piece.from, next->from}, piece.sequence, piece.time});
       }
       result.push_back(*next++);
     }
@@ -54,7 +55,7 @@ RangeDeletions::Ptr RangeDeletions::Add(Ptr set,
   auto layer = std::make_shared<RangeDeletions>();
   layer->pieces_ = {deletion};
   for (; set != nullptr && set->count_ <= layer->count_; set = set->older_) {
-    layer->pieces_ = Overlay(layer->pieces_, set->pieces_);
+    layer->pieces_ = LayOver(layer->pieces_, set->pieces_);
     layer->count_ += set->count_;
   }
   COPPICE_DCHECK(AreSortedAndDisjoint(layer->pieces_));
@@ -63,33 +64,34 @@ RangeDeletions::Ptr RangeDeletions::Add(Ptr set,
 }
 
 const RangeDeletion* RangeDeletions::Find(std::string_view key,
-                                          uint64_t through) const {
+                                          Moment through) const {
   for (const RangeDeletions* layer = this; layer != nullptr;
        layer = layer->older_.get()) {
     const auto* found = format::FindRange<RangeDeletion>(layer->pieces_, key);
-    if (found != nullptr && found->sequence <= through) return found;
+    if (found != nullptr && through.Includes(*found)) return found;
   }
   return nullptr;
 }
 
 void RangeDeletions::AppendTo(std::vector<format::KeyRange>& out,
                               const format::KeyRange& bounds,
-                              uint64_t through) const {
+                              Moment through) const {
   for (const RangeDeletions* layer = this; layer != nullptr;
        layer = layer->older_.get()) {
     for (const RangeDeletion& piece :
          format::RangesIn<RangeDeletion>(layer->pieces_, bounds)) {
-      if (piece.sequence <= through) out.push_back(piece.Intersect(bounds));
+      if (through.Includes(piece)) out.push_back(piece.Intersect(bounds));
     }
   }
 }
 
-bool RangeDeletions::HasNewerThan(const RangeDeletion& deletion) const {
+bool RangeDeletions::HasNewerThan(Moment moment,
+                                  const format::KeyRange& range) const {
   for (const RangeDeletions* layer = this; layer != nullptr;
        layer = layer->older_.get()) {
     for (const RangeDeletion& piece :
-         format::RangesIn<RangeDeletion>(layer->pieces_, deletion)) {
-      if (piece.sequence > deletion.sequence) return true;
+         format::RangesIn<RangeDeletion>(layer->pieces_, range)) {
+      if (!moment.Includes(piece)) return true;
     }
   }
   return false;

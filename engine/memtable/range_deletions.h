@@ -26,6 +26,7 @@
 #include <string_view>
 #include <vector>
 
+#include "format/base/deadline.h"
 #include "format/base/key_range.h"
 
 namespace coppice::engine {
@@ -34,6 +35,20 @@ namespace coppice::engine {
 // the range in older memtables and runs.
 struct RangeDeletion : format::KeyRange {
   uint64_t sequence = 0;
+  // A dead range may count keys that have expired, and so holds only from this
+  // time on.
+  format::UnixMillis time = 0;
+};
+
+// A reader's sequence number and time. It may use only the ranges that are no
+// newer in either. The default may use all.
+struct Moment {
+  bool Includes(const RangeDeletion& range) const {
+    return range.sequence <= sequence && range.time <= time;
+  }
+
+  uint64_t sequence = ~uint64_t{0};
+  format::UnixMillis time = format::kNever;
 };
 
 // One layer, and through it all the older ones. A null Ptr is the empty set.
@@ -48,18 +63,16 @@ class RangeDeletions {
 
   // Returns a piece, containing `key`, of the newest deletion that covers
   // `key`, or null. Newer deletions may cover other keys of that piece. Pieces
-  // whose sequence numbers are above `through` are passed over.
-  const RangeDeletion* Find(std::string_view key,
-                            uint64_t through = ~uint64_t{0}) const;
+  // that are newer than `through` are passed over.
+  const RangeDeletion* Find(std::string_view key, Moment through = {}) const;
 
   // Appends ranges whose union is all the deleted keys within `bounds`. They
   // may overlap, and are in no order. `through` is as for Find().
   void AppendTo(std::vector<format::KeyRange>& out,
-                const format::KeyRange& bounds = {},
-                uint64_t through = ~uint64_t{0}) const;
+                const format::KeyRange& bounds = {}, Moment through = {}) const;
 
-  // Returns whether a piece with a higher sequence number overlaps `deletion`.
-  bool HasNewerThan(const RangeDeletion& deletion) const;
+  // Returns whether a piece that is newer than `moment` overlaps `range`.
+  bool HasNewerThan(Moment moment, const format::KeyRange& range) const;
 
  private:
   std::vector<RangeDeletion> pieces_;  // Sorted and disjoint.

@@ -10,6 +10,8 @@
 //   older   a   e                             +0   +1          total 5
 //
 // If those entries are too many for that to pay, the range is scanned.
+// The totals know nothing of time, so a segment in which only some puts have
+// expired is scanned too.
 
 #include <algorithm>
 #include <cstdint>
@@ -20,11 +22,15 @@
 #include <utility>
 #include <vector>
 
+#include "engine/memtable/memtable.h"
 #include "engine/read/known_dead_ranges.h"
 #include "engine/read/merging_iterator.h"
 #include "engine/read/reads.h"
+#include "engine/read/run_iterator.h"
 #include "engine/version/block_reader.h"
+#include "format/base/deadline.h"
 #include "format/base/status.h"
+#include "format/segment/segment_properties.h"
 
 namespace coppice::engine {
 namespace {
@@ -57,11 +63,39 @@ absl::StatusOr<uint64_t> CountPutsBelow(const Segment& segment,
   return puts;
 }
 
+absl::StatusOr<uint64_t> ScanForLivePuts(const Run& run, const KeyRange& range,
+                                         format::UnixMillis now,
+                                         uint64_t* blocks_read) {
+  RunIterator entries(
+      run, {.bounds = range, .blocks_read = blocks_read, .now = now});
+  uint64_t count = 0;
+  for (entries.Seek(range.from); entries.valid(); entries.Advance()) {
+    if (!entries.is_tombstone()) ++count;
+  }
+  COPPICE_RETURN_IF_ERROR(entries.status());
+  return count;
+}
+
+// Returns how many puts in the range are live at `now`. With no `blocks_read`
+// it only estimates.
 absl::StatusOr<uint64_t> CountPutsIn(const Run& run, KeyRange range,
+                                     format::UnixMillis now,
                                      uint64_t* blocks_read) {
   range = range.Intersect({.from = run.floor()});
   uint64_t count = 0;
   for (const SegmentPtr& segment : run.SegmentsIn(range)) {
+    const format::DeadlineSummary& deadlines = segment->deadlines();
+    if (deadlines.count == segment->footer().puts &&
+        format::HasExpired(deadlines.latest, now))
+      continue;
+    if (deadlines.AnyExpiredBy(now) && blocks_read != nullptr) {
+      COPPICE_ASSIGN_OR_RETURN(
+          const uint64_t live,
+          ScanForLivePuts(run, range.Intersect(segment->span()), now,
+                          blocks_read));
+      count += live;
+      continue;
+    }
     COPPICE_ASSIGN_OR_RETURN(const uint64_t before,
                              CountPutsBelow(*segment, range.from, blocks_read));
     COPPICE_ASSIGN_OR_RETURN(const uint64_t through,
@@ -77,7 +111,7 @@ class RangeCounter {
   RangeCounter(const PinnedView& pinned, const KeyRange& range,
                uint64_t& blocks_read)
       : pinned_(pinned),
-        runs_(pinned.view->runs),
+        runs_(pinned.runs),
         range_(range),
         blocks_read_(blocks_read) {}
 
@@ -85,8 +119,8 @@ class RangeCounter {
   absl::StatusOr<std::optional<uint64_t>> Count() {
     COPPICE_RETURN_IF_ERROR(ChooseBase());
     if (lookups_left_ < 0) return std::nullopt;
-    COPPICE_ASSIGN_OR_RETURN(count_,
-                             CountPutsIn(base(), range_, &blocks_read_));
+    COPPICE_ASSIGN_OR_RETURN(
+        count_, CountPutsIn(base(), range_, pinned_.now(), &blocks_read_));
     COPPICE_RETURN_IF_ERROR(SubtractDeletedRanges());
     COPPICE_RETURN_IF_ERROR(ApplyNewerEntries());
     COPPICE_RETURN_IF_ERROR(AddOlderEntries());
@@ -102,9 +136,9 @@ class RangeCounter {
     uint64_t most = 0;
     uint64_t total = 0;
     for (size_t i = 0; i < runs_.size(); ++i) {
-      COPPICE_ASSIGN_OR_RETURN(
-          const uint64_t puts,
-          CountPutsIn(*runs_[i], range_, /*blocks_read=*/nullptr));
+      COPPICE_ASSIGN_OR_RETURN(const uint64_t puts,
+                               CountPutsIn(*runs_[i], range_, pinned_.now(),
+                                           /*blocks_read=*/nullptr));
       if (puts > most) base_ = i;
       most = std::max(most, puts);
       total += puts;
@@ -117,9 +151,10 @@ class RangeCounter {
 
   absl::Status SubtractDeletedRanges() {
     known_dead_.AppendTo(deleted_, range_);
-    for (size_t i = 0; i < pinned_.view->memtables.size(); ++i) {
-      const RangeDeletions::Ptr deletions = pinned_.ReadPointOf(i).deletions;
-      if (deletions != nullptr) deletions->AppendTo(deleted_, range_);
+    for (size_t i = 0; i < pinned_.memtable_count(); ++i) {
+      const Memtable::ReadPoint point = pinned_.ReadPointOf(i);
+      if (point.deletions != nullptr)
+        point.deletions->AppendTo(deleted_, range_);
     }
     for (const RunPtr& run : runs_.first(base_)) {
       const KeyRange within = range_.Intersect({.from = run->floor()});
@@ -136,8 +171,9 @@ class RangeCounter {
     for (const KeyRange& range : deleted_) {
       lookups_left_ -= 2;
       if (lookups_left_ < 0) break;
-      COPPICE_ASSIGN_OR_RETURN(const uint64_t puts,
-                               CountPutsIn(base(), range, &blocks_read_));
+      COPPICE_ASSIGN_OR_RETURN(
+          const uint64_t puts,
+          CountPutsIn(base(), range, pinned_.now(), &blocks_read_));
       count_ -= puts;
     }
     return absl::OkStatus();
@@ -151,8 +187,9 @@ class RangeCounter {
           if (format::FindRange<KeyRange>(deleted_, entry.key()) != nullptr) {
             return absl::OkStatus();
           }
-          COPPICE_ASSIGN_OR_RETURN(const LookupResult in_base,
-                                   LookUpIn(base(), entry.key()));
+          COPPICE_ASSIGN_OR_RETURN(
+              const LookupResult in_base,
+              LookUpIn(base(), entry.key(), pinned_.now()));
           if (in_base == LookupResult::kFound) --count_;
           return absl::OkStatus();
         });
@@ -187,7 +224,8 @@ class RangeCounter {
   }
 
   IteratorOptions options() const {
-    return {.bounds = range_, .blocks_read = &blocks_read_};
+    return {
+        .bounds = range_, .blocks_read = &blocks_read_, .now = pinned_.now()};
   }
 
   const PinnedView& pinned_;
@@ -240,7 +278,7 @@ std::vector<KeyRange> CutAtRunEnds(std::span<const RunPtr> runs,
 
 absl::StatusOr<uint64_t> CountPuts(const Run& run, const KeyRange& range) {
   uint64_t blocks_read = 0;
-  return CountPutsIn(run, range, &blocks_read);
+  return CountPutsIn(run, range, /*now=*/0, &blocks_read);
 }
 
 absl::StatusOr<uint64_t> CountMatches(const PinnedView& pinned,
@@ -252,8 +290,7 @@ absl::StatusOr<uint64_t> CountMatches(const PinnedView& pinned,
     return CountByScanning(pinned, std::move(options), blocks);
   }
   uint64_t total = 0;
-  for (const KeyRange& piece :
-       CutAtRunEnds(pinned.view->runs, options.bounds())) {
+  for (const KeyRange& piece : CutAtRunEnds(pinned.runs, options.bounds())) {
     COPPICE_ASSIGN_OR_RETURN(std::optional<uint64_t> count,
                              RangeCounter(pinned, piece, blocks).Count());
     if (!count) {

@@ -1,8 +1,12 @@
 #include "engine/read/db_iterator.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "engine/read/merging_iterator.h"
+#include "engine/read/scan_coverage.h"
+#include "format/base/deadline.h"
+#include "format/base/file_header.h"
 
 namespace coppice::engine {
 namespace {
@@ -14,7 +18,8 @@ std::unique_ptr<Matcher> MatcherFor(
 
 }  // namespace
 
-DbIterator::DbIterator(PinnedView pinned, ScanOptions options)
+DbIterator::DbIterator(PinnedView pinned, ScanOptions options,
+                       std::shared_ptr<ScanCoverage> coverage)
     : pinned_(std::move(pinned)),
       options_(std::move(options)),
       key_matcher_(MatcherFor(options_.key_pattern)),
@@ -22,7 +27,8 @@ DbIterator::DbIterator(PinnedView pinned, ScanOptions options)
       merged_(MergeIterators(
           NewIterators(pinned_,
                        {options_.bounds(), key_matcher_.get(), &blocks_read_}),
-          /*show_covered=*/true)) {}
+          /*show_covered=*/true)),
+      coverage_(std::move(coverage)) {}
 
 void DbIterator::Seek(std::string_view key) {
   // Both branches copy the key, which may be this cursor's own.
@@ -35,7 +41,9 @@ void DbIterator::SeekToEnd(bool forward) {
 }
 
 void DbIterator::Move(bool forward) {
+  Observe();
   if (!valid()) return;
+  observed_ = false;
   if (forward != forward_) {
     Start(forward, forward ? format::KeyAfter(key()) : std::string(key()));
     return;
@@ -45,8 +53,21 @@ void DbIterator::Move(bool forward) {
 }
 
 void DbIterator::Start(bool forward, format::Limit start) {
+  observed_ = false;
+  if (coverage_ != nullptr) coverage_->Start(forward, start);
   Position(forward, start);
   if (valid()) FindMatch();
+}
+
+void DbIterator::ExtendCoverage() {
+  observed_ = true;
+  if (valid() && (pinned_.view->features & format::kExpiryFeature) != 0) {
+    coverage_->earliest_deadline =
+        std::min(coverage_->earliest_deadline,
+                 merged_->Deadline().value_or(format::kNever));
+  }
+  coverage_->Reach(valid() ? std::optional(key()) : std::nullopt);
+  coverage_->blocks_read = blocks_read_;
 }
 
 void DbIterator::Position(bool forward, format::Limit start) {
@@ -81,15 +102,27 @@ void DbIterator::PassDeadEntries() {
   const bool lasting = stretch.jumped || stretch.steps >= 16 * worthwhile;
   if (key_matcher_ == nullptr) {
     RememberDeadRange(lasting);
-    return;
+  } else {  // The pattern may have hidden live keys.
+    SurveyPassedRange(pinned_, stretch.steps, lasting);
   }
-  // The pattern may have hidden live keys, so this looks again without it.
+  // What is dead only through a transaction's own changes is no news for
+  // others.
+  if (pinned_.overlay_count() > 0) {
+    PinnedView shared = pinned_;
+    shared.SetOverlay({});
+    SurveyPassedRange(std::move(shared), stretch.steps, lasting);
+  }
+}
+
+void DbIterator::SurveyPassedRange(PinnedView pinned, uint64_t steps,
+                                   bool lasting) {
   std::string storage;
   const format::KeyRange passed = PassedRange(storage);
-  DbIterator unfiltered(pinned_, {.from = std::string(passed.from),
-                                  .to = std::optional<std::string>(passed.to)});
-  unfiltered.Survey(forward_, /*max_puts=*/stretch.steps, lasting);
-  dead_steps_ += unfiltered.dead_steps_;
+  DbIterator plain(std::move(pinned),
+                   {.from = std::string(passed.from),
+                    .to = std::optional<std::string>(passed.to)});
+  plain.Survey(forward_, /*max_puts=*/steps, lasting);
+  dead_steps_ += plain.dead_steps_;
   known_dead_.Refresh();
 }
 
@@ -136,7 +169,9 @@ void DbIterator::RememberDeadRange(bool lasting) {
   std::string storage;
   const format::KeyRange passed = PassedRange(storage);
   if (passed.empty()) return;  // Forged keys may be out of order.
-  NewestDeadRanges().Add({passed, pinned_.read_point.sequence}, lasting);
+  NewestDeadRanges().Add(
+      pinned_.keyspace(),
+      {passed, pinned_.ReadPointOf(0).sequence, pinned_.now()}, lasting);
   known_dead_.Refresh();
 }
 

@@ -11,9 +11,11 @@
 #include "engine/base/fork_guard.h"
 #include "engine/read/internal_iterator.h"
 #include "engine/read/known_dead_ranges.h"
+#include "engine/read/scan_coverage.h"
 #include "engine/search/compiled_pattern.h"
 #include "engine/version/view.h"
 #include "format/base/check.h"
+#include "format/base/deadline.h"
 
 namespace coppice::engine {
 
@@ -41,7 +43,17 @@ struct ScanOptions {
 // jumps over those that it or another cursor has met before.
 class DbIterator {
  public:
-  DbIterator(PinnedView pinned, ScanOptions options);
+  // If `coverage` is given, it records there what the caller gets to see.
+  DbIterator(PinnedView pinned, ScanOptions options,
+             std::shared_ptr<ScanCoverage> coverage = {});
+
+  // Says that the caller is looking at the current entry, or at the end. Moving
+  // on counts too.
+  void Observe() {
+    if (coverage_ != nullptr && !observed_) [[unlikely]] {
+      ExtendCoverage();
+    }
+  }
 
   bool valid() const { return merged_ != nullptr && merged_->valid(); }
   absl::Status status() const {
@@ -64,6 +76,14 @@ class DbIterator {
     COPPICE_DCHECK(valid());
     if (!value_) value_ = merged_->Value();
     return value_.value_or(std::string_view());
+  }
+
+  // Returns format::kNever if there is none, or if it makes the iterator
+  // invalid as value() can.
+  format::UnixMillis deadline() {
+    COPPICE_DCHECK(valid());
+    if (coverage_ != nullptr) coverage_->asked_for_deadlines = true;
+    return merged_->Deadline().value_or(format::kNever);
   }
 
   // Returns how many blocks of segments and buckets of memtables it has read.
@@ -101,8 +121,12 @@ class DbIterator {
   // Returns the keys from first_dead_ up to the current entry.
   format::KeyRange PassedRange(std::string& storage) const;
   void RememberDeadRange(bool lasting);
+  // Has a plain cursor look for dead ranges in the stretch that has just been
+  // passed.
+  void SurveyPassedRange(PinnedView pinned, uint64_t steps, bool lasting);
+  void ExtendCoverage();
   DeadRanges& NewestDeadRanges() const {
-    return pinned_.view->memtables.front()->dead_ranges();
+    return pinned_.memtable(0).dead_ranges();
   }
 
   const ForkGuard fork_guard_;
@@ -117,6 +141,8 @@ class DbIterator {
   // It is null if there is nothing to read.
   const std::unique_ptr<InternalIterator> merged_;
   bool forward_ = true;
+  bool observed_ = false;
+  const std::shared_ptr<ScanCoverage> coverage_;
   std::optional<std::string_view> value_;  // It is set once it is decoded.
 };
 

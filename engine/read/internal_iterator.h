@@ -8,6 +8,7 @@
 
 #include "absl/status/status.h"
 #include "engine/memtable/range_deletions.h"
+#include "format/base/deadline.h"
 #include "format/base/key_range.h"
 
 namespace coppice::engine {
@@ -19,6 +20,8 @@ struct IteratorOptions {
   format::KeyRange bounds = {};
   Matcher* key_matcher = nullptr;
   uint64_t* blocks_read = nullptr;  // If it is set, each block read adds one.
+  // Entries of runs that have expired by this time are shown as tombstones.
+  format::UnixMillis now = 0;
 };
 
 // Walks puts and tombstones in key order, with one entry for each key. It
@@ -47,6 +50,8 @@ class InternalIterator {
   // Decodes the value of the current entry, which must be a put. The result
   // lasts until the iterator moves. After an error there is none.
   virtual std::optional<std::string_view> Value() = 0;
+  // The same for its deadline, which is format::kNever if it has none.
+  virtual std::optional<format::UnixMillis> Deadline() = 0;
 
   // Returns a deleted range around `key`, which hides that range in all older
   // memtables and runs. It ignores the key matcher, and does not move.

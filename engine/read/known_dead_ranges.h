@@ -1,9 +1,11 @@
 #ifndef COPPICE_ENGINE_READ_KNOWN_DEAD_RANGES_H_
 #define COPPICE_ENGINE_READ_KNOWN_DEAD_RANGES_H_
 
+#include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "engine/memtable/range_deletions.h"
@@ -19,8 +21,8 @@ class KnownDeadRanges {
 
   // Returns a range around `key`, or null. It lasts until Refresh().
   const RangeDeletion* Find(std::string_view key) {
-    for (const RangeDeletions::Ptr& set : Sets()) {
-      if (const auto* dead = set->Find(key, sequence())) return dead;
+    for (const auto& [set, moment] : Sets()) {
+      if (const auto* dead = set->Find(key, moment)) return dead;
     }
     return nullptr;
   }
@@ -28,27 +30,37 @@ class KnownDeadRanges {
   // Appends the parts of the ranges that lie within `bounds`, in no order.
   void AppendTo(std::vector<format::KeyRange>& out,
                 const format::KeyRange& bounds) {
-    for (const RangeDeletions::Ptr& set : Sets())
-      set->AppendTo(out, bounds, sequence());
+    for (const auto& [set, moment] : Sets()) set->AppendTo(out, bounds, moment);
   }
 
   // Makes the next call ask the memtables again.
   void Refresh() { sets_.reset(); }
 
  private:
-  uint64_t sequence() const { return pinned_.read_point.sequence; }
+  // A set, and how much of it holds.
+  using UsableSet = std::pair<RangeDeletions::Ptr, Moment>;
 
-  const std::vector<RangeDeletions::Ptr>& Sets() {
+  const std::vector<UsableSet>& Sets() {
     if (sets_) return *sets_;
     sets_.emplace();
-    for (const auto& memtable : pinned_.view->memtables) {
-      memtable->dead_ranges().AppendSets(sequence(), *sets_);
+    std::vector<RangeDeletions::Ptr> found;
+    for (size_t i = 0; i < pinned_.memtable_count(); ++i) {
+      // A transaction numbers its own changes.
+      const Moment moment =
+          (i < pinned_.overlay_count() ? pinned_.overlay.read_point
+                                       : pinned_.read_point)
+              .moment();
+      found.clear();
+      pinned_.memtable(i).dead_ranges().AppendSets(pinned_.keyspace(), moment,
+                                                   found);
+      for (RangeDeletions::Ptr& set : found)
+        sets_->emplace_back(std::move(set), moment);
     }
     return *sets_;
   }
 
   const PinnedView& pinned_;
-  std::optional<std::vector<RangeDeletions::Ptr>> sets_;
+  std::optional<std::vector<UsableSet>> sets_;
 };
 
 }  // namespace coppice::engine

@@ -4,16 +4,16 @@
 #include <string>
 #include <utility>
 
+#include "engine/memtable/memtable_keys.h"
+
 namespace coppice::engine {
 
-MemtableIterator::MemtableIterator(const Memtable& memtable,
+MemtableIterator::MemtableIterator(const MemtableKeys& keys,
                                    Memtable::ReadPoint read_point,
                                    const IteratorOptions& options)
-    : memtable_(memtable),
-      read_point_(std::move(read_point)),
-      options_(options) {
+    : keys_(keys), read_point_(std::move(read_point)), options_(options) {
   if (options.key_matcher != nullptr) filter_.emplace(*options.key_matcher);
-  memtable.UpdateIndex();
+  keys.UpdateIndex();
 }
 
 void MemtableIterator::Seek(std::string_view key) {
@@ -47,7 +47,7 @@ void MemtableIterator::Advance() {
     if (node.first_sequence() > read_point_.sequence) continue;
     node_ = &node;
     version_ = read_point_.VisibleVersion(node);
-    SetCurrent(key, version_ == nullptr || version_->tombstone);
+    SetCurrent(key, version_ == nullptr || !read_point_.IsLive(*version_));
     return;
   }
   Invalidate();
@@ -95,14 +95,14 @@ std::optional<format::KeyRange> MemtableIterator::DeletedRangeAt(
 }
 
 void MemtableIterator::FetchFrom(std::string_view key, uint64_t after) {
-  memtable_.KeysFrom(key, bucket_, {after, read_point_.sequence});
+  keys_.KeysFrom(key, bucket_, {after, read_point_.sequence});
   std::reverse(bucket_.begin(), bucket_.end());
   last_visited_.reset();
   if (options_.blocks_read != nullptr) ++*options_.blocks_read;
 }
 
 void MemtableIterator::FetchBelow(format::Limit limit, uint64_t after) {
-  memtable_.KeysBelow(limit, bucket_, {after, read_point_.sequence});
+  keys_.KeysBelow(limit, bucket_, {after, read_point_.sequence});
   last_visited_.reset();
   if (options_.blocks_read != nullptr) ++*options_.blocks_read;
 }

@@ -7,19 +7,21 @@
 #include <vector>
 
 #include "engine/memtable/memtable.h"
+#include "engine/memtable/memtable_keys.h"
 #include "engine/read/internal_iterator.h"
 #include "engine/search/key_filter.h"
+#include "format/base/deadline.h"
 
 namespace coppice::engine {
 
 // Walks a memtable in key order, as of a read point. It copies the keys out of
 // the memtable's ternary search trie a bucket at a time, so it holds no lock in
 // between. With a key pattern, it jumps from each bucket to the next that could
-// hold a match. A key that one of the memtable's own deleted ranges hides is
-// shown as a tombstone. The memtable must outlive it.
+// hold a match. A key that one of the memtable's own deleted ranges hides, or
+// that has expired, is shown as a tombstone. The memtable must outlive it.
 class MemtableIterator final : public InternalIterator {
  public:
-  MemtableIterator(const Memtable& memtable, Memtable::ReadPoint read_point,
+  MemtableIterator(const MemtableKeys& keys, Memtable::ReadPoint read_point,
                    const IteratorOptions& options);
 
   void Seek(std::string_view key) override;
@@ -27,6 +29,9 @@ class MemtableIterator final : public InternalIterator {
   void Advance() override;
   void SkipDead(const RangeDeletion& dead) override;
   std::optional<std::string_view> Value() override { return version_->value(); }
+  std::optional<format::UnixMillis> Deadline() override {
+    return version_->deadline();
+  }
   std::optional<format::KeyRange> DeletedRangeAt(std::string_view key) override;
   bool has_deleted_ranges() const override {
     return read_point_.deletions != nullptr;
@@ -45,7 +50,7 @@ class MemtableIterator final : public InternalIterator {
 
   bool PassesFilter(std::string_view key);
 
-  const Memtable& memtable_;
+  const MemtableKeys& keys_;
   const Memtable::ReadPoint read_point_;
   const IteratorOptions options_;
   std::optional<KeyFilter> filter_;

@@ -3,9 +3,11 @@
 #include <algorithm>
 #include <utility>
 
+#include "engine/memtable/memtable_keys.h"
 #include "engine/read/memtable_iterator.h"
 #include "engine/read/run_iterator.h"
 #include "format/base/check.h"
+#include "format/base/deadline.h"
 
 namespace coppice::engine {
 namespace {
@@ -81,6 +83,13 @@ std::optional<std::string_view> MergingIterator::Value() {
   const std::optional<std::string_view> value = winner().Value();
   if (!value) Fail(winner().status());
   return value;
+}
+
+std::optional<format::UnixMillis> MergingIterator::Deadline() {
+  COPPICE_DCHECK(valid() && !is_tombstone());
+  const std::optional<format::UnixMillis> deadline = winner().Deadline();
+  if (!deadline) Fail(winner().status());
+  return deadline;
 }
 
 MergingIterator::Node MergingIterator::NodeFor(size_t child) {
@@ -159,19 +168,20 @@ void MergingIterator::FindVisibleEntry() {
   Invalidate();
 }
 
-Iterators NewIterators(const PinnedView& pinned, const IteratorOptions& options,
+Iterators NewIterators(const PinnedView& pinned, IteratorOptions options,
                        size_t max_runs) {
-  const View& view = *pinned.view;
+  options.now = pinned.now();
   Iterators children = NewIterators(
-      std::span(view.runs).first(std::min(max_runs, view.runs.size())),
-      options);
-  for (size_t i = view.memtables.size(); i-- > 0;) {
-    const Memtable& memtable = *view.memtables[i];
+      pinned.runs.first(std::min(max_runs, pinned.runs.size())), options);
+  for (size_t i = pinned.memtable_count(); i-- > 0;) {
+    const Memtable& memtable = pinned.memtable(i);
     Memtable::ReadPoint read_point = pinned.ReadPointOf(i);
     if (read_point.sequence == memtable.base_sequence()) continue;
+    const MemtableKeys* const keys = memtable.KeysOf(pinned.keyspace());
+    if (keys == nullptr) continue;
     children.insert(children.begin(),
                     std::make_unique<MemtableIterator>(
-                        memtable, std::move(read_point), options));
+                        *keys, std::move(read_point), options));
   }
   return children;
 }

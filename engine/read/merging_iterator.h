@@ -30,6 +30,7 @@
 #include "engine/version/run.h"
 #include "engine/version/view.h"
 #include "format/base/byte_buffer.h"
+#include "format/base/deadline.h"
 
 namespace coppice::engine {
 
@@ -47,6 +48,7 @@ class MergingIterator final : public InternalIterator {
   void Advance() override;
   void SkipDead(const RangeDeletion& dead) override;
   std::optional<std::string_view> Value() override;
+  std::optional<format::UnixMillis> Deadline() override;
 
  private:
   // A child's place in the tree.
@@ -85,8 +87,9 @@ class MergingIterator final : public InternalIterator {
 
 // Returns an iterator for each memtable and run that could have entries within
 // the bounds, newest first. The view or the runs must outlive them. The
-// first takes no more than the newest `max_runs` runs.
-Iterators NewIterators(const PinnedView& pinned, const IteratorOptions& options,
+// first takes no more than the newest `max_runs` runs, and goes by the view's
+// time.
+Iterators NewIterators(const PinnedView& pinned, IteratorOptions options,
                        size_t max_runs = ~size_t{0});
 Iterators NewIterators(std::span<const RunPtr> runs,
                        const IteratorOptions& options);

@@ -9,18 +9,20 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "coppice/reader.h"
 #include "engine/read/db_iterator.h"
 #include "engine/version/run.h"
 #include "engine/version/view.h"
+#include "format/base/deadline.h"
 #include "format/base/key_range.h"
 
 namespace coppice::engine {
 
-// Returns whether the key is present, and if so sets `*value`, unless `value`
-// is null.
+// Returns whether the key is present, and if so sets `*value` and `*deadline`,
+// unless they are null.
 //
 // It hashes the key once, and asks each memtable and then each run, newest
 // first, until one has a put, a tombstone or a deleted range for it. In a
@@ -33,13 +35,24 @@ namespace coppice::engine {
 //   4. The block is checksummed, and its keys are decoded and searched.
 //   5. Only the value that was asked for is decoded.
 absl::StatusOr<bool> PointLookup(const PinnedView& pinned, std::string_view key,
-                                 std::string* value);
+                                 std::string* value,
+                                 format::UnixMillis* deadline = nullptr);
 
-// What some memtables or runs know of a key.
+// Returns each key's value, and sets its deadline if `deadlines` is not empty.
+// It takes the steps above for many keys at a time, and asks for the memory or
+// the blocks of each step before it waits for any.
+using MultiGetValues = std::vector<std::optional<std::string>>;
+absl::StatusOr<MultiGetValues> MultiLookup(
+    const PinnedView& pinned, std::span<const std::string_view> keys,
+    std::span<format::UnixMillis> deadlines = {});
+
+// What some memtables or runs know of a key. One that has expired counts as
+// deleted.
 enum class LookupResult : uint8_t { kNotFound, kDeleted, kFound };
 
 // Asks one run.
-absl::StatusOr<LookupResult> LookUpIn(const Run& run, std::string_view key);
+absl::StatusOr<LookupResult> LookUpIn(const Run& run, std::string_view key,
+                                      format::UnixMillis now = 0);
 
 // Asks the memtables, and then the first `run_count` runs.
 absl::StatusOr<LookupResult> LookUpInNewest(const PinnedView& pinned,
@@ -51,7 +64,8 @@ absl::StatusOr<LookupResult> LookUpInNewest(const PinnedView& pinned,
 absl::StatusOr<bool> MayHold(std::span<const RunPtr> runs,
                              std::string_view key);
 
-// Returns how many puts a run has in `range`. It reads at most two blocks.
+// Returns how many puts a run has in `range`, expired or not. It reads at most
+// two blocks.
 absl::StatusOr<uint64_t> CountPuts(const Run& run,
                                    const format::KeyRange& range);
 

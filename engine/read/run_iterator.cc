@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "format/base/check.h"
+#include "format/base/deadline.h"
 
 namespace coppice::engine {
 namespace {
@@ -21,7 +22,8 @@ uint64_t FirstEntries(size_t count) {
 RunIterator::RunIterator(const Run& run, const IteratorOptions& options)
     : run_(run),
       bounds_(options.bounds.Intersect({.from = run.floor()})),
-      blocks_read_(options.blocks_read) {
+      blocks_read_(options.blocks_read),
+      blocks_(options.now) {
   if (options.key_matcher != nullptr) filter_.emplace(*options.key_matcher);
 }
 
@@ -58,7 +60,8 @@ void RunIterator::Advance() {
       forward_ ? std::countr_zero(unvisited_) : std::bit_width(unvisited_) - 1;
   unvisited_ ^= uint64_t{1} << index;
   BuildKey(index);
-  SetCurrent(key_.view(), block().is_tombstone(index));
+  SetCurrent(key_.view(),
+             block().is_tombstone(index) || ((expired_ >> index) & 1) != 0);
 }
 
 void RunIterator::SkipDead(const RangeDeletion& dead) {
@@ -84,6 +87,14 @@ std::optional<std::string_view> RunIterator::Value() {
   const auto value = blocks_.Value(index_, key_.view(), &error);
   if (!value) Fail(std::move(error));
   return value;
+}
+
+std::optional<format::UnixMillis> RunIterator::Deadline() {
+  COPPICE_DCHECK(valid() && !is_tombstone());
+  absl::Status error;
+  const auto deadline = blocks_.Deadline(index_, key_.view(), &error);
+  if (!deadline) Fail(std::move(error));
+  return deadline;
 }
 
 std::optional<format::KeyRange> RunIterator::DeletedRangeAt(
@@ -196,6 +207,7 @@ bool RunIterator::ReadBlock() {
     Fail(std::move(read));
     return false;
   }
+  expired_ = blocks_.expired();
   unvisited_ = filter_ ? MatchingEntries() : FirstEntries(block().size());
   if (block_number_ == final_block_) {
     const std::string_view bound =

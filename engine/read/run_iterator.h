@@ -11,6 +11,7 @@
 #include "engine/version/block_reader.h"
 #include "engine/version/run.h"
 #include "format/base/byte_buffer.h"
+#include "format/base/deadline.h"
 #include "format/segment/block.h"
 
 namespace coppice::engine {
@@ -34,6 +35,7 @@ class RunIterator final : public InternalIterator {
   void Advance() override;
   void SkipDead(const RangeDeletion& dead) override;
   std::optional<std::string_view> Value() override;
+  std::optional<format::UnixMillis> Deadline() override;
   std::optional<format::KeyRange> DeletedRangeAt(std::string_view key) override;
   bool has_deleted_ranges() const override {
     return run_.stats().deleted_ranges > 0;
@@ -83,6 +85,7 @@ class RunIterator final : public InternalIterator {
 
   uint32_t block_number_ = 0;
   uint64_t unvisited_ = 0;   // A bit for each selected entry of the block.
+  uint64_t expired_ = 0;     // And for each that has expired.
   size_t index_ = kNoEntry;  // The entry whose key is in key_.
   // DeletedRangeAt() has found that no deleted range overlaps this.
   format::KeyRange undeleted_ = {.to = ""};

@@ -80,25 +80,24 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
       FirstUnusedNumber(present, out.manifest.next_file_number));
   out.pool = std::make_shared<ArenaPool>(settings.arena_pool_bytes());
   out.state = {};
-  std::vector<RunPtr>& runs = out.state.view.runs;
+  View& view = out.state.view;
   OpenSegments segments;
-  COPPICE_ASSIGN_OR_RETURN(runs, OpenRuns(folder, out.manifest, segments));
+  COPPICE_ASSIGN_OR_RETURN(view, OpenView(folder, out.manifest, segments));
 
   const SegmentWriter writer(*out.files, settings);
-  absl::Cleanup on_failure = [&, old_runs = runs.size()] {
-    for (size_t i = 0; i + old_runs < runs.size(); ++i) {
-      writer.Discard(runs[i]->segments());
-    }
+  std::vector<RunPtr> written;
+  absl::Cleanup on_failure = [&] {
+    for (const RunPtr& run : written) writer.Discard(run->segments());
   };
   bool flushed = false;
   const auto flush =
       [&](const Memtable& memtable) -> absl::StatusOr<WalReplay::WhenFull> {
     if (!may_flush) return WalReplay::WhenFull::kOverfill;
     COPPICE_ASSIGN_OR_RETURN(
-        const RunPtr run,
-        writer.WriteMemtable(memtable, memtable.CurrentReadPoint(),
-                             Effort::kDeferred, runs));
-    if (run != nullptr) runs.insert(runs.begin(), run);
+        const std::vector<RunPtr> runs,
+        writer.WriteMemtable(memtable, memtable.CurrentReadPoint(), view,
+                             {.effort = Effort::kDeferred}));
+    for (const RunPtr& run : runs) view.AddNewestRun(written.emplace_back(run));
     flushed = true;
     return WalReplay::WhenFull::kDrop;
   };
@@ -118,7 +117,7 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
     out.state.logs = out.manifest.logs;
   }
   out.state.flushed_sequence = memtable->base_sequence();
-  out.state.view.memtables = {std::move(memtable)};
+  view.memtables = {std::move(memtable)};
   if (!flushed) {
     std::move(on_failure).Cancel();
     return absl::OkStatus();

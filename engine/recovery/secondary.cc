@@ -22,6 +22,15 @@ bool ExtendsLogs(const format::Manifest& later,
              [](const auto& a, const auto& b) { return a.number == b.number; });
 }
 
+// Returns whether a view of `earlier` could make sense of the writes that
+// follow `later`. It will see them if it shares a memtable with the next view.
+bool HasSameSchema(const format::Manifest& later,
+                   const format::Manifest& earlier) {
+  return later.features == earlier.features &&
+         later.next_keyspace_id == earlier.next_keyspace_id &&
+         later.keyspaces.size() == earlier.keyspaces.size();
+}
+
 }  // namespace
 
 absl::Status ReadBesideWriter(
@@ -92,15 +101,15 @@ absl::Status Secondary::Follow(const format::Manifest& manifest) {
   std::erase_if(segments_, [&](const auto& open) {
     return !same_writer || !named.contains({FileRole::kSegment, open.first});
   });
-  if (replay_ == nullptr || !ExtendsLogs(manifest, followed_)) {
+  if (replay_ == nullptr || !ExtendsLogs(manifest, followed_) ||
+      !HasSameSchema(manifest, followed_)) {
     replay_ = std::make_unique<WalReplay>(
         std::make_shared<ArenaPool>(settings_.memtable_bytes),
         settings_.memtable_bytes, manifest.flushed_sequence);
   }
   followed_ = manifest;
 
-  View view;
-  COPPICE_ASSIGN_OR_RETURN(view.runs, OpenRuns(*folder_, manifest, segments_));
+  COPPICE_ASSIGN_OR_RETURN(View view, OpenView(*folder_, manifest, segments_));
   COPPICE_RETURN_IF_ERROR(replay_->CatchUp(
       *folder_, manifest,
       [](const Memtable& /*full*/) { return WalReplay::WhenFull::kKeep; }));

@@ -13,6 +13,7 @@
 #include "engine/base/settings.h"
 #include "engine/io/folder.h"
 #include "engine/recovery/wal_replay.h"
+#include "engine/version/current_view.h"
 #include "engine/version/view.h"
 
 namespace coppice::engine {

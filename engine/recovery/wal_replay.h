@@ -14,6 +14,7 @@
 #include "engine/io/folder.h"
 #include "engine/memtable/memtable.h"
 #include "engine/version/run.h"
+#include "engine/version/view.h"
 #include "engine/wal/wal_reader.h"
 #include "format/manifest.h"
 
@@ -21,11 +22,15 @@ namespace coppice::engine {
 
 using OpenSegments = std::map<uint64_t, SegmentPtr>;  // By number.
 
-// Opens a manifest's runs, and checks that each one's segments are in order. It
-// takes segments from `open` where it can, and adds those that it opens.
-absl::StatusOr<std::vector<RunPtr>> OpenRuns(const Folder& folder,
-                                             const format::Manifest& manifest,
-                                             OpenSegments& open);
+// Returns the manifest's keyspaces, with no runs and no memtable.
+View EmptyViewOf(const format::Manifest& manifest);
+
+// The same, with the runs opened. It checks that each one's segments are in
+// order and of its keyspace. It takes segments from `open` where it can, and
+// adds those that it opens.
+absl::StatusOr<View> OpenView(const Folder& folder,
+                              const format::Manifest& manifest,
+                              OpenSegments& open);
 
 // Applies the write-ahead log to memtables, and remembers how far it has read.
 class WalReplay {

@@ -3,26 +3,30 @@
 #include <utility>
 #include <vector>
 
+#include "engine/write/pending_write.h"
 #include "format/base/status.h"
 #include "format/operation.h"
 
 namespace coppice::engine {
 
-BulkLoad::BulkLoad(std::shared_ptr<Store> store, Primary& primary)
+BulkLoad::BulkLoad(std::shared_ptr<Store> store, Primary& primary,
+                   format::KeyspaceName keyspace)
     : store_(std::move(store)),
       primary_(primary),
+      keyspace_(std::move(keyspace)),
       sort_(std::make_unique<ExternalSort>(primary.segment_writer,
                                            store_->settings(), primary.pool,
                                            primary.closing)) {
   ++primary_.open_loads;
 }
 
-absl::Status BulkLoad::Add(std::string_view key, std::string_view value) {
+absl::Status BulkLoad::Add(std::string_view key, std::string_view value,
+                           Expiry expiry) {
   COPPICE_RETURN_IF_ERROR(CheckUsable());
   COPPICE_RETURN_IF_ERROR(format::CheckOperation({.key = key, .value = value}));
+  const format::Operation record = store_->clock().Put(key, value, expiry);
   while (!sort_->TryAdd(
-      key, value,
-      store_->settings().load_memtable_bytes / primary_.open_loads)) {
+      record, store_->settings().load_memtable_bytes / primary_.open_loads)) {
     COPPICE_RETURN_IF_ERROR(store_->KeepOpenFor([this](Primary& primary) {
       const MutexLock lock(primary.bulk_load_mutex);
       return sort_->Spill();
@@ -36,9 +40,12 @@ absl::Status BulkLoad::Commit() {
   absl::Status committed =
       store_->KeepOpenFor([this](Primary& primary) -> absl::Status {
         const MutexLock lock(primary.bulk_load_mutex);
-        COPPICE_ASSIGN_OR_RETURN(const RunPtr run, sort_->Finish());
+        COPPICE_ASSIGN_OR_RETURN(const RunPtr run, sort_->Finish(keyspace_));
         End();
-        return run == nullptr ? primary.writer.Sync() : Ingest(*run);
+        if (run != nullptr) return Ingest(*run);
+        COPPICE_RETURN_IF_ERROR(
+            primary.catalog.CheckKeyspaces(NamedAmong(keyspace_)));
+        return primary.writer.Sync();
       });
   End();
   return committed;
@@ -56,17 +63,19 @@ absl::Status BulkLoad::Ingest(const Run& run) {
   // Once the catalog has been given the segments, it removes them on failure.
   bool handed_over = false;
   primary_.writer.WaitForPlace();
-  absl::Status ingested = primary_.writer.Ingest([&](uint64_t sequence) {
-    absl::StatusOr<RunPtr> stamped = Stamp(run, sequence);
-    handed_over = stamped.ok();
-    return stamped;
-  });
+  absl::Status ingested =
+      primary_.writer.Ingest(keyspace_, [&](uint64_t sequence) {
+        absl::StatusOr<RunPtr> stamped = Stamp(run, sequence);
+        handed_over = stamped.ok();
+        return stamped;
+      });
   if (!handed_over) primary_.segment_writer.Discard(run.segments());
   COPPICE_RETURN_IF_ERROR(ingested);
   committed_keys_ = run.stats().puts;
   // The load is committed whatever comes of this. The background task tries
   // again, and reports what fails.
-  primary_.compactor.PayForLoad(run.stats().raw_bytes).IgnoreError();
+  primary_.compactor.PayForLoad(keyspace_.id, run.stats().raw_bytes)
+      .IgnoreError();
   primary_.compactor.NoteNewRun();
   return absl::OkStatus();
 }

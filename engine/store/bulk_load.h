@@ -4,10 +4,13 @@
 #include <cstdint>
 #include <memory>
 #include <string_view>
+#include <utility>
 
 #include "absl/status/statusor.h"
+#include "coppice/expiry.h"
 #include "engine/builder/external_sort.h"
 #include "engine/store/store.h"
+#include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
 
@@ -17,11 +20,18 @@ namespace coppice::engine {
 class BulkLoad {
  public:
   // `primary` must belong to `store`.
-  BulkLoad(std::shared_ptr<Store> store, Primary& primary);
+  BulkLoad(std::shared_ptr<Store> store, Primary& primary,
+           format::KeyspaceName keyspace);
   ~BulkLoad() { End(); }
 
-  absl::Status Add(std::string_view key, std::string_view value);
+  absl::Status Add(std::string_view key, std::string_view value, Expiry expiry);
   absl::Status Commit();
+  // Chooses another keyspace of the store. Nothing depends on which it is until
+  // the commit.
+  void Redirect(format::KeyspaceName keyspace) {
+    keyspace_ = std::move(keyspace);
+  }
+
   uint64_t committed_keys() const { return committed_keys_; }
 
   const ForkGuard& fork_guard() const { return store_->fork_guard(); }
@@ -36,6 +46,7 @@ class BulkLoad {
 
   const std::shared_ptr<Store> store_;
   Primary& primary_;
+  format::KeyspaceName keyspace_;
   std::unique_ptr<ExternalSort> sort_;  // It is null once the load has ended.
   uint64_t committed_keys_ = 0;
 };

@@ -1,7 +1,11 @@
 #include "engine/store/primary.h"
 
+#include <string>
 #include <utility>
 
+#include "absl/strings/str_cat.h"
+#include "engine/version/view.h"
+#include "format/base/file_header.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -39,6 +43,61 @@ Primary::Primary(Recovered recovered, const Settings& settings,
 
 // The compactor flushes through the writer, which would be destroyed first.
 Primary::~Primary() { compactor.task().Stop(); }
+
+absl::Status Primary::Flush() {
+  writer.WaitForPlace();
+  return writer.Flush(Effort::kFast);
+}
+
+absl::StatusOr<format::KeyspaceName> Primary::CreateKeyspace(
+    std::string_view name) {
+  format::KeyspaceName created = {.name = std::string(name)};
+  COPPICE_RETURN_IF_ERROR(writer.RunAlone([&]() -> absl::Status {
+    const std::shared_ptr<const View> view = catalog.view();
+    if (const KeyspaceRuns* found =
+            view->FindByName(name)) {  // Another thread came first.
+      created = found->name;
+      return absl::OkStatus();
+    }
+    if (view->keyspaces.size() > format::kMaxKeyspaces) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("the store has reached the limit of ",
+                       format::kMaxKeyspaces, " keyspaces"));
+    }
+    created.id = view->next_keyspace_id;
+    if (created.id > format::kMaxKeyspaceId)
+      return absl::InvalidArgumentError(
+          "the store has used up its keyspace ids");
+    return catalog.Commit([&created](StoreState& state) {
+      state.view.keyspaces.push_back({.name = created});
+      state.view.next_keyspace_id = created.id + 1;
+      state.view.features |= format::kKeyspacesFeature;
+    });
+  }));
+  return created;
+}
+
+absl::Status Primary::DropKeyspace(std::string_view name) {
+  bool is_in_logs = false;
+  COPPICE_RETURN_IF_ERROR(writer.RunAlone([&]() -> absl::Status {
+    const std::shared_ptr<const View> view = catalog.view();
+    const KeyspaceRuns* const found = view->FindByName(name);
+    if (found == nullptr) return NoKeyspaceError(name);
+    const format::KeyspaceId id = found->name.id;
+    for (const auto& memtable : view->memtables)
+      is_in_logs |= memtable->KeysOf(id) != nullptr;
+    return catalog.Commit([id](StoreState& state) {
+      std::erase_if(state.view.keyspaces, [id](const KeyspaceRuns& keyspace) {
+        return keyspace.name.id == id;
+      });
+    });
+  }));
+  compactor.NoteNewRun();
+  // The drop stands whatever comes of this. It frees the log, from which a
+  // repair without the manifest would revive part of the keyspace.
+  if (is_in_logs) Flush().IgnoreError();
+  return absl::OkStatus();
+}
 
 absl::Status Primary::FlushForCompaction() {
   COPPICE_RETURN_IF_ERROR(flusher.FlushImmutable(Effort::kDeferred));

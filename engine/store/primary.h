@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <string_view>
 
 #include "absl/status/statusor.h"
 #include "engine/base/settings.h"
@@ -13,9 +14,11 @@
 #include "engine/compaction/compactor.h"
 #include "engine/io/store_files.h"
 #include "engine/recovery/recovery.h"
+#include "engine/version/current_view.h"
 #include "engine/write/flusher.h"
 #include "engine/write/wal_manager.h"
 #include "engine/write/writer.h"
+#include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
 
@@ -29,6 +32,12 @@ struct Primary {
   Primary(Recovered recovered, const Settings& settings,
           CurrentView& current_view);
   ~Primary();
+
+  // These do the work of DB::Flush(), OpenKeyspace() and DropKeyspace(), given
+  // a valid name.
+  absl::Status Flush();
+  absl::StatusOr<format::KeyspaceName> CreateKeyspace(std::string_view name);
+  absl::Status DropKeyspace(std::string_view name);
 
   // Flushes the memtable for the compactor, which is about to rewrite it.
   absl::Status FlushForCompaction();

@@ -1,12 +1,38 @@
 #include "engine/store/store.h"
 
+#include <algorithm>
 #include <mutex>
 #include <shared_mutex>
 
+#include "absl/strings/str_cat.h"
 #include "engine/maintenance/maintenance.h"
+#include "engine/memtable/memtable_keys.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
+
+namespace {
+
+absl::Status CheckKeyspaceName(std::string_view name) {
+  if (!name.empty() && name.size() <= format::kMaxKeyspaceNameBytes)
+    return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      absl::StrCat("a keyspace's name must have 1 to ",
+                   format::kMaxKeyspaceNameBytes, " bytes, not ", name.size()));
+}
+
+KeyspaceStats StatsOf(const KeyspaceRuns& keyspace, const View& view) {
+  KeyspaceStats stats;
+  stats.name = keyspace.name.name;
+  for (const RunPtr& run : keyspace.runs) stats.runs.push_back(run->stats());
+  for (const auto& memtable : view.memtables) {
+    if (const MemtableKeys* keys = memtable->KeysOf(keyspace.name.id))
+      stats.memtable_changes += keys->changes();
+  }
+  return stats;
+}
+
+}  // namespace
 
 absl::StatusOr<std::shared_ptr<Store>> Store::Open(const Path& dir,
                                                    const Settings& settings) {
@@ -49,6 +75,54 @@ absl::StatusOr<Folder> Store::GetFolder() {
   return primary_->files->folder();
 }
 
+absl::StatusOr<format::KeyspaceName> Store::OpenKeyspace(
+    std::string_view name, bool create_if_missing) {
+  if (fork_guard().inherited()) return ForkGuard::InheritedError();
+  COPPICE_RETURN_IF_ERROR(CheckKeyspaceName(name));
+  {
+    COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
+    if (const KeyspaceRuns* found = pinned.view->FindByName(name))
+      return found->name;
+  }
+  if (!create_if_missing || primary_ == nullptr) return NoKeyspaceError(name);
+  absl::StatusOr<format::KeyspaceName> created;
+  COPPICE_RETURN_IF_ERROR(KeepOpenFor([&](Primary& primary) {
+    created = primary.CreateKeyspace(name);
+    return created.status();
+  }));
+  return created;
+}
+
+absl::Status Store::DropKeyspace(std::string_view name) {
+  COPPICE_RETURN_IF_ERROR(CheckKeyspaceName(name));
+  return KeepOpenFor(
+      [name](Primary& primary) { return primary.DropKeyspace(name); });
+}
+
+absl::StatusOr<std::vector<std::string>> Store::ListKeyspaces() const {
+  if (fork_guard().inherited()) return ForkGuard::InheritedError();
+  COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
+  std::vector<std::string> names;
+  for (const KeyspaceRuns& keyspace : pinned.view->keyspaces) {
+    if (!keyspace.name.is_default()) names.push_back(keyspace.name.name);
+  }
+  std::sort(names.begin(), names.end());
+  return names;
+}
+
+absl::StatusOr<uint64_t> Store::Backup(const Path& dir,
+                                       const ProgressCallback& progress) {
+  if (fork_guard().inherited()) return ForkGuard::InheritedError();
+  if (primary_ != nullptr) {
+    // Otherwise each backup would copy the memtable anew. A store that cannot
+    // be flushed needs its backup all the more, so a failure is passed over.
+    KeepOpenFor([](Primary& primary) { return primary.Flush(); }).IgnoreError();
+  }
+  COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
+  COPPICE_ASSIGN_OR_RETURN(const Folder source, GetFolder());
+  return WriteBackup(pinned, source, dir, settings_, progress);
+}
+
 absl::Status Store::Checkpoint(const Path& dir) {
   if (fork_guard().inherited()) return ForkGuard::InheritedError();
   COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
@@ -80,18 +154,27 @@ absl::StatusOr<Stats> Store::GetStats() const {
     }
   }
   COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
-  for (const RunPtr& run : pinned.view->runs) {
-    stats.runs.push_back(run->stats());
-    stats.background_status.Update(run->KnownDamage());
+  for (const KeyspaceRuns& keyspace : pinned.view->keyspaces) {
+    if (keyspace.name.is_default()) {
+      stats.runs = StatsOf(keyspace, *pinned.view).runs;
+    } else {
+      stats.keyspaces.push_back(StatsOf(keyspace, *pinned.view));
+    }
+    for (const RunPtr& run : keyspace.runs)
+      stats.background_status.Update(run->KnownDamage());
+    stats.compaction_owed_bytes += OwedBytes(
+        keyspace.runs,
+        primary_ != nullptr && primary_->compactor.IsSpaceDue(keyspace.name.id),
+        settings_);
   }
+  std::sort(stats.keyspaces.begin(), stats.keyspaces.end(),
+            [](const auto& a, const auto& b) { return a.name < b.name; });
   for (const auto& memtable : pinned.view->memtables) {
     stats.memtable_changes +=
         memtable->last_sequence() - memtable->base_sequence();
     stats.memtable_bytes += memtable->memory_bytes();
   }
-  stats.compaction_owed_bytes = OwedBytes(
-      pinned.view->runs,
-      primary_ != nullptr && primary_->compactor.space_is_due(), settings_);
+
   const PinnedBytes held = current_view_.PinnedBeyond(*pinned.view);
   stats.pinned_memtable_bytes = held.memtables;
   stats.pinned_segment_bytes = held.segments;

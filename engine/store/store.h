@@ -1,15 +1,26 @@
 #ifndef COPPICE_ENGINE_STORE_STORE_H_
 #define COPPICE_ENGINE_STORE_STORE_H_
 
+#include <atomic>
+#include <cstdint>
 #include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
+#include "coppice/maintenance.h"
 #include "coppice/stats.h"
 #include "engine/base/settings.h"
+#include "engine/base/store_clock.h"
+#include "engine/read/read_source.h"
 #include "engine/recovery/secondary.h"
+#include "engine/store/contention_gate.h"
 #include "engine/store/primary.h"
+#include "engine/version/current_view.h"
 #include "engine/version/view.h"
+#include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
 
@@ -21,9 +32,16 @@ class Store final : public ViewSource {
   static absl::StatusOr<std::shared_ptr<Store>> Open(const Path& dir,
                                                      const Settings& settings);
 
-  explicit Store(const Settings& settings) : settings_(settings) {}
+  explicit Store(const Settings& settings)
+      : settings_(settings), current_view_(settings.options.clock) {}
 
   const Settings& settings() const { return settings_; }
+  const StoreClock& clock() const { return current_view_.clock(); }
+  ContentionGate& contention_gate() { return contention_gate_; }
+
+  // Returns a number that no other Store of this process has had. It is never
+  // zero.
+  uint64_t instance() const { return instance_; }
 
   absl::StatusOr<PinnedView> Pin() const override {
     return current_view_.Pin();
@@ -37,7 +55,13 @@ class Store final : public ViewSource {
   absl::Status KeepOpenFor(absl::FunctionRef<absl::Status(Primary&)> work);
 
   // These have the contracts of the DB calls of the same names.
+  absl::StatusOr<format::KeyspaceName> OpenKeyspace(std::string_view name,
+                                                    bool create_if_missing);
+  absl::Status DropKeyspace(std::string_view name);
+  absl::StatusOr<std::vector<std::string>> ListKeyspaces() const;
   absl::Status Checkpoint(const Path& dir);
+  absl::StatusOr<uint64_t> Backup(const Path& dir,
+                                  const ProgressCallback& progress);
   absl::Status Refresh();
   absl::StatusOr<Stats> GetStats() const;
   absl::Status Close();
@@ -46,8 +70,12 @@ class Store final : public ViewSource {
   // Returns the open folder, or ClosedError().
   absl::StatusOr<Folder> GetFolder();
 
+  static inline std::atomic<uint64_t> instances = 0;
+
+  const uint64_t instance_ = ++instances;
   const Settings settings_;
   CurrentView current_view_;
+  ContentionGate contention_gate_;
   // Exactly one of these is set, from opening until destruction.
   std::unique_ptr<Primary> primary_;
   std::unique_ptr<Secondary> secondary_;

@@ -7,6 +7,7 @@
 namespace coppice::engine {
 
 bool BlockReader::ReadKeyOnly() {
+  if (segment_->deadlines().AnyExpiredBy(now_)) return false;
   const std::optional<std::string> key = reader_->KeyOfLargeBlock(number_);
   if (key) block_.SetKeyOnly(*key);
   return key.has_value();
@@ -36,12 +37,7 @@ absl::Status BlockReader::ReadWhole(Extent extent) {
   std::string_view stored;
   if (file.is_mapped()) {
     stored = file.MappedFrom(extent, ahead);
-    // Prefetching lets the block's misses in the processor's cache overlap.
-    constexpr uint64_t kMaxPrefetchBytes = 2048;
-    const uint64_t bytes = std::min(extent.size(), kMaxPrefetchBytes);
-    for (uint64_t at = 0; at < bytes + 63; at += 64) {
-      __builtin_prefetch(stored.data() + at);
-    }
+    PrefetchFromMemory(file, extent);
   } else {
     COPPICE_RETURN_IF_ERROR(segment_->ReportDamage(
         FillBuffer(extent, walk_is_cold_ ? ahead : Extent())));

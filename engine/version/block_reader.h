@@ -1,15 +1,18 @@
 #ifndef COPPICE_ENGINE_VERSION_BLOCK_READER_H_
 #define COPPICE_ENGINE_VERSION_BLOCK_READER_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
 
 #include "absl/status/status.h"
+#include "engine/io/random_access_file.h"
 #include "engine/io/read_ahead.h"
 #include "engine/version/segment.h"
 #include "format/base/byte_buffer.h"
+#include "format/base/deadline.h"
 #include "format/segment/block.h"
 
 namespace coppice::engine {
@@ -20,10 +23,12 @@ namespace coppice::engine {
 // By default it fetches just the block that is asked for. During a walk it also
 // reads ahead, once a segment has proved not to be in memory. Of a block with a
 // large value it takes only the key, from the index, until the value is wanted.
+// It does so only while nothing in the segment has expired, since the deadline
+// is in the block.
 class BlockReader {
  public:
-  // Not defaulted: value-initialization would then clear the block.
-  BlockReader() {}  // NOLINT(modernize-use-equals-default)
+  // `now` is the time by which entries count as expired.
+  explicit BlockReader(format::UnixMillis now = 0) : now_(now) {}
 
   // Says that the next blocks will follow one another, perhaps with gaps.
   void StartWalk(bool forward) {
@@ -42,6 +47,17 @@ class BlockReader {
     bounds_ = bounds;
   }
 
+  // Starts to load a block of a mapped file into the processor's cache, so that
+  // the misses overlap. It never waits for the disk.
+  static void PrefetchFromMemory(const RandomAccessFile& file, Extent extent) {
+    constexpr uint64_t kMaxPrefetchBytes = 2048;
+    if (!file.is_mapped()) return;
+    const uint64_t bytes = std::min(extent.size(), kMaxPrefetchBytes);
+    for (uint64_t at = 0; at < bytes + 63; at += 64) {
+      __builtin_prefetch(file.mapped_data() + extent.begin + at);
+    }
+  }
+
   absl::Status Read(uint32_t number) {
     number_ = number;
     const Extent extent = reader_->BlockExtent(number);
@@ -53,6 +69,22 @@ class BlockReader {
   }
 
   const format::Block& block() const { return block_; }
+
+  // Returns a bit for each entry of the block that has expired.
+  uint64_t expired() const { return block_.deadlines().ExpiredBy(now_); }
+  bool HasExpired(size_t index) const {
+    return format::HasExpired(block_.deadlines().Get(index), now_);
+  }
+
+  // Returns the deadline of a put of the block. The rest is as for Value().
+  std::optional<format::UnixMillis> Deadline(size_t index, std::string_view key,
+                                             absl::Status* error) {
+    if (!block_.has_values() && segment_->deadlines().count > 0 &&
+        !ReadValues(key, error)) [[unlikely]] {
+      return std::nullopt;
+    }
+    return block_.deadlines().Get(index);
+  }
 
   // Decodes the value of a put of the block, whose key must be given. The
   // result lasts until the next call. After an error there is none, and
@@ -74,6 +106,7 @@ class BlockReader {
   // Gets a block of a file that is not mapped into buffer_.
   absl::Status FillBuffer(Extent extent, Extent ahead);
 
+  const format::UnixMillis now_;
   const Segment* segment_ = nullptr;
   const format::SegmentReader* reader_ = nullptr;
   uint32_t number_ = 0;

@@ -20,6 +20,10 @@ Run::Run(std::vector<SegmentPtr> segments, std::string floor)
     stats_.deleted_ranges += footer.deleted_ranges;
     stats_.raw_bytes += footer.raw_bytes;
     stats_.file_bytes += segment->file_bytes();
+    stats_.expiring_puts += segment->deadlines().count;
+    deadlines_.Add(segment->deadlines());
+    features_ |= segment->features();
+    COPPICE_DCHECK(segment->keyspace() == keyspace());
   }
 }
 

@@ -12,7 +12,10 @@
 
 #include "coppice/stats.h"
 #include "engine/version/segment.h"
+#include "format/base/file_header.h"
 #include "format/base/key_range.h"
+#include "format/base/keyspace_name.h"
+#include "format/segment/segment_properties.h"
 
 namespace coppice::engine {
 
@@ -25,11 +28,14 @@ namespace coppice::engine {
 // they are still in its first segment.
 class Run {
  public:
-  // There must be at least one segment.
+  // There must be at least one segment, and all must be of one keyspace.
   explicit Run(std::vector<SegmentPtr> segments, std::string floor = {});
 
   const std::vector<SegmentPtr>& segments() const { return segments_; }
   const std::string& floor() const { return floor_; }
+  const format::KeyspaceName& keyspace() const {
+    return segments_.front()->keyspace();
+  }
 
   // Returns a range that holds all its keys and deleted ranges above the floor.
   format::KeyRange span() const {
@@ -38,6 +44,8 @@ class Run {
   }
   // These count whole segments, including what is below the floor.
   const RunStats& stats() const { return stats_; }
+  const format::DeadlineSummary& deadlines() const { return deadlines_; }
+  format::Features features() const { return features_; }
 
   // The sequence numbers of the writes that it was made from lie within these.
   uint64_t first_sequence() const { return first_sequence_; }
@@ -62,6 +70,8 @@ class Run {
   std::vector<SegmentPtr> segments_;
   std::string floor_;
   RunStats stats_;
+  format::DeadlineSummary deadlines_;
+  format::Features features_ = 0;
   uint64_t first_sequence_ = ~uint64_t{0};
   uint64_t last_sequence_ = 0;
 };

@@ -12,6 +12,9 @@
 #include "engine/base/mutex.h"
 #include "engine/io/folder.h"
 #include "engine/io/random_access_file.h"
+#include "format/base/file_header.h"
+#include "format/base/keyspace_name.h"
+#include "format/segment/segment_properties.h"
 #include "format/segment/segment_reader.h"
 
 namespace coppice::engine {
@@ -32,6 +35,13 @@ class Segment {
   const RandomAccessFile& file() const { return *file_; }
   uint64_t file_bytes() const { return file_->size(); }
   const format::SegmentFooter& footer() const { return summary_.footer; }
+  const format::KeyspaceName& keyspace() const {
+    return summary_.properties.keyspace;
+  }
+  const format::DeadlineSummary& deadlines() const {
+    return summary_.properties.deadlines;
+  }
+  format::Features features() const { return summary_.properties.features(); }
   // Returns a range that holds all of its keys and deleted ranges.
   const format::KeyRange& span() const { return summary_.span; }
 

@@ -1,92 +1,89 @@
 #include "engine/version/view.h"
 
-#include <atomic>
-#include <unordered_set>
+#include <algorithm>
 #include <utility>
 
-#include "format/base/check.h"
+#include "absl/strings/escaping.h"
+#include "absl/strings/str_cat.h"
+#include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
 
-// The analysis cannot follow locks that are taken in a loop.
-void CurrentView::Publish(const std::shared_ptr<const View>& view)
-    ABSL_NO_THREAD_SAFETY_ANALYSIS {
-  struct alignas(64) Holder {
-    std::shared_ptr<const View> view;
-  };
-  std::array<std::shared_ptr<const View>, kSlots> views;
-  if (view != nullptr) {
-    COPPICE_DCHECK(!view->memtables.empty());
-    for (auto& own : views) {
-      own = {std::make_shared<Holder>(Holder{view}), view.get()};
-    }
-    const MutexLock lock(published_mutex_);
-    if (published_.size() == published_.capacity()) {
-      std::erase_if(published_, [](const auto& old) { return old.expired(); });
-      published_.reserve(2 * published_.size() + 4);
-    }
-    published_.push_back(view);
-  }
-  // All slots change at once, so that no thread sees the old view after another
-  // has seen the new. The old one is released after the locks.
-  for (Slot& slot : slots_) slot.mutex.Lock();
-  for (size_t i = 0; i < kSlots; ++i) {
-    slots_[i].view.swap(views[i]);
-    slots_[i].mutex.Unlock();
-  }
+const KeyspaceRuns* View::Find(format::KeyspaceId id) const {
+  // Until a keyspace is dropped, ids are also positions.
+  if (id < keyspaces.size() && keyspaces[id].name.id == id)
+    return &keyspaces[id];
+  const auto found = std::partition_point(
+      keyspaces.begin(), keyspaces.end(),
+      [id](const KeyspaceRuns& keyspace) { return keyspace.name.id < id; });
+  return found != keyspaces.end() && found->name.id == id ? &*found : nullptr;
 }
 
-absl::StatusOr<PinnedView> CurrentView::Pin() const {
-  static std::atomic<size_t> threads_seen = 0;
-  static thread_local const size_t kOwnSlot = threads_seen++ % kSlots;
-  PinnedView pinned;
-  {
-    Slot& slot = slots_[kOwnSlot];
-    const MutexLock lock(slot.mutex);
-    pinned.view = slot.view;
-  }
-  if (pinned.view == nullptr) return ClosedError();
-  pinned.read_point = pinned.view->memtables.front()->CurrentReadPoint();
-  return pinned;
+KeyspaceRuns* View::Find(format::KeyspaceId id) {
+  return const_cast<KeyspaceRuns*>(std::as_const(*this).Find(id));
 }
 
-PinnedBytes CurrentView::PinnedBeyond(const View& latest) const {
-  std::vector<std::shared_ptr<const View>> held;
-  {
-    const MutexLock lock(published_mutex_);
-    for (const std::weak_ptr<const View>& published : published_) {
-      held.push_back(published.lock());
-    }
+const KeyspaceRuns* View::FindByName(std::string_view name) const {
+  for (const KeyspaceRuns& keyspace : keyspaces) {
+    if (keyspace.name.name == name) return &keyspace;
   }
-  std::erase_if(held, [&latest](const auto& view) {
-    return view == nullptr || view.get() == &latest;
-  });
-  if (held.empty()) return {};
-  std::unordered_set<const void*> seen;
-  const auto add_unseen = [&seen](const View& view, PinnedBytes& bytes) {
-    for (const auto& memtable : view.memtables) {
-      if (seen.insert(memtable.get()).second) {
-        bytes.memtables += memtable->memory_bytes();
-      }
-    }
-    for (const RunPtr& run : view.runs) {
-      if (!seen.insert(run.get()).second) continue;
-      for (const SegmentPtr& segment : run->segments()) {
-        if (seen.insert(segment.get()).second) {
-          bytes.segments += segment->file_bytes();
-        }
-      }
-    }
-  };
-  PinnedBytes in_use;
-  add_unseen(latest, in_use);
-  PinnedBytes pinned;
-  for (const auto& view : held) add_unseen(*view, pinned);
-  return pinned;
+  return nullptr;
+}
+
+std::vector<RunPtr> View::AllRuns() const {
+  std::vector<RunPtr> all;
+  for (const KeyspaceRuns& keyspace : keyspaces)
+    all.insert(all.end(), keyspace.runs.begin(), keyspace.runs.end());
+  return all;
+}
+
+bool View::AddNewestRun(const RunPtr& run) {
+  KeyspaceRuns* const keyspace = Find(run->keyspace().id);
+  if (keyspace == nullptr) return false;
+  keyspace->runs.insert(keyspace->runs.begin(), run);
+  features |= run->features();
+  return true;
+}
+
+void PinnedView::Enter(format::KeyspaceId id) {
+  runs = view->RunsOf(id);
+  read_point.Enter(id);
+  overlay.read_point.Enter(id);
+}
+
+absl::Status PinnedView::EnterIfNotDropped(const format::KeyspaceName& name) {
+  // A read-only store may have turned to another store, where the id means
+  // another keyspace.
+  const KeyspaceRuns* const found = view->Find(name.id);
+  if (found != nullptr ? found->name.name != name.name
+                       : name.id < view->next_keyspace_id)
+    return DroppedError(name.name);
+  Enter(name.id);
+  return absl::OkStatus();
+}
+
+void PinnedView::SetOverlay(Overlay changes) {
+  overlay = std::move(changes);
+  overlay.read_point.now = now();
+  overlay.read_point.Enter(keyspace());
+}
+
+std::string QuotedKeyspace(std::string_view name) {
+  return absl::StrCat("\"", absl::CHexEscape({name.data(), name.size()}), "\"");
 }
 
 absl::Status ClosedError() {
   return absl::FailedPreconditionError("the store is closed");
+}
+
+absl::Status DroppedError(std::string_view name) {
+  return absl::FailedPreconditionError(
+      absl::StrCat("the keyspace ", QuotedKeyspace(name), " has been dropped"));
+}
+
+absl::Status NoKeyspaceError(std::string_view name) {
+  return absl::NotFoundError(
+      absl::StrCat("there is no keyspace ", QuotedKeyspace(name)));
 }
 
 }  // namespace coppice::engine

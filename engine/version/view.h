@@ -7,99 +7,131 @@
 // readers.
 //
 // Only the newest memtable can still change. A PinnedView is a view plus that
-// memtable's sequence number, and so fixes the store's contents. Every get,
-// cursor and snapshot is one. A snapshot never reads the output of a later
-// flush or compaction, which is why a segment needs only one version of each
-// key, and no sequence number for each.
+// memtable's sequence number and a time, and so fixes the store's contents.
+// Every get, cursor and snapshot is one. A snapshot never reads the output of a
+// later flush or compaction, which is why a segment needs only one version of
+// each key, and no sequence number for each.
 
 #ifndef COPPICE_ENGINE_VERSION_VIEW_H_
 #define COPPICE_ENGINE_VERSION_VIEW_H_
 
-#include <array>
 #include <cstddef>
 #include <memory>
+#include <span>
+#include <string>
+#include <string_view>
 #include <vector>
 
-#include "absl/base/thread_annotations.h"
-#include "absl/status/statusor.h"
-#include "engine/base/fork_guard.h"
-#include "engine/base/mutex.h"
+#include "absl/status/status.h"
 #include "engine/memtable/memtable.h"
 #include "engine/version/run.h"
+#include "format/base/deadline.h"
+#include "format/base/file_header.h"
+#include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
 
-// Both lists are newest first, and every memtable is newer than every run.
-// There is at least one memtable, and all but the first are immutable.
-struct View {
-  std::vector<std::shared_ptr<Memtable>> memtables;
-  std::vector<RunPtr> runs;
+struct KeyspaceRuns {
+  format::KeyspaceName name = {};
+  std::vector<RunPtr> runs = {};  // Newest first.
 };
 
-// A store's contents at one point in time.
-struct PinnedView {
-  // Returns what may be seen of view->memtables[memtable].
-  Memtable::ReadPoint ReadPointOf(size_t memtable) const {
-    return memtable == 0 ? read_point
-                         : view->memtables[memtable]->CurrentReadPoint();
+struct View {
+  // These return null if there is no such keyspace. Only the default one has
+  // the empty name.
+  const KeyspaceRuns* Find(format::KeyspaceId id) const;
+  KeyspaceRuns* Find(format::KeyspaceId id);
+  const KeyspaceRuns* FindByName(std::string_view name) const;
+
+  // Returns no runs if there is no such keyspace.
+  std::span<const RunPtr> RunsOf(format::KeyspaceId id) const {
+    const KeyspaceRuns* const found = Find(id);
+    return found != nullptr ? found->runs : std::span<const RunPtr>();
   }
 
-  std::shared_ptr<const View> view;
-  Memtable::ReadPoint read_point;  // This is of the first memtable.
+  // Returns the runs of all keyspaces.
+  std::vector<RunPtr> AllRuns() const;
+
+  // Makes `run` the newest of its keyspace. Returns false if that has been
+  // dropped.
+  bool AddNewestRun(const RunPtr& run);
+
+  // They are newest first, and newer than every run.
+  // There is at least one, and all but the first are immutable.
+  std::vector<std::shared_ptr<Memtable>> memtables = {};
+  // By rising id, so the default keyspace comes first.
+  std::vector<KeyspaceRuns> keyspaces = std::vector<KeyspaceRuns>(1);
+  // These two are as in the manifest.
+  format::KeyspaceId next_keyspace_id = 1;
+  format::Features features = 0;
 };
 
-// What is behind a public Reader. A store gives its latest contents, and a
-// snapshot always gives the same.
-class ViewSource {
- public:
-  virtual ~ViewSource() = default;
-
-  virtual absl::StatusOr<PinnedView> Pin() const = 0;
-
-  const ForkGuard& fork_guard() const { return fork_guard_; }
-
- private:
-  ForkGuard fork_guard_;
+// A transaction's changes up to some point, which its reads see above all else.
+struct Overlay {
+  std::shared_ptr<const Memtable> memtable =
+      {};  // It is null if there are none.
+  Memtable::ReadPoint read_point = {};
 };
 
-// What readers keep alive beyond the latest view.
-struct PinnedBytes {
-  uint64_t memtables = 0;
-  uint64_t segments = 0;
+// A store's contents at one point in time, of which reads see one keyspace.
+struct PinnedView {
+  format::KeyspaceId keyspace() const { return read_point.keyspace; }
+  // Entries whose deadlines are not after this count as tombstones. It is zero
+  // if the store has never had a deadline.
+  format::UnixMillis now() const { return read_point.now; }
+
+  // Both turn to another keyspace. One that the view lacks is empty. But if the
+  // reason is that it has been dropped, the second returns an error.
+  void Enter(format::KeyspaceId id);
+  absl::Status EnterIfNotDropped(const format::KeyspaceName& name);
+  PinnedView In(format::KeyspaceId id) const {
+    PinnedView copy = *this;
+    copy.Enter(id);
+    return copy;
+  }
+
+  // Lays a transaction's changes over the view.
+  void SetOverlay(Overlay changes);
+
+  // These number the memtables from the newest, which is the overlay if there
+  // is one.
+  size_t memtable_count() const {
+    return view->memtables.size() + overlay_count();
+  }
+  const Memtable& memtable(size_t index) const {
+    return index < overlay_count() ? *overlay.memtable
+                                   : *view->memtables[index - overlay_count()];
+  }
+  Memtable::ReadPoint ReadPointOf(size_t index) const {
+    if (index < overlay_count()) return overlay.read_point;
+    return index == overlay_count()
+               ? read_point
+               : memtable(index).CurrentReadPoint(keyspace(), now());
+  }
+  size_t overlay_count() const { return overlay.memtable == nullptr ? 0 : 1; }
+
+  std::shared_ptr<const View> view = {};
+  Memtable::ReadPoint read_point = {};  // This is of the view's first memtable.
+  std::span<const RunPtr> runs = {};    // The keyspace's.
+  Overlay overlay = {};
 };
 
-// Hands a store's latest view to readers. Threads are spread over slots, each
-// with its own lock and reference count, so that readers on different cores do
-// not write to one cache line. Thread-safe.
-class CurrentView {
- public:
-  // Replaces the view. Null means that the store is closed.
-  void Publish(const std::shared_ptr<const View>& view);
+// Returns a name that lasts as long as the process.
+inline const format::KeyspaceName& DefaultKeyspace() {
+  static const auto* const kName = new format::KeyspaceName();
+  return *kName;
+}
 
-  // Returns the latest contents, or ClosedError().
-  absl::StatusOr<PinnedView> Pin() const;
+// Returns a keyspace's name as messages give it, in quotes and escaped.
+std::string QuotedKeyspace(std::string_view name);
 
-  // Returns what the views that are still held have and `latest` does not.
-  PinnedBytes PinnedBeyond(const View& latest) const
-      ABSL_LOCKS_EXCLUDED(published_mutex_);
-
- private:
-  static constexpr size_t kSlots = 32;
-
-  struct alignas(64) Slot {
-    Mutex mutex{LockRank::kViewSlot};
-    std::shared_ptr<const View> view ABSL_GUARDED_BY(mutex);
-  };
-
-  mutable std::array<Slot, kSlots> slots_;
-
-  mutable Mutex published_mutex_{LockRank::kLeaf};
-  std::vector<std::weak_ptr<const View>> published_
-      ABSL_GUARDED_BY(published_mutex_);
-};
-
-// Returns the FailedPrecondition for a call on a closed store.
+// These return the FailedPrecondition for a call on a closed store, and on a
+// keyspace that has been dropped.
 absl::Status ClosedError();
+absl::Status DroppedError(std::string_view name);
+
+// Returns the NotFound for a name that no keyspace has.
+absl::Status NoKeyspaceError(std::string_view name);
 
 }  // namespace coppice::engine
 

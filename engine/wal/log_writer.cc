@@ -10,7 +10,7 @@
 namespace coppice::engine {
 
 absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::Create(
-    const Folder& folder, format::FileId id) {
+    const Folder& folder, format::FileId id, format::Features features) {
   const FileName name = {FileRole::kLog, id.number};
   const WritePattern pattern = folder.read_mode() == ReadMode::kMap
                                    ? WritePattern::kLog
@@ -19,11 +19,11 @@ absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::Create(
                            folder.handle().Create(name.ToString(), pattern));
   absl::Cleanup on_failure = [&] { folder.Discard(name); };
   std::string header;
-  format::AppendFileHeader(header, format::FileKind::kLog, id);
+  format::AppendFileHeader(header, format::FileKind::kLog, id, features);
   COPPICE_RETURN_IF_ERROR(file->Append(header, {}));
   COPPICE_RETURN_IF_ERROR(file->Sync());
   std::move(on_failure).Cancel();
-  return absl::WrapUnique(new LogWriter(std::move(file), id));
+  return absl::WrapUnique(new LogWriter(std::move(file), id, features));
 }
 
 absl::Status LogWriter::Start(const format::LogStart& start) {

@@ -21,10 +21,12 @@ class LogWriter {
  public:
   // Creates a log with a synced header and no records. After an error there is
   // no file.
-  static absl::StatusOr<std::unique_ptr<LogWriter>> Create(const Folder& folder,
-                                                           format::FileId id);
+  static absl::StatusOr<std::unique_ptr<LogWriter>> Create(
+      const Folder& folder, format::FileId id, format::Features features);
 
   uint64_t number() const { return number_; }
+  // Returns what its header says, and so what its batches may use.
+  format::Features features() const { return features_; }
   Inode inode() const { return file_->inode(); }
   // Returns the log's length at the last Sync() or Seal().
   uint64_t synced_bytes() const { return synced_bytes_; }
@@ -44,14 +46,19 @@ class LogWriter {
   absl::Status Seal();
 
  private:
-  LogWriter(std::unique_ptr<WritableFile> file, format::FileId id)
-      : file_(std::move(file)), number_(id.number), salt_(id.Salt()) {}
+  LogWriter(std::unique_ptr<WritableFile> file, format::FileId id,
+            format::Features features)
+      : file_(std::move(file)),
+        number_(id.number),
+        features_(features),
+        salt_(id.Salt()) {}
 
   bool started() const { return size_ > format::kFileHeaderBytes; }
   absl::Status AppendRecord(format::RecordKind kind, std::string_view payload);
 
   std::unique_ptr<WritableFile> file_;
   uint64_t number_;
+  format::Features features_;
   uint64_t salt_;
   uint64_t size_ = format::kFileHeaderBytes;
   uint64_t synced_bytes_ = 0;

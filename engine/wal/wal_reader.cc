@@ -21,6 +21,8 @@ absl::StatusOr<WalReader> WalReader::Open(const Folder& folder,
         Log opened, Log::Open(folder, manifest.store_id, *log,
                               log->number == from.log_number ? from.offset : 0,
                               /*polling=*/from.log_number != 0));
+    opened.features &= manifest.features;
+    opened.keyspace_limit = manifest.next_keyspace_id;
     reader.logs_.push_front(std::move(opened));
   }
   if (from.log_number == 0 && !reader.logs_.empty()) {
@@ -120,7 +122,10 @@ absl::StatusOr<WalReader::Log> WalReader::Log::Open(
       scanner.path().string(),
       format::CheckFileHeader(header, format::FileKind::kLog, id)));
 
-  Log log = {.scanner = std::move(scanner), .metadata = metadata};
+  const format::Features features = format::UncheckedFeatures(header);
+  Log log = {.scanner = std::move(scanner),
+             .metadata = metadata,
+             .features = features};
   COPPICE_ASSIGN_OR_RETURN(const auto record, log.PeekRecord());
   if (!record) return log;
   log.start = format::LogStart::Parse(record->payload);
@@ -144,6 +149,11 @@ absl::StatusOr<std::optional<format::Batch>> WalReader::Log::NextBatch() {
         format::ParseBatch(record->payload);
     if (record->kind != RecordKind::kBatch || !batch) {
       return Damage("malformed record");
+    }
+    if ((batch->features & ~features) != 0 ||
+        batch->highest_keyspace >= keyspace_limit) {
+      return Damage(
+          "a record uses a keyspace or a feature that the store does not list");
     }
     offset += record->stored_bytes;
     return batch;

@@ -31,6 +31,8 @@
 #include "absl/status/statusor.h"
 #include "engine/io/folder.h"
 #include "engine/wal/log_scanner.h"
+#include "format/base/file_header.h"
+#include "format/base/keyspace_name.h"
 #include "format/log_record.h"
 #include "format/manifest.h"
 #include "format/operation.h"
@@ -95,6 +97,9 @@ class WalReader {
     // If there was none when the log was opened, the log counts as empty.
     std::optional<format::LogStart> start = {};
     uint64_t offset = format::kFileHeaderBytes;
+    // A batch may use only these features, and keyspaces below this id.
+    format::Features features = 0;
+    format::KeyspaceId keyspace_limit = format::kMaxKeyspaceId + 1;
   };
 
   explicit WalReader(Position from) : position_(from) {}

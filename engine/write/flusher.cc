@@ -2,7 +2,9 @@
 
 #include <chrono>
 #include <memory>
+#include <vector>
 
+#include "format/base/keyspace_name.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -28,33 +30,38 @@ Flusher::Flusher(Catalog& catalog, WalManager& wal,
 absl::Status Flusher::FlushImmutable(Effort effort) {
   const MutexLock lock(mutex_);
   const auto start = std::chrono::steady_clock::now();
-  View view = catalog_.state().view;
-  if (view.memtables.size() == 1) return absl::OkStatus();
-  const std::shared_ptr<const Memtable> immutable = view.memtables.back();
-  const bool has_runs = !view.runs.empty();
+  std::shared_ptr<const View> view = catalog_.view();
+  if (view->memtables.size() == 1) return absl::OkStatus();
+  const std::shared_ptr<const Memtable> immutable = view->memtables.back();
   COPPICE_ASSIGN_OR_RETURN(
-      const RunPtr run,
-      segment_writer_.WriteMemtable(*immutable, immutable->CurrentReadPoint(),
-                                    effort, view.runs));
-  view = {};
-  COPPICE_RETURN_IF_ERROR(catalog_.Commit([&](StoreState& state) {
+      const std::vector<RunPtr> runs,
+      segment_writer_.WriteMemtable(
+          *immutable,
+          immutable->CurrentReadPoint(format::kDefaultKeyspace, catalog_.Now()),
+          *view, {.effort = effort}));
+  view.reset();
+  std::vector<RunPtr> unwanted;  // Their keyspaces have been dropped meanwhile.
+  const absl::Status committed = catalog_.Commit([&](StoreState& state) {
     COPPICE_DCHECK(state.view.memtables.back() == immutable);
-    // Tombstones were dropped by what the runs held, and none can have come
-    // since.
-    COPPICE_DCHECK(has_runs || state.view.runs.empty());
     state.view.memtables.pop_back();
-    if (run != nullptr) {
-      state.view.runs.insert(state.view.runs.begin(), run);
+    unwanted.clear();
+    for (const RunPtr& run : runs) {
+      if (!state.view.AddNewestRun(run)) unwanted.push_back(run);
     }
     std::erase_if(state.logs, [&](const format::LogMetadata& log) {
       return log.number <= state.last_immutable_log;
     });
     state.flushed_sequence = immutable->last_sequence();
-  }));
+  });
+  for (const RunPtr& run : unwanted) segment_writer_.Discard(run->segments());
+  COPPICE_RETURN_IF_ERROR(committed);
   wal_.DropRetired();
+
+  uint64_t file_bytes = 0;
+  for (const RunPtr& run : runs) file_bytes += run->stats().file_bytes;
   listener_.OnFlush(
       {.changes = immutable->last_sequence() - immutable->base_sequence(),
-       .file_bytes = run == nullptr ? 0 : run->stats().file_bytes,
+       .file_bytes = file_bytes,
        .duration = std::chrono::steady_clock::now() - start});
   compactor_.NoteNewRun();
   return absl::OkStatus();

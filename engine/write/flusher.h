@@ -12,8 +12,9 @@
 
 namespace coppice::engine {
 
-// Flushes the immutable memtable: it writes that as the newest run, and removes
-// its logs. Its background task also makes the spare log. Thread-safe.
+// Flushes the immutable memtable: it writes that as the newest run of each
+// keyspace, and removes its logs. Its background task also makes the spare log.
+// Thread-safe.
 class Flusher {
  public:
   // Tells `compactor` of each flush.

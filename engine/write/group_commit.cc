@@ -14,9 +14,7 @@ constexpr size_t kMaxGroupBytes = 256 * format::kKiB;
 
 }  // namespace
 
-absl::Status GroupCommit::Write(const format::Batch& batch,
-                                CommitGroup commit) {
-  PendingWrite own = {.batch = batch};
+absl::Status GroupCommit::Write(PendingWrite& own, CommitGroup commit) {
   {
     const MutexLock lock(mutex_);
     queue_.push_back(&own);

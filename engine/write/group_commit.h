@@ -9,15 +9,9 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "engine/base/mutex.h"
-#include "format/operation.h"
+#include "engine/write/pending_write.h"
 
 namespace coppice::engine {
-
-struct PendingWrite {
-  format::Batch batch;
-  absl::Status status = {};
-  bool done = false;
-};
 
 // Group commit lets concurrent synced writes share one sync. Thread-safe.
 //
@@ -30,8 +24,8 @@ class GroupCommit {
   // It must log, sync and apply the writes, and set the status of each.
   using CommitGroup = absl::FunctionRef<void(std::span<PendingWrite* const>)>;
 
-  // Returns the batch's status, once this thread or a leader has committed it.
-  absl::Status Write(const format::Batch& batch, CommitGroup commit)
+  // Returns the write's status, once this thread or a leader has committed it.
+  absl::Status Write(PendingWrite& own, CommitGroup commit)
       ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:

@@ -23,6 +23,8 @@ absl::Status WalManager::Start(uint64_t first_sequence) {
   COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
   {
     const MutexLock lock(spare_mutex_);
+    if (spare_ != nullptr && spare_->features() != catalog_.features())
+      DropSpare();
     COPPICE_RETURN_IF_ERROR(MakeSpare());
     current_ = std::move(spare_);
     spare_requested_ = false;
@@ -72,9 +74,7 @@ bool WalManager::Close() {
     SealRetired().IgnoreError();
   }
   const MutexLock lock(spare_mutex_);
-  if (std::exchange(spare_, nullptr) != nullptr) {
-    catalog_.Update([](StoreState& state) { state.logs.pop_back(); });
-  }
+  if (spare_ != nullptr) DropSpare();
   return started_any_;
 }
 
@@ -86,13 +86,19 @@ void WalManager::MakeSpareIfRequested() {
 
 absl::Status WalManager::MakeSpare() {
   if (spare_ != nullptr) return absl::OkStatus();
-  COPPICE_ASSIGN_OR_RETURN(LogPtr log,
-                           LogWriter::Create(files_.folder(), files_.NewId()));
+  COPPICE_ASSIGN_OR_RETURN(
+      LogPtr log,
+      LogWriter::Create(files_.folder(), files_.NewId(), catalog_.features()));
   COPPICE_RETURN_IF_ERROR(catalog_.Commit([&log](StoreState& state) {
     state.logs.push_back({.number = log->number()});
   }));
   spare_ = std::move(log);
   return absl::OkStatus();
+}
+
+void WalManager::DropSpare() {
+  catalog_.Update([](StoreState& state) { state.logs.pop_back(); });
+  spare_.reset();
 }
 
 WalManager::LogPtr WalManager::SwapRetired(LogPtr log) {

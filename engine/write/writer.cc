@@ -5,6 +5,8 @@
 #include <utility>
 #include <vector>
 
+#include "engine/version/view.h"
+#include "engine/write/pending_write.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"
 
@@ -34,50 +36,50 @@ Writer::Writer(Catalog& catalog, WalManager& wal, Flusher& flusher,
       compactor_(compactor),
       settings_(settings),
       pool_(std::move(pool)),
-      memtable_(catalog.state().view.memtables.front()),
+      memtable_(catalog.view()->memtables.front()),
       wal_(wal),
       controller_(settings.memtable_bytes, settings.listener()) {}
 
-absl::Status Writer::Write(const format::Batch& batch, bool sync) {
-  if (batch.count == 0 && sync) return Sync();
+absl::Status Writer::Write(PendingWrite write, bool sync) {
+  if (write.batch.count == 0 && sync) return Sync();
   if (sync) {
-    return group_commit_.Write(batch, [this](auto group) {
+    return group_commit_.Write(write, [this](auto group) {
       const PoisoningLock lock(mutex_, poisoned_);
       WriteGroup(group);
     });
   }
   const PoisoningLock lock(mutex_, poisoned_);
-  if (batch.count == 0) return CheckOpen();
-  Throttle(batch.bytes.size(), batch.count);
-  return WriteLocked(batch, /*sync=*/false);
+  if (write.batch.count == 0) return CheckOpen();
+  Throttle(write.batch.bytes.size(), write.batch.count);
+  return WriteUnsynced(write);
 }
 
-absl::Status Writer::Write(const format::Operation& operation, bool sync) {
-  if (sync) return Write(format::SingleBatch().Encode(operation), sync);
+absl::Status Writer::Write(const format::KeyspaceName& keyspace,
+                           const format::Operation& change, bool sync) {
+  if (sync)
+    return Write(
+        {format::SingleBatch().Encode(keyspace, change), NamedAmong(keyspace)},
+        sync);
   const PoisoningLock lock(mutex_, poisoned_);
-  Throttle(operation.key.size() + operation.value.size(), 1);
-  absl::Status written = WriteLocked(single_.Encode(operation), sync);
+  Throttle(keyspace.name.size() + change.key.size() + change.value.size(), 1);
+  PendingWrite write = {single_.Encode(keyspace, change), NamedAmong(keyspace)};
+  absl::Status written = WriteUnsynced(write);
   single_.Release();
   return written;
 }
 
-absl::StatusOr<bool> Writer::WriteIf(
-    absl::FunctionRef<absl::StatusOr<bool>()> condition,
-    const format::Operation& operation, bool sync) {
+absl::Status Writer::RunAlone(absl::FunctionRef<absl::Status()> work) {
   const PoisoningLock lock(mutex_, poisoned_);
-  Throttle(operation.key.size() + operation.value.size(), 1);
-  COPPICE_RETURN_IF_ERROR(CheckOpen());
-  COPPICE_ASSIGN_OR_RETURN(const bool holds, condition());
-  if (!holds) return false;
-  COPPICE_RETURN_IF_ERROR(
-      WriteLocked(format::SingleBatch().Encode(operation), sync));
-  return true;
+  COPPICE_RETURN_IF_ERROR(SyncLocked());
+  return work();
 }
 
 absl::Status Writer::Ingest(
+    const format::KeyspaceName& keyspace,
     absl::FunctionRef<absl::StatusOr<RunPtr>(uint64_t)> make_run) {
   const PoisoningLock lock(mutex_, poisoned_);
   COPPICE_RETURN_IF_ERROR(CheckOpen());
+  COPPICE_RETURN_IF_ERROR(catalog_.CheckKeyspaces(NamedAmong(keyspace)));
   COPPICE_RETURN_IF_ERROR(FlushLocked());
   COPPICE_DCHECK(memtable_->empty() && !wal_.has_current());
   const uint64_t sequence = memtable_->last_sequence() + 1;
@@ -87,7 +89,7 @@ absl::Status Writer::Ingest(
   std::shared_ptr<Memtable> fresh = NewMemtable(sequence, 0);
   COPPICE_RETURN_IF_ERROR(catalog_.Commit([&](StoreState& state) {
     state.view.memtables = {fresh};
-    state.view.runs.insert(state.view.runs.begin(), run);
+    state.view.AddNewestRun(run);
     state.flushed_sequence = sequence;
   }));
   memtable_ = std::move(fresh);
@@ -109,6 +111,10 @@ uint64_t Writer::written_bytes() {
 
 absl::Status Writer::Sync() {
   const PoisoningLock lock(mutex_, poisoned_);
+  return SyncLocked();
+}
+
+absl::Status Writer::SyncLocked() {
   COPPICE_RETURN_IF_ERROR(CheckOpen());
   COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
   return wal_.in_doubt() ? FlushLocked() : wal_.Sync();
@@ -156,39 +162,63 @@ absl::Status Writer::CheckOpen() const {
       "memory ran out in the middle of a write; reopen the store");
 }
 
-absl::Status Writer::WriteLocked(const format::Batch& batch, bool sync) {
-  COPPICE_RETURN_IF_ERROR(MakeRoomForWrite(batch.bytes.size(), batch.count));
-  COPPICE_RETURN_IF_ERROR(wal_.Append(batch.bytes));
-  if (sync) COPPICE_RETURN_IF_ERROR(wal_.Sync());
-  Apply(batch);
+absl::Status Writer::WriteUnsynced(PendingWrite& write) {
+  COPPICE_RETURN_IF_ERROR(MakeRoomForWrite(
+      write.batch.bytes.size(), write.batch.count, write.batch.features));
+  COPPICE_RETURN_IF_ERROR(CheckLogAndStage(write));
+  Publish();
   return absl::OkStatus();
 }
 
 void Writer::WriteGroup(std::span<PendingWrite* const> group) {
   size_t bytes = 0;
   size_t operations = 0;
+  format::Features features = 0;
   for (const PendingWrite* write : group) {
     bytes += write->batch.bytes.size();
     operations += write->batch.count;
+    features |= write->batch.features;
   }
   Throttle(bytes, operations);
-  absl::Status shared = MakeRoomForWrite(bytes, operations);
+  absl::Status shared = MakeRoomForWrite(bytes, operations, features);
   if (shared.ok()) {
-    for (PendingWrite* write : group) {
-      write->status = wal_.Append(write->batch.bytes);
-    }
+    for (PendingWrite* write : group) write->status = CheckLogAndStage(*write);
     shared = wal_.Sync();
+    if (shared.ok()) {
+      Publish();
+    } else {
+      // The doubt sees to it that this memtable is flushed before the next
+      // write.
+      COPPICE_DCHECK(wal_.in_doubt());
+      memtable_->AbandonStaged();
+    }
   }
-  for (PendingWrite* write : group) {
-    write->status.Update(shared);
-    if (write->status.ok()) Apply(write->batch);
-  }
+  for (PendingWrite* write : group) write->status.Update(shared);
 }
 
-void Writer::Apply(const format::Batch& batch) {
-  COPPICE_DCHECK(wal_.has_current());
-  memtable_->Apply(batch);
-  written_bytes_ += batch.bytes.size();
+absl::Status Writer::CheckLogAndStage(PendingWrite& write) {
+  if (!write.keyspaces.empty()) {
+    COPPICE_RETURN_IF_ERROR(catalog_.CheckKeyspaces(write.keyspaces));
+    // A drop that failed may be in the manifest on disk, and would take this
+    // write with it.
+    COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
+  }
+  if (write.check) {
+    COPPICE_ASSIGN_OR_RETURN(PinnedView present, catalog_.Pin());
+    COPPICE_DCHECK(present.view->memtables.front() == memtable_);
+    present.read_point = memtable_->StagedReadPoint(present.now());
+    COPPICE_RETURN_IF_ERROR((*write.check)(present, write.batch));
+    if (write.batch.count == 0) return absl::OkStatus();
+  }
+  COPPICE_DCHECK(wal_.CanLog(write.batch.features));
+  COPPICE_RETURN_IF_ERROR(wal_.Append(write.batch.bytes));
+  memtable_->Stage(write.batch);
+  written_bytes_ += write.batch.bytes.size();
+  return absl::OkStatus();
+}
+
+void Writer::Publish() {
+  memtable_->Publish();
   compactor_.NoteWrite();
 }
 
@@ -218,7 +248,7 @@ void Writer::WaitForCompaction(size_t bytes, size_t operations, uint64_t pace) {
   }
   const auto must_wait = [&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
     // The margin is for what the log's encoding adds to `bytes`.
-    if (memtable_ == nullptr || memtable_->HasRoomFor(bytes + 16, operations)) {
+    if (memtable_ == nullptr || memtable_->HasRoomFor(bytes + 32, operations)) {
       return false;
     }
     // Closing forgives a debt, so a share of the arrears must be paid before.
@@ -236,7 +266,8 @@ void Writer::WaitForCompaction(size_t bytes, size_t operations, uint64_t pace) {
       });
 }
 
-absl::Status Writer::MakeRoomForWrite(size_t bytes, size_t operations) {
+absl::Status Writer::MakeRoomForWrite(size_t bytes, size_t operations,
+                                      format::Features features) {
   COPPICE_RETURN_IF_ERROR(CheckOpen());
 
   if (!memtable_->HasRoomFor(bytes, operations)) {
@@ -252,9 +283,23 @@ absl::Status Writer::MakeRoomForWrite(size_t bytes, size_t operations) {
   } else if (controller_.CrossesThreshold(memtable_->memory_bytes())) {
     PrepareForSwitch();
   }
-  if (wal_.has_current()) return absl::OkStatus();
+  if (wal_.CanLog(features)) return absl::OkStatus();
+  COPPICE_RETURN_IF_ERROR(EnableFeatures(features, operations));
   if (wal_.in_doubt()) COPPICE_RETURN_IF_ERROR(FlushLocked(operations));
   return wal_.Start(memtable_->last_sequence() + 1);
+}
+
+absl::Status Writer::EnableFeatures(format::Features features,
+                                    size_t operations) {
+  // The manifest comes first, so that no log has a feature that it lacks.
+  if ((features & ~catalog_.features()) != 0) {
+    COPPICE_RETURN_IF_ERROR(catalog_.Commit(
+        [features](StoreState& state) { state.view.features |= features; }));
+  }
+  if (!wal_.has_current()) return absl::OkStatus();
+  COPPICE_RETURN_IF_ERROR(SwitchMemtable(operations));
+  if (settings_.flush_when_immutable) flusher_.task().Wake();
+  return absl::OkStatus();
 }
 
 void Writer::PrepareForSwitch() {

@@ -1,11 +1,15 @@
 // The write path. Under one lock, each write is
 //
-//   1. appended to the write-ahead log (WalManager::Append),
-//   2. synced, if the caller asked for that, and
-//   3. applied to the memtable, which numbers it and shows it to readers.
+//   1. checked against the present store, if it depends on what it has read,
+//   2. appended to the write-ahead log (WalManager::Append),
+//   3. staged in the memtable, which numbers it,
+//   4. synced, if the caller asked for that, and
+//   5. published to readers.
 //
 // So a write that fails is never visible. Synced writes come through group
-// commit, which runs each step for a whole group before the next.
+// commit, which takes each of them through the first three steps, and then all
+// together through the last two. A check sees what is staged, or two increments
+// in one group would start from the same value.
 //
 // A full memtable becomes immutable, and the Flusher writes it out while a new
 // one takes the writes. There is memory for only one immutable memtable, so if
@@ -31,6 +35,8 @@
 #include "engine/write/group_commit.h"
 #include "engine/write/wal_manager.h"
 #include "engine/write/write_controller.h"
+#include "format/base/file_header.h"
+#include "format/base/keyspace_name.h"
 #include "format/operation.h"
 
 namespace coppice::engine {
@@ -42,23 +48,23 @@ class Writer {
          Compactor& compactor, const Settings& settings,
          std::shared_ptr<ArenaPool> pool);
 
-  // Each operation must have passed format::CheckOperation().
-  absl::Status Write(const format::Batch& batch, bool sync)
-      ABSL_LOCKS_EXCLUDED(mutex_);
-  absl::Status Write(const format::Operation& operation, bool sync)
+  absl::Status Write(PendingWrite write, bool sync) ABSL_LOCKS_EXCLUDED(mutex_);
+
+  // The same for one change, which it encodes without allocating.
+  absl::Status Write(const format::KeyspaceName& keyspace,
+                     const format::Operation& change, bool sync)
       ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // Writes if `condition` holds, with no other write in between. Returns
-  // whether it held.
-  absl::StatusOr<bool> WriteIf(
-      absl::FunctionRef<absl::StatusOr<bool>()> condition,
-      const format::Operation& operation, bool sync)
+  // Makes every earlier write durable and then runs `work`, with no write in
+  // between or meanwhile.
+  absl::Status RunAlone(absl::FunctionRef<absl::Status()> work)
       ABSL_LOCKS_EXCLUDED(mutex_);
 
   // Adds a run as the newest write, durably. It flushes the memtable first, so
   // that nothing older lies above the run. `make_run` is given the run's
   // sequence number, and other writes wait meanwhile.
   absl::Status Ingest(
+      const format::KeyspaceName& keyspace,
       absl::FunctionRef<absl::StatusOr<RunPtr>(uint64_t)> make_run)
       ABSL_LOCKS_EXCLUDED(mutex_);
 
@@ -81,12 +87,16 @@ class Writer {
   absl::Status CloseLocked() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status CheckOpen() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  absl::Status WriteLocked(const format::Batch& batch, bool sync)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status SyncLocked() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  // Takes writes through the five steps, and sets the status of each.
   void WriteGroup(std::span<PendingWrite* const> group)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-
-  void Apply(const format::Batch& batch) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status WriteUnsynced(PendingWrite& write)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status CheckLogAndStage(PendingWrite& write)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Publish() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   // Holds a write back if compaction is behind. If it has to wait for a place
   // for the memtable, it lets go of the lock meanwhile, so it must come first.
@@ -102,10 +112,16 @@ class Writer {
   void WaitForCompaction(size_t bytes, size_t operations, uint64_t pace)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  // Sees to it that there is a current log, and a memtable with room for this
-  // much. This is where writes wait for a flush.
-  absl::Status MakeRoomForWrite(size_t bytes, size_t operations)
+  // Sees to it that there is a current log that allows for `features`, and a
+  // memtable with room for this much. This is where writes wait for a flush.
+  absl::Status MakeRoomForWrite(size_t bytes, size_t operations,
+                                format::Features features)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Records the features in the manifest, and retires a log whose header lacks
+  // them.
+  absl::Status EnableFeatures(format::Features features, size_t operations)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
   // Is called at each threshold as the memtable fills. The first time, it asks
   // the flush thread for the spare log. After that, it pauses if that thread is
   // still busy.

@@ -34,9 +34,10 @@ absl::Status CheckPreamble(std::string_view file, FileKind kind) {
         absl::StrCat("written in format version ", version,
                      ", but this build reads up to version ", kFormatVersion));
   }
-  if (required_features != 0) {
+  if (const Features unknown = required_features & ~kKnownFeatures;
+      unknown != 0) {
     return absl::UnimplementedError(absl::StrCat(
-        "needs format features 0x", absl::Hex(required_features),
+        "needs format features 0x", absl::Hex(unknown),
         ", which this build (format version ", kFormatVersion, ") lacks"));
   }
   return absl::OkStatus();
@@ -51,11 +52,12 @@ uint64_t FileId::Salt() const {
   return Hash({bytes, sizeof(bytes)});
 }
 
-void AppendFileHeader(std::string& out, FileKind kind, FileId id) {
+void AppendFileHeader(std::string& out, FileKind kind, FileId id,
+                      Features features) {
   const size_t begin = out.size();
   out += Magic(kind);
   AppendFixed(out, kFormatVersion);
-  AppendFixed<uint64_t>(out, 0);
+  AppendFixed(out, features);
   AppendChecksum(out, begin, {});
   AppendFixed(out, id.store);
   AppendFixed(out, id.number);
@@ -78,6 +80,12 @@ FileId UncheckedFileId(std::string_view start) {
   ByteReader in(start);
   in.Bytes(kPreambleBytes);
   return {.store = in.Fixed<uint64_t>(), .number = in.Fixed<uint64_t>()};
+}
+
+Features UncheckedFeatures(std::string_view start) {
+  ByteReader in(start);
+  in.Bytes(kMagicBytes + sizeof(kFormatVersion));
+  return in.Fixed<uint64_t>();
 }
 
 absl::Status CheckFileHeader(std::string_view file, FileKind kind, FileId id) {

@@ -18,8 +18,20 @@ namespace coppice::format {
 inline constexpr uint32_t kFormatVersion = 1;
 inline constexpr size_t kFileHeaderBytes = 44;
 
+// What a reader must understand beyond the first release's format, with a bit
+// for each. A store gets a bit when it first uses that feature.
+using Features = uint64_t;
+inline constexpr Features kKeyspacesFeature = 1;
+inline constexpr Features kExpiryFeature = 2;
+inline constexpr Features kKnownFeatures = kKeyspacesFeature | kExpiryFeature;
+
 // Each value is the last byte of that kind's magic number.
-enum class FileKind : char { kManifest = 'M', kLog = 'L', kSegment = 'S' };
+enum class FileKind : char {
+  kManifest = 'M',
+  kLog = 'L',
+  kSegment = 'S',
+  kBackup = 'B'
+};
 
 // Identifies a file among the files of all stores.
 struct FileId {
@@ -33,7 +45,8 @@ struct FileId {
 };
 
 // Appends a header of kFileHeaderBytes.
-void AppendFileHeader(std::string& out, FileKind kind, FileId id);
+void AppendFileHeader(std::string& out, FileKind kind, FileId id,
+                      Features features = 0);
 
 // Parses the header at the start of `file`. Returns Unimplemented for a newer
 // version or an unknown required feature, and DataLoss for anything else that
@@ -48,9 +61,12 @@ absl::Status CheckFileHeader(std::string_view file, FileKind kind, FileId id);
 // checksum. A field that `start` is too short to hold is zero.
 FileId UncheckedFileId(std::string_view start);
 
-// Returns the kind of the file that begins with `start`. A damaged magic number
-// is still recognized if the header's checksum holds once it is corrected.
-// Returns nullopt if the file is not Coppice's.
+// The same for the features.
+Features UncheckedFeatures(std::string_view start);
+
+// Returns the kind of the store's file that begins with `start`. A damaged
+// magic number is still recognized if the header's checksum holds once it is
+// corrected. Returns nullopt if the file is not Coppice's.
 std::optional<FileKind> RecognizeFile(std::string_view start);
 
 }  // namespace coppice::format

@@ -55,7 +55,13 @@ absl::Status Block::Parse(const CodeTables& tables, std::string_view stored,
   tables_ = &tables;
   offset_ = position.offset;
   size_ = 0;
+  deadlines_.Clear();
   ByteReader in(stored);
+  std::optional<std::string_view> deadlines;
+  if (!stored.empty() && Byte(stored.front()) % 4 == kDeadlinesMark) {
+    deadlines = in.Bytes(in.Varint() / 4);
+  }
+  deadline_bytes_ = stored.size() - in.rest().size();
   std::array<BitSpan, kColumnCount> columns;
   for (size_t i = 0; i < kColumnCount; ++i) {
     const uint64_t descriptor = in.Varint();
@@ -78,12 +84,18 @@ absl::Status Block::Parse(const CodeTables& tables, std::string_view stored,
     size_ = 0;
     return DamageAt(offset_, "malformed keys in the block");
   }
+  if (deadlines && !deadlines_.Parse(*deadlines, size_, tables.deadline_base)) {
+    size_ = 0;
+    deadlines_.Clear();
+    return DamageAt(offset_, "malformed deadlines in the block");
+  }
   return absl::OkStatus();
 }
 
 void Block::SetKeyOnly(std::string_view key) {
   tables_ = nullptr;
   size_ = 1;
+  deadlines_.Clear();
   slots_[0] = slots_[1] = {};
   slots_[1].suffix_begin = static_cast<uint32_t>(key.size());
   suffixes_.Clear();
@@ -132,6 +144,14 @@ bool Block::ParseHeads(std::string_view heads) {
   size_ = count;
   return in.ok() && count > 0 && suffix_end == suffixes_.size() &&
          value_end == values_.size && value_end <= kMaxColumnSize;
+}
+
+uint64_t Block::tombstones() const {
+  uint64_t mask = 0;
+  for (size_t index = 0; index < size_; ++index) {
+    mask |= uint64_t{slots_[index].tombstone} << index;
+  }
+  return mask;
 }
 
 size_t Block::EntryAt(double share) const {

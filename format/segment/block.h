@@ -17,6 +17,9 @@
 //
 // The heads are compressed as one text, and so are the suffixes. Each value is
 // a text of its own, so a point read decodes all the keys but only one value.
+//
+// If any entry has a deadline, the block starts with a fourth column, after a
+// varint of its size * 4 + kDeadlinesMark; see deadline_column.h.
 
 #ifndef COPPICE_FORMAT_SEGMENT_BLOCK_H_
 #define COPPICE_FORMAT_SEGMENT_BLOCK_H_
@@ -31,8 +34,10 @@
 #include "format/base/byte_buffer.h"
 #include "format/base/check.h"
 #include "format/base/checksum.h"
+#include "format/base/deadline.h"
 #include "format/base/limits.h"
 #include "format/codec/column_codec.h"
+#include "format/segment/deadline_column.h"
 
 namespace coppice::format {
 
@@ -47,12 +52,18 @@ enum Column : uint8_t { kHeads, kSuffixes, kValues, kColumnCount };
 inline constexpr uint64_t kTombstoneTag = 0;
 inline constexpr uint64_t kFirstPutTag = 8;
 
+// No codec has this number, so a block's first varint tells whether it has
+// deadlines.
+inline constexpr uint64_t kDeadlinesMark = 3;
+
 // A segment's compression dictionaries, one for each column.
 struct CodeTables {
   // Returns false if `bytes` is malformed. `bytes` must outlive the tables.
   [[nodiscard]] bool Parse(std::string_view bytes);
 
   std::array<ColumnDecoder, kColumnCount> columns;
+  // What the blocks' deadlines count from. With kNever, none can be read.
+  UnixMillis deadline_base = kNever;
 };
 
 // Reads one block at a time, and can be reused for the next without allocating.
@@ -81,7 +92,8 @@ class Block {
   absl::Status Parse(const CodeTables& tables, std::string_view stored,
                      FilePosition position);
 
-  // Makes this a block of one put, of which only the key is known.
+  // Makes this a block of one put, of which only the key is known. It seems to
+  // have no deadline.
   void SetKeyOnly(std::string_view key);
   // Returns whether Value() may be called, which it may not after SetKeyOnly().
   bool has_values() const { return tables_ != nullptr; }
@@ -94,6 +106,12 @@ class Block {
   Codec codec(Column column) const { return codecs_[column]; }
 
   size_t column_bytes(Column column) const { return column_bytes_[column]; }
+  size_t deadline_bytes() const { return deadline_bytes_; }
+
+  const DeadlineColumn& deadlines() const { return deadlines_; }
+
+  // Returns a bit for each entry that is a tombstone.
+  uint64_t tombstones() const;
 
   bool is_tombstone(size_t index) const {
     COPPICE_DCHECK(index < size_);
@@ -157,6 +175,8 @@ class Block {
   std::array<Codec, kColumnCount> codecs_;
   std::array<size_t, kColumnCount> column_bytes_;
   BitSpan values_;
+  size_t deadline_bytes_ = 0;
+  DeadlineColumn deadlines_;
   // One slot for each entry, and one more for the ends of the columns.
   std::array<Slot, kMaxBlockEntries + 1> slots_;
   ByteBuffer suffixes_;

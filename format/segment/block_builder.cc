@@ -4,7 +4,9 @@
 
 #include "format/base/check.h"
 #include "format/base/coding.h"
+#include "format/base/deadline.h"
 #include "format/base/limits.h"
+#include "format/segment/deadline_column.h"
 
 namespace coppice::format {
 namespace {
@@ -46,12 +48,18 @@ bool PendingBlock::ShouldEndBefore(size_t shared, size_t value_bytes) const {
   return size() >= kMinEntries && shared <= least_shared_;
 }
 
-void PendingBlock::Add(std::string_view key, size_t shared, MaybeValue value) {
+void PendingBlock::Add(std::string_view key, size_t shared, MaybeValue value,
+                       UnixMillis deadline) {
   COPPICE_DCHECK(size() < kMaxEntries);
   COPPICE_DCHECK(key.size() <= kMaxKeyBytes);
   COPPICE_DCHECK(!value || value->size() <= kMaxValueBytes);
   COPPICE_DCHECK(empty() || shared == CommonPrefixSize(last_key(), key));
   if (empty()) shared = 0;
+  if (deadline != kNever || !deadlines_.empty()) {
+    COPPICE_DCHECK(value || deadline == kNever);
+    deadlines_.resize(size(), kNever);
+    deadlines_.push_back(deadline);
+  }
   least_shared_ =
       size() <= kMinEntries / 2 ? shared : std::min(least_shared_, shared);
   const std::string_view bytes = value.value_or(std::string_view());
@@ -67,6 +75,7 @@ void PendingBlock::Clear() {
   entries_.clear();
   records_.clear();
   suffixes_.clear();
+  deadlines_.clear();
 }
 
 void PendingBlock::AppendValues(std::vector<Text>& out) const {
@@ -91,7 +100,9 @@ void PendingBlock::AppendHeads(std::span<const uint64_t> value_sizes,
 }
 
 BlockEncoder::BlockEncoder(std::span<const PendingBlock> sample,
-                           CodecSet codecs, const LzwTraining& training) {
+                           CodecSet codecs, const LzwTraining& training,
+                           UnixMillis deadline_base)
+    : deadline_base_(deadline_base) {
   std::vector<Text> texts;
   for (const PendingBlock& block : sample) block.AppendValues(texts);
   encoders_[kValues] = ColumnEncoder(texts, codecs, training);
@@ -138,6 +149,12 @@ void BlockEncoder::Encode(const PendingBlock& block, FilePosition position,
   encoders_[kSuffixes].Encode({&suffixes, 1}, coded_[kSuffixes]);
 
   const size_t begin = out.size();
+  if (!block.deadlines().empty()) {
+    deadlines_.clear();
+    AppendDeadlineColumn(block.deadlines(), deadline_base_, deadlines_);
+    AppendVarint(out, deadlines_.size() << 2 | kDeadlinesMark);
+    out.append(deadlines_);
+  }
   for (const CodedColumn& column : coded_) {
     AppendVarint(out, column.size() << 2 | static_cast<uint8_t>(column.codec));
   }

@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "format/base/checksum.h"
+#include "format/base/deadline.h"
 #include "format/codec/column_codec.h"
 #include "format/codec/lzw_layout.h"
 #include "format/segment/block.h"
@@ -44,11 +45,15 @@ class PendingBlock {
   // Copies an entry into the block, for which ShouldEndBefore() must be false.
   // `shared` is as above, and is ignored for the first entry. Keys are stored
   // in the order given.
-  void Add(std::string_view key, size_t shared, MaybeValue value);
+  void Add(std::string_view key, size_t shared, MaybeValue value,
+           UnixMillis deadline = kNever);
   void Clear();
 
   // Returns the suffix column.
   std::string_view suffixes() const { return suffixes_; }
+  // Returns each entry's deadline, or nothing if none has one.
+  std::span<const UnixMillis> deadlines() const { return deadlines_; }
+
   // Appends a text for each entry, with its key as the context. A tombstone's
   // text is empty. The texts are valid until the block changes.
   void AppendValues(std::vector<Text>& out) const;
@@ -67,6 +72,7 @@ class PendingBlock {
   std::vector<Entry> entries_;
   std::string records_;  // Each key, followed by its value.
   std::string suffixes_;
+  std::vector<UnixMillis> deadlines_;
   // The shortest shared prefix among the later entries; see ShouldEndBefore().
   size_t least_shared_ = 0;
 };
@@ -75,8 +81,9 @@ class PendingBlock {
 class BlockEncoder {
  public:
   // Trains the code tables on `sample`. If it is empty, blocks are stored raw.
+  // No deadline may be before `deadline_base`.
   BlockEncoder(std::span<const PendingBlock> sample, CodecSet codecs,
-               const LzwTraining& training);
+               const LzwTraining& training, UnixMillis deadline_base = kNever);
 
   // Appends the tables, as CodeTables::Parse() reads them.
   void AppendTables(std::string& out) const;
@@ -93,6 +100,8 @@ class BlockEncoder {
   std::array<CodedColumn, kColumnCount> coded_;
   std::vector<Text> texts_;
   std::string heads_;
+  UnixMillis deadline_base_;
+  std::string deadlines_;
 };
 
 }  // namespace coppice::format

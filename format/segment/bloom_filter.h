@@ -46,6 +46,11 @@ class BloomFilter {
     return all_set != 0;
   }
 
+  // Starts to load what MayContain() will read.
+  void Prefetch(uint64_t hash) const {
+    __builtin_prefetch(lines_ + LineOffset(hash, line_count_));
+  }
+
   int probes() const { return probes_; }
   std::string_view lines() const { return {lines_, line_count_ * kLineBytes}; }
 

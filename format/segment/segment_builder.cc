@@ -5,6 +5,7 @@
 #include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
+#include "format/base/deadline.h"
 #include "format/segment/bloom_filter.h"
 #include "format/segment/segment_layout.h"
 
@@ -23,24 +24,28 @@ SegmentBuilder::SegmentBuilder(const SegmentOptions& options,
                                std::span<const PendingBlock> sample)
     : options_(options),
       salt_(options.id.Salt()),
-      encoder_(sample, options.codecs, options.training) {
+      encoder_(sample, options.codecs, options.training, options.deadline_base),
+      properties_{options.keyspace, options.deadline_base} {
   footer_.lineage = options.lineage;
   footer_.codecs = options.codecs;
   footer_.thorough = options.thorough;
   footer_.indexes_large_keys = true;
-  AppendFileHeader(output_, FileKind::kSegment, options.id);
+  AppendFileHeader(output_, FileKind::kSegment, options.id,
+                   properties_.features());
   std::string tables;
   encoder_.AppendTables(tables);
-  AppendTablesSection(output_, options.lineage, tables);
+  AppendTablesSection(output_, options.lineage, properties_, tables);
   EndSection(kTablesSection);
   tables_parity_ = TablesParity(output().substr(kFileHeaderBytes));
 }
 
-bool SegmentBuilder::Add(std::string_view key, MaybeValue value) {
+bool SegmentBuilder::Add(std::string_view key, MaybeValue value,
+                         UnixMillis deadline) {
   COPPICE_DCHECK(!finished());
   const size_t value_bytes = value ? value->size() : 0;
   const size_t shared = CommonPrefixSize(block_.last_key(), key);
   if (first_key_ && !IsAbove(key, block_.last_key(), shared)) return false;
+  if (deadline < properties_.deadline_base) return false;
   // A large value is alone in its block. Its whole key goes in the trie, unless
   // that would make the index as large as the data.
   const bool index_key =
@@ -54,7 +59,8 @@ bool SegmentBuilder::Add(std::string_view key, MaybeValue value) {
                    {offset(), footer_.puts});
   }
   last_key_is_indexed_ = index_key && block_.empty();
-  block_.Add(key, shared, value);
+  block_.Add(key, shared, value, deadline);
+  properties_.deadlines.Add(deadline);
   if (options_.bloom_bits_per_key > 0) key_hashes_.push_back(Hash(key));
   ++(value ? footer_.puts : footer_.tombstones);
   footer_.raw_bytes += key.size() + value_bytes;
@@ -95,6 +101,7 @@ void SegmentBuilder::Finish() {
                             MaxLimit(span->to, range.to)};
   }
   AppendRange(output_, span.value_or(KeyRange{}));
+  if (properties_.features() != 0) properties_.Append(output_);
   EndSection(kSpanSection);
   output_.append(footer_.Encode(options_.id));
 }

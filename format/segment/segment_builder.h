@@ -9,10 +9,13 @@
 #include <string>
 #include <string_view>
 
+#include "format/base/deadline.h"
 #include "format/base/file_header.h"
 #include "format/base/key_range.h"
+#include "format/base/keyspace_name.h"
 #include "format/segment/block_builder.h"
 #include "format/segment/segment_layout.h"
+#include "format/segment/segment_properties.h"
 #include "format/segment/trie.h"
 
 namespace coppice::format {
@@ -24,6 +27,9 @@ struct SegmentOptions {
   LzwTraining training = {};
   bool thorough = false;           // Only recorded; see SegmentFooter.
   double bloom_bits_per_key = 10;  // Zero for no filter.
+  KeyspaceName keyspace = {};
+  // No deadline may be before this. With kNever, there may be none.
+  UnixMillis deadline_base = kNever;
 };
 
 // Builds a segment (SSTable) from sorted entries, in the layout that
@@ -38,9 +44,10 @@ class SegmentBuilder {
                  std::span<const PendingBlock> sample);
 
   // Adds a put or a tombstone. Returns false, and adds nothing, if the key is
-  // not above the last. A compaction's keys come from files, which may be
-  // forged.
-  bool Add(std::string_view key, MaybeValue value);
+  // not above the last or the deadline is before the base. A compaction's
+  // entries come from files, which may be forged.
+  bool Add(std::string_view key, MaybeValue value,
+           UnixMillis deadline = kNever);
 
   // Adds a deleted range, which hides keys in older runs but not in this
   // segment. Ranges must be non-empty, disjoint and in order.
@@ -81,6 +88,7 @@ class SegmentBuilder {
   uint64_t salt_;
   BlockEncoder encoder_;
   SegmentFooter footer_;
+  SegmentProperties properties_;
   std::string output_;
   uint64_t discarded_bytes_ = 0;
   uint64_t discarded_raw_bytes_ = 0;

@@ -1,6 +1,7 @@
 #include "format/segment/segment_layout.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "format/base/check.h"
 #include "format/base/checksum.h"
@@ -14,6 +15,9 @@ constexpr uint8_t kHuffmanFlag = 1;
 constexpr uint8_t kLzwFlag = 2;
 constexpr uint8_t kThoroughFlag = 4;
 constexpr uint8_t kIndexesLargeKeysFlag = 8;
+
+// It is added to the origin in the tables section if properties follow.
+constexpr uint8_t kHasPropertiesFlag = 128;
 
 // This is enough to repair one 4 KiB page, wherever it starts.
 constexpr size_t kMaxParityBytes = 4608;
@@ -87,19 +91,27 @@ absl::StatusOr<SegmentFooter> SegmentFooter::Read(const SegmentSource& source,
 }
 
 void AppendTablesSection(std::string& out, const Lineage& lineage,
+                         const SegmentProperties& properties,
                          std::string_view tables) {
-  AppendFixed(out, static_cast<uint8_t>(lineage.origin));
+  const bool has_properties = properties.features() != 0;
+  AppendFixed<uint8_t>(out, static_cast<uint8_t>(lineage.origin) +
+                                (has_properties ? kHasPropertiesFlag : 0));
   AppendVarint(out, lineage.first_sequence);
   AppendVarint(out, lineage.last_sequence);
+  if (has_properties) properties.Append(out);
   AppendString(out, tables);
 }
 
 absl::StatusOr<TablesSection> ReadTablesSection(std::string_view bytes,
                                                 FileId id, CodeTables& tables) {
   ByteReader in(bytes);
-  const Lineage lineage = {.origin = static_cast<Origin>(in.Fixed<uint8_t>()),
-                           .first_sequence = in.Varint(),
-                           .last_sequence = in.Varint()};
+  const auto first = in.Fixed<uint8_t>();
+  const Lineage lineage = {
+      .origin = static_cast<Origin>(first % kHasPropertiesFlag),
+      .first_sequence = in.Varint(),
+      .last_sequence = in.Varint()};
+  SegmentProperties properties;
+  if (first >= kHasPropertiesFlag) properties = SegmentProperties::Read(in);
   const std::string_view body = in.String();
   in.Bytes(kChecksumBytes);
   const size_t size = bytes.size() - in.rest().size();
@@ -108,7 +120,8 @@ absl::StatusOr<TablesSection> ReadTablesSection(std::string_view bytes,
       !tables.Parse(body)) {
     return DamageAt(kFileHeaderBytes, "damaged code tables");
   }
-  return TablesSection{lineage, size};
+  tables.deadline_base = properties.deadline_base;
+  return TablesSection{lineage, std::move(properties), size};
 }
 
 std::string TablesParity(std::string_view section) {

@@ -2,13 +2,13 @@
 // entries in key order, with at most one entry for a key.
 //
 //   file header
-//   tables     the lineage, and the code tables that compress the blocks
+//   tables     the lineage, the properties, and the code tables of the blocks
 //   blocks     the entries; see block.h
 //   deletions  deleted ranges, which hide keys in older runs only
 //   trie       the index of the blocks; see trie.h
 //   filter     a Bloom filter of the keys
 //   parity     redundancy for the tables section
-//   span       one range that holds every key and deleted range
+//   span       the range of its keys and deleted ranges; the properties again
 //   footer     counts, the lineage again, and where each section ends
 //
 // Each block has its own checksum, and every other section ends in one. The
@@ -29,6 +29,7 @@
 #include "format/base/file_header.h"
 #include "format/codec/column_codec.h"
 #include "format/segment/block.h"
+#include "format/segment/segment_properties.h"
 #include "format/segment/segment_source.h"
 
 namespace coppice::format {
@@ -106,11 +107,13 @@ struct SegmentFooter {
 // Appends the tables section, except for its checksum. `tables` comes from
 // BlockEncoder::AppendTables().
 void AppendTablesSection(std::string& out, const Lineage& lineage,
+                         const SegmentProperties& properties,
                          std::string_view tables);
 
 // What the tables section holds besides the tables.
 struct TablesSection {
-  Lineage lineage;      // In a bulk load, the sequence numbers are zero.
+  Lineage lineage;  // In a bulk load, the sequence numbers are zero.
+  SegmentProperties properties;
   uint64_t size_bytes;  // The whole section, with its checksum.
 };
 

@@ -6,6 +6,7 @@
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
 #include "format/base/status.h"
+#include "format/segment/segment_properties.h"
 
 namespace coppice::format {
 namespace {
@@ -33,16 +34,27 @@ absl::StatusOr<SegmentSummary> SegmentSummary::Read(const SegmentSource& source,
       const std::string_view header,
       source.Read({0, std::min(source.size(), kFileHeaderBytes)}, storage));
   COPPICE_RETURN_IF_ERROR(CheckFileHeader(header, FileKind::kSegment, id));
+  const Features features = UncheckedFeatures(header);
   SegmentSummary summary{.id = id, .footer = {}, .span = {}};
   COPPICE_ASSIGN_OR_RETURN(summary.footer, SegmentFooter::Read(source, id));
-  COPPICE_ASSIGN_OR_RETURN(const std::string_view body,
-                           summary.ReadBody(source, kSpanSection, storage));
-  ByteReader in(body);
-  summary.span = ReadRange(in);
-  if (!in.finished() || summary.span.empty()) {
+  COPPICE_RETURN_IF_ERROR(summary.ReadSpan(source, storage));
+  if (summary.properties.features() != features)
     return DamageIn(summary.footer, kSpanSection);
-  }
   return summary;
+}
+
+absl::Status SegmentSummary::ReadSpan(const SegmentSource& source,
+                                      std::string& storage) {
+  COPPICE_ASSIGN_OR_RETURN(const std::string_view body,
+                           ReadBody(source, kSpanSection, storage));
+  ByteReader in(body);
+  span = ReadRange(in);
+  if (!in.empty()) properties = SegmentProperties::Read(in);
+  if (!in.finished() || span.empty() ||
+      properties.deadlines.count > footer.puts) {
+    return DamageIn(footer, kSpanSection);
+  }
+  return absl::OkStatus();
 }
 
 absl::StatusOr<std::string_view> SegmentSummary::ReadBody(
@@ -105,8 +117,13 @@ absl::StatusOr<std::unique_ptr<SegmentReader>> SegmentReader::Open(
   COPPICE_ASSIGN_OR_RETURN(
       const std::string_view tables,
       source.Read(footer.extent(kTablesSection), reader->tables_storage_));
-  COPPICE_RETURN_IF_ERROR(
-      ReadTablesSection(tables, summary.id, reader->tables_).status());
+  COPPICE_ASSIGN_OR_RETURN(
+      TablesSection section,
+      ReadTablesSection(tables, summary.id, reader->tables_));
+  section.properties.deadlines = summary.properties.deadlines;
+  if (section.properties != summary.properties) {
+    return DamageAt(kFileHeaderBytes, "the segment's two ends disagree");
+  }
   COPPICE_ASSIGN_OR_RETURN(
       reader->deleted_ranges_,
       summary.ReadDeletedRanges(source, reader->ranges_storage_));

@@ -29,13 +29,14 @@
 #include "format/segment/block.h"
 #include "format/segment/bloom_filter.h"
 #include "format/segment/segment_layout.h"
+#include "format/segment/segment_properties.h"
 #include "format/segment/segment_source.h"
 #include "format/segment/trie.h"
 
 namespace coppice::format {
 
-// A segment's header, footer and key span: enough to place it in a run without
-// reading its index.
+// A segment's header, footer, key span and properties: enough to place it in a
+// run without reading its index.
 struct SegmentSummary {
   // Takes the same time for a segment of any size. Returns Unimplemented for a
   // newer format, and DataLoss if these parts are damaged or the source is not
@@ -49,6 +50,9 @@ struct SegmentSummary {
                                             Section section,
                                             std::string& storage) const;
 
+  // Sets the span and the properties, given the id and the footer.
+  absl::Status ReadSpan(const SegmentSource& source, std::string& storage);
+
   // Returns the deleted ranges, which are sorted, disjoint and within the span.
   absl::StatusOr<std::vector<KeyRange>> ReadDeletedRanges(
       const SegmentSource& source, std::string& storage) const;
@@ -61,6 +65,7 @@ struct SegmentSummary {
   FileId id;
   SegmentFooter footer;
   KeyRange span;  // Holds every key and deleted range.
+  SegmentProperties properties = {};
 };
 
 // What it takes to find and decode a segment's blocks. It is immutable, so

@@ -2,6 +2,9 @@
 
 #include <algorithm>
 
+#include "format/base/coding.h"
+#include "format/base/deadline.h"
+#include "format/base/file_header.h"
 #include "format/base/status.h"
 #include "format/segment/segment_layout.h"
 
@@ -16,6 +19,11 @@ bool MayBeBlock(std::string_view bytes) {
   constexpr uint64_t kOneHeadBits = 8 * 12;
   constexpr uint64_t kLargeBits = 8 << 17;
   ByteReader in(bytes);
+  if (!bytes.empty() && Byte(bytes.front()) % 4 == kDeadlinesMark) {
+    constexpr uint64_t kMaxDeadlineBytes =
+        8 * kMaxBlockEntries + 3 * kMaxVarintBytes;
+    if (in.Bytes(in.Varint() / 4).size() > kMaxDeadlineBytes) return false;
+  }
   const uint64_t heads = in.Varint() >> 2;
   const uint64_t suffixes = in.Varint() >> 2;
   const uint64_t values = in.Varint() >> 2;
@@ -27,10 +35,14 @@ bool MayBeBlock(std::string_view bytes) {
 
 SegmentSalvager::SegmentSalvager(std::string_view file, FileId id)
     : file_(file), id_(id), blocks_end_(file.size()) {
+  if (CheckFileHeader(file, FileKind::kSegment, id).ok()) {
+    header_features_ = UncheckedFeatures(file);
+  }
   auto section = ReadTablesSection(
       file.substr(std::min(kFileHeaderBytes, file.size())), id, tables_);
   if (section.ok()) {
     lineage_ = section->lineage;
+    properties_ = section->properties;
     blocks_begin_ += section->size_bytes;
   }
   const InMemorySegment source(file);
@@ -49,8 +61,17 @@ SegmentSalvager::SegmentSalvager(std::string_view file, FileId id)
           file.substr(tables.begin, tables.size()),
           summary.ReadBody(source, kParitySection, unused).value_or(""), id)
           .value_or("");
+  section = ReadTablesSection(repaired_tables_, id, tables_);
+  if (section.ok()) {
+    properties_ = section->properties;
+    return;
+  }
   // Without tables, raw blocks can still be read.
-  if (!ReadTablesSection(repaired_tables_, id, tables_).ok()) tables_ = {};
+  tables_ = {};
+  if (SegmentSummary end = summary; end.ReadSpan(source, unused).ok()) {
+    properties_ = end.properties;
+    tables_.deadline_base = end.properties.deadline_base;
+  }
 }
 
 std::optional<std::vector<KeyRange>> SegmentSalvager::DeletedRanges() const {
@@ -86,7 +107,9 @@ absl::StatusOr<std::vector<SegmentSalvager::Gap>> SegmentSalvager::ReadEntries(
       if (in_gap) gaps.push_back({last_key, std::string(key.view())});
       in_gap = false;
       last_key = key.view();
-      COPPICE_RETURN_IF_ERROR(on_entry(block, key.view(), value));
+      COPPICE_RETURN_IF_ERROR(
+          on_entry(block, key.view(), value,
+                   value ? block.deadlines().Get(index) : kNever));
     }
   }
   if (in_gap || offset != blocks_end_ || !summary_) {

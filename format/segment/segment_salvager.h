@@ -9,7 +9,10 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
+#include "format/base/deadline.h"
+#include "format/base/file_header.h"
 #include "format/segment/block.h"
+#include "format/segment/segment_properties.h"
 #include "format/segment/segment_reader.h"
 
 namespace coppice::format {
@@ -27,8 +30,9 @@ namespace coppice::format {
 // third, and returns one gap, after "f" and before "n".
 class SegmentSalvager {
  public:
-  using OnEntry = absl::FunctionRef<absl::Status(
-      const Block& block, std::string_view key, MaybeValue value)>;
+  using OnEntry =
+      absl::FunctionRef<absl::Status(const Block& block, std::string_view key,
+                                     MaybeValue value, UnixMillis deadline)>;
 
   // Keys strictly between `after` and `before` may have been lost. A bound of
   // nullopt stands for that end of the segment.
@@ -42,11 +46,15 @@ class SegmentSalvager {
   SegmentSalvager(const SegmentSalvager&) = delete;
   SegmentSalvager& operator=(const SegmentSalvager&) = delete;
 
-  // Each of these three is nullopt if that part cannot be read. The summary's
+  // Each of these five is nullopt if that part cannot be read. The summary's
   // span is not set. If the footer is lost, a bulk load's lineage has no
   // sequence numbers.
   const std::optional<SegmentSummary>& summary() const { return summary_; }
   const std::optional<Lineage>& lineage() const { return lineage_; }
+  const std::optional<SegmentProperties>& properties() const {
+    return properties_;
+  }
+  std::optional<Features> header_features() const { return header_features_; }
   std::optional<std::vector<KeyRange>> DeletedRanges() const;
   // Returns the code tables. If they are lost, only raw columns can be read.
   const CodeTables& tables() const { return tables_; }
@@ -65,6 +73,8 @@ class SegmentSalvager {
   const FileId id_;
   std::optional<SegmentSummary> summary_;
   std::optional<Lineage> lineage_;
+  std::optional<SegmentProperties> properties_;
+  std::optional<Features> header_features_;
   std::string repaired_tables_;
   CodeTables tables_;
   uint64_t blocks_begin_ = kFileHeaderBytes;

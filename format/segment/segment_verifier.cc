@@ -8,7 +8,9 @@
 
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
+#include "format/base/deadline.h"
 #include "format/base/status.h"
+#include "format/segment/segment_properties.h"
 #include "format/segment/segment_reader.h"
 
 namespace coppice::format {
@@ -38,7 +40,8 @@ class Verifier {
     }
     if (offset != footer_.section_ends[kBlocksSection] ||
         puts_ != footer_.puts || tombstones_ != footer_.tombstones ||
-        raw_bytes_ != footer_.raw_bytes) {
+        raw_bytes_ != footer_.raw_bytes ||
+        deadlines_ != summary_.properties.deadlines) {
       return DamageAt(footer_.offset(), "the footer disagrees with the blocks");
     }
     return VerifyParity();
@@ -98,6 +101,10 @@ class Verifier {
     }
     raw_bytes_ += key.size();
     if (block_.is_tombstone(index)) {
+      if (block_.deadlines().Get(index) != kNever) {
+        return DamageAt(block_.offset(),
+                        "a tombstone has a deadline in the block");
+      }
       ++tombstones_;
       return absl::OkStatus();
     }
@@ -105,6 +112,7 @@ class Verifier {
     if (!value) return block_.MalformedValueError();
     raw_bytes_ += value->size();
     ++puts_;
+    deadlines_.Add(block_.deadlines().Get(index));
     return absl::OkStatus();
   }
 
@@ -139,6 +147,7 @@ class Verifier {
   uint64_t puts_ = 0;
   uint64_t tombstones_ = 0;
   uint64_t raw_bytes_ = 0;
+  DeadlineSummary deadlines_;
 };
 
 }  // namespace

@@ -9,7 +9,7 @@ coppice_add_sources(coppice_cli "^(main|command_line)\\.cc$")
 target_link_libraries(coppice_cli
   PUBLIC coppice::static absl::strings absl::str_format
          nlohmann_json::nlohmann_json
-  PRIVATE Iconv::Iconv Utf8proc::Utf8proc)
+  PRIVATE absl::time Iconv::Iconv Utf8proc::Utf8proc)
 
 add_executable(coppice_program main.cc command_line.cc)
 set_target_properties(coppice_program PROPERTIES OUTPUT_NAME coppice)

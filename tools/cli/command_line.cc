@@ -1,10 +1,12 @@
 #include "tools/cli/command_line.h"
 
 #include <CLI/CLI.hpp>
+
 #include <algorithm>
 #include <functional>
 #include <map>
 #include <optional>
+#include <set>
 #include <span>
 #include <sstream>
 #include <string>
@@ -15,9 +17,11 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "format/base/keyspace_name.h"
 #include "format/base/status.h"
 #include "tools/cli/quoted_arguments.h"
 #include "tools/cli/text/output.h"
+#include "tools/cli/text/time_text.h"
 
 namespace coppice::cli {
 namespace {
@@ -38,6 +42,21 @@ std::optional<uint64_t> ParseSize(const std::string& text) {
     shift += 10;
   }
   return std::nullopt;
+}
+
+std::optional<uint64_t> ParseCount(const std::string& text) {
+  uint64_t count = 0;
+  return absl::SimpleAtoi(text, &count) ? std::optional(count) : std::nullopt;
+}
+
+std::optional<uint64_t> ParsePositive(const std::string& text) {
+  return ParseCount(text) == 0U ? std::nullopt : ParseCount(text);
+}
+
+std::optional<std::string> ParseKeyspaceName(const std::string& text) {
+  if (text.empty() || text.size() > format::kMaxKeyspaceNameBytes)
+    return std::nullopt;
+  return text;
 }
 
 CommandSyntax SyntaxOf(const CLI::App& command) {
@@ -65,9 +84,11 @@ class CommandLine {
         "or input;\n3 the store is missing, locked, damaged or out of space.\n"
         "`coppice COMMAND --help` gives a command's options and an example.");
     AddKeyCommands();
+    AddUpdateCommands();
     AddScanCommands();
     AddLoadCommand();
     AddMaintenanceCommands();
+    AddBackupCommands();
     AddInspectCommand();
     syntax_.outside_command = SyntaxOf(app_);
     for (const CLI::App* command : app_.get_subcommands(/*filter=*/nullptr)) {
@@ -110,9 +131,18 @@ class CommandLine {
     CLI::App& command = *app_.add_subcommand(name, summary);
     command.footer(absl::StrCat("Example:\n  coppice ", name, " ", example));
     command.callback([this, run] { run_ = run; });
-    AddText(command, "DB", arguments_.store, "The store's folder")->required();
-    // The first two never map a file, and the third always does.
-    if (run != RunVerify && run != RunRepair && run != RunInspect) {
+    AddText(command, run == RunRestore ? "DIR" : "DB", arguments_.store,
+            run == RunRestore ? "The folder of backups" : "The store's folder")
+        ->required();
+    const std::set<Command> for_whole_store = {
+        RunKeyspaces,  RunCompact, RunVerify, RunRepair,
+        RunCheckpoint, RunBackup,  RunRestore};
+    if (!for_whole_store.contains(run))
+      AddKeyspaceName(command, "--keyspace", arguments_.keyspace,
+                      "Only this keyspace");
+    // The first three never map a file, and the last always does.
+    if (run != RunVerify && run != RunRepair && run != RunRestore &&
+        run != RunInspect) {
       AddChoice(command, "--file-access", arguments_.options.file_access,
                 std::map<std::string, FileAccess>{{"map", FileAccess::kMap},
                                                   {"read", FileAccess::kRead}},
@@ -164,6 +194,24 @@ class CommandLine {
     AddParsed(command, name, target, parse, names, help)->type_name(names);
   }
 
+  static CLI::Option* AddKeyspaceName(CLI::App& command, const char* name,
+                                      std::optional<std::string>& target,
+                                      const char* help) {
+    return AddParsed(command, name, target, &ParseKeyspaceName,
+                     "a name of 1 to 255 bytes", help)
+        ->type_name("NAME");
+  }
+
+  CLI::Option* AddTtl(CLI::App& command, const char* help) {
+    const auto parse = [](const std::string& text) {
+      const auto life = ParseLife(text);
+      return life ? std::optional(Expiry::After(*life)) : std::nullopt;
+    };
+    return AddParsed(command, "--ttl", arguments_.expiry, parse,
+                     "a time such as 500ms, 30s, 10m, 1h30m or 7d", help)
+        ->type_name("TIME");
+  }
+
   void AddHexFlag(CLI::App& command) {
     command.add_flag("--hex", hex_keys_, "Keys in arguments are in hex");
   }
@@ -194,12 +242,7 @@ class CommandLine {
   }
 
   void AddLimit(CLI::App& command, const char* help) {
-    const auto parse_count = [](const std::string& text) {
-      uint64_t count = 0;
-      return absl::SimpleAtoi(text, &count) ? std::optional(count)
-                                            : std::nullopt;
-    };
-    AddParsed(command, "--limit", arguments_.filters.limit, parse_count,
+    AddParsed(command, "--limit", arguments_.filters.limit, &ParseCount,
               "a count", help)
         ->type_name("N");
   }
@@ -255,6 +298,7 @@ class CommandLine {
     AddText(put, "VALUE", arguments_.value, "")->required();
     AddHexFlag(put);
     put.add_flag("--hex-value", hex_value_, "The value is in hex");
+    AddTtl(put, "The key expires after this long");
 
     CLI::App& get =
         AddCommand("get", RunGet, "Print a key's value", "shop apple");
@@ -276,6 +320,41 @@ class CommandLine {
                    "routes /api/users/42");
     AddText(longest, "TEXT", arguments_.key, "")->required();
     AddHexFlag(longest);
+  }
+
+  void AddUpdateCommands() {
+    CLI::App& increment =
+        AddCommand("increment", RunIncrement,
+                   "Add to a counter, and print the sum", "shop sold/apple 3");
+    AddText(increment, "KEY", arguments_.key, "")->required();
+    const auto parse_delta = [](const std::string& text) {
+      int64_t delta = 0;
+      return absl::SimpleAtoi(text, &delta) ? std::optional(delta)
+                                            : std::nullopt;
+    };
+    AddParsed(increment, "DELTA", arguments_.delta, parse_delta,
+              "a 64-bit integer", "It may be negative; default 1");
+    AddHexFlag(increment);
+    AddTtl(increment, "A new counter expires after this long");
+
+    CLI::App& append =
+        AddCommand("append", RunAppend, "Add to the end of a value",
+                   "shop notes/apple ', ripe'");
+    AddText(append, "KEY", arguments_.key, "")->required();
+    AddText(append, "SUFFIX", arguments_.value, "")->required();
+    AddHexFlag(append);
+    append.add_flag("--hex-value", hex_value_, "The suffix is in hex");
+    AddTtl(append, "A new key expires after this long");
+
+    CLI::App& expiry =
+        AddCommand("expiry", RunExpiry, "Print or change a key's deadline",
+                   "shop offer/apple --ttl 7d");
+    AddText(expiry, "KEY", arguments_.key, "")->required();
+    AddHexFlag(expiry);
+    AddTtl(expiry, "Make it expire after this long")
+        ->excludes(expiry.add_flag_callback(
+            "--never", [this] { arguments_.expiry.emplace(); },
+            "Remove its deadline"));
   }
 
   void AddScanCommands() {
@@ -331,6 +410,8 @@ class CommandLine {
     load.add_flag_callback(
         "--no-escapes", [&read] { read.escapes = false; },
         "A backslash is plain text");
+    AddTtl(load,
+           "Records with no deadline of their own expire after this long");
     AddWriteOptions(load);
   }
 
@@ -339,7 +420,15 @@ class CommandLine {
                "shop")
         .add_flag("--json", arguments_.json, "As JSON");
     AddWriteOptions(AddCommand("compact", RunCompact,
-                               "Merge everything into one run", "shop"));
+                               "Merge each keyspace into one run", "shop"));
+    CLI::App& keyspaces =
+        AddCommand("keyspaces", RunKeyspaces, "List, create or drop keyspaces",
+                   "shop --drop carts");
+    AddKeyspaceName(keyspaces, "--create", arguments_.keyspace_to_create,
+                    "Create it, if it is missing")
+        ->excludes(AddKeyspaceName(keyspaces, "--drop",
+                                   arguments_.keyspace_to_drop,
+                                   "Remove it and all its keys"));
     AddCommand("verify", RunVerify, "Check every byte of a store", "shop")
         .add_flag("--json", arguments_.json, "As JSON");
     AddCommand("repair", RunRepair,
@@ -350,6 +439,43 @@ class CommandLine {
                    "shop backups/monday");
     AddText(checkpoint, "DIR", arguments_.other_store, "A new or empty folder")
         ->required();
+  }
+
+  void AddBackupCommands() {
+    CLI::App& backup = AddCommand(
+        "backup", RunBackup,
+        "Add an incremental backup, even while another process writes",
+        "shop backups --keep 7");
+    backup.get_option("DB")->description(
+        "The store's folder; leave it out to work on the backups alone");
+    AddText(backup, "DIR", arguments_.other_store, "The folder of backups");
+    CLI::Option* const keep =
+        AddParsed(backup, "--keep", arguments_.keep, &ParsePositive,
+                  "a count of at least 1", "Then remove all but the newest N")
+            ->type_name("N");
+    CLI::Option* const list =
+        backup.add_flag("--list", arguments_.list, "Only list the backups")
+            ->excludes(keep);
+    backup.add_flag("--json", arguments_.json, "As JSON")->needs(list);
+    CLI::Option* const verify =
+        backup
+            .add_flag("--verify", arguments_.verify,
+                      "Only check every byte of the backups")
+            ->excludes(keep, list);
+    AddBackupNumber(backup, "Of only this one")->needs(verify);
+
+    CLI::App& restore =
+        AddCommand("restore", RunRestore, "Make a store from a backup",
+                   "backups shop-again --number 3");
+    AddText(restore, "DB", arguments_.other_store, "A new or empty folder")
+        ->required();
+    AddBackupNumber(restore, "By default, the newest");
+  }
+
+  CLI::Option* AddBackupNumber(CLI::App& command, const char* help) {
+    return AddParsed(command, "--number", arguments_.backup_number,
+                     &ParsePositive, "a backup's number", help)
+        ->type_name("N");
   }
 
   void AddInspectCommand() {

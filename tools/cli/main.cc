@@ -21,7 +21,8 @@ ExitStatus ReportOutcome(const Outcome& outcome) {
   if (absl::IsAborted(error)) return kDone;  // The output pipe was closed.
   PrintMessage(std::string(error.message()));
   if (absl::IsCancelled(error)) RaiseDeferredInterrupt();
-  return absl::IsInvalidArgument(error) || absl::IsAlreadyExists(error)
+  return absl::IsInvalidArgument(error) || absl::IsOutOfRange(error) ||
+                 absl::IsAlreadyExists(error)
              ? kBadUsage
              : kStoreError;
 }

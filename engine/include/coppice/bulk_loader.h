@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "absl/status/status.h"
+#include "coppice/expiry.h"
 #include "coppice/export.h"
 
 namespace coppice {
@@ -32,9 +33,15 @@ class COPPICE_EXPORT BulkLoader {
   // but the earlier ones still are.
   absl::Status Add(std::string_view key, std::string_view value);
 
+  // The same, for a record that expires. Its life starts now, and not at the
+  // commit. If its deadline has come, the load deletes the key.
+  absl::Status AddExpiring(std::string_view key, std::string_view value,
+                           Expiry expiry);
+
   // Writes the records as a new run, and makes that durable and visible. Its
-  // values replace those of every write that came before the commit, even after
-  // the loader was made. A crash leaves all of the load or none.
+  // values and deadlines replace those of every write that came before the
+  // commit, even after the loader was made. A crash leaves all of the load or
+  // none.
   //
   // It takes time in proportion to the load, but other writes wait only for the
   // last step. Whatever it returns, later calls get FailedPrecondition.

@@ -30,6 +30,7 @@
 #include <stdint.h>
 
 #include "coppice/export.h"
+#include "coppice/version.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -47,11 +48,12 @@ typedef struct coppice_loader coppice_loader;
 typedef struct coppice_pattern coppice_pattern;
 typedef struct coppice_query coppice_query;
 typedef struct coppice_cursor coppice_cursor;
+typedef struct coppice_txn coppice_txn;
 
 /* Returns the library's release, as "major.minor.patch". Do not free it. */
 COPPICE_EXPORT const char* coppice_version(void);
 
-/* Frees a value that coppice_get() or coppice_longest_prefix() returned. */
+/* Frees a copy of a value or a text that a call has returned. */
 COPPICE_EXPORT void coppice_free(void* value);
 
 /* ---- Errors ---- */
@@ -60,7 +62,7 @@ COPPICE_EXPORT void coppice_free(void* value);
 enum {
   COPPICE_OK = 0,
   COPPICE_INVALID_ARGUMENT = 1,    /* It is malformed, or too large. */
-  COPPICE_NOT_FOUND = 2,           /* A missing store; never a missing key. */
+  COPPICE_NOT_FOUND = 2,           /* A store, keyspace or backup; not a key. */
   COPPICE_ALREADY_EXISTS = 3,      /* A store, or a checkpoint's folder. */
   COPPICE_FAILED_PRECONDITION = 4, /* Read-only, closed, or not a store. */
   COPPICE_UNAVAILABLE = 5,         /* Another handle has the store locked. */
@@ -70,7 +72,9 @@ enum {
   COPPICE_INTERNAL = 9,            /* Any other I/O error. */
   /* Memory ran out. A cursor or loader can then only be freed, and a store may
    * refuse writes until it is reopened. */
-  COPPICE_OUT_OF_MEMORY = 10
+  COPPICE_OUT_OF_MEMORY = 10,
+  COPPICE_ABORTED = 11, /* A transaction met a conflict, and wrote nothing. */
+  COPPICE_OUT_OF_RANGE = 12 /* A counter would overflow. */
 };
 
 /* These return an error's code and its message, which lasts until the error is
@@ -78,6 +82,9 @@ enum {
 COPPICE_EXPORT int coppice_error_code(const coppice_error* error);
 COPPICE_EXPORT const char* coppice_error_message(const coppice_error* error);
 COPPICE_EXPORT void coppice_error_free(coppice_error* error);
+
+/* Makes an error, for a transaction's body to return. It copies `message`. */
+COPPICE_EXPORT coppice_error* coppice_error_new(int code, const char* message);
 
 /* ---- Opening and closing ---- */
 
@@ -131,6 +138,15 @@ COPPICE_EXPORT void coppice_options_set_listener(coppice_options* options,
                                                  coppice_listener listener,
                                                  void* context);
 
+/* Returns the time in milliseconds since the Unix epoch, under the rules of
+ * Clock in <coppice/expiry.h>. */
+typedef int64_t (*coppice_clock)(void* context);
+
+/* `clock` may be NULL, for the system's. `context` is as for a listener. */
+COPPICE_EXPORT void coppice_options_set_clock(coppice_options* options,
+                                              coppice_clock clock,
+                                              void* context);
+
 /* Opens the store in the folder `path`, as DB::Open() does. `options` may be
  * NULL, for the defaults. Free `*db` with coppice_close(). */
 COPPICE_EXPORT coppice_error* coppice_open(const char* path,
@@ -139,6 +155,45 @@ COPPICE_EXPORT coppice_error* coppice_open(const char* path,
 /* Makes every write durable, as DB::Close() does, and frees the handle even if
  * that fails. */
 COPPICE_EXPORT coppice_error* coppice_close(coppice_db* db);
+
+/* ---- Keyspaces ---- */
+
+/* Opens a keyspace, as DB::OpenKeyspace() does, and gives it a handle of the
+ * same type as a store's. Writes of a key, loaders, readers, snapshots and
+ * transactions then go to that keyspace, and other calls to the whole store.
+ * coppice_close() frees the handle, and leaves the store open. */
+COPPICE_EXPORT coppice_error* coppice_keyspace_open(coppice_db* db,
+                                                    const void* name,
+                                                    size_t name_size,
+                                                    int create_if_missing,
+                                                    coppice_db** keyspace);
+
+/* Removes a keyspace, as DB::DropKeyspace() does. */
+COPPICE_EXPORT coppice_error* coppice_keyspace_drop(coppice_db* db,
+                                                    const void* name,
+                                                    size_t name_size);
+
+/* Calls `visit` with each keyspace's name, in order. The name lasts for the
+ * call, and has a NUL after it. */
+typedef void (*coppice_keyspace_visitor)(void* context, const char* name,
+                                         size_t name_size);
+COPPICE_EXPORT coppice_error* coppice_keyspace_list(
+    const coppice_db* db, coppice_keyspace_visitor visit, void* context);
+
+/* ---- Expiry ---- */
+
+enum {
+  COPPICE_EXPIRE_NEVER = 0,
+  COPPICE_EXPIRE_AFTER = 1,
+  COPPICE_EXPIRE_AT = 2
+};
+
+/* When a key is to vanish, as in <coppice/expiry.h>: never, after a life, or at
+ * a time since the Unix epoch. All zeros mean never. */
+typedef struct coppice_expiry {
+  int kind;
+  int64_t milliseconds;
+} coppice_expiry;
 
 /* ---- Writing ---- */
 
@@ -154,6 +209,38 @@ COPPICE_EXPORT coppice_error* coppice_put(coppice_db* db, const void* key,
 COPPICE_EXPORT coppice_error* coppice_delete(coppice_db* db, const void* key,
                                              size_t key_size, unsigned flags);
 
+/* Sets the value of a key that expires, as DB::PutExpiring() does. */
+COPPICE_EXPORT coppice_error* coppice_put_expiring(
+    coppice_db* db, const void* key, size_t key_size, const void* value,
+    size_t value_size, coppice_expiry expiry, unsigned flags);
+
+/* Replaces a key's deadline, as DB::SetExpiry() does. `*found` says whether the
+ * key was present. */
+COPPICE_EXPORT coppice_error* coppice_set_expiry(coppice_db* db,
+                                                 const void* key,
+                                                 size_t key_size,
+                                                 coppice_expiry expiry,
+                                                 unsigned flags, int* found);
+
+/* Sets a key to `desired` if its value is `expected`, as DB::CompareAndSwap()
+ * does. Here NULL stands for an absent key, so an empty value needs a pointer.
+ */
+COPPICE_EXPORT coppice_error* coppice_compare_and_swap(
+    coppice_db* db, const void* key, size_t key_size, const void* expected,
+    size_t expected_size, const void* desired, size_t desired_size,
+    unsigned flags, int* swapped);
+
+/* Adds to a counter, as DB::Increment() does. */
+COPPICE_EXPORT coppice_error* coppice_increment(coppice_db* db, const void* key,
+                                                size_t key_size, int64_t delta,
+                                                coppice_expiry if_new,
+                                                unsigned flags, int64_t* sum);
+
+/* Adds to the end of a value, as DB::Append() does. */
+COPPICE_EXPORT coppice_error* coppice_append(
+    coppice_db* db, const void* key, size_t key_size, const void* suffix,
+    size_t suffix_size, coppice_expiry if_new, unsigned flags);
+
 /* Returns an empty batch, or NULL if memory has run out. The calls that follow
  * add changes to it, as WriteBatch's do. */
 COPPICE_EXPORT coppice_batch* coppice_batch_new(void);
@@ -161,6 +248,11 @@ COPPICE_EXPORT void coppice_batch_free(coppice_batch* batch);
 COPPICE_EXPORT void coppice_batch_put(coppice_batch* batch, const void* key,
                                       size_t key_size, const void* value,
                                       size_t value_size);
+COPPICE_EXPORT void coppice_batch_put_expiring(coppice_batch* batch,
+                                               const void* key, size_t key_size,
+                                               const void* value,
+                                               size_t value_size,
+                                               coppice_expiry expiry);
 COPPICE_EXPORT void coppice_batch_delete(coppice_batch* batch, const void* key,
                                          size_t key_size);
 /* Removes every key in [from, to), at the cost of one change. */
@@ -176,7 +268,12 @@ COPPICE_EXPORT void coppice_batch_delete_from(coppice_batch* batch,
 COPPICE_EXPORT void coppice_batch_delete_prefix(coppice_batch* batch,
                                                 const void* prefix,
                                                 size_t prefix_size);
-/* Empties the batch, and clears any error that it holds. */
+/* Makes the changes that follow go to the keyspace of this handle. A batch
+ * starts in the default keyspace, whichever handle writes it. */
+COPPICE_EXPORT void coppice_batch_set_keyspace(coppice_batch* batch,
+                                               const coppice_db* keyspace);
+
+/* Makes the batch as it was when new, with no change and no error. */
 COPPICE_EXPORT void coppice_batch_clear(coppice_batch* batch);
 /* Applies the changes in order, all or none, as DB::Write() does. */
 COPPICE_EXPORT coppice_error* coppice_write(coppice_db* db,
@@ -195,9 +292,65 @@ COPPICE_EXPORT coppice_error* coppice_loader_add(coppice_loader* loader,
                                                  size_t key_size,
                                                  const void* value,
                                                  size_t value_size);
+/* The same for a record that expires, as BulkLoader::AddExpiring() does. */
+COPPICE_EXPORT coppice_error* coppice_loader_add_expiring(
+    coppice_loader* loader, const void* key, size_t key_size, const void* value,
+    size_t value_size, coppice_expiry expiry);
+
 /* Applies the load as one durable write, as BulkLoader::Commit() does. The
  * loader must still be freed. */
 COPPICE_EXPORT coppice_error* coppice_loader_commit(coppice_loader* loader);
+
+/* ---- Transactions ---- */
+
+/* Starts a transaction, as DB::Begin() does, in the keyspace of this handle.
+ * Freeing it without a commit rolls it back. It and its cursors are for one
+ * thread at a time, even through const. */
+COPPICE_EXPORT coppice_error* coppice_txn_begin(coppice_db* db,
+                                                coppice_txn** txn);
+COPPICE_EXPORT void coppice_txn_free(coppice_txn* txn);
+
+/* Returns its reader, which lasts as long as it does. */
+COPPICE_EXPORT const coppice_reader* coppice_txn_reader(const coppice_txn* txn);
+
+/* Makes the reads and changes that follow go to the keyspace of this handle. */
+COPPICE_EXPORT void coppice_txn_set_keyspace(coppice_txn* txn,
+                                             const coppice_db* keyspace);
+
+/* These are as a batch's. The first error is reported by the commit. */
+COPPICE_EXPORT void coppice_txn_put(coppice_txn* txn, const void* key,
+                                    size_t key_size, const void* value,
+                                    size_t value_size);
+COPPICE_EXPORT void coppice_txn_put_expiring(coppice_txn* txn, const void* key,
+                                             size_t key_size, const void* value,
+                                             size_t value_size,
+                                             coppice_expiry expiry);
+COPPICE_EXPORT void coppice_txn_delete(coppice_txn* txn, const void* key,
+                                       size_t key_size);
+COPPICE_EXPORT void coppice_txn_delete_range(coppice_txn* txn, const void* from,
+                                             size_t from_size, const void* to,
+                                             size_t to_size);
+COPPICE_EXPORT void coppice_txn_delete_from(coppice_txn* txn, const void* from,
+                                            size_t from_size);
+COPPICE_EXPORT void coppice_txn_delete_prefix(coppice_txn* txn,
+                                              const void* prefix,
+                                              size_t prefix_size);
+
+/* Ends the transaction, as Transaction::Commit() does. It must still be freed.
+ */
+COPPICE_EXPORT coppice_error* coppice_txn_commit(coppice_txn* txn,
+                                                 unsigned flags);
+
+/* Returns NULL to have the transaction committed, or an error, which it gives
+ * up. It must not free `txn`. */
+typedef coppice_error* (*coppice_txn_body)(void* context, coppice_txn* txn);
+
+/* Runs `body` and commits, again while that is COPPICE_ABORTED, as
+ * DB::Transact() does. Any other error of `body` is returned as it is. */
+COPPICE_EXPORT coppice_error* coppice_transact(coppice_db* db,
+                                               coppice_txn_body body,
+                                               void* context, unsigned flags,
+                                               int max_attempts);
 
 /* ---- Maintenance ---- */
 
@@ -212,6 +365,88 @@ COPPICE_EXPORT coppice_error* coppice_checkpoint(coppice_db* db,
                                                  const char* path);
 /* Catches a read-only store up with its writer, as DB::Refresh() does. */
 COPPICE_EXPORT coppice_error* coppice_refresh(coppice_db* db);
+
+/* The fields of Stats and RunStats. Those up to COPPICE_STAT_FILE_BYTES are
+ * summed over the runs of the handle's keyspace, and the rest are of the whole
+ * store. Later releases may add more. */
+enum {
+  COPPICE_STAT_RUNS = 0,
+  COPPICE_STAT_SEGMENTS = 1,
+  COPPICE_STAT_PUTS = 2,
+  COPPICE_STAT_EXPIRING_PUTS = 3,
+  COPPICE_STAT_TOMBSTONES = 4,
+  COPPICE_STAT_DELETED_RANGES = 5,
+  COPPICE_STAT_RAW_BYTES = 6,
+  COPPICE_STAT_FILE_BYTES = 7,
+  COPPICE_STAT_MEMTABLE_CHANGES = 8,
+  COPPICE_STAT_MEMTABLE_BYTES = 9,
+  COPPICE_STAT_DROPPED_LOG_BYTES = 10,
+  COPPICE_STAT_RAW_BYTES_WRITTEN = 11,
+  COPPICE_STAT_SEGMENT_BYTES_WRITTEN = 12,
+  COPPICE_STAT_BACKGROUND_BUSY = 13,
+  COPPICE_STAT_NANOSECONDS_STALLED = 14,
+  COPPICE_STAT_COMPACTION_OWED_BYTES = 15,
+  COPPICE_STAT_PINNED_MEMTABLE_BYTES = 16,
+  COPPICE_STAT_PINNED_SEGMENT_BYTES = 17
+};
+
+/* Gives one figure of DB::GetStats(). */
+COPPICE_EXPORT coppice_error* coppice_stat(const coppice_db* db, int stat,
+                                           uint64_t* value);
+
+/* Returns Stats::background_status. */
+COPPICE_EXPORT coppice_error* coppice_background_error(const coppice_db* db);
+
+/* Hears how far a long call has got, in the caller's thread. It may be NULL. */
+typedef void (*coppice_progress)(void* context, uint64_t done_bytes,
+                                 uint64_t total_bytes);
+
+/* Checks every byte of the store in `path`, as Verify() does. */
+COPPICE_EXPORT coppice_error* coppice_verify(const char* path,
+                                             coppice_progress progress,
+                                             void* context);
+
+/* Salvages a damaged store, as Repair() does. `*notes` is NULL if it was sound.
+ * Otherwise it is lines of text on what may be lost, for coppice_free(). */
+COPPICE_EXPORT coppice_error* coppice_repair(const char* path,
+                                             coppice_progress progress,
+                                             void* context, char** notes);
+
+/* ---- Backups ---- */
+
+/* Adds a backup to the folder `dir`, as DB::Backup() does. Numbers start at 1.
+ */
+COPPICE_EXPORT coppice_error* coppice_backup(coppice_db* db, const char* dir,
+                                             coppice_progress progress,
+                                             void* context, uint64_t* number);
+
+/* Calls `visit` for each backup, oldest first, with the fields of BackupInfo.
+ * `problem` is empty unless its list is damaged, and lasts for the call. */
+typedef void (*coppice_backup_visitor)(void* context, uint64_t number,
+                                       int64_t unix_milliseconds,
+                                       uint64_t size_bytes,
+                                       const char* problem);
+COPPICE_EXPORT coppice_error* coppice_list_backups(const char* dir,
+                                                   coppice_backup_visitor visit,
+                                                   void* context);
+
+/* Makes a store in `target`, as Restore() does. The number 0 means the newest.
+ */
+COPPICE_EXPORT coppice_error* coppice_restore(const char* dir,
+                                              const char* target,
+                                              uint64_t number,
+                                              coppice_progress progress,
+                                              void* context);
+
+/* Checks a backup, as VerifyBackups() does. The number 0 means all. */
+COPPICE_EXPORT coppice_error* coppice_verify_backups(const char* dir,
+                                                     uint64_t number,
+                                                     coppice_progress progress,
+                                                     void* context);
+
+/* Removes all but the newest `keep` backups, as PruneBackups() does. */
+COPPICE_EXPORT coppice_error* coppice_prune_backups(const char* dir,
+                                                    size_t keep);
 
 /* ---- Patterns ---- */
 
@@ -279,6 +514,12 @@ COPPICE_EXPORT coppice_error* coppice_snapshot_new(const coppice_db* db,
                                                    coppice_snapshot** snapshot);
 COPPICE_EXPORT void coppice_snapshot_free(coppice_snapshot* snapshot);
 
+/* Makes a snapshot of the same moment in the keyspace of this handle, as
+ * Snapshot::In() does. Each is freed by itself. */
+COPPICE_EXPORT coppice_error* coppice_snapshot_in(
+    const coppice_snapshot* snapshot, const coppice_db* keyspace,
+    coppice_snapshot** other);
+
 /* The read calls take a reader, so that they serve both stores and snapshots.
  * It lasts as long as its store or snapshot, and is never freed. */
 COPPICE_EXPORT const coppice_reader* coppice_db_reader(const coppice_db* db);
@@ -291,6 +532,21 @@ COPPICE_EXPORT const coppice_reader* coppice_snapshot_reader(
 COPPICE_EXPORT coppice_error* coppice_get(const coppice_reader* reader,
                                           const void* key, size_t key_size,
                                           char** value, size_t* value_size);
+/* Looks `count` keys up at one point in time, as Reader::MultiGet() does. It
+ * fills in `count` of `values` and `value_sizes`, each as in coppice_get(). */
+COPPICE_EXPORT coppice_error* coppice_multi_get(const coppice_reader* reader,
+                                                const char* const* keys,
+                                                const size_t* key_sizes,
+                                                size_t count, char** values,
+                                                size_t* value_sizes);
+
+/* Gives a key's deadline, as Reader::ExpiryOf() does. Its kind is never
+ * COPPICE_EXPIRE_AFTER. */
+COPPICE_EXPORT coppice_error* coppice_expiry_of(const coppice_reader* reader,
+                                                const void* key,
+                                                size_t key_size, int* found,
+                                                coppice_expiry* expiry);
+
 /* Finds the longest key that `text` starts with, as Reader::LongestPrefixOf()
  * does. The key is the first `*key_size` bytes of `text`, and `*value` is as in
  * coppice_get(). */
@@ -331,6 +587,11 @@ COPPICE_EXPORT const char* coppice_cursor_key(const coppice_cursor* cursor,
 COPPICE_EXPORT coppice_error* coppice_cursor_value(coppice_cursor* cursor,
                                                    const char** value,
                                                    size_t* value_size);
+
+/* Gives the current entry's deadline, which is never if the cursor is invalid.
+ */
+COPPICE_EXPORT coppice_error* coppice_cursor_expiry(coppice_cursor* cursor,
+                                                    coppice_expiry* expiry);
 
 /* NOLINTEND(readability-identifier-naming) */
 

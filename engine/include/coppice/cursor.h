@@ -9,6 +9,7 @@
 #include <string_view>
 
 #include "absl/status/status.h"
+#include "coppice/expiry.h"
 #include "coppice/export.h"
 #include "coppice/pattern.h"
 
@@ -75,6 +76,11 @@ class COPPICE_EXPORT Cursor {
   // asked for, and if it proves damaged the cursor fails.
   std::string_view key() const;
   std::string_view value() const;
+
+  // Returns the current entry's deadline, or an empty optional if it has none
+  // or the cursor is invalid. Time stands still for a cursor, so that may have
+  // passed by now.
+  std::optional<Time> expiry() const;
 
   // Returns why the cursor failed, or OK. A cursor that has merely run off an
   // end is OK.

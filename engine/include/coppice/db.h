@@ -4,14 +4,18 @@
 // No call throws anything but std::bad_alloc, and none aborts on bad input or
 // bad files. The errors are:
 //
-//   InvalidArgument     A pattern or an option is bad, or a key, a value or a
-//                       batch is over its size limit.
-//   NotFound            There is no store. A missing key is never an error.
-//   AlreadyExists       There is a store despite Options::error_if_exists, or a
-//                       checkpoint's folder is not empty.
-//   Unavailable         Another handle has the store open for writing.
-//   FailedPrecondition  The handle is closed, read-only or inherited across
-//                       fork(), or the folder holds other files or was removed.
+//   InvalidArgument     A pattern or an option is bad, something is over its
+//                       limit, or a value to increment is not a counter.
+//   NotFound            There is no such store, keyspace or backup. A missing
+//                       key is never an error.
+//   AlreadyExists       There is a store despite Options::error_if_exists, or
+//                       the folder for a copy is not empty.
+//   Aborted             A transaction met a conflict, and wrote nothing.
+//   OutOfRange          A counter would overflow.
+//   Unavailable         Another handle has the folder locked.
+//   FailedPrecondition  The handle is closed, read-only, inherited across
+//                       fork() or of a dropped keyspace, or the folder holds
+//                       other files or was removed.
 //   ResourceExhausted   The disk is full, or a file size limit was reached.
 //   DataLoss            A file is damaged or missing. The message names it.
 //   Unimplemented       The store is in a newer format.
@@ -23,22 +27,34 @@
 #ifndef COPPICE_DB_H_
 #define COPPICE_DB_H_
 
+#include <cstdint>
 #include <filesystem>
 #include <memory>
 #include <optional>
+#include <string>
 #include <string_view>
+#include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "coppice/bulk_loader.h"  // IWYU pragma: export
 #include "coppice/cursor.h"       // IWYU pragma: export
+#include "coppice/expiry.h"       // IWYU pragma: export
+#include "coppice/expiry.h"
 #include "coppice/export.h"
-#include "coppice/listener.h"
+#include "coppice/keyspace.h"  // IWYU pragma: export
+#include "coppice/keyspace.h"
+#include "coppice/listener.h"     // IWYU pragma: export
 #include "coppice/maintenance.h"  // IWYU pragma: export
+#include "coppice/maintenance.h"
 #include "coppice/options.h"      // IWYU pragma: export
 #include "coppice/pattern.h"      // IWYU pragma: export
 #include "coppice/reader.h"       // IWYU pragma: export
 #include "coppice/stats.h"        // IWYU pragma: export
+#include "coppice/transaction.h"  // IWYU pragma: export
+#include "coppice/transaction.h"
+#include "coppice/version.h"      // IWYU pragma: export
 #include "coppice/write_batch.h"  // IWYU pragma: export
 
 namespace coppice {
@@ -47,7 +63,9 @@ class Store;
 }  // namespace engine
 
 // An open store, which is a sorted map from byte strings to byte strings, kept
-// in one folder. Its read calls are in its base class, Reader.
+// in one folder. Its read calls are in its base class, Reader. Those and the
+// calls that take a key are for the default keyspace, and the rest cover all
+// keyspaces.
 //
 // Any number of threads may call it at once. Writes are applied one at a time,
 // and reads never wait for a write's I/O.
@@ -73,14 +91,27 @@ class COPPICE_EXPORT DB : public Reader {
   // Calls Close(), and ignores its error. No other call may be in progress.
   ~DB();
 
-  // Sets the value of `key`, replacing any that it had. A key may have up to
-  // 65,535 bytes and a value up to 256 MiB, and both may be empty.
+  // Sets the value of `key`, replacing any value and deadline that it had. A
+  // key may have up to 65,535 bytes and a value up to 256 MiB, and both may be
+  // empty.
   //
   // It appends to the write-ahead log and updates the memtable, and reads
   // nothing. Without `options.sync` it waits for the disk only on a handle's
   // first write, or when flushes or compactions have fallen behind.
   absl::Status Put(std::string_view key, std::string_view value,
                    WriteOptions options = {});
+
+  // As Put(), but the key is absent to every read from its deadline on, and its
+  // space then comes back by itself. The store's first deadline makes it
+  // unreadable to release 0.1.
+  absl::Status PutExpiring(std::string_view key, std::string_view value,
+                           Expiry expiry, WriteOptions options = {});
+
+  // Replaces a key's deadline, or removes it if `expiry` is the default.
+  // Returns false if the key is absent. It is atomic, and costs a Get() and a
+  // Put().
+  absl::StatusOr<bool> SetExpiry(std::string_view key, Expiry expiry,
+                                 WriteOptions options = {});
 
   // Removes `key`. It is no error if the key is absent. This writes a
   // tombstone, at the cost of a Put(), and a later compaction frees the space.
@@ -93,12 +124,59 @@ class COPPICE_EXPORT DB : public Reader {
 
   // Sets `key` to `desired` if its value is `expected`, with no other write in
   // between, and returns whether it did. In both, an empty optional stands for
-  // an absent key. It costs a Get() and a Put(), and other writes wait for
-  // both.
+  // an absent key. It costs a Get() and a Put(), and removes any deadline.
   absl::StatusOr<bool> CompareAndSwap(std::string_view key,
                                       std::optional<std::string_view> expected,
                                       std::optional<std::string_view> desired,
                                       WriteOptions options = {});
+
+  // Adds `delta` to a counter, atomically, and returns the sum. A counter is
+  // the decimal text of an int64_t, and an absent key counts as zero. Any other
+  // value is InvalidArgument, and an overflow OutOfRange.
+  //
+  // A key that is present keeps its deadline, and a new one gets `if_new`. It
+  // costs a Get() and a Put().
+  absl::StatusOr<int64_t> Increment(std::string_view key, int64_t delta,
+                                    WriteOptions options = {},
+                                    Expiry if_new = {});
+
+  // Adds `suffix` to the end of a value, atomically. An absent key counts as
+  // empty, and deadlines are as in Increment(). It reads and writes the whole
+  // value, so a long list is better kept as many keys.
+  absl::Status Append(std::string_view key, std::string_view suffix,
+                      WriteOptions options = {}, Expiry if_new = {});
+
+  // Starts a transaction, in constant time. On a read-only store it can read,
+  // but not commit a change.
+  absl::StatusOr<Transaction> Begin();
+
+  // Runs `body` in a new transaction, and commits that if it returns OK. If
+  // either returns Aborted it backs off and starts again, up to `max_attempts`
+  // times in all. So `body` should have no other effects. Any other error ends
+  // the call at once.
+  //
+  //   db->Transact([](Transaction& txn) -> absl::Status {
+  //     auto jobs = txn.Count({.prefix = "job/"});
+  //     if (jobs.ok() && *jobs < 10) txn.Put("job/new", "...");
+  //     return jobs.status();
+  //   });
+  absl::Status Transact(absl::FunctionRef<absl::Status(Transaction&)> body,
+                        WriteOptions options = {}, int max_attempts = 100);
+
+  // Returns the keyspace of this name, which may be any 1 to 255 bytes. If
+  // there is none, it creates one durably, or returns NotFound if it is told
+  // not to or the store is read-only. A store may have 1,024 besides the
+  // default one. Its first makes it unreadable to release 0.1.
+  absl::StatusOr<Keyspace> OpenKeyspace(std::string_view name,
+                                        bool create_if_missing = true);
+
+  // Removes a keyspace and its files, durably, or returns NotFound. It takes a
+  // few syncs and at most one flush, whatever the keyspace's size. A crash
+  // leaves it whole or gone.
+  absl::Status DropKeyspace(std::string_view name);
+
+  // Returns the names of the keyspaces, sorted. The default one is not listed.
+  absl::StatusOr<std::vector<std::string>> ListKeyspaces() const;
 
   // Returns a reader of the store as it is now. This takes constant time, and
   // copies no data. If the store is closed, the snapshot's reads say so.
@@ -112,15 +190,15 @@ class COPPICE_EXPORT DB : public Reader {
   // writes wait meanwhile.
   absl::Status Sync();
 
-  // Writes the memtable out as a run and removes its log, which also makes
+  // Writes the memtable out as runs and removes its log, which also makes
   // every earlier write durable. It returns when that is done, and other writes
   // go on meanwhile. The store flushes by itself whenever the memtable is full.
   absl::Status Flush();
 
   // Flushes, and then merges everything written so far into one fully
-  // compressed run, without tombstones or overwritten values. That gives the
-  // smallest files and the quickest reads. The store also compacts by itself,
-  // as it needs to.
+  // compressed run for each keyspace, without tombstones or overwritten values.
+  // That gives the smallest files and the quickest reads. The store also
+  // compacts by itself, as it needs to.
   //
   // It may rewrite the whole store, in the calling thread, but needs spare disk
   // for only a few segments. Reads and writes go on meanwhile. An error or a
@@ -145,6 +223,18 @@ class COPPICE_EXPORT DB : public Reader {
   // memtables. Elsewhere it copies them. A copy that a crash cut short does not
   // open.
   absl::Status Checkpoint(const std::filesystem::path& dir);
+
+  // Adds a durable backup of the store as it is now to the folder `dir`, which
+  // it creates if need be, and returns the backup's number.
+  // <coppice/maintenance.h> has the calls that use it. Writes go on meanwhile,
+  // and it also works on a read-only store.
+  //
+  // It flushes, and then writes only the segments that the folder lacks. It
+  // reads the whole store and the copies that it reuses, so it returns DataLoss
+  // rather than back up damage, and replaces a copy that has rotted. An error
+  // or a crash spoils no earlier backup.
+  absl::StatusOr<uint64_t> Backup(const std::filesystem::path& dir,
+                                  const ProgressCallback& progress = {});
 
   // Makes a read-only store show every write that its writer has acknowledged.
   // Cursors and snapshots that exist do not change, and after an error neither

@@ -14,7 +14,7 @@ namespace coppice {
 // A memtable has been written out.
 struct FlushEvent {
   uint64_t changes = 0;     // How many the memtable held.
-  uint64_t file_bytes = 0;  // The size of the new run.
+  uint64_t file_bytes = 0;  // The size of the new runs.
   std::chrono::nanoseconds duration = {};
 };
 

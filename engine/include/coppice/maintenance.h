@@ -1,22 +1,27 @@
-// Checks, repairs or removes the store in a folder. Each call returns NotFound
-// if there is no store, and FailedPrecondition if the folder holds other files.
+// Checks, repairs or removes the store in a folder, and works with a folder of
+// backups. Each call returns NotFound if there is none, and FailedPrecondition
+// if the folder holds other files.
 
 #ifndef COPPICE_MAINTENANCE_H_
 #define COPPICE_MAINTENANCE_H_
 
+#include <cstddef>
 #include <cstdint>
 #include <filesystem>
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "coppice/expiry.h"
 #include "coppice/export.h"
 
 namespace coppice {
 
-// It is called in the caller's thread, after each segment has been checked.
+// It is called in the caller's thread, after each segment has been checked or
+// copied.
 using ProgressCallback =
     std::function<void(uint64_t done_bytes, uint64_t total_bytes)>;
 
@@ -65,6 +70,43 @@ COPPICE_EXPORT absl::StatusOr<RepairReport> Repair(
 // and `dir` is not a symbolic link. It returns Unavailable while the store is
 // open for writing. A crash leaves a damaged store, so run it again.
 COPPICE_EXPORT absl::Status Destroy(const std::filesystem::path& dir);
+
+struct BackupInfo {
+  uint64_t number = 0;
+  Time time = {};  // When it was made, by the store's clock.
+  // What restoring it copies, though other backups may share these files.
+  uint64_t segments = 0;
+  uint64_t size_bytes = 0;
+  // Why its list cannot be read, in which case only the number is set.
+  absl::Status status = {};
+};
+
+// Returns the backups that DB::Backup() has made in `dir`, oldest first. It
+// reads only their lists.
+COPPICE_EXPORT absl::StatusOr<std::vector<BackupInfo>> ListBackups(
+    const std::filesystem::path& dir);
+
+// Makes a store in `target` from a backup, by default the newest. `target` must
+// be missing or empty, or the result is AlreadyExists. It checks each file's
+// hash, and if one is damaged returns DataLoss with its name and leaves
+// `target` empty. A copy that a crash cut short does not open.
+COPPICE_EXPORT absl::Status Restore(const std::filesystem::path& dir,
+                                    const std::filesystem::path& target,
+                                    std::optional<uint64_t> number = {},
+                                    const ProgressCallback& progress = {});
+
+// Reads and checks all that Restore() would, for one backup or by default for
+// all, and returns the first problem. It changes nothing.
+COPPICE_EXPORT absl::Status VerifyBackups(
+    const std::filesystem::path& dir, std::optional<uint64_t> number = {},
+    const ProgressCallback& progress = {});
+
+// Removes all but the newest `keep` backups, and the files that those do not
+// need. It removes nothing if the list of one of those is damaged, and returns
+// Unavailable while a backup is being made. A crash spoils no backup that is
+// left.
+COPPICE_EXPORT absl::Status PruneBackups(const std::filesystem::path& dir,
+                                         size_t keep);
 
 }  // namespace coppice
 

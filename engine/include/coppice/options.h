@@ -33,6 +33,7 @@ enum class FileAccess {
   kRead,
 };
 
+class Clock;
 class EventListener;
 
 // These apply to one opening, and none is stored. DB::Open() returns
@@ -64,6 +65,10 @@ struct Options {
   double bloom_bits_per_key = 10;
 
   FileAccess file_access = FileAccess::kMap;
+
+  // What deadlines are compared with. Null stands for the system's clock. It
+  // must outlive the DB. A store that has never had a deadline does not ask it.
+  const Clock* clock = nullptr;
 
   // If it is set, it is told of flushes, compactions, stalls and background
   // errors. It must outlive the DB.

@@ -4,17 +4,23 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "coppice/cursor.h"
+#include "coppice/expiry.h"
 #include "coppice/export.h"
 
 namespace coppice {
 namespace engine {
-class ViewSource;
+class ReadSource;
+struct Access;
 }  // namespace engine
+
+class Keyspace;
 
 // A key and its value.
 struct Entry {
@@ -22,12 +28,14 @@ struct Entry {
   std::string value;
 };
 
-// The read calls, which a DB and a Snapshot share. Each call sees the store at
-// one point in time, with every batch whole or absent. Any number of threads
-// may read at once, and none waits for a write's I/O, a flush or a compaction.
+// The read calls, which a DB, a Keyspace, a Snapshot and a Transaction share.
+// Each call sees the store at one point in time, with every batch whole or
+// absent. Except in a transaction, any number of threads may read at once, and
+// none waits for a write's I/O, a flush or a compaction.
 //
-// A missing key is never an error. A read returns DataLoss if it meets a
-// damaged file, and FailedPrecondition if its DB is closed.
+// A key that has expired is absent, and a missing key is never an error. A read
+// returns DataLoss if it meets a damaged file, and FailedPrecondition if its DB
+// is closed or its keyspace has been dropped.
 class COPPICE_EXPORT Reader {
  public:
   // Returns a copy of the key's value, or an empty optional if it is absent.
@@ -46,6 +54,16 @@ class COPPICE_EXPORT Reader {
   // without the decoding of the value.
   absl::StatusOr<bool> Contains(std::string_view key) const;
 
+  // Returns what Get() would for each key, in the same order and all at one
+  // point in time. Keys may repeat, and need not be sorted. It is quicker than
+  // a loop of gets, since their waits for memory and for the disk overlap.
+  absl::StatusOr<std::vector<std::optional<std::string>>> MultiGet(
+      std::span<const std::string_view> keys) const;
+
+  // Returns the key's deadline, which is Time::max() if it has none, or an
+  // empty optional if the key is absent. It costs a Contains().
+  absl::StatusOr<std::optional<Time>> ExpiryOf(std::string_view key) const;
+
   // Returns the entry with the longest key that `text` starts with, which may
   // be `text` itself, or an empty optional if there is none. It costs a few
   // seeks in each run, and not one for each length of prefix.
@@ -55,7 +73,8 @@ class COPPICE_EXPORT Reader {
   // Returns exactly how many keys match. A prefix or a range is counted from
   // the index of the run that holds most of it, which takes two block reads and
   // a look-up for each entry that the other runs and the memtables have there.
-  // If those are many, or there is a pattern, it costs a scan of the keys.
+  // If those are many, or there is a pattern, it costs a scan of the keys. So
+  // does a segment in which only some keys have expired.
   absl::StatusOr<uint64_t> Count(const Query& query = {}) const;
 
   // Returns a cursor on the first match. An error shows in the cursor's
@@ -68,7 +87,7 @@ class COPPICE_EXPORT Reader {
 
  protected:
   COPPICE_HIDDEN explicit Reader(
-      std::shared_ptr<const engine::ViewSource> source);
+      std::shared_ptr<const engine::ReadSource> source);
   Reader(const Reader&) = default;
   Reader(Reader&&) noexcept = default;
   Reader& operator=(const Reader& other);
@@ -76,15 +95,25 @@ class COPPICE_EXPORT Reader {
   ~Reader();
 
  private:
-  std::shared_ptr<const engine::ViewSource> source_;
+  friend struct engine::Access;
+
+  std::shared_ptr<const engine::ReadSource> source_;
 };
 
-// A store's contents at one point in time, from DB::GetSnapshot(). It is cheap
-// to copy, and goes on working after the store is closed.
+// A store's contents at one point in time, from DB::GetSnapshot(). Time stands
+// still for it, so nothing in it expires. It is cheap to copy, and goes on
+// working after the store is closed.
 //
 // Until its last copy is destroyed, it keeps the memtables of that time in
 // memory and the segments on disk, even if compactions have replaced them.
 class COPPICE_EXPORT Snapshot : public Reader {
+ public:
+  // Returns a snapshot of another keyspace at the same point in time. One that
+  // was dropped since still has its contents, and one that was created since is
+  // empty. If the keyspace is of another DB, or had been dropped by then, the
+  // result's reads say so.
+  Snapshot In(const Keyspace& keyspace) const;
+
  private:
   friend struct engine::Access;
 

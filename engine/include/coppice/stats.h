@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <string>
 #include <vector>
 
 #include "absl/status/status.h"
@@ -19,11 +20,21 @@ struct RunStats {
   uint64_t deleted_ranges = 0;
   uint64_t raw_bytes = 0;  // The size of its keys and values, uncompressed.
   uint64_t file_bytes = 0;
+  // How many of the puts have a deadline, whether or not it has come.
+  uint64_t expiring_puts = 0;
 };
 
-// Later releases may add fields at the end.
+// A named keyspace. The fields mean what they do in Stats.
+struct KeyspaceStats {
+  std::string name;
+  std::vector<RunStats> runs;
+  uint64_t memtable_changes = 0;
+};
+
+// Except for `runs`, it describes all keyspaces together. Later releases may
+// add fields at the end of these structs.
 struct Stats {
-  std::vector<RunStats> runs;  // Newest first.
+  std::vector<RunStats> runs;  // The default keyspace's, newest first.
 
   // How many changes are in the write-ahead log but not yet in a run, and the
   // memory that they take.
@@ -60,6 +71,8 @@ struct Stats {
   // snapshots, cursors or calls under way keep in memory and on disk.
   uint64_t pinned_memtable_bytes = 0;
   uint64_t pinned_segment_bytes = 0;
+
+  std::vector<KeyspaceStats> keyspaces;  // In the order of their names.
 };
 
 }  // namespace coppice

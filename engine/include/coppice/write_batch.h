@@ -2,17 +2,24 @@
 #define COPPICE_WRITE_BATCH_H_
 
 #include <cstddef>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "absl/status/status.h"
+#include "coppice/expiry.h"
 #include "coppice/export.h"
+#include "coppice/keyspace.h"
 
 namespace coppice {
 namespace engine {
 struct Access;
+struct BatchContents;
 }  // namespace engine
+
+class BatchScope;
 
 // A list of changes that DB::Write() applies in order, all or none. It copies
 // the bytes that it is given, and touches no store. It is for one thread at a
@@ -24,15 +31,20 @@ struct Access;
 // InvalidArgument.
 class COPPICE_EXPORT WriteBatch {
  public:
-  WriteBatch() = default;
-  WriteBatch(const WriteBatch&) = default;
-  WriteBatch& operator=(const WriteBatch&) = default;
+  WriteBatch() noexcept;
+  WriteBatch(const WriteBatch& other);
+  WriteBatch& operator=(const WriteBatch& other);
   // These leave `other` empty.
   WriteBatch(WriteBatch&& other) noexcept;
   WriteBatch& operator=(WriteBatch&& other) noexcept;
+  ~WriteBatch();
 
   // Adds a change that sets the value of `key`.
   void Put(std::string_view key, std::string_view value);
+
+  // The same, for a key that expires. Its life starts each time that the batch
+  // is written.
+  void PutExpiring(std::string_view key, std::string_view value, Expiry expiry);
   // Adds a change that removes `key`, if it is there.
   void Delete(std::string_view key);
 
@@ -44,21 +56,51 @@ class COPPICE_EXPORT WriteBatch {
   // removes all keys.
   void DeletePrefix(std::string_view prefix);
 
+  // The calls above change the default keyspace. This returns the same calls
+  // for another:
+  //
+  //   batch.In(users).Put("ann", "1");
+  //
+  // DB::Write() refuses the whole batch if a keyspace is of another DB, with
+  // InvalidArgument, or has been dropped, with FailedPrecondition.
+  BatchScope In(const Keyspace& keyspace);
+
   // Removes all the changes, invalid ones included, and keeps the memory.
   void Clear();
 
   // Returns how many changes have been added.
-  size_t count() const { return count_; }
+  size_t count() const;
   // Returns the size that the 1 GiB limit applies to: the keys, the values and
   // a few bytes for each change.
-  size_t size_bytes() const { return operations_.size(); }
+  size_t size_bytes() const;
 
  private:
   friend struct engine::Access;
 
-  std::string operations_;
-  size_t count_ = 0;
-  absl::Status error_;  // It is that of the first invalid change.
+  std::unique_ptr<engine::BatchContents>
+      contents_;  // It is null until the first change.
+};
+
+// Adds changes to a batch, in one keyspace. It must not outlive the batch. The
+// contracts are WriteBatch's.
+class COPPICE_EXPORT BatchScope {
+ public:
+  void Put(std::string_view key, std::string_view value) const;
+  void PutExpiring(std::string_view key, std::string_view value,
+                   Expiry expiry) const;
+  void Delete(std::string_view key) const;
+  void DeleteRange(std::string_view from,
+                   std::optional<std::string_view> to) const;
+  void DeletePrefix(std::string_view prefix) const;
+
+ private:
+  friend class WriteBatch;
+
+  BatchScope(WriteBatch& batch, Keyspace keyspace)
+      : batch_(&batch), keyspace_(std::move(keyspace)) {}
+
+  WriteBatch* batch_;
+  Keyspace keyspace_;
 };
 
 }  // namespace coppice

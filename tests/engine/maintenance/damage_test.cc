@@ -265,7 +265,7 @@ TEST_F(Damage, CompactionRefusesKeysThatAreOutOfOrder) {
   size_t begin = 0;
   std::string forged;
   Must(format::SegmentSalvager(file, id).ReadEntries(
-      [&](const format::Block& block, auto, auto) {
+      [&](const format::Block& block, auto, auto, auto) {
         begin = block.offset();
         forged =
             file.substr(begin, block.stored_bytes() - format::kChecksumBytes);

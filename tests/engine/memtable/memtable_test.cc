@@ -20,6 +20,10 @@ void Apply(Memtable& table, const format::Operation& operation) {
   table.Apply(format::SingleBatch().Encode(operation));
 }
 
+const MemtableKeys& KeysIn(const Memtable& table) {
+  return *table.KeysOf(format::kDefaultKeyspace);
+}
+
 std::string DrawKey(Random& random, std::string_view alphabet) {
   return std::string(random.Pick({0, 0, 6, 7, 30}), 'p') +
          random.Text(random.Below(10), alphabet);
@@ -62,27 +66,28 @@ TEST(Memtable, SortAndTrieAgreeWithASet) {
     for (int i = 0; i < 6000; ++i) {
       Apply(table, {.key = *keys.insert(DrawKey(random, alphabet)).first});
       if (!random.OneIn(1 + seed % 4 * seed * 20)) continue;
-      table.UpdateIndex();
+      KeysIn(table).UpdateIndex();
       std::vector<const KeyNode*> refined;
-      table.KeysFrom(DrawKey(random, alphabet), refined);
+      KeysIn(table).KeysFrom(DrawKey(random, alphabet), refined);
     }
-    table.UpdateIndex();
+    KeysIn(table).UpdateIndex();
     std::vector<std::string> sorted;
-    for (const SortItem& item : table.SortedKeys())
+    for (const SortItem& item : KeysIn(table).SortedKeys())
       sorted.emplace_back(item.node->key());
     ASSERT_EQ(sorted, std::vector(keys.begin(), keys.end()));
 
     std::vector<const KeyNode*> slice;
     for (int i = 0; i < 1000; ++i) {
       const std::string probe = DrawKey(random, alphabet);
-      ASSERT_EQ(table.Find(probe, format::Hash(probe)) != nullptr,
+      ASSERT_EQ(table.Find(format::kDefaultKeyspace, probe,
+                           format::Hash(probe)) != nullptr,
                 keys.contains(probe));
       auto up = keys.lower_bound(probe);
       auto down = std::make_reverse_iterator(up);
-      table.KeysFrom(probe, slice);
+      KeysIn(table).KeysFrom(probe, slice);
       ASSERT_EQ(slice.empty(), up == keys.end());
       for (const KeyNode* node : slice) ASSERT_EQ(node->key(), *up++);
-      table.KeysBelow(probe, slice);
+      KeysIn(table).KeysBelow(probe, slice);
       ASSERT_EQ(slice.empty(), down == keys.rend());
       for (; !slice.empty(); slice.pop_back())
         ASSERT_EQ(slice.back()->key(), *down++);
@@ -94,8 +99,8 @@ TEST(Memtable, ReadPointsSeeTheirOwnVersions) {
   Memtable table(NewPool(), 1 << 20, 100);
   const auto read =
       [&table](const Memtable::ReadPoint& read_point) -> std::string {
-    const KeyVersion* version =
-        read_point.VisibleVersion(*table.Find("k", format::Hash("k")));
+    const KeyVersion* version = read_point.VisibleVersion(
+        *table.Find(format::kDefaultKeyspace, "k", format::Hash("k")));
     return version == nullptr
                ? "none"
                : std::string(version->value().value_or("deleted"));
@@ -121,7 +126,8 @@ TEST(Memtable, AnOldVersionIsFoundInLogarithmicTime) {
   for (uint64_t i = 1; i <= kVersions; ++i) {
     Apply(table, format::PutOrDelete("k", std::to_string(i)));
   }
-  const KeyNode& node = *table.Find("k", format::Hash("k"));
+  const KeyNode& node =
+      *table.Find(format::kDefaultKeyspace, "k", format::Hash("k"));
   EXPECT_EQ(node.VersionAt(0), nullptr);
   for (uint64_t i = 1; i <= kVersions; ++i) {
     uint64_t steps = 0;
@@ -140,13 +146,13 @@ TEST(Memtable, TheFirstSeekAfterABurstOrdersOnlyWhatItNeeds) {
     for (size_t i = 0; i < kKeys; ++i) {
       Apply(table, {.key = random.Text(12, "0123456789")});
     }
-    const uint64_t before = table.index_keys_moved();
-    table.UpdateIndex();
-    table.KeysFrom("555", found);
+    const uint64_t before = KeysIn(table).index_keys_moved();
+    KeysIn(table).UpdateIndex();
+    KeysIn(table).KeysFrom("555", found);
     EXPECT_TRUE(found.at(0)->key().starts_with("555"));
-    EXPECT_LT(table.index_keys_moved() - before, kKeys * 12 / 10);
+    EXPECT_LT(KeysIn(table).index_keys_moved() - before, kKeys * 12 / 10);
     for (int i = 0; i < 2000; ++i)
-      table.KeysFrom(random.Text(4, "0123456789"), found);
+      KeysIn(table).KeysFrom(random.Text(4, "0123456789"), found);
   }
 }
 
@@ -169,7 +175,7 @@ TEST(Memtable, AWindowNeverPassesAKeyWithinIt) {
       if (!put) born.erase(key);
       if (!random.OneIn(1 + seed * 20)) continue;
 
-      table.UpdateIndex();
+      KeysIn(table).UpdateIndex();
       const SequenceWindow window = {random.Below(sequence),
                                      random.Below(sequence)};
       const std::string from =
@@ -179,7 +185,7 @@ TEST(Memtable, AWindowNeverPassesAKeyWithinIt) {
             return live.second > window.after &&
                    added[live.first] <= window.through;
           });
-      table.KeysFrom(from, bucket, window);
+      KeysIn(table).KeysFrom(from, bucket, window);
       if (next != born.end()) ASSERT_LE(bucket.at(0)->key(), next->first);
     }
   }

@@ -53,7 +53,7 @@ std::string CodedColumns(const Records& files,
     if (!name.ends_with(".seg")) continue;
     const format::SegmentSalvager segment(bytes,
                                           format::UncheckedFileId(bytes));
-    Must(segment.ReadEntries([&](const format::Block& block, auto, auto) {
+    Must(segment.ReadEntries([&](const format::Block& block, auto, auto, auto) {
       codecs.insert(block.codec(format::kValues));
       columns.append(bytes, block.offset(),
                      block.stored_bytes() - format::kChecksumBytes);

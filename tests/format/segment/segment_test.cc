@@ -31,11 +31,11 @@ Entries SalvageFile(const std::string& file, size_t* gaps = nullptr) {
   Entries entries;
   const auto found =
       Must(SegmentSalvager(file, kSegmentId)
-               .ReadEntries(
-                   [&](const Block&, std::string_view key, MaybeValue value) {
-                     entries[std::string(key)] = value;
-                     return absl::OkStatus();
-                   }));
+               .ReadEntries([&](const Block&, std::string_view key,
+                                MaybeValue value, UnixMillis) {
+                 entries[std::string(key)] = value;
+                 return absl::OkStatus();
+               }));
   if (gaps != nullptr) *gaps = found.size();
   return entries;
 }

@@ -40,8 +40,11 @@ struct Arguments {
   std::string store;
   std::string other_store;
   Options options;
+  std::optional<std::string> keyspace;
   std::optional<std::string> key;
   std::string value;
+  int64_t delta = 1;
+  std::optional<Expiry> expiry;
   Filters filters;
   bool all = false;
 
@@ -55,6 +58,14 @@ struct Arguments {
   std::optional<std::string> encoding;
   ReadOptions read_options;
 
+  std::optional<std::string> keyspace_to_create;
+  std::optional<std::string> keyspace_to_drop;
+
+  bool list = false;
+  bool verify = false;
+  std::optional<uint64_t> keep;
+  std::optional<uint64_t> backup_number;
+
   bool json = false;
   bool hexdump = false;
   bool bits = false;
@@ -65,6 +76,9 @@ using Outcome = absl::StatusOr<bool>;
 
 Outcome RunPut(const Arguments& arguments);
 Outcome RunDelete(const Arguments& arguments);
+Outcome RunIncrement(const Arguments& arguments);
+Outcome RunAppend(const Arguments& arguments);
+Outcome RunExpiry(const Arguments& arguments);
 Outcome RunGet(const Arguments& arguments);
 Outcome RunLongestPrefix(const Arguments& arguments);
 Outcome RunScan(const Arguments& arguments);
@@ -74,6 +88,9 @@ Outcome RunDiff(const Arguments& arguments);
 Outcome RunStatistics(const Arguments& arguments);
 Outcome RunCompact(const Arguments& arguments);
 Outcome RunCheckpoint(const Arguments& arguments);
+Outcome RunKeyspaces(const Arguments& arguments);
+Outcome RunBackup(const Arguments& arguments);
+Outcome RunRestore(const Arguments& arguments);
 Outcome RunVerify(const Arguments& arguments);
 Outcome RunRepair(const Arguments& arguments);
 Outcome RunInspect(const Arguments& arguments);

@@ -1,17 +1,142 @@
+#include <cstdint>
+#include <set>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/strings/str_cat.h"
 #include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/open_store.h"
 #include "tools/cli/text/output.h"
 #include "tools/cli/text/progress.h"
+#include "tools/cli/text/time_text.h"
 
 namespace coppice::cli {
 namespace {
 
-// Compares the cursors' keys as memcmp does. An exhausted cursor sorts last.
-int CompareCursors(const Cursor& a, const Cursor& b) {
-  if (a.Valid() && b.Valid()) return a.key().compare(b.key());
-  return a.Valid() ? -1 : 1;
-}
+// One store's side of a comparison, at one moment.
+class DiffSide {
+ public:
+  explicit DiffSide(DB& db) : db_(db), snapshot_(db.GetSnapshot()) {}
+
+  // Starts on a keyspace, or on the default one for the empty name. Returns
+  // whether this store has it. If not, it seems empty.
+  Outcome Start(const std::string& name) {
+    if (name.empty()) {
+      cursor_ = snapshot_.Scan();
+      return true;
+    }
+    const absl::StatusOr<Keyspace> keyspace = db_.OpenKeyspace(name);
+    if (!absl::IsNotFound(keyspace.status()))
+      COPPICE_RETURN_IF_ERROR(keyspace.status());
+    cursor_ = keyspace.ok() ? snapshot_.In(*keyspace).Scan() : Nothing();
+    return keyspace.ok();
+  }
+
+  Cursor& cursor() { return cursor_; }
+
+ private:
+  Cursor Nothing() const { return snapshot_.Scan({.to = ""}); }
+
+  DB& db_;
+  const Snapshot snapshot_;
+  Cursor cursor_ = Nothing();
+};
+
+class Differ {
+ public:
+  Differ(DB& old_db, DB& new_db, bool keys_only, uint64_t total_bytes)
+      : old_(old_db),
+        new_(new_db),
+        keys_only_(keys_only),
+        progress_("comparing", total_bytes, output_.is_file()) {}
+
+  absl::Status Compare(const std::string& keyspace) {
+    COPPICE_ASSIGN_OR_RETURN(const bool in_old, old_.Start(keyspace));
+    COPPICE_ASSIGN_OR_RETURN(const bool in_new, new_.Start(keyspace));
+    if (!in_old && !in_new)
+      return absl::NotFoundError(
+          absl::StrCat("neither store has a keyspace '", keyspace, "'"));
+    heading_ = keyspace;
+    if (in_old != in_new) PrintHeading(in_old ? "-@" : "+@");
+    while (true) {
+      COPPICE_ASSIGN_OR_RETURN(const bool more,
+                               Step(old_.cursor(), new_.cursor()));
+      if (!more) return absl::OkStatus();
+    }
+  }
+
+  Outcome Finish() {
+    COPPICE_RETURN_IF_ERROR(output_.Finish());
+    return same_;
+  }
+
+ private:
+  // Compares the cursors' keys as memcmp does. An exhausted cursor sorts last.
+  static int Order(const Cursor& a, const Cursor& b) {
+    if (a.Valid() && b.Valid()) return a.key().compare(b.key());
+    return a.Valid() ? -1 : 1;
+  }
+
+  // Deals with the lowest key. Returns false if there is none.
+  Outcome Step(Cursor& before, Cursor& after) {
+    const int order = Order(before, after);
+    const std::string_view old_value = order <= 0 ? before.value() : "";
+    const std::string_view new_value = order >= 0 ? after.value() : "";
+    const bool deadlines_differ =
+        order == 0 && before.expiry() != after.expiry();
+    // A failed cursor is invalid too, and must not be taken for the end.
+    COPPICE_RETURN_IF_ERROR(before.status());
+    COPPICE_RETURN_IF_ERROR(after.status());
+    if (!before.Valid() && !after.Valid()) return false;
+
+    if (order != 0 || old_value != new_value || deadlines_differ) {
+      PrintHeading("@");
+      output_.text().push_back(order < 0 ? '-' : order > 0 ? '+' : '~');
+      AddCell(order <= 0 ? before.key() : after.key());
+      if (order <= 0 && !keys_only_) AddCell(old_value);
+      if (order >= 0 && !keys_only_) AddCell(new_value);
+      if (deadlines_differ && !keys_only_) {
+        for (const Cursor* side : {&before, &after})
+          AddCell(TimeText(side->expiry().value_or(Time::max())));
+      }
+      output_.text().push_back('\n');
+      COPPICE_RETURN_IF_ERROR(output_.FlushIfFull());
+    }
+    if (order <= 0) {
+      progress_.Update(bytes_ += before.key().size() + old_value.size());
+      before.Next();
+    }
+    if (order >= 0) after.Next();
+    return true;
+  }
+
+  // Names the keyspace before its first difference.
+  void PrintHeading(const char* mark) {
+    same_ = false;
+    if (heading_.empty()) return;
+    output_.text() += mark;
+    AddCell(std::exchange(heading_, {}));
+    output_.text().push_back('\n');
+  }
+
+  void AddCell(std::string_view cell) {
+    output_.text().push_back('\t');
+    AppendEscaped(output_.text(), cell, output_.escaping());
+  }
+
+  DiffSide old_;
+  DiffSide new_;
+  const bool keys_only_;
+  Output output_;
+  Progress progress_;
+  std::string heading_;
+  uint64_t bytes_ = 0;
+  bool same_ = true;
+};
 
 }  // namespace
 
@@ -21,44 +146,16 @@ Outcome RunDiff(const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(const auto new_db,
                            OpenToRead(arguments.other_store, arguments));
   COPPICE_ASSIGN_OR_RETURN(const Stats stats, old_db->GetStats());
-  Output output;
-  Progress progress("comparing", EstimateTotals(stats).raw_bytes,
-                    output.is_file());
-  uint64_t bytes = 0;
-  bool same = true;
-  Cursor before = old_db->Scan();
-  Cursor after = new_db->Scan();
-  while (true) {
-    const int order = CompareCursors(before, after);
-    const std::string_view old_value = order <= 0 ? before.value() : "";
-    const std::string_view new_value = order >= 0 ? after.value() : "";
-    // A failed cursor is invalid too, and must not be taken for the end.
-    COPPICE_RETURN_IF_ERROR(before.status());
-    COPPICE_RETURN_IF_ERROR(after.status());
-    if (!before.Valid() && !after.Valid()) break;
-
-    if (order != 0 || old_value != new_value) {
-      same = false;
-      std::string& text = output.text();
-      const auto add_cell = [&](std::string_view cell) {
-        text.push_back('\t');
-        AppendEscaped(text, cell, output.escaping());
-      };
-      text.push_back(order < 0 ? '-' : order > 0 ? '+' : '~');
-      add_cell(order <= 0 ? before.key() : after.key());
-      if (order <= 0 && !arguments.keys_only) add_cell(old_value);
-      if (order >= 0 && !arguments.keys_only) add_cell(new_value);
-      text.push_back('\n');
-      COPPICE_RETURN_IF_ERROR(output.FlushIfFull());
-    }
-    if (order <= 0) {
-      progress.Update(bytes += before.key().size() + old_value.size());
-      before.Next();
-    }
-    if (order >= 0) after.Next();
+  std::set<std::string> keyspaces = {arguments.keyspace.value_or("")};
+  for (const DB* db : {old_db.get(), new_db.get()}) {
+    COPPICE_ASSIGN_OR_RETURN(const auto names, db->ListKeyspaces());
+    if (!arguments.keyspace) keyspaces.insert(names.begin(), names.end());
   }
-  COPPICE_RETURN_IF_ERROR(output.Finish());
-  return same;
+  Differ differ(*old_db, *new_db, arguments.keys_only,
+                EstimateTotals(stats).raw_bytes);
+  for (const std::string& keyspace : keyspaces)
+    COPPICE_RETURN_IF_ERROR(differ.Compare(keyspace));
+  return differ.Finish();
 }
 
 }  // namespace coppice::cli

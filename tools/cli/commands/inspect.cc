@@ -22,9 +22,9 @@ absl::Status FirstProblem(const Report& report, const std::string& prefix) {
 }
 
 absl::Status InspectFile(const Arguments& arguments) {
-  if (arguments.key || arguments.html) {
+  if (arguments.key || arguments.html || arguments.keyspace) {
     return absl::InvalidArgumentError(
-        "--key and --html take a store, not one of its files");
+        "--key, --keyspace and --html take a store, not one of its files");
   }
   COPPICE_ASSIGN_OR_RETURN(const auto file, engine::MapFileAt(arguments.store));
   FileRequest request = {.from = arguments.filters.from.value_or("")};
@@ -40,18 +40,24 @@ absl::Status InspectFile(const Arguments& arguments) {
   return FirstProblem(report, arguments.store + ": ");
 }
 
-absl::StatusOr<engine::PinnedView> PinView(const std::string& path) {
+absl::StatusOr<engine::PinnedView> PinView(const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(
       const auto settings,
       engine::Settings::For({.read_only = true}, engine::PosixFileSystem()));
   COPPICE_ASSIGN_OR_RETURN(const auto store,
-                           engine::Store::Open(path, settings));
-  return store->Pin();
+                           engine::Store::Open(arguments.store, settings));
+  COPPICE_ASSIGN_OR_RETURN(engine::PinnedView pinned, store->Pin());
+  if (arguments.keyspace) {
+    COPPICE_ASSIGN_OR_RETURN(
+        const auto name,
+        store->OpenKeyspace(*arguments.keyspace, /*create_if_missing=*/false));
+    pinned.Enter(name.id);
+  }
+  return pinned;
 }
 
 absl::Status WritePage(const Arguments& arguments) {
-  COPPICE_ASSIGN_OR_RETURN(const engine::PinnedView pinned,
-                           PinView(arguments.store));
+  COPPICE_ASSIGN_OR_RETURN(const engine::PinnedView pinned, PinView(arguments));
   COPPICE_ASSIGN_OR_RETURN(std::string page,
                            DrawStore(pinned, arguments.store));
   COPPICE_ASSIGN_OR_RETURN(const auto output, Output::Open(arguments.html));
@@ -72,13 +78,13 @@ Outcome InspectStore(const Arguments& arguments) {
   Report report;
   if (arguments.key) {
     COPPICE_ASSIGN_OR_RETURN(const engine::PinnedView pinned,
-                             PinView(arguments.store));
+                             PinView(arguments));
     report = ExplainLookup(pinned, *arguments.key);
   } else {
     COPPICE_ASSIGN_OR_RETURN(
         const auto folder,
         engine::Folder::Open(engine::PosixFileSystem(), arguments.store));
-    COPPICE_ASSIGN_OR_RETURN(report, DescribeStore(folder));
+    COPPICE_ASSIGN_OR_RETURN(report, DescribeStore(folder, arguments.keyspace));
   }
   COPPICE_RETURN_IF_ERROR(PrintReport(report, arguments.json));
   COPPICE_RETURN_IF_ERROR(FirstProblem(report, ""));

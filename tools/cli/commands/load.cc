@@ -1,6 +1,10 @@
+#include <map>
+#include <set>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "engine/api/access.h"
+#include "format/base/keyspace_name.h"
 #include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/open_store.h"
@@ -25,6 +29,7 @@ class InputFile {
   }
 
   const TextInput& text() const { return *text_; }
+  const RecordReader& reader() const { return *reader_; }
   const Warnings& warnings() const { return warnings_; }
 
  private:
@@ -60,21 +65,80 @@ class InputFile {
 struct LoadCounts {
   uint64_t records = 0;
   uint64_t raw_bytes = 0;
+  bool expiring = false;
   uint64_t keys = 0;
+  size_t keyspaces = 0;  // How many have been committed.
 };
 
-absl::Status AddRecords(InputFile& input, BulkLoader& loader,
-                        LoadCounts& counts) {
+// A loader for each keyspace that the input names. The empty name is for the
+// records that name none. No keyspace is created until the commit, so bad input
+// leaves no trace.
+using Loaders = std::map<std::string, BulkLoader>;
+
+absl::StatusOr<BulkLoader*> LoaderFor(const std::string& keyspace, DB& db,
+                                      Loaders& loaders) {
+  auto found = loaders.find(keyspace);
+  if (found == loaders.end()) {
+    COPPICE_ASSIGN_OR_RETURN(BulkLoader loader, db.NewBulkLoader());
+    found = loaders.emplace(keyspace, std::move(loader)).first;
+  }
+  return &found->second;
+}
+
+absl::Status AddRecords(InputFile& input, const Arguments& arguments, DB& db,
+                        Loaders& loaders, LoadCounts& counts) {
   Progress progress("reading", input.text().total_bytes());
   Entry record;
   while (true) {
     COPPICE_ASSIGN_OR_RETURN(const bool more, input.Next(record));
+    if (arguments.keyspace && !input.reader().keyspaces().empty()) {
+      return absl::InvalidArgumentError(
+          "the input names its own keyspaces, so --keyspace does not apply");
+    }
     if (!more) return CheckInterrupt();
-    COPPICE_RETURN_IF_ERROR(loader.Add(record.key, record.value));
+    const RecordExtras& extras = input.reader().extras();
+    COPPICE_ASSIGN_OR_RETURN(BulkLoader* const loader,
+                             LoaderFor(extras.keyspace, db, loaders));
+    COPPICE_RETURN_IF_ERROR(loader->AddExpiring(
+        record.key, record.value,
+        extras.deadline ? Expiry::At(*extras.deadline)
+                        : arguments.expiry.value_or(Expiry())));
+    counts.expiring |= extras.deadline.has_value();
     ++counts.records;
     counts.raw_bytes += record.key.size() + record.value.size();
     progress.Update(input.text().bytes_read());
   }
+}
+
+// Creates the keyspaces, or none of them if they would be too many.
+absl::Status CreateKeyspaces(const std::set<std::string>& names, DB& db) {
+  COPPICE_ASSIGN_OR_RETURN(const auto existing, db.ListKeyspaces());
+  std::set<std::string> all = names;
+  all.insert(existing.begin(), existing.end());
+  if (all.size() > format::kMaxKeyspaces) {
+    return absl::InvalidArgumentError(
+        "the store would have more keyspaces than the limit of 1024");
+  }
+  for (const std::string& name : names)
+    COPPICE_RETURN_IF_ERROR(db.OpenKeyspace(name).status());
+  return absl::OkStatus();
+}
+
+// `unnamed` is the keyspace of the records that name none, or empty for the
+// default one.
+absl::Status CommitAll(Loaders& loaders, const std::string& unnamed, DB& db,
+                       LoadCounts& counts) {
+  for (auto& [named, loader] : loaders) {
+    if (const std::string& name = named.empty() ? unnamed : named;
+        !name.empty()) {
+      COPPICE_ASSIGN_OR_RETURN(const Keyspace keyspace, db.OpenKeyspace(name));
+      COPPICE_RETURN_IF_ERROR(engine::Access::Redirect(db, loader, keyspace));
+    }
+    COPPICE_RETURN_IF_ERROR(loader.Commit());
+    counts.keys += loader.committed_keys();
+    ++counts.keyspaces;
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace
@@ -85,12 +149,28 @@ Outcome RunLoad(const Arguments& arguments) {
   LoadCounts counts;
   const auto load = [&](DB& db) -> absl::Status {
     COPPICE_RETURN_IF_ERROR(input.Open());
-    COPPICE_ASSIGN_OR_RETURN(BulkLoader loader, db.NewBulkLoader());
-    COPPICE_RETURN_IF_ERROR(AddRecords(input, loader, counts));
-    COPPICE_RETURN_IF_ERROR(
-        RunWithProgress(db, "merging", counts.raw_bytes,
-                        [&loader] { return loader.Commit(); }));
-    counts.keys = loader.committed_keys();
+    Loaders loaders;
+    COPPICE_RETURN_IF_ERROR(AddRecords(input, arguments, db, loaders, counts));
+    const RecordReader& reader = input.reader();
+    const absl::Status committed =
+        RunWithProgress(db, "merging", counts.raw_bytes, [&] {
+          COPPICE_RETURN_IF_ERROR(
+              CreateKeyspaces(arguments.keyspace ? std::set{*arguments.keyspace}
+                                                 : reader.keyspaces(),
+                              db));
+          return CommitAll(
+              loaders,
+              arguments.keyspace.value_or(reader.keyspace_of_the_rest()), db,
+              counts);
+        });
+    if (!committed.ok() && counts.keyspaces > 0) {
+      return {committed.code(),
+              absl::StrCat(absl::IsCancelled(committed) ? "interrupted"
+                                                        : committed.message(),
+                           "; ", counts.keyspaces, " of ", loaders.size(),
+                           " keyspaces were loaded, so load the file again")};
+    }
+    COPPICE_RETURN_IF_ERROR(committed);
     FinishCompactions(db);
     return absl::OkStatus();
   };
@@ -99,14 +179,15 @@ Outcome RunLoad(const Arguments& arguments) {
   for (const std::string& warning : input.warnings()) {
     PrintMessage("warning: " + warning);
   }
-  if (counts.records == 0) {
+  if (counts.records == 0 && input.reader().keyspaces().empty()) {
     PrintMessage(
         "warning: the input holds no records; if a program wrote it, check "
         "that it did not fail");
   }
   PrintMessage(absl::StrCat("read ", counts.records,
                             counts.records == 1 ? " record; " : " records; ",
-                            counts.records - counts.keys, " repeated a key"));
+                            counts.records - counts.keys, " repeated a key",
+                            counts.expiring ? " or had expired" : ""));
   return true;
 }
 

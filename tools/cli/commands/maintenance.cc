@@ -1,11 +1,15 @@
 // stats, compact, checkpoint, verify and repair.
 
+#include <algorithm>
 #include <filesystem>
 #include <system_error>
+#include <utility>
 
+#include "absl/status/statusor.h"
 #include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/open_store.h"
+#include "tools/cli/text/escape.h"
 #include "tools/cli/text/output.h"
 #include "tools/cli/text/progress.h"
 #include "tools/cli/text/report.h"
@@ -25,29 +29,64 @@ uint64_t FolderBytes(const std::string& path) {
   return bytes;
 }
 
+Report RunsReport(const std::vector<RunStats>& runs) {
+  const bool any_expire =
+      std::any_of(runs.begin(), runs.end(),
+                  [](const RunStats& run) { return run.expiring_puts > 0; });
+  Report report = Report::array();
+  for (const RunStats& run : runs) {
+    report.push_back({{"segments", run.segments},
+                      {"puts", run.puts},
+                      {"tombstones", run.tombstones},
+                      {"deleted_ranges", run.deleted_ranges},
+                      {"raw_bytes", run.raw_bytes},
+                      {"file_bytes", run.file_bytes},
+                      {"ratio", Ratio(run.raw_bytes, run.file_bytes)}});
+    if (any_expire) report.back()["expiring_puts"] = run.expiring_puts;
+  }
+  return report;
+}
+
+absl::StatusOr<Report> KeyspaceReport(DB& db, const KeyspaceStats& stats) {
+  COPPICE_ASSIGN_OR_RETURN(const Keyspace keyspace,
+                           db.OpenKeyspace(stats.name));
+  COPPICE_ASSIGN_OR_RETURN(const uint64_t keys, keyspace.Count());
+  Report report = {{"keyspace", KeyspaceText(stats.name)},
+                   {"keys", keys},
+                   {"changes_in_logs", stats.memtable_changes}};
+  report["runs"] = RunsReport(stats.runs);
+  return report;
+}
+
 }  // namespace
 
 Outcome RunStatistics(const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(const auto db,
                            OpenToRead(arguments.store, arguments));
   COPPICE_ASSIGN_OR_RETURN(const Stats stats, db->GetStats());
-  COPPICE_ASSIGN_OR_RETURN(const uint64_t keys, db->Count());
-  Report runs = Report::array();
-  for (const RunStats& run : stats.runs) {
-    runs.push_back({{"segments", run.segments},
-                    {"puts", run.puts},
-                    {"tombstones", run.tombstones},
-                    {"deleted_ranges", run.deleted_ranges},
-                    {"raw_bytes", run.raw_bytes},
-                    {"file_bytes", run.file_bytes},
-                    {"ratio", Ratio(run.raw_bytes, run.file_bytes)}});
+  if (arguments.keyspace) {
+    COPPICE_RETURN_IF_ERROR(db->OpenKeyspace(*arguments.keyspace).status());
+    const auto chosen =
+        std::find_if(stats.keyspaces.begin(), stats.keyspaces.end(),
+                     [&](const KeyspaceStats& each) {
+                       return each.name == arguments.keyspace;
+                     });
+    COPPICE_ASSIGN_OR_RETURN(const Report report, KeyspaceReport(*db, *chosen));
+    COPPICE_RETURN_IF_ERROR(PrintReport(report, arguments.json));
+    return true;
   }
+
+  COPPICE_ASSIGN_OR_RETURN(const uint64_t keys, db->Count());
   Report report = {{"keys", keys},
                    {"disk_bytes", FolderBytes(arguments.store)},
                    {"changes_in_logs", stats.memtable_changes},
                    {"dropped_log_bytes", stats.dropped_log_bytes},
                    {"compaction_owed_bytes", stats.compaction_owed_bytes}};
-  report["runs"] = runs;
+  report["runs"] = RunsReport(stats.runs);
+  for (const KeyspaceStats& keyspace : stats.keyspaces) {
+    COPPICE_ASSIGN_OR_RETURN(Report part, KeyspaceReport(*db, keyspace));
+    report["keyspaces"].push_back(std::move(part));
+  }
   COPPICE_RETURN_IF_ERROR(PrintReport(report, arguments.json));
   return true;
 }

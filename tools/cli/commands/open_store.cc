@@ -2,6 +2,7 @@
 
 #include <filesystem>
 #include <system_error>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "engine/maintenance/maintenance.h"
@@ -20,8 +21,8 @@ void RemoveIfUnwritten(const std::string& path, bool keep_folder) {
   const auto lock = folder->handle().Lock();
   const auto manifest = folder->ReadManifest();
   if (lock.ok() && manifest.ok() && manifest->logs.empty() &&
-      manifest->runs.empty() && engine::RemoveStoreFiles(*folder).ok() &&
-      !keep_folder) {
+      manifest->SegmentNumbers().empty() &&
+      engine::RemoveStoreFiles(*folder).ok() && !keep_folder) {
     folder->handle().RemoveIfEmpty().IgnoreError();
   }
 }
@@ -32,6 +33,20 @@ absl::StatusOr<std::unique_ptr<DB>> OpenToRead(const std::string& path,
                                                const Arguments& arguments) {
   return DB::Open(
       path, {.read_only = true, .file_access = arguments.options.file_access});
+}
+
+absl::StatusOr<Snapshot> ChosenSnapshot(DB& db, const Arguments& arguments) {
+  if (!arguments.keyspace) return db.GetSnapshot();
+  COPPICE_ASSIGN_OR_RETURN(
+      const Keyspace keyspace,
+      db.OpenKeyspace(*arguments.keyspace, /*create_if_missing=*/false));
+  return db.GetSnapshot().In(keyspace);
+}
+
+absl::StatusOr<Snapshot> ReadChosenKeyspace(const Arguments& arguments) {
+  COPPICE_ASSIGN_OR_RETURN(const auto db,
+                           OpenToRead(arguments.store, arguments));
+  return ChosenSnapshot(*db, arguments);
 }
 
 void FinishCompactions(DB& db) {
@@ -82,10 +97,14 @@ Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
 RunStats EstimateTotals(const Stats& stats) {
   RunStats totals = {.puts = stats.memtable_changes,
                      .raw_bytes = stats.memtable_bytes};
-  for (const RunStats& run : stats.runs) {
-    totals.puts += run.puts;
-    totals.raw_bytes += run.raw_bytes;
-  }
+  const auto add = [&totals](const std::vector<RunStats>& runs) {
+    for (const RunStats& run : runs) {
+      totals.puts += run.puts;
+      totals.raw_bytes += run.raw_bytes;
+    }
+  };
+  add(stats.runs);
+  for (const KeyspaceStats& keyspace : stats.keyspaces) add(keyspace.runs);
   return totals;
 }
 

@@ -7,12 +7,20 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "coppice/db.h"
+#include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 
 namespace coppice::cli {
 
 absl::StatusOr<std::unique_ptr<DB>> OpenToRead(const std::string& path,
                                                const Arguments& arguments);
+
+// Returns a snapshot of the keyspace that the arguments name, or of the default
+// one.
+absl::StatusOr<Snapshot> ChosenSnapshot(DB& db, const Arguments& arguments);
+
+// Opens the store, and returns that snapshot.
+absl::StatusOr<Snapshot> ReadChosenKeyspace(const Arguments& arguments);
 
 // Does the compaction that a bulk change has made due, and shows its progress.
 // The change is durable already, so a failure or an interrupt is only a
@@ -25,6 +33,20 @@ enum class IfMissing : bool { kFail, kCreate };
 // durable. If the store was created here and `change` fails, it is removed.
 Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
                     absl::FunctionRef<absl::Status(DB&)> change);
+
+// The same for a change to the keyspace that the arguments name. `change` is
+// given the DB, and then that Keyspace or the DB again.
+template <typename Change>
+Outcome ChangeChosenKeyspace(const Arguments& arguments, IfMissing if_missing,
+                             Change change) {
+  return ChangeStore(arguments, if_missing, [&](DB& db) -> absl::Status {
+    if (!arguments.keyspace) return change(db, db);
+    COPPICE_ASSIGN_OR_RETURN(
+        const Keyspace keyspace,
+        db.OpenKeyspace(*arguments.keyspace, if_missing == IfMissing::kCreate));
+    return change(db, keyspace);
+  });
+}
 
 // Returns upper bounds on a store's puts and raw bytes, memtables included.
 RunStats EstimateTotals(const Stats& stats);

@@ -3,6 +3,7 @@
 #ifndef COPPICE_TOOLS_CLI_FORMATS_JSON_TEXT_H_
 #define COPPICE_TOOLS_CLI_FORMATS_JSON_TEXT_H_
 
+#include <cstddef>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -24,6 +25,13 @@ struct JsonFields {
 
   // Returns the object as JSON without spaces.
   std::string Compact() const;
+
+  void Erase(size_t index) {
+    const auto at = static_cast<ptrdiff_t>(index);
+    names.erase(names.begin() + at);
+    values.erase(values.begin() + at);
+    is_string.erase(is_string.begin() + at);
+  }
 
   std::vector<std::string> names;
   // A string is held unquoted. Any other value is held as compact JSON, with

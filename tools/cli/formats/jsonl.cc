@@ -1,9 +1,11 @@
 #include "tools/cli/formats/jsonl.h"
 
+#include <chrono>
 #include <optional>
 #include <utility>
 
 #include "absl/strings/escaping.h"
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "format/base/limits.h"
@@ -18,6 +20,10 @@ namespace {
 constexpr size_t kMaxJsonValueBytes = format::kMaxValueBytes / 3 * 4 + 8;
 constexpr size_t kMaxJsonLineBytes = kMaxJsonValueBytes + format::kMiB;
 
+// These names are long so that no other file has such fields by chance.
+constexpr char kKeyspaceField[] = "coppice_keyspace";
+constexpr char kDeadlineField[] = "coppice_expires_ms";
+
 class JsonlReader final : public RecordReader {
  public:
   JsonlReader(TextInput& input, const ReadOptions& options)
@@ -26,15 +32,22 @@ class JsonlReader final : public RecordReader {
         value_name_(options.value) {}
 
   absl::StatusOr<bool> Next(Entry& record) override {
-    if (!input_.SkipBlankLines(" \t")) return false;
-    const uint64_t line = input_.line();
-    COPPICE_RETURN_IF_ERROR(input_.TakeLine(kMaxJsonLineBytes, text_));
-    absl::Status status = fields_.Parse(text_);
-    if (status.ok()) status = Extract(record);
-    if (!status.ok())
-      return input_.ErrorAt(line, std::string(status.message()));
-    COPPICE_RETURN_IF_ERROR(CheckLimits(record, input_, line));
-    return true;
+    while (input_.SkipBlankLines(" \t")) {
+      const uint64_t line = input_.line();
+      COPPICE_RETURN_IF_ERROR(input_.TakeLine(kMaxJsonLineBytes, text_));
+      absl::Status status = fields_.Parse(text_);
+      if (status.ok()) status = TakeExtras();
+      // A keyspace by itself only says that it exists.
+      if (status.ok() && fields_.names.empty() && !extras().keyspace.empty() &&
+          !extras().deadline)
+        continue;
+      if (status.ok()) status = Extract(record);
+      if (!status.ok())
+        return input_.ErrorAt(line, std::string(status.message()));
+      COPPICE_RETURN_IF_ERROR(CheckLimits(record, input_, line));
+      return true;
+    }
+    return false;
   }
 
  private:
@@ -42,6 +55,41 @@ class JsonlReader final : public RecordReader {
     size_t index;
     bool base64;
   };
+
+  // Moves our own fields out of the object. One that is null counts as missing.
+  absl::Status TakeExtras() {
+    RecordExtras extras;
+    for (size_t i = fields_.names.size(); i-- > 0;) {
+      const std::string& name = fields_.names[i];
+      if (!name.starts_with("coppice_")) continue;
+      const bool base64 = name == absl::StrCat(kKeyspaceField, "_base64");
+      if (!base64 && name != kKeyspaceField && name != kDeadlineField) continue;
+      if (fields_.is_string[i] || fields_.values[i] != "null") {
+        COPPICE_RETURN_IF_ERROR(name == kDeadlineField
+                                    ? ReadDeadline(i, extras)
+                                    : ReadKeyspace({i, base64}, extras));
+      }
+      fields_.Erase(i);
+    }
+    set_extras(std::move(extras));
+    return absl::OkStatus();
+  }
+
+  absl::Status ReadKeyspace(Field field, RecordExtras& extras) {
+    COPPICE_RETURN_IF_ERROR(Decode(field, extras.keyspace));
+    return DeclareKeyspace(extras.keyspace);
+  }
+
+  absl::Status ReadDeadline(size_t index, RecordExtras& extras) const {
+    int64_t milliseconds = 0;
+    if (!absl::SimpleAtoi(fields_.values[index], &milliseconds)) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("'", kDeadlineField,
+                       "' is not a whole number of milliseconds since 1970"));
+    }
+    extras.deadline = Time(std::chrono::milliseconds(milliseconds));
+    return absl::OkStatus();
+  }
 
   absl::Status Extract(Entry& record) {
     COPPICE_ASSIGN_OR_RETURN(const Field key, Find(key_name_, "--key"));
@@ -113,7 +161,23 @@ class JsonlWriter final : public RecordWriter {
     AppendField("key", key, out);
     out.push_back(',');
     AppendField("value", value, out);
+    if (!keyspace_field_.empty()) out.append(",").append(keyspace_field_);
+    if (deadline_)
+      absl::StrAppend(&out, ",\"", kDeadlineField,
+                      "\":", deadline_->time_since_epoch().count());
     out.append("}\n");
+  }
+
+  bool has_extras() const override { return true; }
+
+  void StartKeyspace(std::string_view name, std::string& out) override {
+    keyspace_field_.clear();
+    AppendField(kKeyspaceField, name, keyspace_field_);
+    absl::StrAppend(&out, "{", keyspace_field_, "}\n");
+  }
+
+  void SetDeadline(std::optional<Time> deadline) override {
+    deadline_ = deadline;
   }
 
  private:
@@ -132,6 +196,8 @@ class JsonlWriter final : public RecordWriter {
   }
 
   const bool ascii_;
+  std::string keyspace_field_;
+  std::optional<Time> deadline_;
 };
 
 }  // namespace

@@ -18,6 +18,8 @@ class MdbReader final : public RecordReader {
       : input_(input), warnings_(warnings) {}
 
   absl::Status ReadHeader() {
+    printable_ = false;
+    database_.clear();
     std::string line;
     uint64_t numbered_type_line = 0;
     bool has_keys = false;
@@ -29,6 +31,8 @@ class MdbReader final : public RecordReader {
         return input_.ErrorAt(number, problem);
       }
       printable_ = printable_ || line == "format=print";
+      if (line.starts_with("database="))
+        database_ = line.substr(line.find('=') + 1);
       // Berkeley DB writes this format too. It leaves the keys out where they
       // are record numbers, unless it is asked for them.
       if (line == "type=recno" || line == "type=queue") {
@@ -43,11 +47,10 @@ class MdbReader final : public RecordReader {
   }
 
   absl::StatusOr<bool> Next(Entry& record) override {
-    if (input_.Take("DATA=END")) {
+    while (input_.Take("DATA=END")) {
       if (input_.SkipBlankLines()) {
-        return input_.Error(
-            "more follows DATA=END; dump one database at a time, with "
-            "`mdb_dump -s`");
+        COPPICE_RETURN_IF_ERROR(StartNextDatabase());
+        continue;
       }
       if (halved_backslashes_) {
         warnings_.emplace_back(
@@ -66,6 +69,28 @@ class MdbReader final : public RecordReader {
   }
 
  private:
+  // A dump of one database is loaded wherever the user says. If there are
+  // several, each goes to the keyspace of its name, and so the first one's
+  // place is known only when the second begins.
+  absl::Status StartNextDatabase() {
+    const uint64_t line = input_.line();
+    absl::Status named;
+    if (keyspaces().empty() && !database_.empty()) {
+      named = DeclareKeyspace(database_);
+      set_keyspace_of_the_rest(database_);
+    }
+    COPPICE_RETURN_IF_ERROR(ReadHeader());
+    if (database_.empty()) {
+      return input_.ErrorAt(line,
+                            "more follows DATA=END, but it is not a named "
+                            "database, as `mdb_dump -a` writes");
+    }
+    named.Update(DeclareKeyspace(database_));
+    set_extras({.keyspace = database_});
+    return named.ok() ? named
+                      : input_.ErrorAt(line, std::string(named.message()));
+  }
+
   static const char* ProblemWith(const std::string& line, bool first) {
     if (first && line != "VERSION=3") {
       return "expected VERSION=3, as `mdb_dump` writes";
@@ -134,6 +159,7 @@ class MdbReader final : public RecordReader {
 
   TextInput& input_;
   Warnings& warnings_;
+  std::string database_;  // The name in the last header, if it has one.
   bool printable_ = false;
   bool bare_backslashes_ = false;
   bool halved_backslashes_ = false;

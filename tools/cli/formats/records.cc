@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/strings/ascii.h"
+#include "format/base/keyspace_name.h"
 #include "format/base/status.h"
 #include "format/operation.h"
 #include "tools/cli/formats/csv.h"
@@ -87,6 +88,17 @@ absl::StatusOr<std::unique_ptr<RecordReader>> RecordReader::Open(
       break;
   }
   return NewTsvReader(input, options, warnings);
+}
+
+absl::Status RecordReader::DeclareKeyspace(const std::string& name) {
+  if (name.empty() || name.size() > format::kMaxKeyspaceNameBytes) {
+    return absl::InvalidArgumentError(
+        "a keyspace's name must have 1 to 255 bytes");
+  }
+  keyspaces_.insert(name);
+  if (keyspaces_.size() <= format::kMaxKeyspaces) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      "there are more keyspaces than the limit of 1024");
 }
 
 std::unique_ptr<RecordWriter> RecordWriter::For(Format format,

@@ -6,11 +6,14 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "coppice/expiry.h"
 #include "coppice/reader.h"
 #include "tools/cli/text/escape.h"
 #include "tools/cli/text/text_input.h"
@@ -23,6 +26,14 @@ std::optional<Format> FormatOfExtension(std::string_view path);
 
 // Remarks for the user on input that was accepted, or output that was written.
 using Warnings = std::vector<std::string>;
+
+// What only some formats say of a record.
+struct RecordExtras {
+  bool operator==(const RecordExtras&) const = default;
+
+  std::string keyspace = {};  // It is empty if the record names none.
+  std::optional<Time> deadline = {};
+};
 
 struct ReadOptions {
   // Column or field names or, without a header, numbers from 1.
@@ -47,6 +58,32 @@ class RecordReader {
   // Reads a record, which is within the store's size limits. Returns false at
   // the end of the text; the caller must then check the input's status.
   virtual absl::StatusOr<bool> Next(Entry& record) = 0;
+
+  // These are of the record that was read last.
+  const RecordExtras& extras() const { return extras_; }
+
+  // The keyspaces that the text has named so far, even those with no record.
+  const std::set<std::string>& keyspaces() const { return keyspaces_; }
+
+  // Returns the keyspace of the records that named none, or an empty name. It
+  // is known only at the end.
+  const std::string& keyspace_of_the_rest() const {
+    return keyspace_of_the_rest_;
+  }
+
+ protected:
+  // Checks a name against the store's limits, and notes it.
+  absl::Status DeclareKeyspace(const std::string& name);
+
+  void set_extras(RecordExtras extras) { extras_ = std::move(extras); }
+  void set_keyspace_of_the_rest(std::string name) {
+    keyspace_of_the_rest_ = std::move(name);
+  }
+
+ private:
+  RecordExtras extras_;
+  std::set<std::string> keyspaces_;
+  std::string keyspace_of_the_rest_;
 };
 
 struct WriteContext {
@@ -68,6 +105,12 @@ class RecordWriter {
   virtual void Write(std::string_view key, std::string_view value,
                      std::string& out) = 0;
   virtual void End(std::string& /*out*/, Warnings& /*warnings*/) {}
+
+  // Only a format that has_extras() heeds the other two. They apply to the
+  // records that follow.
+  virtual bool has_extras() const { return false; }
+  virtual void StartKeyspace(std::string_view /*name*/, std::string& /*out*/) {}
+  virtual void SetDeadline(std::optional<Time> /*deadline*/) {}
 };
 
 // The errors for a key or value that is over the size limit.

@@ -1,14 +1,18 @@
 #include "tools/cli/inspect/file_report.h"
 
+#include <algorithm>
 #include <optional>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "engine/base/store_clock.h"
 #include "engine/io/folder.h"
 #include "format/base/checksum.h"
 #include "format/base/status.h"
 #include "format/manifest.h"
 #include "tools/cli/text/escape.h"
+#include "tools/cli/text/time_text.h"
 
 namespace coppice::cli {
 namespace {
@@ -42,6 +46,15 @@ format::FileId GuessId(const engine::Path& path, std::string_view file) {
   return id;
 }
 
+Report ListedRuns(const std::vector<format::RunMetadata>& runs) {
+  Report report = Report::array();
+  for (const format::RunMetadata& run : runs) {
+    report.push_back({{"segments", absl::StrJoin(run.segments, " ")},
+                      {"floor", Excerpt(run.floor)}});
+  }
+  return report;
+}
+
 void DescribeManifest(std::string_view file, const FileRequest& request,
                       Report& report) {
   const auto manifest = format::Manifest::Parse(file);
@@ -63,10 +76,12 @@ void DescribeManifest(std::string_view file, const FileRequest& request,
                               {"sealed", log.sealed()},
                               {"sealed_bytes", log.sealed_bytes}});
   }
-  report["runs"] = Report::array();
-  for (const format::RunMetadata& run : manifest->runs) {
-    report["runs"].push_back({{"segments", absl::StrJoin(run.segments, " ")},
-                              {"floor", Excerpt(run.floor)}});
+  report["runs"] = ListedRuns(manifest->runs);
+  for (const format::KeyspaceMetadata& keyspace : manifest->keyspaces) {
+    Report part = {{"keyspace", KeyspaceText(keyspace.name.name)},
+                   {"id", keyspace.name.id}};
+    part["runs"] = ListedRuns(keyspace.runs);
+    report["keyspaces"].push_back(std::move(part));
   }
 }
 
@@ -95,6 +110,8 @@ absl::StatusOr<Report> DescribeFile(const engine::Path& path,
                    {"number", id.number},
                    {"problems", Report::array()}};
   if (!header.ok()) report["problems"].push_back(Describe(header.status()));
+  if (header.ok() && format::UncheckedFeatures(file) != 0)
+    report["features"] = FeaturesText(format::UncheckedFeatures(file));
 
   uint64_t offset = 0;
   for (const auto& [label, size] :
@@ -115,6 +132,18 @@ absl::StatusOr<Report> DescribeFile(const engine::Path& path,
 
 std::string StoreIdText(uint64_t store_id) {
   return absl::StrCat(absl::Hex(store_id, absl::kZeroPad16));
+}
+
+std::string FeaturesText(format::Features features) {
+  std::vector<std::string> names;
+  if ((features & format::kKeyspacesFeature) != 0)
+    names.emplace_back("keyspaces");
+  if ((features & format::kExpiryFeature) != 0) names.emplace_back("expiry");
+  return absl::StrJoin(names, ", ");
+}
+
+std::string DeadlineText(format::UnixMillis deadline) {
+  return TimeText(engine::ToTime(std::min(deadline, format::kNever)));
 }
 
 std::string RangeText(const format::KeyRange& range) {

@@ -11,6 +11,7 @@
 
 #include "absl/status/statusor.h"
 #include "engine/io/file_system.h"
+#include "format/base/deadline.h"
 #include "format/base/file_header.h"
 #include "format/base/key_range.h"
 #include "format/segment/segment_layout.h"
@@ -44,6 +45,8 @@ absl::StatusOr<Report> DescribeFile(const engine::Path& path,
                                     const FileRequest& request);
 
 std::string StoreIdText(uint64_t store_id);
+std::string FeaturesText(format::Features features);
+std::string DeadlineText(format::UnixMillis deadline);
 std::string RangeText(const format::KeyRange& range);
 std::string SequenceText(const format::Lineage& lineage);
 const char* OriginName(format::Origin origin);

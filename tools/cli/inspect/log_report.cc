@@ -1,3 +1,5 @@
+#include <string_view>
+
 #include "absl/strings/str_cat.h"
 #include "engine/wal/log_scanner.h"
 #include "format/base/status.h"
@@ -35,6 +37,7 @@ absl::Status DescribeLog(const engine::Path& path, format::FileId id,
   uint64_t operations = 0;
   uint64_t synced_bytes = 0;
   Report entries = Report::array();
+  const bool has_features = report.contains("features");
   const auto visit = [&](uint64_t offset, const format::Record& record) {
     if (offset != end) {
       report["problems"].push_back(absl::StrCat(
@@ -54,10 +57,22 @@ absl::Status DescribeLog(const engine::Path& path, format::FileId id,
       request.on_region(
           offset, header_bytes,
           absl::StrCat("batch ", ++batches, ": checksum, kind and size"));
-      for (; !in.empty(); ++operations) {
+      for (std::string_view keyspace; !in.empty();) {
         const uint64_t at = end - in.rest().size();
         const format::Operation operation = format::ReadOperation(in);
+        if (operation.kind == format::OperationKind::kSwitchKeyspace) {
+          keyspace = operation.key;
+          request.on_region(at, end - in.rest().size() - at,
+                            "switch of keyspace");
+          continue;
+        }
+        ++operations;
         Report entry = OperationReport(operation, at, sequence);
+        if (has_features) {
+          entry["keyspace"] =
+              keyspace.empty() ? Report() : Report(KeyspaceText(keyspace));
+          entry["expires"] = DeadlineText(operation.deadline);
+        }
         request.on_region(at, end - in.rest().size() - at, entry["kind"]);
         if (entries.size() < request.limit && operation.key >= request.from) {
           entries.push_back(std::move(entry));

@@ -87,15 +87,19 @@ Report FilterReport(const format::SegmentSource& source,
 // Adds up the readable blocks, and lists some of their entries.
 class BlockStats {
  public:
-  BlockStats(const FileRequest& request, std::string sequence)
-      : request_(request), sequence_(std::move(sequence)) {}
+  BlockStats(const FileRequest& request, std::string sequence,
+             bool has_deadlines)
+      : request_(request),
+        sequence_(std::move(sequence)),
+        has_deadlines_(has_deadlines) {}
 
   void Add(const format::Block& block, std::string_view key,
-           format::MaybeValue value) {
+           format::MaybeValue value, format::UnixMillis deadline) {
     if (blocks_ == 0 || block.offset() != last_block_) AddBlock(block);
     if (puts_ + tombstones_ == 0) first_key_ = key;
     last_key_ = key;
     ++(value ? puts_ : tombstones_);
+    deadlines_.Add(deadline);
     key_bytes_ += key.size();
     value_bytes_ += value.value_or("").size();
     if (entries_.size() < request_.limit && key >= request_.from) {
@@ -105,6 +109,7 @@ class BlockStats {
            {"kind", value ? "put" : "tombstone"},
            {"key", Excerpt(key)},
            {"value", value ? Report(Excerpt(*value)) : Report()}});
+      if (has_deadlines_) entries_.back()["expires"] = DeadlineText(deadline);
     }
   }
 
@@ -114,6 +119,12 @@ class BlockStats {
     report["blocks"] = blocks_;
     report["puts"] = puts_;
     report["tombstones"] = tombstones_;
+    if (deadlines_.count > 0) {
+      report["expiring_puts"] = deadlines_.count;
+      report["earliest_deadline"] = DeadlineText(deadlines_.earliest);
+      report["latest_deadline"] = DeadlineText(deadlines_.latest);
+      report["deadline_bytes"] = deadline_bytes_;
+    }
     report["key_bytes"] = key_bytes_;
     report["value_bytes"] = value_bytes_;
     report["ratio"] = Ratio(key_bytes_ + value_bytes_, file_bytes);
@@ -136,8 +147,12 @@ class BlockStats {
         block.offset() + block.stored_bytes() - format::kChecksumBytes;
     uint64_t at = end;
     for (const Column column : kColumns) at -= block.column_bytes(column);
-    request_.on_region(block.offset(), at - block.offset(),
-                       name + "sizes and codecs");
+    const uint64_t sizes_at = block.offset() + block.deadline_bytes();
+    deadline_bytes_ += block.deadline_bytes();
+    if (block.deadline_bytes() > 0)
+      request_.on_region(block.offset(), block.deadline_bytes(),
+                         name + "deadlines");
+    request_.on_region(sizes_at, at - sizes_at, name + "sizes and codecs");
     for (const Column column : kColumns) {
       const auto codec =
           static_cast<size_t>(block.codec(column)) % kCodecNames.size();
@@ -153,10 +168,13 @@ class BlockStats {
 
   const FileRequest& request_;
   const std::string sequence_;
+  const bool has_deadlines_;
   uint64_t blocks_ = 0;
   uint64_t last_block_ = 0;
   uint64_t puts_ = 0;
   uint64_t tombstones_ = 0;
+  format::DeadlineSummary deadlines_;
+  uint64_t deadline_bytes_ = 0;
   uint64_t key_bytes_ = 0;
   uint64_t value_bytes_ = 0;
   std::array<uint64_t, format::kColumnCount> coded_bytes_ = {};
@@ -205,10 +223,15 @@ void DescribeSegment(std::string_view file, format::FileId id,
                     segment.blocks_begin() - format::kFileHeaderBytes,
                     kSectionNames[format::kTablesSection]);
 
-  BlockStats stats(request, report["sequence"]);
-  const auto gaps =
-      segment.ReadEntries([&stats](auto& block, auto key, auto value) {
-        stats.Add(block, key, value);
+  const format::SegmentProperties properties =
+      segment.properties().value_or(format::SegmentProperties());
+  if (!properties.keyspace.is_default())
+    report["keyspace"] = KeyspaceText(properties.keyspace.name);
+  BlockStats stats(request, report["sequence"],
+                   properties.deadline_base != format::kNever);
+  const auto gaps = segment.ReadEntries(
+      [&stats](auto& block, auto key, auto value, auto deadline) {
+        stats.Add(block, key, value, deadline);
         return absl::OkStatus();
       });
   for (const auto& gap :

@@ -71,7 +71,14 @@ std::string Caption(const Segment& segment) {
       engine::FileName{engine::FileRole::kSegment, segment.number()}.ToString(),
       " · ", HumanBytes(segment.file_bytes()), " · ",
       OriginName(segment.footer().lineage.origin), " · ",
-      RangeText(segment.span()));
+      RangeText(segment.span()),
+      segment.keyspace().is_default()
+          ? ""
+          : " · keyspace " + KeyspaceText(segment.keyspace().name),
+      segment.deadlines().count == 0
+          ? ""
+          : absl::StrCat(" · ", segment.deadlines().count, " deadlines, up to ",
+                         DeadlineText(segment.deadlines().latest)));
 }
 
 absl::StatusOr<uint64_t> PutsBelow(std::span<const RunPtr> runs,
@@ -159,6 +166,34 @@ std::string DrawPrefixes(const PrefixStats& stats) {
   return html + "</table>\n";
 }
 
+absl::StatusOr<std::string> DrawKeyspaces(const engine::PinnedView& pinned) {
+  if (pinned.view->keyspaces.size() == 1) return "";
+  const auto bytes_of = [](std::span<const RunPtr> runs) {
+    uint64_t bytes = 0;
+    for (const RunPtr& run : runs) bytes += run->stats().file_bytes;
+    return bytes;
+  };
+  const uint64_t total = bytes_of(pinned.view->AllRuns());
+  std::string html =
+      "<h2>Keyspaces</h2><p>The rest of this page is about one of them. Choose "
+      "which with --keyspace.<table>\n";
+  for (const engine::KeyspaceRuns& keyspace : pinned.view->keyspaces) {
+    COPPICE_ASSIGN_OR_RETURN(
+        const uint64_t keys,
+        engine::CountMatches(pinned.In(keyspace.name.id), {}));
+    const bool shown = keyspace.name.id == pinned.keyspace();
+    const uint64_t bytes = bytes_of(keyspace.runs);
+    html += TableRow(
+        absl::StrCat(keyspace.name.is_default() ? "(default)"
+                                                : Excerpt(keyspace.name.name),
+                     shown ? " · shown below" : ""),
+        absl::StrCat(keys, " keys"), HumanBytes(bytes),
+        Bar(0, Ratio(100 * bytes, total),
+            shown ? kColours[format::kBlocksSection] : kColours[kFraming]));
+  }
+  return html + "</table>\n";
+}
+
 // Ranges from 0, for one repeated byte, to 1, for random bytes.
 double Entropy(std::string_view bytes) {
   std::array<double, 256> counts = {};
@@ -204,7 +239,7 @@ std::string DrawBytes(const Segment& segment, size_t rows) {
 
 absl::StatusOr<std::string> DrawStore(const engine::PinnedView& pinned,
                                       const std::string& title) {
-  const std::vector<RunPtr>& runs = pinned.view->runs;
+  const std::span<const RunPtr> runs = pinned.runs;
   std::vector<const Segment*> segments;
   uint64_t file_bytes = 0;
   for (const RunPtr& run : runs) {
@@ -214,6 +249,8 @@ absl::StatusOr<std::string> DrawStore(const engine::PinnedView& pinned,
   }
   COPPICE_ASSIGN_OR_RETURN(const PrefixStats stats, CountPrefixes(pinned, 10));
   COPPICE_ASSIGN_OR_RETURN(const std::string runs_html, DrawRuns(runs));
+  COPPICE_ASSIGN_OR_RETURN(const std::string keyspaces_html,
+                           DrawKeyspaces(pinned));
   const std::string name = Html(Excerpt(title, 200));
   std::string html = absl::StrFormat(
       "%s<title>%s</title><h1>%s</h1>\n"
@@ -224,7 +261,8 @@ absl::StatusOr<std::string> DrawStore(const engine::PinnedView& pinned,
       pinned.read_point.sequence -
           pinned.view->memtables.back()->base_sequence());
   absl::StrAppend(
-      &html, runs_html, DrawSections(segments), DrawPrefixes(stats),
+      &html, keyspaces_html, runs_html, DrawSections(segments),
+      DrawPrefixes(stats),
       "<h2>Each segment's bytes</h2>"
       "<p>In reading order, coloured by section as above. "
       "Paler bytes are less random: they are not compressed.</p>\n");

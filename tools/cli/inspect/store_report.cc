@@ -1,5 +1,7 @@
 #include "tools/cli/inspect/store_report.h"
 
+#include <vector>
+
 #include "absl/strings/str_cat.h"
 #include "engine/read/reads.h"
 #include "engine/recovery/secondary.h"
@@ -14,64 +16,102 @@ namespace {
 using engine::FileName;
 using engine::FileRole;
 
-absl::Status ListFiles(const engine::Folder& folder,
-                       const format::Manifest& manifest, Report& report) {
-  absl::Status first_problem;
-  Report problems = Report::array();
-  const auto is_open = [&](const absl::Status& status) {
-    if (!status.ok()) problems.push_back(Describe(status));
-    first_problem.Update(status);
-    return status.ok();
-  };
-  Report logs = Report::array();
-  for (const format::LogMetadata& log : manifest.logs) {
-    const auto reader =
-        engine::WalReader::OpenOneLog(folder, manifest.store_id, log);
-    if (!is_open(reader.status())) continue;
-    logs.push_back(
-        {{"file", FileName{FileRole::kLog, log.number}.ToString()},
-         {"first_sequence", reader->first_sequence()
-                                ? Report(*reader->first_sequence())
-                                : Report()},
-         {"sealed_bytes", log.sealed() ? Report(log.sealed_bytes) : Report()}});
-  }
-  Report runs = Report::array();
-  for (const format::RunMetadata& run : manifest.runs) {
-    Report segments = Report::array();
-    for (const uint64_t number : run.segments) {
-      const FileName name = {FileRole::kSegment, number};
-      const auto segment =
-          engine::Segment::Open(folder, manifest.store_id, name);
-      if (!is_open(segment.status())) continue;
-      const format::SegmentFooter& footer = (*segment)->footer();
-      segments.push_back(
-          {{"file", name.ToString()},
-           {"origin", OriginName(footer.lineage.origin)},
-           {"sequence", SequenceText(footer.lineage)},
-           {"puts", footer.puts},
-           {"tombstones", footer.tombstones},
-           {"ranges", footer.deleted_ranges},
-           {"bytes", (*segment)->file_bytes()},
-           {"ratio", Ratio(footer.raw_bytes, (*segment)->file_bytes())},
-           {"span", RangeText((*segment)->span())}});
+// Describes the files that a manifest names.
+class FileLister {
+ public:
+  FileLister(const engine::Folder& folder, const format::Manifest& manifest)
+      : folder_(folder), manifest_(manifest) {}
+
+  absl::Status List(const std::optional<std::string>& only_keyspace,
+                    Report& report) {
+    Report listed = {{"store_id", StoreIdText(manifest_.store_id)},
+                     {"flushed_sequence", manifest_.flushed_sequence}};
+    if (manifest_.features != 0)
+      listed["features"] = FeaturesText(manifest_.features);
+    listed["problems"] = nullptr;  // This keeps its place.
+    listed["logs"] = Logs();
+    if (!only_keyspace) listed["runs"] = Runs(manifest_.runs);
+    for (const format::KeyspaceMetadata& keyspace : manifest_.keyspaces) {
+      if (only_keyspace && only_keyspace != keyspace.name.name) continue;
+      Report part = {{"keyspace", KeyspaceText(keyspace.name.name)},
+                     {"id", keyspace.name.id}};
+      part["runs"] = Runs(keyspace.runs);
+      listed["keyspaces"].push_back(std::move(part));
     }
-    runs.push_back({{"run", runs.size() + 1}});
-    if (!run.floor.empty()) runs.back()["merged_below"] = Excerpt(run.floor);
-    runs.back()["segments"] = segments;
+    if (only_keyspace && !listed.contains("keyspaces"))
+      return engine::NoKeyspaceError(*only_keyspace);
+    listed["problems"] = problems_;
+    report = std::move(listed);
+    return first_problem_;
   }
-  report = {{"store_id", StoreIdText(manifest.store_id)},
-            {"flushed_sequence", manifest.flushed_sequence}};
-  report["problems"] = problems;
-  report["logs"] = logs;
-  report["runs"] = runs;
-  return first_problem;
-}
+
+ private:
+  bool IsOpen(const absl::Status& status) {
+    if (!status.ok()) problems_.push_back(Describe(status));
+    first_problem_.Update(status);
+    return status.ok();
+  }
+
+  Report Logs() {
+    Report logs = Report::array();
+    for (const format::LogMetadata& log : manifest_.logs) {
+      const auto reader =
+          engine::WalReader::OpenOneLog(folder_, manifest_.store_id, log);
+      if (!IsOpen(reader.status())) continue;
+      logs.push_back({{"file", FileName{FileRole::kLog, log.number}.ToString()},
+                      {"first_sequence", reader->first_sequence()
+                                             ? Report(*reader->first_sequence())
+                                             : Report()},
+                      {"sealed_bytes",
+                       log.sealed() ? Report(log.sealed_bytes) : Report()}});
+    }
+    return logs;
+  }
+
+  Report Runs(const std::vector<format::RunMetadata>& listed) {
+    Report runs = Report::array();
+    for (const format::RunMetadata& run : listed) {
+      Report segments = Report::array();
+      for (const uint64_t number : run.segments) {
+        const auto segment = engine::Segment::Open(
+            folder_, manifest_.store_id, {FileRole::kSegment, number});
+        if (IsOpen(segment.status())) segments.push_back(SegmentRow(**segment));
+      }
+      runs.push_back({{"run", runs.size() + 1}});
+      if (!run.floor.empty()) runs.back()["merged_below"] = Excerpt(run.floor);
+      runs.back()["segments"] = segments;
+    }
+    return runs;
+  }
+
+  Report SegmentRow(const engine::Segment& segment) const {
+    const format::SegmentFooter& footer = segment.footer();
+    Report row = {
+        {"file", FileName{FileRole::kSegment, segment.number()}.ToString()},
+        {"origin", OriginName(footer.lineage.origin)},
+        {"sequence", SequenceText(footer.lineage)},
+        {"puts", footer.puts},
+        {"tombstones", footer.tombstones},
+        {"ranges", footer.deleted_ranges},
+        {"bytes", segment.file_bytes()},
+        {"ratio", Ratio(footer.raw_bytes, segment.file_bytes())},
+        {"span", RangeText(segment.span())}};
+    if ((manifest_.features & format::kExpiryFeature) != 0)
+      row["expiring_puts"] = segment.deadlines().count;
+    return row;
+  }
+
+  const engine::Folder& folder_;
+  const format::Manifest& manifest_;
+  absl::Status first_problem_;
+  Report problems_ = Report::array();
+};
 
 // The rows of an explanation, newest first.
 class Explanation {
  public:
-  explicit Explanation(std::string_view key)
-      : key_(key), hash_(format::Hash(key)) {}
+  Explanation(std::string_view key, format::UnixMillis now)
+      : key_(key), hash_(format::Hash(key)), now_(now) {}
 
   const Report& rows() const { return rows_; }
 
@@ -86,13 +126,14 @@ class Explanation {
                  "deleted range " + RangeText(*deletion));
       deletion = nullptr;
     };
-    const engine::KeyNode* node = memtable.Find(key_, hash_);
+    const engine::KeyNode* node =
+        memtable.Find(read_point.keyspace, key_, hash_);
     for (auto* version = node == nullptr ? nullptr
                                          : node->VersionAt(read_point.sequence);
          version != nullptr; version = version->older) {
       add_deletion_above(version->sequence);
       AddVersion({}, absl::StrCat(version->sequence),
-                 ValueText(version->value()));
+                 ValueText(version->value(), version->deadline()));
     }
     add_deletion_above(0);
     if (rows_.size() == rows_before) AddRow({}, {}, "nothing", {});
@@ -111,8 +152,14 @@ class Explanation {
   }
 
  private:
-  static std::string ValueText(format::MaybeValue value) {
-    return value ? "put " + Excerpt(*value) : "tombstone";
+  std::string ValueText(format::MaybeValue value,
+                        format::UnixMillis deadline) const {
+    if (!value) return "tombstone";
+    if (deadline == format::kNever) return "put " + Excerpt(*value);
+    return absl::StrCat(
+        "put ", Excerpt(*value),
+        format::HasExpired(deadline, now_) ? ", expired at " : ", until ",
+        DeadlineText(deadline));
   }
 
   absl::Status AskSegment(const engine::Segment& segment) {
@@ -135,7 +182,9 @@ class Explanation {
         value = block.Value(index, key_, scratch);
         if (!value) return block.MalformedValueError();
       }
-      if (found) AddVersion(filter, sequence, ValueText(value));
+      if (found)
+        AddVersion(filter, sequence,
+                   ValueText(value, block.deadlines().Get(index)));
       if (!found) AddRow(filter, {}, "nothing (a false positive)", {});
     }
     if (const auto* range = format::FindRange(reader->deleted_ranges(), key_)) {
@@ -161,6 +210,7 @@ class Explanation {
 
   const std::string_view key_;
   const uint64_t hash_;
+  const format::UnixMillis now_;
   std::string source_;
   bool decided_ = false;
   Report rows_ = Report::array();
@@ -168,25 +218,26 @@ class Explanation {
 
 }  // namespace
 
-absl::StatusOr<Report> DescribeStore(const engine::Folder& folder) {
+absl::StatusOr<Report> DescribeStore(
+    const engine::Folder& folder, const std::optional<std::string>& keyspace) {
   COPPICE_RETURN_IF_ERROR(folder.ExpectStore());
   Report report;
   absl::Status listed =
       engine::ReadBesideWriter(folder, [&](const auto& manifest) {
-        return ListFiles(folder, manifest, report);
+        return FileLister(folder, manifest).List(keyspace, report);
       });
   if (report.is_null()) return listed;
   return report;
 }
 
 Report ExplainLookup(const engine::PinnedView& pinned, std::string_view key) {
-  Explanation explanation(key);
+  Explanation explanation(key, pinned.now());
   const engine::View& view = *pinned.view;
   for (size_t i = 0; i < view.memtables.size(); ++i) {
     explanation.AskMemtable(*view.memtables[i], pinned.ReadPointOf(i));
   }
-  for (size_t i = 0; i < view.runs.size(); ++i)
-    explanation.AskRun(*view.runs[i], i + 1);
+  for (size_t i = 0; i < pinned.runs.size(); ++i)
+    explanation.AskRun(*pinned.runs[i], i + 1);
 
   std::string value;
   const absl::StatusOr<bool> found = engine::PointLookup(pinned, key, &value);

@@ -1,6 +1,8 @@
 #ifndef COPPICE_TOOLS_CLI_INSPECT_STORE_REPORT_H_
 #define COPPICE_TOOLS_CLI_INSPECT_STORE_REPORT_H_
 
+#include <optional>
+#include <string>
 #include <string_view>
 
 #include "absl/status/statusor.h"
@@ -11,8 +13,11 @@
 namespace coppice::cli {
 
 // The logs, runs and segments that the manifest lists, with any that cannot be
-// opened under "problems".
-absl::StatusOr<Report> DescribeStore(const engine::Folder& folder);
+// opened under "problems". If a `keyspace` is given, it lists only the runs of
+// that.
+absl::StatusOr<Report> DescribeStore(
+    const engine::Folder& folder,
+    const std::optional<std::string>& keyspace = {});
 
 // What each source says about a key. Unlike a real look-up, it goes on past the
 // source that decides, to show the versions that are hidden.

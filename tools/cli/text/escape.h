@@ -33,6 +33,11 @@ void AppendByteEscape(std::string& out, char byte);
 // For a message or a report: escaped, and cut short if it is long.
 std::string Excerpt(std::string_view bytes, size_t max_bytes = 60);
 
+// The same for a keyspace's name, which is never cut.
+inline std::string KeyspaceText(std::string_view name) {
+  return Excerpt(name, name.size());
+}
+
 // Returns the size of the longest prefix of `bytes` that is valid UTF-8.
 size_t ValidUtf8Size(std::string_view bytes);
 inline bool IsUtf8(std::string_view bytes) {

@@ -27,8 +27,10 @@ class Progress {
   }
 
   ProgressCallback AsCallback() {
-    return
-        [this](uint64_t done_bytes, uint64_t /*total*/) { Update(done_bytes); };
+    return [this](uint64_t done_bytes, uint64_t total_bytes) {
+      total_bytes_ = total_bytes;
+      Update(done_bytes);
+    };
   }
 
   static std::string Line(const char* activity, uint64_t done_bytes,

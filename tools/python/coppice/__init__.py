@@ -6,18 +6,25 @@
 [(b'hazel', b'nut')]
 """
 from . import _native
-from ._batch import Batch
+from ._backups import BackupInfo, list_backups, prune_backups, restore, verify_backups
+from ._batch import Batch, BatchScope
 from ._errors import (
-    AlreadyExistsError, DataLossError, DiskError, Error, InvalidArgumentError, LockedError,
-    NewerFormatError, NotFoundError, StateError,
+    AbortedError, AlreadyExistsError, DataLossError, DiskError, Error, InvalidArgumentError,
+    LockedError, NewerFormatError, NotFoundError, OutOfRangeError, StateError,
 )
-from ._reader import Reader, Snapshot
-from ._stats import Event, Stats
+from ._expiry import ManualClock
+from ._reader import Reader
+from ._snapshot import Snapshot
+from ._stats import Event, KeyspaceStats, Stats
 from ._store import Store, open
+from ._transaction import Transaction, TransactionScope
+from ._writer import Keyspace, Writer
 
 __all__ = [
-    "AlreadyExistsError", "Batch", "DataLossError", "DiskError", "Error", "Event",
-    "InvalidArgumentError", "LockedError", "NewerFormatError", "NotFoundError", "Reader",
-    "Snapshot", "StateError", "Stats", "Store", "open",
+    "AbortedError", "AlreadyExistsError", "BackupInfo", "Batch", "BatchScope", "DataLossError",
+    "DiskError", "Error", "Event", "InvalidArgumentError", "Keyspace", "KeyspaceStats",
+    "LockedError", "ManualClock", "NewerFormatError", "NotFoundError", "OutOfRangeError", "Reader",
+    "Snapshot", "StateError", "Stats", "Store", "Transaction", "TransactionScope", "Writer",
+    "list_backups", "open", "prune_backups", "restore", "verify_backups",
 ]
 __version__: str = _native.version

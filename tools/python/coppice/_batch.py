@@ -1,35 +1,30 @@
 """Changes that are written together."""
 from __future__ import annotations
 
+import abc
 from typing import NoReturn
 
 from . import _native
 from ._errors import StateError
+from ._expiry import Deadline, Life, to_expiry
+from ._keyspaces import KeyspaceOrName, find_keyspace
 from ._query import Data
 
 
-class Batch:
-    """Changes that are applied in order and atomically. Get one from Store.batch().
+class Changes(abc.ABC):
+    """The changing methods of batches and transactions."""
 
-    The changes are held in memory, and no read sees them before commit(). As a context manager, a
-    batch commits at the end of the block, or is discarded if the block raises. After either, its
-    methods raise StateError.
+    def put(self, key: Data, value: Data, *, ttl: Life | None = None,
+            expires_at: Deadline | None = None) -> None:
+        """Adds a change that sets `key` to `value`. So does `batch[key] = value`.
 
-    Several threads may add changes, but they must have finished before one of them commits.
-    """
-
-    def __init__(self, store: _native.Store, sync: bool) -> None:
-        self._store = store
-        self._sync = sync
-        self._changes: _native.Batch | None = _native.Batch()
-
-    def put(self, key: Data, value: Data) -> None:
-        """Adds a change that sets `key` to `value`. So does `batch[key] = value`."""
-        self._require_open().put(key, value)
+        `ttl` and `expires_at` are as for Store.put(). In a batch, the life starts at the commit.
+        """
+        self._open_changes().put(key, value, to_expiry(ttl, expires_at))
 
     def delete(self, key: Data) -> None:
         """Adds a change that deletes `key`, if it is present. So does `del batch[key]`."""
-        self._require_open().delete(key)
+        self._open_changes().delete(key)
 
     __setitem__ = put
     __delitem__ = delete
@@ -39,11 +34,36 @@ class Batch:
 
         Without `stop`, it deletes to the end. It is one record, however many keys it covers.
         """
-        self._require_open().delete_range(start, stop)
+        self._open_changes().delete_range(start, stop)
 
     def delete_prefix(self, prefix: Data) -> None:
         """Adds a change that deletes every key that starts with `prefix`."""
-        self._require_open().delete_prefix(prefix)
+        self._open_changes().delete_prefix(prefix)
+
+    @abc.abstractmethod
+    def _open_changes(self) -> _native._Changes: ...
+
+
+class Batch(Changes):
+    """Changes that are applied in order and atomically. Get one from Store.batch().
+
+    The changes are held in memory, and no read sees them before commit(). As a context manager, a
+    batch commits at the end of the block, or is discarded if the block raises. After either, its
+    methods raise StateError.
+
+    Several threads may add changes, but they must have finished before one of them commits.
+    """
+
+    def __init__(self, store: _native.Store, sync: bool,
+                 keyspace: _native.Keyspace | None = None) -> None:
+        self._store = store
+        self._sync = sync
+        changes = _native.Batch()
+        self._changes: _native.Batch | None = changes.within(keyspace) if keyspace else changes
+
+    def keyspace(self, keyspace: KeyspaceOrName) -> BatchScope:
+        """Returns this batch's changing methods for a Keyspace, or for one by name."""
+        return BatchScope(self, self._open_changes().within(find_keyspace(self._store, keyspace)))
 
     def commit(self) -> None:
         """Writes all of the changes or none, and ends the batch even if it fails.
@@ -51,11 +71,11 @@ class Batch:
         It is as durable as Store.put() with the batch's `sync`, and raises the same errors. A key
         or value that is too large is reported here, not when it is added.
         """
-        changes, self._changes = self._require_open(), None
-        self._store.write(changes, self._sync)
+        changes, self._changes = self._open_changes(), None
+        changes.write(self._store, self._sync)
 
     def __enter__(self) -> Batch:
-        self._require_open()
+        self._open_changes()
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
@@ -66,8 +86,20 @@ class Batch:
     def __reduce__(self) -> NoReturn:
         raise TypeError("cannot pickle or copy a coppice.Batch: it belongs to an open store")
 
-    def _require_open(self) -> _native.Batch:
+    def _open_changes(self) -> _native.Batch:
         changes = self._changes
         if changes is None:
             raise StateError("the batch has ended")
         return changes
+
+
+class BatchScope(Changes):
+    """Adds changes to a batch, in one keyspace. Get one from Batch.keyspace()."""
+
+    def __init__(self, batch: Batch, changes: _native.Batch) -> None:
+        self._batch = batch
+        self._changes = changes
+
+    def _open_changes(self) -> _native.Batch:
+        self._batch._open_changes()
+        return self._changes

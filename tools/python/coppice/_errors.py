@@ -13,12 +13,13 @@ class InvalidArgumentError(Error, ValueError):
 class StateError(Error, ValueError):
     """The call is not possible in the handle's or the folder's present state.
 
-    The handle is closed, read-only or inherited across a fork, or the folder is not a store.
+    The handle is closed, read-only, inherited across a fork or of a dropped keyspace, or the folder
+    is not a store.
     """
 
 
 class NotFoundError(Error, FileNotFoundError):
-    """The store or data set does not exist. A missing key raises KeyError instead."""
+    """There is no such store, keyspace, backup or data set. A missing key raises KeyError."""
 
 
 class AlreadyExistsError(Error, FileExistsError):
@@ -41,7 +42,17 @@ class NewerFormatError(Error):
     """A later release wrote the files, in a format that this one cannot read."""
 
 
+class AbortedError(Error):
+    """A transaction met a conflict. It wrote nothing, and trying again may succeed."""
+
+
+class OutOfRangeError(Error, OverflowError):
+    """A counter would not fit in 64 bits."""
+
+
 _PLAIN = {
+    "ABORTED": AbortedError,
+    "OUT_OF_RANGE": OutOfRangeError,
     "INVALID_ARGUMENT": InvalidArgumentError,
     "FAILED_PRECONDITION": StateError,
     "DATA_LOSS": DataLossError,

@@ -18,7 +18,7 @@ _Self = TypeVar("_Self")
 _Result = TypeVar("_Result")
 
 
-def _optional_bytes(data: Data | None) -> bytes | None:
+def optional_bytes(data: Data | None) -> bytes | None:
     return None if data is None else _native.to_bytes(data)
 
 
@@ -49,13 +49,13 @@ class Query:
     ) -> None:
         _check_exclusive(glob=glob, regex=regex, fuzzy=fuzzy, contains=contains)
         _check_exclusive(value_contains=value_contains, value_regex=value_regex)
-        self.prefix = _optional_bytes(prefix) or b""
-        self.start, self.stop = _optional_bytes(start), _optional_bytes(stop)
-        self.glob, self.regex = _optional_bytes(glob), _optional_bytes(regex)
-        self.fuzzy, self.edits = _optional_bytes(fuzzy), operator.index(edits)
+        self.prefix = optional_bytes(prefix) or b""
+        self.start, self.stop = optional_bytes(start), optional_bytes(stop)
+        self.glob, self.regex = optional_bytes(glob), optional_bytes(regex)
+        self.fuzzy, self.edits = optional_bytes(fuzzy), operator.index(edits)
         self.contains = _needles(contains)
         self.value_contains = _needles(value_contains)
-        self.value_regex = _optional_bytes(value_regex)
+        self.value_regex = optional_bytes(value_regex)
         self.ignore_case, self.bytewise = bool(ignore_case), bool(bytewise)
         self.reverse = bool(reverse)
         self.limit = None if limit is None else operator.index(limit)

@@ -1,26 +1,28 @@
-"""Reading a store or a snapshot."""
+"""Reading a store, a keyspace, a snapshot or a transaction."""
 from __future__ import annotations
 
 import sys
-from collections.abc import ItemsView, Iterator, Mapping, ValuesView
+from collections.abc import ItemsView, Iterable, Iterator, Mapping, ValuesView
 from typing import NoReturn, TypeVar, overload
 
 from . import _native
 from ._errors import StateError
+from ._expiry import NEVER
 from ._query import Data, Query, with_arguments_of
 
 _Default = TypeVar("_Default")
-_LARGEST_CHUNK = 512
 
 
 class Reader(Mapping[bytes, bytes]):
-    """The read methods of Store and Snapshot: a mapping of bytes to bytes, in bytewise order.
+    """The read methods of every handle: a mapping of bytes to bytes, in bytewise order.
 
     A key or pattern may be bytes, bytearray, memoryview or str, which is encoded as UTF-8; anything
     else raises TypeError. Results are always bytes. Every method is thread-safe. A read raises
     DataLossError if it meets damage, and StateError after close() or in a forked child. Pickling
     raises TypeError.
     """
+
+    _largest_chunk = 512
 
     def __init__(self, native: _native.Reader) -> None:
         self._reader: _native.Reader | None = native
@@ -47,6 +49,25 @@ class Reader(Mapping[bytes, bytes]):
         """Returns the value of `key`, or `default` if it is absent."""
         value = self._require_open().get(key)
         return default if value is None else value
+
+    def get_many(self, keys: Iterable[Data]) -> list[bytes | None]:
+        """Returns the value of each key, or None, all at one point in time.
+
+        It is quicker than a loop of gets, most of all when the values are on disk.
+        """
+        if isinstance(keys, (str, bytes, bytearray, memoryview)):
+            raise TypeError("expected several keys; get() takes one")
+        return self._require_open().get_many(iter(keys))
+
+    def expiry_of(self, key: Data) -> float | None:
+        """Returns the key's deadline in seconds since the Unix epoch, or None if it has none.
+
+        It raises KeyError if the key is absent.
+        """
+        deadline = self._require_open().expiry_of(key)
+        if deadline is None:
+            raise KeyError(key)
+        return None if deadline == NEVER else deadline / 1000
 
     def __contains__(self, key: object) -> bool:
         """Returns whether `key` is present, without decoding its value."""
@@ -135,7 +156,7 @@ class Reader(Mapping[bytes, bytes]):
                 self._require_open()
                 yield entry
             left -= len(chunk)
-            size = min(2 * size, _LARGEST_CHUNK)
+            size = min(2 * size, self._largest_chunk)
 
 
 class _Items(ItemsView[bytes, bytes]):
@@ -158,42 +179,3 @@ class _Values(ValuesView[bytes]):
     def __contains__(self, value: object) -> bool:
         # ValuesView would get each key, and raise KeyError for one that has just been deleted.
         return any(each == value for each in self)
-
-
-class Snapshot(Reader):
-    """A read-only view of a store at one point in time. Get one from Store.snapshot().
-
-    It is thread-safe. Until it is closed or garbage-collected, it keeps the memtables and files
-    that it reads from being freed. It cannot be read once its store is closed.
-    """
-
-    def __init__(self, native: _native.Reader, store: Reader) -> None:
-        super().__init__(native)
-        self._store = store
-
-    @property
-    def closed(self) -> bool:
-        """Whether the snapshot or its store has been closed."""
-        return super().closed or self._store.closed
-
-    def close(self) -> None:
-        """Releases the snapshot; reads then raise StateError. Closing again does nothing."""
-        self._reader = None
-
-    def __copy__(self) -> Snapshot:
-        """Returns another handle on the same point in time, which is closed separately."""
-        other = Snapshot.__new__(Snapshot)
-        vars(other).update(vars(self))
-        return other
-
-    def __enter__(self) -> Snapshot:
-        """Returns the snapshot, which is closed at the end of the `with` block."""
-        self._require_open()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    def _require_open(self) -> _native.Reader:
-        self._store._require_open()
-        return super()._require_open()

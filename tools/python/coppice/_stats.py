@@ -1,13 +1,25 @@
 """What a store says about its background work."""
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 EventKind = Literal["flush", "compaction", "stall", "error"]
 
 
 @dataclass(frozen=True)
+class KeyspaceStats:
+    """The state of a named keyspace. Later releases may add fields."""
+
+    runs: int
+    segment_bytes: int
+    memtable_changes: int
+
+
+@dataclass(frozen=True)
 class Stats:
-    """The state of a store, from Store.stats(). Later releases may add fields."""
+    """The state of a store, from Store.stats(). Later releases may add fields.
+
+    `runs` and `segment_bytes` are of the default keyspace, and the rest of all together.
+    """
 
     runs: int
     segment_bytes: int
@@ -20,6 +32,7 @@ class Stats:
     """The memory that only snapshots and unfinished scans still hold."""
     pinned_segment_bytes: int
     """The disk space that only they still hold."""
+    keyspaces: dict[bytes, KeyspaceStats] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)

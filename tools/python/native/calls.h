@@ -58,6 +58,13 @@ auto WithoutGil(Work work) {
   return Unwrap(std::move(result));
 }
 
+// Takes the GIL again for a call back into Python, from within WithoutGil().
+template <typename Work>
+auto WithGil(Work work) {
+  const pybind11::gil_scoped_acquire gil;
+  return work();
+}
+
 }  // namespace coppice::python
 
 #endif  // COPPICE_TOOLS_PYTHON_NATIVE_CALLS_H_

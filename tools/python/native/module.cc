@@ -33,5 +33,7 @@ PYBIND11_MODULE(_native, module) {
   });
   coppice::python::BindReading(module);
   coppice::python::BindWriting(module);
+  coppice::python::BindChanges(module);
+  coppice::python::BindBackups(module);
   coppice::python::RefusePickling(module);
 }

@@ -2,6 +2,7 @@
 
 #include <pybind11/stl.h>
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <utility>
@@ -21,13 +22,16 @@ namespace py = pybind11;
 // at a time.
 class ChunkedCursor {
  public:
-  ChunkedCursor(Cursor cursor, bool keys_only)
-      : cursor_(std::move(cursor)), keys_only_(keys_only) {}
+  ChunkedCursor(Cursor cursor, bool keys_only,
+                std::shared_ptr<TransactionLock> lock)
+      : cursor_(std::move(cursor)),
+        keys_only_(keys_only),
+        lock_(std::move(lock)) {}
 
   // Returns an empty list at the end. An error is raised only once the entries
   // before it have been returned.
   py::list Take(size_t max_count) {
-    WithoutGil([&] {
+    WithLock(lock_, [&] {
       Fill(max_count);
       return sizes_.empty() ? cursor_.status() : absl::OkStatus();
     });
@@ -60,6 +64,7 @@ class ChunkedCursor {
 
   Cursor cursor_;
   bool keys_only_;
+  std::shared_ptr<TransactionLock> lock_;
   bool started_ = false;
   std::string bytes_;
   std::vector<std::pair<size_t, size_t>> sizes_;
@@ -106,15 +111,37 @@ void BindQueries(py::module_& module) {
 py::object Get(const SharedReader& reader, py::handle key) {
   const Bytes wanted(key);
   const auto value =
-      WithoutGil([&] { return reader.shared->Get(wanted.view()); });
+      WithLock(reader.lock, [&] { return reader.shared->Get(wanted.view()); });
   if (!value) return py::none();
   return ToPython(*value);
 }
 
+py::list GetMany(const SharedReader& reader, const py::iterable& keys) {
+  std::vector<Bytes> owners;
+  std::vector<std::string_view> wanted;
+  for (const py::handle key : keys)
+    wanted.push_back(owners.emplace_back(key).view());
+  const auto values =
+      WithLock(reader.lock, [&] { return reader.shared->MultiGet(wanted); });
+  py::list list;
+  for (const auto& value : values)
+    list.append(value ? py::object(ToPython(*value)) : py::none());
+  return list;
+}
+
+std::optional<int64_t> ExpiryOf(const SharedReader& reader, py::handle key) {
+  const Bytes wanted(key);
+  const auto deadline = WithLock(
+      reader.lock, [&] { return reader.shared->ExpiryOf(wanted.view()); });
+  if (!deadline) return std::nullopt;
+  return deadline->time_since_epoch().count();
+}
+
 py::object LongestPrefix(const SharedReader& reader, py::handle text) {
   const Bytes wanted(text);
-  const auto entry =
-      WithoutGil([&] { return reader.shared->LongestPrefixOf(wanted.view()); });
+  const auto entry = WithLock(reader.lock, [&] {
+    return reader.shared->LongestPrefixOf(wanted.view());
+  });
   if (!entry) return py::none();
   return py::make_tuple(ToPython(entry->key), ToPython(entry->value));
 }
@@ -127,22 +154,32 @@ void BindReading(py::module_& module) {
       .def("take", &ChunkedCursor::Take);
   py::class_<SharedReader>(module, "Reader")
       .def("get", &Get)
+      .def("get_many", &GetMany)
+      .def("expiry_of", &ExpiryOf)
+      .def("snapshot_in",
+           [](const SharedReader& reader, const Keyspace& keyspace) {
+             // The Python layer calls this only on a snapshot.
+             return SharedReader{std::make_shared<Snapshot>(
+                 static_cast<const Snapshot&>(*reader.shared).In(keyspace))};
+           })
       .def("longest_prefix", &LongestPrefix)
       .def("contains",
            [](const SharedReader& reader, py::handle key) {
              const Bytes wanted(key);
-             return WithoutGil(
-                 [&] { return reader.shared->Contains(wanted.view()); });
+             return WithLock(reader.lock, [&] {
+               return reader.shared->Contains(wanted.view());
+             });
            })
       .def("count",
            [](const SharedReader& reader, const Query& query) {
-             return WithoutGil([&] { return reader.shared->Count(query); });
+             return WithLock(reader.lock,
+                             [&] { return reader.shared->Count(query); });
            })
       .def("scan",
            [](const SharedReader& reader, const Query& query, bool keys_only) {
-             return WithoutGil([&] {
-               return absl::StatusOr<ChunkedCursor>(
-                   ChunkedCursor(reader.shared->Scan(query), keys_only));
+             return WithLock(reader.lock, [&] {
+               return absl::StatusOr<ChunkedCursor>(ChunkedCursor(
+                   reader.shared->Scan(query), keys_only, reader.lock));
              });
            });
 }

@@ -1,7 +1,8 @@
-// Stores, batches and bulk loads.
+// Stores and keyspaces: opening them, writes of one key, and bulk loads.
 
 #include <pybind11/stl.h>
 
+#include <atomic>
 #include <chrono>
 #include <memory>
 #include <optional>
@@ -21,17 +22,32 @@ namespace {
 
 namespace py = pybind11;
 
-// Deletes a store, and keeps its listener alive until then.
+// A clock that Python sets. To call Python for the time would need the GIL in
+// the store's threads; see EventQueue.
+class ManualClock final : public Clock {
+ public:
+  Time Now() const override { return Time(std::chrono::milliseconds(get())); }
+
+  int64_t get() const { return milliseconds_; }
+  void set(int64_t milliseconds) { milliseconds_ = milliseconds; }
+
+ private:
+  std::atomic<int64_t> milliseconds_ = 0;
+};
+
+// Deletes a store, and keeps its listener and its clock alive until then.
 struct StoreDeleter {
   void operator()(DB* db) const { delete db; }
   std::shared_ptr<EventQueue> events;
+  std::shared_ptr<ManualClock> clock;
 };
 
 std::shared_ptr<DB> Open(const std::string& path, bool read_only,
                          bool create_if_missing, bool error_if_exists,
                          size_t memory_budget, int compression,
-                         double bloom_bits_per_key, int file_access) {
-  const StoreDeleter deleter = {std::make_shared<EventQueue>()};
+                         double bloom_bits_per_key, int file_access,
+                         const std::shared_ptr<ManualClock>& clock) {
+  const StoreDeleter deleter = {std::make_shared<EventQueue>(), clock};
   const Options options = {.create_if_missing = create_if_missing,
                            .error_if_exists = error_if_exists,
                            .read_only = read_only,
@@ -39,18 +55,30 @@ std::shared_ptr<DB> Open(const std::string& path, bool read_only,
                            .compression = Compression{compression},
                            .bloom_bits_per_key = bloom_bits_per_key,
                            .file_access = FileAccess{file_access},
+                           .clock = clock.get(),
                            .listener = deleter.events.get()};
   return {WithoutGil([&] { return DB::Open(path, options); }).release(),
           deleter};
 }
 
+uint64_t FileBytes(const std::vector<RunStats>& runs) {
+  uint64_t bytes = 0;
+  for (const RunStats& run : runs) bytes += run.file_bytes;
+  return bytes;
+}
+
 py::dict GetStats(const DB& db) {
   const Stats stats = WithoutGil([&] { return db.GetStats(); });
-  uint64_t segment_bytes = 0;
-  for (const RunStats& run : stats.runs) segment_bytes += run.file_bytes;
+  py::list keyspaces;
+  for (const KeyspaceStats& keyspace : stats.keyspaces) {
+    keyspaces.append(
+        py::make_tuple(ToPython(keyspace.name), keyspace.runs.size(),
+                       FileBytes(keyspace.runs), keyspace.memtable_changes));
+  }
   return py::dict(
       py::arg("runs") = stats.runs.size(),
-      py::arg("segment_bytes") = segment_bytes,
+      py::arg("segment_bytes") = FileBytes(stats.runs),
+      py::arg("keyspaces") = keyspaces,
       py::arg("memtable_bytes") = stats.memtable_bytes,
       py::arg("compaction_owed_bytes") = stats.compaction_owed_bytes,
       py::arg("seconds_stalled") =
@@ -77,21 +105,24 @@ Entry ToEntry(py::handle pair) {
           std::string(Bytes(py::object(both[1])).view())};
 }
 
-absl::Status AddAll(BulkLoader& loader, const std::vector<Entry>& entries) {
+absl::Status AddAll(BulkLoader& loader, const std::vector<Entry>& entries,
+                    Expiry expiry) {
   for (const auto& [key, value] : entries) {
-    COPPICE_RETURN_IF_ERROR(loader.Add(key, value));
+    COPPICE_RETURN_IF_ERROR(loader.AddExpiring(key, value, expiry));
   }
   return absl::OkStatus();
 }
 
 // Gathers records with the GIL, and adds them without it.
-uint64_t Load(DB& db, const py::iterable& pairs) {
+template <typename Target>
+uint64_t Load(Target& target, const py::iterable& pairs,
+              const ExpiryArgument& expiry) {
   constexpr size_t kChunkBytes = 256 << 10;
-  BulkLoader loader = Unwrap(db.NewBulkLoader());
+  BulkLoader loader = Unwrap(target.NewBulkLoader());
   std::vector<Entry> chunk;
   size_t bytes = 0;
   const auto add_chunk = [&] {
-    WithoutGil([&] { return AddAll(loader, chunk); });
+    WithoutGil([&] { return AddAll(loader, chunk, ToExpiry(expiry)); });
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     chunk.clear();
     bytes = 0;
@@ -106,31 +137,75 @@ uint64_t Load(DB& db, const py::iterable& pairs) {
   return loader.committed_keys();
 }
 
-void BindBatch(py::module_& module) {
-  py::class_<WriteBatch>(module, "Batch")
-      .def(py::init<>())
+// Binds what a DB and a Keyspace have in common.
+template <typename Target>
+void BindKeyWrites(py::class_<Target, std::shared_ptr<Target>>& bound) {
+  using MaybeBytes =
+      std::optional<std::string_view>;  // None stands for an absent key.
+  bound
+      .def("reader",
+           [](std::shared_ptr<Target> target) {
+             return SharedReader{std::move(target)};
+           })
       .def("put",
-           [](WriteBatch& batch, py::handle key, py::handle value) {
-             batch.Put(Bytes(key).view(), Bytes(value).view());
+           [](Target& target, py::handle key, py::handle value,
+              const ExpiryArgument& expiry, bool sync) {
+             const Bytes key_bytes(key);
+             const Bytes value_bytes(value);
+             WithoutGil([&] {
+               return target.PutExpiring(key_bytes.view(), value_bytes.view(),
+                                         ToExpiry(expiry), {sync});
+             });
            })
-      .def("delete", [](WriteBatch& batch,
-                        py::handle key) { batch.Delete(Bytes(key).view()); })
-      .def("delete_range",
-           [](WriteBatch& batch, py::handle start, py::handle stop) {
-             std::optional<std::string> to;
-             if (!stop.is_none()) to = Bytes(stop).view();
-             batch.DeleteRange(Bytes(start).view(), to);
+      .def(
+          "delete",
+          [](Target& target, py::handle key, bool sync) {
+            const Bytes key_bytes(key);
+            WithoutGil([&] { return target.Delete(key_bytes.view(), {sync}); });
+          })
+      .def("compare_and_swap",
+           [](Target& target, std::string_view key, MaybeBytes expected,
+              MaybeBytes desired, bool sync) {
+             return WithoutGil([&] {
+               return target.CompareAndSwap(key, expected, desired, {sync});
+             });
            })
-      .def("delete_prefix", [](WriteBatch& batch, py::handle prefix) {
-        batch.DeletePrefix(Bytes(prefix).view());
-      });
+      .def("increment",
+           [](Target& target, py::handle key, int64_t delta,
+              const ExpiryArgument& if_new, bool sync) {
+             const Bytes key_bytes(key);
+             return WithoutGil([&] {
+               return target.Increment(key_bytes.view(), delta, {sync},
+                                       ToExpiry(if_new));
+             });
+           })
+      .def("append",
+           [](Target& target, py::handle key, py::handle suffix,
+              const ExpiryArgument& if_new, bool sync) {
+             const Bytes key_bytes(key);
+             const Bytes suffix_bytes(suffix);
+             WithoutGil([&] {
+               return target.Append(key_bytes.view(), suffix_bytes.view(),
+                                    {sync}, ToExpiry(if_new));
+             });
+           })
+      .def("set_expiry",
+           [](Target& target, py::handle key, const ExpiryArgument& expiry,
+              bool sync) {
+             const Bytes key_bytes(key);
+             return WithoutGil([&] {
+               return target.SetExpiry(key_bytes.view(), ToExpiry(expiry),
+                                       {sync});
+             });
+           })
+      .def("load", &Load<Target>);
 }
 
-// None stands for an absent key.
-bool CompareAndSwap(DB& db, const std::string& key,
-                    const std::optional<std::string_view>& expected,
-                    const std::optional<std::string_view>& desired) {
-  return WithoutGil([&] { return db.CompareAndSwap(key, expected, desired); });
+py::list ListKeyspaces(const DB& db) {
+  py::list names;
+  for (const std::string& name : Unwrap(db.ListKeyspaces()))
+    names.append(ToPython(name));
+  return names;
 }
 
 template <absl::Status (DB::*kMethod)()>
@@ -141,38 +216,32 @@ void CallWithoutGil(DB& db) {
 }  // namespace
 
 void BindWriting(py::module_& module) {
-  BindBatch(module);
+  py::class_<ManualClock, std::shared_ptr<ManualClock>>(module, "ManualClock")
+      .def(py::init<>())
+      .def("get", &ManualClock::get)
+      .def("set", &ManualClock::set);
+
+  py::class_<Keyspace, std::shared_ptr<Keyspace>> keyspace(module, "Keyspace");
+  BindKeyWrites(keyspace);
+
   // A closed DB returns errors, and is destroyed only with its last reference.
   // So closing is safe while other threads are in its calls.
-  py::class_<DB, std::shared_ptr<DB>>(module, "Store")
-      .def(py::init(&Open))
-      .def("reader",
-           [](std::shared_ptr<DB> db) { return SharedReader{std::move(db)}; })
+  py::class_<DB, std::shared_ptr<DB>> store(module, "Store");
+  BindKeyWrites(store);
+  store.def(py::init(&Open))
       .def("snapshot",
            [](const DB& db) {
              return SharedReader{std::make_shared<Snapshot>(db.GetSnapshot())};
            })
-      .def("put",
-           [](DB& db, py::handle key, py::handle value, bool sync) {
-             const Bytes key_bytes(key);
-             const Bytes value_bytes(value);
-             WithoutGil([&] {
-               return db.Put(key_bytes.view(), value_bytes.view(), {sync});
-             });
+      .def("open_keyspace",
+           [](DB& db, std::string_view name, bool create) {
+             return WithoutGil([&] { return db.OpenKeyspace(name, create); });
            })
-      .def("delete",
-           [](DB& db, py::handle key, bool sync) {
-             const Bytes key_bytes(key);
-             WithoutGil([&] { return db.Delete(key_bytes.view(), {sync}); });
+      .def("drop_keyspace",
+           [](DB& db, std::string_view name) {
+             WithoutGil([&] { return db.DropKeyspace(name); });
            })
-      .def("write",
-           [](DB& db, WriteBatch& batch, bool sync) {
-             // Once the GIL is released, another thread could change `batch`.
-             const WriteBatch taken = std::move(batch);
-             WithoutGil([&] { return db.Write(taken, {sync}); });
-           })
-      .def("compare_and_swap", &CompareAndSwap)
-      .def("load", &Load)
+      .def("keyspaces", &ListKeyspaces)
       .def("checkpoint",
            [](DB& db, const std::string& path) {
              WithoutGil([&] { return db.Checkpoint(path); });

@@ -35,7 +35,7 @@ def build(
 
     The last value of a key wins. `shards` is from 1 to 10,000. Each task needs about twice
     `memory_budget`, which must be at least 4 MiB. The bag is computed twice, so persist it if that
-    is expensive.
+    is expensive. Pairs carry no keyspace and no deadline, so nothing in a data set expires.
 
     The new data set replaces any earlier one atomically and durably, at the end. If the build
     fails, the earlier one stays. It raises LockedError if another build is running at `path`,

@@ -215,4 +215,5 @@ def _count(path: Path, query: Query) -> int:
 
 def _get_all(path: Path, keys: list[bytes]) -> dict[bytes, bytes]:
     with _open_shard(path) as store:
-        return {key: value for key in sorted(keys) if (value := store.get(key)) is not None}
+        keys = sorted(keys)
+        return {key: value for key, value in zip(keys, store.get_many(keys)) if value is not None}

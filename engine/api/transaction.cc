@@ -1,0 +1,128 @@
+#include <memory>
+#include <optional>
+#include <string_view>
+#include <utility>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "coppice/db.h"
+#include "coppice/expiry.h"
+#include "coppice/keyspace.h"
+#include "coppice/options.h"
+#include "coppice/transaction.h"
+#include "engine/api/access.h"
+#include "engine/base/fork_guard.h"
+#include "engine/read/read_source.h"
+#include "engine/transaction/retries.h"
+#include "engine/transaction/transaction_source.h"
+#include "engine/transaction/transaction_state.h"
+#include "engine/version/view.h"
+#include "engine/write/batch_builder.h"
+#include "format/base/keyspace_name.h"
+#include "format/base/status.h"
+#include "format/operation.h"
+
+namespace coppice {
+namespace {
+
+using engine::Access;
+using engine::TransactionSource;
+
+absl::StatusOr<const TransactionSource*> ScopeOf(
+    const TransactionScope& scope) {
+  return Access::SourceOf<TransactionSource>(scope);
+}
+
+void AddTo(const TransactionScope& scope, const format::Operation& change) {
+  if (const auto source = ScopeOf(scope); source.ok()) (*source)->Add(change);
+}
+
+void RollBack(const Transaction& transaction) {
+  if (const auto source = ScopeOf(transaction); source.ok())
+    (*source)->transaction()->RollBack();
+}
+
+}  // namespace
+
+void TransactionScope::Put(std::string_view key, std::string_view value) const {
+  AddTo(*this, {.key = key, .value = value});
+}
+
+void TransactionScope::PutExpiring(std::string_view key, std::string_view value,
+                                   Expiry expiry) const {
+  if (const auto source = ScopeOf(*this); source.ok())
+    (*source)->PutExpiring(key, value, expiry);
+}
+
+void TransactionScope::Delete(std::string_view key) const {
+  AddTo(*this, format::PutOrDelete(key, std::nullopt));
+}
+
+void TransactionScope::DeleteRange(std::string_view from,
+                                   std::optional<std::string_view> to) const {
+  AddTo(*this, format::DeleteRange(from, to));
+}
+
+void TransactionScope::DeletePrefix(std::string_view prefix) const {
+  DeleteRange(prefix, engine::EndOfPrefix(prefix));
+}
+
+Transaction::Transaction(std::shared_ptr<const engine::ReadSource> source)
+    : TransactionScope(std::move(source)) {}
+
+Transaction::Transaction(Transaction&& other) noexcept = default;
+
+Transaction& Transaction::operator=(Transaction&& other) noexcept {
+  if (this == &other) return *this;
+  RollBack(*this);
+  TransactionScope::operator=(std::move(other));
+  return *this;
+}
+
+// A scope may outlive it, and must not keep the view.
+Transaction::~Transaction() { RollBack(*this); }
+
+TransactionScope Transaction::In(const Keyspace& keyspace) const {
+  const auto source = ScopeOf(*this);
+  if (!source.ok()) return static_cast<const TransactionScope&>(*this);
+  const auto& state = (*source)->transaction();
+  return Access::Make<TransactionScope>(std::make_shared<TransactionSource>(
+      state, Access::NameOf(keyspace, state->store().instance())));
+}
+
+// NOLINTNEXTLINE(readability-make-member-function-const): it ends the
+// transaction.
+absl::Status Transaction::Commit(WriteOptions options) {
+  COPPICE_ASSIGN_OR_RETURN(const TransactionSource* source, ScopeOf(*this));
+  return source->transaction()->Commit(options);
+}
+
+absl::StatusOr<Transaction> DB::Begin() {
+  if (store_->fork_guard().inherited())
+    return engine::ForkGuard::InheritedError();
+  COPPICE_ASSIGN_OR_RETURN(engine::PinnedView start, store_->Pin());
+  return Access::Make<Transaction>(std::make_shared<TransactionSource>(
+      std::make_shared<engine::TransactionState>(store_, std::move(start)),
+      format::KeyspaceName()));
+}
+
+absl::Status DB::Transact(absl::FunctionRef<absl::Status(Transaction&)> body,
+                          WriteOptions options, int max_attempts) {
+  if (store_->fork_guard().inherited())
+    return engine::ForkGuard::InheritedError();
+  return engine::RetryWhileAborted(
+      store_->contention_gate(), max_attempts, [&]() -> absl::Status {
+        COPPICE_ASSIGN_OR_RETURN(Transaction transaction, Begin());
+        absl::Status ran = body(transaction);
+        // If the body has committed, what came of that must not be hidden, nor
+        // a success repeated.
+        if (const auto source = ScopeOf(transaction); source.ok()) {
+          if (const auto& outcome = (*source)->transaction()->outcome())
+            return outcome->ok() && !absl::IsAborted(ran) ? ran : *outcome;
+        }
+        return ran.ok() ? transaction.Commit(options) : ran;
+      });
+}
+
+}  // namespace coppice

@@ -1,0 +1,56 @@
+#include "engine/base/store_clock.h"
+
+#include <algorithm>
+#include <optional>
+
+#include "coppice/expiry.h"
+#include "format/base/deadline.h"
+#include "format/operation.h"
+
+namespace coppice::engine {
+namespace {
+
+constexpr ExpiryCode kLifeFlag = uint64_t{1} << 63;
+
+}  // namespace
+
+format::UnixMillis StoreClock::Now() const {
+  const Time time = clock_ != nullptr
+                        ? clock_->Now()
+                        : std::chrono::floor<std::chrono::milliseconds>(
+                              std::chrono::system_clock::now());
+  const format::UnixMillis now = std::clamp<int64_t>(
+      time.time_since_epoch().count(), 0, format::kNever - 1);
+  // This stores at most once a millisecond, so readers seldom share a write.
+  format::UnixMillis latest = latest_;
+  while (latest < now && !latest_.compare_exchange_weak(latest, now)) {
+  }
+  return std::max(latest, now);
+}
+
+ExpiryCode StoreClock::CodeOf(Expiry expiry) {
+  const uint64_t span = std::max<int64_t>(expiry.span_.count(), 0);
+  return expiry.from_now_ && span != format::kNever ? span | kLifeFlag : span;
+}
+
+format::Operation StoreClock::Put(std::string_view key, std::string_view value,
+                                  Expiry expiry) const {
+  const ExpiryCode code = CodeOf(expiry);
+  if (code == format::kNever) return {.key = key, .value = value};
+  return ExpiringPut(key, value, code, Now());
+}
+
+format::UnixMillis DeadlineOf(ExpiryCode code, format::UnixMillis now) {
+  if (code < kLifeFlag) return code;
+  return std::min(now + (code - kLifeFlag), format::kNever);
+}
+
+format::Operation ExpiringPut(std::string_view key, std::string_view value,
+                              ExpiryCode code, format::UnixMillis now) {
+  const format::UnixMillis deadline = DeadlineOf(code, now);
+  if (format::HasExpired(deadline, now))
+    return format::PutOrDelete(key, std::nullopt);
+  return format::PutOrDelete(key, value, deadline);
+}
+
+}  // namespace coppice::engine

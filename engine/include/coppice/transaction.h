@@ -1,0 +1,85 @@
+#ifndef COPPICE_TRANSACTION_H_
+#define COPPICE_TRANSACTION_H_
+
+#include <memory>
+#include <optional>
+#include <string_view>
+
+#include "absl/status/status.h"
+#include "coppice/expiry.h"
+#include "coppice/export.h"
+#include "coppice/keyspace.h"
+#include "coppice/options.h"
+#include "coppice/reader.h"
+
+namespace coppice {
+
+// The reads and changes of a transaction, in one keyspace. The changing calls
+// are WriteBatch's, with the same limits. An invalid change makes the later
+// reads and the commit return its error.
+//
+// Once the transaction has ended, reads return FailedPrecondition and changes
+// do nothing.
+class COPPICE_EXPORT TransactionScope : public Reader {
+ public:
+  void Put(std::string_view key, std::string_view value) const;
+  // The life starts at this call, so that the transaction can read the
+  // deadline.
+  void PutExpiring(std::string_view key, std::string_view value,
+                   Expiry expiry) const;
+  void Delete(std::string_view key) const;
+  void DeleteRange(std::string_view from,
+                   std::optional<std::string_view> to) const;
+  void DeletePrefix(std::string_view prefix) const;
+
+ protected:
+  friend struct engine::Access;
+
+  using Reader::Reader;
+};
+
+// Reads and changes that take effect at one instant, or not at all. It comes
+// from DB::Begin() or DB::Transact(), and is for one thread at a time, as are
+// its scopes and cursors. Its own calls are for the default keyspace.
+//
+// It reads the store as it was at its beginning, with its own changes laid over
+// that. A cursor sees the changes made before its Scan(). It takes no lock and
+// has no time limit, but like a snapshot it keeps memory and files until it
+// ends.
+//
+// Transactions are strictly serializable: one commits only if each of its reads
+// would give the same answer at that moment. An absent key, a count and a
+// search that found nothing are answers too. Of a cursor, only the stretch that
+// it has covered counts, and of a pattern only its matches.
+class COPPICE_EXPORT Transaction : public TransactionScope {
+ public:
+  Transaction(Transaction&& other) noexcept;
+  // These two roll back a transaction that has not been committed.
+  Transaction& operator=(Transaction&& other) noexcept;
+  ~Transaction();
+
+  // Returns this transaction's calls for another keyspace, which it reads as
+  // Snapshot::In() does.
+  TransactionScope In(const Keyspace& keyspace) const;
+
+  // Writes the changes as DB::Write() would, and ends the transaction whatever
+  // it returns. Aborted means that an answer has changed: nothing was written,
+  // and trying again may succeed. After a failed sync the outcome is unknown,
+  // as for any write.
+  //
+  // A transaction with no reads never aborts. One with no changes always
+  // commits, and does not touch the disk. The check costs little unless keys
+  // that were read have been written since, and at worst about twice what the
+  // reads did.
+  absl::Status Commit(WriteOptions options = {});
+
+ private:
+  friend struct engine::Access;
+
+  COPPICE_HIDDEN explicit Transaction(
+      std::shared_ptr<const engine::ReadSource> source);
+};
+
+}  // namespace coppice
+
+#endif  // COPPICE_TRANSACTION_H_

@@ -1,0 +1,247 @@
+// Making, listing, restoring, verifying and pruning backups. backup_folder.h
+// describes the folder.
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <set>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/strings/str_cat.h"
+#include "coppice/maintenance.h"
+#include "engine/base/settings.h"
+#include "engine/base/store_clock.h"
+#include "engine/io/file_system.h"
+#include "engine/io/folder.h"
+#include "engine/maintenance/backup_folder.h"
+#include "engine/maintenance/maintenance.h"
+#include "engine/maintenance/store_copy.h"
+#include "engine/recovery/wal_replay.h"
+#include "engine/version/run.h"
+#include "engine/version/segment.h"
+#include "engine/version/view.h"
+#include "format/backup_list.h"
+#include "format/base/content_hash.h"
+#include "format/base/status.h"
+#include "format/manifest.h"
+
+namespace coppice::engine {
+namespace {
+
+// Counts the bytes of the files that have been dealt with, and tells the
+// caller.
+class FileProgress {
+ public:
+  FileProgress(const ProgressCallback& callback, uint64_t total_bytes)
+      : callback_(callback), total_bytes_(total_bytes) {}
+
+  void Add(uint64_t bytes) {
+    done_bytes_ += bytes;
+    if (callback_) callback_(done_bytes_, total_bytes_);
+  }
+
+ private:
+  const ProgressCallback& callback_;
+  const uint64_t total_bytes_;
+  uint64_t done_bytes_ = 0;
+};
+
+uint64_t BytesOf(const format::BackupList& list) {
+  uint64_t bytes = 0;
+  for (const auto& [number, copy] : list.files) bytes += copy.size_bytes;
+  return bytes;
+}
+
+absl::Status CheckCopy(const BackupFolder& backups,
+                       const format::BackedUpFile& copy) {
+  return backups.ReadCopy(
+      copy, [](std::string_view /*piece*/) { return absl::OkStatus(); });
+}
+
+absl::Status InBackup(uint64_t number, const absl::Status& status) {
+  return absl::IsDataLoss(status)
+             ? format::Annotate(absl::StrCat("backup ", number), status)
+             : status;
+}
+
+// Returns `wanted` if it is given, and otherwise all numbers. There is at least
+// one.
+absl::StatusOr<std::vector<uint64_t>> ChooseBackups(
+    const BackupFolder& backups, std::optional<uint64_t> wanted) {
+  if (wanted) return std::vector{*wanted};
+  COPPICE_ASSIGN_OR_RETURN(std::vector<uint64_t> numbers, backups.Numbers());
+  if (!numbers.empty()) return numbers;
+  return absl::NotFoundError(
+      absl::StrCat(backups.folder().path().string(), ": there is no backup"));
+}
+
+// Sees to it that the folder has a sound copy of the segment.
+absl::StatusOr<format::BackedUpFile> BackUpSegment(
+    const Segment& segment, const Folder& source, const BackupFolder& backups) {
+  format::ContentHasher hasher;
+  COPPICE_RETURN_IF_ERROR(segment.ReportDamage(
+      segment.file().ForEachPiece(source, [&hasher](std::string_view piece) {
+        hasher.Add(piece);
+        return absl::OkStatus();
+      })));
+  const format::BackedUpFile copy = {hasher.Finish(), segment.file_bytes()};
+  // A copy that has rotted is replaced, which also mends the backups that share
+  // it.
+  if (CheckCopy(backups, copy).ok()) return copy;
+
+  // A segment that has rotted has a new hash, and so always comes here.
+  COPPICE_RETURN_IF_ERROR(segment.Verify());
+  COPPICE_RETURN_IF_ERROR(
+      segment.ReportDamage(backups.AddCopy(copy, [&](BackupFolder::Sink sink) {
+        return segment.file().ForEachPiece(source, sink);
+      })));
+  return copy;
+}
+
+absl::StatusOr<format::Manifest> RestoreSegments(
+    const BackupFolder& backups, const format::BackupList& list,
+    const Folder& target, const ProgressCallback& callback) {
+  FileProgress progress(callback, BytesOf(list));
+  for (const auto& [number, copy] : list.files) {
+    COPPICE_ASSIGN_OR_RETURN(
+        const auto file,
+        target.handle().Create(FileName{FileRole::kSegment, number}.ToString(),
+                               WritePattern::kBulk));
+    COPPICE_RETURN_IF_ERROR(backups.ReadCopy(
+        copy,
+        [&file](std::string_view piece) { return file->Append(piece, {}); }));
+    COPPICE_RETURN_IF_ERROR(file->Sync());
+    progress.Add(copy.size_bytes);
+  }
+  OpenSegments segments;
+  COPPICE_RETURN_IF_ERROR(
+      OpenView(target.With(ReadMode::kReadByName), list.manifest, segments)
+          .status());
+  format::Manifest manifest = list.manifest;
+  manifest.writer_id = RandomId();
+  return manifest;
+}
+
+}  // namespace
+
+absl::StatusOr<uint64_t> WriteBackup(const PinnedView& pinned,
+                                     const Folder& source, const Path& dir,
+                                     const Settings& settings,
+                                     const ProgressCallback& progress) {
+  COPPICE_ASSIGN_OR_RETURN(const BackupFolder backups,
+                           BackupFolder::Create(*settings.file_system, dir));
+  COPPICE_ASSIGN_OR_RETURN(const auto lock, backups.Lock());
+  COPPICE_ASSIGN_OR_RETURN(const std::vector<uint64_t> numbers,
+                           backups.Numbers());
+  COPPICE_ASSIGN_OR_RETURN(
+      const FrozenStore frozen,
+      Freeze(pinned, backups.folder().With(source.read_mode()), settings,
+             /*temporary=*/true));
+  format::BackupList list = {.number = numbers.empty() ? 1 : numbers.back() + 1,
+                             .time = StoreClock(settings.options.clock).Now(),
+                             .manifest = frozen.manifest};
+
+  const std::vector<RunPtr> runs = frozen.view.AllRuns();
+  uint64_t total_bytes = 0;
+  for (const RunPtr& run : runs) total_bytes += run->stats().file_bytes;
+  FileProgress done(progress, total_bytes);
+  for (const RunPtr& run : runs) {
+    for (const SegmentPtr& segment : run->segments()) {
+      COPPICE_ASSIGN_OR_RETURN(list.files[segment->number()],
+                               BackUpSegment(*segment, source, backups));
+      done.Add(segment->file_bytes());
+    }
+  }
+  COPPICE_RETURN_IF_ERROR(backups.AddList(list));
+  return list.number;
+}
+
+absl::StatusOr<std::vector<BackupInfo>> ListBackupsIn(FileSystem& file_system,
+                                                      const Path& dir) {
+  COPPICE_ASSIGN_OR_RETURN(const BackupFolder backups,
+                           BackupFolder::Open(file_system, dir));
+  COPPICE_ASSIGN_OR_RETURN(const std::vector<uint64_t> numbers,
+                           backups.Numbers());
+  std::vector<BackupInfo> infos;
+  for (const uint64_t number : numbers) {
+    const absl::StatusOr<format::BackupList> list = backups.ReadList(number);
+    if (list.ok()) {
+      infos.push_back({.number = number,
+                       .time = ToTime(list->time),
+                       .segments = list->files.size(),
+                       .size_bytes = BytesOf(*list)});
+    } else if (!absl::IsNotFound(
+                   list.status())) {  // It may just have been pruned.
+      infos.push_back({.number = number, .status = list.status()});
+    }
+  }
+  return infos;
+}
+
+absl::Status RestoreBackup(FileSystem& file_system, const Path& dir,
+                           const Path& target, std::optional<uint64_t> number,
+                           const ProgressCallback& progress) {
+  COPPICE_ASSIGN_OR_RETURN(const BackupFolder backups,
+                           BackupFolder::Open(file_system, dir));
+  COPPICE_ASSIGN_OR_RETURN(const std::vector<uint64_t> numbers,
+                           ChooseBackups(backups, number));
+  COPPICE_ASSIGN_OR_RETURN(const format::BackupList list,
+                           backups.ReadList(numbers.back()));
+  return InBackup(list.number,
+                  CreateCopy(file_system, target, [&](const Folder& folder) {
+                    return RestoreSegments(backups, list, folder, progress);
+                  }));
+}
+
+absl::Status VerifyBackupsIn(FileSystem& file_system, const Path& dir,
+                             std::optional<uint64_t> number,
+                             const ProgressCallback& progress) {
+  COPPICE_ASSIGN_OR_RETURN(const BackupFolder backups,
+                           BackupFolder::Open(file_system, dir));
+  COPPICE_ASSIGN_OR_RETURN(const std::vector<uint64_t> numbers,
+                           ChooseBackups(backups, number));
+  // Each copy is read once, and blamed on the newest backup that needs it.
+  std::map<format::BackedUpFile, uint64_t> needed_by;
+  uint64_t total_bytes = 0;
+  for (const uint64_t chosen : numbers) {
+    COPPICE_ASSIGN_OR_RETURN(const format::BackupList list,
+                             backups.ReadList(chosen));
+    for (const auto& [segment, copy] : list.files) {
+      if (needed_by.insert_or_assign(copy, chosen).second)
+        total_bytes += copy.size_bytes;
+    }
+  }
+  FileProgress done(progress, total_bytes);
+  for (const auto& [copy, backup] : needed_by) {
+    COPPICE_RETURN_IF_ERROR(InBackup(backup, CheckCopy(backups, copy)));
+    done.Add(copy.size_bytes);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status PruneBackupsIn(FileSystem& file_system, const Path& dir,
+                            size_t keep) {
+  COPPICE_ASSIGN_OR_RETURN(const BackupFolder backups,
+                           BackupFolder::Open(file_system, dir));
+  COPPICE_ASSIGN_OR_RETURN(const auto lock, backups.Lock());
+  COPPICE_ASSIGN_OR_RETURN(const std::vector<uint64_t> numbers,
+                           backups.Numbers());
+  keep = std::min(keep, numbers.size());
+  std::set<format::BackedUpFile> needed;
+  for (const uint64_t number : std::span(numbers).last(keep)) {
+    // Without its list, there is no telling which copies it needs.
+    COPPICE_ASSIGN_OR_RETURN(const format::BackupList list,
+                             backups.ReadList(number));
+    for (const auto& [segment, copy] : list.files) needed.insert(copy);
+  }
+  return backups.Remove(std::span(numbers).first(numbers.size() - keep),
+                        needed);
+}
+
+}  // namespace coppice::engine

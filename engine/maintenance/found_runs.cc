@@ -1,0 +1,61 @@
+#include "engine/maintenance/found_runs.h"
+
+#include <cstddef>
+#include <memory>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "format/base/key_range.h"
+
+namespace coppice::engine {
+
+void FoundRuns::AddOldest(const SegmentPtr& segment, const std::string& floor) {
+  if (!format::Below(floor, segment->span().to)) return;
+  std::vector<RunPtr>& runs = runs_[segment->keyspace()];
+  std::vector<SegmentPtr> segments = {segment};
+  if (!runs.empty() && runs.back()->floor() == floor) {
+    const Run& last = *runs.back();
+    const size_t at = last.SegmentsBelow(segment->span().to);
+    if (at == last.FirstSegmentReaching(segment->span().from)) {
+      segments = last.segments();
+      segments.insert(segments.begin() + static_cast<ptrdiff_t>(at), segment);
+      runs.pop_back();
+    }
+  }
+  runs.push_back(std::make_shared<const Run>(std::move(segments), floor));
+}
+
+void FoundRuns::AddOldest(std::span<const RunPtr> runs,
+                          const std::string& floor) {
+  for (const RunPtr& run : runs) {
+    for (const SegmentPtr& segment : run->segments()) AddOldest(segment, floor);
+  }
+}
+
+void FoundRuns::MoveInto(View& view, std::vector<std::string>& notes) {
+  const auto note_dropped = [&notes](const format::KeyspaceName& name) {
+    notes.push_back(absl::StrCat("left out what a dropped keyspace ",
+                                 QuotedKeyspace(name.name), " held"));
+  };
+  for (auto& [name, runs] : runs_) {  // By rising id.
+    if (name.id >= view.next_keyspace_id) {
+      if (const KeyspaceRuns* earlier = view.FindByName(name.name)) {
+        note_dropped(earlier->name);
+        view.keyspaces.erase(view.keyspaces.begin() +
+                             (earlier - view.keyspaces.data()));
+      }
+      view.keyspaces.push_back({.name = name});
+      view.next_keyspace_id = name.id + 1;
+    }
+    KeyspaceRuns* const keyspace = view.Find(name.id);
+    if (keyspace == nullptr || keyspace->name != name) {
+      note_dropped(name);
+      continue;
+    }
+    for (const RunPtr& run : runs) view.features |= run->features();
+    keyspace->runs = std::move(runs);
+  }
+  runs_.clear();
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,83 @@
+#include "engine/maintenance/store_copy.h"
+
+#include <algorithm>
+#include <cstddef>
+#include <utility>
+#include <vector>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/strings/str_cat.h"
+#include "engine/builder/sampler.h"
+#include "engine/builder/segment_writer.h"
+#include "engine/catalog/catalog.h"
+#include "engine/io/store_files.h"
+#include "engine/maintenance/maintenance.h"
+#include "engine/version/run.h"
+#include "engine/version/segment.h"
+#include "format/base/file_header.h"
+#include "format/base/status.h"
+
+namespace coppice::engine {
+namespace {
+
+absl::Status ExpectEmpty(const Folder& folder) {
+  COPPICE_ASSIGN_OR_RETURN(const FolderState state, folder.State());
+  if (state == FolderState::kEmpty) return absl::OkStatus();
+  return absl::AlreadyExistsError(
+      absl::StrCat(folder.path().string(), ": the folder is not empty"));
+}
+
+}  // namespace
+
+absl::StatusOr<FrozenStore> Freeze(const PinnedView& pinned,
+                                   const Folder& folder,
+                                   const Settings& settings, bool temporary) {
+  // Segments carry their store's id, so the copy has to keep it if there are
+  // any.
+  format::FileId last = {.store = RandomId()};
+  for (const RunPtr& run : pinned.view->AllRuns()) {
+    for (const SegmentPtr& segment : run->segments()) {
+      last = {segment->id().store, std::max(last.number, segment->number())};
+    }
+  }
+  StoreFiles files(folder, last.store, last.number + 1);
+  const SegmentWriter writer(files, settings);
+
+  StoreState state;
+  state.view = *pinned.view;
+  state.view.memtables.clear();
+  state.flushed_sequence = pinned.read_point.sequence;
+  for (size_t i = pinned.memtable_count(); i-- > 0;) {
+    COPPICE_ASSIGN_OR_RETURN(
+        const std::vector<RunPtr> runs,
+        writer.WriteMemtable(
+            pinned.memtable(i), pinned.ReadPointOf(i), state.view,
+            {.effort = Effort::kFast, .temporary = temporary}));
+    for (const RunPtr& run : runs) state.view.AddNewestRun(run);
+  }
+  return FrozenStore{state.view, state.ToManifest(files)};
+}
+
+absl::Status CreateCopy(
+    FileSystem& file_system, const Path& dir,
+    absl::FunctionRef<absl::StatusOr<format::Manifest>(const Folder&)>
+        add_segments) {
+  COPPICE_ASSIGN_OR_RETURN(const Folder target,
+                           Folder::Create(file_system, dir));
+  COPPICE_RETURN_IF_ERROR(ExpectEmpty(target));
+  COPPICE_ASSIGN_OR_RETURN(const auto lock, target.handle().Lock());
+  // Another process may have filled it before we had the lock.
+  COPPICE_RETURN_IF_ERROR(ExpectEmpty(target));
+
+  absl::Cleanup on_failure = [&target] {
+    RemoveStoreFiles(target).IgnoreError();
+  };
+  COPPICE_ASSIGN_OR_RETURN(const format::Manifest manifest,
+                           add_segments(target));
+  COPPICE_RETURN_IF_ERROR(target.DraftManifest(manifest));
+  COPPICE_RETURN_IF_ERROR(target.InstallDraft());
+  std::move(on_failure).Cancel();
+  return absl::OkStatus();
+}
+
+}  // namespace coppice::engine

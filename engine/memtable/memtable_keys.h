@@ -1,0 +1,126 @@
+#ifndef COPPICE_ENGINE_MEMTABLE_MEMTABLE_KEYS_H_
+#define COPPICE_ENGINE_MEMTABLE_MEMTABLE_KEYS_H_
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "absl/base/thread_annotations.h"
+#include "engine/base/mutex.h"
+#include "engine/memtable/arena.h"
+#include "engine/memtable/key_list.h"
+#include "engine/memtable/key_node.h"
+#include "engine/memtable/radix_sort.h"
+#include "engine/memtable/ternary_trie.h"
+#include "format/base/deadline.h"
+#include "format/base/key_range.h"
+#include "format/base/keyspace_name.h"
+
+namespace coppice::engine {
+
+// The keys that one keyspace has in a memtable.
+//
+// Keeping them in order would cost many times more than a put, so it is
+// left until someone needs it. A write only adds its node to a list. A cursor
+// calls UpdateIndex(), which hands the keys added since the last call to a
+// ternary search trie (TST). A flush calls SortedKeys(), which radix-sorts them
+// all.
+//
+// The memtable's writer calls the Note methods, while any number of threads
+// call the const ones.
+class MemtableKeys {
+ public:
+  // What a put or a delete did to its key.
+  enum class Change : uint8_t {
+    kAdded,
+    // It was put again after it may have been deleted or expired. The TST has
+    // to know, or a search that passes dead keys would pass this one too.
+    kRevived,
+    kRewritten,
+  };
+
+  explicit MemtableKeys(format::KeyspaceName keyspace)
+      : keyspace_(std::move(keyspace)) {}
+
+  void NoteKey(Change change, const KeyNode* node, uint64_t sequence,
+               Arena& arena) {
+    (change == Change::kAdded     ? added_
+     : change == Change::kRevived ? revived_
+                                  : rewritten_)
+        .Append(node, sequence, arena);
+  }
+  void NoteDeletedRange() {
+    deleted_ranges_.fetch_add(1, std::memory_order_relaxed);
+  }
+  void NoteDeadline(format::UnixMillis deadline) {
+    if (deadline < earliest_deadline())
+      earliest_deadline_.store(deadline, std::memory_order_relaxed);
+  }
+
+  const format::KeyspaceName& keyspace() const { return keyspace_; }
+  // Returns how many puts, deletes and deleted ranges it has had.
+  uint64_t changes() const {
+    return added_.size() + revived_.size() + rewritten_.size() +
+           deleted_ranges_.load(std::memory_order_relaxed);
+  }
+  format::UnixMillis earliest_deadline() const {
+    return earliest_deadline_.load(std::memory_order_relaxed);
+  }
+
+  // Appends the keys that were put or deleted after `sequence`, in no order and
+  // perhaps repeatedly. Its cost depends on the number of those writes.
+  void AppendKeysWrittenAfter(uint64_t sequence,
+                              std::vector<std::string_view>& out) const;
+
+  // Returns all the keys in order. Each call sorts them afresh.
+  std::vector<SortItem> SortedKeys() const;
+
+  // Tells the TST of the keys written since the last call. Its cost depends on
+  // the number of those keys, and it does not block the writer.
+  void UpdateIndex() const ABSL_LOCKS_EXCLUDED(index_mutex_);
+
+  // These replace `out` with the result of TernaryTrie::From() or Below(): up
+  // to one TST bucket of keys, in ascending order. They see only the keys that
+  // the last UpdateIndex() saw.
+  void KeysFrom(std::string_view key, std::vector<const KeyNode*>& out,
+                SequenceWindow window = {}) const
+      ABSL_LOCKS_EXCLUDED(index_mutex_);
+  void KeysBelow(format::Limit limit, std::vector<const KeyNode*>& out,
+                 SequenceWindow window = {}) const
+      ABSL_LOCKS_EXCLUDED(index_mutex_);
+
+  // Returns the work that the TST has done; see TernaryTrie::keys_moved().
+  uint64_t index_keys_moved() const ABSL_LOCKS_EXCLUDED(index_mutex_);
+
+ private:
+  // Returns the keys of added_ from `position` on, and moves that past them.
+  std::vector<SortItem> KeysSince(KeyList::Position& position) const;
+  // Brings the TST up to date with the first `revived` keys of revived_, and
+  // all of added_. If memory ran out while it was changing, it starts afresh.
+  void CatchUpIndex(size_t revived) const
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(index_mutex_);
+
+  const format::KeyspaceName keyspace_;
+  // Each put and delete is in one of these, by its Change.
+  KeyList added_;
+  KeyList revived_;
+  KeyList rewritten_;
+  std::atomic<uint64_t> deleted_ranges_ = 0;
+  std::atomic<format::UnixMillis> earliest_deadline_ = format::kNever;
+
+  mutable Mutex index_mutex_{LockRank::kLeaf};
+  mutable TernaryTrie index_ ABSL_GUARDED_BY(index_mutex_);
+  mutable bool index_poisoned_ = false;  // It is guarded by index_mutex_.
+  mutable KeyList::Position added_to_index_ ABSL_GUARDED_BY(index_mutex_);
+  mutable KeyList::Position revived_in_index_ ABSL_GUARDED_BY(index_mutex_);
+  // The sum of their counts, so that UpdateIndex() can return without locking
+  // if nothing is new.
+  mutable std::atomic<size_t> indexed_ = 0;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_MEMTABLE_MEMTABLE_KEYS_H_

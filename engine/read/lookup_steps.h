@@ -1,0 +1,94 @@
+// The steps that PointLookup() and MultiLookup() have in common.
+
+#ifndef COPPICE_ENGINE_READ_LOOKUP_STEPS_H_
+#define COPPICE_ENGINE_READ_LOOKUP_STEPS_H_
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "engine/memtable/key_node.h"
+#include "engine/memtable/memtable.h"
+#include "engine/read/reads.h"
+#include "engine/version/block_reader.h"
+#include "engine/version/segment.h"
+#include "format/base/deadline.h"
+#include "format/base/key_range.h"
+#include "format/base/status.h"
+#include "format/segment/bloom_filter.h"
+#include "format/segment/segment_reader.h"
+
+namespace coppice::engine {
+
+// A key that is being looked up, and where the answer goes.
+struct Lookup {
+  std::string_view key;
+  uint64_t hash;
+  std::string* value = nullptr;
+  format::UnixMillis* deadline = nullptr;
+};
+
+inline LookupResult LookUpInMemtable(const Memtable& memtable,
+                                     const Memtable::ReadPoint& read_point,
+                                     const Lookup& lookup) {
+  const KeyNode* node =
+      memtable.Find(read_point.keyspace, lookup.key, lookup.hash);
+  const KeyVersion* version =
+      node == nullptr ? nullptr : read_point.VisibleVersion(*node);
+  if (version == nullptr) {
+    return read_point.DeletionAt(lookup.key) != nullptr
+               ? LookupResult::kDeleted
+               : LookupResult::kNotFound;
+  }
+  if (!read_point.IsLive(*version)) return LookupResult::kDeleted;
+  if (lookup.value != nullptr)
+    lookup.value->assign(version->value().value_or(""));
+  if (lookup.deadline != nullptr) *lookup.deadline = version->deadline();
+  return LookupResult::kFound;
+}
+
+// Returns the segment's filter, or null while that is not worth reading.
+inline absl::StatusOr<const format::BloomFilter*> FilterIfWorthwhile(
+    const Segment& segment) {
+  const format::BloomFilter* const filter = segment.filter_if_read();
+  if (filter != nullptr || !segment.IsFilterWorthReading()) return filter;
+  return segment.GetFilter();
+}
+
+// Searches the block that `blocks` has just read.
+inline absl::StatusOr<LookupResult> LookUpInBlock(BlockReader& blocks,
+                                                  const Lookup& lookup) {
+  const auto [index, found] = blocks.block().Find(lookup.key);
+  if (!found) return LookupResult::kNotFound;
+  if (blocks.block().is_tombstone(index) || blocks.HasExpired(index))
+    return LookupResult::kDeleted;
+  absl::Status error;
+  if (lookup.deadline != nullptr) {
+    const auto deadline = blocks.Deadline(index, lookup.key, &error);
+    if (!deadline) return error;
+    *lookup.deadline = *deadline;
+  }
+  if (lookup.value != nullptr) {
+    const auto value = blocks.Value(index, lookup.key, &error);
+    if (!value) return error;
+    lookup.value->assign(*value);
+  }
+  return LookupResult::kFound;
+}
+
+// Asks a segment that has no entry for the key.
+inline absl::StatusOr<LookupResult> LookUpInDeletedRanges(
+    const Segment& segment, std::string_view key) {
+  if (segment.footer().deleted_ranges == 0) return LookupResult::kNotFound;
+  COPPICE_ASSIGN_OR_RETURN(const format::SegmentReader* reader,
+                           segment.GetReader());
+  return format::FindRange(reader->deleted_ranges(), key) != nullptr
+             ? LookupResult::kDeleted
+             : LookupResult::kNotFound;
+}
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_READ_LOOKUP_STEPS_H_

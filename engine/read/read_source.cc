@@ -1,0 +1,44 @@
+#include "engine/read/read_source.h"
+
+#include <utility>
+
+#include "coppice/reader.h"
+#include "engine/read/db_iterator.h"
+#include "engine/read/reads.h"
+#include "engine/version/view.h"
+#include "format/base/deadline.h"
+#include "format/base/status.h"
+
+namespace coppice::engine {
+
+absl::StatusOr<bool> ViewSource::Get(std::string_view key, std::string* value,
+                                     format::UnixMillis* deadline) const {
+  const absl::StatusOr<PinnedView> pinned = Pin();
+  if (!pinned.ok()) return pinned.status();
+  return PointLookup(*pinned, key, value, deadline);
+}
+
+absl::StatusOr<MultiGetValues> ViewSource::MultiGet(
+    std::span<const std::string_view> keys) const {
+  COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
+  return MultiLookup(pinned, keys);
+}
+
+absl::StatusOr<std::optional<Entry>> ViewSource::LongestPrefixOf(
+    std::string_view text) const {
+  COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
+  return FindLongestPrefix(pinned, text);
+}
+
+absl::StatusOr<uint64_t> ViewSource::Count(ScanOptions options) const {
+  COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
+  return CountMatches(pinned, std::move(options));
+}
+
+absl::StatusOr<std::unique_ptr<DbIterator>> ViewSource::Scan(
+    ScanOptions options) const {
+  COPPICE_ASSIGN_OR_RETURN(PinnedView pinned, Pin());
+  return std::make_unique<DbIterator>(std::move(pinned), std::move(options));
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,79 @@
+#ifndef COPPICE_ENGINE_TRANSACTION_TRANSACTION_SOURCE_H_
+#define COPPICE_ENGINE_TRANSACTION_TRANSACTION_SOURCE_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "absl/status/statusor.h"
+#include "coppice/expiry.h"
+#include "coppice/reader.h"
+#include "engine/read/db_iterator.h"
+#include "engine/read/read_source.h"
+#include "engine/read/reads.h"
+#include "engine/transaction/transaction_state.h"
+#include "format/base/deadline.h"
+#include "format/base/keyspace_name.h"
+#include "format/operation.h"
+
+namespace coppice::engine {
+
+// What is behind a public TransactionScope: one keyspace of a transaction.
+class TransactionSource final : public ReadSource {
+ public:
+  TransactionSource(std::shared_ptr<TransactionState> transaction,
+                    absl::StatusOr<format::KeyspaceName> keyspace)
+      : transaction_(std::move(transaction)), keyspace_(std::move(keyspace)) {}
+
+  const std::shared_ptr<TransactionState>& transaction() const {
+    return transaction_;
+  }
+
+  // If there is no keyspace, these make the whole transaction an error.
+  void Add(const format::Operation& change) const {
+    if (!keyspace_.ok()) return transaction_->Refuse(keyspace_.status());
+    transaction_->Add(*keyspace_, change);
+  }
+  void PutExpiring(std::string_view key, std::string_view value,
+                   Expiry expiry) const {
+    if (!keyspace_.ok()) return transaction_->Refuse(keyspace_.status());
+    transaction_->PutExpiring(*keyspace_, key, value, expiry);
+  }
+
+  absl::StatusOr<bool> Get(std::string_view key, std::string* value,
+                           format::UnixMillis* deadline) const override {
+    if (!keyspace_.ok()) return keyspace_.status();
+    return transaction_->Get(*keyspace_, key, value, deadline);
+  }
+  absl::StatusOr<MultiGetValues> MultiGet(
+      std::span<const std::string_view> keys) const override {
+    if (!keyspace_.ok()) return keyspace_.status();
+    return transaction_->MultiGet(*keyspace_, keys);
+  }
+  absl::StatusOr<std::optional<Entry>> LongestPrefixOf(
+      std::string_view text) const override {
+    if (!keyspace_.ok()) return keyspace_.status();
+    return transaction_->LongestPrefixOf(*keyspace_, text);
+  }
+  absl::StatusOr<uint64_t> Count(ScanOptions options) const override {
+    if (!keyspace_.ok()) return keyspace_.status();
+    return transaction_->Count(*keyspace_, std::move(options));
+  }
+  absl::StatusOr<std::unique_ptr<DbIterator>> Scan(
+      ScanOptions options) const override {
+    if (!keyspace_.ok()) return keyspace_.status();
+    return transaction_->Scan(*keyspace_, std::move(options));
+  }
+
+ private:
+  const std::shared_ptr<TransactionState> transaction_;
+  const absl::StatusOr<format::KeyspaceName> keyspace_;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_TRANSACTION_TRANSACTION_SOURCE_H_

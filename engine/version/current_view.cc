@@ -1,0 +1,99 @@
+#include "engine/version/current_view.h"
+
+#include <atomic>
+#include <unordered_set>
+
+#include "engine/base/mutex.h"
+#include "engine/version/run.h"
+#include "engine/version/segment.h"
+#include "engine/version/view.h"
+#include "format/base/check.h"
+#include "format/base/file_header.h"
+
+namespace coppice::engine {
+
+// The analysis cannot follow locks that are taken in a loop.
+void CurrentView::Publish(const std::shared_ptr<const View>& view)
+    ABSL_NO_THREAD_SAFETY_ANALYSIS {
+  struct alignas(64) Holder {
+    std::shared_ptr<const View> view;
+  };
+  std::array<std::shared_ptr<const View>, kSlots> views;
+  if (view != nullptr) {
+    COPPICE_DCHECK(!view->memtables.empty());
+    for (auto& own : views) {
+      own = {std::make_shared<Holder>(Holder{view}), view.get()};
+    }
+    const MutexLock lock(published_mutex_);
+    if (published_.size() == published_.capacity()) {
+      std::erase_if(published_, [](const auto& old) { return old.expired(); });
+      published_.reserve(2 * published_.size() + 4);
+    }
+    published_.push_back(view);
+  }
+  // All slots change at once, so that no thread sees the old view after another
+  // has seen the new. The old one is released after the locks.
+  for (Slot& slot : slots_) slot.mutex.Lock();
+  for (size_t i = 0; i < kSlots; ++i) {
+    slots_[i].view.swap(views[i]);
+    slots_[i].mutex.Unlock();
+  }
+}
+
+absl::StatusOr<PinnedView> CurrentView::Pin() const {
+  static std::atomic<size_t> threads_seen = 0;
+  static thread_local const size_t kOwnSlot = threads_seen++ % kSlots;
+  PinnedView pinned;
+  {
+    Slot& slot = slots_[kOwnSlot];
+    const MutexLock lock(slot.mutex);
+    if (slot.view == nullptr) return ClosedError();
+    pinned.view = slot.view;
+    // After the lock, it could include writes to a keyspace that the view
+    // lacks.
+    pinned.read_point = pinned.view->memtables.front()->CurrentReadPoint();
+  }
+  pinned.runs = pinned.view->keyspaces.front().runs;
+  // The time comes last, so it is never before that of a merge whose output is
+  // in the view.
+  if ((pinned.view->features & format::kExpiryFeature) != 0)
+    pinned.read_point.now = clock_.Now();
+  return pinned;
+}
+
+PinnedBytes CurrentView::PinnedBeyond(const View& latest) const {
+  std::vector<std::shared_ptr<const View>> held;
+  {
+    const MutexLock lock(published_mutex_);
+    for (const std::weak_ptr<const View>& published : published_) {
+      held.push_back(published.lock());
+    }
+  }
+  std::erase_if(held, [&latest](const auto& view) {
+    return view == nullptr || view.get() == &latest;
+  });
+  if (held.empty()) return {};
+  std::unordered_set<const void*> seen;
+  const auto add_unseen = [&seen](const View& view, PinnedBytes& bytes) {
+    for (const auto& memtable : view.memtables) {
+      if (seen.insert(memtable.get()).second) {
+        bytes.memtables += memtable->memory_bytes();
+      }
+    }
+    for (const RunPtr& run : view.AllRuns()) {
+      if (!seen.insert(run.get()).second) continue;
+      for (const SegmentPtr& segment : run->segments()) {
+        if (seen.insert(segment.get()).second) {
+          bytes.segments += segment->file_bytes();
+        }
+      }
+    }
+  };
+  PinnedBytes in_use;
+  add_unseen(latest, in_use);
+  PinnedBytes pinned;
+  for (const auto& view : held) add_unseen(*view, pinned);
+  return pinned;
+}
+
+}  // namespace coppice::engine

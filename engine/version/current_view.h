@@ -1,0 +1,63 @@
+#ifndef COPPICE_ENGINE_VERSION_CURRENT_VIEW_H_
+#define COPPICE_ENGINE_VERSION_CURRENT_VIEW_H_
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "absl/base/thread_annotations.h"
+#include "absl/status/statusor.h"
+#include "coppice/expiry.h"
+#include "engine/base/mutex.h"
+#include "engine/base/store_clock.h"
+#include "engine/version/view.h"
+
+namespace coppice::engine {
+
+// What readers keep alive beyond the latest view.
+struct PinnedBytes {
+  uint64_t memtables = 0;
+  uint64_t segments = 0;
+};
+
+// Hands a store's latest view to readers. Threads are spread over slots, each
+// with its own lock and reference count, so that readers on different cores do
+// not write to one cache line. Thread-safe.
+class CurrentView {
+ public:
+  // Null stands for the system's clock.
+  explicit CurrentView(const Clock* clock) : clock_(clock) {}
+
+  const StoreClock& clock() const { return clock_; }
+
+  // Replaces the view. Null means that the store is closed.
+  void Publish(const std::shared_ptr<const View>& view);
+
+  // Returns the latest contents, in the default keyspace, or ClosedError().
+  absl::StatusOr<PinnedView> Pin() const;
+
+  // Returns what the views that are still held have and `latest` does not.
+  PinnedBytes PinnedBeyond(const View& latest) const
+      ABSL_LOCKS_EXCLUDED(published_mutex_);
+
+ private:
+  static constexpr size_t kSlots = 32;
+
+  struct alignas(64) Slot {
+    Mutex mutex{LockRank::kViewSlot};
+    std::shared_ptr<const View> view ABSL_GUARDED_BY(mutex);
+  };
+
+  const StoreClock clock_;
+  mutable std::array<Slot, kSlots> slots_;
+
+  mutable Mutex published_mutex_{LockRank::kLeaf};
+  std::vector<std::weak_ptr<const View>> published_
+      ABSL_GUARDED_BY(published_mutex_);
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_VERSION_CURRENT_VIEW_H_

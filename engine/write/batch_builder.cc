@@ -1,0 +1,80 @@
+#include "engine/write/batch_builder.h"
+
+#include <algorithm>
+
+#include "format/base/check.h"
+#include "format/base/coding.h"
+#include "format/base/deadline.h"
+#include "format/base/key_range.h"
+#include "format/base/limits.h"
+
+namespace coppice::engine {
+
+void BatchBuilder::Add(const format::KeyspaceName& keyspace,
+                       const format::Operation& change) {
+  const bool switches = keyspace.id != current_keyspace_;
+  const size_t size_bytes =
+      operations_.size() + format::EncodedSize(change) +
+      (switches ? format::EncodedSize(format::SwitchTo(keyspace)) : 0);
+  error_.Update(format::CheckOperation(change));
+  if (size_bytes > format::kMaxBatchBytes) {
+    error_.Update(
+        absl::InvalidArgumentError("the batch is over the limit of 1 GiB"));
+  }
+  if (!error_.ok()) {
+    ++count_;
+    return;
+  }
+
+  // Room is reserved first, so that running out of memory cannot leave half of
+  // an operation in the batch.
+  if (size_bytes > operations_.capacity()) {
+    constexpr size_t kFirstBytes = 256;
+    operations_.reserve(
+        std::max({size_bytes, 2 * operations_.size(), kFirstBytes}));
+  }
+  if (switches) {
+    const auto place =
+        std::lower_bound(keyspaces_.begin(), keyspaces_.end(), keyspace);
+    if (!keyspace.is_default() &&
+        (place == keyspaces_.end() || *place != keyspace)) {
+      keyspaces_.insert(place, keyspace);
+    }
+    format::AppendOperation(operations_, format::SwitchTo(keyspace));
+    features_ |= format::kKeyspacesFeature;
+    current_keyspace_ = keyspace.id;
+  }
+  format::AppendOperation(operations_, change);
+  features_ |= format::FeaturesOf(change);
+  ++count_;
+}
+
+void BatchBuilder::Clear() {
+  operations_.clear();
+  count_ = 0;
+  features_ = 0;
+  current_keyspace_ = format::kDefaultKeyspace;
+  keyspaces_.clear();
+  error_ = absl::OkStatus();
+}
+
+format::Batch BatchBuilder::WithDeadlines(const StoreClock& clock,
+                                          std::string& storage) const {
+  if ((features_ & format::kExpiryFeature) == 0) return batch();
+  const format::UnixMillis now = clock.Now();
+  format::Features features = 0;
+  storage.reserve(operations_.size());
+  for (format::ByteReader in(operations_); !in.empty();) {
+    format::Operation operation = format::ReadOperation(in);
+    if (operation.deadline != format::kNever) {
+      operation =
+          ExpiringPut(operation.key, operation.value, operation.deadline, now);
+    }
+    format::AppendOperation(storage, operation);
+    features |= format::FeaturesOf(operation);
+  }
+  COPPICE_DCHECK(storage.size() <= operations_.size());
+  return {storage, count_, features};
+}
+
+}  // namespace coppice::engine

@@ -1,0 +1,39 @@
+#include "format/segment/segment_properties.h"
+
+#include "format/base/check.h"
+
+namespace coppice::format {
+
+SegmentProperties SegmentProperties::Read(ByteReader& in) {
+  SegmentProperties properties;
+  const Features features = in.Varint();
+  if ((features & kKeyspacesFeature) != 0)
+    properties.keyspace = ReadKeyspaceName(in);
+  if ((features & kExpiryFeature) != 0) {
+    properties.deadline_base = in.Varint();
+    if (!IsStorableDeadline(properties.deadline_base)) in.Fail();
+    if (const uint64_t count = in.Varint(); count > 0) {
+      properties.deadlines = {count, in.Varint(), in.Varint()};
+      if (!IsStorableDeadline(properties.deadlines.earliest) ||
+          !IsStorableDeadline(properties.deadlines.latest)) {
+        in.Fail();
+      }
+    }
+  }
+  if (features == 0 || features != properties.features()) in.Fail();
+  return properties;
+}
+
+void SegmentProperties::Append(std::string& out) const {
+  COPPICE_DCHECK(features() != 0);
+  AppendVarint(out, features());
+  if (!keyspace.is_default()) AppendKeyspace(out, keyspace.id, keyspace.name);
+  if (deadline_base == kNever) return;
+  AppendVarint(out, deadline_base);
+  AppendVarint(out, deadlines.count);
+  if (deadlines.count == 0) return;
+  AppendVarint(out, deadlines.earliest);
+  AppendVarint(out, deadlines.latest);
+}
+
+}  // namespace coppice::format

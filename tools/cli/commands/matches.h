@@ -1,0 +1,44 @@
+// Finding the records that the filters select, for scan and dump.
+
+#ifndef COPPICE_TOOLS_CLI_COMMANDS_MATCHES_H_
+#define COPPICE_TOOLS_CLI_COMMANDS_MATCHES_H_
+
+#include <cstdint>
+#include <limits>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "format/base/status.h"
+#include "tools/cli/commands/commands.h"
+#include "tools/cli/text/output.h"
+
+namespace coppice::cli {
+
+absl::StatusOr<Query> ToQuery(const Filters& filters);
+
+inline uint64_t LimitOf(const Filters& filters) {
+  return filters.limit.value_or(std::numeric_limits<uint64_t>::max());
+}
+
+// Calls visit(cursor) on each match until it has returned true `limit` times.
+// Returns how many times it returned true.
+template <typename Visit>
+absl::StatusOr<uint64_t> ForEach(const Reader& reader, const Query& query,
+                                 uint64_t limit, Visit visit) {
+  uint64_t taken = 0;
+  if (limit == 0) return taken;
+  Cursor cursor = reader.Scan(query);
+  for (; cursor.Valid(); cursor.Next()) {
+    COPPICE_ASSIGN_OR_RETURN(const bool took, visit(cursor));
+    if (took && ++taken == limit) break;
+  }
+  COPPICE_RETURN_IF_ERROR(cursor.status());
+  return taken;
+}
+
+absl::Status WriteRecord(const Cursor& cursor, bool with_value,
+                         RecordWriter& writer, Output& output);
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_COMMANDS_MATCHES_H_

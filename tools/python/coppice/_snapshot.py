@@ -1,0 +1,55 @@
+"""A store at one point in time."""
+from __future__ import annotations
+
+from . import _native
+from ._keyspaces import KeyspaceOrName, find_keyspace
+from ._reader import Reader
+
+
+class Snapshot(Reader):
+    """A read-only view of a store at one point in time. Get one from Store.snapshot().
+
+    It is thread-safe, and nothing in it expires. Until it is closed or garbage-collected, it keeps
+    the memtables and files that it reads from being freed. It cannot be read once its store is
+    closed.
+    """
+
+    def __init__(self, native: _native.Reader, store: Reader, native_store: _native.Store) -> None:
+        super().__init__(native)
+        self._store = store
+        self._native_store = native_store
+
+    def keyspace(self, keyspace: KeyspaceOrName) -> Snapshot:
+        """Returns a snapshot of a Keyspace, or of one by name, at the same point in time.
+
+        It is closed separately. A keyspace that was created since is empty in it.
+        """
+        native = self._require_open().snapshot_in(find_keyspace(self._native_store, keyspace))
+        return Snapshot(native, self._store, self._native_store)
+
+    @property
+    def closed(self) -> bool:
+        """Whether the snapshot or its store has been closed."""
+        return super().closed or self._store.closed
+
+    def close(self) -> None:
+        """Releases the snapshot; reads then raise StateError. Closing again does nothing."""
+        self._reader = None
+
+    def __copy__(self) -> Snapshot:
+        """Returns another handle on the same point in time, which is closed separately."""
+        other = Snapshot.__new__(Snapshot)
+        vars(other).update(vars(self))
+        return other
+
+    def __enter__(self) -> Snapshot:
+        """Returns the snapshot, which is closed at the end of the `with` block."""
+        self._require_open()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _require_open(self) -> _native.Reader:
+        self._store._require_open()
+        return super()._require_open()

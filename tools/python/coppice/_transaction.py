@@ -1,0 +1,98 @@
+"""Reads and changes that take effect at one instant."""
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import TypeVar
+
+from . import _native
+from ._batch import Changes
+from ._errors import AbortedError
+from ._keyspaces import KeyspaceOrName, find_keyspace
+from ._reader import Reader
+
+_Result = TypeVar("_Result")
+
+
+class TransactionScope(Reader, Changes):
+    """A transaction's reads and changes, in one keyspace. Get one from Transaction.keyspace().
+
+    It has the read methods of a store and the changing methods of a batch. So `del` does not read,
+    and an absent key is no error. Once the transaction has ended, all raise StateError.
+    """
+
+    # What a scan has read ahead would count as read, and cause conflicts for nothing.
+    _largest_chunk = 1
+
+    def __init__(self, native: _native.Transaction) -> None:
+        super().__init__(native.reader())
+        self._transaction = native
+
+    def _open_changes(self) -> _native.Transaction:
+        return self._transaction
+
+
+class Transaction(TransactionScope):
+    """A serializable transaction. Get one from Store.transaction() or Store.transact().
+
+    It reads the store as it was at its beginning, with its own changes laid over that, and commits
+    only if each read would still give the same answer. As a context manager, it commits at the end
+    of the block, or rolls back if the block raises. It takes no lock and has no time limit.
+    """
+
+    def __init__(self, native: _native.Transaction, store: _native.Store, sync: bool) -> None:
+        super().__init__(native)
+        self._store = store
+        self._sync = sync
+        self._rolled_back = False
+
+    def keyspace(self, keyspace: KeyspaceOrName) -> TransactionScope:
+        """Returns this transaction's methods for a Keyspace, or for one by name."""
+        return TransactionScope(self._transaction.within(find_keyspace(self._store, keyspace)))
+
+    def commit(self) -> None:
+        """Writes all of the changes or none, and ends the transaction even if it fails.
+
+        It raises AbortedError if something that it read has changed. Otherwise it is as durable as
+        Batch.commit(), and raises the same errors.
+        """
+        self._reader = None
+        self._transaction.commit(self._sync)
+
+    def rollback(self) -> None:
+        """Ends the transaction without writing. If it has ended already, this does nothing."""
+        if not self.closed:
+            self._reader, self._rolled_back = None, True
+            self._transaction.rollback()
+
+    def __enter__(self) -> Transaction:
+        self._require_open()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        if kind is None and not self.closed:
+            self.commit()
+        self.rollback()
+
+
+def transact(store: _native.Store, keyspace: _native.Keyspace | None,
+             function: Callable[[Transaction], _Result], sync: bool, max_attempts: int) -> _Result:
+    results: list[_Result] = []
+    conflicts: list[AbortedError] = []
+
+    def attempt(native: _native.Transaction) -> bool | None:
+        transaction = Transaction(native.within(keyspace) if keyspace else native, store, sync)
+        results.clear()
+        try:
+            results.append(function(transaction))
+        except AbortedError as error:
+            conflicts[:] = [error]
+            return False
+        finally:
+            transaction._reader = None
+        return None if transaction._rolled_back else True
+
+    _native.transact(store, attempt, sync, max(0, min(operator.index(max_attempts), 2**31 - 1)))
+    if not results:  # The function committed, and then met another transaction's conflict.
+        raise conflicts[0]
+    return results[0]

@@ -1,0 +1,231 @@
+"""Writing to a store or one of its keyspaces."""
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable, Mapping, MutableMapping
+from typing import Any, TypeVar, overload
+
+from . import _native
+from ._batch import Batch
+from ._errors import OutOfRangeError
+from ._expiry import Deadline, Life, to_expiry
+from ._keyspaces import NamedKeyspace
+from ._query import Data, optional_bytes
+from ._reader import Reader
+from ._snapshot import Snapshot
+from ._transaction import Transaction, transact
+
+_NO_DEFAULT = object()
+_Default = TypeVar("_Default")
+_Result = TypeVar("_Result")
+
+
+class Writer(Reader, MutableMapping[bytes, bytes]):
+    """The write methods of Store and Keyspace: a mutable mapping of bytes to bytes.
+
+    Its batches, transactions and snapshots start in its own keyspace, and reach the named ones
+    through their keyspace().
+
+    It is thread-safe, and has all the read methods of Reader. A write that has returned survives
+    the death of the process. To survive a power cut, it needs `sync=True` on it or on a later
+    write, or a call to sync() or close().
+
+    A write raises InvalidArgumentError if the key is over 65,535 bytes or the value over 256 MiB,
+    StateError if the store is read-only or closed, and DiskError if I/O fails. A failed write is
+    not visible, and the store stays usable. If it was the sync that failed, the write may be there,
+    whole, after reopening.
+    """
+
+    def __init__(self, target: _native.Store | _native.Keyspace, store: _native.Store) -> None:
+        super().__init__(target.reader())
+        self._target = target
+        self._store = store
+
+    def __setitem__(self, key: Data, value: Data) -> None:
+        """Does put(key, value), without syncing."""
+        self._target.put(key, value, None, False)
+
+    def __delitem__(self, key: Data) -> None:
+        """Atomically deletes `key`, without syncing. It raises KeyError if the key is absent."""
+        self.pop(key)
+
+    # MutableMapping builds the next three from a read and a separate write, between which another
+    # thread could write. Here the write happens only if the value is still the one that was read.
+
+    @overload
+    def pop(self, key: Data) -> bytes: ...
+
+    @overload
+    def pop(self, key: Data, default: bytes | _Default) -> bytes | _Default: ...
+
+    def pop(self, key: Data, default: object = _NO_DEFAULT) -> object:
+        """Atomically deletes `key` and returns its value.
+
+        If the key is absent, it returns `default`, or raises KeyError if none was given.
+        """
+        wanted = _native.to_bytes(key)
+        while (value := self.get(wanted)) is not None:
+            if self.compare_and_swap(wanted, value, None):
+                return value
+        if default is _NO_DEFAULT:
+            raise KeyError(key)
+        return default
+
+    def popitem(self) -> tuple[bytes, bytes]:
+        """Deletes the first pair and returns it, or raises KeyError if the store is empty.
+
+        No two threads get the same pair.
+        """
+        while (first := next(self.scan(limit=1), None)) is not None:
+            if self.compare_and_swap(*first, None):
+                return first
+        raise KeyError("the store is empty")
+
+    def setdefault(self, key: Data, default: Data | None = None) -> bytes:
+        """Atomically puts `default` if `key` is absent, and returns the key's value as bytes.
+
+        None cannot be stored, so an absent key with no default raises TypeError.
+        """
+        wanted = _native.to_bytes(key)
+        while (value := self.get(wanted)) is None:
+            desired = _native.to_bytes(default)
+            if self.compare_and_swap(wanted, None, desired):
+                return desired
+        return value
+
+    def update(self, other: Any = (), /, **pairs: Any) -> None:
+        """Puts each pair of a mapping or an iterable, and then each keyword, one at a time.
+
+        It is not atomic; batch() and load() are. A store that is given as `other` is read at one
+        point in time.
+        """
+        super().update(other.items() if isinstance(other, Reader) else other, **pairs)
+
+    def put(self, key: Data, value: Data, *, sync: bool = False, ttl: Life | None = None,
+            expires_at: Deadline | None = None) -> None:
+        """Sets `key` to `value`, replacing any earlier value and deadline.
+
+        The key vanishes after `ttl`, which is seconds or a timedelta, or at `expires_at`, which is
+        seconds since the Unix epoch or a datetime. If that has come already, the put is a delete.
+
+        With `sync`, it returns only once this write and all earlier ones would survive a power cut.
+        """
+        self._target.put(key, value, to_expiry(ttl, expires_at), sync)
+
+    def delete(self, key: Data, *, sync: bool = False) -> None:
+        """Deletes `key`. Unlike `del`, it does not read the key, so an absent one is no error.
+
+        `sync` is as for put().
+        """
+        self._target.delete(key, sync)
+
+    def compare_and_swap(self, key: Data, expected: Data | None, desired: Data | None, *,
+                         sync: bool = False) -> bool:
+        """Atomically sets `key` to `desired` if its value is `expected`. Returns whether it did.
+
+        In both, None stands for an absent key.
+        """
+        return self._target.compare_and_swap(
+            _native.to_bytes(key), optional_bytes(expected), optional_bytes(desired), sync)
+
+    def increment(self, key: Data, delta: int = 1, *, sync: bool = False, ttl: Life | None = None,
+                  expires_at: Deadline | None = None) -> int:
+        """Atomically adds `delta` to a counter, and returns the sum.
+
+        A counter is the decimal text of a 64-bit integer, and an absent key counts as zero. Any
+        other value raises InvalidArgumentError, and an overflow OutOfRangeError. A key that is
+        present keeps its deadline, so `ttl` and `expires_at` apply only to a new one.
+        """
+        if not -2**63 <= operator.index(delta) < 2**63:
+            raise OutOfRangeError("delta does not fit in 64 bits")
+        return self._target.increment(key, delta, to_expiry(ttl, expires_at), sync)
+
+    def append(self, key: Data, suffix: Data, *, sync: bool = False, ttl: Life | None = None,
+               expires_at: Deadline | None = None) -> None:
+        """Atomically adds `suffix` to the end of a value, which it rewrites.
+
+        An absent key counts as empty, and deadlines are as for increment().
+        """
+        self._target.append(key, suffix, to_expiry(ttl, expires_at), sync)
+
+    def set_expiry(self, key: Data, *, ttl: Life | None = None, expires_at: Deadline | None = None,
+                   sync: bool = False) -> bool:
+        """Replaces a key's deadline, or removes it if none is given. Returns False if absent."""
+        return self._target.set_expiry(key, to_expiry(ttl, expires_at), sync)
+
+    def clear(self) -> None:
+        """Deletes every key of this keyspace atomically, with one range delete and no sync."""
+        with self.batch() as batch:
+            batch.delete_range(b"")
+
+    def batch(self, *, sync: bool = False) -> Batch:
+        """Returns an empty Batch, whose changes are applied atomically when it commits.
+
+        With `sync`, the commit is synced as for put().
+        """
+        self._require_open()
+        return Batch(self._store, sync, self._scope())
+
+    def transaction(self, *, sync: bool = False) -> Transaction:
+        """Begins a Transaction. With `sync`, its commit is synced as for put()."""
+        self._require_open()
+        native, keyspace = _native.Transaction(self._store), self._scope()
+        return Transaction(native.within(keyspace) if keyspace else native, self._store, sync)
+
+    def transact(self, function: Callable[[Transaction], _Result], *, sync: bool = False,
+                 max_attempts: int = 100) -> _Result:
+        """Calls `function` with a new Transaction, commits that, and returns what it returned.
+
+        After a conflict it backs off and starts again, so `function` should have no other effects.
+        It raises AbortedError after `max_attempts`. Any other exception rolls back and is raised.
+        """
+        self._require_open()
+        return transact(self._store, self._scope(), function, sync, max_attempts)
+
+    def snapshot(self) -> Snapshot:
+        """Returns a read-only view of the store at this point in time. Close it after use."""
+        self._require_open()
+        native, keyspace = self._store.snapshot(), self._scope()
+        return Snapshot(native.snapshot_in(keyspace) if keyspace else native, self, self._store)
+
+    def load(self, pairs: Iterable[tuple[Data, Data]] | Mapping[Any, Any], *,
+             ttl: Life | None = None, expires_at: Deadline | None = None) -> int:
+        """Bulk loads (key, value) pairs or a mapping, and returns the number of distinct keys.
+
+        The pairs may be in any order, and the last value of a key wins. There may be any number of
+        them: what exceeds the memory budget spills to disk. The load is one atomic write, which is
+        durable on return. If `pairs` raises, or yields anything but pairs (a TypeError), the store
+        is unchanged. `ttl` and `expires_at` are as for put(), and apply to every pair.
+        """
+        return self._target.load(iter(pairs.items() if isinstance(pairs, Mapping) else pairs),
+                                 to_expiry(ttl, expires_at))
+
+    def _scope(self) -> _native.Keyspace | None:
+        return self._target if isinstance(self._target, _native.Keyspace) else None
+
+
+class Keyspace(Writer, NamedKeyspace):
+    """A named mapping of its own within a store. Get one from Store.keyspace().
+
+    Its methods raise StateError once it is dropped or its store is closed.
+    """
+
+    def __init__(self, native: _native.Keyspace, name: bytes, owner: Writer) -> None:
+        super().__init__(native, owner._store)
+        self._keyspace = native
+        self._name = name
+        self._owner = owner
+
+    @property
+    def name(self) -> bytes:
+        """The keyspace's name."""
+        return self._name
+
+    @property
+    def closed(self) -> bool:
+        """Whether its store has been closed."""
+        return self._owner.closed
+
+    def _require_open(self) -> _native.Reader:
+        self._owner._require_open()
+        return super()._require_open()

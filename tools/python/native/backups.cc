@@ -1,0 +1,66 @@
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "tools/python/native/bindings.h"
+
+namespace coppice::python {
+namespace {
+
+namespace py = pybind11;
+
+using BackupNumber = std::optional<uint64_t>;
+
+// Runs `work` without the GIL, and gives it a callback that calls `progress`
+// unless that is None. What that raises, or Ctrl-C, ends the work.
+template <typename Work>
+auto WithProgress(const py::object& progress, Work work) {
+  const ProgressCallback callback = [&progress](uint64_t done, uint64_t total) {
+    WithGil([&] {
+      if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+      if (!progress.is_none()) progress(done, total);
+    });
+  };
+  return WithoutGil([&] { return work(callback); });
+}
+
+py::list ListBackupsAsTuples(const std::string& dir) {
+  py::list tuples;
+  for (const BackupInfo& backup :
+       WithoutGil([&] { return ListBackups(dir); })) {
+    tuples.append(py::make_tuple(
+        backup.number, backup.time.time_since_epoch().count(), backup.segments,
+        backup.size_bytes, py::bytes(std::string(backup.status.message()))));
+  }
+  return tuples;
+}
+
+}  // namespace
+
+void BindBackups(py::module_& module) {
+  module.def("backup",
+             [](DB& db, const std::string& dir, const py::object& progress) {
+               return WithProgress(progress, [&](const auto& callback) {
+                 return db.Backup(dir, callback);
+               });
+             });
+  module.def("list_backups", &ListBackupsAsTuples);
+  module.def("restore", [](const std::string& dir, const std::string& target,
+                           BackupNumber number, const py::object& progress) {
+    WithProgress(progress, [&](const auto& callback) {
+      return Restore(dir, target, number, callback);
+    });
+  });
+  module.def("verify_backups", [](const std::string& dir, BackupNumber number,
+                                  const py::object& progress) {
+    WithProgress(progress, [&](const auto& callback) {
+      return VerifyBackups(dir, number, callback);
+    });
+  });
+  module.def("prune_backups", [](const std::string& dir, size_t keep) {
+    WithoutGil([&] { return PruneBackups(dir, keep); });
+  });
+}
+
+}  // namespace coppice::python

@@ -1,0 +1,168 @@
+// Batches and transactions.
+
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "tools/python/native/bindings.h"
+
+namespace coppice::python {
+namespace {
+
+namespace py = pybind11;
+
+// One keyspace of a batch. The GIL keeps threads apart.
+struct BatchPart {
+  template <typename Change>
+  void Add(Change change) const {
+    keyspace ? change(batch->In(*keyspace)) : change(*batch);
+  }
+
+  std::shared_ptr<WriteBatch> batch = std::make_shared<WriteBatch>();
+  std::optional<Keyspace> keyspace = {};
+};
+
+// A transaction, and the lock that its parts and cursors share.
+struct SharedTransaction : TransactionLock {
+  explicit SharedTransaction(Transaction begun)
+      : transaction(std::move(begun)) {}
+
+  // Ends all use of it from Python, and returns it.
+  Transaction Take() {
+    const std::lock_guard held(mutex);
+    ended = true;
+    return std::move(transaction);
+  }
+
+  Transaction transaction;
+};
+
+// One keyspace of a transaction.
+struct TransactionPart {
+  static TransactionPart Of(Transaction begun) {
+    auto scope = std::make_shared<TransactionScope>(
+        static_cast<const TransactionScope&>(begun));
+    return {std::make_shared<SharedTransaction>(std::move(begun)),
+            std::move(scope)};
+  }
+
+  template <typename Change>
+  void Add(Change change) const {
+    WithLock(shared, [&] {
+      change(*scope);
+      return absl::OkStatus();
+    });
+  }
+
+  TransactionPart In(const Keyspace& keyspace) const {
+    return WithLock(shared, [&] {
+      return absl::StatusOr<TransactionPart>(
+          {shared, std::make_shared<TransactionScope>(
+                       shared->transaction.In(keyspace))});
+    });
+  }
+
+  void Commit(bool sync) const {
+    WithLock(shared, [&] {
+      shared->ended = true;
+      return shared->transaction.Commit({sync});
+    });
+  }
+
+  void RollBack() const {
+    WithoutGil([&] {
+      shared->Take();
+      return absl::OkStatus();
+    });
+  }
+
+  std::shared_ptr<SharedTransaction> shared;
+  std::shared_ptr<TransactionScope> scope;
+};
+
+// `body` returns True to commit, False to try again, or None if it has rolled
+// back.
+void Transact(DB& db, const py::function& body, bool sync, int max_attempts) {
+  const auto attempt = [&](Transaction& transaction) {
+    const TransactionPart part = TransactionPart::Of(std::move(transaction));
+    const absl::Cleanup take_back = [&] { transaction = part.shared->Take(); };
+    const auto commits =
+        WithGil([&] { return body(part).cast<std::optional<bool>>(); });
+    if (!commits) return absl::CancelledError();
+    return *commits ? absl::OkStatus()
+                    : absl::AbortedError(
+                          "the transaction's function met a conflict");
+  };
+  WithoutGil([&] {
+    const absl::Status status = db.Transact(attempt, {sync}, max_attempts);
+    return absl::IsCancelled(status) ? absl::OkStatus() : status;
+  });
+}
+
+template <typename Part>
+py::class_<Part> BindPart(py::module_& module, const char* name) {
+  return py::class_<Part>(module, name)
+      .def("put",
+           [](const Part& part, py::handle key, py::handle value,
+              const ExpiryArgument& expiry) {
+             const Bytes key_bytes(key);
+             const Bytes value_bytes(value);
+             part.Add([&](auto&& target) {
+               target.PutExpiring(key_bytes.view(), value_bytes.view(),
+                                  ToExpiry(expiry));
+             });
+           })
+      .def("delete",
+           [](const Part& part, py::handle key) {
+             const Bytes key_bytes(key);
+             part.Add([&](auto&& target) { target.Delete(key_bytes.view()); });
+           })
+      .def("delete_range",
+           [](const Part& part, py::handle start, py::handle stop) {
+             const Bytes from(start);
+             std::optional<std::string> to;
+             if (!stop.is_none()) to = Bytes(stop).view();
+             part.Add(
+                 [&](auto&& target) { target.DeleteRange(from.view(), to); });
+           })
+      .def("delete_prefix", [](const Part& part, py::handle prefix) {
+        const Bytes prefix_bytes(prefix);
+        part.Add(
+            [&](auto&& target) { target.DeletePrefix(prefix_bytes.view()); });
+      });
+}
+
+}  // namespace
+
+void BindChanges(py::module_& module) {
+  BindPart<BatchPart>(module, "Batch")
+      .def(py::init<>())
+      .def("within",
+           [](const BatchPart& part, const Keyspace& keyspace) {
+             return BatchPart{part.batch, keyspace};
+           })
+      .def("write", [](const BatchPart& part, DB& db, bool sync) {
+        // Once the GIL is released, another thread could change the batch.
+        const WriteBatch taken = std::move(*part.batch);
+        WithoutGil([&] { return db.Write(taken, {sync}); });
+      });
+
+  BindPart<TransactionPart>(module, "Transaction")
+      .def(py::init(
+          [](DB& db) { return TransactionPart::Of(Unwrap(db.Begin())); }))
+      .def("reader",
+           [](const TransactionPart& part) {
+             return SharedReader{part.scope, part.shared};
+           })
+      .def("within", &TransactionPart::In)
+      .def("commit", &TransactionPart::Commit)
+      .def("rollback", &TransactionPart::RollBack);
+  module.def("transact", &Transact);
+}
+
+}  // namespace coppice::python
