@@ -24,6 +24,7 @@ Target ChooseTarget() {
       {"segment", FuzzSegment},
       {"log", FuzzLog},
       {"manifest", FuzzManifest},
+      {"backup", FuzzBackup},
       {"regex", FuzzRegex},
       {"glob", FuzzGlob},
       {"fuzzy", FuzzFuzzy},

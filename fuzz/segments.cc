@@ -1,5 +1,11 @@
 #include <set>
 
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 #include "engine/maintenance/maintenance.h"
 #include "format/manifest.h"
 #include "format/segment/segment_reader.h"
@@ -18,19 +24,24 @@ using test::kSegmentId;
 using test::Must;
 using test::Require;
 
+// The first six use no feature.
+constexpr size_t kSegmentCount = 9;
+
 // One of a few, since building takes far longer than reading.
 const std::string& SoundSegment(size_t choice) {
   static const auto& segments = *new std::vector<std::string>([] {
     std::vector<std::string> built;
-    for (uint64_t seed = 0; seed < 6; ++seed) {
+    for (uint64_t seed = 0; seed < kSegmentCount; ++seed) {
       test::Random random(seed);
+      const format::Features features = seed < 6 ? 0 : seed - 5;
       test::Entries entries;
       for (uint64_t i = 0; i < 20 + 40 * seed; ++i) {
         auto& value = entries[test::RandomKey(random)];
         if (!random.OneIn(6)) value = random.Prose(random.Below(12));
       }
-      built.push_back(test::BuildSegment(
-          entries, {seed % 3 != 0, seed % 3 == 2}, {{"a", "ab"}, {"c", "d"}}));
+      built.push_back(test::BuildSegment(entries,
+                                         {seed % 3 != 0, seed % 3 == 2},
+                                         {{"a", "ab"}, {"c", "d"}}, features));
     }
     return built;
   }());
@@ -56,35 +67,53 @@ void MutateBlock(std::string& file, const std::string& sound,
                   random);
 }
 
+void ReadEveryWay(const Reader& reader, test::Random& random) {
+  const Pattern pattern = Must(Pattern::Regex("a?b.", {.bytes = true}));
+  for (const bool reverse : {false, true}) {
+    for (const Query& query : {Query{.prefix = "a", .reverse = reverse},
+                               Query{.key = pattern, .reverse = reverse}}) {
+      Cursor cursor = reader.Scan(query);
+      for (int i = 0; cursor.Valid(); cursor.Next()) {
+        Require(++i < 10'000, "no end");
+        cursor.value();
+        cursor.expiry();
+      }
+      reader.Count(query).IgnoreError();
+    }
+  }
+  reader.Get(test::RandomKey(random)).IgnoreError();
+  reader.LongestPrefixOf(test::RandomKey(random)).IgnoreError();
+  constexpr std::string_view kKeys[] = {"a", "ab", "\xFF"};
+  reader.MultiGet(kKeys).IgnoreError();
+  reader.ExpiryOf(test::RandomKey(random)).IgnoreError();
+}
+
 // Whatever a forged segment says, every use of it must end, and stay in bounds.
 void UseInAStore(const std::string& file, test::Random& random) {
   test::SimulatedDisk disk;
   Must(disk.CreateFolder("/db"));
   disk.SetFile("/db/000009.seg", file);
-  disk.SetFile("/db/MANIFEST", format::Manifest{.store_id = kSegmentId.store,
-                                                .next_file_number = 10,
-                                                .runs = {{"", {9}}}}
-                                   .Encode());
+  format::Manifest manifest = {
+      .store_id = kSegmentId.store,
+      .next_file_number = 10,
+      .runs = {{"", {9}}},
+      .features = format::UncheckedFeatures(file) & format::kKnownFeatures};
+  const std::string keyspace =
+      (manifest.features & format::kKeyspacesFeature) != 0 ? "one" : "";
+  if (!keyspace.empty()) {
+    manifest.next_keyspace_id = 2;
+    manifest.keyspaces = {{{1, keyspace}, std::exchange(manifest.runs, {})}};
+  }
+  disk.SetFile("/db/MANIFEST", manifest.Encode());
   engine::Settings settings = test::TinySettings(disk);
   settings.options.compression = Compression::kNone;
   settings.options.file_access =
       random.Pick({FileAccess::kMap, FileAccess::kRead});
   if (const auto db = engine::Access::Open("/db", settings); db.ok()) {
-    const Pattern pattern = Must(Pattern::Regex("a?b.", {.bytes = true}));
-    for (const bool reverse : {false, true}) {
-      for (const Query& query : {Query{.prefix = "a", .reverse = reverse},
-                                 Query{.key = pattern, .reverse = reverse}}) {
-        Cursor cursor = (*db)->Scan(query);
-        for (int i = 0; cursor.Valid(); cursor.Next()) {
-          Require(++i < 10'000, "no end");
-          cursor.value();
-        }
-        (*db)->Count(query).IgnoreError();
-      }
-    }
-    (*db)->Get(test::RandomKey(random)).IgnoreError();
-    (*db)->LongestPrefixOf(test::RandomKey(random)).IgnoreError();
-    Must((*db)->Put("b", ""));
+    Must(test::InKeyspace(**db, keyspace, [&random](auto& target) {
+      ReadEveryWay(target, random);
+      return target.Put("b", "");
+    }));
     (*db)->Compact().IgnoreError();
   }
   RepairStore(Must(engine::Folder::Open(disk, "/db")), settings).IgnoreError();
@@ -124,7 +153,7 @@ void FuzzTrie(std::string_view input) {
 
 void FuzzBlock(std::string_view input) {
   test::Random random(input);
-  const std::string& sound = SoundSegment(random.Below(6));
+  const std::string& sound = SoundSegment(random.Below(kSegmentCount));
   const auto summary = test::SummaryOf(sound);
   std::string file = sound;
   MutateBlock(file, sound, random);
@@ -149,7 +178,7 @@ void FuzzBlock(std::string_view input) {
 
 void FuzzSegment(std::string_view input) {
   test::Random random(input);
-  const std::string& sound = SoundSegment(random.Below(6));
+  const std::string& sound = SoundSegment(random.Below(kSegmentCount));
   const auto summary = test::SummaryOf(sound);
   const format::SegmentFooter& footer = summary.footer;
   std::string file = sound;

@@ -1,7 +1,15 @@
+#include <algorithm>
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
 #include "engine/maintenance/maintenance.h"
+#include "format/backup_list.h"
 #include "format/log_record.h"
 #include "format/manifest.h"
 #include "fuzz/targets.h"
+#include "tests/support/manual_clock.h"
 #include "tests/support/model_workload.h"
 #include "tests/support/simulated_disk.h"
 
@@ -12,8 +20,43 @@ using test::Must;
 
 engine::Settings QuickSettings(test::SimulatedDisk& disk) {
   engine::Settings settings = test::TinySettings(disk);
+  static const auto* const kClock = new test::ManualClock();
+  settings.options.clock = kClock;
   settings.options.compression = Compression::kNone;
   return settings;
+}
+
+// A store with runs and a log, and a backup of it.
+const test::SimulatedDisk& SoundDisk(bool with_features) {
+  const auto build = [](bool features) {
+    auto* const disk = new test::SimulatedDisk();
+    const auto db = test::Open("/db", QuickSettings(*disk));
+    Must(test::LoadAll(*db, test::NumberedRecords(200)));
+    if (features) {
+      Must(db->OpenKeyspace("empty"));
+      Must(Must(db->OpenKeyspace("one"))
+               .PutExpiring("k", "", Expiry::After(std::chrono::hours(1))));
+    }
+    Must(db->Backup("/backups"));
+    test::PutAll(*db, test::NumberedRecords(60, 2));
+    return disk;
+  };
+  static const auto* const kPlain = build(false);
+  static const auto* const kWithFeatures = build(true);
+  return with_features ? *kWithFeatures : *kPlain;
+}
+
+// Changes a file that is a header and one checksummed body.
+std::string Forge(std::string file, test::Random& random) {
+  const format::FileId id = format::UncheckedFileId(file);
+  std::string body = file.substr(format::kFileHeaderBytes);
+  body.resize(body.size() - format::kChecksumBytes);
+  const size_t at = random.Below(body.size());
+  const size_t removed = random.Below(4);
+  body.replace(at, removed, random.Text(random.Below(12)));
+  Mutate(body, random);
+  format::AppendChecksum(body, 0, {id.Salt(), format::kFileHeaderBytes});
+  return file.replace(format::kFileHeaderBytes, file.size(), body);
 }
 
 // A store opens if it verifies, and repair makes it do both.
@@ -28,9 +71,9 @@ void CheckOpenAndRepair(test::SimulatedDisk& disk) {
   }
   const auto db = test::Open("/db", QuickSettings(disk));
   Must(db->Put("k", "v"));
-  const test::Records records = Must(test::ReadAll(*db));
+  const test::Tables tables = Must(test::ReadTables(*db));
   Must(db->Compact());
-  test::Require(Must(test::ReadAll(*db)) == records,
+  test::Require(Must(test::ReadTables(*db)) == tables,
                 "compaction changed the contents");
 }
 
@@ -40,10 +83,11 @@ namespace {
 
 // Adds a log to the disk, with records that are wrong in many ways.
 format::LogMetadata AddLog(test::SimulatedDisk& disk, uint64_t number,
-                           uint64_t first_sequence, test::Random& random) {
+                           uint64_t first_sequence, format::Features features,
+                           test::Random& random) {
   const format::FileId id = {1, number};
   std::string log;
-  format::AppendFileHeader(log, format::FileKind::kLog, id);
+  format::AppendFileHeader(log, format::FileKind::kLog, id, features);
   const auto append = [&](format::RecordKind kind, std::string payload) {
     if (random.OneIn(4)) Mutate(payload, random);
     log += format::RecordHeader(kind, payload, {id.Salt(), log.size()}).bytes();
@@ -57,10 +101,19 @@ format::LogMetadata AddLog(test::SimulatedDisk& disk, uint64_t number,
     std::string payload;
     for (const test::Change& change :
          test::DrawChanges(random, random.Below(4))) {
+      if (features != 0 && random.OneIn(3)) {
+        format::AppendOperation(
+            payload, format::SwitchTo(random.Pick<format::KeyspaceName>(
+                         {{}, {1, "one"}, {2, "dropped"}, {3, "one"}})));
+      }
+      const bool expires =
+          features != 0 && change.kind == test::Change::kPut && random.OneIn(2);
       format::AppendOperation(
           payload,
           {static_cast<format::OperationKind>(std::min(change.kind + 1, 3)),
-           change.key, change.value, change.to});
+           change.key, change.value, change.to,
+           expires ? format::UnixMillis{1} << random.Below(63)
+                   : format::kNever});
     }
     append(random.Pick({format::RecordKind::kBatch, format::RecordKind::kBatch,
                         format::RecordKind::kSyncMark,
@@ -85,34 +138,23 @@ void FuzzLog(std::string_view input) {
   test::SimulatedDisk disk;
   Must(disk.CreateFolder("/db"));
   format::Manifest manifest = {.store_id = 1, .next_file_number = 3};
-  manifest.logs = {AddLog(disk, 1, 1, random)};
+  manifest.features = DrawFeatures(random);
+  if ((manifest.features & format::kKeyspacesFeature) != 0) {
+    manifest.next_keyspace_id = 3;
+    manifest.keyspaces = {{.name = {1, "one"}}};
+  }
+  manifest.logs = {AddLog(disk, 1, 1, manifest.features, random)};
   if (random.OneIn(2))
-    manifest.logs.push_back(AddLog(disk, 2, random.Below(8), random));
+    manifest.logs.push_back(
+        AddLog(disk, 2, random.Below(8), DrawFeatures(random), random));
   disk.SetFile("/db/MANIFEST", manifest.Encode());
   CheckOpenAndRepair(disk);
 }
 
 void FuzzManifest(std::string_view input) {
-  static const auto& sound = *[] {
-    auto* const disk = new test::SimulatedDisk();
-    const auto db = test::Open("/db", QuickSettings(*disk));
-    Must(test::LoadAll(*db, test::NumberedRecords(200)));
-    test::PutAll(*db, test::NumberedRecords(60, 2));
-    return disk;
-  }();
   test::Random random(input);
-  const auto disk = sound.AfterKill();
-  std::string file = disk->Files().at("/db/MANIFEST");
-  const format::FileId id = format::UncheckedFileId(file);
-  std::string body = file.substr(format::kFileHeaderBytes);
-  body.resize(body.size() - format::kChecksumBytes);
-  const size_t at = random.Below(body.size());
-  const size_t removed = random.Below(4);
-  body.replace(at, removed, random.Text(random.Below(12)));
-  Mutate(body, random);
-  format::AppendChecksum(body, 0, {id.Salt(), format::kFileHeaderBytes});
-  file.replace(format::kFileHeaderBytes, file.size(), body);
-
+  const auto disk = SoundDisk(random.OneIn(2)).AfterKill();
+  const std::string file = Forge(disk->Files().at("/db/MANIFEST"), random);
   if (const auto manifest = format::Manifest::Parse(ExactCopy(file).view());
       manifest.ok()) {
     test::Require(
@@ -123,6 +165,37 @@ void FuzzManifest(std::string_view input) {
   CheckOpenAndRepair(*disk);
 }
 
+void FuzzBackup(std::string_view input) {
+  constexpr char kList[] = "/backups/000001.backup";
+  test::Random random(input);
+  const auto disk = SoundDisk(random.OneIn(2)).AfterKill();
+  std::string file = disk->Files().at(kList);
+  if (random.OneIn(2)) {
+    // The manifest inside has a checksum of its own.
+    format::BackupList list = Must(format::BackupList::Parse(file));
+    const auto forged =
+        format::Manifest::Parse(Forge(list.manifest.Encode(), random));
+    if (forged.ok()) list.manifest = *forged;
+    file = list.Encode();
+  } else {
+    file = Forge(file, random);
+  }
+  if (const auto list = format::BackupList::Parse(ExactCopy(file).view());
+      list.ok()) {
+    test::Require(Must(format::BackupList::Parse(list->Encode())) == *list,
+                  "no round trip");
+  }
+  disk->SetFile(kList, file);
+
+  Must(ListBackupsIn(*disk, "/backups"));
+  const bool verified = VerifyBackupsIn(*disk, "/backups", {}).ok();
+  if (RestoreBackup(*disk, "/backups", "/restored", {}).ok()) {
+    test::Require(verified, "a backup that does not verify was restored");
+    Must(test::ReadTables(*test::Open("/restored", QuickSettings(*disk))));
+  }
+  PruneBackupsIn(*disk, "/backups", 1).IgnoreError();
+}
+
 void FuzzApi(std::string_view input) {
   test::Random random(input);
   test::SimulatedDisk disk;
@@ -130,7 +203,8 @@ void FuzzApi(std::string_view input) {
   engine::Settings settings = QuickSettings(disk);
   settings.memtable_bytes = 1500;
   settings.segment_raw_bytes = 150;
-  test::RunModelWorkload("/db", settings, oracle, random, 200);
+  test::RunModelWorkload("/db", settings, DrawFeatures(random), oracle, random,
+                         200);
 }
 
 }  // namespace coppice::fuzz

@@ -10,6 +10,7 @@
 #include <string>
 #include <string_view>
 
+#include "format/base/file_header.h"
 #include "tests/support/random.h"
 #include "tests/support/stores.h"
 #include "tools/cli/formats/records.h"
@@ -23,11 +24,18 @@ void FuzzBlock(std::string_view input);
 void FuzzSegment(std::string_view input);
 void FuzzLog(std::string_view input);
 void FuzzManifest(std::string_view input);
+void FuzzBackup(std::string_view input);
 void FuzzRegex(std::string_view input);
 void FuzzGlob(std::string_view input);
 void FuzzFuzzy(std::string_view input);
 void FuzzApi(std::string_view input);
 void FuzzRecords(cli::Format format, std::string_view input);
+
+inline format::Features DrawFeatures(test::Random& random) {
+  return random.Pick<format::Features>(
+      {0, format::kKeyspacesFeature, format::kExpiryFeature,
+       format::kKeyspacesFeature | format::kExpiryFeature});
+}
 
 // Overwrites some bytes, and keeps the size.
 inline void Mutate(std::string& bytes, test::Random& random) {

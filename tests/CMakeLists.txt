@@ -8,7 +8,8 @@ include(GoogleTest)
 add_compile_options(-Wno-sign-compare -Wno-dangling-else -O1)
 
 add_library(coppice_test_support STATIC
-  support/model_workload.cc support/simulated_disk.cc support/stores.cc)
+  support/change.cc support/contents.cc support/model_workload.cc support/question.cc
+  support/read_checks.cc support/simulated_disk.cc support/stores.cc)
 target_link_libraries(coppice_test_support PUBLIC coppice::static PkgConfig::re2)
 
 add_executable(coppice-tests support/testing.cc)

@@ -91,8 +91,7 @@ TransactionScope Transaction::In(const Keyspace& keyspace) const {
       state, Access::NameOf(keyspace, state->store().instance())));
 }
 
-// NOLINTNEXTLINE(readability-make-member-function-const): it ends the
-// transaction.
+// NOLINTNEXTLINE(readability-make-member-function-const)
 absl::Status Transaction::Commit(WriteOptions options) {
   COPPICE_ASSIGN_OR_RETURN(const TransactionSource* source, ScopeOf(*this));
   return source->transaction()->Commit(options);

@@ -26,7 +26,10 @@ class StoreClock {
 
   format::UnixMillis Now() const;
 
-  // Never has the code format::kNever.
+  // Returns the last result of Now(), without asking the clock.
+  format::UnixMillis Latest() const { return latest_.load(); }
+
+  // An Expiry that never comes has the code format::kNever.
   static ExpiryCode CodeOf(Expiry expiry);
 
   // Returns ExpiringPut() for the present time. It does not ask the clock about

@@ -288,8 +288,8 @@ absl::StatusOr<BackgroundTask::Next> Compactor::BackgroundStep(bool idle) {
     // Without a thread, this may be running inside a flush already.
     if (!has_jobs_ && settings_.background_threads && IsFlushDue(load)) {
       COPPICE_RETURN_IF_ERROR(flush_());
-      NextKeyspace(load);  // The flush has made the store seem busy, so the job
-                           // is chosen now.
+      // The flush has made the store seem busy, so the job is chosen now.
+      NextKeyspace(load);
       return Next::kMore;
     }
   }

@@ -79,9 +79,8 @@ class RandomAccessFile final : public format::SegmentSource {
   double CachedShare() const;
 
   // Passes all of the file, which was opened from `source`, to `use` in large
-  // pieces. If it is still
-  // there, they are read past the page cache, so as not to push the working set
-  // out.
+  // pieces. If it is still there, they are read past the page cache, so as not
+  // to push the working set out.
   absl::Status ForEachPiece(
       const Folder& source,
       absl::FunctionRef<absl::Status(std::string_view)> use) const;

@@ -64,10 +64,15 @@ absl::Status CheckCopy(const BackupFolder& backups,
       copy, [](std::string_view /*piece*/) { return absl::OkStatus(); });
 }
 
-absl::Status InBackup(uint64_t number, const absl::Status& status) {
-  return absl::IsDataLoss(status)
-             ? format::Annotate(absl::StrCat("backup ", number), status)
-             : status;
+// Blames damage on a backup. Reading takes no lock, so a copy may be missing
+// merely because the backup has been pruned meanwhile. That is NotFound.
+absl::Status InBackup(const BackupFolder& backups, uint64_t number,
+                      const absl::Status& status) {
+  if (!absl::IsDataLoss(status)) return status;
+  const absl::Status listed = backups.ReadList(number).status();
+  return absl::IsNotFound(listed)
+             ? listed
+             : format::Annotate(absl::StrCat("backup ", number), status);
 }
 
 // Returns `wanted` if it is given, and otherwise all numbers. There is at least
@@ -176,8 +181,8 @@ absl::StatusOr<std::vector<BackupInfo>> ListBackupsIn(FileSystem& file_system,
                        .time = ToTime(list->time),
                        .segments = list->files.size(),
                        .size_bytes = BytesOf(*list)});
-    } else if (!absl::IsNotFound(
-                   list.status())) {  // It may just have been pruned.
+    } else if (!absl::IsNotFound(list.status())) {
+      // One that is not found has just been pruned.
       infos.push_back({.number = number, .status = list.status()});
     }
   }
@@ -193,7 +198,7 @@ absl::Status RestoreBackup(FileSystem& file_system, const Path& dir,
                            ChooseBackups(backups, number));
   COPPICE_ASSIGN_OR_RETURN(const format::BackupList list,
                            backups.ReadList(numbers.back()));
-  return InBackup(list.number,
+  return InBackup(backups, list.number,
                   CreateCopy(file_system, target, [&](const Folder& folder) {
                     return RestoreSegments(backups, list, folder, progress);
                   }));
@@ -206,20 +211,27 @@ absl::Status VerifyBackupsIn(FileSystem& file_system, const Path& dir,
                            BackupFolder::Open(file_system, dir));
   COPPICE_ASSIGN_OR_RETURN(const std::vector<uint64_t> numbers,
                            ChooseBackups(backups, number));
+  const auto was_pruned = [&number](const absl::Status& status) {
+    return !number && absl::IsNotFound(status);
+  };
+
   // Each copy is read once, and blamed on the newest backup that needs it.
   std::map<format::BackedUpFile, uint64_t> needed_by;
   uint64_t total_bytes = 0;
   for (const uint64_t chosen : numbers) {
-    COPPICE_ASSIGN_OR_RETURN(const format::BackupList list,
-                             backups.ReadList(chosen));
-    for (const auto& [segment, copy] : list.files) {
+    const absl::StatusOr<format::BackupList> list = backups.ReadList(chosen);
+    if (was_pruned(list.status())) continue;
+    COPPICE_RETURN_IF_ERROR(list.status());
+    for (const auto& [segment, copy] : list->files) {
       if (needed_by.insert_or_assign(copy, chosen).second)
         total_bytes += copy.size_bytes;
     }
   }
   FileProgress done(progress, total_bytes);
   for (const auto& [copy, backup] : needed_by) {
-    COPPICE_RETURN_IF_ERROR(InBackup(backup, CheckCopy(backups, copy)));
+    const absl::Status checked =
+        InBackup(backups, backup, CheckCopy(backups, copy));
+    if (!was_pruned(checked)) COPPICE_RETURN_IF_ERROR(checked);
     done.Add(copy.size_bytes);
   }
   return absl::OkStatus();

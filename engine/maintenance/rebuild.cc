@@ -248,7 +248,7 @@ absl::StatusOr<StoreState> RebuildFromFiles(
   notes.emplace_back(
       "the file list was rebuilt from the files present: a missing one would "
       "go unnoticed, and one that a merge had not finished with may revive "
-      "deleted keys");
+      "deleted or expired keys");
   return state;
 }
 

@@ -166,6 +166,7 @@ format::KeyRange DbIterator::PassedRange(std::string& storage) const {
 }
 
 void DbIterator::RememberDeadRange(bool lasting) {
+  if (!pinned_.UsesDeadRangesOf(0)) return;
   std::string storage;
   const format::KeyRange passed = PassedRange(storage);
   if (passed.empty()) return;  // Forged keys may be out of order.

@@ -45,6 +45,7 @@ class KnownDeadRanges {
     sets_.emplace();
     std::vector<RangeDeletions::Ptr> found;
     for (size_t i = 0; i < pinned_.memtable_count(); ++i) {
+      if (!pinned_.UsesDeadRangesOf(i)) continue;
       // A transaction numbers its own changes.
       const Moment moment =
           (i < pinned_.overlay_count() ? pinned_.overlay.read_point

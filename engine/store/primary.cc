@@ -22,6 +22,7 @@ absl::StatusOr<std::unique_ptr<Primary>> Primary::Open(
   // This makes what was replayed durable. If the disk is too full for that, the
   // store can still be read, and the first write tries again.
   primary->writer.Sync().IgnoreError();
+  primary->FlushDroppedKeyspaces();
   primary->compactor.NoteOpened();
   return primary;
 }
@@ -78,14 +79,12 @@ absl::StatusOr<format::KeyspaceName> Primary::CreateKeyspace(
 }
 
 absl::Status Primary::DropKeyspace(std::string_view name) {
-  bool is_in_logs = false;
   COPPICE_RETURN_IF_ERROR(writer.RunAlone([&]() -> absl::Status {
     const std::shared_ptr<const View> view = catalog.view();
     const KeyspaceRuns* const found = view->FindByName(name);
     if (found == nullptr) return NoKeyspaceError(name);
     const format::KeyspaceId id = found->name.id;
-    for (const auto& memtable : view->memtables)
-      is_in_logs |= memtable->KeysOf(id) != nullptr;
+
     return catalog.Commit([id](StoreState& state) {
       std::erase_if(state.view.keyspaces, [id](const KeyspaceRuns& keyspace) {
         return keyspace.name.id == id;
@@ -93,10 +92,19 @@ absl::Status Primary::DropKeyspace(std::string_view name) {
     });
   }));
   compactor.NoteNewRun();
-  // The drop stands whatever comes of this. It frees the log, from which a
-  // repair without the manifest would revive part of the keyspace.
-  if (is_in_logs) Flush().IgnoreError();
+  FlushDroppedKeyspaces();
   return absl::OkStatus();
+}
+
+void Primary::FlushDroppedKeyspaces() {
+  const std::shared_ptr<const View> view = catalog.view();
+  for (const auto& memtable : view->memtables) {
+    for (const format::KeyspaceName& keyspace : memtable->Keyspaces()) {
+      if (view->Find(keyspace.id) != nullptr) continue;
+      Flush().IgnoreError();
+      return;
+    }
+  }
 }
 
 absl::Status Primary::FlushForCompaction() {
@@ -112,6 +120,7 @@ absl::Status Primary::Close() {
   if (lock == nullptr) return absl::OkStatus();
   compactor.task().Stop();
   flusher.task().Stop();
+  FlushDroppedKeyspaces();
   absl::Status closed = IgnoreFullDisk(compactor.FlushForSpaceOnClose());
   closed.Update(writer.Close());
   closed.Update(IgnoreFullDisk(

@@ -241,8 +241,10 @@ class LongestPrefixRead final : public RangeRead {
 absl::StatusOr<bool> RangeRead::Holds(ViewDifferences& differences) {
   PinnedView before = differences.before().In(keyspace_);
   PinnedView after = differences.after().In(keyspace_);
-  before.SetOverlay(overlay_);
-  after.SetOverlay(overlay_);
+  Overlay changes = overlay_;
+  changes.knows_dead_ranges = false;
+  before.SetOverlay(changes);
+  after.SetOverlay(changes);
   return HoldsBetween(before, after, differences);
 }
 

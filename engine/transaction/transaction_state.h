@@ -86,6 +86,11 @@ class TransactionState {
   // Returns what the first Commit() did, if there has been one.
   const std::optional<absl::Status>& outcome() const { return outcome_; }
 
+  // Plants a fault, for tests to show that they would notice it.
+  void ForgetRangeReadsForTest() {
+    if (open_) open_->range_reads.clear();
+  }
+
  private:
   // What it has until it ends.
   struct Open {

@@ -41,6 +41,22 @@ void CurrentView::Publish(const std::shared_ptr<const View>& view)
 }
 
 absl::StatusOr<PinnedView> CurrentView::Pin() const {
+  // The time must not be before that of a merge whose output is in the view, so
+  // it comes last. But if it has moved on meanwhile, the view may lack the
+  // renewal of a key that would now seem expired. The tries are bounded for the
+  // sake of a clock that moves at every call.
+  constexpr int kMaxTries = 4;
+  for (int tries = 1;; ++tries) {
+    const format::UnixMillis earlier = clock_.Latest();
+    absl::StatusOr<PinnedView> pinned = PinWithoutTime();
+    if (!pinned.ok() || (pinned->view->features & format::kExpiryFeature) == 0)
+      return pinned;
+    pinned->read_point.now = clock_.Now();
+    if (pinned->now() == earlier || tries == kMaxTries) return pinned;
+  }
+}
+
+absl::StatusOr<PinnedView> CurrentView::PinWithoutTime() const {
   static std::atomic<size_t> threads_seen = 0;
   static thread_local const size_t kOwnSlot = threads_seen++ % kSlots;
   PinnedView pinned;
@@ -54,10 +70,7 @@ absl::StatusOr<PinnedView> CurrentView::Pin() const {
     pinned.read_point = pinned.view->memtables.front()->CurrentReadPoint();
   }
   pinned.runs = pinned.view->keyspaces.front().runs;
-  // The time comes last, so it is never before that of a merge whose output is
-  // in the view.
-  if ((pinned.view->features & format::kExpiryFeature) != 0)
-    pinned.read_point.now = clock_.Now();
+
   return pinned;
 }
 

@@ -43,6 +43,8 @@ class CurrentView {
       ABSL_LOCKS_EXCLUDED(published_mutex_);
 
  private:
+  absl::StatusOr<PinnedView> PinWithoutTime() const;
+
   static constexpr size_t kSlots = 32;
 
   struct alignas(64) Slot {

@@ -71,6 +71,11 @@ struct Overlay {
   std::shared_ptr<const Memtable> memtable =
       {};  // It is null if there are none.
   Memtable::ReadPoint read_point = {};
+
+  // Scans note in the memtable which ranges they found dead. That holds only
+  // over the view where the transaction began, and so is neither used nor added
+  // to over another.
+  bool knows_dead_ranges = true;
 };
 
 // A store's contents at one point in time, of which reads see one keyspace.
@@ -107,6 +112,9 @@ struct PinnedView {
     return index == overlay_count()
                ? read_point
                : memtable(index).CurrentReadPoint(keyspace(), now());
+  }
+  bool UsesDeadRangesOf(size_t index) const {
+    return index >= overlay_count() || overlay.knows_dead_ranges;
   }
   size_t overlay_count() const { return overlay.memtable == nullptr ? 0 : 1; }
 

@@ -23,7 +23,7 @@ namespace coppice::engine {
 // time.
 class BatchBuilder {
  public:
-  // Adds a change, whose deadline may be an ExpiryCode.  If memory runs out,
+  // Adds a change, whose deadline may be an ExpiryCode. If memory runs out,
   // the batch is as it was.
   void Add(const format::KeyspaceName& keyspace,
            const format::Operation& change);

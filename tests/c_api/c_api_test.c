@@ -380,6 +380,196 @@ static void TestListenerAndFileAccess(void) {
         written[COPPICE_EVENT_COMPACTION] > 0);
 }
 
+static const coppice_expiry kNever = {COPPICE_EXPIRE_NEVER, 0};
+
+static void TestUpdatesInPlace(void) {
+  const char* const keys[] = {"n", "absent", "n"};
+  const size_t key_sizes[] = {1, 6, 1};
+  char* values[3];
+  size_t sizes[3];
+  coppice_db* db = NULL;
+  int64_t sum = 0;
+  int swapped = 0;
+  OK(coppice_open("updates", NULL, &db));
+  OK(coppice_increment(db, BYTES("n"), -4, kNever, COPPICE_SYNC, &sum));
+  CHECK(sum == -4);
+  FAILS(coppice_increment(db, BYTES("n"), INT64_MIN, kNever, 0, &sum),
+        COPPICE_OUT_OF_RANGE, "overflow");
+  OK(coppice_append(db, BYTES("n"), BYTES("2"), kNever, 0));
+  OK(coppice_compare_and_swap(db, BYTES("n"), NULL, 0, BYTES("x"), 0,
+                              &swapped));
+  CHECK(!swapped);
+  OK(coppice_compare_and_swap(db, BYTES("n"), BYTES("-42"), BYTES("x"), 0,
+                              &swapped));
+  CHECK(swapped);
+  FAILS(coppice_increment(db, BYTES("n"), 1, kNever, 0, &sum),
+        COPPICE_INVALID_ARGUMENT, "not a counter");
+
+  OK(coppice_multi_get(coppice_db_reader(db), keys, key_sizes, 3, values,
+                       sizes));
+  CHECK(sizes[0] == 1 && values[1] == NULL && sizes[2] == 1 &&
+        values[2][0] == 'x');
+  for (int i = 0; i < 3; ++i) coppice_free(values[i]);
+  OK(coppice_close(db));
+}
+
+/* Copies "oak" to "copy", while another write changes it the first time. */
+static coppice_error* CopyOak(void* db, coppice_txn* txn) {
+  const char* const oak = Get(coppice_txn_reader(txn), "oak");
+  coppice_txn_put(txn, BYTES("copy"), oak, strlen(oak));
+  return coppice_put(db, BYTES("oak"), BYTES("gall"), 0);
+}
+
+static coppice_error* GiveUp(void* context, coppice_txn* txn) {
+  coppice_txn_delete_from(txn, BYTES(""));
+  return coppice_error_new(COPPICE_FAILED_PRECONDITION, context);
+}
+
+static void TestTransactions(void) {
+  char reason[] = "no funds";
+  coppice_db* db = NULL;
+  coppice_txn* txn = NULL;
+  OK(coppice_open("transactions", NULL, &db));
+  OK(coppice_txn_begin(db, &txn));
+  coppice_txn_put(txn, BYTES("ash"), BYTES("key"));
+  coppice_txn_put(txn, BYTES("elm"), BYTES("samara"));
+  coppice_txn_put(txn, BYTES("oak"), BYTES("acorn"));
+  coppice_txn_delete_range(txn, BYTES("a"), BYTES("b"));
+  coppice_txn_delete_prefix(txn, BYTES("e"));
+  SAME(Keys(coppice_txn_reader(txn), NULL), "oak ");
+  OK(coppice_txn_commit(txn, COPPICE_SYNC));
+  FAILS(coppice_txn_commit(txn, 0), COPPICE_FAILED_PRECONDITION, "ended");
+  coppice_txn_free(txn);
+
+  FAILS(coppice_transact(db, CopyOak, db, 0, 1), COPPICE_ABORTED, "changed");
+  OK(coppice_put(db, BYTES("oak"), BYTES("acorn"), 0));
+  OK(coppice_transact(db, CopyOak, db, 0, 2));
+  FAILS(coppice_transact(db, GiveUp, reason, 0, 9), COPPICE_FAILED_PRECONDITION,
+        "no funds");
+  SAME(Get(coppice_db_reader(db), "copy"), "gall");
+  OK(coppice_close(db));
+}
+
+static int64_t ReadClock(void* now) { return *(const int64_t*)now; }
+
+static void AppendName(void* names, const char* name, size_t size) {
+  strncat(names, name, size);
+}
+
+static void TestKeyspacesAndDeadlines(void) {
+  const coppice_expiry in_ten = {COPPICE_EXPIRE_AFTER, 10};
+  const coppice_expiry unknown = {7, 0};
+  int64_t now = 5000;
+  char names[16] = "";
+  coppice_db* db = NULL;
+  coppice_db* cache = NULL;
+  coppice_txn* txn = NULL;
+  coppice_loader* loader = NULL;
+  coppice_snapshot* snapshot = NULL;
+  coppice_snapshot* of_cache = NULL;
+  coppice_cursor* cursor = NULL;
+  coppice_expiry expiry = kNever;
+  uint64_t count = 0;
+  int found = 0;
+  coppice_batch* const batch = coppice_batch_new();
+  coppice_options* const options = coppice_options_new();
+  coppice_options_set_clock(options, ReadClock, &now);
+  OK(coppice_open("keyspaces", options, &db));
+  coppice_options_free(options);
+  FAILS(coppice_keyspace_open(db, BYTES("cache"), 0, &cache), COPPICE_NOT_FOUND,
+        "cache");
+  OK(coppice_keyspace_open(db, BYTES("cache"), 1, &cache));
+  OK(coppice_keyspace_list(db, AppendName, names));
+  SAME(names, "cache");
+
+  OK(coppice_loader_new(cache, &loader));
+  OK(coppice_loader_add_expiring(loader, BYTES("loaded"), BYTES(""), in_ten));
+  OK(coppice_loader_commit(loader));
+  coppice_loader_free(loader);
+  OK(coppice_stat(cache, COPPICE_STAT_EXPIRING_PUTS, &count));
+  CHECK(count == 1);
+  OK(coppice_put_expiring(cache, BYTES("put"), BYTES(""), in_ten, 0));
+  FAILS(coppice_put_expiring(cache, BYTES("put"), BYTES(""), unknown, 0),
+        COPPICE_INVALID_ARGUMENT, "");
+  coppice_batch_put(batch, BYTES("default"), BYTES(""));
+  coppice_batch_set_keyspace(batch, cache);
+  coppice_batch_put_expiring(batch, BYTES("batch"), BYTES(""), in_ten);
+  OK(coppice_write(db, batch, 0));
+  OK(coppice_txn_begin(db, &txn));
+  coppice_txn_set_keyspace(txn, cache);
+  coppice_txn_put_expiring(txn, BYTES("txn"), BYTES(""), in_ten);
+  OK(coppice_txn_commit(txn, 0));
+  coppice_txn_free(txn);
+
+  OK(coppice_scan(coppice_db_reader(cache), NULL, &cursor));
+  OK(coppice_cursor_expiry(cursor, &expiry));
+  CHECK(expiry.kind == COPPICE_EXPIRE_AT && expiry.milliseconds == 5010);
+  coppice_cursor_free(cursor);
+  OK(coppice_set_expiry(cache, BYTES("put"), kNever, 0, &found));
+  OK(coppice_expiry_of(coppice_db_reader(cache), BYTES("put"), &found,
+                       &expiry));
+  CHECK(found && expiry.kind == COPPICE_EXPIRE_NEVER);
+
+  OK(coppice_snapshot_new(db, &snapshot));
+  OK(coppice_snapshot_in(snapshot, cache, &of_cache));
+  now += 10;
+  SAME(Keys(coppice_db_reader(cache), NULL), "put ");
+  SAME(Keys(coppice_db_reader(db), NULL), "default ");
+  OK(coppice_keyspace_drop(db, BYTES("cache")));
+  FAILS(coppice_write(db, batch, 0), COPPICE_FAILED_PRECONDITION, "dropped");
+  SAME(Keys(coppice_snapshot_reader(of_cache), NULL), "batch loaded put txn ");
+
+  coppice_snapshot_free(of_cache);
+  coppice_snapshot_free(snapshot);
+  coppice_batch_free(batch);
+  OK(coppice_close(cache));
+  OK(coppice_background_error(db));
+  OK(coppice_close(db));
+}
+
+static void NoteProgress(void* finished, uint64_t done, uint64_t total) {
+  *(int*)finished = done == total;
+}
+
+static void AddUpBackups(void* sum, uint64_t number, int64_t time,
+                         uint64_t size_bytes, const char* problem) {
+  CHECK(time > 0 && size_bytes > 0 && problem == NULL);
+  *(uint64_t*)sum += number;
+}
+
+static void TestBackupsAndRepair(void) {
+  coppice_db* db = NULL;
+  char* notes = NULL;
+  uint64_t number = 0;
+  int finished = 0;
+  OK(coppice_open("source", NULL, &db));
+  for (int i = 0; i < 3; ++i) {
+    OK(coppice_append(db, BYTES("marks"), BYTES("x"), kNever, 0));
+    OK(coppice_backup(db, "backups", NoteProgress, &finished, &number));
+  }
+  CHECK(number == 3 && finished);
+  FAILS(coppice_stat(db, 99, &number), COPPICE_INVALID_ARGUMENT, "");
+  OK(coppice_close(db));
+
+  OK(coppice_prune_backups("backups", 2));
+  OK(coppice_verify_backups("backups", 0, NULL, NULL));
+  number = 0;
+  OK(coppice_list_backups("backups", AddUpBackups, &number));
+  CHECK(number == 2 + 3);
+  FAILS(coppice_restore("backups", "restored", 1, NULL, NULL),
+        COPPICE_NOT_FOUND, "backup 1");
+  OK(coppice_restore("backups", "restored", 2, NULL, NULL));
+
+  CHECK(remove("restored/MANIFEST") == 0);
+  FAILS(coppice_verify("restored", NULL, NULL), COPPICE_DATA_LOSS, "MANIFEST");
+  OK(coppice_repair("restored", NULL, NULL, &notes));
+  CHECK(notes != NULL && strstr(notes, "rebuilt") != NULL);
+  coppice_free(notes);
+  OK(coppice_open("restored", NULL, &db));
+  SAME(Get(coppice_db_reader(db), "marks"), "xx");
+  OK(coppice_close(db));
+}
+
 static int Remove(const char* path, const struct stat* status, int kind,
                   struct FTW* place) {
   (void)status, (void)kind, (void)place;
@@ -394,6 +584,9 @@ int main(int argc, char** argv) {
   if (mkdtemp(folder) == NULL || chdir(folder) != 0) return 2;
   CHECK(sscanf(coppice_version(), "%u.%u.%u", version, version + 1,
                version + 2) == 3);
+  CHECK(version[0] == COPPICE_VERSION_MAJOR &&
+        version[1] == COPPICE_VERSION_MINOR &&
+        version[2] == COPPICE_VERSION_PATCH);
   TestPointReadsAndWrites();
   TestBatchesAndSnapshots();
   TestQueries();
@@ -402,6 +595,10 @@ int main(int argc, char** argv) {
   TestRefusals();
   TestDamage();
   TestListenerAndFileAccess();
+  TestUpdatesInPlace();
+  TestTransactions();
+  TestKeyspacesAndDeadlines();
+  TestBackupsAndRepair();
   if (argc == 1) TestRunningOutOfMemory();
   CHECK(chdir("..") == 0 && nftw(folder, Remove, 8, FTW_DEPTH | FTW_PHYS) == 0);
   return failures == 0 ? 0 : 1;

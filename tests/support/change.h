@@ -7,8 +7,10 @@
 #include <string>
 #include <vector>
 
+#include <iterator>
 #include "coppice/write_batch.h"
 #include "format/base/key_range.h"
+#include "tests/support/contents.h"
 #include "tests/support/random.h"
 #include "tests/support/stores.h"
 
@@ -28,7 +30,15 @@ inline std::string RandomValue(Random& random) {
 }
 
 struct Change {
-  enum Kind : uint8_t { kPut, kDelete, kDeleteRange, kDeletePrefix };
+  // The last two cannot be in a batch.
+  enum Kind : uint8_t {
+    kPut,
+    kDelete,
+    kDeleteRange,
+    kDeletePrefix,
+    kCreateKeyspace,
+    kDropKeyspace
+  };
 
   static Change Draw(Random& random) {
     Change change = {kPut, RandomKey(random), {}, {}};
@@ -52,22 +62,32 @@ struct Change {
     return change;
   }
 
-  void AddTo(WriteBatch& batch) const {
-    if (kind == kPut) batch.Put(key, value);
-    if (kind == kDelete) batch.Delete(key);
-    if (kind == kDeleteRange) batch.DeleteRange(key, to);
-    if (kind == kDeletePrefix) batch.DeletePrefix(key);
+  // Adds it to a batch, a transaction, or a scope of either.
+  template <typename Scope>
+  void AddTo(Scope&& scope) const {
+    if (kind == kPut && deadline == Time::max()) scope.Put(key, value);
+    if (kind == kPut && deadline != Time::max())
+      scope.PutExpiring(key, value, Expiry::At(deadline));
+    if (kind == kDelete) scope.Delete(key);
+    if (kind == kDeleteRange) scope.DeleteRange(key, to);
+    if (kind == kDeletePrefix) scope.DeletePrefix(key);
   }
 
-  void ApplyTo(Records& records) const {
-    if (kind == kPut) records[key] = value;
-    if (kind == kDelete) records.erase(key);
-    if (kind == kDeleteRange) {
-      records.erase(records.lower_bound(key),
-                    to ? records.lower_bound(*to) : records.end());
-    }
+  void ApplyTo(Records& records) const { Edit(records, value); }
+
+  void ApplyTo(Tables& tables) const {
+    Edit(tables[keyspace], Stored{value, deadline});
+    if (kind == kDropKeyspace) tables.erase(keyspace);
+  }
+
+  template <typename Map>
+  void Edit(Map& map, const typename Map::mapped_type& put) const {
+    if (kind == kPut) map[key] = put;
+    if (kind == kDelete) map.erase(key);
+    if (kind == kDeleteRange)
+      map.erase(map.lower_bound(key), to ? map.lower_bound(*to) : map.end());
     if (kind == kDeletePrefix) {
-      std::erase_if(records, [this](const auto& each) {
+      std::erase_if(map, [this](const auto& each) {
         return each.first.starts_with(key);
       });
     }
@@ -77,6 +97,8 @@ struct Change {
   std::string key;
   std::string value;
   std::optional<std::string> to;
+  std::string keyspace = {};
+  Time deadline = Time::max();
 };
 
 using Changes = std::vector<Change>;
@@ -95,28 +117,33 @@ inline Changes DrawPuts(Random& random, size_t count) {
   return puts;
 }
 
-// As one batch; a lone put or delete by its own call.
-inline absl::Status WriteChanges(DB& db, const Changes& changes,
-                                 WriteOptions options = {}) {
-  if (changes.size() == 1 && changes[0].kind == Change::kPut) {
-    return db.Put(changes[0].key, changes[0].value, options);
-  }
-  if (changes.size() == 1 && changes[0].kind == Change::kDelete) {
-    return db.Delete(changes[0].key, options);
-  }
-  WriteBatch batch;
-  for (const Change& change : changes) change.AddTo(batch);
-  return db.Write(batch, options);
+// Returns the name of one of the keyspaces.
+inline std::string DrawKeyspace(const Tables& tables, Random& random) {
+  return std::next(tables.begin(),
+                   static_cast<ptrdiff_t>(random.Below(tables.size())))
+      ->first;
 }
 
-inline absl::Status LoadPuts(DB& db, const Changes& puts) {
-  absl::StatusOr<BulkLoader> loader = db.NewBulkLoader();
-  absl::Status status = loader.status();
-  for (size_t i = 0; i < puts.size() && status.ok(); ++i) {
-    status = loader->Add(puts[i].key, puts[i].value);
+// Adds a change to a batch or a transaction, in the change's keyspace.
+template <typename Target>
+absl::Status AddInKeyspace(const Change& change, DB& db, Target& target) {
+  if (change.keyspace.empty()) {
+    change.AddTo(target);
+    return absl::OkStatus();
   }
-  return status.ok() ? loader->Commit() : status;
+  COPPICE_ASSIGN_OR_RETURN(
+      const Keyspace keyspace,
+      db.OpenKeyspace(change.keyspace, /*create_if_missing=*/false));
+  change.AddTo(target.In(keyspace));
+  return absl::OkStatus();
 }
+
+// As one batch; a lone change by its own call, if it has one.
+absl::Status WriteChanges(DB& db, const Changes& changes,
+                          WriteOptions options = {});
+
+// The puts must all be in one keyspace.
+absl::Status LoadPuts(DB& db, const Changes& puts);
 
 }  // namespace coppice::test
 

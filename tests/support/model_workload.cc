@@ -1,160 +1,79 @@
 #include "tests/support/model_workload.h"
-
 #include <algorithm>
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
 #include <utility>
-
-#include "absl/strings/escaping.h"
+#include <vector>
+#include "absl/status/status.h"
 #include "engine/maintenance/maintenance.h"
+#include "tests/support/manual_clock.h"
+#include "tests/support/read_checks.h"
+#include "tests/support/transcript.h"
 
 namespace coppice::test {
 namespace {
 
-// A cursor, and where it should be.
-class ShadowedCursor {
- public:
-  ShadowedCursor(const Reader& reader, const Records& records,
-                 const Query& query, const Selects& selects)
-      : cursor_(reader.Scan(query)), reverse_(query.reverse) {
-    for (const auto& [key, value] : records) {
-      if (key.starts_with(query.prefix) && key >= query.from.value_or("") &&
-          (!query.to || key < *query.to) && (!selects || selects(key, value))) {
-        matches_.emplace_back(key, value);
-      }
-    }
-    if (reverse_) std::reverse(matches_.begin(), matches_.end());
-  }
-
-  size_t count() const { return matches_.size(); }
-
-  void WalkToEnd() {
-    for (Check(); at_ < count(); Check()) {
-      cursor_.Next();
-      ++at_;
-    }
-  }
-
-  void MoveAtRandom(Random& random) {
-    const size_t choice = random.Below(10);
-    if (choice < 3) {
-      cursor_.Next();
-      if (at_ < count()) ++at_;
-    } else if (choice < 6) {
-      cursor_.Prev();
-      if (at_ < count()) --at_;
-    } else if (choice == 6) {
-      cursor_.SeekToFirst();
-      at_ = 0;
-    } else if (choice == 7) {
-      cursor_.SeekToLast();
-      at_ = count() - 1;
-    } else {
-      Seek(choice == 8 || count() == 0 ? RandomKey(random)
-                                       : matches_[random.Below(count())].first);
-    }
-    Check();
-  }
-
- private:
-  void Seek(const std::string& key) {
-    cursor_.Seek(key);
-    at_ = std::find_if(matches_.begin(), matches_.end(),
-                       [&](const auto& match) {
-                         return reverse_ ? match.first <= key
-                                         : match.first >= key;
-                       }) -
-          matches_.begin();
-  }
-
-  void Check() const {
-    Must(cursor_.status());
-    const bool valid = at_ < count();
-    if (cursor_.Valid() == valid &&
-        (!valid || (cursor_.key() == matches_[at_].first &&
-                    cursor_.value() == matches_[at_].second))) {
-      return;
-    }
-    Require(false,
-            "the cursor is on " +
-                (cursor_.Valid() ? absl::CHexEscape(std::string(cursor_.key()))
-                                 : "nothing") +
-                ", and should be on " +
-                (valid ? absl::CHexEscape(matches_[at_].first) : "nothing"));
-  }
-
-  Cursor cursor_;
-  bool reverse_;
-  std::vector<std::pair<std::string, std::string>> matches_;
-  size_t at_ = 0;  // Past the end if the cursor is invalid.
-};
-
-std::optional<std::string> ValueIn(const Records& records,
-                                   const std::string& key) {
-  const auto found = records.find(key);
-  return found == records.end() ? std::nullopt : std::optional(found->second);
-}
-
-void CheckPointReads(const Reader& reader, const Records& records,
-                     const std::string& key) {
-  Require(Must(reader.Get(key)) == ValueIn(records, key), "Get differs");
-  Require(Must(reader.Contains(key)) == records.contains(key),
-          "Contains differs");
-  std::optional<std::string> longest;
-  for (size_t size = 0; size <= key.size(); ++size) {
-    if (records.contains(key.substr(0, size))) longest = key.substr(0, size);
-  }
-  const std::optional<Entry> found = Must(reader.LongestPrefixOf(key));
-  Require(found
-              ? found->key == longest && found->value == records.at(found->key)
-              : !longest,
-          "LongestPrefixOf differs");
-}
+using std::chrono::milliseconds;
 
 class ModelWorkload {
  public:
   ModelWorkload(const engine::Path& dir, const engine::Settings& settings,
-                Oracle& oracle, Random& random)
+                format::Features features, Oracle& oracle, Random& random)
       : dir_(dir),
         settings_(settings),
+        features_(features),
         oracle_(oracle),
-        random_(random),
-        db_(Open(dir, settings)) {}
+        random_(random) {
+    settings_.options.clock = &clock_;
+    db_ = Open(dir_, settings_);
+  }
 
   void Step() {
-    const size_t choice = random_.Below(100);
+    name_ = DrawKeyspace(tables_, random_);
+    const size_t choice = random_.Below(125);
     if (choice < 55) {
       Write(DrawChanges(random_, random_.OneIn(4) ? random_.Below(20) : 1));
     } else if (choice < 60) {
-      CompareAndSwap();
+      ChangeInPlace();
     } else if (choice < 63) {
-      Keep(snapshots_, {db_->GetSnapshot(), records_});
+      Keep(snapshots_, {SnapshotOfKeyspace(), tables_[name_]});
     } else if (choice < 66) {
-      Keep(cursors_, ShadowedCursor(*db_, records_, DrawQuery(), {}));
+      Keep(cursors_, ShadowedCursor(reader(), records(), DrawQuery(), {}));
     } else if (choice < 68) {
-      const Changes puts = DrawPuts(random_, random_.Below(200));
-      Must(LoadPuts(*db_, puts));
-      Follow(puts);
+      Load();
     } else if (choice < 72) {
       Must(random_.OneIn(4) ? db_->WaitForCompactions() : db_->Flush());
     } else if (choice < 73) {
-      Must(db_->Compact());
-      Require(Must(db_->GetStats()).runs.size() <= 1, "not one run");
+      Compact();
     } else if (choice < 75) {
       Reopen();
     } else if (choice < 85 && !snapshots_.empty()) {
-      const auto& [snapshot, records] =
+      const auto& [snapshot, table] =
           snapshots_[random_.Below(snapshots_.size())];
-      CheckPointReads(snapshot, records, RandomKey(random_));
-      CheckQuery(snapshot, records, DrawQuery(), random_);
-    } else {
-      CheckQuery(*db_, records_, DrawQuery(), random_);
+      CheckReads(snapshot, table);
+    } else if (choice < 100) {
+      CheckReads(reader(), tables_[name_]);
+    } else if (choice < 118) {
+      StepATransaction();
+    } else if (choice < 119) {
+      CreateOrDrop();
+    } else if (uses(format::kExpiryFeature)) {
+      clock_.Advance(milliseconds(random_.Pick({1, 1, 3, 20})));
+      tables_ = WithoutExpired(std::move(tables_), clock_.Now());
     }
-    CheckPointReads(*db_, records_, RandomKey(random_));
+    if (tables_.contains(name_))
+      CheckPointReads(reader(), records(), RandomKey(random_));
     for (ShadowedCursor& cursor : cursors_) cursor.MoveAtRandom(random_);
   }
 
   // With other options, which must not matter.
   void Reopen() {
-    Require(Must(ReadAll(*db_)) == records_, "the contents differ");
+    Require(Must(ReadTables(*db_)) == tables_, "the contents differ");
+    transactions_.clear();
     Must(db_->Close());
     VerifyReport report;
     Must(VerifyStore(Must(engine::Folder::Open(*settings_.file_system, dir_)),
@@ -166,83 +85,233 @@ class ModelWorkload {
     settings_.memtable_bytes = random_.Pick({6 << 10, 1 << 10, 40 << 10});
     settings_.segment_raw_bytes = random_.Pick({2 << 10, 200, 16 << 10});
     db_ = Open(dir_, settings_);
-    Require(Must(ReadAll(*db_)) == records_,
+    Require(Must(ReadTables(*db_)) == tables_,
             "the contents differ on reopening");
   }
 
  private:
+  struct OpenTransaction {
+    Transaction transaction;
+    Tables at_start;
+    Transcript transcript = {};
+  };
+
   template <typename T>
   void Keep(std::vector<T>& items, T item) {
     if (items.size() == 3) items.erase(items.begin() + random_.Below(3));
     items.push_back(std::move(item));
   }
 
+  bool uses(format::Features feature) const {
+    return (features_ & feature) != 0;
+  }
+
+  // These three are of this step's keyspace.
+  Records records() const { return ValuesOf(tables_.at(name_)); }
+  const Reader& reader() {
+    if (name_.empty()) return *db_;
+    return keyspace_.emplace(Must(db_->OpenKeyspace(name_, false)));
+  }
+  Snapshot SnapshotOfKeyspace() {
+    const Snapshot snapshot = db_->GetSnapshot();
+    return name_.empty() ? snapshot
+                         : snapshot.In(Must(db_->OpenKeyspace(name_, false)));
+  }
+
   Query DrawQuery() {
     return WithRandomBounds({}, random_, [this] { return RandomKey(random_); });
+  }
+  Question DrawQuestion() {
+    return Question::Draw(random_, [this] { return RandomKey(random_); });
+  }
+
+  // A few have come already, and a few lie very far off.
+  Time DrawDeadline() {
+    if (!uses(format::kExpiryFeature) || random_.OneIn(3)) return Time::max();
+    return clock_.Now() +
+           milliseconds(random_.Below(
+               random_.Pick<size_t>({8, 60, 60, 400, size_t{1} << 60}))) -
+           milliseconds(1);
+  }
+
+  void CheckReads(const Reader& checked, const Table& table) {
+    const Records values = ValuesOf(table);
+    CheckPointReads(checked, values, RandomKey(random_));
+    CheckQuery(checked, values, DrawQuery(), random_);
+    const Question question = DrawQuestion();
+    Require(question.Ask(checked) == question.Ask(table), "an answer differs");
   }
 
   void Follow(const Changes& changes) {
     oracle_.Apply(changes);
-    records_ = oracle_.Contents();
+    tables_ = WithoutExpired(oracle_.Contents(), clock_.Now());
     for (size_t i = 0; i < std::min<size_t>(changes.size(), 3); ++i) {
-      CheckPointReads(*db_, records_, changes[i].key);
+      name_ = changes[i].keyspace;
+      if (tables_.contains(name_))
+        CheckPointReads(reader(), records(), changes[i].key);
     }
   }
 
-  void Write(const Changes& changes) {
+  void Write(Changes changes) {
+    for (Change& change : changes) {
+      change.keyspace = DrawKeyspace(tables_, random_);
+      change.deadline = DrawDeadline();
+    }
     Must(WriteChanges(*db_, changes, {.sync = random_.OneIn(50)}));
     Follow(changes);
   }
 
-  void CompareAndSwap() {
+  void Load() {
+    Changes puts = DrawPuts(random_, random_.Below(200));
+    const Time shared = DrawDeadline();
+    const bool is_shared = random_.OneIn(2);
+    for (Change& put : puts) {
+      put.keyspace = name_;
+      put.deadline = is_shared ? shared : DrawDeadline();
+    }
+    Must(LoadPuts(*db_, puts));
+    Follow(puts);
+  }
+
+  void Compact() {
+    Must(db_->Compact());
+    const Stats stats = Must(db_->GetStats());
+    Require(stats.runs.size() <= 1, "not one run");
+    for (const KeyspaceStats& keyspace : stats.keyspaces)
+      Require(keyspace.runs.size() <= 1, "not one run");
+  }
+
+  void CreateOrDrop() {
+    if (!uses(format::kKeyspacesFeature)) return;
+    const std::string name = random_.Pick({"users", "u", "\xFF\n"});
+    if (tables_.contains(name) && random_.OneIn(2)) return;
+    const Change change = {tables_.contains(name) ? Change::kDropKeyspace
+                                                  : Change::kCreateKeyspace,
+                           {},
+                           {},
+                           {},
+                           name};
+    if (change.kind == Change::kDropKeyspace) transactions_.clear();
+    Must(WriteChanges(*db_, {change}));
+    Follow({change});
+  }
+
+  // Takes one of the calls that read a key and write it back.
+  void ChangeInPlace() {
     const std::string key = RandomKey(random_);
+    const Table& table = tables_[name_];
+    const bool present = table.contains(key);
+    const Time deadline = DrawDeadline();
+    const Stored old = present ? table.at(key) : Stored{"", deadline};
+    const auto put = [&](const std::string& value, Time until) {
+      Follow({{Change::kPut, key, value, {}, name_, until}});
+    };
+    const auto call = [this](const auto& work) {
+      return InKeyspace(*db_, name_, work);
+    };
+
+    const size_t choice = random_.Below(4);
+    if (choice == 0) {
+      CompareAndSwap(key);
+    } else if (choice == 1) {
+      Must(call([&](auto& target) {
+        return target.Append(key, "1", {}, Expiry::At(deadline));
+      }));
+      put(old.value + "1", old.deadline);
+    } else if (choice == 2) {
+      Require(Must(call([&](auto& target) {
+                return target.SetExpiry(key, Expiry::At(deadline));
+              })) == present,
+              "SetExpiry differs");
+      if (present) put(old.value, deadline);
+    } else if (!present || old.value == "7") {
+      const int64_t sum = Must(call([&](auto& target) {
+        return target.Increment(key, 7, {}, Expiry::At(deadline));
+      }));
+      Require(sum == (present ? 14 : 7), "Increment differs");
+      put(std::to_string(sum), old.deadline);
+    }
+  }
+
+  void CompareAndSwap(const std::string& key) {
     const auto draw = [this] {
       return random_.OneIn(3) ? std::nullopt
                               : std::optional(RandomValue(random_));
     };
-    const auto expected = random_.OneIn(3) ? draw() : ValueIn(records_, key);
+    const auto actual = ValueIn(records(), key);
+    const auto expected = random_.OneIn(3) ? draw() : actual;
     const auto desired = draw();
-    const bool swapped = Must(db_->CompareAndSwap(key, expected, desired));
-    Require(swapped == (expected == ValueIn(records_, key)), "swap differs");
-    if (!swapped) return;
-    Follow({{desired ? Change::kPut : Change::kDelete,
-             key,
-             desired.value_or(""),
-             {}}});
+    const bool swapped = Must(InKeyspace(*db_, name_, [&](auto& target) {
+      return target.CompareAndSwap(key, expected, desired);
+    }));
+    Require(swapped == (expected == actual), "swap differs");
+    if (swapped)
+      Follow({{desired ? Change::kPut : Change::kDelete,
+               key,
+               desired.value_or(""),
+               {},
+               name_}});
+  }
+
+  void StepATransaction() {
+    const size_t index = random_.Below(3);
+    if (index >= transactions_.size()) {
+      transactions_.push_back({Must(db_->Begin()), tables_});
+      return;
+    }
+    OpenTransaction& open = transactions_[index];
+    const size_t choice = random_.Below(5);
+    if (choice < 2) {
+      open.transcript.Ask(*db_, open.transaction,
+                          DrawKeyspace(open.at_start, random_), DrawQuestion());
+      Require(open.transcript.HoldsIn(open.at_start),
+              "a transaction's answer differs");
+    } else if (choice < 4) {
+      for (Change& change : DrawChanges(random_, random_.OneIn(8) ? 40 : 1)) {
+        change.keyspace = DrawKeyspace(open.at_start, random_);
+        if (uses(format::kExpiryFeature) && random_.OneIn(2))
+          change.deadline = clock_.Now() + std::chrono::hours(1);
+        open.transcript.Add(*db_, open.transaction, change);
+      }
+    } else {
+      Commit(open);
+      transactions_.erase(transactions_.begin() +
+                          static_cast<ptrdiff_t>(index));
+    }
+  }
+
+  // It must abort if an answer has changed, and for no other reason.
+  void Commit(OpenTransaction& open) {
+    const absl::Status committed = open.transaction.Commit();
+    if (open.transcript.changes().empty() || open.transcript.HoldsIn(tables_)) {
+      Must(committed);
+      Follow(open.transcript.changes());
+    } else {
+      Require(absl::IsAborted(committed), "a conflict was missed");
+    }
   }
 
   const engine::Path dir_;
   engine::Settings settings_;
+  const format::Features features_;
   Oracle& oracle_;
   Random& random_;
+  ManualClock clock_;
   std::unique_ptr<DB> db_;
-  Records records_;
-  std::vector<std::pair<Snapshot, Records>> snapshots_;
+  Tables tables_ = EmptyStore();
+  std::string name_;  // Of the keyspace that this step works in.
+  std::optional<Keyspace> keyspace_;
+  std::vector<std::pair<Snapshot, Table>> snapshots_;
   std::vector<ShadowedCursor> cursors_;
+  std::vector<OpenTransaction> transactions_;
 };
 
 }  // namespace
 
-void CheckQuery(const Reader& reader, const Records& records,
-                const Query& query, Random& random, const Selects& selects) {
-  ShadowedCursor cursor(reader, records, query, selects);
-  cursor.WalkToEnd();
-  Require(Must(reader.Count(query)) == cursor.count(), "Count differs");
-  for (int i = 0; i < 12; ++i) cursor.MoveAtRandom(random);
-}
-
-Query WithRandomBounds(Query query, Random& random,
-                       const std::function<std::string()>& draw_key) {
-  if (random.OneIn(4)) query.prefix = draw_key().substr(0, random.Below(3));
-  if (random.OneIn(4)) query.from = draw_key();
-  if (random.OneIn(4)) query.to = draw_key();
-  query.reverse = random.OneIn(2);
-  return query;
-}
-
 void RunModelWorkload(const engine::Path& dir, engine::Settings settings,
-                      Oracle& oracle, Random& random, int steps) {
-  ModelWorkload workload(dir, settings, oracle, random);
+                      format::Features features, Oracle& oracle, Random& random,
+                      int steps) {
+  ModelWorkload workload(dir, settings, features, oracle, random);
   for (int step = 0; step < steps && !random.exhausted(); ++step)
     workload.Step();
   workload.Reopen();

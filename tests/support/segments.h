@@ -34,13 +34,27 @@ inline std::vector<format::PendingBlock> CutIntoBlocks(const Entries& entries) {
 // Trains on all of the entries, and keeps any table that saves anything.
 inline std::string BuildSegment(
     const Entries& entries, format::CodecSet codecs = {},
-    const std::vector<format::KeyRange>& ranges = {}) {
+    const std::vector<format::KeyRange>& ranges = {},
+    format::Features features = 0) {
+  const bool expiring = (features & format::kExpiryFeature) != 0;
+  constexpr format::UnixMillis kBase = 1000;
   format::SegmentBuilder builder(
       {.id = kSegmentId,
        .codecs = codecs,
-       .training = {.max_symbols = 2048, .scale = 100}},
+       .training = {.max_symbols = 2048, .scale = 100},
+       .keyspace = (features & format::kKeyspacesFeature) != 0
+                       ? format::KeyspaceName{1, "one"}
+                       : format::KeyspaceName(),
+       .deadline_base = expiring ? kBase : format::kNever},
       CutIntoBlocks(entries));
-  for (const auto& [key, value] : entries) builder.Add(key, value);
+  for (const auto& [key, value] : entries) {
+    // Some deadlines are long past, and some far off.
+    const uint64_t hash = format::Hash(key);
+    builder.Add(key, value,
+                expiring && value && hash % 4 != 0
+                    ? kBase + (hash >> (20 + hash % 32))
+                    : format::kNever);
+  }
   for (const format::KeyRange& range : ranges) builder.AddDeletedRange(range);
   builder.Finish();
   return std::string(builder.output());

@@ -333,6 +333,12 @@ std::map<engine::Path, std::string> SimulatedDisk::Files() const {
   return files;
 }
 
+uint64_t SimulatedDisk::TotalBytes() const {
+  uint64_t bytes = 0;
+  for (const auto& file : Files()) bytes += file.second.size();
+  return bytes;
+}
+
 void SimulatedDisk::SetFile(const Path& path,
                             const std::optional<std::string>& bytes) {
   const std::lock_guard lock(mutex_);

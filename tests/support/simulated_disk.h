@@ -53,6 +53,7 @@ class SimulatedDisk final : public engine::FileSystem {
   // These act as another program would. They bypass faults, and are durable at
   // once.
   std::map<Path, std::string> Files() const;
+  uint64_t TotalBytes() const;
   void SetFile(const Path& path, const std::optional<std::string>& bytes);
   void MoveFolder(const Path& from, const Path& to);
   void RemoveFolder(const Path& path);

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include <fstream>
+#include <future>
 #include <iostream>
 #include <sstream>
 
@@ -64,6 +65,14 @@ int64_t OwnCounter(const std::string& file, const std::string& name) {
     if (word == name && counters >> count) return count;
   }
   throw std::runtime_error("no " + name);
+}
+
+void RunTogether(const std::vector<std::function<void()>>& jobs) {
+  std::vector<std::future<void>> running;
+  running.reserve(jobs.size());
+  for (const auto& job : jobs)
+    running.push_back(std::async(std::launch::async, job));
+  for (std::future<void>& job : running) job.get();
 }
 
 void RunWithStackOf(size_t stack_bytes, const std::function<void()>& work) {

@@ -12,6 +12,7 @@
 #include <string_view>
 #include <utility>
 
+#include <vector>
 #include "absl/status/statusor.h"
 #include "tests/support/random.h"
 #include "tests/support/stores.h"
@@ -59,6 +60,9 @@ Records ReadFolder(const std::filesystem::path& folder);
 
 // Returns the number after `name` in a file of /proc/self.
 int64_t OwnCounter(const std::string& file, const std::string& name);
+
+// Runs each job in a thread of its own, and rethrows what any of them throws.
+void RunTogether(const std::vector<std::function<void()>>& jobs);
 
 void RunWithStackOf(size_t stack_bytes, const std::function<void()>& work);
 

@@ -10,27 +10,6 @@
 namespace coppice::bench {
 namespace {
 
-// Keys at random, copied so that reading them costs no engine a cache miss. An
-// absent key is a present one with a byte added, so it lies among the others.
-std::vector<std::string> DrawKeys(const Dataset& data, size_t count,
-                                  uint64_t seed, const char* suffix = "") {
-  std::mt19937_64 random(seed);
-  std::vector<std::string> keys(count);
-  for (std::string& key : keys) {
-    key = std::string(data[random() % data.size()].key) + suffix;
-  }
-  return keys;
-}
-
-uint64_t GetAll(Engine& engine, const std::vector<std::string>& keys) {
-  uint64_t digest = 0;
-  std::string value;
-  for (const std::string& key : keys) {
-    if (engine.Get(key, value)) digest = Glance(digest, value);
-  }
-  return digest;
-}
-
 // Checks every byte against the data, which also warms every cache.
 void CheckContents(const Trial& trial, Engine& engine) {
   const auto hash = [](std::string_view key, std::string_view value) {
@@ -59,6 +38,8 @@ void MeasureReads(const Trial& trial, Engine& engine,
   const std::vector<std::string> absent = DrawKeys(data, count, 3, "\x01");
   trial.Time("Get" + state, count, [&] { return GetAll(engine, present[0]); });
   if (state.empty()) {
+    trial.Time("MultiGet of 100", count,
+               [&] { return MultiGetAll(engine, present[1]); });
     trial.Time("Get, 2 threads", 2 * count, [&] {
       return OnThreads(2, [&](int i) { return GetAll(engine, present[i]); });
     });

@@ -11,6 +11,8 @@
 #include <string>
 #include <string_view>
 
+#include <cstddef>
+#include <vector>
 #include "absl/functional/function_ref.h"
 #include "tools/bench/trial.h"
 
@@ -82,6 +84,14 @@ void MeasureColdReads(const Trial& trial) {
   MeasureFromCold(trial, "Cold full scan", 1, [](Engine& engine, Record) {
     return ScanSome(engine, "", ~size_t{0});
   });
+  {
+    DropFromCache(trial.folder);
+    const std::unique_ptr<Engine> engine = trial.Reopen();
+    const std::vector<std::string> keys = DrawKeys(trial.data, gets, gets);
+    MeasureWithBytes(trial, "Cold MultiGet of 100", gets,
+                     [&] { return MultiGetAll(*engine, keys); });
+  }
+
   DropFromCache(trial.folder);
   std::unique_ptr<Engine> engine;
   MeasureWithBytes(trial, "Cold open and one get", 1, [&] {
@@ -93,12 +103,7 @@ void MeasureColdReads(const Trial& trial) {
 }  // namespace
 
 void MeasureCold(const Trial& trial) {
-  {
-    const std::unique_ptr<Engine> engine = trial.Create();
-    WriteInBatches(trial, *engine);
-    engine->Compact();
-    engine->Settle();
-  }
+  trial.CreateCompacted();
   // A disk's speed varies, and reading is quick beside building the store.
   for (int round = 0; round < 3; ++round) MeasureColdReads(trial);
 }

@@ -40,6 +40,11 @@ void RunTrial(const Trial& trial, const std::vector<std::string>& workloads) {
   if (wants("churn") && trial.engine_name == "coppice") MeasureChurn(trial);
   if (wants("heap") && trial.engine_name == "coppice") MeasureHeap(trial);
   if (wants("cold")) MeasureCold(trial);
+  if (wants("transactions")) MeasureTransactions(trial);
+  if (wants("counters")) MeasureCounters(trial);
+  if (wants("keyspaces")) MeasureKeyspaces(trial);
+  if (wants("deadlines") && trial.engine_name == "coppice")
+    MeasureDeadlines(trial);
   std::filesystem::remove_all(trial.folder);
 }
 
@@ -59,7 +64,8 @@ int Main(int argc, char** argv) {
   app.add_option("--engines", choices.engines, "Also coppice-read");
   app.add_option("--workloads", choices.workloads)
       ->check(CLI::IsMember({"puts", "compacted", "search", "ycsb", "sustained",
-                             "churn", "heap", "cold"}));
+                             "churn", "heap", "cold", "transactions",
+                             "counters", "keyspaces", "deadlines"}));
   app.add_option("--repeats", choices.repeats)->check(CLI::PositiveNumber);
   CLI11_PARSE(app, argc, argv);
 

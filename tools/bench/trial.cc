@@ -3,10 +3,17 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <cstddef>
+#include <cstdint>
 #include <filesystem>
 #include <fstream>
 #include <future>
+#include <memory>
+#include <random>
+#include <string>
+#include <string_view>
 #include <vector>
+#include "absl/functional/function_ref.h"
 
 namespace coppice::bench {
 
@@ -18,6 +25,13 @@ std::unique_ptr<Engine> Trial::Create() const {
 
 std::unique_ptr<Engine> Trial::Reopen() const {
   return OpenEngine(engine_name, folder);
+}
+
+void Trial::CreateCompacted() const {
+  const std::unique_ptr<Engine> engine = Create();
+  WriteInBatches(*this, *engine);
+  engine->Compact();
+  engine->Settle();
 }
 
 uint64_t Trial::DiskBytes() const {
@@ -61,6 +75,39 @@ uint64_t OnThreads(int threads, absl::FunctionRef<uint64_t(int)> work) {
   uint64_t sum = work(0);
   for (std::future<uint64_t>& other : others) sum += other.get();
   return sum;
+}
+
+std::vector<std::string> DrawKeys(const Dataset& data, size_t count,
+                                  uint64_t seed, const char* suffix) {
+  std::mt19937_64 random(seed);
+  std::vector<std::string> keys(count);
+  for (std::string& key : keys) {
+    key = std::string(data[random() % data.size()].key) + suffix;
+  }
+  return keys;
+}
+
+uint64_t GetAll(Engine& engine, const std::vector<std::string>& keys) {
+  uint64_t digest = 0;
+  std::string value;
+  for (const std::string& key : keys) {
+    if (engine.Get(key, value)) digest = Glance(digest, value);
+  }
+  return digest;
+}
+
+uint64_t MultiGetAll(Engine& engine, const std::vector<std::string>& keys) {
+  uint64_t digest = 0;
+  std::vector<std::string_view> batch;
+  for (const std::string& key : keys) {
+    batch.push_back(key);
+    if (batch.size() < 100 && &key != &keys.back()) continue;
+    engine.MultiGet(batch, [&digest](std::string_view value) {
+      digest = Glance(digest, value);
+    });
+    batch.clear();
+  }
+  return digest;
 }
 
 }  // namespace coppice::bench

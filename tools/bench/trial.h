@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 
+#include <vector>
 #include "absl/functional/function_ref.h"
 #include "tools/bench/dataset.h"
 #include "tools/bench/engines/engine.h"
@@ -19,6 +20,9 @@ struct Trial {
   // An empty store.
   std::unique_ptr<Engine> Create() const;
   std::unique_ptr<Engine> Reopen() const;
+
+  // Leaves a closed store that holds the data, fully compacted.
+  void CreateCompacted() const;
   // The files that hold data: not the peers' text logs.
   uint64_t DiskBytes() const;
 
@@ -71,9 +75,25 @@ void MeasureCold(const Trial& trial);
 // Coppice's peak heap, within a large budget and a small one.
 void MeasureHeap(const Trial& trial);
 
+// Each of these makes its own store. Only Coppice and RocksDB take part in the
+// first three, and only Coppice in the last.
+void MeasureTransactions(const Trial& trial);
+void MeasureCounters(const Trial& trial);
+void MeasureKeyspaces(const Trial& trial);
+void MeasureDeadlines(const Trial& trial);
+
 // Parts of the above. `state` goes into the measures' names.
 void MeasureSeeks(const Trial& trial, Engine& engine, const std::string& state);
 void WriteInBatches(const Trial& trial, Engine& engine, size_t value_shift = 0);
+
+// Keys at random, copied so that reading them costs no engine a cache miss. An
+// absent key is a present one with a byte added, so it lies among the others.
+std::vector<std::string> DrawKeys(const Dataset& data, size_t count,
+                                  uint64_t seed, const char* suffix = "");
+
+// These return a digest of the values. The second asks for 100 keys at a time.
+uint64_t GetAll(Engine& engine, const std::vector<std::string>& keys);
+uint64_t MultiGetAll(Engine& engine, const std::vector<std::string>& keys);
 
 }  // namespace coppice::bench
 

@@ -102,8 +102,8 @@ class COPPICE_EXPORT DB : public Reader {
                    WriteOptions options = {});
 
   // As Put(), but the key is absent to every read from its deadline on, and its
-  // space then comes back by itself. The store's first deadline makes it
-  // unreadable to release 0.1.
+  // space then comes back by itself. The first call that gives a store a
+  // deadline makes it unreadable to release 0.1.
   absl::Status PutExpiring(std::string_view key, std::string_view value,
                            Expiry expiry, WriteOptions options = {});
 

@@ -104,7 +104,7 @@ COPPICE_EXPORT absl::Status VerifyBackups(
 // Removes all but the newest `keep` backups, and the files that those do not
 // need. It removes nothing if the list of one of those is damaged, and returns
 // Unavailable while a backup is being made. A crash spoils no backup that is
-// left.
+// left. Once none is, the numbers start again from 1.
 COPPICE_EXPORT absl::Status PruneBackups(const std::filesystem::path& dir,
                                          size_t keep);
 

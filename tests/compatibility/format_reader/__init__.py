@@ -4,9 +4,11 @@ It is the check that the page is enough to write a reader, so it takes nothing f
 source: when the format changes, change the page first and this from the page. It checks the
 rules that the page states, reads whole files into memory, and is slow.
 """
-from .fields import DamageError, NewerFormatError, checksum, salt_of, xxh3
+from .backup import read_backup
+from .fields import NEVER, DamageError, NewerFormatError, checksum, salt_of, xxh3
 from .store import Contents, read_store
 
 __all__ = [
-    "Contents", "DamageError", "NewerFormatError", "checksum", "read_store", "salt_of", "xxh3",
+    "NEVER", "Contents", "DamageError", "NewerFormatError", "checksum", "read_backup", "read_store",
+    "salt_of", "xxh3",
 ]

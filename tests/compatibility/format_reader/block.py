@@ -4,10 +4,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from .coded_text import HuffmanTable, LzwTable, Table, unpack_bits
-from .fields import Features, Fields, require
+from .fields import NEVER, Features, Fields, require
 
 _COLUMNS = ("heads", "suffixes", "values")
 _RAW, _HUFFMAN, _LZW = range(3)
+_DEADLINES_MARK = 3
 _TOMBSTONE_TAG = 0
 _FIRST_PUT_TAG = 8
 
@@ -15,6 +16,7 @@ _FIRST_PUT_TAG = 8
 class Entry(NamedTuple):
     key: bytes
     value: bytes | None  # None in a tombstone.
+    deadline: int = NEVER
 
 
 class _Column(NamedTuple):
@@ -32,7 +34,8 @@ class _Column(NamedTuple):
 
 
 class BlockReader:
-    def __init__(self, code_tables: bytes, features: Features) -> None:
+    def __init__(self, code_tables: bytes, deadline_base: int, features: Features) -> None:
+        self._deadline_base = deadline_base
         self._features = features
         self._tables: dict[tuple[str, int], Table] = {}
         fields = Fields(code_tables)
@@ -47,6 +50,8 @@ class BlockReader:
     def read(self, block: bytes) -> list[Entry]:
         """Takes a block without its checksum."""
         fields = Fields(block)
+        has_deadlines = Fields(block).varint() % 4 == _DEADLINES_MARK
+        deadlines = fields.take(fields.varint() // 4) if has_deadlines else None
         shapes = [divmod(fields.varint(), 4) for _ in _COLUMNS]
         head_column, suffix_column, values = (
             self._read_column(fields, name, *shape) for name, shape in zip(_COLUMNS, shapes))
@@ -71,6 +76,22 @@ class BlockReader:
         require(fields.at_end() and suffixes.at_end() and value_end == values.size,
                 "a block's sizes disagree")
         require(1 <= len(entries) <= 64, "a block has no entries, or too many")
+        return entries if deadlines is None else self._add_deadlines(Fields(deadlines), entries)
+
+    def _add_deadlines(self, fields: Fields, entries: list[Entry]) -> list[Entry]:
+        has_mask, width = divmod(fields.unsigned(1), 128)
+        mask = fields.varint() if has_mask else 2**len(entries) - 1
+        earliest = self._deadline_base + fields.varint()
+        indexes = [index for index in range(len(entries)) if mask >> index & 1]
+        packed = fields.rest()
+        require(earliest < NEVER and 0 < mask < 2**len(entries) and (width <= 56 or width == 64)
+                and len(packed) == (len(indexes) * width + 7) // 8, "deadlines are malformed")
+        for rank, index in enumerate(indexes):
+            require(entries[index].value is not None, "a tombstone has a deadline")
+            distance = (int.from_bytes(packed, "little") >> rank * width) % 2**width
+            entries[index] = entries[index]._replace(deadline=earliest + distance)
+        self._features.add("deadlines with a mask" if has_mask else "deadlines with no mask")
+        self._features.add(f"deadlines of {width if width in (0, 64) else 'a few'} bits")
         return entries
 
     def _read_column(self, fields: Fields, name: str, size: int, codec: int) -> _Column:

@@ -11,6 +11,8 @@ import xxhash
 G = 0x9E3779B97F4A7C15
 HEADER_BYTES = 44
 CHECKSUM_BYTES = 4
+KEYSPACES_BIT, EXPIRY_BIT = 1, 2
+NEVER = 2**63 - 1
 
 # The names of the parts of the format that a read has met, for tests of coverage.
 Features = set[str]
@@ -61,6 +63,14 @@ class Range(NamedTuple):
         return self.end is None or key < self.end
 
 
+class Keyspace(NamedTuple):
+    id: int
+    name: bytes
+
+
+DEFAULT_KEYSPACE = Keyspace(0, b"")
+
+
 class Fields:
     """Reads fields one after another."""
 
@@ -98,6 +108,17 @@ class Fields:
         start, size = self.string(), self.varint()
         return Range(start, self.take(size - 1) if size else None)
 
+    def keyspace(self) -> Keyspace:
+        keyspace = Keyspace(self.varint(), self.string())
+        require(len(keyspace.name) <= 255 and (keyspace.id == 0) == (not keyspace.name),
+                "a keyspace is malformed")
+        return keyspace
+
+    def deadline(self) -> int:
+        deadline = self.varint()
+        require(0 < deadline < NEVER, "a deadline is out of range")
+        return deadline
+
 
 @dataclass(frozen=True)
 class File:
@@ -106,19 +127,23 @@ class File:
     data: bytes
     store_id: int
     salt: int
+    feature_bits: int
 
     @staticmethod
     def read(path: Path, letter: bytes, number: int, store_id: int | None = None) -> File:
         require(path.exists(), f"{path.name} is missing")
-        data = path.read_bytes()
+        return File.parse(path.read_bytes(), path.name, letter, number, store_id)
+
+    @staticmethod
+    def parse(data: bytes, name: str, letter: bytes, number: int, store_id: int | None) -> File:
         magic, version, features = struct.unpack("<8sIQ", strip_checksum(data, 0, 24, 0))
-        require(magic == b"Coppice" + letter and version > 0, f"{path.name}: bad header")
-        if version > 1 or features != 0:
-            raise NewerFormatError(f"{path.name}: version {version}, features {features:#x}")
+        require(magic == b"Coppice" + letter and version > 0, f"{name}: bad header")
+        if version > 1 or features & ~(KEYSPACES_BIT | EXPIRY_BIT):
+            raise NewerFormatError(f"{name}: version {version}, features {features:#x}")
         its_id, its_number = struct.unpack("<QQ", strip_checksum(data, 24, HEADER_BYTES, 0))
         require(its_number == number and store_id in (None, its_id),
-                f"{path.name}: another file's identity")
-        return File(data, its_id, salt_of(its_id, number))
+                f"{name}: another file's identity")
+        return File(data, its_id, salt_of(its_id, number), features)
 
     def checked(self, start: int, end: int) -> bytes:
         return strip_checksum(self.data, start, end, self.salt)

@@ -6,13 +6,15 @@ from typing import NamedTuple, Union
 
 from .block import Entry
 from .fields import (
-    CHECKSUM_BYTES, HEADER_BYTES, DamageError, Features, Fields, File, Range, checksum, require,
+    CHECKSUM_BYTES, DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, DamageError,
+    Features, Fields, File, Keyspace, Range, checksum, require,
 )
 
 _START, _BATCH, _SYNC_MARK = 0xC1, 0xC2, 0xC3
-_PUT, _DELETE, _DELETE_RANGE = 1, 2, 3
+_PUT, _DELETE, _DELETE_RANGE, _EXPIRING_PUT, _SWITCH = 1, 2, 3, 4, 5
 
 Operation = Union[Entry, Range]
+Change = tuple[Keyspace, Operation]
 
 
 class _Record(NamedTuple):
@@ -40,11 +42,11 @@ class Log:
         else:
             features.add("empty log")
 
-    def next_batch(self) -> list[Operation] | None:
+    def next_batch(self) -> list[Change] | None:
         while record := self._next_record():
             if record.kind != _SYNC_MARK:
                 require(record.kind == _BATCH, "a log has a second start record")
-                return _parse_batch(record.payload, self._features)
+                return _parse_batch(record.payload, self._file.feature_bits, self._features)
             self._features.add("sync mark")
         return None
 
@@ -90,29 +92,40 @@ class Log:
         return _Record(kind, payload, fields.offset) if intact else None
 
 
-def _parse_batch(payload: bytes, features: Features) -> list[Operation]:
+def _parse_batch(payload: bytes, bits: int, features: Features) -> list[Change]:
     fields = Fields(payload)
-    operations: list[Operation] = []
+    changes: list[Change] = []
+    keyspace = DEFAULT_KEYSPACE
     while not fields.at_end():
         code = fields.unsigned(1)
-        if code == _PUT:
-            operations.append(Entry(fields.string(), fields.string()))
-            features.add("logged put")
-        elif code == _DELETE:
-            operations.append(Entry(fields.string(), None))
-            features.add("logged delete")
+        if code == _SWITCH and bits & KEYSPACES_BIT:
+            keyspace = fields.keyspace()
+            features.add("switch to a named keyspace" if keyspace.id else "switch back")
         else:
-            require(code == _DELETE_RANGE, "a batch has a reserved operation")
-            deleted = fields.key_range()
-            require(deleted.end is None or deleted.start <= deleted.end, "a range is backwards")
-            operations.append(deleted)
-            features.add("logged range delete")
-    if not operations:
+            changes.append((keyspace, _parse_operation(code, fields, bits, features)))
+    if not changes:
         features.add("empty batch")
-    return operations
+    return changes
 
 
-def replay(logs: list[Log], flushed_sequence: int, features: Features) -> Iterator[Operation]:
+def _parse_operation(code: int, fields: Fields, bits: int, features: Features) -> Operation:
+    if code == _PUT:
+        features.add("logged put")
+        return Entry(fields.string(), fields.string())
+    if code == _EXPIRING_PUT and bits & EXPIRY_BIT:
+        features.add("logged deadline")
+        return Entry(fields.string(), fields.string(), fields.deadline())
+    if code == _DELETE:
+        features.add("logged delete")
+        return Entry(fields.string(), None)
+    require(code == _DELETE_RANGE, "a batch has a reserved operation")
+    deleted = fields.key_range()
+    require(deleted.end is None or deleted.start <= deleted.end, "a range is backwards")
+    features.add("logged range delete")
+    return deleted
+
+
+def replay(logs: list[Log], flushed_sequence: int, features: Features) -> Iterator[Change]:
     """Yields the operations that follow the runs, oldest first."""
     sequence = flushed_sequence + 1
     require(not logs or logs[0].first_sequence in (None, sequence),

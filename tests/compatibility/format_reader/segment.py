@@ -2,9 +2,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from .block import BlockReader, Entry
-from .fields import HEADER_BYTES, Features, Fields, File, Range, require
+from .fields import (
+    DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, NEVER, Features, Fields, File,
+    Keyspace, Range, require,
+)
 from .index import BloomFilter, Row, Trie
 
 _FOOTER_BYTES = 82
@@ -17,6 +21,21 @@ class Segment:
     span: Range
     deleted_ranges: list[Range]
     entries: list[Entry]
+    keyspace: Keyspace
+
+
+class _Properties(NamedTuple):
+    keyspace: Keyspace
+    deadline_base: int
+    deadlines: tuple[int, ...]  # Their count, the earliest and the latest, if there are any.
+
+    @staticmethod
+    def read(fields: Fields, bits: int) -> _Properties:
+        require(bits == 0 or fields.varint() == bits, "the properties and the header disagree")
+        keyspace = fields.keyspace() if bits & KEYSPACES_BIT else DEFAULT_KEYSPACE
+        base, count = (fields.deadline(), fields.varint()) if bits & EXPIRY_BIT else (NEVER, 0)
+        return _Properties(keyspace, base,
+                           (count, fields.deadline(), fields.deadline()) if count else ())
 
 
 class _Footer:
@@ -48,7 +67,8 @@ def read_segment(file: File, features: Features) -> Segment:
     def section(index: int) -> bytes:
         return file.checked(footer.starts[index], footer.ends[index])
 
-    blocks = BlockReader(_code_tables(section(_TABLES), footer), features)
+    tables, properties = _code_tables(section(_TABLES), footer, file.feature_bits)
+    blocks = BlockReader(tables, properties.deadline_base, features)
     require(section(_PARITY) == _parity(file.data[HEADER_BYTES:footer.ends[_TABLES]]),
             "the table parity is wrong")
 
@@ -60,14 +80,21 @@ def read_segment(file: File, features: Features) -> Segment:
     if not entries:
         features.add("segment with no blocks")
     require(len(entries) == footer.puts + footer.tombstones
-            and sum(len(key) + len(value or b"") for key, value in entries) == footer.raw_bytes,
+            and sum(len(key) + len(value or b"") for key, value, _ in entries) == footer.raw_bytes,
             "the entries and the footer disagree")
 
     bloom_filter = BloomFilter(section(_FILTER), footer.starts[_FILTER], features)
-    require(all(bloom_filter.passes(key) for key, _ in entries), "the filter lacks a key")
+    require(all(bloom_filter.passes(entry.key) for entry in entries), "the filter lacks a key")
 
-    span = Fields(section(_SPAN)).key_range()
-    require(all(span.holds(key) for key, _ in entries), "a key is outside the span")
+    last_section = Fields(section(_SPAN))
+    span = last_section.key_range()
+    require(all(span.holds(entry.key) for entry in entries), "a key is outside the span")
+    deadlines = [entry.deadline for entry in entries if entry.deadline != NEVER]
+    summary = (len(deadlines), min(deadlines), max(deadlines)) if deadlines else ()
+    require(not properties.deadlines and _Properties.read(last_section, file.feature_bits)
+            == properties._replace(deadlines=summary), "the properties are wrong")
+    if properties.keyspace != DEFAULT_KEYSPACE:
+        features.add("segment of a named keyspace")
     ranges = _read_deleted_ranges(section(_RANGES), span)
     require(len(ranges) == footer.ranges, "the deleted ranges and the footer disagree")
     if footer.indexes_large_keys:
@@ -75,17 +102,17 @@ def read_segment(file: File, features: Features) -> Segment:
                           features)
     features |= {"deleted range with no end" if end is None else "deleted range"
                  for _, end in ranges}
-    return Segment(span, ranges, entries)
+    return Segment(span, ranges, entries, properties.keyspace)
 
 
-def _code_tables(section: bytes, footer: _Footer) -> bytes:
+def _code_tables(section: bytes, footer: _Footer, bits: int) -> tuple[bytes, _Properties]:
     fields = Fields(section)
     origin, sequences = fields.unsigned(1), (fields.varint(), fields.varint())
     expected = (0, 0) if _ORIGINS[footer.origin] == "load" else footer.sequences
-    tables = fields.string()
-    require(origin == footer.origin and sequences == expected and fields.at_end(),
-            "the code tables and the footer disagree")
-    return tables
+    properties, tables = _Properties.read(fields, bits), fields.string()
+    require(origin == footer.origin + (128 if bits else 0) and sequences == expected
+            and fields.at_end(), "the code tables and the footer disagree")
+    return tables, properties
 
 
 def _parity(section: bytes) -> bytes:
@@ -102,7 +129,7 @@ def _read_blocks(file: File, trie: Trie, blocks: BlockReader) -> list[Entry]:
         block = blocks.read(file.checked(row.offset, next_row.offset))
         require(entries[-1].key < separator <= block[0].key if entries else separator == b"",
                 "a separator is out of place")
-        puts = sum(value is not None for _, value in block)
+        puts = sum(entry.value is not None for entry in block)
         require(row.puts_before + puts == next_row.puts_before, "a row has a wrong count")
         entries += block
     require(all(a.key < b.key for a, b in zip(entries, entries[1:])), "keys are out of order")
@@ -112,7 +139,7 @@ def _read_blocks(file: File, trie: Trie, blocks: BlockReader) -> list[Entry]:
 def _check_large_keys(trie: Trie, entries: list[Entry], span: Range | None,
                       features: Features) -> None:
     """`span` is None if it does not start with the first key."""
-    puts = [key for key, value in entries if value is not None]
+    puts = [key for key, value, _ in entries if value is not None]
     for separator, row, next_row in zip(trie.separators, trie.rows, trie.rows[1:]):
         if next_row.offset - row.offset <= 8192:
             continue

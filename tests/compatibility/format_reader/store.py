@@ -1,75 +1,70 @@
-"""The manifest, and how the runs and logs that it lists add up to a store's records."""
+"""How the runs and logs that a manifest lists add up to a store's records."""
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
-from .fields import HEADER_BYTES, Features, Fields, File, Range, require
+from .block import Entry
+from .fields import Features, File, Range, require
 from .log import Log, Operation, replay
+from .manifest import Manifest
 from .segment import Segment, read_segment
 
 
 @dataclass(frozen=True)
 class Contents:
-    records: list[tuple[bytes, bytes]]  # In key order.
+    keyspaces: dict[bytes, list[Entry]]  # By name. Each has its live puts, in key order.
     features: Features
 
-
-class _ListedLog(NamedTuple):
-    number: int
-    sealed_length: int
-
-
-class _ListedRun(NamedTuple):
-    floor: bytes
-    numbers: list[int]
+    @property
+    def records(self) -> list[tuple[bytes, bytes | None]]:
+        """The default keyspace's keys and values."""
+        return [(key, value) for key, value, _ in self.keyspaces[b""]]
 
 
-class _Manifest:
-    def __init__(self, folder: Path) -> None:
-        file = File.read(folder / "MANIFEST", b"M", 0)
-        self.store_id = file.store_id
-        fields = Fields(file.checked(HEADER_BYTES, len(file.data)))
-        fields.take(8)  # The writer id matters only beside a live writer.
-        next_number, self.flushed_sequence = fields.varint(), fields.varint()
-        self.logs = [_ListedLog(fields.varint(), fields.varint()) for _ in range(fields.varint())]
-        self.runs = [_ListedRun(fields.string(), [fields.varint() for _ in range(fields.varint())])
-                     for _ in range(fields.varint())]
-        require(fields.at_end(), "the manifest has bytes left over")
-
-        numbers = [log.number for log in self.logs]
-        numbers += [number for run in self.runs for number in run.numbers]
-        require(len(set(numbers)) == len(numbers) and max(numbers, default=-1) < next_number,
-                "the manifest repeats a number, or has one from the future")
-        require(all(run.numbers for run in self.runs), "a run has no segment")
-        require(all(a.number < b.number and (a.sealed_length > 0 or b.sealed_length == 0)
-                    for a, b in zip(self.logs, self.logs[1:])), "the logs are out of order")
-
-
-def read_store(folder: Path) -> Contents:
+def read_store(folder: Path, now: int = 0) -> Contents:
     """Reads a store that nobody is writing. Raises DamageError or NewerFormatError."""
-    manifest = _Manifest(folder)
-    features: Features = set()
-    records: dict[bytes, bytes] = {}
+    manifest = Manifest(File.read(folder / "MANIFEST", b"M", 0))
     unread = {path.name for path in folder.iterdir()} - {"MANIFEST"}
 
-    def read_file(number: int, extension: str, letter: bytes) -> File:
-        name = f"{number:06}.{extension}"
+    def read_file(number: int, letter: bytes) -> File:
+        name = f"{number:06}.{'seg' if letter == b'S' else 'log'}"
         unread.discard(name)
         return File.read(folder / name, letter, number, manifest.store_id)
 
-    for floor, numbers in reversed(manifest.runs):
-        segments = [read_segment(read_file(number, "seg", b"S"), features) for number in numbers]
-        for operation in _operations_of_run(floor, segments, features):
-            _apply(operation, records)
-    logs = [Log(read_file(number, "log", b"L"), sealed_length, features)
-            for number, sealed_length in manifest.logs]
-    for operation in replay(logs, manifest.flushed_sequence, features):
-        _apply(operation, records)
+    contents = read_listed(manifest, read_file, now)
+    contents.features.update(f"unlisted {Path(name).suffix or 'folder'}" for name in unread)
+    return contents
 
-    features |= {f"unlisted {Path(name).suffix or 'folder'}" for name in unread}
-    return Contents(sorted(records.items()), features)
+
+def read_listed(manifest: Manifest, read_file: Callable[[int, bytes], File], now: int) -> Contents:
+    """`read_file` is given a file's number, and the letter of its kind."""
+    features: Features = set()
+    tables: dict[int, dict[bytes, Entry]] = {keyspace.id: {} for keyspace in manifest.runs}
+
+    def read_known(number: int, letter: bytes) -> File:
+        file = read_file(number, letter)
+        require(not file.feature_bits & ~manifest.feature_bits, "the manifest lacks a feature")
+        return file
+
+    for keyspace, runs in manifest.runs.items():
+        for floor, numbers in reversed(runs):
+            segments = [read_segment(read_known(number, b"S"), features) for number in numbers]
+            require(all(segment.keyspace == keyspace for segment in segments),
+                    "a segment is of another keyspace")
+            for operation in _operations_of_run(floor, segments, features):
+                _apply(operation, tables[keyspace.id])
+    logs = [Log(read_known(number, b"L"), sealed_length, features)
+            for number, sealed_length in manifest.logs]
+    for keyspace, operation in replay(logs, manifest.flushed_sequence, features):
+        if keyspace.id in tables:
+            _apply(operation, tables[keyspace.id])
+        else:
+            features.add("logged change to a dropped keyspace")
+
+    return Contents({name: sorted(put for put in tables[number].values() if put.deadline > now)
+                     for number, name in manifest.runs}, features)
 
 
 def _operations_of_run(floor: bytes, segments: list[Segment],
@@ -90,11 +85,11 @@ def _operations_of_run(floor: bytes, segments: list[Segment],
             *(entry for entry in entries if entry.key >= floor)]
 
 
-def _apply(operation: Operation, records: dict[bytes, bytes]) -> None:
+def _apply(operation: Operation, records: dict[bytes, Entry]) -> None:
     if isinstance(operation, Range):
         for key in list(filter(operation.holds, records)):
             del records[key]
     elif operation.value is None:
         records.pop(operation.key, None)
     else:
-        records[operation.key] = operation.value
+        records[operation.key] = operation

@@ -81,12 +81,6 @@ class Churn : public testing::Test {
     settings_.options.listener = &recorder_;
   }
 
-  uint64_t DiskBytes() const {
-    uint64_t bytes = 0;
-    for (const auto& file : disk_.Files()) bytes += file.second.size();
-    return bytes;
-  }
-
   // Returns rows of noise, which no compression shrinks.
   Records Rows(size_t count, size_t value_bytes, size_t stride = 1,
                size_t first = 0) {
@@ -151,12 +145,12 @@ TEST_F(Churn, TheSpaceOfAFewLargeValuesComesBackUnasked) {
     ASSERT_OK(LoadAll(*db, Rows(1000, 10, 10, 1)));
     ASSERT_OK(LoadAll(*db, large));
     Settle(*db);
-    const uint64_t before = DiskBytes();
+    const uint64_t before = disk_.TotalBytes();
     for (const auto& row : large) {
       ASSERT_OK(overwrite ? db->Put(row.first, "") : db->Delete(row.first));
     }
     Settle(*db);
-    EXPECT_LT(DiskBytes(), before / 20);
+    EXPECT_LT(disk_.TotalBytes(), before / 20);
   }
 }
 
@@ -210,8 +204,8 @@ TEST_F(Churn, ProgramsThatComeAndGoKeepTheStoreSmall) {
         if (way == "put") PutAtScale(*db, rows);
         if (way != "put") ASSERT_OK(LoadAll(*db, rows));
         db.reset();
-        if (round == 0) first = DiskBytes();
-        ASSERT_LT(DiskBytes(), 3 * first) << "round " << round;
+        if (round == 0) first = disk_.TotalBytes();
+        ASSERT_LT(disk_.TotalBytes(), 3 * first) << "round " << round;
       }
       disk_.RemoveFolder("/db");
     }
@@ -224,7 +218,7 @@ TEST_F(Churn, ClosingDoesABoundedShareAndLaterOpeningsDoTheRest) {
   Records rows;
   for (int copy = 0; copy < 2; ++copy)
     ASSERT_OK(LoadAll(*db, rows = Rows(3000, 100)));
-  const uint64_t doubled = DiskBytes();
+  const uint64_t doubled = disk_.TotalBytes();
   EXPECT_GT(Must(db->GetStats()).compaction_owed_bytes, doubled * 9 / 10);
   const uint64_t first_share = BytesToClose(*db);
   EXPECT_GT(first_share, 0);
@@ -247,7 +241,7 @@ TEST_F(Churn, ClosingDoesABoundedShareAndLaterOpeningsDoTheRest) {
     EXPECT_LT(BytesToClose(*db), settings_.memtable_bytes * 3 / 2);
   }
   EXPECT_GT(openings, 5);
-  EXPECT_LT(DiskBytes(), doubled * 3 / 4);
+  EXPECT_LT(disk_.TotalBytes(), doubled * 3 / 4);
   EXPECT_TRUE(Must(ReadAll(*Open("/db", settings_))) == rows);
 }
 
@@ -274,7 +268,7 @@ TEST_F(Churn, ASlidingWindowKeepsItsSize) {
     ASSERT_OK(db->Delete(RowKey(row - kWindow)));
   }
   EXPECT_EQ(Must(db->Count()), kWindow);
-  EXPECT_LT(DiskBytes(), 2 * kWindow * 100);
+  EXPECT_LT(disk_.TotalBytes(), 2 * kWindow * 100);
   EXPECT_LT(Must(db->GetStats()).raw_bytes_written, 3 * kRows * 111);
 }
 

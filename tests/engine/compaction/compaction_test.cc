@@ -3,6 +3,7 @@
 #include "engine/builder/sorted_input.h"
 #include "engine/compaction/compaction_picker.h"
 #include "tests/support/model_workload.h"
+#include "tests/support/read_checks.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
 
@@ -11,12 +12,6 @@ namespace {
 
 class Compaction : public testing::Test {
  protected:
-  uint64_t DiskBytes() const {
-    uint64_t bytes = 0;
-    for (const auto& file : disk_.Files()) bytes += file.second.size();
-    return bytes;
-  }
-
   SimulatedDisk disk_;
   engine::Settings settings_ = TinySettings(disk_);
   Random random_{uint64_t{1}};
@@ -108,10 +103,10 @@ TEST_F(Compaction, NeedsNoSecondCopyOfTheStore) {
     ASSERT_OK(
         db->Put(absl::StrCat("key", absl::Dec(i, absl::kZeroPad6)), "new"));
   }
-  const uint64_t before = DiskBytes();
+  const uint64_t before = disk_.TotalBytes();
   uint64_t peak = 0;
   disk_.before_call = [&](std::string_view call, const engine::Path&) {
-    if (call == "rename") peak = std::max(peak, DiskBytes());
+    if (call == "rename") peak = std::max(peak, disk_.TotalBytes());
     return SimulatedDisk::Fault::kNone;
   };
   ASSERT_OK(db->Compact());
@@ -126,27 +121,27 @@ TEST_F(Compaction, SpaceComesBackUnasked) {
   const auto db = Open("/db", settings_);
   for (uint64_t round = 0; round < 6; ++round)
     PutAll(*db, NumberedRecords(8000, round));
-  const uint64_t settled = DiskBytes();
+  const uint64_t settled = disk_.TotalBytes();
   ASSERT_OK(db->Compact());
-  const uint64_t compacted = DiskBytes();
+  const uint64_t compacted = disk_.TotalBytes();
   EXPECT_LT(settled, 2 * compacted);
 
   for (const auto& [key, value] : NumberedRecords(8000)) {
     if (key.back() != '0') ASSERT_OK(db->Delete(key));
   }
-  EXPECT_LT(DiskBytes(), compacted / 3);
+  EXPECT_LT(disk_.TotalBytes(), compacted / 3);
 }
 
 TEST_F(Compaction, OneRangeDeleteIsEnoughToWinSpaceBack) {
   settings_.background_threads = true;
   const auto db = Open("/db", settings_);
   ASSERT_OK(LoadAll(*db, NumberedRecords(3000)));
-  const uint64_t before = DiskBytes();
+  const uint64_t before = disk_.TotalBytes();
   WriteBatch batch;
   batch.DeleteRange("key000300", std::nullopt);
   ASSERT_OK(db->Write(batch));
   Settle(*db);
-  EXPECT_LT(DiskBytes(), before / 5);
+  EXPECT_LT(disk_.TotalBytes(), before / 5);
 }
 
 TEST_F(Compaction, RawFlushesAreCompressedInALullOrAtClosing) {
@@ -183,7 +178,7 @@ TEST_F(Compaction, LoadsMergeInSeveralPasses) {
   ASSERT_OK(LoadPuts(*db, puts));
   disk_.before_call = nullptr;
   EXPECT_GT(spills, 27 * settings_.load_fan_in);
-  EXPECT_TRUE(Must(ReadAll(*db)) == oracle.Contents());
+  EXPECT_TRUE(Must(ReadTables(*db)) == oracle.Contents());
   for (const auto& file : disk_.Files())
     EXPECT_NE(file.first.extension(), ".spill");
 }

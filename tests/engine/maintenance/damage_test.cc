@@ -1,8 +1,23 @@
 // Changed bytes, and verify and repair.
 
+#include <algorithm>
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <iostream>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <tuple>
+#include <vector>
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
 #include "engine/maintenance/maintenance.h"
 #include "format/segment/segment_salvager.h"
+#include "gtest/gtest.h"
 #include "tests/support/change.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
@@ -147,6 +162,62 @@ TEST_F(Damage, RepairAfterAnyChangedByteInventsNothing) {
       if (found != records_) {
         ASSERT_NE(notes.find("revived"), std::string::npos) << notes;
       }
+    }
+  }
+}
+
+TEST_F(Damage, EveryByteOfKeyspacesAndDeadlinesChangedInTurn) {
+  // Each key has one version, so that repair has nothing older to show.
+  Tables tables = EmptyStore();
+  {
+    const auto db = Open("/db", SettingsFor(disk_));
+    Must(db->OpenKeyspace("users"));
+    Random random(uint64_t{1});
+    Changes puts;
+    for (const auto& [key, value] : NumberedRecords(75)) {
+      const Time deadline =
+          random.OneIn(4)
+              ? Time::max()
+              : Time::max() - std::chrono::seconds(1 + random.Below(99));
+      puts.push_back({Change::kPut,
+                      key,
+                      value,
+                      {},
+                      puts.size() < 64 || random.OneIn(2) ? "users" : "",
+                      deadline});
+      puts.back().ApplyTo(tables);
+    }
+    Must(LoadPuts(*db, {puts.begin(), puts.begin() + 64}));
+    Must(WriteChanges(*db, {puts.begin() + 64, puts.begin() + 70}));
+    Must(db->Flush());
+    Must(WriteChanges(*db, {puts.begin() + 70, puts.end()}));
+  }
+
+  for (const auto& [path, bytes] : disk_.Files()) {
+    for (size_t at = 0; at <= bytes.find_last_not_of('\0'); ++at) {
+      SCOPED_TRACE(path.string() + " at " + std::to_string(at));
+      const auto disk = WithFlip(path, at, 1 << (at + FirstSeed()) % 8);
+      ASSERT_TRUE(IsError(VerifyDisk(*disk), absl::StatusCode::kDataLoss,
+                          path.string()));
+      if (const auto db = engine::Access::Open("/db", SettingsFor(*disk));
+          db.ok()) {
+        const absl::StatusOr<Tables> found = ReadTables(**db);
+        ASSERT_TRUE(found.ok() ? *found == tables
+                               : absl::IsDataLoss(found.status()));
+      }
+      if (at % 3 != 0) continue;
+
+      // No entry changes its keyspace or its deadline, even with no manifest.
+      if (at % 2 == 0) disk->SetFile("/db/MANIFEST", std::nullopt);
+      const std::string notes = RepairAndCheck(*disk);
+      const Tables repaired =
+          Must(ReadTables(*Open("/db", SettingsFor(*disk))));
+      for (const auto& [name, table] : repaired) {
+        ASSERT_TRUE(std::ranges::includes(tables.at(name), table));
+      }
+      ASSERT_TRUE(repaired == tables || absl::StrContains(notes, "lost") ||
+                  absl::StrContains(notes, "left out"))
+          << notes;
     }
   }
 }

@@ -11,7 +11,7 @@
 #include "engine/read/reads.h"
 #include "engine/store/store.h"
 #include "tests/support/change.h"
-#include "tests/support/model_workload.h"
+#include "tests/support/read_checks.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
 

@@ -6,8 +6,8 @@
 #include "engine/read/db_iterator.h"
 #include "engine/read/reads.h"
 #include "engine/store/store.h"
-#include "tests/support/model_workload.h"
 #include "tests/support/pattern_oracles.h"
+#include "tests/support/read_checks.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
 

@@ -2,6 +2,7 @@
 
 #include <rocksdb/db.h>
 
+#include "absl/strings/str_cat.h"
 #include "tests/support/model_workload.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
@@ -9,6 +10,10 @@
 namespace coppice::test {
 namespace {
 
+constexpr format::Features kBothFeatures =
+    format::kKeyspacesFeature | format::kExpiryFeature;
+
+// Keyspaces are column families, and each value starts with its deadline.
 class RocksDbOracle final : public Oracle {
  public:
   explicit RocksDbOracle(const std::string& dir) {
@@ -23,12 +28,21 @@ class RocksDbOracle final : public Oracle {
     const std::string past_all_keys(64, '\xFF');
     rocksdb::WriteBatch batch;
     for (const Change& change : changes) {
-      if (change.kind == Change::kPut) {
-        Check(batch.Put(change.key, change.value));
+      rocksdb::ColumnFamilyHandle* family = Find(change.keyspace);
+      if (change.kind == Change::kCreateKeyspace) {
+        Check(db_->CreateColumnFamily({}, change.keyspace, &family));
+        families_[change.keyspace].reset(family);
+      } else if (change.kind == Change::kDropKeyspace) {
+        Check(db_->DropColumnFamily(family));
+        families_.erase(change.keyspace);
+      } else if (change.kind == Change::kPut) {
+        Check(batch.Put(family, change.key,
+                        absl::StrCat(change.deadline.time_since_epoch().count(),
+                                     " ", change.value)));
       } else if (change.kind == Change::kDelete) {
-        Check(batch.Delete(change.key));
+        Check(batch.Delete(family, change.key));
       } else {
-        Check(batch.DeleteRange(change.key,
+        Check(batch.DeleteRange(family, change.key,
                                 change.kind == Change::kDeletePrefix
                                     ? change.key + past_all_keys
                                     : change.to.value_or(past_all_keys)));
@@ -37,14 +51,11 @@ class RocksDbOracle final : public Oracle {
     Check(db_->Write({}, &batch));
   }
 
-  Records Contents() override {
-    Records records;
-    const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator({}));
-    for (cursor->SeekToFirst(); cursor->Valid(); cursor->Next()) {
-      records.emplace(cursor->key().ToString(), cursor->value().ToString());
-    }
-    Check(cursor->status());
-    return records;
+  Tables Contents() override {
+    Tables tables = {{"", Read(Find(""))}};
+    for (const auto& [name, family] : families_)
+      tables[name] = Read(family.get());
+    return tables;
   }
 
  private:
@@ -52,7 +63,27 @@ class RocksDbOracle final : public Oracle {
     Require(status.ok(), status.ToString());
   }
 
+  rocksdb::ColumnFamilyHandle* Find(const std::string& name) {
+    return families_.contains(name) ? families_.at(name).get()
+                                    : db_->DefaultColumnFamily();
+  }
+
+  Table Read(rocksdb::ColumnFamilyHandle* family) {
+    Table table;
+    const std::unique_ptr<rocksdb::Iterator> cursor(
+        db_->NewIterator({}, family));
+    for (cursor->SeekToFirst(); cursor->Valid(); cursor->Next()) {
+      const std::string stored = cursor->value().ToString();
+      table[cursor->key().ToString()] = {
+          stored.substr(stored.find(' ') + 1),
+          Time(std::chrono::milliseconds(std::stoll(stored)))};
+    }
+    Check(cursor->status());
+    return table;
+  }
+
   std::unique_ptr<rocksdb::DB> db_;
+  std::map<std::string, std::unique_ptr<rocksdb::ColumnFamilyHandle>> families_;
 };
 
 TEST(RandomWorkload, AgreesWithRocksDb) {
@@ -62,33 +93,39 @@ TEST(RandomWorkload, AgreesWithRocksDb) {
     engine::Settings settings = TinySettings();
     settings.background_threads = seed % 2 == 0;
     Random random(seed);
-    ASSERT_NO_THROW(
-        RunModelWorkload(folder / "db", settings, oracle, random, 1200));
+    ASSERT_NO_THROW(RunModelWorkload(folder / "db", settings,
+                                     seed / 2 % 2 == 0 ? 0 : kBothFeatures,
+                                     oracle, random, 1500));
   }
 }
 
 // Covers range deletes across tiny segments' edges, and cursors that turn round
 // over the memtable and several runs.
 TEST(RandomWorkload, AgreesWithAnOrderedMap) {
+  constexpr format::Features kFeatures[] = {
+      0, format::kExpiryFeature, kBothFeatures, 0, format::kKeyspacesFeature};
   FOR_SEEDS(seed, 20) {
     SimulatedDisk disk;
     MapOracle oracle;
     engine::Settings settings = TinySettings(disk);
     settings.background_threads = seed % 2 == 0;
     Random random(seed);
-    ASSERT_NO_THROW(RunModelWorkload("/db", settings, oracle, random, 1200));
+    ASSERT_NO_THROW(RunModelWorkload("/db", settings,
+                                     kFeatures[seed % std::size(kFeatures)],
+                                     oracle, random, 1500));
   }
 }
 
 TEST(RandomWorkload, NoticesADifference) {
   class Forgetful final : public Oracle {
     void Apply(const Changes& /*changes*/) override {}
-    Records Contents() override { return {}; }
+    Tables Contents() override { return EmptyStore(); }
   } oracle;
   SimulatedDisk disk;
   Random random(uint64_t{1});
-  EXPECT_THROW(RunModelWorkload("/db", TinySettings(disk), oracle, random, 100),
-               std::runtime_error);
+  EXPECT_THROW(
+      RunModelWorkload("/db", TinySettings(disk), 0, oracle, random, 100),
+      std::runtime_error);
 }
 
 }  // namespace

@@ -2,9 +2,11 @@
 
 #include <unordered_set>
 
+#include <span>
 #include "engine/maintenance/maintenance.h"
 #include "format/base/checksum.h"
 #include "tests/support/change.h"
+#include "tests/support/manual_clock.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
 
@@ -18,12 +20,14 @@ constexpr char kStore[] = "/data/db";
 // What a store may hold after a crash.
 class Promise {
  public:
-  const Records& current() const { return current_; }
+  explicit Promise(const Clock& clock) : clock_(clock) {}
+
+  Tables current() const { return WithoutExpired(current_, clock_.Now()); }
 
   // Runs a write, which from its start may turn out to have happened.
   void Write(const Changes& changes, bool durable,
              const std::function<absl::Status()>& call) {
-    Records next = current_;
+    Tables next = current_;
     for (const Change& change : changes) change.ApplyTo(next);
     history_.push_back(next);
     const size_t index = history_.size() - 1;
@@ -34,50 +38,67 @@ class Promise {
   }
 
   // Every acknowledged write survives a kill; every synced one, a power cut.
-  void Check(const Records& found, bool power_cut) const {
+  void Check(const Tables& found, bool power_cut) const {
     const auto first =
         static_cast<ptrdiff_t>(power_cut ? synced_ : acknowledged_);
     Require(
-        std::find(history_.begin() + first, history_.end(), found) !=
-            history_.end(),
+        std::any_of(history_.begin() + first, history_.end(),
+                    [&](const Tables& tables) {
+                      return WithoutExpired(tables, clock_.Now()) == found;
+                    }),
         "the contents are no prefix of the history that holds what they must");
   }
 
   // Opening for writing may find that a failed write happened after all.
-  void Reopened(const Records& found) {
+  void Reopened(const Tables& found) {
     Check(found, /*power_cut=*/false);
     history_.push_back(current_ = found);
   }
 
  private:
-  Records current_;
-  std::vector<Records> history_ = {{}};
+  const Clock& clock_;
+  Tables current_ = EmptyStore();
+  std::vector<Tables> history_ = {current_};
   size_t acknowledged_ = 0;
   size_t synced_ = 0;
 };
 
-// Covers creation, writes, log switches, flushes, merges, loads, checkpoints
-// and reopening. It goes on after any error.
+// A script has a letter for each step:
+//
+//   w  write         s  synced write    t  synced transaction   i  increment
+//   l  bulk load     y  sync            f  flush                c  compact
+//   o  finish owed   k  checkpoint      r  reopen
+//   +  create a keyspace, or nothing if there are two           -  drop one
+//   e  give later puts deadlines        .  move the clock
+constexpr std::string_view kPlainScript =
+    "wwswwwfwwtwswlwwwrwiwswwkwwwcwwwywwowrws";
+
+// These make the first use of each feature, in a log and in a bulk load.
+constexpr std::string_view kFeatureScripts[] = {
+    "ww+wsewt+w.wfwil-w+wrw.wkcw-.os", "wel.w+lwt-+wsw.rwfw.c"};
+
+// Takes the steps of a script, and goes on after any error.
 class Workload {
  public:
-  Workload(SimulatedDisk& disk, uint64_t seed, FileAccess access)
-      : disk_(disk), random_(seed) {
+  Workload(SimulatedDisk& disk, std::string_view script, uint64_t seed,
+           FileAccess access)
+      : disk_(disk), script_(script), random_(seed) {
     settings_.options.file_access = access;
+    settings_.options.clock = &clock_;
     settings_.memtable_bytes = 2500;
     settings_.segment_raw_bytes = 700;
     settings_.load_memtable_bytes = 1200;
     settings_.flush_when_immutable = seed % 2 == 0;
   }
 
+  const Clock& clock() const { return clock_; }
   const Promise& promise() const { return promise_; }
-  const std::map<engine::Path, Records>& checkpoints() const {
+  const std::map<engine::Path, Tables>& checkpoints() const {
     return checkpoints_;
   }
 
   void Run() {
-    constexpr std::string_view kSteps =
-        "wwswwwfwwwswlwwwrwwwswwkwwwcwwwywwowrws";
-    for (const char step : kSteps) {
+    for (const char step : script_) {
       if (step == 'r' || db_ == nullptr) Reopen();
       if (db_ != nullptr) Take(step);
     }
@@ -92,21 +113,26 @@ class Workload {
       Must(WriteChanges(*db_, last, {.sync = true}));
       return absl::OkStatus();
     });
-    Require(Must(ReadAll(*db_)) == promise_.current(), "the contents differ");
+    Require(Must(ReadTables(*db_)) == promise_.current(),
+            "the contents differ");
   }
 
  private:
   void Take(char step) {
-    if (step == 'w' || step == 's') {
-      Changes changes = DrawChanges(random_, 1 + random_.Below(9));
-      for (Change& change : changes)
-        change.value.resize(change.value.size() % 300);
-      promise_.Write(changes, step == 's', [&] {
-        return WriteChanges(*db_, changes, {.sync = step == 's'});
-      });
+    if (step == 'w' || step == 's' || step == 't') {
+      Write(step);
+    } else if (step == 'i') {
+      Increment();
     } else if (step == 'l') {
-      const Changes puts = DrawPuts(random_, 35);
+      Changes puts = DrawPuts(random_, 35);
+      for (Change& put : puts) Place(put, promise_.current().rbegin()->first);
       promise_.Write(puts, true, [&] { return LoadPuts(*db_, puts); });
+    } else if (step == '+' || step == '-') {
+      CreateOrDrop(step == '+');
+    } else if (step == 'e') {
+      with_deadlines_ = true;
+    } else if (step == '.') {
+      clock_.Advance(std::chrono::seconds(1));
     } else if (step == 'k') {
       if (db_->Checkpoint("/copy").ok())
         checkpoints_["/copy"] = promise_.current();
@@ -123,13 +149,59 @@ class Workload {
     Require(ReadDespiteFaults() == promise_.current(), "a failed write shows");
   }
 
+  void Place(Change& change, const std::string& keyspace) {
+    change.keyspace = keyspace;
+    if (with_deadlines_ && !random_.OneIn(3))
+      change.deadline =
+          clock_.Now() + std::chrono::milliseconds(random_.Below(3000));
+  }
+
+  void Write(char step) {
+    Changes changes = DrawChanges(random_, 1 + random_.Below(9));
+    for (Change& change : changes) {
+      change.value.resize(change.value.size() % 300);
+      Place(change, DrawKeyspace(promise_.current(), random_));
+    }
+    const auto read_and_change = [&](Transaction& transaction) {
+      absl::Status status = transaction.Count().status();
+      for (const Change& change : changes)
+        status.Update(AddInKeyspace(change, *db_, transaction));
+      return status;
+    };
+    promise_.Write(changes, step != 'w', [&] {
+      return step == 't' ? db_->Transact(read_and_change, {.sync = true})
+                         : WriteChanges(*db_, changes, {.sync = step == 's'});
+    });
+  }
+
+  void Increment() {
+    const bool present = promise_.current().at("").contains("counter");
+    promise_.Write({{Change::kPut, "counter", present ? "2" : "1", {}}}, false,
+                   [&] { return db_->Increment("counter", 1).status(); });
+  }
+
+  // Names come round again, so that a keyspace follows one of the same name.
+  void CreateOrDrop(bool create) {
+    for (const char* name : {"one", "two"}) {
+      if (promise_.current().contains(name) == create) continue;
+      const Changes change = {
+          {create ? Change::kCreateKeyspace : Change::kDropKeyspace,
+           {},
+           {},
+           {},
+           name}};
+      promise_.Write(change, true, [&] { return WriteChanges(*db_, change); });
+      return;
+    }
+  }
+
   // A read may fail with the disk, but must work again as soon as that does.
-  Records ReadDespiteFaults() {
-    absl::StatusOr<Records> found = ReadAll(*db_);
+  Tables ReadDespiteFaults() {
+    absl::StatusOr<Tables> found = ReadTables(*db_);
     if (settings_.options.file_access == FileAccess::kRead &&
         absl::IsInternal(found.status())) {
       auto faults = std::exchange(disk_.before_call, nullptr);
-      found = ReadAll(*db_);
+      found = ReadTables(*db_);
       disk_.before_call = std::move(faults);
     }
     Require(!absl::IsDataLoss(Must(db_->GetStats()).background_status),
@@ -148,11 +220,14 @@ class Workload {
   }
 
   SimulatedDisk& disk_;
+  const std::string_view script_;
   Random random_;
+  ManualClock clock_;
+  bool with_deadlines_ = false;
   engine::Settings settings_ = TinySettings(disk_);
   std::unique_ptr<DB> db_;
-  Promise promise_;
-  std::map<engine::Path, Records> checkpoints_;
+  Promise promise_{clock_};
+  std::map<engine::Path, Tables> checkpoints_;
 };
 
 // Checks crashed disks. Errors are kept, since they cannot be thrown through
@@ -206,22 +281,25 @@ class Examiner {
     // Too little for the log, now and then.
     settings.memtable_bytes = seen_.size() % 4 == 0 ? 1000 : 2500;
     settings.options.compression = Compression::kNone;
+    settings.options.clock = &workload.clock();
     if (seen_.size() % 3 == 0) settings.options.file_access = FileAccess::kRead;
     const auto db = Open(kStore, settings);
     disk.before_call = nullptr;
-    Records found = Must(ReadAll(*db));
+    Tables found = Must(ReadTables(*db));
     workload.promise().Check(found, power_cut);
     settings.options.read_only = true;
-    for (const auto& [dir, records] : workload.checkpoints()) {
-      Require(Must(ReadAll(*Open(dir, settings))) == records,
+    for (const auto& [dir, tables] : workload.checkpoints()) {
+      Require(Must(ReadTables(*Open(dir, settings))) ==
+                  WithoutExpired(tables, workload.clock().Now()),
               "a checkpoint differs");
     }
     if (!thoroughly) return;
     // What is written after recovery is durable, and so is all before it.
-    Must(db->Put("after", found["after"] = "recovery", {.sync = true}));
+    Must(db->Put("after", found[""]["after"].value = "recovery",
+                 {.sync = true}));
     const auto again = disk.AfterPowerCut(seen_.size());
     settings.file_system = again.get();
-    Require(Must(ReadAll(*Open(kStore, settings))) == found,
+    Require(Must(ReadTables(*Open(kStore, settings))) == found,
             "lost after recovery");
     VerifyReport report;
     Must(VerifyStore(Must(engine::Folder::Open(*again, kStore)), report));
@@ -234,8 +312,9 @@ class Examiner {
   std::string failure_;
 };
 
-void SweepCrashes(SimulatedDisk& disk, uint64_t seed, Examiner& examiner) {
-  Workload workload(disk, seed,
+void SweepCrashes(SimulatedDisk& disk, std::string_view script, uint64_t seed,
+                  Examiner& examiner) {
+  Workload workload(disk, script, seed,
                     seed % 3 == 1 ? FileAccess::kRead : FileAccess::kMap);
   disk.before_call = [&](std::string_view call, const engine::Path& path) {
     // These are many, and change nothing.
@@ -253,7 +332,18 @@ TEST(Sweep, PowerCutOrKillAtEveryStep) {
   Examiner examiner;
   FOR_SEEDS(seed, 2) {
     SimulatedDisk disk;
-    SweepCrashes(disk, seed, examiner);
+    SweepCrashes(disk, kPlainScript, seed, examiner);
+    ASSERT_EQ(examiner.failure(), "");
+  }
+  std::cout << examiner.distinct_states() << " distinct crash states\n";
+  EXPECT_GT(examiner.distinct_states(), 1000);
+}
+
+TEST(Sweep, PowerCutOrKillAtEveryStepOfKeyspacesAndDeadlines) {
+  Examiner examiner;
+  FOR_SEEDS(seed, 2) {
+    SimulatedDisk disk;
+    SweepCrashes(disk, kFeatureScripts[seed % 2], seed / 2, examiner);
     ASSERT_EQ(examiner.failure(), "");
   }
   std::cout << examiner.distinct_states() << " distinct crash states\n";
@@ -264,7 +354,7 @@ TEST(Sweep, CatchesADiskThatIgnoresFileSyncs) {
   SimulatedDisk disk;
   disk.ignore_file_syncs = true;
   Examiner examiner;
-  SweepCrashes(disk, 1, examiner);
+  SweepCrashes(disk, kPlainScript, 1, examiner);
   EXPECT_NE(examiner.failure(), "");
 }
 
@@ -272,15 +362,16 @@ TEST(Sweep, CatchesADiskThatIgnoresFolderSyncs) {
   SimulatedDisk disk;
   disk.ignore_folder_syncs = true;
   Examiner examiner;
-  SweepCrashes(disk, 1, examiner);
+  SweepCrashes(disk, kPlainScript, 1, examiner);
   EXPECT_NE(examiner.failure(), "");
 }
 
 // Returns whether the workload got as far as that call.
-bool FailCall(uint64_t seed, FileAccess access, int failing_call, Fault fault,
-              int calls_failed, Examiner& examiner) {
+bool FailCall(std::string_view script, uint64_t seed, FileAccess access,
+              int failing_call, Fault fault, int calls_failed,
+              Examiner& examiner) {
   SimulatedDisk disk;
-  Workload workload(disk, seed, access);
+  Workload workload(disk, script, seed, access);
   int call = 0;
   disk.before_call = [&](std::string_view, const engine::Path&) {
     const int since = call++ - failing_call;
@@ -300,7 +391,8 @@ bool FailCall(uint64_t seed, FileAccess access, int failing_call, Fault fault,
 }
 
 // Fails one call in `stride`. Each seed starts from another.
-void FailCallsInTurn(FileAccess access, uint64_t seeds, int stride) {
+void FailCallsInTurn(std::span<const std::string_view> scripts,
+                     FileAccess access, uint64_t seeds, int stride) {
   // Each seed gives each call another of these.
   constexpr std::pair<Fault, int> kFaults[] = {
       {Fault::kIoError, 1},    {Fault::kNoSpace, 40},
@@ -315,7 +407,8 @@ void FailCallsInTurn(FileAccess access, uint64_t seeds, int stride) {
       const auto [fault, count] = kFaults[(call + seed) % std::size(kFaults)];
       SCOPED_TRACE("call " + std::to_string(call));
       bool reached = false;
-      ASSERT_NO_THROW(reached = FailCall(seed / 14 * 2 + seed % 2, access, call,
+      ASSERT_NO_THROW(reached = FailCall(scripts[seed % scripts.size()],
+                                         seed / 14 * 2 + seed % 2, access, call,
                                          fault, count, examiner));
       ASSERT_EQ(examiner.failure(), "");
       if (!reached) break;
@@ -327,11 +420,17 @@ void FailCallsInTurn(FileAccess access, uint64_t seeds, int stride) {
   EXPECT_GT(failed_calls, 500);
 }
 
-TEST(Sweep, EveryCallFailsInTurn) { FailCallsInTurn(FileAccess::kMap, 2, 1); }
+TEST(Sweep, EveryCallFailsInTurn) {
+  FailCallsInTurn({&kPlainScript, 1}, FileAccess::kMap, 2, 1);
+}
+
+TEST(Sweep, EveryCallOfKeyspacesAndDeadlinesFailsInTurn) {
+  FailCallsInTurn(kFeatureScripts, FileAccess::kMap, 2, 1);
+}
 
 // Reads make the calls several times as many, so a soak is needed to fail all.
 TEST(Sweep, CallsFailInTurnWithNothingMapped) {
-  FailCallsInTurn(FileAccess::kRead, 1, 3);
+  FailCallsInTurn({&kPlainScript, 1}, FileAccess::kRead, 1, 3);
 }
 
 }  // namespace

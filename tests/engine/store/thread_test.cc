@@ -10,15 +10,6 @@
 namespace coppice::test {
 namespace {
 
-// Rethrows what any of them throws.
-void RunTogether(const std::vector<std::function<void()>>& jobs) {
-  std::vector<std::future<void>> running;
-  running.reserve(jobs.size());
-  for (const auto& job : jobs)
-    running.push_back(std::async(std::launch::async, job));
-  for (std::future<void>& job : running) job.get();
-}
-
 class Threads : public testing::Test {
  protected:
   Threads() {

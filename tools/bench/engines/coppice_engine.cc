@@ -8,12 +8,6 @@
 namespace coppice::bench {
 namespace {
 
-template <typename T>
-T Checked(absl::StatusOr<T> result) {
-  Check(result.status());
-  return *std::move(result);
-}
-
 Query QueryFor(const Search& search) {
   switch (search.kind) {
     case Search::Kind::kRegex:
@@ -52,6 +46,13 @@ class CoppiceEngine final : public Engine {
     Cursor cursor = db_->Scan({.from = std::string(from)});
     while (cursor.Valid() && visit(cursor.key(), cursor.value())) cursor.Next();
     Check(cursor.status());
+  }
+
+  void MultiGet(std::span<const std::string_view> keys,
+                KeyVisitor visit) override {
+    for (const auto& value : Checked(db_->MultiGet(keys))) {
+      if (value) visit(*value);
+    }
   }
 
   void Find(const Search& search, KeyVisitor visit) override {

@@ -75,6 +75,14 @@ void FindByEditTable(Engine& engine, const Search& search,
 
 }  // namespace
 
+void Engine::MultiGet(std::span<const std::string_view> keys,
+                      KeyVisitor visit) {
+  std::string value;
+  for (const std::string_view key : keys) {
+    if (Get(key, value)) visit(value);
+  }
+}
+
 void Engine::Find(const Search& search, KeyVisitor visit) {
   switch (search.kind) {
     case Search::Kind::kRegex:

@@ -8,7 +8,9 @@
 #include <string>
 #include <string_view>
 
+#include <utility>
 #include "absl/functional/function_ref.h"
+#include "absl/status/statusor.h"
 #include "coppice/options.h"
 #include "tools/bench/dataset.h"
 
@@ -44,6 +46,11 @@ class Engine {
   virtual bool Get(std::string_view key, std::string& value) = 0;
   virtual void Scan(std::string_view from, Visitor visit) = 0;
 
+  // Visits the values of the keys that are present, in the order given. By
+  // default, a loop of gets.
+  virtual void MultiGet(std::span<const std::string_view> keys,
+                        KeyVisitor visit);
+
   // By default, a scan with RE2, memmem or an edit-distance table on top.
   virtual void Find(const Search& search, KeyVisitor visit);
 
@@ -68,6 +75,12 @@ std::unique_ptr<Engine> OpenEngine(const std::string& name,
 template <typename Status>
 void Check(const Status& status) {
   if (!status.ok()) Die(status.ToString());
+}
+
+template <typename T>
+T Checked(absl::StatusOr<T> result) {
+  Check(result.status());
+  return *std::move(result);
 }
 
 }  // namespace coppice::bench

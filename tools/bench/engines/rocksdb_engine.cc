@@ -1,12 +1,8 @@
-#include <rocksdb/cache.h>
 #include <rocksdb/db.h>
-#include <rocksdb/filter_policy.h>
-#include <rocksdb/table.h>
 
-#include <chrono>
-#include <thread>
-
+#include <vector>
 #include "tools/bench/engines/level_engine.h"
+#include "tools/bench/engines/rocksdb_setup.h"
 
 namespace coppice::bench {
 namespace {
@@ -15,14 +11,21 @@ class RocksDbEngine final : public LevelEngine<rocksdb::DB, rocksdb::WriteBatch,
                                                rocksdb::WriteOptions> {
  public:
   RocksDbEngine(const std::string& folder, bool zstd) {
-    rocksdb::BlockBasedTableOptions table;
-    table.block_cache = rocksdb::NewLRUCache(kPeerCacheBytes);
-    table.filter_policy.reset(
-        rocksdb::NewBloomFilterPolicy(kPeerBloomBitsPerKey));
-    rocksdb::Options options;
-    options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
-    options.compression = zstd ? rocksdb::kZSTD : rocksdb::kLZ4Compression;
-    Open(options, folder);
+    Open(RocksDbOptions(zstd), folder);
+  }
+
+  void MultiGet(std::span<const std::string_view> keys,
+                KeyVisitor visit) override {
+    const std::vector<rocksdb::Slice> slices(keys.begin(), keys.end());
+    std::vector<rocksdb::PinnableSlice> values(keys.size());
+    std::vector<rocksdb::Status> statuses(keys.size());
+    db().MultiGet({}, db().DefaultColumnFamily(), keys.size(), slices.data(),
+                  values.data(), statuses.data());
+    for (size_t i = 0; i < keys.size(); ++i) {
+      if (statuses[i].IsNotFound()) continue;
+      Check(statuses[i]);
+      visit(values[i].ToStringView());
+    }
   }
 
   void Compact() override {
@@ -33,25 +36,12 @@ class RocksDbEngine final : public LevelEngine<rocksdb::DB, rocksdb::WriteBatch,
     Check(db().CompactRange(options, nullptr, nullptr));
   }
 
-  void Settle() override {
-    while (IsSet("rocksdb.mem-table-flush-pending") ||
-           IsSet("rocksdb.num-running-flushes") ||
-           IsSet("rocksdb.compaction-pending") ||
-           IsSet("rocksdb.num-running-compactions")) {
-      std::this_thread::sleep_for(std::chrono::milliseconds(2));
-    }
-  }
+  void Settle() override { SettleRocksDb(db()); }
 
  private:
   void Add(rocksdb::WriteBatch& batch, std::string_view key,
            std::string_view value) override {
     Check(batch.Put(key, value));
-  }
-
-  bool IsSet(const char* property) {
-    uint64_t value = 0;
-    if (!db().GetIntProperty(property, &value)) Die(property);
-    return value != 0;
   }
 };
 

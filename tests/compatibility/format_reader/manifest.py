@@ -1,0 +1,52 @@
+"""The list of a store's logs, keyspaces and runs."""
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .fields import DEFAULT_KEYSPACE, HEADER_BYTES, KEYSPACES_BIT, Fields, File, require
+
+
+class ListedLog(NamedTuple):
+    number: int
+    sealed_length: int
+
+
+class ListedRun(NamedTuple):
+    floor: bytes
+    numbers: list[int]
+
+
+class Manifest:
+    def __init__(self, file: File) -> None:
+        self.store_id, self.feature_bits = file.store_id, file.feature_bits
+        fields = Fields(file.checked(HEADER_BYTES, len(file.data)))
+        fields.take(8)  # The writer id matters only beside a live writer.
+        next_number, self.flushed_sequence = fields.varint(), fields.varint()
+        self.logs = [ListedLog(fields.varint(), fields.varint()) for _ in range(fields.varint())]
+        self.runs = {DEFAULT_KEYSPACE: _read_runs(fields)}
+        if file.feature_bits & KEYSPACES_BIT:
+            self._read_keyspaces(fields)
+        require(fields.at_end(), "the manifest has bytes left over")
+
+        self.segment_numbers = sorted(
+            number for runs in self.runs.values() for run in runs for number in run.numbers)
+        numbers = self.segment_numbers + [log.number for log in self.logs]
+        require(len(set(numbers)) == len(numbers) and max(numbers, default=-1) < next_number,
+                "the manifest repeats a number, or has one from the future")
+        require(all(a.number < b.number and (a.sealed_length > 0 or b.sealed_length == 0)
+                    for a, b in zip(self.logs, self.logs[1:])), "the logs are out of order")
+
+    def _read_keyspaces(self, fields: Fields) -> None:
+        next_id = fields.varint()
+        for _ in range(fields.varint()):
+            keyspace = fields.keyspace()
+            require(all(number < keyspace.id < next_id and name != keyspace.name
+                        for number, name in self.runs), "a keyspace is out of place")
+            self.runs[keyspace] = _read_runs(fields)
+
+
+def _read_runs(fields: Fields) -> list[ListedRun]:
+    runs = [ListedRun(fields.string(), [fields.varint() for _ in range(fields.varint())])
+            for _ in range(fields.varint())]
+    require(all(run.numbers for run in runs), "a run has no segment")
+    return runs

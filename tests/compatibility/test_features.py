@@ -1,0 +1,94 @@
+"""Keyspaces, deadlines and backups: the samples, the library and docs/format.md must agree."""
+import json
+import lzma
+import random
+import shutil
+import subprocess
+from pathlib import Path
+
+import coppice
+import format_reader
+import pytest
+
+SAMPLES = Path(__file__).resolve().parents[1] / "data/0.2"
+STORES = ["keyspaces", "deadlines", "interrupted-drop"]
+START = 1_800_000_000_000  # The samples were written at this time, in milliseconds.
+TIMES = [START, START + 30_000, START + 10**10]
+
+FEATURES_OF_0_2 = {
+    "segment of a named keyspace", "switch to a named keyspace", "switch back",
+    "logged change to a dropped keyspace", "logged deadline", "deadlines with a mask",
+    "deadlines with no mask", *(f"deadlines of {width} bits" for width in [0, "a few", 64]),
+}
+
+
+def expected(name, now):
+    tables = json.loads(lzma.decompress((SAMPLES / f"{name}.json.xz").read_bytes()))
+    return {keyspace.encode(): [(key.encode(), value.encode(), deadline or format_reader.NEVER)
+                                for key, value, deadline in rows if not deadline or deadline > now]
+            for keyspace, rows in tables.items()}
+
+
+def without_deadlines(tables):
+    return {name: [(key, value) for key, value, _ in rows] for name, rows in tables.items()}
+
+
+def read_open_store(db):
+    return {name: list((db.keyspace(name) if name else db).items())
+            for name in [b"", *db.keyspaces()]}
+
+
+def check_readers_agree(folder, tables, now):
+    assert format_reader.read_store(folder, now).keyspaces == tables
+    with coppice.open(folder, read_only=True, clock=coppice.ManualClock(now / 1000)) as db:
+        assert read_open_store(db) == without_deadlines(tables)
+
+
+@pytest.mark.parametrize("now", TIMES)
+@pytest.mark.parametrize("name", STORES)
+def test_a_sample_reads_whole_before_and_after_it_is_rewritten(name, now, tmp_path, program):
+    store = shutil.copytree(SAMPLES / name, tmp_path / name)
+    check_readers_agree(store, expected(name, now), now)
+    with coppice.open(store, clock=coppice.ManualClock(now / 1000)) as db:
+        db.compact()
+    subprocess.run([program, "verify", store], check=True)
+    check_readers_agree(store, expected(name, now), now)
+
+
+@pytest.mark.parametrize("number, name", [(1, "keyspaces"), (2, "deadlines")])
+def test_a_sample_backup_restores(number, name, tmp_path):
+    tables = expected(name, START)
+    assert format_reader.read_backup(SAMPLES / "backups", number, START).keyspaces == tables
+    coppice.restore(SAMPLES / "backups", tmp_path, number)
+    check_readers_agree(tmp_path, tables, START)
+
+
+def test_the_samples_hold_every_feature():
+    held = set().union(*(format_reader.read_store(SAMPLES / name).features for name in STORES))
+    assert FEATURES_OF_0_2 - held == set()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_page_describes_what_a_random_workload_leaves(seed, tmp_path):
+    draw = random.Random(seed)
+    model = {b"": {}}
+    for step in range(8):
+        now = START + step * 1000
+        with coppice.open(tmp_path / "db", clock=coppice.ManualClock(now / 1000)) as db:
+            for name in draw.choices([b"", b"one", b"\xff"], k=3):
+                if name in model and name and draw.random() < 0.3:
+                    db.drop_keyspace(name)
+                    del model[name]
+                    continue
+                table, writer = model.setdefault(name, {}), db.keyspace(name) if name else db
+                for _ in range(100):
+                    key, life = b"%d" % draw.randrange(300), draw.choice([None, 1, 2, 60])
+                    writer.put(key, b"%d" % step, ttl=life)
+                    table[key] = (key, b"%d" % step,
+                                  now + life * 1000 if life else format_reader.NEVER)
+            number = db.backup(tmp_path / "backups") if step % 2 else None
+        tables = {name: sorted(row for row in table.values() if row[2] > now)
+                  for name, table in model.items()}
+        check_readers_agree(tmp_path / "db", tables, now)
+        if number:
+            assert format_reader.read_backup(tmp_path / "backups", number, now).keyspaces == tables

@@ -1,0 +1,51 @@
+#include "tests/support/change.h"
+#include "absl/status/status.h"
+
+namespace coppice::test {
+namespace {
+
+absl::Status WriteAlone(DB& db, const Change& change, WriteOptions options) {
+  if (change.kind == Change::kCreateKeyspace)
+    return db.OpenKeyspace(change.keyspace).status();
+  if (change.kind == Change::kDropKeyspace)
+    return db.DropKeyspace(change.keyspace);
+  return InKeyspace(db, change.keyspace, [&](auto& target) {
+    if (change.kind == Change::kDelete)
+      return target.Delete(change.key, options);
+    if (change.deadline == Time::max())
+      return target.Put(change.key, change.value, options);
+    return target.PutExpiring(change.key, change.value,
+                              Expiry::At(change.deadline), options);
+  });
+}
+
+}  // namespace
+
+absl::Status WriteChanges(DB& db, const Changes& changes,
+                          WriteOptions options) {
+  if (changes.size() == 1 && changes[0].kind != Change::kDeleteRange &&
+      changes[0].kind != Change::kDeletePrefix) {
+    return WriteAlone(db, changes[0], options);
+  }
+  WriteBatch batch;
+  for (const Change& change : changes) {
+    COPPICE_RETURN_IF_ERROR(AddInKeyspace(change, db, batch));
+  }
+  return db.Write(batch, options);
+}
+
+absl::Status LoadPuts(DB& db, const Changes& puts) {
+  COPPICE_ASSIGN_OR_RETURN(
+      BulkLoader loader,
+      InKeyspace(db, puts.empty() ? "" : puts[0].keyspace,
+                 [](auto& target) { return target.NewBulkLoader(); }));
+  for (const Change& put : puts) {
+    COPPICE_RETURN_IF_ERROR(
+        put.deadline == Time::max()
+            ? loader.Add(put.key, put.value)
+            : loader.AddExpiring(put.key, put.value, Expiry::At(put.deadline)));
+  }
+  return loader.Commit();
+}
+
+}  // namespace coppice::test

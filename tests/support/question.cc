@@ -1,0 +1,143 @@
+#include "tests/support/question.h"
+#include <algorithm>
+#include <cstddef>
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+
+namespace coppice::test {
+namespace {
+
+constexpr char kAbsent[] = "absent;";
+
+std::string Field(std::string_view text) {
+  return absl::StrCat(text.size(), ":", std::string(text), ";");
+}
+std::string Field(Time time) {
+  return absl::StrCat(time.time_since_epoch().count(), ";");
+}
+
+template <typename T>
+std::string Field(const std::optional<T>& found) {
+  return found ? Field(*found) : kAbsent;
+}
+
+// Compiling is slow, so there is a fixed choice.
+const Pattern& DrawPattern(Random& random) {
+  static const auto& patterns = *new std::vector<Pattern>{
+      Must(Pattern::Glob("*a")), Must(Pattern::Regex("a?b+.*")),
+      Must(Pattern::Fuzzy("ab", 1)), Must(Pattern::Substring("e"))};
+  return patterns[random.Below(patterns.size())];
+}
+
+}  // namespace
+
+Question Question::Draw(Random& random,
+                        const std::function<std::string()>& draw_key) {
+  Question question;
+  question.kind_ = static_cast<Kind>(random.Below(kKinds));
+  question.keys_.resize(question.kind_ == kMultiGet ? 1 + random.Below(6) : 1);
+  for (std::string& key : question.keys_) key = draw_key();
+  if (question.kind_ != kCount && question.kind_ != kScan) return question;
+
+  Query& query = question.query_;
+  if (!random.OneIn(3))
+    query.prefix = draw_key().substr(0, 1 + random.Below(2));
+  if (random.OneIn(4)) query.from = draw_key();
+  if (random.OneIn(4)) query.to = draw_key();
+  if (random.OneIn(3)) query.key = DrawPattern(random);
+  if (random.OneIn(6)) query.value = DrawPattern(random);
+  query.reverse = random.OneIn(2);
+  question.limit_ = random.Pick({1, 2, 5, 1 << 30});
+  question.with_deadlines_ = random.OneIn(2);
+  return question;
+}
+
+std::string Question::Ask(const Reader& reader) const {
+  switch (kind_) {
+    case kGet:
+      return Field(Must(reader.Get(keys_[0])));
+    case kContains:
+      return Must(reader.Contains(keys_[0])) ? "present" : kAbsent;
+    case kExpiryOf:
+      return Field(Must(reader.ExpiryOf(keys_[0])));
+    case kMultiGet: {
+      const std::vector<std::string_view> keys(keys_.begin(), keys_.end());
+      std::string answer;
+      for (const auto& value : Must(reader.MultiGet(keys)))
+        answer += Field(value);
+      return answer;
+    }
+    case kLongestPrefixOf: {
+      const std::optional<Entry> found = Must(reader.LongestPrefixOf(keys_[0]));
+      return found ? Field(found->key) + Field(found->value) : kAbsent;
+    }
+    case kCount:
+      return absl::StrCat(Must(reader.Count(query_)));
+    default:
+      return ScanOf(reader);
+  }
+}
+
+std::string Question::ScanOf(const Reader& reader) const {
+  std::string answer;
+  Cursor cursor = reader.Scan(query_);
+  for (size_t seen = 1; cursor.Valid(); cursor.Next(), ++seen) {
+    answer += Field(cursor.key()) + Field(cursor.value());
+    if (with_deadlines_) answer += Field(cursor.expiry().value_or(Time::max()));
+    if (seen == limit_) break;
+  }
+  Must(cursor.status());
+  return answer;
+}
+
+std::string Question::Ask(const Table& table) const {
+  std::string answer;
+  switch (kind_) {
+    case kGet:
+    case kMultiGet:
+      for (const std::string& key : keys_)
+        answer += table.contains(key) ? Field(table.at(key).value) : kAbsent;
+      return answer;
+    case kContains:
+      return table.contains(keys_[0]) ? "present" : kAbsent;
+    case kExpiryOf:
+      return table.contains(keys_[0]) ? Field(table.at(keys_[0]).deadline)
+                                      : kAbsent;
+    case kLongestPrefixOf:
+      answer = kAbsent;
+      for (const auto& [key, stored] : table) {
+        if (keys_[0].starts_with(key))
+          answer = Field(key) + Field(stored.value);
+      }
+      return answer;
+    case kCount:
+      return absl::StrCat(MatchesIn(table).size());
+    default: {
+      std::vector<std::string> matches = MatchesIn(table);
+      matches.resize(std::min(matches.size(), limit_));
+      return absl::StrJoin(matches, "");
+    }
+  }
+}
+
+std::vector<std::string> Question::MatchesIn(const Table& table) const {
+  std::vector<std::string> matches;
+  for (const auto& [key, stored] : table) {
+    if (key.starts_with(query_.prefix) && key >= query_.from.value_or("") &&
+        (!query_.to || key < *query_.to) &&
+        (!query_.key || query_.key->Matches(key)) &&
+        (!query_.value || query_.value->Matches(stored.value))) {
+      matches.push_back(Field(key) + Field(stored.value) +
+                        (with_deadlines_ ? Field(stored.deadline) : ""));
+    }
+  }
+  if (query_.reverse) std::reverse(matches.begin(), matches.end());
+  return matches;
+}
+
+}  // namespace coppice::test
