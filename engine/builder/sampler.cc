@@ -33,6 +33,19 @@ format::PendingBlock ReadBlock(InternalIterator& entries,
   return block;
 }
 
+uint64_t SampleBytesFor(uint64_t segment_bytes, bool thorough,
+                        const format::KeyspaceName& keyspace) {
+  const uint64_t bytes =
+      thorough ? std::clamp(segment_bytes / 8, 256 * kKiB, 2 * kMiB)
+               : std::clamp(segment_bytes / 32, 64 * kKiB, 256 * kKiB);
+  // Training makes several passes, so sampling all of a small segment costs
+  // more than writing it. That is nothing for one segment, but a flush may
+  // write a thousand keyspaces. An eighth makes them about 2% larger.
+  return keyspace.is_default()
+             ? bytes
+             : std::min(bytes, std::max(segment_bytes / 8, 8 * kKiB));
+}
+
 }  // namespace
 
 format::CodecSet CodecsFor(Compression compression, Effort effort) {
@@ -69,8 +82,7 @@ absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,
   // An entry costs its bytes, twice while a buffer grows, and its bookkeeping.
   constexpr size_t kEntryOverheadBytes = 64;
   const uint64_t sample_bytes = std::min(
-      thorough ? std::clamp(segment_bytes / 8, 256 * kKiB, 2 * kMiB)
-               : std::clamp(segment_bytes / 32, 64 * kKiB, 256 * kKiB),
+      SampleBytesFor(segment_bytes, thorough, input.keyspace()),
       memory_bytes * entry_bytes / (2 * entry_bytes + kEntryOverheadBytes));
   const size_t max_value_bytes = std::min(64 * kKiB, sample_bytes / 4);
   const uint64_t block_bytes =

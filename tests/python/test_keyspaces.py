@@ -21,7 +21,7 @@ def test_a_keyspace_is_a_mapping_of_its_own(db):
     db["k"] = "default"
     users.load({"k": "users", "ann": ""})
     assert users.pop("ann") == b"" and dict(users) == {b"k": b"users"}
-    assert db.keyspaces() == [users.name] == [each.name for each in db.stats().keyspaces]
+    assert db.keyspaces() == [users.name] == list(db.stats().keyspaces)
     users.clear()
     assert len(users) == 0 and db["k"] == b"default"
 

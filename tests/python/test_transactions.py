@@ -10,7 +10,7 @@ def test_a_transaction_sees_its_own_writes_and_commits_at_the_end_of_its_block(t
     with trees.transaction() as txn:
         txn["hawthorn"] = "haw"
         del txn["haw"]
-        assert list(txn.keys(prefix="haw")) == [b"hawthorn"]
+        assert list(txn.scan(prefix="haw")) == [(b"hawthorn", b"haw")]
         assert txn.get_many(["haw", "oak", "hawthorn"]) == [None, b"acorn", b"haw"]
         assert "hawthorn" not in trees
     assert trees["hawthorn"] == b"haw"
@@ -61,8 +61,9 @@ def test_transfers_from_several_threads_keep_the_total(db):
         draw = random.Random(seed)
 
         def transfer(txn):
-            for account, change in zip(draw.sample(list(txn.keys(prefix="account/")), 2), [-7, 7]):
-                txn[account] = str(int(txn[account]) + change)
+            accounts = draw.sample(list(txn.scan(prefix="account/")), 2)
+            for (account, balance), change in zip(accounts, [-7, 7]):
+                txn[account] = str(int(balance) + change)
 
         for _ in range(150):
             db.transact(transfer, max_attempts=10_000)

@@ -8,8 +8,10 @@
 #include <random>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 #include "absl/functional/function_ref.h"
+#include "absl/strings/str_cat.h"
 #include "coppice/db.h"
 #include "tools/bench/engines/updater.h"
 #include "tools/bench/trial.h"
@@ -52,6 +54,22 @@ uint64_t RunTransactions(const Dataset& data, Updater& updater, size_t count,
     found += updater.Transact(reads, writes);
   }
   return found;
+}
+
+// Gives each key an hour to live and up to `spread` milliseconds more, or no
+// deadline if that is zero, and compacts.
+void PutWithLives(const Trial& trial, uint64_t spread) {
+  const std::unique_ptr<DB> db = Checked(DB::Open(trial.folder));
+  std::mt19937_64 random(trial.data.size());
+  for (size_t i = 0; i < trial.data.size(); ++i) {
+    const Expiry expiry =
+        spread == 0
+            ? Expiry()
+            : Expiry::After(std::chrono::hours(1) +
+                            std::chrono::milliseconds(random() % spread));
+    Check(db->PutExpiring(trial.data[i].key, trial.data[i].value, expiry));
+  }
+  Check(db->Compact());
 }
 
 }  // namespace
@@ -98,7 +116,7 @@ void MeasureCounters(const Trial& trial) {
 void MeasureKeyspaces(const Trial& trial) {
   const Dataset& data = trial.data;
   trial.Create();
-  const auto updater = OpenUpdater(trial, Updater::Use::kKeyspaces);
+  auto updater = OpenUpdater(trial, Updater::Use::kKeyspaces);
   if (updater == nullptr) return;
   TimeUntilFinished(trial, "Put over 100 keyspaces", data.size(), *updater,
                     [&] {
@@ -112,37 +130,39 @@ void MeasureKeyspaces(const Trial& trial) {
         value != data[i].value)
       Die(trial.engine_name + " does not hold what was put");
   }
+  updater.reset();
+  trial.Add("Size over 100 keyspaces, MB",
+            static_cast<double>(trial.DiskBytes()) / 1e6);
 }
 
 void MeasureDeadlines(const Trial& trial) {
-  const Dataset& data = trial.data;
-  const std::vector<std::string> keys =
-      DrawKeys(data, trial.Scaled(200'000), 1);
-  std::vector<uint64_t> sizes;
-  for (const bool expiring : {false, true}) {
-    trial.Create();
-    {
-      // Each key has a deadline of its own, to the millisecond, within a day.
-      const std::unique_ptr<DB> db = Checked(DB::Open(trial.folder));
-      std::mt19937_64 random(data.size());
-      for (size_t i = 0; i < data.size(); ++i) {
-        const auto life = std::chrono::hours(1) +
-                          std::chrono::milliseconds(random() % 86'400'000);
-        Check(db->PutExpiring(data[i].key, data[i].value,
-                              expiring ? Expiry::After(life) : Expiry()));
-      }
-      Check(db->Compact());
-    }
-    sizes.push_back(trial.DiskBytes());
-    const std::unique_ptr<Engine> engine = trial.Reopen();
-    GetAll(*engine, keys);
-    for (int round = 0; round < 5; ++round) {
-      trial.Time(expiring ? "Get, with a deadline" : "Get, with no deadline",
-                 keys.size(), [&] { return GetAll(*engine, keys); });
-    }
+  // With one life for all, deadlines differ only by when the keys were put. The
+  // hard case gives each its own, to the millisecond.
+  constexpr std::pair<const char*, uint64_t> kSpreads[] = {
+      {"no deadline", 0}, {"one life", 1}, {"lives over a day", 86'400'000}};
+  std::vector<std::unique_ptr<Engine>> stores;
+  double plain_bytes = 0;
+  for (const auto& [name, spread] : kSpreads) {
+    const Trial part = {trial.data, trial.engine_name,
+                        trial.folder + "/" + name, trial.results};
+    part.Create();
+    PutWithLives(part, spread);
+    const double bytes = static_cast<double>(part.DiskBytes()) /
+                         static_cast<double>(trial.data.size());
+    if (spread == 0) plain_bytes = bytes;
+    if (spread != 0)
+      trial.Add(absl::StrCat("Added to a key by ", name, ", bytes"),
+                bytes - plain_bytes);
+    stores.push_back(part.Reopen());
   }
-  trial.Add("A deadline, bytes", static_cast<double>(sizes[1] - sizes[0]) /
-                                     static_cast<double>(data.size()));
+
+  const std::vector<std::string> keys =
+      DrawKeys(trial.data, trial.Scaled(100'000), 1);
+  for (size_t turn = 0; turn < 9 * stores.size(); ++turn) {
+    const size_t i = turn % stores.size();
+    trial.Time(absl::StrCat("Get, with ", kSpreads[i].first), keys.size(),
+               [&] { return GetAll(*stores[i], keys); });
+  }
 }
 
 }  // namespace coppice::bench

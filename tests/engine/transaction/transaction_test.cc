@@ -151,6 +151,22 @@ TEST_F(Transactions, ALoneOneOutlastsALargeLoadAndACompaction) {
   }));
 }
 
+TEST_F(Transactions, KeepNoHistoryThoughOneIsAlwaysOpen) {
+  settings_.options.compression = Compression::kNone;
+  Reopen();
+  Transaction older = Must(db_->Begin());
+  for (int i = 0; i < 10'000; ++i) {
+    Transaction newer = Must(db_->Begin());
+    const std::string key = std::to_string(i % 100);
+    older.Put(key, Must(older.Get(key)).value_or("").substr(0, 9) + "x");
+    ASSERT_OK(older.Commit());
+    older = std::move(newer);
+    const Stats stats = Must(db_->GetStats());
+    ASSERT_LE(stats.pinned_memtable_bytes, 2 * settings_.memtable_bytes);
+    ASSERT_LE(stats.pinned_segment_bytes, 32 << 10);
+  }
+}
+
 TEST_F(Transactions, TransactRetriesOnlyConflicts) {
   int runs = 0;
   const auto conflict_twice = [&](Transaction& txn) {
