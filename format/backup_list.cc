@@ -19,9 +19,9 @@ absl::StatusOr<BackupList> BackupList::Parse(std::string_view file) {
 
   ByteReader in(*body);
   BackupList list = {.number = id.number, .time = in.Varint()};
-  absl::StatusOr<Manifest> manifest = Manifest::Parse(in.String());
+  const absl::StatusOr<Manifest> manifest = Manifest::Parse(in.String());
   if (absl::IsUnimplemented(manifest.status())) return manifest.status();
-  if (manifest.ok()) list.manifest = *std::move(manifest);
+  if (manifest.ok()) list.manifest = *manifest;
   for (const uint64_t number : list.manifest.SegmentNumbers()) {
     BackedUpFile& copy = list.files[number];
     in.Bytes(ContentHash::kBytes)

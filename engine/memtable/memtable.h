@@ -138,7 +138,7 @@ class Memtable {
   }
   // Starts to load what Find() reads first.
   void Prefetch(format::KeyspaceId keyspace, uint64_t hash) const {
-    __builtin_prefetch(&Head(keyspace, hash));
+    __builtin_prefetch(static_cast<const void*>(&Head(keyspace, hash)));
   }
 
   // Returns a keyspace's keys, or null if it has had no change here.

@@ -29,7 +29,8 @@ def python(tmp_path):
 
 def check_installed(python, folder):
     manual = (ROOT / "docs/python.md").read_text()
-    (folder / "example.py").write_text(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)[0])
+    examples = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    (folder / "example.py").write_text("".join(examples[:2]))  # The third needs a cluster.
     assert run(python, "example.py", folder=folder) == "b'hazel' b'nut'\n"
     where = run(python, "-c", "import coppice.dask; print(coppice.__file__)", folder=folder)
     assert where.startswith(str(folder / "venv"))

@@ -14,7 +14,7 @@ namespace coppice::test {
 
 // A tiny store on a simulated disk, and a clock to move by hand.
 class TinyStore {
- public:
+ protected:
   using Code = absl::StatusCode;
 
   TinyStore() {

@@ -41,19 +41,15 @@
 #include "coppice/bulk_loader.h"  // IWYU pragma: export
 #include "coppice/cursor.h"       // IWYU pragma: export
 #include "coppice/expiry.h"       // IWYU pragma: export
-#include "coppice/expiry.h"
 #include "coppice/export.h"
-#include "coppice/keyspace.h"  // IWYU pragma: export
-#include "coppice/keyspace.h"
+#include "coppice/keyspace.h"     // IWYU pragma: export
 #include "coppice/listener.h"     // IWYU pragma: export
 #include "coppice/maintenance.h"  // IWYU pragma: export
-#include "coppice/maintenance.h"
 #include "coppice/options.h"      // IWYU pragma: export
 #include "coppice/pattern.h"      // IWYU pragma: export
 #include "coppice/reader.h"       // IWYU pragma: export
 #include "coppice/stats.h"        // IWYU pragma: export
 #include "coppice/transaction.h"  // IWYU pragma: export
-#include "coppice/transaction.h"
 #include "coppice/version.h"      // IWYU pragma: export
 #include "coppice/write_batch.h"  // IWYU pragma: export
 

@@ -19,6 +19,28 @@ constexpr char kBackups[] = "/backups";
 
 class BackedUpStore : public TinyStore {
  public:
+  // Returns whether the workload got as far as that call.
+  bool FailCall(int failing, SimulatedDisk::Fault fault) {
+    Fill();
+    int calls = 0;
+    disk_.before_call = [&](std::string_view, const engine::Path&) {
+      return calls++ == failing ? fault : SimulatedDisk::Fault::kNone;
+    };
+    RunWorkload();
+    disk_.before_call = nullptr;
+    CheckAfterCrash(*disk_.AfterPowerCut(failing));
+
+    // What the failure left behind is in nobody's way, and is cleared.
+    Must(BackUp(*db_));
+    Must(PruneBackupsIn(disk_, kBackups, 1));
+    Require(CheckAll(disk_).size() == 1 &&
+                BackupFiles().size() ==
+                    1 + Must(ListBackupsIn(disk_, kBackups))[0].segments,
+            "files are left over");
+    return calls > failing;
+  }
+
+ protected:
   // Notes what the next backup should hold, and then tries to make it.
   absl::Status BackUp(DB& db) {
     const auto existing = ListBackupsIn(*disk_.AfterKill(), kBackups);
@@ -269,28 +291,13 @@ TEST(BackupSweep, EveryCallFailsInTurn) {
   constexpr Fault kFaults[] = {Fault::kIoError, Fault::kLateError,
                                Fault::kShortWrite, Fault::kNoSpace};
   FOR_SEEDS(seed, 2) {
-    for (int failing = 0, calls = 1; failing < calls; ++failing) {
-      SCOPED_TRACE("call " + std::to_string(failing));
-      BackedUpStore store;
-      store.Fill();
-      calls = 0;
-      store.disk_.before_call = [&](std::string_view, const engine::Path&) {
-        return calls++ == failing
-                   ? kFaults[(failing + seed) % std::size(kFaults)]
-                   : Fault::kNone;
-      };
-      store.RunWorkload();
-      store.disk_.before_call = nullptr;
-      ASSERT_NO_THROW(
-          store.CheckAfterCrash(*store.disk_.AfterPowerCut(failing)));
-
-      // What the failure left behind is in nobody's way, and is cleared.
-      ASSERT_OK(store.BackUp(*store.db_));
-      ASSERT_OK(PruneBackupsIn(store.disk_, kBackups, 1));
-      ASSERT_EQ(store.CheckAll(store.disk_).size(), 1);
-      ASSERT_EQ(store.BackupFiles().size(),
-                1 + Must(ListBackupsIn(store.disk_, kBackups))[0].segments);
+    int call = 0;
+    for (bool reached = true; reached; ++call) {
+      ASSERT_NO_THROW(reached = BackedUpStore().FailCall(
+                          call, kFaults[(call + seed) % std::size(kFaults)]))
+          << "call " << call;
     }
+    EXPECT_GT(call, 100);
   }
 }
 

@@ -89,8 +89,11 @@ struct TransactionPart {
 // back.
 void Transact(DB& db, const py::function& body, bool sync, int max_attempts) {
   const auto attempt = [&](Transaction& transaction) {
-    const TransactionPart part = TransactionPart::Of(std::move(transaction));
-    const absl::Cleanup take_back = [&] { transaction = part.shared->Take(); };
+    Transaction* const lent = &transaction;
+    const TransactionPart part = TransactionPart::Of(std::move(*lent));
+    const absl::Cleanup take_back = [&part, lent] {
+      *lent = part.shared->Take();
+    };
     const auto commits =
         WithGil([&] { return body(part).cast<std::optional<bool>>(); });
     if (!commits) return absl::CancelledError();
