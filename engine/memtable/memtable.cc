@@ -174,16 +174,22 @@ void Memtable::AddDeletedRange(const format::Operation& change,
 
 Memtable::ReadPoint Memtable::CurrentReadPoint(format::KeyspaceId keyspace,
                                                format::UnixMillis now) const {
+  ReadPoint point = {.now = now, .keyspace = keyspace};
+  BringUpToDate(point);
+  return point;
+}
+
+void Memtable::BringUpToDate(ReadPoint& point) const {
   // The sequence number is read first. If it includes a deleted range, the
   // acquire load makes the flag visible too.
-  ReadPoint point = {.sequence = last_sequence(), .now = now};
-  if (has_deletions_.load(std::memory_order_relaxed)) {
+  point.sequence = last_sequence();
+  if (!has_deletions_.load(std::memory_order_relaxed)) return;
+  {
     const MutexLock lock(mutex_);
     point.sequence = last_sequence();
     point.all_deletions = deletions_;
   }
-  point.Enter(keyspace);
-  return point;
+  point.FindDeletions();
 }
 
 Memtable::ReadPoint Memtable::StagedReadPoint(format::UnixMillis now) const {

@@ -130,6 +130,9 @@ class Memtable {
       format::KeyspaceId keyspace = format::kDefaultKeyspace,
       format::UnixMillis now = 0) const ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // The same, in place. `point` must be new, or of this memtable.
+  void BringUpToDate(ReadPoint& point) const ABSL_LOCKS_EXCLUDED(mutex_);
+
   // Returns the node of `key`, or null. `hash` must be format::Hash(key). The
   // node may be newer than the caller's ReadPoint.
   const KeyNode* Find(format::KeyspaceId keyspace, std::string_view key,

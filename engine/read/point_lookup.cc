@@ -43,9 +43,13 @@ absl::StatusOr<LookupResult> GetFromNewest(const PinnedView& pinned,
                                            const Lookup& lookup) {
   for (size_t i = 0; i < pinned.memtable_count(); ++i) {
     const Memtable& memtable = pinned.memtable(i);
-    const Memtable::ReadPoint read_point = pinned.ReadPointOf(i);
-    if (read_point.sequence == memtable.base_sequence()) continue;
-    const LookupResult result = LookUpInMemtable(memtable, read_point, lookup);
+    const bool is_mutable = i == pinned.overlay_count();
+    if (is_mutable && pinned.read_point.sequence == memtable.base_sequence())
+      continue;
+    // The usual case spares itself a copy of the read point.
+    const LookupResult result =
+        is_mutable ? LookUpInMemtable(memtable, pinned.read_point, lookup)
+                   : LookUpInMemtable(memtable, pinned.ReadPointOf(i), lookup);
     if (result != LookupResult::kNotFound) return result;
   }
   for (const RunPtr& run : pinned.runs.first(run_count)) {

@@ -46,32 +46,34 @@ absl::StatusOr<PinnedView> CurrentView::Pin() const {
   // renewal of a key that would now seem expired. The tries are bounded for the
   // sake of a clock that moves at every call.
   constexpr int kMaxTries = 4;
-  for (int tries = 1;; ++tries) {
+  // Every get pays for this, so the result is built in place.
+  absl::StatusOr<PinnedView> pinned(absl::in_place);
+  for (int tries = 0; tries < kMaxTries; ++tries) {
     const format::UnixMillis earlier = clock_.Latest();
-    absl::StatusOr<PinnedView> pinned = PinWithoutTime();
-    if (!pinned.ok() || (pinned->view->features & format::kExpiryFeature) == 0)
-      return pinned;
+    if (!PinContents(*pinned)) [[unlikely]] {
+      pinned = ClosedError();
+      break;
+    }
+    if ((pinned->view->features & format::kExpiryFeature) == 0) break;
     pinned->read_point.now = clock_.Now();
-    if (pinned->now() == earlier || tries == kMaxTries) return pinned;
+    if (pinned->now() == earlier) break;
   }
+  return pinned;
 }
 
-absl::StatusOr<PinnedView> CurrentView::PinWithoutTime() const {
+bool CurrentView::PinContents(PinnedView& pinned) const {
   static std::atomic<size_t> threads_seen = 0;
   static thread_local const size_t kOwnSlot = threads_seen++ % kSlots;
-  PinnedView pinned;
-  {
-    Slot& slot = slots_[kOwnSlot];
-    const MutexLock lock(slot.mutex);
-    if (slot.view == nullptr) return ClosedError();
-    pinned.view = slot.view;
-    // After the lock, it could include writes to a keyspace that the view
-    // lacks.
-    pinned.read_point = pinned.view->memtables.front()->CurrentReadPoint();
-  }
-  pinned.runs = pinned.view->keyspaces.front().runs;
+  if (pinned.view != nullptr) pinned = {};  // It is from an earlier try.
 
-  return pinned;
+  Slot& slot = slots_[kOwnSlot];
+  const MutexLock lock(slot.mutex);
+  if (slot.view == nullptr) return false;
+  pinned.view = slot.view;
+  pinned.runs = slot.view->keyspaces.front().runs;
+  // After the lock, it could include writes to a keyspace that the view lacks.
+  slot.view->memtables.front()->BringUpToDate(pinned.read_point);
+  return true;
 }
 
 PinnedBytes CurrentView::PinnedBeyond(const View& latest) const {

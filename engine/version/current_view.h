@@ -43,7 +43,8 @@ class CurrentView {
       ABSL_LOCKS_EXCLUDED(published_mutex_);
 
  private:
-  absl::StatusOr<PinnedView> PinWithoutTime() const;
+  // Sets all but the time. Returns false if the store is closed.
+  bool PinContents(PinnedView& pinned) const;
 
   static constexpr size_t kSlots = 32;
 

@@ -80,6 +80,10 @@ struct Overlay {
 
 // A store's contents at one point in time, of which reads see one keyspace.
 struct PinnedView {
+  // With an implicit one, GCC clears the whole struct by a string instruction,
+  // which adds a fifth to the get of an absent key.
+  PinnedView() {}  // NOLINT(modernize-use-equals-default)
+
   format::KeyspaceId keyspace() const { return read_point.keyspace; }
   // Entries whose deadlines are not after this count as tombstones. It is zero
   // if the store has never had a deadline.

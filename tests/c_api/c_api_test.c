@@ -533,7 +533,7 @@ static void NoteProgress(void* finished, uint64_t done, uint64_t total) {
 
 static void AddUpBackups(void* sum, uint64_t number, int64_t time,
                          uint64_t size_bytes, const char* problem) {
-  CHECK(time > 0 && size_bytes > 0 && problem == NULL);
+  CHECK(time > 0 && size_bytes > 0 && *problem == 0);
   *(uint64_t*)sum += number;
 }
 

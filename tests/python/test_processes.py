@@ -57,7 +57,8 @@ def test_no_native_object_can_be_pickled_or_copied(tmp_path):
     store = coppice.open(tmp_path)._store
     query = _native.Query(b"", None, None, None, None, False)
     things = [store, store.reader(), store.reader().scan(query, False), query, _native.Batch(),
-              _native.Pattern.glob(b"*", False, False)]
+              _native.Pattern.glob(b"*", False, False), _native.ManualClock(),
+              _native.Transaction(store), store.open_keyspace(b"users", True)]
     assert set(map(type, things)) == {
         each for each in vars(_native).values() if isinstance(each, type)}
     for thing in things:

@@ -82,7 +82,10 @@ class JsonlReader final : public RecordReader {
 
   absl::Status ReadDeadline(size_t index, RecordExtras& extras) const {
     int64_t milliseconds = 0;
-    if (!absl::SimpleAtoi(fields_.values[index], &milliseconds)) {
+    // Data frames write whole numbers with a point, once a column has gaps.
+    std::string_view text = fields_.values[index];
+    if (text.ends_with(".0")) text.remove_suffix(2);
+    if (!absl::SimpleAtoi({text.data(), text.size()}, &milliseconds)) {
       return absl::InvalidArgumentError(
           absl::StrCat("'", kDeadlineField,
                        "' is not a whole number of milliseconds since 1970"));
