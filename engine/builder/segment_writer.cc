@@ -16,6 +16,12 @@
 namespace coppice::engine {
 namespace {
 
+absl::Status OutOfOrderError(const Folder& folder) {
+  return absl::DataLossError(
+      folder.path().string() +
+      ": a segment's keys or deadlines are out of order");
+}
+
 // Decides which tombstones are written. No others are dropped anywhere, except
 // those that a flush finds within a deleted range.
 class TombstoneFilter {
@@ -56,6 +62,11 @@ absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
     entries->Seek(input.range().from);
     COPPICE_ASSIGN_OR_RETURN(step.resume_at,
                              CopyEntries(*entries, options, *builder, *file));
+    // With forged keys, the next step could otherwise start no further on, for
+    // ever.
+    if (step.resume_at && (*step.resume_at <= input.range().from ||
+                           !builder->EndsBelow(*step.resume_at)))
+      return OutOfOrderError(folder);
   }
   if (!step.resume_at) step.resume_at = input.range().to;
   if (options.keep_deletions) {
@@ -182,9 +193,7 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
       continue;
     }
     if (!builder.Add(entries.key(), value, *deadline)) {
-      return absl::DataLossError(
-          files_.folder().path().string() +
-          ": a segment's keys or deadlines are out of order");
+      return OutOfOrderError(files_.folder());
     }
     if (const size_t size = builder.output().size(); size >= buffer_bytes) {
       COPPICE_RETURN_IF_ERROR(Drain(builder, size - size % buffer_bytes, file));

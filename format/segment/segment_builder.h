@@ -49,6 +49,11 @@ class SegmentBuilder {
   bool Add(std::string_view key, MaybeValue value,
            UnixMillis deadline = kNever);
 
+  // Returns whether `key` is above every key that has been added.
+  bool EndsBelow(std::string_view key) const {
+    return !first_key_ || block_.last_key() < key;
+  }
+
   // Adds a deleted range, which hides keys in older runs but not in this
   // segment. Ranges must be non-empty, disjoint and in order.
   void AddDeletedRange(const KeyRange& range);

@@ -54,6 +54,17 @@ def test_transact_retries_conflicts_and_nothing_else(db):
     assert attempts.count("once") == 1
 
 
+def test_transact_refuses_a_function_that_would_not_run(db):
+    async def coroutine(txn):
+        txn["k"] = ""
+
+    for function in [coroutine, lambda txn: (yield)]:
+        with pytest.raises(TypeError, match="async or a generator"):
+            db.transact(function)
+    with pytest.raises(coppice.InvalidArgumentError, match="-1"):
+        db.transact(len, max_attempts=-1)
+
+
 def test_transfers_from_several_threads_keep_the_total(db):
     db.update({f"account/{i}": "100" for i in range(4)})
 

@@ -2,6 +2,13 @@
 #include <set>
 #include <utility>
 
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
 #include "engine/api/access.h"
 #include "format/base/keyspace_name.h"
@@ -65,7 +72,7 @@ class InputFile {
 struct LoadCounts {
   uint64_t records = 0;
   uint64_t raw_bytes = 0;
-  bool expiring = false;
+  uint64_t expired = 0;
   uint64_t keys = 0;
   size_t keyspaces = 0;  // How many have been committed.
 };
@@ -88,6 +95,8 @@ absl::StatusOr<BulkLoader*> LoaderFor(const std::string& keyspace, DB& db,
 absl::Status AddRecords(InputFile& input, const Arguments& arguments, DB& db,
                         Loaders& loaders, LoadCounts& counts) {
   Progress progress("reading", input.text().total_bytes());
+  const Time start = std::chrono::floor<std::chrono::milliseconds>(
+      std::chrono::system_clock::now());
   Entry record;
   while (true) {
     COPPICE_ASSIGN_OR_RETURN(const bool more, input.Next(record));
@@ -103,7 +112,7 @@ absl::Status AddRecords(InputFile& input, const Arguments& arguments, DB& db,
         record.key, record.value,
         extras.deadline ? Expiry::At(*extras.deadline)
                         : arguments.expiry.value_or(Expiry())));
-    counts.expiring |= extras.deadline.has_value();
+    if (extras.deadline && *extras.deadline <= start) ++counts.expired;
     ++counts.records;
     counts.raw_bytes += record.key.size() + record.value.size();
     progress.Update(input.text().bytes_read());
@@ -152,22 +161,23 @@ Outcome RunLoad(const Arguments& arguments) {
     Loaders loaders;
     COPPICE_RETURN_IF_ERROR(AddRecords(input, arguments, db, loaders, counts));
     const RecordReader& reader = input.reader();
+    const std::set<std::string> names =
+        arguments.keyspace ? std::set{*arguments.keyspace} : reader.keyspaces();
+    const auto commit = [&] {
+      COPPICE_RETURN_IF_ERROR(CreateKeyspaces(names, db));
+      return CommitAll(
+          loaders, arguments.keyspace.value_or(reader.keyspace_of_the_rest()),
+          db, counts);
+    };
+    // With keyspaces the commit has several steps, and Ctrl-C must not fall
+    // between them.
     const absl::Status committed =
-        RunWithProgress(db, "merging", counts.raw_bytes, [&] {
-          COPPICE_RETURN_IF_ERROR(
-              CreateKeyspaces(arguments.keyspace ? std::set{*arguments.keyspace}
-                                                 : reader.keyspaces(),
-                              db));
-          return CommitAll(
-              loaders,
-              arguments.keyspace.value_or(reader.keyspace_of_the_rest()), db,
-              counts);
-        });
+        RunWithProgress(db, "merging", counts.raw_bytes, commit,
+                        /*interruptible=*/names.empty());
     if (!committed.ok() && counts.keyspaces > 0) {
       return {committed.code(),
-              absl::StrCat(absl::IsCancelled(committed) ? "interrupted"
-                                                        : committed.message(),
-                           "; ", counts.keyspaces, " of ", loaders.size(),
+              absl::StrCat(committed.message(), "; ", counts.keyspaces, " of ",
+                           loaders.size(),
                            " keyspaces were loaded, so load the file again")};
     }
     COPPICE_RETURN_IF_ERROR(committed);
@@ -184,10 +194,16 @@ Outcome RunLoad(const Arguments& arguments) {
         "warning: the input holds no records; if a program wrote it, check "
         "that it did not fail");
   }
+  if (counts.expired > 0) {
+    PrintMessage(
+        absl::StrCat("warning: ", counts.expired,
+                     " of the records had expired already, and so deleted "
+                     "their keys; deadlines are in milliseconds since 1970"));
+  }
   PrintMessage(absl::StrCat("read ", counts.records,
                             counts.records == 1 ? " record; " : " records; ",
                             counts.records - counts.keys, " repeated a key",
-                            counts.expiring ? " or had expired" : ""));
+                            counts.expired > 0 ? " or had expired" : ""));
   return true;
 }
 

@@ -76,6 +76,10 @@ class JsonlReader final : public RecordReader {
   }
 
   absl::Status ReadKeyspace(Field field, RecordExtras& extras) {
+    if (!fields_.is_string[field.index] || !extras.keyspace.empty()) {
+      return absl::InvalidArgumentError(absl::StrCat(
+          "'", kKeyspaceField, "' must be a string, and be given once"));
+    }
     COPPICE_RETURN_IF_ERROR(Decode(field, extras.keyspace));
     return DeclareKeyspace(extras.keyspace);
   }
@@ -95,6 +99,8 @@ class JsonlReader final : public RecordReader {
   }
 
   absl::Status Extract(Entry& record) {
+    if (fields_.names.empty())
+      return absl::InvalidArgumentError("the object has no key");
     COPPICE_ASSIGN_OR_RETURN(const Field key, Find(key_name_, "--key"));
     if (!fields_.is_string[key.index] && fields_.values[key.index] == "null") {
       return absl::InvalidArgumentError("the key is null");

@@ -59,12 +59,14 @@ void Progress::DrawIfDue(uint64_t done_bytes) {
 }
 
 absl::Status RunWithProgress(DB& db, const char* activity, uint64_t raw_bytes,
-                             const std::function<absl::Status()>& call) {
+                             const std::function<absl::Status()>& call,
+                             bool interruptible) {
   Progress progress(activity, raw_bytes);
   const uint64_t written_before = RawBytesWritten(db);
   std::future<absl::Status> result = std::async(std::launch::async, call);
   while (result.wait_for(kDrawInterval / 4) != std::future_status::ready) {
-    if (absl::Status interrupt = CheckInterrupt(); !interrupt.ok()) {
+    if (absl::Status interrupt = CheckInterrupt();
+        interruptible && !interrupt.ok()) {
       db.Close().IgnoreError();
       // The call may have succeeded before the store closed.
       return result.get().ok() ? absl::OkStatus() : interrupt;

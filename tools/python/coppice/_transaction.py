@@ -1,13 +1,14 @@
 """Reads and changes that take effect at one instant."""
 from __future__ import annotations
 
+import inspect
 import operator
 from collections.abc import Callable
 from typing import TypeVar
 
 from . import _native
 from ._batch import Changes
-from ._errors import AbortedError
+from ._errors import AbortedError, InvalidArgumentError
 from ._keyspaces import KeyspaceOrName, find_keyspace
 from ._reader import Reader
 
@@ -77,6 +78,11 @@ class Transaction(TransactionScope):
 
 def transact(store: _native.Store, keyspace: _native.Keyspace | None,
              function: Callable[[Transaction], _Result], sync: bool, max_attempts: int) -> _Result:
+    if operator.index(max_attempts) < 1:
+        raise InvalidArgumentError(f"max_attempts is {max_attempts}, but must be at least 1")
+    if (inspect.iscoroutinefunction(function) or inspect.isgeneratorfunction(function)
+            or inspect.isasyncgenfunction(function)):
+        raise TypeError("the function would run only after the commit: it is async or a generator")
     results: list[_Result] = []
     conflicts: list[AbortedError] = []
 
@@ -92,7 +98,7 @@ def transact(store: _native.Store, keyspace: _native.Keyspace | None,
             transaction._reader = None
         return None if transaction._rolled_back else True
 
-    _native.transact(store, attempt, sync, max(0, min(operator.index(max_attempts), 2**31 - 1)))
+    _native.transact(store, attempt, sync, min(operator.index(max_attempts), 2**31 - 1))
     if not results:  # The function committed, and then met another transaction's conflict.
         raise conflicts[0]
     return results[0]
