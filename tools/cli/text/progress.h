@@ -51,7 +51,7 @@ class Progress {
 
 // Runs a long call on `db` that writes about `raw_bytes` of records as
 // segments, and shows its progress. An interrupt ends it by closing the store.
-// If it is not `interruptible`, only a second Ctrl-C ends it.
+// If it is not `interruptible`, the first interrupt waits for its end.
 absl::Status RunWithProgress(DB& db, const char* activity, uint64_t raw_bytes,
                              const std::function<absl::Status()>& call,
                              bool interruptible = true);
