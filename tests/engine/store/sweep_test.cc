@@ -3,6 +3,7 @@
 #include <unordered_set>
 
 #include <span>
+#include "absl/base/config.h"
 #include "engine/maintenance/maintenance.h"
 #include "format/base/checksum.h"
 #include "tests/support/change.h"
@@ -425,7 +426,13 @@ TEST(Sweep, EveryCallFailsInTurn) {
 }
 
 TEST(Sweep, EveryCallOfKeyspacesAndDeadlinesFailsInTurn) {
+// A sanitizer makes this eight times as slow, so there it fails every other
+// call.
+#ifdef ABSL_HAVE_ADDRESS_SANITIZER
+  FailCallsInTurn(kFeatureScripts, FileAccess::kMap, 2, 2);
+#else
   FailCallsInTurn(kFeatureScripts, FileAccess::kMap, 2, 1);
+#endif
 }
 
 // Reads make the calls several times as many, so a soak is needed to fail all.

@@ -2,6 +2,7 @@
 #include <set>
 #include <utility>
 
+#include <algorithm>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -169,11 +170,12 @@ Outcome RunLoad(const Arguments& arguments) {
           loaders, arguments.keyspace.value_or(reader.keyspace_of_the_rest()),
           db, counts);
     };
-    // With keyspaces the commit has several steps, and Ctrl-C must not fall
-    // between them.
-    const absl::Status committed =
-        RunWithProgress(db, "merging", counts.raw_bytes, commit,
-                        /*interruptible=*/names.empty());
+    // Ctrl-C must not fall between the steps of a commit that has several.
+    COPPICE_ASSIGN_OR_RETURN(const auto existing, db.ListKeyspaces());
+    const bool is_one_step =
+        loaders.size() <= 1 && std::ranges::includes(existing, names);
+    const absl::Status committed = RunWithProgress(
+        db, "merging", counts.raw_bytes, commit, /*interruptible=*/is_one_step);
     if (!committed.ok() && counts.keyspaces > 0) {
       return {committed.code(),
               absl::StrCat(committed.message(), "; ", counts.keyspaces, " of ",
