@@ -14,8 +14,7 @@ namespace coppice::engine {
 namespace {
 
 absl::Status CheckKeyspaceName(std::string_view name) {
-  if (!name.empty() && name.size() <= format::kMaxKeyspaceNameBytes)
-    return absl::OkStatus();
+  if (format::IsKeyspaceName(name)) return absl::OkStatus();
   return absl::InvalidArgumentError(
       absl::StrCat("a keyspace's name must have 1 to ",
                    format::kMaxKeyspaceNameBytes, " bytes, not ", name.size()));

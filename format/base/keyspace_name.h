@@ -21,6 +21,11 @@ inline constexpr size_t kMaxKeyspaceNameBytes = 255;
 // There is always room to count one further.
 inline constexpr KeyspaceId kMaxKeyspaceId = ~KeyspaceId{0} - 1;
 
+// Returns whether a named keyspace may have this name.
+constexpr bool IsKeyspaceName(std::string_view name) {
+  return !name.empty() && name.size() <= kMaxKeyspaceNameBytes;
+}
+
 // A keyspace's id and name. Logs and segments carry both, so that repair can
 // tell whose they are without the manifest. Only the default keyspace has the
 // empty name.

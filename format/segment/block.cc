@@ -146,14 +146,6 @@ bool Block::ParseHeads(std::string_view heads) {
          value_end == values_.size && value_end <= kMaxColumnSize;
 }
 
-uint64_t Block::tombstones() const {
-  uint64_t mask = 0;
-  for (size_t index = 0; index < size_; ++index) {
-    mask |= uint64_t{slots_[index].tombstone} << index;
-  }
-  return mask;
-}
-
 size_t Block::EntryAt(double share) const {
   COPPICE_DCHECK(size_ > 0);
   if (size_ == 1) return 0;

@@ -110,9 +110,6 @@ class Block {
 
   const DeadlineColumn& deadlines() const { return deadlines_; }
 
-  // Returns a bit for each entry that is a tombstone.
-  uint64_t tombstones() const;
-
   bool is_tombstone(size_t index) const {
     COPPICE_DCHECK(index < size_);
     return slots_[index].tombstone;

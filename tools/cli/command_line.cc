@@ -50,12 +50,12 @@ std::optional<uint64_t> ParseCount(const std::string& text) {
 }
 
 std::optional<uint64_t> ParsePositive(const std::string& text) {
-  return ParseCount(text) == 0U ? std::nullopt : ParseCount(text);
+  const std::optional<uint64_t> count = ParseCount(text);
+  return count == 0U ? std::nullopt : count;
 }
 
 std::optional<std::string> ParseKeyspaceName(const std::string& text) {
-  if (text.empty() || text.size() > format::kMaxKeyspaceNameBytes)
-    return std::nullopt;
+  if (!format::IsKeyspaceName(text)) return std::nullopt;
   return text;
 }
 

@@ -2,7 +2,6 @@
 #include <set>
 #include <utility>
 
-#include <algorithm>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -120,18 +119,17 @@ absl::Status AddRecords(InputFile& input, const Arguments& arguments, DB& db,
   }
 }
 
-// Creates the keyspaces, or none of them if they would be too many.
-absl::Status CreateKeyspaces(const std::set<std::string>& names, DB& db) {
+// Returns those of `names` that the store lacks, or an error if they would be
+// too many.
+absl::StatusOr<std::set<std::string>> MissingKeyspaces(
+    std::set<std::string> names, const DB& db) {
   COPPICE_ASSIGN_OR_RETURN(const auto existing, db.ListKeyspaces());
-  std::set<std::string> all = names;
-  all.insert(existing.begin(), existing.end());
-  if (all.size() > format::kMaxKeyspaces) {
+  for (const std::string& name : existing) names.erase(name);
+  if (existing.size() + names.size() > format::kMaxKeyspaces) {
     return absl::InvalidArgumentError(
         "the store would have more keyspaces than the limit of 1024");
   }
-  for (const std::string& name : names)
-    COPPICE_RETURN_IF_ERROR(db.OpenKeyspace(name).status());
-  return absl::OkStatus();
+  return names;
 }
 
 // `unnamed` is the keyspace of the records that name none, or empty for the
@@ -164,16 +162,16 @@ Outcome RunLoad(const Arguments& arguments) {
     const RecordReader& reader = input.reader();
     const std::set<std::string> names =
         arguments.keyspace ? std::set{*arguments.keyspace} : reader.keyspaces();
+    COPPICE_ASSIGN_OR_RETURN(const auto missing, MissingKeyspaces(names, db));
     const auto commit = [&] {
-      COPPICE_RETURN_IF_ERROR(CreateKeyspaces(names, db));
+      for (const std::string& name : missing)
+        COPPICE_RETURN_IF_ERROR(db.OpenKeyspace(name).status());
       return CommitAll(
           loaders, arguments.keyspace.value_or(reader.keyspace_of_the_rest()),
           db, counts);
     };
     // Ctrl-C must not fall between the steps of a commit that has several.
-    COPPICE_ASSIGN_OR_RETURN(const auto existing, db.ListKeyspaces());
-    const bool is_one_step =
-        loaders.size() <= 1 && std::ranges::includes(existing, names);
+    const bool is_one_step = loaders.size() <= 1 && missing.empty();
     const absl::Status committed = RunWithProgress(
         db, "merging", counts.raw_bytes, commit, /*interruptible=*/is_one_step);
     if (!committed.ok() && counts.keyspaces > 0) {

@@ -91,7 +91,7 @@ absl::StatusOr<std::unique_ptr<RecordReader>> RecordReader::Open(
 }
 
 absl::Status RecordReader::DeclareKeyspace(const std::string& name) {
-  if (name.empty() || name.size() > format::kMaxKeyspaceNameBytes) {
+  if (!format::IsKeyspaceName(name)) {
     return absl::InvalidArgumentError(
         "a keyspace's name must have 1 to 255 bytes");
   }
