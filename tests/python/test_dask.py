@@ -1,4 +1,5 @@
 """Data sets on a real scheduler, with two worker processes on loopback."""
+import contextlib
 import json
 import os
 import pickle
@@ -76,6 +77,13 @@ def assert_same(dataset, single, queries):
         assert dataset.longest_prefix(text) == single.longest_prefix(text)
 
 
+def open_files(process):
+    for link in Path(f"/proc/{process}/fd").iterdir():
+        # Another thread may close a descriptor after it has been listed.
+        with contextlib.suppress(FileNotFoundError):
+            yield link.readlink()
+
+
 def shard_sizes(dataset):
     return [len(coppice.open(path, read_only=True)) for path in dataset.shard_paths]
 
@@ -96,8 +104,7 @@ def test_a_worker_is_killed_during_the_build(unihan, tmp_path, client):
 
     def writer_of_a_shard():
         for process in before:
-            for link in Path(f"/proc/{process}/fd").iterdir():
-                target = Path(os.path.realpath(link))
+            for target in open_files(process):
                 if target.suffix == ".seg" and target.parent.parent == tmp_path.resolve():
                     return process, target.parent
 
@@ -226,6 +233,5 @@ def test_gets_keep_a_bounded_number_of_shards_open(tmp_path, monkeypatch):
     with coppice.dask.build(bag_of(pairs), tmp_path / "set", shards=10) as dataset:
         assert len(dataset.shard_paths) == 10
         assert all(dataset.get(key) == value for key, value in pairs)
-        held = [link for link in Path("/proc/self/fd").iterdir()
-                if link.resolve() in dataset.shard_paths]
+        held = [target for target in open_files(os.getpid()) if target in dataset.shard_paths]
         assert len(held) == 3
