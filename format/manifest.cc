@@ -55,6 +55,17 @@ void ReadKeyspaces(ByteReader& in, Manifest& manifest) {
   }
 }
 
+void ReadIndexedFields(ByteReader& in, Manifest& manifest) {
+  const auto read = [&in] {
+    const auto fields = in.Fixed<IndexedFields>();
+    if (fields > kAllFields) in.Fail();
+    return fields;
+  };
+  manifest.indexed_fields = read();
+  for (KeyspaceMetadata& keyspace : manifest.keyspaces)
+    keyspace.indexed_fields = read();
+}
+
 bool IsConsistent(const Manifest& manifest) {
   std::vector<uint64_t> numbers = manifest.SegmentNumbers();
   LogMetadata previous = {.number = 0, .sealed_bytes = 1};
@@ -95,6 +106,11 @@ std::string Manifest::Encode() const {
   } else {
     COPPICE_DCHECK(keyspaces.empty());
   }
+  if ((features & kSubstringIndexFeature) != 0) {
+    AppendFixed(out, indexed_fields);
+    for (const KeyspaceMetadata& keyspace : keyspaces)
+      AppendFixed(out, keyspace.indexed_fields);
+  }
   AppendChecksum(out, kFileHeaderBytes, BodyPosition(store_id));
   return out;
 }
@@ -119,6 +135,8 @@ absl::StatusOr<Manifest> Manifest::Parse(std::string_view file) {
   }
   manifest.runs = ReadRuns(in);
   if ((manifest.features & kKeyspacesFeature) != 0) ReadKeyspaces(in, manifest);
+  if ((manifest.features & kSubstringIndexFeature) != 0)
+    ReadIndexedFields(in, manifest);
   if (!in.finished() || id.number != 0 || !IsConsistent(manifest)) {
     return DamageAt(kFileHeaderBytes, "malformed file list");
   }
@@ -139,7 +157,7 @@ std::vector<uint64_t> Manifest::SegmentNumbers() const {
 }
 
 std::vector<KeyspaceMetadata> Manifest::AllKeyspaces() const {
-  std::vector<KeyspaceMetadata> all = {{{}, runs}};
+  std::vector<KeyspaceMetadata> all = {{{}, runs, indexed_fields}};
   all.insert(all.end(), keyspaces.begin(), keyspaces.end());
   return all;
 }

@@ -12,6 +12,7 @@
 
 #include "absl/status/statusor.h"
 #include "format/base/file_header.h"
+#include "format/base/indexed_fields.h"
 #include "format/base/keyspace_name.h"
 
 namespace coppice::format {
@@ -41,6 +42,7 @@ struct RunMetadata {
 struct KeyspaceMetadata {
   KeyspaceName name;
   std::vector<RunMetadata> runs = {};  // Newest first.
+  IndexedFields indexed_fields = 0;
 
   bool operator==(const KeyspaceMetadata&) const = default;
 };
@@ -77,6 +79,9 @@ struct Manifest {
   // These two are stored only with kKeyspacesFeature.
   KeyspaceId next_keyspace_id = 1;
   std::vector<KeyspaceMetadata> keyspaces = {};  // By rising id.
+  // What the default keyspace's substring index is to cover. Here and in the
+  // named keyspaces, it is stored only with kSubstringIndexFeature.
+  IndexedFields indexed_fields = 0;
 };
 
 }  // namespace coppice::format

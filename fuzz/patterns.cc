@@ -2,10 +2,16 @@
 
 #include <fnmatch.h>
 
+#include <algorithm>
+#include <cstddef>
+#include <optional>
+#include <set>
+#include <string>
+#include <string_view>
 #include "absl/strings/match.h"
-#include "engine/search/key_filter.h"
 #include "fuzz/targets.h"
 #include "tests/support/pattern_oracles.h"
+#include "tests/support/pruning_checks.h"
 
 namespace coppice::fuzz {
 namespace {
@@ -25,7 +31,7 @@ struct PatternCase {
     pattern = input.substr(0, zero);
     subject = input.substr(std::min(zero + 1, input.size()), 40);
     options = {static_cast<Anchor>(flags % 4 % 3), (flags & 4) != 0,
-               (flags & 8) != 0};
+               (flags & 8) != 0, (flags & 16) != 0};
   }
 
   unsigned flags;
@@ -34,25 +40,16 @@ struct PatternCase {
   PatternOptions options;
 };
 
-// A leap from one string must never pass over another that matches.
-void CheckLeaps(const Pattern& pattern, const std::string& subject) {
-  engine::Matcher matcher(engine::Access::Compiled(pattern));
-  engine::KeyFilter filter(matcher);
-  const std::string first = subject.substr(0, subject.size() / 2);
-  const std::string second = subject.substr(first.size());
-  const auto& [low, high] = std::minmax(first, second);
-  Require(filter.Matches(low, 0) == pattern.Matches(low), "the filter differs");
-  Require(filter.Matches(high, format::CommonPrefixSize(low, high)) ==
-              pattern.Matches(high),
-          "the filter differs after a shared prefix");
-  if (low == high) return;
-  const auto candidate = filter.CandidateAfter(low);
-  const auto limit = filter.LimitBefore(high);
-  Require(!candidate || *candidate > low, "no progress up");
-  Require(!limit || *limit <= high, "no progress down");
-  Require(!pattern.Matches(high) || (candidate && *candidate <= high),
-          "too far up");
-  Require(!pattern.Matches(low) || (limit && low < *limit), "too far down");
+// Takes the subject's pieces for keys.
+void CheckShortcuts(const Pattern& pattern, const std::string& subject) {
+  test::Random random(format::Hash(subject));
+  std::set<std::string> keys = {subject};
+  for (size_t cut = 0; cut < subject.size(); ++cut) {
+    keys.insert(subject.substr(0, cut) +
+                subject.substr(cut + random.Below(subject.size() - cut + 1)));
+  }
+  test::CheckPruning(pattern, keys, random);
+  test::CheckTrigrams(pattern, subject);
 }
 
 }  // namespace
@@ -60,7 +57,7 @@ void CheckLeaps(const Pattern& pattern, const std::string& subject) {
 void FuzzRegex(std::string_view input) {
   const PatternCase test(input);
   const auto pattern = Pattern::Regex(test.pattern, test.options);
-  if (pattern.ok()) CheckLeaps(*pattern, test.subject);
+  if (pattern.ok()) CheckShortcuts(*pattern, test.subject);
   // Where the two are documented to differ, or their Unicode versions may.
   const bool unicode = test.options.ignore_case ||
                        absl::StrContains(test.pattern, "i") ||
@@ -97,7 +94,7 @@ void FuzzGlob(std::string_view input) {
   test.options = {.bytes = test.options.bytes};
   const auto pattern = Pattern::Glob(test.pattern, test.options);
   if (!pattern.ok()) return;
-  CheckLeaps(*pattern, test.subject);
+  CheckShortcuts(*pattern, test.subject);
   // POSIX leaves a bracket that ends a range to each system.
   if (!IsAscii(test.pattern + test.subject) ||
       absl::StrContains(test.subject, '\0') ||
@@ -116,7 +113,7 @@ void FuzzFuzzy(std::string_view input) {
   const int max_edits = static_cast<int>(test.flags >> 6);
   const auto pattern = Pattern::Fuzzy(test.pattern, max_edits, test.options);
   if (!pattern.ok() || absl::StrContains(test.pattern, "\uFFFD")) return;
-  CheckLeaps(*pattern, test.subject);
+  CheckShortcuts(*pattern, test.subject);
   const int distance =
       test::EditDistance(test.pattern, test.subject, test.options);
   Require(pattern->Edits(test.subject) ==

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 #include "engine/maintenance/maintenance.h"
+#include "engine/search/trie_walk.h"
 #include "format/manifest.h"
 #include "format/segment/segment_reader.h"
 #include "format/segment/segment_salvager.h"
@@ -25,7 +26,7 @@ using test::Must;
 using test::Require;
 
 // The first six use no feature.
-constexpr size_t kSegmentCount = 9;
+constexpr size_t kSegmentCount = 11;
 
 // One of a few, since building takes far longer than reading.
 const std::string& SoundSegment(size_t choice) {
@@ -67,11 +68,37 @@ void MutateBlock(std::string& file, const std::string& sound,
                   random);
 }
 
+// Changes the directory of the substring index, or one of its pages.
+void MutateIndex(std::string& file, const std::string& sound,
+                 test::Random& random) {
+  const format::SegmentSummary summary = test::SummaryOf(sound);
+  if (summary.properties.indexed_fields == 0) return;
+  const format::InMemorySegment source(sound);
+  std::string unused;
+  const auto index = Must(summary.ReadSubstringIndex(
+      source, Must(summary.ReadTrie(source, unused)).block_count()));
+  if (random.OneIn(2)) {
+    return MutateAndReseal(
+        file, summary.footer.section_begin(format::kIndexSection),
+        index.stripes(format::kKeyField).front().offset, random);
+  }
+  const format::Stripe& stripe =
+      index.stripes(random.Pick({format::kKeyField, format::kValueField}))
+          .front();
+  const size_t size = Must(index.ReadPage(source, stripe, 0, unused)).size();
+  MutateAndReseal(file, stripe.offset,
+                  stripe.offset + size + format::kChecksumBytes, random);
+}
+
 void ReadEveryWay(const Reader& reader, test::Random& random) {
   const Pattern pattern = Must(Pattern::Regex("a?b.", {.bytes = true}));
+  const Pattern near = Must(Pattern::Fuzzy("abaaba", 1));
+  const Pattern needle = Must(Pattern::Substring("hazel"));
   for (const bool reverse : {false, true}) {
-    for (const Query& query : {Query{.prefix = "a", .reverse = reverse},
-                               Query{.key = pattern, .reverse = reverse}}) {
+    for (const Query& query :
+         {Query{.prefix = "a", .reverse = reverse},
+          Query{.key = pattern, .reverse = reverse},
+          Query{.key = near, .value = needle, .reverse = reverse}}) {
       Cursor cursor = reader.Scan(query);
       for (int i = 0; cursor.Valid(); cursor.Next()) {
         Require(++i < 10'000, "no end");
@@ -142,6 +169,13 @@ void FuzzTrie(std::string_view input) {
   const auto trie = format::Trie::Parse(exact.view());
   if (!trie) return;
   trie->ComputeStats();
+  if (trie->block_count() > 0) {
+    engine::Matcher matcher(
+        engine::Access::Compiled(Must(Pattern::Glob("a?b*"))));
+    format::BlockSet blocks;
+    blocks.Reset(0, std::min(trie->block_count(), 64U));
+    engine::TrieWalk().MarkBlocks(*trie, nullptr, matcher.dfa(), blocks);
+  }
   for (const std::string& separator : separators) {
     const auto block = trie->FindBlock(separator + key);
     Require(!block || *block < trie->block_count(), "a block out of range");
@@ -187,6 +221,8 @@ void FuzzSegment(std::string_view input) {
         static_cast<format::Section>(random.Below(format::kSectionCount + 1));
     if (section == format::kBlocksSection) {
       MutateBlock(file, sound, random);
+    } else if (section == format::kIndexSection) {
+      MutateIndex(file, sound, random);
     } else {
       MutateAndReseal(file, footer.section_begin(section),
                       section == format::kSectionCount

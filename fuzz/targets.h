@@ -32,9 +32,7 @@ void FuzzApi(std::string_view input);
 void FuzzRecords(cli::Format format, std::string_view input);
 
 inline format::Features DrawFeatures(test::Random& random) {
-  return random.Pick<format::Features>(
-      {0, format::kKeyspacesFeature, format::kExpiryFeature,
-       format::kKeyspacesFeature | format::kExpiryFeature});
+  return random.Below(format::kKnownFeatures + 1);
 }
 
 // Overwrites some bytes, and keeps the size.

@@ -115,6 +115,12 @@ absl::StatusOr<BulkLoader> DB::NewBulkLoader() {
   return Access::NewLoader(store_, engine::DefaultKeyspace());
 }
 
+absl::Status DB::SetSubstringIndex(SubstringIndex index) {
+  return store_->KeepOpenFor([index](Primary& primary) {
+    return primary.SetSubstringIndex(engine::DefaultKeyspace(), index);
+  });
+}
+
 absl::Status DB::Sync() {
   COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store_->Writable());
   return primary->writer.Sync();

@@ -94,4 +94,12 @@ absl::StatusOr<BulkLoader> Keyspace::NewBulkLoader() const {
   return Access::NewLoader(handle->store(), handle->name());
 }
 
+absl::Status Keyspace::SetSubstringIndex(SubstringIndex index) const {
+  COPPICE_ASSIGN_OR_RETURN(const auto* handle,
+                           Access::SourceOf<KeyspaceHandle>(*this));
+  return handle->store()->KeepOpenFor([&](engine::Primary& primary) {
+    return primary.SetSubstringIndex(handle->name(), index);
+  });
+}
+
 }  // namespace coppice

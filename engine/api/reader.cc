@@ -91,6 +91,13 @@ absl::StatusOr<std::optional<Entry>> Reader::LongestPrefixOf(
   return source->LongestPrefixOf(text);
 }
 
+absl::StatusOr<std::vector<Neighbor>> Reader::Nearest(
+    std::string_view text, size_t k, int max_edits,
+    PatternOptions options) const {
+  COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
+  return source->Nearest({text, k, max_edits, options});
+}
+
 absl::StatusOr<uint64_t> Reader::Count(const Query& query) const {
   COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
   return source->Count(ToScanOptions(query));

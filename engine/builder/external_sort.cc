@@ -40,9 +40,11 @@ absl::Status ExternalSort::Spill() {
 }
 
 absl::StatusOr<RunPtr> ExternalSort::Finish(
-    const format::KeyspaceName& keyspace) {
+    const format::KeyspaceName& keyspace,
+    format::IndexedFields indexed_fields) {
   SegmentWriteOptions options = WriteOptionsFor(Effort::kBest);
   options.keyspace = keyspace;
+  options.indexed_fields = indexed_fields;
   if (spills_.empty()) {
     if (memtable_ == nullptr) return nullptr;
     return WriteMemtable(options);

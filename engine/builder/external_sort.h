@@ -51,7 +51,8 @@ class ExternalSort {
 
   // Writes the records as segments of `keyspace` that are not yet part of the
   // store. Returns null if there are none.
-  absl::StatusOr<RunPtr> Finish(const format::KeyspaceName& keyspace);
+  absl::StatusOr<RunPtr> Finish(const format::KeyspaceName& keyspace,
+                                format::IndexedFields indexed_fields);
 
  private:
   absl::Status MergeNewestSpills(size_t count);

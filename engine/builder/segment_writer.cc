@@ -22,6 +22,13 @@ absl::Status OutOfOrderError(const Folder& folder) {
       ": a segment's keys or deadlines are out of order");
 }
 
+// Returns how much output is gathered for one write. Aligned writes of a huge
+// page let the page cache keep it as one.
+size_t BufferBytes(const Settings& settings) {
+  return std::min(std::bit_floor(settings.segment_writer_bytes / 8),
+                  kHugePageBytes);
+}
+
 // Decides which tombstones are written. No others are dropped anywhere, except
 // those that a flush finds within a deleted range.
 class TombstoneFilter {
@@ -78,8 +85,14 @@ absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
   }
   if (builder->empty()) return step;
 
-  builder->Finish();
-  COPPICE_RETURN_IF_ERROR(Drain(*builder, builder->output().size(), *file));
+  const auto drain = [&] {
+    return Drain(*builder, builder->output().size(), *file);
+  };
+  COPPICE_RETURN_IF_ERROR(builder->Finish([&] {
+    return builder->output().size() < BufferBytes(settings_) ? absl::OkStatus()
+                                                             : drain();
+  }));
+  COPPICE_RETURN_IF_ERROR(drain());
   if (!options.temporary) COPPICE_RETURN_IF_ERROR(file->Sync());
   if (!options.keep_cached) file->DropFromCache();
   COPPICE_ASSIGN_OR_RETURN(step.segment, Segment::Open(folder, id.store, name));
@@ -119,6 +132,7 @@ absl::StatusOr<std::vector<RunPtr>> SegmentWriter::WriteMemtable(
     MemtableInput input(memtable, read_point);
     options.keep_deletions = !keyspace.runs.empty();
     options.older_runs = keyspace.runs;
+    options.indexed_fields = keyspace.indexed_fields;
     COPPICE_ASSIGN_OR_RETURN(RunPtr run, WriteRun(input, options));
     if (run != nullptr) runs.push_back(std::move(run));
   }
@@ -150,7 +164,8 @@ SegmentWriter::NewBuilder(SortedInput& input,
                                     ? 0
                                     : settings_.options.bloom_bits_per_key,
           .keyspace = options.keyspace.value_or(input.keyspace()),
-          .deadline_base = input.earliest_deadline()},
+          .deadline_base = input.earliest_deadline(),
+          .indexed_fields = options.indexed_fields},
       sample.blocks);
 }
 
@@ -159,9 +174,7 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
     format::SegmentBuilder& builder, WritableFile& file) const {
   // The rest of the writer's memory holds the code tables and this buffer.
   const size_t index_bytes = settings_.segment_writer_bytes * 5 / 8;
-  // Aligned writes of a huge page let the page cache keep it as one.
-  const size_t buffer_bytes = std::min(
-      std::bit_floor(settings_.segment_writer_bytes / 8), kHugePageBytes);
+  const size_t buffer_bytes = BufferBytes(settings_);
   const uint64_t max_work =
       std::min(options.max_work_bytes, settings_.segment_raw_bytes);
   TombstoneFilter tombstones(options);

@@ -17,6 +17,7 @@
 #include "engine/memtable/memtable.h"
 #include "engine/version/run.h"
 #include "engine/version/view.h"
+#include "format/base/indexed_fields.h"
 #include "format/base/keyspace_name.h"
 #include "format/segment/segment_builder.h"
 
@@ -28,6 +29,8 @@ struct SegmentWriteOptions {
 
   // It is the input's, unless this is set.
   std::optional<format::KeyspaceName> keyspace = {};
+  format::IndexedFields indexed_fields = 0;
+
   // Whether tombstones and deleted ranges are written. They may be dropped
   // only if there is no older run in which they could hide a key.
   bool keep_deletions = true;

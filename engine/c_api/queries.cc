@@ -1,4 +1,4 @@
-// Patterns, and the queries that hold them.
+// Patterns, the queries that hold them, and the search for the nearest keys.
 
 #include <new>
 #include <string>
@@ -14,13 +14,16 @@ constexpr unsigned kAnchorFlags = COPPICE_MATCH_PREFIX | COPPICE_MATCH_ANYWHERE;
 constexpr unsigned kCharacterFlags = COPPICE_IGNORE_CASE | COPPICE_BYTES;
 
 absl::StatusOr<PatternOptions> PatternOptionsOf(unsigned flags) {
-  COPPICE_RETURN_IF_ERROR(CheckFlags(flags, kAnchorFlags | kCharacterFlags));
+  COPPICE_RETURN_IF_ERROR(CheckFlags(
+      flags, kAnchorFlags | kCharacterFlags | COPPICE_TRANSPOSITIONS));
   if ((flags & kAnchorFlags) == kAnchorFlags) {
     return absl::InvalidArgumentError(
         "COPPICE_MATCH_PREFIX and COPPICE_MATCH_ANYWHERE exclude each other");
   }
-  PatternOptions options = {.ignore_case = (flags & COPPICE_IGNORE_CASE) != 0,
-                            .bytes = (flags & COPPICE_BYTES) != 0};
+  PatternOptions options = {
+      .ignore_case = (flags & COPPICE_IGNORE_CASE) != 0,
+      .bytes = (flags & COPPICE_BYTES) != 0,
+      .transpositions = (flags & COPPICE_TRANSPOSITIONS) != 0};
   if ((flags & COPPICE_MATCH_PREFIX) != 0) options.anchor = Anchor::kPrefix;
   if ((flags & COPPICE_MATCH_ANYWHERE) != 0) options.anchor = Anchor::kAnywhere;
   return options;
@@ -97,6 +100,23 @@ coppice_error* coppice_pattern_substrings(const char* const* needles,
 }
 
 void coppice_pattern_free(coppice_pattern* pattern) { delete pattern; }
+
+coppice_error* coppice_nearest(const coppice_reader* reader, const void* text,
+                               size_t text_size, size_t k, int max_edits,
+                               unsigned flags, coppice_neighbor_visitor visit,
+                               void* context) {
+  return Call(
+      {{"reader", reader}, {"text", text, text_size}, {"visit", visit}}, [&] {
+        COPPICE_ASSIGN_OR_RETURN(const auto options, PatternOptionsOf(flags));
+        COPPICE_ASSIGN_OR_RETURN(
+            const auto found, reader->reader.Nearest(View(text, text_size), k,
+                                                     max_edits, options));
+        for (const auto& [key, value, edits] : found)
+          visit(context, key.c_str(), key.size(), value.c_str(), value.size(),
+                edits);
+        return absl::OkStatus();
+      });
+}
 
 coppice_query* coppice_query_new() {
   return new (std::nothrow) coppice_query();

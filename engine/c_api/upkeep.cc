@@ -1,4 +1,4 @@
-// Statistics, verifying, repair and backups.
+// Statistics, the substring index, verifying, repair and backups.
 
 #include <cstddef>
 #include <cstdint>
@@ -31,8 +31,9 @@ std::optional<uint64_t> UnlessZero(uint64_t number) {
   return number == 0 ? std::nullopt : std::optional(number);
 }
 
-absl::StatusOr<uint64_t> FigureOf(const Stats& stats,
-                                  std::span<const RunStats> runs, int stat) {
+absl::StatusOr<uint64_t> FigureOf(const Stats& stats, const KeyspaceStats& own,
+                                  int stat) {
+  const std::span<const RunStats> runs = own.runs;
   const auto sum = [runs](uint64_t RunStats::* field) {
     uint64_t total = 0;
     for (const RunStats& run : runs) total += run.*field;
@@ -75,6 +76,11 @@ absl::StatusOr<uint64_t> FigureOf(const Stats& stats,
       return stats.background_busy ? 1 : 0;
     case COPPICE_STAT_NANOSECONDS_STALLED:
       return stats.time_stalled.count();
+    case COPPICE_STAT_SUBSTRING_INDEX:
+      return (own.substring_index.keys ? COPPICE_INDEX_KEYS : 0) |
+             (own.substring_index.values ? COPPICE_INDEX_VALUES : 0);
+    case COPPICE_STAT_SUBSTRING_INDEX_BYTES:
+      return sum(&RunStats::substring_index_bytes);
     default:
       return absl::InvalidArgumentError("unknown statistic");
   }
@@ -90,16 +96,30 @@ coppice_error* coppice_stat(const coppice_db* db, int stat, uint64_t* value) {
   Reset(value);
   return Call({{"db", db}, {"value", value}}, [&] {
     COPPICE_ASSIGN_OR_RETURN(const Stats stats, db->db->GetStats());
-    std::span<const RunStats> runs = stats.runs;
+    KeyspaceStats own = {.name = "",
+                         .runs = stats.runs,
+                         .substring_index = stats.substring_index};
     if (const auto& handle = db->keyspace) {
       // The name may mean another keyspace by now.
       COPPICE_RETURN_IF_ERROR(handle->MultiGet({}).status());
       for (const KeyspaceStats& keyspace : stats.keyspaces) {
-        if (keyspace.name == handle->name()) runs = keyspace.runs;
+        if (keyspace.name == handle->name()) own = keyspace;
       }
     }
-    COPPICE_ASSIGN_OR_RETURN(*value, FigureOf(stats, runs, stat));
+    COPPICE_ASSIGN_OR_RETURN(*value, FigureOf(stats, own, stat));
     return absl::OkStatus();
+  });
+}
+
+coppice_error* coppice_set_substring_index(coppice_db* db, unsigned flags) {
+  return Call({{"db", db}}, [&] {
+    COPPICE_RETURN_IF_ERROR(
+        CheckFlags(flags, COPPICE_INDEX_KEYS | COPPICE_INDEX_VALUES));
+    return db->With([flags](auto& target) {
+      return target.SetSubstringIndex(
+          {.keys = (flags & COPPICE_INDEX_KEYS) != 0,
+           .values = (flags & COPPICE_INDEX_VALUES) != 0});
+    });
   });
 }
 

@@ -50,16 +50,19 @@ std::vector<format::RunMetadata> MetadataOf(const std::vector<RunPtr>& runs) {
 }  // namespace
 
 format::Manifest StoreState::ToManifest(const StoreFiles& files) const {
-  format::Manifest manifest = {.store_id = files.store_id(),
-                               .writer_id = files.writer_id(),
-                               .next_file_number = files.next_number(),
-                               .flushed_sequence = flushed_sequence,
-                               .logs = logs,
-                               .runs = MetadataOf(view.keyspaces.front().runs),
-                               .features = view.features,
-                               .next_keyspace_id = view.next_keyspace_id};
+  format::Manifest manifest = {
+      .store_id = files.store_id(),
+      .writer_id = files.writer_id(),
+      .next_file_number = files.next_number(),
+      .flushed_sequence = flushed_sequence,
+      .logs = logs,
+      .runs = MetadataOf(view.keyspaces.front().runs),
+      .features = view.features,
+      .next_keyspace_id = view.next_keyspace_id,
+      .indexed_fields = view.keyspaces.front().indexed_fields};
   for (const KeyspaceRuns& keyspace : std::span(view.keyspaces).subspan(1)) {
-    manifest.keyspaces.push_back({keyspace.name, MetadataOf(keyspace.runs)});
+    manifest.keyspaces.push_back(
+        {keyspace.name, MetadataOf(keyspace.runs), keyspace.indexed_fields});
   }
   return manifest;
 }

@@ -80,6 +80,8 @@ absl::Status CompactionJob::Step(const SegmentWriter& writer, Catalog& catalog,
   COPPICE_DCHECK(!done());
   const auto start = std::chrono::steady_clock::now();
   now_ = catalog.Now();
+  indexed_fields_ = options.indexed_fields =
+      catalog.view()->IndexedFieldsOf(keyspace_);
   COPPICE_ASSIGN_OR_RETURN(Progress progress, FindTrivialMoves(options.effort));
   uint64_t written_bytes = 0;
   if (progress.segments.empty()) {
@@ -121,6 +123,7 @@ bool CompactionJob::IsFitToMove(const Segment& segment, Effort effort,
     return false;
   }
   if (segment.deadlines().AnyExpiredBy(now_)) return false;
+  if (segment.indexed_fields() != indexed_fields_) return false;
   if (!alone && footer.raw_bytes < settings_.movable_raw_bytes) return false;
   if (event_.reason == Reason::kManual) {
     return footer.thorough && footer.codecs == CodecsFor(compression, effort);

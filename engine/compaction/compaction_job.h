@@ -82,8 +82,8 @@ class CompactionJob {
   };
 
   // Returns whether a segment is fit to stay as it is. It is not if it is
-  // small, needs compressing, or has tombstones or expired puts to be dropped.
-  // `alone` says that it is the only input left.
+  // small, needs compressing or another substring index, or has tombstones or
+  // expired puts to be dropped. `alone` says that it is the only input left.
   bool IsFitToMove(const Segment& segment, Effort effort, bool alone) const;
 
   // Returns whether an input other than `own` has an entry or a deleted range
@@ -114,6 +114,7 @@ class CompactionJob {
   RunPtr output_;
   std::string position_;        // Every key below it is in the output.
   format::UnixMillis now_ = 0;  // When the present step began.
+  format::IndexedFields indexed_fields_ = 0;  // The keyspace's, at that time.
   uint64_t total_work_ = 0;
   CompactionEvent event_;
   // By segment number, from before the job read it.

@@ -121,6 +121,15 @@ RunSpan PickUncompressed(RunSpan runs, Compression compression) {
   return {begin, std::find_if_not(begin, runs.end(), is_raw)};
 }
 
+RunSpan PickMisindexed(RunSpan runs, format::IndexedFields fields) {
+  for (const RunPtr& run : runs) {
+    for (const SegmentPtr& segment : run->segments()) {
+      if (segment->indexed_fields() != fields) return {&run, 1};
+    }
+  }
+  return {};
+}
+
 RunSpan WithUnfinishedCompactions(RunSpan runs, RunSpan pick) {
   COPPICE_DCHECK(!pick.empty() && runs.data() <= pick.data() &&
                  pick.data() + pick.size() <= runs.data() + runs.size());
@@ -146,7 +155,9 @@ RunSpan NewerThanDamage(RunSpan runs) {
           })};
 }
 
-uint64_t OwedBytes(RunSpan runs, bool space_is_due, const Settings& settings) {
+uint64_t OwedBytes(const KeyspaceRuns& keyspace, bool space_is_due,
+                   const Settings& settings) {
+  const RunSpan runs = keyspace.runs;
   std::set<const Run*> owed;
   const auto add = [&owed](RunSpan pick) {
     for (const RunPtr& run : pick) owed.insert(run.get());
@@ -164,6 +175,7 @@ uint64_t OwedBytes(RunSpan runs, bool space_is_due, const Settings& settings) {
   for (const RunPtr& run : runs) {
     for (const SegmentPtr& segment : run->segments()) {
       if (owed.contains(run.get()) ||
+          segment->indexed_fields() != keyspace.indexed_fields ||
           AwaitsCompression(*segment, settings.options.compression)) {
         bytes += segment->file_bytes();
       }

@@ -26,6 +26,7 @@
 #include "coppice/options.h"
 #include "engine/base/settings.h"
 #include "engine/version/run.h"
+#include "engine/version/view.h"
 
 namespace coppice::engine {
 
@@ -65,6 +66,10 @@ bool HaveCaughtUp(RunSpan runs);
 // Picks the newest runs whose compression was deferred.
 RunSpan PickUncompressed(RunSpan runs, Compression compression);
 
+// Picks the newest run with a segment whose substring index does not cover just
+// these fields.
+RunSpan PickMisindexed(RunSpan runs, format::IndexedFields fields);
+
 // A long job on many runs would leave no room for new ones. So this returns the
 // newest of them, to be merged first. It returns any other pick as it is.
 RunSpan Narrow(RunSpan pick, const Settings& settings);
@@ -93,7 +98,8 @@ RunSpan NewerThanDamage(RunSpan runs);
 
 // Returns the size of the runs that an idle store would compact. With
 // `space_is_due`, that is all of them.
-uint64_t OwedBytes(RunSpan runs, bool space_is_due, const Settings& settings);
+uint64_t OwedBytes(const KeyspaceRuns& keyspace, bool space_is_due,
+                   const Settings& settings);
 
 }  // namespace coppice::engine
 

@@ -78,7 +78,7 @@ bool Compactor::MayOweWork() const {
         const Run& run = *keyspace.runs.front();
         return has_changes || run.stats().tombstones > 0 ||
                run.deadlines().count > 0 || !run.floor().empty() ||
-               OwedBytes(keyspace.runs, /*space_is_due=*/false, settings_) > 0;
+               OwedBytes(keyspace, /*space_is_due=*/false, settings_) > 0;
       });
 }
 
@@ -156,6 +156,27 @@ absl::Status Compactor::FinishOwed() {
   for (const RunPtr& run : catalog_.view()->AllRuns()) {
     COPPICE_RETURN_IF_ERROR(run->KnownDamage());
   }
+  return absl::OkStatus();
+}
+
+absl::Status Compactor::Reindex(format::KeyspaceId keyspace) {
+  const auto is_done = [&] {
+    const std::shared_ptr<const View> view = catalog_.view();
+    return PickMisindexed(view->RunsOf(keyspace),
+                          view->IndexedFieldsOf(keyspace))
+        .empty();
+  };
+  const CallersTurn turn(*this);
+  const MutexLock lock(mutex_);
+  COPPICE_RETURN_IF_ERROR(Work(
+      kNoLimit, [this] { return closing_.load(); },
+      [&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+        return is_done() ? nullptr : NextKeyspace(WriteLoad::kQuiet);
+      }));
+  if (is_done()) return absl::OkStatus();
+  const std::shared_ptr<const View> view = catalog_.view();
+  for (const RunPtr& run : view->RunsOf(keyspace))
+    COPPICE_RETURN_IF_ERROR(run->KnownDamage());
   return absl::OkStatus();
 }
 

@@ -88,6 +88,10 @@ class Compactor {
   // Does all that an idle store would.
   absl::Status FinishOwed() ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // Works until every segment of the keyspace has the substring index that it
+  // should.
+  absl::Status Reindex(format::KeyspaceId keyspace) ABSL_LOCKS_EXCLUDED(mutex_);
+
   // Pays for a bulk load of `raw_bytes`, if it has left most of its keyspace
   // dead or no place for another run. A load is too large for closing to pay,
   // and is not throttled as puts are.

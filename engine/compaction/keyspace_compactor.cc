@@ -73,9 +73,10 @@ RunSpan KeyspaceCompactor::Pick(const View& view, RunSpan free, WriteLoad load,
     pick = PickCheapestPair(free);
   }
   if (!pick.empty() || !idle || !jobs_.empty()) return pick;
-  reason = Reason::kCompression;
-  return Narrow(PickUncompressed(free, settings_.options.compression),
-                settings_);
+  pick = PickUncompressed(free, settings_.options.compression);
+  reason = pick.empty() ? Reason::kSubstringIndex : Reason::kCompression;
+  return pick.empty() ? PickMisindexed(free, view.IndexedFieldsOf(keyspace_))
+                      : Narrow(pick, settings_);
 }
 
 void KeyspaceCompactor::AddJob(RunSpan runs, RunSpan pick, Reason reason) {
@@ -113,7 +114,8 @@ Effort KeyspaceCompactor::EffortFor(const CompactionJob& job,
     // compressed.
     const bool bulk =
         job.has_oldest_run() && (job.is_long() || !job.is_all_raw());
-    return bulk || job.event().reason == Reason::kCompression
+    return bulk || job.event().reason == Reason::kCompression ||
+                   job.event().reason == Reason::kSubstringIndex
                ? Effort::kFast
                : Effort::kDeferred;
   }

@@ -29,6 +29,7 @@ struct SegmentFile {
   std::optional<format::KeyspaceName> keyspace =
       {};  // It is empty if that is lost.
   bool has_header = true;
+  std::optional<format::IndexedFields> indexed_fields = {};
 };
 
 // Reads all of a damaged segment into memory, and calls `use` on it.
@@ -55,6 +56,7 @@ absl::StatusOr<SegmentFile> CheckSegmentFile(const StoreFiles& files,
     found.sound = *segment;
     found.lineage = found.sound->footer().lineage;
     found.keyspace = found.sound->keyspace();
+    found.indexed_fields = found.sound->indexed_fields();
     return found;
   }
   if (!absl::IsDataLoss(verified)) return verified;
@@ -67,6 +69,7 @@ absl::StatusOr<SegmentFile> CheckSegmentFile(const StoreFiles& files,
         found.has_header = features.has_value();
         if (salvager.properties()) {
           found.keyspace = salvager.properties()->keyspace;
+          found.indexed_fields = salvager.properties()->indexed_fields;
         } else if (features && (*features & format::kKeyspacesFeature) == 0) {
           found.keyspace.emplace();
         }
@@ -143,6 +146,8 @@ bool IsProvedCommitted(const Lineage& load,
 absl::StatusOr<StoreState> RebuildFromManifest(
     const format::Manifest& manifest, const StoreFiles& files,
     Salvager& salvager, std::vector<std::string>& notes) {
+  for (const format::KeyspaceMetadata& keyspace : manifest.AllKeyspaces())
+    salvager.SetIndexedFields(keyspace.name.id, keyspace.indexed_fields);
   StoreState state;
   std::vector<RunPtr> runs;  // Those that the logs become.
   state.flushed_sequence = manifest.flushed_sequence;
@@ -192,6 +197,9 @@ absl::StatusOr<StoreState> RebuildFromFiles(
     history.push_back(found.lineage.value_or(Lineage()));
     sequence = std::max(sequence, history.back().last_sequence);
     has_named_keyspaces |= found.keyspace && !found.keyspace->is_default();
+    // The files come by rising number, so the latest gives the setting.
+    if (found.keyspace && found.indexed_fields)
+      salvager.SetIndexedFields(found.keyspace->id, *found.indexed_fields);
     segments.push_back(std::move(found));
   }
   std::vector<std::pair<uint64_t, SalvagedFile>>
@@ -242,6 +250,11 @@ absl::StatusOr<StoreState> RebuildFromFiles(
   FoundRuns runs;
   for (const auto& piece : pieces) runs.AddOldest(piece.second.runs, "");
   runs.MoveInto(state.view, notes);
+  for (KeyspaceRuns& keyspace : state.view.keyspaces) {
+    keyspace.indexed_fields = salvager.IndexedFieldsOf(keyspace.name.id);
+    if (keyspace.indexed_fields != 0)
+      state.view.features |= format::kSubstringIndexFeature;
+  }
   if (has_named_keyspaces)
     notes.emplace_back(
         "an empty keyspace has no file, so any such must be made again");

@@ -132,7 +132,8 @@ absl::Status Salvager::Flush(SalvagedFile& out) {
         segment_writer_.WriteRun(
             input, {.lineage = {.origin = format::Origin::kCompaction,
                                 .first_sequence = out.first_sequence,
-                                .last_sequence = out.last_sequence}}));
+                                .last_sequence = out.last_sequence},
+                    .indexed_fields = IndexedFieldsOf(keyspace.id)}));
     if (run != nullptr) {
       out.runs.insert(out.runs.begin(), run);
       written_.push_back(run);

@@ -10,6 +10,8 @@
 #include <string>
 #include <vector>
 
+#include <map>
+#include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "engine/base/settings.h"
 #include "engine/builder/segment_writer.h"
@@ -40,6 +42,16 @@ class Salvager {
         pool_(std::make_shared<ArenaPool>(settings.memtable_bytes)),
         notes_(notes) {}
 
+  // Gives the runs that it writes for a keyspace a substring index.
+  void SetIndexedFields(format::KeyspaceId keyspace,
+                        format::IndexedFields fields) {
+    indexed_fields_[keyspace] = fields;
+  }
+  format::IndexedFields IndexedFieldsOf(format::KeyspaceId keyspace) const {
+    const auto found = indexed_fields_.find(keyspace);
+    return found != indexed_fields_.end() ? found->second : 0;
+  }
+
   absl::StatusOr<SalvagedFile> SalvageSegment(
       FileName name, const format::KeyspaceName& keyspace,
       const format::SegmentSalvager& segment);
@@ -64,6 +76,7 @@ class Salvager {
   std::vector<std::string>& notes_;
   std::unique_ptr<Memtable> memtable_;
   std::vector<RunPtr> written_;
+  std::map<format::KeyspaceId, format::IndexedFields> indexed_fields_;
 };
 
 }  // namespace coppice::engine

@@ -71,6 +71,16 @@ void MemtableKeys::KeysBelow(format::Limit limit,
   out.assign(keys.begin(), keys.end());
 }
 
+size_t MemtableKeys::Candidates(format::Limit bound, bool forward,
+                                SequenceWindow window, ByteDfa& dfa,
+                                size_t enough,
+                                std::vector<const KeyNode*>& out) const {
+  const PoisoningLock lock(index_mutex_, index_poisoned_);
+  if (index_poisoned_) CatchUpIndex(0);
+  out.clear();
+  return index_.AppendCandidates(bound, forward, window, dfa, enough, out);
+}
+
 uint64_t MemtableKeys::index_keys_moved() const {
   const MutexLock lock(index_mutex_);
   return index_.keys_moved();

@@ -92,6 +92,12 @@ class MemtableKeys {
                  SequenceWindow window = {}) const
       ABSL_LOCKS_EXCLUDED(index_mutex_);
 
+  // Replaces `out` as TernaryTrie::AppendCandidates() would fill it.
+  size_t Candidates(format::Limit bound, bool forward, SequenceWindow window,
+                    ByteDfa& dfa, size_t enough,
+                    std::vector<const KeyNode*>& out) const
+      ABSL_LOCKS_EXCLUDED(index_mutex_);
+
   // Returns the work that the TST has done; see TernaryTrie::keys_moved().
   uint64_t index_keys_moved() const ABSL_LOCKS_EXCLUDED(index_mutex_);
 

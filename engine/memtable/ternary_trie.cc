@@ -177,41 +177,95 @@ void TernaryTrie::Distribute(Node& top, size_t depth,
   }
 }
 
-TernaryTrie::KeySpan TernaryTrie::Search(format::Limit bound, bool forward,
-                                         SequenceWindow window) {
-  to_visit_.assign({{&root_, 0, bound.has_value()}});
+size_t TernaryTrie::AppendCandidates(format::Limit bound, bool forward,
+                                     SequenceWindow window, ByteDfa& dfa,
+                                     size_t enough,
+                                     std::vector<const KeyNode*>& out) {
+  to_visit_.assign({{&root_, 0, bound.has_value(), dfa.Start()}});
+  size_t buckets = 0;
+  for (; out.size() < enough; ++buckets) {
+    const KeySpan keys = NextBucket(bound, forward, window, &dfa);
+    if (keys.empty()) break;
+    if (forward) {
+      out.insert(out.end(), keys.begin(), keys.end());
+    } else {
+      out.insert(out.end(), keys.rbegin(), keys.rend());
+    }
+  }
+  return buckets;
+}
+
+TernaryTrie::KeySpan TernaryTrie::NextBucket(format::Limit bound, bool forward,
+                                             SequenceWindow window,
+                                             ByteDfa* dfa) {
   while (!to_visit_.empty()) {
-    const auto [node, depth, bounded] = to_visit_.back();
+    const Visit visit = to_visit_.back();
     to_visit_.pop_back();
-    if (node == nullptr || node->first_sequence > window.through ||
+    Node* const node = visit.node;
+    if (node->first_sequence > window.through ||
         (window.after != 0 && node->last_sequence <= window.after)) {
       continue;
     }
     if (!node->pile.empty() || node->sorted < node->bucket.size()) {
-      Refine(*node, depth);
+      Refine(*node, visit.depth);
     }
     if (node->equal == nullptr) {
       KeySpan keys = node->bucket;
-      if (bounded) {
+      if (visit.bounded) {
         const size_t below = CountBelow(keys, *bound);
         keys = forward ? keys.subspan(below) : keys.first(below);
       }
       if (!keys.empty()) return keys;
       continue;
     }
-    // The subtrees are stacked so that the nearest is visited first. Those on
-    // the wrong side of the bound are left out.
-    const Symbol symbol = bounded ? SymbolAt(*bound, depth) : 0;
-    const bool in_equal = bounded && symbol == node->symbol;
-    const bool in_far =
-        bounded && !in_equal && (symbol > node->symbol) == forward;
-    to_visit_.push_back({forward ? node->higher : node->lower, depth, in_far});
-    if (in_far) continue;
-    to_visit_.push_back({node->equal, depth + 1, in_equal});
-    if (in_equal) continue;
-    to_visit_.push_back({forward ? node->lower : node->higher, depth, bounded});
+    PushSubtrees(visit, bound, forward, dfa);
   }
   return {};
+}
+
+void TernaryTrie::PushSubtrees(const Visit& branch, format::Limit bound,
+                               bool forward, ByteDfa* dfa) {
+  const Node& node = *branch.node;
+  const auto symbol = static_cast<uint16_t>(node.symbol);
+  const auto above = static_cast<uint16_t>(symbol + 1);
+  Visit lower = {node.lower,      branch.depth, false,
+                 branch.position, branch.low,   symbol};
+  Visit equal = {node.equal, branch.depth + 1, false, branch.position};
+  Visit higher = {node.higher,     branch.depth, false,
+                  branch.position, above,        branch.high};
+  if (dfa != nullptr && !branch.position.is_decided()) {
+    const ByteDfa::Outlook outlook = dfa->OutlookOf(branch.position);
+    const auto is_live = [&outlook](unsigned low, unsigned high) {
+      return low < high &&
+             ((low == 0 && outlook.may_end) ||
+              outlook.live.HasAnyIn(std::max(low, 1U) - 1, high - 1));
+    };
+    if (!is_live(lower.low, lower.high)) lower.node = nullptr;
+    if (!is_live(higher.low, higher.high)) higher.node = nullptr;
+    if (!is_live(symbol, above)) {
+      equal.node = nullptr;
+    } else if (symbol > 0) {
+      equal.position = dfa->Step(branch.position, symbol - 1);
+      if (equal.position.is_dead()) equal.node = nullptr;
+    }
+  }
+
+  // The nearest is stacked last, so that it is visited first. Those on the
+  // wrong side of the bound are left out.
+  const Symbol bound_symbol =
+      branch.bounded ? SymbolAt(bound.value_or(""), branch.depth) : 0;
+  Visit& with_bound = bound_symbol < symbol   ? lower
+                      : bound_symbol > symbol ? higher
+                                              : equal;
+  with_bound.bounded = branch.bounded;
+  for (const Visit* subtree :
+       {forward ? &higher : &lower, &equal, forward ? &lower : &higher}) {
+    if (subtree->node != nullptr) {
+      __builtin_prefetch(subtree->node);
+      to_visit_.push_back(*subtree);
+    }
+    if (subtree->bounded) break;
+  }
 }
 
 }  // namespace coppice::engine

@@ -31,6 +31,7 @@
 
 #include "engine/memtable/key_node.h"
 #include "engine/memtable/key_pile.h"
+#include "engine/search/byte_dfa.h"
 #include "format/base/key_range.h"
 
 namespace coppice::engine {
@@ -71,6 +72,14 @@ class TernaryTrie {
     return Search(limit, /*forward=*/false, window);
   }
 
+  // Appends the buckets that From() or Below() would give one after another,
+  // in that order and with their keys in that order too. It leaves out buckets
+  // in which no key can match, and stops once it has `enough` keys. Returns how
+  // many buckets it took.
+  size_t AppendCandidates(format::Limit bound, bool forward,
+                          SequenceWindow window, ByteDfa& dfa, size_t enough,
+                          std::vector<const KeyNode*>& out);
+
   // Returns how many times a key has been moved down, which measures the work
   // done.
   uint64_t keys_moved() const { return keys_moved_; }
@@ -99,9 +108,23 @@ class TernaryTrie {
     Node* node;
     size_t depth;
     bool bounded;  // Whether it may have keys on both sides of the bound.
+    // These are used only with a pattern. The subtree's keys lead to this
+    // position in `depth` bytes, and go on with a symbol in [low, high).
+    ByteDfa::Position position = {};
+    uint16_t low = 0;
+    uint16_t high = ByteSet::kEnd + 1;
   };
 
-  KeySpan Search(format::Limit bound, bool forward, SequenceWindow window);
+  KeySpan Search(format::Limit bound, bool forward, SequenceWindow window) {
+    to_visit_.assign({{&root_, 0, bound.has_value()}});
+    return NextBucket(bound, forward, window, nullptr);
+  }
+  // Goes on with the search that to_visit_ holds. `dfa` may be null.
+  KeySpan NextBucket(format::Limit bound, bool forward, SequenceWindow window,
+                     ByteDfa* dfa);
+  // Stacks the subtrees of a branch, but none in which no key can match.
+  void PushSubtrees(const Visit& branch, format::Limit bound, bool forward,
+                    ByteDfa* dfa);
 
   // Empties the node's pile, and sorts or bursts its bucket.
   void Refine(Node& node, size_t depth);

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "engine/read/merging_iterator.h"
+#include "engine/read/reads.h"
 #include "engine/read/scan_coverage.h"
 #include "format/base/deadline.h"
 #include "format/base/file_header.h"
@@ -25,10 +26,16 @@ DbIterator::DbIterator(PinnedView pinned, ScanOptions options,
       key_matcher_(MatcherFor(options_.key_pattern)),
       value_matcher_(MatcherFor(options_.value_pattern)),
       merged_(MergeIterators(
-          NewIterators(pinned_,
-                       {options_.bounds(), key_matcher_.get(), &blocks_read_}),
+          NewIterators(pinned_, {.bounds = options_.bounds(),
+                                 .key_matcher = key_matcher_.get(),
+                                 .blocks_read = &blocks_read_,
+                                 .value_matcher = value_matcher_.get(),
+                                 .report = &report_}),
           /*show_covered=*/true)),
-      coverage_(std::move(coverage)) {}
+      coverage_(std::move(coverage)) {
+  report_.used_trie =
+      report_.used_trie || !options_.from.empty() || options_.to;
+}
 
 void DbIterator::Seek(std::string_view key) {
   // Both branches copy the key, which may be this cursor's own.
@@ -85,12 +92,25 @@ void DbIterator::FindMatch() {
     value_.reset();
     if (merged_->is_tombstone()) {
       PassDeadEntries();
-    } else if (value_matcher_ == nullptr || value_matcher_->Matches(value())) {
+    } else if (value_matcher_ == nullptr ||
+               (value_matcher_->Matches(value()) && IsNewest())) {
       return;
-    } else if (merged_->valid()) {  // A damaged value may have ended it.
+    } else if (merged_->valid()) {  // Damage may have ended it.
       merged_->Advance();
     }
   }
+}
+
+bool DbIterator::IsNewest() {
+  if (!may_have_skipped_values() || !merged_->valid()) return true;
+  const Run* const own = merged_->run();
+  for (const RunPtr& run : pinned_.runs) {
+    if (own == nullptr || run.get() == own) break;
+    const absl::StatusOr<LookupResult> newer = LookUpIn(*run, merged_->key());
+    if (!newer.ok()) merged_->Fail(newer.status());
+    if (!newer.ok() || *newer != LookupResult::kNotFound) return false;
+  }
+  return true;
 }
 
 void DbIterator::PassDeadEntries() {
@@ -100,7 +120,7 @@ void DbIterator::PassDeadEntries() {
   // A deleted range in a segment costs every later scan a little, so only a
   // long stretch, or one that keeps growing, is worth one.
   const bool lasting = stretch.jumped || stretch.steps >= 16 * worthwhile;
-  if (key_matcher_ == nullptr) {
+  if (key_matcher_ == nullptr && !may_have_skipped_values()) {
     RememberDeadRange(lasting);
   } else {  // The pattern may have hidden live keys.
     SurveyPassedRange(pinned_, stretch.steps, lasting);

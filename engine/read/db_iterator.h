@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 
+#include <span>
 #include "absl/status/status.h"
 #include "engine/base/fork_guard.h"
 #include "engine/read/internal_iterator.h"
@@ -37,7 +38,9 @@ struct ScanOptions {
 //
 // The key pattern is applied to each memtable and run before the merge, where
 // it can skip blocks. The value pattern must come after the merge, or a value
-// that has been overwritten would match.
+// that has been overwritten would match. A substring index of values does skip
+// blocks before the merge, and those may hold newer entries of a key. So each
+// match is then looked up in the newer runs.
 //
 // It remembers long stretches of tombstones in the memtable's DeadRanges, and
 // jumps over those that it or another cursor has met before.
@@ -88,6 +91,8 @@ class DbIterator {
 
   // Returns how many blocks of segments and buckets of memtables it has read.
   uint64_t blocks_read() const { return blocks_read_; }
+  const ScanReport& report() const { return report_; }
+  std::span<const RunPtr> runs() const { return pinned_.runs; }
   // Returns how many deleted entries it has stepped over one by one.
   uint64_t dead_steps() const { return dead_steps_; }
 
@@ -109,6 +114,12 @@ class DbIterator {
   void Position(bool forward, format::Limit start);
   // Advances past tombstones, and past values that do not match.
   void FindMatch();
+  bool may_have_skipped_values() const {
+    return Covers(report_.used_substring_index, format::kValueField);
+  }
+  // Returns whether no run that is newer than the current entry has its key. An
+  // error makes the iterator invalid.
+  bool IsNewest();
 
   // Both advance from a tombstone to the next put, or to the end. The first
   // also remembers the stretch, if it was long.
@@ -135,6 +146,7 @@ class DbIterator {
   const std::unique_ptr<Matcher> key_matcher_;
   const std::unique_ptr<Matcher> value_matcher_;
   uint64_t blocks_read_ = 0;
+  ScanReport report_;
   uint64_t dead_steps_ = 0;
   std::string first_dead_;  // The first key of the latest dead stretch.
   KnownDeadRanges known_dead_{pinned_};

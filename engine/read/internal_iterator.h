@@ -8,12 +8,14 @@
 
 #include "absl/status/status.h"
 #include "engine/memtable/range_deletions.h"
+#include "engine/read/scan_report.h"
 #include "format/base/deadline.h"
 #include "format/base/key_range.h"
 
 namespace coppice::engine {
 
 class Matcher;
+class Run;
 
 // Says which entries an iterator shows. What it points to must outlive that.
 struct IteratorOptions {
@@ -22,6 +24,10 @@ struct IteratorOptions {
   uint64_t* blocks_read = nullptr;  // If it is set, each block read adds one.
   // Entries of runs that have expired by this time are shown as tombstones.
   format::UnixMillis now = 0;
+  // With this, a run leaves out the blocks that its substring index shows to
+  // have no matching value. It shows all the entries of the others.
+  Matcher* value_matcher = nullptr;
+  ScanReport* report = nullptr;  // It must be set if either matcher is.
 };
 
 // Walks puts and tombstones in key order, with one entry for each key. It
@@ -61,6 +67,9 @@ class InternalIterator {
   }
   virtual bool has_deleted_ranges() const { return false; }
 
+  // Returns the run of the current entry, or null if that is in a memtable.
+  virtual const Run* run() const { return nullptr; }
+
   bool valid() const { return valid_; }
   // The key lasts until the iterator moves.
   std::string_view key() const { return key_; }
@@ -69,17 +78,16 @@ class InternalIterator {
 
   // Makes the iterator invalid, as if it had run off the end.
   void Invalidate() { valid_ = false; }
+  void Fail(absl::Status status) {
+    status_ = std::move(status);
+    valid_ = false;
+  }
 
  protected:
   void SetCurrent(std::string_view key, bool tombstone) {
     key_ = key;
     tombstone_ = tombstone;
     valid_ = true;
-  }
-
-  void Fail(absl::Status status) {
-    status_ = std::move(status);
-    valid_ = false;
   }
 
  private:

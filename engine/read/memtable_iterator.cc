@@ -18,19 +18,22 @@ MemtableIterator::MemtableIterator(const MemtableKeys& keys,
 
 void MemtableIterator::Seek(std::string_view key) {
   forward_ = true;
+  candidates_per_fetch_ = 1;
   FetchFrom(std::max(key, options_.bounds.from));
   Advance();
 }
 
 void MemtableIterator::SeekBelow(format::Limit limit) {
   forward_ = false;
+  candidates_per_fetch_ = 1;
   FetchBelow(format::MinLimit(limit, options_.bounds.to));
   Advance();
 }
 
 void MemtableIterator::Advance() {
   while (true) {  // Each round passes a key.
-    if (bucket_.empty() && last_visited_) FetchPast(*last_visited_);
+    if (bucket_.empty() && last_visited_)
+      FetchPast(last_candidate_.value_or(*last_visited_));
     if (bucket_.empty()) break;
     if (bucket_.size() > kPrefetchDistance) {
       bucket_[bucket_.size() - 1 - kPrefetchDistance]->Prefetch();
@@ -39,11 +42,7 @@ void MemtableIterator::Advance() {
     const std::string_view key = node.key();
     bucket_.pop_back();
     last_visited_ = key;
-    if (forward_ ? !format::Below(key, options_.bounds.to)
-                 : key < options_.bounds.from) {
-      break;
-    }
-    if (!PassesFilter(key)) continue;
+    if (IsPastBounds(key)) break;
     if (node.first_sequence() > read_point_.sequence) continue;
     node_ = &node;
     version_ = read_point_.VisibleVersion(node);
@@ -74,6 +73,11 @@ void MemtableIterator::SkipDead(const RangeDeletion& dead) {
     }
     break;
   }
+  // The searches above take no notice of a pattern.
+  if (filter_ && !last_candidate_ && !bucket_.empty()) {
+    const std::string_view next = bucket_.back()->key();
+    FetchMatches(forward_ ? std::string(next) : format::KeyAfter(next));
+  }
   Advance();
 }
 
@@ -95,36 +99,52 @@ std::optional<format::KeyRange> MemtableIterator::DeletedRangeAt(
 }
 
 void MemtableIterator::FetchFrom(std::string_view key, uint64_t after) {
+  if (filter_ && after == 0) return FetchMatches(key);
   keys_.KeysFrom(key, bucket_, {after, read_point_.sequence});
   std::reverse(bucket_.begin(), bucket_.end());
-  last_visited_.reset();
+  last_visited_ = last_candidate_ = std::nullopt;
   if (options_.blocks_read != nullptr) ++*options_.blocks_read;
 }
 
 void MemtableIterator::FetchBelow(format::Limit limit, uint64_t after) {
+  if (filter_ && after == 0) return FetchMatches(limit);
   keys_.KeysBelow(limit, bucket_, {after, read_point_.sequence});
-  last_visited_.reset();
+  last_visited_ = last_candidate_ = std::nullopt;
   if (options_.blocks_read != nullptr) ++*options_.blocks_read;
 }
 
 void MemtableIterator::FetchPast(std::string_view key) {
-  const bool skip = filter_ && filter_->can_skip();
   if (forward_) {
-    const std::optional<std::string> next =
-        skip ? filter_->CandidateAfter(key) : format::KeyAfter(key);
-    if (next) FetchFrom(*next);
+    FetchFrom(format::KeyAfter(key));
   } else {
-    const std::optional<std::string> limit =
-        skip ? filter_->LimitBefore(key) : std::string(key);
-    if (limit) FetchBelow(limit);
+    FetchBelow(key);
   }
 }
 
-bool MemtableIterator::PassesFilter(std::string_view key) {
-  if (!filter_) return true;
-  const size_t shared = format::CommonPrefixSize(last_filtered_, key);
-  last_filtered_ = key;
-  return filter_->Matches(key, shared);
+void MemtableIterator::FetchMatches(format::Limit bound) {
+  // The TST is locked while it gives candidates, so there is a limit to them.
+  constexpr size_t kMostCandidates = 1024;
+  // Testing a key is quicker than visiting it, so this looks further ahead.
+  constexpr size_t kAhead = 3 * kPrefetchDistance;
+  last_visited_.reset();
+  for (std::string after_last;;) {
+    const size_t buckets = keys_.Candidates(
+        bound, forward_, {.through = read_point_.sequence},
+        options_.key_matcher->dfa(), candidates_per_fetch_, bucket_);
+    candidates_per_fetch_ = std::min(4 * bucket_.size() + 1, kMostCandidates);
+    if (bucket_.empty()) return;
+    if (options_.blocks_read != nullptr) *options_.blocks_read += buckets;
+    const std::string_view last =
+        last_candidate_.emplace(bucket_.back()->key());
+    filter_->KeepMatching(bucket_, [this](size_t index) {
+      if (index + kAhead < bucket_.size()) bucket_[index + kAhead]->Prefetch();
+      return bucket_[index]->key();
+    });
+    if (!bucket_.empty() || IsPastBounds(last)) break;
+    if (forward_) after_last = format::KeyAfter(last);
+    bound = forward_ ? after_last : last;
+  }
+  std::reverse(bucket_.begin(), bucket_.end());
 }
 
 }  // namespace coppice::engine

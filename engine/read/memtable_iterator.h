@@ -16,9 +16,10 @@ namespace coppice::engine {
 
 // Walks a memtable in key order, as of a read point. It copies the keys out of
 // the memtable's ternary search trie a bucket at a time, so it holds no lock in
-// between. With a key pattern, it jumps from each bucket to the next that could
-// hold a match. A key that one of the memtable's own deleted ranges hides, or
-// that has expired, is shown as a tombstone. The memtable must outlive it.
+// between. With a key pattern, it takes only the buckets that could hold a
+// match, and more of them each time. A key that one of the memtable's own
+// deleted ranges hides, or that has expired, is shown as a tombstone. The
+// memtable must outlive it.
 class MemtableIterator final : public InternalIterator {
  public:
   MemtableIterator(const MemtableKeys& keys, Memtable::ReadPoint read_point,
@@ -43,22 +44,29 @@ class MemtableIterator final : public InternalIterator {
   void FetchFrom(std::string_view key, uint64_t after = 0);
   void FetchBelow(format::Limit limit, uint64_t after = 0);
   void FetchPast(std::string_view key);
+  // Does the same with the next matches, from `bound` up or from below it.
+  void FetchMatches(format::Limit bound);
 
   // Drops from the back of bucket_ the keys in the range that have not been
   // written since it was found dead.
   void DropDeadKeys(const RangeDeletion& dead);
 
-  bool PassesFilter(std::string_view key);
+  bool IsPastBounds(std::string_view key) const {
+    return forward_ ? !format::Below(key, options_.bounds.to)
+                    : key < options_.bounds.from;
+  }
 
   const MemtableKeys& keys_;
   const Memtable::ReadPoint read_point_;
   const IteratorOptions options_;
   std::optional<KeyFilter> filter_;
-  std::string_view last_filtered_;
+  size_t candidates_per_fetch_ = 1;
 
   bool forward_ = true;
   std::vector<const KeyNode*> bucket_;  // The keys still to visit.
   std::optional<std::string_view> last_visited_;
+  // If bucket_ holds matches, the last key that they were picked from.
+  std::optional<std::string_view> last_candidate_;
   const KeyNode* node_ = nullptr;
   const KeyVersion* version_ = nullptr;
 };

@@ -49,6 +49,7 @@ class MergingIterator final : public InternalIterator {
   void SkipDead(const RangeDeletion& dead) override;
   std::optional<std::string_view> Value() override;
   std::optional<format::UnixMillis> Deadline() override;
+  const Run* run() const override { return winner().run(); }
 
  private:
   // A child's place in the tree.

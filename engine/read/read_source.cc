@@ -41,4 +41,15 @@ absl::StatusOr<std::unique_ptr<DbIterator>> ViewSource::Scan(
   return std::make_unique<DbIterator>(std::move(pinned), std::move(options));
 }
 
+absl::StatusOr<std::vector<Neighbor>> ViewSource::Nearest(
+    const NearestQuery& query) const {
+  COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
+  return FindNearest(
+      query,
+      [&pinned](
+          ScanOptions options) -> absl::StatusOr<std::unique_ptr<DbIterator>> {
+        return std::make_unique<DbIterator>(pinned, std::move(options));
+      });
+}
+
 }  // namespace coppice::engine

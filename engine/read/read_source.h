@@ -8,10 +8,12 @@
 #include <string>
 #include <string_view>
 
+#include <vector>
 #include "absl/status/statusor.h"
 #include "coppice/reader.h"
 #include "engine/base/fork_guard.h"
 #include "engine/read/db_iterator.h"
+#include "engine/read/nearest.h"
 #include "engine/read/reads.h"
 #include "engine/version/view.h"
 #include "format/base/deadline.h"
@@ -32,6 +34,8 @@ class ReadSource {
   virtual absl::StatusOr<std::optional<Entry>> LongestPrefixOf(
       std::string_view text) const = 0;
   virtual absl::StatusOr<uint64_t> Count(ScanOptions options) const = 0;
+  virtual absl::StatusOr<std::vector<Neighbor>> Nearest(
+      const NearestQuery& query) const = 0;
   // Returns a cursor that has yet to seek.
   virtual absl::StatusOr<std::unique_ptr<DbIterator>> Scan(
       ScanOptions options) const = 0;
@@ -55,6 +59,8 @@ class ViewSource : public ReadSource {
   absl::StatusOr<std::optional<Entry>> LongestPrefixOf(
       std::string_view text) const final;
   absl::StatusOr<uint64_t> Count(ScanOptions options) const final;
+  absl::StatusOr<std::vector<Neighbor>> Nearest(
+      const NearestQuery& query) const final;
   absl::StatusOr<std::unique_ptr<DbIterator>> Scan(
       ScanOptions options) const final;
 };

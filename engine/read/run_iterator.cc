@@ -5,26 +5,31 @@
 #include <tuple>
 #include <utility>
 
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string_view>
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
 #include "format/base/check.h"
 #include "format/base/deadline.h"
 
 namespace coppice::engine {
-namespace {
 
-// Returns the bit mask of the first `count` entries of a block.
-uint64_t FirstEntries(size_t count) {
-  COPPICE_DCHECK(count <= format::kMaxBlockEntries);
-  return count == 64 ? ~uint64_t{0} : (uint64_t{1} << count) - 1;
-}
-
-}  // namespace
+using format::FirstEntries;
 
 RunIterator::RunIterator(const Run& run, const IteratorOptions& options)
     : run_(run),
       bounds_(options.bounds.Intersect({.from = run.floor()})),
       blocks_read_(options.blocks_read),
+      report_(options.report),
       blocks_(options.now) {
-  if (options.key_matcher != nullptr) filter_.emplace(*options.key_matcher);
+  if (options.key_matcher != nullptr)
+    filter_ = std::make_unique<KeyFilter>(*options.key_matcher);
+  if (options.key_matcher != nullptr || options.value_matcher != nullptr)
+    selector_ = std::make_unique<BlockSelector>(options);
 }
 
 void RunIterator::Seek(std::string_view key) {
@@ -41,7 +46,9 @@ void RunIterator::Start(format::Limit start) {
   Invalidate();
   segment_ = nullptr;
   blocks_.StartWalk(forward_);
-  if (!status().ok() || !Locate(start) || !ReadBlock()) return;
+  if (selector_ != nullptr) selector_->StartWalk();
+  if (!status().ok() || !Locate(start) || !SkipUnwantedBlocks() || !ReadBlock())
+    return;
   if (start) {
     const uint64_t below = FirstEntries(block().Find(*start).index);
     unvisited_ &= forward_ ? ~below : below;
@@ -127,8 +134,9 @@ bool RunIterator::EnterSegment(size_t index) {
   // Going down, the index wraps round to past the end.
   for (; index < run_.segments().size(); forward_ ? ++index : --index) {
     const Segment& segment = *run_.segments()[index];
-    if (&segment == segment_) return true;
+
     if (segment.span().Intersect(bounds_).empty()) return false;
+    if (selector_ != nullptr && !selector_->MayMatchIn(segment)) continue;
     const auto reader = segment.GetReader();
     if (!reader.ok()) {
       Fail(reader.status());
@@ -182,33 +190,48 @@ bool RunIterator::Locate(format::Limit start) {
 
 bool RunIterator::ChooseNextBlock() {
   if (block_number_ == final_block_) return false;
-  if (filter_ && filter_->can_skip()) {
-    BuildKey(forward_ ? block().size() - 1 : 0);
-    const auto target = forward_ ? filter_->CandidateAfter(key_.view())
-                                 : filter_->LimitBefore(key_.view());
-    const std::pair from(segment_index_, block_number_);
-    if (!target || !Locate(target)) return false;
-    const std::pair to(segment_index_, block_number_);
-    if (forward_ ? to > from : to < from) return true;
-    if (to != from) {
-      return Check(absl::DataLossError("the trie disagrees with the keys"));
-    }
-  }
   block_number_ += forward_ ? 1 : -1;
-  return block_number_ < reader_->trie().block_count() ||
-         EnterSegment(forward_ ? segment_index_ + 1 : segment_index_ - 1);
+  return (block_number_ < reader_->trie().block_count() ||
+          EnterSegment(next_segment())) &&
+         SkipUnwantedBlocks();
+}
+
+bool RunIterator::SkipUnwantedBlocks() {
+  if (selector_ == nullptr) return true;
+  do {
+    const uint32_t end = forward_ ? reader_->trie().block_count() - 1 : 0;
+    const auto wanted = selector_->Next(
+        *segment_, *reader_, block_number_,
+        final_block_ != kNoBlock ? final_block_ : end, forward_);
+    if (!wanted.ok()) {
+      Fail(wanted.status());
+      return false;
+    }
+    if (const std::optional<uint32_t> number = *wanted) {
+      block_number_ = *number;
+      if (const auto after = selector_->Peek(*number, forward_)) {
+        BlockReader::PrefetchFromMemory(segment_->file(),
+                                        reader_->BlockExtent(*after));
+      }
+      return true;
+    }
+  } while (final_block_ == kNoBlock && EnterSegment(next_segment()));
+  return false;
 }
 
 bool RunIterator::ReadBlock() {
   COPPICE_DCHECK(segment_ != nullptr && reader_ != nullptr);
   if (blocks_read_ != nullptr) ++*blocks_read_;
+  if (report_ != nullptr) ++report_->blocks_read;
   index_ = kNoEntry;
   if (absl::Status read = blocks_.Read(block_number_); !read.ok()) {
     Fail(std::move(read));
     return false;
   }
   expired_ = blocks_.expired();
-  unvisited_ = filter_ ? MatchingEntries() : FirstEntries(block().size());
+  unvisited_ = filter_ != nullptr ? filter_->MatchingEntries(block())
+                                  : FirstEntries(block().size());
+  if (unvisited_ == 0) selector_->NoteBlockReadInVain();
   if (block_number_ == final_block_) {
     const std::string_view bound =
         forward_ ? bounds_.to.value_or("") : bounds_.from;
@@ -223,21 +246,14 @@ bool RunIterator::Check(const absl::Status& status) {
   return status.ok();
 }
 
-uint64_t RunIterator::MatchingEntries() {
-  KeyFilter& filter = *filter_;
-  uint64_t matching = 0;
-  for (size_t index = 0; index < block().size(); ++index) {
-    block().AdvanceKey(index, key_);
-    const bool matches = filter.Matches(key_.view(), block().shared(index));
-    matching |= uint64_t{matches} << index;
-  }
-  index_ = block().size() - 1;
-  return matching;
-}
-
 void RunIterator::BuildKey(size_t index) {
-  if (index == index_ + 1) {
-    block().AdvanceKey(index, key_);
+  // Going forward over a few keys is quicker than collecting suffixes
+  // backwards.
+  constexpr size_t kFewEntries = 8;
+  if (index - index_ - 1 < kFewEntries) {
+    do {
+      block().AdvanceKey(++index_, key_);
+    } while (index_ != index);
   } else if (index != index_) {
     block().BuildKey(index, index + 1 == index_ ? block().shared(index_) : 0,
                      key_);

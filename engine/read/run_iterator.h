@@ -6,6 +6,9 @@
 #include <optional>
 #include <string_view>
 
+#include <memory>
+#include "absl/status/status.h"
+#include "engine/read/block_selector.h"
 #include "engine/read/internal_iterator.h"
 #include "engine/search/key_filter.h"
 #include "engine/version/block_reader.h"
@@ -22,10 +25,7 @@ namespace coppice::engine {
 // to all of them as it is read. That leaves a bit mask of entries to step
 // through, and no test for each step.
 //
-// With a key pattern it skips blocks. Suppose that the pattern is `b.t` and a
-// block ends with "bead". The least key after that which could match is "bet",
-// so the trie is asked for the block of "bet", and those between are never
-// read.
+// With a pattern, it reads only the blocks that a BlockSelector chooses.
 class RunIterator final : public InternalIterator {
  public:
   RunIterator(const Run& run, const IteratorOptions& options);
@@ -37,25 +37,29 @@ class RunIterator final : public InternalIterator {
   std::optional<std::string_view> Value() override;
   std::optional<format::UnixMillis> Deadline() override;
   std::optional<format::KeyRange> DeletedRangeAt(std::string_view key) override;
+  const Run* run() const override { return &run_; }
   bool has_deleted_ranges() const override {
     return run_.stats().deleted_ranges > 0;
   }
 
  private:
-  static constexpr size_t kNoEntry = format::kMaxBlockEntries + 1;
+  static constexpr size_t kNoEntry = ~size_t{0};  // It is before entry 0.
   static constexpr uint32_t kNoBlock = ~uint32_t{0};
 
   // Starts a walk at `start`: a key if forward, and otherwise a limit.
   void Start(format::Limit start);
 
-  // The next five return false at the end of the walk, or after an error.
+  // The next six return false at the end of the walk, or after an error.
 
-  // Enters the segment at `index` or, if that has no blocks, one further on.
+  // Enters the segment at `index` or, if that has no blocks that could
+  // match, one further on.
   bool EnterSegment(size_t index);
   // Chooses the block in which a walk from `start` begins.
   bool Locate(format::Limit start);
   // Chooses the next block that could hold a selected entry.
   bool ChooseNextBlock();
+  // Moves on from the chosen block, unless the selector wants it.
+  bool SkipUnwantedBlocks();
   // Reads the chosen block and selects its entries.
   bool ReadBlock();
   // Fails the iterator if `status`, from the current segment, is an error.
@@ -64,17 +68,21 @@ class RunIterator final : public InternalIterator {
   // Tells blocks_ of the segment, and of how far the walk can go in it.
   void EnterBlocks();
 
+  size_t next_segment() const {
+    return forward_ ? segment_index_ + 1 : segment_index_ - 1;
+  }
   const format::Block& block() const { return blocks_.block(); }
 
-  // Returns a bit for each entry of the block that matches the key pattern.
-  uint64_t MatchingEntries();
   // Puts an entry's key in key_, reusing what it shares with the one there.
   void BuildKey(size_t index);
 
   const Run& run_;
   const format::KeyRange bounds_;
   uint64_t* const blocks_read_;
-  std::optional<KeyFilter> filter_;
+  ScanReport* const report_;
+  // They are large, and most iterators need neither.
+  std::unique_ptr<KeyFilter> filter_;
+  std::unique_ptr<BlockSelector> selector_;
   bool forward_ = true;
 
   size_t segment_index_ = 0;

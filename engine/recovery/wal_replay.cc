@@ -34,8 +34,10 @@ View EmptyViewOf(const format::Manifest& manifest) {
   View view = {.next_keyspace_id = manifest.next_keyspace_id,
                .features = manifest.features};
   for (const format::KeyspaceMetadata& keyspace : manifest.keyspaces) {
-    view.keyspaces.push_back({.name = keyspace.name});
+    view.keyspaces.push_back(
+        {.name = keyspace.name, .indexed_fields = keyspace.indexed_fields});
   }
+  view.keyspaces.front().indexed_fields = manifest.indexed_fields;
   return view;
 }
 

@@ -43,6 +43,8 @@ class Alphabet {
                                       : intervals_[IntervalOf(code)].char_class;
   }
 
+  uint32_t invalid_class() const { return intervals_.back().char_class; }
+
   // Returns the intervals in order. The last holds only kInvalidByte.
   std::span<const Interval> intervals() const { return intervals_; }
   // Returns the index of the interval that holds `code`.

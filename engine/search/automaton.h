@@ -6,8 +6,9 @@
 //   fuzzy text ------------------> Levenshtein -+
 //
 // A CompiledPattern owns the automaton. A Matcher runs it on one string, called
-// the subject, through a LazyDfa. A KeyFilter runs it on sorted keys, and skips
-// those that cannot match.
+// the subject, through a LazyDfa. Sorted keys are read through a ByteDfa on top
+// of that: by a TrieWalk, which rules out blocks of a segment, and by a
+// KeyFilter, which tests the keys that are left.
 
 #ifndef COPPICE_ENGINE_SEARCH_AUTOMATON_H_
 #define COPPICE_ENGINE_SEARCH_AUTOMATON_H_
@@ -17,7 +18,10 @@
 #include <string_view>
 #include <vector>
 
+#include <cstddef>
+#include <string>
 #include "engine/search/alphabet.h"
+#include "engine/search/trigram_query.h"
 
 namespace coppice::engine {
 
@@ -45,6 +49,9 @@ class Automaton {
     uint64_t epoch = 0;
   };
 
+  // ListEndings() gives up beyond this, which bounds what its results cost.
+  static constexpr size_t kMaxEndingCharacters = 256;
+
   virtual ~Automaton() = default;
 
   virtual const Alphabet& alphabet() const = 0;
@@ -57,6 +64,18 @@ class Automaton {
                     Scratch& scratch) const = 0;
   // Returns whether `state`, which must not be empty, is a match.
   virtual Acceptance Classify(StateView state, Scratch& scratch) const = 0;
+
+  // Returns whether some prefix can rule a subject out.
+  virtual bool is_anchored() const = 0;
+
+  // If only a few strings lead from `state` to a match, appends them all to
+  // `endings` and returns true. Otherwise, or if they are hard to find, it
+  // appends nothing. `state` must not be empty.
+  virtual bool ListEndings(StateView state,
+                           std::vector<std::string>& endings) const = 0;
+
+  // Works out what a substring index can be asked about the pattern.
+  virtual TrigramQuery RequiredTrigrams() const = 0;
 
   // Returns the edit distance of a subject that matches. It is zero for every
   // kind of pattern but a fuzzy one.

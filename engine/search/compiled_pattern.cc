@@ -52,21 +52,21 @@ absl::StatusOr<std::vector<CharSet>> LiteralSets(const char* kind,
 }  // namespace
 
 CompiledPattern::~CompiledPattern() {
-  for (const std::atomic<LazyDfa*>& slot : idle_) delete slot.load();
+  for (const std::atomic<ByteDfa*>& slot : idle_) delete slot.load();
 }
 
-std::unique_ptr<LazyDfa> CompiledPattern::BorrowDfa() const {
-  for (std::atomic<LazyDfa*>& slot : idle_) {
-    if (LazyDfa* const dfa = slot.exchange(nullptr)) {
-      return std::unique_ptr<LazyDfa>(dfa);
+std::unique_ptr<ByteDfa> CompiledPattern::BorrowDfa() const {
+  for (std::atomic<ByteDfa*>& slot : idle_) {
+    if (ByteDfa* const dfa = slot.exchange(nullptr)) {
+      return std::unique_ptr<ByteDfa>(dfa);
     }
   }
-  return std::make_unique<LazyDfa>(*automaton_);
+  return std::make_unique<ByteDfa>(*automaton_);
 }
 
-void CompiledPattern::ReturnDfa(std::unique_ptr<LazyDfa> dfa) const {
-  COPPICE_DCHECK(dfa != nullptr && &dfa->alphabet() == &automaton_->alphabet());
-  for (std::atomic<LazyDfa*>& slot : idle_) {
+void CompiledPattern::ReturnDfa(std::unique_ptr<ByteDfa> dfa) const {
+  COPPICE_DCHECK(dfa != nullptr);
+  for (std::atomic<ByteDfa*>& slot : idle_) {
     dfa.reset(slot.exchange(dfa.release()));
     if (dfa == nullptr) return;
   }
@@ -85,7 +85,7 @@ bool Matcher::Matches(std::string_view subject) {
   return dfa().Matches(subject);
 }
 
-LazyDfa& Matcher::dfa() {
+ByteDfa& Matcher::dfa() {
   if (dfa_ == nullptr) dfa_ = pattern_->BorrowDfa();
   return *dfa_;
 }
@@ -108,10 +108,10 @@ StatusOrPattern CompileFuzzy(std::string_view text, int max_edits,
         Levenshtein::kMaxEdits));
   }
   const Encoding encoding = EncodingOf(options.bytes);
-  COPPICE_ASSIGN_OR_RETURN(const auto sets, LiteralSets("fuzzy", text, encoding,
-                                                        options.ignore_case));
+  COPPICE_ASSIGN_OR_RETURN(
+      auto sets, LiteralSets("fuzzy", text, encoding, options.ignore_case));
   return std::make_shared<const CompiledPattern>(
-      std::make_unique<Levenshtein>(sets, max_edits, options.anchor, encoding),
+      std::make_unique<Levenshtein>(std::move(sets), max_edits, options),
       Prefilter{});
 }
 

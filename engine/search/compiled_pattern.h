@@ -15,7 +15,7 @@
 #include "absl/status/statusor.h"
 #include "coppice/pattern.h"
 #include "engine/search/automaton.h"
-#include "engine/search/lazy_dfa.h"
+#include "engine/search/byte_dfa.h"
 #include "engine/search/substring.h"
 
 namespace coppice::engine {
@@ -45,16 +45,16 @@ class CompiledPattern {
   // Returns a DFA for the caller's sole use, which must not outlive the
   // pattern. It is an idle one if there is any, so that its cached steps are
   // reused.
-  std::unique_ptr<LazyDfa> BorrowDfa() const;
+  std::unique_ptr<ByteDfa> BorrowDfa() const;
   // Takes back a DFA from BorrowDfa(). A few are kept, and the rest are freed.
-  void ReturnDfa(std::unique_ptr<LazyDfa> dfa) const;
+  void ReturnDfa(std::unique_ptr<ByteDfa> dfa) const;
 
  private:
   const std::unique_ptr<const Automaton> automaton_;
   const Prefilter prefilter_;
   // The idle DFAs, which the pattern owns. They are exchanged atomically and
   // not under a lock, so that a pattern stays usable in a forked child.
-  mutable std::array<std::atomic<LazyDfa*>, 8> idle_ = {};
+  mutable std::array<std::atomic<ByteDfa*>, 8> idle_ = {};
 };
 
 // Matches strings against a pattern. It holds a DFA from its first need of one
@@ -70,16 +70,26 @@ class Matcher {
   // Returns whether `subject` matches, in time linear in its length.
   bool Matches(std::string_view subject);
 
-  // Returns whether Matches() is a plain substring search. No prefix can then
-  // rule a key out, so there are no keys to skip.
+  const CompiledPattern& pattern() const { return *pattern_; }
+
+  // Returns whether Matches() is a plain substring search.
   bool is_substring() const { return pattern_->prefilter().sufficient; }
 
+  // Returns the query for a substring index, which it works out at the first
+  // call.
+  const TrigramQuery& trigram_query() {
+    if (!trigram_query_)
+      trigram_query_ = pattern_->automaton().RequiredTrigrams();
+    return *trigram_query_;
+  }
+
   // Returns the DFA, which is valid as long as this matcher.
-  LazyDfa& dfa();
+  ByteDfa& dfa();
 
  private:
   const std::shared_ptr<const CompiledPattern> pattern_;
-  std::unique_ptr<LazyDfa> dfa_;  // Null until it is needed.
+  std::unique_ptr<ByteDfa> dfa_;  // Null until it is needed.
+  std::optional<TrigramQuery> trigram_query_;
 };
 
 using StatusOrPattern = absl::StatusOr<std::shared_ptr<const CompiledPattern>>;

@@ -1,80 +1,91 @@
-// Matching a pattern against sorted keys, without looking at most of them.
-//
-// Neighbouring keys share prefixes. The filter keeps the DFA's state after each
-// byte of the last key, so a key costs only the bytes that it does not share
-// with that one. It costs nothing if it shares the prefix that decided the
-// last.
-//
-// From a key that cannot match, the filter can also work out the nearest string
-// that could. The caller seeks there, and so skips every block or memtable
-// bucket in between. For example, with the glob "ca[rt]s":
-//
-//   CandidateAfter("cab")  "cars"   'r' is the next letter that can follow "ca"
-//   CandidateAfter("cow")  nullopt  no greater key can match
-//   LimitBefore("cow")     "catt"   the last possible match is "cats"
-
 #ifndef COPPICE_ENGINE_SEARCH_KEY_FILTER_H_
 #define COPPICE_ENGINE_SEARCH_KEY_FILTER_H_
 
 #include <cstddef>
 #include <cstdint>
-#include <optional>
-#include <string>
 #include <string_view>
 #include <vector>
-
+#include "engine/search/byte_dfa.h"
 #include "engine/search/compiled_pattern.h"
-#include "engine/search/lazy_dfa.h"
-#include "format/base/check.h"
+#include "format/base/coding.h"
+#include "format/base/limits.h"
+#include "format/segment/block.h"
 
 namespace coppice::engine {
 
-// Filters the keys of one memtable or run. Not thread-safe. Several filters on
-// one thread may share a Matcher, which must outlive them.
+// Matches sorted keys against a pattern, without reading most of their bytes.
+//
+// It keeps the DFA's position after each byte of the last key, so a key costs
+// only the bytes that it does not share with that one. It costs nothing if it
+// shares the prefix that decided the last. With the glob "ca[rt]s":
+//
+//   cabin   is read as far as "cab", which rules it out
+//   cable   shares those three bytes, and so is not read at all
+//   cars    is read from its third byte
+//
+// Not thread-safe. Several filters on one thread may share a Matcher, which
+// must outlive them.
 class KeyFilter {
  public:
   explicit KeyFilter(Matcher& matcher) : matcher_(matcher) {}
 
-  // Returns whether `key` matches. `shared` must be at most the length of the
-  // prefix that it shares with the key of the previous call. Zero is always
-  // safe.
-  bool Matches(std::string_view key, size_t shared) {
-    COPPICE_DCHECK(shared <= key.size());
-    if (shared >= decided_at_) return decided_match_;
-    return RunDfa(key, shared);
+  // Returns a bit for each entry of the block whose key matches.
+  uint64_t MatchingEntries(const format::Block& block);
+
+  // Removes the items whose keys do not match. `key_of` gives an item's key.
+  template <typename Item, typename KeyOf>
+  void KeepMatching(std::vector<Item>& items, KeyOf key_of) {
+    ByteDfa& dfa = Restart();
+    std::string_view last;
+    size_t kept = 0;
+    for (size_t index = 0; index < items.size(); ++index) {
+      const std::string_view key = key_of(index);
+      const size_t shared =
+          format::CommonPrefixSize(last.substr(0, decided_at_), key);
+      if (shared < decided_at_) Read(dfa, shared, key.substr(shared));
+      last = key;
+      bool matches = verdict_ == LazyDfa::kAlwaysMatch;
+      if (verdict_ == LazyDfa::kOverflow) [[unlikely]] {
+        matches = matcher_.Matches(key);
+        Restart();
+        last = {};
+      }
+      if (matches) items[kept++] = items[index];
+    }
+    items.resize(kept);
   }
 
-  // Returns whether a prefix of the last key ruled it out. If not, the two
-  // functions below are unlikely to repay their cost.
-  bool can_skip() const { return ruled_out_; }
-
-  // Returns a string greater than `key` such that no key strictly between the
-  // two matches, or nullopt if no greater key can match. The result itself need
-  // not match.
-  std::optional<std::string> CandidateAfter(std::string_view key);
-
-  // Returns a string, at most `key`, such that no key in [result, key) matches,
-  // or nullopt if no lesser key can match. A reverse scan goes on below the
-  // result.
-  std::optional<std::string> LimitBefore(std::string_view key);
-
  private:
-  static constexpr size_t kUndecided = ~size_t{0};
-  // Marks the offsets in states_ that fall inside a multi-byte character.
-  static constexpr LazyDfa::State kNoState = ~LazyDfa::State{0};
+  static constexpr size_t kUndecided = format::kMaxKeyBytes + 1;
 
-  bool RunDfa(std::string_view key, size_t shared);
+  // Forgets the last key.
+  ByteDfa& Restart();
+
+  // Sets the verdict for a key that starts as the last did. `shared` must be
+  // below decided_at_.
+  void Read(ByteDfa& dfa, size_t shared, std::string_view rest) {
+    const size_t size = shared + rest.size();
+    if (positions_.size() <= size) [[unlikely]] {
+      positions_.resize(2 * size + 1);
+    }
+    ByteDfa::Position* const positions = positions_.data();
+    ByteDfa::Position position = positions[shared];
+    size_t at = shared;
+    for (; at < size && !position.is_decided(); positions[++at] = position) {
+      position = dfa.Step(position, format::Byte(rest[at - shared]));
+    }
+    decided_at_ = position.is_decided() ? at : kUndecided;
+    verdict_ = position.is_decided() ? position.state : dfa.Finish(position);
+  }
+
+  uint64_t MatchWholeKeys(const format::Block& block);
 
   Matcher& matcher_;
-  // For n up to known_, states_[n] is the state after n bytes of the last key.
-  // The states are valid only while the DFA's generation is generation_.
-  std::vector<LazyDfa::State> states_;
-  size_t known_ = 0;
-  uint64_t generation_ = 0;
-  // The first decided_at_ bytes of the last key decided it as decided_match_.
+  // The position after each number of the last key's bytes, up to decided_at_.
+  std::vector<ByteDfa::Position> positions_ =
+      std::vector<ByteDfa::Position>(64);
   size_t decided_at_ = kUndecided;
-  bool decided_match_ = false;
-  bool ruled_out_ = false;
+  LazyDfa::State verdict_ = LazyDfa::kDead;  // It is one of the constants.
 };
 
 }  // namespace coppice::engine

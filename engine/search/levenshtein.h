@@ -13,6 +13,10 @@
 //   t                        (3,1)
 //
 // The last row has a cell for the whole text, so "cut" matches, with one edit.
+//
+// If swaps count as one edit, a substitution may be the first half of one. In
+// "act", the 'a' replaces 'c', and is also the text's next character. So the
+// cell (1,1) is marked, and from it a 'c' leads to (2,1) with no further edit.
 
 #ifndef COPPICE_ENGINE_SEARCH_LEVENSHTEIN_H_
 #define COPPICE_ENGINE_SEARCH_LEVENSHTEIN_H_
@@ -22,6 +26,7 @@
 #include <string_view>
 #include <vector>
 
+#include <string>
 #include "coppice/pattern.h"
 #include "engine/search/automaton.h"
 
@@ -34,8 +39,8 @@ class Levenshtein final : public Automaton {
   // `text` gives, for each character of the text, the non-empty set of those
   // that match it. Any two sets must be equal or disjoint. `max_edits` must be
   // from 0 to kMaxEdits.
-  Levenshtein(std::span<const CharSet> text, int max_edits, Anchor anchor,
-              Encoding encoding);
+  Levenshtein(std::vector<CharSet> text, int max_edits,
+              const PatternOptions& options);
 
   const Alphabet& alphabet() const override { return alphabet_; }
   State Start() const override;
@@ -43,19 +48,30 @@ class Levenshtein final : public Automaton {
             Scratch& scratch) const override;
   Acceptance Classify(StateView state, Scratch& scratch) const override;
   int FewestEdits(std::string_view subject) const override;
+  TrigramQuery RequiredTrigrams() const override;
+  bool is_anchored() const override { return anchor_ != Anchor::kAnywhere; }
+  bool ListEndings(StateView state,
+                   std::vector<std::string>& endings) const override;
 
  private:
   // Adds a cell to the end of `row` if it is within the limit, keeping the
   // fewer edits if the position is already there. Positions must not decrease.
-  void AddCell(State& row, uint32_t position, uint32_t edits) const;
+  void AddCell(State& row, uint32_t position, uint32_t edits,
+               bool half_swapped = false) const;
   // Adds the cells up to `position` that follow from the row's last cell by
   // leaving out characters of the text.
   void ExtendTo(State& row, uint32_t position) const;
 
+  const std::vector<CharSet> text_;
   const Alphabet alphabet_;
   std::vector<uint32_t> classes_;  // The class of each character of the text.
   const uint32_t max_edits_;
   const Anchor anchor_;
+  const bool transpositions_;
+  // The text's bytes, and where each of its characters starts and ends. There
+  // are no offsets if a character has several cases.
+  std::string bytes_;
+  std::vector<uint32_t> offsets_;
 };
 
 }  // namespace coppice::engine

@@ -3,6 +3,11 @@
 #include <algorithm>
 #include <utility>
 
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
 #include "absl/strings/ascii.h"
 #include "engine/search/named_sets.h"
 #include "format/base/check.h"
@@ -126,6 +131,56 @@ Automaton::Acceptance Nfa::Classify(StateView state, Scratch& scratch) const {
   const bool open_end = program_.instructions.back().op == Op::kMatchRest;
   return open_end && reaches_end(CharKind::kUnknown) ? Acceptance::kAlwaysMatch
                                                      : Acceptance::kMatch;
+}
+
+bool Nfa::is_anchored() const {
+  // An open start is compiled as a loop over any character, and so is a glob's
+  // leading star. A regex's dot leaves out only the newline.
+  const std::vector<Instruction>& code = program_.instructions;
+  if (code.size() < 3 || code[0].op != Op::kSplit || code[0].argument != 3 ||
+      code[1].op != Op::kChar || code[2].op != Op::kJump ||
+      code[2].argument != -2) {
+    return true;
+  }
+  const CharSet left_out = program_.sets[code[1].argument].Complement();
+  return !left_out.ranges().empty() && left_out.single() != U'\n';
+}
+
+bool Nfa::ListEndings(StateView state,
+                      std::vector<std::string>& endings) const {
+  constexpr size_t kMostEndings = 8;
+
+  const size_t first = endings.size();
+  // Each path is an instruction, and the text that led there.
+  std::vector<std::pair<uint32_t, std::string>> paths;
+  if (state.size() - 1 > kMostEndings) return false;
+  for (const uint32_t at : state.first(state.size() - 1))
+    paths.emplace_back(at, "");
+  for (size_t steps = 0; !paths.empty() && steps < kMaxEndingCharacters &&
+                         endings.size() - first < kMostEndings;
+       ++steps) {
+    auto& [at, text] = paths.back();
+    const auto [op, argument] = program_.instructions[at];
+    const std::optional<char32_t> code =
+        op == Op::kChar ? program_.sets[argument].single() : std::nullopt;
+    if (code && *code <= MaxCharacter(alphabet_.encoding())) {
+      AppendCharacter(text, *code, alphabet_.encoding());
+      ++at;
+    } else if (op == Op::kJump && argument > 0) {
+      at += argument;
+    } else if (op == Op::kSplit && argument > 0) {
+      paths.push_back({at++ + argument, text});
+    } else if (op == Op::kAssert) {
+      ++at;  // Whether it holds is found when the key is read.
+    } else if (op == Op::kMatch) {
+      endings.push_back(std::move(text));
+      paths.pop_back();
+    } else {
+      break;
+    }
+  }
+  if (!paths.empty()) endings.resize(first);
+  return paths.empty();
 }
 
 }  // namespace coppice::engine

@@ -3,6 +3,8 @@
 
 #include <cstdint>
 
+#include <string>
+#include <vector>
 #include "engine/search/automaton.h"
 #include "engine/search/program.h"
 
@@ -28,6 +30,12 @@ class Nfa final : public Automaton {
   void Step(StateView state, uint32_t char_class, State& next,
             Scratch& scratch) const override;
   Acceptance Classify(StateView state, Scratch& scratch) const override;
+  TrigramQuery RequiredTrigrams() const override {
+    return {program_, alphabet_.encoding()};
+  }
+  bool is_anchored() const override;
+  bool ListEndings(StateView state,
+                   std::vector<std::string>& endings) const override;
 
  private:
   // What an assertion needs to know of the character before or after it. kEdge

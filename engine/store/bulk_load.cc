@@ -40,7 +40,10 @@ absl::Status BulkLoad::Commit() {
   absl::Status committed =
       store_->KeepOpenFor([this](Primary& primary) -> absl::Status {
         const MutexLock lock(primary.bulk_load_mutex);
-        COPPICE_ASSIGN_OR_RETURN(const RunPtr run, sort_->Finish(keyspace_));
+        const format::IndexedFields fields =
+            primary.catalog.view()->IndexedFieldsOf(keyspace_.id);
+        COPPICE_ASSIGN_OR_RETURN(const RunPtr run,
+                                 sort_->Finish(keyspace_, fields));
         End();
         if (run != nullptr) return Ingest(*run);
         COPPICE_RETURN_IF_ERROR(

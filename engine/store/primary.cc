@@ -96,6 +96,27 @@ absl::Status Primary::DropKeyspace(std::string_view name) {
   return absl::OkStatus();
 }
 
+absl::Status Primary::SetSubstringIndex(const format::KeyspaceName& keyspace,
+                                        SubstringIndex index) {
+  const format::IndexedFields fields =
+      (index.keys ? BitOf(format::kKeyField) : 0) |
+      (index.values ? BitOf(format::kValueField) : 0);
+  const auto store_setting = [&]() -> absl::Status {
+    COPPICE_RETURN_IF_ERROR(catalog.CheckKeyspaces({&keyspace, 1}));
+    if (catalog.view()->IndexedFieldsOf(keyspace.id) == fields)
+      return absl::OkStatus();
+    return catalog.Commit([&](StoreState& state) {
+      state.view.Find(keyspace.id)->indexed_fields = fields;
+      state.view.features |= format::kSubstringIndexFeature;
+    });
+  };
+  COPPICE_RETURN_IF_ERROR(writer.RunAlone(store_setting));
+  // A memtable has no index, and a flush under way may have the old setting.
+  COPPICE_RETURN_IF_ERROR(
+      fields != 0 ? Flush() : flusher.FlushImmutable(Effort::kDeferred));
+  return compactor.Reindex(keyspace.id);
+}
+
 void Primary::FlushDroppedKeyspaces() {
   const std::shared_ptr<const View> view = catalog.view();
   for (const auto& memtable : view->memtables) {

@@ -39,6 +39,10 @@ struct Primary {
   absl::StatusOr<format::KeyspaceName> CreateKeyspace(std::string_view name);
   absl::Status DropKeyspace(std::string_view name);
 
+  // Does the work of DB::SetSubstringIndex().
+  absl::Status SetSubstringIndex(const format::KeyspaceName& keyspace,
+                                 SubstringIndex index);
+
   // Frees any log that holds changes to a dropped keyspace, since a repair
   // without the manifest would revive those. A drop stands even if this fails.
   void FlushDroppedKeyspaces();

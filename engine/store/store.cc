@@ -23,6 +23,9 @@ absl::Status CheckKeyspaceName(std::string_view name) {
 KeyspaceStats StatsOf(const KeyspaceRuns& keyspace, const View& view) {
   KeyspaceStats stats;
   stats.name = keyspace.name.name;
+  stats.substring_index = {
+      Covers(keyspace.indexed_fields, format::kKeyField),
+      Covers(keyspace.indexed_fields, format::kValueField)};
   for (const RunPtr& run : keyspace.runs) stats.runs.push_back(run->stats());
   for (const auto& memtable : view.memtables) {
     if (const MemtableKeys* keys = memtable->KeysOf(keyspace.name.id))
@@ -155,14 +158,16 @@ absl::StatusOr<Stats> Store::GetStats() const {
   COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
   for (const KeyspaceRuns& keyspace : pinned.view->keyspaces) {
     if (keyspace.name.is_default()) {
-      stats.runs = StatsOf(keyspace, *pinned.view).runs;
+      KeyspaceStats own = StatsOf(keyspace, *pinned.view);
+      stats.runs = std::move(own.runs);
+      stats.substring_index = own.substring_index;
     } else {
       stats.keyspaces.push_back(StatsOf(keyspace, *pinned.view));
     }
     for (const RunPtr& run : keyspace.runs)
       stats.background_status.Update(run->KnownDamage());
     stats.compaction_owed_bytes += OwedBytes(
-        keyspace.runs,
+        keyspace,
         primary_ != nullptr && primary_->compactor.IsSpaceDue(keyspace.name.id),
         settings_);
   }

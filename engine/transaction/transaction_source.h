@@ -9,6 +9,7 @@
 #include <string_view>
 #include <utility>
 
+#include <vector>
 #include "absl/status/statusor.h"
 #include "coppice/expiry.h"
 #include "coppice/reader.h"
@@ -67,6 +68,13 @@ class TransactionSource final : public ReadSource {
       ScanOptions options) const override {
     if (!keyspace_.ok()) return keyspace_.status();
     return transaction_->Scan(*keyspace_, std::move(options));
+  }
+
+  absl::StatusOr<std::vector<Neighbor>> Nearest(
+      const NearestQuery& query) const override {
+    return FindNearest(query, [this](ScanOptions options) {
+      return Scan(std::move(options));
+    });
   }
 
  private:

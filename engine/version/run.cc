@@ -21,6 +21,7 @@ Run::Run(std::vector<SegmentPtr> segments, std::string floor)
     stats_.raw_bytes += footer.raw_bytes;
     stats_.file_bytes += segment->file_bytes();
     stats_.expiring_puts += segment->deadlines().count;
+    stats_.substring_index_bytes += footer.extent(format::kIndexSection).size();
     deadlines_.Add(segment->deadlines());
     features_ |= segment->features();
     COPPICE_DCHECK(segment->keyspace() == keyspace());

@@ -60,4 +60,18 @@ absl::StatusOr<const format::BloomFilter*> Segment::ReadFilter() const {
   return filter_if_read();
 }
 
+absl::StatusOr<const format::SubstringIndexReader*> Segment::GetSubstringIndex()
+    const {
+  COPPICE_ASSIGN_OR_RETURN(const format::SegmentReader* reader, GetReader());
+  const MutexLock lock(mutex_);
+  if (substring_index_ == nullptr) {
+    auto index =
+        summary_.ReadSubstringIndex(file(), reader->trie().block_count());
+    COPPICE_RETURN_IF_ERROR(ReportDamage(index.status()));
+    substring_index_ =
+        std::make_unique<format::SubstringIndexReader>(*std::move(index));
+  }
+  return substring_index_.get();
+}
+
 }  // namespace coppice::engine

@@ -41,6 +41,9 @@ class Segment {
   const format::DeadlineSummary& deadlines() const {
     return summary_.properties.deadlines;
   }
+  format::IndexedFields indexed_fields() const {
+    return summary_.properties.indexed_fields;
+  }
   format::Features features() const { return summary_.properties.features(); }
   // Returns a range that holds all of its keys and deleted ranges.
   const format::KeyRange& span() const { return summary_.span; }
@@ -55,6 +58,10 @@ class Segment {
     if (const auto* filter = filter_if_read()) return filter;
     return ReadFilter();
   }
+
+  // The same for its substring index, which it must have.
+  absl::StatusOr<const format::SubstringIndexReader*> GetSubstringIndex() const
+      ABSL_LOCKS_EXCLUDED(mutex_);
 
   // A filter spares nothing when the keys that are asked for are there, as they
   // mostly are in the oldest run. So a get does without it until enough blocks
@@ -97,6 +104,8 @@ class Segment {
       ABSL_GUARDED_BY(mutex_);
   mutable format::BloomFilter filter_ ABSL_GUARDED_BY(mutex_);
   mutable std::string filter_storage_ ABSL_GUARDED_BY(mutex_);
+  mutable std::unique_ptr<format::SubstringIndexReader> substring_index_
+      ABSL_GUARDED_BY(mutex_);
 };
 
 using SegmentPtr = std::shared_ptr<const Segment>;

@@ -27,6 +27,7 @@
 #include "engine/version/run.h"
 #include "format/base/deadline.h"
 #include "format/base/file_header.h"
+#include "format/base/indexed_fields.h"
 #include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
@@ -34,6 +35,8 @@ namespace coppice::engine {
 struct KeyspaceRuns {
   format::KeyspaceName name = {};
   std::vector<RunPtr> runs = {};  // Newest first.
+  // What the substring index of new segments covers. Older ones may differ.
+  format::IndexedFields indexed_fields = 0;
 };
 
 struct View {
@@ -47,6 +50,11 @@ struct View {
   std::span<const RunPtr> RunsOf(format::KeyspaceId id) const {
     const KeyspaceRuns* const found = Find(id);
     return found != nullptr ? found->runs : std::span<const RunPtr>();
+  }
+
+  format::IndexedFields IndexedFieldsOf(format::KeyspaceId id) const {
+    const KeyspaceRuns* const found = Find(id);
+    return found != nullptr ? found->indexed_fields : 0;
   }
 
   // Returns the runs of all keyspaces.

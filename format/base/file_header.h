@@ -23,7 +23,9 @@ inline constexpr size_t kFileHeaderBytes = 44;
 using Features = uint64_t;
 inline constexpr Features kKeyspacesFeature = 1;
 inline constexpr Features kExpiryFeature = 2;
-inline constexpr Features kKnownFeatures = kKeyspacesFeature | kExpiryFeature;
+inline constexpr Features kSubstringIndexFeature = 4;
+inline constexpr Features kKnownFeatures =
+    kKeyspacesFeature | kExpiryFeature | kSubstringIndexFeature;
 
 // Each value is the last byte of that kind's magic number.
 enum class FileKind : char {

@@ -36,21 +36,15 @@
 #include "format/base/checksum.h"
 #include "format/base/deadline.h"
 #include "format/base/limits.h"
+#include "format/base/processor.h"
 #include "format/codec/column_codec.h"
+#include "format/segment/block_heads.h"
 #include "format/segment/deadline_column.h"
 
 namespace coppice::format {
 
-// The limit lets a set of a block's entries fit in one 64-bit word.
-inline constexpr size_t kMaxBlockEntries = 64;
-
 // The columns, in the order in which they are stored.
 enum Column : uint8_t { kHeads, kSuffixes, kValues, kColumnCount };
-
-// A head's tag is kTombstoneTag, or kFirstPutTag plus the value's coded size.
-// The tags in between are reserved for new kinds of entry.
-inline constexpr uint64_t kTombstoneTag = 0;
-inline constexpr uint64_t kFirstPutTag = 8;
 
 // No codec has this number, so a block's first varint tells whether it has
 // deadlines.
@@ -64,6 +58,7 @@ struct CodeTables {
   std::array<ColumnDecoder, kColumnCount> columns;
   // What the blocks' deadlines count from. With kNever, none can be read.
   UnixMillis deadline_base = kNever;
+  Isa isa = BestIsa();
 };
 
 // Reads one block at a time, and can be reused for the next without allocating.
@@ -82,7 +77,7 @@ class Block {
     bool found;
   };
 
-  // Not defaulted: value-initialization would then clear every slot.
+  // Not defaulted: value-initialization would then clear every head.
   Block() {}  // NOLINT(modernize-use-equals-default)
 
   // Verifies the block that starts `stored` and decodes its keys. `stored` must
@@ -99,7 +94,7 @@ class Block {
   bool has_values() const { return tables_ != nullptr; }
 
   // Returns the number of entries.
-  size_t size() const { return size_; }
+  size_t size() const { return heads_.count; }
   // These describe how the block is stored in the file.
   size_t stored_bytes() const { return stored_bytes_; }
   uint64_t offset() const { return offset_; }
@@ -111,19 +106,27 @@ class Block {
   const DeadlineColumn& deadlines() const { return deadlines_; }
 
   bool is_tombstone(size_t index) const {
-    COPPICE_DCHECK(index < size_);
-    return slots_[index].tombstone;
+    COPPICE_DCHECK(index < size());
+    return ((heads_.tombstones >> index) & 1) != 0;
   }
   // Returns how many leading bytes the key shares with the key before it.
   size_t shared(size_t index) const {
-    COPPICE_DCHECK(index < size_);
-    return slots_[index].shared;
+    COPPICE_DCHECK(index < size());
+    return heads_.shared[index];
   }
   // Returns the rest of the key. For entry 0, that is the whole key.
   std::string_view suffix(size_t index) const {
-    COPPICE_DCHECK(index < size_);
-    return {suffixes_.data() + slots_[index].suffix_begin,
-            slots_[index + 1].suffix_begin - slots_[index].suffix_begin};
+    COPPICE_DCHECK(index < size());
+    return {suffixes_.data() + heads_.suffix_begins[index],
+            heads_.suffix_begins[index + 1] - heads_.suffix_begins[index]};
+  }
+
+  size_t suffix_bytes() const { return suffixes_.size(); }
+
+  // Returns the first entry after `index` that does not share the first
+  // `prefix_bytes` of its key, or size(). The key must be that long.
+  size_t EndOfPrefix(size_t index, size_t prefix_bytes) const {
+    return heads_.EndOfPrefix(index, static_cast<uint16_t>(prefix_bytes));
   }
 
   // Returns the entry that lies `share` of the way through the block, from 0 to
@@ -155,18 +158,10 @@ class Block {
   absl::Status MalformedValueError() const;
 
  private:
-  struct Slot {
-    uint32_t suffix_begin;
-    uint32_t value_begin;  // In bytes if the values are raw, else in bits.
-    uint16_t shared;
-    bool tombstone;
-  };
-
   bool DecodeKeys(const BitSpan& heads, const BitSpan& suffixes);
-  bool ParseHeads(std::string_view heads);
 
   const CodeTables* tables_ = nullptr;
-  size_t size_ = 0;
+
   size_t stored_bytes_ = 0;
   uint64_t offset_ = 0;
   std::array<Codec, kColumnCount> codecs_;
@@ -174,8 +169,7 @@ class Block {
   BitSpan values_;
   size_t deadline_bytes_ = 0;
   DeadlineColumn deadlines_;
-  // One slot for each entry, and one more for the ends of the columns.
-  std::array<Slot, kMaxBlockEntries + 1> slots_;
+  BlockHeads heads_;
   ByteBuffer suffixes_;
 };
 

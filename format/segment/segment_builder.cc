@@ -2,10 +2,21 @@
 
 #include <algorithm>
 
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
 #include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
 #include "format/base/deadline.h"
+#include "format/base/status.h"
 #include "format/segment/bloom_filter.h"
 #include "format/segment/segment_layout.h"
 
@@ -25,7 +36,11 @@ SegmentBuilder::SegmentBuilder(const SegmentOptions& options,
     : options_(options),
       salt_(options.id.Salt()),
       encoder_(sample, options.codecs, options.training, options.deadline_base),
-      properties_{options.keyspace, options.deadline_base} {
+      properties_{
+          options.keyspace, options.deadline_base, {}, options.indexed_fields} {
+  for (const Field field : kFields) {
+    if (Covers(options.indexed_fields, field)) indexed_.emplace_back(field);
+  }
   footer_.lineage = options.lineage;
   footer_.codecs = options.codecs;
   footer_.thorough = options.thorough;
@@ -59,6 +74,8 @@ bool SegmentBuilder::Add(std::string_view key, MaybeValue value,
                    {offset(), footer_.puts});
   }
   last_key_is_indexed_ = index_key && block_.empty();
+  for (StripeBuilder& field : indexed_)
+    field.Add(key, block_.empty() ? 0 : shared, value.value_or(""));
   block_.Add(key, shared, value, deadline);
   properties_.deadlines.Add(deadline);
   if (options_.bloom_bits_per_key > 0) key_hashes_.push_back(Hash(key));
@@ -73,7 +90,7 @@ void SegmentBuilder::AddDeletedRange(const KeyRange& range) {
   ++footer_.deleted_ranges;
 }
 
-void SegmentBuilder::Finish() {
+absl::Status SegmentBuilder::Finish(absl::FunctionRef<absl::Status()> drain) {
   COPPICE_DCHECK(!finished() && !empty());
   const std::string key_limit = KeyAfter(block_.last_key());
   if (!block_.empty()) EndBlock();
@@ -103,7 +120,33 @@ void SegmentBuilder::Finish() {
   AppendRange(output_, span.value_or(KeyRange{}));
   if (properties_.features() != 0) properties_.Append(output_);
   EndSection(kSpanSection);
+  if (!indexed_.empty()) COPPICE_RETURN_IF_ERROR(AppendSubstringIndex(drain));
+  footer_.section_ends[kIndexSection] = offset();
   output_.append(footer_.Encode(options_.id));
+  return absl::OkStatus();
+}
+
+absl::Status SegmentBuilder::AppendSubstringIndex(
+    absl::FunctionRef<absl::Status()> drain) {
+  std::vector<StripeBuilder::PendingStripe> stripes;
+  std::string directory;
+  for (StripeBuilder& field : indexed_) {
+    for (StripeBuilder::PendingStripe& stripe : field.Finish()) {
+      AppendVarint(directory, stripe.shape.blocks);
+      AppendVarint(directory, stripe.shape.rows);
+      stripes.push_back(std::move(stripe));
+    }
+  }
+  const size_t begin = output_.size();
+  const FilePosition position = {salt_, offset()};
+  AppendFixed(output_, static_cast<uint32_t>(directory.size()));
+  output_.append(directory);
+  AppendChecksum(output_, begin, position);
+  for (StripeBuilder::PendingStripe& stripe : stripes) {
+    COPPICE_RETURN_IF_ERROR(drain());
+    std::exchange(stripe, {}).AppendPages({salt_, offset()}, output_);
+  }
+  return absl::OkStatus();
 }
 
 void SegmentBuilder::DiscardOutput(size_t size_bytes) {
@@ -116,8 +159,11 @@ void SegmentBuilder::DiscardOutput(size_t size_bytes) {
 size_t SegmentBuilder::memory_bytes() const {
   const size_t bytes_per_key =
       sizeof(uint64_t) + static_cast<size_t>(options_.bloom_bits_per_key / 4);
-  return key_hashes_.size() * bytes_per_key + 2 * trie_.memory_bytes() +
-         2 * deletions_.size();
+  size_t index_bytes = 0;
+  for (const StripeBuilder& field : indexed_)
+    index_bytes += field.memory_bytes();
+  return index_bytes + key_hashes_.size() * bytes_per_key +
+         2 * trie_.memory_bytes() + 2 * deletions_.size();
 }
 
 void SegmentBuilder::EndBlock() {
@@ -126,6 +172,7 @@ void SegmentBuilder::EndBlock() {
   if (offset() - begin > kLargeBlockBytes && !last_key_is_indexed_) {
     footer_.indexes_large_keys = false;
   }
+  for (StripeBuilder& field : indexed_) field.EndBlock(offset() - begin);
   block_.Clear();
 }
 

@@ -9,13 +9,18 @@
 #include <string>
 #include <string_view>
 
+#include <vector>
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
 #include "format/base/deadline.h"
 #include "format/base/file_header.h"
+#include "format/base/indexed_fields.h"
 #include "format/base/key_range.h"
 #include "format/base/keyspace_name.h"
 #include "format/segment/block_builder.h"
 #include "format/segment/segment_layout.h"
 #include "format/segment/segment_properties.h"
+#include "format/segment/substring_index_builder.h"
 #include "format/segment/trie.h"
 
 namespace coppice::format {
@@ -30,6 +35,7 @@ struct SegmentOptions {
   KeyspaceName keyspace = {};
   // No deadline may be before this. With kNever, there may be none.
   UnixMillis deadline_base = kNever;
+  IndexedFields indexed_fields = 0;
 };
 
 // Builds a segment (SSTable) from sorted entries, in the layout that
@@ -59,8 +65,13 @@ class SegmentBuilder {
   void AddDeletedRange(const KeyRange& range);
 
   // Appends the rest of the segment to output(). Call it once, when the builder
-  // is not empty(), and add nothing afterwards.
-  void Finish();
+  // is not empty(), and add nothing afterwards. A substring index can be large,
+  // so `drain` is called before each of its stripes, and may discard output.
+  // The only errors are those of `drain`.
+  absl::Status Finish(absl::FunctionRef<absl::Status()> drain);
+  void Finish() {
+    Finish([] { return absl::OkStatus(); }).IgnoreError();
+  }
 
   // Returns the bytes that have been built and not yet discarded.
   std::string_view output() const { return output_; }
@@ -85,6 +96,7 @@ class SegmentBuilder {
   }
   bool finished() const { return footer_.offset() != 0; }
   void EndBlock();
+  absl::Status AppendSubstringIndex(absl::FunctionRef<absl::Status()> drain);
   // Appends the checksum of all that follows the previous section, and records
   // the section's end in the footer.
   void EndSection(Section section);
@@ -103,6 +115,7 @@ class SegmentBuilder {
   bool last_key_is_indexed_ = false;
   TrieBuilder trie_;
   std::deque<uint64_t> key_hashes_;
+  std::vector<StripeBuilder> indexed_;  // One for each indexed field.
   std::string deletions_;
   std::string tables_parity_;
   std::optional<std::string> first_key_;

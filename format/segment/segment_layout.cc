@@ -3,6 +3,13 @@
 #include <algorithm>
 #include <utility>
 
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include "absl/status/statusor.h"
 #include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
@@ -15,6 +22,7 @@ constexpr uint8_t kHuffmanFlag = 1;
 constexpr uint8_t kLzwFlag = 2;
 constexpr uint8_t kThoroughFlag = 4;
 constexpr uint8_t kIndexesLargeKeysFlag = 8;
+constexpr uint8_t kSubstringIndexFlag = 16;
 
 // It is added to the origin in the tables section if properties follow.
 constexpr uint8_t kHasPropertiesFlag = 128;
@@ -38,12 +46,14 @@ std::string SegmentFooter::Encode(FileId id) const {
   AppendFixed(out, tombstones);
   AppendFixed(out, deleted_ranges);
   AppendFixed(out, lineage.load_segments);
-  for (const uint32_t end : section_ends) AppendFixed(out, end);
+  for (const uint32_t end : std::span(section_ends).first<kIndexSection>())
+    AppendFixed(out, end);
   AppendFixed(out, static_cast<uint8_t>(lineage.origin));
   AppendFixed<uint8_t>(
       out, (codecs.huffman ? kHuffmanFlag : 0) | (codecs.lzw ? kLzwFlag : 0) |
                (thorough ? kThoroughFlag : 0) |
-               (indexes_large_keys ? kIndexesLargeKeysFlag : 0));
+               (indexes_large_keys ? kIndexesLargeKeysFlag : 0) |
+               (extent(kIndexSection).empty() ? 0 : kSubstringIndexFlag));
   AppendChecksum(out, 0, {id.Salt(), offset()});
   COPPICE_DCHECK(out.size() == kBytes);
   return out;
@@ -71,7 +81,9 @@ absl::StatusOr<SegmentFooter> SegmentFooter::Read(const SegmentSource& source,
   footer.tombstones = in.Fixed<uint32_t>();
   footer.deleted_ranges = in.Fixed<uint32_t>();
   footer.lineage.load_segments = in.Fixed<uint32_t>();
-  for (uint32_t& end : footer.section_ends) end = in.Fixed<uint32_t>();
+  for (uint32_t& end : std::span(footer.section_ends).first<kIndexSection>())
+    end = in.Fixed<uint32_t>();
+  footer.section_ends[kIndexSection] = static_cast<uint32_t>(offset);
   footer.lineage.origin = static_cast<Origin>(in.Fixed<uint8_t>());
   const auto flags = in.Fixed<uint8_t>();
   footer.codecs = {.huffman = (flags & kHuffmanFlag) != 0,
@@ -81,6 +93,8 @@ absl::StatusOr<SegmentFooter> SegmentFooter::Read(const SegmentSource& source,
 
   const auto& ends = footer.section_ends;
   if (!in.finished() || store != id.store || footer.offset() != offset ||
+      footer.extent(kIndexSection).empty() !=
+          ((flags & kSubstringIndexFlag) == 0) ||
       ends.front() < kFileHeaderBytes ||
       !std::is_sorted(ends.begin(), ends.end()) ||
       footer.lineage.origin < Origin::kFlush ||

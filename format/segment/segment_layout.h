@@ -9,10 +9,12 @@
 //   filter     a Bloom filter of the keys
 //   parity     redundancy for the tables section
 //   span       the range of its keys and deleted ranges; the properties again
+//   index      the substring index, if any; see substring_index.h
 //   footer     counts, the lineage again, and where each section ends
 //
-// Each block has its own checksum, and every other section ends in one. The
-// tables come first so that the blocks can be salvaged if the end is lost.
+// Each block and each page of the index has its own checksum, and every other
+// section ends in one. The tables come first so that the blocks can be salvaged
+// if the end is lost.
 
 #ifndef COPPICE_FORMAT_SEGMENT_SEGMENT_LAYOUT_H_
 #define COPPICE_FORMAT_SEGMENT_SEGMENT_LAYOUT_H_
@@ -43,6 +45,7 @@ enum Section : uint8_t {
   kFilterSection,
   kParitySection,
   kSpanSection,
+  kIndexSection,
   kSectionCount
 };
 
@@ -101,6 +104,7 @@ struct SegmentFooter {
   // Whether each block of over kLargeBlockBytes holds one put and, unless it is
   // the first block, has that put's whole key for its separator.
   bool indexes_large_keys = false;
+  // The last is not stored, since it is where the footer starts.
   std::array<uint32_t, kSectionCount> section_ends = {};
 };
 

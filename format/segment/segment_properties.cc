@@ -9,6 +9,10 @@ SegmentProperties SegmentProperties::Read(ByteReader& in) {
   const Features features = in.Varint();
   if ((features & kKeyspacesFeature) != 0)
     properties.keyspace = ReadKeyspaceName(in);
+  if ((features & kSubstringIndexFeature) != 0) {
+    properties.indexed_fields = in.Fixed<uint8_t>();
+    if (properties.indexed_fields > kAllFields) in.Fail();
+  }
   if ((features & kExpiryFeature) != 0) {
     properties.deadline_base = in.Varint();
     if (!IsStorableDeadline(properties.deadline_base)) in.Fail();
@@ -28,6 +32,7 @@ void SegmentProperties::Append(std::string& out) const {
   COPPICE_DCHECK(features() != 0);
   AppendVarint(out, features());
   if (!keyspace.is_default()) AppendKeyspace(out, keyspace.id, keyspace.name);
+  if (indexed_fields != 0) AppendFixed(out, indexed_fields);
   if (deadline_base == kNever) return;
   AppendVarint(out, deadline_base);
   AppendVarint(out, deadlines.count);

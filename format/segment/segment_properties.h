@@ -8,6 +8,7 @@
 #include "format/base/coding.h"
 #include "format/base/deadline.h"
 #include "format/base/file_header.h"
+#include "format/base/indexed_fields.h"
 #include "format/base/keyspace_name.h"
 
 namespace coppice::format {
@@ -40,8 +41,8 @@ struct DeadlineSummary {
 };
 
 // What a segment says of itself beyond the footer. A segment of the default
-// keyspace that can have no deadline stores none of it, and so can be read by
-// the first release.
+// keyspace that can have no deadline and has no substring index stores none of
+// it, and so can be read by the first release.
 //
 // The others store it twice: in the tables section, where the deadlines are not
 // yet summed up, and after the span. So repair needs only one end of the file.
@@ -54,7 +55,8 @@ struct SegmentProperties {
   // Returns what the segment's header must say.
   Features features() const {
     return (keyspace.is_default() ? 0 : kKeyspacesFeature) |
-           (deadline_base == kNever ? 0 : kExpiryFeature);
+           (deadline_base == kNever ? 0 : kExpiryFeature) |
+           (indexed_fields == 0 ? 0 : kSubstringIndexFeature);
   }
   bool operator==(const SegmentProperties&) const = default;
 
@@ -62,6 +64,7 @@ struct SegmentProperties {
   // The blocks' deadlines count from this, so none is earlier.
   UnixMillis deadline_base = kNever;
   DeadlineSummary deadlines = {};
+  IndexedFields indexed_fields = 0;
 };
 
 }  // namespace coppice::format

@@ -11,7 +11,7 @@
 namespace coppice::format {
 namespace {
 
-// By Section. The tables and the blocks have errors of their own.
+// By Section. The tables, the blocks and the index have errors of their own.
 constexpr std::array<const char*, kSectionCount> kSectionProblems = {
     "",
     "",
@@ -19,7 +19,8 @@ constexpr std::array<const char*, kSectionCount> kSectionProblems = {
     "damaged trie",
     "damaged Bloom filter",
     "damaged parity of the code tables",
-    "damaged key span"};
+    "damaged key span",
+    ""};
 
 absl::Status DamageIn(const SegmentFooter& footer, Section section) {
   return DamageAt(footer.section_begin(section), kSectionProblems[section]);
@@ -38,7 +39,9 @@ absl::StatusOr<SegmentSummary> SegmentSummary::Read(const SegmentSource& source,
   SegmentSummary summary{.id = id, .footer = {}, .span = {}};
   COPPICE_ASSIGN_OR_RETURN(summary.footer, SegmentFooter::Read(source, id));
   COPPICE_RETURN_IF_ERROR(summary.ReadSpan(source, storage));
-  if (summary.properties.features() != features)
+  if (summary.properties.features() != features ||
+      summary.footer.extent(kIndexSection).empty() !=
+          (summary.properties.indexed_fields == 0))
     return DamageIn(summary.footer, kSpanSection);
   return summary;
 }
@@ -59,7 +62,7 @@ absl::Status SegmentSummary::ReadSpan(const SegmentSource& source,
 
 absl::StatusOr<std::string_view> SegmentSummary::ReadBody(
     const SegmentSource& source, Section section, std::string& storage) const {
-  COPPICE_DCHECK(section > kBlocksSection);
+  COPPICE_DCHECK(section > kBlocksSection && section < kIndexSection);
   const Extent extent = footer.extent(section);
   COPPICE_ASSIGN_OR_RETURN(const std::string_view stored,
                            source.Read(extent, storage));
@@ -105,6 +108,13 @@ absl::StatusOr<BloomFilter> SegmentSummary::ReadFilter(
   return *filter;
 }
 
+absl::StatusOr<SubstringIndexReader> SegmentSummary::ReadSubstringIndex(
+    const SegmentSource& source, uint32_t block_count) const {
+  return SubstringIndexReader::Open(source, footer.extent(kIndexSection),
+                                    id.Salt(), block_count,
+                                    properties.indexed_fields);
+}
+
 absl::StatusOr<std::unique_ptr<SegmentReader>> SegmentReader::Open(
     const SegmentSource& source, const SegmentSummary& summary) {
   const SegmentFooter& footer = summary.footer;
@@ -134,11 +144,13 @@ absl::StatusOr<std::unique_ptr<SegmentReader>> SegmentReader::Open(
 
 absl::StatusOr<uint32_t> SegmentReader::FindBlock(std::string_view key) const {
   const std::optional<uint32_t> number = trie_.FindBlock(key);
-  if (!number) {
-    return DamageAt(summary_.footer.section_begin(kTrieSection),
-                    "malformed trie");
-  }
+  if (!number) return MalformedTrieError();
   return *number;
+}
+
+absl::Status SegmentReader::MalformedTrieError() const {
+  return DamageAt(summary_.footer.section_begin(kTrieSection),
+                  "malformed trie");
 }
 
 absl::Status SegmentReader::ReadBlock(const SegmentSource& source,

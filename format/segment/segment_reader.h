@@ -31,6 +31,7 @@
 #include "format/segment/segment_layout.h"
 #include "format/segment/segment_properties.h"
 #include "format/segment/segment_source.h"
+#include "format/segment/substring_index.h"
 #include "format/segment/trie.h"
 
 namespace coppice::format {
@@ -44,8 +45,8 @@ struct SegmentSummary {
   static absl::StatusOr<SegmentSummary> Read(const SegmentSource& source,
                                              FileId id, std::string& storage);
 
-  // Verifies a section other than the blocks, and returns it without its
-  // checksum. Returns DataLoss if it is damaged.
+  // Verifies a section other than the blocks or the index, and returns it
+  // without its checksum. Returns DataLoss if it is damaged.
   absl::StatusOr<std::string_view> ReadBody(const SegmentSource& source,
                                             Section section,
                                             std::string& storage) const;
@@ -61,6 +62,10 @@ struct SegmentSummary {
                                 std::string& storage) const;
   absl::StatusOr<BloomFilter> ReadFilter(const SegmentSource& source,
                                          std::string& storage) const;
+
+  // The segment must have one.
+  absl::StatusOr<SubstringIndexReader> ReadSubstringIndex(
+      const SegmentSource& source, uint32_t block_count) const;
 
   FileId id;
   SegmentFooter footer;
@@ -84,6 +89,7 @@ class SegmentReader {
   // Returns the number of the only block that can hold `key`. A segment with no
   // blocks gives an error, so check trie().block_count() first.
   absl::StatusOr<uint32_t> FindBlock(std::string_view key) const;
+  absl::Status MalformedTrieError() const;
 
   // In the rest, `number` must be below trie().block_count().
 
@@ -125,8 +131,9 @@ class SegmentReader {
 };
 
 // Reads the whole segment. It checks every checksum, decodes every value, and
-// checks that the keys are in order and that the trie, filter, span, parity and
-// counts agree with the rest. Returns DataLoss for the first problem.
+// checks that the keys are in order and that the trie, filter, substring index,
+// span, parity and counts agree with the rest. Returns DataLoss for the first
+// problem.
 absl::Status VerifySegment(const SegmentSource& source, FileId id);
 
 }  // namespace coppice::format

@@ -6,15 +6,75 @@
 #include <string>
 #include <string_view>
 
+#include <cstddef>
+#include <span>
+#include <vector>
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
 #include "format/base/deadline.h"
 #include "format/base/status.h"
+#include "format/segment/block_trigrams.h"
 #include "format/segment/segment_properties.h"
 #include "format/segment/segment_reader.h"
+#include "format/segment/substring_index.h"
 
 namespace coppice::format {
 namespace {
+
+// Checks that one field's rows have the trigrams of each block in turn.
+class IndexedFieldVerifier {
+ public:
+  IndexedFieldVerifier(const SegmentSource& source,
+                       const SubstringIndexReader& index, Field field)
+      : source_(source),
+        index_(index),
+        unread_(index.stripes(field)),
+        block_(field) {}
+
+  void Add(std::string_view key, size_t shared, std::string_view value) {
+    block_.Add(key, shared, value);
+  }
+
+  absl::Status EndBlock(uint32_t number) {
+    if (number == stripe_.end_block())
+      COPPICE_RETURN_IF_ERROR(ReadNextStripe());
+    const uint32_t bit = number - stripe_.first_block;
+    const size_t row_bytes = stripe_.row_bytes();
+    unsigned all_set = 1;
+    for (const Trigram trigram : block_.trigrams())
+      all_set &= Byte(rows_[stripe_.RowOf(trigram) * row_bytes + bit / 8]) >>
+                 (bit % 8);
+    block_.Clear();
+    return all_set != 0 ? absl::OkStatus()
+                        : DamageAt(stripe_.offset,
+                                   "the substring index lacks a trigram");
+  }
+
+ private:
+  absl::Status ReadNextStripe() {
+    stripe_ = unread_.front();
+    unread_ = unread_.subspan(1);
+    source_.Prefetch({stripe_.offset, stripe_.offset + stripe_.size_bytes()});
+    rows_.clear();
+    std::string storage;
+    for (size_t page = 0; page < stripe_.page_count(); ++page) {
+      COPPICE_ASSIGN_OR_RETURN(
+          const std::string_view rows,
+          index_.ReadPage(source_, stripe_, page, storage));
+      rows_.append(rows);
+    }
+    return absl::OkStatus();
+  }
+
+  const SegmentSource& source_;
+  const SubstringIndexReader& index_;
+  std::span<const Stripe> unread_;
+  Stripe stripe_;
+  std::string rows_;
+  BlockTrigrams block_;
+};
 
 class Verifier {
  public:
@@ -28,6 +88,14 @@ class Verifier {
 
   absl::Status Verify() {
     const Trie& trie = reader_.trie();
+    if (summary_.properties.indexed_fields != 0) {
+      COPPICE_ASSIGN_OR_RETURN(
+          index_, summary_.ReadSubstringIndex(source_, trie.block_count()));
+    }
+    for (const Field field : kFields) {
+      if (!index_.stripes(field).empty())
+        indexed_.emplace_back(source_, index_, field);
+    }
     uint64_t offset = footer_.section_begin(kBlocksSection);
     for (uint32_t number = 0;; ++number) {
       if (trie.BlockOffset(number) != offset ||
@@ -59,6 +127,8 @@ class Verifier {
     for (size_t index = 0; index < block_.size(); ++index) {
       COPPICE_RETURN_IF_ERROR(VerifyEntry(number, index));
     }
+    for (IndexedFieldVerifier& field : indexed_)
+      COPPICE_RETURN_IF_ERROR(field.EndBlock(number));
     const std::optional<std::string> key = reader_.KeyOfLargeBlock(number);
     if (key && (block_.size() != 1 || block_.is_tombstone(0) ||
                 block_.suffix(0) != *key)) {
@@ -105,11 +175,15 @@ class Verifier {
         return DamageAt(block_.offset(),
                         "a tombstone has a deadline in the block");
       }
+      for (IndexedFieldVerifier& field : indexed_)
+        field.Add(key, block_.shared(index), "");
       ++tombstones_;
       return absl::OkStatus();
     }
     const auto value = block_.Value(index, key, value_);
     if (!value) return block_.MalformedValueError();
+    for (IndexedFieldVerifier& field : indexed_)
+      field.Add(key, block_.shared(index), *value);
     raw_bytes_ += value->size();
     ++puts_;
     deadlines_.Add(block_.deadlines().Get(index));
@@ -137,6 +211,8 @@ class Verifier {
   const SegmentFooter& footer_;
   const SegmentReader& reader_;
   const BloomFilter& filter_;
+  SubstringIndexReader index_;
+  std::vector<IndexedFieldVerifier> indexed_;
   Extent window_;
   std::string_view window_bytes_;
   std::string storage_;

@@ -13,52 +13,6 @@
 namespace coppice::format {
 namespace {
 
-// A branching node's children, as three parallel arrays.
-class Children {
- public:
-  explicit Children(ByteReader& in) {
-    const size_t count = in.Fixed<uint8_t>() + 1;
-    const auto widths = in.Fixed<uint8_t>();
-    position_width_ = (widths & 3) + 1;
-    distance_width_ = ((widths >> 2) & 3) + 1;
-    bytes_ = in.Bytes(count);
-    positions_ = in.Bytes(count * position_width_).data();
-    distances_ = in.Bytes(count * distance_width_).data();
-  }
-
-  size_t size() const { return bytes_.size(); }
-  uint8_t byte(size_t child) const { return Byte(bytes_[child]); }
-
-  // Returns how many of the parent's separators come before the child's.
-  uint32_t position(size_t child) const {
-    return DecodeNarrow(positions_ + child * position_width_, position_width_);
-  }
-
-  // Returns how far before its parent the child is stored, or zero for a leaf
-  // with no label.
-  uint32_t distance(size_t child) const {
-    return DecodeNarrow(distances_ + child * distance_width_, distance_width_);
-  }
-
-  // Counts the children whose byte is at most `wanted`, by a binary search that
-  // does not branch on the data.
-  size_t CountUpTo(uint8_t wanted) const {
-    COPPICE_DCHECK(size() >= 1);
-    size_t first = 0;
-    for (size_t count = size(); count > 1; count -= count / 2) {
-      first += byte(first + count / 2) <= wanted ? count / 2 : 0;
-    }
-    return first + (byte(first) <= wanted ? 1 : 0);
-  }
-
- private:
-  std::string_view bytes_;
-  const char* positions_;
-  const char* distances_;
-  size_t position_width_;
-  size_t distance_width_;
-};
-
 // Counts the separators that are at most `key`, among the `total` under the
 // node at offset `node`. Returns zero if the nodes are malformed.
 uint64_t CountSeparatorsUpTo(std::string_view nodes, size_t node,
@@ -80,7 +34,7 @@ uint64_t CountSeparatorsUpTo(std::string_view nodes, size_t node,
     if ((head & 1) == 0) return end;
     key.remove_prefix(label.size());
 
-    const Children children(in);
+    const TrieChildren children(in);
     if (!in.ok()) return 0;
     const size_t passed = key.empty() ? 0 : children.CountUpTo(Byte(key[0]));
     if (passed < children.size()) end = begin + children.position(passed);
@@ -141,7 +95,7 @@ std::optional<Trie::Stats> Trie::ComputeStats() const {
       continue;
     }
     ++stats.branches;
-    const Children children(in);
+    const TrieChildren children(in);
     if (!in.ok()) return std::nullopt;
     for (size_t child = 0; child < children.size(); ++child) {
       const uint32_t distance = children.distance(child);
@@ -168,7 +122,7 @@ std::optional<std::string> Trie::Separator(uint32_t block) const {
     const uint64_t head = in.Varint();
     path.append(in.Bytes(head >> 1));
     if ((head & 1) != 0) {
-      const Children children(in);
+      const TrieChildren children(in);
       if (!in.ok()) break;
       size_t passed = children.size();
       while (passed > 0 && children.position(passed - 1) > block) --passed;

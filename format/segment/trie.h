@@ -30,6 +30,7 @@
 
 #include "format/base/check.h"
 #include "format/base/coding.h"
+#include "format/segment/trie_node.h"
 
 namespace coppice::format {
 
@@ -59,6 +60,17 @@ class Trie {
 
   // Returns a block's separator, or nullopt if the trie is malformed.
   std::optional<std::string> Separator(uint32_t block) const;
+
+  // These are for a walk of the caller's own. A child's offset is its parent's
+  // less its distance. NodeAt() returns false if the node is malformed.
+  size_t root_offset() const { return root_; }
+  bool NodeAt(size_t offset, TrieNode& node) const {
+    ByteReader in(nodes_.substr(offset));
+    const uint64_t head = in.Varint();
+    node.label = in.Bytes(head >> 1);
+    node.children = (head & 1) != 0 ? TrieChildren(in) : TrieChildren();
+    return in.ok();
+  }
 
   // Visits every node. Returns nullopt if the trie is malformed.
   std::optional<Stats> ComputeStats() const;

@@ -570,6 +570,35 @@ static void TestBackupsAndRepair(void) {
   OK(coppice_close(db));
 }
 
+static void ListNeighbor(void* context, const char* key, size_t key_size,
+                         const char* value, size_t value_size, int edits) {
+  char* const text = context;
+  const size_t used = strlen(text);
+  CHECK(key_size == strlen(key) && value_size == strlen(value));
+  snprintf(text + used, 64 - used, "%s=%s:%d ", key, value, edits);
+}
+
+static void TestNearestAndSubstringIndex(void) {
+  coppice_db* db = NULL;
+  char found[64] = "";
+  uint64_t figure = 0;
+  OK(coppice_open("indexed", NULL, &db));
+  OK(coppice_put(db, BYTES("hazel"), BYTES("nut"), 0));
+  OK(coppice_put(db, BYTES("haze"), BYTES("mist"), 0));
+  OK(coppice_set_substring_index(db, COPPICE_INDEX_VALUES));
+  FAILS(coppice_set_substring_index(db, 4), COPPICE_INVALID_ARGUMENT, "flag");
+  OK(coppice_stat(db, COPPICE_STAT_SUBSTRING_INDEX, &figure));
+  CHECK(figure == COPPICE_INDEX_VALUES);
+  OK(coppice_stat(db, COPPICE_STAT_SUBSTRING_INDEX_BYTES, &figure));
+  CHECK(figure > 0);
+  OK(coppice_nearest(coppice_db_reader(db), BYTES("hazle"), 5, 1,
+                     COPPICE_TRANSPOSITIONS, ListNeighbor, found));
+  SAME(found, "haze=mist:1 hazel=nut:1 ");
+  FAILS(coppice_nearest(coppice_db_reader(db), BYTES("a"), 1, 1, 0, NULL, NULL),
+        COPPICE_INVALID_ARGUMENT, "visit");
+  OK(coppice_close(db));
+}
+
 static int Remove(const char* path, const struct stat* status, int kind,
                   struct FTW* place) {
   (void)status, (void)kind, (void)place;
@@ -599,6 +628,7 @@ int main(int argc, char** argv) {
   TestTransactions();
   TestKeyspacesAndDeadlines();
   TestBackupsAndRepair();
+  TestNearestAndSubstringIndex();
   if (argc == 1) TestRunningOutOfMemory();
   CHECK(chdir("..") == 0 && nftw(folder, Remove, 8, FTW_DEPTH | FTW_PHYS) == 0);
   return failures == 0 ? 0 : 1;

@@ -1,4 +1,4 @@
-"""Keyspaces, deadlines and backups: the samples, the library and docs/format.md must agree."""
+"""What 0.2 adds to the format: the samples, the library and docs/format.md must agree."""
 import json
 import lzma
 import random
@@ -11,7 +11,7 @@ import format_reader
 import pytest
 
 SAMPLES = Path(__file__).resolve().parents[1] / "data/0.2"
-STORES = ["keyspaces", "deadlines", "interrupted-drop"]
+STORES = ["keyspaces", "deadlines", "interrupted-drop", "substring-index"]
 START = 1_800_000_000_000  # The samples were written at this time, in milliseconds.
 TIMES = [START, START + 30_000, START + 10**10]
 
@@ -19,6 +19,8 @@ FEATURES_OF_0_2 = {
     "segment of a named keyspace", "switch to a named keyspace", "switch back",
     "logged change to a dropped keyspace", "logged deadline", "deadlines with a mask",
     "deadlines with no mask", *(f"deadlines of {width} bits" for width in [0, "a few", 64]),
+    "first stripe of keys", "first stripe of values", "later stripe of values",
+    "stripe of several pages",
 }
 
 
@@ -61,6 +63,26 @@ def test_a_sample_backup_restores(number, name, tmp_path):
     assert format_reader.read_backup(SAMPLES / "backups", number, START).keyspaces == tables
     coppice.restore(SAMPLES / "backups", tmp_path, number)
     check_readers_agree(tmp_path, tables, START)
+
+
+def test_the_sample_index_finds_what_a_scan_does():
+    records = expected("substring-index", START)[b""]
+    with coppice.open(SAMPLES / "substring-index", read_only=True) as db:
+        for key, value, _ in records[::37]:
+            needle = value[-9:]
+            assert db.count(contains=key[2:]) == sum(key[2:] in row[0] for row in records)
+            assert db.count(value_contains=needle) == sum(needle in row[1] for row in records)
+
+
+def test_the_page_gives_the_trigrams_of_any_bytes(tmp_path):
+    draw = random.Random(1)
+    letters = [chr(code).encode() for code in range(0x2200)] + ["\U0001F600".encode()]
+    records = {draw.randbytes(6): b"".join(draw.choices(letters, k=40)) + draw.randbytes(30)
+               for _ in range(900)}
+    with coppice.open(tmp_path) as db:
+        db.set_substring_index(keys=True, values=True)
+        db.load(records)
+    assert format_reader.read_store(tmp_path).records == sorted(records.items())
 
 
 def test_the_samples_hold_every_feature():

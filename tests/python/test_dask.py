@@ -90,8 +90,11 @@ def shard_sizes(dataset):
 
 def test_unihan_in_8_shards_answers_as_one_store(unihan, tmp_path):
     bag, single = unihan
-    coppice.dask.build(bag, tmp_path, shards=8)
+    coppice.dask.build(bag, tmp_path, shards=8, index_values=True)
     with coppice.dask.open(tmp_path) as dataset:
+        assert coppice.open(dataset.shard_paths[-1], read_only=True).stats().values_indexed
+        for k in [0, 1, 40, 10**6]:
+            assert dataset.nearest("U+6728/kMandarin", k) == single.nearest("U+6728/kMandarin", k)
         assert all(single.count(**query) for query in UNIHAN_QUERIES if query != {"prefix": "none"})
         assert_same(dataset, single, [{}] + UNIHAN_QUERIES)
         sizes = shard_sizes(dataset)

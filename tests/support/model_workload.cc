@@ -46,7 +46,7 @@ class ModelWorkload {
     } else if (choice < 68) {
       Load();
     } else if (choice < 72) {
-      Must(random_.OneIn(4) ? db_->WaitForCompactions() : db_->Flush());
+      Maintain();
     } else if (choice < 73) {
       Compact();
     } else if (choice < 75) {
@@ -171,6 +171,17 @@ class ModelWorkload {
     }
     Must(LoadPuts(*db_, puts));
     Follow(puts);
+  }
+
+  void Maintain() {
+    if (uses(format::kSubstringIndexFeature) && random_.OneIn(3)) {
+      const SubstringIndex index = {!random_.OneIn(4), !random_.OneIn(4)};
+      Must(InKeyspace(*db_, name_, [index](auto& target) {
+        return target.SetSubstringIndex(index);
+      }));
+    } else {
+      Must(random_.OneIn(4) ? db_->WaitForCompactions() : db_->Flush());
+    }
   }
 
   void Compact() {

@@ -12,6 +12,9 @@
 #include <string_view>
 #include <vector>
 
+#include <cstddef>
+#include <cstdint>
+#include <utility>
 #include "coppice/pattern.h"
 
 namespace coppice::test {
@@ -82,6 +85,8 @@ inline int EditDistance(std::string_view text, std::string_view subject,
   std::vector<int> row(wanted.size() + 1);
   std::iota(row.begin(), row.end(), 0);
   int best = row.back();
+  std::vector<int> row_before;
+  std::string character_before;
   for (const std::string& character : SplitCharacters(subject, options.bytes)) {
     std::vector<int> next = {options.anchor == Anchor::kAnywhere ? 0
                                                                  : row[0] + 1};
@@ -89,8 +94,13 @@ inline int EditDistance(std::string_view text, std::string_view subject,
       next.push_back(
           std::min({row[i] + 1, next.back() + 1,
                     row[i - 1] + (wanted[i - 1] == character ? 0 : 1)}));
+      if (options.transpositions && i >= 2 &&
+          wanted[i - 1] == character_before && wanted[i - 2] == character) {
+        next.back() = std::min(next.back(), row_before[i - 2] + 1);
+      }
     }
-    row = next;
+    row_before = std::exchange(row, next);
+    character_before = character;
     best = std::min(best, row.back());
   }
   return options.anchor == Anchor::kWhole ? row.back() : best;

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <functional>
+#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -13,6 +14,7 @@ namespace coppice::test {
 namespace {
 
 constexpr char kAbsent[] = "absent;";
+constexpr int kNearestEdits = 2;
 
 std::string Field(std::string_view text) {
   return absl::StrCat(text.size(), ":", std::string(text), ";");
@@ -30,7 +32,8 @@ std::string Field(const std::optional<T>& found) {
 const Pattern& DrawPattern(Random& random) {
   static const auto& patterns = *new std::vector<Pattern>{
       Must(Pattern::Glob("*a")), Must(Pattern::Regex("a?b+.*")),
-      Must(Pattern::Fuzzy("ab", 1)), Must(Pattern::Substring("e"))};
+      Must(Pattern::Fuzzy("ab", 1)), Must(Pattern::Substring("e")),
+      Must(Pattern::AnySubstring({"hazel", "aba"}))};
   return patterns[random.Below(patterns.size())];
 }
 
@@ -42,6 +45,7 @@ Question Question::Draw(Random& random,
   question.kind_ = static_cast<Kind>(random.Below(kKinds));
   question.keys_.resize(question.kind_ == kMultiGet ? 1 + random.Below(6) : 1);
   for (std::string& key : question.keys_) key = draw_key();
+  question.limit_ = random.Pick({1, 2, 5, 1 << 30});
   if (question.kind_ != kCount && question.kind_ != kScan) return question;
 
   Query& query = question.query_;
@@ -50,9 +54,8 @@ Question Question::Draw(Random& random,
   if (random.OneIn(4)) query.from = draw_key();
   if (random.OneIn(4)) query.to = draw_key();
   if (random.OneIn(3)) query.key = DrawPattern(random);
-  if (random.OneIn(6)) query.value = DrawPattern(random);
+  if (random.OneIn(4)) query.value = DrawPattern(random);
   query.reverse = random.OneIn(2);
-  question.limit_ = random.Pick({1, 2, 5, 1 << 30});
   question.with_deadlines_ = random.OneIn(2);
   return question;
 }
@@ -78,6 +81,13 @@ std::string Question::Ask(const Reader& reader) const {
     }
     case kCount:
       return absl::StrCat(Must(reader.Count(query_)));
+    case kNearest: {
+      std::string answer;
+      for (const auto& [key, value, edits] : Must(reader.Nearest(
+               keys_[0], limit_, kNearestEdits, {.bytes = true})))
+        absl::StrAppend(&answer, Field(key), Field(value), edits, ";");
+      return answer;
+    }
     default:
       return ScanOf(reader);
   }
@@ -117,6 +127,8 @@ std::string Question::Ask(const Table& table) const {
       return answer;
     case kCount:
       return absl::StrCat(MatchesIn(table).size());
+    case kNearest:
+      return NearestIn(table);
     default: {
       std::vector<std::string> matches = MatchesIn(table);
       matches.resize(std::min(matches.size(), limit_));
@@ -138,6 +150,23 @@ std::vector<std::string> Question::MatchesIn(const Table& table) const {
   }
   if (query_.reverse) std::reverse(matches.begin(), matches.end());
   return matches;
+}
+
+std::string Question::NearestIn(const Table& table) const {
+  const Pattern near =
+      Must(Pattern::Fuzzy(keys_[0], kNearestEdits, {.bytes = true}));
+  std::multimap<int, std::string> by_edits;
+  for (const auto& [key, stored] : table) {
+    if (const auto edits = near.Edits(key))
+      by_edits.emplace(
+          *edits, absl::StrCat(Field(key), Field(stored.value), *edits, ";"));
+  }
+  std::string answer;
+  size_t taken = 0;
+  for (const auto& [edits, found] : by_edits) {
+    if (taken++ < limit_) answer += found;
+  }
+  return answer;
 }
 
 }  // namespace coppice::test

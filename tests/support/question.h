@@ -30,10 +30,12 @@ class Question {
     kLongestPrefixOf,
     kCount,
     kScan,
+    kNearest,
     kKinds
   };
 
   std::string ScanOf(const Reader& reader) const;
+  std::string NearestIn(const Table& table) const;
 
   // Returns the query's matches in its order, each as an answer shows it.
   std::vector<std::string> MatchesIn(const Table& table) const;
@@ -41,7 +43,7 @@ class Question {
   Kind kind_ = kGet;
   Keys keys_;
   Query query_;
-  size_t limit_ = 0;  // A scan stops on this many matches.
+  size_t limit_ = 0;  // A scan or Nearest() stops on this many matches.
   bool with_deadlines_ = false;
 };
 

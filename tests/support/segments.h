@@ -45,7 +45,10 @@ inline std::string BuildSegment(
        .keyspace = (features & format::kKeyspacesFeature) != 0
                        ? format::KeyspaceName{1, "one"}
                        : format::KeyspaceName(),
-       .deadline_base = expiring ? kBase : format::kNever},
+       .deadline_base = expiring ? kBase : format::kNever,
+       .indexed_fields = (features & format::kSubstringIndexFeature) != 0
+                             ? format::kAllFields
+                             : format::IndexedFields{0}},
       CutIntoBlocks(entries));
   for (const auto& [key, value] : entries) {
     // Some deadlines are long past, and some far off.

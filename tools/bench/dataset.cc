@@ -7,6 +7,12 @@
 #include <random>
 #include <utility>
 
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+#include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
 #include "tools/cli/formats/records.h"
 
@@ -99,6 +105,14 @@ void Dataset::Generate(size_t count, MakeValue make_value) {
   for (const uint32_t number : numbers) {
     Add(absl::StrCat(absl::Dec(number, absl::kZeroPad16)), make_value(random));
   }
+}
+
+std::vector<Record> Dataset::Sorted() const {
+  std::vector<Record> records(size());
+  for (size_t i = 0; i < size(); ++i) records[i] = (*this)[i];
+  std::sort(records.begin(), records.end(),
+            [](const Record& a, const Record& b) { return a.key < b.key; });
+  return records;
 }
 
 }  // namespace coppice::bench

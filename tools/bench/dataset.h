@@ -37,6 +37,9 @@ class Dataset {
     return {{key, extent.key_size}, {key + extent.key_size, extent.value_size}};
   }
 
+  // Returns the records in key order.
+  std::vector<Record> Sorted() const;
+
  private:
   struct Extent {
     uint64_t offset;

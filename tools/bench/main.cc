@@ -20,7 +20,7 @@ struct Choices {
   std::vector<std::string> sets = {"words", "unihan", "wordnet", "packages"};
   std::vector<std::string> engines = {"coppice", "rocksdb-lz4", "rocksdb-zstd",
                                       "leveldb", "lmdb"};
-  std::vector<std::string> workloads = {"puts", "compacted", "search", "ycsb"};
+  std::vector<std::string> workloads = {"puts", "compacted", "ycsb"};
   int repeats = 3;
 };
 
@@ -29,11 +29,13 @@ void RunTrial(const Trial& trial, const std::vector<std::string>& workloads) {
     return std::find(workloads.begin(), workloads.end(), name) !=
            workloads.end();
   };
+  const std::string& engine = trial.engine_name;
+  if (wants("search") && engine != "fts5") MeasureSearches(trial);
+  if (wants("index") && (engine == "coppice" || engine == "fts5"))
+    MeasureSubstringIndex(trial);
+  if (engine == "fst" || engine == "fts5") return;  // They can only search.
   if (wants("puts")) MeasurePuts(trial);
-  if (wants("compacted") || wants("search") || wants("ycsb")) {
-    MeasureCompacted(trial);
-  }
-  if (wants("search")) MeasureSearches(trial);
+  if (wants("compacted") || wants("ycsb")) MeasureCompacted(trial);
   if (wants("ycsb")) MeasureYcsb(trial);
   if (wants("sustained") || wants("churn")) MeasureSustainedPuts(trial);
   // These are Coppice's own promises.
@@ -45,7 +47,6 @@ void RunTrial(const Trial& trial, const std::vector<std::string>& workloads) {
   if (wants("keyspaces")) MeasureKeyspaces(trial);
   if (wants("deadlines") && trial.engine_name == "coppice")
     MeasureDeadlines(trial);
-  std::filesystem::remove_all(trial.folder);
 }
 
 void Save(const std::string& path, const std::string& text) {
@@ -58,14 +59,16 @@ int Main(int argc, char** argv) {
   app.option_defaults()->always_capture_default()->delimiter(',');
   app.add_option("--corpus", choices.corpus, "The folder of NAME.tsv files");
   app.add_option("--output", choices.output, "For the stores and the results");
-  app.add_option(
-      "--sets", choices.sets,
-      "Also random-1m, random-10m, random-20m, incompressible and repetitive");
-  app.add_option("--engines", choices.engines, "Also coppice-read");
+  app.add_option("--sets", choices.sets,
+                 "Also bulgarian, random-1m, random-10m, random-20m, "
+                 "incompressible and repetitive");
+  app.add_option("--engines", choices.engines,
+                 "Also coppice-read, fst and fts5");
   app.add_option("--workloads", choices.workloads)
-      ->check(CLI::IsMember({"puts", "compacted", "search", "ycsb", "sustained",
-                             "churn", "heap", "cold", "transactions",
-                             "counters", "keyspaces", "deadlines"}));
+      ->check(
+          CLI::IsMember({"puts", "compacted", "search", "index", "ycsb",
+                         "sustained", "churn", "heap", "cold", "transactions",
+                         "counters", "keyspaces", "deadlines"}));
   app.add_option("--repeats", choices.repeats)->check(CLI::PositiveNumber);
   CLI11_PARSE(app, argc, argv);
 
@@ -78,6 +81,7 @@ int Main(int argc, char** argv) {
         std::cerr << set << ", run " << repeat << ": " << engine << "\n";
         RunTrial({data, engine, choices.output + "/store", results},
                  choices.workloads);
+        std::filesystem::remove_all(choices.output + "/store");
       }
     }
   }

@@ -120,7 +120,8 @@ std::string Results::AsMarkdown() const {
     for (size_t i = 1; i < peers.size(); ++i) {
       row.push_back(Figure(Advantage(measure, SummarySets(), peers[i])));
     }
-    if (row.size() > 1 && !row[1].empty()) text += TableRow(row);
+    if (std::count(row.begin(), row.end(), "") + 1 < std::ssize(row))
+      text += TableRow(row);
   }
   return text;
 }

@@ -61,8 +61,11 @@ void MeasurePuts(const Trial& trial);
 // Batches and a full compaction, its size, and reads of that store.
 void MeasureCompacted(const Trial& trial);
 
-// These need the store that MeasureCompacted() leaves. YCSB changes it.
+// Searches of a compacted store and, for Coppice, of one as puts have left it.
 void MeasureSearches(const Trial& trial);
+// Loads with a substring index, and searches. It is for Coppice and "fts5".
+void MeasureSubstringIndex(const Trial& trial);
+// This changes the store that MeasureCompacted() leaves.
 void MeasureYcsb(const Trial& trial);
 
 // Single puts with all the compaction that they cause, and their latency.

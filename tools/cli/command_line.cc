@@ -263,6 +263,10 @@ class CommandLine {
         ->needs(fuzzy);
     command.add_flag("--complete", filters.complete, "Keys that start near it")
         ->needs(fuzzy);
+    command
+        .add_flag("--transpositions", filters.transpositions,
+                  "A swap of two neighbours is one edit")
+        ->needs(fuzzy);
     std::vector<CLI::Option*> key_patterns = {
         fuzzy,
         AddText(command, "--glob", filters.glob, "Keys that match wholly"),
@@ -367,6 +371,9 @@ class CommandLine {
                   "Nearest first, with the distance in a last column")
         ->needs("--fuzzy");
 
+    scan.add_flag("--explain", arguments_.explain,
+                  "Also say which index served, and how many blocks were read");
+
     CLI::App& dump = AddCommand("dump", RunDump, "Export records",
                                 "shop --prefix fruit/ --output fruit.jsonl");
     AddFormat(dump, /*with_lines=*/false);
@@ -412,6 +419,11 @@ class CommandLine {
         "A backslash is plain text");
     AddTtl(load,
            "Records with no deadline of their own expire after this long");
+    AddChoice(load, "--index", arguments_.index,
+              std::map<std::string, SubstringIndex>{{"keys", {true, false}},
+                                                    {"values", {false, true}},
+                                                    {"both", {true, true}}},
+              "Also keep a substring index of these");
     AddWriteOptions(load);
   }
 
@@ -421,6 +433,14 @@ class CommandLine {
         .add_flag("--json", arguments_.json, "As JSON");
     AddWriteOptions(AddCommand("compact", RunCompact,
                                "Merge each keyspace into one run", "shop"));
+    CLI::App& index =
+        AddCommand("index", RunIndex, "Build, drop or show the substring index",
+                   "shop --keys --values");
+    index.add_flag("--keys", arguments_.index.keys, "Index the keys");
+    index.add_flag("--values", arguments_.index.values, "Index the values");
+    index.add_flag("--drop", arguments_.drop,
+                   "Remove the index of those instead, or of both");
+    AddWriteOptions(index);
     CLI::App& keyspaces =
         AddCommand("keyspaces", RunKeyspaces, "List, create or drop keyspaces",
                    "shop --drop carts");

@@ -360,6 +360,14 @@ COPPICE_EXPORT coppice_error* coppice_sync(coppice_db* db);
 COPPICE_EXPORT coppice_error* coppice_compact(coppice_db* db);
 /* Does the compaction that is owed, as DB::WaitForCompactions() does. */
 COPPICE_EXPORT coppice_error* coppice_wait_for_compactions(coppice_db* db);
+
+enum { COPPICE_INDEX_KEYS = 1, COPPICE_INDEX_VALUES = 2 };
+
+/* Builds the substring index of the handle's keyspace, or with no flag removes
+ * it, as DB::SetSubstringIndex() does. */
+COPPICE_EXPORT coppice_error* coppice_set_substring_index(coppice_db* db,
+                                                          unsigned flags);
+
 /* Copies the store into a missing or empty folder, as DB::Checkpoint() does. */
 COPPICE_EXPORT coppice_error* coppice_checkpoint(coppice_db* db,
                                                  const char* path);
@@ -387,7 +395,11 @@ enum {
   COPPICE_STAT_NANOSECONDS_STALLED = 14,
   COPPICE_STAT_COMPACTION_OWED_BYTES = 15,
   COPPICE_STAT_PINNED_MEMTABLE_BYTES = 16,
-  COPPICE_STAT_PINNED_SEGMENT_BYTES = 17
+  COPPICE_STAT_PINNED_SEGMENT_BYTES = 17,
+  /* These two are of the handle's keyspace. The first is COPPICE_INDEX flags.
+   */
+  COPPICE_STAT_SUBSTRING_INDEX = 18,
+  COPPICE_STAT_SUBSTRING_INDEX_BYTES = 19
 };
 
 /* Gives one figure of DB::GetStats(). */
@@ -457,7 +469,8 @@ enum {
   COPPICE_IGNORE_CASE = 1,
   COPPICE_BYTES = 2, /* A character is a byte. */
   COPPICE_MATCH_PREFIX = 4,
-  COPPICE_MATCH_ANYWHERE = 8
+  COPPICE_MATCH_ANYWHERE = 8,
+  COPPICE_TRANSPOSITIONS = 16 /* In a fuzzy search, a swap is one edit. */
 };
 
 /* Compiles a glob, as Pattern::Glob() does. Free each kind of pattern with
@@ -553,6 +566,20 @@ COPPICE_EXPORT coppice_error* coppice_expiry_of(const coppice_reader* reader,
 COPPICE_EXPORT coppice_error* coppice_longest_prefix(
     const coppice_reader* reader, const void* text, size_t text_size,
     size_t* key_size, char** value, size_t* value_size);
+
+/* Calls `visit` for each of the `k` keys nearest to `text`, in the order of
+ * Reader::Nearest(). `flags` are those of coppice_pattern_fuzzy(). The key and
+ * the value last for the call, and each has a NUL after it. */
+typedef void (*coppice_neighbor_visitor)(void* context, const char* key,
+                                         size_t key_size, const char* value,
+                                         size_t value_size, int edits);
+COPPICE_EXPORT coppice_error* coppice_nearest(const coppice_reader* reader,
+                                              const void* text,
+                                              size_t text_size, size_t k,
+                                              int max_edits, unsigned flags,
+                                              coppice_neighbor_visitor visit,
+                                              void* context);
+
 /* Counts the matches, as Reader::Count() does. A NULL `query` selects all. */
 COPPICE_EXPORT coppice_error* coppice_count(const coppice_reader* reader,
                                             const coppice_query* query,

@@ -29,7 +29,8 @@ struct Query {
   std::optional<std::string> to = {};    // Exclusive.
   // A key pattern lets a scan skip the blocks that cannot hold a match.
   std::optional<Pattern> key = {};
-  // A value pattern is tried on the value of every key that passes the rest.
+  // A value pattern is tried on the value of every key that passes the rest,
+  // except in the blocks that a substring index rules out.
   std::optional<Pattern> value = {};
   // Whether a cursor goes from the highest key down. The bounds stay the same.
   bool reverse = false;

@@ -182,6 +182,17 @@ class COPPICE_EXPORT DB : public Reader {
   // Several may be open at once, and they then share one load's memory.
   absl::StatusOr<BulkLoader> NewBulkLoader();
 
+  // Chooses what the default keyspace's substring index covers, and returns
+  // when that is built, or with `{}` removed. The index speeds up the patterns
+  // that need three or more characters in a row, and never changes an answer.
+  // It adds up to a quarter to the files for keys, and up to 60% for values.
+  //
+  // The choice is stored, so all later writes keep the index up, and release
+  // 0.1 cannot open the store. It flushes, and rewrites the keyspace's segments
+  // in the calling thread while reads and writes go on. After an error or a
+  // crash the choice may stand, and background compactions then do the rest.
+  absl::Status SetSubstringIndex(SubstringIndex index);
+
   // Makes every earlier write durable, by syncing the write-ahead log. Other
   // writes wait meanwhile.
   absl::Status Sync();

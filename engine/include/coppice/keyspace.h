@@ -45,6 +45,7 @@ class COPPICE_EXPORT Keyspace : public Reader {
   absl::StatusOr<bool> SetExpiry(std::string_view key, Expiry expiry,
                                  WriteOptions options = {}) const;
   absl::StatusOr<BulkLoader> NewBulkLoader() const;
+  absl::Status SetSubstringIndex(SubstringIndex index) const;
 
  private:
   friend struct engine::Access;

@@ -21,11 +21,12 @@ struct FlushEvent {
 // Some runs have been merged into one.
 struct CompactionEvent {
   enum class Reason {
-    kRunCount,     // It makes reads quicker.
-    kSpace,        // It wins back overwritten and deleted bytes.
-    kCompression,  // The runs had been left raw.
-    kResumed,      // Closing, a crash or an error had left it unfinished.
-    kManual,       // DB::Compact() was called.
+    kRunCount,        // It makes reads quicker.
+    kSpace,           // It wins back overwritten and deleted bytes.
+    kCompression,     // The runs had been left raw.
+    kResumed,         // Closing, a crash or an error had left it unfinished.
+    kManual,          // DB::Compact() was called.
+    kSubstringIndex,  // The run had to gain or lose that index.
   };
 
   Reason reason = Reason::kRunCount;

@@ -75,6 +75,14 @@ struct Options {
   EventListener* listener = nullptr;
 };
 
+// What a keyspace's substring index covers; see DB::SetSubstringIndex().
+struct SubstringIndex {
+  bool keys = false;
+  bool values = false;
+
+  bool operator==(const SubstringIndex&) const = default;
+};
+
 struct WriteOptions {
   // Whether to sync the write-ahead log before returning. This write, and all
   // before it, then survive a power cut. Without it, they survive only the

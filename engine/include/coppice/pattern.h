@@ -30,6 +30,10 @@ struct PatternOptions {
   // byte of the subject that is not valid UTF-8 is a character that no literal
   // equals.
   bool bytes = false;
+  // Whether a fuzzy pattern counts a swap of two neighbours as one edit, and
+  // not as two. The swapped pair cannot be edited further. Other kinds of
+  // pattern ignore it.
+  bool transpositions = false;
 };
 
 // The fields mean what they do in PatternOptions.
@@ -62,8 +66,8 @@ class COPPICE_EXPORT Pattern {
   static absl::StatusOr<Pattern> Fuzzy(std::string_view text, int max_edits,
                                        PatternOptions options = {});
 
-  // Matches what contains `needle`. It cannot skip blocks, so a scan with it
-  // reads everything within its bounds.
+  // Matches what contains `needle`. Unless there is a substring index, a scan
+  // with it reads everything within its bounds.
   static absl::StatusOr<Pattern> Substring(std::string_view needle,
                                            SubstringOptions options = {});
 
@@ -79,8 +83,7 @@ class COPPICE_EXPORT Pattern {
   bool Matches(std::string_view subject) const;
 
   // Returns the fewest edits that make `subject` match, or nothing if it does
-  // not match. Swapping two neighbours counts as two edits. For a pattern that
-  // is not fuzzy, a match has zero.
+  // not match. For a pattern that is not fuzzy, a match has zero.
   std::optional<int> Edits(std::string_view subject) const;
 
  private:

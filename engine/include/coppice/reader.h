@@ -9,10 +9,12 @@
 #include <string_view>
 #include <vector>
 
+#include <cstddef>
 #include "absl/status/statusor.h"
 #include "coppice/cursor.h"
 #include "coppice/expiry.h"
 #include "coppice/export.h"
+#include "coppice/pattern.h"
 
 namespace coppice {
 namespace engine {
@@ -26,6 +28,13 @@ class Keyspace;
 struct Entry {
   std::string key;
   std::string value;
+};
+
+// A record that Reader::Nearest() has found, and its distance from the text.
+struct Neighbor {
+  std::string key;
+  std::string value;
+  int edits = 0;
 };
 
 // The read calls, which a DB, a Keyspace, a Snapshot and a Transaction share.
@@ -69,6 +78,19 @@ class COPPICE_EXPORT Reader {
   // seeks in each run, and not one for each length of prefix.
   absl::StatusOr<std::optional<Entry>> LongestPrefixOf(
       std::string_view text) const;
+
+  // Returns the `k` keys that are fewest edits from `text`, nearest first and
+  // ties in key order. There are fewer if not so many lie within `max_edits`,
+  // which must be 0 to 3. `options` are as for Pattern::Fuzzy(), so with
+  // Anchor::kPrefix this completes what is being typed:
+  //
+  //   auto hints = db->Nearest("recie", 5, 2, {.anchor = Anchor::kPrefix});
+  //
+  // It searches with no edit, then with one, and so on, and stops at the `k`th
+  // key. Each further edit costs about ten times as much as the last.
+  absl::StatusOr<std::vector<Neighbor>> Nearest(
+      std::string_view text, size_t k, int max_edits,
+      PatternOptions options = {}) const;
 
   // Returns exactly how many keys match. A prefix or a range is counted from
   // the index of the run that holds most of it, which takes two block reads and

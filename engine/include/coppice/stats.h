@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "coppice/options.h"
 
 namespace coppice {
 
@@ -22,6 +23,7 @@ struct RunStats {
   uint64_t file_bytes = 0;
   // How many of the puts have a deadline, whether or not it has come.
   uint64_t expiring_puts = 0;
+  uint64_t substring_index_bytes = 0;  // It is part of file_bytes.
 };
 
 // A named keyspace. The fields mean what they do in Stats.
@@ -29,10 +31,11 @@ struct KeyspaceStats {
   std::string name;
   std::vector<RunStats> runs;
   uint64_t memtable_changes = 0;
+  SubstringIndex substring_index = {};
 };
 
-// Except for `runs`, it describes all keyspaces together. Later releases may
-// add fields at the end of these structs.
+// Except for `runs` and `substring_index`, it describes all keyspaces together.
+// Later releases may add fields at the end of these structs.
 struct Stats {
   std::vector<RunStats> runs;  // The default keyspace's, newest first.
 
@@ -62,9 +65,9 @@ struct Stats {
   // compactions to catch up.
   std::chrono::nanoseconds time_stalled = {};
 
-  // The size of the segments that are due to be compacted or compressed. The
-  // store has to read some blocks to tell that a compaction would win back
-  // space, so that shows only once its background thread has looked.
+  // The size of the segments that are due to be compacted, compressed or
+  // indexed. The store has to read some blocks to tell that a compaction would
+  // win back space, so that shows only once its background thread has looked.
   uint64_t compaction_owed_bytes = 0;
 
   // The memtables and segments that the store has finished with, but that
@@ -73,6 +76,8 @@ struct Stats {
   uint64_t pinned_segment_bytes = 0;
 
   std::vector<KeyspaceStats> keyspaces;  // In the order of their names.
+
+  SubstringIndex substring_index = {};  // The default keyspace's setting.
 };
 
 }  // namespace coppice

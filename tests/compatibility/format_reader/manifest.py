@@ -3,7 +3,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .fields import DEFAULT_KEYSPACE, HEADER_BYTES, KEYSPACES_BIT, Fields, File, require
+from .fields import (
+    DEFAULT_KEYSPACE, HEADER_BYTES, KEYSPACES_BIT, SUBSTRING_INDEX_BIT, Fields, File, require,
+)
 
 
 class ListedLog(NamedTuple):
@@ -26,6 +28,8 @@ class Manifest:
         self.runs = {DEFAULT_KEYSPACE: _read_runs(fields)}
         if file.feature_bits & KEYSPACES_BIT:
             self._read_keyspaces(fields)
+        if file.feature_bits & SUBSTRING_INDEX_BIT:
+            require(all(fields.unsigned(1) <= 3 for _ in self.runs), "an unknown field is indexed")
         require(fields.at_end(), "the manifest has bytes left over")
 
         self.segment_numbers = sorted(

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from .block import BlockReader, Entry
 from .fields import (
-    DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, NEVER, Features, Fields, File,
-    Keyspace, Range, require,
+    DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, NEVER, SUBSTRING_INDEX_BIT,
+    Features, Fields, File, Keyspace, Range, require,
 )
 from .index import BloomFilter, Row, Trie
+from .substring_index import check_substring_index
 
 _FOOTER_BYTES = 82
 _TABLES, _BLOCKS, _RANGES, _TRIE, _FILTER, _PARITY, _SPAN = range(7)
@@ -26,6 +27,7 @@ class Segment:
 
 class _Properties(NamedTuple):
     keyspace: Keyspace
+    indexed_fields: int
     deadline_base: int
     deadlines: tuple[int, ...]  # Their count, the earliest and the latest, if there are any.
 
@@ -33,8 +35,9 @@ class _Properties(NamedTuple):
     def read(fields: Fields, bits: int) -> _Properties:
         require(bits == 0 or fields.varint() == bits, "the properties and the header disagree")
         keyspace = fields.keyspace() if bits & KEYSPACES_BIT else DEFAULT_KEYSPACE
+        indexed_fields = fields.unsigned(1) if bits & SUBSTRING_INDEX_BIT else 0
         base, count = (fields.deadline(), fields.varint()) if bits & EXPIRY_BIT else (NEVER, 0)
-        return _Properties(keyspace, base,
+        return _Properties(keyspace, indexed_fields, base,
                            (count, fields.deadline(), fields.deadline()) if count else ())
 
 
@@ -51,9 +54,10 @@ class _Footer:
         self.ends = [fields.unsigned(4) for _ in range(7)]
         self.starts = [HEADER_BYTES, *self.ends[:-1]]
         self.origin = fields.unsigned(1)
-        self.indexes_large_keys = bool(fields.unsigned(1) & 8)
-        require(store_id == file.store_id and self.ends[-1] == offset and self.origin in _ORIGINS,
-                "a footer is malformed")
+        flags = fields.unsigned(1)
+        self.indexes_large_keys = bool(flags & 8)
+        require(store_id == file.store_id and self.origin in _ORIGINS
+                and bool(flags & 16) == (self.ends[-1] != offset), "a footer is malformed")
         require((self.load_segments > 0) == (_ORIGINS[self.origin] == "load"),
                 "a footer's origin and count of load segments disagree")
 
@@ -76,7 +80,14 @@ def read_segment(file: File, features: Features) -> Segment:
     require(trie.rows[0] == Row(footer.starts[_BLOCKS], 0)
             and trie.rows[-1] == Row(footer.ends[_BLOCKS], footer.puts),
             "the trie and the footer disagree")
-    entries = _read_blocks(file, trie, blocks)
+    by_block = _read_blocks(file, trie, blocks)
+    entries = [entry for block in by_block for entry in block]
+    require(all(a.key < b.key for a, b in zip(entries, entries[1:])), "keys are out of order")
+    index_end = footer.ends[_SPAN]
+    if properties.indexed_fields:
+        index_end = check_substring_index(file, index_end, properties.indexed_fields, by_block,
+                                          features)
+    require(index_end == len(file.data) - _FOOTER_BYTES, "there is a gap before the footer")
     if not entries:
         features.add("segment with no blocks")
     require(len(entries) == footer.puts + footer.tombstones
@@ -123,17 +134,16 @@ def _parity(section: bytes) -> bytes:
     return parity.to_bytes(size, "little")
 
 
-def _read_blocks(file: File, trie: Trie, blocks: BlockReader) -> list[Entry]:
-    entries: list[Entry] = []
+def _read_blocks(file: File, trie: Trie, blocks: BlockReader) -> list[list[Entry]]:
+    by_block: list[list[Entry]] = []
     for separator, row, next_row in zip(trie.separators, trie.rows, trie.rows[1:]):
         block = blocks.read(file.checked(row.offset, next_row.offset))
-        require(entries[-1].key < separator <= block[0].key if entries else separator == b"",
+        require(by_block[-1][-1].key < separator <= block[0].key if by_block else separator == b"",
                 "a separator is out of place")
         puts = sum(entry.value is not None for entry in block)
         require(row.puts_before + puts == next_row.puts_before, "a row has a wrong count")
-        entries += block
-    require(all(a.key < b.key for a, b in zip(entries, entries[1:])), "keys are out of order")
-    return entries
+        by_block.append(block)
+    return by_block
 
 
 def _check_large_keys(trie: Trie, entries: list[Entry], span: Range | None,

@@ -179,6 +179,18 @@ TEST(Pattern, Edits) {
   EXPECT_EQ(Must(Pattern::Glob("a*")).Edits("b"), std::nullopt);
 }
 
+TEST(Pattern, ASwapIsOneEditIfAskedFor) {
+  const auto edits = [](const char* text, const char* subject) {
+    return Must(Pattern::Fuzzy(text, 3, {.transpositions = true}))
+        .Edits(subject);
+  };
+  EXPECT_EQ(edits("receive", "recieve"), 1);
+  EXPECT_EQ(edits("дърво", "дръво"), 1);
+  EXPECT_EQ(edits("abcd", "badc"), 2);
+  EXPECT_EQ(edits("ca", "abc"),
+            3);  // Nothing may be put between a swapped pair.
+}
+
 TEST(Pattern, EmptyNeedles) {
   EXPECT_TRUE(Must(Pattern::Substring("")).Matches(""));
   EXPECT_TRUE(Must(Pattern::AnySubstring({"x", ""})).Matches("a"));

@@ -2,11 +2,29 @@
 
 #include <fnmatch.h>
 
+#include <algorithm>
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <memory>
+#include <set>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
 #include "absl/strings/escaping.h"
+#include "absl/strings/str_cat.h"
 #include "engine/read/db_iterator.h"
 #include "engine/read/reads.h"
 #include "engine/store/store.h"
+#include "gtest/gtest.h"
+#include "tests/support/manual_clock.h"
 #include "tests/support/pattern_oracles.h"
+#include "tests/support/pruning_checks.h"
 #include "tests/support/read_checks.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
@@ -41,7 +59,8 @@ std::string DrawRegex(Random& random, int depth) {
                             "\\W", "\\S", "[[:upper:]]", "\\b", "\\B", "^", "$",
                             "\\x00", "\\n"});
     } else {
-      regex += "(?:" + DrawLetter(random) + ")";
+      regex += "(?:" + DrawLetter(random) +
+               (random.OneIn(3) ? DrawWord(random, 3) : "") + ")";
     }
     if (random.OneIn(4))
       regex += random.Pick({"*", "+", "?", "{2}", "{0,2}", "{2,}", "*?"});
@@ -53,36 +72,44 @@ std::string DrawRegex(Random& random, int depth) {
 PatternOptions DrawOptions(Random& random) {
   return {.anchor = random.Pick({Anchor::kWhole, Anchor::kWhole,
                                  Anchor::kPrefix, Anchor::kAnywhere}),
-          .bytes = random.OneIn(5)};
+          .bytes = random.OneIn(5),
+          .transpositions = random.OneIn(2)};
 }
 
-// Several runs and a large memtable, with overwrites and deletes.
+// Several runs and a large memtable, with overwrites, deletes and expired keys.
+// By the seed, the substring index is on all segments, the newer ones, the
+// older ones or none.
 class RandomStore {
  public:
   explicit RandomStore(uint64_t seed) : random(seed) {
     engine::Settings settings = TinySettings(disk_);
     settings.memtable_bytes = 1 << 20;
     settings.segment_raw_bytes = 5000;
+    settings.options.clock = &clock_;
     db_ = Open("/db", settings);
-    for (const int count : {1500, 400, 150, 500}) {
+    constexpr SubstringIndex kBoth = {true, true};
+    if (seed % 2 == 1) Must(db_->SetSubstringIndex(kBoth));
+    for (const int count : {1500, 400, 150}) {
+      Write(count);
       Must(db_->Flush());
-      for (int i = 0; i < count; ++i) {
-        Change change = {
-            Change::kPut, DrawKey(), DrawWord(random, 4, true), {}};
-        if (random.OneIn(8)) change.kind = Change::kDelete;
-        if (random.OneIn(60) && change.key.size() > 1)
-          change.kind = Change::kDeletePrefix;
-        Must(WriteChanges(*db_, {change}));
-        change.ApplyTo(records_);
-      }
     }
-    Require(Must(db_->GetStats()).runs.size() > 1, "too few runs");
+    if (seed % 4 >= 2)
+      SetIndexHalfway(seed % 2 == 0 ? kBoth : SubstringIndex());
+    Write(500);
+    clock_.Advance(std::chrono::seconds(1));
+    const std::vector<RunStats> runs = Must(db_->GetStats()).runs;
+    Require(runs.size() > 1, "too few runs");
+    Require((runs.front().substring_index_bytes > 0) ==
+                (seed % 4 == 1 || seed % 4 == 2),
+            "the newest run's index is wrong");
+    Require((runs.back().substring_index_bytes > 0) == (seed % 2 == 1),
+            "the oldest run's index is wrong");
   }
 
   void Check(const Pattern& pattern,
              const std::function<bool(const std::string&)>& oracle) {
     std::map<std::string, bool> verdicts;
-    const bool on_values = random.OneIn(5);
+    const bool on_values = random.OneIn(4);
     const Selects selects = [&](const std::string& key,
                                 const std::string& value) {
       const auto [verdict, added] =
@@ -103,14 +130,57 @@ class RandomStore {
       Require(pattern.Matches(subject) == verdict,
               "differs: " + absl::CHexEscape(subject));
     }
+    std::set<std::string> keys;
+    while (keys.size() < 300) keys.insert(DrawKey());
+    blocks_ruled_out += CheckPruning(pattern, keys, random);
+    for (int i = 0; i < 4; ++i) {
+      const auto subject = verdicts.lower_bound(DrawKey());
+      if (subject != verdicts.end()) CheckTrigrams(pattern, subject->first);
+    }
+    if (engine::Access::Inner(db_->Scan(query))
+            ->report()
+            .used_substring_index != 0)
+      ++index_uses;
   }
 
   Random random;
+  size_t blocks_ruled_out = 0;
+  size_t index_uses = 0;
 
  private:
+  void Write(int count) {
+    for (int i = 0; i < count; ++i) {
+      Change change = {Change::kPut, DrawKey(), DrawWord(random, 6, true), {}};
+      if (random.OneIn(8)) change.kind = Change::kDelete;
+      if (random.OneIn(60) && change.key.size() > 1)
+        change.kind = Change::kDeletePrefix;
+      const bool expires = change.kind == Change::kPut && random.OneIn(8);
+      if (expires) change.deadline = clock_.Now() + std::chrono::seconds(1);
+      Must(WriteChanges(*db_, {change}));
+      if (expires) change.kind = Change::kDelete;
+      change.ApplyTo(records_);
+    }
+  }
+
+  // Leaves the disk refusing new segments, once the newest run has been redone.
+  void SetIndexHalfway(SubstringIndex index) {
+    disk_.before_call = [created = std::set<engine::Path>()](
+                            std::string_view call,
+                            const engine::Path& path) mutable {
+      if (call != "create" || path.extension() != ".seg")
+        return SimulatedDisk::Fault::kNone;
+      created.insert(path);
+      return created.size() > 1 ? SimulatedDisk::Fault::kNoSpace
+                                : SimulatedDisk::Fault::kNone;
+    };
+    Require(absl::IsResourceExhausted(db_->SetSubstringIndex(index)),
+            "the index was finished");
+  }
+
   std::string DrawKey() { return DrawWord(random, 6, true); }
 
   SimulatedDisk disk_;
+  ManualClock clock_;
   std::unique_ptr<DB> db_;
   Records records_;
 };
@@ -118,7 +188,7 @@ class RandomStore {
 TEST(RandomSearch, RegexesAgreeWithRe2) {
   FOR_SEEDS(seed, 4) {
     RandomStore store(seed);
-    for (int i = 0; i < 80; ++i) {
+    for (int i = 0; i < 70; ++i) {
       PatternOptions options = DrawOptions(store.random);
       options.ignore_case = !options.bytes && store.random.OneIn(4);
       const std::string regex = DrawRegex(store.random, 2);
@@ -130,6 +200,8 @@ TEST(RandomSearch, RegexesAgreeWithRe2) {
       ASSERT_NO_THROW(store.Check(
           *pattern, [&](auto& text) { return oracle.Matches(text); }));
     }
+    EXPECT_GT(store.blocks_ruled_out, 1000);
+    EXPECT_EQ(store.index_uses > 0, seed % 4 != 0);
   }
 }
 
@@ -148,14 +220,14 @@ TEST(RandomSearch, GlobsAgreeWithFnmatch) {
     }
     return narrowed;
   };
-  FOR_SEEDS(seed, 3) {
+  FOR_SEEDS(seed, 4) {
     RandomStore store(seed);
     Random& random = store.random;
-    for (int i = 0; i < 80; ++i) {
+    for (int i = 0; i < 50; ++i) {
       std::string glob;
       for (size_t parts = random.Below(6); parts > 0; --parts) {
         glob += random.OneIn(2)
-                    ? DrawLetter(random)
+                    ? DrawLetter(random) + DrawWord(random, 1)
                     : random.Pick({"*", "*", "?", "[ab]", "[!a]", "[b-z]",
                                    "[!é日]", "[日-本]", "\\a"});
       }
@@ -176,9 +248,9 @@ TEST(RandomSearch, GlobsAgreeWithFnmatch) {
 }
 
 TEST(RandomSearch, FuzzyAgreesWithTheEditTable) {
-  FOR_SEEDS(seed, 3) {
+  FOR_SEEDS(seed, 4) {
     RandomStore store(seed);
-    for (int i = 0; i < 50; ++i) {
+    for (int i = 0; i < 35; ++i) {
       const std::string word = DrawWord(store.random, 7);
       const int edits = static_cast<int>(store.random.Below(4));
       const PatternOptions options = DrawOptions(store.random);
@@ -196,19 +268,26 @@ TEST(RandomSearch, FuzzyAgreesWithTheEditTable) {
 }
 
 TEST(RandomSearch, SubstringsAgreeWithFind) {
-  FOR_SEEDS(seed, 2) {
+  FOR_SEEDS(seed, 4) {
     RandomStore store(seed);
-    for (int i = 0; i < 40; ++i) {
-      Keys needles(store.random.Below(4));
-      for (auto& needle : needles)
-        needle = DrawLetter(store.random) + DrawWord(store.random, 2);
+    for (int i = 0; i < 30; ++i) {
+      // In byte mode a needle may start and end within a character.
+      const bool bytes = store.random.OneIn(2);
+      Keys needles(store.random.Pick({0, 1, 1, 1, 2, 3}));
+      for (auto& needle : needles) {
+        needle = DrawLetter(store.random) + DrawWord(store.random, 2, bytes) +
+                 DrawWord(store.random, 2);
+        if (bytes && needle.size() > 2)
+          needle = needle.substr(store.random.Below(2), needle.size() - 1);
+      }
       ASSERT_NO_THROW(
-          store.Check(Must(Pattern::AnySubstring(needles)), [&](auto& text) {
-            return std::any_of(needles.begin(), needles.end(),
-                               [&](auto& needle) {
-                                 return text.find(needle) != std::string::npos;
-                               });
-          }));
+          store.Check(Must(Pattern::AnySubstring(needles, {.bytes = bytes})),
+                      [&](auto& text) {
+                        return std::any_of(
+                            needles.begin(), needles.end(), [&](auto& needle) {
+                              return text.find(needle) != std::string::npos;
+                            });
+                      }));
     }
   }
 }
@@ -317,7 +396,7 @@ TEST_F(Search, PatternsThatBlowUpElsewhere) {
   });
 }
 
-TEST_F(Search, LeapsStayRightWhileTheCacheIsCleared) {
+TEST_F(Search, PruningStaysRightWhileTheCacheOverflows) {
   Random random(uint64_t{1});
   Records records;
   while (records.size() < 4000)
@@ -362,6 +441,82 @@ TEST_F(Search, PatternsPruneBlocksAndBuckets) {
       EXPECT_GE(blocks(Pattern::Glob("*999"), 50), all - 1);
     }
     ASSERT_OK(db_->Flush());
+  }
+}
+
+TEST_F(Search, TheFilterSparesBlocksOnceTheEditsAreSpent) {
+  Random random(uint64_t{1});
+  Records records = {{"coppice", ""}, {"copsice", ""}};
+  while (records.size() < 40'000)
+    records[random.Text(7, "abcdefghijklmnopqrstuvwxyz")] = "";
+  const Query query = {.key = Must(Pattern::Fuzzy("coppice", 2))};
+  std::vector<uint64_t> blocks;
+  for (const double bits : {0, 10}) {
+    ASSERT_OK(db_->Close());
+    db_ = Must(
+        DB::Open(folder_ / std::to_string(bits), {.bloom_bits_per_key = bits}));
+    ASSERT_OK(LoadAll(*db_, records));
+    blocks.push_back(BlocksRead(query, Must(db_->Count(query))));
+  }
+  EXPECT_LT(3 * blocks[1], blocks[0]);
+}
+
+TEST_F(Search, SegmentsOutsideAPatternAreNotOpened) {
+  SimulatedDisk disk;
+  engine::Settings settings = TinySettings(disk);
+  settings.options.file_access = FileAccess::kRead;
+  ASSERT_OK(LoadAll(*Open("/db", settings), NumberedRecords(1000)));
+  const auto db = Open("/db", settings);
+  ASSERT_GT(Must(db->GetStats()).runs.front().segments, 10);
+  std::set<engine::Path> read;
+  disk.before_call = [&read](std::string_view call, const engine::Path& path) {
+    if (call == "read") read.insert(path);
+    return SimulatedDisk::Fault::kNone;
+  };
+  EXPECT_EQ(Must(db->Count({.key = Must(Pattern::Regex("key000(123|877)"))})),
+            2);
+  EXPECT_EQ(read.size(), 2);
+  disk.before_call = nullptr;
+}
+
+std::string Listed(const std::vector<Neighbor>& found) {
+  std::string text;
+  for (const auto& [key, value, edits] : found)
+    absl::StrAppend(&text, key, "=", value, ":", edits, " ");
+  return text;
+}
+
+TEST_F(Search, NearestKeysComeByDistanceAndThenInOrder) {
+  PutAll(*db_, {{"form", "1"},
+                {"from", "2"},
+                {"fro", "3"},
+                {"frog", "4"},
+                {"Fromage", "5"},
+                {"prom", "6"}});
+  ASSERT_OK(db_->Flush());
+  ASSERT_OK(db_->Delete("prom"));
+  EXPECT_EQ(Listed(Must(db_->Nearest("from", 9, 2))),
+            "from=2:0 fro=3:1 frog=4:1 form=1:2 ");
+  EXPECT_EQ(Listed(Must(db_->Nearest("from", 2, 2, {.transpositions = true}))),
+            "from=2:0 form=1:1 ");
+  EXPECT_EQ(Listed(Must(db_->Nearest("FROM", 9, 0, {Anchor::kPrefix, true}))),
+            "Fromage=5:0 from=2:0 ");
+  EXPECT_TRUE(Must(db_->Nearest("from", 0, 3)).empty());
+  EXPECT_TRUE(IsError(db_->Nearest("from", 1, 4).status(),
+                      absl::StatusCode::kInvalidArgument, "0 to 3"));
+}
+
+TEST_F(Search, NearestStopsAtTheLastKeyThatItNeeds) {
+  PutAll(*db_, {{"cart", ""}, {"cat", ""}, {"cot", ""}});
+  for (const auto& [key, conflicts] :
+       {std::pair("cut", false), std::pair("dog", false),
+        std::pair("bat", true)}) {
+    Transaction transaction = Must(db_->Begin());
+    EXPECT_EQ(Listed(Must(transaction.Nearest("cat", 2, 3))),
+              "cat=:0 cart=:1 ");
+    transaction.Put("unrelated", "");
+    ASSERT_OK(db_->Put(key, ""));
+    EXPECT_EQ(absl::IsAborted(transaction.Commit()), conflicts) << key;
   }
 }
 

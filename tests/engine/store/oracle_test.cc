@@ -10,9 +10,6 @@
 namespace coppice::test {
 namespace {
 
-constexpr format::Features kBothFeatures =
-    format::kKeyspacesFeature | format::kExpiryFeature;
-
 // Keyspaces are column families, and each value starts with its deadline.
 class RocksDbOracle final : public Oracle {
  public:
@@ -93,9 +90,9 @@ TEST(RandomWorkload, AgreesWithRocksDb) {
     engine::Settings settings = TinySettings();
     settings.background_threads = seed % 2 == 0;
     Random random(seed);
-    ASSERT_NO_THROW(RunModelWorkload(folder / "db", settings,
-                                     seed / 2 % 2 == 0 ? 0 : kBothFeatures,
-                                     oracle, random, 1500));
+    ASSERT_NO_THROW(RunModelWorkload(
+        folder / "db", settings, seed / 2 % 2 == 0 ? 0 : format::kKnownFeatures,
+        oracle, random, 1500));
   }
 }
 
@@ -103,7 +100,8 @@ TEST(RandomWorkload, AgreesWithRocksDb) {
 // over the memtable and several runs.
 TEST(RandomWorkload, AgreesWithAnOrderedMap) {
   constexpr format::Features kFeatures[] = {
-      0, format::kExpiryFeature, kBothFeatures, 0, format::kKeyspacesFeature};
+      0, format::kExpiryFeature, format::kKnownFeatures,
+      format::kSubstringIndexFeature, format::kKeyspacesFeature};
   FOR_SEEDS(seed, 20) {
     SimulatedDisk disk;
     MapOracle oracle;

@@ -71,12 +71,13 @@ class Promise {
 //   o  finish owed   k  checkpoint      r  reopen
 //   +  create a keyspace, or nothing if there are two           -  drop one
 //   e  give later puts deadlines        .  move the clock
+//   x  set the substring index
 constexpr std::string_view kPlainScript =
     "wwswwwfwwtwswlwwwrwiwswwkwwwcwwwywwowrws";
 
 // These make the first use of each feature, in a log and in a bulk load.
 constexpr std::string_view kFeatureScripts[] = {
-    "ww+wsewt+w.wfwil-w+wrw.wkcw-.os", "wel.w+lwt-+wsw.rwfw.c"};
+    "ww+wsewt+w.wfwil-w+wrw.wkcw-.os", "wel.wx+lwt-+wsw.rwfw.c"};
 
 // Takes the steps of a script, and goes on after any error.
 class Workload {
@@ -137,6 +138,8 @@ class Workload {
     } else if (step == 'k') {
       if (db_->Checkpoint("/copy").ok())
         checkpoints_["/copy"] = promise_.current();
+    } else if (step == 'x') {
+      db_->SetSubstringIndex({.keys = true, .values = true}).IgnoreError();
     } else if (step == 'o') {
       db_->WaitForCompactions().IgnoreError();
     } else if (step != 'r') {
@@ -272,6 +275,17 @@ class Examiner {
   }
 
  private:
+  // The index may be on only some segments.
+  static void CheckIndex(const DB& db, const Table& table) {
+    static const Pattern& needle =
+        *new Pattern(Must(Pattern::Substring("hazel")));
+    const auto holders = std::ranges::count_if(table, [](const auto& entry) {
+      return needle.Matches(entry.second.value);
+    });
+    Require(std::cmp_equal(Must(db.Count({.value = needle})), holders),
+            "the index changes an answer");
+  }
+
   void CutPowerOnce(const SimulatedDisk& disk, const Workload& workload) {
     Examine(*disk.AfterPowerCut(++nested_cuts_), workload, true, false);
   }
@@ -288,6 +302,8 @@ class Examiner {
     disk.before_call = nullptr;
     Tables found = Must(ReadTables(*db));
     workload.promise().Check(found, power_cut);
+    if (Must(db->GetStats()).substring_index.values)
+      CheckIndex(*db, found.at(""));
     settings.options.read_only = true;
     for (const auto& [dir, tables] : workload.checkpoints()) {
       Require(Must(ReadTables(*Open(dir, settings))) ==

@@ -12,8 +12,8 @@ Query QueryFor(const Search& search) {
   switch (search.kind) {
     case Search::Kind::kRegex:
       return {.key = Checked(Pattern::Regex(search.text))};
-    case Search::Kind::kGlob:
-      return {.key = Checked(Pattern::Glob(search.text))};
+    case Search::Kind::kKeySubstring:
+      return {.key = Checked(Pattern::Substring(search.text))};
     case Search::Kind::kFuzzy:
       return {.key = Checked(Pattern::Fuzzy(search.text, search.edits))};
     case Search::Kind::kValueSubstring:
@@ -80,6 +80,19 @@ class CoppiceEngine final : public Engine {
 std::unique_ptr<Engine> OpenCoppice(const std::string& folder,
                                     const Options& options) {
   return std::make_unique<CoppiceEngine>(Checked(DB::Open(folder, options)));
+}
+
+std::unique_ptr<Searcher> BuildCoppice(const Dataset& data,
+                                       SubstringIndex index,
+                                       const std::string& folder) {
+  std::unique_ptr<DB> db = Checked(DB::Open(folder));
+  Check(db->SetSubstringIndex(index));
+  BulkLoader loader = Checked(db->NewBulkLoader());
+  for (size_t i = 0; i < data.size(); ++i)
+    Check(loader.Add(data[i].key, data[i].value));
+  Check(loader.Commit());
+  Check(db->WaitForCompactions());
+  return std::make_unique<CoppiceEngine>(std::move(db));
 }
 
 }  // namespace coppice::bench

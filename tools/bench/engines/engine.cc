@@ -13,15 +13,6 @@
 namespace coppice::bench {
 namespace {
 
-// The benchmark's globs have no classes or escapes.
-std::string GlobAsRegex(std::string_view glob) {
-  std::string regex = "(?s)";
-  for (const char c : glob) {
-    regex += c == '*' ? ".*" : c == '?' ? "." : RE2::QuoteMeta({&c, 1});
-  }
-  return regex;
-}
-
 void FindByRegex(Engine& engine, const std::string& text,
                  Engine::KeyVisitor visit) {
   const RE2 regex(text);
@@ -88,15 +79,15 @@ void Engine::Find(const Search& search, KeyVisitor visit) {
     case Search::Kind::kRegex:
       FindByRegex(*this, search.text, visit);
       break;
-    case Search::Kind::kGlob:
-      FindByRegex(*this, GlobAsRegex(search.text), visit);
-      break;
     case Search::Kind::kFuzzy:
       FindByEditTable(*this, search, visit);
       break;
+    case Search::Kind::kKeySubstring:
     case Search::Kind::kValueSubstring:
       Scan("", [&](auto key, auto value) {
-        if (memmem(value.data(), value.size(), search.text.data(),
+        const std::string_view text =
+            search.kind == Search::Kind::kKeySubstring ? key : value;
+        if (memmem(text.data(), text.size(), search.text.data(),
                    search.text.size()) != nullptr) {
           visit(key);
         }

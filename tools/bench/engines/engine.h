@@ -13,6 +13,7 @@
 #include "absl/status/statusor.h"
 #include "coppice/options.h"
 #include "tools/bench/dataset.h"
+#include "tools/bench/engines/searcher.h"
 
 namespace coppice::bench {
 
@@ -21,24 +22,13 @@ inline constexpr int kPeerBloomBitsPerKey = 10;
 inline constexpr size_t kPeerMemtableBytes = 64 << 20;
 inline constexpr size_t kPeerCacheBytes = 256 << 20;
 
-struct Search {
-  enum class Kind : uint8_t { kRegex, kGlob, kFuzzy, kValueSubstring };
-
-  Kind kind;
-  std::string text;
-  int edits = 0;
-};
-
 // A store under test, open until it is destroyed. Thread-safe. Errors Die().
 // Unsynced writes survive the process in all of them.
-class Engine {
+class Engine : public Searcher {
  public:
   // Returns whether to go on.
   using Visitor =
       absl::FunctionRef<bool(std::string_view key, std::string_view value)>;
-  using KeyVisitor = absl::FunctionRef<void(std::string_view key)>;
-
-  virtual ~Engine() = default;
 
   virtual void Put(Record record, bool sync) = 0;
   virtual void PutBatch(std::span<const Record> records) = 0;
@@ -52,7 +42,7 @@ class Engine {
                         KeyVisitor visit);
 
   // By default, a scan with RE2, memmem or an edit-distance table on top.
-  virtual void Find(const Search& search, KeyVisitor visit);
+  void Find(const Search& search, KeyVisitor visit) override;
 
   // Merges everything, as far as the engine can.
   virtual void Compact() = 0;

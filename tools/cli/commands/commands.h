@@ -28,6 +28,7 @@ struct Filters {
   std::optional<std::string> fuzzy;
   int edits = 1;
   bool complete = false;
+  bool transpositions = false;
   std::optional<std::string> contains;
   std::vector<std::string> value_contains;
   std::optional<std::string> value_regex;
@@ -51,12 +52,16 @@ struct Arguments {
   bool keys_only = false;
   bool count = false;
   bool rank = false;
+  bool explain = false;
 
   std::string input = "-";
   std::optional<std::string> output;
   std::optional<Format> format;
   std::optional<std::string> encoding;
   ReadOptions read_options;
+
+  SubstringIndex index;
+  bool drop = false;
 
   std::optional<std::string> keyspace_to_create;
   std::optional<std::string> keyspace_to_drop;
@@ -87,6 +92,7 @@ Outcome RunLoad(const Arguments& arguments);
 Outcome RunDiff(const Arguments& arguments);
 Outcome RunStatistics(const Arguments& arguments);
 Outcome RunCompact(const Arguments& arguments);
+Outcome RunIndex(const Arguments& arguments);
 Outcome RunCheckpoint(const Arguments& arguments);
 Outcome RunKeyspaces(const Arguments& arguments);
 Outcome RunBackup(const Arguments& arguments);

@@ -15,6 +15,7 @@
 #include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/open_store.h"
+#include "tools/cli/commands/substring_index.h"
 #include "tools/cli/text/interrupt.h"
 #include "tools/cli/text/output.h"
 #include "tools/cli/text/progress.h"
@@ -134,14 +135,15 @@ absl::StatusOr<std::set<std::string>> MissingKeyspaces(
 
 // `unnamed` is the keyspace of the records that name none, or empty for the
 // default one.
-absl::Status CommitAll(Loaders& loaders, const std::string& unnamed, DB& db,
-                       LoadCounts& counts) {
+absl::Status CommitAll(Loaders& loaders, const std::string& unnamed,
+                       SubstringIndex index, DB& db, LoadCounts& counts) {
   for (auto& [named, loader] : loaders) {
-    if (const std::string& name = named.empty() ? unnamed : named;
-        !name.empty()) {
+    const std::string& name = named.empty() ? unnamed : named;
+    if (!name.empty()) {
       COPPICE_ASSIGN_OR_RETURN(const Keyspace keyspace, db.OpenKeyspace(name));
       COPPICE_RETURN_IF_ERROR(engine::Access::Redirect(db, loader, keyspace));
     }
+    COPPICE_RETURN_IF_ERROR(AddToIndex(db, name, index));
     COPPICE_RETURN_IF_ERROR(loader.Commit());
     counts.keys += loader.committed_keys();
     ++counts.keyspaces;
@@ -159,6 +161,8 @@ Outcome RunLoad(const Arguments& arguments) {
     COPPICE_RETURN_IF_ERROR(input.Open());
     Loaders loaders;
     COPPICE_RETURN_IF_ERROR(AddRecords(input, arguments, db, loaders, counts));
+    if (loaders.empty())
+      COPPICE_RETURN_IF_ERROR(LoaderFor("", db, loaders).status());
     const RecordReader& reader = input.reader();
     const std::set<std::string> names =
         arguments.keyspace ? std::set{*arguments.keyspace} : reader.keyspaces();
@@ -168,10 +172,11 @@ Outcome RunLoad(const Arguments& arguments) {
         COPPICE_RETURN_IF_ERROR(db.OpenKeyspace(name).status());
       return CommitAll(
           loaders, arguments.keyspace.value_or(reader.keyspace_of_the_rest()),
-          db, counts);
+          arguments.index, db, counts);
     };
     // Ctrl-C must not fall between the steps of a commit that has several.
-    const bool is_one_step = loaders.size() <= 1 && missing.empty();
+    const bool is_one_step = loaders.size() <= 1 && missing.empty() &&
+                             arguments.index == SubstringIndex();
     const absl::Status committed = RunWithProgress(
         db, "merging", counts.raw_bytes, commit, /*interruptible=*/is_one_step);
     if (!committed.ok() && counts.keyspaces > 0) {

@@ -9,6 +9,7 @@
 #include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/open_store.h"
+#include "tools/cli/inspect/file_report.h"
 #include "tools/cli/text/escape.h"
 #include "tools/cli/text/output.h"
 #include "tools/cli/text/progress.h"
@@ -47,6 +48,11 @@ Report RunsReport(const std::vector<RunStats>& runs) {
   return report;
 }
 
+void AddIndex(SubstringIndex index, Report& report) {
+  if (index != SubstringIndex())
+    report["substring_index"] = IndexText(index.keys, index.values);
+}
+
 absl::StatusOr<Report> KeyspaceReport(DB& db, const KeyspaceStats& stats) {
   COPPICE_ASSIGN_OR_RETURN(const Keyspace keyspace,
                            db.OpenKeyspace(stats.name));
@@ -54,6 +60,7 @@ absl::StatusOr<Report> KeyspaceReport(DB& db, const KeyspaceStats& stats) {
   Report report = {{"keyspace", KeyspaceText(stats.name)},
                    {"keys", keys},
                    {"changes_in_logs", stats.memtable_changes}};
+  AddIndex(stats.substring_index, report);
   report["runs"] = RunsReport(stats.runs);
   return report;
 }
@@ -82,6 +89,7 @@ Outcome RunStatistics(const Arguments& arguments) {
                    {"changes_in_logs", stats.memtable_changes},
                    {"dropped_log_bytes", stats.dropped_log_bytes},
                    {"compaction_owed_bytes", stats.compaction_owed_bytes}};
+  AddIndex(stats.substring_index, report);
   report["runs"] = RunsReport(stats.runs);
   for (const KeyspaceStats& keyspace : stats.keyspaces) {
     COPPICE_ASSIGN_OR_RETURN(Report part, KeyspaceReport(*db, keyspace));

@@ -16,7 +16,8 @@ MaybePattern KeyPattern(const Filters& filters) {
   const PatternOptions options = {
       .anchor = filters.complete ? Anchor::kPrefix : Anchor::kWhole,
       .ignore_case = filters.ignore_case,
-      .bytes = filters.bytes};
+      .bytes = filters.bytes,
+      .transpositions = filters.transpositions};
   if (filters.glob) return Pattern::Glob(*filters.glob, options);
   if (filters.regex) return Pattern::Regex(*filters.regex, options);
   if (filters.fuzzy)

@@ -10,6 +10,7 @@
 #include "absl/status/statusor.h"
 #include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
+#include "tools/cli/commands/scan_explanation.h"
 #include "tools/cli/text/output.h"
 
 namespace coppice::cli {
@@ -24,7 +25,8 @@ inline uint64_t LimitOf(const Filters& filters) {
 // Returns how many times it returned true.
 template <typename Visit>
 absl::StatusOr<uint64_t> ForEach(const Reader& reader, const Query& query,
-                                 uint64_t limit, Visit visit) {
+                                 uint64_t limit, Visit visit,
+                                 ScanExplanation* explanation = nullptr) {
   uint64_t taken = 0;
   if (limit == 0) return taken;
   Cursor cursor = reader.Scan(query);
@@ -33,6 +35,7 @@ absl::StatusOr<uint64_t> ForEach(const Reader& reader, const Query& query,
     if (took && ++taken == limit) break;
   }
   COPPICE_RETURN_IF_ERROR(cursor.status());
+  if (explanation != nullptr) COPPICE_RETURN_IF_ERROR(explanation->Add(cursor));
   return taken;
 }
 

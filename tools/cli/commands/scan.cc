@@ -13,17 +13,20 @@ namespace coppice::cli {
 namespace {
 
 absl::StatusOr<uint64_t> CountRecords(const Reader& reader, const Query& query,
-                                      const Filters& filters) {
-  if (!filters.limit) return reader.Count(query);
-  return ForEach(reader, query, *filters.limit,
-                 [](const Cursor& /*match*/) { return Outcome(true); });
+                                      const Filters& filters,
+                                      ScanExplanation* explanation) {
+  if (!filters.limit && explanation == nullptr) return reader.Count(query);
+  return ForEach(
+      reader, query, LimitOf(filters),
+      [](const Cursor& /*match*/) { return Outcome(true); }, explanation);
 }
 
 // Scans once for each edit distance, so that no matches are buffered for
 // sorting.
 absl::StatusOr<uint64_t> PrintRanked(const Reader& reader,
                                      const Arguments& arguments,
-                                     RecordWriter& writer, Output& output) {
+                                     RecordWriter& writer, Output& output,
+                                     ScanExplanation* explanation) {
   uint64_t printed = 0;
   Filters filters = arguments.filters;
   for (filters.edits = 0; filters.edits <= arguments.filters.edits;
@@ -42,7 +45,7 @@ absl::StatusOr<uint64_t> PrintRanked(const Reader& reader,
     };
     COPPICE_ASSIGN_OR_RETURN(
         const uint64_t count,
-        ForEach(reader, query, LimitOf(filters) - printed, print));
+        ForEach(reader, query, LimitOf(filters) - printed, print, explanation));
     printed += count;
   }
   return printed;
@@ -50,23 +53,27 @@ absl::StatusOr<uint64_t> PrintRanked(const Reader& reader,
 
 absl::StatusOr<uint64_t> PrintRecords(const Reader& reader, const Query& query,
                                       const Arguments& arguments,
-                                      uint64_t total_bytes, Output& output) {
+                                      uint64_t total_bytes, Output& output,
+                                      ScanExplanation* explanation) {
   const auto writer = RecordWriter::For(
       arguments.keys_only ? Format::kLines : Format::kTsv, {output.escaping()});
-  if (arguments.rank) return PrintRanked(reader, arguments, *writer, output);
+  if (arguments.rank)
+    return PrintRanked(reader, arguments, *writer, output, explanation);
   // A pipe may lead to a pager, which the bar would draw over.
   Progress progress("scanning", total_bytes, output.is_file());
   uint64_t bytes = 0;
-  return ForEach(reader, query, LimitOf(arguments.filters),
-                 [&](const Cursor& cursor) -> Outcome {
-                   COPPICE_RETURN_IF_ERROR(WriteRecord(
-                       cursor, !arguments.keys_only, *writer, output));
-                   bytes += cursor.key().size() +
-                            (arguments.keys_only ? 0 : cursor.value().size());
-                   progress.Update(bytes);
-                   COPPICE_RETURN_IF_ERROR(output.FlushIfFull());
-                   return true;
-                 });
+  return ForEach(
+      reader, query, LimitOf(arguments.filters),
+      [&](const Cursor& cursor) -> Outcome {
+        COPPICE_RETURN_IF_ERROR(
+            WriteRecord(cursor, !arguments.keys_only, *writer, output));
+        bytes += cursor.key().size() +
+                 (arguments.keys_only ? 0 : cursor.value().size());
+        progress.Update(bytes);
+        COPPICE_RETURN_IF_ERROR(output.FlushIfFull());
+        return true;
+      },
+      explanation);
 }
 
 }  // namespace
@@ -79,13 +86,17 @@ Outcome RunScan(const Arguments& arguments) {
                            ChosenSnapshot(*db, arguments));
   COPPICE_ASSIGN_OR_RETURN(const Stats stats, db->GetStats());
   Output output;
+  ScanExplanation explanation;
+  ScanExplanation* const wanted = arguments.explain ? &explanation : nullptr;
   COPPICE_ASSIGN_OR_RETURN(
       const uint64_t count,
-      arguments.count ? CountRecords(keyspace, query, arguments.filters)
-                      : PrintRecords(keyspace, query, arguments,
-                                     EstimateTotals(stats).raw_bytes, output));
+      arguments.count
+          ? CountRecords(keyspace, query, arguments.filters, wanted)
+          : PrintRecords(keyspace, query, arguments,
+                         EstimateTotals(stats).raw_bytes, output, wanted));
   if (arguments.count) absl::StrAppend(&output.text(), count, "\n");
   COPPICE_RETURN_IF_ERROR(output.Finish());
+  if (arguments.explain) explanation.Print();
   return count > 0;
 }
 

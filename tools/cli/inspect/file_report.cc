@@ -76,10 +76,14 @@ void DescribeManifest(std::string_view file, const FileRequest& request,
                               {"sealed", log.sealed()},
                               {"sealed_bytes", log.sealed_bytes}});
   }
+  if (manifest->indexed_fields != 0)
+    report["substring_index"] = IndexText(manifest->indexed_fields);
   report["runs"] = ListedRuns(manifest->runs);
   for (const format::KeyspaceMetadata& keyspace : manifest->keyspaces) {
     Report part = {{"keyspace", KeyspaceText(keyspace.name.name)},
                    {"id", keyspace.name.id}};
+    if (keyspace.indexed_fields != 0)
+      part["substring_index"] = IndexText(keyspace.indexed_fields);
     part["runs"] = ListedRuns(keyspace.runs);
     report["keyspaces"].push_back(std::move(part));
   }
@@ -139,7 +143,14 @@ std::string FeaturesText(format::Features features) {
   if ((features & format::kKeyspacesFeature) != 0)
     names.emplace_back("keyspaces");
   if ((features & format::kExpiryFeature) != 0) names.emplace_back("expiry");
+  if ((features & format::kSubstringIndexFeature) != 0)
+    names.emplace_back("substring index");
   return absl::StrJoin(names, ", ");
+}
+
+std::string IndexText(bool keys, bool values) {
+  if (keys) return values ? "keys and values" : "keys";
+  return values ? "values" : "none";
 }
 
 std::string DeadlineText(format::UnixMillis deadline) {

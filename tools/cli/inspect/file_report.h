@@ -21,7 +21,7 @@ namespace coppice::cli {
 
 inline constexpr std::array<const char*, format::kSectionCount> kSectionNames =
     {"code tables",  "blocks",       "deleted ranges", "trie",
-     "Bloom filter", "table parity", "key span"};
+     "Bloom filter", "table parity", "key span",       "substring index"};
 
 struct FileRequest {
   // Which entries to list.
@@ -46,6 +46,12 @@ absl::StatusOr<Report> DescribeFile(const engine::Path& path,
 
 std::string StoreIdText(uint64_t store_id);
 std::string FeaturesText(format::Features features);
+// These return "keys", "values", "keys and values" or "none".
+std::string IndexText(bool keys, bool values);
+inline std::string IndexText(format::IndexedFields fields) {
+  return IndexText(Covers(fields, format::kKeyField),
+                   Covers(fields, format::kValueField));
+}
 std::string DeadlineText(format::UnixMillis deadline);
 std::string RangeText(const format::KeyRange& range);
 std::string SequenceText(const format::Lineage& lineage);

@@ -63,14 +63,18 @@ Report TrieReport(const format::SegmentSource& source,
           {"max_depth", shape->max_depth}};
 }
 
+uint64_t CountBits(std::string_view bytes) {
+  uint64_t bits_set = 0;
+  for (const char byte : bytes) bits_set += std::popcount(format::Byte(byte));
+  return bits_set;
+}
+
 Report FilterReport(const format::SegmentSource& source,
                     const format::SegmentSummary& summary, uint64_t probes) {
   std::string storage;
   const auto filter = summary.ReadFilter(source, storage);
   if (!filter.ok()) return {};
-  uint64_t bits_set = 0;
-  for (const char byte : filter->lines())
-    bits_set += std::popcount(format::Byte(byte));
+  const uint64_t bits_set = CountBits(filter->lines());
   uint64_t passed = 0;
   for (uint64_t i = 0; i < probes; ++i) {
     if (filter->MayContain(format::Hash(absl::StrCat("\xFF absent ", i))))
@@ -82,6 +86,40 @@ Report FilterReport(const format::SegmentSource& source,
           {"probes", filter->probes()},
           {"fill_percent", Ratio(100 * bits_set, bits)},
           {"measured_false_positive_percent", Ratio(100 * passed, probes)}};
+}
+
+// Has a row for each indexed field.
+Report SubstringIndexReport(const format::SegmentSource& source,
+                            format::FileId id) {
+  std::string span_storage;
+  std::string storage;
+  const auto summary = format::SegmentSummary::Read(source, id, span_storage);
+  if (!summary.ok()) return {};
+  const auto trie = summary->ReadTrie(source, storage);
+  if (!trie.ok()) return {};
+  const auto index = summary->ReadSubstringIndex(source, trie->block_count());
+  if (!index.ok()) return {};
+  Report report = Report::array();
+  for (const format::Field field : format::kFields) {
+    if (index->stripes(field).empty()) continue;
+    uint64_t bytes = 0;
+    uint64_t bits = 0;
+    uint64_t bits_set = 0;
+    for (const format::Stripe& stripe : index->stripes(field)) {
+      bytes += stripe.size_bytes();
+      bits += uint64_t{stripe.rows} * stripe.blocks;
+      for (size_t page = 0; page < stripe.page_count(); ++page) {
+        bits_set += CountBits(
+            index->ReadPage(source, stripe, page, storage).value_or(""));
+      }
+    }
+    report.push_back({{"of", IndexText(BitOf(field))},
+                      {"bytes", bytes},
+                      {"stripes", index->stripes(field).size()},
+                      {"bits_per_block", bits / trie->block_count()},
+                      {"fill_percent", Ratio(100 * bits_set, bits)}});
+  }
+  return report;
 }
 
 // Adds up the readable blocks, and lists some of their entries.
@@ -198,6 +236,9 @@ Report SectionsReport(const format::SegmentSummary& summary,
   add("header", 0, format::kFileHeaderBytes, false);
   for (size_t i = 0; i < format::kSectionCount; ++i) {
     const auto section = static_cast<format::Section>(i);
+    if (section == format::kIndexSection &&
+        summary.footer.extent(section).empty())
+      continue;
     add(kSectionNames[i], summary.footer.section_begin(section),
         summary.footer.extent(section).size(),
         section > format::kBlocksSection);
@@ -251,6 +292,8 @@ void DescribeSegment(std::string_view file, format::FileId id,
     report["bloom_filter"] =
         FilterReport(source, *summary, request.filter_probes);
   }
+  if (properties.indexed_fields != 0)
+    report["substring_index"] = SubstringIndexReport(source, id);
   Report& ranges = report["deleted_ranges"] = Report::array();
   for (const auto& range :
        segment.DeletedRanges().value_or(std::vector<format::KeyRange>())) {

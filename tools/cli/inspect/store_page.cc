@@ -40,8 +40,8 @@ svg { display: block; width: 100%; shape-rendering: crispEdges }
 // Each section has a colour. The header and footer share the last one.
 constexpr size_t kFraming = format::kSectionCount;
 constexpr std::array<const char*, kFraming + 1> kColours = {
-    "#d08a1d", "#3f7d4e", "#c0563f", "#3b6fb0",
-    "#8a5aa8", "#a8a03a", "#3aa0a8", "#777"};
+    "#d08a1d", "#3f7d4e", "#c0563f", "#3b6fb0", "#8a5aa8",
+    "#a8a03a", "#3aa0a8", "#c8609a", "#777"};
 
 // Takes text that Excerpt() has escaped.
 std::string Html(const std::string& text) {
@@ -131,6 +131,7 @@ std::string DrawSections(const std::vector<const Segment*>& segments) {
   const uint64_t total = std::reduce(bytes.begin(), bytes.end());
   std::string html = "<h2>Where the bytes go</h2><table>\n";
   for (size_t i = 0; i < bytes.size(); ++i) {
+    if (bytes[i] == 0) continue;
     const double percent = Ratio(100 * bytes[i], total);
     html += TableRow(i < kFraming ? kSectionNames[i] : "header and footer",
                      HumanBytes(bytes[i]), absl::StrFormat("%.1f%%", percent),

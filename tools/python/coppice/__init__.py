@@ -13,7 +13,7 @@ from ._errors import (
     LockedError, NewerFormatError, NotFoundError, OutOfRangeError, StateError,
 )
 from ._expiry import ManualClock
-from ._reader import Reader
+from ._reader import Neighbor, Reader
 from ._snapshot import Snapshot
 from ._stats import Event, KeyspaceStats, Stats
 from ._store import Store, open
@@ -23,8 +23,9 @@ from ._writer import Keyspace, Writer
 __all__ = [
     "AbortedError", "AlreadyExistsError", "BackupInfo", "Batch", "BatchScope", "DataLossError",
     "DiskError", "Error", "Event", "InvalidArgumentError", "Keyspace", "KeyspaceStats",
-    "LockedError", "ManualClock", "NewerFormatError", "NotFoundError", "OutOfRangeError", "Reader",
-    "Snapshot", "StateError", "Stats", "Store", "Transaction", "TransactionScope", "Writer",
-    "list_backups", "open", "prune_backups", "restore", "verify_backups",
+    "LockedError", "ManualClock", "Neighbor", "NewerFormatError", "NotFoundError",
+    "OutOfRangeError", "Reader", "Snapshot", "StateError", "Stats", "Store", "Transaction",
+    "TransactionScope", "Writer", "list_backups", "open", "prune_backups", "restore",
+    "verify_backups",
 ]
 __version__: str = _native.version

@@ -36,6 +36,11 @@ def _check_exclusive(**arguments: object) -> None:
         raise InvalidArgumentError(f"{' and '.join(given)} exclude each other")
 
 
+def check_edits(name: str, edits: int) -> None:
+    if not 0 <= operator.index(edits) <= 3:
+        raise InvalidArgumentError(f"{name} is {edits}, but must be 0 to 3")
+
+
 class Query:
     """The conditions of a scan. It holds only plain data, so that Dask can pickle it."""
 
@@ -45,7 +50,7 @@ class Query:
         edits: int = 1, contains: Data | Iterable[Data] | None = None,
         value_contains: Data | Iterable[Data] | None = None, value_regex: Data | None = None,
         ignore_case: bool = False, bytewise: bool = False, reverse: bool = False,
-        limit: int | None = None,
+        limit: int | None = None, transpositions: bool = False,
     ) -> None:
         _check_exclusive(glob=glob, regex=regex, fuzzy=fuzzy, contains=contains)
         _check_exclusive(value_contains=value_contains, value_regex=value_regex)
@@ -57,10 +62,9 @@ class Query:
         self.value_contains = _needles(value_contains)
         self.value_regex = optional_bytes(value_regex)
         self.ignore_case, self.bytewise = bool(ignore_case), bool(bytewise)
-        self.reverse = bool(reverse)
+        self.reverse, self.transpositions = bool(reverse), bool(transpositions)
         self.limit = None if limit is None else operator.index(limit)
-        if not 0 <= self.edits <= 3:
-            raise InvalidArgumentError(f"edits is {edits}, but must be 0 to 3")
+        check_edits("edits", self.edits)
         if self.limit is not None and self.limit < 0:
             raise InvalidArgumentError(f"limit is {limit}, but must not be negative")
 
@@ -74,7 +78,8 @@ class Query:
         if self.regex is not None:
             return _native.Pattern.regex(self.regex, False, self.ignore_case, self.bytewise)
         if self.fuzzy is not None:
-            return _native.Pattern.fuzzy(self.fuzzy, self.edits, self.ignore_case, self.bytewise)
+            return _native.Pattern.fuzzy(self.fuzzy, self.edits, self.ignore_case, self.bytewise,
+                                         self.transpositions)
         return self._substrings(self.contains)
 
     def _value_pattern(self) -> _native.Pattern | None:

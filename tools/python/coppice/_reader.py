@@ -1,16 +1,25 @@
 """Reading a store, a keyspace, a snapshot or a transaction."""
 from __future__ import annotations
 
+import operator
 import sys
 from collections.abc import ItemsView, Iterable, Iterator, Mapping, ValuesView
-from typing import NoReturn, TypeVar, overload
+from typing import NamedTuple, NoReturn, TypeVar, overload
 
 from . import _native
-from ._errors import StateError
+from ._errors import InvalidArgumentError, StateError
 from ._expiry import NEVER
-from ._query import Data, Query, with_arguments_of
+from ._query import Data, Query, check_edits, with_arguments_of
 
 _Default = TypeVar("_Default")
+
+
+class Neighbor(NamedTuple):
+    """A pair that nearest() has found, and how many edits its key is from the text."""
+
+    key: bytes
+    value: bytes
+    edits: int
 
 
 class Reader(Mapping[bytes, bytes]):
@@ -109,7 +118,8 @@ class Reader(Mapping[bytes, bytes]):
         key, and `contains` any part of it. Give at most one of `value_contains` and `value_regex`,
         which match any part of the value. `contains` and `value_contains` take one substring, or
         several of which any may match. `ignore_case` and `bytewise` (a character is a byte, not a
-        code point) apply to both patterns.
+        code point) apply to both patterns. With `transpositions`, `fuzzy` counts a swap of two
+        neighbours as one edit.
 
         A bad pattern or combination raises InvalidArgumentError at once.
         """
@@ -127,6 +137,21 @@ class Reader(Mapping[bytes, bytes]):
     def longest_prefix(self, text: Data) -> tuple[bytes, bytes] | None:
         """Returns the pair with the longest key that `text` starts with, or None if none does."""
         return self._require_open().longest_prefix(text)
+
+    def nearest(self, text: Data, k: int, max_edits: int = 2, *, complete: bool = False,
+                ignore_case: bool = False, bytewise: bool = False,
+                transpositions: bool = False) -> list[Neighbor]:
+        """Returns up to `k` pairs within `max_edits` (0 to 3) of `text`, nearest first.
+
+        Ties are in key order. With `complete`, a key need only start near the text. The other
+        arguments are as for scan(). It searches no further than it must to find `k`.
+        """
+        if operator.index(k) < 0:
+            raise InvalidArgumentError(f"k is {k}, but must not be negative")
+        check_edits("max_edits", max_edits)
+        return [Neighbor(*found) for found in self._require_open().nearest(
+            text, min(k, sys.maxsize), max_edits, bool(complete), bool(ignore_case),
+            bool(bytewise), bool(transpositions))]
 
     def __reduce__(self) -> NoReturn:
         raise TypeError(

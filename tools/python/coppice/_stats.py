@@ -12,13 +12,16 @@ class KeyspaceStats:
     runs: int
     segment_bytes: int
     memtable_changes: int
+    keys_indexed: bool = False
+    values_indexed: bool = False
 
 
 @dataclass(frozen=True)
 class Stats:
     """The state of a store, from Store.stats(). Later releases may add fields.
 
-    `runs` and `segment_bytes` are of the default keyspace, and the rest of all together.
+    `runs`, `segment_bytes` and the two settings of the substring index are of the default keyspace,
+    and the rest of all together.
     """
 
     runs: int
@@ -33,6 +36,8 @@ class Stats:
     pinned_segment_bytes: int
     """The disk space that only they still hold."""
     keyspaces: dict[bytes, KeyspaceStats] = field(default_factory=dict, hash=False)
+    keys_indexed: bool = False
+    values_indexed: bool = False
 
 
 @dataclass(frozen=True)

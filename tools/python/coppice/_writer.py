@@ -200,6 +200,15 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
         return self._target.load(iter(pairs.items() if isinstance(pairs, Mapping) else pairs),
                                  to_expiry(ttl, expires_at))
 
+    def set_substring_index(self, *, keys: bool = False, values: bool = False) -> None:
+        """Chooses what the substring index covers, and returns when it is built or removed.
+
+        The index speeds up patterns that need three or more characters in a row, and never changes
+        an answer. The choice is stored, so all later writes keep it up, and release 0.1 cannot open
+        the store. Other threads can read and write meanwhile.
+        """
+        self._target.set_substring_index(bool(keys), bool(values))
+
     def _scope(self) -> _native.Keyspace | None:
         return self._target if isinstance(self._target, _native.Keyspace) else None
 

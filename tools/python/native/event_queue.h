@@ -24,8 +24,8 @@ class EventQueue final : public EventListener {
     Add({"flush", "", event.file_bytes, event.duration});
   }
   void OnCompaction(const CompactionEvent& event) override {
-    constexpr std::array kReasons = {"run count", "space", "compression",
-                                     "resumed", "manual"};
+    constexpr std::array kReasons = {"run count", "space",  "compression",
+                                     "resumed",   "manual", "substring index"};
     Add({"compaction", kReasons.at(static_cast<size_t>(event.reason)),
          event.written_bytes, event.duration});
   }

@@ -88,14 +88,15 @@ void BindQueries(py::module_& module) {
               return Pattern::Regex(regex, {anchor, ignore_case, bytes});
             });
           })
-      .def_static(
-          "fuzzy",
-          [](const std::string& text, int edits, bool ignore_case, bool bytes) {
-            return WithoutGil([&] {
-              return Pattern::Fuzzy(text, edits,
-                                    {Anchor::kWhole, ignore_case, bytes});
-            });
-          })
+      .def_static("fuzzy",
+                  [](const std::string& text, int edits, bool ignore_case,
+                     bool bytes, bool transpositions) {
+                    return WithoutGil([&] {
+                      return Pattern::Fuzzy(
+                          text, edits,
+                          {Anchor::kWhole, ignore_case, bytes, transpositions});
+                    });
+                  })
       .def_static("substrings", [](const std::vector<std::string>& needles,
                                    bool ignore_case, bool bytes) {
         return WithoutGil([&] {
@@ -137,6 +138,21 @@ std::optional<int64_t> ExpiryOf(const SharedReader& reader, py::handle key) {
   return deadline->time_since_epoch().count();
 }
 
+py::list Nearest(const SharedReader& reader, py::handle text, size_t count,
+                 int max_edits, bool complete, bool ignore_case, bool bytes,
+                 bool transpositions) {
+  const Bytes wanted(text);
+  const PatternOptions options = {complete ? Anchor::kPrefix : Anchor::kWhole,
+                                  ignore_case, bytes, transpositions};
+  const auto found = WithLock(reader.lock, [&] {
+    return reader.shared->Nearest(wanted.view(), count, max_edits, options);
+  });
+  py::list list;
+  for (const auto& [key, value, edits] : found)
+    list.append(py::make_tuple(ToPython(key), ToPython(value), edits));
+  return list;
+}
+
 py::object LongestPrefix(const SharedReader& reader, py::handle text) {
   const Bytes wanted(text);
   const auto entry = WithLock(reader.lock, [&] {
@@ -163,6 +179,7 @@ void BindReading(py::module_& module) {
                  static_cast<const Snapshot&>(*reader.shared).In(keyspace))};
            })
       .def("longest_prefix", &LongestPrefix)
+      .def("nearest", &Nearest)
       .def("contains",
            [](const SharedReader& reader, py::handle key) {
              const Bytes wanted(key);

@@ -71,9 +71,10 @@ py::dict GetStats(const DB& db) {
   const Stats stats = WithoutGil([&] { return db.GetStats(); });
   py::list keyspaces;
   for (const KeyspaceStats& keyspace : stats.keyspaces) {
-    keyspaces.append(
-        py::make_tuple(ToPython(keyspace.name), keyspace.runs.size(),
-                       FileBytes(keyspace.runs), keyspace.memtable_changes));
+    keyspaces.append(py::make_tuple(
+        ToPython(keyspace.name), keyspace.runs.size(), FileBytes(keyspace.runs),
+        keyspace.memtable_changes, keyspace.substring_index.keys,
+        keyspace.substring_index.values));
   }
   return py::dict(
       py::arg("runs") = stats.runs.size(),
@@ -84,7 +85,9 @@ py::dict GetStats(const DB& db) {
       py::arg("seconds_stalled") =
           std::chrono::duration<double>(stats.time_stalled).count(),
       py::arg("pinned_memtable_bytes") = stats.pinned_memtable_bytes,
-      py::arg("pinned_segment_bytes") = stats.pinned_segment_bytes);
+      py::arg("pinned_segment_bytes") = stats.pinned_segment_bytes,
+      py::arg("keys_indexed") = stats.substring_index.keys,
+      py::arg("values_indexed") = stats.substring_index.values);
 }
 
 py::list TakeEvents(const std::shared_ptr<DB>& db) {
@@ -197,6 +200,11 @@ void BindKeyWrites(py::class_<Target, std::shared_ptr<Target>>& bound) {
                return target.SetExpiry(key_bytes.view(), ToExpiry(expiry),
                                        {sync});
              });
+           })
+      .def("set_substring_index",
+           [](Target& target, bool keys, bool values) {
+             WithoutGil(
+                 [&] { return target.SetSubstringIndex({keys, values}); });
            })
       .def("load", &Load<Target>);
 }

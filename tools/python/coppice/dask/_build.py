@@ -5,7 +5,7 @@ import functools
 import operator
 import os
 import pickle
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -30,12 +30,14 @@ Piece = list[bytes]
 def build(
     pairs: Bag, path: _store.AnyPath, shards: int = 8, *,
     memory_budget: int = _store.DEFAULT_MEMORY_BUDGET,
+    index_keys: bool = False, index_values: bool = False,
 ) -> Dataset:
     """Builds a data set at `path` from a Dask bag of (key, value) pairs, and opens it.
 
     The last value of a key wins. `shards` is from 1 to 10,000. Each task needs about twice
     `memory_budget`, which must be at least 4 MiB. The bag is computed twice, so persist it if that
     is expensive. Pairs carry no keyspace and no deadline, so nothing in a data set expires.
+    `index_keys` and `index_values` give each shard a substring index.
 
     The new data set replaces any earlier one atomically and durably, at the end. If the build
     fails, the earlier one stays. It raises LockedError if another build is running at `path`,
@@ -53,7 +55,9 @@ def build(
         samples = pairs.map_partitions(functools.partial(_sample, size=size)).compute()
         starts = _plan.choose_starts(samples, shards)
         groups = _plan.group_partitions(samples, starts, memory_budget)
-        built = dask.compute(*_shuffle_and_load(pairs, root, starts, groups, memory_budget))
+        load = functools.partial(_load, memory_budget=memory_budget, index_keys=bool(index_keys),
+                                 index_values=bool(index_values))
+        built = dask.compute(*_shuffle_and_load(pairs, root, starts, groups, load))
         _check_visible(root, built)
         _listing.publish(root, Listing(list(built), previous))
         return open(root)
@@ -64,16 +68,16 @@ def _sample(partition: Iterable[tuple[Data, Data]], size: int) -> list[_plan.Sam
 
 
 def _shuffle_and_load(pairs: Bag, root: Path, starts: list[bytes],
-                      groups: list[list[list[int]]], memory_budget: int) -> Iterator[Any]:
+                      groups: list[list[list[int]]], load: Callable[..., Shard]) -> Iterator[Any]:
     """Yields a delayed Shard for each range. No task holds more than one group of pieces."""
     # Dask fuses this step with the one that makes the partition, so only pieces are transferred.
     pieces = pairs.map_partitions(functools.partial(_split, starts=starts)).to_delayed()
     for index, steps in enumerate(groups):
         shard = None
         for step in steps:
-            shard = dask.delayed(_load)(
+            shard = dask.delayed(load)(
                 root, index, starts[index], shard, [pieces[each][index] for each in step],
-                last=step is steps[-1], memory_budget=memory_budget)
+                last=step is steps[-1])
         yield shard
 
 
@@ -86,7 +90,7 @@ def _split(partition: Iterable[tuple[Data, Data]], starts: list[bytes]) -> list[
 
 
 def _load(root: Path, index: int, start: bytes, earlier: Shard | None, pieces: list[Piece], *,
-          last: bool, memory_budget: int) -> Shard:
+          last: bool, memory_budget: int, index_keys: bool, index_values: bool) -> Shard:
     """Makes a new store from a copy of the `earlier` shard, if any, plus the pieces.
 
     Each attempt writes only to a new folder of its own. So Dask can safely retry it, even while an
@@ -98,6 +102,7 @@ def _load(root: Path, index: int, start: bytes, earlier: Shard | None, pieces: l
         with _store.open(root / earlier.folder, read_only=True) as source:
             source.checkpoint(root / folder)
     with _store.open(root / folder, memory_budget=memory_budget) as store:
+        store.set_substring_index(keys=index_keys, values=index_values)
         store.load(record for piece in pieces for chunk in piece for record in pickle.loads(chunk))
         if last:
             store.compact()

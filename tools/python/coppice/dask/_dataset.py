@@ -14,7 +14,8 @@ from dask.bag import Bag
 
 from .. import _native, _store
 from .._errors import DataLossError, NotFoundError, StateError
-from .._query import Data, Query, with_arguments_of
+from .._query import Data, Query, check_edits, with_arguments_of
+from .._reader import Neighbor
 from . import _listing
 from ._listing import Shard
 from ._plan import shard_of
@@ -126,6 +127,24 @@ class Dataset:
                 return found
             # A prefix of the text that sorts before this shard is a proper prefix of its start.
             rest = rest[:len(os.path.commonprefix([rest, self._starts[index][:-1]]))]
+
+    def nearest(self, text: Data, k: int, max_edits: int = 2, *, complete: bool = False,
+                ignore_case: bool = False, bytewise: bool = False,
+                transpositions: bool = False) -> list[Neighbor]:
+        """Returns what Store.nearest() would. It reads in this process, without a task."""
+        check_edits("max_edits", max_edits)
+        found: list[Neighbor] = []
+        for index in range(len(self._shards)):
+            found += self._store(index).nearest(
+                text, k, max_edits, complete=complete, ignore_case=ignore_case, bytewise=bytewise,
+                transpositions=transpositions)
+            found = sorted(found, key=lambda neighbor: neighbor.edits)[:k]
+            # A later shard's keys lose ties, so they would have to be nearer.
+            if len(found) == k:
+                max_edits = found[-1].edits - 1 if found else -1
+            if max_edits < 0:
+                break
+        return found
 
     def close(self) -> None:
         """Closes the shards that this process has opened. Bags from scan() remain usable."""

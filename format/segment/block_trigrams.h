@@ -1,0 +1,48 @@
+#ifndef COPPICE_FORMAT_SEGMENT_BLOCK_TRIGRAMS_H_
+#define COPPICE_FORMAT_SEGMENT_BLOCK_TRIGRAMS_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string_view>
+#include <vector>
+#include "format/base/indexed_fields.h"
+#include "format/segment/trigrams.h"
+
+namespace coppice::format {
+
+// Collects the distinct trigrams of one field of one block at a time.
+class BlockTrigrams {
+ public:
+  explicit BlockTrigrams(Field field) : field_(field) {}
+
+  // Takes the block's next entry. `shared` is as its head has it, and a
+  // tombstone's value is empty.
+  void Add(std::string_view key, size_t shared, std::string_view value);
+
+  std::span<const Trigram> trigrams() const {
+    return {trigrams_.data(), count_};
+  }
+  // Starts the next block.
+  void Clear();
+
+ private:
+  // Scans `text`. With kKeepScanners, it also fills `after_each_byte`.
+  template <bool kKeepScanners>
+  void Scan(TrigramScanner scanner, std::string_view text,
+            TrigramScanner* after_each_byte);
+
+  const Field field_;
+  // A trigram is in the block if its mark is the block's.
+  std::vector<uint8_t> marks_ = std::vector<uint8_t>(kTrigramValues);
+  uint8_t mark_ = 1;
+  std::vector<Trigram> trigrams_;
+  size_t count_ = 0;
+  // The scanner after each number of the last key's bytes, so that what a key
+  // shares with that one is not scanned again.
+  std::vector<TrigramScanner> scanners_;
+};
+
+}  // namespace coppice::format
+
+#endif  // COPPICE_FORMAT_SEGMENT_BLOCK_TRIGRAMS_H_
