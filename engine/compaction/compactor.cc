@@ -168,11 +168,20 @@ absl::Status Compactor::Reindex(format::KeyspaceId keyspace) {
   };
   const CallersTurn turn(*this);
   const MutexLock lock(mutex_);
-  COPPICE_RETURN_IF_ERROR(Work(
-      kNoLimit, [this] { return closing_.load(); },
-      [&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
-        return is_done() ? nullptr : NextKeyspace(WriteLoad::kQuiet);
-      }));
+  // Other jobs get every second step, or the runs of writers would pile up.
+  bool own_turn = false;
+  const auto next = [&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    FollowKeyspaces();
+    if (is_done() || !keyspaces_.contains(keyspace))
+      return static_cast<KeyspaceCompactor*>(nullptr);
+    KeyspaceCompactor& own = keyspaces_.at(keyspace);
+    own.StartReindexing();
+    own_turn = !own_turn;
+    return own_turn && !own.jobs().empty() ? &own
+                                           : NextKeyspace(WriteLoad::kQuiet);
+  };
+  COPPICE_RETURN_IF_ERROR(
+      Work(kNoLimit, [this] { return closing_.load(); }, next));
   if (is_done()) return absl::OkStatus();
   const std::shared_ptr<const View> view = catalog_.view();
   for (const RunPtr& run : view->RunsOf(keyspace))

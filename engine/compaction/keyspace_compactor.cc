@@ -50,6 +50,19 @@ std::shared_ptr<const CompactionJob> KeyspaceCompactor::StartCompactingAll() {
   return jobs_.back();
 }
 
+void KeyspaceCompactor::StartReindexing() {
+  const std::shared_ptr<const View> view = catalog_.view();
+  const RunSpan runs = view->RunsOf(keyspace_);
+  if (!jobs_.empty() ||
+      !FindUnfinishedCompactions(NewerThanDamage(runs)).empty())
+    return;
+  const RunSpan pick =
+      PickMisindexed(NewerThanDamage(runs), view->IndexedFieldsOf(keyspace_));
+  if (!pick.empty())
+    AddJob(runs, WithUnfinishedCompactions(runs, pick),
+           Reason::kSubstringIndex);
+}
+
 RunSpan KeyspaceCompactor::Pick(const View& view, RunSpan free, WriteLoad load,
                                 Reason& reason) {
   const RunSpan runs = view.RunsOf(keyspace_);

@@ -82,6 +82,10 @@ class KeyspaceCompactor {
   // Returns null if there are no runs.
   std::shared_ptr<const CompactionJob> StartCompactingAll();
 
+  // If there is no job, adds one for a run whose substring index is not as it
+  // is set to be.
+  void StartReindexing();
+
   // The turn goes from the newest job to the oldest, and then round again.
   // These three need a job.
   const CompactionJob& next_job() const { return *jobs_[NextTurn()]; }

@@ -2,6 +2,8 @@
 #include <algorithm>
 #include <cstdint>
 #include <optional>
+#include <utility>
+#include <vector>
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "engine/read/lookup_steps.h"
@@ -9,8 +11,9 @@
 
 namespace coppice::engine {
 
-BlockSelector::BlockSelector(const IteratorOptions& options)
-    : key_matcher_(options.key_matcher),
+BlockSelector::BlockSelector(const Run& run, const IteratorOptions& options)
+    : run_(run),
+      key_matcher_(options.key_matcher),
       value_matcher_(options.value_matcher),
       report_(*options.report),
       walks_trie_(key_matcher_ != nullptr &&
@@ -76,7 +79,15 @@ absl::Status BlockSelector::ApplySubstringIndex(const Segment& segment,
   COPPICE_RETURN_IF_ERROR(
       segment.ReportDamage(matcher->trigram_query().MarkBlocks(
           segment.file(), *index, field, passed_)));
-  chosen_.IntersectWith(passed_);
+  passed_.IntersectWith(chosen_);
+  if (field == format::kValueField) {
+    // Skipping makes each older run's matches cost a look-up in this one, so it
+    // has to win something.
+    if (4 * passed_.size() > 3 * chosen_.size()) return absl::OkStatus();
+    std::vector<const Run*>& runs = report_.runs_with_skipped_values;
+    if (std::ranges::find(runs, &run_) == runs.end()) runs.push_back(&run_);
+  }
+  std::swap(chosen_, passed_);
   report_.used_substring_index |= BitOf(field);
   return absl::OkStatus();
 }

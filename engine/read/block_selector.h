@@ -20,7 +20,7 @@ namespace coppice::engine {
 // grow, so a cursor that stops after a few matches pays for few blocks.
 class BlockSelector {
  public:
-  explicit BlockSelector(const IteratorOptions& options);
+  BlockSelector(const Run& run, const IteratorOptions& options);
 
   // Returns false if the segment's span alone rules out a match.
   bool MayMatchIn(const Segment& segment) const;
@@ -57,6 +57,7 @@ class BlockSelector {
   absl::Status ApplySubstringIndex(const Segment& segment, format::Field field,
                                    Matcher* matcher);
 
+  const Run& run_;
   Matcher* const key_matcher_;
   Matcher* const value_matcher_;
   ScanReport& report_;

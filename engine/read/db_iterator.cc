@@ -106,6 +106,8 @@ bool DbIterator::IsNewest() {
   const Run* const own = merged_->run();
   for (const RunPtr& run : pinned_.runs) {
     if (own == nullptr || run.get() == own) break;
+    if (std::ranges::count(report_.runs_with_skipped_values, run.get()) == 0)
+      continue;
     const absl::StatusOr<LookupResult> newer = LookUpIn(*run, merged_->key());
     if (!newer.ok()) merged_->Fail(newer.status());
     if (!newer.ok() || *newer != LookupResult::kNotFound) return false;

@@ -115,7 +115,7 @@ class DbIterator {
   // Advances past tombstones, and past values that do not match.
   void FindMatch();
   bool may_have_skipped_values() const {
-    return Covers(report_.used_substring_index, format::kValueField);
+    return !report_.runs_with_skipped_values.empty();
   }
   // Returns whether no run that is newer than the current entry has its key. An
   // error makes the iterator invalid.

@@ -29,7 +29,7 @@ RunIterator::RunIterator(const Run& run, const IteratorOptions& options)
   if (options.key_matcher != nullptr)
     filter_ = std::make_unique<KeyFilter>(*options.key_matcher);
   if (options.key_matcher != nullptr || options.value_matcher != nullptr)
-    selector_ = std::make_unique<BlockSelector>(options);
+    selector_ = std::make_unique<BlockSelector>(run, options);
 }
 
 void RunIterator::Seek(std::string_view key) {

@@ -2,9 +2,12 @@
 #define COPPICE_ENGINE_READ_SCAN_REPORT_H_
 
 #include <cstdint>
+#include <vector>
 #include "format/base/indexed_fields.h"
 
 namespace coppice::engine {
+
+class Run;
 
 // How a scan has gone about its work so far.
 struct ScanReport {
@@ -13,6 +16,8 @@ struct ScanReport {
   bool used_trie = false;
   bool used_filter = false;
   format::IndexedFields used_substring_index = 0;
+  // The runs of which an index of values has ruled out some blocks.
+  std::vector<const Run*> runs_with_skipped_values;
 };
 
 }  // namespace coppice::engine

@@ -45,8 +45,11 @@ ByteDfa::Outlook ByteDfa::AddOutlook(Position from) {
     return dfa_.Step(from.state, char_class) != LazyDfa::kDead;
   };
   Outlook outlook;
-  if (dfa_.is_full() || is_live(dfa_.alphabet().invalid_class())) {
-    // Only a wildcard or a negated class takes an invalid byte.
+  // Trying each of very many classes would fill the cache with unused states.
+  // And only a wildcard or a negated class takes an invalid byte.
+  constexpr size_t kMostClasses = 256;
+  if (dfa_.is_full() || dfa_.alphabet().class_count() > kMostClasses ||
+      is_live(dfa_.alphabet().invalid_class())) {
     outlook.live.Add(0, ByteSet::kEnd);
   } else {
     outlook.live = decoder_.BytesToward(from.node, is_live);

@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
 #include "format/base/limits.h"
@@ -75,6 +76,7 @@ bool TrieWalk::VisitChildren(const Subtree& parent,
     return child < count ? children.position(child) : total;
   };
   size_t child = 0;
+  uint32_t taken = 0;
   for (unsigned byte = outlook.live.FirstFrom(0); byte < ByteSet::kEnd;) {
     while (child < count && children.byte(child) < byte) ++child;
     const unsigned child_byte =
@@ -88,11 +90,12 @@ bool TrieWalk::VisitChildren(const Subtree& parent,
       byte = outlook.live.FirstFrom(child_byte);
       continue;
     }
-    // Each subtree is smaller than its parent, even in a forged trie.
+    // Subtrees must be disjoint, and smaller than their parent. That bounds the
+    // walk of a forged trie.
     const uint32_t end = position_of(child + 1);
     const uint32_t distance = children.distance(child);
-    if (begin >= end || end > total || end - begin == total ||
-        distance > parent.offset)
+    if (begin < std::exchange(taken, end) || begin >= end || end > total ||
+        end - begin == total || distance > parent.offset)
       return false;
     if (parent.begin + end > blocks_->begin() &&
         parent.begin + begin <= blocks_->end()) {

@@ -40,10 +40,9 @@ class TrieWalk {
   bool MarkBlocks(const format::Trie& trie, const format::BloomFilter* filter,
                   ByteDfa& dfa, format::BlockSet& blocks);
 
-  // Returns whether a walk with no filter has had keys that it could have asked
-  // one about.
+  // Returns whether the last walk had no filter, but had keys to ask one about.
   bool missed_filter() const { return missed_filter_; }
-  // Returns whether any walk has asked a filter.
+  // Returns whether any walk so far has asked a filter.
   bool used_filter() const { return used_filter_; }
 
  private:

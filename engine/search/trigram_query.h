@@ -36,8 +36,8 @@ class TrigramQuery {
   using Id = uint32_t;
   static constexpr Id kAnything = 0;
 
-  // It is `first` and the trigram if there is one, and otherwise `first` or
-  // `second`.
+  // With a trigram, this means "`first` AND that trigram". Without one it means
+  // "`first` OR `second`".
   struct Condition {
     Id first = kAnything;
     Id second = kAnything;

@@ -34,6 +34,12 @@ class BlockSet {
            0;
   }
 
+  size_t size() const {
+    size_t count = 0;
+    for (const uint64_t word : words_) count += std::popcount(word);
+    return count;
+  }
+
   // These two ignore what is outside the window.
   void Add(uint32_t block) {
     if (InWindow(block))

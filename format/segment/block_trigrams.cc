@@ -1,5 +1,6 @@
 #include "format/segment/block_trigrams.h"
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <string_view>
@@ -8,34 +9,43 @@
 
 namespace coppice::format {
 
-template <bool kKeepScanners>
-void BlockTrigrams::Scan(TrigramScanner scanner, std::string_view text,
-                         TrigramScanner* after_each_byte) {
-  const size_t room = std::min(count_ + text.size(), kTrigramValues) + 1;
-  if (trigrams_.size() < room) trigrams_.resize(room);
+void BlockTrigrams::Add(std::string_view key, size_t shared,
+                        std::string_view value) {
+  constexpr size_t kChunkBytes = TrigramScanner::kChunkBytes;
+  std::array<Trigram, kChunkBytes> found;
+  if (field_ == kValueField) {
+    TrigramScanner scanner;
+    for (size_t at = 0; at < value.size(); at += kChunkBytes) {
+      Keep({found.data(),
+            scanner.PushChunk(value.substr(at, kChunkBytes), found.data())});
+    }
+    return;
+  }
+  if (scanners_.size() <= key.size()) scanners_.resize(key.size() + 1);
+  TrigramScanner scanner = scanners_[shared];
+  size_t count = 0;
+  for (size_t at = shared; at < key.size(); ++at) {
+    if (scanner.Push(Byte(key[at]))) found[count++] = scanner.trigram();
+    scanners_[at + 1] = scanner;
+    if (count == found.size()) Keep({found.data(), std::exchange(count, 0)});
+  }
+  Keep({found.data(), count});
+}
+
+void BlockTrigrams::Keep(std::span<const Trigram> found) {
+  if (trigrams_.size() < count_ + found.size())
+    trigrams_.resize(count_ + found.size());
   // These are copies, since a write through `marks` could change any member.
   Trigram* const trigrams = trigrams_.data();
   uint8_t* const marks = marks_.data();
   const uint8_t mark = mark_;
   size_t count = count_;
-  for (const char c : text) {
-    if (scanner.Push(Byte(c))) {
-      // Whether it is new cannot be predicted, so there is no branch on that.
-      const Trigram trigram = scanner.trigram();
-      trigrams[count] = trigram;
-      count += std::exchange(marks[trigram], mark) != mark ? 1 : 0;
-    }
-    if constexpr (kKeepScanners) *after_each_byte++ = scanner;
+  for (const Trigram trigram : found) {
+    // Whether it is new cannot be predicted, so there is no branch on that.
+    trigrams[count] = trigram;
+    count += std::exchange(marks[trigram], mark) != mark ? 1 : 0;
   }
   count_ = count;
-}
-
-void BlockTrigrams::Add(std::string_view key, size_t shared,
-                        std::string_view value) {
-  if (field_ == kValueField) return Scan<false>({}, value, nullptr);
-  if (scanners_.size() <= key.size()) scanners_.resize(key.size() + 1);
-  Scan<true>(scanners_[shared], key.substr(shared),
-             scanners_.data() + shared + 1);
 }
 
 void BlockTrigrams::Clear() {

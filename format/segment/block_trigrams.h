@@ -27,10 +27,8 @@ class BlockTrigrams {
   void Clear();
 
  private:
-  // Scans `text`. With kKeepScanners, it also fills `after_each_byte`.
-  template <bool kKeepScanners>
-  void Scan(TrigramScanner scanner, std::string_view text,
-            TrigramScanner* after_each_byte);
+  // Adds those that the block lacks.
+  void Keep(std::span<const Trigram> found);
 
   const Field field_;
   // A trigram is in the block if its mark is the block's.

@@ -16,12 +16,17 @@
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
 #include "format/base/deadline.h"
+#include "format/base/limits.h"
 #include "format/base/status.h"
 #include "format/segment/bloom_filter.h"
 #include "format/segment/segment_layout.h"
 
 namespace coppice::format {
 namespace {
+
+// This much of a substring index is not counted as memory in use. Under a small
+// budget, segments would otherwise end after a few hundred kilobytes.
+constexpr size_t kIndexAllowanceBytes = 3 * kMiB;
 
 // Returns key > last, given how many leading bytes they share.
 bool IsAbove(std::string_view key, std::string_view last, size_t shared) {
@@ -162,6 +167,7 @@ size_t SegmentBuilder::memory_bytes() const {
   size_t index_bytes = 0;
   for (const StripeBuilder& field : indexed_)
     index_bytes += field.memory_bytes();
+  index_bytes -= std::min(index_bytes, kIndexAllowanceBytes);
   return index_bytes + key_hashes_.size() * bytes_per_key +
          2 * trie_.memory_bytes() + 2 * deletions_.size();
 }

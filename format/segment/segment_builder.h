@@ -87,7 +87,8 @@ class SegmentBuilder {
   // Returns the size of all the keys and values added.
   uint64_t raw_bytes() const { return footer_.raw_bytes; }
   // Estimates the heap that grows with the segment, including what Finish()
-  // will need. It leaves out output() and the code tables.
+  // will need. It leaves out output(), the code tables, and the first few
+  // mebibytes of a substring index.
   size_t memory_bytes() const;
 
  private:

@@ -13,11 +13,11 @@ namespace {
 
 constexpr size_t kColumnBlocks = 64;
 
-// With this many bits for each of its trigrams, a block has 22% of them set.
-constexpr uint64_t kRowsPerTrigram = 4;
+// With this many bits for each of its trigrams, a block has 15% of them set.
+constexpr uint64_t kRowsPerTrigram = 6;
 
 // The most that a field's rows may take, as a share of the blocks' own size.
-constexpr std::array<double, kFields.size()> kMaxShare = {0.24, 0.58};
+constexpr std::array<double, kFields.size()> kMaxShare = {0.245, 0.585};
 
 }  // namespace
 
@@ -65,7 +65,7 @@ StripeBuilder::PendingStripe& StripeBuilder::ChooseStripe() {
   // Staying under the limit leaves room for later columns of smaller blocks.
   const uint64_t rows =
       std::clamp<uint64_t>(std::min(kRowsPerTrigram * trigrams_.size() / blocks,
-                                    most_rows(blocks, block_bytes_) * 15 / 16),
+                                    most_rows(blocks, block_bytes_) * 31 / 32),
                            1, kTrigramValues);
   uint32_t first_block = 0;
   if (!stripes_.empty()) {

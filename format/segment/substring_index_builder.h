@@ -41,9 +41,8 @@ class StripeBuilder {
   // Returns the stripes. Call it once, after the last EndBlock().
   std::vector<PendingStripe> Finish();
 
-  size_t memory_bytes() const {
-    return column_bytes_ + trigrams_.capacity() * sizeof(Trigram);
-  }
+  // Returns the memory that grows with the segment.
+  size_t memory_bytes() const { return column_bytes_; }
 
  private:
   void EndColumn();

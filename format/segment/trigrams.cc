@@ -1,5 +1,12 @@
 #include "format/segment/trigrams.h"
+#include <algorithm>
 #include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string_view>
+#include "format/base/check.h"
+#include "format/base/coding.h"
 
 namespace coppice::format {
 namespace {
@@ -55,5 +62,34 @@ constexpr std::array<char16_t, kFoldedLimit> MakeFoldedCharacters() {
 
 constinit const std::array<char16_t, kFoldedLimit> kFoldedCharacters =
     MakeFoldedCharacters();
+
+size_t TrigramScanner::PushChunk(std::string_view chunk, Trigram* out) {
+  COPPICE_DCHECK(chunk.size() <= kChunkBytes);
+  std::array<char16_t, kChunkBytes + 2> codes;
+  uint8_t all_bits = 0;
+  for (size_t at = 0; at < chunk.size(); ++at) {
+    const uint8_t byte = Byte(chunk[at]);
+    all_bits |= byte;
+    codes[at + 2] =
+        static_cast<uint8_t>(byte - 'A') < 26 ? byte + ('a' - 'A') : byte;
+  }
+  if (all_bits >= 0x80 || chunk.size() < 2) {
+    TrigramScanner scanner = *this;  // A copy can be kept in registers.
+    size_t count = 0;
+    for (const char c : chunk) {
+      if (scanner.Push(Byte(c))) out[count++] = scanner.trigram();
+    }
+    *this = scanner;
+    return count;
+  }
+  codes[0] = middle_;
+  codes[1] = newest_;
+  const size_t first = 2 - std::min<size_t>(characters_, 2);
+  for (size_t at = first; at < chunk.size(); ++at)
+    out[at - first] = Hash(codes[at], codes[at + 1], codes[at + 2]);
+  for (const char16_t code : std::span(codes).subspan(chunk.size(), 2))
+    Shift(code);
+  return chunk.size() - first;
+}
 
 }  // namespace coppice::format

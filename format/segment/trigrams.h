@@ -6,7 +6,8 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
-#include "format/base/checksum.h"
+#include <string_view>
+#include <utility>
 
 namespace coppice::format {
 
@@ -51,7 +52,12 @@ class TrigramScanner {
   }
 
   // Push() must have returned true.
-  Trigram trigram() const { return (window_ * kGoldenRatio) >> 48; }
+  Trigram trigram() const { return Hash(oldest_, middle_, newest_); }
+
+  // Pushes each byte of `chunk`, which has at most kChunkBytes. Writes the
+  // trigrams to `out`, and returns their number. It is quick on ASCII.
+  static constexpr size_t kChunkBytes = 256;
+  size_t PushChunk(std::string_view chunk, Trigram* out);
 
   // Returns whether it has yet to be given a byte.
   bool is_fresh() const { return *this == TrigramScanner(); }
@@ -60,21 +66,32 @@ class TrigramScanner {
   // Drops the oldest character, on which no later trigram depends. Scanners
   // that will act alike are then equal.
   void ForgetOldest() {
-    window_ &= (uint64_t{1} << (2 * kCodeBits)) - 1;
+    oldest_ = 0;
     characters_ = std::min<uint32_t>(characters_, 2);
   }
 
  private:
-  static constexpr unsigned kCodeBits = 21;
   static constexpr char32_t kStrayBytes = 0xDC00;
 
+  // It takes only 16-bit arithmetic, so that a loop of it is vectorized. With
+  // these factors, trigrams whose characters are all within 35 of each other's
+  // never have the same sum. The rest mixes that sum, and loses nothing.
+  static Trigram Hash(char16_t a, char16_t b, char16_t c) {
+    const auto sum = static_cast<uint16_t>(a * 33433U + b * 15455U + c);
+    return static_cast<uint16_t>(sum ^ (sum >> 7)) * 40503U;
+  }
+
   bool Shift(char32_t code) {
-    window_ = (window_ << kCodeBits | FoldForIndex(code)) & (~uint64_t{0} >> 1);
+    oldest_ =
+        std::exchange(middle_, std::exchange(newest_, FoldForIndex(code)));
     missing_bytes_ = code_ = 0;
     return ++characters_ >= 3;
   }
 
-  uint64_t window_ = 0;  // The last three characters.
+  // The low 16 bits of the last three characters.
+  char16_t oldest_ = 0;
+  char16_t middle_ = 0;
+  char16_t newest_ = 0;
   uint32_t characters_ = 0;
   uint32_t missing_bytes_ = 0;
   char32_t code_ = 0;  // The bits of the unfinished character.

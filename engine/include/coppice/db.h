@@ -187,10 +187,11 @@ class COPPICE_EXPORT DB : public Reader {
   // that need three or more characters in a row, and never changes an answer.
   // It adds up to a quarter to the files for keys, and up to 60% for values.
   //
-  // The choice is stored, so all later writes keep the index up, and release
-  // 0.1 cannot open the store. It flushes, and rewrites the keyspace's segments
-  // in the calling thread while reads and writes go on. After an error or a
-  // crash the choice may stand, and background compactions then do the rest.
+  // The choice is stored, so all writes that start later keep the index up, and
+  // release 0.1 cannot open the store. It flushes, and rewrites the keyspace's
+  // segments in the calling thread while reads and writes go on. After an error
+  // or a crash the choice may stand, and background compactions then do the
+  // rest.
   absl::Status SetSubstringIndex(SubstringIndex index);
 
   // Makes every earlier write durable, by syncing the write-ahead log. Other

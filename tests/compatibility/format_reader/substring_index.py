@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from .block import Entry
-from .fields import CHECKSUM_BYTES, G, Features, Fields, File, require
+from .fields import CHECKSUM_BYTES, Features, Fields, File, require
 
 _FOLDED_RANGES = """
 41-5A:61 B5:3BC C0-DE:E0 100-12E/2:101 132-136/2:133 139-147/2:13A 14A-176/2:14B 178:FF
@@ -37,8 +37,8 @@ def _characters(text: bytes) -> Iterator[int]:
 
 def _trigrams(text: bytes) -> set[int]:
     codes = [_FOLDED.get(code, code) for code in _characters(text)]
-    return {(a << 42 | b << 21 | c) * G % 2**64 >> 48
-            for a, b, c in zip(codes, codes[1:], codes[2:])}
+    sums = {(33433 * a + 15455 * b + c) % 2**16 for a, b, c in zip(codes, codes[1:], codes[2:])}
+    return {(each ^ each >> 7) * 40503 % 2**16 for each in sums}
 
 
 def check_substring_index(file: File, start: int, indexed_fields: int, blocks: list[list[Entry]],

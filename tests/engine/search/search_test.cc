@@ -479,6 +479,29 @@ TEST_F(Search, SegmentsOutsideAPatternAreNotOpened) {
   disk.before_call = nullptr;
 }
 
+TEST(TrieWalk, RefusesSubtreesThatOverlap) {
+  // Each node has the children a, b and c, and both a and c lead to the next.
+  constexpr uint8_t kDepth = 60;
+  std::string nodes(1, '\0');
+  for (uint8_t total = 2; total <= kDepth; ++total) {
+    const char distance = total == 2 ? 1 : 12;
+    nodes +=
+        {1, 2,        0,        'a',     'b', 'c', 1, static_cast<char>(total),
+         1, distance, distance, distance};
+  }
+  std::string bytes = {kDepth};
+  format::AppendVarint(bytes, nodes.size() - 12);
+  bytes += "\1\1";
+  format::AppendString(bytes, nodes);
+  bytes.append(2 * (kDepth + 1) + format::Trie::kPaddingBytes, '\0');
+  engine::Matcher matcher(
+      engine::Access::Compiled(Must(Pattern::Regex("[ac]*x"))));
+  format::BlockSet blocks;
+  blocks.Reset(0, kDepth);
+  EXPECT_FALSE(engine::TrieWalk().MarkBlocks(format::Trie::Parse(bytes).value(),
+                                             nullptr, matcher.dfa(), blocks));
+}
+
 std::string Listed(const std::vector<Neighbor>& found) {
   std::string text;
   for (const auto& [key, value, edits] : found)

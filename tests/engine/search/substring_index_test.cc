@@ -3,7 +3,9 @@
 #include <cstdint>
 #include <string>
 #include <string_view>
+#include <thread>
 #include <utility>
+#include <vector>
 #include "absl/status/status.h"
 #include "engine/maintenance/maintenance.h"
 #include "engine/search/named_sets.h"
@@ -196,6 +198,33 @@ TEST_F(SubstringIndexTest, StaysWithinItsShareOfAnyData) {
   }
 }
 
+TEST_F(SubstringIndexTest, ASmallBudgetDoesNotMakeTinySegments) {
+  settings_.segment_writer_bytes = 512 << 10;
+  Reopen();
+  ASSERT_OK(db_->SetSubstringIndex({.values = true}));
+  Random random(uint64_t{1});
+  Records records;
+  while (records.size() < 300) records[random.Text(9)] = random.Text(8000);
+  ASSERT_OK(LoadAll(*db_, records));
+  EXPECT_EQ(Must(db_->GetStats()).runs.at(0).segments, 1);
+}
+
+TEST_F(SubstringIndexTest, IsBuiltWhileOtherThreadsWrite) {
+  settings_.background_threads = true;
+  settings_.memtable_bytes = settings_.segment_raw_bytes = 8 << 10;
+  Reopen();
+  ASSERT_OK(LoadAll(*db_, NumberedRecords(1000)));
+  const Keyspace other = Must(db_->OpenKeyspace("other"));
+  std::jthread writer([&](const std::stop_token& stop) {
+    for (Random random(uint64_t{1}); !stop.stop_requested();) {
+      EXPECT_OK(random.OneIn(4) ? db_->Put(random.Text(2), "hazel")
+                                : other.Put(random.Text(2), "oak"));
+    }
+  });
+  ASSERT_OK(db_->SetSubstringIndex(kKeysAndValues));
+  ExpectEverySegmentHas(format::kAllFields);
+}
+
 TEST_F(SubstringIndexTest, AnInterruptedBuildIsFinishedUnasked) {
   ASSERT_OK(LoadAll(*db_, NumberedRecords(500)));
   disk_.before_call = [](std::string_view call, const engine::Path& path) {
@@ -276,6 +305,27 @@ TEST(SubstringIndexFormat, VerifyNoticesAMissingTrigramBehindAGoodChecksum) {
   file.replace(stripe.offset, page.size(), page);
   EXPECT_TRUE(IsError(VerifySegment(format::InMemorySegment(file), kSegmentId),
                       absl::StatusCode::kDataLoss, "lacks a trigram"));
+}
+
+TEST(SubstringIndexFormat, ChunksGiveTheTrigramsThatSingleBytesDo) {
+  Random random(uint64_t{1});
+  for (int round = 0; round < 300; ++round) {
+    format::TrigramScanner by_byte;
+    format::TrigramScanner by_chunk;
+    for (int i = 0; i < 5; ++i) {
+      const std::string chunk =
+          random.Text(random.Pick({0, 1, 2, 3, 40, 256}),
+                      random.Pick({"@AZ[`az{\x7F", "aZ", "aZ\xD0\x90\xE6"}));
+      std::vector<format::Trigram> expected;
+      for (const char c : chunk) {
+        if (by_byte.Push(format::Byte(c)))
+          expected.push_back(by_byte.trigram());
+      }
+      std::vector<format::Trigram> found(chunk.size());
+      found.resize(by_chunk.PushChunk(chunk, found.data()));
+      ASSERT_EQ(found, expected);
+    }
+  }
 }
 
 TEST(SubstringIndexFormat, TheCasesOfCommonLettersFoldTogether) {
