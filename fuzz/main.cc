@@ -13,7 +13,7 @@ using Target = std::function<void(std::string_view)>;
 
 // Without a known name, lists the names and exits.
 Target ChooseTarget() {
-  const auto records = [](cli::Format format) {
+  const auto records = [](std::optional<cli::Format> format) {
     return std::bind_front(FuzzRecords, format);
   };
   const std::map<std::string, Target> targets = {
@@ -29,6 +29,11 @@ Target ChooseTarget() {
       {"glob", FuzzGlob},
       {"fuzzy", FuzzFuzzy},
       {"api", FuzzApi},
+      {"gzip", FuzzCompressedFile},
+      {"shell", FuzzShellLine},
+      {"detect", records(std::nullopt)},
+      {"json", records(cli::Format::kJson)},
+      {"words", records(cli::Format::kWords)},
       {"tsv", records(cli::Format::kTsv)},
       {"csv", records(cli::Format::kCsv)},
       {"jsonl", records(cli::Format::kJsonl)},

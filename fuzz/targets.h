@@ -10,6 +10,9 @@
 #include <string>
 #include <string_view>
 
+#include <cstddef>
+#include <optional>
+#include <vector>
 #include "format/base/file_header.h"
 #include "tests/support/random.h"
 #include "tests/support/stores.h"
@@ -29,7 +32,10 @@ void FuzzRegex(std::string_view input);
 void FuzzGlob(std::string_view input);
 void FuzzFuzzy(std::string_view input);
 void FuzzApi(std::string_view input);
-void FuzzRecords(cli::Format format, std::string_view input);
+// Without a format, it is detected.
+void FuzzRecords(std::optional<cli::Format> format, std::string_view input);
+void FuzzCompressedFile(std::string_view input);
+void FuzzShellLine(std::string_view input);
 
 inline format::Features DrawFeatures(test::Random& random) {
   return random.Below(format::kKnownFeatures + 1);

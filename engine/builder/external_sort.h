@@ -9,8 +9,10 @@
 #include <utility>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "engine/base/settings.h"
+#include "engine/builder/on_repeat.h"
 #include "engine/builder/segment_writer.h"
 #include "engine/memtable/memtable.h"
 #include "engine/version/run.h"
@@ -19,8 +21,7 @@
 
 namespace coppice::engine {
 
-// The external merge sort behind a bulk load. The last value of a key wins. It
-// is for one thread at a time.
+// The external merge sort behind a bulk load. It is for one thread at a time.
 //
 // Records gather in a memtable, which is spilled as a sorted run when it is
 // full. Whenever there are `load_fan_in` spills that have been through the same
@@ -42,6 +43,18 @@ class ExternalSort {
         pool_(std::move(pool)),
         cancelled_(cancelled) {}
 
+  // Call this before adding anything. With kRefuse, the calls that find a
+  // repeated key return AlreadyExists.
+  void set_on_repeat(OnRepeat on_repeat) { on_repeat_ = on_repeat; }
+
+  // Returns whether a record with `key` is to be added, as far as the memtable
+  // tells.
+  absl::StatusOr<bool> Admits(std::string_view key) const;
+
+  // With kRefuse, looks through all the records for a repeated key. Call it
+  // before Finish().
+  absl::Status CheckRepeats();
+
   // Adds a put or a delete, unless Spill() must make room first. Touches no
   // file.
   bool TryAdd(const format::Operation& record, size_t memtable_bytes);
@@ -56,6 +69,7 @@ class ExternalSort {
 
  private:
   absl::Status MergeNewestSpills(size_t count);
+  absl::Status CheckNewestSpills(size_t count) const;
   absl::StatusOr<RunPtr> WriteMemtable(
       const SegmentWriteOptions& options) const;
   absl::StatusOr<RunPtr> WriteSpills(size_t count,
@@ -67,6 +81,7 @@ class ExternalSort {
   const std::shared_ptr<ArenaPool> pool_;
   const std::atomic<bool>& cancelled_;
 
+  OnRepeat on_repeat_ = OnRepeat::kKeepLast;
   format::SingleBatch record_;
   std::unique_ptr<Memtable> memtable_;  // Null if empty.
   std::vector<RunPtr> spills_;          // Newest first.

@@ -9,6 +9,16 @@ install(DIRECTORY engine/include/ TYPE INCLUDE)
 if(COPPICE_BUILD_TOOLS)
   install(TARGETS coppice_program)
 endif()
+if(COPPICE_BUILD_TOOLS AND NOT CMAKE_CROSSCOMPILING)
+  set(help "${PROJECT_BINARY_DIR}/help")
+  install(FILES "${help}/coppice.1" DESTINATION "${CMAKE_INSTALL_MANDIR}/man1")
+  install(FILES "${help}/coppice"
+    DESTINATION "${CMAKE_INSTALL_DATADIR}/bash-completion/completions")
+  # Debian's zsh looks in the first under /usr, and in the second under /usr/local.
+  foreach(folder vendor-completions site-functions)
+    install(FILES "${help}/_coppice" DESTINATION "${CMAKE_INSTALL_DATADIR}/zsh/${folder}")
+  endforeach()
+endif()
 install(FILES README.md CONTRIBUTING.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
 

@@ -24,6 +24,8 @@ absl::Status BulkLoad::Add(std::string_view key, std::string_view value,
                            Expiry expiry) {
   COPPICE_RETURN_IF_ERROR(CheckUsable());
   COPPICE_RETURN_IF_ERROR(format::CheckOperation({.key = key, .value = value}));
+  COPPICE_ASSIGN_OR_RETURN(const bool admitted, sort_->Admits(key));
+  if (!admitted) return absl::OkStatus();
   const format::Operation record = store_->clock().Put(key, value, expiry);
   while (!sort_->TryAdd(
       record, store_->settings().load_memtable_bytes / primary_.open_loads)) {
@@ -33,6 +35,14 @@ absl::Status BulkLoad::Add(std::string_view key, std::string_view value,
     }));
   }
   return absl::OkStatus();
+}
+
+absl::Status BulkLoad::CheckRepeats() {
+  COPPICE_RETURN_IF_ERROR(CheckUsable());
+  return store_->KeepOpenFor([this](Primary& primary) {
+    const MutexLock lock(primary.bulk_load_mutex);
+    return sort_->CheckRepeats();
+  });
 }
 
 absl::Status BulkLoad::Commit() {

@@ -32,6 +32,10 @@ class BulkLoad {
     keyspace_ = std::move(keyspace);
   }
 
+  // These are as ExternalSort's. The load must not have ended.
+  void set_on_repeat(OnRepeat on_repeat) { sort_->set_on_repeat(on_repeat); }
+  absl::Status CheckRepeats();
+
   uint64_t committed_keys() const { return committed_keys_; }
 
   const ForkGuard& fork_guard() const { return store_->fork_guard(); }

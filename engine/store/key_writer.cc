@@ -1,11 +1,10 @@
 #include "engine/store/key_writer.h"
 
-#include <charconv>
 #include <cstddef>
 #include <utility>
 
-#include "absl/strings/str_cat.h"
 #include "engine/base/store_clock.h"
+#include "engine/base/value_updates.h"
 #include "engine/read/reads.h"
 #include "engine/read/view_differences.h"
 #include "engine/store/primary.h"
@@ -15,19 +14,6 @@
 #include "format/base/status.h"
 
 namespace coppice::engine {
-namespace {
-
-absl::StatusOr<int64_t> ParseCounter(std::string_view text) {
-  int64_t number = 0;
-  const char* const end = text.data() + text.size();
-  const auto [stop, error] = std::from_chars(text.data(), end, number);
-  if (error == std::errc() && stop == end) return number;
-  return absl::InvalidArgumentError(
-      "the value is not a counter, which is the decimal text of a 64-bit "
-      "integer");
-}
-
-}  // namespace
 
 absl::Status KeyWriter::Put(std::string_view key, std::string_view value,
                             Expiry expiry) const {
@@ -61,12 +47,11 @@ absl::StatusOr<int64_t> KeyWriter::Increment(std::string_view key,
                                              Expiry if_new) const {
   int64_t sum = 0;
   const auto add = [&](Current& current) -> absl::StatusOr<Change> {
-    COPPICE_ASSIGN_OR_RETURN(const int64_t old,
-                             current.present ? ParseCounter(current.value) : 0);
-    if (__builtin_add_overflow(old, delta, &sum)) {
-      return absl::OutOfRangeError(absl::StrCat(
-          "adding ", delta, " to ", old, " would overflow the 64-bit counter"));
-    }
+    COPPICE_ASSIGN_OR_RETURN(
+        sum, AddToCounter(current.present
+                              ? std::optional<std::string_view>(current.value)
+                              : std::nullopt,
+                          delta));
     current.value = std::to_string(sum);
     return PutBack(key, current, if_new);
   };
@@ -77,12 +62,8 @@ absl::StatusOr<int64_t> KeyWriter::Increment(std::string_view key,
 absl::Status KeyWriter::Append(std::string_view key, std::string_view suffix,
                                Expiry if_new) const {
   const auto append = [&](Current& current) -> absl::StatusOr<Change> {
-    const size_t size = current.value.size() + suffix.size();
-    if (size > format::kMaxValueBytes) {
-      return absl::InvalidArgumentError(
-          absl::StrCat("appending would make a value of ", size,
-                       " bytes, which is over the limit of 256 MiB"));
-    }
+    COPPICE_RETURN_IF_ERROR(
+        CheckAppendedSize(current.value.size() + suffix.size()));
     current.value.append(suffix);
     return PutBack(key, current, if_new);
   };

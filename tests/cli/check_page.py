@@ -50,8 +50,10 @@ def make_store(db, chance):
 def check(db, shared, model):
     coppice("inspect", db, "--html", "page.html")
     page = Path("page.html").read_text(encoding="utf-8")
-    assert f"<p>{len(model)} keys · {size_text(model.items())} of keys" in page, db
-    rows = re.findall(r"<tr><td>([^<]*)<td class=number>(\d+) keys<td class=number>([^<]*)", page)
+    assert f"<p>{len(model):,} keys · {size_text(model.items())} of keys" in page, db
+    assert not re.search(r"\b1 (keys|segments|entries|changes)|\d{4} (keys|entries)", page), db
+    rows = re.findall(
+        r"<tr><td>([^<]*)<td class=number>([\d,]+) keys?<td class=number>([^<]*)", page)
     assert rows, db
     for label, keys, size in rows:
         assert not label.endswith(" "), (db, label)  # A reader could not see it.
@@ -62,7 +64,7 @@ def check(db, shared, model):
                        if key.startswith(end, at) and at + len(end) > len(shared)}
         pairs = [pair for pair in model.items() if pair[0].startswith(prefix)]
         counted = coppice("scan", db, "--hex", "--prefix", prefix.hex(), "--count")
-        assert int(keys) == int(counted) == len(pairs), (db, label, keys, counted)
+        assert int(keys.replace(",", "")) == int(counted) == len(pairs), (db, label, keys, counted)
         assert size == size_text(pairs), (db, label, size)
 
 

@@ -4,6 +4,7 @@
 #include "tests/support/record_files.h"
 #include "tests/support/testing.h"
 #include "tools/cli/text/progress.h"
+#include "tools/cli/text/shell_words.h"
 
 namespace coppice::test {
 namespace {
@@ -44,12 +45,22 @@ TEST(Formats, AnyBytesRoundTripAndTheFormatIsRecognized) {
                           {"\x1A", ""},
                           {"DATA=END", "\r\n"},
                           {"key,value", ""},
+                          {"key", "value"},
+                          {"Value", "KEY"},
+                          {"# a comment", "with a tab"},
+                          {"//", ""},
+                          {"BZh91AY&SY", ""},
+                          {"<html>", "\\N"},
+                          {"\\.", ""},
                           {"0x", "\xC2\x9B"},
                           {all_bytes, all_bytes}};
-  for (const Format format :
-       {Format::kTsv, Format::kJsonl, Format::kLdb, Format::kMdb}) {
+  for (const Format format : {Format::kTsv, Format::kJsonl, Format::kJson,
+                              Format::kLdb, Format::kMdb}) {
     std::vector<Records> cases = {{}, tricky};
-    for (const auto& record : tricky) cases.push_back({record});
+    for (const auto& record : tricky) {
+      cases.push_back({record});
+      cases.push_back({record, {"~", "1"}, {"~~", "2"}});
+    }
     for (const char byte : all_bytes) cases.push_back({{{byte}, {byte}}});
     for (const Records& records : cases) {
       const std::string file = WriteRecords(records, format);
@@ -68,6 +79,7 @@ TEST(Formats, FilesAsPeopleSaveThemGiveTheSameRecords) {
            {Format::kCsv,
             "key,value\n007,\"two\nlines\"\ncafé,\"a, \"\"b\"\"; c\"\n"},
            {Format::kJsonl, WriteRecords(expected, Format::kJsonl)},
+           {Format::kJson, WriteRecords(expected, Format::kJson)},
            {Format::kLdb, WriteRecords(expected, Format::kLdb)},
            {Format::kMdb, WriteRecords(expected, Format::kMdb)}}) {
     for (const std::string& file :
@@ -93,9 +105,9 @@ TEST(Csv, LayoutsOfOneTable) {
         " ID ,Price\u00A0\n007,1.50\n8,2\n",
         "\"price\",\"id\"\n\"1.50\",\"007\"\n\"2\", \"8\"\n",
         "note,id,price\nx,007,1.50\n,8,2\n"}) {
-    EXPECT_EQ(
-        Must(ParseRecords(file, Format::kCsv, {.key = "id", .value = "price"})),
-        (Records{{"007", "1.50"}, {"8", "2"}}))
+    EXPECT_EQ(Must(ParseRecords(file, Format::kCsv,
+                                {.keys = {"id"}, .value = "price"})),
+              (Records{{"007", "1.50"}, {"8", "2"}}))
         << file;
   }
 }
@@ -105,7 +117,7 @@ TEST(Csv, WithMoreColumnsTheValueIsTheRow) {
       Must(ParseRecords("Stock\nid,name,n\n1,\"a\"\"b\",007\n", Format::kCsv)),
       (Records{{"1", R"({"id":"1","name":"a\"b","n":"007"})"}}));
   EXPECT_EQ(Must(ParseRecords("a,b,c\n", Format::kCsv,
-                              {.key = "2", .header = false})),
+                              {.keys = {"2"}, .header = false})),
             (Records{{"b", R"({"1":"a","2":"b","3":"c"})"}}));
   EXPECT_EQ(Must(ParseRecords("Title\nValue\tKey\n1\ta\n", Format::kTsv,
                               {.header = true})),
@@ -122,10 +134,10 @@ TEST(Csv, OutputGuardsFormulas) {
 TEST(Jsonl, ValuesStayAsTyped) {
   const char* const file =
       R"({"id": 7, "price": 1.50, "tags": [1e3, {"a": "é:"}, null], "ok": true})";
-  EXPECT_EQ(Must(ParseRecords(file, {}, {.key = "ID", .value = "price"})),
+  EXPECT_EQ(Must(ParseRecords(file, {}, {.keys = {"ID"}, .value = "price"})),
             (Records{{"7", "1.50"}}));
   EXPECT_EQ(
-      Must(ParseRecords(file, {}, {.key = "id"})),
+      Must(ParseRecords(file, {}, {.keys = {"id"}})),
       (Records{
           {"7",
            R"({"id":7,"price":1.50,"tags":[1e3,{"a":"é:"},null],"ok":true})"}}));
@@ -134,7 +146,7 @@ TEST(Jsonl, ValuesStayAsTyped) {
 TEST(Formats, ErrorsNameTheCauseTheLineAndTheOption) {
   const std::tuple<Format, std::string, const char*> cases[] = {
       {Format::kTsv, "a\t1\n\nb\n", "line 3: no tab"},
-      {Format::kTsv, "a\t1\t2\n", "line 1: more than one tab"},
+      {Format::kTsv, "a\t1\nb\t1\t2\n", "line 2: more than one tab"},
       {Format::kTsv, "a\t1\nC:\\Users\t2\n",
        "line 2: unknown escape \\U; if backslashes are plain text in this "
        "file, use --no-escapes"},
@@ -149,7 +161,14 @@ TEST(Formats, ErrorsNameTheCauseTheLineAndTheOption) {
        "line 2: a quote that is never closed"},
       {Format::kCsv, "k,v\na,1\nb,2,3\n", "line 3: expected 2 cells, found 3"},
       {Format::kCsv, "k,v\n\"a\"b,1\n", "line 2: unexpected text"},
+      {Format::kCsv, "k,v\na,\"1\nb,2\nc,\"3\"\n",
+       "line 2: a quote that is not closed; the next one, on line 4"},
       {Format::kCsv, "a,b;c\n1,2;3\n", "--delimiter"},
+      {Format::kJson, "[\n{\"key\":\"a,\n\"value\":1}]",
+       "line 2: bad JSON: a quote that is not closed"},
+      {Format::kJson, "[{\"key\":1},]", "expected a value"},
+      {Format::kJson, "{\"a\":[1\n2],\"b\":1}", "bad JSON"},
+      {Format::kJson, "[1] x", "--format jsonl"},
       {Format::kCsv, "k,v,v\n1,2,3\n", "same name"},
       {Format::kJsonl, "{\"key\":\"a\",\"value\":\"b\"}\n{\"key\":\n",
        "line 2: bad JSON"},
@@ -184,6 +203,31 @@ TEST(Formats, CutOffDumps) {
   }
   EXPECT_TRUE(IsRefused(ParseRecords("0x61 ==> 0x31\nKeys in range: 2\n", {}),
                         "line 2: the closing count is 2, but 1"));
+}
+
+TEST(Json, ACutOffArrayOrObjectIsRefused) {
+  for (const std::string file :
+       {R"([{"key":"a","value":[1,{"b":"]"}]},{"key":"c","value":12}])",
+        R"({"a":"\"}","b":12})", R"({"all":["a","b"]})"}) {
+    EXPECT_EQ(Must(ParseRecords(file, {})).size(), 2) << file;
+    for (size_t size = 1; size < file.size(); ++size) {
+      EXPECT_TRUE(IsRefused(ParseRecords(file.substr(0, size), Format::kJson),
+                            "line 1"))
+          << file.substr(0, size);
+    }
+  }
+}
+
+TEST(Shell, WordsAreSplitAndQuoted) {
+  using Words = std::vector<std::string>;
+  EXPECT_EQ(cli::SplitShellWords(R"( put a\ b'\t'"\t\"" '' \d+\x00 #x)").words,
+            (Words{"put", "a b\\t\t\"", "", {"\\d+\0", 4}, "#x"}));
+  EXPECT_EQ(cli::SplitShellWords("  # don't").words, Words());
+  EXPECT_TRUE(cli::SplitShellWords("get 'a").has_open_quote);
+  std::string all_bytes(256, '\0');
+  std::iota(all_bytes.begin(), all_bytes.end(), 0);
+  EXPECT_EQ(cli::SplitShellWords("get " + cli::QuoteShellWord(all_bytes)).words,
+            (Words{"get", all_bytes}));
 }
 
 TEST(Formats, OldAndNewMdbDumpPrint) {

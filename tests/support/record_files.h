@@ -33,7 +33,7 @@ inline absl::StatusOr<Records> ParseRecords(
 }
 
 inline std::string WriteRecords(const Records& records, cli::Format format) {
-  const auto writer = cli::RecordWriter::For(format, {});
+  const auto writer = cli::RecordWriter::For(format, {.is_dump = true});
   std::string file;
   cli::Warnings warnings;
   writer->Begin(file);

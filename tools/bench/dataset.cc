@@ -85,7 +85,7 @@ void Dataset::Add(std::string_view key, std::string_view value) {
 
 void Dataset::ReadTsv(const std::string& path) {
   cli::TextInput input(Need(cli::ByteSource::Open(path), path), "binary");
-  const cli::ReadOptions options;
+  const cli::ReadOptions options = {.comment = "", .header = false};
   cli::Warnings warnings;
   const auto reader =
       Need(cli::RecordReader::Open(cli::Format::kTsv, input, options, warnings),

@@ -11,9 +11,12 @@
 
 #include "absl/status/statusor.h"
 #include "coppice/options.h"
+#include "engine/builder/on_repeat.h"
 #include "tools/cli/formats/records.h"
 
 namespace coppice::cli {
+
+struct Session;
 
 // Which records a command is about.
 struct Filters {
@@ -36,29 +39,38 @@ struct Filters {
   bool bytes = false;
 };
 
+enum class HelpFormat : uint8_t { kText, kMan, kBash, kZsh };
+
 // As given on the command line, with hex already decoded.
 struct Arguments {
+  Session* session = nullptr;  // It is set within the shell.
   std::string store;
   std::string other_store;
   Options options;
   std::optional<std::string> keyspace;
   std::optional<std::string> key;
-  std::string value;
+  std::optional<std::string> value;
+  std::optional<std::string> value_file;
+  bool hex_keys = false;
+  bool hex_value = false;
   int64_t delta = 1;
   std::optional<Expiry> expiry;
   Filters filters;
   bool all = false;
+  bool dry_run = false;
 
   bool keys_only = false;
   bool count = false;
   bool rank = false;
   bool explain = false;
 
-  std::string input = "-";
+  std::vector<std::string> inputs;
   std::optional<std::string> output;
   std::optional<Format> format;
   std::optional<std::string> encoding;
   ReadOptions read_options;
+  bool decompress = true;
+  std::optional<engine::OnRepeat> on_repeat;
 
   SubstringIndex index;
   bool drop = false;
@@ -75,6 +87,9 @@ struct Arguments {
   bool hexdump = false;
   bool bits = false;
   std::optional<std::string> html;
+
+  std::optional<std::string> help_topic;
+  HelpFormat help_format = HelpFormat::kText;
 };
 
 using Outcome = absl::StatusOr<bool>;

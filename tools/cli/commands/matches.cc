@@ -54,12 +54,4 @@ absl::StatusOr<Query> ToQuery(const Filters& filters) {
   return query;
 }
 
-absl::Status WriteRecord(const Cursor& cursor, bool with_value,
-                         RecordWriter& writer, Output& output) {
-  const std::string_view value = with_value ? cursor.value() : "";
-  if (!cursor.Valid()) return cursor.status();
-  writer.Write(cursor.key(), value, output.text());
-  return absl::OkStatus();
-}
-
 }  // namespace coppice::cli

@@ -1,4 +1,4 @@
-// Finding the records that the filters select, for scan and dump.
+// Finding the records that the filters select.
 
 #ifndef COPPICE_TOOLS_CLI_COMMANDS_MATCHES_H_
 #define COPPICE_TOOLS_CLI_COMMANDS_MATCHES_H_
@@ -11,7 +11,7 @@
 #include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/scan_explanation.h"
-#include "tools/cli/text/output.h"
+#include "tools/cli/text/interrupt.h"
 
 namespace coppice::cli {
 
@@ -31,6 +31,7 @@ absl::StatusOr<uint64_t> ForEach(const Reader& reader, const Query& query,
   if (limit == 0) return taken;
   Cursor cursor = reader.Scan(query);
   for (; cursor.Valid(); cursor.Next()) {
+    COPPICE_RETURN_IF_ERROR(CheckInterrupt());
     COPPICE_ASSIGN_OR_RETURN(const bool took, visit(cursor));
     if (took && ++taken == limit) break;
   }
@@ -38,9 +39,6 @@ absl::StatusOr<uint64_t> ForEach(const Reader& reader, const Query& query,
   if (explanation != nullptr) COPPICE_RETURN_IF_ERROR(explanation->Add(cursor));
   return taken;
 }
-
-absl::Status WriteRecord(const Cursor& cursor, bool with_value,
-                         RecordWriter& writer, Output& output);
 
 }  // namespace coppice::cli
 

@@ -4,6 +4,12 @@
 #include <system_error>
 #include <vector>
 
+#include <memory>
+#include <string>
+#include <utility>
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
 #include "engine/maintenance/maintenance.h"
 #include "format/base/status.h"
@@ -29,8 +35,11 @@ void RemoveIfUnwritten(const std::string& path, bool keep_folder) {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<DB>> OpenToRead(const std::string& path,
+absl::StatusOr<std::shared_ptr<DB>> OpenToRead(const std::string& path,
                                                const Arguments& arguments) {
+  const Session* const session = arguments.session;
+  if (session != nullptr && session->db != nullptr && path == session->store)
+    return session->db;
   return DB::Open(
       path, {.read_only = true, .file_access = arguments.options.file_access});
 }
@@ -43,10 +52,41 @@ absl::StatusOr<Snapshot> ChosenSnapshot(DB& db, const Arguments& arguments) {
   return db.GetSnapshot().In(keyspace);
 }
 
-absl::StatusOr<Snapshot> ReadChosenKeyspace(const Arguments& arguments) {
+absl::StatusOr<TransactionScope> ChosenScope(const Arguments& arguments) {
+  const Session& session = *arguments.session;
+  if (!arguments.keyspace)
+    return static_cast<const TransactionScope&>(*session.transaction);
+  // Creating a keyspace could not be rolled back.
+  COPPICE_ASSIGN_OR_RETURN(
+      const Keyspace keyspace,
+      session.db->OpenKeyspace(*arguments.keyspace,
+                               /*create_if_missing=*/false));
+  return session.transaction->In(keyspace);
+}
+
+absl::StatusOr<std::shared_ptr<const Reader>> ChosenReader(
+    DB& db, const Arguments& arguments) {
+  if (IsInTransaction(arguments)) {
+    COPPICE_ASSIGN_OR_RETURN(TransactionScope scope, ChosenScope(arguments));
+    return std::make_shared<const TransactionScope>(std::move(scope));
+  }
+  COPPICE_ASSIGN_OR_RETURN(Snapshot snapshot, ChosenSnapshot(db, arguments));
+  return std::make_shared<const Snapshot>(std::move(snapshot));
+}
+
+absl::StatusOr<std::shared_ptr<const Reader>> ReadChosenKeyspace(
+    const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(const auto db,
                            OpenToRead(arguments.store, arguments));
-  return ChosenSnapshot(*db, arguments);
+  return ChosenReader(*db, arguments);
+}
+
+absl::StatusOr<std::unique_ptr<ByteSource>> OpenInput(
+    const std::string& path, const Arguments& arguments) {
+  if (path == "-" && arguments.session != nullptr)
+    return absl::InvalidArgumentError(
+        "the shell reads its commands from there, so name a file");
+  return ByteSource::Open(path);
 }
 
 void FinishCompactions(DB& db) {
@@ -62,6 +102,11 @@ void FinishCompactions(DB& db) {
 
 Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
                     absl::FunctionRef<absl::Status(DB&)> change) {
+  Session* const session = arguments.session;
+  if (session != nullptr && session->db != nullptr) {
+    COPPICE_RETURN_IF_ERROR(change(*session->db));
+    return true;
+  }
   std::error_code ignored;
   const bool had_folder = std::filesystem::exists(arguments.store, ignored);
   Options options = arguments.options;
@@ -88,7 +133,11 @@ Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
 
   absl::Status status = change(**db);
   const bool abandon = create && !status.ok();
-  status.Update((*db)->Close());
+  if (session != nullptr && !abandon) {
+    session->db = *std::move(db);
+  } else {
+    status.Update((*db)->Close());
+  }
   if (abandon) RemoveIfUnwritten(arguments.store, had_folder);
   COPPICE_RETURN_IF_ERROR(status);
   return true;

@@ -4,23 +4,44 @@
 #include <memory>
 #include <string>
 
+#include <utility>
 #include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "coppice/db.h"
 #include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
+#include "tools/cli/commands/session.h"
+#include "tools/cli/text/byte_source.h"
 
 namespace coppice::cli {
 
-absl::StatusOr<std::unique_ptr<DB>> OpenToRead(const std::string& path,
+// Within the shell, this and ChangeStore() use the store that is open already.
+absl::StatusOr<std::shared_ptr<DB>> OpenToRead(const std::string& path,
                                                const Arguments& arguments);
 
 // Returns a snapshot of the keyspace that the arguments name, or of the default
 // one.
 absl::StatusOr<Snapshot> ChosenSnapshot(DB& db, const Arguments& arguments);
 
-// Opens the store, and returns that snapshot.
-absl::StatusOr<Snapshot> ReadChosenKeyspace(const Arguments& arguments);
+inline bool IsInTransaction(const Arguments& arguments) {
+  return arguments.session != nullptr && arguments.session->transaction;
+}
+
+// Returns the shell's transaction, which must be open, in the same keyspace.
+absl::StatusOr<TransactionScope> ChosenScope(const Arguments& arguments);
+
+// Returns that scope if there is a transaction, or else that snapshot.
+absl::StatusOr<std::shared_ptr<const Reader>> ChosenReader(
+    DB& db, const Arguments& arguments);
+
+// Opens the store, and returns that reader.
+absl::StatusOr<std::shared_ptr<const Reader>> ReadChosenKeyspace(
+    const Arguments& arguments);
+
+// Opens a file, or for "-" standard input, which the shell keeps for itself.
+absl::StatusOr<std::unique_ptr<ByteSource>> OpenInput(
+    const std::string& path, const Arguments& arguments);
 
 // Does the compaction that a bulk change has made due, and shows its progress.
 // The change is durable already, so a failure or an interrupt is only a
@@ -35,16 +56,21 @@ Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
                     absl::FunctionRef<absl::Status(DB&)> change);
 
 // The same for a change to the keyspace that the arguments name. `change` is
-// given the DB, and then that Keyspace or the DB again.
+// given that Keyspace, the DB or a TransactionWriter.
 template <typename Change>
 Outcome ChangeChosenKeyspace(const Arguments& arguments, IfMissing if_missing,
                              Change change) {
   return ChangeStore(arguments, if_missing, [&](DB& db) -> absl::Status {
-    if (!arguments.keyspace) return change(db, db);
+    if (IsInTransaction(arguments)) {
+      COPPICE_ASSIGN_OR_RETURN(TransactionScope scope, ChosenScope(arguments));
+      const TransactionWriter writer(std::move(scope));
+      return change(writer);
+    }
+    if (!arguments.keyspace) return change(db);
     COPPICE_ASSIGN_OR_RETURN(
         const Keyspace keyspace,
         db.OpenKeyspace(*arguments.keyspace, if_missing == IfMissing::kCreate));
-    return change(db, keyspace);
+    return change(keyspace);
   });
 }
 

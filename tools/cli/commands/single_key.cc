@@ -1,7 +1,12 @@
-// The commands for one key, and delete.
+// The commands that change one key, or tell its deadline.
 
+#include <cstdint>
+#include <optional>
+#include <string>
+#include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
+#include "format/base/limits.h"
 #include "format/base/status.h"
 #include "format/operation.h"
 #include "tools/cli/commands/commands.h"
@@ -10,15 +15,48 @@
 #include "tools/cli/text/time_text.h"
 
 namespace coppice::cli {
+namespace {
+
+absl::StatusOr<std::string> ReadValueFile(const std::string& path,
+                                          const Arguments& arguments) {
+  COPPICE_ASSIGN_OR_RETURN(const auto source, OpenInput(path, arguments));
+  if (source->size() > format::kMaxValueBytes)
+    return absl::InvalidArgumentError(kValueTooLong);
+  std::string value;
+  for (std::string piece;; piece.clear()) {
+    COPPICE_ASSIGN_OR_RETURN(const bool more, source->Read(piece));
+    if (!more) return value;
+    if (value.size() + piece.size() > format::kMaxValueBytes)
+      return absl::InvalidArgumentError(kValueTooLong);
+    // Doubling could take it to twice the limit.
+    if (value.size() > format::kMaxValueBytes / 4)
+      value.reserve(format::kMaxValueBytes);
+    value += piece;
+  }
+}
+
+absl::StatusOr<std::string> ValueToPut(const Arguments& arguments) {
+  if (arguments.value && arguments.value_file)
+    return absl::InvalidArgumentError("give a VALUE or --value-file, not both");
+  if (arguments.value) return *arguments.value;
+  if (!arguments.value_file)
+    return absl::InvalidArgumentError("VALUE is required (see --help)");
+  absl::StatusOr<std::string> value =
+      ReadValueFile(*arguments.value_file, arguments);
+  if (value.ok()) return value;
+  return format::Annotate(InputName(*arguments.value_file), value.status());
+}
+
+}  // namespace
 
 Outcome RunPut(const Arguments& arguments) {
   const std::string key = arguments.key.value_or("");
   COPPICE_RETURN_IF_ERROR(format::CheckOperation({.key = key}));
+  COPPICE_ASSIGN_OR_RETURN(const std::string value, ValueToPut(arguments));
   return ChangeChosenKeyspace(
-      arguments, IfMissing::kCreate, [&](DB& /*db*/, auto& keyspace) {
-        return keyspace.PutExpiring(key, arguments.value,
-                                    arguments.expiry.value_or(Expiry()),
-                                    {.sync = true});
+      arguments, IfMissing::kCreate, [&](auto& keyspace) {
+        return keyspace.PutExpiring(
+            key, value, arguments.expiry.value_or(Expiry()), {.sync = true});
       });
 }
 
@@ -26,7 +64,7 @@ Outcome RunIncrement(const Arguments& arguments) {
   const std::string key = arguments.key.value_or("");
   COPPICE_RETURN_IF_ERROR(format::CheckOperation({.key = key}));
   absl::StatusOr<int64_t> sum;
-  const auto add = [&](DB& /*db*/, auto& keyspace) {
+  const auto add = [&](auto& keyspace) {
     sum = keyspace.Increment(key, arguments.delta, {.sync = true},
                              arguments.expiry.value_or(Expiry()));
     return sum.status();
@@ -41,8 +79,8 @@ Outcome RunAppend(const Arguments& arguments) {
   const std::string key = arguments.key.value_or("");
   COPPICE_RETURN_IF_ERROR(format::CheckOperation({.key = key}));
   return ChangeChosenKeyspace(
-      arguments, IfMissing::kCreate, [&](DB& /*db*/, auto& keyspace) {
-        return keyspace.Append(key, arguments.value, {.sync = true},
+      arguments, IfMissing::kCreate, [&](auto& keyspace) {
+        return keyspace.Append(key, *arguments.value, {.sync = true},
                                arguments.expiry.value_or(Expiry()));
       });
 }
@@ -50,86 +88,21 @@ Outcome RunAppend(const Arguments& arguments) {
 Outcome RunExpiry(const Arguments& arguments) {
   const std::string key = arguments.key.value_or("");
   if (!arguments.expiry) {
-    COPPICE_ASSIGN_OR_RETURN(const Snapshot keyspace,
+    COPPICE_ASSIGN_OR_RETURN(const auto keyspace,
                              ReadChosenKeyspace(arguments));
     COPPICE_ASSIGN_OR_RETURN(const std::optional<Time> deadline,
-                             keyspace.ExpiryOf(key));
+                             keyspace->ExpiryOf(key));
     if (deadline) COPPICE_RETURN_IF_ERROR(Print(TimeText(*deadline) + "\n"));
     return deadline.has_value();
   }
   Outcome found;
-  const auto set = [&, expiry = *arguments.expiry](DB& /*db*/, auto& keyspace) {
+  const auto set = [&, expiry = *arguments.expiry](auto& keyspace) {
     found = keyspace.SetExpiry(key, expiry, {.sync = true});
     return found.status();
   };
   COPPICE_RETURN_IF_ERROR(
       ChangeChosenKeyspace(arguments, IfMissing::kFail, set).status());
   return found;
-}
-
-Outcome RunDelete(const Arguments& arguments) {
-  const std::optional<std::string>& prefix = arguments.filters.prefix;
-  const bool everything = !arguments.key && prefix.value_or("").empty();
-  if (arguments.key && prefix) {
-    return absl::InvalidArgumentError("give a KEY or --prefix, not both");
-  }
-  if (everything && !arguments.all) {
-    return absl::InvalidArgumentError(
-        prefix ? "the empty prefix covers every key; add --all to mean that"
-               : "give a KEY, --prefix or --all");
-  }
-  if (!everything && arguments.all) {
-    return absl::InvalidArgumentError(
-        "--all deletes every key, and goes with no KEY or prefix");
-  }
-  const auto add_deletion = [&](auto&& changes) {
-    arguments.key ? changes.Delete(*arguments.key)
-                  : changes.DeletePrefix(prefix.value_or(""));
-  };
-  return ChangeStore(arguments, IfMissing::kFail, [&](DB& db) {
-    WriteBatch batch;
-    if (arguments.keyspace) {
-      COPPICE_ASSIGN_OR_RETURN(
-          const Keyspace keyspace,
-          db.OpenKeyspace(*arguments.keyspace, /*create_if_missing=*/false));
-      add_deletion(batch.In(keyspace));
-    } else {
-      add_deletion(batch);
-    }
-    COPPICE_RETURN_IF_ERROR(db.Write(batch, {.sync = true}));
-    if (!arguments.key) FinishCompactions(db);
-    return absl::OkStatus();
-  });
-}
-
-Outcome RunGet(const Arguments& arguments) {
-  COPPICE_ASSIGN_OR_RETURN(const Snapshot keyspace,
-                           ReadChosenKeyspace(arguments));
-  COPPICE_ASSIGN_OR_RETURN(auto value,
-                           keyspace.Get(arguments.key.value_or("")));
-  if (!value) return false;
-  Output output;
-  if (output.is_terminal()) {
-    AppendEscaped(output.text(), *value, EscapeFor::kTerminal);
-    output.text().push_back('\n');
-  } else {
-    output.text().swap(*value);
-  }
-  COPPICE_RETURN_IF_ERROR(output.Finish());
-  return true;
-}
-
-Outcome RunLongestPrefix(const Arguments& arguments) {
-  COPPICE_ASSIGN_OR_RETURN(const Snapshot keyspace,
-                           ReadChosenKeyspace(arguments));
-  COPPICE_ASSIGN_OR_RETURN(
-      const auto entry, keyspace.LongestPrefixOf(arguments.key.value_or("")));
-  if (!entry) return false;
-  Output output;
-  RecordWriter::For(Format::kTsv, {.escaping = output.escaping()})
-      ->Write(entry->key, entry->value, output.text());
-  COPPICE_RETURN_IF_ERROR(output.Finish());
-  return true;
 }
 
 }  // namespace coppice::cli

@@ -5,7 +5,7 @@
 
 #include <memory>
 
-#include "tools/cli/formats/records.h"
+#include "tools/cli/formats/rows.h"
 
 namespace coppice::cli {
 
@@ -14,8 +14,7 @@ inline bool IsSeparatorLine(std::string_view line) {
   return line.size() == 5 && line.starts_with("sep=");
 }
 
-absl::StatusOr<std::unique_ptr<RecordReader>> NewCsvReader(
-    TextInput& input, const ReadOptions& options, Warnings& warnings);
+std::unique_ptr<RowReader> NewCsvRows(TextInput& input, const Dialect& dialect);
 
 // Not lossless: it guards cells that would run as formulas, and escapes bytes
 // that are not text.

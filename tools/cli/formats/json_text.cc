@@ -12,11 +12,11 @@ namespace {
 
 using Json = nlohmann::json;
 
-// Collects the outermost object's fields. Parsing by events keeps numbers as
+// Rewrites a value without spaces. Parsing by events keeps numbers as
 // they were typed, and builds no tree.
-class FieldCollector final : public nlohmann::json_sax<Json> {
+class Compactor final : public nlohmann::json_sax<Json> {
  public:
-  explicit FieldCollector(JsonFields& fields) : fields_(fields) {}
+  explicit Compactor(JsonValue& value) : value_(value) {}
 
   const std::string& problem() const { return problem_; }
 
@@ -35,45 +35,33 @@ class FieldCollector final : public nlohmann::json_sax<Json> {
   bool binary(binary_t& /*value*/) override { return false; }
 
   bool string(string_t& text) override {
-    if (depth_ != 1) return AddQuoted(text);
-    fields_.values.back().swap(text);
-    fields_.is_string.back() = true;
+    if (!value_.text.empty()) return AddQuoted(text);
+    value_ = {.text = std::move(text), .is_string = true};
     return true;
   }
 
   bool key(string_t& name) override {
-    if (depth_ > 1) return AddQuoted(name) && Punctuate(':', 0);
-    fields_.names.push_back(std::move(name));
-    fields_.values.emplace_back();
-    fields_.is_string.push_back(false);
-    return true;
+    return AddQuoted(name) && Punctuate(':');
   }
+  bool start_object(size_t /*size*/) override { return Add("{"); }
+  bool end_object() override { return Punctuate('}'); }
+  bool start_array(size_t /*size*/) override { return Add("["); }
+  bool end_array() override { return Punctuate(']'); }
 
-  bool start_object(size_t /*size*/) override {
-    if (depth_ == 0) return ++depth_ == 1;
-    return Add("") && Punctuate('{', 1);
-  }
-  bool end_object() override { return depth_ == 1 || Punctuate('}', -1); }
-  bool start_array(size_t /*size*/) override {
-    return Add("") && Punctuate('[', 1);
-  }
-  bool end_array() override { return Punctuate(']', -1); }
-
-  bool parse_error(size_t position, const std::string& /*token*/,
+  bool parse_error(size_t /*position*/, const std::string& /*token*/,
                    const Json::exception& error) override {
     std::string_view reason = error.what();
     const size_t dash = reason.find(" - ");
     reason.remove_prefix(dash == std::string_view::npos ? reason.find(' ') + 1
                                                         : dash + 3);
-    problem_ = absl::StrCat("bad JSON at byte ", position, ": ",
+    problem_ = absl::StrCat("bad JSON: ",
                             Excerpt(reason.substr(0, reason.find(';')), 120));
     return false;
   }
 
  private:
   bool Add(std::string_view text) {
-    if (depth_ == 0) return false;
-    std::string& value = fields_.values.back();
+    std::string& value = value_.text;
     if (!value.empty() &&
         std::string_view("{[:").find(value.back()) == std::string_view::npos) {
       value.push_back(',');
@@ -83,23 +71,36 @@ class FieldCollector final : public nlohmann::json_sax<Json> {
   }
 
   bool AddQuoted(const std::string& text) {
-    if (!Add("")) return false;
-    AppendJsonString(fields_.values.back(), text);
+    Add("");
+    AppendJsonString(value_.text, text);
     return true;
   }
 
-  bool Punctuate(char mark, int depth_change) {
-    fields_.values.back().push_back(mark);
-    depth_ += depth_change;
+  bool Punctuate(char mark) {
+    value_.text.push_back(mark);
     return true;
   }
 
-  JsonFields& fields_;
-  int64_t depth_ = 0;
-  std::string problem_ =
-      "expected one JSON object a line "
-      "(`jq -c '.[]'` turns an array into that)";
+  JsonValue& value_;
+  std::string problem_;
 };
+
+bool IsPlainString(std::string_view json) {
+  if (json.size() < 2 || json.front() != '"' || json.back() != '"')
+    return false;
+  json = json.substr(1, json.size() - 2);
+  return std::ranges::none_of(json,
+                              [](char c) {
+                                return c == '"' || c == '\\' ||
+                                       static_cast<uint8_t>(c) < ' ';
+                              }) &&
+         IsUtf8(json);
+}
+
+bool IsPlainNumber(std::string_view json) {
+  return !json.empty() && json.front() != '0' &&
+         std::ranges::all_of(json, [](char c) { return c >= '0' && c <= '9'; });
+}
 
 }  // namespace
 
@@ -122,28 +123,40 @@ void AppendJsonString(std::string& out, std::string_view text, bool ascii) {
   out += Json(std::move(valid)).dump(-1, ' ', ascii);
 }
 
-absl::Status JsonFields::Parse(std::string_view text) {
-  names.clear();
-  values.clear();
-  is_string.clear();
-  FieldCollector collector(*this);
-  if (Json::sax_parse(text, &collector)) return absl::OkStatus();
-  return absl::InvalidArgumentError(collector.problem());
+absl::Status JsonValue::Decode() {
+  // Most values need no parser, and no copy.
+  is_string = IsPlainString(text);
+  if (is_string) {
+    text.pop_back();
+    text.erase(0, 1);
+  }
+  if (is_string || IsPlainNumber(text)) return absl::OkStatus();
+  const std::string json = std::exchange(text, {});
+  Compactor compactor(*this);
+  if (Json::sax_parse(json, &compactor)) return absl::OkStatus();
+  return absl::InvalidArgumentError(compactor.problem());
+}
+
+void JsonValue::AppendAsJson(std::string& out) const {
+  if (is_string) {
+    AppendJsonString(out, text);
+  } else {
+    out += text;
+  }
 }
 
 std::string JsonFields::Compact() const {
-  std::string json = "{";
+  std::string json = is_array ? "[" : "{";
   for (size_t i = 0; i < names.size(); ++i) {
     if (i > 0) json.push_back(',');
-    AppendJsonString(json, names[i]);
-    json.push_back(':');
-    if (is_string[i]) {
-      AppendJsonString(json, values[i]);
-    } else {
-      json += values[i];
+    if (!is_array) {
+      AppendJsonString(json, names[i]);
+      json.push_back(':');
     }
+    values[i].AppendAsJson(json);
   }
-  return json + '}';
+  json.push_back(is_array ? ']' : '}');
+  return json;
 }
 
 }  // namespace coppice::cli

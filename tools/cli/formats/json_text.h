@@ -17,27 +17,33 @@ namespace coppice::cli {
 void AppendJsonString(std::string& out, std::string_view text,
                       bool ascii = false);
 
-// The fields of one object.
-struct JsonFields {
-  // Replaces the fields with those of `text`. Returns InvalidArgument unless it
-  // is exactly one object.
-  absl::Status Parse(std::string_view text);
+struct JsonValue {
+  // Checks that `text` is one JSON value, and brings it to the form below.
+  absl::Status Decode();
 
-  // Returns the object as JSON without spaces.
+  bool is_null() const { return !is_string && text == "null"; }
+  void AppendAsJson(std::string& out) const;
+
+  // A string is held unquoted. Any other value is held as compact JSON, with
+  // its numbers as they were typed.
+  std::string text;
+  bool is_string = false;
+};
+
+// The members of one object, or the items of an array, which are named from 1.
+struct JsonFields {
+  // Returns them as JSON without spaces.
   std::string Compact() const;
 
   void Erase(size_t index) {
     const auto at = static_cast<ptrdiff_t>(index);
     names.erase(names.begin() + at);
     values.erase(values.begin() + at);
-    is_string.erase(is_string.begin() + at);
   }
 
   std::vector<std::string> names;
-  // A string is held unquoted. Any other value is held as compact JSON, with
-  // its numbers as they were typed.
-  std::vector<std::string> values;
-  std::vector<bool> is_string;
+  std::vector<JsonValue> values;
+  bool is_array = false;
 };
 
 }  // namespace coppice::cli

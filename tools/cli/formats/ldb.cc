@@ -15,7 +15,9 @@ constexpr char kCountLabel[] = "Keys in range: ";
 class LdbReader final : public RecordReader {
  public:
   LdbReader(TextInput& input, Warnings& warnings)
-      : input_(input), warnings_(warnings) {}
+      : input_(input), warnings_(warnings) {
+    mutable_reading().format = "the text of `ldb dump --hex`";
+  }
 
   absl::StatusOr<bool> Next(Entry& record) override {
     while (input_.SkipBlankLines()) {

@@ -15,7 +15,9 @@ constexpr char kNoKeys[] =
 class MdbReader final : public RecordReader {
  public:
   MdbReader(TextInput& input, Warnings& warnings)
-      : input_(input), warnings_(warnings) {}
+      : input_(input), warnings_(warnings) {
+    mutable_reading().format = "the text of `mdb_dump`";
+  }
 
   absl::Status ReadHeader() {
     printable_ = false;

@@ -1,48 +1,41 @@
 #include "tools/cli/formats/records.h"
 
-#include <filesystem>
 #include <utility>
 
-#include "absl/strings/ascii.h"
 #include "format/base/keyspace_name.h"
 #include "format/base/status.h"
 #include "format/operation.h"
 #include "tools/cli/formats/csv.h"
-#include "tools/cli/formats/jsonl.h"
+#include "tools/cli/formats/dialect.h"
+#include "tools/cli/formats/json.h"
 #include "tools/cli/formats/ldb.h"
 #include "tools/cli/formats/mdb.h"
+#include "tools/cli/formats/sample.h"
+#include "tools/cli/formats/table.h"
 #include "tools/cli/formats/tsv.h"
+#include "tools/cli/text/compression.h"
 
 namespace coppice::cli {
 namespace {
 
 absl::Status CheckOptions(Format format, const ReadOptions& options) {
-  const bool table = format == Format::kTsv || format == Format::kCsv;
+  const bool json = format == Format::kJsonl || format == Format::kJson;
+  const bool other_store = format == Format::kLdb || format == Format::kMdb;
   const std::pair<bool, const char*> misuses[] = {
-      {(options.key || options.value) && !table && format != Format::kJsonl,
-       "--key and --value are for csv, tsv and jsonl"},
-      {options.header && !table,
-       "--header and --no-header are for csv and tsv"},
+      {(!options.keys.empty() || options.value || options.whole) && other_store,
+       "--key, --value and --whole are not for ldb and mdb"},
+      {options.header && (json || other_store),
+       "--header and --no-header are for tables"},
       {options.delimiter && format != Format::kCsv,
        "--delimiter is for csv (add --format csv)"},
-      {!options.escapes && format != Format::kTsv && format != Format::kLines,
-       "--no-escapes is for tsv and lines"}};
+      {options.records && format != Format::kJson,
+       "--records is for json (add --format json)"},
+      {options.escapes && (json || other_store || format == Format::kCsv),
+       "--escapes and --no-escapes are for tsv, lines and words"}};
   for (const auto& [misused, message] : misuses) {
     if (misused) return absl::InvalidArgumentError(message);
   }
   return absl::OkStatus();
-}
-
-// Recognizes a format only by a line that no TSV file would start with.
-std::optional<Format> FormatOfFirstLine(std::string_view line) {
-  if (IsSeparatorLine(line)) return Format::kCsv;
-  // Whatever else has a tab is TSV.
-  if (line.find('\t') != std::string_view::npos) return std::nullopt;
-  if (line == "VERSION=3") return Format::kMdb;
-  if (line.starts_with("0x") || line == "Keys in range: 0") return Format::kLdb;
-  if (line.starts_with("{")) return Format::kJsonl;
-  if (line == "key,value") return Format::kCsv;
-  return std::nullopt;
 }
 
 }  // namespace
@@ -51,10 +44,9 @@ std::optional<Format> FormatOfExtension(std::string_view path) {
   static constexpr std::pair<std::string_view, Format> kExtensions[] = {
       {".tsv", Format::kTsv},      {".tab", Format::kTsv},
       {".csv", Format::kCsv},      {".jsonl", Format::kJsonl},
-      {".ndjson", Format::kJsonl}, {".json", Format::kJsonl},
+      {".ndjson", Format::kJsonl}, {".json", Format::kJson},
       {".ldb", Format::kLdb},      {".mdb", Format::kMdb}};
-  const std::string extension =
-      absl::AsciiStrToLower(std::filesystem::path(path).extension().string());
+  const std::string extension = InnerExtension(path);
   for (const auto& [known, format] : kExtensions) {
     if (known == extension) return format;
   }
@@ -63,37 +55,31 @@ std::optional<Format> FormatOfExtension(std::string_view path) {
 
 absl::StatusOr<std::unique_ptr<RecordReader>> RecordReader::Open(
     std::optional<Format> format, TextInput& input, const ReadOptions& options,
-    Warnings& warnings) {
-  if (!format) {
-    // This exceeds the longest escaped key, so it includes a TSV line's tab.
-    constexpr size_t kLookAheadBytes = 272 << 10;
-    input.SkipBlankLines("");
-    const std::string_view start =
-        input.Peek(kLookAheadBytes).substr(0, kLookAheadBytes);
-    format = FormatOfFirstLine(start.substr(0, start.find('\n')));
-  }
-  COPPICE_RETURN_IF_ERROR(CheckOptions(format.value_or(Format::kTsv), options));
-  switch (format.value_or(Format::kTsv)) {
-    case Format::kCsv:
-      return NewCsvReader(input, options, warnings);
+    Warnings& warnings, std::optional<Format> suggested) {
+  for (uint64_t skipped = 0; skipped < options.skip_lines && input.SkipLine();)
+    ++skipped;
+  const Sample sample(input, /*may_be_csv=*/!format || format == Format::kCsv);
+  COPPICE_ASSIGN_OR_RETURN(
+      const Dialect dialect,
+      DetectDialect(sample, {format, suggested}, options, warnings));
+  COPPICE_RETURN_IF_ERROR(CheckOptions(dialect.format, options));
+  input.set_comment_mark(dialect.comment_mark);
+  switch (dialect.format) {
     case Format::kJsonl:
-      return NewJsonlReader(input, options);
-    case Format::kLines:
-      return NewLinesReader(input, options);
+    case Format::kJson:
+      return NewJsonReader(input, sample, dialect, options, warnings);
     case Format::kLdb:
       return NewLdbReader(input, warnings);
     case Format::kMdb:
       return NewMdbReader(input, warnings);
-    case Format::kTsv:
-      break;
+    default:
+      return NewTableReader(input, sample, dialect, options, warnings);
   }
-  return NewTsvReader(input, options, warnings);
 }
 
 absl::Status RecordReader::DeclareKeyspace(const std::string& name) {
   if (!format::IsKeyspaceName(name)) {
-    return absl::InvalidArgumentError(
-        "a keyspace's name must have 1 to 255 bytes");
+    return absl::InvalidArgumentError(kBadKeyspaceName);
   }
   keyspaces_.insert(name);
   if (keyspaces_.size() <= format::kMaxKeyspaces) return absl::OkStatus();
@@ -107,25 +93,15 @@ std::unique_ptr<RecordWriter> RecordWriter::For(Format format,
     case Format::kCsv:
       return NewCsvWriter(context);
     case Format::kJsonl:
-      return NewJsonlWriter(context);
+    case Format::kJson:
+      return NewJsonWriter(context, /*as_array=*/format == Format::kJson);
     case Format::kLdb:
       return NewLdbWriter();
     case Format::kMdb:
       return NewMdbWriter(context);
-    case Format::kLines:
-      return NewLinesWriter(context);
-    case Format::kTsv:
-      break;
+    default:
+      return NewTsvWriter(context);
   }
-  return NewTsvWriter(context);
-}
-
-absl::Status KeyTooLong(const TextInput& input) {
-  return input.Error("the key is over the limit of 65535 bytes");
-}
-
-absl::Status ValueTooLong(const TextInput& input) {
-  return input.Error("the value is over the limit of 256 MiB");
 }
 
 absl::Status CheckLimits(const Entry& record, const TextInput& input,

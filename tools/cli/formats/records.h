@@ -20,8 +20,18 @@
 
 namespace coppice::cli {
 
-enum class Format : uint8_t { kTsv, kCsv, kJsonl, kLines, kLdb, kMdb };
+enum class Format : uint8_t {
+  kTsv,
+  kCsv,
+  kJsonl,
+  kJson,
+  kLines,
+  kWords,
+  kLdb,
+  kMdb
+};
 
+// It looks past the extension of a compressed file.
 std::optional<Format> FormatOfExtension(std::string_view path);
 
 // Remarks for the user on input that was accepted, or output that was written.
@@ -35,29 +45,62 @@ struct RecordExtras {
   std::optional<Time> deadline = {};
 };
 
+// What to do with a record that lacks a cell or a field.
+enum class OnMissing : uint8_t { kError, kSkip, kEmpty };
+
+// What is left unset is worked out from the text.
 struct ReadOptions {
-  // Column or field names or, without a header, numbers from 1.
-  std::optional<std::string> key = {};
+  // Each is a column's name or its number from 1, or a field's name or a JSON
+  // Pointer.
+  std::vector<std::string> keys = {};
   std::optional<std::string> value = {};
+  std::string key_separator = "/";
+  bool whole = false;  // The value is the whole row or object, as JSON.
+
+  uint64_t skip_lines = 0;
+  std::optional<std::string> comment =
+      {};  // It is empty if no line is a comment.
   std::optional<bool> header = {};
   std::optional<char> delimiter = {};
-  bool escapes = true;
+  bool keep_spaces = false;
+  std::optional<bool> escapes = {};
+  std::optional<std::string> records =
+      {};  // A JSON Pointer to what holds them.
+
+  std::optional<OnMissing> on_missing = {};
+  bool drop_extra = false;
+};
+
+// How a text was read, in words for the user.
+struct Reading {
+  std::string format = {};
+  // These two are empty if the format leaves no choice.
+  std::string key = {};
+  std::string value = {};
+  bool key_is_a_guess = false;
+  uint64_t title_rows = 0;
+  uint64_t incomplete_records = 0;  // They were skipped.
 };
 
 class RecordReader {
  public:
-  // If no format is given, it is detected from the first line, and defaults to
-  // TSV. Options that do not apply to the format are an error. `input`,
-  // `options` and `warnings` must outlive the reader.
+  // If no format is given, it is detected from a sample of the text, and
+  // `suggested` settles what that leaves open. Options that do not apply to the
+  // format are an error. `input`, `options` and `warnings` must outlive the
+  // reader.
   static absl::StatusOr<std::unique_ptr<RecordReader>> Open(
       std::optional<Format> format, TextInput& input,
-      const ReadOptions& options, Warnings& warnings);
+      const ReadOptions& options, Warnings& warnings,
+      std::optional<Format> suggested = std::nullopt);
 
   virtual ~RecordReader() = default;
 
   // Reads a record, which is within the store's size limits. Returns false at
   // the end of the text; the caller must then check the input's status.
   virtual absl::StatusOr<bool> Next(Entry& record) = 0;
+
+  // It covers the records read so far.
+  const Reading& reading() const { return reading_; }
 
   // These are of the record that was read last.
   const RecordExtras& extras() const { return extras_; }
@@ -75,12 +118,14 @@ class RecordReader {
   // Checks a name against the store's limits, and notes it.
   absl::Status DeclareKeyspace(const std::string& name);
 
+  Reading& mutable_reading() { return reading_; }
   void set_extras(RecordExtras extras) { extras_ = std::move(extras); }
   void set_keyspace_of_the_rest(std::string name) {
     keyspace_of_the_rest_ = std::move(name);
   }
 
  private:
+  Reading reading_;
   RecordExtras extras_;
   std::set<std::string> keyspaces_;
   std::string keyspace_of_the_rest_;
@@ -91,6 +136,11 @@ struct WriteContext {
   // Upper bounds on what will be written.
   uint64_t records = 0;
   uint64_t raw_bytes = 0;
+  // Only TSV, CSV and JSON heed these two.
+  bool with_values = true;
+  bool with_edits = false;
+  // Escapes more where `load` would otherwise take the text for something else.
+  bool is_dump = false;
 };
 
 // Each call appends to `out`.
@@ -111,11 +161,31 @@ class RecordWriter {
   virtual bool has_extras() const { return false; }
   virtual void StartKeyspace(std::string_view /*name*/, std::string& /*out*/) {}
   virtual void SetDeadline(std::optional<Time> /*deadline*/) {}
+
+  // Sets the edit distance of the records that follow.
+  void set_edits(int edits) { edits_ = edits; }
+
+ protected:
+  int edits() const { return edits_; }
+
+ private:
+  int edits_ = 0;
 };
 
+inline constexpr char kBadKeyspaceName[] =
+    "a keyspace's name must have 1 to 255 bytes";
+
 // The errors for a key or value that is over the size limit.
-absl::Status KeyTooLong(const TextInput& input);
-absl::Status ValueTooLong(const TextInput& input);
+inline constexpr char kKeyTooLong[] =
+    "the key is over the limit of 65535 bytes";
+inline constexpr char kValueTooLong[] =
+    "the value is over the limit of 256 MiB";
+inline absl::Status KeyTooLong(const TextInput& input) {
+  return input.Error(kKeyTooLong);
+}
+inline absl::Status ValueTooLong(const TextInput& input) {
+  return input.Error(kValueTooLong);
+}
 
 // Checks a record's sizes. The error names `line` as its source.
 absl::Status CheckLimits(const Entry& record, const TextInput& input,

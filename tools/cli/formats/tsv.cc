@@ -1,195 +1,225 @@
 #include "tools/cli/formats/tsv.h"
-
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
 #include <utility>
-
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "format/base/status.h"
-#include "tools/cli/formats/table.h"
+#include "tools/cli/formats/backslashes.h"
+#include "tools/cli/formats/names.h"
+#include "tools/cli/text/compression.h"
 
 namespace coppice::cli {
 namespace {
 
-// Reads the rest of an escape whose backslash has been consumed.
-absl::StatusOr<char> TakeEscape(TextInput& input) {
-  const std::string_view text = input.Peek(3);
-  if (const size_t index =
-          text.empty() ? kEscapeLetters.size() : kEscapeLetters.find(text[0]);
-      index < kEscapeLetters.size()) {
-    input.Skip(1);
-    return kNamedBytes[index];
-  }
-  if (const int byte = text.starts_with('x') ? HexPair(text.substr(1)) : -1;
-      byte >= 0) {
-    input.Skip(3);
-    return static_cast<char>(byte);
-  }
-  const std::string_view rest = text.substr(0, text.find_first_of("\t\n"));
-  return input.Error(absl::StrCat(
-      "unknown escape \\",
-      Excerpt(rest.substr(0, rest.starts_with('x') ? 3 : 1)),
-      "; if backslashes are plain text in this file, use --no-escapes"));
-}
+bool IsBlankCharacter(char c) { return c == ' ' || c == '\t'; }
 
-// Reads up to `stop` or the line's end. Returns false if the field is over
-// `max_bytes`.
-absl::StatusOr<bool> TakeField(TextInput& input, char stop, bool escapes,
-                               size_t max_bytes, std::string& out) {
-  while (input.TakeUntil(stop, escapes ? '\\' : stop, max_bytes, out)) {
-    if (!escapes || !input.Take("\\")) return true;
-    COPPICE_ASSIGN_OR_RETURN(const char byte, TakeEscape(input));
-    out.push_back(byte);
-  }
-  return false;
-}
-
-class TsvRows final : public RowReader {
+class UnquotedRows final : public RowReader {
  public:
-  // Without `warnings`, a lone tab is a blank row.
-  TsvRows(TextInput& input, bool escapes, Warnings* warnings)
-      : RowReader(input), escapes_(escapes), warnings_(warnings) {}
+  UnquotedRows(TextInput& input, Dialect dialect, Warnings& warnings)
+      : RowReader(input), dialect_(std::move(dialect)), warnings_(warnings) {}
 
  private:
-  bool FindRow() override { return input().SkipBlankLines(); }
+  bool FindRow() override {
+    column_ = 0;
+    if (dialect_.format == Format::kLines) return input().SkipBlankLines("");
+    if (dialect_.format == Format::kWords) {
+      const bool found = input().SkipBlankLines(" \t");
+      SkipBlanks();
+      return found;
+    }
+    while (input().SkipBlankLines()) {
+      if (!dialect_.escapes || !TakeWholeCell(kEndOfCopy, "\n")) return true;
+    }
+    return false;
+  }
+
+  bool TakeDelimiter() override {
+    ++column_;
+    if (dialect_.format != Format::kWords) return input().Take("\t");
+    SkipBlanks();
+    return !input().Peek().empty() && !input().Peek().starts_with('\n');
+  }
+
   absl::StatusOr<bool> ReadCell(size_t max_bytes, std::string& cell) override {
-    return TakeField(input(), '\t', escapes_, max_bytes, cell);
-  }
-  bool TakeDelimiter() override { return input().Take("\t"); }
-
-  // A lone tab is ambiguous: `dump` writes it for the empty key with an empty
-  // value, and a spreadsheet for a blank row. It is kept, with a warning.
-  bool KeepsEmptyRow(size_t cells) override {
-    if (cells != 2 || warnings_ == nullptr) return false;
-    if (!std::exchange(warned_, true)) {
-      warnings_->push_back(
-          absl::StrCat("line ", input().line() - 1,
-                       " is a lone tab, "
-                       "which was read as the empty key with an empty value"));
+    if (dialect_.format == Format::kLines)
+      return ReadUpTo('\n', '\n', max_bytes, cell);
+    if (dialect_.format == Format::kWords) {
+      if (column_ == 0 || dialect_.splits_at_every_blank)
+        return ReadUpTo(' ', '\t', max_bytes, cell);
+      COPPICE_ASSIGN_OR_RETURN(const bool fits,
+                               ReadUpTo('\n', '\n', max_bytes, cell));
+      cell.resize(cell.find_last_not_of(" \t") + 1);
+      return fits;
     }
-    return true;
-  }
-
-  const bool escapes_;
-  Warnings* const warnings_;
-  bool warned_ = false;
-};
-
-// Exactly a key and a value on each line.
-class PairReader final : public RecordReader {
- public:
-  PairReader(TextInput& input, bool escapes, Warnings& warnings)
-      : rows_(input, escapes, &warnings), warnings_(warnings) {}
-
-  absl::StatusOr<bool> Next(Entry& record) override {
-    COPPICE_ASSIGN_OR_RETURN(const bool more, rows_.Next(row_, 0));
-    if (!more) return false;
-    std::vector<std::string>& cells = row_.cells;
-    while (cells.size() > 2 && cells.back().empty()) cells.pop_back();
-    if (cells.size() != 2) {
-      return rows_.input().ErrorAt(
-          row_.line,
-          cells.size() < 2
-              ? "no tab between key and value "
-                "(for another format, use --format)"
-              : "more than one tab (write \\t within a value, or pick columns "
-                "with --key and --value)");
+    if (dialect_.escapes && TakeWholeCell(kNullCell, "\t\n")) {
+      is_from_postgresql_ = true;
+      return true;
     }
-    if (std::exchange(first_, false) && IsQuoted(cells[0]) &&
-        IsQuoted(cells[1])) {
-      warnings_.emplace_back(
-          "quotes are plain text in TSV; if they enclose the cells, use "
-          "--format csv --no-header");
+    COPPICE_ASSIGN_OR_RETURN(const bool fits,
+                             ReadUpTo('\t', '\t', max_bytes, cell));
+    if (cell.size() > 1 && cell.front() == '"' && cell.back() == '"' &&
+        !std::exchange(warned_of_quotes_, true)) {
+      warnings_.push_back(absl::StrCat(
+          "quotes are plain text in TSV, as on line ", input().line(),
+          "; if they enclose the cells, use --format csv, with --no-header if "
+          "there is none"));
     }
-    record.key.swap(cells[0]);
-    record.value.swap(cells[1]);
-    return true;
+    return fits;
   }
 
- private:
-  static bool IsQuoted(std::string_view cell) {
-    return cell.size() > 1 && cell.starts_with('"') && cell.ends_with('"');
+  void SkipBlanks() {
+    while (!input().Peek().empty() && IsBlankCharacter(input().Peek().front()))
+      input().Skip(1);
   }
 
-  TsvRows rows_;
+  // Takes `cell`, which starts with a backslash, if one of `ends` follows it.
+  bool TakeWholeCell(std::string_view cell, std::string_view ends) {
+    if (!input().Peek().starts_with('\\')) return false;
+    const std::string_view text = input().Peek(cell.size() + 1);
+    return text.substr(0, cell.size() + 1).find_first_of(ends) == cell.size() &&
+           input().Take(cell);
+  }
+
+  absl::StatusOr<bool> ReadUpTo(char stop, char other_stop, size_t max_bytes,
+                                std::string& cell) {
+    const char escape = dialect_.escapes ? '\\' : stop;
+    const auto is_stop = [=](char c) {
+      return c == stop || c == other_stop || c == escape;
+    };
+    for (bool had_escape = false; input().TakeUntil(is_stop, max_bytes, cell);
+         had_escape = true) {
+      if (!dialect_.escapes || !input().Peek().starts_with('\\')) {
+        if (had_escape && !warned_of_escapes_)
+          WarnOfEscapes(SpoiledByDecoding(cell));
+        return true;
+      }
+      if (cell.size() == max_bytes) break;
+      COPPICE_RETURN_IF_ERROR(TakeEscape(cell));
+    }
+    return false;
+  }
+
+  absl::Status TakeEscape(std::string& cell) {
+    constexpr size_t kMaxEscapeBytes = 4;
+    const std::string_view text =
+        input().Peek(kMaxEscapeBytes).substr(0, kMaxEscapeBytes);
+    const std::optional<DecodedEscape> escape = DecodeEscape(text);
+    if (!escape) {
+      const std::string_view rest =
+          text.substr(1, text.find_first_of("\t\n") - 1);
+      return input().Error(absl::StrCat(
+          "unknown escape \\",
+          Excerpt(rest.substr(0, rest.starts_with('x') ? 3 : 1)),
+          "; if backslashes are plain text in this file, use --no-escapes"));
+    }
+    if (!escape->is_ours && !is_from_postgresql_)
+      WarnOfEscapes("PostgreSQL's text");
+    input().Skip(escape->size);
+    cell.push_back(escape->byte);
+    return absl::OkStatus();
+  }
+
+  void WarnOfEscapes(const char* likeness) {
+    if (likeness == nullptr || std::exchange(warned_of_escapes_, true)) return;
+    warnings_.push_back(
+        absl::StrCat("line ", input().line(), " looks like ", likeness,
+                     ", and its backslashes were read as escapes; to keep "
+                     "them, use --no-escapes"));
+  }
+
+  const Dialect dialect_;
   Warnings& warnings_;
-  bool first_ = true;
-  Row row_;
-};
-
-class LinesReader final : public RecordReader {
- public:
-  LinesReader(TextInput& input, bool escapes)
-      : input_(input), escapes_(escapes) {}
-
-  absl::StatusOr<bool> Next(Entry& record) override {
-    if (!input_.SkipBlankLines("")) return false;
-    record.key.clear();
-    record.value.clear();
-    COPPICE_ASSIGN_OR_RETURN(
-        const bool fits,
-        TakeField(input_, '\n', escapes_, format::kMaxKeyBytes, record.key));
-    if (!fits) return KeyTooLong(input_);
-    return input_.TakeLineEnd();
-  }
-
- private:
-  TextInput& input_;
-  const bool escapes_;
+  size_t column_ = 0;
+  bool is_from_postgresql_ = false;
+  bool warned_of_quotes_ = false;
+  bool warned_of_escapes_ = false;
 };
 
 class TsvWriter final : public RecordWriter {
  public:
-  TsvWriter(EscapeFor escaping, bool with_values)
-      : escaping_(escaping), with_values_(with_values) {}
+  explicit TsvWriter(const WriteContext& context) : context_(context) {}
 
   void Write(std::string_view key, std::string_view value,
              std::string& out) override {
-    // Escape a start that `load` would take for a byte-order mark or "sep="
-    // line.
-    if (key.starts_with(kByteOrderMark) ||
-        (first_ && key == "sep=" && value.empty() && with_values_)) {
-      const size_t size = key == "sep=" ? 1 : kByteOrderMark.size();
-      for (const char byte : key.substr(0, size)) AppendByteEscape(out, byte);
-      key.remove_prefix(size);
+    if (!header_like_line_.empty())
+      AppendDisguised(std::exchange(header_like_line_, {}), out);
+    const size_t begin = out.size();
+    if (key.starts_with(kByteOrderMark)) {
+      for (const char byte : kByteOrderMark) AppendByteEscape(out, byte);
+      key.remove_prefix(kByteOrderMark.size());
     }
-    first_ = false;
-    AppendEscaped(out, key, escaping_);
-    if (with_values_) {
+    AppendEscaped(out, key, context_.escaping);
+    if (context_.with_values) {
       out.push_back('\t');
-      AppendEscaped(out, value, escaping_);
+      AppendEscaped(out, value, context_.escaping);
     }
+    if (context_.with_edits) absl::StrAppend(&out, "\t", edits());
     out.push_back('\n');
+    if (std::exchange(first_, false)) GuardFirstLine(begin, out);
+  }
+
+  void End(std::string& out, Warnings& /*warnings*/) override {
+    out += header_like_line_;
   }
 
  private:
-  const EscapeFor escaping_;
-  const bool with_values_;
+  static void AppendDisguised(std::string_view line, std::string& out) {
+    AppendByteEscape(out, line.front());
+    out.append(line.substr(1));
+  }
+
+  // Escapes the start of a first line that `load` would not take for a record.
+  void GuardFirstLine(size_t begin, std::string& out) {
+    const std::string_view line =
+        std::string_view(out).substr(begin, out.size() - begin - 1);
+    const bool is_header = context_.is_dump && IsPairHeader(line);
+    if (!is_header && line != "sep=\t" &&
+        !(context_.is_dump && CodecOfContent(line) != nullptr))
+      return;
+    std::string text = out.substr(begin);
+    out.resize(begin);
+    if (is_header) {
+      header_like_line_ = std::move(text);
+    } else {
+      AppendDisguised(text, out);
+    }
+  }
+
+  const WriteContext context_;
   bool first_ = true;
+  // It is held back, because it is a header only if another line follows.
+  std::string header_like_line_;
 };
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<RecordReader>> NewTsvReader(
-    TextInput& input, const ReadOptions& options, Warnings& warnings) {
-  const bool has_header = options.header.value_or(false);
-  if (!has_header && !options.key && !options.value) {
-    return std::make_unique<PairReader>(input, options.escapes, warnings);
-  }
-  return NewTableReader(
-      std::make_unique<TsvRows>(input, options.escapes, nullptr), has_header,
-      options, warnings);
+std::unique_ptr<RowReader> NewUnquotedRows(TextInput& input,
+                                           const Dialect& dialect,
+                                           Warnings& warnings) {
+  return std::make_unique<UnquotedRows>(input, dialect, warnings);
+}
+
+bool IsPairHeader(std::string_view line) {
+  const size_t tab = line.find('\t');
+  if (tab == std::string_view::npos) return false;
+  const auto is = [](std::string_view cell, const char* name) {
+    cell = TrimName(cell);
+    return absl::EqualsIgnoreCase({cell.data(), cell.size()}, name);
+  };
+  const std::string_view first = line.substr(0, tab);
+  const std::string_view second = line.substr(tab + 1);
+  return (is(first, "key") && is(second, "value")) ||
+         (is(first, "value") && is(second, "key"));
 }
 
 std::unique_ptr<RecordWriter> NewTsvWriter(const WriteContext& context) {
-  return std::make_unique<TsvWriter>(context.escaping, /*with_values=*/true);
-}
-
-std::unique_ptr<RecordReader> NewLinesReader(TextInput& input,
-                                             const ReadOptions& options) {
-  return std::make_unique<LinesReader>(input, options.escapes);
-}
-
-std::unique_ptr<RecordWriter> NewLinesWriter(const WriteContext& context) {
-  return std::make_unique<TsvWriter>(context.escaping, /*with_values=*/false);
+  return std::make_unique<TsvWriter>(context);
 }
 
 }  // namespace coppice::cli

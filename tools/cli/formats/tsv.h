@@ -1,21 +1,24 @@
-// Tab-separated values with backslash escapes, and the same with keys alone.
+// The formats without quotes: tab-separated values, words between blanks, and a
+// key on each line.
 
 #ifndef COPPICE_TOOLS_CLI_FORMATS_TSV_H_
 #define COPPICE_TOOLS_CLI_FORMATS_TSV_H_
 
 #include <memory>
-
-#include "tools/cli/formats/records.h"
+#include <string_view>
+#include "tools/cli/formats/rows.h"
 
 namespace coppice::cli {
 
-absl::StatusOr<std::unique_ptr<RecordReader>> NewTsvReader(
-    TextInput& input, const ReadOptions& options, Warnings& warnings);
-std::unique_ptr<RecordWriter> NewTsvWriter(const WriteContext& context);
+// Reads TSV, words or lines.
+std::unique_ptr<RowReader> NewUnquotedRows(TextInput& input,
+                                           const Dialect& dialect,
+                                           Warnings& warnings);
 
-std::unique_ptr<RecordReader> NewLinesReader(TextInput& input,
-                                             const ReadOptions& options);
-std::unique_ptr<RecordWriter> NewLinesWriter(const WriteContext& context);
+// Returns whether a line is "key" and "value", in either order and any case.
+bool IsPairHeader(std::string_view line);
+
+std::unique_ptr<RecordWriter> NewTsvWriter(const WriteContext& context);
 
 }  // namespace coppice::cli
 

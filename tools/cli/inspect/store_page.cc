@@ -52,6 +52,13 @@ std::string Html(const std::string& text) {
                                     {"'", "&#39;"}});
 }
 
+// Writes a count with thousands separators, and the noun that agrees with it.
+std::string Amount(uint64_t count, const char* one, const char* many) {
+  std::string digits = absl::StrCat(count);
+  for (size_t at = digits.size(); at > 3; at -= 3) digits.insert(at - 3, ",");
+  return absl::StrCat(digits, " ", count == 1 ? one : many);
+}
+
 std::string Bar(double left_percent, double width_percent, const char* colour,
                 const std::string& tip = "") {
   return absl::StrFormat(
@@ -77,8 +84,10 @@ std::string Caption(const Segment& segment) {
           : " · keyspace " + KeyspaceText(segment.keyspace().name),
       segment.deadlines().count == 0
           ? ""
-          : absl::StrCat(" · ", segment.deadlines().count, " deadlines, up to ",
-                         DeadlineText(segment.deadlines().latest)));
+          : absl::StrCat(
+                " · ",
+                Amount(segment.deadlines().count, "deadline", "deadlines"),
+                ", up to ", DeadlineText(segment.deadlines().latest)));
 }
 
 absl::StatusOr<uint64_t> PutsBelow(std::span<const RunPtr> runs,
@@ -93,6 +102,7 @@ absl::StatusOr<uint64_t> PutsBelow(std::span<const RunPtr> runs,
 }
 
 absl::StatusOr<std::string> DrawRuns(std::span<const RunPtr> runs) {
+  if (runs.empty()) return "";
   std::string html =
       "<h2>Runs over the key space</h2><p>Newest first. Each bar is a segment, "
       "placed by the share of all entries that lie before its ends.<table>\n";
@@ -109,16 +119,17 @@ absl::StatusOr<std::string> DrawRuns(std::span<const RunPtr> runs) {
                   kColours[format::kBlocksSection], Caption(*segment));
     }
     const RunStats& stats = runs[i]->stats();
-    html += TableRow(
-        absl::StrCat("Run ", i + 1),
-        absl::StrCat(stats.puts + stats.tombstones + stats.deleted_ranges,
-                     " entries"),
-        HumanBytes(stats.file_bytes), bars);
+    html +=
+        TableRow(absl::StrCat("Run ", i + 1),
+                 Amount(stats.puts + stats.tombstones + stats.deleted_ranges,
+                        "entry", "entries"),
+                 HumanBytes(stats.file_bytes), bars);
   }
   return html + "</table>\n";
 }
 
 std::string DrawSections(const std::vector<const Segment*>& segments) {
+  if (segments.empty()) return "";
   std::array<uint64_t, kFraming + 1> bytes = {};
   for (const Segment* segment : segments) {
     for (size_t i = 0; i < kFraming; ++i) {
@@ -155,11 +166,12 @@ std::string PrefixLabel(std::string_view prefix) {
 }
 
 std::string DrawPrefixes(const PrefixStats& stats) {
+  if (stats.largest.empty()) return "";
   std::string html =
       "<h2>Largest key prefixes</h2><p>Keys and values, uncompressed.<table>\n";
   for (const PrefixUsage& usage : stats.largest) {
     html += TableRow(
-        PrefixLabel(usage.prefix), absl::StrCat(usage.keys, " keys"),
+        PrefixLabel(usage.prefix), Amount(usage.keys, "key", "keys"),
         HumanBytes(usage.raw_bytes),
         Bar(0, Ratio(100 * usage.raw_bytes, stats.largest.front().raw_bytes),
             kColours[kFraming]));
@@ -188,7 +200,7 @@ absl::StatusOr<std::string> DrawKeyspaces(const engine::PinnedView& pinned) {
         absl::StrCat(keyspace.name.is_default() ? "(default)"
                                                 : Excerpt(keyspace.name.name),
                      shown ? " · shown below" : ""),
-        absl::StrCat(keys, " keys"), HumanBytes(bytes),
+        Amount(keys, "key", "keys"), HumanBytes(bytes),
         Bar(0, Ratio(100 * bytes, total),
             shown ? kColours[format::kBlocksSection] : kColours[kFraming]));
   }
@@ -236,6 +248,17 @@ std::string DrawBytes(const Segment& segment, size_t rows) {
       Html(Caption(segment)));
 }
 
+std::string DrawAllBytes(const std::vector<const Segment*>& segments) {
+  if (segments.empty()) return "";
+  std::string html =
+      "<h2>Each segment's bytes</h2>"
+      "<p>In reading order, coloured by section as above. "
+      "Paler bytes are less random: they are not compressed.</p>\n";
+  const size_t rows = std::clamp<size_t>(200 / (segments.size() + 1), 1, 6);
+  for (const Segment* segment : segments) html += DrawBytes(*segment, rows);
+  return html;
+}
+
 }  // namespace
 
 absl::StatusOr<std::string> DrawStore(const engine::PinnedView& pinned,
@@ -255,21 +278,15 @@ absl::StatusOr<std::string> DrawStore(const engine::PinnedView& pinned,
   const std::string name = Html(Excerpt(title, 200));
   std::string html = absl::StrFormat(
       "%s<title>%s</title><h1>%s</h1>\n"
-      "<p>%d keys · %s of keys and values · %s in %d segments · "
-      "%d changes still in the log\n",
-      kPageHead, name, name, stats.all.keys, HumanBytes(stats.all.raw_bytes),
-      HumanBytes(file_bytes), segments.size(),
-      pinned.read_point.sequence -
-          pinned.view->memtables.back()->base_sequence());
-  absl::StrAppend(
-      &html, keyspaces_html, runs_html, DrawSections(segments),
-      DrawPrefixes(stats),
-      "<h2>Each segment's bytes</h2>"
-      "<p>In reading order, coloured by section as above. "
-      "Paler bytes are less random: they are not compressed.</p>\n");
-  const size_t rows = std::clamp<size_t>(200 / (segments.size() + 1), 1, 6);
-  for (const Segment* segment : segments) html += DrawBytes(*segment, rows);
-  return html + "</html>\n";
+      "<p>%s · %s of keys and values · %s in %s · %s still in the log\n",
+      kPageHead, name, name, Amount(stats.all.keys, "key", "keys"),
+      HumanBytes(stats.all.raw_bytes), HumanBytes(file_bytes),
+      Amount(segments.size(), "segment", "segments"),
+      Amount(pinned.read_point.sequence -
+                 pinned.view->memtables.back()->base_sequence(),
+             "change", "changes"));
+  return absl::StrCat(html, keyspaces_html, runs_html, DrawSections(segments),
+                      DrawPrefixes(stats), DrawAllBytes(segments), "</html>\n");
 }
 
 }  // namespace coppice::cli

@@ -44,6 +44,7 @@ class FileSource final : public ByteSource {
       COPPICE_RETURN_IF_ERROR(CheckInterrupt());
       if (size < 0) continue;
       out.append(piece, size);
+      position_ += size;
       return size > 0;
     }
   }
@@ -54,8 +55,11 @@ class FileSource final : public ByteSource {
     return S_ISREG(status.st_mode) ? status.st_size : 0;
   }
 
+  uint64_t position() const override { return position_; }
+
  private:
   int descriptor_;
+  uint64_t position_ = 0;
 };
 
 class StringSource final : public ByteSource {
@@ -71,6 +75,7 @@ class StringSource final : public ByteSource {
   }
 
   uint64_t size() const override { return size_; }
+  uint64_t position() const override { return size_ - rest_.size(); }
 
  private:
   std::string_view rest_;

@@ -29,7 +29,15 @@ class ByteSource {
 
   // Zero if it is not known.
   virtual uint64_t size() const = 0;
+
+  // Returns how much of size() has been read.
+  virtual uint64_t position() const = 0;
 };
+
+// Returns what messages call an input.
+inline std::string InputName(const std::string& path) {
+  return path == "-" ? "standard input" : path;
+}
 
 }  // namespace coppice::cli
 

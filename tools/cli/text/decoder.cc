@@ -24,8 +24,8 @@ constexpr Signature kByteOrderMarks[] = {{kByteOrderMark, "utf-8"},
                                          {"\xFE\xFF", "utf-16be"}};
 
 constexpr Signature kNotText[] = {
-    {"\x1F\x8B", "gzip file; unpack it"},
-    {"\x28\xB5\x2F\xFD", "zstd file; unpack it"},
+    {"PAR1\x15", "Parquet file; export it as CSV or JSON"},
+    {{"SQLite format 3\0", 16}, "SQLite database; export a table as CSV"},
     {"PK\x03\x04", "zip file or a workbook; unpack it or save it as CSV"},
     {"\xD0\xCF\x11\xE0", "workbook; save it as CSV"}};
 

@@ -2,6 +2,7 @@
 
 #include <charconv>
 
+#include <algorithm>
 #include "absl/strings/escaping.h"
 #include "engine/search/characters.h"
 #include "format/base/coding.h"
@@ -58,6 +59,32 @@ void AppendEscaped(std::string& out, std::string_view bytes,
 void AppendByteEscape(std::string& out, char byte) {
   constexpr std::string_view kDigits = "0123456789ABCDEF";
   out.append({'\\', 'x', kDigits[Byte(byte) / 16], kDigits[Byte(byte) % 16]});
+}
+
+std::optional<char> ConsumeEscape(std::string_view& text) {
+  if (text.size() < 2 || text[0] != '\\') return std::nullopt;
+  if (const size_t index = kEscapeLetters.find(text[1]);
+      index != std::string_view::npos) {
+    text.remove_prefix(2);
+    return kNamedBytes[index];
+  }
+  const int byte = text[1] == 'x' ? HexPair(text.substr(2)) : -1;
+  if (byte < 0) return std::nullopt;
+  text.remove_prefix(4);
+  return static_cast<char>(byte);
+}
+
+std::optional<std::string> Unescape(std::string_view text) {
+  std::string bytes;
+  while (true) {
+    const size_t plain = std::min(text.find('\\'), text.size());
+    bytes.append(text.substr(0, plain));
+    text.remove_prefix(plain);
+    if (text.empty()) return bytes;
+    const std::optional<char> byte = ConsumeEscape(text);
+    if (!byte) return std::nullopt;
+    bytes.push_back(*byte);
+  }
 }
 
 std::string Excerpt(std::string_view bytes, size_t max_bytes) {

@@ -30,6 +30,13 @@ enum class EscapeFor : uint8_t {
 void AppendEscaped(std::string& out, std::string_view bytes, EscapeFor purpose);
 void AppendByteEscape(std::string& out, char byte);
 
+// If `text` starts with an escape that AppendEscaped() writes, removes that and
+// returns its byte.
+std::optional<char> ConsumeEscape(std::string_view& text);
+
+// Undoes AppendEscaped(). Returns nothing if a backslash starts no escape.
+std::optional<std::string> Unescape(std::string_view text);
+
 // For a message or a report: escaped, and cut short if it is long.
 std::string Excerpt(std::string_view bytes, size_t max_bytes = 60);
 
@@ -48,6 +55,10 @@ inline bool IsUtf8(std::string_view bytes) {
 std::string ToHex(std::string_view bytes);
 // Takes pairs of digits in either case.
 std::optional<std::string> FromHex(std::string_view digits);
+// The same, but "0x" may come first.
+inline std::optional<std::string> FromHexArgument(std::string_view text) {
+  return FromHex(text.substr(text.starts_with("0x") ? 2 : 0));
+}
 // Returns the byte that the first two hex digits stand for, or -1 if `digits`
 // does not start with two.
 int HexPair(std::string_view digits);

@@ -26,6 +26,11 @@ absl::Status CheckInterrupt() {
   return absl::CancelledError("interrupted; nothing was changed");
 }
 
+void ForgetCtrlC() {
+  int expected = SIGINT;
+  if (deferred_signal.compare_exchange_strong(expected, 0)) DeferInterrupts();
+}
+
 void RaiseDeferredInterrupt() {
   if (deferred_signal != 0) std::raise(deferred_signal);
 }

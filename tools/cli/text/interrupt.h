@@ -14,6 +14,9 @@ void DeferInterrupts();
 // Returns Cancelled if a deferred signal has arrived.
 absl::Status CheckInterrupt();
 
+// Forgets a SIGINT that has arrived, but no other signal, and defers the next.
+void ForgetCtrlC();
+
 // If a deferred signal has arrived, raises it, so that the shell sees the
 // program die of that signal.
 void RaiseDeferredInterrupt();

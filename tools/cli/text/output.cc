@@ -63,15 +63,19 @@ bool Output::is_file() const {
   return fstat(descriptor_, &status) == 0 && S_ISREG(status.st_mode);
 }
 
+absl::Status Output::CompressWith(const FileCodec& codec) {
+  COPPICE_ASSIGN_OR_RETURN(compressor_, Compressor::Open(codec));
+  return absl::OkStatus();
+}
+
 absl::Status Output::FlushIfFull() {
   constexpr size_t kBufferBytes = 64 << 10;
   COPPICE_RETURN_IF_ERROR(CheckInterrupt());
-  return terminal_ || text_.size() >= kBufferBytes ? WriteText()
-                                                   : absl::OkStatus();
+  return terminal_ || text_.size() >= kBufferBytes ? Flush() : absl::OkStatus();
 }
 
 absl::Status Output::Finish() {
-  COPPICE_RETURN_IF_ERROR(WriteText());
+  COPPICE_RETURN_IF_ERROR(WriteText(/*is_last=*/true));
   if (draft_path_.empty()) return absl::OkStatus();
   if (fsync(descriptor_) != 0) return Error("sync");
   if (std::rename(draft_path_.c_str(), final_path_.c_str()) != 0) {
@@ -82,8 +86,10 @@ absl::Status Output::Finish() {
       std::filesystem::path(final_path_).remove_filename() / ".");
 }
 
-absl::Status Output::WriteText() {
+absl::Status Output::WriteText(bool is_last) {
   COPPICE_RETURN_IF_ERROR(CheckInterrupt());
+  if (compressor_ != nullptr)
+    COPPICE_RETURN_IF_ERROR(compressor_->Compress(text_, is_last));
   for (std::string_view rest = text_; !rest.empty();) {
     const ssize_t written = write(descriptor_, rest.data(), rest.size());
     if (written >= 0) {

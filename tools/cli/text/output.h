@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "absl/status/statusor.h"
+#include "tools/cli/text/compression.h"
 #include "tools/cli/text/escape.h"
 
 namespace coppice::cli {
@@ -31,16 +32,20 @@ class Output {
     return terminal_ ? EscapeFor::kTerminal : EscapeFor::kFile;
   }
 
+  // Compresses all that is written. Call it before writing anything.
+  absl::Status CompressWith(const FileCodec& codec);
+
   // Append to this, and call FlushIfFull() now and then.
   std::string& text() { return text_; }
   // Writes the text if the buffer is full, or if the output is a terminal.
   absl::Status FlushIfFull();
+  absl::Status Flush() { return WriteText(/*is_last=*/false); }
   // Writes the remaining text. For a file, it then syncs it and renames it into
   // place.
   absl::Status Finish();
 
  private:
-  absl::Status WriteText();
+  absl::Status WriteText(bool is_last);
   absl::Status Error(const char* action) const;
 
   int descriptor_;
@@ -49,6 +54,7 @@ class Output {
   std::string draft_path_;  // Empty if there is nothing to rename.
   std::string final_path_;
   std::string text_;
+  std::unique_ptr<Compressor> compressor_;
 };
 
 // Writes `text` to standard output.

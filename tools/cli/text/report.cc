@@ -109,6 +109,10 @@ double Ratio(uint64_t dividend, uint64_t divisor) {
          100;
 }
 
+std::string Counted(uint64_t count, const std::string& noun) {
+  return absl::StrCat(count, " ", noun, count == 1 ? "" : "s");
+}
+
 std::string HumanBytes(uint64_t bytes) {
   if (bytes < 1000) return absl::StrFormat("%d B", bytes);
   auto amount = static_cast<double>(bytes) / 1000;

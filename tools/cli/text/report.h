@@ -23,6 +23,9 @@ absl::Status PrintReport(const Report& report, bool as_json);
 // An error's message, fit for a report.
 std::string Describe(const absl::Status& error);
 
+// "1 key" or "2 keys".
+std::string Counted(uint64_t count, const std::string& noun);
+
 // "1.5 MB" and the like.
 std::string HumanBytes(uint64_t bytes);
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/str_cat.h"
+#include "format/base/limits.h"
 #include "format/base/status.h"
 
 namespace coppice::cli {
@@ -13,21 +14,15 @@ bool TextInput::TakeLineEnd() {
   return true;
 }
 
-bool TextInput::TakeUntil(char stop, char other_stop, size_t max_bytes,
-                          std::string& out) {
-  for (std::string_view text = Peek(); !text.empty(); text = Peek()) {
-    const size_t size =
-        std::find_if(text.begin(), text.end(),
-                     [stop, other_stop](char c) {
-                       return c == '\n' || c == stop || c == other_stop;
-                     }) -
-        text.begin();
-    if (out.size() + size > max_bytes) return false;
-    out.append(text.data(), size);
-    Skip(size);
-    if (size < text.size()) break;
-  }
-  return out.size() <= max_bytes;
+bool TextInput::TakeBytes(size_t size, size_t max_bytes, std::string& out) {
+  const size_t needed = out.size() + size;
+  if (needed > max_bytes) return false;
+  // By doubling, a string could come to take twice the limit, and three times
+  // as it moves.
+  if (needed > out.capacity() && needed > max_bytes / 4) out.reserve(max_bytes);
+  out.append(text_.data() + position_, size);
+  Skip(size);
+  return true;
 }
 
 absl::Status TextInput::TakeLine(size_t max_bytes, std::string& out) {
@@ -39,20 +34,44 @@ absl::Status TextInput::TakeLine(size_t max_bytes, std::string& out) {
   return TakeLineEnd() ? absl::OkStatus() : Error("the file ends early");
 }
 
+bool TextInput::SkipLine() {
+  size_t skipped = 0;
+  for (std::string_view text = Peek(); !text.empty(); text = Peek()) {
+    const size_t size = std::min(text.find('\n'), text.size());
+    Skip(size);
+    if (size < text.size()) return TakeLineEnd();
+    skipped += size;
+    if (skipped > format::kMaxValueBytes) {
+      problem_ =
+          absl::InvalidArgumentError("the line is over the limit of 256 MiB");
+      ended_ = true;
+    }
+  }
+  return false;
+}
+
 bool TextInput::SkipBlankLines(std::string_view padding) {
   constexpr size_t kMaxPaddingBytes = 4096;
-  do {
+  while (true) {
     while (Take(kByteOrderMark)) {
     }
     // DOS programs end a file with Ctrl-Z.
     if (Peek(3) == "\x1A\n") Skip(1);
-    if (Peek().find_first_not_of(padding) == 0) continue;
-    const std::string_view text =
-        Peek(kMaxPaddingBytes).substr(0, kMaxPaddingBytes);
-    const size_t end = text.find_first_not_of(padding);
-    if (end != std::string_view::npos && text[end] == '\n') Skip(end);
-  } while (TakeLineEnd());
-  return !Peek().empty();
+    size_t indent = 0;
+    if (Peek().find_first_not_of(padding) != 0) {
+      indent = Peek(kMaxPaddingBytes)
+                   .substr(0, kMaxPaddingBytes)
+                   .find_first_not_of(padding);
+      if (indent == std::string_view::npos) return !Peek().empty();
+    }
+    const std::string_view rest =
+        Peek(indent + comment_mark_.size()).substr(indent);
+    const bool is_comment =
+        !comment_mark_.empty() && rest.starts_with(comment_mark_);
+    if (!is_comment && !rest.starts_with('\n')) return true;
+    if (is_comment) ++comment_lines_;
+    SkipLine();
+  }
 }
 
 absl::Status TextInput::status() const {
@@ -82,12 +101,14 @@ void TextInput::Fill(size_t min_bytes) {
 }
 
 absl::Status TextInput::ReadPiece() {
-  const size_t held = raw_.size();
   COPPICE_ASSIGN_OR_RETURN(const bool more, source_->Read(raw_));
-  bytes_read_ += raw_.size() - held;
+
   ended_ = !more;
   if (decoder_ == nullptr) {
-    if (more && raw_.size() < Decoder::kSniffBytes) return absl::OkStatus();
+    const bool has_enough =
+        raw_.size() >= Decoder::kSniffBytes ||
+        (answers_each_line_ && raw_.find('\n') != std::string::npos);
+    if (more && !has_enough) return absl::OkStatus();
     COPPICE_ASSIGN_OR_RETURN(decoder_, Decoder::Open(encoding_, raw_));
   }
   decoded_.clear();

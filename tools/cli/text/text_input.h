@@ -9,6 +9,7 @@
 #include <string_view>
 #include <utility>
 
+#include <algorithm>
 #include "absl/status/status.h"
 #include "tools/cli/text/byte_source.h"
 #include "tools/cli/text/decoder.h"
@@ -43,21 +44,52 @@ class TextInput {
 
   bool TakeLineEnd();
 
-  // Moves text to `out`, up to a line feed, `stop` or `other_stop`. Returns
-  // false if `out` would then hold over `max_bytes`.
+  // Moves text to `out`, up to a line feed or a character for which `is_stop`
+  // is true. Returns false if `out` would then hold over `max_bytes`.
+  template <typename IsStop>
+  bool TakeUntil(IsStop is_stop, size_t max_bytes, std::string& out) {
+    for (std::string_view text = Peek(); !text.empty(); text = Peek()) {
+      const size_t size =
+          std::find_if(text.begin(), text.end(),
+                       [&is_stop](char c) { return c == '\n' || is_stop(c); }) -
+          text.begin();
+      if (!TakeBytes(size, max_bytes, out)) return false;
+      if (size < text.size()) break;
+    }
+    return out.size() <= max_bytes;
+  }
   bool TakeUntil(char stop, char other_stop, size_t max_bytes,
-                 std::string& out);
+                 std::string& out) {
+    return TakeUntil([=](char c) { return c == stop || c == other_stop; },
+                     max_bytes, out);
+  }
+  // The same for `size` bytes that Peek() has shown.
+  bool TakeBytes(size_t size, size_t max_bytes, std::string& out);
   // Replaces `out` with the rest of the line, and consumes its line feed.
   absl::Status TakeLine(size_t max_bytes, std::string& out);
 
-  // Skips lines that hold only `padding`, and byte-order marks, which
+  // Skips a line of any content. Returns false at the end of the text.
+  bool SkipLine();
+
+  // Skips comments, lines that hold only `padding`, and byte-order marks, which
   // concatenated files also have in the middle. Returns false at the end of the
   // text.
   bool SkipBlankLines(std::string_view padding = " ");
 
+  // Makes comments of the lines that start with `mark`, after any padding.
+  void set_comment_mark(std::string mark) { comment_mark_ = std::move(mark); }
+  uint64_t comment_lines() const { return comment_lines_; }
+
+  // Chooses the encoding by the first line alone, so that TakeLine() never
+  // waits for a later one.
+  void AnswerEachLine() { answers_each_line_ = true; }
+  // Returns whether TakeLine() can return without reading.
+  bool HasLineAtHand() const {
+    return text_.find('\n', position_) != std::string::npos;
+  }
+
   uint64_t line() const { return line_; }
-  uint64_t bytes_read() const { return bytes_read_; }
-  uint64_t total_bytes() const { return source_->size(); }
+  uint64_t bytes_read() const { return source_->position(); }
 
   // After the text ends, returns OK if the whole file was read, or else the
   // error that cut it short.
@@ -78,7 +110,7 @@ class TextInput {
   std::unique_ptr<Decoder> decoder_;
   std::string raw_;
   std::string decoded_;
-  uint64_t bytes_read_ = 0;
+  bool answers_each_line_ = false;
   char last_decoded_ = '\n';
   bool ended_ = false;
   absl::Status problem_;
@@ -86,6 +118,8 @@ class TextInput {
   std::string text_;
   size_t position_ = 0;
   uint64_t line_ = 1;
+  std::string comment_mark_;
+  uint64_t comment_lines_ = 0;
 };
 
 }  // namespace coppice::cli

@@ -6,7 +6,8 @@
 #include <exception>
 #include <string>
 
-#include "tools/cli/command_line.h"
+#include <algorithm>
+#include "tools/cli/program/command_line.h"
 #include "tools/cli/text/interrupt.h"
 #include "tools/cli/text/output.h"
 
@@ -36,7 +37,7 @@ int main(int argc, char** argv) {
   std::signal(SIGXFSZ, SIG_IGN);
   try {
     return coppice::cli::ReportOutcome(
-        coppice::cli::RunCommandLine(argc, argv));
+        coppice::cli::RunCommandLine({argv + std::min(argc, 1), argv + argc}));
   } catch (const std::bad_alloc&) {
     std::fputs("coppice: out of memory\n", stderr);
   } catch (const std::exception& error) {

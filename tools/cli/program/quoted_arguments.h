@@ -6,8 +6,8 @@
 //
 //   scan ++ --prefix= -ioout   becomes   scan :++ --prefix : -i -o :out
 
-#ifndef COPPICE_TOOLS_CLI_QUOTED_ARGUMENTS_H_
-#define COPPICE_TOOLS_CLI_QUOTED_ARGUMENTS_H_
+#ifndef COPPICE_TOOLS_CLI_PROGRAM_QUOTED_ARGUMENTS_H_
+#define COPPICE_TOOLS_CLI_PROGRAM_QUOTED_ARGUMENTS_H_
 
 #include <cstddef>
 #include <map>
@@ -31,6 +31,7 @@ struct ProgramSyntax {
 };
 
 struct QuotedArguments {
+  std::string command;  // It is empty if there is none.
   // The command, known options and quoted values, in order.
   std::vector<std::string> words;
   // Unknown commands and options, and surplus positionals, as typed.
@@ -39,11 +40,11 @@ struct QuotedArguments {
 
 // `arguments` does not include the program's name.
 QuotedArguments QuoteArguments(const ProgramSyntax& syntax,
-                               std::span<const char* const> arguments);
+                               std::span<const std::string> arguments);
 
 // Returns a value as it was typed.
 std::string Unquote(const std::string& quoted);
 
 }  // namespace coppice::cli
 
-#endif  // COPPICE_TOOLS_CLI_QUOTED_ARGUMENTS_H_
+#endif  // COPPICE_TOOLS_CLI_PROGRAM_QUOTED_ARGUMENTS_H_

@@ -1,4 +1,4 @@
-#include "tools/cli/quoted_arguments.h"
+#include "tools/cli/program/quoted_arguments.h"
 
 #include <string_view>
 #include <utility>
@@ -97,8 +97,8 @@ class ArgumentQuoter {
   }
 
   void AddCommandOrPositional(const std::string& word) {
-    if (!has_command_ && program_.commands.contains(word)) {
-      has_command_ = true;
+    if (result_.command.empty() && program_.commands.contains(word)) {
+      result_.command = word;
       syntax_ = &program_.commands.at(word);
       result_.words.push_back(word);
     } else if (positionals_ < syntax_->max_positionals) {
@@ -113,7 +113,7 @@ class ArgumentQuoter {
   const CommandSyntax* syntax_;
   QuotedArguments result_;
   size_t positionals_ = 0;
-  bool has_command_ = false;
+
   bool value_is_next_ = false;
   bool options_ended_ = false;
 };
@@ -121,9 +121,9 @@ class ArgumentQuoter {
 }  // namespace
 
 QuotedArguments QuoteArguments(const ProgramSyntax& syntax,
-                               std::span<const char* const> arguments) {
+                               std::span<const std::string> arguments) {
   ArgumentQuoter quoter(syntax);
-  for (const char* argument : arguments) quoter.Add(argument);
+  for (const std::string& argument : arguments) quoter.Add(argument);
   return std::move(quoter).Finish();
 }
 

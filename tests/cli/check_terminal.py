@@ -1,0 +1,75 @@
+"""Types at `coppice shell` in tmux, and reads the screen. It works in the current folder."""
+import os
+import subprocess
+import time
+from pathlib import Path
+
+ENVIRONMENT = dict(os.environ, LC_ALL="C.UTF-8", COPPICE_HISTORY="history", SHELL="/bin/sh")
+
+
+def tmux(*arguments):
+    return subprocess.run(["tmux", "-u", "-S", "tmux.socket", "-f", "/dev/null", *arguments],
+                          env=ENVIRONMENT, check=True, capture_output=True, text=True).stdout
+
+
+def press(*keys, until):
+    """Sends keys, and returns the screen once it ends with `until`."""
+    tmux("send-keys", *keys)
+    deadline = time.monotonic() + 60
+    while not (screen := tmux("capture-pane", "-p").rstrip()).endswith(until):
+        assert time.monotonic() < deadline, f"no {until!r} after {keys} in:\n{screen}"
+        time.sleep(0.02)
+    return screen
+
+
+def enter(line, prompt="coppice>"):
+    """Runs a line on a cleared screen, and returns what it printed."""
+    press("C-l", line, until=line)
+    return press("Enter", until="ms)\n" + prompt).splitlines()[1:-2]
+
+
+def converse():
+    press("coppice shell typed; echo status $?", "Enter", until="coppice>")
+    press("longe", "Tab", until="coppice> longest-prefix")
+    press("C-u", "scan --keys-", "Tab", until="coppice> scan --keys-only")
+    press("C-u", "get h", "Tab", until="coppice> get hazel")
+    assert "hazel     hazelnut" in press("Tab", until="hazelnut\ncoppice> get hazel")
+    press("C-u", "get é", "Tab", until="coppice> get été\\ sec")
+    press("Enter", until="ms)\ncoppice>")
+
+    # Stored bytes never reach the terminal, in a completion or an answer.
+    press("C-l", "get t", "Tab", until="get t\\x1B]2;taken\\x07")
+    assert "\\x1B[31mred" in press("Enter", until="ms)\ncoppice>")
+    assert "taken" not in tmux("display-message", "-p", "#{pane_title}")
+
+    enter("begin", prompt="coppice*>")
+    enter("put oak acorn", prompt="coppice*>")
+    press("get oa", "Tab", until="coppice*> get oak")
+    press("C-c", until="get oak^C\ncoppice*>")
+    enter("commit")
+    assert enter("get oak") == ["acorn"]
+    press("nonsense", "Enter", until="is not a command (see --help)\ncoppice>")
+
+    # Ctrl-C stops a command, and the store can be used after it.
+    os.mkfifo("endless")
+    tmux("send-keys", "load endless", "Enter")
+    with open("endless", "w"):
+        press("C-c", until="nothing was changed\ncoppice>")
+    assert enter("increment oaks") == ["1"]
+    press("C-d", until="status 0\n$")
+
+    press("coppice shell typed", "Enter", until="coppice>")
+    press("Up", until="coppice> increment oaks")
+    assert Path("history").stat().st_mode & 0o077 == 0
+
+
+if __name__ == "__main__":
+    records = "hazel\t1\nhazelnut\t2\nt\\x1B]2;taken\\x07\t\\x1B[31mred\nété sec\t3\n"
+    subprocess.run(["coppice", "load", "typed"], input=records.encode(), check=True,
+                   stderr=subprocess.DEVNULL)
+    tmux("new-session", "-d", "-x", "80", "-y", "24", "PS1='$ ' sh")
+    try:
+        press("", until="$")
+        converse()
+    finally:
+        tmux("kill-server")

@@ -1,0 +1,151 @@
+#include <algorithm>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/strings/str_cat.h"
+#include "format/base/key_range.h"
+#include "format/base/status.h"
+#include "format/operation.h"
+#include "tools/cli/commands/commands.h"
+#include "tools/cli/commands/matches.h"
+#include "tools/cli/commands/open_store.h"
+#include "tools/cli/commands/record_printer.h"
+#include "tools/cli/text/interrupt.h"
+#include "tools/cli/text/report.h"
+
+namespace coppice::cli {
+namespace {
+
+bool IsFilled(const std::optional<std::string>& text) {
+  return text && !text->empty();
+}
+
+bool HasPattern(const Filters& filters) {
+  return filters.glob || filters.regex || filters.fuzzy || filters.contains ||
+         filters.value_regex || !filters.value_contains.empty();
+}
+
+// An empty filter that matches all is likely to be a variable that was not set.
+bool Narrows(const Filters& filters) {
+  return IsFilled(filters.prefix) || IsFilled(filters.from) || filters.to ||
+         filters.glob || filters.regex ||
+         (filters.fuzzy && (!filters.complete || !filters.fuzzy->empty())) ||
+         IsFilled(filters.contains) || IsFilled(filters.value_regex) ||
+         (!filters.value_contains.empty() &&
+          std::ranges::none_of(filters.value_contains, &std::string::empty));
+}
+
+absl::Status CheckChoice(const Arguments& arguments) {
+  const Filters& filters = arguments.filters;
+  const bool has_filter =
+      filters.prefix || filters.from || filters.to || HasPattern(filters);
+  const bool everything = !arguments.key && !Narrows(filters);
+  if (arguments.key && (has_filter || filters.limit)) {
+    return absl::InvalidArgumentError(filters.prefix
+                                          ? "give a KEY or --prefix, not both"
+                                          : "give a KEY or filters, not both");
+  }
+  if (everything && !arguments.all) {
+    return absl::InvalidArgumentError(
+        has_filter
+            ? absl::StrCat("the empty ", filters.prefix ? "prefix" : "filter",
+                           " covers every key; add --all to mean that")
+            : "give a KEY, a filter such as --prefix, or --all");
+  }
+  if (!everything && arguments.all)
+    return absl::InvalidArgumentError(
+        "--all deletes every key, and goes with no KEY or filter");
+  return absl::OkStatus();
+}
+
+// Adds the deletions to a batch or a transaction. Returns their number, unless
+// they are a range, which is deleted unread.
+template <typename Changes>
+absl::StatusOr<std::optional<uint64_t>> AddDeletions(const Arguments& arguments,
+                                                     const Query& query,
+                                                     const Reader& reader,
+                                                     Changes&& changes) {
+  if (arguments.key) {
+    changes.Delete(*arguments.key);
+    return std::nullopt;
+  }
+  if (!query.key && !query.value && !arguments.filters.limit) {
+    const std::optional<std::string> after_prefix =
+        format::PrefixLimit(query.prefix);
+    const std::string from = query.from.value_or("");
+    const format::KeyRange range =
+        format::KeyRange{query.prefix, after_prefix}.Intersect(
+            {from, query.to});
+    if (!query.from && !query.to) {
+      changes.DeletePrefix(query.prefix);
+    } else if (!range.empty()) {
+      changes.DeleteRange(range.from, range.to);
+    }
+    return std::nullopt;
+  }
+  return ForEach(reader, query, LimitOf(arguments.filters),
+                 [&changes](const Cursor& cursor) {
+                   changes.Delete(cursor.key());
+                   return Outcome(true);
+                 });
+}
+
+absl::StatusOr<std::optional<uint64_t>> Delete(const Arguments& arguments,
+                                               const Query& query, DB& db) {
+  if (IsInTransaction(arguments)) {
+    COPPICE_ASSIGN_OR_RETURN(const TransactionScope scope,
+                             ChosenScope(arguments));
+    return AddDeletions(arguments, query, scope, scope);
+  }
+  WriteBatch batch;
+  std::optional<uint64_t> count;
+  if (arguments.keyspace) {
+    COPPICE_ASSIGN_OR_RETURN(
+        const Keyspace keyspace,
+        db.OpenKeyspace(*arguments.keyspace, /*create_if_missing=*/false));
+    COPPICE_ASSIGN_OR_RETURN(
+        count, AddDeletions(arguments, query, keyspace, batch.In(keyspace)));
+  } else {
+    COPPICE_ASSIGN_OR_RETURN(count, AddDeletions(arguments, query, db, batch));
+  }
+  COPPICE_RETURN_IF_ERROR(CheckInterrupt());
+  COPPICE_RETURN_IF_ERROR(db.Write(batch, {.sync = true}));
+  if (!arguments.key) FinishCompactions(db);
+  return count;
+}
+
+Outcome ListDeletions(const Arguments& arguments, Query query) {
+  if (arguments.key)
+    query = {.from = arguments.key, .to = format::KeyAfter(*arguments.key)};
+  COPPICE_ASSIGN_OR_RETURN(const auto keyspace, ReadChosenKeyspace(arguments));
+  Output output;
+  RecordPrinter printer(Format::kTsv, {.with_values = false},
+                        LimitOf(arguments.filters), output);
+  COPPICE_RETURN_IF_ERROR(printer.Add(*keyspace, query));
+  COPPICE_RETURN_IF_ERROR(printer.Finish());
+  PrintMessage("would delete " + Counted(printer.count(), "key"));
+  return true;
+}
+
+}  // namespace
+
+Outcome RunDelete(const Arguments& arguments) {
+  COPPICE_RETURN_IF_ERROR(CheckChoice(arguments));
+  if (arguments.key)
+    COPPICE_RETURN_IF_ERROR(format::CheckOperation({.key = *arguments.key}));
+  COPPICE_ASSIGN_OR_RETURN(const Query query, ToQuery(arguments.filters));
+  if (arguments.dry_run) return ListDeletions(arguments, query);
+  absl::StatusOr<std::optional<uint64_t>> count;
+  const auto remove = [&](DB& db) {
+    count = Delete(arguments, query, db);
+    return count.status();
+  };
+  COPPICE_RETURN_IF_ERROR(
+      ChangeStore(arguments, IfMissing::kFail, remove).status());
+  if (*count) PrintMessage("deleted " + Counted(**count, "key"));
+  return true;
+}
+
+}  // namespace coppice::cli

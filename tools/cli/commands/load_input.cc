@@ -1,0 +1,138 @@
+#include "tools/cli/commands/load_input.h"
+#include <algorithm>
+#include <cstdint>
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <system_error>
+#include <utility>
+#include <vector>
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "format/base/status.h"
+#include "tools/cli/commands/open_store.h"
+#include "tools/cli/text/output.h"
+#include "tools/cli/text/report.h"
+
+namespace coppice::cli {
+namespace {
+
+std::string SkippedText(const Reading& reading, uint64_t opening_lines,
+                        uint64_t comment_lines) {
+  const std::pair<uint64_t, const char*> counts[] = {
+      {opening_lines, "opening line"},
+      {comment_lines, "comment line"},
+      {reading.title_rows, "title line"},
+      {reading.incomplete_records, "incomplete record"}};
+  std::vector<std::string> parts;
+  for (const auto& [count, noun] : counts) {
+    if (count > 0) parts.push_back(Counted(count, noun));
+  }
+  return parts.empty() ? "none" : absl::StrJoin(parts, ", ");
+}
+
+}  // namespace
+
+LoadInput::LoadInput(const Arguments& arguments)
+    : arguments_(arguments),
+      paths_(arguments.inputs.empty() ? std::vector<std::string>{"-"}
+                                      : arguments.inputs) {}
+
+absl::StatusOr<bool> LoadInput::Next(Entry& record) {
+  while (reader_ != nullptr || opened_files_ < paths_.size()) {
+    absl::StatusOr<bool> more = Read(record);
+    if (absl::IsInvalidArgument(more.status()))
+      return format::Annotate(FileName(), more.status());
+    if (!more.ok() || *more) return more;
+    Stop();
+  }
+  return false;
+}
+
+absl::StatusOr<bool> LoadInput::Read(Entry& record) {
+  if (reader_ == nullptr) COPPICE_RETURN_IF_ERROR(OpenFile());
+  COPPICE_ASSIGN_OR_RETURN(const bool more, reader_->Next(record));
+  if (arguments_.keyspace && !reader_->keyspaces().empty()) {
+    return absl::InvalidArgumentError(
+        "the input names its own keyspaces, so --keyspace does not apply");
+  }
+  if (more) return true;
+  COPPICE_RETURN_IF_ERROR(text_->status());
+  // Such records are told apart only by having no keyspace.
+  if (paths_.size() > 1 && !reader_->keyspace_of_the_rest().empty()) {
+    return absl::InvalidArgumentError(
+        "a dump of several databases must be loaded by itself");
+  }
+  return false;
+}
+
+absl::Status LoadInput::OpenFile() {
+  const std::string& path = paths_[opened_files_++];
+  Decompressed file;
+  COPPICE_ASSIGN_OR_RETURN(file.source, OpenInput(path, arguments_));
+  if (arguments_.decompress) {
+    COPPICE_ASSIGN_OR_RETURN(file, Decompress(std::move(file.source)));
+  }
+  codec_ = file.codec;
+  if (text_ != nullptr) bytes_of_earlier_files_ = bytes_read();
+  text_ =
+      std::make_unique<TextInput>(std::move(file.source), arguments_.encoding);
+  COPPICE_ASSIGN_OR_RETURN(
+      reader_,
+      RecordReader::Open(arguments_.format, *text_, arguments_.read_options,
+                         file_warnings_, FormatOfExtension(path)));
+  return absl::OkStatus();
+}
+
+void LoadInput::Stop() {
+  if (reader_ == nullptr) return;
+  const Reading& reading = reader_->reading();
+  std::string text =
+      absl::StrCat(FileName(), ": ",
+                   codec_ == nullptr ? "" : absl::StrCat(codec_->name, ", "),
+                   reading.format);
+  if (!reading.key.empty())
+    absl::StrAppend(&text, "; key: ", reading.key, "; value: ", reading.value);
+  readings_.push_back(absl::StrCat(
+      text, "; skipped: ",
+      SkippedText(
+          reading,
+          std::min(arguments_.read_options.skip_lines, text_->line() - 1),
+          text_->comment_lines())));
+  if (reading.key_is_a_guess) guessed_key_ = reading.key;
+  for (const std::string& warning : std::exchange(file_warnings_, {})) {
+    warnings_.push_back(
+        paths_.size() == 1 ? warning : absl::StrCat(FileName(), ": ", warning));
+  }
+  keyspaces_.insert(reader_->keyspaces().begin(), reader_->keyspaces().end());
+  keyspace_of_the_rest_ = reader_->keyspace_of_the_rest();
+  reader_.reset();
+}
+
+uint64_t LoadInput::total_bytes() const {
+  uint64_t total = 0;
+  for (const std::string& path : paths_) {
+    std::error_code error;
+    const uint64_t size =
+        std::filesystem::file_size(path == "-" ? "/dev/stdin" : path, error);
+    if (error) return 0;
+    total += size;
+  }
+  return total;
+}
+
+void LoadInput::Report(uint64_t repeats, Warnings more) const {
+  more.insert(more.begin(), warnings_.begin(), warnings_.end());
+  if (repeats > 0 && guessed_key_ && !arguments_.on_repeat) {
+    more.push_back(
+        absl::StrCat("the key is ", *guessed_key_,
+                     " by default, and it repeats; choose another with --key, "
+                     "or confirm with --on-repeat last"));
+  }
+  for (const std::string& warning : more) PrintMessage("warning: " + warning);
+  for (const std::string& reading : readings_) PrintMessage(reading);
+}
+
+}  // namespace coppice::cli

@@ -1,0 +1,74 @@
+#ifndef COPPICE_TOOLS_CLI_COMMANDS_LOAD_INPUT_H_
+#define COPPICE_TOOLS_CLI_COMMANDS_LOAD_INPUT_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "tools/cli/commands/commands.h"
+#include "tools/cli/text/compression.h"
+
+namespace coppice::cli {
+
+// The records of a load's files, one file after another. Errors name the file.
+class LoadInput {
+ public:
+  explicit LoadInput(const Arguments& arguments);
+
+  // Returns false after the last file.
+  absl::StatusOr<bool> Next(Entry& record);
+
+  // They are of the record that was read last.
+  const RecordExtras& extras() const { return reader_->extras(); }
+
+  // The total is zero unless all the files are regular ones.
+  uint64_t bytes_read() const {
+    return bytes_of_earlier_files_ + text_->bytes_read();
+  }
+  uint64_t total_bytes() const;
+
+  // Ends the reading early. The calls below cover the files that have ended.
+  void Stop();
+
+  // The keyspaces that the files have named, even those with no record.
+  const std::set<std::string>& keyspaces() const { return keyspaces_; }
+  // Returns the keyspace of the records that named none, or an empty name.
+  const std::string& keyspace_of_the_rest() const {
+    return keyspace_of_the_rest_;
+  }
+
+  // Prints the warnings, and then how each file was read. `repeats` counts the
+  // records whose key an earlier one had.
+  void Report(uint64_t repeats, Warnings more) const;
+
+ private:
+  absl::StatusOr<bool> Read(Entry& record);
+  absl::Status OpenFile();
+  std::string FileName() const { return InputName(paths_[opened_files_ - 1]); }
+
+  const Arguments& arguments_;
+  const std::vector<std::string> paths_;
+  size_t opened_files_ = 0;
+  uint64_t bytes_of_earlier_files_ = 0;
+
+  // These are of the file that is being read.
+  const FileCodec* codec_ = nullptr;
+  Warnings file_warnings_;
+  std::unique_ptr<TextInput> text_;
+  std::unique_ptr<RecordReader> reader_;
+
+  Warnings warnings_;
+  std::vector<std::string> readings_;
+  std::optional<std::string> guessed_key_;
+  std::set<std::string> keyspaces_;
+  std::string keyspace_of_the_rest_;
+};
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_COMMANDS_LOAD_INPUT_H_

@@ -1,0 +1,62 @@
+#include "tools/cli/commands/record_printer.h"
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include "absl/status/status.h"
+#include "format/base/status.h"
+#include "tools/cli/commands/matches.h"
+
+namespace coppice::cli {
+
+RecordPrinter::RecordPrinter(Format format, WriteContext context,
+                             uint64_t limit, Output& output,
+                             ScanExplanation* explanation)
+    : with_values_(context.with_values),
+      limit_(limit),
+      output_(output),
+      explanation_(explanation) {
+  context.escaping = output.escaping();
+  writer_ = RecordWriter::For(format, context);
+  writer_->Begin(output.text());
+  // A pipe may lead to a pager, which the bar would draw over.
+  progress_.emplace(context.is_dump ? "dumping" : "scanning", context.raw_bytes,
+                    output.is_file());
+}
+
+absl::Status RecordPrinter::Add(const Reader& keyspace, const Query& query,
+                                std::optional<int> edits) {
+  writer_->set_edits(edits.value_or(0));
+  const auto print = [&](const Cursor& cursor) -> Outcome {
+    if (edits && query.key->Edits(cursor.key()) != edits) return false;
+    COPPICE_RETURN_IF_ERROR(AddRecord(cursor));
+    return true;
+  };
+  COPPICE_ASSIGN_OR_RETURN(
+      const uint64_t added,
+      ForEach(keyspace, query, limit_ - count_, print, explanation_));
+  count_ += added;
+  return absl::OkStatus();
+}
+
+absl::Status RecordPrinter::AddRecord(const Cursor& cursor) {
+  const std::optional<Time> deadline =
+      with_values_ ? cursor.expiry() : std::nullopt;
+  const std::string_view value = with_values_ ? cursor.value() : "";
+  if (!cursor.Valid()) return cursor.status();
+  if (deadline) ++deadlines_;
+  writer_->SetDeadline(deadline);
+  writer_->Write(cursor.key(), value, output_.text());
+  progress_->Update(bytes_ += cursor.key().size() + value.size());
+  return output_.FlushIfFull();
+}
+
+absl::Status RecordPrinter::Finish(Warnings warnings) {
+  progress_.reset();
+  writer_->End(output_.text(), warnings);
+  for (const std::string& warning : warnings)
+    PrintMessage("warning: " + warning);
+  return output_.Finish();
+}
+
+}  // namespace coppice::cli

@@ -1,0 +1,25 @@
+// JSON: an object on each line, or an array or object that holds the records.
+
+#ifndef COPPICE_TOOLS_CLI_FORMATS_JSON_H_
+#define COPPICE_TOOLS_CLI_FORMATS_JSON_H_
+
+#include <memory>
+#include "absl/status/statusor.h"
+#include "tools/cli/formats/sample.h"
+
+namespace coppice::cli {
+
+// These names are long so that no other file has such fields by chance.
+inline constexpr char kKeyspaceField[] = "coppice_keyspace";
+inline constexpr char kDeadlineField[] = "coppice_expires_ms";
+
+absl::StatusOr<std::unique_ptr<RecordReader>> NewJsonReader(
+    TextInput& input, const Sample& sample, const Dialect& dialect,
+    const ReadOptions& options, Warnings& warnings);
+
+std::unique_ptr<RecordWriter> NewJsonWriter(const WriteContext& context,
+                                            bool as_array);
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_FORMATS_JSON_H_

@@ -1,0 +1,562 @@
+#include "tools/cli/program/command_table.h"
+#include <algorithm>
+#include <cstdint>
+#include <initializer_list>
+#include <optional>
+#include <string>
+#include <vector>
+#include "tools/cli/program/help.h"
+#include "tools/cli/program/option_values.h"
+#include "tools/cli/shell/shell.h"
+
+namespace coppice::cli {
+namespace {
+
+using OptionList = std::vector<OptionSpec>;
+
+OptionList Join(std::initializer_list<OptionList> lists) {
+  OptionList all;
+  for (const OptionList& list : lists)
+    all.insert(all.end(), list.begin(), list.end());
+  return all;
+}
+
+class CommandTable {
+ public:
+  explicit CommandTable(Arguments& arguments)
+      : arguments_(arguments), filters_(arguments.filters) {}
+
+  std::vector<CommandSpec> All() {
+    return {Load(),    Scan(),       Get(),        LongestPrefix(), Put(),
+            Delete(),  Increment(),  Append(),     ExpiryCommand(), Shell(),
+            Dump(),    Diff(),       Statistics(), Index(),         Keyspaces(),
+            Compact(), Checkpoint(), Backup(),     Restore(),       Verify(),
+            Repair(),  Inspect(),    Help()};
+  }
+
+ private:
+  OptionSpec Store(const char* help = "The store's folder") {
+    return Positional("DB", arguments_.store, help).Required();
+  }
+  OptionSpec Key() { return Positional("KEY", arguments_.key, "").Required(); }
+  OptionSpec Json() { return Flag("--json", arguments_.json, "As JSON"); }
+  OptionSpec KeysOnly() {
+    return Flag("--keys-only", arguments_.keys_only, "Leave out the values");
+  }
+  OptionSpec Hex() {
+    return Flag("--hex", arguments_.hex_keys, "Keys are given in hex");
+  }
+
+  static OptionSpec KeyspaceName(const char* name,
+                                 std::optional<std::string>& target,
+                                 const char* help) {
+    return Parsed(name, "NAME", target, &ParseKeyspaceName,
+                  "a name of 1 to 255 bytes", help);
+  }
+
+  OptionSpec InKeyspace() {
+    return KeyspaceName("--keyspace", arguments_.keyspace,
+                        "Only this keyspace");
+  }
+
+  OptionSpec Access() {
+    return Choice<FileAccess>(
+        "--file-access", "HOW", arguments_.options.file_access,
+        {{"map", FileAccess::kMap}, {"read", FileAccess::kRead}},
+        "Use read on a failing disk; default map");
+  }
+
+  OptionSpec Ttl(const char* help) {
+    return Parsed("--ttl", "TIME", arguments_.expiry, &ParseTtl,
+                  "a time such as 500ms, 30s, 10m, 1h30m or 7d", help);
+  }
+
+  OptionSpec Limit(const char* help) {
+    return Parsed("--limit", "N", filters_.limit, &ParseNumber<uint64_t>,
+                  "a count", help);
+  }
+
+  OptionSpec BackupNumber(const char* help) {
+    return Parsed("--number", "N", arguments_.backup_number, &ParsePositive,
+                  "a backup's number", help);
+  }
+
+  OptionSpec FormatChoice(const Choices<Format>& more, const char* help) {
+    Choices<Format> formats = {{"tsv", Format::kTsv},
+                               {"csv", Format::kCsv},
+                               {"jsonl", Format::kJsonl},
+                               {"json", Format::kJson}};
+    formats.insert(formats.end(), more.begin(), more.end());
+    return Choice("--format", "FORMAT", arguments_.format, formats, help);
+  }
+
+  OptionList WriteSettings() {
+    return {Parsed("--memory", "SIZE", arguments_.options.memory_budget,
+                   &ParseSize, "a size such as 64M",
+                   "The memory budget: at least 4M; default 128M"),
+            Choice<Compression>(
+                "--compression", "CODEC", arguments_.options.compression,
+                {{"auto", Compression::kAuto},
+                 {"none", Compression::kNone},
+                 {"huffman", Compression::kHuffman},
+                 {"lzw", Compression::kLzw}},
+                "For the segments that it writes; default auto"),
+            Access()};
+  }
+
+  OptionList FilterOptions() {
+    return {
+        Text("--prefix", "KEY", filters_.prefix, "Keys that start so"),
+        Text("--from", "KEY", filters_.from, "Keys from this one on"),
+        Text("--to", "KEY", filters_.to, "Keys before this one"),
+        Text("--glob", "PATTERN", filters_.glob, "Keys that match wholly"),
+        Text("--regex", "PATTERN", filters_.regex, "Keys that match wholly")
+            .Excludes({"--glob"}),
+        Text("--contains", "TEXT", filters_.contains, "Keys with this in")
+            .Excludes({"--glob", "--regex"}),
+        Text("--fuzzy", "TEXT", filters_.fuzzy, "Keys within --edits of this")
+            .Excludes({"--glob", "--regex", "--contains"}),
+        Parsed("--edits", "N", filters_.edits, &ParseNumber<int>,
+               "a number from 0 to 3", "For --fuzzy: 0 to 3; default 1")
+            .Needs("--fuzzy"),
+        Flag("--complete", filters_.complete,
+             "For --fuzzy: keys that start near it")
+            .Needs("--fuzzy"),
+        Flag("--transpositions", filters_.transpositions,
+             "For --fuzzy: a swap of two neighbours is one edit")
+            .Needs("--fuzzy"),
+        Text("--value-contains", "TEXT", filters_.value_contains,
+             "Values with this in; repeat it for any of several"),
+        Text("--value-regex", "PATTERN", filters_.value_regex,
+             "Values that match anywhere")
+            .Excludes({"--value-contains"}),
+        Flag("--ignore-case", filters_.ignore_case, "In both patterns")
+            .Short("-i"),
+        Flag("--bytes", filters_.bytes,
+             "In patterns a character is a byte, not UTF-8"),
+        Flag("--reverse", filters_.reverse, "From the last key down"),
+        Limit("At most this many records"),
+        Hex(),
+        InKeyspace(),
+        Access()};
+  }
+
+  OptionList LayoutOptions() {
+    ReadOptions& read = arguments_.read_options;
+    return {FormatChoice({{"lines", Format::kLines},
+                          {"words", Format::kWords},
+                          {"ldb", Format::kLdb},
+                          {"mdb", Format::kMdb}},
+                         "By default, as the content shows"),
+            Action(
+                "--header", [&read] { read.header = true; },
+                "The first row names the columns"),
+            Action(
+                "--no-header", [&read] { read.header = false; },
+                "The first row is a record")
+                .Excludes({"--header"}),
+            Parsed("--delimiter", "CHAR", read.delimiter, &ParseDelimiter,
+                   "one character or 'tab'",
+                   "What separates CSV's cells: a character, or 'tab'"),
+            Flag("--keep-spaces", read.keep_spaces,
+                 "Spaces beside a delimiter belong to the cells"),
+            Parsed("--skip", "N", read.skip_lines, &ParseNumber<uint64_t>,
+                   "a count", "Skip this many lines at the start of each file"),
+            Parsed("--comment", "MARK", read.comment, &ParseCommentMark,
+                   "a mark such as '#'",
+                   "Skip the lines that start so; '' keeps all"),
+            Action(
+                "--escapes", [&read] { read.escapes = true; },
+                "A backslash starts an escape"),
+            Action(
+                "--no-escapes", [&read] { read.escapes = false; },
+                "A backslash is plain text")
+                .Excludes({"--escapes"}),
+            Text("--records", "POINTER", read.records,
+                 "The JSON array or object that holds the records, such as "
+                 "/data/items"),
+            Text("--encoding", "NAME", arguments_.encoding,
+                 "A name from `iconv -l`, or binary"),
+            Action(
+                "--no-decompress",
+                [&decompress = arguments_.decompress] { decompress = false; },
+                "Take the file as it is, whatever its first bytes")};
+  }
+
+  CommandSpec Load() {
+    using engine::OnRepeat;
+    ReadOptions& read = arguments_.read_options;
+    return {
+        "load",
+        RunLoad,
+        InShell::kOutsideTransactions,
+        "Import records, all or none",
+        "shop prices.csv --key sku --value price",
+        Join({{Store(),
+               Positional("FILE", arguments_.inputs,
+                          "By default, standard input"),
+               Text("--key", "COLUMN", read.keys,
+                    "A name, a number from 1, or a JSON Pointer; repeat it to "
+                    "join several"),
+               Text("--key-separator", "TEXT", read.key_separator,
+                    "What joins them; default /"),
+               Text("--value", "COLUMN", read.value,
+                    "By default the other column, or the row as JSON"),
+               Flag("--whole", read.whole,
+                    "The value is the whole row or object, as JSON")
+                   .Excludes({"--value"}),
+               Flag("--dry-run", arguments_.dry_run,
+                    "Show the first records, and write nothing"),
+               Choice<OnRepeat>(
+                   "--on-repeat", "WHAT", arguments_.on_repeat,
+                   {{"last", OnRepeat::kKeepLast},
+                    {"first", OnRepeat::kKeepFirst},
+                    {"error", OnRepeat::kRefuse}},
+                   "Which record of a repeated key to keep; default last"),
+               Choice<OnMissing>("--on-missing", "WHAT", read.on_missing,
+                                 {{"error", OnMissing::kError},
+                                  {"skip", OnMissing::kSkip},
+                                  {"empty", OnMissing::kEmpty}},
+                                 "For a record that lacks a cell or field"),
+               Flag("--drop-extra", read.drop_extra,
+                    "Ignore cells beyond the last column")},
+              LayoutOptions(),
+              {Ttl("Records with no deadline of their own expire after this "
+                   "long"),
+               Choice<SubstringIndex>("--index", "WHAT", arguments_.index,
+                                      {{"keys", {true, false}},
+                                       {"values", {false, true}},
+                                       {"both", {true, true}}},
+                                      "Also keep a substring index of these"),
+               InKeyspace()},
+              WriteSettings()}),
+        "It works out each file's compression, format, comments and header, "
+        "and says how it read the file."};
+  }
+
+  CommandSpec Scan() {
+    return {"scan",
+            RunScan,
+            InShell::kAlways,
+            "Search, and print records",
+            "words --fuzzy recieve --edits 2 --rank",
+            Join({{Store(), KeysOnly(),
+                   Flag("--count", arguments_.count,
+                        "Print only how many there are"),
+                   Flag("--rank", arguments_.rank,
+                        "For --fuzzy: nearest first, with the distance")
+                       .Needs("--fuzzy"),
+                   FormatChoice({}, "Default tsv"),
+                   Flag("--explain", arguments_.explain,
+                        "Also say which index served, and how many blocks were "
+                        "read")},
+                  FilterOptions()}),
+            "Give at most one pattern for keys, and one for values."};
+  }
+
+  CommandSpec Get() {
+    return {"get",
+            RunGet,
+            InShell::kAlways,
+            "Print a key's value",
+            "shop apple",
+            {Store(),
+             Positional("KEY", arguments_.key,
+                        "Without it, each line of standard input is a key, and "
+                        "the records that are found are printed"),
+             Hex(), InKeyspace(), Access()}};
+  }
+
+  CommandSpec LongestPrefix() {
+    return {"longest-prefix",
+            RunLongestPrefix,
+            InShell::kAlways,
+            "Print the record with the longest key that starts a text",
+            "routes /api/users/42",
+            {Store(),
+             Positional("TEXT", arguments_.key,
+                        "Without it, each line of standard input is a text, "
+                        "and is printed before its record"),
+             Hex(), InKeyspace(), Access()}};
+  }
+
+  CommandSpec Put() {
+    return {"put",
+            RunPut,
+            InShell::kAlways,
+            "Store a value under a key",
+            "shop apple 0.45",
+            {Store(), Key(), Positional("VALUE", arguments_.value, ""),
+             Text("--value-file", "FILE", arguments_.value_file,
+                  "The value is this file's bytes; - is standard input"),
+             Ttl("The key expires after this long"), Hex(),
+             Flag("--hex-value", arguments_.hex_value, "VALUE is in hex")
+                 .Excludes({"--value-file"}),
+             InKeyspace(), Access()}};
+  }
+
+  CommandSpec Delete() {
+    return {"delete",
+            RunDelete,
+            InShell::kAlways,
+            "Delete a key, or all that a search finds",
+            "shop --glob 'offer/*/2025' --dry-run",
+            Join({{Store(), Positional("KEY", arguments_.key, ""),
+                   Flag("--all", arguments_.all, "Every key"),
+                   Flag("--dry-run", arguments_.dry_run,
+                        "Print the keys, and delete nothing")},
+                  FilterOptions()})};
+  }
+
+  CommandSpec Increment() {
+    return {"increment",
+            RunIncrement,
+            InShell::kAlways,
+            "Add to a counter, and print the sum",
+            "shop sold/apple 3",
+            {Store(), Key(),
+             Parsed("DELTA", "DELTA", arguments_.delta, &ParseNumber<int64_t>,
+                    "a 64-bit integer", "It may be negative; default 1"),
+             Ttl("A new counter expires after this long"), Hex(), InKeyspace(),
+             Access()}};
+  }
+
+  CommandSpec Append() {
+    return {
+        "append",
+        RunAppend,
+        InShell::kAlways,
+        "Add to the end of a value",
+        "shop notes/apple ', ripe'",
+        {Store(), Key(), Positional("SUFFIX", arguments_.value, "").Required(),
+         Ttl("A new key expires after this long"), Hex(),
+         Flag("--hex-value", arguments_.hex_value, "SUFFIX is in hex"),
+         InKeyspace(), Access()}};
+  }
+
+  CommandSpec ExpiryCommand() {
+    return {"expiry",
+            RunExpiry,
+            InShell::kAlways,
+            "Print or change a key's deadline",
+            "shop offer/apple --ttl 7d",
+            {Store(), Key(), Ttl("Make it expire after this long"),
+             Action(
+                 "--never", [&expiry = arguments_.expiry] { expiry.emplace(); },
+                 "Remove its deadline")
+                 .Excludes({"--ttl"}),
+             Hex(), InKeyspace(), Access()}};
+  }
+
+  CommandSpec Shell() {
+    return {"shell",
+            RunShell,
+            InShell::kNever,
+            "Run commands on one open store",
+            "shop",
+            Join({{Store()}, WriteSettings()}),
+            "Commands are typed without DB. There are also begin, commit, "
+            "rollback, timer on|off and exit. Tab completes commands, options "
+            "and keys. "
+            "If standard input is not a terminal, it is run as a script, up to "
+            "the first error."};
+  }
+
+  CommandSpec Dump() {
+    return {
+        "dump",
+        RunDump,
+        InShell::kOutsideTransactions,
+        "Export records",
+        "shop --prefix fruit/ --output fruit.jsonl.gz",
+        Join({{Store(),
+               Text("--output", "FILE", arguments_.output,
+                    "It is replaced atomically, and compressed if it ends in "
+                    ".gz, .zst, .xz or .bz2")
+                   .Short("-o"),
+               FormatChoice({{"ldb", Format::kLdb}, {"mdb", Format::kMdb}},
+                            "By default as the file's name says, or else tsv")},
+              FilterOptions()})};
+  }
+
+  CommandSpec Diff() {
+    return {
+        "diff",
+        RunDiff,
+        InShell::kOutsideTransactions,
+        "List the keys added (+), removed (-) and changed (~)",
+        "yesterday today",
+        {Store(), Positional("NEW_DB", arguments_.other_store, "").Required(),
+         KeysOnly(), InKeyspace(), Access()}};
+  }
+
+  CommandSpec Statistics() {
+    return {"stats",
+            RunStatistics,
+            InShell::kOutsideTransactions,
+            "Show a store's keys, size and runs",
+            "shop",
+            {Store(), Json(), InKeyspace(), Access()}};
+  }
+
+  CommandSpec Index() {
+    return {
+        "index",
+        RunIndex,
+        InShell::kOutsideTransactions,
+        "Build, drop or show the substring index",
+        "shop --keys --values",
+        Join({{Store(), Flag("--keys", arguments_.index.keys, "Index the keys"),
+               Flag("--values", arguments_.index.values, "Index the values"),
+               Flag("--drop", arguments_.drop,
+                    "Remove the index of those instead, or of both"),
+               InKeyspace()},
+              WriteSettings()})};
+  }
+
+  CommandSpec Keyspaces() {
+    return {"keyspaces",
+            RunKeyspaces,
+            InShell::kOutsideTransactions,
+            "List, create or drop keyspaces",
+            "shop --drop carts",
+            {Store(),
+             KeyspaceName("--create", arguments_.keyspace_to_create,
+                          "Create it, if it is missing"),
+             KeyspaceName("--drop", arguments_.keyspace_to_drop,
+                          "Remove it and all its keys")
+                 .Excludes({"--create"}),
+             Access()}};
+  }
+
+  CommandSpec Compact() {
+    return {"compact",
+            RunCompact,
+            InShell::kOutsideTransactions,
+            "Merge each keyspace into one run",
+            "shop",
+            Join({{Store()}, WriteSettings()})};
+  }
+
+  CommandSpec Checkpoint() {
+    return {"checkpoint",
+            RunCheckpoint,
+            InShell::kOutsideTransactions,
+            "Make a consistent copy, even while another process writes",
+            "shop backups/monday",
+            {Store(),
+             Positional("DIR", arguments_.other_store, "A new or empty folder")
+                 .Required(),
+             Access()}};
+  }
+
+  CommandSpec Backup() {
+    return {
+        "backup",
+        RunBackup,
+        InShell::kOutsideTransactions,
+        "Add an incremental backup, even while another process writes",
+        "shop backups --keep 7",
+        {Store("The store's folder; leave it out to work on the backups alone"),
+         Positional("DIR", arguments_.other_store, "The folder of backups"),
+         Parsed("--keep", "N", arguments_.keep, &ParsePositive,
+                "a count of at least 1", "Then remove all but the newest N"),
+         Flag("--list", arguments_.list, "Only list the backups")
+             .Excludes({"--keep"}),
+         Json().Needs("--list"),
+         Flag("--verify", arguments_.verify,
+              "Only check every byte of the backups")
+             .Excludes({"--keep", "--list"}),
+         BackupNumber("For --verify: only this one").Needs("--verify"),
+         Access()}};
+  }
+
+  CommandSpec Restore() {
+    return {"restore",
+            RunRestore,
+            InShell::kNever,
+            "Make a store from a backup",
+            "backups shop-again --number 3",
+            {Positional("DIR", arguments_.store, "The folder of backups")
+                 .Required(),
+             Positional("DB", arguments_.other_store, "A new or empty folder")
+                 .Required(),
+             BackupNumber("By default, the newest")}};
+  }
+
+  CommandSpec Verify() {
+    return {"verify",
+            RunVerify,
+            InShell::kOutsideTransactions,
+            "Check every byte of a store",
+            "shop",
+            {Store(), Json()}};
+  }
+
+  CommandSpec Repair() {
+    return {
+        "repair",        RunRepair,
+        InShell::kNever, "Salvage a damaged store, and say what may be lost",
+        "shop",          {Store()}};
+  }
+
+  CommandSpec Inspect() {
+    return {
+        "inspect",
+        RunInspect,
+        InShell::kOutsideTransactions,
+        "Look inside a store or one of its files, even if damaged",
+        "shop/000004.seg --limit 50",
+        {Store("A store's folder, or a segment, log or manifest"), Json(),
+         Text("--key", "KEY", arguments_.key,
+              "Of a store: explain this key's look-up"),
+         Text("--html", "FILE", arguments_.html,
+              "Of a store: draw it as one page")
+             .Excludes({"--key", "--json"}),
+         InKeyspace(), Limit("Of a file: how many entries to list; default 10"),
+         Text("--from", "KEY", filters_.from,
+              "Of a file: only list keys from this one on"),
+         Flag("--hexdump", arguments_.hexdump,
+              "Of a file: its bytes, annotated")
+             .Excludes({"--json"}),
+         Flag("--bits", arguments_.bits, "The same in binary")
+             .Excludes({"--json", "--hexdump"}),
+         Hex()}};
+  }
+
+  CommandSpec Help() {
+    return {
+        "help",
+        RunHelp,
+        InShell::kAlways,
+        "Describe a command, or list them all",
+        "load",
+        {Positional("COMMAND", arguments_.help_topic, ""),
+         Choice<HelpFormat>("--format", "FORMAT", arguments_.help_format,
+                            {{"text", HelpFormat::kText},
+                             {"man", HelpFormat::kMan},
+                             {"bash", HelpFormat::kBash},
+                             {"zsh", HelpFormat::kZsh}},
+                            "Print the man page, or a script for completion")
+             .Excludes({"COMMAND"})}};
+  }
+
+  Arguments& arguments_;
+  Filters& filters_;
+};
+
+}  // namespace
+
+std::vector<CommandSpec> DefineCommands(Arguments& arguments) {
+  std::vector<CommandSpec> commands = CommandTable(arguments).All();
+  for (CommandSpec& command : commands) {
+    if (arguments.session == nullptr || command.options.front().name != "DB")
+      continue;
+    command.options.erase(command.options.begin());
+    command.example.erase(
+        0, std::min(command.example.find(' '), command.example.size() - 1) + 1);
+  }
+  return commands;
+}
+
+}  // namespace coppice::cli

@@ -1,0 +1,15 @@
+#ifndef COPPICE_TOOLS_CLI_PROGRAM_COMMAND_TABLE_H_
+#define COPPICE_TOOLS_CLI_PROGRAM_COMMAND_TABLE_H_
+
+#include <vector>
+#include "tools/cli/program/command_spec.h"
+
+namespace coppice::cli {
+
+// Returns all the commands, in the order of the help. Their options write to
+// `arguments`. If those are the shell's, the commands take no DB.
+std::vector<CommandSpec> DefineCommands(Arguments& arguments);
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_PROGRAM_COMMAND_TABLE_H_

@@ -1,0 +1,31 @@
+// Parsers of options' values. Each returns nothing if the text is invalid.
+
+#ifndef COPPICE_TOOLS_CLI_PROGRAM_OPTION_VALUES_H_
+#define COPPICE_TOOLS_CLI_PROGRAM_OPTION_VALUES_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include "absl/strings/numbers.h"
+#include "coppice/expiry.h"
+
+namespace coppice::cli {
+
+// Takes a number, perhaps with K, M or G (powers of 1024) after it.
+std::optional<uint64_t> ParseSize(const std::string& text);
+
+template <typename Number>
+std::optional<Number> ParseNumber(const std::string& text) {
+  Number number = 0;
+  return absl::SimpleAtoi(text, &number) ? std::optional(number) : std::nullopt;
+}
+
+std::optional<uint64_t> ParsePositive(const std::string& text);
+std::optional<std::string> ParseKeyspaceName(const std::string& text);
+std::optional<Expiry> ParseTtl(const std::string& text);
+std::optional<char> ParseDelimiter(const std::string& text);
+std::optional<std::string> ParseCommentMark(const std::string& text);
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_PROGRAM_OPTION_VALUES_H_

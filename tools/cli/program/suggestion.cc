@@ -1,0 +1,56 @@
+#include "tools/cli/program/suggestion.h"
+#include <algorithm>
+#include <cstddef>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+#include "absl/status/status.h"
+#include "absl/strings/str_cat.h"
+#include "coppice/pattern.h"
+
+namespace coppice::cli {
+
+std::string Suggestion(const std::string& typed,
+                       const std::vector<std::string>& names) {
+  constexpr int kMaxEdits = 2;
+  const size_t letters =
+      typed.size() - std::min(typed.find_first_not_of('-'), typed.size());
+  const auto near =
+      Pattern::Fuzzy(typed, letters > 3 ? kMaxEdits : 1,
+                     {.ignore_case = true, .transpositions = true});
+  if (!near.ok()) return "";
+  std::string best;
+  int best_edits = kMaxEdits + 1;
+  for (const std::string& name : names) {
+    const int edits = near->Edits(name).value_or(
+        letters > 2 && name.starts_with(typed) ? kMaxEdits : best_edits);
+    if (edits >= best_edits) continue;
+    best = name;
+    best_edits = edits;
+  }
+  return best.empty() ? "" : absl::StrCat("; did you mean '", best, "'?");
+}
+
+absl::Status NoSuchCommandError(const std::string& typed,
+                                const std::vector<CommandSpec>& commands,
+                                std::vector<std::string> other_names) {
+  // These are what other programs call the same.
+  constexpr std::pair<std::string_view, const char*> kSynonyms[] = {
+      {"import", "load"}, {"export", "dump"},  {"set", "put"},
+      {"insert", "put"},  {"rm", "delete"},    {"remove", "delete"},
+      {"ls", "scan"},     {"list", "scan"},    {"search", "scan"},
+      {"find", "scan"},   {"check", "verify"}, {"info", "stats"}};
+  std::string meant = typed;
+  for (const auto& [synonym, name] : kSynonyms) {
+    if (synonym == typed) meant = name;
+  }
+  for (const CommandSpec& command : commands)
+    other_names.push_back(command.name);
+  const std::string advice = Suggestion(meant, other_names);
+  return absl::InvalidArgumentError(
+      absl::StrCat("'", Excerpt(typed), "' is not a command",
+                   advice.empty() ? " (see --help)" : advice));
+}
+
+}  // namespace coppice::cli

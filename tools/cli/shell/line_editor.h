@@ -1,0 +1,39 @@
+#ifndef COPPICE_TOOLS_CLI_SHELL_LINE_EDITOR_H_
+#define COPPICE_TOOLS_CLI_SHELL_LINE_EDITOR_H_
+
+#include <histedit.h>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include "tools/cli/shell/completion.h"
+
+namespace coppice::cli {
+
+// Reads lines from a terminal, with editing, history and completion.
+class LineEditor {
+ public:
+  using Completer = std::function<Completion(std::string_view line)>;
+
+  // With an empty `history_path`, the history is not kept for next time.
+  LineEditor(std::string history_path, Completer completer);
+
+  // Returns nothing at the end of the input. A signal gives an empty line.
+  std::optional<std::string> ReadLine(std::string prompt);
+
+ private:
+  static LineEditor& Of(EditLine* editor);
+  static char* Prompt(EditLine* editor);
+  static unsigned char OnTab(EditLine* editor, int key);
+
+  const std::string history_path_;
+  const Completer completer_;
+  std::string prompt_;
+  const std::unique_ptr<History, void (*)(History*)> history_;
+  std::unique_ptr<EditLine, void (*)(EditLine*)> editor_;
+};
+
+}  // namespace coppice::cli
+
+#endif  // COPPICE_TOOLS_CLI_SHELL_LINE_EDITOR_H_
