@@ -45,7 +45,7 @@ def converse():
     enter("begin", prompt="coppice*>")
     enter("put oak acorn", prompt="coppice*>")
     press("get oa", "Tab", until="coppice*> get oak")
-    press("C-c", until="get oak^C\ncoppice*>")
+    press("C-c", until="\ncoppice*>")
     enter("commit")
     assert enter("get oak") == ["acorn"]
     press("nonsense", "Enter", until="is not a command (see --help)\ncoppice>")
@@ -60,7 +60,16 @@ def converse():
 
     press("coppice shell typed", "Enter", until="coppice>")
     press("Up", until="coppice> increment oaks")
+    press("C-u", "C-d", until="\n$")
     assert Path("history").stat().st_mode & 0o077 == 0
+
+
+def complete_in_zsh():
+    press("zsh -f", "Enter", until="")
+    press("PS1='z> '; fpath=($BUILD/help $fpath); autoload compinit; compinit -uD", "Enter",
+          until="z>")
+    press("coppice longe", "Tab", until="coppice longest-prefix")
+    press("C-u", "coppice load typed --on-r", "Tab", "f", "Tab", until="--on-repeat=first")
 
 
 if __name__ == "__main__":
@@ -71,5 +80,6 @@ if __name__ == "__main__":
     try:
         press("", until="$")
         converse()
+        complete_in_zsh()
     finally:
         tmux("kill-server")

@@ -65,12 +65,16 @@ class JsonReader final : public RecordReader {
     // If the text was cut short, bad JSON is only the symptom.
     if (!input_.status().ok() && input_.Peek(2).size() < 2)
       return input_.status();
+    // The end of the text lies past its last line.
+    const uint64_t reached =
+        input_.line() - (input_.Peek().empty() && input_.line() > 1 ? 1 : 0);
     const bool is_syntax = absl::StartsWith(problem.message(), "bad JSON");
     return input_.ErrorAt(
-        line, absl::StrCat(problem.message(),
-                           is_syntax && input_.line() > line
-                               ? absl::StrCat(" (by line ", input_.line(), ")")
-                               : ""));
+        std::min(line, reached),
+        absl::StrCat(problem.message(),
+                     is_syntax && reached > line
+                         ? absl::StrCat(" (by line ", reached, ")")
+                         : ""));
   }
 
   absl::StatusOr<bool> Finish() {
