@@ -49,6 +49,7 @@ TEST(Formats, AnyBytesRoundTripAndTheFormatIsRecognized) {
                           {"Value", "KEY"},
                           {"# a comment", "with a tab"},
                           {"//", ""},
+                          {"  ", "<html>"},
                           {"BZh91AY&SY", ""},
                           {"<html>", "\\N"},
                           {"\\.", ""},
@@ -66,6 +67,20 @@ TEST(Formats, AnyBytesRoundTripAndTheFormatIsRecognized) {
       const std::string file = WriteRecords(records, format);
       EXPECT_EQ(Must(ParseRecords(file, {})), records) << file;
       EXPECT_EQ(Must(ParseRecords(file, format, {}, {}, 1)), records) << file;
+    }
+  }
+}
+
+TEST(Formats, ADumpLoadsBackWhereverTheSampleEnds) {
+  constexpr size_t kSampleBytes = 272 << 10;
+  for (size_t size = kSampleBytes - 30; size < kSampleBytes; ++size) {
+    for (const Records& records :
+         {Records{{"# a", std::string(size, 'v')}, {"{second, key", "2"}},
+          Records{{"a", std::string(size, 'v') +
+                            "\\\\\x01\n\xFF\\q\x02\x03\x04"}}}) {
+      EXPECT_TRUE(Must(ParseRecords(WriteRecords(records, Format::kTsv), {})) ==
+                  records)
+          << size;
     }
   }
 }
@@ -98,8 +113,8 @@ TEST(Formats, FilesAsPeopleSaveThemGiveTheSameRecords) {
 TEST(Csv, LayoutsOfOneTable) {
   for (const char* file :
        {"id,price\n007,1.50\n8,2\n", "id;price\n007;1.50\n8;2\n",
-        "id, price\n007, 1.50\n8, 2\n", "sep=|\nid|price\n007|1.50\n8|2\n",
-        "id\tprice\n007\t1.50\n8\t2\n",
+        "id, price\n007, 1.50\n8, 2\n", "id, price\n007,\"1.50\"\n8, 2\n",
+        "sep=|\nid|price\n007|1.50\n8|2\n", "id\tprice\n007\t1.50\n8\t2\n",
         "Price list\n\nid,price\n007,1.50\n8,2\n",
         "Prices, by id,\nid,price,\n007,1.50,\n,,\n8,2,\n",
         " ID ,Price\u00A0\n007,1.50\n8,2\n",

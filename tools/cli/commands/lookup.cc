@@ -27,7 +27,7 @@ using Answer = absl::FunctionRef<Outcome(const std::string& text,
 // Answers each line of standard input. Returns whether all had an answer.
 Outcome AnswerLines(const char* positional, const Arguments& arguments,
                     Answer answer) {
-  const absl::Status usage = absl::InvalidArgumentError(absl::StrCat(
+  absl::Status usage = absl::InvalidArgumentError(absl::StrCat(
       positional, " is required, or lines on standard input (see --help)"));
   if (arguments.session != nullptr || isatty(STDIN_FILENO) != 0) return usage;
   COPPICE_ASSIGN_OR_RETURN(auto source, ByteSource::Open("-"));

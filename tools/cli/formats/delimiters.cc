@@ -49,8 +49,8 @@ struct DelimiterFit {
   size_t agreeing_rows = 0;  // The most split rows that have the same width.
 };
 
-// Returns whether a space or the line's end follows each delimiter outside
-// quotes, on two lines or more.
+// Returns whether a space, a quote or the line's end follows each delimiter
+// outside quotes, on two lines or more.
 bool IsSpaced(std::span<const std::string_view> lines, char delimiter) {
   size_t spaced_lines = 0;
   bool quoted = false;
@@ -59,7 +59,9 @@ bool IsSpaced(std::span<const std::string_view> lines, char delimiter) {
     bool has_delimiter = false;
     for (size_t i = 0; i < line.size(); ++i) {
       if (line[i] == '"') quoted = !quoted;
-      if (quoted || line[i] != delimiter || i + 1 == line.size()) continue;
+      if (quoted || line[i] != delimiter || i + 1 == line.size() ||
+          line[i + 1] == '"')
+        continue;
       if (line[i + 1] != ' ') return false;
       has_delimiter = true;
     }
@@ -80,7 +82,7 @@ bool IsSplitAtColons(std::span<const std::string_view> lines) {
     const std::string_view first_word = line.substr(0, line.find(' '));
     if (std::ranges::count(line, ':') !=
             std::ranges::count(lines.front(), ':') ||
-        first_word.find(':') == std::string_view::npos)
+        !line.substr(line.find_first_of(":,;| ")).starts_with(':'))
       return false;
     if (first_word.find_first_not_of("0123456789abcdefABCDEF:.-+/TZ[]") ==
         std::string_view::npos)
@@ -102,6 +104,13 @@ DelimiterChoice ChooseDelimiter(const Sample& sample,
                                  : is_csv ? ",;\t|"
                                           : ",;|";
   const std::vector<std::string_view> lines = sample.Lines(comment_mark);
+  if (!is_csv && IsSplitAtColons(lines)) {
+    return {.dialect = {.format = Format::kCsv,
+                        .comment_mark = comment_mark,
+                        .delimiter = ':'},
+            .rival = {},
+            .splits_rows = true};
+  }
   DelimiterChoice best = {.dialect = {.format = Format::kCsv,
                                       .comment_mark = comment_mark,
                                       .delimiter = candidates.front(),
@@ -124,12 +133,7 @@ DelimiterChoice ChooseDelimiter(const Sample& sample,
       best_rows = fit.agreeing_rows;
     }
   }
-  if (best.splits_rows || is_csv || !IsSplitAtColons(lines)) return best;
-  return {.dialect = {.format = Format::kCsv,
-                      .comment_mark = comment_mark,
-                      .delimiter = ':'},
-          .rival = {},
-          .splits_rows = true};
+  return best;
 }
 
 bool IsAlignedWithTabs(std::span<const std::string_view> lines) {

@@ -21,8 +21,17 @@ namespace {
 
 using Lines = std::vector<std::string_view>;
 
+bool HasRows(Format format) {
+  return format == Format::kTsv || format == Format::kCsv ||
+         format == Format::kWords || format == Format::kLines;
+}
+
 bool HasTab(std::string_view line) {
   return line.find('\t') != std::string_view::npos;
+}
+
+bool IsPair(std::string_view line) {
+  return std::ranges::count(line, '\t') == 1;
 }
 
 bool HasSeveralWords(std::string_view line) {
@@ -58,6 +67,14 @@ std::optional<Format> FormatOfFirstLine(std::string_view line) {
   return std::nullopt;
 }
 
+// A comment's mark stands apart from its text, unlike that of "#ff0000".
+bool ReadsAsProse(std::string_view line) {
+  line = TrimName(line);
+  const size_t size = CommentMarkOf(line).size();
+  return line.size() == size || line[size] == ' ' || line[size] == '\t' ||
+         line[size] == line.front();
+}
+
 class DialectDetector {
  public:
   DialectDetector(const Sample& sample, FormatClues clues,
@@ -66,8 +83,13 @@ class DialectDetector {
 
   DelimiterChoice Detect() const {
     if (options_.comment) return DetectBetween(*options_.comment);
-    // A list that is declared to be one may hold any key.
-    const std::string mark = clues_.given == Format::kLines ? "" : FirstMark();
+    // A dump, or a list that is declared to be one, may hold any key.
+    const bool could_be_dump =
+        std::ranges::all_of(sample_.Lines(), IsPair) &&
+        clues_.given.value_or(clues_.suggested.value_or(Format::kTsv)) !=
+            Format::kCsv;
+    const std::string mark =
+        could_be_dump || clues_.given == Format::kLines ? "" : FirstMark();
     if (!mark.empty()) {
       DelimiterChoice choice = DetectBetween(mark);
       if (AreComments(choice.dialect)) return choice;
@@ -172,45 +194,36 @@ class DialectDetector {
             }));
   }
 
-  // A comment's mark stands apart from its text, unlike that of "#ff0000".
-  static bool ReadsAsProse(std::string_view line) {
-    line = TrimName(line);
-    const size_t size = CommentMarkOf(line).size();
-    return line.size() == size || line[size] == ' ' || line[size] == '\t' ||
-           line[size] == line.front();
-  }
-
   // Marked lines are comments if some could not be rows of the table around
   // them.
   bool AreComments(const Dialect& dialect) const {
     const Format format = dialect.format;
     const Lines opening = sample_.OpeningLines(dialect.comment_mark);
-    if (format != Format::kTsv && format != Format::kCsv &&
-        format != Format::kWords && format != Format::kLines)
-      return true;
+    if (!HasRows(format)) return true;
     const std::vector<Row> rows = sample_.Rows(dialect);
     const bool has_cells =
         (format == Format::kTsv ||
          (format == Format::kCsv && !dialect.has_one_column)) &&
         !rows.empty();
     const auto is_no_row = [&](std::string_view line) {
-      if (format == Format::kTsv && std::ranges::count(line, '\t') == 1 &&
-          (rows.empty() || rows.front().cells.size() == 2))
-        return false;
       if (!has_cells)
         return ReadsAsProse(line) ||
                (format == Format::kLines && HasSeveralWords(line));
-      if (SplitLine(line, dialect).size() != rows.front().cells.size())
-        return true;
-      return format == Format::kCsv && ReadsAsProse(line) && !dialect.spaced &&
-             line.find(std::string{dialect.delimiter, ' '}) !=
-                 std::string_view::npos;
+      const size_t width = SplitLine(line, dialect).size();
+      if (width != rows.front().cells.size())
+        return width < rows.front().cells.size() || ReadsAsProse(line);
+      const bool is_punctuated =
+          !dialect.spaced && line.find(std::string{dialect.delimiter, ' '}) !=
+                                 std::string_view::npos;
+      return format == Format::kCsv && ReadsAsProse(line) &&
+             (is_punctuated || !dialect.usually_has_header);
     };
     if (opening.empty()) return HasLaterComment(dialect, has_cells);
     if (std::ranges::any_of(opening, is_no_row)) return true;
-    const bool could_be_dump =
+    const bool is_pairs =
         format == Format::kTsv && has_cells && rows.front().cells.size() == 2;
-    return has_cells && !could_be_dump &&
+    return has_cells && !is_pairs &&
+           std::ranges::all_of(opening, ReadsAsProse) &&
            WeighFirstRow(rows, /*key_column=*/0) >= HeaderOdds::kLikely;
   }
 
@@ -230,11 +243,30 @@ class DialectDetector {
 };
 
 bool IsMarkup(std::string_view line) {
+  if (HasTab(line)) return false;
   line = TrimName(line);
   const absl::string_view text(line.data(), line.size());
-  return !HasTab(line) && (absl::StartsWithIgnoreCase(text, "<!doctype") ||
-                           absl::StartsWithIgnoreCase(text, "<html") ||
-                           line.starts_with("<?xml"));
+  return absl::StartsWithIgnoreCase(text, "<!doctype") ||
+         absl::StartsWithIgnoreCase(text, "<html") || line.starts_with("<?xml");
+}
+
+// A file may have both comments and keys that start with their mark.
+void WarnOfSkippedRows(const Sample& sample, const Dialect& dialect,
+                       Warnings& warnings) {
+  const std::vector<Row> rows = sample.Rows(dialect);
+  if (rows.empty()) return;
+  for (const std::string_view line : sample.Lines()) {
+    if (!line.starts_with(dialect.comment_mark) || ReadsAsProse(line)) continue;
+    const std::vector<std::string> cells = SplitLine(line, dialect);
+    if (cells.size() != rows.front().cells.size() ||
+        std::ranges::any_of(cells, IsUsualColumnName))
+      continue;
+    warnings.push_back(absl::StrCat(
+        "'", Excerpt(line),
+        "' was skipped as a comment; to keep such lines, use --comment '",
+        dialect.comment_mark, " ' or --comment ''"));
+    return;
+  }
 }
 
 bool HasEscapes(const Lines& lines, const Dialect& dialect, FormatClues clues,
@@ -268,6 +300,9 @@ absl::StatusOr<Dialect> DetectDialect(const Sample& sample, FormatClues clues,
         Excerpt({&dialect.delimiter, 1}), "' or by '",
         Excerpt({&*choice.rival, 1}), "'; say which with --delimiter"));
   }
+  if (!options.comment && !dialect.comment_mark.empty() &&
+      HasRows(dialect.format))
+    WarnOfSkippedRows(sample, dialect, warnings);
   // The sample may end within an escape of a line that is longer than itself.
   if (sample.is_cut() && lines.size() == 1) {
     std::string_view& line = lines.front();

@@ -31,7 +31,8 @@ bool Holds(std::string_view text, std::string_view part) {
 
 bool IsAbsent(std::string_view cell) {
   return cell.empty() || cell == "NA" || cell == "N/A" || cell == "NULL" ||
-         cell == "null" || cell == "NaN" || cell == "-" || cell == "?";
+         cell == "null" || cell == "NaN" || cell == "None" || cell == "-" ||
+         cell == "?";
 }
 
 // Returns whether a cell is a number, date, code or address, and so hardly a
@@ -55,8 +56,8 @@ bool IsDatum(std::string_view cell) {
 }
 
 // What lies below one cell of the first row.
-struct Column {
-  Column(std::span<const Row> rows, size_t index) {
+struct CellsBelow {
+  CellsBelow(std::span<const Row> rows, size_t index) {
     const Row& first = rows.front();
     for (const Row& row : rows.subspan(1)) {
       // Files that were joined repeat their header.
@@ -101,12 +102,13 @@ HeaderOdds WeighFirstRow(std::span<const Row> rows, size_t key_column) {
   bool has_datum = false;
   bool key_is_datum = false;
   bool has_word_above_data = false;
-  bool has_usual_name = false;
+  bool has_usual_name_above_data = false;
+  size_t usual_names = 0;
   bool has_repeated_word = false;
   for (size_t i = 0; i < first.size(); ++i) {
     const std::string_view cell = TrimName(first[i]);
     if (IsAbsent(cell)) continue;
-    const Column column(rows, i);
+    const CellsBelow column(rows, i);
     if (IsDatum(cell)) {
       has_datum = true;
       if (i == key_column) key_is_datum = 2 * column.data >= column.cells;
@@ -114,22 +116,32 @@ HeaderOdds WeighFirstRow(std::span<const Row> rows, size_t key_column) {
       has_repeated_word = true;
     } else {
       has_word_above_data = has_word_above_data || column.holds_data();
-      has_usual_name = has_usual_name || IsUsualColumnName(cell);
+      if (!IsUsualColumnName(cell)) continue;
+      ++usual_names;
+      has_usual_name_above_data =
+          has_usual_name_above_data || column.holds_data();
     }
   }
   if (has_word_above_data && has_datum) return HeaderOdds::kEven;
   if (has_word_above_data)
-    return has_usual_name ? HeaderOdds::kCertain : HeaderOdds::kLikely;
+    return has_usual_name_above_data ? HeaderOdds::kCertain
+                                     : HeaderOdds::kLikely;
   if (key_is_datum ||
-      (has_repeated_word && !has_usual_name && first.size() > 2))
+      (has_repeated_word && usual_names == 0 && first.size() > 2))
     return HeaderOdds::kNone;
   if (has_datum) return HeaderOdds::kLow;
   // As in "#chrom", a mark that no other row has sets the names apart.
   const bool only_it_is_marked =
       rows.front().is_marked &&
       std::ranges::count_if(rows, &Row::is_marked) == 1 && first.size() > 2;
-  return has_usual_name || only_it_is_marked ? HeaderOdds::kLikely
-                                             : HeaderOdds::kEven;
+  // One such word could be chance, as in "Kansas City", unless it is all of the
+  // first cell.
+  const std::string_view lead = TrimName(first.front());
+  const bool is_named =
+      usual_names > 1 ||
+      (usual_names == 1 && IsUsualColumnName(lead) && !Holds(lead, " "));
+  return is_named || only_it_is_marked ? HeaderOdds::kLikely
+                                       : HeaderOdds::kEven;
 }
 
 }  // namespace coppice::cli

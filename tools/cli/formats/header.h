@@ -17,7 +17,7 @@ enum class HeaderOdds : uint8_t {
   kLow,   // Another of its cells is, as in "oak,900" or "country,2020".
   kEven,
   kLikely,   // It has usual names of columns, or words above numbers.
-  kCertain,  // It has both.
+  kCertain,  // It has a usual name above numbers.
 };
 
 // `rows` must not be empty.

@@ -80,19 +80,20 @@ JsonShape ShapeOfLoneObject(const FirstObject& first,
   if (!first.names.empty() && std::ranges::all_of(first.names, IsFieldOfDump) &&
       (names_key || first.arrays.empty()))
     return {};
-  if (names_key && has_keys) return {};
-  if (names_key && first.is_on_one_line) {
-    if (first.is_complete && first.names.size() > 2) {
-      warnings.emplace_back(
-          "the object was taken for one record, since it has a field named "
-          "'key'; if its members are the records, use --records ''");
+  const bool may_wrap = has_keys && first.arrays_of_objects.size() == 1;
+  if (names_key && (first.is_on_one_line || (has_keys && !may_wrap))) {
+    if (may_wrap || (!has_keys && first.names.size() > 2)) {
+      warnings.push_back(absl::StrCat(
+          "the object was taken for one record, since it has the key's field; "
+          "if it holds the records, use --records '",
+          may_wrap ? TheMember(first.arrays_of_objects.front()).pointer : "",
+          "'"));
     }
     return {};
   }
   if (first.names.size() == 1 && first.arrays.size() == 1)
     return TheMember(first.arrays.front());
-  if (has_keys && first.arrays_of_objects.size() == 1)
-    return TheMember(first.arrays_of_objects.front());
+  if (may_wrap) return TheMember(first.arrays_of_objects.front());
   return has_keys && !first.has_only_objects ? JsonShape() : TheTopValue();
 }
 

@@ -80,6 +80,10 @@ class TableReader final : public RecordReader {
                                rows_->Next(row_, keys_.front()));
       if (!more) break;
       if (row_.is_marked) WarnOfMark();
+      if (row_.cells == header_cells_)
+        WarnOnce(warned_of_header_,
+                 "repeats the header, and was loaded as a record; load takes "
+                 "several files, so they need no joining");
       if (row_.cells.size() != names_.size()) {
         COPPICE_ASSIGN_OR_RETURN(const bool is_kept, FitRow());
         if (!is_kept) continue;
@@ -113,6 +117,9 @@ class TableReader final : public RecordReader {
       const std::string_view name = TrimName(row_.cells[i]);
       names_.push_back(name.empty() ? absl::StrCat(i + 1) : std::string(name));
     }
+    // A dump of the key "key" may repeat its header.
+    if (names_ != std::vector<std::string>{"key", "value"})
+      header_cells_ = row_.cells;
     max_width_ = row_.cells.size();
     AddUnnamedColumns(std::min(layout_.width, max_width_));
   }
@@ -141,7 +148,11 @@ class TableReader final : public RecordReader {
         absl::StrCat(found.empty() ? "no column is" : "several columns are",
                      " named '", name, "'; with ", option,
                      ", give the name or number of one of ",
-                     Excerpt(absl::StrJoin(names_, ", "), 200)));
+                     Excerpt(absl::StrJoin(names_, ", "), 200),
+                     dialect_.format == Format::kTsv && !names_.empty() &&
+                             names_.front().starts_with('"')
+                         ? "; if quotes enclose the cells, use --format csv"
+                         : ""));
   }
 
   absl::Status ChooseKeys() {
@@ -296,6 +307,7 @@ class TableReader final : public RecordReader {
   Row row_;
 
   uint64_t header_line_ = 0;
+  std::vector<std::string> header_cells_;
   std::vector<std::string> names_;
   size_t max_width_ = 0;      // Up to this, a wider row adds columns.
   std::vector<size_t> keys_;  // It is empty if there was not even a header.
@@ -304,6 +316,7 @@ class TableReader final : public RecordReader {
 
   bool warned_of_short_row_ = false;
   bool warned_of_mark_ = false;
+  bool warned_of_header_ = false;
   bool warned_of_empty_key_ = false;
 };
 

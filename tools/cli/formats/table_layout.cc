@@ -117,6 +117,14 @@ class LayoutDetector {
     } else {
       layout_.has_header = ListHasHeader();
     }
+    if (!layout_.is_in_key_order && table().size() > 2 &&
+        WeighFirstRow(table().subspan(1), key_column_) ==
+            HeaderOdds::kCertain) {
+      warnings_.push_back(
+          absl::StrCat("line ", table()[1].line,
+                       " looks like a header, but was loaded as a record; "
+                       "--skip leaves out the lines above it"));
+    }
     // Above records, a row of several cells is one more record.
     if (!layout_.has_header) {
       const auto titles = std::span(rows_).first(layout_.title_rows);
@@ -209,8 +217,13 @@ class LayoutDetector {
       WarnOfFirstRow(/*is_header=*/false);
       return false;
     }
-    if (layout_.is_in_key_order) return false;
     const HeaderOdds odds = WeighFirstRow(rows_, key_column_);
+    if (layout_.is_in_key_order) {
+      if (odds == HeaderOdds::kCertain && rows_.size() > 3 &&
+          std::ranges::all_of(rows_.front().cells, IsUsualColumnName))
+        WarnOfFirstRow(/*is_header=*/false);
+      return false;
+    }
     const bool is_list = dialect_.format == Format::kLines;
     if (odds == HeaderOdds::kCertain && !is_list) return true;
     if (odds >= (is_list ? HeaderOdds::kCertain : HeaderOdds::kLikely))

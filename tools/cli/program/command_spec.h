@@ -77,7 +77,7 @@ inline OptionSpec Flag(const char* name, bool& target, const char* help) {
 // values.
 template <typename Target, typename Parse>
 OptionSpec Parsed(const char* name, const char* value_name, Target& target,
-                  Parse parse, std::string expected, const char* help) {
+                  const Parse& parse, std::string expected, const char* help) {
   const auto apply = [&target, parse,
                       expected = std::move(expected)](const std::string& text) {
     const auto parsed = parse(text);

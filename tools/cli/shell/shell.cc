@@ -43,7 +43,7 @@ class Interpreter {
 
   // Takes hold of the store, if it exists and no other process writes it.
   absl::Status Open() {
-    const absl::Status opened = Hold(IfMissing::kFail);
+    absl::Status opened = Hold(IfMissing::kFail);
     if (absl::IsNotFound(opened)) {
       if (is_interactive_)
         PrintMessage(session_.store +
@@ -87,7 +87,8 @@ class Interpreter {
       COPPICE_ASSIGN_OR_RETURN(const bool more,
                                input.Next(kMaxLineBytes, line));
       if (!more) break;
-      const absl::Status status = RunLine(line).status();
+      absl::Status status = CheckInterrupt();
+      if (status.ok()) status = RunLine(line).status();
       if (!status.ok())
         return format::Annotate(absl::StrCat("line ", input.number()), status);
     }
