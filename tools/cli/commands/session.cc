@@ -11,6 +11,14 @@
 
 namespace coppice::cli {
 
+Arguments ArgumentsIn(Session& session) {
+  Arguments arguments;
+  arguments.session = &session;
+  arguments.store = session.store;
+  arguments.options = session.options;
+  return arguments;
+}
+
 absl::Status TransactionWriter::PutExpiring(std::string_view key,
                                             std::string_view value,
                                             Expiry expiry,

@@ -10,6 +10,7 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "coppice/db.h"
+#include "tools/cli/commands/commands.h"
 
 namespace coppice::cli {
 
@@ -22,6 +23,9 @@ struct Session {
   std::shared_ptr<DB> db = nullptr;
   std::optional<Transaction> transaction = std::nullopt;
 };
+
+// Returns the arguments that each of the session's commands starts with.
+Arguments ArgumentsIn(Session& session);
 
 // Gives a transaction those changing calls of a DB that the commands use. Only
 // the commit syncs.

@@ -59,12 +59,8 @@ absl::Status CheckAllowedInShell(const CommandSpec& command,
 
 Outcome RunCommandLine(const std::vector<std::string>& words,
                        Session* session) {
-  Arguments arguments;
-  if (session != nullptr) {
-    arguments.session = session;
-    arguments.store = session->store;
-    arguments.options = session->options;
-  }
+  Arguments arguments =
+      session == nullptr ? Arguments() : ArgumentsIn(*session);
   const std::vector<CommandSpec> commands = DefineCommands(arguments);
   COPPICE_ASSIGN_OR_RETURN(const Request request,
                            ParseCommandLine(commands, words));

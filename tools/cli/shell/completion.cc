@@ -78,10 +78,7 @@ std::vector<std::string> NamesInShell(
 
 Candidates CandidatesFor(std::span<const std::string> before,
                          const std::string& prefix, Session& session) {
-  Arguments arguments;
-  arguments.session = &session;
-  arguments.store = session.store;
-  arguments.options = session.options;
+  Arguments arguments = ArgumentsIn(session);
   const std::vector<CommandSpec> commands = DefineCommands(arguments);
   if (before.empty()) return Among(NamesInShell(commands), prefix);
   const CommandSpec* const command = FindCommand(commands, before.front());

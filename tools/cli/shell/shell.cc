@@ -37,9 +37,7 @@ std::string HistoryPath() {
 class Interpreter {
  public:
   explicit Interpreter(const Arguments& arguments)
-      : session_{arguments.store, arguments.options}, arguments_(arguments) {
-    arguments_.session = &session_;
-  }
+      : session_{arguments.store, arguments.options} {}
 
   // Takes hold of the store, if it exists and no other process writes it.
   absl::Status Open() {
@@ -109,6 +107,7 @@ class Interpreter {
       if (!line) break;
       const Outcome outcome = RunLine(*line);
       if (!outcome.ok()) PrintMessage(std::string(outcome.status().message()));
+      // Ctrl-C ends only the command, and other signals the shell.
       const bool was_interrupted = !CheckInterrupt().ok();
       ForgetCtrlC();
       if (!CheckInterrupt().ok()) return absl::CancelledError("interrupted");
@@ -193,7 +192,7 @@ class Interpreter {
   }
 
   Session session_;
-  Arguments arguments_;
+  Arguments arguments_ = ArgumentsIn(session_);
   const std::vector<CommandSpec> commands_ = DefineCommands(arguments_);
   const bool is_interactive_ = isatty(STDIN_FILENO) != 0;
   bool has_timer_ = is_interactive_;
