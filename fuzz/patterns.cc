@@ -8,6 +8,7 @@
 #include <set>
 #include <string>
 #include <string_view>
+
 #include "absl/strings/match.h"
 #include "fuzz/targets.h"
 #include "tests/support/pattern_oracles.h"

@@ -7,6 +7,7 @@
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "absl/status/statusor.h"
 #include "fuzz/targets.h"
 #include "tools/cli/text/compression.h"

@@ -1,11 +1,13 @@
-#include <set>
+#include "tests/support/segments.h"
 
 #include <cstddef>
 #include <cstdint>
+#include <set>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "engine/maintenance/maintenance.h"
 #include "engine/search/trie_walk.h"
 #include "format/manifest.h"
@@ -14,7 +16,6 @@
 #include "format/segment/trie.h"
 #include "fuzz/targets.h"
 #include "tests/support/change.h"
-#include "tests/support/segments.h"
 #include "tests/support/simulated_disk.h"
 #include "tools/cli/inspect/file_report.h"
 

@@ -7,12 +7,12 @@
 #ifndef COPPICE_FUZZ_TARGETS_H_
 #define COPPICE_FUZZ_TARGETS_H_
 
-#include <string>
-#include <string_view>
-
 #include <cstddef>
 #include <optional>
+#include <string>
+#include <string_view>
 #include <vector>
+
 #include "format/base/file_header.h"
 #include "tests/support/random.h"
 #include "tests/support/stores.h"

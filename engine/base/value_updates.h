@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <optional>
 #include <string_view>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 

@@ -1,7 +1,6 @@
 #include "engine/builder/external_sort.h"
 
 #include <algorithm>
-
 #include <cstddef>
 #include <deque>
 #include <memory>
@@ -11,6 +10,7 @@
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"

@@ -1,9 +1,11 @@
 #include "engine/read/block_selector.h"
+
 #include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <utility>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "engine/read/lookup_steps.h"

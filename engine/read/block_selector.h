@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <optional>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "engine/read/internal_iterator.h"

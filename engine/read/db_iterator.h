@@ -4,10 +4,10 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 
-#include <span>
 #include "absl/status/status.h"
 #include "engine/base/fork_guard.h"
 #include "engine/read/internal_iterator.h"

@@ -1,7 +1,9 @@
 #include "engine/read/nearest.h"
+
 #include <memory>
 #include <string>
 #include <vector>
+
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "engine/search/compiled_pattern.h"

@@ -5,6 +5,7 @@
 #include <memory>
 #include <string_view>
 #include <vector>
+
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "coppice/reader.h"

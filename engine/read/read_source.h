@@ -7,8 +7,8 @@
 #include <span>
 #include <string>
 #include <string_view>
-
 #include <vector>
+
 #include "absl/status/statusor.h"
 #include "coppice/reader.h"
 #include "engine/base/fork_guard.h"

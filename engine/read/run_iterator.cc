@@ -2,15 +2,15 @@
 
 #include <algorithm>
 #include <bit>
-#include <tuple>
-#include <utility>
-
 #include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <optional>
 #include <span>
 #include <string_view>
+#include <tuple>
+#include <utility>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "format/base/check.h"

@@ -3,10 +3,10 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string_view>
 
-#include <memory>
 #include "absl/status/status.h"
 #include "engine/read/block_selector.h"
 #include "engine/read/internal_iterator.h"

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <vector>
+
 #include "format/base/indexed_fields.h"
 
 namespace coppice::engine {

@@ -13,13 +13,13 @@
 #ifndef COPPICE_ENGINE_SEARCH_AUTOMATON_H_
 #define COPPICE_ENGINE_SEARCH_AUTOMATON_H_
 
+#include <cstddef>
 #include <cstdint>
 #include <span>
+#include <string>
 #include <string_view>
 #include <vector>
 
-#include <cstddef>
-#include <string>
 #include "engine/search/alphabet.h"
 #include "engine/search/trigram_query.h"
 

@@ -1,9 +1,11 @@
 #include "engine/search/byte_dfa.h"
+
 #include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <span>
 #include <string>
+
 #include "format/base/coding.h"
 
 namespace coppice::engine {

@@ -8,6 +8,7 @@
 #include <string>
 #include <string_view>
 #include <vector>
+
 #include "engine/search/byte_set.h"
 #include "engine/search/class_decoder.h"
 #include "engine/search/lazy_dfa.h"

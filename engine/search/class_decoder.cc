@@ -1,4 +1,5 @@
 #include "engine/search/class_decoder.h"
+
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -6,6 +7,7 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+
 #include "absl/functional/function_ref.h"
 
 namespace coppice::engine {

@@ -7,6 +7,7 @@
 #include <optional>
 #include <tuple>
 #include <vector>
+
 #include "absl/functional/function_ref.h"
 #include "engine/search/alphabet.h"
 #include "engine/search/byte_set.h"

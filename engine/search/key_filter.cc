@@ -1,6 +1,8 @@
 #include "engine/search/key_filter.h"
+
 #include <cstddef>
 #include <cstdint>
+
 #include "format/base/byte_buffer.h"
 
 namespace coppice::engine {

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <string_view>
 #include <vector>
+
 #include "engine/search/byte_dfa.h"
 #include "engine/search/compiled_pattern.h"
 #include "format/base/coding.h"

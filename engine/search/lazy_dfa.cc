@@ -7,6 +7,7 @@
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "format/base/check.h"
 #include "format/base/checksum.h"
 

@@ -1,7 +1,6 @@
 #include "engine/search/levenshtein.h"
 
 #include <algorithm>
-
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -9,6 +8,7 @@
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "format/base/check.h"
 
 namespace coppice::engine {

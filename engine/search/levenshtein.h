@@ -23,10 +23,10 @@
 
 #include <cstdint>
 #include <span>
+#include <string>
 #include <string_view>
 #include <vector>
 
-#include <string>
 #include "coppice/pattern.h"
 #include "engine/search/automaton.h"
 

@@ -1,13 +1,13 @@
 #include "engine/search/nfa.h"
 
 #include <algorithm>
-#include <utility>
-
 #include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
+
 #include "absl/strings/ascii.h"
 #include "engine/search/named_sets.h"
 #include "format/base/check.h"

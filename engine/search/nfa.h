@@ -2,9 +2,9 @@
 #define COPPICE_ENGINE_SEARCH_NFA_H_
 
 #include <cstdint>
-
 #include <string>
 #include <vector>
+
 #include "engine/search/automaton.h"
 #include "engine/search/program.h"
 

@@ -1,4 +1,5 @@
 #include "engine/search/trie_walk.h"
+
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
@@ -6,6 +7,7 @@
 #include <string>
 #include <string_view>
 #include <utility>
+
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
 #include "format/base/limits.h"

@@ -22,6 +22,7 @@
 #include <cstdint>
 #include <string_view>
 #include <vector>
+
 #include "engine/search/byte_dfa.h"
 #include "format/base/byte_buffer.h"
 #include "format/segment/block_set.h"

@@ -1,4 +1,5 @@
 #include "engine/search/trigram_query.h"
+
 #include <algorithm>
 #include <bit>
 #include <cstddef>
@@ -12,6 +13,7 @@
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "format/base/coding.h"
 #include "format/base/status.h"

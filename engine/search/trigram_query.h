@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <optional>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "engine/search/program.h"
 #include "format/segment/block_set.h"

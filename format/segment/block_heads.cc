@@ -1,9 +1,11 @@
 #include "format/segment/block_heads.h"
+
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <limits>
 #include <string_view>
+
 #include "format/base/coding.h"
 #include "format/base/limits.h"
 

@@ -5,6 +5,7 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+
 #include "format/base/byte_buffer.h"
 #include "format/base/check.h"
 #include "format/base/processor.h"

@@ -8,6 +8,7 @@
 #include <optional>
 #include <utility>
 #include <vector>
+
 #include "format/base/check.h"
 
 namespace coppice::format {

@@ -1,10 +1,12 @@
 #include "format/segment/block_trigrams.h"
+
 #include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
 #include <string_view>
 #include <utility>
+
 #include "format/base/coding.h"
 
 namespace coppice::format {

@@ -6,6 +6,7 @@
 #include <span>
 #include <string_view>
 #include <vector>
+
 #include "format/base/indexed_fields.h"
 #include "format/segment/trigrams.h"
 

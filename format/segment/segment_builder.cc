@@ -1,7 +1,6 @@
 #include "format/segment/segment_builder.h"
 
 #include <algorithm>
-
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -10,6 +9,7 @@
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "format/base/check.h"

@@ -8,8 +8,8 @@
 #include <span>
 #include <string>
 #include <string_view>
-
 #include <vector>
+
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "format/base/deadline.h"

@@ -1,14 +1,14 @@
 #include "format/segment/segment_layout.h"
 
 #include <algorithm>
-#include <utility>
-
 #include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <span>
 #include <string>
 #include <string_view>
+#include <utility>
+
 #include "absl/status/statusor.h"
 #include "format/base/check.h"
 #include "format/base/checksum.h"

@@ -1,14 +1,14 @@
 // VerifySegment(), which segment_reader.h declares.
 
 #include <algorithm>
+#include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
-
-#include <cstddef>
-#include <span>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "format/base/checksum.h"

@@ -1,4 +1,5 @@
 #include "format/segment/substring_index.h"
+
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
@@ -6,6 +7,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+
 #include "absl/status/statusor.h"
 #include "format/base/check.h"
 #include "format/base/coding.h"

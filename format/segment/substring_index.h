@@ -26,6 +26,7 @@
 #include <string>
 #include <string_view>
 #include <vector>
+
 #include "absl/status/statusor.h"
 #include "format/base/checksum.h"
 #include "format/base/indexed_fields.h"

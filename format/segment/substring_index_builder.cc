@@ -1,4 +1,5 @@
 #include "format/segment/substring_index_builder.h"
+
 #include <algorithm>
 #include <array>
 #include <cstddef>
@@ -6,6 +7,7 @@
 #include <string>
 #include <utility>
 #include <vector>
+
 #include "format/base/coding.h"
 
 namespace coppice::format {

@@ -6,6 +6,7 @@
 #include <string>
 #include <string_view>
 #include <vector>
+
 #include "format/base/checksum.h"
 #include "format/segment/block_trigrams.h"
 #include "format/segment/substring_index.h"

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <string_view>
+
 #include "format/base/check.h"
 #include "format/base/coding.h"
 

@@ -1,10 +1,12 @@
 #include "format/segment/trigrams.h"
+
 #include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
 #include <span>
 #include <string_view>
+
 #include "format/base/check.h"
 #include "format/base/coding.h"
 

@@ -1,6 +1,7 @@
 #include <cstdint>
 #include <string>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"

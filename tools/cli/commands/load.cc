@@ -6,6 +6,7 @@
 #include <set>
 #include <string>
 #include <utility>
+
 #include "absl/container/flat_hash_set.h"
 #include "absl/hash/hash.h"
 #include "absl/status/status.h"

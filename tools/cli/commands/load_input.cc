@@ -1,4 +1,5 @@
 #include "tools/cli/commands/load_input.h"
+
 #include <algorithm>
 #include <cstdint>
 #include <filesystem>
@@ -7,6 +8,7 @@
 #include <system_error>
 #include <utility>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"

@@ -8,6 +8,7 @@
 #include <set>
 #include <string>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "tools/cli/commands/commands.h"

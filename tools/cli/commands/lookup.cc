@@ -1,10 +1,12 @@
 // get and longest-prefix, for one key or for many.
 
 #include <unistd.h>
+
 #include <cstdint>
 #include <optional>
 #include <string>
 #include <utility>
+
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"

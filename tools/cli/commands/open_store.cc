@@ -1,12 +1,12 @@
 #include "tools/cli/commands/open_store.h"
 
 #include <filesystem>
-#include <system_error>
-#include <vector>
-
 #include <memory>
 #include <string>
+#include <system_error>
 #include <utility>
+#include <vector>
+
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"

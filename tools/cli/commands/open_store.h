@@ -3,8 +3,8 @@
 
 #include <memory>
 #include <string>
-
 #include <utility>
+
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"

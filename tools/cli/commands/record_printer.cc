@@ -1,8 +1,10 @@
 #include "tools/cli/commands/record_printer.h"
+
 #include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
+
 #include "absl/status/status.h"
 #include "format/base/status.h"
 #include "tools/cli/commands/matches.h"

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+
 #include "absl/status/status.h"
 #include "tools/cli/commands/scan_explanation.h"
 #include "tools/cli/formats/records.h"

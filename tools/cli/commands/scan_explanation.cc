@@ -1,6 +1,8 @@
 #include "tools/cli/commands/scan_explanation.h"
+
 #include <string>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"

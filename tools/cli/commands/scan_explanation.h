@@ -2,6 +2,7 @@
 #define COPPICE_TOOLS_CLI_COMMANDS_SCAN_EXPLANATION_H_
 
 #include <cstdint>
+
 #include "absl/status/status.h"
 #include "coppice/cursor.h"
 #include "engine/read/scan_report.h"

@@ -1,8 +1,10 @@
 #include "tools/cli/commands/session.h"
+
 #include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "engine/base/value_updates.h"

@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 #include <utility>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "coppice/db.h"

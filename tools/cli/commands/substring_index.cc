@@ -1,7 +1,9 @@
 #include "tools/cli/commands/substring_index.h"
+
 #include <algorithm>
 #include <cstdint>
 #include <string>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "engine/version/view.h"

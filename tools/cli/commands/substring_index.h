@@ -2,6 +2,7 @@
 #define COPPICE_TOOLS_CLI_COMMANDS_SUBSTRING_INDEX_H_
 
 #include <string>
+
 #include "absl/status/status.h"
 #include "coppice/db.h"
 

@@ -1,10 +1,12 @@
 #include "tools/cli/formats/backslashes.h"
+
 #include <charconv>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <string_view>
 #include <system_error>
+
 #include "absl/strings/ascii.h"
 #include "tools/cli/text/escape.h"
 

@@ -1,4 +1,5 @@
 #include "tools/cli/formats/delimiters.h"
+
 #include <algorithm>
 #include <cstddef>
 #include <map>
@@ -8,6 +9,7 @@
 #include <string>
 #include <string_view>
 #include <vector>
+
 #include "tools/cli/formats/names.h"
 
 namespace coppice::cli {

@@ -7,6 +7,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+
 #include "tools/cli/formats/sample.h"
 
 namespace coppice::cli {

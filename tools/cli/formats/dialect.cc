@@ -1,4 +1,5 @@
 #include "tools/cli/formats/dialect.h"
+
 #include <algorithm>
 #include <cstddef>
 #include <optional>
@@ -6,14 +7,15 @@
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "format/base/limits.h"
 #include "tools/cli/formats/backslashes.h"
+#include "tools/cli/formats/comments.h"
 #include "tools/cli/formats/delimiters.h"
-#include "tools/cli/formats/header.h"
 #include "tools/cli/formats/names.h"
 
 namespace coppice::cli {
@@ -21,21 +23,12 @@ namespace {
 
 using Lines = std::vector<std::string_view>;
 
-bool HasRows(Format format) {
-  return format == Format::kTsv || format == Format::kCsv ||
-         format == Format::kWords || format == Format::kLines;
-}
-
 bool HasTab(std::string_view line) {
   return line.find('\t') != std::string_view::npos;
 }
 
 bool IsPair(std::string_view line) {
   return std::ranges::count(line, '\t') == 1;
-}
-
-bool HasSeveralWords(std::string_view line) {
-  return TrimName(line).find_first_of(" \t") != std::string_view::npos;
 }
 
 bool IsQuotedCell(std::string_view line) {
@@ -67,14 +60,6 @@ std::optional<Format> FormatOfFirstLine(std::string_view line) {
   return std::nullopt;
 }
 
-// A comment's mark stands apart from its text, unlike that of "#ff0000".
-bool ReadsAsProse(std::string_view line) {
-  line = TrimName(line);
-  const size_t size = CommentMarkOf(line).size();
-  return line.size() == size || line[size] == ' ' || line[size] == '\t' ||
-         line[size] == line.front();
-}
-
 class DialectDetector {
  public:
   DialectDetector(const Sample& sample, FormatClues clues,
@@ -88,23 +73,17 @@ class DialectDetector {
         std::ranges::all_of(sample_.Lines(), IsPair) &&
         clues_.given.value_or(clues_.suggested.value_or(Format::kTsv)) !=
             Format::kCsv;
-    const std::string mark =
-        could_be_dump || clues_.given == Format::kLines ? "" : FirstMark();
+    const std::string mark = could_be_dump || clues_.given == Format::kLines
+                                 ? ""
+                                 : FirstCommentMark(sample_);
     if (!mark.empty()) {
       DelimiterChoice choice = DetectBetween(mark);
-      if (AreComments(choice.dialect)) return choice;
+      if (AreComments(sample_, choice.dialect)) return choice;
     }
     return DetectBetween("");
   }
 
  private:
-  std::string FirstMark() const {
-    for (const std::string_view line : sample_.Lines()) {
-      if (!CommentMarkOf(line).empty()) return std::string(CommentMarkOf(line));
-    }
-    return "";
-  }
-
   // Detects the syntax of the lines that lack `mark`.
   DelimiterChoice DetectBetween(const std::string& mark) const {
     const Lines lines = sample_.Lines(mark);
@@ -194,49 +173,6 @@ class DialectDetector {
             }));
   }
 
-  // Marked lines are comments if some could not be rows of the table around
-  // them.
-  bool AreComments(const Dialect& dialect) const {
-    const Format format = dialect.format;
-    const Lines opening = sample_.OpeningLines(dialect.comment_mark);
-    if (!HasRows(format)) return true;
-    const std::vector<Row> rows = sample_.Rows(dialect);
-    const bool has_cells =
-        (format == Format::kTsv ||
-         (format == Format::kCsv && !dialect.has_one_column)) &&
-        !rows.empty();
-    const auto is_no_row = [&](std::string_view line) {
-      if (!has_cells)
-        return ReadsAsProse(line) ||
-               (format == Format::kLines && HasSeveralWords(line));
-      const size_t width = SplitLine(line, dialect).size();
-      if (width != rows.front().cells.size())
-        return width < rows.front().cells.size() || ReadsAsProse(line);
-      const bool is_punctuated =
-          !dialect.spaced && line.find(std::string{dialect.delimiter, ' '}) !=
-                                 std::string_view::npos;
-      return format == Format::kCsv && ReadsAsProse(line) &&
-             (is_punctuated || !dialect.usually_has_header);
-    };
-    if (opening.empty()) return HasLaterComment(dialect, has_cells);
-    if (std::ranges::any_of(opening, is_no_row)) return true;
-    const bool is_pairs =
-        format == Format::kTsv && has_cells && rows.front().cells.size() == 2;
-    return has_cells && !is_pairs &&
-           std::ranges::all_of(opening, ReadsAsProse) &&
-           WeighFirstRow(rows, /*key_column=*/0) >= HeaderOdds::kLikely;
-  }
-
-  // This looks at rows, since a line within quotes may start with anything.
-  bool HasLaterComment(Dialect dialect, bool has_cells) const {
-    dialect.comment_mark.clear();
-    return std::ranges::any_of(
-        sample_.Rows(dialect), [has_cells](const Row& row) {
-          return row.is_marked && ReadsAsProse(row.cells.front()) &&
-                 (!has_cells || row.cells.size() == 1);
-        });
-  }
-
   const Sample& sample_;
   const FormatClues clues_;
   const ReadOptions& options_;
@@ -248,25 +184,6 @@ bool IsMarkup(std::string_view line) {
   const absl::string_view text(line.data(), line.size());
   return absl::StartsWithIgnoreCase(text, "<!doctype") ||
          absl::StartsWithIgnoreCase(text, "<html") || line.starts_with("<?xml");
-}
-
-// A file may have both comments and keys that start with their mark.
-void WarnOfSkippedRows(const Sample& sample, const Dialect& dialect,
-                       Warnings& warnings) {
-  const std::vector<Row> rows = sample.Rows(dialect);
-  if (rows.empty()) return;
-  for (const std::string_view line : sample.Lines()) {
-    if (!line.starts_with(dialect.comment_mark) || ReadsAsProse(line)) continue;
-    const std::vector<std::string> cells = SplitLine(line, dialect);
-    if (cells.size() != rows.front().cells.size() ||
-        std::ranges::any_of(cells, IsUsualColumnName))
-      continue;
-    warnings.push_back(absl::StrCat(
-        "'", Excerpt(line),
-        "' was skipped as a comment; to keep such lines, use --comment '",
-        dialect.comment_mark, " ' or --comment ''"));
-    return;
-  }
 }
 
 bool HasEscapes(const Lines& lines, const Dialect& dialect, FormatClues clues,
@@ -300,8 +217,7 @@ absl::StatusOr<Dialect> DetectDialect(const Sample& sample, FormatClues clues,
         Excerpt({&dialect.delimiter, 1}), "' or by '",
         Excerpt({&*choice.rival, 1}), "'; say which with --delimiter"));
   }
-  if (!options.comment && !dialect.comment_mark.empty() &&
-      HasRows(dialect.format))
+  if (!options.comment && !dialect.comment_mark.empty())
     WarnOfSkippedRows(sample, dialect, warnings);
   // The sample may end within an escape of a line that is longer than itself.
   if (sample.is_cut() && lines.size() == 1) {

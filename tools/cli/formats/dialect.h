@@ -2,6 +2,7 @@
 #define COPPICE_TOOLS_CLI_FORMATS_DIALECT_H_
 
 #include <optional>
+
 #include "absl/status/statusor.h"
 #include "tools/cli/formats/sample.h"
 

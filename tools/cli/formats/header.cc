@@ -1,10 +1,12 @@
 #include "tools/cli/formats/header.h"
+
 #include <algorithm>
 #include <cstddef>
 #include <span>
 #include <string>
 #include <string_view>
 #include <vector>
+
 #include "absl/strings/ascii.h"
 #include "tools/cli/formats/names.h"
 

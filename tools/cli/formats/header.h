@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <span>
 #include <string_view>
+
 #include "tools/cli/formats/rows.h"
 
 namespace coppice::cli {

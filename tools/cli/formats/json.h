@@ -4,6 +4,7 @@
 #define COPPICE_TOOLS_CLI_FORMATS_JSON_H_
 
 #include <memory>
+
 #include "absl/status/statusor.h"
 #include "tools/cli/formats/sample.h"
 

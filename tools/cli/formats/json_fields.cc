@@ -1,4 +1,5 @@
 #include "tools/cli/formats/json_fields.h"
+
 #include <algorithm>
 #include <chrono>
 #include <cstddef>
@@ -9,6 +10,7 @@
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/escaping.h"

@@ -7,6 +7,7 @@
 #include <optional>
 #include <span>
 #include <string>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "tools/cli/formats/json_scanner.h"

@@ -1,4 +1,5 @@
 #include "tools/cli/formats/json_scanner.h"
+
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -6,6 +7,7 @@
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"

@@ -4,6 +4,7 @@
 #include <string>
 #include <string_view>
 #include <utility>
+
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "tools/cli/formats/json.h"

@@ -14,6 +14,10 @@ namespace coppice::cli {
 // Strips leading and trailing spaces, including no-break spaces.
 std::string_view TrimName(std::string_view name);
 
+inline bool HasSeveralWords(std::string_view line) {
+  return TrimName(line).find_first_of(" \t") != std::string_view::npos;
+}
+
 // Returns the indexes of the names that equal `wanted`. If none does, it
 // compares again, ignoring case, Unicode form and surrounding spaces.
 std::vector<size_t> FindName(std::span<const std::string> names,

@@ -1,9 +1,11 @@
 #include "tools/cli/formats/rows.h"
+
 #include <algorithm>
 #include <cstddef>
 #include <memory>
 #include <string>
 #include <string_view>
+
 #include "absl/status/statusor.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"

@@ -9,6 +9,7 @@
 #include <string>
 #include <string_view>
 #include <vector>
+
 #include "absl/status/statusor.h"
 #include "tools/cli/formats/records.h"
 

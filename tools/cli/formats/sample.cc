@@ -1,10 +1,12 @@
 #include "tools/cli/formats/sample.h"
+
 #include <algorithm>
 #include <cstddef>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "tools/cli/formats/csv.h"
 
 namespace coppice::cli {

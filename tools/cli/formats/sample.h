@@ -6,6 +6,7 @@
 #include <string>
 #include <string_view>
 #include <vector>
+
 #include "tools/cli/formats/rows.h"
 
 namespace coppice::cli {

@@ -1,4 +1,5 @@
 #include "tools/cli/formats/table_layout.h"
+
 #include <algorithm>
 #include <cstddef>
 #include <optional>
@@ -7,6 +8,7 @@
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"

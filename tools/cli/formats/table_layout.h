@@ -6,6 +6,7 @@
 #include <span>
 #include <string>
 #include <vector>
+
 #include "tools/cli/formats/sample.h"
 
 namespace coppice::cli {

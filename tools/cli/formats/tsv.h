@@ -6,6 +6,7 @@
 
 #include <memory>
 #include <string_view>
+
 #include "tools/cli/formats/rows.h"
 
 namespace coppice::cli {

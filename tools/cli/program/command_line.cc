@@ -1,8 +1,10 @@
 #include "tools/cli/program/command_line.h"
+
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
 #include "format/base/status.h"

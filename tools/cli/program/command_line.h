@@ -3,6 +3,7 @@
 
 #include <string>
 #include <vector>
+
 #include "tools/cli/commands/commands.h"
 
 namespace coppice::cli {

@@ -1,10 +1,12 @@
 #include "tools/cli/program/command_spec.h"
+
 #include <algorithm>
 #include <functional>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "absl/status/status.h"
 
 namespace coppice::cli {

@@ -12,6 +12,7 @@
 #include <type_traits>
 #include <utility>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"

@@ -1,10 +1,12 @@
 #include "tools/cli/program/command_table.h"
+
 #include <algorithm>
 #include <cstdint>
 #include <initializer_list>
 #include <optional>
 #include <string>
 #include <vector>
+
 #include "tools/cli/program/help.h"
 #include "tools/cli/program/option_values.h"
 #include "tools/cli/shell/shell.h"

@@ -2,6 +2,7 @@
 #define COPPICE_TOOLS_CLI_PROGRAM_COMMAND_TABLE_H_
 
 #include <vector>
+
 #include "tools/cli/program/command_spec.h"
 
 namespace coppice::cli {

@@ -1,8 +1,10 @@
 #include "tools/cli/program/help.h"
+
 #include <cstddef>
 #include <string>
 #include <utility>
 #include <vector>
+
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"

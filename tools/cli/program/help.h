@@ -5,6 +5,7 @@
 
 #include <string>
 #include <vector>
+
 #include "tools/cli/program/command_spec.h"
 
 namespace coppice::cli {

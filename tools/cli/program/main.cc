@@ -1,12 +1,12 @@
 // The coppice program: turns a command's outcome into an exit status.
 
+#include <algorithm>
 #include <csignal>
 #include <cstdint>
 #include <cstdio>
 #include <exception>
 #include <string>
 
-#include <algorithm>
 #include "tools/cli/program/command_line.h"
 #include "tools/cli/text/interrupt.h"
 #include "tools/cli/text/output.h"

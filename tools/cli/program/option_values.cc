@@ -1,9 +1,11 @@
 #include "tools/cli/program/option_values.h"
+
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <string>
+
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "format/base/keyspace_name.h"

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+
 #include "absl/strings/numbers.h"
 #include "coppice/expiry.h"
 

@@ -1,4 +1,5 @@
 #include "tools/cli/program/parser.h"
+
 #include <CLI/CLI.hpp>
 #include <algorithm>
 #include <cstddef>
@@ -6,6 +7,7 @@
 #include <set>
 #include <string>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"

@@ -1,10 +1,12 @@
 #include "tools/cli/program/suggestion.h"
+
 #include <algorithm>
 #include <cstddef>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
 #include "coppice/pattern.h"

@@ -5,6 +5,7 @@
 
 #include <string>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "tools/cli/program/command_spec.h"
 

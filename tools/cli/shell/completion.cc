@@ -1,4 +1,5 @@
 #include "tools/cli/shell/completion.h"
+
 #include <algorithm>
 #include <cstddef>
 #include <optional>
@@ -7,6 +8,7 @@
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "tools/cli/commands/open_store.h"
 #include "tools/cli/program/command_table.h"
 #include "tools/cli/shell/shell.h"

@@ -5,6 +5,7 @@
 #include <string>
 #include <string_view>
 #include <vector>
+
 #include "tools/cli/commands/session.h"
 
 namespace coppice::cli {

@@ -1,6 +1,8 @@
 #include "tools/cli/shell/line_editor.h"
+
 #include <sys/ioctl.h>
 #include <unistd.h>
+
 #include <algorithm>
 #include <cerrno>
 #include <clocale>

@@ -2,11 +2,13 @@
 #define COPPICE_TOOLS_CLI_SHELL_LINE_EDITOR_H_
 
 #include <histedit.h>
+
 #include <functional>
 #include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
+
 #include "tools/cli/shell/completion.h"
 
 namespace coppice::cli {

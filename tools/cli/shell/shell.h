@@ -3,6 +3,7 @@
 
 #include <string_view>
 #include <utility>
+
 #include "tools/cli/commands/commands.h"
 
 namespace coppice::cli {

@@ -1,7 +1,9 @@
 #include "tools/cli/text/compression.h"
+
 #include <archive.h>
 #include <archive_entry.h>
 #include <zlib.h>
+
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
@@ -10,6 +12,7 @@
 #include <string>
 #include <string_view>
 #include <utility>
+
 #include "absl/memory/memory.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"

@@ -1,8 +1,8 @@
 #include "tools/cli/text/escape.h"
 
+#include <algorithm>
 #include <charconv>
 
-#include <algorithm>
 #include "absl/strings/escaping.h"
 #include "engine/search/characters.h"
 #include "format/base/coding.h"

@@ -7,6 +7,7 @@
 #include <optional>
 #include <string>
 #include <utility>
+
 #include "absl/status/statusor.h"
 #include "format/base/status.h"
 #include "tools/cli/text/text_input.h"

@@ -39,6 +39,7 @@ class Output {
   std::string& text() { return text_; }
   // Writes the text if the buffer is full, or if the output is a terminal.
   absl::Status FlushIfFull();
+  // Writes it in any case.
   absl::Status Flush() { return WriteText(/*is_last=*/false); }
   // Writes the remaining text. For a file, it then syncs it and renames it into
   // place.

@@ -1,7 +1,9 @@
 #include "tools/cli/text/shell_words.h"
+
 #include <optional>
 #include <string>
 #include <string_view>
+
 #include "absl/strings/str_replace.h"
 #include "tools/cli/text/escape.h"
 

@@ -1,6 +1,7 @@
 #ifndef COPPICE_TOOLS_CLI_TEXT_TEXT_INPUT_H_
 #define COPPICE_TOOLS_CLI_TEXT_TEXT_INPUT_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -9,7 +10,6 @@
 #include <string_view>
 #include <utility>
 
-#include <algorithm>
 #include "absl/status/status.h"
 #include "tools/cli/text/byte_source.h"
 #include "tools/cli/text/decoder.h"
