@@ -1,6 +1,7 @@
 """Types at `coppice shell` in tmux, and reads the screen. It works in the current folder."""
 import os
 import subprocess
+import termios
 import time
 from pathlib import Path
 
@@ -12,14 +13,26 @@ def tmux(*arguments):
                           env=ENVIRONMENT, check=True, capture_output=True, text=True).stdout
 
 
+def is_editing():
+    """A prompt shows just before the terminal starts to pass on each key."""
+    path = tmux("display-message", "-p", "#{pane_tty}").strip()
+    terminal = os.open(path, os.O_RDONLY | os.O_NOCTTY)
+    try:
+        return not termios.tcgetattr(terminal)[3] & termios.ICANON
+    finally:
+        os.close(terminal)
+
+
 def press(*keys, until):
     """Sends keys, and returns the screen once it ends with `until`."""
     tmux("send-keys", *keys)
     deadline = time.monotonic() + 60
-    while not (screen := tmux("capture-pane", "-p").rstrip()).endswith(until):
+    while True:
+        screen = tmux("capture-pane", "-p").rstrip()
+        if screen.endswith(until) and (not until.endswith(">") or is_editing()):
+            return screen
         assert time.monotonic() < deadline, f"no {until!r} after {keys} in:\n{screen}"
         time.sleep(0.02)
-    return screen
 
 
 def enter(line, prompt="coppice>"):
@@ -65,9 +78,9 @@ def converse():
 
 
 def complete_in_zsh():
-    press("zsh -f", "Enter", until="")
-    press("PS1='z> '; fpath=($BUILD/help $fpath); autoload compinit; compinit -uD", "Enter",
-          until="z>")
+    press("PS1='z> ' zsh -f", "Enter", until="\nz>")
+    press("fpath=($BUILD/help $fpath); autoload compinit; compinit -uD; echo ready", "Enter",
+          until="\nready\nz>")
     press("coppice longe", "Tab", until="coppice longest-prefix")
     press("C-u", "coppice load typed --on-r", "Tab", "f", "Tab", until="--on-repeat=first")
 

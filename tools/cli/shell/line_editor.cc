@@ -74,8 +74,9 @@ LineEditor::LineEditor(std::string history_path, Completer completer)
   el_set(editor, EL_SIGNAL, 1);
   el_set(editor, EL_PROMPT, &Prompt);
   el_set(editor, EL_HIST, &history, history_.get());
-  el_set(editor, EL_ADDFN, "complete", "Complete a command, option or key",
-         &OnTab);
+  // The narrow call would leak copies of both strings.
+  el_wset(editor, EL_ADDFN, L"complete", L"Complete a command, option or key",
+          &OnTab);
   for (const auto& [keys, action] : {std::pair{"^I", "complete"},
                                      {"^R", "em-inc-search-prev"},
                                      {"^W", "ed-delete-prev-word"},
@@ -115,7 +116,7 @@ LineEditor& LineEditor::Of(EditLine* editor) {
 
 char* LineEditor::Prompt(EditLine* editor) { return Of(editor).prompt_.data(); }
 
-unsigned char LineEditor::OnTab(EditLine* editor, int /*key*/) {
+unsigned char LineEditor::OnTab(EditLine* editor, wint_t /*key*/) {
   const LineInfo& info = *el_line(editor);
   const std::string line(info.buffer, info.cursor);
   const Completion completion = Of(editor).completer_(line);

@@ -3,6 +3,7 @@
 
 #include <histedit.h>
 
+#include <cwchar>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -27,7 +28,7 @@ class LineEditor {
  private:
   static LineEditor& Of(EditLine* editor);
   static char* Prompt(EditLine* editor);
-  static unsigned char OnTab(EditLine* editor, int key);
+  static unsigned char OnTab(EditLine* editor, wint_t key);
 
   const std::string history_path_;
   const Completer completer_;
