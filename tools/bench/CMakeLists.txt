@@ -3,7 +3,12 @@ find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(peers REQUIRED IMPORTED_TARGET re2 lmdb liblz4 libzstd sqlite3)
-find_library(COPPICE_ROCKSDB_LIBRARY rocksdb REQUIRED)
+set(COPPICE_ROCKSDB_PREFIX "" CACHE PATH "A RocksDB to compare with, in place of the system's")
+if(COPPICE_ROCKSDB_PREFIX)
+  set(only_there PATHS "${COPPICE_ROCKSDB_PREFIX}" NO_DEFAULT_PATH)
+endif()
+find_library(rocksdb_library rocksdb ${only_there} PATH_SUFFIXES lib lib64 NO_CACHE REQUIRED)
+find_path(rocksdb_headers rocksdb/db.h ${only_there} PATH_SUFFIXES include NO_CACHE REQUIRED)
 find_library(COPPICE_LEVELDB_LIBRARY leveldb REQUIRED)
 
 add_library(coppice_bench_data STATIC dataset.cc)
@@ -13,7 +18,13 @@ add_executable(coppice-bench)
 coppice_add_sources(coppice-bench "^dataset\\.cc$" "^micro/")
 target_link_libraries(coppice-bench PRIVATE
   coppice_bench_data CLI11::CLI11 PkgConfig::peers
-  "${COPPICE_ROCKSDB_LIBRARY}" "${COPPICE_LEVELDB_LIBRARY}" ${CMAKE_DL_LIBS})
+  "${rocksdb_library}" "${COPPICE_LEVELDB_LIBRARY}" ${CMAKE_DL_LIBS})
+target_include_directories(coppice-bench SYSTEM PRIVATE "${rocksdb_headers}")
+if(COPPICE_ROCKSDB_PREFIX)
+  # It may have come with a newer C++ runtime than the system's.
+  cmake_path(GET rocksdb_library PARENT_PATH rocksdb_folder)
+  target_link_directories(coppice-bench PRIVATE "${rocksdb_folder}")
+endif()
 
 add_executable(coppice-microbench micro/codecs.cc micro/substring.cc)
 target_link_libraries(coppice-microbench PRIVATE

@@ -29,36 +29,40 @@ void CheckContents(const Trial& trial, Engine& engine) {
 void MeasureReads(const Trial& trial, Engine& engine,
                   const std::string& state) {
   const Dataset& data = trial.data;
-  const size_t count = trial.Scaled(200'000);
+  const size_t count = trial.Scaled(100'000);
   CheckContents(trial, engine);
   GetAll(engine, DrawKeys(data, count / 4, 0));
 
   const std::vector<std::string> present[] = {DrawKeys(data, count, 1),
                                               DrawKeys(data, count, 2)};
   const std::vector<std::string> absent = DrawKeys(data, count, 3, "\x01");
-  trial.Time("Get" + state, count, [&] { return GetAll(engine, present[0]); });
-  if (state.empty()) {
-    trial.Time("MultiGet of 100", count,
-               [&] { return MultiGetAll(engine, present[1]); });
-    trial.Time("Get, 2 threads", 2 * count, [&] {
-      return OnThreads(2, [&](int i) { return GetAll(engine, present[i]); });
-    });
-  }
-  trial.Time("Get, absent" + state, count,
-             [&] { return GetAll(engine, absent); });
-  MeasureSeeks(trial, engine, state);
-
-  const size_t passes = std::max<size_t>(count / data.size(), 1);
-  trial.Time("Full scan" + state, passes * data.size(), [&] {
-    uint64_t digest = 0;
-    for (size_t pass = 0; pass < passes; ++pass) {
-      engine.Scan("", [&digest](auto key, auto value) {
-        digest = Glance(Glance(digest, key), value);
-        return true;
+  // The machine's speed varies, and reading is quick beside building the store.
+  for (int round = 0; round < 3; ++round) {
+    trial.Time("Get" + state, count,
+               [&] { return GetAll(engine, present[0]); });
+    if (state.empty()) {
+      trial.Time("MultiGet of 100", count,
+                 [&] { return MultiGetAll(engine, present[1]); });
+      trial.Time("Get, 2 threads", 2 * count, [&] {
+        return OnThreads(2, [&](int i) { return GetAll(engine, present[i]); });
       });
     }
-    return digest;
-  });
+    trial.Time("Get, absent" + state, count,
+               [&] { return GetAll(engine, absent); });
+    MeasureSeeks(trial, engine, state);
+
+    const size_t passes = std::max<size_t>(count / data.size(), 1);
+    trial.Time("Full scan" + state, passes * data.size(), [&] {
+      uint64_t digest = 0;
+      for (size_t pass = 0; pass < passes; ++pass) {
+        engine.Scan("", [&digest](auto key, auto value) {
+          digest = Glance(Glance(digest, key), value);
+          return true;
+        });
+      }
+      return digest;
+    });
+  }
 }
 
 }  // namespace
@@ -66,7 +70,7 @@ void MeasureReads(const Trial& trial, Engine& engine,
 void MeasureSeeks(const Trial& trial, Engine& engine,
                   const std::string& state) {
   const std::vector<std::string> starts =
-      DrawKeys(trial.data, trial.Scaled(20'000), 4);
+      DrawKeys(trial.data, trial.Scaled(10'000), 4);
   trial.Time("Seek and 50 records" + state, starts.size(), [&] {
     uint64_t digest = 0;
     for (const std::string& start : starts) {
@@ -100,11 +104,13 @@ void MeasurePuts(const Trial& trial) {
     return uint64_t{0};
   };
   std::unique_ptr<Engine> engine = trial.Create();
-  trial.Time("Put", data.size(),
-             [&] { return put(*engine, 0, data.size(), false); });
-  engine->Settle();
+  const double calls = Seconds([&] { put(*engine, 0, data.size(), false); });
+  double put_off = Seconds([&] { engine->Settle(); });
   MeasureReads(trial, *engine, ", as written");
-
+  put_off += Seconds([&] { engine->Finish(); });
+  const auto records = static_cast<double>(data.size());
+  trial.Add("Put, until settled, ns", (calls + put_off) * 1e9 / records);
+  trial.Add("Put, the call alone, ns", calls * 1e9 / records);
   engine.reset();
   engine = trial.Create();
   const size_t count = std::min<size_t>(data.size() / 3, 500);
@@ -123,6 +129,7 @@ void MeasureCompacted(const Trial& trial) {
     engine->Compact();
     return uint64_t{0};
   });
+  engine->Pack();
   engine.reset();
   trial.Add("Size, MB", static_cast<double>(trial.DiskBytes()) / 1e6);
   engine = trial.Reopen();

@@ -13,7 +13,9 @@
 #include <string_view>
 #include <vector>
 #include "absl/status/statusor.h"
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/strip.h"
 #include "tools/cli/formats/records.h"
 
 namespace coppice::bench {
@@ -24,6 +26,16 @@ std::string Noise(std::mt19937_64& random, size_t size, int first, int span) {
   std::string bytes(size, '\0');
   for (char& byte : bytes) byte = static_cast<char>(first + random() % span);
   return bytes;
+}
+
+// Returns the number of records for a name like "text-50m", or zero if it is
+// not `kind` and such a size.
+size_t GeneratedCount(absl::string_view name, absl::string_view kind) {
+  size_t millions = 0;
+  const bool matches = absl::ConsumePrefix(&name, kind) &&
+                       absl::ConsumeSuffix(&name, "m") &&
+                       absl::SimpleAtoi(name, &millions) && millions <= 1000;
+  return matches ? millions * 1'000'000 : 0;
 }
 
 template <typename T>
@@ -41,17 +53,14 @@ void Die(const std::string& message) {
 
 Dataset::Dataset(const std::string& name, const std::string& corpus_folder)
     : name_(name) {
-  if (name == "random-1m" || name == "random-10m") {
+  if (const size_t count = GeneratedCount(name, "random-"); count > 0) {
     // As db_bench does by default: printable noise that compresses by half.
-    Generate(name == "random-1m" ? 1'000'000 : 10'000'000, [](auto& random) {
+    Generate(count, [](auto& random) {
       const std::string half = Noise(random, 50, ' ', 95);
       return half + half;
     });
-  } else if (name == "random-20m") {  // For cold reads, with longer values.
-    Generate(20'000'000, [](auto& random) {
-      const std::string half = Noise(random, 101, ' ', 95);
-      return half + half;
-    });
+  } else if (const size_t texts = GeneratedCount(name, "text-"); texts > 0) {
+    GenerateText(texts, corpus_folder);
   } else if (name == "incompressible") {
     Generate(100'000, [](auto& random) { return Noise(random, 500, 0, 256); });
   } else if (name == "repetitive") {
@@ -73,7 +82,8 @@ Dataset::Dataset(const std::string& name, const std::string& corpus_folder)
 }
 
 bool Dataset::IsGenerated(const std::string& name) {
-  return name.starts_with("random-") || name == "incompressible" ||
+  return GeneratedCount(name, "random-") > 0 ||
+         GeneratedCount(name, "text-") > 0 || name == "incompressible" ||
          name == "repetitive";
 }
 
@@ -104,7 +114,31 @@ void Dataset::Generate(size_t count, MakeValue make_value) {
   std::shuffle(numbers.begin(), numbers.end(), random);
   for (const uint32_t number : numbers) {
     Add(absl::StrCat(absl::Dec(number, absl::kZeroPad16)), make_value(random));
+    // Growing by doubling would need twice the memory.
+    if (size() == 1) {
+      bytes_.reserve(count * bytes_.size());
+      extents_.reserve(count);
+    }
   }
+}
+
+// Each value is 100 bytes from a random place in WordNet's definitions and
+// examples.
+void Dataset::GenerateText(size_t count, const std::string& corpus_folder) {
+  constexpr size_t kValueBytes = 100;
+  ReadTsv(corpus_folder + "/wordnet.tsv");
+  std::string text;
+  for (size_t i = 0; i < size(); ++i) {
+    const std::string_view value = (*this)[i].value;
+    text.append(value.substr(value.find('|') + 1));
+  }
+  if (text.size() <= kValueBytes) Die("wordnet has too little text");
+  bytes_.clear();
+  extents_.clear();
+  Generate(count, [&text](auto& random) {
+    return std::string_view(text).substr(random() % (text.size() - kValueBytes),
+                                         kValueBytes);
+  });
 }
 
 std::vector<Record> Dataset::Sorted() const {

@@ -20,9 +20,9 @@ struct Record {
 // Records with distinct keys, in random order.
 class Dataset {
  public:
-  // "random-1m", "random-10m", "random-20m", "incompressible" and "repetitive"
-  // are generated. Any other name is a TSV file in `corpus_folder`, as
-  // make-corpus writes.
+  // "incompressible" and "repetitive" are generated, and so are "random-Nm" and
+  // "text-Nm", with N million records. Any other name is a TSV file in
+  // `corpus_folder`, as make-corpus writes.
   Dataset(const std::string& name, const std::string& corpus_folder);
 
   static bool IsGenerated(const std::string& name);
@@ -49,6 +49,7 @@ class Dataset {
 
   void Add(std::string_view key, std::string_view value);
   void ReadTsv(const std::string& path);
+  void GenerateText(size_t count, const std::string& corpus_folder);
   template <typename MakeValue>
   void Generate(size_t count, MakeValue make_value);
 

@@ -9,6 +9,9 @@
 #include <string>
 #include <vector>
 
+#include <map>
+#include "tools/bench/chart.h"
+#include "tools/bench/engines/builds.h"
 #include "tools/bench/trial.h"
 
 namespace coppice::bench {
@@ -19,34 +22,85 @@ struct Choices {
   std::string output = "build/bench";
   std::vector<std::string> sets = {"words", "unihan", "wordnet", "packages"};
   std::vector<std::string> engines = {"coppice", "rocksdb-lz4", "rocksdb-zstd",
-                                      "leveldb", "lmdb"};
-  std::vector<std::string> workloads = {"puts", "compacted", "ycsb"};
+                                      "lmdb"};
+  std::vector<std::string> workloads = {"puts", "compacted", "cold"};
   int repeats = 3;
 };
 
-void RunTrial(const Trial& trial, const std::vector<std::string>& workloads) {
-  const auto wants = [&workloads](const char* name) {
-    return std::find(workloads.begin(), workloads.end(), name) !=
-           workloads.end();
-  };
+struct Workload {
+  const char* name;
+  void (*measure)(const Trial&);
+  // The engines that take part start with one of these. By default, it is every
+  // store.
+  std::vector<std::string> engines = {"coppice", "rocksdb-lz4", "leveldb",
+                                      "lmdb"};
+  // What is tried besides Setup::kUsual, and on which engines.
+  Setup other_setup = Setup::kUsual;
+  std::string other_setup_for = "rocksdb";
+};
+
+std::vector<Workload> AllWorkloads() {
+  return {{.name = "puts",
+           .measure = MeasurePuts,
+           .other_setup = Setup::kPointReads},
+          {.name = "compacted",
+           .measure = MeasureCompacted,
+           .engines = {"coppice", "rocksdb", "leveldb", "lmdb"},
+           .other_setup = Setup::kPointReads},
+          {.name = "cold",
+           .measure = MeasureCold,
+           .other_setup = Setup::kPointReads,
+           .other_setup_for = "lmdb"},
+          {.name = "ycsb",
+           .measure = MeasureYcsb,
+           .other_setup = Setup::kPointReads},
+          {.name = "ingest",
+           .measure = MeasureIngest,
+           .other_setup = Setup::kHeavyWrites},
+          {.name = "ingest-2",
+           .measure = MeasureIngestOnTwoThreads,
+           .other_setup = Setup::kHeavyWrites},
+          {.name = "sustained",
+           .measure = MeasureSustainedPuts,
+           .other_setup = Setup::kHeavyWrites},
+          {.name = "churn", .measure = MeasureChurn, .engines = {"coppice"}},
+          {.name = "heap", .measure = MeasureHeap, .engines = {"coppice"}},
+          {.name = "search",
+           .measure = MeasureSearches,
+           .engines = {"coppice", "rocksdb", "leveldb", "lmdb", "fst"}},
+          {.name = "index",
+           .measure = MeasureSubstringIndex,
+           .engines = {"coppice", "fts5"}},
+          {.name = "transactions",
+           .measure = MeasureTransactions,
+           .engines = {"coppice", "rocksdb"}},
+          {.name = "counters",
+           .measure = MeasureCounters,
+           .engines = {"coppice", "rocksdb"}},
+          {.name = "keyspaces",
+           .measure = MeasureKeyspaces,
+           .engines = {"coppice", "rocksdb"}},
+          {.name = "deadlines",
+           .measure = MeasureDeadlines,
+           .engines = {"coppice"}}};
+}
+
+void RunWorkload(const Workload& workload, Trial trial) {
   const std::string& engine = trial.engine_name;
-  if (wants("search") && engine != "fts5") MeasureSearches(trial);
-  if (wants("index") && (engine == "coppice" || engine == "fts5"))
-    MeasureSubstringIndex(trial);
-  if (engine == "fst" || engine == "fts5") return;  // They can only search.
-  if (wants("puts")) MeasurePuts(trial);
-  if (wants("compacted") || wants("ycsb")) MeasureCompacted(trial);
-  if (wants("ycsb")) MeasureYcsb(trial);
-  if (wants("sustained") || wants("churn")) MeasureSustainedPuts(trial);
-  // These are Coppice's own promises.
-  if (wants("churn") && trial.engine_name == "coppice") MeasureChurn(trial);
-  if (wants("heap") && trial.engine_name == "coppice") MeasureHeap(trial);
-  if (wants("cold")) MeasureCold(trial);
-  if (wants("transactions")) MeasureTransactions(trial);
-  if (wants("counters")) MeasureCounters(trial);
-  if (wants("keyspaces")) MeasureKeyspaces(trial);
-  if (wants("deadlines") && trial.engine_name == "coppice")
-    MeasureDeadlines(trial);
+  if (std::ranges::none_of(workload.engines, [&](const std::string& start) {
+        return engine.starts_with(start);
+      }))
+    return;
+  std::cerr << trial.data.name() << ", " << workload.name << ": " << engine
+            << "\n";
+  workload.measure(trial);
+  if (workload.other_setup != Setup::kUsual &&
+      engine.starts_with(workload.other_setup_for) &&
+      HasSetup(engine, workload.other_setup)) {
+    trial.setup = workload.other_setup;
+    workload.measure(trial);
+  }
+  std::filesystem::remove_all(trial.folder);
 }
 
 void Save(const std::string& path, const std::string& text) {
@@ -60,35 +114,38 @@ int Main(int argc, char** argv) {
   app.add_option("--corpus", choices.corpus, "The folder of NAME.tsv files");
   app.add_option("--output", choices.output, "For the stores and the results");
   app.add_option("--sets", choices.sets,
-                 "Also bulgarian, random-1m, random-10m, random-20m, "
-                 "incompressible and repetitive");
+                 "Also bulgarian, incompressible, repetitive, and random-Nm or "
+                 "text-Nm for N million records");
   app.add_option("--engines", choices.engines,
-                 "Also coppice-read, fst and fts5");
+                 "Also leveldb, coppice-read, fst and fts5");
+  std::map<std::string, Workload> workloads;
+  for (const Workload& workload : AllWorkloads())
+    workloads.emplace(workload.name, workload);
   app.add_option("--workloads", choices.workloads)
-      ->check(
-          CLI::IsMember({"puts", "compacted", "search", "index", "ycsb",
-                         "sustained", "churn", "heap", "cold", "transactions",
-                         "counters", "keyspaces", "deadlines"}));
+      ->check(CLI::IsMember(workloads));
   app.add_option("--repeats", choices.repeats)->check(CLI::PositiveNumber);
   CLI11_PARSE(app, argc, argv);
 
   Results results;
+  for (const std::string& engine : choices.engines)
+    results.AddBuild(DescribeBuild(engine));
   for (const std::string& set : choices.sets) {
     const Dataset data(set, choices.corpus);
     // Engines take turns, so that a slow spell of the machine hits them alike.
     for (int repeat = 1; repeat <= choices.repeats; ++repeat) {
-      for (const std::string& engine : choices.engines) {
-        std::cerr << set << ", run " << repeat << ": " << engine << "\n";
-        RunTrial({data, engine, choices.output + "/store", results},
-                 choices.workloads);
-        std::filesystem::remove_all(choices.output + "/store");
+      for (const std::string& workload : choices.workloads) {
+        for (const std::string& engine : choices.engines) {
+          RunWorkload(workloads.at(workload),
+                      {data, engine, choices.output + "/store", results});
+        }
       }
     }
   }
   std::cout << results.AsMarkdown();
+  std::filesystem::create_directories(choices.output);
   Save(choices.output + "/results.md", results.AsMarkdown());
   Save(choices.output + "/results.json", results.AsJson());
-  Save(choices.output + "/results.svg", results.AsSvg());
+  Save(choices.output + "/results.svg", DrawChart(results));
   return 0;
 }
 

@@ -58,7 +58,7 @@ def open_sqlite(folder: str) -> Iterator[Engine]:
 
 @contextlib.contextmanager
 def open_lmdb(folder: str) -> Iterator[Engine]:
-    with lmdb.open(folder, map_size=16 << 30, sync=False) as db:
+    with lmdb.open(folder, map_size=16 << 30, sync=False, writemap=True) as db:
         def put(key: bytes, value: bytes) -> None:
             with db.begin(write=True) as transaction:
                 transaction.put(key, value)

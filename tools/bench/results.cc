@@ -4,6 +4,8 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
+#include <array>
+#include <limits>
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
@@ -13,7 +15,7 @@ namespace coppice::bench {
 namespace {
 
 constexpr char kSubject[] = "coppice";
-constexpr char kMainPeer[] = "rocksdb-lz4";
+constexpr std::array kSetupNames = {"usual", "point reads", "heavy writes"};
 
 void Remember(std::vector<std::string>& names, const std::string& name) {
   if (std::find(names.begin(), names.end(), name) == names.end()) {
@@ -43,11 +45,15 @@ std::string TableHead(const std::vector<std::string>& cells) {
 }  // namespace
 
 void Results::Add(const std::string& measure, const std::string& dataset,
-                  const std::string& engine, double cost) {
+                  const std::string& engine, Setup setup, double cost) {
   Remember(measures_, measure);
   Remember(datasets_, dataset);
   Remember(engines_, engine);
-  costs_[{measure, dataset, engine}].push_back(cost);
+  costs_[{measure, dataset, engine}][setup].push_back(cost);
+}
+
+void Results::AddBuild(const std::string& description) {
+  Remember(builds_, description);
 }
 
 void Results::Agree(const std::string& question, const std::string& dataset,
@@ -63,9 +69,13 @@ std::optional<double> Results::Median(const std::string& measure,
                                       const std::string& engine) const {
   const auto found = costs_.find({measure, dataset, engine});
   if (found == costs_.end()) return std::nullopt;
-  std::vector<double> costs = found->second;
-  std::sort(costs.begin(), costs.end());
-  return (costs[costs.size() / 2] + costs[(costs.size() - 1) / 2]) / 2;
+  double best = std::numeric_limits<double>::infinity();
+  for (auto [setup, costs] : found->second) {
+    std::sort(costs.begin(), costs.end());
+    best = std::min(
+        best, (costs[costs.size() / 2] + costs[(costs.size() - 1) / 2]) / 2);
+  }
+  return best;
 }
 
 std::optional<double> Results::Advantage(
@@ -93,24 +103,26 @@ std::vector<std::string> Results::SummarySets() const {
 }
 
 std::string Results::AsMarkdown() const {
-  std::string text;
+  std::string text = absl::StrCat("- ", absl::StrJoin(builds_, "\n- "), "\n\n");
+  std::vector<std::string> peers = engines_;
+  std::erase(peers, kSubject);
   for (const std::string& dataset : datasets_) {
     std::vector<std::string> head = engines_;
     head.insert(head.begin(), dataset);
-    head.push_back(absl::StrCat("vs ", kMainPeer));
+    for (const std::string& peer : peers) head.push_back("vs " + peer);
     text += TableHead(head);
     for (const std::string& measure : measures_) {
       std::vector<std::string> row = {measure};
       for (const std::string& engine : engines_) {
         row.push_back(Figure(Median(measure, dataset, engine)));
       }
-      row.push_back(Figure(Advantage(measure, {dataset}, kMainPeer)));
+      for (const std::string& peer : peers)
+        row.push_back(Figure(Advantage(measure, {dataset}, peer)));
       if (Median(measure, dataset, engines_.front())) text += TableRow(row);
     }
     text += "\n";
   }
-  std::vector<std::string> peers = engines_;
-  std::erase(peers, kSubject);
+
   absl::StrAppend(&text, "Geometric means over ",
                   absl::StrJoin(SummarySets(), ", "), ":\n\n");
   peers.insert(peers.begin(), "Times better than");
@@ -128,49 +140,20 @@ std::string Results::AsMarkdown() const {
 
 std::string Results::AsJson() const {
   nlohmann::ordered_json rows = nlohmann::ordered_json::array();
-  for (const auto& [names, costs] : costs_) {
+  for (const auto& [names, by_setup] : costs_) {
     const auto& [measure, dataset, engine] = names;
+    nlohmann::ordered_json runs;
+    for (const auto& [setup, costs] : by_setup)
+      runs[kSetupNames.at(static_cast<size_t>(setup))] = costs;
     rows.push_back({{"measure", measure},
                     {"dataset", dataset},
                     {"engine", engine},
                     {"median", Median(measure, dataset, engine).value_or(0)},
-                    {"runs", costs}});
+                    {"runs", runs}});
   }
-  return rows.dump(1) + "\n";
-}
-
-// A bar for each measure, on a logarithmic scale, from the line of parity.
-std::string Results::AsSvg() const {
-  constexpr int kRowHeight = 20;
-  constexpr int kTop = 44;
-  constexpr double kParity = 400;
-  constexpr double kDecade = 110;
-  std::string bars;
-  int y = kTop;
-  for (const std::string& measure : measures_) {
-    const std::optional<double> ratio =
-        Advantage(measure, SummarySets(), kMainPeer);
-    if (!ratio) continue;
-    const double length = std::log10(*ratio) * kDecade;
-    absl::StrAppendFormat(
-        &bars,
-        "<text x='340' y='%d' text-anchor='end'>%s</text>"
-        "<rect x='%.1f' y='%d' width='%.1f' height='14' fill='%s'/>"
-        "<text x='%.1f' y='%d'>%s×</text>\n",
-        y + 12, measure.substr(0, measure.rfind(',')),
-        kParity + std::min(length, 0.0), y, std::abs(length),
-        length < 0 ? "#c0563f" : "#3f7d4e", kParity + std::max(length, 0.0) + 6,
-        y + 12, Figure(ratio));
-    y += kRowHeight;
-  }
-  return absl::StrFormat(
-      "<svg xmlns='http://www.w3.org/2000/svg' width='780' height='%d' "
-      "font-family='sans-serif' font-size='13'>\n"
-      "<rect width='100%%' height='100%%' fill='white'/>\n"
-      "<text x='390' y='24' text-anchor='middle' font-weight='bold'>Times "
-      "better than RocksDB + LZ4 (geometric mean, logarithmic scale)</text>\n"
-      "%s<path d='M%.0f %d V%d' stroke='black'/>\n</svg>\n",
-      y + 10, bars, kParity, kTop - 4, y);
+  return nlohmann::ordered_json{{"builds", builds_}, {"figures", rows}}.dump(
+             1) +
+         "\n";
 }
 
 }  // namespace coppice::bench

@@ -8,6 +8,7 @@
 #include <string>
 #include <tuple>
 #include <vector>
+#include "tools/bench/engines/engine.h"
 
 namespace coppice::bench {
 
@@ -16,12 +17,15 @@ class Results {
  public:
   // A measure's name ends with its unit.
   void Add(const std::string& measure, const std::string& dataset,
-           const std::string& engine, double cost);
+           const std::string& engine, Setup setup, double cost);
 
+  // Notes how an engine was built, to be printed with the figures.
+  void AddBuild(const std::string& description);
   // Dies unless all who answer this question give the same digest.
   void Agree(const std::string& question, const std::string& dataset,
              const std::string& engine, uint64_t digest);
 
+  // Returns the median cost under the setup that did best.
   std::optional<double> Median(const std::string& measure,
                                const std::string& dataset,
                                const std::string& engine) const;
@@ -34,18 +38,20 @@ class Results {
 
   std::string AsMarkdown() const;
   std::string AsJson() const;
-  std::string AsSvg() const;
+  const std::vector<std::string>& builds() const { return builds_; }
+  const std::vector<std::string>& measures() const { return measures_; }
 
- private:
   // The real sets, if any was run, and otherwise all.
   std::vector<std::string> SummarySets() const;
 
+ private:
   // Each in the order of first use.
+  std::vector<std::string> builds_;
   std::vector<std::string> measures_;
   std::vector<std::string> datasets_;
   std::vector<std::string> engines_;
   std::map<std::tuple<std::string, std::string, std::string>,
-           std::vector<double>>
+           std::map<Setup, std::vector<double>>>
       costs_;
   std::map<std::pair<std::string, std::string>, uint64_t> digests_;
 };

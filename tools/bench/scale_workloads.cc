@@ -73,6 +73,38 @@ void MeasureDeletes(const Trial& trial) {
   MeasureSeeks(trial, *engine, ", after deletes");
 }
 
+void MeasureBatchesOf100(const Trial& trial, int threads) {
+  constexpr size_t kBatchSize = 100;
+  const Dataset& data = trial.data;
+  const std::unique_ptr<Engine> engine = trial.Create();
+  const auto write = [&](int thread) {
+    std::vector<Record> batch;
+    for (size_t begin = thread * kBatchSize; begin < data.size();
+         begin += threads * kBatchSize) {
+      batch.clear();
+      for (size_t i = begin; i < std::min(begin + kBatchSize, data.size()); ++i)
+        batch.push_back(data[i]);
+      engine->PutBatch(batch);
+    }
+    return uint64_t{0};
+  };
+  const std::string measure =
+      threads == 1 ? "Batches of 100" : "Batches of 100, 2 threads";
+  const double written_before = BytesWritten();
+  trial.Time(measure + ", until settled", data.size(), [&] {
+    trial.Time(measure + ", the calls alone", data.size(),
+               [&] { return OnThreads(threads, write); });
+    engine->Finish();
+    return uint64_t{0};
+  });
+  if (threads > 1) return;
+  trial.Add(measure + ", write amplification, times",
+            (BytesWritten() - written_before) /
+                static_cast<double>(data.raw_bytes()));
+  trial.Add(measure + ", size when settled, MB",
+            static_cast<double>(trial.DiskBytes()) / 1e6);
+}
+
 void MeasureHeapWithin(const Trial& trial, size_t budget_mebibytes) {
   std::filesystem::remove_all(trial.folder);
   trial.Add("Peak heap with a budget of " + std::to_string(budget_mebibytes) +
@@ -94,12 +126,12 @@ void MeasureSustainedPuts(const Trial& trial) {
   std::vector<float> latencies(data.size());
   const std::unique_ptr<Engine> engine = trial.Create();
   const double written_before = BytesWritten();
-  trial.Time("Put, until settled", data.size(), [&] {
+  trial.Time("Sustained put, until settled", data.size(), [&] {
     for (size_t i = 0; i < data.size(); ++i) {
       latencies[i] =
           static_cast<float>(Seconds([&] { engine->Put(data[i], false); }));
     }
-    engine->Settle();
+    engine->Finish();
     return uint64_t{0};
   });
   std::sort(latencies.begin(), latencies.end());
@@ -111,7 +143,14 @@ void MeasureSustainedPuts(const Trial& trial) {
                 static_cast<double>(data.raw_bytes()));
 }
 
+void MeasureIngest(const Trial& trial) { MeasureBatchesOf100(trial, 1); }
+
+void MeasureIngestOnTwoThreads(const Trial& trial) {
+  MeasureBatchesOf100(trial, 2);
+}
+
 void MeasureChurn(const Trial& trial) {
+  MeasureSustainedPuts(trial);
   MeasureOverwrites(trial);
   MeasureDeletes(trial);
 }

@@ -2,12 +2,12 @@
 
 #include <unistd.h>
 
+#include <sys/stat.h>
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
 #include <fstream>
-#include <future>
 #include <memory>
 #include <random>
 #include <string>
@@ -24,7 +24,7 @@ std::unique_ptr<Engine> Trial::Create() const {
 }
 
 std::unique_ptr<Engine> Trial::Reopen() const {
-  return OpenEngine(engine_name, folder);
+  return OpenEngine(engine_name, folder, setup);
 }
 
 void Trial::CreateCompacted() const {
@@ -32,6 +32,7 @@ void Trial::CreateCompacted() const {
   WriteInBatches(*this, *engine);
   engine->Compact();
   engine->Settle();
+  engine->Pack();
 }
 
 uint64_t Trial::DiskBytes() const {
@@ -39,7 +40,10 @@ uint64_t Trial::DiskBytes() const {
   for (const auto& file : std::filesystem::directory_iterator(folder)) {
     const std::string name = file.path().filename();
     if (!name.starts_with("LOG") && !name.starts_with("OPTIONS")) {
-      bytes += file.file_size();
+      // A log's preallocated space and LMDB's map may be holes.
+      struct stat status = {};
+      if (stat(file.path().c_str(), &status) != 0) continue;
+      bytes += std::min<uint64_t>(status.st_size, status.st_blocks * 512);
     }
   }
   return bytes;
@@ -55,7 +59,9 @@ void Trial::Time(const std::string& measure, size_t count,
 
 size_t Trial::Scaled(size_t operations) const {
   return std::max<size_t>(
-      operations / (data.raw_bytes() / data.size() / 1024 + 1), 100);
+      std::min(operations / (data.raw_bytes() / data.size() / 1024 + 1),
+               20 * data.size()),
+      100);
 }
 
 double ProcessCounter(const char* file, const std::string& name) {
@@ -65,16 +71,6 @@ double ProcessCounter(const char* file, const std::string& name) {
     if (word == name && counters >> count) return count;
   }
   Die("cannot find " + name);
-}
-
-uint64_t OnThreads(int threads, absl::FunctionRef<uint64_t(int)> work) {
-  std::vector<std::future<uint64_t>> others;
-  for (int thread = 1; thread < threads; ++thread) {
-    others.push_back(std::async(std::launch::async, work, thread));
-  }
-  uint64_t sum = work(0);
-  for (std::future<uint64_t>& other : others) sum += other.get();
-  return sum;
 }
 
 std::vector<std::string> DrawKeys(const Dataset& data, size_t count,

@@ -12,6 +12,7 @@
 #include "tools/bench/dataset.h"
 #include "tools/bench/engines/engine.h"
 #include "tools/bench/results.h"
+#include "tools/bench/threads.h"
 
 namespace coppice::bench {
 
@@ -21,13 +22,13 @@ struct Trial {
   std::unique_ptr<Engine> Create() const;
   std::unique_ptr<Engine> Reopen() const;
 
-  // Leaves a closed store that holds the data, fully compacted.
+  // Leaves a closed store that holds the data, fully compacted and packed.
   void CreateCompacted() const;
   // The files that hold data: not the peers' text logs.
   uint64_t DiskBytes() const;
 
   void Add(const std::string& measure, double cost) const {
-    results.Add(measure, data.name(), engine_name, cost);
+    results.Add(measure, data.name(), engine_name, setup, cost);
   }
 
   // Records the nanoseconds for each of `count` operations. `work` returns a
@@ -35,13 +36,15 @@ struct Trial {
   void Time(const std::string& measure, size_t count,
             absl::FunctionRef<uint64_t()> work) const;
 
-  // Fewer operations on large values, so that every set takes a like time.
+  // Fewer operations on large values, so that every set takes a like time, and
+  // on tiny sets.
   size_t Scaled(size_t operations) const;
 
   const Dataset& data;
   std::string engine_name;
   std::string folder;
   Results& results;
+  Setup setup = Setup::kUsual;
 };
 
 // Touches both ends of a record, at next to no cost.
@@ -53,9 +56,6 @@ inline uint64_t Glance(uint64_t digest, std::string_view bytes) {
 // Returns the number after `name` in a file of /proc/self.
 double ProcessCounter(const char* file, const std::string& name);
 
-// Runs work(thread) on each, and adds up what they return.
-uint64_t OnThreads(int threads, absl::FunctionRef<uint64_t(int)> work);
-
 // Single puts, and reads of the store as they left it.
 void MeasurePuts(const Trial& trial);
 // Batches and a full compaction, its size, and reads of that store.
@@ -65,12 +65,15 @@ void MeasureCompacted(const Trial& trial);
 void MeasureSearches(const Trial& trial);
 // Loads with a substring index, and searches. It is for Coppice and "fts5".
 void MeasureSubstringIndex(const Trial& trial);
-// This changes the store that MeasureCompacted() leaves.
+// Batches of 100 until settled, from one thread and from two.
+void MeasureIngest(const Trial& trial);
+void MeasureIngestOnTwoThreads(const Trial& trial);
+// YCSB's mixes on a compacted store, each with all the work that it puts off.
 void MeasureYcsb(const Trial& trial);
 
 // Single puts with all the compaction that they cause, and their latency.
 void MeasureSustainedPuts(const Trial& trial);
-// Space after overwrites and deletes, in the store that the above leaves.
+// The same, and then the space that is left after overwrites and deletes.
 void MeasureChurn(const Trial& trial);
 // Reads of a compacted store whose files have been dropped from the page cache.
 void MeasureCold(const Trial& trial);

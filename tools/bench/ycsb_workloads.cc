@@ -24,12 +24,12 @@ struct Mix {
 
 // In the order that YCSB advises: those that insert come last.
 constexpr Mix kMixes[] = {
-    {"A", Action::kRead, Action::kUpdate, 50, 100'000},
-    {"B", Action::kRead, Action::kUpdate, 5, 200'000},
+    {"A", Action::kRead, Action::kUpdate, 50, 500'000},
+    {"B", Action::kRead, Action::kUpdate, 5, 500'000},
     {"C", Action::kRead, Action::kRead, 0, 200'000},
-    {"F", Action::kRead, Action::kReadAndUpdate, 50, 100'000},
-    {"D", Action::kRead, Action::kInsert, 5, 200'000, true},
-    {"E", Action::kScan, Action::kInsert, 5, 20'000}};
+    {"F", Action::kRead, Action::kReadAndUpdate, 50, 500'000},
+    {"D", Action::kRead, Action::kInsert, 5, 500'000, true},
+    {"E", Action::kScan, Action::kInsert, 5, 50'000}};
 
 struct Step {
   Action action;
@@ -62,11 +62,15 @@ class Zipf {
 
 // The records are in random order, so popular ones are spread over the keys.
 std::vector<Step> Plan(const Trial& trial, const Mix& mix, const Zipf& zipf,
-                       uint64_t seed) {
+                       int threads, uint64_t seed) {
   const Dataset& data = trial.data;
   std::mt19937_64 random(seed);
   std::vector<std::string> inserted;
-  std::vector<Step> steps(trial.Scaled(mix.operations));
+  // A mix of half writes goes on until it has written as many records as the
+  // store holds.
+  const size_t least = mix.other_percent >= 50 ? 2 * data.size() : 0;
+  std::vector<Step> steps(std::max(trial.Scaled(mix.operations), least) /
+                          threads);
   for (Step& step : steps) {
     step.action = random() % 100 < mix.other_percent ? mix.other : mix.main;
     step.value = data[random() % data.size()].value;
@@ -116,6 +120,7 @@ uint64_t Perform(Engine& engine, const std::vector<Step>& steps, bool alone) {
 }  // namespace
 
 void MeasureYcsb(const Trial& trial) {
+  trial.CreateCompacted();
   const std::unique_ptr<Engine> engine = trial.Reopen();
   engine->Scan("",
                [](auto /*key*/, auto /*value*/) { return true; });  // Warms.
@@ -124,15 +129,16 @@ void MeasureYcsb(const Trial& trial) {
   for (const int threads : {1, 2}) {
     for (const Mix& mix : kMixes) {
       std::vector<std::vector<Step>> plans(threads);
-      for (auto& plan : plans) plan = Plan(trial, mix, zipf, ++seed);
+      for (auto& plan : plans) plan = Plan(trial, mix, zipf, threads, ++seed);
       trial.Time(
           absl::StrCat("YCSB ", mix.name, threads == 1 ? "" : ", 2 threads"),
           threads * plans[0].size(), [&] {
-            return OnThreads(threads, [&](int thread) {
+            const uint64_t digest = OnThreads(threads, [&](int thread) {
               return Perform(*engine, plans[thread], threads == 1);
             });
+            engine->Finish();
+            return digest;
           });
-      engine->Settle();
     }
   }
 }

@@ -1,5 +1,3 @@
-#include <chrono>
-#include <thread>
 #include <utility>
 
 #include "coppice/db.h"
@@ -63,12 +61,10 @@ class CoppiceEngine final : public Engine {
 
   void Compact() override { Check(db_->Compact()); }
 
-  void Settle() override {
-    for (Stats stats = Checked(db_->GetStats()); stats.background_busy;
-         stats = Checked(db_->GetStats())) {
-      Check(stats.background_status);
-      std::this_thread::sleep_for(std::chrono::milliseconds(2));
-    }
+  void Settle() override { Check(db_->WaitForCompactions()); }
+  void Finish() override {
+    Check(db_->Flush());
+    Settle();
   }
 
  private:

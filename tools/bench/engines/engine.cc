@@ -97,17 +97,22 @@ void Engine::Find(const Search& search, KeyVisitor visit) {
 }
 
 std::unique_ptr<Engine> OpenEngine(const std::string& name,
-                                   const std::string& folder) {
+                                   const std::string& folder, Setup setup) {
   std::filesystem::create_directories(folder);
   if (name == "coppice") return OpenCoppice(folder);
   if (name == "coppice-read") {
     return OpenCoppice(folder, {.file_access = FileAccess::kRead});
   }
-  if (name == "rocksdb-lz4") return OpenRocksDb(folder, /*zstd=*/false);
-  if (name == "rocksdb-zstd") return OpenRocksDb(folder, /*zstd=*/true);
+  if (name == "rocksdb-lz4") return OpenRocksDb(folder, /*zstd=*/false, setup);
+  if (name == "rocksdb-zstd") return OpenRocksDb(folder, /*zstd=*/true, setup);
   if (name == "leveldb") return OpenLevelDb(folder);
-  if (name == "lmdb") return OpenLmdb(folder);
+  if (name == "lmdb") return OpenLmdb(folder, setup);
   Die("unknown engine " + name);
+}
+
+bool HasSetup(const std::string& name, Setup setup) {
+  return setup == Setup::kUsual || name == "rocksdb-lz4" ||
+         (name == "lmdb" && setup == Setup::kPointReads);
 }
 
 }  // namespace coppice::bench

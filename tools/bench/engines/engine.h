@@ -21,6 +21,19 @@ namespace coppice::bench {
 inline constexpr int kPeerBloomBitsPerKey = 10;
 inline constexpr size_t kPeerMemtableBytes = 64 << 20;
 inline constexpr size_t kPeerCacheBytes = 256 << 20;
+inline constexpr size_t kPeerDictionaryBytes = 64 << 10;
+inline constexpr size_t kPeerDictionarySampleBytes = 100 * kPeerDictionaryBytes;
+
+// Which of a peer's settings are best depends on the job. So a workload runs it
+// under each setup that could suit, and its best figure counts.
+enum class Setup : uint8_t {
+  kUsual,
+  // RocksDB with a memtable filter and a hash index in each block, and LMDB
+  // without the kernel's read-ahead.
+  kPointReads,
+  // RocksDB with universal compaction.
+  kHeavyWrites,
+};
 
 // A store under test, open until it is destroyed. Thread-safe. Errors Die().
 // Unsynced writes survive the process in all of them.
@@ -46,20 +59,30 @@ class Engine : public Searcher {
 
   // Merges everything, as far as the engine can.
   virtual void Compact() = 0;
+  // Rewrites a B-tree with full pages, as a dump and a load would. An engine
+  // that compacts has nothing more to do.
+  virtual void Pack() {}
   // Waits until no background work is due.
   virtual void Settle() = 0;
+  // Does all that writes have put off: it sorts and flushes the memtable, and
+  // then settles.
+  virtual void Finish() = 0;
 };
 
 std::unique_ptr<Engine> OpenCoppice(const std::string& folder,
                                     const Options& options = {});
-std::unique_ptr<Engine> OpenRocksDb(const std::string& folder, bool zstd);
+std::unique_ptr<Engine> OpenRocksDb(const std::string& folder, bool zstd,
+                                    Setup setup);
 std::unique_ptr<Engine> OpenLevelDb(const std::string& folder);
-std::unique_ptr<Engine> OpenLmdb(const std::string& folder);
+std::unique_ptr<Engine> OpenLmdb(const std::string& folder, Setup setup);
 
 // "coppice", "coppice-read" (which maps nothing), "rocksdb-lz4",
 // "rocksdb-zstd", "leveldb" or "lmdb".
 std::unique_ptr<Engine> OpenEngine(const std::string& name,
-                                   const std::string& folder);
+                                   const std::string& folder, Setup setup);
+
+// Returns whether `setup` means anything to the engine.
+bool HasSetup(const std::string& name, Setup setup);
 
 // For the status types of Abseil, RocksDB and LevelDB.
 template <typename Status>

@@ -10,6 +10,21 @@
 
 namespace coppice::bench {
 
+// Opens a LevelDB or a RocksDB. Newer releases of RocksDB fill in a unique_ptr,
+// and older ones a plain pointer.
+template <typename Db, typename Options>
+std::unique_ptr<Db> OpenDb(const Options& options, const std::string& folder) {
+  std::unique_ptr<Db> db;
+  if constexpr (requires { Db::Open(options, folder, &db); }) {
+    Check(Db::Open(options, folder, &db));
+  } else {
+    Db* opened = nullptr;
+    Check(Db::Open(options, folder, &opened));
+    db.reset(opened);
+  }
+  return db;
+}
+
 // What LevelDB's and RocksDB's interfaces have in common.
 template <typename Db, typename Batch, typename WriteOptions>
 class LevelEngine : public Engine {
@@ -56,9 +71,7 @@ class LevelEngine : public Engine {
   void Open(Options options, const std::string& folder) {
     options.create_if_missing = true;
     options.write_buffer_size = kPeerMemtableBytes;
-    Db* opened = nullptr;
-    Check(Db::Open(options, folder, &opened));
-    db_.reset(opened);
+    db_ = OpenDb<Db>(options, folder);
   }
 
   void Close() { db_.reset(); }

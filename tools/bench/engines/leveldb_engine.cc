@@ -34,6 +34,13 @@ class LevelDbEngine final : public LevelEngine<leveldb::DB, leveldb::WriteBatch,
     }
   }
 
+  // Compacting any range flushes the memtable first.
+  void Finish() override {
+    const leveldb::Slice no_key;
+    db().CompactRange(&no_key, &no_key);
+    Settle();
+  }
+
  private:
   void Add(leveldb::WriteBatch& batch, std::string_view key,
            std::string_view value) override {

@@ -10,8 +10,8 @@ namespace {
 class RocksDbEngine final : public LevelEngine<rocksdb::DB, rocksdb::WriteBatch,
                                                rocksdb::WriteOptions> {
  public:
-  RocksDbEngine(const std::string& folder, bool zstd) {
-    Open(RocksDbOptions(zstd), folder);
+  RocksDbEngine(const std::string& folder, bool zstd, Setup setup) {
+    Open(RocksDbOptions(zstd, setup), folder);
   }
 
   void MultiGet(std::span<const std::string_view> keys,
@@ -37,6 +37,10 @@ class RocksDbEngine final : public LevelEngine<rocksdb::DB, rocksdb::WriteBatch,
   }
 
   void Settle() override { SettleRocksDb(db()); }
+  void Finish() override {
+    Check(db().Flush({}));
+    Settle();
+  }
 
  private:
   void Add(rocksdb::WriteBatch& batch, std::string_view key,
@@ -47,8 +51,9 @@ class RocksDbEngine final : public LevelEngine<rocksdb::DB, rocksdb::WriteBatch,
 
 }  // namespace
 
-std::unique_ptr<Engine> OpenRocksDb(const std::string& folder, bool zstd) {
-  return std::make_unique<RocksDbEngine>(folder, zstd);
+std::unique_ptr<Engine> OpenRocksDb(const std::string& folder, bool zstd,
+                                    Setup setup) {
+  return std::make_unique<RocksDbEngine>(folder, zstd, setup);
 }
 
 }  // namespace coppice::bench

@@ -1,6 +1,7 @@
 #ifndef COPPICE_TOOLS_BENCH_ENGINES_ROCKSDB_SETUP_H_
 #define COPPICE_TOOLS_BENCH_ENGINES_ROCKSDB_SETUP_H_
 
+#include <algorithm>
 #include <chrono>
 #include <cstdint>
 #include <thread>
@@ -12,16 +13,34 @@
 
 namespace coppice::bench {
 
-inline rocksdb::Options RocksDbOptions(bool zstd) {
+// These follow RocksDB's tuning guide and the comments in its headers.
+inline rocksdb::Options RocksDbOptions(bool zstd, Setup setup) {
+  const unsigned cores = std::max(std::thread::hardware_concurrency(), 2U);
+  rocksdb::Options options;
+  options.create_if_missing = true;
+  options.write_buffer_size = kPeerMemtableBytes;
+  options.level_compaction_dynamic_level_bytes = true;
+  options.max_background_jobs = static_cast<int>(cores);
+  options.max_subcompactions = cores;
+  options.compression = zstd ? rocksdb::kZSTD : rocksdb::kLZ4Compression;
+  if (zstd) {
+    options.compression_opts.max_dict_bytes = kPeerDictionaryBytes;
+    options.compression_opts.zstd_max_train_bytes = kPeerDictionarySampleBytes;
+  }
+  if (setup == Setup::kHeavyWrites)
+    options.compaction_style = rocksdb::kCompactionStyleUniversal;
+
   rocksdb::BlockBasedTableOptions table;
   table.block_cache = rocksdb::NewLRUCache(kPeerCacheBytes);
   table.filter_policy.reset(
       rocksdb::NewBloomFilterPolicy(kPeerBloomBitsPerKey));
-  rocksdb::Options options;
-  options.create_if_missing = true;
-  options.write_buffer_size = kPeerMemtableBytes;
+  if (setup == Setup::kPointReads) {
+    table.data_block_index_type =
+        rocksdb::BlockBasedTableOptions::kDataBlockBinaryAndHash;
+    options.memtable_prefix_bloom_size_ratio = 0.02;
+    options.memtable_whole_key_filtering = true;
+  }
   options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
-  options.compression = zstd ? rocksdb::kZSTD : rocksdb::kLZ4Compression;
   return options;
 }
 

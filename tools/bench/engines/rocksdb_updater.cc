@@ -10,6 +10,7 @@
 #include "rocksdb/merge_operator.h"
 #include "rocksdb/utilities/optimistic_transaction_db.h"
 #include "rocksdb/utilities/transaction.h"
+#include "tools/bench/engines/level_engine.h"
 #include "tools/bench/engines/rocksdb_setup.h"
 #include "tools/bench/engines/updater.h"
 
@@ -19,11 +20,9 @@ namespace {
 class RocksDbUpdater final : public Updater {
  public:
   RocksDbUpdater(const std::string& folder, Use use, bool zstd) {
-    rocksdb::Options options = RocksDbOptions(zstd);
+    rocksdb::Options options = RocksDbOptions(
+        zstd, use == Use::kTransactions ? Setup::kPointReads : Setup::kUsual);
     if (use == Use::kTransactions) {
-      // Most reads miss the memtable, and so do most checks for conflicts.
-      options.memtable_prefix_bloom_size_ratio = 0.02;
-      options.memtable_whole_key_filtering = true;
       Check(rocksdb::OptimisticTransactionDB::Open(options, folder,
                                                    &transactions_));
       db_.reset(transactions_);
@@ -39,9 +38,7 @@ class RocksDbUpdater final : public Updater {
       options.db_write_buffer_size = Options().memory_budget;
       options.arena_block_size = 64 << 10;
     }
-    rocksdb::DB* opened = nullptr;
-    Check(rocksdb::DB::Open(options, folder, &opened));
-    db_.reset(opened);
+    db_ = OpenDb<rocksdb::DB>(options, folder);
     while (use == Use::kKeyspaces && families_.size() < kKeyspaces) {
       rocksdb::ColumnFamilyHandle* family = nullptr;
       Check(db_->CreateColumnFamily(options, std::to_string(families_.size()),

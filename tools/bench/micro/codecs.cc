@@ -10,7 +10,9 @@
 #include <string>
 #include <vector>
 
+#include <zdict.h>
 #include "format/codec/column_codec.h"
+#include "tools/bench/engines/engine.h"
 #include "tools/bench/micro/sample_data.h"
 
 namespace coppice::bench {
@@ -88,15 +90,37 @@ class OwnCodec final : public BlockCodec {
 
 class PeerCodec final : public BlockCodec {
  public:
-  explicit PeerCodec(bool zstd) : zstd_(zstd) {}
+  // zstd gets a dictionary, which is trained on an even sample of the blocks.
+  PeerCodec(const std::vector<ValueBlock>& blocks, bool zstd) : zstd_(zstd) {
+    if (!zstd) return;
+    const size_t stride = blocks.size() * 4096 / kPeerDictionarySampleBytes + 1;
+    std::string sample;
+    std::vector<size_t> sizes;
+    for (size_t i = 0; i < blocks.size(); i += stride) {
+      sample += blocks[i].joined;
+      sizes.push_back(blocks[i].joined.size());
+    }
+    dictionary_.resize(kPeerDictionaryBytes);
+    dictionary_.resize(CheckZstd(
+        ZDICT_trainFromBuffer(dictionary_.data(), dictionary_.size(),
+                              sample.data(), sizes.data(), sizes.size())));
+    CheckZstd(ZSTD_CCtx_setParameter(packer_.get(), ZSTD_c_dictIDFlag, 0));
+    CheckZstd(ZSTD_CCtx_loadDictionary(packer_.get(), dictionary_.data(),
+                                       dictionary_.size()));
+    CheckZstd(ZSTD_DCtx_loadDictionary(unpacker_.get(), dictionary_.data(),
+                                       dictionary_.size()));
+  }
+
+  size_t table_bytes() const override { return dictionary_.size(); }
 
   void Encode(ValueBlock& block) override {
     const std::string& raw = block.joined;
     const size_t size =
-        zstd_ ? ZSTD_compressCCtx(packer_.get(), scratch_.data(),
-                                  scratch_.size(), raw.data(), raw.size(), 3)
-              : LZ4_compress_default(raw.data(), scratch_.data(), Size(raw),
-                                     Size(scratch_));
+        zstd_
+            ? CheckZstd(ZSTD_compress2(packer_.get(), scratch_.data(),
+                                       scratch_.size(), raw.data(), raw.size()))
+            : LZ4_compress_default(raw.data(), scratch_.data(), Size(raw),
+                                   Size(scratch_));
     block.coded.assign(scratch_, 0, size);
   }
 
@@ -116,7 +140,13 @@ class PeerCodec final : public BlockCodec {
     return static_cast<int>(bytes.size());
   }
 
+  static size_t CheckZstd(size_t result) {
+    if (ZSTD_isError(result) != 0) Die(ZSTD_getErrorName(result));
+    return result;
+  }
+
   const bool zstd_;
+  std::string dictionary_;
   std::string scratch_ = std::string(1 << 20, '\0');
   std::unique_ptr<ZSTD_CCtx, size_t (*)(ZSTD_CCtx*)> packer_{ZSTD_createCCtx(),
                                                              ZSTD_freeCCtx};
@@ -137,7 +167,7 @@ struct Encoded {
       raw_bytes += std::ssize(record.value);
     }
     if (codec_name == "lz4" || codec_name == "zstd") {
-      codec = std::make_unique<PeerCodec>(codec_name == "zstd");
+      codec = std::make_unique<PeerCodec>(blocks, codec_name == "zstd");
     } else {
       codec = std::make_unique<OwnCodec>(
           blocks,
