@@ -66,10 +66,11 @@ void FuzzHuffman(std::string_view input) {
 void FuzzLzw(std::string_view input) {
   FuzzCodec(Codec::kLzw, input,
             [](auto sample, auto text, auto& table, auto& lanes) {
-              format::LzwEncoder encoder = format::TrainLzw(
+              const format::LzwEncoder encoder = format::TrainLzw(
                   std::vector(3, sample), {.max_symbols = 400, .scale = 100});
               encoder.AppendTable(table);
-              encoder.Encode(text, lanes);
+              format::LzwParser parser;
+              encoder.Encode(text, parser, lanes);
             });
 }
 

@@ -199,14 +199,22 @@ void FuzzBlock(std::string_view input) {
   format::Block block;
   format::ByteBuffer stepped;
   format::ByteBuffer built;
+  format::ByteBuffer ahead_bytes;
+  format::BlockValues ahead;
   for (uint32_t number = 0; number < reader->trie().block_count(); ++number) {
     if (!reader->ReadBlock(forged, number, storage, block).ok()) continue;
+    size_t ahead_end = 0;
     for (size_t index = 0; index < block.size(); ++index) {
       block.AdvanceKey(index, stepped);
       block.BuildKey(index, 0, built);
       Require(stepped.view() == built.view(), "two ways to a key differ");
       Require(block.Find(stepped.view()).index <= block.size(), "out of range");
-      if (!block.is_tombstone(index)) block.Value(index, stepped.view(), built);
+      if (block.is_tombstone(index)) continue;
+      const auto value = block.Value(index, stepped.view(), built);
+      if (index >= ahead_end)
+        ahead_end = block.ShortValues(index, block.size(), ahead_bytes, ahead);
+      Require(index >= ahead_end || value == ahead[index],
+              "two ways to a value differ");
     }
   }
 }

@@ -17,6 +17,7 @@ coppice_add_sources(coppice-tests "^support/" "^install/" "^compatibility/[0-9.]
 target_link_libraries(coppice-tests PRIVATE
   coppice_test_support coppice_cli GTest::gtest_main
   "${COPPICE_ROCKSDB_LIBRARY}")
+target_include_directories(coppice-tests SYSTEM PRIVATE "${COPPICE_XXHASH_INCLUDE_DIR}")
 target_compile_definitions(coppice-tests PRIVATE
   COPPICE_TESTS_FOLDER="${CMAKE_CURRENT_SOURCE_DIR}")
 gtest_discover_tests(coppice-tests DISCOVERY_MODE PRE_TEST

@@ -36,9 +36,7 @@ engine::DbIterator* Cursor::Usable() const {
 }
 
 bool Cursor::Valid() const {
-  if (Usable() == nullptr) return false;
-  cursor_->Observe();
-  return cursor_->valid();
+  return Usable() != nullptr && cursor_->ObserveValid();
 }
 
 void Cursor::Next() {

@@ -6,10 +6,8 @@
 
 #include <algorithm>
 #include <chrono>
-#include <csignal>
-#include <system_error>
 
-#include "absl/strings/str_cat.h"
+#include "engine/base/threads.h"
 
 namespace coppice::engine {
 namespace {
@@ -20,30 +18,6 @@ constexpr std::chrono::milliseconds kThreadLinger(100);
 constexpr std::chrono::milliseconds kAlarmInterval(500);
 constexpr std::chrono::milliseconds kFirstRetryDelay(100);
 constexpr std::chrono::milliseconds kLongestRetryDelay(30'000);
-
-// Blocks signals in this thread while it lives, so that a thread started
-// meanwhile has them blocked from its first instruction. A program that waits
-// for SIGTERM in one thread would otherwise die of its delivery to one of ours.
-class ScopedSignalBlock {
- public:
-  ScopedSignalBlock() {
-    sigset_t blocked;
-    sigfillset(&blocked);
-    // These come from the thread's own faults. To block them would only bypass
-    // the program's crash handler.
-    for (const int signal :
-         {SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP}) {
-      sigdelset(&blocked, signal);
-    }
-    pthread_sigmask(SIG_BLOCK, &blocked, &previous_);
-  }
-  ScopedSignalBlock(const ScopedSignalBlock&) = delete;
-  ScopedSignalBlock& operator=(const ScopedSignalBlock&) = delete;
-  ~ScopedSignalBlock() { pthread_sigmask(SIG_SETMASK, &previous_, nullptr); }
-
- private:
-  sigset_t previous_ = {};
-};
 
 // Keeps a new thread from getting in the way of the one that started it, which
 // may be the caller's writer.
@@ -71,17 +45,13 @@ void BackgroundTask::UseThread(const char* name) {
 
 void BackgroundTask::StartThread() {
   if (thread_.joinable()) thread_.join();  // It has left its loop.
-  try {
-    const ScopedSignalBlock signals_blocked;
-    thread_ = std::thread([this, name = thread_name_] {
-      pthread_setname_np(pthread_self(), name);
-      Loop();
-    });
-  } catch (const std::system_error& error) {
-    status_ = absl::InternalError(
-        absl::StrCat("cannot start a thread: ", error.what()));
+  absl::StatusOr<std::thread> thread =
+      StartNamedThread(thread_name_, [this] { Loop(); });
+  if (!thread.ok()) {
+    status_ = thread.status();
     return;
   }
+  thread_ = *std::move(thread);
   thread_is_looping_ = true;
   KeepOutOfTheWay(thread_.native_handle(), processors_);
 }

@@ -22,7 +22,7 @@ format::PendingBlock ReadBlock(InternalIterator& entries,
     format::MaybeValue value;
     if (!entries.is_tombstone()) {
       value = entries.Value();
-      if (!value) break;
+      if (!entries.valid()) break;
       value = value->substr(0, max_value_bytes);
     }
     const size_t shared =

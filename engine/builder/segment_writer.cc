@@ -6,6 +6,8 @@
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
+#include "engine/base/helper_thread.h"
+#include "engine/base/threads.h"
 #include "engine/builder/sorted_input.h"
 #include "engine/read/reads.h"
 #include "engine/version/view.h"
@@ -27,6 +29,27 @@ absl::Status OutOfOrderError(const Folder& folder) {
 size_t BufferBytes(const Settings& settings) {
   return std::min(std::bit_floor(settings.segment_writer_bytes / 8),
                   kHugePageBytes);
+}
+
+// Returns a second thread to share the compressing, or null if the segment is
+// not worth one. Background work takes one only where it leaves processors for
+// the program.
+std::unique_ptr<HelperThread> NewHelper(const SortedInput& input,
+                                        const Settings& settings,
+                                        const SegmentWriteOptions& options) {
+  // The blocks on their way take up to a third of this.
+  constexpr size_t kMinWriterBytes = 8 * format::kMiB;
+  const format::CodecSet codecs =
+      CodecsFor(settings.options.compression, options.effort);
+  const bool in_background =
+      options.in_background || options.effort == Effort::kDeferred;
+  if (!settings.background_threads ||
+      settings.segment_writer_bytes < kMinWriterBytes ||
+      (!codecs.huffman && !codecs.lzw) ||
+      std::min(input.size().raw_bytes, options.max_work_bytes) < format::kMiB ||
+      UsableProcessors() < (in_background ? 4 : 2))
+    return nullptr;
+  return std::make_unique<HelperThread>();
 }
 
 // Decides which tombstones are written. No others are dropped anywhere, except
@@ -58,7 +81,10 @@ absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
   const FileName name = {
       options.temporary ? FileRole::kSpill : FileRole::kSegment, id.number};
   const Folder& folder = files_.folder();
-  COPPICE_ASSIGN_OR_RETURN(const auto builder, NewBuilder(input, options, id));
+  const std::unique_ptr<HelperThread> helper =
+      NewHelper(input, settings_, options);
+  COPPICE_ASSIGN_OR_RETURN(const auto builder,
+                           NewBuilder(input, options, id, helper.get()));
   COPPICE_ASSIGN_OR_RETURN(
       const auto file,
       folder.handle().Create(name.ToString(), WritePattern::kBulk));
@@ -148,11 +174,12 @@ void SegmentWriter::Discard(std::span<const SegmentPtr> segments) const {
 
 absl::StatusOr<std::unique_ptr<format::SegmentBuilder>>
 SegmentWriter::NewBuilder(SortedInput& input,
-                          const SegmentWriteOptions& options,
-                          format::FileId id) const {
+                          const SegmentWriteOptions& options, format::FileId id,
+                          format::JobQueue* helper) const {
   COPPICE_ASSIGN_OR_RETURN(
-      const Sample sample,
+      Sample sample,
       DrawSample(input, settings_, options.effort, options.max_work_bytes));
+  sample.training.jobs = helper;
   return std::make_unique<format::SegmentBuilder>(
       format::SegmentOptions{
           .id = id,
@@ -196,16 +223,16 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
       return std::string(entries.key());
     }
     format::MaybeValue value;
-    std::optional<format::UnixMillis> deadline = format::kNever;
+    format::UnixMillis deadline = format::kNever;
     if (!entries.is_tombstone()) {
       value = entries.Value();
-      if (value) deadline = entries.Deadline();
-      if (!value || !deadline) break;
+      if (entries.valid()) deadline = entries.Deadline();
+      if (!entries.valid()) break;
     } else if (!tombstones.IsNeeded(entries.key())) {
       dropped_bytes += entries.key().size();
       continue;
     }
-    if (!builder.Add(entries.key(), value, *deadline)) {
+    if (!builder.Add(entries.key(), value, deadline)) {
       return OutOfOrderError(files_.folder());
     }
     if (const size_t size = builder.output().size(); size >= buffer_bytes) {

@@ -41,6 +41,8 @@ struct SegmentWriteOptions {
   uint64_t max_work_bytes = ~uint64_t{0};
   // If it is set, the work is added to it as it is done.
   std::atomic<uint64_t>* work_done = nullptr;
+  // Whether it is a background thread that writes, and no caller that waits.
+  bool in_background = false;
   // Whether the new file is to stay in the page cache.
   bool keep_cached = true;
 
@@ -85,8 +87,8 @@ class SegmentWriter {
 
  private:
   absl::StatusOr<std::unique_ptr<format::SegmentBuilder>> NewBuilder(
-      SortedInput& input, const SegmentWriteOptions& options,
-      format::FileId id) const;
+      SortedInput& input, const SegmentWriteOptions& options, format::FileId id,
+      format::JobQueue* helper) const;
 
   // Adds entries until the segment is full, and returns the first key that did
   // not fit, if any.

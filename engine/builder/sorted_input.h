@@ -91,10 +91,10 @@ class MemtableInput final : public SortedInput, private InternalIterator {
   void SeekBelow(format::Limit limit) override;
   void Advance() override;
   void SkipDead(const RangeDeletion& dead) override;
-  std::optional<std::string_view> Value() override { return version_->value(); }
-  std::optional<format::UnixMillis> Deadline() override {
-    return version_->deadline();
+  std::string_view DecodeValue() override {
+    return version_->value().value_or("");
   }
+  format::UnixMillis Deadline() override { return version_->deadline(); }
 
   std::span<const SortItem> ItemsFrom(std::string_view key) const;
 

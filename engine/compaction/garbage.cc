@@ -45,9 +45,9 @@ std::optional<SampledEntry> EntryAt(const Segment& segment, double share) {
   block.BuildKey(index, 0, key);
   absl::Status unreadable;
   const auto deadline = blocks.Deadline(index, key.view(), &unreadable);
-  if (!deadline) return std::nullopt;
+  if (!unreadable.ok()) return std::nullopt;
   return SampledEntry{std::string(key.view()), block.is_tombstone(index),
-                      *deadline};
+                      deadline};
 }
 
 bool IsHidden(const absl::StatusOr<LookupResult>& newer) {

@@ -7,6 +7,7 @@
 #include <string>
 #include <utility>
 
+#include <array>
 #include "engine/memtable/memtable_keys.h"
 #include "format/base/check.h"
 #include "format/base/checksum.h"
@@ -74,6 +75,8 @@ bool Memtable::HasRoomFor(size_t batch_bytes, size_t operations) const {
 void Memtable::Stage(const format::Batch& batch) {
   const uint64_t first = staged_sequence_;
   MemtableKeys* keys = &default_keys_;
+  size_t warmed = 0;  // How many of the next changes WarmChains() has seen to.
+
   for (format::ByteReader in(batch.bytes); !in.empty();) {
     const format::Operation operation = format::ReadOperation(in);
     COPPICE_DCHECK(in.ok());
@@ -82,12 +85,32 @@ void Memtable::Stage(const format::Batch& batch) {
     } else if (operation.kind == format::OperationKind::kDeleteRange) {
       AddDeletedRange(operation, *keys);
     } else {
+      if (batch.count > 1 && warmed-- == 0)
+        warmed = WarmChains(in.rest(), keys->keyspace().id);
       AddVersion(operation, *keys);
     }
   }
   COPPICE_DCHECK(staged_sequence_ - first == batch.count);
   memory_bytes_.store(arena_.used_bytes() + overhead_bytes_,
                       std::memory_order_relaxed);
+}
+
+size_t Memtable::WarmChains(std::string_view operations,
+                            format::KeyspaceId keyspace) const {
+  std::array<KeyNode* const*, 32> heads;
+  size_t count = 0;
+  for (format::ByteReader in(operations);
+       !in.empty() && count < heads.size();) {
+    const format::Operation operation = format::ReadOperation(in);
+    if (operation.kind == format::OperationKind::kSwitchKeyspace) {
+      keyspace = operation.keyspace;
+    } else if (operation.kind != format::OperationKind::kDeleteRange) {
+      heads[count] = &Head(keyspace, format::Hash(operation.key));
+      __builtin_prefetch(static_cast<const void*>(heads[count++]));
+    }
+  }
+  for (size_t i = 0; i < count; ++i) __builtin_prefetch(*heads[i]);
+  return count;
 }
 
 void Memtable::Publish() {

@@ -166,6 +166,12 @@ class Memtable {
   KeyNode* FindInBucket(format::KeyspaceId keyspace, std::string_view key,
                         uint64_t hash) const;
 
+  // Starts to load the buckets and first nodes of the first few puts and
+  // deletes in `operations`, so that their cache misses overlap. Returns how
+  // many that was.
+  size_t WarmChains(std::string_view operations,
+                    format::KeyspaceId keyspace) const;
+
   // Returns the keys of the keyspace that a switch names.
   MemtableKeys& SwitchTo(const format::Operation& operation)
       ABSL_LOCKS_EXCLUDED(mutex_);

@@ -47,7 +47,7 @@ void DbIterator::SeekToEnd(bool forward) {
   Start(forward, forward ? format::Limit("") : std::nullopt);
 }
 
-void DbIterator::Move(bool forward) {
+void DbIterator::MoveWithCare(bool forward) {
   Observe();
   if (!valid()) return;
   observed_ = false;
@@ -57,6 +57,11 @@ void DbIterator::Move(bool forward) {
   }
   merged_->Advance();
   FindMatch();
+}
+
+bool DbIterator::ObserveValidWithCare() {
+  Observe();
+  return valid();
 }
 
 void DbIterator::Start(bool forward, format::Limit start) {
@@ -70,8 +75,7 @@ void DbIterator::ExtendCoverage() {
   observed_ = true;
   if (valid() && (pinned_.view->features & format::kExpiryFeature) != 0) {
     coverage_->earliest_deadline =
-        std::min(coverage_->earliest_deadline,
-                 merged_->Deadline().value_or(format::kNever));
+        std::min(coverage_->earliest_deadline, merged_->Deadline());
   }
   coverage_->Reach(valid() ? std::optional(key()) : std::nullopt);
   coverage_->blocks_read = blocks_read_;
@@ -89,7 +93,6 @@ void DbIterator::Position(bool forward, format::Limit start) {
 
 void DbIterator::FindMatch() {
   while (merged_->valid()) {
-    value_.reset();
     if (merged_->is_tombstone()) {
       PassDeadEntries();
     } else if (value_matcher_ == nullptr ||

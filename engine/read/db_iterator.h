@@ -59,6 +59,10 @@ class DbIterator {
   }
 
   bool valid() const { return merged_ != nullptr && merged_->valid(); }
+  // Does Observe() and then valid().
+  bool ObserveValid() {
+    return is_plain_ ? merged_->valid() : ObserveValidWithCare();
+  }
   absl::Status status() const {
     return merged_ == nullptr ? absl::OkStatus() : merged_->status();
   }
@@ -75,18 +79,14 @@ class DbIterator {
     COPPICE_DCHECK(valid());
     return merged_->key();
   }
-  std::string_view value() {
-    COPPICE_DCHECK(valid());
-    if (!value_) value_ = merged_->Value();
-    return value_.value_or(std::string_view());
-  }
+  std::string_view value() { return merged_->Value(); }
 
   // Returns format::kNever if there is none, or if it makes the iterator
   // invalid as value() can.
   format::UnixMillis deadline() {
     COPPICE_DCHECK(valid());
     if (coverage_ != nullptr) coverage_->asked_for_deadlines = true;
-    return merged_->Deadline().value_or(format::kNever);
+    return merged_->Deadline();
   }
 
   // Returns how many blocks of segments and buckets of memtables it has read.
@@ -106,7 +106,17 @@ class DbIterator {
   };
 
   // In these, `forward` means towards higher keys, whatever the query's order.
-  void Move(bool forward);
+  void Move(bool forward) {
+    // This is what most steps of a scan come to.
+    if (forward == forward_ && is_plain_ && merged_->valid()) [[likely]] {
+      merged_->Advance();
+      if (merged_->is_tombstone()) FindMatch();
+    } else {
+      MoveWithCare(forward);
+    }
+  }
+  void MoveWithCare(bool forward);
+  bool ObserveValidWithCare();
   void SeekToEnd(bool forward);
   // Goes forward from `start`, or backward from just below it.
   void Start(bool forward, format::Limit start);
@@ -155,7 +165,9 @@ class DbIterator {
   bool forward_ = true;
   bool observed_ = false;
   const std::shared_ptr<ScanCoverage> coverage_;
-  std::optional<std::string_view> value_;  // It is set once it is decoded.
+  // Whether a step has no value to match and no coverage to record.
+  const bool is_plain_ =
+      merged_ != nullptr && value_matcher_ == nullptr && coverage_ == nullptr;
 };
 
 }  // namespace coppice::engine

@@ -9,6 +9,7 @@
 #include "absl/status/status.h"
 #include "engine/memtable/range_deletions.h"
 #include "engine/read/scan_report.h"
+#include "format/base/check.h"
 #include "format/base/deadline.h"
 #include "format/base/key_range.h"
 
@@ -53,11 +54,18 @@ class InternalIterator {
   // nothing unless the iterator is valid and in the range.
   virtual void SkipDead(const RangeDeletion& dead) = 0;
 
-  // Decodes the value of the current entry, which must be a put. The result
-  // lasts until the iterator moves. After an error there is none.
-  virtual std::optional<std::string_view> Value() = 0;
-  // The same for its deadline, which is format::kNever if it has none.
-  virtual std::optional<format::UnixMillis> Deadline() = 0;
+  // Returns the value of the current entry, which must be a put. It is decoded
+  // at most once, and lasts until the iterator moves. An error makes the
+  // iterator invalid, and the value empty.
+  std::string_view Value() {
+    COPPICE_DCHECK(valid() && !is_tombstone());
+    if (!has_value_) SetValue(DecodeValue());
+    return value_;
+  }
+
+  // Returns its deadline, which is format::kNever if it has none or after an
+  // error.
+  virtual format::UnixMillis Deadline() = 0;
 
   // Returns a deleted range around `key`, which hides that range in all older
   // memtables and runs. It ignores the key matcher, and does not move.
@@ -88,12 +96,23 @@ class InternalIterator {
     key_ = key;
     tombstone_ = tombstone;
     valid_ = true;
+    has_value_ = false;
+  }
+  // Gives the current entry a value that is at hand, which spares a call of
+  // DecodeValue().
+  void SetValue(std::string_view value) {
+    value_ = value;
+    has_value_ = true;
   }
 
  private:
+  virtual std::string_view DecodeValue() = 0;
+
   std::string_view key_;
+  std::string_view value_;
   bool valid_ = false;
   bool tombstone_ = false;
+  bool has_value_ = false;
   absl::Status status_;
 };
 

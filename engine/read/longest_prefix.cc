@@ -66,9 +66,9 @@ absl::StatusOr<std::optional<Entry>> FindLongestPrefix(const PinnedView& pinned,
     const size_t size = newest.key().size();
     COPPICE_ASSIGN_OR_RETURN(const bool covered, IsCovered(iterators, *best));
     if (!covered && !newest.is_tombstone()) {
-      const std::optional<std::string_view> value = newest.Value();
-      if (!value) return newest.status();
-      return Entry{std::string(newest.key()), std::string(*value)};
+      const std::string_view value = newest.Value();
+      if (!newest.valid()) return newest.status();
+      return Entry{std::string(newest.key()), std::string(value)};
     }
     if (size == 0) return std::nullopt;
     for (const auto& iterator : iterators) {

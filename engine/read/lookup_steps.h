@@ -66,14 +66,13 @@ inline absl::StatusOr<LookupResult> LookUpInBlock(BlockReader& blocks,
     return LookupResult::kDeleted;
   absl::Status error;
   if (lookup.deadline != nullptr) {
-    const auto deadline = blocks.Deadline(index, lookup.key, &error);
-    if (!deadline) return error;
-    *lookup.deadline = *deadline;
+    *lookup.deadline = blocks.Deadline(index, lookup.key, &error);
+    if (!error.ok()) return error;
   }
   if (lookup.value != nullptr) {
-    const auto value = blocks.Value(index, lookup.key, &error);
-    if (!value) return error;
-    lookup.value->assign(*value);
+    const std::string_view value = blocks.Value(index, lookup.key, &error);
+    if (!error.ok()) return error;
+    lookup.value->assign(value);
   }
   return LookupResult::kFound;
 }

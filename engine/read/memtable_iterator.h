@@ -29,10 +29,10 @@ class MemtableIterator final : public InternalIterator {
   void SeekBelow(format::Limit limit) override;
   void Advance() override;
   void SkipDead(const RangeDeletion& dead) override;
-  std::optional<std::string_view> Value() override { return version_->value(); }
-  std::optional<format::UnixMillis> Deadline() override {
-    return version_->deadline();
+  std::string_view DecodeValue() override {
+    return version_->value().value_or("");
   }
+  format::UnixMillis Deadline() override { return version_->deadline(); }
   std::optional<format::KeyRange> DeletedRangeAt(std::string_view key) override;
   bool has_deleted_ranges() const override {
     return read_point_.deletions != nullptr;

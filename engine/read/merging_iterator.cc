@@ -78,17 +78,16 @@ void MergingIterator::SkipDead(const RangeDeletion& dead) {
   FindVisibleEntry();
 }
 
-std::optional<std::string_view> MergingIterator::Value() {
-  COPPICE_DCHECK(valid() && !is_tombstone());
-  const std::optional<std::string_view> value = winner().Value();
-  if (!value) Fail(winner().status());
+std::string_view MergingIterator::DecodeValue() {
+  const std::string_view value = winner().Value();
+  if (!winner().valid()) Fail(winner().status());
   return value;
 }
 
-std::optional<format::UnixMillis> MergingIterator::Deadline() {
+format::UnixMillis MergingIterator::Deadline() {
   COPPICE_DCHECK(valid() && !is_tombstone());
-  const std::optional<format::UnixMillis> deadline = winner().Deadline();
-  if (!deadline) Fail(winner().status());
+  const format::UnixMillis deadline = winner().Deadline();
+  if (!winner().valid()) Fail(winner().status());
   return deadline;
 }
 

@@ -47,8 +47,8 @@ class MergingIterator final : public InternalIterator {
   void SeekBelow(format::Limit limit) override;
   void Advance() override;
   void SkipDead(const RangeDeletion& dead) override;
-  std::optional<std::string_view> Value() override;
-  std::optional<format::UnixMillis> Deadline() override;
+  std::string_view DecodeValue() override;
+  format::UnixMillis Deadline() override;
   const Run* run() const override { return winner().run(); }
 
  private:

@@ -45,6 +45,7 @@ void RunIterator::SeekBelow(format::Limit limit) {
 void RunIterator::Start(format::Limit start) {
   Invalidate();
   segment_ = nullptr;
+  value_wanted_ = false;
   blocks_.StartWalk(forward_);
   if (selector_ != nullptr) selector_->StartWalk();
   if (!status().ok() || !Locate(start) || !SkipUnwantedBlocks() || !ReadBlock())
@@ -57,6 +58,18 @@ void RunIterator::Start(format::Limit start) {
 }
 
 void RunIterator::Advance() {
+  const size_t next = index_ + 1;
+  if (next >= decoded_end_ || !block().AdvanceKeyQuickly(next, key_))
+    return AdvanceToSelected();
+  index_ = next;
+  unvisited_ &= unvisited_ - 1;
+  SetCurrent(key_.view(), /*tombstone=*/false);
+  SetValue(values_[next]);
+}
+
+// Inlined, this would make Advance() save and restore its registers.
+[[gnu::noinline]] void RunIterator::AdvanceToSelected() {
+  last_value_wanted_ = std::exchange(value_wanted_, false);
   while (unvisited_ == 0) {
     if (!ChooseNextBlock() || !ReadBlock()) {
       Invalidate();
@@ -88,19 +101,33 @@ void RunIterator::SkipDead(const RangeDeletion& dead) {
   }
 }
 
-std::optional<std::string_view> RunIterator::Value() {
-  COPPICE_DCHECK(valid() && !is_tombstone());
+std::string_view RunIterator::DecodeValue() {
+  value_wanted_ = true;
+  if (forward_ && index_ < decoded_end_) return values_[index_];
+  if (last_value_wanted_ && forward_ && tries_left_ > 0) {
+    DecodeAhead();
+    if (index_ < decoded_end_) return values_[index_];
+    --tries_left_;
+  }
   absl::Status error;
-  const auto value = blocks_.Value(index_, key_.view(), &error);
-  if (!value) Fail(std::move(error));
+  const std::string_view value = blocks_.Value(index_, key_.view(), &error);
+  if (!error.ok()) Fail(std::move(error));
   return value;
 }
 
-std::optional<format::UnixMillis> RunIterator::Deadline() {
+void RunIterator::DecodeAhead() {
+  const uint64_t puts = unvisited_ & ~(block().tombstones() | expired_);
+  const size_t following = std::countr_one(puts >> index_ >> 1);
+  if (following > 0)
+    decoded_end_ = blocks_.ShortValues(index_, index_ + 1 + following, values_);
+}
+
+format::UnixMillis RunIterator::Deadline() {
   COPPICE_DCHECK(valid() && !is_tombstone());
   absl::Status error;
-  const auto deadline = blocks_.Deadline(index_, key_.view(), &error);
-  if (!deadline) Fail(std::move(error));
+  const format::UnixMillis deadline =
+      blocks_.Deadline(index_, key_.view(), &error);
+  if (!error.ok()) Fail(std::move(error));
   return deadline;
 }
 
@@ -224,6 +251,8 @@ bool RunIterator::ReadBlock() {
   if (blocks_read_ != nullptr) ++*blocks_read_;
   if (report_ != nullptr) ++report_->blocks_read;
   index_ = kNoEntry;
+  decoded_end_ = 0;
+  tries_left_ = kTriesPerBlock;
   if (absl::Status read = blocks_.Read(block_number_); !read.ok()) {
     Fail(std::move(read));
     return false;

@@ -25,6 +25,11 @@ namespace coppice::engine {
 // to all of them as it is read. That leaves a bit mask of entries to step
 // through, and no test for each step.
 //
+// Values are decoded one at a time, on request. Once a forward walk has asked
+// for two in a row, the short ones that follow in the block are decoded
+// together, since most of the cost of a short value is in starting and
+// stopping.
+//
 // With a pattern, it reads only the blocks that a BlockSelector chooses.
 class RunIterator final : public InternalIterator {
  public:
@@ -34,8 +39,8 @@ class RunIterator final : public InternalIterator {
   void SeekBelow(format::Limit limit) override;
   void Advance() override;
   void SkipDead(const RangeDeletion& dead) override;
-  std::optional<std::string_view> Value() override;
-  std::optional<format::UnixMillis> Deadline() override;
+  std::string_view DecodeValue() override;
+  format::UnixMillis Deadline() override;
   std::optional<format::KeyRange> DeletedRangeAt(std::string_view key) override;
   const Run* run() const override { return &run_; }
   bool has_deleted_ranges() const override {
@@ -45,7 +50,15 @@ class RunIterator final : public InternalIterator {
  private:
   static constexpr size_t kNoEntry = ~size_t{0};  // It is before entry 0.
   static constexpr uint32_t kNoBlock = ~uint32_t{0};
+  // After this many values that could not be decoded ahead, the rest of the
+  // block is taken to be like them.
+  static constexpr int kTriesPerBlock = 3;
 
+  // Does Advance() where no decoded value awaits it.
+  void AdvanceToSelected();
+  // Decodes the values from the current entry on into values_, as far as that
+  // is easy.
+  void DecodeAhead();
   // Starts a walk at `start`: a key if forward, and otherwise a limit.
   void Start(format::Limit start);
 
@@ -95,6 +108,15 @@ class RunIterator final : public InternalIterator {
   uint64_t unvisited_ = 0;   // A bit for each selected entry of the block.
   uint64_t expired_ = 0;     // And for each that has expired.
   size_t index_ = kNoEntry;  // The entry whose key is in key_.
+  // The entries after that one and before this are selected puts, whose values
+  // are in values_.
+  size_t decoded_end_ = 0;
+  // Whether the value of the entry before has been asked for, and that of this
+  // one.
+  bool last_value_wanted_ = false;
+  bool value_wanted_ = false;
+  int tries_left_ = 0;
+  format::BlockValues values_;
   // DeletedRangeAt() has found that no deleted range overlaps this.
   format::KeyRange undeleted_ = {.to = ""};
   BlockReader blocks_;

@@ -77,26 +77,36 @@ class BlockReader {
   }
 
   // Returns the deadline of a put of the block. The rest is as for Value().
-  std::optional<format::UnixMillis> Deadline(size_t index, std::string_view key,
-                                             absl::Status* error) {
+  format::UnixMillis Deadline(size_t index, std::string_view key,
+                              absl::Status* error) {
     if (!block_.has_values() && segment_->deadlines().count > 0 &&
         !ReadValues(key, error)) [[unlikely]] {
-      return std::nullopt;
+      return format::kNever;
     }
     return block_.deadlines().Get(index);
   }
 
   // Decodes the value of a put of the block, whose key must be given. The
-  // result lasts until the next call. After an error there is none, and
-  // `*error` says why.
-  std::optional<std::string_view> Value(size_t index, std::string_view key,
-                                        absl::Status* error) {
+  // result lasts until the next call of this or of ShortValues(). After an
+  // error it is empty, and `*error` says why.
+  std::string_view Value(size_t index, std::string_view key,
+                         absl::Status* error) {
     if (!block_.has_values() && !ReadValues(key, error)) [[unlikely]] {
-      return std::nullopt;
+      return {};
     }
-    const auto value = block_.Value(index, key, value_);
-    if (!value) *error = segment_->ReportDamage(block_.MalformedValueError());
-    return value;
+    const std::optional<std::string_view> value =
+        block_.Value(index, key, value_);
+    if (value) [[likely]] {
+      return *value;
+    }
+    *error = segment_->ReportDamage(block_.MalformedValueError());
+    return {};
+  }
+
+  // Does Block::ShortValues(). The values last as that of Value() does.
+  size_t ShortValues(size_t begin, size_t end, format::BlockValues& values) {
+    return block_.has_values() ? block_.ShortValues(begin, end, value_, values)
+                               : begin;
   }
 
  private:

@@ -54,6 +54,13 @@ struct BitSpan {
   uint64_t size = 0;
 };
 
+// Neighbouring bit strings. String i is the bits of `bytes` from bounds[i] up
+// to bounds[i + 1]. As for a BitSpan, `bytes` needs slack.
+struct CodedTexts {
+  std::string_view bytes;
+  std::span<const uint32_t> bounds;
+};
+
 // Returns a word whose top 57 or more bits are those from bit `position` on.
 // Eight bytes must be readable there.
 inline uint64_t PeekBits(const char* bytes, uint64_t position) {

@@ -1,7 +1,5 @@
 #include "format/codec/column_codec.h"
 
-#include <memory>
-
 #include "format/base/check.h"
 
 namespace coppice::format {
@@ -46,9 +44,8 @@ ColumnEncoder::ColumnEncoder(std::span<const Text> sample, CodecSet codecs,
   }
   if (!codecs.lzw) return;
 
-  // A CodedColumn is too large for a small thread stack.
-  const auto scratch = std::make_unique<CodedColumn>();
-  CodedColumn& coded = *scratch;
+  // What Huffman coding cannot shrink is probably noise, so a small trial comes
+  // first.
   constexpr size_t kTrialDivisor = 8;
   if (!SavesEnough(huffman_bits, raw_bits) &&
       sample.size() >= 2 * kTrialDivisor) {
@@ -56,15 +53,14 @@ ColumnEncoder::ColumnEncoder(std::span<const Text> sample, CodecSet codecs,
     for (size_t i = 0; i < sample.size(); i += kTrialDivisor) {
       part.push_back(sample[i]);
     }
-    lzw_ = TrainLzw(part, {.max_symbols = training.max_symbols, .rounds = 1});
-    EncodeAs(Codec::kLzw, part, coded);
-    lzw_.reset();
-    if (!SavesEnough(coded.size(), RawBits(part))) return;
+    const LzwEncoder trial =
+        TrainLzw(part, {.max_symbols = training.max_symbols, .rounds = 1});
+    if (!SavesEnough(trial.expected_bits(), RawBits(part))) return;
   }
   const LzwEncoder& lzw = lzw_.emplace(TrainLzw(sample, training));
-  EncodeAs(Codec::kLzw, sample, coded);
+
   // Phrases decode faster than single bytes, so a tie goes to LZW.
-  const uint64_t lzw_bits = coded.size() + table_bits(lzw);
+  const uint64_t lzw_bits = lzw.expected_bits() + table_bits(lzw);
   if (!SavesEnough(lzw_bits, raw_bits) || SavesEnough(best_bits, lzw_bits))
     lzw_.reset();
 }
@@ -78,7 +74,8 @@ void ColumnEncoder::AppendTables(std::string& out) const {
   AppendString(out, table);
 }
 
-void ColumnEncoder::Encode(std::span<const Text> texts, CodedColumn& out) {
+void ColumnEncoder::Encode(std::span<const Text> texts,
+                           CodedColumn& out) const {
   const uint64_t raw_bits = RawBits(texts);
   Codec best = Codec::kRaw;
   uint64_t best_bits = raw_bits;
@@ -106,7 +103,7 @@ uint64_t ColumnEncoder::HuffmanBits(std::span<const Text> texts) const {
 }
 
 void ColumnEncoder::EncodeAs(Codec codec, std::span<const Text> texts,
-                             CodedColumn& out) {
+                             CodedColumn& out) const {
   COPPICE_DCHECK(codec != Codec::kHuffman || huffman_.has_value());
   COPPICE_DCHECK(codec != Codec::kLzw || lzw_.has_value());
   out.codec = codec;
@@ -119,7 +116,7 @@ void ColumnEncoder::EncodeAs(Codec codec, std::span<const Text> texts,
       out.raw.Append(text.bytes);
     } else {
       if (codec == Codec::kHuffman) huffman_->Encode(text.bytes, out.lanes);
-      if (codec == Codec::kLzw) lzw_->Encode(text, out.lanes);
+      if (codec == Codec::kLzw) lzw_->Encode(text, out.parser, out.lanes);
       out.lanes.Finish(out.bits);
     }
     out.text_sizes.push_back(out.size() - begin);

@@ -50,10 +50,13 @@ struct CodedColumn {
   std::vector<uint64_t> text_sizes;
   ByteBuffer raw;
   BitWriter bits;
-  LaneWriter lanes;  // Working space for the encoder.
+  // Working space for the encoder.
+  LaneWriter lanes;
+  LzwParser parser;
 };
 
-// Holds the code tables of one column of one segment. Not thread-safe.
+// Holds the code tables of one column of one segment. It is immutable, so
+// threads may share it.
 class ColumnEncoder {
  public:
   // Makes an encoder that has no tables, and so stores everything raw.
@@ -67,11 +70,12 @@ class ColumnEncoder {
   // Appends the tables, as ColumnDecoder::Parse() reads them.
   void AppendTables(std::string& out) const;
   // Replaces `out` with `texts`, all coded with the codec that suits them best.
-  void Encode(std::span<const Text> texts, CodedColumn& out);
+  void Encode(std::span<const Text> texts, CodedColumn& out) const;
 
  private:
   uint64_t HuffmanBits(std::span<const Text> texts) const;
-  void EncodeAs(Codec codec, std::span<const Text> texts, CodedColumn& out);
+  void EncodeAs(Codec codec, std::span<const Text> texts,
+                CodedColumn& out) const;
 
   std::optional<HuffmanEncoder> huffman_;
   std::optional<LzwEncoder> lzw_;
@@ -107,6 +111,19 @@ class ColumnDecoder {
                   huffman_->Decode(coded, max_bytes, scratch);
     if (!decoded) return std::nullopt;
     return scratch.view();
+  }
+
+  // Decodes the first of some neighbouring texts into `out`, back to back, and
+  // returns how many. It stops before one that is empty, has two lanes or a
+  // repeat, or is malformed. `begins` gets where each starts in `out`, and then
+  // where the last ends; it must be as long as texts.bounds.
+  size_t DecodeShortTexts(Codec codec, const CodedTexts& texts, ByteBuffer& out,
+                          uint32_t* begins) const {
+    if (codec == Codec::kLzw && lzw_)
+      return lzw_->DecodeShortTexts(texts, out, begins);
+    if (codec == Codec::kHuffman && huffman_)
+      return huffman_->DecodeShortTexts(texts, out, begins);
+    return 0;
   }
 
  private:

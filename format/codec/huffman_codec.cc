@@ -1,6 +1,7 @@
 #include "format/codec/huffman_codec.h"
 
 #include "format/base/check.h"
+#include "format/base/limits.h"
 #include "format/codec/lanes.h"
 
 namespace coppice::format {
@@ -57,6 +58,13 @@ bool HuffmanDecoder::Decode(const BitSpan& coded, size_t max_bytes,
                             ByteBuffer& out) const {
   ByteSink sink(bytes_, max_bytes, out);
   return ReadLanes(code_, coded, sink) && sink.Finish();
+}
+
+size_t HuffmanDecoder::DecodeShortTexts(const CodedTexts& texts,
+                                        ByteBuffer& out,
+                                        uint32_t* begins) const {
+  ByteSink sink(bytes_, kMaxValueBytes, out);
+  return ReadShortTexts(code_, texts, sink, begins);
 }
 
 }  // namespace coppice::format

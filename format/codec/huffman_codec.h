@@ -47,6 +47,10 @@ class HuffmanDecoder {
   [[nodiscard]] bool Decode(const BitSpan& coded, size_t max_bytes,
                             ByteBuffer& out) const;
 
+  // See ColumnDecoder::DecodeShortTexts().
+  size_t DecodeShortTexts(const CodedTexts& texts, ByteBuffer& out,
+                          uint32_t* begins) const;
+
   const HuffmanCode& code() const { return code_; }
 
  private:

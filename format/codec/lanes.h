@@ -61,12 +61,6 @@ inline constexpr size_t kSymbolsPerRound = 2 * HuffmanCode::kReadsPerRefill;
 
 // A read position in one lane, and the bit at which the lane ends.
 struct Lane {
-  // Returns whether a round cannot pass the end, however long its codewords.
-  bool has_round() const {
-    return bits.position() +
-               HuffmanCode::kReadsPerRefill * HuffmanCode::kMaxLength <=
-           end;
-  }
   bool finished() const { return bits.position() == end; }
 
   BitReader bits;
@@ -74,24 +68,24 @@ struct Lane {
 };
 
 // Passes one symbol to the sink. Returns false if the lane has ended or the
-// sink has stopped. The end is checked for only if kMayEnd is true.
-template <bool kMayEnd, typename Sink>
+// sink has stopped.
+template <typename Sink>
 [[gnu::always_inline]] inline bool ReadSymbol(const HuffmanCode& code,
                                               Lane& lane, Sink& sink) {
-  if (kMayEnd && lane.bits.position() >= lane.end) return false;
+  if (lane.bits.position() >= lane.end) return false;
   return sink.Put(code.ReadRank(lane.bits));
 }
 
 // Reads one symbol from each lane. On failure, swaps the lanes if need be so
 // that `first` is the one that ended or stopped.
-template <bool kMayEnd, typename Sink>
+template <typename Sink>
 [[gnu::always_inline]] inline bool ReadPair(const HuffmanCode& code,
                                             Lane& first, Lane& second,
                                             Sink& sink) {
-  if (!ReadSymbol<kMayEnd>(code, first, sink)) [[unlikely]] {
+  if (!ReadSymbol(code, first, sink)) [[unlikely]] {
     return false;
   }
-  if (ReadSymbol<kMayEnd>(code, second, sink)) [[likely]] {
+  if (ReadSymbol(code, second, sink)) [[likely]] {
     return true;
   }
   std::swap(first, second);
@@ -102,13 +96,13 @@ template <bool kMayEnd, typename Sink>
 // memory and not in registers.
 static_assert(HuffmanCode::kReadsPerRefill == 3);
 
-template <bool kMayEnd, typename Sink>
+template <typename Sink>
 [[gnu::always_inline]] inline bool ReadRound(const HuffmanCode& code,
                                              Lane& first, Lane& second,
                                              Sink& sink) {
-  return ReadPair<kMayEnd>(code, first, second, sink) &&
-         ReadPair<kMayEnd>(code, first, second, sink) &&
-         ReadPair<kMayEnd>(code, first, second, sink);
+  return ReadPair(code, first, second, sink) &&
+         ReadPair(code, first, second, sink) &&
+         ReadPair(code, first, second, sink);
 }
 
 template <typename Sink>
@@ -117,9 +111,8 @@ template <typename Sink>
                                                Sink& sink) {
   while (sink.MakeRoom()) {
     lane.bits.Refill(bytes);
-    if (ReadSymbol<true>(code, lane, sink) &&
-        ReadSymbol<true>(code, lane, sink) &&
-        ReadSymbol<true>(code, lane, sink)) {
+    if (ReadSymbol(code, lane, sink) && ReadSymbol(code, lane, sink) &&
+        ReadSymbol(code, lane, sink)) {
       continue;
     }
     if (!sink.stopped()) return lane.finished();
@@ -135,9 +128,7 @@ template <typename Sink>
   while (sink.MakeRoom()) {
     first.bits.Refill(bytes);
     second.bits.Refill(bytes);
-    if (first.has_round() && second.has_round()
-            ? ReadRound<false>(code, first, second, sink)
-            : ReadRound<true>(code, first, second, sink)) {
+    if (ReadRound(code, first, second, sink)) {
       continue;
     }
     if (!sink.stopped()) return first.finished() && second.finished();
@@ -170,6 +161,39 @@ template <typename Sink>
   const uint64_t middle = bits.position() + first_size;
   return middle <= end && ReadTwoLanes(code, bytes, {bits, middle},
                                        {BitReader(middle), end}, sink);
+}
+
+// Does ColumnDecoder::DecodeShortTexts() with a sink. Texts of one lane follow
+// one another with nothing in between, so they are read as one. That leaves no
+// branch on where a text ends, which the processor could not predict.
+template <typename Sink>
+[[gnu::always_inline]] inline size_t ReadShortTexts(const HuffmanCode& code,
+                                                    const CodedTexts& texts,
+                                                    Sink& sink,
+                                                    uint32_t* begins) {
+  const uint32_t* const bounds = texts.bounds.data();
+  size_t count = 0;
+  // The subtraction wraps for an empty text.
+  while (count + 1 < texts.bounds.size() &&
+         bounds[count + 1] - bounds[count] - 1 < kTwoLaneBits - 1)
+    ++count;
+  Lane lane = {BitReader(bounds[0]), bounds[count]};
+  if (lane.end / 8 + BitSpan::kSlackBytes > texts.bytes.size()) return 0;
+
+  // If a symbol runs over the end of its text, `done` stays at that text.
+  size_t done = 0;
+  begins[0] = 0;
+  const auto read_symbol = [&] {
+    if (!ReadSymbol(code, lane, sink)) return false;
+    begins[done + 1] = static_cast<uint32_t>(sink.size());
+    done += lane.bits.position() == bounds[done + 1] ? 1 : 0;
+    return true;
+  };
+  while (sink.MakeRoom()) {
+    lane.bits.Refill(texts.bytes.data());
+    if (!read_symbol() || !read_symbol() || !read_symbol()) break;
+  }
+  return sink.Finish() ? done : 0;
 }
 
 // The output position of a decoder, which writes straight into a ByteBuffer.

@@ -6,6 +6,7 @@
 #include <cstring>
 
 #include "format/base/check.h"
+#include "format/base/limits.h"
 #include "format/codec/lanes.h"
 #include "format/codec/lzw_layout.h"
 
@@ -134,6 +135,18 @@ COPPICE_FOR_AVX2 bool LzwDecoder::DecodeWithAvx2(const BitSpan& coded,
                                                  ByteBuffer& out) const {
   Sink sink(*this, context, max_bytes, out);
   return ReadLanes(code_, coded, sink) && sink.Finish();
+}
+
+size_t LzwDecoder::DecodeShortPortably(const CodedTexts& texts, ByteBuffer& out,
+                                       uint32_t* begins) const {
+  Sink sink(*this, {}, kMaxValueBytes, out);
+  return ReadShortTexts(code_, texts, sink, begins);
+}
+
+COPPICE_FOR_AVX2 size_t LzwDecoder::DecodeShortWithAvx2(
+    const CodedTexts& texts, ByteBuffer& out, uint32_t* begins) const {
+  Sink sink(*this, {}, kMaxValueBytes, out);
+  return ReadShortTexts(code_, texts, sink, begins);
 }
 
 }  // namespace coppice::format

@@ -32,6 +32,13 @@ class LzwDecoder {
                               : DecodePortably(coded, context, max_bytes, out);
   }
 
+  // See ColumnDecoder::DecodeShortTexts().
+  size_t DecodeShortTexts(const CodedTexts& texts, ByteBuffer& out,
+                          uint32_t* begins) const {
+    return isa_ == Isa::kAvx2 ? DecodeShortWithAvx2(texts, out, begins)
+                              : DecodeShortPortably(texts, out, begins);
+  }
+
   const HuffmanCode& code() const { return code_; }
   // Returns the phrase of a rank below code().size(). The result is empty for
   // the repeat symbol and for a malformed entry.
@@ -42,12 +49,18 @@ class LzwDecoder {
 
   LzwDecoder(const HuffmanCode& code, Isa isa) : isa_(isa), code_(code) {}
 
-  // These two have the same source, compiled for different instruction sets.
+  // Each pair has the same source, compiled for different instruction sets.
   bool DecodePortably(const BitSpan& coded, std::string_view context,
                       size_t max_bytes, ByteBuffer& out) const;
   COPPICE_FOR_AVX2 bool DecodeWithAvx2(const BitSpan& coded,
                                        std::string_view context,
                                        size_t max_bytes, ByteBuffer& out) const;
+
+  size_t DecodeShortPortably(const CodedTexts& texts, ByteBuffer& out,
+                             uint32_t* begins) const;
+  COPPICE_FOR_AVX2 size_t DecodeShortWithAvx2(const CodedTexts& texts,
+                                              ByteBuffer& out,
+                                              uint32_t* begins) const;
 
   const char* entries_ = nullptr;  // A 32-bit entry for each codeword.
   const char* text_ = nullptr;

@@ -7,6 +7,8 @@
 #include <utility>
 #include <vector>
 
+#include <array>
+#include <functional>
 #include "format/base/check.h"
 #include "format/codec/phrase_table.h"
 
@@ -45,11 +47,11 @@ class Trainer {
       : sample_(sample), training_(training), table_(training.max_symbols) {}
 
   LzwEncoder Train() && {
+    std::vector<uint64_t> counts(table_.size());
     for (int round = 0; round < training_.rounds; ++round) {
       Grow();
-      Prune(CountSymbols(), round + 1 == training_.rounds);
+      counts = Prune(CountSymbols(), round + 1 == training_.rounds);
     }
-    const std::vector<uint64_t> counts = CountSymbols();
     return {std::move(table_), counts};
   }
 
@@ -97,35 +99,57 @@ class Trainer {
     return false;
   }
 
-  std::vector<uint64_t> CountSymbols() {
-    std::vector<uint64_t> counts(table_.size());
-    for (const Text& text : sample_) {
-      parser_.Parse(
-          table_, text, [&](uint32_t symbol) { ++counts[symbol]; },
-          [&](const Repeat&) { ++counts[PhraseTable::kRepeatSymbol]; });
-    }
-    return counts;
+  std::vector<uint64_t> CountSymbols() const {
+    std::array<std::vector<uint64_t>, 2> halves;
+    ForBothHalves(
+        training_.jobs, sample_, [&](std::span<const Text> texts, int half) {
+          std::vector<uint64_t> counts(table_.size());
+          LzwParser parser;
+          for (const Text& text : texts) {
+            parser.Parse(
+                table_, text, [&](uint32_t symbol) { ++counts[symbol]; },
+                [&](const Repeat&) { ++counts[PhraseTable::kRepeatSymbol]; });
+          }
+          halves[half] = std::move(counts);
+        });
+    std::ranges::transform(halves[0], halves[1], halves[0].begin(),
+                           std::plus());
+    return std::move(halves[0]);
   }
 
   // Keeps only the phrases that pay for their entries. Unless this is the last
-  // round, it also leaves room for the next to add more.
-  void Prune(const std::vector<uint64_t>& counts, bool last_round) {
+  // round, it also leaves room for the next to add more. Returns the counts
+  // that the new table can expect.
+  std::vector<uint64_t> Prune(const std::vector<uint64_t>& counts,
+                              bool last_round) {
     constexpr double kBitsSavedPerUse = 4;
     const size_t limit = training_.max_symbols * (last_round ? 4 : 3) / 4;
-    std::vector<std::string> kept;
-    for (const uint32_t symbol : RankByCount(counts)) {
-      if (counts[symbol] < 2 || kept.size() >= limit) break;
-      const std::string_view phrase = table_.phrase(symbol);
+    const std::vector<uint32_t> ranked = RankByCount(counts);
+    const PhraseTable old =
+        std::exchange(table_, PhraseTable(training_.max_symbols));
+    for (const uint32_t symbol : ranked) {
+      if (counts[symbol] < 2 ||
+          table_.size() - PhraseTable::kFixedSymbols >= limit)
+        break;
+      const std::string_view phrase = old.phrase(symbol);
       const double saved_bits = static_cast<double>(counts[symbol]) *
                                 training_.scale * kBitsSavedPerUse;
       const auto entry_bits =
           static_cast<double>(8 * (phrase.size() + sizeof(kRepeatEntry)));
-      if (phrase.size() > 1 && saved_bits > entry_bits) {
-        kept.emplace_back(phrase);
-      }
+      if (phrase.size() > 1 && saved_bits > entry_bits) table_.Add(phrase);
     }
-    table_.Clear();
-    for (const std::string& phrase : kept) table_.Add(phrase);
+
+    std::vector<uint64_t> expected(table_.size());
+    expected[PhraseTable::kRepeatSymbol] = counts[PhraseTable::kRepeatSymbol];
+    for (uint32_t symbol = 0; symbol < old.size(); ++symbol) {
+      parser_.Parse(
+          table_, {.bytes = old.phrase(symbol)},
+          [&](uint32_t part) { expected[part] += counts[symbol]; },
+          [&](const Repeat&) {
+            expected[PhraseTable::kRepeatSymbol] += counts[symbol];
+          });
+    }
+    return expected;
   }
 
   std::span<const Text> sample_;
@@ -135,6 +159,15 @@ class Trainer {
 };
 
 }  // namespace
+
+LzwEncoder::LzwEncoder(PhraseTable table, std::span<const uint64_t> counts)
+    : table_(std::move(table)), code_(counts) {
+  COPPICE_DCHECK(counts.size() == table_.size());
+  constexpr uint64_t kTypicalRepeatFieldBits = 16;
+  expected_bits_ = counts[PhraseTable::kRepeatSymbol] * kTypicalRepeatFieldBits;
+  for (size_t symbol = 0; symbol < counts.size(); ++symbol)
+    expected_bits_ += counts[symbol] * code_.codewords[symbol].length;
+}
 
 void LzwEncoder::AppendTable(std::string& out) const {
   // The commonest phrases are stored together, so that they stay in the CPU
@@ -172,9 +205,10 @@ void LzwEncoder::AppendTable(std::string& out) const {
   out.append(text).append(kMaxPhraseBytes, '\0');
 }
 
-void LzwEncoder::Encode(const Text& text, LaneWriter& out) {
+void LzwEncoder::Encode(const Text& text, LzwParser& parser,
+                        LaneWriter& out) const {
   const Codeword* const codewords = code_.codewords.data();
-  parser_.Parse(
+  parser.Parse(
       table_, text, [&](uint32_t symbol) { out.Add(codewords[symbol].bits()); },
       [&](const Repeat& repeat) {
         const size_t size = repeat.size + kRepeatSizeBias;

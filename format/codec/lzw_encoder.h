@@ -17,6 +17,7 @@
 #include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
+#include "format/base/job_queue.h"
 #include "format/codec/huffman_code.h"
 #include "format/codec/lanes.h"
 #include "format/codec/lzw_layout.h"
@@ -54,6 +55,7 @@ class LzwParser {
     char* const window = window_.data();
     text.bytes.copy(window + begin, text.bytes.size());
     if (seek_repeats) {
+      last_offsets_.resize(1 << kHashBits);
       text.context.copy(window, begin);
       for (size_t at = 0; at + kMinRepeatBytes <= begin; ++at) {
         LastOffsetOf(window + at) = static_cast<uint32_t>(at);
@@ -114,28 +116,30 @@ class LzwParser {
   }
 
   std::string window_;  // The context, the text, and padding.
-  std::vector<uint32_t> last_offsets_ = std::vector<uint32_t>(1 << kHashBits);
+  std::vector<uint32_t> last_offsets_;
 };
 
-// Encodes any text with a frozen dictionary. Not thread-safe.
+// Encodes any text with a frozen dictionary. It is immutable, so threads may
+// share it.
 class LzwEncoder {
  public:
   // `counts` gives the expected frequency of each of the table's symbols.
-  LzwEncoder(PhraseTable table, std::span<const uint64_t> counts)
-      : table_(std::move(table)), code_(counts) {
-    COPPICE_DCHECK(counts.size() == table_.size());
-  }
+  LzwEncoder(PhraseTable table, std::span<const uint64_t> counts);
+
+  // Returns about how many bits the symbols of `counts` take.
+  uint64_t expected_bits() const { return expected_bits_; }
 
   // Appends the table, as LzwDecoder::Parse() reads it.
   void AppendTable(std::string& out) const;
 
   // Adds the symbols for `text` to `out`, which the caller then finishes.
-  void Encode(const Text& text, LaneWriter& out);
+  // `parser` is working space.
+  void Encode(const Text& text, LzwParser& parser, LaneWriter& out) const;
 
  private:
   PhraseTable table_;
   SymbolCode code_;
-  LzwParser parser_;
+  uint64_t expected_bits_ = 0;
 };
 
 struct LzwTraining {
@@ -146,6 +150,8 @@ struct LzwTraining {
   // The size of the data to be encoded, divided by the size of the sample. A
   // phrase is kept if it saves more than it costs over all of the data.
   double scale = 1;
+  // If it is set, some of the work is shared with it.
+  JobQueue* jobs = nullptr;
 };
 
 // The peak heap that training takes for each of LzwTraining::max_symbols.
@@ -156,8 +162,9 @@ inline constexpr size_t kLzwTrainingBytesPerSymbol = 192;
 // Each round parses the sample with the dictionary so far. As in LZW, two
 // neighbouring phrases are joined into a new one, though only when the pair is
 // seen for the fourth time. The round then parses the sample again, and drops
-// the phrases that are used too seldom to pay for their entries. A final parse
-// gives the counts for the Huffman code.
+// the phrases that are used too seldom to pay for their entries. The uses of a
+// dropped phrase pass to the phrases that it splits into, which gives the
+// counts for the Huffman code.
 //
 // For example, in a sample of 100 texts "abc", the fourth text adds "ab" and
 // the seventh adds "abc". After that nothing uses "ab", so it is dropped.

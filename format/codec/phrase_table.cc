@@ -8,14 +8,10 @@ namespace coppice::format {
 
 PhraseTable::PhraseTable(size_t capacity)
     : capacity_(std::clamp<size_t>(capacity, kFixedSymbols, kMaxSymbols)),
-      slots_(8 * std::bit_ceil(capacity_)),
+      slots_(8 * std::bit_ceil(capacity_), kEmpty),
       index_shift_(32 - std::countr_zero(slots_.size())) {
   phrases_.reserve(capacity_);
-  Clear();
-}
 
-void PhraseTable::Clear() {
-  std::fill(slots_.begin(), slots_.end(), kEmpty);
   phrases_.assign(kFixedSymbols, {});
   sizes_.assign(kFixedSymbols, 1);
   for (int byte = 0; byte < 256; ++byte) {
@@ -44,6 +40,7 @@ bool PhraseTable::Add(std::string_view phrase) {
     }
     seed = NextSeed(seed, word);
   }
+  longest_ = std::max(longest_, phrase.size());
   phrases_.push_back(padded);
   sizes_.push_back(static_cast<uint8_t>(phrase.size()));
   return true;

@@ -8,6 +8,7 @@
 #include <string_view>
 #include <vector>
 
+#include <algorithm>
 #include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
@@ -52,9 +53,6 @@ class PhraseTable {
   // useful phrases first.
   bool Add(std::string_view phrase);
 
-  // Removes all but the fixed symbols.
-  void Clear();
-
   // Returns a phrase that is a prefix of text[0, size). It is the longest,
   // except after a rare hash collision. `size` must be at least 1, and
   // kMaxPhraseBytes must be readable at `text` whatever the size.
@@ -62,7 +60,10 @@ class PhraseTable {
                                             size_t size) const {
     COPPICE_DCHECK(size >= 1);
     const auto word = DecodeFixed<uint64_t>(text);
-    uint32_t best = Slot(Byte(text[0]), 1);
+    uint32_t best = Slot(
+        Byte(text[0]),
+        1);  // A table of single bytes, as noise leaves, then needs no probe.
+    size = std::min(size, longest_);
     uint64_t seed = 0;
     if (ProbeWord(word, 2, size, seed, best)) {
       for (size_t at = 8;
@@ -162,6 +163,8 @@ class PhraseTable {
   }
 
   size_t capacity_;
+  size_t longest_ = 1;  // The size of the longest phrase.
+
   std::vector<Phrase> phrases_;
   std::vector<uint8_t> sizes_;
   std::vector<uint32_t> slots_;

@@ -29,25 +29,26 @@ absl::Status Block::Parse(const CodeTables& tables, std::string_view stored,
     deadlines = in.Bytes(in.Varint() / 4);
   }
   deadline_bytes_ = stored.size() - in.rest().size();
-  std::array<BitSpan, kColumnCount> columns;
-  for (size_t i = 0; i < kColumnCount; ++i) {
-    const uint64_t descriptor = in.Varint();
-    codecs_[i] = static_cast<Codec>(descriptor & 3);
-    columns[i].size = descriptor >> 2;
-  }
-  for (size_t i = 0; i < kColumnCount; ++i) {
-    const uint64_t size = columns[i].size;
-    columns[i].bytes = in.rest();
-    column_bytes_[i] = codecs_[i] == Codec::kRaw ? size : BytesForBits(size);
-    in.Bytes(column_bytes_[i]);
-  }
+  const std::array<uint64_t, kColumnCount> descriptors = {
+      in.Varint(), in.Varint(), in.Varint()};
+  const auto take_column = [&](Column column) {
+    const BitSpan span = {.bytes = in.rest(), .size = descriptors[column] >> 2};
+    codecs_[column] = static_cast<Codec>(descriptors[column] & 3);
+    column_bytes_[column] =
+        codecs_[column] == Codec::kRaw ? span.size : BytesForBits(span.size);
+    in.Bytes(column_bytes_[column]);
+    return span;
+  };
+  const BitSpan heads = take_column(kHeads);
+  const BitSpan suffixes = take_column(kSuffixes);
+  values_ = take_column(kValues);
   in.Bytes(kChecksumBytes);
   stored_bytes_ = stored.size() - in.rest().size();
   if (!in.ok() || !StripChecksum(stored.substr(0, stored_bytes_), position)) {
     return DamageAt(offset_, "checksum mismatch in the block");
   }
-  values_ = columns[kValues];
-  if (!DecodeKeys(columns[kHeads], columns[kSuffixes])) {
+
+  if (!DecodeKeys(heads, suffixes)) {
     heads_.count = 0;
     return DamageAt(offset_, "malformed keys in the block");
   }
@@ -139,15 +140,22 @@ void Block::BuildKey(size_t index, size_t known, ByteBuffer& key) const {
   }
 }
 
-std::optional<std::string_view> Block::Value(size_t index, std::string_view key,
-                                             ByteBuffer& scratch) const {
-  COPPICE_DCHECK(has_values() && !is_tombstone(index));
-  COPPICE_DCHECK(key.size() == shared(index) + suffix(index).size());
-  const uint32_t begin = heads_.value_begins[index];
-  return tables_->columns[kValues].Decode(
+size_t Block::ShortValues(size_t begin, size_t end, ByteBuffer& scratch,
+                          BlockValues& values) const {
+  COPPICE_DCHECK(has_values() && begin < end && end <= size());
+  if (codecs_[kValues] == Codec::kRaw) {
+    if (values_.size > kMaxValueBytes) return begin;
+    values.bytes = values_.bytes.data();
+    values.begins = heads_.value_begins;
+    return end;
+  }
+  const size_t count = tables_->columns[kValues].DecodeShortTexts(
       codecs_[kValues],
-      {values_.bytes, begin, heads_.value_begins[index + 1] - begin}, key,
-      kMaxValueBytes, scratch);
+      {values_.bytes,
+       std::span(heads_.value_begins).subspan(begin, end - begin + 1)},
+      scratch, &values.begins[begin]);
+  values.bytes = scratch.data();
+  return begin + count;
 }
 
 absl::Status Block::MalformedValueError() const {

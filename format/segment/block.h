@@ -61,6 +61,20 @@ struct CodeTables {
   Isa isa = BestIsa();
 };
 
+// The values of some neighbouring entries of a block, back to back.
+struct BlockValues {
+  // Not defaulted: value-initialization would then clear the array.
+  BlockValues() {}  // NOLINT(modernize-use-equals-default)
+
+  // `index` is the entry's, within its block.
+  std::string_view operator[](size_t index) const {
+    return {bytes + begins[index], begins[index + 1] - begins[index]};
+  }
+
+  const char* bytes = nullptr;
+  std::array<uint32_t, kMaxBlockEntries + 1> begins;
+};
+
 // Reads one block at a time, and can be reused for the next without allocating.
 // Keys are decompressed but stay front-coded, and values are decoded only on
 // request. Every `index` must be below size(). Not thread-safe.
@@ -105,6 +119,7 @@ class Block {
 
   const DeadlineColumn& deadlines() const { return deadlines_; }
 
+  uint64_t tombstones() const { return heads_.tombstones; }
   bool is_tombstone(size_t index) const {
     COPPICE_DCHECK(index < size());
     return ((heads_.tombstones >> index) & 1) != 0;
@@ -145,6 +160,19 @@ class Block {
     CopyWithSlack(key.data() + shared(index), tail.data(), tail.size());
   }
 
+  // Does the same with no call, which spares the caller its saving of
+  // registers. Returns false, and does nothing, if the suffix is long or `key`
+  // would have to grow.
+  bool AdvanceKeyQuickly(size_t index, ByteBuffer& key) const {
+    const std::string_view tail = suffix(index);
+    const size_t kept = shared(index);
+    if (tail.size() > ByteBuffer::kSlack || kept + tail.size() > key.capacity())
+      return false;
+    key.Resize(kept + tail.size());
+    CopyWithSlack(key.data() + kept, tail.data(), tail.size());
+    return true;
+  }
+
   // Sets `key` to the key of any entry, by collecting suffixes backwards. `key`
   // must already hold the first `known` bytes, which may be zero.
   void BuildKey(size_t index, size_t known, ByteBuffer& key) const;
@@ -153,7 +181,22 @@ class Block {
   // entry's key, since the value may copy from it. The result points into
   // `scratch` or into the file. Returns nullopt if the value is malformed.
   std::optional<std::string_view> Value(size_t index, std::string_view key,
-                                        ByteBuffer& scratch) const;
+                                        ByteBuffer& scratch) const {
+    COPPICE_DCHECK(has_values() && !is_tombstone(index));
+    COPPICE_DCHECK(key.size() == shared(index) + suffix(index).size());
+    const uint32_t begin = heads_.value_begins[index];
+    return tables_->columns[kValues].Decode(
+        codecs_[kValues],
+        {values_.bytes, begin, heads_.value_begins[index + 1] - begin}, key,
+        kMaxValueBytes, scratch);
+  }
+
+  // Decodes the values of the entries from `begin` up to `end` in one pass, and
+  // returns how far it got. It stops before a value that needs Value(), as
+  // ColumnDecoder::DecodeShortTexts() describes. `values` points into `scratch`
+  // or into the file.
+  size_t ShortValues(size_t begin, size_t end, ByteBuffer& scratch,
+                     BlockValues& values) const;
   // Returns the error to report when Value() returns nullopt.
   absl::Status MalformedValueError() const;
 

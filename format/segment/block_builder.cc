@@ -2,9 +2,12 @@
 
 #include <algorithm>
 
+#include <array>
+#include <memory>
 #include "format/base/check.h"
 #include "format/base/coding.h"
 #include "format/base/deadline.h"
+#include "format/base/job_queue.h"
 #include "format/base/limits.h"
 #include "format/segment/deadline_column.h"
 
@@ -67,6 +70,7 @@ void PendingBlock::Add(std::string_view key, size_t shared, MaybeValue value,
                       .key_size = static_cast<uint16_t>(key.size()),
                       .shared = static_cast<uint16_t>(shared),
                       .tombstone = !value});
+  puts_ += value ? 1 : 0;
   records_.append(key).append(bytes);
   suffixes_.append(key.substr(shared));
 }
@@ -76,27 +80,29 @@ void PendingBlock::Clear() {
   records_.clear();
   suffixes_.clear();
   deadlines_.clear();
+  puts_ = 0;
 }
 
 void PendingBlock::AppendValues(std::vector<Text>& out) const {
-  const char* record = records_.data();
-  for (const Entry& entry : entries_) {
-    out.push_back({.context = {record, entry.key_size},
-                   .bytes = {record + entry.key_size, entry.value_size}});
-    record += entry.key_size + entry.value_size;
-  }
+  ForEachEntry(
+      [&out](std::string_view key, size_t /*shared*/, std::string_view value) {
+        out.push_back({.context = key, .bytes = value});
+      });
 }
 
 void PendingBlock::AppendHeads(std::span<const uint64_t> value_sizes,
                                std::string& out) const {
   COPPICE_DCHECK(value_sizes.size() == entries_.size());
+  std::array<char, 3 * kMaxVarintBytes * kMaxEntries> heads;
+  char* end = heads.data();
   for (size_t i = 0; i < entries_.size(); ++i) {
     const Entry& entry = entries_[i];
-    AppendVarint(out, entry.shared);
-    AppendVarint(out, entry.key_size - entry.shared);
-    AppendVarint(
-        out, entry.tombstone ? kTombstoneTag : kFirstPutTag + value_sizes[i]);
+    end = EncodeVarint(end, entry.shared);
+    end = EncodeVarint(end, entry.key_size - entry.shared);
+    end = EncodeVarint(
+        end, entry.tombstone ? kTombstoneTag : kFirstPutTag + value_sizes[i]);
   }
+  out.append(heads.data(), end - heads.data());
 }
 
 BlockEncoder::BlockEncoder(std::span<const PendingBlock> sample,
@@ -117,13 +123,18 @@ BlockEncoder::BlockEncoder(std::span<const PendingBlock> sample,
   }
   encoders_[kSuffixes] = ColumnEncoder(texts, codecs, key_training);
 
-  std::vector<std::string> heads;
-  heads.reserve(sample.size());
+  std::vector<std::string> heads(sample.size());
+  ForBothHalves(training.jobs, sample,
+                [&](std::span<const PendingBlock> blocks, int /*half*/) {
+                  if (blocks.empty()) return;
+                  const auto workspace = std::make_unique<Workspace>();
+                  for (const PendingBlock& block : blocks) {
+                    EncodeValues(block, *workspace);
+                    heads[&block - sample.data()] = workspace->heads;
+                  }
+                });
   texts.clear();
-  for (const PendingBlock& block : sample) {
-    EncodeValues(block);
-    texts.push_back({.bytes = heads.emplace_back(heads_)});
-  }
+  for (const std::string& column : heads) texts.push_back({.bytes = column});
   encoders_[kHeads] = ColumnEncoder(texts, codecs, key_training);
 }
 
@@ -131,35 +142,35 @@ void BlockEncoder::AppendTables(std::string& out) const {
   for (const ColumnEncoder& encoder : encoders_) encoder.AppendTables(out);
 }
 
-void BlockEncoder::EncodeValues(const PendingBlock& block) {
-  texts_.clear();
-  block.AppendValues(texts_);
-  encoders_[kValues].Encode(texts_, coded_[kValues]);
-  heads_.clear();
-  block.AppendHeads(coded_[kValues].text_sizes, heads_);
+void BlockEncoder::EncodeValues(const PendingBlock& block,
+                                Workspace& workspace) const {
+  workspace.texts.clear();
+  block.AppendValues(workspace.texts);
+  encoders_[kValues].Encode(workspace.texts, workspace.coded[kValues]);
+  workspace.heads.clear();
+  block.AppendHeads(workspace.coded[kValues].text_sizes, workspace.heads);
 }
 
-void BlockEncoder::Encode(const PendingBlock& block, FilePosition position,
-                          std::string& out) {
+void BlockEncoder::Encode(const PendingBlock& block, Workspace& workspace,
+                          std::string& out) const {
   COPPICE_DCHECK(!block.empty());
-  EncodeValues(block);
-  const Text heads = {.bytes = heads_};
+  EncodeValues(block, workspace);
+  const Text heads = {.bytes = workspace.heads};
   const Text suffixes = {.bytes = block.suffixes()};
-  encoders_[kHeads].Encode({&heads, 1}, coded_[kHeads]);
-  encoders_[kSuffixes].Encode({&suffixes, 1}, coded_[kSuffixes]);
+  encoders_[kHeads].Encode({&heads, 1}, workspace.coded[kHeads]);
+  encoders_[kSuffixes].Encode({&suffixes, 1}, workspace.coded[kSuffixes]);
 
-  const size_t begin = out.size();
   if (!block.deadlines().empty()) {
-    deadlines_.clear();
-    AppendDeadlineColumn(block.deadlines(), deadline_base_, deadlines_);
-    AppendVarint(out, deadlines_.size() << 2 | kDeadlinesMark);
-    out.append(deadlines_);
+    workspace.deadlines.clear();
+    AppendDeadlineColumn(block.deadlines(), deadline_base_,
+                         workspace.deadlines);
+    AppendVarint(out, workspace.deadlines.size() << 2 | kDeadlinesMark);
+    out.append(workspace.deadlines);
   }
-  for (const CodedColumn& column : coded_) {
+  for (const CodedColumn& column : workspace.coded) {
     AppendVarint(out, column.size() << 2 | static_cast<uint8_t>(column.codec));
   }
-  for (const CodedColumn& column : coded_) out.append(column.bytes());
-  AppendChecksum(out, begin, position);
+  for (const CodedColumn& column : workspace.coded) out.append(column.bytes());
 }
 
 }  // namespace coppice::format

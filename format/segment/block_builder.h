@@ -35,6 +35,15 @@ class PendingBlock {
   // Returns the memory that the block takes, including spare capacity.
   size_t memory_bytes() const;
 
+  // Returns the first entry's key and value. The block must not be empty.
+  Text front() const {
+    return {
+        .context = std::string_view(records_).substr(0, entries_[0].key_size),
+        .bytes = std::string_view(records_).substr(entries_[0].key_size,
+                                                   entries_[0].value_size)};
+  }
+  uint32_t puts() const { return puts_; }
+
   // Returns the last key added, or an empty string if the block is empty.
   std::string_view last_key() const;
 
@@ -57,6 +66,18 @@ class PendingBlock {
   // Appends a text for each entry, with its key as the context. A tombstone's
   // text is empty. The texts are valid until the block changes.
   void AppendValues(std::vector<Text>& out) const;
+  // Calls visit(key, shared, value) for each entry. A tombstone's value is
+  // empty.
+  template <typename Visit>
+  void ForEachEntry(Visit visit) const {
+    const char* record = records_.data();
+    for (const Entry& entry : entries_) {
+      visit(std::string_view(record, entry.key_size), entry.shared,
+            std::string_view(record + entry.key_size, entry.value_size));
+      record += entry.key_size + entry.value_size;
+    }
+  }
+
   // Appends the head column, given the coded size of each entry's value.
   void AppendHeads(std::span<const uint64_t> value_sizes,
                    std::string& out) const;
@@ -73,13 +94,23 @@ class PendingBlock {
   std::string records_;  // Each key, followed by its value.
   std::string suffixes_;
   std::vector<UnixMillis> deadlines_;
+  uint32_t puts_ = 0;
   // The shortest shared prefix among the later entries; see ShouldEndBefore().
   size_t least_shared_ = 0;
 };
 
-// Compresses the blocks of one segment. Not thread-safe.
+// Compresses the blocks of one segment. It is immutable, so threads may share
+// it.
 class BlockEncoder {
  public:
+  // What one thread needs to encode. It is too large for a small stack.
+  struct Workspace {
+    std::array<CodedColumn, kColumnCount> coded;
+    std::vector<Text> texts;
+    std::string heads;
+    std::string deadlines;
+  };
+
   // Trains the code tables on `sample`. If it is empty, blocks are stored raw.
   // No deadline may be before `deadline_base`.
   BlockEncoder(std::span<const PendingBlock> sample, CodecSet codecs,
@@ -88,20 +119,16 @@ class BlockEncoder {
   // Appends the tables, as CodeTables::Parse() reads them.
   void AppendTables(std::string& out) const;
 
-  // Appends `block`, which must not be empty, with the checksum for `position`.
-  void Encode(const PendingBlock& block, FilePosition position,
-              std::string& out);
+  // Appends `block`, which must not be empty, up to its checksum.
+  void Encode(const PendingBlock& block, Workspace& workspace,
+              std::string& out) const;
 
  private:
-  // Encodes the values into coded_, and then builds heads_ from their sizes.
-  void EncodeValues(const PendingBlock& block);
+  // Encodes the values, and then builds the heads from their sizes.
+  void EncodeValues(const PendingBlock& block, Workspace& workspace) const;
 
   std::array<ColumnEncoder, kColumnCount> encoders_;
-  std::array<CodedColumn, kColumnCount> coded_;
-  std::vector<Text> texts_;
-  std::string heads_;
   UnixMillis deadline_base_;
-  std::string deadlines_;
 };
 
 }  // namespace coppice::format

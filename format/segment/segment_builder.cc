@@ -57,6 +57,14 @@ SegmentBuilder::SegmentBuilder(const SegmentOptions& options,
   AppendTablesSection(output_, options.lineage, properties_, tables);
   EndSection(kTablesSection);
   tables_parity_ = TablesParity(output().substr(kFileHeaderBytes));
+  if (options.training.jobs == nullptr) return;
+  pipeline_ = std::make_unique<BlockPipeline>(
+      encoder_, *options.training.jobs,
+      [this](const PendingBlock& block, std::string_view encoded) {
+        const size_t begin = output_.size();
+        output_.append(encoded);
+        SealBlock(block, begin);
+      });
 }
 
 bool SegmentBuilder::Add(std::string_view key, MaybeValue value,
@@ -66,25 +74,12 @@ bool SegmentBuilder::Add(std::string_view key, MaybeValue value,
   const size_t shared = CommonPrefixSize(block_.last_key(), key);
   if (first_key_ && !IsAbove(key, block_.last_key(), shared)) return false;
   if (deadline < properties_.deadline_base) return false;
-  // A large value is alone in its block. Its whole key goes in the trie, unless
-  // that would make the index as large as the data.
-  const bool index_key =
-      value_bytes > kLargeBlockBytes / 2 && key.size() < value_bytes;
-  if (!first_key_) {
-    first_key_ = key;
-    trie_.AddBlock("", {offset(), 0});
-  } else if (block_.ShouldEndBefore(shared, value_bytes)) {
-    EndBlock();
-    trie_.AddBlock(index_key ? key : key.substr(0, shared + 1),
-                   {offset(), footer_.puts});
-  }
-  last_key_is_indexed_ = index_key && block_.empty();
-  for (StripeBuilder& field : indexed_)
-    field.Add(key, block_.empty() ? 0 : shared, value.value_or(""));
+  if (!first_key_) first_key_ = key;
+  if (block_.ShouldEndBefore(shared, value_bytes)) EndBlock();
   block_.Add(key, shared, value, deadline);
   properties_.deadlines.Add(deadline);
   if (options_.bloom_bits_per_key > 0) key_hashes_.push_back(Hash(key));
-  ++(value ? footer_.puts : footer_.tombstones);
+
   footer_.raw_bytes += key.size() + value_bytes;
   return true;
 }
@@ -99,6 +94,7 @@ absl::Status SegmentBuilder::Finish(absl::FunctionRef<absl::Status()> drain) {
   COPPICE_DCHECK(!finished() && !empty());
   const std::string key_limit = KeyAfter(block_.last_key());
   if (!block_.empty()) EndBlock();
+  if (pipeline_ != nullptr) pipeline_->Drain();
   const uint32_t blocks_end = offset();
   footer_.section_ends[kBlocksSection] = blocks_end;
   output_.append(deletions_);
@@ -173,13 +169,43 @@ size_t SegmentBuilder::memory_bytes() const {
 }
 
 void SegmentBuilder::EndBlock() {
-  const uint32_t begin = offset();
-  encoder_.Encode(block_, {salt_, begin}, output_);
-  if (offset() - begin > kLargeBlockBytes && !last_key_is_indexed_) {
-    footer_.indexes_large_keys = false;
+  if (pipeline_ != nullptr) {
+    if (block_.raw_bytes() <= BlockPipeline::kMaxBlockBytes)
+      return pipeline_->Push(block_);
+    pipeline_->Drain();
   }
-  for (StripeBuilder& field : indexed_) field.EndBlock(offset() - begin);
+  const size_t begin = output_.size();
+  encoder_.Encode(block_, workspace_, output_);
+  SealBlock(block_, begin);
   block_.Clear();
+}
+
+void SegmentBuilder::SealBlock(const PendingBlock& block, size_t begin) {
+  const auto block_offset = static_cast<uint32_t>(discarded_bytes_ + begin);
+  AppendChecksum(output_, begin, {salt_, block_offset});
+  const size_t stored_bytes = output_.size() - begin;
+
+  // A large value is alone in its block. Its whole key goes in the trie, unless
+  // that would make the index as large as the data.
+  const auto [key, value] = block.front();
+  const bool index_key =
+      value.size() > kLargeBlockBytes / 2 && key.size() < value.size();
+  if (stored_bytes > kLargeBlockBytes && !index_key)
+    footer_.indexes_large_keys = false;
+  std::string_view separator;
+  if (footer_.puts + footer_.tombstones > 0)
+    separator =
+        index_key ? key
+                  : key.substr(0, CommonPrefixSize(last_sealed_key_, key) + 1);
+  trie_.AddBlock(separator, {block_offset, footer_.puts});
+  last_sealed_key_ = block.last_key();
+  footer_.puts += block.puts();
+  footer_.tombstones += block.size() - block.puts();
+
+  for (StripeBuilder& field : indexed_) {
+    block.ForEachEntry([&field](auto... entry) { field.Add(entry...); });
+    field.EndBlock(stored_bytes);
+  }
 }
 
 void SegmentBuilder::EndSection(Section section) {

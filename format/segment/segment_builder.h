@@ -10,6 +10,7 @@
 #include <string_view>
 #include <vector>
 
+#include <memory>
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "format/base/deadline.h"
@@ -18,6 +19,7 @@
 #include "format/base/key_range.h"
 #include "format/base/keyspace_name.h"
 #include "format/segment/block_builder.h"
+#include "format/segment/block_pipeline.h"
 #include "format/segment/segment_layout.h"
 #include "format/segment/segment_properties.h"
 #include "format/segment/substring_index_builder.h"
@@ -29,6 +31,8 @@ struct SegmentOptions {
   FileId id = {};
   Lineage lineage = {};
   CodecSet codecs = {};
+  // If this has a queue of jobs, blocks are encoded through that too. It must
+  // outlive the builder.
   LzwTraining training = {};
   bool thorough = false;           // Only recorded; see SegmentFooter.
   double bloom_bits_per_key = 10;  // Zero for no filter.
@@ -73,7 +77,8 @@ class SegmentBuilder {
     Finish([] { return absl::OkStatus(); }).IgnoreError();
   }
 
-  // Returns the bytes that have been built and not yet discarded.
+  // Returns the bytes that have been built and not yet discarded. They may lag
+  // some blocks behind Add().
   std::string_view output() const { return output_; }
   // Returns the size of the keys and values added since the last
   // DiscardOutput().
@@ -96,7 +101,11 @@ class SegmentBuilder {
     return static_cast<uint32_t>(discarded_bytes_ + output_.size());
   }
   bool finished() const { return footer_.offset() != 0; }
+  // Encodes block_, now or in a job, and leaves it empty.
   void EndBlock();
+  // Finishes the block that has been encoded into output_ from `begin` on: it
+  // adds the checksum, and enters the block in the indexes.
+  void SealBlock(const PendingBlock& block, size_t begin);
   absl::Status AppendSubstringIndex(absl::FunctionRef<absl::Status()> drain);
   // Appends the checksum of all that follows the previous section, and records
   // the section's end in the footer.
@@ -112,14 +121,16 @@ class SegmentBuilder {
   uint64_t discarded_raw_bytes_ = 0;
 
   PendingBlock block_;
-  // Whether block_ has one entry, whose key the index gives.
-  bool last_key_is_indexed_ = false;
+  BlockEncoder::Workspace workspace_;
+  std::string last_sealed_key_;
   TrieBuilder trie_;
   std::deque<uint64_t> key_hashes_;
   std::vector<StripeBuilder> indexed_;  // One for each indexed field.
   std::string deletions_;
   std::string tables_parity_;
   std::optional<std::string> first_key_;
+  std::unique_ptr<BlockPipeline>
+      pipeline_;  // It is null without a queue of jobs.
 };
 
 }  // namespace coppice::format

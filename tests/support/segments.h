@@ -35,13 +35,13 @@ inline std::vector<format::PendingBlock> CutIntoBlocks(const Entries& entries) {
 inline std::string BuildSegment(
     const Entries& entries, format::CodecSet codecs = {},
     const std::vector<format::KeyRange>& ranges = {},
-    format::Features features = 0) {
+    format::Features features = 0, format::JobQueue* jobs = nullptr) {
   const bool expiring = (features & format::kExpiryFeature) != 0;
   constexpr format::UnixMillis kBase = 1000;
   format::SegmentBuilder builder(
       {.id = kSegmentId,
        .codecs = codecs,
-       .training = {.max_symbols = 2048, .scale = 100},
+       .training = {.max_symbols = 2048, .scale = 100, .jobs = jobs},
        .keyspace = (features & format::kKeyspacesFeature) != 0
                        ? format::KeyspaceName{1, "one"}
                        : format::KeyspaceName(),

@@ -4,6 +4,7 @@
 #include <random>
 #include <vector>
 
+#include <span>
 #include "format/base/checksum.h"
 #include "tools/bench/trial.h"
 
@@ -26,43 +27,68 @@ void CheckContents(const Trial& trial, Engine& engine) {
   if (difference != 0) Die(trial.engine_name + " does not hold what was put");
 }
 
-void MeasureReads(const Trial& trial, Engine& engine,
-                  const std::string& state) {
-  const Dataset& data = trial.data;
-  const size_t count = trial.Scaled(100'000);
-  CheckContents(trial, engine);
-  GetAll(engine, DrawKeys(data, count / 4, 0));
+// An open store, and the trial that it is for.
+struct Contestant {
+  Trial trial;
+  std::unique_ptr<Engine> engine;
+  double seconds_writing = 0;
+};
 
-  const std::vector<std::string> present[] = {DrawKeys(data, count, 1),
-                                              DrawKeys(data, count, 2)};
-  const std::vector<std::string> absent = DrawKeys(data, count, 3, "\x01");
-  // The machine's speed varies, and reading is quick beside building the store.
-  for (int round = 0; round < 3; ++round) {
-    trial.Time("Get" + state, count,
-               [&] { return GetAll(engine, present[0]); });
+uint64_t ScanAll(Engine& engine, size_t passes) {
+  uint64_t digest = 0;
+  for (size_t pass = 0; pass < passes; ++pass) {
+    engine.Scan("", [&digest](auto key, auto value) {
+      digest = Glance(Glance(digest, key), value);
+      return true;
+    });
+  }
+  return digest;
+}
+
+// The machine's speed changes from second to second, so the stores take short
+// turns at each measure.
+void MeasureReads(std::span<Contestant> stores, const std::string& state) {
+  constexpr int kRounds = 5;
+  const Trial& any = stores.front().trial;
+  const size_t count = any.Scaled(50'000);
+  const std::vector<std::string> present[] = {DrawKeys(any.data, count, 1),
+                                              DrawKeys(any.data, count, 2)};
+  const std::vector<std::string> absent = DrawKeys(any.data, count, 3, "\x01");
+  const std::vector<std::string> warming = DrawKeys(any.data, count / 4, 0);
+  const auto time = [&](const std::string& measure, size_t operations,
+                        absl::FunctionRef<uint64_t(Engine&)> work) {
+    for (const Contestant& store : stores)
+      store.trial.Time(measure + state, operations,
+                       [&] { return work(*store.engine); });
+  };
+  for (const Contestant& store : stores) {
+    CheckContents(store.trial, *store.engine);
+    GetAll(*store.engine, warming);
+  }
+  for (int round = 0; round < kRounds; ++round) {
+    time("Get", count,
+         [&](Engine& engine) { return GetAll(engine, present[0]); });
     if (state.empty()) {
-      trial.Time("MultiGet of 100", count,
-                 [&] { return MultiGetAll(engine, present[1]); });
-      trial.Time("Get, 2 threads", 2 * count, [&] {
+      time("MultiGet of 100", count,
+           [&](Engine& engine) { return MultiGetAll(engine, present[1]); });
+      time("Get, 2 threads", 2 * count, [&](Engine& engine) {
         return OnThreads(2, [&](int i) { return GetAll(engine, present[i]); });
       });
     }
-    trial.Time("Get, absent" + state, count,
-               [&] { return GetAll(engine, absent); });
-    MeasureSeeks(trial, engine, state);
-
-    const size_t passes = std::max<size_t>(count / data.size(), 1);
-    trial.Time("Full scan" + state, passes * data.size(), [&] {
-      uint64_t digest = 0;
-      for (size_t pass = 0; pass < passes; ++pass) {
-        engine.Scan("", [&digest](auto key, auto value) {
-          digest = Glance(Glance(digest, key), value);
-          return true;
-        });
-      }
-      return digest;
-    });
+    time("Get, absent", count,
+         [&](Engine& engine) { return GetAll(engine, absent); });
+    for (const Contestant& store : stores)
+      MeasureSeeks(store.trial, *store.engine, state);
+    const size_t passes = std::max<size_t>(count / any.data.size(), 1);
+    time("Full scan", passes * any.data.size(),
+         [&](Engine& engine) { return ScanAll(engine, passes); });
   }
+}
+
+uint64_t PutEach(const Dataset& data, Engine& engine, size_t begin, size_t end,
+                 bool sync) {
+  for (size_t i = begin; i < end; ++i) engine.Put(data[i], sync);
+  return 0;
 }
 
 }  // namespace
@@ -70,7 +96,7 @@ void MeasureReads(const Trial& trial, Engine& engine,
 void MeasureSeeks(const Trial& trial, Engine& engine,
                   const std::string& state) {
   const std::vector<std::string> starts =
-      DrawKeys(trial.data, trial.Scaled(10'000), 4);
+      DrawKeys(trial.data, trial.Scaled(4'000), 4);
   trial.Time("Seek and 50 records" + state, starts.size(), [&] {
     uint64_t digest = 0;
     for (const std::string& start : starts) {
@@ -96,44 +122,53 @@ void WriteInBatches(const Trial& trial, Engine& engine, size_t value_shift) {
   }
 }
 
-void MeasurePuts(const Trial& trial) {
-  const Dataset& data = trial.data;
-  const auto put = [&data](Engine& engine, size_t begin, size_t end,
-                           bool sync) {
-    for (size_t i = begin; i < end; ++i) engine.Put(data[i], sync);
-    return uint64_t{0};
-  };
-  std::unique_ptr<Engine> engine = trial.Create();
-  const double calls = Seconds([&] { put(*engine, 0, data.size(), false); });
-  double put_off = Seconds([&] { engine->Settle(); });
-  MeasureReads(trial, *engine, ", as written");
-  put_off += Seconds([&] { engine->Finish(); });
-  const auto records = static_cast<double>(data.size());
-  trial.Add("Put, until settled, ns", (calls + put_off) * 1e9 / records);
-  trial.Add("Put, the call alone, ns", calls * 1e9 / records);
-  engine.reset();
-  engine = trial.Create();
-  const size_t count = std::min<size_t>(data.size() / 3, 500);
-  trial.Time("Synced put", count, [&] { return put(*engine, 0, count, true); });
+void MeasurePuts(std::span<const Trial> trials) {
+  const Dataset& data = trials.front().data;
+  const double per_record = 1e9 / static_cast<double>(data.size());
+  std::vector<Contestant> stores;
+  for (const Trial& trial : trials) {
+    Contestant& store = stores.emplace_back(Contestant{trial, trial.Create()});
+    const double calls =
+        Seconds([&] { PutEach(data, *store.engine, 0, data.size(), false); });
+    trial.Add("Put, the call alone, ns", calls * per_record);
+    store.seconds_writing = calls + Seconds([&] { store.engine->Settle(); });
+  }
+  MeasureReads(stores, ", as written");
+  for (const Contestant& store : stores) {
+    const double finishing = Seconds([&] { store.engine->Finish(); });
+    store.trial.Add("Put, until settled, ns",
+                    (store.seconds_writing + finishing) * per_record);
+  }
+}
+
+void MeasureSyncedPuts(const Trial& trial) {
+  const std::unique_ptr<Engine> engine = trial.Create();
+  const size_t count = std::min<size_t>(trial.data.size() / 3, 500);
+  trial.Time("Synced put", count,
+             [&] { return PutEach(trial.data, *engine, 0, count, true); });
   trial.Time("Synced put, 2 threads", 2 * count, [&] {
     return OnThreads(2, [&](int thread) {
-      return put(*engine, (thread + 1) * count, (thread + 2) * count, true);
+      return PutEach(trial.data, *engine, (thread + 1) * count,
+                     (thread + 2) * count, true);
     });
   });
 }
 
-void MeasureCompacted(const Trial& trial) {
-  std::unique_ptr<Engine> engine = trial.Create();
-  trial.Time("Batches, then compaction", trial.data.size(), [&] {
-    WriteInBatches(trial, *engine);
-    engine->Compact();
-    return uint64_t{0};
-  });
-  engine->Pack();
-  engine.reset();
-  trial.Add("Size, MB", static_cast<double>(trial.DiskBytes()) / 1e6);
-  engine = trial.Reopen();
-  MeasureReads(trial, *engine, "");
+void MeasureCompacted(std::span<const Trial> trials) {
+  std::vector<Contestant> stores;
+  for (const Trial& trial : trials) {
+    std::unique_ptr<Engine> engine = trial.Create();
+    trial.Time("Batches, then compaction", trial.data.size(), [&] {
+      WriteInBatches(trial, *engine);
+      engine->Compact();
+      return uint64_t{0};
+    });
+    engine->Pack();
+    engine.reset();
+    trial.Add("Size, MB", static_cast<double>(trial.DiskBytes()) / 1e6);
+    stores.push_back({trial, trial.Reopen()});
+  }
+  MeasureReads(stores, "");
 }
 
 }  // namespace coppice::bench

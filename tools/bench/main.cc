@@ -10,6 +10,7 @@
 #include <vector>
 
 #include <map>
+#include <span>
 #include "tools/bench/chart.h"
 #include "tools/bench/engines/builds.h"
 #include "tools/bench/trial.h"
@@ -23,13 +24,13 @@ struct Choices {
   std::vector<std::string> sets = {"words", "unihan", "wordnet", "packages"};
   std::vector<std::string> engines = {"coppice", "rocksdb-lz4", "rocksdb-zstd",
                                       "lmdb"};
-  std::vector<std::string> workloads = {"puts", "compacted", "cold"};
+  std::vector<std::string> workloads = {"puts", "synced", "compacted", "cold"};
   int repeats = 3;
 };
 
 struct Workload {
   const char* name;
-  void (*measure)(const Trial&);
+  void (*measure)(std::span<const Trial>);
   // The engines that take part start with one of these. By default, it is every
   // store.
   std::vector<std::string> engines = {"coppice", "rocksdb-lz4", "leveldb",
@@ -39,68 +40,83 @@ struct Workload {
   std::string other_setup_for = "rocksdb";
 };
 
-std::vector<Workload> AllWorkloads() {
-  return {{.name = "puts",
-           .measure = MeasurePuts,
-           .other_setup = Setup::kPointReads},
-          {.name = "compacted",
-           .measure = MeasureCompacted,
-           .engines = {"coppice", "rocksdb", "leveldb", "lmdb"},
-           .other_setup = Setup::kPointReads},
-          {.name = "cold",
-           .measure = MeasureCold,
-           .other_setup = Setup::kPointReads,
-           .other_setup_for = "lmdb"},
-          {.name = "ycsb",
-           .measure = MeasureYcsb,
-           .other_setup = Setup::kPointReads},
-          {.name = "ingest",
-           .measure = MeasureIngest,
-           .other_setup = Setup::kHeavyWrites},
-          {.name = "ingest-2",
-           .measure = MeasureIngestOnTwoThreads,
-           .other_setup = Setup::kHeavyWrites},
-          {.name = "sustained",
-           .measure = MeasureSustainedPuts,
-           .other_setup = Setup::kHeavyWrites},
-          {.name = "churn", .measure = MeasureChurn, .engines = {"coppice"}},
-          {.name = "heap", .measure = MeasureHeap, .engines = {"coppice"}},
-          {.name = "search",
-           .measure = MeasureSearches,
-           .engines = {"coppice", "rocksdb", "leveldb", "lmdb", "fst"}},
-          {.name = "index",
-           .measure = MeasureSubstringIndex,
-           .engines = {"coppice", "fts5"}},
-          {.name = "transactions",
-           .measure = MeasureTransactions,
-           .engines = {"coppice", "rocksdb"}},
-          {.name = "counters",
-           .measure = MeasureCounters,
-           .engines = {"coppice", "rocksdb"}},
-          {.name = "keyspaces",
-           .measure = MeasureKeyspaces,
-           .engines = {"coppice", "rocksdb"}},
-          {.name = "deadlines",
-           .measure = MeasureDeadlines,
-           .engines = {"coppice"}}};
+template <void (*kMeasure)(const Trial&)>
+void InTurn(std::span<const Trial> trials) {
+  for (const Trial& trial : trials) {
+    kMeasure(trial);
+    std::filesystem::remove_all(trial.folder);
+  }
 }
 
-void RunWorkload(const Workload& workload, Trial trial) {
-  const std::string& engine = trial.engine_name;
-  if (std::ranges::none_of(workload.engines, [&](const std::string& start) {
-        return engine.starts_with(start);
-      }))
-    return;
-  std::cerr << trial.data.name() << ", " << workload.name << ": " << engine
-            << "\n";
-  workload.measure(trial);
-  if (workload.other_setup != Setup::kUsual &&
-      engine.starts_with(workload.other_setup_for) &&
-      HasSetup(engine, workload.other_setup)) {
-    trial.setup = workload.other_setup;
-    workload.measure(trial);
+std::vector<Workload> AllWorkloads() {
+  return {
+      {.name = "puts",
+       .measure = MeasurePuts,
+       .other_setup = Setup::kPointReads},
+      {.name = "compacted",
+       .measure = MeasureCompacted,
+       .engines = {"coppice", "rocksdb", "leveldb", "lmdb"},
+       .other_setup = Setup::kPointReads},
+      {.name = "synced", .measure = InTurn<MeasureSyncedPuts>},
+      {.name = "cold",
+       .measure = InTurn<MeasureCold>,
+       .other_setup = Setup::kPointReads,
+       .other_setup_for = "lmdb"},
+      {.name = "ycsb",
+       .measure = InTurn<MeasureYcsb>,
+       .other_setup = Setup::kPointReads},
+      {.name = "ingest",
+       .measure = InTurn<MeasureIngest>,
+       .other_setup = Setup::kHeavyWrites},
+      {.name = "ingest-2",
+       .measure = InTurn<MeasureIngestOnTwoThreads>,
+       .other_setup = Setup::kHeavyWrites},
+      {.name = "sustained",
+       .measure = InTurn<MeasureSustainedPuts>,
+       .other_setup = Setup::kHeavyWrites},
+      {.name = "churn",
+       .measure = InTurn<MeasureChurn>,
+       .engines = {"coppice"}},
+      {.name = "heap", .measure = InTurn<MeasureHeap>, .engines = {"coppice"}},
+      {.name = "search",
+       .measure = InTurn<MeasureSearches>,
+       .engines = {"coppice", "rocksdb", "leveldb", "lmdb", "fst"}},
+      {.name = "index",
+       .measure = InTurn<MeasureSubstringIndex>,
+       .engines = {"coppice", "fts5"}},
+      {.name = "transactions",
+       .measure = InTurn<MeasureTransactions>,
+       .engines = {"coppice", "rocksdb"}},
+      {.name = "counters",
+       .measure = InTurn<MeasureCounters>,
+       .engines = {"coppice", "rocksdb"}},
+      {.name = "keyspaces",
+       .measure = InTurn<MeasureKeyspaces>,
+       .engines = {"coppice", "rocksdb"}},
+      {.name = "deadlines",
+       .measure = InTurn<MeasureDeadlines>,
+       .engines = {"coppice"}}};
+}
+
+void RunWorkload(const Workload& workload, const Dataset& data,
+                 const Choices& choices, Results& results) {
+  const std::string stores = choices.output + "/stores/";
+  std::vector<Trial> trials;
+  for (const std::string& engine : choices.engines) {
+    if (std::ranges::none_of(workload.engines, [&](const std::string& start) {
+          return engine.starts_with(start);
+        }))
+      continue;
+    trials.push_back({data, engine, stores + engine, results});
+    if (workload.other_setup != Setup::kUsual &&
+        engine.starts_with(workload.other_setup_for) &&
+        HasSetup(engine, workload.other_setup)) {
+      trials.push_back({data, engine, stores + engine + "-other", results,
+                        workload.other_setup});
+    }
   }
-  std::filesystem::remove_all(trial.folder);
+  if (!trials.empty()) workload.measure(trials);
+  std::filesystem::remove_all(stores);
 }
 
 void Save(const std::string& path, const std::string& text) {
@@ -117,7 +133,7 @@ int Main(int argc, char** argv) {
                  "Also bulgarian, incompressible, repetitive, and random-Nm or "
                  "text-Nm for N million records");
   app.add_option("--engines", choices.engines,
-                 "Also leveldb, coppice-read, fst and fts5");
+                 "Also leveldb, lmdb-unpacked, coppice-read, fst and fts5");
   std::map<std::string, Workload> workloads;
   for (const Workload& workload : AllWorkloads())
     workloads.emplace(workload.name, workload);
@@ -134,10 +150,8 @@ int Main(int argc, char** argv) {
     // Engines take turns, so that a slow spell of the machine hits them alike.
     for (int repeat = 1; repeat <= choices.repeats; ++repeat) {
       for (const std::string& workload : choices.workloads) {
-        for (const std::string& engine : choices.engines) {
-          RunWorkload(workloads.at(workload),
-                      {data, engine, choices.output + "/store", results});
-        }
+        std::cerr << set << ", run " << repeat << ": " << workload << "\n";
+        RunWorkload(workloads.at(workload), data, choices, results);
       }
     }
   }

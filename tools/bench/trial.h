@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 
+#include <span>
 #include <vector>
 #include "absl/functional/function_ref.h"
 #include "tools/bench/dataset.h"
@@ -56,10 +57,14 @@ inline uint64_t Glance(uint64_t digest, std::string_view bytes) {
 // Returns the number after `name` in a file of /proc/self.
 double ProcessCounter(const char* file, const std::string& name);
 
-// Single puts, and reads of the store as they left it.
-void MeasurePuts(const Trial& trial);
+// These two take all engines at once, each with a folder of its own, so that
+// their reads can take turns. Single puts, and reads of the store as they left
+// it.
+void MeasurePuts(std::span<const Trial> trials);
 // Batches and a full compaction, its size, and reads of that store.
-void MeasureCompacted(const Trial& trial);
+void MeasureCompacted(std::span<const Trial> trials);
+
+void MeasureSyncedPuts(const Trial& trial);
 
 // Searches of a compacted store and, for Coppice, of one as puts have left it.
 void MeasureSearches(const Trial& trial);

@@ -38,10 +38,12 @@ uint64_t HuffmanRoundTrip(const ByteCounts& counts, const std::string& text) {
   return coded.size;
 }
 
-uint64_t LzwRoundTrip(LzwEncoder& encoder, const Text& text) {
+uint64_t LzwRoundTrip(const LzwEncoder& encoder, const Text& text) {
   std::string table;
   encoder.AppendTable(table);
-  const Coded coded([&](LaneWriter& out) { encoder.Encode(text, out); });
+  LzwParser parser;
+  const Coded coded(
+      [&](LaneWriter& out) { encoder.Encode(text, parser, out); });
   for (const Isa isa : {Isa::kPortable, BestIsa()}) {
     const LzwDecoder decoder = LzwDecoder::Parse(table, isa).value();
     ByteBuffer out;
@@ -149,8 +151,9 @@ TEST(Huffman, OversubscribedTableIsRefused) {
 }
 
 TEST(Lzw, RunsOfEveryShortLength) {
-  LzwEncoder trained = TrainOn(std::vector<std::string>(50, "aaaaaaaaaaaaaaa"));
-  LzwEncoder untrained = TrainOn({});
+  const LzwEncoder trained =
+      TrainOn(std::vector<std::string>(50, "aaaaaaaaaaaaaaa"));
+  const LzwEncoder untrained = TrainOn({});
   for (size_t size = 0; size < 300; ++size) {
     LzwRoundTrip(trained, {.bytes = std::string(size, 'a')});
     LzwRoundTrip(untrained, {.bytes = std::string(size, '\0')});
@@ -167,7 +170,7 @@ TEST(Lzw, TableJustUnderAtAndOverFull) {
           random.Text(2 + random.Below(kMaxPhraseBytes - 1));
       if (table.Add(phrase)) text += phrase;
     }
-    LzwEncoder encoder(table, std::vector<uint64_t>(table.size(), 1));
+    const LzwEncoder encoder(table, std::vector<uint64_t>(table.size(), 1));
     EXPECT_LT(LzwRoundTrip(encoder, {.bytes = text}), 2 * text.size());
   };
   fill_to(PhraseTable::kMaxSymbols - 1);
@@ -198,7 +201,7 @@ TEST(Lzw, PhrasesBeatSingleBytesOnProse) {
   for (const std::string& text : sample) {
     for (const char c : text) ++counts[Byte(c)];
   }
-  LzwEncoder encoder = TrainOn(sample);
+  const LzwEncoder encoder = TrainOn(sample);
   const std::string text = random.Prose(100);
   EXPECT_LT(2 * LzwRoundTrip(encoder, {.bytes = text}),
             HuffmanRoundTrip(counts, text));
@@ -206,7 +209,7 @@ TEST(Lzw, PhrasesBeatSingleBytesOnProse) {
 
 TEST(Lzw, RepeatsCopyFromTheTextAndItsContext) {
   Random random(uint64_t{1});
-  LzwEncoder encoder = TrainOn({});
+  const LzwEncoder encoder = TrainOn({});
   const std::string noise = random.Text(1000);
   EXPECT_LT(LzwRoundTrip(encoder, {.bytes = noise + noise + noise}), 10'000);
   EXPECT_LT(LzwRoundTrip(encoder, {.context = noise, .bytes = noise}), 200);
@@ -218,7 +221,8 @@ TEST(Lzw, RepeatsCopyFromTheTextAndItsContext) {
 TEST(Lzw, RandomTextsRoundTrip) {
   FOR_SEEDS(seed, 30) {
     Random random(seed);
-    LzwEncoder encoder = TrainOn(ProseSample(random), 257 + random.Below(2000));
+    const LzwEncoder encoder =
+        TrainOn(ProseSample(random), 257 + random.Below(2000));
     for (int i = 0; i < 20; ++i) {
       const std::string context = random.Prose(random.Below(6));
       std::string text;
@@ -228,6 +232,76 @@ TEST(Lzw, RandomTextsRoundTrip) {
                              text.substr(random.Below(text.size() + 1), 5000)});
       }
       LzwRoundTrip(encoder, {context, text});
+    }
+  }
+}
+
+// Decodes the short texts from `first` on, with each decoder that can.
+std::vector<std::string> ShortTexts(const ColumnEncoder& encoder,
+                                    const CodedColumn& coded,
+                                    size_t first = 0) {
+  std::string tables;
+  encoder.AppendTables(tables);
+  ByteReader in(tables);
+  ColumnDecoder decoder;
+  EXPECT_TRUE(decoder.Parse(in));
+  std::vector<uint32_t> bounds = {0};
+  for (const uint64_t size : coded.text_sizes)
+    bounds.push_back(bounds.back() + size);
+  const std::string bytes =
+      std::string(coded.bytes()).append(BitSpan::kSlackBytes, '\xFF');
+  const CodedTexts texts = {bytes, std::span(bounds).subspan(first)};
+
+  ByteBuffer out;
+  std::vector<uint32_t> begins(texts.bounds.size());
+  const auto cut = [&](size_t count) {
+    std::vector<std::string> decoded(count);
+    for (size_t i = 0; i < count; ++i)
+      decoded[i] = out.view().substr(begins[i], begins[i + 1] - begins[i]);
+    return decoded;
+  };
+  std::vector<std::string> decoded =
+      cut(decoder.DecodeShortTexts(coded.codec, texts, out, begins.data()));
+  if (coded.codec == Codec::kLzw) {
+    ByteReader again(tables);
+    again.String();
+    const LzwDecoder portable =
+        LzwDecoder::Parse(again.String(), Isa::kPortable).value();
+    EXPECT_EQ(cut(portable.DecodeShortTexts(texts, out, begins.data())),
+              decoded);
+  }
+  return decoded;
+}
+
+TEST(ColumnCodec, ShortTextsDecodeTogetherUpToOneThatCannot) {
+  FOR_SEEDS(seed, 8) {
+    Random random(seed);
+    const Codec codec = seed % 2 == 0 ? Codec::kLzw : Codec::kHuffman;
+    std::vector<std::string> plain(500);
+    for (std::string& text : plain)
+      text = random.Text(1 + random.Below(15), "abc");
+    std::vector<Text> texts(plain.size());
+    for (size_t i = 0; i < plain.size(); ++i) texts[i].bytes = plain[i];
+    const ColumnEncoder encoder(
+        texts, {codec == Codec::kHuffman, codec == Codec::kLzw},
+        {.scale = 100});
+    CodedColumn coded;
+    encoder.Encode(texts, coded);
+    ASSERT_EQ(coded.codec, codec);
+    EXPECT_EQ(ShortTexts(encoder, coded), plain);
+
+    const size_t odd = random.Below(plain.size() - 1);
+    const std::vector before(plain.begin(), plain.begin() + odd);
+    const std::vector after(plain.begin() + odd + 1, plain.end());
+    const std::string two_lanes = random.Text(200, "abc");
+    const Text repeat = {.context = "a key that is long",
+                         .bytes = "a key that is long"};
+    for (const Text& other : {Text(), Text{.bytes = two_lanes}, repeat}) {
+      if (codec == Codec::kHuffman && !other.context.empty()) continue;
+      texts[odd] = other;
+      encoder.Encode(texts, coded);
+      EXPECT_EQ(ShortTexts(encoder, coded), before);
+      EXPECT_EQ(ShortTexts(encoder, coded, odd + 1), after);
     }
   }
 }

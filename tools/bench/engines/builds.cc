@@ -53,7 +53,7 @@ std::string DescribeBuild(const std::string& engine_name) {
                         leveldb::kMinorVersion, ", ",
                         DescribeAssertions("/libleveldb", "__assert_fail"));
   }
-  if (engine_name == "lmdb") {
+  if (engine_name.starts_with("lmdb")) {
     int major = 0;
     int minor = 0;
     int patch = 0;

@@ -106,13 +106,14 @@ std::unique_ptr<Engine> OpenEngine(const std::string& name,
   if (name == "rocksdb-lz4") return OpenRocksDb(folder, /*zstd=*/false, setup);
   if (name == "rocksdb-zstd") return OpenRocksDb(folder, /*zstd=*/true, setup);
   if (name == "leveldb") return OpenLevelDb(folder);
-  if (name == "lmdb") return OpenLmdb(folder, setup);
+  if (name == "lmdb") return OpenLmdb(folder, /*packs=*/true, setup);
+  if (name == "lmdb-unpacked") return OpenLmdb(folder, /*packs=*/false, setup);
   Die("unknown engine " + name);
 }
 
 bool HasSetup(const std::string& name, Setup setup) {
   return setup == Setup::kUsual || name == "rocksdb-lz4" ||
-         (name == "lmdb" && setup == Setup::kPointReads);
+         (name.starts_with("lmdb") && setup == Setup::kPointReads);
 }
 
 }  // namespace coppice::bench

@@ -74,10 +74,12 @@ std::unique_ptr<Engine> OpenCoppice(const std::string& folder,
 std::unique_ptr<Engine> OpenRocksDb(const std::string& folder, bool zstd,
                                     Setup setup);
 std::unique_ptr<Engine> OpenLevelDb(const std::string& folder);
-std::unique_ptr<Engine> OpenLmdb(const std::string& folder, Setup setup);
+std::unique_ptr<Engine> OpenLmdb(const std::string& folder, bool packs,
+                                 Setup setup);
 
 // "coppice", "coppice-read" (which maps nothing), "rocksdb-lz4",
-// "rocksdb-zstd", "leveldb" or "lmdb".
+// "rocksdb-zstd", "leveldb", "lmdb" or "lmdb-unpacked" (whose Pack() does
+// nothing).
 std::unique_ptr<Engine> OpenEngine(const std::string& name,
                                    const std::string& folder, Setup setup);
 

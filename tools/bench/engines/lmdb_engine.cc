@@ -105,8 +105,9 @@ class Environment {
 
 class LmdbEngine final : public Engine {
  public:
-  LmdbEngine(std::string folder, Setup setup)
+  LmdbEngine(std::string folder, bool packs, Setup setup)
       : folder_(std::move(folder)),
+        packs_(packs),
         flags_(MDB_WRITEMAP |
                (setup == Setup::kPointReads ? MDB_NORDAHEAD : 0)),
         store_(std::make_unique<Environment>(folder_, flags_)) {}
@@ -174,6 +175,7 @@ class LmdbEngine final : public Engine {
   // MDB_CP_COMPACT would only leave out free pages. Appending in order fills
   // each page, as `mdb_load -a` does.
   void Pack() override {
+    if (!packs_) return;
     const std::string draft = folder_ + "/packed";
     std::filesystem::create_directory(draft);
     {
@@ -201,14 +203,16 @@ class LmdbEngine final : public Engine {
 
  private:
   const std::string folder_;
+  const bool packs_;
   const unsigned flags_;
   std::unique_ptr<Environment> store_;
 };
 
 }  // namespace
 
-std::unique_ptr<Engine> OpenLmdb(const std::string& folder, Setup setup) {
-  return std::make_unique<LmdbEngine>(folder, setup);
+std::unique_ptr<Engine> OpenLmdb(const std::string& folder, bool packs,
+                                 Setup setup) {
+  return std::make_unique<LmdbEngine>(folder, packs, setup);
 }
 
 }  // namespace coppice::bench

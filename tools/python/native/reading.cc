@@ -8,6 +8,8 @@
 #include <utility>
 #include <vector>
 
+#include <exception>
+#include <new>
 #include "coppice/db.h"
 #include "tools/python/native/bindings.h"
 #include "tools/python/native/calls.h"
@@ -109,12 +111,37 @@ void BindQueries(py::module_& module) {
                     std::optional<Pattern>, bool>());
 }
 
-py::object Get(const SharedReader& reader, py::handle key) {
-  const Bytes wanted(key);
-  const auto value =
-      WithLock(reader.lock, [&] { return reader.shared->Get(wanted.view()); });
-  if (!value) return py::none();
-  return ToPython(*value);
+// pybind11's dispatch would add a fifth to a get, so this is a plain method of
+// the C API. Python has checked the type of `self`.
+PyObject* Get(PyObject* self, PyObject* key) {
+  try {
+    const auto& reader = py::handle(self).cast<const SharedReader&>();
+    const Bytes wanted(key);
+    std::string value;
+    const bool found = WithLock(reader.lock, [&] {
+      return reader.shared->GetInto(wanted.view(), &value);
+    });
+    return (found ? py::object(ToPython(value)) : py::none()).release().ptr();
+  } catch (py::error_already_set& error) {
+    error.restore();
+  } catch (const py::builtin_exception& error) {
+    error.set_error();
+  } catch (const std::bad_alloc&) {
+    PyErr_NoMemory();
+  } catch (const std::exception& error) {
+    // pybind11 throws this if it cannot allocate, and Python has set the error.
+    if (PyErr_Occurred() == nullptr)
+      PyErr_SetString(PyExc_RuntimeError, error.what());
+  }
+  return nullptr;
+}
+
+void AddGet(py::handle type) {
+  static PyMethodDef method = {"get", Get, METH_O, nullptr};
+  const auto descriptor = py::reinterpret_steal<py::object>(
+      PyDescr_NewMethod(reinterpret_cast<PyTypeObject*>(type.ptr()), &method));
+  if (!descriptor) throw py::error_already_set();
+  type.attr("get") = descriptor;
 }
 
 py::list GetMany(const SharedReader& reader, const py::iterable& keys) {
@@ -169,7 +196,7 @@ void BindReading(py::module_& module) {
   py::class_<ChunkedCursor>(module, "ChunkedCursor")
       .def("take", &ChunkedCursor::Take);
   py::class_<SharedReader>(module, "Reader")
-      .def("get", &Get)
+
       .def("get_many", &GetMany)
       .def("expiry_of", &ExpiryOf)
       .def("snapshot_in",
@@ -199,6 +226,7 @@ void BindReading(py::module_& module) {
                    reader.shared->Scan(query), keys_only, reader.lock));
              });
            });
+  AddGet(module.attr("Reader"));
 }
 
 }  // namespace coppice::python

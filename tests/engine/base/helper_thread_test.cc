@@ -1,0 +1,118 @@
+#include "engine/base/helper_thread.h"
+
+#include <atomic>
+#include <latch>
+#include <new>
+
+#include "format/segment/segment_salvager.h"
+#include "tests/support/segments.h"
+#include "tests/support/testing.h"
+
+namespace coppice::engine {
+namespace {
+
+TEST(HelperThreads, TheCallerAndTheThreadWorkAtOnce) {
+  HelperThread helper;
+  std::latch both(2);
+  std::array<std::thread::id, 2> workers;
+  for (std::thread::id& worker : workers) {
+    helper.Push([&] {
+      worker = std::this_thread::get_id();
+      both.arrive_and_wait();
+    });
+  }
+  helper.FinishOldest();
+  helper.FinishOldest();
+  EXPECT_NE(workers[0], workers[1]);
+}
+
+TEST(HelperThreads, RunningOutOfMemoryReachesTheCaller) {
+  HelperThread helper;
+  std::latch begun(1);
+  helper.Push([&] {
+    begun.count_down();
+    throw std::bad_alloc();
+  });
+  begun.wait();
+  bool ran = false;
+  helper.Push([&] { ran = true; });
+  EXPECT_THROW(helper.FinishOldest(), std::bad_alloc);
+  helper.FinishOldest();
+  EXPECT_TRUE(ran);
+}
+
+TEST(HelperThreads, NoJobRunsAfterCancel) {
+  HelperThread helper;
+  for (int round = 0; round < 200; ++round) {
+    std::atomic<int> begun = 0;
+    int ended = 0;
+    for (int job = 0; job < 5; ++job) {
+      helper.Push([&] {
+        ++begun;
+        std::this_thread::yield();
+        ++ended;
+      });
+    }
+    while (round % 2 == 0 && begun == 0) std::this_thread::yield();
+    helper.Cancel();
+    ASSERT_EQ(begun, ended);
+  }
+}
+
+// Runs each job as late as it may.
+class LazyQueue final : public format::JobQueue {
+ public:
+  void Push(std::function<void()> job) override {
+    jobs_.push_back(std::move(job));
+  }
+  void FinishOldest() override {
+    jobs_.front()();
+    jobs_.pop_front();
+    ++finished;
+  }
+  void Cancel() override { jobs_.clear(); }
+
+  int finished = 0;
+
+ private:
+  std::deque<std::function<void()>> jobs_;
+};
+
+TEST(HelperThreads, ASegmentDoesNotDependOnWhoEncodedWhichBlock) {
+  FOR_SEEDS(seed, 2) {
+    test::Random random(seed);
+    test::Entries entries;
+    while (entries.size() < 6000) {
+      auto& value = entries[random.Prose(2) + random.Text(4)];
+      if (!random.OneIn(8))
+        value = random.Prose(random.OneIn(1000) ? 2000 : random.Below(25));
+    }
+    entries["of a block that is too large for the pipeline"] =
+        std::string(300'000, 'x');
+    const format::Features features =
+        seed % 2 == 0 ? 0
+                      : format::kExpiryFeature | format::kSubstringIndexFeature;
+    HelperThread helper;
+    LazyQueue lazy;
+    const std::string file =
+        test::BuildSegment(entries, {}, {}, features, &helper);
+    EXPECT_TRUE(file == test::BuildSegment(entries, {}, {}, features, &lazy));
+    EXPECT_GT(lazy.finished, 12);
+    ASSERT_OK(
+        format::VerifySegment(format::InMemorySegment(file), test::kSegmentId));
+
+    test::Entries found;
+    ASSERT_OK(
+        format::SegmentSalvager(file, test::kSegmentId)
+            .ReadEntries([&](const format::Block&, std::string_view key,
+                             format::MaybeValue value, format::UnixMillis) {
+              found[std::string(key)] = value;
+              return absl::OkStatus();
+            })
+            .status());
+    EXPECT_TRUE(found == entries);
+  }
+}
+
+}  // namespace
+}  // namespace coppice::engine
