@@ -32,8 +32,8 @@ size_t BufferBytes(const Settings& settings) {
 }
 
 // Returns a second thread to share the compressing, or null if the segment is
-// not worth one. Background work takes one only where it leaves processors for
-// the program.
+// not worth one. Work that nobody waits for takes one only where it leaves
+// processors for the program.
 std::unique_ptr<HelperThread> NewHelper(const SortedInput& input,
                                         const Settings& settings,
                                         const SegmentWriteOptions& options) {
@@ -41,13 +41,12 @@ std::unique_ptr<HelperThread> NewHelper(const SortedInput& input,
   constexpr size_t kMinWriterBytes = 8 * format::kMiB;
   const format::CodecSet codecs =
       CodecsFor(settings.options.compression, options.effort);
-  const bool in_background =
-      options.in_background || options.effort == Effort::kDeferred;
+
   if (!settings.background_threads ||
       settings.segment_writer_bytes < kMinWriterBytes ||
       (!codecs.huffman && !codecs.lzw) ||
       std::min(input.size().raw_bytes, options.max_work_bytes) < format::kMiB ||
-      UsableProcessors() < (in_background ? 4 : 2))
+      UsableProcessors() < (options.nobody_waits ? 4 : 2))
     return nullptr;
   return std::make_unique<HelperThread>();
 }
@@ -237,6 +236,7 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
     }
     if (const size_t size = builder.output().size(); size >= buffer_bytes) {
       COPPICE_RETURN_IF_ERROR(Drain(builder, size - size % buffer_bytes, file));
+      if (!options.temporary) file.StartWriteback();
     }
   }
   COPPICE_RETURN_IF_ERROR(entries.status());

@@ -41,8 +41,9 @@ struct SegmentWriteOptions {
   uint64_t max_work_bytes = ~uint64_t{0};
   // If it is set, the work is added to it as it is done.
   std::atomic<uint64_t>* work_done = nullptr;
-  // Whether it is a background thread that writes, and no caller that waits.
-  bool in_background = false;
+  // Whether this is background work, for which no caller waits and no writer is
+  // slowed.
+  bool nobody_waits = false;
   // Whether the new file is to stay in the page cache.
   bool keep_cached = true;
 

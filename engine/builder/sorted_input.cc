@@ -83,6 +83,7 @@ void MemtableInput::Advance() {
   while (!unvisited_.empty()) {
     if (unvisited_.size() > kPrefetchDistance) {
       unvisited_[kPrefetchDistance].node->Prefetch();
+      unvisited_[kPrefetchDistance / 2].node->PrefetchValue();
     }
     const KeyNode& node = *unvisited_.front().node;
     unvisited_ = unvisited_.subspan(1);

@@ -327,8 +327,8 @@ absl::StatusOr<BackgroundTask::Next> Compactor::BackgroundStep(bool idle) {
   if (keyspace == nullptr)
     return MayBeDueLater(load) ? Next::kMoreWhenIdle : SetAlarm(start);
 
-  const absl::Status stepped =
-      Step(*keyspace, load, {.in_background = true, .cancelled = cancelled});
+  const absl::Status stepped = Step(
+      *keyspace, load, {.nobody_waits = pace() == 0, .cancelled = cancelled});
   if (cancelled()) return Next::kNothing;
   COPPICE_RETURN_IF_ERROR(stepped);
   return Next::kMore;

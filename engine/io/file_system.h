@@ -49,6 +49,10 @@ class WritableFile {
   // never reach the disk, even if a later call succeeds.
   virtual absl::Status Sync() = 0;
 
+  // Lets the disk start on what has been appended, so that Sync() has less to
+  // wait for. It promises nothing, and Sync() reports any failure.
+  virtual void StartWriteback() {}
+
   // Lets the page cache forget what has been synced.
   virtual void DropFromCache() {}
 

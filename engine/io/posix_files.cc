@@ -55,6 +55,9 @@ class PwriteFile final : public WritableFile {
   }
 
   absl::Status Sync() override { return file_.SyncData(); }
+  void StartWriteback() override {
+    sync_file_range(file_.number(), 0, 0, SYNC_FILE_RANGE_WRITE);
+  }
   void DropFromCache() override {
     posix_fadvise(file_.number(), 0, 0, POSIX_FADV_DONTNEED);
   }

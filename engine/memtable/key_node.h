@@ -11,6 +11,7 @@
 #include <optional>
 #include <string_view>
 
+#include <algorithm>
 #include "engine/memtable/arena.h"
 #include "format/base/coding.h"
 #include "format/base/deadline.h"
@@ -65,7 +66,8 @@ struct KeyVersion {
 };
 
 // How many keys ahead a walk in key order prefetches.
-inline constexpr size_t kPrefetchDistance = 6;
+inline constexpr size_t kPrefetchDistance = 12;
+inline constexpr size_t kCacheLineBytes = 64;
 
 // One distinct key, with its list of versions. Only `newest` changes once the
 // node is published.
@@ -110,9 +112,19 @@ struct KeyNode {
   // version. A walk in key order needs this, since it reads the arena at
   // random.
   void Prefetch() const {
-    constexpr size_t kCacheLineBytes = 64;
     __builtin_prefetch(this);
     __builtin_prefetch(reinterpret_cast<const char*>(this) + kCacheLineBytes);
+  }
+
+  // Prefetches the start of its newest value. It reads what Prefetch() loads,
+  // so call it some keys later.
+  void PrefetchValue() const {
+    constexpr size_t kMaxBytes = 16 * kCacheLineBytes;
+    const KeyVersion* const version = newest.load(std::memory_order_acquire);
+    const size_t bytes = std::min<size_t>(version->value_size, kMaxBytes);
+    for (size_t at = 0; at < bytes + kCacheLineBytes - 1; at += kCacheLineBytes)
+      __builtin_prefetch(reinterpret_cast<const char*>(version + 1) +
+                         std::min(at, bytes));
   }
 
   KeyNode* next_in_bucket;  // The hash chain.

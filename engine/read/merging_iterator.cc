@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include <array>
 #include "engine/memtable/memtable_keys.h"
 #include "engine/read/memtable_iterator.h"
 #include "engine/read/run_iterator.h"
@@ -13,18 +14,22 @@ namespace coppice::engine {
 namespace {
 
 // The abbreviated key of a child that has no more entries.
-constexpr uint64_t kExhausted = ~uint64_t{0};
+constexpr absl::uint128 kExhausted = absl::Uint128Max();
 
-// Returns the first eight bytes as a number that sorts as they do.
-uint64_t AbbreviateKey(std::string_view key) {
-  if (key.size() >= 8) {
-    return __builtin_bswap64(format::DecodeFixed<uint64_t>(key.data()));
-  }
-  uint64_t abbreviated = 0;
-  for (size_t at = 0; at < key.size(); ++at) {
-    abbreviated |= uint64_t{format::Byte(key[at])} << (56 - 8 * at);
-  }
-  return abbreviated;
+// Returns the first 16 bytes as a number that sorts as they do. Eight would
+// often be all prefix, as in "session/" or a padded number.
+absl::uint128 AbbreviateKey(std::string_view key) {
+  const auto word_at = [key](size_t at) {
+    return __builtin_bswap64(format::DecodeFixed<uint64_t>(key.data() + at));
+  };
+  if (key.size() >= 16) return absl::MakeUint128(word_at(0), word_at(8));
+  if (key.size() > 8)
+    return absl::MakeUint128(word_at(0), word_at(key.size() - 8)
+                                             << (8 * (16 - key.size())));
+  uint64_t high = 0;
+  for (size_t at = 0; at < key.size(); ++at)
+    high |= uint64_t{format::Byte(key[at])} << (56 - 8 * at);
+  return absl::MakeUint128(high, 0);
 }
 
 }  // namespace
@@ -60,7 +65,7 @@ void MergingIterator::Advance() {
     FindVisibleEntry();
     return;
   }
-  const uint64_t last_abbreviated = tree_[0].abbreviated_key;
+  const absl::uint128 last_abbreviated = tree_[0].abbreviated_key;
   last_key_.Clear();
   last_key_.Append(key());
   do {  // This also passes the older entries of the same key.
@@ -97,7 +102,7 @@ MergingIterator::Node MergingIterator::NodeFor(size_t child) {
     if (!iterator.status().ok()) Fail(iterator.status());
     return {kExhausted, child};
   }
-  const uint64_t abbreviated = AbbreviateKey(iterator.key());
+  const absl::uint128 abbreviated = AbbreviateKey(iterator.key());
   return {forward_ ? abbreviated : ~abbreviated, child};
 }
 
@@ -131,7 +136,11 @@ void MergingIterator::FixTree() {
   Node node = NodeFor(tree_[0].child);
   for (size_t parent = (children_.size() + node.child) / 2; parent > 0;
        parent /= 2) {
-    if (Beats(tree_[parent], node)) std::swap(tree_[parent], node);
+    // Who wins cannot be predicted, so it is an index and not a branch.
+    const std::array<Node, 2> pair = {node, tree_[parent]};
+    const size_t won = Beats(pair[1], pair[0]) ? 1 : 0;
+    node = pair[won];
+    tree_[parent] = pair[1 - won];
   }
   tree_[0] = node;
 }

@@ -26,6 +26,7 @@
 #include <string_view>
 #include <vector>
 
+#include "absl/numeric/int128.h"
 #include "engine/read/internal_iterator.h"
 #include "engine/version/run.h"
 #include "engine/version/view.h"
@@ -54,9 +55,9 @@ class MergingIterator final : public InternalIterator {
  private:
   // A child's place in the tree.
   struct Node {
-    // The first bytes of its key, as a number that is lower for the key that
+    // The first 16 bytes of its key, as a number that is lower for the key that
     // comes first. Most matches are decided by this alone.
-    uint64_t abbreviated_key;
+    absl::uint128 abbreviated_key;
     size_t child;
   };
 

@@ -1,8 +1,8 @@
 // Cuts the power at every I/O step of a workload, and fails every call in turn.
 
+#include <span>
 #include <unordered_set>
 
-#include <span>
 #include "absl/base/config.h"
 #include "engine/maintenance/maintenance.h"
 #include "format/base/checksum.h"
@@ -17,6 +17,14 @@ namespace {
 using Fault = SimulatedDisk::Fault;
 
 constexpr char kStore[] = "/data/db";
+
+// AddressSanitizer makes the sweeps eight times as slow. So it sees only this
+// share of the failed calls and of the power cuts, and other builds see all.
+#ifdef ABSL_HAVE_ADDRESS_SANITIZER
+constexpr int kOneIn = 3;
+#else
+constexpr int kOneIn = 1;
+#endif
 
 // What a store may hold after a crash.
 class Promise {
@@ -336,7 +344,7 @@ void SweepCrashes(SimulatedDisk& disk, std::string_view script, uint64_t seed,
   disk.before_call = [&](std::string_view call, const engine::Path& path) {
     // These are many, and change nothing.
     if (call == "read" && path.extension() == ".seg") return Fault::kNone;
-    examiner.CutPower(disk, workload, 6);
+    examiner.CutPower(disk, workload, 6 / kOneIn);
     examiner.Kill(disk, workload);
     return Fault::kNone;
   };
@@ -353,7 +361,7 @@ TEST(Sweep, PowerCutOrKillAtEveryStep) {
     ASSERT_EQ(examiner.failure(), "");
   }
   std::cout << examiner.distinct_states() << " distinct crash states\n";
-  EXPECT_GT(examiner.distinct_states(), 1000);
+  EXPECT_GT(examiner.distinct_states(), 1000 / kOneIn);
 }
 
 TEST(Sweep, PowerCutOrKillAtEveryStepOfKeyspacesAndDeadlines) {
@@ -364,7 +372,7 @@ TEST(Sweep, PowerCutOrKillAtEveryStepOfKeyspacesAndDeadlines) {
     ASSERT_EQ(examiner.failure(), "");
   }
   std::cout << examiner.distinct_states() << " distinct crash states\n";
-  EXPECT_GT(examiner.distinct_states(), 1000);
+  EXPECT_GT(examiner.distinct_states(), 1000 / kOneIn);
 }
 
 TEST(Sweep, CatchesADiskThatIgnoresFileSyncs) {
@@ -434,26 +442,20 @@ void FailCallsInTurn(std::span<const std::string_view> scripts,
   std::cout << failed_calls << " calls chosen to fail, "
             << examiner.distinct_states()
             << " distinct crash states after them\n";
-  EXPECT_GT(failed_calls, 500);
+  EXPECT_GT(failed_calls, 500 / kOneIn);
 }
 
 TEST(Sweep, EveryCallFailsInTurn) {
-  FailCallsInTurn({&kPlainScript, 1}, FileAccess::kMap, 2, 1);
+  FailCallsInTurn({&kPlainScript, 1}, FileAccess::kMap, 2, kOneIn);
 }
 
 TEST(Sweep, EveryCallOfKeyspacesAndDeadlinesFailsInTurn) {
-// A sanitizer makes this eight times as slow, so there it fails every other
-// call.
-#ifdef ABSL_HAVE_ADDRESS_SANITIZER
-  FailCallsInTurn(kFeatureScripts, FileAccess::kMap, 2, 2);
-#else
-  FailCallsInTurn(kFeatureScripts, FileAccess::kMap, 2, 1);
-#endif
+  FailCallsInTurn(kFeatureScripts, FileAccess::kMap, 2, kOneIn);
 }
 
 // Reads make the calls several times as many, so a soak is needed to fail all.
 TEST(Sweep, CallsFailInTurnWithNothingMapped) {
-  FailCallsInTurn({&kPlainScript, 1}, FileAccess::kRead, 1, 3);
+  FailCallsInTurn({&kPlainScript, 1}, FileAccess::kRead, 1, 3 * kOneIn);
 }
 
 }  // namespace

@@ -51,10 +51,17 @@ inline void SettleRocksDb(rocksdb::DB& db) {
     if (!db.GetAggregatedIntProperty(property, &value)) Die(property);
     return value != 0;
   };
-  while (is_set("rocksdb.mem-table-flush-pending") ||
-         is_set("rocksdb.num-running-flushes") ||
-         is_set("rocksdb.compaction-pending") ||
-         is_set("rocksdb.num-running-compactions")) {
+  // Universal compaction may stay pending and yet find nothing to do. So one
+  // that is pending gets a few milliseconds to start.
+  constexpr int kPollsToStart = 5;
+  for (int idle_polls = 0; idle_polls < kPollsToStart; ++idle_polls) {
+    if (is_set("rocksdb.mem-table-flush-pending") ||
+        is_set("rocksdb.num-running-flushes") ||
+        is_set("rocksdb.num-running-compactions")) {
+      idle_polls = 0;
+    } else if (!is_set("rocksdb.compaction-pending")) {
+      return;
+    }
     std::this_thread::sleep_for(std::chrono::milliseconds(2));
   }
 }
