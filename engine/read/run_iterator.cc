@@ -257,6 +257,13 @@ bool RunIterator::ReadBlock() {
     Fail(std::move(read));
     return false;
   }
+  // A walk that goes on finds its next block in the processor's cache.
+  const uint32_t next = forward_ ? block_number_ + 1 : block_number_ - 1;
+  if (selector_ == nullptr && block_number_ != final_block_ &&
+      next < reader_->trie().block_count()) {
+    BlockReader::PrefetchFromMemory(segment_->file(),
+                                    reader_->BlockExtent(next));
+  }
   expired_ = blocks_.expired();
   unvisited_ = filter_ != nullptr ? filter_->MatchingEntries(block())
                                   : FirstEntries(block().size());

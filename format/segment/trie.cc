@@ -11,45 +11,6 @@
 #include "format/base/limits.h"
 
 namespace coppice::format {
-namespace {
-
-// Counts the separators that are at most `key`, among the `total` under the
-// node at offset `node`. Returns zero if the nodes are malformed.
-uint64_t CountSeparatorsUpTo(std::string_view nodes, size_t node,
-                             uint64_t total, std::string_view key) {
-  // The current node holds the separators numbered [begin, end).
-  uint64_t begin = 0;
-  uint64_t end = total;
-  while (true) {  // Each round consumes a byte of the key.
-    ByteReader in(nodes.substr(node));
-    const uint64_t head = in.Varint();
-    const std::string_view label = in.Bytes(head >> 1);
-    if (!in.ok()) return 0;
-    const size_t common = CommonPrefixSize(label, key);
-    if (common < label.size()) {
-      const bool before =
-          common == key.size() || Byte(key[common]) < Byte(label[common]);
-      return before ? begin : end;
-    }
-    if ((head & 1) == 0) return end;
-    key.remove_prefix(label.size());
-
-    const TrieChildren children(in);
-    if (!in.ok()) return 0;
-    const size_t passed = key.empty() ? 0 : children.CountUpTo(Byte(key[0]));
-    if (passed < children.size()) end = begin + children.position(passed);
-    if (passed == 0) return end;
-    const size_t child = passed - 1;
-    const uint32_t distance = children.distance(child);
-    if (children.byte(child) != Byte(key[0]) || distance == 0) return end;
-    if (distance > node) return 0;
-    begin += children.position(child);
-    node -= distance;
-    key.remove_prefix(1);
-  }
-}
-
-}  // namespace
 
 std::optional<Trie> Trie::Parse(std::string_view bytes) {
   ByteReader in(bytes);
@@ -107,9 +68,45 @@ std::optional<Trie::Stats> Trie::ComputeStats() const {
   return stats;
 }
 
+uint64_t Trie::CountSeparatorsUpTo(std::string_view key) const {
+  size_t node = root_;
+  // The current node holds the separators numbered [begin, end).
+  uint64_t begin = 0;
+  uint64_t end = block_count_;
+  while (true) {  // Each round consumes a byte of the key.
+    ByteReader in(nodes_.substr(node));
+    const uint64_t head = in.Varint();
+    const std::string_view label = in.Bytes(head >> 1);
+    if (!in.ok()) return 0;
+    const size_t common = CommonPrefixSize(label, key);
+    if (common < label.size()) {
+      const bool before =
+          common == key.size() || Byte(key[common]) < Byte(label[common]);
+      return before ? begin : end;
+    }
+    if ((head & 1) == 0) return end;
+    key.remove_prefix(label.size());
+
+    const TrieChildren children(in);
+    if (!in.ok()) return 0;
+    const size_t passed = key.empty() ? 0 : children.CountUpTo(Byte(key[0]));
+    if (passed < children.size()) end = begin + children.position(passed);
+    if (passed == 0) return end;
+    const size_t child = passed - 1;
+    const uint32_t distance = children.distance(child);
+    if (children.byte(child) != Byte(key[0]) || distance == 0) return end;
+    if (distance > node) return 0;
+    begin += children.position(child);
+    // The block's row is read next, and by the last round it is near this one.
+    __builtin_prefetch(Row(std::min<uint64_t>(begin, block_count_)));
+    node -= distance;
+    key.remove_prefix(1);
+  }
+}
+
 std::optional<uint32_t> Trie::FindBlock(std::string_view key) const {
   // The first separator is empty, so a valid trie counts at least one.
-  const uint64_t count = CountSeparatorsUpTo(nodes_, root_, block_count_, key);
+  const uint64_t count = CountSeparatorsUpTo(key);
   if (count == 0 || count > block_count_) return std::nullopt;
   return static_cast<uint32_t>(count - 1);
 }

@@ -86,6 +86,10 @@ class Trie {
   }
 
  private:
+  // Counts the separators that are at most `key`. Returns zero if the nodes are
+  // malformed.
+  uint64_t CountSeparatorsUpTo(std::string_view key) const;
+
   const char* Row(uint32_t block) const {
     COPPICE_DCHECK(block <= block_count_);
     return rows_ + block * (offset_width_ + count_width_);

@@ -20,8 +20,10 @@ import lmdb
 from distributed import Client, LocalCluster
 
 Records = list[tuple[bytes, bytes]]
+Costs = dict[tuple[str, str], list[float]]
 
-OPERATIONS = 200_000
+TURNS = 7
+GETS_IN_A_TURN = 30_000
 
 
 class Engine(NamedTuple):
@@ -29,12 +31,17 @@ class Engine(NamedTuple):
 
     put: Callable[[bytes, bytes], object]
     get: Callable[[bytes], bytes | None]
+    finish: Callable[[], object] = lambda: None  # Does what the puts have put off.
 
 
 @contextlib.contextmanager
 def open_coppice(folder: str) -> Iterator[Engine]:
     with coppice.open(folder) as db:
-        yield Engine(db.__setitem__, db.get)
+        def finish() -> None:
+            db.flush()
+            db.wait_for_compactions()
+
+        yield Engine(db.__setitem__, db.get, finish)
 
 
 @contextlib.contextmanager
@@ -53,7 +60,7 @@ def open_sqlite(folder: str) -> Iterator[Engine]:
             row = cursor.execute("SELECT value FROM records WHERE key = ?", (key,)).fetchone()
             return None if row is None else row[0]
 
-        yield Engine(put, get)
+        yield Engine(put, get, lambda: cursor.execute("PRAGMA wal_checkpoint").fetchall())
 
 
 @contextlib.contextmanager
@@ -80,38 +87,59 @@ def split_line(line: str) -> tuple[bytes, bytes]:
     return key, value
 
 
-def time_engine(engine: Engine, records: Records) -> dict[str, float]:
-    """Nanoseconds for each operation."""
-    put, get = engine
+def time_puts(engine: Engine, records: Records) -> float:
+    """Nanoseconds for each call."""
+    put = engine.put
     start = time.perf_counter_ns()
     for key, value in records:
         put(key, value)
-    put_ns = (time.perf_counter_ns() - start) / len(records)
+    return (time.perf_counter_ns() - start) / len(records)
 
-    wanted = random.Random(1).choices(records, k=OPERATIONS)
+
+def time_gets(engine: Engine, wanted: Records) -> float:
+    """Nanoseconds for each call."""
+    get = engine.get
     keys = [bytes(bytearray(key)) for key, _ in wanted]  # Copies, which lie together.
-    for _ in ("to warm up", "to measure"):
-        start = time.perf_counter_ns()
-        values = [get(key) for key in keys]
-        get_ns = (time.perf_counter_ns() - start) / len(keys)
+    start = time.perf_counter_ns()
+    values = [get(key) for key in keys]
+    nanoseconds = (time.perf_counter_ns() - start) / len(keys)
     if values != [value for _, value in wanted]:
         raise SystemExit("an engine gave a wrong value")
-    return {"Put": put_ns, "Get": get_ns}
+    return nanoseconds
+
+
+def time_engines(records: Records, scratch: Path, costs: Costs) -> None:
+    with contextlib.ExitStack() as stack:
+        engines = {}
+        for name, open_engine in ENGINES.items():
+            folder = stack.enter_context(tempfile.TemporaryDirectory(dir=scratch))
+            engine = engines[name] = stack.enter_context(open_engine(folder))
+            calls = time_puts(engine, records)
+            start = time.perf_counter_ns()
+            engine.finish()
+            put_off = (time.perf_counter_ns() - start) / len(records)
+            costs["Put, the call alone", name].append(calls)
+            costs["Put, until settled", name].append(calls + put_off)
+        for engine in engines.values():
+            time_gets(engine, records)  # This warms it.
+        # The machine's speed changes from second to second, so the engines take short turns.
+        for turn in range(TURNS):
+            wanted = random.Random(turn).choices(records, k=GETS_IN_A_TURN)
+            for name, engine in engines.items():
+                costs["Get", name].append(time_gets(engine, wanted))
 
 
 def compare_engines(corpus: Path, sets: list[str], repeats: int, scratch: Path) -> None:
+    print(f"SQLite {sqlite3.sqlite_version}; py-lmdb {lmdb.__version__}, with LMDB "
+          f"{'.'.join(map(str, lmdb.version()))}\n")
     print("| ns | " + " | ".join(ENGINES) + " |\n|---|" + "--:|" * len(ENGINES))
     for name in sets:
         with (corpus / f"{name}.tsv").open(encoding="utf-8") as lines:
             records = [split_line(line) for line in lines]
-        costs: dict[tuple[str, str], list[float]] = defaultdict(list)
+        costs: Costs = defaultdict(list)
         for _ in range(repeats):
-            for engine_name, open_engine in ENGINES.items():
-                with tempfile.TemporaryDirectory(dir=scratch) as folder:
-                    with open_engine(folder) as engine:
-                        for measure, cost in time_engine(engine, records).items():
-                            costs[measure, engine_name].append(cost)
-        for measure in ("Put", "Get"):
+            time_engines(records, scratch, costs)
+        for measure in dict.fromkeys(measure for measure, _ in costs):
             ours, *peers = (statistics.median(costs[measure, each]) for each in ENGINES)
             cells = [f"{ours:,.0f}"] + [f"{peer:,.0f} ({peer / ours:.2f}×)" for peer in peers]
             print(f"| {measure}, {name} | {' | '.join(cells)} |", flush=True)
@@ -139,7 +167,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--corpus", type=Path, default=Path("build/corpus"))
     parser.add_argument("--output", type=Path, default=Path("build/bench"), help="for the stores")
-    parser.add_argument("--sets", default="words,wordnet,packages", help="for gets and puts")
+    parser.add_argument("--sets", default="words,unihan,wordnet,packages",
+                        help="for gets and puts")
     parser.add_argument("--build-set", default="unihan")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()

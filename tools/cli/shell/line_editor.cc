@@ -15,6 +15,7 @@
 #include <string_view>
 #include <utility>
 #include <vector>
+#include "tools/cli/text/report.h"
 
 namespace coppice::cli {
 namespace {
@@ -25,21 +26,17 @@ void UseUnicodeLocale() {
     std::setlocale(LC_CTYPE, "C.UTF-8");
 }
 
-int CountCharacters(std::string_view text) {
-  return static_cast<int>(
-      std::ranges::count_if(text, [](char c) { return (c & 0xC0) != 0x80; }));
-}
-
 void PrintChoices(const std::vector<std::string>& choices) {
   winsize window = {};
   const int columns =
       ioctl(STDERR_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_col > 0
           ? window.ws_col
           : 80;
-  int width = 0;
+  size_t width = 0;
   for (const std::string& choice : choices)
     width = std::max(width, CountCharacters(choice) + 2);
-  const size_t per_line = std::max(columns / std::max(width, 1), 1);
+  const size_t per_line =
+      std::max<size_t>(columns / std::max<size_t>(width, 1), 1);
   std::string text;
   for (size_t i = 0; i < choices.size(); ++i) {
     text.append(i % per_line == 0
@@ -125,9 +122,9 @@ unsigned char LineEditor::OnTab(EditLine* editor, wint_t /*key*/) {
     return CC_REDISPLAY;
   }
   if (completion.replacement.empty()) return CC_REFRESH_BEEP;
-  el_deletestr(
-      editor,
-      CountCharacters(std::string_view(line).substr(completion.replace_from)));
+  el_deletestr(editor,
+               static_cast<int>(CountCharacters(
+                   std::string_view(line).substr(completion.replace_from))));
   el_insertstr(editor, completion.replacement.c_str());
   return CC_REFRESH;
 }

@@ -28,11 +28,6 @@ bool IsFlat(const Report& object) {
                      [](const Report& value) { return value.is_primitive(); });
 }
 
-size_t DisplayWidth(const std::string& text) {
-  return std::count_if(text.begin(), text.end(),
-                       [](char c) { return (c & 0xC0) != 0x80; });
-}
-
 void AppendTable(const Report& rows, const std::string& indent,
                  std::string& out) {
   std::vector<std::string> lines(rows.size() + 1, indent);
@@ -42,9 +37,10 @@ void AppendTable(const Report& rows, const std::string& indent,
       cells.push_back(ScalarText(row.value(name, Report())));
     }
     size_t width = 0;
-    for (const auto& cell : cells) width = std::max(width, DisplayWidth(cell));
+    for (const auto& cell : cells)
+      width = std::max(width, CountCharacters(cell));
     for (size_t i = 0; i < cells.size(); ++i) {
-      const std::string padding(width - DisplayWidth(cells[i]), ' ');
+      const std::string padding(width - CountCharacters(cells[i]), ' ');
       lines[i] += first.is_number() ? padding + cells[i] : cells[i] + padding;
       lines[i] += "  ";
     }
@@ -119,6 +115,10 @@ std::string HumanBytes(uint64_t bytes) {
   const char* unit = "kMGTPE";
   for (; amount >= 999.95; ++unit) amount /= 1000;
   return absl::StrFormat("%.1f %cB", amount, *unit);
+}
+
+size_t CountCharacters(std::string_view text) {
+  return std::ranges::count_if(text, [](char c) { return (c & 0xC0) != 0x80; });
 }
 
 }  // namespace coppice::cli

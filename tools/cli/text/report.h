@@ -7,6 +7,8 @@
 #include <nlohmann/json.hpp>
 #include <string>
 
+#include <cstddef>
+#include <string_view>
 #include "absl/status/status.h"
 
 namespace coppice::cli {
@@ -31,6 +33,9 @@ std::string HumanBytes(uint64_t bytes);
 
 // Divides, rounding to two decimal places. Returns zero if `divisor` is zero.
 double Ratio(uint64_t dividend, uint64_t divisor);
+
+// Counts the characters of UTF-8 text.
+size_t CountCharacters(std::string_view text);
 
 }  // namespace coppice::cli
 
