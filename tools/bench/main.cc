@@ -23,7 +23,7 @@ struct Choices {
   std::string output = "build/bench";
   std::vector<std::string> sets = {"words", "unihan", "wordnet", "packages"};
   std::vector<std::string> engines = {"coppice", "rocksdb-lz4", "rocksdb-zstd",
-                                      "lmdb"};
+                                      "lmdb", "lmdb-unpacked"};
   std::vector<std::string> workloads = {"puts", "synced", "compacted", "cold"};
   int repeats = 3;
 };
@@ -31,13 +31,12 @@ struct Choices {
 struct Workload {
   const char* name;
   void (*measure)(std::span<const Trial>);
-  // The engines that take part start with one of these. By default, it is every
-  // store.
-  std::vector<std::string> engines = {"coppice", "rocksdb-lz4", "leveldb",
-                                      "lmdb"};
-  // What is tried besides Setup::kUsual, and on which engines.
+  // The engines that take part.
+  std::vector<std::string> engines = {"coppice", "coppice-read", "rocksdb-lz4",
+                                      "leveldb", "lmdb"};
+  // What is tried besides Setup::kUsual, and on which engine.
   Setup other_setup = Setup::kUsual;
-  std::string other_setup_for = "rocksdb";
+  std::string other_setup_for = "rocksdb-lz4";
 };
 
 template <void (*kMeasure)(const Trial&)>
@@ -55,7 +54,8 @@ std::vector<Workload> AllWorkloads() {
        .other_setup = Setup::kPointReads},
       {.name = "compacted",
        .measure = MeasureCompacted,
-       .engines = {"coppice", "rocksdb", "leveldb", "lmdb"},
+       .engines = {"coppice", "coppice-read", "rocksdb-lz4", "rocksdb-zstd",
+                   "leveldb", "lmdb", "lmdb-unpacked"},
        .other_setup = Setup::kPointReads},
       {.name = "synced", .measure = InTurn<MeasureSyncedPuts>},
       {.name = "cold",
@@ -80,19 +80,20 @@ std::vector<Workload> AllWorkloads() {
       {.name = "heap", .measure = InTurn<MeasureHeap>, .engines = {"coppice"}},
       {.name = "search",
        .measure = InTurn<MeasureSearches>,
-       .engines = {"coppice", "rocksdb", "leveldb", "lmdb", "fst"}},
+       .engines = {"coppice", "coppice-read", "rocksdb-lz4", "leveldb", "lmdb",
+                   "fst"}},
       {.name = "index",
        .measure = InTurn<MeasureSubstringIndex>,
        .engines = {"coppice", "fts5"}},
       {.name = "transactions",
        .measure = InTurn<MeasureTransactions>,
-       .engines = {"coppice", "rocksdb"}},
+       .engines = {"coppice", "rocksdb-lz4"}},
       {.name = "counters",
        .measure = InTurn<MeasureCounters>,
-       .engines = {"coppice", "rocksdb"}},
+       .engines = {"coppice", "rocksdb-lz4"}},
       {.name = "keyspaces",
        .measure = InTurn<MeasureKeyspaces>,
-       .engines = {"coppice", "rocksdb"}},
+       .engines = {"coppice", "rocksdb-lz4"}},
       {.name = "deadlines",
        .measure = InTurn<MeasureDeadlines>,
        .engines = {"coppice"}}};
@@ -103,14 +104,10 @@ void RunWorkload(const Workload& workload, const Dataset& data,
   const std::string stores = choices.output + "/stores/";
   std::vector<Trial> trials;
   for (const std::string& engine : choices.engines) {
-    if (std::ranges::none_of(workload.engines, [&](const std::string& start) {
-          return engine.starts_with(start);
-        }))
-      continue;
+    if (std::ranges::count(workload.engines, engine) == 0) continue;
     trials.push_back({data, engine, stores + engine, results});
     if (workload.other_setup != Setup::kUsual &&
-        engine.starts_with(workload.other_setup_for) &&
-        HasSetup(engine, workload.other_setup)) {
+        engine == workload.other_setup_for) {
       trials.push_back({data, engine, stores + engine + "-other", results,
                         workload.other_setup});
     }
@@ -133,7 +130,7 @@ int Main(int argc, char** argv) {
                  "Also bulgarian, incompressible, repetitive, and random-Nm or "
                  "text-Nm for N million records");
   app.add_option("--engines", choices.engines,
-                 "Also leveldb, lmdb-unpacked, coppice-read, fst and fts5");
+                 "Also leveldb,  coppice-read, fst and fts5");
   std::map<std::string, Workload> workloads;
   for (const Workload& workload : AllWorkloads())
     workloads.emplace(workload.name, workload);

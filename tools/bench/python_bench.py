@@ -31,17 +31,13 @@ class Engine(NamedTuple):
 
     put: Callable[[bytes, bytes], object]
     get: Callable[[bytes], bytes | None]
-    finish: Callable[[], object] = lambda: None  # Does what the puts have put off.
+    settle: Callable[[], object] = lambda: None  # Waits for the background work that is due.
 
 
 @contextlib.contextmanager
 def open_coppice(folder: str) -> Iterator[Engine]:
     with coppice.open(folder) as db:
-        def finish() -> None:
-            db.flush()
-            db.wait_for_compactions()
-
-        yield Engine(db.__setitem__, db.get, finish)
+        yield Engine(db.__setitem__, db.get, db.wait_for_compactions)
 
 
 @contextlib.contextmanager
@@ -60,7 +56,7 @@ def open_sqlite(folder: str) -> Iterator[Engine]:
             row = cursor.execute("SELECT value FROM records WHERE key = ?", (key,)).fetchone()
             return None if row is None else row[0]
 
-        yield Engine(put, get, lambda: cursor.execute("PRAGMA wal_checkpoint").fetchall())
+        yield Engine(put, get)
 
 
 @contextlib.contextmanager
@@ -108,25 +104,32 @@ def time_gets(engine: Engine, wanted: Records) -> float:
     return nanoseconds
 
 
+def time_call(call: Callable[[], object]) -> int:
+    start = time.perf_counter_ns()
+    call()
+    return time.perf_counter_ns() - start
+
+
 def time_engines(records: Records, scratch: Path, costs: Costs) -> None:
     with contextlib.ExitStack() as stack:
-        engines = {}
+        engines, closers, put_off = {}, {}, {}
         for name, open_engine in ENGINES.items():
             folder = stack.enter_context(tempfile.TemporaryDirectory(dir=scratch))
-            engine = engines[name] = stack.enter_context(open_engine(folder))
-            calls = time_puts(engine, records)
-            start = time.perf_counter_ns()
-            engine.finish()
-            put_off = (time.perf_counter_ns() - start) / len(records)
-            costs["Put, the call alone", name].append(calls)
-            costs["Put, until settled", name].append(calls + put_off)
+            closers[name] = stack.enter_context(contextlib.ExitStack())
+            engines[name] = closers[name].enter_context(open_engine(folder))
+            costs["Put, the call alone", name].append(time_puts(engines[name], records))
+            put_off[name] = time_call(engines[name].settle)
         for engine in engines.values():
-            time_gets(engine, records)  # This warms it.
+            time_gets(engine, records[:4 * GETS_IN_A_TURN])  # This warms it.
         # The machine's speed changes from second to second, so the engines take short turns.
         for turn in range(TURNS):
             wanted = random.Random(turn).choices(records, k=GETS_IN_A_TURN)
             for name, engine in engines.items():
                 costs["Get", name].append(time_gets(engine, wanted))
+        for name, closer in closers.items():
+            put_off[name] += time_call(closer.close)
+            costs["Put, until closed", name].append(
+                costs["Put, the call alone", name][-1] + put_off[name] / len(records))
 
 
 def compare_engines(corpus: Path, sets: list[str], repeats: int, scratch: Path) -> None:

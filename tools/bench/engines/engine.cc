@@ -111,9 +111,4 @@ std::unique_ptr<Engine> OpenEngine(const std::string& name,
   Die("unknown engine " + name);
 }
 
-bool HasSetup(const std::string& name, Setup setup) {
-  return setup == Setup::kUsual || name == "rocksdb-lz4" ||
-         (name.starts_with("lmdb") && setup == Setup::kPointReads);
-}
-
 }  // namespace coppice::bench

@@ -83,9 +83,6 @@ std::unique_ptr<Engine> OpenLmdb(const std::string& folder, bool packs,
 std::unique_ptr<Engine> OpenEngine(const std::string& name,
                                    const std::string& folder, Setup setup);
 
-// Returns whether `setup` means anything to the engine.
-bool HasSetup(const std::string& name, Setup setup);
-
 // For the status types of Abseil, RocksDB and LevelDB.
 template <typename Status>
 void Check(const Status& status) {
