@@ -1,7 +1,8 @@
+#include "coppice/cursor.h"
+
 #include <optional>
 #include <utility>
 
-#include "coppice/cursor.h"
 #include "coppice/expiry.h"
 #include "engine/api/access.h"
 #include "engine/base/store_clock.h"

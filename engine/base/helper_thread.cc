@@ -1,9 +1,11 @@
 #include "engine/base/helper_thread.h"
+
 #include <algorithm>
 #include <functional>
 #include <new>
 #include <thread>
 #include <utility>
+
 #include "absl/status/statusor.h"
 #include "engine/base/threads.h"
 #include "format/base/check.h"

@@ -6,6 +6,7 @@
 #include <exception>
 #include <functional>
 #include <thread>
+
 #include "absl/base/thread_annotations.h"
 #include "engine/base/mutex.h"
 #include "format/base/job_queue.h"

@@ -1,11 +1,14 @@
 #include "engine/base/threads.h"
+
 #include <pthread.h>
 #include <sched.h>
+
 #include <csignal>
 #include <functional>
 #include <system_error>
 #include <thread>
 #include <utility>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"

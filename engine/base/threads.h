@@ -3,6 +3,7 @@
 
 #include <functional>
 #include <thread>
+
 #include "absl/status/statusor.h"
 
 namespace coppice::engine {

@@ -37,8 +37,8 @@ size_t BufferBytes(const Settings& settings) {
 std::unique_ptr<HelperThread> NewHelper(const SortedInput& input,
                                         const Settings& settings,
                                         const SegmentWriteOptions& options) {
-  // The blocks on their way take up to a third of this.
-  constexpr size_t kMinWriterBytes = 8 * format::kMiB;
+  // A smaller share of the budget has no room for the blocks on their way.
+  constexpr size_t kMinWriterBytes = 16 * format::kMiB;
   const format::CodecSet codecs =
       CodecsFor(settings.options.compression, options.effort);
 

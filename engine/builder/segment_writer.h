@@ -41,8 +41,8 @@ struct SegmentWriteOptions {
   uint64_t max_work_bytes = ~uint64_t{0};
   // If it is set, the work is added to it as it is done.
   std::atomic<uint64_t>* work_done = nullptr;
-  // Whether this is background work, for which no caller waits and no writer is
-  // slowed.
+  // Whether this is a compaction that no caller waits for, and for which no
+  // writer is slowed.
   bool nobody_waits = false;
   // Whether the new file is to stay in the page cache.
   bool keep_cached = true;

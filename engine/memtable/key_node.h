@@ -5,13 +5,13 @@
 #ifndef COPPICE_ENGINE_MEMTABLE_KEY_NODE_H_
 #define COPPICE_ENGINE_MEMTABLE_KEY_NODE_H_
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <string_view>
 
-#include <algorithm>
 #include "engine/memtable/arena.h"
 #include "format/base/coding.h"
 #include "format/base/deadline.h"

@@ -1,13 +1,13 @@
 #include "engine/memtable/memtable.h"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <new>
 #include <optional>
 #include <string>
 #include <utility>
 
-#include <array>
 #include "engine/memtable/memtable_keys.h"
 #include "format/base/check.h"
 #include "format/base/checksum.h"

@@ -1,9 +1,8 @@
-#include "engine/read/reads.h"
-
 #include <algorithm>
 #include <string>
 
 #include "engine/read/merging_iterator.h"
+#include "engine/read/reads.h"
 #include "format/base/coding.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"

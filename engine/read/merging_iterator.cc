@@ -1,9 +1,9 @@
 #include "engine/read/merging_iterator.h"
 
 #include <algorithm>
+#include <array>
 #include <utility>
 
-#include <array>
 #include "engine/memtable/memtable_keys.h"
 #include "engine/read/memtable_iterator.h"
 #include "engine/read/run_iterator.h"

@@ -111,8 +111,8 @@ class RunIterator final : public InternalIterator {
   // The entries after that one and before this are selected puts, whose values
   // are in values_.
   size_t decoded_end_ = 0;
-  // Whether the value of the entry before has been asked for, and that of this
-  // one.
+  // Whether the values of the last two entries that AdvanceToSelected() reached
+  // have been asked for.
   bool last_value_wanted_ = false;
   bool value_wanted_ = false;
   int tries_left_ = 0;

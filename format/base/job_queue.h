@@ -3,6 +3,7 @@
 
 #include <functional>
 #include <span>
+
 #include "absl/cleanup/cleanup.h"
 
 namespace coppice::format {

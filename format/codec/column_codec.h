@@ -113,8 +113,8 @@ class ColumnDecoder {
     return scratch.view();
   }
 
-  // Decodes the first of some neighbouring texts into `out`, back to back, and
-  // returns how many. It stops before one that is empty, has two lanes or a
+  // Decodes as many of the leading texts as it can into `out`, back to back,
+  // and returns how many. It stops before one that is empty, has two lanes or a
   // repeat, or is malformed. `begins` gets where each starts in `out`, and then
   // where the last ends; it must be as long as texts.bounds.
   size_t DecodeShortTexts(Codec codec, const CodedTexts& texts, ByteBuffer& out,

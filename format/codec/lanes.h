@@ -12,8 +12,8 @@
 // the reader already knows. So 25 symbols of 8 bits take 208 bits: an 8-bit
 // field that holds 104, then lanes of 104 and 96 bits.
 //
-// LaneWriter writes this layout and ReadLanes() reads it. The other Read*
-// functions are parts of ReadLanes().
+// LaneWriter writes this layout. ReadLanes() and ReadShortTexts() read it, and
+// the other Read* functions are their parts.
 
 #ifndef COPPICE_FORMAT_CODEC_LANES_H_
 #define COPPICE_FORMAT_CODEC_LANES_H_

@@ -1,14 +1,14 @@
 #include "format/codec/lzw_encoder.h"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cstdint>
+#include <functional>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include <array>
-#include <functional>
 #include "format/base/check.h"
 #include "format/codec/phrase_table.h"
 

@@ -1,6 +1,7 @@
 #ifndef COPPICE_FORMAT_CODEC_PHRASE_TABLE_H_
 #define COPPICE_FORMAT_CODEC_PHRASE_TABLE_H_
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cstddef>
@@ -8,7 +9,6 @@
 #include <string_view>
 #include <vector>
 
-#include <algorithm>
 #include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
@@ -60,9 +60,8 @@ class PhraseTable {
                                             size_t size) const {
     COPPICE_DCHECK(size >= 1);
     const auto word = DecodeFixed<uint64_t>(text);
-    uint32_t best = Slot(
-        Byte(text[0]),
-        1);  // A table of single bytes, as noise leaves, then needs no probe.
+    uint32_t best = Slot(Byte(text[0]), 1);
+    // A table of single bytes, as noise leaves, then needs no probe.
     size = std::min(size, longest_);
     uint64_t seed = 0;
     if (ProbeWord(word, 2, size, seed, best)) {

@@ -192,9 +192,9 @@ class Block {
   }
 
   // Decodes the values of the entries from `begin` up to `end` in one pass, and
-  // returns how far it got. It stops before a value that needs Value(), as
-  // ColumnDecoder::DecodeShortTexts() describes. `values` points into `scratch`
-  // or into the file.
+  // returns how far it got. Unless they are raw, it stops before a value that
+  // needs Value(), as ColumnDecoder::DecodeShortTexts() describes. `values`
+  // points into `scratch` or into the file.
   size_t ShortValues(size_t begin, size_t end, ByteBuffer& scratch,
                      BlockValues& values) const;
   // Returns the error to report when Value() returns nullopt.

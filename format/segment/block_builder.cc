@@ -1,9 +1,9 @@
 #include "format/segment/block_builder.h"
 
 #include <algorithm>
-
 #include <array>
 #include <memory>
+
 #include "format/base/check.h"
 #include "format/base/coding.h"
 #include "format/base/deadline.h"

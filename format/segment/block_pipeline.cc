@@ -1,7 +1,9 @@
 #include "format/segment/block_pipeline.h"
+
 #include <cstddef>
 #include <string_view>
 #include <utility>
+
 #include "format/base/check.h"
 
 namespace coppice::format {
@@ -33,8 +35,9 @@ void BlockPipeline::QueueBatch() {
 }
 
 void BlockPipeline::CollectOldestBatch() {
-  // A block's buffers are kept for reuse, unless a large entry has grown them.
-  constexpr size_t kMaxKeptBytes = 16 * kKiB;
+  // The blocks' buffers are kept for reuse, unless large entries have grown
+  // them.
+  constexpr size_t kMaxKeptBytes = 4 * kBatchBytes;
   jobs_.FinishOldest();
   Batch& batch = batches_[collected_++ % kBatches];
   for (size_t i = 0; i < batch.count; ++i) {
@@ -43,7 +46,12 @@ void BlockPipeline::CollectOldestBatch() {
           std::string_view(batch.encoded)
               .substr(batch.begins[i], batch.begins[i + 1] - batch.begins[i]));
     block.Clear();
-    if (block.memory_bytes() > kMaxKeptBytes) std::exchange(block, {});
+  }
+  size_t kept_bytes = 0;
+  for (PendingBlock& block : batch.blocks) {
+    if (kept_bytes + block.memory_bytes() > kMaxKeptBytes)
+      std::exchange(block, {});
+    kept_bytes += block.memory_bytes();
   }
   batch.count = batch.raw_bytes = 0;
 }

@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 #include <utility>
+
 #include "format/base/job_queue.h"
 #include "format/base/limits.h"
 #include "format/segment/block_builder.h"
@@ -19,11 +20,13 @@ namespace coppice::format {
 // Blocks are gathered into batches, since handing over each would cost as much
 // as encoding it. A few batches take turns: while one is filled, the others are
 // queued or being encoded. Each has a workspace of its own, so the result does
-// not depend on which thread ran which job. Not thread-safe.
+// not depend on which thread ran which job. A workspace remembers earlier
+// texts, though, so the bytes may differ from those that no pipeline gives. Not
+// thread-safe.
 class BlockPipeline {
  public:
-  // Larger blocks must not be pushed, which bounds the memory in use.
-  static constexpr size_t kMaxBlockBytes = 256 * kKiB;
+  // Larger blocks must not be pushed. So it takes about 1 MiB, and at worst 6.
+  static constexpr size_t kMaxBlockBytes = 96 * kKiB;
 
   // Takes a block and its encoding, which last only for the call.
   using Sink = std::function<void(const PendingBlock&, std::string_view)>;

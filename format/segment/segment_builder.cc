@@ -95,6 +95,7 @@ absl::Status SegmentBuilder::Finish(absl::FunctionRef<absl::Status()> drain) {
   const std::string key_limit = KeyAfter(block_.last_key());
   if (!block_.empty()) EndBlock();
   if (pipeline_ != nullptr) pipeline_->Drain();
+  pipeline_.reset();  // The filter needs its memory.
   const uint32_t blocks_end = offset();
   footer_.section_ends[kBlocksSection] = blocks_end;
   output_.append(deletions_);

@@ -4,13 +4,13 @@
 #include <cstddef>
 #include <cstdint>
 #include <deque>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
-#include <memory>
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "format/base/deadline.h"

@@ -1,12 +1,12 @@
 #ifndef COPPICE_FORMAT_SEGMENT_TRIE_NODE_H_
 #define COPPICE_FORMAT_SEGMENT_TRIE_NODE_H_
 
+#include <algorithm>
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <string_view>
 
-#include <algorithm>
-#include <bit>
 #include "format/base/check.h"
 #include "format/base/coding.h"
 

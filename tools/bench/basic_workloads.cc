@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <random>
+#include <span>
 #include <vector>
 
-#include <span>
 #include "format/base/checksum.h"
 #include "tools/bench/trial.h"
 
@@ -31,7 +31,6 @@ void CheckContents(const Trial& trial, Engine& engine) {
 struct Contestant {
   Trial trial;
   std::unique_ptr<Engine> engine;
-  double seconds_writing = 0;
 };
 
 uint64_t ScanAll(Engine& engine, size_t passes) {
@@ -46,42 +45,51 @@ uint64_t ScanAll(Engine& engine, size_t passes) {
 }
 
 // The machine's speed changes from second to second, so the stores take short
-// turns at each measure.
-void MeasureReads(std::span<Contestant> stores, const std::string& state) {
-  constexpr int kRounds = 5;
+// turns at each measure. Each turn starts with untimed work on other keys,
+// since the last store has pushed this one out of the processor's caches.
+void MeasureReads(std::span<const Contestant> stores,
+                  const std::string& state) {
+  constexpr int kRounds = 3;
   const Trial& any = stores.front().trial;
   const size_t count = any.Scaled(50'000);
-  const std::vector<std::string> present[] = {DrawKeys(any.data, count, 1),
-                                              DrawKeys(any.data, count, 2)};
-  const std::vector<std::string> absent = DrawKeys(any.data, count, 3, "\x01");
-  const std::vector<std::string> warming = DrawKeys(any.data, count / 4, 0);
-  const auto time = [&](const std::string& measure, size_t operations,
-                        absl::FunctionRef<uint64_t(Engine&)> work) {
-    for (const Contestant& store : stores)
-      store.trial.Time(measure + state, operations,
-                       [&] { return work(*store.engine); });
-  };
-  for (const Contestant& store : stores) {
+  const std::vector<std::string> present[] = {
+      DrawKeys(any.data, count, 0), DrawKeys(any.data, count, 1),
+      DrawKeys(any.data, count, 2), DrawKeys(any.data, count, 3)};
+  const std::vector<std::string> absent[] = {
+      DrawKeys(any.data, count, 4, "\x01"),
+      DrawKeys(any.data, count, 5, "\x01")};
+  const size_t passes = std::max<size_t>(count / any.data.size(), 1);
+
+  for (const Contestant& store : stores)
     CheckContents(store.trial, *store.engine);
-    GetAll(*store.engine, warming);
-  }
   for (int round = 0; round < kRounds; ++round) {
-    time("Get", count,
-         [&](Engine& engine) { return GetAll(engine, present[0]); });
-    if (state.empty()) {
-      time("MultiGet of 100", count,
-           [&](Engine& engine) { return MultiGetAll(engine, present[1]); });
-      time("Get, 2 threads", 2 * count, [&](Engine& engine) {
-        return OnThreads(2, [&](int i) { return GetAll(engine, present[i]); });
-      });
+    for (const auto& [trial, store] : stores) {
+      Engine& engine = *store;
+      GetAll(engine, present[0]);
+      trial.Time("Get" + state, count,
+                 [&] { return GetAll(engine, present[1]); });
+      if (state.empty()) {
+        trial.Time("MultiGet of 100", count,
+                   [&] { return MultiGetAll(engine, present[2]); });
+        trial.Time("Get, 2 threads", 2 * count, [&] {
+          return OnThreads(
+              2, [&](int i) { return GetAll(engine, present[3 * i]); });
+        });
+      }
     }
-    time("Get, absent", count,
-         [&](Engine& engine) { return GetAll(engine, absent); });
-    for (const Contestant& store : stores)
-      MeasureSeeks(store.trial, *store.engine, state);
-    const size_t passes = std::max<size_t>(count / any.data.size(), 1);
-    time("Full scan", passes * any.data.size(),
-         [&](Engine& engine) { return ScanAll(engine, passes); });
+    for (const auto& [trial, store] : stores) {
+      Engine& engine = *store;
+      GetAll(engine, absent[0]);
+      trial.Time("Get, absent" + state, count,
+                 [&] { return GetAll(engine, absent[1]); });
+    }
+    for (const auto& [trial, store] : stores) {
+      Engine& engine = *store;
+      ScanAll(engine, 1);
+      MeasureSeeks(trial, engine, state);
+      trial.Time("Full scan" + state, passes * any.data.size(),
+                 [&] { return ScanAll(engine, passes); });
+    }
   }
 }
 
@@ -122,23 +130,25 @@ void WriteInBatches(const Trial& trial, Engine& engine, size_t value_shift) {
   }
 }
 
-void MeasurePuts(std::span<const Trial> trials) {
-  const Dataset& data = trials.front().data;
-  const double per_record = 1e9 / static_cast<double>(data.size());
+void MeasurePuts(const Trial& trial) {
+  const std::unique_ptr<Engine> engine = trial.Create();
+  const size_t count = trial.data.size();
+  trial.Time("Put, until settled", count, [&] {
+    trial.Time("Put, the call alone", count,
+               [&] { return PutEach(trial.data, *engine, 0, count, false); });
+    engine->Finish();
+    return uint64_t{0};
+  });
+}
+
+void MeasureReadsAsWritten(std::span<const Trial> trials) {
   std::vector<Contestant> stores;
   for (const Trial& trial : trials) {
-    Contestant& store = stores.emplace_back(Contestant{trial, trial.Create()});
-    const double calls =
-        Seconds([&] { PutEach(data, *store.engine, 0, data.size(), false); });
-    trial.Add("Put, the call alone, ns", calls * per_record);
-    store.seconds_writing = calls + Seconds([&] { store.engine->Settle(); });
+    stores.push_back({trial, trial.Create()});
+    WriteInBatches(trial, *stores.back().engine);
+    stores.back().engine->Settle();
   }
   MeasureReads(stores, ", as written");
-  for (const Contestant& store : stores) {
-    const double finishing = Seconds([&] { store.engine->Finish(); });
-    store.trial.Add("Put, until settled, ns",
-                    (store.seconds_writing + finishing) * per_record);
-  }
 }
 
 void MeasureSyncedPuts(const Trial& trial) {

@@ -1,7 +1,9 @@
 #include "tools/bench/chart.h"
+
 #include <algorithm>
 #include <cmath>
 #include <string>
+
 #include "absl/strings/str_format.h"
 
 namespace coppice::bench {

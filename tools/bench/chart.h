@@ -2,6 +2,7 @@
 #define COPPICE_TOOLS_BENCH_CHART_H_
 
 #include <string>
+
 #include "tools/bench/results.h"
 
 namespace coppice::bench {

@@ -6,11 +6,11 @@
 #include <filesystem>
 #include <fstream>
 #include <iostream>
+#include <map>
+#include <span>
 #include <string>
 #include <vector>
 
-#include <map>
-#include <span>
 #include "tools/bench/chart.h"
 #include "tools/bench/engines/builds.h"
 #include "tools/bench/trial.h"
@@ -24,7 +24,8 @@ struct Choices {
   std::vector<std::string> sets = {"words", "unihan", "wordnet", "packages"};
   std::vector<std::string> engines = {"coppice", "rocksdb-lz4", "rocksdb-zstd",
                                       "lmdb", "lmdb-unpacked"};
-  std::vector<std::string> workloads = {"puts", "synced", "compacted", "cold"};
+  std::vector<std::string> workloads = {"puts", "synced", "compacted",
+                                        "written", "cold"};
   int repeats = 3;
 };
 
@@ -50,14 +51,17 @@ void InTurn(std::span<const Trial> trials) {
 std::vector<Workload> AllWorkloads() {
   return {
       {.name = "puts",
-       .measure = MeasurePuts,
-       .other_setup = Setup::kPointReads},
+       .measure = InTurn<MeasurePuts>,
+       .other_setup = Setup::kHeavyWrites},
       {.name = "compacted",
        .measure = MeasureCompacted,
        .engines = {"coppice", "coppice-read", "rocksdb-lz4", "rocksdb-zstd",
                    "leveldb", "lmdb", "lmdb-unpacked"},
        .other_setup = Setup::kPointReads},
       {.name = "synced", .measure = InTurn<MeasureSyncedPuts>},
+      {.name = "written",
+       .measure = MeasureReadsAsWritten,
+       .other_setup = Setup::kPointReads},
       {.name = "cold",
        .measure = InTurn<MeasureCold>,
        .other_setup = Setup::kPointReads,

@@ -8,6 +8,7 @@
 #include <string>
 #include <tuple>
 #include <vector>
+
 #include "tools/bench/engines/engine.h"
 
 namespace coppice::bench {

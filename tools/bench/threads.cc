@@ -1,7 +1,9 @@
 #include "tools/bench/threads.h"
+
 #include <cstdint>
 #include <future>
 #include <vector>
+
 #include "absl/functional/function_ref.h"
 
 namespace coppice::bench {

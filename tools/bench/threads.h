@@ -2,6 +2,7 @@
 #define COPPICE_TOOLS_BENCH_THREADS_H_
 
 #include <cstdint>
+
 #include "absl/functional/function_ref.h"
 
 namespace coppice::bench {

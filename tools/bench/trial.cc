@@ -1,8 +1,8 @@
 #include "tools/bench/trial.h"
 
+#include <sys/stat.h>
 #include <unistd.h>
 
-#include <sys/stat.h>
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
@@ -13,6 +13,7 @@
 #include <string>
 #include <string_view>
 #include <vector>
+
 #include "absl/functional/function_ref.h"
 
 namespace coppice::bench {

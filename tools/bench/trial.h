@@ -4,11 +4,11 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <span>
 #include <string>
 #include <string_view>
-
-#include <span>
 #include <vector>
+
 #include "absl/functional/function_ref.h"
 #include "tools/bench/dataset.h"
 #include "tools/bench/engines/engine.h"
@@ -58,14 +58,14 @@ inline uint64_t Glance(uint64_t digest, std::string_view bytes) {
 double ProcessCounter(const char* file, const std::string& name);
 
 // These two take all engines at once, each with a folder of its own, so that
-// their reads can take turns. Single puts, and reads of the store as they left
-// it.
-void MeasurePuts(std::span<const Trial> trials);
-// Batches and a full compaction, its size, and reads of that store.
+// their reads can take turns. The first writes batches, compacts, and reads
+// that store. The second reads a store as the batches have left it.
 void MeasureCompacted(std::span<const Trial> trials);
+void MeasureReadsAsWritten(std::span<const Trial> trials);
 
+// Single puts, and then those with all the work that they put off.
+void MeasurePuts(const Trial& trial);
 void MeasureSyncedPuts(const Trial& trial);
-
 // Searches of a compacted store and, for Coppice, of one as puts have left it.
 void MeasureSearches(const Trial& trial);
 // Loads with a substring index, and searches. It is for Coppice and "fts5".

@@ -1,12 +1,15 @@
 #include "tools/bench/engines/builds.h"
+
 #include <leveldb/db.h>
 #include <lmdb.h>
 #include <rocksdb/version.h>
 #include <sqlite3.h>
+
 #include <fstream>
 #include <iterator>
 #include <string>
 #include <string_view>
+
 #include "absl/strings/str_cat.h"
 #include "format/base/check.h"
 #include "tools/bench/dataset.h"

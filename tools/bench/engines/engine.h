@@ -7,8 +7,8 @@
 #include <span>
 #include <string>
 #include <string_view>
-
 #include <utility>
+
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "coppice/options.h"

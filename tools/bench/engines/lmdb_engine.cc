@@ -1,4 +1,5 @@
 #include <lmdb.h>
+
 #include <array>
 #include <cstddef>
 #include <filesystem>
@@ -8,6 +9,7 @@
 #include <string_view>
 #include <system_error>
 #include <utility>
+
 #include "tools/bench/engines/engine.h"
 #include "tools/bench/threads.h"
 

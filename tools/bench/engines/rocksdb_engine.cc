@@ -1,6 +1,7 @@
 #include <rocksdb/db.h>
 
 #include <vector>
+
 #include "tools/bench/engines/level_engine.h"
 #include "tools/bench/engines/rocksdb_setup.h"
 

@@ -5,6 +5,7 @@
 #include <string>
 #include <string_view>
 #include <vector>
+
 #include "format/base/coding.h"
 #include "rocksdb/convenience.h"
 #include "rocksdb/merge_operator.h"

@@ -3,6 +3,7 @@
 
 #include <benchmark/benchmark.h>
 #include <lz4.h>
+#include <zdict.h>
 #include <zstd.h>
 
 #include <memory>
@@ -10,7 +11,6 @@
 #include <string>
 #include <vector>
 
-#include <zdict.h>
 #include "format/codec/column_codec.h"
 #include "tools/bench/engines/engine.h"
 #include "tools/bench/micro/sample_data.h"

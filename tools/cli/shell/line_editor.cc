@@ -15,6 +15,7 @@
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "tools/cli/text/report.h"
 
 namespace coppice::cli {

@@ -3,12 +3,12 @@
 #ifndef COPPICE_TOOLS_CLI_TEXT_REPORT_H_
 #define COPPICE_TOOLS_CLI_TEXT_REPORT_H_
 
+#include <cstddef>
 #include <cstdint>
 #include <nlohmann/json.hpp>
 #include <string>
-
-#include <cstddef>
 #include <string_view>
+
 #include "absl/status/status.h"
 
 namespace coppice::cli {

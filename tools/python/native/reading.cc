@@ -2,14 +2,14 @@
 
 #include <pybind11/stl.h>
 
+#include <exception>
 #include <memory>
+#include <new>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include <exception>
-#include <new>
 #include "coppice/db.h"
 #include "tools/python/native/bindings.h"
 #include "tools/python/native/calls.h"
