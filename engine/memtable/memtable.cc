@@ -85,8 +85,11 @@ void Memtable::Stage(const format::Batch& batch) {
     } else if (operation.kind == format::OperationKind::kDeleteRange) {
       AddDeletedRange(operation, *keys);
     } else {
-      if (batch.count > 1 && warmed-- == 0)
+      if (warmed > 0) {
+        --warmed;
+      } else if (batch.count > 1) {
         warmed = WarmChains(in.rest(), keys->keyspace().id);
+      }
       AddVersion(operation, *keys);
     }
   }

@@ -47,7 +47,7 @@ void DbIterator::SeekToEnd(bool forward) {
   Start(forward, forward ? format::Limit("") : std::nullopt);
 }
 
-void DbIterator::MoveWithCare(bool forward) {
+void DbIterator::MoveSlowly(bool forward) {
   Observe();
   if (!valid()) return;
   observed_ = false;
@@ -59,7 +59,7 @@ void DbIterator::MoveWithCare(bool forward) {
   FindMatch();
 }
 
-bool DbIterator::ObserveValidWithCare() {
+bool DbIterator::ObserveValidSlowly() {
   Observe();
   return valid();
 }

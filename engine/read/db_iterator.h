@@ -61,7 +61,7 @@ class DbIterator {
   bool valid() const { return merged_ != nullptr && merged_->valid(); }
   // Does Observe() and then valid().
   bool ObserveValid() {
-    return is_plain_ ? merged_->valid() : ObserveValidWithCare();
+    return is_plain_ ? merged_->valid() : ObserveValidSlowly();
   }
   absl::Status status() const {
     return merged_ == nullptr ? absl::OkStatus() : merged_->status();
@@ -112,11 +112,13 @@ class DbIterator {
       merged_->Advance();
       if (merged_->is_tombstone()) FindMatch();
     } else {
-      MoveWithCare(forward);
+      MoveSlowly(forward);
     }
   }
-  void MoveWithCare(bool forward);
-  bool ObserveValidWithCare();
+  // These two serve every case, and are out of line so that the usual one is
+  // short.
+  void MoveSlowly(bool forward);
+  bool ObserveValidSlowly();
   void SeekToEnd(bool forward);
   // Goes forward from `start`, or backward from just below it.
   void Start(bool forward, format::Limit start);

@@ -13,10 +13,8 @@ namespace coppice::format {
 uint64_t Hash(std::string_view bytes) {
   // XXH3 has no use for vectors up to this size.
   constexpr size_t kMaxShortBytes = 240;
-  if (bytes.size() > kMaxShortBytes) {
-    static const Isa kIsa = BestIsa();
-    if (kIsa == Isa::kAvx2) return HashWithAvx2(bytes.data(), bytes.size());
-  }
+  if (bytes.size() > kMaxShortBytes && BestIsa() == Isa::kAvx2)
+    return HashWithAvx2(bytes.data(), bytes.size());
   return XXH3_64bits(bytes.data(), bytes.size());
 }
 

@@ -35,7 +35,8 @@ class PendingBlock {
   // Returns the memory that the block takes, including spare capacity.
   size_t memory_bytes() const;
 
-  // Returns the first entry's key and value. The block must not be empty.
+  // Returns the first entry's value, with its key as the context. The block
+  // must not be empty.
   Text front() const {
     return {
         .context = std::string_view(records_).substr(0, entries_[0].key_size),

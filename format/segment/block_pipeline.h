@@ -25,7 +25,8 @@ namespace coppice::format {
 // thread-safe.
 class BlockPipeline {
  public:
-  // Larger blocks must not be pushed. So it takes about 1 MiB, and at worst 6.
+  // Larger blocks must not be pushed. That keeps the pipeline to about 1 MiB of
+  // memory, and at worst 6.
   static constexpr size_t kMaxBlockBytes = 96 * kKiB;
 
   // Takes a block and its encoding, which last only for the call.
@@ -56,8 +57,8 @@ class BlockPipeline {
     size_t count = 0;
     size_t raw_bytes = 0;
     std::string encoded;
-    std::array<size_t, kBatchBlocks + 1> begins =
-        {};  // Of each block in `encoded`.
+    // Where each block starts in `encoded`.
+    std::array<size_t, kBatchBlocks + 1> begins = {};
     BlockEncoder::Workspace workspace;
   };
 

@@ -129,8 +129,8 @@ class SegmentBuilder {
   std::string deletions_;
   std::string tables_parity_;
   std::optional<std::string> first_key_;
-  std::unique_ptr<BlockPipeline>
-      pipeline_;  // It is null without a queue of jobs.
+  // It is null without a queue of jobs.
+  std::unique_ptr<BlockPipeline> pipeline_;
 };
 
 }  // namespace coppice::format

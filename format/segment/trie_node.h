@@ -63,7 +63,7 @@ class TrieChildren {
       return std::min<size_t>(std::countr_one(up_to(0) | up_to(16) << 16),
                               size());
     }
-// NOLINTEND(portability-simd-intrinsics)
+    // NOLINTEND(portability-simd-intrinsics)
 #endif
     return CountUpToPortably(wanted);
   }

@@ -123,6 +123,7 @@ std::string Results::AsMarkdown() const {
     text += "\n";
   }
 
+  if (peers.empty()) return text;
   absl::StrAppend(&text, "Geometric means over ",
                   absl::StrJoin(SummarySets(), ", "), ":\n\n");
   peers.insert(peers.begin(), "Times better than");

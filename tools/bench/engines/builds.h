@@ -6,7 +6,7 @@
 namespace coppice::bench {
 
 // Returns an engine's name, its version, and whether it was built with
-// assertions, which slow RocksDB's reads by up to 40%.
+// assertions, which slow it.
 std::string DescribeBuild(const std::string& engine_name);
 
 }  // namespace coppice::bench

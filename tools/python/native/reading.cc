@@ -111,7 +111,7 @@ void BindQueries(py::module_& module) {
                     std::optional<Pattern>, bool>());
 }
 
-// pybind11's dispatch would add a fifth to a get, so this is a plain method of
+// pybind11's dispatch is slow beside a get, so this is a plain method of
 // the C API. Python has checked the type of `self`.
 PyObject* Get(PyObject* self, PyObject* key) {
   try {
