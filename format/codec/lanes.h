@@ -191,6 +191,7 @@ template <typename Sink>
   };
   while (sink.MakeRoom()) {
     lane.bits.Refill(texts.bytes.data());
+    // NOLINTNEXTLINE(misc-redundant-expression): each call reads another.
     if (!read_symbol() || !read_symbol() || !read_symbol()) break;
   }
   return sink.Finish() ? done : 0;
