@@ -61,9 +61,8 @@ std::string DescribeBuild(const std::string& engine_name) {
     int minor = 0;
     int patch = 0;
     mdb_version(&major, &minor, &patch);
-    return absl::StrCat(
-        "LMDB ", major, ".", minor, ".", patch, ", ",
-        DescribeAssertions("/liblmdb", "Assertion '%s' failed"));
+    return absl::StrCat("LMDB ", major, ".", minor, ".", patch, ", ",
+                        DescribeAssertions("/liblmdb", "Assertion '"));
   }
   if (engine_name == "fts5") {
     return absl::StrCat(
