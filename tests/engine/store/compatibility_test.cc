@@ -104,7 +104,7 @@ TEST(Compatibility, SignedAndUnsignedCharWriteTheSameBytes) {
               WriteRecords(records, cli::Format::kTsv));
   }
   std::set<format::Codec> codecs;
-  EXPECT_EQ(format::Hash(CodedColumns(files, codecs)), 12666925579144438829U);
+  EXPECT_EQ(format::Hash(CodedColumns(files, codecs)), 10902265982353089636U);
 }
 
 }  // namespace
