@@ -77,7 +77,7 @@ class Environment {
   }
 
   // Runs work(transaction, cursor) on the latest contents. The cursor must be
-  // renewed before it is used. As LMDB advises, each thread reuses both, and so
+  // renewed before it is used. Each thread reuses both, and so
   // allocates nothing.
   template <typename Work>
   void Read(Work work) {

@@ -14,7 +14,7 @@
 
 namespace coppice::bench {
 
-// These follow RocksDB's tuning guide and the comments in its headers.
+// The method in docs/benchmarks.md lists these settings.
 inline rocksdb::Options RocksDbOptions(bool zstd, Setup setup) {
   const unsigned cores = std::max(std::thread::hardware_concurrency(), 2U);
   rocksdb::Options options;
