@@ -361,7 +361,7 @@ TEST(Sweep, PowerCutOrKillAtEveryStep) {
     ASSERT_EQ(examiner.failure(), "");
   }
   std::cout << examiner.distinct_states() << " distinct crash states\n";
-  EXPECT_GT(examiner.distinct_states(), 1000 / kOneIn);
+  EXPECT_GT(examiner.distinct_states(), 1000);
 }
 
 TEST(Sweep, PowerCutOrKillAtEveryStepOfKeyspacesAndDeadlines) {
@@ -372,7 +372,7 @@ TEST(Sweep, PowerCutOrKillAtEveryStepOfKeyspacesAndDeadlines) {
     ASSERT_EQ(examiner.failure(), "");
   }
   std::cout << examiner.distinct_states() << " distinct crash states\n";
-  EXPECT_GT(examiner.distinct_states(), 1000 / kOneIn);
+  EXPECT_GT(examiner.distinct_states(), 1000);
 }
 
 TEST(Sweep, CatchesADiskThatIgnoresFileSyncs) {
@@ -442,7 +442,7 @@ void FailCallsInTurn(std::span<const std::string_view> scripts,
   std::cout << failed_calls << " calls chosen to fail, "
             << examiner.distinct_states()
             << " distinct crash states after them\n";
-  EXPECT_GT(failed_calls, 500 / kOneIn);
+  EXPECT_GT(failed_calls, 500);
 }
 
 TEST(Sweep, EveryCallFailsInTurn) {
@@ -455,7 +455,7 @@ TEST(Sweep, EveryCallOfKeyspacesAndDeadlinesFailsInTurn) {
 
 // Reads make the calls several times as many, so a soak is needed to fail all.
 TEST(Sweep, CallsFailInTurnWithNothingMapped) {
-  FailCallsInTurn({&kPlainScript, 1}, FileAccess::kRead, 1, 3 * kOneIn);
+  FailCallsInTurn({&kPlainScript, 1}, FileAccess::kRead, 1, 3);
 }
 
 }  // namespace
