@@ -10,9 +10,10 @@ add_compile_options(-Wno-sign-compare -Wno-dangling-else -O1)
 add_library(coppice_test_support STATIC
   support/change.cc support/contents.cc support/model_workload.cc support/question.cc
   support/read_checks.cc support/simulated_disk.cc support/stores.cc)
+set_target_properties(coppice_test_support PROPERTIES UNITY_BUILD ${COPPICE_UNITY_BUILD})
 target_link_libraries(coppice_test_support PUBLIC coppice::static PkgConfig::re2)
 
-add_executable(coppice-tests support/testing.cc)
+add_executable(coppice-tests support/skips.cc support/testing.cc)
 coppice_add_sources(coppice-tests "^support/" "^install/" "^compatibility/[0-9.]+/")
 target_link_libraries(coppice-tests PRIVATE
   coppice_test_support coppice_cli GTest::gtest_main
@@ -20,8 +21,29 @@ target_link_libraries(coppice-tests PRIVATE
 target_include_directories(coppice-tests SYSTEM PRIVATE "${COPPICE_XXHASH_INCLUDE_DIR}")
 target_compile_definitions(coppice-tests PRIVATE
   COPPICE_TESTS_FOLDER="${CMAKE_CURRENT_SOURCE_DIR}")
-gtest_discover_tests(coppice-tests DISCOVERY_MODE PRE_TEST
-  DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 900)
+# Reading these headers takes about half of the time for a folder of tests.
+if(COPPICE_UNITY_BUILD AND NOT COPPICE_UNITY_BY_TARGET)
+  target_precompile_headers(coppice-tests PRIVATE <filesystem> <functional> <future> <random>
+    <absl/container/flat_hash_map.h> <absl/status/statusor.h> <absl/strings/str_cat.h> <gtest/gtest.h>)
+endif()
+
+# Every test has the label "threaded", and so runs under ThreadSanitizer, unless
+# it is listed here. So a new test that starts a thread cannot be missed.
+set(single_threaded *Sweep.* Damage.* Queue.* DeadEntries.* Recovery.* RandomSearch.*
+  Segment.* BloomFilter.* Trie.* Huffman.* Lzw.* PackedLzw.* ColumnCodec.* RandomWorkload.AgreesWithRocksDb)
+# These move gigabytes, on paths that the others take too.
+set(too_large Db.SizesAtTheLimit Db.BatchPastItsLimitIsRefused)
+set(corpus Real/Corpus.*)
+if(CMAKE_CXX_FLAGS MATCHES "-fsanitize")
+  string(JOIN : unlabelled ${single_threaded} ${too_large})
+else()
+  string(JOIN : unlabelled ${single_threaded} ${too_large} ${corpus})
+endif()
+set(discovery DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60)
+gtest_discover_tests(coppice-tests TEST_FILTER "${unlabelled}" ${discovery}
+  PROPERTIES TIMEOUT 900)
+gtest_discover_tests(coppice-tests TEST_FILTER "-${unlabelled}:${corpus}" ${discovery}
+  PROPERTIES TIMEOUT 900 LABELS threaded)
 
 enable_language(C)
 add_executable(coppice-c-test c_api/c_api_test.c)

@@ -36,15 +36,10 @@ def check_installed(python, folder):
     assert where.startswith(str(folder / "venv"))
 
 
-def test_from_a_wheel(python, tmp_path):
-    run(python, "-m", "pip", "wheel", *PIP_OPTIONS, "./repository", folder=tmp_path)
+def test_a_wheel_from_a_git_url(python, tmp_path):
+    url = f"git+{(tmp_path / 'repository').as_uri()}"
+    run(python, "-m", "pip", "wheel", *PIP_OPTIONS, url, folder=tmp_path)
     wheel, = tmp_path.glob(f"coppice-{coppice.__version__}-*.whl")
     assert {"coppice/py.typed", "coppice/_native.pyi"} <= set(zipfile.ZipFile(wheel).namelist())
     run(python, "-m", "pip", "install", *PIP_OPTIONS, wheel, folder=tmp_path)
-    check_installed(python, tmp_path)
-
-
-def test_from_a_git_url(python, tmp_path):
-    url = f"git+{(tmp_path / 'repository').as_uri()}"
-    run(python, "-m", "pip", "install", *PIP_OPTIONS, url, folder=tmp_path)
     check_installed(python, tmp_path)

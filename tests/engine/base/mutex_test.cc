@@ -5,6 +5,8 @@
 namespace coppice::engine {
 namespace {
 
+#ifdef COPPICE_DEBUG_CHECKS
+
 void LockBoth(LockRank first_rank, LockRank second_rank) {
   Mutex first(first_rank);
   Mutex second(second_rank);
@@ -13,13 +15,14 @@ void LockBoth(LockRank first_rank, LockRank second_rank) {
 }
 
 TEST(LockOrderDeathTest, OnlyALaterRankMayBeTaken) {
-  if (!format::kDebugChecks) GTEST_SKIP() << "this needs COPPICE_DEBUG_CHECKS";
   LockBoth(LockRank::kCompactor, LockRank::kWriter);
   LockBoth(LockRank::kViewSlot, LockRank::kViewSlot);
   EXPECT_DEATH(LockBoth(LockRank::kWriter, LockRank::kCompactor),
                "taken_in_order");
   EXPECT_DEATH(LockBoth(LockRank::kLeaf, LockRank::kLeaf), "taken_in_order");
 }
+
+#endif  // COPPICE_DEBUG_CHECKS
 
 }  // namespace
 }  // namespace coppice::engine
