@@ -1,4 +1,5 @@
 """Events, statistics, owed compaction and unmapped reading."""
+import contextlib
 import os
 import pathlib
 import random
@@ -40,3 +41,18 @@ def test_a_file_that_is_cut_short_raises_when_nothing_is_mapped(tmp_path):
             db.get("025000")
     with pytest.raises(coppice.InvalidArgumentError, match="file_access"):
         coppice.open(tmp_path, file_access="mmap")
+
+
+def test_a_background_error_shows_in_the_stats(tmp_path):
+    with coppice.open(tmp_path, compression="none") as db:
+        db.load((b"%04d" % i, b"value %d" % i) for i in range(2000))
+    (segment,) = tmp_path.glob("*.seg")
+    segment.write_bytes(segment.read_bytes().replace(b"value 900", b"VALUE 900"))
+    with coppice.open(tmp_path) as db:
+        assert db.stats().background_error is None
+        db.update((b"%04d" % i, "") for i in range(0, 2000, 2))
+        with pytest.raises(coppice.DataLossError):
+            db.compact()
+        assert segment.name in db.stats().background_error
+        with contextlib.suppress(coppice.DataLossError):
+            db.close()

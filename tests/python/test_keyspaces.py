@@ -1,19 +1,6 @@
-"""Keyspaces and deadlines."""
-import datetime
-
+"""Keyspaces."""
 import coppice
 import pytest
-
-
-@pytest.fixture
-def clock():
-    return coppice.ManualClock(1_800_000_000)
-
-
-@pytest.fixture
-def db(tmp_path, clock):
-    with coppice.open(tmp_path / "db", clock=clock) as store:
-        yield store
 
 
 def test_a_keyspace_is_a_mapping_of_its_own(db):
@@ -45,35 +32,26 @@ def test_batches_transactions_and_snapshots_span_keyspaces(db):
     assert db["count"] == b"2"
 
 
-def test_every_way_of_giving_a_deadline(db, clock):
-    deadline = clock.now + 90
-    db.put("seconds", "", ttl=90)
-    db.put("timedelta", "", ttl=datetime.timedelta(minutes=1.5))
-    db.put("datetime", "", expires_at=datetime.datetime.fromtimestamp(deadline))
-    db.load({"load": ""}, expires_at=deadline)
-    db.increment("counter", ttl=90)
-    db.increment("counter", ttl=1000)
-    db.append("append", "", ttl=90)
-    with db.batch() as batch:
-        batch.put("batch", "", ttl=90)
-    db.transact(lambda txn: txn.put("transaction", "", ttl=90))
-    db["renewed"] = ""
-    assert db.set_expiry("renewed", ttl=90) and not db.set_expiry("absent")
-    assert [db.expiry_of(key) for key in db] == [deadline] * 9
-
-    with db.snapshot() as snapshot:
-        clock.advance(89.999)
-        assert len(db) == 9
-        clock.advance(0.001)
-        assert len(db) == 0 and len(snapshot) == 9
+@pytest.mark.parametrize("begin", [coppice.Store.snapshot, coppice.Store.transaction])
+def test_a_name_means_the_keyspace_that_had_it_at_the_beginning(db, begin):
+    for generation in [b"first", b"second"]:
+        db.keyspace("users")["ann"] = generation
+        with begin(db) as before:
+            db.drop_keyspace("users")
+            db.keyspace("users")["bob"] = "later"
+            db.keyspace(generation)["cy"] = "later"
+            assert before.keyspace("users")["ann"] == generation
+            assert not before.keyspace(generation)
+        with begin(db) as after:
+            assert list(after.keyspace("users")) == [b"bob"]
 
 
-@pytest.mark.parametrize("arguments, error", [
-    ({"ttl": "10m"}, TypeError), ({"ttl": True}, TypeError),
-    ({"ttl": float("nan")}, coppice.InvalidArgumentError),
-    ({"ttl": 1, "expires_at": 1}, coppice.InvalidArgumentError),
-])
-def test_a_bad_deadline_writes_nothing(db, arguments, error):
-    with pytest.raises(error, match="ttl"):
-        db.put("k", "", **arguments)
-    assert len(db) == 0
+def test_a_follower_finds_a_name_as_of_its_last_refresh(db, tmp_path):
+    db.keyspace("users")["ann"] = ""
+    with coppice.open(tmp_path / "db", read_only=True) as follower:
+        before = follower.snapshot()
+        db.drop_keyspace("users")
+        db.keyspace("users")["bob"] = ""
+        follower.refresh()
+        assert list(before.keyspace("users")) == [b"ann"]
+        assert list(follower.snapshot().keyspace("users")) == [b"bob"]

@@ -1,6 +1,5 @@
 """Closing, threads and the GIL."""
 import os
-import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -102,21 +101,3 @@ def test_a_forked_child_is_refused(trees):
             os._exit(0)
         os._exit(1)
     assert os.waitpid(child, 0)[1] == 0 and "child" not in trees
-
-
-def test_exiting_beside_daemon_threads_keeps_the_writes(tmp_path):
-    script = """if True:
-        import coppice, sys, threading
-        db = coppice.open(sys.argv[1])
-        db.load((str(i), "") for i in range(5000))
-        def spin(use):
-            while True:
-                use()
-        for use in (lambda: db.put("k", "v"), lambda: list(db.scan()), lambda: db.load([])):
-            threading.Thread(target=spin, args=[use], daemon=True).start()
-        db["last"] = "word"
-    """
-    for turn in range(5):
-        subprocess.run([sys.executable, "-c", script, tmp_path / str(turn)], check=True)
-        with coppice.open(tmp_path / str(turn)) as db:
-            assert db["last"] == b"word"

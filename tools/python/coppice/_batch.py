@@ -7,8 +7,9 @@ from typing import NoReturn
 from . import _native
 from ._errors import StateError
 from ._expiry import Deadline, Life, to_expiry
-from ._keyspaces import KeyspaceOrName, find_keyspace
+from ._keyspaces import KeyspaceFinder, KeyspaceOrName
 from ._query import Data
+from ._reader import Reader
 
 
 class Changes(abc.ABC):
@@ -48,14 +49,13 @@ class Batch(Changes):
     """Changes that are applied in order and atomically. Get one from Store.batch().
 
     The changes are held in memory, and no read sees them before commit(). As a context manager, a
-    batch commits at the end of the block, or is discarded if the block raises. After either, its
-    methods raise StateError.
-
-    Several threads may add changes, but they must have finished before one of them commits.
+    batch commits at the end of the block, or is discarded if the block raises. After either, or
+    once the store is closed, its methods raise StateError. Several threads may add changes.
     """
 
-    def __init__(self, store: _native.Store, sync: bool,
-                 keyspace: _native.Keyspace | None = None) -> None:
+    def __init__(self, owner: Reader, store: _native.Store, sync: bool,
+                 keyspace: _native.Keyspace | None) -> None:
+        self._owner = owner
         self._store = store
         self._sync = sync
         changes = _native.Batch()
@@ -63,7 +63,8 @@ class Batch(Changes):
 
     def keyspace(self, keyspace: KeyspaceOrName) -> BatchScope:
         """Returns this batch's changing methods for a Keyspace, or for one by name."""
-        return BatchScope(self, self._open_changes().within(find_keyspace(self._store, keyspace)))
+        changes = self._open_changes()
+        return BatchScope(self, changes.within(KeyspaceFinder(self._store, {}).find(keyspace)))
 
     def commit(self) -> None:
         """Writes all of the changes or none, and ends the batch even if it fails.
@@ -79,9 +80,11 @@ class Batch(Changes):
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
-        if kind is None and self._changes is not None:
-            self.commit()
-        self._changes = None
+        try:
+            if kind is None and self._changes is not None:
+                self.commit()
+        finally:
+            self._changes = None
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("cannot pickle or copy a coppice.Batch: it belongs to an open store")
@@ -90,6 +93,7 @@ class Batch(Changes):
         changes = self._changes
         if changes is None:
             raise StateError("the batch has ended")
+        self._owner._require_open()
         return changes
 
 

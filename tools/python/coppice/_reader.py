@@ -3,10 +3,11 @@ from __future__ import annotations
 
 import operator
 import sys
-from collections.abc import ItemsView, Iterable, Iterator, Mapping, ValuesView
+from collections.abc import Generator, ItemsView, Iterable, Iterator, KeysView, Mapping, ValuesView
 from typing import NamedTuple, NoReturn, TypeVar, overload
 
 from . import _native
+from ._containers import Keys, Scan, StoredSet, as_stored
 from ._errors import InvalidArgumentError, StateError
 from ._expiry import NEVER
 from ._query import Data, Query, check_edits, with_arguments_of
@@ -26,9 +27,9 @@ class Reader(Mapping[bytes, bytes]):
     """The read methods of every handle: a mapping of bytes to bytes, in bytewise order.
 
     A key or pattern may be bytes, bytearray, memoryview or str, which is encoded as UTF-8; anything
-    else raises TypeError. Results are always bytes. Every method is thread-safe. A read raises
-    DataLossError if it meets damage, and StateError after close() or in a forked child. Pickling
-    raises TypeError.
+    else raises TypeError. Results are always bytes, but `in` and comparisons find a str in the
+    mapping, its views and its scans. Every method is thread-safe. A read raises DataLossError if it
+    meets damage, and StateError after close() or in a forked child. Pickling raises TypeError.
     """
 
     _largest_chunk = 512
@@ -92,11 +93,21 @@ class Reader(Mapping[bytes, bytes]):
 
     def __iter__(self) -> Iterator[bytes]:
         """Iterates over the keys in order, as they are at the time of this call."""
-        return (key for key, _ in self._entries(Query(), keys_only=True))
+        return Scan(key for key, _ in self._entries(Query(), keys_only=True))
 
     def __reversed__(self) -> Iterator[bytes]:
         """Iterates over the keys in reverse, as they are at the time of this call."""
-        return (key for key, _ in self._entries(Query(reverse=True), keys_only=True))
+        return Scan(key for key, _ in self._entries(Query(reverse=True), keys_only=True))
+
+    def __eq__(self, other: object) -> bool:
+        """Returns whether another mapping has the same pairs. Deadlines do not count."""
+        if not isinstance(other, Mapping):
+            return NotImplemented
+        return dict(self._entries(Query())) == dict(map(as_stored, other.items()))
+
+    def keys(self) -> KeysView[bytes]:
+        """Returns a view of the keys. Each iteration over it sees one point in time."""
+        return _Keys(self)
 
     def items(self) -> ItemsView[bytes, bytes]:
         """Returns a view of the pairs. Each iteration over it sees one point in time."""
@@ -121,9 +132,10 @@ class Reader(Mapping[bytes, bytes]):
         code point) apply to both patterns. With `transpositions`, `fuzzy` counts a swap of two
         neighbours as one edit.
 
-        A bad pattern or combination raises InvalidArgumentError at once.
+        Each pair carries its key's deadline to load() and update(). A bad pattern or combination
+        raises InvalidArgumentError at once.
         """
-        return self._entries(query)
+        return Scan(self._entries(query))
 
     @with_arguments_of(Query)
     def count(self, query: Query) -> int:
@@ -156,7 +168,7 @@ class Reader(Mapping[bytes, bytes]):
     def __reduce__(self) -> NoReturn:
         raise TypeError(
             f"cannot pickle or copy a coppice.{type(self).__name__}: pass the store's path and "
-            "open it again, or copy the pairs with dict(items())")
+            "open it again, or copy the pairs into another with load()")
 
     def _require_open(self) -> _native.Reader:
         reader = self._reader  # Read once: another thread may be closing.
@@ -169,22 +181,34 @@ class Reader(Mapping[bytes, bytes]):
             return self._require_open().count(query.compile())
         return sum(1 for _ in self._entries(query, keys_only=True))
 
-    def _entries(self, query: Query, keys_only: bool = False) -> Iterator[tuple[bytes, bytes]]:
+    def _entries(self, query: Query,
+                 keys_only: bool = False) -> Generator[tuple[bytes, bytes], None, None]:
         chunks = self._require_open().scan(query.compile(), keys_only)
         return self._iterate(chunks, sys.maxsize if query.limit is None else query.limit)
 
-    def _iterate(self, chunks: _native.ChunkedCursor, left: int) -> Iterator[tuple[bytes, bytes]]:
+    def _iterate(self, chunks: _native.ChunkedCursor,
+                 left: int) -> Generator[tuple[bytes, bytes], None, None]:
         # Chunks start small and double, so a caller who stops early wastes at most half the work.
         size = 1
+        self._require_open()
         while chunk := chunks.take(min(size, left)):
             for entry in chunk:
-                self._require_open()
                 yield entry
+                self._require_open()
             left -= len(chunk)
             size = min(2 * size, self._largest_chunk)
 
 
-class _Items(ItemsView[bytes, bytes]):
+class _Keys(Keys):
+    """Begins its scan at iter(), where KeysView would wait for the first key to be asked for."""
+
+    _mapping: Reader
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self._mapping)
+
+
+class _Items(StoredSet[tuple[bytes, bytes]], ItemsView[bytes, bytes]):
     """Iterates with one scan, where ItemsView would get each key."""
 
     _mapping: Reader
@@ -192,15 +216,20 @@ class _Items(ItemsView[bytes, bytes]):
     def __iter__(self) -> Iterator[tuple[bytes, bytes]]:
         return self._mapping.scan()
 
+    def __contains__(self, item: object) -> bool:
+        pair = as_stored(item)
+        return (isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[1], bytes)
+                and self._mapping.get(pair[0]) == pair[1])
+
 
 class _Values(ValuesView[bytes]):
     """Iterates with one scan, where ValuesView would get each key."""
 
     _mapping: Reader
 
-    def __iter__(self) -> Iterator[bytes]:
-        return (value for _, value in self._mapping.scan())
+    def __iter__(self) -> Scan[bytes]:
+        return Scan(value for _, value in self._mapping.scan())
 
     def __contains__(self, value: object) -> bool:
         # ValuesView would get each key, and raise KeyError for one that has just been deleted.
-        return any(each == value for each in self)
+        return value in self.__iter__()

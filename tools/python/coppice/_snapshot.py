@@ -2,7 +2,7 @@
 from __future__ import annotations
 
 from . import _native
-from ._keyspaces import KeyspaceOrName, find_keyspace
+from ._keyspaces import KeyspaceFinder, KeyspaceOrName
 from ._reader import Reader
 
 
@@ -14,18 +14,19 @@ class Snapshot(Reader):
     closed.
     """
 
-    def __init__(self, native: _native.Reader, store: Reader, native_store: _native.Store) -> None:
+    def __init__(self, native: _native.Reader, store: Reader, keyspaces: KeyspaceFinder) -> None:
         super().__init__(native)
         self._store = store
-        self._native_store = native_store
+        self._keyspaces = keyspaces
 
     def keyspace(self, keyspace: KeyspaceOrName) -> Snapshot:
         """Returns a snapshot of a Keyspace, or of one by name, at the same point in time.
 
-        It is closed separately. A keyspace that was created since is empty in it.
+        It is closed separately. A name means the keyspace that had it at that time, and a keyspace
+        that was created since is empty.
         """
-        native = self._require_open().snapshot_in(find_keyspace(self._native_store, keyspace))
-        return Snapshot(native, self._store, self._native_store)
+        native = self._require_open().snapshot_in(self._keyspaces.find(keyspace))
+        return Snapshot(native, self._store, self._keyspaces)
 
     @property
     def closed(self) -> bool:

@@ -1,4 +1,6 @@
 """What a store says about its background work."""
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -38,6 +40,8 @@ class Stats:
     keyspaces: dict[bytes, KeyspaceStats] = field(default_factory=dict, hash=False)
     keys_indexed: bool = False
     values_indexed: bool = False
+    background_error: str | None = None
+    """Why the last flush or compaction failed, or what damage the store has met."""
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,10 @@ from typing import Literal, get_args
 from . import _native
 from ._backups import AnyPath as AnyPath
 from ._backups import Progress
+from ._containers import ByName, Names
 from ._errors import InvalidArgumentError
 from ._expiry import ManualClock
+from ._keyspaces import KeyspaceNames
 from ._query import Data
 from ._stats import Event, KeyspaceStats, Stats
 from ._writer import Keyspace, Writer
@@ -66,7 +68,7 @@ class Store(Writer):
     """
 
     def __init__(self, native: _native.Store) -> None:
-        super().__init__(native, native)
+        super().__init__(native, native, KeyspaceNames(native))
 
     def keyspace(self, name: Data, *, create_if_missing: bool = True) -> Keyspace:
         """Returns the keyspace of this name, which is 1 to 255 bytes, and by default creates it.
@@ -74,15 +76,20 @@ class Store(Writer):
         It raises NotFoundError if there is none and it may not, or the store is read-only.
         """
         wanted = _native.to_bytes(name)
-        return Keyspace(self._store.open_keyspace(wanted, bool(create_if_missing)), wanted, self)
+        native = self._store.open_keyspace(wanted, bool(create_if_missing))
+        self._names.note_opened(wanted)
+        return Keyspace(native, wanted, self)
 
     def drop_keyspace(self, name: Data) -> None:
         """Removes a keyspace and all its keys, durably, or raises NotFoundError."""
-        self._store.drop_keyspace(_native.to_bytes(name))
+        try:
+            self._store.drop_keyspace(_native.to_bytes(name))
+        finally:
+            self._names.note_change()
 
     def keyspaces(self) -> list[bytes]:
         """Returns the names of the keyspaces, sorted. The default one is not listed."""
-        return self._store.keyspaces()
+        return Names(self._store.keyspaces())
 
     def sync(self) -> None:
         """Makes every earlier write survive a power cut, or raises DiskError."""
@@ -106,11 +113,16 @@ class Store(Writer):
     def stats(self) -> Stats:
         """Returns the store's sizes and the state of its background work. It reads no file."""
         fields = self._store.stats()
-        fields["keyspaces"] = {name: KeyspaceStats(*rest) for name, *rest in fields["keyspaces"]}
+        fields["keyspaces"] = ByName(
+            (name, KeyspaceStats(*rest)) for name, *rest in fields["keyspaces"])
+        fields["background_error"] = os.fsdecode(fields["background_error"]) or None
         return Stats(**fields)
 
     def events(self) -> list[Event]:
-        """Returns the events since the last call, oldest first. Only the latest 1,000 are kept."""
+        """Returns the events since the last call, oldest first.
+
+        Up to 1,000 are kept. Beyond that the oldest go, and errors go last.
+        """
         return [Event(kind, os.fsdecode(reason), written_bytes, seconds)
                 for kind, reason, written_bytes, seconds in self._store.events()]
 
@@ -132,14 +144,17 @@ class Store(Writer):
 
     def refresh(self) -> None:
         """Makes a read-only store see the writer's latest changes. On others it does nothing."""
-        self._store.refresh()
+        try:
+            self._store.refresh()
+        finally:
+            self._names.note_change()
 
     def close(self) -> None:
         """Makes every write durable and releases the lock. Closing again does nothing.
 
-        Any thread may call it. The store, its snapshots and its scans then raise StateError. If
-        close() raises, the store is closed all the same. Garbage collection also closes a store,
-        but cannot report an error.
+        Any thread may call it. The store and its keyspaces, snapshots, scans, batches and
+        transactions then raise StateError. If close() raises, the store is closed all the same.
+        Garbage collection also closes a store, but cannot report an error.
         """
         self._reader = None
         self._store.close()

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 from . import _native
 from ._batch import Changes
-from ._errors import AbortedError, InvalidArgumentError
-from ._keyspaces import KeyspaceOrName, find_keyspace
+from ._errors import AbortedError, InvalidArgumentError, StateError
+from ._keyspaces import KeyspaceFinder, KeyspaceNames, KeyspaceOrName
 from ._reader import Reader
 
 _Result = TypeVar("_Result")
@@ -19,17 +19,32 @@ class TransactionScope(Reader, Changes):
     """A transaction's reads and changes, in one keyspace. Get one from Transaction.keyspace().
 
     It has the read methods of a store and the changing methods of a batch. So `del` does not read,
-    and an absent key is no error. Once the transaction has ended, all raise StateError.
+    and an absent key is no error. Once the transaction has ended or its store is closed, all raise
+    StateError.
     """
 
     # What a scan has read ahead would count as read, and cause conflicts for nothing.
     _largest_chunk = 1
 
-    def __init__(self, native: _native.Transaction) -> None:
+    def __init__(self, native: _native.Transaction, owner: Reader) -> None:
         super().__init__(native.reader())
         self._transaction = native
+        self._owner = owner
+
+    @property
+    def closed(self) -> bool:
+        """Whether the transaction has ended, or its store has been closed."""
+        return self._reader is None or self._owner.closed
+
+    def _require_open(self) -> _native.Reader:
+        reader = self._reader
+        if reader is None:
+            raise StateError("the transaction has ended")
+        self._owner._require_open()
+        return reader
 
     def _open_changes(self) -> _native.Transaction:
+        self._require_open()
         return self._transaction
 
 
@@ -41,15 +56,19 @@ class Transaction(TransactionScope):
     of the block, or rolls back if the block raises. It takes no lock and has no time limit.
     """
 
-    def __init__(self, native: _native.Transaction, store: _native.Store, sync: bool) -> None:
-        super().__init__(native)
-        self._store = store
+    def __init__(self, native: _native.Transaction, owner: Reader, keyspaces: KeyspaceFinder,
+                 sync: bool) -> None:
+        super().__init__(native, owner)
+        self._keyspaces = keyspaces
         self._sync = sync
         self._rolled_back = False
 
     def keyspace(self, keyspace: KeyspaceOrName) -> TransactionScope:
-        """Returns this transaction's methods for a Keyspace, or for one by name."""
-        return TransactionScope(self._transaction.within(find_keyspace(self._store, keyspace)))
+        """Returns this transaction's methods for a Keyspace, or for one by name.
+
+        A name means the keyspace that had it when the transaction began.
+        """
+        return TransactionScope(self._open_changes().within(self._keyspaces.find(keyspace)), self)
 
     def commit(self) -> None:
         """Writes all of the changes or none, and ends the transaction even if it fails.
@@ -57,12 +76,15 @@ class Transaction(TransactionScope):
         It raises AbortedError if something that it read has changed. Otherwise it is as durable as
         Batch.commit(), and raises the same errors.
         """
+        if self._owner.closed:
+            self.rollback()
+            self._owner._require_open()
         self._reader = None
         self._transaction.commit(self._sync)
 
     def rollback(self) -> None:
         """Ends the transaction without writing. If it has ended already, this does nothing."""
-        if not self.closed:
+        if self._reader is not None:
             self._reader, self._rolled_back = None, True
             self._transaction.rollback()
 
@@ -71,13 +93,14 @@ class Transaction(TransactionScope):
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
-        if kind is None and not self.closed:
+        if kind is None and self._reader is not None:
             self.commit()
         self.rollback()
 
 
-def transact(store: _native.Store, keyspace: _native.Keyspace | None,
-             function: Callable[[Transaction], _Result], sync: bool, max_attempts: int) -> _Result:
+def transact(owner: Reader, store: _native.Store, names: KeyspaceNames,
+             keyspace: _native.Keyspace | None, function: Callable[[Transaction], _Result],
+             sync: bool, max_attempts: int) -> _Result:
     if operator.index(max_attempts) < 1:
         raise InvalidArgumentError(f"max_attempts is {max_attempts}, but must be at least 1")
     if (inspect.iscoroutinefunction(function) or inspect.isgeneratorfunction(function)
@@ -85,17 +108,24 @@ def transact(store: _native.Store, keyspace: _native.Keyspace | None,
         raise TypeError("the function would run only after the commit: it is async or a generator")
     results: list[_Result] = []
     conflicts: list[AbortedError] = []
+    keyspaces = names.as_of_now()  # It is always listed before the attempt that uses it begins.
 
     def attempt(native: _native.Transaction) -> bool | None:
-        transaction = Transaction(native.within(keyspace) if keyspace else native, store, sync)
+        nonlocal keyspaces
+        transaction = Transaction(native.within(keyspace) if keyspace else native, owner,
+                                  keyspaces, sync)
         results.clear()
         try:
             results.append(function(transaction))
+            if transaction._reader is not None:
+                owner._require_open()
         except AbortedError as error:
             conflicts[:] = [error]
             return False
         finally:
             transaction._reader = None
+            if not owner.closed:
+                keyspaces = names.as_of_now()
         return None if transaction._rolled_back else True
 
     _native.transact(store, attempt, sync, min(operator.index(max_attempts), 2**31 - 1))

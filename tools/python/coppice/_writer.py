@@ -1,6 +1,7 @@
 """Writing to a store or one of its keyspaces."""
 from __future__ import annotations
 
+import itertools
 import operator
 from collections.abc import Callable, Iterable, Mapping, MutableMapping
 from typing import Any, TypeVar, overload
@@ -8,8 +9,8 @@ from typing import Any, TypeVar, overload
 from . import _native
 from ._batch import Batch
 from ._errors import OutOfRangeError
-from ._expiry import Deadline, Life, to_expiry
-from ._keyspaces import NamedKeyspace
+from ._expiry import Deadline, Life, expiry_of_pair, to_expiry
+from ._keyspaces import KeyspaceNames, NamedKeyspace
 from ._query import Data, optional_bytes
 from ._reader import Reader
 from ._snapshot import Snapshot
@@ -36,10 +37,12 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
     whole, after reopening.
     """
 
-    def __init__(self, target: _native.Store | _native.Keyspace, store: _native.Store) -> None:
+    def __init__(self, target: _native.Store | _native.Keyspace, store: _native.Store,
+                 names: KeyspaceNames) -> None:
         super().__init__(target.reader())
         self._target = target
         self._store = store
+        self._names = names
 
     def __setitem__(self, key: Data, value: Data) -> None:
         """Does put(key, value), without syncing."""
@@ -97,16 +100,24 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
         """Puts each pair of a mapping or an iterable, and then each keyword, one at a time.
 
         It is not atomic; batch() and load() are. A store that is given as `other` is read at one
-        point in time.
+        point in time. Deadlines are kept, as by load().
         """
-        super().update(other.items() if isinstance(other, Reader) else other, **pairs)
+        if isinstance(other, Mapping):
+            other = other.items()
+        elif hasattr(other, "keys"):
+            other = zip(keys := list(other.keys()), map(other.__getitem__, keys))
+        for pair in itertools.chain(other, pairs.items()):
+            key, value = pair
+            self._target.put(key, value, expiry_of_pair(pair), False)
 
     def put(self, key: Data, value: Data, *, sync: bool = False, ttl: Life | None = None,
             expires_at: Deadline | None = None) -> None:
         """Sets `key` to `value`, replacing any earlier value and deadline.
 
         The key vanishes after `ttl`, which is seconds or a timedelta, or at `expires_at`, which is
-        seconds since the Unix epoch or a datetime. If that has come already, the put is a delete.
+        seconds since the Unix epoch or a datetime. If that has come already, the put is a delete,
+        and if it is too far off to count, it never comes. A datetime with no time zone, a time
+        before 2000 and NaN raise InvalidArgumentError.
 
         With `sync`, it returns only once this write and all earlier ones would survive a power cut.
         """
@@ -164,13 +175,14 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
         With `sync`, the commit is synced as for put().
         """
         self._require_open()
-        return Batch(self._store, sync, self._scope())
+        return Batch(self, self._store, sync, self._scope())
 
     def transaction(self, *, sync: bool = False) -> Transaction:
         """Begins a Transaction. With `sync`, its commit is synced as for put()."""
         self._require_open()
+        keyspaces = self._names.as_of_now()
         native, keyspace = _native.Transaction(self._store), self._scope()
-        return Transaction(native.within(keyspace) if keyspace else native, self._store, sync)
+        return Transaction(native.within(keyspace) if keyspace else native, self, keyspaces, sync)
 
     def transact(self, function: Callable[[Transaction], _Result], *, sync: bool = False,
                  max_attempts: int = 100) -> _Result:
@@ -180,13 +192,14 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
         It raises AbortedError after `max_attempts`. Any other exception rolls back and is raised.
         """
         self._require_open()
-        return transact(self._store, self._scope(), function, sync, max_attempts)
+        return transact(self, self._store, self._names, self._scope(), function, sync, max_attempts)
 
     def snapshot(self) -> Snapshot:
         """Returns a read-only view of the store at this point in time. Close it after use."""
         self._require_open()
+        keyspaces = self._names.as_of_now()
         native, keyspace = self._store.snapshot(), self._scope()
-        return Snapshot(native.snapshot_in(keyspace) if keyspace else native, self, self._store)
+        return Snapshot(native.snapshot_in(keyspace) if keyspace else native, self, keyspaces)
 
     def load(self, pairs: Iterable[tuple[Data, Data]] | Mapping[Any, Any], *,
              ttl: Life | None = None, expires_at: Deadline | None = None) -> int:
@@ -195,7 +208,10 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
         The pairs may be in any order, and the last value of a key wins. There may be any number of
         them: what exceeds the memory budget spills to disk. The load is one atomic write, which is
         durable on return. If `pairs` raises, or yields anything but pairs (a TypeError), the store
-        is unchanged. `ttl` and `expires_at` are as for put(), and apply to every pair.
+        is unchanged.
+
+        A pair that came from a store, or from its items() or scan(), keeps its deadline. `ttl` and
+        `expires_at` are as for put(), and if one is given it applies to every pair instead.
         """
         return self._target.load(iter(pairs.items() if isinstance(pairs, Mapping) else pairs),
                                  to_expiry(ttl, expires_at))
@@ -204,8 +220,8 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
         """Chooses what the substring index covers, and returns when it is built or removed.
 
         The index speeds up patterns that need three or more characters in a row, and never changes
-        an answer. The choice is stored, so all later writes keep it up, and release 0.1 cannot open
-        the store. Other threads can read and write meanwhile.
+        an answer. The choice is stored, so all later writes keep it up. Other threads can read and
+        write meanwhile.
         """
         self._target.set_substring_index(bool(keys), bool(values))
 
@@ -220,7 +236,7 @@ class Keyspace(Writer, NamedKeyspace):
     """
 
     def __init__(self, native: _native.Keyspace, name: bytes, owner: Writer) -> None:
-        super().__init__(native, owner._store)
+        super().__init__(native, owner._store, owner._names)
         self._keyspace = native
         self._name = name
         self._owner = owner

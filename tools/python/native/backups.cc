@@ -16,10 +16,11 @@ using BackupNumber = std::optional<uint64_t>;
 // unless that is None. What that raises, or Ctrl-C, ends the work.
 template <typename Work>
 auto WithProgress(const py::object& progress, Work work) {
-  const ProgressCallback callback = [&progress](uint64_t done, uint64_t total) {
-    WithGil([&] {
-      if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-      if (!progress.is_none()) progress(done, total);
+  PyThreadState* const thread = PyThreadState_Get();
+  const ProgressCallback callback = [&](uint64_t done, uint64_t total) {
+    WithGil(thread, [&] {
+      CheckSignals();
+      if (!progress.is_none()) Drop(CallPython(progress, done, total));
     });
   };
   return WithoutGil([&] { return work(callback); });

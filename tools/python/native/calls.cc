@@ -1,5 +1,7 @@
 #include "tools/python/native/calls.h"
 
+#include <unistd.h>
+
 #include <string>
 
 namespace coppice::python {
@@ -30,13 +32,17 @@ Bytes::Bytes(py::handle object) {
 
 void Unwrap(const absl::Status& status) {
   if (status.ok()) return;
-  const py::object error =
-      py::module_::import("coppice._errors")
-          .attr("from_status")(
-              absl::StatusCodeToString(status.code()),
-              ToPython({status.message().data(), status.message().size()}));
-  PyErr_SetObject(error.get_type().ptr(), error.ptr());
+  const py::object errors =
+      ObjectFrom([] { return PyImport_ImportModule("coppice._errors"); });
+  const py::object error = CallPython(
+      errors.attr("from_status"), absl::StatusCodeToString(status.code()),
+      ToPython({status.message().data(), status.message().size()}));
+  PyErr_SetObject(py::type::handle_of(error).ptr(), error.ptr());
   throw py::error_already_set();
+}
+
+void WaitForProcessToEnd() {
+  while (true) pause();
 }
 
 }  // namespace coppice::python

@@ -9,6 +9,7 @@
 #include <string_view>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/status/statusor.h"
 
 namespace coppice::python {
@@ -39,6 +40,62 @@ T Unwrap(absl::StatusOr<T> result) {
   return *std::move(result);
 }
 
+[[noreturn]] void WaitForProcessToEnd();
+
+// Makes a call of Python's C interface that may take the GIL or run Python
+// code. Every such call goes through here, and `call` must not throw.
+//
+// Once the interpreter is exiting, it ends a daemon thread that wants the GIL
+// by unwinding its stack. The destructors on the way would touch Python's
+// objects without the GIL, so the thread is stopped before it gets to them.
+template <typename Call>
+auto EnterPython(Call call) {
+  absl::Cleanup if_unwound = [] { WaitForProcessToEnd(); };
+  const auto result = call();
+  std::move(if_unwound).Cancel();
+  return result;
+}
+
+// As EnterPython(), for a call that returns a new reference. It throws what the
+// call raises. If that gives null but raises nothing, the object is null.
+template <typename Call>
+pybind11::object ObjectFrom(Call call) {
+  PyObject* const result = EnterPython(call);
+  if (result == nullptr && PyErr_Occurred() != nullptr)
+    throw pybind11::error_already_set();
+  return pybind11::reinterpret_steal<pybind11::object>(result);
+}
+
+// Lets go of a caller's object, whose finalizer may be Python code.
+inline void Drop(pybind11::object object) {
+  EnterPython([&] { return object.release().dec_ref().ptr(); });
+}
+
+template <typename... Arguments>
+pybind11::object CallPython(pybind11::handle function,
+                            const Arguments&... arguments) {
+  const pybind11::tuple tuple = pybind11::make_tuple(arguments...);
+  return ObjectFrom(
+      [&] { return PyObject_CallObject(function.ptr(), tuple.ptr()); });
+}
+
+// Returns a null object at the end.
+inline pybind11::object NextOf(const pybind11::iterator& iterator) {
+  return ObjectFrom([&] { return PyIter_Next(iterator.ptr()); });
+}
+
+// Throws what a signal handler raises, such as KeyboardInterrupt.
+inline void CheckSignals() {
+  if (EnterPython(PyErr_CheckSignals) != 0) throw pybind11::error_already_set();
+}
+
+inline void RetakeGil(PyThreadState* thread) {
+  EnterPython([thread] {
+    PyEval_RestoreThread(thread);
+    return thread;
+  });
+}
+
 // Runs `work` without the GIL, and unwraps what it returns.
 template <typename Work>
 auto WithoutGil(Work work) {
@@ -50,18 +107,20 @@ auto WithoutGil(Work work) {
   } catch (const std::exception&) {
     failure = std::current_exception();
   }
-  // The GIL is not retaken by a destructor. At exit, Python ends a daemon
-  // thread by unwinding it from this call, and unwinding out of a destructor
-  // aborts.
-  PyEval_RestoreThread(thread);
+  // A destructor cannot do this, since a thread that is unwound while an
+  // exception is unwinding it may abort the process.
+  RetakeGil(thread);
   if (failure) std::rethrow_exception(failure);
   return Unwrap(std::move(result));
 }
 
 // Takes the GIL again for a call back into Python, from within WithoutGil().
+// `thread` is what PyThreadState_Get() gave before that. It cannot be looked up
+// here, since an interpreter that is exiting may have freed its tables.
 template <typename Work>
-auto WithGil(Work work) {
-  const pybind11::gil_scoped_acquire gil;
+auto WithGil(PyThreadState* thread, Work work) {
+  RetakeGil(thread);
+  const absl::Cleanup release = [] { PyEval_SaveThread(); };
   return work();
 }
 

@@ -18,12 +18,26 @@ namespace py = pybind11;
 
 // One keyspace of a batch. The GIL keeps threads apart.
 struct BatchPart {
-  template <typename Change>
-  void Add(Change change) const {
-    keyspace ? change(batch->In(*keyspace)) : change(*batch);
+  // This is checked here, with the GIL held until the change is in, so that no
+  // change can slip in after another thread's commit and be lost.
+  WriteBatch& Unwritten() const {
+    if (!*batch) Unwrap(absl::FailedPreconditionError("the batch has ended"));
+    return **batch;
   }
 
-  std::shared_ptr<WriteBatch> batch = std::make_shared<WriteBatch>();
+  template <typename Change>
+  void Add(Change change) const {
+    keyspace ? change(Unwritten().In(*keyspace)) : change(Unwritten());
+  }
+
+  void Write(DB& db, bool sync) const {
+    const WriteBatch taken = std::move(Unwritten());
+    batch->reset();
+    WithoutGil([&] { return db.Write(taken, {sync}); });
+  }
+
+  std::shared_ptr<std::optional<WriteBatch>> batch =
+      std::make_shared<std::optional<WriteBatch>>(std::in_place);
   std::optional<Keyspace> keyspace = {};
 };
 
@@ -88,14 +102,16 @@ struct TransactionPart {
 // `body` returns True to commit, False to try again, or None if it has rolled
 // back.
 void Transact(DB& db, const py::function& body, bool sync, int max_attempts) {
+  PyThreadState* const thread = PyThreadState_Get();
   const auto attempt = [&](Transaction& transaction) {
     Transaction* const lent = &transaction;
     const TransactionPart part = TransactionPart::Of(std::move(*lent));
     const absl::Cleanup take_back = [&part, lent] {
       *lent = part.shared->Take();
     };
-    const auto commits =
-        WithGil([&] { return body(part).cast<std::optional<bool>>(); });
+    const auto commits = WithGil(thread, [&] {
+      return CallPython(body, part).cast<std::optional<bool>>();
+    });
     if (!commits) return absl::CancelledError();
     return *commits ? absl::OkStatus()
                     : absl::AbortedError(
@@ -149,11 +165,7 @@ void BindChanges(py::module_& module) {
            [](const BatchPart& part, const Keyspace& keyspace) {
              return BatchPart{part.batch, keyspace};
            })
-      .def("write", [](const BatchPart& part, DB& db, bool sync) {
-        // Once the GIL is released, another thread could change the batch.
-        const WriteBatch taken = std::move(*part.batch);
-        WithoutGil([&] { return db.Write(taken, {sync}); });
-      });
+      .def("write", &BatchPart::Write);
 
   BindPart<TransactionPart>(module, "Transaction")
       .def(py::init(

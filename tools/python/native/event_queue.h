@@ -3,12 +3,14 @@
 
 #include <pybind11/pybind11.h>
 
+#include <algorithm>
 #include <array>
 #include <chrono>
 #include <cstdint>
 #include <deque>
 #include <mutex>
 #include <string>
+#include <string_view>
 #include <utility>
 
 #include "coppice/listener.h"
@@ -34,7 +36,7 @@ class EventQueue final : public EventListener {
     Add({"stall", flush ? "flush" : "compaction", 0, event.duration});
   }
   void OnBackgroundError(const absl::Status& error) override {
-    Add({"error", std::string(error.message()), 0, {}});
+    Add({kError, std::string(error.message()), 0, {}});
   }
 
   // Removes the events, and returns them as tuples, oldest first.
@@ -54,8 +56,10 @@ class EventQueue final : public EventListener {
   }
 
  private:
+  static constexpr std::string_view kError = "error";
+
   struct Event {
-    const char* kind;
+    std::string_view kind;
     std::string reason;
     uint64_t written_bytes;
     std::chrono::duration<double> duration;
@@ -64,8 +68,12 @@ class EventQueue final : public EventListener {
   void Add(Event event) {
     constexpr size_t kMaxEvents = 1000;
     const std::lock_guard lock(mutex_);
-    if (events_.size() == kMaxEvents) events_.pop_front();
     events_.push_back(std::move(event));
+    if (events_.size() <= kMaxEvents) return;
+    // Routine events must not push out an error that nobody has seen.
+    const auto routine = std::ranges::find_if(
+        events_, [](const Event& each) { return each.kind != kError; });
+    events_.erase(routine == events_.end() ? events_.begin() : routine);
   }
 
   std::mutex mutex_;

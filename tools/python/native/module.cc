@@ -3,6 +3,7 @@
 #include "coppice/c.h"
 #include "tools/python/native/bindings.h"
 #include "tools/python/native/calls.h"
+#include "tools/python/native/pairs.h"
 
 namespace coppice::python {
 namespace {
@@ -36,4 +37,5 @@ PYBIND11_MODULE(_native, module) {
   coppice::python::BindChanges(module);
   coppice::python::BindBackups(module);
   coppice::python::RefusePickling(module);
+  coppice::python::BindPairs(module);  // Pairs can be pickled.
 }

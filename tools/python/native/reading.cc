@@ -13,6 +13,7 @@
 #include "coppice/db.h"
 #include "tools/python/native/bindings.h"
 #include "tools/python/native/calls.h"
+#include "tools/python/native/pairs.h"
 
 namespace coppice::python {
 namespace {
@@ -35,32 +36,40 @@ class ChunkedCursor {
   py::list Take(size_t max_count) {
     WithLock(lock_, [&] {
       Fill(max_count);
-      return sizes_.empty() ? cursor_.status() : absl::OkStatus();
+      return entries_.empty() ? cursor_.status() : absl::OkStatus();
     });
-    py::list entries(sizes_.size());
+    py::list pairs(entries_.size());
     std::string_view rest = bytes_;
-    for (size_t i = 0; i < sizes_.size(); ++i) {
-      const auto [key_size, value_size] = sizes_[i];
-      entries[i] = py::make_tuple(ToPython(rest.substr(0, key_size)),
-                                  ToPython(rest.substr(key_size, value_size)));
+    for (size_t i = 0; i < entries_.size(); ++i) {
+      const auto& [key_size, value_size, deadline] = entries_[i];
+      pairs[i] = MakePair(rest.substr(0, key_size),
+                          rest.substr(key_size, value_size), deadline);
       rest.remove_prefix(key_size + value_size);
     }
-    return entries;
+    return pairs;
   }
 
  private:
+  // Its key and its value follow those of the entry before, in bytes_.
+  struct ChunkEntry {
+    size_t key_size;
+    size_t value_size;
+    std::optional<Time> deadline;
+  };
+
   void Fill(size_t max_count) {
     constexpr size_t kEnoughBytes = 256 << 10;
     bytes_.clear();
-    sizes_.clear();
-    while (sizes_.size() < max_count && bytes_.size() < kEnoughBytes) {
+    entries_.clear();
+    while (entries_.size() < max_count && bytes_.size() < kEnoughBytes) {
       // Advance only when another entry is wanted, since finding it may be
       // slow.
       if (std::exchange(started_, true)) cursor_.Next();
       const std::string_view value = keys_only_ ? "" : cursor_.value();
       if (!cursor_.Valid()) return;
       bytes_.append(cursor_.key()).append(value);
-      sizes_.emplace_back(cursor_.key().size(), value.size());
+      entries_.push_back({cursor_.key().size(), value.size(),
+                          keys_only_ ? std::nullopt : cursor_.expiry()});
     }
   }
 
@@ -69,7 +78,7 @@ class ChunkedCursor {
   std::shared_ptr<TransactionLock> lock_;
   bool started_ = false;
   std::string bytes_;
-  std::vector<std::pair<size_t, size_t>> sizes_;
+  std::vector<ChunkEntry> entries_;
 };
 
 void BindQueries(py::module_& module) {
@@ -144,10 +153,10 @@ void AddGet(py::handle type) {
   type.attr("get") = descriptor;
 }
 
-py::list GetMany(const SharedReader& reader, const py::iterable& keys) {
+py::list GetMany(const SharedReader& reader, const py::iterator& keys) {
   std::vector<Bytes> owners;
   std::vector<std::string_view> wanted;
-  for (const py::handle key : keys)
+  while (const py::object key = NextOf(keys))
     wanted.push_back(owners.emplace_back(key).view());
   const auto values =
       WithLock(reader.lock, [&] { return reader.shared->MultiGet(wanted); });
@@ -196,7 +205,6 @@ void BindReading(py::module_& module) {
   py::class_<ChunkedCursor>(module, "ChunkedCursor")
       .def("take", &ChunkedCursor::Take);
   py::class_<SharedReader>(module, "Reader")
-
       .def("get_many", &GetMany)
       .def("expiry_of", &ExpiryOf)
       .def("snapshot_in",

@@ -16,6 +16,7 @@
 #include "tools/python/native/bindings.h"
 #include "tools/python/native/calls.h"
 #include "tools/python/native/event_queue.h"
+#include "tools/python/native/pairs.h"
 
 namespace coppice::python {
 namespace {
@@ -86,6 +87,8 @@ py::dict GetStats(const DB& db) {
           std::chrono::duration<double>(stats.time_stalled).count(),
       py::arg("pinned_memtable_bytes") = stats.pinned_memtable_bytes,
       py::arg("pinned_segment_bytes") = stats.pinned_segment_bytes,
+      py::arg("background_error") =
+          py::bytes(std::string(stats.background_status.message())),
       py::arg("keys_indexed") = stats.substring_index.keys,
       py::arg("values_indexed") = stats.substring_index.values);
 }
@@ -96,43 +99,33 @@ py::list TakeEvents(const std::shared_ptr<DB>& db) {
   return std::get_deleter<StoreDeleter>(db)->events->Take();
 }
 
-// Copies the pair, since an iterator may reuse its objects.
-Entry ToEntry(py::handle pair) {
-  // A string of two characters would otherwise be taken for a pair.
-  if (PyUnicode_Check(pair.ptr()) || PyBytes_Check(pair.ptr()) ||
-      !PySequence_Check(pair.ptr()) || py::len(pair) != 2) {
-    throw py::type_error("expected (key, value) pairs");
-  }
-  const auto both = py::reinterpret_borrow<py::sequence>(pair);
-  return {std::string(Bytes(py::object(both[0])).view()),
-          std::string(Bytes(py::object(both[1])).view())};
-}
-
-absl::Status AddAll(BulkLoader& loader, const std::vector<Entry>& entries,
-                    Expiry expiry) {
-  for (const auto& [key, value] : entries) {
+absl::Status AddAll(BulkLoader& loader, const std::vector<Pair>& pairs) {
+  for (const auto& [key, value, expiry] : pairs) {
     COPPICE_RETURN_IF_ERROR(loader.AddExpiring(key, value, expiry));
   }
   return absl::OkStatus();
 }
 
-// Gathers records with the GIL, and adds them without it.
+// Gathers records with the GIL, and adds them without it. If `expiry` is given,
+// it replaces the pairs' own.
 template <typename Target>
-uint64_t Load(Target& target, const py::iterable& pairs,
+uint64_t Load(Target& target, const py::iterator& pairs,
               const ExpiryArgument& expiry) {
   constexpr size_t kChunkBytes = 256 << 10;
   BulkLoader loader = Unwrap(target.NewBulkLoader());
-  std::vector<Entry> chunk;
+  std::vector<Pair> chunk;
   size_t bytes = 0;
   const auto add_chunk = [&] {
-    WithoutGil([&] { return AddAll(loader, chunk, ToExpiry(expiry)); });
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    WithoutGil([&] { return AddAll(loader, chunk); });
+    CheckSignals();
     chunk.clear();
     bytes = 0;
   };
-  for (const py::handle pair : pairs) {
-    const Entry& entry = chunk.emplace_back(ToEntry(pair));
-    bytes += sizeof(entry) + entry.key.size() + entry.value.size();
+  while (py::object given = NextOf(pairs)) {
+    Pair& pair = chunk.emplace_back(ReadPair(given));
+    Drop(std::move(given));
+    if (expiry) pair.expiry = ToExpiry(expiry);
+    bytes += sizeof(pair) + pair.key.size() + pair.value.size();
     if (bytes >= kChunkBytes) add_chunk();
   }
   add_chunk();
