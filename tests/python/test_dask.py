@@ -238,3 +238,13 @@ def test_gets_keep_a_bounded_number_of_shards_open(tmp_path, monkeypatch):
         assert all(dataset.get(key) == value for key, value in pairs)
         held = [target for target in open_files(os.getpid()) if target in dataset.shard_paths]
         assert len(held) == 3
+
+
+def test_deadlines_travel_to_the_workers_and_back(db, tmp_path):
+    later = int(time.time()) + 10**6
+    db["lasting"] = ""
+    db.put("later", "", expires_at=later)
+    dataset = coppice.dask.build(bag_of(db.items()), tmp_path / "set", shards=2)
+    back = db.keyspace("back")
+    back.load(dataset.scan().compute())
+    assert [back.expiry_of(key) for key in back] == [None, later]

@@ -86,8 +86,10 @@ class Dataset:
         return total if query.limit is None else min(total, query.limit)
 
     def __len__(self) -> int:
-        """Returns the number of keys, from the list of shards, without reading any of them."""
-        return sum(shard.keys for shard in self._shards)
+        """Returns the number of keys. It reads only the shards that have deadlines."""
+        self._require_open()
+        return sum(len(self._store(index)) if shard.expiring else shard.keys
+                   for index, shard in enumerate(self._shards))
 
     def get(self, key: Data, default: bytes | None = None) -> bytes | None:
         """Returns the value of `key`, or `default`. It reads in this process, without a task."""

@@ -8,6 +8,7 @@ import json
 import os
 import re
 import shutil
+import stat
 import uuid
 import zlib
 from collections.abc import Iterator
@@ -30,6 +31,7 @@ class Shard:
     folder: str
     start: bytes
     keys: int
+    expiring: bool = False  # If so, it may by now have fewer keys.
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,23 @@ class Listing:
     previous: list[str]  # The folders of the build before, kept for those still reading them.
 
 
-def new_shard_folder(index: int) -> str:
-    return f"shard-{index:05}-{uuid.uuid4().hex}"
+def make_shard_folder(root: Path, index: int, replaced: str | None) -> str:
+    """Makes an empty folder, with the owner and the mode of a shard that the build replaces."""
+    name = f"shard-{index:05}-{uuid.uuid4().hex}"
+    (root / name).mkdir()
+    if replaced is not None:
+        _copy_access(root / replaced, root / name)
+    return name
+
+
+def _copy_access(model: Path, path: Path) -> None:
+    wanted = model.stat()
+    mode = stat.S_IMODE(wanted.st_mode) | stat.S_IWUSR
+    try:
+        os.chown(path, wanted.st_uid if os.geteuid() == 0 else -1, wanted.st_gid)
+    except PermissionError:
+        mode &= ~stat.S_IRWXG | mode << 3  # Another group gets no more than everyone does.
+    path.chmod(mode)
 
 
 def _checksum(contents: object) -> int:
@@ -54,7 +71,8 @@ def read(root: Path) -> Listing:
             raise NewerFormatError(f"{path}: version {file['version']} is newer than {_VERSION}")
         if file.pop("crc32") != _checksum(file):
             raise ValueError("checksum mismatch")
-        shards = [Shard(each["folder"], bytes.fromhex(each["start"]), each["keys"])
+        shards = [Shard(each["folder"], bytes.fromhex(each["start"]), each["keys"],
+                        each.get("expiring", False))
                   for each in file["shards"]]
         if not shards or not all(_SHARD_NAME.fullmatch(shard.folder) for shard in shards):
             raise ValueError("malformed list of shards")
@@ -69,15 +87,19 @@ def publish(root: Path, listing: Listing) -> None:
     """Replaces the list of shards, atomically and durably."""
     file: dict[str, object] = {
         "version": _VERSION,
-        "shards": [{"folder": shard.folder, "start": shard.start.hex(), "keys": shard.keys}
+        "shards": [{"folder": shard.folder, "start": shard.start.hex(), "keys": shard.keys,
+                    "expiring": shard.expiring}
                    for shard in listing.shards],
         "previous": listing.previous,
     }
     file["crc32"] = _checksum(file)
     with (root / _DRAFT).open("w") as draft:
+        if (root / _LISTING).exists():  # The list shows keys, so it stays as private as it was.
+            _copy_access(root / _LISTING, root / _DRAFT)
         json.dump(file, draft, indent=1)
         draft.flush()
         os.fsync(draft.fileno())
+    _sync_folder(root)  # The shards' folders must be there before the list that names them.
     os.replace(root / _DRAFT, root / _LISTING)
     _sync_folder(root)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 import bisect
 import itertools
 import random
+import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -20,16 +21,30 @@ class Sample:
 
     keys: list[bytes]
     bytes_per_key: float  # How many of the partition's bytes each drawn key represents.
+    fingerprint: tuple[int, int] = (0, 0)
 
 
-def to_records(partition: Iterable[tuple[Data, Data]]) -> dict[bytes, bytes]:
-    """Returns a partition as a dict of bytes, in which the last value of a key wins."""
-    records = {}
+# Each key's pair, which carries its deadline if it has one.
+Records = dict[bytes, tuple[bytes, bytes]]
+
+
+def to_records(partition: Iterable[tuple[Data, Data]]) -> Records:
+    """Returns a partition's pairs as bytes. The last value of a key wins."""
+    records: Records = {}
     for pair in partition:
         if not isinstance(pair, (tuple, list)) or len(pair) != 2:
             raise TypeError(f"expected (key, value) pairs, not {pair!r:.60}")
-        records[_native.to_bytes(pair[0])] = _native.to_bytes(pair[1])
+        if isinstance(pair, _native.ExpiringPair):
+            records[pair[0]] = pair
+        else:
+            key = _native.to_bytes(pair[0])
+            records[key] = key, _native.to_bytes(pair[1])
     return records
+
+
+def fingerprint(records: Records) -> tuple[int, int]:
+    """Returns the number of keys, and a checksum of them that their order does not change."""
+    return len(records), sum(map(zlib.crc32, records))
 
 
 def sample_size(shards: int, partitions: int) -> int:
@@ -44,9 +59,9 @@ def draw_sample(partition: Iterable[tuple[Data, Data]], size: int) -> Sample:
     keys = list(records)
     # Keys are weighted by their records' size, so that a few large values are not missed.
     ends = list(itertools.accumulate(
-        len(key) + len(value) + _RECORD_OVERHEAD_BYTES for key, value in records.items()))
+        len(key) + len(value) + _RECORD_OVERHEAD_BYTES for key, value in records.values()))
     drawn = random.Random(keys[0]).choices(keys, cum_weights=ends, k=size)
-    return Sample(drawn, ends[-1] / size)
+    return Sample(drawn, ends[-1] / size, fingerprint(records))
 
 
 def choose_starts(samples: list[Sample], shards: int) -> list[bytes]:
