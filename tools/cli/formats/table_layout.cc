@@ -25,11 +25,10 @@ size_t WidestOf(std::span<const Row> rows) {
   return widest;
 }
 
-// Returns whether the keys rise, or with `or_reversed` fall, and have at most a
-// value beside them.
-bool IsSorted(std::span<const Row> rows, bool or_reversed) {
+// Returns whether the keys rise or fall, and have at most a value beside them.
+bool IsSorted(std::span<const Row> rows) {
   bool rises = true;
-  bool falls = or_reversed;
+  bool falls = true;
   for (size_t i = 0; i < rows.size(); ++i) {
     if (rows[i].cells.size() > 2) return false;
     rises =
@@ -67,8 +66,7 @@ class LayoutDetector {
   }
 
   TableLayout Detect() {
-    layout_.is_in_key_order =
-        !is_csv() && IsSorted(rows_, /*or_reversed=*/true);
+    layout_.is_in_key_order = !is_csv() && IsSorted(rows_);
     if (options_.header != false && !rows_.empty()) {
       FindHeader();
     } else {
@@ -211,14 +209,8 @@ class LayoutDetector {
     const std::vector<std::string_view> lines =
         sample_.Lines(dialect_.comment_mark);
     if (rows_.size() < 2 || lines.empty()) return false;
-    if (dialect_.format == Format::kTsv && IsPairHeader(lines.front())) {
-      // Release 0.1 could start a dump with this line.
-      if (lines.front() != "key\tvalue" ||
-          !IsSorted(rows_, /*or_reversed=*/false))
-        return true;
-      WarnOfFirstRow(/*is_header=*/false);
-      return false;
-    }
+    if (dialect_.format == Format::kTsv && IsPairHeader(lines.front()))
+      return true;
     const HeaderOdds odds = WeighFirstRow(rows_, key_column_);
     if (layout_.is_in_key_order) {
       if (odds == HeaderOdds::kCertain) WarnOfFirstRow(/*is_header=*/false);
