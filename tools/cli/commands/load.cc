@@ -216,7 +216,7 @@ Outcome RunLoad(const Arguments& arguments) {
     warnings.push_back(
         absl::StrCat(counts.expired,
                      " of the records had expired already, and so deleted "
-                     "their keys; deadlines are in milliseconds since 1970"));
+                     "their keys"));
   }
   const uint64_t repeats = counts.records - counts.keys;
   input.Report(repeats, std::move(warnings));

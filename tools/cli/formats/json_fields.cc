@@ -1,6 +1,7 @@
 #include "tools/cli/formats/json_fields.h"
 
 #include <algorithm>
+#include <charconv>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -8,6 +9,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <system_error>
 #include <utility>
 #include <vector>
 
@@ -59,14 +61,28 @@ std::optional<JsonValue> FollowPointer(const JsonFields& fields,
 }
 
 absl::StatusOr<Time> ToDeadline(std::string_view text) {
-  int64_t milliseconds = 0;
+  // A time in seconds, or a length of life, would be taken for one in 1970 and
+  // delete its key.
+  constexpr Time kEarliest =
+      std::chrono::sys_days(std::chrono::year(2000) / 1 / 1);
   // Data frames write whole numbers with a point, once a column has gaps.
   if (text.ends_with(".0")) text.remove_suffix(2);
-  if (absl::SimpleAtoi({text.data(), text.size()}, &milliseconds))
-    return Time(std::chrono::milliseconds(milliseconds));
+  // from_chars() leaves it as it is if the number is too large.
+  int64_t milliseconds =
+      text.starts_with('-') ? 0 : Time::max().time_since_epoch().count();
+  const char* const end = text.data() + text.size();
+  const auto [stop, error] = std::from_chars(text.data(), end, milliseconds);
+  if (error == std::errc::invalid_argument || stop != end) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("'", kDeadlineField,
+                     "' is not a whole number of milliseconds since 1970"));
+  }
+  const Time deadline{std::chrono::milliseconds(milliseconds)};
+  if (deadline >= kEarliest) return deadline;
   return absl::InvalidArgumentError(
-      absl::StrCat("'", kDeadlineField,
-                   "' is not a whole number of milliseconds since 1970"));
+      absl::StrCat("'", kDeadlineField, "' is ", Excerpt(text),
+                   ", which is before 2000; it counts milliseconds since 1970, "
+                   "and null is no deadline"));
 }
 
 absl::Status AddExtra(const std::string& name, const JsonValue& value,

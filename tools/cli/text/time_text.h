@@ -14,7 +14,8 @@ namespace coppice::cli {
 std::string TimeText(Time time);
 
 // Takes whole numbers with the units ms, s, m, h, d or w, as in "10m" or
-// "1h30m". Returns nothing unless it is more than zero and fits.
+// "1h30m". Returns nothing unless it is more than zero. One that is too long
+// to hold gives the longest, which never ends.
 std::optional<std::chrono::milliseconds> ParseLife(std::string_view text);
 
 }  // namespace coppice::cli
