@@ -98,12 +98,7 @@ absl::StatusOr<std::optional<uint64_t>> Delete(const Arguments& arguments,
   if (IsInTransaction(arguments)) {
     COPPICE_ASSIGN_OR_RETURN(const TransactionScope scope,
                              ChosenScope(arguments));
-    absl::StatusOr<std::optional<uint64_t>> count =
-        AddDeletions(arguments, query, scope, scope);
-    if (count.ok()) return count;
-    // It holds some of the deletions, and must not commit only those.
-    arguments.session->transaction.reset();
-    return format::Annotate("the transaction was rolled back", count.status());
+    return AddDeletions(arguments, query, scope, scope);
   }
   WriteBatch batch;
   std::optional<uint64_t> count;

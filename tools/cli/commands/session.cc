@@ -25,7 +25,7 @@ absl::Status TransactionWriter::PutExpiring(std::string_view key,
                                             std::string_view value,
                                             Expiry expiry,
                                             WriteOptions /*options*/) const {
-  // An invalid change would spoil the whole transaction.
+  // The transaction would report an invalid change only at its commit.
   COPPICE_RETURN_IF_ERROR(format::CheckOperation({.key = key, .value = value}));
   scope_.PutExpiring(key, value, expiry);
   return absl::OkStatus();

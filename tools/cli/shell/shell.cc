@@ -63,7 +63,8 @@ class Interpreter {
 
   absl::Status Close() {
     absl::Status status;
-    if (std::exchange(session_.transaction, std::nullopt)) {
+    if (has_begun()) {
+      session_.transaction.reset();
       status = absl::InvalidArgumentError(
           "the transaction was not committed, and so was rolled back");
     }
@@ -74,6 +75,8 @@ class Interpreter {
   }
 
  private:
+  bool has_begun() const { return session_.transaction || has_failed_; }
+
   absl::Status Hold(IfMissing if_missing) {
     return ChangeStore(arguments_, if_missing,
                        [](DB& /*db*/) { return absl::OkStatus(); })
@@ -98,18 +101,19 @@ class Interpreter {
 
   absl::Status Converse() {
     PrintMessage("`help` lists the commands, Tab completes, and Ctrl-D leaves");
-    LineEditor editor(HistoryPath(), [this](std::string_view line) {
-      return Complete(line, session_);
-    });
+    LineEditor editor(
+        [this](std::string_view line) { return Complete(line, session_); });
     DeferInterrupts();
     while (!is_done_) {
       const std::optional<std::string> line =
-          editor.ReadLine(session_.transaction ? "coppice*> " : "coppice> ");
+          editor.ReadLine(has_begun() ? "coppice*> " : "coppice> ");
       ForgetCtrlC();
       if (!CheckInterrupt().ok()) return absl::CancelledError("interrupted");
       if (!line) break;
+      const bool had_failed = has_failed_;
       const Outcome outcome = RunLine(*line);
       if (!outcome.ok()) PrintMessage(std::string(outcome.status().message()));
+      if (has_failed_ && !had_failed) PrintMessage(kTransactionFailed);
       // Ctrl-C ends only the command, and other signals the shell.
       const bool was_interrupted = !CheckInterrupt().ok();
       ForgetCtrlC();
@@ -123,8 +127,21 @@ class Interpreter {
     return absl::OkStatus();
   }
 
+  // Any error fails the transaction. So does one in `begin` itself, or the
+  // lines that were meant for the transaction would be committed one by one.
   Outcome RunLine(const std::string& line) {
     const ShellWords split = SplitShellWords(line);
+    Outcome outcome = RunTimed(split);
+    const bool is_begin =
+        !split.words.empty() && split.words.front() == "begin";
+    if (!outcome.ok() && (has_begun() || is_begin)) {
+      session_.transaction.reset();
+      has_failed_ = true;
+    }
+    return outcome;
+  }
+
+  Outcome RunTimed(const ShellWords& split) {
     if (split.has_open_quote)
       return absl::InvalidArgumentError(
           "a quote is not closed; write one that is meant as \\' or \\\"");
@@ -149,6 +166,8 @@ class Interpreter {
       COPPICE_RETURN_IF_ERROR(RunOwnCommand(words));
       return true;
     }
+    if (has_failed_ && name != "help")
+      return absl::FailedPreconditionError(kTransactionFailed);
     if (name.starts_with('-') || FindCommand(commands_, name) != nullptr)
       return RunCommandLine(words, &session_);
     std::vector<std::string> own_names;
@@ -172,6 +191,16 @@ class Interpreter {
       is_done_ = true;
       return absl::OkStatus();
     }
+    return End(/*commit=*/name == "commit");
+  }
+
+  absl::Status End(bool commit) {
+    if (std::exchange(has_failed_, false)) {
+      return commit ? absl::FailedPreconditionError(
+                          "nothing was committed, since a command in the "
+                          "transaction failed")
+                    : absl::OkStatus();
+    }
     std::optional<Transaction> transaction =
         std::exchange(session_.transaction, std::nullopt);
     if (!transaction)
@@ -187,6 +216,7 @@ class Interpreter {
   }
 
   absl::Status Begin() {
+    if (has_failed_) return absl::FailedPreconditionError(kTransactionFailed);
     if (session_.transaction)
       return absl::InvalidArgumentError("a transaction is open already");
     COPPICE_RETURN_IF_ERROR(Hold(IfMissing::kCreate));
@@ -199,6 +229,8 @@ class Interpreter {
   const std::vector<CommandSpec> commands_ = DefineCommands(arguments_);
   const bool is_interactive_ = isatty(STDIN_FILENO) != 0;
   bool has_timer_ = is_interactive_;
+  // The transaction is rolled back, but no commit or rollback has ended it yet.
+  bool has_failed_ = false;
   bool is_done_ = false;
 };
 
