@@ -72,4 +72,5 @@ foreach(script IN LISTS scripts)
   cmake_path(GET script STEM name)
   add_test(NAME Script.${name} COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/cli/run-script"
     "$<TARGET_FILE_DIR:coppice_program>" "${CMAKE_CURRENT_SOURCE_DIR}/${script}")
+  set_tests_properties(Script.${name} PROPERTIES SKIP_RETURN_CODE 77)
 endforeach()

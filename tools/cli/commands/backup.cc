@@ -32,7 +32,7 @@ absl::Status PrintBackups(const std::string& dir, bool as_json) {
       report["problems"].push_back(Describe(backup.status));
     }
   }
-  COPPICE_RETURN_IF_ERROR(PrintReport(report, as_json));
+  COPPICE_RETURN_IF_ERROR(IgnoreClosedPipe(PrintReport(report, as_json)));
   return first_problem;
 }
 

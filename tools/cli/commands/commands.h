@@ -66,6 +66,8 @@ struct Arguments {
 
   std::vector<std::string> inputs;
   std::optional<std::string> output;
+  bool default_keyspace = false;
+  bool drop_deadlines = false;
   std::optional<Format> format;
   std::optional<std::string> encoding;
   ReadOptions read_options;

@@ -54,6 +54,15 @@ class Differ {
         keys_only_(keys_only),
         progress_("comparing", total_bytes, output_.is_file()) {}
 
+  absl::Status CompareAll(const std::set<std::string>& keyspaces) {
+    for (const std::string& keyspace : keyspaces)
+      COPPICE_RETURN_IF_ERROR(Compare(keyspace));
+    return output_.Finish();
+  }
+
+  bool found_same() const { return same_; }
+
+ private:
   absl::Status Compare(const std::string& keyspace) {
     COPPICE_ASSIGN_OR_RETURN(const bool in_old, old_.Start(keyspace));
     COPPICE_ASSIGN_OR_RETURN(const bool in_new, new_.Start(keyspace));
@@ -69,12 +78,6 @@ class Differ {
     }
   }
 
-  Outcome Finish() {
-    COPPICE_RETURN_IF_ERROR(output_.Finish());
-    return same_;
-  }
-
- private:
   // Compares the cursors' keys as memcmp does. An exhausted cursor sorts last.
   static int Order(const Cursor& a, const Cursor& b) {
     if (a.Valid() && b.Valid()) return a.key().compare(b.key());
@@ -158,9 +161,8 @@ Outcome RunDiff(const Arguments& arguments) {
   }
   Differ differ(*old_db, *new_db, arguments.keys_only,
                 EstimateTotals(stats).raw_bytes);
-  for (const std::string& keyspace : keyspaces)
-    COPPICE_RETURN_IF_ERROR(differ.Compare(keyspace));
-  return differ.Finish();
+  COPPICE_RETURN_IF_ERROR(IgnoreClosedPipe(differ.CompareAll(keyspaces)));
+  return differ.found_same();
 }
 
 }  // namespace coppice::cli

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <cstdint>
 #include <string>
 #include <vector>
@@ -31,47 +32,33 @@ absl::Status CheckOutputName(const std::string& path) {
   return absl::OkStatus();
 }
 
-Warnings Omissions(const std::vector<std::string>& keyspaces,
-                   uint64_t deadlines) {
-  Warnings warnings;
-  if (!keyspaces.empty()) {
-    warnings.push_back(absl::StrCat(
-        "this format holds one keyspace, and leaves out ", keyspaces.size(),
-        " more (", Excerpt(absl::StrJoin(keyspaces, ", "), 200),
-        "); use --format jsonl, or dump each with --keyspace"));
-  }
-  if (deadlines > 0) {
-    warnings.push_back(absl::StrCat("this format leaves out deadlines, which ",
-                                    deadlines,
-                                    " of these keys have; use --format jsonl"));
-  }
-  return warnings;
+bool MayHoldDeadlines(const Stats& stats) {
+  const auto any_in = [](const std::vector<RunStats>& runs) {
+    return std::ranges::any_of(
+        runs, [](const RunStats& run) { return run.expiring_puts > 0; });
+  };
+  return stats.memtable_changes > 0 || any_in(stats.runs) ||
+         std::ranges::any_of(stats.keyspaces, any_in, &KeyspaceStats::runs);
 }
 
-absl::Status WriteDump(DB& db, const Snapshot& chosen, const Query& query,
-                       const Arguments& arguments, Output& output) {
-  const Format format = arguments.format.value_or(
-      FormatOfExtension(arguments.output.value_or("")).value_or(Format::kTsv));
-  COPPICE_ASSIGN_OR_RETURN(const Stats stats, db.GetStats());
-  const RunStats totals = EstimateTotals(stats);
-  std::vector<std::string> others;
-  if (!arguments.keyspace) {
-    COPPICE_ASSIGN_OR_RETURN(others, db.ListKeyspaces());
-  }
+absl::Status ExpectNoKeyspaces(const std::vector<std::string>& names) {
+  if (names.empty()) return absl::OkStatus();
+  return absl::InvalidArgumentError(absl::StrCat(
+      "this format holds one keyspace, and would leave out ", names.size(),
+      " more (", Excerpt(absl::StrJoin(names, ", "), 200),
+      "); use --format jsonl, or choose one with --keyspace or "
+      "--default-keyspace"));
+}
 
-  RecordPrinter printer(
-      format,
-      {.records = totals.puts, .raw_bytes = totals.raw_bytes, .is_dump = true},
-      LimitOf(arguments.filters), output);
-  COPPICE_RETURN_IF_ERROR(printer.Add(chosen, query));
-  if (!printer.writer().has_extras())
-    return printer.Finish(Omissions(others, printer.deadlines()));
-  for (const std::string& name : others) {
-    COPPICE_ASSIGN_OR_RETURN(const Keyspace keyspace, db.OpenKeyspace(name));
-    printer.writer().StartKeyspace(name, output.text());
-    COPPICE_RETURN_IF_ERROR(printer.Add(chosen.In(keyspace), query));
-  }
-  return printer.Finish();
+absl::Status ExpectNoDeadlines(const Reader& keyspace, const Query& query,
+                               uint64_t limit) {
+  const auto check = [](const Cursor& cursor) -> Outcome {
+    if (!cursor.expiry()) return true;
+    return absl::InvalidArgumentError(absl::StrCat(
+        "this format would leave out deadlines, such as that of '",
+        Excerpt(cursor.key()), "'; use --format jsonl, or --drop-deadlines"));
+  };
+  return ForEach(keyspace, query, limit, check).status();
 }
 
 }  // namespace
@@ -79,15 +66,45 @@ absl::Status WriteDump(DB& db, const Snapshot& chosen, const Query& query,
 Outcome RunDump(const Arguments& arguments) {
   const std::string path = arguments.output.value_or("-");
   COPPICE_RETURN_IF_ERROR(CheckOutputName(path));
+  const Format format =
+      arguments.format.value_or(FormatOfExtension(path).value_or(Format::kTsv));
+  const uint64_t limit = LimitOf(arguments.filters);
   COPPICE_ASSIGN_OR_RETURN(const Query query, ToQuery(arguments.filters));
   COPPICE_ASSIGN_OR_RETURN(const auto db,
                            OpenToRead(arguments.store, arguments));
+  // A compaction only takes records away, so figures from before the snapshot
+  // cover all that it holds.
+  COPPICE_ASSIGN_OR_RETURN(const Stats stats, db->GetStats());
   COPPICE_ASSIGN_OR_RETURN(const Snapshot chosen,
                            ChosenSnapshot(*db, arguments));
-  COPPICE_ASSIGN_OR_RETURN(const auto output, Output::Open(path));
+  std::vector<std::string> others;
+  if (!arguments.keyspace && !arguments.default_keyspace) {
+    COPPICE_ASSIGN_OR_RETURN(others, db->ListKeyspaces());
+  }
+  if (!HasExtras(format)) {
+    COPPICE_RETURN_IF_ERROR(ExpectNoKeyspaces(others));
+    if (!arguments.drop_deadlines && MayHoldDeadlines(stats))
+      COPPICE_RETURN_IF_ERROR(ExpectNoDeadlines(chosen, query, limit));
+  }
+
+  COPPICE_ASSIGN_OR_RETURN(const auto output,
+                           Output::Open(path, arguments.store));
   if (const FileCodec* const codec = CodecOfName(path))
     COPPICE_RETURN_IF_ERROR(output->CompressWith(*codec));
-  COPPICE_RETURN_IF_ERROR(WriteDump(*db, chosen, query, arguments, *output));
+  const RunStats totals = EstimateTotals(stats);
+  RecordPrinter printer(format,
+                        {.records = totals.puts,
+                         .raw_bytes = totals.raw_bytes,
+                         .with_deadlines = !arguments.drop_deadlines,
+                         .is_dump = true},
+                        limit, *output);
+  COPPICE_RETURN_IF_ERROR(printer.Add(chosen, query));
+  for (const std::string& name : others) {
+    COPPICE_ASSIGN_OR_RETURN(const Keyspace keyspace, db->OpenKeyspace(name));
+    printer.writer().StartKeyspace(name, output->text());
+    COPPICE_RETURN_IF_ERROR(printer.Add(chosen.In(keyspace), query));
+  }
+  COPPICE_RETURN_IF_ERROR(printer.Finish());
   return true;
 }
 

@@ -35,8 +35,13 @@ absl::Status InspectFile(const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(
       const Report report,
       DescribeFile(arguments.store, file->bytes(), request));
-  COPPICE_RETURN_IF_ERROR(dump ? bytes.Finish()
-                               : PrintReport(report, arguments.json));
+  if (report["kind"] == "manifest" &&
+      (arguments.filters.from || arguments.filters.limit)) {
+    return absl::InvalidArgumentError(
+        "--from and --limit choose entries, and a manifest has none");
+  }
+  COPPICE_RETURN_IF_ERROR(IgnoreClosedPipe(
+      dump ? bytes.Finish() : PrintReport(report, arguments.json)));
   return FirstProblem(report, arguments.store + ": ");
 }
 
@@ -60,7 +65,8 @@ absl::Status WritePage(const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(const engine::PinnedView pinned, PinView(arguments));
   COPPICE_ASSIGN_OR_RETURN(std::string page,
                            DrawStore(pinned, arguments.store));
-  COPPICE_ASSIGN_OR_RETURN(const auto output, Output::Open(arguments.html));
+  COPPICE_ASSIGN_OR_RETURN(const auto output,
+                           Output::Open(*arguments.html, arguments.store));
   output->text() = std::move(page);
   return output->Finish();
 }
@@ -86,7 +92,8 @@ Outcome InspectStore(const Arguments& arguments) {
         engine::Folder::Open(engine::PosixFileSystem(), arguments.store));
     COPPICE_ASSIGN_OR_RETURN(report, DescribeStore(folder, arguments.keyspace));
   }
-  COPPICE_RETURN_IF_ERROR(PrintReport(report, arguments.json));
+  COPPICE_RETURN_IF_ERROR(
+      IgnoreClosedPipe(PrintReport(report, arguments.json)));
   COPPICE_RETURN_IF_ERROR(FirstProblem(report, ""));
   return report.value("present", true);
 }

@@ -186,7 +186,7 @@ absl::Status Preview(LoadInput& input, const Arguments& arguments) {
     counts.raw_bytes += record.key.size() + record.value.size();
     if (counts.records >= kShownRecords) continue;
     writer->Write(record.key, record.value, output.text());
-    COPPICE_RETURN_IF_ERROR(output.Flush());
+    COPPICE_RETURN_IF_ERROR(IgnoreClosedPipe(output.Flush()));
   }
   input.Stop();
   const uint64_t repeats = counts.records - key_hashes.size();

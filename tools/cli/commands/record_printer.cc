@@ -46,15 +46,15 @@ absl::Status RecordPrinter::AddRecord(const Cursor& cursor) {
       with_values_ ? cursor.expiry() : std::nullopt;
   const std::string_view value = with_values_ ? cursor.value() : "";
   if (!cursor.Valid()) return cursor.status();
-  if (deadline) ++deadlines_;
   writer_->SetDeadline(deadline);
   writer_->Write(cursor.key(), value, output_.text());
   progress_->Update(bytes_ += cursor.key().size() + value.size());
   return output_.FlushIfFull();
 }
 
-absl::Status RecordPrinter::Finish(Warnings warnings) {
+absl::Status RecordPrinter::Finish() {
   progress_.reset();
+  Warnings warnings;
   writer_->End(output_.text(), warnings);
   for (const std::string& warning : warnings)
     PrintMessage("warning: " + warning);

@@ -25,12 +25,11 @@ class RecordPrinter {
   absl::Status Add(const Reader& keyspace, const Query& query,
                    std::optional<int> edits = std::nullopt);
 
-  // Ends the output, and warns of what the format has left out.
-  absl::Status Finish(Warnings warnings = {});
+  // Ends the output, and prints the format's warnings.
+  absl::Status Finish();
 
   RecordWriter& writer() { return *writer_; }
   uint64_t count() const { return count_; }
-  uint64_t deadlines() const { return deadlines_; }
 
  private:
   absl::Status AddRecord(const Cursor& cursor);
@@ -43,7 +42,6 @@ class RecordPrinter {
   std::optional<Progress> progress_;
   uint64_t count_ = 0;
   uint64_t bytes_ = 0;
-  uint64_t deadlines_ = 0;
 };
 
 }  // namespace coppice::cli

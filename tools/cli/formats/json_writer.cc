@@ -32,7 +32,7 @@ class JsonWriter final : public RecordWriter {
     }
     if (context_.with_edits) absl::StrAppend(&out, ",\"edits\":", edits());
     if (!keyspace_field_.empty()) out.append(",").append(keyspace_field_);
-    if (deadline_)
+    if (deadline_ && context_.with_deadlines)
       absl::StrAppend(&out, ",\"", kDeadlineField,
                       "\":", deadline_->time_since_epoch().count());
     CloseObject(out);
@@ -41,8 +41,6 @@ class JsonWriter final : public RecordWriter {
   void End(std::string& out, Warnings& /*warnings*/) override {
     if (as_array_) out.append("\n]\n");
   }
-
-  bool has_extras() const override { return true; }
 
   void StartKeyspace(std::string_view name, std::string& out) override {
     keyspace_field_.clear();

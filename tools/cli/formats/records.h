@@ -45,6 +45,10 @@ struct RecordExtras {
   std::optional<Time> deadline = {};
 };
 
+inline bool HasExtras(Format format) {
+  return format == Format::kJsonl || format == Format::kJson;
+}
+
 // What to do with a record that lacks a cell or a field.
 enum class OnMissing : uint8_t { kError, kSkip, kEmpty };
 
@@ -139,6 +143,7 @@ struct WriteContext {
   // Only TSV, CSV and JSON heed these two.
   bool with_values = true;
   bool with_edits = false;
+  bool with_deadlines = true;  // Only a format that HasExtras() heeds it.
   // Escapes more where `load` would otherwise take the text for something else.
   bool is_dump = false;
 };
@@ -156,9 +161,8 @@ class RecordWriter {
                      std::string& out) = 0;
   virtual void End(std::string& /*out*/, Warnings& /*warnings*/) {}
 
-  // Only a format that has_extras() heeds the other two. They apply to the
-  // records that follow.
-  virtual bool has_extras() const { return false; }
+  // Only a format that HasExtras() heeds these two. They apply to the records
+  // that follow.
   virtual void StartKeyspace(std::string_view /*name*/, std::string& /*out*/) {}
   virtual void SetDeadline(std::optional<Time> /*deadline*/) {}
 

@@ -381,19 +381,25 @@ class CommandTable {
                     ".gz, .zst, .xz or .bz2")
                    .Short("-o"),
                FormatChoice({{"ldb", Format::kLdb}, {"mdb", Format::kMdb}},
-                            "By default as the file's name says, or else tsv")},
-              FilterOptions()})};
+                            "By default as the file's name says, or else tsv"),
+               Flag("--default-keyspace", arguments_.default_keyspace,
+                    "Leave out the named keyspaces")
+                   .Excludes({"--keyspace"}),
+               Flag("--drop-deadlines", arguments_.drop_deadlines,
+                    "Leave out the deadlines, so that copies never expire")},
+              FilterOptions()}),
+        "Only jsonl and json hold several keyspaces, or deadlines. With "
+        "another format, an option must say what to leave out."};
   }
 
   CommandSpec Diff() {
-    return {
-        "diff",
-        RunDiff,
-        InShell::kOutsideTransactions,
-        "List the keys added (+), removed (-) and changed (~)",
-        "yesterday today",
-        {Store(), Positional("NEW_DB", arguments_.other_store, "").Required(),
-         KeysOnly(), InKeyspace(), Access()}};
+    return {"diff",
+            RunDiff,
+            InShell::kOutsideTransactions,
+            "List the keys added (+), removed (-) and changed (~)",
+            "yesterday today",
+            {Store(), Folder("NEW_DB", arguments_.other_store, "").Required(),
+             KeysOnly(), InKeyspace(), Access()}};
   }
 
   CommandSpec Statistics() {

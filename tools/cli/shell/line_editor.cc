@@ -50,9 +50,8 @@ void PrintChoices(const std::vector<std::string>& choices) {
 
 }  // namespace
 
-LineEditor::LineEditor(std::string history_path, Completer completer)
-    : history_path_(std::move(history_path)),
-      completer_(std::move(completer)),
+LineEditor::LineEditor(Completer completer)
+    : completer_(std::move(completer)),
       history_(history_init(), &history_end),
       editor_(nullptr, &el_end) {
   constexpr int kHistoryLines = 1000;
@@ -64,8 +63,7 @@ LineEditor::LineEditor(std::string history_path, Completer completer)
   HistEvent event;
   history(history_.get(), &event, H_SETSIZE, kHistoryLines);
   history(history_.get(), &event, H_SETUNIQUE, 1);
-  if (!history_path_.empty())
-    history(history_.get(), &event, H_LOAD, history_path_.c_str());
+  history_file_.emplace(*history_);
   EditLine* const editor = editor_.get();
   el_set(editor, EL_CLIENTDATA, this);
   el_set(editor, EL_EDITOR, "emacs");
@@ -100,8 +98,7 @@ std::optional<std::string> LineEditor::ReadLine(std::string prompt) {
   if (line.find_first_not_of(' ') != std::string::npos) {
     HistEvent event;
     history(history_.get(), &event, H_ENTER, line.c_str());
-    if (!history_path_.empty())
-      history(history_.get(), &event, H_SAVE, history_path_.c_str());
+    history_file_->Save();
   }
   return line;
 }

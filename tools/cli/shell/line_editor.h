@@ -11,6 +11,7 @@
 #include <string_view>
 
 #include "tools/cli/shell/completion.h"
+#include "tools/cli/shell/history_file.h"
 
 namespace coppice::cli {
 
@@ -19,8 +20,7 @@ class LineEditor {
  public:
   using Completer = std::function<Completion(std::string_view line)>;
 
-  // With an empty `history_path`, the history is not kept for next time.
-  LineEditor(std::string history_path, Completer completer);
+  explicit LineEditor(Completer completer);
 
   // Returns nothing at the end of the input. A signal gives an empty line.
   std::optional<std::string> ReadLine(std::string prompt);
@@ -30,10 +30,10 @@ class LineEditor {
   static char* Prompt(EditLine* editor);
   static unsigned char OnTab(EditLine* editor, wint_t key);
 
-  const std::string history_path_;
   const Completer completer_;
   std::string prompt_;
   const std::unique_ptr<History, void (*)(History*)> history_;
+  std::optional<HistoryFile> history_file_;
   std::unique_ptr<EditLine, void (*)(EditLine*)> editor_;
 };
 

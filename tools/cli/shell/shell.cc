@@ -6,7 +6,6 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdio>
-#include <cstdlib>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -31,11 +30,8 @@
 namespace coppice::cli {
 namespace {
 
-std::string HistoryPath() {
-  if (const char* const chosen = std::getenv("COPPICE_HISTORY")) return chosen;
-  const char* const home = std::getenv("HOME");
-  return home == nullptr ? "" : absl::StrCat(home, "/.coppice_history");
-}
+constexpr char kTransactionFailed[] =
+    "the transaction has failed, and takes no more commands; rollback ends it";
 
 class Interpreter {
  public:
@@ -206,9 +202,8 @@ class Interpreter {
     if (!transaction)
       return absl::InvalidArgumentError(
           "there is no transaction; begin starts one");
-    const absl::Status ended = name == "commit"
-                                   ? transaction->Commit({.sync = true})
-                                   : absl::OkStatus();
+    const absl::Status ended =
+        commit ? transaction->Commit({.sync = true}) : absl::OkStatus();
     // To main(), Aborted means that the output's pipe was closed, which is no
     // failure.
     return absl::IsAborted(ended) ? absl::UnavailableError(ended.message())
