@@ -216,6 +216,13 @@ TEST(Formats, CutOffDumps) {
     EXPECT_TRUE(IsRefused(ParseRecords(mdb.substr(0, size), Format::kMdb), ""))
         << size;
   }
+  const std::string ldb = WriteRecords({{"a", "1"}, {"b", "2"}}, Format::kLdb);
+  for (size_t size = 1; size + 1 < ldb.size(); ++size) {
+    EXPECT_TRUE(IsRefused(ParseRecords(ldb.substr(0, size), Format::kLdb), ""))
+        << size;
+  }
+  EXPECT_EQ(Must(ParseRecords("0x61 ==> 0x31\n", {}, {.uncounted = true})),
+            (Records{{"a", "1"}}));
   EXPECT_TRUE(IsRefused(ParseRecords("0x61 ==> 0x31\nKeys in range: 2\n", {}),
                         "line 2: the closing count is 2, but 1"));
 }

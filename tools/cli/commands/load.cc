@@ -107,8 +107,9 @@ absl::Status CommitAll(Loaders& loaders, const std::string& unnamed,
     if (!name.empty()) {
       COPPICE_ASSIGN_OR_RETURN(const Keyspace keyspace, db.OpenKeyspace(name));
       COPPICE_RETURN_IF_ERROR(engine::Access::Redirect(db, loader, keyspace));
+    } else {
+      COPPICE_RETURN_IF_ERROR(AddToIndex(db, name, index));
     }
-    COPPICE_RETURN_IF_ERROR(AddToIndex(db, name, index));
     COPPICE_RETURN_IF_ERROR(loader.Commit());
     counts.keys += loader.committed_keys();
     ++counts.keyspaces;
@@ -130,8 +131,11 @@ absl::Status Load(LoadInput& input, const Arguments& arguments, DB& db,
       arguments.keyspace ? std::set{*arguments.keyspace} : input.keyspaces();
   COPPICE_ASSIGN_OR_RETURN(const auto missing, MissingKeyspaces(names, db));
   const auto commit = [&] {
-    for (const std::string& name : missing)
+    // Some of them may have no record, and so no loader.
+    for (const std::string& name : names) {
       COPPICE_RETURN_IF_ERROR(db.OpenKeyspace(name).status());
+      COPPICE_RETURN_IF_ERROR(AddToIndex(db, name, arguments.index));
+    }
     return CommitAll(loaders,
                      arguments.keyspace.value_or(input.keyspace_of_the_rest()),
                      arguments.index, db, counts);

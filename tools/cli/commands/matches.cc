@@ -47,10 +47,6 @@ absl::StatusOr<Query> ToQuery(const Filters& filters) {
                  .reverse = filters.reverse};
   COPPICE_ASSIGN_OR_RETURN(query.key, KeyPattern(filters));
   COPPICE_ASSIGN_OR_RETURN(query.value, ValuePattern(filters));
-  if (filters.ignore_case && !query.key && !query.value) {
-    return absl::InvalidArgumentError(
-        "--ignore-case needs a pattern (for a prefix, use --glob 'abc*')");
-  }
   return query;
 }
 

@@ -96,7 +96,7 @@ class JsonReader final : public RecordReader {
     const bool has_fields = scanner_.Peek() == '{' || scanner_.Peek() == '[';
     const bool wants_fields = !options_.keys.empty() || options_.value;
     if (!wants_fields && walk_.shape().path &&
-        (member != nullptr || !has_fields)) {
+        (member != nullptr || (!has_fields && !options_.whole))) {
       COPPICE_RETURN_IF_ERROR(member != nullptr ? ReadMember(*member, record)
                                                 : ReadBareKey(record));
       return true;

@@ -14,8 +14,8 @@ constexpr char kCountLabel[] = "Keys in range: ";
 
 class LdbReader final : public RecordReader {
  public:
-  LdbReader(TextInput& input, Warnings& warnings)
-      : input_(input), warnings_(warnings) {
+  LdbReader(TextInput& input, bool needs_count)
+      : input_(input), needs_count_(needs_count) {
     mutable_reading().format = "the text of `ldb dump --hex`";
   }
 
@@ -24,12 +24,11 @@ class LdbReader final : public RecordReader {
       if (!input_.Take(kCountLabel)) return ReadRecord(record);
       COPPICE_RETURN_IF_ERROR(CheckCount());
     }
-    if (uncounted_ > 0) {
-      warnings_.emplace_back(
-          "there is no closing 'Keys in range' line, so a dump that was cut "
-          "off would go unnoticed");
-    }
-    return false;
+    if (uncounted_ == 0 || !needs_count_) return false;
+    COPPICE_RETURN_IF_ERROR(input_.status());
+    return absl::InvalidArgumentError(
+        "the dump is cut off: there is no closing 'Keys in range' line; if it "
+        "is whole, use --uncounted");
   }
 
  private:
@@ -66,7 +65,7 @@ class LdbReader final : public RecordReader {
   }
 
   TextInput& input_;
-  Warnings& warnings_;
+  const bool needs_count_;
   uint64_t uncounted_ = 0;
 };
 
@@ -90,8 +89,8 @@ class LdbWriter final : public RecordWriter {
 }  // namespace
 
 std::unique_ptr<RecordReader> NewLdbReader(TextInput& input,
-                                           Warnings& warnings) {
-  return std::make_unique<LdbReader>(input, warnings);
+                                           const ReadOptions& options) {
+  return std::make_unique<LdbReader>(input, !options.uncounted);
 }
 
 std::unique_ptr<RecordWriter> NewLdbWriter() {

@@ -10,7 +10,7 @@
 namespace coppice::cli {
 
 std::unique_ptr<RecordReader> NewLdbReader(TextInput& input,
-                                           Warnings& warnings);
+                                           const ReadOptions& options);
 std::unique_ptr<RecordWriter> NewLdbWriter();
 
 }  // namespace coppice::cli

@@ -28,6 +28,13 @@ absl::Status CheckOptions(Format format, const ReadOptions& options) {
        "--header and --no-header are for tables"},
       {options.delimiter && format != Format::kCsv,
        "--delimiter is for csv (add --format csv)"},
+      {options.keep_spaces && (json || other_store || format == Format::kWords),
+       "--keep-spaces is for cells between delimiters"},
+      {options.drop_extra && (json || other_store),
+       "--drop-extra is for tables"},
+      {options.on_missing && other_store,
+       "--on-missing is not for ldb and mdb"},
+      {options.uncounted && format != Format::kLdb, "--uncounted is for ldb"},
       {options.records && format != Format::kJson,
        "--records is for json (add --format json)"},
       {options.escapes && (json || other_store || format == Format::kCsv),
@@ -69,7 +76,7 @@ absl::StatusOr<std::unique_ptr<RecordReader>> RecordReader::Open(
     case Format::kJson:
       return NewJsonReader(input, sample, dialect, options, warnings);
     case Format::kLdb:
-      return NewLdbReader(input, warnings);
+      return NewLdbReader(input, options);
     case Format::kMdb:
       return NewMdbReader(input, warnings);
     default:

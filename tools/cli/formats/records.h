@@ -73,6 +73,7 @@ struct ReadOptions {
 
   std::optional<OnMissing> on_missing = {};
   bool drop_extra = false;
+  bool uncounted = false;  // An ldb dump may lack its closing count.
 };
 
 // How a text was read, in words for the user.

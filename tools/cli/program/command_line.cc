@@ -74,6 +74,12 @@ Outcome RunCommandLine(const std::vector<std::string>& words,
     if (request.command != nullptr)
       arguments.help_topic = request.command->name;
     COPPICE_RETURN_IF_ERROR(RunHelp(arguments).status());
+    // A key or a value that happens to be "-h" must not pass for a success.
+    if (request.has_more_than_help) {
+      return absl::InvalidArgumentError(
+          "nothing was done, since help was asked for; put -- before a key or "
+          "value that looks like an option");
+    }
     return request.wants_help
                ? Outcome(true)
                : absl::InvalidArgumentError("no command was given");

@@ -21,14 +21,21 @@ OptionSpec OptionSpec::Short(const char* other_name) && {
   return std::move(*this);
 }
 
-OptionSpec OptionSpec::Needs(const char* other) && {
-  needs.emplace_back(other);
+OptionSpec OptionSpec::With(OptionRule rule) && {
+  rules.push_back(std::move(rule));
   return std::move(*this);
 }
 
+OptionSpec OptionSpec::Needs(const char* other) && {
+  return std::move(*this).NeedsOneOf({other});
+}
+
+OptionSpec OptionSpec::NeedsOneOf(std::vector<std::string> others) && {
+  return std::move(*this).With({.needs = std::move(others)});
+}
+
 OptionSpec OptionSpec::Excludes(std::vector<std::string> others) && {
-  excludes = std::move(others);
-  return std::move(*this);
+  return std::move(*this).With({.excludes = std::move(others)});
 }
 
 const OptionSpec* CommandSpec::Find(std::string_view option) const {

@@ -18,6 +18,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "tools/cli/commands/commands.h"
+#include "tools/cli/program/option_rules.h"
 
 namespace coppice::cli {
 
@@ -28,7 +29,9 @@ struct OptionSpec {
 
   OptionSpec Required() &&;
   OptionSpec Short(const char* other_name) &&;
+  OptionSpec With(OptionRule rule) &&;
   OptionSpec Needs(const char* other) &&;
+  OptionSpec NeedsOneOf(std::vector<std::string> others) &&;
   OptionSpec Excludes(std::vector<std::string> others) &&;
 
   std::string name;
@@ -43,8 +46,7 @@ struct OptionSpec {
   std::vector<std::string> choices = {};
   bool required = false;
   bool repeatable = false;
-  std::vector<std::string> needs = {};
-  std::vector<std::string> excludes = {};
+  std::vector<OptionRule> rules = {};
 };
 
 enum class InShell : uint8_t { kNever, kOutsideTransactions, kAlways };

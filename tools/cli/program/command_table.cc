@@ -5,6 +5,7 @@
 #include <initializer_list>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "tools/cli/program/help.h"
@@ -23,6 +24,11 @@ OptionList Join(std::initializer_list<OptionList> lists) {
   return all;
 }
 
+OptionList AllWith(OptionList options, const OptionRule& rule) {
+  for (OptionSpec& option : options) option.rules.push_back(rule);
+  return options;
+}
+
 class CommandTable {
  public:
   explicit CommandTable(Arguments& arguments)
@@ -37,8 +43,13 @@ class CommandTable {
   }
 
  private:
+  static OptionSpec Folder(const char* name, std::string& target,
+                           const char* help) {
+    return Parsed(name, name, target, &ParseFolder, "a folder's path", help);
+  }
+
   OptionSpec Store(const char* help = "The store's folder") {
-    return Positional("DB", arguments_.store, help).Required();
+    return Folder("DB", arguments_.store, help).Required();
   }
   OptionSpec Key() { return Positional("KEY", arguments_.key, "").Required(); }
   OptionSpec Json() { return Flag("--json", arguments_.json, "As JSON"); }
@@ -106,10 +117,17 @@ class CommandTable {
     return {Parsed("--memory", "SIZE", arguments_.options.memory_budget,
                    &ParseSize, "a size such as 64M",
                    "The memory budget: at least 4M; default 128M"),
-            CompressionChoice(), Access()};
+            CompressionChoice()};
   }
 
-  OptionList FilterOptions() {
+  // `for_reverse` says when the order has an effect, and `keys` names the
+  // command's own arguments that are keys.
+  OptionList FilterOptions(OptionRule for_reverse = {},
+                           std::vector<std::string> keys = {}) {
+    const std::vector<std::string> patterns = {
+        "--glob",  "--regex",          "--contains",
+        "--fuzzy", "--value-contains", "--value-regex"};
+    keys.insert(keys.end(), {"--prefix", "--from", "--to"});
     return {
         Text("--prefix", "KEY", filters_.prefix, "Keys that start so"),
         Text("--from", "KEY", filters_.from, "Keys from this one on"),
@@ -136,12 +154,17 @@ class CommandTable {
              "Values that match anywhere")
             .Excludes({"--value-contains"}),
         Flag("--ignore-case", filters_.ignore_case, "In both patterns")
-            .Short("-i"),
+            .Short("-i")
+            .With({.needs = patterns,
+                   .refusal = "--ignore-case needs a pattern (for a prefix, "
+                              "use --glob 'abc*')"}),
         Flag("--bytes", filters_.bytes,
-             "In patterns a character is a byte, not UTF-8"),
-        Flag("--reverse", filters_.reverse, "From the last key down"),
+             "In patterns a character is a byte, not UTF-8")
+            .NeedsOneOf(patterns),
+        Flag("--reverse", filters_.reverse, "From the last key down")
+            .With(std::move(for_reverse)),
         Limit("At most this many records"),
-        Hex(),
+        Hex().NeedsOneOf(std::move(keys)),
         InKeyspace(),
         Access()};
   }
@@ -180,6 +203,8 @@ class CommandTable {
             Text("--records", "POINTER", read.records,
                  "The JSON array or object that holds the records, such as "
                  "/data/items"),
+            Flag("--uncounted", read.uncounted,
+                 "Take an ldb dump that has no closing count"),
             Text("--encoding", "NAME", arguments_.encoding,
                  "A name from `iconv -l`, or binary"),
             Action(
@@ -195,7 +220,7 @@ class CommandTable {
         "load",
         RunLoad,
         InShell::kOutsideTransactions,
-        "Import records, all or none",
+        "Import records, all or none in each keyspace",
         "shop prices.csv --key sku --value price",
         Join({{Store(),
                Positional("FILE", arguments_.inputs,
@@ -204,7 +229,11 @@ class CommandTable {
                     "A name, a number from 1, or a JSON Pointer; repeat it to "
                     "join several"),
                Text("--key-separator", "TEXT", read.key_separator,
-                    "What joins them; default /"),
+                    "What joins them; default /")
+                   .With({.needs = {"--key"},
+                          .times = 2,
+                          .refusal = "--key-separator needs several --key "
+                                     "options to join"}),
                Text("--value", "COLUMN", read.value,
                     "By default the other column, or the row as JSON"),
                Flag("--whole", read.whole,
@@ -234,9 +263,11 @@ class CommandTable {
                                        {"both", {true, true}}},
                                       "Also keep a substring index of these"),
                InKeyspace()},
-              WriteSettings()}),
+              WriteSettings(),
+              {Access()}}),
         "It works out each file's compression, format, comments and header, "
-        "and says how it read the file."};
+        "and says how it read the file. Several keyspaces are committed one "
+        "after another, each whole."};
   }
 
   CommandSpec Scan() {
@@ -247,7 +278,8 @@ class CommandTable {
             "words --fuzzy recieve --edits 2 --rank",
             Join({{Store(), KeysOnly(),
                    Flag("--count", arguments_.count,
-                        "Print only how many there are"),
+                        "Print only how many there are")
+                       .Excludes({"--keys-only", "--rank", "--format"}),
                    Flag("--rank", arguments_.rank,
                         "For --fuzzy: nearest first, with the distance")
                        .Needs("--fuzzy"),
@@ -255,7 +287,7 @@ class CommandTable {
                    Flag("--explain", arguments_.explain,
                         "Also say which index served, and how many blocks were "
                         "read")},
-                  FilterOptions()}),
+                  FilterOptions({.beside = "--count", .needs = {"--limit"}})}),
             "Give at most one pattern for keys, and one for values."};
   }
 
@@ -311,7 +343,7 @@ class CommandTable {
                    Flag("--dry-run", arguments_.dry_run,
                         "Print the keys, and delete nothing"),
                    CompressionChoice()},
-                  FilterOptions()})};
+                  FilterOptions({.needs = {"--limit"}}, {"KEY"})})};
   }
 
   CommandSpec Increment() {
@@ -351,7 +383,8 @@ class CommandTable {
                  "--never", [&expiry = arguments_.expiry] { expiry.emplace(); },
                  "Remove its deadline")
                  .Excludes({"--ttl"}),
-             Hex(), InKeyspace(), CompressionChoice(), Access()}};
+             Hex(), InKeyspace(),
+             CompressionChoice().NeedsOneOf({"--ttl", "--never"}), Access()}};
   }
 
   CommandSpec Shell() {
@@ -360,7 +393,7 @@ class CommandTable {
             InShell::kNever,
             "Run commands on one open store",
             "shop",
-            Join({{Store()}, WriteSettings()}),
+            Join({{Store()}, WriteSettings(), {Access()}}),
             "Commands are typed without DB. There are also begin, commit, "
             "rollback, timer on|off and exit. Tab completes commands, options "
             "and keys. "
@@ -423,7 +456,9 @@ class CommandTable {
                Flag("--drop", arguments_.drop,
                     "Remove the index of those instead, or of both"),
                InKeyspace()},
-              WriteSettings()})};
+              AllWith(WriteSettings(),
+                      {.needs = {"--keys", "--values", "--drop"}}),
+              {Access()}})};
   }
 
   CommandSpec Keyspaces() {
@@ -447,7 +482,7 @@ class CommandTable {
             InShell::kOutsideTransactions,
             "Merge each keyspace into one run",
             "shop",
-            Join({{Store()}, WriteSettings()})};
+            Join({{Store()}, WriteSettings(), {Access()}})};
   }
 
   CommandSpec Checkpoint() {
@@ -457,12 +492,18 @@ class CommandTable {
             "Make a consistent copy, even while another process writes",
             "shop backups/monday",
             {Store(),
-             Positional("DIR", arguments_.other_store, "A new or empty folder")
+             Folder("DIR", arguments_.other_store, "A new or empty folder")
                  .Required(),
              Access()}};
   }
 
   CommandSpec Backup() {
+    // A lone folder is taken as DB, so DIR is given only beside a store.
+    const OptionRule without_store = {
+        .excludes = {"DIR"},
+        .refusal =
+            "--list and --verify make no backup, and take no store; run "
+            "`coppice backup DIR --list` or `--verify` by itself"};
     return {
         "backup",
         RunBackup,
@@ -470,30 +511,34 @@ class CommandTable {
         "Add an incremental backup, even while another process writes",
         "shop backups --keep 7",
         {Store("The store's folder; leave it out to work on the backups alone"),
-         Positional("DIR", arguments_.other_store, "The folder of backups"),
+         Folder("DIR", arguments_.other_store, "The folder of backups"),
          Parsed("--keep", "N", arguments_.keep, &ParsePositive,
                 "a count of at least 1", "Then remove all but the newest N"),
          Flag("--list", arguments_.list, "Only list the backups")
-             .Excludes({"--keep"}),
+             .Excludes({"--keep"})
+             .With(without_store),
          Json().Needs("--list"),
          Flag("--verify", arguments_.verify,
               "Only check every byte of the backups")
-             .Excludes({"--keep", "--list"}),
+             .Excludes({"--keep", "--list"})
+             .With(without_store),
          BackupNumber("For --verify: only this one").Needs("--verify"),
-         Access()}};
+         Access().With(
+             {.needs = {"DIR"},
+              .refusal = "--file-access is for a store, and none is given"})}};
   }
 
   CommandSpec Restore() {
-    return {"restore",
-            RunRestore,
-            InShell::kNever,
-            "Make a store from a backup",
-            "backups shop-again --number 3",
-            {Positional("DIR", arguments_.store, "The folder of backups")
-                 .Required(),
-             Positional("DB", arguments_.other_store, "A new or empty folder")
-                 .Required(),
-             BackupNumber("By default, the newest")}};
+    return {
+        "restore",
+        RunRestore,
+        InShell::kNever,
+        "Make a store from a backup",
+        "backups shop-again --number 3",
+        {Folder("DIR", arguments_.store, "The folder of backups").Required(),
+         Folder("DB", arguments_.other_store, "A new or empty folder")
+             .Required(),
+         BackupNumber("By default, the newest")}};
   }
 
   CommandSpec Verify() {
@@ -530,10 +575,10 @@ class CommandTable {
               "Of a file: only list keys from this one on"),
          Flag("--hexdump", arguments_.hexdump,
               "Of a file: its bytes, annotated")
-             .Excludes({"--json"}),
+             .Excludes({"--json", "--limit", "--from"}),
          Flag("--bits", arguments_.bits, "The same in binary")
-             .Excludes({"--json", "--hexdump"}),
-         Hex()}};
+             .Excludes({"--json", "--limit", "--from", "--hexdump"}),
+         Hex().NeedsOneOf({"--key", "--from"})}};
   }
 
   CommandSpec Help() {

@@ -35,6 +35,11 @@ std::optional<uint64_t> ParsePositive(const std::string& text) {
   return count == 0U ? std::nullopt : count;
 }
 
+std::optional<std::string> ParseFolder(const std::string& text) {
+  if (text.empty() || text == "-") return std::nullopt;
+  return text;
+}
+
 std::optional<std::string> ParseKeyspaceName(const std::string& text) {
   if (!format::IsKeyspaceName(text)) return std::nullopt;
   return text;

@@ -22,6 +22,8 @@ std::optional<Number> ParseNumber(const std::string& text) {
 }
 
 std::optional<uint64_t> ParsePositive(const std::string& text);
+// Refuses "-", which stands for a standard stream, and the empty text.
+std::optional<std::string> ParseFolder(const std::string& text);
 std::optional<std::string> ParseKeyspaceName(const std::string& text);
 std::optional<Expiry> ParseTtl(const std::string& text);
 std::optional<char> ParseDelimiter(const std::string& text);

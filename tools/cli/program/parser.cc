@@ -11,6 +11,8 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
+#include "format/base/status.h"
+#include "tools/cli/program/option_rules.h"
 #include "tools/cli/program/quoted_arguments.h"
 #include "tools/cli/program/suggestion.h"
 
@@ -40,8 +42,10 @@ ProgramSyntax SyntaxOf(const std::vector<CommandSpec>& commands) {
 }
 
 // CLI11 sees every value quoted; see quoted_arguments.h.
-CLI::Option* AddOption(const OptionSpec& option, CLI::App& app) {
-  const auto apply = [&option](const std::string& text) {
+CLI::Option* AddOption(const OptionSpec& option, CLI::App& app,
+                       GivenOptions& given) {
+  const auto apply = [&option, &given](const std::string& text) {
+    given.insert(option.name);
     const absl::Status applied = option.apply(text);
     if (!applied.ok())
       throw CLI::ValidationError(option.name, std::string(applied.message()));
@@ -61,17 +65,20 @@ CLI::Option* AddOption(const OptionSpec& option, CLI::App& app) {
       ->allow_extra_args(option.is_positional());
 }
 
-void AddCommand(const CommandSpec& command, CLI::App& program) {
+void AddCommand(const CommandSpec& command, CLI::App& program,
+                GivenOptions& given) {
   CLI::App& app = *program.add_subcommand(command.name);
   for (const OptionSpec& option : command.options)
-    AddOption(option, app)->required(option.required);
+    AddOption(option, app, given)->required(option.required);
+}
+
+absl::Status CheckRules(const CommandSpec& command, const GivenOptions& given) {
   for (const OptionSpec& option : command.options) {
-    CLI::Option& added = *app.get_option(option.name);
-    for (const std::string& other : option.needs)
-      added.needs(app.get_option(other));
-    for (const std::string& other : option.excludes)
-      added.excludes(app.get_option(other));
+    if (!given.contains(option.name)) continue;
+    for (const OptionRule& rule : option.rules)
+      COPPICE_RETURN_IF_ERROR(rule.Check(option.name, given));
   }
+  return absl::OkStatus();
 }
 
 absl::Status UnexpectedError(const std::vector<std::string>& unexpected,
@@ -80,13 +87,17 @@ absl::Status UnexpectedError(const std::vector<std::string>& unexpected,
   const std::string& first = unexpected.front();
   if (command == nullptr && !first.starts_with('-'))
     return NoSuchCommandError(first, commands);
+  const std::string name = first.substr(0, first.find('='));
+  const OptionSpec* const known =
+      command == nullptr ? nullptr : command->Find(name);
+  if (known != nullptr && known->is_flag() && name != first)
+    return absl::InvalidArgumentError(name + " takes no value (see --help)");
   std::vector<std::string> names;
   if (command != nullptr && first.starts_with("--")) {
     for (const OptionSpec& option : command->options)
       names.push_back(option.name);
   }
-  const std::string advice =
-      Suggestion(first.substr(0, first.find('=')), names);
+  const std::string advice = known == nullptr ? Suggestion(name, names) : "";
   return absl::InvalidArgumentError(
       absl::StrCat(CLI::ExtrasError(unexpected).what(),
                    advice.empty() ? " (see --help)" : advice));
@@ -99,17 +110,23 @@ absl::StatusOr<Request> ParseCommandLine(
     const std::vector<std::string>& words) {
   QuotedArguments quoted = QuoteArguments(SyntaxOf(commands), words);
   Request request = {.command = FindCommand(commands, quoted.command)};
+  GivenOptions given;
   CLI::App program;
   program.set_version_flag("--version", COPPICE_VERSION);
-  if (request.command != nullptr) AddCommand(*request.command, program);
+  if (request.command != nullptr) AddCommand(*request.command, program, given);
   std::ranges::reverse(quoted.words);  // CLI11 reads from the back.
   try {
     program.parse(quoted.words);
   } catch (const CLI::CallForVersion&) {
+    if (words.size() > 1)
+      return absl::InvalidArgumentError("--version takes no other arguments");
     request.wants_version = true;
     return request;
   } catch (const CLI::Success&) {
     request.wants_help = true;
+    request.has_more_than_help =
+        words.size() > (request.command == nullptr ? 1 : 2) ||
+        !quoted.unexpected.empty();
     return request;
   } catch (const CLI::ParseError& error) {
     return absl::InvalidArgumentError(
@@ -117,6 +134,8 @@ absl::StatusOr<Request> ParseCommandLine(
   }
   if (!quoted.unexpected.empty())
     return UnexpectedError(quoted.unexpected, request.command, commands);
+  if (request.command != nullptr)
+    COPPICE_RETURN_IF_ERROR(CheckRules(*request.command, given));
   return request;
 }
 

@@ -12,11 +12,12 @@ namespace coppice::cli {
 struct Request {
   const CommandSpec* command = nullptr;
   bool wants_help = false;
+  bool has_more_than_help = false;  // There are arguments that help leaves out.
   bool wants_version = false;
 };
 
-// Finds the command that `words` name, and applies its options. Errors are
-// InvalidArgument.
+// Finds the command that `words` name, applies its options, and checks their
+// rules. Errors are InvalidArgument.
 absl::StatusOr<Request> ParseCommandLine(
     const std::vector<CommandSpec>& commands,
     const std::vector<std::string>& words);

@@ -33,9 +33,6 @@ class ArgumentQuoter {
   void Add(const std::string& word) {
     if (std::exchange(value_is_next_, false)) {
       AddValue(word);
-    } else if (!options_ended_ && EndsCommand(word)) {
-      syntax_ = &program_.outside_command;
-      result_.words.emplace_back("++");
     } else if (!options_ended_ && word == "--") {
       options_ended_ = true;
     } else if (!options_ended_ && IsLongOption(word)) {
@@ -50,14 +47,6 @@ class ArgumentQuoter {
   QuotedArguments Finish() && { return std::move(result_); }
 
  private:
-  // Where no positional is left to take it, either word ends the command, as it
-  // does for CLI11. Only the program's own flags can follow.
-  bool EndsCommand(const std::string& word) const {
-    return (word == "--" || word == "++") &&
-           syntax_ != &program_.outside_command &&
-           positionals_ == syntax_->max_positionals;
-  }
-
   void AddValue(const std::string& value) {
     result_.words.push_back(kQuoteMark + value);
   }
@@ -66,8 +55,8 @@ class ArgumentQuoter {
   void AddLongOption(const std::string& word) {
     const size_t equals = word.find('=');
     const std::string name = word.substr(0, equals);
-    if (syntax_->flags.contains(name)) {
-      result_.words.push_back(word);  // CLI11 reads "--flag=false".
+    if (syntax_->flags.contains(word)) {
+      result_.words.push_back(word);
     } else if (syntax_->options_with_values.contains(name)) {
       result_.words.push_back(name);
       value_is_next_ = equals == std::string::npos;

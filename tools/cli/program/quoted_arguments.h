@@ -34,7 +34,8 @@ struct QuotedArguments {
   std::string command;  // It is empty if there is none.
   // The command, known options and quoted values, in order.
   std::vector<std::string> words;
-  // Unknown commands and options, and surplus positionals, as typed.
+  // Unknown commands and options, flags with values, and surplus positionals,
+  // as typed.
   std::vector<std::string> unexpected;
 };
 
