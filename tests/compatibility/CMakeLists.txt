@@ -23,3 +23,5 @@ endfunction()
 
 coppice_add_frozen_client(0.1-cpp 0.1/client.cc)
 coppice_add_frozen_client(0.1-c 0.1/client.c)
+coppice_add_frozen_client(0.2-cpp 0.2/client.cc)
+coppice_add_frozen_client(0.2-c 0.2/client.c)

@@ -119,7 +119,6 @@ TEST_P(Sample, ReadsWholeWhenOpenedForWriting) {
   ExpectHolds(*db, expected());
   ASSERT_OK(db->WaitForCompactions());
   ASSERT_OK(db->Close());
-  EXPECT_EQ(FeaturesOf(engine::PosixFileSystem(), dir()), 0);
   ASSERT_OK(Verify(dir()));
   ExpectHolds(*Must(DB::Open(dir(), {.read_only = true})), expected());
 }

@@ -7,11 +7,14 @@ import subprocess
 from pathlib import Path
 
 import coppice
+import coppice.dask
 import format_reader
 import pytest
 
 SAMPLES = Path(__file__).resolve().parents[1] / "data/0.2"
-STORES = ["keyspaces", "deadlines", "interrupted-drop", "substring-index", "packed-lzw"]
+STORES = ["keyspaces", "deadlines", "interrupted-drop", "substring-index", "packed-lzw", "combined",
+          "load", "unfinished-load", "unfinished-compaction", "killed", "torn-tail", "torn-middle",
+          "repaired", "checkpoint"]
 START = 1_800_000_000_000  # The samples were written at this time, in milliseconds.
 TIMES = [START, START + 30_000, START + 10**10]
 
@@ -26,6 +29,20 @@ FEATURES_OF_0_2 = {
     *(f"values, packed LZW: {repeat}" for repeat in [
         "long repeat", "repeat from the key", "repeat from the text", "overlapping repeat"]),
 }
+_NAMED_AND_EXPIRING = {"segment of a named keyspace", "deadlines with a mask"}
+_MIXED_LOG = {"logged deadline", "switch to a named keyspace", "switch back", "sync mark"}
+FEATURES_TOGETHER = {
+    "combined": {*_NAMED_AND_EXPIRING, "values, packed LZW: class 3", "first stripe of values"},
+    "load": {*_NAMED_AND_EXPIRING, "load of several segments", "sealed log"},
+    "unfinished-load": {*_NAMED_AND_EXPIRING, "unlisted .seg", "unlisted .draft"},
+    "unfinished-compaction": {*_NAMED_AND_EXPIRING, "floor above an entry",
+                              "floor above a deleted range's start"},
+    "killed": {*_MIXED_LOG, "preallocated tail", "logged range delete"},
+    "torn-tail": {*_MIXED_LOG, "torn tail"},
+    "torn-middle": {*_MIXED_LOG, "torn tail"},
+    "repaired": {*_NAMED_AND_EXPIRING, "unlisted folder"},
+    "checkpoint": {*_NAMED_AND_EXPIRING, "tombstone"},
+}
 
 
 def expected(name, now):
@@ -35,43 +52,79 @@ def expected(name, now):
             for keyspace, rows in tables.items()}
 
 
-def without_deadlines(tables):
-    return {name: [(key, value) for key, value, _ in rows] for name, rows in tables.items()}
+def read_table(reader):
+    """Reads by a scan, and also through the index, which gives the deadlines."""
+    pairs = list(reader.items())
+    assert reader.get_many(key for key, _ in pairs) == [value for _, value in pairs]
+    assert len(reader) == len(pairs)
+    return [(key, value, reader.expiry_of(key)) for key, value in pairs]
 
 
-def read_open_store(db):
-    return {name: list((db.keyspace(name) if name else db).items())
-            for name in [b"", *db.keyspaces()]}
+def in_seconds(rows):
+    return [(key, value, None if deadline == format_reader.NEVER else deadline / 1000)
+            for key, value, deadline in rows]
 
 
 def check_readers_agree(folder, tables, now):
     assert format_reader.read_store(folder, now).keyspaces == tables
     with coppice.open(folder, read_only=True, clock=coppice.ManualClock(now / 1000)) as db:
-        assert read_open_store(db) == without_deadlines(tables)
+        assert [b"", *db.keyspaces()] == sorted(tables)
+        for name, rows in tables.items():
+            assert read_table(db.keyspace(name) if name else db) == in_seconds(rows)
 
 
 @pytest.mark.parametrize("now", TIMES)
 @pytest.mark.parametrize("name", STORES)
 def test_a_sample_reads_whole_before_and_after_it_is_rewritten(name, now, tmp_path, program):
     store = shutil.copytree(SAMPLES / name, tmp_path / name)
+    subprocess.run([program, "verify", store], check=True)
     check_readers_agree(store, expected(name, now), now)
     with coppice.open(store, clock=coppice.ManualClock(now / 1000)) as db:
+        for keyspace, rows in expected(name, now).items():
+            table = db.keyspace(keyspace) if keyspace else db
+            if rows:  # So that compaction cannot just keep the segments.
+                table.update([*table.scan(limit=1), *table.scan(limit=1, reverse=True)])
         db.compact()
     subprocess.run([program, "verify", store], check=True)
     check_readers_agree(store, expected(name, now), now)
 
 
-@pytest.mark.parametrize("number, name", [(1, "keyspaces"), (2, "deadlines")])
-def test_a_sample_backup_restores(number, name, tmp_path):
+@pytest.mark.parametrize("folder, number, name", [
+    ("backups", 1, "keyspaces"), ("backups", 2, "deadlines"), ("empty-backup", 1, "empty-backup")])
+def test_a_sample_backup_restores(folder, number, name, tmp_path):
     tables = expected(name, START)
-    assert format_reader.read_backup(SAMPLES / "backups", number, START).keyspaces == tables
-    coppice.restore(SAMPLES / "backups", tmp_path, number)
+    coppice.verify_backups(SAMPLES / folder, number)
+    assert format_reader.read_backup(SAMPLES / folder, number, START).keyspaces == tables
+    coppice.restore(SAMPLES / folder, tmp_path, number)
+    check_readers_agree(tmp_path, tables, START)
+    with coppice.open(tmp_path, clock=coppice.ManualClock(START / 1000)) as db:
+        db.compact()
     check_readers_agree(tmp_path, tables, START)
 
 
-def test_the_sample_index_finds_what_a_scan_does():
-    records = expected("substring-index", START)[b""]
-    with coppice.open(SAMPLES / "substring-index", read_only=True) as db:
+def test_the_sample_data_set_reads_whole_before_and_after_it_is_compacted(tmp_path, program):
+    rows = expected("data-set", START)[b""]
+    copy = shutil.copytree(SAMPLES / "data-set", tmp_path / "copy")
+    for _ in range(2):
+        with coppice.dask.open(copy) as dataset:
+            assert dataset.scan().compute(scheduler="synchronous") == [row[:2] for row in rows]
+            assert all(dataset.get(key) == value for key, value, _ in rows)
+            assert len(dataset) == len(rows)
+            shards = dataset.shard_paths
+        assert sum((format_reader.read_store(path).keyspaces[b""] for path in shards), []) == rows
+        for path in shards:
+            subprocess.run([program, "verify", path], check=True)
+            with coppice.open(path) as shard:
+                shard.update(shard.scan(limit=1))
+                shard.compact()
+
+
+@pytest.mark.parametrize("name, keyspace", [("substring-index", b""), ("combined", b"notes")])
+def test_a_sample_index_finds_what_a_scan_does(name, keyspace):
+    records = expected(name, START)[keyspace]
+    clock = coppice.ManualClock(START / 1000)
+    with coppice.open(SAMPLES / name, read_only=True, clock=clock) as store:
+        db = store.keyspace(keyspace) if keyspace else store
         for key, value, _ in records[::37]:
             needle = value[-9:]
             assert db.count(contains=key[2:]) == sum(key[2:] in row[0] for row in records)
@@ -90,8 +143,10 @@ def test_the_page_gives_the_trigrams_of_any_bytes(tmp_path):
 
 
 def test_the_samples_hold_every_feature():
-    held = set().union(*(format_reader.read_store(SAMPLES / name).features for name in STORES))
-    assert FEATURES_OF_0_2 - held == set()
+    held = {name: format_reader.read_store(SAMPLES / name).features for name in STORES}
+    assert FEATURES_OF_0_2 - set().union(*held.values()) == set()
+    for name, features in FEATURES_TOGETHER.items():
+        assert features - held[name] == set(), name
 
 
 @pytest.mark.parametrize("seed", range(3))
