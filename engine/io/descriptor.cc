@@ -1,34 +1,47 @@
 #include "engine/io/descriptor.h"
 
+#include <dirent.h>
 #include <fcntl.h>
+#include <sys/sysmacros.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
 #include <algorithm>
 
+#include "absl/cleanup/cleanup.h"
 #include "engine/io/host_limits.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
 
 absl::StatusOr<Descriptor> Descriptor::Open(const Path& path, int flags) {
-  return OpenAt(AT_FDCWD, path.c_str(), flags, path);
+  return OpenAt(AT_FDCWD, path.c_str(), flags, 0, path, nullptr);
 }
 
 absl::StatusOr<Descriptor> Descriptor::OpenChild(const std::string& name,
-                                                 int flags) const {
-  return OpenAt(number_, name.c_str(), flags,
-                name == "." ? path_ : path_ / name);
+                                                 int flags, mode_t mode,
+                                                 int* error_number) const {
+  return OpenAt(number_, name.c_str(), flags, mode,
+                name == "." ? path_ : path_ / name, error_number);
 }
 
 absl::StatusOr<Descriptor> Descriptor::OpenAt(int folder, const char* name,
-                                              int flags, const Path& path) {
+                                              int flags, mode_t mode,
+                                              const Path& path,
+                                              int* error_number) {
   Descriptor file(-1, path);
-  // O_NONBLOCK keeps a named pipe from hanging the call. Files ignore it.
-  file.number_ = Uninterrupted([&] {
-    return openat(folder, name, flags | O_CLOEXEC | O_NONBLOCK, 0666);
-  });
+  const auto open_with = [&](int more_flags) {
+    return Uninterrupted([&] {
+      return openat(folder, name, flags | more_flags | O_CLOEXEC, mode);
+    });
+  };
+  // O_NONBLOCK keeps a named pipe from hanging the call. A regular file heeds
+  // it only if another program, such as a file server, holds a lease on it. The
+  // kernel bounds the wait for that to be given up.
+  file.number_ = open_with(O_NONBLOCK);
+  if (file.number_ < 0 && errno == EWOULDBLOCK) file.number_ = open_with(0);
   if (file.number_ < 0) {
+    if (error_number != nullptr) *error_number = errno;
     return file.Error((flags & O_CREAT) != 0 ? "create" : "open");
   }
   if (file.number_ <= STDERR_FILENO) {
@@ -50,6 +63,47 @@ absl::StatusOr<struct stat> Descriptor::Stat() const {
   struct stat status = {};
   if (fstat(number_, &status) != 0) return Error("stat");
   return status;
+}
+
+absl::StatusOr<Inode> Descriptor::InodeOfChild(const std::string& name) const {
+  // Each sync of the log comes here. Asking for a file's times would make
+  // Linux update them at its next write, and the next sync then takes half as
+  // long again. Only statx() can leave them out, or get past what FUSE and NFS
+  // remember, but a sandbox may not allow it.
+  struct statx brief = {};
+  errno = 0;
+  if (statx(number_, name.c_str(), AT_STATX_FORCE_SYNC, STATX_INO, &brief) ==
+          0 &&
+      (brief.stx_mask & STATX_INO) != 0) {
+    return Inode{.device = makedev(brief.stx_dev_major, brief.stx_dev_minor),
+                 .number = brief.stx_ino};
+  }
+  struct stat status = {};
+  if (errno != ENOENT && fstatat(number_, name.c_str(), &status, 0) == 0)
+    return InodeIn(status);
+  const int error_number = errno;
+  return IoError(path_ / name, "stat", error_number);
+}
+
+absl::StatusOr<std::vector<std::string>> Descriptor::List() const {
+  // Each listing needs a position of its own, so it opens the folder anew.
+  absl::StatusOr<Descriptor> reopened = OpenChild(".", O_RDONLY | O_DIRECTORY);
+  std::vector<std::string> names;
+  if (absl::IsNotFound(reopened.status())) return names;
+  COPPICE_RETURN_IF_ERROR(reopened.status());
+  DIR* const listing = fdopendir(reopened->number());
+  if (listing == nullptr) return Error("list");
+  reopened->Release();
+  const absl::Cleanup close_listing = [listing] { closedir(listing); };
+  while (true) {
+    errno = 0;
+    const dirent* const entry = readdir(listing);
+    if (entry == nullptr) break;
+    const std::string_view name = entry->d_name;
+    if (name != "." && name != "..") names.emplace_back(name);
+  }
+  if (errno != 0 && errno != ENOENT) return Error("list");
+  return names;
 }
 
 absl::Status Descriptor::WriteAt(uint64_t offset, std::string_view head,

@@ -9,9 +9,11 @@
 #include <string>
 #include <string_view>
 #include <utility>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "engine/io/file_system.h"
+#include "engine/io/permissions.h"
 
 namespace coppice::engine {
 
@@ -32,9 +34,11 @@ inline Inode InodeIn(const struct stat& status) {
 class Descriptor {
  public:
   static absl::StatusOr<Descriptor> Open(const Path& path, int flags);
-  // Opens a name within this folder.
-  absl::StatusOr<Descriptor> OpenChild(const std::string& name,
-                                       int flags) const;
+  // Opens a name within this folder. `mode` is for a file that it creates. If
+  // the opening fails and `error_number` is given, that is set to errno.
+  absl::StatusOr<Descriptor> OpenChild(const std::string& name, int flags,
+                                       mode_t mode = 0,
+                                       int* error_number = nullptr) const;
 
   Descriptor(Descriptor&& other) noexcept
       : number_(other.Release()),
@@ -58,6 +62,13 @@ class Descriptor {
   }
 
   absl::StatusOr<struct stat> Stat() const;
+  absl::StatusOr<Permissions> GetPermissions() const {
+    return Permissions::Of(number_, path_);
+  }
+  // These two are for a folder. See FolderHandle's InodeOf() and List().
+  absl::StatusOr<Inode> InodeOfChild(const std::string& name) const;
+  absl::StatusOr<std::vector<std::string>> List() const;
+
   // Writes all of `head` and then `tail`, or returns an error.
   absl::Status WriteAt(uint64_t offset, std::string_view head,
                        std::string_view tail) const;
@@ -68,7 +79,8 @@ class Descriptor {
 
   // Calls openat(). `path` is for messages.
   static absl::StatusOr<Descriptor> OpenAt(int folder, const char* name,
-                                           int flags, const Path& path);
+                                           int flags, mode_t mode,
+                                           const Path& path, int* error_number);
 
   int number_;
   Path path_;

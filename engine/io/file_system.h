@@ -22,10 +22,13 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "engine/io/permissions.h"
 
 namespace coppice::engine {
 
 using Path = std::filesystem::path;
+
+inline constexpr char kLockName[] = "coppice.lock";
 
 // Tells files apart whatever their names, for as long as they are open.
 struct Inode {
@@ -120,7 +123,8 @@ class FolderHandle {
   // Where the folder was when it was opened. Use it only in messages.
   virtual const Path& path() const = 0;
 
-  // Fails if the file exists.
+  // Fails if the file exists. It takes the owner and permissions of the store's
+  // other files, as FolderPermissions describes.
   virtual absl::StatusOr<std::unique_ptr<WritableFile>> Create(
       const std::string& name, WritePattern pattern) = 0;
   virtual absl::StatusOr<std::unique_ptr<ReadableFile>> Open(
@@ -142,9 +146,25 @@ class FolderHandle {
   virtual absl::Status Link(FolderHandle& source, const std::string& name) = 0;
   virtual absl::Status Remove(const std::string& name) = 0;
 
-  // Fails if the name is taken.
+  // Fails if the name is taken. It, and the files that are created through the
+  // result, are as open as this folder and its files.
   virtual absl::StatusOr<std::shared_ptr<FolderHandle>> CreateSubfolder(
       const std::string& name) = 0;
+  // Returns FailedPrecondition for a file or a symbolic link.
+  virtual absl::StatusOr<std::shared_ptr<FolderHandle>> OpenSubfolder(
+      const std::string& name) = 0;
+  // It must be empty.
+  virtual absl::Status RemoveSubfolder(const std::string& name) = 0;
+
+  // Here and in InodeOf(), "." stands for the folder itself.
+  virtual absl::StatusOr<Permissions> PermissionsOf(
+      const std::string& name) = 0;
+  // Returns those with which a copy at `target` is open to nobody who cannot
+  // read the files here, be it for their own permissions or for those of a
+  // folder that they lie in.
+  virtual absl::StatusOr<CopyPermissions> PermissionsForCopy(
+      const Path& target) = 0;
+  virtual void SetPermissionsOfNewFiles(const Permissions& files) = 0;
 
   // Returns the names in the folder, in no order. A removed folder has none.
   virtual absl::StatusOr<std::vector<std::string>> List() = 0;
@@ -155,12 +175,17 @@ class FolderHandle {
   // nobody will ever read them.
   virtual absl::Status CheckExists() = 0;
 
-  // Removes the folder itself, if it is empty and path() still names it.
+  // Removes the folder itself, if it is empty and path() still names it. A
+  // holder of the lock must change nothing after this.
   virtual absl::Status RemoveIfEmpty() = 0;
 
-  // Returns Unavailable if another handle, in any process, holds the lock. It
-  // changes no file.
+  // Returns Unavailable if another handle, in any process, holds the lock.
+  // While it is held, the folder has a file named kLockName.
   virtual absl::StatusOr<std::unique_ptr<FolderLock>> Lock() = 0;
+  // Returns Unavailable if this handle took the lock, but somebody has removed
+  // that file and another handle has taken it since. Create(), Rename() and
+  // Remove() check this themselves.
+  virtual absl::Status ConfirmLock() = 0;
 };
 
 // The calls that go by path, which are those that lead to an open folder.
@@ -172,8 +197,11 @@ class FileSystem {
   virtual absl::StatusOr<std::shared_ptr<FolderHandle>> OpenFolder(
       const Path& path) = 0;
 
-  // Succeeds if the folder exists already. Its parent must exist.
+  // These succeed if the folder exists already, and leave it as it is. Its
+  // parent must exist. In the first, the umask decides who may use it.
   virtual absl::Status CreateFolder(const Path& path) = 0;
+  virtual absl::Status CreateFolderWith(const Path& path,
+                                        const Permissions& permissions) = 0;
 
   // Syncs a folder that is not ours, such as a store's parent. It does nothing
   // if this process is not allowed to open it.

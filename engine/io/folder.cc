@@ -37,6 +37,24 @@ absl::Status NoStoreError(const Path& path) {
   return absl::NotFoundError(absl::StrCat(path.string(), ": no such store"));
 }
 
+// Makes a folder and its parents. Only the folder itself takes `permissions`.
+absl::Status CreateDurably(FileSystem& file_system, const Path& absolute,
+                           const Permissions* permissions) {
+  // Ancestors that exist are synced too, since an attempt that was cut short
+  // may have made them.
+  const Path last = (absolute / "").lexically_normal();
+  Path folder = absolute.root_path();
+  for (const Path& name : absolute.relative_path()) {
+    const Path parent = std::exchange(folder, folder / name);
+    COPPICE_RETURN_IF_ERROR(
+        permissions != nullptr && (folder / "").lexically_normal() == last
+            ? file_system.CreateFolderWith(folder, *permissions)
+            : file_system.CreateFolder(folder));
+    COPPICE_RETURN_IF_ERROR(file_system.SyncFolderIfAllowed(parent));
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 std::optional<FileName> FileName::Parse(std::string_view name) {
@@ -86,23 +104,34 @@ absl::StatusOr<Folder> Folder::OpenStore(FileSystem& file_system,
 absl::StatusOr<Folder> Folder::Create(FileSystem& file_system,
                                       const Path& path) {
   COPPICE_ASSIGN_OR_RETURN(const Path absolute, MakeAbsolute(path));
-  // Ancestors that exist are synced too, since an attempt that was cut short
-  // may have made them.
-  Path folder = absolute.root_path();
-  for (const Path& name : absolute.relative_path()) {
-    const Path parent = std::exchange(folder, folder / name);
-    COPPICE_RETURN_IF_ERROR(file_system.CreateFolder(folder));
-    COPPICE_RETURN_IF_ERROR(file_system.SyncFolderIfAllowed(parent));
-  }
+  COPPICE_RETURN_IF_ERROR(CreateDurably(file_system, absolute, nullptr));
   return Open(file_system, absolute);
+}
+
+absl::StatusOr<Folder> Folder::CreateForCopy(
+    FileSystem& file_system, const Path& path,
+    const CopyPermissions& permissions) {
+  COPPICE_ASSIGN_OR_RETURN(const Path absolute, MakeAbsolute(path));
+  COPPICE_RETURN_IF_ERROR(
+      CreateDurably(file_system, absolute, &permissions.folder));
+  COPPICE_ASSIGN_OR_RETURN(Folder folder, Open(file_system, absolute));
+  folder.handle().SetPermissionsOfNewFiles(permissions.files);
+  return folder;
+}
+
+absl::StatusOr<CopyPermissions> Folder::PermissionsForCopy(
+    const Path& target) const {
+  COPPICE_ASSIGN_OR_RETURN(const Path absolute, MakeAbsolute(target));
+  return handle_->PermissionsForCopy(absolute);
 }
 
 absl::StatusOr<FolderState> Folder::State() const {
   COPPICE_ASSIGN_OR_RETURN(std::vector<std::string> names, handle_->List());
   // A mount point has a lost+found, and a creation that was cut short may have
-  // left a draft. Neither counts.
+  // left a draft and a lock file. None of these counts.
   std::erase(names, "lost+found");
   std::erase(names, kDraftName);
+  std::erase(names, kLockName);
   if (names.empty()) return FolderState::kEmpty;
 
   // A listing may miss files that a writer is replacing, so the manifest is

@@ -24,6 +24,11 @@ inline constexpr char kManifestName[] = "MANIFEST";
 // The next manifest, until it is renamed into place.
 inline constexpr char kDraftName[] = "MANIFEST.draft";
 
+// In a folder of backups, each one's list has a number and this.
+inline constexpr char kBackupListExtension[] = ".backup";
+// A subfolder for files that were taken out of the store has this and a number.
+inline constexpr char kSetAsidePrefix[] = "set-aside-";
+
 // A spill is a temporary segment, of a bulk load or a backup.
 enum class FileRole : uint8_t { kLog, kSegment, kSpill };
 
@@ -72,6 +77,12 @@ class Folder {
   static absl::StatusOr<Folder> Create(FileSystem& file_system,
                                        const Path& path);
 
+  // The same, for a folder that is to hold copies. Its new files take
+  // `permissions`, and so does the folder itself if it is new.
+  static absl::StatusOr<Folder> CreateForCopy(
+      FileSystem& file_system, const Path& path,
+      const CopyPermissions& permissions);
+
   explicit Folder(std::shared_ptr<FolderHandle> handle)
       : handle_(std::move(handle)) {}
 
@@ -91,6 +102,9 @@ class Folder {
   // These give the absolute paths as of opening, for messages.
   const Path& path() const { return handle_->path(); }
   Path PathOf(FileName name) const { return path() / name.ToString(); }
+
+  // See FolderHandle::PermissionsForCopy().
+  absl::StatusOr<CopyPermissions> PermissionsForCopy(const Path& target) const;
 
   // Goes by what the files hold, and not only by their names.
   absl::StatusOr<FolderState> State() const;

@@ -15,6 +15,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "engine/io/host_limits.h"
+#include "engine/io/posix_files.h"
 #include "format/base/check.h"
 #include "format/base/file_header.h"
 #include "format/base/limits.h"
@@ -54,12 +55,9 @@ bool JournalsPageFaults(dev_t device) {
       absl::StrCat("/sys/dev/block/", major(device), ":", minor(device)),
       error);
   if (error) return true;
-  const auto file = OpenFileAt("/proc/fs/ext4" / name.filename() / "options");
-  std::string options;  // One on each line.
-  if (!file.ok() || !(*file)->Read(0, 4 * format::kKiB, options).ok()) {
-    return true;
-  }
-  return absl::StrContains(options, "\nnodelalloc\n") ||
+  const std::string options =  // One on each line.
+      ReadSystemFile("/proc/fs/ext4" / name.filename() / "options");
+  return options.empty() || absl::StrContains(options, "\nnodelalloc\n") ||
          absl::StrContains(options, "\ndax=always\n");
 }
 

@@ -1,49 +1,29 @@
 // Folders on the real disk, through openat() and its kin.
 
-#include <dirent.h>
 #include <fcntl.h>
-#include <pthread.h>
 #include <sys/file.h>
 #include <sys/stat.h>
-#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include <cstdio>
-#include <mutex>
-#include <set>
+#include <optional>
 #include <utility>
 
+#include "absl/base/thread_annotations.h"
 #include "absl/cleanup/cleanup.h"
-#include "absl/strings/str_cat.h"
+#include "engine/base/mutex.h"
 #include "engine/io/descriptor.h"
 #include "engine/io/file_system.h"
+#include "engine/io/folder_permissions.h"
+#include "engine/io/lock_file.h"
 #include "engine/io/posix_files.h"
+#include "engine/io/uninherited_descriptor.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
 
 constexpr int kFolderFlags = O_RDONLY | O_DIRECTORY;
-
-// The descriptors of all open folders. A lock lasts until every copy of its
-// descriptor is closed, so a forked child closes its copies. Otherwise it would
-// keep the stores locked after its parent's death.
-struct OpenFolders {
-  static OpenFolders& Get() {
-    static auto* const kOpen = new OpenFolders();
-    [[maybe_unused]] static const int kRegistered = pthread_atfork(
-        [] { kOpen->mutex.lock(); }, [] { kOpen->mutex.unlock(); },
-        [] {
-          for (Descriptor* folder : kOpen->folders) close(folder->Release());
-          kOpen->folders.clear();
-          kOpen->mutex.unlock();
-        });
-    return *kOpen;
-  }
-
-  std::mutex mutex;  // Held across fork(), which annotations cannot express.
-  std::set<Descriptor*> folders;
-};
 
 // Returns zero or errno.
 int SyncFolder(int descriptor) {
@@ -52,36 +32,35 @@ int SyncFolder(int descriptor) {
   return errno == EINVAL ? 0 : errno;
 }
 
+// Creates a folder at a path from `parent`. An error leaves none.
+absl::Status MakeFolderAt(int parent, const Path& name, const Path& path,
+                          const Permissions& permissions) {
+  if (mkdirat(parent, name.c_str(), S_IRWXU) != 0)
+    return IoError(path, "create", errno);
+  const int folder = Uninterrupted([&] {
+    return openat(parent, name.c_str(), kFolderFlags | O_NOFOLLOW | O_CLOEXEC);
+  });
+  absl::Status given = folder < 0 ? IoError(path, "open", errno)
+                                  : permissions.GiveTo(folder, path);
+  if (folder >= 0) close(folder);
+  if (!given.ok()) unlinkat(parent, name.c_str(), AT_REMOVEDIR);
+  return given;
+}
+
 class PosixFolder final : public FolderHandle,
                           public std::enable_shared_from_this<PosixFolder> {
  public:
-  // Makes a handle of the descriptor that `open` returns. No fork() can come
-  // between the opening and its entry in OpenFolders.
-  template <typename Opener>
-  static absl::StatusOr<std::shared_ptr<FolderHandle>> From(Opener open) {
-    std::shared_ptr<PosixFolder> handle;  // Its destructor takes the lock.
-    OpenFolders& all = OpenFolders::Get();
-    const std::lock_guard lock(all.mutex);
-    COPPICE_ASSIGN_OR_RETURN(Descriptor folder, open());
-    handle = std::make_shared<PosixFolder>(std::move(folder));
-    all.folders.insert(&handle->folder_);
-    return handle;
-  }
+  explicit PosixFolder(UninheritedDescriptor folder)
+      : folder_(std::move(folder)) {}
 
-  explicit PosixFolder(Descriptor folder) : folder_(std::move(folder)) {}
-
-  ~PosixFolder() override {
-    OpenFolders& all = OpenFolders::Get();
-    const std::lock_guard lock(all.mutex);
-    all.folders.erase(&folder_);
-  }
-
-  const Path& path() const override { return folder_.path(); }
+  const Path& path() const override { return folder_->path(); }
 
   absl::StatusOr<std::unique_ptr<WritableFile>> Create(
       const std::string& name, WritePattern pattern) override {
+    COPPICE_RETURN_IF_ERROR(ConfirmLock());
+    COPPICE_ASSIGN_OR_RETURN(const auto permissions, ForNewFile());
     absl::StatusOr<Descriptor> file =
-        folder_.OpenChild(name, O_RDWR | O_CREAT | O_EXCL);
+        CreateFileWith(*folder_, name, permissions);
     // A file that is to be created can only be "not found" in a removed folder.
     if (absl::IsNotFound(file.status())) return FolderRemovedError(path());
     COPPICE_RETURN_IF_ERROR(file.status());
@@ -91,43 +70,31 @@ class PosixFolder final : public FolderHandle,
   absl::StatusOr<std::unique_ptr<ReadableFile>> Open(
       const std::string& name, ReadPattern pattern) override {
     COPPICE_ASSIGN_OR_RETURN(Descriptor file,
-                             folder_.OpenChild(name, O_RDONLY));
+                             folder_->OpenChild(name, O_RDONLY));
     return NewReadableFile(std::move(file), pattern);
   }
 
   absl::StatusOr<std::unique_ptr<MappedFile>> Map(
       const std::string& name) override {
     COPPICE_ASSIGN_OR_RETURN(const Descriptor file,
-                             folder_.OpenChild(name, O_RDONLY));
+                             folder_->OpenChild(name, O_RDONLY));
     return NewMappedFile(file, ReadPattern::kRandom);
   }
 
   absl::StatusOr<Inode> InodeOf(const std::string& name) override {
-    // Each sync of the log comes here. Asking for a file's times would make
-    // Linux update them at its next write, and the next sync then takes half as
-    // long again. Only statx() can leave them out, but a sandbox may not allow
-    // it.
-    struct statx brief = {};
-    if (statx(number(), name.c_str(), 0, STATX_INO, &brief) == 0 &&
-        (brief.stx_mask & STATX_INO) != 0) {
-      return Inode{.device = makedev(brief.stx_dev_major, brief.stx_dev_minor),
-                   .number = brief.stx_ino};
-    }
-    struct stat status = {};
-    COPPICE_RETURN_IF_ERROR(
-        Check(fstatat(number(), name.c_str(), &status, 0), name, "stat"));
-    return InodeIn(status);
+    return folder_->InodeOfChild(name);
   }
 
   absl::Status Overwrite(const std::string& name, uint64_t offset,
                          std::string_view bytes) override {
     COPPICE_ASSIGN_OR_RETURN(const Descriptor file,
-                             folder_.OpenChild(name, O_WRONLY));
+                             folder_->OpenChild(name, O_WRONLY));
     COPPICE_RETURN_IF_ERROR(file.WriteAt(offset, bytes, {}));
     return file.SyncData();
   }
 
   absl::Status Rename(const std::string& from, const std::string& to) override {
+    COPPICE_RETURN_IF_ERROR(ConfirmLock());
     return Check(renameat(number(), from.c_str(), number(), to.c_str()), from,
                  "rename");
   }
@@ -139,35 +106,53 @@ class PosixFolder final : public FolderHandle,
   }
 
   absl::Status Remove(const std::string& name) override {
+    COPPICE_RETURN_IF_ERROR(ConfirmLock());
     return Check(unlinkat(number(), name.c_str(), 0), name, "remove");
   }
 
   absl::StatusOr<std::shared_ptr<FolderHandle>> CreateSubfolder(
       const std::string& name) override {
-    COPPICE_RETURN_IF_ERROR(
-        Check(mkdirat(number(), name.c_str(), 0777), name, "create"));
-    return From([&] { return folder_.OpenChild(name, kFolderFlags); });
+    COPPICE_ASSIGN_OR_RETURN(Permissions own, folder_->GetPermissions());
+    COPPICE_ASSIGN_OR_RETURN(const auto files, ForNewFile());
+    if (files && own.owner == 0) own.owner = files->owner;
+    COPPICE_RETURN_IF_ERROR(MakeFolderAt(number(), name, path() / name, own));
+    COPPICE_ASSIGN_OR_RETURN(auto subfolder, OpenSubfolder(name));
+    if (files) subfolder->SetPermissionsOfNewFiles(*files);
+    return subfolder;
+  }
+
+  absl::StatusOr<std::shared_ptr<FolderHandle>> OpenSubfolder(
+      const std::string& name) override {
+    COPPICE_ASSIGN_OR_RETURN(
+        UninheritedDescriptor subfolder, OpenUninherited([&] {
+          return folder_->OpenChild(name, kFolderFlags | O_NOFOLLOW);
+        }));
+    return std::make_shared<PosixFolder>(std::move(subfolder));
+  }
+
+  absl::Status RemoveSubfolder(const std::string& name) override {
+    return Check(unlinkat(number(), name.c_str(), AT_REMOVEDIR), name,
+                 "remove");
+  }
+
+  absl::StatusOr<Permissions> PermissionsOf(const std::string& name) override {
+    COPPICE_ASSIGN_OR_RETURN(const Descriptor file,
+                             folder_->OpenChild(name, O_RDONLY));
+    return file.GetPermissions();
+  }
+
+  absl::StatusOr<CopyPermissions> PermissionsForCopy(
+      const Path& target) override {
+    return FolderPermissions(*folder_).ForCopy(target);
+  }
+
+  void SetPermissionsOfNewFiles(const Permissions& files) override {
+    const MutexLock lock(mutex_);
+    permissions_.Fix(files);
   }
 
   absl::StatusOr<std::vector<std::string>> List() override {
-    // Each listing needs a position of its own, so it opens the folder anew.
-    absl::StatusOr<Descriptor> reopened = folder_.OpenChild(".", kFolderFlags);
-    std::vector<std::string> names;
-    if (absl::IsNotFound(reopened.status())) return names;
-    COPPICE_RETURN_IF_ERROR(reopened.status());
-    DIR* const listing = fdopendir(reopened->number());
-    if (listing == nullptr) return folder_.Error("list");
-    reopened->Release();
-    const absl::Cleanup close_listing = [listing] { closedir(listing); };
-    while (true) {
-      errno = 0;
-      const dirent* const entry = readdir(listing);
-      if (entry == nullptr) break;
-      const std::string_view name = entry->d_name;
-      if (name != "." && name != "..") names.emplace_back(name);
-    }
-    if (errno != 0 && errno != ENOENT) return folder_.Error("list");
-    return names;
+    return folder_->List();
   }
 
   absl::Status Sync() override {
@@ -176,51 +161,73 @@ class PosixFolder final : public FolderHandle,
   }
 
   absl::Status CheckExists() override {
-    COPPICE_ASSIGN_OR_RETURN(const struct stat now, folder_.Stat());
+    COPPICE_ASSIGN_OR_RETURN(const struct stat now, folder_->Stat());
     // A file system that does not count links reports none from the start.
-    if (now.st_nlink == 0 && folder_.opened_as().st_nlink > 0) {
+    if (now.st_nlink == 0 && folder_->opened_as().st_nlink > 0) {
       return FolderRemovedError(path());
     }
     return absl::OkStatus();
   }
 
   absl::Status RemoveIfEmpty() override {
+    DropLockFile();
     // There is no call that removes a folder by its descriptor. If the path
     // changes after this check, rmdir() still takes nothing but an empty one.
     struct stat at_path = {};
     if (lstat(path().c_str(), &at_path) != 0 ||
-        InodeIn(at_path) != folder_.inode() || rmdir(path().c_str()) == 0 ||
+        InodeIn(at_path) != folder_->inode() || rmdir(path().c_str()) == 0 ||
         errno == ENOTEMPTY) {
       return absl::OkStatus();
     }
-    return folder_.Error("remove");
+    return folder_->Error("remove");
   }
 
-  // An flock() belongs to the open folder and not to the process, so it also
-  // keeps out a second handle in this process, whose failure does not release
-  // it.
+  // The lock has two parts. That of the folder itself needs no room on the
+  // disk, and nobody can remove it. LockFile reaches further.
   absl::StatusOr<std::unique_ptr<FolderLock>> Lock() override {
-    auto lock = std::make_unique<Flock>(shared_from_this());
-    if (flock(number(), LOCK_EX | LOCK_NB) == 0) return lock;
-    if (errno != EWOULDBLOCK) return folder_.Error("lock");
-    return absl::UnavailableError(absl::StrCat(
-        path().string(), ": the store is locked: it is open for writing"));
+    COPPICE_RETURN_IF_ERROR(LockExclusively(*folder_, path()));
+    auto held = std::make_unique<Held>(shared_from_this());
+    {
+      const MutexLock lock(mutex_);
+      lock_file_.emplace(*folder_, permissions_);
+    }
+    COPPICE_RETURN_IF_ERROR(ConfirmLock());
+    return held;
+  }
+
+  absl::Status ConfirmLock() override {
+    const MutexLock lock(mutex_);
+    return lock_file_ ? lock_file_->Hold() : absl::OkStatus();
   }
 
  private:
-  class Flock final : public FolderLock {
+  class Held final : public FolderLock {
    public:
-    explicit Flock(std::shared_ptr<PosixFolder> folder)
+    explicit Held(std::shared_ptr<PosixFolder> folder)
         : folder_(std::move(folder)) {}
-    // Closing would not do: the handle may stay open, and a child that is just
-    // starting may have a copy of the descriptor.
-    ~Flock() override { flock(folder_->number(), LOCK_UN); }
+    ~Held() override {
+      if (folder_->number() < 0) return;  // This is a forked child.
+      folder_->DropLockFile();
+      // Closing would not do: the handle may stay open, and a child that is
+      // just starting may have a copy of the descriptor.
+      flock(folder_->number(), LOCK_UN);
+    }
 
    private:
     const std::shared_ptr<PosixFolder> folder_;
   };
 
-  int number() const { return folder_.number(); }
+  void DropLockFile() {
+    const MutexLock lock(mutex_);
+    lock_file_.reset();
+  }
+
+  absl::StatusOr<std::optional<Permissions>> ForNewFile() {
+    const MutexLock lock(mutex_);
+    return permissions_.ForNewFile();
+  }
+
+  int number() const { return folder_->number(); }
 
   // Turns the result of a system call on one of our files into a status.
   absl::Status Check(int result, const std::string& name,
@@ -230,15 +237,21 @@ class PosixFolder final : public FolderHandle,
                        : IoError(path() / name, action, error_number);
   }
 
-  Descriptor folder_;
+  const UninheritedDescriptor folder_;
+  Mutex mutex_{LockRank::kLeaf};
+  FolderPermissions permissions_ ABSL_GUARDED_BY(mutex_){*folder_};
+  std::optional<LockFile> lock_file_ ABSL_GUARDED_BY(mutex_);
 };
 
 class Posix final : public FileSystem {
  public:
   absl::StatusOr<std::shared_ptr<FolderHandle>> OpenFolder(
       const Path& path) override {
-    return PosixFolder::From(
-        [&path] { return Descriptor::Open(path, kFolderFlags); });
+    COPPICE_ASSIGN_OR_RETURN(UninheritedDescriptor folder,
+                             OpenUninherited([&path] {
+                               return Descriptor::Open(path, kFolderFlags);
+                             }));
+    return std::make_shared<PosixFolder>(std::move(folder));
   }
 
   absl::Status CreateFolder(const Path& path) override {
@@ -249,6 +262,12 @@ class Posix final : public FileSystem {
       return absl::OkStatus();
     }
     return IoError(path, "create", errno);
+  }
+
+  absl::Status CreateFolderWith(const Path& path,
+                                const Permissions& permissions) override {
+    absl::Status created = MakeFolderAt(AT_FDCWD, path, path, permissions);
+    return access(path.c_str(), F_OK) == 0 ? absl::OkStatus() : created;
   }
 
   absl::Status SyncFolderIfAllowed(const Path& path) override {

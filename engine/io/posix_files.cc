@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "engine/io/host_limits.h"
 #include "engine/io/mapped_log_file.h"
 #include "format/base/limits.h"
@@ -114,14 +115,18 @@ class PreadFile final : public ReadableFile {
   bool ReadDirect(uint64_t offset, size_t size, std::string& out) {
     const size_t page = PageBytes();
     const size_t whole_pages = (size + page - 1) / page * page;
-    out.resize(whole_pages + page);
-    const size_t skip = -reinterpret_cast<uintptr_t>(out.data()) % page;
+    // open(2) forbids reading in this way into private memory, such as the
+    // heap, while another thread may fork.
+    void* const buffer = mmap(nullptr, whole_pages, PROT_READ | PROT_WRITE,
+                              MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    if (buffer == MAP_FAILED) return false;
+    const absl::Cleanup unmap = [=] { munmap(buffer, whole_pages); };
+    char* const bytes = static_cast<char*>(buffer);
     if (fcntl(file_.number(), F_SETFL, O_DIRECT) != 0) return false;
-    const ssize_t count =
-        ReadFully(file_, offset, out.data() + skip, whole_pages);
+    const ssize_t count = ReadFully(file_, offset, bytes, whole_pages);
     fcntl(file_.number(), F_SETFL, 0);
     if (count < 0) return false;
-    out.erase(0, skip).resize(std::min<size_t>(count, size));
+    out.assign(bytes, std::min<size_t>(count, size));
     return true;
   }
 
@@ -185,6 +190,23 @@ absl::StatusOr<std::unique_ptr<MappedFile>> NewMappedFile(
   if (address == MAP_FAILED) return file.Error("map");
   if (pattern == ReadPattern::kRandom) madvise(address, size, MADV_RANDOM);
   return std::make_unique<Mapping>(address, size, file.inode());
+}
+
+std::string ReadSystemFile(const Path& path) {
+  const absl::StatusOr<Descriptor> file = Descriptor::Open(path, O_RDONLY);
+  if (!file.ok()) return "";
+  // Such a file does not tell its size.
+  std::string text;
+  size_t filled = 0;
+  while (filled == text.size()) {
+    text.resize(2 * filled + 4 * format::kKiB);
+    const ssize_t count =
+        ReadFully(*file, filled, text.data() + filled, text.size() - filled);
+    if (count < 0) return "";
+    filled += count;
+  }
+  text.resize(filled);
+  return text;
 }
 
 absl::StatusOr<std::unique_ptr<ReadableFile>> OpenFileAt(const Path& path) {

@@ -4,6 +4,7 @@
 #define COPPICE_ENGINE_IO_POSIX_FILES_H_
 
 #include <memory>
+#include <string>
 
 #include "absl/status/statusor.h"
 #include "engine/io/descriptor.h"
@@ -20,6 +21,9 @@ std::unique_ptr<ReadableFile> NewReadableFile(Descriptor file,
 
 absl::StatusOr<std::unique_ptr<MappedFile>> NewMappedFile(
     const Descriptor& file, ReadPattern pattern);
+
+// Returns the text of a file of /proc or /sys, or none if it cannot be read.
+std::string ReadSystemFile(const Path& path);
 
 }  // namespace coppice::engine
 

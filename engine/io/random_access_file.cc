@@ -170,8 +170,13 @@ absl::Status RandomAccessFile::LinkOrCopy(const Folder& source,
     if (linked == inode_) return absl::OkStatus();
     COPPICE_RETURN_IF_ERROR(handle.Remove(name_));
   }
+  return CopyTo(source, target);
+}
+
+absl::Status RandomAccessFile::CopyTo(const Folder& source,
+                                      const Folder& target) const {
   COPPICE_ASSIGN_OR_RETURN(const auto copy,
-                           handle.Create(name_, WritePattern::kBulk));
+                           target.handle().Create(name_, WritePattern::kBulk));
   COPPICE_RETURN_IF_ERROR(ForEachPiece(source, [&copy](std::string_view piece) {
     return copy->Append(piece, {});
   }));

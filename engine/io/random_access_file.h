@@ -89,6 +89,7 @@ class RandomAccessFile final : public format::SegmentSource {
   // name. It makes a hard link if it can. If the file is on another file
   // system, or is no longer in `source`, it writes a synced copy.
   absl::Status LinkOrCopy(const Folder& source, const Folder& target) const;
+  absl::Status CopyTo(const Folder& source, const Folder& target) const;
 
  private:
   static constexpr int kQuickReadsToBeWarm = 64;

@@ -88,7 +88,8 @@ absl::StatusOr<std::vector<uint64_t>> ChooseBackups(
 
 // Sees to it that the folder has a sound copy of the segment.
 absl::StatusOr<format::BackedUpFile> BackUpSegment(
-    const Segment& segment, const Folder& source, const BackupFolder& backups) {
+    const Segment& segment, const Folder& source, const BackupFolder& backups,
+    const Permissions& permissions) {
   format::ContentHasher hasher;
   COPPICE_RETURN_IF_ERROR(segment.ReportDamage(
       segment.file().ForEachPiece(source, [&hasher](std::string_view piece) {
@@ -96,9 +97,10 @@ absl::StatusOr<format::BackedUpFile> BackUpSegment(
         return absl::OkStatus();
       })));
   const format::BackedUpFile copy = {hasher.Finish(), segment.file_bytes()};
-  // A copy that has rotted is replaced, which also mends the backups that share
-  // it.
-  if (CheckCopy(backups, copy).ok()) return copy;
+  // A copy that has rotted or is too open is replaced, which also mends the
+  // backups that share it.
+  if (backups.IsCopyWithin(copy, permissions) && CheckCopy(backups, copy).ok())
+    return copy;
 
   // A segment that has rotted has a new hash, and so always comes here.
   COPPICE_RETURN_IF_ERROR(segment.Verify());
@@ -139,8 +141,11 @@ absl::StatusOr<uint64_t> WriteBackup(const PinnedView& pinned,
                                      const Folder& source, const Path& dir,
                                      const Settings& settings,
                                      const ProgressCallback& progress) {
-  COPPICE_ASSIGN_OR_RETURN(const BackupFolder backups,
-                           BackupFolder::Create(*settings.file_system, dir));
+  COPPICE_ASSIGN_OR_RETURN(const CopyPermissions permissions,
+                           source.PermissionsForCopy(dir));
+  COPPICE_ASSIGN_OR_RETURN(
+      const BackupFolder backups,
+      BackupFolder::Create(*settings.file_system, dir, permissions));
   COPPICE_ASSIGN_OR_RETURN(const auto lock, backups.Lock());
   COPPICE_ASSIGN_OR_RETURN(const std::vector<uint64_t> numbers,
                            backups.Numbers());
@@ -158,8 +163,9 @@ absl::StatusOr<uint64_t> WriteBackup(const PinnedView& pinned,
   FileProgress done(progress, total_bytes);
   for (const RunPtr& run : runs) {
     for (const SegmentPtr& segment : run->segments()) {
-      COPPICE_ASSIGN_OR_RETURN(list.files[segment->number()],
-                               BackUpSegment(*segment, source, backups));
+      COPPICE_ASSIGN_OR_RETURN(
+          list.files[segment->number()],
+          BackUpSegment(*segment, source, backups, permissions.files));
       done.Add(segment->file_bytes());
     }
   }
@@ -198,10 +204,13 @@ absl::Status RestoreBackup(FileSystem& file_system, const Path& dir,
                            ChooseBackups(backups, number));
   COPPICE_ASSIGN_OR_RETURN(const format::BackupList list,
                            backups.ReadList(numbers.back()));
-  return InBackup(backups, list.number,
-                  CreateCopy(file_system, target, [&](const Folder& folder) {
-                    return RestoreSegments(backups, list, folder, progress);
-                  }));
+  COPPICE_ASSIGN_OR_RETURN(const CopyPermissions permissions,
+                           backups.folder().PermissionsForCopy(target));
+  return InBackup(
+      backups, list.number,
+      CreateCopy(file_system, target, permissions, [&](const Folder& folder) {
+        return RestoreSegments(backups, list, folder, progress);
+      }));
 }
 
 absl::Status VerifyBackupsIn(FileSystem& file_system, const Path& dir,

@@ -1,5 +1,7 @@
 #include "engine/maintenance/backup_folder.h"
 
+#include <sys/stat.h>
+
 #include <algorithm>
 #include <charconv>
 #include <cstddef>
@@ -17,7 +19,7 @@ namespace {
 constexpr char kBackupDraftName[] = "backup.draft";
 
 std::string ListName(uint64_t number) {
-  return absl::StrCat(absl::Dec(number, absl::kZeroPad6), ".backup");
+  return absl::StrCat(absl::Dec(number, absl::kZeroPad6), kBackupListExtension);
 }
 
 std::string CopyName(const format::BackedUpFile& copy) {
@@ -59,9 +61,11 @@ absl::StatusOr<BackupFolder> BackupFolder::Open(FileSystem& file_system,
   return Adopt(*std::move(folder));
 }
 
-absl::StatusOr<BackupFolder> BackupFolder::Create(FileSystem& file_system,
-                                                  const Path& dir) {
-  COPPICE_ASSIGN_OR_RETURN(Folder folder, Folder::Create(file_system, dir));
+absl::StatusOr<BackupFolder> BackupFolder::Create(
+    FileSystem& file_system, const Path& dir,
+    const CopyPermissions& permissions) {
+  COPPICE_ASSIGN_OR_RETURN(
+      Folder folder, Folder::CreateForCopy(file_system, dir, permissions));
   return Adopt(std::move(folder));
 }
 
@@ -72,7 +76,8 @@ absl::StatusOr<BackupFolder> BackupFolder::Adopt(Folder folder) {
   for (const std::string& name : names) {
     const bool ours = ParseListName(name) || IsCopyName(name);
     has_backups |= ours;
-    has_others |= !ours && !IsLeftover(name) && name != "lost+found";
+    has_others |=
+        !ours && !IsLeftover(name) && name != "lost+found" && name != kLockName;
   }
   const bool has_store =
       std::find(names.begin(), names.end(), kManifestName) != names.end();
@@ -132,6 +137,15 @@ absl::Status BackupFolder::ReadCopy(const format::BackedUpFile& copy,
   }
   return absl::DataLossError(absl::StrCat(
       path.string(), ": damaged: its contents do not match its name"));
+}
+
+bool BackupFolder::IsCopyWithin(const format::BackedUpFile& copy,
+                                const Permissions& limit) const {
+  const absl::StatusOr<Permissions> found =
+      folder_.handle().PermissionsOf(CopyName(copy));
+  constexpr mode_t kReading = S_IRGRP | S_IROTH;
+  return found.ok() &&
+         (found->mode & ~found->Within(limit).mode & kReading) == 0;
 }
 
 absl::StatusOr<std::unique_ptr<FolderLock>> BackupFolder::Lock() const {

@@ -42,8 +42,9 @@ class BackupFolder {
   // backup. The first returns NotFound if it is missing.
   static absl::StatusOr<BackupFolder> Open(FileSystem& file_system,
                                            const Path& dir);
-  static absl::StatusOr<BackupFolder> Create(FileSystem& file_system,
-                                             const Path& dir);
+  static absl::StatusOr<BackupFolder> Create(
+      FileSystem& file_system, const Path& dir,
+      const CopyPermissions& permissions);
 
   const Folder& folder() const { return folder_; }
 
@@ -56,6 +57,11 @@ class BackupFolder {
   // Passes all of a copy to `sink`. Returns DataLoss, perhaps only after that,
   // if it is missing or is not what its name says.
   absl::Status ReadCopy(const format::BackedUpFile& copy, Sink sink) const;
+
+  // Returns whether a copy is there, and none but its owner may read it whom
+  // `limit` shuts out.
+  bool IsCopyWithin(const format::BackedUpFile& copy,
+                    const Permissions& limit) const;
 
   // The rest need this lock. It also removes what a crash left half written.
   absl::StatusOr<std::unique_ptr<FolderLock>> Lock() const;

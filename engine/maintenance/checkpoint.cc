@@ -5,6 +5,7 @@
 #include "engine/base/settings.h"
 #include "engine/io/file_system.h"
 #include "engine/io/folder.h"
+#include "engine/io/random_access_file.h"
 #include "engine/maintenance/maintenance.h"
 #include "engine/maintenance/store_copy.h"
 #include "engine/version/run.h"
@@ -17,13 +18,23 @@ namespace coppice::engine {
 
 absl::Status WriteCheckpoint(const PinnedView& pinned, const Folder& source,
                              const Path& dir, const Settings& settings) {
+  COPPICE_ASSIGN_OR_RETURN(const CopyPermissions permissions,
+                           source.PermissionsForCopy(dir));
   return CreateCopy(
-      *settings.file_system, dir,
+      *settings.file_system, dir, permissions,
       [&](const Folder& target) -> absl::StatusOr<format::Manifest> {
+        COPPICE_ASSIGN_OR_RETURN(const Permissions of_target,
+                                 target.handle().PermissionsOf("."));
+        // A link has the permissions of its original, which may rely on the
+        // store's folder to keep others out.
+        const bool as_closed =
+            of_target.AsGate().IsWithin(permissions.folder.AsGate());
         for (const RunPtr& run : pinned.view->AllRuns()) {
           for (const SegmentPtr& segment : run->segments()) {
+            const RandomAccessFile& file = segment->file();
             COPPICE_RETURN_IF_ERROR(segment->ReportDamage(
-                segment->file().LinkOrCopy(source, target)));
+                as_closed ? file.LinkOrCopy(source, target)
+                          : file.CopyTo(source, target)));
           }
         }
         COPPICE_ASSIGN_OR_RETURN(FrozenStore frozen,

@@ -1,8 +1,40 @@
 #include "engine/maintenance/maintenance.h"
 
+#include <string>
+#include <string_view>
+#include <utility>
+
 #include "format/base/status.h"
 
 namespace coppice::engine {
+namespace {
+
+bool IsSetAsideName(std::string_view name) {
+  constexpr std::string_view kPrefix = kSetAsidePrefix;
+  return name.starts_with(kPrefix) && name != kPrefix &&
+         name.find_first_not_of("0123456789", kPrefix.size()) ==
+             std::string_view::npos;
+}
+
+// As in the store's own folder, what Coppice did not put there stays.
+absl::Status RemoveSetAside(const Folder& folder) {
+  COPPICE_ASSIGN_OR_RETURN(const auto names, folder.handle().List());
+  for (const std::string& name : names) {
+    if (!IsSetAsideName(name)) continue;
+    auto handle = folder.handle().OpenSubfolder(name);
+    if (absl::IsFailedPrecondition(handle.status())) continue;
+    COPPICE_RETURN_IF_ERROR(handle.status());
+    const Folder aside(*std::move(handle));
+    COPPICE_RETURN_IF_ERROR(RemoveStoreFiles(aside));
+    COPPICE_ASSIGN_OR_RETURN(const auto left, aside.handle().List());
+    if (left.empty())
+      COPPICE_RETURN_IF_ERROR(folder.handle().RemoveSubfolder(name));
+  }
+  // Without the manifest, a folder that came back could not be destroyed.
+  return folder.handle().Sync();
+}
+
+}  // namespace
 
 absl::Status RemoveStoreFiles(const Folder& folder) {
   FolderHandle& handle = folder.handle();
@@ -22,6 +54,7 @@ absl::Status RemoveStoreFiles(const Folder& folder) {
 absl::Status DestroyStore(const Folder& folder) {
   COPPICE_RETURN_IF_ERROR(folder.ExpectStore());
   COPPICE_ASSIGN_OR_RETURN(const auto lock, folder.handle().Lock());
+  COPPICE_RETURN_IF_ERROR(RemoveSetAside(folder));
   COPPICE_RETURN_IF_ERROR(RemoveStoreFiles(folder));
   // The store is gone, even if its folder is a mount point and must stay.
   folder.handle().RemoveIfEmpty().IgnoreError();

@@ -60,10 +60,12 @@ absl::StatusOr<FrozenStore> Freeze(const PinnedView& pinned,
 
 absl::Status CreateCopy(
     FileSystem& file_system, const Path& dir,
+    const CopyPermissions& permissions,
     absl::FunctionRef<absl::StatusOr<format::Manifest>(const Folder&)>
         add_segments) {
-  COPPICE_ASSIGN_OR_RETURN(const Folder target,
-                           Folder::Create(file_system, dir));
+  COPPICE_ASSIGN_OR_RETURN(
+      const Folder target,
+      Folder::CreateForCopy(file_system, dir, permissions));
   COPPICE_RETURN_IF_ERROR(ExpectEmpty(target));
   COPPICE_ASSIGN_OR_RETURN(const auto lock, target.handle().Lock());
   // Another process may have filled it before we had the lock.

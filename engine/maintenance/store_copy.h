@@ -31,6 +31,7 @@ absl::StatusOr<FrozenStore> Freeze(const PinnedView& pinned,
 // crash cut short does not open. After an error the folder is left empty.
 absl::Status CreateCopy(
     FileSystem& file_system, const Path& dir,
+    const CopyPermissions& permissions,
     absl::FunctionRef<absl::StatusOr<format::Manifest>(const Folder&)>
         add_segments);
 

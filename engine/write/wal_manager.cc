@@ -53,6 +53,7 @@ absl::Status WalManager::Sync() {
 
 absl::Status WalManager::CheckCurrentIsInFolder() const {
   const Folder& folder = files_.folder();
+  COPPICE_RETURN_IF_ERROR(folder.handle().ConfirmLock());
   const FileName name = {FileRole::kLog, current_->number()};
   const absl::StatusOr<Inode> found = folder.handle().InodeOf(name.ToString());
   if (found.ok() && *found == current_->inode()) return absl::OkStatus();

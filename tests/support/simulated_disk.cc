@@ -118,6 +118,7 @@ class SimulatedDisk::OpenedFolder final : public engine::FolderHandle {
   }
 
   absl::StatusOr<engine::Inode> InodeOf(const std::string& name) override {
+    if (name == ".") return test::InodeOf(folder_);
     COPPICE_ASSIGN_OR_RETURN(const Node file, CallOn("stat", name));
     return test::InodeOf(file);
   }
@@ -165,6 +166,29 @@ class SimulatedDisk::OpenedFolder final : public engine::FolderHandle {
       return added.status();
     }));
     return std::make_shared<OpenedFolder>(disk_, path_ / name, *added);
+  }
+
+  absl::StatusOr<std::shared_ptr<FolderHandle>> OpenSubfolder(
+      const std::string& name) override {
+    COPPICE_ASSIGN_OR_RETURN(const Node found, CallOn("open", name));
+    if (found >= 0) return IoError(path_ / name, "open", ENOTDIR);
+    return std::make_shared<OpenedFolder>(disk_, path_ / name, found);
+  }
+
+  absl::Status RemoveSubfolder(const std::string& name) override {
+    return Remove(name);
+  }
+
+  // This disk has one user, and so keeps no permissions.
+  absl::StatusOr<engine::Permissions> PermissionsOf(
+      const std::string& /*name*/) override {
+    return engine::Permissions();
+  }
+  absl::StatusOr<engine::CopyPermissions> PermissionsForCopy(
+      const Path& /*target*/) override {
+    return engine::CopyPermissions();
+  }
+  void SetPermissionsOfNewFiles(const engine::Permissions& /*files*/) override {
   }
 
   absl::StatusOr<std::vector<std::string>> List() override {
@@ -220,6 +244,9 @@ class SimulatedDisk::OpenedFolder final : public engine::FolderHandle {
     }
     return std::make_unique<Held>(disk_, folder_);
   }
+
+  // Its lock has no file that could be removed.
+  absl::Status ConfirmLock() override { return absl::OkStatus(); }
 
  private:
   // Needs the disk's lock.

@@ -61,6 +61,10 @@ class SimulatedDisk final : public engine::FileSystem {
   absl::StatusOr<std::shared_ptr<engine::FolderHandle>> OpenFolder(
       const Path& path) override;
   absl::Status CreateFolder(const Path& path) override;
+  absl::Status CreateFolderWith(
+      const Path& path, const engine::Permissions& /*permissions*/) override {
+    return CreateFolder(path);
+  }
   absl::Status SyncFolderIfAllowed(const Path& path) override;
 
  private:
