@@ -32,6 +32,8 @@ class Cold : public testing::TestWithParam<FileAccess> {
   static constexpr size_t kRecords = 100'000;
 
   void SetUp() override {
+    if (!CanDropAFileFromCache())
+      GTEST_SKIP() << "this machine keeps its temporary files in memory";
     auto db = OpenStore();
     BulkLoader loader = Must(db->NewBulkLoader());
     const std::string value = random_.Text(200);
@@ -40,7 +42,17 @@ class Cold : public testing::TestWithParam<FileAccess> {
     db.reset();
     total_bytes_ = CachedBytes(dir_);
     DropFromCache();
-    if (CachedBytes(dir_) > 0) GTEST_SKIP() << "this needs a folder on a disk";
+    ASSERT_EQ(CachedBytes(dir_), 0);
+  }
+
+  bool CanDropAFileFromCache() const {
+    const fs::path probe = folder_ / "probe.seg";
+    WriteFile(probe, std::string(1 << 16, 'p'));
+    const int file = open(probe.c_str(), O_RDONLY);
+    Require(fsync(file) == 0, "fsync");
+    posix_fadvise(file, 0, 0, POSIX_FADV_DONTNEED);
+    close(file);
+    return CachedBytes(folder_.path()) == 0;
   }
 
   std::unique_ptr<DB> OpenStore() const {
@@ -123,6 +135,8 @@ TEST_P(Cold, CompactingItLeavesItCold) {
 }
 
 TEST_P(Cold, ACopyOfASegmentLeavesTheCacheAsItWas) {
+  if (access("/dev/shm", W_OK) != 0)
+    GTEST_SKIP() << "this machine lacks /dev/shm";
   const engine::Folder source =
       Must(engine::Folder::Open(engine::PosixFileSystem(), dir_))
           .With(GetParam());
@@ -130,10 +144,10 @@ TEST_P(Cold, ACopyOfASegmentLeavesTheCacheAsItWas) {
   // A link cannot be made to another file system.
   const fs::path copy = fs::path("/dev/shm") / folder_.path().filename();
   const absl::Cleanup remove_copy = [&copy] { fs::remove_all(copy); };
-  const auto target = engine::Folder::Create(engine::PosixFileSystem(), copy);
-  if (!target.ok()) GTEST_SKIP() << "this needs /dev/shm";
+  const engine::Folder target =
+      Must(engine::Folder::Create(engine::PosixFileSystem(), copy));
   ASSERT_OK(Must(engine::RandomAccessFile::Open(source, name))
-                ->LinkOrCopy(source, *target));
+                ->LinkOrCopy(source, target));
   EXPECT_LT(CachedBytes(dir_), total_bytes_ / 50);
   EXPECT_TRUE(ReadFile(copy / name) == ReadFile(dir_ / name));
 }

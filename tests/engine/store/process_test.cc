@@ -1,6 +1,5 @@
 // The real file system, and other processes.
 
-#include <sched.h>
 #include <sys/mman.h>
 #include <sys/mount.h>
 #include <sys/resource.h>
@@ -11,6 +10,7 @@
 #include <thread>
 
 #include "absl/strings/str_cat.h"
+#include "tests/support/child_process.h"
 #include "tests/support/testing.h"
 
 namespace coppice::test {
@@ -40,8 +40,6 @@ uint64_t LastNumberedBatch(const Reader& reader) {
 
 class Process : public testing::Test {
  protected:
-  static constexpr int kCannotMount = 77;
-
   ~Process() override { munmap(&acknowledged_, sizeof(acknowledged_)); }
 
   // Writes until it is killed, or for a minute.
@@ -69,17 +67,14 @@ class Process : public testing::Test {
   }
 
   // Runs `work` in a child that has a small file system at `dir_`.
-  int WithOwnFileSystem(const std::function<void()>& work) {
+  void WithOwnFileSystem(const std::function<void()>& work) {
+    if (!MayMountTmpfs())
+      GTEST_SKIP() << "this machine lets this user mount no file system";
     std::filesystem::create_directory(dir_);
-    return Await(Spawn([&] {
-      if (unshare(CLONE_NEWNS) != 0 ||
-          mount(nullptr, "/", nullptr, MS_REC | MS_PRIVATE, nullptr) != 0 ||
-          mount("tmpfs", dir_.c_str(), "tmpfs", 0, "size=6m") != 0) {
-        return kCannotMount;
-      }
+    RunInChild([&] {
+      ASSERT_TRUE(MountTmpfs(dir_, "size=6m"));
       work();
-      return HasFailure() ? 1 : 0;
-    }));
+    });
   }
 
   TempFolder folder_;
@@ -276,7 +271,7 @@ TEST_F(Process, FewDescriptors) {
 }
 
 TEST_F(Process, ReallyFullFileSystem) {
-  const int status = WithOwnFileSystem([this] {
+  WithOwnFileSystem([this] {
     const auto dir = dir_ / "store";
     WriteFile(dir_ / "ballast", std::string(3 << 20, 'b'));
     auto db = Must(DB::Open(dir));
@@ -300,13 +295,10 @@ TEST_F(Process, ReallyFullFileSystem) {
     EXPECT_OK(db->Close());
     EXPECT_TRUE(Must(ReadAll(*Must(DB::Open(dir)))) == written);
   });
-  if (status == kCannotMount)
-    GTEST_SKIP() << "this user may not mount a file system";
-  EXPECT_EQ(status, 0);
 }
 
 TEST_F(Process, ReadOnlyFileSystem) {
-  const int status = WithOwnFileSystem([this] {
+  WithOwnFileSystem([this] {
     Await(Spawn([this] {
       const auto db = Must(DB::Open(dir_));
       PutAll(*db, NumberedRecords(10));
@@ -319,9 +311,6 @@ TEST_F(Process, ReadOnlyFileSystem) {
               NumberedRecords(10));
     EXPECT_OK(Verify(dir_));
   });
-  if (status == kCannotMount)
-    GTEST_SKIP() << "this user may not mount a file system";
-  EXPECT_EQ(status, 0);
 }
 
 TEST(FixedCosts, AnIdleStoreHasNoThreadAndLittleMemory) {
