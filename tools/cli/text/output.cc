@@ -20,8 +20,7 @@ absl::StatusOr<std::unique_ptr<Output>> Output::Open(const std::string& path,
                                                      const std::string& store) {
   auto output = std::make_unique<Output>();
   if (path == "-") return output;
-  COPPICE_ASSIGN_OR_RETURN(const Audience audience, Audience::OfStore(store));
-  COPPICE_ASSIGN_OR_RETURN(output->file_, OutputFile::Open(path, audience));
+  COPPICE_ASSIGN_OR_RETURN(output->file_, OutputFile::Open(path, store));
   output->name_ = path;
   output->descriptor_ = output->file_->descriptor();
   output->terminal_ = isatty(output->descriptor_) != 0;

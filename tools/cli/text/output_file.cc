@@ -1,57 +1,68 @@
 #include "tools/cli/text/output_file.h"
 
 #include <fcntl.h>
-#include <linux/limits.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <cerrno>
 #include <cstdio>
-#include <optional>
 
 #include "absl/memory/memory.h"
 #include "absl/strings/str_cat.h"
+#include "engine/io/descriptor.h"
 #include "engine/io/file_system.h"
+#include "engine/io/folder.h"
 #include "format/base/status.h"
 #include "tools/cli/text/interrupt.h"
 
 namespace coppice::cli {
 namespace {
 
-// Returns the attribute's bytes, which are none if there is no such list.
-std::string ReadAcl(const std::filesystem::path& path, const char* attribute) {
-  std::string acl(XATTR_SIZE_MAX, '\0');
-  acl.resize(std::max<ssize_t>(
-      getxattr(path.c_str(), attribute, acl.data(), acl.size()), 0));
-  return acl;
-}
+// It matches no group, so that only what everyone may do counts.
+constexpr gid_t kUnknownGroup = -1;
 
 // A new file gets the folder's group or the process's. Unless the folder has
-// the set-group-ID bit, which one depends on how it is mounted.
-std::optional<gid_t> GroupOfNewFile(const OutputPath& target) {
+// the set-group-ID bit, which one depends on how it is mounted. If the folder
+// hands on an access control list, the group's bits apply to others too.
+gid_t GroupOfNewFile(const OutputPath& target) {
   const bool is_certain = (target.folder.st_mode & S_ISGID) != 0 ||
                           target.folder.st_gid == getegid();
-  if (!is_certain || !ReadAcl(target.path.parent_path(), kDefaultAcl).empty())
-    return std::nullopt;
-  return target.folder.st_gid;
+  const bool hands_on_acl =
+      getxattr(target.path.parent_path().c_str(), "system.posix_acl_default",
+               nullptr, 0) > 0;
+  return is_certain && !hands_on_acl ? target.folder.st_gid : kUnknownGroup;
 }
 
 // In a folder such as /tmp, anybody can put a file where output is expected.
-bool IsStrangers(const OutputPath& target, const Audience& audience) {
+bool IsStrangers(const OutputPath& target, const engine::Permissions& limit) {
+  const engine::Permissions readable_by_all = {.group = kUnknownGroup,
+                                               .mode = S_IROTH};
   const uid_t owner = target.existing->st_uid;
-  return (target.folder.st_mode & S_ISVTX) != 0 && !audience.is_everyone() &&
-         owner != geteuid() && owner != audience.owner() &&
-         owner != target.folder.st_uid;
+  return (target.folder.st_mode & S_ISVTX) != 0 &&
+         !readable_by_all.IsWithin(limit) && owner != geteuid() &&
+         owner != limit.owner && owner != target.folder.st_uid;
+}
+
+absl::StatusOr<engine::Permissions> LimitFor(const OutputPath& target,
+                                             const std::string& store) {
+  COPPICE_ASSIGN_OR_RETURN(
+      const auto folder,
+      engine::Folder::Open(engine::PosixFileSystem(), store));
+  COPPICE_ASSIGN_OR_RETURN(
+      const engine::CopyPermissions copy,
+      folder.handle().PermissionsForCopy(target.path.parent_path()));
+  return copy.files;
 }
 
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<OutputFile>> OutputFile::Open(
-    const std::string& name, const Audience& audience) {
+    const std::string& name, const std::string& store) {
   COPPICE_ASSIGN_OR_RETURN(const OutputPath target, OutputPath::Resolve(name));
-  if (target.existing && IsStrangers(target, audience)) {
+  COPPICE_ASSIGN_OR_RETURN(const engine::Permissions limit,
+                           LimitFor(target, store));
+  if (target.existing && IsStrangers(target, limit)) {
     return absl::InvalidArgumentError(absl::StrCat(
         name, ": another user has put it in a shared folder, and could read ",
         "the store through it"));
@@ -61,10 +72,11 @@ absl::StatusOr<std::unique_ptr<OutputFile>> OutputFile::Open(
   if (!target.is_replaceable()) {
     opened = file->OpenInPlace();
   } else if (target.existing) {
-    opened = file->CreateReplacement(audience);
+    opened = file->CreateReplacement(limit);
   } else {
-    opened = file->CreateDraft(DEFFILEMODE &
-                               audience.WidestMode(GroupOfNewFile(target)));
+    const engine::Permissions widest = {.group = GroupOfNewFile(target),
+                                        .mode = DEFFILEMODE};
+    opened = file->CreateDraft(widest.Within(limit).mode);
   }
   if (opened.ok()) return file;
   if (absl::IsResourceExhausted(opened)) return opened;
@@ -116,33 +128,19 @@ absl::Status OutputFile::CreateDraft(mode_t mode) {
   return absl::OkStatus();
 }
 
-absl::Status OutputFile::CreateReplacement(const Audience& audience) {
-  const struct stat& old = *target_.existing;
+absl::Status OutputFile::CreateReplacement(const engine::Permissions& limit) {
+  COPPICE_ASSIGN_OR_RETURN(const auto old_file,
+                           engine::Descriptor::Open(target_.path, O_RDONLY));
+  COPPICE_ASSIGN_OR_RETURN(const engine::Permissions old,
+                           old_file.GetPermissions());
   COPPICE_RETURN_IF_ERROR(CreateDraft(S_IRUSR | S_IWUSR));
-  struct stat draft = {};
-  if (fstat(descriptor_, &draft) != 0) return Error("stat");
-  if ((draft.st_uid != old.st_uid || draft.st_gid != old.st_gid) &&
-      fchown(descriptor_, old.st_uid, old.st_gid) != 0)
-    return Error("replace it and keep its owner and group");
-
-  // The folder may have handed on a list that the old file did not have.
-  if (fgetxattr(descriptor_, kAccessAcl, nullptr, 0) > 0 &&
-      fremovexattr(descriptor_, kAccessAcl) != 0)
-    return Error("keep its mode");
-  mode_t mode = old.st_mode & ACCESSPERMS;
-  const std::string acl = ReadAcl(target_.path, kAccessAcl);
-  if (acl.empty()) {
-    mode &= audience.WidestMode(old.st_gid);
-  } else if ((mode & ~audience.WidestMode(std::nullopt)) != 0) {
-    mode &= S_IRWXU;
-  } else if (fsetxattr(descriptor_, kAccessAcl, acl.data(), acl.size(), 0) !=
-             0) {
-    return Error("keep its mode");
-  }
-  // File systems that give all files one mode refuse the call.
-  if (mode != (draft.st_mode & ACCESSPERMS) && fchmod(descriptor_, mode) != 0)
-    return Error("keep its mode");
-  return absl::OkStatus();
+  COPPICE_RETURN_IF_ERROR(old.Within(limit).GiveTo(descriptor_, name_));
+  COPPICE_ASSIGN_OR_RETURN(const auto given,
+                           engine::Permissions::Of(descriptor_, name_));
+  if (given.owner == old.owner && given.group == old.group)
+    return absl::OkStatus();
+  return engine::IoError(name_, "replace it and keep its owner and group",
+                         EPERM);
 }
 
 absl::Status OutputFile::Error(const char* action) const {

@@ -9,19 +9,19 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
-#include "tools/cli/text/audience.h"
+#include "engine/io/permissions.h"
 #include "tools/cli/text/output_path.h"
 
 namespace coppice::cli {
 
 // A file that the user named, open for writing. A regular file is written as a
-// draft, which is at no moment open to more than the audience, and takes the
+// draft, which is at no moment more open than `store`, and takes the
 // owner and mode of the file that it is to replace. Anything else is written to
 // as it is.
 class OutputFile {
  public:
   static absl::StatusOr<std::unique_ptr<OutputFile>> Open(
-      const std::string& name, const Audience& audience);
+      const std::string& name, const std::string& store);
 
   OutputFile(const OutputFile&) = delete;
   OutputFile& operator=(const OutputFile&) = delete;
@@ -40,7 +40,7 @@ class OutputFile {
 
   absl::Status OpenInPlace();
   absl::Status CreateDraft(mode_t mode);
-  absl::Status CreateReplacement(const Audience& audience);
+  absl::Status CreateReplacement(const engine::Permissions& limit);
   // Returns the error that errno stands for.
   absl::Status Error(const char* action) const;
 
