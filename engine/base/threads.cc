@@ -1,7 +1,6 @@
 #include "engine/base/threads.h"
 
 #include <pthread.h>
-#include <sched.h>
 
 #include <csignal>
 #include <functional>
@@ -53,14 +52,6 @@ absl::StatusOr<std::thread> StartNamedThread(const char* name,
     return absl::InternalError(
         absl::StrCat("cannot start a thread: ", error.what()));
   }
-}
-
-int UsableProcessors() {
-  cpu_set_t processors = {};
-  // This fails on a machine with more processors than the set can hold.
-  if (sched_getaffinity(0, sizeof(processors), &processors) != 0)
-    return static_cast<int>(std::thread::hardware_concurrency());
-  return CPU_COUNT(&processors);
 }
 
 }  // namespace coppice::engine

@@ -14,9 +14,6 @@ namespace coppice::engine {
 absl::StatusOr<std::thread> StartNamedThread(const char* name,
                                              std::function<void()> body);
 
-// Returns how many processors the calling thread may run on.
-int UsableProcessors();
-
 }  // namespace coppice::engine
 
 #endif  // COPPICE_ENGINE_BASE_THREADS_H_

@@ -7,8 +7,8 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "engine/base/helper_thread.h"
-#include "engine/base/threads.h"
 #include "engine/builder/sorted_input.h"
+#include "engine/io/host_limits.h"
 #include "engine/read/reads.h"
 #include "engine/version/view.h"
 #include "format/base/check.h"

@@ -1,13 +1,13 @@
 #include "engine/io/host_limits.h"
 
+#include <sched.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
-#include <string>
+#include <thread>
 
-#include "absl/strings/numbers.h"
-#include "engine/io/file_system.h"
+#include "engine/io/control_groups.h"
 
 namespace coppice::engine {
 namespace {
@@ -18,20 +18,9 @@ uint64_t SoftLimit(Resource resource) {
   return getrlimit(resource, &limit) == 0 ? limit.rlim_cur : RLIM_INFINITY;
 }
 
-uint64_t FindMemoryLimit() {
-  uint64_t bytes = static_cast<uint64_t>(sysconf(_SC_PHYS_PAGES)) * PageBytes();
-  // A container sees its own control group here, of version 2 or 1.
-  for (const char* path : {"/sys/fs/cgroup/memory.max",
-                           "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
-    const auto file = OpenFileAt(path);
-    std::string text;
-    uint64_t limit = 0;
-    if (file.ok() && (*file)->Read(0, 32, text).ok() &&
-        absl::SimpleAtoi(text, &limit)) {
-      bytes = std::min(bytes, limit);
-    }
-  }
-  return bytes;
+const ControlGroupLimits& OwnGroupLimits() {
+  static const auto kLimits = ControlGroupLimits::Of("/proc/self");
+  return kLimits;
 }
 
 }  // namespace
@@ -46,8 +35,19 @@ uint64_t FileSizeLimit() { return SoftLimit(RLIMIT_FSIZE); }
 uint64_t DescriptorLimit() { return SoftLimit(RLIMIT_NOFILE); }
 
 uint64_t MemoryLimit() {
-  static const uint64_t kBytes = FindMemoryLimit();
+  static const uint64_t kBytes =
+      std::min(static_cast<uint64_t>(sysconf(_SC_PHYS_PAGES)) * PageBytes(),
+               OwnGroupLimits().memory_bytes);
   return kBytes;
+}
+
+int UsableProcessors() {
+  cpu_set_t set = {};
+  // This fails on a machine with more processors than the set can hold.
+  const uint64_t allowed = sched_getaffinity(0, sizeof(set), &set) == 0
+                               ? CPU_COUNT(&set)
+                               : std::thread::hardware_concurrency();
+  return static_cast<int>(std::min(allowed, OwnGroupLimits().processors));
 }
 
 }  // namespace coppice::engine

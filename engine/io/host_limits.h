@@ -16,9 +16,13 @@ uint64_t FileSizeLimit();
 // Returns how many descriptors this process may have open.
 uint64_t DescriptorLimit();
 
-// Returns the size of the machine's memory, or of the container's if that is
-// less.
+// Returns the size of the machine's memory, or the limit of the process's
+// control group if that is less.
 uint64_t MemoryLimit();
+
+// Returns how many processors the calling thread may run on, or how many the
+// quota of its control group can keep busy if those are fewer.
+int UsableProcessors();
 
 }  // namespace coppice::engine
 
