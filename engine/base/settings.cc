@@ -14,8 +14,9 @@ using format::kKiB;
 using format::kMiB;
 
 constexpr size_t kMinBudgetBytes = 4 * kMiB;
-// More would only make flushes and recovery take longer.
-constexpr size_t kMaxEighthBytes = 512 * kMiB;
+// Each memtable reserves a hash table in proportion to the budget, however
+// little it holds.
+constexpr size_t kMaxBudgetBytes = 64 * kKiB * kMiB;
 
 }  // namespace
 
@@ -25,6 +26,11 @@ absl::StatusOr<Settings> Settings::For(const Options& options,
     return absl::InvalidArgumentError(
         absl::StrCat("a memory budget of ", options.memory_budget,
                      " bytes is below the minimum of 4 MiB"));
+  }
+  if (options.memory_budget > kMaxBudgetBytes) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("a memory budget of ", options.memory_budget,
+                     " bytes is above the maximum of 64 GiB"));
   }
   const double bits = options.bloom_bits_per_key;
   if (std::isnan(bits) || bits < 0 || bits > format::kMaxBloomBitsPerKey) {
@@ -40,7 +46,7 @@ absl::StatusOr<Settings> Settings::For(const Options& options,
       options.file_access != FileAccess::kRead) {
     return absl::InvalidArgumentError("unknown file_access");
   }
-  const size_t eighth = std::min(options.memory_budget / 8, kMaxEighthBytes);
+  const size_t eighth = options.memory_budget / 8;
   return Settings{
       .options = options,
       .file_system = &file_system,

@@ -51,7 +51,7 @@ struct Options {
   // DB::Refresh() is called.
   bool read_only = false;
 
-  // A bound on the store's heap, in bytes, which must be at least 4 MiB. A
+  // A bound on the store's heap, in bytes, from 4 MiB to 64 GiB. A
   // memtable gets a quarter of it. It does not cover the caller's own batches,
   // one oversized batch or record in flight, memtables that cursors or
   // snapshots keep alive, or a read-only store's replay of the log. Segments

@@ -168,7 +168,10 @@ TEST_F(Db, OpenChecksItsOptions) {
   EXPECT_TRUE(IsError(open("", {}), Code::kInvalidArgument));
   EXPECT_TRUE(IsError(open(dir_ / "MANIFEST", {}), Code::kFailedPrecondition));
   EXPECT_FALSE(std::filesystem::exists(missing));
-  EXPECT_OK(open(missing / "with/parents/", {.memory_budget = ~size_t{0}}));
+  EXPECT_TRUE(IsError(open(missing, {.memory_budget = ~size_t{0}}),
+                      Code::kInvalidArgument, "64 GiB"));
+  EXPECT_OK(
+      open(missing / "with/parents/", {.memory_budget = size_t{64} << 30}));
 }
 
 TEST_F(Db, EmptyKeyAndNul) {
