@@ -28,6 +28,8 @@ absl::StatusOr<BackupList> BackupList::Parse(std::string_view file) {
         .copy(copy.hash.bytes.data(), ContentHash::kBytes);
     copy.size_bytes = in.Varint();
   }
+  if (in.ok() && !in.finished())
+    list.source = BackupSource{std::string(in.String()), in.Varint()};
   if (!in.finished() || !manifest.ok() || list.time > kNever ||
       !list.manifest.logs.empty() || list.manifest.store_id != id.store) {
     return DamageAt(kFileHeaderBytes, "malformed list of a backup");
@@ -44,6 +46,10 @@ std::string BackupList::Encode() const {
   for (const auto& [segment, copy] : files) {
     out.append(copy.hash.bytes.data(), ContentHash::kBytes);
     AppendVarint(out, copy.size_bytes);
+  }
+  if (source) {
+    AppendString(out, source->path);
+    AppendVarint(out, source->first_number);
   }
   AppendChecksum(out, kFileHeaderBytes, {id.Salt(), kFileHeaderBytes});
   return out;

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -21,6 +22,15 @@ struct BackedUpFile {
   uint64_t size_bytes = 0;
 };
 
+// Which of the stores that share an id a backup is of.
+struct BackupSource {
+  bool operator==(const BackupSource&) const = default;
+
+  std::string path;  // The store's, which is absolute.
+  // The first backup from there in this folder, which may have been pruned.
+  uint64_t first_number = 0;
+};
+
 // One backup: the manifest that restoring it writes, and which copy stands for
 // each of that manifest's segments.
 struct BackupList {
@@ -37,6 +47,7 @@ struct BackupList {
   UnixMillis time = 0;
   Manifest manifest = {};                       // It names no log.
   std::map<uint64_t, BackedUpFile> files = {};  // By segment number.
+  std::optional<BackupSource> source = {};      // Release 0.2 wrote none.
 };
 
 }  // namespace coppice::format

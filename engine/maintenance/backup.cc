@@ -1,13 +1,10 @@
 // Making, listing, restoring, verifying and pruning backups. backup_folder.h
 // describes the folder.
 
-#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <map>
 #include <optional>
-#include <set>
-#include <span>
 #include <string_view>
 #include <vector>
 
@@ -20,6 +17,7 @@
 #include "engine/io/file_system.h"
 #include "engine/io/folder.h"
 #include "engine/maintenance/backup_folder.h"
+#include "engine/maintenance/backup_history.h"
 #include "engine/maintenance/maintenance.h"
 #include "engine/maintenance/store_copy.h"
 #include "engine/recovery/wal_replay.h"
@@ -82,8 +80,7 @@ absl::StatusOr<std::vector<uint64_t>> ChooseBackups(
   if (wanted) return std::vector{*wanted};
   COPPICE_ASSIGN_OR_RETURN(std::vector<uint64_t> numbers, backups.Numbers());
   if (!numbers.empty()) return numbers;
-  return absl::NotFoundError(
-      absl::StrCat(backups.folder().path().string(), ": there is no backup"));
+  return NoBackupError(backups.folder().path());
 }
 
 // Sees to it that the folder has a sound copy of the segment.
@@ -138,8 +135,8 @@ absl::StatusOr<format::Manifest> RestoreSegments(
 }  // namespace
 
 absl::StatusOr<uint64_t> WriteBackup(const PinnedView& pinned,
-                                     const Folder& source, const Path& dir,
-                                     const Settings& settings,
+                                     uint64_t store_id, const Folder& source,
+                                     const Path& dir, const Settings& settings,
                                      const ProgressCallback& progress) {
   COPPICE_ASSIGN_OR_RETURN(const CopyPermissions permissions,
                            source.PermissionsForCopy(dir));
@@ -147,15 +144,16 @@ absl::StatusOr<uint64_t> WriteBackup(const PinnedView& pinned,
       const BackupFolder backups,
       BackupFolder::Create(*settings.file_system, dir, permissions));
   COPPICE_ASSIGN_OR_RETURN(const auto lock, backups.Lock());
-  COPPICE_ASSIGN_OR_RETURN(const std::vector<uint64_t> numbers,
-                           backups.Numbers());
+  COPPICE_ASSIGN_OR_RETURN(const BackupHistory history,
+                           BackupHistory::Read(*settings.file_system, backups));
   COPPICE_ASSIGN_OR_RETURN(
       const FrozenStore frozen,
-      Freeze(pinned, backups.folder().With(source.read_mode()), settings,
+      Freeze(pinned, store_id, backups.folder().With(source.read_mode()),
+             settings,
              /*temporary=*/true));
-  format::BackupList list = {.number = numbers.empty() ? 1 : numbers.back() + 1,
-                             .time = StoreClock(settings.options.clock).Now(),
-                             .manifest = frozen.manifest};
+  COPPICE_ASSIGN_OR_RETURN(format::BackupList list,
+                           history.NextList(frozen.manifest, source.path()));
+  list.time = StoreClock(settings.options.clock).Now();
 
   const std::vector<RunPtr> runs = frozen.view.AllRuns();
   uint64_t total_bytes = 0;
@@ -200,10 +198,13 @@ absl::Status RestoreBackup(FileSystem& file_system, const Path& dir,
                            const ProgressCallback& progress) {
   COPPICE_ASSIGN_OR_RETURN(const BackupFolder backups,
                            BackupFolder::Open(file_system, dir));
-  COPPICE_ASSIGN_OR_RETURN(const std::vector<uint64_t> numbers,
-                           ChooseBackups(backups, number));
+  if (!number) {
+    COPPICE_ASSIGN_OR_RETURN(const BackupHistory history,
+                             BackupHistory::Read(file_system, backups));
+    COPPICE_ASSIGN_OR_RETURN(number, history.Newest());
+  }
   COPPICE_ASSIGN_OR_RETURN(const format::BackupList list,
-                           backups.ReadList(numbers.back()));
+                           backups.ReadList(*number));
   COPPICE_ASSIGN_OR_RETURN(const CopyPermissions permissions,
                            backups.folder().PermissionsForCopy(target));
   return InBackup(
@@ -248,21 +249,25 @@ absl::Status VerifyBackupsIn(FileSystem& file_system, const Path& dir,
 
 absl::Status PruneBackupsIn(FileSystem& file_system, const Path& dir,
                             size_t keep) {
+  if (keep == 0) {
+    return absl::InvalidArgumentError(
+        "pruning must keep at least one backup; to be rid of all, remove the "
+        "folder");
+  }
   COPPICE_ASSIGN_OR_RETURN(const BackupFolder backups,
                            BackupFolder::Open(file_system, dir));
   COPPICE_ASSIGN_OR_RETURN(const auto lock, backups.Lock());
-  COPPICE_ASSIGN_OR_RETURN(const std::vector<uint64_t> numbers,
-                           backups.Numbers());
-  keep = std::min(keep, numbers.size());
-  std::set<format::BackedUpFile> needed;
-  for (const uint64_t number : std::span(numbers).last(keep)) {
-    // Without its list, there is no telling which copies it needs.
-    COPPICE_ASSIGN_OR_RETURN(const format::BackupList list,
-                             backups.ReadList(number));
-    for (const auto& [segment, copy] : list.files) needed.insert(copy);
+  COPPICE_ASSIGN_OR_RETURN(const BackupHistory history,
+                           BackupHistory::Read(file_system, backups));
+  COPPICE_ASSIGN_OR_RETURN(const BackupHistory::Pruning pruning,
+                           history.PlanPruning(keep));
+  for (const format::BackupList& list : pruning.successors) {
+    for (const auto& [segment, copy] : list.files) {
+      COPPICE_RETURN_IF_ERROR(
+          InBackup(backups, list.number, CheckCopy(backups, copy)));
+    }
   }
-  return backups.Remove(std::span(numbers).first(numbers.size() - keep),
-                        needed);
+  return backups.Remove(pruning.removed, pruning.needed);
 }
 
 }  // namespace coppice::engine

@@ -9,9 +9,11 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "engine/io/random_access_file.h"
 #include "format/base/content_hash.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"
+#include "format/segment/segment_reader.h"
 
 namespace coppice::engine {
 namespace {
@@ -139,6 +141,17 @@ absl::Status BackupFolder::ReadCopy(const format::BackedUpFile& copy,
       path.string(), ": damaged: its contents do not match its name"));
 }
 
+absl::StatusOr<format::Origin> BackupFolder::OriginOf(
+    const format::BackedUpFile& copy, format::FileId id) const {
+  COPPICE_ASSIGN_OR_RETURN(
+      const auto file,
+      RandomAccessFile::Open(folder_.With(ReadMode::kRead), CopyName(copy)));
+  std::string storage;
+  COPPICE_ASSIGN_OR_RETURN(const format::SegmentSummary summary,
+                           format::SegmentSummary::Read(*file, id, storage));
+  return summary.footer.lineage.origin;
+}
+
 bool BackupFolder::IsCopyWithin(const format::BackedUpFile& copy,
                                 const Permissions& limit) const {
   const absl::StatusOr<Permissions> found =
@@ -221,6 +234,11 @@ absl::Status BackupFolder::AddFile(
   COPPICE_RETURN_IF_ERROR(handle.Rename(kBackupDraftName, name));
   std::move(on_failure).Cancel();
   return absl::OkStatus();
+}
+
+absl::Status NoBackupError(const Path& dir) {
+  return absl::NotFoundError(
+      absl::StrCat(dir.string(), ": there is no backup"));
 }
 
 }  // namespace coppice::engine

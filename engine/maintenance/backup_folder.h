@@ -16,6 +16,8 @@
 #include "engine/io/file_system.h"
 #include "engine/io/folder.h"
 #include "format/backup_list.h"
+#include "format/base/file_header.h"
+#include "format/segment/segment_layout.h"
 
 namespace coppice::engine {
 
@@ -58,6 +60,10 @@ class BackupFolder {
   // if it is missing or is not what its name says.
   absl::Status ReadCopy(const format::BackedUpFile& copy, Sink sink) const;
 
+  // Returns how the segment was made, without reading all of its copy.
+  absl::StatusOr<format::Origin> OriginOf(const format::BackedUpFile& copy,
+                                          format::FileId id) const;
+
   // Returns whether a copy is there, and none but its owner may read it whom
   // `limit` shuts out.
   bool IsCopyWithin(const format::BackedUpFile& copy,
@@ -87,6 +93,8 @@ class BackupFolder {
 
   Folder folder_;
 };
+
+absl::Status NoBackupError(const Path& dir);
 
 }  // namespace coppice::engine
 

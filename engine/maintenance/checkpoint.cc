@@ -16,8 +16,9 @@
 
 namespace coppice::engine {
 
-absl::Status WriteCheckpoint(const PinnedView& pinned, const Folder& source,
-                             const Path& dir, const Settings& settings) {
+absl::Status WriteCheckpoint(const PinnedView& pinned, uint64_t store_id,
+                             const Folder& source, const Path& dir,
+                             const Settings& settings) {
   COPPICE_ASSIGN_OR_RETURN(const CopyPermissions permissions,
                            source.PermissionsForCopy(dir));
   return CreateCopy(
@@ -37,9 +38,10 @@ absl::Status WriteCheckpoint(const PinnedView& pinned, const Folder& source,
                           : file.CopyTo(source, target)));
           }
         }
-        COPPICE_ASSIGN_OR_RETURN(FrozenStore frozen,
-                                 Freeze(pinned, target.With(source.read_mode()),
-                                        settings, /*temporary=*/false));
+        COPPICE_ASSIGN_OR_RETURN(
+            FrozenStore frozen,
+            Freeze(pinned, store_id, target.With(source.read_mode()), settings,
+                   /*temporary=*/false));
         return std::move(frozen.manifest);
       });
 }

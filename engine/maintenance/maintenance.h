@@ -22,14 +22,15 @@ namespace coppice::engine {
 // store in `source`. Segments are linked or else copied, and memtables become
 // new segments. The manifest comes last, so a copy that a crash cut short does
 // not open.
-absl::Status WriteCheckpoint(const PinnedView& pinned, const Folder& source,
-                             const Path& dir, const Settings& settings);
+absl::Status WriteCheckpoint(const PinnedView& pinned, uint64_t store_id,
+                             const Folder& source, const Path& dir,
+                             const Settings& settings);
 
 // Adds the contents of `pinned` to the backups in `dir`, and returns the new
 // one's number.
 absl::StatusOr<uint64_t> WriteBackup(const PinnedView& pinned,
-                                     const Folder& source, const Path& dir,
-                                     const Settings& settings,
+                                     uint64_t store_id, const Folder& source,
+                                     const Path& dir, const Settings& settings,
                                      const ProgressCallback& progress = {});
 
 absl::StatusOr<std::vector<BackupInfo>> ListBackupsIn(FileSystem& file_system,

@@ -29,12 +29,12 @@ absl::Status ExpectEmpty(const Folder& folder) {
 
 }  // namespace
 
-absl::StatusOr<FrozenStore> Freeze(const PinnedView& pinned,
+absl::StatusOr<FrozenStore> Freeze(const PinnedView& pinned, uint64_t store_id,
                                    const Folder& folder,
                                    const Settings& settings, bool temporary) {
-  // Segments carry their store's id, so the copy has to keep it if there are
-  // any.
-  format::FileId last = {.store = RandomId()};
+  // The segments' id prevails, since a read-only store may have gone on to
+  // another store since it was pinned.
+  format::FileId last = {.store = store_id};
   for (const RunPtr& run : pinned.view->AllRuns()) {
     for (const SegmentPtr& segment : run->segments()) {
       last = {segment->id().store, std::max(last.number, segment->number())};

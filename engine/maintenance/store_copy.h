@@ -3,6 +3,8 @@
 #ifndef COPPICE_ENGINE_MAINTENANCE_STORE_COPY_H_
 #define COPPICE_ENGINE_MAINTENANCE_STORE_COPY_H_
 
+#include <cstdint>
+
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -22,7 +24,7 @@ struct FrozenStore {
 
 // Writes the memtables of `pinned` as segments in `folder`, which may be
 // `temporary` ones. The other segments stay where they are.
-absl::StatusOr<FrozenStore> Freeze(const PinnedView& pinned,
+absl::StatusOr<FrozenStore> Freeze(const PinnedView& pinned, uint64_t store_id,
                                    const Folder& folder,
                                    const Settings& settings, bool temporary);
 

@@ -40,6 +40,11 @@ class Secondary {
   absl::Status Refresh() ABSL_LOCKS_EXCLUDED(mutex_);
   void Close() ABSL_LOCKS_EXCLUDED(mutex_);
 
+  uint64_t store_id() ABSL_LOCKS_EXCLUDED(mutex_) {
+    const MutexLock lock(mutex_);
+    return followed_.store_id;
+  }
+
   // Returns the folder that is being followed, or ClosedError().
   absl::StatusOr<Folder> folder() ABSL_LOCKS_EXCLUDED(mutex_);
 

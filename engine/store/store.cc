@@ -77,6 +77,11 @@ absl::StatusOr<Folder> Store::GetFolder() {
   return primary_->files->folder();
 }
 
+uint64_t Store::StoreId() {
+  return primary_ != nullptr ? primary_->files->store_id()
+                             : secondary_->store_id();
+}
+
 absl::StatusOr<format::KeyspaceName> Store::OpenKeyspace(
     std::string_view name, bool create_if_missing) {
   if (fork_guard().inherited()) return ForkGuard::InheritedError();
@@ -122,14 +127,14 @@ absl::StatusOr<uint64_t> Store::Backup(const Path& dir,
   }
   COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
   COPPICE_ASSIGN_OR_RETURN(const Folder source, GetFolder());
-  return WriteBackup(pinned, source, dir, settings_, progress);
+  return WriteBackup(pinned, StoreId(), source, dir, settings_, progress);
 }
 
 absl::Status Store::Checkpoint(const Path& dir) {
   if (fork_guard().inherited()) return ForkGuard::InheritedError();
   COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
   COPPICE_ASSIGN_OR_RETURN(const Folder source, GetFolder());
-  return WriteCheckpoint(pinned, source, dir, settings_);
+  return WriteCheckpoint(pinned, StoreId(), source, dir, settings_);
 }
 
 absl::Status Store::Refresh() {

@@ -69,6 +69,7 @@ class Store final : public ViewSource {
  private:
   // Returns the open folder, or ClosedError().
   absl::StatusOr<Folder> GetFolder();
+  uint64_t StoreId();
 
   static inline std::atomic<uint64_t> instances = 0;
 

@@ -228,8 +228,9 @@ class COPPICE_EXPORT DB : public Reader {
   // and writes go on meanwhile.
   //
   // On the same file system it hard-links the segments, and so writes only the
-  // memtables. Elsewhere it copies them. A copy that a crash cut short does not
-  // open.
+  // memtables. Elsewhere, or if `dir` exists and lets more users in than the
+  // store's folder, it copies them. The copy is no more open to other users
+  // than the store. One that a crash cut short does not open.
   absl::Status Checkpoint(const std::filesystem::path& dir);
 
   // Adds a durable backup of the store as it is now to the folder `dir`, which
@@ -241,6 +242,10 @@ class COPPICE_EXPORT DB : public Reader {
   // reads the whole store and the copies that it reuses, so it returns DataLoss
   // rather than back up damage, and replaces a copy that has rotted. An error
   // or a crash spoils no earlier backup.
+  //
+  // It returns FailedPrecondition if the folder holds another store's backups,
+  // unless this store was restored or checkpointed from that one. The backup is
+  // no more open to other users than the store.
   absl::StatusOr<uint64_t> Backup(const std::filesystem::path& dir,
                                   const ProgressCallback& progress = {});
 

@@ -66,9 +66,10 @@ struct RepairReport {
 COPPICE_EXPORT absl::StatusOr<RepairReport> Repair(
     const std::filesystem::path& dir, const ProgressCallback& progress = {});
 
-// Deletes a store's files, damaged or not, and then its folder if that is empty
-// and `dir` is not a symbolic link. It returns Unavailable while the store is
-// open for writing. A crash leaves a damaged store, so run it again.
+// Deletes a store's files, damaged or not, with those that were set aside, and
+// then its folder if that is empty and `dir` is not a symbolic link. It follows
+// no link within the store. It returns Unavailable while the store is open for
+// writing. A crash leaves a damaged store, so run it again.
 COPPICE_EXPORT absl::Status Destroy(const std::filesystem::path& dir);
 
 struct BackupInfo {
@@ -90,6 +91,9 @@ COPPICE_EXPORT absl::StatusOr<std::vector<BackupInfo>> ListBackups(
 // be missing or empty, or the result is AlreadyExists. It checks each file's
 // hash, and if one is damaged returns DataLoss with its name and leaves
 // `target` empty. A copy that a crash cut short does not open.
+//
+// The store is no more open to other users than the backup. If stores have used
+// the folder side by side, it is FailedPrecondition to give no number.
 COPPICE_EXPORT absl::Status Restore(const std::filesystem::path& dir,
                                     const std::filesystem::path& target,
                                     std::optional<uint64_t> number = {},
@@ -101,10 +105,12 @@ COPPICE_EXPORT absl::Status VerifyBackups(
     const std::filesystem::path& dir, std::optional<uint64_t> number = {},
     const ProgressCallback& progress = {});
 
-// Removes all but the newest `keep` backups, and the files that those do not
-// need. It removes nothing if the list of one of those is damaged, and returns
-// Unavailable while a backup is being made. A crash spoils no backup that is
-// left. Once none is, the numbers start again from 1.
+// Removes all but a store's newest `keep` backups, and the files that those do
+// not need. Keeping none is InvalidArgument. It first reads the newest, and
+// returns DataLoss and removes nothing if that is damaged, or the list of
+// another that would stay is. If a store and a copy of it share the folder,
+// each keeps its own; see docs/backups.md. It returns Unavailable while a
+// backup is being made. A crash spoils no backup that is left.
 COPPICE_EXPORT absl::Status PruneBackups(const std::filesystem::path& dir,
                                          size_t keep);
 

@@ -16,6 +16,9 @@ def read_backup(folder: Path, number: int, now: int = 0) -> Contents:
     fields.varint()  # When it was made.
     manifest = Manifest(File.parse(fields.string(), "the manifest", b"M", 0, file.store_id))
     copies = {segment: (fields.take(16), fields.varint()) for segment in manifest.segment_numbers}
+    if not fields.at_end():
+        fields.string()  # The store's path.
+        fields.varint()  # The first backup from there.
     require(fields.at_end() and not manifest.logs and file.feature_bits == manifest.feature_bits,
             "a backup's list is malformed")
 

@@ -9,6 +9,7 @@
 #include <utility>
 #include "absl/status/status.h"
 #include "engine/maintenance/maintenance.h"
+#include "format/backup_list.h"
 #include "gtest/gtest.h"
 #include "tests/support/store_test.h"
 
@@ -192,6 +193,178 @@ TEST_F(Backups, PruningKeepsJustWhatTheNewestNeed) {
   EXPECT_EQ(CheckAll(disk_), std::set<uint64_t>{3});
   EXPECT_EQ(BackupFiles().size(),
             1 + Must(ListBackupsIn(disk_, kBackups))[0].segments);
+}
+
+class Pruning : public Backups {
+ protected:
+  using Numbers = std::set<uint64_t>;
+
+  // Changes the store, and backs it up as the program does, without a flush.
+  absl::Status ChangeAndBackUp(const engine::Path& dir) {
+    if (dir == "/db") db_.reset();
+    Must(Open(dir, settings_)->Put("version", std::to_string(++version_)));
+    return BackUp(*OpenToRead(dir));
+  }
+
+  Numbers KeptBy(size_t keep) {
+    Must(PruneBackupsIn(disk_, kBackups, keep));
+    return CheckAll(disk_);
+  }
+
+  // Adds a backup as release 0.2 did: whoever's folder it is, and with no path.
+  void BackUpAsRelease02(const engine::Path& dir) {
+    const auto db = OpenToRead(dir);
+    const uint64_t number = sources_.size() + 1;
+    sources_[number] = Must(ReadTables(*db));
+    Must(db->Backup("/scratch"));
+    Must(disk_.CreateFolder(kBackups));
+    for (const auto& [path, bytes] : disk_.Files()) {
+      if (path.parent_path() != "/scratch") continue;
+      if (path.extension() == ".seg") {
+        disk_.SetFile(kBackups / path.filename(), bytes);
+        continue;
+      }
+      format::BackupList list = Must(format::BackupList::Parse(bytes));
+      list.number = number;
+      list.source.reset();
+      disk_.SetFile(engine::Path(kBackups) /
+                        ("00000" + std::to_string(number) + ".backup"),
+                    list.Encode());
+    }
+    disk_.RemoveFolder("/scratch");
+  }
+
+  int version_ = 0;
+};
+
+TEST_F(Pruning, AnotherStoresFolderIsRefused) {
+  for (const bool has_segments : {false, true}) {
+    if (has_segments)
+      ASSERT_OK(LoadAll(*Open("/db", settings_), NumberedRecords(5)));
+    ASSERT_OK(ChangeAndBackUp("/db"));
+    ASSERT_OK(ChangeAndBackUp("/db"));
+    const auto files = BackupFiles();
+    EXPECT_TRUE(IsError(ChangeAndBackUp("/other"), Code::kFailedPrecondition,
+                        "another store"));
+    EXPECT_TRUE(BackupFiles() == files);
+  }
+}
+
+TEST_F(Pruning, SoIsThatOfAStoreThatWasMadeAgain) {
+  ASSERT_OK(ChangeAndBackUp("/db"));
+  disk_.RemoveFolder("/db");
+  Reopen();
+  EXPECT_TRUE(
+      IsError(BackUp(*db_), Code::kFailedPrecondition, "another store"));
+  EXPECT_EQ(KeptBy(1), Numbers{1});
+}
+
+TEST_F(Pruning, RemovesNothingUnlessTheNewestIsSound) {
+  ASSERT_OK(ChangeAndBackUp("/db"));
+  const auto older = BackupFiles();
+  ASSERT_OK(ChangeAndBackUp("/db"));
+  for (const auto& [path, bytes] : BackupFiles()) {
+    if (older.contains(path)) continue;
+    disk_.SetFile(path, std::string(bytes.size(), 'x'));
+    const auto files = BackupFiles();
+    EXPECT_TRUE(IsError(PruneBackupsIn(disk_, kBackups, 1), Code::kDataLoss,
+                        path.string()));
+    EXPECT_TRUE(BackupFiles() == files);
+    disk_.SetFile(path, bytes);
+  }
+  EXPECT_EQ(KeptBy(1), Numbers{2});
+}
+
+TEST_F(Pruning, MustKeepOne) {
+  ASSERT_OK(ChangeAndBackUp("/db"));
+  EXPECT_TRUE(
+      IsError(PruneBackupsIn(disk_, kBackups, 0), Code::kInvalidArgument));
+  EXPECT_EQ(CheckAll(disk_), Numbers{1});
+}
+
+TEST_F(Pruning, ARestoredOrMovedStoreCarriesOn) {
+  ASSERT_OK(ChangeAndBackUp("/db"));
+  disk_.RemoveFolder("/db");
+  ASSERT_OK(RestoreBackup(disk_, kBackups, "/db", {}));
+  ASSERT_OK(ChangeAndBackUp("/db"));
+  disk_.RemoveFolder("/db");
+  ASSERT_OK(RestoreBackup(disk_, kBackups, "/new", {}));
+  ASSERT_OK(ChangeAndBackUp("/new"));
+  disk_.MoveFolder("/new", "/moved");
+  ASSERT_OK(ChangeAndBackUp("/moved"));
+  EXPECT_EQ(KeptBy(2), (Numbers{3, 4}));
+}
+
+TEST_F(Pruning, ACopyDoesNotPushOutASourceThatIsStillThere) {
+  ASSERT_OK(ChangeAndBackUp("/db"));
+  ASSERT_OK(RestoreBackup(disk_, kBackups, "/trial", {}));
+  for (int i = 0; i < 3; ++i) ASSERT_OK(ChangeAndBackUp("/trial"));
+  EXPECT_EQ(KeptBy(2), (Numbers{1, 3, 4}));
+  EXPECT_OK(RestoreBackup(disk_, kBackups, "/newest", {}));
+  disk_.RemoveFolder("/db");
+  EXPECT_EQ(KeptBy(2), (Numbers{3, 4}));
+}
+
+TEST_F(Pruning, NorOneThatWasLostWhileBothWereInUse) {
+  ASSERT_OK(db_->Checkpoint("/branch"));
+  for (const char* dir : {"/db", "/branch", "/db"})
+    ASSERT_OK(ChangeAndBackUp(dir));
+  disk_.RemoveFolder("/db");
+  for (uint64_t number = 4; number < 7; ++number) {
+    ASSERT_OK(ChangeAndBackUp("/branch"));
+    EXPECT_EQ(KeptBy(1), (Numbers{3, number}));
+  }
+  EXPECT_TRUE(IsError(RestoreBackup(disk_, kBackups, "/db", {}),
+                      Code::kFailedPrecondition,
+                      "3 is the newest of one, and 6 of another"));
+}
+
+TEST_F(Pruning, TwoStoresInAFolderOfRelease02EachKeepTheirOwn) {
+  db_.reset();
+  for (const char* dir : {"/db", "/other"}) {
+    ASSERT_OK(LoadAll(*Open(dir, settings_), {{"name", dir}}));
+    BackUpAsRelease02(dir);
+  }
+  EXPECT_TRUE(IsError(ChangeAndBackUp("/third"), Code::kFailedPrecondition));
+  ASSERT_OK(ChangeAndBackUp("/db"));
+  ASSERT_OK(ChangeAndBackUp("/db"));
+  EXPECT_EQ(KeptBy(1), (Numbers{2, 4}));
+  ASSERT_OK(ChangeAndBackUp("/other"));
+  EXPECT_EQ(KeptBy(1), (Numbers{4, 5}));
+}
+
+TEST(PruningOnDisk, TwoPathsToOneStoreCountTogether) {
+  const TempFolder folder;
+  Must(DB::Open(folder / "db"));
+  std::filesystem::create_directory_symlink(folder / "db", folder / "link");
+  for (const char* path : {"db", "link", "db"})
+    Must(Must(DB::Open(folder / path))->Backup(folder / "backups"));
+  EXPECT_OK(Restore(folder / "backups", folder / "restored"));
+  ASSERT_OK(PruneBackups(folder / "backups", 1));
+  EXPECT_EQ(Must(ListBackups(folder / "backups")).size(), 1);
+}
+
+// Release 0.2 wrote these backups of a store without segments, each under a
+// random id, and then the store as it was at the last.
+TEST(PruningOnDisk, AFolderOfRelease02ServesAStoreWithoutSegments) {
+  const TempFolder folder;
+  std::filesystem::copy(COPPICE_TESTS_FOLDER "/data/0.2/unflushed-backups",
+                        folder.path(),
+                        std::filesystem::copy_options::recursive);
+  const auto backups = folder / "backups";
+  EXPECT_TRUE(
+      IsError(Must(DB::Open(folder / "empty"))->Backup(backups).status(),
+              absl::StatusCode::kFailedPrecondition, "another store"));
+  EXPECT_OK(Restore(backups, folder / "restored"));
+  const auto db = Must(DB::Open(folder / "store"));
+  for (const uint64_t number : {3, 4})
+    EXPECT_EQ(Must(db->Backup(backups)), number);
+  ASSERT_OK(PruneBackups(backups, 1));
+  std::set<uint64_t> kept;
+  for (const BackupInfo& backup : Must(ListBackups(backups)))
+    kept.insert(backup.number);
+  EXPECT_EQ(kept, (std::set<uint64_t>{2, 4}));
+  EXPECT_OK(VerifyBackups(backups));
 }
 
 TEST_F(Backups, OneThatIsPrunedWhileItIsReadIsNotCalledDamaged) {
