@@ -1,7 +1,6 @@
 #include "engine/io/lock_file.h"
 
 #include <fcntl.h>
-#include <linux/magic.h>
 #include <sys/file.h>
 #include <sys/vfs.h>
 #include <unistd.h>
@@ -35,9 +34,10 @@ absl::Status LockedError(const Path& store) {
 //
 // Marks the file, and returns whether another holder has.
 bool MarkAndFindRival(const Descriptor& file, bool created) {
+  constexpr int kFuseType = 0x65735546;  // Headers before Linux 5.17 lack it.
   struct statfs mount = {};
   const bool on_fuse =
-      fstatfs(file.number(), &mount) == 0 && mount.f_type == FUSE_SUPER_MAGIC;
+      fstatfs(file.number(), &mount) == 0 && mount.f_type == kFuseType;
   const timespec made = file.opened_as().st_mtim;
   const uint64_t start =
       uint64_t{static_cast<uint32_t>(made.tv_sec)} << 30 | made.tv_nsec;

@@ -47,7 +47,7 @@ absl::StatusOr<PinnedView> CurrentView::Pin() const {
   // sake of a clock that moves at every call.
   constexpr int kMaxTries = 4;
   // Every get pays for this, so the result is built in place.
-  absl::StatusOr<PinnedView> pinned(absl::in_place);
+  absl::StatusOr<PinnedView> pinned = PinnedView();
   for (int tries = 0; tries < kMaxTries; ++tries) {
     const format::UnixMillis earlier = clock_.Latest();
     if (!PinContents(*pinned)) [[unlikely]] {

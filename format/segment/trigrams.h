@@ -25,7 +25,7 @@ extern const std::array<char16_t, kFoldedLimit> kFoldedCharacters;
 // search that ignores case asks for each different result among a letter's
 // cases.
 inline char32_t FoldForIndex(char32_t code) {
-  return code < kFoldedLimit ? kFoldedCharacters[code] : code;
+  return code < kFoldedLimit ? char32_t{kFoldedCharacters[code]} : code;
 }
 
 // Cuts bytes into characters, and gives the trigram that each one ends.
