@@ -6,10 +6,13 @@
 
 #include <algorithm>
 #include <functional>
+#include <string_view>
 #include <system_error>
 #include <tuple>
+#include <utility>
 #include <vector>
 
+#include "absl/strings/str_cat.h"
 #include "engine/io/folder.h"
 #include "format/base/status.h"
 
@@ -38,7 +41,8 @@ std::vector<Inode> FoldersAround(const Path& path) {
   Path around;
   for (const Path& name : std::filesystem::weakly_canonical(path, ignored)) {
     struct stat status = {};
-    if (stat((around /= name).c_str(), &status) != 0) break;
+    around /= name;
+    if (stat(around.c_str(), &status) != 0) break;
     folders.push_back(InodeIn(status));
   }
   return folders;
@@ -76,12 +80,26 @@ absl::StatusOr<std::optional<Permissions>> FolderPermissions::ForNewFile() {
   if (fixed_) return fixed_;
   COPPICE_ASSIGN_OR_RETURN(const std::optional<Permissions> of_manifest,
                            ModelIn(folder_, kManifestName));
-  if (!of_manifest || of_manifest != of_manifest_) {
+  if (!surveyed_ || of_manifest != of_manifest_) {
     COPPICE_ASSIGN_OR_RETURN(const std::optional<Permissions> found, Survey());
     if (found) surveyed_ = found;
     of_manifest_ = of_manifest;
   }
   return surveyed_;
+}
+
+absl::Status FolderPermissions::CheckOwnerMayRead(
+    const Descriptor& created) const {
+  if (fixed_ || !surveyed_ || created.opened_as().st_uid == surveyed_->owner)
+    return absl::OkStatus();
+  COPPICE_ASSIGN_OR_RETURN(const struct stat status, created.Stat());
+  if (status.st_uid == surveyed_->owner || surveyed_->owner == 0 ||
+      (status.st_mode & (S_IRGRP | S_IROTH)) != 0) {
+    return absl::OkStatus();
+  }
+  return absl::FailedPreconditionError(absl::StrCat(
+      folder_.path().string(), ": its owner, user ", surveyed_->owner,
+      ", could not read what this process writes; run as that user"));
 }
 
 absl::StatusOr<CopyPermissions> FolderPermissions::ForCopy(const Path& target) {
@@ -106,16 +124,25 @@ absl::StatusOr<CopyPermissions> FolderPermissions::ForCopy(const Path& target) {
 absl::StatusOr<std::optional<Permissions>> FolderPermissions::Survey() const {
   COPPICE_ASSIGN_OR_RETURN(std::vector<std::string> names, folder_.List());
   std::erase_if(names, [](const std::string& name) {
-    return !FileName::Parse(name) && !name.ends_with(kBackupListExtension);
+    return !FileName::Parse(name) && !name.ends_with(kBackupListExtension) &&
+           !name.ends_with(".seg");
   });
-  std::ranges::sort(names, std::greater());
+  std::ranges::sort(names, std::greater(), [](const std::string& name) {
+    return std::pair(name.ends_with(kBackupListExtension),
+                     std::string_view(name));
+  });
   // A listing may miss a manifest that a writer is replacing.
   names.insert(names.begin(), kManifestName);
   std::optional<Permissions> common;
   for (const std::string& name : names) {
     COPPICE_ASSIGN_OR_RETURN(const std::optional<Permissions> model,
                              ModelIn(folder_, name));
-    if (model) common = common ? common->Within(*model) : *model;
+    if (!model) continue;
+    // Root may have put a file among those of the folder's owner.
+    const bool leads = !common || (common->owner == 0 && model->owner != 0 &&
+                                   model->owner == folder_.opened_as().st_uid);
+    common =
+        leads ? model->Within(common.value_or(*model)) : common->Within(*model);
   }
   if (common) common->mode |= S_IRUSR | S_IWUSR;
   return common;

@@ -29,6 +29,11 @@ class FolderPermissions {
   // the same, it looks at no other file.
   absl::StatusOr<std::optional<Permissions>> ForNewFile();
 
+  // Returns FailedPrecondition if a new file of a store's could be neither
+  // given to the store's owner nor shared. A copy may belong to whoever makes
+  // it.
+  absl::Status CheckOwnerMayRead(const Descriptor& created) const;
+
   // See FolderHandle::PermissionsForCopy().
   absl::StatusOr<CopyPermissions> ForCopy(const Path& target);
 

@@ -64,6 +64,10 @@ class PosixFolder final : public FolderHandle,
     // A file that is to be created can only be "not found" in a removed folder.
     if (absl::IsNotFound(file.status())) return FolderRemovedError(path());
     COPPICE_RETURN_IF_ERROR(file.status());
+    if (absl::Status readable = CheckOwnerMayRead(*file); !readable.ok()) {
+      unlinkat(number(), name.c_str(), 0);
+      return readable;
+    }
     return NewWritableFile(*std::move(file), pattern);
   }
 
@@ -225,6 +229,11 @@ class PosixFolder final : public FolderHandle,
   absl::StatusOr<std::optional<Permissions>> ForNewFile() {
     const MutexLock lock(mutex_);
     return permissions_.ForNewFile();
+  }
+
+  absl::Status CheckOwnerMayRead(const Descriptor& created) {
+    const MutexLock lock(mutex_);
+    return permissions_.CheckOwnerMayRead(created);
   }
 
   int number() const { return folder_->number(); }

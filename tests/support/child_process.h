@@ -54,6 +54,31 @@ inline bool MayMountTmpfs() {
   return MachineAllows([&folder] { return MountTmpfs(folder.path(), ""); });
 }
 
+// Shows the folder `real` at `at` through FUSE, while it lives.
+struct BindfsMount {
+  BindfsMount(const std::filesystem::path& real,
+              const std::filesystem::path& at, const std::string& options)
+      : path(at) {
+    std::filesystem::create_directories(real);
+    std::filesystem::create_directories(at);
+    ok = RunsWell("bindfs " + options + " '" + real.string() + "' '" +
+                  at.string() + "'");
+  }
+  // This also ends the file system's process.
+  ~BindfsMount() { umount2(path.c_str(), MNT_DETACH); }
+
+  const std::filesystem::path path;
+  bool ok;
+};
+
+inline bool MayMountBindfs() {
+  const TempFolder folder;
+  return MachineAllows([&folder] {
+    return KeepMountsPrivate() &&
+           BindfsMount(folder / "real", folder / "at", "").ok;
+  });
+}
+
 }  // namespace coppice::test
 
 #endif  // COPPICE_TESTS_SUPPORT_CHILD_PROCESS_H_

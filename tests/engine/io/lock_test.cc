@@ -2,7 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/file.h>
-#include <sys/mount.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -160,35 +160,28 @@ TEST_F(LockFile, WaitsForRoomOnAFullDisk) {
 // The parameter is bindfs's options. By default it passes no lock on.
 class TwoFuseMounts : public testing::TestWithParam<const char*> {
  protected:
-  // Unmounting ends the file system's process.
-  struct Mounted {
-    Mounted(const fs::path& real, const fs::path& at) : path(at) {
-      fs::create_directories(real);
-      fs::create_directories(at);
-      ok = RunsWell(absl::StrCat("bindfs ", GetParam(), " '", real.string(),
-                                 "' '", at.string(), "'"));
-    }
-    ~Mounted() { umount2(path.c_str(), MNT_DETACH); }
-
-    const fs::path path;
-    bool ok;
-  };
-
   TempFolder folder_;
   const fs::path real_ = folder_ / "real";
 };
 
 TEST_P(TwoFuseMounts, HaveOneWriter) {
-  if (!MachineAllows([this] {
-        return KeepMountsPrivate() && Mounted(real_, folder_ / "probe").ok;
-      })) {
+  if (!MayMountBindfs())
     GTEST_SKIP() << "this machine lacks root, /dev/fuse or bindfs";
-  }
   RunInChild([this] {
     Require(KeepMountsPrivate(), "cannot unshare");
-    const Mounted one(real_, folder_ / "one");
-    const Mounted other(real_, folder_ / "other");
+    const BindfsMount one(real_, folder_ / "one", GetParam());
+    const BindfsMount other(real_, folder_ / "other", GetParam());
     Require(one.ok && other.ok, "cannot mount");
+    // A writer's death frees the store for the other mount, though FUSE may
+    // tell its server only a little later.
+    Await(Spawn([&] {
+      const auto db = Must(DB::Open(one.path / "killed"));
+      return raise(SIGKILL);
+    }));
+    absl::Status reopened = absl::UnavailableError("");
+    while (absl::IsUnavailable(reopened))
+      reopened = DB::Open(other.path / "killed").status();
+    EXPECT_OK(reopened);
     int round = 0;
     for (const fs::path& first : {one.path, other.path, real_}) {
       const std::string store = absl::StrCat("db", ++round);

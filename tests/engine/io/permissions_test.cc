@@ -1,11 +1,14 @@
 // Nothing is more open than its source, and a store stays its owner's.
 
 #include <grp.h>
+#include <linux/capability.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <set>
 #include <string>
 #include <vector>
@@ -265,6 +268,55 @@ TEST_F(Permissions, AGroupThatCannotBeCarriedOverLeavesNoRightsToAnother) {
   EXPECT_EQ(Modes(dir_), (Kinds{"d750", "600"}));
   for (const fs::path& copy : {backups_, restored_, checkpoint_})
     EXPECT_EQ(Modes(copy), (Kinds{"d700", "600"})) << copy;
+}
+
+TEST_F(Permissions, AFileThatRootPutThereDoesNotMakeTheStoreRoots) {
+  if (!MayActAsService())
+    GTEST_SKIP() << "this machine lets this user act as no other";
+  ASSERT_TRUE(GiveToService(dir_));
+  ASSERT_EQ(chown((dir_ / "MANIFEST").c_str(), 0, 0), 0);
+  OpenAndChange();
+  EXPECT_EQ(Owners(dir_), Kinds{"4001:4002"});
+}
+
+TEST_F(Permissions, AWriterThatWouldLockTheOwnerOutIsRefused) {
+  if (!MayActAsService())
+    GTEST_SKIP() << "this machine lets this user act as no other";
+  ASSERT_TRUE(GiveToService(dir_));
+  SetModes(dir_, 0700, 0600);
+  const Records files = ReadFolder(dir_);
+  RunInChild([this] {
+    // Root keeps the right to write anywhere, and loses that to give files
+    // away.
+    __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
+    std::array<__user_cap_data_struct, 2> rights = {};
+    ASSERT_EQ(syscall(SYS_capget, &header, rights.data()), 0);
+    rights[0].effective &= ~(1U << CAP_CHOWN);
+    ASSERT_EQ(syscall(SYS_capset, &header, rights.data()), 0);
+    const auto db = DB::Open(dir_);
+    EXPECT_TRUE(IsError(db.ok() ? (*db)->Put("k", "v") : db.status(),
+                        absl::StatusCode::kFailedPrecondition, "user 4001"));
+  });
+  EXPECT_TRUE(ReadFolder(dir_) == files);
+}
+
+TEST_F(Permissions, AFileSystemWithFixedModesTakesOnlyWhatIsAsOpen) {
+  if (!MayMountBindfs())
+    GTEST_SKIP() << "this machine lacks root, /dev/fuse or bindfs";
+  RunInChild([this] {
+    ASSERT_TRUE(KeepMountsPrivate());
+    const BindfsMount stick(folder_ / "real", folder_ / "stick",
+                            "--perms=0755");
+    ASSERT_TRUE(stick.ok);
+    const auto db = Must(DB::Open(dir_));
+    EXPECT_OK(db->Backup(stick.path / "public").status());
+    SetModes(dir_, 0700, 0600);
+    for (const char* target : {"public", "new"}) {
+      EXPECT_TRUE(IsError(db->Backup(stick.path / target).status(),
+                          absl::StatusCode::kFailedPrecondition, "more users"));
+    }
+    EXPECT_FALSE(fs::exists(stick.path / "new"));
+  });
 }
 
 using DestroyedStore = Permissions;
