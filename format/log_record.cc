@@ -1,5 +1,6 @@
 #include "format/log_record.h"
 
+#include <algorithm>
 #include "format/base/check.h"
 #include "format/base/limits.h"
 
@@ -17,7 +18,7 @@ std::optional<HeaderFields> ReadHeaderFields(std::string_view bytes) {
   ByteReader in(bytes);
   const auto checksum = in.Fixed<uint32_t>();
   const auto kind = static_cast<RecordKind>(in.Fixed<uint8_t>());
-  if (kind < RecordKind::kStart || kind > RecordKind::kSyncMark) {
+  if (kind < RecordKind::kStart || kind > RecordKind::kContext) {
     return std::nullopt;
   }
   const uint64_t size = in.Varint();
@@ -53,6 +54,20 @@ std::string LogStart::Encode() const {
   return payload;
 }
 
+std::optional<LogContext> LogContext::Parse(std::string_view payload) {
+  ByteReader in(payload);
+  const LogContext context = {in.Varint(), in.Varint()};
+  if (!in.finished() || context.time >= kNever) return std::nullopt;
+  return context;
+}
+
+std::string LogContext::Encode() const {
+  std::string payload;
+  AppendVarint(payload, schema_version);
+  AppendVarint(payload, time);
+  return payload;
+}
+
 RecordHeader::RecordHeader(RecordKind kind, std::string_view payload,
                            FilePosition position) {
   COPPICE_DCHECK(payload.size() <= kMaxBatchBytes);
@@ -78,6 +93,30 @@ std::optional<Record> ParseRecord(std::string_view bytes,
     return std::nullopt;
   }
   return Record{fields->kind, payload, fields->header_bytes + payload.size()};
+}
+
+bool LacksOnlyChecksumBytes(std::string_view bytes, FilePosition position) {
+  const std::optional<HeaderFields> fields = ReadHeaderFields(bytes);
+  if (!fields) return false;
+  const RecordHeader intact(fields->kind, bytes.substr(fields->header_bytes),
+                            position);
+  for (size_t i = 0; i < kChecksumBytes; ++i) {
+    if (bytes[i] != '\0' && bytes[i] != intact.bytes()[i]) return false;
+  }
+  return true;
+}
+
+bool HasBatchChecksum(std::string_view bytes, FilePosition position) {
+  for (size_t header_bytes = kChecksumBytes + 2;
+       header_bytes <= std::min(kMaxRecordHeaderBytes, bytes.size());
+       ++header_bytes) {
+    const std::string_view payload = bytes.substr(header_bytes);
+    if (header_bytes == kChecksumBytes + 1 + VarintSize(payload.size())) {
+      return ByteReader(bytes).Fixed<uint32_t>() ==
+             RecordChecksum(RecordKind::kBatch, payload, position);
+    }
+  }
+  return false;
 }
 
 }  // namespace coppice::format

@@ -19,6 +19,7 @@
 
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
+#include "format/base/deadline.h"
 
 namespace coppice::format {
 
@@ -30,6 +31,8 @@ enum class RecordKind : uint8_t {
   // Has no payload, and says that everything before it had been synced when it
   // was written. A bad record before it is therefore damage, not a torn tail.
   kSyncMark = 0xC3,
+  // Its payload is a LogContext, which holds for the batches after it.
+  kContext = 0xC4,
 };
 
 // The payload of a kStart record, which links a log to the one before it.
@@ -42,6 +45,20 @@ struct LogStart {
   uint64_t first_sequence = 0;
   // How much of the previous log had been synced when this record was written.
   uint64_t previous_synced_bytes = 0;
+};
+
+// The payload of a kContext record. It gives what happens outside the log a
+// place in the log's order. Each log begins with both fields at zero.
+struct LogContext {
+  // Returns nullopt if `payload` is malformed.
+  static std::optional<LogContext> Parse(std::string_view payload);
+  std::string Encode() const;
+
+  bool operator==(const LogContext&) const = default;
+
+  // These are as in the manifest.
+  uint64_t schema_version = 0;
+  UnixMillis time = 0;
 };
 
 inline constexpr size_t kMaxRecordHeaderBytes = kChecksumBytes + 1 + 5;
@@ -78,6 +95,14 @@ std::optional<size_t> PeekRecordSize(std::string_view bytes);
 // intact and was written at `position`.
 std::optional<Record> ParseRecord(std::string_view bytes,
                                   FilePosition position);
+
+// Returns whether `bytes`, which must be just one record, would be intact but
+// for zeros in place of some bytes of its checksum.
+bool LacksOnlyChecksumBytes(std::string_view bytes, FilePosition position);
+
+// Returns whether `bytes` have the checksum and the payload of one batch
+// record, whatever stands in place of its kind and size.
+bool HasBatchChecksum(std::string_view bytes, FilePosition position);
 
 }  // namespace coppice::format
 

@@ -111,6 +111,10 @@ std::string Manifest::Encode() const {
     for (const KeyspaceMetadata& keyspace : keyspaces)
       AppendFixed(out, keyspace.indexed_fields);
   }
+  if ((features & kTimelineFeature) != 0) {
+    AppendVarint(out, generation);
+    AppendVarint(out, time);
+  }
   AppendChecksum(out, kFileHeaderBytes, BodyPosition(store_id));
   return out;
 }
@@ -137,6 +141,11 @@ absl::StatusOr<Manifest> Manifest::Parse(std::string_view file) {
   if ((manifest.features & kKeyspacesFeature) != 0) ReadKeyspaces(in, manifest);
   if ((manifest.features & kSubstringIndexFeature) != 0)
     ReadIndexedFields(in, manifest);
+  if ((manifest.features & kTimelineFeature) != 0) {
+    manifest.generation = in.Varint();
+    manifest.time = in.Varint();
+    if (manifest.time >= kNever) in.Fail();
+  }
   if (!in.finished() || id.number != 0 || !IsConsistent(manifest)) {
     return DamageAt(kFileHeaderBytes, "malformed file list");
   }

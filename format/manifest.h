@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "format/base/deadline.h"
 #include "format/base/file_header.h"
 #include "format/base/indexed_fields.h"
 #include "format/base/keyspace_name.h"
@@ -47,6 +48,15 @@ struct KeyspaceMetadata {
   bool operator==(const KeyspaceMetadata&) const = default;
 };
 
+// Counts the changes that decide what a logged write means: keyspaces that have
+// been made or dropped, and the first use of a deadline. It only ever rises.
+inline uint64_t SchemaVersion(Features features, KeyspaceId next_keyspace_id,
+                              size_t named_keyspaces) {
+  const uint64_t made = next_keyspace_id - 1;
+  return made + (made - named_keyspaces) +
+         ((features & kExpiryFeature) != 0 ? 1 : 0);
+}
+
 struct Manifest {
   // Parses a whole manifest file. Returns Unimplemented for a newer format, and
   // DataLoss if it is damaged or inconsistent, as when a file is listed twice.
@@ -59,6 +69,10 @@ struct Manifest {
 
   // Returns the default keyspace, followed by the named ones.
   std::vector<KeyspaceMetadata> AllKeyspaces() const;
+
+  uint64_t schema_version() const {
+    return SchemaVersion(features, next_keyspace_id, keyspaces.size());
+  }
 
   bool operator==(const Manifest&) const = default;
 
@@ -82,6 +96,12 @@ struct Manifest {
   // What the default keyspace's substring index is to cover. Here and in the
   // named keyspaces, it is stored only with kSubstringIndexFeature.
   IndexedFields indexed_fields = 0;
+
+  // These two are stored only with kTimelineFeature. The generation rises with
+  // each commit, from zero in a new store.
+  uint64_t generation = 0;
+  // Every deadline up to this has passed, whatever a clock says later.
+  UnixMillis time = 0;
 };
 
 }  // namespace coppice::format

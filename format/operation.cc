@@ -75,7 +75,7 @@ Batch SingleBatch::Encode(const Operation& operation) {
   bytes_.clear();
   AppendOperation(bytes_, operation);
   COPPICE_DCHECK(bytes_.size() == EncodedSize(operation));
-  return {bytes_, 1, FeaturesOf(operation)};
+  return {bytes_, 1, FeaturesOf(operation), operation.deadline};
 }
 
 Batch SingleBatch::Encode(const KeyspaceName& keyspace,
@@ -84,7 +84,8 @@ Batch SingleBatch::Encode(const KeyspaceName& keyspace,
   bytes_.clear();
   AppendOperation(bytes_, SwitchTo(keyspace));
   AppendOperation(bytes_, operation);
-  return {bytes_, 1, kKeyspacesFeature | FeaturesOf(operation)};
+  return {bytes_, 1, kKeyspacesFeature | FeaturesOf(operation),
+          operation.deadline};
 }
 
 void SingleBatch::Release() {

@@ -74,6 +74,8 @@ struct Batch {
   std::string_view bytes = {};
   size_t count = 0;  // Of the changes, and so without the switches.
   Features features = 0;
+  // No put has a deadline before this. ParseBatch() does not set it.
+  UnixMillis earliest_deadline = kNever;
   // Only ParseBatch() sets this.
   KeyspaceId highest_keyspace = kDefaultKeyspace;
 };

@@ -115,6 +115,12 @@ format::LogMetadata AddLog(test::SimulatedDisk& disk, uint64_t number,
            expires ? format::UnixMillis{1} << random.Below(63)
                    : format::kNever});
     }
+    if (random.OneIn(4)) {
+      append(format::RecordKind::kContext,
+             format::LogContext{random.Below(6),
+                                format::UnixMillis{1} << random.Below(64)}
+                 .Encode());
+    }
     append(random.Pick({format::RecordKind::kBatch, format::RecordKind::kBatch,
                         format::RecordKind::kSyncMark,
                         format::RecordKind::kStart}),
@@ -162,6 +168,7 @@ void FuzzManifest(std::string_view input) {
         "no round trip");
   }
   disk->SetFile("/db/MANIFEST", file);
+  if (random.OneIn(2)) disk->SetFile("/db/MANIFEST.copy", file);
   CheckOpenAndRepair(*disk);
 }
 

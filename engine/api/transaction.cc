@@ -43,6 +43,19 @@ void RollBack(const Transaction& transaction) {
     (*source)->transaction()->RollBack();
 }
 
+// Returns what Transact() does if its function has committed by itself, and
+// then returned `ran`. A failure must not be hidden, nor a success repeated.
+absl::Status AfterOwnCommit(const engine::TransactionState& state,
+                            const absl::Status& ran) {
+  if (!state.outcome()->ok()) return *state.outcome();
+  if (state.has_lost_a_change()) {
+    return absl::FailedPreconditionError(
+        "the transaction was committed, but a change that was made after that "
+        "is not part of it");
+  }
+  return absl::IsAborted(ran) ? absl::OkStatus() : ran;
+}
+
 }  // namespace
 
 void TransactionScope::Put(std::string_view key, std::string_view value) const {
@@ -114,11 +127,9 @@ absl::Status DB::Transact(absl::FunctionRef<absl::Status(Transaction&)> body,
       store_->contention_gate(), max_attempts, [&]() -> absl::Status {
         COPPICE_ASSIGN_OR_RETURN(Transaction transaction, Begin());
         absl::Status ran = body(transaction);
-        // If the body has committed, what came of that must not be hidden, nor
-        // a success repeated.
         if (const auto source = ScopeOf(transaction); source.ok()) {
-          if (const auto& outcome = (*source)->transaction()->outcome())
-            return outcome->ok() && !absl::IsAborted(ran) ? ran : *outcome;
+          if (const auto& state = *(*source)->transaction(); state.outcome())
+            return AfterOwnCommit(state, ran);
         }
         return ran.ok() ? transaction.Commit(options) : ran;
       });

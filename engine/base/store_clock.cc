@@ -14,18 +14,30 @@ constexpr ExpiryCode kLifeFlag = uint64_t{1} << 63;
 
 }  // namespace
 
-format::UnixMillis StoreClock::Now() const {
+format::UnixMillis StoreClock::Read() const {
   const Time time = clock_ != nullptr
                         ? clock_->Now()
                         : std::chrono::floor<std::chrono::milliseconds>(
                               std::chrono::system_clock::now());
-  const format::UnixMillis now = std::clamp<int64_t>(
-      time.time_since_epoch().count(), 0, format::kNever - 1);
-  // This stores at most once a millisecond, so readers seldom share a write.
-  format::UnixMillis latest = latest_;
-  while (latest < now && !latest_.compare_exchange_weak(latest, now)) {
-  }
-  return std::max(latest, now);
+  return std::clamp<int64_t>(time.time_since_epoch().count(), 0,
+                             format::kNever - 1);
+}
+
+format::UnixMillis StoreClock::AdvanceTo(format::UnixMillis time) const {
+  // Readers get past this about once a millisecond, so they seldom meet.
+  if (const format::UnixMillis latest = latest_; time <= latest) return latest;
+  const MutexLock lock(mutex_);
+  return latest_ = std::max(Latest(), std::min(time, limit_));
+}
+
+bool StoreClock::Rewind(format::UnixMillis from, format::UnixMillis to) {
+  const MutexLock lock(mutex_);
+  return latest_.compare_exchange_strong(from, to);
+}
+
+void StoreClock::SetLimit(format::UnixMillis limit) {
+  const MutexLock lock(mutex_);
+  limit_ = limit;
 }
 
 ExpiryCode StoreClock::CodeOf(Expiry expiry) {
@@ -37,7 +49,7 @@ format::Operation StoreClock::Put(std::string_view key, std::string_view value,
                                   Expiry expiry) const {
   const ExpiryCode code = CodeOf(expiry);
   if (code == format::kNever) return {.key = key, .value = value};
-  return ExpiringPut(key, value, code, Now());
+  return ExpiringPut(key, value, code, Read());
 }
 
 format::UnixMillis DeadlineOf(ExpiryCode code, format::UnixMillis now) {

@@ -1,12 +1,15 @@
 #ifndef COPPICE_ENGINE_BASE_STORE_CLOCK_H_
 #define COPPICE_ENGINE_BASE_STORE_CLOCK_H_
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <cstdint>
 #include <string_view>
 
+#include "absl/base/thread_annotations.h"
 #include "coppice/expiry.h"
+#include "engine/base/mutex.h"
 #include "format/base/deadline.h"
 #include "format/operation.h"
 
@@ -17,29 +20,77 @@ namespace coppice::engine {
 // top bit set.
 using ExpiryCode = uint64_t;
 
-// A store's time. It follows a Clock, but never goes back, so a key that one
-// read has found expired is expired for all later ones. Thread-safe.
+// A store's time, by which keys expire. It follows a Clock forward but not
+// back, so a key that one read has found expired is expired for all later ones.
+// New deadlines are worked out from the Clock itself. Thread-safe.
 class StoreClock {
  public:
+  // Keeps the time from reaching the deadline of a key that a write has found
+  // live, until that write is visible. Otherwise a renewal that is slow to sync
+  // would make the key absent and then present. Only one may exist at a time.
+  class Hold {
+   public:
+    explicit Hold(StoreClock& clock) : clock_(clock) {}
+    Hold(const Hold&) = delete;
+    Hold& operator=(const Hold&) = delete;
+    ~Hold() {
+      if (has_stopped_) clock_.SetLimit(format::kNever);
+    }
+
+    // Stops the time, so that a write can look at the store.
+    void Stop() {
+      has_stopped_ = true;
+      clock_.SetLimit(0);
+    }
+    // Lets it go on, until just before the earliest deadline given so far.
+    void ResumeUntil(format::UnixMillis deadline) {
+      deadline_ = std::min(deadline_, deadline);
+      if (has_stopped_) clock_.SetLimit(deadline_ - 1);
+    }
+
+   private:
+    StoreClock& clock_;
+    format::UnixMillis deadline_ = format::kNever;
+    bool has_stopped_ = false;
+  };
+
   // Null stands for the system's clock.
   explicit StoreClock(const Clock* clock) : clock_(clock) {}
 
-  format::UnixMillis Now() const;
+  // Returns what the Clock says.
+  format::UnixMillis Read() const;
 
-  // Returns the last result of Now(), without asking the clock.
+  // Moves the store's time up to the Clock's, and returns it.
+  format::UnixMillis Now() const { return AdvanceTo(Read()); }
+  // The same, for a time that the store's files give.
+  format::UnixMillis AdvanceTo(format::UnixMillis time) const
+      ABSL_LOCKS_EXCLUDED(mutex_);
+
+  // Returns the store's time, without asking the Clock.
   format::UnixMillis Latest() const { return latest_.load(); }
+
+  // Sets the store's time back, unless it is no longer `from`, and returns
+  // whether it did. Keys with deadlines in between are then live again.
+  bool Rewind(format::UnixMillis from, format::UnixMillis to)
+      ABSL_LOCKS_EXCLUDED(mutex_);
 
   // An Expiry that never comes has the code format::kNever.
   static ExpiryCode CodeOf(Expiry expiry);
 
-  // Returns ExpiringPut() for the present time. It does not ask the clock about
-  // a key that is never to expire.
+  // Returns ExpiringPut() for what the Clock says. It does not ask about a key
+  // that is never to expire.
   format::Operation Put(std::string_view key, std::string_view value,
                         Expiry expiry) const;
 
  private:
+  void SetLimit(format::UnixMillis limit) ABSL_LOCKS_EXCLUDED(mutex_);
+
   const Clock* const clock_;
+  // It changes only under the mutex.
   alignas(64) mutable std::atomic<format::UnixMillis> latest_ = 0;
+  alignas(64) mutable Mutex mutex_{LockRank::kLeaf};
+  // The time does not advance past this.
+  format::UnixMillis limit_ ABSL_GUARDED_BY(mutex_) = format::kNever;
 };
 
 // Returns the deadline that `code` means at the time `now`.

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <bit>
+#include <optional>
 #include <string>
 
 #include "format/base/coding.h"
+#include "format/base/key_range.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"
 
@@ -14,20 +16,22 @@ namespace {
 using format::kKiB;
 using format::kMiB;
 
-// Reads one block's worth of entries. Long values are cut short.
-format::PendingBlock ReadBlock(InternalIterator& entries,
+// Reads one block's worth of puts, below `limit`. Long values are cut short.
+// Tombstones are left out, since the tables would keep their keys after they
+// were dropped.
+format::PendingBlock ReadBlock(InternalIterator& entries, format::Limit limit,
                                size_t max_value_bytes) {
   format::PendingBlock block;
-  for (; entries.valid(); entries.Advance()) {
-    format::MaybeValue value;
-    if (!entries.is_tombstone()) {
-      value = entries.Value();
-      if (!entries.valid()) break;
-      value = value->substr(0, max_value_bytes);
-    }
+  for (size_t passed = 0;
+       entries.valid() && format::Below(entries.key(), limit) &&
+       passed < 4 * format::kMaxBlockEntries;
+       entries.Advance(), ++passed) {
+    if (entries.is_tombstone()) continue;
+    const std::string_view value = entries.Value().substr(0, max_value_bytes);
+    if (!entries.valid()) break;
     const size_t shared =
         format::CommonPrefixSize(block.last_key(), entries.key());
-    if (block.ShouldEndBefore(shared, value.value_or("").size())) break;
+    if (block.ShouldEndBefore(shared, value.size())) break;
     block.Add(entries.key(), shared, value);
   }
   return block;
@@ -89,20 +93,29 @@ absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,
   const uint64_t block_bytes =
       std::max(std::min<uint64_t>(entry_bytes, max_value_bytes),
                format::PendingBlock::TypicalRawBytes(entry_bytes));
+  // Where the segment will end is only estimated, and the sample should not
+  // reach into the next one.
+  const double share = segment_bytes > size.raw_bytes
+                           ? 1
+                           : 0.875 * static_cast<double>(segment_bytes) /
+                                 static_cast<double>(size.raw_bytes + 1);
   COPPICE_ASSIGN_OR_RETURN(
       const std::vector<std::string> sample_keys,
-      input.SampleKeys(static_cast<double>(segment_bytes) /
-                           static_cast<double>(size.raw_bytes + 1),
-                       sample_bytes / block_bytes + 1));
+      input.SampleKeys(share, sample_bytes / block_bytes + 1));
+
+  format::Limit limit;
+  if (share < 1 && !sample_keys.empty()) limit = sample_keys.back();
 
   size_t raw_bytes = 0;
   size_t used_bytes = 0;
   for (const std::string& key : sample_keys) {
     // No entry is sampled twice, or the trainer would take it for a pattern.
-    if (sample.blocks.empty() || entries->key() < key) {
-      entries->Seek(key);
+    if (&key == sample_keys.data() || entries->key() < key) {
+      entries->Seek(std::max<std::string_view>(key, input.range().from));
     }
-    format::PendingBlock block = ReadBlock(*entries, max_value_bytes);
+    format::PendingBlock block =
+        ReadBlock(*entries, sample.blocks.empty() ? std::nullopt : limit,
+                  max_value_bytes);
     raw_bytes += block.raw_bytes();
     used_bytes += block.memory_bytes() + block.size() * sizeof(format::Text);
     if (!block.empty()) sample.blocks.push_back(std::move(block));

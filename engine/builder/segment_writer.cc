@@ -179,14 +179,11 @@ SegmentWriter::NewBuilder(SortedInput& input,
       Sample sample,
       DrawSample(input, settings_, options.effort, options.max_work_bytes));
   sample.training.jobs = helper;
-  format::CodecSet codecs =
-      CodecsFor(settings_.options.compression, options.effort);
-  if (!files_.may_upgrade()) codecs.packed_lzw = false;
   return std::make_unique<format::SegmentBuilder>(
       format::SegmentOptions{
           .id = id,
           .lineage = options.lineage,
-          .codecs = codecs,
+          .codecs = CodecsFor(settings_.options.compression, options.effort),
           .training = sample.training,
           .thorough = options.effort == Effort::kBest,
           .bloom_bits_per_key = options.effort == Effort::kSpill

@@ -1,10 +1,12 @@
 #include "engine/builder/sorted_input.h"
 
 #include <algorithm>
+#include <map>
+#include <optional>
+#include <string>
 #include <utility>
 
 #include "engine/read/merging_iterator.h"
-#include "engine/version/block_reader.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -54,8 +56,9 @@ format::UnixMillis MemtableInput::earliest_deadline() const {
 absl::StatusOr<std::vector<std::string>> MemtableInput::SampleKeys(
     double fraction, size_t count) {
   const std::span<const SortItem> items = ItemsFrom(from_);
-  const auto reach =
-      static_cast<size_t>(static_cast<double>(items.size()) * fraction);
+  // One value may fill a segment by itself.
+  const size_t reach = std::min<size_t>(
+      items.size(), std::max<uint64_t>(Scaled(items.size(), fraction), 1));
   count = std::min(count, reach);
   std::vector<std::string> keys;
   keys.reserve(count);
@@ -118,10 +121,8 @@ absl::Status RunsInput::StartAt(std::string_view key) {
   format::Coalesce(deleted_ranges_);
 
   size_ = {};
-  run_sizes_.clear();
   for (const RunPtr& run : runs_) {
     COPPICE_ASSIGN_OR_RETURN(const Size size, EstimateSize(*run));
-    run_sizes_.push_back(size);
     size_.entries += size.entries;
     size_.raw_bytes += size.raw_bytes;
   }
@@ -195,40 +196,60 @@ absl::StatusOr<RunsInput::BlockRange> RunsInput::BlocksInRange(
                     static_cast<double>(blocks) / trie.block_count()};
 }
 
+absl::StatusOr<std::optional<std::string>> RunsInput::KeyAtOffset(
+    const Run& run, double offset, BlockReader& blocks) const {
+  for (const SegmentPtr& segment : run.SegmentsIn(range_)) {
+    COPPICE_ASSIGN_OR_RETURN(const BlockRange in_range,
+                             BlocksInRange(run, *segment));
+    const double length =
+        static_cast<double>(segment->footer().raw_bytes) * in_range.share;
+    if (offset >= length) {
+      offset -= length;
+      continue;
+    }
+    COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment->GetReader());
+    const auto skip = static_cast<uint32_t>(offset / length * in_range.blocks);
+    blocks.Enter(*segment, *reader);
+    COPPICE_RETURN_IF_ERROR(blocks.Read(in_range.first_block +
+                                        std::min(skip, in_range.blocks - 1)));
+    return std::string(blocks.block().suffix(0).substr(0, kMaxSampleKeyBytes));
+  }
+  return std::nullopt;
+}
+
 absl::StatusOr<std::vector<std::string>> RunsInput::SampleKeys(double fraction,
                                                                size_t count) {
-  // The runs are laid end to end, each cut to the same fraction of itself, and
-  // a key is taken every `spacing` raw bytes along that line.
+  // Each run offers a key for every `spacing` raw bytes of itself, and the
+  // lowest of all those are taken. So a run whose keys all come later adds
+  // none.
   const double spacing =
       std::max(1.0, static_cast<double>(size_.raw_bytes) * fraction /
                         static_cast<double>(count));
-  std::vector<std::string> keys;
+  struct Offer {
+    const Run* run;
+    double offset;
+  };
+  std::multimap<std::string, Offer> offers;
   BlockReader blocks;
-  double next = 0;  // It counts from the start of the current segment.
-  for (size_t i = 0; i < runs_.size(); ++i) {
-    double reach = static_cast<double>(run_sizes_[i].raw_bytes) * fraction;
-    for (const SegmentPtr& segment : runs_[i]->SegmentsIn(range_)) {
-      if (reach <= 0) break;
-      COPPICE_ASSIGN_OR_RETURN(const BlockRange in_range,
-                               BlocksInRange(*runs_[i], *segment));
-      COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment->GetReader());
-      const double length =
-          static_cast<double>(segment->footer().raw_bytes) * in_range.share;
-      while (next < std::min(length, reach)) {
-        const auto skip =
-            static_cast<uint32_t>(next / length * in_range.blocks);
-        blocks.Enter(*segment, *reader);
-        COPPICE_RETURN_IF_ERROR(blocks.Read(
-            in_range.first_block + std::min(skip, in_range.blocks - 1)));
-        keys.emplace_back(
-            blocks.block().suffix(0).substr(0, kMaxSampleKeyBytes));
-        next += spacing;
-      }
-      next -= std::min(length, reach);
-      reach -= length;
-    }
+  const auto add = [&](Offer offer) -> absl::Status {
+    COPPICE_ASSIGN_OR_RETURN(std::optional<std::string> key,
+                             KeyAtOffset(*offer.run, offer.offset, blocks));
+    if (key) offers.emplace(*std::move(key), offer);
+    return absl::OkStatus();
+  };
+  // The runs are staggered, since they often hold much the same keys.
+  double first_offset = 0;
+  for (const RunPtr& run : runs_) {
+    first_offset += spacing / static_cast<double>(runs_.size());
+    COPPICE_RETURN_IF_ERROR(add({run.get(), first_offset}));
   }
-  std::sort(keys.begin(), keys.end());
+  std::vector<std::string> keys = {""};
+  while (keys.size() < count && !offers.empty()) {
+    const auto lowest = offers.extract(offers.begin());
+    keys.push_back(std::move(lowest.key()));
+    COPPICE_RETURN_IF_ERROR(
+        add({lowest.mapped().run, lowest.mapped().offset + spacing}));
+  }
   return keys;
 }
 

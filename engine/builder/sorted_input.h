@@ -16,6 +16,7 @@
 #include "engine/memtable/memtable.h"
 #include "engine/memtable/memtable_keys.h"
 #include "engine/read/internal_iterator.h"
+#include "engine/version/block_reader.h"
 #include "engine/version/run.h"
 #include "format/base/deadline.h"
 #include "format/base/key_range.h"
@@ -149,6 +150,10 @@ class RunsInput final : public SortedInput {
   absl::StatusOr<Size> EstimateSize(const Run& run) const;
   absl::StatusOr<BlockRange> BlocksInRange(const Run& run,
                                            const Segment& segment) const;
+  // Returns the first key of the block that lies `offset` raw bytes into the
+  // run's part of the range, or nothing past its end.
+  absl::StatusOr<std::optional<std::string>> KeyAtOffset(
+      const Run& run, double offset, BlockReader& blocks) const;
 
   const std::span<const RunPtr> runs_;
   const format::Limit limit_;
@@ -158,7 +163,6 @@ class RunsInput final : public SortedInput {
   std::string from_;
   format::KeyRange range_;
   std::vector<format::KeyRange> deleted_ranges_;
-  std::vector<Size> run_sizes_;
   Size size_;
   std::unique_ptr<InternalIterator> entries_;
 };

@@ -62,6 +62,10 @@ absl::StatusOr<uint64_t> FigureOf(const Stats& stats, const KeyspaceStats& own,
       return stats.memtable_bytes;
     case COPPICE_STAT_DROPPED_LOG_BYTES:
       return stats.dropped_log_bytes;
+    case COPPICE_STAT_DROPPED_LOG_RECORDS:
+      return stats.dropped_log_records;
+    case COPPICE_STAT_SET_ASIDE:
+      return stats.set_aside.empty() ? 0 : 1;
     case COPPICE_STAT_RAW_BYTES_WRITTEN:
       return stats.raw_bytes_written;
     case COPPICE_STAT_SEGMENT_BYTES_WRITTEN:
@@ -139,18 +143,31 @@ coppice_error* coppice_verify(const char* path, coppice_progress progress,
 
 coppice_error* coppice_repair(const char* path, coppice_progress progress,
                               void* context, char** notes) {
-  Reset(notes);
-  return Call({{"path", path}, {"notes", notes}}, [&] {
-    COPPICE_ASSIGN_OR_RETURN(const RepairReport report,
-                             Repair(path, ProgressOf(progress, context)));
-    if (report.repaired) {
-      *notes = CopyOut(
-          absl::StrCat(absl::StrJoin(report.notes, "\n"),
-                       "\nthe files that were replaced or left out are in ",
-                       report.set_aside.string(), "\n"));
-    }
-    return absl::OkStatus();
-  });
+  int unwanted = 0;
+  return coppice_repair_with_verdict(path, progress, context, notes, &unwanted);
+}
+
+coppice_error* coppice_repair_with_verdict(const char* path,
+                                           coppice_progress progress,
+                                           void* context, char** notes,
+                                           int* older_values_may_show) {
+  Reset(notes, older_values_may_show);
+  return Call(
+      {{"path", path},
+       {"notes", notes},
+       {"older_values_may_show", older_values_may_show}},
+      [&] {
+        COPPICE_ASSIGN_OR_RETURN(const RepairReport report,
+                                 Repair(path, ProgressOf(progress, context)));
+        *older_values_may_show = report.older_values_may_show ? 1 : 0;
+        if (report.repaired) {
+          *notes = CopyOut(
+              absl::StrCat(absl::StrJoin(report.notes, "\n"),
+                           "\nthe files that were replaced or left out are in ",
+                           report.set_aside.string(), "\n"));
+        }
+        return absl::OkStatus();
+      });
 }
 
 coppice_error* coppice_backup(coppice_db* db, const char* dir,

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "engine/read/expiring_keys.h"
 #include "format/base/check.h"
 #include "format/base/status.h"
 
@@ -57,9 +58,11 @@ format::Manifest StoreState::ToManifest(const StoreFiles& files) const {
       .flushed_sequence = flushed_sequence,
       .logs = logs,
       .runs = MetadataOf(view.keyspaces.front().runs),
-      .features = view.features,
+      .features = view.features | format::kTimelineFeature,
       .next_keyspace_id = view.next_keyspace_id,
-      .indexed_fields = view.keyspaces.front().indexed_fields};
+      .indexed_fields = view.keyspaces.front().indexed_fields,
+      .generation = generation,
+      .time = time};
   for (const KeyspaceRuns& keyspace : std::span(view.keyspaces).subspan(1)) {
     manifest.keyspaces.push_back(
         {keyspace.name, MetadataOf(keyspace.runs), keyspace.indexed_fields});
@@ -68,11 +71,17 @@ format::Manifest StoreState::ToManifest(const StoreFiles& files) const {
 }
 
 Catalog::Catalog(StoreFiles& files, CurrentView& current_view, StoreState state,
-                 const format::Manifest& manifest)
+                 const format::Manifest& manifest, DroppedWrites& dropped)
     : files_(files),
       current_view_(current_view),
+      dropped_(dropped),
+      recorded_next_number_(manifest.next_file_number),
+      recorded_time_(manifest.time),
       live_files_(FilesOf(manifest)),
+      generation_(manifest.generation),
       previous_writer_id_(manifest.writer_id) {
+  live_files_.insert(dropped.files().begin(), dropped.files().end());
+  clock().AdvanceTo(state.time);
   Publish(std::move(state));
 }
 
@@ -102,10 +111,13 @@ absl::Status Catalog::Commit(Edit edit) {
   const StoreState before = state();
   StoreState next = before;
   edit(next);
+  next.generation = ++generation_;
+  next.time = clock().Latest();
   const format::Manifest manifest = next.ToManifest(files_);
   std::set<FileName> named = FilesOf(manifest);
 
   absl::Status drafted = CheckManifestIsOurs();
+  if (drafted.ok()) drafted = dropped_.Keep(files_.folder());
   if (drafted.ok()) drafted = files_.folder().DraftManifest(manifest);
   if (!drafted.ok()) {
     Discard(named, live_files_);
@@ -119,6 +131,8 @@ absl::Status Catalog::Commit(Edit edit) {
   }
   in_doubt_ = false;
   previous_writer_id_ = files_.writer_id();
+  recorded_next_number_ = manifest.next_file_number;
+  recorded_time_ = manifest.time;
   Update(edit);
   // Readers that still use these have them open.
   Discard(live_files_, named);
@@ -128,6 +142,30 @@ absl::Status Catalog::Commit(Edit edit) {
 
 absl::Status Catalog::RetractFailedCommit() {
   return in_doubt_ ? Commit([](StoreState&) {}) : absl::OkStatus();
+}
+
+absl::Status Catalog::RecordFileNumbers() {
+  if (recorded_next_number_ == files_.next_number()) return absl::OkStatus();
+  return Commit([](StoreState&) {});
+}
+
+absl::Status Catalog::RecordTime() {
+  COPPICE_ASSIGN_OR_RETURN(PinnedView present, Pin());
+  if (!MayHaveExpiredSince(std::move(present), recorded_time_))
+    return absl::OkStatus();
+  return Commit([](StoreState&) {});
+}
+
+absl::StatusOr<bool> Catalog::Rewind(format::UnixMillis from,
+                                     format::UnixMillis to) {
+  {
+    // A commit that is under way has the later time, and would end the doubt.
+    const MutexLock lock(commit_mutex_);
+    if (!clock().Rewind(from, to)) return false;
+    in_doubt_ = true;
+  }
+  COPPICE_RETURN_IF_ERROR(RetractFailedCommit());
+  return true;
 }
 
 void Catalog::Update(Edit edit) {
@@ -180,6 +218,7 @@ void Catalog::Publish(StoreState state) {
   published_ = std::move(view);
   state_ = std::move(state);
   features_ = state_.view.features;
+  schema_version_ = state_.view.schema_version();
   size_t most_runs = 0;
   for (const KeyspaceRuns& keyspace : state_.view.keyspaces) {
     most_runs = std::max(most_runs, keyspace.runs.size());

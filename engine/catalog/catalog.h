@@ -21,13 +21,17 @@
 #include "absl/base/thread_annotations.h"
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
+#include "absl/status/statusor.h"
 #include "engine/base/mutex.h"
+#include "engine/base/store_clock.h"
+#include "engine/catalog/dropped_writes.h"
 #include "engine/io/store_files.h"
 #include "engine/version/current_view.h"
 #include "engine/version/view.h"
 #include "format/base/deadline.h"
 #include "format/base/file_header.h"
 #include "format/base/keyspace_name.h"
+#include "format/log_record.h"
 #include "format/manifest.h"
 
 namespace coppice::engine {
@@ -42,6 +46,9 @@ struct StoreState {
   uint64_t last_immutable_log = 0;
   // The runs hold every write up to this one, and the memtables the rest.
   uint64_t flushed_sequence = 0;
+  // These two are as in the manifest, which is all that they are for.
+  uint64_t generation = 1;
+  format::UnixMillis time = 0;
 };
 
 // Records each change to the state in the manifest, shows it to readers, and
@@ -50,9 +57,10 @@ class Catalog {
  public:
   using Edit = absl::FunctionRef<void(StoreState&)>;
 
-  // Publishes `state`. `manifest` must be the one on disk.
+  // Publishes `state`. `manifest` must be the one on disk. No commit succeeds
+  // until the `dropped` writes have been kept.
   Catalog(StoreFiles& files, CurrentView& current_view, StoreState state,
-          const format::Manifest& manifest);
+          const format::Manifest& manifest, DroppedWrites& dropped);
 
   const Folder& folder() const { return files_.folder(); }
   // Returns a copy of the present state.
@@ -76,6 +84,13 @@ class Catalog {
 
   format::Features features() const { return features_; }
 
+  // Returns the context in which a write would be made now.
+  format::LogContext log_context() const {
+    return {schema_version_, current_view_.clock().Latest()};
+  }
+
+  StoreClock& clock() { return current_view_.clock(); }
+
   // Returns the store's time, as PinnedView::now() would.
   format::UnixMillis Now() const {
     return (features() & format::kExpiryFeature) != 0
@@ -97,6 +112,16 @@ class Catalog {
   // If a commit is in doubt, commits the state as it is, so that the failed
   // change cannot show after reopening.
   absl::Status RetractFailedCommit() ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
+
+  // These commit the state as it is, if the manifest lacks something: a file
+  // number that has been given out, or a time by which a key has expired.
+  absl::Status RecordFileNumbers() ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
+  absl::Status RecordTime() ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
+
+  // Does StoreClock::Rewind(), and commits the earlier time. If that fails, the
+  // commit is in doubt.
+  absl::StatusOr<bool> Rewind(format::UnixMillis from, format::UnixMillis to)
+      ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
 
   // Makes a change visible at once, with no I/O and no wait for a commit in
   // progress. It must add no file. The next commit records it.
@@ -122,10 +147,15 @@ class Catalog {
 
   StoreFiles& files_;
   CurrentView& current_view_;
+  DroppedWrites& dropped_;
   std::atomic<size_t> run_count_ = 0;
   std::atomic<size_t> run_count_after_flush_ = 0;
   std::atomic<format::Features> features_ = 0;
+  std::atomic<uint64_t> schema_version_ = 0;
   std::atomic<bool> in_doubt_ = false;
+  // What the last manifest that was committed says.
+  std::atomic<uint64_t> recorded_next_number_;
+  std::atomic<format::UnixMillis> recorded_time_;
 
   mutable Mutex mutex_{LockRank::kStoreState};
   StoreState state_ ABSL_GUARDED_BY(mutex_);
@@ -135,6 +165,8 @@ class Catalog {
   Mutex commit_mutex_{LockRank::kManifest};
   // The files of every manifest that a crash could leave behind.
   std::set<FileName> live_files_ ABSL_GUARDED_BY(commit_mutex_);
+  // That of the last commit, even if it failed.
+  uint64_t generation_ ABSL_GUARDED_BY(commit_mutex_);
   // The id in the manifest that was opened, until a commit has replaced it.
   uint64_t previous_writer_id_ ABSL_GUARDED_BY(commit_mutex_);
 };

@@ -126,7 +126,8 @@ bool CompactionJob::IsFitToMove(const Segment& segment, Effort effort,
   if (segment.indexed_fields() != indexed_fields_) return false;
   if (!alone && footer.raw_bytes < settings_.movable_raw_bytes) return false;
   if (event_.reason == Reason::kManual) {
-    return footer.thorough && footer.codecs == CodecsFor(compression, effort);
+    return footer.thorough && footer.trained_on_itself &&
+           footer.codecs == CodecsFor(compression, effort);
   }
   return effort == Effort::kDeferred ||
          !AwaitsCompression(segment, compression);

@@ -126,6 +126,12 @@ absl::Status Descriptor::WriteAt(uint64_t offset, std::string_view head,
   return absl::OkStatus();
 }
 
+absl::Status Descriptor::Truncate(uint64_t size) const {
+  const int result = Uninterrupted(
+      [&] { return ftruncate(number_, static_cast<off_t>(size)); });
+  return result == 0 ? absl::OkStatus() : Error("truncate");
+}
+
 absl::Status Descriptor::SyncData() const {
   if (Uninterrupted([this] { return fdatasync(number_); }) != 0) {
     return Error("sync");

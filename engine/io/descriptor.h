@@ -72,6 +72,7 @@ class Descriptor {
   // Writes all of `head` and then `tail`, or returns an error.
   absl::Status WriteAt(uint64_t offset, std::string_view head,
                        std::string_view tail) const;
+  absl::Status Truncate(uint64_t size) const;
   absl::Status SyncData() const;
 
  private:

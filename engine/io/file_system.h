@@ -48,6 +48,9 @@ class WritableFile {
   // writes over it.
   virtual absl::Status Append(std::string_view head, std::string_view tail) = 0;
 
+  // Removes what a failed Append() has left. It needs no free space.
+  virtual absl::Status DropFailedAppend() = 0;
+
   // Makes what was appended durable. After an error, what was unsynced may
   // never reach the disk, even if a later call succeeds.
   virtual absl::Status Sync() = 0;

@@ -141,7 +141,9 @@ absl::StatusOr<FolderState> Folder::State() const {
   names.insert(names.begin(), kManifestName);
   absl::Status unreadable;
   for (const std::string& name : names) {
-    if (name != kManifestName && !FileName::Parse(name)) continue;
+    if (name != kManifestName && name != kManifestCopyName &&
+        !FileName::Parse(name))
+      continue;
     const absl::StatusOr<std::string> start =
         ReadStart(name, format::kFileHeaderBytes);
     if (!start.ok()) {
@@ -191,8 +193,20 @@ absl::StatusOr<std::string> Folder::ReadStart(const std::string& name,
 }
 
 absl::StatusOr<format::Manifest> Folder::ReadManifest() const {
-  const Path manifest_path = path() / kManifestName;
-  const auto bytes = ReadStart(kManifestName, kMaxManifestBytes);
+  COPPICE_ASSIGN_OR_RETURN(format::Manifest manifest,
+                           ReadManifestFile(kManifestName));
+  absl::StatusOr<format::Manifest> copy = ReadManifestFile(kManifestCopyName);
+  if (absl::IsDataLoss(copy.status())) return manifest;
+  COPPICE_RETURN_IF_ERROR(copy.status());
+  const bool is_later = copy->store_id == manifest.store_id &&
+                        copy->generation > manifest.generation;
+  return is_later ? *std::move(copy) : std::move(manifest);
+}
+
+absl::StatusOr<format::Manifest> Folder::ReadManifestFile(
+    const char* name) const {
+  const Path manifest_path = path() / name;
+  const auto bytes = ReadStart(name, kMaxManifestBytes);
   COPPICE_RETURN_IF_ERROR(MissingIsDamage(manifest_path, bytes.status()));
   absl::StatusOr<format::Manifest> manifest = format::Manifest::Parse(*bytes);
   COPPICE_RETURN_IF_ERROR(
@@ -201,15 +215,23 @@ absl::StatusOr<format::Manifest> Folder::ReadManifest() const {
 }
 
 absl::Status Folder::DraftManifest(const format::Manifest& manifest) const {
-  const auto remove_draft = [this] {
+  const auto remove_drafts = [this] {
     handle_->Remove(kDraftName).IgnoreError();
+    handle_->Remove(kCopyDraftName).IgnoreError();
   };
-  remove_draft();
-  absl::Cleanup on_failure = remove_draft;
-  COPPICE_ASSIGN_OR_RETURN(const auto file,
-                           handle_->Create(kDraftName, WritePattern::kBulk));
-  COPPICE_RETURN_IF_ERROR(file->Append(manifest.Encode(), {}));
-  COPPICE_RETURN_IF_ERROR(file->Sync());
+  remove_drafts();
+  absl::Cleanup on_failure = remove_drafts;
+  const std::string bytes = manifest.Encode();
+  std::vector<std::unique_ptr<WritableFile>> drafts;
+  for (const char* name : {kDraftName, kCopyDraftName}) {
+    COPPICE_ASSIGN_OR_RETURN(drafts.emplace_back(),
+                             handle_->Create(name, WritePattern::kBulk));
+    COPPICE_RETURN_IF_ERROR(drafts.back()->Append(bytes, {}));
+    // A journal can then commit both files with the first sync.
+    drafts.back()->StartWriteback();
+    if (manifest.generation == 0) break;
+  }
+  for (const auto& draft : drafts) COPPICE_RETURN_IF_ERROR(draft->Sync());
   // The files that it names must be there before it is.
   COPPICE_RETURN_IF_ERROR(handle_->Sync());
   std::move(on_failure).Cancel();
@@ -218,6 +240,9 @@ absl::Status Folder::DraftManifest(const format::Manifest& manifest) const {
 
 absl::Status Folder::InstallDraft() const {
   COPPICE_RETURN_IF_ERROR(handle_->Rename(kDraftName, kManifestName));
+  const absl::Status copied =
+      handle_->Rename(kCopyDraftName, kManifestCopyName);
+  if (!absl::IsNotFound(copied)) COPPICE_RETURN_IF_ERROR(copied);
   return handle_->Sync();
 }
 

@@ -15,14 +15,19 @@
 
 #include "absl/status/statusor.h"
 #include "coppice/options.h"
+#include "engine/base/damage_alarm.h"
 #include "engine/io/file_system.h"
 #include "format/manifest.h"
 
 namespace coppice::engine {
 
 inline constexpr char kManifestName[] = "MANIFEST";
-// The next manifest, until it is renamed into place.
+// It holds the same. Nothing else says which files count and in what order, so
+// without it a repair could bring deleted keys back.
+inline constexpr char kManifestCopyName[] = "MANIFEST.copy";
+// The next manifest and its copy, until they are renamed into place.
 inline constexpr char kDraftName[] = "MANIFEST.draft";
+inline constexpr char kCopyDraftName[] = "MANIFEST.copy.draft";
 
 // In a folder of backups, each one's list has a number and this.
 inline constexpr char kBackupListExtension[] = ".backup";
@@ -99,6 +104,17 @@ class Folder {
     return With(access == FileAccess::kRead ? ReadMode::kRead : ReadMode::kMap);
   }
 
+  // Returns what the segments that are opened through it tell of damage, or
+  // null.
+  const std::shared_ptr<DamageAlarm>& damage_alarm() const {
+    return damage_alarm_;
+  }
+  Folder With(std::shared_ptr<DamageAlarm> alarm) const {
+    Folder copy = *this;
+    copy.damage_alarm_ = std::move(alarm);
+    return copy;
+  }
+
   // These give the absolute paths as of opening, for messages.
   const Path& path() const { return handle_->path(); }
   Path PathOf(FileName name) const { return path() / name.ToString(); }
@@ -120,12 +136,17 @@ class Folder {
   absl::StatusOr<std::string> ReadStart(const std::string& name,
                                         size_t max_bytes) const;
 
-  // Returns DataLoss if the manifest is missing or damaged.
+  // Returns the manifest, or its copy if that is of a later generation, as
+  // after somebody has put an older manifest back. Returns DataLoss if the
+  // manifest itself is missing or damaged.
   absl::StatusOr<format::Manifest> ReadManifest() const;
+  // Reads just one of the two.
+  absl::StatusOr<format::Manifest> ReadManifestFile(const char* name) const;
 
   // Replacing the manifest takes these two steps. If the first fails, nothing
   // has changed. If the second does, either manifest may be the one that
-  // survives a crash.
+  // survives a crash. A new store's first manifest gets no copy, so that a
+  // crash cannot leave only that.
   absl::Status DraftManifest(const format::Manifest& manifest) const;
   absl::Status InstallDraft() const;
 
@@ -138,6 +159,7 @@ class Folder {
  private:
   std::shared_ptr<FolderHandle> handle_;
   ReadMode read_mode_ = ReadMode::kMap;
+  std::shared_ptr<DamageAlarm> damage_alarm_;
 };
 
 // Returns a new id for a store or a writer.

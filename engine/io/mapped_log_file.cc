@@ -10,7 +10,6 @@
 #include <algorithm>
 #include <array>
 #include <system_error>
-#include <tuple>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
@@ -77,7 +76,7 @@ MappedLogFile::~MappedLogFile() {
   Unmap();
   if (!StartsAsWritten()) return;
   // This only gives space back, so it may fail: readers ignore trailing zeros.
-  std::ignore = ftruncate(file_.number(), static_cast<off_t>(size_));
+  file_.Truncate(size_).IgnoreError();
 }
 
 absl::Status MappedLogFile::Append(std::string_view head,
@@ -96,6 +95,11 @@ absl::Status MappedLogFile::Append(std::string_view head,
   if (size_ == 0) header_ = head;
   size_ += bytes;
   return absl::OkStatus();
+}
+
+absl::Status MappedLogFile::DropFailedAppend() {
+  Unmap();
+  return file_.Truncate(size_);
 }
 
 absl::Status MappedLogFile::Sync() {

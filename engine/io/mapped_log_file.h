@@ -37,6 +37,7 @@ class MappedLogFile final : public WritableFile {
   ~MappedLogFile() override;
 
   absl::Status Append(std::string_view head, std::string_view tail) override;
+  absl::Status DropFailedAppend() override;
   absl::Status Sync() override;
   Inode inode() const override { return file_.inode(); }
 

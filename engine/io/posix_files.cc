@@ -55,6 +55,8 @@ class PwriteFile final : public WritableFile {
     return absl::OkStatus();
   }
 
+  absl::Status DropFailedAppend() override { return file_.Truncate(size_); }
+
   absl::Status Sync() override { return file_.SyncData(); }
   void StartWriteback() override {
     sync_file_range(file_.number(), 0, 0, SYNC_FILE_RANGE_WRITE);

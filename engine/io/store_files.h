@@ -36,13 +36,6 @@ class StoreFiles {
 
   format::FileId NewId() { return {store_id_, next_number_++}; }
 
-  // Whether new segments may use a layout that the first release cannot read.
-  // Merely opening a store must not shut that release out, though it may lead
-  // to flushes and compactions. So this starts false, and stays so for a
-  // checkpoint, a backup or a repair.
-  bool may_upgrade() const { return may_upgrade_; }
-  void AllowUpgrade() { may_upgrade_ = true; }
-
   // These count what has gone into segments, for Stats.
   uint64_t segment_bytes_written() const { return segment_bytes_written_; }
   uint64_t raw_bytes_written() const { return raw_bytes_written_; }
@@ -56,7 +49,6 @@ class StoreFiles {
   const uint64_t store_id_;
   const uint64_t writer_id_ = RandomId();
   std::atomic<uint64_t> next_number_;
-  std::atomic<bool> may_upgrade_ = false;
   std::atomic<uint64_t> segment_bytes_written_ = 0;
   std::atomic<uint64_t> raw_bytes_written_ = 0;
 };

@@ -129,6 +129,8 @@ absl::StatusOr<format::Manifest> RestoreSegments(
           .status());
   format::Manifest manifest = list.manifest;
   manifest.writer_id = RandomId();
+  manifest.features |= format::kTimelineFeature;
+  manifest.generation = 1;
   return manifest;
 }
 

@@ -44,7 +44,8 @@ absl::Status RemoveStoreFiles(const Folder& folder) {
   }
   // The manifest goes last, so that what an interruption leaves is still
   // recognized as a store.
-  for (const char* name : {kDraftName, kManifestName}) {
+  for (const char* name :
+       {kDraftName, kCopyDraftName, kManifestCopyName, kManifestName}) {
     absl::Status removed = handle.Remove(name);
     if (!removed.ok() && !absl::IsNotFound(removed)) return removed;
   }

@@ -9,33 +9,34 @@
 
 namespace coppice::engine {
 
-void FoundRuns::AddOldest(const SegmentPtr& segment, const std::string& floor) {
+void FoundRuns::AddNewest(const SegmentPtr& segment, const std::string& floor) {
   if (!format::Below(floor, segment->span().to)) return;
   std::vector<RunPtr>& runs = runs_[segment->keyspace()];
   std::vector<SegmentPtr> segments = {segment};
-  if (!runs.empty() && runs.back()->floor() == floor) {
-    const Run& last = *runs.back();
-    const size_t at = last.SegmentsBelow(segment->span().to);
-    if (at == last.FirstSegmentReaching(segment->span().from)) {
-      segments = last.segments();
+  if (!runs.empty() && runs.front()->floor() == floor) {
+    const Run& first = *runs.front();
+    const size_t at = first.SegmentsBelow(segment->span().to);
+    if (at == first.FirstSegmentReaching(segment->span().from)) {
+      segments = first.segments();
       segments.insert(segments.begin() + static_cast<ptrdiff_t>(at), segment);
-      runs.pop_back();
+      runs.erase(runs.begin());
     }
   }
-  runs.push_back(std::make_shared<const Run>(std::move(segments), floor));
+  runs.insert(runs.begin(),
+              std::make_shared<const Run>(std::move(segments), floor));
 }
 
-void FoundRuns::AddOldest(std::span<const RunPtr> runs,
+void FoundRuns::AddNewest(std::span<const RunPtr> runs,
                           const std::string& floor) {
   for (const RunPtr& run : runs) {
-    for (const SegmentPtr& segment : run->segments()) AddOldest(segment, floor);
+    for (const SegmentPtr& segment : run->segments()) AddNewest(segment, floor);
   }
 }
 
-void FoundRuns::MoveInto(View& view, std::vector<std::string>& notes) {
-  const auto note_dropped = [&notes](const format::KeyspaceName& name) {
-    notes.push_back(absl::StrCat("left out what a dropped keyspace ",
-                                 QuotedKeyspace(name.name), " held"));
+void FoundRuns::MoveInto(View& view, Salvager& salvager) {
+  const auto note_dropped = [&salvager](const format::KeyspaceName& name) {
+    salvager.Note(absl::StrCat("left out what a dropped keyspace ",
+                               QuotedKeyspace(name.name), " held"));
   };
   for (auto& [name, runs] : runs_) {  // By rising id.
     if (name.id >= view.next_keyspace_id) {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <limits>
 #include <memory>
-#include <tuple>
+#include <span>
 #include <utility>
 
 #include "absl/functional/function_ref.h"
@@ -79,41 +79,97 @@ absl::StatusOr<SegmentFile> CheckSegmentFile(const StoreFiles& files,
   return found;
 }
 
-absl::StatusOr<SalvagedFile> SalvageSegment(
-    const StoreFiles& files, FileName name,
-    const format::KeyspaceName& keyspace, Salvager& salvager) {
-  absl::StatusOr<SalvagedFile> salvaged;
-  COPPICE_RETURN_IF_ERROR(WithSalvager(files, name, [&](const auto& segment) {
-    salvaged = salvager.SalvageSegment(name, keyspace, segment);
-    return salvaged.status();
-  }));
-  return salvaged;
+// Adds what can be had of a segment that is sound or damaged.
+absl::Status AddSegment(const SegmentFile& found, const SegmentPlace& place,
+                        Salvager& salvager, FoundRuns& out) {
+  const std::string floor(place.floor);
+  if (found.sound != nullptr) {
+    out.AddNewest(found.sound, floor);
+    return absl::OkStatus();
+  }
+  return WithSalvager(
+      salvager.output().files(), found.name,
+      [&](const format::SegmentSalvager& segment) -> absl::Status {
+        COPPICE_ASSIGN_OR_RETURN(
+            const std::vector<RunPtr> runs,
+            salvager.SalvageSegment(found.name, segment, place));
+        out.AddNewest(runs, floor);
+        return absl::OkStatus();
+      });
 }
 
-void NoteMissing(FileName name, std::vector<std::string>& notes) {
-  notes.push_back(absl::StrCat(name.ToString(),
-                               ": all that it held is lost, so keys may be "
-                               "missing, or revived with older values"));
+std::string AllIsLost(FileName name) {
+  return absl::StrCat(name.ToString(), ": all that it held is lost");
 }
 
 // Adds what can be had of a run that the manifest lists.
 absl::Status AddListedRun(const format::RunMetadata& run,
                           const format::KeyspaceName& keyspace,
-                          const StoreFiles& files, Salvager& salvager,
-                          FoundRuns& out, std::vector<std::string>& notes) {
+                          Salvager& salvager, FoundRuns& out) {
+  const std::vector<RunPtr> older = out.RunsOf(keyspace);
   for (const uint64_t number : run.segments) {
-    COPPICE_ASSIGN_OR_RETURN(const SegmentFile found,
-                             CheckSegmentFile(files, number));
-    if (found.sound != nullptr) {
-      out.AddOldest(found.sound, run.floor);
-    } else if (found.damaged) {
-      COPPICE_ASSIGN_OR_RETURN(
-          const SalvagedFile salvaged,
-          SalvageSegment(files, found.name, keyspace, salvager));
-      out.AddOldest(salvaged.runs, run.floor);
+    COPPICE_ASSIGN_OR_RETURN(
+        const SegmentFile found,
+        CheckSegmentFile(salvager.output().files(), number));
+    if (found.sound != nullptr || found.damaged) {
+      COPPICE_RETURN_IF_ERROR(
+          AddSegment(found, {keyspace, run.floor, older}, salvager, out));
+    } else if (older.empty()) {
+      salvager.Note(AllIsLost(found.name));
     } else {
-      NoteMissing(found.name, notes);
+      salvager.NoteUnknownKeys(AllIsLost(found.name));
     }
+  }
+  return absl::OkStatus();
+}
+
+// Adds the logs that the manifest lists, and moves `state` on past them.
+absl::Status AddListedLogs(const format::Manifest& manifest, Salvager& salvager,
+                           FoundRuns& out, StoreState& state) {
+  uint64_t& sequence = state.flushed_sequence;
+  for (const format::LogMetadata& log : manifest.logs) {
+    const FileName name = {FileRole::kLog, log.number};
+    const auto salvaged = salvager.SalvageLog(log, sequence);
+    if (absl::IsDataLoss(salvaged.status())) {
+      salvager.NoteUnknownKeys(AllIsLost(name));
+      continue;
+    }
+    COPPICE_RETURN_IF_ERROR(salvaged.status());
+    if (salvaged->lineage.first_sequence > sequence + 1) {
+      salvager.NoteUnknownKeys(
+          absl::StrCat(name.ToString(), ": its writes are kept, though ",
+                       salvaged->lineage.first_sequence - sequence - 1,
+                       " before them are lost"));
+    }
+    out.AddNewest(salvaged->runs, "");
+    sequence = std::max(sequence, salvaged->lineage.last_sequence);
+    state.time = std::max(state.time, salvaged->time);
+  }
+  return absl::OkStatus();
+}
+
+// A file whose place is known only from the writes that it holds.
+struct LooseFile {
+  uint64_t last_sequence;
+  uint64_t number;
+  const SegmentFile* segment;  // If it is null, the file is a log.
+  std::vector<RunPtr> log_runs = {};
+};
+
+// Adds the files in the order of their age.
+absl::Status AddLooseFiles(std::vector<LooseFile> files, Salvager& salvager,
+                           FoundRuns& out) {
+  // Of two with the same last write, the later file was made from the earlier.
+  std::ranges::sort(files, {}, [](const LooseFile& file) {
+    return std::pair(file.last_sequence, file.number);
+  });
+  for (const LooseFile& file : files) {
+    out.AddNewest(file.log_runs, "");
+    if (file.segment == nullptr) continue;
+    const auto keyspace =
+        file.segment->keyspace.value_or(format::KeyspaceName());
+    COPPICE_RETURN_IF_ERROR(AddSegment(
+        *file.segment, {keyspace, "", out.RunsOf(keyspace)}, salvager, out));
   }
   return absl::OkStatus();
 }
@@ -143,48 +199,28 @@ bool IsProvedCommitted(const Lineage& load,
 
 }  // namespace
 
-absl::StatusOr<StoreState> RebuildFromManifest(
-    const format::Manifest& manifest, const StoreFiles& files,
-    Salvager& salvager, std::vector<std::string>& notes) {
-  for (const format::KeyspaceMetadata& keyspace : manifest.AllKeyspaces())
-    salvager.SetIndexedFields(keyspace.name.id, keyspace.indexed_fields);
-  StoreState state;
-  std::vector<RunPtr> runs;  // Those that the logs become.
-  state.flushed_sequence = manifest.flushed_sequence;
-  for (const format::LogMetadata& log : manifest.logs) {
-    const auto salvaged = salvager.SalvageLog(log, state.flushed_sequence);
-    if (absl::IsDataLoss(salvaged.status())) {
-      NoteMissing({FileRole::kLog, log.number}, notes);
-      continue;
-    }
-    COPPICE_RETURN_IF_ERROR(salvaged.status());
-    if (salvaged->first_sequence > state.flushed_sequence + 1) {
-      notes.push_back(
-          absl::StrCat(FileName{FileRole::kLog, log.number}.ToString(),
-                       ": its writes are kept, though ",
-                       salvaged->first_sequence - state.flushed_sequence - 1,
-                       " before them are lost"));
-    }
-    runs.insert(runs.begin(), salvaged->runs.begin(), salvaged->runs.end());
-    state.flushed_sequence =
-        std::max(state.flushed_sequence, salvaged->last_sequence);
-  }
+absl::StatusOr<StoreState> RebuildFromManifest(const format::Manifest& manifest,
+                                               Salvager& salvager) {
   FoundRuns found;
-  found.AddOldest(runs, "");
   for (const format::KeyspaceMetadata& keyspace : manifest.AllKeyspaces()) {
-    for (const format::RunMetadata& run : keyspace.runs) {
+    salvager.output().SetIndexedFields(keyspace.name.id,
+                                       keyspace.indexed_fields);
+    for (auto run = keyspace.runs.rbegin(); run != keyspace.runs.rend(); ++run)
       COPPICE_RETURN_IF_ERROR(
-          AddListedRun(run, keyspace.name, files, salvager, found, notes));
-    }
+          AddListedRun(*run, keyspace.name, salvager, found));
   }
+  StoreState state;
   state.view = EmptyViewOf(manifest);
-  found.MoveInto(state.view, notes);
+  state.flushed_sequence = manifest.flushed_sequence;
+  state.time = manifest.time;
+  COPPICE_RETURN_IF_ERROR(AddListedLogs(manifest, salvager, found, state));
+  found.MoveInto(state.view, salvager);
   return state;
 }
 
 absl::StatusOr<StoreState> RebuildFromFiles(
-    const std::vector<FileName>& present, const StoreFiles& files,
-    Salvager& salvager, std::vector<std::string>& notes) {
+    const std::vector<FileName>& present, Salvager& salvager) {
+  RepairOutput& output = salvager.output();
   StoreState state;
   uint64_t& sequence = state.flushed_sequence;
   std::vector<SegmentFile> segments;
@@ -193,75 +229,63 @@ absl::StatusOr<StoreState> RebuildFromFiles(
   for (const FileName& name : present) {
     if (name.role != FileRole::kSegment) continue;
     COPPICE_ASSIGN_OR_RETURN(SegmentFile found,
-                             CheckSegmentFile(files, name.number));
+                             CheckSegmentFile(output.files(), name.number));
     history.push_back(found.lineage.value_or(Lineage()));
     sequence = std::max(sequence, history.back().last_sequence);
     has_named_keyspaces |= found.keyspace && !found.keyspace->is_default();
     // The files come by rising number, so the latest gives the setting.
     if (found.keyspace && found.indexed_fields)
-      salvager.SetIndexedFields(found.keyspace->id, *found.indexed_fields);
+      output.SetIndexedFields(found.keyspace->id, *found.indexed_fields);
     segments.push_back(std::move(found));
   }
-  std::vector<std::pair<uint64_t, SalvagedFile>>
-      pieces;  // With the file's number.
+  std::vector<LooseFile> loose;
   for (const FileName& name : present) {
     if (name.role != FileRole::kLog) continue;
     COPPICE_ASSIGN_OR_RETURN(
-        SalvagedFile log,
+        SalvagedLog log,
         salvager.SalvageLog({.number = name.number}, sequence));
-    if (log.last_sequence < log.first_sequence) continue;  // It is empty.
-    history.push_back({Origin::kFlush, log.first_sequence, log.last_sequence});
-    sequence = std::max(sequence, log.last_sequence);
+    const Lineage& lineage = log.lineage;
+    if (lineage.last_sequence < lineage.first_sequence)
+      continue;  // It is empty.
+    history.push_back(lineage);
+    sequence = std::max(sequence, lineage.last_sequence);
+    state.time = std::max(state.time, log.time);
     for (const RunPtr& run : log.runs)
       has_named_keyspaces |= !run->keyspace().is_default();
-    pieces.emplace_back(name.number, std::move(log));
+    loose.push_back(
+        {lineage.last_sequence, name.number, nullptr, std::move(log.runs)});
   }
   for (const SegmentFile& found : segments) {
     const Lineage lineage = found.lineage.value_or(Lineage());
     if (lineage.origin == Origin::kLoad &&
         !IsProvedCommitted(lineage, history)) {
-      notes.push_back(absl::StrCat(found.name.ToString(),
-                                   ": left out, as part of a bulk load that "
-                                   "cannot be proved to have been committed"));
-    } else if (found.sound != nullptr) {
-      pieces.emplace_back(
-          found.name.number,
-          SalvagedFile{{std::make_shared<const Run>(std::vector{found.sound})},
-                       lineage.first_sequence,
-                       lineage.last_sequence});
+      salvager.Note(absl::StrCat(found.name.ToString(),
+                                 ": left out, as part of a bulk load that "
+                                 "cannot be proved to have been committed"));
     } else if (!found.keyspace && (found.has_header || has_named_keyspaces)) {
-      notes.push_back(absl::StrCat(found.name.ToString(),
-                                   ": left out, since there is no telling "
-                                   "which keyspace it belongs to"));
-    } else if (found.damaged) {
-      COPPICE_ASSIGN_OR_RETURN(
-          SalvagedFile salvaged,
-          SalvageSegment(files, found.name,
-                         found.keyspace.value_or(format::KeyspaceName()),
-                         salvager));
-      pieces.emplace_back(found.name.number, std::move(salvaged));
+      salvager.Note(absl::StrCat(found.name.ToString(),
+                                 ": left out, since there is no telling "
+                                 "which keyspace it belongs to"));
+    } else if (found.sound != nullptr || found.damaged) {
+      loose.push_back({lineage.last_sequence, found.name.number, &found});
     }
   }
-  // Of two with the same last write, the later file was made from the earlier.
-  std::sort(pieces.begin(), pieces.end(), [](const auto& a, const auto& b) {
-    return std::tie(a.second.last_sequence, a.first) >
-           std::tie(b.second.last_sequence, b.first);
-  });
   FoundRuns runs;
-  for (const auto& piece : pieces) runs.AddOldest(piece.second.runs, "");
-  runs.MoveInto(state.view, notes);
+  COPPICE_RETURN_IF_ERROR(AddLooseFiles(std::move(loose), salvager, runs));
+  runs.MoveInto(state.view, salvager);
   for (KeyspaceRuns& keyspace : state.view.keyspaces) {
-    keyspace.indexed_fields = salvager.IndexedFieldsOf(keyspace.name.id);
+    keyspace.indexed_fields = output.IndexedFieldsOf(keyspace.name.id);
     if (keyspace.indexed_fields != 0)
       state.view.features |= format::kSubstringIndexFeature;
   }
   if (has_named_keyspaces)
-    notes.emplace_back(
+    salvager.Note(
         "an empty keyspace has no file, so any such must be made again");
-  notes.emplace_back(
-      "the file list was rebuilt from the files present: a missing one would "
-      "go unnoticed, and one that a merge had not finished with may revive "
-      "deleted or expired keys");
+  if (!present.empty()) {
+    salvager.NoteUnknownKeys(
+        "with no manifest, nothing tells whether a file is missing or how far "
+        "a merge had come");
+  }
   return state;
 }
 

@@ -2,11 +2,15 @@
 #include <map>
 #include <optional>
 #include <set>
+#include <string>
+#include <vector>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "engine/io/set_aside.h"
 #include "engine/maintenance/maintenance.h"
 #include "engine/maintenance/rebuild.h"
+#include "engine/maintenance/run_collector.h"
 #include "engine/recovery/manifest_check.h"
 #include "format/base/status.h"
 
@@ -48,78 +52,80 @@ absl::StatusOr<uint64_t> ElectStoreId(const Folder& folder,
       ->first;
 }
 
-// Returns the manifest, or nothing if it is damaged or does not describe these
-// files. To go by such a manifest would set the real data aside.
-absl::StatusOr<std::optional<format::Manifest>> ReadTrustedManifest(
-    const Folder& folder, const std::vector<FileName>& present) {
-  absl::StatusOr<format::Manifest> manifest = folder.ReadManifest();
-  const absl::Status matches =
-      manifest.ok() ? CheckManifestMatchesFiles(folder, *manifest)
-                    : manifest.status();
-  if (absl::IsDataLoss(matches)) return std::nullopt;
-  COPPICE_RETURN_IF_ERROR(matches);
-  if (LooksOutdated(folder, *manifest, present)) return std::nullopt;
-  return *std::move(manifest);
+// Returns those of the manifest and its copy that are intact, the later first.
+absl::StatusOr<std::vector<format::Manifest>> ReadIntactManifests(
+    const Folder& folder) {
+  std::vector<format::Manifest> intact;
+  for (const char* name : {kManifestName, kManifestCopyName}) {
+    absl::StatusOr<format::Manifest> manifest = folder.ReadManifestFile(name);
+    if (absl::IsDataLoss(manifest.status())) continue;
+    COPPICE_RETURN_IF_ERROR(manifest.status());
+    intact.push_back(*std::move(manifest));
+  }
+  if (intact.size() == 2 && intact[1].generation > intact[0].generation)
+    std::swap(intact[0], intact[1]);
+  return intact;
 }
 
-// Puts the files and the manifest in a new subfolder, durably, and returns its
-// path. The originals stay for now, so that an interrupted repair can be run
-// again.
-absl::StatusOr<Path> SetAside(const Folder& folder,
-                              const std::vector<FileName>& files) {
-  COPPICE_ASSIGN_OR_RETURN(const auto taken, folder.handle().List());
-  const auto exists = [&taken](const std::string& name) {
-    return std::find(taken.begin(), taken.end(), name) != taken.end();
-  };
-  std::vector<std::string> names;
-  names.reserve(files.size() + 1);
-  for (const FileName& file : files) names.push_back(file.ToString());
-  if (exists(kManifestName)) names.emplace_back(kManifestName);
-
-  int number = 1;
-  while (exists(absl::StrCat("set-aside-", number))) ++number;
-  COPPICE_ASSIGN_OR_RETURN(
-      auto handle,
-      folder.handle().CreateSubfolder(absl::StrCat("set-aside-", number)));
-  COPPICE_RETURN_IF_ERROR(folder.handle().Sync());
-  const Folder aside(std::move(handle));
-  for (const std::string& name : names) {
-    COPPICE_ASSIGN_OR_RETURN(const auto file,
-                             RandomAccessFile::Open(folder, name));
-    COPPICE_RETURN_IF_ERROR(file->LinkOrCopy(folder, aside));
+// Returns the first of the manifests that describes these files, or null. To go
+// by one that does not would set the real data aside.
+absl::StatusOr<const format::Manifest*> FindTrustedManifest(
+    const Folder& folder, const std::vector<format::Manifest>& manifests,
+    const std::vector<FileName>& present) {
+  for (const format::Manifest& manifest : manifests) {
+    const absl::Status matches = CheckManifestMatchesFiles(folder, manifest);
+    if (absl::IsDataLoss(matches)) continue;
+    COPPICE_RETURN_IF_ERROR(matches);
+    if (!LooksOutdated(folder, manifest, present)) return &manifest;
   }
-  COPPICE_RETURN_IF_ERROR(aside.handle().Sync());
-  return aside.path();
+  return nullptr;
+}
+
+// Sets the files aside, together with the manifests that are about to be
+// replaced.
+absl::StatusOr<Path> SetAsideWithManifests(const Folder& folder,
+                                           const std::vector<FileName>& files) {
+  COPPICE_ASSIGN_OR_RETURN(std::vector<std::string> names,
+                           folder.handle().List());
+  std::erase_if(names, [](const std::string& name) {
+    return name != kManifestName && name != kManifestCopyName;
+  });
+  for (const FileName& file : files) names.push_back(file.ToString());
+  return SetAside(folder, names);
 }
 
 absl::Status Rebuild(const Folder& folder, const Settings& settings,
                      RepairReport& report) {
   COPPICE_ASSIGN_OR_RETURN(const auto present, folder.ListFiles());
-  COPPICE_ASSIGN_OR_RETURN(const std::optional<format::Manifest> old,
-                           ReadTrustedManifest(folder, present));
+  COPPICE_ASSIGN_OR_RETURN(const auto intact, ReadIntactManifests(folder));
+  COPPICE_ASSIGN_OR_RETURN(const format::Manifest* const old,
+                           FindTrustedManifest(folder, intact, present));
   COPPICE_ASSIGN_OR_RETURN(const uint64_t elected,
                            ElectStoreId(folder, present));
-  StoreFiles files(folder, old ? old->store_id : elected,
-                   FirstUnusedNumber(present, old ? old->next_file_number : 1));
-  Salvager salvager(files, settings, report.notes);
-  absl::Cleanup on_failure = [&salvager] { salvager.Discard({}); };
+  StoreFiles files(
+      folder, old != nullptr ? old->store_id : elected,
+      FirstUnusedNumber(present, old != nullptr ? old->next_file_number : 1));
+  RepairOutput output(files, settings);
+  absl::Cleanup on_failure = [&output] { output.Discard({}); };
+  Salvager salvager(output, report);
   COPPICE_ASSIGN_OR_RETURN(
-      const StoreState state,
-      old ? RebuildFromManifest(*old, files, salvager, report.notes)
-          : RebuildFromFiles(present, files, salvager, report.notes));
+      StoreState state, old != nullptr ? RebuildFromManifest(*old, salvager)
+                                       : RebuildFromFiles(present, salvager));
+  if (!intact.empty()) state.generation = intact.front().generation + 1;
 
   const format::Manifest manifest = state.ToManifest(files);
   const std::set<FileName> kept = FilesOf(manifest);
-  std::vector<FileName> replaced;
+  std::vector<FileName> replaced = salvager.hidden_files();
   for (const FileName& name : present) {
     if (!kept.contains(name)) replaced.push_back(name);
   }
-  COPPICE_ASSIGN_OR_RETURN(report.set_aside, SetAside(folder, replaced));
+  COPPICE_ASSIGN_OR_RETURN(report.set_aside,
+                           SetAsideWithManifests(folder, replaced));
   COPPICE_RETURN_IF_ERROR(folder.DraftManifest(manifest));
   std::move(on_failure).Cancel();
   COPPICE_RETURN_IF_ERROR(folder.InstallDraft());
   for (const FileName& name : replaced) folder.Discard(name);
-  salvager.Discard(kept);  // A log may have held writes to dropped keyspaces.
+  output.Discard(kept);  // A log may have held writes to dropped keyspaces.
   return absl::OkStatus();
 }
 

@@ -1,12 +1,15 @@
 #include "engine/maintenance/salvage.h"
 
+#include <algorithm>
+#include <optional>
+
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
-#include "engine/builder/sorted_input.h"
-#include "engine/io/folder.h"
+#include "absl/strings/str_join.h"
+#include "engine/read/merging_iterator.h"
 #include "engine/version/segment.h"
 #include "engine/wal/log_scanner.h"
-#include "format/base/deadline.h"
+#include "format/base/checksum.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -20,126 +23,179 @@ std::string Quoted(const std::optional<std::string>& key,
                       key->size() > kMaxBytes ? "\"..." : "\"");
 }
 
+// Returns the keys in which the segment can hide those of older runs.
+format::KeyRange ReachOf(const format::SegmentSalvager& segment,
+                         const SegmentPlace& place) {
+  return segment.Span()
+      .value_or(format::KeyRange())
+      .Intersect({.from = place.floor});
+}
+
+bool HasOlderKeys(const format::SegmentSalvager& segment,
+                  const SegmentPlace& place) {
+  const format::KeyRange reach = ReachOf(segment, place);
+  return std::ranges::any_of(place.older_runs, [&reach](const RunPtr& run) {
+    return !run->SegmentsIn(reach).empty();
+  });
+}
+
+// Calls visit(entries) on each put that shows within `range` of the runs.
+template <typename Visitor>
+absl::Status ForEachPut(std::span<const RunPtr> runs,
+                        const format::KeyRange& range, Visitor visit) {
+  const auto entries = MergeIterators(NewIterators(runs, {.bounds = range}));
+  if (entries == nullptr) return absl::OkStatus();
+  for (entries->Seek(range.from); entries->valid(); entries->Advance()) {
+    if (!entries->is_tombstone()) COPPICE_RETURN_IF_ERROR(visit(*entries));
+  }
+  return entries->status();
+}
+
+// Returns whether these bytes of a log have room for a batch. Its first record
+// is a start record.
+bool MayHoldABatch(uint64_t begin, uint64_t end) {
+  constexpr uint64_t kSmallestRecordBytes = 8;  // Of either kind.
+  return end >= begin + kSmallestRecordBytes *
+                            (begin == format::kFileHeaderBytes ? 2 : 1);
+}
+
 }  // namespace
 
-absl::StatusOr<SalvagedFile> Salvager::SalvageSegment(
-    FileName name, const format::KeyspaceName& keyspace,
-    const format::SegmentSalvager& segment) {
-  const format::Lineage lineage = segment.lineage().value_or(format::Lineage());
-  SalvagedFile out = {{}, lineage.first_sequence, lineage.last_sequence};
-  format::SingleBatch batch;
-  const auto ranges = segment.DeletedRanges();
-  if (!ranges) {
-    notes_.push_back(absl::StrCat(name.ToString(),
-                                  ": any ranges that it deleted are lost, so "
-                                  "keys in them may be revived"));
-  }
-  for (const format::KeyRange& range :
-       ranges.value_or(std::vector<format::KeyRange>())) {
-    COPPICE_RETURN_IF_ERROR(
-        Add(batch.Encode(keyspace, {.kind = format::OperationKind::kDeleteRange,
-                                    .key = range.from,
-                                    .to = range.to}),
-            out));
+void Salvager::NoteUnknownKeys(std::string_view loss) {
+  report_.older_values_may_show = true;
+  Note(absl::StrCat(std::string(loss), ", so older values may show"));
+}
+
+absl::StatusOr<std::vector<RunPtr>> Salvager::SalvageSegment(
+    FileName name, const format::SegmentSalvager& segment,
+    const SegmentPlace& place) {
+  format::Lineage lineage = segment.lineage().value_or(format::Lineage());
+  lineage = {format::Origin::kCompaction, lineage.first_sequence,
+             lineage.last_sequence};
+  RunCollector salvaged(output_, lineage);
+  if (const auto ranges = segment.DeletedRanges()) {
+    for (const format::KeyRange& range : *ranges) {
+      COPPICE_RETURN_IF_ERROR(salvaged.Add(
+          place.keyspace, format::DeleteRange(range.from, range.to)));
+    }
+  } else if (HasOlderKeys(segment, place)) {
+    NoteUnknownKeys(
+        absl::StrCat(name.ToString(), ": any ranges that it deleted are lost"));
   }
   uint64_t entries = 0;
   const auto keep = [&](const format::Block& /*block*/, std::string_view key,
                         format::MaybeValue value, format::UnixMillis deadline) {
     ++entries;
-    return Add(
-        batch.Encode(keyspace, format::PutOrDelete(key, value, deadline)), out);
+    return salvaged.Add(place.keyspace,
+                        format::PutOrDelete(key, value, deadline));
   };
   COPPICE_ASSIGN_OR_RETURN(const auto gaps, segment.ReadEntries(keep));
-  COPPICE_RETURN_IF_ERROR(Flush(out));
 
-  notes_.push_back(
-      absl::StrCat(name.ToString(), ": salvaged ", entries, " entries"));
+  Note(absl::StrCat(name.ToString(), ": salvaged ", entries, " entries"));
   for (const format::SegmentSalvager::Gap& gap : gaps) {
-    notes_.push_back(absl::StrCat(
-        name.ToString(), ": keys between ", Quoted(gap.after, "its start"),
-        " and ", Quoted(gap.before, "its end"),
-        " may be lost, or revived with older values"));
+    Note(absl::StrCat(name.ToString(), ": keys between ",
+                      Quoted(gap.after, "its start"), " and ",
+                      Quoted(gap.before, "its end"), " may be lost"));
   }
-  return out;
+  if (!gaps.empty() && HasOlderKeys(segment, place)) {
+    COPPICE_RETURN_IF_ERROR(
+        HideOlderEntries(name, segment, place, gaps, salvaged));
+  }
+  return salvaged.Finish();
 }
 
-absl::StatusOr<SalvagedFile> Salvager::SalvageLog(format::LogMetadata log,
-                                                  uint64_t known_sequence) {
+absl::Status Salvager::HideOlderEntries(
+    FileName name, const format::SegmentSalvager& segment,
+    const SegmentPlace& place,
+    std::span<const format::SegmentSalvager::Gap> gaps,
+    RunCollector& salvaged) {
+  const std::optional<format::BloomFilter> filter = segment.Filter();
+  if (!filter) {
+    NoteUnknownKeys(absl::StrCat(
+        name.ToString(), ": nothing tells which of those keys it held"));
+    return absl::OkStatus();
+  }
+  // They pass for a load that was not committed, which no later repair takes
+  // in.
+  const format::Lineage outside_the_store = {.origin = format::Origin::kLoad};
+  RunCollector hidden(output_, outside_the_store);
+  uint64_t count = 0;
+  const auto hide = [&](InternalIterator& entry) -> absl::Status {
+    if (!filter->MayContain(format::Hash(entry.key()))) return absl::OkStatus();
+    ++count;
+    const std::string_view value = entry.Value();
+    COPPICE_RETURN_IF_ERROR(entry.status());
+    const format::UnixMillis deadline = entry.Deadline();
+    COPPICE_RETURN_IF_ERROR(entry.status());
+    COPPICE_RETURN_IF_ERROR(hidden.Add(
+        place.keyspace, format::PutOrDelete(entry.key(), value, deadline)));
+    return salvaged.Add(place.keyspace,
+                        format::PutOrDelete(entry.key(), std::nullopt));
+  };
+  const format::KeyRange reach = ReachOf(segment, place);
+  for (const format::SegmentSalvager::Gap& gap : gaps) {
+    const std::string from = gap.after ? format::KeyAfter(*gap.after) : "";
+    COPPICE_RETURN_IF_ERROR(ForEachPut(
+        place.older_runs, reach.Intersect({from, gap.before}), hide));
+  }
+
+  COPPICE_ASSIGN_OR_RETURN(const std::vector<RunPtr> runs, hidden.Finish());
+  std::vector<std::string> files;
+  for (const RunPtr& run : runs) {
+    for (const SegmentPtr& written : run->segments()) {
+      hidden_files_.push_back({FileRole::kSegment, written->number()});
+      files.push_back(hidden_files_.back().ToString());
+    }
+  }
+  if (count > 0) {
+    Note(absl::StrCat(name.ToString(), ": it may have changed ", count,
+                      " older keys there; they are absent now, and their older "
+                      "values are set aside in ",
+                      absl::StrJoin(files, ", ")));
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<SalvagedLog> Salvager::SalvageLog(format::LogMetadata log,
+                                                 uint64_t known_sequence) {
+  const StoreFiles& files = output_.files();
   COPPICE_ASSIGN_OR_RETURN(
       LogScanner scanner,
-      LogScanner::Open(files_.folder(), {files_.store_id(), log.number}));
-  const std::string name = scanner.path().filename();
+      LogScanner::Open(files.folder(), {files.store_id(), log.number}));
   const auto note_gap = [&](uint64_t begin, uint64_t end) {
-    notes_.push_back(absl::StrCat(name, ": any writes between offsets ", begin,
-                                  " and ", end,
-                                  " are lost, so their keys may be missing, or "
-                                  "revived with older values"));
+    if (!MayHoldABatch(begin, end)) return;
+    NoteUnknownKeys(absl::StrCat(scanner.path().filename().string(),
+                                 ": any writes between offsets ", begin,
+                                 " and ", end, " are lost"));
   };
-  SalvagedFile out = {{}, known_sequence + 1, known_sequence};
+  SalvagedLog out = {
+      .runs = {},
+      .lineage = {format::Origin::kFlush, known_sequence + 1, known_sequence}};
+  RunCollector salvaged(output_, out.lineage);
   uint64_t offset = format::kFileHeaderBytes;
   const auto keep = [&](uint64_t at,
                         const format::Record& record) -> absl::Status {
-    if (at != offset) note_gap(offset, at);
+    note_gap(offset, at);
     offset = at + record.stored_bytes;
     if (record.kind == format::RecordKind::kStart) {
-      out.first_sequence = format::ByteReader(record.payload).Varint();
-      out.last_sequence = out.first_sequence - 1;
+      out.lineage.first_sequence = format::ByteReader(record.payload).Varint();
+      out.lineage.last_sequence = out.lineage.first_sequence - 1;
+    } else if (record.kind == format::RecordKind::kContext) {
+      if (const auto context = format::LogContext::Parse(record.payload))
+        out.time = std::max(out.time, context->time);
     } else if (const auto batch = format::ParseBatch(record.payload); !batch) {
       note_gap(at, offset);
     } else if (batch->count > 0) {
-      COPPICE_RETURN_IF_ERROR(Add(*batch, out));
-      out.last_sequence += batch->count;
+      COPPICE_RETURN_IF_ERROR(salvaged.Add(*batch));
+      out.lineage.last_sequence += batch->count;
     }
     return absl::OkStatus();
   };
   COPPICE_RETURN_IF_ERROR(scanner.ForEachRecord(keep));
   COPPICE_ASSIGN_OR_RETURN(const uint64_t tail, scanner.CountUsedBytes(offset));
-  const uint64_t end = log.sealed() ? log.sealed_bytes : offset + tail;
-  if (end > offset) note_gap(offset, end);
-  COPPICE_RETURN_IF_ERROR(Flush(out));
+  note_gap(offset, log.sealed() ? log.sealed_bytes : offset + tail);
+  COPPICE_ASSIGN_OR_RETURN(out.runs, salvaged.Finish());
   return out;
-}
-
-void Salvager::Discard(const std::set<FileName>& kept) {
-  for (const RunPtr& run : written_) {
-    for (const SegmentPtr& segment : run->segments()) {
-      const FileName name = {FileRole::kSegment, segment->number()};
-      if (!kept.contains(name)) files_.folder().Discard(name);
-    }
-  }
-}
-
-absl::Status Salvager::Add(const format::Batch& batch, SalvagedFile& out) {
-  if (memtable_ != nullptr &&
-      !memtable_->HasRoomFor(batch.bytes.size(), batch.count)) {
-    COPPICE_RETURN_IF_ERROR(Flush(out));
-  }
-  if (memtable_ == nullptr) {
-    memtable_ = std::make_unique<Memtable>(pool_, settings_.memtable_bytes, 0,
-                                           batch.count);
-  }
-  memtable_->Apply(batch);
-  return absl::OkStatus();
-}
-
-absl::Status Salvager::Flush(SalvagedFile& out) {
-  const std::unique_ptr<Memtable> memtable = std::move(memtable_);
-  if (memtable == nullptr) return absl::OkStatus();
-  for (const format::KeyspaceName& keyspace : memtable->Keyspaces()) {
-    MemtableInput input(*memtable, memtable->CurrentReadPoint(keyspace.id));
-    COPPICE_ASSIGN_OR_RETURN(
-        const RunPtr run,
-        segment_writer_.WriteRun(
-            input, {.lineage = {.origin = format::Origin::kCompaction,
-                                .first_sequence = out.first_sequence,
-                                .last_sequence = out.last_sequence},
-                    .indexed_fields = IndexedFieldsOf(keyspace.id)}));
-    if (run != nullptr) {
-      out.runs.insert(out.runs.begin(), run);
-      written_.push_back(run);
-    }
-  }
-  return absl::OkStatus();
 }
 
 }  // namespace coppice::engine

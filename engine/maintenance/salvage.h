@@ -4,79 +4,79 @@
 #define COPPICE_ENGINE_MAINTENANCE_SALVAGE_H_
 
 #include <cstdint>
-#include <memory>
-#include <optional>
-#include <set>
+#include <span>
 #include <string>
+#include <string_view>
+#include <utility>
 #include <vector>
 
-#include <map>
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
-#include "engine/base/settings.h"
-#include "engine/builder/segment_writer.h"
-#include "engine/io/store_files.h"
-#include "engine/memtable/memtable.h"
+#include "coppice/maintenance.h"
+#include "engine/io/folder.h"
+#include "engine/maintenance/run_collector.h"
 #include "engine/version/run.h"
+#include "format/base/deadline.h"
 #include "format/base/keyspace_name.h"
 #include "format/manifest.h"
 #include "format/segment/segment_salvager.h"
 
 namespace coppice::engine {
 
-// What could be saved of one file.
-struct SalvagedFile {
-  std::vector<RunPtr> runs;  // Newest first, of any keyspaces.
-  uint64_t first_sequence = 0;
-  uint64_t last_sequence = 0;
+struct SalvagedLog {
+  std::vector<RunPtr> runs;  // Oldest first, of any keyspaces.
+  format::Lineage lineage;
+  format::UnixMillis time = 0;  // The latest that its contexts give.
 };
 
-// It describes in `notes` whatever it could not read.
+// Where a segment belongs.
+struct SegmentPlace {
+  format::KeyspaceName keyspace;
+  std::string_view floor;
+  std::span<const RunPtr> older_runs;  // Newest first.
+};
+
+// It describes in the report whatever it could not read.
 class Salvager {
  public:
-  Salvager(StoreFiles& files, const Settings& settings,
-           std::vector<std::string>& notes)
-      : files_(files),
-        settings_(settings),
-        segment_writer_(files, settings),
-        pool_(std::make_shared<ArenaPool>(settings.memtable_bytes)),
-        notes_(notes) {}
+  Salvager(RepairOutput& output, RepairReport& report)
+      : output_(output), report_(report) {}
 
-  // Gives the runs that it writes for a keyspace a substring index.
-  void SetIndexedFields(format::KeyspaceId keyspace,
-                        format::IndexedFields fields) {
-    indexed_fields_[keyspace] = fields;
-  }
-  format::IndexedFields IndexedFieldsOf(format::KeyspaceId keyspace) const {
-    const auto found = indexed_fields_.find(keyspace);
-    return found != indexed_fields_.end() ? found->second : 0;
-  }
+  RepairOutput& output() { return output_; }
 
-  absl::StatusOr<SalvagedFile> SalvageSegment(
-      FileName name, const format::KeyspaceName& keyspace,
-      const format::SegmentSalvager& segment);
+  void Note(std::string note) { report_.notes.push_back(std::move(note)); }
+  // Notes a loss of changes whose keys are not known.
+  void NoteUnknownKeys(std::string_view loss);
+
+  // Returns the runs that take the segment's place, oldest first.
+  //
+  // A lost entry may have replaced or deleted an older one, which must not show
+  // again. So between the intact blocks, each key of the older runs that passes
+  // the segment's filter gets a tombstone. The filter also passes a few that
+  // the segment never had, so all those entries are copied to hidden_files().
+  absl::StatusOr<std::vector<RunPtr>> SalvageSegment(
+      FileName name, const format::SegmentSalvager& segment,
+      const SegmentPlace& place);
 
   // Keeps every intact batch, even after a gap. If the start record is lost,
   // the log is taken to follow the write `known_sequence`.
-  absl::StatusOr<SalvagedFile> SalvageLog(format::LogMetadata log,
-                                          uint64_t known_sequence);
+  absl::StatusOr<SalvagedLog> SalvageLog(format::LogMetadata log,
+                                         uint64_t known_sequence);
 
-  // Removes the segments that it has written, except for those in `kept`.
-  void Discard(const std::set<FileName>& kept);
+  // Returns new segments that are no part of the store, and are to be set
+  // aside.
+  const std::vector<FileName>& hidden_files() const { return hidden_files_; }
 
  private:
-  // These gather batches in a memtable, and write it out when it is full.
-  absl::Status Add(const format::Batch& batch, SalvagedFile& out);
-  absl::Status Flush(SalvagedFile& out);
+  absl::Status HideOlderEntries(
+      FileName name, const format::SegmentSalvager& segment,
+      const SegmentPlace& place,
+      std::span<const format::SegmentSalvager::Gap> gaps,
+      RunCollector& salvaged);
 
-  StoreFiles& files_;
-  const Settings& settings_;
-  const SegmentWriter segment_writer_;
-  const std::shared_ptr<ArenaPool> pool_;
-  std::vector<std::string>& notes_;
-  std::unique_ptr<Memtable> memtable_;
-  std::vector<RunPtr> written_;
-  std::map<format::KeyspaceId, format::IndexedFields> indexed_fields_;
+  RepairOutput& output_;
+  RepairReport& report_;
+  std::vector<FileName> hidden_files_;
 };
 
 }  // namespace coppice::engine

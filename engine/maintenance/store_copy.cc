@@ -47,6 +47,7 @@ absl::StatusOr<FrozenStore> Freeze(const PinnedView& pinned, uint64_t store_id,
   state.view = *pinned.view;
   state.view.memtables.clear();
   state.flushed_sequence = pinned.read_point.sequence;
+  state.time = pinned.now();
   for (size_t i = pinned.memtable_count(); i-- > 0;) {
     COPPICE_ASSIGN_OR_RETURN(
         const std::vector<RunPtr> runs,

@@ -13,11 +13,7 @@ namespace coppice::engine {
 namespace {
 
 absl::Status ReadToEnd(absl::StatusOr<WalReader>& wal) {
-  COPPICE_RETURN_IF_ERROR(wal.status());
-  while (true) {
-    COPPICE_ASSIGN_OR_RETURN(const auto batch, wal->Next());
-    if (!batch) return absl::OkStatus();
-  }
+  return wal.ok() ? wal->SkipToEnd() : wal.status();
 }
 
 void VerifyLogs(const Folder& folder, const format::Manifest& manifest,
@@ -28,7 +24,8 @@ void VerifyLogs(const Folder& folder, const format::Manifest& manifest,
   const absl::Status whole = ReadToEnd(wal);
   if (whole.ok()) {
     report.checked_bytes += wal->read_bytes();
-    report.dropped_log_bytes = wal->dropped_bytes();
+    report.dropped_log_bytes = wal->torn_tail().bytes;
+    report.dropped_log_records = wal->torn_tail().batches;
     return;
   }
   // That stopped at one file's problem. The others may have their own.
@@ -86,6 +83,12 @@ absl::Status VerifyStore(const Folder& folder, VerifyReport& report,
                          report);
       });
   if (!opened.ok() && report.problems.empty()) report.problems = {opened};
+  // A store need not have a copy of its manifest, but one that is there counts.
+  if (folder.handle().InodeOf(kManifestCopyName).ok()) {
+    const auto copy = folder.ReadManifestFile(kManifestCopyName);
+    if (!copy.ok() && copy.status() != opened)
+      report.problems.push_back(copy.status());
+  }
 
   uint64_t total_bytes = report.checked_bytes;
   for (const auto& open : segments) total_bytes += open.second->file_bytes();

@@ -35,6 +35,14 @@ DbIterator::DbIterator(PinnedView pinned, ScanOptions options,
       coverage_(std::move(coverage)) {
   report_.used_trie =
       report_.used_trie || !options_.from.empty() || options_.to;
+  if (coverage_ != nullptr && merged_ != nullptr)
+    coverage_->live_status = &merged_->status();
+}
+
+DbIterator::~DbIterator() {
+  if (coverage_ == nullptr) return;
+  coverage_->final_status = status();
+  coverage_->live_status = nullptr;
 }
 
 void DbIterator::Seek(std::string_view key) {

@@ -49,6 +49,9 @@ class DbIterator {
   // If `coverage` is given, it records there what the caller gets to see.
   DbIterator(PinnedView pinned, ScanOptions options,
              std::shared_ptr<ScanCoverage> coverage = {});
+  DbIterator(const DbIterator&) = delete;
+  DbIterator& operator=(const DbIterator&) = delete;
+  ~DbIterator();
 
   // Says that the caller is looking at the current entry, or at the end. Moving
   // on counts too.

@@ -1,6 +1,7 @@
 #ifndef COPPICE_ENGINE_READ_KNOWN_DEAD_RANGES_H_
 #define COPPICE_ENGINE_READ_KNOWN_DEAD_RANGES_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -47,10 +48,9 @@ class KnownDeadRanges {
     for (size_t i = 0; i < pinned_.memtable_count(); ++i) {
       if (!pinned_.UsesDeadRangesOf(i)) continue;
       // A transaction numbers its own changes.
-      const Moment moment =
-          (i < pinned_.overlay_count() ? pinned_.overlay.read_point
-                                       : pinned_.read_point)
-              .moment();
+      const Moment moment = {
+          pinned_.ReadPointOf(std::min(i, pinned_.overlay_count())).sequence,
+          pinned_.now()};
       found.clear();
       pinned_.memtable(i).dead_ranges().AppendSets(pinned_.keyspace(), moment,
                                                    found);

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "format/base/deadline.h"
 #include "format/base/key_range.h"
 
@@ -52,6 +53,13 @@ struct ScanCoverage {
       if (stretch.to) stretch.to->push_back('\0');
     }
   }
+
+  // Returns the cursor's status, also once the cursor is gone.
+  const absl::Status& status() const {
+    return live_status != nullptr ? *live_status : final_status;
+  }
+  const absl::Status* live_status = nullptr;
+  absl::Status final_status;
 
   // They may overlap, and reach past the scan's bounds.
   std::vector<Stretch> stretches;

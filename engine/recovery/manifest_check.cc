@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <limits>
+#include <map>
+#include <optional>
 #include <set>
 
 #include "absl/strings/str_cat.h"
@@ -20,20 +22,52 @@ bool IsStartedLog(const Folder& folder, uint64_t store_id, FileName file) {
   return log.ok() && log->first_sequence();
 }
 
-// Returns whether a file that the manifest does not name is one that no crash
-// could have left behind.
-bool ProvesOutdated(const Folder& folder, const format::Manifest& manifest,
-                    FileName file) {
-  if (file.number < manifest.next_file_number) return false;
-  // A log takes no write until a manifest names it.
-  if (IsStartedLog(folder, manifest.store_id, file)) return true;
-  // Writes reach a segment through a log, unless they are a bulk load's.
-  if (file.role != FileRole::kSegment || !manifest.logs.empty()) return false;
-  const auto segment = Segment::Open(folder, manifest.store_id, file);
-  if (!segment.ok()) return false;
-  const format::Lineage& lineage = (*segment)->footer().lineage;
-  return lineage.origin != format::Origin::kLoad &&
-         lineage.last_sequence > manifest.flushed_sequence;
+// Returns the sequence number at which the logs end, if all are sealed and
+// sound. No crash can have lost a later write.
+std::optional<uint64_t> SealedEnd(const Folder& folder,
+                                  const format::Manifest& manifest) {
+  if (!manifest.logs.empty() && !manifest.logs.back().sealed())
+    return std::nullopt;
+  auto wal = WalReader::Open(folder, manifest,
+                             {.sequence = manifest.flushed_sequence});
+  if (!wal.ok() || !wal->SkipToEnd().ok()) return std::nullopt;
+  return wal->position().sequence;
+}
+
+// Returns a file that shows the manifest to be outdated, if there is one.
+std::optional<FileName> FindProofOfAge(const Folder& folder,
+                                       const format::Manifest& manifest,
+                                       const std::vector<FileName>& present) {
+  // Earlier releases numbered a load without recording its files first. Their
+  // draft of the next manifest shows that a crash came before the commit.
+  const bool may_have_begun_a_load =
+      (manifest.features & format::kTimelineFeature) == 0 &&
+      folder.handle().InodeOf(kDraftName).ok();
+  std::map<uint64_t, uint32_t> segments_of_load;  // By sequence number.
+  for (const FileName& file : present) {
+    if (file.number < manifest.next_file_number) continue;
+    // A log takes no write until a manifest names it.
+    if (IsStartedLog(folder, manifest.store_id, file)) return file;
+    if (file.role != FileRole::kSegment) continue;
+    const auto segment = Segment::Open(folder, manifest.store_id, file);
+    if (!segment.ok()) continue;
+    const format::Lineage& lineage = (*segment)->footer().lineage;
+    const uint64_t last = lineage.last_sequence;
+    if (last <= manifest.flushed_sequence) continue;
+    switch (lineage.origin) {
+      case format::Origin::kCompaction:
+        return file;
+      case format::Origin::kFlush:
+        if (last > SealedEnd(folder, manifest).value_or(last)) return file;
+        break;
+      case format::Origin::kLoad:
+        if (++segments_of_load[last] == lineage.load_segments &&
+            !may_have_begun_a_load) {
+          return file;
+        }
+    }
+  }
+  return std::nullopt;
 }
 
 // Returns whether no file has the manifest's store id, and some have another.
@@ -84,11 +118,9 @@ absl::Status CheckManifestMatchesFiles(const Folder& folder,
     return ManifestDamage(
         folder, "it belongs to another store than the files beside it");
   }
-  for (const FileName& file : present) {
-    if (ProvesOutdated(folder, manifest, file)) {
-      return ManifestDamage(folder,
-                            absl::StrCat("it is older than ", file.ToString()));
-    }
+  if (const auto proof = FindProofOfAge(folder, manifest, present)) {
+    return ManifestDamage(folder,
+                          absl::StrCat("it is older than ", proof->ToString()));
   }
   return absl::OkStatus();
 }

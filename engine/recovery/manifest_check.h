@@ -3,6 +3,12 @@
 // Opening removes the files that the manifest does not name, as what a crash
 // left behind. But people copy manifests: from another store, from a checkpoint
 // or from a backup. To trust one of those would remove the real data.
+//
+// A manifest is outdated if it knows nothing of a file that no crash could have
+// left: a log that has begun, a merge of writes that it has not seen flushed, a
+// flush of writes that follow its sealed logs, or a whole load with a sequence
+// number. A load gets that only once a manifest has recorded its files'
+// numbers.
 
 #ifndef COPPICE_ENGINE_RECOVERY_MANIFEST_CHECK_H_
 #define COPPICE_ENGINE_RECOVERY_MANIFEST_CHECK_H_

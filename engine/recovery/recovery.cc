@@ -1,5 +1,6 @@
 #include "engine/recovery/recovery.h"
 
+#include <algorithm>
 #include <set>
 #include <utility>
 #include <vector>
@@ -16,6 +17,7 @@ namespace {
 absl::Status CreateStore(const Folder& folder) {
   format::Manifest manifest;
   manifest.store_id = manifest.writer_id = RandomId();
+  manifest.features = format::kTimelineFeature;
   COPPICE_RETURN_IF_ERROR(folder.DraftManifest(manifest));
   return folder.InstallDraft();
 }
@@ -49,20 +51,57 @@ absl::StatusOr<Folder> LockStore(const Path& dir, const Settings& settings,
   return folder->With(settings.options.file_access);
 }
 
-// Removes the files in `present` that the manifest does not name.
-absl::Status RemoveOrphans(const Folder& folder,
-                           const format::Manifest& manifest,
-                           const std::vector<FileName>& present) {
+// Returns the files in `present` that the manifest does not name. Another
+// store's are left out, since no crash of ours left them and somebody may want
+// them.
+std::set<FileName> FindOrphans(const Folder& folder,
+                               const format::Manifest& manifest,
+                               const std::vector<FileName>& present) {
+  const std::set<FileName> named = FilesOf(manifest);
+  std::set<FileName> orphans;
+  for (const FileName& file : present) {
+    if (named.contains(file)) continue;
+    const auto owner = OwnerOf(folder, file, manifest.store_id);
+    if (owner.ok() && *owner != FileOwner::kAnotherStore) orphans.insert(file);
+  }
+  return orphans;
+}
+
+// Returns whether the file is a whole segment with writes after `sequence`.
+absl::StatusOr<bool> HoldsWritesAfter(const Folder& folder, uint64_t store_id,
+                                      FileName file, uint64_t sequence) {
+  if (file.role != FileRole::kSegment) return false;
+  const auto segment = Segment::Open(folder, store_id, file);
+  if (absl::IsDataLoss(segment.status())) return false;
+  COPPICE_RETURN_IF_ERROR(segment.status());
+  return (*segment)->footer().lineage.last_sequence > sequence;
+}
+
+// Deals with what a crash has left: it removes the orphans, once those with
+// writes that were not recovered have been set aside, with any such logs. On a
+// full disk those stay for the catalog to deal with.
+absl::Status CleanUp(const Folder& folder, const std::vector<FileName>& present,
+                     uint64_t last_sequence, Recovered& out) {
   // The last writer may have died before its manifest was durable. Until it is,
   // a power cut could bring back the older one, which needs the older files.
   COPPICE_RETURN_IF_ERROR(folder.handle().Sync());
-  const std::set<FileName> named = FilesOf(manifest);
-  for (const FileName& file : present) {
-    if (named.contains(file)) continue;
-    // No crash of ours left another store's file here, so somebody may want it.
-    const auto owner = OwnerOf(folder, file, manifest.store_id);
-    if (owner.ok() && *owner != FileOwner::kAnotherStore) folder.Discard(file);
+  const std::vector<FileName>& logs = out.torn_tail.logs_with_batches;
+  std::set<FileName> dropped(logs.begin(), logs.end());
+  std::vector<FileName> dropped_orphans;
+  for (const FileName& file : FindOrphans(folder, out.manifest, present)) {
+    COPPICE_ASSIGN_OR_RETURN(
+        const bool has_writes,
+        HoldsWritesAfter(folder, out.manifest.store_id, file, last_sequence));
+    if (has_writes) {
+      dropped.insert(dropped_orphans.emplace_back(file));
+    } else {
+      folder.Discard(file);
+    }
   }
+  out.dropped_writes = std::make_unique<DroppedWrites>(std::move(dropped));
+  const absl::Status kept = out.dropped_writes->Keep(folder);
+  if (!kept.ok()) return IgnoreFullDisk(kept);
+  for (const FileName& file : dropped_orphans) folder.Discard(file);
   return absl::OkStatus();
 }
 
@@ -104,11 +143,13 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
   WalReplay replay(out.pool, settings.memtable_bytes,
                    out.manifest.flushed_sequence);
   COPPICE_RETURN_IF_ERROR(replay.CatchUp(folder, out.manifest, flush));
-  out.dropped_log_bytes = replay.dropped_bytes();
-  // Only now that the rest has proved readable is it safe to remove anything.
-  COPPICE_RETURN_IF_ERROR(RemoveOrphans(folder, out.manifest, present));
-
+  out.torn_tail = replay.torn_tail();
+  out.state.time = std::max(out.manifest.time, replay.time());
   std::shared_ptr<Memtable> memtable = replay.memtables().front();
+  // Only now that the rest has proved readable is it safe to remove anything.
+  COPPICE_RETURN_IF_ERROR(
+      CleanUp(folder, present, memtable->last_sequence(), out));
+
   if (flushed) {  // A log is dropped whole or not at all.
     COPPICE_RETURN_IF_ERROR(flush(*memtable).status());
     memtable = std::make_shared<Memtable>(out.pool, settings.memtable_bytes,
@@ -124,6 +165,8 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
   }
 
   const std::vector<format::LogMetadata> flushed_logs = out.manifest.logs;
+  COPPICE_RETURN_IF_ERROR(out.dropped_writes->Keep(folder));
+  out.state.generation = out.manifest.generation + 1;
   out.manifest = out.state.ToManifest(*out.files);
   COPPICE_RETURN_IF_ERROR(folder.DraftManifest(out.manifest));
   std::move(on_failure).Cancel();
@@ -136,10 +179,12 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
 
 }  // namespace
 
-absl::StatusOr<Recovered> Recover(const Path& dir, const Settings& settings) {
+absl::StatusOr<Recovered> Recover(const Path& dir, const Settings& settings,
+                                  std::shared_ptr<DamageAlarm> damage_alarm) {
   Recovered out;
-  COPPICE_ASSIGN_OR_RETURN(const Folder folder,
+  COPPICE_ASSIGN_OR_RETURN(const Folder locked,
                            LockStore(dir, settings, out.lock));
+  const Folder folder = locked.With(std::move(damage_alarm));
   absl::Status recovered =
       RecoverContents(folder, settings, /*may_flush=*/true, out);
   // A full disk must not keep a store from being opened and read.

@@ -7,10 +7,13 @@
 #include <memory>
 
 #include "absl/status/statusor.h"
+#include "engine/base/damage_alarm.h"
 #include "engine/base/settings.h"
 #include "engine/catalog/catalog.h"
+#include "engine/catalog/dropped_writes.h"
 #include "engine/io/store_files.h"
 #include "engine/memtable/arena.h"
+#include "engine/wal/wal_reader.h"
 #include "format/manifest.h"
 
 namespace coppice::engine {
@@ -21,17 +24,19 @@ struct Recovered {
   std::shared_ptr<ArenaPool> pool;
   format::Manifest manifest;  // It is the one on disk.
   StoreState state;           // It has exactly one memtable.
-  uint64_t dropped_log_bytes = 0;
+  TornTail torn_tail;
+  std::unique_ptr<DroppedWrites> dropped_writes;
 };
 
 // Locks the folder, creates the store if need be, opens its segments and
 // replays its write-ahead log. It removes the files that a crash left behind,
 // but only once the rest has proved readable, so a failed opening changes
-// nothing.
+// nothing. Those with intact writes that the store lacks are set aside.
 //
 // The logs usually fit in one memtable, and then no file is written. If they do
 // not, they are flushed, and a new manifest is committed.
-absl::StatusOr<Recovered> Recover(const Path& dir, const Settings& settings);
+absl::StatusOr<Recovered> Recover(const Path& dir, const Settings& settings,
+                                  std::shared_ptr<DamageAlarm> damage_alarm);
 
 }  // namespace coppice::engine
 

@@ -22,15 +22,6 @@ bool ExtendsLogs(const format::Manifest& later,
              [](const auto& a, const auto& b) { return a.number == b.number; });
 }
 
-// Returns whether a view of `earlier` could make sense of the writes that
-// follow `later`. It will see them if it shares a memtable with the next view.
-bool HasSameSchema(const format::Manifest& later,
-                   const format::Manifest& earlier) {
-  return later.features == earlier.features &&
-         later.next_keyspace_id == earlier.next_keyspace_id &&
-         later.keyspaces.size() == earlier.keyspaces.size();
-}
-
 }  // namespace
 
 absl::Status ReadBesideWriter(
@@ -53,7 +44,7 @@ Secondary::Secondary(const Folder& folder, const Settings& settings,
                      CurrentView& current_view)
     : settings_(settings),
       current_view_(current_view),
-      folder_(folder.With(settings.options.file_access)) {}
+      folder_(AsItIsRead(folder)) {}
 
 absl::Status Secondary::Refresh() {
   const MutexLock lock(mutex_);
@@ -66,7 +57,7 @@ absl::Status Secondary::Refresh() {
       Folder::OpenStore(*settings_.file_system, folder_->path());
   if (absl::IsNotFound(successor.status())) return followed;
   COPPICE_RETURN_IF_ERROR(successor.status());
-  folder_ = successor->With(settings_.options.file_access);
+  folder_ = AsItIsRead(*successor);
   segments_.clear();
   replay_.reset();
   return FollowLatest();
@@ -101,8 +92,10 @@ absl::Status Secondary::Follow(const format::Manifest& manifest) {
   std::erase_if(segments_, [&](const auto& open) {
     return !same_writer || !named.contains({FileRole::kSegment, open.first});
   });
+  // The last view would see the new writes if it shared their memtable, and
+  // could make no sense of those of another schema.
   if (replay_ == nullptr || !ExtendsLogs(manifest, followed_) ||
-      !HasSameSchema(manifest, followed_)) {
+      manifest.schema_version() != followed_.schema_version()) {
     replay_ = std::make_unique<WalReplay>(
         std::make_shared<ArenaPool>(settings_.memtable_bytes),
         settings_.memtable_bytes, manifest.flushed_sequence);
@@ -114,9 +107,23 @@ absl::Status Secondary::Follow(const format::Manifest& manifest) {
       *folder_, manifest,
       [](const Memtable& /*full*/) { return WalReplay::WhenFull::kKeep; }));
   view.memtables = replay_->memtables();
-  dropped_log_bytes_ = replay_->dropped_bytes();
-  current_view_.Publish(std::make_shared<const View>(std::move(view)));
+  dropped_log_bytes_ = replay_->torn_tail().bytes;
+  dropped_log_records_ = replay_->torn_tail().batches;
+  Publish(std::move(view), std::max(manifest.time, replay_->time()));
   return absl::OkStatus();
+}
+
+void Secondary::Publish(View view, format::UnixMillis time) {
+  StoreClock& clock = current_view_.clock();
+  const bool has_deadlines = (view.features & format::kExpiryFeature) != 0;
+  const auto reached = std::pair(view.memtables.front()->last_sequence(), time);
+  const format::UnixMillis own_time = clock.AdvanceTo(time);
+  current_view_.Publish(std::make_shared<const View>(std::move(view)));
+  // If this handle's clock has gone back, it follows the writer, whose new keys
+  // would otherwise seem to have expired.
+  if (std::exchange(published_, reached) == reached || !has_deadlines) return;
+  const format::UnixMillis shared_time = std::max(time, clock.Read());
+  if (shared_time < own_time) clock.Rewind(own_time, shared_time);
 }
 
 }  // namespace coppice::engine

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <utility>
 
 #include "absl/base/thread_annotations.h"
 #include "absl/functional/function_ref.h"
@@ -15,6 +16,7 @@
 #include "engine/recovery/wal_replay.h"
 #include "engine/version/current_view.h"
 #include "engine/version/view.h"
+#include "format/base/deadline.h"
 
 namespace coppice::engine {
 
@@ -48,22 +50,35 @@ class Secondary {
   // Returns the folder that is being followed, or ClosedError().
   absl::StatusOr<Folder> folder() ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // These describe the torn tail that the last Refresh() found.
   uint64_t dropped_log_bytes() const { return dropped_log_bytes_; }
+  uint64_t dropped_log_records() const { return dropped_log_records_; }
 
  private:
   absl::Status FollowLatest() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status Follow(const format::Manifest& manifest)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
+  // Publishes a view, for which the writer's files give this time.
+  void Publish(View view, format::UnixMillis time)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  Folder AsItIsRead(const Folder& folder) const {
+    return folder.With(settings_.options.file_access)
+        .With(current_view_.damage_alarm());
+  }
+
   const Settings& settings_;
   CurrentView& current_view_;
   std::atomic<uint64_t> dropped_log_bytes_ = 0;
+  std::atomic<uint64_t> dropped_log_records_ = 0;
 
   Mutex mutex_{LockRank::kSecondary};
   std::optional<Folder> folder_ ABSL_GUARDED_BY(mutex_);  // Empty once closed.
   format::Manifest followed_ ABSL_GUARDED_BY(mutex_);
   OpenSegments segments_ ABSL_GUARDED_BY(mutex_);
   std::unique_ptr<WalReplay> replay_ ABSL_GUARDED_BY(mutex_);
+  // The sequence number and the writer's time in the last view published.
+  std::pair<uint64_t, format::UnixMillis> published_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace coppice::engine

@@ -88,7 +88,7 @@ absl::Status WalReplay::CatchUp(const Folder& folder,
     COPPICE_DCHECK(position_.sequence == memtables_.front()->last_sequence());
     if (!batch) break;
   }
-  dropped_bytes_ = wal.dropped_bytes();
+  torn_tail_ = wal.torn_tail();
   return absl::OkStatus();
 }
 

@@ -16,6 +16,7 @@
 #include "engine/version/run.h"
 #include "engine/version/view.h"
 #include "engine/wal/wal_reader.h"
+#include "format/base/deadline.h"
 #include "format/manifest.h"
 
 namespace coppice::engine {
@@ -55,8 +56,10 @@ class WalReplay {
   const std::vector<std::shared_ptr<Memtable>>& memtables() const {
     return memtables_;
   }
-  // Returns the size of the torn tail that the last CatchUp() found.
-  uint64_t dropped_bytes() const { return dropped_bytes_; }
+  // Returns the latest time that the logs have given.
+  format::UnixMillis time() const { return position_.time; }
+  // Returns what the last CatchUp() found.
+  const TornTail& torn_tail() const { return torn_tail_; }
 
  private:
   absl::Status Apply(const format::Batch& batch, OnFull on_full);
@@ -65,7 +68,7 @@ class WalReplay {
   size_t memtable_bytes_;
   std::vector<std::shared_ptr<Memtable>> memtables_;
   WalReader::Position position_;
-  uint64_t dropped_bytes_ = 0;
+  TornTail torn_tail_;
 };
 
 }  // namespace coppice::engine

@@ -50,7 +50,6 @@ absl::Status BulkLoad::Commit() {
   absl::Status committed =
       store_->KeepOpenFor([this](Primary& primary) -> absl::Status {
         const MutexLock lock(primary.bulk_load_mutex);
-        primary.files->AllowUpgrade();
         const format::IndexedFields fields =
             primary.catalog.view()->IndexedFieldsOf(keyspace_.id);
         COPPICE_ASSIGN_OR_RETURN(const RunPtr run,
@@ -77,8 +76,8 @@ absl::Status BulkLoad::Ingest(const Run& run) {
   // Once the catalog has been given the segments, it removes them on failure.
   bool handed_over = false;
   primary_.writer.WaitForPlace();
-  absl::Status ingested =
-      primary_.writer.Ingest(keyspace_, [&](uint64_t sequence) {
+  absl::Status ingested = primary_.writer.Ingest(
+      keyspace_, run.deadlines().earliest, [&](uint64_t sequence) {
         absl::StatusOr<RunPtr> stamped = Stamp(run, sequence);
         handed_over = stamped.ok();
         return stamped;

@@ -1,5 +1,6 @@
 #include "engine/store/key_writer.h"
 
+#include <algorithm>
 #include <cstddef>
 #include <utility>
 
@@ -101,12 +102,15 @@ absl::StatusOr<bool> KeyWriter::Update(std::string_view key, Expiry expiry,
     batch = change ? buffer.Encode(keyspace_, *change) : format::Batch();
     return absl::OkStatus();
   };
-  const auto check = [&](const PinnedView& present, format::Batch& batch) {
+  const auto check = [&](const PinnedView& present, format::Batch& batch,
+                         format::UnixMillis& valid_until) {
     const bool outdated =
         format::HasExpired(current.deadline, present.now()) ||
         ViewDifferences(before, present).MayInclude(keyspace_.id, key);
-    return outdated ? work_out(present.In(keyspace_.id), batch)
-                    : absl::OkStatus();
+    absl::Status checked =
+        outdated ? work_out(present.In(keyspace_.id), batch) : absl::OkStatus();
+    valid_until = current.deadline;
+    return checked;
   };
 
   PendingWrite write = {
@@ -115,8 +119,12 @@ absl::StatusOr<bool> KeyWriter::Update(std::string_view key, Expiry expiry,
   if (!changes) return false;
   // The key may be gone by the time of the check, and then get the new
   // deadline.
-  if (StoreClock::CodeOf(expiry) != format::kNever)
+  if (const ExpiryCode code = StoreClock::CodeOf(expiry);
+      code != format::kNever) {
     write.batch.features |= format::kExpiryFeature;
+    write.batch.earliest_deadline = std::min(
+        write.batch.earliest_deadline, DeadlineOf(code, store_.clock().Read()));
+  }
   COPPICE_RETURN_IF_ERROR(primary->writer.Write(std::move(write), sync_));
   return changes;
 }

@@ -12,7 +12,8 @@ namespace coppice::engine {
 
 absl::StatusOr<std::unique_ptr<Primary>> Primary::Open(
     const Path& dir, const Settings& settings, CurrentView& current_view) {
-  COPPICE_ASSIGN_OR_RETURN(Recovered recovered, Recover(dir, settings));
+  COPPICE_ASSIGN_OR_RETURN(Recovered recovered,
+                           Recover(dir, settings, current_view.damage_alarm()));
   auto primary =
       std::make_unique<Primary>(std::move(recovered), settings, current_view);
   if (settings.background_threads) {
@@ -23,6 +24,7 @@ absl::StatusOr<std::unique_ptr<Primary>> Primary::Open(
   // store can still be read, and the first write tries again.
   primary->writer.Sync().IgnoreError();
   primary->FlushDroppedKeyspaces();
+  primary->MendManifestCopy();
   primary->compactor.NoteOpened();
   return primary;
 }
@@ -32,19 +34,16 @@ Primary::Primary(Recovered recovered, const Settings& settings,
     : lock(std::move(recovered.lock)),
       files(std::move(recovered.files)),
       pool(std::move(recovered.pool)),
-      dropped_log_bytes(recovered.dropped_log_bytes),
+      torn_tail(std::move(recovered.torn_tail)),
+      dropped_writes(std::move(recovered.dropped_writes)),
       segment_writer(*files, settings),
       catalog(*files, current_view, std::move(recovered.state),
-              recovered.manifest),
+              recovered.manifest, *dropped_writes),
       wal(*files, catalog),
       compactor(catalog, segment_writer, settings, closing,
                 [this] { return FlushForCompaction(); }),
       flusher(catalog, wal, segment_writer, compactor, settings.listener()),
-      writer(catalog, wal, flusher, compactor, settings, pool) {
-  // Release 0.1 is shut out of such a store already.
-  if ((catalog.features() & format::kPackedLzwFeature) != 0)
-    files->AllowUpgrade();
-}
+      writer(catalog, wal, flusher, compactor, settings, pool) {}
 
 // The compactor flushes through the writer, which would be destroyed first.
 Primary::~Primary() { compactor.task().Stop(); }
@@ -54,10 +53,7 @@ absl::Status Primary::Flush() {
   return writer.Flush(Effort::kFast);
 }
 
-absl::Status Primary::Compact() {
-  files->AllowUpgrade();
-  return compactor.CompactAll();
-}
+absl::Status Primary::Compact() { return compactor.CompactAll(); }
 
 absl::StatusOr<format::KeyspaceName> Primary::CreateKeyspace(
     std::string_view name) {
@@ -137,6 +133,16 @@ void Primary::FlushDroppedKeyspaces() {
   }
 }
 
+void Primary::MendManifestCopy() {
+  const auto manifest = files->folder().ReadManifestFile(kManifestName);
+  const auto copy = files->folder().ReadManifestFile(kManifestCopyName);
+  if (!manifest.ok()) return;
+  const bool is_new =
+      manifest->generation == 0 && manifest->next_file_number == 1;
+  if (copy.ok() ? *copy != *manifest : !is_new)
+    catalog.Commit([](StoreState&) {}).IgnoreError();
+}
+
 absl::Status Primary::FlushForCompaction() {
   COPPICE_RETURN_IF_ERROR(flusher.FlushImmutable(Effort::kDeferred));
   // If there are other runs, this one is about to be merged with them. If not,
@@ -155,6 +161,11 @@ absl::Status Primary::Close() {
   closed.Update(writer.Close());
   closed.Update(IgnoreFullDisk(
       compactor.CompactOnClose(closed.ok() ? writer.written_bytes() : 0)));
+  if (closed.ok()) {
+    closed = format::Annotate(
+        "every write is durable, but not the time by which keys have expired",
+        catalog.RecordTime());
+  }
   if (closed.ok()) closed = catalog.CheckFilesArePresent();
   catalog.Close();
   lock.reset();

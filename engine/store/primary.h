@@ -48,6 +48,10 @@ struct Primary {
   // without the manifest would revive those. A drop stands even if this fails.
   void FlushDroppedKeyspaces();
 
+  // Commits a manifest if its copy is missing, damaged or not the same. The
+  // store works without one, so a failure is passed over.
+  void MendManifestCopy();
+
   // Flushes the memtable for the compactor, which is about to rewrite it.
   absl::Status FlushForCompaction();
 
@@ -58,7 +62,8 @@ struct Primary {
   std::unique_ptr<FolderLock> lock;  // It is null once the store is closed.
   const std::unique_ptr<StoreFiles> files;
   const std::shared_ptr<ArenaPool> pool;
-  const uint64_t dropped_log_bytes;
+  const TornTail torn_tail;
+  const std::unique_ptr<DroppedWrites> dropped_writes;
   // Once it is set, new calls are refused and long ones end early.
   std::atomic<bool> closing = false;
   SegmentWriter segment_writer;

@@ -4,6 +4,7 @@
 #include <mutex>
 #include <shared_mutex>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "engine/maintenance/maintenance.h"
 #include "engine/memtable/memtable_keys.h"
@@ -147,8 +148,11 @@ absl::StatusOr<Stats> Store::GetStats() const {
   Stats stats;
   if (primary_ == nullptr) {
     stats.dropped_log_bytes = secondary_->dropped_log_bytes();
+    stats.dropped_log_records = secondary_->dropped_log_records();
   } else {
-    stats.dropped_log_bytes = primary_->dropped_log_bytes;
+    stats.dropped_log_bytes = primary_->torn_tail.bytes;
+    stats.dropped_log_records = primary_->torn_tail.batches;
+    stats.set_aside = primary_->dropped_writes->kept_in();
     stats.segment_bytes_written = primary_->files->segment_bytes_written();
     stats.raw_bytes_written = primary_->files->raw_bytes_written();
     stats.time_stalled = primary_->writer.time_stalled();
@@ -192,6 +196,9 @@ absl::StatusOr<Stats> Store::GetStats() const {
 
 absl::Status Store::Close() {
   if (fork_guard().inherited()) return ForkGuard::InheritedError();
+  const absl::Cleanup leave_listener = [this] {
+    current_view_.damage_alarm()->Disconnect();
+  };
   if (primary_ == nullptr) {
     secondary_->Close();
     current_view_.Publish(nullptr);

@@ -33,7 +33,7 @@ class Store final : public ViewSource {
                                                      const Settings& settings);
 
   explicit Store(const Settings& settings)
-      : settings_(settings), current_view_(settings.options.clock) {}
+      : settings_(settings), current_view_(settings_) {}
 
   const Settings& settings() const { return settings_; }
   const StoreClock& clock() const { return current_view_.clock(); }

@@ -37,6 +37,7 @@ class PointReads {
   }
 
   size_t size() const { return reads_.size(); }
+  format::UnixMillis earliest_deadline() const { return earliest_deadline_; }
 
   // Returns whether the later view of `differences` gives all the same answers
   // as the earlier.

@@ -8,11 +8,10 @@
 #include <vector>
 
 #include "absl/status/status.h"
-#include "engine/memtable/memtable_keys.h"
+#include "engine/read/expiring_keys.h"
 #include "engine/read/reads.h"
 #include "engine/search/compiled_pattern.h"
 #include "engine/transaction/key_state.h"
-#include "engine/version/run.h"
 #include "format/base/deadline.h"
 #include "format/base/key_range.h"
 #include "format/base/limits.h"
@@ -61,6 +60,11 @@ class ScanRead final : public RangeRead {
       : RangeRead(asked),
         options_(std::move(options)),
         coverage_(std::move(coverage)) {}
+
+  absl::Status status() const override { return coverage_->status(); }
+  format::UnixMillis earliest_deadline() const override {
+    return coverage_->earliest_deadline;
+  }
 
  private:
   absl::StatusOr<bool> HoldsBetween(const PinnedView& before,
@@ -144,19 +148,6 @@ class ScanRead final : public RangeRead {
   const std::shared_ptr<ScanCoverage> coverage_;
 };
 
-// Returns a time before which nothing that is live in the keyspace expires. It
-// reads no file.
-format::UnixMillis EarliestDeadlineIn(const PinnedView& pinned) {
-  format::UnixMillis earliest = format::kNever;
-  for (const RunPtr& run : pinned.runs)
-    earliest = std::min(earliest, run->deadlines().EarliestAfter(pinned.now()));
-  for (size_t i = 0; i < pinned.memtable_count(); ++i) {
-    if (const MemtableKeys* keys = pinned.memtable(i).KeysOf(pinned.keyspace()))
-      earliest = std::min(earliest, keys->earliest_deadline());
-  }
-  return std::max(earliest, pinned.now() + 1);
-}
-
 // Only the number is the answer, so one key may take another's place.
 class CountRead final : public RangeRead {
  public:
@@ -167,6 +158,10 @@ class CountRead final : public RangeRead {
         count_(count),
         blocks_read_(blocks_read),
         earliest_deadline_(EarliestDeadlineIn(asked)) {}
+
+  format::UnixMillis earliest_deadline() const override {
+    return earliest_deadline_;
+  }
 
  private:
   absl::StatusOr<bool> HoldsBetween(const PinnedView& before,

@@ -5,11 +5,13 @@
 #include <memory>
 #include <string_view>
 
+#include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "engine/read/db_iterator.h"
 #include "engine/read/scan_coverage.h"
 #include "engine/read/view_differences.h"
 #include "engine/version/view.h"
+#include "format/base/deadline.h"
 #include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
@@ -29,6 +31,16 @@ class RangeRead {
   // Returns whether the later view of `differences` gives the same answer as
   // the earlier.
   absl::StatusOr<bool> Holds(ViewDifferences& differences);
+
+  // Returns the error of a read that has failed since it was recorded, as a
+  // cursor can.
+  virtual absl::Status status() const { return absl::OkStatus(); }
+
+  // Returns a time before which expiry cannot change the answer, as of the last
+  // call of Holds().
+  virtual format::UnixMillis earliest_deadline() const {
+    return format::kNever;
+  }
 
  private:
   // The same, given those views as this read would see them.

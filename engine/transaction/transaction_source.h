@@ -9,6 +9,7 @@
 #include <string_view>
 #include <utility>
 
+#include <functional>
 #include <vector>
 #include "absl/status/statusor.h"
 #include "coppice/expiry.h"
@@ -47,37 +48,48 @@ class TransactionSource final : public ReadSource {
 
   absl::StatusOr<bool> Get(std::string_view key, std::string* value,
                            format::UnixMillis* deadline) const override {
-    if (!keyspace_.ok()) return keyspace_.status();
-    return transaction_->Get(*keyspace_, key, value, deadline);
+    return Read(&TransactionState::Get, key, value, deadline);
   }
   absl::StatusOr<MultiGetValues> MultiGet(
       std::span<const std::string_view> keys) const override {
-    if (!keyspace_.ok()) return keyspace_.status();
-    return transaction_->MultiGet(*keyspace_, keys);
+    return Read(&TransactionState::MultiGet, keys);
   }
   absl::StatusOr<std::optional<Entry>> LongestPrefixOf(
       std::string_view text) const override {
-    if (!keyspace_.ok()) return keyspace_.status();
-    return transaction_->LongestPrefixOf(*keyspace_, text);
+    return Read(&TransactionState::LongestPrefixOf, text);
   }
   absl::StatusOr<uint64_t> Count(ScanOptions options) const override {
-    if (!keyspace_.ok()) return keyspace_.status();
-    return transaction_->Count(*keyspace_, std::move(options));
+    return Read(&TransactionState::Count, std::move(options));
   }
   absl::StatusOr<std::unique_ptr<DbIterator>> Scan(
       ScanOptions options) const override {
-    if (!keyspace_.ok()) return keyspace_.status();
-    return transaction_->Scan(*keyspace_, std::move(options));
+    return Read(&TransactionState::Scan, std::move(options));
   }
 
   absl::StatusOr<std::vector<Neighbor>> Nearest(
       const NearestQuery& query) const override {
-    return FindNearest(query, [this](ScanOptions options) {
+    auto nearest = FindNearest(query, [this](ScanOptions options) {
       return Scan(std::move(options));
     });
+    if (!nearest.ok()) transaction_->FailRead(nearest.status());
+    return nearest;
   }
 
  private:
+  // Makes one of the transaction's reads in this keyspace, and tells it of a
+  // failure.
+  template <typename Result, typename... Parameters, typename... Arguments>
+  Result Read(Result (TransactionState::*read)(const format::KeyspaceName&,
+                                               Parameters...),
+              Arguments&&... arguments) const {
+    Result result = keyspace_.ok()
+                        ? std::invoke(read, *transaction_, *keyspace_,
+                                      std::forward<Arguments>(arguments)...)
+                        : keyspace_.status();
+    if (!result.ok()) transaction_->FailRead(result.status());
+    return result;
+  }
+
   const std::shared_ptr<TransactionState> transaction_;
   const absl::StatusOr<format::KeyspaceName> keyspace_;
 };

@@ -8,6 +8,7 @@
 #include "engine/read/view_differences.h"
 #include "engine/store/primary.h"
 #include "engine/write/batch_builder.h"
+#include "engine/write/pending_write.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -62,7 +63,13 @@ absl::StatusOr<std::optional<Entry>> TransactionState::LongestPrefixOf(
   COPPICE_ASSIGN_OR_RETURN(Open* const open, StartRead(keyspace));
   const PinnedView asked = WithOwnWrites(*open);
   open->range_reads.push_back(NewLongestPrefixRead(asked, text));
-  return FindLongestPrefix(asked, text);
+  COPPICE_ASSIGN_OR_RETURN(std::optional<Entry> entry,
+                           FindLongestPrefix(asked, text));
+  // This records the entry's deadline.
+  if (entry && asked.now() != 0)
+    COPPICE_RETURN_IF_ERROR(
+        Get(keyspace, entry->key, nullptr, nullptr).status());
+  return entry;
 }
 
 absl::StatusOr<uint64_t> TransactionState::Count(
@@ -89,6 +96,7 @@ absl::StatusOr<std::unique_ptr<DbIterator>> TransactionState::Scan(
 
 void TransactionState::Add(const format::KeyspaceName& keyspace,
                            const format::Operation& change) {
+  has_lost_a_change_ |= !open_;
   if (open_) open_->writes.batch().Add(keyspace, change);
 }
 
@@ -106,6 +114,7 @@ void TransactionState::PutExpiring(const format::KeyspaceName& keyspace,
 }
 
 void TransactionState::Refuse(const absl::Status& error) {
+  has_lost_a_change_ |= !open_;
   if (open_) open_->writes.batch().Refuse(error);
 }
 
@@ -137,6 +146,9 @@ PinnedView TransactionState::WithOwnWrites(Open& open) {
 absl::Status TransactionState::CheckAndWrite(Open& open, WriteOptions options) {
   const BatchBuilder& changes = open.writes.batch();
   COPPICE_RETURN_IF_ERROR(changes.status());
+  COPPICE_RETURN_IF_ERROR(open.read_status);
+  for (const auto& read : open.range_reads)
+    COPPICE_RETURN_IF_ERROR(read->status());
   // One that only reads takes its place in the order where it began.
   if (changes.count() == 0) return absl::OkStatus();
   COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store_->Writable());
@@ -159,8 +171,13 @@ absl::Status TransactionState::CheckAndWrite(Open& open, WriteOptions options) {
     open.view = std::move(latest);
   }
   const auto check = [&open](const PinnedView& present,
-                             format::Batch& /*batch*/) {
-    return Validate(open, present);
+                             format::Batch& /*batch*/,
+                             format::UnixMillis& valid_until) {
+    absl::Status valid = Validate(open, present);
+    valid_until = open.point_reads.earliest_deadline();
+    for (const auto& read : open.range_reads)
+      valid_until = std::min(valid_until, read->earliest_deadline());
+    return valid;
   };
   return primary->writer.Write({changes.batch(), changes.keyspaces(), check},
                                options.sync);

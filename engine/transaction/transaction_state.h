@@ -14,8 +14,8 @@
 // mostly knows which those are. The comparison runs without the writer's lock,
 // and then once more under it, for the few writes that came meanwhile.
 //
-// So plain writes do nothing for the sake of transactions, there is no history
-// to trim, and no transaction is too old.
+// So plain writes keep no record for the sake of transactions, there is no
+// history to trim, and no transaction is too old.
 
 #ifndef COPPICE_ENGINE_TRANSACTION_TRANSACTION_STATE_H_
 #define COPPICE_ENGINE_TRANSACTION_TRANSACTION_STATE_H_
@@ -71,8 +71,14 @@ class TransactionState {
   absl::StatusOr<std::unique_ptr<DbIterator>> Scan(
       const format::KeyspaceName& keyspace, ScanOptions options);
 
-  // These add a change, or the reason why one cannot be made. They do nothing
-  // once the transaction has ended.
+  // Makes the commit return this error, since the changes may rest on an answer
+  // that was never given.
+  void FailRead(const absl::Status& error) {
+    if (open_) open_->read_status.Update(error);
+  }
+
+  // These add a change, or the reason why one cannot be made. Once the
+  // transaction has ended, they only set has_lost_a_change().
   void Add(const format::KeyspaceName& keyspace,
            const format::Operation& change);
   void PutExpiring(const format::KeyspaceName& keyspace, std::string_view key,
@@ -85,6 +91,7 @@ class TransactionState {
 
   // Returns what the first Commit() did, if there has been one.
   const std::optional<absl::Status>& outcome() const { return outcome_; }
+  bool has_lost_a_change() const { return has_lost_a_change_; }
 
   // Plants a fault, for tests to show that they would notice it.
   void ForgetRangeReadsForTest() {
@@ -103,6 +110,7 @@ class TransactionState {
     std::vector<format::KeyspaceId> keyspaces_read;  // The named ones, sorted.
     PointReads point_reads;
     std::vector<std::unique_ptr<RangeRead>> range_reads;
+    absl::Status read_status;
   };
 
   // Turns the view to a keyspace that is about to be read.
@@ -120,6 +128,7 @@ class TransactionState {
   const std::shared_ptr<Store> store_;
   std::optional<Open> open_;
   std::optional<absl::Status> outcome_;
+  bool has_lost_a_change_ = false;
 };
 
 }  // namespace coppice::engine

@@ -9,8 +9,9 @@
 
 #include "absl/base/thread_annotations.h"
 #include "absl/status/statusor.h"
-#include "coppice/expiry.h"
+#include "engine/base/damage_alarm.h"
 #include "engine/base/mutex.h"
+#include "engine/base/settings.h"
 #include "engine/base/store_clock.h"
 #include "engine/version/view.h"
 
@@ -27,10 +28,17 @@ struct PinnedBytes {
 // not write to one cache line. Thread-safe.
 class CurrentView {
  public:
-  // Null stands for the system's clock.
-  explicit CurrentView(const Clock* clock) : clock_(clock) {}
+  explicit CurrentView(const Settings& settings)
+      : clock_(settings.options.clock),
+        damage_alarm_(std::make_shared<DamageAlarm>(settings.listener())) {}
+
+  // Returns what the segments of its views are to be opened with.
+  const std::shared_ptr<DamageAlarm>& damage_alarm() const {
+    return damage_alarm_;
+  }
 
   const StoreClock& clock() const { return clock_; }
+  StoreClock& clock() { return clock_; }
 
   // Replaces the view. Null means that the store is closed.
   void Publish(const std::shared_ptr<const View>& view);
@@ -53,7 +61,8 @@ class CurrentView {
     std::shared_ptr<const View> view ABSL_GUARDED_BY(mutex);
   };
 
-  const StoreClock clock_;
+  StoreClock clock_;
+  const std::shared_ptr<DamageAlarm> damage_alarm_;
   mutable std::array<Slot, kSlots> slots_;
 
   mutable Mutex published_mutex_{LockRank::kLeaf};

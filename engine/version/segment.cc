@@ -1,8 +1,42 @@
 #include "engine/version/segment.h"
 
+#include <algorithm>
+#include <string_view>
+
 #include "format/base/status.h"
 
 namespace coppice::engine {
+namespace {
+
+// Reads a file into the caller's storage, even if it is mapped. The copy keeps
+// its place within a cache line, so that a line of the filter stays one.
+class CopyingSource final : public format::SegmentSource {
+ public:
+  explicit CopyingSource(const RandomAccessFile& file) : file_(file) {}
+
+  uint64_t size() const override { return file_.size(); }
+  void Prefetch(Extent extent) const override { file_.Prefetch(extent); }
+
+  absl::StatusOr<std::string_view> Read(Extent extent,
+                                        std::string& storage) const override {
+    constexpr size_t kLineBytes = 64;
+    std::string unmapped;
+    COPPICE_ASSIGN_OR_RETURN(const std::string_view bytes,
+                             file_.Read(extent, unmapped));
+    storage.clear();
+    storage.reserve(bytes.size() + kLineBytes);
+    storage.resize(
+        (extent.begin - reinterpret_cast<uintptr_t>(storage.data())) %
+        kLineBytes);
+    storage.append(bytes);
+    return std::string_view(storage).substr(storage.size() - bytes.size());
+  }
+
+ private:
+  const RandomAccessFile& file_;
+};
+
+}  // namespace
 
 absl::StatusOr<SegmentPtr> Segment::Open(const Folder& folder,
                                          uint64_t store_id, FileName name) {
@@ -12,12 +46,14 @@ absl::StatusOr<SegmentPtr> Segment::Open(const Folder& folder,
   std::shared_ptr<Segment> segment(
       new Segment(std::move(path), *std::move(file)));
   const auto summary = format::SegmentSummary::Read(
-      segment->file(), {store_id, name.number}, segment->span_storage_);
+      CopyingSource(segment->file()), {store_id, name.number},
+      segment->span_storage_);
   if (absl::IsUnimplemented(summary.status())) {
     return format::Annotate(segment->path_.native(), summary.status());
   }
   COPPICE_RETURN_IF_ERROR(segment->ReportDamage(summary.status()));
   segment->summary_ = *summary;
+  segment->damage_alarm_ = folder.damage_alarm();
   return segment;
 }
 
@@ -34,44 +70,58 @@ absl::Status Segment::Verify() const {
 
 absl::Status Segment::ReportDamage(const absl::Status& status) const {
   if (!absl::IsDataLoss(status)) return status;
-  found_damaged_ = true;
-  return format::Annotate(path_.native(), status);
+  absl::Status damage = format::Annotate(path_.native(), status);
+  if (!found_damaged_.exchange(true) && damage_alarm_ != nullptr)
+    damage_alarm_->Raise(damage);
+  return damage;
+}
+
+absl::Status Segment::LoadLocked(absl::FunctionRef<absl::Status()> load) const {
+  const absl::Status loaded = [&] {
+    const MutexLock lock(mutex_);
+    return load();
+  }();
+  return ReportDamage(loaded);
 }
 
 absl::StatusOr<const format::SegmentReader*> Segment::OpenReader() const {
-  const MutexLock lock(mutex_);
-  if (reader_ == nullptr) {
-    auto reader = format::SegmentReader::Open(file(), summary_);
-    COPPICE_RETURN_IF_ERROR(ReportDamage(reader.status()));
-    reader_ = *std::move(reader);
+  COPPICE_RETURN_IF_ERROR(LoadLocked([this]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    if (reader_ != nullptr) return absl::OkStatus();
+    COPPICE_ASSIGN_OR_RETURN(
+        reader_, format::SegmentReader::Open(CopyingSource(file()), summary_));
     ready_reader_.store(reader_.get(), std::memory_order_release);
-  }
-  return reader_.get();
+    return absl::OkStatus();
+  }));
+  return ready_reader_.load(std::memory_order_acquire);
 }
 
 absl::StatusOr<const format::BloomFilter*> Segment::ReadFilter() const {
-  const MutexLock lock(mutex_);
-  if (filter_if_read() == nullptr) {
-    const auto filter = summary_.ReadFilter(file(), filter_storage_);
-    COPPICE_RETURN_IF_ERROR(ReportDamage(filter.status()));
-    filter_ = *filter;
+  COPPICE_RETURN_IF_ERROR(LoadLocked([this]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    if (filter_if_read() != nullptr) return absl::OkStatus();
+    COPPICE_ASSIGN_OR_RETURN(
+        filter_, summary_.ReadFilter(CopyingSource(file()), filter_storage_));
     ready_filter_.store(&filter_, std::memory_order_release);
-  }
+    return absl::OkStatus();
+  }));
   return filter_if_read();
 }
 
 absl::StatusOr<const format::SubstringIndexReader*> Segment::GetSubstringIndex()
     const {
   COPPICE_ASSIGN_OR_RETURN(const format::SegmentReader* reader, GetReader());
-  const MutexLock lock(mutex_);
-  if (substring_index_ == nullptr) {
-    auto index =
-        summary_.ReadSubstringIndex(file(), reader->trie().block_count());
-    COPPICE_RETURN_IF_ERROR(ReportDamage(index.status()));
-    substring_index_ =
-        std::make_unique<format::SubstringIndexReader>(*std::move(index));
-  }
-  return substring_index_.get();
+  const format::SubstringIndexReader* index = nullptr;
+  COPPICE_RETURN_IF_ERROR(LoadLocked([&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    if (!substring_index_) {
+      COPPICE_ASSIGN_OR_RETURN(
+          auto read,
+          summary_.ReadSubstringIndex(file(), reader->trie().block_count()));
+      substring_index_ =
+          std::make_unique<format::SubstringIndexReader>(std::move(read));
+    }
+    index = substring_index_.get();
+    return absl::OkStatus();
+  }));
+  return index;
 }
 
 }  // namespace coppice::engine

@@ -8,7 +8,9 @@
 #include <utility>
 
 #include "absl/base/thread_annotations.h"
+#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
+#include "engine/base/damage_alarm.h"
 #include "engine/base/mutex.h"
 #include "engine/io/folder.h"
 #include "engine/io/random_access_file.h"
@@ -21,8 +23,12 @@ namespace coppice::engine {
 
 // An open segment, which is our SSTable: an immutable, sorted file of blocks,
 // with a trie for an index and a Bloom filter. There is no block cache but the
-// kernel's. The trie and the filter are each read and checksummed when they are
-// first needed. Thread-safe.
+// kernel's. Thread-safe.
+//
+// A block is checksummed each time that it is read. The code tables, the trie
+// and the filter are too large for that, so they are copied to the heap and
+// checked there when they are first needed. A later change to the file then
+// cannot change an answer.
 class Segment {
  public:
   // Opens the file in the folder's ReadMode, and reads only its header, footer
@@ -76,9 +82,10 @@ class Segment {
   absl::Status Verify() const;
 
   // Takes a status from reading this segment. If it is DataLoss, marks the
-  // segment as damaged and adds the file's name. An I/O error may pass, so that
-  // leaves no mark.
-  absl::Status ReportDamage(const absl::Status& status) const;
+  // segment as damaged, adds the file's name, and the first time raises the
+  // folder's alarm. An I/O error may pass, so that leaves no mark.
+  absl::Status ReportDamage(const absl::Status& status) const
+      ABSL_LOCKS_EXCLUDED(mutex_);
   bool found_damaged() const { return found_damaged_; }
 
  private:
@@ -90,12 +97,17 @@ class Segment {
   absl::StatusOr<const format::BloomFilter*> ReadFilter() const
       ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // Runs `load` under the lock, and then reports any damage that it found.
+  absl::Status LoadLocked(absl::FunctionRef<absl::Status()> load) const
+      ABSL_LOCKS_EXCLUDED(mutex_);
+
   const std::unique_ptr<RandomAccessFile> file_;
   mutable std::atomic<const format::SegmentReader*> ready_reader_ = nullptr;
   mutable std::atomic<const format::BloomFilter*> ready_filter_ = nullptr;
   format::SegmentSummary summary_;
   std::string span_storage_;
   const Path path_;
+  std::shared_ptr<DamageAlarm> damage_alarm_;
   mutable std::atomic<uint64_t> blocks_read_in_vain_ = 0;
   mutable std::atomic<bool> found_damaged_ = false;
 

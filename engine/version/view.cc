@@ -64,7 +64,6 @@ absl::Status PinnedView::EnterIfNotDropped(const format::KeyspaceName& name) {
 
 void PinnedView::SetOverlay(Overlay changes) {
   overlay = std::move(changes);
-  overlay.read_point.now = now();
   overlay.read_point.Enter(keyspace());
 }
 

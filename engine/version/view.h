@@ -16,6 +16,7 @@
 #define COPPICE_ENGINE_VERSION_VIEW_H_
 
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <span>
 #include <string>
@@ -29,6 +30,7 @@
 #include "format/base/file_header.h"
 #include "format/base/indexed_fields.h"
 #include "format/base/keyspace_name.h"
+#include "format/manifest.h"
 
 namespace coppice::engine {
 
@@ -57,6 +59,11 @@ struct View {
     return found != nullptr ? found->indexed_fields : 0;
   }
 
+  uint64_t schema_version() const {
+    return format::SchemaVersion(features, next_keyspace_id,
+                                 keyspaces.size() - 1);
+  }
+
   // Returns the runs of all keyspaces.
   std::vector<RunPtr> AllRuns() const;
 
@@ -75,6 +82,7 @@ struct View {
 };
 
 // A transaction's changes up to some point, which its reads see above all else.
+// Their lives have yet to matter to anyone, so none counts as expired.
 struct Overlay {
   std::shared_ptr<const Memtable> memtable =
       {};  // It is null if there are none.

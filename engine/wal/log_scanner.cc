@@ -68,13 +68,14 @@ absl::StatusOr<std::optional<format::Record>> LogScanner::RecordAt(
   if (!size || *size > size_ - offset) return std::nullopt;
   COPPICE_ASSIGN_OR_RETURN(const std::string_view bytes,
                            BytesAt(offset, *size));
-  return format::ParseRecord(bytes, {salt_, offset});
+  return format::ParseRecord(bytes, PositionOf(offset));
 }
 
 absl::StatusOr<std::optional<uint64_t>> LogScanner::FindRecord(
-    uint64_t offset, size_t max_bytes, std::optional<format::RecordKind> kind) {
+    uint64_t offset, uint64_t end, size_t max_bytes,
+    std::optional<format::RecordKind> kind) {
   uint64_t zeros_from = offset;
-  for (const uint64_t start = offset; offset < size_;) {
+  for (const uint64_t start = offset; offset < end;) {
     COPPICE_ASSIGN_OR_RETURN(const std::string_view bytes,
                              BytesAt(offset, kScanBytes));
     if (bytes.size() <= format::kChecksumBytes) break;
@@ -107,9 +108,11 @@ absl::StatusOr<bool> LogScanner::RecordMayEndAt(uint64_t offset) {
 }
 
 absl::Status LogScanner::ForEachRecord(
-    absl::FunctionRef<absl::Status(uint64_t, const format::Record&)> visit) {
-  for (uint64_t offset = format::kFileHeaderBytes;;) {
-    COPPICE_ASSIGN_OR_RETURN(const auto found, FindRecord(offset, size_));
+    absl::FunctionRef<absl::Status(uint64_t, const format::Record&)> visit,
+    uint64_t offset) {
+  while (true) {
+    COPPICE_ASSIGN_OR_RETURN(const auto found,
+                             FindRecord(offset, size_, size_));
     if (!found) return absl::OkStatus();
     COPPICE_ASSIGN_OR_RETURN(const auto record, RecordAt(*found));
     if (!record) return absl::OkStatus();

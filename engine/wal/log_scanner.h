@@ -11,6 +11,7 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "engine/io/folder.h"
+#include "format/base/checksum.h"
 #include "format/base/file_header.h"
 #include "format/log_record.h"
 
@@ -30,6 +31,9 @@ class LogScanner {
   const Path& path() const { return path_; }
   // Returns the file's size when it was opened. Nothing past that is read.
   uint64_t size() const { return size_; }
+  format::FilePosition PositionOf(uint64_t offset) const {
+    return {salt_, offset};
+  }
 
   // What these two return lasts until the next call. BytesAt() gives less at
   // the end of the file, and RecordAt() nothing unless an intact record starts
@@ -37,15 +41,22 @@ class LogScanner {
   absl::StatusOr<std::string_view> BytesAt(uint64_t offset, size_t size);
   absl::StatusOr<std::optional<format::Record>> RecordAt(uint64_t offset);
 
-  // Returns the offset of the first intact record at or after `offset` that is
-  // stored in at most `max_bytes`, and is of this `kind` if one is given.
+  // Returns the offset of the first intact record that starts in [offset, end),
+  // is stored in at most `max_bytes`, and is of this `kind` if one is given.
   absl::StatusOr<std::optional<uint64_t>> FindRecord(
-      uint64_t offset, size_t max_bytes,
+      uint64_t offset, uint64_t end, size_t max_bytes,
       std::optional<format::RecordKind> kind = {});
 
-  // Calls visit(offset, record) for each intact record, passing over damage.
+  // Calls visit(offset, record) for each intact record from `offset` on,
+  // passing over damage.
   absl::Status ForEachRecord(
-      absl::FunctionRef<absl::Status(uint64_t, const format::Record&)> visit);
+      absl::FunctionRef<absl::Status(uint64_t, const format::Record&)> visit,
+      uint64_t offset = format::kFileHeaderBytes);
+
+  // Returns whether a record could end at `offset`, because a record header or
+  // the end of the log is there. Noise often looks like the header of a long
+  // record, and this test spares most of those a checksum.
+  absl::StatusOr<bool> RecordMayEndAt(uint64_t offset);
 
   // Returns how many bytes follow `offset`, without the zeros at the end.
   absl::StatusOr<uint64_t> CountUsedBytes(uint64_t offset);
@@ -61,11 +72,6 @@ class LogScanner {
 
  private:
   LogScanner() = default;
-
-  // Returns whether a record could end at `offset`, because a record header or
-  // the end of the log is there. Noise often looks like the header of a long
-  // record, and this test spares most of those a checksum.
-  absl::StatusOr<bool> RecordMayEndAt(uint64_t offset);
 
   Path path_;
   std::unique_ptr<ReadableFile> file_;

@@ -10,7 +10,11 @@
 namespace coppice::engine {
 
 absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::Create(
-    const Folder& folder, format::FileId id, format::Features features) {
+    const Folder& folder, format::FileId id) {
+  // A log is made before anyone knows what will be written to it.
+  constexpr format::Features kFeatures = format::kKeyspacesFeature |
+                                         format::kExpiryFeature |
+                                         format::kTimelineFeature;
   const FileName name = {FileRole::kLog, id.number};
   const WritePattern pattern = folder.read_mode() == ReadMode::kMap
                                    ? WritePattern::kLog
@@ -19,11 +23,11 @@ absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::Create(
                            folder.handle().Create(name.ToString(), pattern));
   absl::Cleanup on_failure = [&] { folder.Discard(name); };
   std::string header;
-  format::AppendFileHeader(header, format::FileKind::kLog, id, features);
+  format::AppendFileHeader(header, format::FileKind::kLog, id, kFeatures);
   COPPICE_RETURN_IF_ERROR(file->Append(header, {}));
   COPPICE_RETURN_IF_ERROR(file->Sync());
   std::move(on_failure).Cancel();
-  return absl::WrapUnique(new LogWriter(std::move(file), id, features));
+  return absl::WrapUnique(new LogWriter(std::move(file), id));
 }
 
 absl::Status LogWriter::Start(const format::LogStart& start) {
@@ -31,14 +35,15 @@ absl::Status LogWriter::Start(const format::LogStart& start) {
   return AppendRecord(format::RecordKind::kStart, start.Encode());
 }
 
-absl::Status LogWriter::Append(std::string_view batch) {
+absl::Status LogWriter::Append(std::string_view batch,
+                               const format::LogContext& context) {
   COPPICE_DCHECK(started());
-  absl::Status appended = AppendRecord(format::RecordKind::kBatch, batch);
-  // The record may be there all the same. An empty one over it keeps the next
-  // sync from making it durable.
-  if (!appended.ok())
-    AppendRecord(format::RecordKind::kBatch, {}).IgnoreError();
-  return appended;
+  if (context != context_) {
+    COPPICE_RETURN_IF_ERROR(
+        AppendRecord(format::RecordKind::kContext, context.Encode()));
+    context_ = context;
+  }
+  return AppendRecord(format::RecordKind::kBatch, batch);
 }
 
 absl::Status LogWriter::Sync() {
@@ -51,6 +56,7 @@ absl::Status LogWriter::Sync() {
 }
 
 absl::Status LogWriter::Seal() {
+  if (has_failed_append_) COPPICE_RETURN_IF_ERROR(DropFailedAppend());
   COPPICE_RETURN_IF_ERROR(file_->Sync());
   synced_bytes_ = size_;
   return absl::OkStatus();
@@ -58,10 +64,21 @@ absl::Status LogWriter::Seal() {
 
 absl::Status LogWriter::AppendRecord(format::RecordKind kind,
                                      std::string_view payload) {
+  if (has_failed_append_) COPPICE_RETURN_IF_ERROR(DropFailedAppend());
   const format::RecordHeader header(kind, payload, {salt_, size_});
-  COPPICE_RETURN_IF_ERROR(file_->Append(header.bytes(), payload));
-  size_ += header.bytes().size() + payload.size();
-  return absl::OkStatus();
+  absl::Status appended = file_->Append(header.bytes(), payload);
+  if (appended.ok()) {
+    size_ += header.bytes().size() + payload.size();
+  } else {
+    DropFailedAppend().IgnoreError();
+  }
+  return appended;
+}
+
+absl::Status LogWriter::DropFailedAppend() {
+  absl::Status dropped = file_->DropFailedAppend();
+  has_failed_append_ = !dropped.ok();
+  return dropped;
 }
 
 }  // namespace coppice::engine

@@ -21,12 +21,10 @@ class LogWriter {
  public:
   // Creates a log with a synced header and no records. After an error there is
   // no file.
-  static absl::StatusOr<std::unique_ptr<LogWriter>> Create(
-      const Folder& folder, format::FileId id, format::Features features);
+  static absl::StatusOr<std::unique_ptr<LogWriter>> Create(const Folder& folder,
+                                                           format::FileId id);
 
   uint64_t number() const { return number_; }
-  // Returns what its header says, and so what its batches may use.
-  format::Features features() const { return features_; }
   Inode inode() const { return file_->inode(); }
   // Returns the log's length at the last Sync() or Seal().
   uint64_t synced_bytes() const { return synced_bytes_; }
@@ -34,8 +32,10 @@ class LogWriter {
   // Writes the start record. Call it once, before any Append().
   absl::Status Start(const format::LogStart& start);
 
-  // Logs an encoded batch. If that fails, no later sync makes it durable.
-  absl::Status Append(std::string_view batch);
+  // Logs an encoded batch, after its context if that has changed. If it fails,
+  // no later sync makes it durable.
+  absl::Status Append(std::string_view batch,
+                      const format::LogContext& context);
 
   // Syncs, and then appends a sync mark. Recovery knows from the mark that a
   // bad record before it is damage, and not a torn tail.
@@ -46,23 +46,23 @@ class LogWriter {
   absl::Status Seal();
 
  private:
-  LogWriter(std::unique_ptr<WritableFile> file, format::FileId id,
-            format::Features features)
-      : file_(std::move(file)),
-        number_(id.number),
-        features_(features),
-        salt_(id.Salt()) {}
+  LogWriter(std::unique_ptr<WritableFile> file, format::FileId id)
+      : file_(std::move(file)), number_(id.number), salt_(id.Salt()) {}
 
   bool started() const { return size_ > format::kFileHeaderBytes; }
   absl::Status AppendRecord(format::RecordKind kind, std::string_view payload);
+  // Recovery counts on zeros wherever a record is missing, so nothing may be
+  // appended or synced until what a failed append has left is gone.
+  absl::Status DropFailedAppend();
 
   std::unique_ptr<WritableFile> file_;
   uint64_t number_;
-  format::Features features_;
   uint64_t salt_;
   uint64_t size_ = format::kFileHeaderBytes;
   uint64_t synced_bytes_ = 0;
   uint64_t marked_size_ = 0;  // Where the last sync mark ends.
+  format::LogContext context_;
+  bool has_failed_append_ = false;
 };
 
 }  // namespace coppice::engine

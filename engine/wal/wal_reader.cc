@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "engine/wal/torn_record.h"
 #include "format/base/check.h"
 #include "format/base/status.h"
 
@@ -12,7 +13,7 @@ using format::RecordKind;
 absl::StatusOr<WalReader> WalReader::Open(const Folder& folder,
                                           const format::Manifest& manifest,
                                           Position from) {
-  WalReader reader(from);
+  WalReader reader(folder, from);
   // They are opened newest first. Once a live writer is seen to have started a
   // log, the one before it is complete, and its size can be trusted.
   for (auto log = manifest.logs.rbegin();
@@ -21,8 +22,9 @@ absl::StatusOr<WalReader> WalReader::Open(const Folder& folder,
         Log opened, Log::Open(folder, manifest.store_id, *log,
                               log->number == from.log_number ? from.offset : 0,
                               /*polling=*/from.log_number != 0));
-    opened.features &= manifest.features;
+    opened.features &= manifest.features | format::kTimelineFeature;
     opened.keyspace_limit = manifest.next_keyspace_id;
+    opened.schema_version = manifest.schema_version();
     reader.logs_.push_front(std::move(opened));
   }
   if (from.log_number == 0 && !reader.logs_.empty()) {
@@ -40,6 +42,7 @@ absl::StatusOr<WalReader> WalReader::OpenOneLog(const Folder& folder,
   COPPICE_ASSIGN_OR_RETURN(
       Log opened, Log::Open(folder, store_id, log, 0, /*polling=*/false));
   WalReader reader(
+      folder,
       {.sequence = opened.start ? opened.start->first_sequence - 1 : 0});
   reader.logs_.push_back(std::move(opened));
   return reader;
@@ -63,12 +66,22 @@ absl::StatusOr<std::optional<format::Batch>> WalReader::Next() {
     COPPICE_ASSIGN_OR_RETURN(const auto batch, log.NextBatch());
     if (log.start) {
       position_ = {position_.sequence + (batch ? batch->count : 0),
-                   log.metadata.number, log.offset};
+                   log.metadata.number, log.offset,
+                   std::max(position_.time, log.context.time)};
     }
     if (batch) return batch;
-    COPPICE_RETURN_IF_ERROR(FinishLog());
+    COPPICE_RETURN_IF_ERROR(log.context.schema_version > log.schema_version
+                                ? StopAtLaterSchema()
+                                : FinishLog());
   }
   return std::nullopt;
+}
+
+absl::Status WalReader::SkipToEnd() {
+  while (true) {
+    COPPICE_ASSIGN_OR_RETURN(const auto batch, Next());
+    if (!batch) return absl::OkStatus();
+  }
 }
 
 bool WalReader::Continues(const Log& log) const {
@@ -80,8 +93,9 @@ absl::Status WalReader::FinishLog() {
   Log ended = std::move(logs_.front());
   logs_.pop_front();
   read_bytes_ += ended.offset;
-  COPPICE_ASSIGN_OR_RETURN(dropped_bytes_, ended.UnreadBytes());
-  if (logs_.empty() || Continues(logs_.front())) return absl::OkStatus();
+  if (!logs_.empty() && Continues(logs_.front())) return absl::OkStatus();
+  COPPICE_RETURN_IF_ERROR(ended.DropRest(/*is_torn_here=*/true, torn_tail_));
+  if (logs_.empty()) return absl::OkStatus();
 
   // A crash can only leave a gap, and only after a log that is not sealed.
   const std::optional<format::LogStart> next = logs_.front().start;
@@ -102,10 +116,20 @@ absl::Status WalReader::FinishLog() {
             .Damage("synced records are missing");
       }
     }
-    COPPICE_ASSIGN_OR_RETURN(const uint64_t bytes, later.UnreadBytes());
-    dropped_bytes_ += bytes;
+    COPPICE_RETURN_IF_ERROR(later.DropRest(!later.start, torn_tail_));
     previous = &later;
   }
+  logs_.clear();
+  return absl::OkStatus();
+}
+
+absl::Status WalReader::StopAtLaterSchema() {
+  const Log& log = logs_.front();
+  COPPICE_ASSIGN_OR_RETURN(const format::Manifest latest,
+                           folder_.ReadManifest());
+  if (latest.schema_version() < log.context.schema_version)
+    return log.Damage("the manifest is older than the record");
+  read_bytes_ += log.offset;
   logs_.clear();
   return absl::OkStatus();
 }
@@ -138,10 +162,20 @@ absl::StatusOr<WalReader::Log> WalReader::Log::Open(
 
 absl::StatusOr<std::optional<format::Batch>> WalReader::Log::NextBatch() {
   if (!start) return std::nullopt;
-  while (true) {  // Each round passes a sync mark.
+  while (true) {  // Each round passes a sync mark or a context.
     COPPICE_ASSIGN_OR_RETURN(const auto record, PeekRecord());
     if (!record) return std::nullopt;
     if (record->kind == RecordKind::kSyncMark) {
+      offset += record->stored_bytes;
+      continue;
+    }
+    if (record->kind == RecordKind::kContext) {
+      const auto parsed = format::LogContext::Parse(record->payload);
+      if (!parsed || (features & format::kTimelineFeature) == 0)
+        return Damage("malformed record");
+      context.schema_version = parsed->schema_version;
+      if (context.schema_version > schema_version) return std::nullopt;
+      context.time = std::max(context.time, parsed->time);
       offset += record->stored_bytes;
       continue;
     }
@@ -155,6 +189,7 @@ absl::StatusOr<std::optional<format::Batch>> WalReader::Log::NextBatch() {
       return Damage(
           "a record uses a keyspace or a feature that the store does not list");
     }
+    may_hold_failed_writes |= batch->bytes.empty();
     offset += record->stored_bytes;
     return batch;
   }
@@ -165,26 +200,49 @@ absl::StatusOr<std::optional<format::Record>> WalReader::Log::PeekRecord() {
   COPPICE_ASSIGN_OR_RETURN(auto record, scanner.RecordAt(offset));
   if (record) return record;
   COPPICE_ASSIGN_OR_RETURN(const bool synced, IsSyncedPastOffset());
-  if (!synced) return std::nullopt;  // This is a torn tail, or the clean end.
+  if (!synced) {
+    COPPICE_ASSIGN_OR_RETURN(const bool torn, MayBeTorn(scanner, offset));
+    if (torn || may_hold_failed_writes) return std::nullopt;
+  }
   // A live writer may have finished the record since it was first read.
   scanner.DropBuffer();
   COPPICE_ASSIGN_OR_RETURN(record, scanner.RecordAt(offset));
   if (record) return record;
-  return Damage("a synced record is damaged or missing");
+  return Damage(synced ? "a synced record is damaged or missing"
+                       : "a record is damaged");
 }
 
 absl::StatusOr<bool> WalReader::Log::IsSyncedPastOffset() {
   if (metadata.sealed()) return true;
   COPPICE_ASSIGN_OR_RETURN(
       const std::optional<uint64_t> mark,
-      scanner.FindRecord(offset, format::kMaxRecordHeaderBytes,
+      scanner.FindRecord(offset, scanner.size(), format::kMaxRecordHeaderBytes,
                          RecordKind::kSyncMark));
   return mark.has_value();
 }
 
-absl::StatusOr<uint64_t> WalReader::Log::UnreadBytes() {
-  if (metadata.sealed()) return 0;
-  return scanner.CountUsedBytes(offset);
+absl::Status WalReader::Log::DropRest(bool is_torn_here, TornTail& tail) {
+  if (metadata.sealed()) return absl::OkStatus();
+  COPPICE_ASSIGN_OR_RETURN(const uint64_t bytes,
+                           scanner.CountUsedBytes(offset));
+  if (bytes == 0) return absl::OkStatus();
+  uint64_t batches = 0;
+  const auto count = [&batches](uint64_t /*at*/, const format::Record& record) {
+    if (record.kind == RecordKind::kBatch) ++batches;
+    return absl::OkStatus();
+  };
+  COPPICE_RETURN_IF_ERROR(scanner.ForEachRecord(count, offset));
+  if (is_torn_here) {
+    // If there is a record by now, a live writer has merely gone on.
+    scanner.DropBuffer();
+    COPPICE_ASSIGN_OR_RETURN(const auto record, scanner.RecordAt(offset));
+    if (record) return absl::OkStatus();
+  }
+  tail.bytes += bytes;
+  tail.batches += batches;
+  if (batches > 0)
+    tail.logs_with_batches.push_back({FileRole::kLog, metadata.number});
+  return absl::OkStatus();
 }
 
 absl::Status WalReader::Log::Damage(const char* problem) const {

@@ -2,9 +2,10 @@
 // one history with no gaps.
 //
 // The hard part is to tell a torn tail from damage. A crash may lose or tear
-// any record that was not synced, and reading just stops there. But a bad
-// record that had been synced is damage, and stopping would silently drop
-// durable writes. Three things can prove that a record was synced:
+// any record that was not synced, and reading just stops there. But to stop at
+// damage would silently drop acknowledged writes. A bad record is damage if it
+// does not look torn, as torn_record.h explains, or if it had been synced.
+// Three things can prove that:
 //
 //   - its log is sealed, so the manifest gives the synced length;
 //   - a sync mark follows it, in its own log or a later one;
@@ -19,6 +20,10 @@
 // Write 13 is gone, so write 14 is dropped as well, and what survives is a
 // prefix of the history. If 000008.log held a sync mark this would be damage,
 // because a log is only synced after the one before it.
+//
+// A live writer may change the schema, as by dropping a keyspace, after the
+// manifest was read. The history then ends where the log's context shows that,
+// since the later writes belong with a later manifest.
 
 #ifndef COPPICE_ENGINE_WAL_WAL_READER_H_
 #define COPPICE_ENGINE_WAL_WAL_READER_H_
@@ -27,10 +32,12 @@
 #include <deque>
 #include <optional>
 #include <utility>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "engine/io/folder.h"
 #include "engine/wal/log_scanner.h"
+#include "format/base/deadline.h"
 #include "format/base/file_header.h"
 #include "format/base/keyspace_name.h"
 #include "format/log_record.h"
@@ -38,6 +45,14 @@
 #include "format/operation.h"
 
 namespace coppice::engine {
+
+// What a crash has made unusable at the end of the logs.
+struct TornTail {
+  uint64_t bytes = 0;
+  // The intact batches among those bytes, and the logs that hold them.
+  uint64_t batches = 0;
+  std::vector<FileName> logs_with_batches = {};
+};
 
 // It is for one thread at a time, and works beside a writer in another process.
 // Damage is DataLoss, with the file and the offset.
@@ -47,6 +62,7 @@ class WalReader {
     uint64_t sequence = 0;    // Of the last write that was read or flushed.
     uint64_t log_number = 0;  // Zero stands for the start of the first log.
     uint64_t offset = 0;
+    format::UnixMillis time = 0;  // The latest that a context has given.
   };
 
   // Opens all the logs at once, before a writer can flush and remove them.
@@ -68,10 +84,13 @@ class WalReader {
   // end.
   absl::StatusOr<std::optional<format::Batch>> Next();
 
+  // Reads and checks all the rest.
+  absl::Status SkipToEnd();
+
   const Position& position() const { return position_; }
-  // After the end, these give the sizes of what was read and of the torn tail.
+  // These two are for after the end.
   uint64_t read_bytes() const { return read_bytes_; }
-  uint64_t dropped_bytes() const { return dropped_bytes_; }
+  const TornTail& torn_tail() const { return torn_tail_; }
 
  private:
   // One file, and how far it has been read.
@@ -84,12 +103,14 @@ class WalReader {
                                     uint64_t resume_at, bool polling);
 
     // These return nothing at the end of the log, whether it is torn or not.
+    // The first also stops at a context that is ahead of `schema_version`.
     absl::StatusOr<std::optional<format::Batch>> NextBatch();
     absl::StatusOr<std::optional<format::Record>> PeekRecord();
 
     // Returns whether a seal or a sync mark covers something past `offset`.
     absl::StatusOr<bool> IsSyncedPastOffset();
-    absl::StatusOr<uint64_t> UnreadBytes();
+    // Adds all from `offset` on to `tail`.
+    absl::Status DropRest(bool is_torn_here, TornTail& tail);
     absl::Status Damage(const char* problem) const;
 
     LogScanner scanner;
@@ -100,20 +121,30 @@ class WalReader {
     // A batch may use only these features, and keyspaces below this id.
     format::Features features = 0;
     format::KeyspaceId keyspace_limit = format::kMaxKeyspaceId + 1;
+    uint64_t schema_version = ~uint64_t{0};
+    format::LogContext context = {};
+    // Earlier releases wrote an empty batch over a failed write, and left the
+    // rest of that write after it. So there a tear need not show zeros.
+    bool may_hold_failed_writes = false;
   };
 
-  explicit WalReader(Position from) : position_(from) {}
+  WalReader(Folder folder, Position from)
+      : folder_(std::move(folder)), position_(from) {}
 
   // Returns whether the log starts with the write after position().
   bool Continues(const Log& log) const;
   // Moves on from the first log, which has ended. If the next does not continue
   // it, drops all the rest or reports damage.
   absl::Status FinishLog();
+  // Ends the history at a context that is ahead of the manifest. That is damage
+  // unless the manifest has moved on too.
+  absl::Status StopAtLaterSchema();
 
+  Folder folder_;
   std::deque<Log> logs_;  // Those that are left, oldest first.
   Position position_;
   uint64_t read_bytes_ = 0;
-  uint64_t dropped_bytes_ = 0;
+  TornTail torn_tail_;
 };
 
 }  // namespace coppice::engine

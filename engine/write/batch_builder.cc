@@ -46,6 +46,7 @@ void BatchBuilder::Add(const format::KeyspaceName& keyspace,
   }
   format::AppendOperation(operations_, change);
   features_ |= format::FeaturesOf(change);
+  earliest_deadline_ = std::min(earliest_deadline_, change.deadline);
   ++count_;
 }
 
@@ -53,6 +54,7 @@ void BatchBuilder::Clear() {
   operations_.clear();
   count_ = 0;
   features_ = 0;
+  earliest_deadline_ = format::kNever;
   current_keyspace_ = format::kDefaultKeyspace;
   keyspaces_.clear();
   error_ = absl::OkStatus();
@@ -61,8 +63,8 @@ void BatchBuilder::Clear() {
 format::Batch BatchBuilder::WithDeadlines(const StoreClock& clock,
                                           std::string& storage) const {
   if ((features_ & format::kExpiryFeature) == 0) return batch();
-  const format::UnixMillis now = clock.Now();
-  format::Features features = 0;
+  const format::UnixMillis now = clock.Read();
+  format::Batch dated = {.count = count_};
   storage.reserve(operations_.size());
   for (format::ByteReader in(operations_); !in.empty();) {
     format::Operation operation = format::ReadOperation(in);
@@ -71,10 +73,13 @@ format::Batch BatchBuilder::WithDeadlines(const StoreClock& clock,
           ExpiringPut(operation.key, operation.value, operation.deadline, now);
     }
     format::AppendOperation(storage, operation);
-    features |= format::FeaturesOf(operation);
+    dated.features |= format::FeaturesOf(operation);
+    dated.earliest_deadline =
+        std::min(dated.earliest_deadline, operation.deadline);
   }
   COPPICE_DCHECK(storage.size() <= operations_.size());
-  return {storage, count_, features};
+  dated.bytes = storage;
+  return dated;
 }
 
 }  // namespace coppice::engine

@@ -10,6 +10,7 @@
 
 #include "absl/status/status.h"
 #include "engine/base/store_clock.h"
+#include "format/base/deadline.h"
 #include "format/base/file_header.h"
 #include "format/base/key_range.h"
 #include "format/base/keyspace_name.h"
@@ -42,7 +43,9 @@ class BatchBuilder {
 
   // Returns the operations, with the deadlines as they were given.
   std::string_view bytes() const { return operations_; }
-  format::Batch batch() const { return {operations_, count_, features_}; }
+  format::Batch batch() const {
+    return {operations_, count_, features_, earliest_deadline_};
+  }
 
   // Returns the batch with each ExpiryCode turned into a deadline, or into a
   // delete if that has come. It may point into `storage`.
@@ -56,6 +59,7 @@ class BatchBuilder {
   std::string operations_;
   size_t count_ = 0;
   format::Features features_ = 0;
+  format::UnixMillis earliest_deadline_ = format::kNever;
   format::KeyspaceId current_keyspace_ = format::kDefaultKeyspace;
   std::vector<format::KeyspaceName> keyspaces_;  // Sorted.
   absl::Status error_;

@@ -7,6 +7,7 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "engine/version/view.h"
+#include "format/base/deadline.h"
 #include "format/base/keyspace_name.h"
 #include "format/operation.h"
 
@@ -16,13 +17,15 @@ namespace coppice::engine {
 struct PendingWrite {
   // It is given the store as it is just before this write, with the writes
   // ahead of it in its group. It may refuse the write, or replace the batch
-  // with another or an empty one. It runs under the writer's lock, and perhaps
-  // in another thread.
-  using Check = absl::FunctionRef<absl::Status(const PinnedView& present,
-                                               format::Batch& batch)>;
+  // with another or an empty one. It sets `valid_until` to the earliest
+  // deadline of the keys that it has relied on. It runs under the writer's
+  // lock, and perhaps in another thread.
+  using Check = absl::FunctionRef<absl::Status(
+      const PinnedView& present, format::Batch& batch,
+      format::UnixMillis& valid_until)>;
 
-  // Each operation must have passed format::CheckOperation(). The features must
-  // cover those of any replacement that the store might lack.
+  // Each operation must have passed format::CheckOperation(). The features and
+  // the earliest deadline must allow for any replacement.
   format::Batch batch;
   // The named keyspaces that it changes. It is refused if one has been dropped.
   std::span<const format::KeyspaceName> keyspaces = {};

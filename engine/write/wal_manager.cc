@@ -23,17 +23,12 @@ absl::Status WalManager::Start(uint64_t first_sequence) {
   COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
   {
     const MutexLock lock(spare_mutex_);
-    // A flush or compaction may have brought in packed LZW, which no log needs.
-    if (spare_ != nullptr && ((spare_->features() ^ catalog_.features()) &
-                              ~format::kPackedLzwFeature) != 0)
-      DropSpare();
     COPPICE_RETURN_IF_ERROR(MakeSpare());
     current_ = std::move(spare_);
     spare_requested_ = false;
   }
   last_started_ = current_->number();
   started_any_ = true;
-  files_.AllowUpgrade();
   absl::Status started =
       current_->Start({first_sequence, retired_synced_bytes_});
   // This is the last chance to make the earlier writes durable. No log is
@@ -78,7 +73,10 @@ bool WalManager::Close() {
     SealRetired().IgnoreError();
   }
   const MutexLock lock(spare_mutex_);
-  if (spare_ != nullptr) DropSpare();
+  if (spare_ != nullptr) {  // The next commit removes its file.
+    catalog_.Update([](StoreState& state) { state.logs.pop_back(); });
+    spare_.reset();
+  }
   return started_any_;
 }
 
@@ -90,19 +88,13 @@ void WalManager::MakeSpareIfRequested() {
 
 absl::Status WalManager::MakeSpare() {
   if (spare_ != nullptr) return absl::OkStatus();
-  COPPICE_ASSIGN_OR_RETURN(
-      LogPtr log,
-      LogWriter::Create(files_.folder(), files_.NewId(), catalog_.features()));
+  COPPICE_ASSIGN_OR_RETURN(LogPtr log,
+                           LogWriter::Create(files_.folder(), files_.NewId()));
   COPPICE_RETURN_IF_ERROR(catalog_.Commit([&log](StoreState& state) {
     state.logs.push_back({.number = log->number()});
   }));
   spare_ = std::move(log);
   return absl::OkStatus();
-}
-
-void WalManager::DropSpare() {
-  catalog_.Update([](StoreState& state) { state.logs.pop_back(); });
-  spare_.reset();
 }
 
 WalManager::LogPtr WalManager::SwapRetired(LogPtr log) {

@@ -36,7 +36,6 @@
 #include "engine/io/store_files.h"
 #include "engine/wal/log_writer.h"
 #include "format/base/check.h"
-#include "format/base/file_header.h"
 
 namespace coppice::engine {
 
@@ -47,23 +46,18 @@ class WalManager {
 
   bool has_current() const { return current_ != nullptr; }
   bool in_doubt() const { return in_doubt_; }
-  // Returns whether there is a current log, and its header allows for these
-  // features.
-  bool CanLog(format::Features features) const {
-    return has_current() && (features & ~current_->features()) == 0;
-  }
 
   // Returns the number of the newest log that may hold a write.
   uint64_t last_started() const { return last_started_; }
 
-  // Makes the spare log current, after creating it if there is none that has
-  // all the store's features. There must be no current log, and none in doubt.
+  // Makes the spare log current, after creating it if there is none. There
+  // must be no current log, and none in doubt.
   absl::Status Start(uint64_t first_sequence);
 
   // Logs an encoded batch. It then survives the process, but not a power cut.
   absl::Status Append(std::string_view batch) {
     COPPICE_DCHECK(has_current() && !in_doubt_);
-    return current_->Append(batch);
+    return current_->Append(batch, catalog_.log_context());
   }
 
   // Makes all that was appended durable. It requires !in_doubt(), and a failure
@@ -95,8 +89,6 @@ class WalManager {
   using LogPtr = std::unique_ptr<LogWriter>;
 
   absl::Status MakeSpare() ABSL_EXCLUSIVE_LOCKS_REQUIRED(spare_mutex_);
-  // The next commit removes its file.
-  void DropSpare() ABSL_EXCLUSIVE_LOCKS_REQUIRED(spare_mutex_);
   LogPtr SwapRetired(LogPtr log) ABSL_LOCKS_EXCLUDED(retired_mutex_);
   absl::Status SealRetired();
   // This is needed because a file that has been removed still syncs without an

@@ -1,11 +1,14 @@
 #include "engine/write/writer.h"
 
+#include <algorithm>
 #include <chrono>
 #include <thread>
 #include <utility>
 #include <vector>
 
+#include "engine/read/expiring_keys.h"
 #include "engine/version/view.h"
+#include "engine/write/batch_builder.h"
 #include "engine/write/pending_write.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"
@@ -51,6 +54,7 @@ absl::Status Writer::Write(PendingWrite write, bool sync) {
   const PoisoningLock lock(mutex_, poisoned_);
   if (write.batch.count == 0) return CheckOpen();
   Throttle(write.batch.bytes.size(), write.batch.count);
+  COPPICE_RETURN_IF_ERROR(FollowClockBackFor(write.batch.earliest_deadline));
   return WriteUnsynced(write);
 }
 
@@ -62,6 +66,7 @@ absl::Status Writer::Write(const format::KeyspaceName& keyspace,
         sync);
   const PoisoningLock lock(mutex_, poisoned_);
   Throttle(keyspace.name.size() + change.key.size() + change.value.size(), 1);
+  COPPICE_RETURN_IF_ERROR(FollowClockBackFor(change.deadline));
   PendingWrite write = {single_.Encode(keyspace, change), NamedAmong(keyspace)};
   absl::Status written = WriteUnsynced(write);
   single_.Release();
@@ -77,13 +82,17 @@ absl::Status Writer::RunAlone(absl::FunctionRef<absl::Status()> work) {
 }
 
 absl::Status Writer::Ingest(
-    const format::KeyspaceName& keyspace,
+    const format::KeyspaceName& keyspace, format::UnixMillis earliest_deadline,
     absl::FunctionRef<absl::StatusOr<RunPtr>(uint64_t)> make_run) {
   const PoisoningLock lock(mutex_, poisoned_);
   COPPICE_RETURN_IF_ERROR(CheckOpen());
   COPPICE_RETURN_IF_ERROR(catalog_.CheckKeyspaces(NamedAmong(keyspace)));
+  COPPICE_RETURN_IF_ERROR(FollowClockBackFor(earliest_deadline));
   COPPICE_RETURN_IF_ERROR(FlushLocked());
   COPPICE_DCHECK(memtable_->empty() && !wal_.has_current());
+  // So a numbered load that a manifest knows nothing of proves that manifest
+  // outdated; see manifest_check.h.
+  COPPICE_RETURN_IF_ERROR(catalog_.RecordFileNumbers());
   const uint64_t sequence = memtable_->last_sequence() + 1;
   COPPICE_ASSIGN_OR_RETURN(const RunPtr run, make_run(sequence));
   // Later writes go to a new memtable, so that a reader who holds the view from
@@ -167,7 +176,8 @@ absl::Status Writer::CheckOpen() const {
 absl::Status Writer::WriteUnsynced(PendingWrite& write) {
   COPPICE_RETURN_IF_ERROR(MakeRoomForWrite(
       write.batch.bytes.size(), write.batch.count, write.batch.features));
-  COPPICE_RETURN_IF_ERROR(CheckLogAndStage(write));
+  StoreClock::Hold hold(catalog_.clock());
+  COPPICE_RETURN_IF_ERROR(CheckLogAndStage(write, hold));
   Publish();
   return absl::OkStatus();
 }
@@ -176,15 +186,21 @@ void Writer::WriteGroup(std::span<PendingWrite* const> group) {
   size_t bytes = 0;
   size_t operations = 0;
   format::Features features = 0;
+  format::UnixMillis earliest_deadline = format::kNever;
   for (const PendingWrite* write : group) {
     bytes += write->batch.bytes.size();
     operations += write->batch.count;
     features |= write->batch.features;
+    earliest_deadline =
+        std::min(earliest_deadline, write->batch.earliest_deadline);
   }
   Throttle(bytes, operations);
-  absl::Status shared = MakeRoomForWrite(bytes, operations, features);
+  absl::Status shared = FollowClockBackFor(earliest_deadline);
+  if (shared.ok()) shared = MakeRoomForWrite(bytes, operations, features);
   if (shared.ok()) {
-    for (PendingWrite* write : group) write->status = CheckLogAndStage(*write);
+    StoreClock::Hold hold(catalog_.clock());
+    for (PendingWrite* write : group)
+      write->status = CheckLogAndStage(*write, hold);
     shared = wal_.Sync();
     if (shared.ok()) {
       Publish();
@@ -198,21 +214,27 @@ void Writer::WriteGroup(std::span<PendingWrite* const> group) {
   for (PendingWrite* write : group) write->status.Update(shared);
 }
 
-absl::Status Writer::CheckLogAndStage(PendingWrite& write) {
+absl::Status Writer::CheckLogAndStage(PendingWrite& write,
+                                      StoreClock::Hold& hold) {
   if (!write.keyspaces.empty())
     COPPICE_RETURN_IF_ERROR(catalog_.CheckKeyspaces(write.keyspaces));
   if (must_retract_) {
     COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
     must_retract_ = false;
   }
+  // This also brings the time that is logged with the write up to date.
+  const bool has_deadlines = catalog_.Now() != 0;
   if (write.check) {
+    if (has_deadlines) hold.Stop();
     COPPICE_ASSIGN_OR_RETURN(PinnedView present, catalog_.Pin());
     COPPICE_DCHECK(present.view->memtables.front() == memtable_);
     present.read_point = memtable_->StagedReadPoint(present.now());
-    COPPICE_RETURN_IF_ERROR((*write.check)(present, write.batch));
-    if (write.batch.count == 0) return absl::OkStatus();
+    format::UnixMillis valid_until = format::kNever;
+    absl::Status checked = (*write.check)(present, write.batch, valid_until);
+    const bool writes = checked.ok() && write.batch.count > 0;
+    hold.ResumeUntil(writes ? valid_until : format::kNever);
+    if (!writes) return checked;
   }
-  COPPICE_DCHECK(wal_.CanLog(write.batch.features));
   COPPICE_RETURN_IF_ERROR(wal_.Append(write.batch.bytes));
   memtable_->Stage(write.batch);
   written_bytes_ += write.batch.bytes.size();
@@ -285,23 +307,49 @@ absl::Status Writer::MakeRoomForWrite(size_t bytes, size_t operations,
   } else if (controller_.CrossesThreshold(memtable_->memory_bytes())) {
     PrepareForSwitch();
   }
-  if (wal_.CanLog(features)) return absl::OkStatus();
-  COPPICE_RETURN_IF_ERROR(EnableFeatures(features, operations));
-  if (wal_.in_doubt()) COPPICE_RETURN_IF_ERROR(FlushLocked(operations));
-  return wal_.Start(memtable_->last_sequence() + 1);
-}
-
-absl::Status Writer::EnableFeatures(format::Features features,
-                                    size_t operations) {
-  // The manifest comes first, so that no log has a feature that it lacks.
   if ((features & ~catalog_.features()) != 0) {
     COPPICE_RETURN_IF_ERROR(catalog_.Commit(
         [features](StoreState& state) { state.view.features |= features; }));
   }
-  if (!wal_.has_current()) return absl::OkStatus();
-  COPPICE_RETURN_IF_ERROR(SwitchMemtable(operations));
-  if (settings_.flush_when_immutable) flusher_.task().Wake();
-  return absl::OkStatus();
+  if (wal_.has_current()) return absl::OkStatus();
+  if (wal_.in_doubt()) COPPICE_RETURN_IF_ERROR(FlushLocked(operations));
+  return wal_.Start(memtable_->last_sequence() + 1);
+}
+
+absl::Status Writer::FollowClockBack() {
+  COPPICE_RETURN_IF_ERROR(CheckOpen());
+  // A round is repeated if a reader has moved the time on meanwhile.
+  while (true) {
+    COPPICE_ASSIGN_OR_RETURN(PinnedView present, catalog_.Pin());
+    const format::UnixMillis from = present.now();
+    const format::UnixMillis to = catalog_.clock().Read();
+    if (to >= from) return absl::OkStatus();
+    // What has expired must not come back, and no log may keep the later time.
+    COPPICE_RETURN_IF_ERROR(DeleteKeysExpiredSince(std::move(present), to));
+    COPPICE_RETURN_IF_ERROR(FlushLocked());
+    COPPICE_ASSIGN_OR_RETURN(const bool rewound, catalog_.Rewind(from, to));
+    if (rewound) return absl::OkStatus();
+  }
+}
+
+absl::Status Writer::DeleteKeysExpiredSince(PinnedView present,
+                                            format::UnixMillis time) {
+  BatchBuilder deletes;
+  const auto write_deletes = [&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    PendingWrite write = {deletes.batch()};
+    absl::Status written = WriteUnsynced(write);
+    deletes.Clear();
+    return written;
+  };
+  COPPICE_RETURN_IF_ERROR(ForEachKeyExpiredSince(
+      std::move(present), time,
+      [&](const format::KeyspaceName& keyspace, std::string_view key) {
+        deletes.Add(keyspace, format::PutOrDelete(key, std::nullopt));
+        return deletes.bytes().size() < settings_.memtable_bytes / 256
+                   ? absl::OkStatus()
+                   : write_deletes();
+      }));
+  return deletes.count() == 0 ? absl::OkStatus() : write_deletes();
 }
 
 void Writer::PrepareForSwitch() {

@@ -28,13 +28,16 @@
 #include "absl/status/statusor.h"
 #include "engine/base/mutex.h"
 #include "engine/base/settings.h"
+#include "engine/base/store_clock.h"
 #include "engine/catalog/catalog.h"
 #include "engine/compaction/compactor.h"
 #include "engine/memtable/memtable.h"
+#include "engine/version/view.h"
 #include "engine/write/flusher.h"
 #include "engine/write/group_commit.h"
 #include "engine/write/wal_manager.h"
 #include "engine/write/write_controller.h"
+#include "format/base/deadline.h"
 #include "format/base/file_header.h"
 #include "format/base/keyspace_name.h"
 #include "format/operation.h"
@@ -65,6 +68,7 @@ class Writer {
   // sequence number, and other writes wait meanwhile.
   absl::Status Ingest(
       const format::KeyspaceName& keyspace,
+      format::UnixMillis earliest_deadline,
       absl::FunctionRef<absl::StatusOr<RunPtr>(uint64_t)> make_run)
       ABSL_LOCKS_EXCLUDED(mutex_);
 
@@ -94,7 +98,7 @@ class Writer {
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status WriteUnsynced(PendingWrite& write)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::Status CheckLogAndStage(PendingWrite& write)
+  absl::Status CheckLogAndStage(PendingWrite& write, StoreClock::Hold& hold)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Publish() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
@@ -112,14 +116,25 @@ class Writer {
   void WaitForCompaction(size_t bytes, size_t operations, uint64_t pace)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  // Sees to it that there is a current log that allows for `features`, and a
-  // memtable with room for this much. This is where writes wait for a flush.
+  // Sees to it that a new key with this deadline will be live, if the clock has
+  // gone back and the store's time is past that already. It must come before
+  // anything is staged.
+  absl::Status FollowClockBackFor(format::UnixMillis deadline)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    return format::HasExpired(deadline, catalog_.clock().Latest())
+               ? FollowClockBack()
+               : absl::OkStatus();
+  }
+  absl::Status FollowClockBack() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status DeleteKeysExpiredSince(PinnedView present,
+                                      format::UnixMillis time)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  // Sees to it that the manifest has these features, and that there is a
+  // current log and a memtable with room for this much. This is where writes
+  // wait for a flush.
   absl::Status MakeRoomForWrite(size_t bytes, size_t operations,
                                 format::Features features)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  // Records the features in the manifest, and retires a log whose header lacks
-  // them.
-  absl::Status EnableFeatures(format::Features features, size_t operations)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   // Is called at each threshold as the memtable fills. The first time, it asks

@@ -18,16 +18,18 @@ namespace coppice::format {
 inline constexpr uint32_t kFormatVersion = 1;
 inline constexpr size_t kFileHeaderBytes = 44;
 
-// What a reader must understand beyond the first release's format, with a bit
-// for each. A store gets a bit when it first uses that feature.
+// What a reader must understand beyond the plainest format, with a bit for
+// each.
 using Features = uint64_t;
 inline constexpr Features kKeyspacesFeature = 1;
 inline constexpr Features kExpiryFeature = 2;
 inline constexpr Features kSubstringIndexFeature = 4;
 inline constexpr Features kPackedLzwFeature = 8;
+// A manifest has a generation and a time, and a log may have context records.
+inline constexpr Features kTimelineFeature = 16;
 inline constexpr Features kKnownFeatures = kKeyspacesFeature | kExpiryFeature |
                                            kSubstringIndexFeature |
-                                           kPackedLzwFeature;
+                                           kPackedLzwFeature | kTimelineFeature;
 
 // Each value is the last byte of that kind's magic number.
 enum class FileKind : char {

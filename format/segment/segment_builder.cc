@@ -52,6 +52,7 @@ SegmentBuilder::SegmentBuilder(const SegmentOptions& options,
   footer_.codecs = options.codecs;
   footer_.thorough = options.thorough;
   footer_.indexes_large_keys = true;
+  if (!sample.empty()) last_sampled_key_ = sample.back().last_key();
   AppendFileHeader(output_, FileKind::kSegment, options.id,
                    properties_.features());
   std::string tables;
@@ -95,6 +96,7 @@ void SegmentBuilder::AddDeletedRange(const KeyRange& range) {
 absl::Status SegmentBuilder::Finish(absl::FunctionRef<absl::Status()> drain) {
   COPPICE_DCHECK(!finished() && !empty());
   const std::string key_limit = KeyAfter(block_.last_key());
+  footer_.trained_on_itself = last_sampled_key_ <= block_.last_key();
   if (!block_.empty()) EndBlock();
   if (pipeline_ != nullptr) pipeline_->Drain();
   pipeline_.reset();  // The filter needs its memory.

@@ -49,7 +49,8 @@ struct SegmentOptions {
 class SegmentBuilder {
  public:
   // Trains the code tables on `sample`, which should resemble the entries to
-  // come. The sample itself is not added to the segment.
+  // come. The sample itself is not added to the segment. If it is drawn from
+  // those entries, the footer tells whether the segment came to hold all of it.
   SegmentBuilder(const SegmentOptions& options,
                  std::span<const PendingBlock> sample);
 
@@ -129,6 +130,7 @@ class SegmentBuilder {
   std::string deletions_;
   std::string tables_parity_;
   std::optional<std::string> first_key_;
+  std::string last_sampled_key_;
   // It is null without a queue of jobs.
   std::unique_ptr<BlockPipeline> pipeline_;
 };

@@ -104,6 +104,9 @@ struct SegmentFooter {
   // Whether each block of over kLargeBlockBytes holds one put and, unless it is
   // the first block, has that put's whole key for its separator.
   bool indexes_large_keys = false;
+  // Whether the code tables were trained only on its own puts. If not, they may
+  // hold text that has been deleted since.
+  bool trained_on_itself = false;
   // The last is not stored, since it is where the footer starts.
   std::array<uint32_t, kSectionCount> section_ends = {};
 };

@@ -41,7 +41,7 @@ struct DeadlineSummary {
 };
 
 // What a segment says of itself beyond the footer. A segment that uses no
-// feature stores none of it, and so can be read by the first release.
+// feature stores none of it.
 //
 // The others store it twice: in the tables section, where the deadlines are not
 // yet summed up, and after the span. So repair needs only one end of the file.

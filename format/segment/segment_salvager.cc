@@ -47,7 +47,10 @@ SegmentSalvager::SegmentSalvager(std::string_view file, FileId id)
   }
   const InMemorySegment source(file);
   const absl::StatusOr<SegmentFooter> footer = SegmentFooter::Read(source, id);
-  if (!footer.ok()) return;
+  if (!footer.ok()) {
+    FindEndOfBlocks();
+    return;
+  }
   const SegmentSummary& summary =
       summary_.emplace(SegmentSummary{.id = id, .footer = *footer, .span = {}});
   lineage_ = footer->lineage;
@@ -75,12 +78,27 @@ SegmentSalvager::SegmentSalvager(std::string_view file, FileId id)
 }
 
 std::optional<std::vector<KeyRange>> SegmentSalvager::DeletedRanges() const {
-  if (!summary_) return std::nullopt;
+  if (!summary_) return ranges_without_footer_;
   if (summary_->footer.deleted_ranges == 0) return std::vector<KeyRange>();
   std::string unused;
   auto ranges = summary_->ReadDeletedRanges(InMemorySegment(file_), unused);
   if (!ranges.ok()) return std::nullopt;
   return *std::move(ranges);
+}
+
+std::optional<KeyRange> SegmentSalvager::Span() const {
+  std::optional<SegmentSummary> end = summary_;
+  std::string unused;
+  if (!end || !end->ReadSpan(InMemorySegment(file_), unused).ok())
+    return std::nullopt;
+  return end->span;
+}
+
+std::optional<BloomFilter> SegmentSalvager::Filter() const {
+  if (!summary_) return std::nullopt;
+  std::string unused;
+  const auto filter = summary_->ReadFilter(InMemorySegment(file_), unused);
+  return filter.ok() ? std::optional(*filter) : std::nullopt;
 }
 
 absl::StatusOr<std::vector<SegmentSalvager::Gap>> SegmentSalvager::ReadEntries(
@@ -112,10 +130,35 @@ absl::StatusOr<std::vector<SegmentSalvager::Gap>> SegmentSalvager::ReadEntries(
                    value ? block.deadlines().Get(index) : kNever));
     }
   }
-  if (in_gap || offset != blocks_end_ || !summary_) {
+  if (in_gap || offset != blocks_end_ ||
+      (!summary_ && !ranges_without_footer_)) {
     gaps.push_back({last_key, std::nullopt});
   }
   return gaps;
+}
+
+void SegmentSalvager::FindEndOfBlocks() {
+  uint64_t end = blocks_begin_;
+  for (Block block; FindBlock(end, block);)
+    end = block.offset() + block.stored_bytes();
+
+  // The section ends where its checksum holds.
+  const std::string_view rest = file_.substr(std::min(end, file_.size()));
+  std::vector<KeyRange> ranges;
+  for (ByteReader in(rest); in.rest().size() >= kChecksumBytes;) {
+    const size_t size = rest.size() - in.rest().size() + kChecksumBytes;
+    if (StripChecksum(rest.substr(0, size), {id_.Salt(), end})) {
+      ranges_without_footer_ = std::move(ranges);
+      blocks_end_ = end;
+      return;
+    }
+    const KeyRange range = ReadRange(in);
+    if (!in.ok() || range.empty() ||
+        (!ranges.empty() && Below(range.from, ranges.back().to))) {
+      return;
+    }
+    ranges.push_back(range);
+  }
 }
 
 bool SegmentSalvager::FindBlock(uint64_t offset, Block& block) const {

@@ -12,6 +12,7 @@
 #include "format/base/deadline.h"
 #include "format/base/file_header.h"
 #include "format/segment/block.h"
+#include "format/segment/bloom_filter.h"
 #include "format/segment/segment_properties.h"
 #include "format/segment/segment_reader.h"
 
@@ -46,7 +47,7 @@ class SegmentSalvager {
   SegmentSalvager(const SegmentSalvager&) = delete;
   SegmentSalvager& operator=(const SegmentSalvager&) = delete;
 
-  // Each of these five is nullopt if that part cannot be read. The summary's
+  // Each of these seven is nullopt if that part cannot be read. The summary's
   // span is not set. If the footer is lost, a bulk load's lineage has no
   // sequence numbers.
   const std::optional<SegmentSummary>& summary() const { return summary_; }
@@ -56,6 +57,8 @@ class SegmentSalvager {
   }
   std::optional<Features> header_features() const { return header_features_; }
   std::optional<std::vector<KeyRange>> DeletedRanges() const;
+  std::optional<KeyRange> Span() const;
+  std::optional<BloomFilter> Filter() const;
   // Returns the code tables. If they are lost, only raw columns can be read.
   const CodeTables& tables() const { return tables_; }
   uint64_t blocks_begin() const { return blocks_begin_; }
@@ -69,6 +72,10 @@ class SegmentSalvager {
   // false if there is none.
   bool FindBlock(uint64_t offset, Block& block) const;
 
+  // Does without the footer. If the deleted ranges are intact and follow the
+  // last readable block, it sets those and blocks_end_.
+  void FindEndOfBlocks();
+
   const std::string_view file_;
   const FileId id_;
   std::optional<SegmentSummary> summary_;
@@ -79,6 +86,7 @@ class SegmentSalvager {
   CodeTables tables_;
   uint64_t blocks_begin_ = kFileHeaderBytes;
   uint64_t blocks_end_;
+  std::optional<std::vector<KeyRange>> ranges_without_footer_;
 };
 
 }  // namespace coppice::format

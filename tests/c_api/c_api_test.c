@@ -563,8 +563,17 @@ static void TestBackupsAndRepair(void) {
   CHECK(remove("restored/MANIFEST") == 0);
   FAILS(coppice_verify("restored", NULL, NULL), COPPICE_DATA_LOSS, "MANIFEST");
   OK(coppice_repair("restored", NULL, NULL, &notes));
-  CHECK(notes != NULL && strstr(notes, "rebuilt") != NULL);
+  CHECK(notes != NULL && strstr(notes, "MANIFEST") != NULL);
   coppice_free(notes);
+  for (int both = 0; both <= 1; ++both) {
+    int older_values_may_show = -1;
+    CHECK(remove("restored/MANIFEST") == 0);
+    if (both) CHECK(remove("restored/MANIFEST.copy") == 0);
+    OK(coppice_repair_with_verdict("restored", NULL, NULL, &notes,
+                                   &older_values_may_show));
+    CHECK(older_values_may_show == both);
+    coppice_free(notes);
+  }
   OK(coppice_open("restored", NULL, &db));
   SAME(Get(coppice_db_reader(db), "marks"), "xx");
   OK(coppice_close(db));

@@ -3,6 +3,7 @@ import contextlib
 import os
 import pathlib
 import random
+import shutil
 
 import coppice
 import pytest
@@ -56,3 +57,17 @@ def test_a_background_error_shows_in_the_stats(tmp_path):
         assert segment.name in db.stats().background_error
         with contextlib.suppress(coppice.DataLossError):
             db.close()
+
+
+def test_stats_tell_of_log_records_that_were_set_aside(tmp_path):
+    with coppice.open(tmp_path / "db") as db:
+        for number in range(200):
+            db[f"record {number}"] = "value"
+        shutil.copytree(tmp_path / "db", tmp_path / "torn")
+        assert db.stats().set_aside is None
+    with (tmp_path / "torn/000001.log").open("r+b") as log:
+        log.seek(512)
+        log.write(bytes(512))
+    with coppice.open(tmp_path / "torn") as db:
+        assert 100 < db.stats().dropped_log_records < 200 - len(db)
+        assert db.stats().set_aside == str(tmp_path / "torn/set-aside-1")

@@ -53,6 +53,16 @@ class SimulatedDisk::OpenFile final : public engine::WritableFile,
     return absl::OkStatus();
   }
 
+  absl::Status DropFailedAppend() override {
+    return disk_.Call("truncate", path_, false, [&](Fault) {
+      File& file = disk_.files_[file_];
+      // A crash may leave the file as long as it was at its last sync.
+      file.cached.resize(size_);
+      file.cached.resize(std::max<size_t>(size_, file.durable.size()));
+      return absl::OkStatus();
+    });
+  }
+
   absl::Status Sync() override { return disk_.SyncFile(path_, file_); }
   engine::Inode inode() const override { return InodeOf(file_); }
 

@@ -7,6 +7,7 @@
 #include "engine/io/folder.h"
 #include "format/base/status.h"
 #include "tests/support/random.h"
+#include "tests/support/simulated_disk.h"
 
 namespace coppice::test {
 
@@ -66,6 +67,11 @@ format::Features FeaturesOf(engine::FileSystem& file_system,
                             const engine::Path& dir) {
   return Must(Must(engine::Folder::Open(file_system, dir)).ReadManifest())
       .features;
+}
+
+void LoseBothManifests(SimulatedDisk& disk) {
+  disk.SetFile("/db/MANIFEST", std::nullopt);
+  disk.SetFile("/db/MANIFEST.copy", std::nullopt);
 }
 
 void Settle(const DB& db) {

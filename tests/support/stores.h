@@ -19,6 +19,8 @@
 
 namespace coppice::test {
 
+class SimulatedDisk;
+
 using Records = std::map<std::string, std::string>;
 using Keys = std::vector<std::string>;
 
@@ -64,6 +66,9 @@ Records NumberedRecords(size_t count, uint64_t seed = 1);
 // Returns the feature bits of a store's manifest.
 format::Features FeaturesOf(engine::FileSystem& file_system,
                             const engine::Path& dir);
+
+// Removes the manifest of the store in /db, and its copy.
+void LoseBothManifests(SimulatedDisk& disk);
 
 // Waits until no flush or merge is due.
 void Settle(const DB& db);

@@ -399,7 +399,10 @@ enum {
   /* These two are of the handle's keyspace. The first is COPPICE_INDEX flags.
    */
   COPPICE_STAT_SUBSTRING_INDEX = 18,
-  COPPICE_STAT_SUBSTRING_INDEX_BYTES = 19
+  COPPICE_STAT_SUBSTRING_INDEX_BYTES = 19,
+  COPPICE_STAT_DROPPED_LOG_RECORDS = 20,
+  /* 1 if opening has set files aside, and otherwise 0. */
+  COPPICE_STAT_SET_ASIDE = 21
 };
 
 /* Gives one figure of DB::GetStats(). */
@@ -423,6 +426,11 @@ COPPICE_EXPORT coppice_error* coppice_verify(const char* path,
 COPPICE_EXPORT coppice_error* coppice_repair(const char* path,
                                              coppice_progress progress,
                                              void* context, char** notes);
+
+/* The same, and it gives RepairReport::older_values_may_show as 1 or 0. */
+COPPICE_EXPORT coppice_error* coppice_repair_with_verdict(
+    const char* path, coppice_progress progress, void* context, char** notes,
+    int* older_values_may_show);
 
 /* ---- Backups ---- */
 

@@ -98,8 +98,7 @@ class COPPICE_EXPORT DB : public Reader {
                    WriteOptions options = {});
 
   // As Put(), but the key is absent to every read from its deadline on, and its
-  // space then comes back by itself. The first call that gives a store a
-  // deadline makes it unreadable to release 0.1.
+  // space then comes back by itself.
   absl::Status PutExpiring(std::string_view key, std::string_view value,
                            Expiry expiry, WriteOptions options = {});
 
@@ -149,7 +148,8 @@ class COPPICE_EXPORT DB : public Reader {
   // Runs `body` in a new transaction, and commits that if it returns OK. If
   // either returns Aborted it backs off and starts again, up to `max_attempts`
   // times in all. So `body` should have no other effects. Any other error ends
-  // the call at once.
+  // the call at once. So does a failed read, even if `body` ignores it. If
+  // `body` commits by itself, a change after that is FailedPrecondition.
   //
   //   db->Transact([](Transaction& txn) -> absl::Status {
   //     auto jobs = txn.Count({.prefix = "job/"});
@@ -162,7 +162,7 @@ class COPPICE_EXPORT DB : public Reader {
   // Returns the keyspace of this name, which may be any 1 to 255 bytes. If
   // there is none, it creates one durably, or returns NotFound if it is told
   // not to or the store is read-only. A store may have 1,024 besides the
-  // default one. Its first makes it unreadable to release 0.1.
+  // default one.
   absl::StatusOr<Keyspace> OpenKeyspace(std::string_view name,
                                         bool create_if_missing = true);
 
@@ -187,8 +187,8 @@ class COPPICE_EXPORT DB : public Reader {
   // that need three or more characters in a row, and never changes an answer.
   // It adds up to a quarter to the files for keys, and up to 60% for values.
   //
-  // The choice is stored, so all writes that start later keep the index up, and
-  // release 0.1 cannot open the store. It flushes, and rewrites the keyspace's
+  // The choice is stored, so all writes that start later keep the index up.
+  // It flushes, and rewrites the keyspace's
   // segments in the calling thread while reads and writes go on. After an error
   // or a crash the choice may stand, and background compactions then do the
   // rest.
@@ -266,7 +266,8 @@ class COPPICE_EXPORT DB : public Reader {
   // do a share of the compaction that is owed: about a memtable's worth at
   // most, and much less if this handle wrote little and the store is not half
   // dead. Later openings do the rest. A disk that is too full for those is no
-  // error, but any other failure is.
+  // error, but any other failure is. It also stores the time, if a key has
+  // expired since that was last done.
   //
   // Calls in other threads either finish or fail with FailedPrecondition, as
   // all later ones do. Cursors and snapshots go on working. Closing again does

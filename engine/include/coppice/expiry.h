@@ -2,6 +2,8 @@
 #define COPPICE_EXPIRY_H_
 
 #include <chrono>
+#include <concepts>
+#include <utility>
 
 namespace coppice {
 
@@ -16,7 +18,7 @@ using Time = std::chrono::sys_time<std::chrono::milliseconds>;
 // the store's own included, and perhaps with locks held. So it should be quick,
 // and must neither throw nor call the store.
 //
-// If the clock goes back, the store's time stands still until it has caught up.
+// If the clock goes back, what has expired stays so, and new lives follow it.
 class Clock {
  public:
   virtual ~Clock() = default;
@@ -40,10 +42,35 @@ class Expiry {
     return {deadline.time_since_epoch(), false};
   }
 
+  // These take a coarser unit, such as seconds. They saturate where the usual
+  // conversion to milliseconds would overflow.
+  template <typename Rep, typename Period>
+    requires std::convertible_to<std::chrono::duration<Rep, Period>,
+                                 std::chrono::milliseconds>
+  static constexpr Expiry After(std::chrono::duration<Rep, Period> life) {
+    return {Saturated(life), true};
+  }
+  template <std::convertible_to<std::chrono::milliseconds> Duration>
+  static constexpr Expiry At(std::chrono::sys_time<Duration> deadline) {
+    return {Saturated(deadline.time_since_epoch()), false};
+  }
+
  private:
   friend class engine::StoreClock;
   constexpr Expiry(std::chrono::milliseconds span, bool from_now)
       : span_(span), from_now_(from_now) {}
+
+  // Every span up to zero has the same effect.
+  template <typename Rep, typename Period>
+  static constexpr std::chrono::milliseconds Saturated(
+      std::chrono::duration<Rep, Period> span) {
+    using std::chrono::milliseconds;
+    constexpr milliseconds kUnit = std::chrono::duration<Rep, Period>(1);
+    if (span.count() <= 0) return {};
+    if (std::cmp_greater(span.count(), milliseconds::max() / kUnit))
+      return milliseconds::max();
+    return span;
+  }
 
   std::chrono::milliseconds span_ = std::chrono::milliseconds::max();
   bool from_now_ = false;  // If not, the span counts from the epoch.

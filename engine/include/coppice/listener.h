@@ -63,7 +63,8 @@ class EventListener {
   virtual void OnStall(const StallEvent& /*event*/) {}
 
   // A flush or a compaction has failed in the background. It is tried again,
-  // as Stats::background_status describes.
+  // as Stats::background_status describes. It is also called, once for each
+  // segment, in the thread of any read that finds damage.
   virtual void OnBackgroundError(const absl::Status& /*error*/) {}
 };
 

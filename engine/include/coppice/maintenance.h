@@ -35,6 +35,8 @@ struct VerifyReport {
   uint64_t dropped_log_bytes = 0;
   // The first problem in each damaged file.
   std::vector<absl::Status> problems;
+  // How many intact records are in the torn tail; see Stats.
+  uint64_t dropped_log_records = 0;
 };
 
 // Reads the whole store, and checks every checksum, the order of the keys, and
@@ -50,9 +52,13 @@ struct RepairReport {
   bool repaired = false;
   // The subfolder that holds the files that were replaced or left out.
   std::filesystem::path set_aside;
-  // Sentences for a person, on what was wrong and what may have been lost or
-  // revived. Stored bytes in them are escaped.
+  // Sentences for a person, on what was wrong and what may have been lost.
+  // Stored bytes in them are escaped.
   std::vector<std::string> notes;
+  // Whether changes were lost with no way to tell of which keys, as with a log
+  // record. Those keys may have an earlier value again, or be back after being
+  // deleted. The notes say why.
+  bool older_values_may_show = false;
 };
 
 // Makes a damaged store open again, with every block and log record that is
@@ -61,8 +67,8 @@ struct RepairReport {
 // crash interrupts it, run it again. It returns Unavailable while the store is
 // open for writing.
 //
-// Where a newer entry is lost, an older one shows again: a key may come back
-// with an earlier value, or after being deleted. The notes say where.
+// A key whose entry is lost with a block becomes absent, and its older value is
+// set aside. Otherwise see RepairReport::older_values_may_show.
 COPPICE_EXPORT absl::StatusOr<RepairReport> Repair(
     const std::filesystem::path& dir, const ProgressCallback& progress = {});
 

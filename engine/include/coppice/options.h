@@ -10,8 +10,8 @@ namespace coppice {
 enum class Compression {
   // Each block uses whichever codec pays. A full memtable is flushed raw, to
   // keep writes quick, and is compressed once flushes pause for a quarter of a
-  // second, or when it is compacted into the oldest run. This may use packed
-  // LZW, which is the quickest to read, but which release 0.1 cannot.
+  // second, or when it is compacted into the oldest run. Only this uses packed
+  // LZW, which is the quickest to read.
   kAuto,
   // Nothing is compressed.
   kNone,
@@ -29,8 +29,7 @@ enum class FileAccess {
   // short, the process gets SIGBUS.
   kMap,
   // No file is mapped, and those failures are errors like any other. Each block
-  // read and each put is a system call. Each segment holds a descriptor and,
-  // once it is used, its index and filter on the heap; see docs/reliability.md.
+  // read and each put is a system call. Each segment holds a descriptor.
   kRead,
 };
 
@@ -54,9 +53,9 @@ struct Options {
   // A bound on the store's heap, in bytes, from 4 MiB to 64 GiB. A
   // memtable gets a quarter of it. It does not cover the caller's own batches,
   // one oversized batch or record in flight, memtables that cursors or
-  // snapshots keep alive, or a read-only store's replay of the log. Segments
-  // are cached by the kernel, except for the indexes that FileAccess::kRead
-  // keeps on the heap besides this.
+  // snapshots keep alive, or a read-only store's replay of the log. Nor does it
+  // cover the index of each segment that has been read, which takes about 2
+  // bytes a record and up to 0.3 MiB. Blocks are cached by the kernel.
   size_t memory_budget = 128 << 20;
 
   Compression compression = Compression::kAuto;

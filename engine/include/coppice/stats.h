@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <filesystem>
 #include <string>
 #include <vector>
 
@@ -58,7 +59,8 @@ struct Stats {
   // to look at what the latest writes have made due.
   bool background_busy = false;
   // Why the last flush or compaction failed. It is retried, and a success
-  // clears this. A DataLoss stays until the store is repaired.
+  // clears this. It is DataLoss once any read has found a segment damaged, and
+  // stays so until the store is repaired.
   absl::Status background_status;
 
   // How long writes have been held up since opening, for flushes and
@@ -78,6 +80,12 @@ struct Stats {
   std::vector<KeyspaceStats> keyspaces;  // In the order of their names.
 
   SubstringIndex substring_index = {};  // The default keyspace's setting.
+
+  // How many intact records are among the dropped bytes of the log. A power cut
+  // can spare a write and lose an earlier one, and then both are dropped.
+  uint64_t dropped_log_records = 0;
+  // Where opening for writing has kept the files with such writes, if any.
+  std::filesystem::path set_aside = {};
 };
 
 }  // namespace coppice

@@ -18,8 +18,9 @@ namespace coppice {
 // are WriteBatch's, with the same limits. An invalid change makes the later
 // reads and the commit return its error.
 //
-// Once the transaction has ended, reads return FailedPrecondition and changes
-// do nothing.
+// A read that fails, in a cursor too, makes the commit return its error. Once
+// the transaction has ended, reads return FailedPrecondition and changes are
+// not made.
 class COPPICE_EXPORT TransactionScope : public Reader {
  public:
   void Put(std::string_view key, std::string_view value) const;
@@ -67,10 +68,9 @@ class COPPICE_EXPORT Transaction : public TransactionScope {
   // and trying again may succeed. After a failed sync the outcome is unknown,
   // as for any write.
   //
-  // A transaction with no reads never aborts. One with no changes always
-  // commits, and does not touch the disk. The check costs little unless keys
-  // that were read have been written since, and at worst about twice what the
-  // reads did.
+  // A transaction with no reads never aborts. One with no changes never
+  // does either, and does not touch the disk. The check costs little unless the
+  // store has been written to since. Other writes wait for its last round.
   absl::Status Commit(WriteOptions options = {});
 
  private:

@@ -6,11 +6,12 @@ from typing import NamedTuple, Union
 
 from .block import Entry
 from .fields import (
-    CHECKSUM_BYTES, DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, DamageError,
-    Features, Fields, File, Keyspace, Range, checksum, require,
+    CHECKSUM_BYTES, DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, TIMELINE_BIT,
+    DamageError, Features, Fields, File, Keyspace, Range, checksum, require,
 )
+from .manifest import Manifest
 
-_START, _BATCH, _SYNC_MARK = 0xC1, 0xC2, 0xC3
+_START, _BATCH, _SYNC_MARK, _CONTEXT = 0xC1, 0xC2, 0xC3, 0xC4
 _PUT, _DELETE, _DELETE_RANGE, _EXPIRING_PUT, _SWITCH = 1, 2, 3, 4, 5
 
 Operation = Union[Entry, Range]
@@ -26,8 +27,12 @@ class _Record(NamedTuple):
 class Log:
     """Reads a log's records in order. `first_sequence` is None if it has no start record."""
 
-    def __init__(self, file: File, sealed_length: int, features: Features) -> None:
+    def __init__(self, file: File, sealed_length: int, manifest: Manifest,
+                 features: Features) -> None:
         self._file = file
+        self._manifest = manifest
+        self._had_empty_batch = False
+        self.time = 0
         self._sealed_length = sealed_length
         self._features = features
         self.sealed = sealed_length > 0
@@ -44,10 +49,19 @@ class Log:
 
     def next_batch(self) -> list[Change] | None:
         while record := self._next_record():
-            if record.kind != _SYNC_MARK:
+            if record.kind == _SYNC_MARK:
+                self._features.add("sync mark")
+            elif record.kind == _CONTEXT and self._file.feature_bits & TIMELINE_BIT:
+                fields = Fields(record.payload)
+                require(fields.varint() <= self._manifest.schema_version, "the manifest is older")
+                self.time = max(self.time, fields.varint())
+                require(fields.at_end(), "a context has bytes left over")
+                self._features.add("context")
+            else:
                 require(record.kind == _BATCH, "a log has a second start record")
-                return _parse_batch(record.payload, self._file.feature_bits, self._features)
-            self._features.add("sync mark")
+                self._had_empty_batch |= not record.payload
+                bits = self._file.feature_bits & self._manifest.feature_bits
+                return _parse_batch(record.payload, bits, self._features)
         return None
 
     def has_record_left(self) -> bool:
@@ -71,25 +85,57 @@ class Log:
             self.position = record.end
             return record
         require(not self.is_synced_further_on(), "a synced record is damaged or missing")
+        require(self._had_empty_batch or self._may_be_torn(), "a record is damaged")
         if tail := self._file.data[self.position:]:
             self._features.add("torn tail" if any(tail) else "preallocated tail")
         return None
 
-    def _record_at(self, offset: int) -> _Record | None:
-        """The record at this offset, if it is intact."""
+    def _may_be_torn(self) -> bool:
+        data, start = self._file.data, self.position
+        body = start + CHECKSUM_BYTES
+        if not any(data[body:body + 1]):
+            return True
+        claimed = self._claimed_at(start)
+        if claimed and all(stored in (0, right) for stored, right in zip(
+                data[start:body], self._checksum(claimed.kind, claimed.payload, start))):
+            return True
+        zeros = [at for at in range(body, len(data)) if data[at] == 0]
+        tear = next((at for at in zeros if at % 64 in (0, 63)), len(data))
+        if any(map(self._record_at, range(start + 1, tear - CHECKSUM_BYTES))):
+            return False
+        end = zeros[0] if zeros else len(data)
+        if claimed and claimed.end <= end and (
+                self._claimed_at(claimed.end) or not any(data[claimed.end + 4:claimed.end + 10])):
+            return False
+        return all(self._checksum(_BATCH, data[payload:end], start) != data[start:body]
+                   for payload in range(body + 2, min(body + 6, end) + 1))
+
+    def _checksum(self, kind: int, payload: bytes, offset: int) -> bytes:
+        salt = self._file.salt + (kind << 56)
+        return checksum(payload, salt, offset).to_bytes(CHECKSUM_BYTES, "little")
+
+    def _claimed_at(self, offset: int) -> _Record | None:
+        """The record at this offset, if it is well formed, whatever its checksum."""
         fields = Fields(self._file.data, offset)
         try:
-            stored, kind = fields.unsigned(CHECKSUM_BYTES), fields.unsigned(1)
+            fields.take(CHECKSUM_BYTES)
+            kind = fields.unsigned(1)
             length_offset = fields.offset
             length = fields.varint()
             length_bytes = fields.offset - length_offset
             payload = fields.take(length)
         except DamageError:
             return None
-        intact = (kind in (_START, _BATCH, _SYNC_MARK) and length <= 2**30
-                  and length_bytes == max(1, (length.bit_length() + 6) // 7)
-                  and checksum(payload, self._file.salt + (kind << 56), offset) == stored)
-        return _Record(kind, payload, fields.offset) if intact else None
+        well_formed = (_START <= kind <= _CONTEXT and length <= 2**30
+                       and length_bytes == max(1, (length.bit_length() + 6) // 7))
+        return _Record(kind, payload, fields.offset) if well_formed else None
+
+    def _record_at(self, offset: int) -> _Record | None:
+        """The record at this offset, if it is intact."""
+        record = self._claimed_at(offset)
+        stored = self._file.data[offset:offset + CHECKSUM_BYTES]
+        intact = record and self._checksum(record.kind, record.payload, offset) == stored
+        return record if intact else None
 
 
 def _parse_batch(payload: bytes, bits: int, features: Features) -> list[Change]:

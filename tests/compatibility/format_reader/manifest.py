@@ -4,7 +4,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from .fields import (
-    DEFAULT_KEYSPACE, HEADER_BYTES, KEYSPACES_BIT, SUBSTRING_INDEX_BIT, Fields, File, require,
+    DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, SUBSTRING_INDEX_BIT, TIMELINE_BIT,
+    Fields, File, require,
 )
 
 
@@ -26,10 +27,14 @@ class Manifest:
         next_number, self.flushed_sequence = fields.varint(), fields.varint()
         self.logs = [ListedLog(fields.varint(), fields.varint()) for _ in range(fields.varint())]
         self.runs = {DEFAULT_KEYSPACE: _read_runs(fields)}
+        self.schema_version = 1 if file.feature_bits & EXPIRY_BIT else 0
         if file.feature_bits & KEYSPACES_BIT:
             self._read_keyspaces(fields)
         if file.feature_bits & SUBSTRING_INDEX_BIT:
             require(all(fields.unsigned(1) <= 3 for _ in self.runs), "an unknown field is indexed")
+        self.generation = self.time = 0
+        if file.feature_bits & TIMELINE_BIT:
+            self.generation, self.time = fields.varint(), fields.varint()
         require(fields.at_end(), "the manifest has bytes left over")
 
         self.segment_numbers = sorted(
@@ -47,6 +52,7 @@ class Manifest:
             require(all(number < keyspace.id < next_id and name != keyspace.name
                         for number, name in self.runs), "a keyspace is out of place")
             self.runs[keyspace] = _read_runs(fields)
+        self.schema_version += 2 * (next_id - 1) - (len(self.runs) - 1)
 
 
 def _read_runs(fields: Fields) -> list[ListedRun]:

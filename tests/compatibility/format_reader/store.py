@@ -2,11 +2,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from .block import Entry
-from .fields import Features, File, Range, require
+from .fields import DamageError, Features, File, Range, require
 from .log import Log, Operation, replay
 from .manifest import Manifest
 from .segment import Segment, read_segment
@@ -26,7 +27,10 @@ class Contents:
 def read_store(folder: Path, now: int = 0) -> Contents:
     """Reads a store that nobody is writing. Raises DamageError or NewerFormatError."""
     manifest = Manifest(File.read(folder / "MANIFEST", b"M", 0))
-    unread = {path.name for path in folder.iterdir()} - {"MANIFEST"}
+    with suppress(FileNotFoundError, DamageError):
+        copy = Manifest(File.read(folder / "MANIFEST.copy", b"M", 0, manifest.store_id))
+        manifest = max(manifest, copy, key=lambda each: each.generation)
+    unread = {path.name for path in folder.iterdir()} - {"MANIFEST", "MANIFEST.copy", "LOCK"}
 
     def read_file(number: int, letter: bytes) -> File:
         name = f"{number:06}.{'seg' if letter == b'S' else 'log'}"
@@ -55,7 +59,7 @@ def read_listed(manifest: Manifest, read_file: Callable[[int, bytes], File], now
                     "a segment is of another keyspace")
             for operation in _operations_of_run(floor, segments, features):
                 _apply(operation, tables[keyspace.id])
-    logs = [Log(read_known(number, b"L"), sealed_length, features)
+    logs = [Log(read_file(number, b"L"), sealed_length, manifest, features)
             for number, sealed_length in manifest.logs]
     for keyspace, operation in replay(logs, manifest.flushed_sequence, features):
         if keyspace.id in tables:
@@ -63,6 +67,7 @@ def read_listed(manifest: Manifest, read_file: Callable[[int, bytes], File], now
         else:
             features.add("logged change to a dropped keyspace")
 
+    now = max(now, manifest.time, *(log.time for log in logs))
     return Contents({name: sorted(put for put in tables[number].values() if put.deadline > now)
                      for number, name in manifest.runs}, features)
 

@@ -217,7 +217,7 @@ TEST_F(Db, SizesAtTheLimit) {
   EXPECT_TRUE(IsError(Must(db_->NewBulkLoader()).Add("k", huge),
                       Code::kInvalidArgument));
   EXPECT_EQ(Must(db_->Get(key(65536))), std::nullopt);
-  EXPECT_EQ(ReadFolder(dir_).size(), 1) << "nothing is logged";
+  EXPECT_FALSE(ReadFolder(dir_).contains("000001.log")) << "nothing is logged";
 
   ASSERT_OK(db_->Put(key(65534), value(format::kMaxValueBytes - 1)));
   ASSERT_OK(db_->Put(key(65535), value(format::kMaxValueBytes)));
@@ -242,7 +242,7 @@ TEST_F(Db, BatchPastItsLimitIsRefused) {
   for (const char* key : {"1", "2", "3", "4", "5", "6"}) batch.Put(key, value);
   EXPECT_LE(batch.size_bytes(), format::kMaxBatchBytes);
   EXPECT_TRUE(IsError(db_->Write(batch), Code::kInvalidArgument, "1 GiB"));
-  EXPECT_EQ(ReadFolder(dir_).size(), 1) << "nothing is logged";
+  EXPECT_FALSE(ReadFolder(dir_).contains("000001.log")) << "nothing is logged";
 }
 
 TEST_F(Db, DeepTriesOnASmallStack) {

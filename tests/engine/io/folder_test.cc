@@ -222,7 +222,8 @@ TEST_F(ForeignManifest, IsTheOneSetAside) {
     EXPECT_TRUE(ReadFolder(dir_) == files);
     const RepairReport report = Must(Repair(dir_));
     EXPECT_TRUE(ReadFolder(report.set_aside) ==
-                (Records{{"MANIFEST", manifest}}));
+                (Records{{"MANIFEST", manifest},
+                         {"MANIFEST.copy", files.at("MANIFEST.copy")}}));
     EXPECT_EQ(ReadStore(dir_), records_);
     fs::remove_all(dir_);
   }
@@ -243,7 +244,8 @@ TEST_F(ForeignManifest, SoIsOneFromABackupOrACheckpoint) {
     WriteInEveryWay(*db, records);
     ASSERT_OK(db->Put("k", records["k"] = "new"));
     db.reset();
-    WriteFile(dir_ / "MANIFEST", ReadFile(copy / "MANIFEST"));
+    for (const char* name : {"MANIFEST", "MANIFEST.copy"})
+      WriteFile(dir_ / name, ReadFile(copy / name));
     EXPECT_TRUE(Must(Repair(dir_)).repaired);
     EXPECT_EQ(ReadStore(dir_), records);
     fs::remove_all(dir_);
@@ -261,6 +263,7 @@ TEST_F(ForeignManifest, AnOlderOneThatMissesNoFileIsStillNoticed) {
       if (flushed) ASSERT_OK(db->Flush());
     }
     WriteFile(dir_ / "MANIFEST", manifest);
+    fs::remove(dir_ / "MANIFEST.copy");
     for (const absl::Status& status :
          {DB::Open(dir_, {.read_only = true}).status(), Verify(dir_),
           DB::Open(dir_).status()}) {

@@ -61,11 +61,11 @@ TEST_F(Unmapped, APassingReadErrorIsNoDamage) {
   db.reset();
 
   const auto files = disk_.Files();
-  disk_.SetFile("/db/MANIFEST", std::nullopt);
+  LoseBothManifests(disk_);
   failing_ = true;
   EXPECT_TRUE(IsError(RepairStore(folder, TinySettings(disk_)).status(),
                       absl::StatusCode::kInternal));
-  EXPECT_EQ(disk_.Files().size(), files.size() - 1);
+  EXPECT_EQ(disk_.Files().size(), files.size() - 2);
   failing_ = false;
   EXPECT_TRUE(Must(RepairStore(folder, TinySettings(disk_))).repaired);
   EXPECT_TRUE(Must(ReadAll(*Open("/db", settings_))) == records);

@@ -283,7 +283,7 @@ TEST_F(SubstringIndexTest, RepairRebuildsItWithOrWithoutTheManifest) {
     std::string file = disk_.Files().at(OnlySegment());
     ++file[file.size() - format::SegmentFooter::kBytes - 10];
     disk_.SetFile(OnlySegment(), file);
-    if (!keep_manifest) disk_.SetFile("/db/MANIFEST", "");
+    if (!keep_manifest) LoseBothManifests(disk_);
     RepairAndReopen();
     ExpectEverySegmentHas(format::kAllFields);
     EXPECT_EQ(Must(db_->GetStats()).substring_index, kKeysAndValues);

@@ -91,43 +91,6 @@ TEST(Compatibility, FormatVersion1ReadsWhole) {
   }
 }
 
-// Writes a store that release 0.1 can read and that is owed compression, and
-// opens it again. Returns its features after `use`, and after what that owes.
-format::Features FeaturesAfter(Compression compression,
-                               const std::function<absl::Status(DB&)>& use) {
-  SimulatedDisk disk;
-  engine::Settings settings =
-      Must(engine::Settings::For({.compression = Compression::kNone}, disk));
-  const Records records = NumberedRecords(3000);
-  std::unique_ptr<DB> db = Open("/db", settings);
-  PutAll(*db, records);
-  Must(db->Flush());
-  const uint64_t raw_bytes = Must(db->GetStats()).runs.at(0).file_bytes;
-  db.reset();
-
-  settings.options.compression = compression;
-  db = Open("/db", settings);
-  Must(use(*db));
-  Must(db->WaitForCompactions());
-  EXPECT_LT(Must(db->GetStats()).runs.back().file_bytes, raw_bytes / 2);
-  EXPECT_TRUE(Must(ReadAll(*db, {.prefix = "key"})) == records);
-  Must(db->Close());
-  return FeaturesOf(disk, "/db");
-}
-
-TEST(Compatibility, OnlyAChangeBringsInPackedLzw) {
-  constexpr format::Features kPacked = format::kPackedLzwFeature;
-  const auto read = [](DB& db) { return db.Count().status(); };
-  const auto put = [](DB& db) { return db.Put("another", "value"); };
-  const auto load = [](DB& db) { return LoadAll(db, NumberedRecords(3000)); };
-  const auto compact = [](DB& db) { return db.Compact(); };
-  EXPECT_EQ(FeaturesAfter(Compression::kAuto, read), 0);
-  EXPECT_EQ(FeaturesAfter(Compression::kAuto, put), kPacked);
-  EXPECT_EQ(FeaturesAfter(Compression::kAuto, load), kPacked);
-  EXPECT_EQ(FeaturesAfter(Compression::kAuto, compact), kPacked);
-  EXPECT_EQ(FeaturesAfter(Compression::kLzw, compact), 0);
-}
-
 // The sanitizer build has an unsigned `char`, and on x86-64 the others a signed
 // one. A change to the encoder changes the hash, but never the sample store.
 TEST(Compatibility, SignedAndUnsignedCharWriteTheSameBytes) {
@@ -141,7 +104,7 @@ TEST(Compatibility, SignedAndUnsignedCharWriteTheSameBytes) {
               WriteRecords(records, cli::Format::kTsv));
   }
   std::set<format::Codec> codecs;
-  EXPECT_EQ(format::Hash(CodedColumns(files, codecs)), 10902265982353089636U);
+  EXPECT_EQ(format::Hash(CodedColumns(files, codecs)), 17280013006451879419U);
 }
 
 }  // namespace

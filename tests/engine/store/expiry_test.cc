@@ -89,6 +89,27 @@ TEST_F(Deadlines, ThatHavePassedDeleteAndSumsSaturate) {
   EXPECT_EQ(Must(db_->ExpiryOf("k")), Time::max());
 }
 
+TEST_F(Deadlines, InCoarseUnitsSaturate) {
+  using std::chrono::seconds;
+  using std::chrono::sys_seconds;
+  for (const Expiry expiry :
+       {Expiry::After(seconds::max()), Expiry::After(hours::max()),
+        Expiry::After(seconds(int64_t{1} << 54)),
+        Expiry::After(std::chrono::duration<uint64_t>::max()),
+        Expiry::At(sys_seconds::max()),
+        Expiry::At(std::chrono::sys_days::max())}) {
+    ASSERT_OK(db_->PutExpiring("k", "", expiry));
+    EXPECT_EQ(Must(db_->ExpiryOf("k")), Time::max());
+  }
+  for (const Expiry expiry : {Expiry::After(-seconds((int64_t{1} << 54) - 1)),
+                              Expiry::At(sys_seconds::min())}) {
+    ASSERT_OK(db_->PutExpiring("k", "", expiry));
+    EXPECT_FALSE(Must(db_->Contains("k")));
+  }
+  ASSERT_OK(db_->PutExpiring("k", "", Expiry::After(seconds(2))));
+  EXPECT_EQ(Must(db_->ExpiryOf("k")), At(2000));
+}
+
 TEST_F(Deadlines, OfABatchStartWhenItIsWritten) {
   WriteBatch batch;
   batch.PutExpiring("k", "", Expiry::After(milliseconds(10)));
@@ -149,7 +170,7 @@ TEST_F(Deadlines, SurviveEveryWayOfKeepingAStore) {
 
   const auto killed = disk_.AfterKill();
   EXPECT_EQ(Must(ReadTables(*OpenToRead("/db", killed.get()))), expected);
-  killed->SetFile("/db/MANIFEST", std::nullopt);
+  LoseBothManifests(*killed);
   Must(RepairStore(Must(engine::Folder::Open(*killed, "/db")),
                    TinySettings(*killed)));
   EXPECT_EQ(Must(ReadTables(*OpenToRead("/db", killed.get()))), expected);
@@ -220,25 +241,6 @@ TEST_F(Deadlines, ThatAreRenewedInTimeNeverSeemToHaveCome) {
     clock.inner.Advance(milliseconds(1));
   };
   EXPECT_EQ(Must(db->Get("lease")), "mine");
-}
-
-TEST_F(Deadlines, StandStillWhileTheClockIsBehind) {
-  ASSERT_OK(db_->PutExpiring("gone", "", Expiry::After(hours(1))));
-  clock_.Advance(hours(1));
-  EXPECT_FALSE(Must(db_->Contains("gone")));
-  clock_.Advance(hours(-5));
-  ASSERT_OK(db_->PutExpiring("new", "", Expiry::After(hours(1))));
-  EXPECT_EQ(KeysOf(*db_), Keys{"new"});
-  EXPECT_EQ(Must(db_->ExpiryOf("new")), ManualClock::kStart + hours(2));
-
-  // A new opening goes by the clock as it is, even one from before 1970.
-  for (const hours step : {hours(0), hours(-1'000'000)}) {
-    clock_.Advance(step);
-    Reopen();
-    ASSERT_OK(db_->PutExpiring("short", "", Expiry::After(hours(1))));
-    EXPECT_LT(Must(db_->ExpiryOf("short")).value_or(Time::max()),
-              ManualClock::kStart);
-  }
 }
 
 }  // namespace

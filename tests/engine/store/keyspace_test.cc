@@ -191,7 +191,7 @@ TEST_F(Keyspaces, RepairRevivesNoneThatWasDroppedJustBeforeACrash) {
     const auto reopened = Open("/db", TinySettings(*crashed));
     return crashed->AfterKill();
   }();
-  lost->SetFile("/db/MANIFEST", std::nullopt);
+  LoseBothManifests(*lost);
   Must(RepairStore(Must(engine::Folder::Open(*lost, "/db")),
                    TinySettings(*lost)));
   EXPECT_EQ(Must(ReadTables(*OpenToRead("/db", lost.get()))),

@@ -316,6 +316,7 @@ TEST_F(Process, ReadOnlyFileSystem) {
 TEST(FixedCosts, AnIdleStoreHasNoThreadAndLittleMemory) {
   constexpr int kStores = 50;
   const TempFolder folder;
+  std::thread([] {}).join();  // ThreadSanitizer then starts one of its own.
   const int64_t threads = OwnCounter("status", "Threads:");
   const int64_t kibibytes = OwnCounter("status", "VmRSS:");
   std::vector<std::unique_ptr<DB>> stores;

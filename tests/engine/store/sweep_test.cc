@@ -35,27 +35,37 @@ class Promise {
 
   // Runs a write, which from its start may turn out to have happened.
   void Write(const Changes& changes, bool durable,
-             const std::function<absl::Status()>& call) {
+             const std::function<absl::Status()>& call,
+             bool survives_kill = true) {
     Tables next = current_;
     for (const Change& change : changes) change.ApplyTo(next);
     history_.push_back(next);
     const size_t index = history_.size() - 1;
     if (!call().ok()) return;
     current_ = std::move(next);
-    if (!changes.empty() || durable) acknowledged_ = index;
+    if ((!changes.empty() && survives_kill) || durable) acknowledged_ = index;
     if (durable) synced_ = index;
+  }
+
+  // The store may keep a time that it has seen, even if it then loses writes
+  // that it had not synced by then.
+  void SawTime(Time time) {
+    seen_time_ = time;
+    states_before_time_ = history_.size();
   }
 
   // Every acknowledged write survives a kill; every synced one, a power cut.
   void Check(const Tables& found, bool power_cut) const {
-    const auto first =
-        static_cast<ptrdiff_t>(power_cut ? synced_ : acknowledged_);
-    Require(
-        std::any_of(history_.begin() + first, history_.end(),
-                    [&](const Tables& tables) {
-                      return WithoutExpired(tables, clock_.Now()) == found;
-                    }),
-        "the contents are no prefix of the history that holds what they must");
+    for (size_t i = power_cut ? synced_ : acknowledged_; i < history_.size();
+         ++i) {
+      if (WithoutExpired(history_[i], clock_.Now()) == found) return;
+      if (i < states_before_time_ &&
+          WithoutExpired(history_[i], seen_time_) == found)
+        return;
+    }
+    Require(false,
+            "the contents are no prefix of the history that holds what they "
+            "must");
   }
 
   // Opening for writing may find that a failed write happened after all.
@@ -70,6 +80,8 @@ class Promise {
   std::vector<Tables> history_ = {current_};
   size_t acknowledged_ = 0;
   size_t synced_ = 0;
+  Time seen_time_;
+  size_t states_before_time_ = 0;
 };
 
 // A script has a letter for each step:
@@ -79,6 +91,7 @@ class Promise {
 //   o  finish owed   k  checkpoint      r  reopen
 //   +  create a keyspace, or nothing if there are two           -  drop one
 //   e  give later puts deadlines        .  move the clock
+//   <  make the clock a day ahead for one read
 //   x  set the substring index    p  put a value that is worth packed LZW
 constexpr std::string_view kPlainScript =
     "wwswwwfwwtwswlwwwrwiwswwkwwwcwwwywwowrws";
@@ -86,7 +99,7 @@ constexpr std::string_view kPlainScript =
 // These make the first use of each feature, in a log and in a bulk load. Packed
 // LZW comes first from a compaction, and from a flush.
 constexpr std::string_view kFeatureScripts[] = {
-    "ww+wsewt+w.wfwil-w+wrw.wkpcw-.os", "wel.wx+lwt-+wsw.rwpfw.c"};
+    "ww+wsewt+w.wfwil-w+wrw.wkpcw-.os", "wel.wx+lwt-+w<sw.rwpfw.c"};
 
 // Takes the steps of a script, and goes on after any error.
 class Workload {
@@ -135,8 +148,10 @@ class Workload {
     } else if (step == 'i') {
       Increment();
     } else if (step == 'p') {
-      const Changes put = {{Change::kPut, "prose", random_.Prose(1500), {}}};
-      promise_.Write(put, false, [&] { return WriteChanges(*db_, put); });
+      // The second starts a segment, and so is sure to be sampled.
+      const Changes puts = {{Change::kPut, "prose", random_.Prose(150), {}},
+                            {Change::kPut, "prose!", random_.Prose(1500), {}}};
+      promise_.Write(puts, false, [&] { return WriteChanges(*db_, puts); });
     } else if (step == 'l') {
       Changes puts = DrawPuts(random_, 35);
       for (Change& put : puts) Place(put, promise_.current().rbegin()->first);
@@ -147,6 +162,8 @@ class Workload {
       with_deadlines_ = true;
     } else if (step == '.') {
       clock_.Advance(std::chrono::seconds(1));
+    } else if (step == '<') {
+      Glitch();
     } else if (step == 'k') {
       if (db_->Checkpoint("/copy").ok())
         checkpoints_["/copy"] = promise_.current();
@@ -163,6 +180,27 @@ class Workload {
     }
     // Reads go on, and see exactly what was acknowledged.
     Require(ReadDespiteFaults() == promise_.current(), "a failed write shows");
+  }
+
+  // Every key that has a deadline expires, and the next write makes that last.
+  void Glitch() {
+    Changes deletes;
+    for (const auto& [name, table] : promise_.current()) {
+      for (const auto& [key, stored] : table) {
+        if (stored.deadline != Time::max())
+          deletes.push_back({Change::kDelete, key, {}, {}, name});
+      }
+    }
+    promise_.Write(
+        deletes, false,
+        [&] {
+          clock_.Advance(std::chrono::days(1));
+          db_->GetSnapshot();
+          promise_.SawTime(clock_.Now());
+          clock_.Advance(-std::chrono::days(1));
+          return absl::OkStatus();
+        },
+        /*survives_kill=*/false);
   }
 
   void Place(Change& change, const std::string& keyspace) {

@@ -208,7 +208,7 @@ TEST(Segment, OneChangedByteCostsSalvageAtMostOneBlock) {
                           at < footer.section_ends[kBlocksSection];
     ASSERT_LE(entries.size() - salvaged.size(), in_block ? kMaxBlockEntries : 0)
         << at;
-    ASSERT_EQ(gaps, in_block || at >= footer.offset() ? 1 : 0) << at;
+    ASSERT_EQ(gaps, in_block ? 1 : 0) << at;
   }
 }
 

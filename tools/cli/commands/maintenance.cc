@@ -126,11 +126,13 @@ Outcome RunVerify(const Arguments& arguments) {
                    {"logs", found.logs},
                    {"checked_bytes", found.checked_bytes},
                    {"dropped_log_bytes", found.dropped_log_bytes},
+                   {"dropped_log_records", found.dropped_log_records},
                    {"problems", Report::array()}};
   for (const absl::Status& problem : found.problems) {
     report["problems"].push_back(Describe(problem));
   }
-  COPPICE_RETURN_IF_ERROR(PrintReport(report, arguments.json));
+  COPPICE_RETURN_IF_ERROR(
+      IgnoreClosedPipe(PrintReport(report, arguments.json)));
   COPPICE_RETURN_IF_ERROR(status);
   return true;
 }
@@ -151,8 +153,8 @@ Outcome RunRepair(const Arguments& arguments) {
     AppendEscaped(output.text(), line, EscapeFor::kMessage);
     output.text().push_back('\n');
   }
-  COPPICE_RETURN_IF_ERROR(output.Finish());
-  return true;
+  COPPICE_RETURN_IF_ERROR(IgnoreClosedPipe(output.Finish()));
+  return !done.older_values_may_show;
 }
 
 }  // namespace coppice::cli

@@ -33,6 +33,27 @@ void RemoveIfUnwritten(const std::string& path, bool keep_folder) {
   }
 }
 
+// Says what a crash has cost. A reader keeps quiet about a part of one record,
+// since a writer may be in the middle of that.
+absl::Status ReportRecovery(const DB& db, bool read_only) {
+  COPPICE_ASSIGN_OR_RETURN(const Stats stats, db.GetStats());
+  if (stats.dropped_log_records > 0) {
+    PrintMessage(absl::StrCat(
+        "left out ", stats.dropped_log_records,
+        " intact records of the log, since one before them is missing, as "
+        "after a power cut"));
+  } else if (stats.dropped_log_bytes > 0 && !read_only) {
+    PrintMessage(absl::StrCat(
+        "dropped ", stats.dropped_log_bytes,
+        " bytes from the end of the log, which were never synced"));
+  }
+  if (!stats.set_aside.empty()) {
+    PrintMessage("the files with writes that the store lacks are kept in " +
+                 stats.set_aside.string());
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 absl::StatusOr<std::shared_ptr<DB>> OpenToRead(const std::string& path,
@@ -40,8 +61,12 @@ absl::StatusOr<std::shared_ptr<DB>> OpenToRead(const std::string& path,
   const Session* const session = arguments.session;
   if (session != nullptr && session->db != nullptr && path == session->store)
     return session->db;
-  return DB::Open(
-      path, {.read_only = true, .file_access = arguments.options.file_access});
+  COPPICE_ASSIGN_OR_RETURN(
+      std::shared_ptr<DB> db,
+      DB::Open(path, {.read_only = true,
+                      .file_access = arguments.options.file_access}));
+  COPPICE_RETURN_IF_ERROR(ReportRecovery(*db, /*read_only=*/true));
+  return db;
 }
 
 absl::StatusOr<Snapshot> ChosenSnapshot(DB& db, const Arguments& arguments) {
@@ -124,12 +149,7 @@ Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
         arguments.store, ": another process is creating the store"));
   }
   COPPICE_RETURN_IF_ERROR(db.status());
-  COPPICE_ASSIGN_OR_RETURN(const Stats stats, (*db)->GetStats());
-  if (stats.dropped_log_bytes > 0) {
-    PrintMessage(absl::StrCat(
-        "dropped ", stats.dropped_log_bytes,
-        " bytes from the end of the log, which were never synced"));
-  }
+  COPPICE_RETURN_IF_ERROR(ReportRecovery(**db, /*read_only=*/false));
 
   absl::Status status = change(**db);
   const bool abandon = create && !status.ok();

@@ -24,7 +24,8 @@ std::optional<FileKind> KindOf(const engine::Path& path,
                                std::string_view file) {
   if (const auto kind = format::RecognizeFile(file)) return kind;
   const std::string name = path.filename();
-  if (name == engine::kManifestName) return FileKind::kManifest;
+  if (name == engine::kManifestName || name == engine::kManifestCopyName)
+    return FileKind::kManifest;
   const auto parsed = engine::FileName::Parse(name);
   if (!parsed) return std::nullopt;
   return parsed->role == engine::FileRole::kLog ? FileKind::kLog
@@ -70,6 +71,10 @@ void DescribeManifest(std::string_view file, const FileRequest& request,
   request.on_region(checksum_at, format::kChecksumBytes, "checksum");
   report["next_file_number"] = manifest->next_file_number;
   report["flushed_sequence"] = manifest->flushed_sequence;
+  if ((manifest->features & format::kTimelineFeature) != 0)
+    report["generation"] = manifest->generation;
+  if (manifest->time != 0)
+    report["expired_through"] = DeadlineText(manifest->time);
   report["logs"] = Report::array();
   for (const format::LogMetadata& log : manifest->logs) {
     report["logs"].push_back({{"number", log.number},
@@ -129,8 +134,7 @@ absl::StatusOr<Report> DescribeFile(const engine::Path& path,
   if (*kind == FileKind::kSegment) DescribeSegment(file, id, request, report);
   if (*kind == FileKind::kManifest) DescribeManifest(file, request, report);
   if (*kind == FileKind::kLog) {
-    COPPICE_RETURN_IF_ERROR(DescribeLog(
-        path, id, format::UncheckedFeatures(file), request, report));
+    COPPICE_RETURN_IF_ERROR(DescribeLog(path, id, request, report));
   }
   return report;
 }
@@ -148,6 +152,8 @@ std::string FeaturesText(format::Features features) {
     names.emplace_back("substring index");
   if ((features & format::kPackedLzwFeature) != 0)
     names.emplace_back("packed LZW");
+  if ((features & format::kTimelineFeature) != 0)
+    names.emplace_back("timeline");
   return absl::StrJoin(names, ", ");
 }
 

@@ -37,8 +37,7 @@ struct FileRequest {
 void DescribeSegment(std::string_view file, format::FileId id,
                      const FileRequest& request, Report& report);
 absl::Status DescribeLog(const engine::Path& path, format::FileId id,
-                         format::Features features, const FileRequest& request,
-                         Report& report);
+                         const FileRequest& request, Report& report);
 
 // `file` holds the contents of `path`.
 absl::StatusOr<Report> DescribeFile(const engine::Path& path,

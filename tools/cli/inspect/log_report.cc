@@ -27,8 +27,7 @@ Report OperationReport(const format::Operation& operation, uint64_t offset,
 }  // namespace
 
 absl::Status DescribeLog(const engine::Path& path, format::FileId id,
-                         format::Features features, const FileRequest& request,
-                         Report& report) {
+                         const FileRequest& request, Report& report) {
   COPPICE_ASSIGN_OR_RETURN(auto file, engine::OpenFileAt(path));
   COPPICE_ASSIGN_OR_RETURN(auto scanner,
                            engine::LogScanner::Open(std::move(file), path, id));
@@ -38,8 +37,7 @@ absl::Status DescribeLog(const engine::Path& path, format::FileId id,
   uint64_t operations = 0;
   uint64_t synced_bytes = 0;
   Report entries = Report::array();
-  const bool has_keyspaces_or_expiry =
-      (features & (format::kKeyspacesFeature | format::kExpiryFeature)) != 0;
+  bool has_keyspaces_or_expiry = false;
   const auto visit = [&](uint64_t offset, const format::Record& record) {
     if (offset != end) {
       report["problems"].push_back(absl::StrCat(
@@ -55,6 +53,9 @@ absl::Status DescribeLog(const engine::Path& path, format::FileId id,
     } else if (record.kind == format::RecordKind::kStart) {
       report["first_sequence"] = sequence.emplace(in.Varint());
       request.on_region(offset, record.stored_bytes, "start record");
+    } else if (record.kind == format::RecordKind::kContext) {
+      request.on_region(offset, record.stored_bytes,
+                        "context: schema version and time");
     } else {
       request.on_region(
           offset, header_bytes,
@@ -70,11 +71,11 @@ absl::Status DescribeLog(const engine::Path& path, format::FileId id,
         }
         ++operations;
         Report entry = OperationReport(operation, at, sequence);
-        if (has_keyspaces_or_expiry) {
-          entry["keyspace"] =
-              keyspace.empty() ? Report() : Report(KeyspaceText(keyspace));
-          entry["expires"] = DeadlineText(operation.deadline);
-        }
+        entry["keyspace"] =
+            keyspace.empty() ? Report() : Report(KeyspaceText(keyspace));
+        entry["expires"] = DeadlineText(operation.deadline);
+        has_keyspaces_or_expiry |=
+            !keyspace.empty() || operation.deadline != format::kNever;
         request.on_region(at, end - in.rest().size() - at, entry["kind"]);
         if (entries.size() < request.limit && operation.key >= request.from) {
           entries.push_back(std::move(entry));
@@ -89,6 +90,12 @@ absl::Status DescribeLog(const engine::Path& path, format::FileId id,
   request.on_region(end, tail, "torn or damaged tail");
   if (scanner.size() > end + tail) {
     request.on_region(end + tail, scanner.size() - end - tail, "preallocated");
+  }
+  if (!has_keyspaces_or_expiry) {
+    for (Report& entry : entries) {
+      entry.erase("keyspace");
+      entry.erase("expires");
+    }
   }
   report["batches"] = batches;
   report["operations"] = operations;

@@ -551,10 +551,12 @@ class CommandTable {
   }
 
   CommandSpec Repair() {
-    return {
-        "repair",        RunRepair,
-        InShell::kNever, "Salvage a damaged store, and say what may be lost",
-        "shop",          {Store()}};
+    return {"repair",
+            RunRepair,
+            InShell::kNever,
+            "Salvage a damaged store; exits with 1 if older values may show",
+            "shop",
+            {Store()}};
   }
 
   CommandSpec Inspect() {

@@ -63,5 +63,8 @@ def verify_backups(folder: AnyPath, number: int | None = None, *,
 
 
 def prune_backups(folder: AnyPath, keep: int) -> None:
-    """Removes all but the newest `keep` backups, and the files that those do not need."""
+    """Removes all but a store's newest `keep` backups, and the files that those do not need.
+
+    `keep` is at least 1. It checks the newest first, and removes nothing if that is damaged.
+    """
     _native.prune_backups(os.fsencode(folder), _count(keep, "keep"))

@@ -42,6 +42,10 @@ class Stats:
     values_indexed: bool = False
     background_error: str | None = None
     """Why the last flush or compaction failed, or what damage the store has met."""
+    dropped_log_records: int = 0
+    """How many intact records of the log were left out, since a power cut lost an earlier one."""
+    set_aside: str | None = None
+    """The folder in which opening for writing has kept the files with such writes."""
 
 
 @dataclass(frozen=True)

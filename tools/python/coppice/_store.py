@@ -116,6 +116,7 @@ class Store(Writer):
         fields["keyspaces"] = ByName(
             (name, KeyspaceStats(*rest)) for name, *rest in fields["keyspaces"])
         fields["background_error"] = os.fsdecode(fields["background_error"]) or None
+        fields["set_aside"] = os.fsdecode(fields["set_aside"]) or None
         return Stats(**fields)
 
     def events(self) -> list[Event]:

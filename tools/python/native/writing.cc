@@ -89,6 +89,8 @@ py::dict GetStats(const DB& db) {
       py::arg("pinned_segment_bytes") = stats.pinned_segment_bytes,
       py::arg("background_error") =
           py::bytes(std::string(stats.background_status.message())),
+      py::arg("dropped_log_records") = stats.dropped_log_records,
+      py::arg("set_aside") = py::bytes(stats.set_aside.native()),
       py::arg("keys_indexed") = stats.substring_index.keys,
       py::arg("values_indexed") = stats.substring_index.values);
 }

@@ -1,0 +1,54 @@
+#include "engine/maintenance/run_collector.h"
+
+#include <utility>
+
+#include "engine/builder/sorted_input.h"
+#include "engine/io/folder.h"
+#include "engine/version/segment.h"
+#include "format/base/status.h"
+
+namespace coppice::engine {
+
+void RepairOutput::Discard(const std::set<FileName>& kept) const {
+  for (const RunPtr& run : written_) {
+    for (const SegmentPtr& segment : run->segments()) {
+      const FileName name = {FileRole::kSegment, segment->number()};
+      if (!kept.contains(name)) files_.folder().Discard(name);
+    }
+  }
+}
+
+absl::Status RunCollector::Add(const format::Batch& batch) {
+  if (memtable_ != nullptr &&
+      !memtable_->HasRoomFor(batch.bytes.size(), batch.count)) {
+    COPPICE_RETURN_IF_ERROR(Flush());
+  }
+  if (memtable_ == nullptr) {
+    memtable_ = std::make_unique<Memtable>(
+        output_.pool_, output_.settings_.memtable_bytes, 0, batch.count);
+  }
+  memtable_->Apply(batch);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::vector<RunPtr>> RunCollector::Finish() {
+  COPPICE_RETURN_IF_ERROR(Flush());
+  return std::move(runs_);
+}
+
+absl::Status RunCollector::Flush() {
+  const std::unique_ptr<Memtable> memtable = std::move(memtable_);
+  if (memtable == nullptr) return absl::OkStatus();
+  for (const format::KeyspaceName& keyspace : memtable->Keyspaces()) {
+    MemtableInput input(*memtable, memtable->CurrentReadPoint(keyspace.id));
+    COPPICE_ASSIGN_OR_RETURN(
+        const RunPtr run,
+        output_.segment_writer_.WriteRun(
+            input, {.lineage = lineage_,
+                    .indexed_fields = output_.IndexedFieldsOf(keyspace.id)}));
+    if (run != nullptr) output_.written_.push_back(runs_.emplace_back(run));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace coppice::engine
