@@ -104,9 +104,10 @@ class Log:
         if any(map(self._record_at, range(start + 1, tear - CHECKSUM_BYTES))):
             return False
         end = zeros[0] if zeros else len(data)
-        if claimed and claimed.end <= end and (
-                self._claimed_at(claimed.end) or not any(data[claimed.end + 4:claimed.end + 10])):
-            return False
+        if claimed and claimed.end <= end:
+            following = data[claimed.end + CHECKSUM_BYTES:claimed.end + CHECKSUM_BYTES + 6]
+            if len(following) < 6 or not any(following) or _kind_and_length(Fields(following)):
+                return False
         return all(self._checksum(_BATCH, data[payload:end], start) != data[start:body]
                    for payload in range(body + 2, min(body + 6, end) + 1))
 
@@ -116,19 +117,11 @@ class Log:
 
     def _claimed_at(self, offset: int) -> _Record | None:
         """The record at this offset, if it is well formed, whatever its checksum."""
-        fields = Fields(self._file.data, offset)
-        try:
-            fields.take(CHECKSUM_BYTES)
-            kind = fields.unsigned(1)
-            length_offset = fields.offset
-            length = fields.varint()
-            length_bytes = fields.offset - length_offset
-            payload = fields.take(length)
-        except DamageError:
+        fields = Fields(self._file.data, min(offset + CHECKSUM_BYTES, len(self._file.data)))
+        header = _kind_and_length(fields)
+        if header is None or fields.offset + header[1] > len(self._file.data):
             return None
-        well_formed = (_START <= kind <= _CONTEXT and length <= 2**30
-                       and length_bytes == max(1, (length.bit_length() + 6) // 7))
-        return _Record(kind, payload, fields.offset) if well_formed else None
+        return _Record(header[0], fields.take(header[1]), fields.offset)
 
     def _record_at(self, offset: int) -> _Record | None:
         """The record at this offset, if it is intact."""
@@ -136,6 +129,18 @@ class Log:
         stored = self._file.data[offset:offset + CHECKSUM_BYTES]
         intact = record and self._checksum(record.kind, record.payload, offset) == stored
         return record if intact else None
+
+
+def _kind_and_length(fields: Fields) -> tuple[int, int] | None:
+    try:
+        kind = fields.unsigned(1)
+        length_offset = fields.offset
+        length = fields.varint()
+    except DamageError:
+        return None
+    is_shortest = fields.offset - length_offset == max(1, (length.bit_length() + 6) // 7)
+    valid = _START <= kind <= _CONTEXT and length <= 2**30 and is_shortest
+    return (kind, length) if valid else None
 
 
 def _parse_batch(payload: bytes, bits: int, features: Features) -> list[Change]:

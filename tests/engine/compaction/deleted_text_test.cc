@@ -30,10 +30,13 @@ class DeletedText : public StoreTest {
 };
 
 TEST_F(DeletedText, OfKeysIsNotLearnedFromTheirTombstones) {
-  Records records = NumberedRecords(2000);
+  // The other keys have phrases too, so that a table pays.
+  Random random(uint64_t{1});
+  Records records;
+  for (int i = 0; i < 2000; ++i) records[absl::StrCat(i, random.Prose(8))];
   Keys secret;
   for (int i = 0; i < 200; ++i)
-    records[secret.emplace_back(absl::StrCat("key00", 1000 + 5 * i, kSecret))];
+    records[secret.emplace_back(absl::StrCat(10 * i, kSecret))];
   ASSERT_OK(LoadAll(*db_, records));
   for (const std::string& key : secret) ASSERT_OK(db_->Delete(key));
   ASSERT_OK(db_->Compact());

@@ -11,6 +11,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
 #include "engine/maintenance/maintenance.h"
+#include "engine/version/segment.h"
 #include "format/segment/segment_salvager.h"
 #include "tests/support/change.h"
 #include "tests/support/store_test.h"
@@ -60,7 +61,8 @@ class RepairSweep : public StoreTest {
     Must(LoadPuts(*db_, puts));
   }
 
-  // Compacts until `steps` segments have been written.
+  // Compacts until `steps` segments have been written. The run of the deletes
+  // must have gone by then, so that only a floor hides the keys in the load.
   void AbandonCompaction(int steps) {
     disk_.before_call = [&steps](std::string_view call,
                                  const engine::Path& path) {
@@ -72,6 +74,15 @@ class RepairSweep : public StoreTest {
     // No later one may finish it.
     killed_ = disk_.AfterKill();
     disk_.before_call = nullptr;
+    const auto folder = Must(engine::Folder::Open(*killed_, "/db"));
+    const format::Manifest manifest = Must(folder.ReadManifest());
+    Require(manifest.runs.size() == 2 && !manifest.runs.back().floor.empty(),
+            "the deletes are still there");
+    const auto oldest = Must(engine::Segment::Open(
+        folder, manifest.store_id,
+        {engine::FileRole::kSegment, manifest.runs.back().segments.front()}));
+    Require(oldest->footer().lineage.origin == format::Origin::kLoad,
+            "the load has been merged");
   }
 
   RepairReport RepairOn(SimulatedDisk& disk) {
@@ -192,17 +203,13 @@ TEST_F(RepairSweep, EveryByteOfAnUnfinishedCompaction) {
   settings_.segment_raw_bytes = 1 << 20;
   Reopen();
   Load("", 200);
-  ChangeKeys("", 0, 45);
-  Write({{Change::kDeletePrefix, "key00005", "", {}}});
-  ASSERT_OK(db_->Flush());
-  clock_.Advance(std::chrono::seconds(1));
   settings_.segment_raw_bytes = 900;
   Reopen();
+  ChangeKeys("", 0, 15);
+  Write({{Change::kDeletePrefix, "key00002", "", {}}});
+  ASSERT_OK(db_->Flush());
+  clock_.Advance(std::chrono::seconds(1));
   AbandonCompaction(1);
-  const auto manifest =
-      Must(Must(engine::Folder::Open(*killed_, "/db")).ReadManifest());
-  ASSERT_EQ(manifest.runs.size(), 2);  // The run of the deletes has gone.
-  ASSERT_NE(manifest.runs.back().floor, "");
   SweepBytes();
 }
 
@@ -212,13 +219,13 @@ TEST_F(RepairSweep, ALostManifestLosesNoFloorAndNoKeyspace) {
   settings_.segment_raw_bytes = 1 << 20;
   Reopen();
   Load("", 2000);
+  settings_.segment_raw_bytes = 2000;
+  Reopen();
   Changes deletes;
   for (const auto& [key, value] : NumberedRecords(100))
     deletes.push_back({Change::kDelete, key, "", {}});
   Write(deletes);
   ASSERT_OK(db_->Flush());
-  settings_.segment_raw_bytes = 2000;
-  Reopen();
   AbandonCompaction(2);
   killed_->SetFile("/db/MANIFEST", std::nullopt);
   const auto both = killed_->AfterKill();
