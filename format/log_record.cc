@@ -1,6 +1,7 @@
 #include "format/log_record.h"
 
 #include <algorithm>
+
 #include "format/base/check.h"
 #include "format/base/limits.h"
 

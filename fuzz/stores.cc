@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <string>
 #include <string_view>
+
 #include "engine/maintenance/maintenance.h"
 #include "format/backup_list.h"
 #include "format/log_record.h"

@@ -2,15 +2,15 @@
 #define COPPICE_ENGINE_TRANSACTION_TRANSACTION_SOURCE_H_
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 #include <utility>
-
-#include <functional>
 #include <vector>
+
 #include "absl/status/statusor.h"
 #include "coppice/expiry.h"
 #include "coppice/reader.h"

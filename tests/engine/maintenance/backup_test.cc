@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 #include <utility>
+
 #include "absl/status/status.h"
 #include "engine/maintenance/maintenance.h"
 #include "format/backup_list.h"

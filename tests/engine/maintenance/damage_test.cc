@@ -11,6 +11,7 @@
 #include <string_view>
 #include <tuple>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/match.h"

@@ -6,6 +6,7 @@
 #include <thread>
 #include <utility>
 #include <vector>
+
 #include "absl/status/status.h"
 #include "engine/maintenance/maintenance.h"
 #include "engine/search/named_sets.h"

@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 #include <thread>
+
 #include "absl/status/status.h"
 #include "engine/maintenance/maintenance.h"
 #include "gtest/gtest.h"

@@ -8,6 +8,7 @@
 #include <string_view>
 #include <utility>
 #include <vector>
+
 #include "absl/cleanup/cleanup.h"
 #include "engine/maintenance/maintenance.h"
 #include "gtest/gtest.h"
