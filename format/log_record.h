@@ -4,6 +4,9 @@
 //
 //   u32 checksum | u8 kind | varint payload size | payload
 //
+// If a batch has zero bytes, their count follows its size. A crash can only add
+// zeros, so the count tells a batch that arrived whole from one that was torn.
+//
 // The checksum depends on the record's file and offset. So after damage a
 // reader can try each offset for the next record, and will not mistake a copy
 // of a record inside a value for a real one.
@@ -61,7 +64,7 @@ struct LogContext {
   UnixMillis time = 0;
 };
 
-inline constexpr size_t kMaxRecordHeaderBytes = kChecksumBytes + 1 + 5;
+inline constexpr size_t kMaxRecordHeaderBytes = kChecksumBytes + 1 + 5 + 5;
 
 // The encoded checksum, kind and size that precede a payload. It is kept apart
 // so that the writer need not copy the payload into a buffer.
@@ -100,8 +103,12 @@ std::optional<Record> ParseRecord(std::string_view bytes,
 // for zeros in place of some bytes of its checksum.
 bool LacksOnlyChecksumBytes(std::string_view bytes, FilePosition position);
 
+// Returns whether `bytes`, which must be just one record, have no more zeros
+// after the checksum than the header counts.
+bool HasOnlyItsOwnZeros(std::string_view bytes);
+
 // Returns whether `bytes` have the checksum and the payload of one batch
-// record, whatever stands in place of its kind and size.
+// record without zeros, whatever stands in place of its kind and size.
 bool HasBatchChecksum(std::string_view bytes, FilePosition position);
 
 }  // namespace coppice::format

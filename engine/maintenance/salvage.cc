@@ -109,8 +109,11 @@ absl::Status Salvager::HideOlderEntries(
     const SegmentPlace& place,
     std::span<const format::SegmentSalvager::Gap> gaps,
     RunCollector& salvaged) {
+  // A filter without probes would hide every key in a gap. Without the span, a
+  // gap at either end would reach over the other segments of the run.
   const std::optional<format::BloomFilter> filter = segment.Filter();
-  if (!filter) {
+  const bool has_open_gap = !gaps.front().after || !gaps.back().before;
+  if (!filter || filter->probes() == 0 || (has_open_gap && !segment.Span())) {
     NoteUnknownKeys(absl::StrCat(
         name.ToString(), ": nothing tells which of those keys it held"));
     return absl::OkStatus();

@@ -9,6 +9,7 @@
 #include "engine/builder/segment_writer.h"
 #include "engine/recovery/manifest_check.h"
 #include "engine/recovery/wal_replay.h"
+#include "engine/wal/wal_reader.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -67,9 +68,20 @@ std::set<FileName> FindOrphans(const Folder& folder,
   return orphans;
 }
 
-// Returns whether the file is a whole segment with writes after `sequence`.
+// Returns whether the file is a whole segment with writes after `sequence`, or
+// a log that begins with one.
 absl::StatusOr<bool> HoldsWritesAfter(const Folder& folder, uint64_t store_id,
                                       FileName file, uint64_t sequence) {
+  if (file.role == FileRole::kLog) {
+    auto log = WalReader::OpenOneLog(folder, store_id, {.number = file.number});
+    if (absl::IsDataLoss(log.status())) return false;
+    COPPICE_RETURN_IF_ERROR(log.status());
+    if (log->first_sequence().value_or(0) <= sequence) return false;
+    const auto batch = log->Next();
+    if (absl::IsDataLoss(batch.status())) return true;
+    COPPICE_RETURN_IF_ERROR(batch.status());
+    return batch->has_value();
+  }
   if (file.role != FileRole::kSegment) return false;
   const auto segment = Segment::Open(folder, store_id, file);
   if (absl::IsDataLoss(segment.status())) return false;

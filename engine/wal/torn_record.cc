@@ -41,18 +41,12 @@ absl::StatusOr<bool> IsFollowedWithoutATear(LogScanner& log, uint64_t offset) {
   return next.has_value();
 }
 
-// Returns whether there is a whole record with no zero after its checksum.
-// Other noise after the last record is no write of ours, and so no loss.
-absl::StatusOr<bool> IsWholeWithoutZeros(LogScanner& log, uint64_t offset,
-                                         std::optional<size_t> claimed_bytes) {
+// Returns whether the bytes up to the first zero are a whole batch, whose kind
+// or size is wrong.
+absl::StatusOr<bool> IsWholeButForItsHeader(LogScanner& log, uint64_t offset) {
   COPPICE_ASSIGN_OR_RETURN(
       const uint64_t zero,
       FindZeroAtEdge(log, offset + format::kChecksumBytes, /*piece_bytes=*/1));
-  if (claimed_bytes && offset + *claimed_bytes <= zero) {
-    COPPICE_ASSIGN_OR_RETURN(const bool ends,
-                             log.RecordMayEndAt(offset + *claimed_bytes));
-    if (ends) return true;
-  }
   if (zero - offset > format::kMaxBatchBytes) return false;
   COPPICE_ASSIGN_OR_RETURN(const std::string_view bytes,
                            log.BytesAt(offset, zero - offset));
@@ -74,12 +68,18 @@ absl::StatusOr<bool> MayBeTorn(LogScanner& log, uint64_t offset) {
                              log.BytesAt(offset, *claimed_bytes));
     if (format::LacksOnlyChecksumBytes(bytes, log.PositionOf(offset)))
       return true;
+    if (format::HasOnlyItsOwnZeros(bytes)) {
+      // Other noise after the last record is no write of ours, and so no loss.
+      COPPICE_ASSIGN_OR_RETURN(const bool ends,
+                               log.RecordMayEndAt(offset + *claimed_bytes));
+      if (ends) return false;
+    }
   }
   COPPICE_ASSIGN_OR_RETURN(const bool followed,
                            IsFollowedWithoutATear(log, offset));
   if (followed) return false;
   COPPICE_ASSIGN_OR_RETURN(const bool whole,
-                           IsWholeWithoutZeros(log, offset, claimed_bytes));
+                           IsWholeButForItsHeader(log, offset));
   return !whole;
 }
 

@@ -4,7 +4,8 @@
 // from arriving is zeros, or lies past the end of the file. Wrong bytes that
 // are not zeros are damage.
 //
-// Values have zeros of their own, but the place often tells those apart. Only a
+// Values have zeros of their own, which a record's header counts. Where that
+// settles nothing, the place of the zeros often does. Only a
 // power cut can spare later records, and it loses sectors or pages, or the rest
 // of one that was written out while it was being filled. Either way the zeros
 // touch a boundary of 64 bytes, or begin where the record does.

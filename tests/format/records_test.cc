@@ -7,18 +7,24 @@ namespace coppice::format {
 namespace {
 
 TEST(LogRecord, ParsesOnlyWholeAndInItsPlace) {
-  const std::string payload(200, 'p');
-  const std::string stored =
-      std::string(RecordHeader(RecordKind::kBatch, payload, {5, 44}).bytes()) +
-      payload;
-  EXPECT_EQ(ParseRecord(stored + "next", {5, 44}).value().payload, payload);
-  EXPECT_FALSE(ParseRecord(stored, {5, 45}));
-  EXPECT_FALSE(ParseRecord(stored, {6, 44}));
-  for (size_t at = 0; at < stored.size(); ++at) {
-    EXPECT_FALSE(ParseRecord(stored.substr(0, at), {5, 44}));
-    std::string damaged = stored;
-    damaged[at] ^= 1;
-    EXPECT_FALSE(ParseRecord(damaged, {5, 44})) << at;
+  for (const std::string& payload :
+       {std::string(200, 'p'), std::string(700, '\0') + "p"}) {
+    const std::string stored =
+        std::string(
+            RecordHeader(RecordKind::kBatch, payload, {5, 44}).bytes()) +
+        payload;
+    EXPECT_EQ(ParseRecord(stored + "next", {5, 44}).value().payload, payload);
+    EXPECT_FALSE(ParseRecord(stored, {5, 45}));
+    EXPECT_FALSE(ParseRecord(stored, {6, 44}));
+    for (size_t at = 0; at < stored.size(); ++at) {
+      EXPECT_FALSE(ParseRecord(stored.substr(0, at), {5, 44}));
+      std::string damaged = stored;
+      damaged[at] ^= 1;
+      EXPECT_FALSE(ParseRecord(damaged, {5, 44})) << at;
+    }
+    EXPECT_TRUE(HasOnlyItsOwnZeros(stored));
+    EXPECT_FALSE(
+        HasOnlyItsOwnZeros(stored.substr(0, stored.size() - 1) + '\0'));
   }
 }
 

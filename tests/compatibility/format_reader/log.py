@@ -11,7 +11,7 @@ from .fields import (
 )
 from .manifest import Manifest
 
-_START, _BATCH, _SYNC_MARK, _CONTEXT = 0xC1, 0xC2, 0xC3, 0xC4
+_START, _BATCH, _SYNC_MARK, _CONTEXT, _BATCH_WITH_ZEROS = 0xC1, 0xC2, 0xC3, 0xC4, 0xC5
 _PUT, _DELETE, _DELETE_RANGE, _EXPIRING_PUT, _SWITCH = 1, 2, 3, 4, 5
 
 Operation = Union[Entry, Range]
@@ -22,6 +22,7 @@ class _Record(NamedTuple):
     kind: int
     payload: bytes
     end: int
+    zeros: int
 
 
 class Log:
@@ -96,51 +97,58 @@ class Log:
         if not any(data[body:body + 1]):
             return True
         claimed = self._claimed_at(start)
-        if claimed and all(stored in (0, right) for stored, right in zip(
-                data[start:body], self._checksum(claimed.kind, claimed.payload, start))):
-            return True
+        if claimed:
+            if all(stored in (0, right) for stored, right in zip(
+                    data[start:body], self._checksum(claimed, start))):
+                return True
+            following = data[claimed.end + CHECKSUM_BYTES:][:11]
+            if data.count(0, body, claimed.end) <= claimed.zeros and (
+                    len(following) < 11 or not any(following) or _header(Fields(following))):
+                return False
         zeros = [at for at in range(body, len(data)) if data[at] == 0]
         tear = next((at for at in zeros if at % 64 in (0, 63)), len(data))
         if any(map(self._record_at, range(start + 1, tear - CHECKSUM_BYTES))):
             return False
         end = zeros[0] if zeros else len(data)
-        if claimed and claimed.end <= end:
-            following = data[claimed.end + CHECKSUM_BYTES:claimed.end + CHECKSUM_BYTES + 6]
-            if len(following) < 6 or not any(following) or _kind_and_length(Fields(following)):
-                return False
-        return all(self._checksum(_BATCH, data[payload:end], start) != data[start:body]
-                   for payload in range(body + 2, min(body + 6, end) + 1))
+        return all(self._checksum(_Record(_BATCH, data[at:end], end, 0), start) != data[start:body]
+                   for at in range(body + 2, min(body + 6, end) + 1))
 
-    def _checksum(self, kind: int, payload: bytes, offset: int) -> bytes:
-        salt = self._file.salt + (kind << 56)
-        return checksum(payload, salt, offset).to_bytes(CHECKSUM_BYTES, "little")
+    def _checksum(self, record: _Record, offset: int) -> bytes:
+        salt = self._file.salt + (record.kind << 56) + record.zeros
+        return checksum(record.payload, salt, offset).to_bytes(CHECKSUM_BYTES, "little")
 
     def _claimed_at(self, offset: int) -> _Record | None:
         """The record at this offset, if it is well formed, whatever its checksum."""
         fields = Fields(self._file.data, min(offset + CHECKSUM_BYTES, len(self._file.data)))
-        header = _kind_and_length(fields)
-        if header is None or fields.offset + header[1] > len(self._file.data):
+        if (header := _header(fields)) is None:
             return None
-        return _Record(header[0], fields.take(header[1]), fields.offset)
+        kind, length, zeros = header
+        if fields.offset + length > len(self._file.data):
+            return None
+        return _Record(kind, fields.take(length), fields.offset, zeros)
 
     def _record_at(self, offset: int) -> _Record | None:
         """The record at this offset, if it is intact."""
         record = self._claimed_at(offset)
         stored = self._file.data[offset:offset + CHECKSUM_BYTES]
-        intact = record and self._checksum(record.kind, record.payload, offset) == stored
+        intact = record and self._checksum(record, offset) == stored
         return record if intact else None
 
 
-def _kind_and_length(fields: Fields) -> tuple[int, int] | None:
+def _header(fields: Fields) -> tuple[int, int, int] | None:
+    """The kind, the length and the count of zeros, if they are valid."""
     try:
         kind = fields.unsigned(1)
-        length_offset = fields.offset
-        length = fields.varint()
+        start = fields.offset
+        numbers = [fields.varint() for _ in range(2 if kind == _BATCH_WITH_ZEROS else 1)]
     except DamageError:
         return None
-    is_shortest = fields.offset - length_offset == max(1, (length.bit_length() + 6) // 7)
-    valid = _START <= kind <= _CONTEXT and length <= 2**30 and is_shortest
-    return (kind, length) if valid else None
+    shortest = sum(max(1, (number.bit_length() + 6) // 7) for number in numbers)
+    if fields.offset - start != shortest or numbers[0] > 2**30:
+        return None
+    if kind == _BATCH_WITH_ZEROS:
+        return (_BATCH, numbers[0], numbers[1]) if 1 <= numbers[1] <= numbers[0] else None
+    return (kind, numbers[0], 0) if _START <= kind <= _CONTEXT else None
 
 
 def _parse_batch(payload: bytes, bits: int, features: Features) -> list[Change]:

@@ -272,6 +272,29 @@ TEST_F(RepairSweep, OlderValuesUnderALostBlockAreSetAside) {
   EXPECT_LT(hidden.size(), format::kMaxBlockEntries + 20);
 }
 
+TEST_F(RepairSweep, ALostBlockHidesNothingWithoutAFilterOrASpan) {
+  for (const bool has_filter : {false, true}) {
+    SimulatedDisk disk;
+    engine::Settings settings = SettingsOn(disk);
+    settings.segment_raw_bytes = 1 << 20;
+    settings.options.bloom_bits_per_key = has_filter ? 10 : 0;
+    const auto db = Open("/db", settings);
+    ASSERT_OK(LoadAll(*db, NumberedRecords(2000)));
+    for (const char* key : {"key000001", "key001998"})
+      ASSERT_OK(db->Put(key, "Fresh"));
+    ASSERT_OK(db->Flush());
+    const auto killed = disk.AfterKill();
+    for (auto [path, bytes] : killed->Files()) {
+      const size_t at = bytes.find("Fresh");
+      if (at == std::string::npos) continue;
+      if (has_filter) bytes[bytes.rfind("key001998")] = 'K';  // In the span.
+      killed->SetFile(path, bytes.replace(at, 1, "f"));
+    }
+    EXPECT_TRUE(RepairOn(*killed).older_values_may_show);
+    EXPECT_EQ(Must(OpenToRead("/db", killed.get())->Count()), 2000);
+  }
+}
+
 TEST_F(RepairSweep, AMissingOrShortenedRunSaysThatOlderValuesMayShow) {
   settings_.segment_raw_bytes = 1 << 20;
   Reopen();

@@ -1,5 +1,6 @@
 // A manifest that somebody has put back, and one that a writer has overtaken.
 
+#include <algorithm>
 #include <functional>
 #include <map>
 #include <memory>
@@ -98,6 +99,23 @@ TEST_F(OlderManifest, FromTheMiddleOfALoadHasTheLoadSetAside) {
   EXPECT_EQ(Must(db_->GetStats()).set_aside, "/db/set-aside-1");
   EXPECT_EQ(disk_.Files().at("/db/set-aside-1/000001.seg"),
             saved_.at("/db/000001.seg"));
+}
+
+// A commit in the background may come between numbering a log and listing it.
+TEST_F(OlderManifest, ThatKnowsOnlyALogsNumberHasTheLogSetAside) {
+  ASSERT_OK(LoadAll(*db_, NumberedRecords(10)));
+  const auto folder = Must(engine::Folder::Open(disk_, "/db"));
+  format::Manifest older = Must(folder.ReadManifest());
+  ASSERT_OK(db_->Put("later", ""));
+  db_.reset();
+  older.next_file_number = Must(folder.ReadManifest()).next_file_number;
+  for (const char* path : {"/db/MANIFEST", "/db/MANIFEST.copy"})
+    disk_.SetFile(path, older.Encode());
+  Reopen();
+  EXPECT_EQ(Must(db_->GetStats()).set_aside, "/db/set-aside-1");
+  EXPECT_TRUE(std::ranges::any_of(disk_.Files(), [](const auto& file) {
+    return file.second.find("later") != std::string::npos;
+  }));
 }
 
 TEST_F(OlderManifest, ALostOrDamagedCopyIsMadeAgain) {

@@ -32,9 +32,10 @@ class UnsyncedLog : public StoreTest {
 
   // Returns where a put's record begins and ends.
   std::pair<size_t, size_t> ExtentOf(int number) const {
-    constexpr size_t kBytesBeforeKey = 8;
-    const size_t begin =
-        log_.find(absl::StrCat("record ", number)) - kBytesBeforeKey;
+    const size_t key = log_.find(absl::StrCat("record ", number));
+    size_t begin = format::kFileHeaderBytes;
+    while (begin + format::PeekRecordSize(log_.substr(begin)).value() < key)
+      begin += format::PeekRecordSize(log_.substr(begin)).value();
     return {begin, begin + format::PeekRecordSize(log_.substr(begin)).value()};
   }
 
@@ -92,24 +93,21 @@ TEST_F(UnsyncedLog, EveryFlipThatLeavesNoZeroIsDamageEvenInTheLastRecord) {
 }
 
 TEST_F(UnsyncedLog, ZerosInAValueDoNotMakeDamageATear) {
-  PutAndKill(20, std::string("a\0\0b", 4));
-  int noticed = 0;
-  for (int number = 10; number < 20; ++number) {
-    std::string log = log_;
-    log[ExtentOf(number).second - 1] ^= 1;
-    const auto db = OpenWith(log);
-    if (db.ok()) {  // Its zeros are where a tear's could be.
-      EXPECT_EQ(Must((*db)->GetStats()).dropped_log_records, 20 - number);
-    } else {
-      noticed += absl::IsDataLoss(db.status()) ? 1 : 0;
+  const std::string value = "NEW" + std::string(300, '\0');
+  PutAndKill(20, value);
+  for (const int number : {10, 20}) {
+    const size_t end = ExtentOf(number).second;
+    for (size_t at = end - value.size(); at < end; ++at) {
+      std::string log = log_;
+      log[at] ^= 1;
+      ASSERT_TRUE(IsError(OpenWith(log).status(), Code::kDataLoss, kLog)) << at;
     }
   }
-  EXPECT_GE(noticed, 7);
 }
 
 // A kill can stop a copy into the mapping with any of its bytes in place.
 TEST_F(UnsyncedLog, AnyZerosInTheLastRecordAreATear) {
-  PutAndKill(20, "value");
+  PutAndKill(20, std::string("val\0\0ue", 7));
   const auto [begin, end] = ExtentOf(20);
   for (size_t from = begin; from < end; ++from) {
     for (size_t size = 1; from + size <= end; ++size) {
