@@ -1,3 +1,4 @@
+find_package(Boost 1.81 CONFIG REQUIRED COMPONENTS json)
 find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(Iconv REQUIRED)
@@ -11,7 +12,7 @@ find_library(COPPICE_EDIT_LIBRARY edit REQUIRED)
 add_library(coppice_cli STATIC)
 coppice_add_sources(coppice_cli "^program/" "^shell/")
 target_link_libraries(coppice_cli
-  PUBLIC coppice::static absl::strings absl::str_format
+  PUBLIC coppice::static absl::strings absl::str_format Boost::json
          nlohmann_json::nlohmann_json
   PRIVATE absl::flat_hash_set absl::time Iconv::Iconv LibArchive::LibArchive
           Utf8proc::Utf8proc ZLIB::ZLIB)

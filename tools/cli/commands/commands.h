@@ -16,6 +16,8 @@
 
 namespace coppice::cli {
 
+using engine::OnRepeat;
+
 struct Session;
 
 // Which records a command is about.

@@ -214,13 +214,12 @@ class CommandTable {
   }
 
   CommandSpec Load() {
-    using engine::OnRepeat;
     ReadOptions& read = arguments_.read_options;
     return {
         "load",
         RunLoad,
         InShell::kOutsideTransactions,
-        "Import records, all or none in each keyspace",
+        "Import records, all or none",
         "shop prices.csv --key sku --value price",
         Join({{Store(),
                Positional("FILE", arguments_.inputs,
@@ -246,7 +245,8 @@ class CommandTable {
                    {{"last", OnRepeat::kKeepLast},
                     {"first", OnRepeat::kKeepFirst},
                     {"error", OnRepeat::kRefuse}},
-                   "Which record of a repeated key to keep; default last"),
+                   "Which record of a repeated key to keep; by default, "
+                   "records that differ are refused"),
                Choice<OnMissing>("--on-missing", "WHAT", read.on_missing,
                                  {{"error", OnMissing::kError},
                                   {"skip", OnMissing::kSkip},
@@ -266,8 +266,8 @@ class CommandTable {
               WriteSettings(),
               {Access()}}),
         "It works out each file's compression, format, comments and header, "
-        "and says how it read the file. Several keyspaces are committed one "
-        "after another, each whole."};
+        "and says how it read the file. Where two readings would store "
+        "different records, it stores nothing and names the option for each."};
   }
 
   CommandSpec Scan() {

@@ -1,0 +1,30 @@
+#include "tools/cli/formats/ambiguity.h"
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_replace.h"
+#include "tools/cli/text/escape.h"
+
+namespace coppice::cli {
+
+std::string Ambiguity(std::string_view shown,
+                      const std::vector<Alternative>& alternatives) {
+  const auto advise = [](std::string* out, const Alternative& alternative) {
+    absl::StrAppend(out, alternative.options, " if ", alternative.condition);
+  };
+  return absl::StrCat("'", Excerpt(shown),
+                      "' can be read in several ways; use ",
+                      absl::StrJoin(alternatives, ", or ", advise));
+}
+
+std::string OptionWith(std::string_view name, std::string_view value) {
+  return absl::StrCat(std::string(name), " '",
+                      absl::StrReplaceAll(std::string(value), {{"'", "'\\''"}}),
+                      "'");
+}
+
+}  // namespace coppice::cli
