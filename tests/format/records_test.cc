@@ -7,8 +7,9 @@ namespace coppice::format {
 namespace {
 
 TEST(LogRecord, ParsesOnlyWholeAndInItsPlace) {
-  for (const std::string& payload :
-       {std::string(200, 'p'), std::string(700, '\0') + "p"}) {
+  for (const char filler : {'p', '\0'}) {
+    std::string payload(filler == 'p' ? 200 : 701, filler);
+    payload.back() = 'p';
     const std::string stored =
         std::string(
             RecordHeader(RecordKind::kBatch, payload, {5, 44}).bytes()) +
