@@ -98,9 +98,8 @@ TEST(Formats, FilesAsPeopleSaveThemGiveTheSameRecords) {
            {Format::kLdb, WriteRecords(expected, Format::kLdb)},
            {Format::kMdb, WriteRecords(expected, Format::kMdb)}}) {
     for (const std::string& file :
-         {clean, bom + clean, "\xFF\xFE" + ToUtf16(clean, false),
-          "\xFE\xFF" + ToUtf16(clean, true), ToUtf16(clean, false),
-          absl::StrReplaceAll(clean, {{"\n", "\r\n"}}),
+         {clean, bom + clean, "\xFF\xFE" + "\xFE\xFF" + ToUtf16(clean, true),
+          ToUtf16(clean, false), absl::StrReplaceAll(clean, {{"\n", "\r\n"}}),
           absl::StrReplaceAll(clean, {{"\n", "\r"}}),
           clean.substr(0, clean.size() - 1), "\n" + clean + "\n  \n\n",
           clean + "\x1A"}) {

@@ -95,7 +95,8 @@ void Dataset::Add(std::string_view key, std::string_view value) {
 
 void Dataset::ReadTsv(const std::string& path) {
   cli::TextInput input(Need(cli::ByteSource::Open(path), path), "binary");
-  const cli::ReadOptions options = {.comment = "", .header = false};
+  const cli::ReadOptions options = {
+      .comment = "", .header = false, .escapes = true};
   cli::Warnings warnings;
   const auto reader =
       Need(cli::RecordReader::Open(cli::Format::kTsv, input, options, warnings),

@@ -10,6 +10,7 @@
 #include "tools/cli/commands/matches.h"
 #include "tools/cli/commands/open_store.h"
 #include "tools/cli/commands/record_printer.h"
+#include "tools/cli/formats/csv.h"
 
 namespace coppice::cli {
 namespace {
@@ -61,6 +62,18 @@ absl::Status ExpectNoDeadlines(const Reader& keyspace, const Query& query,
   return ForEach(keyspace, query, limit, check).status();
 }
 
+absl::Status ExpectOnlyText(const Reader& keyspace, const Query& query,
+                            uint64_t limit) {
+  const auto check = [](const Cursor& cursor) -> Outcome {
+    if (FitsInCsv(cursor.key()) && FitsInCsv(cursor.value())) return true;
+    return absl::InvalidArgumentError(absl::StrCat(
+        "CSV holds only text, and the record of '", Excerpt(cursor.key()),
+        "' has other bytes; use --format tsv, or `scan --format csv` to have "
+        "them escaped"));
+  };
+  return ForEach(keyspace, query, limit, check).status();
+}
+
 }  // namespace
 
 Outcome RunDump(const Arguments& arguments) {
@@ -86,6 +99,8 @@ Outcome RunDump(const Arguments& arguments) {
     if (!arguments.drop_deadlines && MayHoldDeadlines(stats))
       COPPICE_RETURN_IF_ERROR(ExpectNoDeadlines(chosen, query, limit));
   }
+  if (format == Format::kCsv)
+    COPPICE_RETURN_IF_ERROR(ExpectOnlyText(chosen, query, limit));
 
   COPPICE_ASSIGN_OR_RETURN(const auto output,
                            Output::Open(path, arguments.store));

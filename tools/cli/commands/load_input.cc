@@ -26,7 +26,6 @@ std::string SkippedText(const Reading& reading, uint64_t opening_lines,
   const std::pair<uint64_t, const char*> counts[] = {
       {opening_lines, "opening line"},
       {comment_lines, "comment line"},
-      {reading.title_rows, "title line"},
       {reading.incomplete_records, "incomplete record"}};
   std::vector<std::string> parts;
   for (const auto& [count, noun] : counts) {
@@ -97,6 +96,9 @@ void LoadInput::Stop() {
                    reading.format);
   if (!reading.key.empty())
     absl::StrAppend(&text, "; key: ", reading.key, "; value: ", reading.value);
+  if (reading.decoded_escapes > 0)
+    absl::StrAppend(&text,
+                    "; decoded: ", Counted(reading.decoded_escapes, "escape"));
   readings_.push_back(absl::StrCat(
       text, "; skipped: ",
       SkippedText(

@@ -16,7 +16,10 @@ std::string Ambiguity(std::string_view shown,
   const auto advise = [](std::string* out, const Alternative& alternative) {
     absl::StrAppend(out, alternative.options, " if ", alternative.condition);
   };
-  return absl::StrCat("'", Excerpt(shown),
+  constexpr size_t kMaxShownBytes = 80;
+  std::string text = "'";
+  AppendEscaped(text, shown.substr(0, kMaxShownBytes), EscapeFor::kMessage);
+  return absl::StrCat(text, shown.size() > kMaxShownBytes ? "..." : "",
                       "' can be read in several ways; use ",
                       absl::StrJoin(alternatives, ", or ", advise));
 }

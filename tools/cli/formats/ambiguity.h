@@ -23,6 +23,10 @@ std::string Ambiguity(std::string_view shown,
 // Returns an option with its value, quoted for a POSIX shell.
 std::string OptionWith(std::string_view name, std::string_view value);
 
+inline std::string DelimiterOption(std::string_view delimiter) {
+  return OptionWith("--delimiter", delimiter == "\t" ? "tab" : delimiter);
+}
+
 }  // namespace coppice::cli
 
 #endif  // COPPICE_TOOLS_CLI_FORMATS_AMBIGUITY_H_

@@ -10,24 +10,27 @@
 namespace coppice::cli {
 
 struct DecodedEscape {
-  char byte;
-  size_t size;   // It includes the backslash.
-  bool is_ours;  // If not, it is one of PostgreSQL's.
+  std::optional<char> byte;  // PostgreSQL's null has none.
+  size_t size;               // It includes the backslash.
+  bool is_ours;              // If not, it is one of PostgreSQL's.
 };
 
-// Decodes the escape that starts `text`, if there is one.
-std::optional<DecodedEscape> DecodeEscape(std::string_view text);
+inline constexpr size_t kMaxEscapeBytes = 4;
 
-// PostgreSQL writes these for a null, and for the end of the data.
-inline constexpr std::string_view kNullCell = "\\N";
+// PostgreSQL writes this line at the end of its data.
 inline constexpr std::string_view kEndOfCopy = "\\.";
 
-// Returns whether the backslashes in a line cannot be meant as escapes.
-bool HasPlainBackslash(std::string_view line);
+// Decodes the escape that starts `text`, if there is one.
+std::optional<DecodedEscape> DecodeEscape(std::string_view text,
+                                          bool starts_cell);
 
-// Returns what a cell seems to have been before its escapes were decoded, if
-// that spoiled it, or else null.
-const char* SpoiledByDecoding(std::string_view decoded);
+// Returns whether a backslash in a line starts no escape. If the line `is_cut`,
+// its last bytes do not count.
+bool HasPlainBackslash(std::string_view line, bool is_cut);
+
+// Returns whether a cell is what decoding would make of a Windows path or of
+// JSON, whose backslashes are their own.
+bool SeemsSpoiledByDecoding(std::string_view decoded);
 
 }  // namespace coppice::cli
 

@@ -2,96 +2,146 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
+#include "tools/cli/formats/ambiguity.h"
 #include "tools/cli/formats/header.h"
 #include "tools/cli/formats/names.h"
+#include "tools/cli/formats/sample.h"
 
 namespace coppice::cli {
 namespace {
 
-bool HasRows(Format format) {
-  return format == Format::kTsv || format == Format::kCsv ||
-         format == Format::kWords || format == Format::kLines;
-}
-
-// A comment's mark stands apart from its text, unlike that of "#ff0000".
-bool ReadsAsProse(std::string_view line) {
+std::string_view AfterMark(std::string_view line) {
   line = TrimName(line);
-  const size_t size = CommentMarkOf(line).size();
-  return line.size() == size || line[size] == ' ' || line[size] == '\t' ||
-         line[size] == line.front();
+  return line.substr(std::min(line.find_first_not_of(line[0]), line.size()));
 }
 
-// This looks at rows, since a line within quotes may start with anything.
-bool HasLaterComment(const Sample& sample, Dialect dialect, bool has_cells) {
-  dialect.comment_mark.clear();
-  return std::ranges::any_of(sample.Rows(dialect), [has_cells](const Row& row) {
-    return row.is_marked && ReadsAsProse(row.cells.front()) &&
-           (!has_cells || row.cells.size() == 1);
-  });
+bool IsProse(std::string_view line, const Dialect& dialect) {
+  return ReadsAsProse(line) ||
+         (dialect.delimiter != "\t" && AfterMark(line).starts_with('\t'));
+}
+
+bool CouldBeRow(std::string_view line, const Dialect& dialect) {
+  const size_t width = SplitLine(line, dialect).size();
+  // A quoted cell may go on to the next line.
+  if (width == 0 ||
+      (width > 1 && !IsProse(line, dialect) && dialect.is_delimited() &&
+       line.find('"') != std::string_view::npos))
+    return true;
+  return width >= dialect.min_width &&
+         (width <= dialect.max_width ||
+          (dialect.max_width > 1 && !IsProse(line, dialect)));
+}
+
+// Returns whether a line reads as a comment, even though it could be a row.
+// Programs write tight tables, and people comment the others.
+bool IsRemark(std::string_view line, const Dialect& dialect) {
+  if (!IsProse(line, dialect)) return false;
+  return dialect.is_delimited() ? dialect.is_padded()
+                                : !IsDatum(AfterMark(line));
+}
+
+// A row whose key is the mark would have a wide gap after it.
+bool BreaksLayout(std::string_view line, const Dialect& dialect) {
+  return dialect.is_laid_out && ReadsAsProse(line) &&
+         !AfterMark(line).starts_with("  ");
+}
+
+bool NamesColumns(std::string_view line, const Dialect& dialect) {
+  const std::vector<std::string> cells = SplitLine(AfterMark(line), dialect);
+  return cells.size() > 1 && IsUsualColumnName(cells.front()) &&
+         std::ranges::none_of(cells, IsDatum);
 }
 
 }  // namespace
 
-std::string FirstCommentMark(const Sample& sample) {
-  for (const std::string_view line : sample.Lines()) {
-    if (!CommentMarkOf(line).empty()) return std::string(CommentMarkOf(line));
-  }
-  return "";
+std::string_view CommentMarkOf(std::string_view line) {
+  while (line.starts_with(' ')) line.remove_prefix(1);
+  if (line.starts_with('#')) return "#";
+  return line.starts_with("//") ? "//" : "";
 }
 
-bool AreComments(const Sample& sample, const Dialect& dialect) {
-  const Format format = dialect.format;
-  const std::vector<std::string_view> opening =
-      sample.OpeningLines(dialect.comment_mark);
-  if (!HasRows(format)) return true;
-  const std::vector<Row> rows = sample.Rows(dialect);
-  const bool has_cells =
-      (format == Format::kTsv ||
-       (format == Format::kCsv && !dialect.has_one_column)) &&
-      !rows.empty();
-  const auto is_no_row = [&](std::string_view line) {
-    if (!has_cells)
-      return ReadsAsProse(line) ||
-             (format == Format::kLines && HasSeveralWords(line));
-    const size_t width = SplitLine(line, dialect).size();
-    if (width != rows.front().cells.size())
-      return width < rows.front().cells.size() || ReadsAsProse(line);
-    const bool is_punctuated =
-        !dialect.spaced && line.find(std::string{dialect.delimiter, ' '}) !=
-                               std::string_view::npos;
-    return format == Format::kCsv && ReadsAsProse(line) &&
-           (is_punctuated || !dialect.usually_has_header);
-  };
-  if (opening.empty()) return HasLaterComment(sample, dialect, has_cells);
-  if (std::ranges::any_of(opening, is_no_row)) return true;
-  const bool is_pairs =
-      format == Format::kTsv && has_cells && rows.front().cells.size() == 2;
-  return has_cells && !is_pairs && std::ranges::all_of(opening, ReadsAsProse) &&
-         WeighFirstRow(rows, /*key_column=*/0) >= HeaderOdds::kLikely;
+bool ReadsAsProse(std::string_view line) {
+  return !CommentMarkOf(line).empty() && AfterMark(line).starts_with(' ');
 }
 
-void WarnOfSkippedRows(const Sample& sample, const Dialect& dialect,
-                       Warnings& warnings) {
-  if (!HasRows(dialect.format)) return;
-  const std::vector<Row> rows = sample.Rows(dialect);
-  if (rows.empty()) return;
-  for (const std::string_view line : sample.Lines()) {
-    if (!line.starts_with(dialect.comment_mark) || ReadsAsProse(line)) continue;
-    const std::vector<std::string> cells = SplitLine(line, dialect);
-    if (cells.size() != rows.front().cells.size() ||
-        std::ranges::any_of(cells, IsUsualColumnName))
-      continue;
-    warnings.push_back(absl::StrCat(
-        "'", Excerpt(line),
-        "' was skipped as a comment; to keep such lines, use --comment '",
-        dialect.comment_mark, " ' or --comment ''"));
-    return;
+void FindOpeningComments(std::span<const std::string_view> lines,
+                         Dialect& dialect) {
+  size_t remarks = 0;
+  for (size_t i = 0; i < lines.size() && !CommentMarkOf(lines[i]).empty();
+       ++i) {
+    const std::string_view line = lines[i];
+    const bool is_sure =
+        IsProse(line, dialect)
+            ? !CouldBeRow(line, dialect) || BreaksLayout(line, dialect) ||
+                  (dialect.is_delimited() && NamesColumns(line, dialect)) ||
+                  (IsRemark(line, dialect) && ++remarks > 1)
+            : dialect.is_delimited() && !CouldBeRow(line, dialect);
+    if (!is_sure) continue;
+    dialect.comment_mark = CommentMarkOf(line);
+    dialect.opening_comments = i + 1;
   }
+}
+
+absl::StatusOr<bool> CommentFilter::Skip(TextInput& input, Dialect& dialect) {
+  const char first = input.Peek().front();
+  const std::string_view line =
+      first == '#' || first == '/' || first == ' ' ? input.PeekLine() : "";
+  const std::string_view mark = CommentMarkOf(line);
+  const bool is_opening_comment =
+      input.comment_lines() < dialect.opening_comments;
+  if (mark.empty() || (mark != dialect.comment_mark && !is_opening_comment &&
+                       !IsProse(line, dialect))) {
+    kept_marked_row_ = kept_marked_row_ || !mark.empty();
+    last_row_line_ = input.line();
+    if (first_row_line_ == 0) first_row_line_ = last_row_line_;
+    return false;
+  }
+  if (is_opening_comment ||
+      IsComment(line, dialect, input.line() == last_row_line_ + 1)) {
+    dialect.comment_mark = mark;
+    input.SkipComment();
+    return true;
+  }
+  std::vector<Alternative> alternatives = {
+      {OptionWith("--comment", mark), "such lines are comments"}};
+  if (input.comment_lines() == 0) {
+    alternatives.push_back({"--comment ''", "they are records"});
+    return input.Error(Ambiguity(line, alternatives));
+  }
+  if (!IsProse(line, dialect)) {
+    alternatives.push_back({OptionWith("--comment", std::string(mark) + " "),
+                            "only those with a space are"});
+  }
+  const uint64_t first_row_line =
+      first_row_line_ > 0 ? first_row_line_ : input.line();
+  alternatives.push_back(
+      {absl::StrCat("--comment '' --skip ", first_row_line - 1),
+       "only the opening ones are"});
+  return input.Error(Ambiguity(line, alternatives));
+}
+
+bool CommentFilter::IsComment(std::string_view line, const Dialect& dialect,
+                              bool follows_row) const {
+  if (CommentMarkOf(line) != dialect.comment_mark) {
+    // Any line can be an item of a list.
+    return !kept_marked_row_ &&
+           (BreaksLayout(line, dialect) ||
+            (dialect.is_delimited() && !CouldBeRow(line, dialect)));
+  }
+  // Those who lay a file out by hand also comment rows out.
+  if (dialect.is_laid_out || IsRemark(line, dialect) ||
+      !CouldBeRow(line, dialect))
+    return true;
+  if (first_row_line_ > 0) return AfterMark(line).empty() && !follows_row;
+  return AfterMark(line).empty() || IsProse(line, dialect) ||
+         NamesColumns(line, dialect);
 }
 
 }  // namespace coppice::cli

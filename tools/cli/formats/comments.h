@@ -3,24 +3,44 @@
 #ifndef COPPICE_TOOLS_CLI_FORMATS_COMMENTS_H_
 #define COPPICE_TOOLS_CLI_FORMATS_COMMENTS_H_
 
-#include <string>
+#include <cstdint>
+#include <span>
+#include <string_view>
 
-#include "tools/cli/formats/sample.h"
+#include "absl/status/statusor.h"
+#include "tools/cli/formats/dialect.h"
+#include "tools/cli/text/text_input.h"
 
 namespace coppice::cli {
 
-// Returns the mark of the first line that starts as a comment does, or an empty
-// string.
-std::string FirstCommentMark(const Sample& sample);
+// Returns the mark of a comment that `line` starts with after any spaces, or an
+// empty string.
+std::string_view CommentMarkOf(std::string_view line);
 
-// Returns whether the lines with the dialect's mark are comments. They are if
-// some could not be rows of the table around them.
-bool AreComments(const Sample& sample, const Dialect& dialect);
+// Returns whether a space sets a line's mark apart from its text, unlike that
+// of "#ff0000".
+bool ReadsAsProse(std::string_view line);
 
-// Warns if one of those lines is like a row after all, as a file may have both
-// comments and keys that start with their mark.
-void WarnOfSkippedRows(const Sample& sample, const Dialect& dialect,
-                       Warnings& warnings);
+// Notes in `dialect` how many of a file's first lines are surely comments, and
+// their mark. It goes by the widths of the rows.
+void FindOpeningComments(std::span<const std::string_view> lines,
+                         Dialect& dialect);
+
+// Follows a text from row to row.
+class CommentFilter {
+ public:
+  // Skips the next line if it is a comment, and returns whether it did. It is
+  // an error if that is in doubt.
+  absl::StatusOr<bool> Skip(TextInput& input, Dialect& dialect);
+
+ private:
+  bool IsComment(std::string_view line, const Dialect& dialect,
+                 bool follows_row) const;
+
+  uint64_t first_row_line_ = 0;
+  uint64_t last_row_line_ = 0;
+  bool kept_marked_row_ = false;
+};
 
 }  // namespace coppice::cli
 

@@ -1,86 +1,15 @@
 #include "tools/cli/formats/csv.h"
 
+#include <algorithm>
 #include <string>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
-#include "format/base/status.h"
+#include "tools/cli/formats/comments.h"
 
 namespace coppice::cli {
 namespace {
-
-class CsvRows final : public RowReader {
- public:
-  CsvRows(TextInput& input, const Dialect& dialect)
-      : RowReader(input),
-        delimiter_(dialect.delimiter),
-        spaced_(dialect.spaced),
-        aligned_(spaced_ && (delimiter_ == ';' || delimiter_ == '|')) {}
-
- private:
-  bool TakeDelimiter() override {
-    if (!input().Take({&delimiter_, 1})) return false;
-    while (spaced_ && input().Take(" ") && aligned_) {
-    }
-    return true;
-  }
-
-  absl::StatusOr<bool> ReadCell(size_t max_bytes, std::string& cell) override {
-    TextInput& in = input();
-    if (in.Take("\"") || (delimiter_ != ' ' && in.Take(" \"")))
-      return ReadQuoted(max_bytes, cell);
-    if (!in.TakeUntil(delimiter_, delimiter_, max_bytes, cell)) return false;
-    if (aligned_) cell.resize(cell.find_last_not_of(" \t") + 1);
-    return true;
-  }
-
-  // A quote that was left open shows only further on, so errors name the line
-  // that opened it.
-  absl::StatusOr<bool> ReadQuoted(size_t max_bytes, std::string& cell) {
-    TextInput& in = input();
-    const uint64_t first_line = in.line();
-    while (in.TakeUntil('"', '"', max_bytes, cell)) {
-      if (in.Take("\"\"")) {
-        cell.push_back('"');
-      } else if (in.Take("\"")) {
-        return FinishQuoted(first_line);
-      } else if (cell.size() == max_bytes) {
-        break;
-      } else if (in.TakeLineEnd()) {
-        cell.push_back('\n');
-      } else {
-        COPPICE_RETURN_IF_ERROR(in.status());
-        return in.ErrorAt(first_line, "a quote that is never closed");
-      }
-    }
-    if (in.line() == first_line) return false;
-    return in.ErrorAt(
-        first_line,
-        absl::StrCat("a quote that is not closed within the limit of ",
-                     max_bytes, " bytes"));
-  }
-
-  absl::StatusOr<bool> FinishQuoted(uint64_t first_line) {
-    TextInput& in = input();
-    while (delimiter_ != ' ' && in.Take(" ")) {
-    }
-    if (in.Peek().starts_with(delimiter_) || in.Peek().starts_with('\n'))
-      return true;
-    if (in.line() == first_line) {
-      return in.Error(
-          "unexpected text after a closing quote; write \"\" within quotes, or "
-          "give another --delimiter or --format");
-    }
-    return in.ErrorAt(
-        first_line,
-        absl::StrCat("a quote that is not closed; the next one, on line ",
-                     in.line(), ", has text after it"));
-  }
-
-  const char delimiter_;
-  const bool spaced_;
-  const bool aligned_;  // Cells may be padded with spaces on both sides.
-};
 
 // Whether a spreadsheet would run the cell as a formula, which it does even if
 // the cell is quoted. A signed number is safe.
@@ -108,6 +37,8 @@ class CsvWriter final : public RecordWriter {
 
   void Write(std::string_view key, std::string_view value,
              std::string& out) override {
+    // Quotes tell the empty key from a missing one.
+    if (key.empty()) out += "\"\"";
     AppendCell(key, out);
     if (context_.with_values) {
       out.push_back(',');
@@ -128,11 +59,15 @@ class CsvWriter final : public RecordWriter {
  private:
   void AppendCell(std::string_view bytes, std::string& out) {
     std::string cell = LooksLikeFormula(bytes) ? "'" : "";
-    AppendEscaped(cell, bytes, escaping_);
+    if (context_.is_dump && context_.escaping == EscapeFor::kFile) {
+      cell += bytes;
+    } else {
+      AppendEscaped(cell, bytes, escaping_);
+    }
     if (cell.size() != bytes.size()) ++changed_cells_;
     // Some spreadsheets split at semicolons or tabs, which could start a cell.
     if (cell.find_first_of(",;|\t\"\r\n") == std::string::npos &&
-        CommentMarkOf(cell).empty()) {
+        CommentMarkOf(cell).empty() && !cell.starts_with(kByteOrderMark)) {
       out += cell;
     } else {
       absl::StrAppend(&out, "\"", absl::StrReplaceAll(cell, {{"\"", "\"\""}}),
@@ -147,9 +82,10 @@ class CsvWriter final : public RecordWriter {
 
 }  // namespace
 
-std::unique_ptr<RowReader> NewCsvRows(TextInput& input,
-                                      const Dialect& dialect) {
-  return std::make_unique<CsvRows>(input, dialect);
+bool FitsInCsv(std::string_view cell) {
+  return IsUtf8(cell) && std::ranges::none_of(cell, [](char c) {
+           return absl::ascii_iscntrl(c) && c != '\t' && c != '\n' && c != '\r';
+         });
 }
 
 std::unique_ptr<RecordWriter> NewCsvWriter(const WriteContext& context) {

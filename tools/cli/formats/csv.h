@@ -4,8 +4,9 @@
 #define COPPICE_TOOLS_CLI_FORMATS_CSV_H_
 
 #include <memory>
+#include <string_view>
 
-#include "tools/cli/formats/rows.h"
+#include "tools/cli/formats/records.h"
 
 namespace coppice::cli {
 
@@ -14,10 +15,11 @@ inline bool IsSeparatorLine(std::string_view line) {
   return line.size() == 5 && line.starts_with("sep=");
 }
 
-std::unique_ptr<RowReader> NewCsvRows(TextInput& input, const Dialect& dialect);
+// Returns whether a cell is text that CSV holds as it is.
+bool FitsInCsv(std::string_view cell);
 
-// Not lossless: it guards cells that would run as formulas, and escapes bytes
-// that are not text.
+// It guards cells that would run as formulas. It escapes those that do not fit,
+// except in a dump to a file, which must have none.
 std::unique_ptr<RecordWriter> NewCsvWriter(const WriteContext& context);
 
 }  // namespace coppice::cli

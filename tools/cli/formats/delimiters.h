@@ -3,31 +3,27 @@
 #ifndef COPPICE_TOOLS_CLI_FORMATS_DELIMITERS_H_
 #define COPPICE_TOOLS_CLI_FORMATS_DELIMITERS_H_
 
-#include <optional>
 #include <span>
-#include <string>
 #include <string_view>
 
+#include "absl/status/statusor.h"
 #include "tools/cli/formats/sample.h"
 
 namespace coppice::cli {
 
-struct DelimiterChoice {
-  Dialect dialect;
-  std::optional<char> rival;  // Another delimiter that fits as well.
-  bool splits_rows =
-      false;  // If not, the text is no table with this delimiter.
+// What is known of a table or a list before its delimiter is.
+struct Unsplit {
+  const Sample& sample;
+  const ReadOptions& options;
+  std::span<const std::string_view> lines;  // None may be a comment.
+  std::string_view comment_mark;
+  bool has_columns = false;  // The options ask for them.
 };
 
-// Finds the delimiter that splits the sample's rows most evenly. It asks for
-// less evidence if the text `is_csv` for certain.
-DelimiterChoice ChooseDelimiter(const Sample& sample,
-                                const std::string& comment_mark, bool is_csv,
-                                const ReadOptions& options);
-
-// Returns whether the tabs in these lines serve to line columns up, so that a
-// run of them is one gap.
-bool IsAlignedWithTabs(std::span<const std::string_view> lines);
+// Each sets the format and the delimiter, or refuses to choose between several.
+// The first is for text that is CSV for certain.
+absl::StatusOr<Dialect> ChooseCsvDelimiter(const Unsplit& text);
+absl::StatusOr<Dialect> ChooseSeparation(const Unsplit& text);
 
 }  // namespace coppice::cli
 

@@ -3,7 +3,6 @@
 #ifndef COPPICE_TOOLS_CLI_FORMATS_HEADER_H_
 #define COPPICE_TOOLS_CLI_FORMATS_HEADER_H_
 
-#include <cstddef>
 #include <cstdint>
 #include <span>
 #include <string_view>
@@ -12,20 +11,17 @@
 
 namespace coppice::cli {
 
-// How likely a table's first row is to name its columns.
-enum class HeaderOdds : uint8_t {
-  kNone,  // Its key is a number, address or date, as are those below it.
-  kLow,   // Another of its cells is, as in "oak,900" or "country,2020".
-  kEven,
-  kLikely,   // It has usual names of columns, or words above numbers.
-  kCertain,  // It has a usual name above numbers.
-};
+enum class FirstRow : uint8_t { kHeader, kRecord, kEither };
 
-// `rows` must not be empty.
-HeaderOdds WeighFirstRow(std::span<const Row> rows, size_t key_column);
+// `rows` must not be empty. Lists and pairs other than CSV `seldom_have_one`.
+FirstRow JudgeFirstRow(std::span<const Row> rows, bool seldom_have_one);
 
 // Returns whether a cell is one of the words that columns are often named by.
 bool IsUsualColumnName(std::string_view cell);
+
+// Returns whether a cell is a number, date, code or address, and so hardly a
+// name.
+bool IsDatum(std::string_view cell);
 
 }  // namespace coppice::cli
 

@@ -120,7 +120,7 @@ class MdbReader final : public RecordReader {
       return input_.Error("the dump is cut off: there is no DATA=END");
     }
     // An editor may have trimmed the space of an empty field.
-    if (!input_.Take(" ") && !input_.Peek().starts_with('\n')) {
+    if (!input_.Take(" ") && !input_.AtLineEnd()) {
       return input_.Error("expected a key or value, after a space");
     }
     out.clear();

@@ -6,7 +6,7 @@
 #include "format/base/status.h"
 #include "format/operation.h"
 #include "tools/cli/formats/csv.h"
-#include "tools/cli/formats/dialect.h"
+#include "tools/cli/formats/detection.h"
 #include "tools/cli/formats/json.h"
 #include "tools/cli/formats/ldb.h"
 #include "tools/cli/formats/mdb.h"
@@ -18,7 +18,8 @@
 namespace coppice::cli {
 namespace {
 
-absl::Status CheckOptions(Format format, const ReadOptions& options) {
+absl::Status CheckOptions(const Dialect& dialect, const ReadOptions& options) {
+  const Format format = dialect.format;
   const bool json = format == Format::kJsonl || format == Format::kJson;
   const bool other_store = format == Format::kLdb || format == Format::kMdb;
   const std::pair<bool, const char*> misuses[] = {
@@ -26,9 +27,12 @@ absl::Status CheckOptions(Format format, const ReadOptions& options) {
        "--key, --value and --whole are not for ldb and mdb"},
       {options.header && (json || other_store),
        "--header and --no-header are for tables"},
-      {options.delimiter && format != Format::kCsv,
-       "--delimiter is for csv (add --format csv)"},
-      {options.keep_spaces && (json || other_store || format == Format::kWords),
+      {options.delimiter && format != Format::kCsv && format != Format::kWords,
+       "--delimiter is for csv and words"},
+      {!options.quotes && format != Format::kCsv && format != Format::kTsv,
+       "--no-quotes is for csv and tsv"},
+      {options.keep_spaces &&
+           (json || other_store || dialect.splits_at_blanks()),
        "--keep-spaces is for cells between delimiters"},
       {options.drop_extra && (json || other_store),
        "--drop-extra is for tables"},
@@ -37,8 +41,9 @@ absl::Status CheckOptions(Format format, const ReadOptions& options) {
       {options.uncounted && format != Format::kLdb, "--uncounted is for ldb"},
       {options.records && format != Format::kJson,
        "--records is for json (add --format json)"},
-      {options.escapes && (json || other_store || format == Format::kCsv),
-       "--escapes and --no-escapes are for tsv, lines and words"}};
+      {options.escapes && (json || format == Format::kLdb ||
+                           (format == Format::kCsv && *options.escapes)),
+       "--escapes and --no-escapes are for tsv, lines, words and mdb"}};
   for (const auto& [misused, message] : misuses) {
     if (misused) return absl::InvalidArgumentError(message);
   }
@@ -66,11 +71,10 @@ absl::StatusOr<std::unique_ptr<RecordReader>> RecordReader::Open(
   for (uint64_t skipped = 0; skipped < options.skip_lines && input.SkipLine();)
     ++skipped;
   const Sample sample(input, /*may_be_csv=*/!format || format == Format::kCsv);
-  COPPICE_ASSIGN_OR_RETURN(
-      const Dialect dialect,
-      DetectDialect(sample, {format, suggested}, options, warnings));
-  COPPICE_RETURN_IF_ERROR(CheckOptions(dialect.format, options));
-  input.set_comment_mark(dialect.comment_mark);
+  COPPICE_ASSIGN_OR_RETURN(const Dialect dialect,
+                           DetectDialect(sample, {format, suggested}, options));
+  COPPICE_RETURN_IF_ERROR(CheckOptions(dialect, options));
+  if (!dialect.guesses_comments) input.set_comment_mark(dialect.comment_mark);
   switch (dialect.format) {
     case Format::kJsonl:
     case Format::kJson:
@@ -80,7 +84,7 @@ absl::StatusOr<std::unique_ptr<RecordReader>> RecordReader::Open(
     case Format::kMdb:
       return NewMdbReader(input, warnings);
     default:
-      return NewTableReader(input, sample, dialect, options, warnings);
+      return NewTableReader(input, sample, dialect, options);
   }
 }
 

@@ -49,6 +49,11 @@ inline bool HasExtras(Format format) {
   return format == Format::kJsonl || format == Format::kJson;
 }
 
+inline bool HasRows(Format format) {
+  return format == Format::kTsv || format == Format::kCsv ||
+         format == Format::kLines || format == Format::kWords;
+}
+
 // What to do with a record that lacks a cell or a field.
 enum class OnMissing : uint8_t { kError, kSkip, kEmpty };
 
@@ -65,7 +70,8 @@ struct ReadOptions {
   std::optional<std::string> comment =
       {};  // It is empty if no line is a comment.
   std::optional<bool> header = {};
-  std::optional<char> delimiter = {};
+  std::optional<std::string> delimiter = {};
+  bool quotes = true;  // If not, they are plain text in every format.
   bool keep_spaces = false;
   std::optional<bool> escapes = {};
   std::optional<std::string> records =
@@ -83,7 +89,7 @@ struct Reading {
   std::string key = {};
   std::string value = {};
   bool key_is_a_guess = false;
-  uint64_t title_rows = 0;
+  uint64_t decoded_escapes = 0;
   uint64_t incomplete_records = 0;  // They were skipped.
 };
 

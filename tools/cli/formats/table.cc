@@ -17,6 +17,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "format/base/status.h"
+#include "tools/cli/formats/ambiguity.h"
 #include "tools/cli/formats/json_text.h"
 #include "tools/cli/formats/names.h"
 #include "tools/cli/formats/table_layout.h"
@@ -26,38 +27,31 @@ namespace coppice::cli {
 namespace {
 
 std::string DialectText(const Dialect& dialect) {
-  if (dialect.format == Format::kWords) return "words between blanks";
-  if (dialect.format == Format::kCsv) {
-    return absl::StrCat(
-        "CSV",
-        dialect.delimiter == ',' && !dialect.spaced
-            ? ""
-            : " split at '" + Excerpt({&dialect.delimiter, 1}) + "'",
-        dialect.spaced ? " and a space" : "");
-  }
-  return absl::StrCat(dialect.format == Format::kTsv ? "TSV" : "a list",
-                      dialect.escapes ? "" : " without escapes");
+  if (dialect.splits_at_blanks()) return "words between blanks";
+  if (dialect.format == Format::kLines) return "a list";
+  if (dialect.format == Format::kTsv) return "TSV";
+  const bool is_csv = dialect.format == Format::kCsv;
+  if (is_csv && dialect.delimiter == "," && !dialect.spaced) return "CSV";
+  return absl::StrCat(is_csv ? "CSV" : "words", " split at '",
+                      Excerpt(dialect.delimiter), "'",
+                      is_csv && dialect.spaced ? " and a space" : "");
 }
 
 class TableReader final : public RecordReader {
  public:
   TableReader(TextInput& input, const Dialect& dialect, TableLayout layout,
-              const ReadOptions& options, Warnings& warnings)
-      : rows_(RowReader::For(dialect, input, warnings)),
-        dialect_(dialect),
+              const ReadOptions& options)
+      : input_(input),
+        rows_(input, dialect),
         layout_(std::move(layout)),
-        options_(options),
-        warnings_(warnings) {}
+        options_(options) {}
 
   absl::Status Start() {
     Reading& reading = mutable_reading();
-    reading = {.format = DialectText(dialect_),
-               .title_rows = layout_.title_rows};
-    for (size_t i = 0; i < layout_.title_rows; ++i)
-      COPPICE_RETURN_IF_ERROR(rows_->Next(row_).status());
-    header_line_ = rows_->input().line();
+    reading.format = DialectText(dialect());
+    header_line_ = input_.line();
     if (layout_.has_header) {
-      COPPICE_ASSIGN_OR_RETURN(const bool found, rows_->Next(row_));
+      COPPICE_ASSIGN_OR_RETURN(const bool found, rows_.Next(row_));
       if (!found) return absl::OkStatus();
       TakeHeader();
       absl::StrAppend(&reading.format, ", header on line ", header_line_);
@@ -66,10 +60,7 @@ class TableReader final : public RecordReader {
       reading.format += names_.empty() ? ", no header"
                                        : ", header in the last opening comment";
       AddColumns(layout_.width);
-      max_width_ =
-          layout_.width > 2 || options_.whole ? kMaxColumns : names_.size();
     }
-    if (layout_.is_pairs) rows_->KeepEmptyPairs();
     COPPICE_RETURN_IF_ERROR(ChooseKeys());
     COPPICE_RETURN_IF_ERROR(ChooseValue());
     DescribeColumns();
@@ -79,33 +70,46 @@ class TableReader final : public RecordReader {
   absl::StatusOr<bool> Next(Entry& record) override {
     while (!keys_.empty()) {
       COPPICE_ASSIGN_OR_RETURN(const bool more,
-                               rows_->Next(row_, keys_.front()));
+                               rows_.Next(row_, keys_.front()));
+      mutable_reading().decoded_escapes = rows_.decoded_escapes();
       if (!more) break;
-      if (row_.is_marked) WarnOfMark();
-      if (row_.cells == header_cells_)
-        WarnOnce(warned_of_header_,
-                 "repeats the header, and was loaded as a record; load takes "
-                 "several files, so they need no joining");
-      if (row_.cells.size() != names_.size()) {
-        COPPICE_ASSIGN_OR_RETURN(const bool is_kept, FitRow());
-        if (!is_kept) continue;
+      if (row_.cells == header_cells_) {
+        return Refuse({{"--header", "it is a record"},
+                       {"several files",
+                        "the header is repeated because they "
+                        "were joined"}});
       }
-      TakeRecord(record);
-      if (record.key.empty()) WarnOfEmptyKey(record);
-      COPPICE_RETURN_IF_ERROR(CheckLimits(record, rows_->input(), row_.line));
+      if (row_.cells.size() > names_.size())
+        COPPICE_RETURN_IF_ERROR(FitLongRow());
+      if (const std::optional<std::string> lack = WhatRowLacks()) {
+        if (options_.on_missing != OnMissing::kSkip)
+          return RefuseIncomplete(*lack);
+        ++mutable_reading().incomplete_records;
+        continue;
+      }
+      row_.cells.resize(names_.size());
+      COPPICE_RETURN_IF_ERROR(TakeRecord(record));
+      COPPICE_RETURN_IF_ERROR(CheckLimits(record, input_, row_.line));
+      has_records_ = true;
       return true;
     }
     return false;
   }
 
  private:
+  const Dialect& dialect() const { return rows_.dialect(); }
+
   absl::Status Error(uint64_t line, const std::string& problem) const {
-    return rows_->input().ErrorAt(line, problem);
+    return input_.ErrorAt(line, problem);
   }
 
-  void WarnOnce(bool& warned, const std::string& remark) {
-    if (!std::exchange(warned, true))
-      warnings_.push_back(absl::StrCat("line ", row_.line, " ", remark));
+  absl::Status Refuse(std::vector<Alternative> alternatives,
+                      const std::string& cause = "") const {
+    if (row_.has_quotes && !cause.empty())
+      alternatives.push_back({"--no-quotes", "quotes are plain text"});
+    return Error(row_.line,
+                 absl::StrCat(cause, cause.empty() ? "" : ": ",
+                              Ambiguity(row_.Text(dialect()), alternatives)));
   }
 
   void AddColumns(size_t width) {
@@ -120,22 +124,11 @@ class TableReader final : public RecordReader {
       names_.push_back(name.empty() ? absl::StrCat(i + 1) : std::string(name));
     }
     // A dump of the key "key" may repeat its header.
-    if (names_ != std::vector<std::string>{"key", "value"})
+    if (!options_.header && names_ != std::vector<std::string>{"key", "value"})
       header_cells_ = row_.cells;
+    // The empty cells that end a header are padding, unless a row uses them.
     max_width_ = row_.cells.size();
-    AddUnnamedColumns(std::min(layout_.width, max_width_));
-  }
-
-  // The empty cells that end a header are padding, unless a row uses them.
-  void AddUnnamedColumns(size_t width) {
-    if (width <= names_.size()) return;
-    if (layout_.has_header) {
-      warnings_.push_back(
-          absl::StrCat("column ", width,
-                       " has no name in the header, and goes by its number; "
-                       "--key and --value choose columns"));
-    }
-    AddColumns(width);
+    AddColumns(std::min(layout_.width, max_width_));
   }
 
   absl::StatusOr<size_t> FindColumn(const std::string& name,
@@ -150,11 +143,7 @@ class TableReader final : public RecordReader {
         absl::StrCat(found.empty() ? "no column is" : "several columns are",
                      " named '", name, "'; with ", option,
                      ", give the name or number of one of ",
-                     Excerpt(absl::StrJoin(names_, ", "), 200),
-                     dialect_.format == Format::kTsv && !names_.empty() &&
-                             names_.front().starts_with('"')
-                         ? "; if quotes enclose the cells, use --format csv"
-                         : ""));
+                     Excerpt(absl::StrJoin(names_, ", "), 200)));
   }
 
   absl::Status ChooseKeys() {
@@ -164,8 +153,7 @@ class TableReader final : public RecordReader {
       COPPICE_ASSIGN_OR_RETURN(keys_.emplace_back(), FindColumn(name, "--key"));
     }
     if (keys_.empty()) keys_ = {0};
-    mutable_reading().key_is_a_guess =
-        wanted.empty() && !layout_.is_pairs && names_.size() > 1;
+    mutable_reading().key_is_a_guess = wanted.empty() && names_.size() > 1;
     return absl::OkStatus();
   }
 
@@ -187,17 +175,21 @@ class TableReader final : public RecordReader {
                    "two columns have the same name, so a row cannot be stored "
                    "as JSON; rename one, or pick a --value");
     }
-    // A column that turned up later would be lost.
-    if (!value_is_row_ && !options_.value) max_width_ = names_.size();
+    // A column that turns up later has a place only in the row as JSON.
+    if (!value_is_row_ && !options_.value) {
+      max_width_ = 0;
+    } else if (!layout_.has_header && (layout_.is_ragged || options_.whole)) {
+      max_width_ = kMaxColumns;
+    }
     return absl::OkStatus();
   }
 
   std::string ColumnText(size_t index) const {
-    if (dialect_.format == Format::kLines && !layout_.has_header)
+    if (dialect().format == Format::kLines && !layout_.has_header)
       return "the line";
     if (names_[index] != absl::StrCat(index + 1))
       return "'" + Excerpt(names_[index]) + "'";
-    if (dialect_.format != Format::kWords || dialect_.splits_at_every_blank)
+    if (dialect().format != Format::kWords || dialect().splits_every_word)
       return "column " + names_[index];
     return index == 0 ? "the first word" : "the rest of the line";
   }
@@ -212,49 +204,63 @@ class TableReader final : public RecordReader {
                                     : "empty";
   }
 
-  // Brings a row to the table's width. Returns false if it is to be skipped.
-  absl::StatusOr<bool> FitRow() {
-    const size_t found = row_.cells.size();
-    const auto widths = [&] {
-      return absl::StrCat("expected ", Counted(names_.size(), "cell"),
-                          ", found ", found);
-    };
-    if (row_.UsedWidth() <= max_width_) {
-      AddUnnamedColumns(row_.UsedWidth());
-    } else if (!options_.drop_extra) {
-      return Error(row_.line,
-                   layout_.is_pairs
-                       ? "more than one tab (write \\t within a value, pick "
-                         "columns with --key and --value, or use --drop-extra)"
-                       : widths() +
-                             "; quote a cell that holds the delimiter, or use "
-                             "--drop-extra");
-    }
-    row_.cells.resize(names_.size());
-    if (found >= names_.size()) return true;
-    if (options_.on_missing == OnMissing::kSkip) {
-      ++mutable_reading().incomplete_records;
-      return false;
-    }
-    if (layout_.is_pairs && options_.on_missing != OnMissing::kEmpty) {
-      return Error(row_.line,
-                   "no tab between key and value (see --format, --skip and "
-                   "--on-missing)");
-    }
-    if (options_.on_missing == OnMissing::kError ||
-        *std::ranges::max_element(keys_) >= found) {
-      return Error(row_.line,
-                   widths() + "; --on-missing skip leaves such rows out");
-    }
-    if (!options_.on_missing && !warned_of_short_row_) {
-      WarnOnce(warned_of_short_row_,
-               "is short: " + widths() +
-                   "; missing cells were taken as empty (see --on-missing)");
-    }
-    return true;
+  std::string Widths() const {
+    return absl::StrCat("expected ", Counted(names_.size(), "cell"), ", found ",
+                        row_.cells.size());
   }
 
-  void TakeRecord(Entry& record) {
+  absl::Status FitLongRow() {
+    if (row_.UsedWidth() <= max_width_) AddColumns(row_.UsedWidth());
+    if (row_.UsedWidth() <= names_.size() || options_.drop_extra)
+      return absl::OkStatus();
+    if (dialect().format == Format::kLines) {
+      return Refuse(
+          {{"--format lines", "the tab is part of a key"},
+           {"--format tsv --on-missing empty", "a value follows it"}});
+    }
+    std::vector<Alternative> alternatives = {
+        {"--drop-extra", "the last cells are not wanted"}};
+    if (!layout_.has_header)
+      alternatives.push_back({"--whole", "the value is all of each row"});
+    if (names_.size() == 2 && keys_[0] == 0 && !dialect().splits_at_blanks()) {
+      alternatives.push_back(
+          {"--format words " + DelimiterOption(dialect().delimiter),
+           "the value is the rest of the line"});
+    }
+    return Refuse(alternatives, Widths());
+  }
+
+  // Returns nothing if the row is complete.
+  std::optional<std::string> WhatRowLacks() {
+    if (options_.on_missing == OnMissing::kEmpty) return std::nullopt;
+    const size_t found = row_.cells.size();
+    const bool may_be_short = layout_.is_ragged && !options_.on_missing;
+    if (found < names_.size() && !may_be_short) return Widths();
+    if (*std::ranges::max_element(keys_) >= found) return "the key is missing";
+    if (!row_.has_quotes && !dialect().could_be_dump() &&
+        std::ranges::all_of(keys_,
+                            [this](size_t i) { return row_.cells[i].empty(); }))
+      return "the key is empty";
+    const bool ends_early =
+        found < names_.size() ||
+        (found == names_.size() && row_.cells.back().empty());
+    if (ends_early && dialect().is_delimited() && input_.added_line_end() &&
+        input_.Peek().empty())
+      return "the file may be cut short";
+    return std::nullopt;
+  }
+
+  absl::Status RefuseIncomplete(const std::string& lack) const {
+    std::vector<Alternative> alternatives = {
+        {"--on-missing empty", "what it lacks is empty"},
+        {"--on-missing skip", "such rows are not wanted"}};
+    if (!has_records_ && !layout_.has_header)
+      alternatives.push_back(
+          {absl::StrCat("--skip ", row_.line), "it is a title"});
+    return Refuse(alternatives, lack);
+  }
+
+  absl::Status TakeRecord(Entry& record) {
     if (value_is_row_) {
       record.value = RowAsJson();
     } else if (!value_) {
@@ -267,26 +273,7 @@ class TableReader final : public RecordReader {
     record.key = row_.cells[keys_.front()];
     for (const size_t index : std::span(keys_).subspan(1))
       record.key.append(options_.key_separator).append(row_.cells[index]);
-  }
-
-  void WarnOfMark() {
-    if (warned_of_mark_ || options_.comment || layout_.is_in_key_order) return;
-    WarnOnce(warned_of_mark_,
-             absl::StrCat(
-                 "was loaded as a record; if it is a comment, use --comment '",
-                 std::string(CommentMarkOf(row_.cells.front())), "'"));
-  }
-
-  // A lone tab is ambiguous: `dump` writes it for the empty key with an empty
-  // value, and a spreadsheet for a blank row.
-  void WarnOfEmptyKey(const Entry& record) {
-    if (!layout_.is_pairs) {
-      WarnOnce(warned_of_empty_key_, "has an empty key");
-    } else if (record.value.empty()) {
-      WarnOnce(
-          warned_of_empty_key_,
-          "is a lone tab, which was read as the empty key with an empty value");
-    }
+    return absl::OkStatus();
   }
 
   std::string RowAsJson() const {
@@ -301,11 +288,10 @@ class TableReader final : public RecordReader {
     return json;
   }
 
-  const std::unique_ptr<RowReader> rows_;
-  const Dialect dialect_;
+  TextInput& input_;
+  RowReader rows_;
   const TableLayout layout_;
   const ReadOptions& options_;
-  Warnings& warnings_;
   Row row_;
 
   uint64_t header_line_ = 0;
@@ -315,21 +301,19 @@ class TableReader final : public RecordReader {
   std::vector<size_t> keys_;  // It is empty if there was not even a header.
   std::optional<size_t> value_;
   bool value_is_row_ = false;
-
-  bool warned_of_short_row_ = false;
-  bool warned_of_mark_ = false;
-  bool warned_of_header_ = false;
-  bool warned_of_empty_key_ = false;
+  bool has_records_ = false;
 };
 
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<RecordReader>> NewTableReader(
-    TextInput& input, const Sample& sample, const Dialect& dialect,
-    const ReadOptions& options, Warnings& warnings) {
-  auto reader = std::make_unique<TableReader>(
-      input, dialect, DetectLayout(sample, dialect, options, warnings), options,
-      warnings);
+    TextInput& input, const Sample& sample, Dialect dialect,
+    const ReadOptions& options) {
+  COPPICE_ASSIGN_OR_RETURN(TableLayout layout,
+                           DetectLayout(sample, dialect, options));
+  if (layout.has_header) dialect.is_pairs = false;
+  auto reader =
+      std::make_unique<TableReader>(input, dialect, std::move(layout), options);
   COPPICE_RETURN_IF_ERROR(reader->Start());
   return reader;
 }

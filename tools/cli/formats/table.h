@@ -13,8 +13,8 @@ namespace coppice::cli {
 // Picks the key and value out of each row. If several columns are left beside
 // the key and none is chosen, the value is the row as JSON.
 absl::StatusOr<std::unique_ptr<RecordReader>> NewTableReader(
-    TextInput& input, const Sample& sample, const Dialect& dialect,
-    const ReadOptions& options, Warnings& warnings);
+    TextInput& input, const Sample& sample, Dialect dialect,
+    const ReadOptions& options);
 
 }  // namespace coppice::cli
 

@@ -1,5 +1,4 @@
-// The formats without quotes: tab-separated values, words between blanks, and a
-// key on each line.
+// Tab-separated values, as the program prints them.
 
 #ifndef COPPICE_TOOLS_CLI_FORMATS_TSV_H_
 #define COPPICE_TOOLS_CLI_FORMATS_TSV_H_
@@ -7,17 +6,13 @@
 #include <memory>
 #include <string_view>
 
-#include "tools/cli/formats/rows.h"
+#include "tools/cli/formats/records.h"
 
 namespace coppice::cli {
 
-// Reads TSV, words or lines.
-std::unique_ptr<RowReader> NewUnquotedRows(TextInput& input,
-                                           const Dialect& dialect,
-                                           Warnings& warnings);
-
-// Returns whether a line is "key" and "value", in either order and any case.
-bool IsPairHeader(std::string_view line);
+// Returns whether a pair, as the first of several lines, is surely a record.
+// `dump` escapes the first byte of one that is not.
+bool OpensLikeADump(std::string_view line);
 
 std::unique_ptr<RecordWriter> NewTsvWriter(const WriteContext& context);
 

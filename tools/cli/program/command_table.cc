@@ -183,9 +183,12 @@ class CommandTable {
                 "--no-header", [&read] { read.header = false; },
                 "The first row is a record")
                 .Excludes({"--header"}),
-            Parsed("--delimiter", "CHAR", read.delimiter, &ParseDelimiter,
-                   "one character or 'tab'",
-                   "What separates CSV's cells: a character, or 'tab'"),
+            Parsed("--delimiter", "TEXT", read.delimiter, &ParseDelimiter,
+                   "some text without quotes, or 'tab'",
+                   "What separates cells, such as ';', '::' or 'tab'"),
+            Action(
+                "--no-quotes", [&read] { read.quotes = false; },
+                "A quote is plain text"),
             Flag("--keep-spaces", read.keep_spaces,
                  "Spaces beside a delimiter belong to the cells"),
             Parsed("--skip", "N", read.skip_lines, &ParseNumber<uint64_t>,

@@ -50,11 +50,11 @@ std::optional<Expiry> ParseTtl(const std::string& text) {
   return life ? std::optional(Expiry::After(*life)) : std::nullopt;
 }
 
-std::optional<char> ParseDelimiter(const std::string& text) {
-  if (text == "tab" || text == "\\t") return '\t';
-  if (text.size() != 1 || text.find_first_of("\"\r\n") != std::string::npos)
+std::optional<std::string> ParseDelimiter(const std::string& text) {
+  if (text == "tab" || text == "\\t") return "\t";
+  if (text.empty() || text.find_first_of("\"\r\n") != std::string::npos)
     return std::nullopt;
-  return text[0];
+  return text;
 }
 
 std::optional<std::string> ParseCommentMark(const std::string& text) {

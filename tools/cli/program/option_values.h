@@ -26,7 +26,7 @@ std::optional<uint64_t> ParsePositive(const std::string& text);
 std::optional<std::string> ParseFolder(const std::string& text);
 std::optional<std::string> ParseKeyspaceName(const std::string& text);
 std::optional<Expiry> ParseTtl(const std::string& text);
-std::optional<char> ParseDelimiter(const std::string& text);
+std::optional<std::string> ParseDelimiter(const std::string& text);
 std::optional<std::string> ParseCommentMark(const std::string& text);
 
 }  // namespace coppice::cli

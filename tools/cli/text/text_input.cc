@@ -8,8 +8,25 @@
 
 namespace coppice::cli {
 
+std::string_view TextInput::PeekLine() {
+  constexpr size_t kMaxBytes = 4096;
+  const std::string_view text = Peek(kMaxBytes).substr(0, kMaxBytes);
+  const std::string_view line = text.substr(0, text.find('\n'));
+  return line.substr(0, line.find('\r'));
+}
+
+std::string_view TextInput::PeekLineEnd() {
+  if (!Peek().starts_with('\r')) return Peek().starts_with('\n') ? "\n" : "";
+  if (Peek(2).starts_with("\r\n")) return "\r\n";
+  // Windows makes this of CRLF that is written in text mode.
+  if (Peek(3).starts_with("\r\r\n")) return "\r\r\n";
+  return keeps_lone_returns_ ? "" : "\r";
+}
+
 bool TextInput::TakeLineEnd() {
-  if (!Take("\n")) return false;
+  const size_t size = PeekLineEnd().size();
+  if (size == 0) return false;
+  Skip(size);
   ++line_;
   return true;
 }
@@ -35,11 +52,10 @@ absl::Status TextInput::TakeLine(size_t max_bytes, std::string& out) {
 }
 
 bool TextInput::SkipLine() {
-  size_t skipped = 0;
-  for (std::string_view text = Peek(); !text.empty(); text = Peek()) {
-    const size_t size = std::min(text.find('\n'), text.size());
+  for (size_t skipped = 0; !Peek().empty();) {
+    if (TakeLineEnd()) return true;
+    const size_t size = std::max<size_t>(PeekLine().size(), 1);
     Skip(size);
-    if (size < text.size()) return TakeLineEnd();
     skipped += size;
     if (skipped > format::kMaxValueBytes) {
       problem_ =
@@ -51,27 +67,27 @@ bool TextInput::SkipLine() {
 }
 
 bool TextInput::SkipBlankLines(std::string_view padding) {
-  constexpr size_t kMaxPaddingBytes = 4096;
-  while (true) {
-    while (Take(kByteOrderMark)) {
-    }
+  while (!Peek().empty()) {
+    if (Peek().front() > ' ' && Peek().front() != kByteOrderMark.front() &&
+        !comment_mark_.starts_with(Peek().front()))
+      return true;
     // DOS programs end a file with Ctrl-Z.
-    if (Peek(3) == "\x1A\n") Skip(1);
-    size_t indent = 0;
-    if (Peek().find_first_not_of(padding) != 0) {
-      indent = Peek(kMaxPaddingBytes)
-                   .substr(0, kMaxPaddingBytes)
-                   .find_first_not_of(padding);
-      if (indent == std::string_view::npos) return !Peek().empty();
+    if (Take(kByteOrderMark) || (Peek(3) == "\x1A\n" && Take("\x1A"))) continue;
+    const std::string_view line = PeekLine();
+    const size_t indent =
+        std::min(line.find_first_not_of(padding), line.size());
+    const std::string_view rest = Peek().substr(indent, 2);
+    if (HasMark(line.substr(indent), comment_mark_)) {
+      SkipComment();
+    } else if (rest.starts_with('\n') || rest == "\r\n" || rest == "\r\r" ||
+               (rest.starts_with('\r') && !keeps_lone_returns_)) {
+      Skip(indent);
+      if (!TakeLineEnd()) return true;
+    } else {
+      return true;
     }
-    const std::string_view rest =
-        Peek(indent + comment_mark_.size()).substr(indent);
-    const bool is_comment =
-        !comment_mark_.empty() && rest.starts_with(comment_mark_);
-    if (!is_comment && !rest.starts_with('\n')) return true;
-    if (is_comment) ++comment_lines_;
-    SkipLine();
   }
+  return false;
 }
 
 absl::Status TextInput::status() const {
@@ -84,10 +100,7 @@ absl::Status TextInput::ErrorAt(uint64_t line,
                                 const std::string& problem) const {
   // If a read or decoding error cut this line short, report that error. The
   // parser's complaint is only its symptom.
-  if (!problem_.ok() && text_.find('\n', position_) == std::string::npos &&
-      line == line_) {
-    return status();
-  }
+  if (!problem_.ok() && !HasLineAtHand() && line == line_) return status();
   return absl::InvalidArgumentError(absl::StrCat("line ", line, ": ", problem));
 }
 
@@ -111,26 +124,13 @@ absl::Status TextInput::ReadPiece() {
     if (more && !has_enough) return absl::OkStatus();
     COPPICE_ASSIGN_OR_RETURN(decoder_, Decoder::Open(encoding_, raw_));
   }
-  decoded_.clear();
-  absl::Status decoded = decoder_->Decode(raw_, ended_, decoded_);
-  AppendText(decoded_);
-  if (ended_ && decoded.ok() && last_decoded_ != '\n') AppendText("\n");
+  const size_t before = text_.size();
+  absl::Status decoded = decoder_->Decode(raw_, ended_, text_);
+  if (text_.size() > before) last_decoded_ = text_.back();
+  added_line_end_ =
+      ended_ && decoded.ok() && last_decoded_ != '\n' && last_decoded_ != '\r';
+  if (added_line_end_) text_.push_back('\n');
   return decoded;
-}
-
-void TextInput::AppendText(std::string_view decoded) {
-  while (!decoded.empty()) {
-    if (last_decoded_ == '\r' && decoded.front() == '\n') {
-      decoded.remove_prefix(1);
-      last_decoded_ = '\n';
-      continue;
-    }
-    const size_t size = std::min(decoded.find('\r'), decoded.size() - 1) + 1;
-    text_.append(decoded.substr(0, size));
-    last_decoded_ = decoded[size - 1];
-    if (last_decoded_ == '\r') text_.back() = '\n';
-    decoded.remove_prefix(size);
-  }
 }
 
 }  // namespace coppice::cli

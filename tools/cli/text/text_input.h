@@ -16,8 +16,15 @@
 
 namespace coppice::cli {
 
-// Normalizes a file's encoding and line endings. Parsers see UTF-8 in which
-// every line, even the last, ends with a line feed.
+// Returns whether a line starts with `mark`, as set_comment_mark() has it.
+inline bool HasMark(std::string_view line, std::string_view mark) {
+  return !mark.empty() &&
+         (line.starts_with(mark) ||
+          line == mark.substr(0, mark.find_last_not_of(' ') + 1));
+}
+
+// Gives parsers a file as UTF-8 in which every line, even the last, has an end.
+// That is LF, CRLF or a lone CR.
 //
 // It holds a small window and never a whole line. A problem with the file cuts
 // the text short, and is then reported by status() and by Error(), with the
@@ -34,7 +41,10 @@ class TextInput {
     return std::string_view(text_).substr(position_);
   }
 
-  // Neither of these may consume a line feed, or line() would be wrong.
+  // Returns the rest of the line, or its start if it is long.
+  std::string_view PeekLine();
+
+  // Neither of these may consume a line's end, or line() would be wrong.
   void Skip(size_t size) { position_ += size; }
   bool Take(std::string_view token) {
     if (!Peek(token.size()).starts_with(token)) return false;
@@ -42,19 +52,29 @@ class TextInput {
     return true;
   }
 
+  // Returns the line end that comes next, or an empty string.
+  std::string_view PeekLineEnd();
+  bool AtLineEnd() { return !PeekLineEnd().empty(); }
   bool TakeLineEnd();
 
-  // Moves text to `out`, up to a line feed or a character for which `is_stop`
-  // is true. Returns false if `out` would then hold over `max_bytes`.
+  // Makes a lone CR part of its line.
+  void KeepLoneReturns() { keeps_lone_returns_ = true; }
+  // Returns whether the file's last line had no end, once Peek() has got there.
+  bool added_line_end() const { return added_line_end_; }
+
+  // Moves text to `out`, up to the line's end or a character for which
+  // `is_stop` is true. Returns false if `out` would then hold over `max_bytes`.
   template <typename IsStop>
   bool TakeUntil(IsStop is_stop, size_t max_bytes, std::string& out) {
+    const auto may_stop = [&is_stop](char c) {
+      return c == '\n' || c == '\r' || is_stop(c);
+    };
     for (std::string_view text = Peek(); !text.empty(); text = Peek()) {
-      const size_t size =
-          std::find_if(text.begin(), text.end(),
-                       [&is_stop](char c) { return c == '\n' || is_stop(c); }) -
-          text.begin();
+      const size_t size = std::ranges::find_if(text, may_stop) - text.begin();
       if (!TakeBytes(size, max_bytes, out)) return false;
-      if (size < text.size()) break;
+      if (size == text.size()) continue;
+      if (text[size] != '\r' || AtLineEnd()) break;
+      if (!TakeBytes(1, max_bytes, out)) return false;
     }
     return out.size() <= max_bytes;
   }
@@ -65,7 +85,7 @@ class TextInput {
   }
   // The same for `size` bytes that Peek() has shown.
   bool TakeBytes(size_t size, size_t max_bytes, std::string& out);
-  // Replaces `out` with the rest of the line, and consumes its line feed.
+  // Replaces `out` with the rest of the line, and consumes its end.
   absl::Status TakeLine(size_t max_bytes, std::string& out);
 
   // Skips a line of any content. Returns false at the end of the text.
@@ -76,8 +96,10 @@ class TextInput {
   // text.
   bool SkipBlankLines(std::string_view padding = " ");
 
-  // Makes comments of the lines that start with `mark`, after any padding.
+  // Makes comments of the lines that start with `mark`, after any padding. A
+  // space that ends the mark also matches the end of the line.
   void set_comment_mark(std::string mark) { comment_mark_ = std::move(mark); }
+  void SkipComment() { comment_lines_ += SkipLine() ? 1 : 0; }
   uint64_t comment_lines() const { return comment_lines_; }
 
   // Chooses the encoding by the first line alone, so that TakeLine() never
@@ -85,10 +107,11 @@ class TextInput {
   void AnswerEachLine() { answers_each_line_ = true; }
   // Returns whether TakeLine() can return without reading.
   bool HasLineAtHand() const {
-    return text_.find('\n', position_) != std::string::npos;
+    return text_.find_first_of("\r\n", position_) != std::string::npos;
   }
 
   uint64_t line() const { return line_; }
+  void set_line(uint64_t line) { line_ = line; }
   uint64_t bytes_read() const { return source_->position(); }
 
   // After the text ends, returns OK if the whole file was read, or else the
@@ -103,21 +126,21 @@ class TextInput {
  private:
   void Fill(size_t min_bytes);
   absl::Status ReadPiece();
-  void AppendText(std::string_view decoded);
 
   std::unique_ptr<ByteSource> source_;
   std::optional<std::string> encoding_;
   std::unique_ptr<Decoder> decoder_;
   std::string raw_;
-  std::string decoded_;
   bool answers_each_line_ = false;
   char last_decoded_ = '\n';
+  bool added_line_end_ = false;
   bool ended_ = false;
   absl::Status problem_;
 
   std::string text_;
   size_t position_ = 0;
   uint64_t line_ = 1;
+  bool keeps_lone_returns_ = false;
   std::string comment_mark_;
   uint64_t comment_lines_ = 0;
 };
