@@ -1,5 +1,4 @@
 find_package(Boost 1.81 CONFIG REQUIRED COMPONENTS json)
-find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(Iconv REQUIRED)
 find_package(LibArchive REQUIRED)
@@ -21,8 +20,8 @@ add_executable(coppice_program)
 coppice_add_sources(coppice_program "^(commands|formats|inspect|text)/")
 set_target_properties(coppice_program PROPERTIES OUTPUT_NAME coppice)
 target_include_directories(coppice_program SYSTEM PRIVATE "${COPPICE_EDIT_INCLUDE_DIR}")
-target_link_libraries(coppice_program PRIVATE coppice_cli CLI11::CLI11 "${COPPICE_EDIT_LIBRARY}")
-# Parsing arguments takes no time, but optimizing CLI11 does.
+target_link_libraries(coppice_program PRIVATE coppice_cli "${COPPICE_EDIT_LIBRARY}")
+# Parsing arguments takes no time, but optimizing the table of commands does.
 target_compile_options(coppice_program PRIVATE -O0)
 
 # The program writes its own man page and completion scripts.

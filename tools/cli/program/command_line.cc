@@ -1,5 +1,6 @@
 #include "tools/cli/program/command_line.h"
 
+#include <algorithm>
 #include <optional>
 #include <string>
 #include <utility>
@@ -12,6 +13,7 @@
 #include "tools/cli/program/command_table.h"
 #include "tools/cli/program/help.h"
 #include "tools/cli/program/parser.h"
+#include "tools/cli/program/suggestion.h"
 #include "tools/cli/text/output.h"
 
 namespace coppice::cli {
@@ -57,37 +59,55 @@ absl::Status CheckAllowedInShell(const CommandSpec& command,
   return absl::OkStatus();
 }
 
+bool IsHelpFlag(const std::string& word) {
+  return word == "--help" || word == "-h";
+}
+
 }  // namespace
 
-Outcome RunCommandLine(const std::vector<std::string>& words,
-                       Session* session) {
-  Arguments arguments =
-      session == nullptr ? Arguments() : ArgumentsIn(*session);
-  const std::vector<CommandSpec> commands = DefineCommands(arguments);
-  COPPICE_ASSIGN_OR_RETURN(const Request request,
-                           ParseCommandLine(commands, words));
-  if (request.wants_version) {
+Outcome RunCommandLine(std::vector<std::string> words, Session* session) {
+  if (!words.empty() && words.front() == "--version") {
+    if (words.size() > 1)
+      return absl::InvalidArgumentError("--version takes no other arguments");
     COPPICE_RETURN_IF_ERROR(Print("coppice " COPPICE_VERSION "\n"));
     return true;
   }
-  if (request.wants_help || request.command == nullptr) {
-    if (request.command != nullptr)
-      arguments.help_topic = request.command->name;
-    COPPICE_RETURN_IF_ERROR(RunHelp(arguments).status());
-    // A key or a value that happens to be "-h" must not pass for a success.
-    if (request.has_more_than_help) {
-      return absl::InvalidArgumentError(
-          "nothing was done, since help was asked for; put -- before a key or "
-          "value that looks like an option");
-    }
-    return request.wants_help
-               ? Outcome(true)
-               : absl::InvalidArgumentError("no command was given");
+  Arguments arguments =
+      session == nullptr ? Arguments() : ArgumentsIn(*session);
+  const std::vector<CommandSpec> commands = DefineCommands(arguments);
+  const auto name = std::ranges::find_if(words, [](const std::string& word) {
+    return !IsHelpFlag(word) && word != "--";
+  });
+  const CommandSpec* const found =
+      name == words.end() ? nullptr : FindCommand(commands, *name);
+  if (found == nullptr) {
+    const bool wants_help = std::ranges::any_of(words, IsHelpFlag);
+    if (wants_help || name == words.end())
+      COPPICE_RETURN_IF_ERROR(RunHelp(arguments).status());
+    if (name != words.end()) return NoSuchCommandError(*name, commands);
+    if (wants_help) return true;
+    return absl::InvalidArgumentError("no command was given");
   }
+  words.erase(name);
+
+  bool wants_help = false;
+  CommandSpec command = *found;
+  command.options.push_back(Flag("--help", wants_help, "").Short("-h"));
+  const absl::Status applied = ApplyArguments(command, words);
+  if (wants_help) {
+    arguments.help_topic = command.name;
+    COPPICE_RETURN_IF_ERROR(RunHelp(arguments).status());
+    if (std::ranges::all_of(words, IsHelpFlag)) return true;
+    // A key or a value that happens to be "-h" must not pass for a success.
+    return absl::InvalidArgumentError(
+        "nothing was done, since help was asked for; put -- before a key or "
+        "value that looks like an option");
+  }
+  COPPICE_RETURN_IF_ERROR(applied);
   if (session != nullptr)
-    COPPICE_RETURN_IF_ERROR(CheckAllowedInShell(*request.command, arguments));
+    COPPICE_RETURN_IF_ERROR(CheckAllowedInShell(command, arguments));
   COPPICE_RETURN_IF_ERROR(DecodeHex(arguments));
-  return request.command->run(arguments);
+  return command.run(arguments);
 }
 
 }  // namespace coppice::cli

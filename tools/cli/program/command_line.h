@@ -10,7 +10,7 @@ namespace coppice::cli {
 
 // Parses the program's arguments, and runs the command that they name. Within
 // the shell they leave out the store.
-Outcome RunCommandLine(const std::vector<std::string>& words,
+Outcome RunCommandLine(std::vector<std::string> words,
                        Session* session = nullptr);
 
 }  // namespace coppice::cli

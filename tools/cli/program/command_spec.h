@@ -4,6 +4,8 @@
 #ifndef COPPICE_TOOLS_CLI_PROGRAM_COMMAND_SPEC_H_
 #define COPPICE_TOOLS_CLI_PROGRAM_COMMAND_SPEC_H_
 
+#include <algorithm>
+#include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <optional>
@@ -18,21 +20,48 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "tools/cli/commands/commands.h"
-#include "tools/cli/program/option_rules.h"
 
 namespace coppice::cli {
+
+// What an option asks of the rest of the command line. One that would have no
+// effect beside the others is refused, so that no command ignores an argument.
+struct OptionRule {
+  // If it is not empty, the rule holds only beside this option.
+  std::string beside = {};
+  // One of these must be given, at least `times` times.
+  std::vector<std::string> needs = {};
+  size_t times = 1;
+  std::vector<std::string> excludes = {};
+  // If it is not empty, it is the error's message.
+  std::string refusal = {};
+};
 
 // A positional, an option with a value, or a flag.
 struct OptionSpec {
   bool is_positional() const { return !name.starts_with('-'); }
   bool is_flag() const { return !is_positional() && value_name.empty(); }
 
-  OptionSpec Required() &&;
-  OptionSpec Short(const char* other_name) &&;
-  OptionSpec With(OptionRule rule) &&;
-  OptionSpec Needs(const char* other) &&;
-  OptionSpec NeedsOneOf(std::vector<std::string> others) &&;
-  OptionSpec Excludes(std::vector<std::string> others) &&;
+  OptionSpec Required() && {
+    required = true;
+    return std::move(*this);
+  }
+  OptionSpec Short(const char* other_name) && {
+    short_name = other_name;
+    return std::move(*this);
+  }
+  OptionSpec With(OptionRule rule) && {
+    rules.push_back(std::move(rule));
+    return std::move(*this);
+  }
+  OptionSpec Needs(const char* other) && {
+    return std::move(*this).NeedsOneOf({other});
+  }
+  OptionSpec NeedsOneOf(std::vector<std::string> others) && {
+    return std::move(*this).With({.needs = std::move(others)});
+  }
+  OptionSpec Excludes(std::vector<std::string> others) && {
+    return std::move(*this).With({.excludes = std::move(others)});
+  }
 
   std::string name;
   // The names FILE, DIR, DB, NEW_DB and KEY also say how to complete the value.
@@ -52,8 +81,14 @@ struct OptionSpec {
 enum class InShell : uint8_t { kNever, kOutsideTransactions, kAlways };
 
 struct CommandSpec {
-  // Returns the option that has this name or short name, or null.
-  const OptionSpec* Find(std::string_view option) const;
+  // Returns the option whose name or short name is `word`, or null.
+  const OptionSpec* Find(std::string_view word) const {
+    for (const OptionSpec& option : options) {
+      if (option.name == word || (!word.empty() && option.short_name == word))
+        return &option;
+    }
+    return nullptr;
+  }
 
   std::string name;
   Outcome (*run)(const Arguments&);
@@ -64,12 +99,21 @@ struct CommandSpec {
   std::string details = {};
 };
 
-const CommandSpec* FindCommand(const std::vector<CommandSpec>& commands,
-                               std::string_view name);
+inline const CommandSpec* FindCommand(const std::vector<CommandSpec>& commands,
+                                      std::string_view name) {
+  const auto found = std::ranges::find(commands, name, &CommandSpec::name);
+  return found == commands.end() ? nullptr : &*found;
+}
 
 // Makes a flag that calls `raise`.
-OptionSpec Action(const char* name, std::function<void()> raise,
-                  const char* help);
+inline OptionSpec Action(const char* name, std::function<void()> raise,
+                         const char* help) {
+  const auto apply = [raise = std::move(raise)](const std::string& /*text*/) {
+    raise();
+    return absl::OkStatus();
+  };
+  return {.name = name, .value_name = "", .help = help, .apply = apply};
+}
 
 inline OptionSpec Flag(const char* name, bool& target, const char* help) {
   return Action(name, [&target] { target = true; }, help);

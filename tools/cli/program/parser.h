@@ -1,6 +1,9 @@
+// Reads the words of a command line by a command's options.
+
 #ifndef COPPICE_TOOLS_CLI_PROGRAM_PARSER_H_
 #define COPPICE_TOOLS_CLI_PROGRAM_PARSER_H_
 
+#include <span>
 #include <string>
 #include <vector>
 
@@ -9,18 +12,21 @@
 
 namespace coppice::cli {
 
-struct Request {
-  const CommandSpec* command = nullptr;
-  bool wants_help = false;
-  bool has_more_than_help = false;  // There are arguments that help leaves out.
-  bool wants_version = false;
+// An option or a positional, with its value as it was typed.
+struct Argument {
+  const OptionSpec* option;
+  std::string value = {};
 };
 
-// Finds the command that `words` name, applies its options, and checks their
-// rules. Errors are InvalidArgument.
-absl::StatusOr<Request> ParseCommandLine(
-    const std::vector<CommandSpec>& commands,
-    const std::vector<std::string>& words);
+// Returns the arguments in order, and an error in place of each that `command`
+// does not take. `words` leave out the command's name. It is not thread-safe.
+std::vector<absl::StatusOr<Argument>> MatchArguments(
+    const CommandSpec& command, std::span<const std::string> words);
+
+// Applies the arguments, and checks their rules. It applies all that it can, so
+// that --help is seen after a mistake. The first error is InvalidArgument.
+absl::Status ApplyArguments(const CommandSpec& command,
+                            std::span<const std::string> words);
 
 }  // namespace coppice::cli
 

@@ -21,17 +21,17 @@ std::string Suggestion(const std::string& typed,
   const auto near =
       Pattern::Fuzzy(typed, letters > 3 ? kMaxEdits : 1,
                      {.ignore_case = true, .transpositions = true});
-  if (!near.ok()) return "";
-  std::string best;
+  std::string advice = " (see --help)";
+  if (!near.ok()) return advice;
   int best_edits = kMaxEdits + 1;
   for (const std::string& name : names) {
     const int edits = near->Edits(name).value_or(
         letters > 2 && name.starts_with(typed) ? kMaxEdits : best_edits);
     if (edits >= best_edits) continue;
-    best = name;
+    advice = absl::StrCat("; did you mean '", name, "'?");
     best_edits = edits;
   }
-  return best.empty() ? "" : absl::StrCat("; did you mean '", best, "'?");
+  return advice;
 }
 
 absl::Status NoSuchCommandError(const std::string& typed,
@@ -49,10 +49,9 @@ absl::Status NoSuchCommandError(const std::string& typed,
   }
   for (const CommandSpec& command : commands)
     other_names.push_back(command.name);
-  const std::string advice = Suggestion(meant, other_names);
   return absl::InvalidArgumentError(
       absl::StrCat("'", Excerpt(typed), "' is not a command",
-                   advice.empty() ? " (see --help)" : advice));
+                   Suggestion(meant, other_names)));
 }
 
 }  // namespace coppice::cli

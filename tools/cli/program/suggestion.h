@@ -12,7 +12,7 @@
 namespace coppice::cli {
 
 // Returns "; did you mean 'NAME'?" for the name that is nearest to `typed`, or
-// nothing if none is near.
+// " (see --help)" if none is near.
 std::string Suggestion(const std::string& typed,
                        const std::vector<std::string>& names);
 

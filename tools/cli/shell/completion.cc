@@ -11,6 +11,7 @@
 
 #include "tools/cli/commands/open_store.h"
 #include "tools/cli/program/command_table.h"
+#include "tools/cli/program/parser.h"
 #include "tools/cli/shell/shell.h"
 #include "tools/cli/text/shell_words.h"
 
@@ -52,20 +53,14 @@ Candidates KeysWith(const std::string& prefix, const Arguments& arguments) {
 // Returns the option or positional that comes after `words`, or null. It
 // applies --keyspace on the way.
 const OptionSpec* Expected(const CommandSpec& command,
-                           std::span<const std::string> words) {
-  size_t positionals = 0;
-  for (size_t i = 0; i < words.size(); ++i) {
-    const OptionSpec* const option =
-        words[i].starts_with('-') ? command.Find(words[i]) : nullptr;
-    if (option == nullptr && words[i] != "--") ++positionals;
-    if (option == nullptr || option->is_flag()) continue;
-    if (++i == words.size()) return option;
-    if (option->name == "--keyspace") option->apply(words[i]).IgnoreError();
+                           std::vector<std::string> words) {
+  words.emplace_back();
+  const auto arguments = MatchArguments(command, words);
+  for (const auto& argument : arguments) {
+    if (argument.ok() && argument->option->name == "--keyspace")
+      argument->option->apply(argument->value).IgnoreError();
   }
-  for (const OptionSpec& option : command.options) {
-    if (option.is_positional() && positionals-- == 0) return &option;
-  }
-  return nullptr;
+  return arguments.back().ok() ? arguments.back()->option : nullptr;
 }
 
 std::vector<std::string> NamesInShell(
@@ -85,7 +80,8 @@ Candidates CandidatesFor(std::span<const std::string> before,
   if (before.empty()) return Among(NamesInShell(commands), prefix);
   const CommandSpec* const command = FindCommand(commands, before.front());
   if (command == nullptr) return {};
-  const OptionSpec* const expected = Expected(*command, before.subspan(1));
+  const OptionSpec* const expected =
+      Expected(*command, {before.begin() + 1, before.end()});
   if (expected == nullptr ||
       (expected->is_positional() && prefix.starts_with('-') &&
        before.back() != "--")) {
