@@ -1,6 +1,5 @@
 #include "tools/cli/text/decoder.h"
 
-#include <array>
 #include <cerrno>
 #include <cstdint>
 #include <span>
@@ -37,30 +36,18 @@ const char* Find(std::span<const Signature> signatures,
   return nullptr;
 }
 
-// Mostly Latin UTF-16 has zeros in every other byte. No UTF-8 text does.
-const char* GuessFromZeros(std::string_view start) {
-  std::array<size_t, 2> zeros = {};
-  for (size_t at = 0; at < start.size(); ++at) {
-    if (start[at] == '\0') ++zeros[at % 2];
-  }
-  if (zeros[0] == 0 && 4 * zeros[1] > start.size()) return "utf-16le";
-  if (zeros[1] == 0 && 4 * zeros[0] > start.size()) return "utf-16be";
-  return "utf-8";
-}
-
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Decoder>> Decoder::Open(
     const std::optional<std::string>& name, std::string_view start) {
-  start = start.substr(0, kSniffBytes);
   std::string chosen = absl::AsciiStrToLower(name.value_or(""));
+  if (chosen.empty()) chosen = "utf-8";
   if (chosen != "binary") {
     if (const char* advice = Find(kNotText, start)) {
       return absl::InvalidArgumentError(absl::StrCat("this is a ", advice));
     }
     if (const char* marked = Find(kByteOrderMarks, start)) chosen = marked;
   }
-  if (chosen.empty()) chosen = GuessFromZeros(start);
   auto decoder = absl::WrapUnique(new Decoder(chosen));
   if (chosen == "utf-8" || chosen == "binary") return decoder;
   iconv_t converter = iconv_open("UTF-8", chosen.c_str());
@@ -79,7 +66,11 @@ Decoder::~Decoder() {
 absl::Status Decoder::Decode(std::string& raw, bool complete,
                              std::string& out) {
   const size_t begin = out.size();
-  raw.erase(0, Convert(raw, out));
+  raw.erase(0, Convert(raw.data(), raw.size(), out));
+  // A null input makes iconv emit any character that it was holding back in
+  // case a combining mark followed. It also resets the state of an encoding
+  // such as ISO-2022-JP, so it must wait for the end.
+  if (complete && converter_) Convert(nullptr, 0, out);
   if (name_ == "binary") return absl::OkStatus();
   if (const size_t zero = out.find('\0', begin); zero != std::string::npos) {
     out.resize(zero);
@@ -98,26 +89,22 @@ absl::Status Decoder::Decode(std::string& raw, bool complete,
       "take bytes as they are)"));
 }
 
-size_t Decoder::Convert(std::string& raw, std::string& out) {
+size_t Decoder::Convert(char* raw, size_t size, std::string& out) {
   if (!converter_) {
-    const size_t size = name_ == "binary" ? raw.size() : ValidUtf8Size(raw);
-    out.append(raw, 0, size);
-    return size;
+    const size_t valid = name_ == "binary" ? size : ValidUtf8Size({raw, size});
+    out.append(raw, valid);
+    return valid;
   }
-  char* from = raw.data();
-  size_t from_left = raw.size();
+  size_t left = size;
   for (bool more = true; more;) {
     char piece[16 << 10];
     char* to = piece;
-    size_t to_left = sizeof(piece);
-    // A null input makes iconv emit any character that it was holding back in
-    // case a combining mark followed.
-    more = iconv(*converter_, raw.empty() ? nullptr : &from, &from_left, &to,
-                 &to_left) == ~size_t{0} &&
+    size_t room = sizeof(piece);
+    more = iconv(*converter_, &raw, &left, &to, &room) == ~size_t{0} &&
            errno == E2BIG;
     out.append(piece, to);
   }
-  return raw.size() - from_left;
+  return size - left;
 }
 
 }  // namespace coppice::cli

@@ -19,11 +19,11 @@ inline constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";  // In UTF-8.
 class Decoder {
  public:
   // How much of a file's start Open() wants to see.
-  static constexpr size_t kSniffBytes = 256;
+  static constexpr size_t kSniffBytes = 16;
 
   // `name` is one of iconv's, or "binary" to take bytes as they are. A
   // byte-order mark in `start` overrides any name except "binary". With no name
-  // or mark, the text is UTF-16 if its zero bytes suggest that, or else UTF-8.
+  // or mark, the text is UTF-8.
   static absl::StatusOr<std::unique_ptr<Decoder>> Open(
       const std::optional<std::string>& name, std::string_view start);
 
@@ -39,8 +39,9 @@ class Decoder {
  private:
   explicit Decoder(std::string name) : name_(std::move(name)) {}
 
-  // Returns the bytes consumed.
-  size_t Convert(std::string& raw, std::string& out);
+  // Converts until the input ends or is invalid, and returns the bytes
+  // consumed.
+  size_t Convert(char* raw, size_t size, std::string& out);
 
   std::string name_;
   std::optional<iconv_t> converter_;  // None for UTF-8 or binary.
