@@ -1,10 +1,12 @@
 #include "tools/cli/text/escape.h"
 
+#include <utf8proc.h>
+
 #include <algorithm>
 #include <charconv>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
-#include "engine/search/characters.h"
 #include "format/base/coding.h"
 
 namespace coppice::cli {
@@ -12,7 +14,14 @@ namespace {
 
 using format::Byte;
 
-bool ControlsDisplay(char32_t code) {
+// Returns the size of the character that starts `text`, or a negative number if
+// that is not UTF-8.
+ptrdiff_t ReadCharacter(std::string_view text, int32_t& code) {
+  return utf8proc_iterate(reinterpret_cast<const uint8_t*>(text.data()),
+                          std::ssize(text), &code);
+}
+
+bool ControlsDisplay(int32_t code) {
   return code <= 0x9F || code == 0x061C || code == 0x200E || code == 0x200F ||
          (code >= 0x2028 && code <= 0x202E) ||
          (code >= 0x2066 && code <= 0x2069);
@@ -42,9 +51,9 @@ void AppendEscaped(std::string& out, std::string_view bytes,
       continue;
     }
     if (byte >= 0x80) {
-      const auto [code, size] = engine::DecodeUtf8(bytes.substr(at));
-      if (code != engine::kInvalidByte &&
-          (purpose == EscapeFor::kFile || !ControlsDisplay(code))) {
+      int32_t code = 0;
+      const ptrdiff_t size = ReadCharacter(bytes.substr(at), code);
+      if (size > 0 && (purpose == EscapeFor::kFile || !ControlsDisplay(code))) {
         at += size;
         continue;
       }
@@ -102,9 +111,10 @@ size_t ValidUtf8Size(std::string_view bytes) {
       at += 8;
       continue;
     }
-    const auto [code, size] =
-        engine::FirstCharacter(bytes.substr(at), engine::Encoding::kUtf8);
-    if (code == engine::kInvalidByte) break;
+    int32_t code = 0;
+    const ptrdiff_t size =
+        Byte(bytes[at]) < 0x80 ? 1 : ReadCharacter(bytes.substr(at), code);
+    if (size < 0) break;
     at += size;
   }
   return at;
@@ -115,13 +125,10 @@ std::string ToHex(std::string_view bytes) {
 }
 
 std::optional<std::string> FromHex(std::string_view digits) {
-  std::string bytes;
-  for (; !digits.empty(); digits.remove_prefix(2)) {
-    const int byte = HexPair(digits);
-    if (byte < 0) return std::nullopt;
-    bytes.push_back(static_cast<char>(byte));
-  }
-  return bytes;
+  if (digits.size() % 2 != 0 ||
+      !std::ranges::all_of(digits, absl::ascii_isxdigit))
+    return std::nullopt;
+  return absl::HexStringToBytes({digits.data(), digits.size()});
 }
 
 int HexPair(std::string_view digits) {
