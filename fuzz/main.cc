@@ -30,7 +30,7 @@ Target ChooseTarget() {
       {"glob", FuzzGlob},
       {"fuzzy", FuzzFuzzy},
       {"api", FuzzApi},
-      {"gzip", FuzzCompressedFile},
+      {"compressed", FuzzCompressedFile},
       {"shell", FuzzShellLine},
       {"detect", records(std::nullopt)},
       {"json", records(cli::Format::kJson)},

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <iterator>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -48,10 +49,11 @@ void FuzzRecords(std::optional<cli::Format> format, std::string_view input) {
       "no round trip");
 }
 
+// The input is read as a file. Its size also picks a codec to pack it with.
 void FuzzCompressedFile(std::string_view input) {
+  constexpr size_t kMaxBytes = 1 << 20;
   const auto unpack = [](std::string_view file,
                          size_t piece_bytes) -> absl::StatusOr<std::string> {
-    constexpr size_t kMaxBytes = 1 << 20;
     COPPICE_ASSIGN_OR_RETURN(
         const cli::Decompressed inner,
         cli::Decompress(cli::ByteSource::Of(file, piece_bytes)));
@@ -61,25 +63,25 @@ void FuzzCompressedFile(std::string_view input) {
     }
     return bytes;
   };
-  // Only the reader of gzip is ours. The others let a header ask for gigabytes.
-  const std::string file = "\x1F\x8B" + std::string(input);
-  const auto whole = unpack(file, file.size());
-  const auto trickled = unpack(file, 1);
+  const auto whole = unpack(input, input.size());
+  const auto trickled = unpack(input, 1);
   test::Require(!whole.ok() || !trickled.ok() ||
                     whole->starts_with(*trickled) ||
                     trickled->starts_with(*whole),
                 "the size of the reads matters");
 
+  constexpr const char* kNames[] = {"a.gz", "a.zst", "a.xz", "a.bz2"};
+  const auto packer = cli::CodecOfName(kNames[input.size() % std::size(kNames)])
+                          ->start(cli::StreamCoder::Direction::kPack);
   std::string packed(input);
-  test::Require(test::Must(cli::Compressor::Open(*cli::CodecOfName("a.gz")))
-                    ->Compress(packed, /*is_last=*/true)
-                    .ok(),
+  test::Require(cli::Compress(*packer, packed, /*is_last=*/true).ok(),
                 "cannot compress");
-  test::Require(test::Must(unpack(packed + packed, 7)) ==
-                    std::string(input).append(input),
-                "no round trip");
-  packed.pop_back();
-  test::Require(!unpack(packed, 7).ok(),
+  const std::string twice = packed + packed;
+  test::Require(
+      test::Must(unpack(twice, 7)) == std::string(input).append(input),
+      "no round trip");
+  const size_t cut = 1 + test::Random(input).Below(packed.size() - 1);
+  test::Require(!unpack(twice.substr(0, packed.size() + cut), 7).ok(),
                 "a file that was cut short is accepted");
 }
 

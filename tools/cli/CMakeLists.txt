@@ -1,8 +1,10 @@
 find_package(Boost 1.81 CONFIG REQUIRED COMPONENTS json)
 find_package(nlohmann_json REQUIRED)
 find_package(Iconv REQUIRED)
-find_package(LibArchive REQUIRED)
+find_package(BZip2 REQUIRED)
+find_package(LibLZMA REQUIRED)
 find_package(ZLIB REQUIRED)
+find_package(zstd CONFIG REQUIRED)
 find_path(COPPICE_EDIT_INCLUDE_DIR histedit.h REQUIRED)
 find_library(COPPICE_EDIT_LIBRARY edit REQUIRED)
 
@@ -13,8 +15,8 @@ coppice_add_sources(coppice_cli "^program/" "^shell/")
 target_link_libraries(coppice_cli
   PUBLIC coppice::static absl::strings absl::str_format Boost::json
          nlohmann_json::nlohmann_json
-  PRIVATE absl::flat_hash_set absl::time Iconv::Iconv LibArchive::LibArchive
-          Utf8proc::Utf8proc ZLIB::ZLIB)
+  PRIVATE absl::flat_hash_set absl::time Iconv::Iconv Utf8proc::Utf8proc
+          BZip2::BZip2 LibLZMA::LibLZMA ZLIB::ZLIB zstd::libzstd_shared)
 
 add_executable(coppice_program)
 coppice_add_sources(coppice_program "^(commands|formats|inspect|text)/")

@@ -1,21 +1,16 @@
 #include "tools/cli/text/compression.h"
 
-#include <archive.h>
-#include <archive_entry.h>
+#include <bzlib.h>
+#include <lzma.h>
 #include <zlib.h>
+#include <zstd.h>
+#include <zstd_errors.h>
 
 #include <cstddef>
-#include <cstdint>
 #include <filesystem>
-#include <memory>
 #include <new>
-#include <string>
-#include <string_view>
 #include <utility>
 
-#include "absl/memory/memory.h"
-#include "absl/status/status.h"
-#include "absl/status/statusor.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "format/base/status.h"
@@ -24,165 +19,237 @@
 namespace coppice::cli {
 namespace {
 
-constexpr FileCodec kGzip = {"gzip", ".gz", ARCHIVE_FILTER_GZIP};
-constexpr FileCodec kZstd = {"zstd", ".zst", ARCHIVE_FILTER_ZSTD};
-constexpr FileCodec kXz = {"xz", ".xz", ARCHIVE_FILTER_XZ};
-constexpr FileCodec kBzip2 = {"bzip2", ".bz2", ARCHIVE_FILTER_BZIP2};
+using Direction = StreamCoder::Direction;
+using StepResult = StreamCoder::Result;
 
 constexpr size_t kMagicBytes = 10;
-constexpr size_t kUnpackedPieceBytes = 64 << 10;
+constexpr size_t kCodedPieceBytes = 64 << 10;
+// A header of xz or zstd can ask for gigabytes. This allows 256 MiB, which is
+// more than any of their numbered levels takes.
+constexpr int kMaxWindowLog = 28;
+
+// zlib, libbz2 and liblzma give their buffers the same names.
+template <typename State, typename Function, typename... Rest>
+auto CallOnBuffers(std::string_view& in, std::string& out, Function function,
+                   State& state, Rest... rest) {
+  char piece[kCodedPieceBytes];
+  state.next_in =
+      reinterpret_cast<decltype(state.next_in)>(const_cast<char*>(in.data()));
+  state.avail_in = in.size();
+  state.next_out = reinterpret_cast<decltype(state.next_out)>(piece);
+  state.avail_out = sizeof(piece);
+  const auto code = function(&state, rest...);
+  in.remove_prefix(in.size() - state.avail_in);
+  out.append(piece, sizeof(piece) - state.avail_out);
+  return code;
+}
+
+class GzipCoder final : public StreamCoder {
+ public:
+  explicit GzipCoder(bool packs) : packs_(packs) {
+    constexpr int kWindowWithGzipHeader = MAX_WBITS + 16;
+    constexpr int kUsualMemoryLevel = 8;
+    const int code = packs ? deflateInit2(&state_, Z_DEFAULT_COMPRESSION,
+                                          Z_DEFLATED, kWindowWithGzipHeader,
+                                          kUsualMemoryLevel, Z_DEFAULT_STRATEGY)
+                           : inflateInit2(&state_, kWindowWithGzipHeader);
+    if (code != Z_OK) throw std::bad_alloc();
+  }
+  ~GzipCoder() override { packs_ ? deflateEnd(&state_) : inflateEnd(&state_); }
+
+  Result Step(std::string_view& in, bool is_last, std::string& out) override {
+    const int code = CallOnBuffers(in, out, packs_ ? deflate : inflate, state_,
+                                   is_last ? Z_FINISH : Z_NO_FLUSH);
+    if (code == Z_OK || code == Z_BUF_ERROR) return Result::kMore;
+    if (code == Z_MEM_ERROR) return Result::kNeedsMemory;
+    return code == Z_STREAM_END ? Result::kEnded : Result::kDamaged;
+  }
+
+ private:
+  const bool packs_;
+  z_stream state_ = {};
+};
+
+class Bzip2Coder final : public StreamCoder {
+ public:
+  explicit Bzip2Coder(bool packs) : packs_(packs) {
+    constexpr int kUsualLevel = 9;
+    const int code = packs ? BZ2_bzCompressInit(&state_, kUsualLevel, 0, 0)
+                           : BZ2_bzDecompressInit(&state_, 0, 0);
+    if (code != BZ_OK) throw std::bad_alloc();
+  }
+  ~Bzip2Coder() override {
+    packs_ ? BZ2_bzCompressEnd(&state_) : BZ2_bzDecompressEnd(&state_);
+  }
+
+  Result Step(std::string_view& in, bool is_last, std::string& out) override {
+    const int code = packs_ ? CallOnBuffers(in, out, BZ2_bzCompress, state_,
+                                            is_last ? BZ_FINISH : BZ_RUN)
+                            : CallOnBuffers(in, out, BZ2_bzDecompress, state_);
+    if (code == BZ_STREAM_END) return Result::kEnded;
+    if (code == BZ_MEM_ERROR) return Result::kNeedsMemory;
+    return code < 0 ? Result::kDamaged : Result::kMore;
+  }
+
+ private:
+  const bool packs_;
+  bz_stream state_ = {};
+};
+
+class XzCoder final : public StreamCoder {
+ public:
+  // The format allows padding between streams, so liblzma reads them as one.
+  explicit XzCoder(bool packs) {
+    const lzma_ret code =
+        packs
+            ? lzma_easy_encoder(&state_, LZMA_PRESET_DEFAULT, LZMA_CHECK_CRC64)
+            : lzma_stream_decoder(&state_, 1 << kMaxWindowLog,
+                                  LZMA_CONCATENATED);
+    if (code != LZMA_OK) throw std::bad_alloc();
+  }
+  ~XzCoder() override { lzma_end(&state_); }
+
+  Result Step(std::string_view& in, bool is_last, std::string& out) override {
+    const lzma_ret code = CallOnBuffers(in, out, lzma_code, state_,
+                                        is_last ? LZMA_FINISH : LZMA_RUN);
+    if (code == LZMA_OK) return Result::kMore;
+    if (code == LZMA_MEM_ERROR || code == LZMA_MEMLIMIT_ERROR)
+      return Result::kNeedsMemory;
+    return code == LZMA_STREAM_END ? Result::kEnded : Result::kDamaged;
+  }
+
+ private:
+  lzma_stream state_ = {};
+};
+
+class ZstdCoder final : public StreamCoder {
+ public:
+  explicit ZstdCoder(bool packs)
+      : packer_(packs ? ZSTD_createCCtx() : nullptr),
+        unpacker_(packs ? nullptr : ZSTD_createDCtx()) {
+    if (packer_ == nullptr && unpacker_ == nullptr) throw std::bad_alloc();
+    // Unlike the others, zstd writes no checksum unless it is asked to.
+    packs
+        ? ZSTD_CCtx_setParameter(packer_, ZSTD_c_checksumFlag, 1)
+        : ZSTD_DCtx_setParameter(unpacker_, ZSTD_d_windowLogMax, kMaxWindowLog);
+  }
+  ~ZstdCoder() override {
+    ZSTD_freeCCtx(packer_);
+    ZSTD_freeDCtx(unpacker_);
+  }
+
+  Result Step(std::string_view& in, bool is_last, std::string& out) override {
+    char piece[kCodedPieceBytes];
+    ZSTD_inBuffer from = {in.data(), in.size(), 0};
+    ZSTD_outBuffer to = {piece, sizeof(piece), 0};
+    const size_t left =
+        packer_ == nullptr
+            ? ZSTD_decompressStream(unpacker_, &to, &from)
+            : ZSTD_compressStream2(packer_, &to, &from,
+                                   is_last ? ZSTD_e_end : ZSTD_e_continue);
+    in.remove_prefix(from.pos);
+    out.append(piece, to.pos);
+    const ZSTD_ErrorCode code = ZSTD_getErrorCode(left);
+    if (code == ZSTD_error_memory_allocation ||
+        code == ZSTD_error_frameParameter_windowTooLarge)
+      return Result::kNeedsMemory;
+    if (code != ZSTD_error_no_error) return Result::kDamaged;
+    const bool may_end = is_last || packer_ == nullptr;
+    return may_end && left == 0 ? Result::kEnded : Result::kMore;
+  }
+
+ private:
+  ZSTD_CCtx* const packer_;
+  ZSTD_DCtx* const unpacker_;
+};
+
+template <typename Coder>
+std::unique_ptr<StreamCoder> StartCoder(Direction direction) {
+  return std::make_unique<Coder>(direction == Direction::kPack);
+}
+
+constexpr FileCodec kGzip = {"gzip", ".gz", "gzip -d", StartCoder<GzipCoder>};
+constexpr FileCodec kXz = {"xz", ".xz", "xz -d", StartCoder<XzCoder>};
+constexpr FileCodec kZstd = {"zstd", ".zst", "zstd -d --long=31",
+                             StartCoder<ZstdCoder>};
+constexpr FileCodec kBzip2 = {"bzip2", ".bz2", "bzip2 -d",
+                              StartCoder<Bzip2Coder>};
 
 std::string LastExtension(const std::filesystem::path& path) {
   return absl::AsciiStrToLower(path.extension().string());
 }
 
-std::string ArchiveProblem(archive* handle) {
-  const char* const problem = archive_error_string(handle);
-  return problem == nullptr ? "it is cut short" : problem;
-}
-
-// A file whose first bytes have been read already, to see what it is.
-class PeekedSource : public ByteSource {
+// What a file holds, unpacked if it starts as compressed data does.
+class UnpackedSource final : public ByteSource {
  public:
-  PeekedSource(std::string start, std::unique_ptr<ByteSource> rest)
-      : start_(std::move(start)), rest_(std::move(rest)) {}
+  explicit UnpackedSource(std::unique_ptr<ByteSource> file)
+      : file_(std::move(file)) {}
 
-  absl::StatusOr<bool> Read(std::string& out) override { return ReadFile(out); }
-  uint64_t size() const final { return size_; }
-  uint64_t position() const final { return rest_->position(); }
+  // Call it once, before Read().
+  absl::StatusOr<const FileCodec*> FindCodec() {
+    COPPICE_RETURN_IF_ERROR(Fill(kMagicBytes));
+    return codec_ = CodecOfContent(unread_);
+  }
 
- protected:
-  absl::StatusOr<bool> ReadFile(std::string& out) {
+  absl::StatusOr<bool> Read(std::string& out) override {
+    for (const size_t size = out.size(); out.size() == size;) {
+      COPPICE_RETURN_IF_ERROR(CheckInterrupt());
+      COPPICE_RETURN_IF_ERROR(Fill(1));
+      if (unread_.empty() && coder_ == nullptr) return false;
+      if (codec_ == nullptr) {
+        out.append(std::exchange(unread_, {}));
+      } else {
+        COPPICE_RETURN_IF_ERROR(UnpackPiece(out));
+      }
+    }
+    return true;
+  }
+
+  uint64_t size() const override { return file_->size(); }
+  uint64_t position() const override { return file_->position(); }
+
+ private:
+  // If nothing is unread, reads at least `min_bytes`, or all that is left.
+  absl::Status Fill(size_t min_bytes) {
+    if (!unread_.empty()) return absl::OkStatus();
+    buffer_.clear();
     // After a terminal's end of file, another read would wait for more.
-    if (start_.empty()) return ended_ ? false : rest_->Read(out);
-    out.append(std::exchange(start_, {}));
-    return true;
-  }
-
- private:
-  std::string start_;
-  const std::unique_ptr<ByteSource> rest_;
-  const uint64_t size_ = rest_->size();
-  const bool ended_ = start_.size() < kMagicBytes;
-};
-
-absl::Status DamageError(const FileCodec& codec, const std::string& problem) {
-  return absl::InvalidArgumentError(
-      absl::StrCat("the ", codec.name, " data is damaged: ", problem));
-}
-
-// This uses zlib itself, because libarchive does not check gzip's checksum.
-class GzipSource final : public PeekedSource {
- public:
-  GzipSource(std::string start, std::unique_ptr<ByteSource> rest)
-      : PeekedSource(std::move(start), std::move(rest)) {
-    constexpr int kGzipHeader = 16;
-    if (inflateInit2(&stream_, MAX_WBITS + kGzipHeader) != Z_OK)
-      throw std::bad_alloc();
-  }
-  ~GzipSource() override { inflateEnd(&stream_); }
-
-  absl::StatusOr<bool> Read(std::string& out) override {
-    COPPICE_RETURN_IF_ERROR(CheckInterrupt());
-    if (stream_.avail_in == 0 && !filled_piece_) {
-      packed_.clear();
-      COPPICE_ASSIGN_OR_RETURN(const bool more, ReadFile(packed_));
-      if (!more && !between_members_)
-        return DamageError(kGzip, "it is cut short");
-      if (!more) return false;
-      stream_.next_in = reinterpret_cast<Bytef*>(packed_.data());
-      stream_.avail_in = static_cast<uInt>(packed_.size());
+    while (file_has_more_ && buffer_.size() < min_bytes) {
+      COPPICE_ASSIGN_OR_RETURN(file_has_more_, file_->Read(buffer_));
     }
-    // A file may be several members, and be padded with zeros.
-    for (; between_members_ && stream_.avail_in > 0 && *stream_.next_in == 0;
-         ++stream_.next_in)
-      --stream_.avail_in;
-    if (between_members_ && stream_.avail_in == 0) return true;
-    if (between_members_) inflateReset(&stream_);
+    unread_ = buffer_;
+    return absl::OkStatus();
+  }
 
-    char piece[kUnpackedPieceBytes];
-    stream_.next_out = reinterpret_cast<Bytef*>(piece);
-    stream_.avail_out = sizeof(piece);
-    const int result = inflate(&stream_, Z_NO_FLUSH);
-    if (result != Z_OK && result != Z_STREAM_END && result != Z_BUF_ERROR) {
-      return DamageError(kGzip,
-                         stream_.msg == nullptr ? zError(result) : stream_.msg);
+  // Whatever follows a stream must be another, so no damage passes for the end.
+  absl::Status UnpackPiece(std::string& out) {
+    if (coder_ == nullptr) coder_ = codec_->start(Direction::kUnpack);
+    const size_t size = out.size();
+    const StepResult result = coder_->Step(unread_, !file_has_more_, out);
+    if (result == StepResult::kEnded) {
+      coder_.reset();
+    } else if (result == StepResult::kDamaged) {
+      return Error("is damaged, or is followed by something else");
+    } else if (result == StepResult::kNeedsMemory) {
+      return Error(absl::StrCat("needs too much memory; unpack it first with `",
+                                codec_->unpack_command, "`"));
+    } else if (!file_has_more_ && out.size() == size) {
+      return Error("is damaged: it is cut short");
     }
-    between_members_ = result == Z_STREAM_END;
-    filled_piece_ = stream_.avail_out == 0 && !between_members_;
-    out.append(piece, sizeof(piece) - stream_.avail_out);
-    return true;
+    return absl::OkStatus();
   }
 
- private:
-  z_stream stream_ = {};
-  std::string packed_;
-  bool between_members_ = false;
-  bool filled_piece_ = false;  // If so, more may come out without more input.
-};
-
-class ArchiveSource final : public PeekedSource {
- public:
-  ArchiveSource(const FileCodec& codec, std::string start,
-                std::unique_ptr<ByteSource> rest)
-      : PeekedSource(std::move(start), std::move(rest)), codec_(codec) {
-    if (archive_ == nullptr) throw std::bad_alloc();
+  absl::Status Error(const std::string& problem) const {
+    return absl::InvalidArgumentError(
+        absl::StrCat("the ", codec_->name, " data ", problem));
   }
 
-  absl::StatusOr<bool> Read(std::string& out) override {
-    COPPICE_RETURN_IF_ERROR(CheckInterrupt());
-    if (!std::exchange(started_, true)) {
-      const int result = Start();
-      if (result == ARCHIVE_EOF) return false;
-      if (result != ARCHIVE_OK) return Error();
-      if (archive_filter_code(archive_.get(), 0) != codec_.archive_filter)
-        return DamageError(codec_, "its header is wrong");
-    }
-    char piece[kUnpackedPieceBytes];
-    const la_ssize_t size =
-        archive_read_data(archive_.get(), piece, sizeof(piece));
-    if (size < 0 || !file_status_.ok()) return Error();
-    out.append(piece, size);
-    return size > 0;
-  }
-
- private:
-  int Start() {
-    // A warning here would mean that libarchive is to run another program.
-    const int supported = archive_read_support_filter_by_code(
-        archive_.get(), codec_.archive_filter);
-    if (supported != ARCHIVE_OK) return supported;
-    archive_read_support_format_raw(archive_.get());
-    archive_read_support_format_empty(archive_.get());
-    const int opened =
-        archive_read_open(archive_.get(), this, nullptr, &Supply, nullptr);
-    archive_entry* entry = nullptr;
-    return opened == ARCHIVE_OK
-               ? archive_read_next_header(archive_.get(), &entry)
-               : opened;
-  }
-
-  static la_ssize_t Supply(archive* /*handle*/, void* source,
-                           const void** bytes) {
-    auto& self = *static_cast<ArchiveSource*>(source);
-    self.packed_.clear();
-    self.file_status_.Update(self.ReadFile(self.packed_).status());
-    *bytes = self.packed_.data();
-    return self.file_status_.ok() ? std::ssize(self.packed_) : -1;
-  }
-
-  absl::Status Error() const {
-    return file_status_.ok()
-               ? DamageError(codec_, ArchiveProblem(archive_.get()))
-               : file_status_;
-  }
-
-  const FileCodec& codec_;
-  std::string packed_;
-  absl::Status file_status_;
-  bool started_ = false;
-  const std::unique_ptr<archive, int (*)(archive*)> archive_{
-      archive_read_new(), &archive_read_free};
+  const std::unique_ptr<ByteSource> file_;
+  bool file_has_more_ = true;
+  std::string buffer_;
+  std::string_view unread_;  // It is the end of buffer_.
+  const FileCodec* codec_ = nullptr;
+  std::unique_ptr<StreamCoder> coder_;  // It is null between streams.
 };
 
 }  // namespace
@@ -196,11 +263,16 @@ const FileCodec* CodecOfContent(std::string_view first_bytes) {
   if (first_bytes.starts_with("\x28\xB5\x2F\xFD") ||
       first_bytes.starts_with("P*M\x18"))
     return &kZstd;
-  if (first_bytes.size() < kMagicBytes || !first_bytes.starts_with("BZh"))
+  if (first_bytes.size() < 4 || !first_bytes.starts_with("BZh") ||
+      !absl::ascii_isdigit(first_bytes[3]))
     return nullptr;
-  // After the block size comes the mark of a block, or of the end.
+  // That much could be text. After it comes the mark of a block or of the end,
+  // unless the file is cut short.
   const std::string_view mark = first_bytes.substr(4, 6);
-  return mark == "1AY&SY" || mark == "\x17rE8P\x90" ? &kBzip2 : nullptr;
+  for (const std::string_view whole : {"1AY&SY", "\x17rE8P\x90"}) {
+    if (whole.starts_with(mark)) return &kBzip2;
+  }
+  return nullptr;
 }
 
 const FileCodec* CodecOfName(std::string_view path) {
@@ -217,68 +289,23 @@ std::string InnerExtension(std::string_view path) {
 }
 
 absl::StatusOr<Decompressed> Decompress(std::unique_ptr<ByteSource> file) {
-  std::string start;
-  for (bool more = true; more && start.size() < kMagicBytes;) {
-    COPPICE_ASSIGN_OR_RETURN(more, file->Read(start));
-  }
-  Decompressed result = {.source = nullptr, .codec = CodecOfContent(start)};
-  if (result.codec == nullptr) {
-    result.source =
-        std::make_unique<PeekedSource>(std::move(start), std::move(file));
-  } else if (result.codec == &kGzip) {
-    result.source =
-        std::make_unique<GzipSource>(std::move(start), std::move(file));
-  } else {
-    result.source = std::make_unique<ArchiveSource>(
-        *result.codec, std::move(start), std::move(file));
-  }
-  return result;
+  auto source = std::make_unique<UnpackedSource>(std::move(file));
+  COPPICE_ASSIGN_OR_RETURN(const FileCodec* const codec, source->FindCodec());
+  return Decompressed{std::move(source), codec};
 }
 
-Compressor::Compressor() : archive_(archive_write_new(), &archive_write_free) {
-  if (archive_ == nullptr) throw std::bad_alloc();
-}
-
-absl::StatusOr<std::unique_ptr<Compressor>> Compressor::Open(
-    const FileCodec& codec) {
-  auto compressor = absl::WrapUnique(new Compressor());
-  archive* const handle = compressor->archive_.get();
-  const auto collect = [](archive* /*handle*/, void* ready, const void* bytes,
-                          size_t size) {
-    static_cast<std::string*>(ready)->append(static_cast<const char*>(bytes),
-                                             size);
-    return static_cast<la_ssize_t>(size);
-  };
-  const std::unique_ptr<archive_entry, void (*)(archive_entry*)> entry(
-      archive_entry_new(), &archive_entry_free);
-  if (entry == nullptr) throw std::bad_alloc();
-  archive_entry_set_filetype(entry.get(), AE_IFREG);
-  // With a block size, the file would be padded to a multiple of it.
-  if (archive_write_add_filter(handle, codec.archive_filter) != ARCHIVE_OK ||
-      archive_write_set_format_raw(handle) != ARCHIVE_OK ||
-      archive_write_set_bytes_per_block(handle, 0) != ARCHIVE_OK ||
-      archive_write_open(handle, &compressor->ready_, nullptr, collect,
-                         nullptr) != ARCHIVE_OK ||
-      archive_write_header(handle, entry.get()) != ARCHIVE_OK) {
-    return compressor->Error();
+absl::Status Compress(StreamCoder& packer, std::string& bytes, bool is_last) {
+  std::string packed;
+  std::string_view rest = bytes;
+  StepResult result = StepResult::kMore;
+  while (is_last ? result != StepResult::kEnded : !rest.empty()) {
+    result = packer.Step(rest, is_last, packed);
+    if (result == StepResult::kNeedsMemory) throw std::bad_alloc();
+    if (result == StepResult::kDamaged)
+      return absl::InternalError("cannot compress");
   }
-  return compressor;
-}
-
-absl::Status Compressor::Compress(std::string& bytes, bool is_last) {
-  if (!bytes.empty() && archive_write_data(archive_.get(), bytes.data(),
-                                           bytes.size()) != std::ssize(bytes))
-    return Error();
-  if (is_last && archive_write_close(archive_.get()) != ARCHIVE_OK)
-    return Error();
-  bytes.clear();
-  bytes.swap(ready_);
+  bytes.assign(packed);
   return absl::OkStatus();
-}
-
-absl::Status Compressor::Error() const {
-  return absl::InternalError("cannot compress: " +
-                             ArchiveProblem(archive_.get()));
 }
 
 }  // namespace coppice::cli

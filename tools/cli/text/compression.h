@@ -3,6 +3,7 @@
 #ifndef COPPICE_TOOLS_CLI_TEXT_COMPRESSION_H_
 #define COPPICE_TOOLS_CLI_TEXT_COMPRESSION_H_
 
+#include <cstdint>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -11,15 +12,30 @@
 #include "absl/status/statusor.h"
 #include "tools/cli/text/byte_source.h"
 
-struct archive;
-
 namespace coppice::cli {
+
+// Packs or unpacks one stream.
+class StreamCoder {
+ public:
+  enum class Direction : uint8_t { kPack, kUnpack };
+  enum class Result : uint8_t { kMore, kEnded, kDamaged, kNeedsMemory };
+
+  StreamCoder() = default;
+  StreamCoder(const StreamCoder&) = delete;
+  StreamCoder& operator=(const StreamCoder&) = delete;
+  virtual ~StreamCoder() = default;
+
+  // Consumes some of `in`, and appends at most one piece to `out`. `is_last`
+  // says that no input follows `in`.
+  virtual Result Step(std::string_view& in, bool is_last, std::string& out) = 0;
+};
 
 // A kind of compressed file.
 struct FileCodec {
   const char* name;
   std::string_view extension;
-  int archive_filter;  // It is libarchive's number for it.
+  const char* unpack_command;
+  std::unique_ptr<StreamCoder> (*start)(StreamCoder::Direction);
 };
 
 // Each returns null if it knows of none.
@@ -36,27 +52,13 @@ struct Decompressed {
 };
 
 // Returns what `file` holds, decompressed if its first bytes call for that.
-// Data that is damaged or cut short is an error when it is read.
+// It may be several streams of one codec. Data that is damaged, cut short or
+// followed by anything else is an error when it is read.
 absl::StatusOr<Decompressed> Decompress(std::unique_ptr<ByteSource> file);
 
-class Compressor {
- public:
-  static absl::StatusOr<std::unique_ptr<Compressor>> Open(
-      const FileCodec& codec);
-
-  // Replaces `bytes` with as much compressed data as is ready. The last call
-  // must say that it is.
-  absl::Status Compress(std::string& bytes, bool is_last);
-
- private:
-  Compressor();
-
-  absl::Status Error() const;
-
-  std::string ready_;
-  // It is last, because it writes to ready_ as it is destroyed.
-  std::unique_ptr<archive, int (*)(archive*)> archive_;
-};
+// Replaces `bytes` with as much compressed data as `packer` has ready. The last
+// call must say that it is.
+absl::Status Compress(StreamCoder& packer, std::string& bytes, bool is_last);
 
 }  // namespace coppice::cli
 

@@ -33,7 +33,7 @@ bool Output::is_file() const {
 }
 
 absl::Status Output::CompressWith(const FileCodec& codec) {
-  COPPICE_ASSIGN_OR_RETURN(compressor_, Compressor::Open(codec));
+  packer_ = codec.start(StreamCoder::Direction::kPack);
   return absl::OkStatus();
 }
 
@@ -50,8 +50,8 @@ absl::Status Output::Finish() {
 
 absl::Status Output::WriteText(bool is_last) {
   COPPICE_RETURN_IF_ERROR(CheckInterrupt());
-  if (compressor_ != nullptr)
-    COPPICE_RETURN_IF_ERROR(compressor_->Compress(text_, is_last));
+  if (packer_ != nullptr)
+    COPPICE_RETURN_IF_ERROR(Compress(*packer_, text_, is_last));
   for (std::string_view rest = text_; !rest.empty();) {
     const ssize_t written = write(descriptor_, rest.data(), rest.size());
     if (written >= 0) {

@@ -52,7 +52,7 @@ class Output {
   std::string name_ = "standard output";
   std::unique_ptr<OutputFile> file_;  // It is null for standard output.
   std::string text_;
-  std::unique_ptr<Compressor> compressor_;
+  std::unique_ptr<StreamCoder> packer_;
 };
 
 // Writes `text` to standard output.
