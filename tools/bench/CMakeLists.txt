@@ -1,5 +1,4 @@
 find_package(benchmark REQUIRED)
-find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(peers REQUIRED IMPORTED_TARGET re2 lmdb liblz4 libzstd sqlite3)
@@ -17,7 +16,7 @@ target_link_libraries(coppice_bench_data PUBLIC coppice_cli)
 add_executable(coppice-bench)
 coppice_add_sources(coppice-bench "^dataset\\.cc$" "^micro/")
 target_link_libraries(coppice-bench PRIVATE
-  coppice_bench_data CLI11::CLI11 PkgConfig::peers
+  coppice_bench_data PkgConfig::peers
   "${rocksdb_library}" "${COPPICE_LEVELDB_LIBRARY}" ${CMAKE_DL_LIBS})
 target_include_directories(coppice-bench SYSTEM PRIVATE "${rocksdb_headers}")
 if(COPPICE_ROCKSDB_PREFIX)

@@ -1,16 +1,21 @@
 // Runs Coppice and its peers through the same workloads, in one process.
 
-#include <CLI/CLI.hpp>
+#include <getopt.h>
+
 #include <algorithm>
 #include <exception>
 #include <filesystem>
 #include <fstream>
 #include <iostream>
 #include <map>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
 #include "tools/bench/chart.h"
 #include "tools/bench/engines/builds.h"
 #include "tools/bench/trial.h"
@@ -124,24 +129,68 @@ void Save(const std::string& path, const std::string& text) {
   if (!(std::ofstream(path) << text << std::flush)) Die("cannot write " + path);
 }
 
-int Main(int argc, char** argv) {
+void PrintUsage() {
+  const Choices usual;
+  std::cout << "Compares Coppice with RocksDB, LevelDB and LMDB. The options, "
+               "with their defaults:\n\n"
+            << "--corpus " << usual.corpus
+            << "\n    The folder of NAME.tsv files\n"
+            << "--output " << usual.output
+            << "\n    For the stores and the results\n"
+            << "--sets " << absl::StrJoin(usual.sets, ",")
+            << "\n    Also bulgarian, incompressible, repetitive, and "
+               "random-Nm or text-Nm for N million records\n"
+            << "--engines " << absl::StrJoin(usual.engines, ",")
+            << "\n    Also leveldb, coppice-read, fst and fts5\n"
+            << "--workloads " << absl::StrJoin(usual.workloads, ",")
+            << "\n    Any of";
+  for (const Workload& workload : AllWorkloads())
+    std::cout << " " << workload.name;
+  std::cout << "\n--repeats " << usual.repeats << "\n";
+}
+
+// Returns nothing if help is asked for. An option's last value counts.
+std::optional<Choices> ParseChoices(int argc, char** argv) {
+  constexpr option kOptions[] = {{"corpus", required_argument, nullptr, 'c'},
+                                 {"output", required_argument, nullptr, 'o'},
+                                 {"sets", required_argument, nullptr, 's'},
+                                 {"engines", required_argument, nullptr, 'e'},
+                                 {"workloads", required_argument, nullptr, 'w'},
+                                 {"repeats", required_argument, nullptr, 'r'},
+                                 {"help", no_argument, nullptr, 'h'},
+                                 {}};
   Choices choices;
-  CLI::App app("Compares Coppice with RocksDB, LevelDB and LMDB.");
-  app.option_defaults()->always_capture_default()->delimiter(',');
-  app.add_option("--corpus", choices.corpus, "The folder of NAME.tsv files");
-  app.add_option("--output", choices.output, "For the stores and the results");
-  app.add_option("--sets", choices.sets,
-                 "Also bulgarian, incompressible, repetitive, and random-Nm or "
-                 "text-Nm for N million records");
-  app.add_option("--engines", choices.engines,
-                 "Also leveldb, coppice-read, fst and fts5");
+  while (true) {
+    const int code = getopt_long(argc, argv, "h", kOptions, nullptr);
+    if (code == -1) break;
+    if (code == 'h') return std::nullopt;
+    if (code == '?') Die("see --help");
+    if (code == 'c') choices.corpus = optarg;
+    if (code == 'o') choices.output = optarg;
+    if (code == 's') choices.sets = absl::StrSplit(optarg, ',');
+    if (code == 'e') choices.engines = absl::StrSplit(optarg, ',');
+    if (code == 'w') choices.workloads = absl::StrSplit(optarg, ',');
+    if (code == 'r' &&
+        (!absl::SimpleAtoi(optarg, &choices.repeats) || choices.repeats < 1))
+      Die("--repeats takes a count of at least 1");
+  }
+  if (optind < argc) Die(std::string(argv[optind]) + " is not an option");
+  return choices;
+}
+
+int Main(int argc, char** argv) {
+  const std::optional<Choices> parsed = ParseChoices(argc, argv);
+  if (!parsed) {
+    PrintUsage();
+    return 0;
+  }
+  const Choices& choices = *parsed;
   std::map<std::string, Workload> workloads;
   for (const Workload& workload : AllWorkloads())
     workloads.emplace(workload.name, workload);
-  app.add_option("--workloads", choices.workloads)
-      ->check(CLI::IsMember(workloads));
-  app.add_option("--repeats", choices.repeats)->check(CLI::PositiveNumber);
-  CLI11_PARSE(app, argc, argv);
+  for (const std::string& name : choices.workloads) {
+    if (!workloads.contains(name)) Die(name + " is not a workload; see --help");
+  }
 
   Results results;
   for (const std::string& engine : choices.engines)
