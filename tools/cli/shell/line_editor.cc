@@ -35,14 +35,14 @@ void PrintChoices(const std::vector<std::string>& choices) {
           : 80;
   size_t width = 0;
   for (const std::string& choice : choices)
-    width = std::max(width, CountCharacters(choice) + 2);
+    width = std::max(width, DisplayWidth(choice) + 2);
   const size_t per_line =
       std::max<size_t>(columns / std::max<size_t>(width, 1), 1);
   std::string text;
   for (size_t i = 0; i < choices.size(); ++i) {
     text.append(i % per_line == 0
                     ? "\n"
-                    : std::string(width - CountCharacters(choices[i - 1]), ' '))
+                    : std::string(width - DisplayWidth(choices[i - 1]), ' '))
         .append(choices[i]);
   }
   std::fputs((text + "\n").c_str(), stderr);

@@ -1,5 +1,7 @@
 #include "tools/cli/text/report.h"
 
+#include <utf8proc.h>
+
 #include <algorithm>
 #include <cmath>
 #include <vector>
@@ -37,10 +39,9 @@ void AppendTable(const Report& rows, const std::string& indent,
       cells.push_back(ScalarText(row.value(name, Report())));
     }
     size_t width = 0;
-    for (const auto& cell : cells)
-      width = std::max(width, CountCharacters(cell));
+    for (const auto& cell : cells) width = std::max(width, DisplayWidth(cell));
     for (size_t i = 0; i < cells.size(); ++i) {
-      const std::string padding(width - CountCharacters(cells[i]), ' ');
+      const std::string padding(width - DisplayWidth(cells[i]), ' ');
       lines[i] += first.is_number() ? padding + cells[i] : cells[i] + padding;
       lines[i] += "  ";
     }
@@ -115,6 +116,20 @@ std::string HumanBytes(uint64_t bytes) {
   const char* unit = "kMGTPE";
   for (; amount >= 999.95; ++unit) amount /= 1000;
   return absl::StrFormat("%.1f %cB", amount, *unit);
+}
+
+size_t DisplayWidth(std::string_view text) {
+  size_t width = 0;
+  while (!text.empty()) {
+    utf8proc_int32_t code = 0;
+    const utf8proc_ssize_t size =
+        utf8proc_iterate(reinterpret_cast<const utf8proc_uint8_t*>(text.data()),
+                         std::ssize(text), &code);
+    // A terminal shows a replacement character for an invalid byte.
+    width += size > 0 ? utf8proc_charwidth(code) : 1;
+    text.remove_prefix(size > 0 ? size : 1);
+  }
+  return width;
 }
 
 size_t CountCharacters(std::string_view text) {

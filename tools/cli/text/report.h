@@ -34,6 +34,9 @@ std::string HumanBytes(uint64_t bytes);
 // Divides, rounding to two decimal places. Returns zero if `divisor` is zero.
 double Ratio(uint64_t dividend, uint64_t divisor);
 
+// Returns how many columns UTF-8 text takes on a terminal.
+size_t DisplayWidth(std::string_view text);
+
 // Counts the characters of UTF-8 text.
 size_t CountCharacters(std::string_view text);
 
