@@ -6,17 +6,21 @@
 #include <memory>
 
 #include "absl/status/statusor.h"
-#include "tools/cli/formats/sample.h"
+#include "format/base/limits.h"
+#include "tools/cli/formats/records.h"
 
 namespace coppice::cli {
 
 // These names are long so that no other file has such fields by chance.
 inline constexpr char kKeyspaceField[] = "coppice_keyspace";
 inline constexpr char kDeadlineField[] = "coppice_expires_ms";
+inline constexpr char kBase64Suffix[] = "_base64";
+
+// The longest text of a value holds the largest one in base64.
+inline constexpr size_t kMaxJsonValueBytes = format::kMaxValueBytes / 3 * 4 + 8;
 
 absl::StatusOr<std::unique_ptr<RecordReader>> NewJsonReader(
-    TextInput& input, const Sample& sample, const Dialect& dialect,
-    const ReadOptions& options, Warnings& warnings);
+    TextInput& input, Format format, const ReadOptions& options);
 
 std::unique_ptr<RecordWriter> NewJsonWriter(const WriteContext& context,
                                             bool as_array);

@@ -1,222 +1,333 @@
-#include <algorithm>
-#include <cstddef>
-#include <cstdint>
-#include <memory>
-#include <optional>
-#include <string>
-#include <string_view>
-#include <utility>
-#include <vector>
+#include <charconv>
 
-#include "absl/status/status.h"
-#include "absl/status/statusor.h"
-#include "absl/strings/match.h"
+#include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "absl/strings/strip.h"
 #include "format/base/status.h"
-#include "tools/cli/formats/json.h"
-#include "tools/cli/formats/json_fields.h"
+#include "tools/cli/formats/ambiguity.h"
 #include "tools/cli/formats/json_shape.h"
+#include "tools/cli/formats/json_text.h"
+#include "tools/cli/formats/names.h"
 #include "tools/cli/text/report.h"
 
 namespace coppice::cli {
 namespace {
 
+constexpr size_t kJsonSampleBytes = 272 << 10;
+constexpr size_t kMaxJsonRecordBytes = kMaxJsonValueBytes + format::kMiB;
+constexpr char kNullKey[] =
+    "the key is null; --on-missing skip leaves such records out";
+
+absl::StatusOr<JsonValue> FromBase64(const std::string& name,
+                                     const JsonValue& value) {
+  JsonValue bytes = {JsonToken::kString, ""};
+  if (value.kind == bytes.kind && absl::Base64Unescape(value.text, &bytes.text))
+    return bytes;
+  return absl::InvalidArgumentError("'" + Excerpt(name) + "' is not base64");
+}
+
+absl::StatusOr<Time> ToDeadline(std::string_view text) {
+  // A time in seconds, or a length of life, would be taken for one in 1970 and
+  // delete its key.
+  constexpr Time kEarliest =
+      std::chrono::sys_days(std::chrono::year(2000) / 1 / 1);
+  // Data frames write whole numbers with a point, once a column has gaps.
+  if (text.ends_with(".0")) text.remove_suffix(2);
+  // from_chars() leaves it as it is if the number is too large.
+  int64_t milliseconds =
+      text.starts_with('-') ? 0 : Time::max().time_since_epoch().count();
+  const char* const end = text.data() + text.size();
+  const auto [stop, error] = std::from_chars(text.data(), end, milliseconds);
+  if (error == std::errc::invalid_argument || stop != end) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("'", kDeadlineField,
+                     "' is not a whole number of milliseconds since 1970"));
+  }
+  const Time deadline{std::chrono::milliseconds(milliseconds)};
+  if (deadline >= kEarliest) return deadline;
+  return absl::InvalidArgumentError(
+      absl::StrCat("'", kDeadlineField, "' is ", Excerpt(text),
+                   ", which is before 2000; it counts milliseconds since 1970, "
+                   "and null is no deadline"));
+}
+
 class JsonReader final : public RecordReader {
  public:
-  JsonReader(TextInput& input, JsonShape shape, const ReadOptions& options,
-             bool whole, Warnings& warnings)
+  // If the shape is a guess, the whole text must bear it out.
+  JsonReader(TextInput& input, const ReadOptions& options, JsonShape shape,
+             bool is_a_guess, bool whole)
       : input_(input),
-        scanner_(input),
-        walk_(scanner_, std::move(shape)),
         options_(options),
-        warnings_(warnings),
-        value_name_(options.value),
+        shape_(std::move(shape)),
+        is_a_guess_(is_a_guess),
         whole_(whole) {
-    input_.SkipBlankLines(" \t");
-    mutable_reading().format = walk_.shape().path ? "JSON" : "JSON Lines";
+    mutable_reading().format = shape_ ? "JSON" : "JSON Lines";
   }
 
   absl::StatusOr<bool> Next(Entry& record) override {
-    while (true) {
-      const absl::StatusOr<bool> more = walk_.Next();
-      if (!more.ok()) return Error(input_.line(), more.status());
-      if (!*more) return Finish();
-      scanner_.Peek();
-      const uint64_t line = input_.line();
-      absl::StatusOr<bool> is_record = ReadRecord(record);
+    while (FindRecord()) {
+      const uint64_t line = parser_.token().line;
+      const absl::StatusOr<bool> is_record = ReadRecord(record);
+      COPPICE_RETURN_IF_ERROR(parser_.status());
       if (absl::IsNotFound(is_record.status()) &&
           options_.on_missing == OnMissing::kSkip) {
         ++mutable_reading().incomplete_records;
-        continue;
+      } else if (!is_record.ok()) {
+        return Explain(
+            input_.ErrorAt(line, std::string(is_record.status().message())));
+      } else if (*is_record) {
+        const absl::Status checked = CheckLimits(record, input_, line);
+        if (!checked.ok()) return Explain(checked);
+        return true;
       }
-      if (!is_record.ok()) return Error(line, is_record.status());
-      if (!*is_record) continue;
-      COPPICE_RETURN_IF_ERROR(CheckLimits(record, input_, line));
-      return true;
     }
-  }
-
-  // Returns whether an error arose because the first record was taken for a
-  // pair, and a later one is none.
-  bool found_uneven_records() const { return found_uneven_records_; }
-
- private:
-  absl::Status Error(uint64_t line, const absl::Status& problem) {
-    // If the text was cut short, bad JSON is only the symptom.
-    if (!input_.status().ok() && input_.Peek(2).size() < 2)
-      return input_.status();
-    // The end of the text lies past its last line.
-    const uint64_t reached =
-        input_.line() - (input_.Peek().empty() && input_.line() > 1 ? 1 : 0);
-    const bool is_syntax = absl::StartsWith(problem.message(), "bad JSON");
-    return input_.ErrorAt(
-        std::min(line, reached),
-        absl::StrCat(problem.message(),
-                     is_syntax && reached > line
-                         ? absl::StrCat(" (by line ", reached, ")")
-                         : ""));
-  }
-
-  absl::StatusOr<bool> Finish() {
-    const JsonShape& shape = walk_.shape();
-    if (shape.is_a_guess && walk_.other_values() > 0) {
-      warnings_.push_back(
-          absl::StrCat("the records were taken from ", shape.pointer, ", and ",
-                       Counted(walk_.other_values(), "other member"),
-                       " left out; --records chooses"));
+    COPPICE_RETURN_IF_ERROR(parser_.status());
+    if (shape_ && holder_ == nullptr) {
+      return absl::InvalidArgumentError(OptionWith("--records", *shape_) +
+                                        " leads to no array or object");
+    }
+    if (is_a_guess_) COPPICE_RETURN_IF_ERROR(outline_.Confirm(shape_));
+    if (!path_.empty() && outline_.members() > 1) {
+      mutable_reading().format +=
+          ", without " + Counted(outline_.members() - 1, "other member");
     }
     return false;
+  }
+
+  // Reads on while the records are taken for pairs, and returns whether one
+  // turns out to be none.
+  bool FindsUnevenRecord() {
+    for (Entry record; Next(record).value_or(false) && takes_pairs_;) {
+    }
+    return found_uneven_record_;
+  }
+
+ private:
+  // Past the sample, the cause of an error may be a wrong guess at the shape.
+  absl::Status Explain(const absl::Status& error) {
+    if (!is_a_guess_ || parser_.bytes_read() < kJsonSampleBytes) return error;
+    if (!path_.empty()) parser_.Next(/*max_depth=*/0);  // To the wrapper's end.
+    COPPICE_RETURN_IF_ERROR(outline_.Confirm(shape_));
+    return error;
+  }
+
+  // Moves to the first token of the next record.
+  bool FindRecord() {
+    if (!shape_) return parser_.Next();
+    for (bool is_inside = holder_ != nullptr;; is_inside = true) {
+      if (is_inside && parser_.Next() &&
+          parser_.token().kind != JsonToken::kEnd)
+        return true;
+      if (!parser_.Seek(path_)) return false;
+      holder_ = nullptr;
+      if (!parser_.token().opens()) return false;
+      holder_ = parser_.token().kind == JsonToken::kArray ? "a JSON array"
+                                                          : "a JSON object";
+    }
   }
 
   // Returns false if what it read is no record. A missing field is NotFound.
   absl::StatusOr<bool> ReadRecord(Entry& record) {
     set_extras({});
-    const std::string* const member = walk_.member_name();
-    const bool has_fields = scanner_.Peek() == '{' || scanner_.Peek() == '[';
+    const JsonToken start = parser_.token();
     const bool wants_fields = !options_.keys.empty() || options_.value;
-    if (!wants_fields && walk_.shape().path &&
-        (member != nullptr || (!has_fields && !options_.whole))) {
-      COPPICE_RETURN_IF_ERROR(member != nullptr ? ReadMember(*member, record)
-                                                : ReadBareKey(record));
+    if (start.is_member && !wants_fields) {
+      record = {start.name, parser_.TakeValue().text};
+      Describe("each member's name", "its value");
       return true;
     }
-    if (!has_fields) {
-      JsonValue scalar;
-      COPPICE_RETURN_IF_ERROR(scanner_.TakeValue(scalar));
+    if (start.opens()) {
+      COPPICE_RETURN_IF_ERROR(ReadFields(start));
+      // A keyspace by itself only says that it exists.
+      if (names_.empty() && !extras().keyspace.empty() && !extras().deadline)
+        return false;
+      if (keys_.empty()) record.key = start.name;
+      if (!keys_.empty()) COPPICE_RETURN_IF_ERROR(ExtractKey(record.key));
+      COPPICE_RETURN_IF_ERROR(ExtractValue(record.value));
+      return true;
+    }
+    if (wants_fields || options_.whole || !shape_) {
       return absl::NotFoundError(
           "expected a JSON object (see --format, --records and --on-missing)");
     }
-    if (!walk_.shape().path && input_.Peek(2).starts_with("[{")) {
-      return absl::InvalidArgumentError(
-          "expected one JSON object a line; for one array of them, use "
-          "--format json");
-    }
-    if (std::exchange(is_first_, false) && options_.keys.empty() &&
-        member == nullptr)
-      keys_ = {scanner_.Peek() == '[' ? "1" : "key"};
-    COPPICE_RETURN_IF_ERROR(ReadFields(scanner_, keys_, fields_));
-    COPPICE_ASSIGN_OR_RETURN(RecordExtras found, TakeExtras(fields_));
-    set_extras(std::move(found));
-    if (!extras().keyspace.empty()) {
-      COPPICE_RETURN_IF_ERROR(DeclareKeyspace(extras().keyspace));
-      // A keyspace by itself only says that it exists.
-      if (fields_.names.empty() && !extras().deadline) return false;
-    }
-    COPPICE_RETURN_IF_ERROR(ExtractKey(member, record.key));
-    COPPICE_RETURN_IF_ERROR(ExtractValue(record.value));
+    const JsonValue key = parser_.TakeKey();
+    if (key.is_null()) return absl::NotFoundError(kNullKey);
+    record = {key.text, ""};
+    Describe("each item", "empty");
     return true;
   }
 
-  absl::Status ReadMember(const std::string& name, Entry& record) {
-    JsonValue value;
-    COPPICE_RETURN_IF_ERROR(scanner_.TakeValue(value));
-    record = {name, std::move(value.text)};
-    Describe("each member's name", "its value");
+  absl::Status ReadFields(const JsonToken& start) {
+    // The charge for each field bounds the memory that endless empty ones take.
+    constexpr size_t kBytesPerField = 256;
+    is_array_ = start.kind == JsonToken::kArray;
+    if (keys_.empty() && !start.is_member) keys_ = {is_array_ ? "1" : "key"};
+    names_.clear();
+    values_.clear();
+    used_fields_.clear();
+    const uint64_t begin = parser_.bytes_read();
+    while (parser_.Next() && parser_.token().kind != JsonToken::kEnd) {
+      const size_t spent =
+          parser_.bytes_read() - begin + kBytesPerField * names_.size();
+      if (spent > kMaxJsonRecordBytes)
+        return absl::InvalidArgumentError(kValueTooLong);
+      std::string name =
+          is_array_ ? std::to_string(names_.size() + 1) : parser_.token().name;
+      const bool is_key = std::ranges::any_of(
+          keys_, [&](const std::string& key) { return NamesKey(name, key); });
+      JsonValue value = is_key ? parser_.TakeKey()
+                               : parser_.TakeValue(kMaxJsonRecordBytes - spent);
+      if (name == kDeadlineField ||
+          absl::StripSuffix(name, kBase64Suffix) == kKeyspaceField) {
+        if (!value.is_null()) COPPICE_RETURN_IF_ERROR(AddExtra(name, value));
+      } else {
+        names_.push_back(std::move(name));
+        values_.push_back(std::move(value));
+      }
+    }
+    if (!shape_ && is_array_ && options_.keys.empty() && !values_.empty() &&
+        values_.front().kind == JsonToken::kObject) {
+      return absl::InvalidArgumentError(
+          "expected one JSON object a line; for arrays of them, use --format "
+          "json --records ''");
+    }
+    return parser_.status();
+  }
+
+  absl::Status AddExtra(const std::string& name, JsonValue value) {
+    RecordExtras found = extras();
+    if (name == kDeadlineField) {
+      if (found.deadline)
+        return absl::InvalidArgumentError("'" + name + "' is given twice");
+      COPPICE_ASSIGN_OR_RETURN(found.deadline, ToDeadline(value.text));
+    } else if (value.kind != JsonToken::kString || !found.keyspace.empty()) {
+      return absl::InvalidArgumentError(absl::StrCat(
+          "'", kKeyspaceField, "' must be a string, and be given once"));
+    } else {
+      if (name != kKeyspaceField) {
+        COPPICE_ASSIGN_OR_RETURN(value, FromBase64(name, value));
+      }
+      COPPICE_RETURN_IF_ERROR(DeclareKeyspace(value.text));
+      found.keyspace = value.text;
+    }
+    set_extras(std::move(found));
     return absl::OkStatus();
   }
 
-  absl::Status ReadBareKey(Entry& record) {
-    JsonValue key;
-    COPPICE_RETURN_IF_ERROR(scanner_.TakeKey(key));
-    if (key.is_null()) return NullKeyError();
-    record = {std::move(key.text), ""};
-    Describe("each item", "empty");
-    return absl::OkStatus();
+  // Finds a field by its name, by that with "_base64" after it, or by a
+  // pointer. The error names `option`, and if there is none, `remedy` too.
+  absl::StatusOr<JsonValue> FindField(const std::string& name,
+                                      const char* option, const char* remedy) {
+    std::vector<size_t> named = FindName(names_, name);
+    const bool is_base64 = named.empty();
+    if (is_base64) named = FindName(names_, name + kBase64Suffix);
+    if (named.size() == 1) {
+      const size_t i = used_fields_.emplace_back(named.front());
+      return is_base64 ? FromBase64(names_[i], values_[i]) : values_[i];
+    }
+    std::vector<JsonValue> found = FollowPointer(SplitJsonPointer(name));
+    if (found.size() == 1) return std::move(found.front());
+    const bool is_missing = named.empty() && found.empty();
+    return absl::Status(
+        is_missing ? absl::StatusCode::kNotFound
+                   : absl::StatusCode::kInvalidArgument,
+        absl::StrCat(is_missing ? "no field is" : "several fields are",
+                     " named '", name, "'; with ", option, ", pick one of ",
+                     Excerpt(absl::StrJoin(names_, ", "), 200),
+                     is_missing ? remedy : ""));
   }
 
-  static absl::Status NullKeyError() {
-    return absl::NotFoundError(
-        "the key is null; --on-missing skip leaves such records out");
+  // Returns several values if a name along the path is repeated.
+  std::vector<JsonValue> FollowPointer(
+      std::span<const std::string> path) const {
+    std::vector<JsonValue> found;
+    for (size_t i = 0; i < names_.size() && !path.empty(); ++i) {
+      if ((is_array_ ? std::to_string(i) : names_[i]) != path.front()) continue;
+      if (path.size() == 1) found.push_back(values_[i]);
+      if (path.size() == 1 || values_[i].kind == JsonToken::kString) continue;
+      TextInput input(ByteSource::Of(values_[i].text, format::kMiB), "binary");
+      JsonParser parser(input);
+      while (found.size() < 2 && parser.Seek(path.subspan(1)))
+        found.push_back(parser.TakeValue());
+    }
+    return found;
   }
 
-  absl::Status ExtractKey(const std::string* member, std::string& key) {
-    key = keys_.empty() ? *member : "";
-    if (fields_.names.empty() && !keys_.empty())
-      return absl::NotFoundError(
-          "the object has no key; --on-missing skip leaves such records out");
-    key_fields_.clear();
+  absl::Status ExtractKey(std::string& key) {
+    key.clear();
     for (const std::string& name : keys_) {
-      const absl::StatusOr<FoundField> field =
-          FindField(fields_, name, "--key");
-      if (!field.ok())
-        return WithAdvice(field.status(),
-                          "; or leave such records out with --on-missing skip");
-      if (field->value.is_null()) return NullKeyError();
+      COPPICE_ASSIGN_OR_RETURN(
+          const JsonValue field,
+          FindField(name, "--key",
+                    "; or leave such records out with --on-missing skip"));
+      if (field.is_null()) return absl::NotFoundError(kNullKey);
       if (&name != &keys_.front()) key += options_.key_separator;
-      key += field->value.text;
-      if (field->index) key_fields_.push_back(*field->index);
+      key += field.text;
     }
     return absl::OkStatus();
   }
 
   absl::Status ExtractValue(std::string& value) {
     if (!std::exchange(value_is_chosen_, true)) ChooseValue();
-    if (only_pairs_ && fields_.names.size() > keys_.size() + 1) {
-      found_uneven_records_ = true;
-      return absl::InvalidArgumentError(
-          "this object has more fields than the first, which would be lost; "
-          "keep them with --whole, or pick one with --value");
+    if (!value_name_) return WriteWholeRecord(value);
+    absl::StatusOr<JsonValue> field =
+        FindField(*value_name_, "--value",
+                  "; or use --on-missing skip or --on-missing empty");
+    const bool is_missing = absl::IsNotFound(field.status());
+    const bool has_more = names_.size() > keys_.size() + (is_missing ? 0 : 1);
+    const bool is_empty =
+        is_missing && options_.on_missing == OnMissing::kEmpty;
+    found_uneven_record_ |=
+        takes_pairs_ && (has_more || (is_missing && !is_empty));
+    if (takes_pairs_ && (has_more || (is_missing && !options_.on_missing))) {
+      COPPICE_RETURN_IF_ERROR(WriteWholeRecord(value));
+      return absl::InvalidArgumentError(Ambiguity(
+          value, {{"--whole", "each value is a whole record"},
+                  {OptionWith("--value", *value_name_) +
+                       (options_.on_missing ? "" : " --on-missing empty"),
+                   "it is that field alone"}}));
     }
-    if (!value_name_) {
-      value = fields_.Compact();
-      return absl::OkStatus();
-    }
-    absl::StatusOr<FoundField> field =
-        FindField(fields_, *value_name_, "--value");
-    value = field.ok() ? std::move(field->value.text) : "";
-    if (field.ok() || (absl::IsNotFound(field.status()) &&
-                       options_.on_missing == OnMissing::kEmpty))
-      return absl::OkStatus();
-    found_uneven_records_ = only_pairs_;
-    return WithAdvice(field.status(),
-                      "; or use --on-missing skip or --on-missing empty");
+    value = field.ok() ? std::move(field->text) : "";
+    return is_empty ? absl::OkStatus() : field.status();
   }
 
   // The first record decides whether every value is one field or the whole
-  // object, so that a store does not get a mixture.
+  // record, so that a store does not get a mixture.
   void ChooseValue() {
-    only_pairs_ = !whole_ && !value_name_ &&
-                  key_fields_.size() == keys_.size() &&
-                  fields_.names.size() == keys_.size() + 1;
-    for (size_t i = 0; only_pairs_ && i < fields_.names.size(); ++i) {
-      if (std::ranges::find(key_fields_, i) == key_fields_.end())
-        value_name_ =
-            fields_.names[i] == "value_base64" ? "value" : fields_.names[i];
+    takes_pairs_ = !whole_ && !value_name_ &&
+                   used_fields_.size() == keys_.size() &&
+                   names_.size() == keys_.size() + 1;
+    for (size_t i = 0; takes_pairs_ && i < names_.size(); ++i) {
+      if (std::ranges::count(used_fields_, i) == 0)
+        value_name_ = names_[i] == "value_base64" ? "value" : names_[i];
     }
     Describe(keys_.empty()
                  ? "each member's name"
                  : "'" + Excerpt(absl::StrJoin(keys_, "' and '")) + "'",
-             value_name_        ? "'" + Excerpt(*value_name_) + "'"
-             : fields_.is_array ? "the whole array"
-                                : "the whole object");
+             value_name_ ? "'" + Excerpt(*value_name_) + "'"
+             : is_array_ ? "the whole array"
+                         : "the whole object");
   }
 
-  static absl::Status WithAdvice(const absl::Status& error,
-                                 const char* advice) {
-    return absl::IsNotFound(error)
-               ? absl::NotFoundError(absl::StrCat(error.message(), advice))
-               : error;
+  absl::Status WriteWholeRecord(std::string& json) const {
+    json = is_array_ ? "[" : "{";
+    for (size_t i = 0; i < names_.size(); ++i) {
+      if (json.size() + values_[i].text.size() > format::kMaxValueBytes)
+        return absl::InvalidArgumentError(kValueTooLong);
+      if (i > 0) json.push_back(',');
+      if (!is_array_) {
+        AppendQuotedBytes(json, names_[i]);
+        json.push_back(':');
+      }
+      if (values_[i].kind == JsonToken::kString) {
+        AppendQuotedBytes(json, values_[i].text);
+      } else {
+        json += values_[i].text;
+      }
+    }
+    json.push_back(is_array_ ? ']' : '}');
+    return absl::OkStatus();
   }
 
   void Describe(std::string_view key, std::string_view value) {
@@ -224,57 +335,73 @@ class JsonReader final : public RecordReader {
     if (!reading.key.empty()) return;
     reading.key = key;
     reading.value = value;
-    if (!walk_.shape().path) return;
-    const std::string& pointer = walk_.shape().pointer;
-    reading.format = absl::StrCat(
-        walk_.member_name() != nullptr ? "a JSON object" : "a JSON array",
-        pointer.empty() ? "" : " at ", Excerpt(pointer));
+    if (holder_ != nullptr) reading.format = holder_;
+    if (!path_.empty()) reading.format += " at " + Excerpt(*shape_);
   }
 
   TextInput& input_;
-  JsonScanner scanner_;
-  JsonWalk walk_;
   const ReadOptions& options_;
-  Warnings& warnings_;
-
-  std::vector<std::string> keys_ =
-      options_.keys;  // It is empty if a member's name is the key.
-  std::optional<std::string>
-      value_name_;  // There is none for the whole object.
+  const JsonShape shape_;
+  const std::vector<std::string> path_ = SplitJsonPointer(shape_.value_or(""));
+  const bool is_a_guess_;
   const bool whole_;
-  bool is_first_ = true;
-  bool value_is_chosen_ = false;
-  bool only_pairs_ = false;
-  bool found_uneven_records_ = false;
+  JsonOutline outline_{input_, options_};
+  JsonParser parser_{input_, std::bind_front(&JsonOutline::Note, &outline_)};
+  const char* holder_ = nullptr;  // What the path has led to.
 
-  JsonFields fields_;
-  std::vector<size_t> key_fields_;
+  // There are no keys if a member's name is the key, and no value's name if the
+  // value is the whole record.
+  std::vector<std::string> keys_ = options_.keys;
+  std::optional<std::string> value_name_ = options_.value;
+  bool value_is_chosen_ = false;
+  bool takes_pairs_ = false;
+  bool found_uneven_record_ = false;
+
+  // The fields of the current record. An array's are named from 1.
+  bool is_array_ = false;
+  std::vector<std::string> names_;
+  std::vector<JsonValue> values_;
+  std::vector<size_t> used_fields_;
 };
 
-bool SampleHasUnevenRecords(const Sample& sample, const Dialect& dialect,
-                            const JsonShape& shape,
-                            const ReadOptions& options) {
-  TextInput input = sample.Read(dialect.comment_mark);
-  Warnings ignored;
-  JsonReader trial(input, shape, options, /*whole=*/false, ignored);
-  for (Entry record; trial.Next(record).value_or(false);) {
-  }
-  return trial.found_uneven_records();
+// Returns an input that holds the start of another, and lasts while that one is
+// not read.
+TextInput JsonSampleOf(TextInput& input) {
+  const std::string_view text =
+      input.Peek(kJsonSampleBytes).substr(0, kJsonSampleBytes);
+  TextInput sample(ByteSource::Of(text, /*piece_bytes=*/16 << 10), "binary");
+  sample.set_comment_mark(input.comment_mark());
+  return sample;
 }
 
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<RecordReader>> NewJsonReader(
-    TextInput& input, const Sample& sample, const Dialect& dialect,
-    const ReadOptions& options, Warnings& warnings) {
-  COPPICE_ASSIGN_OR_RETURN(JsonShape shape,
-                           DetectJsonShape(sample, dialect, options, warnings));
-  // Uneven lines stay an error, since they may be a damaged dump.
+    TextInput& input, Format format, const ReadOptions& options) {
+  JsonShape shape = options.records;
+  if (shape && !shape->empty() && !shape->starts_with('/')) {
+    return absl::InvalidArgumentError(
+        "--records takes a JSON Pointer, such as /data/items");
+  }
+  input.SkipBlankLines(" \t");
+  const bool is_a_guess = !shape && format == Format::kJson;
+  if (is_a_guess) {
+    TextInput sample = JsonSampleOf(input);
+    JsonOutline outline(input, options);
+    for (JsonParser parser(sample); outline.values() < 2 && parser.Next();)
+      outline.Note(parser.token());
+    shape = *outline.Shapes().begin();
+    COPPICE_RETURN_IF_ERROR(outline.Confirm(shape));
+  }
+  // Uneven lines with the default key may be a damaged dump.
+  const bool may_be_uneven =
+      shape || (!options.keys.empty() && !options.on_missing);
+  TextInput sample = JsonSampleOf(input);
   const bool whole =
-      options.whole ||
-      (shape.path && SampleHasUnevenRecords(sample, dialect, shape, options));
-  return std::make_unique<JsonReader>(input, std::move(shape), options, whole,
-                                      warnings);
+      options.whole || (may_be_uneven && JsonReader(sample, options, shape,
+                                                    is_a_guess, /*whole=*/false)
+                                             .FindsUnevenRecord());
+  return std::make_unique<JsonReader>(input, options, shape, is_a_guess, whole);
 }
 
 }  // namespace coppice::cli

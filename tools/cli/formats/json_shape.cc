@@ -1,175 +1,105 @@
 #include "tools/cli/formats/json_shape.h"
 
-#include <algorithm>
-#include <cstddef>
-#include <cstdint>
-#include <optional>
-#include <string>
-#include <string_view>
-#include <utility>
-#include <vector>
-
-#include "absl/status/status.h"
-#include "absl/status/statusor.h"
-#include "absl/strings/str_cat.h"
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_replace.h"
-#include "format/base/status.h"
-#include "tools/cli/formats/names.h"
+#include "absl/strings/str_split.h"
+#include "absl/strings/strip.h"
+#include "tools/cli/formats/ambiguity.h"
 
 namespace coppice::cli {
 namespace {
 
-// What the sample shows of the first value, if that is an object.
-struct FirstObject {
-  std::vector<std::string> names;
-  std::vector<std::string> arrays;  // The names of the members that are arrays.
-  std::vector<std::string> arrays_of_objects;
-  bool has_only_objects = true;
-  bool is_complete = false;
-  bool is_on_one_line = true;
-};
-
-FirstObject Survey(JsonScanner& scanner, JsonScanner::Container object,
-                   TextInput& input) {
-  FirstObject first;
-  const uint64_t line = input.line();
-  for (std::string name;;) {
-    const absl::StatusOr<bool> more = scanner.Next(object, name);
-    first.is_complete = more.ok() && !*more;
-    if (!more.value_or(false)) return first;
-    first.is_on_one_line = input.line() == line;
-    first.names.push_back(name);
-    const std::optional<char> start = scanner.Peek();
-    first.has_only_objects = first.has_only_objects && start == '{';
-    if (start == '[') {
-      first.arrays.push_back(name);
-      const std::string_view text = input.Peek(4096);
-      const size_t item = text.find_first_not_of(" \t\n", 1);
-      if (item < 4096 && text[item] == '{')
-        first.arrays_of_objects.push_back(name);
-    }
-    if (!scanner.SkipValue().ok()) return first;
-  }
-}
-
-JsonShape TheTopValue() {
-  return {.path = std::vector<std::string>(), .is_a_guess = true};
-}
-
-JsonShape TheMember(const std::string& name) {
-  return {
-      .path = std::vector{name},
-      .pointer = "/" + absl::StrReplaceAll(name, {{"~", "~0"}, {"/", "~1"}}),
-      .is_a_guess = true};
-}
-
-bool IsFieldOfDump(const std::string& name) {
-  return name == "key" || name == "value" || name == "key_base64" ||
-         name == "value_base64" || name.starts_with("coppice_");
-}
-
-// An object that is alone in its file may be a record, hold them as its
-// members, or wrap an array of them.
-JsonShape ShapeOfLoneObject(const FirstObject& first,
-                            const ReadOptions& options, Warnings& warnings) {
-  const bool has_keys = !options.keys.empty();
-  const std::string key = has_keys ? options.keys.front() : "key";
-  const auto pointer = SplitJsonPointer(key);
-  const bool names_key = !FindName(first.names, key).empty() ||
-                         !FindName(first.names, key + "_base64").empty() ||
-                         (pointer && !pointer->empty() &&
-                          !FindName(first.names, pointer->front()).empty());
-  if (!first.names.empty() && std::ranges::all_of(first.names, IsFieldOfDump) &&
-      (names_key || first.arrays.empty()))
-    return {};
-  const bool may_wrap = has_keys && first.arrays_of_objects.size() == 1;
-  if (names_key && (first.is_on_one_line || (has_keys && !may_wrap))) {
-    if (may_wrap || (!has_keys && first.names.size() > 2)) {
-      warnings.push_back(absl::StrCat(
-          "the object was taken for one record, since it has the key's field; "
-          "if it holds the records, use --records '",
-          may_wrap ? TheMember(first.arrays_of_objects.front()).pointer : "",
-          "'"));
-    }
-    return {};
-  }
-  if (first.names.size() == 1 && first.arrays.size() == 1)
-    return TheMember(first.arrays.front());
-  if (may_wrap) return TheMember(first.arrays_of_objects.front());
-  return has_keys && !first.has_only_objects ? JsonShape() : TheTopValue();
+std::string PointerTo(const std::string& name) {
+  return "/" + absl::StrReplaceAll(name, {{"~", "~0"}, {"/", "~1"}});
 }
 
 }  // namespace
 
-absl::StatusOr<JsonShape> DetectJsonShape(const Sample& sample,
-                                          const Dialect& dialect,
-                                          const ReadOptions& options,
-                                          Warnings& warnings) {
-  if (options.records) {
-    JsonShape shape = {.path = SplitJsonPointer(*options.records),
-                       .pointer = *options.records};
-    if (shape.path) return shape;
-    return absl::InvalidArgumentError(
-        "--records takes a JSON Pointer, such as /data/items");
-  }
-  if (dialect.format == Format::kJsonl) return JsonShape();
-  TextInput input = sample.Read(dialect.comment_mark);
-  input.SkipBlankLines(" \t");
-  JsonScanner scanner(input);
-  if (scanner.Peek() == '[') {
-    const bool is_one_of_many =
-        scanner.SkipValue().ok() && scanner.Peek() == '[';
-    return is_one_of_many ? JsonShape() : TheTopValue();
-  }
-  const std::optional<JsonScanner::Container> object = scanner.Enter();
-  if (!object) return JsonShape();
-  const FirstObject first = Survey(scanner, *object, input);
-  // Of an object that is broken, only the line is worth knowing.
-  if (first.is_complete ? scanner.Peek().has_value()
-                        : !sample.is_cut() && first.is_on_one_line)
-    return JsonShape();
-  return ShapeOfLoneObject(first, options, warnings);
+std::vector<std::string> SplitJsonPointer(const std::string& pointer) {
+  if (!pointer.starts_with('/')) return {};
+  std::vector<std::string> names = absl::StrSplit(pointer.substr(1), '/');
+  for (std::string& name : names)
+    absl::StrReplaceAll({{"~1", "/"}, {"~0", "~"}}, &name);
+  return names;
 }
 
-absl::StatusOr<bool> JsonWalk::Next() {
-  if (!shape_.path) return scanner_.Peek().has_value();
-  if (!std::exchange(started_, true)) COPPICE_RETURN_IF_ERROR(Descend());
-  if (entered_.empty()) return false;
-  COPPICE_ASSIGN_OR_RETURN(const bool more,
-                           scanner_.Next(entered_.back(), name_));
-  if (!more) COPPICE_RETURN_IF_ERROR(Ascend());
-  return more;
+bool NamesKey(const std::string& name, const std::string& key) {
+  return absl::EqualsIgnoreCase(absl::StripSuffix(name, kBase64Suffix),
+                                absl::StripSuffix(key, kBase64Suffix));
 }
 
-absl::Status JsonWalk::Descend() {
-  for (size_t depth = 0;; ++depth) {
-    const std::optional<JsonScanner::Container> container = scanner_.Enter();
-    if (!container) break;
-    entered_.push_back(*container);
-    if (depth == shape_.path->size()) return absl::OkStatus();
-    COPPICE_ASSIGN_OR_RETURN(
-        const bool found,
-        scanner_.Find(entered_.back(), (*shape_.path)[depth]));
-    if (!found) break;
-  }
-  return absl::InvalidArgumentError(absl::StrCat(
-      "--records '", shape_.pointer, "' leads to no array or object"));
+JsonOutline::JsonOutline(TextInput& input, const ReadOptions& options)
+    : input_(input),
+      start_(absl::StripTrailingAsciiWhitespace(
+          std::string(input.Peek(100).substr(0, 100)))),
+      has_keys_(!options.keys.empty()) {
+  if (has_keys_) key_ = options.keys.front();
+  if (key_.starts_with('/')) key_ = SplitJsonPointer(key_).front();
 }
 
-absl::Status JsonWalk::Ascend() {
-  for (entered_.pop_back(); !entered_.empty(); entered_.pop_back()) {
-    while (true) {
-      COPPICE_ASSIGN_OR_RETURN(const bool more,
-                               scanner_.Next(entered_.back(), name_));
-      if (!more) break;
-      COPPICE_RETURN_IF_ERROR(scanner_.SkipValue());
-    }
-    other_values_ += entered_.back().items - 1;
+void JsonOutline::Note(const JsonToken& token) {
+  constexpr size_t kMaxTables = 8;  // A few are enough to offer.
+  if (token.kind == JsonToken::kEnd) {
+    is_complete_ |= token.depth == 0;
+  } else if (token.depth == 0) {
+    if (++values_ == 1) top_ = token;
+  } else if (values_ > 1 || top_.kind != JsonToken::kObject) {
+    return;
+  } else if (token.depth == 1) {
+    ++members_;
+    member_ = token;
+    has_key_ |= NamesKey(token.name, key_);
+    has_only_objects_ &= token.kind == JsonToken::kObject;
+    has_only_fields_of_dump_ &= NamesKey(token.name, "key") ||
+                                NamesKey(token.name, "value") ||
+                                token.name.starts_with("coppice_");
+  } else if (member_.kind == JsonToken::kObject) {
+    has_object_with_key_ |= token.depth == 2 && NamesKey(token.name, key_);
+  } else if (token.depth == 2 && token.opens()) {
+    if (tables_.size() < kMaxTables) tables_.insert(PointerTo(member_.name));
+  } else if (token.depth == 3 && NamesKey(token.name, key_) &&
+             tables_with_key_.size() < kMaxTables) {
+    tables_with_key_.insert(PointerTo(member_.name));
   }
-  if (!scanner_.Peek()) return absl::OkStatus();
-  return absl::InvalidArgumentError(
-      "more text follows the end of the JSON; if each line is a record, use "
-      "--format jsonl");
+}
+
+std::set<JsonShape> JsonOutline::Shapes() const {
+  const JsonShape records_at_top;
+  if (values_ > 1 || !top_.opens()) return {records_at_top};
+  if (top_.kind == JsonToken::kArray || members_ == 0) return {""};
+  if (members_ == 1 && member_.kind == JsonToken::kArray && !has_key_)
+    return {PointerTo(member_.name)};
+  if (has_keys_) {
+    std::set<JsonShape> shapes = tables_with_key_;
+    if (has_key_) shapes.insert(records_at_top);
+    if (has_only_objects_ && has_object_with_key_) shapes.insert("");
+    if (!shapes.empty()) return shapes;
+    // The key may be misspelled; reading these says which fields there are.
+    return tables_.empty() ? std::set{records_at_top} : tables_;
+  }
+  if (has_only_fields_of_dump_) return {records_at_top};
+  // A map of words may well hold "key", but a line of JSON Lines is short.
+  constexpr uint64_t kMaxFields = 100;
+  if (!has_key_ || member_.line != top_.line || members_ > kMaxFields)
+    return {""};
+  if (!is_complete_) return {records_at_top};
+  return {records_at_top, ""};
+}
+
+absl::Status JsonOutline::Confirm(const JsonShape& shape) const {
+  std::set<JsonShape> shapes = Shapes();
+  shapes.insert(shape);
+  if (shapes.size() == 1) return absl::OkStatus();
+  std::vector<Alternative> readings;
+  for (const JsonShape& each : shapes) {
+    readings.push_back(
+        each ? Alternative{OptionWith("--records", *each),
+                           each->empty() ? "it holds the records"
+                                         : "that array holds the records"}
+             : Alternative{"--format jsonl", "it is one record"});
+  }
+  return input_.ErrorAt(line_, Ambiguity(start_, readings));
 }
 
 }  // namespace coppice::cli

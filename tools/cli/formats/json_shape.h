@@ -1,61 +1,55 @@
 #ifndef COPPICE_TOOLS_CLI_FORMATS_JSON_SHAPE_H_
 #define COPPICE_TOOLS_CLI_FORMATS_JSON_SHAPE_H_
 
-#include <cstdint>
-#include <optional>
-#include <string>
-#include <utility>
-#include <vector>
-
-#include "absl/status/status.h"
-#include "absl/status/statusor.h"
-#include "tools/cli/formats/json_scanner.h"
-#include "tools/cli/formats/sample.h"
+#include "tools/cli/formats/json_parser.h"
 
 namespace coppice::cli {
 
-// Where a JSON text has its records.
-struct JsonShape {
-  // The names that lead to the array or object that holds them. Without it,
-  // they follow each other at the top.
-  std::optional<std::vector<std::string>> path;
-  std::string pointer = {};  // It is the same as a JSON Pointer.
-  bool is_a_guess = false;
-};
+// A JSON Pointer (RFC 6901) to the array or object that holds the records, or
+// nothing if they follow each other at the top.
+using JsonShape = std::optional<std::string>;
 
-absl::StatusOr<JsonShape> DetectJsonShape(const Sample& sample,
-                                          const Dialect& dialect,
-                                          const ReadOptions& options,
-                                          Warnings& warnings);
+// Returns the names along a pointer's way, or none if it is no pointer.
+std::vector<std::string> SplitJsonPointer(const std::string& pointer);
 
-// Leads a scanner from one record to the next.
-class JsonWalk {
+// Returns whether a field of this name would hold the key, perhaps in base64.
+bool NamesKey(const std::string& name, const std::string& key);
+
+// Works out from the tokens of a text where its records may be.
+class JsonOutline {
  public:
-  JsonWalk(JsonScanner& scanner, JsonShape shape)
-      : scanner_(scanner), shape_(std::move(shape)) {}
+  // The text starts where `input` stands now.
+  JsonOutline(TextInput& input, const ReadOptions& options);
 
-  // Moves to the next record, which the caller must then take. Returns false at
-  // the end of the text.
-  absl::StatusOr<bool> Next();
+  void Note(const JsonToken& token);
 
-  const JsonShape& shape() const { return shape_; }
-  // If the records are an object's members, returns the name of this one.
-  const std::string* member_name() const {
-    return !entered_.empty() && entered_.back().is_object ? &name_ : nullptr;
-  }
-  // Counts the values that were passed over on the way in and out.
-  uint64_t other_values() const { return other_values_; }
+  // Returns the shapes that fit the tokens so far; there is at least one.
+  std::set<JsonShape> Shapes() const;
+  // Refuses the text, with an option for each reading, if another shape fits.
+  absl::Status Confirm(const JsonShape& shape) const;
+
+  uint64_t values() const { return values_; }
+  uint64_t members() const { return members_; }
 
  private:
-  absl::Status Descend();
-  absl::Status Ascend();
+  const TextInput& input_;
+  const uint64_t line_ = input_.line();
+  const std::string start_;
+  const bool has_keys_;
+  std::string key_ = "key";  // Of a pointer, it is the first name.
+  uint64_t values_ = 0;
+  JsonToken top_;
 
-  JsonScanner& scanner_;
-  const JsonShape shape_;
-  bool started_ = false;
-  std::vector<JsonScanner::Container> entered_;
-  std::string name_;
-  uint64_t other_values_ = 0;
+  // The rest are of the first value's members.
+  uint64_t members_ = 0;
+  JsonToken member_;  // The latest.
+  bool is_complete_ = false;
+  bool has_key_ = false;
+  bool has_only_fields_of_dump_ = true;
+  bool has_only_objects_ = true;
+  bool has_object_with_key_ = false;
+  std::set<JsonShape> tables_;  // These are arrays of objects or arrays.
+  std::set<JsonShape> tables_with_key_;
 };
 
 }  // namespace coppice::cli

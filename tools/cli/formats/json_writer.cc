@@ -1,17 +1,33 @@
-#include <cstddef>
-#include <memory>
-#include <optional>
-#include <string>
-#include <string_view>
-#include <utility>
+#include <utf8proc.h>
+
+#include <boost/json/serializer.hpp>
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
 #include "tools/cli/formats/json.h"
-#include "tools/cli/formats/json_scanner.h"
+#include "tools/cli/formats/json_text.h"
 
 namespace coppice::cli {
 namespace {
+
+// Escapes the characters that are not ASCII, since some control a terminal.
+void EscapeUnicodeFrom(size_t begin, std::string& json) {
+  const std::basic_string<uint8_t> text(json.begin() + begin, json.end());
+  json.resize(begin);
+  for (size_t at = 0; at < text.size();) {
+    int32_t code = 0;
+    at += utf8proc_iterate(&text[at], text.size() - at, &code);
+    if (code < 0x7F) {
+      json.push_back(static_cast<char>(code));
+    } else if (code < 0x10000) {
+      absl::StrAppendFormat(&json, "\\u%04x", code);
+    } else {
+      absl::StrAppendFormat(&json, "\\u%04x\\u%04x", 0xD7C0 + (code >> 10),
+                            0xDC00 + (code & 0x3FF));
+    }
+  }
+}
 
 class JsonWriter final : public RecordWriter {
  public:
@@ -26,16 +42,13 @@ class JsonWriter final : public RecordWriter {
              std::string& out) override {
     OpenObject(out);
     AppendField("key", key, out);
-    if (context_.with_values) {
-      out.push_back(',');
-      AppendField("value", value, out);
-    }
+    if (context_.with_values) AppendField("value", value, out.append(","));
     if (context_.with_edits) absl::StrAppend(&out, ",\"edits\":", edits());
     if (!keyspace_field_.empty()) out.append(",").append(keyspace_field_);
     if (deadline_ && context_.with_deadlines)
       absl::StrAppend(&out, ",\"", kDeadlineField,
                       "\":", deadline_->time_since_epoch().count());
-    CloseObject(out);
+    out.append(as_array_ ? "}" : "}\n");
   }
 
   void End(std::string& out, Warnings& /*warnings*/) override {
@@ -46,8 +59,7 @@ class JsonWriter final : public RecordWriter {
     keyspace_field_.clear();
     AppendField(kKeyspaceField, name, keyspace_field_);
     OpenObject(out);
-    out.append(keyspace_field_);
-    CloseObject(out);
+    out.append(keyspace_field_).append(as_array_ ? "}" : "}\n");
   }
 
   void SetDeadline(std::optional<Time> deadline) override {
@@ -60,23 +72,18 @@ class JsonWriter final : public RecordWriter {
     out.push_back('{');
   }
 
-  void CloseObject(std::string& out) const {
-    out.append(as_array_ ? "}" : "}\n");
-  }
-
   void AppendField(const char* name, std::string_view bytes,
                    std::string& out) const {
     const size_t begin = out.size();
-    if (IsUtf8(bytes)) {
-      absl::StrAppend(&out, "\"", name, "\":");
-      AppendJsonString(out, bytes,
-                       /*ascii=*/context_.escaping != EscapeFor::kFile);
-      // Escapes can make a huge value too long to load again.
-      if (out.size() - begin <= kMaxJsonValueBytes) return;
+    absl::StrAppend(&out, "\"", name, "\":");
+    // Escapes can make a huge value too long to load again.
+    if (!AppendJsonString(out, bytes) ||
+        out.size() - begin > kMaxJsonValueBytes) {
       out.resize(begin);
+      absl::StrAppend(&out, "\"", name, kBase64Suffix, "\":\"",
+                      absl::Base64Escape({bytes.data(), bytes.size()}), "\"");
     }
-    absl::StrAppend(&out, "\"", name, "_base64\":\"",
-                    absl::Base64Escape({bytes.data(), bytes.size()}), "\"");
+    if (context_.escaping != EscapeFor::kFile) EscapeUnicodeFrom(begin, out);
   }
 
   const WriteContext context_;
@@ -87,6 +94,20 @@ class JsonWriter final : public RecordWriter {
 };
 
 }  // namespace
+
+void AppendQuotedBytes(std::string& out, std::string_view bytes) {
+  // Making one takes longer than writing a short string.
+  thread_local boost::json::serializer serializer;
+  serializer.reset(bytes);
+  for (char buffer[1024]; !serializer.done();)
+    out.append(buffer, serializer.read(buffer).size());
+}
+
+bool AppendJsonString(std::string& out, std::string_view text) {
+  if (!IsUtf8(text)) return false;
+  AppendQuotedBytes(out, text);
+  return true;
+}
 
 std::unique_ptr<RecordWriter> NewJsonWriter(const WriteContext& context,
                                             bool as_array) {

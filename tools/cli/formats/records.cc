@@ -74,7 +74,7 @@ absl::StatusOr<std::unique_ptr<RecordReader>> RecordReader::Open(
   switch (dialect.format) {
     case Format::kJsonl:
     case Format::kJson:
-      return NewJsonReader(input, sample, dialect, options, warnings);
+      return NewJsonReader(input, dialect.format, options);
     case Format::kLdb:
       return NewLdbReader(input, options);
     case Format::kMdb:

@@ -78,6 +78,7 @@ class TextInput {
 
   // Makes comments of the lines that start with `mark`, after any padding.
   void set_comment_mark(std::string mark) { comment_mark_ = std::move(mark); }
+  const std::string& comment_mark() const { return comment_mark_; }
   uint64_t comment_lines() const { return comment_lines_; }
 
   // Chooses the encoding by the first line alone, so that TakeLine() never
