@@ -100,6 +100,7 @@ class TextInput {
   // space that ends the mark also matches the end of the line.
   void set_comment_mark(std::string mark) { comment_mark_ = std::move(mark); }
   void SkipComment() { comment_lines_ += SkipLine() ? 1 : 0; }
+  const std::string& comment_mark() const { return comment_mark_; }
   uint64_t comment_lines() const { return comment_lines_; }
 
   // Chooses the encoding by the first line alone, so that TakeLine() never
