@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <set>
 #include <span>
 #include <string>
 #include <string_view>
@@ -9,10 +10,9 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
 #include "tools/cli/formats/ambiguity.h"
-#include "tools/cli/formats/header.h"
 #include "tools/cli/formats/names.h"
-#include "tools/cli/formats/sample.h"
 
 namespace coppice::cli {
 namespace {
@@ -29,10 +29,9 @@ bool IsProse(std::string_view line, const Dialect& dialect) {
 
 bool CouldBeRow(std::string_view line, const Dialect& dialect) {
   const size_t width = SplitLine(line, dialect).size();
-  // A quoted cell may go on to the next line.
-  if (width == 0 ||
-      (width > 1 && !IsProse(line, dialect) && dialect.is_delimited() &&
-       line.find('"') != std::string_view::npos))
+  // A quoted cell may hide a delimiter, or go on to the next line.
+  if (dialect.is_delimited() &&
+      line.find(dialect.delimiter + '"') < line.size())
     return true;
   return width >= dialect.min_width &&
          (width <= dialect.max_width ||
@@ -71,8 +70,26 @@ bool ReadsAsProse(std::string_view line) {
   return !CommentMarkOf(line).empty() && AfterMark(line).starts_with(' ');
 }
 
-void FindOpeningComments(std::span<const std::string_view> lines,
-                         Dialect& dialect) {
+std::vector<std::string> SplitLine(std::string_view line,
+                                   const Dialect& dialect) {
+  const absl::string_view text(line.data(), line.size());
+  if (dialect.is_delimited()) return absl::StrSplit(text, dialect.delimiter);
+  return absl::StrSplit(text, absl::ByAnyChar(" \t"), absl::SkipEmpty());
+}
+
+void PrepareForComments(std::span<const std::string_view> lines,
+                        std::span<const std::string_view> unmarked,
+                        Dialect& dialect) {
+  dialect.guesses_comments = true;
+  std::set<size_t> widths;
+  for (const std::string_view line : unmarked)
+    widths.insert(SplitLine(line, dialect).size());
+  // A line with no delimiter is no row of a table, however it came to be there.
+  if (dialect.is_delimited() && widths.size() > 1) widths.erase(1);
+  if (widths.empty()) widths = {2};
+  dialect.min_width = *widths.begin();
+  dialect.max_width = *widths.rbegin();
+
   size_t remarks = 0;
   for (size_t i = 0; i < lines.size() && !CommentMarkOf(lines[i]).empty();
        ++i) {

@@ -5,7 +5,9 @@
 
 #include <cstdint>
 #include <span>
+#include <string>
 #include <string_view>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "tools/cli/formats/dialect.h"
@@ -21,10 +23,16 @@ std::string_view CommentMarkOf(std::string_view line);
 // of "#ff0000".
 bool ReadsAsProse(std::string_view line);
 
-// Notes in `dialect` how many of a file's first lines are surely comments, and
-// their mark. It goes by the widths of the rows.
-void FindOpeningComments(std::span<const std::string_view> lines,
-                         Dialect& dialect);
+// Returns a line's cells whatever its quotes, or its words if the dialect is
+// not delimited.
+std::vector<std::string> SplitLine(std::string_view line,
+                                   const Dialect& dialect);
+
+// Notes in `dialect` how wide the `unmarked` lines of a sample are, and so how
+// many of its first lines are surely comments.
+void PrepareForComments(std::span<const std::string_view> lines,
+                        std::span<const std::string_view> unmarked,
+                        Dialect& dialect);
 
 // Follows a text from row to row.
 class CommentFilter {

@@ -7,23 +7,19 @@
 #include <string_view>
 
 #include "absl/status/statusor.h"
+#include "tools/cli/formats/dialect.h"
 #include "tools/cli/formats/sample.h"
 
 namespace coppice::cli {
 
-// What is known of a table or a list before its delimiter is.
-struct Unsplit {
-  const Sample& sample;
-  const ReadOptions& options;
-  std::span<const std::string_view> lines;  // None may be a comment.
-  std::string_view comment_mark;
-  bool has_columns = false;  // The options ask for them.
-};
-
-// Each sets the format and the delimiter, or refuses to choose between several.
-// The first is for text that is CSV for certain.
-absl::StatusOr<Dialect> ChooseCsvDelimiter(const Unsplit& text);
-absl::StatusOr<Dialect> ChooseSeparation(const Unsplit& text);
+// Each goes by `lines`, which are the sample's without its comments, and
+// refuses to choose between readings. The first is for text that is surely CSV.
+absl::StatusOr<Dialect> ChooseCsvDelimiter(
+    const Sample& sample, std::span<const std::string_view> lines,
+    const ReadOptions& options);
+absl::StatusOr<Dialect> ChooseSeparation(
+    const Sample& sample, std::span<const std::string_view> lines,
+    const ReadOptions& options);
 
 }  // namespace coppice::cli
 

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <functional>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -14,12 +15,15 @@
 #include "format/base/limits.h"
 #include "format/base/status.h"
 #include "tools/cli/formats/backslashes.h"
+#include "tools/cli/formats/comments.h"
 #include "tools/cli/formats/delimiters.h"
 #include "tools/cli/formats/names.h"
 #include "tools/cli/formats/tsv.h"
 
 namespace coppice::cli {
 namespace {
+
+using Lines = std::span<const std::string_view>;
 
 bool HasTab(std::string_view line) {
   return line.find('\t') != std::string_view::npos;
@@ -63,13 +67,14 @@ std::optional<Format> FormatOfFirstLine(std::string_view line) {
 }
 
 // Returns the format, if it is certain without a look at what separates cells.
-std::optional<Format> KnownFormat(const Unsplit& text, FormatClues clues) {
+std::optional<Format> KnownFormat(const Sample& sample, Lines lines,
+                                  FormatClues clues,
+                                  const ReadOptions& options) {
   if (clues.given) return clues.given;
-  if (text.options.delimiter || text.sample.declared_delimiter())
-    return Format::kCsv;
-  if (text.options.records) return Format::kJson;
-  if (text.lines.empty()) return clues.suggested.value_or(Format::kTsv);
-  const std::string_view first = text.lines.front();
+  if (options.delimiter || sample.declared_delimiter) return Format::kCsv;
+  if (options.records) return Format::kJson;
+  if (lines.empty()) return clues.suggested.value_or(Format::kTsv);
+  const std::string_view first = lines.front();
   const bool named_json = clues.suggested && HasExtras(*clues.suggested);
   if (named_json && TrimName(first).starts_with('{')) return clues.suggested;
   if (named_json && TrimName(first).starts_with('[')) return Format::kJson;
@@ -78,31 +83,13 @@ std::optional<Format> KnownFormat(const Unsplit& text, FormatClues clues) {
   // Only tabs outweigh the name. Anything else is likelier to be a broken file
   // than a list.
   if (clues.suggested == Format::kTsv)
-    return std::ranges::any_of(text.lines, HasTab) ? clues.suggested
-                                                   : std::nullopt;
-  return clues.suggested != Format::kCsv &&
-                 std::ranges::all_of(text.lines, HasTab)
+    return std::ranges::any_of(lines, HasTab) ? clues.suggested : std::nullopt;
+  return clues.suggested != Format::kCsv && std::ranges::all_of(lines, HasTab)
              ? std::nullopt
              : clues.suggested;
 }
 
-absl::StatusOr<Dialect> DetectSplitting(const Unsplit& text,
-                                        FormatClues clues) {
-  if (!clues.given && !text.lines.empty() && StartsMarkup(text.lines.front())) {
-    return absl::InvalidArgumentError(
-        "this is HTML or XML, which cannot be loaded; if it is not, give its "
-        "--format");
-  }
-  const std::optional<Format> known = KnownFormat(text, clues);
-  if (!known) return ChooseSeparation(text);
-  if (known == Format::kCsv) return ChooseCsvDelimiter(text);
-  return Dialect{.format = *known,
-                 .delimiter = known == Format::kTsv
-                                  ? "\t"
-                                  : text.options.delimiter.value_or("")};
-}
-
-bool IsInKeyOrder(const std::vector<std::string_view>& pairs) {
+bool IsInKeyOrder(Lines pairs) {
   std::vector<std::optional<std::string>> keys;
   keys.reserve(pairs.size());
   for (const std::string_view pair : pairs)
@@ -112,54 +99,28 @@ bool IsInKeyOrder(const std::vector<std::string_view>& pairs) {
 }
 
 // Settles what the sample can of quotes and escapes.
-void DetectQuoting(const Unsplit& text, Dialect& dialect) {
-  const ReadOptions& options = text.options;
+void DetectQuoting(const Sample& sample, Lines lines,
+                   const ReadOptions& options, Dialect& dialect) {
   const bool is_csv = dialect.format == Format::kCsv;
   const bool is_tsv = dialect.format == Format::kTsv;
   // Tables such as /etc/passwd know no quotes.
-  const bool has_quotes =
-      options.quotes && (dialect.delimiter != ":" || options.delimiter);
-  dialect.quotes = is_csv && has_quotes;
-  const bool is_settled =
-      dialect.format_is_given || !has_quotes ||
-      (is_csv &&
-       (text.lines.empty() || text.lines.front() == "key,value" ||
-        std::ranges::any_of(text.sample.Rows(dialect), [&](auto& row) {
-          return NeedsItsQuotes(row, dialect);
-        })));
-  if ((is_csv || is_tsv) && !is_settled) dialect.quotes.reset();
+  const bool may_quote =
+      options.quotes && (is_csv || is_tsv) &&
+      (!dialect.delimiter.starts_with(':') || options.delimiter);
+  dialect.quotes = is_csv && may_quote;
+  if (may_quote && !dialect.format_is_given &&
+      !sample.text.starts_with("key,value\n"))
+    dialect.quotes.reset();
 
-  const bool is_cut = text.sample.is_cut() && text.sample.lines().size() == 1;
+  const bool is_cut =
+      sample.text.size() == kSampleBytes && sample.lines.size() == 1;
+  const auto is_plain = [is_cut](auto line) {
+    return HasPlainBackslash(line, is_cut);
+  };
   dialect.escapes = options.escapes;
-  if (!options.escapes &&
-      ((!is_tsv && dialect.format != Format::kLines) ||
-       std::ranges::any_of(text.lines, [is_cut](std::string_view line) {
-         return HasPlainBackslash(line, is_cut);
-       })))
+  if (!options.escapes && ((!is_tsv && dialect.format != Format::kLines) ||
+                           std::ranges::any_of(lines, is_plain)))
     dialect.escapes = false;
-}
-
-// Notes how wide the rows are, and whether the file opens with comments.
-void DetectComments(const Unsplit& text, Dialect& dialect) {
-  std::vector<size_t> widths;
-  for (const std::string_view line : text.lines)
-    widths.push_back(SplitLine(line, dialect).size());
-  if (dialect.format == Format::kCsv) {
-    widths.clear();
-    for (const Row& row : text.sample.Rows(dialect))
-      widths.push_back(row.cells.size());
-  }
-  // A line with no delimiter is no row of a table, however it came to be there.
-  if (dialect.is_delimited() &&
-      std::ranges::count(widths, 1) < std::ssize(widths))
-    std::erase(widths, 1);
-  if (widths.empty()) widths = {2};
-  if (text.options.on_missing && dialect.is_delimited()) widths.push_back(2);
-  dialect.min_width = std::ranges::min(widths);
-  dialect.max_width = std::ranges::max(widths);
-  dialect.guesses_comments = true;
-  dialect.comment_mark.clear();
-  FindOpeningComments(text.sample.lines(), dialect);
 }
 
 }  // namespace
@@ -167,47 +128,54 @@ void DetectComments(const Unsplit& text, Dialect& dialect) {
 absl::StatusOr<Dialect> DetectDialect(const Sample& sample, FormatClues clues,
                                       const ReadOptions& options) {
   // The syntax is worked out from the lines that cannot be comments.
-  const std::vector<std::string_view>& all = sample.lines();
+  const Lines all = sample.lines;
   const auto marked = std::ranges::find_if(
       all, [](std::string_view line) { return !CommentMarkOf(line).empty(); });
-  std::string mark = options.comment.value_or(
+  const std::string mark = options.comment.value_or(
       marked == all.end() ? "" : std::string(CommentMarkOf(*marked)));
-  std::vector<std::string_view> lines = all;
+  std::vector<std::string_view> lines = sample.lines;
   std::erase_if(lines, [&mark](std::string_view line) {
     return HasMark(line.substr(line.find_first_not_of(' ')), mark);
   });
   if (lines.empty() && !options.comment &&
-      std::ranges::none_of(all, ReadsAsProse)) {
-    lines = all;
-    mark.clear();
+      std::ranges::none_of(all, ReadsAsProse))
+    lines = sample.lines;
+
+  if (!clues.given && !lines.empty() && StartsMarkup(lines[0])) {
+    return absl::InvalidArgumentError(
+        "this is HTML or XML, which cannot be loaded; if it is not, give its "
+        "--format");
   }
-  const Unsplit text = {
-      .sample = sample,
-      .options = options,
-      .lines = lines,
-      .comment_mark = mark,
-      .has_columns = options.value || options.whole ||
-                     options.keys.size() > 1 ||
-                     (options.keys.size() == 1 && options.keys[0] != "1")};
-  COPPICE_ASSIGN_OR_RETURN(Dialect dialect, DetectSplitting(text, clues));
-  dialect.comment_mark = mark;
+  const std::optional<Format> known =
+      KnownFormat(sample, lines, clues, options);
+  Dialect dialect = {.format = known.value_or(Format::kTsv),
+                     .delimiter = known == Format::kTsv
+                                      ? "\t"
+                                      : options.delimiter.value_or("")};
+  if (!known) {
+    COPPICE_ASSIGN_OR_RETURN(dialect, ChooseSeparation(sample, lines, options));
+  } else if (known == Format::kCsv) {
+    COPPICE_ASSIGN_OR_RETURN(dialect,
+                             ChooseCsvDelimiter(sample, lines, options));
+  }
+  if (options.comment || !HasRows(dialect.format)) dialect.comment_mark = mark;
   if (!HasRows(dialect.format)) return dialect;
 
   dialect.format_is_given = clues.given.has_value();
-  dialect.splits_every_word = text.has_columns;
-  if (dialect.format == Format::kWords) dialect.spaced = !options.keep_spaces;
-  dialect.is_pairs =
-      dialect.format == Format::kTsv && std::ranges::all_of(all, IsPair);
+  dialect.splits_every_word = options.ChoosesColumns();
+  dialect.spaced = !options.keep_spaces &&
+                   (dialect.spaced || dialect.format == Format::kWords);
+  const bool names_column =
+      std::ranges::any_of(options.keys, std::not_fn(IsDatum));
+  dialect.is_pairs = dialect.format == Format::kTsv && options.header != true &&
+                     !names_column && std::ranges::all_of(all, IsPair);
   dialect.is_in_key_order = dialect.is_pairs && IsInKeyOrder(all) &&
-                            (all.size() < 2 || OpensLikeADump(all.front()));
-  DetectQuoting(text, dialect);
-  if (options.comment) return dialect;
+                            (all.size() < 2 || OpensLikeADump(all[0]));
+  DetectQuoting(sample, lines, options, dialect);
   // A list that is declared to be one may hold any key, as a dump may.
-  if (dialect.could_be_dump() || clues.given == Format::kLines) {
-    dialect.comment_mark.clear();
-  } else {
-    DetectComments(text, dialect);
-  }
+  if (!options.comment && !dialect.could_be_dump() &&
+      clues.given != Format::kLines)
+    PrepareForComments(all, lines, dialect);
   return dialect;
 }
 

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "absl/status/statusor.h"
+#include "tools/cli/formats/dialect.h"
 #include "tools/cli/formats/sample.h"
 
 namespace coppice::cli {

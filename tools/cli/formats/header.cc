@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <cstdint>
 #include <set>
 #include <span>
 #include <string>
@@ -9,18 +10,14 @@
 #include <vector>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "tools/cli/formats/ambiguity.h"
 #include "tools/cli/formats/names.h"
 
 namespace coppice::cli {
 namespace {
 
-constexpr std::string_view kUsualNames =
-    " address amount author category city code comment count country currency"
-    " date description domain email freq frequency height host hostname id"
-    " identifier index ip key label language lat latitude length lon longitude"
-    " name note notes number phone price quantity rank region score size sku"
-    " state status symbol term text time timestamp title total type uri url"
-    " user username uuid value version weight word year ";
+enum class FirstRow : uint8_t { kHeader, kRecord, kEither };
 
 bool IsAbsent(std::string_view cell) {
   return cell.empty() || cell == "NA" || cell == "N/A" || cell == "NULL" ||
@@ -68,35 +65,13 @@ struct ColumnSigns {
   bool is_in_other_case = false;
 };
 
-}  // namespace
-
-bool IsUsualColumnName(std::string_view cell) {
-  constexpr size_t kMaxNameBytes = 16;
-  cell = TrimName(cell);
-  if (cell.size() > kMaxNameBytes || HasSeveralWords(cell)) return false;
-  const auto is_listed = [](std::string_view word) {
-    const std::string entry = absl::AsciiStrToLower(std::string(word));
-    return kUsualNames.find(" " + entry + " ") != std::string_view::npos;
-  };
-  return is_listed(cell) ||
-         (cell.ends_with('s') && is_listed(cell.substr(0, cell.size() - 1)));
-}
-
-bool IsDatum(std::string_view cell) {
-  cell = TrimName(cell);
-  const size_t start = cell.find_first_not_of("+-.$(#");
-  if (start == std::string_view::npos) return false;
-  if (absl::ascii_isdigit(cell[start]) || cell.starts_with("U+") ||
-      cell.find_first_of("@\\") < cell.size() || cell.find("://") < cell.size())
-    return true;
-  return cell.size() >= 4 && std::ranges::any_of(cell, absl::ascii_isdigit) &&
-         cell.find_first_not_of("0123456789abcdefABCDEF:.-/", start) ==
-             std::string_view::npos;
-}
-
+// Lists, words and TSV pairs `seldom_have_one`.
 FirstRow JudgeFirstRow(std::span<const Row> rows, bool seldom_have_one) {
   const std::vector<std::string>& first = rows.front().cells;
-  if (IsDatum(first.front())) return FirstRow::kRecord;
+  if (IsDatum(first.front()) || (seldom_have_one && rows.size() == 1))
+    return FirstRow::kRecord;
+  if (!FindName(first, "key").empty() && !FindName(first, "value").empty())
+    return FirstRow::kHeader;
   std::set<std::string_view> seen;
   size_t record_signs = 0;
   size_t usual_names = 0;
@@ -129,6 +104,47 @@ FirstRow JudgeFirstRow(std::span<const Row> rows, bool seldom_have_one) {
   const bool stands_out = above_data > 0 && first.size() > 1 &&
                           unlike_below == rows.front().UsedWidth();
   return is_named || stands_out ? FirstRow::kHeader : FirstRow::kEither;
+}
+
+}  // namespace
+
+absl::StatusOr<bool> HasHeader(std::span<const Row> rows,
+                               const Dialect& dialect,
+                               const std::optional<std::string>& name,
+                               bool is_asked_for) {
+  is_asked_for = is_asked_for || name;
+  if (rows.empty() || (dialect.could_be_dump() && !is_asked_for))
+    return is_asked_for;
+  const size_t width = WidestOf(rows);
+  const bool seldom = dialect.format == Format::kWords ||
+                      (dialect.format != Format::kCsv && width <= 2);
+  const auto is_header = [&](size_t index) {
+    if (!name)
+      return JudgeFirstRow(rows.subspan(index), seldom) == FirstRow::kHeader;
+    return rows[index].UsedWidth() >= std::min<size_t>(width, 2) &&
+           !FindColumnName(rows[index].cells, *name).empty();
+  };
+  if (is_header(0)) return true;
+
+  constexpr size_t kMaxTitleRows = 20;
+  std::vector<Alternative> alternatives;
+  for (size_t i = 1;
+       i < std::min(rows.size(), kMaxTitleRows) && alternatives.empty(); ++i) {
+    const bool may_follow_title =
+        name || rows[i].UsedWidth() > rows[0].UsedWidth() ||
+        (!is_asked_for && !seldom && i + 1 < rows.size());
+    if (!may_follow_title || !is_header(i)) continue;
+    alternatives.push_back(
+        {absl::StrCat("--skip ", rows[i].line - 1),
+         absl::StrCat("the header is on line ", rows[i].line)});
+  }
+  if (!is_asked_for && JudgeFirstRow(rows, seldom) == FirstRow::kEither)
+    alternatives.push_back({"--header", "it names the columns"});
+  if (alternatives.empty()) return is_asked_for;
+  alternatives.push_back({"--no-header", "it is a record"});
+  return absl::InvalidArgumentError(
+      absl::StrCat("line ", rows[0].line, ": ",
+                   Ambiguity(rows[0].Text(dialect), alternatives)));
 }
 
 }  // namespace coppice::cli

@@ -2,10 +2,21 @@
 
 #include <utf8proc.h>
 
+#include <algorithm>
 #include <cstdlib>
+
+#include "absl/strings/ascii.h"
 
 namespace coppice::cli {
 namespace {
+
+constexpr std::string_view kUsualNames =
+    " address amount author category city code comment count country currency"
+    " date description domain email freq frequency height host hostname id"
+    " identifier index ip key label language lat latitude length lon longitude"
+    " name note notes number phone price quantity rank region score size sku"
+    " state status symbol term text time timestamp title total type uri url"
+    " user username uuid value version weight word year ";
 
 std::string FoldName(std::string_view name) {
   name = TrimName(name);
@@ -50,6 +61,30 @@ std::vector<size_t> FindName(std::span<const std::string> names,
     }
   }
   return found;
+}
+
+bool IsUsualColumnName(std::string_view cell) {
+  constexpr size_t kMaxNameBytes = 16;
+  cell = TrimName(cell);
+  if (cell.size() > kMaxNameBytes || HasSeveralWords(cell)) return false;
+  const auto is_listed = [](std::string_view word) {
+    const std::string entry = absl::AsciiStrToLower(std::string(word));
+    return kUsualNames.find(" " + entry + " ") != std::string_view::npos;
+  };
+  return is_listed(cell) ||
+         (cell.ends_with('s') && is_listed(cell.substr(0, cell.size() - 1)));
+}
+
+bool IsDatum(std::string_view cell) {
+  cell = TrimName(cell);
+  const size_t start = cell.find_first_not_of("+-.$(#");
+  if (start == std::string_view::npos) return false;
+  if (absl::ascii_isdigit(cell[start]) || cell.starts_with("U+") ||
+      cell.find_first_of("@\\") < cell.size() || cell.find("://") < cell.size())
+    return true;
+  return cell.size() >= 4 && std::ranges::any_of(cell, absl::ascii_isdigit) &&
+         cell.find_first_not_of("0123456789abcdefABCDEF:.-/", start) ==
+             std::string_view::npos;
 }
 
 }  // namespace coppice::cli

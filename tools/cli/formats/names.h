@@ -23,6 +23,13 @@ inline bool HasSeveralWords(std::string_view line) {
 std::vector<size_t> FindName(std::span<const std::string> names,
                              std::string_view wanted);
 
+// Returns whether a cell is one of the words that columns are often named by.
+bool IsUsualColumnName(std::string_view cell);
+
+// Returns whether a cell is a number, date, code or address, and so hardly a
+// name.
+bool IsDatum(std::string_view cell);
+
 }  // namespace coppice::cli
 
 #endif  // COPPICE_TOOLS_CLI_FORMATS_NAMES_H_

@@ -59,6 +59,12 @@ enum class OnMissing : uint8_t { kError, kSkip, kEmpty };
 
 // What is left unset is worked out from the text.
 struct ReadOptions {
+  // Returns whether more is asked for than the first column and the rest.
+  bool ChoosesColumns() const {
+    return value || whole || keys.size() > 1 ||
+           (keys.size() == 1 && keys[0] != "1");
+  }
+
   // Each is a column's name or its number from 1, or a field's name or a JSON
   // Pointer.
   std::vector<std::string> keys = {};

@@ -17,6 +17,7 @@
 #include "format/base/status.h"
 #include "tools/cli/formats/ambiguity.h"
 #include "tools/cli/formats/backslashes.h"
+#include "tools/cli/formats/names.h"
 
 namespace coppice::cli {
 namespace {
@@ -52,6 +53,20 @@ size_t Row::UsedWidth() const {
 std::string Row::Text(const Dialect& dialect) const {
   return absl::StrJoin(cells,
                        dialect.delimiter.empty() ? " " : dialect.delimiter);
+}
+
+size_t WidestOf(std::span<const Row> rows) {
+  size_t widest = 0;
+  for (const Row& row : rows) widest = std::max(widest, row.UsedWidth());
+  return widest;
+}
+
+std::vector<size_t> FindColumnName(std::span<const std::string> names,
+                                   const std::string& wanted) {
+  std::vector<size_t> found = FindName(names, wanted);
+  if (!found.empty() || names.empty()) return found;
+  const std::string unmarked = names[0].substr(CommentMarkOf(names[0]).size());
+  return FindName({&unmarked, 1}, wanted);
 }
 
 absl::StatusOr<bool> RowReader::Next(Row& row, size_t key_column) {
@@ -242,28 +257,19 @@ absl::Status RowReader::EscapesInDoubt(const std::string& shown) const {
                         {"--no-escapes", "they are plain text"}}));
 }
 
-// Two stray quotes would make one cell of all the rows between them.
+// Two stray quotes would make one cell of all the rows between them. A row that
+// would be uneven without its quotes shows that they enclose cells.
 absl::Status RowReader::CheckQuotes(const Row& row) {
-  if (NeedsItsQuotes(row, dialect_)) {
-    dialect_.quotes = true;
-  } else if (input_.line() > row.line) {
-    return QuotesInDoubt(input_, row.line, row.Text(dialect_));
-  }
-  return absl::OkStatus();
-}
-
-bool NeedsItsQuotes(const Row& row, const Dialect& dialect) {
-  if (!row.has_quotes) return false;
+  const std::string text = row.Text(dialect_);
   std::vector<size_t> widths;
-  const std::string text = row.Text(dialect);
   for (const auto line :
-       absl::StrSplit(text, absl::ByAnyChar("\r\n"), absl::SkipEmpty())) {
-    const auto cells = absl::StrSplit(line, dialect.delimiter);
-    widths.push_back(std::distance(cells.begin(), cells.end()));
-  }
-  if (widths.size() < 2) return widths != std::vector{row.cells.size()};
-  return widths[0] == 1 ||
-         3 * std::ranges::count(widths, widths[0]) < 2 * std::ssize(widths);
+       absl::StrSplit(text, absl::ByAnyChar("\r\n"), absl::SkipEmpty()))
+    widths.push_back(SplitLine({line.data(), line.size()}, dialect_).size());
+  if (widths.size() > 1 && widths[0] > 1 &&
+      3 * std::ranges::count(widths, widths[0]) >= 2 * std::ssize(widths))
+    return QuotesInDoubt(input_, row.line, text);
+  if (widths != std::vector{row.cells.size()}) dialect_.quotes = true;
+  return absl::OkStatus();
 }
 
 }  // namespace coppice::cli

@@ -5,6 +5,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <string>
 #include <utility>
 #include <vector>
@@ -28,6 +29,14 @@ struct Row {
   bool has_quotes = false;
   std::vector<std::string> cells;
 };
+
+// Returns the most cells that a row uses.
+size_t WidestOf(std::span<const Row> rows);
+
+// Finds a column as FindName() does. The first one's name may follow a
+// comment's mark.
+std::vector<size_t> FindColumnName(std::span<const std::string> names,
+                                   const std::string& wanted);
 
 // Reads CSV, TSV, words and lists. A comment, quote or backslash whose meaning
 // is in doubt is an error.
@@ -67,10 +76,6 @@ class RowReader {
   CommentFilter comments_;
   uint64_t decoded_escapes_ = 0;
 };
-
-// Returns whether a row shows that its quotes enclose cells, since without them
-// its lines would not be rows of one width.
-bool NeedsItsQuotes(const Row& row, const Dialect& dialect);
 
 }  // namespace coppice::cli
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <optional>
 #include <set>
@@ -14,13 +15,14 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "format/base/status.h"
 #include "tools/cli/formats/ambiguity.h"
+#include "tools/cli/formats/header.h"
 #include "tools/cli/formats/json_text.h"
 #include "tools/cli/formats/names.h"
-#include "tools/cli/formats/table_layout.h"
 #include "tools/cli/text/report.h"
 
 namespace coppice::cli {
@@ -37,47 +39,71 @@ std::string DialectText(const Dialect& dialect) {
                       is_csv && dialect.spaced ? " and a space" : "");
 }
 
+// Returns the index of the column that `name` gives by its number from 1.
+std::optional<size_t> ColumnByNumber(const std::string& name, size_t width) {
+  size_t number = 0;
+  if (!absl::SimpleAtoi(name, &number) || number == 0 || number > width)
+    return std::nullopt;
+  return number - 1;
+}
+
+// Returns the cells of the last comment above the first row.
+std::vector<std::string> LastOpeningComment(const Sample& sample,
+                                            const Dialect& dialect) {
+  std::string_view last;
+  for (const std::string_view line : sample.lines) {
+    if (!HasMark(TrimName(line), dialect.comment_mark)) break;
+    last = TrimName(line).substr(TrimName(dialect.comment_mark).size());
+  }
+  std::vector<std::string> cells = SplitLine(last, dialect);
+  for (std::string& cell : cells) cell = std::string(TrimName(cell));
+  std::erase(cells, "");
+  return cells;
+}
+
 class TableReader final : public RecordReader {
  public:
-  TableReader(TextInput& input, const Dialect& dialect, TableLayout layout,
+  TableReader(TextInput& input, const Dialect& dialect,
               const ReadOptions& options)
-      : input_(input),
-        rows_(input, dialect),
-        layout_(std::move(layout)),
-        options_(options) {}
+      : input_(input), rows_(input, dialect), options_(options) {}
 
-  absl::Status Start() {
-    Reading& reading = mutable_reading();
-    reading.format = DialectText(dialect());
-    header_line_ = input_.line();
-    if (layout_.has_header) {
-      COPPICE_ASSIGN_OR_RETURN(const bool found, rows_.Next(row_));
-      if (!found) return absl::OkStatus();
-      TakeHeader();
-      absl::StrAppend(&reading.format, ", header on line ", header_line_);
-    } else {
-      names_ = layout_.names_in_comment;
-      reading.format += names_.empty() ? ", no header"
-                                       : ", header in the last opening comment";
-      AddColumns(layout_.width);
+  absl::Status Start(std::vector<std::string> last_comment) {
+    COPPICE_RETURN_IF_ERROR(ReadAhead());
+    const std::optional<std::string> name = NamedColumn();
+    if (name && !FindName(last_comment, *name).empty() &&
+        (ahead_.empty() || FindColumnName(ahead_[0].cells, *name).empty())) {
+      names_ = std::move(last_comment);
+    } else if (options_.header != false) {
+      COPPICE_ASSIGN_OR_RETURN(
+          has_header_,
+          HasHeader(ahead_, dialect(), name, options_.header.has_value()));
     }
+    header_line_ = ahead_.empty() ? 1 : ahead_[0].line;
+    mutable_reading().format = absl::StrCat(
+        DialectText(dialect()),
+        has_header_      ? absl::StrCat(", header on line ", header_line_)
+        : names_.empty() ? ", no header"
+                         : ", header in the last opening comment");
+    if (ahead_.empty()) return absl::OkStatus();
+    const size_t width = MeasureRows();
+    if (has_header_) TakeHeader(ahead_[next_ahead_++]);
+    AddColumns(has_header_ ? std::min(WidestOf(ahead_), max_width_) : width);
     COPPICE_RETURN_IF_ERROR(ChooseKeys());
-    COPPICE_RETURN_IF_ERROR(ChooseValue());
-    DescribeColumns();
-    return absl::OkStatus();
+    return ChooseValue();
   }
 
   absl::StatusOr<bool> Next(Entry& record) override {
     while (!keys_.empty()) {
-      COPPICE_ASSIGN_OR_RETURN(const bool more,
-                               rows_.Next(row_, keys_.front()));
+      if (next_ahead_ < ahead_.size()) {
+        row_ = std::move(ahead_[next_ahead_++]);
+      } else {
+        COPPICE_ASSIGN_OR_RETURN(const bool more, rows_.Next(row_, keys_[0]));
+        if (!more) break;
+      }
       mutable_reading().decoded_escapes = rows_.decoded_escapes();
-      if (!more) break;
       if (row_.cells == header_cells_) {
         return Refuse({{"--header", "it is a record"},
-                       {"several files",
-                        "the header is repeated because they "
-                        "were joined"}});
+                       {"the files apart", "several were joined"}});
       }
       if (row_.cells.size() > names_.size())
         COPPICE_RETURN_IF_ERROR(FitLongRow());
@@ -90,7 +116,6 @@ class TableReader final : public RecordReader {
       row_.cells.resize(names_.size());
       COPPICE_RETURN_IF_ERROR(TakeRecord(record));
       COPPICE_RETURN_IF_ERROR(CheckLimits(record, input_, row_.line));
-      has_records_ = true;
       return true;
     }
     return false;
@@ -99,17 +124,60 @@ class TableReader final : public RecordReader {
  private:
   const Dialect& dialect() const { return rows_.dialect(); }
 
-  absl::Status Error(uint64_t line, const std::string& problem) const {
-    return input_.ErrorAt(line, problem);
+  absl::Status ReadAhead() {
+    constexpr size_t kMaxRows = 1000;
+    for (size_t bytes = 0; ahead_.size() < kMaxRows && bytes < kSampleBytes;) {
+      // The first cell is a key or a name, unless the options choose another.
+      const size_t key_column =
+          ahead_.empty() && options_.keys.empty() ? 0 : kMaxColumns;
+      COPPICE_ASSIGN_OR_RETURN(const bool more, rows_.Next(row_, key_column));
+      if (!more) break;
+      for (const std::string& cell : row_.cells) bytes += cell.size() + 1;
+      ahead_.push_back(std::move(row_));
+    }
+    return absl::OkStatus();
+  }
+
+  // Returns the first column that the options name, and do not number.
+  std::optional<std::string> NamedColumn() const {
+    size_t width = 2;
+    for (const Row& row : ahead_) width = std::max(width, row.cells.size());
+    for (const std::string& name : options_.keys) {
+      if (!ColumnByNumber(name, width)) return name;
+    }
+    return ColumnByNumber(options_.value.value_or("1"), width) ? std::nullopt
+                                                               : options_.value;
+  }
+
+  // Returns how many columns there are if no header says.
+  size_t MeasureRows() {
+    if (dialect().format == Format::kLines) return 1;
+    is_ragged_ = dialect().splits_at_blanks() && !dialect().splits_every_word;
+    // Empty cells at the ends of pairs are padding, unless they are asked for.
+    const size_t limit =
+        WidestOf(ahead_) > 2 || options_.ChoosesColumns() ? kMaxColumns : 2;
+    std::map<size_t, size_t> rows_by_width;
+    size_t commonest = std::min(ahead_[0].cells.size(), limit);
+    for (const Row& row : ahead_) {
+      const size_t width = std::min(row.cells.size(), limit);
+      if (++rows_by_width[width] > rows_by_width[commonest]) commonest = width;
+    }
+    const size_t uneven = ahead_.size() - rows_by_width[commonest];
+    if (uneven > 2 && 20 * uneven > ahead_.size() && !rows_by_width.contains(1))
+      is_ragged_ = true;
+    return std::max<size_t>(is_ragged_ || options_.on_missing
+                                ? rows_by_width.rbegin()->first
+                                : commonest,
+                            dialect().format == Format::kCsv ? 1 : 2);
   }
 
   absl::Status Refuse(std::vector<Alternative> alternatives,
                       const std::string& cause = "") const {
     if (row_.has_quotes && !cause.empty())
       alternatives.push_back({"--no-quotes", "quotes are plain text"});
-    return Error(row_.line,
-                 absl::StrCat(cause, cause.empty() ? "" : ": ",
-                              Ambiguity(row_.Text(dialect()), alternatives)));
+    return input_.ErrorAt(
+        row_.line, absl::StrCat(cause, cause.empty() ? "" : ": ",
+                                Ambiguity(row_.Text(dialect()), alternatives)));
   }
 
   void AddColumns(size_t width) {
@@ -117,18 +185,16 @@ class TableReader final : public RecordReader {
       names_.push_back(absl::StrCat(names_.size() + 1));
   }
 
-  void TakeHeader() {
-    header_line_ = row_.line;
-    for (size_t i = 0; i < row_.UsedWidth(); ++i) {
-      const std::string_view name = TrimName(row_.cells[i]);
+  void TakeHeader(const Row& header) {
+    for (size_t i = 0; i < header.UsedWidth(); ++i) {
+      const std::string_view name = TrimName(header.cells[i]);
       names_.push_back(name.empty() ? absl::StrCat(i + 1) : std::string(name));
     }
     // A dump of the key "key" may repeat its header.
     if (!options_.header && names_ != std::vector<std::string>{"key", "value"})
-      header_cells_ = row_.cells;
+      header_cells_ = header.cells;
     // The empty cells that end a header are padding, unless a row uses them.
-    max_width_ = row_.cells.size();
-    AddColumns(std::min(layout_.width, max_width_));
+    max_width_ = header.cells.size();
   }
 
   absl::StatusOr<size_t> FindColumn(const std::string& name,
@@ -138,7 +204,7 @@ class TableReader final : public RecordReader {
     if (const auto index = ColumnByNumber(name, names_.size());
         index && found.empty())
       return *index;
-    return Error(
+    return input_.ErrorAt(
         header_line_,
         absl::StrCat(found.empty() ? "no column is" : "several columns are",
                      " named '", name, "'; with ", option,
@@ -153,6 +219,9 @@ class TableReader final : public RecordReader {
       COPPICE_ASSIGN_OR_RETURN(keys_.emplace_back(), FindColumn(name, "--key"));
     }
     if (keys_.empty()) keys_ = {0};
+    mutable_reading().key = absl::StrJoin(
+        keys_, " and ",
+        [this](std::string* out, size_t index) { *out += ColumnText(index); });
     mutable_reading().key_is_a_guess = wanted.empty() && names_.size() > 1;
     return absl::OkStatus();
   }
@@ -171,37 +240,30 @@ class TableReader final : public RecordReader {
     }
     if (value_is_row_ &&
         std::set(names_.begin(), names_.end()).size() < names_.size()) {
-      return Error(header_line_,
-                   "two columns have the same name, so a row cannot be stored "
-                   "as JSON; rename one, or pick a --value");
+      return input_.ErrorAt(
+          header_line_,
+          "two columns have the same name, so a row cannot be stored "
+          "as JSON; rename one, or pick a --value");
     }
+    mutable_reading().value = value_          ? ColumnText(*value_)
+                              : value_is_row_ ? "the row as JSON"
+                                              : "empty";
     // A column that turns up later has a place only in the row as JSON.
     if (!value_is_row_ && !options_.value) {
       max_width_ = 0;
-    } else if (!layout_.has_header && (layout_.is_ragged || options_.whole)) {
+    } else if (!has_header_ && (is_ragged_ || options_.whole)) {
       max_width_ = kMaxColumns;
     }
     return absl::OkStatus();
   }
 
   std::string ColumnText(size_t index) const {
-    if (dialect().format == Format::kLines && !layout_.has_header)
-      return "the line";
+    if (dialect().format == Format::kLines && !has_header_) return "the line";
     if (names_[index] != absl::StrCat(index + 1))
       return "'" + Excerpt(names_[index]) + "'";
     if (dialect().format != Format::kWords || dialect().splits_every_word)
       return "column " + names_[index];
     return index == 0 ? "the first word" : "the rest of the line";
-  }
-
-  void DescribeColumns() {
-    Reading& reading = mutable_reading();
-    reading.key = absl::StrJoin(
-        keys_, " and ",
-        [this](std::string* out, size_t index) { *out += ColumnText(index); });
-    reading.value = value_          ? ColumnText(*value_)
-                    : value_is_row_ ? "the row as JSON"
-                                    : "empty";
   }
 
   std::string Widths() const {
@@ -220,7 +282,7 @@ class TableReader final : public RecordReader {
     }
     std::vector<Alternative> alternatives = {
         {"--drop-extra", "the last cells are not wanted"}};
-    if (!layout_.has_header)
+    if (!has_header_)
       alternatives.push_back({"--whole", "the value is all of each row"});
     if (names_.size() == 2 && keys_[0] == 0 && !dialect().splits_at_blanks()) {
       alternatives.push_back(
@@ -234,7 +296,7 @@ class TableReader final : public RecordReader {
   std::optional<std::string> WhatRowLacks() {
     if (options_.on_missing == OnMissing::kEmpty) return std::nullopt;
     const size_t found = row_.cells.size();
-    const bool may_be_short = layout_.is_ragged && !options_.on_missing;
+    const bool may_be_short = is_ragged_ && !options_.on_missing;
     if (found < names_.size() && !may_be_short) return Widths();
     if (*std::ranges::max_element(keys_) >= found) return "the key is missing";
     if (!row_.has_quotes && !dialect().could_be_dump() &&
@@ -244,7 +306,8 @@ class TableReader final : public RecordReader {
     const bool ends_early =
         found < names_.size() ||
         (found == names_.size() && row_.cells.back().empty());
-    if (ends_early && dialect().is_delimited() && input_.added_line_end() &&
+    if (ends_early && dialect().is_delimited() &&
+        next_ahead_ == ahead_.size() && input_.added_line_end() &&
         input_.Peek().empty())
       return "the file may be cut short";
     return std::nullopt;
@@ -254,7 +317,7 @@ class TableReader final : public RecordReader {
     std::vector<Alternative> alternatives = {
         {"--on-missing empty", "what it lacks is empty"},
         {"--on-missing skip", "such rows are not wanted"}};
-    if (!has_records_ && !layout_.has_header)
+    if (row_.line == header_line_)
       alternatives.push_back(
           {absl::StrCat("--skip ", row_.line), "it is a title"});
     return Refuse(alternatives, lack);
@@ -262,7 +325,12 @@ class TableReader final : public RecordReader {
 
   absl::Status TakeRecord(Entry& record) {
     if (value_is_row_) {
-      record.value = RowAsJson();
+      if (!RowAsJson(record.value)) {
+        return input_.ErrorAt(
+            row_.line,
+            "JSON cannot hold a cell that is not UTF-8; pick a --value, or "
+            "give the file's --encoding");
+      }
     } else if (!value_) {
       record.value.clear();
     } else if (std::ranges::find(keys_, *value_) == keys_.end()) {
@@ -276,45 +344,43 @@ class TableReader final : public RecordReader {
     return absl::OkStatus();
   }
 
-  std::string RowAsJson() const {
-    std::string json;
+  bool RowAsJson(std::string& json) const {
+    json.clear();
     for (size_t i = 0; i < names_.size(); ++i) {
-      json.push_back(i == 0 ? '{' : ',');
-      AppendJsonString(json, names_[i]);
-      json.push_back(':');
-      AppendJsonString(json, row_.cells[i]);
+      if (!AppendJsonString(json += i == 0 ? '{' : ',', names_[i]) ||
+          !AppendJsonString(json += ':', row_.cells[i]))
+        return false;
     }
-    json.push_back('}');
-    return json;
+    json += '}';
+    return true;
   }
 
   TextInput& input_;
   RowReader rows_;
-  const TableLayout layout_;
   const ReadOptions& options_;
+  std::vector<Row> ahead_;  // The first rows, which show the table's layout.
+  size_t next_ahead_ = 0;
   Row row_;
 
+  // So many rows lack their last cells that this is how the file is written.
+  bool is_ragged_ = false;
+  bool has_header_ = false;
   uint64_t header_line_ = 0;
   std::vector<std::string> header_cells_;
   std::vector<std::string> names_;
   size_t max_width_ = 0;      // Up to this, a wider row adds columns.
-  std::vector<size_t> keys_;  // It is empty if there was not even a header.
+  std::vector<size_t> keys_;  // It is empty if there is no row.
   std::optional<size_t> value_;
   bool value_is_row_ = false;
-  bool has_records_ = false;
 };
 
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<RecordReader>> NewTableReader(
-    TextInput& input, const Sample& sample, Dialect dialect,
+    TextInput& input, const Sample& sample, const Dialect& dialect,
     const ReadOptions& options) {
-  COPPICE_ASSIGN_OR_RETURN(TableLayout layout,
-                           DetectLayout(sample, dialect, options));
-  if (layout.has_header) dialect.is_pairs = false;
-  auto reader =
-      std::make_unique<TableReader>(input, dialect, std::move(layout), options);
-  COPPICE_RETURN_IF_ERROR(reader->Start());
+  auto reader = std::make_unique<TableReader>(input, dialect, options);
+  COPPICE_RETURN_IF_ERROR(reader->Start(LastOpeningComment(sample, dialect)));
   return reader;
 }
 

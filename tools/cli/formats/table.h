@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "absl/status/statusor.h"
+#include "tools/cli/formats/dialect.h"
 #include "tools/cli/formats/sample.h"
 
 namespace coppice::cli {
@@ -13,7 +14,7 @@ namespace coppice::cli {
 // Picks the key and value out of each row. If several columns are left beside
 // the key and none is chosen, the value is the row as JSON.
 absl::StatusOr<std::unique_ptr<RecordReader>> NewTableReader(
-    TextInput& input, const Sample& sample, Dialect dialect,
+    TextInput& input, const Sample& sample, const Dialect& dialect,
     const ReadOptions& options);
 
 }  // namespace coppice::cli

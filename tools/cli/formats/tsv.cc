@@ -11,7 +11,7 @@
 #include "tools/cli/formats/backslashes.h"
 #include "tools/cli/formats/comments.h"
 #include "tools/cli/formats/csv.h"
-#include "tools/cli/formats/header.h"
+#include "tools/cli/formats/names.h"
 #include "tools/cli/text/compression.h"
 
 namespace coppice::cli {

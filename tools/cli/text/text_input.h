@@ -112,7 +112,6 @@ class TextInput {
   }
 
   uint64_t line() const { return line_; }
-  void set_line(uint64_t line) { line_ = line; }
   uint64_t bytes_read() const { return source_->position(); }
 
   // After the text ends, returns OK if the whole file was read, or else the
