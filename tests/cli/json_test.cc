@@ -201,7 +201,7 @@ TEST(Json, TwoReadingsAreRefusedAlsoPastTheSample) {
     const std::pair<std::string, const char*> cases[] = {
         {"{" + rows + R"(,"more":[{"id":2}]})", "--records '/more'"},
         {"{" + rows + R"(,"id":2})", "--format jsonl"},
-        {R"({"id":)" + std::string("2,\"b\":") + filler + "," + rows + "}",
+        {absl::StrCat(R"({"id":2,"b":)", filler, ",", rows, "}"),
          "--records '/rows'"},
         {R"({"id":{"id":1,"a":)" + filler + "}}", "--records ''"}};
     for (const auto& [file, option] : cases)

@@ -6,10 +6,9 @@
 #include "tools/cli/formats/json_text.h"
 
 namespace coppice::cli {
-namespace {
 
 // Turns the events of Boost's parser into tokens.
-struct TokenCollector {
+struct JsonTokenCollector {
   using Error = boost::json::error_code&;
   using Text = boost::json::string_view;
   using enum JsonToken::Kind;
@@ -77,9 +76,7 @@ struct TokenCollector {
   std::vector<uint64_t> item_counts = {};  // One for each open container.
 };
 
-}  // namespace
-
-struct JsonParser::Boost : boost::json::basic_parser<TokenCollector> {
+struct JsonParser::Boost : boost::json::basic_parser<JsonTokenCollector> {
   using basic_parser::basic_parser;
 };
 
@@ -89,7 +86,7 @@ JsonParser::JsonParser(TextInput& input,
     : input_(input),
       observer_(std::move(observer)),
       boost_(new Boost({.max_depth = 1000, .allow_invalid_utf8 = true},
-                       TokenCollector{input, tokens_})) {}
+                       JsonTokenCollector{input, tokens_})) {}
 
 JsonParser::~JsonParser() = default;
 

@@ -92,12 +92,12 @@ absl::Status JsonOutline::Confirm(const JsonShape& shape) const {
   shapes.insert(shape);
   if (shapes.size() == 1) return absl::OkStatus();
   std::vector<Alternative> readings;
-  for (const JsonShape& each : shapes) {
-    readings.push_back(
-        each ? Alternative{OptionWith("--records", *each),
-                           each->empty() ? "it holds the records"
-                                         : "that array holds the records"}
-             : Alternative{"--format jsonl", "it is one record"});
+  if (shapes.erase(std::nullopt) > 0)
+    readings.push_back({"--format jsonl", "it is one record"});
+  for (const JsonShape& holder : shapes) {
+    readings.push_back({OptionWith("--records", *holder),
+                        holder->empty() ? "it holds the records"
+                                        : "that array holds the records"});
   }
   return input_.ErrorAt(line_, Ambiguity(start_, readings));
 }

@@ -96,14 +96,21 @@ class JsonWriter final : public RecordWriter {
 }  // namespace
 
 void AppendQuotedBytes(std::string& out, std::string_view bytes) {
-  // Making one takes longer than writing a short string.
-  thread_local boost::json::serializer serializer;
+  boost::json::serializer serializer;
   serializer.reset(bytes);
   for (char buffer[1024]; !serializer.done();)
     out.append(buffer, serializer.read(buffer).size());
 }
 
 bool AppendJsonString(std::string& out, std::string_view text) {
+  // A short word is copied in less time than the serializer takes to start.
+  const auto is_plain = [](char c) {
+    return c >= ' ' && c <= '~' && c != '"' && c != '\\';
+  };
+  if (text.size() < 32 && std::ranges::all_of(text, is_plain)) {
+    out.append("\"").append(text).push_back('"');
+    return true;
+  }
   if (!IsUtf8(text)) return false;
   AppendQuotedBytes(out, text);
   return true;
