@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <tuple>
 
-#include "absl/strings/str_cat.h"
 #include "format/base/check.h"
 #include "format/base/limits.h"
 
@@ -56,15 +55,8 @@ size_t EncodedSize(const Operation& operation) {
 absl::Status CheckOperation(const Operation& operation) {
   const size_t key_bytes =
       std::max(operation.key.size(), operation.to ? operation.to->size() : 0);
-  if (key_bytes > kMaxKeyBytes) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        "a key of ", key_bytes, " bytes is over the limit of ", kMaxKeyBytes));
-  }
-  if (operation.value.size() > kMaxValueBytes) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("a value of ", operation.value.size(),
-                     " bytes is over the limit of 256 MiB"));
-  }
+  if (key_bytes > kMaxKeyBytes || operation.value.size() > kMaxValueBytes)
+    return CheckSizes(key_bytes, operation.value.size());
   if (operation.to && *operation.to < operation.key) {
     return absl::InvalidArgumentError("a range to delete has from > to");
   }

@@ -60,12 +60,6 @@ struct Access {
       const std::shared_ptr<Store>& store,
       const format::KeyspaceName& keyspace);
 
-  // The loader must not have been moved from.
-  static BulkLoad& Inner(BulkLoader& loader) { return *loader.load_; }
-  // Makes a loader of `db` commit to one of its keyspaces.
-  static absl::Status Redirect(const DB& db, BulkLoader& loader,
-                               const Keyspace& keyspace);
-
   static const std::shared_ptr<const CompiledPattern>& Compiled(
       const Pattern& pattern) {
     return pattern.compiled_;

@@ -4,9 +4,9 @@
 #include "coppice/bulk_loader.h"
 #include "coppice/db.h"
 #include "coppice/expiry.h"
-#include "coppice/keyspace.h"
 #include "engine/api/access.h"
 #include "engine/store/bulk_load.h"
+#include "engine/store/load_keyspaces.h"
 #include "engine/store/primary.h"
 #include "engine/store/store.h"
 #include "engine/write/pending_write.h"
@@ -30,15 +30,6 @@ absl::StatusOr<BulkLoader> engine::Access::NewLoader(
   return BulkLoader(std::make_unique<BulkLoad>(store, *primary, keyspace));
 }
 
-absl::Status engine::Access::Redirect(const DB& db, BulkLoader& loader,
-                                      const Keyspace& keyspace) {
-  if (loader.load_ == nullptr) return MovedError();
-  COPPICE_ASSIGN_OR_RETURN(format::KeyspaceName name,
-                           NameOf(keyspace, StoreOf(db).instance()));
-  loader.load_->Redirect(std::move(name));
-  return absl::OkStatus();
-}
-
 BulkLoader::BulkLoader(std::unique_ptr<engine::BulkLoad> load)
     : load_(std::move(load)) {}
 
@@ -51,13 +42,33 @@ BulkLoader& BulkLoader::operator=(BulkLoader&& other) noexcept {
 
 BulkLoader::~BulkLoader() { engine::AssignForkSafely(load_, {}); }
 
+absl::Status BulkLoader::SetOnRepeat(OnRepeat on_repeat) {
+  return load_ == nullptr ? MovedError() : load_->SetOnRepeat(on_repeat);
+}
+
 absl::Status BulkLoader::Add(std::string_view key, std::string_view value) {
   return AddExpiring(key, value, {});
 }
 
 absl::Status BulkLoader::AddExpiring(std::string_view key,
                                      std::string_view value, Expiry expiry) {
-  return load_ == nullptr ? MovedError() : load_->Add(key, value, expiry);
+  return load_ == nullptr
+             ? MovedError()
+             : load_->Add(engine::LoadKeyspaces::kOwn, key, value, expiry);
+}
+
+absl::StatusOr<LoadScope> BulkLoader::In(std::string_view keyspace) {
+  if (load_ == nullptr) return MovedError();
+  COPPICE_ASSIGN_OR_RETURN(const size_t number, load_->NumberOf(keyspace));
+  return LoadScope(*load_, number);
+}
+
+absl::Status BulkLoader::Redirect(std::string_view keyspace) {
+  return load_ == nullptr ? MovedError() : load_->Redirect(keyspace);
+}
+
+absl::Status BulkLoader::ExtendSubstringIndex(SubstringIndex more) {
+  return load_ == nullptr ? MovedError() : load_->ExtendSubstringIndex(more);
 }
 
 absl::Status BulkLoader::Commit() {
@@ -66,6 +77,17 @@ absl::Status BulkLoader::Commit() {
 
 uint64_t BulkLoader::committed_keys() const {
   return load_ == nullptr ? 0 : load_->committed_keys();
+}
+
+absl::Status LoadScope::Add(std::string_view key,
+                            std::string_view value) const {
+  return AddExpiring(key, value, {});
+}
+
+absl::Status LoadScope::AddExpiring(std::string_view key,
+                                    std::string_view value,
+                                    Expiry expiry) const {
+  return load_->Add(keyspace_, key, value, expiry);
 }
 
 }  // namespace coppice

@@ -37,6 +37,11 @@ absl::Status Destroy(const std::filesystem::path& dir) {
   return engine::DestroyStore(folder);
 }
 
+absl::StatusOr<bool> DestroyIfEmpty(const std::filesystem::path& dir) {
+  COPPICE_ASSIGN_OR_RETURN(const auto folder, FolderAt(dir));
+  return engine::DestroyStoreIfEmpty(folder);
+}
+
 absl::StatusOr<std::vector<BackupInfo>> ListBackups(
     const std::filesystem::path& dir) {
   return engine::ListBackupsIn(engine::PosixFileSystem(), dir);

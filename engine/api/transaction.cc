@@ -1,3 +1,4 @@
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <string_view>
@@ -79,6 +80,26 @@ void TransactionScope::DeleteRange(std::string_view from,
 
 void TransactionScope::DeletePrefix(std::string_view prefix) const {
   DeleteRange(prefix, engine::EndOfPrefix(prefix));
+}
+
+absl::StatusOr<int64_t> TransactionScope::Increment(std::string_view key,
+                                                    int64_t delta,
+                                                    Expiry if_new) const {
+  COPPICE_ASSIGN_OR_RETURN(const TransactionSource* source, ScopeOf(*this));
+  return source->Increment(key, delta, if_new);
+}
+
+absl::Status TransactionScope::Append(std::string_view key,
+                                      std::string_view suffix,
+                                      Expiry if_new) const {
+  COPPICE_ASSIGN_OR_RETURN(const TransactionSource* source, ScopeOf(*this));
+  return source->Append(key, suffix, if_new);
+}
+
+absl::StatusOr<bool> TransactionScope::SetExpiry(std::string_view key,
+                                                 Expiry expiry) const {
+  COPPICE_ASSIGN_OR_RETURN(const TransactionSource* source, ScopeOf(*this));
+  return source->SetExpiry(key, expiry);
 }
 
 Transaction::Transaction(std::shared_ptr<const engine::ReadSource> source)

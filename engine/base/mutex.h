@@ -31,6 +31,7 @@ enum class LockRank : uint8_t {
   kStoreLifetime,  // Store::lifetime_
   kSecondary,      // Secondary::mutex_
   kBulkLoad,       // Primary::bulk_load_mutex
+  kKeyspaceIds,    // Primary::keyspace_ids_mutex
   kCompactor,      // Compactor::mutex_
   kWriter,         // Writer::mutex_
   kFlusher,        // Flusher::mutex_

@@ -3,7 +3,7 @@
 #include <charconv>
 #include <cstddef>
 #include <cstdint>
-#include <optional>
+#include <string>
 #include <string_view>
 #include <system_error>
 
@@ -14,9 +14,9 @@
 
 namespace coppice::engine {
 
-absl::StatusOr<int64_t> AddToCounter(std::optional<std::string_view> counter,
-                                     int64_t delta) {
-  const std::string_view text = counter.value_or("0");
+absl::StatusOr<int64_t> AddToCounter(CurrentValue& current, int64_t delta) {
+  const std::string_view text =
+      current.present ? std::string_view(current.value) : "0";
   int64_t old = 0;
   const char* const end = text.data() + text.size();
   const auto [stop, error] = std::from_chars(text.data(), end, old);
@@ -26,16 +26,23 @@ absl::StatusOr<int64_t> AddToCounter(std::optional<std::string_view> counter,
         "integer");
   }
   int64_t sum = 0;
-  if (!__builtin_add_overflow(old, delta, &sum)) return sum;
-  return absl::OutOfRangeError(absl::StrCat(
-      "adding ", delta, " to ", old, " would overflow the 64-bit counter"));
+  if (__builtin_add_overflow(old, delta, &sum)) {
+    return absl::OutOfRangeError(absl::StrCat(
+        "adding ", delta, " to ", old, " would overflow the 64-bit counter"));
+  }
+  current.value = std::to_string(sum);
+  return sum;
 }
 
-absl::Status CheckAppendedSize(size_t size) {
-  if (size <= format::kMaxValueBytes) return absl::OkStatus();
-  return absl::InvalidArgumentError(
-      absl::StrCat("appending would make a value of ", size,
-                   " bytes, which is over the limit of 256 MiB"));
+absl::Status AppendToValue(CurrentValue& current, std::string_view suffix) {
+  const size_t size = current.value.size() + suffix.size();
+  if (size > format::kMaxValueBytes) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("appending would make a value of ", size,
+                     " bytes, which is over the limit of 256 MiB"));
+  }
+  current.value.append(suffix);
+  return absl::OkStatus();
 }
 
 }  // namespace coppice::engine

@@ -3,23 +3,29 @@
 #ifndef COPPICE_ENGINE_BASE_VALUE_UPDATES_H_
 #define COPPICE_ENGINE_BASE_VALUE_UPDATES_H_
 
-#include <cstddef>
 #include <cstdint>
-#include <optional>
+#include <string>
 #include <string_view>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "format/base/deadline.h"
 
 namespace coppice::engine {
 
-// Returns a counter plus `delta`. A counter is the decimal text of a 64-bit
-// integer, and zero if it is absent.
-absl::StatusOr<int64_t> AddToCounter(std::optional<std::string_view> counter,
-                                     int64_t delta);
+// What a key holds.
+struct CurrentValue {
+  bool present = false;
+  std::string value;
+  format::UnixMillis deadline = format::kNever;
+};
 
-// Returns an error if a value of `size` bytes, made by appending, is too long.
-absl::Status CheckAppendedSize(size_t size);
+// Adds `delta` to the counter in `current.value`, and returns the sum. A
+// counter is the decimal text of a 64-bit integer, and zero if it is absent.
+absl::StatusOr<int64_t> AddToCounter(CurrentValue& current, int64_t delta);
+
+// Adds `suffix` to `current.value`, unless that would be too long.
+absl::Status AppendToValue(CurrentValue& current, std::string_view suffix);
 
 }  // namespace coppice::engine
 

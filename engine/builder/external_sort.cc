@@ -2,172 +2,150 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <deque>
 #include <memory>
 #include <optional>
-#include <span>
-#include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
-#include "absl/strings/str_cat.h"
-#include "engine/builder/sorted_input.h"
 #include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/status.h"
 #include "format/operation.h"
 
 namespace coppice::engine {
-
 namespace {
 
-absl::Status RepeatedKeyError(std::string_view key) {
-  constexpr size_t kMaxShownBytes = 60;
-  return absl::AlreadyExistsError(
-      absl::StrCat("the key '", std::string(key.substr(0, kMaxShownBytes)),
-                   key.size() > kMaxShownBytes ? "..." : "", "' is repeated"));
+format::LoadedValue LoadedValueOf(const format::Operation& record) {
+  if (record.kind != format::OperationKind::kPut) return {};
+  return {record.value, record.deadline};
+}
+
+absl::StatusOr<format::LoadedValue> LoadedValueAt(InternalIterator& entry) {
+  format::LoadedValue found;
+  if (entry.is_tombstone()) return found;
+  found.value = entry.Value();
+  if (entry.valid()) found.deadline = entry.Deadline();
+  COPPICE_RETURN_IF_ERROR(entry.status());
+  return found;
 }
 
 }  // namespace
 
-absl::StatusOr<bool> ExternalSort::Admits(std::string_view key) const {
-  if (on_repeat_ == OnRepeat::kKeepLast || memtable_ == nullptr ||
-      memtable_->Find(format::kDefaultKeyspace, key, format::Hash(key)) ==
-          nullptr)
+SegmentWriteOptions ExternalSort::Context::WriteOptionsFor(
+    Effort effort) const {
+  return {.effort = effort,
+          .lineage = {.origin = format::Origin::kLoad},
+          .temporary = effort == Effort::kSpill,
+          .cancelled = [this] { return cancelled.load(); }};
+}
+
+absl::StatusOr<bool> ExternalSort::Admits(
+    const format::Operation& record) const {
+  if (context_.on_repeat == OnRepeat::kKeepLast || memtable_ == nullptr)
     return true;
-  if (on_repeat_ == OnRepeat::kKeepFirst) return false;
-  return RepeatedKeyError(key);
-}
-
-absl::Status ExternalSort::CheckRepeats() {
-  if (on_repeat_ != OnRepeat::kRefuse || spills_.empty())
-    return absl::OkStatus();
-  COPPICE_RETURN_IF_ERROR(Spill());
-  return CheckNewestSpills(spills_.size());
-}
-
-absl::Status ExternalSort::CheckNewestSpills(size_t count) const {
-  std::deque<RunsInput> inputs;
-  std::vector<InternalIterator*> heap;
-  for (const RunPtr& spill : std::span(spills_).first(count)) {
-    RunsInput& input = inputs.emplace_back(std::span(&spill, 1), std::nullopt,
-                                           /*max_deletion_bytes=*/0);
-    COPPICE_RETURN_IF_ERROR(input.StartAt(""));
-    if (input.entries() == nullptr) continue;
-    input.entries()->Seek("");
-    COPPICE_RETURN_IF_ERROR(input.entries()->status());
-    if (input.entries()->valid()) heap.push_back(input.entries());
-  }
-  const auto is_later = [](const InternalIterator* a,
-                           const InternalIterator* b) {
-    return a->key() > b->key();
-  };
-  std::ranges::make_heap(heap, is_later);
-  while (heap.size() > 1 && !cancelled_) {
-    std::ranges::pop_heap(heap, is_later);
-    InternalIterator& least = *heap.back();
-    if (least.key() == heap.front()->key())
-      return RepeatedKeyError(least.key());
-    least.Advance();
-    COPPICE_RETURN_IF_ERROR(least.status());
-    if (least.valid()) {
-      std::ranges::push_heap(heap, is_later);
-    } else {
-      heap.pop_back();
-    }
-  }
-  return cancelled_ ? absl::CancelledError("the load was cancelled")
-                    : absl::OkStatus();
+  const KeyNode* const known = memtable_->Find(
+      format::kDefaultKeyspace, record.key, format::Hash(record.key));
+  if (known == nullptr) return true;
+  const KeyVersion& first = *known->newest.load(std::memory_order_relaxed);
+  COPPICE_RETURN_IF_ERROR(CheckRepeat(
+      record.key, {first.value(), first.deadline()}, LoadedValueOf(record)));
+  return false;
 }
 
 bool ExternalSort::TryAdd(const format::Operation& record,
                           size_t memtable_bytes) {
   if (memtable_ == nullptr) {
-    memtable_ = std::make_unique<Memtable>(pool_, memtable_bytes, 0);
+    memtable_ = std::make_unique<Memtable>(context_.pool, memtable_bytes, 0);
   } else if (!memtable_->HasRoomFor(record.key.size() + record.value.size(),
                                     1)) {
     return false;
   }
-  memtable_->Apply(record_.Encode(record));
-  record_.Release();
+  memtable_->ApplyChange(record);
   return true;
 }
 
 absl::Status ExternalSort::Spill() {
   if (memtable_ != nullptr) {
-    COPPICE_ASSIGN_OR_RETURN(RunPtr run,
-                             WriteMemtable(WriteOptionsFor(Effort::kSpill)));
-    // The two lists must grow together, even if memory runs out.
-    passes_.reserve(passes_.size() + 1);
-    spills_.insert(spills_.begin(), std::move(run));
-    passes_.insert(passes_.begin(), 0);
+    {
+      MemtableInput input(*memtable_, memtable_->CurrentReadPoint());
+      COPPICE_ASSIGN_OR_RETURN(RunPtr run, WriteSpill(input));
+      // The two lists must grow together, even if memory runs out.
+      passes_.reserve(passes_.size() + 1);
+      spills_.insert(spills_.begin(), std::move(run));
+      passes_.insert(passes_.begin(), 0);
+    }
     memtable_.reset();
   }
-  const size_t fan_in = settings_.load_fan_in;
+  const size_t fan_in = context_.settings.load_fan_in;
   while (spills_.size() >= fan_in && passes_[fan_in - 1] == passes_[0]) {
     COPPICE_RETURN_IF_ERROR(MergeNewestSpills(fan_in));
   }
   return absl::OkStatus();
 }
 
-absl::StatusOr<RunPtr> ExternalSort::Finish(
-    const format::KeyspaceName& keyspace,
-    format::IndexedFields indexed_fields) {
-  SegmentWriteOptions options = WriteOptionsFor(Effort::kBest);
-  options.keyspace = keyspace;
-  options.indexed_fields = indexed_fields;
+absl::Status ExternalSort::Finish(Use use) {
   if (spills_.empty()) {
-    if (memtable_ == nullptr) return nullptr;
-    return WriteMemtable(options);
+    if (memtable_ == nullptr) return absl::OkStatus();
+    MemtableInput input(*memtable_, memtable_->CurrentReadPoint());
+    return use(input);
   }
   COPPICE_RETURN_IF_ERROR(Spill());
-  const size_t fan_in = settings_.load_fan_in;
+  const size_t fan_in = context_.settings.load_fan_in;
   while (spills_.size() > fan_in) {
     COPPICE_RETURN_IF_ERROR(
         MergeNewestSpills(std::min(fan_in, spills_.size() - fan_in + 1)));
   }
-  return WriteSpills(spills_.size(), options);
+  return ReadNewestSpills(spills_.size(), use);
+}
+
+absl::Status ExternalSort::CheckRepeat(
+    std::string_view key, const format::LoadedValue& first,
+    const format::LoadedValue& second) const {
+  const bool is_allowed =
+      !refuses_repeats() ||
+      (context_.on_repeat == OnRepeat::kRefuseDifferent && first == second);
+  return is_allowed ? absl::OkStatus() : repeat_error_(key, first, second);
+}
+
+absl::Status ExternalSort::CheckTie(InternalIterator& newer,
+                                    InternalIterator& older) const {
+  COPPICE_ASSIGN_OR_RETURN(const auto first, LoadedValueAt(older));
+  COPPICE_ASSIGN_OR_RETURN(const auto second, LoadedValueAt(newer));
+  return CheckRepeat(newer.key(), first, second);
 }
 
 absl::Status ExternalSort::MergeNewestSpills(size_t count) {
   COPPICE_DCHECK(count >= 2 && count <= spills_.size());
   COPPICE_DCHECK(passes_.size() == spills_.size());
-  if (on_repeat_ == OnRepeat::kRefuse)
-    COPPICE_RETURN_IF_ERROR(CheckNewestSpills(count));
-  COPPICE_ASSIGN_OR_RETURN(RunPtr run,
-                           WriteSpills(count, WriteOptionsFor(Effort::kSpill)));
+  RunPtr merged;
+  COPPICE_RETURN_IF_ERROR(ReadNewestSpills(count, [&](SortedInput& input) {
+    COPPICE_ASSIGN_OR_RETURN(merged, WriteSpill(input));
+    return absl::OkStatus();
+  }));
   const auto surplus = static_cast<ptrdiff_t>(count - 1);
   spills_.erase(spills_.begin(), spills_.begin() + surplus);
   passes_.erase(passes_.begin(), passes_.begin() + surplus);
-  spills_.front() = std::move(run);
+  spills_.front() = std::move(merged);
   ++passes_.front();
   return absl::OkStatus();
 }
 
-absl::StatusOr<RunPtr> ExternalSort::WriteMemtable(
-    const SegmentWriteOptions& options) const {
-  MemtableInput input(*memtable_, memtable_->CurrentReadPoint());
-  return segment_writer_.WriteRun(input, options);
-}
-
-absl::StatusOr<RunPtr> ExternalSort::WriteSpills(
-    size_t count, const SegmentWriteOptions& options) const {
+absl::Status ExternalSort::ReadNewestSpills(size_t count, Use use) const {
   // Of equal keys, a merge keeps that of the run that comes first.
   std::vector<RunPtr> runs(spills_.data(), spills_.data() + count);
-  if (on_repeat_ == OnRepeat::kKeepFirst) std::ranges::reverse(runs);
-  RunsInput input(runs, std::nullopt,
-                  /*max_deletion_bytes=*/0);
-  return segment_writer_.WriteRun(input, options);
+  if (context_.on_repeat == OnRepeat::kKeepFirst) std::ranges::reverse(runs);
+  const TieCheck check = std::bind_front(&ExternalSort::CheckTie, this);
+  RunsInput input(runs, std::nullopt, /*max_deletion_bytes=*/0);
+  if (refuses_repeats()) input.set_tie_check(&check);
+  return use(input);
 }
 
-SegmentWriteOptions ExternalSort::WriteOptionsFor(Effort effort) const {
-  return {.effort = effort,
-          .lineage = {.origin = format::Origin::kLoad},
-          .temporary = effort == Effort::kSpill,
-          .cancelled = [this] { return cancelled_.load(); }};
+absl::StatusOr<RunPtr> ExternalSort::WriteSpill(SortedInput& input) const {
+  return context_.segment_writer.WriteRun(
+      input, context_.WriteOptionsFor(Effort::kSpill));
 }
 
 }  // namespace coppice::engine

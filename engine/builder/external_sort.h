@@ -4,19 +4,23 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string_view>
 #include <utility>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "coppice/bulk_loader.h"
 #include "engine/base/settings.h"
-#include "engine/builder/on_repeat.h"
 #include "engine/builder/segment_writer.h"
+#include "engine/builder/sorted_input.h"
 #include "engine/memtable/memtable.h"
+#include "engine/read/internal_iterator.h"
 #include "engine/version/run.h"
-#include "format/base/keyspace_name.h"
+#include "format/base/repeated_key.h"
 #include "format/operation.h"
 
 namespace coppice::engine {
@@ -34,26 +38,30 @@ namespace coppice::engine {
 // times that a record is rewritten.
 class ExternalSort {
  public:
-  // Work ends early once `cancelled` is true.
-  ExternalSort(const SegmentWriter& segment_writer, const Settings& settings,
-               std::shared_ptr<ArenaPool> pool,
-               const std::atomic<bool>& cancelled)
-      : segment_writer_(segment_writer),
-        settings_(settings),
-        pool_(std::move(pool)),
-        cancelled_(cancelled) {}
+  // What it works with. The references must outlive it.
+  struct Context {
+    // Returns how a load's spills or final segments are to be written.
+    SegmentWriteOptions WriteOptionsFor(Effort effort) const;
 
-  // Call this before adding anything. With kRefuse, the calls that find a
-  // repeated key return AlreadyExists.
-  void set_on_repeat(OnRepeat on_repeat) { on_repeat_ = on_repeat; }
+    const SegmentWriter& segment_writer;
+    const Settings& settings;
+    std::shared_ptr<ArenaPool> pool;
+    const std::atomic<bool>& cancelled;  // Work ends early once it is true.
+    OnRepeat on_repeat = OnRepeat::kKeepLast;
+  };
 
-  // Returns whether a record with `key` is to be added, as far as the memtable
-  // tells.
-  absl::StatusOr<bool> Admits(std::string_view key) const;
+  // Returns the error for a repeat that is refused. Any of the calls that
+  // return a status may be the one to find it.
+  using RepeatError = std::function<absl::Status(
+      std::string_view key, const format::LoadedValue& first,
+      const format::LoadedValue& second)>;
 
-  // With kRefuse, looks through all the records for a repeated key. Call it
-  // before Finish().
-  absl::Status CheckRepeats();
+  // `context` must outlive it.
+  ExternalSort(const Context& context, RepeatError repeat_error)
+      : context_(context), repeat_error_(std::move(repeat_error)) {}
+
+  // Returns whether a record is to be added, as far as the memtable tells.
+  absl::StatusOr<bool> Admits(const format::Operation& record) const;
 
   // Adds a put or a delete, unless Spill() must make room first. Touches no
   // file.
@@ -62,27 +70,29 @@ class ExternalSort {
   // Writes the memtable out as a run. After an error nothing is lost.
   absl::Status Spill();
 
-  // Writes the records as segments of `keyspace` that are not yet part of the
-  // store. Returns null if there are none.
-  absl::StatusOr<RunPtr> Finish(const format::KeyspaceName& keyspace,
-                                format::IndexedFields indexed_fields);
+  // Calls `use` with all the records, if there are any. Repeats in different
+  // spills are refused only as it reads past them.
+  using Use = absl::FunctionRef<absl::Status(DivisibleInput&)>;
+  absl::Status Finish(Use use);
 
  private:
+  bool refuses_repeats() const {
+    return context_.on_repeat == OnRepeat::kRefuse ||
+           context_.on_repeat == OnRepeat::kRefuseDifferent;
+  }
+  // Returns an error if the second of these records must not follow the first.
+  absl::Status CheckRepeat(std::string_view key,
+                           const format::LoadedValue& first,
+                           const format::LoadedValue& second) const;
+  absl::Status CheckTie(InternalIterator& newer, InternalIterator& older) const;
+
   absl::Status MergeNewestSpills(size_t count);
-  absl::Status CheckNewestSpills(size_t count) const;
-  absl::StatusOr<RunPtr> WriteMemtable(
-      const SegmentWriteOptions& options) const;
-  absl::StatusOr<RunPtr> WriteSpills(size_t count,
-                                     const SegmentWriteOptions& options) const;
-  SegmentWriteOptions WriteOptionsFor(Effort effort) const;
+  absl::Status ReadNewestSpills(size_t count, Use use) const;
+  absl::StatusOr<RunPtr> WriteSpill(SortedInput& input) const;
 
-  const SegmentWriter& segment_writer_;
-  const Settings& settings_;
-  const std::shared_ptr<ArenaPool> pool_;
-  const std::atomic<bool>& cancelled_;
+  const Context& context_;
+  const RepeatError repeat_error_;
 
-  OnRepeat on_repeat_ = OnRepeat::kKeepLast;
-  format::SingleBatch record_;
   std::unique_ptr<Memtable> memtable_;  // Null if empty.
   std::vector<RunPtr> spills_;          // Newest first.
   std::vector<int> passes_;  // How many merges each has been through.

@@ -189,7 +189,7 @@ SegmentWriter::NewBuilder(SortedInput& input,
           .bloom_bits_per_key = options.effort == Effort::kSpill
                                     ? 0
                                     : settings_.options.bloom_bits_per_key,
-          .keyspace = options.keyspace.value_or(input.keyspace()),
+          .keyspace = input.keyspace(),
           .deadline_base = input.earliest_deadline(),
           .indexed_fields = options.indexed_fields},
       sample.blocks);

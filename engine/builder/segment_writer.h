@@ -18,7 +18,6 @@
 #include "engine/version/run.h"
 #include "engine/version/view.h"
 #include "format/base/indexed_fields.h"
-#include "format/base/keyspace_name.h"
 #include "format/segment/segment_builder.h"
 
 namespace coppice::engine {
@@ -27,8 +26,6 @@ struct SegmentWriteOptions {
   Effort effort = Effort::kFast;
   format::Lineage lineage = {};
 
-  // It is the input's, unless this is set.
-  std::optional<format::KeyspaceName> keyspace = {};
   format::IndexedFields indexed_fields = 0;
 
   // Whether tombstones and deleted ranges are written. They may be dropped

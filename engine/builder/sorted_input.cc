@@ -6,7 +6,6 @@
 #include <string>
 #include <utility>
 
-#include "engine/read/merging_iterator.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -105,10 +104,13 @@ void MemtableInput::Advance() {
 }
 
 std::span<const SortItem> MemtableInput::ItemsFrom(std::string_view key) const {
-  return {std::partition_point(
-              items_.begin(), items_.end(),
-              [key](const SortItem& item) { return item.node->key() < key; }),
-          items_.end()};
+  const auto is_below = [](std::string_view bound) {
+    return [bound](const SortItem& item) { return item.node->key() < bound; };
+  };
+  const auto begin = std::ranges::partition_point(items_, is_below(key));
+  return {begin,
+          limit_ ? std::partition_point(begin, items_.end(), is_below(*limit_))
+                 : items_.end()};
 }
 
 absl::Status RunsInput::StartAt(std::string_view key) {
@@ -127,7 +129,8 @@ absl::Status RunsInput::StartAt(std::string_view key) {
     size_.raw_bytes += size.raw_bytes;
   }
   entries_ =
-      MergeIterators(NewIterators(runs_, {.bounds = range_, .now = now_}));
+      MergeIterators(NewIterators(runs_, {.bounds = range_, .now = now_}),
+                     /*show_covered=*/false, tie_check_);
   return absl::OkStatus();
 }
 

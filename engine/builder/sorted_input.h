@@ -16,6 +16,7 @@
 #include "engine/memtable/memtable.h"
 #include "engine/memtable/memtable_keys.h"
 #include "engine/read/internal_iterator.h"
+#include "engine/read/merging_iterator.h"
 #include "engine/version/block_reader.h"
 #include "engine/version/run.h"
 #include "format/base/deadline.h"
@@ -66,15 +67,24 @@ class SortedInput {
   static constexpr size_t kMaxSampleKeyBytes = 256;
 };
 
+// An input of which one part after another can be taken.
+class DivisibleInput : public SortedInput {
+ public:
+  // Makes the ranges of later calls of StartAt() end at `limit`, whose bytes
+  // must last as long as those are used.
+  virtual void EndAt(format::Limit limit) = 0;
+};
+
 // One keyspace of a memtable as of a read point, which the constructor
 // radix-sorts. Puts that have expired by then are shown as tombstones. The
 // memtable must outlive it, and have had a change in that keyspace.
-class MemtableInput final : public SortedInput, private InternalIterator {
+class MemtableInput final : public DivisibleInput, private InternalIterator {
  public:
   MemtableInput(const Memtable& memtable, Memtable::ReadPoint read_point);
 
   absl::Status StartAt(std::string_view key) override;
-  format::KeyRange range() const override { return {.from = from_}; }
+  void EndAt(format::Limit limit) override { limit_ = limit; }
+  format::KeyRange range() const override { return {from_, limit_}; }
   InternalIterator* entries() override { return this; }
   std::span<const format::KeyRange> deleted_ranges() const override {
     return deleted_ranges_;
@@ -104,6 +114,7 @@ class MemtableInput final : public SortedInput, private InternalIterator {
   const std::vector<SortItem> items_;
   std::vector<format::KeyRange> deleted_ranges_;
   std::string from_;
+  format::Limit limit_;
   std::span<const SortItem> unvisited_;
   const KeyVersion* version_ = nullptr;
 };
@@ -111,7 +122,7 @@ class MemtableInput final : public SortedInput, private InternalIterator {
 // The merge of one or more runs, newest first, below a limit. Puts that have
 // expired by `now` are shown as tombstones. The runs and the limit's bytes must
 // outlive it.
-class RunsInput final : public SortedInput {
+class RunsInput final : public DivisibleInput {
  public:
   // A segment's deleted ranges are gathered in memory, so the range ends
   // early where they would take more than about `max_deletion_bytes`.
@@ -122,7 +133,11 @@ class RunsInput final : public SortedInput {
         max_deletion_bytes_(max_deletion_bytes),
         now_(now) {}
 
+  // Call this before StartAt(). The check must outlive the input.
+  void set_tie_check(const TieCheck* check) { tie_check_ = check; }
+
   absl::Status StartAt(std::string_view key) override;
+  void EndAt(format::Limit limit) override { limit_ = limit; }
   format::KeyRange range() const override { return range_; }
   InternalIterator* entries() override { return entries_.get(); }
   std::span<const format::KeyRange> deleted_ranges() const override {
@@ -156,9 +171,10 @@ class RunsInput final : public SortedInput {
       const Run& run, double offset, BlockReader& blocks) const;
 
   const std::span<const RunPtr> runs_;
-  const format::Limit limit_;
+  format::Limit limit_;
   const size_t max_deletion_bytes_;
   const format::UnixMillis now_;
+  const TieCheck* tie_check_ = nullptr;
 
   std::string from_;
   format::KeyRange range_;

@@ -1,6 +1,7 @@
 // Batches and transactions.
 
 #include <cstddef>
+#include <cstdint>
 #include <new>
 #include <optional>
 #include <utility>
@@ -209,6 +210,42 @@ void coppice_txn_delete_from(coppice_txn* txn, const void* from,
 void coppice_txn_delete_prefix(coppice_txn* txn, const void* prefix,
                                size_t prefix_size) {
   AddDeletePrefix(txn, prefix, prefix_size);
+}
+
+coppice_error* coppice_txn_set_expiry(coppice_txn* txn, const void* key,
+                                      size_t key_size, coppice_expiry expiry,
+                                      int* found) {
+  Reset(found);
+  return Call({{"txn", txn}, {"key", key, key_size}, {"found", found}}, [&] {
+    COPPICE_ASSIGN_OR_RETURN(const Expiry when, ExpiryFrom(expiry));
+    COPPICE_ASSIGN_OR_RETURN(*found,
+                             txn->scope.SetExpiry(View(key, key_size), when));
+    return absl::OkStatus();
+  });
+}
+
+coppice_error* coppice_txn_increment(coppice_txn* txn, const void* key,
+                                     size_t key_size, int64_t delta,
+                                     coppice_expiry if_new, int64_t* sum) {
+  Reset(sum);
+  return Call({{"txn", txn}, {"key", key, key_size}, {"sum", sum}}, [&] {
+    COPPICE_ASSIGN_OR_RETURN(const Expiry when, ExpiryFrom(if_new));
+    COPPICE_ASSIGN_OR_RETURN(
+        *sum, txn->scope.Increment(View(key, key_size), delta, when));
+    return absl::OkStatus();
+  });
+}
+
+coppice_error* coppice_txn_append(coppice_txn* txn, const void* key,
+                                  size_t key_size, const void* suffix,
+                                  size_t suffix_size, coppice_expiry if_new) {
+  return Call(
+      {{"txn", txn}, {"key", key, key_size}, {"suffix", suffix, suffix_size}},
+      [&] {
+        COPPICE_ASSIGN_OR_RETURN(const Expiry when, ExpiryFrom(if_new));
+        return txn->scope.Append(View(key, key_size), View(suffix, suffix_size),
+                                 when);
+      });
 }
 
 coppice_error* coppice_txn_commit(coppice_txn* txn, unsigned flags) {

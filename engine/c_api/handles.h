@@ -70,6 +70,8 @@ struct coppice_txn {
 
 struct coppice_loader {
   coppice::BulkLoader loader;
+  std::optional<coppice::LoadScope> scope =
+      {};  // Unless it is the loader's own.
 };
 
 struct coppice_pattern {

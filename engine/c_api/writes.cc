@@ -135,6 +135,21 @@ coppice_error* coppice_loader_new(coppice_db* db, coppice_loader** loader) {
 
 void coppice_loader_free(coppice_loader* loader) { delete loader; }
 
+coppice_error* coppice_loader_set_on_repeat(coppice_loader* loader,
+                                            int on_repeat) {
+  return Call({{"loader", loader}},
+              [&] { return loader->loader.SetOnRepeat(OnRepeat{on_repeat}); });
+}
+
+coppice_error* coppice_loader_set_keyspace(coppice_loader* loader,
+                                           const void* name, size_t name_size) {
+  return Call({{"loader", loader}, {"name", name, name_size}}, [&] {
+    COPPICE_ASSIGN_OR_RETURN(loader->scope,
+                             loader->loader.In(View(name, name_size)));
+    return absl::OkStatus();
+  });
+}
+
 coppice_error* coppice_loader_add(coppice_loader* loader, const void* key,
                                   size_t key_size, const void* value,
                                   size_t value_size) {
@@ -151,8 +166,12 @@ coppice_error* coppice_loader_add_expiring(coppice_loader* loader,
                {"value", value, value_size}},
               [&] {
                 COPPICE_ASSIGN_OR_RETURN(const Expiry when, ExpiryFrom(expiry));
-                return loader->loader.AddExpiring(
-                    View(key, key_size), View(value, value_size), when);
+                const auto add = [&](auto& target) {
+                  return target.AddExpiring(View(key, key_size),
+                                            View(value, value_size), when);
+                };
+                return loader->scope ? add(*loader->scope)
+                                     : add(loader->loader);
               });
 }
 

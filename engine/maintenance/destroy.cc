@@ -4,6 +4,7 @@
 #include <string_view>
 #include <utility>
 
+#include "engine/recovery/manifest_check.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -60,6 +61,17 @@ absl::Status DestroyStore(const Folder& folder) {
   // The store is gone, even if its folder is a mount point and must stay.
   folder.handle().RemoveIfEmpty().IgnoreError();
   return absl::OkStatus();
+}
+
+absl::StatusOr<bool> DestroyStoreIfEmpty(const Folder& folder) {
+  COPPICE_RETURN_IF_ERROR(folder.ExpectStore());
+  COPPICE_ASSIGN_OR_RETURN(const auto lock, folder.handle().Lock());
+  COPPICE_ASSIGN_OR_RETURN(const format::Manifest manifest,
+                           folder.ReadManifest());
+  COPPICE_RETURN_IF_ERROR(CheckManifestMatchesFiles(folder, manifest));
+  if (!FilesOf(manifest).empty()) return false;
+  COPPICE_RETURN_IF_ERROR(RemoveStoreFiles(folder));
+  return true;
 }
 
 }  // namespace coppice::engine

@@ -52,6 +52,7 @@ absl::StatusOr<RepairReport> RepairStore(const Folder& folder,
                                          const ProgressCallback& progress = {});
 
 absl::Status DestroyStore(const Folder& folder);
+absl::StatusOr<bool> DestroyStoreIfEmpty(const Folder& folder);
 
 // Removes the manifest and the numbered files. The caller must hold the lock.
 absl::Status RemoveStoreFiles(const Folder& folder);

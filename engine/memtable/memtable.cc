@@ -72,6 +72,13 @@ bool Memtable::HasRoomFor(size_t batch_bytes, size_t operations) const {
          capacity_bytes_;
 }
 
+void Memtable::ApplyChange(const format::Operation& change) {
+  AddVersion(change, default_keys_);
+  memory_bytes_.store(arena_.used_bytes() + overhead_bytes_,
+                      std::memory_order_relaxed);
+  Publish();
+}
+
 void Memtable::Stage(const format::Batch& batch) {
   const uint64_t first = staged_sequence_;
   MemtableKeys* keys = &default_keys_;

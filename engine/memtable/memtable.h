@@ -102,6 +102,9 @@ class Memtable {
     Publish();
   }
 
+  // The same for one put or delete in the default keyspace, not encoded.
+  void ApplyChange(const format::Operation& change);
+
   // These are the two halves of Apply(). Until staged batches are published,
   // only StagedReadPoint() shows them, which lasts until the next change. If
   // they are abandoned instead, nobody ever sees them, and the memtable must

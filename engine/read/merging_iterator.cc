@@ -9,6 +9,7 @@
 #include "engine/read/run_iterator.h"
 #include "format/base/check.h"
 #include "format/base/deadline.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -34,10 +35,12 @@ absl::uint128 AbbreviateKey(std::string_view key) {
 
 }  // namespace
 
-MergingIterator::MergingIterator(Iterators children, bool show_covered)
+MergingIterator::MergingIterator(Iterators children, bool show_covered,
+                                 const TieCheck* tie_check)
     : children_(std::move(children)),
       tree_(children_.size()),
-      show_covered_(show_covered) {
+      show_covered_(show_covered),
+      tie_check_(tie_check) {
   COPPICE_DCHECK(!children_.empty());
   for (size_t i = 0; i < children_.size(); ++i) {
     if (children_[i]->has_deleted_ranges()) children_with_ranges_.push_back(i);
@@ -64,6 +67,10 @@ void MergingIterator::Advance() {
     MoveWinnerPast(*covering_);
     FindVisibleEntry();
     return;
+  }
+  if (tie_check_ != nullptr) [[unlikely]] {
+    if (absl::Status checked = CheckTies(); !checked.ok())
+      return Fail(std::move(checked));
   }
   const absl::uint128 last_abbreviated = tree_[0].abbreviated_key;
   last_key_.Clear();
@@ -145,6 +152,24 @@ void MergingIterator::FixTree() {
   tree_[0] = node;
 }
 
+absl::Status MergingIterator::CheckTies() const {
+  const auto is_tied = [this](size_t child) {
+    return children_[child]->valid() && children_[child]->key() == key();
+  };
+  // The runner-up lost to the winner, and so lies on its path.
+  const Node& best = tree_[0];
+  size_t parent = (children_.size() + best.child) / 2;
+  while (parent > 0 && (tree_[parent].abbreviated_key != best.abbreviated_key ||
+                        !is_tied(tree_[parent].child)))
+    parent /= 2;
+  if (parent == 0) return absl::OkStatus();
+  for (size_t older = children_.size() - 1; older > best.child; --older) {
+    if (is_tied(older))
+      COPPICE_RETURN_IF_ERROR((*tie_check_)(winner(), *children_[older]));
+  }
+  return absl::OkStatus();
+}
+
 std::optional<format::KeyRange> MergingIterator::RangeCoveringWinner() {
   for (const size_t newer : children_with_ranges_) {
     if (newer >= tree_[0].child) break;
@@ -205,10 +230,12 @@ Iterators NewIterators(std::span<const RunPtr> runs,
 }
 
 std::unique_ptr<InternalIterator> MergeIterators(Iterators children,
-                                                 bool show_covered) {
+                                                 bool show_covered,
+                                                 const TieCheck* tie_check) {
   if (children.empty()) return nullptr;
   if (children.size() == 1) return std::move(children.front());
-  return std::make_unique<MergingIterator>(std::move(children), show_covered);
+  return std::make_unique<MergingIterator>(std::move(children), show_covered,
+                                           tie_check);
 }
 
 }  // namespace coppice::engine

@@ -20,6 +20,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
@@ -27,6 +28,7 @@
 #include <vector>
 
 #include "absl/numeric/int128.h"
+#include "absl/status/status.h"
 #include "engine/read/internal_iterator.h"
 #include "engine/version/run.h"
 #include "engine/version/view.h"
@@ -37,12 +39,20 @@ namespace coppice::engine {
 
 using Iterators = std::vector<std::unique_ptr<InternalIterator>>;
 
+// It is given two children that are at the same key, and may read but not move
+// them. An error ends the merge.
+using TieCheck = std::function<absl::Status(InternalIterator& newer,
+                                            InternalIterator& older)>;
+
 class MergingIterator final : public InternalIterator {
  public:
   // Takes one or more children, newest first. With `show_covered`, the
   // entry that meets a deleted range is shown as a tombstone before the range
-  // is passed, so that a cursor can remember a long series of them.
-  MergingIterator(Iterators children, bool show_covered);
+  // is passed, so that a cursor can remember a long series of them. Any
+  // `tie_check` sees each entry that Advance() passes over for a newer one of
+  // its key, and must outlive the iterator.
+  MergingIterator(Iterators children, bool show_covered,
+                  const TieCheck* tie_check = nullptr);
 
   void Seek(std::string_view key) override;
   void SeekBelow(format::Limit limit) override;
@@ -68,6 +78,7 @@ class MergingIterator final : public InternalIterator {
   void BuildTree();
   // Restores the tree after the winner has moved.
   void FixTree();
+  absl::Status CheckTies() const;
   // Returns a newer child's deleted range that covers the winner, if any.
   std::optional<format::KeyRange> RangeCoveringWinner();
   void MoveWinnerPast(const format::KeyRange& range);
@@ -82,6 +93,7 @@ class MergingIterator final : public InternalIterator {
   std::vector<Node> tree_;
   bool forward_ = true;
   const bool show_covered_;
+  const TieCheck* const tie_check_;
   // It is set if the current entry is shown only because of show_covered_.
   std::optional<format::KeyRange> covering_;
   format::ByteBuffer last_key_;
@@ -98,8 +110,9 @@ Iterators NewIterators(std::span<const RunPtr> runs,
 
 // Returns the merge of the iterators. That is the iterator itself if there is
 // just one, and null if there is none.
-std::unique_ptr<InternalIterator> MergeIterators(Iterators children,
-                                                 bool show_covered = false);
+std::unique_ptr<InternalIterator> MergeIterators(
+    Iterators children, bool show_covered = false,
+    const TieCheck* tie_check = nullptr);
 
 }  // namespace coppice::engine
 

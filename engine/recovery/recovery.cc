@@ -100,20 +100,27 @@ absl::Status CleanUp(const Folder& folder, const std::vector<FileName>& present,
   const std::vector<FileName>& logs = out.torn_tail.logs_with_batches;
   std::set<FileName> dropped(logs.begin(), logs.end());
   std::vector<FileName> dropped_orphans;
+  // A load is stamped from its first segment on. Its unstamped ones must go
+  // last, since they tell a repair that the others were never committed.
+  std::vector<FileName> later_orphans;
   for (const FileName& file : FindOrphans(folder, out.manifest, present)) {
     COPPICE_ASSIGN_OR_RETURN(
         const bool has_writes,
         HoldsWritesAfter(folder, out.manifest.store_id, file, last_sequence));
     if (has_writes) {
       dropped.insert(dropped_orphans.emplace_back(file));
-    } else {
+    } else if (dropped_orphans.empty()) {
       folder.Discard(file);
+    } else {
+      later_orphans.push_back(file);
     }
   }
   out.dropped_writes = std::make_unique<DroppedWrites>(std::move(dropped));
   const absl::Status kept = out.dropped_writes->Keep(folder);
   if (!kept.ok()) return IgnoreFullDisk(kept);
   for (const FileName& file : dropped_orphans) folder.Discard(file);
+  if (!later_orphans.empty()) COPPICE_RETURN_IF_ERROR(folder.handle().Sync());
+  for (const FileName& file : later_orphans) folder.Discard(file);
   return absl::OkStatus();
 }
 

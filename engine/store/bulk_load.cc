@@ -1,67 +1,93 @@
 #include "engine/store/bulk_load.h"
 
+#include <functional>
+#include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
-#include "engine/write/pending_write.h"
+#include "absl/cleanup/cleanup.h"
+#include "format/base/limits.h"
 #include "format/base/status.h"
-#include "format/operation.h"
 
 namespace coppice::engine {
 
 BulkLoad::BulkLoad(std::shared_ptr<Store> store, Primary& primary,
-                   format::KeyspaceName keyspace)
+                   const format::KeyspaceName& own)
     : store_(std::move(store)),
       primary_(primary),
-      keyspace_(std::move(keyspace)),
-      sort_(std::make_unique<ExternalSort>(primary.segment_writer,
-                                           store_->settings(), primary.pool,
-                                           primary.closing)) {
+      keyspaces_(primary.catalog, own),
+      sort_(std::make_unique<LoadSort>(
+          ExternalSort::Context{primary.segment_writer, store_->settings(),
+                                primary.pool, primary.closing},
+          std::bind_front(&LoadKeyspaces::NameOf, &keyspaces_))) {
   ++primary_.open_loads;
 }
 
-absl::Status BulkLoad::Add(std::string_view key, std::string_view value,
-                           Expiry expiry) {
+absl::StatusOr<size_t> BulkLoad::NumberOf(std::string_view keyspace) {
   COPPICE_RETURN_IF_ERROR(CheckUsable());
-  COPPICE_RETURN_IF_ERROR(format::CheckOperation({.key = key, .value = value}));
-  COPPICE_ASSIGN_OR_RETURN(const bool admitted, sort_->Admits(key));
-  if (!admitted) return absl::OkStatus();
-  const format::Operation record = store_->clock().Put(key, value, expiry);
-  while (!sort_->TryAdd(
-      record, store_->settings().load_memtable_bytes / primary_.open_loads)) {
-    COPPICE_RETURN_IF_ERROR(store_->KeepOpenFor([this](Primary& primary) {
-      const MutexLock lock(primary.bulk_load_mutex);
-      return sort_->Spill();
-    }));
+  return keyspaces_.NumberOf(keyspace);
+}
+
+absl::Status BulkLoad::Add(size_t keyspace, std::string_view key,
+                           std::string_view value, Expiry expiry) {
+  COPPICE_RETURN_IF_ERROR(CheckUsable());
+  COPPICE_RETURN_IF_ERROR(format::CheckSizes(key.size(), value.size()));
+  return sort_->Add(
+      keyspace, RecordOf(key, value, expiry),
+      store_->settings().load_memtable_bytes / primary_.open_loads,
+      [this](ExternalSort& full) {
+        return store_->KeepOpenFor([&full](Primary& primary) {
+          const MutexLock lock(primary.bulk_load_mutex);
+          return full.Spill();
+        });
+      });
+}
+
+absl::Status BulkLoad::SetOnRepeat(OnRepeat on_repeat) {
+  COPPICE_RETURN_IF_ERROR(CheckUsable());
+  if (on_repeat < OnRepeat::kKeepLast || on_repeat > OnRepeat::kRefuseDifferent)
+    return absl::InvalidArgumentError("unknown rule for repeated keys");
+  if (!sort_->empty()) {
+    return absl::FailedPreconditionError(
+        "the rule for repeated keys must be set before the first record");
   }
+  sort_->set_on_repeat(on_repeat);
   return absl::OkStatus();
 }
 
-absl::Status BulkLoad::CheckRepeats() {
+absl::Status BulkLoad::Redirect(std::string_view keyspace) {
   COPPICE_RETURN_IF_ERROR(CheckUsable());
-  return store_->KeepOpenFor([this](Primary& primary) {
-    const MutexLock lock(primary.bulk_load_mutex);
-    return sort_->CheckRepeats();
-  });
+  return keyspaces_.Redirect(keyspace);
+}
+
+absl::Status BulkLoad::ExtendSubstringIndex(SubstringIndex more) {
+  COPPICE_RETURN_IF_ERROR(CheckUsable());
+  more_indexed_fields_ |= FieldsOf(more);
+  return absl::OkStatus();
 }
 
 absl::Status BulkLoad::Commit() {
+  if (fork_guard().inherited()) return ForkGuard::InheritedError();
+  const absl::Cleanup end = [this] { End(); };
   COPPICE_RETURN_IF_ERROR(CheckUsable());
-  absl::Status committed =
-      store_->KeepOpenFor([this](Primary& primary) -> absl::Status {
-        const MutexLock lock(primary.bulk_load_mutex);
-        const format::IndexedFields fields =
-            primary.catalog.view()->IndexedFieldsOf(keyspace_.id);
-        COPPICE_ASSIGN_OR_RETURN(const RunPtr run,
-                                 sort_->Finish(keyspace_, fields));
-        End();
-        if (run != nullptr) return Ingest(*run);
-        COPPICE_RETURN_IF_ERROR(
-            primary.catalog.CheckKeyspaces(NamedAmong(keyspace_)));
-        return primary.writer.Sync();
-      });
-  End();
-  return committed;
+  return store_->KeepOpenFor([this](Primary& primary) {
+    const MutexLock lock(primary.bulk_load_mutex);
+    std::optional<MutexLock> ids_lock;
+    if (keyspaces_.MayCreateAny()) ids_lock.emplace(primary.keyspace_ids_mutex);
+    COPPICE_ASSIGN_OR_RETURN(std::vector<RunPtr> runs, WriteAndIngest());
+    ids_lock.reset();
+    for (RunPtr& run : runs) {
+      const format::KeyspaceId keyspace = run->keyspace().id;
+      const RunStats stats = std::exchange(run, nullptr)->stats();
+      committed_keys_ += stats.puts;
+      // The load is committed whatever comes of this. The background task tries
+      // again, and reports what fails.
+      primary.compactor.PayForLoad(keyspace, stats.raw_bytes).IgnoreError();
+    }
+    primary.compactor.NoteNewRun();
+    return absl::OkStatus();
+  });
 }
 
 absl::Status BulkLoad::CheckUsable() const {
@@ -69,50 +95,98 @@ absl::Status BulkLoad::CheckUsable() const {
   if (sort_ == nullptr) {
     return absl::FailedPreconditionError("the bulk load has ended");
   }
-  return primary_.closing ? ClosedError() : absl::OkStatus();
+  return primary_.closing ? ClosedError() : sort_->refusal();
 }
 
-absl::Status BulkLoad::Ingest(const Run& run) {
+format::Operation BulkLoad::RecordOf(std::string_view key,
+                                     std::string_view value, Expiry expiry) {
+  const ExpiryCode code = StoreClock::CodeOf(expiry);
+  if (code == format::kNever) return {.key = key, .value = value};
+  // Records that are the same must not differ by when they were added.
+  if (!lives_start_ || sort_->on_repeat() != OnRepeat::kRefuseDifferent)
+    lives_start_ = store_->clock().Read();
+  return ExpiringPut(key, value, code, *lives_start_);
+}
+
+absl::StatusOr<std::vector<RunPtr>> BulkLoad::WriteAndIngest() {
+  COPPICE_ASSIGN_OR_RETURN(Plan plan, MakePlan());
+  COPPICE_ASSIGN_OR_RETURN(std::vector<RunPtr> runs,
+                           sort_->Finish(plan.keyspaces));
+  End();
+  if (runs.empty() && plan.created.empty() && plan.indexed.empty()) {
+    COPPICE_RETURN_IF_ERROR(primary_.writer.Sync());
+    return runs;
+  }
+  format::DeadlineSummary deadlines;
+  for (const RunPtr& run : runs) deadlines.Add(run->deadlines());
+  const auto prepare = [&](StoreState& state) {
+    for (const format::KeyspaceName& name : plan.created)
+      state.view.AddKeyspace(name);
+    for (const format::KeyspaceId id : plan.indexed) {
+      state.view.Find(id)->indexed_fields |= more_indexed_fields_;
+      state.view.features |= format::kSubstringIndexFeature;
+    }
+  };
   // Once the catalog has been given the segments, it removes them on failure.
-  bool handed_over = false;
+  absl::Cleanup discard = [&] {
+    for (const RunPtr& run : runs)
+      primary_.segment_writer.Discard(run->segments());
+  };
+  const auto stamp =
+      [&](uint64_t sequence) -> absl::StatusOr<std::vector<RunPtr>> {
+    COPPICE_RETURN_IF_ERROR(Stamp(runs, sequence));
+    std::move(discard).Cancel();
+    return runs;
+  };
   primary_.writer.WaitForPlace();
-  absl::Status ingested = primary_.writer.Ingest(
-      keyspace_, run.deadlines().earliest, [&](uint64_t sequence) {
-        absl::StatusOr<RunPtr> stamped = Stamp(run, sequence);
-        handed_over = stamped.ok();
-        return stamped;
-      });
-  if (!handed_over) primary_.segment_writer.Discard(run.segments());
-  COPPICE_RETURN_IF_ERROR(ingested);
-  committed_keys_ = run.stats().puts;
-  // The load is committed whatever comes of this. The background task tries
-  // again, and reports what fails.
-  primary_.compactor.PayForLoad(keyspace_.id, run.stats().raw_bytes)
-      .IgnoreError();
-  primary_.compactor.NoteNewRun();
-  return absl::OkStatus();
+  COPPICE_RETURN_IF_ERROR(primary_.writer.Ingest(
+      plan.existing, deadlines.earliest, prepare, stamp));
+  return runs;
 }
 
-absl::StatusOr<RunPtr> BulkLoad::Stamp(const Run& run,
-                                       uint64_t sequence) const {
+absl::StatusOr<BulkLoad::Plan> BulkLoad::MakePlan() const {
+  const std::shared_ptr<const View> view = primary_.catalog.view();
+  Plan plan;
+  COPPICE_ASSIGN_OR_RETURN(plan.keyspaces, keyspaces_.Resolve(*view));
+  for (size_t number = 0; number < plan.keyspaces.size(); ++number) {
+    KeyspaceRuns& keyspace = plan.keyspaces[number];
+    const bool exists = view->Find(keyspace.name.id) != nullptr;
+    (exists ? plan.existing : plan.created).push_back(keyspace.name);
+    const bool is_passed_over = keyspace.name.is_default() &&
+                                plan.keyspaces.size() > 1 &&
+                                !sort_->HasRecordsOf(number);
+    if (is_passed_over ||
+        (more_indexed_fields_ & ~keyspace.indexed_fields) == 0)
+      continue;
+    keyspace.indexed_fields |= more_indexed_fields_;
+    plan.indexed.push_back(keyspace.name.id);
+  }
+  return plan;
+}
+
+absl::Status BulkLoad::Stamp(std::span<RunPtr> runs, uint64_t sequence) const {
   const Folder& folder = primary_.files->folder();
   const uint64_t store_id = primary_.files->store_id();
-  std::vector<SegmentPtr> stamped;
-  for (const SegmentPtr& segment : run.segments()) {
-    const FileName name = {FileRole::kSegment, segment->number()};
-    format::SegmentFooter footer = segment->footer();
-    footer.lineage = {
-        .origin = format::Origin::kLoad,
-        .first_sequence = sequence,
-        .last_sequence = sequence,
-        .load_segments = static_cast<uint32_t>(run.segments().size())};
-    COPPICE_RETURN_IF_ERROR(
-        folder.handle().Overwrite(name.ToString(), footer.offset(),
-                                  footer.Encode({store_id, name.number})));
-    COPPICE_ASSIGN_OR_RETURN(stamped.emplace_back(),
-                             Segment::Open(folder, store_id, name));
+  format::Lineage lineage = {.origin = format::Origin::kLoad,
+                             .first_sequence = sequence,
+                             .last_sequence = sequence};
+  for (const RunPtr& run : runs)
+    lineage.load_segments += static_cast<uint32_t>(run->segments().size());
+  for (RunPtr& run : runs) {
+    std::vector<SegmentPtr> stamped;
+    for (const SegmentPtr& segment : run->segments()) {
+      const FileName name = {FileRole::kSegment, segment->number()};
+      format::SegmentFooter footer = segment->footer();
+      footer.lineage = lineage;
+      COPPICE_RETURN_IF_ERROR(
+          folder.handle().Overwrite(name.ToString(), footer.offset(),
+                                    footer.Encode({store_id, name.number})));
+      COPPICE_ASSIGN_OR_RETURN(stamped.emplace_back(),
+                               Segment::Open(folder, store_id, name));
+    }
+    run = std::make_shared<const Run>(std::move(stamped));
   }
-  return std::make_shared<const Run>(std::move(stamped));
+  return absl::OkStatus();
 }
 
 void BulkLoad::End() {

@@ -1,57 +1,80 @@
 #ifndef COPPICE_ENGINE_STORE_BULK_LOAD_H_
 #define COPPICE_ENGINE_STORE_BULK_LOAD_H_
 
+#include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
+#include <span>
 #include <string_view>
-#include <utility>
+#include <vector>
 
+#include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "coppice/bulk_loader.h"
 #include "coppice/expiry.h"
-#include "engine/builder/external_sort.h"
+#include "coppice/options.h"
+#include "engine/builder/load_sort.h"
+#include "engine/store/load_keyspaces.h"
 #include "engine/store/store.h"
+#include "format/base/deadline.h"
+#include "format/base/indexed_fields.h"
 #include "format/base/keyspace_name.h"
+#include "format/operation.h"
 
 namespace coppice::engine {
 
 // What is behind a public BulkLoader, with the same contract. It sorts the
-// records into one run without the log or the writer's lock, and then ingests
-// that run as a single write.
+// records into runs without the log or the writer's lock, and then ingests
+// those as a single write.
 class BulkLoad {
  public:
   // `primary` must belong to `store`.
   BulkLoad(std::shared_ptr<Store> store, Primary& primary,
-           format::KeyspaceName keyspace);
+           const format::KeyspaceName& own);
   ~BulkLoad() { End(); }
 
-  absl::Status Add(std::string_view key, std::string_view value, Expiry expiry);
-  absl::Status Commit();
-  // Chooses another keyspace of the store. Nothing depends on which it is until
-  // the commit.
-  void Redirect(format::KeyspaceName keyspace) {
-    keyspace_ = std::move(keyspace);
-  }
+  // Keyspaces go by the numbers of LoadKeyspaces.
+  absl::StatusOr<size_t> NumberOf(std::string_view keyspace);
+  absl::Status Add(size_t keyspace, std::string_view key,
+                   std::string_view value, Expiry expiry);
 
-  // These are as ExternalSort's. The load must not have ended.
-  void set_on_repeat(OnRepeat on_repeat) { sort_->set_on_repeat(on_repeat); }
-  absl::Status CheckRepeats();
+  absl::Status SetOnRepeat(OnRepeat on_repeat);
+  absl::Status Redirect(std::string_view keyspace);
+  absl::Status ExtendSubstringIndex(SubstringIndex more);
+  absl::Status Commit();
 
   uint64_t committed_keys() const { return committed_keys_; }
 
   const ForkGuard& fork_guard() const { return store_->fork_guard(); }
 
  private:
+  // What the commit does to keyspaces.
+  struct Plan {
+    std::vector<KeyspaceRuns> keyspaces;  // All of the load's, by number.
+    std::vector<format::KeyspaceName> existing;
+    std::vector<format::KeyspaceName> created;  // By rising id.
+    std::vector<format::KeyspaceId> indexed;    // Their indexes gain a field.
+  };
+
   absl::Status CheckUsable() const;
-  absl::Status Ingest(const Run& run);
+  format::Operation RecordOf(std::string_view key, std::string_view value,
+                             Expiry expiry);
+
+  absl::StatusOr<Plan> MakePlan() const;
+  // Returns the runs that it has made part of the store.
+  absl::StatusOr<std::vector<RunPtr>> WriteAndIngest();
   // Writes the load's sequence number into its segments' footers, for repair.
   // It is not known until the writer's lock is held, after they were written.
-  absl::StatusOr<RunPtr> Stamp(const Run& run, uint64_t sequence) const;
+  absl::Status Stamp(std::span<RunPtr> runs, uint64_t sequence) const;
   void End();
 
   const std::shared_ptr<Store> store_;
   Primary& primary_;
-  format::KeyspaceName keyspace_;
-  std::unique_ptr<ExternalSort> sort_;  // It is null once the load has ended.
+  LoadKeyspaces keyspaces_;
+  std::unique_ptr<LoadSort> sort_;  // It is null once the load has ended.
+  format::IndexedFields more_indexed_fields_ = 0;
+  std::optional<format::UnixMillis> lives_start_;
   uint64_t committed_keys_ = 0;
 };
 

@@ -35,25 +35,21 @@ absl::StatusOr<bool> KeyWriter::CompareAndSwap(
     std::string_view key, format::MaybeValue expected,
     format::MaybeValue desired) const {
   const format::Operation change = format::PutOrDelete(key, desired);
-  return Update(key, {}, [&](const Current& current) -> absl::StatusOr<Change> {
-    COPPICE_RETURN_IF_ERROR(format::CheckOperation(change));
-    const bool is_as_expected =
-        current.present ? expected == current.value : !expected;
-    return is_as_expected ? Change(change) : std::nullopt;
-  });
+  return Update(key, {},
+                [&](const CurrentValue& current) -> absl::StatusOr<Change> {
+                  COPPICE_RETURN_IF_ERROR(format::CheckOperation(change));
+                  const bool is_as_expected =
+                      current.present ? expected == current.value : !expected;
+                  return is_as_expected ? Change(change) : std::nullopt;
+                });
 }
 
 absl::StatusOr<int64_t> KeyWriter::Increment(std::string_view key,
                                              int64_t delta,
                                              Expiry if_new) const {
   int64_t sum = 0;
-  const auto add = [&](Current& current) -> absl::StatusOr<Change> {
-    COPPICE_ASSIGN_OR_RETURN(
-        sum, AddToCounter(current.present
-                              ? std::optional<std::string_view>(current.value)
-                              : std::nullopt,
-                          delta));
-    current.value = std::to_string(sum);
+  const auto add = [&](CurrentValue& current) -> absl::StatusOr<Change> {
+    COPPICE_ASSIGN_OR_RETURN(sum, AddToCounter(current, delta));
     return PutBack(key, current, if_new);
   };
   COPPICE_RETURN_IF_ERROR(Update(key, if_new, add).status());
@@ -62,10 +58,8 @@ absl::StatusOr<int64_t> KeyWriter::Increment(std::string_view key,
 
 absl::Status KeyWriter::Append(std::string_view key, std::string_view suffix,
                                Expiry if_new) const {
-  const auto append = [&](Current& current) -> absl::StatusOr<Change> {
-    COPPICE_RETURN_IF_ERROR(
-        CheckAppendedSize(current.value.size() + suffix.size()));
-    current.value.append(suffix);
+  const auto append = [&](CurrentValue& current) -> absl::StatusOr<Change> {
+    COPPICE_RETURN_IF_ERROR(AppendToValue(current, suffix));
     return PutBack(key, current, if_new);
   };
   return Update(key, if_new, append).status();
@@ -74,7 +68,7 @@ absl::Status KeyWriter::Append(std::string_view key, std::string_view suffix,
 absl::StatusOr<bool> KeyWriter::SetExpiry(std::string_view key,
                                           Expiry expiry) const {
   return Update(
-      key, expiry, [&](const Current& current) -> absl::StatusOr<Change> {
+      key, expiry, [&](const CurrentValue& current) -> absl::StatusOr<Change> {
         return current.present
                    ? Change(store_.clock().Put(key, current.value, expiry))
                    : std::nullopt;
@@ -88,7 +82,7 @@ absl::StatusOr<bool> KeyWriter::Update(std::string_view key, Expiry expiry,
   COPPICE_ASSIGN_OR_RETURN(PinnedView before, store_.Pin());
   COPPICE_RETURN_IF_ERROR(before.EnterIfNotDropped(keyspace_));
 
-  Current current;
+  CurrentValue current;
   format::SingleBatch buffer;
   bool changes = false;
   const auto work_out = [&](const PinnedView& pinned,
@@ -130,7 +124,7 @@ absl::StatusOr<bool> KeyWriter::Update(std::string_view key, Expiry expiry,
 }
 
 format::Operation KeyWriter::PutBack(std::string_view key,
-                                     const Current& current,
+                                     const CurrentValue& current,
                                      Expiry if_new) const {
   return current.present
              ? format::PutOrDelete(key, current.value, current.deadline)

@@ -11,6 +11,7 @@
 #include "absl/status/statusor.h"
 #include "coppice/expiry.h"
 #include "coppice/options.h"
+#include "engine/base/value_updates.h"
 #include "engine/store/store.h"
 #include "format/base/deadline.h"
 #include "format/base/keyspace_name.h"
@@ -46,17 +47,10 @@ class KeyWriter {
   absl::StatusOr<bool> SetExpiry(std::string_view key, Expiry expiry) const;
 
  private:
-  // What a key holds.
-  struct Current {
-    bool present = false;
-    std::string value;
-    format::UnixMillis deadline = format::kNever;
-  };
-
   // Returns the change to make, if any. It may alter its argument, and point
   // into it.
   using Change = std::optional<format::Operation>;
-  using Decide = absl::FunctionRef<absl::StatusOr<Change>(Current&)>;
+  using Decide = absl::FunctionRef<absl::StatusOr<Change>(CurrentValue&)>;
 
   // Makes the change that `decide` returns, with no other write in between, and
   // returns whether there was one. `expiry` is any new one that it may set.
@@ -65,7 +59,7 @@ class KeyWriter {
 
   // Returns a put of `current.value`. A key that was present keeps its
   // deadline.
-  format::Operation PutBack(std::string_view key, const Current& current,
+  format::Operation PutBack(std::string_view key, const CurrentValue& current,
                             Expiry if_new) const;
 
   Store& store_;

@@ -3,7 +3,6 @@
 #include <string>
 #include <utility>
 
-#include "absl/strings/str_cat.h"
 #include "engine/version/view.h"
 #include "format/base/file_header.h"
 #include "format/base/status.h"
@@ -57,7 +56,8 @@ absl::Status Primary::Compact() { return compactor.CompactAll(); }
 
 absl::StatusOr<format::KeyspaceName> Primary::CreateKeyspace(
     std::string_view name) {
-  format::KeyspaceName created = {.name = std::string(name)};
+  const MutexLock ids_lock(keyspace_ids_mutex);
+  format::KeyspaceName created;
   COPPICE_RETURN_IF_ERROR(writer.RunAlone([&]() -> absl::Status {
     const std::shared_ptr<const View> view = catalog.view();
     if (const KeyspaceRuns* found =
@@ -65,20 +65,9 @@ absl::StatusOr<format::KeyspaceName> Primary::CreateKeyspace(
       created = found->name;
       return absl::OkStatus();
     }
-    if (view->keyspaces.size() > format::kMaxKeyspaces) {
-      return absl::InvalidArgumentError(
-          absl::StrCat("the store has reached the limit of ",
-                       format::kMaxKeyspaces, " keyspaces"));
-    }
-    created.id = view->next_keyspace_id;
-    if (created.id > format::kMaxKeyspaceId)
-      return absl::InvalidArgumentError(
-          "the store has used up its keyspace ids");
-    return catalog.Commit([&created](StoreState& state) {
-      state.view.keyspaces.push_back({.name = created});
-      state.view.next_keyspace_id = created.id + 1;
-      state.view.features |= format::kKeyspacesFeature;
-    });
+    COPPICE_ASSIGN_OR_RETURN(created, view->NextKeyspace(name));
+    return catalog.Commit(
+        [&created](StoreState& state) { state.view.AddKeyspace(created); });
   }));
   return created;
 }
@@ -103,9 +92,7 @@ absl::Status Primary::DropKeyspace(std::string_view name) {
 
 absl::Status Primary::SetSubstringIndex(const format::KeyspaceName& keyspace,
                                         SubstringIndex index) {
-  const format::IndexedFields fields =
-      (index.keys ? BitOf(format::kKeyField) : 0) |
-      (index.values ? BitOf(format::kValueField) : 0);
+  const format::IndexedFields fields = FieldsOf(index);
   const auto store_setting = [&]() -> absl::Status {
     COPPICE_RETURN_IF_ERROR(catalog.CheckKeyspaces({&keyspace, 1}));
     if (catalog.view()->IndexedFieldsOf(keyspace.id) == fields)

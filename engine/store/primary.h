@@ -18,9 +18,15 @@
 #include "engine/write/flusher.h"
 #include "engine/write/wal_manager.h"
 #include "engine/write/writer.h"
+#include "format/base/indexed_fields.h"
 #include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
+
+inline format::IndexedFields FieldsOf(SubstringIndex index) {
+  return (index.keys ? BitOf(format::kKeyField) : 0) |
+         (index.values ? BitOf(format::kValueField) : 0);
+}
 
 // Owns the parts that a writable store has and a read-only one lacks. Each
 // member is declared after those that it uses, so it is destroyed before them.
@@ -77,6 +83,10 @@ struct Primary {
   // buffer between them, and take turns to write segments.
   std::atomic<size_t> open_loads = 0;
   Mutex bulk_load_mutex{LockRank::kBulkLoad};
+  // Keyspaces must come into being in the order of their ids. So this is held
+  // from choosing an id until its commit, which for a load includes writing the
+  // segments that carry it.
+  Mutex keyspace_ids_mutex{LockRank::kKeyspaceIds};
 };
 
 }  // namespace coppice::engine

@@ -5,7 +5,6 @@
 #include <shared_mutex>
 
 #include "absl/cleanup/cleanup.h"
-#include "absl/strings/str_cat.h"
 #include "engine/maintenance/maintenance.h"
 #include "engine/memtable/memtable_keys.h"
 #include "format/base/status.h"
@@ -13,13 +12,6 @@
 namespace coppice::engine {
 
 namespace {
-
-absl::Status CheckKeyspaceName(std::string_view name) {
-  if (format::IsKeyspaceName(name)) return absl::OkStatus();
-  return absl::InvalidArgumentError(
-      absl::StrCat("a keyspace's name must have 1 to ",
-                   format::kMaxKeyspaceNameBytes, " bytes, not ", name.size()));
-}
 
 KeyspaceStats StatsOf(const KeyspaceRuns& keyspace, const View& view) {
   KeyspaceStats stats;

@@ -14,6 +14,7 @@
 #include "absl/status/statusor.h"
 #include "coppice/expiry.h"
 #include "coppice/reader.h"
+#include "engine/base/value_updates.h"
 #include "engine/read/db_iterator.h"
 #include "engine/read/read_source.h"
 #include "engine/read/reads.h"
@@ -46,6 +47,13 @@ class TransactionSource final : public ReadSource {
     transaction_->PutExpiring(*keyspace_, key, value, expiry);
   }
 
+  // The contracts are TransactionScope's.
+  absl::StatusOr<int64_t> Increment(std::string_view key, int64_t delta,
+                                    Expiry if_new) const;
+  absl::Status Append(std::string_view key, std::string_view suffix,
+                      Expiry if_new) const;
+  absl::StatusOr<bool> SetExpiry(std::string_view key, Expiry expiry) const;
+
   absl::StatusOr<bool> Get(std::string_view key, std::string* value,
                            format::UnixMillis* deadline) const override {
     return Read(&TransactionState::Get, key, value, deadline);
@@ -76,6 +84,11 @@ class TransactionSource final : public ReadSource {
   }
 
  private:
+  absl::StatusOr<CurrentValue> ReadToChange(std::string_view key) const;
+  // Puts `current.value`. A key that was present keeps its deadline.
+  absl::Status PutBack(std::string_view key, const CurrentValue& current,
+                       Expiry if_new) const;
+
   // Makes one of the transaction's reads in this keyspace, and tells it of a
   // failure.
   template <typename Result, typename... Parameters, typename... Arguments>

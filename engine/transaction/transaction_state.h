@@ -85,6 +85,12 @@ class TransactionState {
                    std::string_view value, Expiry expiry);
   void Refuse(const absl::Status& error);
 
+  // Returns why a change could not be made, if the transaction is open and one
+  // could not.
+  absl::Status changes_status() const {
+    return open_ ? open_->writes.batch().status() : absl::OkStatus();
+  }
+
   // Both end the transaction, and let go of its view.
   absl::Status Commit(WriteOptions options);
   void RollBack() { open_.reset(); }

@@ -5,6 +5,7 @@
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
+#include "format/base/check.h"
 #include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
@@ -35,6 +36,21 @@ std::vector<RunPtr> View::AllRuns() const {
   for (const KeyspaceRuns& keyspace : keyspaces)
     all.insert(all.end(), keyspace.runs.begin(), keyspace.runs.end());
   return all;
+}
+
+absl::StatusOr<format::KeyspaceName> View::NextKeyspace(
+    std::string_view name) const {
+  if (keyspaces.size() > format::kMaxKeyspaces) return TooManyKeyspacesError();
+  if (next_keyspace_id > format::kMaxKeyspaceId)
+    return absl::InvalidArgumentError("the store has used up its keyspace ids");
+  return format::KeyspaceName{next_keyspace_id, std::string(name)};
+}
+
+void View::AddKeyspace(const format::KeyspaceName& name) {
+  COPPICE_DCHECK(name.id == next_keyspace_id);
+  keyspaces.push_back({.name = name});
+  ++next_keyspace_id;
+  features |= format::kKeyspacesFeature;
 }
 
 bool View::AddNewestRun(const RunPtr& run) {
@@ -78,6 +94,19 @@ absl::Status ClosedError() {
 absl::Status DroppedError(std::string_view name) {
   return absl::FailedPreconditionError(
       absl::StrCat("the keyspace ", QuotedKeyspace(name), " has been dropped"));
+}
+
+absl::Status CheckKeyspaceName(std::string_view name) {
+  if (format::IsKeyspaceName(name)) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      absl::StrCat("a keyspace's name must have 1 to ",
+                   format::kMaxKeyspaceNameBytes, " bytes, not ", name.size()));
+}
+
+absl::Status TooManyKeyspacesError() {
+  return absl::InvalidArgumentError(
+      absl::StrCat("the store would have more keyspaces than the limit of ",
+                   format::kMaxKeyspaces));
 }
 
 absl::Status NoKeyspaceError(std::string_view name) {

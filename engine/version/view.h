@@ -24,6 +24,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "absl/status/statusor.h"
 #include "engine/memtable/memtable.h"
 #include "engine/version/run.h"
 #include "format/base/deadline.h"
@@ -66,6 +67,12 @@ struct View {
 
   // Returns the runs of all keyspaces.
   std::vector<RunPtr> AllRuns() const;
+
+  // Returns the id and name that a new keyspace would have, or InvalidArgument
+  // if there is no room for one. AddKeyspace() must be given such a result.
+  absl::StatusOr<format::KeyspaceName> NextKeyspace(
+      std::string_view name) const;
+  void AddKeyspace(const format::KeyspaceName& name);
 
   // Makes `run` the newest of its keyspace. Returns false if that has been
   // dropped.
@@ -157,6 +164,12 @@ std::string QuotedKeyspace(std::string_view name);
 // keyspace that has been dropped.
 absl::Status ClosedError();
 absl::Status DroppedError(std::string_view name);
+
+// Returns InvalidArgument unless a named keyspace may have this name.
+absl::Status CheckKeyspaceName(std::string_view name);
+
+// Returns the InvalidArgument for one keyspace more than a store may have.
+absl::Status TooManyKeyspacesError();
 
 // Returns the NotFound for a name that no keyspace has.
 absl::Status NoKeyspaceError(std::string_view name);

@@ -82,11 +82,13 @@ absl::Status Writer::RunAlone(absl::FunctionRef<absl::Status()> work) {
 }
 
 absl::Status Writer::Ingest(
-    const format::KeyspaceName& keyspace, format::UnixMillis earliest_deadline,
-    absl::FunctionRef<absl::StatusOr<RunPtr>(uint64_t)> make_run) {
+    std::span<const format::KeyspaceName> existing,
+    format::UnixMillis earliest_deadline, Catalog::Edit prepare,
+    absl::FunctionRef<absl::StatusOr<std::vector<RunPtr>>(uint64_t)>
+        make_runs) {
   const PoisoningLock lock(mutex_, poisoned_);
   COPPICE_RETURN_IF_ERROR(CheckOpen());
-  COPPICE_RETURN_IF_ERROR(catalog_.CheckKeyspaces(NamedAmong(keyspace)));
+  COPPICE_RETURN_IF_ERROR(catalog_.CheckKeyspaces(existing));
   COPPICE_RETURN_IF_ERROR(FollowClockBackFor(earliest_deadline));
   COPPICE_RETURN_IF_ERROR(FlushLocked());
   COPPICE_DCHECK(memtable_->empty() && !wal_.has_current());
@@ -94,17 +96,18 @@ absl::Status Writer::Ingest(
   // outdated; see manifest_check.h.
   COPPICE_RETURN_IF_ERROR(catalog_.RecordFileNumbers());
   const uint64_t sequence = memtable_->last_sequence() + 1;
-  COPPICE_ASSIGN_OR_RETURN(const RunPtr run, make_run(sequence));
+  COPPICE_ASSIGN_OR_RETURN(const std::vector<RunPtr> runs, make_runs(sequence));
   // Later writes go to a new memtable, so that a reader who holds the view from
-  // before the run cannot see them.
+  // before the runs cannot see them.
   std::shared_ptr<Memtable> fresh = NewMemtable(sequence, 0);
   COPPICE_RETURN_IF_ERROR(catalog_.Commit([&](StoreState& state) {
+    prepare(state);
     state.view.memtables = {fresh};
-    state.view.AddNewestRun(run);
+    for (const RunPtr& run : runs) state.view.AddNewestRun(run);
     state.flushed_sequence = sequence;
   }));
   memtable_ = std::move(fresh);
-  written_bytes_ += WorkIn({&run, 1});
+  written_bytes_ += WorkIn(runs);
   return absl::OkStatus();
 }
 

@@ -22,6 +22,7 @@
 #include <cstdint>
 #include <memory>
 #include <span>
+#include <vector>
 
 #include "absl/base/thread_annotations.h"
 #include "absl/functional/function_ref.h"
@@ -63,14 +64,18 @@ class Writer {
   absl::Status RunAlone(absl::FunctionRef<absl::Status()> work)
       ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // Adds a run as the newest write, durably. It flushes the memtable first, so
-  // that nothing older lies above the run. `make_run` is given the run's
-  // sequence number, and other writes wait meanwhile.
+  // Adds runs as the newest write, durably and in one commit with `prepare`,
+  // which may make keyspaces for them. It is refused if one of the `existing`
+  // ones has been dropped.
+  //
+  // It flushes the memtable first, so that nothing older lies above the runs.
+  // `make_runs` is given their sequence number, and other writes wait
+  // meanwhile.
   absl::Status Ingest(
-      const format::KeyspaceName& keyspace,
-      format::UnixMillis earliest_deadline,
-      absl::FunctionRef<absl::StatusOr<RunPtr>(uint64_t)> make_run)
-      ABSL_LOCKS_EXCLUDED(mutex_);
+      std::span<const format::KeyspaceName> existing,
+      format::UnixMillis earliest_deadline, Catalog::Edit prepare,
+      absl::FunctionRef<absl::StatusOr<std::vector<RunPtr>>(uint64_t)>
+          make_runs) ABSL_LOCKS_EXCLUDED(mutex_);
 
   // Waits while the store has no place for another run. Call it before Flush()
   // or Ingest() on a caller's behalf.

@@ -63,7 +63,7 @@ enum {
   COPPICE_OK = 0,
   COPPICE_INVALID_ARGUMENT = 1,    /* It is malformed, or too large. */
   COPPICE_NOT_FOUND = 2,           /* A store, keyspace or backup; not a key. */
-  COPPICE_ALREADY_EXISTS = 3,      /* A store, or a checkpoint's folder. */
+  COPPICE_ALREADY_EXISTS = 3,      /* A store, a folder or a repeated key. */
   COPPICE_FAILED_PRECONDITION = 4, /* Read-only, closed, or not a store. */
   COPPICE_UNAVAILABLE = 5,         /* Another handle has the store locked. */
   COPPICE_RESOURCE_EXHAUSTED = 6,  /* The disk is full. */
@@ -286,7 +286,25 @@ COPPICE_EXPORT coppice_error* coppice_write(coppice_db* db,
 COPPICE_EXPORT coppice_error* coppice_loader_new(coppice_db* db,
                                                  coppice_loader** loader);
 COPPICE_EXPORT void coppice_loader_free(coppice_loader* loader);
-/* Copies a record into the load. The last value of a key wins. */
+
+enum {
+  COPPICE_ON_REPEAT_KEEP_LAST = 0,
+  COPPICE_ON_REPEAT_KEEP_FIRST = 1,
+  COPPICE_ON_REPEAT_REFUSE = 2,
+  COPPICE_ON_REPEAT_REFUSE_DIFFERENT = 3
+};
+
+/* Chooses what becomes of repeated keys, as BulkLoader::SetOnRepeat() does. By
+ * default the last value wins. */
+COPPICE_EXPORT coppice_error* coppice_loader_set_on_repeat(
+    coppice_loader* loader, int on_repeat);
+/* Makes the records that follow go to the keyspace of this name, as
+ * BulkLoader::In() does: the commit creates it if need be, and the empty name
+ * is the default one's. After an error they go where they went before. */
+COPPICE_EXPORT coppice_error* coppice_loader_set_keyspace(
+    coppice_loader* loader, const void* name, size_t name_size);
+
+/* Copies a record into the load. */
 COPPICE_EXPORT coppice_error* coppice_loader_add(coppice_loader* loader,
                                                  const void* key,
                                                  size_t key_size,
@@ -335,6 +353,20 @@ COPPICE_EXPORT void coppice_txn_delete_from(coppice_txn* txn, const void* from,
 COPPICE_EXPORT void coppice_txn_delete_prefix(coppice_txn* txn,
                                               const void* prefix,
                                               size_t prefix_size);
+
+/* These read a key and change it, as TransactionScope's SetExpiry(),
+ * Increment() and Append() do. */
+COPPICE_EXPORT coppice_error* coppice_txn_set_expiry(coppice_txn* txn,
+                                                     const void* key,
+                                                     size_t key_size,
+                                                     coppice_expiry expiry,
+                                                     int* found);
+COPPICE_EXPORT coppice_error* coppice_txn_increment(
+    coppice_txn* txn, const void* key, size_t key_size, int64_t delta,
+    coppice_expiry if_new, int64_t* sum);
+COPPICE_EXPORT coppice_error* coppice_txn_append(
+    coppice_txn* txn, const void* key, size_t key_size, const void* suffix,
+    size_t suffix_size, coppice_expiry if_new);
 
 /* Ends the transaction, as Transaction::Commit() does. It must still be freed.
  */

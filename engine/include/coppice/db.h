@@ -8,8 +8,9 @@
 //                       limit, or a value to increment is not a counter.
 //   NotFound            There is no such store, keyspace or backup. A missing
 //                       key is never an error.
-//   AlreadyExists       There is a store despite Options::error_if_exists, or
-//                       the folder for a copy is not empty.
+//   AlreadyExists       There is a store despite Options::error_if_exists, the
+//                       folder for a copy is not empty, or a bulk load has
+//                       refused a repeated key.
 //   Aborted             A transaction met a conflict, and wrote nothing.
 //   OutOfRange          A counter would overflow.
 //   Unavailable         Another handle has the folder locked.

@@ -78,6 +78,13 @@ COPPICE_EXPORT absl::StatusOr<RepairReport> Repair(
 // writing. A crash leaves a damaged store, so run it again.
 COPPICE_EXPORT absl::Status Destroy(const std::filesystem::path& dir);
 
+// Deletes a store's files unless there is a log or a segment among them, and
+// returns whether it did. The folder stays. It takes back a store that was
+// created in vain, without the risk of losing what another process has written
+// to it since. It returns Unavailable while the store is open for writing.
+COPPICE_EXPORT absl::StatusOr<bool> DestroyIfEmpty(
+    const std::filesystem::path& dir);
+
 struct BackupInfo {
   uint64_t number = 0;
   Time time = {};  // When it was made, by the store's clock.

@@ -1,11 +1,13 @@
 #ifndef COPPICE_TRANSACTION_H_
 #define COPPICE_TRANSACTION_H_
 
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <string_view>
 
 #include "absl/status/status.h"
+#include "absl/status/statusor.h"
 #include "coppice/expiry.h"
 #include "coppice/export.h"
 #include "coppice/keyspace.h"
@@ -32,6 +34,16 @@ class COPPICE_EXPORT TransactionScope : public Reader {
   void DeleteRange(std::string_view from,
                    std::optional<std::string_view> to) const;
   void DeletePrefix(std::string_view prefix) const;
+
+  // These are DB's calls, made of a read of the key's value and deadline and a
+  // put. So unlike DB's they can make the commit abort. If one refuses its key
+  // or the value that it finds, it changes nothing, and the transaction can go
+  // on.
+  absl::StatusOr<int64_t> Increment(std::string_view key, int64_t delta,
+                                    Expiry if_new = {}) const;
+  absl::Status Append(std::string_view key, std::string_view suffix,
+                      Expiry if_new = {}) const;
+  absl::StatusOr<bool> SetExpiry(std::string_view key, Expiry expiry) const;
 
  protected:
   friend struct engine::Access;

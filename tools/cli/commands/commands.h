@@ -10,13 +10,11 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "coppice/bulk_loader.h"
 #include "coppice/options.h"
-#include "engine/builder/on_repeat.h"
 #include "tools/cli/formats/records.h"
 
 namespace coppice::cli {
-
-using engine::OnRepeat;
 
 struct Session;
 
@@ -74,7 +72,7 @@ struct Arguments {
   std::optional<std::string> encoding;
   ReadOptions read_options;
   bool decompress = true;
-  std::optional<engine::OnRepeat> on_repeat;
+  std::optional<OnRepeat> on_repeat;
 
   SubstringIndex index;
   bool drop = false;

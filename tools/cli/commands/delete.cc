@@ -7,8 +7,8 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
 #include "format/base/key_range.h"
+#include "format/base/limits.h"
 #include "format/base/status.h"
-#include "format/operation.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/matches.h"
 #include "tools/cli/commands/open_store.h"
@@ -61,13 +61,11 @@ absl::Status CheckChoice(const Arguments& arguments) {
   return absl::OkStatus();
 }
 
-// Adds the deletions to a batch or a transaction. Returns their number, unless
-// they are a range, which is deleted unread.
-template <typename Changes>
-absl::StatusOr<std::optional<uint64_t>> AddDeletions(const Arguments& arguments,
-                                                     const Query& query,
-                                                     const Reader& reader,
-                                                     Changes&& changes) {
+// Returns the number of deletions, unless they are a range, which is deleted
+// unread.
+absl::StatusOr<std::optional<uint64_t>> AddDeletions(
+    const Arguments& arguments, const Query& query, const Reader& reader,
+    const TransactionScope& changes) {
   if (arguments.key) {
     changes.Delete(*arguments.key);
     return std::nullopt;
@@ -93,28 +91,19 @@ absl::StatusOr<std::optional<uint64_t>> AddDeletions(const Arguments& arguments,
                  });
 }
 
-absl::StatusOr<std::optional<uint64_t>> Delete(const Arguments& arguments,
-                                               const Query& query, DB& db) {
-  if (IsInTransaction(arguments)) {
-    COPPICE_ASSIGN_OR_RETURN(const TransactionScope scope,
-                             ChosenScope(arguments));
-    return AddDeletions(arguments, query, scope, scope);
-  }
-  WriteBatch batch;
-  std::optional<uint64_t> count;
-  if (arguments.keyspace) {
-    COPPICE_ASSIGN_OR_RETURN(
-        const Keyspace keyspace,
-        db.OpenKeyspace(*arguments.keyspace, /*create_if_missing=*/false));
-    COPPICE_ASSIGN_OR_RETURN(
-        count, AddDeletions(arguments, query, keyspace, batch.In(keyspace)));
-  } else {
-    COPPICE_ASSIGN_OR_RETURN(count, AddDeletions(arguments, query, db, batch));
-  }
-  COPPICE_RETURN_IF_ERROR(CheckInterrupt());
-  COPPICE_RETURN_IF_ERROR(db.Write(batch, {.sync = true}));
-  if (!arguments.key) FinishCompactions(db);
-  return count;
+absl::Status Delete(const Arguments& arguments, const Query& query, DB& db,
+                    std::optional<uint64_t>& count) {
+  const auto add = [&](const TransactionScope& changes) {
+    // Outside the shell's transaction this is a snapshot, so that matches which
+    // expire meanwhile abort nothing.
+    COPPICE_ASSIGN_OR_RETURN(const auto reader, ChosenReader(db, arguments));
+    COPPICE_ASSIGN_OR_RETURN(count,
+                             AddDeletions(arguments, query, *reader, changes));
+    return CheckInterrupt();
+  };
+  COPPICE_RETURN_IF_ERROR(ChangeKeyspace(db, arguments, IfMissing::kFail, add));
+  if (!arguments.key && !IsInTransaction(arguments)) FinishCompactions(db);
+  return absl::OkStatus();
 }
 
 Outcome ListDeletions(const Arguments& arguments, Query query) {
@@ -135,17 +124,16 @@ Outcome ListDeletions(const Arguments& arguments, Query query) {
 Outcome RunDelete(const Arguments& arguments) {
   COPPICE_RETURN_IF_ERROR(CheckChoice(arguments));
   if (arguments.key)
-    COPPICE_RETURN_IF_ERROR(format::CheckOperation({.key = *arguments.key}));
+    COPPICE_RETURN_IF_ERROR(format::CheckSizes(arguments.key->size()));
   COPPICE_ASSIGN_OR_RETURN(const Query query, ToQuery(arguments.filters));
   if (arguments.dry_run) return ListDeletions(arguments, query);
-  absl::StatusOr<std::optional<uint64_t>> count;
+  std::optional<uint64_t> count;
   const auto remove = [&](DB& db) {
-    count = Delete(arguments, query, db);
-    return count.status();
+    return Delete(arguments, query, db, count);
   };
   COPPICE_RETURN_IF_ERROR(
       ChangeStore(arguments, IfMissing::kFail, remove).status());
-  if (*count) PrintMessage("deleted " + Counted(**count, "key"));
+  if (count) PrintMessage("deleted " + Counted(*count, "key"));
   return true;
 }
 

@@ -1,6 +1,7 @@
 #include "tools/cli/commands/load_input.h"
 
 #include <algorithm>
+#include <chrono>
 #include <cstdint>
 #include <filesystem>
 #include <memory>
@@ -40,7 +41,10 @@ std::string SkippedText(const Reading& reading, uint64_t opening_lines,
 LoadInput::LoadInput(const Arguments& arguments)
     : arguments_(arguments),
       paths_(arguments.inputs.empty() ? std::vector<std::string>{"-"}
-                                      : arguments.inputs) {}
+                                      : arguments.inputs),
+      start_(std::chrono::system_clock::now().time_since_epoch() /
+             std::chrono::milliseconds(1)),
+      keyspace_of_the_rest_(arguments.keyspace.value_or("")) {}
 
 absl::StatusOr<bool> LoadInput::Next(Entry& record) {
   while (reader_ != nullptr || opened_files_ < paths_.size()) {
@@ -50,6 +54,7 @@ absl::StatusOr<bool> LoadInput::Next(Entry& record) {
     if (!more.ok() || *more) return more;
     Stop();
   }
+  has_ended_ = true;
   return false;
 }
 
@@ -60,13 +65,20 @@ absl::StatusOr<bool> LoadInput::Read(Entry& record) {
     return absl::InvalidArgumentError(
         "the input names its own keyspaces, so --keyspace does not apply");
   }
-  if (more) return true;
+  if (more) {
+    ++records_;
+    if (HasExpired(deadline())) ++expired_records_;
+    raw_bytes_ += record.key.size() + record.value.size();
+    return true;
+  }
   COPPICE_RETURN_IF_ERROR(text_->status());
+  if (reader_->keyspace_of_the_rest().empty()) return false;
   // Such records are told apart only by having no keyspace.
-  if (paths_.size() > 1 && !reader_->keyspace_of_the_rest().empty()) {
+  if (paths_.size() > 1) {
     return absl::InvalidArgumentError(
         "a dump of several databases must be loaded by itself");
   }
+  keyspace_of_the_rest_ = reader_->keyspace_of_the_rest();
   return false;
 }
 
@@ -103,13 +115,12 @@ void LoadInput::Stop() {
           reading,
           std::min(arguments_.read_options.skip_lines, text_->line() - 1),
           text_->comment_lines())));
-  if (reading.key_is_a_guess) guessed_key_ = reading.key;
+  has_choice_of_key_ = has_choice_of_key_ || !reading.key.empty();
   for (const std::string& warning : std::exchange(file_warnings_, {})) {
     warnings_.push_back(
         paths_.size() == 1 ? warning : absl::StrCat(FileName(), ": ", warning));
   }
   keyspaces_.insert(reader_->keyspaces().begin(), reader_->keyspaces().end());
-  keyspace_of_the_rest_ = reader_->keyspace_of_the_rest();
   reader_.reset();
 }
 
@@ -125,16 +136,26 @@ uint64_t LoadInput::total_bytes() const {
   return total;
 }
 
-void LoadInput::Report(uint64_t repeats, Warnings more) const {
-  more.insert(more.begin(), warnings_.begin(), warnings_.end());
-  if (repeats > 0 && guessed_key_ && !arguments_.on_repeat) {
-    more.push_back(
-        absl::StrCat("the key is ", *guessed_key_,
-                     " by default, and it repeats; choose another with --key, "
-                     "or confirm with --on-repeat last"));
+void LoadInput::Report(uint64_t keys) const {
+  for (const std::string& warning : warnings_)
+    PrintMessage("warning: " + warning);
+  if (records_ == 0 && keyspaces_.empty()) {
+    PrintMessage(
+        "warning: the input holds no records; if a program wrote it, check "
+        "that it did not fail");
   }
-  for (const std::string& warning : more) PrintMessage("warning: " + warning);
+  const bool has_deleted = expired_records_ > 0 && !arguments_.dry_run;
+  if (has_deleted) {
+    PrintMessage(absl::StrCat("warning: ", expired_records_,
+                              " of the records had expired already, and so "
+                              "deleted their keys"));
+  }
   for (const std::string& reading : readings_) PrintMessage(reading);
+  PrintMessage(absl::StrCat("read ", has_ended_ ? "" : "the first ",
+                            Counted(records_, "record"), "; ", records_ - keys,
+                            " repeated a key",
+                            has_deleted ? " or had expired" : "",
+                            arguments_.dry_run ? "; nothing was written" : ""));
 }
 
 }  // namespace coppice::cli

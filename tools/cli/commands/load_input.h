@@ -4,13 +4,13 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <set>
 #include <string>
 #include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "format/base/deadline.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/text/compression.h"
 
@@ -26,6 +26,15 @@ class LoadInput {
 
   // They are of the record that was read last.
   const RecordExtras& extras() const { return reader_->extras(); }
+  format::UnixMillis deadline() const {
+    return extras().deadline.value_or(Time::max()).time_since_epoch().count();
+  }
+  bool HasExpired(format::UnixMillis deadline) const {
+    return format::HasExpired(deadline, start_);
+  }
+
+  uint64_t records() const { return records_; }
+  uint64_t raw_bytes() const { return raw_bytes_; }
 
   // The total is zero unless all the files are regular ones.
   uint64_t bytes_read() const {
@@ -43,9 +52,11 @@ class LoadInput {
     return keyspace_of_the_rest_;
   }
 
-  // Prints the warnings, and then how each file was read. `repeats` counts the
-  // records whose key an earlier one had.
-  void Report(uint64_t repeats, Warnings more) const;
+  bool has_choice_of_key() const { return has_choice_of_key_; }
+
+  // Prints the warnings, how each file was read, and how many of the records
+  // gave the distinct `keys`.
+  void Report(uint64_t keys) const;
 
  private:
   absl::StatusOr<bool> Read(Entry& record);
@@ -54,7 +65,12 @@ class LoadInput {
 
   const Arguments& arguments_;
   const std::vector<std::string> paths_;
+  const format::UnixMillis start_;
   size_t opened_files_ = 0;
+  bool has_ended_ = false;
+  uint64_t records_ = 0;
+  uint64_t expired_records_ = 0;
+  uint64_t raw_bytes_ = 0;
   uint64_t bytes_of_earlier_files_ = 0;
 
   // These are of the file that is being read.
@@ -65,7 +81,7 @@ class LoadInput {
 
   Warnings warnings_;
   std::vector<std::string> readings_;
-  std::optional<std::string> guessed_key_;
+  bool has_choice_of_key_ = false;
   std::set<std::string> keyspaces_;
   std::string keyspace_of_the_rest_;
 };

@@ -2,6 +2,7 @@
 
 #include <filesystem>
 #include <memory>
+#include <optional>
 #include <string>
 #include <system_error>
 #include <utility>
@@ -11,7 +12,6 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
-#include "engine/maintenance/maintenance.h"
 #include "format/base/status.h"
 #include "tools/cli/text/output.h"
 #include "tools/cli/text/progress.h"
@@ -19,19 +19,6 @@
 
 namespace coppice::cli {
 namespace {
-
-// Another process may have written to the store since it was closed.
-void RemoveIfUnwritten(const std::string& path, bool keep_folder) {
-  const auto folder = engine::Folder::Open(engine::PosixFileSystem(), path);
-  if (!folder.ok()) return;
-  const auto lock = folder->handle().Lock();
-  const auto manifest = folder->ReadManifest();
-  if (lock.ok() && manifest.ok() && manifest->logs.empty() &&
-      manifest->SegmentNumbers().empty() &&
-      engine::RemoveStoreFiles(*folder).ok() && !keep_folder) {
-    folder->handle().RemoveIfEmpty().IgnoreError();
-  }
-}
 
 // Says what a crash has cost. A reader keeps quiet about a part of one record,
 // since a writer may be in the middle of that.
@@ -54,6 +41,19 @@ absl::Status ReportRecovery(const DB& db, bool read_only) {
   return absl::OkStatus();
 }
 
+// Returns nothing for the default keyspace.
+absl::StatusOr<std::optional<Keyspace>> ChosenKeyspace(
+    DB& db, const Arguments& arguments, bool create = false) {
+  if (!arguments.keyspace) return std::nullopt;
+  return db.OpenKeyspace(*arguments.keyspace, create);
+}
+
+TransactionScope ScopeOf(const Transaction& transaction,
+                         const std::optional<Keyspace>& keyspace) {
+  const TransactionScope& of_default = transaction;
+  return keyspace ? transaction.In(*keyspace) : of_default;
+}
+
 }  // namespace
 
 absl::StatusOr<std::shared_ptr<DB>> OpenToRead(const std::string& path,
@@ -70,30 +70,17 @@ absl::StatusOr<std::shared_ptr<DB>> OpenToRead(const std::string& path,
 }
 
 absl::StatusOr<Snapshot> ChosenSnapshot(DB& db, const Arguments& arguments) {
-  if (!arguments.keyspace) return db.GetSnapshot();
-  COPPICE_ASSIGN_OR_RETURN(
-      const Keyspace keyspace,
-      db.OpenKeyspace(*arguments.keyspace, /*create_if_missing=*/false));
-  return db.GetSnapshot().In(keyspace);
-}
-
-absl::StatusOr<TransactionScope> ChosenScope(const Arguments& arguments) {
-  const Session& session = *arguments.session;
-  if (!arguments.keyspace)
-    return static_cast<const TransactionScope&>(*session.transaction);
-  // Creating a keyspace could not be rolled back.
-  COPPICE_ASSIGN_OR_RETURN(
-      const Keyspace keyspace,
-      session.db->OpenKeyspace(*arguments.keyspace,
-                               /*create_if_missing=*/false));
-  return session.transaction->In(keyspace);
+  COPPICE_ASSIGN_OR_RETURN(const auto keyspace, ChosenKeyspace(db, arguments));
+  return keyspace ? db.GetSnapshot().In(*keyspace) : db.GetSnapshot();
 }
 
 absl::StatusOr<std::shared_ptr<const Reader>> ChosenReader(
     DB& db, const Arguments& arguments) {
   if (IsInTransaction(arguments)) {
-    COPPICE_ASSIGN_OR_RETURN(TransactionScope scope, ChosenScope(arguments));
-    return std::make_shared<const TransactionScope>(std::move(scope));
+    COPPICE_ASSIGN_OR_RETURN(const auto keyspace,
+                             ChosenKeyspace(db, arguments));
+    return std::make_shared<const TransactionScope>(
+        ScopeOf(*arguments.session->transaction, keyspace));
   }
   COPPICE_ASSIGN_OR_RETURN(Snapshot snapshot, ChosenSnapshot(db, arguments));
   return std::make_shared<const Snapshot>(std::move(snapshot));
@@ -158,9 +145,31 @@ Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
   } else {
     status.Update((*db)->Close());
   }
-  if (abandon) RemoveIfUnwritten(arguments.store, had_folder);
+  if (abandon && DestroyIfEmpty(arguments.store).value_or(false) && !had_folder)
+    std::filesystem::remove(arguments.store, ignored);
   COPPICE_RETURN_IF_ERROR(status);
   return true;
+}
+
+absl::Status ChangeKeyspace(DB& db, const Arguments& arguments,
+                            IfMissing if_missing, KeyspaceChange change) {
+  // Creating a keyspace could not be rolled back.
+  const bool create =
+      if_missing == IfMissing::kCreate && !IsInTransaction(arguments);
+  COPPICE_ASSIGN_OR_RETURN(const auto keyspace,
+                           ChosenKeyspace(db, arguments, create));
+  const auto body = [&](Transaction& transaction) {
+    return change(ScopeOf(transaction, keyspace));
+  };
+  return IsInTransaction(arguments) ? body(*arguments.session->transaction)
+                                    : db.Transact(body, {.sync = true});
+}
+
+Outcome ChangeChosenKeyspace(const Arguments& arguments, IfMissing if_missing,
+                             KeyspaceChange change) {
+  return ChangeStore(arguments, if_missing, [&](DB& db) {
+    return ChangeKeyspace(db, arguments, if_missing, change);
+  });
 }
 
 RunStats EstimateTotals(const Stats& stats) {

@@ -3,13 +3,11 @@
 
 #include <memory>
 #include <string>
-#include <utility>
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "coppice/db.h"
-#include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/session.h"
 #include "tools/cli/text/byte_source.h"
@@ -28,10 +26,8 @@ inline bool IsInTransaction(const Arguments& arguments) {
   return arguments.session != nullptr && arguments.session->transaction;
 }
 
-// Returns the shell's transaction, which must be open, in the same keyspace.
-absl::StatusOr<TransactionScope> ChosenScope(const Arguments& arguments);
-
-// Returns that scope if there is a transaction, or else that snapshot.
+// Returns the shell's transaction in that keyspace, or if none is open that
+// snapshot.
 absl::StatusOr<std::shared_ptr<const Reader>> ChosenReader(
     DB& db, const Arguments& arguments);
 
@@ -55,24 +51,16 @@ enum class IfMissing : bool { kFail, kCreate };
 Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
                     absl::FunctionRef<absl::Status(DB&)> change);
 
-// The same for a change to the keyspace that the arguments name. `change` is
-// given that Keyspace, the DB or a TransactionWriter.
-template <typename Change>
+using KeyspaceChange = absl::FunctionRef<absl::Status(const TransactionScope&)>;
+
+// Makes a change in the keyspace that the arguments name: as part of the
+// shell's transaction, or else as a synced one of its own.
+absl::Status ChangeKeyspace(DB& db, const Arguments& arguments,
+                            IfMissing if_missing, KeyspaceChange change);
+
+// Does that within ChangeStore().
 Outcome ChangeChosenKeyspace(const Arguments& arguments, IfMissing if_missing,
-                             Change change) {
-  return ChangeStore(arguments, if_missing, [&](DB& db) -> absl::Status {
-    if (IsInTransaction(arguments)) {
-      COPPICE_ASSIGN_OR_RETURN(TransactionScope scope, ChosenScope(arguments));
-      const TransactionWriter writer(std::move(scope));
-      return change(writer);
-    }
-    if (!arguments.keyspace) return change(db);
-    COPPICE_ASSIGN_OR_RETURN(
-        const Keyspace keyspace,
-        db.OpenKeyspace(*arguments.keyspace, if_missing == IfMissing::kCreate));
-    return change(keyspace);
-  });
-}
+                             KeyspaceChange change);
 
 // Returns upper bounds on a store's puts and raw bytes, memtables included.
 RunStats EstimateTotals(const Stats& stats);

@@ -9,7 +9,6 @@
 #include "absl/strings/str_cat.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"
-#include "format/operation.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/open_store.h"
 #include "tools/cli/text/output.h"
@@ -52,21 +51,21 @@ absl::StatusOr<std::string> ValueToPut(const Arguments& arguments) {
 
 Outcome RunPut(const Arguments& arguments) {
   const std::string key = arguments.key.value_or("");
-  COPPICE_RETURN_IF_ERROR(format::CheckOperation({.key = key}));
+  COPPICE_RETURN_IF_ERROR(format::CheckSizes(key.size()));
   COPPICE_ASSIGN_OR_RETURN(const std::string value, ValueToPut(arguments));
   return ChangeChosenKeyspace(
-      arguments, IfMissing::kCreate, [&](auto& keyspace) {
-        return keyspace.PutExpiring(
-            key, value, arguments.expiry.value_or(Expiry()), {.sync = true});
+      arguments, IfMissing::kCreate, [&](const TransactionScope& keyspace) {
+        keyspace.PutExpiring(key, value, arguments.expiry.value_or(Expiry()));
+        return absl::OkStatus();
       });
 }
 
 Outcome RunIncrement(const Arguments& arguments) {
   const std::string key = arguments.key.value_or("");
-  COPPICE_RETURN_IF_ERROR(format::CheckOperation({.key = key}));
+  COPPICE_RETURN_IF_ERROR(format::CheckSizes(key.size()));
   absl::StatusOr<int64_t> sum;
-  const auto add = [&](auto& keyspace) {
-    sum = keyspace.Increment(key, arguments.delta, {.sync = true},
+  const auto add = [&](const TransactionScope& keyspace) {
+    sum = keyspace.Increment(key, arguments.delta,
                              arguments.expiry.value_or(Expiry()));
     return sum.status();
   };
@@ -78,10 +77,10 @@ Outcome RunIncrement(const Arguments& arguments) {
 
 Outcome RunAppend(const Arguments& arguments) {
   const std::string key = arguments.key.value_or("");
-  COPPICE_RETURN_IF_ERROR(format::CheckOperation({.key = key}));
+  COPPICE_RETURN_IF_ERROR(format::CheckSizes(key.size()));
   return ChangeChosenKeyspace(
-      arguments, IfMissing::kCreate, [&](auto& keyspace) {
-        return keyspace.Append(key, *arguments.value, {.sync = true},
+      arguments, IfMissing::kCreate, [&](const TransactionScope& keyspace) {
+        return keyspace.Append(key, *arguments.value,
                                arguments.expiry.value_or(Expiry()));
       });
 }
@@ -97,10 +96,11 @@ Outcome RunExpiry(const Arguments& arguments) {
     return deadline.has_value();
   }
   Outcome found;
-  const auto set = [&, expiry = *arguments.expiry](auto& keyspace) {
-    found = keyspace.SetExpiry(key, expiry, {.sync = true});
-    return found.status();
-  };
+  const auto set =
+      [&, expiry = *arguments.expiry](const TransactionScope& keyspace) {
+        found = keyspace.SetExpiry(key, expiry);
+        return found.status();
+      };
   COPPICE_RETURN_IF_ERROR(
       ChangeChosenKeyspace(arguments, IfMissing::kFail, set).status());
   return found;

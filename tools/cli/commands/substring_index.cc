@@ -1,12 +1,9 @@
-#include "tools/cli/commands/substring_index.h"
-
 #include <algorithm>
 #include <cstdint>
 #include <string>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
-#include "engine/version/view.h"
 #include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/open_store.h"
@@ -17,8 +14,7 @@
 namespace coppice::cli {
 namespace {
 
-absl::StatusOr<KeyspaceStats> StatsOfKeyspace(const DB& db,
-                                              const std::string& name) {
+absl::StatusOr<KeyspaceStats> StatsOfKeyspace(DB& db, const std::string& name) {
   COPPICE_ASSIGN_OR_RETURN(const Stats stats, db.GetStats());
   if (name.empty())
     return KeyspaceStats{.name = "",
@@ -26,8 +22,8 @@ absl::StatusOr<KeyspaceStats> StatsOfKeyspace(const DB& db,
                          .substring_index = stats.substring_index};
   const auto found =
       std::ranges::find(stats.keyspaces, name, &KeyspaceStats::name);
-  if (found == stats.keyspaces.end()) return engine::NoKeyspaceError(name);
-  return *found;
+  if (found != stats.keyspaces.end()) return *found;
+  return db.OpenKeyspace(name, /*create_if_missing=*/false).status();
 }
 
 // Adds the `named` fields to the index, or with `drop` takes them out.
@@ -43,7 +39,7 @@ absl::Status ChangeIndex(DB& db, const std::string& name, SubstringIndex named,
   return keyspace.SetSubstringIndex(index);
 }
 
-absl::Status PrintIndex(const DB& db, const std::string& name) {
+absl::Status PrintIndex(DB& db, const std::string& name) {
   COPPICE_ASSIGN_OR_RETURN(const KeyspaceStats stats,
                            StatsOfKeyspace(db, name));
   uint64_t index_bytes = 0;
@@ -61,13 +57,6 @@ absl::Status PrintIndex(const DB& db, const std::string& name) {
 }
 
 }  // namespace
-
-absl::Status AddToIndex(DB& db, const std::string& keyspace,
-                        SubstringIndex more) {
-  return more == SubstringIndex()
-             ? absl::OkStatus()
-             : ChangeIndex(db, keyspace, more, /*drop=*/false);
-}
 
 Outcome RunIndex(const Arguments& arguments) {
   const std::string name = arguments.keyspace.value_or("");
