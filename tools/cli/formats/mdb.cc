@@ -4,6 +4,7 @@
 #include "absl/strings/str_cat.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"
+#include "tools/cli/formats/ambiguity.h"
 #include "tools/cli/formats/hex_field.h"
 
 namespace coppice::cli {
@@ -14,8 +15,8 @@ constexpr char kNoKeys[] =
 
 class MdbReader final : public RecordReader {
  public:
-  MdbReader(TextInput& input, Warnings& warnings)
-      : input_(input), warnings_(warnings) {
+  MdbReader(TextInput& input, const ReadOptions& options)
+      : input_(input), doubles_backslashes_(options.escapes) {
     mutable_reading().format = "the text of `mdb_dump`";
   }
 
@@ -50,16 +51,8 @@ class MdbReader final : public RecordReader {
 
   absl::StatusOr<bool> Next(Entry& record) override {
     while (input_.Take("DATA=END")) {
-      if (input_.SkipBlankLines()) {
-        COPPICE_RETURN_IF_ERROR(StartNextDatabase());
-        continue;
-      }
-      if (halved_backslashes_) {
-        warnings_.emplace_back(
-            "\\\\ was read as one backslash, but to LMDB 0.9.24 it is two; a "
-            "dump without -p leaves no doubt");
-      }
-      return false;
+      if (!input_.SkipBlankLines()) return false;
+      COPPICE_RETURN_IF_ERROR(StartNextDatabase());
     }
     COPPICE_ASSIGN_OR_RETURN(bool fits,
                              ReadField(format::kMaxKeyBytes, record.key));
@@ -147,24 +140,27 @@ class MdbReader final : public RecordReader {
       input_.Skip(2);
       return static_cast<char>(byte);
     }
-    if (!bare_backslashes_ && input_.Take("\\")) {
-      halved_backslashes_ = true;
-    } else if (halved_backslashes_) {
+    if (!doubles_backslashes_ && digits.starts_with('\\')) {
+      const std::string_view rest = input_.Peek();
       return input_.Error(
-          "this bare backslash leaves the earlier doubled ones ambiguous; dump "
-          "again without -p");
-    } else {
-      bare_backslashes_ = true;
+          Ambiguity("\\" + std::string(rest.substr(0, rest.find('\n'))),
+                    {{"--escapes", "two backslashes stand for one"},
+                     {"--no-escapes", "they are two, as from LMDB 0.9.24"}}));
+    }
+    // Unless an option has, the first lone backslash settles it.
+    doubles_backslashes_ = doubles_backslashes_.value_or(false);
+    if (*doubles_backslashes_ && !input_.Take("\\")) {
+      return input_.Error(
+          "this backslash starts no escape; use --no-escapes if the dump is "
+          "from LMDB 0.9.24");
     }
     return '\\';
   }
 
   TextInput& input_;
-  Warnings& warnings_;
+  std::optional<bool> doubles_backslashes_;
   std::string database_;  // The name in the last header, if it has one.
   bool printable_ = false;
-  bool bare_backslashes_ = false;
-  bool halved_backslashes_ = false;
 };
 
 class MdbWriter final : public RecordWriter {
@@ -202,9 +198,9 @@ class MdbWriter final : public RecordWriter {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<RecordReader>> NewMdbReader(TextInput& input,
-                                                           Warnings& warnings) {
-  auto reader = std::make_unique<MdbReader>(input, warnings);
+absl::StatusOr<std::unique_ptr<RecordReader>> NewMdbReader(
+    TextInput& input, const ReadOptions& options) {
+  auto reader = std::make_unique<MdbReader>(input, options);
   COPPICE_RETURN_IF_ERROR(reader->ReadHeader());
   return reader;
 }

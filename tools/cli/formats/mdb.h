@@ -9,8 +9,9 @@
 
 namespace coppice::cli {
 
-absl::StatusOr<std::unique_ptr<RecordReader>> NewMdbReader(TextInput& input,
-                                                           Warnings& warnings);
+// `options.escapes` says whether the text of -p doubles a backslash.
+absl::StatusOr<std::unique_ptr<RecordReader>> NewMdbReader(
+    TextInput& input, const ReadOptions& options);
 std::unique_ptr<RecordWriter> NewMdbWriter(const WriteContext& context);
 
 }  // namespace coppice::cli

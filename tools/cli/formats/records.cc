@@ -3,8 +3,8 @@
 #include <utility>
 
 #include "format/base/keyspace_name.h"
+#include "format/base/limits.h"
 #include "format/base/status.h"
-#include "format/operation.h"
 #include "tools/cli/formats/csv.h"
 #include "tools/cli/formats/dialect.h"
 #include "tools/cli/formats/json.h"
@@ -37,8 +37,9 @@ absl::Status CheckOptions(Format format, const ReadOptions& options) {
       {options.uncounted && format != Format::kLdb, "--uncounted is for ldb"},
       {options.records && format != Format::kJson,
        "--records is for json (add --format json)"},
-      {options.escapes && (json || other_store || format == Format::kCsv),
-       "--escapes and --no-escapes are for tsv, lines and words"}};
+      {options.escapes &&
+           (json || format == Format::kLdb || format == Format::kCsv),
+       "--escapes and --no-escapes are for tsv, lines, words and mdb"}};
   for (const auto& [misused, message] : misuses) {
     if (misused) return absl::InvalidArgumentError(message);
   }
@@ -78,7 +79,7 @@ absl::StatusOr<std::unique_ptr<RecordReader>> RecordReader::Open(
     case Format::kLdb:
       return NewLdbReader(input, options);
     case Format::kMdb:
-      return NewMdbReader(input, warnings);
+      return NewMdbReader(input, options);
     default:
       return NewTableReader(input, sample, dialect, options, warnings);
   }
@@ -114,7 +115,7 @@ std::unique_ptr<RecordWriter> RecordWriter::For(Format format,
 absl::Status CheckLimits(const Entry& record, const TextInput& input,
                          uint64_t line) {
   absl::Status checked =
-      format::CheckOperation({.key = record.key, .value = record.value});
+      format::CheckSizes(record.key.size(), record.value.size());
   return checked.ok() ? checked
                       : input.ErrorAt(line, std::string(checked.message()));
 }
