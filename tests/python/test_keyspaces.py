@@ -55,3 +55,36 @@ def test_a_follower_finds_a_name_as_of_its_last_refresh(db, tmp_path):
         follower.refresh()
         assert list(before.keyspace("users")) == [b"ann"]
         assert list(follower.snapshot().keyspace("users")) == [b"bob"]
+
+
+def test_a_load_of_several_keyspaces_creates_them_or_leaves_nothing(db):
+    def failing():
+        yield "ann", "admin"
+        raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        db.load_keyspaces({"": {"k": "v"}, "empty": [], "users": failing()})
+    assert db.keyspaces() == [] and len(db) == 0
+
+    db.snapshot().close()
+    parts = [("users", {"ann": "guest"}), ("", {"k": "v"}), ("empty", []),
+             ("users", [("ann", "admin")])]
+    assert db.load_keyspaces(parts) == 2
+    assert db.keyspaces() == [b"empty", b"users"] and dict(db) == {b"k": b"v"}
+    with db.snapshot() as loaded:
+        db.drop_keyspace("users")
+        assert dict(loaded.keyspace("users")) == {b"ann": b"admin"}
+
+
+def test_a_load_keeps_or_refuses_repeats_as_it_is_told(db):
+    users = db.keyspace("users")
+    different, same = [("k", "1"), ("k", "2")], [("k", "3"), ("k", "3")]
+    for pairs, rule in (different, "error_if_different"), (same, "error"):
+        with pytest.raises(coppice.AlreadyExistsError, match="'k' is repeated"):
+            users.load(pairs, on_repeat=rule)
+    with pytest.raises(coppice.InvalidArgumentError, match="on_repeat"):
+        users.load(same, on_repeat="newest")
+    assert len(users) == 0
+    assert users.load(different) == 1 and users["k"] == b"2"
+    assert users.load(different, on_repeat="first") == 1 and users["k"] == b"1"
+    assert users.load(same, on_repeat="error_if_different", ttl=60) == 1 and users["k"] == b"3"

@@ -18,6 +18,23 @@ def test_a_transaction_sees_its_own_writes_and_commits_at_the_end_of_its_block(t
         txn.get("oak")
 
 
+def test_a_transaction_increments_appends_and_sets_deadlines(trees):
+    users = trees.keyspace("users")
+    with trees.transaction() as txn:
+        txn.append("n", "40", expires_at=4102444800)
+        assert txn.increment("n", 2) == 42 and txn.keyspace(users).increment("n") == 1
+        assert txn.set_expiry("oak", ttl=0) and not txn.set_expiry("elm", ttl=60)
+        with pytest.raises(coppice.InvalidArgumentError, match="counter"):
+            txn.increment("hazel")
+        with pytest.raises(coppice.OutOfRangeError):
+            txn.increment("n", 2**63)
+        assert "n" not in trees
+    assert trees["n"] == b"42" and trees.expiry_of("n") == 4102444800 and users["n"] == b"1"
+    assert "oak" not in trees and trees["hazel"] == b"nut"
+    with pytest.raises(coppice.StateError):
+        txn.increment("n")
+
+
 def test_an_exception_rolls_back(trees):
     with pytest.raises(ZeroDivisionError), trees.transaction() as txn:
         txn.delete_prefix("")

@@ -23,7 +23,7 @@ class NotFoundError(Error, FileNotFoundError):
 
 
 class AlreadyExistsError(Error, FileExistsError):
-    """The store exists and `error_if_exists` was set, or a checkpoint's folder is not empty."""
+    """A store exists despite `error_if_exists`, a folder is not empty, or a load repeats a key."""
 
 
 class LockedError(Error, OSError):

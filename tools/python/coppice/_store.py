@@ -4,18 +4,19 @@ from __future__ import annotations
 import operator
 import os
 import sys
-from typing import Literal, get_args
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, get_args
 
 from . import _native
 from ._backups import AnyPath as AnyPath
 from ._backups import Progress
 from ._containers import ByName, Names
 from ._errors import InvalidArgumentError
-from ._expiry import ManualClock
+from ._expiry import Deadline, Life, ManualClock
 from ._keyspaces import KeyspaceNames
 from ._query import Data
 from ._stats import Event, KeyspaceStats, Stats
-from ._writer import Keyspace, Writer
+from ._writer import Keyspace, OnRepeat, Pairs, Writer
 
 Compression = Literal["auto", "none", "huffman", "lzw"]
 FileAccess = Literal["map", "read"]
@@ -90,6 +91,21 @@ class Store(Writer):
     def keyspaces(self) -> list[bytes]:
         """Returns the names of the keyspaces, sorted. The default one is not listed."""
         return Names(self._store.keyspaces())
+
+    def load_keyspaces(self, parts: Mapping[Any, Pairs] | Iterable[tuple[Data, Pairs]], *,
+                       ttl: Life | None = None, expires_at: Deadline | None = None,
+                       on_repeat: OnRepeat = "last") -> int:
+        """Does load() for several keyspaces as one atomic write, and returns the number of keys.
+
+        `parts` maps each keyspace's name to its pairs, or yields (name, pairs), in which a name may
+        come again. The empty name is the default keyspace's. The same write creates those that are
+        missing, even with no pairs, so a load that fails leaves none behind.
+        """
+        try:
+            return self._load(parts.items() if isinstance(parts, Mapping) else parts, ttl,
+                              expires_at, on_repeat)
+        finally:
+            self._names.note_change()
 
     def sync(self) -> None:
         """Makes every earlier write survive a power cut, or raises DiskError."""

@@ -8,11 +8,19 @@ from typing import TypeVar
 
 from . import _native
 from ._batch import Changes
-from ._errors import AbortedError, InvalidArgumentError, StateError
+from ._errors import AbortedError, InvalidArgumentError, OutOfRangeError, StateError
+from ._expiry import Deadline, Life, to_expiry
 from ._keyspaces import KeyspaceFinder, KeyspaceNames, KeyspaceOrName
+from ._query import Data
 from ._reader import Reader
 
 _Result = TypeVar("_Result")
+
+
+def checked_delta(delta: int) -> int:
+    if not -2**63 <= operator.index(delta) < 2**63:
+        raise OutOfRangeError("delta does not fit in 64 bits")
+    return delta
 
 
 class TransactionScope(Reader, Changes):
@@ -35,6 +43,21 @@ class TransactionScope(Reader, Changes):
     def closed(self) -> bool:
         """Whether the transaction has ended, or its store has been closed."""
         return self._reader is None or self._owner.closed
+
+    def increment(self, key: Data, delta: int = 1, *, ttl: Life | None = None,
+                  expires_at: Deadline | None = None) -> int:
+        """Does Store.increment() as a read and a put. If it refuses the value, nothing changes."""
+        return self._open_changes().increment(key, checked_delta(delta), to_expiry(ttl, expires_at))
+
+    def append(self, key: Data, suffix: Data, *, ttl: Life | None = None,
+               expires_at: Deadline | None = None) -> None:
+        """Does Store.append() as a read and a put."""
+        self._open_changes().append(key, suffix, to_expiry(ttl, expires_at))
+
+    def set_expiry(self, key: Data, *, ttl: Life | None = None,
+                   expires_at: Deadline | None = None) -> bool:
+        """Does Store.set_expiry() as a read and a put. Returns False if the key is absent."""
+        return self._open_changes().set_expiry(key, to_expiry(ttl, expires_at))
 
     def _require_open(self) -> _native.Reader:
         reader = self._reader

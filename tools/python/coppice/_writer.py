@@ -2,20 +2,23 @@
 from __future__ import annotations
 
 import itertools
-import operator
 from collections.abc import Callable, Iterable, Mapping, MutableMapping
-from typing import Any, TypeVar, overload
+from typing import Any, Literal, TypeVar, Union, get_args, overload
 
 from . import _native
 from ._batch import Batch
-from ._errors import OutOfRangeError
+from ._errors import InvalidArgumentError
 from ._expiry import Deadline, Life, expiry_of_pair, to_expiry
 from ._keyspaces import KeyspaceNames, NamedKeyspace
 from ._query import Data, optional_bytes
 from ._reader import Reader
 from ._snapshot import Snapshot
-from ._transaction import Transaction, transact
+from ._transaction import Transaction, checked_delta, transact
 
+OnRepeat = Literal["last", "first", "error", "error_if_different"]
+Pairs = Union[Iterable[tuple[Data, Data]], Mapping[Any, Any]]
+
+_ON_REPEATS = get_args(OnRepeat)  # They are in the order that the library numbers them.
 _NO_DEFAULT = object()
 _Default = TypeVar("_Default")
 _Result = TypeVar("_Result")
@@ -147,9 +150,7 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
         other value raises InvalidArgumentError, and an overflow OutOfRangeError. A key that is
         present keeps its deadline, so `ttl` and `expires_at` apply only to a new one.
         """
-        if not -2**63 <= operator.index(delta) < 2**63:
-            raise OutOfRangeError("delta does not fit in 64 bits")
-        return self._target.increment(key, delta, to_expiry(ttl, expires_at), sync)
+        return self._target.increment(key, checked_delta(delta), to_expiry(ttl, expires_at), sync)
 
     def append(self, key: Data, suffix: Data, *, sync: bool = False, ttl: Life | None = None,
                expires_at: Deadline | None = None) -> None:
@@ -201,20 +202,22 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
         native, keyspace = self._store.snapshot(), self._scope()
         return Snapshot(native.snapshot_in(keyspace) if keyspace else native, self, keyspaces)
 
-    def load(self, pairs: Iterable[tuple[Data, Data]] | Mapping[Any, Any], *,
-             ttl: Life | None = None, expires_at: Deadline | None = None) -> int:
+    def load(self, pairs: Pairs, *, ttl: Life | None = None, expires_at: Deadline | None = None,
+             on_repeat: OnRepeat = "last") -> int:
         """Bulk loads (key, value) pairs or a mapping, and returns the number of distinct keys.
 
-        The pairs may be in any order, and the last value of a key wins. There may be any number of
-        them: what exceeds the memory budget spills to disk. The load is one atomic write, which is
-        durable on return. If `pairs` raises, or yields anything but pairs (a TypeError), the store
-        is unchanged.
+        The pairs may be in any order, and there may be any number of them: what exceeds the memory
+        budget spills to disk. The load is one atomic write, which is durable on return. If `pairs`
+        raises, or yields anything but pairs (a TypeError), the store is unchanged.
+
+        Of a key that comes twice, `on_repeat` keeps the "last" value or the "first". With "error"
+        it raises AlreadyExistsError and loads nothing, and with "error_if_different" it does so
+        unless the value and the deadline are the same.
 
         A pair that came from a store, or from its items() or scan(), keeps its deadline. `ttl` and
         `expires_at` are as for put(), and if one is given it applies to every pair instead.
         """
-        return self._target.load(iter(pairs.items() if isinstance(pairs, Mapping) else pairs),
-                                 to_expiry(ttl, expires_at))
+        return self._load([(self._keyspace_name(), pairs)], ttl, expires_at, on_repeat)
 
     def set_substring_index(self, *, keys: bool = False, values: bool = False) -> None:
         """Chooses what the substring index covers, and returns when it is built or removed.
@@ -224,6 +227,17 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
         write meanwhile.
         """
         self._target.set_substring_index(bool(keys), bool(values))
+
+    def _load(self, parts: Iterable[tuple[Data, Pairs]], ttl: Life | None,
+              expires_at: Deadline | None, on_repeat: OnRepeat) -> int:
+        if on_repeat not in _ON_REPEATS:
+            raise InvalidArgumentError(f"on_repeat is {on_repeat!r}, not one of {_ON_REPEATS}")
+        return self._target.load(
+            ((_native.to_bytes(name), iter(pairs.items() if isinstance(pairs, Mapping) else pairs))
+             for name, pairs in parts), to_expiry(ttl, expires_at), _ON_REPEATS.index(on_repeat))
+
+    def _keyspace_name(self) -> bytes:
+        return b""
 
     def _scope(self) -> _native.Keyspace | None:
         return self._target if isinstance(self._target, _native.Keyspace) else None
@@ -250,6 +264,9 @@ class Keyspace(Writer, NamedKeyspace):
     def closed(self) -> bool:
         """Whether its store has been closed."""
         return self._owner.closed
+
+    def _keyspace_name(self) -> bytes:
+        return self._name
 
     def _require_open(self) -> _native.Reader:
         self._owner._require_open()

@@ -80,7 +80,7 @@ pybind11::object CallPython(pybind11::handle function,
 }
 
 // Returns a null object at the end.
-inline pybind11::object NextOf(const pybind11::iterator& iterator) {
+inline pybind11::object NextOf(pybind11::handle iterator) {
   return ObjectFrom([&] { return PyIter_Next(iterator.ptr()); });
 }
 

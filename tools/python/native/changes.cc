@@ -1,5 +1,6 @@
 // Batches and transactions.
 
+#include <cstdint>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -173,6 +174,33 @@ void BindChanges(py::module_& module) {
       .def("reader",
            [](const TransactionPart& part) {
              return SharedReader{part.scope, part.shared};
+           })
+      .def("increment",
+           [](const TransactionPart& part, py::handle key, int64_t delta,
+              const ExpiryArgument& if_new) {
+             const Bytes key_bytes(key);
+             return WithLock(part.shared, [&] {
+               return part.scope->Increment(key_bytes.view(), delta,
+                                            ToExpiry(if_new));
+             });
+           })
+      .def("append",
+           [](const TransactionPart& part, py::handle key, py::handle suffix,
+              const ExpiryArgument& if_new) {
+             const Bytes key_bytes(key);
+             const Bytes suffix_bytes(suffix);
+             WithLock(part.shared, [&] {
+               return part.scope->Append(key_bytes.view(), suffix_bytes.view(),
+                                         ToExpiry(if_new));
+             });
+           })
+      .def("set_expiry",
+           [](const TransactionPart& part, py::handle key,
+              const ExpiryArgument& expiry) {
+             const Bytes key_bytes(key);
+             return WithLock(part.shared, [&] {
+               return part.scope->SetExpiry(key_bytes.view(), ToExpiry(expiry));
+             });
            })
       .def("within", &TransactionPart::In)
       .def("commit", &TransactionPart::Commit)

@@ -101,24 +101,23 @@ py::list TakeEvents(const std::shared_ptr<DB>& db) {
   return std::get_deleter<StoreDeleter>(db)->events->Take();
 }
 
-absl::Status AddAll(BulkLoader& loader, const std::vector<Pair>& pairs) {
+absl::Status AddAll(const LoadScope& scope, const std::vector<Pair>& pairs) {
   for (const auto& [key, value, expiry] : pairs) {
-    COPPICE_RETURN_IF_ERROR(loader.AddExpiring(key, value, expiry));
+    COPPICE_RETURN_IF_ERROR(scope.AddExpiring(key, value, expiry));
   }
   return absl::OkStatus();
 }
 
 // Gathers records with the GIL, and adds them without it. If `expiry` is given,
 // it replaces the pairs' own.
-template <typename Target>
-uint64_t Load(Target& target, const py::iterator& pairs,
+void AddPairs(BulkLoader& loader, std::string_view keyspace, py::handle pairs,
               const ExpiryArgument& expiry) {
   constexpr size_t kChunkBytes = 256 << 10;
-  BulkLoader loader = Unwrap(target.NewBulkLoader());
+  const LoadScope scope = Unwrap(loader.In(keyspace));
   std::vector<Pair> chunk;
   size_t bytes = 0;
   const auto add_chunk = [&] {
-    WithoutGil([&] { return AddAll(loader, chunk); });
+    WithoutGil([&] { return AddAll(scope, chunk); });
     CheckSignals();
     chunk.clear();
     bytes = 0;
@@ -131,6 +130,20 @@ uint64_t Load(Target& target, const py::iterator& pairs,
     if (bytes >= kChunkBytes) add_chunk();
   }
   add_chunk();
+}
+
+// `parts` yields tuples of a keyspace's name, as bytes, and an iterator of its
+// pairs.
+template <typename Target>
+uint64_t Load(Target& target, const py::iterator& parts,
+              const ExpiryArgument& expiry, int on_repeat) {
+  BulkLoader loader = Unwrap(target.NewBulkLoader());
+  Unwrap(loader.SetOnRepeat(OnRepeat{on_repeat}));
+  while (py::object part = NextOf(parts)) {
+    const Bytes keyspace(PyTuple_GetItem(part.ptr(), 0));
+    AddPairs(loader, keyspace.view(), PyTuple_GetItem(part.ptr(), 1), expiry);
+    Drop(std::move(part));
+  }
   WithoutGil([&] { return loader.Commit(); });
   return loader.committed_keys();
 }
