@@ -450,6 +450,66 @@ static void TestTransactions(void) {
   OK(coppice_close(db));
 }
 
+static void TestUpdatesInATransaction(void) {
+  const coppice_expiry never = {COPPICE_EXPIRE_NEVER, 0};
+  const coppice_expiry past = {COPPICE_EXPIRE_AT, 1};
+  coppice_db* db = NULL;
+  coppice_txn* txn = NULL;
+  int64_t sum = 0;
+  int found = 0;
+  OK(coppice_open("counting", NULL, &db));
+  OK(coppice_put(db, BYTES("text"), BYTES("pear"), 0));
+  OK(coppice_txn_begin(db, &txn));
+  OK(coppice_txn_append(txn, BYTES("n"), BYTES("40"), never));
+  OK(coppice_txn_increment(txn, BYTES("n"), 2, never, &sum));
+  CHECK(sum == 42);
+  FAILS(coppice_txn_increment(txn, BYTES("text"), 1, never, &sum),
+        COPPICE_INVALID_ARGUMENT, "counter");
+  CHECK(sum == 0);
+  OK(coppice_txn_set_expiry(txn, BYTES("text"), past, &found));
+  CHECK(found);
+  SAME(Keys(coppice_db_reader(db), NULL), "text ");
+  OK(coppice_txn_commit(txn, 0));
+  coppice_txn_free(txn);
+  SAME(Keys(coppice_db_reader(db), NULL), "n ");
+  SAME(Get(coppice_db_reader(db), "n"), "42");
+  OK(coppice_close(db));
+}
+
+static void TestLoadsOfSeveralKeyspaces(void) {
+  const int rules[] = {COPPICE_ON_REPEAT_REFUSE,
+                       COPPICE_ON_REPEAT_REFUSE_DIFFERENT,
+                       COPPICE_ON_REPEAT_KEEP_FIRST};
+  coppice_db* db = NULL;
+  coppice_db* users = NULL;
+  OK(coppice_open("several", NULL, &db));
+  for (int i = 0; i < 3; ++i) {
+    const int outcome = i < 2 ? COPPICE_ALREADY_EXISTS : COPPICE_OK;
+    coppice_loader* loader = NULL;
+    FAILS(coppice_keyspace_open(db, BYTES("users"), 0, &users),
+          COPPICE_NOT_FOUND, "users");
+    OK(coppice_loader_new(db, &loader));
+    FAILS(coppice_loader_set_on_repeat(loader, 4), COPPICE_INVALID_ARGUMENT,
+          "unknown");
+    OK(coppice_loader_set_on_repeat(loader, rules[i]));
+    OK(coppice_loader_set_keyspace(loader, BYTES("users")));
+    OK(coppice_loader_add(loader, BYTES("k"), BYTES("first")));
+    OK(coppice_loader_set_keyspace(loader, NULL, 0));
+    OK(coppice_loader_add(loader, BYTES("k"), BYTES("default")));
+    OK(coppice_loader_set_keyspace(loader, BYTES("users")));
+    FAILS(coppice_loader_add(loader, BYTES("k"), BYTES("first")),
+          i == 0 ? outcome : COPPICE_OK, "");
+    FAILS(coppice_loader_add(loader, BYTES("k"), BYTES("last")), outcome, "");
+    FAILS(coppice_loader_commit(loader), outcome, "");
+    coppice_loader_free(loader);
+  }
+  OK(coppice_keyspace_open(db, BYTES("users"), 0, &users));
+  SAME(Get(coppice_db_reader(users), "k"), "first");
+  SAME(Get(coppice_db_reader(db), "k"), "default");
+  OK(coppice_close(users));
+  OK(coppice_close(db));
+}
+
 static int64_t ReadClock(void* now) { return *(const int64_t*)now; }
 
 static void AppendName(void* names, const char* name, size_t size) {
@@ -635,6 +695,8 @@ int main(int argc, char** argv) {
   TestListenerAndFileAccess();
   TestUpdatesInPlace();
   TestTransactions();
+  TestUpdatesInATransaction();
+  TestLoadsOfSeveralKeyspaces();
   TestKeyspacesAndDeadlines();
   TestBackupsAndRepair();
   TestNearestAndSubstringIndex();

@@ -34,16 +34,23 @@ absl::Status WriteChanges(DB& db, const Changes& changes,
   return db.Write(batch, options);
 }
 
-absl::Status LoadPuts(DB& db, const Changes& puts) {
+absl::Status LoadPuts(DB& db, const Changes& puts, OnRepeat on_repeat) {
+  const std::string own =
+      puts.empty() || puts[0].kind != Change::kPut ? "" : puts[0].keyspace;
   COPPICE_ASSIGN_OR_RETURN(
       BulkLoader loader,
-      InKeyspace(db, puts.empty() ? "" : puts[0].keyspace,
-                 [](auto& target) { return target.NewBulkLoader(); }));
+      InKeyspace(db, own, [](auto& target) { return target.NewBulkLoader(); }));
+  COPPICE_RETURN_IF_ERROR(loader.SetOnRepeat(on_repeat));
   for (const Change& put : puts) {
-    COPPICE_RETURN_IF_ERROR(
-        put.deadline == Time::max()
-            ? loader.Add(put.key, put.value)
-            : loader.AddExpiring(put.key, put.value, Expiry::At(put.deadline)));
+    COPPICE_ASSIGN_OR_RETURN(const LoadScope scope, loader.In(put.keyspace));
+    if (put.kind == Change::kCreateKeyspace) continue;
+    const auto add = [&put](auto& target) {
+      return put.deadline == Time::max()
+                 ? target.Add(put.key, put.value)
+                 : target.AddExpiring(put.key, put.value,
+                                      Expiry::At(put.deadline));
+    };
+    COPPICE_RETURN_IF_ERROR(put.keyspace == own ? add(loader) : add(scope));
   }
   return loader.Commit();
 }

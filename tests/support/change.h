@@ -142,8 +142,9 @@ absl::Status AddInKeyspace(const Change& change, DB& db, Target& target) {
 absl::Status WriteChanges(DB& db, const Changes& changes,
                           WriteOptions options = {});
 
-// The puts must all be in one keyspace.
-absl::Status LoadPuts(DB& db, const Changes& puts);
+// As one load. Before the puts may come the creation of any keyspaces.
+absl::Status LoadPuts(DB& db, const Changes& puts,
+                      OnRepeat on_repeat = OnRepeat::kKeepLast);
 
 }  // namespace coppice::test
 

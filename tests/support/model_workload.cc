@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -161,16 +162,70 @@ class ModelWorkload {
     Follow(changes);
   }
 
+  std::string DrawKeyspaceName() {
+    return random_.Pick({"users", "u", "\xFF\n"});
+  }
+
+  // It goes to this step's keyspace, or to several, and may create some.
   void Load() {
-    Changes puts = DrawPuts(random_, random_.Below(200));
+    Changes creations;
+    std::vector<std::string> names = {name_};
+    while (uses(format::kKeyspacesFeature) && names.size() < 4 &&
+           random_.OneIn(2)) {
+      const std::string name = random_.OneIn(4) ? "" : DrawKeyspaceName();
+      if (!tables_.contains(name) && std::ranges::count(names, name) == 0)
+        creations.push_back({Change::kCreateKeyspace, {}, {}, {}, name});
+      names.push_back(name);
+    }
+    Changes puts =
+        DrawPuts(random_, random_.Below(random_.Pick({200, 200, 8})));
     const Time shared = DrawDeadline();
     const bool is_shared = random_.OneIn(2);
     for (Change& put : puts) {
-      put.keyspace = name_;
+      put.keyspace = names[random_.Below(names.size())];
       put.deadline = is_shared ? shared : DrawDeadline();
     }
-    Must(LoadPuts(*db_, puts));
-    Follow(puts);
+    const OnRepeat on_repeat =
+        random_.Pick({OnRepeat::kKeepLast, OnRepeat::kKeepLast,
+                      OnRepeat::kKeepFirst, OnRepeat::kRefuse,
+                      OnRepeat::kRefuseDifferent, OnRepeat::kRefuseDifferent});
+    const bool is_refused = ShapeRepeats(on_repeat, puts);
+
+    Changes changes = creations;
+    changes.insert(changes.end(), puts.begin(), puts.end());
+    const absl::Status loaded = LoadPuts(*db_, changes, on_repeat);
+    if (is_refused) {
+      Require(absl::IsAlreadyExists(loaded), "a repeat was missed");
+      Require(Must(ReadTables(*db_)) == tables_, "a refused load shows");
+      return;
+    }
+    Must(loaded);
+    if (on_repeat == OnRepeat::kKeepFirst)
+      std::reverse(changes.end() - std::ssize(puts), changes.end());
+    Follow(changes);
+  }
+
+  // Returns whether the rule refuses these puts. Where that depends on their
+  // values, it first makes nearly all repeats the same.
+  bool ShapeRepeats(OnRepeat on_repeat, Changes& puts) {
+    const auto stored = [this](const Change& put) {
+      return put.deadline > clock_.Now()
+                 ? std::optional(Stored{put.value, put.deadline})
+                 : std::nullopt;
+    };
+    bool is_refused = false;
+    std::map<std::pair<std::string, std::string>, Change> firsts;
+    for (Change& put : puts) {
+      const auto [first, is_new] =
+          firsts.try_emplace({put.keyspace, put.key}, put);
+      if (is_new) continue;
+      is_refused |= on_repeat == OnRepeat::kRefuse;
+      if (on_repeat != OnRepeat::kRefuseDifferent) continue;
+      if (!random_.OneIn(60)) put.value = first->second.value;
+      if (!random_.OneIn(60)) put.deadline = first->second.deadline;
+      is_refused |= stored(put) != stored(first->second);
+    }
+    return is_refused;
   }
 
   void Maintain() {
@@ -194,7 +249,7 @@ class ModelWorkload {
 
   void CreateOrDrop() {
     if (!uses(format::kKeyspacesFeature)) return;
-    const std::string name = random_.Pick({"users", "u", "\xFF\n"});
+    const std::string name = DrawKeyspaceName();
     if (tables_.contains(name) && random_.OneIn(2)) return;
     const Change change = {tables_.contains(name) ? Change::kDropKeyspace
                                                   : Change::kCreateKeyspace,
@@ -271,8 +326,10 @@ class ModelWorkload {
       return;
     }
     OpenTransaction& open = transactions_[index];
-    const size_t choice = random_.Below(5);
-    if (choice < 2) {
+    const size_t choice = random_.Below(6);
+    if (choice == 5) {
+      ChangeInPlaceIn(open);
+    } else if (choice < 2) {
       open.transcript.Ask(*db_, open.transaction,
                           DrawKeyspace(open.at_start, random_), DrawQuestion());
       Require(open.transcript.HoldsIn(open.at_start),
@@ -288,6 +345,42 @@ class ModelWorkload {
       Commit(open);
       transactions_.erase(transactions_.begin() +
                           static_cast<ptrdiff_t>(index));
+    }
+  }
+
+  void ChangeInPlaceIn(OpenTransaction& open) {
+    Tables tables = open.at_start;
+    open.transcript.Replay(tables);
+    const std::string name = DrawKeyspace(tables, random_);
+    const std::string key = RandomKey(random_);
+    const Table& table = tables.at(name);
+    const bool present = table.contains(key);
+    const Time deadline = uses(format::kExpiryFeature) && random_.OneIn(2)
+                              ? clock_.Now() + std::chrono::hours(1)
+                              : Time::max();
+    const Stored old = present ? table.at(key) : Stored{"", deadline};
+    for (const Question& question : Question::ValueAndDeadlineOf(key))
+      open.transcript.NoteRead(name, question, table);
+    const auto put = [&](const std::string& value, Time until) {
+      open.transcript.Note({Change::kPut, key, value, {}, name, until});
+    };
+    const TransactionScope& of_default = open.transaction;
+    const TransactionScope scope =
+        name.empty()
+            ? of_default
+            : open.transaction.In(Must(db_->OpenKeyspace(name, false)));
+
+    if (random_.OneIn(3)) {
+      Require(Must(scope.SetExpiry(key, Expiry::At(deadline))) == present,
+              "a transaction's SetExpiry differs");
+      if (present) put(old.value, deadline);
+    } else if (random_.OneIn(2) && (!present || old.value == "7")) {
+      const int64_t sum = Must(scope.Increment(key, 7, Expiry::At(deadline)));
+      Require(sum == (present ? 14 : 7), "a transaction's Increment differs");
+      put(std::to_string(sum), old.deadline);
+    } else {
+      Must(scope.Append(key, "1", Expiry::At(deadline)));
+      put(old.value + "1", old.deadline);
     }
   }
 

@@ -60,6 +60,13 @@ Question Question::Draw(Random& random,
   return question;
 }
 
+std::vector<Question> Question::ValueAndDeadlineOf(const std::string& key) {
+  std::vector<Question> questions(2);
+  questions[0].keys_ = questions[1].keys_ = {key};
+  questions[1].kind_ = kExpiryOf;
+  return questions;
+}
+
 std::string Question::Ask(const Reader& reader) const {
   switch (kind_) {
     case kGet:

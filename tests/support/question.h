@@ -18,6 +18,9 @@ class Question {
   static Question Draw(Random& random,
                        const std::function<std::string()>& draw_key);
 
+  // Returns what a call asks that changes `key` in place.
+  static std::vector<Question> ValueAndDeadlineOf(const std::string& key);
+
   std::string Ask(const Reader& reader) const;
   std::string Ask(const Table& table) const;
 

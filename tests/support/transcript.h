@@ -26,7 +26,11 @@ class Transcript {
     Note(change);
   }
 
-  // Notes a change that was made some other way.
+  // These note a read of `table`, or a change, that was made some other way.
+  void NoteRead(const std::string& keyspace, const Question& question,
+                const Table& table) {
+    steps_.emplace_back(Read{keyspace, question, question.Ask(table)});
+  }
   void Note(const Change& change) {
     steps_.emplace_back(change);
     changes_.push_back(change);

@@ -119,6 +119,22 @@ TEST_F(Db, HandlesOutliveTheirStore) {
   EXPECT_TRUE(IsError(loader.Commit(), Code::kFailedPrecondition, "closed"));
 }
 
+TEST_F(Db, DestroyIfEmptySparesAStoreThatWasWritten) {
+  EXPECT_TRUE(IsError(DestroyIfEmpty(dir_).status(), Code::kUnavailable));
+  db_.reset();
+  EXPECT_TRUE(Must(DestroyIfEmpty(dir_)));
+  EXPECT_TRUE(std::filesystem::is_empty(dir_));
+  EXPECT_TRUE(IsError(DestroyIfEmpty(dir_).status(), Code::kNotFound));
+  for (const bool flush : {false, true}) {
+    Reopen();
+    ASSERT_OK(flush ? db_->Flush() : db_->Put("k", "v"));
+    db_.reset();
+    EXPECT_FALSE(Must(DestroyIfEmpty(dir_)));
+  }
+  Reopen();
+  EXPECT_EQ(Must(db_->Get("k")), "v");
+}
+
 TEST_F(Db, ClosedStoreRefusesEverything) {
   ASSERT_OK(db_->Close());
   EXPECT_OK(db_->Close());

@@ -35,6 +35,12 @@ class OlderManifest : public StoreTest {
               Must(Must(db_->OpenKeyspace("new")).NewBulkLoader());
           Must(loader.Add("k", ""));
           return loader.Commit();
+        },
+        [&] {
+          BulkLoader loader = Must(db_->NewBulkLoader());
+          for (const char* name : {"", "one", "two"})
+            Must(Must(loader.In(name)).Add("k", name));
+          return loader.Commit();
         }};
     if (number / 2 >= std::size(changes)) return false;
     db_.reset();

@@ -93,6 +93,8 @@ class Promise {
 //   e  give later puts deadlines        .  move the clock
 //   <  make the clock a day ahead for one read
 //   x  set the substring index    p  put a value that is worth packed LZW
+//   m  bulk load into every keyspace, and two that it creates, one of them
+//   empty
 constexpr std::string_view kPlainScript =
     "wwswwwfwwtwswlwwwrwiwswwkwwwcwwwywwowrws";
 
@@ -100,6 +102,9 @@ constexpr std::string_view kPlainScript =
 // LZW comes first from a compaction, and from a flush.
 constexpr std::string_view kFeatureScripts[] = {
     "ww+wsewt+w.wfwil-w+wrw.wkpcw-.os", "wel.wx+lwt-+w<sw.rwpfw.c"};
+
+// The first load is also the first use of keyspaces.
+constexpr std::string_view kSeveralKeyspacesScript = "wm+semw-.rw";
 
 // Takes the steps of a script, and goes on after any error.
 class Workload {
@@ -156,6 +161,8 @@ class Workload {
       Changes puts = DrawPuts(random_, 35);
       for (Change& put : puts) Place(put, promise_.current().rbegin()->first);
       promise_.Write(puts, true, [&] { return LoadPuts(*db_, puts); });
+    } else if (step == 'm') {
+      LoadSeveralKeyspaces();
     } else if (step == '+' || step == '-') {
       CreateOrDrop(step == '+');
     } else if (step == 'e') {
@@ -180,6 +187,19 @@ class Workload {
     }
     // Reads go on, and see exactly what was acknowledged.
     Require(ReadDespiteFaults() == promise_.current(), "a failed write shows");
+  }
+
+  void LoadSeveralKeyspaces() {
+    Tables tables = promise_.current();
+    const std::string number = std::to_string(tables.size());
+    Changes changes = {{Change::kCreateKeyspace, {}, {}, {}, "empty" + number},
+                       {Change::kCreateKeyspace, {}, {}, {}, "made" + number}};
+    tables.try_emplace("made" + number);
+    for (Change& put : DrawPuts(random_, 20)) {
+      Place(put, DrawKeyspace(tables, random_));
+      changes.push_back(put);
+    }
+    promise_.Write(changes, true, [&] { return LoadPuts(*db_, changes); });
   }
 
   // Every key that has a deadline expires, and the next write makes that last.
@@ -418,6 +438,17 @@ TEST(Sweep, PowerCutOrKillAtEveryStepOfKeyspacesAndDeadlines) {
   EXPECT_GT(examiner.distinct_states(), 1000);
 }
 
+TEST(Sweep, PowerCutOrKillAtEveryStepOfLoadsIntoSeveralKeyspaces) {
+  Examiner examiner;
+  FOR_SEEDS(seed, 2) {
+    SimulatedDisk disk;
+    SweepCrashes(disk, kSeveralKeyspacesScript, seed, examiner);
+    ASSERT_EQ(examiner.failure(), "");
+  }
+  std::cout << examiner.distinct_states() << " distinct crash states\n";
+  EXPECT_GT(examiner.distinct_states(), 1000);
+}
+
 TEST(Sweep, CatchesADiskThatIgnoresFileSyncs) {
   SimulatedDisk disk;
   disk.ignore_file_syncs = true;
@@ -460,7 +491,8 @@ bool FailCall(std::string_view script, uint64_t seed, FileAccess access,
 
 // Fails one call in `stride`. Each seed starts from another.
 void FailCallsInTurn(std::span<const std::string_view> scripts,
-                     FileAccess access, uint64_t seeds, int stride) {
+                     FileAccess access, uint64_t seeds, int stride,
+                     int min_failed_calls = 500) {
   // Each seed gives each call another of these.
   constexpr std::pair<Fault, int> kFaults[] = {
       {Fault::kIoError, 1},    {Fault::kNoSpace, 40},
@@ -485,7 +517,7 @@ void FailCallsInTurn(std::span<const std::string_view> scripts,
   std::cout << failed_calls << " calls chosen to fail, "
             << examiner.distinct_states()
             << " distinct crash states after them\n";
-  EXPECT_GT(failed_calls, 500);
+  EXPECT_GT(failed_calls, min_failed_calls);
 }
 
 TEST(Sweep, EveryCallFailsInTurn) {
@@ -494,6 +526,11 @@ TEST(Sweep, EveryCallFailsInTurn) {
 
 TEST(Sweep, EveryCallOfKeyspacesAndDeadlinesFailsInTurn) {
   FailCallsInTurn(kFeatureScripts, FileAccess::kMap, 2, kOneIn);
+}
+
+TEST(Sweep, EveryCallOfLoadsIntoSeveralKeyspacesFailsInTurn) {
+  FailCallsInTurn({&kSeveralKeyspacesScript, 1}, FileAccess::kMap, 2, kOneIn,
+                  500 / kOneIn);
 }
 
 // Reads make the calls several times as many, so a soak is needed to fail all.

@@ -35,6 +35,46 @@ class Transactions : public StoreTest {
   }
 };
 
+TEST_F(Transactions, IncrementAppendAndSetExpiryAsAStoreDoes) {
+  const Time start = clock_.Now();
+  const Keyspace users = Must(db_->OpenKeyspace("users"));
+  ASSERT_OK(db_->PutExpiring("n", "40", Expiry::After(10ms)));
+  ASSERT_OK(db_->Put("text", "pear"));
+  Transaction txn = Must(db_->Begin());
+  EXPECT_EQ(Must(txn.Increment("n", 2, Expiry::After(99ms))), 42);
+  ASSERT_OK(txn.Append("n", "0"));
+  EXPECT_EQ(Must(txn.In(users).Increment("n", -1, Expiry::After(20ms))), -1);
+  EXPECT_TRUE(Must(txn.SetExpiry("text", Expiry::After(30ms))));
+  EXPECT_FALSE(Must(txn.SetExpiry("absent", Expiry::After(30ms))));
+
+  EXPECT_TRUE(IsError(txn.Increment("text", 1).status(), Code::kInvalidArgument,
+                      "counter"));
+  EXPECT_TRUE(
+      IsError(txn.Increment("n", std::numeric_limits<int64_t>::max()).status(),
+              Code::kOutOfRange));
+  EXPECT_TRUE(IsError(txn.Append(std::string(65536, 'k'), ""),
+                      Code::kInvalidArgument, "limit"));
+  EXPECT_EQ(Must(db_->Get("n")), "40");
+  ASSERT_OK(txn.Commit());
+  EXPECT_EQ(Must(ReadTables(*db_)),
+            (Tables{{"",
+                     {{"n", {"420", start + 10ms}},
+                      {"text", {"pear", start + 30ms}}}},
+                    {"users", {{"n", {"-1", start + 20ms}}}}}));
+  EXPECT_TRUE(
+      IsError(txn.Append("n", "0"), Code::kFailedPrecondition, "ended"));
+}
+
+TEST_F(Transactions, AnIncrementConflictsWithANewValueOrDeadline) {
+  const auto increment = [](Transaction& txn) { Must(txn.Increment("n", 1)); };
+  EXPECT_FALSE(Survives(increment, [&] { return db_->Put("n", "5"); }));
+  EXPECT_FALSE(Survives(increment, [&] {
+    return db_->SetExpiry("n", Expiry::After(10ms)).status();
+  }));
+  EXPECT_TRUE(Survives(increment, [&] { return db_->Put("other", ""); }));
+  EXPECT_EQ(Must(db_->Get("n")), "6");
+}
+
 TEST_F(Transactions, SeeTheirOwnWritesInEveryKindOfRead) {
   PutAll(*db_, {{"ash", "1"}, {"beech", "2"}, {"birch", "3"}, {"oak", "4"}});
   Transaction txn = Must(db_->Begin());
