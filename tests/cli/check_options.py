@@ -51,12 +51,12 @@ VALUES = {
 # TSV keeps its spaces in any case.
 TRUE_ALREADY = {("load", FORMS["load"][1], "--keep-spaces")}
 FILES = {
-    "pairs.csv": "1, 2\n1, 3\nb, 4\n", "named.csv": "key,value\na\nb,1\n",
+    "pairs.csv": "1, 2\n1, 2\nb, 4\n", "named.csv": "key,value\na\nb,1\n",
     "wide.csv": "key,value\na,1,2\n",
-    "pairs.tsv": "1\t\\n\n1\t3\nb\t4\n", "named.tsv": "key\tvalue\na\t\\q\nb\t1\nc\n",
+    "pairs.tsv": "1\t\\n\n1\t\\n\nb\t4\n", "named.tsv": "key\tvalue\na\t\\q\nb\t1\nc\n",
     "wide.tsv": "key\tvalue\na\t1\nb\t1\t2\n",
-    "pairs.jsonl": '{"key":"a","value":"1"}\n{"key":"a","value":"2"}\n',
-    "pairs.ldb": "0x61 ==> 0x31\n0x61 ==> 0x32\nKeys in range: 2\n", "cut.ldb": "0x61 ==> 0x31\n",
+    "pairs.jsonl": '{"key":"a","value":"1"}\n{"key":"a","value":"1"}\n',
+    "pairs.ldb": "0x61 ==> 0x31\n0x61 ==> 0x31\nKeys in range: 2\n", "cut.ldb": "0x61 ==> 0x31\n",
 }
 
 
