@@ -3,8 +3,8 @@
 #include <utility>
 
 #include "format/base/keyspace_name.h"
+#include "format/base/limits.h"
 #include "format/base/status.h"
-#include "format/operation.h"
 #include "tools/cli/formats/csv.h"
 #include "tools/cli/formats/detection.h"
 #include "tools/cli/formats/json.h"
@@ -82,7 +82,7 @@ absl::StatusOr<std::unique_ptr<RecordReader>> RecordReader::Open(
     case Format::kLdb:
       return NewLdbReader(input, options);
     case Format::kMdb:
-      return NewMdbReader(input, warnings);
+      return NewMdbReader(input, options);
     default:
       return NewTableReader(input, sample, dialect, options);
   }
@@ -118,7 +118,7 @@ std::unique_ptr<RecordWriter> RecordWriter::For(Format format,
 absl::Status CheckLimits(const Entry& record, const TextInput& input,
                          uint64_t line) {
   absl::Status checked =
-      format::CheckOperation({.key = record.key, .value = record.value});
+      format::CheckSizes(record.key.size(), record.value.size());
   return checked.ok() ? checked
                       : input.ErrorAt(line, std::string(checked.message()));
 }
