@@ -18,10 +18,8 @@ inline absl::StatusOr<Records> ParseRecords(
     const std::optional<std::string>& encoding = {},
     size_t piece_bytes = 4096) {
   cli::TextInput input(cli::ByteSource::Of(file, piece_bytes), encoding);
-  cli::Warnings warnings;
-  COPPICE_ASSIGN_OR_RETURN(
-      const auto reader,
-      cli::RecordReader::Open(format, input, options, warnings));
+  COPPICE_ASSIGN_OR_RETURN(const auto reader,
+                           cli::RecordReader::Open(format, input, options));
   Records records;
   for (Entry record;;) {
     COPPICE_ASSIGN_OR_RETURN(const bool more, reader->Next(record));
@@ -35,10 +33,9 @@ inline absl::StatusOr<Records> ParseRecords(
 inline std::string WriteRecords(const Records& records, cli::Format format) {
   const auto writer = cli::RecordWriter::For(format, {.is_dump = true});
   std::string file;
-  cli::Warnings warnings;
   writer->Begin(file);
   for (const auto& [key, value] : records) writer->Write(key, value, file);
-  writer->End(file, warnings);
+  writer->End(file);
   return file;
 }
 

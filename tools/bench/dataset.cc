@@ -97,10 +97,8 @@ void Dataset::ReadTsv(const std::string& path) {
   cli::TextInput input(Need(cli::ByteSource::Open(path), path), "binary");
   const cli::ReadOptions options = {
       .comment = "", .header = false, .escapes = true};
-  cli::Warnings warnings;
   const auto reader =
-      Need(cli::RecordReader::Open(cli::Format::kTsv, input, options, warnings),
-           path);
+      Need(cli::RecordReader::Open(cli::Format::kTsv, input, options), path);
   for (Entry record; Need(reader->Next(record), path);) {
     Add(record.key, record.value);
   }

@@ -28,9 +28,7 @@ TEST_P(Corpus, DumpsAsItsSortedInputUnderEachCompression) {
   const auto for_each_record = [&file](const auto& add) {
     cli::TextInput input(cli::ByteSource::Of(file, 1 << 16), {});
     const cli::ReadOptions options;
-    cli::Warnings warnings;
-    const auto reader =
-        Must(cli::RecordReader::Open({}, input, options, warnings));
+    const auto reader = Must(cli::RecordReader::Open({}, input, options));
     for (Entry record; Must(reader->Next(record));)
       Must(add(record.key, record.value));
   };

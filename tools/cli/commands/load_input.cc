@@ -87,6 +87,13 @@ absl::Status LoadInput::OpenFile() {
   COPPICE_ASSIGN_OR_RETURN(file.source, OpenInput(path, arguments_));
   if (arguments_.decompress) {
     COPPICE_ASSIGN_OR_RETURN(file, Decompress(std::move(file.source)));
+    // A compressed file that has lost its start or its end may pass for text.
+    if (const FileCodec* const named = CodecOfName(path);
+        named && !file.codec) {
+      return absl::InvalidArgumentError(absl::StrCat(
+          "it does not start as ", named->name,
+          " data does; use --no-decompress if it is not compressed"));
+    }
   }
   codec_ = file.codec;
   if (text_ != nullptr) bytes_of_earlier_files_ = bytes_read();
@@ -95,7 +102,7 @@ absl::Status LoadInput::OpenFile() {
   COPPICE_ASSIGN_OR_RETURN(
       reader_,
       RecordReader::Open(arguments_.format, *text_, arguments_.read_options,
-                         file_warnings_, FormatOfExtension(path)));
+                         FormatOfExtension(path)));
   return absl::OkStatus();
 }
 
@@ -118,10 +125,6 @@ void LoadInput::Stop() {
           std::min(arguments_.read_options.skip_lines, text_->line() - 1),
           text_->comment_lines())));
   has_choice_of_key_ = has_choice_of_key_ || !reading.key.empty();
-  for (const std::string& warning : std::exchange(file_warnings_, {})) {
-    warnings_.push_back(
-        paths_.size() == 1 ? warning : absl::StrCat(FileName(), ": ", warning));
-  }
   keyspaces_.insert(reader_->keyspaces().begin(), reader_->keyspaces().end());
   reader_.reset();
 }
@@ -139,8 +142,6 @@ uint64_t LoadInput::total_bytes() const {
 }
 
 void LoadInput::Report(uint64_t keys) const {
-  for (const std::string& warning : warnings_)
-    PrintMessage("warning: " + warning);
   if (records_ == 0 && keyspaces_.empty()) {
     PrintMessage(
         "warning: the input holds no records; if a program wrote it, check "

@@ -75,11 +75,9 @@ class LoadInput {
 
   // These are of the file that is being read.
   const FileCodec* codec_ = nullptr;
-  Warnings file_warnings_;
   std::unique_ptr<TextInput> text_;
   std::unique_ptr<RecordReader> reader_;
 
-  Warnings warnings_;
   std::vector<std::string> readings_;
   bool has_choice_of_key_ = false;
   std::set<std::string> keyspaces_;

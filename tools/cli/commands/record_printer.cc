@@ -54,9 +54,8 @@ absl::Status RecordPrinter::AddRecord(const Cursor& cursor) {
 
 absl::Status RecordPrinter::Finish() {
   progress_.reset();
-  Warnings warnings;
-  writer_->End(output_.text(), warnings);
-  for (const std::string& warning : warnings)
+  writer_->End(output_.text());
+  if (const std::string warning = writer_->Warning(); !warning.empty())
     PrintMessage("warning: " + warning);
   return output_.Finish();
 }

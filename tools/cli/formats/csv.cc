@@ -48,12 +48,11 @@ class CsvWriter final : public RecordWriter {
     out.push_back('\n');
   }
 
-  void End(std::string& /*out*/, Warnings& warnings) override {
-    if (changed_cells_ == 0) return;
-    warnings.push_back(
-        absl::StrCat(changed_cells_,
-                     " cells were guarded or escaped for spreadsheets; "
-                     "tsv and jsonl are lossless"));
+  std::string Warning() const override {
+    if (changed_cells_ == 0) return "";
+    return absl::StrCat(changed_cells_,
+                        " cells were guarded or escaped for spreadsheets; "
+                        "tsv and jsonl are lossless");
   }
 
  private:

@@ -51,7 +51,7 @@ class JsonWriter final : public RecordWriter {
     out.append(as_array_ ? "}" : "}\n");
   }
 
-  void End(std::string& out, Warnings& /*warnings*/) override {
+  void End(std::string& out) override {
     if (as_array_) out.append("\n]\n");
   }
 

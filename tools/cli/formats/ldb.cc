@@ -78,7 +78,7 @@ class LdbWriter final : public RecordWriter {
     ++count_;
   }
 
-  void End(std::string& out, Warnings& /*warnings*/) override {
+  void End(std::string& out) override {
     absl::StrAppend(&out, kCountLabel, count_, "\n");
   }
 

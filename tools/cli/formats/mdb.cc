@@ -183,12 +183,12 @@ class MdbWriter final : public RecordWriter {
     absl::StrAppend(&out, " ", ToHex(key), "\n ", ToHex(value), "\n");
   }
 
-  void End(std::string& out, Warnings& warnings) override {
-    out += "DATA=END\n";
-    if (refused_keys_ == 0) return;
-    warnings.push_back(
-        absl::StrCat("LMDB will refuse ", refused_keys_,
-                     " of these keys, for being empty or over 511 bytes"));
+  void End(std::string& out) override { out += "DATA=END\n"; }
+
+  std::string Warning() const override {
+    if (refused_keys_ == 0) return "";
+    return absl::StrCat("LMDB will refuse ", refused_keys_,
+                        " of these keys, for being empty or over 511 bytes");
   }
 
  private:

@@ -67,7 +67,7 @@ std::optional<Format> FormatOfExtension(std::string_view path) {
 
 absl::StatusOr<std::unique_ptr<RecordReader>> RecordReader::Open(
     std::optional<Format> format, TextInput& input, const ReadOptions& options,
-    Warnings& warnings, std::optional<Format> suggested) {
+    std::optional<Format> suggested) {
   for (uint64_t skipped = 0; skipped < options.skip_lines && input.SkipLine();)
     ++skipped;
   const Sample sample(input, /*may_be_csv=*/!format || format == Format::kCsv);

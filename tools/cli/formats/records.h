@@ -34,9 +34,6 @@ enum class Format : uint8_t {
 // It looks past the extension of a compressed file.
 std::optional<Format> FormatOfExtension(std::string_view path);
 
-// Remarks for the user on input that was accepted, or output that was written.
-using Warnings = std::vector<std::string>;
-
 // What only some formats say of a record.
 struct RecordExtras {
   bool operator==(const RecordExtras&) const = default;
@@ -94,7 +91,6 @@ struct Reading {
   // These two are empty if the format leaves no choice.
   std::string key = {};
   std::string value = {};
-  bool key_is_a_guess = false;
   uint64_t decoded_escapes = 0;
   uint64_t incomplete_records = 0;  // They were skipped.
 };
@@ -103,11 +99,10 @@ class RecordReader {
  public:
   // If no format is given, it is detected from a sample of the text, and
   // `suggested` settles what that leaves open. Options that do not apply to the
-  // format are an error. `input`, `options` and `warnings` must outlive the
-  // reader.
+  // format are an error. `input` and `options` must outlive the reader.
   static absl::StatusOr<std::unique_ptr<RecordReader>> Open(
       std::optional<Format> format, TextInput& input,
-      const ReadOptions& options, Warnings& warnings,
+      const ReadOptions& options,
       std::optional<Format> suggested = std::nullopt);
 
   virtual ~RecordReader() = default;
@@ -172,7 +167,10 @@ class RecordWriter {
   virtual void Begin(std::string& /*out*/) {}
   virtual void Write(std::string_view key, std::string_view value,
                      std::string& out) = 0;
-  virtual void End(std::string& /*out*/, Warnings& /*warnings*/) {}
+  virtual void End(std::string& /*out*/) {}
+
+  // Returns what the user should know of the output so far, or an empty string.
+  virtual std::string Warning() const { return ""; }
 
   // Only a format that HasExtras() heeds these two. They apply to the records
   // that follow.

@@ -222,7 +222,6 @@ class TableReader final : public RecordReader {
     mutable_reading().key = absl::StrJoin(
         keys_, " and ",
         [this](std::string* out, size_t index) { *out += ColumnText(index); });
-    mutable_reading().key_is_a_guess = wanted.empty() && names_.size() > 1;
     return absl::OkStatus();
   }
 

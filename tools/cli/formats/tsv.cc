@@ -40,9 +40,7 @@ class TsvWriter final : public RecordWriter {
     if (std::exchange(first_, false)) GuardFirstLine(begin, out);
   }
 
-  void End(std::string& out, Warnings& /*warnings*/) override {
-    out += held_line_;
-  }
+  void End(std::string& out) override { out += held_line_; }
 
  private:
   static void AppendDisguised(std::string_view line, std::string& out) {
