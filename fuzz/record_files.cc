@@ -25,6 +25,10 @@ void FuzzRecords(std::optional<cli::Format> format, std::string_view input) {
   if ((flags & 1) != 0) options.header = (flags & 2) != 0;
   if ((flags & 4) != 0) options.keys = {(flags & 32) != 0 ? "/a/0" : "2"};
   if ((flags & 64) != 0) options.on_missing = cli::OnMissing::kSkip;
+  if ((flags & 128) != 0 && format == cli::Format::kCsv) {
+    options.delimiter = "::";
+    options.quotes = (flags & 2) != 0;
+  }
   std::optional<std::string> encoding;
   if ((flags & 8) != 0)
     encoding = (flags & 16) != 0 ? "binary" : "windows-1252";

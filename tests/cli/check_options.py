@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 # The ways to use each command. Where braces list several inputs, an option must tell on one.
 FORMS = {
-    "load": ["other {pairs.csv,named.csv,wide.csv,packed.csv}",
-             "other {pairs.tsv,named.tsv,wide.tsv,packed.tsv}",
+    "load": ["other {pairs.csv,named.csv,wide.csv,quoted.csv,packed.csv}",
+             "other {pairs.tsv,named.tsv,wide.tsv,quoted.tsv,packed.tsv}",
              "other {pairs.jsonl,packed.jsonl}", "other {pairs.ldb,cut.ldb,packed.ldb}"],
     "scan": ["db", "db --count", "db --keys-only", "db --fuzzy {ab,é,B}", "db --prefix 61"],
     "get": ["db 61"],
@@ -46,15 +46,16 @@ VALUES = {
     "--key": ["2", "value"], "--value": ["1", "key"], "--encoding": ["utf-16le"],
     "--comment": ["b", "{", "0"], "--records": ["/a"], "--value-file": ["pairs.tsv"],
     "KEY": ["b", "61"], "TEXT": ["b"], "PATTERN": ["b"], "N": ["1", "0", "2"], "TIME": ["1w"],
-    "FILE": ["new"], "CHAR": [";"],
+    "FILE": ["new"], "--delimiter": [";"],
 }
-# TSV keeps its spaces in any case.
-TRUE_ALREADY = {("load", FORMS["load"][1], "--keep-spaces")}
+# TSV keeps its spaces in any case, and CSV its backslashes.
+TRUE_ALREADY = {("load", FORMS["load"][1], "--keep-spaces"),
+                ("load", FORMS["load"][0], "--no-escapes")}
 FILES = {
     "pairs.csv": "1, 2\n1, 2\nb, 4\n", "named.csv": "key,value\na\nb,1\n",
-    "wide.csv": "key,value\na,1,2\n",
+    "wide.csv": "key,value\na,1,2\n", "quoted.csv": 'key,value\na,"1"\n',
     "pairs.tsv": "1\t\\n\n1\t\\n\nb\t4\n", "named.tsv": "key\tvalue\na\t\\q\nb\t1\nc\n",
-    "wide.tsv": "key\tvalue\na\t1\nb\t1\t2\n",
+    "wide.tsv": "key\tvalue\na\t1\nb\t1\t2\n", "quoted.tsv": 'key\tvalue\na\t"1"\n',
     "pairs.jsonl": '{"key":"a","value":"1"}\n{"key":"a","value":"1"}\n',
     "pairs.ldb": "0x61 ==> 0x31\n0x61 ==> 0x31\nKeys in range: 2\n", "cut.ldb": "0x61 ==> 0x31\n",
 }

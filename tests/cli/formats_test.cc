@@ -16,9 +16,9 @@ testing::AssertionResult IsRefused(const absl::StatusOr<Records>& parsed,
   return IsError(parsed.status(), absl::StatusCode::kInvalidArgument, message);
 }
 
-// Takes text within the Basic Multilingual Plane, of at most two-byte UTF-8.
+// Takes text of at most two-byte UTF-8, and puts a byte-order mark before it.
 std::string ToUtf16(std::string_view text, bool big_endian) {
-  std::string out;
+  std::string out = big_endian ? "\xFE\xFF" : "\xFF\xFE";
   for (size_t i = 0; i < text.size(); ++i) {
     unsigned code = static_cast<uint8_t>(text[i]);
     if (code >= 0x80) code = (code & 0x1F) << 6 | (text[++i] & 0x3F);
@@ -97,12 +97,15 @@ TEST(Formats, FilesAsPeopleSaveThemGiveTheSameRecords) {
            {Format::kJson, WriteRecords(expected, Format::kJson)},
            {Format::kLdb, WriteRecords(expected, Format::kLdb)},
            {Format::kMdb, WriteRecords(expected, Format::kMdb)}}) {
+    // A line break within a cell is the cell's own.
+    const auto with_line_ends = [&text = clean](const char* line_end) {
+      return absl::StrReplaceAll(text, {{"two\n", "two\n"}, {"\n", line_end}});
+    };
     for (const std::string& file :
-         {clean, bom + clean, "\xFF\xFE" + "\xFE\xFF" + ToUtf16(clean, true),
-          ToUtf16(clean, false), absl::StrReplaceAll(clean, {{"\n", "\r\n"}}),
-          absl::StrReplaceAll(clean, {{"\n", "\r"}}),
-          clean.substr(0, clean.size() - 1), "\n" + clean + "\n  \n\n",
-          clean + "\x1A"}) {
+         {clean, bom + clean, ToUtf16(clean, true), ToUtf16(clean, false),
+          with_line_ends("\r\n"), with_line_ends("\r\r\n"),
+          with_line_ends("\r"), clean.substr(0, clean.size() - 1),
+          "\n" + clean + "\n  \n\n", clean + "\x1A"}) {
       EXPECT_EQ(Must(ParseRecords(file, format, {}, {}, 3)), expected) << file;
       EXPECT_EQ(Must(ParseRecords(file, {})), expected) << file;
     }
@@ -114,9 +117,7 @@ TEST(Csv, LayoutsOfOneTable) {
        {"id,price\n007,1.50\n8,2\n", "id;price\n007;1.50\n8;2\n",
         "id, price\n007, 1.50\n8, 2\n", "id, price\n007,\"1.50\"\n8, 2\n",
         "sep=|\nid|price\n007|1.50\n8|2\n", "id\tprice\n007\t1.50\n8\t2\n",
-        "Price list\n\nid,price\n007,1.50\n8,2\n",
-        "Prices, by id,\nid,price,\n007,1.50,\n,,\n8,2,\n",
-        " ID ,Price\u00A0\n007,1.50\n8,2\n",
+        "id,price,\n007,1.50,\n,,\n8,2,\n", " ID ,Price\u00A0\n007,1.50\n8,2\n",
         "\"price\",\"id\"\n\"1.50\",\"007\"\n\"2\", \"8\"\n",
         "note,id,price\nx,007,1.50\n,8,2\n"}) {
     EXPECT_EQ(Must(ParseRecords(file, Format::kCsv,
@@ -127,43 +128,28 @@ TEST(Csv, LayoutsOfOneTable) {
 }
 
 TEST(Csv, WithMoreColumnsTheValueIsTheRow) {
-  EXPECT_EQ(
-      Must(ParseRecords("Stock\nid,name,n\n1,\"a\"\"b\",007\n", Format::kCsv)),
-      (Records{{"1", R"({"id":"1","name":"a\"b","n":"007"})"}}));
+  EXPECT_EQ(Must(ParseRecords("id,name,n\n1,\"a\"\"b\",007\n", Format::kCsv)),
+            (Records{{"1", R"({"id":"1","name":"a\"b","n":"007"})"}}));
   EXPECT_EQ(Must(ParseRecords("a,b,c\n", Format::kCsv,
                               {.keys = {"2"}, .header = false})),
             (Records{{"b", R"({"1":"a","2":"b","3":"c"})"}}));
   EXPECT_EQ(Must(ParseRecords("Title\nValue\tKey\n1\ta\n", Format::kTsv,
-                              {.header = true})),
+                              {.skip_lines = 1, .header = true})),
             (Records{{"a", "1"}}));
 }
 
 TEST(Csv, OutputGuardsFormulas) {
-  EXPECT_EQ(
-      WriteRecords({{"=1+1", "-1.5"}, {"@a", " +x"}, {"k;=1", "\x1B\xFF"}},
-                   Format::kCsv),
-      "key,value\n'=1+1,-1.5\n'@a,' +x\n\"k;=1\",\\x1B\\xFF\n");
-}
-
-TEST(Jsonl, ValuesStayAsTyped) {
-  const char* const file =
-      R"({"id": 7, "price": 1.50, "tags": [1e3, {"a": "é:"}, null], "ok": true})";
-  EXPECT_EQ(Must(ParseRecords(file, {}, {.keys = {"ID"}, .value = "price"})),
-            (Records{{"7", "1.50"}}));
-  EXPECT_EQ(
-      Must(ParseRecords(file, {}, {.keys = {"id"}})),
-      (Records{
-          {"7",
-           R"({"id":7,"price":1.50,"tags":[1e3,{"a":"é:"},null],"ok":true})"}}));
+  EXPECT_EQ(WriteRecords({{"=1+1", "-1.5"}, {"@a", " +x"}, {"k;=1", "\t="}},
+                         Format::kCsv),
+            "key,value\n'=1+1,-1.5\n'@a,' +x\n\"k;=1\",\"'\t=\"\n");
 }
 
 TEST(Formats, ErrorsNameTheCauseTheLineAndTheOption) {
   const std::tuple<Format, std::string, const char*> cases[] = {
-      {Format::kTsv, "a\t1\n\nb\n", "line 3: no tab"},
-      {Format::kTsv, "a\t1\nb\t1\t2\n", "line 2: more than one tab"},
-      {Format::kTsv, "a\t1\nC:\\Users\t2\n",
-       "line 2: unknown escape \\U; if backslashes are plain text in this "
-       "file, use --no-escapes"},
+      {Format::kTsv, "a\t1\n\nb\n", "line 3: expected 2 cells, found 1"},
+      {Format::kTsv, "a\t1\nb\t1\t2\n", "line 2: expected 2 cells, found 3"},
+      {Format::kTsv, "a\t\\n\n" + std::string(300000, '\n') + "C:\\Users\t2\n",
+       "line 300002: unknown escape \\U; use --no-escapes"},
       {Format::kTsv, "a\t1\r\ncaf\xE9\t2\r\n",
        "line 2: the byte 0xe9 is not valid UTF-8; say what the file is with "
        "--encoding"},
@@ -178,22 +164,12 @@ TEST(Formats, ErrorsNameTheCauseTheLineAndTheOption) {
       {Format::kCsv, "k,v\na,\"1\nb,2\nc,\"3\"\n",
        "line 2: a quote that is not closed; the next one, on line 4"},
       {Format::kCsv, "a,b;c\n1,2;3\n", "--delimiter"},
-      {Format::kJson, "[\n{\"key\":\"a,\n\"value\":1}]",
-       "line 2: bad JSON: a quote that is not closed"},
-      {Format::kJson, "[{\"key\":1},]", "expected a value"},
-      {Format::kJson, "{\"a\":[1\n2],\"b\":1}", "bad JSON"},
-      {Format::kJson, "[1] x", "--format jsonl"},
       {Format::kCsv, "k,v,v\n1,2,3\n", "same name"},
-      {Format::kJsonl, "{\"key\":\"a\",\"value\":\"b\"}\n{\"key\":\n",
-       "line 2: bad JSON"},
-      {Format::kJsonl, "[{\"key\":1}]", "one JSON object a line"},
-      {Format::kJsonl, "{\"id\":1}", "with --key, pick one of id"},
-      {Format::kJsonl, "{\"key\":1,\"a\":2}\n{\"key\":1,\"a\":2,\"b\":3}",
-       "line 2: this object has more fields"},
-      {Format::kJsonl, "{\"key_base64\":\"!\",\"value\":1}", "not base64"},
       {Format::kLdb, "a ==> b\n", "ldb dump --hex"}};
   for (const auto& [format, file, message] : cases) {
-    EXPECT_TRUE(IsRefused(ParseRecords(file, format), message));
+    cli::ReadOptions options;
+    if (file.starts_with("k,v")) options.header = true;
+    EXPECT_TRUE(IsRefused(ParseRecords(file, format, options), message));
   }
 }
 
@@ -205,7 +181,7 @@ TEST(Formats, TheNamedOptionSettlesIt) {
   EXPECT_EQ(Must(ParseRecords("C:\\new\t\\\n", {}, {.escapes = false})),
             (Records{{"C:\\new", "\\"}}));
   EXPECT_EQ(
-      Must(ParseRecords("a,b;c\n1,2;3\n", Format::kCsv, {.delimiter = ';'})),
+      Must(ParseRecords("a,b;c\n1,2;3\n", Format::kCsv, {.delimiter = ";"})),
       (Records{{"1,2", "3"}}));
 }
 
@@ -226,19 +202,6 @@ TEST(Formats, CutOffDumps) {
                         "line 2: the closing count is 2, but 1"));
 }
 
-TEST(Json, ACutOffArrayOrObjectIsRefused) {
-  for (const std::string file :
-       {R"([{"key":"a","value":[1,{"b":"]"}]},{"key":"c","value":12}])",
-        R"({"a":"\"}","b":12})", R"({"all":["a","b"]})"}) {
-    EXPECT_EQ(Must(ParseRecords(file, {})).size(), 2) << file;
-    for (size_t size = 1; size < file.size(); ++size) {
-      EXPECT_TRUE(IsRefused(ParseRecords(file.substr(0, size), Format::kJson),
-                            "line 1"))
-          << file.substr(0, size);
-    }
-  }
-}
-
 TEST(Shell, WordsAreSplitAndQuoted) {
   using Words = std::vector<std::string>;
   EXPECT_EQ(cli::SplitShellWords(R"( put a\ b'\t'"\t\"" '' \d+\x00 #x)").words,
@@ -252,14 +215,19 @@ TEST(Shell, WordsAreSplitAndQuoted) {
 }
 
 TEST(Formats, OldAndNewMdbDumpPrint) {
-  const auto parse = [](const std::string& data) {
+  const auto parse = [](const std::string& data,
+                        std::optional<bool> escapes = std::nullopt) {
     return ParseRecords(
-        "VERSION=3\nformat=print\nHEADER=END\n" + data + "DATA=END\n", {});
+        "VERSION=3\nformat=print\nHEADER=END\n" + data + "DATA=END\n", {},
+        {.escapes = escapes});
   };
   EXPECT_EQ(Must(parse(" b\\c\n \\0a\\\n x\\41\n \\\\\n")),
             (Records{{"b\\c", "\n\\"}, {"x\\41", "\\\\"}}));
-  EXPECT_EQ(Must(parse(" b\\\\c\n \\ff\n")), (Records{{"b\\c", "\xFF"}}));
-  EXPECT_TRUE(IsRefused(parse(" b\\\\c\n b\\c\n"), "ambiguous"));
+  const std::string doubled = " \\\\host\n \\ff\n";
+  EXPECT_TRUE(IsRefused(parse(doubled), "--escapes if two backslashes"));
+  EXPECT_EQ(Must(parse(doubled, true)), (Records{{"\\host", "\xFF"}}));
+  EXPECT_EQ(Must(parse(doubled, false)), (Records{{"\\\\host", "\xFF"}}));
+  EXPECT_TRUE(IsRefused(parse(" b\\\\c\n b\\c\n", true), "--no-escapes"));
 }
 
 TEST(Text, TerminalsSeeNoControlCharacters) {

@@ -214,9 +214,9 @@ struct GivenOptions {
     if (option == "--on-missing") read.on_missing = cli::OnMissing::kEmpty;
   }
 
-  std::optional<cli::Format> format;
+  std::optional<cli::Format> format = {};
   cli::ReadOptions read;
-  std::set<std::string> names;
+  std::set<std::string> names = {};
 };
 
 // Takes the first advice in `message` that is true of the table, and that gives

@@ -54,7 +54,11 @@ bool BreaksLayout(std::string_view line, const Dialect& dialect) {
 
 bool NamesColumns(std::string_view line, const Dialect& dialect) {
   const std::vector<std::string> cells = SplitLine(AfterMark(line), dialect);
-  return cells.size() > 1 && IsUsualColumnName(cells.front()) &&
+  const auto ends_in_name = [](std::string_view cell) {
+    cell = TrimName(cell);
+    return IsUsualColumnName(cell.substr(cell.rfind(' ') + 1));
+  };
+  return cells.size() > 1 && std::ranges::any_of(cells, ends_in_name) &&
          std::ranges::none_of(cells, IsDatum);
 }
 

@@ -101,37 +101,50 @@ struct FirstWord {
   std::string_view rest;
 };
 
-bool FirstWordsDiffer(Lines lines, std::string_view ends) {
+size_t CountFirstWords(Lines lines, std::string_view ends) {
   std::set<std::string_view> words;
   for (const std::string_view line : lines)
     words.insert(FirstWord(line, ends).word);
-  return 2 * words.size() > lines.size();
+  return words.size();
+}
+
+bool EndsInNumbers(std::string_view line) {
+  return IsDatum(FirstWord(line).rest);
+}
+
+// Times count too.
+bool StartsWithAddress(std::string_view line) {
+  const std::string_view word = FirstWord(line, ",;| \t").word;
+  return word.find(':') < word.size() &&
+         word.find_first_not_of("0123456789abcdefABCDEF:.-+/TZ[]") >
+             word.size();
 }
 
 // Colons and equals signs also occur within times, addresses and keys such as
-// "user:7". So they count only after a first word that tells the lines apart.
+// "user:7". So they count only after a first word that is more than a prefix.
 std::string SignAfterFirstWord(Lines lines) {
   constexpr std::string_view kEnds = ":=,;| \t";
-  for (const char* const sign : {"=", "::", ":"}) {
+  constexpr size_t kMaxPrefixes = 50;
+  if (CountFirstWords(lines, kEnds) <= std::min(lines.size() / 2, kMaxPrefixes))
+    return "";
+  for (const std::string sign : {"=", "::", ":"}) {
     const auto has_sign = [&](std::string_view line) {
-      const std::string_view rest = TrimName(FirstWord(line, kEnds).rest);
-      const bool is_address =
-          FirstWord(line, ",;| \t")
-              .word.find_first_not_of("0123456789abcdefABCDEF:.-+/TZ[]") ==
-          std::string_view::npos;
+      const std::string_view rest =
+          TrimName(FirstWord(line, sign == "::" ? sign : kEnds).rest);
       return rest.starts_with(sign) && !rest.starts_with("://") &&
-             !is_address && rest.find_first_not_of('=') < rest.size();
+             !StartsWithAddress(line) &&
+             rest.find_first_not_of('=') < rest.size();
     };
-    if (lines.size() > 1 && MostLines(lines, has_sign) &&
-        FirstWordsDiffer(lines, kEnds))
+    if (MostLines(lines, has_sign) && (sign != ":" || lines.size() > 1))
       return sign;
   }
   return "";
 }
 
-bool HasWideGap(std::string_view line) {
+// Returns how many blanks follow a line's first word.
+size_t GapOf(std::string_view line) {
   const std::string_view rest = FirstWord(line).rest;
-  return rest.find_first_not_of(" \t") > 1 && !rest.empty();
+  return rest.size() - TrimName(rest).size();
 }
 
 // Returns the advice to read a list as one. That format, once it is named, has
@@ -156,6 +169,16 @@ absl::StatusOr<Dialect> ChooseCsvDelimiter(const Sample& sample, Lines lines,
   if (sample.declared_delimiter)
     return SplitAt(lines, *sample.declared_delimiter).dialect;
   const std::vector<Split> best = BestSplits(lines);
+  if (!best[0].splits_most()) {
+    // A table with another delimiter would pass for a single column.
+    std::string other = SignAfterFirstWord(lines);
+    if (other.empty() && MostLines(lines, EndsInNumbers)) other = " ";
+    if (!other.empty()) {
+      return sample.Refuse(lines[0],
+                           {SplitAt(lines, other).AsAlternative(),
+                            {DelimiterOption(","), "each line is one cell"}});
+    }
+  }
   if (best.size() == 1) return best[0].dialect;
   return sample.Refuse(lines[0],
                        {best[0].AsAlternative(), best[1].AsAlternative()});
@@ -164,13 +187,17 @@ absl::StatusOr<Dialect> ChooseCsvDelimiter(const Sample& sample, Lines lines,
 absl::StatusOr<Dialect> ChooseSeparation(const Sample& sample, Lines lines,
                                          const ReadOptions& options) {
   const Dialect tsv = {.format = Format::kTsv, .delimiter = "\t"};
-  const Dialect aligned = {.format = Format::kWords, .is_laid_out = true};
   const Split tabs(lines, "\t", /*heeds_quotes=*/false);
   if (tabs.fits()) return tsv;
-  const auto with_gap = std::ranges::count_if(lines, HasSeveralWords);
+  std::multiset<size_t> gaps;
+  for (const std::string_view line : lines) gaps.insert(GapOf(line));
+  gaps.erase(0);
   const bool is_aligned =
-      2 * std::ranges::count_if(lines, HasWideGap) > with_gap &&
-      4 * with_gap > std::ssize(lines);
+      2 * gaps.count(1) < gaps.size() && 4 * gaps.size() > lines.size();
+  // A program may well put two spaces after each word.
+  const Dialect aligned = {
+      .format = Format::kWords,
+      .is_laid_out = is_aligned && *gaps.begin() != *gaps.rbegin()};
   if (2 * tabs.split_rows >= tabs.rows) {
     const auto has_run = [](std::string_view line) {
       return line.find("\t\t") < line.size();
@@ -208,13 +235,10 @@ absl::StatusOr<Dialect> ChooseSeparation(const Sample& sample, Lines lines,
   }
 
   if (MostLines(lines, HasSeveralWords)) {
-    const auto has_number = [](auto line) {
-      return IsDatum(FirstWord(line).rest);
-    };
     if (alternatives.empty() &&
-        (options.ChoosesColumns() || std::ranges::all_of(lines, has_number)))
+        (options.ChoosesColumns() || std::ranges::all_of(lines, EndsInNumbers)))
       return Dialect{.format = Format::kWords};
-    if (FirstWordsDiffer(lines, " \t") || IsDatum(lines[0]))
+    if (2 * CountFirstWords(lines, " \t") > lines.size() || IsDatum(lines[0]))
       alternatives.push_back({"--format words", "the first word is the key"});
   }
   if (MostLines(lines, [](auto line) {

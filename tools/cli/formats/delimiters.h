@@ -13,7 +13,8 @@
 namespace coppice::cli {
 
 // Each goes by `lines`, which are the sample's without its comments, and
-// refuses to choose between readings. The first is for text that is surely CSV.
+// refuses to choose between readings. The first is for text that is given or
+// named as CSV.
 absl::StatusOr<Dialect> ChooseCsvDelimiter(
     const Sample& sample, std::span<const std::string_view> lines,
     const ReadOptions& options);

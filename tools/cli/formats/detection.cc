@@ -103,10 +103,7 @@ void DetectQuoting(const Sample& sample, Lines lines,
                    const ReadOptions& options, Dialect& dialect) {
   const bool is_csv = dialect.format == Format::kCsv;
   const bool is_tsv = dialect.format == Format::kTsv;
-  // Tables such as /etc/passwd know no quotes.
-  const bool may_quote =
-      options.quotes && (is_csv || is_tsv) &&
-      (!dialect.delimiter.starts_with(':') || options.delimiter);
+  const bool may_quote = options.quotes && (is_csv || is_tsv);
   dialect.quotes = is_csv && may_quote;
   if (may_quote && !dialect.format_is_given &&
       !sample.text.starts_with("key,value\n"))
@@ -167,6 +164,12 @@ absl::StatusOr<Dialect> DetectDialect(const Sample& sample, FormatClues clues,
                    (dialect.spaced || dialect.format == Format::kWords);
   const bool names_column =
       std::ranges::any_of(options.keys, std::not_fn(IsDatum));
+  // Quotes around a column's name show that they enclose cells.
+  if (dialect.format == Format::kTsv && !clues.given && options.quotes &&
+      names_column && !lines.empty() &&
+      !FindName(SplitLine(lines[0], dialect), '"' + options.keys[0] + '"')
+           .empty())
+    dialect.format = Format::kCsv;
   dialect.is_pairs = dialect.format == Format::kTsv && options.header != true &&
                      !names_column && std::ranges::all_of(all, IsPair);
   dialect.is_in_key_order = dialect.is_pairs && IsInKeyOrder(all) &&

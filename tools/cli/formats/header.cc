@@ -25,6 +25,13 @@ bool IsAbsent(std::string_view cell) {
          cell == "?" || cell == "\\N";
 }
 
+// It may have a quarter or a month after it.
+bool StartsWithYear(std::string_view cell) {
+  return (cell.starts_with("19") || cell.starts_with("20")) &&
+         std::min(cell.find_first_not_of("0123456789"), cell.size()) == 4 &&
+         cell.substr(4, 1) != ".";
+}
+
 // Returns the end of a name such as "user_id" or "userId", or else all of it.
 std::string_view LastPart(std::string_view name) {
   if (HasSeveralWords(name)) return name;
@@ -42,6 +49,7 @@ struct ColumnSigns {
     const std::string_view top = TrimName(rows.front().cells[index]);
     size_t cells = 0;
     size_t data = 0;
+    size_t years = 0;
     size_t in_other_case = 0;
     for (const Row& row : rows.subspan(1)) {
       // Files that were joined repeat their header.
@@ -51,17 +59,20 @@ struct ColumnSigns {
       if (IsAbsent(cell)) continue;
       ++cells;
       if (IsDatum(cell)) ++data;
+      if (StartsWithYear(cell)) ++years;
       if (absl::ascii_islower(cell[0]) != absl::ascii_islower(top[0]))
         ++in_other_case;
       comes_again = comes_again || cell == top;
     }
     is_above_data = cells > 0 && 10 * data >= 9 * cells;
+    is_year_above_others = StartsWithYear(top) && 2 * years <= cells;
     is_in_other_case = cells > 1 && in_other_case == cells &&
                        std::ranges::all_of(top, absl::ascii_isalpha);
   }
 
   bool comes_again = false;
   bool is_above_data = false;
+  bool is_year_above_others = false;
   bool is_in_other_case = false;
 };
 
@@ -82,6 +93,7 @@ FirstRow JudgeFirstRow(std::span<const Row> rows, bool seldom_have_one) {
     if (IsAbsent(cell)) continue;
     const ColumnSigns column(rows, i);
     const bool is_usual = IsUsualColumnName(LastPart(cell));
+    if (column.is_year_above_others && !seldom_have_one) continue;
     if (IsDatum(cell) || column.comes_again || !seen.insert(cell).second) {
       if (!is_usual || IsDatum(cell)) ++record_signs;
       continue;
@@ -94,12 +106,18 @@ FirstRow JudgeFirstRow(std::span<const Row> rows, bool seldom_have_one) {
     if (column.is_above_data || column.is_in_other_case) ++unlike_below;
   }
   const size_t header_signs = usual_names + above_data;
+  const bool is_pair = first.size() == 2;
   if (record_signs > 0) {
-    return header_signs == 0 || first.size() == 2 ? FirstRow::kRecord
-                                                  : FirstRow::kEither;
+    return header_signs == 0 || (is_pair && seldom_have_one)
+               ? FirstRow::kRecord
+               : FirstRow::kEither;
   }
   if (header_signs == 0 && seldom_have_one) return FirstRow::kRecord;
-  const bool is_named = usual_names > 0 && header_signs > 1 &&
+  // "name,Fig" is likelier to be a setting than "name,kg" is.
+  const bool mixes_case = is_pair && usual_names < 2 &&
+                          absl::ascii_islower(first[0][0]) &&
+                          absl::ascii_isupper(first[1][0]);
+  const bool is_named = usual_names > 0 && header_signs > 1 && !mixes_case &&
                         (above_data > 0 || !seldom_have_one);
   const bool stands_out = above_data > 0 && first.size() > 1 &&
                           unlike_below == rows.front().UsedWidth();
@@ -138,10 +156,15 @@ absl::StatusOr<bool> HasHeader(std::span<const Row> rows,
         {absl::StrCat("--skip ", rows[i].line - 1),
          absl::StrCat("the header is on line ", rows[i].line)});
   }
-  if (!is_asked_for && JudgeFirstRow(rows, seldom) == FirstRow::kEither)
+  // One cell cannot name several columns. As a short row, it is refused later.
+  const bool is_short = rows[0].cells.size() == 1 && width > 1;
+  if (!is_asked_for && !is_short &&
+      JudgeFirstRow(rows, seldom) == FirstRow::kEither)
     alternatives.push_back({"--header", "it names the columns"});
   if (alternatives.empty()) return is_asked_for;
-  alternatives.push_back({"--no-header", "it is a record"});
+  alternatives.push_back(
+      {is_short ? "--no-header --on-missing empty" : "--no-header",
+       "it is a record"});
   return absl::InvalidArgumentError(
       absl::StrCat("line ", rows[0].line, ": ",
                    Ambiguity(rows[0].Text(dialect), alternatives)));

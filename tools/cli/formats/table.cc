@@ -102,8 +102,9 @@ class TableReader final : public RecordReader {
       }
       mutable_reading().decoded_escapes = rows_.decoded_escapes();
       if (row_.cells == header_cells_) {
-        return Refuse({{"--header", "it is a record"},
-                       {"the files apart", "several were joined"}});
+        return Refuse({{"--header", "only the first such row is a header"},
+                       {"each file by itself", "several were joined"}},
+                      "the header comes again");
       }
       if (row_.cells.size() > names_.size())
         COPPICE_RETURN_IF_ERROR(FitLongRow());
@@ -162,6 +163,11 @@ class TableReader final : public RecordReader {
       const size_t width = std::min(row.cells.size(), limit);
       if (++rows_by_width[width] > rows_by_width[commonest]) commonest = width;
     }
+    const auto ends_empty = [](const Row& row) {
+      return row.cells.back().empty();
+    };
+    ends_empty_ =
+        2 * std::ranges::count_if(ahead_, ends_empty) > std::ssize(ahead_);
     const size_t uneven = ahead_.size() - rows_by_width[commonest];
     if (uneven > 2 && 20 * uneven > ahead_.size() && !rows_by_width.contains(1))
       is_ragged_ = true;
@@ -302,9 +308,13 @@ class TableReader final : public RecordReader {
         std::ranges::all_of(keys_,
                             [this](size_t i) { return row_.cells[i].empty(); }))
       return "the key is empty";
+    if (dialect().format == Format::kLines && !dialect().format_is_given &&
+        !options_.keep_spaces &&
+        row_.cells[0].find_first_not_of(' ') == std::string::npos)
+      return "the line has only spaces";
     const bool ends_early =
         found < names_.size() ||
-        (found == names_.size() && row_.cells.back().empty());
+        (found == names_.size() && row_.cells.back().empty() && !ends_empty_);
     if (ends_early && dialect().is_delimited() &&
         next_ahead_ == ahead_.size() && input_.added_line_end() &&
         input_.Peek().empty())
@@ -316,6 +326,10 @@ class TableReader final : public RecordReader {
     std::vector<Alternative> alternatives = {
         {"--on-missing empty", "what it lacks is empty"},
         {"--on-missing skip", "such rows are not wanted"}};
+    if (dialect().format == Format::kLines)
+      alternatives[0] = {"--keep-spaces", "they are a key"};
+    if (dialect().format == Format::kTsv && HasSeveralWords(row_.cells[0]))
+      alternatives.push_back({"--format words", "spaces separate cells too"});
     if (row_.line == header_line_)
       alternatives.push_back(
           {absl::StrCat("--skip ", row_.line), "it is a title"});
@@ -363,6 +377,7 @@ class TableReader final : public RecordReader {
 
   // So many rows lack their last cells that this is how the file is written.
   bool is_ragged_ = false;
+  bool ends_empty_ = false;  // Most rows have an empty last cell.
   bool has_header_ = false;
   uint64_t header_line_ = 0;
   std::vector<std::string> header_cells_;
