@@ -154,7 +154,7 @@ def test_lossless_formats(run, name):
 
 @pytest.mark.parametrize("file, data, options, records", [
     ("a.txt", b"oak\nash\n", "--format lines", "ash\t\noak\t\n"),
-    ("a.tsv", b"b\t1\na\t2\nb\t3\n", "", "a\t2\nb\t3\n"),
+    ("a.tsv", b"b\t1\na\t2\nb\t3\n", "--on-repeat last", "a\t2\nb\t3\n"),
     ("a.tab", b"a\t1\tx\nb\t2\ty\n", "--key 3 --value 2", "x\t1\ny\t2\n"),
     ("a.tsv", b"sku\tprice\na\t007\n", "--header", "a\t007\n"),
     ("a.tsv", b"a\tC:\\temp\n", "--no-escapes", "a\tC:\\\\temp\n"),
