@@ -38,6 +38,12 @@ bool CouldBeRow(std::string_view line, const Dialect& dialect) {
           (dialect.max_width > 1 && !IsProse(line, dialect)));
 }
 
+// A table refuses a short row later, but a list would take any line.
+bool ReadsAsRow(std::string_view line, const Dialect& dialect) {
+  return !IsProse(line, dialect) &&
+         (dialect.is_delimited() || CouldBeRow(line, dialect));
+}
+
 // Returns whether a line reads as a comment, even though it could be a row.
 // Programs write tight tables, and people comment the others.
 bool IsRemark(std::string_view line, const Dialect& dialect) {
@@ -118,7 +124,7 @@ absl::StatusOr<bool> CommentFilter::Skip(TextInput& input, Dialect& dialect) {
   const bool is_opening_comment =
       input.comment_lines() < dialect.opening_comments;
   if (mark.empty() || (mark != dialect.comment_mark && !is_opening_comment &&
-                       !IsProse(line, dialect))) {
+                       ReadsAsRow(line, dialect))) {
     kept_marked_row_ = kept_marked_row_ || !mark.empty();
     last_row_line_ = input.line();
     if (first_row_line_ == 0) first_row_line_ = last_row_line_;
