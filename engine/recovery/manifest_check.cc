@@ -38,11 +38,13 @@ std::optional<uint64_t> SealedEnd(const Folder& folder,
 std::optional<FileName> FindProofOfAge(const Folder& folder,
                                        const format::Manifest& manifest,
                                        const std::vector<FileName>& present) {
-  // Earlier releases numbered a load without recording its files first. Their
-  // draft of the next manifest shows that a crash came before the commit.
+  // Earlier releases numbered a load without recording its files first. So
+  // theirs must be whole, and their draft of the next manifest shows that a
+  // crash came before the commit.
+  const bool records_loads =
+      (manifest.features & format::kTimelineFeature) != 0;
   const bool may_have_begun_a_load =
-      (manifest.features & format::kTimelineFeature) == 0 &&
-      folder.handle().InodeOf(kDraftName).ok();
+      !records_loads && folder.handle().InodeOf(kDraftName).ok();
   std::map<uint64_t, uint32_t> segments_of_load;  // By sequence number.
   for (const FileName& file : present) {
     if (file.number < manifest.next_file_number) continue;
@@ -61,6 +63,7 @@ std::optional<FileName> FindProofOfAge(const Folder& folder,
         if (last > SealedEnd(folder, manifest).value_or(last)) return file;
         break;
       case format::Origin::kLoad:
+        if (records_loads) return file;
         if (++segments_of_load[last] == lineage.load_segments &&
             !may_have_begun_a_load) {
           return file;

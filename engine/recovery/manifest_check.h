@@ -6,9 +6,10 @@
 //
 // A manifest is outdated if it knows nothing of a file that no crash could have
 // left: a log that has begun, a merge of writes that it has not seen flushed, a
-// flush of writes that follow its sealed logs, or a whole load with a sequence
-// number. A load gets that only once a manifest has recorded its files'
-// numbers.
+// flush of writes that follow its sealed logs, or a load's segment with a
+// sequence number. A load gets that only once a manifest has recorded its
+// files' numbers. One segment is enough, since the others may have gone with a
+// keyspace that was dropped.
 
 #ifndef COPPICE_ENGINE_RECOVERY_MANIFEST_CHECK_H_
 #define COPPICE_ENGINE_RECOVERY_MANIFEST_CHECK_H_

@@ -41,6 +41,13 @@ class OlderManifest : public StoreTest {
           for (const char* name : {"", "one", "two"})
             Must(Must(loader.In(name)).Add("k", name));
           return loader.Commit();
+        },
+        [&] {
+          BulkLoader loader = Must(db_->NewBulkLoader());
+          for (const char* name : {"kept", "dropped"})
+            Must(Must(loader.In(name)).Add("k", name));
+          Must(loader.Commit());
+          return db_->DropKeyspace("dropped");
         }};
     if (number / 2 >= std::size(changes)) return false;
     db_.reset();
