@@ -1,5 +1,6 @@
 #include "engine/maintenance/maintenance.h"
 
+#include <algorithm>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -15,6 +16,13 @@ bool IsSetAsideName(std::string_view name) {
   return name.starts_with(kPrefix) && name != kPrefix &&
          name.find_first_not_of("0123456789", kPrefix.size()) ==
              std::string_view::npos;
+}
+
+// Returns whether a name in the store's folder is that of a log, a segment or
+// what has been set aside.
+bool MayHoldWrites(std::string_view name) {
+  const auto file = FileName::Parse(name);
+  return file ? file->role != FileRole::kSpill : IsSetAsideName(name);
 }
 
 // As in the store's own folder, what Coppice did not put there stays.
@@ -69,7 +77,10 @@ absl::StatusOr<bool> DestroyStoreIfEmpty(const Folder& folder) {
   COPPICE_ASSIGN_OR_RETURN(const format::Manifest manifest,
                            folder.ReadManifest());
   COPPICE_RETURN_IF_ERROR(CheckManifestMatchesFiles(folder, manifest));
-  if (!FilesOf(manifest).empty()) return false;
+  COPPICE_ASSIGN_OR_RETURN(const auto names, folder.handle().List());
+  if (!FilesOf(manifest).empty() || !manifest.keyspaces.empty() ||
+      manifest.indexed_fields != 0 || std::ranges::any_of(names, MayHoldWrites))
+    return false;
   COPPICE_RETURN_IF_ERROR(RemoveStoreFiles(folder));
   return true;
 }

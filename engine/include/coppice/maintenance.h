@@ -78,10 +78,11 @@ COPPICE_EXPORT absl::StatusOr<RepairReport> Repair(
 // writing. A crash leaves a damaged store, so run it again.
 COPPICE_EXPORT absl::Status Destroy(const std::filesystem::path& dir);
 
-// Deletes a store's files unless there is a log or a segment among them, and
-// returns whether it did. The folder stays. It takes back a store that was
-// created in vain, without the risk of losing what another process has written
-// to it since. It returns Unavailable while the store is open for writing.
+// Deletes a store unless it has a log, a segment, a named keyspace, a substring
+// index or files set aside, and returns whether it did. The folder stays. It
+// undoes the creation of a store without the risk of losing what another
+// process has written to it since. It returns Unavailable while the store is
+// open for writing.
 COPPICE_EXPORT absl::StatusOr<bool> DestroyIfEmpty(
     const std::filesystem::path& dir);
 

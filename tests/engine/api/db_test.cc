@@ -1,5 +1,8 @@
 // The public interface, call by call.
 
+#include <fstream>
+#include <functional>
+
 #include "format/base/limits.h"
 #include "tests/support/testing.h"
 
@@ -133,6 +136,22 @@ TEST_F(Db, DestroyIfEmptySparesAStoreThatWasWritten) {
   }
   Reopen();
   EXPECT_EQ(Must(db_->Get("k")), "v");
+}
+
+TEST_F(Db, DestroyIfEmptySparesWhatIsNotARecordOfTheStore) {
+  const std::function<void()> additions[] = {
+      [&] { Must(db_->OpenKeyspace("users")); },
+      [&] { Must(db_->SetSubstringIndex({.keys = true})); },
+      [&] { std::filesystem::create_directory(dir_ / "set-aside-1"); },
+      [&] { std::ofstream(dir_ / "000007.seg") << "in no manifest"; }};
+  for (const auto& add : additions) {
+    SCOPED_TRACE(&add - additions);
+    add();
+    db_.reset();
+    EXPECT_FALSE(Must(DestroyIfEmpty(dir_)));
+    std::filesystem::remove_all(dir_);
+    Reopen();
+  }
 }
 
 TEST_F(Db, ClosedStoreRefusesEverything) {
