@@ -89,6 +89,35 @@ absl::StatusOr<bool> HoldsWritesAfter(const Folder& folder, uint64_t store_id,
   return (*segment)->footer().lineage.last_sequence > sequence;
 }
 
+// If a crash came while a load was being stamped with a number after
+// `sequence`, returns the orphans that tell a repair that it was not committed.
+// One unstamped segment will do. If there is none, the last stamp was torn, and
+// it is among the segments that cannot be opened.
+std::set<FileName> FindProofOfUnfinishedLoad(const Folder& folder,
+                                             uint64_t store_id,
+                                             const std::set<FileName>& orphans,
+                                             uint64_t sequence) {
+  uint32_t stamped = 0;
+  uint32_t total = 0;
+  std::set<FileName> unreadable;
+  for (const FileName& file : orphans) {  // In the order of stamping.
+    if (file.role != FileRole::kSegment) continue;
+    const auto segment = Segment::Open(folder, store_id, file);
+    if (!segment.ok()) {
+      if (stamped < total) unreadable.insert(file);
+      continue;
+    }
+    const format::Lineage& lineage = (*segment)->footer().lineage;
+    if (lineage.origin != format::Origin::kLoad) continue;
+    if (lineage.last_sequence == 0 && stamped < total) return {file};
+    if (lineage.last_sequence > sequence) {
+      ++stamped;
+      total = lineage.load_segments;
+    }
+  }
+  return stamped < total ? unreadable : std::set<FileName>();
+}
+
 // Deals with what a crash has left: it removes the orphans, once those with
 // writes that were not recovered have been set aside, with any such logs. On a
 // full disk those stay for the catalog to deal with.
@@ -99,28 +128,32 @@ absl::Status CleanUp(const Folder& folder, const std::vector<FileName>& present,
   COPPICE_RETURN_IF_ERROR(folder.handle().Sync());
   const std::vector<FileName>& logs = out.torn_tail.logs_with_batches;
   std::set<FileName> dropped(logs.begin(), logs.end());
-  std::vector<FileName> dropped_orphans;
-  // A load is stamped from its first segment on. Its unstamped ones must go
-  // last, since they tell a repair that the others were never committed.
-  std::vector<FileName> later_orphans;
-  for (const FileName& file : FindOrphans(folder, out.manifest, present)) {
+  const uint64_t store_id = out.manifest.store_id;
+  const std::set<FileName> orphans = FindOrphans(folder, out.manifest, present);
+  std::set<FileName> dropped_orphans;
+  for (const FileName& file : orphans) {
     COPPICE_ASSIGN_OR_RETURN(
         const bool has_writes,
-        HoldsWritesAfter(folder, out.manifest.store_id, file, last_sequence));
-    if (has_writes) {
-      dropped.insert(dropped_orphans.emplace_back(file));
-    } else if (dropped_orphans.empty()) {
+        HoldsWritesAfter(folder, store_id, file, last_sequence));
+    if (has_writes) dropped_orphans.insert(file);
+  }
+  dropped.insert(dropped_orphans.begin(), dropped_orphans.end());
+  // These must outlast the load's stamped segments. All else goes first, to
+  // make room for setting aside.
+  const std::set<FileName> proof =
+      dropped_orphans.empty()
+          ? std::set<FileName>()
+          : FindProofOfUnfinishedLoad(folder, store_id, orphans, last_sequence);
+  for (const FileName& file : orphans) {
+    if (!dropped_orphans.contains(file) && !proof.contains(file))
       folder.Discard(file);
-    } else {
-      later_orphans.push_back(file);
-    }
   }
   out.dropped_writes = std::make_unique<DroppedWrites>(std::move(dropped));
   const absl::Status kept = out.dropped_writes->Keep(folder);
   if (!kept.ok()) return IgnoreFullDisk(kept);
   for (const FileName& file : dropped_orphans) folder.Discard(file);
-  if (!later_orphans.empty()) COPPICE_RETURN_IF_ERROR(folder.handle().Sync());
-  for (const FileName& file : later_orphans) folder.Discard(file);
+  if (!proof.empty()) COPPICE_RETURN_IF_ERROR(folder.handle().Sync());
+  for (const FileName& file : proof) folder.Discard(file);
   return absl::OkStatus();
 }
 

@@ -103,9 +103,9 @@ format::Operation BulkLoad::RecordOf(std::string_view key,
   const ExpiryCode code = StoreClock::CodeOf(expiry);
   if (code == format::kNever) return {.key = key, .value = value};
   // Records that are the same must not differ by when they were added.
-  if (!lives_start_ || sort_->on_repeat() != OnRepeat::kRefuseDifferent)
-    lives_start_ = store_->clock().Read();
-  return ExpiringPut(key, value, code, *lives_start_);
+  if (!start_of_lives_ || sort_->on_repeat() != OnRepeat::kRefuseDifferent)
+    start_of_lives_ = store_->clock().Read();
+  return ExpiringPut(key, value, code, *start_of_lives_);
 }
 
 absl::StatusOr<std::vector<RunPtr>> BulkLoad::WriteAndIngest() {
@@ -152,12 +152,11 @@ absl::StatusOr<BulkLoad::Plan> BulkLoad::MakePlan() const {
     KeyspaceRuns& keyspace = plan.keyspaces[number];
     const bool exists = view->Find(keyspace.name.id) != nullptr;
     (exists ? plan.existing : plan.created).push_back(keyspace.name);
-    const bool is_passed_over = keyspace.name.is_default() &&
-                                plan.keyspaces.size() > 1 &&
-                                !sort_->HasRecordsOf(number);
-    if (is_passed_over ||
-        (more_indexed_fields_ & ~keyspace.indexed_fields) == 0)
-      continue;
+    const bool is_unused_default = keyspace.name.is_default() &&
+                                   plan.keyspaces.size() > 1 &&
+                                   !sort_->HasRecordsOf(number);
+    // An index that has the fields now may lose them before the commit.
+    if (is_unused_default || more_indexed_fields_ == 0) continue;
     keyspace.indexed_fields |= more_indexed_fields_;
     plan.indexed.push_back(keyspace.name.id);
   }

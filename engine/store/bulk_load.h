@@ -34,7 +34,7 @@ class BulkLoad {
            const format::KeyspaceName& own);
   ~BulkLoad() { End(); }
 
-  // Keyspaces go by the numbers of LoadKeyspaces.
+  // Add() takes a number that NumberOf() has returned, or LoadKeyspaces::kOwn.
   absl::StatusOr<size_t> NumberOf(std::string_view keyspace);
   absl::Status Add(size_t keyspace, std::string_view key,
                    std::string_view value, Expiry expiry);
@@ -54,7 +54,7 @@ class BulkLoad {
     std::vector<KeyspaceRuns> keyspaces;  // All of the load's, by number.
     std::vector<format::KeyspaceName> existing;
     std::vector<format::KeyspaceName> created;  // By rising id.
-    std::vector<format::KeyspaceId> indexed;    // Their indexes gain a field.
+    std::vector<format::KeyspaceId> indexed;    // Their indexes are extended.
   };
 
   absl::Status CheckUsable() const;
@@ -74,7 +74,8 @@ class BulkLoad {
   LoadKeyspaces keyspaces_;
   std::unique_ptr<LoadSort> sort_;  // It is null once the load has ended.
   format::IndexedFields more_indexed_fields_ = 0;
-  std::optional<format::UnixMillis> lives_start_;
+  // The time from which the life of the last expiring record was counted.
+  std::optional<format::UnixMillis> start_of_lives_;
   uint64_t committed_keys_ = 0;
 };
 

@@ -58,11 +58,12 @@ class COPPICE_EXPORT BulkLoader {
   absl::Status Add(std::string_view key, std::string_view value);
 
   // The same, for a record that expires. Its life starts now, and not at the
-  // commit. If its deadline has come, the load deletes the key.
+  // commit; but see kRefuseDifferent. If its deadline has come, the load
+  // deletes the key.
   absl::Status AddExpiring(std::string_view key, std::string_view value,
                            Expiry expiry);
 
-  // Returns the same two calls for the keyspace of this name, or for the
+  // Returns a scope that adds records to the keyspace of this name, or to the
   // default one if the name is empty:
   //
   //   loader.In("users")->Add("ann", "1");
@@ -72,16 +73,17 @@ class COPPICE_EXPORT BulkLoader {
   // FailedPrecondition.
   absl::StatusOr<LoadScope> In(std::string_view keyspace);
 
-  // Sends the records of this loader's own Add() calls, earlier ones included,
-  // to another keyspace, which is named as for In(). It is for input that tells
-  // only later where they belong. It is InvalidArgument if In() has added that
-  // keyspace to the load.
+  // Puts another keyspace, which is named as for In(), in the place of the
+  // loader's own. It gets all records of Add(), earlier ones included, and of
+  // any scope that In() has already returned for the loader's own keyspace. It
+  // is for input that tells only later where they belong. It is InvalidArgument
+  // if In() has added that other keyspace to the load.
   absl::Status Redirect(std::string_view keyspace);
 
   // Makes the commit add `more` to the substring index of each of the load's
   // keyspaces, which spares DB::SetSubstringIndex() rewriting the records.
-  // Compactions index the older ones. A load that is only for named keyspaces
-  // leaves the default one alone.
+  // Compactions index the older ones. A load that has named keyspaces leaves
+  // the default one alone, unless it has records for it.
   absl::Status ExtendSubstringIndex(SubstringIndex more);
 
   // Writes the records as new runs, and makes those durable and visible. Its

@@ -1,8 +1,10 @@
 // Bulk loads into several keyspaces, and their repeated keys.
 
+#include <algorithm>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -17,6 +19,18 @@
 
 namespace coppice::test {
 namespace {
+
+using Fault = SimulatedDisk::Fault;
+
+// Returns how many segments and spills the store's manifest does not name.
+size_t CountOrphans(SimulatedDisk& disk) {
+  const auto folder = Must(engine::Folder::Open(disk, "/db"));
+  const auto named = engine::FilesOf(Must(folder.ReadManifest()));
+  return std::ranges::count_if(
+      Must(folder.ListFiles()), [&](const engine::FileName& file) {
+        return file.role != engine::FileRole::kLog && !named.contains(file);
+      });
+}
 
 bool HasPartlyStampedLoad(SimulatedDisk& disk) {
   const auto folder = Must(engine::Folder::Open(disk, "/db"));
@@ -68,6 +82,22 @@ class Loads : public StoreTest {
     return loader.Commit();
   }
 
+  // Commits, and calls `meanwhile` as another thread once the commit has begun
+  // to write segments.
+  absl::Status CommitBeside(BulkLoader& loader,
+                            std::function<void()> meanwhile) {
+    disk_.before_call = [&](std::string_view call, const engine::Path& path) {
+      if (call == "create" && path.extension() == ".seg" && meanwhile) {
+        std::exchange(meanwhile, nullptr)();
+      }
+      return Fault::kNone;
+    };
+    absl::Status committed = loader.Commit();
+    disk_.before_call = nullptr;
+    Require(meanwhile == nullptr, "no segment was written");
+    return committed;
+  }
+
   Tables Contents() { return Must(ReadTables(*db_)); }
 
   Tables RepairWithoutManifest(SimulatedDisk& disk) const {
@@ -92,13 +122,13 @@ TEST_F(Loads, IntoSeveralKeyspacesShowAllAtOnce) {
 
   bool is_looking = false;
   disk_.before_call = [&](std::string_view, const engine::Path&) {
-    if (std::exchange(is_looking, true)) return SimulatedDisk::Fault::kNone;
+    if (std::exchange(is_looking, true)) return Fault::kNone;
     const engine::LockOrder::FreshScope as_another_thread;
     EXPECT_OK(follower->Refresh());
     for (const Tables& seen : {Contents(), Must(ReadTables(*follower))})
       EXPECT_TRUE(seen == before || seen == after);
     is_looking = false;
-    return SimulatedDisk::Fault::kNone;
+    return Fault::kNone;
   };
   ASSERT_OK(loader.Commit());
   disk_.before_call = nullptr;
@@ -149,6 +179,54 @@ TEST_F(Loads, CanBeRedirectedAfterTheirRecords) {
                                 {"taken", {}}}));
 }
 
+TEST_F(Loads, RedirectAlsoTheRecordsThatNamedTheirOwnKeyspace) {
+  BulkLoader loader = Must(Must(db_->OpenKeyspace("own")).NewBulkLoader());
+  const LoadScope own = Must(loader.In("own"));
+  ASSERT_OK(own.Add("a", "1"));
+  ASSERT_OK(loader.Redirect("late"));
+  ASSERT_OK(own.Add("b", "2"));
+  ASSERT_OK(loader.Commit());
+  EXPECT_EQ(
+      Contents(),
+      (Tables{{"", {}}, {"own", {}}, {"late", {{"a", {"1"}}, {"b", {"2"}}}}}));
+}
+
+TEST_F(Loads, ReplaceWhatIsWrittenDuringTheirCommit) {
+  const Keyspace old = Must(db_->OpenKeyspace("old"));
+  Must(db_->OpenKeyspace("other"));
+  Tables expected = {{"", {}}, {"old", {{"beside", {"put"}}}}};
+  BulkLoader loader = NewLoader();
+  for (const char* name : {"old", "new"})
+    Fill(loader, name, {{"k", "loaded"}}, expected);
+  ASSERT_OK(CommitBeside(loader, [&] {
+    for (const char* key : {"k", "beside"}) Must(old.Put(key, "put"));
+    Must(db_->DropKeyspace("other"));
+  }));
+  EXPECT_EQ(Contents(), expected);
+  EXPECT_EQ(Must(ReadTables(*OpenToRead())), expected);
+}
+
+TEST_F(Loads, LeaveNothingIfAKeyspaceIsDroppedDuringTheirCommit) {
+  Must(db_->OpenKeyspace("old"));
+  BulkLoader loader = NewLoader();
+  for (const char* name : {"", "new", "old"})
+    ASSERT_OK(Must(loader.In(name)).Add("k", name));
+  EXPECT_TRUE(
+      IsError(CommitBeside(loader, [&] { Must(db_->DropKeyspace("old")); }),
+              Code::kFailedPrecondition, "dropped"));
+  EXPECT_EQ(Contents(), EmptyStore());
+  EXPECT_EQ(CountOrphans(disk_), 0);
+}
+
+TEST_F(Loads, ExtendAnIndexThatIsRemovedDuringTheirCommit) {
+  ASSERT_OK(db_->SetSubstringIndex({.keys = true}));
+  BulkLoader loader = NewLoader();
+  ASSERT_OK(loader.ExtendSubstringIndex({.keys = true}));
+  ASSERT_OK(loader.Add("k", "v"));
+  ASSERT_OK(CommitBeside(loader, [&] { Must(db_->SetSubstringIndex({})); }));
+  EXPECT_TRUE(Must(db_->GetStats()).substring_index.keys);
+}
+
 TEST_F(Loads, ExtendTheIndexesOfTheirKeyspacesInTheSameCommit) {
   const Keyspace old = Must(db_->OpenKeyspace("old"));
   ASSERT_OK(old.SetSubstringIndex({.keys = true}));
@@ -177,7 +255,7 @@ TEST_F(Loads, SpillNoMoreForTheMostKeyspacesThanForOne) {
   int spills = 0;
   disk_.before_call = [&](std::string_view call, const engine::Path& path) {
     if (call == "create" && path.extension() == ".spill") ++spills;
-    return SimulatedDisk::Fault::kNone;
+    return Fault::kNone;
   };
   Tables expected = EmptyStore();
   const auto spills_for = [&](size_t keyspaces) {
@@ -294,7 +372,7 @@ TEST_F(Loads, AreRepairedWholeOrNotAtAllWithoutAManifest) {
   const auto cut_at_each_step = [&cuts](SimulatedDisk& disk) {
     disk.before_call = [&](std::string_view, const engine::Path&) {
       cuts.push_back(disk.AfterPowerCut(cuts.size()));
-      return SimulatedDisk::Fault::kNone;
+      return Fault::kNone;
     };
   };
   cut_at_each_step(disk_);
@@ -324,6 +402,80 @@ TEST_F(Loads, AreRepairedWholeOrNotAtAllWithoutAManifest) {
   ASSERT_OK(db_->DropKeyspace("new"));
   after.erase("new");
   EXPECT_EQ(RepairWithoutManifest(*disk_.AfterKill()), after);
+}
+
+TEST_F(Loads, ThatMeetAFailedCallAreRepairedWholeOrNotAtAll) {
+  settings_.options.compression = Compression::kNone;
+  ASSERT_OK(Must(db_->OpenKeyspace("old")).Put("k", "v", {.sync = true}));
+  const Tables before = Contents();
+  for (const Fault fault :
+       {Fault::kNoSpace, Fault::kIoError, Fault::kLateError}) {
+    // It ends once a commit has made too few calls to meet the fault.
+    for (int failing = 0, calls = 0; failing <= calls; ++failing) {
+      SCOPED_TRACE(absl::StrCat(static_cast<int>(fault), " at ", failing));
+      const auto disk = disk_.AfterKill();
+      engine::Settings settings = settings_;
+      settings.file_system = disk.get();
+      const auto db = Open("/db", settings);
+      Tables after = before;
+      BulkLoader loader = Must(db->NewBulkLoader());
+      for (const char* name : {"new", "old"})
+        Fill(loader, name, {{"k", "loaded"}}, after);
+
+      // A disk that is full stays so.
+      calls = 0;
+      disk->before_call = [&](std::string_view, const engine::Path&) {
+        const int call = calls++;
+        return call == failing || (call > failing && fault == Fault::kNoSpace)
+                   ? fault
+                   : Fault::kNone;
+      };
+      Tables expected = loader.Commit().ok() ? after : before;
+      disk->before_call = nullptr;
+      ASSERT_EQ(Must(ReadTables(*db)), expected);
+      const Tables repaired = RepairWithoutManifest(*disk->AfterKill());
+      ASSERT_TRUE(repaired == before || repaired == after);
+
+      // This takes the id and the sequence number of a load that has failed.
+      ASSERT_OK(Must(db->OpenKeyspace("next")).Put("k", "", {.sync = true}));
+      expected["next"]["k"] = {""};
+      // The other faults may hit a removal, or hide that a file was created.
+      if (fault == Fault::kNoSpace) {
+        ASSERT_EQ(CountOrphans(*disk), 0);
+      }
+      const auto cut = disk->AfterPowerCut(failing);
+      ASSERT_EQ(Must(ReadTables(*OpenToRead("/db", cut.get()))), expected);
+      ASSERT_EQ(RepairWithoutManifest(*cut), expected);
+    }
+  }
+}
+
+// Setting the stamped segments aside takes room, which the rest may be using.
+TEST_F(Loads, ThatWereKilledGiveTheirRoomBackOnAFullDisk) {
+  BulkLoader loader = NewLoader();
+  for (const char* name : {"a", "b", "c", "d", "e"})
+    ASSERT_OK(Must(loader.In(name)).Add("k", name));
+  std::unique_ptr<SimulatedDisk> killed;
+  disk_.before_call = [&](std::string_view call, const engine::Path&) {
+    if (killed != nullptr || call != "sync") return Fault::kNone;
+    killed = disk_.AfterKill();
+    if (!HasPartlyStampedLoad(*killed)) killed = nullptr;
+    return Fault::kNone;
+  };
+  ASSERT_OK(loader.Commit());
+  disk_.before_call = nullptr;
+  ASSERT_NE(killed, nullptr);
+  killed->SetFile("/db/000900.seg", "left by a merge");
+  killed->SetFile("/db/000901.spill", "left by another load");
+
+  killed->before_call = [](auto, auto&) { return Fault::kNoSpace; };
+  Open("/db", TinySettings(*killed));
+  killed->before_call = nullptr;
+  // The stamped segment stays, and one that shows it to be uncommitted.
+  EXPECT_EQ(CountOrphans(*killed), 2);
+  EXPECT_EQ(RepairWithoutManifest(*killed->AfterKill()), EmptyStore());
+  Open("/db", TinySettings(*killed));
+  EXPECT_EQ(CountOrphans(*killed), 0);
 }
 
 TEST_F(Loads, CreateKeyspacesBesideOtherThreadsThatDo) {
