@@ -25,6 +25,13 @@ inline absl::StatusOr<WriteOptions> WriteOptionsOf(unsigned flags) {
   return WriteOptions{.sync = (flags & COPPICE_SYNC) != 0};
 }
 
+inline absl::StatusOr<SubstringIndex> SubstringIndexOf(unsigned flags) {
+  COPPICE_RETURN_IF_ERROR(
+      CheckFlags(flags, COPPICE_INDEX_KEYS | COPPICE_INDEX_VALUES));
+  return SubstringIndex{.keys = (flags & COPPICE_INDEX_KEYS) != 0,
+                        .values = (flags & COPPICE_INDEX_VALUES) != 0};
+}
+
 inline absl::StatusOr<Expiry> ExpiryFrom(coppice_expiry expiry) {
   const std::chrono::milliseconds span(expiry.milliseconds);
   switch (expiry.kind) {

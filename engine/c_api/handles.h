@@ -70,8 +70,8 @@ struct coppice_txn {
 
 struct coppice_loader {
   coppice::BulkLoader loader;
-  std::optional<coppice::LoadScope> scope =
-      {};  // Unless it is the loader's own.
+  // Where records go. If it is empty, that is the loader's own keyspace.
+  std::optional<coppice::LoadScope> scope = {};
 };
 
 struct coppice_pattern {

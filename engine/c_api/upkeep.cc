@@ -117,13 +117,10 @@ coppice_error* coppice_stat(const coppice_db* db, int stat, uint64_t* value) {
 
 coppice_error* coppice_set_substring_index(coppice_db* db, unsigned flags) {
   return Call({{"db", db}}, [&] {
-    COPPICE_RETURN_IF_ERROR(
-        CheckFlags(flags, COPPICE_INDEX_KEYS | COPPICE_INDEX_VALUES));
-    return db->With([flags](auto& target) {
-      return target.SetSubstringIndex(
-          {.keys = (flags & COPPICE_INDEX_KEYS) != 0,
-           .values = (flags & COPPICE_INDEX_VALUES) != 0});
-    });
+    COPPICE_ASSIGN_OR_RETURN(const SubstringIndex index,
+                             SubstringIndexOf(flags));
+    return db->With(
+        [index](auto& target) { return target.SetSubstringIndex(index); });
   });
 }
 

@@ -150,6 +150,21 @@ coppice_error* coppice_loader_set_keyspace(coppice_loader* loader,
   });
 }
 
+coppice_error* coppice_loader_redirect(coppice_loader* loader, const void* name,
+                                       size_t name_size) {
+  return Call({{"loader", loader}, {"name", name, name_size}},
+              [&] { return loader->loader.Redirect(View(name, name_size)); });
+}
+
+coppice_error* coppice_loader_extend_substring_index(coppice_loader* loader,
+                                                     unsigned flags) {
+  return Call({{"loader", loader}}, [&] {
+    COPPICE_ASSIGN_OR_RETURN(const SubstringIndex more,
+                             SubstringIndexOf(flags));
+    return loader->loader.ExtendSubstringIndex(more);
+  });
+}
+
 coppice_error* coppice_loader_add(coppice_loader* loader, const void* key,
                                   size_t key_size, const void* value,
                                   size_t value_size) {
@@ -177,6 +192,10 @@ coppice_error* coppice_loader_add_expiring(coppice_loader* loader,
 
 coppice_error* coppice_loader_commit(coppice_loader* loader) {
   return Call({{"loader", loader}}, [&] { return loader->loader.Commit(); });
+}
+
+uint64_t coppice_loader_committed_keys(const coppice_loader* loader) {
+  return loader == nullptr ? 0 : loader->loader.committed_keys();
 }
 
 }  // extern "C"

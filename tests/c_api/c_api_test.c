@@ -510,6 +510,33 @@ static void TestLoadsOfSeveralKeyspaces(void) {
   OK(coppice_close(db));
 }
 
+static void TestARedirectedAndIndexedLoad(void) {
+  coppice_db* db = NULL;
+  coppice_db* late = NULL;
+  coppice_loader* loader = NULL;
+  uint64_t index = 0;
+  OK(coppice_open("redirected", NULL, &db));
+  OK(coppice_loader_new(db, &loader));
+  OK(coppice_loader_add(loader, BYTES("k"), BYTES("first")));
+  OK(coppice_loader_redirect(loader, BYTES("late")));
+  OK(coppice_loader_add(loader, BYTES("k"), BYTES("last")));
+  FAILS(coppice_loader_extend_substring_index(loader, 4),
+        COPPICE_INVALID_ARGUMENT, "flag");
+  OK(coppice_loader_extend_substring_index(loader, COPPICE_INDEX_VALUES));
+  CHECK(coppice_loader_committed_keys(loader) == 0);
+  OK(coppice_loader_commit(loader));
+  CHECK(coppice_loader_committed_keys(loader) == 1);
+  CHECK(coppice_loader_committed_keys(NULL) == 0);
+  coppice_loader_free(loader);
+  SAME(Keys(coppice_db_reader(db), NULL), "");
+  OK(coppice_keyspace_open(db, BYTES("late"), 0, &late));
+  SAME(Get(coppice_db_reader(late), "k"), "last");
+  OK(coppice_stat(late, COPPICE_STAT_SUBSTRING_INDEX, &index));
+  CHECK(index == COPPICE_INDEX_VALUES);
+  OK(coppice_close(late));
+  OK(coppice_close(db));
+}
+
 static int64_t ReadClock(void* now) { return *(const int64_t*)now; }
 
 static void AppendName(void* names, const char* name, size_t size) {
@@ -697,6 +724,7 @@ int main(int argc, char** argv) {
   TestTransactions();
   TestUpdatesInATransaction();
   TestLoadsOfSeveralKeyspaces();
+  TestARedirectedAndIndexedLoad();
   TestKeyspacesAndDeadlines();
   TestBackupsAndRepair();
   TestNearestAndSubstringIndex();

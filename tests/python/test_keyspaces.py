@@ -88,3 +88,12 @@ def test_a_load_keeps_or_refuses_repeats_as_it_is_told(db):
     assert users.load(different) == 1 and users["k"] == b"2"
     assert users.load(different, on_repeat="first") == 1 and users["k"] == b"1"
     assert users.load(same, on_repeat="error_if_different", ttl=60) == 1 and users["k"] == b"3"
+
+
+def test_a_load_adds_to_the_substring_indexes_of_its_keyspaces(db):
+    db.keyspace("users").load({"ann": "admin"}, index_keys=True)
+    db.load_keyspaces({"users": {}, "orders": {"7": "pears"}}, index_values=True)
+    stats = db.stats()
+    assert not stats.keys_indexed and not stats.values_indexed
+    assert {name: (own.keys_indexed, own.values_indexed) for name, own in stats.keyspaces.items()
+            } == {b"users": (True, True), b"orders": (False, True)}

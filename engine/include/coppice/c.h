@@ -303,6 +303,16 @@ COPPICE_EXPORT coppice_error* coppice_loader_set_on_repeat(
  * is the default one's. After an error they go where they went before. */
 COPPICE_EXPORT coppice_error* coppice_loader_set_keyspace(
     coppice_loader* loader, const void* name, size_t name_size);
+/* Puts the keyspace of this name in the place of the loader's own, for earlier
+ * records too, as BulkLoader::Redirect() does. */
+COPPICE_EXPORT coppice_error* coppice_loader_redirect(coppice_loader* loader,
+                                                      const void* name,
+                                                      size_t name_size);
+/* Makes the commit add to the substring indexes of the load's keyspaces, as
+ * BulkLoader::ExtendSubstringIndex() does. The flags are those of
+ * coppice_set_substring_index(). */
+COPPICE_EXPORT coppice_error* coppice_loader_extend_substring_index(
+    coppice_loader* loader, unsigned flags);
 
 /* Copies a record into the load. */
 COPPICE_EXPORT coppice_error* coppice_loader_add(coppice_loader* loader,
@@ -318,6 +328,10 @@ COPPICE_EXPORT coppice_error* coppice_loader_add_expiring(
 /* Applies the load as one durable write, as BulkLoader::Commit() does. The
  * loader must still be freed. */
 COPPICE_EXPORT coppice_error* coppice_loader_commit(coppice_loader* loader);
+/* Returns how many distinct keys the commit wrote in all keyspaces, or zero if
+ * it has not succeeded. */
+COPPICE_EXPORT uint64_t
+coppice_loader_committed_keys(const coppice_loader* loader);
 
 /* ---- Transactions ---- */
 

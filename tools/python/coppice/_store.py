@@ -94,7 +94,8 @@ class Store(Writer):
 
     def load_keyspaces(self, parts: Mapping[Any, Pairs] | Iterable[tuple[Data, Pairs]], *,
                        ttl: Life | None = None, expires_at: Deadline | None = None,
-                       on_repeat: OnRepeat = "last") -> int:
+                       on_repeat: OnRepeat = "last", index_keys: bool = False,
+                       index_values: bool = False) -> int:
         """Does load() for several keyspaces as one atomic write, and returns the number of keys.
 
         `parts` maps each keyspace's name to its pairs, or yields (name, pairs), in which a name may
@@ -103,7 +104,7 @@ class Store(Writer):
         """
         try:
             return self._load(parts.items() if isinstance(parts, Mapping) else parts, ttl,
-                              expires_at, on_repeat)
+                              expires_at, on_repeat, index_keys, index_values)
         finally:
             self._names.note_change()
 

@@ -203,7 +203,8 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
         return Snapshot(native.snapshot_in(keyspace) if keyspace else native, self, keyspaces)
 
     def load(self, pairs: Pairs, *, ttl: Life | None = None, expires_at: Deadline | None = None,
-             on_repeat: OnRepeat = "last") -> int:
+             on_repeat: OnRepeat = "last", index_keys: bool = False,
+             index_values: bool = False) -> int:
         """Bulk loads (key, value) pairs or a mapping, and returns the number of distinct keys.
 
         The pairs may be in any order, and there may be any number of them: what exceeds the memory
@@ -216,8 +217,12 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
 
         A pair that came from a store, or from its items() or scan(), keeps its deadline. `ttl` and
         `expires_at` are as for put(), and if one is given it applies to every pair instead.
+
+        `index_keys` and `index_values` add to the substring index in the same write, which spares
+        set_substring_index() rewriting the pairs.
         """
-        return self._load([(self._keyspace_name(), pairs)], ttl, expires_at, on_repeat)
+        return self._load([(self._keyspace_name(), pairs)], ttl, expires_at, on_repeat, index_keys,
+                          index_values)
 
     def set_substring_index(self, *, keys: bool = False, values: bool = False) -> None:
         """Chooses what the substring index covers, and returns when it is built or removed.
@@ -229,12 +234,14 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
         self._target.set_substring_index(bool(keys), bool(values))
 
     def _load(self, parts: Iterable[tuple[Data, Pairs]], ttl: Life | None,
-              expires_at: Deadline | None, on_repeat: OnRepeat) -> int:
+              expires_at: Deadline | None, on_repeat: OnRepeat, index_keys: bool,
+              index_values: bool) -> int:
         if on_repeat not in _ON_REPEATS:
             raise InvalidArgumentError(f"on_repeat is {on_repeat!r}, not one of {_ON_REPEATS}")
         return self._target.load(
             ((_native.to_bytes(name), iter(pairs.items() if isinstance(pairs, Mapping) else pairs))
-             for name, pairs in parts), to_expiry(ttl, expires_at), _ON_REPEATS.index(on_repeat))
+             for name, pairs in parts), to_expiry(ttl, expires_at), _ON_REPEATS.index(on_repeat),
+            bool(index_keys), bool(index_values))
 
     def _keyspace_name(self) -> bytes:
         return b""

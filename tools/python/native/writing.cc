@@ -136,9 +136,12 @@ void AddPairs(BulkLoader& loader, std::string_view keyspace, py::handle pairs,
 // pairs.
 template <typename Target>
 uint64_t Load(Target& target, const py::iterator& parts,
-              const ExpiryArgument& expiry, int on_repeat) {
+              const ExpiryArgument& expiry, int on_repeat, bool index_keys,
+              bool index_values) {
   BulkLoader loader = Unwrap(target.NewBulkLoader());
   Unwrap(loader.SetOnRepeat(OnRepeat{on_repeat}));
+  Unwrap(loader.ExtendSubstringIndex(
+      {.keys = index_keys, .values = index_values}));
   while (py::object part = NextOf(parts)) {
     const Bytes keyspace(PyTuple_GetItem(part.ptr(), 0));
     AddPairs(loader, keyspace.view(), PyTuple_GetItem(part.ptr(), 1), expiry);
