@@ -1,4 +1,7 @@
 #include "tests/support/change.h"
+
+#include <algorithm>
+
 #include "absl/status/status.h"
 
 namespace coppice::test {
@@ -34,24 +37,37 @@ absl::Status WriteChanges(DB& db, const Changes& changes,
   return db.Write(batch, options);
 }
 
-absl::Status LoadPuts(DB& db, const Changes& puts, OnRepeat on_repeat) {
+absl::Status LoadPuts(DB& db, const Changes& puts, const LoadStyle& style) {
+  // The changes of the keyspace `own` go through the loader's own calls. Until
+  // they are redirected those are the default keyspace's, so it can have none.
+  const bool redirects =
+      style.redirects && std::ranges::count(puts, "", &Change::keyspace) == 0;
   const std::string own =
-      puts.empty() || puts[0].kind != Change::kPut ? "" : puts[0].keyspace;
+      !puts.empty() && (redirects || puts[0].kind == Change::kPut)
+          ? puts[0].keyspace
+          : "";
   COPPICE_ASSIGN_OR_RETURN(
-      BulkLoader loader,
-      InKeyspace(db, own, [](auto& target) { return target.NewBulkLoader(); }));
-  COPPICE_RETURN_IF_ERROR(loader.SetOnRepeat(on_repeat));
+      BulkLoader loader, InKeyspace(db, redirects ? "" : own, [](auto& target) {
+        return target.NewBulkLoader();
+      }));
+  COPPICE_RETURN_IF_ERROR(loader.SetOnRepeat(style.on_repeat));
+  COPPICE_RETURN_IF_ERROR(loader.ExtendSubstringIndex(style.more_index));
   for (const Change& put : puts) {
-    COPPICE_ASSIGN_OR_RETURN(const LoadScope scope, loader.In(put.keyspace));
-    if (put.kind == Change::kCreateKeyspace) continue;
     const auto add = [&put](auto& target) {
+      if (put.kind == Change::kCreateKeyspace) return absl::OkStatus();
       return put.deadline == Time::max()
                  ? target.Add(put.key, put.value)
                  : target.AddExpiring(put.key, put.value,
                                       Expiry::At(put.deadline));
     };
-    COPPICE_RETURN_IF_ERROR(put.keyspace == own ? add(loader) : add(scope));
+    if (put.keyspace == own) {
+      COPPICE_RETURN_IF_ERROR(add(loader));
+    } else {
+      COPPICE_ASSIGN_OR_RETURN(const LoadScope scope, loader.In(put.keyspace));
+      COPPICE_RETURN_IF_ERROR(add(scope));
+    }
   }
+  if (redirects) COPPICE_RETURN_IF_ERROR(loader.Redirect(own));
   return loader.Commit();
 }
 

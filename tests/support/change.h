@@ -142,9 +142,15 @@ absl::Status AddInKeyspace(const Change& change, DB& db, Target& target) {
 absl::Status WriteChanges(DB& db, const Changes& changes,
                           WriteOptions options = {});
 
+struct LoadStyle {
+  OnRepeat on_repeat = OnRepeat::kKeepLast;
+  SubstringIndex more_index = {};
+  // Whether the first keyspace is named only at the end, by Redirect().
+  bool redirects = false;
+};
+
 // As one load. Before the puts may come the creation of any keyspaces.
-absl::Status LoadPuts(DB& db, const Changes& puts,
-                      OnRepeat on_repeat = OnRepeat::kKeepLast);
+absl::Status LoadPuts(DB& db, const Changes& puts, const LoadStyle& style = {});
 
 }  // namespace coppice::test
 

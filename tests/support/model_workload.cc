@@ -193,7 +193,10 @@ class ModelWorkload {
 
     Changes changes = creations;
     changes.insert(changes.end(), puts.begin(), puts.end());
-    const absl::Status loaded = LoadPuts(*db_, changes, on_repeat);
+    LoadStyle style = {.on_repeat = on_repeat, .redirects = random_.OneIn(2)};
+    if (uses(format::kSubstringIndexFeature) && random_.OneIn(4))
+      style.more_index = {random_.OneIn(2), random_.OneIn(2)};
+    const absl::Status loaded = LoadPuts(*db_, changes, style);
     if (is_refused) {
       Require(absl::IsAlreadyExists(loaded), "a repeat was missed");
       Require(Must(ReadTables(*db_)) == tables_, "a refused load shows");

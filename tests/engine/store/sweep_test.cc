@@ -93,8 +93,8 @@ class Promise {
 //   e  give later puts deadlines        .  move the clock
 //   <  make the clock a day ahead for one read
 //   x  set the substring index    p  put a value that is worth packed LZW
-//   m  bulk load into every keyspace, and two that it creates, one of them
-//   empty
+//   m  bulk load into every keyspace and two new ones, of which one is empty
+//   M  the same, and extend their substring indexes
 constexpr std::string_view kPlainScript =
     "wwswwwfwwtwswlwwwrwiwswwkwwwcwwwywwowrws";
 
@@ -104,7 +104,7 @@ constexpr std::string_view kFeatureScripts[] = {
     "ww+wsewt+w.wfwil-w+wrw.wkpcw-.os", "wel.wx+lwt-+w<sw.rwpfw.c"};
 
 // The first load is also the first use of keyspaces.
-constexpr std::string_view kSeveralKeyspacesScript = "wm+semw-.rw";
+constexpr std::string_view kSeveralKeyspacesScript = "wm+seMw-.rw";
 
 // Takes the steps of a script, and goes on after any error.
 class Workload {
@@ -161,8 +161,8 @@ class Workload {
       Changes puts = DrawPuts(random_, 35);
       for (Change& put : puts) Place(put, promise_.current().rbegin()->first);
       promise_.Write(puts, true, [&] { return LoadPuts(*db_, puts); });
-    } else if (step == 'm') {
-      LoadSeveralKeyspaces();
+    } else if (step == 'm' || step == 'M') {
+      LoadSeveralKeyspaces({.more_index = {.values = step == 'M'}});
     } else if (step == '+' || step == '-') {
       CreateOrDrop(step == '+');
     } else if (step == 'e') {
@@ -189,7 +189,7 @@ class Workload {
     Require(ReadDespiteFaults() == promise_.current(), "a failed write shows");
   }
 
-  void LoadSeveralKeyspaces() {
+  void LoadSeveralKeyspaces(const LoadStyle& style) {
     Tables tables = promise_.current();
     const std::string number = std::to_string(tables.size());
     Changes changes = {{Change::kCreateKeyspace, {}, {}, {}, "empty" + number},
@@ -199,7 +199,8 @@ class Workload {
       Place(put, DrawKeyspace(tables, random_));
       changes.push_back(put);
     }
-    promise_.Write(changes, true, [&] { return LoadPuts(*db_, changes); });
+    promise_.Write(changes, true,
+                   [&] { return LoadPuts(*db_, changes, style); });
   }
 
   // Every key that has a deadline expires, and the next write makes that last.
