@@ -1,4 +1,5 @@
 #include <cstdint>
+#include <optional>
 #include <set>
 #include <string>
 #include <string_view>
@@ -18,39 +19,28 @@ namespace coppice::cli {
 namespace {
 
 // One store's side of a comparison, at one moment.
-class DiffSide {
- public:
-  explicit DiffSide(DB& db) : db_(db), snapshot_(db.GetSnapshot()) {}
-
-  // Starts on a keyspace, or on the default one for the empty name. Returns
-  // whether this store has it. If not, it seems empty.
-  Outcome Start(const std::string& name) {
-    if (name.empty()) {
-      cursor_ = snapshot_.Scan();
-      return true;
-    }
-    const absl::StatusOr<Keyspace> keyspace = db_.OpenKeyspace(name);
-    if (!absl::IsNotFound(keyspace.status()))
-      COPPICE_RETURN_IF_ERROR(keyspace.status());
-    cursor_ = keyspace.ok() ? snapshot_.In(*keyspace).Scan() : Nothing();
-    return keyspace.ok();
+struct DiffSide {
+  // Returns a keyspace, or the default one for the empty name. Returns nothing
+  // if this store lacks it.
+  absl::StatusOr<std::optional<Snapshot>> Find(const std::string& name) const {
+    if (name.empty()) return snapshot;
+    const auto keyspace = db.OpenKeyspace(name, /*create_if_missing=*/false);
+    if (absl::IsNotFound(keyspace.status())) return std::nullopt;
+    COPPICE_RETURN_IF_ERROR(keyspace.status());
+    return snapshot.In(*keyspace);
   }
 
-  Cursor& cursor() { return cursor_; }
+  Cursor Nothing() const { return snapshot.Scan({.to = ""}); }
 
- private:
-  Cursor Nothing() const { return snapshot_.Scan({.to = ""}); }
-
-  DB& db_;
-  const Snapshot snapshot_;
-  Cursor cursor_ = Nothing();
+  DB& db;
+  const Snapshot snapshot = db.GetSnapshot();
 };
 
 class Differ {
  public:
   Differ(DB& old_db, DB& new_db, bool keys_only, uint64_t total_bytes)
-      : old_(old_db),
-        new_(new_db),
+      : old_{old_db},
+        new_{new_db},
         keys_only_(keys_only),
         progress_("comparing", total_bytes, output_.is_file()) {}
 
@@ -64,16 +54,17 @@ class Differ {
 
  private:
   absl::Status Compare(const std::string& keyspace) {
-    COPPICE_ASSIGN_OR_RETURN(const bool in_old, old_.Start(keyspace));
-    COPPICE_ASSIGN_OR_RETURN(const bool in_new, new_.Start(keyspace));
+    COPPICE_ASSIGN_OR_RETURN(const auto in_old, old_.Find(keyspace));
+    COPPICE_ASSIGN_OR_RETURN(const auto in_new, new_.Find(keyspace));
     if (!in_old && !in_new)
       return absl::NotFoundError(
           absl::StrCat("neither store has a keyspace '", keyspace, "'"));
     heading_ = keyspace;
-    if (in_old != in_new) PrintHeading(in_old ? "-@" : "+@");
+    if (!in_old || !in_new) PrintHeading(in_old ? "-@" : "+@");
+    Cursor before = in_old ? in_old->Scan() : old_.Nothing();
+    Cursor after = in_new ? in_new->Scan() : new_.Nothing();
     while (true) {
-      COPPICE_ASSIGN_OR_RETURN(const bool more,
-                               Step(old_.cursor(), new_.cursor()));
+      COPPICE_ASSIGN_OR_RETURN(const bool more, Step(before, after));
       if (!more) return absl::OkStatus();
     }
   }
@@ -136,8 +127,8 @@ class Differ {
     AppendEscaped(output_.text(), cell, output_.escaping());
   }
 
-  DiffSide old_;
-  DiffSide new_;
+  const DiffSide old_;
+  const DiffSide new_;
   const bool keys_only_;
   Output output_;
   Progress progress_;

@@ -70,19 +70,14 @@ absl::StatusOr<Report> KeyspaceReport(DB& db, const KeyspaceStats& stats) {
 Outcome RunStatistics(const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(const auto db,
                            OpenToRead(arguments.store, arguments));
-  COPPICE_ASSIGN_OR_RETURN(const Stats stats, db->GetStats());
   if (arguments.keyspace) {
-    COPPICE_RETURN_IF_ERROR(db->OpenKeyspace(*arguments.keyspace).status());
-    const auto chosen =
-        std::find_if(stats.keyspaces.begin(), stats.keyspaces.end(),
-                     [&](const KeyspaceStats& each) {
-                       return each.name == arguments.keyspace;
-                     });
-    COPPICE_ASSIGN_OR_RETURN(const Report report, KeyspaceReport(*db, *chosen));
+    COPPICE_ASSIGN_OR_RETURN(const auto chosen, ChosenStats(*db, arguments));
+    COPPICE_ASSIGN_OR_RETURN(const Report report, KeyspaceReport(*db, chosen));
     COPPICE_RETURN_IF_ERROR(PrintReport(report, arguments.json));
     return true;
   }
 
+  COPPICE_ASSIGN_OR_RETURN(const Stats stats, db->GetStats());
   COPPICE_ASSIGN_OR_RETURN(const uint64_t keys, db->Count());
   Report report = {{"keys", keys},
                    {"disk_bytes", FolderBytes(arguments.store)},

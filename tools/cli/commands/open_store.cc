@@ -1,5 +1,6 @@
 #include "tools/cli/commands/open_store.h"
 
+#include <algorithm>
 #include <filesystem>
 #include <memory>
 #include <optional>
@@ -170,6 +171,18 @@ Outcome ChangeChosenKeyspace(const Arguments& arguments, IfMissing if_missing,
   return ChangeStore(arguments, if_missing, [&](DB& db) {
     return ChangeKeyspace(db, arguments, if_missing, change);
   });
+}
+
+absl::StatusOr<KeyspaceStats> ChosenStats(DB& db, const Arguments& arguments) {
+  COPPICE_ASSIGN_OR_RETURN(const Stats stats, db.GetStats());
+  if (!arguments.keyspace)
+    return KeyspaceStats{.name = "",
+                         .runs = stats.runs,
+                         .substring_index = stats.substring_index};
+  const auto found = std::ranges::find(stats.keyspaces, *arguments.keyspace,
+                                       &KeyspaceStats::name);
+  if (found != stats.keyspaces.end()) return *found;
+  return ChosenKeyspace(db, arguments).status();
 }
 
 RunStats EstimateTotals(const Stats& stats) {

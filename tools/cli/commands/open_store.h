@@ -62,6 +62,10 @@ absl::Status ChangeKeyspace(DB& db, const Arguments& arguments,
 Outcome ChangeChosenKeyspace(const Arguments& arguments, IfMissing if_missing,
                              KeyspaceChange change);
 
+// Returns the figures of the keyspace that the arguments name. Of the default
+// one, they are only the runs and the index.
+absl::StatusOr<KeyspaceStats> ChosenStats(DB& db, const Arguments& arguments);
+
 // Returns upper bounds on a store's puts and raw bytes, memtables included.
 RunStats EstimateTotals(const Stats& stats);
 
