@@ -4,7 +4,6 @@
 #include <string>
 
 #include "absl/status/status.h"
-#include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
 #include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
@@ -36,31 +35,17 @@ absl::Status PrintBackups(const std::string& dir, bool as_json) {
   return first_problem;
 }
 
-absl::StatusOr<uint64_t> MakeBackup(const Arguments& arguments) {
-  COPPICE_ASSIGN_OR_RETURN(const auto db,
-                           OpenToRead(arguments.store, arguments));
-  Progress progress("backing up", /*total_bytes=*/0);
-  return db->Backup(arguments.other_store, progress.AsCallback());
-}
-
 }  // namespace
 
 Outcome RunBackup(const Arguments& arguments) {
   const bool has_store = !arguments.other_store.empty();
   const std::string& dir = has_store ? arguments.other_store : arguments.store;
-  if (arguments.list) {
-    COPPICE_RETURN_IF_ERROR(PrintBackups(dir, arguments.json));
-    return true;
-  }
+  if (arguments.list) return Done(PrintBackups(dir, arguments.json));
   if (arguments.verify) {
-    COPPICE_RETURN_IF_ERROR([&] {
-      Progress progress("verifying", /*total_bytes=*/0);
-      return VerifyBackups(dir, arguments.backup_number, progress.AsCallback());
-    }());
-    COPPICE_RETURN_IF_ERROR(Print(arguments.backup_number
-                                      ? "the backup is sound\n"
-                                      : "all backups are sound\n"));
-    return true;
+    COPPICE_RETURN_IF_ERROR(VerifyBackups(dir, arguments.backup_number,
+                                          Progress::Callback("verifying")));
+    return Done(Print(arguments.backup_number ? "the backup is sound\n"
+                                              : "all backups are sound\n"));
   }
   if (!has_store && !arguments.keep) {
     return absl::InvalidArgumentError(
@@ -68,23 +53,23 @@ Outcome RunBackup(const Arguments& arguments) {
   }
   std::string number;
   if (has_store) {
-    COPPICE_ASSIGN_OR_RETURN(const uint64_t made, MakeBackup(arguments));
+    COPPICE_ASSIGN_OR_RETURN(const auto db,
+                             OpenToRead(arguments.store, arguments));
+    COPPICE_ASSIGN_OR_RETURN(const uint64_t made,
+                             db->Backup(dir, Progress::Callback("backing up")));
     number = absl::StrCat(made, "\n");
   }
   // A reader that has gone must not keep the pruning from being done.
   absl::Status status =
       arguments.keep ? PruneBackups(dir, *arguments.keep) : absl::OkStatus();
   status.Update(Print(number));
-  COPPICE_RETURN_IF_ERROR(status);
-  return true;
+  return Done(status);
 }
 
 Outcome RunRestore(const Arguments& arguments) {
-  Progress progress("restoring", /*total_bytes=*/0);
-  COPPICE_RETURN_IF_ERROR(Restore(arguments.store, arguments.other_store,
-                                  arguments.backup_number,
-                                  progress.AsCallback()));
-  return true;
+  return Done(Restore(arguments.store, arguments.other_store,
+                      arguments.backup_number,
+                      Progress::Callback("restoring")));
 }
 
 }  // namespace coppice::cli

@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "coppice/bulk_loader.h"
 #include "coppice/options.h"
@@ -95,6 +96,11 @@ struct Arguments {
 };
 
 using Outcome = absl::StatusOr<bool>;
+
+// Returns the outcome of a command whose last step ended with `status`.
+inline Outcome Done(const absl::Status& status) {
+  return status.ok() ? Outcome(true) : status;
+}
 
 Outcome RunPut(const Arguments& arguments);
 Outcome RunDelete(const Arguments& arguments);

@@ -77,11 +77,7 @@ absl::StatusOr<std::optional<uint64_t>> AddDeletions(
     const format::KeyRange range =
         format::KeyRange{query.prefix, after_prefix}.Intersect(
             {from, query.to});
-    if (!query.from && !query.to) {
-      changes.DeletePrefix(query.prefix);
-    } else if (!range.empty()) {
-      changes.DeleteRange(range.from, range.to);
-    }
+    if (!range.empty()) changes.DeleteRange(range.from, range.to);
     return std::nullopt;
   }
   return ForEach(reader, query, LimitOf(arguments.filters),

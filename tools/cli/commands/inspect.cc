@@ -77,10 +77,7 @@ Outcome InspectStore(const Arguments& arguments) {
     return absl::InvalidArgumentError(
         "--hexdump, --bits, --from and --limit take one of a store's files");
   }
-  if (arguments.html) {
-    COPPICE_RETURN_IF_ERROR(WritePage(arguments));
-    return true;
-  }
+  if (arguments.html) return Done(WritePage(arguments));
   Report report;
   if (arguments.key) {
     COPPICE_ASSIGN_OR_RETURN(const engine::PinnedView pinned,
@@ -102,10 +99,9 @@ Outcome InspectStore(const Arguments& arguments) {
 
 Outcome RunInspect(const Arguments& arguments) {
   std::error_code ignored;
-  if (!std::filesystem::is_regular_file(arguments.store, ignored))
-    return InspectStore(arguments);
-  COPPICE_RETURN_IF_ERROR(InspectFile(arguments));
-  return true;
+  return std::filesystem::is_regular_file(arguments.store, ignored)
+             ? Done(InspectFile(arguments))
+             : InspectStore(arguments);
 }
 
 }  // namespace coppice::cli

@@ -25,8 +25,7 @@ Outcome RunKeyspaces(const Arguments& arguments) {
     AppendEscaped(output.text(), name, output.escaping());
     output.text().push_back('\n');
   }
-  COPPICE_RETURN_IF_ERROR(output.Finish());
-  return true;
+  return Done(output.Finish());
 }
 
 }  // namespace coppice::cli

@@ -94,8 +94,7 @@ Outcome RunGet(const Arguments& arguments) {
   } else {
     output.text().swap(value);
   }
-  COPPICE_RETURN_IF_ERROR(output.Finish());
-  return true;
+  return Done(output.Finish());
 }
 
 Outcome RunLongestPrefix(const Arguments& arguments) {

@@ -31,9 +31,8 @@ uint64_t FolderBytes(const std::string& path) {
 }
 
 Report RunsReport(const std::vector<RunStats>& runs) {
-  const bool any_expire =
-      std::any_of(runs.begin(), runs.end(),
-                  [](const RunStats& run) { return run.expiring_puts > 0; });
+  const bool any_expire = std::ranges::any_of(
+      runs, [](const RunStats& run) { return run.expiring_puts > 0; });
   Report report = Report::array();
   for (const RunStats& run : runs) {
     report.push_back({{"segments", run.segments},
@@ -73,8 +72,7 @@ Outcome RunStatistics(const Arguments& arguments) {
   if (arguments.keyspace) {
     COPPICE_ASSIGN_OR_RETURN(const auto chosen, ChosenStats(*db, arguments));
     COPPICE_ASSIGN_OR_RETURN(const Report report, KeyspaceReport(*db, chosen));
-    COPPICE_RETURN_IF_ERROR(PrintReport(report, arguments.json));
-    return true;
+    return Done(PrintReport(report, arguments.json));
   }
 
   COPPICE_ASSIGN_OR_RETURN(const Stats stats, db->GetStats());
@@ -90,8 +88,7 @@ Outcome RunStatistics(const Arguments& arguments) {
     COPPICE_ASSIGN_OR_RETURN(Report part, KeyspaceReport(*db, keyspace));
     report["keyspaces"].push_back(std::move(part));
   }
-  COPPICE_RETURN_IF_ERROR(PrintReport(report, arguments.json));
-  return true;
+  return Done(PrintReport(report, arguments.json));
 }
 
 Outcome RunCompact(const Arguments& arguments) {
@@ -105,16 +102,13 @@ Outcome RunCompact(const Arguments& arguments) {
 Outcome RunCheckpoint(const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(const auto db,
                            OpenToRead(arguments.store, arguments));
-  COPPICE_RETURN_IF_ERROR(db->Checkpoint(arguments.other_store));
-  return true;
+  return Done(db->Checkpoint(arguments.other_store));
 }
 
 Outcome RunVerify(const Arguments& arguments) {
   VerifyReport found;
-  absl::Status status = [&] {
-    Progress progress("verifying", FolderBytes(arguments.store));
-    return Verify(arguments.store, &found, progress.AsCallback());
-  }();
+  absl::Status status =
+      Verify(arguments.store, &found, Progress::Callback("verifying"));
   if (!status.ok() && found.problems.empty()) return status;
   Report report = {{"sound", status.ok()},
                    {"segments", found.segments},
@@ -128,15 +122,13 @@ Outcome RunVerify(const Arguments& arguments) {
   }
   COPPICE_RETURN_IF_ERROR(
       IgnoreClosedPipe(PrintReport(report, arguments.json)));
-  COPPICE_RETURN_IF_ERROR(status);
-  return true;
+  return Done(status);
 }
 
 Outcome RunRepair(const Arguments& arguments) {
-  COPPICE_ASSIGN_OR_RETURN(const RepairReport done, [&] {
-    Progress progress("checking", FolderBytes(arguments.store));
-    return Repair(arguments.store, progress.AsCallback());
-  }());
+  COPPICE_ASSIGN_OR_RETURN(
+      const RepairReport done,
+      Repair(arguments.store, Progress::Callback("checking")));
   std::vector<std::string> lines = done.notes;
   lines.push_back(
       done.repaired

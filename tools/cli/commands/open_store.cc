@@ -116,10 +116,8 @@ void FinishCompactions(DB& db) {
 Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
                     absl::FunctionRef<absl::Status(DB&)> change) {
   Session* const session = arguments.session;
-  if (session != nullptr && session->db != nullptr) {
-    COPPICE_RETURN_IF_ERROR(change(*session->db));
-    return true;
-  }
+  if (session != nullptr && session->db != nullptr)
+    return Done(change(*session->db));
   std::error_code ignored;
   const bool had_folder = std::filesystem::exists(arguments.store, ignored);
   Options options = arguments.options;
@@ -148,8 +146,7 @@ Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
   }
   if (abandon && DestroyIfEmpty(arguments.store).value_or(false) && !had_folder)
     std::filesystem::remove(arguments.store, ignored);
-  COPPICE_RETURN_IF_ERROR(status);
-  return true;
+  return Done(status);
 }
 
 absl::Status ChangeKeyspace(DB& db, const Arguments& arguments,
@@ -164,13 +161,6 @@ absl::Status ChangeKeyspace(DB& db, const Arguments& arguments,
   };
   return IsInTransaction(arguments) ? body(*arguments.session->transaction)
                                     : db.Transact(body, {.sync = true});
-}
-
-Outcome ChangeChosenKeyspace(const Arguments& arguments, IfMissing if_missing,
-                             KeyspaceChange change) {
-  return ChangeStore(arguments, if_missing, [&](DB& db) {
-    return ChangeKeyspace(db, arguments, if_missing, change);
-  });
 }
 
 absl::StatusOr<KeyspaceStats> ChosenStats(DB& db, const Arguments& arguments) {

@@ -58,10 +58,6 @@ using KeyspaceChange = absl::FunctionRef<absl::Status(const TransactionScope&)>;
 absl::Status ChangeKeyspace(DB& db, const Arguments& arguments,
                             IfMissing if_missing, KeyspaceChange change);
 
-// Does that within ChangeStore().
-Outcome ChangeChosenKeyspace(const Arguments& arguments, IfMissing if_missing,
-                             KeyspaceChange change);
-
 // Returns the figures of the keyspace that the arguments name. Of the default
 // one, they are only the runs and the index.
 absl::StatusOr<KeyspaceStats> ChosenStats(DB& db, const Arguments& arguments);

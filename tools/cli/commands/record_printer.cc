@@ -31,8 +31,7 @@ absl::Status RecordPrinter::Add(const Reader& keyspace, const Query& query,
   writer_->set_edits(edits.value_or(0));
   const auto print = [&](const Cursor& cursor) -> Outcome {
     if (edits && query.key->Edits(cursor.key()) != edits) return false;
-    COPPICE_RETURN_IF_ERROR(AddRecord(cursor));
-    return true;
+    return Done(AddRecord(cursor));
   };
   COPPICE_ASSIGN_OR_RETURN(
       const uint64_t added,

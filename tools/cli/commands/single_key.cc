@@ -47,62 +47,62 @@ absl::StatusOr<std::string> ValueToPut(const Arguments& arguments) {
   return format::Annotate(InputName(*arguments.value_file), value.status());
 }
 
+// A key that is too long is refused before a store or keyspace is created.
+Outcome ChangeKey(const Arguments& arguments, IfMissing if_missing,
+                  KeyspaceChange change) {
+  COPPICE_RETURN_IF_ERROR(format::CheckSizes(arguments.key->size()));
+  return ChangeStore(arguments, if_missing, [&](DB& db) {
+    return ChangeKeyspace(db, arguments, if_missing, change);
+  });
+}
+
 }  // namespace
 
 Outcome RunPut(const Arguments& arguments) {
-  const std::string key = arguments.key.value_or("");
-  COPPICE_RETURN_IF_ERROR(format::CheckSizes(key.size()));
   COPPICE_ASSIGN_OR_RETURN(const std::string value, ValueToPut(arguments));
-  return ChangeChosenKeyspace(
-      arguments, IfMissing::kCreate, [&](const TransactionScope& keyspace) {
-        keyspace.PutExpiring(key, value, arguments.expiry.value_or(Expiry()));
-        return absl::OkStatus();
-      });
+  return ChangeKey(arguments, IfMissing::kCreate,
+                   [&](const TransactionScope& keyspace) {
+                     keyspace.PutExpiring(*arguments.key, value,
+                                          arguments.expiry.value_or(Expiry()));
+                     return absl::OkStatus();
+                   });
 }
 
 Outcome RunIncrement(const Arguments& arguments) {
-  const std::string key = arguments.key.value_or("");
-  COPPICE_RETURN_IF_ERROR(format::CheckSizes(key.size()));
   absl::StatusOr<int64_t> sum;
   const auto add = [&](const TransactionScope& keyspace) {
-    sum = keyspace.Increment(key, arguments.delta,
+    sum = keyspace.Increment(*arguments.key, arguments.delta,
                              arguments.expiry.value_or(Expiry()));
     return sum.status();
   };
   COPPICE_RETURN_IF_ERROR(
-      ChangeChosenKeyspace(arguments, IfMissing::kCreate, add).status());
-  COPPICE_RETURN_IF_ERROR(Print(absl::StrCat(*sum, "\n")));
-  return true;
+      ChangeKey(arguments, IfMissing::kCreate, add).status());
+  return Done(Print(absl::StrCat(*sum, "\n")));
 }
 
 Outcome RunAppend(const Arguments& arguments) {
-  const std::string key = arguments.key.value_or("");
-  COPPICE_RETURN_IF_ERROR(format::CheckSizes(key.size()));
-  return ChangeChosenKeyspace(
+  return ChangeKey(
       arguments, IfMissing::kCreate, [&](const TransactionScope& keyspace) {
-        return keyspace.Append(key, *arguments.value,
+        return keyspace.Append(*arguments.key, *arguments.value,
                                arguments.expiry.value_or(Expiry()));
       });
 }
 
 Outcome RunExpiry(const Arguments& arguments) {
-  const std::string key = arguments.key.value_or("");
   if (!arguments.expiry) {
     COPPICE_ASSIGN_OR_RETURN(const auto keyspace,
                              ReadChosenKeyspace(arguments));
     COPPICE_ASSIGN_OR_RETURN(const std::optional<Time> deadline,
-                             keyspace->ExpiryOf(key));
+                             keyspace->ExpiryOf(*arguments.key));
     if (deadline) COPPICE_RETURN_IF_ERROR(Print(TimeText(*deadline) + "\n"));
     return deadline.has_value();
   }
   Outcome found;
-  const auto set =
-      [&, expiry = *arguments.expiry](const TransactionScope& keyspace) {
-        found = keyspace.SetExpiry(key, expiry);
-        return found.status();
-      };
-  COPPICE_RETURN_IF_ERROR(
-      ChangeChosenKeyspace(arguments, IfMissing::kFail, set).status());
+  const auto set = [&](const TransactionScope& keyspace) {
+    found = keyspace.SetExpiry(*arguments.key, *arguments.expiry);
+    return found.status();
+  };
+  COPPICE_RETURN_IF_ERROR(ChangeKey(arguments, IfMissing::kFail, set).status());
   return found;
 }
 

@@ -49,8 +49,7 @@ Outcome RunIndex(const Arguments& arguments) {
   if (arguments.index == SubstringIndex() && !arguments.drop) {
     COPPICE_ASSIGN_OR_RETURN(const auto db,
                              OpenToRead(arguments.store, arguments));
-    COPPICE_RETURN_IF_ERROR(PrintIndex(*db, arguments));
-    return true;
+    return Done(PrintIndex(*db, arguments));
   }
   return ChangeStore(arguments, IfMissing::kFail, [&](DB& db) {
     COPPICE_ASSIGN_OR_RETURN(const Stats stats, db.GetStats());

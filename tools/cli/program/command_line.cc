@@ -69,8 +69,7 @@ Outcome RunCommandLine(std::vector<std::string> words, Session* session) {
   if (!words.empty() && words.front() == "--version") {
     if (words.size() > 1)
       return absl::InvalidArgumentError("--version takes no other arguments");
-    COPPICE_RETURN_IF_ERROR(Print("coppice " COPPICE_VERSION "\n"));
-    return true;
+    return Done(Print("coppice " COPPICE_VERSION "\n"));
   }
   Arguments arguments =
       session == nullptr ? Arguments() : ArgumentsIn(*session);

@@ -102,8 +102,7 @@ absl::StatusOr<std::string> HelpText(const Arguments& arguments) {
 
 Outcome RunHelp(const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(const std::string text, HelpText(arguments));
-  COPPICE_RETURN_IF_ERROR(Print(text));
-  return true;
+  return Done(Print(text));
 }
 
 std::string Synopsis(const CommandSpec& command) {

@@ -158,10 +158,7 @@ class Interpreter {
 
   Outcome RunWords(const std::vector<std::string>& words) {
     const std::string& name = words.front();
-    if (IsShellCommand(name)) {
-      COPPICE_RETURN_IF_ERROR(RunOwnCommand(words));
-      return true;
-    }
+    if (IsShellCommand(name)) return Done(RunOwnCommand(words));
     if (has_failed_ && name != "help")
       return absl::FailedPreconditionError(kTransactionFailed);
     if (name.starts_with('-') || FindCommand(commands_, name) != nullptr)
@@ -246,8 +243,7 @@ Outcome RunShell(const Arguments& arguments) {
   if (absl::IsAborted(status))
     status = absl::UnavailableError(status.message());
   status.Update(interpreter.Close());
-  COPPICE_RETURN_IF_ERROR(status);
-  return true;
+  return Done(status);
 }
 
 }  // namespace coppice::cli

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cstdio>
 #include <future>
+#include <memory>
 
 #include "absl/strings/str_format.h"
 #include "tools/cli/text/interrupt.h"
@@ -29,6 +30,14 @@ Progress::Progress(const char* activity, uint64_t total_bytes, bool wanted)
 
 Progress::~Progress() {
   if (drawn_) std::fputs(kEraseLine, stderr);
+}
+
+ProgressCallback Progress::Callback(const char* activity) {
+  return [bar = std::make_shared<Progress>(activity, /*total_bytes=*/0)](
+             uint64_t done_bytes, uint64_t total_bytes) {
+    bar->total_bytes_ = total_bytes;
+    bar->Update(done_bytes);
+  };
 }
 
 std::string Progress::Line(const char* activity, uint64_t done_bytes,
@@ -59,14 +68,12 @@ void Progress::DrawIfDue(uint64_t done_bytes) {
 }
 
 absl::Status RunWithProgress(DB& db, const char* activity, uint64_t raw_bytes,
-                             const std::function<absl::Status()>& call,
-                             bool interruptible) {
+                             const std::function<absl::Status()>& call) {
   Progress progress(activity, raw_bytes);
   const uint64_t written_before = RawBytesWritten(db);
   std::future<absl::Status> result = std::async(std::launch::async, call);
   while (result.wait_for(kDrawInterval / 4) != std::future_status::ready) {
-    if (absl::Status interrupt = CheckInterrupt();
-        interruptible && !interrupt.ok()) {
+    if (absl::Status interrupt = CheckInterrupt(); !interrupt.ok()) {
       db.Close().IgnoreError();
       // The call may have succeeded before the store closed.
       return result.get().ok() ? absl::OkStatus() : interrupt;

@@ -26,12 +26,9 @@ class Progress {
     if (enabled_) DrawIfDue(done_bytes);
   }
 
-  ProgressCallback AsCallback() {
-    return [this](uint64_t done_bytes, uint64_t total_bytes) {
-      total_bytes_ = total_bytes;
-      Update(done_bytes);
-    };
-  }
+  // Returns a callback with a bar of its own, which is erased when the callback
+  // is destroyed.
+  static ProgressCallback Callback(const char* activity);
 
   static std::string Line(const char* activity, uint64_t done_bytes,
                           uint64_t total_bytes, double seconds);
@@ -51,10 +48,8 @@ class Progress {
 
 // Runs a long call on `db` that writes about `raw_bytes` of records as
 // segments, and shows its progress. An interrupt ends it by closing the store.
-// If it is not `interruptible`, the first interrupt waits for its end.
 absl::Status RunWithProgress(DB& db, const char* activity, uint64_t raw_bytes,
-                             const std::function<absl::Status()>& call,
-                             bool interruptible = true);
+                             const std::function<absl::Status()>& call);
 
 }  // namespace coppice::cli
 
