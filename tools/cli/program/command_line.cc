@@ -83,7 +83,9 @@ Outcome RunCommandLine(std::vector<std::string> words, Session* session) {
     const bool wants_help = std::ranges::any_of(words, IsHelpFlag);
     if (wants_help || name == words.end())
       COPPICE_RETURN_IF_ERROR(RunHelp(arguments).status());
-    if (name != words.end()) return NoSuchCommandError(*name, commands);
+    if (name != words.end())
+      return NoSuchCommandError(*name,
+                                CommandNames(commands, session != nullptr));
     if (wants_help) return true;
     return absl::InvalidArgumentError("no command was given");
   }

@@ -621,4 +621,17 @@ std::vector<CommandSpec> DefineCommands(Arguments& arguments) {
   return commands;
 }
 
+std::vector<std::string> CommandNames(const std::vector<CommandSpec>& commands,
+                                      bool in_shell) {
+  std::vector<std::string> names;
+  if (in_shell) {
+    for (const auto& [name, summary] : kShellCommands) names.emplace_back(name);
+  }
+  for (const CommandSpec& command : commands) {
+    if (!in_shell || command.in_shell != InShell::kNever)
+      names.push_back(command.name);
+  }
+  return names;
+}
+
 }  // namespace coppice::cli

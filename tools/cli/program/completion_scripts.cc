@@ -4,6 +4,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
+#include "tools/cli/program/command_table.h"
 #include "tools/cli/program/help.h"
 
 namespace coppice::cli {
@@ -12,13 +13,6 @@ namespace {
 bool TakesPath(const OptionSpec& option) {
   return option.value_name == "FILE" || option.value_name == "DIR" ||
          option.value_name.ends_with("DB");
-}
-
-std::string CommandNames(const std::vector<CommandSpec>& commands) {
-  return absl::StrJoin(commands, " ",
-                       [](std::string* out, const CommandSpec& command) {
-                         *out += command.name;
-                       });
 }
 
 // Writes the cases of one command. Where they set no words, Bash offers files.
@@ -73,7 +67,7 @@ std::string ZshArgument(const OptionSpec& option, const std::string& name,
 }  // namespace
 
 std::string BashCompletion(const std::vector<CommandSpec>& commands) {
-  const std::string names = CommandNames(commands);
+  const std::string names = absl::StrJoin(CommandNames(commands), " ");
   std::string script = absl::StrCat(
       "_coppice() {\n  local current=$2 previous=$3 words='", names,
       " --help --version'\n  COMPREPLY=()\n"
@@ -90,7 +84,7 @@ complete -o default -F _coppice coppice
 }
 
 std::string ZshCompletion(const std::vector<CommandSpec>& commands) {
-  const std::string names = CommandNames(commands);
+  const std::string names = absl::StrJoin(CommandNames(commands), " ");
   std::string script = "#compdef coppice\n\nlocal -a subcommands=(\n";
   for (const CommandSpec& command : commands)
     absl::StrAppend(&script, "  '", command.name, ":", ZshText(command.summary),

@@ -94,7 +94,8 @@ absl::StatusOr<std::string> HelpText(const Arguments& arguments) {
   const CommandSpec* const command =
       FindCommand(commands, *arguments.help_topic);
   if (command == nullptr)
-    return NoSuchCommandError(*arguments.help_topic, commands);
+    return NoSuchCommandError(*arguments.help_topic,
+                              CommandNames(commands, in_shell));
   return CommandHelp(*command, in_shell);
 }
 

@@ -1,15 +1,17 @@
 #include "tools/cli/program/option_values.h"
 
 #include <algorithm>
+#include <charconv>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "format/base/keyspace_name.h"
-#include "tools/cli/text/time_text.h"
 
 namespace coppice::cli {
 
@@ -45,9 +47,30 @@ std::optional<std::string> ParseKeyspaceName(const std::string& text) {
   return text;
 }
 
-std::optional<Expiry> ParseTtl(const std::string& text) {
-  const auto life = ParseLife(text);
-  return life ? std::optional(Expiry::After(*life)) : std::nullopt;
+std::optional<Expiry> ParseTtl(std::string_view text) {
+  constexpr std::pair<std::string_view, uint64_t> kUnits[] = {
+      {"ms", 1},        {"s", 1000},       {"m", 60'000},
+      {"h", 3'600'000}, {"d", 86'400'000}, {"w", 604'800'000}};
+  constexpr uint64_t kLongest = std::chrono::milliseconds::max().count();
+  uint64_t total = 0;
+  while (!text.empty()) {
+    // from_chars() leaves it as it is if the number is too large.
+    uint64_t count = kLongest;
+    const auto [stop, error] =
+        std::from_chars(text.data(), text.data() + text.size(), count);
+    text.remove_prefix(stop - text.data());
+    const auto* const unit = std::ranges::find_if(
+        kUnits,
+        [text](const auto& each) { return text.starts_with(each.first); });
+    if (error == std::errc::invalid_argument || unit == std::end(kUnits))
+      return std::nullopt;
+    total = count > (kLongest - total) / unit->second
+                ? kLongest
+                : total + count * unit->second;
+    text.remove_prefix(unit->first.size());
+  }
+  if (total == 0) return std::nullopt;
+  return Expiry::After(std::chrono::milliseconds(total));
 }
 
 std::optional<std::string> ParseDelimiter(const std::string& text) {

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <string_view>
 
 #include "absl/strings/numbers.h"
 #include "coppice/expiry.h"
@@ -25,7 +26,9 @@ std::optional<uint64_t> ParsePositive(const std::string& text);
 // Refuses "-", which stands for a standard stream, and the empty text.
 std::optional<std::string> ParseFolder(const std::string& text);
 std::optional<std::string> ParseKeyspaceName(const std::string& text);
-std::optional<Expiry> ParseTtl(const std::string& text);
+// Takes whole numbers with the units ms, s, m, h, d or w, as in "1h30m", that
+// come to more than zero. A life that is too long to hold never ends.
+std::optional<Expiry> ParseTtl(std::string_view text);
 std::optional<std::string> ParseDelimiter(const std::string& text);
 std::optional<std::string> ParseCommentMark(const std::string& text);
 

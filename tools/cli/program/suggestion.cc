@@ -10,6 +10,7 @@
 #include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
 #include "coppice/pattern.h"
+#include "tools/cli/text/escape.h"
 
 namespace coppice::cli {
 
@@ -35,8 +36,7 @@ std::string Suggestion(const std::string& typed,
 }
 
 absl::Status NoSuchCommandError(const std::string& typed,
-                                const std::vector<CommandSpec>& commands,
-                                std::vector<std::string> other_names) {
+                                const std::vector<std::string>& names) {
   // These are what other programs call the same.
   constexpr std::pair<std::string_view, const char*> kSynonyms[] = {
       {"import", "load"}, {"export", "dump"},  {"set", "put"},
@@ -47,11 +47,8 @@ absl::Status NoSuchCommandError(const std::string& typed,
   for (const auto& [synonym, name] : kSynonyms) {
     if (synonym == typed) meant = name;
   }
-  for (const CommandSpec& command : commands)
-    other_names.push_back(command.name);
-  return absl::InvalidArgumentError(
-      absl::StrCat("'", Excerpt(typed), "' is not a command",
-                   Suggestion(meant, other_names)));
+  return absl::InvalidArgumentError(absl::StrCat(
+      "'", Excerpt(typed), "' is not a command", Suggestion(meant, names)));
 }
 
 }  // namespace coppice::cli

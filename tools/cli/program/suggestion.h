@@ -7,7 +7,6 @@
 #include <vector>
 
 #include "absl/status/status.h"
-#include "tools/cli/program/command_spec.h"
 
 namespace coppice::cli {
 
@@ -17,8 +16,7 @@ std::string Suggestion(const std::string& typed,
                        const std::vector<std::string>& names);
 
 absl::Status NoSuchCommandError(const std::string& typed,
-                                const std::vector<CommandSpec>& commands,
-                                std::vector<std::string> other_names = {});
+                                const std::vector<std::string>& names);
 
 }  // namespace coppice::cli
 

@@ -12,7 +12,6 @@
 #include "tools/cli/commands/open_store.h"
 #include "tools/cli/program/command_table.h"
 #include "tools/cli/program/parser.h"
-#include "tools/cli/shell/shell.h"
 #include "tools/cli/text/shell_words.h"
 
 namespace coppice::cli {
@@ -23,8 +22,8 @@ constexpr size_t kMaxChoices = 60;
 // The words that could be meant, in order.
 struct Candidates {
   std::vector<std::string> first = {};
-  std::optional<std::string> last =
-      {};  // It is set only if `first` leaves some out.
+  // It is set only if `first` leaves some out.
+  std::optional<std::string> last = {};
 };
 
 Candidates Among(std::vector<std::string> words, const std::string& prefix) {
@@ -63,21 +62,12 @@ const OptionSpec* Expected(const CommandSpec& command,
   return arguments.back().ok() ? arguments.back()->option : nullptr;
 }
 
-std::vector<std::string> NamesInShell(
-    const std::vector<CommandSpec>& commands) {
-  std::vector<std::string> names;
-  for (const auto& [name, summary] : kShellCommands) names.emplace_back(name);
-  for (const CommandSpec& command : commands) {
-    if (command.in_shell != InShell::kNever) names.push_back(command.name);
-  }
-  return names;
-}
-
 Candidates CandidatesFor(std::span<const std::string> before,
                          const std::string& prefix, Session& session) {
   Arguments arguments = ArgumentsIn(session);
   const std::vector<CommandSpec> commands = DefineCommands(arguments);
-  if (before.empty()) return Among(NamesInShell(commands), prefix);
+  if (before.empty())
+    return Among(CommandNames(commands, /*in_shell=*/true), prefix);
   const CommandSpec* const command = FindCommand(commands, before.front());
   if (command == nullptr) return {};
   const OptionSpec* const expected =
@@ -93,7 +83,8 @@ Candidates CandidatesFor(std::span<const std::string> before,
   }
   if (expected->value_name == "KEY" || expected->name == "TEXT")
     return KeysWith(prefix, arguments);
-  if (expected->name == "COMMAND") return Among(NamesInShell(commands), prefix);
+  if (expected->name == "COMMAND")
+    return Among(CommandNames(commands, /*in_shell=*/true), prefix);
   if (expected->name == "--keyspace" && session.db != nullptr)
     return Among(
         session.db->ListKeyspaces().value_or(std::vector<std::string>()),

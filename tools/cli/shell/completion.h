@@ -13,8 +13,8 @@ namespace coppice::cli {
 struct Completion {
   size_t replace_from = 0;       // It is an offset in the line.
   std::string replacement = {};  // If it is empty, the line stays.
-  std::vector<std::string> choices =
-      {};  // They are to be shown, and are safe for a terminal.
+  // They are to be shown, and are safe for a terminal.
+  std::vector<std::string> choices = {};
 };
 
 // Completes the command, option or key that ends `line`.

@@ -12,10 +12,10 @@
 #include <new>
 #include <optional>
 #include <string>
-#include <string_view>
 #include <utility>
 #include <vector>
 
+#include "tools/cli/shell/completion.h"
 #include "tools/cli/text/report.h"
 
 namespace coppice::cli {
@@ -50,8 +50,8 @@ void PrintChoices(const std::vector<std::string>& choices) {
 
 }  // namespace
 
-LineEditor::LineEditor(Completer completer)
-    : completer_(std::move(completer)),
+LineEditor::LineEditor(Session& session)
+    : session_(session),
       history_(history_init(), &history_end),
       editor_(nullptr, &el_end) {
   constexpr int kHistoryLines = 1000;
@@ -114,15 +114,16 @@ char* LineEditor::Prompt(EditLine* editor) { return Of(editor).prompt_.data(); }
 unsigned char LineEditor::OnTab(EditLine* editor, wint_t /*key*/) {
   const LineInfo& info = *el_line(editor);
   const std::string line(info.buffer, info.cursor);
-  const Completion completion = Of(editor).completer_(line);
+  const Completion completion = Complete(line, Of(editor).session_);
   if (!completion.choices.empty()) {
     PrintChoices(completion.choices);
     return CC_REDISPLAY;
   }
   if (completion.replacement.empty()) return CC_REFRESH_BEEP;
-  el_deletestr(editor,
-               static_cast<int>(CountCharacters(
-                   std::string_view(line).substr(completion.replace_from))));
+  // libedit counts characters, and not bytes.
+  const size_t replaced =
+      std::mbstowcs(nullptr, &line[completion.replace_from], 0);
+  el_deletestr(editor, static_cast<int>(replaced));
   el_insertstr(editor, completion.replacement.c_str());
   return CC_REFRESH;
 }

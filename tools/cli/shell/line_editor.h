@@ -4,13 +4,11 @@
 #include <histedit.h>
 
 #include <cwchar>
-#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
-#include <string_view>
 
-#include "tools/cli/shell/completion.h"
+#include "tools/cli/commands/session.h"
 #include "tools/cli/shell/history_file.h"
 
 namespace coppice::cli {
@@ -18,9 +16,8 @@ namespace coppice::cli {
 // Reads lines from a terminal, with editing, history and completion.
 class LineEditor {
  public:
-  using Completer = std::function<Completion(std::string_view line)>;
-
-  explicit LineEditor(Completer completer);
+  // It completes keys from `session`, which must outlive it.
+  explicit LineEditor(Session& session);
 
   // Returns nothing at the end of the input. A signal gives an empty line.
   std::optional<std::string> ReadLine(std::string prompt);
@@ -30,7 +27,7 @@ class LineEditor {
   static char* Prompt(EditLine* editor);
   static unsigned char OnTab(EditLine* editor, wint_t key);
 
-  const Completer completer_;
+  Session& session_;
   std::string prompt_;
   const std::unique_ptr<History, void (*)(History*)> history_;
   std::optional<HistoryFile> history_file_;

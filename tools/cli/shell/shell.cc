@@ -19,8 +19,6 @@
 #include "format/base/status.h"
 #include "tools/cli/commands/open_store.h"
 #include "tools/cli/program/command_line.h"
-#include "tools/cli/program/command_table.h"
-#include "tools/cli/program/suggestion.h"
 #include "tools/cli/shell/line_editor.h"
 #include "tools/cli/text/interrupt.h"
 #include "tools/cli/text/line_input.h"
@@ -88,7 +86,7 @@ class Interpreter {
                                input.Next(kMaxLineBytes, line));
       if (!more) break;
       absl::Status status = CheckInterrupt();
-      if (status.ok()) status = RunLine(line).status();
+      if (status.ok()) status = RunLine(line);
       if (!status.ok())
         return format::Annotate(absl::StrCat("line ", input.number()), status);
     }
@@ -97,8 +95,7 @@ class Interpreter {
 
   absl::Status Converse() {
     PrintMessage("`help` lists the commands, Tab completes, and Ctrl-D leaves");
-    LineEditor editor(
-        [this](std::string_view line) { return Complete(line, session_); });
+    LineEditor editor(session_);
     DeferInterrupts();
     while (!is_done_) {
       const std::optional<std::string> line =
@@ -107,8 +104,8 @@ class Interpreter {
       if (!CheckInterrupt().ok()) return absl::CancelledError("interrupted");
       if (!line) break;
       const bool had_failed = has_failed_;
-      const Outcome outcome = RunLine(*line);
-      if (!outcome.ok()) PrintMessage(std::string(outcome.status().message()));
+      const absl::Status status = RunLine(*line);
+      if (!status.ok()) PrintMessage(std::string(status.message()));
       if (has_failed_ && !had_failed) PrintMessage(kTransactionFailed);
       // Ctrl-C ends only the command, and other signals the shell.
       const bool was_interrupted = !CheckInterrupt().ok();
@@ -125,23 +122,23 @@ class Interpreter {
 
   // Any error fails the transaction. So does one in `begin` itself, or the
   // lines that were meant for the transaction would be committed one by one.
-  Outcome RunLine(const std::string& line) {
+  absl::Status RunLine(const std::string& line) {
     const ShellWords split = SplitShellWords(line);
-    Outcome outcome = RunTimed(split);
+    absl::Status status = RunTimed(split);
     const bool is_begin =
         !split.words.empty() && split.words.front() == "begin";
-    if (!outcome.ok() && (has_begun() || is_begin)) {
+    if (!status.ok() && (has_begun() || is_begin)) {
       session_.transaction.reset();
       has_failed_ = true;
     }
-    return outcome;
+    return status;
   }
 
-  Outcome RunTimed(const ShellWords& split) {
+  absl::Status RunTimed(const ShellWords& split) {
     if (split.has_open_quote)
       return absl::InvalidArgumentError(
           "a quote is not closed; write one that is meant as \\' or \\\"");
-    if (split.words.empty()) return true;
+    if (split.words.empty()) return absl::OkStatus();
     const auto start = std::chrono::steady_clock::now();
     COPPICE_ASSIGN_OR_RETURN(const bool found, RunWords(split.words));
     const std::chrono::duration<double, std::milli> time =
@@ -153,7 +150,7 @@ class Interpreter {
       remarks.push_back(absl::StrFormat("%.1f ms", time.count()));
     if (!remarks.empty())
       absl::FPrintF(stderr, "(%s)\n", absl::StrJoin(remarks, "; "));
-    return found;
+    return absl::OkStatus();
   }
 
   Outcome RunWords(const std::vector<std::string>& words) {
@@ -161,12 +158,7 @@ class Interpreter {
     if (IsShellCommand(name)) return Done(RunOwnCommand(words));
     if (has_failed_ && name != "help")
       return absl::FailedPreconditionError(kTransactionFailed);
-    if (name.starts_with('-') || FindCommand(commands_, name) != nullptr)
-      return RunCommandLine(words, &session_);
-    std::vector<std::string> own_names;
-    for (const auto& [own_name, summary] : kShellCommands)
-      own_names.emplace_back(own_name);
-    return NoSuchCommandError(name, commands_, std::move(own_names));
+    return RunCommandLine(words, &session_);
   }
 
   absl::Status RunOwnCommand(const std::vector<std::string>& words) {
@@ -217,8 +209,7 @@ class Interpreter {
   }
 
   Session session_;
-  Arguments arguments_ = ArgumentsIn(session_);
-  const std::vector<CommandSpec> commands_ = DefineCommands(arguments_);
+  const Arguments arguments_ = ArgumentsIn(session_);
   const bool is_interactive_ = isatty(STDIN_FILENO) != 0;
   bool has_timer_ = is_interactive_;
   // The transaction is rolled back, but no commit or rollback has ended it yet.

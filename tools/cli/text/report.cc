@@ -132,8 +132,4 @@ size_t DisplayWidth(std::string_view text) {
   return width;
 }
 
-size_t CountCharacters(std::string_view text) {
-  return std::ranges::count_if(text, [](char c) { return (c & 0xC0) != 0x80; });
-}
-
 }  // namespace coppice::cli

@@ -37,9 +37,6 @@ double Ratio(uint64_t dividend, uint64_t divisor);
 // Returns how many columns UTF-8 text takes on a terminal.
 size_t DisplayWidth(std::string_view text);
 
-// Counts the characters of UTF-8 text.
-size_t CountCharacters(std::string_view text);
-
 }  // namespace coppice::cli
 
 #endif  // COPPICE_TOOLS_CLI_TEXT_REPORT_H_
