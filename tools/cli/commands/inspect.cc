@@ -1,13 +1,11 @@
 #include <filesystem>
 #include <system_error>
 
-#include "absl/strings/str_cat.h"
 #include "engine/store/store.h"
 #include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/inspect/byte_dump.h"
 #include "tools/cli/inspect/file_report.h"
-#include "tools/cli/inspect/store_page.h"
 #include "tools/cli/inspect/store_report.h"
 #include "tools/cli/text/output.h"
 

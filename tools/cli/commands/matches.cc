@@ -1,9 +1,7 @@
 #include "tools/cli/commands/matches.h"
 
 #include <optional>
-#include <string_view>
 
-#include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "format/base/status.h"
 

@@ -10,7 +10,6 @@
 #include "engine/io/folder.h"
 #include "format/base/checksum.h"
 #include "format/base/status.h"
-#include "format/manifest.h"
 #include "tools/cli/text/escape.h"
 #include "tools/cli/text/time_text.h"
 
@@ -81,17 +80,8 @@ void DescribeManifest(std::string_view file, const FileRequest& request,
                               {"sealed", log.sealed()},
                               {"sealed_bytes", log.sealed_bytes}});
   }
-  if (manifest->indexed_fields != 0)
-    report["substring_index"] = IndexText(manifest->indexed_fields);
-  report["runs"] = ListedRuns(manifest->runs);
-  for (const format::KeyspaceMetadata& keyspace : manifest->keyspaces) {
-    Report part = {{"keyspace", KeyspaceText(keyspace.name.name)},
-                   {"id", keyspace.name.id}};
-    if (keyspace.indexed_fields != 0)
-      part["substring_index"] = IndexText(keyspace.indexed_fields);
-    part["runs"] = ListedRuns(keyspace.runs);
-    report["keyspaces"].push_back(std::move(part));
-  }
+  for (const format::KeyspaceMetadata& keyspace : manifest->AllKeyspaces())
+    AddKeyspace(keyspace, ListedRuns(keyspace.runs), report);
 }
 
 }  // namespace
@@ -137,6 +127,18 @@ absl::StatusOr<Report> DescribeFile(const engine::Path& path,
     COPPICE_RETURN_IF_ERROR(DescribeLog(path, id, request, report));
   }
   return report;
+}
+
+void AddKeyspace(const format::KeyspaceMetadata& keyspace, Report runs,
+                 Report& report) {
+  const auto& name = keyspace.name;
+  if (!name.is_default())
+    report["keyspaces"].push_back(
+        {{"keyspace", KeyspaceText(name.name)}, {"id", name.id}});
+  Report& part = name.is_default() ? report : report["keyspaces"].back();
+  if (keyspace.indexed_fields != 0)
+    part["substring_index"] = IndexText(keyspace.indexed_fields);
+  part["runs"] = std::move(runs);
 }
 
 std::string StoreIdText(uint64_t store_id) {

@@ -14,6 +14,7 @@
 #include "format/base/deadline.h"
 #include "format/base/file_header.h"
 #include "format/base/key_range.h"
+#include "format/manifest.h"
 #include "format/segment/segment_layout.h"
 #include "tools/cli/text/report.h"
 
@@ -43,6 +44,11 @@ absl::Status DescribeLog(const engine::Path& path, format::FileId id,
 absl::StatusOr<Report> DescribeFile(const engine::Path& path,
                                     std::string_view file,
                                     const FileRequest& request);
+
+// Adds a keyspace's index and `runs` to a report on a manifest: the default
+// one's at the top, and a named one's under "keyspaces".
+void AddKeyspace(const format::KeyspaceMetadata& keyspace, Report runs,
+                 Report& report);
 
 std::string StoreIdText(uint64_t store_id);
 std::string FeaturesText(format::Features features);

@@ -1,5 +1,3 @@
-#include "tools/cli/inspect/store_page.h"
-
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -12,6 +10,7 @@
 #include "format/base/status.h"
 #include "tools/cli/inspect/file_report.h"
 #include "tools/cli/inspect/prefix_stats.h"
+#include "tools/cli/inspect/store_report.h"
 #include "tools/cli/text/escape.h"
 
 namespace coppice::cli {
@@ -90,6 +89,12 @@ std::string Caption(const Segment& segment) {
                 ", up to ", DeadlineText(segment.deadlines().latest)));
 }
 
+uint64_t FileBytes(std::span<const RunPtr> runs) {
+  uint64_t bytes = 0;
+  for (const RunPtr& run : runs) bytes += run->stats().file_bytes;
+  return bytes;
+}
+
 absl::StatusOr<uint64_t> PutsBelow(std::span<const RunPtr> runs,
                                    format::Limit limit) {
   uint64_t puts = 0;
@@ -132,11 +137,9 @@ std::string DrawSections(const std::vector<const Segment*>& segments) {
   if (segments.empty()) return "";
   std::array<uint64_t, kFraming + 1> bytes = {};
   for (const Segment* segment : segments) {
-    for (size_t i = 0; i < kFraming; ++i) {
+    for (size_t i = 0; i < kFraming; ++i)
       bytes[i] +=
-          segment->footer().section_ends[i] -
-          segment->footer().section_begin(static_cast<format::Section>(i));
-    }
+          segment->footer().extent(static_cast<format::Section>(i)).size();
     bytes[kFraming] += format::kFileHeaderBytes + format::SegmentFooter::kBytes;
   }
   const uint64_t total = std::reduce(bytes.begin(), bytes.end());
@@ -181,12 +184,7 @@ std::string DrawPrefixes(const PrefixStats& stats) {
 
 absl::StatusOr<std::string> DrawKeyspaces(const engine::PinnedView& pinned) {
   if (pinned.view->keyspaces.size() == 1) return "";
-  const auto bytes_of = [](std::span<const RunPtr> runs) {
-    uint64_t bytes = 0;
-    for (const RunPtr& run : runs) bytes += run->stats().file_bytes;
-    return bytes;
-  };
-  const uint64_t total = bytes_of(pinned.view->AllRuns());
+  const uint64_t total = FileBytes(pinned.view->AllRuns());
   std::string html =
       "<h2>Keyspaces</h2><p>The rest of this page is about one of them. Choose "
       "which with --keyspace.<table>\n";
@@ -195,7 +193,7 @@ absl::StatusOr<std::string> DrawKeyspaces(const engine::PinnedView& pinned) {
         const uint64_t keys,
         engine::CountMatches(pinned.In(keyspace.name.id), {}));
     const bool shown = keyspace.name.id == pinned.keyspace();
-    const uint64_t bytes = bytes_of(keyspace.runs);
+    const uint64_t bytes = FileBytes(keyspace.runs);
     html += TableRow(
         absl::StrCat(keyspace.name.is_default() ? "(default)"
                                                 : Excerpt(keyspace.name.name),
@@ -265,11 +263,9 @@ absl::StatusOr<std::string> DrawStore(const engine::PinnedView& pinned,
                                       const std::string& title) {
   const std::span<const RunPtr> runs = pinned.runs;
   std::vector<const Segment*> segments;
-  uint64_t file_bytes = 0;
   for (const RunPtr& run : runs) {
     for (const SegmentPtr& segment : run->segments())
       segments.push_back(segment.get());
-    file_bytes += run->stats().file_bytes;
   }
   COPPICE_ASSIGN_OR_RETURN(const PrefixStats stats, CountPrefixes(pinned, 10));
   COPPICE_ASSIGN_OR_RETURN(const std::string runs_html, DrawRuns(runs));
@@ -280,7 +276,7 @@ absl::StatusOr<std::string> DrawStore(const engine::PinnedView& pinned,
       "%s<title>%s</title><h1>%s</h1>\n"
       "<p>%s · %s of keys and values · %s in %s · %s still in the log\n",
       kPageHead, name, name, Amount(stats.all.keys, "key", "keys"),
-      HumanBytes(stats.all.raw_bytes), HumanBytes(file_bytes),
+      HumanBytes(stats.all.raw_bytes), HumanBytes(FileBytes(runs)),
       Amount(segments.size(), "segment", "segments"),
       Amount(pinned.read_point.sequence -
                  pinned.view->memtables.back()->base_sequence(),

@@ -30,17 +30,9 @@ class FileLister {
       listed["features"] = FeaturesText(manifest_.features);
     listed["problems"] = nullptr;  // This keeps its place.
     listed["logs"] = Logs();
-    if (!only_keyspace && manifest_.indexed_fields != 0)
-      listed["substring_index"] = IndexText(manifest_.indexed_fields);
-    if (!only_keyspace) listed["runs"] = Runs(manifest_.runs);
-    for (const format::KeyspaceMetadata& keyspace : manifest_.keyspaces) {
-      if (only_keyspace && only_keyspace != keyspace.name.name) continue;
-      Report part = {{"keyspace", KeyspaceText(keyspace.name.name)},
-                     {"id", keyspace.name.id}};
-      if (keyspace.indexed_fields != 0)
-        part["substring_index"] = IndexText(keyspace.indexed_fields);
-      part["runs"] = Runs(keyspace.runs);
-      listed["keyspaces"].push_back(std::move(part));
+    for (const format::KeyspaceMetadata& keyspace : manifest_.AllKeyspaces()) {
+      if (!only_keyspace || only_keyspace == keyspace.name.name)
+        AddKeyspace(keyspace, Runs(keyspace.runs), listed);
     }
     if (only_keyspace && !listed.contains("keyspaces"))
       return engine::NoKeyspaceError(*only_keyspace);

@@ -1,3 +1,5 @@
+// Describes a whole store.
+
 #ifndef COPPICE_TOOLS_CLI_INSPECT_STORE_REPORT_H_
 #define COPPICE_TOOLS_CLI_INSPECT_STORE_REPORT_H_
 
@@ -16,12 +18,15 @@ namespace coppice::cli {
 // opened under "problems". If a `keyspace` is given, it lists only the runs of
 // that.
 absl::StatusOr<Report> DescribeStore(
-    const engine::Folder& folder,
-    const std::optional<std::string>& keyspace = {});
+    const engine::Folder& folder, const std::optional<std::string>& keyspace);
 
 // What each source says about a key. Unlike a real look-up, it goes on past the
 // source that decides, to show the versions that are hidden.
 Report ExplainLookup(const engine::PinnedView& pinned, std::string_view key);
+
+// Returns a self-contained HTML page with no script. Reads the whole store.
+absl::StatusOr<std::string> DrawStore(const engine::PinnedView& pinned,
+                                      const std::string& title);
 
 }  // namespace coppice::cli
 
