@@ -1,5 +1,6 @@
 #include "tools/cli/commands/open_store.h"
 
+#include <algorithm>
 #include <filesystem>
 #include <memory>
 #include <optional>
@@ -115,10 +116,8 @@ void FinishCompactions(DB& db) {
 Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
                     absl::FunctionRef<absl::Status(DB&)> change) {
   Session* const session = arguments.session;
-  if (session != nullptr && session->db != nullptr) {
-    COPPICE_RETURN_IF_ERROR(change(*session->db));
-    return true;
-  }
+  if (session != nullptr && session->db != nullptr)
+    return Done(change(*session->db));
   std::error_code ignored;
   const bool had_folder = std::filesystem::exists(arguments.store, ignored);
   Options options = arguments.options;
@@ -147,8 +146,7 @@ Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
   }
   if (abandon && DestroyIfEmpty(arguments.store).value_or(false) && !had_folder)
     std::filesystem::remove(arguments.store, ignored);
-  COPPICE_RETURN_IF_ERROR(status);
-  return true;
+  return Done(status);
 }
 
 absl::Status ChangeKeyspace(DB& db, const Arguments& arguments,
@@ -165,11 +163,16 @@ absl::Status ChangeKeyspace(DB& db, const Arguments& arguments,
                                     : db.Transact(body, {.sync = true});
 }
 
-Outcome ChangeChosenKeyspace(const Arguments& arguments, IfMissing if_missing,
-                             KeyspaceChange change) {
-  return ChangeStore(arguments, if_missing, [&](DB& db) {
-    return ChangeKeyspace(db, arguments, if_missing, change);
-  });
+absl::StatusOr<KeyspaceStats> ChosenStats(DB& db, const Arguments& arguments) {
+  COPPICE_ASSIGN_OR_RETURN(const Stats stats, db.GetStats());
+  if (!arguments.keyspace)
+    return KeyspaceStats{.name = "",
+                         .runs = stats.runs,
+                         .substring_index = stats.substring_index};
+  const auto found = std::ranges::find(stats.keyspaces, *arguments.keyspace,
+                                       &KeyspaceStats::name);
+  if (found != stats.keyspaces.end()) return *found;
+  return ChosenKeyspace(db, arguments).status();
 }
 
 RunStats EstimateTotals(const Stats& stats) {

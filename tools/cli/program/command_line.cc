@@ -69,8 +69,7 @@ Outcome RunCommandLine(std::vector<std::string> words, Session* session) {
   if (!words.empty() && words.front() == "--version") {
     if (words.size() > 1)
       return absl::InvalidArgumentError("--version takes no other arguments");
-    COPPICE_RETURN_IF_ERROR(Print("coppice " COPPICE_VERSION "\n"));
-    return true;
+    return Done(Print("coppice " COPPICE_VERSION "\n"));
   }
   Arguments arguments =
       session == nullptr ? Arguments() : ArgumentsIn(*session);
@@ -84,7 +83,9 @@ Outcome RunCommandLine(std::vector<std::string> words, Session* session) {
     const bool wants_help = std::ranges::any_of(words, IsHelpFlag);
     if (wants_help || name == words.end())
       COPPICE_RETURN_IF_ERROR(RunHelp(arguments).status());
-    if (name != words.end()) return NoSuchCommandError(*name, commands);
+    if (name != words.end())
+      return NoSuchCommandError(*name,
+                                CommandNames(commands, session != nullptr));
     if (wants_help) return true;
     return absl::InvalidArgumentError("no command was given");
   }

@@ -94,7 +94,8 @@ absl::StatusOr<std::string> HelpText(const Arguments& arguments) {
   const CommandSpec* const command =
       FindCommand(commands, *arguments.help_topic);
   if (command == nullptr)
-    return NoSuchCommandError(*arguments.help_topic, commands);
+    return NoSuchCommandError(*arguments.help_topic,
+                              CommandNames(commands, in_shell));
   return CommandHelp(*command, in_shell);
 }
 
@@ -102,8 +103,7 @@ absl::StatusOr<std::string> HelpText(const Arguments& arguments) {
 
 Outcome RunHelp(const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(const std::string text, HelpText(arguments));
-  COPPICE_RETURN_IF_ERROR(Print(text));
-  return true;
+  return Done(Print(text));
 }
 
 std::string Synopsis(const CommandSpec& command) {
