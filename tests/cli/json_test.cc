@@ -1,9 +1,9 @@
+#include "tools/cli/formats/json.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "tests/support/random.h"
 #include "tests/support/record_files.h"
 #include "tests/support/testing.h"
-#include "tools/cli/formats/json_text.h"
 
 namespace coppice::test {
 namespace {

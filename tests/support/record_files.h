@@ -18,15 +18,12 @@ inline absl::StatusOr<Records> ParseRecords(
     const std::optional<std::string>& encoding = {},
     size_t piece_bytes = 4096) {
   cli::TextInput input(cli::ByteSource::Of(file, piece_bytes), encoding);
-  COPPICE_ASSIGN_OR_RETURN(const auto reader,
-                           cli::RecordReader::Open(format, input, options));
   Records records;
-  for (Entry record;;) {
-    COPPICE_ASSIGN_OR_RETURN(const bool more, reader->Next(record));
-    if (!more) break;
-    records[record.key] = record.value;
-  }
-  COPPICE_RETURN_IF_ERROR(input.status());
+  cli::Reading reading = {input, options, [&records](cli::FileRecord& record) {
+                            records[record.key] = record.value;
+                            return absl::OkStatus();
+                          }};
+  COPPICE_RETURN_IF_ERROR(cli::ReadRecords(reading, format));
   return records;
 }
 
@@ -34,7 +31,7 @@ inline std::string WriteRecords(const Records& records, cli::Format format) {
   const auto writer = cli::RecordWriter::For(format, {.is_dump = true});
   std::string file;
   writer->Begin(file);
-  for (const auto& [key, value] : records) writer->Write(key, value, file);
+  for (const auto& [key, value] : records) writer->Write({key, value}, file);
   writer->End(file);
   return file;
 }

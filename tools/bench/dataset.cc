@@ -97,12 +97,12 @@ void Dataset::ReadTsv(const std::string& path) {
   cli::TextInput input(Need(cli::ByteSource::Open(path), path), "binary");
   const cli::ReadOptions options = {
       .comment = "", .header = false, .escapes = true};
-  const auto reader =
-      Need(cli::RecordReader::Open(cli::Format::kTsv, input, options), path);
-  for (Entry record; Need(reader->Next(record), path);) {
-    Add(record.key, record.value);
-  }
-  if (!input.status().ok()) Die(input.status().ToString());
+  cli::Reading reading = {input, options, [this](cli::FileRecord& record) {
+                            Add(record.key, record.value);
+                            return absl::OkStatus();
+                          }};
+  const absl::Status read = cli::ReadRecords(reading, cli::Format::kTsv);
+  if (!read.ok()) Die(absl::StrCat(path, ": ", read.ToString()));
 }
 
 template <typename MakeValue>

@@ -15,7 +15,7 @@ coppice_add_sources(coppice_cli "^program/" "^shell/")
 target_link_libraries(coppice_cli
   PUBLIC coppice::static absl::strings absl::str_format Boost::json
          nlohmann_json::nlohmann_json
-  PRIVATE absl::flat_hash_set absl::time Iconv::Iconv Utf8proc::Utf8proc
+  PRIVATE absl::node_hash_map absl::time Iconv::Iconv Utf8proc::Utf8proc
           BZip2::BZip2 LibLZMA::LibLZMA ZLIB::ZLIB zstd::libzstd_shared)
 
 add_executable(coppice_program)

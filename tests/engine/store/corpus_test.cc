@@ -28,9 +28,10 @@ TEST_P(Corpus, DumpsAsItsSortedInputUnderEachCompression) {
   const auto for_each_record = [&file](const auto& add) {
     cli::TextInput input(cli::ByteSource::Of(file, 1 << 16), {});
     const cli::ReadOptions options;
-    const auto reader = Must(cli::RecordReader::Open({}, input, options));
-    for (Entry record; Must(reader->Next(record));)
-      Must(add(record.key, record.value));
+    cli::Reading reading = {input, options, [&add](cli::FileRecord& record) {
+                              return add(record.key, record.value);
+                            }};
+    Must(cli::ReadRecords(reading, {}));
   };
   std::string dump;
   const auto dumps_sorted = [&](const DB& db) {
@@ -38,7 +39,7 @@ TEST_P(Corpus, DumpsAsItsSortedInputUnderEachCompression) {
     dump.clear();
     Cursor cursor = db.Scan();
     for (const auto& [key, value] : cursor.Items())
-      writer->Write(key, value, dump);
+      writer->Write({key, value}, dump);
     return cursor.status().ok() && dump == sorted;
   };
   for (const Compression compression :

@@ -73,7 +73,7 @@ struct Arguments {
   std::optional<std::string> encoding;
   ReadOptions read_options;
   bool decompress = true;
-  std::optional<OnRepeat> on_repeat;
+  OnRepeat on_repeat = OnRepeat::kRefuseDifferent;
 
   SubstringIndex index;
   bool drop = false;

@@ -105,7 +105,7 @@ Outcome RunDump(const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(const auto output,
                            Output::Open(path, arguments.store));
   if (const FileCodec* const codec = CodecOfName(path))
-    COPPICE_RETURN_IF_ERROR(output->CompressWith(*codec));
+    output->CompressWith(*codec);
   const RunStats totals = EstimateTotals(stats);
   RecordPrinter printer(format,
                         {.records = totals.puts,

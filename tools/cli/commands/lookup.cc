@@ -80,7 +80,7 @@ Outcome RunGet(const Arguments& arguments) {
         "KEY", arguments,
         [&](const std::string& key, RecordWriter& writer, Output& output) {
           Outcome found = keyspace->GetInto(key, &value);
-          if (found.value_or(false)) writer.Write(key, value, output.text());
+          if (found.value_or(false)) writer.Write({key, value}, output.text());
           return found;
         });
   }
@@ -107,7 +107,7 @@ Outcome RunLongestPrefix(const Arguments& arguments) {
       AppendEscaped(output.text(), text, output.escaping());
       output.text().push_back('\t');
     }
-    writer.Write(entry->key, entry->value, output.text());
+    writer.Write({entry->key, entry->value}, output.text());
     return true;
   };
   if (!arguments.key) return AnswerLines("TEXT", arguments, answer);

@@ -28,10 +28,9 @@ RecordPrinter::RecordPrinter(Format format, WriteContext context,
 
 absl::Status RecordPrinter::Add(const Reader& keyspace, const Query& query,
                                 std::optional<int> edits) {
-  writer_->set_edits(edits.value_or(0));
   const auto print = [&](const Cursor& cursor) -> Outcome {
     if (edits && query.key->Edits(cursor.key()) != edits) return false;
-    return Done(AddRecord(cursor));
+    return Done(AddRecord(cursor, edits.value_or(0)));
   };
   COPPICE_ASSIGN_OR_RETURN(
       const uint64_t added,
@@ -40,13 +39,12 @@ absl::Status RecordPrinter::Add(const Reader& keyspace, const Query& query,
   return absl::OkStatus();
 }
 
-absl::Status RecordPrinter::AddRecord(const Cursor& cursor) {
+absl::Status RecordPrinter::AddRecord(const Cursor& cursor, int edits) {
   const std::optional<Time> deadline =
       with_values_ ? cursor.expiry() : std::nullopt;
   const std::string_view value = with_values_ ? cursor.value() : "";
   if (!cursor.Valid()) return cursor.status();
-  writer_->SetDeadline(deadline);
-  writer_->Write(cursor.key(), value, output_.text());
+  writer_->Write({cursor.key(), value, deadline, edits}, output_.text());
   progress_->Update(bytes_ += cursor.key().size() + value.size());
   return output_.FlushIfFull();
 }

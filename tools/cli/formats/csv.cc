@@ -35,16 +35,15 @@ class CsvWriter final : public RecordWriter {
                     context_.with_edits ? ",edits\n" : "\n");
   }
 
-  void Write(std::string_view key, std::string_view value,
-             std::string& out) override {
+  void Write(const PrintedRecord& record, std::string& out) override {
     // Quotes tell the empty key from a missing one.
-    if (key.empty()) out += "\"\"";
-    AppendCell(key, out);
+    if (record.key.empty()) out += "\"\"";
+    AppendCell(record.key, out);
     if (context_.with_values) {
       out.push_back(',');
-      AppendCell(value, out);
+      AppendCell(record.value, out);
     }
-    if (context_.with_edits) absl::StrAppend(&out, ",", edits());
+    if (context_.with_edits) absl::StrAppend(&out, ",", record.edits);
     out.push_back('\n');
   }
 

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "tools/cli/formats/records.h"
+#include "tools/cli/formats/sample.h"
 
 namespace coppice::cli {
 
@@ -46,6 +47,16 @@ struct Dialect {
   size_t min_width = 1;
   size_t max_width = 1;
 };
+
+struct FormatClues {
+  std::optional<Format> given;
+  std::optional<Format> suggested;  // By the file's name.
+};
+
+// Works out what the clues and options leave open, or refuses to guess.
+// Whatever `dump` writes is recognized as that.
+absl::StatusOr<Dialect> DetectDialect(const Sample& sample, FormatClues clues,
+                                      const ReadOptions& options);
 
 }  // namespace coppice::cli
 

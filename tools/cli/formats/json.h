@@ -19,9 +19,12 @@ inline constexpr char kBase64Suffix[] = "_base64";
 // The longest text of a value holds the largest one in base64.
 inline constexpr size_t kMaxJsonValueBytes = format::kMaxValueBytes / 3 * 4 + 8;
 
-absl::StatusOr<std::unique_ptr<RecordReader>> NewJsonReader(
-    TextInput& input, Format format, const ReadOptions& options);
+// Appends `bytes` in quotes. Those that are not ASCII stay as they are.
+void AppendQuotedBytes(std::string& out, std::string_view bytes);
+// The same, but returns false and appends nothing if `text` is not UTF-8.
+bool AppendJsonString(std::string& out, std::string_view text);
 
+absl::Status ReadJson(Reading& reading, Format format);
 std::unique_ptr<RecordWriter> NewJsonWriter(const WriteContext& context,
                                             bool as_array);
 

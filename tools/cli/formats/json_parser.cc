@@ -3,7 +3,6 @@
 #include <boost/json/basic_parser_impl.hpp>
 
 #include "absl/strings/str_cat.h"
-#include "tools/cli/formats/json_text.h"
 
 namespace coppice::cli {
 

@@ -7,14 +7,13 @@
 #include "format/base/status.h"
 #include "tools/cli/formats/ambiguity.h"
 #include "tools/cli/formats/json_shape.h"
-#include "tools/cli/formats/json_text.h"
 #include "tools/cli/formats/names.h"
+#include "tools/cli/formats/sample.h"
 #include "tools/cli/text/report.h"
 
 namespace coppice::cli {
 namespace {
 
-constexpr size_t kJsonSampleBytes = 272 << 10;
 constexpr size_t kMaxJsonRecordBytes = kMaxJsonValueBytes + format::kMiB;
 constexpr char kNullKey[] =
     "the key is null; --on-missing skip leaves such records out";
@@ -52,34 +51,31 @@ absl::StatusOr<Time> ToDeadline(std::string_view text) {
                    "and null is no deadline"));
 }
 
-class JsonReader final : public RecordReader {
+class JsonReader {
  public:
   // If the shape is a guess, the whole text must bear it out.
-  JsonReader(TextInput& input, const ReadOptions& options, JsonShape shape,
-             bool is_a_guess, bool whole)
-      : input_(input),
-        options_(options),
+  JsonReader(Reading& reading, JsonShape shape, bool is_a_guess, bool whole)
+      : reading_(reading),
         shape_(std::move(shape)),
         is_a_guess_(is_a_guess),
-        whole_(whole) {
-    mutable_reading().format = shape_ ? "JSON" : "JSON Lines";
-  }
+        whole_(whole) {}
 
-  absl::StatusOr<bool> Next(Entry& record) override {
+  absl::Status Read() {
+    reading_.format = shape_ ? "JSON" : "JSON Lines";
     while (FindRecord()) {
       const uint64_t line = parser_.token().line;
-      const absl::StatusOr<bool> is_record = ReadRecord(record);
+      const absl::StatusOr<bool> is_record = ReadRecord();
       COPPICE_RETURN_IF_ERROR(parser_.status());
       if (absl::IsNotFound(is_record.status()) &&
           options_.on_missing == OnMissing::kSkip) {
-        ++mutable_reading().incomplete_records;
+        ++reading_.incomplete_records;
       } else if (!is_record.ok()) {
         return Explain(
             input_.ErrorAt(line, std::string(is_record.status().message())));
       } else if (*is_record) {
-        const absl::Status checked = CheckLimits(record, input_, line);
-        if (!checked.ok()) return Explain(checked);
-        return true;
+        const absl::Status taken = reading_.Emit(record_, line);
+        if (!taken.ok())
+          return absl::IsInvalidArgument(taken) ? Explain(taken) : taken;
       }
     }
     COPPICE_RETURN_IF_ERROR(parser_.status());
@@ -87,26 +83,19 @@ class JsonReader final : public RecordReader {
       return absl::InvalidArgumentError(OptionWith("--records", *shape_) +
                                         " leads to no array or object");
     }
-    if (is_a_guess_) COPPICE_RETURN_IF_ERROR(outline_.Confirm(shape_));
-    if (!path_.empty() && outline_.members() > 1) {
-      mutable_reading().format +=
+    if (!path_.empty() && outline_.members() > 1)
+      reading_.format +=
           ", without " + Counted(outline_.members() - 1, "other member");
-    }
-    return false;
+    return is_a_guess_ ? outline_.Confirm(shape_) : absl::OkStatus();
   }
 
-  // Reads on while the records are taken for pairs, and returns whether one
-  // turns out to be none.
-  bool FindsUnevenRecord() {
-    for (Entry record; Next(record).value_or(false) && takes_pairs_;) {
-    }
-    return found_uneven_record_;
-  }
+  // Returns whether the records were taken for pairs, and one was none.
+  bool found_uneven_record() const { return found_uneven_record_; }
 
  private:
   // Past the sample, the cause of an error may be a wrong guess at the shape.
   absl::Status Explain(const absl::Status& error) {
-    if (!is_a_guess_ || parser_.bytes_read() < kJsonSampleBytes) return error;
+    if (!is_a_guess_ || parser_.bytes_read() < kSampleBytes) return error;
     if (!path_.empty()) parser_.Next(/*max_depth=*/0);  // To the wrapper's end.
     COPPICE_RETURN_IF_ERROR(outline_.Confirm(shape_));
     return error;
@@ -128,23 +117,24 @@ class JsonReader final : public RecordReader {
   }
 
   // Returns false if what it read is no record. A missing field is NotFound.
-  absl::StatusOr<bool> ReadRecord(Entry& record) {
-    set_extras({});
+  absl::StatusOr<bool> ReadRecord() {
+    record_.keyspace.clear();
+    record_.deadline.reset();
     const JsonToken start = parser_.token();
     const bool wants_fields = !options_.keys.empty() || options_.value;
     if (start.is_member && !wants_fields) {
-      record = {start.name, parser_.TakeValue().text};
+      record_ = {start.name, parser_.TakeValue().text};
       Describe("each member's name", "its value");
       return true;
     }
     if (start.opens()) {
       COPPICE_RETURN_IF_ERROR(ReadFields(start));
       // A keyspace by itself only says that it exists.
-      if (names_.empty() && !extras().keyspace.empty() && !extras().deadline)
+      if (names_.empty() && !record_.keyspace.empty() && !record_.deadline)
         return false;
-      if (keys_.empty()) record.key = start.name;
-      if (!keys_.empty()) COPPICE_RETURN_IF_ERROR(ExtractKey(record.key));
-      COPPICE_RETURN_IF_ERROR(ExtractValue(record.value));
+      if (keys_.empty()) record_.key = start.name;
+      if (!keys_.empty()) COPPICE_RETURN_IF_ERROR(ExtractKey(record_.key));
+      COPPICE_RETURN_IF_ERROR(ExtractValue(record_.value));
       return true;
     }
     if (wants_fields || options_.whole || !shape_) {
@@ -153,7 +143,7 @@ class JsonReader final : public RecordReader {
     }
     const JsonValue key = parser_.TakeKey();
     if (key.is_null()) return absl::NotFoundError(kNullKey);
-    record = {key.text, ""};
+    record_ = {key.text, ""};
     Describe("each item", "empty");
     return true;
   }
@@ -196,22 +186,20 @@ class JsonReader final : public RecordReader {
   }
 
   absl::Status AddExtra(const std::string& name, JsonValue value) {
-    RecordExtras found = extras();
     if (name == kDeadlineField) {
-      if (found.deadline)
+      if (record_.deadline)
         return absl::InvalidArgumentError("'" + name + "' is given twice");
-      COPPICE_ASSIGN_OR_RETURN(found.deadline, ToDeadline(value.text));
-    } else if (value.kind != JsonToken::kString || !found.keyspace.empty()) {
+      COPPICE_ASSIGN_OR_RETURN(record_.deadline, ToDeadline(value.text));
+    } else if (value.kind != JsonToken::kString || !record_.keyspace.empty()) {
       return absl::InvalidArgumentError(absl::StrCat(
           "'", kKeyspaceField, "' must be a string, and be given once"));
     } else {
       if (name != kKeyspaceField) {
         COPPICE_ASSIGN_OR_RETURN(value, FromBase64(name, value));
       }
-      COPPICE_RETURN_IF_ERROR(DeclareKeyspace(value.text));
-      found.keyspace = value.text;
+      COPPICE_RETURN_IF_ERROR(reading_.DeclareKeyspace(value.text));
+      record_.keyspace = value.text;
     }
-    set_extras(std::move(found));
     return absl::OkStatus();
   }
 
@@ -331,16 +319,16 @@ class JsonReader final : public RecordReader {
   }
 
   void Describe(std::string_view key, std::string_view value) {
-    Reading& reading = mutable_reading();
-    if (!reading.key.empty()) return;
-    reading.key = key;
-    reading.value = value;
-    if (holder_ != nullptr) reading.format = holder_;
-    if (!path_.empty()) reading.format += " at " + Excerpt(*shape_);
+    if (!reading_.key.empty()) return;
+    reading_.key = key;
+    reading_.value = value;
+    if (holder_ != nullptr) reading_.format = holder_;
+    if (!path_.empty()) reading_.format += " at " + Excerpt(*shape_);
   }
 
-  TextInput& input_;
-  const ReadOptions& options_;
+  Reading& reading_;
+  TextInput& input_ = reading_.input;
+  const ReadOptions& options_ = reading_.options;
   const JsonShape shape_;
   const std::vector<std::string> path_ = SplitJsonPointer(shape_.value_or(""));
   const bool is_a_guess_;
@@ -357,7 +345,8 @@ class JsonReader final : public RecordReader {
   bool takes_pairs_ = false;
   bool found_uneven_record_ = false;
 
-  // The fields of the current record. An array's are named from 1.
+  // The current record, and its fields. An array's are named from 1.
+  FileRecord record_;
   bool is_array_ = false;
   std::vector<std::string> names_;
   std::vector<JsonValue> values_;
@@ -368,7 +357,7 @@ class JsonReader final : public RecordReader {
 // not read.
 TextInput JsonSampleOf(TextInput& input) {
   const std::string_view text =
-      input.Peek(kJsonSampleBytes).substr(0, kJsonSampleBytes);
+      input.Peek(kSampleBytes).substr(0, kSampleBytes);
   TextInput sample(ByteSource::Of(text, /*piece_bytes=*/16 << 10), "binary");
   sample.set_comment_mark(input.comment_mark());
   return sample;
@@ -376,8 +365,9 @@ TextInput JsonSampleOf(TextInput& input) {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<RecordReader>> NewJsonReader(
-    TextInput& input, Format format, const ReadOptions& options) {
+absl::Status ReadJson(Reading& reading, Format format) {
+  TextInput& input = reading.input;
+  const ReadOptions& options = reading.options;
   JsonShape shape = options.records;
   if (shape && !shape->empty() && !shape->starts_with('/')) {
     return absl::InvalidArgumentError(
@@ -394,14 +384,16 @@ absl::StatusOr<std::unique_ptr<RecordReader>> NewJsonReader(
     COPPICE_RETURN_IF_ERROR(outline.Confirm(shape));
   }
   // Uneven lines with the default key may be a damaged dump.
-  const bool may_be_uneven =
-      shape || (!options.keys.empty() && !options.on_missing);
-  TextInput sample = JsonSampleOf(input);
-  const bool whole =
-      options.whole || (may_be_uneven && JsonReader(sample, options, shape,
-                                                    is_a_guess, /*whole=*/false)
-                                             .FindsUnevenRecord());
-  return std::make_unique<JsonReader>(input, options, shape, is_a_guess, whole);
+  bool whole = options.whole;
+  if (!whole && (shape || (!options.keys.empty() && !options.on_missing))) {
+    TextInput sample = JsonSampleOf(input);
+    Reading trial = {sample, options,
+                     [](FileRecord&) { return absl::OkStatus(); }};
+    JsonReader reader(trial, shape, is_a_guess, /*whole=*/false);
+    reader.Read().IgnoreError();  // The real reading will meet any error.
+    whole = reader.found_uneven_record();
+  }
+  return JsonReader(reading, shape, is_a_guess, whole).Read();
 }
 
 }  // namespace coppice::cli

@@ -6,7 +6,6 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "tools/cli/formats/json.h"
-#include "tools/cli/formats/json_text.h"
 
 namespace coppice::cli {
 namespace {
@@ -38,16 +37,16 @@ class JsonWriter final : public RecordWriter {
     if (as_array_) out.push_back('[');
   }
 
-  void Write(std::string_view key, std::string_view value,
-             std::string& out) override {
+  void Write(const PrintedRecord& record, std::string& out) override {
     OpenObject(out);
-    AppendField("key", key, out);
-    if (context_.with_values) AppendField("value", value, out.append(","));
-    if (context_.with_edits) absl::StrAppend(&out, ",\"edits\":", edits());
+    AppendField("key", record.key, out);
+    if (context_.with_values)
+      AppendField("value", record.value, out.append(","));
+    if (context_.with_edits) absl::StrAppend(&out, ",\"edits\":", record.edits);
     if (!keyspace_field_.empty()) out.append(",").append(keyspace_field_);
-    if (deadline_ && context_.with_deadlines)
+    if (record.deadline && context_.with_deadlines)
       absl::StrAppend(&out, ",\"", kDeadlineField,
-                      "\":", deadline_->time_since_epoch().count());
+                      "\":", record.deadline->time_since_epoch().count());
     out.append(as_array_ ? "}" : "}\n");
   }
 
@@ -60,10 +59,6 @@ class JsonWriter final : public RecordWriter {
     AppendField(kKeyspaceField, name, keyspace_field_);
     OpenObject(out);
     out.append(keyspace_field_).append(as_array_ ? "}" : "}\n");
-  }
-
-  void SetDeadline(std::optional<Time> deadline) override {
-    deadline_ = deadline;
   }
 
  private:
@@ -90,7 +85,6 @@ class JsonWriter final : public RecordWriter {
   const bool as_array_;
   bool first_ = true;
   std::string keyspace_field_;
-  std::optional<Time> deadline_;
 };
 
 }  // namespace

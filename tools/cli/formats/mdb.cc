@@ -1,11 +1,9 @@
-#include "tools/cli/formats/mdb.h"
-
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"
 #include "tools/cli/formats/ambiguity.h"
-#include "tools/cli/formats/hex_field.h"
+#include "tools/cli/formats/other_stores.h"
 
 namespace coppice::cli {
 namespace {
@@ -13,13 +11,27 @@ namespace {
 constexpr char kNoKeys[] =
     "the dump has values but no keys; `db_dump -k` adds the record numbers";
 
-class MdbReader final : public RecordReader {
+class MdbReader {
  public:
-  MdbReader(TextInput& input, const ReadOptions& options)
-      : input_(input), doubles_backslashes_(options.escapes) {
-    mutable_reading().format = "the text of `mdb_dump`";
+  explicit MdbReader(Reading& reading) : reading_(reading) {}
+
+  absl::Status Read() {
+    COPPICE_RETURN_IF_ERROR(ReadHeader());
+    for (FileRecord record;;) {
+      while (input_.Take("DATA=END")) {
+        if (!input_.SkipBlankLines()) return absl::OkStatus();
+        COPPICE_RETURN_IF_ERROR(StartNextDatabase());
+        record.keyspace = database_;
+      }
+      COPPICE_RETURN_IF_ERROR(
+          ReadField(format::kMaxKeyBytes, kKeyTooLong, record.key));
+      COPPICE_RETURN_IF_ERROR(
+          ReadField(format::kMaxValueBytes, kValueTooLong, record.value));
+      COPPICE_RETURN_IF_ERROR(reading_.sink(record));
+    }
   }
 
+ private:
   absl::Status ReadHeader() {
     printable_ = false;
     database_.clear();
@@ -49,30 +61,15 @@ class MdbReader final : public RecordReader {
     return absl::OkStatus();
   }
 
-  absl::StatusOr<bool> Next(Entry& record) override {
-    while (input_.Take("DATA=END")) {
-      if (!input_.SkipBlankLines()) return false;
-      COPPICE_RETURN_IF_ERROR(StartNextDatabase());
-    }
-    COPPICE_ASSIGN_OR_RETURN(bool fits,
-                             ReadField(format::kMaxKeyBytes, record.key));
-    if (!fits) return KeyTooLong(input_);
-    COPPICE_ASSIGN_OR_RETURN(fits,
-                             ReadField(format::kMaxValueBytes, record.value));
-    if (!fits) return ValueTooLong(input_);
-    return true;
-  }
-
- private:
   // A dump of one database is loaded wherever the user says. If there are
   // several, each goes to the keyspace of its name, and so the first one's
   // place is known only when the second begins.
   absl::Status StartNextDatabase() {
     const uint64_t line = input_.line();
     absl::Status named;
-    if (keyspaces().empty() && !database_.empty()) {
-      named = DeclareKeyspace(database_);
-      set_keyspace_of_the_rest(database_);
+    if (reading_.keyspaces.empty() && !database_.empty()) {
+      named = reading_.DeclareKeyspace(database_);
+      reading_.keyspace_of_the_rest = database_;
     }
     COPPICE_RETURN_IF_ERROR(ReadHeader());
     if (database_.empty()) {
@@ -80,8 +77,7 @@ class MdbReader final : public RecordReader {
                             "more follows DATA=END, but it is not a named "
                             "database, as `mdb_dump -a` writes");
     }
-    named.Update(DeclareKeyspace(database_));
-    set_extras({.keyspace = database_});
+    named.Update(reading_.DeclareKeyspace(database_));
     return named.ok() ? named
                       : input_.ErrorAt(line, std::string(named.message()));
   }
@@ -107,8 +103,8 @@ class MdbReader final : public RecordReader {
                                                : nullptr;
   }
 
-  // Reads one key or value. Returns false if it is over `max_bytes`.
-  absl::StatusOr<bool> ReadField(size_t max_bytes, std::string& out) {
+  absl::Status ReadField(size_t max_bytes, const char* too_long,
+                         std::string& out) {
     if (input_.Peek().empty()) {
       return input_.Error("the dump is cut off: there is no DATA=END");
     }
@@ -117,16 +113,17 @@ class MdbReader final : public RecordReader {
       return input_.Error("expected a key or value, after a space");
     }
     out.clear();
-    if (!printable_ && !TakeHexField(input_, max_bytes, out)) return false;
+    if (!printable_ && !input_.TakeHex(max_bytes, out))
+      return input_.Error(too_long);
     while (printable_) {
-      if (!input_.TakeUntil('\\', '\\', max_bytes, out)) return false;
+      if (!input_.TakeUntil('\\', '\\', max_bytes, out))
+        return input_.Error(too_long);
       if (!input_.Take("\\")) break;
       COPPICE_ASSIGN_OR_RETURN(const char byte, TakeEscape());
       out.push_back(byte);
     }
-    if (!input_.TakeLineEnd())
-      return input_.Error("expected pairs of hex digits");
-    return true;
+    return input_.TakeLineEnd() ? absl::OkStatus()
+                                : input_.Error("expected pairs of hex digits");
   }
 
   // Reads what follows a backslash. mdb_dump writes an unprintable byte as two
@@ -157,8 +154,9 @@ class MdbReader final : public RecordReader {
     return '\\';
   }
 
-  TextInput& input_;
-  std::optional<bool> doubles_backslashes_;
+  Reading& reading_;
+  TextInput& input_ = reading_.input;
+  std::optional<bool> doubles_backslashes_ = reading_.options.escapes;
   std::string database_;  // The name in the last header, if it has one.
   bool printable_ = false;
 };
@@ -176,11 +174,12 @@ class MdbWriter final : public RecordWriter {
                     mebibytes * format::kMiB, "\nHEADER=END\n");
   }
 
-  void Write(std::string_view key, std::string_view value,
-             std::string& out) override {
+  void Write(const PrintedRecord& record, std::string& out) override {
     constexpr size_t kMaxLmdbKeyBytes = 511;
-    if (key.empty() || key.size() > kMaxLmdbKeyBytes) ++refused_keys_;
-    absl::StrAppend(&out, " ", ToHex(key), "\n ", ToHex(value), "\n");
+    if (record.key.empty() || record.key.size() > kMaxLmdbKeyBytes)
+      ++refused_keys_;
+    absl::StrAppend(&out, " ", ToHex(record.key), "\n ", ToHex(record.value),
+                    "\n");
   }
 
   void End(std::string& out) override { out += "DATA=END\n"; }
@@ -198,11 +197,9 @@ class MdbWriter final : public RecordWriter {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<RecordReader>> NewMdbReader(
-    TextInput& input, const ReadOptions& options) {
-  auto reader = std::make_unique<MdbReader>(input, options);
-  COPPICE_RETURN_IF_ERROR(reader->ReadHeader());
-  return reader;
+absl::Status ReadMdb(Reading& reading) {
+  reading.format = "the text of `mdb_dump`";
+  return MdbReader(reading).Read();
 }
 
 std::unique_ptr<RecordWriter> NewMdbWriter(const WriteContext& context) {

@@ -6,10 +6,9 @@
 #include "format/base/limits.h"
 #include "format/base/status.h"
 #include "tools/cli/formats/csv.h"
-#include "tools/cli/formats/detection.h"
+#include "tools/cli/formats/dialect.h"
 #include "tools/cli/formats/json.h"
-#include "tools/cli/formats/ldb.h"
-#include "tools/cli/formats/mdb.h"
+#include "tools/cli/formats/other_stores.h"
 #include "tools/cli/formats/sample.h"
 #include "tools/cli/formats/table.h"
 #include "tools/cli/formats/tsv.h"
@@ -20,7 +19,7 @@ namespace {
 
 absl::Status CheckOptions(const Dialect& dialect, const ReadOptions& options) {
   const Format format = dialect.format;
-  const bool json = format == Format::kJsonl || format == Format::kJson;
+  const bool json = HasExtras(format);
   const bool other_store = format == Format::kLdb || format == Format::kMdb;
   const std::pair<bool, const char*> misuses[] = {
       {(!options.keys.empty() || options.value || options.whole) && other_store,
@@ -65,35 +64,38 @@ std::optional<Format> FormatOfExtension(std::string_view path) {
   return std::nullopt;
 }
 
-absl::StatusOr<std::unique_ptr<RecordReader>> RecordReader::Open(
-    std::optional<Format> format, TextInput& input, const ReadOptions& options,
-    std::optional<Format> suggested) {
+absl::Status ReadRecords(Reading& reading, std::optional<Format> given,
+                         std::optional<Format> suggested) {
+  TextInput& input = reading.input;
+  const ReadOptions& options = reading.options;
   for (uint64_t skipped = 0; skipped < options.skip_lines && input.SkipLine();)
     ++skipped;
-  const Sample sample(input, /*may_be_csv=*/!format || format == Format::kCsv);
+  const Sample sample(input, /*may_be_csv=*/!given || given == Format::kCsv);
   COPPICE_ASSIGN_OR_RETURN(const Dialect dialect,
-                           DetectDialect(sample, {format, suggested}, options));
+                           DetectDialect(sample, {given, suggested}, options));
   COPPICE_RETURN_IF_ERROR(CheckOptions(dialect, options));
   if (!dialect.guesses_comments) input.set_comment_mark(dialect.comment_mark);
-  switch (dialect.format) {
-    case Format::kJsonl:
-    case Format::kJson:
-      return NewJsonReader(input, dialect.format, options);
-    case Format::kLdb:
-      return NewLdbReader(input, options);
-    case Format::kMdb:
-      return NewMdbReader(input, options);
-    default:
-      return NewTableReader(input, sample, dialect, options);
-  }
+  const Format format = dialect.format;
+  COPPICE_RETURN_IF_ERROR(HasRows(format) ? ReadTable(reading, sample, dialect)
+                          : format == Format::kLdb ? ReadLdb(reading)
+                          : format == Format::kMdb ? ReadMdb(reading)
+                                                   : ReadJson(reading, format));
+  return input.status();
 }
 
-absl::Status RecordReader::DeclareKeyspace(const std::string& name) {
-  if (!format::IsKeyspaceName(name)) {
-    return absl::InvalidArgumentError(kBadKeyspaceName);
-  }
-  keyspaces_.insert(name);
-  if (keyspaces_.size() <= format::kMaxKeyspaces) return absl::OkStatus();
+absl::Status Reading::Emit(FileRecord& record, uint64_t line) const {
+  const absl::Status checked =
+      format::CheckSizes(record.key.size(), record.value.size());
+  return checked.ok() ? sink(record)
+                      : input.ErrorAt(line, std::string(checked.message()));
+}
+
+absl::Status Reading::DeclareKeyspace(const std::string& name) {
+  if (!format::IsKeyspaceName(name))
+    return absl::InvalidArgumentError(
+        "a keyspace's name must have 1 to 255 bytes");
+  keyspaces.insert(name);
+  if (keyspaces.size() <= format::kMaxKeyspaces) return absl::OkStatus();
   return absl::InvalidArgumentError(
       "there are more keyspaces than the limit of 1024");
 }
@@ -113,14 +115,6 @@ std::unique_ptr<RecordWriter> RecordWriter::For(Format format,
     default:
       return NewTsvWriter(context);
   }
-}
-
-absl::Status CheckLimits(const Entry& record, const TextInput& input,
-                         uint64_t line) {
-  absl::Status checked =
-      format::CheckSizes(record.key.size(), record.value.size());
-  return checked.ok() ? checked
-                      : input.ErrorAt(line, std::string(checked.message()));
 }
 
 }  // namespace coppice::cli

@@ -4,17 +4,16 @@
 #define COPPICE_TOOLS_CLI_FORMATS_RECORDS_H_
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <set>
 #include <string>
 #include <string_view>
-#include <utility>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "coppice/expiry.h"
-#include "coppice/reader.h"
 #include "tools/cli/text/escape.h"
 #include "tools/cli/text/text_input.h"
 
@@ -34,14 +33,7 @@ enum class Format : uint8_t {
 // It looks past the extension of a compressed file.
 std::optional<Format> FormatOfExtension(std::string_view path);
 
-// What only some formats say of a record.
-struct RecordExtras {
-  bool operator==(const RecordExtras&) const = default;
-
-  std::string keyspace = {};  // It is empty if the record names none.
-  std::optional<Time> deadline = {};
-};
-
+// Returns whether a format holds keyspaces and deadlines.
 inline bool HasExtras(Format format) {
   return format == Format::kJsonl || format == Format::kJson;
 }
@@ -85,62 +77,50 @@ struct ReadOptions {
   bool uncounted = false;  // An ldb dump may lack its closing count.
 };
 
-// How a text was read, in words for the user.
+struct FileRecord {
+  std::string key = {};
+  std::string value = {};
+  std::string keyspace = {};  // It is empty if the record names none.
+  std::optional<Time> deadline = {};
+};
+
+// Takes each record, and may move from it. An error ends the reading.
+using RecordSink = std::function<absl::Status(FileRecord&)>;
+
+// One reading of a text: what it goes by, and what it has found so far.
 struct Reading {
+  // Checks a record's sizes, and passes it on. An error names `line`.
+  absl::Status Emit(FileRecord& record, uint64_t line) const;
+  // Checks a name against the store's limits, and notes it.
+  absl::Status DeclareKeyspace(const std::string& name);
+
+  TextInput& input;
+  const ReadOptions& options;
+  RecordSink sink;
+
+  // These are in words for the user. The key and value are empty if the format
+  // leaves no choice.
   std::string format = {};
-  // These two are empty if the format leaves no choice.
   std::string key = {};
   std::string value = {};
   uint64_t decoded_escapes = 0;
   uint64_t incomplete_records = 0;  // They were skipped.
+
+  std::set<std::string> keyspaces = {};  // Some may have no record.
+  // Where the records that named no keyspace belong, if the text says so later.
+  std::string keyspace_of_the_rest = {};
 };
 
-class RecordReader {
- public:
-  // If no format is given, it is detected from a sample of the text, and
-  // `suggested` settles what that leaves open. Options that do not apply to the
-  // format are an error. `input` and `options` must outlive the reader.
-  static absl::StatusOr<std::unique_ptr<RecordReader>> Open(
-      std::optional<Format> format, TextInput& input,
-      const ReadOptions& options,
-      std::optional<Format> suggested = std::nullopt);
+// Reads all of a text. If no format is given, it is detected, and `suggested`
+// settles what that leaves open. An option that does not apply is an error.
+absl::Status ReadRecords(Reading& reading, std::optional<Format> given,
+                         std::optional<Format> suggested = std::nullopt);
 
-  virtual ~RecordReader() = default;
-
-  // Reads a record, which is within the store's size limits. Returns false at
-  // the end of the text; the caller must then check the input's status.
-  virtual absl::StatusOr<bool> Next(Entry& record) = 0;
-
-  // It covers the records read so far.
-  const Reading& reading() const { return reading_; }
-
-  // These are of the record that was read last.
-  const RecordExtras& extras() const { return extras_; }
-
-  // The keyspaces that the text has named so far, even those with no record.
-  const std::set<std::string>& keyspaces() const { return keyspaces_; }
-
-  // Returns the keyspace of the records that named none, or an empty name. It
-  // is known only at the end.
-  const std::string& keyspace_of_the_rest() const {
-    return keyspace_of_the_rest_;
-  }
-
- protected:
-  // Checks a name against the store's limits, and notes it.
-  absl::Status DeclareKeyspace(const std::string& name);
-
-  Reading& mutable_reading() { return reading_; }
-  void set_extras(RecordExtras extras) { extras_ = std::move(extras); }
-  void set_keyspace_of_the_rest(std::string name) {
-    keyspace_of_the_rest_ = std::move(name);
-  }
-
- private:
-  Reading reading_;
-  RecordExtras extras_;
-  std::set<std::string> keyspaces_;
-  std::string keyspace_of_the_rest_;
+struct PrintedRecord {
+  std::string_view key;
+  std::string_view value;
+  std::optional<Time> deadline = {};  // Only a format that HasExtras() has it.
+  int edits = 0;
 };
 
 struct WriteContext {
@@ -165,46 +145,22 @@ class RecordWriter {
   virtual ~RecordWriter() = default;
 
   virtual void Begin(std::string& /*out*/) {}
-  virtual void Write(std::string_view key, std::string_view value,
-                     std::string& out) = 0;
+  virtual void Write(const PrintedRecord& record, std::string& out) = 0;
   virtual void End(std::string& /*out*/) {}
 
   // Returns what the user should know of the output so far, or an empty string.
   virtual std::string Warning() const { return ""; }
 
-  // Only a format that HasExtras() heeds these two. They apply to the records
-  // that follow.
+  // Only a format that HasExtras() heeds it. It applies to the records that
+  // follow.
   virtual void StartKeyspace(std::string_view /*name*/, std::string& /*out*/) {}
-  virtual void SetDeadline(std::optional<Time> /*deadline*/) {}
-
-  // Sets the edit distance of the records that follow.
-  void set_edits(int edits) { edits_ = edits; }
-
- protected:
-  int edits() const { return edits_; }
-
- private:
-  int edits_ = 0;
 };
-
-inline constexpr char kBadKeyspaceName[] =
-    "a keyspace's name must have 1 to 255 bytes";
 
 // The errors for a key or value that is over the size limit.
 inline constexpr char kKeyTooLong[] =
     "the key is over the limit of 65535 bytes";
 inline constexpr char kValueTooLong[] =
     "the value is over the limit of 256 MiB";
-inline absl::Status KeyTooLong(const TextInput& input) {
-  return input.Error(kKeyTooLong);
-}
-inline absl::Status ValueTooLong(const TextInput& input) {
-  return input.Error(kValueTooLong);
-}
-
-// Checks a record's sizes. The error names `line` as its source.
-absl::Status CheckLimits(const Entry& record, const TextInput& input,
-                         uint64_t line);
 
 }  // namespace coppice::cli
 

@@ -92,13 +92,14 @@ absl::StatusOr<bool> RowReader::Next(Row& row, size_t key_column) {
                    kMaxRowBytes - bytes);
       COPPICE_ASSIGN_OR_RETURN(const bool fits,
                                ReadCell(splits, limit, row, cell));
-      if (!fits) return is_key ? KeyTooLong(input_) : ValueTooLong(input_);
+      if (!fits) return input_.Error(is_key ? kKeyTooLong : kValueTooLong);
       bytes += cell.size();
     } while (TakeDelimiter());
     row.cells.resize(count);
     if (row.has_quotes && !dialect_.quotes)
       COPPICE_RETURN_IF_ERROR(CheckQuotes(row));
     if (!input_.TakeLineEnd()) return input_.Error("the file ends early");
+    row.lacks_line_end = input_.added_line_end() && input_.Peek().empty();
     if (bytes > 0 || row.has_quotes || dialect_.could_be_dump()) return true;
   }
 }
@@ -165,8 +166,8 @@ absl::StatusOr<bool> RowReader::ReadPlain(bool splits, size_t max_bytes,
       at_blanks ? " " : (splits ? std::string_view(dialect_.delimiter) : "");
   const char stop = delimiter.empty() ? '\n' : delimiter.front();
   const char other_stop = at_blanks ? '\t' : stop;
-  const char backslash = dialect_.escapes == false ? stop : '\\';
-  const auto is_stop = [=](char c) {
+  char backslash = dialect_.escapes == false ? stop : '\\';
+  const auto is_stop = [&](char c) {
     return c == stop || c == other_stop || c == backslash;
   };
   bool had_letter_escape = false;
@@ -176,6 +177,7 @@ absl::StatusOr<bool> RowReader::ReadPlain(bool splits, size_t max_bytes,
       had_letter_escape =
           had_letter_escape || !input_.Peek(2).starts_with("\\x");
       COPPICE_RETURN_IF_ERROR(TakeEscape(cell));
+      if (dialect_.escapes == false) backslash = stop;
     } else if (next.starts_with(stop) && stop != '\n' &&
                !next.starts_with(delimiter)) {
       if (!input_.TakeBytes(1, max_bytes, cell)) break;
@@ -229,9 +231,8 @@ absl::Status RowReader::TakeEscape(std::string& cell) {
   const std::string_view text =
       input_.Peek(kMaxEscapeBytes).substr(0, kMaxEscapeBytes);
   const std::optional<DecodedEscape> escape = DecodeEscape(text, cell.empty());
-  const bool is_plain = dialect_.escapes == false ||
-                        (!dialect_.escapes && decoded_escapes_ == 0 && !escape);
-  if (is_plain) {
+  if (!escape && !dialect_.escapes && reading_.decoded_escapes == 0) {
+    // It is the first backslash, and shows that all are plain text.
     dialect_.escapes = false;
     input_.Skip(1);
     cell.push_back('\\');
@@ -247,7 +248,7 @@ absl::Status RowReader::TakeEscape(std::string& cell) {
     return EscapesInDoubt(cell + std::string(input_.PeekLine()));
   input_.Skip(escape->size);
   if (escape->byte) cell.push_back(*escape->byte);
-  ++decoded_escapes_;
+  ++reading_.decoded_escapes;
   return absl::OkStatus();
 }
 

@@ -27,6 +27,7 @@ struct Row {
 
   uint64_t line = 0;
   bool has_quotes = false;
+  bool lacks_line_end = false;  // Only a file's last row can.
   std::vector<std::string> cells;
 };
 
@@ -42,9 +43,8 @@ std::vector<size_t> FindColumnName(std::span<const std::string> names,
 // is in doubt is an error.
 class RowReader {
  public:
-  // `input` must outlive the reader.
-  RowReader(TextInput& input, Dialect dialect)
-      : input_(input), dialect_(std::move(dialect)) {}
+  RowReader(Reading& reading, Dialect dialect)
+      : reading_(reading), dialect_(std::move(dialect)) {}
 
   // Reads the next row that is not blank. Returns false at the end of the text.
   // A cell in `key_column` is refused as soon as it is too long for a key.
@@ -52,7 +52,6 @@ class RowReader {
 
   // What was a guess may have been settled by the rows so far.
   const Dialect& dialect() const { return dialect_; }
-  uint64_t decoded_escapes() const { return decoded_escapes_; }
 
  private:
   absl::StatusOr<bool> FindRow();
@@ -71,10 +70,10 @@ class RowReader {
   absl::Status EscapesInDoubt(const std::string& shown) const;
   absl::Status CheckQuotes(const Row& row);
 
-  TextInput& input_;
+  Reading& reading_;
+  TextInput& input_ = reading_.input;
   Dialect dialect_;
   CommentFilter comments_;
-  uint64_t decoded_escapes_ = 0;
 };
 
 }  // namespace coppice::cli

@@ -4,7 +4,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <map>
-#include <memory>
 #include <optional>
 #include <set>
 #include <span>
@@ -21,7 +20,7 @@
 #include "format/base/status.h"
 #include "tools/cli/formats/ambiguity.h"
 #include "tools/cli/formats/header.h"
-#include "tools/cli/formats/json_text.h"
+#include "tools/cli/formats/json.h"
 #include "tools/cli/formats/names.h"
 #include "tools/cli/text/report.h"
 
@@ -61,14 +60,28 @@ std::vector<std::string> LastOpeningComment(const Sample& sample,
   return cells;
 }
 
-class TableReader final : public RecordReader {
+class TableReader {
  public:
-  TableReader(TextInput& input, const Dialect& dialect,
-              const ReadOptions& options)
-      : input_(input), rows_(input, dialect), options_(options) {}
+  TableReader(Reading& reading, const Dialect& dialect)
+      : reading_(reading), rows_(reading, dialect) {}
 
-  absl::Status Start(std::vector<std::string> last_comment) {
+  absl::Status Read(std::vector<std::string> last_comment) {
     COPPICE_RETURN_IF_ERROR(ReadAhead());
+    COPPICE_RETURN_IF_ERROR(FindColumns(std::move(last_comment)));
+    if (ahead_.empty()) return absl::OkStatus();
+    for (Row& row : std::span(ahead_).subspan(has_header_ ? 1 : 0)) {
+      row_ = std::move(row);
+      COPPICE_RETURN_IF_ERROR(EmitRow());
+    }
+    while (true) {
+      COPPICE_ASSIGN_OR_RETURN(const bool more, rows_.Next(row_, keys_[0]));
+      if (!more) return absl::OkStatus();
+      COPPICE_RETURN_IF_ERROR(EmitRow());
+    }
+  }
+
+ private:
+  absl::Status FindColumns(std::vector<std::string> last_comment) {
     const std::optional<std::string> name = NamedColumn();
     if (name && !FindName(last_comment, *name).empty() &&
         (ahead_.empty() || FindColumnName(ahead_[0].cells, *name).empty())) {
@@ -79,50 +92,37 @@ class TableReader final : public RecordReader {
           HasHeader(ahead_, dialect(), name, options_.header.has_value()));
     }
     header_line_ = ahead_.empty() ? 1 : ahead_[0].line;
-    mutable_reading().format = absl::StrCat(
+    reading_.format = absl::StrCat(
         DialectText(dialect()),
         has_header_      ? absl::StrCat(", header on line ", header_line_)
         : names_.empty() ? ", no header"
                          : ", header in the last opening comment");
     if (ahead_.empty()) return absl::OkStatus();
     const size_t width = MeasureRows();
-    if (has_header_) TakeHeader(ahead_[next_ahead_++]);
+    if (has_header_) TakeHeader(ahead_[0]);
     AddColumns(has_header_ ? std::min(WidestOf(ahead_), max_width_) : width);
     COPPICE_RETURN_IF_ERROR(ChooseKeys());
     return ChooseValue();
   }
 
-  absl::StatusOr<bool> Next(Entry& record) override {
-    while (!keys_.empty()) {
-      if (next_ahead_ < ahead_.size()) {
-        row_ = std::move(ahead_[next_ahead_++]);
-      } else {
-        COPPICE_ASSIGN_OR_RETURN(const bool more, rows_.Next(row_, keys_[0]));
-        if (!more) break;
-      }
-      mutable_reading().decoded_escapes = rows_.decoded_escapes();
-      if (row_.cells == header_cells_) {
-        return Refuse({{"--header", "only the first such row is a header"},
-                       {"each file by itself", "several were joined"}},
-                      "the header comes again");
-      }
-      if (row_.cells.size() > names_.size())
-        COPPICE_RETURN_IF_ERROR(FitLongRow());
-      if (const std::optional<std::string> lack = WhatRowLacks()) {
-        if (options_.on_missing != OnMissing::kSkip)
-          return RefuseIncomplete(*lack);
-        ++mutable_reading().incomplete_records;
-        continue;
-      }
-      row_.cells.resize(names_.size());
-      COPPICE_RETURN_IF_ERROR(TakeRecord(record));
-      COPPICE_RETURN_IF_ERROR(CheckLimits(record, input_, row_.line));
-      return true;
+  absl::Status EmitRow() {
+    if (row_.cells == header_cells_) {
+      return Refuse({{"--header", "only the first such row is a header"},
+                     {"each file by itself", "several were joined"}},
+                    "the header comes again");
     }
-    return false;
+    if (row_.cells.size() > names_.size())
+      COPPICE_RETURN_IF_ERROR(FitLongRow());
+    if (const std::optional<std::string> lack = WhatRowLacks()) {
+      ++reading_.incomplete_records;
+      return options_.on_missing == OnMissing::kSkip ? absl::OkStatus()
+                                                     : RefuseIncomplete(*lack);
+    }
+    row_.cells.resize(names_.size());
+    COPPICE_RETURN_IF_ERROR(TakeRecord(record_));
+    return reading_.Emit(record_, row_.line);
   }
 
- private:
   const Dialect& dialect() const { return rows_.dialect(); }
 
   absl::Status ReadAhead() {
@@ -225,7 +225,7 @@ class TableReader final : public RecordReader {
       COPPICE_ASSIGN_OR_RETURN(keys_.emplace_back(), FindColumn(name, "--key"));
     }
     if (keys_.empty()) keys_ = {0};
-    mutable_reading().key = absl::StrJoin(
+    reading_.key = absl::StrJoin(
         keys_, " and ",
         [this](std::string* out, size_t index) { *out += ColumnText(index); });
     return absl::OkStatus();
@@ -250,9 +250,9 @@ class TableReader final : public RecordReader {
           "two columns have the same name, so a row cannot be stored "
           "as JSON; rename one, or pick a --value");
     }
-    mutable_reading().value = value_          ? ColumnText(*value_)
-                              : value_is_row_ ? "the row as JSON"
-                                              : "empty";
+    reading_.value = value_          ? ColumnText(*value_)
+                     : value_is_row_ ? "the row as JSON"
+                                     : "empty";
     // A column that turns up later has a place only in the row as JSON.
     if (!value_is_row_ && !options_.value) {
       max_width_ = 0;
@@ -315,9 +315,7 @@ class TableReader final : public RecordReader {
     const bool ends_early =
         found < names_.size() ||
         (found == names_.size() && row_.cells.back().empty() && !ends_empty_);
-    if (ends_early && dialect().is_delimited() &&
-        next_ahead_ == ahead_.size() && input_.added_line_end() &&
-        input_.Peek().empty())
+    if (ends_early && dialect().is_delimited() && row_.lacks_line_end)
       return "the file may be cut short";
     return std::nullopt;
   }
@@ -336,7 +334,7 @@ class TableReader final : public RecordReader {
     return Refuse(alternatives, lack);
   }
 
-  absl::Status TakeRecord(Entry& record) {
+  absl::Status TakeRecord(FileRecord& record) {
     if (value_is_row_) {
       if (!RowAsJson(record.value)) {
         return input_.ErrorAt(
@@ -368,12 +366,13 @@ class TableReader final : public RecordReader {
     return true;
   }
 
-  TextInput& input_;
+  Reading& reading_;
+  const TextInput& input_ = reading_.input;
+  const ReadOptions& options_ = reading_.options;
   RowReader rows_;
-  const ReadOptions& options_;
   std::vector<Row> ahead_;  // The first rows, which show the table's layout.
-  size_t next_ahead_ = 0;
   Row row_;
+  FileRecord record_;
 
   // So many rows lack their last cells that this is how the file is written.
   bool is_ragged_ = false;
@@ -382,20 +381,18 @@ class TableReader final : public RecordReader {
   uint64_t header_line_ = 0;
   std::vector<std::string> header_cells_;
   std::vector<std::string> names_;
-  size_t max_width_ = 0;      // Up to this, a wider row adds columns.
-  std::vector<size_t> keys_;  // It is empty if there is no row.
+  size_t max_width_ = 0;  // Up to this, a wider row adds columns.
+  std::vector<size_t> keys_;
   std::optional<size_t> value_;
   bool value_is_row_ = false;
 };
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<RecordReader>> NewTableReader(
-    TextInput& input, const Sample& sample, const Dialect& dialect,
-    const ReadOptions& options) {
-  auto reader = std::make_unique<TableReader>(input, dialect, options);
-  COPPICE_RETURN_IF_ERROR(reader->Start(LastOpeningComment(sample, dialect)));
-  return reader;
+absl::Status ReadTable(Reading& reading, const Sample& sample,
+                       const Dialect& dialect) {
+  return TableReader(reading, dialect)
+      .Read(LastOpeningComment(sample, dialect));
 }
 
 }  // namespace coppice::cli

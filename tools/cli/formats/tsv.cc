@@ -21,8 +21,8 @@ class TsvWriter final : public RecordWriter {
  public:
   explicit TsvWriter(const WriteContext& context) : context_(context) {}
 
-  void Write(std::string_view key, std::string_view value,
-             std::string& out) override {
+  void Write(const PrintedRecord& record, std::string& out) override {
+    std::string_view key = record.key;
     if (!held_line_.empty())
       AppendDisguised(std::exchange(held_line_, {}), out);
     const size_t begin = out.size();
@@ -33,9 +33,9 @@ class TsvWriter final : public RecordWriter {
     AppendCell(key, out);
     if (context_.with_values) {
       out.push_back('\t');
-      AppendCell(value, out);
+      AppendCell(record.value, out);
     }
-    if (context_.with_edits) absl::StrAppend(&out, "\t", edits());
+    if (context_.with_edits) absl::StrAppend(&out, "\t", record.edits);
     out.push_back('\n');
     if (std::exchange(first_, false)) GuardFirstLine(begin, out);
   }

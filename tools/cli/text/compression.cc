@@ -288,10 +288,16 @@ std::string InnerExtension(std::string_view path) {
   return LastExtension(CodecOfName(path) == nullptr ? name : name.stem());
 }
 
-absl::StatusOr<Decompressed> Decompress(std::unique_ptr<ByteSource> file) {
+absl::StatusOr<Decompressed> Decompress(std::unique_ptr<ByteSource> file,
+                                        std::string_view name) {
   auto source = std::make_unique<UnpackedSource>(std::move(file));
   COPPICE_ASSIGN_OR_RETURN(const FileCodec* const codec, source->FindCodec());
-  return Decompressed{std::move(source), codec};
+  const FileCodec* const named = CodecOfName(name);
+  if (codec != nullptr || named == nullptr)
+    return Decompressed{std::move(source), codec};
+  return absl::InvalidArgumentError(
+      absl::StrCat("it does not start as ", named->name,
+                   " data does; use --no-decompress if it is not compressed"));
 }
 
 absl::Status Compress(StreamCoder& packer, std::string& bytes, bool is_last) {

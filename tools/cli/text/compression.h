@@ -53,8 +53,10 @@ struct Decompressed {
 
 // Returns what `file` holds, decompressed if its first bytes call for that.
 // It may be several streams of one codec. Data that is damaged, cut short or
-// followed by anything else is an error when it is read.
-absl::StatusOr<Decompressed> Decompress(std::unique_ptr<ByteSource> file);
+// followed by anything else is an error when it is read. So is a file whose
+// `name` says that it is compressed, if it is not.
+absl::StatusOr<Decompressed> Decompress(std::unique_ptr<ByteSource> file,
+                                        std::string_view name = "");
 
 // Replaces `bytes` with as much compressed data as `packer` has ready. The last
 // call must say that it is.

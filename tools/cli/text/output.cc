@@ -32,11 +32,6 @@ bool Output::is_file() const {
   return fstat(descriptor_, &status) == 0 && S_ISREG(status.st_mode);
 }
 
-absl::Status Output::CompressWith(const FileCodec& codec) {
-  packer_ = codec.start(StreamCoder::Direction::kPack);
-  return absl::OkStatus();
-}
-
 absl::Status Output::FlushIfFull() {
   constexpr size_t kBufferBytes = 64 << 10;
   COPPICE_RETURN_IF_ERROR(CheckInterrupt());

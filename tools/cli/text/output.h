@@ -33,7 +33,9 @@ class Output {
   }
 
   // Compresses all that is written. Call it before writing anything.
-  absl::Status CompressWith(const FileCodec& codec);
+  void CompressWith(const FileCodec& codec) {
+    packer_ = codec.start(StreamCoder::Direction::kPack);
+  }
 
   // Append to this, and call FlushIfFull() now and then.
   std::string& text() { return text_; }

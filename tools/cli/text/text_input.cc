@@ -5,6 +5,7 @@
 #include "absl/strings/str_cat.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"
+#include "tools/cli/text/escape.h"
 
 namespace coppice::cli {
 
@@ -39,6 +40,15 @@ bool TextInput::TakeBytes(size_t size, size_t max_bytes, std::string& out) {
   if (needed > out.capacity() && needed > max_bytes / 4) out.reserve(max_bytes);
   out.append(text_.data() + position_, size);
   Skip(size);
+  return true;
+}
+
+bool TextInput::TakeHex(size_t max_bytes, std::string& out) {
+  for (int byte = HexPair(Peek(2)); byte >= 0; byte = HexPair(Peek(2))) {
+    if (out.size() == max_bytes) return false;
+    out.push_back(static_cast<char>(byte));
+    Skip(2);
+  }
   return true;
 }
 

@@ -85,6 +85,8 @@ class TextInput {
   }
   // The same for `size` bytes that Peek() has shown.
   bool TakeBytes(size_t size, size_t max_bytes, std::string& out);
+  // The same for pairs of hex digits, which it decodes.
+  bool TakeHex(size_t max_bytes, std::string& out);
   // Replaces `out` with the rest of the line, and consumes its end.
   absl::Status TakeLine(size_t max_bytes, std::string& out);
 

@@ -1,4 +1,4 @@
-#include "tools/cli/formats/detection.h"
+#include "tools/cli/formats/dialect.h"
 
 #include <algorithm>
 #include <cstddef>
