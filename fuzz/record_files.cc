@@ -76,7 +76,7 @@ void FuzzCompressedFile(std::string_view input) {
 
   constexpr const char* kNames[] = {"a.gz", "a.zst", "a.xz", "a.bz2"};
   const auto packer = cli::CodecOfName(kNames[input.size() % std::size(kNames)])
-                          ->start(cli::StreamCoder::Direction::kPack);
+                          ->start(/*packs=*/true);
   std::string packed(input);
   test::Require(cli::Compress(*packer, packed, /*is_last=*/true).ok(),
                 "cannot compress");

@@ -40,8 +40,8 @@ absl::StatusOr<std::string> UnpackTextFile(std::string_view file) {
 class CompressedFile : public testing::TestWithParam<const char*> {
  protected:
   static std::string Pack(std::string_view text, size_t piece_bytes = 4096) {
-    const auto packer = cli::CodecOfName(absl::StrCat("a.", GetParam()))
-                            ->start(cli::StreamCoder::Direction::kPack);
+    const auto packer =
+        cli::CodecOfName(absl::StrCat("a.", GetParam()))->start(/*packs=*/true);
     std::string file;
     for (bool is_last = false; !is_last;) {
       std::string piece(text.substr(0, piece_bytes));

@@ -11,7 +11,6 @@
 #include "tools/cli/text/output.h"
 #include "tools/cli/text/progress.h"
 #include "tools/cli/text/report.h"
-#include "tools/cli/text/time_text.h"
 
 namespace coppice::cli {
 namespace {

@@ -13,7 +13,7 @@
 #include "tools/cli/commands/open_store.h"
 #include "tools/cli/text/output.h"
 #include "tools/cli/text/progress.h"
-#include "tools/cli/text/time_text.h"
+#include "tools/cli/text/report.h"
 
 namespace coppice::cli {
 namespace {

@@ -9,7 +9,6 @@
 #include "tools/cli/commands/open_store.h"
 #include "tools/cli/text/compression.h"
 #include "tools/cli/text/output.h"
-#include "tools/cli/text/progress.h"
 #include "tools/cli/text/report.h"
 
 namespace coppice::cli {
@@ -53,7 +52,6 @@ absl::Status ReadFile(const std::string& path, const RecordSink& sink,
   const Arguments& arguments = load.arguments;
   Decompressed file;
   COPPICE_ASSIGN_OR_RETURN(file.source, OpenInput(path, arguments));
-  Progress progress("reading", file.source->size(), !arguments.dry_run);
   if (arguments.decompress) {
     COPPICE_ASSIGN_OR_RETURN(file, Decompress(std::move(file.source), path));
   }
@@ -61,7 +59,6 @@ absl::Status ReadFile(const std::string& path, const RecordSink& sink,
   Reading reading = {text, arguments.read_options, nullptr};
   reading.sink = [&](FileRecord& record) {
     COPPICE_RETURN_IF_ERROR(CheckKeyspaces(reading, arguments));
-    progress.Update(text.bytes_read());
     ++load.records;
     if (load.HasExpired(record)) ++load.expired_records;
     load.raw_bytes += record.key.size() + record.value.size();

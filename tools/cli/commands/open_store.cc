@@ -99,7 +99,7 @@ absl::StatusOr<std::unique_ptr<ByteSource>> OpenInput(
   if (path == "-" && arguments.session != nullptr)
     return absl::InvalidArgumentError(
         "the shell reads its commands from there, so name a file");
-  return ByteSource::Open(path);
+  return ByteSource::Open(path, /*shows_progress=*/!arguments.dry_run);
 }
 
 void FinishCompactions(DB& db) {

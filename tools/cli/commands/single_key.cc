@@ -12,7 +12,7 @@
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/open_store.h"
 #include "tools/cli/text/output.h"
-#include "tools/cli/text/time_text.h"
+#include "tools/cli/text/report.h"
 
 namespace coppice::cli {
 namespace {
@@ -20,8 +20,6 @@ namespace {
 absl::StatusOr<std::string> ReadValueFile(const std::string& path,
                                           const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(const auto source, OpenInput(path, arguments));
-  if (source->size() > format::kMaxValueBytes)
-    return absl::InvalidArgumentError(kValueTooLong);
   std::string value;
   for (std::string piece;; piece.clear()) {
     COPPICE_ASSIGN_OR_RETURN(const bool more, source->Read(piece));

@@ -50,7 +50,6 @@ struct ColumnSigns {
     size_t cells = 0;
     size_t data = 0;
     size_t years = 0;
-    size_t in_other_case = 0;
     for (const Row& row : rows.subspan(1)) {
       // Files that were joined repeat their header.
       if (index >= row.cells.size() || row.cells == rows.front().cells)
@@ -60,20 +59,15 @@ struct ColumnSigns {
       ++cells;
       if (IsDatum(cell)) ++data;
       if (StartsWithYear(cell)) ++years;
-      if (absl::ascii_islower(cell[0]) != absl::ascii_islower(top[0]))
-        ++in_other_case;
       comes_again = comes_again || cell == top;
     }
     is_above_data = cells > 0 && 10 * data >= 9 * cells;
     is_year_above_others = StartsWithYear(top) && 2 * years <= cells;
-    is_in_other_case = cells > 1 && in_other_case == cells &&
-                       std::ranges::all_of(top, absl::ascii_isalpha);
   }
 
   bool comes_again = false;
   bool is_above_data = false;
   bool is_year_above_others = false;
-  bool is_in_other_case = false;
 };
 
 // Lists, words and TSV pairs `seldom_have_one`.
@@ -87,7 +81,6 @@ FirstRow JudgeFirstRow(std::span<const Row> rows, bool seldom_have_one) {
   size_t record_signs = 0;
   size_t usual_names = 0;
   size_t above_data = 0;
-  size_t unlike_below = 0;
   for (size_t i = 0; i < first.size(); ++i) {
     const std::string_view cell = TrimName(first[i]);
     if (IsAbsent(cell)) continue;
@@ -103,7 +96,6 @@ FirstRow JudgeFirstRow(std::span<const Row> rows, bool seldom_have_one) {
         (!seldom_have_one || i == 0 || usual_names > 0 || column.is_above_data))
       ++usual_names;
     if (column.is_above_data) ++above_data;
-    if (column.is_above_data || column.is_in_other_case) ++unlike_below;
   }
   const size_t header_signs = usual_names + above_data;
   const bool is_pair = first.size() == 2;
@@ -119,8 +111,8 @@ FirstRow JudgeFirstRow(std::span<const Row> rows, bool seldom_have_one) {
                           absl::ascii_isupper(first[1][0]);
   const bool is_named = usual_names > 0 && header_signs > 1 && !mixes_case &&
                         (above_data > 0 || !seldom_have_one);
-  const bool stands_out = above_data > 0 && first.size() > 1 &&
-                          unlike_below == rows.front().UsedWidth();
+  const bool stands_out =
+      above_data > 1 && above_data == rows.front().UsedWidth();
   return is_named || stands_out ? FirstRow::kHeader : FirstRow::kEither;
 }
 

@@ -23,8 +23,6 @@ class TsvWriter final : public RecordWriter {
 
   void Write(const PrintedRecord& record, std::string& out) override {
     std::string_view key = record.key;
-    if (!held_line_.empty())
-      AppendDisguised(std::exchange(held_line_, {}), out);
     const size_t begin = out.size();
     if (key.starts_with(kByteOrderMark)) {
       for (const char byte : kByteOrderMark) AppendByteEscape(out, byte);
@@ -40,14 +38,7 @@ class TsvWriter final : public RecordWriter {
     if (std::exchange(first_, false)) GuardFirstLine(begin, out);
   }
 
-  void End(std::string& out) override { out += held_line_; }
-
  private:
-  static void AppendDisguised(std::string_view line, std::string& out) {
-    AppendByteEscape(out, line.front());
-    out.append(line.substr(1));
-  }
-
   void AppendCell(std::string_view cell, std::string& out) const {
     const size_t begin = out.size();
     AppendEscaped(out, cell, context_.escaping);
@@ -67,22 +58,21 @@ class TsvWriter final : public RecordWriter {
   }
 
   // Escapes the start of a first line that `load` would not take for a record.
-  void GuardFirstLine(size_t begin, std::string& out) {
+  void GuardFirstLine(size_t begin, std::string& out) const {
     const std::string_view line =
         std::string_view(out).substr(begin, out.size() - begin - 1);
-    const bool is_other_syntax =
+    const bool is_in_doubt =
         IsSeparatorLine(line) ||
-        (context_.is_dump && CodecOfContent(line) != nullptr);
-    if (!is_other_syntax && (!context_.is_dump || OpensLikeADump(line))) return;
-    held_line_ = out.substr(begin);
-    out.resize(begin);
-    if (is_other_syntax) AppendDisguised(std::exchange(held_line_, {}), out);
+        (context_.is_dump &&
+         (CodecOfContent(line) != nullptr || !OpensLikeADump(line)));
+    if (!is_in_doubt) return;
+    std::string escape;
+    AppendByteEscape(escape, line.front());
+    out.replace(begin, 1, escape);
   }
 
   const WriteContext context_;
   bool first_ = true;
-  // It is held back, because it is in doubt only if another line follows.
-  std::string held_line_;
 };
 
 }  // namespace

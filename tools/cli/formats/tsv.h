@@ -10,7 +10,7 @@
 
 namespace coppice::cli {
 
-// Returns whether a pair, as the first of several lines, is surely a record.
+// Returns whether a pair that opens a file is surely a record.
 // `dump` escapes the first byte of one that is not.
 bool OpensLikeADump(std::string_view line);
 

@@ -11,7 +11,6 @@
 #include "format/base/checksum.h"
 #include "format/base/status.h"
 #include "tools/cli/text/escape.h"
-#include "tools/cli/text/time_text.h"
 
 namespace coppice::cli {
 namespace {

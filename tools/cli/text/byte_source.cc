@@ -11,6 +11,7 @@
 #include "absl/strings/str_cat.h"
 #include "format/base/status.h"
 #include "tools/cli/text/interrupt.h"
+#include "tools/cli/text/progress.h"
 
 namespace coppice::cli {
 namespace {
@@ -22,7 +23,8 @@ absl::Status InputError(const std::string& action) {
 
 class FileSource final : public ByteSource {
  public:
-  explicit FileSource(int descriptor) : descriptor_(descriptor) {}
+  FileSource(int descriptor, uint64_t size, bool shows_progress)
+      : descriptor_(descriptor), progress_("reading", size, shows_progress) {}
   ~FileSource() override {
     if (descriptor_ != STDIN_FILENO) close(descriptor_);
   }
@@ -44,28 +46,21 @@ class FileSource final : public ByteSource {
       COPPICE_RETURN_IF_ERROR(CheckInterrupt());
       if (size < 0) continue;
       out.append(piece, size);
-      position_ += size;
+      progress_.Update(position_ += size);
       return size > 0;
     }
   }
 
-  uint64_t size() const override {
-    struct stat status = {};
-    fstat(descriptor_, &status);
-    return S_ISREG(status.st_mode) ? status.st_size : 0;
-  }
-
-  uint64_t position() const override { return position_; }
-
  private:
   int descriptor_;
+  Progress progress_;
   uint64_t position_ = 0;
 };
 
 class StringSource final : public ByteSource {
  public:
   StringSource(std::string_view bytes, size_t piece_bytes)
-      : rest_(bytes), size_(bytes.size()), piece_bytes_(piece_bytes) {}
+      : rest_(bytes), piece_bytes_(piece_bytes) {}
 
   absl::StatusOr<bool> Read(std::string& out) override {
     const std::string_view piece = rest_.substr(0, piece_bytes_);
@@ -74,23 +69,22 @@ class StringSource final : public ByteSource {
     return !piece.empty();
   }
 
-  uint64_t size() const override { return size_; }
-  uint64_t position() const override { return size_ - rest_.size(); }
-
  private:
   std::string_view rest_;
-  size_t size_;
   size_t piece_bytes_;
 };
 
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<ByteSource>> ByteSource::Open(
-    const std::string& path) {
+    const std::string& path, bool shows_progress) {
   const int descriptor =
       path == "-" ? STDIN_FILENO : open(path.c_str(), O_RDONLY | O_CLOEXEC);
   if (descriptor < 0) return InputError("open");
-  return std::make_unique<FileSource>(descriptor);
+  struct stat status = {};  // A pipe has the size zero.
+  fstat(descriptor, &status);
+  return std::make_unique<FileSource>(descriptor, status.st_size,
+                                      shows_progress);
 }
 
 std::unique_ptr<ByteSource> ByteSource::Of(std::string_view bytes,

@@ -2,7 +2,6 @@
 #define COPPICE_TOOLS_CLI_TEXT_BYTE_SOURCE_H_
 
 #include <cstddef>
-#include <cstdint>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -15,9 +14,9 @@ namespace coppice::cli {
 // Ctrl-C.
 class ByteSource {
  public:
-  // "-" is standard input.
+  // "-" is standard input. Its bar of progress lasts as long as the source.
   static absl::StatusOr<std::unique_ptr<ByteSource>> Open(
-      const std::string& path);
+      const std::string& path, bool shows_progress = false);
   // Hands out `bytes`, which must outlive it, in pieces of the given size.
   static std::unique_ptr<ByteSource> Of(std::string_view bytes,
                                         size_t piece_bytes);
@@ -26,12 +25,6 @@ class ByteSource {
 
   // Appends the next piece. Returns false at the end.
   virtual absl::StatusOr<bool> Read(std::string& out) = 0;
-
-  // Zero if it is not known.
-  virtual uint64_t size() const = 0;
-
-  // Returns how much of size() has been read.
-  virtual uint64_t position() const = 0;
 };
 
 // Returns what messages call an input.

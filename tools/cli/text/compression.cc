@@ -19,7 +19,6 @@
 namespace coppice::cli {
 namespace {
 
-using Direction = StreamCoder::Direction;
 using StepResult = StreamCoder::Result;
 
 constexpr size_t kMagicBytes = 10;
@@ -164,8 +163,8 @@ class ZstdCoder final : public StreamCoder {
 };
 
 template <typename Coder>
-std::unique_ptr<StreamCoder> StartCoder(Direction direction) {
-  return std::make_unique<Coder>(direction == Direction::kPack);
+std::unique_ptr<StreamCoder> StartCoder(bool packs) {
+  return std::make_unique<Coder>(packs);
 }
 
 constexpr FileCodec kGzip = {"gzip", ".gz", "gzip -d", StartCoder<GzipCoder>};
@@ -205,9 +204,6 @@ class UnpackedSource final : public ByteSource {
     return true;
   }
 
-  uint64_t size() const override { return file_->size(); }
-  uint64_t position() const override { return file_->position(); }
-
  private:
   // If nothing is unread, reads at least `min_bytes`, or all that is left.
   absl::Status Fill(size_t min_bytes) {
@@ -223,7 +219,7 @@ class UnpackedSource final : public ByteSource {
 
   // Whatever follows a stream must be another, so no damage passes for the end.
   absl::Status UnpackPiece(std::string& out) {
-    if (coder_ == nullptr) coder_ = codec_->start(Direction::kUnpack);
+    if (coder_ == nullptr) coder_ = codec_->start(/*packs=*/false);
     const size_t size = out.size();
     const StepResult result = coder_->Step(unread_, !file_has_more_, out);
     if (result == StepResult::kEnded) {

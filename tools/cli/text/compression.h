@@ -17,7 +17,6 @@ namespace coppice::cli {
 // Packs or unpacks one stream.
 class StreamCoder {
  public:
-  enum class Direction : uint8_t { kPack, kUnpack };
   enum class Result : uint8_t { kMore, kEnded, kDamaged, kNeedsMemory };
 
   StreamCoder() = default;
@@ -35,7 +34,7 @@ struct FileCodec {
   const char* name;
   std::string_view extension;
   const char* unpack_command;
-  std::unique_ptr<StreamCoder> (*start)(StreamCoder::Direction);
+  std::unique_ptr<StreamCoder> (*start)(bool packs);
 };
 
 // Each returns null if it knows of none.

@@ -34,7 +34,7 @@ class Output {
 
   // Compresses all that is written. Call it before writing anything.
   void CompressWith(const FileCodec& codec) {
-    packer_ = codec.start(StreamCoder::Direction::kPack);
+    packer_ = codec.start(/*packs=*/true);
   }
 
   // Append to this, and call FlushIfFull() now and then.

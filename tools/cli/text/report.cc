@@ -9,6 +9,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
+#include "absl/time/time.h"
 #include "tools/cli/text/output.h"
 
 namespace coppice::cli {
@@ -108,6 +109,13 @@ double Ratio(uint64_t dividend, uint64_t divisor) {
 
 std::string Counted(uint64_t count, const std::string& noun) {
   return absl::StrCat(count, " ", noun, count == 1 ? "" : "s");
+}
+
+std::string TimeText(Time time) {
+  if (time == Time::max()) return "never";
+  return absl::FormatTime("%Y-%m-%dT%H:%M:%E3SZ",
+                          absl::FromUnixMillis(time.time_since_epoch().count()),
+                          absl::UTCTimeZone());
 }
 
 std::string HumanBytes(uint64_t bytes) {

@@ -10,6 +10,7 @@
 #include <string_view>
 
 #include "absl/status/status.h"
+#include "coppice/expiry.h"
 
 namespace coppice::cli {
 
@@ -27,6 +28,9 @@ std::string Describe(const absl::Status& error);
 
 // "1 key" or "2 keys".
 std::string Counted(uint64_t count, const std::string& noun);
+
+// Returns the time in UTC, as in "2027-01-31T09:30:00.250Z", or "never".
+std::string TimeText(Time time);
 
 // "1.5 MB" and the like.
 std::string HumanBytes(uint64_t bytes);

@@ -114,7 +114,6 @@ class TextInput {
   }
 
   uint64_t line() const { return line_; }
-  uint64_t bytes_read() const { return source_->position(); }
 
   // After the text ends, returns OK if the whole file was read, or else the
   // error that cut it short.
