@@ -51,27 +51,19 @@ absl::Status ExpectNoKeyspaces(const std::vector<std::string>& names) {
       "--default-keyspace"));
 }
 
-absl::Status ExpectNoDeadlines(const Reader& keyspace, const Query& query,
-                               uint64_t limit) {
-  const auto check = [](const Cursor& cursor) -> Outcome {
-    if (!cursor.expiry()) return true;
+Outcome CheckRecord(const Cursor& cursor, bool refuses_deadlines,
+                    bool needs_text) {
+  if (refuses_deadlines && cursor.expiry()) {
     return absl::InvalidArgumentError(absl::StrCat(
         "this format would leave out deadlines, such as that of '",
         Excerpt(cursor.key()), "'; use --format jsonl, or --drop-deadlines"));
-  };
-  return ForEach(keyspace, query, limit, check).status();
-}
-
-absl::Status ExpectOnlyText(const Reader& keyspace, const Query& query,
-                            uint64_t limit) {
-  const auto check = [](const Cursor& cursor) -> Outcome {
-    if (FitsInCsv(cursor.key()) && FitsInCsv(cursor.value())) return true;
-    return absl::InvalidArgumentError(absl::StrCat(
-        "CSV holds only text, and the record of '", Excerpt(cursor.key()),
-        "' has other bytes; use --format tsv, or `scan --format csv` to have "
-        "them escaped"));
-  };
-  return ForEach(keyspace, query, limit, check).status();
+  }
+  if (!needs_text || (FitsInCsv(cursor.key()) && FitsInCsv(cursor.value())))
+    return true;
+  return absl::InvalidArgumentError(absl::StrCat(
+      "CSV holds only text, and the record of '", Excerpt(cursor.key()),
+      "' has other bytes; use --format tsv, or `scan --format csv` to have "
+      "them escaped"));
 }
 
 }  // namespace
@@ -94,13 +86,15 @@ Outcome RunDump(const Arguments& arguments) {
   if (!arguments.keyspace && !arguments.default_keyspace) {
     COPPICE_ASSIGN_OR_RETURN(others, db->ListKeyspaces());
   }
-  if (!HasExtras(format)) {
-    COPPICE_RETURN_IF_ERROR(ExpectNoKeyspaces(others));
-    if (!arguments.drop_deadlines && MayHoldDeadlines(stats))
-      COPPICE_RETURN_IF_ERROR(ExpectNoDeadlines(chosen, query, limit));
-  }
-  if (format == Format::kCsv)
-    COPPICE_RETURN_IF_ERROR(ExpectOnlyText(chosen, query, limit));
+  if (!HasExtras(format)) COPPICE_RETURN_IF_ERROR(ExpectNoKeyspaces(others));
+  const bool refuses_deadlines = !HasExtras(format) &&
+                                 !arguments.drop_deadlines &&
+                                 MayHoldDeadlines(stats);
+  const auto check = [=](const Cursor& cursor) {
+    return CheckRecord(cursor, refuses_deadlines, format == Format::kCsv);
+  };
+  if (refuses_deadlines || format == Format::kCsv)
+    COPPICE_RETURN_IF_ERROR(ForEach(chosen, query, limit, check).status());
 
   COPPICE_ASSIGN_OR_RETURN(const auto output,
                            Output::Open(path, arguments.store));

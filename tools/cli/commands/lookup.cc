@@ -15,9 +15,9 @@
 #include "format/base/status.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/open_store.h"
-#include "tools/cli/text/line_input.h"
 #include "tools/cli/text/output.h"
 #include "tools/cli/text/report.h"
+#include "tools/cli/text/text_input.h"
 
 namespace coppice::cli {
 namespace {
@@ -26,6 +26,18 @@ namespace {
 using Answer = absl::FunctionRef<Outcome(const std::string& text,
                                          RecordWriter& writer, Output& output)>;
 
+// Returns the bytes that the next line spells, or nothing at the end.
+absl::StatusOr<std::optional<std::string>> NextText(TextInput& input,
+                                                    bool hex) {
+  std::string line;
+  COPPICE_ASSIGN_OR_RETURN(const bool more, input.NextLine(format::kMiB, line));
+  if (!more) return std::nullopt;
+  if (auto text = hex ? FromHexArgument(line) : Unescape(line)) return text;
+  return input.ErrorAt(input.line() - 1,
+                       hex ? "expected pairs of hex digits"
+                           : "unknown escape; write a backslash as \\\\");
+}
+
 // Answers each line of standard input. Returns whether all had an answer.
 Outcome AnswerLines(const char* positional, const Arguments& arguments,
                     Answer answer) {
@@ -33,33 +45,23 @@ Outcome AnswerLines(const char* positional, const Arguments& arguments,
       positional, " is required, or lines on standard input (see --help)"));
   if (arguments.session != nullptr || isatty(STDIN_FILENO) != 0) return usage;
   COPPICE_ASSIGN_OR_RETURN(auto source, ByteSource::Open("-"));
-  LineInput input(std::move(source));
+  TextInput input(std::move(source));
   Output output;
   const auto writer =
       RecordWriter::For(Format::kTsv, {.escaping = output.escaping()});
   uint64_t lines = 0;
   uint64_t misses = 0;
-  for (std::string line;; ++lines) {
+  for (;; ++lines) {
     // Whoever writes the lines may be waiting for the answers.
-    COPPICE_RETURN_IF_ERROR(input.may_wait() ? output.Flush()
-                                             : output.FlushIfFull());
-    const absl::StatusOr<bool> more = input.Next(format::kMiB, line);
-    if (more.ok() && !*more) break;
-    const std::optional<std::string> text =
-        arguments.hex_keys ? FromHexArgument(line) : Unescape(line);
-    if (!more.ok() || !text) {
+    COPPICE_RETURN_IF_ERROR(input.HasLineAtHand() ? output.FlushIfFull()
+                                                  : output.Flush());
+    const auto text = NextText(input, arguments.hex_keys);
+    if (!text.ok()) {
       COPPICE_RETURN_IF_ERROR(output.Finish());
-      return format::Annotate(
-          InputName("-"),
-          !more.ok()
-              ? more.status()
-              : absl::InvalidArgumentError(absl::StrCat(
-                    "line ", input.number(),
-                    arguments.hex_keys
-                        ? ": expected pairs of hex digits"
-                        : ": unknown escape; write a backslash as \\\\")));
+      return format::Annotate(InputName("-"), text.status());
     }
-    COPPICE_ASSIGN_OR_RETURN(const bool found, answer(*text, *writer, output));
+    if (!*text) break;
+    COPPICE_ASSIGN_OR_RETURN(const bool found, answer(**text, *writer, output));
     if (!found) ++misses;
   }
   if (lines == 0) return usage;

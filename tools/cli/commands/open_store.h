@@ -2,6 +2,7 @@
 #define COPPICE_TOOLS_CLI_COMMANDS_OPEN_STORE_H_
 
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "absl/functional/function_ref.h"
@@ -9,10 +10,28 @@
 #include "absl/status/statusor.h"
 #include "coppice/db.h"
 #include "tools/cli/commands/commands.h"
-#include "tools/cli/commands/session.h"
 #include "tools/cli/text/byte_source.h"
 
 namespace coppice::cli {
+
+// What the shell keeps from one command to the next.
+struct Session {
+  std::string store;
+  Options options;
+  // It is open for writing. While the store is missing or locked it is null,
+  // and each command opens the store itself.
+  std::shared_ptr<DB> db = nullptr;
+  std::optional<Transaction> transaction = std::nullopt;
+};
+
+// Returns the arguments that each of the session's commands starts with.
+inline Arguments ArgumentsIn(Session& session) {
+  Arguments arguments;
+  arguments.session = &session;
+  arguments.store = session.store;
+  arguments.options = session.options;
+  return arguments;
+}
 
 // Within the shell, this and ChangeStore() use the store that is open already.
 absl::StatusOr<std::shared_ptr<DB>> OpenToRead(const std::string& path,

@@ -30,23 +30,20 @@ absl::Status RecordPrinter::Add(const Reader& keyspace, const Query& query,
                                 std::optional<int> edits) {
   const auto print = [&](const Cursor& cursor) -> Outcome {
     if (edits && query.key->Edits(cursor.key()) != edits) return false;
-    return Done(AddRecord(cursor, edits.value_or(0)));
+    const std::optional<Time> deadline =
+        with_values_ ? cursor.expiry() : std::nullopt;
+    const std::string_view value = with_values_ ? cursor.value() : "";
+    if (!cursor.Valid()) return cursor.status();
+    writer_->Write({cursor.key(), value, deadline, edits.value_or(0)},
+                   output_.text());
+    progress_->Update(bytes_ += cursor.key().size() + value.size());
+    return Done(output_.FlushIfFull());
   };
   COPPICE_ASSIGN_OR_RETURN(
       const uint64_t added,
       ForEach(keyspace, query, limit_ - count_, print, explanation_));
   count_ += added;
   return absl::OkStatus();
-}
-
-absl::Status RecordPrinter::AddRecord(const Cursor& cursor, int edits) {
-  const std::optional<Time> deadline =
-      with_values_ ? cursor.expiry() : std::nullopt;
-  const std::string_view value = with_values_ ? cursor.value() : "";
-  if (!cursor.Valid()) return cursor.status();
-  writer_->Write({cursor.key(), value, deadline, edits}, output_.text());
-  progress_->Update(bytes_ += cursor.key().size() + value.size());
-  return output_.FlushIfFull();
 }
 
 absl::Status RecordPrinter::Finish() {

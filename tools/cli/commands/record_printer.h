@@ -32,8 +32,6 @@ class RecordPrinter {
   uint64_t count() const { return count_; }
 
  private:
-  absl::Status AddRecord(const Cursor& cursor, int edits);
-
   const bool with_values_;
   const uint64_t limit_;
   Output& output_;

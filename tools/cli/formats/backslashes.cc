@@ -31,13 +31,13 @@ std::optional<DecodedEscape> DecodeEscape(std::string_view text,
   return DecodedEscape{static_cast<char>(byte), kMaxEscapeBytes, false};
 }
 
-bool HasPlainBackslash(std::string_view line, bool is_cut) {
+bool HasPlainBackslash(std::string_view line) {
   if (line == kEndOfCopy) return false;
   for (size_t at = line.find('\\'); at < line.size();
        at = line.find('\\', at)) {
     const std::optional<DecodedEscape> escape = DecodeEscape(
         line.substr(at, kMaxEscapeBytes), at == 0 || line[at - 1] == '\t');
-    if (!escape) return !is_cut || at + kMaxEscapeBytes <= line.size();
+    if (!escape) return true;
     at += escape->size;
   }
   return false;

@@ -24,9 +24,8 @@ inline constexpr std::string_view kEndOfCopy = "\\.";
 std::optional<DecodedEscape> DecodeEscape(std::string_view text,
                                           bool starts_cell);
 
-// Returns whether a backslash in a line starts no escape. If the line `is_cut`,
-// its last bytes do not count.
-bool HasPlainBackslash(std::string_view line, bool is_cut);
+// Returns whether a backslash in a line starts no escape.
+bool HasPlainBackslash(std::string_view line);
 
 // Returns whether a cell is what decoding would make of a Windows path or of
 // JSON, whose backslashes are their own.

@@ -52,10 +52,13 @@ bool IsRemark(std::string_view line, const Dialect& dialect) {
                                 : !IsDatum(AfterMark(line));
 }
 
-// A row whose key is the mark would have a wide gap after it.
-bool BreaksLayout(std::string_view line, const Dialect& dialect) {
-  return dialect.is_laid_out && ReadsAsProse(line) &&
-         !AfterMark(line).starts_with("  ");
+// Returns whether a line is a comment, whatever the other lines are. Any line
+// can be an item of a list. In lined-up columns, a row whose key is the mark
+// would have a wide gap after it.
+bool IsSurelyComment(std::string_view line, const Dialect& dialect) {
+  return (dialect.is_delimited() && !CouldBeRow(line, dialect)) ||
+         (dialect.is_laid_out && ReadsAsProse(line) &&
+          !AfterMark(line).starts_with("  "));
 }
 
 bool NamesColumns(std::string_view line, const Dialect& dialect) {
@@ -104,13 +107,12 @@ void PrepareForComments(std::span<const std::string_view> lines,
   for (size_t i = 0; i < lines.size() && !CommentMarkOf(lines[i]).empty();
        ++i) {
     const std::string_view line = lines[i];
-    const bool is_sure =
-        IsProse(line, dialect)
-            ? !CouldBeRow(line, dialect) || BreaksLayout(line, dialect) ||
-                  (dialect.is_delimited() && NamesColumns(line, dialect)) ||
-                  (IsRemark(line, dialect) && ++remarks > 1)
-            : dialect.is_delimited() && !CouldBeRow(line, dialect);
-    if (!is_sure) continue;
+    const bool opens_text =
+        IsProse(line, dialect) &&
+        (!CouldBeRow(line, dialect) ||
+         (dialect.is_delimited() && NamesColumns(line, dialect)) ||
+         (IsRemark(line, dialect) && ++remarks > 1));
+    if (!opens_text && !IsSurelyComment(line, dialect)) continue;
     dialect.comment_mark = CommentMarkOf(line);
     dialect.opening_comments = i + 1;
   }
@@ -156,12 +158,8 @@ absl::StatusOr<bool> CommentFilter::Skip(TextInput& input, Dialect& dialect) {
 
 bool CommentFilter::IsComment(std::string_view line, const Dialect& dialect,
                               bool follows_row) const {
-  if (CommentMarkOf(line) != dialect.comment_mark) {
-    // Any line can be an item of a list.
-    return !kept_marked_row_ &&
-           (BreaksLayout(line, dialect) ||
-            (dialect.is_delimited() && !CouldBeRow(line, dialect)));
-  }
+  if (CommentMarkOf(line) != dialect.comment_mark)
+    return !kept_marked_row_ && IsSurelyComment(line, dialect);
   // Those who lay a file out by hand also comment rows out.
   if (dialect.is_laid_out || IsRemark(line, dialect) ||
       !CouldBeRow(line, dialect))

@@ -68,25 +68,26 @@ std::optional<Format> FormatOfFirstLine(std::string_view line) {
 
 // Returns the format, if it is certain without a look at what separates cells.
 std::optional<Format> KnownFormat(const Sample& sample, Lines lines,
-                                  FormatClues clues,
+                                  std::optional<Format> given,
+                                  std::optional<Format> suggested,
                                   const ReadOptions& options) {
-  if (clues.given) return clues.given;
+  if (given) return given;
   if (options.delimiter || sample.declared_delimiter) return Format::kCsv;
   if (options.records) return Format::kJson;
-  if (lines.empty()) return clues.suggested.value_or(Format::kTsv);
+  if (lines.empty()) return suggested.value_or(Format::kTsv);
   const std::string_view first = lines.front();
-  const bool named_json = clues.suggested && HasExtras(*clues.suggested);
-  if (named_json && TrimName(first).starts_with('{')) return clues.suggested;
+  const bool named_json = suggested && HasExtras(*suggested);
+  if (named_json && TrimName(first).starts_with('{')) return suggested;
   if (named_json && TrimName(first).starts_with('[')) return Format::kJson;
   if (const std::optional<Format> shown = FormatOfFirstLine(first))
     return shown;
   // Only tabs outweigh the name. Anything else is likelier to be a broken file
   // than a list.
-  if (clues.suggested == Format::kTsv)
-    return std::ranges::any_of(lines, HasTab) ? clues.suggested : std::nullopt;
-  return clues.suggested != Format::kCsv && std::ranges::all_of(lines, HasTab)
+  if (suggested == Format::kTsv)
+    return std::ranges::any_of(lines, HasTab) ? suggested : std::nullopt;
+  return suggested != Format::kCsv && std::ranges::all_of(lines, HasTab)
              ? std::nullopt
-             : clues.suggested;
+             : suggested;
 }
 
 bool IsInKeyOrder(Lines pairs) {
@@ -109,20 +110,21 @@ void DetectQuoting(const Sample& sample, Lines lines,
       !sample.text.starts_with("key,value\n"))
     dialect.quotes.reset();
 
+  // A line that is cut short may end within an escape.
   const bool is_cut =
       sample.text.size() == kSampleBytes && sample.lines.size() == 1;
-  const auto is_plain = [is_cut](auto line) {
-    return HasPlainBackslash(line, is_cut);
-  };
   dialect.escapes = options.escapes;
-  if (!options.escapes && ((!is_tsv && dialect.format != Format::kLines) ||
-                           std::ranges::any_of(lines, is_plain)))
+  if (!options.escapes &&
+      ((!is_tsv && dialect.format != Format::kLines) ||
+       (!is_cut && std::ranges::any_of(lines, HasPlainBackslash))))
     dialect.escapes = false;
 }
 
 }  // namespace
 
-absl::StatusOr<Dialect> DetectDialect(const Sample& sample, FormatClues clues,
+absl::StatusOr<Dialect> DetectDialect(const Sample& sample,
+                                      std::optional<Format> given,
+                                      std::optional<Format> suggested,
                                       const ReadOptions& options) {
   // The syntax is worked out from the lines that cannot be comments.
   const Lines all = sample.lines;
@@ -138,13 +140,13 @@ absl::StatusOr<Dialect> DetectDialect(const Sample& sample, FormatClues clues,
       std::ranges::none_of(all, ReadsAsProse))
     lines = sample.lines;
 
-  if (!clues.given && !lines.empty() && StartsMarkup(lines[0])) {
+  if (!given && !lines.empty() && StartsMarkup(lines[0])) {
     return absl::InvalidArgumentError(
         "this is HTML or XML, which cannot be loaded; if it is not, give its "
         "--format");
   }
   const std::optional<Format> known =
-      KnownFormat(sample, lines, clues, options);
+      KnownFormat(sample, lines, given, suggested, options);
   Dialect dialect = {.format = known.value_or(Format::kTsv),
                      .delimiter = known == Format::kTsv
                                       ? "\t"
@@ -158,26 +160,25 @@ absl::StatusOr<Dialect> DetectDialect(const Sample& sample, FormatClues clues,
   if (options.comment || !HasRows(dialect.format)) dialect.comment_mark = mark;
   if (!HasRows(dialect.format)) return dialect;
 
-  dialect.format_is_given = clues.given.has_value();
+  dialect.format_is_given = given.has_value();
   dialect.splits_every_word = options.ChoosesColumns();
   dialect.spaced = !options.keep_spaces &&
                    (dialect.spaced || dialect.format == Format::kWords);
   const bool names_column =
       std::ranges::any_of(options.keys, std::not_fn(IsDatum));
   // Quotes around a column's name show that they enclose cells.
-  if (dialect.format == Format::kTsv && !clues.given && options.quotes &&
+  if (dialect.format == Format::kTsv && !given && options.quotes &&
       names_column && !lines.empty() &&
       !FindName(SplitLine(lines[0], dialect), '"' + options.keys[0] + '"')
            .empty())
     dialect.format = Format::kCsv;
   dialect.is_pairs = dialect.format == Format::kTsv && options.header != true &&
                      !names_column && std::ranges::all_of(all, IsPair);
-  dialect.is_in_key_order = dialect.is_pairs && IsInKeyOrder(all) &&
-                            (all.size() < 2 || OpensLikeADump(all[0]));
+  dialect.could_be_dump = dialect.is_pairs && IsInKeyOrder(all) &&
+                          (all.size() < 2 || OpensLikeADump(all[0]));
   DetectQuoting(sample, lines, options, dialect);
   // A list that is declared to be one may hold any key, as a dump may.
-  if (!options.comment && !dialect.could_be_dump() &&
-      clues.given != Format::kLines)
+  if (!options.comment && !dialect.could_be_dump && given != Format::kLines)
     PrepareForComments(all, lines, dialect);
   return dialect;
 }

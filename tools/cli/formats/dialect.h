@@ -21,8 +21,6 @@ struct Dialect {
   }
   // Commas are not padded, so any spaces but the first are the cells' own.
   bool is_padded() const { return spaced && delimiter != ","; }
-  // A dump must load with no option, so nothing in it may be in doubt.
-  bool could_be_dump() const { return is_pairs && is_in_key_order; }
 
   Format format = Format::kTsv;
   std::string delimiter = {};
@@ -33,7 +31,8 @@ struct Dialect {
   // It is a file of settings, or runs of blanks line its columns up.
   bool is_laid_out = false;
   bool is_pairs = false;  // It is TSV of two columns, with no header.
-  bool is_in_key_order = false;
+  // A dump must load with no option, so nothing in it may be in doubt.
+  bool could_be_dump = false;
 
   // Each is unset while it is a guess.
   std::optional<bool> quotes = false;
@@ -48,14 +47,11 @@ struct Dialect {
   size_t max_width = 1;
 };
 
-struct FormatClues {
-  std::optional<Format> given;
-  std::optional<Format> suggested;  // By the file's name.
-};
-
-// Works out what the clues and options leave open, or refuses to guess.
+// Works out what the arguments leave open, or refuses to guess.
 // Whatever `dump` writes is recognized as that.
-absl::StatusOr<Dialect> DetectDialect(const Sample& sample, FormatClues clues,
+absl::StatusOr<Dialect> DetectDialect(const Sample& sample,
+                                      std::optional<Format> given,
+                                      std::optional<Format> suggested,
                                       const ReadOptions& options);
 
 }  // namespace coppice::cli

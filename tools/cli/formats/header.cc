@@ -123,7 +123,7 @@ absl::StatusOr<bool> HasHeader(std::span<const Row> rows,
                                const std::optional<std::string>& name,
                                bool is_asked_for) {
   is_asked_for = is_asked_for || name;
-  if (rows.empty() || (dialect.could_be_dump() && !is_asked_for))
+  if (rows.empty() || (dialect.could_be_dump && !is_asked_for))
     return is_asked_for;
   const size_t width = WidestOf(rows);
   const bool seldom = dialect.format == Format::kWords ||

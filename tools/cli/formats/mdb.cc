@@ -116,7 +116,7 @@ class MdbReader {
     if (!printable_ && !input_.TakeHex(max_bytes, out))
       return input_.Error(too_long);
     while (printable_) {
-      if (!input_.TakeUntil('\\', '\\', max_bytes, out))
+      if (!input_.TakeUntil('\\', max_bytes, out))
         return input_.Error(too_long);
       if (!input_.Take("\\")) break;
       COPPICE_ASSIGN_OR_RETURN(const char byte, TakeEscape());

@@ -72,7 +72,7 @@ absl::Status ReadRecords(Reading& reading, std::optional<Format> given,
     ++skipped;
   const Sample sample(input, /*may_be_csv=*/!given || given == Format::kCsv);
   COPPICE_ASSIGN_OR_RETURN(const Dialect dialect,
-                           DetectDialect(sample, {given, suggested}, options));
+                           DetectDialect(sample, given, suggested, options));
   COPPICE_RETURN_IF_ERROR(CheckOptions(dialect, options));
   if (!dialect.guesses_comments) input.set_comment_mark(dialect.comment_mark);
   const Format format = dialect.format;

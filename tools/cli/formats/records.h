@@ -12,7 +12,7 @@
 #include <string_view>
 #include <vector>
 
-#include "absl/status/statusor.h"
+#include "absl/status/status.h"
 #include "coppice/expiry.h"
 #include "tools/cli/text/escape.h"
 #include "tools/cli/text/text_input.h"

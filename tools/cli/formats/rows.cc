@@ -35,6 +35,12 @@ bool StartsQuotedTsvCell(std::string_view text) {
          text.substr(at + 1, 1).find_first_of("\t\r\n") == 0;
 }
 
+absl::Status EscapesInDoubt(const TextInput& input, const std::string& shown) {
+  return input.Error(
+      Ambiguity(shown, {{"--escapes", "backslashes start escapes"},
+                        {"--no-escapes", "they are plain text"}}));
+}
+
 absl::Status QuotesInDoubt(const TextInput& input, uint64_t line,
                            std::string_view shown) {
   return input.ErrorAt(
@@ -100,7 +106,7 @@ absl::StatusOr<bool> RowReader::Next(Row& row, size_t key_column) {
       COPPICE_RETURN_IF_ERROR(CheckQuotes(row));
     if (!input_.TakeLineEnd()) return input_.Error("the file ends early");
     row.lacks_line_end = input_.added_line_end() && input_.Peek().empty();
-    if (bytes > 0 || row.has_quotes || dialect_.could_be_dump()) return true;
+    if (bytes > 0 || row.has_quotes || dialect_.could_be_dump) return true;
   }
 }
 
@@ -148,7 +154,7 @@ absl::StatusOr<bool> RowReader::ReadCell(bool splits, size_t max_bytes,
       return ReadQuoted(max_bytes, cell);
     }
   } else if (input_.Peek().starts_with('"') && !dialect_.quotes &&
-             !dialect_.could_be_dump()) {
+             !dialect_.could_be_dump) {
     constexpr size_t kLookaheadBytes = 32 << 10;
     if (StartsQuotedTsvCell(
             input_.Peek(kLookaheadBytes).substr(0, kLookaheadBytes)))
@@ -183,7 +189,7 @@ absl::StatusOr<bool> RowReader::ReadPlain(bool splits, size_t max_bytes,
       if (!input_.TakeBytes(1, max_bytes, cell)) break;
     } else if (had_letter_escape && !dialect_.escapes &&
                SeemsSpoiledByDecoding(cell)) {
-      return EscapesInDoubt(Excerpt(cell));
+      return EscapesInDoubt(input_, Excerpt(cell));
     } else {
       return true;
     }
@@ -199,7 +205,7 @@ absl::StatusOr<bool> RowReader::ReadQuoted(size_t max_bytes,
   const auto error = [&](const std::string& problem) {
     return input_.ErrorAt(line, problem + kQuoteAdvice);
   };
-  while (input_.TakeUntil('"', '"', max_bytes, cell)) {
+  while (input_.TakeUntil('"', max_bytes, cell)) {
     if (input_.Take("\"\"")) {
       cell.push_back('"');
     } else if (input_.AtLineEnd()) {
@@ -245,17 +251,11 @@ absl::Status RowReader::TakeEscape(std::string& cell) {
   }
   const bool expects_ours = dialect_.is_pairs || dialect_.format_is_given;
   if (!dialect_.escapes && !(escape->is_ours && expects_ours))
-    return EscapesInDoubt(cell + std::string(input_.PeekLine()));
+    return EscapesInDoubt(input_, cell + std::string(input_.PeekLine()));
   input_.Skip(escape->size);
   if (escape->byte) cell.push_back(*escape->byte);
   ++reading_.decoded_escapes;
   return absl::OkStatus();
-}
-
-absl::Status RowReader::EscapesInDoubt(const std::string& shown) const {
-  return input_.Error(
-      Ambiguity(shown, {{"--escapes", "backslashes start escapes"},
-                        {"--no-escapes", "they are plain text"}}));
 }
 
 // Two stray quotes would make one cell of all the rows between them. A row that

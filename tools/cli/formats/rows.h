@@ -67,7 +67,6 @@ class RowReader {
   absl::StatusOr<bool> ReadQuoted(size_t max_bytes, std::string& cell);
 
   absl::Status TakeEscape(std::string& cell);
-  absl::Status EscapesInDoubt(const std::string& shown) const;
   absl::Status CheckQuotes(const Row& row);
 
   Reading& reading_;

@@ -107,9 +107,9 @@ class TableReader {
 
   absl::Status EmitRow() {
     if (row_.cells == header_cells_) {
-      return Refuse({{"--header", "only the first such row is a header"},
-                     {"each file by itself", "several were joined"}},
-                    "the header comes again");
+      return Refuse("the header comes again",
+                    {{"--header", "only the first such row is a header"},
+                     {"each file by itself", "several were joined"}});
     }
     if (row_.cells.size() > names_.size())
       COPPICE_RETURN_IF_ERROR(FitLongRow());
@@ -119,7 +119,17 @@ class TableReader {
                                                      : RefuseIncomplete(*lack);
     }
     row_.cells.resize(names_.size());
-    COPPICE_RETURN_IF_ERROR(TakeRecord(record_));
+    record_.key = row_.cells[keys_.front()];
+    for (const size_t index : std::span(keys_).subspan(1))
+      record_.key.append(options_.key_separator).append(row_.cells[index]);
+    record_.value.clear();
+    if (value_) record_.value.swap(row_.cells[*value_]);
+    if (value_is_row_ && !AppendRowAsJson(record_.value)) {
+      return input_.ErrorAt(
+          row_.line,
+          "JSON cannot hold a cell that is not UTF-8; pick a --value, or "
+          "give the file's --encoding");
+    }
     return reading_.Emit(record_, row_.line);
   }
 
@@ -158,16 +168,14 @@ class TableReader {
     const size_t limit =
         WidestOf(ahead_) > 2 || options_.ChoosesColumns() ? kMaxColumns : 2;
     std::map<size_t, size_t> rows_by_width;
+    size_t empty_ends = 0;
     size_t commonest = std::min(ahead_[0].cells.size(), limit);
     for (const Row& row : ahead_) {
       const size_t width = std::min(row.cells.size(), limit);
       if (++rows_by_width[width] > rows_by_width[commonest]) commonest = width;
+      if (row.cells.back().empty() && !row.lacks_line_end) ++empty_ends;
     }
-    const auto ends_empty = [](const Row& row) {
-      return row.cells.back().empty();
-    };
-    ends_empty_ =
-        2 * std::ranges::count_if(ahead_, ends_empty) > std::ssize(ahead_);
+    ends_empty_ = 2 * empty_ends > ahead_.size();
     const size_t uneven = ahead_.size() - rows_by_width[commonest];
     if (uneven > 2 && 20 * uneven > ahead_.size() && !rows_by_width.contains(1))
       is_ragged_ = true;
@@ -177,13 +185,13 @@ class TableReader {
                             dialect().format == Format::kCsv ? 1 : 2);
   }
 
-  absl::Status Refuse(std::vector<Alternative> alternatives,
-                      const std::string& cause = "") const {
-    if (row_.has_quotes && !cause.empty())
+  absl::Status Refuse(const std::string& cause,
+                      std::vector<Alternative> alternatives) const {
+    if (row_.has_quotes)
       alternatives.push_back({"--no-quotes", "quotes are plain text"});
     return input_.ErrorAt(
-        row_.line, absl::StrCat(cause, cause.empty() ? "" : ": ",
-                                Ambiguity(row_.Text(dialect()), alternatives)));
+        row_.line,
+        cause + ": " + Ambiguity(row_.Text(dialect()), alternatives));
   }
 
   void AddColumns(size_t width) {
@@ -282,6 +290,7 @@ class TableReader {
       return absl::OkStatus();
     if (dialect().format == Format::kLines) {
       return Refuse(
+          "only some lines have a tab",
           {{"--format lines", "the tab is part of a key"},
            {"--format tsv --on-missing empty", "a value follows it"}});
     }
@@ -294,17 +303,17 @@ class TableReader {
           {"--format words " + DelimiterOption(dialect().delimiter),
            "the value is the rest of the line"});
     }
-    return Refuse(alternatives, Widths());
+    return Refuse(Widths(), alternatives);
   }
 
   // Returns nothing if the row is complete.
-  std::optional<std::string> WhatRowLacks() {
+  std::optional<std::string> WhatRowLacks() const {
     if (options_.on_missing == OnMissing::kEmpty) return std::nullopt;
     const size_t found = row_.cells.size();
     const bool may_be_short = is_ragged_ && !options_.on_missing;
     if (found < names_.size() && !may_be_short) return Widths();
     if (*std::ranges::max_element(keys_) >= found) return "the key is missing";
-    if (!row_.has_quotes && !dialect().could_be_dump() &&
+    if (!row_.has_quotes && !dialect().could_be_dump &&
         std::ranges::all_of(keys_,
                             [this](size_t i) { return row_.cells[i].empty(); }))
       return "the key is empty";
@@ -331,32 +340,10 @@ class TableReader {
     if (row_.line == header_line_)
       alternatives.push_back(
           {absl::StrCat("--skip ", row_.line), "it is a title"});
-    return Refuse(alternatives, lack);
+    return Refuse(lack, alternatives);
   }
 
-  absl::Status TakeRecord(FileRecord& record) {
-    if (value_is_row_) {
-      if (!RowAsJson(record.value)) {
-        return input_.ErrorAt(
-            row_.line,
-            "JSON cannot hold a cell that is not UTF-8; pick a --value, or "
-            "give the file's --encoding");
-      }
-    } else if (!value_) {
-      record.value.clear();
-    } else if (std::ranges::find(keys_, *value_) == keys_.end()) {
-      record.value.swap(row_.cells[*value_]);
-    } else {
-      record.value = row_.cells[*value_];
-    }
-    record.key = row_.cells[keys_.front()];
-    for (const size_t index : std::span(keys_).subspan(1))
-      record.key.append(options_.key_separator).append(row_.cells[index]);
-    return absl::OkStatus();
-  }
-
-  bool RowAsJson(std::string& json) const {
-    json.clear();
+  bool AppendRowAsJson(std::string& json) const {
     for (size_t i = 0; i < names_.size(); ++i) {
       if (!AppendJsonString(json += i == 0 ? '{' : ',', names_[i]) ||
           !AppendJsonString(json += ':', row_.cells[i]))

@@ -13,7 +13,6 @@
 #include "tools/cli/program/command_table.h"
 #include "tools/cli/program/help.h"
 #include "tools/cli/program/parser.h"
-#include "tools/cli/program/suggestion.h"
 #include "tools/cli/text/output.h"
 
 namespace coppice::cli {

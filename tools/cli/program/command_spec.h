@@ -105,18 +105,14 @@ inline const CommandSpec* FindCommand(const std::vector<CommandSpec>& commands,
   return found == commands.end() ? nullptr : &*found;
 }
 
-// Makes a flag that calls `raise`.
-inline OptionSpec Action(const char* name, std::function<void()> raise,
-                         const char* help) {
-  const auto apply = [raise = std::move(raise)](const std::string& /*text*/) {
-    raise();
+template <typename Target, typename Value = bool>
+OptionSpec Flag(const char* name, Target& target, const char* help,
+                Value value = true) {
+  const auto apply = [&target, value](const std::string& /*text*/) {
+    target = value;
     return absl::OkStatus();
   };
   return {.name = name, .value_name = "", .help = help, .apply = apply};
-}
-
-inline OptionSpec Flag(const char* name, bool& target, const char* help) {
-  return Action(name, [&target] { target = true; }, help);
 }
 
 // `parse` turns the text into an optional, which is empty if the text is

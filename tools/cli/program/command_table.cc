@@ -171,49 +171,38 @@ class CommandTable {
 
   OptionList LayoutOptions() {
     ReadOptions& read = arguments_.read_options;
-    return {FormatChoice({{"lines", Format::kLines},
-                          {"words", Format::kWords},
-                          {"ldb", Format::kLdb},
-                          {"mdb", Format::kMdb}},
-                         "By default, as the content shows"),
-            Action(
-                "--header", [&read] { read.header = true; },
-                "The first row names the columns"),
-            Action(
-                "--no-header", [&read] { read.header = false; },
-                "The first row is a record")
-                .Excludes({"--header"}),
-            Parsed("--delimiter", "TEXT", read.delimiter, &ParseDelimiter,
-                   "some text without quotes, or 'tab'",
-                   "What separates cells, such as ';', '::' or 'tab'"),
-            Action(
-                "--no-quotes", [&read] { read.quotes = false; },
-                "A quote is plain text"),
-            Flag("--keep-spaces", read.keep_spaces,
-                 "Spaces beside a delimiter belong to the cells"),
-            Parsed("--skip", "N", read.skip_lines, &ParseNumber<uint64_t>,
-                   "a count", "Skip this many lines at the start of each file"),
-            Parsed("--comment", "MARK", read.comment, &ParseCommentMark,
-                   "a mark such as '#'",
-                   "Skip the lines that start so; '' keeps all"),
-            Action(
-                "--escapes", [&read] { read.escapes = true; },
-                "A backslash starts an escape"),
-            Action(
-                "--no-escapes", [&read] { read.escapes = false; },
-                "A backslash is plain text")
-                .Excludes({"--escapes"}),
-            Text("--records", "POINTER", read.records,
-                 "The JSON array or object that holds the records, such as "
-                 "/data/items"),
-            Flag("--uncounted", read.uncounted,
-                 "Take an ldb dump that has no closing count"),
-            Text("--encoding", "NAME", arguments_.encoding,
-                 "A name from `iconv -l`, or binary"),
-            Action(
-                "--no-decompress",
-                [&decompress = arguments_.decompress] { decompress = false; },
-                "Take the file as it is, whatever its first bytes")};
+    return {
+        FormatChoice({{"lines", Format::kLines},
+                      {"words", Format::kWords},
+                      {"ldb", Format::kLdb},
+                      {"mdb", Format::kMdb}},
+                     "By default, as the content shows"),
+        Flag("--header", read.header, "The first row names the columns"),
+        Flag("--no-header", read.header, "The first row is a record", false)
+            .Excludes({"--header"}),
+        Parsed("--delimiter", "TEXT", read.delimiter, &ParseDelimiter,
+               "some text without quotes, or 'tab'",
+               "What separates cells, such as ';', '::' or 'tab'"),
+        Flag("--no-quotes", read.quotes, "A quote is plain text", false),
+        Flag("--keep-spaces", read.keep_spaces,
+             "Spaces beside a delimiter belong to the cells"),
+        Parsed("--skip", "N", read.skip_lines, &ParseNumber<uint64_t>,
+               "a count", "Skip this many lines at the start of each file"),
+        Parsed("--comment", "MARK", read.comment, &ParseCommentMark,
+               "a mark such as '#'",
+               "Skip the lines that start so; '' keeps all"),
+        Flag("--escapes", read.escapes, "A backslash starts an escape"),
+        Flag("--no-escapes", read.escapes, "A backslash is plain text", false)
+            .Excludes({"--escapes"}),
+        Text("--records", "POINTER", read.records,
+             "The JSON array or object that holds the records, such as "
+             "/data/items"),
+        Flag("--uncounted", read.uncounted,
+             "Take an ldb dump that has no closing count"),
+        Text("--encoding", "NAME", arguments_.encoding,
+             "A name from `iconv -l`, or binary"),
+        Flag("--no-decompress", arguments_.decompress,
+             "Take the file as it is, whatever its first bytes", false)};
   }
 
   CommandSpec Load() {
@@ -382,9 +371,7 @@ class CommandTable {
             "Print or change a key's deadline",
             "shop offer/apple --ttl 7d",
             {Store(), Key(), Ttl("Make it expire after this long"),
-             Action(
-                 "--never", [&expiry = arguments_.expiry] { expiry.emplace(); },
-                 "Remove its deadline")
+             Flag("--never", arguments_.expiry, "Remove its deadline", Expiry())
                  .Excludes({"--ttl"}),
              Hex(), InKeyspace(),
              CompressionChoice().NeedsOneOf({"--ttl", "--never"}), Access()}};

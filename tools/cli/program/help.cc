@@ -11,7 +11,6 @@
 #include "absl/strings/str_split.h"
 #include "format/base/status.h"
 #include "tools/cli/program/command_table.h"
-#include "tools/cli/program/suggestion.h"
 #include "tools/cli/shell/shell.h"
 #include "tools/cli/text/output.h"
 

@@ -24,6 +24,14 @@ std::string Synopsis(const CommandSpec& command);
 std::string OptionLabel(const OptionSpec& option);
 std::string OptionText(const OptionSpec& option);
 
+// Returns "; did you mean 'NAME'?" for the name that is nearest to `typed`, or
+// " (see --help)" if none is near.
+std::string Suggestion(const std::string& typed,
+                       const std::vector<std::string>& names);
+
+absl::Status NoSuchCommandError(const std::string& typed,
+                                const std::vector<std::string>& names);
+
 std::string ManPage(const std::vector<CommandSpec>& commands);
 std::string BashCompletion(const std::vector<CommandSpec>& commands);
 std::string ZshCompletion(const std::vector<CommandSpec>& commands);

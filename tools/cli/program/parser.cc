@@ -10,7 +10,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "tools/cli/program/suggestion.h"
+#include "tools/cli/program/help.h"
 #include "tools/cli/text/escape.h"
 
 namespace coppice::cli {

@@ -1,4 +1,4 @@
-#include "tools/cli/program/suggestion.h"
+// Guesses what a mistyped name was meant to be.
 
 #include <algorithm>
 #include <cstddef>
@@ -10,6 +10,7 @@
 #include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
 #include "coppice/pattern.h"
+#include "tools/cli/program/help.h"
 #include "tools/cli/text/escape.h"
 
 namespace coppice::cli {

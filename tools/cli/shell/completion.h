@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include "tools/cli/commands/session.h"
+#include "tools/cli/commands/open_store.h"
 
 namespace coppice::cli {
 

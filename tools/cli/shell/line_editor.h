@@ -8,7 +8,7 @@
 #include <optional>
 #include <string>
 
-#include "tools/cli/commands/session.h"
+#include "tools/cli/commands/open_store.h"
 #include "tools/cli/shell/history_file.h"
 
 namespace coppice::cli {

@@ -21,9 +21,9 @@
 #include "tools/cli/program/command_line.h"
 #include "tools/cli/shell/line_editor.h"
 #include "tools/cli/text/interrupt.h"
-#include "tools/cli/text/line_input.h"
 #include "tools/cli/text/output.h"
 #include "tools/cli/text/shell_words.h"
+#include "tools/cli/text/text_input.h"
 
 namespace coppice::cli {
 namespace {
@@ -80,15 +80,16 @@ class Interpreter {
   absl::Status RunScript() {
     constexpr size_t kMaxLineBytes = 64 << 20;
     COPPICE_ASSIGN_OR_RETURN(auto source, ByteSource::Open("-"));
-    LineInput input(std::move(source));
+    TextInput input(std::move(source));
     for (std::string line; !is_done_;) {
       COPPICE_ASSIGN_OR_RETURN(const bool more,
-                               input.Next(kMaxLineBytes, line));
+                               input.NextLine(kMaxLineBytes, line));
       if (!more) break;
       absl::Status status = CheckInterrupt();
       if (status.ok()) status = RunLine(line);
       if (!status.ok())
-        return format::Annotate(absl::StrCat("line ", input.number()), status);
+        return format::Annotate(absl::StrCat("line ", input.line() - 1),
+                                status);
     }
     return absl::OkStatus();
   }

@@ -54,11 +54,21 @@ bool TextInput::TakeHex(size_t max_bytes, std::string& out) {
 
 absl::Status TextInput::TakeLine(size_t max_bytes, std::string& out) {
   out.clear();
-  if (!TakeUntil('\n', '\n', max_bytes, out)) {
+  if (!TakeUntil('\n', max_bytes, out)) {
     return Error(
         absl::StrCat("the line is over the limit of ", max_bytes, " bytes"));
   }
   return TakeLineEnd() ? absl::OkStatus() : Error("the file ends early");
+}
+
+absl::StatusOr<bool> TextInput::NextLine(size_t max_bytes, std::string& out) {
+  answers_each_line_ = true;
+  for (out.clear(); out.empty() && !Peek().empty();) {
+    COPPICE_RETURN_IF_ERROR(TakeLine(max_bytes, out));
+    if (out.starts_with(kByteOrderMark)) out.erase(0, kByteOrderMark.size());
+  }
+  if (out.empty()) COPPICE_RETURN_IF_ERROR(status());
+  return !out.empty();
 }
 
 bool TextInput::SkipLine() {

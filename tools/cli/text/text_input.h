@@ -31,8 +31,8 @@ inline bool HasMark(std::string_view line, std::string_view mark) {
 // line that the parser has reached.
 class TextInput {
  public:
-  TextInput(std::unique_ptr<ByteSource> source,
-            std::optional<std::string> encoding)
+  explicit TextInput(std::unique_ptr<ByteSource> source,
+                     std::optional<std::string> encoding = std::nullopt)
       : source_(std::move(source)), encoding_(std::move(encoding)) {}
 
   // Returns the unread text: at least `min_bytes`, unless the text ends first.
@@ -78,10 +78,8 @@ class TextInput {
     }
     return out.size() <= max_bytes;
   }
-  bool TakeUntil(char stop, char other_stop, size_t max_bytes,
-                 std::string& out) {
-    return TakeUntil([=](char c) { return c == stop || c == other_stop; },
-                     max_bytes, out);
+  bool TakeUntil(char stop, size_t max_bytes, std::string& out) {
+    return TakeUntil([stop](char c) { return c == stop; }, max_bytes, out);
   }
   // The same for `size` bytes that Peek() has shown.
   bool TakeBytes(size_t size, size_t max_bytes, std::string& out);
@@ -105,10 +103,10 @@ class TextInput {
   const std::string& comment_mark() const { return comment_mark_; }
   uint64_t comment_lines() const { return comment_lines_; }
 
-  // Chooses the encoding by the first line alone, so that TakeLine() never
-  // waits for a later one.
-  void AnswerEachLine() { answers_each_line_ = true; }
-  // Returns whether TakeLine() can return without reading.
+  // Takes the next line that is not empty, and returns false at the end of the
+  // text. It never waits for a later line, so each can be answered in turn.
+  absl::StatusOr<bool> NextLine(size_t max_bytes, std::string& out);
+  // Returns whether a line can be taken without reading.
   bool HasLineAtHand() const {
     return text_.find_first_of("\r\n", position_) != std::string::npos;
   }
