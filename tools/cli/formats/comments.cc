@@ -40,6 +40,7 @@ bool CouldBeRow(std::string_view line, const Dialect& dialect) {
 
 // A table refuses a short row later, but a list would take any line.
 bool ReadsAsRow(std::string_view line, const Dialect& dialect) {
+  if (dialect.format == Format::kLines) return !HasSeveralWords(line);
   return !IsProse(line, dialect) &&
          (dialect.is_delimited() || CouldBeRow(line, dialect));
 }
