@@ -93,7 +93,7 @@ bool MostLines(Lines lines, auto predicate) {
 
 // A line's first word, up to one of `ends`, and what follows that.
 struct FirstWord {
-  FirstWord(std::string_view line, std::string_view ends = " \t")
+  explicit FirstWord(std::string_view line, std::string_view ends = " \t")
       : word(TrimName(line).substr(0, TrimName(line).find_first_of(ends))),
         rest(TrimName(line).substr(word.size())) {}
 
@@ -186,7 +186,7 @@ absl::StatusOr<Dialect> ChooseCsvDelimiter(const Sample& sample, Lines lines,
 
 absl::StatusOr<Dialect> ChooseSeparation(const Sample& sample, Lines lines,
                                          const ReadOptions& options) {
-  const Dialect tsv = {.format = Format::kTsv, .delimiter = "\t"};
+  Dialect tsv = {.format = Format::kTsv, .delimiter = "\t"};
   const Split tabs(lines, "\t", /*heeds_quotes=*/false);
   if (tabs.fits()) return tsv;
   std::multiset<size_t> gaps;
@@ -195,7 +195,7 @@ absl::StatusOr<Dialect> ChooseSeparation(const Sample& sample, Lines lines,
   const bool is_aligned =
       2 * gaps.count(1) < gaps.size() && 4 * gaps.size() > lines.size();
   // A program may well put two spaces after each word.
-  const Dialect aligned = {
+  Dialect aligned = {
       .format = Format::kWords,
       .is_laid_out = is_aligned && *gaps.begin() != *gaps.rbegin()};
   if (2 * tabs.split_rows >= tabs.rows) {

@@ -73,6 +73,12 @@ struct ColumnSigns {
 // Lists, words and TSV pairs `seldom_have_one`.
 FirstRow JudgeFirstRow(std::span<const Row> rows, bool seldom_have_one) {
   const std::vector<std::string>& first = rows.front().cells;
+  // Some programs name columns by their numbers, from 0 or from 1.
+  for (const size_t last : {first.size() - 1, first.size()}) {
+    if (last > 2 && first.back() == absl::StrCat(last) &&
+        first.end()[-2] == absl::StrCat(last - 1))
+      return FirstRow::kEither;
+  }
   if (IsDatum(first.front()) || (seldom_have_one && rows.size() == 1))
     return FirstRow::kRecord;
   if (!FindName(first, "key").empty() && !FindName(first, "value").empty())

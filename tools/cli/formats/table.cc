@@ -345,8 +345,8 @@ class TableReader {
 
   bool AppendRowAsJson(std::string& json) const {
     for (size_t i = 0; i < names_.size(); ++i) {
-      if (!AppendJsonString(json += i == 0 ? '{' : ',', names_[i]) ||
-          !AppendJsonString(json += ':', row_.cells[i]))
+      if (!AppendJsonString(json.append(i == 0 ? "{" : ","), names_[i]) ||
+          !AppendJsonString(json.append(":"), row_.cells[i]))
         return false;
     }
     json += '}';
