@@ -7,6 +7,11 @@ set_target_properties(coppice_objects PROPERTIES
   VISIBILITY_INLINES_HIDDEN ON)
 # Otherwise one exported function could not be inlined into another.
 target_compile_options(coppice_objects PRIVATE -fno-semantic-interposition)
+if(NOT COPPICE_UNITY_BUILD)  # Reading these would take half of the time.
+  target_precompile_headers(coppice_objects PRIVATE <algorithm> <chrono> <filesystem>
+    <functional> <map> <mutex> <thread> <absl/container/flat_hash_map.h>
+    <absl/status/statusor.h> <absl/strings/str_cat.h>)
+endif()
 
 add_library(coppice_static STATIC $<TARGET_OBJECTS:coppice_objects>)
 add_library(coppice_shared SHARED $<TARGET_OBJECTS:coppice_objects>)

@@ -8,5 +8,6 @@ include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ "" COPPICE_TARGETS_X86_64)
 if(COPPICE_TARGETS_X86_64)
   set_source_files_properties(base/hash_avx2.cc TARGET_DIRECTORY coppice_objects
-    PROPERTIES COMPILE_OPTIONS -mavx2 SKIP_UNITY_BUILD_INCLUSION ON)
+    PROPERTIES COMPILE_OPTIONS -mavx2 SKIP_UNITY_BUILD_INCLUSION ON
+               SKIP_PRECOMPILE_HEADERS ON)
 endif()

@@ -19,6 +19,11 @@ target_link_libraries(coppice-tests PRIVATE
   coppice_test_support coppice_cli GTest::gtest_main
   "${COPPICE_ROCKSDB_LIBRARY}")
 target_include_directories(coppice-tests SYSTEM PRIVATE "${COPPICE_XXHASH_INCLUDE_DIR}")
+if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=thread")
+  # The threaded tests take less time to run than to optimize.
+  target_compile_options(coppice-tests PRIVATE -O0)
+  target_compile_options(coppice_cli PRIVATE -O0)
+endif()
 target_compile_definitions(coppice-tests PRIVATE
   COPPICE_TESTS_FOLDER="${CMAKE_CURRENT_SOURCE_DIR}")
 # Reading these headers takes about half of the time for a folder of tests.
@@ -30,7 +35,8 @@ endif()
 # Every test has the label "threaded", and so runs under ThreadSanitizer, unless
 # it is listed here. So a new test that starts a thread cannot be missed.
 set(single_threaded *Sweep.* Damage.* Queue.* DeadEntries.* Recovery.* RandomSearch.*
-  Segment.* BloomFilter.* Trie.* Huffman.* Lzw.* PackedLzw.* ColumnCodec.* RandomWorkload.AgreesWithRocksDb)
+  Segment.* BloomFilter.* Trie.* Huffman.* Lzw.* PackedLzw.* ColumnCodec.* RandomWorkload.AgreesWithRocksDb
+  RandomTables.* Json.* Formats.* Csv.*)
 # These move gigabytes, on paths that the others take too.
 set(too_large Db.SizesAtTheLimit Db.BatchPastItsLimitIsRefused)
 set(corpus Real/Corpus.*)

@@ -13,6 +13,7 @@
 #include <utility>
 
 #include <vector>
+#include "absl/base/config.h"
 #include "absl/status/statusor.h"
 #include "tests/support/random.h"
 #include "tests/support/stores.h"
@@ -31,6 +32,14 @@
         true)
 
 namespace coppice::test {
+
+// AddressSanitizer makes the sweeps eight times as slow. So it sees only this
+// share of their cases, and other builds see all.
+#ifdef ABSL_HAVE_ADDRESS_SANITIZER
+inline constexpr int kOneIn = 3;
+#else
+inline constexpr int kOneIn = 1;
+#endif
 
 testing::AssertionResult IsError(const absl::Status& status,
                                  absl::StatusCode code,

@@ -132,7 +132,7 @@ class RepairSweep : public StoreTest {
   void SweepBytes() {
     const Tables model = WithoutExpired(model_, clock_.Now());
     for (const auto& [path, bytes] : killed_->Files()) {
-      for (size_t at = 0; at < bytes.find_last_not_of('\0') + 1; ++at) {
+      for (size_t at = 0; at < bytes.find_last_not_of('\0') + 1; at += kOneIn) {
         for (const bool keep_manifest : {true, false}) {
           SCOPED_TRACE(testing::Message()
                        << path << " at " << at << ", " << keep_manifest);

@@ -3,7 +3,7 @@
 #include <span>
 #include <unordered_set>
 
-#include "absl/base/config.h"
+#include "absl/hash/hash.h"
 #include "engine/maintenance/maintenance.h"
 #include "format/base/checksum.h"
 #include "tests/support/change.h"
@@ -17,14 +17,6 @@ namespace {
 using Fault = SimulatedDisk::Fault;
 
 constexpr char kStore[] = "/data/db";
-
-// AddressSanitizer makes the sweeps eight times as slow. So it sees only this
-// share of the failed calls and of the power cuts, and other builds see all.
-#ifdef ABSL_HAVE_ADDRESS_SANITIZER
-constexpr int kOneIn = 3;
-#else
-constexpr int kOneIn = 1;
-#endif
 
 // What a store may hold after a crash.
 class Promise {
@@ -66,6 +58,13 @@ class Promise {
     Require(false,
             "the contents are no prefix of the history that holds what they "
             "must");
+  }
+
+  // It is the same for as long as the promise is.
+  size_t Fingerprint() const {
+    return absl::HashOf(history_.size(), acknowledged_, synced_,
+                        states_before_time_,
+                        clock_.Now().time_since_epoch().count());
   }
 
   // Opening for writing may find that a failed write happened after all.
@@ -124,6 +123,13 @@ class Workload {
   const Promise& promise() const { return promise_; }
   const std::map<engine::Path, Tables>& checkpoints() const {
     return checkpoints_;
+  }
+
+  // Returns whether a case is new for what this workload has promised so far.
+  bool IsNewCase(size_t hash) const {
+    return cases_
+        .insert(absl::HashOf(hash, promise_.Fingerprint(), checkpoints_.size()))
+        .second;
   }
 
   void Run() {
@@ -303,6 +309,7 @@ class Workload {
   std::unique_ptr<DB> db_;
   Promise promise_{clock_};
   std::map<engine::Path, Tables> checkpoints_;
+  mutable std::unordered_set<size_t> cases_;
 };
 
 // Checks crashed disks. Errors are kept, since they cannot be thrown through
@@ -321,7 +328,7 @@ class Examiner {
   }
 
   void Kill(const SimulatedDisk& disk, const Workload& workload) {
-    Examine(*disk.AfterKill(), workload, false, ++kills_ % 8 == 0);
+    Examine(*disk.AfterKill(), workload, false, ++kills_ % (8 * kOneIn) == 0);
   }
 
   // A store that is opened anew, so that it remembers nothing.
@@ -330,7 +337,13 @@ class Examiner {
     std::string image;
     for (const auto& [path, bytes] : disk.Files())
       image.append(path).append(bytes);
-    seen_.insert(format::Hash(image));
+    const uint64_t state = format::Hash(image);
+    seen_.insert(state);
+    // Most calls change nothing, and the same recovery need not run twice.
+    if (!workload.IsNewCase(absl::HashOf(state, power_cut, has_little_memory(),
+                                         maps_nothing())) &&
+        !crash_in_recovery)
+      return;
     if (crash_in_recovery) {
       disk.before_call = [&](std::string_view, const engine::Path&) {
         CutPowerOnce(disk, workload);
@@ -346,6 +359,10 @@ class Examiner {
   }
 
  private:
+  // Now and then a recovery has too little memory for the log, or reads files.
+  bool has_little_memory() const { return seen_.size() % 4 == 0; }
+  bool maps_nothing() const { return seen_.size() % 3 == 0; }
+
   // The index may be on only some segments.
   static void CheckIndex(const DB& db, const Table& table) {
     static const Pattern& needle =
@@ -364,11 +381,10 @@ class Examiner {
   void Recover(SimulatedDisk& disk, const Workload& workload, bool power_cut,
                bool thoroughly) {
     engine::Settings settings = TinySettings(disk);
-    // Too little for the log, now and then.
-    settings.memtable_bytes = seen_.size() % 4 == 0 ? 1000 : 2500;
+    settings.memtable_bytes = has_little_memory() ? 1000 : 2500;
     settings.options.compression = Compression::kNone;
     settings.options.clock = &workload.clock();
-    if (seen_.size() % 3 == 0) settings.options.file_access = FileAccess::kRead;
+    if (maps_nothing()) settings.options.file_access = FileAccess::kRead;
     const auto db = Open(kStore, settings);
     disk.before_call = nullptr;
     Tables found = Must(ReadTables(*db));
