@@ -1,6 +1,7 @@
 #include "format/codec/packed_code.h"
 
 #include <algorithm>
+#include <bit>
 #include <functional>
 #include <utility>
 #include <vector>
@@ -41,7 +42,10 @@ PackedCode PackedCode::ForCounts(std::span<const uint64_t> counts) {
   for (const uint64_t count : counts)
     uses_below.push_back(uses_below.back() + 16 * count + 1);
 
-  // The best widths do not fall, which leaves under 4,000 choices to try.
+  // The best widths do not fall, and none is more than would hold all numbers.
+  // That leaves under 4,000 choices to try.
+  const uint32_t widest =
+      std::min<uint32_t>(kMaxWidth, std::bit_width(counts.size()));
   PerClass best = {};
   uint64_t best_bits = ~uint64_t{0};
   const auto consider = [&](const PerClass& widths) {
@@ -56,10 +60,10 @@ PackedCode PackedCode::ForCounts(std::span<const uint64_t> counts) {
     best = widths;
     best_bits = bits;
   };
-  for (uint32_t a = 0; a <= kMaxWidth; ++a) {
-    for (uint32_t b = a; b <= kMaxWidth; ++b) {
-      for (uint32_t c = b; c <= kMaxWidth; ++c) {
-        for (uint32_t d = c; d <= kMaxWidth; ++d) consider({a, b, c, d});
+  for (uint32_t a = 0; a <= widest; ++a) {
+    for (uint32_t b = a; b <= widest; ++b) {
+      for (uint32_t c = b; c <= widest; ++c) {
+        for (uint32_t d = c; d <= widest; ++d) consider({a, b, c, d});
       }
     }
   }

@@ -14,8 +14,11 @@ PIP_OPTIONS = ["--no-build-isolation", "--no-index", "--no-cache-dir"]
 
 
 def run(*command, folder):
-    # Unoptimized, which halves the time.
-    environment = dict(os.environ, CMAKE_BUILD_TYPE="None", PYTHONPATH="")
+    # Unoptimized and as one unit, each of which halves the time.
+    settings = folder / "settings.cmake"
+    settings.write_text('set(COPPICE_UNITY_BY_TARGET ON CACHE BOOL "")\n')
+    environment = dict(os.environ, CMAKE_BUILD_TYPE="None", CMAKE_TOOLCHAIN_FILE=str(settings),
+                       PYTHONPATH="")
     return subprocess.run(command, cwd=folder, env=environment, check=True, text=True,
                           stdout=subprocess.PIPE).stdout
 

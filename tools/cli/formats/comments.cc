@@ -120,9 +120,9 @@ void PrepareForComments(std::span<const std::string_view> lines,
 }
 
 absl::StatusOr<bool> CommentFilter::Skip(TextInput& input, Dialect& dialect) {
-  const char first = input.Peek().front();
-  const std::string_view line =
-      first == '#' || first == '/' || first == ' ' ? input.PeekLine() : "";
+  const bool may_be_marked =
+      input.Peek().substr(0, 1).find_first_of("#/ ") == 0;
+  const std::string_view line = may_be_marked ? input.PeekLine() : "";
   const std::string_view mark = CommentMarkOf(line);
   const bool is_opening_comment =
       input.comment_lines() < dialect.opening_comments;
