@@ -100,7 +100,8 @@ class TableReader {
     if (ahead_.empty()) return absl::OkStatus();
     const size_t width = MeasureRows();
     if (has_header_) TakeHeader(ahead_[0]);
-    AddColumns(has_header_ ? std::min(WidestOf(ahead_), max_width_) : width);
+    AddColumns(has_header_ ? std::clamp(WidestOf(ahead_), size_t{1}, max_width_)
+                           : width);
     COPPICE_RETURN_IF_ERROR(ChooseKeys());
     return ChooseValue();
   }
