@@ -12,6 +12,7 @@
 //                       folder for a copy is not empty, or a bulk load has
 //                       refused a repeated key.
 //   Aborted             A transaction met a conflict, and wrote nothing.
+//   Cancelled           An InterruptionScope has stopped the call.
 //   OutOfRange          A counter would overflow.
 //   Unavailable         Another handle has the folder locked.
 //   FailedPrecondition  The handle is closed, read-only, inherited across
@@ -43,16 +44,17 @@
 #include "coppice/cursor.h"       // IWYU pragma: export
 #include "coppice/expiry.h"       // IWYU pragma: export
 #include "coppice/export.h"
-#include "coppice/keyspace.h"     // IWYU pragma: export
-#include "coppice/listener.h"     // IWYU pragma: export
-#include "coppice/maintenance.h"  // IWYU pragma: export
-#include "coppice/options.h"      // IWYU pragma: export
-#include "coppice/pattern.h"      // IWYU pragma: export
-#include "coppice/reader.h"       // IWYU pragma: export
-#include "coppice/stats.h"        // IWYU pragma: export
-#include "coppice/transaction.h"  // IWYU pragma: export
-#include "coppice/version.h"      // IWYU pragma: export
-#include "coppice/write_batch.h"  // IWYU pragma: export
+#include "coppice/interruption.h"  // IWYU pragma: export
+#include "coppice/keyspace.h"      // IWYU pragma: export
+#include "coppice/listener.h"      // IWYU pragma: export
+#include "coppice/maintenance.h"   // IWYU pragma: export
+#include "coppice/options.h"       // IWYU pragma: export
+#include "coppice/pattern.h"       // IWYU pragma: export
+#include "coppice/reader.h"        // IWYU pragma: export
+#include "coppice/stats.h"         // IWYU pragma: export
+#include "coppice/transaction.h"   // IWYU pragma: export
+#include "coppice/version.h"       // IWYU pragma: export
+#include "coppice/write_batch.h"   // IWYU pragma: export
 
 namespace coppice {
 namespace engine {
