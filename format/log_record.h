@@ -31,8 +31,9 @@ enum class RecordKind : uint8_t {
   kStart = 0xC1,
   // One write batch. Its payload is a Batch; see operation.h.
   kBatch = 0xC2,
-  // Has no payload, and says that everything before it had been synced when it
-  // was written. A bad record before it is therefore damage, not a torn tail.
+  // Says that everything before it had been synced when it was written, so that
+  // a bad record there is damage and not a torn tail. If other records were
+  // appended during the sync, its payload is the synced length, as a varint.
   kSyncMark = 0xC3,
   // Its payload is a LogContext, which holds for the batches after it.
   kContext = 0xC4,

@@ -12,9 +12,17 @@ namespace {
 
 constexpr auto kExpiringPut = static_cast<OperationKind>(4);
 
-}  // namespace
+// Appends to memory that is known to have room.
+struct Appender {
+  void push_back(char byte) { *end++ = byte; }
+  void append(std::string_view bytes) {
+    end = std::ranges::copy(bytes, end).out;
+  }
 
-void AppendOperation(std::string& out, const Operation& operation) {
+  char* end;
+};
+
+void WriteOperation(auto& out, const Operation& operation) {
   const bool expires = operation.deadline != kNever;
   COPPICE_DCHECK(!expires || operation.kind == OperationKind::kPut);
   out.push_back(static_cast<char>(expires ? kExpiringPut : operation.kind));
@@ -33,6 +41,12 @@ void AppendOperation(std::string& out, const Operation& operation) {
     case OperationKind::kSwitchKeyspace:
       AppendKeyspace(out, operation.keyspace, operation.key);
   }
+}
+
+}  // namespace
+
+void AppendOperation(std::string& out, const Operation& operation) {
+  WriteOperation(out, operation);
 }
 
 size_t EncodedSize(const Operation& operation) {
@@ -63,25 +77,25 @@ absl::Status CheckOperation(const Operation& operation) {
   return absl::OkStatus();
 }
 
-Batch SingleBatch::Encode(const Operation& operation) {
-  bytes_.clear();
-  AppendOperation(bytes_, operation);
-  COPPICE_DCHECK(bytes_.size() == EncodedSize(operation));
-  return {bytes_, 1, FeaturesOf(operation), operation.deadline};
-}
-
 Batch SingleBatch::Encode(const KeyspaceName& keyspace,
                           const Operation& operation) {
-  if (keyspace.is_default()) return Encode(operation);
-  bytes_.clear();
-  AppendOperation(bytes_, SwitchTo(keyspace));
-  AppendOperation(bytes_, operation);
-  return {bytes_, 1, kKeyspacesFeature | FeaturesOf(operation),
+  const bool is_named = !keyspace.is_default();
+  const size_t size =
+      EncodedSize(operation) + (is_named ? EncodedSize(SwitchTo(keyspace)) : 0);
+  char* start = short_.data();
+  if (size > short_.size()) {
+    long_.reset();
+    long_ = std::make_unique_for_overwrite<char[]>(size);
+    start = long_.get();
+  }
+  Appender out = {start};
+  if (is_named) WriteOperation(out, SwitchTo(keyspace));
+  WriteOperation(out, operation);
+  COPPICE_DCHECK(out.end == start + size);
+  return {{start, size},
+          1,
+          FeaturesOf(operation) | (is_named ? kKeyspacesFeature : 0),
           operation.deadline};
-}
-
-void SingleBatch::Release() {
-  if (bytes_.capacity() > 128 * kKiB) std::string().swap(bytes_);
 }
 
 Operation ReadOperation(ByteReader& in) {
@@ -113,6 +127,13 @@ Operation ReadOperation(ByteReader& in) {
       in.Fail();
   }
   return operation;
+}
+
+bool OnlyDeletes(const Batch& batch) {
+  for (ByteReader in(batch.bytes); !in.empty();) {
+    if (ReadOperation(in).kind == OperationKind::kPut) return false;
+  }
+  return batch.count > 0;
 }
 
 std::optional<Batch> ParseBatch(std::string_view bytes) {

@@ -9,8 +9,10 @@
 #ifndef COPPICE_FORMAT_OPERATION_H_
 #define COPPICE_FORMAT_OPERATION_H_
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -94,18 +96,20 @@ size_t EncodedSize(const Operation& operation);
 class SingleBatch {
  public:
   // These return a batch that is valid until the next call on this object.
-  Batch Encode(const Operation& operation);
+  Batch Encode(const Operation& operation) { return Encode({}, operation); }
   Batch Encode(const KeyspaceName& keyspace, const Operation& operation);
-  // Invalidates the last batch, and frees the buffer if it has grown large.
-  void Release();
 
  private:
-  std::string bytes_;
+  std::array<char, 1024> short_;  // It spares most changes an allocation.
+  std::unique_ptr<char[]> long_;
 };
 
 // Reads the next operation, which points into the input. Makes in.ok() false if
 // it is malformed.
 Operation ReadOperation(ByteReader& in);
+
+// Returns whether a well-formed batch has changes, and no put among them.
+bool OnlyDeletes(const Batch& batch);
 
 // Checks and counts the operations in untrusted bytes. Returns nullopt unless
 // all are valid, so that a batch is applied whole or not at all.

@@ -9,7 +9,7 @@ add_compile_options(-Wno-sign-compare -Wno-dangling-else -O1)
 
 add_library(coppice_test_support STATIC
   support/change.cc support/contents.cc support/model_workload.cc support/question.cc
-  support/read_checks.cc support/simulated_disk.cc support/stores.cc)
+  support/read_checks.cc support/simulated_disk.cc support/stepped_threads.cc support/stores.cc)
 set_target_properties(coppice_test_support PROPERTIES UNITY_BUILD ${COPPICE_UNITY_BUILD})
 target_link_libraries(coppice_test_support PUBLIC coppice::static PkgConfig::re2)
 

@@ -136,11 +136,8 @@ absl::Status DB::Compact() {
 }
 
 absl::Status DB::WaitForCompactions() {
-  return store_->KeepOpenFor([](Primary& primary) {
-    COPPICE_RETURN_IF_ERROR(
-        primary.flusher.FlushImmutable(engine::Effort::kDeferred));
-    return primary.compactor.FinishOwed();
-  });
+  return store_->KeepOpenFor(
+      [](Primary& primary) { return primary.scheduler.FinishAll(); });
 }
 
 absl::Status DB::Checkpoint(const std::filesystem::path& dir) {

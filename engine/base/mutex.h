@@ -16,6 +16,7 @@
 #include <mutex>
 #include <shared_mutex>
 
+#include "absl/base/attributes.h"
 #include "absl/base/thread_annotations.h"
 #include "format/base/check.h"
 
@@ -32,10 +33,10 @@ enum class LockRank : uint8_t {
   kSecondary,      // Secondary::mutex_
   kBulkLoad,       // Primary::bulk_load_mutex
   kKeyspaceIds,    // Primary::keyspace_ids_mutex
-  kCompactor,      // Compactor::mutex_
-  kWriter,         // Writer::mutex_
-  kFlusher,        // Flusher::mutex_
-  kSpareLog,       // WalManager::spare_mutex_
+  kStepCommit,     // Compactions::commit_mutex_
+  kScheduler,      // Scheduler::mutex_
+  kCommitQueue,    // CommitQueue::mutex_
+  kSpareLog,       // WalManager::making_spare_mutex_
   kManifest,       // Catalog::commit_mutex_
   kStoreState,     // Catalog::mutex_
   kViewSlot,       // CurrentView's slots. Several are taken in rising order.
@@ -46,8 +47,8 @@ enum class LockRank : uint8_t {
 // Keeps track of the ranks that this thread holds, if debug checks are on.
 class LockOrder {
  public:
-  // While one exists, the thread counts as holding no locks. It is for running
-  // a background task's work in the caller's thread, as tests do.
+  // While one exists, the thread counts as holding no locks. It is for a test
+  // that plays another thread's part in the middle of a call.
   class FreshScope {
    public:
     FreshScope();
@@ -129,6 +130,28 @@ class ABSL_SCOPED_LOCKABLE MutexLock {
   MutexLock(const MutexLock&) = delete;
   MutexLock& operator=(const MutexLock&) = delete;
   ~MutexLock() ABSL_UNLOCK_FUNCTION() { mutex_.Unlock(); }
+
+ private:
+  Mutex& mutex_;
+};
+
+// The analysis knows a scope that lets go only by an attribute that Abseil
+// lacks.
+#if ABSL_HAVE_ATTRIBUTE(release_capability)
+#define COPPICE_RELEASES(...) __attribute__((release_capability(__VA_ARGS__)))
+#else
+#define COPPICE_RELEASES(...)
+#endif
+
+// Lets go of a mutex that is held, while it lives.
+class ABSL_SCOPED_LOCKABLE MutexUnlock {
+ public:
+  explicit MutexUnlock(Mutex& mutex) COPPICE_RELEASES(mutex) : mutex_(mutex) {
+    mutex_.Unlock();
+  }
+  MutexUnlock(const MutexUnlock&) = delete;
+  MutexUnlock& operator=(const MutexUnlock&) = delete;
+  ~MutexUnlock() COPPICE_RELEASES() { mutex_.Lock(); }
 
  private:
   Mutex& mutex_;

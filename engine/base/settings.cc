@@ -47,15 +47,22 @@ absl::StatusOr<Settings> Settings::For(const Options& options,
     return absl::InvalidArgumentError("unknown file_access");
   }
   const size_t eighth = options.memory_budget / 8;
+  // A writer gains nothing from more memory than this. With less than half of
+  // it, there is no room for blocks on their way to another thread.
+  constexpr size_t kMaxWriterBytes = 32 * kMiB;
+  const size_t writer_bytes = std::min(eighth, kMaxWriterBytes);
   return Settings{
       .options = options,
       .file_system = &file_system,
       .memtable_bytes = 2 * eighth,
       .load_memtable_bytes = eighth,
-      .segment_writer_bytes = eighth,
+      .segment_writer_bytes = writer_bytes,
+      .segment_writers = 3 * eighth / writer_bytes,
       .load_fan_in = std::clamp<size_t>(eighth / (64 * kKiB), 8, 64),
       .segment_raw_bytes = 64 * kMiB,
-      .movable_raw_bytes = std::min(eighth / 8, kMiB)};
+      .movable_raw_bytes = std::min(eighth / 8, kMiB),
+      .shared_raw_bytes =
+          writer_bytes >= kMaxWriterBytes / 2 ? kMiB : ~uint64_t{0}};
 }
 
 EventListener& Settings::listener() const {

@@ -3,22 +3,25 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
+#include <memory>
 
 #include "absl/status/statusor.h"
 #include "coppice/listener.h"
 #include "coppice/options.h"
+#include "engine/base/thread_pool.h"
 
 namespace coppice::engine {
 
 class FileSystem;
 
 // The public options, and the sizes that follow from them. Tests change the
-// rest, to get tiny memtables and segments, a simulated disk or a repeatable
-// order of I/O.
+// rest, to get tiny memtables and segments, a simulated disk, or threads that
+// they step by hand.
 //
 // The memory budget is shared out in eighths. The mutable and the immutable
-// memtable get two each, and the sort buffers of bulk loads get one. A flush, a
-// compaction and a bulk load get one each for the segment they are writing.
+// memtable get two each, and the sort buffers of bulk loads get one. The other
+// three are for the segments that are being written.
 struct Settings {
   // Returns InvalidArgument if an option is out of range.
   static absl::StatusOr<Settings> For(const Options& options,
@@ -33,16 +36,16 @@ struct Settings {
 
   Options options;
   FileSystem* file_system = nullptr;
-  // If false, flushes and compactions run in the call that makes them due.
-  bool background_threads = true;
-  // If false, an immutable memtable is not flushed until the next is half full.
-  // Without threads, that stands in for a slow flush.
-  bool flush_when_immutable = true;
+  std::function<std::unique_ptr<ThreadPool>(size_t processors)>
+      new_thread_pool = NewThreadPool;
 
   size_t memtable_bytes = 0;
   // The memtable in which a bulk load sorts records before it spills them.
   size_t load_memtable_bytes = 0;
   size_t segment_writer_bytes = 0;
+  // How many segments may be written at once. It is at least three, for a
+  // flush, a compaction and a bulk load.
+  size_t segment_writers = 0;
   // How many spilled runs a bulk load merges at once.
   size_t load_fan_in = 0;
 
@@ -52,6 +55,8 @@ struct Settings {
   // A compaction rewrites a segment that is smaller than this even if it could
   // leave it as it is, so that small neighbours are joined.
   uint64_t movable_raw_bytes = 0;
+  // Other threads share the encoding of a segment that is at least this large.
+  uint64_t shared_raw_bytes = 0;
 };
 
 }  // namespace coppice::engine

@@ -1,7 +1,6 @@
 #ifndef COPPICE_ENGINE_BASE_STORE_CLOCK_H_
 #define COPPICE_ENGINE_BASE_STORE_CLOCK_H_
 
-#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <cstdint>
@@ -25,35 +24,6 @@ using ExpiryCode = uint64_t;
 // New deadlines are worked out from the Clock itself. Thread-safe.
 class StoreClock {
  public:
-  // Keeps the time from reaching the deadline of a key that a write has found
-  // live, until that write is visible. Otherwise a renewal that is slow to sync
-  // would make the key absent and then present. Only one may exist at a time.
-  class Hold {
-   public:
-    explicit Hold(StoreClock& clock) : clock_(clock) {}
-    Hold(const Hold&) = delete;
-    Hold& operator=(const Hold&) = delete;
-    ~Hold() {
-      if (has_stopped_) clock_.SetLimit(format::kNever);
-    }
-
-    // Stops the time, so that a write can look at the store.
-    void Stop() {
-      has_stopped_ = true;
-      clock_.SetLimit(0);
-    }
-    // Lets it go on, until just before the earliest deadline given so far.
-    void ResumeUntil(format::UnixMillis deadline) {
-      deadline_ = std::min(deadline_, deadline);
-      if (has_stopped_) clock_.SetLimit(deadline_ - 1);
-    }
-
-   private:
-    StoreClock& clock_;
-    format::UnixMillis deadline_ = format::kNever;
-    bool has_stopped_ = false;
-  };
-
   // Null stands for the system's clock.
   explicit StoreClock(const Clock* clock) : clock_(clock) {}
 
@@ -74,6 +44,9 @@ class StoreClock {
   bool Rewind(format::UnixMillis from, format::UnixMillis to)
       ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // Keeps the time from advancing past `limit`, which may be format::kNever.
+  void SetLimit(format::UnixMillis limit) ABSL_LOCKS_EXCLUDED(mutex_);
+
   // An Expiry that never comes has the code format::kNever.
   static ExpiryCode CodeOf(Expiry expiry);
 
@@ -83,13 +56,10 @@ class StoreClock {
                         Expiry expiry) const;
 
  private:
-  void SetLimit(format::UnixMillis limit) ABSL_LOCKS_EXCLUDED(mutex_);
-
   const Clock* const clock_;
   // It changes only under the mutex.
   alignas(64) mutable std::atomic<format::UnixMillis> latest_ = 0;
   alignas(64) mutable Mutex mutex_{LockRank::kLeaf};
-  // The time does not advance past this.
   format::UnixMillis limit_ ABSL_GUARDED_BY(mutex_) = format::kNever;
 };
 

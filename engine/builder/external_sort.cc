@@ -10,6 +10,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "engine/base/interruption.h"
 #include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/status.h"
@@ -39,7 +40,9 @@ SegmentWriteOptions ExternalSort::Context::WriteOptionsFor(
   return {.effort = effort,
           .lineage = {.origin = format::Origin::kLoad},
           .temporary = effort == Effort::kSpill,
-          .cancelled = [this] { return cancelled.load(); }};
+          .progress = [this](uint64_t /*work_bytes*/) {
+            return cancelled ? ClosedError() : CheckInterrupted();
+          }};
 }
 
 absl::StatusOr<bool> ExternalSort::Admits(

@@ -68,6 +68,12 @@ bool AwaitsCompression(const Segment& segment, Compression compression) {
          footer.codecs == CodecsFor(compression, Effort::kDeferred);
 }
 
+uint64_t SegmentCapacity(SortedInput::Size size, const Settings& settings) {
+  const uint64_t entries = settings.segment_writer_bytes / 2 / sizeof(uint64_t);
+  return std::min(settings.segment_raw_bytes,
+                  entries * (size.raw_bytes / (size.entries + 1) + 1));
+}
+
 absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,
                                   Effort effort, uint64_t max_raw_bytes) {
   Sample sample;
@@ -80,9 +86,8 @@ absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,
   // Half of the writer's memory is for the sample, and half for training.
   const size_t memory_bytes = settings.segment_writer_bytes / 2;
   const uint64_t entry_bytes = size.raw_bytes / (size.entries + 1) + 1;
-  const uint64_t segment_bytes =
-      std::min({size.raw_bytes + 1, settings.segment_raw_bytes, max_raw_bytes,
-                memory_bytes / sizeof(uint64_t) * entry_bytes});
+  const uint64_t segment_bytes = std::min(
+      {size.raw_bytes + 1, SegmentCapacity(size, settings), max_raw_bytes});
   const bool thorough = effort == Effort::kBest;
   // An entry costs its bytes, twice while a buffer grows, and its bookkeeping.
   constexpr size_t kEntryOverheadBytes = 64;

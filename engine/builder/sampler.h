@@ -36,6 +36,10 @@ format::CodecSet CodecsFor(Compression compression, Effort effort);
 // Returns whether the segment's compression was deferred, and is still owed.
 bool AwaitsCompression(const Segment& segment, Compression compression);
 
+// Returns about how many bytes of keys and values a segment of such entries can
+// take, before it is large enough or its writer's memory is used up.
+uint64_t SegmentCapacity(SortedInput::Size size, const Settings& settings);
+
 struct Sample {
   std::vector<format::PendingBlock> blocks;
   format::LzwTraining training;

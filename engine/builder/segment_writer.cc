@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
-#include "engine/base/helper_thread.h"
+#include "engine/base/shared_jobs.h"
 #include "engine/builder/sorted_input.h"
 #include "engine/io/host_limits.h"
 #include "engine/read/reads.h"
@@ -31,24 +31,20 @@ size_t BufferBytes(const Settings& settings) {
                   kHugePageBytes);
 }
 
-// Returns a second thread to share the compressing, or null if the segment is
-// not worth one. Work that nobody waits for takes one only where it leaves
-// processors for the program.
-std::unique_ptr<HelperThread> NewHelper(const SortedInput& input,
-                                        const Settings& settings,
-                                        const SegmentWriteOptions& options) {
-  // A smaller share of the budget has no room for the blocks on their way.
-  constexpr size_t kMinWriterBytes = 16 * format::kMiB;
+// Returns a queue through which other threads share the compressing, or null if
+// the segment is not worth that.
+std::unique_ptr<SharedJobs> NewHelper(const SortedInput& input,
+                                      const Settings& settings,
+                                      const SegmentWriteOptions& options,
+                                      ThreadPool& threads) {
   const format::CodecSet codecs =
       CodecsFor(settings.options.compression, options.effort);
-
-  if (!settings.background_threads ||
-      settings.segment_writer_bytes < kMinWriterBytes ||
+  if (!options.share_encoding || threads.processors() < 2 ||
       (!codecs.huffman && !codecs.lzw) ||
-      std::min(input.size().raw_bytes, options.max_work_bytes) < format::kMiB ||
-      UsableProcessors() < (options.nobody_waits ? 4 : 2))
+      std::min(input.size().raw_bytes, options.max_work_bytes) <
+          settings.shared_raw_bytes)
     return nullptr;
-  return std::make_unique<HelperThread>();
+  return std::make_unique<SharedJobs>(threads);
 }
 
 // Decides which tombstones are written. No others are dropped anywhere, except
@@ -74,19 +70,26 @@ class TombstoneFilter {
 
 }  // namespace
 
+SegmentWriter::SegmentWriter(StoreFiles& files, const Settings& settings,
+                             std::shared_ptr<ThreadPool> threads)
+    : files_(files),
+      settings_(settings),
+      threads_(threads != nullptr
+                   ? std::move(threads)
+                   : settings.new_thread_pool(UsableProcessors())) {}
+
 absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
     SortedInput& input, const SegmentWriteOptions& options) const {
   const format::FileId id = files_.NewId();
   const FileName name = {
       options.temporary ? FileRole::kSpill : FileRole::kSegment, id.number};
   const Folder& folder = files_.folder();
-  const std::unique_ptr<HelperThread> helper =
-      NewHelper(input, settings_, options);
+  const std::unique_ptr<SharedJobs> helper =
+      NewHelper(input, settings_, options, *threads_);
   COPPICE_ASSIGN_OR_RETURN(const auto builder,
                            NewBuilder(input, options, id, helper.get()));
   COPPICE_ASSIGN_OR_RETURN(
-      const auto file,
-      folder.handle().Create(name.ToString(), WritePattern::kBulk));
+      auto file, folder.handle().Create(name.ToString(), WritePattern::kBulk));
   absl::Cleanup remove_file = [&] { folder.Discard(name); };
 
   Step step;
@@ -118,8 +121,12 @@ absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
                                                              : drain();
   }));
   COPPICE_RETURN_IF_ERROR(drain());
-  if (!options.temporary) COPPICE_RETURN_IF_ERROR(file->Sync());
-  if (!options.keep_cached) file->DropFromCache();
+  if (options.shared_sync != nullptr) {
+    COPPICE_RETURN_IF_ERROR(
+        options.shared_sync->Add(std::move(file), options.keep_cached));
+  } else if (!options.temporary) {
+    COPPICE_RETURN_IF_ERROR(file->Sync());
+  }
   COPPICE_ASSIGN_OR_RETURN(step.segment, Segment::Open(folder, id.store, name));
   if (!options.temporary) std::move(remove_file).Cancel();
   return step;
@@ -151,16 +158,20 @@ absl::StatusOr<std::vector<RunPtr>> SegmentWriter::WriteMemtable(
   options.lineage = {.origin = format::Origin::kFlush,
                      .first_sequence = memtable.base_sequence() + 1,
                      .last_sequence = read_point.sequence};
+  SharedSync sync;
+  if (!options.temporary) options.shared_sync = &sync;
   for (const KeyspaceRuns& keyspace : older.keyspaces) {
     if (memtable.KeysOf(keyspace.name.id) == nullptr) continue;
     read_point.Enter(keyspace.name.id);
     MemtableInput input(memtable, read_point);
+    if (options.durable != nullptr) input.PassOverKeysOf(*options.durable);
     options.keep_deletions = !keyspace.runs.empty();
     options.older_runs = keyspace.runs;
     options.indexed_fields = keyspace.indexed_fields;
     COPPICE_ASSIGN_OR_RETURN(RunPtr run, WriteRun(input, options));
     if (run != nullptr) runs.push_back(std::move(run));
   }
+  COPPICE_RETURN_IF_ERROR(sync.Finish());
   std::move(on_failure).Cancel();
   return runs;
 }
@@ -208,17 +219,15 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
   uint64_t reported = 0;
   const auto report_work = [&] {
     const uint64_t work = builder.raw_bytes() + dropped_bytes;
-    if (options.work_done != nullptr) *options.work_done += work - reported;
-    reported = work;
+    return options.progress
+               ? options.progress(work - std::exchange(reported, work))
+               : absl::OkStatus();
   };
-  const absl::Cleanup report_the_rest = report_work;
   for (uint64_t count = 0; entries.valid(); entries.Advance(), ++count) {
-    if (count % 64 == 0) {
-      if (options.cancelled()) return ClosedError();
-      report_work();
-    }
+    if (count % 64 == 0) COPPICE_RETURN_IF_ERROR(report_work());
     if (count > 0 && (builder.raw_bytes() + dropped_bytes >= max_work ||
                       builder.memory_bytes() >= index_bytes)) {
+      COPPICE_RETURN_IF_ERROR(report_work());
       return std::string(entries.key());
     }
     format::MaybeValue value;
@@ -237,9 +246,11 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
     if (const size_t size = builder.output().size(); size >= buffer_bytes) {
       COPPICE_RETURN_IF_ERROR(Drain(builder, size - size % buffer_bytes, file));
       if (!options.temporary) file.StartWriteback();
+      COPPICE_RETURN_IF_ERROR(report_work());
     }
   }
   COPPICE_RETURN_IF_ERROR(entries.status());
+  COPPICE_RETURN_IF_ERROR(report_work());
   return std::nullopt;
 }
 

@@ -1,7 +1,6 @@
 #ifndef COPPICE_ENGINE_BUILDER_SEGMENT_WRITER_H_
 #define COPPICE_ENGINE_BUILDER_SEGMENT_WRITER_H_
 
-#include <atomic>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -11,7 +10,9 @@
 
 #include "absl/status/statusor.h"
 #include "engine/base/settings.h"
+#include "engine/base/thread_pool.h"
 #include "engine/builder/sampler.h"
+#include "engine/builder/shared_sync.h"
 #include "engine/builder/sorted_input.h"
 #include "engine/io/store_files.h"
 #include "engine/memtable/memtable.h"
@@ -34,21 +35,23 @@ struct SegmentWriteOptions {
   // If the older runs are given, a tombstone is also dropped if their spans and
   // filters show that none has its key.
   std::optional<std::span<const RunPtr>> older_runs = {};
+  // If it is set, a flush leaves out what this view's newer memtable hides.
+  const PinnedView* durable = nullptr;
   // A segment ends after about this much work, in bytes of keys and values.
   uint64_t max_work_bytes = ~uint64_t{0};
-  // If it is set, the work is added to it as it is done.
-  std::atomic<uint64_t>* work_done = nullptr;
-  // Whether this is a compaction that no caller waits for, and for which no
-  // writer is slowed.
-  bool nobody_waits = false;
-  // Whether the new file is to stay in the page cache.
-  bool keep_cached = true;
+  // Whether free threads may share the encoding.
+  bool share_encoding = true;
 
   // A temporary file is not synced, and its name is removed at once. So it
   // lasts only while it is open.
   bool temporary = false;
-  // It is polled. Once it returns true, writing ends with ClosedError().
-  std::function<bool()> cancelled = [] { return false; };
+  // If it is set, the file is durable only once that has finished.
+  SharedSync* shared_sync = nullptr;
+  // With that, whether the file is then to stay in the page cache.
+  bool keep_cached = true;
+  // It is told of the work done since its last call, every few entries. An
+  // error ends the writing.
+  std::function<absl::Status(uint64_t work_bytes)> progress = {};
 };
 
 // Writes segment files for flushes, compactions, bulk loads and repair. What it
@@ -62,8 +65,9 @@ class SegmentWriter {
     std::optional<std::string> resume_at;
   };
 
-  SegmentWriter(StoreFiles& files, const Settings& settings)
-      : files_(files), settings_(settings) {}
+  // Without a pool of threads, it has one of its own.
+  SegmentWriter(StoreFiles& files, const Settings& settings,
+                std::shared_ptr<ThreadPool> threads = nullptr);
 
   // Writes one segment, from the start of the input's range.
   absl::StatusOr<Step> WriteOne(SortedInput& input,
@@ -100,6 +104,7 @@ class SegmentWriter {
 
   StoreFiles& files_;
   const Settings& settings_;
+  const std::shared_ptr<ThreadPool> threads_;
 };
 
 }  // namespace coppice::engine

@@ -6,6 +6,7 @@
 #include <string>
 #include <utility>
 
+#include "format/base/checksum.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -90,7 +91,7 @@ void MemtableInput::Advance() {
     const KeyNode& node = *unvisited_.front().node;
     unvisited_ = unvisited_.subspan(1);
     version_ = read_point_.VisibleVersion(node);
-    if (version_ == nullptr) continue;
+    if (version_ == nullptr || (newer_ && IsPassedOver(node.key()))) continue;
     const bool dead = !read_point_.IsLive(*version_);
     // Inside a deleted range, a tombstone would hide nothing more.
     if (dead && format::FindRange<format::KeyRange>(deleted_ranges_,
@@ -101,6 +102,14 @@ void MemtableInput::Advance() {
     return;
   }
   Invalidate();
+}
+
+bool MemtableInput::IsPassedOver(std::string_view key) const {
+  const Memtable::ReadPoint& point = newer_->read_point;
+  const KeyNode* const node =
+      newer_->memtable(0).Find(point.keyspace, key, format::Hash(key));
+  return point.DeletionAt(key) != nullptr ||
+         (node != nullptr && point.VisibleVersion(*node) != nullptr);
 }
 
 std::span<const SortItem> MemtableInput::ItemsFrom(std::string_view key) const {

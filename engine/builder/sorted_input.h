@@ -19,6 +19,7 @@
 #include "engine/read/merging_iterator.h"
 #include "engine/version/block_reader.h"
 #include "engine/version/run.h"
+#include "engine/version/view.h"
 #include "format/base/deadline.h"
 #include "format/base/key_range.h"
 #include "format/base/keyspace_name.h"
@@ -82,6 +83,11 @@ class MemtableInput final : public DivisibleInput, private InternalIterator {
  public:
   MemtableInput(const Memtable& memtable, Memtable::ReadPoint read_point);
 
+  // Leaves out the keys that the first memtable of `newer` has changed.
+  void PassOverKeysOf(const PinnedView& newer) {
+    newer_ = newer.In(keyspace().id);
+  }
+
   absl::Status StartAt(std::string_view key) override;
   void EndAt(format::Limit limit) override { limit_ = limit; }
   format::KeyRange range() const override { return {from_, limit_}; }
@@ -108,6 +114,7 @@ class MemtableInput final : public DivisibleInput, private InternalIterator {
   format::UnixMillis Deadline() override { return version_->deadline(); }
 
   std::span<const SortItem> ItemsFrom(std::string_view key) const;
+  bool IsPassedOver(std::string_view key) const;
 
   const MemtableKeys& keys_;
   const Memtable::ReadPoint read_point_;
@@ -117,6 +124,7 @@ class MemtableInput final : public DivisibleInput, private InternalIterator {
   format::Limit limit_;
   std::span<const SortItem> unvisited_;
   const KeyVersion* version_ = nullptr;
+  std::optional<PinnedView> newer_;
 };
 
 // The merge of one or more runs, newest first, below a limit. Puts that have

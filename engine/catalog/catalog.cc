@@ -123,13 +123,12 @@ absl::Status Catalog::Commit(Edit edit) {
     Discard(named, live_files_);
     return drafted;
   }
-  if (absl::Status installed = files_.folder().InstallDraft();
-      !installed.ok()) {
+  absl::Status installed = files_.folder().InstallDraft();
+  failures_.Set(Failure::kManifest, installed);
+  if (!installed.ok()) {
     live_files_.merge(named);
-    in_doubt_ = true;
     return installed;
   }
-  in_doubt_ = false;
   previous_writer_id_ = files_.writer_id();
   recorded_next_number_ = manifest.next_file_number;
   recorded_time_ = manifest.time;
@@ -141,7 +140,8 @@ absl::Status Catalog::Commit(Edit edit) {
 }
 
 absl::Status Catalog::RetractFailedCommit() {
-  return in_doubt_ ? Commit([](StoreState&) {}) : absl::OkStatus();
+  return failures_.Has(Failure::kManifest) ? Commit([](StoreState&) {})
+                                           : absl::OkStatus();
 }
 
 absl::Status Catalog::RecordFileNumbers() {
@@ -159,10 +159,11 @@ absl::Status Catalog::RecordTime() {
 absl::StatusOr<bool> Catalog::Rewind(format::UnixMillis from,
                                      format::UnixMillis to) {
   {
-    // A commit that is under way has the later time, and would end the doubt.
+    // A commit that is under way has the later time, and would pass for ours.
     const MutexLock lock(commit_mutex_);
     if (!clock().Rewind(from, to)) return false;
-    in_doubt_ = true;
+    failures_.Set(Failure::kManifest,
+                  absl::UnknownError("its time is too late"));
   }
   COPPICE_RETURN_IF_ERROR(RetractFailedCommit());
   return true;
@@ -219,13 +220,6 @@ void Catalog::Publish(StoreState state) {
   state_ = std::move(state);
   features_ = state_.view.features;
   schema_version_ = state_.view.schema_version();
-  size_t most_runs = 0;
-  for (const KeyspaceRuns& keyspace : state_.view.keyspaces) {
-    most_runs = std::max(most_runs, keyspace.runs.size());
-  }
-  run_count_.store(most_runs, std::memory_order_relaxed);
-  run_count_after_flush_.store(run_count() + state_.view.memtables.size() - 1,
-                               std::memory_order_relaxed);
 }
 
 void Catalog::Discard(const std::set<FileName>& files,

@@ -3,9 +3,9 @@
 // manifest is no log of edits: each commit writes the whole of it, and renames
 // it into place.
 //
-// If the rename, or the folder sync after it, fails, the commit is in doubt:
-// a crash could leave either manifest. The state in memory stays as it was, and
-// the files of both manifests are kept until a later commit succeeds.
+// If the rename, or the folder sync after it, fails, a crash could leave either
+// manifest. The state in memory stays as it was, and the files of both are kept
+// until a later commit succeeds.
 
 #ifndef COPPICE_ENGINE_CATALOG_CATALOG_H_
 #define COPPICE_ENGINE_CATALOG_CATALOG_H_
@@ -25,6 +25,7 @@
 #include "engine/base/mutex.h"
 #include "engine/base/store_clock.h"
 #include "engine/catalog/dropped_writes.h"
+#include "engine/catalog/failures.h"
 #include "engine/io/store_files.h"
 #include "engine/version/current_view.h"
 #include "engine/version/view.h"
@@ -72,15 +73,8 @@ class Catalog {
   absl::Status CheckKeyspaces(std::span<const format::KeyspaceName> names) const
       ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // These take no lock, so that every write can ask. The counts are of the
-  // keyspace that has the most runs. The second includes the immutable
-  // memtable, which is about to be one.
-  size_t run_count() const {
-    return run_count_.load(std::memory_order_relaxed);
-  }
-  size_t run_count_after_flush() const {
-    return run_count_after_flush_.load(std::memory_order_relaxed);
-  }
+  Failures& failures() { return failures_; }
+  const Failures& failures() const { return failures_; }
 
   format::Features features() const { return features_; }
 
@@ -109,8 +103,7 @@ class Catalog {
   // the state as it is then, since Update() may have changed it meanwhile.
   absl::Status Commit(Edit edit) ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
 
-  // If a commit is in doubt, commits the state as it is, so that the failed
-  // change cannot show after reopening.
+  // Mends any Failure::kManifest, by committing the state as it is.
   absl::Status RetractFailedCommit() ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
 
   // These commit the state as it is, if the manifest lacks something: a file
@@ -118,8 +111,8 @@ class Catalog {
   absl::Status RecordFileNumbers() ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
   absl::Status RecordTime() ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
 
-  // Does StoreClock::Rewind(), and commits the earlier time. If that fails, the
-  // commit is in doubt.
+  // Does StoreClock::Rewind(), and commits the earlier time. Until that
+  // succeeds, there is a Failure::kManifest.
   absl::StatusOr<bool> Rewind(format::UnixMillis from, format::UnixMillis to)
       ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
 
@@ -148,11 +141,9 @@ class Catalog {
   StoreFiles& files_;
   CurrentView& current_view_;
   DroppedWrites& dropped_;
-  std::atomic<size_t> run_count_ = 0;
-  std::atomic<size_t> run_count_after_flush_ = 0;
+  Failures failures_;
   std::atomic<format::Features> features_ = 0;
   std::atomic<uint64_t> schema_version_ = 0;
-  std::atomic<bool> in_doubt_ = false;
   // What the last manifest that was committed says.
   std::atomic<uint64_t> recorded_next_number_;
   std::atomic<format::UnixMillis> recorded_time_;

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <chrono>
-#include <limits>
+#include <iterator>
 #include <memory>
 #include <tuple>
 #include <utility>
@@ -15,20 +15,29 @@
 namespace coppice::engine {
 namespace {
 
-// Returns the part of a run from `position` on, or null if nothing is left.
-RunPtr Remainder(const RunPtr& run, const std::string& position) {
-  const std::span<const SegmentPtr> rest = run->SegmentsIn({.from = position});
-  if (rest.empty()) return nullptr;
-  std::string floor = std::max(position, run->floor());
-  // A floor that cuts nothing off would only keep the segment from being moved.
-  if (floor <= rest.front()->span().from) floor.clear();
-  return std::make_shared<const Run>(std::vector(rest.begin(), rest.end()),
-                                     std::move(floor));
+// Returns what the runs have from `position` on.
+std::vector<RunPtr> Remainders(RunSpan runs, const std::string& position) {
+  std::vector<RunPtr> remainders;
+  for (const RunPtr& run : runs) {
+    const std::span<const SegmentPtr> rest =
+        run->SegmentsIn({.from = position});
+    if (rest.empty()) continue;
+    std::string floor = std::max(position, run->floor());
+    // A floor that cuts nothing off would keep the segment from being moved.
+    if (floor <= rest.front()->span().from) floor.clear();
+    remainders.push_back(std::make_shared<const Run>(
+        std::vector(rest.begin(), rest.end()), std::move(floor)));
+  }
+  return remainders;
 }
 
-std::vector<RunPtr> RunsOlderThan(const RunPtr& run, const View& view) {
-  const RunSpan runs = view.RunsOf(run->keyspace().id);
-  return {std::find(runs.rbegin(), runs.rend(), run).base(), runs.end()};
+// Returns the runs that are older than `run`, whatever floor that has by now.
+// If it has gone, they are all returned.
+RunSpan RunsOlderThan(const Run& run, RunSpan runs) {
+  const auto own = std::find_if(runs.rbegin(), runs.rend(), [&](auto& other) {
+    return other->segments().back() == run.segments().back();
+  });
+  return {own.base(), runs.end()};
 }
 
 absl::StatusOr<bool> HasAnythingIn(const Run& run, format::KeyRange range) {
@@ -45,97 +54,10 @@ absl::StatusOr<bool> HasAnythingIn(const Run& run, format::KeyRange range) {
   return entries.valid();
 }
 
-}  // namespace
-
-CompactionJob::CompactionJob(RunSpan runs, bool oldest, Reason reason,
-                             const Settings& settings)
-    : settings_(settings),
-      keyspace_(runs.front()->keyspace().id),
-      oldest_(oldest),
-      long_(IsLongJob(runs, settings)),
-      all_raw_(PickUncompressed(runs, settings.options.compression).size() ==
-               runs.size()),
-      lineage_{.origin = format::Origin::kCompaction,
-               .first_sequence = std::numeric_limits<uint64_t>::max()} {
+// Returns whether a run other than `own` has an entry or a deleted range there.
+absl::StatusOr<bool> OthersTouch(RunSpan runs, const Run& own,
+                                 const format::KeyRange& range) {
   for (const RunPtr& run : runs) {
-    lineage_.first_sequence =
-        std::min(lineage_.first_sequence, run->first_sequence());
-    lineage_.last_sequence =
-        std::max(lineage_.last_sequence, run->last_sequence());
-  }
-  if (reason == Reason::kResumed) {
-    output_ = runs.front();
-    position_ = output_->span().to.value_or("");
-    runs = runs.subspan(1);
-  }
-  COPPICE_DCHECK(!runs.empty());
-  inputs_.assign(runs.begin(), runs.end());
-  total_work_ = WorkIn(runs);
-  event_ = {.reason = reason, .input_runs = runs.size()};
-  for (const RunPtr& run : runs) event_.input_bytes += run->stats().file_bytes;
-}
-
-absl::Status CompactionJob::Step(const SegmentWriter& writer, Catalog& catalog,
-                                 SegmentWriteOptions options) {
-  COPPICE_DCHECK(!done());
-  const auto start = std::chrono::steady_clock::now();
-  now_ = catalog.Now();
-  indexed_fields_ = options.indexed_fields =
-      catalog.view()->IndexedFieldsOf(keyspace_);
-  COPPICE_ASSIGN_OR_RETURN(Progress progress, FindTrivialMoves(options.effort));
-  uint64_t written_bytes = 0;
-  if (progress.segments.empty()) {
-    const std::vector<RunPtr> older =
-        RunsOlderThan(inputs_.back(), *catalog.view());
-    options.lineage = lineage_;
-    options.keep_deletions = !oldest_;
-    options.older_runs = older;
-    options.keep_cached = InputIsCached();
-    RunsInput input(inputs_, progress.position,
-                    settings_.segment_writer_bytes / 16, now_);
-    COPPICE_RETURN_IF_ERROR(input.StartAt(position_));
-    COPPICE_ASSIGN_OR_RETURN(SegmentWriter::Step step,
-                             writer.WriteOne(input, options));
-    if (step.segment != nullptr) {
-      progress.segments.push_back(step.segment);
-      written_bytes = step.segment->file_bytes();
-    }
-    progress.position = std::move(step.resume_at);
-  }
-  bool dropped = false;
-  const absl::Status committed = Commit(progress, catalog, dropped);
-  if (dropped) {
-    writer.Discard(progress.segments);
-    inputs_.clear();
-    return absl::OkStatus();
-  }
-  COPPICE_RETURN_IF_ERROR(committed);
-  event_.written_bytes += written_bytes;
-  event_.duration += std::chrono::steady_clock::now() - start;
-  return absl::OkStatus();
-}
-
-bool CompactionJob::IsFitToMove(const Segment& segment, Effort effort,
-                                bool alone) const {
-  const format::SegmentFooter& footer = segment.footer();
-  const Compression compression = settings_.options.compression;
-  if (oldest_ && (footer.tombstones > 0 || footer.deleted_ranges > 0)) {
-    return false;
-  }
-  if (segment.deadlines().AnyExpiredBy(now_)) return false;
-  if (segment.indexed_fields() != indexed_fields_) return false;
-  if (!alone && footer.raw_bytes < settings_.movable_raw_bytes) return false;
-  if (event_.reason == Reason::kManual) {
-    return footer.thorough && footer.trained_on_itself &&
-           footer.codecs == CodecsFor(compression, effort);
-  }
-  return effort == Effort::kDeferred ||
-         !AwaitsCompression(segment, compression);
-}
-
-absl::StatusOr<bool> CompactionJob::OthersTouch(
-    const Run& own, const format::KeyRange& range) const {
-  for (const RunPtr& run : inputs_) {
     if (run.get() == &own) continue;
     COPPICE_ASSIGN_OR_RETURN(const bool touches, HasAnythingIn(*run, range));
     if (touches) return true;
@@ -143,8 +65,192 @@ absl::StatusOr<bool> CompactionJob::OthersTouch(
   return false;
 }
 
-absl::StatusOr<CompactionJob::Progress> CompactionJob::FindTrivialMoves(
-    Effort effort) const {
+}  // namespace
+
+CompactionJob::CompactionJob(const Plan& plan, const SegmentWriter& writer,
+                             const Settings& settings)
+    : writer_(writer),
+      settings_(settings),
+      claim_(plan.job),
+      keyspace_(plan.runs.front()->keyspace().id),
+      lineage_{format::Origin::kCompaction, claim_.last_sequence,
+               claim_.last_sequence},
+      committed_{{plan.runs.begin(), plan.runs.end()}, claim_.has_output},
+      parts_(1),
+      event_{.reason = claim_.reason,
+             .input_runs = committed_.inputs().size()} {
+  for (const RunPtr& run : plan.runs) {
+    lineage_.first_sequence =
+        std::min(lineage_.first_sequence, run->first_sequence());
+  }
+  if (claim_.has_output)
+    parts_.front().from = plan.runs.front()->span().to.value_or("");
+  for (const RunPtr& run : committed_.inputs())
+    event_.input_bytes += run->stats().file_bytes;
+}
+
+CompactionJob::~CompactionJob() {
+  for (const Part& part : parts_) {
+    if (!part.was_moved) writer_.Discard(part.segments);
+  }
+}
+
+Claim CompactionJob::claim() const {
+  const MutexLock lock(mutex_);
+  Claim claim = claim_;
+  claim.has_output = committed_.has_output;
+  return claim;
+}
+
+CompactionEvent CompactionJob::event() const {
+  const MutexLock lock(mutex_);
+  return event_;
+}
+
+bool CompactionJob::is_complete() const {
+  const MutexLock lock(mutex_);
+  return committed_.inputs().empty();
+}
+
+bool CompactionJob::HasPart(size_t lanes) const {
+  const MutexLock lock(mutex_);
+  const auto part = std::ranges::find(parts_, Part::kWaiting, &Part::state);
+  return part != parts_.end() && !abandoned_ && !committed_.inputs().empty() &&
+         std::cmp_less(std::distance(parts_.begin(), part), 2 * lanes - 1);
+}
+
+CompactionJob::Part& CompactionJob::TakePart() {
+  const MutexLock lock(mutex_);
+  Part& part = *std::ranges::find(parts_, Part::kWaiting, &Part::state);
+  part.inputs = Remainders(committed_.inputs(), part.from);
+  part.state = Part::kTaken;
+  return part;
+}
+
+absl::Status CompactionJob::Write(Part& part, const View& view,
+                                  StepOptions options,
+                                  absl::FunctionRef<void()> on_cut) {
+  if (part.inputs.empty()) return absl::OkStatus();
+  const auto start = std::chrono::steady_clock::now();
+  SegmentWriteOptions& write = options.write;
+  write.indexed_fields = view.IndexedFieldsOf(keyspace_);
+  write.keep_cached = InputIsCached(part);
+  std::optional<std::string> limit = part.to;
+  if (!limit) {
+    COPPICE_ASSIGN_OR_RETURN(limit, FindTrivialMoves(part, options));
+    if (part.was_moved) {
+      EndAt(part, limit);
+      return absl::OkStatus();
+    }
+    COPPICE_ASSIGN_OR_RETURN(auto cut, FindCut(part, options));
+    if (cut) {
+      if (format::Below(*cut, limit)) limit = std::move(cut);
+      EndAt(part, limit);
+      on_cut();
+    }
+  }
+  write.lineage = lineage_;
+  write.keep_deletions = !claim_.has_oldest_run;
+  write.older_runs = RunsOlderThan(*part.inputs.back(), view.RunsOf(keyspace_));
+  RunsInput input(part.inputs, limit, settings_.segment_writer_bytes / 16,
+                  options.now);
+  COPPICE_RETURN_IF_ERROR(input.StartAt(part.from));
+  COPPICE_ASSIGN_OR_RETURN(const SegmentWriter::Step step,
+                           writer_.WriteOne(input, write));
+  if (step.segment != nullptr) part.segments = {step.segment};
+  EndAt(part, step.resume_at);
+  const MutexLock lock(mutex_);
+  if (step.segment != nullptr)
+    event_.written_bytes += step.segment->file_bytes();
+  event_.duration += std::chrono::steady_clock::now() - start;
+  return absl::OkStatus();
+}
+
+void CompactionJob::EndAt(Part& part, const std::optional<std::string>& key) {
+  if (!key || key == part.to) return;
+  const MutexLock lock(mutex_);
+  const auto own = std::ranges::find_if(
+      parts_, [&part](const Part& other) { return &other == &part; });
+  parts_.insert(std::next(own),
+                {.from = *key, .to = part.to, .number = part.number + 1});
+  part.to = key;
+}
+
+void CompactionJob::MarkDurable(Part& part) {
+  part.inputs.clear();
+  const MutexLock lock(mutex_);
+  part.state = Part::kDurable;
+}
+
+bool CompactionJob::BeginCommit() {
+  const MutexLock lock(mutex_);
+  const auto end = std::ranges::find_if(
+      parts_, [](const Part& part) { return part.state != Part::kDurable; });
+  if (end == parts_.begin() || abandoned_ || committed_.inputs().empty())
+    return false;
+  committing_.splice(committing_.end(), parts_, parts_.begin(), end);
+  std::vector<SegmentPtr> output;
+  if (committed_.has_output) output = committed_.all.front()->segments();
+  for (const Part& part : committing_)
+    output.insert(output.end(), part.segments.begin(), part.segments.end());
+  next_ = {.all = {}, .has_output = !output.empty()};
+  if (const auto& position = committing_.back().to)
+    next_.all = Remainders(committed_.inputs(), *position);
+  // The output shares no key with the inputs. It goes above them because it
+  // holds writes as new as any of theirs.
+  if (next_.has_output) {
+    next_.all.insert(next_.all.begin(),
+                     std::make_shared<const Run>(std::move(output)));
+  }
+  return true;
+}
+
+void CompactionJob::ApplyCommit(View& view) {
+  const MutexLock lock(mutex_);
+  KeyspaceRuns* const keyspace = view.Find(keyspace_);
+  if (keyspace != nullptr) {
+    std::vector<RunPtr>& runs = keyspace->runs;
+    if (const auto own = std::ranges::search(runs, committed_.all)) {
+      // Tombstones may be dropped only while no run is older than these.
+      COPPICE_DCHECK(!claim_.has_oldest_run || own.end() == runs.end());
+      runs.insert(runs.erase(own.begin(), own.end()), next_.all.begin(),
+                  next_.all.end());
+      if (next_.has_output) view.features |= next_.all.front()->features();
+      return;
+    }
+  }
+  // No manifest will name the parts, so they are the job's to remove.
+  abandoned_ = true;
+  parts_.splice(parts_.begin(), committing_);
+}
+
+void CompactionJob::EndCommit(bool succeeded) {
+  const MutexLock lock(mutex_);
+  if (succeeded && !committing_.empty()) committed_ = std::move(next_);
+  if (!succeeded) abandoned_ = true;
+  committing_.clear();
+}
+
+bool CompactionJob::IsFitToMove(const Segment& segment,
+                                const StepOptions& options, bool alone) const {
+  const format::SegmentFooter& footer = segment.footer();
+  const Compression compression = settings_.options.compression;
+  const Effort effort = options.write.effort;
+  if (claim_.has_oldest_run && footer.tombstones + footer.deleted_ranges > 0)
+    return false;
+  if (segment.deadlines().AnyExpiredBy(options.now)) return false;
+  if (segment.indexed_fields() != options.write.indexed_fields) return false;
+  if (!alone && footer.raw_bytes < settings_.movable_raw_bytes) return false;
+  if (claim_.reason == Claim::Reason::kManual) {
+    return footer.thorough && footer.trained_on_itself &&
+           footer.codecs == CodecsFor(compression, effort);
+  }
+  return effort == Effort::kDeferred ||
+         !AwaitsCompression(segment, compression);
+}
+
+absl::StatusOr<std::optional<std::string>> CompactionJob::FindTrivialMoves(
+    Part& part, const StepOptions& options) const {
   // The part of a segment that is above its run's floor.
   struct Piece {
     const Run* run;
@@ -152,7 +258,7 @@ absl::StatusOr<CompactionJob::Progress> CompactionJob::FindTrivialMoves(
     format::KeyRange range;
   };
   std::vector<Piece> pieces;
-  for (const RunPtr& run : inputs_) {
+  for (const RunPtr& run : part.inputs) {
     for (const SegmentPtr& segment : run->segments()) {
       pieces.push_back({run.get(), &segment,
                         segment->span().Intersect({.from = run->floor()})});
@@ -165,43 +271,74 @@ absl::StatusOr<CompactionJob::Progress> CompactionJob::FindTrivialMoves(
            std::tie(b.range.from, (*a.segment)->span().from);
   });
   // Looking further ahead than a step can reach would read blocks for nothing.
-  const uint64_t reach = (inputs_.size() + 1) * 2 * settings_.segment_raw_bytes;
+  const uint64_t reach =
+      (part.inputs.size() + 1) * 2 * settings_.segment_raw_bytes;
   uint64_t to_rewrite = 0;
-  Progress progress;
+  format::Limit first_end;
   for (const Piece& piece : pieces) {
     const Segment& segment = **piece.segment;
     const format::Limit moved_to =
-        progress.segments.empty() ? "" : progress.segments.back()->span().to;
+        part.was_moved ? part.segments.back()->span().to : "";
     bool movable = piece.range == segment.span() &&
                    !format::Below(piece.range.from, moved_to) &&
-                   IsFitToMove(segment, effort, pieces.size() == 1);
+                   IsFitToMove(segment, options, pieces.size() == 1);
     if (movable) {
-      COPPICE_ASSIGN_OR_RETURN(const bool touched,
-                               OthersTouch(*piece.run, piece.range));
+      COPPICE_ASSIGN_OR_RETURN(
+          const bool touched,
+          OthersTouch(part.inputs, *piece.run, piece.range));
       movable = !touched;
     }
     // A step either moves or rewrites, so it ends at the first piece that needs
     // the other treatment.
     if (movable && to_rewrite == 0) {
-      progress.segments.push_back(*piece.segment);
-    } else if (!progress.segments.empty()) {
-      if (moved_to) progress.position = std::max(piece.range.from, *moved_to);
-      break;
-    } else if ((movable || to_rewrite > reach) &&
-               piece.range.from > pieces.front().range.from) {
-      progress.position = piece.range.from;
-      break;
+      part.was_moved = true;
+      part.segments.push_back(*piece.segment);
+    } else if (part.was_moved) {
+      if (!moved_to) break;
+      return std::string(std::max(piece.range.from, *moved_to));
+    } else if (piece.range.from > pieces.front().range.from &&
+               (movable || to_rewrite > reach ||
+                (options.is_short_of_space &&
+                 !format::Below(piece.range.from, first_end)))) {
+      return std::string(piece.range.from);
     } else {
       to_rewrite += segment.footer().raw_bytes + 1;
+      first_end = piece.range.Intersect({.from = "", .to = first_end}).to;
     }
   }
-  return progress;
+  return std::nullopt;
 }
 
-bool CompactionJob::InputIsCached() {
+absl::StatusOr<std::optional<std::string>> CompactionJob::FindCut(
+    const Part& part, const StepOptions& options) const {
+  // Each segment has code tables of its own, so small ones would waste space.
+  const uint64_t least_bytes = settings_.segment_raw_bytes / 4;
+  if (options.lanes < 2 || WorkIn(part.inputs) < 2 * least_bytes)
+    return std::nullopt;
+  RunsInput rest(part.inputs, std::nullopt,
+                 settings_.segment_writer_bytes / 16);
+  COPPICE_RETURN_IF_ERROR(rest.StartAt(part.from));
+  const SortedInput::Size size = rest.size();
+  // The size is an estimate, and a part that overflows leaves a small segment.
+  const uint64_t most_bytes = SegmentCapacity(size, settings_) * 7 / 8 + 1;
+  uint64_t count = size.raw_bytes / most_bytes + 1;
+  // The last round is to have a part for each lane.
+  while ((part.number + count) % options.lanes != 0 &&
+         size.raw_bytes / (count + 1) >= least_bytes)
+    ++count;
+  if (count < 2) return std::nullopt;
+  COPPICE_ASSIGN_OR_RETURN(
+      const std::vector<std::string> keys,
+      rest.SampleKeys(1.0 / static_cast<double>(count), 64));
+  if (keys.back() <= part.from) return std::nullopt;
+  return keys.back();
+}
+
+bool CompactionJob::InputIsCached(const Part& part) {
+  const MutexLock lock(mutex_);
   double cached = 0;
   double total = 0;
-  for (const RunPtr& run : inputs_) {
+  for (const RunPtr& run : part.inputs) {
     // This step may read into the second segment, so that is asked now too.
     const auto next = std::span(run->segments())
                           .first(std::min<size_t>(2, run->segments().size()));
@@ -215,49 +352,6 @@ bool CompactionJob::InputIsCached() {
     total += bytes;
   }
   return cached >= total / 2;
-}
-
-absl::Status CompactionJob::Commit(const Progress& progress, Catalog& catalog,
-                                   bool& dropped) {
-  RunPtr output = output_;
-  if (!progress.segments.empty()) {
-    std::vector<SegmentPtr> segments;
-    if (output_ != nullptr) segments = output_->segments();
-    segments.insert(segments.end(), progress.segments.begin(),
-                    progress.segments.end());
-    output = std::make_shared<const Run>(std::move(segments));
-  }
-  std::vector<RunPtr> inputs;
-  for (const RunPtr& run : inputs_) {
-    RunPtr rest =
-        progress.position ? Remainder(run, *progress.position) : nullptr;
-    if (rest != nullptr) inputs.push_back(std::move(rest));
-  }
-
-  COPPICE_RETURN_IF_ERROR(catalog.Commit([&](StoreState& state) {
-    KeyspaceRuns* const keyspace = state.view.Find(keyspace_);
-    dropped = keyspace == nullptr;
-    if (dropped) return;
-    std::vector<RunPtr>& runs = keyspace->runs;
-    auto at = std::find(runs.begin(), runs.end(), newest_run());
-    const ptrdiff_t own_runs =
-        std::ssize(inputs_) + (output_ != nullptr ? 1 : 0);
-    COPPICE_DCHECK(runs.end() - at >= own_runs &&
-                   at[own_runs - 1] == inputs_.back());
-    // Tombstones may be dropped only while no run is older than these.
-    COPPICE_DCHECK(!oldest_ || at + own_runs == runs.end());
-    at = runs.erase(at, at + own_runs);
-    at = runs.insert(at, inputs.begin(), inputs.end());
-    // The output shares no key with the inputs. It goes above them because it
-    // holds writes as new as any of theirs.
-    if (output == nullptr) return;
-    runs.insert(at, output);
-    state.view.features |= output->features();
-  }));
-  output_ = std::move(output);
-  inputs_ = std::move(inputs);
-  position_ = progress.position.value_or("");
-  return absl::OkStatus();
 }
 
 }  // namespace coppice::engine

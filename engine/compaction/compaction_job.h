@@ -17,108 +17,138 @@
 //
 // A segment in whose span no other input has anything is not rewritten but only
 // listed in the output, which LevelDB calls a trivial move.
+//
+// Each step writes a part: a range of keys. A step may cut off the rest at
+// once, for another thread. Parts are committed in key order, so one floor
+// still serves.
 
 #ifndef COPPICE_ENGINE_COMPACTION_COMPACTION_JOB_H_
 #define COPPICE_ENGINE_COMPACTION_COMPACTION_JOB_H_
 
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <list>
 #include <map>
 #include <optional>
-#include <span>
 #include <string>
 #include <vector>
 
+#include "absl/base/thread_annotations.h"
+#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "coppice/listener.h"
+#include "engine/base/mutex.h"
 #include "engine/base/settings.h"
 #include "engine/builder/segment_writer.h"
-#include "engine/catalog/catalog.h"
-#include "engine/compaction/compaction_picker.h"
+#include "engine/compaction/planner.h"
 #include "engine/version/run.h"
-#include "format/base/check.h"
+#include "engine/version/view.h"
 #include "format/base/deadline.h"
-#include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
 
+struct StepOptions {
+  SegmentWriteOptions write;
+  format::UnixMillis now = 0;
+  size_t lanes = 1;  // How many steps may run at once.
+  // Whether a step is to end as soon as it has made an input segment needless.
+  bool is_short_of_space = false;
+};
+
+// Thread-safe, but only one thread at a time may commit.
 class CompactionJob {
  public:
-  using Reason = CompactionEvent::Reason;
-
-  // `runs` must be neighbours in the catalog, newest first, and nothing else
-  // may replace them while the job lives. For kResumed, the first is the output
-  // so far. `oldest` says that no run is older.
-  CompactionJob(RunSpan runs, bool oldest, Reason reason,
-                const Settings& settings);
-
-  bool done() const { return inputs_.empty(); }
-  bool has_oldest_run() const { return oldest_; }
-  bool has_output() const { return output_ != nullptr; }
-  bool is_long() const { return long_; }
-  // Returns whether none of its inputs has been compressed yet.
-  bool is_all_raw() const { return all_raw_; }
-  // Returns WorkIn() of its inputs when it began.
-  uint64_t total_work() const { return total_work_; }
-  // Describes what it has done so far.
-  const CompactionEvent& event() const { return event_; }
-
-  // Returns the first of the job's runs in the catalog's list.
-  const RunPtr& newest_run() const {
-    COPPICE_DCHECK(!done());
-    return output_ != nullptr ? output_ : inputs_.front();
-  }
-
-  // Moves some segments or writes one, and commits that. The caller sets the
-  // effort and the limits in `options`. After an error, the job is as it was.
-  // If the keyspace has been dropped, the job ends with nothing written.
-  absl::Status Step(const SegmentWriter& writer, Catalog& catalog,
-                    SegmentWriteOptions options);
-
- private:
-  // What a step adds to the output.
-  struct Progress {
-    std::vector<SegmentPtr> segments;
-    // The key where it leaves off, unless it has reached the end.
-    std::optional<std::string> position;
+  struct Part {
+    std::string from = {};
+    std::optional<std::string> to = {};
+    size_t number = 0;  // How many parts the job has had before it.
+    enum { kWaiting, kTaken, kDurable } state = kWaiting;
+    std::vector<RunPtr> inputs =
+        {};  // Those from `from` on, while it is taken.
+    std::vector<SegmentPtr> segments = {};
+    bool was_moved = false;
   };
 
+  // Starts the job of a plan.
+  CompactionJob(const Plan& plan, const SegmentWriter& writer,
+                const Settings& settings);
+  // Removes what it has written and not committed.
+  ~CompactionJob();
+
+  Claim claim() const;
+  CompactionEvent event() const;
+  bool is_complete() const;
+  // An abandoned job commits no more. The planner takes it up again.
+  bool is_abandoned() const { return abandoned_; }
+  void Abandon() { abandoned_ = true; }
+
+  // Returns whether there is a part to take, which is not too far ahead of the
+  // commits for the sake of the disk.
+  bool HasPart(size_t lanes) const;
+  Part& TakePart();
+
+  // Moves some segments or writes one. It calls `on_cut` if it leaves the rest
+  // to others meanwhile.
+  absl::Status Write(Part& part, const View& view, StepOptions options,
+                     absl::FunctionRef<void()> on_cut);
+  void MarkDurable(Part& part);
+
+  // A commit has three steps. The first takes the durable parts that are next,
+  // and returns whether there were any. The second edits a view, or abandons
+  // the job if its runs have gone from there.
+  bool BeginCommit();
+  void ApplyCommit(View& view);
+  void EndCommit(bool succeeded);
+
+ private:
   // Returns whether a segment is fit to stay as it is. It is not if it is
   // small, needs compressing or another substring index, or has tombstones or
   // expired puts to be dropped. `alone` says that it is the only input left.
-  bool IsFitToMove(const Segment& segment, Effort effort, bool alone) const;
+  bool IsFitToMove(const Segment& segment, const StepOptions& options,
+                   bool alone) const;
 
-  // Returns whether an input other than `own` has an entry or a deleted range
-  // in `range`.
-  absl::StatusOr<bool> OthersTouch(const Run& own,
-                                   const format::KeyRange& range) const;
+  // Gives the part the leading segments that can be moved, and returns where
+  // they end. If there are none, returns where rewriting must stop.
+  absl::StatusOr<std::optional<std::string>> FindTrivialMoves(
+      Part& part, const StepOptions& options) const;
 
-  // Plans the next step. Returns the leading segments that can be moved, and
-  // the key where they end. If there are none, returns the key of the next
-  // segment that can be moved, which is where rewriting must stop.
-  absl::StatusOr<Progress> FindTrivialMoves(Effort effort) const;
+  // Returns a key that cuts off about a segment's worth, so that the lanes get
+  // even shares. Returns nothing if the rest is too small to share.
+  absl::StatusOr<std::optional<std::string>> FindCut(
+      const Part& part, const StepOptions& options) const;
+
+  // Makes the part end at `key`, and the rest of its range a new one.
+  void EndAt(Part& part, const std::optional<std::string>& key);
 
   // Returns whether most of what is about to be rewritten was in the page
   // cache. If not, its replacement would only push out what is in use.
-  bool InputIsCached();
+  bool InputIsCached(const Part& part);
 
-  // Sets `dropped` instead of changing anything, if the keyspace is gone.
-  absl::Status Commit(const Progress& progress, Catalog& catalog,
-                      bool& dropped);
-
+  const SegmentWriter& writer_;
   const Settings& settings_;
+  const Claim claim_;
   const format::KeyspaceId keyspace_;
-  const bool oldest_;
-  const bool long_;
-  const bool all_raw_;
   format::Lineage lineage_;
-  std::vector<RunPtr> inputs_;
-  RunPtr output_;
-  std::string position_;        // Every key below it is in the output.
-  format::UnixMillis now_ = 0;  // When the present step began.
-  format::IndexedFields indexed_fields_ = 0;  // The keyspace's, at that time.
-  uint64_t total_work_ = 0;
-  CompactionEvent event_;
+  std::atomic<bool> abandoned_ = false;
+
+  // Its runs: the output first, if there is one, and then the inputs.
+  struct Runs {
+    RunSpan inputs() const { return RunSpan(all).subspan(has_output ? 1 : 0); }
+
+    std::vector<RunPtr> all;
+    bool has_output = false;
+  };
+
+  mutable Mutex mutex_{LockRank::kLeaf};
+  Runs committed_ ABSL_GUARDED_BY(mutex_);
+  std::list<Part> parts_ ABSL_GUARDED_BY(mutex_);  // All that is not committed.
+  // These two are for the commit that is under way.
+  Runs next_ ABSL_GUARDED_BY(mutex_);
+  std::list<Part> committing_ ABSL_GUARDED_BY(mutex_);
+  CompactionEvent event_ ABSL_GUARDED_BY(mutex_);
   // By segment number, from before the job read it.
-  std::map<uint64_t, double> cached_shares_;
+  std::map<uint64_t, double> cached_shares_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace coppice::engine

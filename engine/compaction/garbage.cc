@@ -4,10 +4,12 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "absl/status/status.h"
 #include "engine/read/reads.h"
+#include "engine/read/run_iterator.h"
 #include "engine/version/block_reader.h"
 #include "format/base/checksum.h"
 
@@ -20,8 +22,15 @@ struct SampledEntry {
   format::UnixMillis deadline;
 };
 
+// A segment's block that was read last, in which the next sample may fall too.
+struct LastBlock {
+  BlockReader blocks;
+  std::optional<uint32_t> number;
+};
+
 // Returns the entry that lies about `share` of the way through the blocks.
-std::optional<SampledEntry> EntryAt(const Segment& segment, double share) {
+std::optional<SampledEntry> EntryAt(const Segment& segment, double share,
+                                    LastBlock& last) {
   const auto reader = segment.GetReader();
   if (!reader.ok() || (*reader)->trie().block_count() == 0) return std::nullopt;
   const format::Trie& trie = (*reader)->trie();
@@ -33,9 +42,12 @@ std::optional<SampledEntry> EntryAt(const Segment& segment, double share) {
   for (uint32_t count = trie.block_count(); count > 1; count -= count / 2) {
     if (trie.BlockOffset(number + count / 2) <= offset) number += count / 2;
   }
-  BlockReader blocks;
-  blocks.Enter(segment, **reader);
-  if (!blocks.Read(number).ok()) return std::nullopt;
+  BlockReader& blocks = last.blocks;
+  if (std::exchange(last.number, std::nullopt) != number) {
+    blocks.Enter(segment, **reader);
+    if (!blocks.Read(number).ok()) return std::nullopt;
+  }
+  last.number = number;
   const format::Block& block = blocks.block();
   const Extent extent = (*reader)->BlockExtent(number);
   const size_t index = block.EntryAt(
@@ -56,10 +68,9 @@ bool IsHidden(const absl::StatusOr<LookupResult>& newer) {
 
 // Adds one sample, which stands for `bytes`.
 void AddSample(const PinnedView& pinned, size_t run_index,
-               const Segment& segment, double share, uint64_t bytes,
-               Garbage& garbage) {
+               const Segment& segment, const std::optional<SampledEntry>& entry,
+               uint64_t bytes, Garbage& garbage) {
   const std::span<const RunPtr> runs = pinned.runs;
-  const std::optional<SampledEntry> entry = EntryAt(segment, share);
   // A segment of nothing but deleted ranges is all dead.
   const bool dead =
       !entry ? segment.footer().puts == 0
@@ -94,10 +105,11 @@ Garbage TakeSamples(const PinnedView& pinned, uint64_t total_bytes,
   for (size_t i = 0; i < runs.size(); ++i) {
     for (const SegmentPtr& segment : runs[i]->segments()) {
       const uint64_t size = segment->file_bytes();
-      for (; position(sample) < begin + size; ++sample) {
+      for (LastBlock last; position(sample) < begin + size; ++sample) {
         const double share = static_cast<double>(position(sample) - begin) /
                              static_cast<double>(size);
-        AddSample(pinned, i, *segment, share, spacing, garbage);
+        AddSample(pinned, i, *segment, EntryAt(*segment, share, last), spacing,
+                  garbage);
       }
       begin += size;
     }
@@ -106,6 +118,20 @@ Garbage TakeSamples(const PinnedView& pinned, uint64_t total_bytes,
       garbage.expiring.begin(), garbage.expiring.end(),
       [](const auto& a, const auto& b) { return a.deadline < b.deadline; });
   return garbage;
+}
+
+// Returns whether the store would read the same without the segment.
+bool IsDead(const PinnedView& pinned, size_t run_index,
+            const SegmentPtr& segment, bool is_oldest) {
+  if (!is_oldest && segment->footer().deleted_ranges > 0) return false;
+  const Run alone({segment}, pinned.runs[run_index]->floor());
+  RunIterator entries(alone, {.now = pinned.now()});
+  for (entries.Seek(""); entries.valid(); entries.Advance()) {
+    if (!(is_oldest && entries.is_tombstone()) &&
+        !IsHidden(LookUpInNewest(pinned, run_index, entries.key())))
+      return false;
+  }
+  return entries.status().ok();
 }
 
 }  // namespace
@@ -144,6 +170,20 @@ Garbage EstimateGarbage(const PinnedView& pinned) {
       !rough.At(format::kNever).AfterFlush().Reaches(1.5 / kFirstSamples))
     return rough;
   return TakeSamples(pinned, total_bytes, kMostSamples);
+}
+
+std::set<SegmentPtr> FindDeadSegments(PinnedView pinned) {
+  std::set<SegmentPtr> dead;
+  for (const KeyspaceRuns& keyspace : pinned.view->keyspaces) {
+    pinned.Enter(keyspace.name.id);
+    for (size_t i = 0; i < keyspace.runs.size(); ++i) {
+      for (const SegmentPtr& segment : keyspace.runs[i]->segments()) {
+        if (IsDead(pinned, i, segment, i + 1 == keyspace.runs.size()))
+          dead.insert(segment);
+      }
+    }
+  }
+  return dead;
 }
 
 }  // namespace coppice::engine

@@ -10,6 +10,7 @@
 #define COPPICE_ENGINE_COMPACTION_GARBAGE_H_
 
 #include <cstdint>
+#include <set>
 #include <vector>
 
 #include "engine/version/view.h"
@@ -55,6 +56,10 @@ struct Garbage {
 // is then right to within a few percent of the keyspace. What cannot be read
 // counts as live.
 Garbage EstimateGarbage(const PinnedView& pinned);
+
+// Returns the segments, of all keyspaces, in which nothing is live. To drop
+// those takes no spare disk. It reads each only as far as its first live key.
+std::set<SegmentPtr> FindDeadSegments(PinnedView pinned);
 
 }  // namespace coppice::engine
 

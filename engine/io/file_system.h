@@ -52,7 +52,8 @@ class WritableFile {
   virtual absl::Status DropFailedAppend() = 0;
 
   // Makes what was appended durable. After an error, what was unsynced may
-  // never reach the disk, even if a later call succeeds.
+  // never reach the disk, even if a later call succeeds. Unlike the other
+  // calls, it may run while another thread appends.
   virtual absl::Status Sync() = 0;
 
   // Lets the disk start on what has been appended, so that Sync() has less to
@@ -95,6 +96,10 @@ class MappedFile : public InputFile {
  public:
   virtual std::string_view bytes() const = 0;
 };
+
+// What a writer holds back, so that a disk that it has filled can be emptied.
+// Half is for deletes, and half for the commit that frees what they hide.
+inline constexpr uint64_t kReserveBytes = 256 << 10;
 
 // The right to change a folder. It is released by its destructor, or by the
 // death of the process.
@@ -172,6 +177,10 @@ class FolderHandle {
   // Returns the names in the folder, in no order. A removed folder has none.
   virtual absl::StatusOr<std::vector<std::string>> List() = 0;
   virtual absl::Status Sync() = 0;
+
+  // Holds this much of the disk back from everyone, or as much as there is, for
+  // as long as the lock is held. Not every file system can.
+  virtual void SetReserve(uint64_t /*bytes*/) {}
 
   // Returns FolderRemovedError() if the folder has been removed. Files that
   // were open by then can still be written and synced without an error, though

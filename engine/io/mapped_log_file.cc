@@ -81,6 +81,7 @@ MappedLogFile::~MappedLogFile() {
 
 absl::Status MappedLogFile::Append(std::string_view head,
                                    std::string_view tail) {
+  if (has_unseen_sync_.load(std::memory_order_relaxed)) FollowSync();
   const size_t bytes = head.size() + tail.size();
   if (bytes >= kDirectWriteBytes) {
     COPPICE_RETURN_IF_ERROR(file_.WriteAt(size_, head, tail));
@@ -105,6 +106,12 @@ absl::Status MappedLogFile::DropFailedAppend() {
 absl::Status MappedLogFile::Sync() {
   // On Linux this covers what was written through the mapping.
   COPPICE_RETURN_IF_ERROR(file_.SyncData());
+  has_unseen_sync_ = true;
+  return absl::OkStatus();
+}
+
+void MappedLogFile::FollowSync() {
+  has_unseen_sync_ = false;
   synced_size_ = size_;
   if (window_is_huge_) {
     // More syncs are likely, and each would write a whole huge page. Dropping
@@ -113,7 +120,6 @@ absl::Status MappedLogFile::Sync() {
     posix_fadvise(file_.number(), static_cast<off_t>(window_begin_), 0,
                   POSIX_FADV_DONTNEED);
   }
-  return absl::OkStatus();
 }
 
 absl::Status MappedLogFile::MoveWindow(size_t size_bytes) {

@@ -1,6 +1,7 @@
 #ifndef COPPICE_ENGINE_IO_MAPPED_LOG_FILE_H_
 #define COPPICE_ENGINE_IO_MAPPED_LOG_FILE_H_
 
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <string>
@@ -45,6 +46,8 @@ class MappedLogFile final : public WritableFile {
   // Allocates and maps a new window, with room for `size_bytes` more.
   absl::Status MoveWindow(size_t size_bytes);
   void Unmap();
+  // Adapts the window to a sync, in the thread that appends.
+  void FollowSync();
   // Returns false if another program has written over the file, as `cp` does.
   bool StartsAsWritten() const;
 
@@ -56,6 +59,7 @@ class MappedLogFile final : public WritableFile {
   uint64_t window_end_ = 0;
   bool window_is_huge_ = false;
   uint64_t synced_size_ = 0;
+  std::atomic<bool> has_unseen_sync_ = false;
 };
 
 }  // namespace coppice::engine

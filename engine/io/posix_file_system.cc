@@ -15,6 +15,7 @@
 #include "engine/io/descriptor.h"
 #include "engine/io/file_system.h"
 #include "engine/io/folder_permissions.h"
+#include "engine/io/host_limits.h"
 #include "engine/io/lock_file.h"
 #include "engine/io/posix_files.h"
 #include "engine/io/uninherited_descriptor.h"
@@ -199,6 +200,24 @@ class PosixFolder final : public FolderHandle,
     return held;
   }
 
+  // The space is that of a file without a name, so a crash gives it back.
+  void SetReserve(uint64_t bytes) override {
+    const MutexLock lock(mutex_);
+    if (reserve_ == nullptr && bytes > 0) {
+      reserve_ = OpenUninherited([this] {
+                   return folder_->OpenChild(".", O_TMPFILE | O_WRONLY, 0600);
+                 }).value_or(nullptr);
+    }
+    if (reserve_ == nullptr) return;
+    if (bytes < reserved_bytes_ && reserve_->Truncate(bytes).ok())
+      reserved_bytes_ = bytes;
+    for (bytes = std::min(bytes, FileSizeLimit()); bytes > reserved_bytes_;
+         bytes /= 2) {
+      if (fallocate(reserve_->number(), 0, 0, static_cast<off_t>(bytes)) == 0)
+        reserved_bytes_ = bytes;
+    }
+  }
+
   absl::Status ConfirmLock() override {
     const MutexLock lock(mutex_);
     return lock_file_ ? lock_file_->Hold() : absl::OkStatus();
@@ -224,6 +243,8 @@ class PosixFolder final : public FolderHandle,
   void DropLockFile() {
     const MutexLock lock(mutex_);
     lock_file_.reset();
+    reserve_.reset();
+    reserved_bytes_ = 0;
   }
 
   absl::StatusOr<std::optional<Permissions>> ForNewFile() {
@@ -250,6 +271,8 @@ class PosixFolder final : public FolderHandle,
   Mutex mutex_{LockRank::kLeaf};
   FolderPermissions permissions_ ABSL_GUARDED_BY(mutex_){*folder_};
   std::optional<LockFile> lock_file_ ABSL_GUARDED_BY(mutex_);
+  UninheritedDescriptor reserve_ ABSL_GUARDED_BY(mutex_);
+  uint64_t reserved_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
 };
 
 class Posix final : public FileSystem {

@@ -111,6 +111,11 @@ size_t ArenaPool::idle_bytes() {
   return idle_.size() * block_bytes_;
 }
 
+void ArenaPool::FreeIdleBlocks() {
+  const MutexLock lock(mutex_);
+  idle_.clear();
+}
+
 void ArenaPool::Trim() {
   while (!idle_.empty() &&
          lent_bytes_ + idle_.size() * block_bytes_ > limit_bytes_) {

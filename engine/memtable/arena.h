@@ -83,6 +83,7 @@ class ArenaPool {
   bool in_heavy_use() ABSL_LOCKS_EXCLUDED(mutex_);
 
   size_t idle_bytes() ABSL_LOCKS_EXCLUDED(mutex_);
+  void FreeIdleBlocks() ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:
   // Frees idle blocks until the pool is within its limit or has none.

@@ -13,6 +13,7 @@
 #include "format/base/checksum.h"
 #include "format/base/deadline.h"
 #include "format/base/keyspace_name.h"
+#include "format/log_record.h"
 
 namespace coppice::engine {
 namespace {
@@ -68,7 +69,7 @@ Memtable::Memtable(std::shared_ptr<ArenaPool> pool, size_t capacity_bytes,
 
 bool Memtable::HasRoomFor(size_t batch_bytes, size_t operations) const {
   if (empty()) return operations <= 2 * bucket_count_;
-  return memory_bytes() + batch_bytes + operations * kRecordOverheadBytes <=
+  return used_bytes() + batch_bytes + operations * kRecordOverheadBytes <=
          capacity_bytes_;
 }
 
@@ -101,6 +102,9 @@ void Memtable::Stage(const format::Batch& batch) {
     }
   }
   COPPICE_DCHECK(staged_sequence_ - first == batch.count);
+  batch_bytes_.store(batch_bytes_.load(std::memory_order_relaxed) +
+                         batch.bytes.size() + format::kMaxRecordHeaderBytes,
+                     std::memory_order_relaxed);
   memory_bytes_.store(arena_.used_bytes() + overhead_bytes_,
                       std::memory_order_relaxed);
 }
@@ -128,12 +132,16 @@ void Memtable::Publish() {
     sequence_.store(staged_sequence_, std::memory_order_release);
     return;
   }
-  std::shared_ptr<const DeletionsByKeyspace> deletions =
-      std::move(staged_deletions_);
+  Publish(StagedReadPoint(/*now=*/0));
+}
+
+void Memtable::Publish(const ReadPoint& end) {
+  if (end.sequence == staged_sequence_) staged_deletions_.reset();
+  std::shared_ptr<const DeletionsByKeyspace> deletions = end.all_deletions;
   const MutexLock lock(mutex_);
   deletions_.swap(deletions);
-  has_deletions_.store(true, std::memory_order_relaxed);
-  sequence_.store(staged_sequence_, std::memory_order_release);
+  has_deletions_.store(deletions_ != nullptr, std::memory_order_relaxed);
+  sequence_.store(end.sequence, std::memory_order_release);
 }
 
 void Memtable::AbandonStaged() {
@@ -193,10 +201,11 @@ void Memtable::AddDeletedRange(const format::Operation& change,
   keys.NoteDeletedRange();
   overhead_bytes_ += kDeletionOverheadBytes;
   if (!format::Below(change.key, change.to)) return;
-  if (staged_deletions_ == nullptr) {
-    const auto published = CurrentReadPoint().all_deletions;
+  // A read point that shares the map must not see it change.
+  if (staged_deletions_.use_count() != 1) {
+    const auto latest = StagedReadPoint(/*now=*/0).all_deletions;
     staged_deletions_ = std::make_shared<DeletionsByKeyspace>(
-        published != nullptr ? *published : DeletionsByKeyspace());
+        latest != nullptr ? *latest : DeletionsByKeyspace());
   }
   RangeDeletion deletion = {{.from = arena_.Copy(change.key)}, sequence};
   if (change.to) deletion.to = arena_.Copy(*change.to);

@@ -22,6 +22,7 @@
 #ifndef COPPICE_ENGINE_MEMTABLE_MEMTABLE_H_
 #define COPPICE_ENGINE_MEMTABLE_MEMTABLE_H_
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -106,12 +107,13 @@ class Memtable {
   void ApplyChange(const format::Operation& change);
 
   // These are the two halves of Apply(). Until staged batches are published,
-  // only StagedReadPoint() shows them, which lasts until the next change. If
-  // they are abandoned instead, nobody ever sees them, and the memtable must
-  // take no more.
+  // only StagedReadPoint() shows them. Given an earlier result of that,
+  // Publish() stops there. If they are abandoned instead, nobody ever sees
+  // them, and the memtable must take no more.
   void Stage(const format::Batch& batch);
   ReadPoint StagedReadPoint(format::UnixMillis now) const;
   void Publish() ABSL_LOCKS_EXCLUDED(mutex_);
+  void Publish(const ReadPoint& end) ABSL_LOCKS_EXCLUDED(mutex_);
   void AbandonStaged();
 
   uint64_t base_sequence() const { return base_sequence_; }
@@ -125,6 +127,13 @@ class Memtable {
   // take.
   size_t memory_bytes() const {
     return memory_bytes_.load(std::memory_order_relaxed);
+  }
+
+  // Returns how much of the capacity is taken. That is the memory, or the size
+  // of the batches if that is more, so that the log is bounded too.
+  size_t used_bytes() const {
+    return std::max(memory_bytes(),
+                    batch_bytes_.load(std::memory_order_relaxed));
   }
 
   // Returns the read point after all the batches published so far. It takes a
@@ -197,6 +206,7 @@ class Memtable {
 
   std::atomic<uint64_t> sequence_;
   std::atomic<size_t> memory_bytes_ = 0;
+  std::atomic<size_t> batch_bytes_ = 0;
   // Lets readers skip the lock until the first deleted range. From
   // then on, a batch with one publishes deletions_ and sequence_ under the
   // lock.

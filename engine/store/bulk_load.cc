@@ -19,9 +19,9 @@ BulkLoad::BulkLoad(std::shared_ptr<Store> store, Primary& primary,
       keyspaces_(primary.catalog, own),
       sort_(std::make_unique<LoadSort>(
           ExternalSort::Context{primary.segment_writer, store_->settings(),
-                                primary.pool, primary.closing},
+                                primary.pool, primary.scheduler.closing()},
           std::bind_front(&LoadKeyspaces::NameOf, &keyspaces_))) {
-  ++primary_.open_loads;
+  ++primary_.scheduler.open_loads();
 }
 
 absl::StatusOr<size_t> BulkLoad::NumberOf(std::string_view keyspace) {
@@ -35,7 +35,7 @@ absl::Status BulkLoad::Add(size_t keyspace, std::string_view key,
   COPPICE_RETURN_IF_ERROR(format::CheckSizes(key.size(), value.size()));
   return sort_->Add(
       keyspace, RecordOf(key, value, expiry),
-      store_->settings().load_memtable_bytes / primary_.open_loads,
+      store_->settings().load_memtable_bytes / primary_.scheduler.open_loads(),
       [this](ExternalSort& full) {
         return store_->KeepOpenFor([&full](Primary& primary) {
           const MutexLock lock(primary.bulk_load_mutex);
@@ -72,20 +72,21 @@ absl::Status BulkLoad::Commit() {
   const absl::Cleanup end = [this] { End(); };
   COPPICE_RETURN_IF_ERROR(CheckUsable());
   return store_->KeepOpenFor([this](Primary& primary) {
-    const MutexLock lock(primary.bulk_load_mutex);
-    std::optional<MutexLock> ids_lock;
-    if (keyspaces_.MayCreateAny()) ids_lock.emplace(primary.keyspace_ids_mutex);
-    COPPICE_ASSIGN_OR_RETURN(std::vector<RunPtr> runs, WriteAndIngest());
-    ids_lock.reset();
-    for (RunPtr& run : runs) {
-      const format::KeyspaceId keyspace = run->keyspace().id;
-      const RunStats stats = std::exchange(run, nullptr)->stats();
-      committed_keys_ += stats.puts;
-      // The load is committed whatever comes of this. The background task tries
-      // again, and reports what fails.
-      primary.compactor.PayForLoad(keyspace, stats.raw_bytes).IgnoreError();
+    uint64_t bytes = 0;
+    {
+      const MutexLock lock(primary.bulk_load_mutex);
+      std::optional<MutexLock> ids_lock;
+      if (keyspaces_.MayCreateAny())
+        ids_lock.emplace(primary.keyspace_ids_mutex);
+      COPPICE_ASSIGN_OR_RETURN(const std::vector<RunPtr> runs,
+                               WriteAndIngest());
+      for (const RunPtr& run : runs) committed_keys_ += run->stats().puts;
+      bytes = WorkIn(runs);
     }
-    primary.compactor.NoteNewRun();
+    // It pays as puts would have, but is committed whatever comes of that.
+    primary.scheduler.Wake();
+    primary.throttle.Charge(bytes, /*used_bytes=*/0);
+    primary.writer.AwaitCompaction().IgnoreError();
     return absl::OkStatus();
   });
 }
@@ -95,7 +96,7 @@ absl::Status BulkLoad::CheckUsable() const {
   if (sort_ == nullptr) {
     return absl::FailedPreconditionError("the bulk load has ended");
   }
-  return primary_.closing ? ClosedError() : sort_->refusal();
+  return primary_.closing() ? ClosedError() : sort_->refusal();
 }
 
 format::Operation BulkLoad::RecordOf(std::string_view key,
@@ -138,7 +139,7 @@ absl::StatusOr<std::vector<RunPtr>> BulkLoad::WriteAndIngest() {
     std::move(discard).Cancel();
     return runs;
   };
-  primary_.writer.WaitForPlace();
+  COPPICE_RETURN_IF_ERROR(primary_.writer.AwaitCompaction());
   COPPICE_RETURN_IF_ERROR(primary_.writer.Ingest(
       plan.existing, deadlines.earliest, prepare, stamp));
   return runs;
@@ -189,7 +190,7 @@ absl::Status BulkLoad::Stamp(std::span<RunPtr> runs, uint64_t sequence) const {
 }
 
 void BulkLoad::End() {
-  if (sort_ != nullptr) --primary_.open_loads;
+  if (sort_ != nullptr) --primary_.scheduler.open_loads();
   sort_.reset();
 }
 

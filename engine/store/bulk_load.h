@@ -25,7 +25,7 @@
 namespace coppice::engine {
 
 // What is behind a public BulkLoader, with the same contract. It sorts the
-// records into runs without the log or the writer's lock, and then ingests
+// records into runs without the log or the commit lock, and then ingests
 // those as a single write.
 class BulkLoad {
  public:
@@ -65,7 +65,7 @@ class BulkLoad {
   // Returns the runs that it has made part of the store.
   absl::StatusOr<std::vector<RunPtr>> WriteAndIngest();
   // Writes the load's sequence number into its segments' footers, for repair.
-  // It is not known until the writer's lock is held, after they were written.
+  // It is not known until the load has its turn, after they were written.
   absl::Status Stamp(std::span<RunPtr> runs, uint64_t sequence) const;
   void End();
 

@@ -107,8 +107,10 @@ absl::StatusOr<bool> KeyWriter::Update(std::string_view key, Expiry expiry,
     return checked;
   };
 
-  PendingWrite write = {
-      .batch = {}, .keyspaces = NamedAmong(keyspace_), .check = check};
+  PendingWrite write = {.batch = {},
+                        .keyspaces = NamedAmong(keyspace_),
+                        .check = check,
+                        .reads_other_keys = false};
   COPPICE_RETURN_IF_ERROR(work_out(before, write.batch));
   if (!changes) return false;
   // The key may be gone by the time of the check, and then get the new

@@ -3,7 +3,9 @@
 #include <string>
 #include <utility>
 
+#include "engine/io/host_limits.h"
 #include "engine/version/view.h"
+#include "engine/write/flush.h"
 #include "format/base/file_header.h"
 #include "format/base/status.h"
 
@@ -15,16 +17,12 @@ absl::StatusOr<std::unique_ptr<Primary>> Primary::Open(
                            Recover(dir, settings, current_view.damage_alarm()));
   auto primary =
       std::make_unique<Primary>(std::move(recovered), settings, current_view);
-  if (settings.background_threads) {
-    primary->flusher.task().UseThread("coppice-flush");
-    primary->compactor.task().UseThread("coppice-merge");
-  }
   // This makes what was replayed durable. If the disk is too full for that, the
   // store can still be read, and the first write tries again.
   primary->writer.Sync().IgnoreError();
   primary->FlushDroppedKeyspaces();
   primary->MendManifestCopy();
-  primary->compactor.NoteOpened();
+  primary->scheduler.Start();
   return primary;
 }
 
@@ -35,24 +33,29 @@ Primary::Primary(Recovered recovered, const Settings& settings,
       pool(std::move(recovered.pool)),
       torn_tail(std::move(recovered.torn_tail)),
       dropped_writes(std::move(recovered.dropped_writes)),
-      segment_writer(*files, settings),
+      threads(settings.new_thread_pool(UsableProcessors())),
+      segment_writer(*files, settings, threads),
       catalog(*files, current_view, std::move(recovered.state),
               recovered.manifest, *dropped_writes),
       wal(*files, catalog),
-      compactor(catalog, segment_writer, settings, closing,
-                [this] { return FlushForCompaction(); }),
-      flusher(catalog, wal, segment_writer, compactor, settings.listener()),
-      writer(catalog, wal, flusher, compactor, settings, pool) {}
-
-// The compactor flushes through the writer, which would be destroyed first.
-Primary::~Primary() { compactor.task().Stop(); }
+      queue(catalog, wal, settings.memtable_bytes, pool),
+      throttle(settings.memtable_bytes, settings.listener()),
+      scheduler(catalog, wal, queue, throttle, segment_writer, *threads,
+                settings),
+      writer(catalog, wal, queue, throttle, scheduler, settings) {}
 
 absl::Status Primary::Flush() {
-  writer.WaitForPlace();
-  return writer.Flush(Effort::kFast);
+  COPPICE_RETURN_IF_ERROR(writer.AwaitCompaction());
+  COPPICE_RETURN_IF_ERROR(writer.Flush(Effort::kFast));
+  scheduler.Wake();
+  return absl::OkStatus();
 }
 
-absl::Status Primary::Compact() { return compactor.CompactAll(); }
+absl::Status Primary::Compact() {
+  COPPICE_RETURN_IF_ERROR(
+      writer.Flush(EffortBeforeCompacting(*catalog.view())));
+  return scheduler.Compact();
+}
 
 absl::StatusOr<format::KeyspaceName> Primary::CreateKeyspace(
     std::string_view name) {
@@ -85,7 +88,7 @@ absl::Status Primary::DropKeyspace(std::string_view name) {
       });
     });
   }));
-  compactor.NoteNewRun();
+  scheduler.Wake();
   FlushDroppedKeyspaces();
   return absl::OkStatus();
 }
@@ -105,8 +108,8 @@ absl::Status Primary::SetSubstringIndex(const format::KeyspaceName& keyspace,
   COPPICE_RETURN_IF_ERROR(writer.RunAlone(store_setting));
   // A memtable has no index, and a flush under way may have the old setting.
   COPPICE_RETURN_IF_ERROR(
-      fields != 0 ? Flush() : flusher.FlushImmutable(Effort::kDeferred));
-  return compactor.Reindex(keyspace.id);
+      fields != 0 ? Flush() : scheduler.FinishFlush(Effort::kDeferred));
+  return scheduler.Reindex(keyspace.id);
 }
 
 void Primary::FlushDroppedKeyspaces() {
@@ -130,30 +133,20 @@ void Primary::MendManifestCopy() {
     catalog.Commit([](StoreState&) {}).IgnoreError();
 }
 
-absl::Status Primary::FlushForCompaction() {
-  COPPICE_RETURN_IF_ERROR(flusher.FlushImmutable(Effort::kDeferred));
-  // If there are other runs, this one is about to be merged with them. If not,
-  // it is the final result.
-  return writer.Flush(catalog.run_count() > 0 ? Effort::kDeferred
-                                              : Effort::kBest);
-}
-
 absl::Status Primary::Close() {
-  COPPICE_DCHECK(closing);
+  COPPICE_DCHECK(closing());
   if (lock == nullptr) return absl::OkStatus();
-  compactor.task().Stop();
-  flusher.task().Stop();
   FlushDroppedKeyspaces();
-  absl::Status closed = IgnoreFullDisk(compactor.FlushForSpaceOnClose());
-  closed.Update(writer.Close());
-  closed.Update(IgnoreFullDisk(
-      compactor.CompactOnClose(closed.ok() ? writer.written_bytes() : 0)));
+  absl::Status closed = writer.Close();
+  closed.Update(
+      IgnoreFullDisk(scheduler.Close(closed.ok() ? queue.written_bytes() : 0)));
   if (closed.ok()) {
     closed = format::Annotate(
         "every write is durable, but not the time by which keys have expired",
         catalog.RecordTime());
   }
   if (closed.ok()) closed = catalog.CheckFilesArePresent();
+  queue.Close();
   catalog.Close();
   lock.reset();
   files->CloseFolder();

@@ -1,9 +1,6 @@
 #ifndef COPPICE_ENGINE_STORE_PRIMARY_H_
 #define COPPICE_ENGINE_STORE_PRIMARY_H_
 
-#include <atomic>
-#include <cstddef>
-#include <cstdint>
 #include <memory>
 #include <string_view>
 
@@ -11,11 +8,12 @@
 #include "engine/base/settings.h"
 #include "engine/builder/segment_writer.h"
 #include "engine/catalog/catalog.h"
-#include "engine/compaction/compactor.h"
 #include "engine/io/store_files.h"
 #include "engine/recovery/recovery.h"
 #include "engine/version/current_view.h"
-#include "engine/write/flusher.h"
+#include "engine/write/commit_queue.h"
+#include "engine/write/scheduler.h"
+#include "engine/write/throttle.h"
 #include "engine/write/wal_manager.h"
 #include "engine/write/writer.h"
 #include "format/base/indexed_fields.h"
@@ -37,7 +35,9 @@ struct Primary {
 
   Primary(Recovered recovered, const Settings& settings,
           CurrentView& current_view);
-  ~Primary();
+
+  // Once it is true, new calls are refused and long ones end early.
+  bool closing() const { return scheduler.closing(); }
 
   // These do the work of DB::Flush(), Compact(), OpenKeyspace() and
   // DropKeyspace(), given a valid name.
@@ -58,11 +58,8 @@ struct Primary {
   // store works without one, so a failure is passed over.
   void MendManifestCopy();
 
-  // Flushes the memtable for the compactor, which is about to rewrite it.
-  absl::Status FlushForCompaction();
-
-  // Does the work of DB::Close(). `closing` must be set, and no other call but
-  // a write may be in progress.
+  // Does the work of DB::Close(). The scheduler must be closing, and no other
+  // call but a write may be in progress.
   absl::Status Close();
 
   std::unique_ptr<FolderLock> lock;  // It is null once the store is closed.
@@ -70,18 +67,17 @@ struct Primary {
   const std::shared_ptr<ArenaPool> pool;
   const TornTail torn_tail;
   const std::unique_ptr<DroppedWrites> dropped_writes;
-  // Once it is set, new calls are refused and long ones end early.
-  std::atomic<bool> closing = false;
+  const std::shared_ptr<ThreadPool> threads;
   SegmentWriter segment_writer;
   Catalog catalog;
   WalManager wal;
-  Compactor compactor;
-  Flusher flusher;
+  CommitQueue queue;
+  Throttle throttle;
+  Scheduler scheduler;
   Writer writer;
 
   // The memory budget allows for one bulk load. So open loads split its sort
   // buffer between them, and take turns to write segments.
-  std::atomic<size_t> open_loads = 0;
   Mutex bulk_load_mutex{LockRank::kBulkLoad};
   // Keyspaces must come into being in the order of their ids. So this is held
   // from choosing an id until its commit, which for a load includes writing the

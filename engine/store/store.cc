@@ -52,7 +52,7 @@ absl::StatusOr<Primary*> Store::Writable() {
   if (primary_ == nullptr) {
     return absl::FailedPreconditionError("the store is open read-only");
   }
-  if (primary_->closing) return ClosedError();
+  if (primary_->closing()) return ClosedError();
   return primary_.get();
 }
 
@@ -60,13 +60,13 @@ absl::Status Store::KeepOpenFor(
     absl::FunctionRef<absl::Status(Primary&)> work) {
   COPPICE_ASSIGN_OR_RETURN(Primary* const primary, Writable());
   const std::shared_lock lock(lifetime_);
-  return primary->closing ? ClosedError() : work(*primary);
+  return primary->closing() ? ClosedError() : work(*primary);
 }
 
 absl::StatusOr<Folder> Store::GetFolder() {
   if (secondary_ != nullptr) return secondary_->folder();
   const std::shared_lock lock(lifetime_);
-  if (primary_->closing) return ClosedError();
+  if (primary_->closing()) return ClosedError();
   return primary_->files->folder();
 }
 
@@ -147,14 +147,11 @@ absl::StatusOr<Stats> Store::GetStats() const {
     stats.set_aside = primary_->dropped_writes->kept_in();
     stats.segment_bytes_written = primary_->files->segment_bytes_written();
     stats.raw_bytes_written = primary_->files->raw_bytes_written();
-    stats.time_stalled = primary_->writer.time_stalled();
-    // The flusher is asked first. It wakes the compactor before it goes idle,
-    // so in this order work that passes from one to the other is never missed.
-    for (const BackgroundTask* task :
-         {&primary_->flusher.task(), &primary_->compactor.task()}) {
-      stats.background_busy |= task->busy();
-      stats.background_status.Update(task->status());
-    }
+    stats.time_stalled = primary_->throttle.time_stalled();
+    stats.background_busy = primary_->scheduler.IsBusy();
+    for (const Failure failure : {Failure::kFlush, Failure::kCompaction})
+      stats.background_status.Update(
+          primary_->catalog.failures().CauseOf(failure));
   }
   COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
   for (const KeyspaceRuns& keyspace : pinned.view->keyspaces) {
@@ -167,10 +164,10 @@ absl::StatusOr<Stats> Store::GetStats() const {
     }
     for (const RunPtr& run : keyspace.runs)
       stats.background_status.Update(run->KnownDamage());
-    stats.compaction_owed_bytes += OwedBytes(
-        keyspace,
-        primary_ != nullptr && primary_->compactor.IsSpaceDue(keyspace.name.id),
-        settings_);
+    stats.compaction_owed_bytes +=
+        primary_ != nullptr ? primary_->scheduler.PendingBytes(keyspace)
+                            : PendingCompactionBytes(keyspace, nullptr,
+                                                     pinned.now(), settings_);
   }
   std::sort(stats.keyspaces.begin(), stats.keyspaces.end(),
             [](const auto& a, const auto& b) { return a.name < b.name; });
@@ -196,7 +193,7 @@ absl::Status Store::Close() {
     current_view_.Publish(nullptr);
     return absl::OkStatus();
   }
-  primary_->closing = true;  // This makes long work end early.
+  primary_->scheduler.BeginClosing();  // This makes long work end early.
   const std::unique_lock lock(lifetime_);
   return primary_->Close();
 }

@@ -5,6 +5,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/memory/memory.h"
 #include "format/base/check.h"
+#include "format/base/coding.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -46,13 +47,19 @@ absl::Status LogWriter::Append(std::string_view batch,
   return AppendRecord(format::RecordKind::kBatch, batch);
 }
 
-absl::Status LogWriter::Sync() {
-  if (size_ == marked_size_) return absl::OkStatus();
-  COPPICE_RETURN_IF_ERROR(Seal());
+absl::StatusOr<uint64_t> LogWriter::BeginSync() {
+  if (has_failed_append_) COPPICE_RETURN_IF_ERROR(DropFailedAppend());
+  return size_ == marked_size_ ? 0 : size_;
+}
+
+void LogWriter::EndSync(uint64_t length) {
+  synced_bytes_ = length;
+  const bool covers_all = length == size_;
+  std::string payload;
+  if (!covers_all) format::AppendVarint(payload, length);
   // The data is safe by now, so a disk too full for the mark is no failure.
-  AppendRecord(format::RecordKind::kSyncMark, {}).IgnoreError();
-  marked_size_ = size_;
-  return absl::OkStatus();
+  AppendRecord(format::RecordKind::kSyncMark, payload).IgnoreError();
+  if (covers_all) marked_size_ = size_;
 }
 
 absl::Status LogWriter::Seal() {

@@ -14,9 +14,9 @@
 namespace coppice::engine {
 
 // Appends records to one file of the write-ahead log (WAL). It is for one
-// thread at a time. It stays usable after a failed Append(), but must be
-// dropped after a failed sync, since the kernel may then have lost any unsynced
-// page.
+// thread at a time, except for Sync(). It stays usable after a failed Append(),
+// but must be dropped after a failed sync, since the kernel may then have lost
+// any unsynced page.
 class LogWriter {
  public:
   // Creates a log with a synced header and no records. After an error there is
@@ -26,7 +26,7 @@ class LogWriter {
 
   uint64_t number() const { return number_; }
   Inode inode() const { return file_->inode(); }
-  // Returns the log's length at the last Sync() or Seal().
+  // Returns the log's length that is known to be synced.
   uint64_t synced_bytes() const { return synced_bytes_; }
 
   // Writes the start record. Call it once, before any Append().
@@ -37,9 +37,13 @@ class LogWriter {
   absl::Status Append(std::string_view batch,
                       const format::LogContext& context);
 
-  // Syncs, and then appends a sync mark. Recovery knows from the mark that a
-  // bad record before it is damage, and not a torn tail.
-  absl::Status Sync();
+  // A sync has three steps, of which the second may run while another thread
+  // appends. The first returns the length that is to be synced, or zero if that
+  // has been done. The last appends a sync mark, from which recovery knows that
+  // a bad record within that length is damage, and not a torn tail.
+  absl::StatusOr<uint64_t> BeginSync();
+  absl::Status Sync() { return file_->Sync(); }
+  void EndSync(uint64_t length);
 
   // Syncs a log that is complete. It needs no mark, because the caller records
   // synced_bytes() in the manifest.
@@ -60,7 +64,7 @@ class LogWriter {
   uint64_t salt_;
   uint64_t size_ = format::kFileHeaderBytes;
   uint64_t synced_bytes_ = 0;
-  uint64_t marked_size_ = 0;  // Where the last sync mark ends.
+  uint64_t marked_size_ = 0;  // If the log ends here, all of it is synced.
   format::LogContext context_;
   bool has_failed_append_ = false;
 };

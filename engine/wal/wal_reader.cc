@@ -214,11 +214,18 @@ absl::StatusOr<std::optional<format::Record>> WalReader::Log::PeekRecord() {
 
 absl::StatusOr<bool> WalReader::Log::IsSyncedPastOffset() {
   if (metadata.sealed()) return true;
-  COPPICE_ASSIGN_OR_RETURN(
-      const std::optional<uint64_t> mark,
-      scanner.FindRecord(offset, scanner.size(), format::kMaxRecordHeaderBytes,
-                         RecordKind::kSyncMark));
-  return mark.has_value();
+  for (uint64_t from = offset;;) {
+    COPPICE_ASSIGN_OR_RETURN(
+        const std::optional<uint64_t> found,
+        scanner.FindRecord(from, scanner.size(), format::kMaxRecordHeaderBytes,
+                           RecordKind::kSyncMark));
+    if (!found) return false;
+    COPPICE_ASSIGN_OR_RETURN(const auto mark, scanner.RecordAt(*found));
+    if (mark && (mark->payload.empty() ||
+                 format::ByteReader(mark->payload).Varint() > offset))
+      return true;
+    from = *found + 1;
+  }
 }
 
 absl::Status WalReader::Log::DropRest(bool is_torn_here, TornTail& tail) {

@@ -8,7 +8,7 @@
 // Three things can prove that:
 //
 //   - its log is sealed, so the manifest gives the synced length;
-//   - a sync mark follows it, in its own log or a later one;
+//   - a sync mark covers it, or a later log has one;
 //   - the next log's start record says how much of this one was synced.
 //
 // A writer switches to a new log without syncing the old one, so several logs

@@ -15,11 +15,10 @@ namespace coppice::engine {
 
 // A batch on its way through the writer.
 struct PendingWrite {
-  // It is given the store as it is just before this write, with the writes
-  // ahead of it in its group. It may refuse the write, or replace the batch
+  // It is given the store as it is just before this write, with the queued
+  // writes that it depends on. It may refuse the write, or replace the batch
   // with another or an empty one. It sets `valid_until` to the earliest
-  // deadline of the keys that it has relied on. It runs under the writer's
-  // lock, and perhaps in another thread.
+  // deadline of the keys that it has relied on. It runs under the commit lock.
   using Check = absl::FunctionRef<absl::Status(
       const PinnedView& present, format::Batch& batch,
       format::UnixMillis& valid_until)>;
@@ -30,9 +29,8 @@ struct PendingWrite {
   // The named keyspaces that it changes. It is refused if one has been dropped.
   std::span<const format::KeyspaceName> keyspaces = {};
   std::optional<Check> check = {};
-
-  absl::Status status = {};
-  bool done = false;
+  // Whether the check may read more than the keys that the batch changes.
+  bool reads_other_keys = true;
 };
 
 // Returns what PendingWrite::keyspaces is for a change to just this one.

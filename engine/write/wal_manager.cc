@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "format/base/check.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -12,38 +13,40 @@ WalManager::WalManager(StoreFiles& files, Catalog& catalog)
     : files_(files), catalog_(catalog) {
   const std::vector<format::LogMetadata> logs = catalog.state().logs;
   if (logs.empty()) return;
-  in_doubt_ = !logs.back().sealed();
+  if (!logs.back().sealed())
+    catalog.failures().Set(Failure::kLog, absl::UnknownError("it is unsealed"));
   last_started_ = logs.back().number;
 }
 
 absl::Status WalManager::Start(uint64_t first_sequence) {
-  COPPICE_DCHECK(!has_current() && !in_doubt_);
-  // A bulk load whose commit failed may be in the manifest on disk, with the
-  // very sequence number that this log is about to start with.
-  COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
-  {
-    const MutexLock lock(spare_mutex_);
+  COPPICE_DCHECK(!has_current() && !catalog_.failures().Has(Failure::kLog));
+  while ((current_ = TakeSpare()) == nullptr)
     COPPICE_RETURN_IF_ERROR(MakeSpare());
-    current_ = std::move(spare_);
-    spare_requested_ = false;
-  }
   last_started_ = current_->number();
   started_any_ = true;
   absl::Status started =
       current_->Start({first_sequence, retired_synced_bytes_});
   // This is the last chance to make the earlier writes durable. No log is
-  // synced while one is in doubt, and if the disk is full they cannot be
-  // flushed either.
+  // synced after the failure, and on a full disk they cannot be flushed either.
   if (!started.ok()) SealRetired().IgnoreError();
-  return DoubtUnlessOk(std::move(started));
+  return Record(std::move(started));
 }
 
-absl::Status WalManager::Sync() {
-  COPPICE_DCHECK(!in_doubt_);
+absl::StatusOr<uint64_t> WalManager::BeginSync() {
+  return has_current() ? current_->BeginSync() : 0;
+}
+
+absl::Status WalManager::Sync(uint64_t length) {
   COPPICE_RETURN_IF_ERROR(SealRetired());
   if (!has_current()) return files_.folder().handle().CheckExists();
-  COPPICE_RETURN_IF_ERROR(DoubtUnlessOk(current_->Sync()));
-  return DoubtUnlessOk(CheckCurrentIsInFolder());
+  if (length > 0) COPPICE_RETURN_IF_ERROR(current_->Sync());
+  return CheckCurrentIsInFolder();
+}
+
+absl::Status WalManager::EndSync(const absl::StatusOr<uint64_t>& length) {
+  if (!has_current()) return length.status();
+  if (length.ok() && *length > 0) current_->EndSync(*length);
+  return Record(length.status());
 }
 
 absl::Status WalManager::CheckCurrentIsInFolder() const {
@@ -61,54 +64,86 @@ absl::Status WalManager::CheckCurrentIsInFolder() const {
 }
 
 void WalManager::Retire() {
+  if (catalog_.failures().Has(Failure::kLog)) current_.reset();
   if (!has_current()) return;
   retired_synced_bytes_ = current_->synced_bytes();
   const LogPtr unflushed = SwapRetired(std::move(current_));
   COPPICE_DCHECK(unflushed == nullptr);
+  RequestSpare();
 }
 
 bool WalManager::Close() {
-  if (!in_doubt_ && SealRetired().ok()) {
+  {
+    const MutexLock lock(making_spare_mutex_);
+    if (TakeSpare() != nullptr)  // The next commit removes its file.
+      catalog_.Update([](StoreState& state) { state.logs.pop_back(); });
+    spare_state_ = Spare::kClosed;
+  }
+  if (!catalog_.failures().Has(Failure::kLog) && SealRetired().ok()) {
     Retire();
     SealRetired().IgnoreError();
-  }
-  const MutexLock lock(spare_mutex_);
-  if (spare_ != nullptr) {  // The next commit removes its file.
-    catalog_.Update([](StoreState& state) { state.logs.pop_back(); });
-    spare_.reset();
   }
   return started_any_;
 }
 
-void WalManager::MakeSpareIfRequested() {
-  if (!spare_requested_) return;
-  const MutexLock lock(spare_mutex_);
-  if (spare_requested_) MakeSpare().IgnoreError();
+absl::Status WalManager::MakeSpare() {
+  const MutexLock lock(making_spare_mutex_);
+  COPPICE_ASSIGN_OR_RETURN(LogPtr log, CreateSpare());
+  if (log == nullptr) return absl::OkStatus();
+  return CommitWith(std::move(log), [](StoreState&) {});
 }
 
-absl::Status WalManager::MakeSpare() {
-  if (spare_ != nullptr) return absl::OkStatus();
-  COPPICE_ASSIGN_OR_RETURN(LogPtr log,
-                           LogWriter::Create(files_.folder(), files_.NewId()));
-  COPPICE_RETURN_IF_ERROR(catalog_.Commit([&log](StoreState& state) {
-    state.logs.push_back({.number = log->number()});
+absl::Status WalManager::CommitFlush(Catalog::Edit edit) {
+  const MutexLock lock(making_spare_mutex_);
+  LogPtr spare = wants_spare() ? CreateSpare().value_or(nullptr) : nullptr;
+  COPPICE_RETURN_IF_ERROR(CommitWith(std::move(spare), [&](StoreState& state) {
+    edit(state);
+    std::erase_if(state.logs, [&](const format::LogMetadata& log) {
+      return log.number <= state.last_immutable_log;
+    });
   }));
-  spare_ = std::move(log);
+  SwapRetired(nullptr);
   return absl::OkStatus();
 }
 
+absl::StatusOr<WalManager::LogPtr> WalManager::CreateSpare() {
+  {
+    const MutexLock lock(mutex_);
+    if (is_closed()) return nullptr;
+    spare_state_ = Spare::kTried;
+    if (spare_ != nullptr) return nullptr;
+  }
+  return LogWriter::Create(files_.folder(), files_.NewId());
+}
+
+absl::Status WalManager::CommitWith(LogPtr spare, Catalog::Edit edit) {
+  COPPICE_RETURN_IF_ERROR(catalog_.Commit([&](StoreState& state) {
+    edit(state);
+    if (spare != nullptr) state.logs.push_back({.number = spare->number()});
+  }));
+  const MutexLock lock(mutex_);
+  if (spare != nullptr) spare_ = std::move(spare);
+  return absl::OkStatus();
+}
+
+WalManager::LogPtr WalManager::TakeSpare() {
+  const MutexLock lock(mutex_);
+  if (spare_ != nullptr) spare_state_ = Spare::kUnasked;
+  return std::move(spare_);
+}
+
 WalManager::LogPtr WalManager::SwapRetired(LogPtr log) {
-  const MutexLock lock(retired_mutex_);
+  const MutexLock lock(mutex_);
   return std::exchange(retired_, std::move(log));
 }
 
 absl::Status WalManager::SealRetired() {
   const LogPtr log = SwapRetired(nullptr);
   if (log == nullptr) return absl::OkStatus();
-  COPPICE_RETURN_IF_ERROR(DoubtUnlessOk(log->Seal()));
+  COPPICE_RETURN_IF_ERROR(Record(log->Seal()));
   retired_synced_bytes_ = log->synced_bytes();
   catalog_.Update([&log](StoreState& state) {
-    // The log is not listed if the flush thread has just finished with it.
+    // The log is not listed if its flush has just finished with it.
     for (format::LogMetadata& listed : state.logs) {
       if (listed.number == log->number()) {
         listed.sealed_bytes = log->synced_bytes();
@@ -118,11 +153,8 @@ absl::Status WalManager::SealRetired() {
   return absl::OkStatus();
 }
 
-absl::Status WalManager::DoubtUnlessOk(absl::Status status) {
-  if (!status.ok()) {
-    current_.reset();
-    in_doubt_ = true;
-  }
+absl::Status WalManager::Record(absl::Status status) {
+  if (!status.ok()) catalog_.failures().Set(Failure::kLog, status);
   return status;
 }
 

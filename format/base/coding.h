@@ -81,7 +81,8 @@ void AppendFixed(std::string& out, T value) {
   AppendNarrow(out, value, sizeof(T));
 }
 
-inline void AppendVarint(std::string& out, uint64_t value) {
+// Here and below, `out` is a std::string or has its push_back() and append().
+void AppendVarint(auto& out, uint64_t value) {
   for (; value >= 0x80; value >>= 7) {
     out.push_back(static_cast<char>(value | 0x80));
   }
@@ -89,7 +90,7 @@ inline void AppendVarint(std::string& out, uint64_t value) {
 }
 
 // Appends the length of `bytes` as a varint, and then the bytes.
-inline void AppendString(std::string& out, std::string_view bytes) {
+void AppendString(auto& out, std::string_view bytes) {
   AppendVarint(out, bytes.size());
   out.append(bytes);
 }

@@ -103,7 +103,7 @@ inline void Coalesce(std::vector<KeyRange>& ranges) {
 
 // Appends `from` as a string, then the length of `to` plus one and its bytes. A
 // length of zero means that there is no upper bound.
-inline void AppendRange(std::string& out, const KeyRange& range) {
+void AppendRange(auto& out, const KeyRange& range) {
   AppendString(out, range.from);
   AppendVarint(out, range.to ? range.to->size() + 1 : 0);
   if (range.to) out.append(*range.to);

@@ -37,8 +37,7 @@ struct KeyspaceName {
   std::string name = {};
 };
 
-inline void AppendKeyspace(std::string& out, KeyspaceId id,
-                           std::string_view name) {
+void AppendKeyspace(auto& out, KeyspaceId id, std::string_view name) {
   AppendVarint(out, id);
   AppendString(out, name);
 }

@@ -13,13 +13,14 @@ namespace coppice::test {
 
 engine::Settings TinySettings(engine::FileSystem& file_system) {
   engine::Settings settings = Must(engine::Settings::For({}, file_system));
-  settings.background_threads = false;
+  settings.new_thread_pool = NoThreads;
   settings.memtable_bytes = 6 << 10;
   settings.load_memtable_bytes = 3 << 10;
   settings.load_fan_in = 3;
   settings.segment_writer_bytes = 128 << 10;
   settings.segment_raw_bytes = 2 << 10;
   settings.movable_raw_bytes = 256;
+  settings.shared_raw_bytes = 512;
   return settings;
 }
 

@@ -16,6 +16,7 @@
 #include "engine/api/access.h"
 #include "engine/base/settings.h"
 #include "format/base/file_header.h"
+#include "tests/support/stepped_threads.h"
 
 namespace coppice::test {
 

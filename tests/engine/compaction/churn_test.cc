@@ -1,9 +1,6 @@
 // Space, writing and closing under churn. The tests count bytes, and not time.
 
-#include <pthread.h>
-
 #include <algorithm>
-#include <array>
 #include <atomic>
 #include <chrono>
 #include <cstdint>
@@ -15,8 +12,8 @@
 #include <thread>
 
 #include "absl/strings/str_cat.h"
-#include "engine/compaction/compaction_picker.h"
 #include "engine/compaction/garbage.h"
+#include "engine/compaction/planner.h"
 #include "engine/store/store.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
@@ -73,7 +70,7 @@ class Recorder : public EventListener {
 class Churn : public testing::Test {
  protected:
   Churn() {
-    settings_.background_threads = true;
+    settings_.new_thread_pool = engine::NewThreadPool;
     settings_.memtable_bytes = 32 << 10;
     settings_.load_memtable_bytes = 1 << 20;
     settings_.segment_raw_bytes = 64 << 10;
@@ -91,20 +88,6 @@ class Churn : public testing::Test {
     return rows;
   }
 
-  // Choosing a job takes as long here as in a store a thousand times the size,
-  // and a whole opening could slip by meanwhile. So this waits for each choice,
-  // though not for the job.
-  static void PutAtScale(DB& db, const Records& rows) {
-    engine::Compactor& compactor =
-        Must(engine::Access::StoreOf(db).Writable())->compactor;
-    for (const auto& [key, value] : rows) {
-      while (compactor.task().working() && !compactor.has_jobs()) {
-        std::this_thread::yield();
-      }
-      Must(db.Put(key, value));
-    }
-  }
-
   // Returns what closing writes to segments.
   uint64_t BytesToClose(DB& db) {
     const engine::StoreFiles& files =
@@ -116,6 +99,7 @@ class Churn : public testing::Test {
 
   SimulatedDisk disk_;
   Recorder recorder_;
+  SteppedThreads starved_;  // They are never stepped.
   engine::Settings settings_ = TinySettings(disk_);
   Random random_{uint64_t{1}};
 };
@@ -158,7 +142,7 @@ TEST_F(Churn, GarbageIsEstimatedInBytes) {
   FOR_SEEDS(seed, 6) {
     SimulatedDisk disk;
     settings_.file_system = &disk;
-    settings_.background_threads = false;
+    settings_.new_thread_pool = NoThreads;
     settings_.memtable_bytes = 8 << 20;
     const auto db = Open("/db", settings_);
     Random random(seed);
@@ -201,7 +185,7 @@ TEST_F(Churn, ProgramsThatComeAndGoKeepTheStoreSmall) {
         const Records rows =
             Rows(count, way == "put" && count == 100 ? 1500 : 100, 10,
                  way == "replace" ? round : 0);
-        if (way == "put") PutAtScale(*db, rows);
+        if (way == "put") PutAll(*db, rows);
         if (way != "put") ASSERT_OK(LoadAll(*db, rows));
         db.reset();
         if (round == 0) first = disk_.TotalBytes();
@@ -213,11 +197,24 @@ TEST_F(Churn, ProgramsThatComeAndGoKeepTheStoreSmall) {
 }
 
 TEST_F(Churn, ClosingDoesABoundedShareAndLaterOpeningsDoTheRest) {
-  auto db = Open("/db", settings_);
-  Must(engine::Access::StoreOf(*db).Writable())->compactor.task().Stop();
+  // With a large budget two loads owe little, and a checkpoint pays nothing.
+  settings_.new_thread_pool = starved_.Pools();
+  engine::Settings roomy = settings_;
+  SimulatedDisk first_disk;
+  roomy.file_system = &first_disk;
+  roomy.memtable_bytes = 8 << 20;
+  const auto loaded = Open("/db", roomy);
   Records rows;
   for (int copy = 0; copy < 2; ++copy)
-    ASSERT_OK(LoadAll(*db, rows = Rows(3000, 100)));
+    ASSERT_OK(LoadAll(*loaded, rows = Rows(3000, 100)));
+  ASSERT_OK(loaded->Checkpoint("/doubled"));
+  ASSERT_OK(disk_.CreateFolder("/db"));
+  for (const auto& [path, bytes] : first_disk.Files()) {
+    if (path.parent_path() == "/doubled")
+      disk_.SetFile("/db" / path.filename(), bytes);
+  }
+  auto db = Open("/db", settings_);
+  ASSERT_OK(db->Put(RowKey(0), rows[RowKey(0)] = "new"));
   const uint64_t doubled = disk_.TotalBytes();
   EXPECT_GT(Must(db->GetStats()).compaction_owed_bytes, doubled * 9 / 10);
   const uint64_t first_share = BytesToClose(*db);
@@ -225,10 +222,7 @@ TEST_F(Churn, ClosingDoesABoundedShareAndLaterOpeningsDoTheRest) {
   EXPECT_LT(first_share, settings_.memtable_bytes * 11 / 10);
 
   // Reading pays nothing, and a small write pays little.
-  const auto reopen = [&] {
-    db = Open("/db", settings_);
-    Must(engine::Access::StoreOf(*db).Writable())->compactor.task().Stop();
-  };
+  const auto reopen = [&] { db = Open("/db", settings_); };
   reopen();
   EXPECT_GT(Must(db->GetStats()).compaction_owed_bytes, doubled / 2);
   EXPECT_EQ(BytesToClose(*db), 0);
@@ -247,16 +241,16 @@ TEST_F(Churn, ClosingDoesABoundedShareAndLaterOpeningsDoTheRest) {
 
 TEST_F(Churn, LoadsOfNewKeysDoNotPileUpRuns) {
   settings_.memtable_bytes = 4 << 10;
+  settings_.new_thread_pool = starved_.Pools();
   for (size_t round = 0; round < 40; ++round) {
     const auto db = Open("/db", settings_);
-    Must(engine::Access::StoreOf(*db).Writable())->compactor.task().Stop();
     ASSERT_OK(LoadAll(*db, Rows(400, 100, 40, round)));
     ASSERT_LE(Must(db->GetStats()).runs.size(), engine::kMaxRuns);
   }
 }
 
 TEST_F(Churn, ASlidingWindowKeepsItsSize) {
-  settings_.background_threads = false;
+  settings_.new_thread_pool = NoThreads;
   settings_.segment_raw_bytes = 16 << 10;
   settings_.options.compression = Compression::kNone;
   constexpr size_t kWindow = 10'000;
@@ -269,11 +263,11 @@ TEST_F(Churn, ASlidingWindowKeepsItsSize) {
   }
   EXPECT_EQ(Must(db->Count()), kWindow);
   EXPECT_LT(disk_.TotalBytes(), 2 * kWindow * 100);
-  EXPECT_LT(Must(db->GetStats()).raw_bytes_written, 3 * kRows * 111);
+  EXPECT_LT(Must(db->GetStats()).raw_bytes_written, kRows * 111 * 5 / 2);
 }
 
 TEST_F(Churn, ChangesAtBothEndsLeaveTheMiddleAlone) {
-  settings_.background_threads = false;
+  settings_.new_thread_pool = NoThreads;
   settings_.segment_raw_bytes = 16 << 10;
   const auto db = Open("/db", settings_);
   Records rows = Rows(5000, 100);
@@ -286,16 +280,11 @@ TEST_F(Churn, ChangesAtBothEndsLeaveTheMiddleAlone) {
   EXPECT_TRUE(Must(ReadAll(*db)) == rows);
 }
 
-TEST_F(Churn, ThreadsOfAFastWriterNeverLeaveOverTwelveRuns) {
-  // Compaction meets a slow disk, and the writer does not.
-  disk_.before_call = [](std::string_view call, const engine::Path&) {
-    std::array<char, 16> thread = {};
-    pthread_getname_np(pthread_self(), thread.data(), thread.size());
-    if (call == "sync" && std::string_view(thread.data()) == "coppice-merge") {
-      std::this_thread::sleep_for(std::chrono::milliseconds(3));
-    }
-    return SimulatedDisk::Fault::kNone;
-  };
+class FastWriter : public Churn, public testing::WithParamInterface<bool> {};
+INSTANTIATE_TEST_SUITE_P(WhetherThreadsAreStarved, FastWriter, testing::Bool());
+
+TEST_P(FastWriter, NeverLeavesOverTwelveRuns) {
+  if (GetParam()) settings_.new_thread_pool = starved_.Pools();
   settings_.options.compression = Compression::kNone;
   const auto db = Open("/db", settings_);
   constexpr size_t kRows = 30'000;
@@ -309,7 +298,6 @@ TEST_F(Churn, ThreadsOfAFastWriterNeverLeaveOverTwelveRuns) {
   EXPECT_LE(most_runs, engine::kMaxRuns);
   ASSERT_OK(db->Flush());
   ASSERT_OK(db->WaitForCompactions());
-  Settle(*db);
 
   const Stats stats = Must(db->GetStats());
   Recorder::Totals heard = recorder_.totals();
@@ -350,7 +338,7 @@ TEST_F(Churn, AListenerHearsOfErrorsAndMayAskForStats) {
 }
 
 TEST_F(Churn, StatsShowWhatSnapshotsPin) {
-  settings_.background_threads = false;
+  settings_.new_thread_pool = NoThreads;
   const auto db = Open("/db", settings_);
   ASSERT_OK(LoadAll(*db, Rows(300, 100)));
   ASSERT_OK(db->Put(RowKey(5), "new"));

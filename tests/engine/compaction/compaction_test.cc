@@ -1,7 +1,4 @@
 #include "absl/strings/str_cat.h"
-#include "engine/builder/segment_writer.h"
-#include "engine/builder/sorted_input.h"
-#include "engine/compaction/compaction_picker.h"
 #include "tests/support/model_workload.h"
 #include "tests/support/read_checks.h"
 #include "tests/support/simulated_disk.h"
@@ -133,7 +130,7 @@ TEST_F(Compaction, SpaceComesBackUnasked) {
 }
 
 TEST_F(Compaction, OneRangeDeleteIsEnoughToWinSpaceBack) {
-  settings_.background_threads = true;
+  settings_.new_thread_pool = engine::NewThreadPool;
   const auto db = Open("/db", settings_);
   ASSERT_OK(LoadAll(*db, NumberedRecords(3000)));
   const uint64_t before = disk_.TotalBytes();
@@ -145,7 +142,7 @@ TEST_F(Compaction, OneRangeDeleteIsEnoughToWinSpaceBack) {
 }
 
 TEST_F(Compaction, RawFlushesAreCompressedInALullOrAtClosing) {
-  settings_.background_threads = true;
+  settings_.new_thread_pool = engine::NewThreadPool;
   settings_.memtable_bytes = 1 << 20;
   settings_.segment_raw_bytes = 1 << 20;
   for (const bool close : {false, true}) {
@@ -197,32 +194,6 @@ TEST_F(Compaction, CountOfACompactedStoreReadsOnlyTheBoundaryBlocks) {
   const auto db = Open("/db", settings_);
   EXPECT_TRUE(absl::IsDataLoss(ReadAll(*db).status()));
   EXPECT_EQ(Must(db->Count({.from = "key000010", .to = "key001900"})), 1890);
-}
-
-TEST(CompactionPicker, AnAbandonedCompactionsOutputJoinsItsRemainders) {
-  SimulatedDisk disk;
-  const engine::Settings settings = TinySettings(disk);
-  engine::StoreFiles files(Must(engine::Folder::Open(disk, "/")), 1, 1);
-  engine::Memtable table(std::make_shared<engine::ArenaPool>(4096), 4096, 0);
-  table.Apply(format::SingleBatch().Encode({.key = "k"}));
-  std::vector<engine::RunPtr> runs;
-  for (const auto& [first, last] :
-       {std::pair(41U, 50U), std::pair(11U, 40U), std::pair(31U, 40U),
-        std::pair(11U, 30U), std::pair(1U, 10U)}) {
-    engine::MemtableInput input(table, table.CurrentReadPoint());
-    runs.push_back(
-        Must(engine::SegmentWriter(files, settings)
-                 .WriteRun(input, {.lineage = {format::Origin::kCompaction,
-                                               first, last}})));
-  }
-  const auto widened = [&runs](size_t from) {
-    return WithUnfinishedCompactions(
-               runs, {runs.data() + from, runs.data() + runs.size()})
-        .size();
-  };
-  EXPECT_EQ(widened(4), 1);
-  EXPECT_EQ(widened(3), 4);
-  EXPECT_EQ(widened(2), 4);
 }
 
 }  // namespace

@@ -31,7 +31,7 @@ uint64_t WorkOf(const Cursor& cursor) {
 class DeadEntries : public testing::Test {
  protected:
   DeadEntries() {
-    settings_.background_threads = false;
+    settings_.new_thread_pool = NoThreads;
     settings_.options.compression = Compression::kNone;
   }
 
@@ -196,7 +196,9 @@ TEST_F(DeadEntries, WhatIsRememberedNeverChangesAnAnswer) {
     SimulatedDisk disk;
     engine::Settings settings = TinySettings(disk);
     settings.memtable_bytes = random.Pick({8 << 10, 30 << 10, 200 << 10});
-    settings.flush_when_immutable = seed % 2 == 0;
+    // Threads that never run leave each memtable immutable for long.
+    SteppedThreads threads;
+    if (seed % 2 != 0) settings.new_thread_pool = threads.Pools();
     settings.options.compression = Compression::kNone;
     auto db = Open("/db", settings);
     Records records;

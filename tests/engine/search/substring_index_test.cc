@@ -211,7 +211,7 @@ TEST_F(SubstringIndexTest, ASmallBudgetDoesNotMakeTinySegments) {
 }
 
 TEST_F(SubstringIndexTest, IsBuiltWhileOtherThreadsWrite) {
-  settings_.background_threads = true;
+  settings_.new_thread_pool = engine::NewThreadPool;
   settings_.memtable_bytes = settings_.segment_raw_bytes = 8 << 10;
   Reopen();
   ASSERT_OK(LoadAll(*db_, NumberedRecords(1000)));
@@ -237,7 +237,7 @@ TEST_F(SubstringIndexTest, AnInterruptedBuildIsFinishedUnasked) {
   EXPECT_GT(Must(db_->GetStats()).compaction_owed_bytes, 0);
   db_.reset();
   disk_.before_call = nullptr;
-  settings_.background_threads = true;
+  settings_.new_thread_pool = engine::NewThreadPool;
   Reopen();
   Settle(*db_);
   ExpectEverySegmentHas(format::kAllFields);

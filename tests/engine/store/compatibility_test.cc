@@ -22,7 +22,7 @@ Records BuildSampleStore(Records& records) {
   engine::Settings settings =
       Must(engine::Settings::For({}, engine::PosixFileSystem()));
   settings.file_system = &disk;
-  settings.background_threads = false;
+  settings.new_thread_pool = NoThreads;
   std::unique_ptr<DB> db;
   for (const auto& [compression, count] :
        {std::pair(Compression::kLzw, 1500),

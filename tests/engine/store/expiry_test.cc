@@ -3,7 +3,6 @@
 #include <functional>
 #include <optional>
 #include <string>
-#include <thread>
 
 #include "absl/status/status.h"
 #include "engine/maintenance/maintenance.h"
@@ -19,16 +18,19 @@ using std::chrono::milliseconds;
 
 class Deadlines : public StoreTest {
  protected:
-  // Waits for the store's own thread, and asks nothing of it.
-  bool SegmentsShrinkTo(uint64_t bytes) const {
-    for (int waits = 0; waits < 1200 && BytesOf(".seg") > bytes; ++waits)
-      std::this_thread::sleep_for(milliseconds(50));
+  ~Deadlines() override { db_.reset(); }
+
+  // Gives the store's own threads a second, and asks nothing of them.
+  bool SegmentsShrinkTo(uint64_t bytes) {
+    threads_.RunFor(std::chrono::seconds(1));
     return BytesOf(".seg") <= bytes;
   }
 
   static Time At(int64_t since_start) {
     return ManualClock::kStart + milliseconds(since_start);
   }
+
+  SteppedThreads threads_;
 };
 
 TEST_F(Deadlines, AreExactForEveryKindOfRead) {
@@ -184,7 +186,7 @@ TEST_F(Deadlines, SurviveEveryWayOfKeepingAStore) {
 }
 
 TEST_F(Deadlines, WinSpaceBackInAnIdleStoreOfOneRun) {
-  settings_.background_threads = true;
+  settings_.new_thread_pool = threads_.Pools();
   settings_.segment_raw_bytes = 32 << 10;
   settings_.load_memtable_bytes = 4 << 20;
   Reopen();
@@ -200,7 +202,7 @@ TEST_F(Deadlines, WinSpaceBackInAnIdleStoreOfOneRun) {
     ++number;
   }
   ASSERT_OK(loader.Commit());
-  Settle(*db_);
+  threads_.RunFor(std::chrono::seconds(1));
   const uint64_t full = BytesOf(".seg");
   clock_.Advance(hours(1));
   EXPECT_TRUE(SegmentsShrinkTo(full * 2 / 3));
@@ -211,15 +213,13 @@ TEST_F(Deadlines, WinSpaceBackInAnIdleStoreOfOneRun) {
 }
 
 TEST_F(Deadlines, WinSpaceBackFromTheLog) {
-  settings_.background_threads = true;
+  settings_.new_thread_pool = threads_.Pools();
   settings_.memtable_bytes = 4 << 20;
   Reopen();
   for (const auto& [key, value] : NumberedRecords(3000))
     ASSERT_OK(db_->PutExpiring(key, value, Expiry::After(hours(1))));
   clock_.Advance(hours(1));
-  for (int waits = 0;
-       waits < 1200 && Must(db_->GetStats()).memtable_changes > 0; ++waits)
-    std::this_thread::sleep_for(milliseconds(50));
+  threads_.RunFor(std::chrono::seconds(1));
   EXPECT_EQ(Must(db_->GetStats()).memtable_changes, 0);
   EXPECT_TRUE(SegmentsShrinkTo(0));
 }

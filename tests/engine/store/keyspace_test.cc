@@ -200,7 +200,7 @@ TEST_F(Keyspaces, RepairRevivesNoneThatWasDroppedJustBeforeACrash) {
 }
 
 TEST_F(Keyspaces, ThreadsSeeBatchesWholeWhileOthersComeAndGo) {
-  settings_.background_threads = true;
+  settings_.new_thread_pool = engine::NewThreadPool;
   settings_.options.compression = Compression::kNone;
   Reopen();
   const Keyspace users = Must(db_->OpenKeyspace("users"));

@@ -88,7 +88,7 @@ TEST(RandomWorkload, AgreesWithRocksDb) {
     const TempFolder folder;
     RocksDbOracle oracle(folder / "oracle");
     engine::Settings settings = TinySettings();
-    settings.background_threads = seed % 2 == 0;
+    if (seed % 2 == 0) settings.new_thread_pool = engine::NewThreadPool;
     Random random(seed);
     ASSERT_NO_THROW(RunModelWorkload(
         folder / "db", settings, seed / 2 % 2 == 0 ? 0 : format::kKnownFeatures,
@@ -106,7 +106,7 @@ TEST(RandomWorkload, AgreesWithAnOrderedMap) {
     SimulatedDisk disk;
     MapOracle oracle;
     engine::Settings settings = TinySettings(disk);
-    settings.background_threads = seed % 2 == 0;
+    if (seed % 2 == 0) settings.new_thread_pool = engine::NewThreadPool;
     Random random(seed);
     ASSERT_NO_THROW(RunModelWorkload("/db", settings,
                                      kFeatures[seed % std::size(kFeatures)],

@@ -47,7 +47,7 @@ class Process : public testing::Test {
     return Spawn([this] {
       alarm(60);
       engine::Settings settings = TinySettings();
-      settings.background_threads = true;
+      settings.new_thread_pool = engine::NewThreadPool;
       settings.memtable_bytes = 100 << 10;
       const auto db = Open(dir_, settings);
       for (uint64_t number = LastNumberedBatch(*db) + 1;; ++number) {
@@ -294,6 +294,59 @@ TEST_F(Process, ReallyFullFileSystem) {
     EXPECT_OK(db->Put("again", written["again"] = "works", {.sync = true}));
     EXPECT_OK(db->Close());
     EXPECT_TRUE(Must(ReadAll(*Must(DB::Open(dir)))) == written);
+  });
+}
+
+// Small budgets leave segments to drop, and large ones only logs. Either the
+// log or a flush may be the first to find the disk full.
+TEST_F(Process, AStoreThatHasFilledItsDiskCanBeEmptied) {
+  WithOwnFileSystem([this] {
+    for (const size_t budget_mib : {4, 9, 11, 16, 128}) {
+      for (const bool reopen : {false, true}) {
+        SCOPED_TRACE(absl::StrCat(budget_mib, " MiB, reopened: ", reopen));
+        const Options options = {.memory_budget = budget_mib << 20};
+        auto db = Must(DB::Open(dir_ / "store", options));
+        Random random(uint64_t{1});
+        const std::string noise = random.Text(20'000);
+        for (const size_t size : {20'000, 0}) {
+          while (db->Put(random.Text(12), noise.substr(0, size)).ok()) {
+          }
+        }
+        if (reopen) {
+          ASSERT_OK(db->Close());
+          db = Must(DB::Open(dir_ / "store", options));
+        }
+        WriteBatch all;
+        all.DeletePrefix("");
+        ASSERT_OK(db->Write(all));
+        ASSERT_OK(db->Compact());
+        EXPECT_GT(std::filesystem::space(dir_).available, 5 << 20);
+        ASSERT_OK(db->Put("again", noise));
+        db.reset();
+        ASSERT_OK(Destroy(dir_ / "store"));
+      }
+    }
+  });
+}
+
+TEST_F(Process, WithNoThreadToBeHadTheCallerDoesTheWork) {
+  RunInChild([this] {
+    const auto db = Must(DB::Open(dir_, {.memory_budget = 4 << 20}));
+    // No thread can have a stack of this size. Unlike RLIMIT_NPROC, that binds
+    // root too.
+    pthread_attr_t attributes;
+    ASSERT_EQ(pthread_attr_init(&attributes), 0);
+    ASSERT_EQ(pthread_attr_setstacksize(&attributes, size_t{1} << 47), 0);
+    ASSERT_EQ(pthread_setattr_default_np(&attributes), 0);
+    ASSERT_THROW(std::thread([] {}).join(), std::system_error);
+    Random random(uint64_t{1});
+    const std::string value = random.Prose(500);
+    for (int i = 0; i < 5000; ++i) ASSERT_OK(db->Put(random.Text(8), value));
+    const Stats stats = Must(db->GetStats());
+    EXPECT_OK(stats.background_status);
+    EXPECT_GT(stats.raw_bytes_written, 10 << 20);
+    EXPECT_LT(stats.runs.size(), 8);
+    EXPECT_EQ(stats.time_stalled.count(), 0);
   });
 }
 

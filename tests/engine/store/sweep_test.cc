@@ -110,13 +110,18 @@ class Workload {
  public:
   Workload(SimulatedDisk& disk, std::string_view script, uint64_t seed,
            FileAccess access)
-      : disk_(disk), script_(script), random_(seed) {
+      : disk_(disk),
+        script_(script),
+        random_(seed),
+        order_(seed + 1),
+        threads_(seed) {
     settings_.options.file_access = access;
     settings_.options.clock = &clock_;
     settings_.memtable_bytes = 2500;
     settings_.segment_raw_bytes = 700;
     settings_.load_memtable_bytes = 1200;
-    settings_.flush_when_immutable = seed % 2 == 0;
+    settings_.shared_raw_bytes = 200;
+    if (seed % 4 != 2) settings_.new_thread_pool = threads_.Pools();
   }
 
   const Clock& clock() const { return clock_; }
@@ -136,7 +141,17 @@ class Workload {
     for (const char step : script_) {
       if (step == 'r' || db_ == nullptr) Reopen();
       if (db_ != nullptr) Take(step);
+      // The threads fall behind, or find a lull.
+      if (order_.OneIn(8)) threads_.Skip(std::chrono::seconds(1));
+      for (size_t tasks = order_.Below(4); tasks > 0; --tasks) threads_.Step();
     }
+  }
+
+  // While one thread writes a segment, and so holds no lock, another may work.
+  void Interleave(std::string_view call, const engine::Path& path) {
+    if (path.extension() == ".seg" && (call == "create" || call == "sync") &&
+        order_.OneIn(2))
+      threads_.Step();
   }
 
   // Once the faults are over, writing must work without reopening.
@@ -303,6 +318,8 @@ class Workload {
   SimulatedDisk& disk_;
   const std::string_view script_;
   Random random_;
+  Random order_;
+  SteppedThreads threads_;
   ManualClock clock_;
   bool with_deadlines_ = false;
   engine::Settings settings_ = TinySettings(disk_);
@@ -423,6 +440,7 @@ void SweepCrashes(SimulatedDisk& disk, std::string_view script, uint64_t seed,
   disk.before_call = [&](std::string_view call, const engine::Path& path) {
     // These are many, and change nothing.
     if (call == "read" && path.extension() == ".seg") return Fault::kNone;
+    workload.Interleave(call, path);
     examiner.CutPower(disk, workload, 6 / kOneIn);
     examiner.Kill(disk, workload);
     return Fault::kNone;
@@ -489,7 +507,8 @@ bool FailCall(std::string_view script, uint64_t seed, FileAccess access,
   SimulatedDisk disk;
   Workload workload(disk, script, seed, access);
   int call = 0;
-  disk.before_call = [&](std::string_view, const engine::Path&) {
+  disk.before_call = [&](std::string_view name, const engine::Path& path) {
+    workload.Interleave(name, path);
     const int since = call++ - failing_call;
     // Crashes soon after the fault, and then ever more seldom.
     if (since > 0 && std::has_single_bit(static_cast<unsigned>(since))) {

@@ -13,7 +13,7 @@ namespace {
 class Threads : public testing::Test {
  protected:
   Threads() {
-    settings_.background_threads = true;
+    settings_.new_thread_pool = engine::NewThreadPool;
     settings_.memtable_bytes = 32 << 10;
     settings_.options.compression = Compression::kHuffman;
   }
@@ -62,6 +62,7 @@ TEST_F(Threads, BatchesAreAtomicAndSnapshotsStable) {
   FOR_SEEDS(seed, 1) {
     const auto db = Open(absl::StrCat("/db", seed), settings_);
     std::atomic<int> writing = Generations::kWriters;
+    std::atomic<int> written = 0;
     std::vector<std::function<void()>> jobs;
     for (int writer = 0; writer < Generations::kWriters; ++writer) {
       Random first(seed);
@@ -69,7 +70,7 @@ TEST_F(Threads, BatchesAreAtomicAndSnapshotsStable) {
       jobs.emplace_back([&, writer] {
         const std::shared_ptr<void> done(nullptr, [&](void*) { --writing; });
         Random random(seed * 10 + writer);
-        for (int i = 1; i <= 1500; ++i)
+        for (int i = 1; i <= 1500; ++i, ++written)
           Generations::Write(*db, writer, i, random);
       });
     }
@@ -96,7 +97,9 @@ TEST_F(Threads, BatchesAreAtomicAndSnapshotsStable) {
         Must(db->Checkpoint(copy));
         Generations().Check(Must(ReadAll(*Open(copy, settings_))));
         Must(db->GetStats());
-        std::this_thread::sleep_for(std::chrono::milliseconds(20));
+        // It lets the writers get on for a while between rounds.
+        for (const int until = written + 150; writing > 0 && written < until;)
+          std::this_thread::yield();
       }
     });
     ASSERT_NO_THROW(RunTogether(jobs));
@@ -123,8 +126,10 @@ TEST_F(Threads, SyncedWritersShareSyncsAndReadersDoNotWait) {
   std::atomic<int> syncs = 0;
   std::atomic<int> started = 0;
   std::atomic<bool> armed = false;
+  std::atomic<int> appends = 0;
   std::promise<void> read_done;
   disk_.before_call = [&](std::string_view call, const engine::Path&) {
+    if (armed && call == "append") ++appends;
     if (armed && call == "sync" && ++syncs == 1) read_done.get_future().wait();
     return SimulatedDisk::Fault::kNone;
   };
@@ -135,13 +140,12 @@ TEST_F(Threads, SyncedWritersShareSyncsAndReadersDoNotWait) {
     Must(db->Put(absl::StrCat(++started), "", {.sync = true}));
   });
   jobs.emplace_back([&] {
-    while (syncs == 0 || started < kWriters) std::this_thread::yield();
-    std::this_thread::sleep_for(std::chrono::milliseconds(100));  // They queue.
+    while (syncs == 0 || appends < kWriters) std::this_thread::yield();
     EXPECT_EQ(KeysOf(*db), Keys{"early"});
     read_done.set_value();
   });
   RunTogether(jobs);
-  EXPECT_LT(syncs, kWriters);
+  EXPECT_EQ(syncs, 2);
   EXPECT_EQ(Must(db->Count()), kWriters + 1);
 }
 

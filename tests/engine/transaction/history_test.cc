@@ -105,7 +105,7 @@ class History {
       return SimulatedDisk::Fault::kNone;
     };
     engine::Settings settings = TinySettings(disk_);
-    settings.background_threads = true;
+    settings.new_thread_pool = engine::NewThreadPool;
     settings.options.compression = Compression::kNone;
     db_ = Open("/db", settings);
     for (const char* name : {"other", "order"}) Must(db_->OpenKeyspace(name));

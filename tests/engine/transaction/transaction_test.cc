@@ -251,7 +251,7 @@ TEST_F(Transactions, AnInvalidChangeOrAReadOnlyStoreWritesNothing) {
 TEST_F(Transactions, ThreadsShareSyncsAndLoseNoUpdate) {
   constexpr int kWriters = 6;
   constexpr int kRounds = 60;
-  settings_.background_threads = true;
+  settings_.new_thread_pool = engine::NewThreadPool;
   settings_.memtable_bytes = 1 << 20;
   db_.reset();
   std::atomic<int> syncs = 0;

@@ -3,6 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "engine/maintenance/maintenance.h"
+#include "engine/store/store.h"
 #include "format/base/file_header.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
@@ -12,15 +13,20 @@ namespace {
 
 class LogSwitch : public testing::Test {
  protected:
-  static engine::Settings SettingsOn(SimulatedDisk& disk) {
+  engine::Settings SettingsOn(SimulatedDisk& disk) const {
     engine::Settings settings = TinySettings(disk);
-    settings.flush_when_immutable = false;
+    settings.new_thread_pool = threads_.Pools();
     return settings;
   }
 
   void Put(bool sync = false) {
     const std::string key = absl::StrCat(1000 + written_.size());
     Must(db_->Put(key, written_[key] = "value", {.sync = sync}));
+    // The threads make the spare log, but are late with each flush.
+    const Stats stats = Must(db_->GetStats());
+    const bool has_immutable =
+        Must(engine::Access::StoreOf(*db_).Pin()).memtable_count() > 1;
+    if (!has_immutable || stats.memtable_bytes > 9 << 10) threads_.RunFor({});
   }
 
   // Returns how many writes the older log holds.
@@ -58,6 +64,7 @@ class LogSwitch : public testing::Test {
   }
 
   SimulatedDisk disk_;
+  mutable SteppedThreads threads_;
   std::unique_ptr<DB> db_ = Open("/db", SettingsOn(disk_));
   Records written_;
 };

@@ -1,9 +1,11 @@
-#include "engine/base/helper_thread.h"
-
 #include <atomic>
+#include <deque>
 #include <latch>
 #include <new>
+#include <thread>
 
+#include "engine/base/shared_jobs.h"
+#include "engine/base/thread_pool.h"
 #include "format/segment/segment_salvager.h"
 #include "tests/support/segments.h"
 #include "tests/support/testing.h"
@@ -11,8 +13,36 @@
 namespace coppice::engine {
 namespace {
 
-TEST(HelperThreads, TheCallerAndTheThreadWorkAtOnce) {
-  HelperThread helper;
+TEST(ThreadPools, RunAsManyTasksAtOnceAsThereAreProcessors) {
+  const auto pool = NewThreadPool(3);
+  std::latch all(4);
+  for (int task = 0; task < 3; ++task)
+    ASSERT_TRUE(pool->RunAt(pool->Now(), [&all] { all.arrive_and_wait(); }));
+  all.arrive_and_wait();
+  pool->Stop();
+}
+
+TEST(ThreadPools, RunNoTaskBeforeItsTimeOrAfterStopping) {
+  const auto pool = NewThreadPool(1);
+  std::atomic<int> late_runs = 0;
+  ASSERT_TRUE(
+      pool->RunAt(pool->Now() + std::chrono::hours(1), [&] { ++late_runs; }));
+  // It is due after a thread that had nothing to wait for would have ended.
+  const auto time = pool->Now() + std::chrono::milliseconds(150);
+  std::latch ran(1);
+  ASSERT_TRUE(pool->RunAt(time, [&] {
+    EXPECT_GE(pool->Now(), time);
+    ran.count_down();
+  }));
+  ran.wait();
+  pool->Stop();
+  EXPECT_FALSE(pool->Share([&] { ++late_runs; }));
+  EXPECT_EQ(late_runs, 0);
+}
+
+TEST(JobSharing, TheCallerAndTheThreadWorkAtOnce) {
+  const auto pool = NewThreadPool(2);
+  SharedJobs helper(*pool);
   std::latch both(2);
   std::array<std::thread::id, 2> workers;
   for (std::thread::id& worker : workers) {
@@ -26,8 +56,9 @@ TEST(HelperThreads, TheCallerAndTheThreadWorkAtOnce) {
   EXPECT_NE(workers[0], workers[1]);
 }
 
-TEST(HelperThreads, RunningOutOfMemoryReachesTheCaller) {
-  HelperThread helper;
+TEST(JobSharing, RunningOutOfMemoryReachesTheCaller) {
+  const auto pool = NewThreadPool(2);
+  SharedJobs helper(*pool);
   std::latch begun(1);
   helper.Push([&] {
     begun.count_down();
@@ -41,11 +72,12 @@ TEST(HelperThreads, RunningOutOfMemoryReachesTheCaller) {
   EXPECT_TRUE(ran);
 }
 
-TEST(HelperThreads, NoJobRunsAfterCancel) {
-  HelperThread helper;
+TEST(JobSharing, NoJobRunsAfterCancel) {
+  const auto pool = NewThreadPool(2);
+  SharedJobs helper(*pool);
   for (int round = 0; round < 200; ++round) {
     std::atomic<int> begun = 0;
-    int ended = 0;
+    std::atomic<int> ended = 0;
     for (int job = 0; job < 5; ++job) {
       helper.Push([&] {
         ++begun;
@@ -55,7 +87,7 @@ TEST(HelperThreads, NoJobRunsAfterCancel) {
     }
     while (round % 2 == 0 && begun == 0) std::this_thread::yield();
     helper.Cancel();
-    ASSERT_EQ(begun, ended);
+    ASSERT_EQ(begun.load(), ended.load());
   }
 }
 
@@ -78,7 +110,7 @@ class LazyQueue final : public format::JobQueue {
   std::deque<std::function<void()>> jobs_;
 };
 
-TEST(HelperThreads, ASegmentDoesNotDependOnWhoEncodedWhichBlock) {
+TEST(JobSharing, ASegmentDoesNotDependOnWhoEncodedWhichBlock) {
   FOR_SEEDS(seed, 2) {
     test::Random random(seed);
     test::Entries entries;
@@ -92,7 +124,8 @@ TEST(HelperThreads, ASegmentDoesNotDependOnWhoEncodedWhichBlock) {
     const format::Features features =
         seed % 2 == 0 ? format::kPackedLzwFeature
                       : format::kExpiryFeature | format::kSubstringIndexFeature;
-    HelperThread helper;
+    const auto pool = NewThreadPool(2);
+    SharedJobs helper(*pool);
     LazyQueue lazy;
     const std::string file =
         test::BuildSegment(entries, {}, {}, features, &helper);

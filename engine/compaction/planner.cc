@@ -1,0 +1,420 @@
+#include "engine/compaction/planner.h"
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+namespace coppice::engine {
+namespace {
+
+using Reason = Claim::Reason;
+
+// During a burst of writes, most compactions wait for this many runs. The burst
+// then has the processors to itself, and is compacted once and not many times.
+constexpr size_t kRunsToWaitFor = 8;
+// A long job has no more inputs than this, which leaves room for the runs that
+// arrive meanwhile to be merged with each other.
+constexpr size_t kMaxLongJobRuns = 5;
+
+double FanIn(RunSpan runs) {
+  const auto total = static_cast<double>(WorkIn(runs));
+  double entropy = 0;
+  for (const RunPtr& run : runs) {
+    const double share = static_cast<double>(WorkIn({&run, 1})) / total;
+    entropy -= share * std::log(share);
+  }
+  return std::exp(entropy);
+}
+
+// Widens a pick to the newer runs whose sequence numbers overlap its own. Those
+// come from a compaction that was abandoned part way, here at the key "m":
+//
+//   A   writes 11-40   keys below "m"    its output
+//   B   writes 31-40   keys from "m"     what is left of its inputs
+//   C   writes 11-30   keys from "m"
+//   D   writes  1-10   all keys
+//
+// Compacting B, C and D would give a run that claims the writes 1-40, but holds
+// D's stale values below "m". The manifest would still put A above it. Repair
+// without a manifest, though, orders files by their last sequence number and
+// then by file number, so the stale values would win. Hence A joins the pick.
+RunSpan WithUnfinishedCompactions(RunSpan runs, RunSpan pick) {
+  uint64_t last_sequence = 0;
+  for (const RunPtr& run : pick)
+    last_sequence = std::max(last_sequence, run->last_sequence());
+  const RunPtr* begin = pick.data();
+  for (const RunPtr* newer = begin; newer != runs.data();) {
+    --newer;
+    if ((*newer)->first_sequence() > last_sequence) continue;
+    // A pick has no gaps, so the runs in between join it too.
+    for (; begin != newer; --begin)
+      last_sequence = std::max(last_sequence, begin[-1]->last_sequence());
+  }
+  return {begin, pick.data() + pick.size()};
+}
+
+class Planner {
+ public:
+  Planner(const KeyspaceRuns& keyspace, const Situation& situation,
+          const Settings& settings)
+      : keyspace_(keyspace),
+        runs_(keyspace.runs),
+        situation_(situation),
+        settings_(settings),
+        busy_(situation.load == Load::kBusy) {
+    // A job takes only runs that are newer than all other jobs. To compact a
+    // damaged run would only fail again.
+    free_ = {runs_.begin(), std::ranges::find_if(runs_, [&](const RunPtr& run) {
+               return IsClaimed(*run, {}) || !run->KnownDamage().ok();
+             })};
+    // What Compact() has taken counts as one, or puts would stop until it ends.
+    run_count_ = std::ranges::count_if(runs_, [&](const RunPtr& run) {
+      return !IsClaimed(*run, Reason::kManual);
+    });
+    run_count_ += situation.has_immutable_memtable ? 1 : 0;
+    for (const Claim& claim : situation.claims)
+      run_count_ +=
+          !claim.has_output || claim.reason == Reason::kManual ? 1 : 0;
+    if (situation.garbage != nullptr)
+      garbage_ = situation.garbage->At(situation.now);
+  }
+
+  Plan MakePlan() const {
+    Plan plan = {.backlog = FindBacklog(), .wake_at = FindWakeUp()};
+    if (situation_.goal == Reason::kManual &&
+        std::ranges::count(situation_.claims, Reason::kManual,
+                           &Claim::reason) == 0) {
+      if (situation_.claims.empty()) SetJob(runs_, Reason::kManual, plan);
+    } else if (NeedsEstimate()) {
+      // It counts as pressing until it is known, so no writer can outrun it.
+      plan.estimate = plan.backlog.is_pressing = true;
+    } else if (FlushWouldFreeMuch()) {
+      plan.flush = true;
+    } else if (run_count_ != kMaxRuns || situation_.claims.empty()) {
+      PickJob(plan);  // Its output has a place, or only a job can help.
+    }
+    return plan;
+  }
+
+  bool IsRaw(const Segment& segment) const {
+    return AwaitsCompression(segment, settings_.options.compression);
+  }
+  bool IsMisindexed(const Segment& segment) const {
+    return segment.indexed_fields() != keyspace_.indexed_fields;
+  }
+
+ private:
+  using SegmentTest = bool (Planner::*)(const Segment&) const;
+
+  void PickJob(Plan& plan) const {
+    // The first rule that picks any runs wins.
+    static constexpr struct {
+      Reason reason;
+      RunSpan (Planner::*pick)() const;
+    } kRules[] = {{Reason::kResumed, &Planner::PickUnfinished},
+                  {Reason::kSubstringIndex, &Planner::PickForIndexGoal},
+                  {Reason::kSpace, &Planner::PickAllIfMuchIsDead},
+                  {Reason::kRunCount, &Planner::PickAllIfCaughtUp},
+                  {Reason::kRunCount, &Planner::PickMostEven},
+                  {Reason::kRunCount, &Planner::PickCheapestPairAtLimit},
+                  {Reason::kCompression, &Planner::PickRawInALull},
+                  {Reason::kSubstringIndex, &Planner::PickMisindexedInALull}};
+    for (const auto& rule : kRules) {
+      const RunSpan pick = free_.empty() ? free_ : (this->*rule.pick)();
+      if (!pick.empty())
+        return SetJob(WithUnfinishedCompactions(runs_, pick), rule.reason,
+                      plan);
+    }
+  }
+
+  // Picks the oldest compaction that was left unfinished: its output, and what
+  // is left of its inputs. To start afresh would begin at the lowest key each
+  // time, and might never reach the highest.
+  RunSpan PickUnfinished() const {
+    RunSpan oldest;
+    for (size_t begin = 0, end = 1; begin < free_.size(); begin = end++) {
+      // An output lies below the rest of its inputs, and claims their writes.
+      // One that has only moved segments may not, but has no work to lose.
+      const Run& output = *free_[begin];
+      while (end < free_.size() &&
+             free_[end]->last_sequence() >= output.first_sequence() &&
+             !format::Below(free_[end]->span().from, output.span().to))
+        ++end;
+      const RunSpan job = free_.subspan(begin, end - begin);
+      if (job.size() > 1 && output.floor().empty() &&
+          WithUnfinishedCompactions(runs_, job).size() == job.size())
+        oldest = job;
+    }
+    return oldest;
+  }
+
+  RunSpan PickForIndexGoal() const {
+    const bool asked = situation_.goal == Reason::kSubstringIndex;
+    return asked && situation_.claims.empty() ? FirstMisindexed() : RunSpan();
+  }
+
+  RunSpan PickAllIfMuchIsDead() const {
+    const bool is_due = IsAllFree() && garbage_.Reaches(GarbageRatio()) &&
+                        IsWorthInterruptingFor(garbage_.dead_bytes);
+    return is_due ? Narrow(runs_) : RunSpan();
+  }
+
+  // One run is quickest to read, and is worth the writing once the young runs
+  // have reached 90% of the oldest's size.
+  RunSpan PickAllIfCaughtUp() const {
+    const bool is_due =
+        !busy_ && IsAllFree() &&
+        10 * WorkIn(runs_.first(runs_.size() - 1)) >= 9 * WorkIn(runs_.last(1));
+    return is_due ? Narrow(runs_) : RunSpan();
+  }
+
+  RunSpan PickMostEven() const {
+    RunSpan best;
+    double best_fan_in = IsAtLimit() ? 1.9 : 3.7;
+    if (run_count_ == kMaxRuns - 2) best_fan_in = 2.8;
+    for (size_t begin = 0; begin < free_.size(); ++begin) {
+      const size_t most = std::min(free_.size() - begin, 2 * kMaxRuns);
+      for (size_t count = 2; count <= most; ++count) {
+        const RunSpan pick = free_.subspan(begin, count);
+        const bool may_start = IsLong(pick)
+                                   ? count <= kMaxLongJobRuns
+                                   : !busy_ || run_count_ >= kRunsToWaitFor;
+        if (!may_start || FanIn(pick) < best_fan_in) continue;
+        best = pick;
+        best_fan_in = FanIn(pick);
+      }
+    }
+    return best;
+  }
+
+  RunSpan PickCheapestPairAtLimit() const {
+    RunSpan cheapest;
+    if (situation_.claims.empty() ? !IsAtLimit() : run_count_ <= kMaxRuns)
+      return cheapest;
+    for (size_t begin = 0; begin + 2 <= free_.size(); ++begin) {
+      const RunSpan pair = free_.subspan(begin, 2);
+      if (cheapest.empty() || WorkIn(pair) < WorkIn(cheapest)) cheapest = pair;
+    }
+    return cheapest;
+  }
+
+  RunSpan PickRawInALull() const {
+    return IsLull() ? Narrow(FirstWith(&Planner::IsRaw, free_)) : RunSpan();
+  }
+  RunSpan PickMisindexedInALull() const {
+    return IsLull() ? FirstMisindexed() : RunSpan();
+  }
+
+  // Returns whether garbage could make a job due, and how much is not known.
+  bool NeedsEstimate() const {
+    if (situation_.garbage != nullptr || !situation_.may_estimate ||
+        runs_.empty() || !IsAllFree())
+      return false;
+    uint64_t file_bytes = 0;
+    for (const RunPtr& run : runs_) file_bytes += run->stats().file_bytes;
+    const bool memtable_matters = situation_.has_unflushed_writes && !busy_;
+    return (RunsMayHoldGarbage() || memtable_matters) &&
+           IsWorthInterruptingFor(file_bytes);
+  }
+
+  bool RunsMayHoldGarbage() const {
+    const Run& run = *runs_.front();
+    return runs_.size() > 1 || !run.floor().empty() ||
+           run.stats().tombstones + run.stats().deleted_ranges > 0 ||
+           run.deadlines().AnyExpiredBy(situation_.now);
+  }
+
+  // Returns whether this much garbage justifies a job in a burst of writes.
+  bool IsWorthInterruptingFor(uint64_t dead_bytes) const {
+    return !busy_ || !situation_.has_unflushed_writes ||
+           run_count_ >= kRunsToWaitFor ||
+           dead_bytes >= 3 * settings_.memtable_bytes;
+  }
+
+  // Returns whether a flush would make a compaction for space due.
+  bool FlushWouldFreeMuch() const {
+    // A flush gets in a writer's way, so under writes it has to win more.
+    const uint64_t least = situation_.load == Load::kQuiet
+                               ? settings_.movable_raw_bytes
+                               : settings_.memtable_bytes;
+    const Garbage after = garbage_.AfterFlush();
+    return situation_.may_flush && IsLull() && after.Reaches(GarbageRatio()) &&
+           garbage_.hidden_by_memtables >=
+               std::max(least, after.dead_bytes / 4);
+  }
+
+  Backlog FindBacklog() const {
+    Backlog backlog;
+    for (const Claim& claim : situation_.claims) {
+      backlog.is_pressing |= claim.is_pressing || run_count_ >= kRunsToWaitFor;
+      if (!IsAtLimit()) continue;
+      // The jobs take turns, so all get as far as the shortest.
+      const uint64_t work = claim.work_bytes * situation_.claims.size();
+      if (backlog.work_for_room == 0 || work < backlog.work_for_room)
+        backlog.work_for_room = work;
+      backlog.room_comes_soon |= !claim.is_long;
+    }
+    // The job that makes room is yet to be picked.
+    if (situation_.claims.empty() && IsAtLimit() && free_.size() > 1)
+      backlog = {
+          .is_pressing = true, .work_for_room = 1, .room_comes_soon = true};
+    return backlog;
+  }
+
+  format::UnixMillis FindWakeUp() const {
+    format::UnixMillis time = format::kNever;
+    if (situation_.garbage != nullptr) {
+      time = situation_.garbage->TimeOfReaching(kGarbageWhenQuiet);
+    } else if (!runs_.empty()) {
+      time = runs_.front()->deadlines().earliest;
+    }
+    return time > situation_.now ? time : format::kNever;
+  }
+
+  void SetJob(RunSpan pick, Reason reason, Plan& plan) const {
+    if (pick.empty()) return;
+    const bool resumed = reason == Reason::kResumed;
+    plan.runs = pick;
+    plan.job = {
+        .reason = reason,
+        .work_bytes = WorkIn(pick.subspan(resumed ? 1 : 0)),
+        .has_oldest_run = pick.back() == runs_.back(),
+        .is_all_raw = FirstWith(&Planner::IsRaw, pick).size() == pick.size(),
+        .is_long = IsLong(pick),
+        .is_pressing = resumed || (reason == Reason::kSpace &&
+                                   garbage_.Reaches(kGarbageUnderWrites)),
+        .has_output = resumed};
+    for (const RunPtr& run : pick) {
+      plan.job.last_sequence =
+          std::max(plan.job.last_sequence, run->last_sequence());
+    }
+  }
+
+  // Returns the newest neighbours that each have such a segment.
+  RunSpan FirstWith(SegmentTest test, RunSpan runs) const {
+    const auto has_one = [&](const RunPtr& run) {
+      return std::ranges::any_of(run->segments(), [&](const SegmentPtr& one) {
+        return (this->*test)(*one);
+      });
+    };
+    const auto begin = std::ranges::find_if(runs, has_one);
+    return {begin, std::find_if_not(begin, runs.end(), has_one)};
+  }
+
+  RunSpan FirstMisindexed() const {
+    const RunSpan runs = FirstWith(&Planner::IsMisindexed, free_);
+    return runs.first(runs.empty() ? 0 : 1);
+  }
+
+  // Of too many runs for a long job, this leaves the newest to be merged first.
+  RunSpan Narrow(RunSpan pick) const {
+    if (pick.size() <= kMaxLongJobRuns || !IsLong(pick)) return pick;
+    return pick.first(pick.size() - kMaxLongJobRuns + 1);
+  }
+
+  bool IsClaimed(const Run& run, std::optional<Reason> reason) const {
+    return std::ranges::any_of(situation_.claims, [&](const Claim& claim) {
+      return run.last_sequence() <= claim.last_sequence &&
+             claim.reason == reason.value_or(claim.reason);
+    });
+  }
+  bool IsLong(RunSpan runs) const {
+    return WorkIn(runs) > 16 * settings_.memtable_bytes;
+  }
+  bool IsAllFree() const { return free_.size() == runs_.size(); }
+  bool IsLull() const { return !busy_ && situation_.claims.empty(); }
+  // One place is kept for the output of the job that will make room.
+  bool IsAtLimit() const { return run_count_ >= kMaxRuns - 1; }
+  double GarbageRatio() const {
+    return situation_.load == Load::kQuiet ? kGarbageWhenQuiet
+                                           : kGarbageUnderWrites;
+  }
+
+  const KeyspaceRuns& keyspace_;
+  const RunSpan runs_;
+  const Situation& situation_;
+  const Settings& settings_;
+  const bool busy_;
+  RunSpan free_;
+  // How many runs there will be once the flush and each job have committed.
+  size_t run_count_ = 0;
+  Garbage garbage_;
+};
+
+}  // namespace
+
+void Backlog::Add(const Backlog& other) {
+  is_pressing |= other.is_pressing;
+  work_for_room += other.work_for_room;
+  room_comes_soon |= other.room_comes_soon;
+}
+
+Plan PlanKeyspace(const KeyspaceRuns& keyspace, const Situation& situation,
+                  const Settings& settings) {
+  return Planner(keyspace, situation, settings).MakePlan();
+}
+
+Plan PlanMemtable(const Memtable& memtable, const Situation& situation,
+                  const Settings& settings) {
+  const format::UnixMillis expiry =
+      memtable.deadline_sample().TimeOfHalf(settings.movable_raw_bytes);
+  const bool has_expired = format::HasExpired(expiry, situation.now);
+  const bool is_large = memtable.used_bytes() >= 4 * settings.movable_raw_bytes;
+  return {.flush = situation.may_flush && situation.load == Load::kQuiet &&
+                   (has_expired || (is_large && situation.is_dormant)),
+          .wake_at = has_expired ? format::kNever : expiry};
+}
+
+uint64_t PendingCompactionBytes(const KeyspaceRuns& keyspace,
+                                const Garbage* garbage, format::UnixMillis now,
+                                const Settings& settings) {
+  Situation quiet = {.now = now, .garbage = garbage};
+  std::set<RunPtr> inputs;
+  for (Plan plan;
+       !(plan = PlanKeyspace(keyspace, quiet, settings)).runs.empty();
+       quiet.claims.push_back(plan.job)) {
+    inputs.insert(plan.runs.begin() + (plan.job.has_output ? 1 : 0),
+                  plan.runs.end());
+  }
+  const Planner planner(keyspace, quiet, settings);
+  uint64_t bytes = 0;
+  for (const RunPtr& run : keyspace.runs) {
+    for (const SegmentPtr& segment : run->segments()) {
+      if (inputs.contains(run) || planner.IsRaw(*segment) ||
+          planner.IsMisindexed(*segment))
+        bytes += segment->file_bytes();
+    }
+  }
+  return bytes;
+}
+
+Effort EffortFor(const Claim& job, Load load, uint64_t budget) {
+  if (job.reason == Reason::kManual) return Effort::kBest;
+  const bool has_time = job.work_bytes <= budget / 2;
+  if (load != Load::kBusy)
+    return job.has_oldest_run && has_time ? Effort::kBest : Effort::kFast;
+  // A young run will soon be merged again, so while writers wait it stays raw.
+  // The bulk of the store does not, or a busy store would never be compressed.
+  const bool is_bulk = job.has_oldest_run && (job.is_long || !job.is_all_raw);
+  return is_bulk || job.reason == Reason::kCompression ||
+                 job.reason == Reason::kSubstringIndex
+             ? Effort::kFast
+             : Effort::kDeferred;
+}
+
+uint64_t WorkIn(RunSpan runs) {
+  // Compression is left out, or a raw run would seem larger than its peers. The
+  // other terms keep a run of tiny entries, or of none, from seeming free.
+  constexpr uint64_t kEntryBytes = 8;
+  constexpr uint64_t kRunBytes = 256;
+  uint64_t bytes = 0;
+  for (const RunPtr& run : runs) {
+    const RunStats& stats = run->stats();
+    bytes +=
+        kRunBytes + stats.raw_bytes +
+        kEntryBytes * (stats.puts + stats.tombstones + stats.deleted_ranges);
+  }
+  return bytes;
+}
+
+}  // namespace coppice::engine

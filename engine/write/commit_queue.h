@@ -1,0 +1,163 @@
+// Puts a store's commits in order. A write is
+//
+//   1. checked against the present store, if it depends on what it has read,
+//   2. appended to the log,
+//   3. synced, if the caller asked for that, and
+//   4. staged in the memtable, and published to readers.
+//
+// Only the sync runs outside the commit lock. So a write that fails is never
+// visible, and nobody waits for the disk to get the lock.
+//
+// Synced writes wait in a queue. Whichever finds no sync under way syncs the
+// log for all that are queued, and publishes them in order. If the sync fails,
+// so does everything in the queue.
+//
+// An unsynced write joins the queue only if it depends on a write there: they
+// share a key, or one of them has read other keys. Otherwise the two give the
+// same result in either order, and it is published at once. A check sees the
+// queued writes that it depends on, which are staged early for that.
+//
+// Whatever else must have a place in the order takes a Turn: a load, a change
+// of keyspaces, or a switch of the memtable and its log.
+
+#ifndef COPPICE_ENGINE_WRITE_COMMIT_QUEUE_H_
+#define COPPICE_ENGINE_WRITE_COMMIT_QUEUE_H_
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <exception>
+#include <memory>
+#include <optional>
+
+#include "absl/base/thread_annotations.h"
+#include "absl/container/flat_hash_set.h"
+#include "absl/status/status.h"
+#include "engine/base/mutex.h"
+#include "engine/catalog/catalog.h"
+#include "engine/memtable/memtable.h"
+#include "engine/write/pending_write.h"
+#include "engine/write/wal_manager.h"
+
+namespace coppice::engine {
+
+// Thread-safe.
+class CommitQueue {
+ public:
+  // While it is held, all earlier commits have ended and later ones wait. No
+  // lock is held, and the holder may use the WalManager as its own.
+  class Turn {
+   public:
+    // Unless it may `wait` for other turns, it may end up not being held.
+    explicit Turn(CommitQueue& queue, bool wait = true);
+    Turn(const Turn&) = delete;
+    Turn& operator=(const Turn&) = delete;
+    ~Turn();
+
+    bool is_held() const { return is_held_; }
+
+    // Makes every earlier write durable. There must be no Failure::kLog.
+    absl::Status Sync();
+    // Makes the memtable immutable, retires its log, and starts a new memtable.
+    // The last flush must have ended.
+    void SwitchMemtable(size_t expected_keys = 0);
+    // Commits `edit`, which adds runs of this size, as the next write. The
+    // memtable must be empty.
+    absl::Status CommitRuns(uint64_t bytes, Catalog::Edit edit);
+
+   private:
+    friend class CommitQueue;
+
+    CommitQueue& queue_;
+    bool is_held_ = false;
+    const int exceptions_ = std::uncaught_exceptions();
+  };
+
+  CommitQueue(Catalog& catalog, WalManager& wal, size_t memtable_bytes,
+              std::shared_ptr<ArenaPool> arenas);
+
+  // Commits the write, or returns nothing if it needs something first that only
+  // the holder of a turn can do: see IsReadyFor(). Given a turn, it goes ahead
+  // within that, and ends it before it waits for a sync.
+  std::optional<absl::Status> TryCommit(const PendingWrite& write, bool sync,
+                                        Turn* turn = nullptr)
+      ABSL_LOCKS_EXCLUDED(mutex_);
+
+  // Syncs, and returns a view of which every write is durable. Returns nothing
+  // if that fails, or would have to wait for a turn.
+  std::optional<PinnedView> PinDurable() ABSL_LOCKS_EXCLUDED(mutex_);
+
+  bool HasRoomFor(const format::Batch& batch) ABSL_LOCKS_EXCLUDED(mutex_);
+  // Returns how much has been written since opening, by bulk loads too.
+  uint64_t written_bytes() ABSL_LOCKS_EXCLUDED(mutex_);
+  ArenaPool& arenas() const { return *arenas_; }
+  // Lets go of the memtable, once the WalManager is closed.
+  void Close() { Adopt(nullptr); }
+  // Returns Memtable::used_bytes() of the mutable one.
+  size_t used_bytes() const { return used_.load(std::memory_order_relaxed); }
+
+ private:
+  // A write that has been logged, in the stack of the thread that waits for it.
+  struct Entry {
+    format::Batch batch;
+    bool sync;
+    bool reads_other_keys;
+    format::UnixMillis valid_until = format::kNever;
+    absl::Status status = {};
+    std::optional<Memtable::ReadPoint> end = {};  // It is set once staged.
+    bool is_done = false;
+  };
+
+  bool IsReadyFor(const format::Batch& batch, bool has_turn) const
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  bool Fits(const format::Batch& batch) const
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  bool DependsOnQueue(const Entry& entry) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status Check(const PendingWrite& write, bool sees_queue, Entry& entry)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void StageQueued(size_t count) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  // Syncs for the writes that are queued now, and publishes or fails them.
+  void SyncQueued() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status SyncLog() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Dequeue(size_t count, const absl::Status& status)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  // Keeps the time from reaching the deadline of a key that a write has found
+  // live, until that write is visible. Otherwise a renewal that is slow to sync
+  // would make the key absent and then present.
+  void LimitClock(format::UnixMillis valid_until)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  void EndTurn(Turn& turn) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Adopt(std::shared_ptr<Memtable> memtable, uint64_t loaded_bytes = 0)
+      ABSL_LOCKS_EXCLUDED(mutex_);
+
+  Catalog& catalog_;
+  WalManager& wal_;
+  const size_t memtable_bytes_;
+  const std::shared_ptr<ArenaPool> arenas_;
+  const absl::Status out_of_memory_;  // Made early, since it takes memory too.
+
+  Mutex mutex_{LockRank::kCommitQueue};
+  CondVar changed_;
+  std::atomic<size_t> used_ = 0;
+  std::shared_ptr<Memtable> memtable_ ABSL_GUARDED_BY(mutex_);
+  uint64_t written_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::deque<Entry*> queue_ ABSL_GUARDED_BY(mutex_);
+  size_t queued_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
+  size_t queued_changes_ ABSL_GUARDED_BY(mutex_) = 0;
+  // The hashes of the keys of the first few entries, made when they are needed.
+  absl::flat_hash_set<uint64_t> queued_keys_ ABSL_GUARDED_BY(mutex_);
+  size_t hashed_entries_ ABSL_GUARDED_BY(mutex_) = 0;
+  bool is_syncing_ ABSL_GUARDED_BY(mutex_) = false;
+  bool limits_clock_ ABSL_GUARDED_BY(mutex_) = false;
+  bool has_turn_ ABSL_GUARDED_BY(mutex_) = false;
+  // The writes that wait for a turn to end. They go before the next one.
+  size_t held_back_ ABSL_GUARDED_BY(mutex_) = 0;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_WRITE_COMMIT_QUEUE_H_

@@ -1,0 +1,47 @@
+#include "engine/write/flush.h"
+
+#include <chrono>
+#include <memory>
+#include <vector>
+
+#include "format/base/keyspace_name.h"
+#include "format/base/status.h"
+
+namespace coppice::engine {
+
+absl::Status FlushImmutable(Catalog& catalog, WalManager& wal,
+                            const SegmentWriter& writer,
+                            const SegmentWriteOptions& options,
+                            EventListener& listener) {
+  const auto start = std::chrono::steady_clock::now();
+  std::shared_ptr<const View> view = catalog.view();
+  const std::shared_ptr<const Memtable> immutable = view->memtables.at(1);
+  COPPICE_ASSIGN_OR_RETURN(
+      const std::vector<RunPtr> runs,
+      writer.WriteMemtable(
+          *immutable,
+          immutable->CurrentReadPoint(format::kDefaultKeyspace, catalog.Now()),
+          *view, options));
+  view.reset();
+  std::vector<RunPtr> unwanted;  // Their keyspaces have been dropped meanwhile.
+  const absl::Status committed = wal.CommitFlush([&](StoreState& state) {
+    state.view.memtables.pop_back();
+    unwanted.clear();
+    for (const RunPtr& run : runs) {
+      if (!state.view.AddNewestRun(run)) unwanted.push_back(run);
+    }
+    state.flushed_sequence = immutable->last_sequence();
+  });
+  for (const RunPtr& run : unwanted) writer.Discard(run->segments());
+  COPPICE_RETURN_IF_ERROR(committed);
+
+  uint64_t file_bytes = 0;
+  for (const RunPtr& run : runs) file_bytes += run->stats().file_bytes;
+  listener.OnFlush(
+      {.changes = immutable->last_sequence() - immutable->base_sequence(),
+       .file_bytes = file_bytes,
+       .duration = std::chrono::steady_clock::now() - start});
+  return absl::OkStatus();
+}
+
+}  // namespace coppice::engine
