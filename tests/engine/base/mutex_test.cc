@@ -15,9 +15,9 @@ void LockBoth(LockRank first_rank, LockRank second_rank) {
 }
 
 TEST(LockOrderDeathTest, OnlyALaterRankMayBeTaken) {
-  LockBoth(LockRank::kCompactor, LockRank::kWriter);
+  LockBoth(LockRank::kScheduler, LockRank::kCommitQueue);
   LockBoth(LockRank::kViewSlot, LockRank::kViewSlot);
-  EXPECT_DEATH(LockBoth(LockRank::kWriter, LockRank::kCompactor),
+  EXPECT_DEATH(LockBoth(LockRank::kCommitQueue, LockRank::kScheduler),
                "taken_in_order");
   EXPECT_DEATH(LockBoth(LockRank::kLeaf, LockRank::kLeaf), "taken_in_order");
 }

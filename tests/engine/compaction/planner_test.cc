@@ -63,7 +63,7 @@ class Planning : public testing::Test {
   engine::KeyspaceRuns MakeRuns(const char* shape) {
     engine::KeyspaceRuns keyspace;
     uint64_t sequence = 100;
-    for (const std::string spec :
+    for (const std::string& spec :
          std::vector<std::string>(absl::StrSplit(shape, ' '))) {
       --sequence;
       keyspace.runs.push_back(MakeRun("k", spec, sequence, sequence));
