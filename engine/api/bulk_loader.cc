@@ -5,6 +5,7 @@
 #include "coppice/db.h"
 #include "coppice/expiry.h"
 #include "engine/api/access.h"
+#include "engine/base/interruption.h"
 #include "engine/store/bulk_load.h"
 #include "engine/store/load_keyspaces.h"
 #include "engine/store/primary.h"
@@ -27,16 +28,19 @@ absl::StatusOr<BulkLoader> engine::Access::NewLoader(
   COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store->Writable());
   COPPICE_RETURN_IF_ERROR(
       primary->catalog.CheckKeyspaces(NamedAmong(keyspace)));
-  return BulkLoader(std::make_unique<BulkLoad>(store, *primary, keyspace));
+  return BulkLoader(*store,
+                    std::make_unique<BulkLoad>(store, *primary, keyspace));
 }
 
-BulkLoader::BulkLoader(std::unique_ptr<engine::BulkLoad> load)
-    : load_(std::move(load)) {}
+BulkLoader::BulkLoader(const engine::Store& store,
+                       std::unique_ptr<engine::BulkLoad> load)
+    : store_(&store), load_(std::move(load)) {}
 
 BulkLoader::BulkLoader(BulkLoader&& other) noexcept = default;
 
 BulkLoader& BulkLoader::operator=(BulkLoader&& other) noexcept {
   engine::AssignForkSafely(load_, std::move(other.load_));
+  store_ = other.store_;
   return *this;
 }
 
@@ -52,15 +56,15 @@ absl::Status BulkLoader::Add(std::string_view key, std::string_view value) {
 
 absl::Status BulkLoader::AddExpiring(std::string_view key,
                                      std::string_view value, Expiry expiry) {
-  return load_ == nullptr
-             ? MovedError()
-             : load_->Add(engine::LoadKeyspaces::kOwn, key, value, expiry);
+  if (load_ == nullptr) return MovedError();
+  return LoadScope(*this, engine::LoadKeyspaces::kOwn)
+      .AddExpiring(key, value, expiry);
 }
 
 absl::StatusOr<LoadScope> BulkLoader::In(std::string_view keyspace) {
   if (load_ == nullptr) return MovedError();
   COPPICE_ASSIGN_OR_RETURN(const size_t number, load_->NumberOf(keyspace));
-  return LoadScope(*load_, number);
+  return LoadScope(*this, number);
 }
 
 absl::Status BulkLoader::Redirect(std::string_view keyspace) {
@@ -72,7 +76,8 @@ absl::Status BulkLoader::ExtendSubstringIndex(SubstringIndex more) {
 }
 
 absl::Status BulkLoader::Commit() {
-  return load_ == nullptr ? MovedError() : load_->Commit();
+  if (load_ == nullptr) return MovedError();
+  return engine::RunLongCall(store_, [this] { return load_->Commit(); });
 }
 
 uint64_t BulkLoader::committed_keys() const {
@@ -87,7 +92,8 @@ absl::Status LoadScope::Add(std::string_view key,
 absl::Status LoadScope::AddExpiring(std::string_view key,
                                     std::string_view value,
                                     Expiry expiry) const {
-  return load_->Add(keyspace_, key, value, expiry);
+  return engine::RunLongCall(
+      store_, [&] { return load_->Add(keyspace_, key, value, expiry); });
 }
 
 }  // namespace coppice

@@ -5,9 +5,11 @@
 #include "absl/memory/memory.h"
 #include "coppice/db.h"
 #include "coppice/expiry.h"
+#include "coppice/interruption.h"
 #include "coppice/keyspace.h"
 #include "coppice/maintenance.h"
 #include "engine/api/access.h"
+#include "engine/base/interruption.h"
 #include "engine/store/bulk_load.h"
 #include "engine/store/key_writer.h"
 #include "engine/store/keyspace_handle.h"
@@ -21,9 +23,16 @@ namespace {
 
 using engine::Access;
 using engine::Primary;
+using engine::RunLongCall;
 
 engine::KeyWriter DefaultWriter(engine::Store& store, WriteOptions options) {
   return {store, engine::DefaultKeyspace(), options};
+}
+
+// Runs long work on the writable side of the store.
+absl::Status RunOnPrimary(engine::Store& store,
+                          absl::FunctionRef<absl::Status(Primary&)> work) {
+  return RunLongCall(&store, [&] { return store.KeepOpenFor(work); });
 }
 
 }  // namespace
@@ -95,14 +104,20 @@ absl::Status DB::Write(const WriteBatch& batch, WriteOptions options) {
 
 absl::StatusOr<Keyspace> DB::OpenKeyspace(std::string_view name,
                                           bool create_if_missing) {
-  COPPICE_ASSIGN_OR_RETURN(format::KeyspaceName opened,
-                           store_->OpenKeyspace(name, create_if_missing));
+  auto opened = store_->OpenKeyspace(name, /*create_if_missing=*/false);
+  if (create_if_missing && absl::IsNotFound(opened.status())) {
+    COPPICE_RETURN_IF_ERROR(RunLongCall(store_.get(), [&] {
+      opened = store_->OpenKeyspace(name, /*create_if_missing=*/true);
+      return opened.status();
+    }));
+  }
+  COPPICE_RETURN_IF_ERROR(opened.status());
   return Access::Make<Keyspace>(
-      std::make_shared<engine::KeyspaceHandle>(store_, std::move(opened)));
+      std::make_shared<engine::KeyspaceHandle>(store_, *std::move(opened)));
 }
 
 absl::Status DB::DropKeyspace(std::string_view name) {
-  return store_->DropKeyspace(name);
+  return RunLongCall(store_.get(), [&] { return store_->DropKeyspace(name); });
 }
 
 absl::StatusOr<std::vector<std::string>> DB::ListKeyspaces() const {
@@ -116,7 +131,7 @@ absl::StatusOr<BulkLoader> DB::NewBulkLoader() {
 }
 
 absl::Status DB::SetSubstringIndex(SubstringIndex index) {
-  return store_->KeepOpenFor([index](Primary& primary) {
+  return RunOnPrimary(*store_, [index](Primary& primary) {
     return primary.SetSubstringIndex(engine::DefaultKeyspace(), index);
   });
 }
@@ -127,16 +142,17 @@ absl::Status DB::Sync() {
 }
 
 absl::Status DB::Flush() {
-  return store_->KeepOpenFor([](Primary& primary) { return primary.Flush(); });
+  return RunOnPrimary(*store_,
+                      [](Primary& primary) { return primary.Flush(); });
 }
 
 absl::Status DB::Compact() {
-  return store_->KeepOpenFor(
-      [](Primary& primary) { return primary.Compact(); });
+  return RunOnPrimary(*store_,
+                      [](Primary& primary) { return primary.Compact(); });
 }
 
 absl::Status DB::WaitForCompactions() {
-  return store_->KeepOpenFor([](Primary& primary) {
+  return RunOnPrimary(*store_, [](Primary& primary) {
     COPPICE_RETURN_IF_ERROR(
         primary.flusher.FlushImmutable(engine::Effort::kDeferred));
     return primary.compactor.FinishOwed();
@@ -144,18 +160,26 @@ absl::Status DB::WaitForCompactions() {
 }
 
 absl::Status DB::Checkpoint(const std::filesystem::path& dir) {
-  return store_->Checkpoint(dir);
+  return RunLongCall(store_.get(), [&] { return store_->Checkpoint(dir); });
 }
 
 absl::StatusOr<uint64_t> DB::Backup(const std::filesystem::path& dir,
                                     const ProgressCallback& progress) {
-  return store_->Backup(dir, progress);
+  absl::StatusOr<uint64_t> number;
+  COPPICE_RETURN_IF_ERROR(RunLongCall(store_.get(), [&] {
+    number = store_->Backup(dir, progress);
+    return number.status();
+  }));
+  return number;
 }
 
 absl::Status DB::Refresh() { return store_->Refresh(); }
 
 absl::StatusOr<Stats> DB::GetStats() const { return store_->GetStats(); }
 
-absl::Status DB::Close() { return store_->Close(); }
+absl::Status DB::Close() {
+  const InterruptionScope uninterrupted(nullptr);
+  return RunLongCall(store_.get(), [this] { return store_->Close(); });
+}
 
 }  // namespace coppice

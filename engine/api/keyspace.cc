@@ -9,6 +9,7 @@
 #include "coppice/keyspace.h"
 #include "coppice/options.h"
 #include "engine/api/access.h"
+#include "engine/base/interruption.h"
 #include "engine/store/key_writer.h"
 #include "engine/store/keyspace_handle.h"
 #include "format/base/keyspace_name.h"
@@ -97,8 +98,10 @@ absl::StatusOr<BulkLoader> Keyspace::NewBulkLoader() const {
 absl::Status Keyspace::SetSubstringIndex(SubstringIndex index) const {
   COPPICE_ASSIGN_OR_RETURN(const auto* handle,
                            Access::SourceOf<KeyspaceHandle>(*this));
-  return handle->store()->KeepOpenFor([&](engine::Primary& primary) {
-    return primary.SetSubstringIndex(handle->name(), index);
+  return engine::RunLongCall(handle->store().get(), [&] {
+    return handle->store()->KeepOpenFor([&](engine::Primary& primary) {
+      return primary.SetSubstringIndex(handle->name(), index);
+    });
   });
 }
 

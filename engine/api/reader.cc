@@ -6,6 +6,7 @@
 #include "coppice/expiry.h"
 #include "coppice/reader.h"
 #include "engine/api/access.h"
+#include "engine/base/interruption.h"
 #include "engine/base/store_clock.h"
 #include "engine/read/db_iterator.h"
 #include "engine/read/read_source.h"
@@ -72,6 +73,7 @@ absl::StatusOr<bool> Reader::Contains(std::string_view key) const {
 absl::StatusOr<std::vector<std::optional<std::string>>> Reader::MultiGet(
     std::span<const std::string_view> keys) const {
   COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
+  const engine::InterruptibleRead interruptible;
   return source->MultiGet(keys);
 }
 
@@ -95,17 +97,20 @@ absl::StatusOr<std::vector<Neighbor>> Reader::Nearest(
     std::string_view text, size_t k, int max_edits,
     PatternOptions options) const {
   COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
+  const engine::InterruptibleRead interruptible;
   return source->Nearest({text, k, max_edits, options});
 }
 
 absl::StatusOr<uint64_t> Reader::Count(const Query& query) const {
   COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
+  const engine::InterruptibleRead interruptible;
   return source->Count(ToScanOptions(query));
 }
 
 Cursor Reader::Scan(const Query& query) const {
   const auto source = Access::SourceOf(*this);
   if (!source.ok()) return Access::MakeCursor(source.status());
+  const engine::InterruptibleRead interruptible;
   auto cursor = (*source)->Scan(ToScanOptions(query));
   if (cursor.ok()) (*cursor)->SeekToFirst();
   return Access::MakeCursor(std::move(cursor));

@@ -16,6 +16,7 @@ struct LongCall {
 };
 
 thread_local const std::function<bool()>* current_check = nullptr;
+thread_local bool in_interruptible_read = false;
 // The innermost long call of this thread, and the innermost one that a check
 // has interrupted.
 thread_local const LongCall* running_call = nullptr;
@@ -36,14 +37,25 @@ absl::Status engine::CheckInterrupted() {
   const InterruptionScope not_within_itself(nullptr);
   const LockOrder::FreshScope may_use_other_stores;
   const absl::Cleanup resume =
-      [outer = std::exchange(interrupted_call, running_call)] {
-        interrupted_call = outer;
+      [call = std::exchange(interrupted_call, running_call),
+       in_read = std::exchange(in_interruptible_read, false)] {
+        interrupted_call = call;
+        in_interruptible_read = in_read;
       };
   return (*should_stop)() ? absl::CancelledError("the call was interrupted")
                           : absl::OkStatus();
 }
 
 bool engine::MayBeInterrupted() { return current_check != nullptr; }
+
+engine::InterruptibleRead::InterruptibleRead()
+    : outer_(std::exchange(in_interruptible_read, true)) {}
+
+engine::InterruptibleRead::~InterruptibleRead() {
+  in_interruptible_read = outer_;
+}
+
+bool engine::InterruptibleRead::IsUnderWay() { return in_interruptible_read; }
 
 absl::Status engine::RunLongCall(const void* store,
                                  absl::FunctionRef<absl::Status()> call) {

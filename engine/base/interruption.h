@@ -20,6 +20,22 @@ absl::Status CheckInterrupted();
 // then to call CheckInterrupted().
 bool MayBeInterrupted();
 
+// Marks a read that the user has asked for. Only the iterators that are made
+// while one exists call CheckInterrupted(). Those of compactions and of commits
+// may run under a lock, or on behalf of another thread.
+class InterruptibleRead {
+ public:
+  InterruptibleRead();
+  InterruptibleRead(const InterruptibleRead&) = delete;
+  InterruptibleRead& operator=(const InterruptibleRead&) = delete;
+  ~InterruptibleRead();
+
+  static bool IsUnderWay();
+
+ private:
+  const bool outer_;
+};
+
 // Runs a call that takes turns with the other long calls on `store`, as closing
 // does. If this thread is in the interruption check of another such call, it
 // would wait for itself, and so gets FailedPrecondition.

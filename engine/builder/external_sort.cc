@@ -10,6 +10,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "engine/base/interruption.h"
 #include "format/base/check.h"
 #include "format/base/checksum.h"
 #include "format/base/status.h"
@@ -87,6 +88,7 @@ absl::Status ExternalSort::Spill() {
 }
 
 absl::Status ExternalSort::Finish(Use use) {
+  COPPICE_RETURN_IF_ERROR(CheckInterrupted());
   if (spills_.empty()) {
     if (memtable_ == nullptr) return absl::OkStatus();
     MemtableInput input(*memtable_, memtable_->CurrentReadPoint());
@@ -134,6 +136,7 @@ absl::Status ExternalSort::MergeNewestSpills(size_t count) {
 }
 
 absl::Status ExternalSort::ReadNewestSpills(size_t count, Use use) const {
+  COPPICE_RETURN_IF_ERROR(CheckInterrupted());
   // Of equal keys, a merge keeps that of the run that comes first.
   std::vector<RunPtr> runs(spills_.data(), spills_.data() + count);
   if (context_.on_repeat == OnRepeat::kKeepFirst) std::ranges::reverse(runs);

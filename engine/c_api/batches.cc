@@ -273,7 +273,8 @@ coppice_error* coppice_transact(coppice_db* db, coppice_txn_body body,
           return RunBody(*db, body, context, transaction, of_body);
         },
         options, max_attempts);
-    body_failed = absl::IsCancelled(status);
+    // A commit is cancelled too, if the body has ignored an interrupted read.
+    body_failed = absl::IsCancelled(status) && of_body != nullptr;
     return body_failed ? absl::OkStatus() : status;
   });
   return body_failed ? of_body.release() : error;

@@ -53,6 +53,8 @@ int CodeOf(absl::StatusCode code) {
       return COPPICE_ABORTED;
     case absl::StatusCode::kOutOfRange:
       return COPPICE_OUT_OF_RANGE;
+    case absl::StatusCode::kCancelled:
+      return COPPICE_CANCELLED;
     default:
       return COPPICE_INTERNAL;
   }

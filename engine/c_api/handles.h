@@ -87,6 +87,10 @@ struct coppice_cursor {
   coppice::Cursor cursor;
 };
 
+struct coppice_interruption_scope {
+  coppice::InterruptionScope scope;
+};
+
 // NOLINTEND(readability-identifier-naming)
 
 #endif  // COPPICE_ENGINE_C_API_HANDLES_H_

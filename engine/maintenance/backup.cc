@@ -12,6 +12,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
 #include "coppice/maintenance.h"
+#include "engine/base/interruption.h"
 #include "engine/base/settings.h"
 #include "engine/base/store_clock.h"
 #include "engine/io/file_system.h"
@@ -91,13 +92,16 @@ absl::StatusOr<format::BackedUpFile> BackUpSegment(
   COPPICE_RETURN_IF_ERROR(segment.ReportDamage(
       segment.file().ForEachPiece(source, [&hasher](std::string_view piece) {
         hasher.Add(piece);
-        return absl::OkStatus();
+        return CheckInterrupted();
       })));
   const format::BackedUpFile copy = {hasher.Finish(), segment.file_bytes()};
   // A copy that has rotted or is too open is replaced, which also mends the
   // backups that share it.
-  if (backups.IsCopyWithin(copy, permissions) && CheckCopy(backups, copy).ok())
-    return copy;
+  if (backups.IsCopyWithin(copy, permissions)) {
+    const absl::Status checked = CheckCopy(backups, copy);
+    if (checked.ok()) return copy;
+    if (absl::IsCancelled(checked)) return checked;
+  }
 
   // A segment that has rotted has a new hash, and so always comes here.
   COPPICE_RETURN_IF_ERROR(segment.Verify());

@@ -9,6 +9,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "engine/base/interruption.h"
 #include "engine/io/random_access_file.h"
 #include "format/base/content_hash.h"
 #include "format/base/limits.h"
@@ -130,6 +131,7 @@ absl::Status BackupFolder::ReadCopy(const format::BackedUpFile& copy,
     format::ContentHasher hasher;
     std::string piece;
     for (uint64_t at = 0; at < size; at += kPieceBytes) {
+      COPPICE_RETURN_IF_ERROR(CheckInterrupted());
       COPPICE_RETURN_IF_ERROR(
           (*file)->Read(at, std::min(kPieceBytes, size - at), piece));
       hasher.Add(piece);
@@ -183,6 +185,7 @@ absl::Status BackupFolder::AddCopy(
   return AddFile(CopyName(copy), [&](Sink append) -> absl::Status {
     format::ContentHasher hasher;
     COPPICE_RETURN_IF_ERROR(produce([&](std::string_view piece) {
+      COPPICE_RETURN_IF_ERROR(CheckInterrupted());
       hasher.Add(piece);
       return append(piece);
     }));

@@ -2,6 +2,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "engine/base/interruption.h"
 #include "engine/base/settings.h"
 #include "engine/io/file_system.h"
 #include "engine/io/folder.h"
@@ -32,6 +33,7 @@ absl::Status WriteCheckpoint(const PinnedView& pinned, uint64_t store_id,
             of_target.AsGate().IsWithin(permissions.folder.AsGate());
         for (const RunPtr& run : pinned.view->AllRuns()) {
           for (const SegmentPtr& segment : run->segments()) {
+            COPPICE_RETURN_IF_ERROR(CheckInterrupted());
             const RandomAccessFile& file = segment->file();
             COPPICE_RETURN_IF_ERROR(segment->ReportDamage(
                 as_closed ? file.LinkOrCopy(source, target)

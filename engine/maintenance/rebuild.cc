@@ -8,6 +8,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/strings/str_cat.h"
+#include "engine/base/interruption.h"
 #include "engine/maintenance/found_runs.h"
 #include "engine/recovery/wal_replay.h"
 #include "format/base/file_header.h"
@@ -47,6 +48,7 @@ absl::Status WithSalvager(
 // If the file is missing, the result is neither sound nor damaged.
 absl::StatusOr<SegmentFile> CheckSegmentFile(const StoreFiles& files,
                                              uint64_t number) {
+  COPPICE_RETURN_IF_ERROR(CheckInterrupted());
   SegmentFile found = {{FileRole::kSegment, number}, {}, {}};
   const auto segment =
       Segment::Open(files.folder(), files.store_id(), found.name);

@@ -140,7 +140,7 @@ absl::StatusOr<RepairReport> RepairStore(const Folder& folder,
   VerifyReport verified;
   absl::Status verdict = VerifyStore(folder, verified, progress);
   if (verdict.ok()) return report;
-  if (verified.problems.empty()) return verdict;
+  if (verified.problems.empty() || absl::IsCancelled(verdict)) return verdict;
   for (const absl::Status& problem : verified.problems) {
     // An I/O error may pass, and a newer format is no damage.
     if (!absl::IsDataLoss(problem)) return problem;

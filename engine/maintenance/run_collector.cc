@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "engine/base/interruption.h"
 #include "engine/builder/sorted_input.h"
 #include "engine/io/folder.h"
 #include "engine/version/segment.h"
@@ -40,6 +41,7 @@ absl::Status RunCollector::Flush() {
   const std::unique_ptr<Memtable> memtable = std::move(memtable_);
   if (memtable == nullptr) return absl::OkStatus();
   for (const format::KeyspaceName& keyspace : memtable->Keyspaces()) {
+    COPPICE_RETURN_IF_ERROR(CheckInterrupted());
     MemtableInput input(*memtable, memtable->CurrentReadPoint(keyspace.id));
     COPPICE_ASSIGN_OR_RETURN(
         const RunPtr run,

@@ -1,6 +1,7 @@
 #include <optional>
 #include <utility>
 
+#include "engine/base/interruption.h"
 #include "engine/io/host_limits.h"
 #include "engine/maintenance/maintenance.h"
 #include "engine/recovery/manifest_check.h"
@@ -93,6 +94,7 @@ absl::Status VerifyStore(const Folder& folder, VerifyReport& report,
   uint64_t total_bytes = report.checked_bytes;
   for (const auto& open : segments) total_bytes += open.second->file_bytes();
   for (const auto& [number, segment] : segments) {
+    COPPICE_RETURN_IF_ERROR(CheckInterrupted());
     const FileName name = {FileRole::kSegment, number};
     const absl::Status status = segment->Verify();
     if (!status.ok() &&

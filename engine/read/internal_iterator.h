@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "absl/status/status.h"
+#include "engine/base/interruption.h"
 #include "engine/memtable/range_deletions.h"
 #include "engine/read/scan_report.h"
 #include "format/base/check.h"
@@ -92,6 +93,14 @@ class InternalIterator {
   }
 
  protected:
+  // Returns false if the iterator has failed, as it does when it is
+  // interrupted. It is for once in a block or so, with no lock held.
+  bool MayGoOn() {
+    if (is_interruptible_ && status_.ok()) status_ = CheckInterrupted();
+    if (!status_.ok()) Invalidate();
+    return status_.ok();
+  }
+
   void SetCurrent(std::string_view key, bool tombstone) {
     key_ = key;
     tombstone_ = tombstone;
@@ -113,6 +122,7 @@ class InternalIterator {
   bool valid_ = false;
   bool tombstone_ = false;
   bool has_value_ = false;
+  const bool is_interruptible_ = InterruptibleRead::IsUnderWay();
   absl::Status status_;
 };
 

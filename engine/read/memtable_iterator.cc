@@ -98,18 +98,24 @@ std::optional<format::KeyRange> MemtableIterator::DeletedRangeAt(
   return format::KeyRange{deletion->from, deletion->to};
 }
 
+bool MemtableIterator::StartFetch() {
+  bucket_.clear();
+  last_visited_ = last_candidate_ = std::nullopt;
+  return MayGoOn();
+}
+
 void MemtableIterator::FetchFrom(std::string_view key, uint64_t after) {
   if (filter_ && after == 0) return FetchMatches(key);
+  if (!StartFetch()) return;
   keys_.KeysFrom(key, bucket_, {after, read_point_.sequence});
   std::reverse(bucket_.begin(), bucket_.end());
-  last_visited_ = last_candidate_ = std::nullopt;
   if (options_.blocks_read != nullptr) ++*options_.blocks_read;
 }
 
 void MemtableIterator::FetchBelow(format::Limit limit, uint64_t after) {
   if (filter_ && after == 0) return FetchMatches(limit);
+  if (!StartFetch()) return;
   keys_.KeysBelow(limit, bucket_, {after, read_point_.sequence});
-  last_visited_ = last_candidate_ = std::nullopt;
   if (options_.blocks_read != nullptr) ++*options_.blocks_read;
 }
 
@@ -126,8 +132,7 @@ void MemtableIterator::FetchMatches(format::Limit bound) {
   constexpr size_t kMostCandidates = 1024;
   // Testing a key is quicker than visiting it, so this looks further ahead.
   constexpr size_t kAhead = 3 * kPrefetchDistance;
-  last_visited_.reset();
-  for (std::string after_last;;) {
+  for (std::string after_last; StartFetch();) {
     const size_t buckets = keys_.Candidates(
         bound, forward_, {.through = read_point_.sequence},
         options_.key_matcher->dfa(), candidates_per_fetch_, bucket_);

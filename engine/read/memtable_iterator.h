@@ -39,6 +39,8 @@ class MemtableIterator final : public InternalIterator {
   }
 
  private:
+  // Forgets the last bucket, and returns whether another may be fetched.
+  bool StartFetch();
   // These fill bucket_, so that the next key to visit is at the back.
   // They leave out buckets with no key that was added or revived `after`.
   void FetchFrom(std::string_view key, uint64_t after = 0);

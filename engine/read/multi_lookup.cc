@@ -16,6 +16,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "engine/base/interruption.h"
 #include "engine/memtable/memtable.h"
 #include "engine/read/lookup_steps.h"
 #include "engine/read/reads.h"
@@ -200,6 +201,8 @@ absl::StatusOr<MultiGetValues> MultiLookup(
   MultiGetValues values(keys.size());
   GroupLookup group(pinned);
   for (size_t i = 0; i < keys.size(); ++i) {
+    if (i > 0 && i % kGroupKeys == 0 && InterruptibleRead::IsUnderWay())
+      COPPICE_RETURN_IF_ERROR(CheckInterrupted());
     group.Add(keys[i], values[i], deadlines.empty() ? nullptr : &deadlines[i]);
     if ((i + 1) % kGroupKeys == 0 || i + 1 == keys.size())
       COPPICE_RETURN_IF_ERROR(group.Finish());

@@ -224,8 +224,9 @@ bool RunIterator::ChooseNextBlock() {
 }
 
 bool RunIterator::SkipUnwantedBlocks() {
-  if (selector_ == nullptr) return true;
   do {
+    if (!MayGoOn()) return false;
+    if (selector_ == nullptr) return true;
     const uint32_t end = forward_ ? reader_->trie().block_count() - 1 : 0;
     const auto wanted = selector_->Next(
         *segment_, *reader_, block_number_,

@@ -71,7 +71,8 @@ class RunIterator final : public InternalIterator {
   bool Locate(format::Limit start);
   // Chooses the next block that could hold a selected entry.
   bool ChooseNextBlock();
-  // Moves on from the chosen block, unless the selector wants it.
+  // Moves on from the chosen block, unless the selector wants it. Every walk
+  // comes here for each block, so this is where it is interrupted.
   bool SkipUnwantedBlocks();
   // Reads the chosen block and selects its entries.
   bool ReadBlock();

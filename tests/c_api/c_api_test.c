@@ -695,6 +695,44 @@ static void TestNearestAndSubstringIndex(void) {
   OK(coppice_close(db));
 }
 
+static int IsSet(void* flag) { return *(const int*)flag; }
+
+/* Ignores the error of its read. */
+static coppice_error* CountAndPut(void* context, coppice_txn* txn) {
+  uint64_t count = 0;
+  (void)context;
+  coppice_error_free(coppice_count(coppice_txn_reader(txn), NULL, &count));
+  coppice_txn_put(txn, BYTES("counted"), BYTES(""));
+  return NULL;
+}
+
+static void TestInterruptions(void) {
+  coppice_db* db = NULL;
+  coppice_interruption_scope* scope = NULL;
+  coppice_interruption_scope* off = NULL;
+  uint64_t count = 0;
+  int stop = 0;
+  OK(coppice_open("interrupted", NULL, &db));
+  OK(coppice_put(db, BYTES("oak"), BYTES("acorn"), 0));
+  FAILS(coppice_interruption_scope_new(IsSet, &stop, NULL),
+        COPPICE_INVALID_ARGUMENT, "scope");
+  OK(coppice_interruption_scope_new(IsSet, &stop, &scope));
+  SAME(Keys(coppice_db_reader(db), NULL), "oak ");
+  stop = 1;
+  FAILS(coppice_count(coppice_db_reader(db), NULL, &count), COPPICE_CANCELLED,
+        "interrupted");
+  FAILS(coppice_transact(db, CountAndPut, NULL, 0, 1), COPPICE_CANCELLED,
+        "interrupted");
+  OK(coppice_interruption_scope_new(NULL, NULL, &off));
+  SAME(Keys(coppice_db_reader(db), NULL), "oak ");
+  coppice_interruption_scope_free(off);
+  FAILS(coppice_count(coppice_db_reader(db), NULL, &count), COPPICE_CANCELLED,
+        "interrupted");
+  coppice_interruption_scope_free(scope);
+  SAME(Keys(coppice_db_reader(db), NULL), "oak ");
+  OK(coppice_close(db));
+}
+
 static int Remove(const char* path, const struct stat* status, int kind,
                   struct FTW* place) {
   (void)status, (void)kind, (void)place;
@@ -728,6 +766,7 @@ int main(int argc, char** argv) {
   TestKeyspacesAndDeadlines();
   TestBackupsAndRepair();
   TestNearestAndSubstringIndex();
+  TestInterruptions();
   if (argc == 1) TestRunningOutOfMemory();
   CHECK(chdir("..") == 0 && nftw(folder, Remove, 8, FTW_DEPTH | FTW_PHYS) == 0);
   return failures == 0 ? 0 : 1;

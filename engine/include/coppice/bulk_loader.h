@@ -16,6 +16,7 @@ namespace coppice {
 namespace engine {
 struct Access;
 class BulkLoad;
+class Store;
 }  // namespace engine
 
 class LoadScope;
@@ -101,10 +102,13 @@ class COPPICE_EXPORT BulkLoader {
   uint64_t committed_keys() const;
 
  private:
+  friend class LoadScope;
   friend struct engine::Access;
 
-  COPPICE_HIDDEN explicit BulkLoader(std::unique_ptr<engine::BulkLoad> load);
+  COPPICE_HIDDEN BulkLoader(const engine::Store& store,
+                            std::unique_ptr<engine::BulkLoad> load);
 
+  const engine::Store* store_;
   std::unique_ptr<engine::BulkLoad> load_;
 };
 
@@ -119,9 +123,10 @@ class COPPICE_EXPORT LoadScope {
  private:
   friend class BulkLoader;
 
-  LoadScope(engine::BulkLoad& load, size_t keyspace)
-      : load_(&load), keyspace_(keyspace) {}
+  LoadScope(const BulkLoader& loader, size_t keyspace)
+      : store_(loader.store_), load_(loader.load_.get()), keyspace_(keyspace) {}
 
+  const engine::Store* store_;
   engine::BulkLoad* load_;
   size_t keyspace_;
 };

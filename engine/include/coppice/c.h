@@ -49,6 +49,7 @@ typedef struct coppice_pattern coppice_pattern;
 typedef struct coppice_query coppice_query;
 typedef struct coppice_cursor coppice_cursor;
 typedef struct coppice_txn coppice_txn;
+typedef struct coppice_interruption_scope coppice_interruption_scope;
 
 /* Returns the library's release, as "major.minor.patch". Do not free it. */
 COPPICE_EXPORT const char* coppice_version(void);
@@ -74,7 +75,8 @@ enum {
    * refuse writes until it is reopened. */
   COPPICE_OUT_OF_MEMORY = 10,
   COPPICE_ABORTED = 11, /* A transaction met a conflict, and wrote nothing. */
-  COPPICE_OUT_OF_RANGE = 12 /* A counter would overflow. */
+  COPPICE_OUT_OF_RANGE = 12, /* A counter would overflow. */
+  COPPICE_CANCELLED = 13     /* An interruption scope has stopped the call. */
 };
 
 /* These return an error's code and its message, which lasts until the error is
@@ -85,6 +87,21 @@ COPPICE_EXPORT void coppice_error_free(coppice_error* error);
 
 /* Makes an error, for a transaction's body to return. It copies `message`. */
 COPPICE_EXPORT coppice_error* coppice_error_new(int code, const char* message);
+
+/* ---- Stopping long calls ---- */
+
+/* Returns nonzero to make a long call return COPPICE_CANCELLED. It follows the
+ * rules of InterruptionScope in <coppice/interruption.h>. */
+typedef int (*coppice_should_stop)(void* context);
+
+/* Makes this thread's long calls ask `should_stop` until the scope is freed.
+ * NULL turns interruption off meanwhile. Unlike other handles, scopes must be
+ * freed by the thread that made them, the latest first. */
+COPPICE_EXPORT coppice_error* coppice_interruption_scope_new(
+    coppice_should_stop should_stop, void* context,
+    coppice_interruption_scope** scope);
+COPPICE_EXPORT void coppice_interruption_scope_free(
+    coppice_interruption_scope* scope);
 
 /* ---- Opening and closing ---- */
 

@@ -14,7 +14,7 @@ class StateError(Error, ValueError):
     """The call is not possible in the handle's or the folder's present state.
 
     The handle is closed, read-only, inherited across a fork or of a dropped keyspace, or the folder
-    is not a store.
+    is not a store. Or a signal has interrupted one of the transaction's reads.
     """
 
 
@@ -55,6 +55,7 @@ _PLAIN = {
     "OUT_OF_RANGE": OutOfRangeError,
     "INVALID_ARGUMENT": InvalidArgumentError,
     "FAILED_PRECONDITION": StateError,
+    "CANCELLED": StateError,
     "DATA_LOSS": DataLossError,
     "UNIMPLEMENTED": NewerFormatError,
 }

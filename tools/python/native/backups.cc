@@ -13,15 +13,13 @@ namespace py = pybind11;
 using BackupNumber = std::optional<uint64_t>;
 
 // Runs `work` without the GIL, and gives it a callback that calls `progress`
-// unless that is None. What that raises, or Ctrl-C, ends the work.
+// unless that is None. What that raises ends the work.
 template <typename Work>
 auto WithProgress(const py::object& progress, Work work) {
   PyThreadState* const thread = PyThreadState_Get();
   const ProgressCallback callback = [&](uint64_t done, uint64_t total) {
-    WithGil(thread, [&] {
-      CheckSignals();
-      if (!progress.is_none()) Drop(CallPython(progress, done, total));
-    });
+    if (!progress.is_none())
+      WithGil(thread, [&] { Drop(CallPython(progress, done, total)); });
   };
   return WithoutGil([&] { return work(callback); });
 }

@@ -14,6 +14,7 @@
 #include <optional>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/status/status.h"
 #include "coppice/db.h"
 #include "tools/python/native/calls.h"
@@ -23,8 +24,24 @@ namespace coppice::python {
 // Python lets any thread call anything, but a transaction and its cursors are
 // for one thread at a time.
 struct TransactionLock {
-  std::mutex mutex;
-  bool ended = false;  // It is guarded by the mutex.
+  // Runs `work` under the lock. A signal handler may have interrupted another
+  // call of this thread, which must then be left alone.
+  template <typename Work>
+  auto Run(Work work) -> decltype(work()) {
+    const std::lock_guard held(mutex);
+    if (std::exchange(in_use, true)) {
+      return absl::FailedPreconditionError(
+          "a signal handler cannot use the transaction that it has "
+          "interrupted");
+    }
+    const absl::Cleanup done = [this] { in_use = false; };
+    return work();
+  }
+
+  std::recursive_mutex mutex;
+  // These are guarded by the mutex.
+  bool in_use = false;
+  bool ended = false;
 };
 
 // Does WithoutGil(), and holds `lock` meanwhile if there is one.
@@ -32,10 +49,11 @@ template <typename Work>
 auto WithLock(const std::shared_ptr<TransactionLock>& lock, Work work) {
   return WithoutGil([&]() -> decltype(work()) {
     if (lock == nullptr) return work();
-    const std::lock_guard held(lock->mutex);
-    if (lock->ended)
-      return absl::FailedPreconditionError("the transaction has ended");
-    return work();
+    return lock->Run([&]() -> decltype(work()) {
+      if (lock->ended)
+        return absl::FailedPreconditionError("the transaction has ended");
+      return work();
+    });
   });
 }
 

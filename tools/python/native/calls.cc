@@ -2,11 +2,22 @@
 
 #include <unistd.h>
 
+#include <chrono>
+#include <exception>
+#include <functional>
 #include <string>
+#include <utility>
 
 namespace coppice::python {
 
 namespace py = pybind11;
+
+namespace {
+
+// The innermost check that is running handlers in this thread.
+thread_local SignalCheck* handling_signals = nullptr;
+
+}  // namespace
 
 Bytes::Bytes(py::handle object) {
   PyObject* const given = object.ptr();
@@ -43,6 +54,35 @@ void Unwrap(const absl::Status& status) {
 
 void WaitForProcessToEnd() {
   while (true) pause();
+}
+
+bool SignalCheck::ShouldStop() {
+  // Taking the GIL from a busy thread takes 5 ms.
+  constexpr std::chrono::milliseconds kInterval(100);
+  if (raised_ || afterwards_) return true;
+  const auto now = std::chrono::steady_clock::now();
+  if (!next_check_) next_check_ = now + kInterval;
+  if (now < *next_check_) return false;
+  // Python runs handlers only in the main thread.
+  if (gettid() == getpid()) {
+    WithGil(thread_, [this] {
+      SignalCheck* const outer = std::exchange(handling_signals, this);
+      try {
+        CheckSignals();
+      } catch (const std::exception&) {
+        raised_ = std::current_exception();
+      }
+      handling_signals = outer;
+    });
+  }
+  next_check_ = std::chrono::steady_clock::now() + kInterval;
+  return raised_ || afterwards_;
+}
+
+bool SignalCheck::StopCallAndThen(std::function<void()> action) {
+  if (handling_signals == nullptr) return false;
+  handling_signals->afterwards_ = std::move(action);
+  return true;
 }
 
 }  // namespace coppice::python

@@ -5,12 +5,16 @@
 
 #include <pybind11/pybind11.h>
 
+#include <chrono>
 #include <exception>
+#include <functional>
+#include <optional>
 #include <string_view>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/status/statusor.h"
+#include "coppice/interruption.h"
 
 namespace coppice::python {
 
@@ -96,13 +100,44 @@ inline void RetakeGil(PyThreadState* thread) {
   });
 }
 
-// Runs `work` without the GIL, and unwraps what it returns.
+// Runs Python's signal handlers now and then, during one call without the GIL,
+// and stops that call if one of them raises.
+class SignalCheck {
+ public:
+  explicit SignalCheck(PyThreadState* thread) : thread_(thread) {}
+
+  // The call's InterruptionScope asks this.
+  bool ShouldStop();
+
+  // Throws what a handler has raised. It is for when the call has returned,
+  // and needs the GIL.
+  void Finish() const {
+    if (afterwards_) afterwards_();
+    if (raised_) std::rethrow_exception(raised_);
+  }
+
+  // If a handler is running within a call of this thread, stops that call, has
+  // `action` run once it has returned, and returns true.
+  static bool StopCallAndThen(std::function<void()> action);
+
+ private:
+  PyThreadState* const thread_;
+  // It is empty until the first question, so short calls never read the clock.
+  std::optional<std::chrono::steady_clock::time_point> next_check_;
+  std::exception_ptr raised_;
+  std::function<void()> afterwards_;
+};
+
+// Runs `work` without the GIL, and unwraps what it returns. What a signal
+// handler raises meanwhile, such as KeyboardInterrupt, ends it early.
 template <typename Work>
 auto WithoutGil(Work work) {
   PyThreadState* const thread = PyEval_SaveThread();
   decltype(work()) result;
   std::exception_ptr failure;
+  SignalCheck signals(thread);
   try {
+    const InterruptionScope scope([&signals] { return signals.ShouldStop(); });
     result = work();
   } catch (const std::exception&) {
     failure = std::current_exception();
@@ -110,6 +145,7 @@ auto WithoutGil(Work work) {
   // A destructor cannot do this, since a thread that is unwound while an
   // exception is unwinding it may abort the process.
   RetakeGil(thread);
+  signals.Finish();
   if (failure) std::rethrow_exception(failure);
   return Unwrap(std::move(result));
 }
@@ -119,6 +155,8 @@ auto WithoutGil(Work work) {
 // here, since an interpreter that is exiting may have freed its tables.
 template <typename Work>
 auto WithGil(PyThreadState* thread, Work work) {
+  // The outer call's check would take the GIL a second time.
+  const InterruptionScope uninterrupted(nullptr);
   RetakeGil(thread);
   const absl::Cleanup release = [] { PyEval_SaveThread(); };
   return work();

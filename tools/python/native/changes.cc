@@ -91,8 +91,10 @@ struct TransactionPart {
 
   void RollBack() const {
     WithoutGil([&] {
-      shared->Take();
-      return absl::OkStatus();
+      return shared->Run([&] {
+        shared->Take();
+        return absl::OkStatus();
+      });
     });
   }
 
@@ -104,6 +106,7 @@ struct TransactionPart {
 // back.
 void Transact(DB& db, const py::function& body, bool sync, int max_attempts) {
   PyThreadState* const thread = PyThreadState_Get();
+  bool rolled_back = false;
   const auto attempt = [&](Transaction& transaction) {
     Transaction* const lent = &transaction;
     const TransactionPart part = TransactionPart::Of(std::move(*lent));
@@ -113,14 +116,15 @@ void Transact(DB& db, const py::function& body, bool sync, int max_attempts) {
     const auto commits = WithGil(thread, [&] {
       return CallPython(body, part).cast<std::optional<bool>>();
     });
-    if (!commits) return absl::CancelledError();
+    rolled_back = !commits;
+    if (rolled_back) return absl::CancelledError();
     return *commits ? absl::OkStatus()
                     : absl::AbortedError(
                           "the transaction's function met a conflict");
   };
   WithoutGil([&] {
     const absl::Status status = db.Transact(attempt, {sync}, max_attempts);
-    return absl::IsCancelled(status) ? absl::OkStatus() : status;
+    return rolled_back && absl::IsCancelled(status) ? absl::OkStatus() : status;
   });
 }
 

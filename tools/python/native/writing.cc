@@ -227,6 +227,17 @@ py::list ListKeyspaces(const DB& db) {
   return names;
 }
 
+// A signal handler cannot close the store under the call that it has
+// interrupted. So it makes the writes durable, and that call does the rest.
+void Close(const std::shared_ptr<DB>& db) {
+  WithoutGil([&] {
+    const absl::Status closed = db->Close();
+    const bool deferred = absl::IsFailedPrecondition(closed) &&
+                          SignalCheck::StopCallAndThen([db] { Close(db); });
+    return deferred ? db->Sync() : closed;
+  });
+}
+
 template <absl::Status (DB::*kMethod)()>
 void CallWithoutGil(DB& db) {
   WithoutGil([&] { return (db.*kMethod)(); });
@@ -271,7 +282,7 @@ void BindWriting(py::module_& module) {
       .def("stats", &GetStats)
       .def("events", &TakeEvents)
       .def("refresh", &CallWithoutGil<&DB::Refresh>)
-      .def("close", &CallWithoutGil<&DB::Close>);
+      .def("close", &Close);
 }
 
 }  // namespace coppice::python
