@@ -46,7 +46,7 @@ set(COPPICE_CXX_RUNTIME ${COPPICE_CXX_RUNTIME} PARENT_SCOPE)
 # SOVERSION rises when C++ programs must be recompiled; see docs/linking.md.
 set(exports "${CMAKE_CURRENT_SOURCE_DIR}/cmake/exports.map")
 set_target_properties(coppice_shared PROPERTIES
-  VERSION ${PROJECT_VERSION} SOVERSION 1 LINK_DEPENDS "${exports}")
+  VERSION ${PROJECT_VERSION} SOVERSION 2 LINK_DEPENDS "${exports}")
 target_link_options(coppice_shared PRIVATE "LINKER:--version-script=${exports}")
 
 add_library(coppice INTERFACE)

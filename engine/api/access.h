@@ -8,14 +8,12 @@
 #include "absl/status/status.h"
 #include "coppice/db.h"
 #include "coppice/keyspace.h"
-#include "coppice/options.h"
 #include "coppice/reader.h"
 #include "engine/base/fork_guard.h"
 #include "engine/base/settings.h"
 #include "engine/io/file_system.h"
 #include "engine/read/read_source.h"
 #include "format/base/keyspace_name.h"
-#include "format/operation.h"
 
 namespace coppice::engine {
 
@@ -56,23 +54,12 @@ struct Access {
 
   static Snapshot SnapshotOf(const std::shared_ptr<Store>& store);
 
-  static absl::StatusOr<BulkLoader> NewLoader(
-      const std::shared_ptr<Store>& store,
-      const format::KeyspaceName& keyspace);
-
   static const std::shared_ptr<const CompiledPattern>& Compiled(
       const Pattern& pattern) {
     return pattern.compiled_;
   }
   static absl::StatusOr<Pattern> MakePattern(
       absl::StatusOr<std::shared_ptr<const CompiledPattern>> compiled);
-
-  // Adds a change to the batch, or records why it must be refused. Null stands
-  // for the default keyspace.
-  static void Add(WriteBatch& batch, const Keyspace* keyspace,
-                  const format::Operation& change);
-  static absl::Status Write(Store& store, const WriteBatch& batch,
-                            WriteOptions options);
 };
 
 }  // namespace coppice::engine

@@ -7,11 +7,11 @@
 #include "engine/api/access.h"
 #include "engine/base/interruption.h"
 #include "engine/store/bulk_load.h"
+#include "engine/store/keyspace_handle.h"
 #include "engine/store/load_keyspaces.h"
 #include "engine/store/primary.h"
 #include "engine/store/store.h"
 #include "engine/write/pending_write.h"
-#include "format/base/keyspace_name.h"
 #include "format/base/status.h"
 
 namespace coppice {
@@ -23,13 +23,16 @@ absl::Status MovedError() {
 
 }  // namespace
 
-absl::StatusOr<BulkLoader> engine::Access::NewLoader(
-    const std::shared_ptr<Store>& store, const format::KeyspaceName& keyspace) {
-  COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store->Writable());
+absl::StatusOr<BulkLoader> Writer::NewBulkLoader() const {
+  COPPICE_ASSIGN_OR_RETURN(
+      const auto* handle,
+      engine::Access::SourceOf<engine::KeyspaceHandle>(*this));
+  const auto& store = handle->store();
+  COPPICE_ASSIGN_OR_RETURN(engine::Primary* const primary, store->Writable());
   COPPICE_RETURN_IF_ERROR(
-      primary->catalog.CheckKeyspaces(NamedAmong(keyspace)));
-  return BulkLoader(*store,
-                    std::make_unique<BulkLoad>(store, *primary, keyspace));
+      primary->catalog.CheckKeyspaces(engine::NamedAmong(handle->name())));
+  return BulkLoader(*store, std::make_unique<engine::BulkLoad>(store, *primary,
+                                                               handle->name()));
 }
 
 BulkLoader::BulkLoader(const engine::Store& store,

@@ -4,14 +4,11 @@
 
 #include "absl/memory/memory.h"
 #include "coppice/db.h"
-#include "coppice/expiry.h"
 #include "coppice/interruption.h"
 #include "coppice/keyspace.h"
 #include "coppice/maintenance.h"
 #include "engine/api/access.h"
 #include "engine/base/interruption.h"
-#include "engine/store/bulk_load.h"
-#include "engine/store/key_writer.h"
 #include "engine/store/keyspace_handle.h"
 #include "engine/store/store.h"
 #include "engine/version/view.h"
@@ -24,10 +21,6 @@ namespace {
 using engine::Access;
 using engine::Primary;
 using engine::RunLongCall;
-
-engine::KeyWriter DefaultWriter(engine::Store& store, WriteOptions options) {
-  return {store, engine::DefaultKeyspace(), options};
-}
 
 // Runs long work on the writable side of the store.
 absl::Status RunOnPrimary(engine::Store& store,
@@ -52,7 +45,9 @@ absl::StatusOr<std::unique_ptr<DB>> DB::Open(const std::filesystem::path& dir,
 }
 
 DB::DB(std::shared_ptr<engine::Store> store)
-    : Reader(store), store_(std::move(store)) {}
+    : Writer(std::make_shared<engine::KeyspaceHandle>(
+          store, engine::DefaultKeyspace())),
+      store_(std::move(store)) {}
 
 // In a forked child, ~Reader() keeps the store from being destroyed.
 DB::~DB() {
@@ -61,45 +56,6 @@ DB::~DB() {
   } catch (const std::bad_alloc&) {
     return;  // As after a crash, the next open recovers.
   }
-}
-
-absl::Status DB::Put(std::string_view key, std::string_view value,
-                     WriteOptions options) {
-  return DefaultWriter(*store_, options).Put(key, value, {});
-}
-
-absl::Status DB::PutExpiring(std::string_view key, std::string_view value,
-                             Expiry expiry, WriteOptions options) {
-  return DefaultWriter(*store_, options).Put(key, value, expiry);
-}
-
-absl::Status DB::Delete(std::string_view key, WriteOptions options) {
-  return DefaultWriter(*store_, options).Delete(key);
-}
-
-absl::StatusOr<bool> DB::CompareAndSwap(
-    std::string_view key, std::optional<std::string_view> expected,
-    std::optional<std::string_view> desired, WriteOptions options) {
-  return DefaultWriter(*store_, options).CompareAndSwap(key, expected, desired);
-}
-
-absl::StatusOr<int64_t> DB::Increment(std::string_view key, int64_t delta,
-                                      WriteOptions options, Expiry if_new) {
-  return DefaultWriter(*store_, options).Increment(key, delta, if_new);
-}
-
-absl::Status DB::Append(std::string_view key, std::string_view suffix,
-                        WriteOptions options, Expiry if_new) {
-  return DefaultWriter(*store_, options).Append(key, suffix, if_new);
-}
-
-absl::StatusOr<bool> DB::SetExpiry(std::string_view key, Expiry expiry,
-                                   WriteOptions options) {
-  return DefaultWriter(*store_, options).SetExpiry(key, expiry);
-}
-
-absl::Status DB::Write(const WriteBatch& batch, WriteOptions options) {
-  return Access::Write(*store_, batch, options);
 }
 
 absl::StatusOr<Keyspace> DB::OpenKeyspace(std::string_view name,
@@ -125,16 +81,6 @@ absl::StatusOr<std::vector<std::string>> DB::ListKeyspaces() const {
 }
 
 Snapshot DB::GetSnapshot() const { return Access::SnapshotOf(store_); }
-
-absl::StatusOr<BulkLoader> DB::NewBulkLoader() {
-  return Access::NewLoader(store_, engine::DefaultKeyspace());
-}
-
-absl::Status DB::SetSubstringIndex(SubstringIndex index) {
-  return RunOnPrimary(*store_, [index](Primary& primary) {
-    return primary.SetSubstringIndex(engine::DefaultKeyspace(), index);
-  });
-}
 
 absl::Status DB::Sync() {
   COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store_->Writable());

@@ -1,6 +1,5 @@
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <string_view>
 #include <utility>
 
@@ -13,16 +12,15 @@
 #include "coppice/options.h"
 #include "coppice/transaction.h"
 #include "engine/api/access.h"
+#include "engine/api/change.h"
 #include "engine/base/fork_guard.h"
 #include "engine/read/read_source.h"
 #include "engine/transaction/retries.h"
 #include "engine/transaction/transaction_source.h"
 #include "engine/transaction/transaction_state.h"
 #include "engine/version/view.h"
-#include "engine/write/batch_builder.h"
 #include "format/base/keyspace_name.h"
 #include "format/base/status.h"
-#include "format/operation.h"
 
 namespace coppice {
 namespace {
@@ -35,8 +33,12 @@ absl::StatusOr<const TransactionSource*> ScopeOf(
   return Access::SourceOf<TransactionSource>(scope);
 }
 
-void AddTo(const TransactionScope& scope, const format::Operation& change) {
-  if (const auto source = ScopeOf(scope); source.ok()) (*source)->Add(change);
+void AddToTransaction(const Changes& scope, const engine::Change& change) {
+  const auto source = ScopeOf(static_cast<const TransactionScope&>(scope));
+  if (!source.ok()) return;
+  const auto& [operation, expiry] = change;
+  if (!expiry) return (*source)->Add(operation);
+  (*source)->PutExpiring(operation.key, operation.value, *expiry);
 }
 
 void RollBack(const Transaction& transaction) {
@@ -59,28 +61,9 @@ absl::Status AfterOwnCommit(const engine::TransactionState& state,
 
 }  // namespace
 
-void TransactionScope::Put(std::string_view key, std::string_view value) const {
-  AddTo(*this, {.key = key, .value = value});
-}
-
-void TransactionScope::PutExpiring(std::string_view key, std::string_view value,
-                                   Expiry expiry) const {
-  if (const auto source = ScopeOf(*this); source.ok())
-    (*source)->PutExpiring(key, value, expiry);
-}
-
-void TransactionScope::Delete(std::string_view key) const {
-  AddTo(*this, format::PutOrDelete(key, std::nullopt));
-}
-
-void TransactionScope::DeleteRange(std::string_view from,
-                                   std::optional<std::string_view> to) const {
-  AddTo(*this, format::DeleteRange(from, to));
-}
-
-void TransactionScope::DeletePrefix(std::string_view prefix) const {
-  DeleteRange(prefix, engine::EndOfPrefix(prefix));
-}
+TransactionScope::TransactionScope(
+    std::shared_ptr<const engine::ReadSource> source)
+    : Reader(std::move(source)), Changes(AddToTransaction) {}
 
 absl::StatusOr<int64_t> TransactionScope::Increment(std::string_view key,
                                                     int64_t delta,
@@ -101,9 +84,6 @@ absl::StatusOr<bool> TransactionScope::SetExpiry(std::string_view key,
   COPPICE_ASSIGN_OR_RETURN(const TransactionSource* source, ScopeOf(*this));
   return source->SetExpiry(key, expiry);
 }
-
-Transaction::Transaction(std::shared_ptr<const engine::ReadSource> source)
-    : TransactionScope(std::move(source)) {}
 
 Transaction::Transaction(Transaction&& other) noexcept = default;
 

@@ -1,16 +1,16 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <string>
-#include <string_view>
+#include <utility>
 
 #include "absl/status/status.h"
-#include "coppice/expiry.h"
+#include "coppice/db.h"
 #include "coppice/keyspace.h"
 #include "coppice/options.h"
 #include "coppice/write_batch.h"
 #include "engine/api/access.h"
+#include "engine/api/change.h"
 #include "engine/base/store_clock.h"
 #include "engine/store/keyspace_handle.h"
 #include "engine/store/primary.h"
@@ -30,43 +30,48 @@ struct engine::BatchContents {
   uint64_t store_instance = 0;  // Of its keyspaces, if it has any.
 };
 
-void Access::Add(WriteBatch& batch, const Keyspace* keyspace,
-                 const format::Operation& change) {
-  if (batch.contents_ == nullptr)
-    batch.contents_ = std::make_unique<BatchContents>();
-  auto& [changes, store_instance] = *batch.contents_;
-  if (keyspace == nullptr) return changes.Add(DefaultKeyspace(), change);
+void WriteBatch::Add(const Keyspace* keyspace,
+                     const engine::Change& change) const {
+  if (contents_ == nullptr)
+    contents_ = std::make_unique<engine::BatchContents>();
+  auto& [changes, store_instance] = *contents_;
+  format::Operation operation = change.operation;
+  if (change.expiry)
+    operation.deadline = engine::StoreClock::CodeOf(*change.expiry);
+  if (keyspace == nullptr)
+    return changes.Add(engine::DefaultKeyspace(), operation);
 
-  const auto handle = SourceOf<KeyspaceHandle>(*keyspace);
+  const auto handle = Access::SourceOf<engine::KeyspaceHandle>(*keyspace);
   if (!handle.ok()) return changes.Refuse(handle.status());
   if (store_instance == 0) store_instance = (*handle)->store()->instance();
   if (store_instance != (*handle)->store()->instance())
-    return changes.Refuse(ForeignKeyspaceError());
-  changes.Add((*handle)->name(), change);
+    return changes.Refuse(engine::ForeignKeyspaceError());
+  changes.Add((*handle)->name(), operation);
 }
 
-absl::Status Access::Write(Store& store, const WriteBatch& batch,
-                           WriteOptions options) {
-  COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store.Writable());
+absl::Status DB::Write(const WriteBatch& batch, WriteOptions options) {
+  COPPICE_ASSIGN_OR_RETURN(engine::Primary* const primary, store_->Writable());
   if (batch.contents_ == nullptr)
     return primary->writer.Write({}, options.sync);
   const auto& [changes, store_instance] = *batch.contents_;
   COPPICE_RETURN_IF_ERROR(changes.status());
-  if (store_instance != 0 && store_instance != store.instance())
-    return ForeignKeyspaceError();
+  if (store_instance != 0 && store_instance != store_->instance())
+    return engine::ForeignKeyspaceError();
   std::string storage;
   return primary->writer.Write(
-      {changes.WithDeadlines(store.clock(), storage), changes.keyspaces()},
+      {changes.WithDeadlines(store_->clock(), storage), changes.keyspaces()},
       options.sync);
 }
 
-WriteBatch::WriteBatch() noexcept = default;
+WriteBatch::WriteBatch() noexcept
+    : Changes([](const Changes& self, const engine::Change& change) {
+        static_cast<const WriteBatch&>(self).Add(nullptr, change);
+      }) {}
 
-WriteBatch::WriteBatch(const WriteBatch& other)
-    : contents_(
-          other.contents_ == nullptr
-              ? nullptr
-              : std::make_unique<engine::BatchContents>(*other.contents_)) {}
+WriteBatch::WriteBatch(const WriteBatch& other) : Changes(other) {
+  if (other.contents_ != nullptr)
+    contents_ = std::make_unique<engine::BatchContents>(*other.contents_);
+}
 
 WriteBatch& WriteBatch::operator=(const WriteBatch& other) {
   if (this != &other) *this = WriteBatch(other);
@@ -76,30 +81,6 @@ WriteBatch& WriteBatch::operator=(const WriteBatch& other) {
 WriteBatch::WriteBatch(WriteBatch&& other) noexcept = default;
 WriteBatch& WriteBatch::operator=(WriteBatch&& other) noexcept = default;
 WriteBatch::~WriteBatch() = default;
-
-void WriteBatch::Put(std::string_view key, std::string_view value) {
-  Access::Add(*this, nullptr, {.key = key, .value = value});
-}
-
-void WriteBatch::PutExpiring(std::string_view key, std::string_view value,
-                             Expiry expiry) {
-  Access::Add(
-      *this, nullptr,
-      format::PutOrDelete(key, value, engine::StoreClock::CodeOf(expiry)));
-}
-
-void WriteBatch::Delete(std::string_view key) {
-  Access::Add(*this, nullptr, format::PutOrDelete(key, std::nullopt));
-}
-
-void WriteBatch::DeleteRange(std::string_view from,
-                             std::optional<std::string_view> to) {
-  Access::Add(*this, nullptr, format::DeleteRange(from, to));
-}
-
-void WriteBatch::DeletePrefix(std::string_view prefix) {
-  DeleteRange(prefix, engine::EndOfPrefix(prefix));
-}
 
 BatchScope WriteBatch::In(const Keyspace& keyspace) {
   return {*this, keyspace};
@@ -119,28 +100,12 @@ size_t WriteBatch::size_bytes() const {
   return contents_ == nullptr ? 0 : contents_->changes.bytes().size();
 }
 
-void BatchScope::Put(std::string_view key, std::string_view value) const {
-  Access::Add(*batch_, &keyspace_, {.key = key, .value = value});
-}
-
-void BatchScope::PutExpiring(std::string_view key, std::string_view value,
-                             Expiry expiry) const {
-  Access::Add(
-      *batch_, &keyspace_,
-      format::PutOrDelete(key, value, engine::StoreClock::CodeOf(expiry)));
-}
-
-void BatchScope::Delete(std::string_view key) const {
-  Access::Add(*batch_, &keyspace_, format::PutOrDelete(key, std::nullopt));
-}
-
-void BatchScope::DeleteRange(std::string_view from,
-                             std::optional<std::string_view> to) const {
-  Access::Add(*batch_, &keyspace_, format::DeleteRange(from, to));
-}
-
-void BatchScope::DeletePrefix(std::string_view prefix) const {
-  DeleteRange(prefix, engine::EndOfPrefix(prefix));
-}
+BatchScope::BatchScope(WriteBatch& batch, Keyspace keyspace)
+    : Changes([](const Changes& self, const engine::Change& change) {
+        const auto& scope = static_cast<const BatchScope&>(self);
+        scope.batch_->Add(&scope.keyspace_, change);
+      }),
+      batch_(&batch),
+      keyspace_(std::move(keyspace)) {}
 
 }  // namespace coppice

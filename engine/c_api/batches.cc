@@ -26,10 +26,8 @@ void AddPut(Handle* handle, const void* key, size_t key_size, const void* value,
   handle->error.TryStatus(
       {{"key", key, key_size}, {"value", value, value_size}}, [&] {
         COPPICE_ASSIGN_OR_RETURN(const Expiry when, ExpiryFrom(expiry));
-        handle->With([&](auto&& target) {
-          target.PutExpiring(View(key, key_size), View(value, value_size),
-                             when);
-        });
+        handle->changes().PutExpiring(View(key, key_size),
+                                      View(value, value_size), when);
         return absl::OkStatus();
       });
 }
@@ -37,9 +35,8 @@ void AddPut(Handle* handle, const void* key, size_t key_size, const void* value,
 template <typename Handle>
 void AddDelete(Handle* handle, const void* key, size_t key_size) {
   if (handle == nullptr) return;
-  handle->error.Try({{"key", key, key_size}}, [&] {
-    handle->With([&](auto&& target) { target.Delete(View(key, key_size)); });
-  });
+  handle->error.Try({{"key", key, key_size}},
+                    [&] { handle->changes().Delete(View(key, key_size)); });
 }
 
 template <typename Handle>
@@ -47,9 +44,7 @@ void AddDeleteRange(Handle* handle, const void* from, size_t from_size,
                     const void* to, size_t to_size) {
   if (handle == nullptr) return;
   handle->error.Try({{"from", from, from_size}, {"to", to, to_size}}, [&] {
-    handle->With([&](auto&& target) {
-      target.DeleteRange(View(from, from_size), View(to, to_size));
-    });
+    handle->changes().DeleteRange(View(from, from_size), View(to, to_size));
   });
 }
 
@@ -57,9 +52,7 @@ template <typename Handle>
 void AddDeleteFrom(Handle* handle, const void* from, size_t from_size) {
   if (handle == nullptr) return;
   handle->error.Try({{"from", from, from_size}}, [&] {
-    handle->With([&](auto&& target) {
-      target.DeleteRange(View(from, from_size), std::nullopt);
-    });
+    handle->changes().DeleteRange(View(from, from_size), std::nullopt);
   });
 }
 
@@ -67,8 +60,7 @@ template <typename Handle>
 void AddDeletePrefix(Handle* handle, const void* prefix, size_t prefix_size) {
   if (handle == nullptr) return;
   handle->error.Try({{"prefix", prefix, prefix_size}}, [&] {
-    handle->With(
-        [&](auto&& target) { target.DeletePrefix(View(prefix, prefix_size)); });
+    handle->changes().DeletePrefix(View(prefix, prefix_size));
   });
 }
 
@@ -134,14 +126,16 @@ void coppice_batch_delete_prefix(coppice_batch* batch, const void* prefix,
 void coppice_batch_set_keyspace(coppice_batch* batch,
                                 const coppice_db* keyspace) {
   if (batch == nullptr) return;
-  batch->error.Try({{"keyspace", keyspace}},
-                   [&] { batch->keyspace = keyspace->keyspace; });
+  batch->error.Try({{"keyspace", keyspace}}, [&] {
+    batch->scope.reset();
+    if (keyspace->keyspace) batch->scope = batch->batch.In(*keyspace->keyspace);
+  });
 }
 
 void coppice_batch_clear(coppice_batch* batch) {
   if (batch == nullptr) return;
   batch->batch.Clear();
-  batch->keyspace.reset();
+  batch->scope.reset();
   batch->error.Clear();
 }
 

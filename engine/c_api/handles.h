@@ -25,17 +25,13 @@ struct coppice_reader {
 };
 
 struct coppice_db {
-  // Calls `use` with the keyspace, or with the DB for the default one.
-  template <typename Use>
-  auto With(Use use) const {
-    return keyspace ? use(*keyspace) : use(*db);
-  }
-
-  std::shared_ptr<coppice::DB>
-      db;  // It keeps its listener and its clock alive.
+  // It keeps its listener and its clock alive.
+  std::shared_ptr<coppice::DB> db;
   std::optional<coppice::Keyspace> keyspace = {};
-  coppice_reader reader = {
-      keyspace ? static_cast<const coppice::Reader&>(*keyspace) : *db};
+  // The keyspace, or the DB for the default one.
+  const coppice::Writer& writer =
+      keyspace ? static_cast<const coppice::Writer&>(*keyspace) : *db;
+  coppice_reader reader = {writer};
 };
 
 struct coppice_snapshot {
@@ -45,22 +41,18 @@ struct coppice_snapshot {
 };
 
 struct coppice_batch {
-  // Calls `use` with what takes the changes for the present keyspace.
-  template <typename Use>
-  void With(Use use) {
-    keyspace ? use(batch.In(*keyspace)) : use(batch);
+  // Returns what takes the changes for the present keyspace.
+  const coppice::Changes& changes() const {
+    return scope ? static_cast<const coppice::Changes&>(*scope) : batch;
   }
 
   coppice::WriteBatch batch;
-  std::optional<coppice::Keyspace> keyspace;
+  std::optional<coppice::BatchScope> scope;
   coppice::c_api::FirstError error;
 };
 
 struct coppice_txn {
-  template <typename Use>
-  void With(Use use) {
-    use(scope);
-  }
+  const coppice::Changes& changes() const { return scope; }
 
   coppice::Transaction transaction;
   coppice::TransactionScope scope = transaction;

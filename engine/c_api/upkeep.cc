@@ -119,8 +119,7 @@ coppice_error* coppice_set_substring_index(coppice_db* db, unsigned flags) {
   return Call({{"db", db}}, [&] {
     COPPICE_ASSIGN_OR_RETURN(const SubstringIndex index,
                              SubstringIndexOf(flags));
-    return db->With(
-        [index](auto& target) { return target.SetSubstringIndex(index); });
+    return db->writer.SetSubstringIndex(index);
   });
 }
 

@@ -32,10 +32,8 @@ coppice_error* coppice_put_expiring(coppice_db* db, const void* key,
       {{"db", db}, {"key", key, key_size}, {"value", value, value_size}}, [&] {
         COPPICE_ASSIGN_OR_RETURN(const auto options, WriteOptionsOf(flags));
         COPPICE_ASSIGN_OR_RETURN(const Expiry when, ExpiryFrom(expiry));
-        return db->With([&](auto& target) {
-          return target.PutExpiring(View(key, key_size),
-                                    View(value, value_size), when, options);
-        });
+        return db->writer.PutExpiring(View(key, key_size),
+                                      View(value, value_size), when, options);
       });
 }
 
@@ -43,9 +41,7 @@ coppice_error* coppice_delete(coppice_db* db, const void* key, size_t key_size,
                               unsigned flags) {
   return Call({{"db", db}, {"key", key, key_size}}, [&] {
     COPPICE_ASSIGN_OR_RETURN(const auto options, WriteOptionsOf(flags));
-    return db->With([&](auto& target) {
-      return target.Delete(View(key, key_size), options);
-    });
+    return db->writer.Delete(View(key, key_size), options);
   });
 }
 
@@ -56,10 +52,8 @@ coppice_error* coppice_set_expiry(coppice_db* db, const void* key,
   return Call({{"db", db}, {"key", key, key_size}, {"found", found}}, [&] {
     COPPICE_ASSIGN_OR_RETURN(const auto options, WriteOptionsOf(flags));
     COPPICE_ASSIGN_OR_RETURN(const Expiry when, ExpiryFrom(expiry));
-    const auto set = [&](auto& target) {
-      return target.SetExpiry(View(key, key_size), when, options);
-    };
-    COPPICE_ASSIGN_OR_RETURN(*found, db->With(set));
+    COPPICE_ASSIGN_OR_RETURN(
+        *found, db->writer.SetExpiry(View(key, key_size), when, options));
     return absl::OkStatus();
   });
 }
@@ -82,12 +76,10 @@ coppice_error* coppice_compare_and_swap(coppice_db* db, const void* key,
        {"swapped", swapped}},
       [&] {
         COPPICE_ASSIGN_OR_RETURN(const auto options, WriteOptionsOf(flags));
-        const auto swap = [&](auto& target) {
-          return target.CompareAndSwap(View(key, key_size),
-                                       maybe(expected, expected_size),
-                                       maybe(desired, desired_size), options);
-        };
-        COPPICE_ASSIGN_OR_RETURN(*swapped, db->With(swap));
+        COPPICE_ASSIGN_OR_RETURN(
+            *swapped, db->writer.CompareAndSwap(
+                          View(key, key_size), maybe(expected, expected_size),
+                          maybe(desired, desired_size), options));
         return absl::OkStatus();
       });
 }
@@ -100,10 +92,8 @@ coppice_error* coppice_increment(coppice_db* db, const void* key,
   return Call({{"db", db}, {"key", key, key_size}, {"sum", sum}}, [&] {
     COPPICE_ASSIGN_OR_RETURN(const auto options, WriteOptionsOf(flags));
     COPPICE_ASSIGN_OR_RETURN(const Expiry when, ExpiryFrom(if_new));
-    const auto add = [&](auto& target) {
-      return target.Increment(View(key, key_size), delta, options, when);
-    };
-    COPPICE_ASSIGN_OR_RETURN(*sum, db->With(add));
+    COPPICE_ASSIGN_OR_RETURN(
+        *sum, db->writer.Increment(View(key, key_size), delta, options, when));
     return absl::OkStatus();
   });
 }
@@ -116,18 +106,15 @@ coppice_error* coppice_append(coppice_db* db, const void* key, size_t key_size,
       [&] {
         COPPICE_ASSIGN_OR_RETURN(const auto options, WriteOptionsOf(flags));
         COPPICE_ASSIGN_OR_RETURN(const Expiry when, ExpiryFrom(if_new));
-        return db->With([&](auto& target) {
-          return target.Append(View(key, key_size), View(suffix, suffix_size),
-                               options, when);
-        });
+        return db->writer.Append(View(key, key_size), View(suffix, suffix_size),
+                                 options, when);
       });
 }
 
 coppice_error* coppice_loader_new(coppice_db* db, coppice_loader** loader) {
   Reset(loader);
   return Call({{"db", db}, {"loader", loader}}, [&] {
-    const auto start = [](auto& target) { return target.NewBulkLoader(); };
-    COPPICE_ASSIGN_OR_RETURN(auto made, db->With(start));
+    COPPICE_ASSIGN_OR_RETURN(auto made, db->writer.NewBulkLoader());
     *loader = new coppice_loader{std::move(made)};
     return absl::OkStatus();
   });

@@ -2,19 +2,25 @@
 #define COPPICE_ENGINE_STORE_KEYSPACE_HANDLE_H_
 
 #include <memory>
+#include <optional>
+#include <string_view>
 #include <utility>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "coppice/expiry.h"
+#include "coppice/options.h"
+#include "engine/base/value_updates.h"
 #include "engine/read/read_source.h"
 #include "engine/store/store.h"
 #include "engine/version/view.h"
 #include "format/base/keyspace_name.h"
-#include "format/base/status.h"
+#include "format/operation.h"
 
 namespace coppice::engine {
 
-// What is behind a public Keyspace. Thread-safe.
+// What is behind a public Writer: one keyspace of a store. Thread-safe.
 class KeyspaceHandle final : public ViewSource {
  public:
   KeyspaceHandle(std::shared_ptr<Store> store, format::KeyspaceName name)
@@ -23,11 +29,28 @@ class KeyspaceHandle final : public ViewSource {
   const std::shared_ptr<Store>& store() const { return store_; }
   const format::KeyspaceName& name() const { return name_; }
 
-  absl::StatusOr<PinnedView> Pin() const override {
-    COPPICE_ASSIGN_OR_RETURN(PinnedView pinned, store_->Pin());
-    COPPICE_RETURN_IF_ERROR(pinned.EnterIfNotDropped(name_));
-    return pinned;
-  }
+  absl::StatusOr<PinnedView> Pin() const override;
+
+  // Puts the value, or deletes the key if there is none.
+  absl::Status Write(std::string_view key, format::MaybeValue value,
+                     Expiry expiry, WriteOptions options) const;
+
+  // Makes the change that `decide` returns, with no other write in between, and
+  // returns whether there was one. `decide` may alter its argument, and point
+  // into it. `expiry` is any new one that it may set.
+  //
+  // It decides before it takes the writer's lock, so a cold read holds up
+  // nobody. Under the lock it only asks the memtable whether the key has been
+  // written since, and decides again if so. What it logs is a plain change.
+  using Decision = absl::StatusOr<std::optional<format::Operation>>;
+  absl::StatusOr<bool> Update(
+      std::string_view key, Expiry expiry, WriteOptions options,
+      absl::FunctionRef<Decision(CurrentValue&)> decide) const;
+
+  // Returns a put of `current.value`. A key that was present keeps its
+  // deadline.
+  format::Operation PutBack(std::string_view key, const CurrentValue& current,
+                            Expiry if_new) const;
 
  private:
   const std::shared_ptr<Store> store_;

@@ -2,7 +2,6 @@
 #define COPPICE_ENGINE_WRITE_BATCH_BUILDER_H_
 
 #include <cstddef>
-#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -12,9 +11,7 @@
 #include "engine/base/store_clock.h"
 #include "format/base/deadline.h"
 #include "format/base/file_header.h"
-#include "format/base/key_range.h"
 #include "format/base/keyspace_name.h"
-#include "format/base/limits.h"
 #include "format/operation.h"
 
 namespace coppice::engine {
@@ -64,12 +61,6 @@ class BatchBuilder {
   std::vector<format::KeyspaceName> keyspaces_;  // Sorted.
   absl::Status error_;
 };
-
-// Returns where the keys with this prefix end. It does not copy all of a prefix
-// that is too long for any key.
-inline std::optional<std::string> EndOfPrefix(std::string_view prefix) {
-  return format::PrefixLimit(prefix.substr(0, format::kMaxKeyBytes));
-}
 
 }  // namespace coppice::engine
 

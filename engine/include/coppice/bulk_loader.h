@@ -14,7 +14,6 @@
 
 namespace coppice {
 namespace engine {
-struct Access;
 class BulkLoad;
 class Store;
 }  // namespace engine
@@ -53,7 +52,7 @@ class COPPICE_EXPORT BulkLoader {
   absl::Status SetOnRepeat(OnRepeat on_repeat);
 
   // Copies a record into the load, for the keyspace that the loader came from.
-  // The limits are those of DB::Put(). Now and then a call takes longer, to
+  // The limits are those of Writer::Put(). Now and then a call takes longer, to
   // write out a full buffer. After an error this record is not in the load, but
   // the earlier ones still are.
   absl::Status Add(std::string_view key, std::string_view value);
@@ -82,7 +81,7 @@ class COPPICE_EXPORT BulkLoader {
   absl::Status Redirect(std::string_view keyspace);
 
   // Makes the commit add `more` to the substring index of each of the load's
-  // keyspaces, which spares DB::SetSubstringIndex() rewriting the records.
+  // keyspaces, which spares Writer::SetSubstringIndex() rewriting the records.
   // Compactions index the older ones. A load that has named keyspaces leaves
   // the default one alone, unless it has records for it.
   absl::Status ExtendSubstringIndex(SubstringIndex more);
@@ -103,7 +102,7 @@ class COPPICE_EXPORT BulkLoader {
 
  private:
   friend class LoadScope;
-  friend struct engine::Access;
+  friend class Writer;
 
   COPPICE_HIDDEN BulkLoader(const engine::Store& store,
                             std::unique_ptr<engine::BulkLoad> load);

@@ -32,7 +32,6 @@
 #include <cstdint>
 #include <filesystem>
 #include <memory>
-#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -41,6 +40,7 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "coppice/bulk_loader.h"  // IWYU pragma: export
+#include "coppice/changes.h"      // IWYU pragma: export
 #include "coppice/cursor.h"       // IWYU pragma: export
 #include "coppice/expiry.h"       // IWYU pragma: export
 #include "coppice/export.h"
@@ -55,6 +55,7 @@
 #include "coppice/transaction.h"   // IWYU pragma: export
 #include "coppice/version.h"       // IWYU pragma: export
 #include "coppice/write_batch.h"   // IWYU pragma: export
+#include "coppice/writer.h"        // IWYU pragma: export
 
 namespace coppice {
 namespace engine {
@@ -62,9 +63,8 @@ class Store;
 }  // namespace engine
 
 // An open store, which is a sorted map from byte strings to byte strings, kept
-// in one folder. Its read calls are in its base class, Reader. Those and the
-// calls that take a key are for the default keyspace, and the rest cover all
-// keyspaces.
+// in one folder. The calls of its bases, Reader and Writer, are for the default
+// keyspace, and its own cover all keyspaces.
 //
 // Any number of threads may call it at once. Writes are applied one at a time,
 // and reads never wait for a write's I/O.
@@ -72,7 +72,7 @@ class Store;
 // A write that fails is not visible through this handle. If it was a sync that
 // failed, the write may show after reopening, but then it is whole. The handle
 // stays usable in either case, and writes work again once the disk does.
-class COPPICE_EXPORT DB : public Reader {
+class COPPICE_EXPORT DB : public Writer {
  public:
   // Opens the store in the folder `dir`. By default it creates the store, and
   // the folder's parents, if they are missing. After a crash it replays the
@@ -90,59 +90,10 @@ class COPPICE_EXPORT DB : public Reader {
   // Calls Close(), and ignores its error. No other call may be in progress.
   ~DB();
 
-  // Sets the value of `key`, replacing any value and deadline that it had. A
-  // key may have up to 65,535 bytes and a value up to 256 MiB, and both may be
-  // empty.
-  //
-  // It appends to the write-ahead log and updates the memtable, and reads
-  // nothing. Without `options.sync` it waits for the disk only on a handle's
-  // first write, or when flushes or compactions have fallen behind.
-  absl::Status Put(std::string_view key, std::string_view value,
-                   WriteOptions options = {});
-
-  // As Put(), but the key is absent to every read from its deadline on, and its
-  // space then comes back by itself.
-  absl::Status PutExpiring(std::string_view key, std::string_view value,
-                           Expiry expiry, WriteOptions options = {});
-
-  // Replaces a key's deadline, or removes it if `expiry` is the default.
-  // Returns false if the key is absent. It is atomic, and costs a Get() and a
-  // Put().
-  absl::StatusOr<bool> SetExpiry(std::string_view key, Expiry expiry,
-                                 WriteOptions options = {});
-
-  // Removes `key`. It is no error if the key is absent. This writes a
-  // tombstone, at the cost of a Put(), and a later compaction frees the space.
-  absl::Status Delete(std::string_view key, WriteOptions options = {});
-
   // Applies the batch's changes in order, atomically: no reader and no crash
   // ever shows only some of them. If the batch holds an invalid change, it
   // returns InvalidArgument and applies none. The batch is left as it was.
   absl::Status Write(const WriteBatch& batch, WriteOptions options = {});
-
-  // Sets `key` to `desired` if its value is `expected`, with no other write in
-  // between, and returns whether it did. In both, an empty optional stands for
-  // an absent key. It costs a Get() and a Put(), and removes any deadline.
-  absl::StatusOr<bool> CompareAndSwap(std::string_view key,
-                                      std::optional<std::string_view> expected,
-                                      std::optional<std::string_view> desired,
-                                      WriteOptions options = {});
-
-  // Adds `delta` to a counter, atomically, and returns the sum. A counter is
-  // the decimal text of an int64_t, and an absent key counts as zero. Any other
-  // value is InvalidArgument, and an overflow OutOfRange.
-  //
-  // A key that is present keeps its deadline, and a new one gets `if_new`. It
-  // costs a Get() and a Put().
-  absl::StatusOr<int64_t> Increment(std::string_view key, int64_t delta,
-                                    WriteOptions options = {},
-                                    Expiry if_new = {});
-
-  // Adds `suffix` to the end of a value, atomically. An absent key counts as
-  // empty, and deadlines are as in Increment(). It reads and writes the whole
-  // value, so a long list is better kept as many keys.
-  absl::Status Append(std::string_view key, std::string_view suffix,
-                      WriteOptions options = {}, Expiry if_new = {});
 
   // Starts a transaction, in constant time. On a read-only store it can read,
   // but not commit a change.
@@ -180,22 +131,6 @@ class COPPICE_EXPORT DB : public Reader {
   // Returns a reader of the store as it is now. This takes constant time, and
   // copies no data. If the store is closed, the snapshot's reads say so.
   Snapshot GetSnapshot() const;
-
-  // Starts a bulk load, which is the quickest way to add very many records.
-  // Several may be open at once, and they then share one load's memory.
-  absl::StatusOr<BulkLoader> NewBulkLoader();
-
-  // Chooses what the default keyspace's substring index covers, and returns
-  // when that is built, or with `{}` removed. The index speeds up the patterns
-  // that need three or more characters in a row, and never changes an answer.
-  // It adds up to a quarter to the files for keys, and up to 60% for values.
-  //
-  // The choice is stored, so all writes that start later keep the index up.
-  // It flushes, and rewrites the keyspace's
-  // segments in the calling thread while reads and writes go on. After an error
-  // or a crash the choice may stand, and background compactions then do the
-  // rest.
-  absl::Status SetSubstringIndex(SubstringIndex index);
 
   // Makes every earlier write durable, by syncing the write-ahead log. Other
   // writes wait meanwhile.

@@ -3,11 +3,11 @@
 
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <string_view>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "coppice/changes.h"
 #include "coppice/expiry.h"
 #include "coppice/export.h"
 #include "coppice/keyspace.h"
@@ -16,29 +16,18 @@
 
 namespace coppice {
 
-// The reads and changes of a transaction, in one keyspace. The changing calls
-// are WriteBatch's, with the same limits. An invalid change makes the later
-// reads and the commit return its error.
+// The reads and changes of a transaction, in one keyspace. An invalid change
+// makes the later reads and the commit return its error.
 //
 // A read that fails, in a cursor too, makes the commit return its error. Once
 // the transaction has ended, reads return FailedPrecondition and changes are
 // not made.
-class COPPICE_EXPORT TransactionScope : public Reader {
+class COPPICE_EXPORT TransactionScope : public Reader, public Changes {
  public:
-  void Put(std::string_view key, std::string_view value) const;
-  // The life starts at this call, so that the transaction can read the
-  // deadline.
-  void PutExpiring(std::string_view key, std::string_view value,
-                   Expiry expiry) const;
-  void Delete(std::string_view key) const;
-  void DeleteRange(std::string_view from,
-                   std::optional<std::string_view> to) const;
-  void DeletePrefix(std::string_view prefix) const;
-
-  // These are DB's calls, made of a read of the key's value and deadline and a
-  // put. So unlike DB's they can make the commit abort. If one refuses its key
-  // or the value that it finds, it changes nothing, and the transaction can go
-  // on.
+  // These are Writer's calls, made of a read of the key's value and deadline
+  // and a put. So unlike those they can make the commit abort. If one refuses
+  // its key or the value that it finds, it changes nothing, and the transaction
+  // can go on.
   absl::StatusOr<int64_t> Increment(std::string_view key, int64_t delta,
                                     Expiry if_new = {}) const;
   absl::Status Append(std::string_view key, std::string_view suffix,
@@ -48,7 +37,8 @@ class COPPICE_EXPORT TransactionScope : public Reader {
  protected:
   friend struct engine::Access;
 
-  using Reader::Reader;
+  COPPICE_HIDDEN explicit TransactionScope(
+      std::shared_ptr<const engine::ReadSource> source);
 };
 
 // Reads and changes that take effect at one instant, or not at all. It comes
@@ -88,8 +78,7 @@ class COPPICE_EXPORT Transaction : public TransactionScope {
  private:
   friend struct engine::Access;
 
-  COPPICE_HIDDEN explicit Transaction(
-      std::shared_ptr<const engine::ReadSource> source);
+  using TransactionScope::TransactionScope;
 };
 
 }  // namespace coppice

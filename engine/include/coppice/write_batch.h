@@ -3,19 +3,13 @@
 
 #include <cstddef>
 #include <memory>
-#include <optional>
-#include <string>
-#include <string_view>
-#include <utility>
 
-#include "absl/status/status.h"
-#include "coppice/expiry.h"
+#include "coppice/changes.h"
 #include "coppice/export.h"
 #include "coppice/keyspace.h"
 
 namespace coppice {
 namespace engine {
-struct Access;
 struct BatchContents;
 }  // namespace engine
 
@@ -24,12 +18,7 @@ class BatchScope;
 // A list of changes that DB::Write() applies in order, all or none. It copies
 // the bytes that it is given, and touches no store. It is for one thread at a
 // time, though several may write it to a store at once.
-//
-// A key may have up to 65,535 bytes, a value 256 MiB and a batch 1 GiB. A
-// change that is over a limit, or a range with from > to, is not reported when
-// it is added. It makes DB::Write() refuse the whole batch with
-// InvalidArgument.
-class COPPICE_EXPORT WriteBatch {
+class COPPICE_EXPORT WriteBatch : public Changes {
  public:
   WriteBatch() noexcept;
   WriteBatch(const WriteBatch& other);
@@ -39,25 +28,8 @@ class COPPICE_EXPORT WriteBatch {
   WriteBatch& operator=(WriteBatch&& other) noexcept;
   ~WriteBatch();
 
-  // Adds a change that sets the value of `key`.
-  void Put(std::string_view key, std::string_view value);
-
-  // The same, for a key that expires. Its life starts each time that the batch
-  // is written.
-  void PutExpiring(std::string_view key, std::string_view value, Expiry expiry);
-  // Adds a change that removes `key`, if it is there.
-  void Delete(std::string_view key);
-
-  // Adds a change that removes every key in [from, to), or from `from` on if
-  // there is no `to`. It is stored as one deleted range, so writing it costs
-  // the same however many keys it covers.
-  void DeleteRange(std::string_view from, std::optional<std::string_view> to);
-  // As DeleteRange(), for every key that starts with `prefix`. An empty prefix
-  // removes all keys.
-  void DeletePrefix(std::string_view prefix);
-
-  // The calls above change the default keyspace. This returns the same calls
-  // for another:
+  // The calls of Changes are for the default keyspace. This returns the same
+  // calls for another:
   //
   //   batch.In(users).Put("ann", "1");
   //
@@ -75,29 +47,24 @@ class COPPICE_EXPORT WriteBatch {
   size_t size_bytes() const;
 
  private:
-  friend struct engine::Access;
+  friend class BatchScope;
+  friend class DB;
 
-  std::unique_ptr<engine::BatchContents>
-      contents_;  // It is null until the first change.
+  // Adds a change, or records why it must be refused. Null stands for the
+  // default keyspace.
+  COPPICE_HIDDEN void Add(const Keyspace* keyspace,
+                          const engine::Change& change) const;
+
+  // It is null until the first change.
+  mutable std::unique_ptr<engine::BatchContents> contents_;
 };
 
-// Adds changes to a batch, in one keyspace. It must not outlive the batch. The
-// contracts are WriteBatch's.
-class COPPICE_EXPORT BatchScope {
- public:
-  void Put(std::string_view key, std::string_view value) const;
-  void PutExpiring(std::string_view key, std::string_view value,
-                   Expiry expiry) const;
-  void Delete(std::string_view key) const;
-  void DeleteRange(std::string_view from,
-                   std::optional<std::string_view> to) const;
-  void DeletePrefix(std::string_view prefix) const;
-
+// Adds changes to a batch, in one keyspace. It must not outlive the batch.
+class COPPICE_EXPORT BatchScope : public Changes {
  private:
   friend class WriteBatch;
 
-  BatchScope(WriteBatch& batch, Keyspace keyspace)
-      : batch_(&batch), keyspace_(std::move(keyspace)) {}
+  COPPICE_HIDDEN BatchScope(WriteBatch& batch, Keyspace keyspace);
 
   WriteBatch* batch_;
   Keyspace keyspace_;

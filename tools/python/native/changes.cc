@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "tools/python/native/bindings.h"
@@ -16,6 +17,8 @@ namespace coppice::python {
 namespace {
 
 namespace py = pybind11;
+
+using Change = absl::FunctionRef<void(const Changes&)>;
 
 // One keyspace of a batch. The GIL keeps threads apart.
 struct BatchPart {
@@ -26,7 +29,6 @@ struct BatchPart {
     return **batch;
   }
 
-  template <typename Change>
   void Add(Change change) const {
     keyspace ? change(Unwritten().In(*keyspace)) : change(Unwritten());
   }
@@ -66,7 +68,6 @@ struct TransactionPart {
             std::move(scope)};
   }
 
-  template <typename Change>
   void Add(Change change) const {
     WithLock(shared, [&] {
       change(*scope);
@@ -136,7 +137,7 @@ py::class_<Part> BindPart(py::module_& module, const char* name) {
               const ExpiryArgument& expiry) {
              const Bytes key_bytes(key);
              const Bytes value_bytes(value);
-             part.Add([&](auto&& target) {
+             part.Add([&](const Changes& target) {
                target.PutExpiring(key_bytes.view(), value_bytes.view(),
                                   ToExpiry(expiry));
              });
@@ -144,20 +145,24 @@ py::class_<Part> BindPart(py::module_& module, const char* name) {
       .def("delete",
            [](const Part& part, py::handle key) {
              const Bytes key_bytes(key);
-             part.Add([&](auto&& target) { target.Delete(key_bytes.view()); });
+             part.Add([&](const Changes& target) {
+               target.Delete(key_bytes.view());
+             });
            })
       .def("delete_range",
            [](const Part& part, py::handle start, py::handle stop) {
              const Bytes from(start);
              std::optional<std::string> to;
              if (!stop.is_none()) to = Bytes(stop).view();
-             part.Add(
-                 [&](auto&& target) { target.DeleteRange(from.view(), to); });
+             part.Add([&](const Changes& target) {
+               target.DeleteRange(from.view(), to);
+             });
            })
       .def("delete_prefix", [](const Part& part, py::handle prefix) {
         const Bytes prefix_bytes(prefix);
-        part.Add(
-            [&](auto&& target) { target.DeletePrefix(prefix_bytes.view()); });
+        part.Add([&](const Changes& target) {
+          target.DeletePrefix(prefix_bytes.view());
+        });
       });
 }
 
