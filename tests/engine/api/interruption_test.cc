@@ -64,9 +64,10 @@ TEST_F(Interruption, StopsSearchesThatFindNothing) {
   const Pattern nowhere = Must(Pattern::Regex(".*0[a-z]"));
   const Pattern no_value = Must(Pattern::Substring("@@"));
   const auto search = [&] {
-    for (Query query : {Query{.key = nowhere}, Query{.value = no_value}}) {
+    for (const Query& query : {Query{.key = nowhere}, Query{.value = no_value},
+                               Query{.key = nowhere, .reverse = true},
+                               Query{.value = no_value, .reverse = true}}) {
       EXPECT_GT(StopEverywhere([&] { return db_->Count(query).status(); }), 1);
-      query.reverse = true;
       EXPECT_GT(StopEverywhere([&] { return db_->Scan(query).status(); }), 1);
     }
     EXPECT_GT(StopEverywhere(
