@@ -90,6 +90,7 @@ absl::Status ExternalSort::Spill() {
 }
 
 absl::Status ExternalSort::Finish(Use use) {
+  COPPICE_RETURN_IF_ERROR(CheckInterrupted());
   if (spills_.empty()) {
     if (memtable_ == nullptr) return absl::OkStatus();
     MemtableInput input(*memtable_, memtable_->CurrentReadPoint());
@@ -137,6 +138,7 @@ absl::Status ExternalSort::MergeNewestSpills(size_t count) {
 }
 
 absl::Status ExternalSort::ReadNewestSpills(size_t count, Use use) const {
+  COPPICE_RETURN_IF_ERROR(CheckInterrupted());
   // Of equal keys, a merge keeps that of the run that comes first.
   std::vector<RunPtr> runs(spills_.data(), spills_.data() + count);
   if (context_.on_repeat == OnRepeat::kKeepFirst) std::ranges::reverse(runs);

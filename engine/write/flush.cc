@@ -4,6 +4,7 @@
 #include <memory>
 #include <vector>
 
+#include "coppice/interruption.h"
 #include "format/base/keyspace_name.h"
 #include "format/base/status.h"
 
@@ -37,6 +38,7 @@ absl::Status FlushImmutable(Catalog& catalog, WalManager& wal,
 
   uint64_t file_bytes = 0;
   for (const RunPtr& run : runs) file_bytes += run->stats().file_bytes;
+  const InterruptionScope off(nullptr);  // Writes may be waiting for this.
   listener.OnFlush(
       {.changes = immutable->last_sequence() - immutable->base_sequence(),
        .file_bytes = file_bytes,
