@@ -68,6 +68,30 @@ class TombstoneFilter {
   std::optional<std::span<const RunPtr>> older_runs_;
 };
 
+// Finds where the keys jump over a whole segment of the oldest run, as those of
+// a queue do from its deletes to its puts. A segment that ends there overlaps
+// less, and so is more often moved than rewritten.
+class GapFinder {
+ public:
+  explicit GapFinder(const SegmentWriteOptions& options) {
+    if (options.older_runs && !options.older_runs->empty())
+      ahead_ = options.older_runs->back()->segments();
+  }
+
+  // It must be given each key in turn.
+  bool FollowsGap(std::string_view key) {
+    bool jumps = false;
+    while (!ahead_.empty() && key >= ahead_.front()->span().from) {
+      jumps |= !format::Below(key, ahead_.front()->span().to);
+      ahead_ = ahead_.subspan(1);
+    }
+    return jumps;
+  }
+
+ private:
+  std::span<const SegmentPtr> ahead_;
+};
+
 }  // namespace
 
 SegmentWriter::SegmentWriter(StoreFiles& files, const Settings& settings,
@@ -215,6 +239,7 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
   const uint64_t max_work =
       std::min(options.max_work_bytes, settings_.segment_raw_bytes);
   TombstoneFilter tombstones(options);
+  GapFinder gaps(options);
   uint64_t dropped_bytes = 0;
   uint64_t reported = 0;
   const auto report_work = [&] {
@@ -225,8 +250,11 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
   };
   for (uint64_t count = 0; entries.valid(); entries.Advance(), ++count) {
     if (count % 64 == 0) COPPICE_RETURN_IF_ERROR(report_work());
-    if (count > 0 && (builder.raw_bytes() + dropped_bytes >= max_work ||
-                      builder.memory_bytes() >= index_bytes)) {
+    const bool at_gap = gaps.FollowsGap(entries.key()) &&
+                        builder.raw_bytes() >= settings_.movable_raw_bytes;
+    if (count > 0 &&
+        (at_gap || builder.raw_bytes() + dropped_bytes >= max_work ||
+         builder.memory_bytes() >= index_bytes)) {
       COPPICE_RETURN_IF_ERROR(report_work());
       return std::string(entries.key());
     }

@@ -319,12 +319,14 @@ absl::StatusOr<std::optional<std::string>> CompactionJob::FindCut(
                  settings_.segment_writer_bytes / 16);
   COPPICE_RETURN_IF_ERROR(rest.StartAt(part.from));
   const SortedInput::Size size = rest.size();
+  const auto bytes = static_cast<uint64_t>(static_cast<double>(size.raw_bytes) *
+                                           claim_.live_share);
   // The size is an estimate, and a part that overflows leaves a small segment.
   const uint64_t most_bytes = SegmentCapacity(size, settings_) * 7 / 8 + 1;
-  uint64_t count = size.raw_bytes / most_bytes + 1;
+  uint64_t count = bytes / most_bytes + 1;
   // The last round is to have a part for each lane.
   while ((part.number + count) % options.lanes != 0 &&
-         size.raw_bytes / (count + 1) >= least_bytes)
+         bytes / (count + 1) >= least_bytes)
     ++count;
   if (count < 2) return std::nullopt;
   COPPICE_ASSIGN_OR_RETURN(

@@ -34,6 +34,11 @@ struct Garbage {
                                  ratio * static_cast<double>(live_bytes);
   }
 
+  double live_share() const {
+    return static_cast<double>(live_bytes + 1) /
+           static_cast<double>(live_bytes + dead_bytes + 1);
+  }
+
   // Returns what it would be once the memtables were flushed.
   Garbage AfterFlush() const {
     return {live_bytes - hidden_by_memtables, dead_bytes + hidden_by_memtables};

@@ -81,13 +81,13 @@ class Planner {
 
   Plan MakePlan() const {
     Plan plan = {.backlog = FindBacklog(), .wake_at = FindWakeUp()};
-    if (situation_.goal == Reason::kManual &&
-        std::ranges::count(situation_.claims, Reason::kManual,
-                           &Claim::reason) == 0) {
-      if (situation_.claims.empty()) SetJob(runs_, Reason::kManual, plan);
-    } else if (NeedsEstimate()) {
+    if (NeedsEstimate()) {
       // It counts as pressing until it is known, so no writer can outrun it.
       plan.estimate = plan.backlog.is_pressing = true;
+    } else if (situation_.goal == Reason::kManual &&
+               std::ranges::count(situation_.claims, Reason::kManual,
+                                  &Claim::reason) == 0) {
+      if (situation_.claims.empty()) SetJob(runs_, Reason::kManual, plan);
     } else if (FlushWouldFreeMuch()) {
       plan.flush = true;
     } else if (run_count_ != kMaxRuns || situation_.claims.empty()) {
@@ -278,6 +278,7 @@ class Planner {
     plan.job = {
         .reason = reason,
         .work_bytes = WorkIn(pick.subspan(resumed ? 1 : 0)),
+        .live_share = pick.back() == runs_.back() ? garbage_.live_share() : 1,
         .has_oldest_run = pick.back() == runs_.back(),
         .is_all_raw = FirstWith(&Planner::IsRaw, pick).size() == pick.size(),
         .is_long = IsLong(pick),
@@ -359,7 +360,7 @@ Plan PlanMemtable(const Memtable& memtable, const Situation& situation,
   const format::UnixMillis expiry =
       memtable.deadline_sample().TimeOfHalf(settings.movable_raw_bytes);
   const bool has_expired = format::HasExpired(expiry, situation.now);
-  const bool is_large = memtable.used_bytes() >= 4 * settings.movable_raw_bytes;
+  const bool is_large = memtable.log_bytes() >= 2 * settings.movable_raw_bytes;
   return {.flush = situation.may_flush && situation.load == Load::kQuiet &&
                    (has_expired || (is_large && situation.is_dormant)),
           .wake_at = has_expired ? format::kNever : expiry};

@@ -59,6 +59,7 @@ struct Claim {
   // It has the runs whose writes end here or earlier, down to the next claim.
   uint64_t last_sequence = 0;
   uint64_t work_bytes = 0;
+  double live_share = 1;  // Of its inputs, as far as that is known.
   bool has_oldest_run = false;
   bool is_all_raw = false;
   bool is_long = false;      // Many more runs can arrive before it ends.

@@ -102,9 +102,9 @@ void Memtable::Stage(const format::Batch& batch) {
     }
   }
   COPPICE_DCHECK(staged_sequence_ - first == batch.count);
-  batch_bytes_.store(batch_bytes_.load(std::memory_order_relaxed) +
-                         batch.bytes.size() + format::kMaxRecordHeaderBytes,
-                     std::memory_order_relaxed);
+  log_bytes_.store(
+      log_bytes() + batch.bytes.size() + format::kMaxRecordHeaderBytes,
+      std::memory_order_relaxed);
   memory_bytes_.store(arena_.used_bytes() + overhead_bytes_,
                       std::memory_order_relaxed);
 }

@@ -129,11 +129,11 @@ class Memtable {
     return memory_bytes_.load(std::memory_order_relaxed);
   }
 
-  // Returns how much of the capacity is taken. That is the memory, or the size
-  // of the batches if that is more, so that the log is bounded too.
-  size_t used_bytes() const {
-    return std::max(memory_bytes(),
-                    batch_bytes_.load(std::memory_order_relaxed));
+  // Returns how much of the capacity is taken. That is the memory, or what
+  // the batches take in a log if that is more, so that the log is bounded too.
+  size_t used_bytes() const { return std::max(memory_bytes(), log_bytes()); }
+  size_t log_bytes() const {
+    return log_bytes_.load(std::memory_order_relaxed);
   }
 
   // Returns the read point after all the batches published so far. It takes a
@@ -206,7 +206,7 @@ class Memtable {
 
   std::atomic<uint64_t> sequence_;
   std::atomic<size_t> memory_bytes_ = 0;
-  std::atomic<size_t> batch_bytes_ = 0;
+  std::atomic<size_t> log_bytes_ = 0;
   // Lets readers skip the lock until the first deleted range. From
   // then on, a batch with one publishes deletions_ and sequence_ under the
   // lock.

@@ -87,7 +87,8 @@ absl::Status CommitQueue::Turn::CommitRuns(uint64_t bytes, Catalog::Edit edit) {
     state.view.memtables = {fresh};
     state.flushed_sequence = fresh->base_sequence();
   }));
-  queue_.Adopt(fresh, bytes);
+  queue_.Adopt(fresh);
+  queue_.written_ += bytes;
   return absl::OkStatus();
 }
 
@@ -119,7 +120,8 @@ std::optional<absl::Status> CommitQueue::TryCommit(const PendingWrite& write,
     if (entry.status.ok() && entry.batch.count > 0)
       entry.status = wal_.Append(entry.batch.bytes);
     if (!entry.status.ok()) entry.batch = {};
-    written_bytes_ += entry.batch.bytes.size();
+    written_.store(written_bytes() + entry.batch.bytes.size(),
+                   std::memory_order_relaxed);
     // Even a refusal waits for the writes that it has seen, which may yet fail.
     if (depends || (sync && entry.status.ok())) {
       queue_.push_back(&entry);
@@ -152,11 +154,6 @@ std::optional<PinnedView> CommitQueue::PinDurable() {
   if (!turn.is_held() || catalog_.failures().BlockWrites() || !turn.Sync().ok())
     return std::nullopt;
   return *catalog_.Pin();
-}
-
-uint64_t CommitQueue::written_bytes() {
-  const MutexLock lock(mutex_);
-  return written_bytes_;
 }
 
 bool CommitQueue::IsReadyFor(const format::Batch& batch, bool has_turn) const {
@@ -280,12 +277,10 @@ void CommitQueue::EndTurn(Turn& turn) {
   changed_.NotifyAll();
 }
 
-void CommitQueue::Adopt(std::shared_ptr<Memtable> memtable,
-                        uint64_t loaded_bytes) {
+void CommitQueue::Adopt(std::shared_ptr<Memtable> memtable) {
   const MutexLock lock(mutex_);
   memtable_.swap(memtable);
   used_ = memtable_ != nullptr ? memtable_->used_bytes() : 0;
-  written_bytes_ += loaded_bytes;
 }
 
 }  // namespace coppice::engine

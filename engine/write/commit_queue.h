@@ -90,7 +90,9 @@ class CommitQueue {
 
   bool HasRoomFor(const format::Batch& batch) ABSL_LOCKS_EXCLUDED(mutex_);
   // Returns how much has been written since opening, by bulk loads too.
-  uint64_t written_bytes() ABSL_LOCKS_EXCLUDED(mutex_);
+  uint64_t written_bytes() const {
+    return written_.load(std::memory_order_relaxed);
+  }
   ArenaPool& arenas() const { return *arenas_; }
   // Lets go of the memtable, once the WalManager is closed.
   void Close() { Adopt(nullptr); }
@@ -131,8 +133,7 @@ class CommitQueue {
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   void EndTurn(Turn& turn) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void Adopt(std::shared_ptr<Memtable> memtable, uint64_t loaded_bytes = 0)
-      ABSL_LOCKS_EXCLUDED(mutex_);
+  void Adopt(std::shared_ptr<Memtable> memtable) ABSL_LOCKS_EXCLUDED(mutex_);
 
   Catalog& catalog_;
   WalManager& wal_;
@@ -143,8 +144,8 @@ class CommitQueue {
   Mutex mutex_{LockRank::kCommitQueue};
   CondVar changed_;
   std::atomic<size_t> used_ = 0;
+  std::atomic<uint64_t> written_ = 0;
   std::shared_ptr<Memtable> memtable_ ABSL_GUARDED_BY(mutex_);
-  uint64_t written_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
   std::deque<Entry*> queue_ ABSL_GUARDED_BY(mutex_);
   size_t queued_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
   size_t queued_changes_ ABSL_GUARDED_BY(mutex_) = 0;

@@ -65,6 +65,9 @@ Scheduler::Scheduler(Catalog& catalog, WalManager& wal, CommitQueue& queue,
       writer_(writer),
       threads_(threads),
       settings_(settings),
+      least_noted_bytes_(catalog.view()->AllRuns().empty()
+                             ? settings.movable_raw_bytes / 8
+                             : 0),
       compactions_(catalog, writer, settings) {}
 
 void Scheduler::Start() {
@@ -82,7 +85,8 @@ void Scheduler::Wake() {
   if (closing_) return;
   busy_until_ = threads_.Now() + kLookInterval;
   flush_retry_.time = step_retry_.time = {};  // What failed may work by now.
-  expects_work_ = WakeAt(threads_.Now());
+  Replan();
+  Dispatch();
   // Without threads there is no later, so it does what a lull would allow.
   if (!expects_work_) {
     Pursue({.load = Load::kQuiet, .was_asked_for = false}, [] {
@@ -240,7 +244,7 @@ void Scheduler::Replan() {
     demand_.load = Load::kBusy;
   demand_.may_flush = may_flush_ && !has_immutable && !stands_in;
   demand_.is_dormant =
-      load_ == Load::kQuiet && now >= last_write_ + kDormantAfter;
+      !closing_ && load_ == Load::kQuiet && now >= last_write_ + kDormantAfter;
   if (demand_.is_dormant) queue_.arenas().FreeIdleBlocks();
   agenda_ = compactions_.Replan(demand_);
   if (!agenda_.has_jobs && agenda_.estimates.empty()) {

@@ -47,7 +47,9 @@ class Scheduler {
   void Wake();
   // This is cheap enough to call for every write.
   void NoteWrite() {
-    if (!has_unseen_writes_.load(std::memory_order_relaxed)) NoteFirstWrite();
+    if (!has_unseen_writes_.load(std::memory_order_relaxed) &&
+        queue_.written_bytes() > least_noted_bytes_)
+      NoteFirstWrite();
   }
 
   // These work until: the immutable memtable is flushed; writers need not stop;
@@ -129,6 +131,8 @@ class Scheduler {
   const SegmentWriter& writer_;
   ThreadPool& threads_;
   const Settings& settings_;
+  // A few writes to a new store make nothing due, and are not worth a thread.
+  const uint64_t least_noted_bytes_;
   std::atomic<bool> has_unseen_writes_ = false;
   std::atomic<bool> closing_ = false;
   std::atomic<size_t> open_loads_ = 0;

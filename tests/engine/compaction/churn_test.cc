@@ -104,6 +104,16 @@ class Churn : public testing::Test {
   Random random_{uint64_t{1}};
 };
 
+// The same bounds hold if the threads never get to run.
+class ChurnWithThreads : public Churn,
+                         public testing::WithParamInterface<bool> {
+ protected:
+  ChurnWithThreads() {
+    if (GetParam()) settings_.new_thread_pool = starved_.Pools();
+  }
+};
+INSTANTIATE_TEST_SUITE_P(Starved, ChurnWithThreads, testing::Bool());
+
 TEST_F(Churn, ShortKeysComingAndGoingDoNotRewriteLargeValues) {
   const auto db = Open("/db", settings_);
   ASSERT_OK(LoadAll(*db, Rows(200, 16 << 10, 1000)));
@@ -169,7 +179,7 @@ TEST_F(Churn, GarbageIsEstimatedInBytes) {
   }
 }
 
-TEST_F(Churn, ProgramsThatComeAndGoKeepTheStoreSmall) {
+TEST_P(ChurnWithThreads, ProgramsThatComeAndGoKeepTheStoreSmall) {
   // The larger is ten times what closing may do.
   for (const size_t count : {100, 3000}) {
     for (const std::string_view way : {"load", "put", "replace"}) {
@@ -280,11 +290,7 @@ TEST_F(Churn, ChangesAtBothEndsLeaveTheMiddleAlone) {
   EXPECT_TRUE(Must(ReadAll(*db)) == rows);
 }
 
-class FastWriter : public Churn, public testing::WithParamInterface<bool> {};
-INSTANTIATE_TEST_SUITE_P(WhetherThreadsAreStarved, FastWriter, testing::Bool());
-
-TEST_P(FastWriter, NeverLeavesOverTwelveRuns) {
-  if (GetParam()) settings_.new_thread_pool = starved_.Pools();
+TEST_P(ChurnWithThreads, AFastWriterNeverLeavesOverTwelveRuns) {
   settings_.options.compression = Compression::kNone;
   const auto db = Open("/db", settings_);
   constexpr size_t kRows = 30'000;

@@ -119,18 +119,18 @@ TEST_F(Planning, EvenRunsAreMergedAndABurstWaitsForEight) {
       {"5 5 5 5", busy_, "count 0-3"},
       {"5 5 5 5 5 5", busy_, "count 1-5"},
       // The young runs have caught up with the oldest.
-      {"4 5 10", idle_, "count 0-2"},
+      {"5 5 10", idle_, "count 0-2"},
       {"4 4 10", idle_, ""},
-      {"4 5 10", busy_, ""},
+      {"5 5 10", busy_, ""},
   });
 }
 
 TEST_F(Planning, NearTheLimitLessEvenMergesWillDo) {
   Check({
-      {"1 9 1 9 1 30 1 1 1", busy_, ""},
-      {"1 30 1 30 1 30 1 1 1 30", busy_, "count 6-8"},
-      {"1 20 1 70 1 20 1 70 2 1 99", busy_, "count 3-7"},
-      {"1 9 99 2 40 1 9 99 2 40 1", busy_, "count 7-10"},
+      {"1 1 1 20 1 20 1 99 1", busy_, ""},
+      {"1 1 1 20 1 20 1 99 1 20", busy_, "count 0-2"},
+      {"1 9 99 1 9 99 1 9 99 1", busy_, ""},
+      {"1 9 99 1 9 99 1 9 99 2 9", busy_, "count 4-8"},
   });
 }
 

@@ -140,7 +140,7 @@ TEST_F(MovedFolder, EveryDurableCallReportsARemovedFolder) {
 }
 
 TEST_F(MovedFolder, RemovedFilesAreReportedByCloseAtTheLatest) {
-  for (const char* name : {"000002.seg", "000003.log"}) {
+  for (const char* name : {"000002.seg", "000004.log"}) {
     MakeStore(dir_, records_);
     const auto db = Must(DB::Open(dir_));
     ASSERT_OK(db->Put("k", "v"));
@@ -197,7 +197,7 @@ TEST_F(MovedFolder, ClosingGivesBackEveryDescriptor) {
     const auto db = Must(DB::Open(other_, {.read_only = read_only}));
     if (!read_only) ASSERT_OK(db->Put("k", "v"));
     const Snapshot snapshot = db->GetSnapshot();
-    EXPECT_EQ(open_descriptors(), before + (read_only ? 1 : 3));
+    EXPECT_EQ(open_descriptors(), before + (read_only ? 1 : 4));
     ASSERT_OK(db->Close());
     EXPECT_EQ(open_descriptors(), before);
   }

@@ -140,7 +140,10 @@ TEST_F(Recovery, BrokenManifestUpdate) {
         Reopen();
         if (flush) ASSERT_OK(db_->Put("key000002", records.at("key000002")));
         FailOnce(call, skip == 0 ? "MANIFEST" : "db", fault, skip);
-        EXPECT_FALSE((flush ? db_->Flush() : db_->Compact()).ok()) << call;
+        // On a full disk it tries once more, in a way that takes less space.
+        EXPECT_EQ((flush ? db_->Flush() : db_->Compact()).ok(),
+                  fault == Fault::kNoSpace)
+            << call;
         const auto failed = disk_->AfterKill();
         for (uint64_t seed = 0; seed < 8; ++seed) {  // With it kept, and lost.
           Become(failed->AfterPowerCut(seed));
