@@ -92,13 +92,18 @@ absl::Status Secondary::Follow(const format::Manifest& manifest) {
   std::erase_if(segments_, [&](const auto& open) {
     return !same_writer || !named.contains({FileRole::kSegment, open.first});
   });
-  // The last view would see the new writes if it shared their memtable, and
-  // could make no sense of those of another schema.
+  // The last view could make no sense of the writes of another schema, so those
+  // go to a memtable that it lacks. Each one slows reads down.
+  constexpr size_t kMostMemtables = 8;
+  const bool new_schema =
+      manifest.schema_version() != followed_.schema_version();
   if (replay_ == nullptr || !ExtendsLogs(manifest, followed_) ||
-      manifest.schema_version() != followed_.schema_version()) {
+      (new_schema && replay_->memtables().size() >= kMostMemtables)) {
     replay_ = std::make_unique<WalReplay>(
         std::make_shared<ArenaPool>(settings_.memtable_bytes),
         settings_.memtable_bytes, manifest.flushed_sequence);
+  } else if (new_schema) {
+    replay_->StartMemtable();
   }
   followed_ = manifest;
 

@@ -92,19 +92,23 @@ absl::Status WalReplay::CatchUp(const Folder& folder,
   return absl::OkStatus();
 }
 
+void WalReplay::StartMemtable(size_t expected_keys) {
+  memtables_.insert(memtables_.begin(),
+                    std::make_shared<Memtable>(
+                        pool_, memtable_bytes_,
+                        memtables_.front()->last_sequence(), expected_keys));
+  if (memtables_[1]->empty()) memtables_.erase(memtables_.begin() + 1);
+}
+
 absl::Status WalReplay::Apply(const format::Batch& batch, OnFull on_full) {
   const Memtable& current = *memtables_.front();
   absl::StatusOr<WhenFull> action = WhenFull::kOverfill;
   if (!current.HasRoomFor(batch.bytes.size(), batch.count)) {
-    action = current.empty() ? WhenFull::kDrop : on_full(current);
+    action = current.empty() ? WhenFull::kKeep : on_full(current);
   }
   COPPICE_RETURN_IF_ERROR(action.status());
-  if (*action != WhenFull::kOverfill) {
-    auto next = std::make_shared<Memtable>(
-        pool_, memtable_bytes_, current.last_sequence(), batch.count);
-    if (*action == WhenFull::kDrop) memtables_.erase(memtables_.begin());
-    memtables_.insert(memtables_.begin(), std::move(next));
-  }
+  if (*action != WhenFull::kOverfill) StartMemtable(batch.count);
+  if (*action == WhenFull::kDrop) memtables_.erase(memtables_.begin() + 1);
   memtables_.front()->Apply(batch);
   return absl::OkStatus();
 }

@@ -52,6 +52,9 @@ class WalReplay {
   absl::Status CatchUp(const Folder& folder, const format::Manifest& manifest,
                        OnFull on_full);
 
+  // Leaves the memtables as they are, and puts later batches in a new one.
+  void StartMemtable(size_t expected_keys = 0);
+
   // They are newest first, and there is at least one.
   const std::vector<std::shared_ptr<Memtable>>& memtables() const {
     return memtables_;
