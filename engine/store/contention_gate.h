@@ -3,41 +3,44 @@
 
 #include <atomic>
 #include <cstdint>
-#include <set>
+#include <map>
+#include <thread>
 
 #include "absl/base/thread_annotations.h"
 #include "engine/base/mutex.h"
 
 namespace coppice::engine {
 
-// Keeps a transaction that has often been aborted from losing for ever.
-// Thread-safe.
-//
-// Backing off is not enough. While one thread's commit waits for its sync,
-// every transaction that begins sees the older value and is doomed, and that
-// thread is the first to begin again. So a loser takes a turn here, and others
-// wait before they begin until it has had that.
-//
-// The gate is only a courtesy. No wait is long, so a slow or nested transaction
-// cannot block the rest.
+// Keeps a transaction that has often been aborted from losing for ever. Backing
+// off is not enough against quicker ones, or one that waits for its sync. So a
+// loser takes a turn here, and others wait for that before they begin. A turn
+// has a limit, and does not hold back its own thread. Thread-safe.
 class ContentionGate {
  public:
-  // Waits for the turns that were taken before it, and then holds others back
-  // while it lives.
+  using Clock = CondVar::Clock;
+
+  // Waits for earlier turns. Then it holds others back, for at most `limit`.
   class Turn {
    public:
-    explicit Turn(ContentionGate& gate);
+    Turn(ContentionGate& gate, Clock::duration limit);
     Turn(const Turn&) = delete;
     Turn& operator=(const Turn&) = delete;
     ~Turn();
 
    private:
+    friend class ContentionGate;
     ContentionGate& gate_;
+    const Clock::duration limit_;
+    const std::thread::id thread_ = std::this_thread::get_id();
     uint64_t ticket_;
+    Clock::time_point end_ = Clock::time_point::max();
   };
 
-  // Waits for the turns that have been taken so far. If there are none, it
-  // costs one load.
+  explicit ContentionGate(Clock::time_point (*now)() = Clock::now)
+      : now_(now) {}
+  Clock::time_point Now() const { return now_(); }
+
+  // Waits for the turns that have been taken so far. None costs just one load.
   void GiveWay() ABSL_LOCKS_EXCLUDED(mutex_) {
     if (!contended_.load(std::memory_order_relaxed)) return;
     const MutexLock lock(mutex_);
@@ -48,10 +51,11 @@ class ContentionGate {
   void WaitForTicketsBelow(uint64_t ticket)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
+  Clock::time_point (*const now_)();
   std::atomic<bool> contended_ = false;
   Mutex mutex_{LockRank::kLeaf};
   CondVar turn_ended_;
-  std::set<uint64_t> tickets_ ABSL_GUARDED_BY(mutex_);
+  std::map<uint64_t, Turn*> turns_ ABSL_GUARDED_BY(mutex_);
   uint64_t next_ticket_ ABSL_GUARDED_BY(mutex_) = 0;
 };
 

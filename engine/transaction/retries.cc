@@ -18,6 +18,13 @@ namespace {
 constexpr int kPoliteAttempts = 4;
 constexpr int kInsistentAttempts = 8;
 
+// A turn must outlast several attempts, since transactions that had already
+// begun can spoil the first.
+ContentionGate::Clock::duration LimitOfTurn(
+    ContentionGate::Clock::duration attempt) {
+  return std::chrono::milliseconds(100) + 4 * attempt;
+}
+
 void BackOff(int failures) {
   // A first conflict is mostly bad luck, and even the shortest sleep takes as
   // long as many transactions.
@@ -40,13 +47,16 @@ absl::Status RetryWhileAborted(ContentionGate& gate, int max_attempts,
     return absl::InvalidArgumentError(absl::StrCat(
         "max_attempts is ", max_attempts, ", but must be at least 1"));
   std::optional<ContentionGate::Turn> turn;
+  ContentionGate::Clock::time_point start;
   for (int failures = 0;; ++failures) {
-    if (failures % (kPoliteAttempts + kInsistentAttempts) < kPoliteAttempts) {
+    const int step = failures % (kPoliteAttempts + kInsistentAttempts);
+    if (step < kPoliteAttempts) {
       turn.reset();
       if (failures > 0) BackOff(failures);
       gate.GiveWay();
+      if (step == kPoliteAttempts - 1) start = gate.Now();
     } else if (!turn) {
-      turn.emplace(gate);
+      turn.emplace(gate, LimitOfTurn(gate.Now() - start));
     }
     absl::Status status = attempt();
     if (!absl::IsAborted(status) || failures + 1 == max_attempts) return status;
