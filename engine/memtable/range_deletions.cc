@@ -54,6 +54,7 @@ RangeDeletions::Ptr RangeDeletions::Add(Ptr set,
   COPPICE_DCHECK(!deletion.empty());
   auto layer = std::make_shared<RangeDeletions>();
   layer->pieces_ = {deletion};
+  layer->last_sequence_ = deletion.sequence;
   for (; set != nullptr && set->count_ <= layer->count_; set = set->older_) {
     layer->pieces_ = LayOver(layer->pieces_, set->pieces_);
     layer->count_ += set->count_;
@@ -81,6 +82,19 @@ void RangeDeletions::AppendTo(std::vector<format::KeyRange>& out,
     for (const RangeDeletion& piece :
          format::RangesIn<RangeDeletion>(layer->pieces_, bounds)) {
       if (through.Includes(piece)) out.push_back(piece.Intersect(bounds));
+    }
+  }
+}
+
+void RangeDeletions::AppendWrittenAfter(
+    uint64_t sequence, const format::KeyRange& bounds,
+    std::vector<format::KeyRange>& out) const {
+  for (const RangeDeletions* layer = this;
+       layer != nullptr && layer->last_sequence_ > sequence;
+       layer = layer->older_.get()) {
+    for (const RangeDeletion& piece :
+         format::RangesIn<RangeDeletion>(layer->pieces_, bounds)) {
+      if (piece.sequence > sequence) out.push_back(piece.Intersect(bounds));
     }
   }
 }

@@ -71,12 +71,18 @@ class RangeDeletions {
   void AppendTo(std::vector<format::KeyRange>& out,
                 const format::KeyRange& bounds = {}, Moment through = {}) const;
 
+  // Does the same for the deletions whose sequence numbers are above
+  // `sequence`. They must have been added in order.
+  void AppendWrittenAfter(uint64_t sequence, const format::KeyRange& bounds,
+                          std::vector<format::KeyRange>& out) const;
+
   // Returns whether a piece that is newer than `moment` overlaps `range`.
   bool HasNewerThan(Moment moment, const format::KeyRange& range) const;
 
  private:
   std::vector<RangeDeletion> pieces_;  // Sorted and disjoint.
   size_t count_ = 1;                   // The deletions in this layer.
+  uint64_t last_sequence_ = 0;         // Of the one that was added last.
   Ptr older_;
 };
 

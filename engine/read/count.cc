@@ -22,6 +22,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/cleanup/cleanup.h"
 #include "engine/memtable/memtable.h"
 #include "engine/read/known_dead_ranges.h"
 #include "engine/read/merging_iterator.h"
@@ -39,6 +40,23 @@ using format::KeyRange;
 
 // A look-up costs about as much as stepping over this many keys in a scan.
 constexpr uint64_t kStepsPerLookup = 16;
+
+// What a count finds out besides the number.
+struct CountNotes {
+  // Both note a put that may be counted. The second takes an iterator at one.
+  void NoteDeadline(format::UnixMillis time) {
+    if (deadline != nullptr && !format::HasExpired(time, now))
+      *deadline = std::min(*deadline, time);
+  }
+  template <typename Iterator>
+  void NotePut(Iterator& put) {
+    if (deadline != nullptr) NoteDeadline(put.DeadlineOrEarlier());
+  }
+
+  format::UnixMillis now = 0;
+  format::UnixMillis* deadline = nullptr;
+  uint64_t blocks_read = 0;
+};
 
 // Returns how many puts a segment has below `limit`. With no `blocks_read` to
 // add to, it rounds down to a whole block and reads none.
@@ -64,23 +82,27 @@ absl::StatusOr<uint64_t> CountPutsBelow(const Segment& segment,
 }
 
 absl::StatusOr<uint64_t> ScanForLivePuts(const Run& run, const KeyRange& range,
-                                         format::UnixMillis now,
-                                         uint64_t* blocks_read) {
+                                         CountNotes& notes) {
   RunIterator entries(
-      run, {.bounds = range, .blocks_read = blocks_read, .now = now});
+      run,
+      {.bounds = range, .blocks_read = &notes.blocks_read, .now = notes.now});
   uint64_t count = 0;
   for (entries.Seek(range.from); entries.valid(); entries.Advance()) {
-    if (!entries.is_tombstone()) ++count;
+    if (entries.is_tombstone()) continue;
+    ++count;
+    notes.NotePut(entries);
   }
   COPPICE_RETURN_IF_ERROR(entries.status());
   return count;
 }
 
-// Returns how many puts in the range are live at `now`. With no `blocks_read`
-// it only estimates.
+// Returns how many puts in the range are live at `now`. With no `notes` it only
+// estimates.
 absl::StatusOr<uint64_t> CountPutsIn(const Run& run, KeyRange range,
                                      format::UnixMillis now,
-                                     uint64_t* blocks_read) {
+                                     CountNotes* notes) {
+  uint64_t* const blocks_read =
+      notes != nullptr ? &notes->blocks_read : nullptr;
   range = range.Intersect({.from = run.floor()});
   uint64_t count = 0;
   for (const SegmentPtr& segment : run.SegmentsIn(range)) {
@@ -88,14 +110,14 @@ absl::StatusOr<uint64_t> CountPutsIn(const Run& run, KeyRange range,
     if (deadlines.count == segment->footer().puts &&
         format::HasExpired(deadlines.latest, now))
       continue;
-    if (deadlines.AnyExpiredBy(now) && blocks_read != nullptr) {
+    if (deadlines.AnyExpiredBy(now) && notes != nullptr) {
       COPPICE_ASSIGN_OR_RETURN(
           const uint64_t live,
-          ScanForLivePuts(run, range.Intersect(segment->span()), now,
-                          blocks_read));
+          ScanForLivePuts(run, range.Intersect(segment->span()), *notes));
       count += live;
       continue;
     }
+    if (notes != nullptr) notes->NoteDeadline(deadlines.earliest);
     COPPICE_ASSIGN_OR_RETURN(const uint64_t before,
                              CountPutsBelow(*segment, range.from, blocks_read));
     COPPICE_ASSIGN_OR_RETURN(const uint64_t through,
@@ -109,18 +131,15 @@ absl::StatusOr<uint64_t> CountPutsIn(const Run& run, KeyRange range,
 class RangeCounter {
  public:
   RangeCounter(const PinnedView& pinned, const KeyRange& range,
-               uint64_t& blocks_read)
-      : pinned_(pinned),
-        runs_(pinned.runs),
-        range_(range),
-        blocks_read_(blocks_read) {}
+               CountNotes& notes)
+      : pinned_(pinned), runs_(pinned.runs), range_(range), notes_(notes) {}
 
   // Returns nothing if a scan would be quicker.
   absl::StatusOr<std::optional<uint64_t>> Count() {
     COPPICE_RETURN_IF_ERROR(ChooseBase());
     if (lookups_left_ < 0) return std::nullopt;
     COPPICE_ASSIGN_OR_RETURN(
-        count_, CountPutsIn(base(), range_, pinned_.now(), &blocks_read_));
+        count_, CountPutsIn(base(), range_, pinned_.now(), &notes_));
     COPPICE_RETURN_IF_ERROR(SubtractDeletedRanges());
     COPPICE_RETURN_IF_ERROR(ApplyNewerEntries());
     COPPICE_RETURN_IF_ERROR(AddOlderEntries());
@@ -138,7 +157,7 @@ class RangeCounter {
     for (size_t i = 0; i < runs_.size(); ++i) {
       COPPICE_ASSIGN_OR_RETURN(const uint64_t puts,
                                CountPutsIn(*runs_[i], range_, pinned_.now(),
-                                           /*blocks_read=*/nullptr));
+                                           /*notes=*/nullptr));
       if (puts > most) base_ = i;
       most = std::max(most, puts);
       total += puts;
@@ -156,24 +175,15 @@ class RangeCounter {
       if (point.deletions != nullptr)
         point.deletions->AppendTo(deleted_, range_);
     }
-    for (const RunPtr& run : runs_.first(base_)) {
-      const KeyRange within = range_.Intersect({.from = run->floor()});
-      for (const SegmentPtr& segment : run->SegmentsIn(within)) {
-        if (segment->footer().deleted_ranges == 0) continue;
-        COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment->GetReader());
-        for (const KeyRange& range :
-             format::RangesIn(reader->deleted_ranges(), within)) {
-          deleted_.push_back(range.Intersect(within));
-        }
-      }
-    }
+    for (const RunPtr& run : runs_.first(base_))
+      COPPICE_RETURN_IF_ERROR(AppendDeletedRanges(*run, range_, deleted_));
     format::Coalesce(deleted_);
     for (const KeyRange& range : deleted_) {
       lookups_left_ -= 2;
       if (lookups_left_ < 0) break;
       COPPICE_ASSIGN_OR_RETURN(
           const uint64_t puts,
-          CountPutsIn(base(), range, pinned_.now(), &blocks_read_));
+          CountPutsIn(base(), range, pinned_.now(), &notes_));
       count_ -= puts;
     }
     return absl::OkStatus();
@@ -214,6 +224,7 @@ class RangeCounter {
     if (entries == nullptr || lookups_left_ < 0) return absl::OkStatus();
     entries->Seek(range_.from);
     while (entries->valid() && --lookups_left_ >= 0) {
+      if (!entries->is_tombstone()) notes_.NotePut(*entries);
       COPPICE_RETURN_IF_ERROR(visit(*entries));
       entries->Advance();
       if (!entries->valid()) break;
@@ -224,14 +235,15 @@ class RangeCounter {
   }
 
   IteratorOptions options() const {
-    return {
-        .bounds = range_, .blocks_read = &blocks_read_, .now = pinned_.now()};
+    return {.bounds = range_,
+            .blocks_read = &notes_.blocks_read,
+            .now = pinned_.now()};
   }
 
   const PinnedView& pinned_;
   const std::span<const RunPtr> runs_;
   const KeyRange range_;
-  uint64_t& blocks_read_;
+  CountNotes& notes_;
   KnownDeadRanges known_dead_{pinned_};
   size_t base_ = 0;
   int64_t lookups_left_ = 0;       // It is negative once a scan is better.
@@ -241,12 +253,13 @@ class RangeCounter {
 
 absl::StatusOr<uint64_t> CountByScanning(const PinnedView& pinned,
                                          ScanOptions options,
-                                         uint64_t& blocks_read) {
+                                         CountNotes& notes) {
   options.reverse = false;
   DbIterator cursor(pinned, std::move(options));
   uint64_t count = 0;
-  for (cursor.SeekToFirst(); cursor.valid(); cursor.Next()) ++count;
-  blocks_read += cursor.blocks_read();
+  for (cursor.SeekToFirst(); cursor.valid(); cursor.Next(), ++count)
+    notes.NotePut(cursor);
+  notes.blocks_read += cursor.blocks_read();
   COPPICE_RETURN_IF_ERROR(cursor.status());
   return count;
 }
@@ -277,28 +290,45 @@ std::vector<KeyRange> CutAtRunEnds(std::span<const RunPtr> runs,
 }  // namespace
 
 absl::StatusOr<uint64_t> CountPuts(const Run& run, const KeyRange& range) {
-  uint64_t blocks_read = 0;
-  return CountPutsIn(run, range, /*now=*/0, &blocks_read);
+  CountNotes notes;
+  return CountPutsIn(run, range, /*now=*/0, &notes);
+}
+
+absl::Status AppendDeletedRanges(const Run& run, const KeyRange& bounds,
+                                 std::vector<KeyRange>& out) {
+  const KeyRange within = bounds.Intersect({.from = run.floor()});
+  for (const SegmentPtr& segment : run.SegmentsIn(within)) {
+    if (segment->footer().deleted_ranges == 0) continue;
+    COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment->GetReader());
+    for (const KeyRange& range :
+         format::RangesIn(reader->deleted_ranges(), within)) {
+      out.push_back(range.Intersect(within));
+    }
+  }
+  return absl::OkStatus();
 }
 
 absl::StatusOr<uint64_t> CountMatches(const PinnedView& pinned,
                                       ScanOptions options,
-                                      uint64_t* blocks_read) {
-  uint64_t unwanted = 0;
-  uint64_t& blocks = blocks_read != nullptr ? *blocks_read : unwanted;
+                                      uint64_t* blocks_read,
+                                      format::UnixMillis* deadline) {
+  CountNotes notes = {pinned.now(), deadline};
+  const absl::Cleanup report = [&] {
+    if (blocks_read != nullptr) *blocks_read += notes.blocks_read;
+  };
   if (options.key_pattern != nullptr || options.value_pattern != nullptr) {
-    return CountByScanning(pinned, std::move(options), blocks);
+    return CountByScanning(pinned, std::move(options), notes);
   }
   uint64_t total = 0;
   for (const KeyRange& piece : CutAtRunEnds(pinned.runs, options.bounds())) {
     COPPICE_ASSIGN_OR_RETURN(std::optional<uint64_t> count,
-                             RangeCounter(pinned, piece, blocks).Count());
+                             RangeCounter(pinned, piece, notes).Count());
     if (!count) {
       COPPICE_ASSIGN_OR_RETURN(
           count, CountByScanning(pinned,
                                  {.from = std::string(piece.from),
                                   .to = std::optional<std::string>(piece.to)},
-                                 blocks));
+                                 notes));
     }
     total += *count;
   }

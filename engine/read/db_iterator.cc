@@ -81,12 +81,18 @@ void DbIterator::Start(bool forward, format::Limit start) {
 
 void DbIterator::ExtendCoverage() {
   observed_ = true;
-  if (valid() && (pinned_.view->features & format::kExpiryFeature) != 0) {
-    coverage_->earliest_deadline =
-        std::min(coverage_->earliest_deadline, merged_->Deadline());
-  }
-  coverage_->Reach(valid() ? std::optional(key()) : std::nullopt);
-  coverage_->blocks_read = blocks_read_;
+  coverage_->Reach(valid() ? std::optional(key()) : std::nullopt,
+                   valid() ? DeadlineOrEarlier() : format::kNever,
+                   blocks_read_);
+}
+
+format::UnixMillis DbIterator::DeadlineOrEarlier() {
+  if ((pinned_.view->features & format::kExpiryFeature) == 0)
+    return format::kNever;
+  const format::UnixMillis deadline = merged_->DeadlineOrEarlier();
+  // Only a transaction's own change outlives its deadline.
+  return format::HasExpired(deadline, pinned_.now()) ? format::kNever
+                                                     : deadline;
 }
 
 void DbIterator::Position(bool forward, format::Limit start) {
@@ -104,7 +110,7 @@ void DbIterator::FindMatch() {
     if (merged_->is_tombstone()) {
       PassDeadEntries();
     } else if (value_matcher_ == nullptr ||
-               (value_matcher_->Matches(value()) && IsNewest())) {
+               (value_matcher_->Matches(merged_->Value()) && IsNewest())) {
       return;
     } else if (merged_->valid()) {  // Damage may have ended it.
       merged_->Advance();

@@ -82,15 +82,24 @@ class DbIterator {
     COPPICE_DCHECK(valid());
     return merged_->key();
   }
-  std::string_view value() { return merged_->Value(); }
+  std::string_view value() {
+    if (coverage_ != nullptr) [[unlikely]] {
+      Observe();
+      coverage_->asked().value = true;
+    }
+    return merged_->Value();
+  }
 
   // Returns format::kNever if there is none, or if it makes the iterator
   // invalid as value() can.
   format::UnixMillis deadline() {
     COPPICE_DCHECK(valid());
-    if (coverage_ != nullptr) coverage_->asked_for_deadlines = true;
+    Observe();
+    if (coverage_ != nullptr) coverage_->asked().deadline = true;
     return merged_->Deadline();
   }
+  // Returns a time before which the entry does not expire. It reads no file.
+  format::UnixMillis DeadlineOrEarlier();
 
   // Returns how many blocks of segments and buckets of memtables it has read.
   uint64_t blocks_read() const { return blocks_read_; }

@@ -66,6 +66,8 @@ class InternalIterator {
   // Returns its deadline, which is format::kNever if it has none or after an
   // error.
   virtual format::UnixMillis Deadline() = 0;
+  // Returns that, or an earlier time if it would have to read a large value.
+  virtual format::UnixMillis DeadlineOrEarlier() { return Deadline(); }
 
   // Returns a deleted range around `key`, which hides that range in all older
   // memtables and runs. It ignores the key matcher, and does not move.

@@ -60,6 +60,9 @@ class MergingIterator final : public InternalIterator {
   void SkipDead(const RangeDeletion& dead) override;
   std::string_view DecodeValue() override;
   format::UnixMillis Deadline() override;
+  format::UnixMillis DeadlineOrEarlier() override {
+    return winner().DeadlineOrEarlier();
+  }
   const Run* run() const override { return winner().run(); }
 
  private:

@@ -11,6 +11,7 @@
 #include <string_view>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "coppice/reader.h"
 #include "engine/read/db_iterator.h"
@@ -69,11 +70,17 @@ absl::StatusOr<bool> MayHold(std::span<const RunPtr> runs,
 absl::StatusOr<uint64_t> CountPuts(const Run& run,
                                    const format::KeyRange& range);
 
+// Appends the parts of a run's deleted ranges that lie within `bounds`.
+absl::Status AppendDeletedRanges(const Run& run, const format::KeyRange& bounds,
+                                 std::vector<format::KeyRange>& out);
+
 // Returns how many keys a scan would show; count.cc says how. It decodes values
-// only for a value pattern. It adds to `*blocks_read`, if that is given.
+// only for a value pattern. If they are given, it adds to `*blocks_read`, and
+// lowers `*deadline` to a time before which none of those keys expires.
 absl::StatusOr<uint64_t> CountMatches(const PinnedView& pinned,
                                       ScanOptions options,
-                                      uint64_t* blocks_read = nullptr);
+                                      uint64_t* blocks_read = nullptr,
+                                      format::UnixMillis* deadline = nullptr);
 
 // Returns the entry with the longest key that `text` starts with. It seeks at
 // most once for each place along `text` where stored keys branch off, however

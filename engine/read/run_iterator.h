@@ -41,6 +41,9 @@ class RunIterator final : public InternalIterator {
   void SkipDead(const RangeDeletion& dead) override;
   std::string_view DecodeValue() override;
   format::UnixMillis Deadline() override;
+  format::UnixMillis DeadlineOrEarlier() override {
+    return block().has_values() ? Deadline() : segment_->deadlines().earliest;
+  }
   std::optional<format::KeyRange> DeletedRangeAt(std::string_view key) override;
   const Run* run() const override { return &run_; }
   bool has_deleted_ranges() const override {

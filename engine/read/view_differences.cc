@@ -2,35 +2,40 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <utility>
 
-#include "engine/memtable/key_node.h"
 #include "engine/memtable/memtable.h"
-#include "engine/memtable/memtable_keys.h"
-#include "engine/memtable/range_deletions.h"
 #include "engine/read/merging_iterator.h"
-#include "engine/version/run.h"
-#include "engine/version/view.h"
-#include "format/base/check.h"
+#include "engine/read/reads.h"
 #include "format/base/checksum.h"
-#include "format/base/key_range.h"
-#include "format/base/keyspace_name.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
 
-// Returns at least the number of entries in the memtables and the first
-// `run_count` runs.
-uint64_t EntriesInNewest(const PinnedView& pinned, size_t run_count) {
-  uint64_t entries = 0;
-  for (const auto& memtable : pinned.view->memtables) {
-    if (const MemtableKeys* keys = memtable->KeysOf(pinned.keyspace()))
-      entries += keys->changes();
-  }
-  for (const RunPtr& run : pinned.runs.first(run_count))
-    entries += run->stats().puts + run->stats().tombstones;
-  return entries;
+// Returns whether the iterator, which may be null, is at a key below `limit`.
+bool IsBelow(const InternalIterator* entries, format::Limit limit) {
+  return entries != nullptr && entries->valid() &&
+         format::Below(entries->key(), limit);
+}
+
+// Moves to `key`. All that the iterator has passed is below `passed`.
+void MoveTo(InternalIterator* entries, std::string_view key,
+            format::Limit passed) {
+  constexpr int kStepsPerSeek = 8;
+  if (entries != nullptr && format::Below(key, passed)) entries->Seek(key);
+  for (int steps = 0; IsBelow(entries, key);)
+    ++steps <= kStepsPerSeek ? entries->Advance() : entries->Seek(key);
+}
+
+// Returns true only if `read` cannot tell two entries of one key apart.
+bool LookAlike(ReadRange& read, InternalIterator& old, InternalIterator& now) {
+  if (old.is_tombstone() || now.is_tombstone())
+    return old.is_tombstone() && now.is_tombstone();
+  if (read.is_filtered) return false;
+  read.deadline = std::min(read.deadline, now.DeadlineOrEarlier());
+  return (!read.asked.value || old.Value() == now.Value()) && old.valid() &&
+         now.valid() &&
+         (!read.asked.deadline || old.Deadline() == now.Deadline());
 }
 
 }  // namespace
@@ -38,103 +43,123 @@ uint64_t EntriesInNewest(const PinnedView& pinned, size_t run_count) {
 ViewDifferences::ViewDifferences(const PinnedView& before,
                                  const PinnedView& after)
     : before_(before), after_(after) {
-  COPPICE_DCHECK(before.overlay_count() == 0 && after.overlay_count() == 0);
+  if (after.overlay_count() > 0) {
+    since_ = std::max(before.overlay.read_point.sequence,
+                      after.overlay.memtable->base_sequence());
+    write_count_ = after.overlay.read_point.sequence - since_;
+    return;
+  }
   // A bulk load takes a sequence number too, and so leaves a gap.
   recent_ = after.view->memtables.back()->base_sequence() <=
             before.view->memtables.front()->last_sequence();
+  since_ = before.read_point.sequence;
+  write_count_ = after.read_point.sequence - since_;
 }
 
 template <typename Visitor>
-bool ViewDifferences::AnyRecentMemtable(format::KeyspaceId keyspace,
-                                        Visitor visit) const {
+void ViewDifferences::ForEachMemtable(format::KeyspaceId keyspace,
+                                      Visitor visit) const {
   const Memtable& first = *before_.view->memtables.front();
   for (size_t i = 0; i < after_.memtable_count(); ++i) {
     Memtable::ReadPoint read_point = after_.ReadPointOf(i);
     read_point.Enter(keyspace);
-    if (visit(after_.memtable(i), read_point)) return true;
-    if (&after_.memtable(i) == &first) return false;
+    visit(after_.memtable(i), read_point);
+    if (after_.overlay_count() > 0 || &after_.memtable(i) == &first) return;
   }
-  return visit(first, first.CurrentReadPoint(keyspace));
+  visit(first, first.CurrentReadPoint(keyspace));
 }
 
 bool ViewDifferences::MayInclude(format::KeyspaceId keyspace,
                                  std::string_view key) const {
   if (!recent_) return true;
-  if (write_count() == 0) return false;
-  const uint64_t since = before_.read_point.sequence;
+  if (write_count_ == 0) return false;
   const uint64_t hash = format::Hash(key);
-  return AnyRecentMemtable(
-      keyspace,
-      [&](const Memtable& memtable, const Memtable::ReadPoint& read_point) {
-        const KeyNode* const node = memtable.Find(keyspace, key, hash);
-        const RangeDeletion* const deletion = read_point.DeletionAt(key);
-        return (node != nullptr && node->last_sequence() > since) ||
-               (deletion != nullptr && deletion->sequence > since);
-      });
-}
-
-absl::StatusOr<bool> ViewDifferences::ForEachKey(
-    format::KeyspaceId keyspace, const format::KeyRange& range, uint64_t most,
-    absl::FunctionRef<absl::Status(std::string_view)> visit) {
-  if (AreRecent(0)) return true;
-  if (!AreRecent(most)) return ForEachUnsharedKey(keyspace, range, most, visit);
-  const auto deletes_a_range = [&](const Memtable& /*memtable*/,
-                                   const Memtable::ReadPoint& read_point) {
-    return read_point.deletions != nullptr &&
-           read_point.deletions->HasNewerThan({before_.read_point.sequence},
-                                              range);
-  };
-  if (AnyRecentMemtable(keyspace, deletes_a_range)) return false;
-  const std::vector<std::string_view>& keys = RecentKeys(keyspace);
-  for (auto key = std::lower_bound(keys.begin(), keys.end(), range.from);
-       key != keys.end() && range.Contains(*key); ++key) {
-    COPPICE_RETURN_IF_ERROR(visit(*key));
-  }
-  return true;
-}
-
-const std::vector<std::string_view>& ViewDifferences::RecentKeys(
-    format::KeyspaceId keyspace) {
-  if (const auto known = recent_keys_.find(keyspace);
-      known != recent_keys_.end())
-    return known->second;
-  std::vector<std::string_view> keys;
-  AnyRecentMemtable(keyspace, [&](const Memtable& memtable,
-                                  const Memtable::ReadPoint& /*read_point*/) {
-    if (const MemtableKeys* written = memtable.KeysOf(keyspace))
-      written->AppendKeysWrittenAfter(before_.read_point.sequence, keys);
-    return false;
+  bool touched = false;
+  ForEachMemtable(keyspace, [&](const Memtable& memtable, const auto& point) {
+    const KeyNode* const node = memtable.Find(keyspace, key, hash);
+    const RangeDeletion* const deletion = point.DeletionAt(key);
+    touched |= (node != nullptr && node->last_sequence() > since_) ||
+               (deletion != nullptr && deletion->sequence > since_);
   });
-  std::sort(keys.begin(), keys.end());
-  keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
-  return recent_keys_[keyspace] = std::move(keys);
+  return touched;
 }
 
-absl::StatusOr<bool> ViewDifferences::ForEachUnsharedKey(
-    format::KeyspaceId keyspace, const format::KeyRange& range, uint64_t most,
-    absl::FunctionRef<absl::Status(std::string_view)> visit) const {
-  const PinnedView before = before_.In(keyspace);
-  const PinnedView after = after_.In(keyspace);
+absl::StatusOr<std::vector<format::KeyRange>> ViewDifferences::Within(
+    std::span<ReadRange> reads, uint64_t most_writes) {
+  const format::KeyspaceId keyspace = reads.front().keyspace;
+  const format::KeyRange bounds = {reads.front().from, reads.back().to};
+  // Looking up this many is quicker than putting a memtable in order.
+  constexpr size_t kFewKeys = 1024;
+  const bool are_few = AreRecent(most_writes);
+  std::vector<format::KeyRange> found;
+  std::vector<std::string_view> written;
+  ForEachMemtable(keyspace, [&](const Memtable& memtable, const auto& point) {
+    if (point.deletions != nullptr)
+      point.deletions->AppendWrittenAfter(since_, bounds, found);
+    const MemtableKeys* const keys = memtable.KeysOf(keyspace);
+    if (are_few && keys != nullptr)
+      keys->AppendKeysWrittenAfter(since_, written);
+  });
+  if (are_few) {
+    for (const std::string_view key : written) {
+      if (bounds.Contains(key) && format::FindRange<ReadRange>(reads, key))
+        found.push_back(RangeOfKey(key, keys_));
+    }
+  } else if ((recent_ || reads.size() <= kFewKeys) &&
+             std::ranges::all_of(reads, IsSingleKey)) {
+    for (const format::KeyRange& read : reads) {
+      if (MayInclude(keyspace, read.from)) found.push_back(read);
+    }
+  } else {
+    COPPICE_RETURN_IF_ERROR(CompareUnshared(reads, bounds, found));
+  }
+  return found;
+}
+
+absl::Status ViewDifferences::CompareUnshared(
+    std::span<ReadRange> reads, const format::KeyRange& bounds,
+    std::vector<format::KeyRange>& found) {
+  const PinnedView before = before_.In(reads.front().keyspace);
+  const PinnedView after = after_.In(reads.front().keyspace);
   const size_t shared = std::mismatch(before.runs.rbegin(), before.runs.rend(),
                                       after.runs.rbegin(), after.runs.rend())
                             .first -
                         before.runs.rbegin();
-  Iterators unshared;
-  for (const PinnedView* pinned : {&before, &after}) {
-    const size_t run_count = pinned->runs.size() - shared;
-    if (EntriesInNewest(*pinned, run_count) > most / 2) return false;
-    for (auto& source : NewIterators(*pinned, {.bounds = range}, run_count)) {
-      if (source->has_deleted_ranges()) return false;
-      unshared.push_back(std::move(source));
+  // The earlier view's deleted ranges need no look: only an entry undoes one.
+  for (const RunPtr& run : after.runs.first(after.runs.size() - shared))
+    COPPICE_RETURN_IF_ERROR(AppendDeletedRanges(*run, bounds, found));
+  const auto unshared = [&](const PinnedView& pinned) {
+    return MergeIterators(
+        NewIterators(pinned, {.bounds = bounds}, pinned.runs.size() - shared));
+  };
+  const auto old = unshared(before);
+  const auto now = unshared(after);
+
+  constexpr uint64_t kStepsPerBlock = 64;
+  format::Limit passed;
+  for (ReadRange& read : reads) {
+    MoveTo(old.get(), read.from, passed);
+    MoveTo(now.get(), read.from, passed);
+    passed = read.to;
+    for (uint64_t steps = 0;; ++steps) {
+      const bool has_old = IsBelow(old.get(), read.to);
+      const bool has_now = IsBelow(now.get(), read.to);
+      if (!has_old && !has_now) break;
+      if (steps == kStepsPerBlock * (read.blocks_read + 1)) {
+        found.push_back(read);
+        break;
+      }
+      const int order = !has_old   ? 1
+                        : !has_now ? -1
+                                   : old->key().compare(now->key());
+      if (order != 0 || !LookAlike(read, *old, *now))
+        found.push_back(RangeOfKey((order > 0 ? now : old)->key(), keys_));
+      if (order <= 0 && old->valid()) old->Advance();
+      if (order >= 0 && now->valid()) now->Advance();
     }
   }
-  const auto entries = MergeIterators(std::move(unshared));
-  if (entries == nullptr) return true;
-  for (entries->Seek(range.from); entries->valid(); entries->Advance()) {
-    COPPICE_RETURN_IF_ERROR(visit(entries->key()));
-  }
-  COPPICE_RETURN_IF_ERROR(entries->status());
-  return true;
+  if (old != nullptr) COPPICE_RETURN_IF_ERROR(old->status());
+  return now != nullptr ? now->status() : absl::OkStatus();
 }
 
 }  // namespace coppice::engine

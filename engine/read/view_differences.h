@@ -2,18 +2,38 @@
 #define COPPICE_ENGINE_READ_VIEW_DIFFERENCES_H_
 
 #include <cstdint>
-#include <map>
+#include <memory_resource>
+#include <span>
 #include <string_view>
 #include <vector>
 
-#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "engine/read/scan_coverage.h"
 #include "engine/version/view.h"
+#include "format/base/deadline.h"
 #include "format/base/key_range.h"
 #include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
+
+// A range of keys on which an answer depends. It holds no answer, since the
+// view that was read still has that.
+struct ReadRange : format::KeyRange {
+  format::KeyspaceId keyspace = format::kDefaultKeyspace;
+  Asked asked = {};
+  bool is_filtered = false;  // Whether only some of its entries match.
+  uint32_t question = 0;     // Its owner's number for the call that read it.
+  format::UnixMillis deadline = format::kNever;  // No match expires sooner.
+  uint64_t blocks_read = 0;
+};
+
+// Holds copies of keys until it is destroyed. It starts small, and ignores any
+// default resource that the program has set.
+struct KeyMemory : std::pmr::monotonic_buffer_resource {
+  KeyMemory()
+      : monotonic_buffer_resource(256, std::pmr::new_delete_resource()) {}
+};
 
 // Tells where two pinned views of a writable store may differ, other than by
 // expiry.
@@ -28,52 +48,63 @@ namespace coppice::engine {
 // If not, because a whole memtable has come and gone or there was a bulk load,
 // they can still differ only in what is above the old runs that they share.
 //
-// It is for one thread at a time. Both views must outlive it, and have no
-// overlay.
+// It is for one thread at a time, and both views must outlive it. Either they
+// have no overlay, or they differ only in how far one transaction has come.
 class ViewDifferences {
  public:
   ViewDifferences(const PinnedView& before, const PinnedView& after);
 
   const PinnedView& before() const { return before_; }
   const PinnedView& after() const { return after_; }
+  uint64_t write_count() const { return write_count_; }
 
   // Returns whether all the writes in between are in memtables, and number at
   // most `most`.
-  bool AreRecent(uint64_t most = ~uint64_t{0}) const {
-    return recent_ && write_count() <= most;
+  bool AreRecent(uint64_t most) const {
+    return recent_ && write_count_ <= most;
   }
 
   // Returns false only if no write in between has touched the key.
   bool MayInclude(format::KeyspaceId keyspace, std::string_view key) const;
 
-  // Calls `visit` once for each key in `range` that a write in between has
-  // touched, and perhaps for others. Returns false instead, with no call, if it
-  // might have to look at over `most` keys or if a deleted range is in the way.
-  absl::StatusOr<bool> ForEachKey(
-      format::KeyspaceId keyspace, const format::KeyRange& range, uint64_t most,
-      absl::FunctionRef<absl::Status(std::string_view)> visit);
+  // Returns ranges, in no order, outside of which no write in between matters
+  // to `reads`. Most are single keys, and they last as long as this. It lowers
+  // a read's deadline for the entries that it leaves out.
+  //
+  // `reads` must be of one keyspace, with both starts and ends in order. Up to
+  // `most_writes`, it goes through the writes rather than the reads.
+  absl::StatusOr<std::vector<format::KeyRange>> Within(
+      std::span<ReadRange> reads, uint64_t most_writes);
 
  private:
-  uint64_t write_count() const {
-    return after_.read_point.sequence - before_.read_point.sequence;
-  }
-
-  // Calls visit(memtable, read point) for each memtable with recent writes,
-  // until it returns true. Returns whether it did.
+  // Calls visit(memtable, read point) for each memtable with recent writes.
   template <typename Visitor>
-  bool AnyRecentMemtable(format::KeyspaceId keyspace, Visitor visit) const;
+  void ForEachMemtable(format::KeyspaceId keyspace, Visitor visit) const;
 
-  // Returns the keys of the recent writes, sorted.
-  const std::vector<std::string_view>& RecentKeys(format::KeyspaceId keyspace);
-  absl::StatusOr<bool> ForEachUnsharedKey(
-      format::KeyspaceId keyspace, const format::KeyRange& range, uint64_t most,
-      absl::FunctionRef<absl::Status(std::string_view)> visit) const;
+  // Walks what the views do not share, side by side.
+  absl::Status CompareUnshared(std::span<ReadRange> reads,
+                               const format::KeyRange& bounds,
+                               std::vector<format::KeyRange>& found);
 
   const PinnedView& before_;
   const PinnedView& after_;
-  bool recent_ = false;
-  std::map<format::KeyspaceId, std::vector<std::string_view>> recent_keys_;
+  bool recent_ = true;
+  uint64_t since_ = 0;  // No write up to this one is a difference.
+  uint64_t write_count_ = 0;
+  KeyMemory keys_;
 };
+
+// Returns the range that holds just `key`, with its bytes in `memory`.
+inline format::KeyRange RangeOfKey(std::string_view key, KeyMemory& memory) {
+  auto* const copy = static_cast<char*>(memory.allocate(key.size() + 1, 1));
+  copy[key.copy(copy, key.size())] = '\0';
+  return {{copy, key.size()}, std::string_view(copy, key.size() + 1)};
+}
+
+inline bool IsSingleKey(const format::KeyRange& range) {
+  return range.to && range.to->size() == range.from.size() + 1 &&
+         range.to->back() == '\0' && range.to->starts_with(range.from);
+}
 
 }  // namespace coppice::engine
 

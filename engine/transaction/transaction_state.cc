@@ -4,11 +4,11 @@
 #include <cstddef>
 
 #include "absl/cleanup/cleanup.h"
-#include "engine/read/scan_coverage.h"
 #include "engine/read/view_differences.h"
 #include "engine/store/primary.h"
 #include "engine/write/batch_builder.h"
 #include "engine/write/pending_write.h"
+#include "format/base/limits.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -29,15 +29,13 @@ absl::StatusOr<bool> TransactionState::Get(const format::KeyspaceName& keyspace,
   if (own != LookupResult::kNotFound) return own == LookupResult::kFound;
 
   // The key is recorded first, since it may point into `*value`.
-  const std::string_view recorded = open->point_reads.Add(
+  ReadRange& read = open->reads.AddKey(
       keyspace.id, key,
       {.value = value != nullptr, .deadline = deadline != nullptr});
-  format::UnixMillis found_deadline = format::kNever;
   COPPICE_ASSIGN_OR_RETURN(
       const bool found,
-      PointLookup(open->view, recorded, value, &found_deadline));
-  open->point_reads.SetLastDeadline(found_deadline);
-  if (deadline != nullptr) *deadline = found_deadline;
+      PointLookup(open->view, read.from, value, &read.deadline));
+  if (deadline != nullptr) *deadline = read.deadline;
   return found;
 }
 
@@ -52,8 +50,8 @@ absl::StatusOr<MultiGetValues> TransactionState::MultiGet(
     if (open->writes.Get(keyspace.id, keys[i], nullptr, nullptr) !=
         LookupResult::kNotFound)
       continue;
-    open->point_reads.Add(keyspace.id, keys[i], {.value = true});
-    open->point_reads.SetLastDeadline(deadlines[i]);
+    open->reads.AddKey(keyspace.id, keys[i], {.value = true}).deadline =
+        deadlines[i];
   }
   return values;
 }
@@ -62,9 +60,18 @@ absl::StatusOr<std::optional<Entry>> TransactionState::LongestPrefixOf(
     const format::KeyspaceName& keyspace, std::string_view text) {
   COPPICE_ASSIGN_OR_RETURN(Open* const open, StartRead(keyspace));
   const PinnedView asked = WithOwnWrites(*open);
-  open->range_reads.push_back(NewLongestPrefixRead(asked, text));
+  uint64_t blocks_read = 0;
   COPPICE_ASSIGN_OR_RETURN(std::optional<Entry> entry,
-                           FindLongestPrefix(asked, text));
+                           FindLongestPrefix(asked, text, &blocks_read));
+  const std::string end =
+      format::KeyAfter(text.substr(0, format::kMaxKeyBytes));
+  ReadRange read = {{entry ? entry->key : std::string_view(), end},
+                    keyspace.id,
+                    {.value = true}};
+  read.question = open->reads.AddQuestion(
+      {.kind = Question::Kind::kLongestPrefix, .overlay = asked.overlay});
+  read.blocks_read = blocks_read;
+  open->reads.AddRange(read);
   // This records the entry's deadline.
   if (entry && asked.now() != 0)
     COPPICE_RETURN_IF_ERROR(
@@ -73,23 +80,16 @@ absl::StatusOr<std::optional<Entry>> TransactionState::LongestPrefixOf(
 }
 
 absl::StatusOr<uint64_t> TransactionState::Count(
-    const format::KeyspaceName& keyspace, ScanOptions options) {
+    const format::KeyspaceName& keyspace, const ScanOptions& options) {
   COPPICE_ASSIGN_OR_RETURN(Open* const open, StartRead(keyspace));
-  const PinnedView asked = WithOwnWrites(*open);
-  uint64_t blocks_read = 0;
-  COPPICE_ASSIGN_OR_RETURN(const uint64_t count,
-                           CountMatches(asked, options, &blocks_read));
-  open->range_reads.push_back(
-      NewCountRead(asked, std::move(options), count, blocks_read));
-  return count;
+  return open->counts.Count(WithOwnWrites(*open), options, open->reads);
 }
 
 absl::StatusOr<std::unique_ptr<DbIterator>> TransactionState::Scan(
     const format::KeyspaceName& keyspace, ScanOptions options) {
   COPPICE_ASSIGN_OR_RETURN(Open* const open, StartRead(keyspace));
   PinnedView asked = WithOwnWrites(*open);
-  auto coverage = std::make_shared<ScanCoverage>();
-  open->range_reads.push_back(NewScanRead(asked, options, coverage));
+  auto coverage = open->reads.AddCursor(asked, options);
   return std::make_unique<DbIterator>(std::move(asked), std::move(options),
                                       std::move(coverage));
 }
@@ -147,8 +147,7 @@ absl::Status TransactionState::CheckAndWrite(Open& open, WriteOptions options) {
   const BatchBuilder& changes = open.writes.batch();
   COPPICE_RETURN_IF_ERROR(changes.status());
   COPPICE_RETURN_IF_ERROR(open.read_status);
-  for (const auto& read : open.range_reads)
-    COPPICE_RETURN_IF_ERROR(read->status());
+  COPPICE_RETURN_IF_ERROR(open.reads.status());
   // One that only reads takes its place in the order where it began.
   if (changes.count() == 0) return absl::OkStatus();
   COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store_->Writable());
@@ -156,17 +155,20 @@ absl::Status TransactionState::CheckAndWrite(Open& open, WriteOptions options) {
     COPPICE_RETURN_IF_ERROR(
         primary->catalog.CheckKeyspaces(changes.keyspaces()));
 
-  // Each round leaves less for the next, unless the writers are quicker.
-  constexpr int kMaxRounds = 3;
-  constexpr uint64_t kLittle = 64;
-  const bool is_small =
-      open.range_reads.empty() && open.point_reads.size() <= kLittle;
-  for (int round = 0; round < kMaxRounds; ++round) {
+  // Each round checks the writes that came during the one before, until few are
+  // left for the writer's lock, or the writers prove to be quicker.
+  constexpr int kMostSetbacks = 2;
+  constexpr uint64_t kFewWrites = 64;
+  std::optional<uint64_t> last_writes;
+  for (int setbacks = 0; setbacks < kMostSetbacks;) {
     COPPICE_ASSIGN_OR_RETURN(PinnedView latest, store_->Pin());
     const ViewDifferences differences(open.view, latest);
-    if (is_small ? differences.AreRecent()
-                 : round > 0 && differences.AreRecent(kLittle))
+    if ((last_writes || open.reads.is_small()) &&
+        differences.AreRecent(kFewWrites))
       break;
+    const uint64_t writes = differences.write_count();
+    if (last_writes && 4 * writes >= 3 * *last_writes) ++setbacks;
+    last_writes = writes;
     COPPICE_RETURN_IF_ERROR(Validate(open, latest));
     open.view = std::move(latest);
   }
@@ -174,9 +176,7 @@ absl::Status TransactionState::CheckAndWrite(Open& open, WriteOptions options) {
                              format::Batch& /*batch*/,
                              format::UnixMillis& valid_until) {
     absl::Status valid = Validate(open, present);
-    valid_until = open.point_reads.earliest_deadline();
-    for (const auto& read : open.range_reads)
-      valid_until = std::min(valid_until, read->earliest_deadline());
+    valid_until = open.reads.earliest_deadline();
     return valid;
   };
   return primary->writer.Write({changes.batch(), changes.keyspaces(), check},
@@ -191,11 +191,7 @@ absl::Status TransactionState::Validate(Open& open, const PinnedView& later) {
                     return later.view->Find(id) != nullptr;
                   });
   if (holds) {
-    COPPICE_ASSIGN_OR_RETURN(holds, open.point_reads.Holds(differences));
-  }
-  for (auto read = open.range_reads.begin();
-       holds && read != open.range_reads.end(); ++read) {
-    COPPICE_ASSIGN_OR_RETURN(holds, (*read)->Holds(differences));
+    COPPICE_ASSIGN_OR_RETURN(holds, open.reads.Holds(differences));
   }
   if (holds) return absl::OkStatus();
   return absl::AbortedError(

@@ -10,9 +10,10 @@
 //   another thread puts "ac" and "d"
 //   T1 commits: "d" does not match, "ac" does    Aborted
 //
-// Only keys that have been written in between can differ, and ViewDifferences
-// mostly knows which those are. The comparison runs without the writer's lock,
-// and then once more under it, for the few writes that came meanwhile.
+// Every question is about ranges of keys, and only keys that have been written
+// or have expired in between can differ. So ReadSet compares the views just
+// where those meet its ranges. That runs without the writer's lock, and then
+// once more under it, for the few writes that came meanwhile.
 //
 // So plain writes keep no record for the sake of transactions, there is no
 // history to trim, and no transaction is too old.
@@ -34,13 +35,12 @@
 #include "coppice/expiry.h"
 #include "coppice/options.h"
 #include "coppice/reader.h"
-#include "engine/compaction/compaction_job.h"
 #include "engine/read/db_iterator.h"
 #include "engine/read/reads.h"
 #include "engine/store/store.h"
 #include "engine/transaction/own_writes.h"
-#include "engine/transaction/point_reads.h"
-#include "engine/transaction/range_reads.h"
+#include "engine/transaction/read_set.h"
+#include "engine/transaction/running_counts.h"
 #include "engine/version/view.h"
 #include "format/base/deadline.h"
 #include "format/base/keyspace_name.h"
@@ -67,7 +67,7 @@ class TransactionState {
   absl::StatusOr<std::optional<Entry>> LongestPrefixOf(
       const format::KeyspaceName& keyspace, std::string_view text);
   absl::StatusOr<uint64_t> Count(const format::KeyspaceName& keyspace,
-                                 ScanOptions options);
+                                 const ScanOptions& options);
   absl::StatusOr<std::unique_ptr<DbIterator>> Scan(
       const format::KeyspaceName& keyspace, ScanOptions options);
 
@@ -101,7 +101,7 @@ class TransactionState {
 
   // Plants a fault, for tests to show that they would notice it.
   void ForgetRangeReadsForTest() {
-    if (open_) open_->range_reads.clear();
+    if (open_) open_->reads.ForgetRangesForTest();
   }
 
  private:
@@ -114,8 +114,8 @@ class TransactionState {
     PinnedView view;
     OwnWrites writes;
     std::vector<format::KeyspaceId> keyspaces_read;  // The named ones, sorted.
-    PointReads point_reads;
-    std::vector<std::unique_ptr<RangeRead>> range_reads;
+    ReadSet reads;
+    RunningCounts counts;
     absl::Status read_status;
   };
 

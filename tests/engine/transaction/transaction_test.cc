@@ -137,7 +137,28 @@ TEST_F(Transactions, OnlyAChangedAnswerAborts) {
   EXPECT_FALSE(Survives(route, [&] { return db_->Put("rate/eu", ""); }));
 }
 
-// After a range delete or many writes, the check repeats the read itself.
+TEST_F(Transactions, OnlyTheValuesAndDeadlinesThatWereAskedForCount) {
+  PutAll(*db_, {{"a", "1"}, {"b", "2"}, {"c", "3"}});
+  for (const bool reverse : {false, true}) {
+    const auto read = [reverse](Transaction& txn) {
+      Cursor cursor = txn.Scan({.to = "d", .reverse = reverse});
+      for (; cursor.Valid(); cursor.Next()) {
+        if (cursor.key() == "b") cursor.value();
+        if (cursor.key() == "c") cursor.expiry();
+      }
+    };
+    const auto prolong = [this](const char* key) {
+      clock_.Advance(1ms);
+      return db_->SetExpiry(key, Expiry::After(99ms)).status();
+    };
+    EXPECT_TRUE(Survives(read, [&] { return db_->Append("a", "x"); }));
+    EXPECT_FALSE(Survives(read, [&] { return db_->Append("b", "x"); }));
+    EXPECT_TRUE(Survives(read, [&] { return db_->Append("c", "x"); }));
+    EXPECT_TRUE(Survives(read, [&] { return prolong("b"); }));
+    EXPECT_FALSE(Survives(read, [&] { return prolong("c"); }));
+  }
+}
+
 TEST_F(Transactions, APhantomAmongTheirOwnDeletesAborts) {
   PutAll(*db_, {{"q/1", ""}, {"q/2", ""}, {"q/3", ""}});
   const auto drain = [](Transaction& txn) {
@@ -255,10 +276,14 @@ TEST_F(Transactions, ThreadsShareSyncsAndLoseNoUpdate) {
   settings_.memtable_bytes = 1 << 20;
   db_.reset();
   std::atomic<int> syncs = 0;
-  disk_.before_call = [&syncs](std::string_view call, const engine::Path&) {
+  // No sync ends before all the writers of its round have set out.
+  std::atomic<int> yet_to_start = 0;
+  disk_.before_call = [&](std::string_view call, const engine::Path&) {
     if (call == "sync") {
       ++syncs;
-      std::this_thread::sleep_for(1ms);
+      do {
+        std::this_thread::yield();
+      } while (yet_to_start > 0);
     }
     return SimulatedDisk::Fault::kNone;
   };
@@ -272,15 +297,19 @@ TEST_F(Transactions, ThreadsShareSyncsAndLoseNoUpdate) {
         },
         {.sync = true}, /*max_attempts=*/10'000));
   };
-  const auto run = [](const std::function<void(int)>& round) {
+  const auto run = [&](const std::function<void(int)>& round) {
     std::vector<std::function<void()>> jobs;
     jobs.reserve(kWriters);
     for (int writer = 0; writer < kWriters; ++writer) {
-      jobs.emplace_back([&round, writer] {
-        for (int i = 0; i < kRounds; ++i) round(writer);
+      jobs.emplace_back([&, writer] {
+        --yet_to_start;
+        round(writer);
       });
     }
-    RunTogether(jobs);
+    for (int i = 0; i < kRounds; ++i) {
+      yet_to_start = kWriters;
+      RunTogether(jobs);
+    }
   };
 
   run([&](int writer) { add_one(std::to_string(writer)); });

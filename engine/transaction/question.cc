@@ -1,0 +1,125 @@
+#include "engine/transaction/question.h"
+
+#include <algorithm>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "engine/read/reads.h"
+#include "engine/search/compiled_pattern.h"
+#include "format/base/status.h"
+
+namespace coppice::engine {
+namespace {
+
+using Kind = Question::Kind;
+
+// Puts one read's question to two views. Its results are Difference()'s.
+class Comparison {
+ public:
+  Comparison(const Question& question, ReadRange& read,
+             const PinnedView& before, const PinnedView& after)
+      : question_(question), read_(read), views_{&before, &after} {}
+
+  absl::StatusOr<int64_t> OfKey(std::string_view key) {
+    if (question_.kind == Kind::kLongestPrefix ? !text().starts_with(key)
+                                               : !key_filter_.Passes(key))
+      return 0;
+    const bool with_value = read_.asked.value || value_filter_.has_value();
+    bool matches[2];
+    std::string values[2];
+    format::UnixMillis deadlines[2] = {};
+    for (const int i : {0, 1}) {
+      COPPICE_ASSIGN_OR_RETURN(
+          matches[i],
+          PointLookup(
+              *views_[i], key, with_value ? &values[i] : nullptr,
+              i == 1 || read_.asked.deadline ? &deadlines[i] : nullptr));
+      matches[i] = matches[i] && value_filter_.Passes(values[i]);
+    }
+    // Only a transaction's own change outlives its deadline.
+    if (matches[1] && !format::HasExpired(deadlines[1], views_[1]->now()))
+      read_.deadline = std::min(read_.deadline, deadlines[1]);
+    if (!matches[0] || !matches[1]) return matches[1] - matches[0];
+    return (read_.asked.value && values[0] != values[1]) ||
+           (read_.asked.deadline && deadlines[0] != deadlines[1]);
+  }
+
+  absl::StatusOr<int64_t> OfRange(const format::KeyRange& range) {
+    if (question_.kind == Kind::kLongestPrefix) {
+      COPPICE_ASSIGN_OR_RETURN(auto old, FindLongestPrefix(*views_[0], text()));
+      COPPICE_ASSIGN_OR_RETURN(auto now, FindLongestPrefix(*views_[1], text()));
+      if (!old || !now) return old || now;
+      return old->key != now->key || old->value != now->value;
+    }
+    const ScanOptions options = {
+        std::string(range.from), std::optional<std::string>(range.to),
+        question_.options.key_pattern, question_.options.value_pattern};
+    if (question_.kind == Kind::kCount) {
+      COPPICE_ASSIGN_OR_RETURN(int64_t old, CountMatches(*views_[0], options));
+      COPPICE_ASSIGN_OR_RETURN(
+          int64_t now,
+          CountMatches(*views_[1], options, nullptr, &read_.deadline));
+      return now - old;
+    }
+    DbIterator old(*views_[0], options);
+    DbIterator now(*views_[1], options);
+    // Damage in a value or a deadline makes a cursor invalid.
+    const auto are_valid = [&] { return old.valid() && now.valid(); };
+    for (old.SeekToFirst(), now.SeekToFirst(); are_valid();
+         old.Next(), now.Next()) {
+      read_.deadline = std::min(read_.deadline, now.DeadlineOrEarlier());
+      if (old.key() != now.key() ||
+          (read_.asked.value && old.value() != now.value()) || !are_valid() ||
+          (read_.asked.deadline && old.deadline() != now.deadline()))
+        break;
+    }
+    COPPICE_RETURN_IF_ERROR(old.status());
+    COPPICE_RETURN_IF_ERROR(now.status());
+    return old.valid() || now.valid();
+  }
+
+ private:
+  // Without a pattern it passes everything.
+  struct Filter : std::optional<Matcher> {
+    explicit Filter(const std::shared_ptr<const CompiledPattern>& pattern) {
+      if (pattern != nullptr) emplace(pattern);
+    }
+    bool Passes(std::string_view subject) {
+      return !has_value() || value().Matches(subject);
+    }
+  };
+
+  std::string_view text() const {
+    return read_.to->substr(0, read_.to->size() - 1);
+  }
+
+  const Question& question_;
+  ReadRange& read_;
+  const PinnedView* const views_[2];
+  Filter key_filter_{question_.options.key_pattern};
+  Filter value_filter_{question_.options.value_pattern};
+};
+
+}  // namespace
+
+absl::StatusOr<int64_t> Question::Difference(
+    ReadRange& read, const PinnedView& before, const PinnedView& after,
+    std::span<const format::KeyRange> parts) const {
+  const format::KeyRange range = read;
+  if (parts.size() > MostKeysFor(read)) parts = {&range, 1};
+  Comparison comparison(*this, read, before, after);
+  int64_t total = 0;
+  for (format::KeyRange part : parts) {
+    part = part.Intersect(range);
+    COPPICE_ASSIGN_OR_RETURN(const int64_t difference,
+                             IsSingleKey(part) ? comparison.OfKey(part.from)
+                                               : comparison.OfRange(part));
+    total += difference;
+    if (total != 0 && kind != Kind::kCount) break;
+  }
+  return total;
+}
+
+}  // namespace coppice::engine
