@@ -184,11 +184,12 @@ absl::Status BackupFolder::AddCopy(
     absl::FunctionRef<absl::Status(Sink)> produce) const {
   return AddFile(CopyName(copy), [&](Sink append) -> absl::Status {
     format::ContentHasher hasher;
-    COPPICE_RETURN_IF_ERROR(produce([&](std::string_view piece) {
+    const auto hash_and_append = [&](std::string_view piece) {
       COPPICE_RETURN_IF_ERROR(CheckInterrupted());
       hasher.Add(piece);
       return append(piece);
-    }));
+    };
+    COPPICE_RETURN_IF_ERROR(produce(hash_and_append));
     if (hasher.Finish() == copy.hash) return absl::OkStatus();
     return absl::DataLossError("it changed while it was being backed up");
   });

@@ -15,7 +15,7 @@
 #include "engine/write/scheduler.h"
 #include "engine/write/throttle.h"
 #include "engine/write/wal_manager.h"
-#include "engine/write/writer.h"
+#include "engine/write/write_path.h"
 #include "format/base/indexed_fields.h"
 #include "format/base/keyspace_name.h"
 
@@ -74,7 +74,7 @@ struct Primary {
   CommitQueue queue;
   Throttle throttle;
   Scheduler scheduler;
-  Writer writer;
+  WritePath writer;
 
   // The memory budget allows for one bulk load. So open loads split its sort
   // buffer between them, and take turns to write segments.

@@ -83,6 +83,7 @@ std::vector<Workload> AllWorkloads() {
       {.name = "sustained",
        .measure = InTurn<MeasureSustainedPuts>,
        .other_setup = Setup::kHeavyWrites},
+      {.name = "compaction", .measure = InTurn<MeasureCompaction>},
       {.name = "churn",
        .measure = InTurn<MeasureChurn>,
        .engines = {"coppice"}},

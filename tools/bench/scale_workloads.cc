@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <ctime>
 #include <filesystem>
 #include <thread>
 #include <vector>
@@ -137,6 +138,16 @@ void MeasureSustainedPuts(const Trial& trial) {
   trial.Add("Write amplification, times",
             (BytesWritten() - written_before) /
                 static_cast<double>(data.raw_bytes()));
+}
+
+void MeasureCompaction(const Trial& trial) {
+  const std::unique_ptr<Engine> engine = trial.Create();
+  WriteInBatches(trial, *engine);
+  const std::clock_t start = std::clock();
+  const double seconds = Seconds([&] { engine->Compact(); });
+  const auto busy = static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC;
+  trial.Add("Compaction, ms", 1e3 * seconds);
+  trial.Add("Compaction, processor time, ms", 1e3 * busy);
 }
 
 void MeasureIngest(const Trial& trial) { MeasureBatchesOf100(trial, 1); }

@@ -92,6 +92,8 @@ void MeasureYcsb(const Trial& trial);
 void MeasureSustainedPuts(const Trial& trial);
 // The same, and then the space that is left after overwrites and deletes.
 void MeasureChurn(const Trial& trial);
+// Compacts what batches have left, and tells how many processors it kept busy.
+void MeasureCompaction(const Trial& trial);
 // Reads of a compacted store whose files have been dropped from the page cache.
 void MeasureCold(const Trial& trial);
 

@@ -133,7 +133,7 @@ class COPPICE_EXPORT DB : public Writer {
   Snapshot GetSnapshot() const;
 
   // Makes every earlier write durable, by syncing the write-ahead log. Other
-  // writes wait meanwhile.
+  // writes go on meanwhile.
   absl::Status Sync();
 
   // Writes the memtable out as runs and removes its log, which also makes
@@ -146,9 +146,10 @@ class COPPICE_EXPORT DB : public Writer {
   // That gives the smallest files and the quickest reads. The store also
   // compacts by itself, as it needs to.
   //
-  // It may rewrite the whole store, in the calling thread, but needs spare disk
-  // for only a few segments. Reads and writes go on meanwhile. An error or a
-  // crash loses no data, and keeps the work that was done.
+  // It may rewrite the whole store, in the calling thread and the store's own,
+  // but needs spare disk for only a few segments. Reads and writes go on
+  // meanwhile. An error or a crash loses no data, and keeps the work that was
+  // done.
   absl::Status Compact();
 
   // Does all the compaction that is owed, in the calling thread, and returns

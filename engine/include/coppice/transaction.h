@@ -21,7 +21,7 @@ namespace coppice {
 //
 // A read that fails, in a cursor too, makes the commit return its error. Once
 // the transaction has ended, reads return FailedPrecondition and changes are
-// not made.
+// not made. A value that a cursor was not asked for does not count as read.
 class COPPICE_EXPORT TransactionScope : public Reader, public Changes {
  public:
   // These are Writer's calls, made of a read of the key's value and deadline

@@ -26,7 +26,9 @@ class COPPICE_EXPORT Writer : public Reader {
   //
   // It appends to the write-ahead log and updates the memtable, and reads
   // nothing. Without `options.sync` it waits for the disk only on a handle's
-  // first write, or when flushes or compactions have fallen behind.
+  // first write, or when flushes or compactions have fallen behind. It also
+  // waits behind a load or a change of keyspaces, and behind a synced write
+  // that changes the same key, deletes a range or is a transaction.
   absl::Status Put(std::string_view key, std::string_view value,
                    WriteOptions options = {}) const;
 

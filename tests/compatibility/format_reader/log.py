@@ -71,10 +71,10 @@ class Log:
     def is_synced_further_on(self) -> bool:
         if self.sealed:
             return True
-        # A sync mark is a checksum, its kind and a length of zero.
         found = self.position + CHECKSUM_BYTES - 1
-        while (found := self._file.data.find(bytes([_SYNC_MARK, 0]), found + 1)) >= 0:
-            if self._record_at(found - CHECKSUM_BYTES):
+        while (found := self._file.data.find(_SYNC_MARK, found + 1)) >= 0:
+            mark = self._record_at(found - CHECKSUM_BYTES)
+            if mark and (not mark.payload or Fields(mark.payload).varint() > self.position):
                 return True
         return False
 

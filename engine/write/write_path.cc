@@ -1,4 +1,4 @@
-#include "engine/write/writer.h"
+#include "engine/write/write_path.h"
 
 #include <optional>
 #include <utility>
@@ -26,7 +26,7 @@ bool AreLogsWorthKeeping(const StoreState& state) {
 
 }  // namespace
 
-absl::Status Writer::Write(const PendingWrite& write, bool sync) {
+absl::Status WritePath::Write(const PendingWrite& write, bool sync) {
   if (write.batch.count > 0)
     throttle_.SlowDown(write.batch.bytes.size(), queue_.used_bytes());
   std::optional<absl::Status> written = queue_.TryCommit(write, sync);
@@ -42,13 +42,13 @@ absl::Status Writer::Write(const PendingWrite& write, bool sync) {
   return *std::move(written);
 }
 
-absl::Status Writer::Write(const format::KeyspaceName& keyspace,
-                           const format::Operation& change, bool sync) {
+absl::Status WritePath::Write(const format::KeyspaceName& keyspace,
+                              const format::Operation& change, bool sync) {
   format::SingleBatch batch;
   return Write({batch.Encode(keyspace, change), NamedAmong(keyspace)}, sync);
 }
 
-absl::Status Writer::PrepareAndWrite(const PendingWrite& write, bool sync) {
+absl::Status WritePath::PrepareAndWrite(const PendingWrite& write, bool sync) {
   std::optional<absl::Status> written;
   bool switched = false;
   while (!written) {
@@ -74,8 +74,8 @@ absl::Status Writer::PrepareAndWrite(const PendingWrite& write, bool sync) {
   return *std::move(written);
 }
 
-absl::Status Writer::Prepare(Turn& turn, const format::Batch& batch,
-                             bool& switched) {
+absl::Status WritePath::Prepare(Turn& turn, const format::Batch& batch,
+                                bool& switched) {
   if (batch.count == 0) return absl::OkStatus();
   if (!queue_.HasRoomFor(batch)) {
     // There is memory for only one immutable memtable.
@@ -95,7 +95,7 @@ absl::Status Writer::Prepare(Turn& turn, const format::Batch& batch,
   return absl::OkStatus();
 }
 
-absl::Status Writer::Mend(Turn& turn) {
+absl::Status WritePath::Mend(Turn& turn) {
   if (wal_.is_closed()) return ClosedError();
   COPPICE_RETURN_IF_ERROR(catalog_.failures().CauseOf(Failure::kMemory));
   COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
@@ -103,7 +103,7 @@ absl::Status Writer::Mend(Turn& turn) {
                                                 : absl::OkStatus();
 }
 
-absl::Status Writer::FlushAll(Turn& turn) {
+absl::Status WritePath::FlushAll(Turn& turn) {
   COPPICE_RETURN_IF_ERROR(scheduler_.FinishFlush(Effort::kDeferred));
   turn.SwitchMemtable();
   COPPICE_RETURN_IF_ERROR(scheduler_.FinishFlush(Effort::kFast));
@@ -111,7 +111,8 @@ absl::Status Writer::FlushAll(Turn& turn) {
   return absl::OkStatus();
 }
 
-absl::Status Writer::FollowClockBack(Turn& turn, format::UnixMillis deadline) {
+absl::Status WritePath::FollowClockBack(Turn& turn,
+                                        format::UnixMillis deadline) {
   if (!format::HasExpired(deadline, catalog_.clock().Latest()))
     return absl::OkStatus();
   BatchBuilder deletes;
@@ -148,14 +149,14 @@ absl::Status Writer::FollowClockBack(Turn& turn, format::UnixMillis deadline) {
   }
 }
 
-absl::Status Writer::RunAlone(absl::FunctionRef<absl::Status()> work) {
+absl::Status WritePath::RunAlone(absl::FunctionRef<absl::Status()> work) {
   Turn turn(queue_);
   COPPICE_RETURN_IF_ERROR(Mend(turn));
   COPPICE_RETURN_IF_ERROR(turn.Sync());
   return work();
 }
 
-absl::Status Writer::Ingest(
+absl::Status WritePath::Ingest(
     std::span<const format::KeyspaceName> existing,
     format::UnixMillis earliest_deadline, Catalog::Edit prepare,
     absl::FunctionRef<absl::StatusOr<std::vector<RunPtr>>(uint64_t)>
@@ -177,7 +178,7 @@ absl::Status Writer::Ingest(
   });
 }
 
-absl::Status Writer::AwaitCompaction(bool was_asked_for) {
+absl::Status WritePath::AwaitCompaction(bool was_asked_for) {
   absl::Status helped;
   if (throttle_.MustStop(was_asked_for)) {
     throttle_.Stall(StallEvent::Reason::kCompaction,
@@ -186,7 +187,7 @@ absl::Status Writer::AwaitCompaction(bool was_asked_for) {
   return absl::IsCancelled(helped) ? helped : absl::OkStatus();
 }
 
-absl::Status Writer::Flush(Effort effort) {
+absl::Status WritePath::Flush(Effort effort) {
   // Writes go on during both flushes.
   COPPICE_RETURN_IF_ERROR(scheduler_.FinishFlush(Effort::kDeferred));
   {
@@ -200,7 +201,7 @@ absl::Status Writer::Flush(Effort effort) {
   return catalog_.folder().handle().CheckExists();
 }
 
-absl::Status Writer::Close() {
+absl::Status WritePath::Close() {
   Turn turn(queue_);
   catalog_.folder().handle().SetReserve(0);
   const bool outdated = wal_.Close();

@@ -3,8 +3,8 @@
 // so. A full memtable then becomes immutable, and the scheduler flushes it
 // while a new one takes the writes.
 
-#ifndef COPPICE_ENGINE_WRITE_WRITER_H_
-#define COPPICE_ENGINE_WRITE_WRITER_H_
+#ifndef COPPICE_ENGINE_WRITE_WRITE_PATH_H_
+#define COPPICE_ENGINE_WRITE_WRITE_PATH_H_
 
 #include <cstddef>
 #include <cstdint>
@@ -25,10 +25,10 @@
 namespace coppice::engine {
 
 // Thread-safe. After Close(), every call returns ClosedError().
-class Writer {
+class WritePath {
  public:
-  Writer(Catalog& catalog, WalManager& wal, CommitQueue& queue,
-         Throttle& throttle, Scheduler& scheduler, const Settings& settings)
+  WritePath(Catalog& catalog, WalManager& wal, CommitQueue& queue,
+            Throttle& throttle, Scheduler& scheduler, const Settings& settings)
       : catalog_(catalog),
         wal_(wal),
         queue_(queue),
@@ -92,4 +92,4 @@ class Writer {
 
 }  // namespace coppice::engine
 
-#endif  // COPPICE_ENGINE_WRITE_WRITER_H_
+#endif  // COPPICE_ENGINE_WRITE_WRITE_PATH_H_
