@@ -34,8 +34,8 @@ enum class LockRank : uint8_t {
   kBulkLoad,       // Primary::bulk_load_mutex
   kKeyspaceIds,    // Primary::keyspace_ids_mutex
   kStepCommit,     // Compactions::commit_mutex_
-  kScheduler,      // Scheduler::mutex_
   kCommitQueue,    // CommitQueue::mutex_
+  kScheduler,      // Scheduler::mutex_
   kSpareLog,       // WalManager::making_spare_mutex_
   kManifest,       // Catalog::commit_mutex_
   kStoreState,     // Catalog::mutex_

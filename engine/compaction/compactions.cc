@@ -47,25 +47,9 @@ Compactions::Compactions(Catalog& catalog, const SegmentWriter& writer,
 Agenda Compactions::Replan(const Demand& demand) {
   const std::shared_ptr<const View> view = catalog_.view();
   for (auto at = keyspaces_.begin(); at != keyspaces_.end();) {
-    auto& [id, keyspace] = *at;
-    const bool is_dropped = view->Find(id) == nullptr;
-    for (auto job = keyspace.jobs.begin(); job != keyspace.jobs.end();) {
-      // Compact() takes over from the other jobs, and they end with it.
-      if (is_dropped || job->compact_number > demand.compact_number ||
-          (keyspace.compacted < demand.compact_number &&
-           std::ranges::count(keyspace.jobs, 0, &Job::compact_number) ==
-               std::ssize(keyspace.jobs)))
-        job->work.Abandon();
-      const bool is_complete = job->work.is_complete();
-      if (job->steps > 0 || !(is_complete || job->work.is_abandoned())) {
-        ++job;
-        continue;
-      }
-      if (is_complete)
-        keyspace.compacted = std::max(keyspace.compacted, job->compact_number);
-      job = keyspace.jobs.erase(job);
-    }
-    at = is_dropped && keyspace.jobs.empty() ? keyspaces_.erase(at) : ++at;
+    const bool is_dropped = view->Find(at->first) == nullptr;
+    DropEndedJobs(at->second, is_dropped, demand.compact_number);
+    at = is_dropped && at->second.jobs.empty() ? keyspaces_.erase(at) : ++at;
   }
   const format::UnixMillis now = catalog_.Now();
   const Plan plan = PlanMemtable(*view->memtables.front(),
@@ -78,6 +62,21 @@ Agenda Compactions::Replan(const Demand& demand) {
   for (const KeyspaceRuns& runs : view->keyspaces)
     Replan(runs, *view, demand, now, agenda);
   return agenda;
+}
+
+void Compactions::DropEndedJobs(Keyspace& keyspace, bool abandons_all,
+                                uint64_t compact_number) {
+  // Compact() takes over from the other jobs, and its own end with the call.
+  const auto is_other = [](const Job& job) { return job.compact_number == 0; };
+  abandons_all |= keyspace.compacted < compact_number &&
+                  std::ranges::all_of(keyspace.jobs, is_other);
+  keyspace.jobs.remove_if([&](Job& job) {
+    if (abandons_all || job.compact_number > compact_number) job.work.Abandon();
+    if (job.steps > 0) return false;
+    if (!job.work.is_complete()) return job.work.is_abandoned();
+    keyspace.compacted = std::max(keyspace.compacted, job.compact_number);
+    return true;
+  });
 }
 
 void Compactions::Replan(const KeyspaceRuns& runs, const View& view,
@@ -133,10 +132,7 @@ void Compactions::Replan(const KeyspaceRuns& runs, const View& view,
 }
 
 void Compactions::AbandonJobs() {
-  for (auto& [id, keyspace] : keyspaces_) {
-    for (Job& job : keyspace.jobs) job.work.Abandon();
-    keyspace.jobs.remove_if([](const Job& job) { return job.steps == 0; });
-  }
+  for (auto& [id, keyspace] : keyspaces_) DropEndedJobs(keyspace, true, 0);
 }
 
 Compactions::Estimate Compactions::MakeEstimate(format::KeyspaceId id) const {
@@ -184,7 +180,7 @@ bool Compactions::HasStep(size_t lanes, uint64_t budget) const {
   return false;
 }
 
-Compactions::Step Compactions::TakeStep(size_t lanes, uint64_t budget) {
+void Compactions::TakeStep(size_t lanes, uint64_t budget, Step& step) {
   // Keyspaces take turns, but those that hold up writers go first.
   std::multimap<std::pair<bool, uint64_t>, Keyspace*> order;
   for (auto& [id, keyspace] : keyspaces_) {
@@ -192,7 +188,7 @@ Compactions::Step Compactions::TakeStep(size_t lanes, uint64_t budget) {
       order.emplace(std::pair(!keyspace.is_at_limit, keyspace.last_turn),
                     &keyspace);
   }
-  Step step;
+  step.parts.reserve(order.size());
   uint64_t room = std::min(budget, settings_.segment_raw_bytes / 4);
   for (const auto& [place, keyspace] : order) {
     const auto job = std::ranges::find_if(keyspace->jobs, [&](const Job& one) {
@@ -211,7 +207,6 @@ Compactions::Step Compactions::TakeStep(size_t lanes, uint64_t budget) {
   step.options.lanes = lanes;
   step.options.write.max_work_bytes =
       std::max(budget, settings_.movable_raw_bytes);
-  return step;
 }
 
 absl::Status Compactions::Run(const Step& step,

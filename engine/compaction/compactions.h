@@ -58,7 +58,7 @@ class Compactions {
   // One large part, or the small ones of many jobs, which then share their
   // syncs and their commit.
   struct Step {
-    std::vector<std::pair<Job*, CompactionJob::Part*>> parts;
+    std::vector<std::pair<Job*, CompactionJob::Part*>> parts = {};
     Load load = Load::kBusy;
     StepOptions options = {};
   };
@@ -87,7 +87,8 @@ class Compactions {
 
   // Returns whether a step can begin that does about `budget` of work at most.
   bool HasStep(size_t lanes, uint64_t budget) const;
-  Step TakeStep(size_t lanes, uint64_t budget);
+  // Even if this runs out of memory, EndStep() must follow.
+  void TakeStep(size_t lanes, uint64_t budget, Step& step);
   // Writes and commits the parts, without the lock.
   absl::Status Run(const Step& step, absl::FunctionRef<void()> on_cut);
   void EndStep(const Step& step, bool succeeded);
@@ -116,6 +117,8 @@ class Compactions {
     uint64_t last_turn = 0;
   };
 
+  static void DropEndedJobs(Keyspace& keyspace, bool abandons_all,
+                            uint64_t compact_number);
   void Replan(const KeyspaceRuns& runs, const View& view, const Demand& demand,
               format::UnixMillis now, Agenda& agenda);
   bool CanStep(const Job& job, size_t lanes, uint64_t budget) const;

@@ -52,7 +52,7 @@ CommitQueue::Turn::~Turn() {
 
 absl::Status CommitQueue::Turn::Sync() {
   const MutexLock lock(queue_.mutex_);
-  return queue_.SyncLog();
+  return queue_.wal_.Sync(queue_.mutex_);
 }
 
 void CommitQueue::Turn::SwitchMemtable(size_t expected_keys) {
@@ -225,7 +225,11 @@ void CommitQueue::StageQueued(size_t count) {
 
 void CommitQueue::SyncQueued() {
   size_t count = queue_.size();
-  absl::Status synced = SyncLog();
+  is_syncing_ = true;
+  const absl::Cleanup ended = [this]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    is_syncing_ = false;
+  };
+  absl::Status synced = wal_.Sync(mutex_);
   synced.Update(catalog_.failures().CauseOf(Failure::kMemory));
   if (!synced.ok()) {
     // The failure sees to it that this memtable takes no more.
@@ -237,19 +241,6 @@ void CommitQueue::SyncQueued() {
   memtable_->Publish(*queue_[count - 1]->end);
   used_.store(memtable_->used_bytes(), std::memory_order_relaxed);
   Dequeue(count, synced);
-}
-
-absl::Status CommitQueue::SyncLog() {
-  absl::StatusOr<uint64_t> length = wal_.BeginSync();
-  if (length.ok()) {
-    is_syncing_ = true;
-    const absl::Cleanup ended = [this]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
-      is_syncing_ = false;
-    };
-    const MutexUnlock unlock(mutex_);
-    if (absl::Status synced = wal_.Sync(*length); !synced.ok()) length = synced;
-  }
-  return wal_.EndSync(length);
 }
 
 void CommitQueue::Dequeue(size_t count, const absl::Status& status) {

@@ -122,7 +122,6 @@ class CommitQueue {
 
   // Syncs for the writes that are queued now, and publishes or fails them.
   void SyncQueued() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::Status SyncLog() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Dequeue(size_t count, const absl::Status& status)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 

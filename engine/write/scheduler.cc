@@ -15,19 +15,15 @@ namespace {
 
 using std::chrono::milliseconds;
 
-// A store is busy for this long after a flush, and quiet after as long without
-// a write. Some seconds later it gives back its memory.
-constexpr milliseconds kLookInterval(250);
-constexpr milliseconds kDormantAfter(3000);
 // Deadlines are polled, since a clock can jump or be the program's own.
 constexpr milliseconds kClockInterval(500);
 constexpr milliseconds kInterruptionInterval(100);
 constexpr milliseconds kFirstRetryDelay(100);
 constexpr milliseconds kLongestRetryDelay(30'000);
 
-// Whether this thread is in the middle of a step. An interruption check may
-// write from there, and must not then wait for that step.
-thread_local bool is_in_step = false;
+// The scheduler in whose step this thread is. An interruption check may write
+// from there, and must not then wait for that step.
+thread_local const Scheduler* stepping = nullptr;
 
 // Lends the disk's reserve to work that frees more than it takes.
 class ReserveLoan {
@@ -43,6 +39,8 @@ class ReserveLoan {
  private:
   FolderHandle* const folder_;
 };
+
+bool Never() { return false; }
 
 bool HasImmutable(const Catalog& catalog) {
   return catalog.view()->memtables.size() > 1;
@@ -77,35 +75,35 @@ void Scheduler::Start() {
   compactions_.AbandonJobs();
   if (agenda.has_jobs || !agenda.estimates.empty() || agenda.flush ||
       agenda.wake_at != format::kNever || HasImmutable(catalog_))
-    expects_work_ = WakeAt(threads_.Now() + kLookInterval);
+    expects_work_ = WakeAt(threads_.Now() + WriteActivity::kInterval);
 }
 
 void Scheduler::Wake() {
   const MutexLock lock(mutex_);
   if (closing_) return;
-  busy_until_ = threads_.Now() + kLookInterval;
-  flush_retry_.time = step_retry_.time = {};  // What failed may work by now.
+  activity_.NoteFlush(threads_.Now());
+  flushes_.retry_at = steps_.retry_at = {};  // What failed may work by now.
   Replan();
   Dispatch();
   // Without threads there is no later, so it does what a lull would allow.
   if (!expects_work_) {
-    Pursue({.load = Load::kQuiet, .was_asked_for = false}, [] {
-      return false;
-    }).IgnoreError();
+    Pursue({.load = Load::kQuiet, .was_asked_for = false}, Never).IgnoreError();
   }
 }
 
 void Scheduler::NoteFirstWrite() {
   const MutexLock lock(mutex_);
-  has_unseen_writes_ = true;
-  if (!closing_) expects_work_ = WakeAt(threads_.Now() + kLookInterval);
+  activity_.NoteWrite();
+  if (!closing_)
+    expects_work_ = WakeAt(threads_.Now() + WriteActivity::kInterval);
 }
 
 absl::Status Scheduler::FinishFlush(Effort effort) {
   const MutexLock lock(mutex_);
   const auto is_met = [&, before =
                               flushes_done_]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
-    return flushes_done_ > before || (flushes_ == 0 && !HasImmutable(catalog_));
+    return flushes_done_ > before ||
+           (flushes_.running == 0 && !HasImmutable(catalog_));
   };
   return is_met() ? absl::OkStatus() : Pursue({.flush = effort}, is_met);
 }
@@ -118,8 +116,8 @@ absl::Status Scheduler::CatchUp(bool was_asked_for) {
 
 absl::Status Scheduler::FinishAll() {
   const MutexLock lock(mutex_);
-  next_look_ = {};
-  COPPICE_RETURN_IF_ERROR(Pursue({.load = Load::kQuiet}, [] { return false; }));
+  activity_.MakeLookDue();
+  COPPICE_RETURN_IF_ERROR(Pursue({.load = Load::kQuiet}, Never));
   return FindDamage(catalog_.view()->AllRuns());
 }
 
@@ -153,14 +151,13 @@ absl::Status Scheduler::Close(uint64_t written_bytes) {
   absl::Status paid;
   {
     const MutexLock lock(mutex_);
-    while (steps_ > 0) changed_.Wait(mutex_);
-    next_look_ = {};
+    while (steps_.running > 0) changed_.Wait(mutex_);
+    activity_.MakeLookDue();
     work_before_closing_ = throttle_.work_done();
     owed_on_closing_ =
         Throttle::kShare * written_bytes + settings_.movable_raw_bytes;
     if (written_bytes > 0) {
-      paid = Pursue({.load = Load::kQuiet, .is_for_closing = true},
-                    [] { return false; });
+      paid = Pursue({.load = Load::kQuiet, .is_for_closing = true}, Never);
     }
     while (Running() > 0) changed_.Wait(mutex_);
     is_closed_ = true;
@@ -185,51 +182,58 @@ uint64_t Scheduler::PendingBytes(const KeyspaceRuns& keyspace) const {
 
 absl::Status Scheduler::Pursue(const Goal& goal,
                                absl::FunctionRef<bool()> is_met) {
-  const bool outlasts_closing = goal.flush || goal.is_for_closing;
-  const auto help = [&]() ABSL_NO_THREAD_SAFETY_ANALYSIS -> absl::Status {
+  absl::Status helped;
+  {
     const absl::Cleanup withdraw =
         [this, listed = goals_.insert(goals_.end(), goal)]()
             ABSL_NO_THREAD_SAFETY_ANALYSIS { goals_.erase(listed); };
-    Replan();
-    for (Dispatch(); !is_met();) {
-      if (is_closed_ || (closing_ && !outlasts_closing)) return ClosedError();
-      if (is_in_step && !goal.flush) break;
-      if (const Task task = NextTask(&goal); task != Task::kNone) {
-        COPPICE_RETURN_IF_ERROR(Run(task, &goal));
-      } else if (Running() == 0) {
-        break;
-      } else if (outlasts_closing || !goal.was_asked_for ||
-                 !MayBeInterrupted()) {
-        changed_.Wait(mutex_);
-      } else {
-        changed_.WaitUntil(mutex_,
-                           CondVar::Clock::now() + kInterruptionInterval);
-        const MutexUnlock unlock(mutex_);
-        COPPICE_RETURN_IF_ERROR(CheckInterrupted());
-      }
-    }
-    return absl::OkStatus();
-  };
-  absl::Status helped = help();
+    helped = Help(goal, is_met);
+  }
   Replan();
   Dispatch();
   return helped;
 }
 
+absl::Status Scheduler::Help(const Goal& goal,
+                             absl::FunctionRef<bool()> is_met) {
+  const bool outlasts_closing = goal.flush || goal.is_for_closing;
+  Replan();
+  Dispatch();
+  for (bool has_waited = false; !is_met();) {
+    if (is_closed_ || (closing_ && !outlasts_closing)) return ClosedError();
+    if (stepping == this && !goal.flush) break;
+    if (Task* const task = NextTask(&goal)) {
+      COPPICE_RETURN_IF_ERROR(Run(*task, &goal));
+    } else if (Running() == 0) {
+      // Another helper may have run out of memory, and left the plan outdated.
+      if (!std::exchange(has_waited, false)) break;
+      Replan();
+    } else {
+      has_waited = true;
+      if (outlasts_closing || !goal.was_asked_for || !MayBeInterrupted()) {
+        changed_.Wait(mutex_);
+        continue;
+      }
+      changed_.WaitUntil(mutex_, CondVar::Clock::now() + kInterruptionInterval);
+      const MutexUnlock unlock(mutex_);
+      COPPICE_RETURN_IF_ERROR(CheckInterrupted());
+    }
+  }
+  return absl::OkStatus();
+}
+
 void Scheduler::Replan() {
   if (is_closed_) return;
   const TimePoint now = threads_.Now();
-  if (now >= next_look_) {
-    next_look_ = now + kLookInterval;
-    if (has_unseen_writes_.exchange(false)) last_write_ = now;
-    compactions_.ForgetEstimatesOfMemtables();
+  if (activity_.Look(now)) {
     may_flush_ = true;
+    // The keyspaces that still wait for an estimate go first.
+    if (agenda_.estimates.empty()) compactions_.ForgetEstimatesOfMemtables();
   }
-  load_ = has_unseen_writes_ || now < last_write_ + kLookInterval
-              ? Load::kIdle
-              : Load::kQuiet;
-  if (now < busy_until_) load_ = Load::kBusy;
-  demand_ = {.load = load_, .is_closing = closing_};
+  own_load_ = activity_.LoadAt(now);
+  demand_ = {.load = own_load_, .is_closing = closing_};
+  demand_.is_dormant = !closing_ && demand_.load == Load::kQuiet &&
+                       now >= activity_.dormant_from();
   bool stands_in = false;
   for (const Goal& goal : goals_) {
     demand_.load = std::max(demand_.load, goal.load);
@@ -242,9 +246,8 @@ void Scheduler::Replan() {
   const bool has_immutable = HasImmutable(catalog_);
   if (has_immutable && !catalog_.failures().Has(Failure::kFlush))
     demand_.load = Load::kBusy;
-  demand_.may_flush = may_flush_ && !has_immutable && !stands_in;
-  demand_.is_dormant =
-      !closing_ && load_ == Load::kQuiet && now >= last_write_ + kDormantAfter;
+  demand_.may_flush = may_flush_ && !has_immutable && !stands_in &&
+                      !catalog_.failures().Has(Failure::kMemory);
   if (demand_.is_dormant) queue_.arenas().FreeIdleBlocks();
   agenda_ = compactions_.Replan(demand_);
   if (!agenda_.has_jobs && agenda_.estimates.empty()) {
@@ -260,24 +263,24 @@ void Scheduler::Dispatch() {
   // To wait for compactions that fail would help nobody.
   const bool fails = catalog_.failures().Has(Failure::kCompaction);
   throttle_.SetPressure({.backlog = fails ? Backlog() : agenda_.backlog,
-                         .is_flushing = flushes_ > 0,
-                         .is_compacting = steps_ > 0});
+                         .is_flushing = flushes_.running > 0,
+                         .is_compacting = steps_.running > 0});
   changed_.NotifyAll();
   if (closing_) return;
 
   const TimePoint now = threads_.Now();
   TimePoint time = TimePoint::max();
-  if (load_ != Load::kQuiet)
-    time = busy_until_ > now ? busy_until_ : next_look_;
-  for (const TimePoint retry : {flush_retry_.time, step_retry_.time}) {
+  const TimePoint next_change = activity_.NextChangeAfter(now);
+  if (own_load_ != Load::kQuiet) time = next_change;
+  for (const TimePoint retry : {flushes_.retry_at, steps_.retry_at}) {
     if (retry > now) time = std::min(time, retry);
   }
-  if (NextTask(nullptr) != Task::kNone) time = now;
+  if (NextTask(nullptr) != nullptr) time = now;
   expects_work_ = time != TimePoint::max();
   if (agenda_.wake_at != format::kNever)
     time = std::min(time, now + kClockInterval);
   if (!demand_.is_dormant && queue_.arenas().in_heavy_use())
-    time = std::min(time, std::max(last_write_ + kDormantAfter, next_look_));
+    time = std::min(time, std::max(activity_.dormant_from(), next_change));
   if (time != TimePoint::max() && !WakeAt(time)) expects_work_ = false;
 }
 
@@ -288,63 +291,55 @@ bool Scheduler::WakeAt(TimePoint time) {
     if (wake_at_ != time) return;  // An earlier wake-up has taken its place.
     wake_at_ = TimePoint::max();
     Replan();
-    const Task task = NextTask(nullptr);
-    task == Task::kNone ? Dispatch() : Run(task, nullptr).IgnoreError();
+    Task* const task = NextTask(nullptr);
+    if (task == nullptr) return Dispatch();
+    Run(*task, nullptr).IgnoreError();
   };
   if (!threads_.RunAt(time, work)) return false;
   wake_at_ = time;
   return true;
 }
 
-Scheduler::Task Scheduler::NextTask(const Goal* goal) const {
-  if (goal == nullptr && closing_) return Task::kNone;
+Scheduler::Task* Scheduler::NextTask(const Goal* goal) {
+  if (goal == nullptr && closing_) return nullptr;
   // A caller does not wait out a failure, since it has to learn of it.
   const TimePoint now = goal != nullptr ? TimePoint::max() : threads_.Now();
-  if (flushes_ == 0 && now >= flush_retry_.time &&
+  if (flushes_.running == 0 && now >= flushes_.retry_at &&
       (HasImmutable(catalog_) || wal_.wants_spare() || agenda_.flush))
-    return Task::kFlush;
-  if ((goal != nullptr && goal->flush) || now < step_retry_.time)
-    return Task::kNone;
-  if (estimates_ == 0 && !agenda_.estimates.empty()) return Task::kEstimate;
+    return &flushes_;
+  if ((goal != nullptr && goal->flush) || now < steps_.retry_at) return nullptr;
+  if (estimates_.running == 0 && !agenda_.estimates.empty()) return &estimates_;
   const bool can_step =
-      steps_ < Lanes() && compactions_.HasStep(Lanes(), Budget());
-  return can_step ? Task::kStep : Task::kNone;
+      steps_.running < Lanes() && compactions_.HasStep(Lanes(), Budget());
+  return can_step ? &steps_ : nullptr;
 }
 
-absl::Status Scheduler::Run(Task task, const Goal* goal) {
-  const bool is_flush = task == Task::kFlush;
-  const bool is_step = task == Task::kStep;
-  absl::Status status;
-  bool has_failed = false;
-  {
-    size_t& running = is_flush ? flushes_ : is_step ? steps_ : estimates_;
-    ++running;
-    const absl::Cleanup ended = [&] {
-      --running;
-      changed_.NotifyAll();
-    };
-    status = is_flush  ? RunFlush(goal)
-             : is_step ? RunStep(goal)
-                       : RunEstimates();
-    has_failed =
-        !status.ok() && !absl::IsCancelled(status) && status != ClosedError();
-    // On a full disk, it first tries what takes no space, and smaller steps.
-    if (absl::IsResourceExhausted(status) &&
-        (FreeSpace() || !std::exchange(is_short_of_space_, true))) {
-      status = absl::OkStatus();
-      has_failed = false;
-    } else if (has_failed || (status.ok() && task != Task::kEstimate)) {
-      catalog_.failures().Set(is_flush ? Failure::kFlush : Failure::kCompaction,
-                              status);
-      Retry& retry = is_flush ? flush_retry_ : step_retry_;
-      retry.delay =
-          std::clamp(2 * retry.delay, kFirstRetryDelay, kLongestRetryDelay);
-      retry = has_failed ? Retry{threads_.Now() + retry.delay, retry.delay}
-                         : Retry();
-    }
+absl::Status Scheduler::Run(Task& task, const Goal* goal) {
+  ++task.running;
+  absl::Cleanup end = [&] {
+    --task.running;
+    changed_.NotifyAll();
+  };
+  absl::Status status = (this->*task.run)(goal);
+  const bool has_failed =
+      !status.ok() && !absl::IsCancelled(status) && status != ClosedError();
+  // On a full disk it tries again, after dropping what is dead, and once more
+  // in ways that take less space.
+  const bool tries_again =
+      absl::IsResourceExhausted(status) &&
+      (FreeSpace() || !std::exchange(is_short_of_space_, true));
+  if (task.failure && !tries_again && (has_failed || status.ok())) {
+    catalog_.failures().Set(*task.failure, status);
+    task.retry_delay = has_failed
+                           ? std::clamp(2 * task.retry_delay, kFirstRetryDelay,
+                                        kLongestRetryDelay)
+                           : milliseconds(0);
+    task.retry_at = threads_.Now() + task.retry_delay;
   }
+  std::move(end).Invoke();
   Replan();
   Dispatch();
+  if (tries_again) return absl::OkStatus();
   if (has_failed && (goal == nullptr || !goal->was_asked_for)) {
     const MutexUnlock unlock(mutex_);
     settings_.listener().OnBackgroundError(status);
@@ -380,11 +375,11 @@ absl::Status Scheduler::RunFlush(const Goal* goal) {
         settings_.listener()));
   }
   ++flushes_done_;
-  if (!switches) busy_until_ = threads_.Now() + kLookInterval;
+  if (!switches) activity_.NoteFlush(threads_.Now());
   return absl::OkStatus();
 }
 
-absl::Status Scheduler::RunEstimates() {
+absl::Status Scheduler::RunEstimates(const Goal* /*goal*/) {
   constexpr size_t kMostAtOnce = 64;
   std::vector<format::KeyspaceId> ids = agenda_.estimates;
   ids.resize(std::min(ids.size(), kMostAtOnce));
@@ -401,8 +396,13 @@ absl::Status Scheduler::RunEstimates() {
 }
 
 absl::Status Scheduler::RunStep(const Goal* goal) {
-  Compactions::Step step = compactions_.TakeStep(Lanes(), Budget());
-  step.load = demand_.load;
+  Compactions::Step step = {.load = demand_.load};
+  bool has_succeeded = false;
+  const absl::Cleanup end = [&, outer = std::exchange(stepping, this)] {
+    stepping = outer;
+    compactions_.EndStep(step, has_succeeded);
+  };
+  compactions_.TakeStep(Lanes(), Budget(), step);
   step.options.is_short_of_space = is_short_of_space_;
   step.options.write.share_encoding =
       agenda_.backlog.is_pressing || Helpers() > 0;
@@ -413,17 +413,14 @@ absl::Status Scheduler::RunStep(const Goal* goal) {
     return goal != nullptr && goal->was_asked_for ? CheckInterrupted()
                                                   : absl::OkStatus();
   };
-  absl::Status status = absl::UnknownError("");
-  const absl::Cleanup end = [&, was_in_step = std::exchange(is_in_step, true)] {
-    is_in_step = was_in_step;
-    compactions_.EndStep(step, status.ok());
-  };
   Dispatch();
   const MutexUnlock unlock(mutex_);
-  status = compactions_.Run(step, [this]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
-    const MutexLock lock(mutex_);
-    Dispatch();
-  });
+  absl::Status status =
+      compactions_.Run(step, [this]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+        const MutexLock lock(mutex_);
+        Dispatch();
+      });
+  has_succeeded = status.ok();
   return status;
 }
 

@@ -28,6 +28,7 @@
 #include "engine/write/commit_queue.h"
 #include "engine/write/throttle.h"
 #include "engine/write/wal_manager.h"
+#include "engine/write/write_activity.h"
 
 namespace coppice::engine {
 
@@ -47,16 +48,17 @@ class Scheduler {
   void Wake();
   // This is cheap enough to call for every write.
   void NoteWrite() {
-    if (!has_unseen_writes_.load(std::memory_order_relaxed) &&
+    if (!activity_.has_unseen_writes() &&
         queue_.written_bytes() > least_noted_bytes_)
       NoteFirstWrite();
   }
 
-  // These work until: the immutable memtable is flushed; writers need not stop;
-  // nothing is due; each keyspace is one run; all of one keyspace's segments
-  // have the substring index that they should.
+  // Returns once the immutable memtable is flushed.
   absl::Status FinishFlush(Effort effort);
+  // Returns once the throttle no longer stops new runs.
   absl::Status CatchUp(bool was_asked_for);
+  // These three have the contracts of DB::WaitForCompactions(), Compact() and
+  // SetSubstringIndex(), but for the flush and the setting.
   absl::Status FinishAll();
   absl::Status Compact();
   absl::Status Reindex(format::KeyspaceId keyspace);
@@ -76,7 +78,6 @@ class Scheduler {
 
  private:
   using TimePoint = ThreadPool::Clock::time_point;
-  enum class Task : uint8_t { kNone, kFlush, kEstimate, kStep };
 
   struct Goal {
     std::optional<Effort> flush = {};  // If it is set, it wants no more.
@@ -88,14 +89,20 @@ class Scheduler {
     bool is_for_closing = false;
   };
 
-  // When to try again after a failure.
-  struct Retry {
-    TimePoint time = {};
-    std::chrono::milliseconds delay = {};
+  // One kind of task. Its function is given the goal of the thread that runs
+  // it, or null in a thread of the pool.
+  struct Task {
+    absl::Status (Scheduler::*run)(const Goal*);
+    std::optional<Failure> failure = {};
+    size_t running = 0;
+    TimePoint retry_at = {};
+    std::chrono::milliseconds retry_delay = {};
   };
 
-  // Helps until the goal is met, or nothing more can be done for it.
+  // Lists the goal, and helps until it is met or nothing more can be done.
   absl::Status Pursue(const Goal& goal, absl::FunctionRef<bool()> is_met)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status Help(const Goal& goal, absl::FunctionRef<bool()> is_met)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void NoteFirstWrite();
 
@@ -105,18 +112,18 @@ class Scheduler {
   void Dispatch() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   bool WakeAt(TimePoint time) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  // In these, a null goal stands for a thread of the pool.
-  Task NextTask(const Goal* goal) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::Status Run(Task task, const Goal* goal)
+  Task* NextTask(const Goal* goal) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status Run(Task& task, const Goal* goal)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status RunFlush(const Goal* goal) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::Status RunEstimates() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status RunEstimates(const Goal* goal)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status RunStep(const Goal* goal) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Drops the segments that are wholly dead. Returns whether there were any.
   bool FreeSpace() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   size_t Running() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
-    return flushes_ + estimates_ + steps_;
+    return flushes_.running + estimates_.running + steps_.running;
   }
   // These return how many callers wait for compaction, how many steps may run
   // at once, and how much work those may do.
@@ -133,7 +140,7 @@ class Scheduler {
   const Settings& settings_;
   // A few writes to a new store make nothing due, and are not worth a thread.
   const uint64_t least_noted_bytes_;
-  std::atomic<bool> has_unseen_writes_ = false;
+  WriteActivity activity_;
   std::atomic<bool> closing_ = false;
   std::atomic<size_t> open_loads_ = 0;
 
@@ -143,22 +150,19 @@ class Scheduler {
   std::list<Goal> goals_ ABSL_GUARDED_BY(mutex_);
   Demand demand_ ABSL_GUARDED_BY(mutex_);
   Agenda agenda_ ABSL_GUARDED_BY(mutex_);
+  Load own_load_ ABSL_GUARDED_BY(mutex_) = Load::kBusy;  // Without the goals.
 
-  // The tasks that are under way. Only steps may be several.
-  size_t flushes_ ABSL_GUARDED_BY(mutex_) = 0;
-  size_t estimates_ ABSL_GUARDED_BY(mutex_) = 0;
-  size_t steps_ ABSL_GUARDED_BY(mutex_) = 0;
+  // Only steps may run side by side.
+  Task flushes_ ABSL_GUARDED_BY(mutex_) = {&Scheduler::RunFlush,
+                                           Failure::kFlush};
+  Task estimates_ ABSL_GUARDED_BY(mutex_) = {&Scheduler::RunEstimates};
+  Task steps_ ABSL_GUARDED_BY(mutex_) = {&Scheduler::RunStep,
+                                         Failure::kCompaction};
   uint64_t flushes_done_ ABSL_GUARDED_BY(mutex_) = 0;
   uint64_t compacts_begun_ ABSL_GUARDED_BY(mutex_) = 0;
-  Retry flush_retry_ ABSL_GUARDED_BY(mutex_);
-  Retry step_retry_ ABSL_GUARDED_BY(mutex_);
   bool is_short_of_space_ ABSL_GUARDED_BY(mutex_) = false;
 
-  // It looks at the writers now and then, and may flush once after each look.
-  Load load_ ABSL_GUARDED_BY(mutex_) = Load::kBusy;
-  TimePoint busy_until_ ABSL_GUARDED_BY(mutex_) = {};
-  TimePoint next_look_ ABSL_GUARDED_BY(mutex_) = {};
-  TimePoint last_write_ ABSL_GUARDED_BY(mutex_) = {};
+  // It may choose to flush once after each look at the writers.
   bool may_flush_ ABSL_GUARDED_BY(mutex_) = false;
   TimePoint wake_at_ ABSL_GUARDED_BY(mutex_) = TimePoint::max();
   bool expects_work_ ABSL_GUARDED_BY(mutex_) = false;

@@ -32,21 +32,19 @@ absl::Status WalManager::Start(uint64_t first_sequence) {
   return Record(std::move(started));
 }
 
-absl::StatusOr<uint64_t> WalManager::BeginSync() {
-  return has_current() ? current_->BeginSync() : 0;
-}
-
-absl::Status WalManager::Sync(uint64_t length) {
-  COPPICE_RETURN_IF_ERROR(SealRetired());
-  if (!has_current()) return files_.folder().handle().CheckExists();
-  if (length > 0) COPPICE_RETURN_IF_ERROR(current_->Sync());
-  return CheckCurrentIsInFolder();
-}
-
-absl::Status WalManager::EndSync(const absl::StatusOr<uint64_t>& length) {
-  if (!has_current()) return length.status();
-  if (length.ok() && *length > 0) current_->EndSync(*length);
-  return Record(length.status());
+absl::Status WalManager::Sync(Mutex& commit_mutex) {
+  const absl::StatusOr<uint64_t> length =
+      has_current() ? current_->BeginSync() : 0;
+  COPPICE_RETURN_IF_ERROR(Record(length.status()));
+  {
+    const MutexUnlock unlock(commit_mutex);
+    COPPICE_RETURN_IF_ERROR(SealRetired());
+    if (!has_current()) return files_.folder().handle().CheckExists();
+    if (*length > 0) COPPICE_RETURN_IF_ERROR(Record(current_->Sync()));
+    COPPICE_RETURN_IF_ERROR(Record(CheckCurrentIsInFolder()));
+  }
+  if (*length > 0) current_->EndSync(*length);
+  return absl::OkStatus();
 }
 
 absl::Status WalManager::CheckCurrentIsInFolder() const {
@@ -73,12 +71,11 @@ void WalManager::Retire() {
 }
 
 bool WalManager::Close() {
-  {
-    const MutexLock lock(making_spare_mutex_);
-    if (TakeSpare() != nullptr)  // The next commit removes its file.
-      catalog_.Update([](StoreState& state) { state.logs.pop_back(); });
-    spare_state_ = Spare::kClosed;
-  }
+  // A flush that committed meanwhile would drop the log that is retired here.
+  const MutexLock lock(making_spare_mutex_);
+  if (TakeSpare() != nullptr)  // The next commit removes its file.
+    catalog_.Update([](StoreState& state) { state.logs.pop_back(); });
+  spare_state_ = Spare::kClosed;
   if (!catalog_.failures().Has(Failure::kLog) && SealRetired().ok()) {
     Retire();
     SealRetired().IgnoreError();

@@ -57,12 +57,10 @@ class WalManager {
     return current_->Append(batch, catalog_.log_context());
   }
 
-  // These three make durable all that was appended before the first. Each takes
-  // the result of the one before. The second needs no lock, and Append() may go
-  // on meanwhile.
-  absl::StatusOr<uint64_t> BeginSync();
-  absl::Status Sync(uint64_t length);
-  absl::Status EndSync(const absl::StatusOr<uint64_t>& length);
+  // Makes durable all that was appended before. It lets go of the commit lock
+  // meanwhile, so that Append() may go on.
+  absl::Status Sync(Mutex& commit_mutex)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(commit_mutex);
 
   // Retires the current log, if there is one. The log that was retired before
   // must have been flushed.

@@ -33,8 +33,10 @@ absl::Status WritePath::Write(const PendingWrite& write, bool sync) {
   if (!written) [[unlikely]]
     written = PrepareAndWrite(write, sync);
   if (absl::IsResourceExhausted(*written) && format::OnlyDeletes(write.batch)) {
-    catalog_.folder().handle().SetReserve(kReserveBytes / 2);
-    written = PrepareAndWrite(write, sync);
+    if (const Turn turn(queue_); !wal_.is_closed())
+      catalog_.folder().handle().SetReserve(kReserveBytes / 2);
+    // A check runs once, so its caller has to try again.
+    if (!write.check) written = PrepareAndWrite(write, sync);
   }
   if (write.batch.count > 0) scheduler_.NoteWrite();
   if (queue_.used_bytes() > settings_.memtable_bytes / 2 && wal_.RequestSpare())

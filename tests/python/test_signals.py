@@ -64,6 +64,23 @@ def test_ctrl_c_stops_a_long_call(slow, call):
     assert len(slow) == KEYS
 
 
+@pytest.mark.parametrize("call", [
+    lambda db: db.compact(),
+    lambda db: db.set_substring_index(values=True),
+], ids=["compact", "set_substring_index"])
+def test_ctrl_c_stops_a_compaction(tmp_path, call):
+    noise = random.Random(1).randbytes(8 << 20).hex()
+    with coppice.open(tmp_path / "db", compression="none") as db:
+        db.load((f"{start:08}", noise[start:start + 1000])
+                for start in range(0, len(noise), 250))
+    with coppice.open(tmp_path / "db") as db:
+        before = db.stats().segment_bytes
+        with pytest.raises(KeyboardInterrupt), ctrl_c():
+            call(db)
+        # The one run has not been rewritten, so the call did not merely end before the raise.
+        assert db.stats().segment_bytes == before
+
+
 def test_a_handler_may_use_the_store_and_need_not_stop_the_call(slow):
     with pytest.raises(KeyboardInterrupt), contextlib.ExitStack() as stack:
         def first_handler(*_):

@@ -85,8 +85,9 @@ struct SubstringIndex {
 
 struct WriteOptions {
   // Whether to sync the write-ahead log before returning. This write, and all
-  // before it, then survive a power cut. Without it, they survive only the
-  // death of the process. Threads that sync at the same time share one sync.
+  // that had returned before it began, then survive a power cut. Without it,
+  // they survive only the death of the process. Threads that sync at the same
+  // time share one sync.
   bool sync = false;
 };
 

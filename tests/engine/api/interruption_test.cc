@@ -82,6 +82,52 @@ TEST_F(Interruption, StopsSearchesThatFindNothing) {
   search();
 }
 
+TEST_F(Interruption, StopsCompactionsAndKeepsTheirWork) {
+  SteppedThreads starved;
+  settings_.new_thread_pool = starved.Pools();
+  Reopen();
+  const auto is_whole = [&] {
+    EXPECT_TRUE(Must(ReadAll(*db_)) == records_);
+    EXPECT_OK(Must(db_->GetStats()).background_status);
+  };
+  const std::function<absl::Status()> calls[] = {
+      [this] { return db_->Compact(); },
+      [this] { return db_->WaitForCompactions(); },
+      [this] { return db_->SetSubstringIndex({.keys = true}); }};
+  for (const auto& call : calls) {
+    PutAll(*db_, records_);
+    EXPECT_GT(StopEverywhere(call, is_whole), 1);
+    EXPECT_EQ(Must(db_->GetStats()).runs.size(), 1);
+  }
+  db_.reset();
+}
+
+TEST_F(Interruption, ACheckMayWriteMoreThanTheStoreHasRunsFor) {
+  PutAll(*db_, records_);
+  bool has_written = false;
+  const InterruptionScope scope([&] {
+    if (!std::exchange(has_written, true))
+      PutAll(*db_, NumberedRecords(1500, 2));
+    return false;
+  });
+  ASSERT_OK(db_->Compact());
+  EXPECT_TRUE(Must(ReadAll(*db_)) == NumberedRecords(1500, 2));
+}
+
+TEST_F(Interruption, ACheckMayCompactAnotherStore) {
+  const auto other = Open("/other", settings_);
+  ASSERT_OK(LoadAll(*other, records_));
+  ASSERT_OK(other->Put("k", "v"));
+  PutAll(*db_, records_);
+  bool has_compacted = false;
+  const InterruptionScope scope([&] {
+    if (!std::exchange(has_compacted, true)) Must(other->Compact());
+    return false;
+  });
+  ASSERT_OK(db_->Compact());
+  EXPECT_EQ(Must(other->GetStats()).runs.size(), 1);
+}
+
 TEST_F(Interruption, StopsAMultiGetOfManyKeys) {
   const std::vector<std::string_view> keys(1000, "key");
   EXPECT_GT(StopEverywhere([&] { return db_->MultiGet(keys).status(); }), 1);

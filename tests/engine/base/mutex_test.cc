@@ -15,9 +15,9 @@ void LockBoth(LockRank first_rank, LockRank second_rank) {
 }
 
 TEST(LockOrderDeathTest, OnlyALaterRankMayBeTaken) {
-  LockBoth(LockRank::kScheduler, LockRank::kCommitQueue);
+  LockBoth(LockRank::kCommitQueue, LockRank::kScheduler);
   LockBoth(LockRank::kViewSlot, LockRank::kViewSlot);
-  EXPECT_DEATH(LockBoth(LockRank::kCommitQueue, LockRank::kScheduler),
+  EXPECT_DEATH(LockBoth(LockRank::kScheduler, LockRank::kCommitQueue),
                "taken_in_order");
   EXPECT_DEATH(LockBoth(LockRank::kLeaf, LockRank::kLeaf), "taken_in_order");
 }

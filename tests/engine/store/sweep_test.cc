@@ -5,6 +5,7 @@
 
 #include "absl/hash/hash.h"
 #include "engine/maintenance/maintenance.h"
+#include "engine/store/store.h"
 #include "format/base/checksum.h"
 #include "tests/support/change.h"
 #include "tests/support/manual_clock.h"
@@ -37,6 +38,32 @@ class Promise {
     current_ = std::move(next);
     if ((!changes.empty() && survives_kill) || durable) acknowledged_ = index;
     if (durable) synced_ = index;
+  }
+
+  // Runs a synced write. It is given a function to call, with an unsynced
+  // write, in the middle of its sync. That follows it in the log, but is seen
+  // first.
+  using Overtake = std::function<void(const std::function<bool()>&)>;
+  void WriteOvertaken(
+      const Change& synced, const Change& overtaker,
+      const std::function<absl::Status(const Overtake&)>& call) {
+    Tables next = current_;
+    synced.ApplyTo(next);
+    history_.push_back(next);
+    const size_t index = history_.size() - 1;
+    const absl::Status status = call([&](const std::function<bool()>& write) {
+      overtaker.ApplyTo(history_.emplace_back(next));
+      if (!write()) return;
+      acknowledged_ = index + 1;
+      next = history_.back();
+      overtaker.ApplyTo(current_);
+      history_.push_back(current_);  // That is all, if the sync fails.
+    });
+    if (!status.ok()) return;
+    history_.resize(std::min(history_.size(), index + 2));
+    current_ = std::move(next);
+    synced_ = index;
+    acknowledged_ = std::max(acknowledged_, index);
   }
 
   // The store may keep a time that it has seen, even if it then loses writes
@@ -92,10 +119,11 @@ class Promise {
 //   e  give later puts deadlines        .  move the clock
 //   <  make the clock a day ahead for one read
 //   x  set the substring index    p  put a value that is worth packed LZW
+//   u  synced write, which an unsynced one overtakes
 //   m  bulk load into every keyspace and two new ones, of which one is empty
 //   M  the same, and extend their substring indexes
 constexpr std::string_view kPlainScript =
-    "wwswwwfwwtwswlwwwrwiwswwkwwwcwwwywwowrws";
+    "wwswwwfwwtwuwlwwwrwiwuwwkwwwcwwwywwowrws";
 
 // These make the first use of each feature, in a log and in a bulk load. Packed
 // LZW comes first from a compaction, and from a flush.
@@ -152,6 +180,11 @@ class Workload {
     if (path.extension() == ".seg" && (call == "create" || call == "sync") &&
         order_.OneIn(2))
       threads_.Step();
+    const bool is_log = path.extension() == ".log";
+    const bool follows_append =
+        std::exchange(has_appended_, is_log && call == "append");
+    if (follows_append && is_log && call == "sync" && during_sync_)
+      std::exchange(during_sync_, nullptr)();
   }
 
   // Once the faults are over, writing must work without reopening.
@@ -171,6 +204,8 @@ class Workload {
   void Take(char step) {
     if (step == 'w' || step == 's' || step == 't') {
       Write(step);
+    } else if (step == 'u') {
+      WriteOvertaken();
     } else if (step == 'i') {
       Increment();
     } else if (step == 'p') {
@@ -270,6 +305,29 @@ class Workload {
     });
   }
 
+  void WriteOvertaken() {
+    const Change synced = {Change::kPut, "synced", random_.Prose(9), {}};
+    const Change later = {Change::kPut, "overtaker", random_.Prose(30), {}};
+    // If it does not fit, it would wait for the sync that it is holding up.
+    const auto write_if_ready = [&] {
+      format::SingleBatch batch;
+      const auto written =
+          Must(engine::Access::StoreOf(*db_).Writable())
+              ->queue.TryCommit(
+                  {batch.Encode(format::PutOrDelete(later.key, later.value))},
+                  /*sync=*/false);
+      return written && written->ok();
+    };
+    promise_.WriteOvertaken(
+        synced, later, [&](const Promise::Overtake& overtake) {
+          during_sync_ = [&] { overtake(write_if_ready); };
+          has_appended_ = false;
+          absl::Status written = WriteChanges(*db_, {synced}, {.sync = true});
+          during_sync_ = nullptr;
+          return written;
+        });
+  }
+
   void Increment() {
     const bool present = promise_.current().at("").contains("counter");
     promise_.Write({{Change::kPut, "counter", present ? "2" : "1", {}}}, false,
@@ -322,6 +380,8 @@ class Workload {
   SteppedThreads threads_;
   ManualClock clock_;
   bool with_deadlines_ = false;
+  bool has_appended_ = false;  // Whether the last call was that, to a log.
+  std::function<void()> during_sync_;
   engine::Settings settings_ = TinySettings(disk_);
   std::unique_ptr<DB> db_;
   Promise promise_{clock_};
