@@ -22,7 +22,7 @@ struct Appender {
   char* end;
 };
 
-void WriteOperation(auto& out, const Operation& operation) {
+inline void WriteOperation(auto& out, const Operation& operation) {
   const bool expires = operation.deadline != kNever;
   COPPICE_DCHECK(!expires || operation.kind == OperationKind::kPut);
   out.push_back(static_cast<char>(expires ? kExpiringPut : operation.kind));
@@ -80,8 +80,10 @@ absl::Status CheckOperation(const Operation& operation) {
 Batch SingleBatch::Encode(const KeyspaceName& keyspace,
                           const Operation& operation) {
   const bool is_named = !keyspace.is_default();
-  const size_t size =
-      EncodedSize(operation) + (is_named ? EncodedSize(SwitchTo(keyspace)) : 0);
+  constexpr size_t kMostFieldBytes = 2 + 5 * kMaxVarintBytes;
+  const size_t size = kMostFieldBytes + keyspace.name.size() +
+                      operation.key.size() + operation.value.size() +
+                      operation.to.value_or("").size();
   char* start = short_.data();
   if (size > short_.size()) {
     long_.reset();
@@ -91,8 +93,7 @@ Batch SingleBatch::Encode(const KeyspaceName& keyspace,
   Appender out = {start};
   if (is_named) WriteOperation(out, SwitchTo(keyspace));
   WriteOperation(out, operation);
-  COPPICE_DCHECK(out.end == start + size);
-  return {{start, size},
+  return {{start, out.end},
           1,
           FeaturesOf(operation) | (is_named ? kKeyspacesFeature : 0),
           operation.deadline};

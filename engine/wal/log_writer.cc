@@ -69,8 +69,8 @@ absl::Status LogWriter::Seal() {
   return absl::OkStatus();
 }
 
-absl::Status LogWriter::AppendRecord(format::RecordKind kind,
-                                     std::string_view payload) {
+inline absl::Status LogWriter::AppendRecord(format::RecordKind kind,
+                                            std::string_view payload) {
   if (has_failed_append_) COPPICE_RETURN_IF_ERROR(DropFailedAppend());
   const format::RecordHeader header(kind, payload, {salt_, size_});
   absl::Status appended = file_->Append(header.bytes(), payload);

@@ -116,7 +116,11 @@ std::optional<absl::Status> CommitQueue::TryCommit(const PendingWrite& write,
   Entry entry = {write.batch, sync, write.check && write.reads_other_keys};
   try {
     const bool depends = queued_changes_ > 0 && DependsOnQueue(entry);
-    entry.status = Check(write, depends, entry);
+    catalog_.Now();  // The time that is logged with the write is to be new.
+    if (!write.keyspaces.empty())
+      entry.status = catalog_.CheckKeyspaces(write.keyspaces);
+    if (write.check && entry.status.ok())
+      entry.status = Check(write, depends, entry);
     if (entry.status.ok() && entry.batch.count > 0)
       entry.status = wal_.Append(entry.batch.bytes);
     if (!entry.status.ok()) entry.batch = {};
@@ -156,7 +160,8 @@ std::optional<PinnedView> CommitQueue::PinDurable() {
   return *catalog_.Pin();
 }
 
-bool CommitQueue::IsReadyFor(const format::Batch& batch, bool has_turn) const {
+inline bool CommitQueue::IsReadyFor(const format::Batch& batch,
+                                    bool has_turn) const {
   if (catalog_.failures().BlockWrites() || wal_.is_closed()) return false;
   if (batch.count == 0) return true;
   return wal_.has_current() && (batch.features & ~catalog_.features()) == 0 &&
@@ -165,7 +170,7 @@ bool CommitQueue::IsReadyFor(const format::Batch& batch, bool has_turn) const {
                                           catalog_.clock().Latest()));
 }
 
-bool CommitQueue::Fits(const format::Batch& batch) const {
+inline bool CommitQueue::Fits(const format::Batch& batch) const {
   const size_t bytes = queued_bytes_ + batch.bytes.size();
   // An empty memtable has room for any one write, but not for a second.
   if (memtable_->HasRoomFor(bytes, queued_changes_ + batch.count))
@@ -198,11 +203,8 @@ bool CommitQueue::DependsOnQueue(const Entry& entry) {
 
 absl::Status CommitQueue::Check(const PendingWrite& write, bool sees_queue,
                                 Entry& entry) {
-  if (!write.keyspaces.empty())
-    COPPICE_RETURN_IF_ERROR(catalog_.CheckKeyspaces(write.keyspaces));
-  // This also brings the time that is logged with the write up to date.
-  const bool has_deadlines = catalog_.Now() != 0;
-  if (!write.check) return absl::OkStatus();
+  const bool has_deadlines =
+      (catalog_.features() & format::kExpiryFeature) != 0;
   if (has_deadlines) LimitClock(1);  // It stops while the check looks.
   if (sees_queue) StageQueued(queue_.size());
   COPPICE_ASSIGN_OR_RETURN(PinnedView present, catalog_.Pin());

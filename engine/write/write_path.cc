@@ -30,13 +30,15 @@ absl::Status WritePath::Write(const PendingWrite& write, bool sync) {
   if (write.batch.count > 0)
     throttle_.SlowDown(write.batch.bytes.size(), queue_.used_bytes());
   std::optional<absl::Status> written = queue_.TryCommit(write, sync);
-  if (!written) [[unlikely]]
-    written = PrepareAndWrite(write, sync);
-  if (absl::IsResourceExhausted(*written) && format::OnlyDeletes(write.batch)) {
-    if (const Turn turn(queue_); !wal_.is_closed())
-      catalog_.folder().handle().SetReserve(kReserveBytes / 2);
-    // A check runs once, so its caller has to try again.
-    if (!write.check) written = PrepareAndWrite(write, sync);
+  if (!written || !written->ok()) [[unlikely]] {
+    if (!written) written = PrepareAndWrite(write, sync);
+    if (absl::IsResourceExhausted(*written) &&
+        format::OnlyDeletes(write.batch)) {
+      if (const Turn turn(queue_); !wal_.is_closed())
+        catalog_.folder().handle().SetReserve(kReserveBytes / 2);
+      // A check runs once, so its caller has to try again.
+      if (!write.check) written = PrepareAndWrite(write, sync);
+    }
   }
   if (write.batch.count > 0) scheduler_.NoteWrite();
   if (queue_.used_bytes() > settings_.memtable_bytes / 2 && wal_.RequestSpare())

@@ -97,8 +97,10 @@ TEST_F(Interruption, StopsCompactionsAndKeepsTheirWork) {
   for (const auto& call : calls) {
     PutAll(*db_, records_);
     EXPECT_GT(StopEverywhere(call, is_whole), 1);
-    EXPECT_EQ(Must(db_->GetStats()).runs.size(), 1);
   }
+  is_whole();
+  for (const RunStats& run : Must(db_->GetStats()).runs)
+    EXPECT_GT(run.substring_index_bytes, 0);
   db_.reset();
 }
 
