@@ -183,7 +183,8 @@ class Workload {
     const bool is_log = path.extension() == ".log";
     const bool follows_append =
         std::exchange(has_appended_, is_log && call == "append");
-    if (follows_append && is_log && call == "sync" && during_sync_)
+    if (follows_append && is_log && call == "sync" && during_sync_ &&
+        disk_.Files()[path].find(synced_value_) != std::string::npos)
       std::exchange(during_sync_, nullptr)();
   }
 
@@ -306,7 +307,8 @@ class Workload {
   }
 
   void WriteOvertaken() {
-    const Change synced = {Change::kPut, "synced", random_.Prose(9), {}};
+    synced_value_ = random_.Prose(9);
+    const Change synced = {Change::kPut, "synced", synced_value_, {}};
     const Change later = {Change::kPut, "overtaker", random_.Prose(30), {}};
     // If it does not fit, it would wait for the sync that it is holding up.
     const auto write_if_ready = [&] {
@@ -381,7 +383,8 @@ class Workload {
   ManualClock clock_;
   bool with_deadlines_ = false;
   bool has_appended_ = false;  // Whether the last call was that, to a log.
-  std::function<void()> during_sync_;
+  std::function<void()> during_sync_;  // Of the log that has this value.
+  std::string synced_value_;
   engine::Settings settings_ = TinySettings(disk_);
   std::unique_ptr<DB> db_;
   Promise promise_{clock_};
