@@ -6,6 +6,10 @@ include(GoogleTest)
 
 # Tests compare sizes with plain numbers, and gain little from optimizing.
 add_compile_options(-Wno-sign-compare -Wno-dangling-else -O1)
+# Coverage guides the fuzzer, which has no use for that of tests.
+if(CMAKE_CXX_FLAGS MATCHES "-fsanitize-coverage")
+  add_compile_options(-fno-sanitize-coverage=inline-8bit-counters,pc-table)
+endif()
 
 add_library(coppice_test_support STATIC
   support/change.cc support/contents.cc support/model_workload.cc support/question.cc
@@ -15,6 +19,9 @@ target_link_libraries(coppice_test_support PUBLIC coppice::static PkgConfig::re2
 
 add_executable(coppice-tests support/skips.cc support/testing.cc)
 coppice_add_sources(coppice-tests "^support/" "^install/" "^compatibility/[0-9.]+/")
+if(COPPICE_UNITY_BY_TARGET)
+  set_source_files_properties(support/skips.cc support/testing.cc PROPERTIES UNITY_GROUP all)
+endif()
 target_link_libraries(coppice-tests PRIVATE
   coppice_test_support coppice_cli GTest::gtest_main
   "${COPPICE_ROCKSDB_LIBRARY}")
@@ -36,7 +43,7 @@ endif()
 # it is listed here. So a new test that starts a thread cannot be missed.
 set(single_threaded *Sweep.* Damage.* Queue.* DeadEntries.* Recovery.* RandomSearch.*
   Segment.* BloomFilter.* Trie.* Huffman.* Lzw.* PackedLzw.* ColumnCodec.* RandomWorkload.AgreesWithRocksDb
-  RandomTables.* Json.* Formats.* Csv.*)
+  Planning.* Scheduling.* LogSwitch.* RandomTables.* Json.* Formats.* Csv.*)
 # These move gigabytes, on paths that the others take too.
 set(too_large Db.SizesAtTheLimit Db.BatchPastItsLimitIsRefused)
 set(corpus Real/Corpus.*)

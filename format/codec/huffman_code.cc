@@ -51,9 +51,12 @@ HuffmanCode HuffmanCode::ForCounts(std::span<const uint64_t> counts) {
   // for the length limit to correct.
   const uint64_t floor =
       (std::reduce(counts.begin(), counts.end()) >> kMaxLength) + 1;
-  std::vector<uint64_t> weights(counts.begin(), counts.end());
-  std::sort(weights.begin(), weights.end());
-  for (uint64_t& weight : weights) weight = std::max(weight, floor);
+  std::vector<uint64_t> weights(counts.size(), floor);
+  auto heavier = weights.end();
+  for (const uint64_t count : counts) {
+    if (count > floor) *--heavier = count;
+  }
+  std::sort(heavier, weights.end());
   for (const uint32_t depth : LeafDepths(std::move(weights))) {
     ++length_counts[std::min(depth, kMaxLength)];
   }
@@ -148,11 +151,18 @@ std::vector<Codeword> HuffmanCode::Codewords() const {
 }
 
 std::vector<uint32_t> RankByCount(std::span<const uint64_t> counts) {
-  std::vector<uint32_t> symbols(counts.size());
-  std::iota(symbols.begin(), symbols.end(), 0);
+  // In a small segment most symbols are unused, and those need no sorting.
+  std::vector<uint32_t> symbols;
+  symbols.reserve(counts.size());
+  for (uint32_t symbol = 0; symbol < counts.size(); ++symbol) {
+    if (counts[symbol] > 0) symbols.push_back(symbol);
+  }
   std::sort(symbols.begin(), symbols.end(), [counts](uint32_t a, uint32_t b) {
     return counts[a] != counts[b] ? counts[a] > counts[b] : a < b;
   });
+  for (uint32_t symbol = 0; symbol < counts.size(); ++symbol) {
+    if (counts[symbol] == 0) symbols.push_back(symbol);
+  }
   return symbols;
 }
 

@@ -46,6 +46,8 @@ PackedCode PackedCode::ForCounts(std::span<const uint64_t> counts) {
   // That leaves under 4,000 choices to try.
   const uint32_t widest =
       std::min<uint32_t>(kMaxWidth, std::bit_width(counts.size()));
+  // The widest class must hold a quarter of them.
+  const uint32_t least_last = std::max<uint32_t>(widest, 3) - 3;
   PerClass best = {};
   uint64_t best_bits = ~uint64_t{0};
   const auto consider = [&](const PerClass& widths) {
@@ -63,7 +65,8 @@ PackedCode PackedCode::ForCounts(std::span<const uint64_t> counts) {
   for (uint32_t a = 0; a <= widest; ++a) {
     for (uint32_t b = a; b <= widest; ++b) {
       for (uint32_t c = b; c <= widest; ++c) {
-        for (uint32_t d = c; d <= widest; ++d) consider({a, b, c, d});
+        for (uint32_t d = std::max(c, least_last); d <= widest; ++d)
+          consider({a, b, c, d});
       }
     }
   }

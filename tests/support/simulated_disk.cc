@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "engine/base/mutex.h"
+#include "format/base/checksum.h"
 #include "format/base/status.h"
 
 namespace coppice::test {
@@ -265,8 +266,9 @@ class SimulatedDisk::OpenedFolder final : public engine::FolderHandle {
   // Makes a call that only looks a file up.
   absl::StatusOr<Node> CallOn(std::string_view call, const std::string& name) {
     absl::StatusOr<Node> file;
-    COPPICE_RETURN_IF_ERROR(disk_.Call(call, path_ / name, false, [&](Fault) {
-      file = disk_.Find(folder_, path_ / name);
+    const Path path = path_ / name;
+    COPPICE_RETURN_IF_ERROR(disk_.Call(call, path, false, [&](Fault) {
+      file = disk_.Find(folder_, path);
       return file.status();
     }));
     return file;
@@ -376,6 +378,22 @@ uint64_t SimulatedDisk::TotalBytes() const {
   return bytes;
 }
 
+uint64_t SimulatedDisk::Fingerprint() const {
+  const std::lock_guard lock(mutex_);
+  uint64_t hash = 0;
+  for (std::vector<Node> unlisted = {kRoot}; !unlisted.empty();) {
+    const Folder& folder = folders_.at(unlisted.back());
+    unlisted.pop_back();
+    for (const auto& [name, node] : folder.cached) {
+      if (node < 0) unlisted.push_back(node);
+      hash = (hash * format::kGoldenRatio + format::Hash(name)) *
+                 format::kGoldenRatio +
+             (node < 0 ? 0 : format::Hash(files_[node].cached));
+    }
+  }
+  return hash;
+}
+
 void SimulatedDisk::SetFile(const Path& path,
                             const std::optional<std::string>& bytes) {
   const std::lock_guard lock(mutex_);
@@ -430,7 +448,7 @@ absl::Status SimulatedDisk::SyncFolderIfAllowed(const Path& path) {
 
 absl::Status SimulatedDisk::Call(
     std::string_view call, const Path& path, bool needs_space,
-    const std::function<absl::Status(Fault)>& effect) {
+    absl::FunctionRef<absl::Status(Fault)> effect) {
   Fault fault = Fault::kNone;
   if (before_call) {
     // It may open other stores, whatever locks the caller's store holds.
@@ -476,7 +494,8 @@ absl::Status SimulatedDisk::SyncFile(const Path& path, Node number) {
 absl::StatusOr<SimulatedDisk::Node> SimulatedDisk::Find(
     Node folder, const Path& path) const {
   const Entries& entries = folders_.at(folder).cached;
-  const auto found = entries.find(path.filename());
+  const auto found = entries.find(
+      std::string_view(path.native()).substr(path.native().rfind('/') + 1));
   if (found == entries.end()) return IoError(path, "open", ENOENT);
   return found->second;
 }

@@ -11,6 +11,7 @@
 #include <string>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "engine/io/file_system.h"
 #include "tests/support/random.h"
 
@@ -54,6 +55,8 @@ class SimulatedDisk final : public engine::FileSystem {
   // once.
   std::map<Path, std::string> Files() const;
   uint64_t TotalBytes() const;
+  // Returns a hash of the names and contents of all files.
+  uint64_t Fingerprint() const;
   void SetFile(const Path& path, const std::optional<std::string>& bytes);
   void MoveFolder(const Path& from, const Path& to);
   void RemoveFolder(const Path& path);
@@ -83,7 +86,7 @@ class SimulatedDisk final : public engine::FileSystem {
   // negative.
   using Node = int;
   static constexpr Node kRoot = -1;
-  using Entries = std::map<std::string, Node>;
+  using Entries = std::map<std::string, Node, std::less<>>;
   // Happens whole or not at all.
   struct Change {
     void ApplyTo(Entries& entries) const;
@@ -102,7 +105,7 @@ class SimulatedDisk final : public engine::FileSystem {
 
   // Runs `effect` under the lock, unless a fault prevents it.
   absl::Status Call(std::string_view call, const Path& path, bool needs_space,
-                    const std::function<absl::Status(Fault)>& effect);
+                    absl::FunctionRef<absl::Status(Fault)> effect);
   absl::Status Write(const Path& path, Node number, uint64_t offset,
                      std::string_view bytes, bool preallocate);
   absl::Status SyncFile(const Path& path, Node number);

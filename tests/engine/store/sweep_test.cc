@@ -6,7 +6,6 @@
 #include "absl/hash/hash.h"
 #include "engine/maintenance/maintenance.h"
 #include "engine/store/store.h"
-#include "format/base/checksum.h"
 #include "tests/support/change.h"
 #include "tests/support/manual_clock.h"
 #include "tests/support/simulated_disk.h"
@@ -177,10 +176,10 @@ class Workload {
 
   // While one thread writes a segment, and so holds no lock, another may work.
   void Interleave(std::string_view call, const engine::Path& path) {
-    if (path.extension() == ".seg" && (call == "create" || call == "sync") &&
-        order_.OneIn(2))
+    if (path.native().ends_with(".seg") &&
+        (call == "create" || call == "sync") && order_.OneIn(2))
       threads_.Step();
-    const bool is_log = path.extension() == ".log";
+    const bool is_log = path.native().ends_with(".log");
     const bool follows_append =
         std::exchange(has_appended_, is_log && call == "append");
     if (follows_append && is_log && call == "sync" && during_sync_ &&
@@ -414,10 +413,7 @@ class Examiner {
   // A store that is opened anew, so that it remembers nothing.
   void Examine(SimulatedDisk& disk, const Workload& workload, bool power_cut,
                bool crash_in_recovery) {
-    std::string image;
-    for (const auto& [path, bytes] : disk.Files())
-      image.append(path).append(bytes);
-    const uint64_t state = format::Hash(image);
+    const uint64_t state = disk.Fingerprint();
     seen_.insert(state);
     // Most calls change nothing, and the same recovery need not run twice.
     if (!workload.IsNewCase(absl::HashOf(state, power_cut, has_little_memory(),
@@ -502,7 +498,7 @@ void SweepCrashes(SimulatedDisk& disk, std::string_view script, uint64_t seed,
                     seed % 3 == 1 ? FileAccess::kRead : FileAccess::kMap);
   disk.before_call = [&](std::string_view call, const engine::Path& path) {
     // These are many, and change nothing.
-    if (call == "read" && path.extension() == ".seg") return Fault::kNone;
+    if (call == "read" && path.native().ends_with(".seg")) return Fault::kNone;
     workload.Interleave(call, path);
     examiner.CutPower(disk, workload, 6 / kOneIn);
     examiner.Kill(disk, workload);
