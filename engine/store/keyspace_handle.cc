@@ -63,8 +63,10 @@ absl::StatusOr<bool> KeyspaceHandle::Update(
     return checked;
   };
 
-  PendingWrite write = {
-      .batch = {}, .keyspaces = NamedAmong(name_), .check = check, .reads_other_keys = false};
+  PendingWrite write = {.batch = {},
+                        .keyspaces = NamedAmong(name_),
+                        .check = check,
+                        .reads_other_keys = false};
   COPPICE_RETURN_IF_ERROR(work_out(before, write.batch));
   if (!changes) return false;
   // The key may be gone by the time of the check, and then get the new
@@ -76,8 +78,7 @@ absl::StatusOr<bool> KeyspaceHandle::Update(
         std::min(write.batch.earliest_deadline,
                  DeadlineOf(code, store_->clock().Read()));
   }
-  COPPICE_RETURN_IF_ERROR(
-      primary->writer.Write(write, options.sync));
+  COPPICE_RETURN_IF_ERROR(primary->writer.Write(write, options.sync));
   return changes;
 }
 

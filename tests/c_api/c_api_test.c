@@ -337,14 +337,23 @@ static void TestRunningOutOfMemory(void) {
   struct rlimit usual;
   CHECK(value != NULL && getrlimit(RLIMIT_AS, &usual) == 0);
   const struct rlimit none = {0, usual.rlim_max};
-  CHECK(setrlimit(RLIMIT_AS, &none) == 0);
-  coppice_error* const error =
-      coppice_put(db, BYTES("big"), value, kValueBytes, 0);
-  CHECK(setrlimit(RLIMIT_AS, &usual) == 0);
-  FAILS(error, COPPICE_OUT_OF_MEMORY, "memory");
+  coppice_batch* const batch = coppice_batch_new();
+  coppice_batch_put(batch, BYTES("big"), value, kValueBytes);
+  /* A put fails before it has changed anything, and a batch in the middle. */
+  for (int is_batch = 0; is_batch <= 1; ++is_batch) {
+    OK(coppice_delete(db, BYTES("big"), 0));
+    CHECK(setrlimit(RLIMIT_AS, &none) == 0);
+    coppice_error* const error =
+        is_batch ? coppice_write(db, batch, 0)
+                 : coppice_put(db, BYTES("big"), value, kValueBytes, 0);
+    CHECK(setrlimit(RLIMIT_AS, &usual) == 0);
+    FAILS(error, COPPICE_OUT_OF_MEMORY, "memory");
+  }
+  coppice_batch_free(batch);
   free(value);
   FAILS(coppice_close(db), COPPICE_FAILED_PRECONDITION, "reopen");
   OK(coppice_open("memory", NULL, &db));
+  OK(coppice_delete(db, BYTES("big"), 0)); /* It may have reached the log. */
   SAME(Keys(coppice_db_reader(db), NULL), "ash beech haw hazel hazelnut oak ");
   OK(coppice_close(db));
 }

@@ -26,5 +26,6 @@ if(COPPICE_ROCKSDB_PREFIX)
 endif()
 
 add_executable(coppice-microbench micro/codecs.cc micro/substring.cc)
+set_target_properties(coppice-microbench PROPERTIES UNITY_BUILD ${COPPICE_UNITY_BUILD})
 target_link_libraries(coppice-microbench PRIVATE
   coppice_bench_data benchmark::benchmark_main PkgConfig::peers)
