@@ -98,7 +98,7 @@ absl::StatusOr<format::BackedUpFile> BackUpSegment(
   // A copy that has rotted or is too open is replaced, which also mends the
   // backups that share it.
   if (backups.IsCopyWithin(copy, permissions)) {
-    const absl::Status checked = CheckCopy(backups, copy);
+    absl::Status checked = CheckCopy(backups, copy);
     if (checked.ok()) return copy;
     if (absl::IsCancelled(checked)) return checked;
   }

@@ -89,7 +89,7 @@ absl::StatusOr<std::vector<format::KeyRange>> ViewDifferences::Within(
   const format::KeyspaceId keyspace = reads.front().keyspace;
   const format::KeyRange bounds = {reads.front().from, reads.back().to};
   // Looking up this many is quicker than putting a memtable in order.
-  constexpr size_t kFewKeys = 1024;
+  constexpr size_t kFewChangedKeys = 1024;
   const bool are_few = AreRecent(most_writes);
   std::vector<format::KeyRange> found;
   std::vector<std::string_view> written;
@@ -105,7 +105,7 @@ absl::StatusOr<std::vector<format::KeyRange>> ViewDifferences::Within(
       if (bounds.Contains(key) && format::FindRange<ReadRange>(reads, key))
         found.push_back(RangeOfKey(key, keys_));
     }
-  } else if ((recent_ || reads.size() <= kFewKeys) &&
+  } else if ((recent_ || reads.size() <= kFewChangedKeys) &&
              std::ranges::all_of(reads, IsSingleKey)) {
     for (const format::KeyRange& read : reads) {
       if (MayInclude(keyspace, read.from)) found.push_back(read);

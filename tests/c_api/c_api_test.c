@@ -331,7 +331,7 @@ static void TestDamage(void) {
 }
 
 static void TestRunningOutOfMemory(void) {
-  enum { kValueBytes = 200 << 20 };
+  enum { kValueBytes = 24 << 20 }; /* The memtable has room for it. */
   coppice_db* db = OpenTrees("memory");
   char* const value = calloc(kValueBytes, 1);
   struct rlimit usual;

@@ -415,7 +415,7 @@ class ModelWorkload {
 
 }  // namespace
 
-void RunModelWorkload(const engine::Path& dir, engine::Settings settings,
+void RunModelWorkload(const engine::Path& dir, const engine::Settings& settings,
                       format::Features features, Oracle& oracle, Random& random,
                       int steps) {
   ModelWorkload workload(dir, settings, features, oracle, random);

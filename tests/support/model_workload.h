@@ -29,7 +29,7 @@ class MapOracle final : public Oracle {
 // Takes random steps of every kind on a new store, and throws at the first
 // answer that differs from the oracle's. It uses keyspaces and deadlines only
 // if `features` has them.
-void RunModelWorkload(const engine::Path& dir, engine::Settings settings,
+void RunModelWorkload(const engine::Path& dir, const engine::Settings& settings,
                       format::Features features, Oracle& oracle, Random& random,
                       int steps);
 

@@ -21,7 +21,7 @@ class CommitOrder : public StoreTest {
 
   // Runs `write`, and `meanwhile` in the middle of its sync of the log.
   absl::Status During(const std::function<absl::Status()>& write,
-                      std::function<void()> meanwhile,
+                      const std::function<void()>& meanwhile,
                       Fault fault = Fault::kNone) {
     disk_.before_call = [this, meanwhile, fault](std::string_view call,
                                                  const engine::Path& path) {
@@ -33,10 +33,10 @@ class CommitOrder : public StoreTest {
     };
     return write();
   }
-  absl::Status DuringPut(std::function<void()> meanwhile,
+  absl::Status DuringPut(const std::function<void()>& meanwhile,
                          Fault fault = Fault::kNone) {
     return During([this] { return db_->Put("synced", "1", {.sync = true}); },
-                  std::move(meanwhile), fault);
+                  meanwhile, fault);
   }
 
   // Starts a write in another thread, and returns once it is in the log.
