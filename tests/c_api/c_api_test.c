@@ -331,14 +331,14 @@ static void TestDamage(void) {
 }
 
 static void TestRunningOutOfMemory(void) {
-  enum { kValueBytes = 24 << 20 }; /* The memtable has room for it. */
+  enum { kValueBytes = 200 << 20, kBytesThatFitAMemtable = 24 << 20 };
   coppice_db* db = OpenTrees("memory");
   char* const value = calloc(kValueBytes, 1);
   struct rlimit usual;
   CHECK(value != NULL && getrlimit(RLIMIT_AS, &usual) == 0);
   const struct rlimit none = {0, usual.rlim_max};
   coppice_batch* const batch = coppice_batch_new();
-  coppice_batch_put(batch, BYTES("big"), value, kValueBytes);
+  coppice_batch_put(batch, BYTES("big"), value, kBytesThatFitAMemtable);
   /* A put fails before it has changed anything, and a batch in the middle. */
   for (int is_batch = 0; is_batch <= 1; ++is_batch) {
     OK(coppice_delete(db, BYTES("big"), 0));
