@@ -48,21 +48,21 @@ absl::StatusOr<Settings> Settings::For(const Options& options,
   }
   const size_t eighth = options.memory_budget / 8;
   // A writer gains nothing from more memory than this. With less than half of
-  // it, there is no room for blocks on their way to another thread.
+  // it, what each thread takes besides would be too much of the budget.
   constexpr size_t kMaxWriterBytes = 32 * kMiB;
   const size_t writer_bytes = std::min(eighth, kMaxWriterBytes);
+  const bool is_roomy = writer_bytes >= kMaxWriterBytes / 2;
   return Settings{
       .options = options,
       .file_system = &file_system,
       .memtable_bytes = 2 * eighth,
       .load_memtable_bytes = eighth,
       .segment_writer_bytes = writer_bytes,
-      .segment_writers = 3 * eighth / writer_bytes,
+      .most_steps = is_roomy ? 3 * eighth / writer_bytes - 1 : 1,
       .load_fan_in = std::clamp<size_t>(eighth / (64 * kKiB), 8, 64),
       .segment_raw_bytes = 64 * kMiB,
       .movable_raw_bytes = std::min(eighth / 8, kMiB),
-      .shared_raw_bytes =
-          writer_bytes >= kMaxWriterBytes / 2 ? kMiB : ~uint64_t{0}};
+      .shared_raw_bytes = is_roomy ? kMiB : ~uint64_t{0}};
 }
 
 EventListener& Settings::listener() const {

@@ -43,9 +43,9 @@ struct Settings {
   // The memtable in which a bulk load sorts records before it spills them.
   size_t load_memtable_bytes = 0;
   size_t segment_writer_bytes = 0;
-  // How many segments may be written at once. It is at least three, for a
-  // flush, a compaction and a bulk load.
-  size_t segment_writers = 0;
+  // How many compaction steps may run at once, beside a flush. A bulk load
+  // takes the place of one, if there are several.
+  size_t most_steps = 0;
   // How many spilled runs a bulk load merges at once.
   size_t load_fan_in = 0;
 

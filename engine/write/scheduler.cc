@@ -447,10 +447,10 @@ size_t Scheduler::Lanes() const {
   // Work that nobody waits for leaves half of the processors to the program.
   const bool is_awaited = agenda_.backlog.is_pressing || Helpers() > 0;
   const size_t processors = threads_.processors() / (is_awaited ? 1 : 2);
-  // A thread and a segment writer are kept for flushes.
-  return std::min({std::max<size_t>(processors, 1),
-                   threads_.size() - 1 + Helpers(),
-                   settings_.segment_writers - (open_loads_ > 0 ? 2 : 1)});
+  // A thread is kept for flushes.
+  return std::max<size_t>(
+      1, std::min({processors, threads_.size() - 1 + Helpers(),
+                   settings_.most_steps - (open_loads_ > 0 ? 1 : 0)}));
 }
 
 uint64_t Scheduler::Budget() const {

@@ -331,14 +331,20 @@ static void TestDamage(void) {
 }
 
 static void TestRunningOutOfMemory(void) {
-  enum { kValueBytes = 200 << 20, kBytesThatFitAMemtable = 24 << 20 };
+  enum { kValueBytes = 200 << 20 };
   coppice_db* db = OpenTrees("memory");
+  OK(coppice_close(db));
+  /* The memtable is to have room for the value. */
+  coppice_options* const options = coppice_options_new();
+  coppice_options_set_memory_budget(options, (size_t)1 << 30);
+  OK(coppice_open("memory", options, &db));
+  coppice_options_free(options);
   char* const value = calloc(kValueBytes, 1);
   struct rlimit usual;
   CHECK(value != NULL && getrlimit(RLIMIT_AS, &usual) == 0);
   const struct rlimit none = {0, usual.rlim_max};
   coppice_batch* const batch = coppice_batch_new();
-  coppice_batch_put(batch, BYTES("big"), value, kBytesThatFitAMemtable);
+  coppice_batch_put(batch, BYTES("big"), value, kValueBytes);
   /* A put fails before it has changed anything, and a batch in the middle. */
   for (int is_batch = 0; is_batch <= 1; ++is_batch) {
     OK(coppice_delete(db, BYTES("big"), 0));
