@@ -156,7 +156,7 @@ absl::Status TransactionState::CheckAndWrite(Open& open, WriteOptions options) {
         primary->catalog.CheckKeyspaces(changes.keyspaces()));
 
   // Each round checks the writes that came during the one before, until few are
-  // left for the writer's lock, or the writers prove to be quicker.
+  // left for the commit lock, or the writers prove to be quicker.
   constexpr int kMostSetbacks = 2;
   constexpr uint64_t kFewWrites = 64;
   std::optional<uint64_t> last_writes;

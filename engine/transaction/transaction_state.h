@@ -12,7 +12,7 @@
 //
 // Every question is about ranges of keys, and only keys that have been written
 // or have expired in between can differ. So ReadSet compares the views just
-// where those meet its ranges. That runs without the writer's lock, and then
+// where those meet its ranges. That runs without the commit lock, and then
 // once more under it, for the few writes that came meanwhile.
 //
 // So plain writes keep no record for the sake of transactions, there is no

@@ -185,7 +185,7 @@ TEST_F(Interruption, AnInterruptedReadFailsItsTransaction) {
   EXPECT_EQ(KeysOf(*db_), Keys{"fig"});
 }
 
-// The check of a commit's reads runs under the writer's lock.
+// The check of a commit's reads runs under the commit lock.
 TEST_F(Interruption, NeitherACommitNorClosingAsks) {
   KeepWritesInMemory();
   PutAll(*db_, records_);

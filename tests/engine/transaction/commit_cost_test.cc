@@ -123,7 +123,7 @@ TEST_F(CommitCost, OfShortScansIgnoresWritesBetweenThem) {
   EXPECT_LT(rewritten.commit, rewritten.reads / 4);
 }
 
-// This is what the round under the writer's lock comes to.
+// This is what the round under the commit lock comes to.
 TEST_F(CommitCost, OfAFewWritesDoesNotGrowWithTheReads) {
   const engine::Store& store = engine::Access::StoreOf(*db_);
   const engine::PinnedView before = Must(store.Pin());
