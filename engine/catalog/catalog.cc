@@ -4,6 +4,7 @@
 #include <memory>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "engine/read/expiring_keys.h"
 #include "format/base/check.h"
@@ -116,9 +117,18 @@ absl::Status Catalog::Commit(Edit edit) {
   const format::Manifest manifest = next.ToManifest(files_);
   std::set<FileName> named = FilesOf(manifest);
 
-  absl::Status drafted = CheckManifestIsOurs();
-  if (drafted.ok()) drafted = dropped_.Keep(files_.folder());
-  if (drafted.ok()) drafted = files_.folder().DraftManifest(manifest);
+  absl::Status drafted = Draft(manifest);
+  // A commit that frees files may borrow the disk's reserve.
+  FolderHandle& folder = files_.folder().handle();
+  const bool borrows = absl::IsResourceExhausted(drafted) &&
+                       !std::ranges::includes(named, live_files_);
+  const absl::Cleanup repay = [&] {
+    if (borrows) folder.SetReserve(kReserveBytes);
+  };
+  if (borrows) {
+    folder.SetReserve(0);
+    drafted = Draft(manifest);
+  }
   if (!drafted.ok()) {
     Discard(named, live_files_);
     return drafted;
@@ -137,6 +147,12 @@ absl::Status Catalog::Commit(Edit edit) {
   Discard(live_files_, named);
   live_files_ = std::move(named);
   return absl::OkStatus();
+}
+
+absl::Status Catalog::Draft(const format::Manifest& manifest) {
+  COPPICE_RETURN_IF_ERROR(CheckManifestIsOurs());
+  COPPICE_RETURN_IF_ERROR(dropped_.Keep(files_.folder()));
+  return files_.folder().DraftManifest(manifest);
 }
 
 absl::Status Catalog::RetractFailedCommit() {

@@ -130,6 +130,8 @@ class Catalog {
 
  private:
   void Publish(StoreState state) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status Draft(const format::Manifest& manifest)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(commit_mutex_);
   // Returns FailedPrecondition if an intact manifest that is not ours has been
   // put in the folder. The lock cannot keep `cp` from doing that, and a commit
   // would destroy the store that it belongs to.

@@ -88,7 +88,7 @@ void Compactions::Replan(const KeyspaceRuns& runs, const View& view,
   const Fingerprint memtables_print = FingerprintOfMemtables(view, id);
   if (keyspace.estimate && keyspace.estimate->runs != runs_print)
     keyspace.estimate.reset();
-  if (runs.runs.empty())
+  if (runs.runs.empty() && keyspace.jobs.empty())
     keyspace.compacted = std::max(keyspace.compacted, demand.compact_number);
   // A run in which all deadlines have come is likely to be worth a look.
   const auto has_run_out = [now](const RunPtr& run) {

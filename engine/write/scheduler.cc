@@ -25,21 +25,6 @@ constexpr milliseconds kLongestRetryDelay(30'000);
 // from there, and must not then wait for that step.
 thread_local const Scheduler* stepping = nullptr;
 
-// Lends the disk's reserve to work that frees more than it takes.
-class ReserveLoan {
- public:
-  ReserveLoan(FolderHandle& folder, bool lends)
-      : folder_(lends ? &folder : nullptr) {
-    if (lends) folder.SetReserve(0);
-  }
-  ~ReserveLoan() {
-    if (folder_ != nullptr) folder_->SetReserve(kReserveBytes);
-  }
-
- private:
-  FolderHandle* const folder_;
-};
-
 bool Never() { return false; }
 
 bool HasImmutable(const Catalog& catalog) {
@@ -124,10 +109,11 @@ absl::Status Scheduler::FinishAll() {
 absl::Status Scheduler::Compact() {
   const MutexLock lock(mutex_);
   const uint64_t number = ++compacts_begun_;
-  return Pursue({.compact_number = number},
-                [&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
-                  return agenda_.compacted >= number;
-                });
+  // The space is back only once no other task has the old files open.
+  const auto is_met = [&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    return agenda_.compacted >= number && estimates_.running + freeing_ == 0;
+  };
+  return Pursue({.compact_number = number}, is_met);
 }
 
 absl::Status Scheduler::Reindex(format::KeyspaceId keyspace) {
@@ -368,7 +354,6 @@ absl::Status Scheduler::RunFlush(const Goal* goal) {
     }
     const std::optional<PinnedView> durable =
         is_short_of_space ? queue_.PinDurable() : std::nullopt;
-    const ReserveLoan loan(catalog_.folder().handle(), durable.has_value());
     COPPICE_RETURN_IF_ERROR(FlushImmutable(
         catalog_, wal_, writer_,
         {.effort = effort, .durable = durable ? &*durable : nullptr},
@@ -425,11 +410,13 @@ absl::Status Scheduler::RunStep(const Goal* goal) {
 }
 
 bool Scheduler::FreeSpace() {
+  ++freeing_;
+  const absl::Cleanup end = [this]()
+                                ABSL_NO_THREAD_SAFETY_ANALYSIS { --freeing_; };
   {
     const MutexUnlock unlock(mutex_);
     std::optional<PinnedView> durable = queue_.PinDurable();
     if (!durable) return false;
-    const ReserveLoan loan(catalog_.folder().handle(), true);
     if (!compactions_.DropDeadSegments(*std::exchange(durable, {})))
       return false;
   }

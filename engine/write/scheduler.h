@@ -158,6 +158,7 @@ class Scheduler {
   Task estimates_ ABSL_GUARDED_BY(mutex_) = {&Scheduler::RunEstimates};
   Task steps_ ABSL_GUARDED_BY(mutex_) = {&Scheduler::RunStep,
                                          Failure::kCompaction};
+  size_t freeing_ ABSL_GUARDED_BY(mutex_) = 0;  // Those in FreeSpace().
   uint64_t flushes_done_ ABSL_GUARDED_BY(mutex_) = 0;
   uint64_t compacts_begun_ ABSL_GUARDED_BY(mutex_) = 0;
   bool is_short_of_space_ ABSL_GUARDED_BY(mutex_) = false;
