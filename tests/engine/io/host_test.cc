@@ -116,9 +116,10 @@ TEST_F(Host, OurThreadsTakeNoSignalsFromTheProgram) {
     struct Holder : EventListener {
       void OnFlush(const FlushEvent& /*event*/) override {
         held = true;
-        while (held) std::this_thread::yield();
+        while (!released) std::this_thread::yield();
       }
       std::atomic<bool> held = false;
+      std::atomic<bool> released = false;
     } holder;
     const auto db = Must(DB::Open(
         folder_ / "db", {.memory_budget = 4 << 20, .listener = &holder}));
@@ -138,7 +139,7 @@ TEST_F(Host, OurThreadsTakeNoSignalsFromTheProgram) {
       EXPECT_EQ(sigwait(&awaited, &received), 0);
       EXPECT_EQ(received, signal);
     }
-    _exit(HasFailure() ? 1 : 0);  // The store could not be closed.
+    holder.released = true;
   });
 }
 
