@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <string>
 #include <utility>
 #include <vector>
@@ -16,19 +17,10 @@
 #include "format/base/status.h"
 
 namespace coppice {
-namespace {
 
 using engine::Access;
 using engine::Primary;
 using engine::RunLongCall;
-
-// Runs long work on the writable side of the store.
-absl::Status RunOnPrimary(engine::Store& store,
-                          absl::FunctionRef<absl::Status(Primary&)> work) {
-  return RunLongCall(&store, [&] { return store.KeepOpenFor(work); });
-}
-
-}  // namespace
 
 absl::StatusOr<std::unique_ptr<DB>> Access::Open(const Path& dir,
                                                  const Settings& settings) {
@@ -60,10 +52,11 @@ DB::~DB() {
 
 absl::StatusOr<Keyspace> DB::OpenKeyspace(std::string_view name,
                                           bool create_if_missing) {
-  auto opened = store_->OpenKeyspace(name, /*create_if_missing=*/false);
-  if (create_if_missing && absl::IsNotFound(opened.status())) {
-    COPPICE_RETURN_IF_ERROR(RunLongCall(store_.get(), [&] {
-      opened = store_->OpenKeyspace(name, /*create_if_missing=*/true);
+  auto opened = store_->FindKeyspace(name);
+  if (create_if_missing && absl::IsNotFound(opened.status()) &&
+      !store_->settings().options.read_only) {
+    COPPICE_RETURN_IF_ERROR(store_->KeepOpenFor([&](Primary& primary) {
+      opened = primary.CreateKeyspace(name);
       return opened.status();
     }));
   }
@@ -73,11 +66,19 @@ absl::StatusOr<Keyspace> DB::OpenKeyspace(std::string_view name,
 }
 
 absl::Status DB::DropKeyspace(std::string_view name) {
-  return RunLongCall(store_.get(), [&] { return store_->DropKeyspace(name); });
+  COPPICE_RETURN_IF_ERROR(engine::CheckKeyspaceName(name));
+  return store_->KeepOpenFor(
+      [name](Primary& primary) { return primary.DropKeyspace(name); });
 }
 
 absl::StatusOr<std::vector<std::string>> DB::ListKeyspaces() const {
-  return store_->ListKeyspaces();
+  COPPICE_ASSIGN_OR_RETURN(const engine::PinnedView pinned, store_->Pin());
+  std::vector<std::string> names;
+  for (const engine::KeyspaceRuns& keyspace : pinned.view->keyspaces) {
+    if (!keyspace.name.is_default()) names.push_back(keyspace.name.name);
+  }
+  std::ranges::sort(names);
+  return names;
 }
 
 Snapshot DB::GetSnapshot() const { return Access::SnapshotOf(store_); }
@@ -87,19 +88,13 @@ absl::Status DB::Sync() {
   return primary->writer.Sync();
 }
 
-absl::Status DB::Flush() {
-  return RunOnPrimary(*store_,
-                      [](Primary& primary) { return primary.Flush(); });
-}
+absl::Status DB::Flush() { return store_->KeepOpenFor(&Primary::Flush); }
 
-absl::Status DB::Compact() {
-  return RunOnPrimary(*store_,
-                      [](Primary& primary) { return primary.Compact(); });
-}
+absl::Status DB::Compact() { return store_->KeepOpenFor(&Primary::Compact); }
 
 absl::Status DB::WaitForCompactions() {
-  return RunOnPrimary(
-      *store_, [](Primary& primary) { return primary.scheduler.FinishAll(); });
+  return store_->KeepOpenFor(
+      [](Primary& primary) { return primary.scheduler.FinishAll(); });
 }
 
 absl::Status DB::Checkpoint(const std::filesystem::path& dir) {

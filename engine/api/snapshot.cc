@@ -6,7 +6,6 @@
 #include "coppice/keyspace.h"
 #include "coppice/reader.h"
 #include "engine/api/access.h"
-#include "engine/base/fork_guard.h"
 #include "engine/read/read_source.h"
 #include "engine/store/store.h"
 #include "engine/version/view.h"
@@ -48,11 +47,8 @@ class SnapshotSource final : public engine::ViewSource {
 }  // namespace
 
 Snapshot Access::SnapshotOf(const std::shared_ptr<Store>& store) {
-  absl::StatusOr<PinnedView> pinned = store->fork_guard().inherited()
-                                          ? ForkGuard::InheritedError()
-                                          : store->Pin();
   return Make<Snapshot>(
-      std::make_shared<SnapshotSource>(std::move(pinned), store->instance()));
+      std::make_shared<SnapshotSource>(store->Pin(), store->instance()));
 }
 
 Snapshot Snapshot::In(const Keyspace& keyspace) const {

@@ -112,8 +112,6 @@ absl::Status Transaction::Commit(WriteOptions options) {
 }
 
 absl::StatusOr<Transaction> DB::Begin() {
-  if (store_->fork_guard().inherited())
-    return engine::ForkGuard::InheritedError();
   COPPICE_ASSIGN_OR_RETURN(engine::PinnedView start, store_->Pin());
   return Access::Make<Transaction>(std::make_shared<TransactionSource>(
       std::make_shared<engine::TransactionState>(store_, std::move(start)),

@@ -7,7 +7,6 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "engine/api/access.h"
-#include "engine/base/interruption.h"
 #include "engine/base/value_updates.h"
 #include "engine/store/keyspace_handle.h"
 #include "engine/store/primary.h"
@@ -91,10 +90,8 @@ absl::Status Writer::Append(std::string_view key, std::string_view suffix,
 
 absl::Status Writer::SetSubstringIndex(SubstringIndex index) const {
   COPPICE_ASSIGN_OR_RETURN(const auto* handle, HandleOf(*this));
-  return engine::RunLongCall(handle->store().get(), [&] {
-    return handle->store()->KeepOpenFor([&](engine::Primary& primary) {
-      return primary.SetSubstringIndex(handle->name(), index);
-    });
+  return handle->store()->KeepOpenFor([&](engine::Primary& primary) {
+    return primary.SetSubstringIndex(handle->name(), index);
   });
 }
 

@@ -105,7 +105,7 @@ absl::Status Catalog::CheckKeyspaces(
   return absl::OkStatus();
 }
 
-absl::Status Catalog::Commit(Edit edit) {
+absl::Status Catalog::Commit(Edit edit, std::span<const RunPtr> offered) {
   const MutexLock lock(commit_mutex_);
   // This keeps what the change drops alive until the end, since unmapping it is
   // too slow to do under mutex_.
@@ -116,6 +116,11 @@ absl::Status Catalog::Commit(Edit edit) {
   next.time = clock().Latest();
   const format::Manifest manifest = next.ToManifest(files_);
   std::set<FileName> named = FilesOf(manifest);
+  std::set<FileName> taken = named;
+  for (const RunPtr& run : offered) {
+    for (const SegmentPtr& segment : run->segments())
+      taken.insert({FileRole::kSegment, segment->number()});
+  }
 
   absl::Status drafted = Draft(manifest);
   // A commit that frees files may borrow the disk's reserve.
@@ -130,15 +135,13 @@ absl::Status Catalog::Commit(Edit edit) {
     drafted = Draft(manifest);
   }
   if (!drafted.ok()) {
-    Discard(named, live_files_);
+    Discard(taken, live_files_);
     return drafted;
   }
+  live_files_.merge(taken);
   absl::Status installed = files_.folder().InstallDraft();
   failures_.Set(Failure::kManifest, installed);
-  if (!installed.ok()) {
-    live_files_.merge(named);
-    return installed;
-  }
+  COPPICE_RETURN_IF_ERROR(installed);
   previous_writer_id_ = files_.writer_id();
   recorded_next_number_ = manifest.next_file_number;
   recorded_time_ = manifest.time;

@@ -97,11 +97,13 @@ class Catalog {
 
   // Makes a change durable, and then visible. If it fails, the state stays as
   // it was. Either way the catalog takes over the files that the change adds,
-  // and removes them once no manifest can need them.
+  // and those of the `offered` runs, which it may or may not add. It removes
+  // them once no manifest can need them.
   //
   // `edit` is called twice: on a copy for the manifest and, after the I/O, on
   // the state as it is then, since Update() may have changed it meanwhile.
-  absl::Status Commit(Edit edit) ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
+  absl::Status Commit(Edit edit, std::span<const RunPtr> offered = {})
+      ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
 
   // Mends any Failure::kManifest, by committing the state as it is.
   absl::Status RetractFailedCommit() ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);

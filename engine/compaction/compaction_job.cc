@@ -2,18 +2,18 @@
 
 #include <algorithm>
 #include <chrono>
-#include <iterator>
-#include <memory>
 #include <tuple>
 #include <utility>
 
-#include "engine/builder/sorted_input.h"
+#include "engine/read/reads.h"
 #include "engine/read/run_iterator.h"
-#include "engine/version/view.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
+
+using Part = CompactionJob::Part;
+using MaybeKey = std::optional<std::string>;
 
 // Returns what the runs have from `position` on.
 std::vector<RunPtr> Remainders(RunSpan runs, const std::string& position) {
@@ -40,208 +40,30 @@ RunSpan RunsOlderThan(const Run& run, RunSpan runs) {
   return {own.base(), runs.end()};
 }
 
-absl::StatusOr<bool> HasAnythingIn(const Run& run, format::KeyRange range) {
+// Returns whether the run has an entry or a deleted range there, or may have.
+// An error shows again when that is rewritten.
+bool MayTouch(const Run& run, format::KeyRange range) {
   range = range.Intersect({.from = run.floor()});
-  for (const SegmentPtr& segment : run.SegmentsIn(range)) {
-    if (segment->footer().deleted_ranges == 0) continue;
-    COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment->GetReader());
-    if (!format::RangesIn(reader->deleted_ranges(), range).empty()) return true;
-  }
   if (run.SegmentsIn(range).empty()) return false;
+  std::vector<format::KeyRange> deleted;
+  if (!AppendDeletedRanges(run, range, deleted).ok() || !deleted.empty())
+    return true;
   RunIterator entries(run, {.bounds = range});
   entries.Seek(range.from);
-  COPPICE_RETURN_IF_ERROR(entries.status());
-  return entries.valid();
+  return entries.valid() || !entries.status().ok();
 }
 
-// Returns whether a run other than `own` has an entry or a deleted range there.
-absl::StatusOr<bool> OthersTouch(RunSpan runs, const Run& own,
-                                 const format::KeyRange& range) {
-  for (const RunPtr& run : runs) {
-    if (run.get() == &own) continue;
-    COPPICE_ASSIGN_OR_RETURN(const bool touches, HasAnythingIn(*run, range));
-    if (touches) return true;
-  }
-  return false;
-}
-
-}  // namespace
-
-CompactionJob::CompactionJob(const Plan& plan, const SegmentWriter& writer,
-                             const Settings& settings)
-    : writer_(writer),
-      settings_(settings),
-      claim_(plan.job),
-      keyspace_(plan.runs.front()->keyspace().id),
-      lineage_{format::Origin::kCompaction, claim_.last_sequence,
-               claim_.last_sequence},
-      committed_{{plan.runs.begin(), plan.runs.end()}, claim_.has_output},
-      parts_(1),
-      event_{.reason = claim_.reason,
-             .input_runs = committed_.inputs().size()} {
-  for (const RunPtr& run : plan.runs) {
-    lineage_.first_sequence =
-        std::min(lineage_.first_sequence, run->first_sequence());
-  }
-  if (claim_.has_output)
-    parts_.front().from = plan.runs.front()->span().to.value_or("");
-  for (const RunPtr& run : committed_.inputs())
-    event_.input_bytes += run->stats().file_bytes;
-}
-
-CompactionJob::~CompactionJob() {
-  for (const Part& part : parts_) {
-    if (!part.was_moved) writer_.Discard(part.segments);
-  }
-}
-
-Claim CompactionJob::claim() const {
-  const MutexLock lock(mutex_);
-  Claim claim = claim_;
-  claim.has_output = committed_.has_output;
-  return claim;
-}
-
-CompactionEvent CompactionJob::event() const {
-  const MutexLock lock(mutex_);
-  return event_;
-}
-
-bool CompactionJob::is_complete() const {
-  const MutexLock lock(mutex_);
-  return committed_.inputs().empty();
-}
-
-bool CompactionJob::HasPart(size_t lanes) const {
-  const MutexLock lock(mutex_);
-  const auto part = std::ranges::find(parts_, Part::kWaiting, &Part::state);
-  return part != parts_.end() && !abandoned_ && !committed_.inputs().empty() &&
-         std::cmp_less(std::distance(parts_.begin(), part), 2 * lanes - 1);
-}
-
-CompactionJob::Part& CompactionJob::TakePart() {
-  const MutexLock lock(mutex_);
-  Part& part = *std::ranges::find(parts_, Part::kWaiting, &Part::state);
-  part.inputs = Remainders(committed_.inputs(), part.from);
-  part.state = Part::kTaken;
-  return part;
-}
-
-absl::Status CompactionJob::Write(Part& part, const View& view,
-                                  StepOptions options,
-                                  absl::FunctionRef<void()> on_cut) {
-  if (part.inputs.empty()) return absl::OkStatus();
-  const auto start = std::chrono::steady_clock::now();
-  SegmentWriteOptions& write = options.write;
-  write.indexed_fields = view.IndexedFieldsOf(keyspace_);
-  write.keep_cached = InputIsCached(part);
-  std::optional<std::string> limit = part.to;
-  if (!limit) {
-    COPPICE_ASSIGN_OR_RETURN(limit, FindTrivialMoves(part, options));
-    if (part.was_moved) {
-      EndAt(part, limit);
-      return absl::OkStatus();
-    }
-    COPPICE_ASSIGN_OR_RETURN(auto cut, FindCut(part, options));
-    if (cut) {
-      if (format::Below(*cut, limit)) limit = std::move(cut);
-      EndAt(part, limit);
-      on_cut();
-    }
-  }
-  write.lineage = lineage_;
-  write.keep_deletions = !claim_.has_oldest_run;
-  write.older_runs = RunsOlderThan(*part.inputs.back(), view.RunsOf(keyspace_));
-  RunsInput input(part.inputs, limit, settings_.segment_writer_bytes / 16,
-                  options.now);
-  COPPICE_RETURN_IF_ERROR(input.StartAt(part.from));
-  COPPICE_ASSIGN_OR_RETURN(const SegmentWriter::Step step,
-                           writer_.WriteOne(input, write));
-  if (step.segment != nullptr) part.segments = {step.segment};
-  EndAt(part, step.resume_at);
-  const MutexLock lock(mutex_);
-  if (step.segment != nullptr)
-    event_.written_bytes += step.segment->file_bytes();
-  event_.duration += std::chrono::steady_clock::now() - start;
-  return absl::OkStatus();
-}
-
-void CompactionJob::EndAt(Part& part, const std::optional<std::string>& key) {
-  if (!key || key == part.to) return;
-  const MutexLock lock(mutex_);
-  const auto own = std::ranges::find_if(
-      parts_, [&part](const Part& other) { return &other == &part; });
-  parts_.insert(std::next(own),
-                {.from = *key, .to = part.to, .number = part.number + 1});
-  part.to = key;
-}
-
-void CompactionJob::MarkDurable(Part& part) {
-  part.inputs.clear();
-  const MutexLock lock(mutex_);
-  part.state = Part::kDurable;
-}
-
-bool CompactionJob::BeginCommit() {
-  const MutexLock lock(mutex_);
-  const auto end = std::ranges::find_if(
-      parts_, [](const Part& part) { return part.state != Part::kDurable; });
-  if (end == parts_.begin() || abandoned_ || committed_.inputs().empty())
-    return false;
-  committing_.splice(committing_.end(), parts_, parts_.begin(), end);
-  std::vector<SegmentPtr> output;
-  if (committed_.has_output) output = committed_.all.front()->segments();
-  for (const Part& part : committing_)
-    output.insert(output.end(), part.segments.begin(), part.segments.end());
-  next_ = {.all = {}, .has_output = !output.empty()};
-  if (const auto& position = committing_.back().to)
-    next_.all = Remainders(committed_.inputs(), *position);
-  // The output shares no key with the inputs. It goes above them because it
-  // holds writes as new as any of theirs.
-  if (next_.has_output) {
-    next_.all.insert(next_.all.begin(),
-                     std::make_shared<const Run>(std::move(output)));
-  }
-  return true;
-}
-
-void CompactionJob::ApplyCommit(View& view) {
-  const MutexLock lock(mutex_);
-  KeyspaceRuns* const keyspace = view.Find(keyspace_);
-  if (keyspace != nullptr) {
-    std::vector<RunPtr>& runs = keyspace->runs;
-    if (const auto own = std::ranges::search(runs, committed_.all)) {
-      // Tombstones may be dropped only while no run is older than these.
-      COPPICE_DCHECK(!claim_.has_oldest_run || own.end() == runs.end());
-      runs.insert(runs.erase(own.begin(), own.end()), next_.all.begin(),
-                  next_.all.end());
-      if (next_.has_output) view.features |= next_.all.front()->features();
-      return;
-    }
-  }
-  // No manifest will name the parts, so they are the job's to remove.
-  abandoned_ = true;
-  parts_.splice(parts_.begin(), committing_);
-}
-
-void CompactionJob::EndCommit(bool succeeded) {
-  const MutexLock lock(mutex_);
-  if (succeeded && !committing_.empty()) committed_ = std::move(next_);
-  if (!succeeded) abandoned_ = true;
-  committing_.clear();
-}
-
-bool CompactionJob::IsFitToMove(const Segment& segment,
-                                const StepOptions& options, bool alone) const {
+// Returns whether a segment needs no other compression or substring index, and
+// has no tombstones or expired puts to be dropped.
+bool IsFitToMove(const Segment& segment, const Claim& job,
+                 const StepOptions& options, Compression compression) {
   const format::SegmentFooter& footer = segment.footer();
-  const Compression compression = settings_.options.compression;
   const Effort effort = options.write.effort;
-  if (claim_.has_oldest_run && footer.tombstones + footer.deleted_ranges > 0)
+  if ((job.has_oldest_run && footer.tombstones + footer.deleted_ranges > 0) ||
+      segment.deadlines().AnyExpiredBy(options.now) ||
+      segment.indexed_fields() != options.write.indexed_fields)
     return false;
-  if (segment.deadlines().AnyExpiredBy(options.now)) return false;
-  if (segment.indexed_fields() != options.write.indexed_fields) return false;
-  if (!alone && footer.raw_bytes < settings_.movable_raw_bytes) return false;
-  if (claim_.reason == Claim::Reason::kManual) {
+  if (job.reason == Claim::Reason::kManual) {
     return footer.thorough && footer.trained_on_itself &&
            footer.codecs == CodecsFor(compression, effort);
   }
@@ -249,16 +71,19 @@ bool CompactionJob::IsFitToMove(const Segment& segment,
          !AwaitsCompression(segment, compression);
 }
 
-absl::StatusOr<std::optional<std::string>> CompactionJob::FindTrivialMoves(
-    Part& part, const StepOptions& options) const {
+// Gives the part the leading segments that can be moved, and returns where they
+// end. If there are none, returns where rewriting must stop.
+MaybeKey FindTrivialMoves(Part& part, const StepOptions& options,
+                          const Settings& settings) {
   // The part of a segment that is above its run's floor.
   struct Piece {
     const Run* run;
     const SegmentPtr* segment;
     format::KeyRange range;
   };
+  const RunSpan inputs = part.work.runs;
   std::vector<Piece> pieces;
-  for (const RunPtr& run : part.inputs) {
+  for (const RunPtr& run : inputs) {
     for (const SegmentPtr& segment : run->segments()) {
       pieces.push_back({run.get(), &segment,
                         segment->span().Intersect({.from = run->floor()})});
@@ -271,23 +96,25 @@ absl::StatusOr<std::optional<std::string>> CompactionJob::FindTrivialMoves(
            std::tie(b.range.from, (*a.segment)->span().from);
   });
   // Looking further ahead than a step can reach would read blocks for nothing.
-  const uint64_t reach =
-      (part.inputs.size() + 1) * 2 * settings_.segment_raw_bytes;
+  const uint64_t reach = (inputs.size() + 1) * 2 * settings.segment_raw_bytes;
   uint64_t to_rewrite = 0;
   format::Limit first_end;
   for (const Piece& piece : pieces) {
     const Segment& segment = **piece.segment;
     const format::Limit moved_to =
         part.was_moved ? part.segments.back()->span().to : "";
-    bool movable = piece.range == segment.span() &&
-                   !format::Below(piece.range.from, moved_to) &&
-                   IsFitToMove(segment, options, pieces.size() == 1);
-    if (movable) {
-      COPPICE_ASSIGN_OR_RETURN(
-          const bool touched,
-          OthersTouch(part.inputs, *piece.run, piece.range));
-      movable = !touched;
-    }
+    const auto touches = [&piece](const RunPtr& run) {
+      return run.get() != piece.run && MayTouch(*run, piece.range);
+    };
+    // Small segments are joined.
+    const bool movable =
+        piece.range == segment.span() &&
+        !format::Below(piece.range.from, moved_to) &&
+        (pieces.size() == 1 ||
+         segment.footer().raw_bytes >= settings.movable_raw_bytes) &&
+        IsFitToMove(segment, part.work, options,
+                    settings.options.compression) &&
+        std::ranges::none_of(inputs, touches);
     // A step either moves or rewrites, so it ends at the first piece that needs
     // the other treatment.
     if (movable && to_rewrite == 0) {
@@ -309,51 +136,175 @@ absl::StatusOr<std::optional<std::string>> CompactionJob::FindTrivialMoves(
   return std::nullopt;
 }
 
-absl::StatusOr<std::optional<std::string>> CompactionJob::FindCut(
-    const Part& part, const StepOptions& options) const {
+// Returns a key that cuts off about a segment's worth, so that the lanes get
+// even shares. Returns nothing if the rest is too small to share.
+MaybeKey FindCut(const Part& part, size_t lanes, const Settings& settings) {
   // Each segment has code tables of its own, so small ones would waste space.
-  const uint64_t least_bytes = settings_.segment_raw_bytes / 4;
-  if (options.lanes < 2 || WorkIn(part.inputs) < 2 * least_bytes)
+  const uint64_t least_bytes = settings.segment_raw_bytes / 4;
+  RunsInput rest(part.work.runs, {}, settings.segment_writer_bytes / 16);
+  if (lanes < 2 || WorkIn(part.work.runs) < 2 * least_bytes ||
+      !rest.StartAt(part.from).ok())
     return std::nullopt;
-  RunsInput rest(part.inputs, std::nullopt,
-                 settings_.segment_writer_bytes / 16);
-  COPPICE_RETURN_IF_ERROR(rest.StartAt(part.from));
-  const SortedInput::Size size = rest.size();
-  const auto bytes = static_cast<uint64_t>(static_cast<double>(size.raw_bytes) *
-                                           claim_.live_share);
+  const auto bytes = static_cast<uint64_t>(
+      static_cast<double>(rest.size().raw_bytes) * part.work.live_share);
   // The size is an estimate, and a part that overflows leaves a small segment.
-  const uint64_t most_bytes = SegmentCapacity(size, settings_) * 7 / 8 + 1;
-  uint64_t count = bytes / most_bytes + 1;
+  uint64_t count =
+      bytes / (SegmentCapacity(rest.size(), settings) * 7 / 8 + 1) + 1;
   // The last round is to have a part for each lane.
-  while ((part.number + count) % options.lanes != 0 &&
+  while ((part.number + count) % lanes != 0 &&
          bytes / (count + 1) >= least_bytes)
     ++count;
   if (count < 2) return std::nullopt;
-  COPPICE_ASSIGN_OR_RETURN(
-      const std::vector<std::string> keys,
-      rest.SampleKeys(1.0 / static_cast<double>(count), 64));
-  if (keys.back() <= part.from) return std::nullopt;
-  return keys.back();
+  const auto keys = rest.SampleKeys(1.0 / static_cast<double>(count), 64);
+  return keys.ok() && keys->back() > part.from ? keys->back() : MaybeKey();
 }
 
-bool CompactionJob::InputIsCached(const Part& part) {
-  const MutexLock lock(mutex_);
-  double cached = 0;
-  double total = 0;
-  for (const RunPtr& run : part.inputs) {
-    // This step may read into the second segment, so that is asked now too.
-    const auto next = std::span(run->segments())
-                          .first(std::min<size_t>(2, run->segments().size()));
-    for (const SegmentPtr& segment : next) {
-      if (!cached_shares_.contains(segment->number())) {
-        cached_shares_[segment->number()] = segment->file().CachedShare();
-      }
-    }
-    const auto bytes = static_cast<double>(run->stats().file_bytes);
-    cached += bytes * cached_shares_[next.front()->number()];
-    total += bytes;
+}  // namespace
+
+CompactionJob::CompactionJob(Claim claim, const SegmentWriter& writer,
+                             const Settings& settings)
+    : writer_(writer),
+      settings_(settings),
+      keyspace_(claim.runs.front()->keyspace().id),
+      lineage_{format::Origin::kCompaction, FirstSequenceOf(claim.runs),
+               claim.last_sequence},
+      claim_(std::move(claim)),
+      parts_(1),
+      event_{.reason = claim_.reason, .input_runs = claim_.inputs().size()} {
+  if (claim_.has_output)
+    parts_.front().from = claim_.runs.front()->span().to.value_or("");
+  for (const RunPtr& run : claim_.inputs())
+    event_.input_bytes += run->stats().file_bytes;
+}
+
+CompactionJob::~CompactionJob() {
+  for (const Part& part : parts_) {
+    if (!part.was_moved) writer_.Discard(part.segments);
   }
-  return cached >= total / 2;
+}
+
+Claim CompactionJob::claim() const {
+  const MutexLock lock(mutex_);
+  return claim_;
+}
+
+bool CompactionJob::HasPart(size_t lanes, uint64_t budget) const {
+  // Each step writes a segment, and tiny steps would leave a large keyspace in
+  // thousands of them.
+  constexpr uint64_t kMostSteps = 128;
+  const MutexLock lock(mutex_);
+  const auto part = std::ranges::find(parts_, Part::kWaiting, &Part::state);
+  return part != parts_.end() && !abandoned_ && !claim_.inputs().empty() &&
+         std::cmp_less(std::distance(parts_.begin(), part), 2 * lanes - 1) &&
+         budget > std::min<uint64_t>(claim_.work_bytes / kMostSteps,
+                                     settings_.memtable_bytes - 1);
+}
+
+Part& CompactionJob::TakePart() {
+  const MutexLock lock(mutex_);
+  Part& part = *std::ranges::find(parts_, Part::kWaiting, &Part::state);
+  part.work = claim_;
+  part.work.runs = Remainders(claim_.inputs(), part.from);
+  part.state = Part::kTaken;
+  return part;
+}
+
+absl::Status CompactionJob::Write(Part& part, const View& view,
+                                  StepOptions options) {
+  const RunSpan inputs = part.work.runs;
+  if (inputs.empty()) return absl::OkStatus();
+  const auto start = std::chrono::steady_clock::now();
+  SegmentWriteOptions& write = options.write;
+  write.effort = EffortFor(part.work, options.load, write.max_work_bytes);
+  write.lineage = lineage_;
+  write.indexed_fields = view.IndexedFieldsOf(keyspace_);
+  write.keep_deletions = !part.work.has_oldest_run;
+  write.older_runs = RunsOlderThan(*inputs.back(), view.RunsOf(keyspace_));
+  write.keep_cached = WasCached(inputs);
+  MaybeKey limit =
+      part.to ? part.to : FindTrivialMoves(part, options, settings_);
+  if (part.was_moved) {
+    EndAt(part, limit);
+    return absl::OkStatus();
+  }
+  if (auto cut =
+          part.to ? MaybeKey() : FindCut(part, options.lanes, settings_)) {
+    if (format::Below(*cut, limit)) limit = std::move(cut);
+    EndAt(part, limit);
+    options.share_rest();
+  }
+  RunsInput input(inputs, limit, settings_.segment_writer_bytes / 16,
+                  options.now);
+  COPPICE_RETURN_IF_ERROR(input.StartAt(part.from));
+  COPPICE_ASSIGN_OR_RETURN(const auto step, writer_.WriteOne(input, write));
+  if (step.segment != nullptr) part.segments = {step.segment};
+  EndAt(part, step.resume_at);
+  const MutexLock lock(mutex_);
+  if (step.segment != nullptr)
+    event_.written_bytes += step.segment->file_bytes();
+  event_.duration += std::chrono::steady_clock::now() - start;
+  return absl::OkStatus();
+}
+
+void CompactionJob::EndAt(Part& part, const MaybeKey& key) {
+  if (!key || key == part.to) return;
+  const MutexLock lock(mutex_);
+  const auto own = std::ranges::find(parts_, &part, [](Part& p) { return &p; });
+  parts_.insert(std::next(own),
+                {.from = *key, .to = part.to, .number = part.number + 1});
+  part.to = key;
+}
+
+std::optional<Claim> CompactionJob::Finish(Part& part) {
+  part.work = {};
+  const MutexLock lock(mutex_);
+  part.state = Part::kDurable;
+  if (&part != &parts_.front() || abandoned_ || claim_.inputs().empty() ||
+      std::exchange(is_committing_, true))
+    return std::nullopt;
+  std::vector<SegmentPtr> output;
+  if (claim_.has_output) output = claim_.runs.front()->segments();
+  MaybeKey end;
+  for (; !parts_.empty() && parts_.front().state == Part::kDurable;
+       parts_.pop_front()) {
+    std::ranges::copy(parts_.front().segments, std::back_inserter(output));
+    end = parts_.front().to;
+  }
+  Claim next = claim_;
+  next.runs = end ? Remainders(claim_.inputs(), *end) : std::vector<RunPtr>();
+  // The output shares no key with the inputs. It goes above them because it
+  // holds writes as new as any of theirs.
+  next.has_output = !output.empty();
+  if (next.has_output)
+    next.runs.insert(next.runs.begin(),
+                     std::make_shared<Run>(std::move(output)));
+  return next;
+}
+
+void CompactionJob::Advance(Claim committed) {
+  const MutexLock lock(mutex_);
+  std::swap(claim_, committed);
+  is_committing_ = false;
+  if (!claim_.inputs().empty()) return;
+  const CompactionEvent event = event_;
+  const MutexUnlock unlock(mutex_);
+  settings_.listener().OnCompaction(event);
+}
+
+bool CompactionJob::WasCached(RunSpan inputs) {
+  const MutexLock lock(mutex_);
+  double cached_less_others = 0;
+  for (const RunPtr& run : inputs) {
+    // This step may read into the second segment, so that is asked now too.
+    const std::span<const SegmentPtr> all = run->segments();
+    for (const SegmentPtr& one : all.first(std::min<size_t>(2, all.size()))) {
+      if (!cached_shares_.contains(one->number()))
+        cached_shares_[one->number()] = one->file().CachedShare();
+    }
+    cached_less_others += static_cast<double>(run->stats().file_bytes) *
+                          (2 * cached_shares_[all.front()->number()] - 1);
+  }
+  return cached_less_others >= 0;
 }
 
 }  // namespace coppice::engine

@@ -26,34 +26,28 @@
 #define COPPICE_ENGINE_COMPACTION_COMPACTION_JOB_H_
 
 #include <atomic>
-#include <cstddef>
-#include <cstdint>
+#include <functional>
 #include <list>
 #include <map>
 #include <optional>
 #include <string>
 #include <vector>
 
-#include "absl/base/thread_annotations.h"
-#include "absl/functional/function_ref.h"
-#include "absl/status/statusor.h"
-#include "coppice/listener.h"
 #include "engine/base/mutex.h"
-#include "engine/base/settings.h"
 #include "engine/builder/segment_writer.h"
 #include "engine/compaction/planner.h"
-#include "engine/version/run.h"
-#include "engine/version/view.h"
-#include "format/base/deadline.h"
 
 namespace coppice::engine {
 
 struct StepOptions {
   SegmentWriteOptions write;
+  Load load = Load::kBusy;
   format::UnixMillis now = 0;
   size_t lanes = 1;  // How many steps may run at once.
   // Whether a step is to end as soon as it has made an input segment needless.
   bool is_short_of_space = false;
+  // It is called when the step may have left a part for another thread.
+  std::function<void()> share_rest = {};
 };
 
 // Thread-safe, but only one thread at a time may commit.
@@ -64,88 +58,53 @@ class CompactionJob {
     std::optional<std::string> to = {};
     size_t number = 0;  // How many parts the job has had before it.
     enum { kWaiting, kTaken, kDurable } state = kWaiting;
-    std::vector<RunPtr> inputs =
-        {};  // Those from `from` on, while it is taken.
+    Claim work = {};  // While it is taken, the inputs from `from` on.
     std::vector<SegmentPtr> segments = {};
     bool was_moved = false;
   };
 
-  // Starts the job of a plan.
-  CompactionJob(const Plan& plan, const SegmentWriter& writer,
+  CompactionJob(Claim claim, const SegmentWriter& writer,
                 const Settings& settings);
-  // Removes what it has written and not committed.
+  // Removes what it has written and not tried to commit.
   ~CompactionJob();
 
+  format::KeyspaceId keyspace() const { return keyspace_; }
+  // It has no inputs once the job is complete.
   Claim claim() const;
-  CompactionEvent event() const;
-  bool is_complete() const;
   // An abandoned job commits no more. The planner takes it up again.
   bool is_abandoned() const { return abandoned_; }
   void Abandon() { abandoned_ = true; }
 
   // Returns whether there is a part to take, which is not too far ahead of the
-  // commits for the sake of the disk.
-  bool HasPart(size_t lanes) const;
+  // commits for the sake of the disk, and is worth a step of this budget.
+  bool HasPart(size_t lanes, uint64_t budget) const;
   Part& TakePart();
+  // Moves some segments or writes one.
+  absl::Status Write(Part& part, const View& view, StepOptions options);
 
-  // Moves some segments or writes one. It calls `on_cut` if it leaves the rest
-  // to others meanwhile.
-  absl::Status Write(Part& part, const View& view, StepOptions options,
-                     absl::FunctionRef<void()> on_cut);
-  void MarkDurable(Part& part);
-
-  // A commit has three steps. The first takes the durable parts that are next,
-  // and returns whether there were any. The second edits a view, or abandons
-  // the job if its runs have gone from there.
-  bool BeginCommit();
-  void ApplyCommit(View& view);
-  void EndCommit(bool succeeded);
+  // Takes a part that is durable. If it is next in order, this returns the job
+  // as it will be after a commit, of which Advance() is then to be told. Until
+  // then it commits no more.
+  std::optional<Claim> Finish(Part& part);
+  void Advance(Claim committed);
 
  private:
-  // Returns whether a segment is fit to stay as it is. It is not if it is
-  // small, needs compressing or another substring index, or has tombstones or
-  // expired puts to be dropped. `alone` says that it is the only input left.
-  bool IsFitToMove(const Segment& segment, const StepOptions& options,
-                   bool alone) const;
-
-  // Gives the part the leading segments that can be moved, and returns where
-  // they end. If there are none, returns where rewriting must stop.
-  absl::StatusOr<std::optional<std::string>> FindTrivialMoves(
-      Part& part, const StepOptions& options) const;
-
-  // Returns a key that cuts off about a segment's worth, so that the lanes get
-  // even shares. Returns nothing if the rest is too small to share.
-  absl::StatusOr<std::optional<std::string>> FindCut(
-      const Part& part, const StepOptions& options) const;
-
   // Makes the part end at `key`, and the rest of its range a new one.
   void EndAt(Part& part, const std::optional<std::string>& key);
-
   // Returns whether most of what is about to be rewritten was in the page
   // cache. If not, its replacement would only push out what is in use.
-  bool InputIsCached(const Part& part);
+  bool WasCached(RunSpan inputs);
 
   const SegmentWriter& writer_;
   const Settings& settings_;
-  const Claim claim_;
   const format::KeyspaceId keyspace_;
-  format::Lineage lineage_;
+  const format::Lineage lineage_;
   std::atomic<bool> abandoned_ = false;
 
-  // Its runs: the output first, if there is one, and then the inputs.
-  struct Runs {
-    RunSpan inputs() const { return RunSpan(all).subspan(has_output ? 1 : 0); }
-
-    std::vector<RunPtr> all;
-    bool has_output = false;
-  };
-
   mutable Mutex mutex_{LockRank::kLeaf};
-  Runs committed_ ABSL_GUARDED_BY(mutex_);
+  Claim claim_ ABSL_GUARDED_BY(mutex_);
   std::list<Part> parts_ ABSL_GUARDED_BY(mutex_);  // All that is not committed.
-  // These two are for the commit that is under way.
-  Runs next_ ABSL_GUARDED_BY(mutex_);
-  std::list<Part> committing_ ABSL_GUARDED_BY(mutex_);
+  bool is_committing_ ABSL_GUARDED_BY(mutex_) = false;
   CompactionEvent event_ ABSL_GUARDED_BY(mutex_);
   // By segment number, from before the job read it.
   std::map<uint64_t, double> cached_shares_ ABSL_GUARDED_BY(mutex_);

@@ -1,281 +1,216 @@
 #include "engine/compaction/compactions.h"
 
 #include <algorithm>
-#include <memory>
 #include <utility>
 
-#include "engine/builder/shared_sync.h"
-#include "engine/memtable/memtable_keys.h"
+#include "absl/cleanup/cleanup.h"
+#include "absl/hash/hash.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
-namespace {
 
-using Fingerprint = Compactions::Fingerprint;
-
-Fingerprint FingerprintOf(RunSpan runs) {
-  Fingerprint print;
-  for (const RunPtr& run : runs) {
-    print = {std::max(print.first, run->last_sequence()),
-             print.second + run->stats().file_bytes + run->floor().size()};
+Compactions::Fingerprint::Fingerprint(const View& view, format::KeyspaceId id) {
+  for (const RunPtr& run : view.RunsOf(id))
+    runs = absl::HashOf(runs, run->last_sequence(), run->stats().file_bytes,
+                        run->floor());
+  for (const auto& table : view.memtables) {
+    if (const MemtableKeys* keys = table->KeysOf(id))
+      memtables =
+          absl::HashOf(memtables, table->base_sequence(), keys->changes());
   }
-  return print;
 }
-
-Fingerprint FingerprintOfMemtables(const View& view, format::KeyspaceId id) {
-  Fingerprint print;
-  for (const auto& memtable : view.memtables) {
-    if (const MemtableKeys* keys = memtable->KeysOf(id))
-      print = {memtable->base_sequence(), print.second + keys->changes()};
-  }
-  return print;
-}
-
-}  // namespace
 
 Compactions::Compactions(Catalog& catalog, const SegmentWriter& writer,
                          const Settings& settings)
     : catalog_(catalog), writer_(writer), settings_(settings) {
   const std::shared_ptr<const View> view = catalog.view();
-  for (const KeyspaceRuns& runs : view->keyspaces) {
-    Keyspace& keyspace = keyspaces_[runs.name.id];
-    keyspace.opened_runs = FingerprintOf(runs.runs);
-    keyspace.opened_memtables = FingerprintOfMemtables(*view, runs.name.id);
-  }
-}
-
-Agenda Compactions::Replan(const Demand& demand) {
-  const std::shared_ptr<const View> view = catalog_.view();
-  for (auto at = keyspaces_.begin(); at != keyspaces_.end();) {
-    const bool is_dropped = view->Find(at->first) == nullptr;
-    DropEndedJobs(at->second, is_dropped, demand.compact_number);
-    at = is_dropped && at->second.jobs.empty() ? keyspaces_.erase(at) : ++at;
-  }
-  const format::UnixMillis now = catalog_.Now();
-  const Plan plan = PlanMemtable(*view->memtables.front(),
-                                 {.load = demand.load,
-                                  .now = now,
-                                  .may_flush = demand.may_flush,
-                                  .is_dormant = demand.is_dormant},
-                                 settings_);
-  Agenda agenda = {.flush = plan.flush, .wake_at = plan.wake_at};
   for (const KeyspaceRuns& runs : view->keyspaces)
-    Replan(runs, *view, demand, now, agenda);
-  return agenda;
+    keyspaces_[runs.name.id].opened.emplace(*view, runs.name.id);
 }
 
-void Compactions::DropEndedJobs(Keyspace& keyspace, bool abandons_all,
-                                uint64_t compact_number) {
-  // Compact() takes over from the other jobs, and its own end with the call.
-  const auto is_other = [](const Job& job) { return job.compact_number == 0; };
-  abandons_all |= keyspace.compacted < compact_number &&
-                  std::ranges::all_of(keyspace.jobs, is_other);
-  keyspace.jobs.remove_if([&](Job& job) {
-    if (abandons_all || job.compact_number > compact_number) job.work.Abandon();
-    if (job.steps > 0) return false;
-    if (!job.work.is_complete()) return job.work.is_abandoned();
-    keyspace.compacted = std::max(keyspace.compacted, job.compact_number);
-    return true;
+Plan Compactions::Replan(const Situation& all, bool sees_new_writes) {
+  const std::shared_ptr<const View> view = catalog_.view();
+  std::map<format::KeyspaceId, std::vector<Claim>> claims;
+  jobs_.remove_if([&](const JobPtr& job) {
+    const format::KeyspaceId id = job->keyspace();
+    Claim claim = job->claim();
+    const bool is_manual = claim.reason == Claim::Reason::kManual;
+    if (view->Find(id) == nullptr || (is_manual && all.goal != claim.reason))
+      job->Abandon();
+    const bool has_ended =
+        job.use_count() == 1 && (job->is_abandoned() || claim.inputs().empty());
+    if (!has_ended) claims[id].push_back(std::move(claim));
+    keyspaces_[id].is_compacted |=
+        has_ended && is_manual && !job->is_abandoned();
+    return has_ended;
   });
+  std::erase_if(keyspaces_, [&](auto& one) { return !view->Find(one.first); });
+  // The keyspaces that still wait for an estimate go first.
+  sees_new_writes &= std::exchange(to_estimate_, {}).empty();
+  Plan sum = PlanMemtable(*view->memtables.front(), all, settings_);
+  for (const KeyspaceRuns& runs : view->keyspaces) {
+    Situation own = all;
+    if (auto found = claims.extract(runs.name.id))
+      own.claims = std::move(found.mapped());
+    sum.Add(Replan(*view, runs, std::move(own), sees_new_writes));
+  }
+  return sum;
 }
 
-void Compactions::Replan(const KeyspaceRuns& runs, const View& view,
-                         const Demand& demand, format::UnixMillis now,
-                         Agenda& agenda) {
-  const format::KeyspaceId id = runs.name.id;
-  Keyspace& keyspace = keyspaces_[id];
-  const Fingerprint runs_print = FingerprintOf(runs.runs);
-  const Fingerprint memtables_print = FingerprintOfMemtables(view, id);
-  if (keyspace.estimate && keyspace.estimate->runs != runs_print)
+Plan Compactions::Replan(const View& view, const KeyspaceRuns& runs,
+                         Situation situation, bool sees_new_writes) {
+  Keyspace& keyspace = keyspaces_[runs.name.id];
+  const Fingerprint print(view, runs.name.id);
+  if (const auto& estimate = keyspace.estimate;
+      estimate && (sees_new_writes ? estimate->first != print
+                                   : estimate->first.runs != print.runs))
     keyspace.estimate.reset();
-  if (runs.runs.empty() && keyspace.jobs.empty())
-    keyspace.compacted = std::max(keyspace.compacted, demand.compact_number);
+  situation.garbage = GarbageOf(runs.name.id);
+  keyspace.is_compacted |= runs.runs.empty() && situation.claims.empty();
+  if (keyspace.is_compacted && situation.goal == Claim::Reason::kManual)
+    situation.goal.reset();
   // A run in which all deadlines have come is likely to be worth a look.
-  const auto has_run_out = [now](const RunPtr& run) {
-    return run->deadlines().count > 0 && run->deadlines().latest <= now;
+  const auto has_run_out = [&](const RunPtr& run) {
+    return run->deadlines().count > 0 &&
+           run->deadlines().latest <= situation.now;
   };
-  Situation situation = {
-      .load = demand.load,
-      .now = now,
-      .garbage = GarbageOf(id),
-      .may_estimate = !demand.is_closing ||
-                      runs_print != keyspace.opened_runs ||
-                      memtables_print != keyspace.opened_memtables ||
-                      std::ranges::any_of(runs.runs, has_run_out),
-      .may_flush = demand.may_flush,
-      .has_unflushed_writes = memtables_print != Fingerprint(),
-      .has_immutable_memtable = view.memtables.size() > 1};
-  if (demand.to_index.contains(id))
-    situation.goal = Claim::Reason::kSubstringIndex;
-  if (keyspace.compacted < demand.compact_number)
-    situation.goal = Claim::Reason::kManual;
-  for (const Job& job : keyspace.jobs)
-    situation.claims.push_back(job.work.claim());
+  situation.may_estimate = situation.may_estimate || keyspace.opened != print ||
+                           std::ranges::any_of(runs.runs, has_run_out);
+  situation.has_unflushed_writes = print.memtables != 0;
 
   Plan plan;
-  while (!(plan = PlanKeyspace(runs, situation, settings_)).runs.empty()) {
-    const bool is_manual = plan.job.reason == Claim::Reason::kManual;
-    keyspace.jobs.emplace_back(plan, *this,
-                               is_manual ? demand.compact_number : 0);
-    situation.claims.push_back(plan.job);
+  while ((plan = PlanKeyspace(runs, situation, settings_)).job) {
+    jobs_.push_back(
+        std::make_shared<CompactionJob>(*plan.job, writer_, settings_));
+    situation.claims.push_back(*plan.job);
   }
   keyspace.is_at_limit = plan.backlog.work_for_room > 0;
-  if (plan.estimate) agenda.estimates.push_back(id);
-  agenda.flush |= plan.flush;
-  agenda.has_jobs |= !keyspace.jobs.empty();
-  agenda.is_half_dead |=
-      situation.garbage != nullptr &&
-      situation.garbage->At(now).Reaches(kGarbageUnderWrites);
-  agenda.backlog.Add(plan.backlog);
-  agenda.wake_at = std::min(agenda.wake_at, plan.wake_at);
-  agenda.compacted = std::min(agenda.compacted, keyspace.compacted);
+  if (plan.estimate) to_estimate_.push_back(runs.name.id);
+  return plan;
 }
 
 void Compactions::AbandonJobs() {
-  for (auto& [id, keyspace] : keyspaces_) DropEndedJobs(keyspace, true, 0);
+  for (const JobPtr& job : jobs_) job->Abandon();
+  jobs_.remove_if([](const JobPtr& job) { return job.use_count() == 1; });
 }
 
-Compactions::Estimate Compactions::MakeEstimate(format::KeyspaceId id) const {
-  absl::StatusOr<PinnedView> pinned = catalog_.Pin();
-  if (!pinned.ok()) return {};
-  pinned->Enter(id);
-  const Fingerprint memtables = FingerprintOfMemtables(*pinned->view, id);
-  return {EstimateGarbage(*pinned), FingerprintOf(pinned->runs), memtables};
+void Compactions::BeginCompact() {
+  AbandonJobs();
+  for (auto& [id, keyspace] : keyspaces_) keyspace.is_compacted = false;
 }
 
-void Compactions::KeepEstimate(format::KeyspaceId id, Estimate estimate) {
-  keyspaces_[id].estimate = std::move(estimate);
+bool Compactions::IsCompacted() const {
+  return std::ranges::all_of(keyspaces_,
+                             [](auto& one) { return one.second.is_compacted; });
 }
 
-void Compactions::ForgetEstimatesOfMemtables() {
-  const std::shared_ptr<const View> view = catalog_.view();
-  for (auto& [id, keyspace] : keyspaces_) {
-    if (keyspace.estimate &&
-        keyspace.estimate->memtables != FingerprintOfMemtables(*view, id))
-      keyspace.estimate.reset();
+void Compactions::Estimate(Mutex& mutex) {
+  constexpr size_t kMostAtOnce = 64;
+  std::vector<format::KeyspaceId> ids = to_estimate_;
+  ids.resize(std::min(ids.size(), kMostAtOnce));
+  for (const format::KeyspaceId id : ids) {
+    decltype(Keyspace::estimate) estimate;
+    {
+      const MutexUnlock unlock(mutex);
+      const PinnedView pinned = catalog_.Pin()->In(id);
+      const Fingerprint print(*pinned.view, id);
+      estimate.emplace(print, EstimateGarbage(pinned));
+    }
+    keyspaces_[id].estimate = std::move(estimate);
   }
 }
 
 const Garbage* Compactions::GarbageOf(format::KeyspaceId id) const {
   const auto found = keyspaces_.find(id);
   if (found == keyspaces_.end() || !found->second.estimate) return nullptr;
-  return &found->second.estimate->garbage;
-}
-
-bool Compactions::CanStep(const Job& job, size_t lanes, uint64_t budget) const {
-  // Each step writes a segment, and tiny steps would leave a large keyspace in
-  // thousands of them.
-  constexpr uint64_t kMostSteps = 128;
-  return job.work.HasPart(lanes) &&
-         budget > std::min<uint64_t>(job.work.claim().work_bytes / kMostSteps,
-                                     settings_.memtable_bytes - 1);
+  return &found->second.estimate->second;
 }
 
 bool Compactions::HasStep(size_t lanes, uint64_t budget) const {
-  for (const auto& [id, keyspace] : keyspaces_) {
-    for (const Job& job : keyspace.jobs) {
-      if (CanStep(job, lanes, budget)) return true;
-    }
-  }
-  return false;
+  return std::ranges::any_of(
+      jobs_, [&](const JobPtr& job) { return job->HasPart(lanes, budget); });
 }
 
-void Compactions::TakeStep(size_t lanes, uint64_t budget, Step& step) {
-  // Keyspaces take turns, but those that hold up writers go first.
-  std::multimap<std::pair<bool, uint64_t>, Keyspace*> order;
-  for (auto& [id, keyspace] : keyspaces_) {
-    if (!keyspace.jobs.empty())
-      order.emplace(std::pair(!keyspace.is_at_limit, keyspace.last_turn),
-                    &keyspace);
+absl::Status Compactions::Step(StepOptions options, uint64_t budget,
+                               Mutex& mutex) {
+  // A part costs a file and a sync, however small it is.
+  const uint64_t part_cost = settings_.movable_raw_bytes / 16;
+  Parts parts;
+  parts.reserve(jobs_.size());
+  absl::Cleanup on_failure = [&parts] {
+    for (const auto& [job, part] : parts) job->Abandon();
+  };
+  // Jobs take turns, but those that hold up writers go first.
+  jobs_.sort([this](const JobPtr& a, const JobPtr& b) {
+    return keyspaces_[a->keyspace()].is_at_limit >
+           keyspaces_[b->keyspace()].is_at_limit;
+  });
+  uint64_t work = 0;
+  for (const JobPtr& job : jobs_) {
+    if (!job->HasPart(options.lanes, budget)) continue;
+    work += job->claim().work_bytes + part_cost;
+    if (work > std::min(budget, settings_.segment_raw_bytes / 4) &&
+        !parts.empty())
+      break;
+    parts.emplace_back(job, &job->TakePart());
   }
-  step.parts.reserve(order.size());
-  uint64_t room = std::min(budget, settings_.segment_raw_bytes / 4);
-  for (const auto& [place, keyspace] : order) {
-    const auto job = std::ranges::find_if(keyspace->jobs, [&](const Job& one) {
-      return CanStep(one, lanes, budget);
-    });
-    if (job == keyspace->jobs.end()) continue;
-    const uint64_t work =
-        job->work.claim().work_bytes + settings_.movable_raw_bytes / 16;
-    if (work > room && !step.parts.empty()) break;
-    room -= std::min(work, room);
-    step.parts.emplace_back(&*job, &job->work.TakePart());
-    ++job->steps;
-    keyspace->jobs.splice(keyspace->jobs.end(), keyspace->jobs, job);
-    keyspace->last_turn = ++turns_;
-  }
-  step.options.lanes = lanes;
-  step.options.write.max_work_bytes =
-      std::max(budget, settings_.movable_raw_bytes);
-}
+  if (parts.empty()) return absl::OkStatus();
+  jobs_.splice(jobs_.end(), jobs_, jobs_.begin(),
+               ++std::ranges::find(jobs_, parts.back().first));
 
-absl::Status Compactions::Run(const Step& step,
-                              absl::FunctionRef<void()> on_cut) {
+  const MutexUnlock unlock(mutex);
+  options.share_rest();
   SharedSync sync;
-  for (const auto& [job, part] : step.parts) {
-    CompactionJob& work = job->work;
-    StepOptions options = step.options;
+  options.write.shared_sync = &sync;
+  options.write.max_work_bytes = std::max(budget, settings_.movable_raw_bytes);
+  const auto progress = options.write.progress;
+  for (const auto& [job, part] : parts) {
     options.now = catalog_.Now();
-    options.write.effort =
-        EffortFor(work.claim(), step.load, options.write.max_work_bytes);
-    options.write.shared_sync = &sync;
-    options.write.progress = [&](uint64_t bytes) {
-      return work.is_abandoned() ? absl::AbortedError("it was abandoned")
-                                 : step.options.write.progress(bytes);
+    options.write.progress = [&progress, &own = *job](uint64_t bytes) {
+      return own.is_abandoned() ? absl::AbortedError("it was abandoned")
+                                : progress(bytes);
     };
-    // A part costs a file and a sync, however small it is.
-    absl::Status written =
-        options.write.progress(settings_.movable_raw_bytes / 16);
-    if (written.ok())
-      written = work.Write(*part, *catalog_.view(), options, on_cut);
+    absl::Status written = options.write.progress(part_cost);
+    if (written.ok()) written = job->Write(*part, *catalog_.view(), options);
     if (!absl::IsAborted(written)) COPPICE_RETURN_IF_ERROR(written);
   }
   COPPICE_RETURN_IF_ERROR(sync.Finish());
-  for (const auto& [job, part] : step.parts) job->work.MarkDurable(*part);
-  return Commit(step);
+  COPPICE_RETURN_IF_ERROR(Commit(parts));
+  std::move(on_failure).Cancel();
+  return absl::OkStatus();
 }
 
-absl::Status Compactions::Commit(const Step& step) {
+absl::Status Compactions::Commit(const Parts& parts) {
   const MutexLock lock(commit_mutex_);
-  std::vector<CompactionJob*> ready;
-  for (const auto& [job, part] : step.parts) {
-    if (job->work.BeginCommit()) ready.push_back(&job->work);
+  std::map<JobPtr, Claim> ready;
+  std::vector<RunPtr> offered;
+  for (const auto& [job, part] : parts) {
+    const std::optional<Claim> next = job->Finish(*part);
+    if (!next) continue;
+    ready.emplace(job, *next);
+    if (next->has_output) offered.push_back(next->runs.front());
   }
   if (ready.empty()) return absl::OkStatus();
-  absl::Status committed = catalog_.Commit([&ready](StoreState& state) {
-    for (CompactionJob* const job : ready) job->ApplyCommit(state.view);
-  });
-  for (CompactionJob* const job : ready) {
-    job->EndCommit(committed.ok());
-    if (job->is_complete()) settings_.listener().OnCompaction(job->event());
-  }
-  return committed;
-}
-
-void Compactions::EndStep(const Step& step, bool succeeded) {
-  for (const auto& [job, part] : step.parts) {
-    --job->steps;
-    if (!succeeded) job->work.Abandon();
-  }
+  const auto edit = [&ready](StoreState& state) {
+    std::erase_if(ready, [&state](const auto& one) {
+      const auto& [job, next] = one;
+      if (state.view.ReplaceRuns(job->claim().runs, next.runs)) return false;
+      job->Abandon();  // Its runs have gone.
+      return true;
+    });
+  };
+  COPPICE_RETURN_IF_ERROR(catalog_.Commit(edit, offered));
+  for (auto& [job, next] : ready) job->Advance(std::move(next));
+  return absl::OkStatus();
 }
 
 bool Compactions::DropDeadSegments(PinnedView durable) {
-  const std::set<SegmentPtr> dead = FindDeadSegments(std::move(durable));
-  const auto drop = [&dead](StoreState& state) {
-    for (KeyspaceRuns& keyspace : state.view.keyspaces) {
-      for (RunPtr& run : keyspace.runs) {
-        std::vector<SegmentPtr> kept = run->segments();
-        if (std::erase_if(kept,
-                          [&](auto& one) { return dead.contains(one); }) == 0)
-          continue;
-        run = kept.empty() ? nullptr
-                           : std::make_shared<const engine::Run>(
-                                 std::move(kept), run->floor());
-      }
-      std::erase(keyspace.runs, nullptr);
-    }
+  const auto trimmed = TrimDeadSegments(std::move(durable));
+  const auto edit = [&trimmed](StoreState& state) {
+    for (const auto& [run, left] : trimmed)
+      state.view.ReplaceRuns({&run, 1}, left);
   };
-  return !dead.empty() && catalog_.Commit(drop).ok();
+  return !trimmed.empty() && catalog_.Commit(edit).ok();
 }
 
 }  // namespace coppice::engine

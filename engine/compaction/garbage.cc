@@ -122,7 +122,8 @@ Garbage TakeSamples(const PinnedView& pinned, uint64_t total_bytes,
 
 // Returns whether the store would read the same without the segment.
 bool IsDead(const PinnedView& pinned, size_t run_index,
-            const SegmentPtr& segment, bool is_oldest) {
+            const SegmentPtr& segment) {
+  const bool is_oldest = run_index + 1 == pinned.runs.size();
   if (!is_oldest && segment->footer().deleted_ranges > 0) return false;
   const Run alone({segment}, pinned.runs[run_index]->floor());
   RunIterator entries(alone, {.now = pinned.now()});
@@ -172,18 +173,20 @@ Garbage EstimateGarbage(const PinnedView& pinned) {
   return TakeSamples(pinned, total_bytes, kMostSamples);
 }
 
-std::set<SegmentPtr> FindDeadSegments(PinnedView pinned) {
-  std::set<SegmentPtr> dead;
+std::map<RunPtr, std::vector<RunPtr>> TrimDeadSegments(PinnedView pinned) {
+  std::map<RunPtr, std::vector<RunPtr>> trimmed;
   for (const KeyspaceRuns& keyspace : pinned.view->keyspaces) {
     pinned.Enter(keyspace.name.id);
     for (size_t i = 0; i < keyspace.runs.size(); ++i) {
-      for (const SegmentPtr& segment : keyspace.runs[i]->segments()) {
-        if (IsDead(pinned, i, segment, i + 1 == keyspace.runs.size()))
-          dead.insert(segment);
-      }
+      const RunPtr& run = keyspace.runs[i];
+      std::vector<SegmentPtr> live = run->segments();
+      const auto is_dead = [&](auto& one) { return IsDead(pinned, i, one); };
+      if (std::erase_if(live, is_dead) == 0) continue;
+      std::vector<RunPtr>& left = trimmed[run];
+      if (!live.empty()) left = {std::make_shared<Run>(live, run->floor())};
     }
   }
-  return dead;
+  return trimmed;
 }
 
 }  // namespace coppice::engine

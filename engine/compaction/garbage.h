@@ -10,7 +10,7 @@
 #define COPPICE_ENGINE_COMPACTION_GARBAGE_H_
 
 #include <cstdint>
-#include <set>
+#include <map>
 #include <vector>
 
 #include "engine/version/view.h"
@@ -62,9 +62,10 @@ struct Garbage {
 // counts as live.
 Garbage EstimateGarbage(const PinnedView& pinned);
 
-// Returns the segments, of all keyspaces, in which nothing is live. To drop
-// those takes no spare disk. It reads each only as far as its first live key.
-std::set<SegmentPtr> FindDeadSegments(PinnedView pinned);
+// Returns each run, of any keyspace, that has segments in which nothing is
+// live, and the run that is left without those, if any. To drop them takes no
+// spare disk. It reads each segment only as far as its first live key.
+std::map<RunPtr, std::vector<RunPtr>> TrimDeadSegments(PinnedView pinned);
 
 }  // namespace coppice::engine
 

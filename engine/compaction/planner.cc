@@ -2,7 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <set>
+#include <utility>
+
+#include "absl/functional/function_ref.h"
 
 namespace coppice::engine {
 namespace {
@@ -15,6 +19,11 @@ constexpr size_t kRunsToWaitFor = 8;
 // A long job has no more inputs than this, which leaves room for the runs that
 // arrive meanwhile to be merged with each other.
 constexpr size_t kMaxLongJobRuns = 5;
+// The dead bytes for each live one at which all runs are compacted. A store
+// that nobody is writing to can afford to be tidy. Under writes, the lower
+// ratio would copy each live byte three times as often.
+constexpr double kGarbageWhenQuiet = 1.0 / 3;
+constexpr double kGarbageUnderWrites = 0.9;
 
 double FanIn(RunSpan runs) {
   const auto total = static_cast<double>(WorkIn(runs));
@@ -26,31 +35,18 @@ double FanIn(RunSpan runs) {
   return std::exp(entropy);
 }
 
-// Widens a pick to the newer runs whose sequence numbers overlap its own. Those
-// come from a compaction that was abandoned part way, here at the key "m":
-//
-//   A   writes 11-40   keys below "m"    its output
-//   B   writes 31-40   keys from "m"     what is left of its inputs
-//   C   writes 11-30   keys from "m"
-//   D   writes  1-10   all keys
-//
-// Compacting B, C and D would give a run that claims the writes 1-40, but holds
-// D's stale values below "m". The manifest would still put A above it. Repair
-// without a manifest, though, orders files by their last sequence number and
-// then by file number, so the stale values would win. Hence A joins the pick.
-RunSpan WithUnfinishedCompactions(RunSpan runs, RunSpan pick) {
-  uint64_t last_sequence = 0;
-  for (const RunPtr& run : pick)
-    last_sequence = std::max(last_sequence, run->last_sequence());
-  const RunPtr* begin = pick.data();
-  for (const RunPtr* newer = begin; newer != runs.data();) {
-    --newer;
-    if ((*newer)->first_sequence() > last_sequence) continue;
-    // A pick has no gaps, so the runs in between join it too.
-    for (; begin != newer; --begin)
-      last_sequence = std::max(last_sequence, begin[-1]->last_sequence());
-  }
-  return {begin, pick.data() + pick.size()};
+bool IsMisindexed(const KeyspaceRuns& keyspace, const Segment& segment) {
+  return segment.indexed_fields() != keyspace.indexed_fields;
+}
+
+// Returns the newest neighbours that each have such a segment.
+RunSpan FirstWith(RunSpan runs, absl::FunctionRef<bool(const Segment&)> test) {
+  const auto has_one = [test](const RunPtr& run) {
+    return std::ranges::any_of(run->segments(),
+                               [test](auto& one) { return test(*one); });
+  };
+  const auto begin = std::ranges::find_if(runs, has_one);
+  return {begin, std::find_if_not(begin, runs.end(), has_one)};
 }
 
 class Planner {
@@ -80,77 +76,63 @@ class Planner {
   }
 
   Plan MakePlan() const {
-    Plan plan = {.backlog = FindBacklog(), .wake_at = FindWakeUp()};
+    Plan plan = {.is_half_dead = garbage_.Reaches(kGarbageUnderWrites),
+                 .backlog = FindBacklog(),
+                 .wake_at = FindWakeUp()};
     if (NeedsEstimate()) {
       // It counts as pressing until it is known, so no writer can outrun it.
       plan.estimate = plan.backlog.is_pressing = true;
     } else if (situation_.goal == Reason::kManual &&
                std::ranges::count(situation_.claims, Reason::kManual,
                                   &Claim::reason) == 0) {
-      if (situation_.claims.empty()) SetJob(runs_, Reason::kManual, plan);
+      if (!HasJobs() && !runs_.empty())
+        plan.job = JobOf(runs_, Reason::kManual);
     } else if (FlushWouldFreeMuch()) {
       plan.flush = true;
-    } else if (run_count_ != kMaxRuns || situation_.claims.empty()) {
-      PickJob(plan);  // Its output has a place, or only a job can help.
+    } else if (!free_.empty() && (run_count_ != kMaxRuns || !HasJobs())) {
+      plan.job = PickJob();  // Its output has a place, or only a job can help.
     }
     return plan;
   }
 
-  bool IsRaw(const Segment& segment) const {
-    return AwaitsCompression(segment, settings_.options.compression);
-  }
-  bool IsMisindexed(const Segment& segment) const {
-    return segment.indexed_fields() != keyspace_.indexed_fields;
-  }
-
  private:
-  using SegmentTest = bool (Planner::*)(const Segment&) const;
-
-  void PickJob(Plan& plan) const {
+  std::optional<Claim> PickJob() const {
     // The first rule that picks any runs wins.
-    static constexpr struct {
-      Reason reason;
-      RunSpan (Planner::*pick)() const;
-    } kRules[] = {{Reason::kResumed, &Planner::PickUnfinished},
-                  {Reason::kSubstringIndex, &Planner::PickForIndexGoal},
-                  {Reason::kSpace, &Planner::PickAllIfMuchIsDead},
-                  {Reason::kRunCount, &Planner::PickAllIfCaughtUp},
-                  {Reason::kRunCount, &Planner::PickMostEven},
-                  {Reason::kRunCount, &Planner::PickCheapestPairAtLimit},
-                  {Reason::kCompression, &Planner::PickRawInALull},
-                  {Reason::kSubstringIndex, &Planner::PickMisindexedInALull}};
-    for (const auto& rule : kRules) {
-      const RunSpan pick = free_.empty() ? free_ : (this->*rule.pick)();
-      if (!pick.empty())
-        return SetJob(WithUnfinishedCompactions(runs_, pick), rule.reason,
-                      plan);
+    static constexpr std::pair<Reason, RunSpan (Planner::*)() const> kRules[] =
+        {{Reason::kResumed, &Planner::PickUnfinished},
+         {Reason::kSubstringIndex, &Planner::PickForIndexGoal},
+         {Reason::kSpace, &Planner::PickAllIfMuchIsDead},
+         {Reason::kRunCount, &Planner::PickAllIfCaughtUp},
+         {Reason::kRunCount, &Planner::PickMostEven},
+         {Reason::kRunCount, &Planner::PickCheapestPairAtLimit},
+         {Reason::kCompression, &Planner::PickRawInALull},
+         {Reason::kSubstringIndex, &Planner::PickMisindexedInALull}};
+    for (const auto& [reason, pick] : kRules) {
+      if (const RunSpan runs = (this->*pick)(); !runs.empty())
+        return JobOf(runs, reason);
     }
+    return std::nullopt;
   }
 
-  // Picks the oldest compaction that was left unfinished: its output, and what
-  // is left of its inputs. To start afresh would begin at the lowest key each
-  // time, and might never reach the highest.
+  // Picks the oldest runs that share writes, as the output and the inputs of an
+  // unfinished compaction do. Since this rule comes first, no other parts them.
+  // That would give a run with stale values whose sequence numbers do not show
+  // it, and repair without a manifest has only those to go by.
   RunSpan PickUnfinished() const {
-    RunSpan oldest;
-    for (size_t begin = 0, end = 1; begin < free_.size(); begin = end++) {
-      // An output lies below the rest of its inputs, and claims their writes.
-      // One that has only moved segments may not, but has no work to lose.
-      const Run& output = *free_[begin];
-      while (end < free_.size() &&
-             free_[end]->last_sequence() >= output.first_sequence() &&
-             !format::Below(free_[end]->span().from, output.span().to))
-        ++end;
-      const RunSpan job = free_.subspan(begin, end - begin);
-      if (job.size() > 1 && output.floor().empty() &&
-          WithUnfinishedCompactions(runs_, job).size() == job.size())
-        oldest = job;
-    }
-    return oldest;
+    const auto parts_at = [this](size_t at) {
+      return FirstSequenceOf(free_.first(at)) >
+             LastSequenceOf(free_.subspan(at));
+    };
+    size_t end = free_.size();
+    while (end > 1 && parts_at(end - 1)) --end;
+    size_t begin = end - 1;
+    while (begin > 0 && !parts_at(begin)) --begin;
+    return end > 1 ? free_.subspan(begin, end - begin) : RunSpan();
   }
 
   RunSpan PickForIndexGoal() const {
     const bool asked = situation_.goal == Reason::kSubstringIndex;
-    return asked && situation_.claims.empty() ? FirstMisindexed() : RunSpan();
+    return asked && !HasJobs() ? FirstMisindexed() : RunSpan();
   }
 
   RunSpan PickAllIfMuchIsDead() const {
@@ -189,8 +171,7 @@ class Planner {
 
   RunSpan PickCheapestPairAtLimit() const {
     RunSpan cheapest;
-    if (situation_.claims.empty() ? !IsAtLimit() : run_count_ <= kMaxRuns)
-      return cheapest;
+    if (HasJobs() ? run_count_ <= kMaxRuns : !IsAtLimit()) return cheapest;
     for (size_t begin = 0; begin + 2 <= free_.size(); ++begin) {
       const RunSpan pair = free_.subspan(begin, 2);
       if (cheapest.empty() || WorkIn(pair) < WorkIn(cheapest)) cheapest = pair;
@@ -199,7 +180,7 @@ class Planner {
   }
 
   RunSpan PickRawInALull() const {
-    return IsLull() ? Narrow(FirstWith(&Planner::IsRaw, free_)) : RunSpan();
+    return IsLull() ? Narrow(FirstRaw(free_)) : RunSpan();
   }
   RunSpan PickMisindexedInALull() const {
     return IsLull() ? FirstMisindexed() : RunSpan();
@@ -234,7 +215,7 @@ class Planner {
   // Returns whether a flush would make a compaction for space due.
   bool FlushWouldFreeMuch() const {
     // A flush gets in a writer's way, so under writes it has to win more.
-    const uint64_t least = situation_.load == Load::kQuiet
+    const uint64_t least = situation_.load >= Load::kQuiet
                                ? settings_.movable_raw_bytes
                                : settings_.memtable_bytes;
     const Garbage after = garbage_.AfterFlush();
@@ -255,7 +236,7 @@ class Planner {
       backlog.room_comes_soon |= !claim.is_long;
     }
     // The job that makes room is yet to be picked.
-    if (situation_.claims.empty() && IsAtLimit() && free_.size() > 1)
+    if (!HasJobs() && IsAtLimit() && free_.size() > 1)
       backlog = {
           .is_pressing = true, .work_for_room = 1, .room_comes_soon = true};
     return backlog;
@@ -271,39 +252,38 @@ class Planner {
     return time > situation_.now ? time : format::kNever;
   }
 
-  void SetJob(RunSpan pick, Reason reason, Plan& plan) const {
-    if (pick.empty()) return;
-    const bool resumed = reason == Reason::kResumed;
-    plan.runs = pick;
-    plan.job = {
+  Claim JobOf(RunSpan pick, Reason reason) const {
+    // To start afresh would begin at the lowest key each time, and might never
+    // reach the highest. So a job goes on where the output ends, if it can.
+    const auto lies_beyond = [end = pick[0]->span().to](const RunPtr& input) {
+      return !format::Below(input->span().from, end);
+    };
+    const bool resumes = reason == Reason::kResumed &&
+                         pick[0]->floor().empty() &&
+                         std::ranges::all_of(pick.subspan(1), lies_beyond);
+    return {
         .reason = reason,
-        .work_bytes = WorkIn(pick.subspan(resumed ? 1 : 0)),
+        .runs = {pick.begin(), pick.end()},
+        .last_sequence = LastSequenceOf(pick),
+        .work_bytes = WorkIn(pick.subspan(resumes ? 1 : 0)),
         .live_share = pick.back() == runs_.back() ? garbage_.live_share() : 1,
         .has_oldest_run = pick.back() == runs_.back(),
-        .is_all_raw = FirstWith(&Planner::IsRaw, pick).size() == pick.size(),
+        .is_all_raw = FirstRaw(pick).size() == pick.size(),
         .is_long = IsLong(pick),
-        .is_pressing = resumed || (reason == Reason::kSpace &&
-                                   garbage_.Reaches(kGarbageUnderWrites)),
-        .has_output = resumed};
-    for (const RunPtr& run : pick) {
-      plan.job.last_sequence =
-          std::max(plan.job.last_sequence, run->last_sequence());
-    }
+        .is_pressing =
+            reason == Reason::kResumed ||
+            (reason == Reason::kSpace && garbage_.Reaches(kGarbageUnderWrites)),
+        .has_output = resumes};
   }
 
-  // Returns the newest neighbours that each have such a segment.
-  RunSpan FirstWith(SegmentTest test, RunSpan runs) const {
-    const auto has_one = [&](const RunPtr& run) {
-      return std::ranges::any_of(run->segments(), [&](const SegmentPtr& one) {
-        return (this->*test)(*one);
-      });
-    };
-    const auto begin = std::ranges::find_if(runs, has_one);
-    return {begin, std::find_if_not(begin, runs.end(), has_one)};
+  RunSpan FirstRaw(RunSpan runs) const {
+    return FirstWith(runs, [this](const Segment& segment) {
+      return AwaitsCompression(segment, settings_.options.compression);
+    });
   }
-
   RunSpan FirstMisindexed() const {
-    const RunSpan runs = FirstWith(&Planner::IsMisindexed, free_);
+    const RunSpan runs =
+        FirstWith(free_, std::bind_front(IsMisindexed, std::cref(keyspace_)));
     return runs.first(runs.empty() ? 0 : 1);
   }
 
@@ -323,11 +303,12 @@ class Planner {
     return WorkIn(runs) > 16 * settings_.memtable_bytes;
   }
   bool IsAllFree() const { return free_.size() == runs_.size(); }
-  bool IsLull() const { return !busy_ && situation_.claims.empty(); }
+  bool HasJobs() const { return !situation_.claims.empty(); }
+  bool IsLull() const { return !busy_ && !HasJobs(); }
   // One place is kept for the output of the job that will make room.
   bool IsAtLimit() const { return run_count_ >= kMaxRuns - 1; }
   double GarbageRatio() const {
-    return situation_.load == Load::kQuiet ? kGarbageWhenQuiet
+    return situation_.load >= Load::kQuiet ? kGarbageWhenQuiet
                                            : kGarbageUnderWrites;
   }
 
@@ -344,10 +325,14 @@ class Planner {
 
 }  // namespace
 
-void Backlog::Add(const Backlog& other) {
-  is_pressing |= other.is_pressing;
-  work_for_room += other.work_for_room;
-  room_comes_soon |= other.room_comes_soon;
+void Plan::Add(const Plan& other) {
+  estimate |= other.estimate;
+  flush |= other.flush;
+  is_half_dead |= other.is_half_dead;
+  backlog.is_pressing |= other.backlog.is_pressing;
+  backlog.work_for_room += other.backlog.work_for_room;
+  backlog.room_comes_soon |= other.backlog.room_comes_soon;
+  wake_at = std::min(wake_at, other.wake_at);
 }
 
 Plan PlanKeyspace(const KeyspaceRuns& keyspace, const Situation& situation,
@@ -361,8 +346,9 @@ Plan PlanMemtable(const Memtable& memtable, const Situation& situation,
       memtable.deadline_sample().TimeOfHalf(settings.movable_raw_bytes);
   const bool has_expired = format::HasExpired(expiry, situation.now);
   const bool is_large = memtable.log_bytes() >= 2 * settings.movable_raw_bytes;
-  return {.flush = situation.may_flush && situation.load == Load::kQuiet &&
-                   (has_expired || (is_large && situation.is_dormant)),
+  return {.flush = situation.may_flush &&
+                   ((has_expired && situation.load >= Load::kQuiet) ||
+                    (is_large && situation.load == Load::kDormant)),
           .wake_at = has_expired ? format::kNever : expiry};
 }
 
@@ -371,22 +357,25 @@ uint64_t PendingCompactionBytes(const KeyspaceRuns& keyspace,
                                 const Settings& settings) {
   Situation quiet = {.now = now, .garbage = garbage};
   std::set<RunPtr> inputs;
-  for (Plan plan;
-       !(plan = PlanKeyspace(keyspace, quiet, settings)).runs.empty();
-       quiet.claims.push_back(plan.job)) {
-    inputs.insert(plan.runs.begin() + (plan.job.has_output ? 1 : 0),
-                  plan.runs.end());
+  while (const auto job = PlanKeyspace(keyspace, quiet, settings).job) {
+    inputs.insert(job->inputs().begin(), job->inputs().end());
+    quiet.claims.push_back(*job);
   }
-  const Planner planner(keyspace, quiet, settings);
   uint64_t bytes = 0;
   for (const RunPtr& run : keyspace.runs) {
     for (const SegmentPtr& segment : run->segments()) {
-      if (inputs.contains(run) || planner.IsRaw(*segment) ||
-          planner.IsMisindexed(*segment))
+      if (inputs.contains(run) || IsMisindexed(keyspace, *segment) ||
+          AwaitsCompression(*segment, settings.options.compression))
         bytes += segment->file_bytes();
     }
   }
   return bytes;
+}
+
+bool NeedsIndexing(const KeyspaceRuns& keyspace) {
+  return !FirstWith(keyspace.runs,
+                    std::bind_front(IsMisindexed, std::cref(keyspace)))
+              .empty();
 }
 
 Effort EffortFor(const Claim& job, Load load, uint64_t budget) {

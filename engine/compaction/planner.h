@@ -20,42 +20,35 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
-#include <span>
 #include <vector>
 
 #include "coppice/listener.h"
 #include "engine/base/settings.h"
 #include "engine/builder/sampler.h"
 #include "engine/compaction/garbage.h"
-#include "engine/version/run.h"
 #include "engine/version/view.h"
-#include "format/base/deadline.h"
 
 namespace coppice::engine {
-
-using RunSpan = std::span<const RunPtr>;
 
 // Puts stop rather than give a keyspace more runs than this.
 inline constexpr size_t kMaxRuns = 12;
 
-// The dead bytes for each live one at which all runs are compacted. A store
-// that nobody is writing to can afford to be tidy. Under writes, the lower
-// ratio would copy each live byte three times as often.
-inline constexpr double kGarbageWhenQuiet = 1.0 / 3;
-inline constexpr double kGarbageUnderWrites = 0.9;
-
 // How much the writers need the processors and the disk.
 enum class Load : uint8_t {
-  kBusy,   // Flushes follow one another closely.
-  kIdle,   // They do not, but writes still trickle in.
-  kQuiet,  // There have been no writes for a while.
+  kBusy,     // Flushes follow one another closely.
+  kIdle,     // They do not, but writes still trickle in.
+  kQuiet,    // There have been no writes for a while.
+  kDormant,  // There have been none for some seconds.
 };
 
 // A compaction, as far as planning goes.
 struct Claim {
   using Reason = CompactionEvent::Reason;
 
+  RunSpan inputs() const { return RunSpan(runs).subspan(has_output ? 1 : 0); }
+
   Reason reason = Reason::kRunCount;
+  std::vector<RunPtr> runs = {};  // The output comes first, if there is one.
   // It has the runs whose writes end here or earlier, down to the next claim.
   uint64_t last_sequence = 0;
   uint64_t work_bytes = 0;
@@ -78,28 +71,27 @@ struct Situation {
   const Garbage* garbage = nullptr;
   bool may_estimate = false;
   bool may_flush = false;
-  bool is_dormant = false;  // It has been quiet for some seconds.
   bool has_unflushed_writes = false;
   bool has_immutable_memtable = false;
 };
 
 // What compaction is behind with, for the throttle.
 struct Backlog {
-  void Add(const Backlog& other);
-
   bool is_pressing = false;
   // At the limit of runs, the work after which there is room for another.
   uint64_t work_for_room = 0;
   bool room_comes_soon = false;  // That takes no long job.
 };
 
-// It has at most one of an estimate, a flush and a job. Once that is done or
-// begun, the next plan may have more.
+// A keyspace's plan has at most one of an estimate, a flush and a job. Once
+// that is done or begun, the next plan may have more.
 struct Plan {
+  void Add(const Plan& other);  // It takes all but the job.
+
   bool estimate = false;
   bool flush = false;
-  RunSpan runs = {};  // Those of the job, if there is one.
-  Claim job = {};
+  std::optional<Claim> job = {};
+  bool is_half_dead = false;
   Backlog backlog = {};
   // When expiry may next change the plan.
   format::UnixMillis wake_at = format::kNever;
@@ -116,6 +108,9 @@ Plan PlanMemtable(const Memtable& memtable, const Situation& situation,
 uint64_t PendingCompactionBytes(const KeyspaceRuns& keyspace,
                                 const Garbage* garbage, format::UnixMillis now,
                                 const Settings& settings);
+
+// Returns whether a segment's substring index is not as the keyspace is set.
+bool NeedsIndexing(const KeyspaceRuns& keyspace);
 
 // Returns how hard a job is to compress for now, given a budget of work.
 Effort EffortFor(const Claim& job, Load load, uint64_t budget);

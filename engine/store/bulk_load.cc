@@ -1,10 +1,7 @@
 #include "engine/store/bulk_load.h"
 
 #include <functional>
-#include <memory>
-#include <optional>
 #include <utility>
-#include <vector>
 
 #include "absl/cleanup/cleanup.h"
 #include "format/base/limits.h"
@@ -33,6 +30,7 @@ absl::Status BulkLoad::Add(size_t keyspace, std::string_view key,
                            std::string_view value, Expiry expiry) {
   COPPICE_RETURN_IF_ERROR(CheckUsable());
   COPPICE_RETURN_IF_ERROR(format::CheckSizes(key.size(), value.size()));
+  fills_default_ |= keyspaces_.NameOf(keyspace).empty();
   return sort_->Add(
       keyspace, RecordOf(key, value, expiry),
       store_->settings().load_memtable_bytes / primary_.scheduler.open_loads(),
@@ -71,22 +69,12 @@ absl::Status BulkLoad::Commit() {
   if (fork_guard().inherited()) return ForkGuard::InheritedError();
   const absl::Cleanup end = [this] { End(); };
   COPPICE_RETURN_IF_ERROR(CheckUsable());
-  return store_->KeepOpenFor([this](Primary& primary) {
-    uint64_t bytes = 0;
-    {
-      const MutexLock lock(primary.bulk_load_mutex);
-      std::optional<MutexLock> ids_lock;
-      if (keyspaces_.MayCreateAny())
-        ids_lock.emplace(primary.keyspace_ids_mutex);
-      COPPICE_ASSIGN_OR_RETURN(const std::vector<RunPtr> runs,
-                               WriteAndIngest());
-      for (const RunPtr& run : runs) committed_keys_ += run->stats().puts;
-      bytes = WorkIn(runs);
-    }
+  return store_->KeepOpenFor([this](Primary& primary) -> absl::Status {
+    COPPICE_ASSIGN_OR_RETURN(const uint64_t bytes, WriteAndIngest());
     // It pays as puts would have, but is committed whatever comes of that.
     primary.scheduler.Wake();
-    primary.throttle.Charge(bytes, /*used_bytes=*/0);
-    primary.writer.AwaitCompaction().IgnoreError();
+    primary.scheduler.throttle().Charge(bytes, /*used_bytes=*/0);
+    primary.scheduler.CatchUp().IgnoreError();
     return absl::OkStatus();
   });
 }
@@ -109,25 +97,34 @@ format::Operation BulkLoad::RecordOf(std::string_view key,
   return ExpiringPut(key, value, code, *start_of_lives_);
 }
 
-absl::StatusOr<std::vector<RunPtr>> BulkLoad::WriteAndIngest() {
-  COPPICE_ASSIGN_OR_RETURN(Plan plan, MakePlan());
-  COPPICE_ASSIGN_OR_RETURN(std::vector<RunPtr> runs,
-                           sort_->Finish(plan.keyspaces));
-  End();
-  if (runs.empty() && plan.created.empty() && plan.indexed.empty()) {
-    COPPICE_RETURN_IF_ERROR(primary_.writer.Sync());
-    return runs;
+absl::StatusOr<uint64_t> BulkLoad::WriteAndIngest() {
+  const MutexLock lock(primary_.bulk_load_mutex);
+  std::optional<MutexLock> ids_lock;
+  if (keyspaces_.MayCreateAny()) ids_lock.emplace(primary_.keyspace_ids_mutex);
+  std::vector<KeyspaceRuns> keyspaces;
+  const auto prepare = [&](View& view) -> absl::StatusOr<bool> {
+    COPPICE_ASSIGN_OR_RETURN(keyspaces, keyspaces_.Resolve(view));
+    for (size_t i = 0; i < keyspaces.size() && more_indexed_fields_ != 0; ++i) {
+      // The default keyspace counts only if it has records, or is the only one.
+      if (keyspaces[i].name.is_default() && keyspaces.size() > 1 &&
+          !fills_default_)
+        continue;
+      keyspaces[i].indexed_fields =
+          view.Find(keyspaces[i].name.id)->indexed_fields |=
+          more_indexed_fields_;
+      view.features |= format::kSubstringIndexFeature;
+    }
+    return ids_lock || more_indexed_fields_ != 0;
+  };
+  if (sort_->empty()) {
+    COPPICE_RETURN_IF_ERROR(primary_.writer.EditKeyspaces(prepare));
+    return 0;
   }
+  COPPICE_RETURN_IF_ERROR(primary_.writer.Try(prepare).status());
+  COPPICE_ASSIGN_OR_RETURN(std::vector<RunPtr> runs, sort_->Finish(keyspaces));
+  End();
   format::DeadlineSummary deadlines;
   for (const RunPtr& run : runs) deadlines.Add(run->deadlines());
-  const auto prepare = [&](StoreState& state) {
-    for (const format::KeyspaceName& name : plan.created)
-      state.view.AddKeyspace(name);
-    for (const format::KeyspaceId id : plan.indexed) {
-      state.view.Find(id)->indexed_fields |= more_indexed_fields_;
-      state.view.features |= format::kSubstringIndexFeature;
-    }
-  };
   // Once the catalog has been given the segments, it removes them on failure.
   absl::Cleanup discard = [&] {
     for (const RunPtr& run : runs)
@@ -139,29 +136,11 @@ absl::StatusOr<std::vector<RunPtr>> BulkLoad::WriteAndIngest() {
     std::move(discard).Cancel();
     return runs;
   };
-  COPPICE_RETURN_IF_ERROR(primary_.writer.AwaitCompaction());
-  COPPICE_RETURN_IF_ERROR(primary_.writer.Ingest(
-      plan.existing, deadlines.earliest, prepare, stamp));
-  return runs;
-}
-
-absl::StatusOr<BulkLoad::Plan> BulkLoad::MakePlan() const {
-  const std::shared_ptr<const View> view = primary_.catalog.view();
-  Plan plan;
-  COPPICE_ASSIGN_OR_RETURN(plan.keyspaces, keyspaces_.Resolve(*view));
-  for (size_t number = 0; number < plan.keyspaces.size(); ++number) {
-    KeyspaceRuns& keyspace = plan.keyspaces[number];
-    const bool exists = view->Find(keyspace.name.id) != nullptr;
-    (exists ? plan.existing : plan.created).push_back(keyspace.name);
-    const bool is_unused_default = keyspace.name.is_default() &&
-                                   plan.keyspaces.size() > 1 &&
-                                   !sort_->HasRecordsOf(number);
-    // An index that has the fields now may lose them before the commit.
-    if (is_unused_default || more_indexed_fields_ == 0) continue;
-    keyspace.indexed_fields |= more_indexed_fields_;
-    plan.indexed.push_back(keyspace.name.id);
-  }
-  return plan;
+  COPPICE_RETURN_IF_ERROR(primary_.scheduler.CatchUp());
+  COPPICE_RETURN_IF_ERROR(
+      primary_.writer.Ingest(prepare, deadlines.earliest, stamp));
+  for (const RunPtr& run : runs) committed_keys_ += run->stats().puts;
+  return WorkIn(runs);
 }
 
 absl::Status BulkLoad::Stamp(std::span<RunPtr> runs, uint64_t sequence) const {

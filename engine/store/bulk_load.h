@@ -1,26 +1,14 @@
 #ifndef COPPICE_ENGINE_STORE_BULK_LOAD_H_
 #define COPPICE_ENGINE_STORE_BULK_LOAD_H_
 
-#include <cstddef>
-#include <cstdint>
 #include <memory>
 #include <optional>
-#include <span>
 #include <string_view>
 #include <vector>
 
-#include "absl/status/status.h"
-#include "absl/status/statusor.h"
-#include "coppice/bulk_loader.h"
-#include "coppice/expiry.h"
-#include "coppice/options.h"
 #include "engine/builder/load_sort.h"
 #include "engine/store/load_keyspaces.h"
 #include "engine/store/store.h"
-#include "format/base/deadline.h"
-#include "format/base/indexed_fields.h"
-#include "format/base/keyspace_name.h"
-#include "format/operation.h"
 
 namespace coppice::engine {
 
@@ -49,21 +37,11 @@ class BulkLoad {
   const ForkGuard& fork_guard() const { return store_->fork_guard(); }
 
  private:
-  // What the commit does to keyspaces.
-  struct Plan {
-    std::vector<KeyspaceRuns> keyspaces;  // All of the load's, by number.
-    std::vector<format::KeyspaceName> existing;
-    std::vector<format::KeyspaceName> created;  // By rising id.
-    std::vector<format::KeyspaceId> indexed;    // Their indexes are extended.
-  };
-
   absl::Status CheckUsable() const;
   format::Operation RecordOf(std::string_view key, std::string_view value,
                              Expiry expiry);
-
-  absl::StatusOr<Plan> MakePlan() const;
-  // Returns the runs that it has made part of the store.
-  absl::StatusOr<std::vector<RunPtr>> WriteAndIngest();
+  // Returns how much work the runs are that it has made part of the store.
+  absl::StatusOr<uint64_t> WriteAndIngest();
   // Writes the load's sequence number into its segments' footers, for repair.
   // It is not known until the load has its turn, after they were written.
   absl::Status Stamp(std::span<RunPtr> runs, uint64_t sequence) const;
@@ -74,6 +52,7 @@ class BulkLoad {
   LoadKeyspaces keyspaces_;
   std::unique_ptr<LoadSort> sort_;  // It is null once the load has ended.
   format::IndexedFields more_indexed_fields_ = 0;
+  bool fills_default_ = false;
   // The time from which the life of the last expiring record was counted.
   std::optional<format::UnixMillis> start_of_lives_;
   uint64_t committed_keys_ = 0;

@@ -1,14 +1,9 @@
 #include "engine/store/keyspace_handle.h"
 
 #include <algorithm>
-#include <utility>
 
-#include "engine/base/store_clock.h"
 #include "engine/read/reads.h"
 #include "engine/read/view_differences.h"
-#include "engine/store/primary.h"
-#include "engine/write/pending_write.h"
-#include "format/base/file_header.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -24,11 +19,12 @@ absl::Status KeyspaceHandle::Write(std::string_view key,
                                    format::MaybeValue value, Expiry expiry,
                                    WriteOptions options) const {
   COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store_->Writable());
-  const format::Operation change = format::PutOrDelete(key, value);
+  format::Operation change = format::PutOrDelete(key, value);
   COPPICE_RETURN_IF_ERROR(format::CheckOperation(change));
-  return primary->writer.Write(
-      name_, value ? store_->clock().Put(key, *value, expiry) : change,
-      options.sync);
+  if (value) change = store_->clock().Put(key, *value, expiry);
+  format::SingleBatch batch;
+  return primary->writer.Write({batch.Encode(name_, change), NamedAmong(name_)},
+                               options.sync);
 }
 
 absl::StatusOr<bool> KeyspaceHandle::Update(

@@ -6,17 +6,8 @@
 #include <string_view>
 #include <utility>
 
-#include "absl/functional/function_ref.h"
-#include "absl/status/status.h"
-#include "absl/status/statusor.h"
-#include "coppice/expiry.h"
-#include "coppice/options.h"
 #include "engine/base/value_updates.h"
-#include "engine/read/read_source.h"
 #include "engine/store/store.h"
-#include "engine/version/view.h"
-#include "format/base/keyspace_name.h"
-#include "format/operation.h"
 
 namespace coppice::engine {
 

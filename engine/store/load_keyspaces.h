@@ -1,19 +1,13 @@
 #ifndef COPPICE_ENGINE_STORE_LOAD_KEYSPACES_H_
 #define COPPICE_ENGINE_STORE_LOAD_KEYSPACES_H_
 
-#include <cstddef>
-#include <functional>
+#include <algorithm>
 #include <map>
-#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
-#include "absl/status/status.h"
-#include "absl/status/statusor.h"
 #include "engine/catalog/catalog.h"
-#include "engine/version/view.h"
-#include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
 
@@ -29,33 +23,30 @@ class LoadKeyspaces {
 
   // The catalog must outlive it.
   LoadKeyspaces(const Catalog& catalog, const format::KeyspaceName& own)
-      : catalog_(catalog),
-        targets_{{own.name, own.id}},
-        numbers_{{own.name, kOwn}} {}
+      : catalog_(catalog), names_{own}, numbers_{{own.name, kOwn}} {}
 
   // Returns the number of a name, which it adds if need be.
   absl::StatusOr<size_t> NumberOf(std::string_view name);
   // Gives the number kOwn to a name, which must have no other.
   absl::Status Redirect(std::string_view name);
 
-  std::string_view NameOf(size_t number) const { return targets_[number].name; }
+  std::string_view NameOf(size_t number) const { return names_[number].name; }
   // Returns whether Resolve() may choose new ids.
-  bool MayCreateAny() const;
+  bool MayCreateAny() const {
+    return std::ranges::count(names_, kNoId, &format::KeyspaceName::id) > 0;
+  }
 
-  // Returns the keyspaces by number, with no runs, as they are in `view` or
-  // would be if the missing ones were added to it in this order.
-  absl::StatusOr<std::vector<KeyspaceRuns>> Resolve(View view) const;
+  // Adds the missing keyspaces to `view`, and returns them all by number. From
+  // then on each name stands for that keyspace.
+  absl::StatusOr<std::vector<KeyspaceRuns>> Resolve(View& view);
 
  private:
-  struct Target {
-    std::string name;
-    std::optional<format::KeyspaceId> id;
-  };
+  static constexpr format::KeyspaceId kNoId = format::kMaxKeyspaceId + 1;
 
-  absl::StatusOr<Target> Find(std::string_view name) const;
+  absl::StatusOr<format::KeyspaceName> Find(std::string_view name) const;
 
   const Catalog& catalog_;
-  std::vector<Target> targets_;
+  std::vector<format::KeyspaceName> names_;
   std::map<std::string, size_t, std::less<>> numbers_;
 };
 

@@ -1,12 +1,9 @@
 #include "engine/store/primary.h"
 
-#include <string>
 #include <utility>
 
 #include "engine/io/host_limits.h"
-#include "engine/version/view.h"
 #include "engine/write/flush.h"
-#include "format/base/file_header.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -37,15 +34,12 @@ Primary::Primary(Recovered recovered, const Settings& settings,
       segment_writer(*files, settings, threads),
       catalog(*files, current_view, std::move(recovered.state),
               recovered.manifest, *dropped_writes),
-      wal(*files, catalog),
-      queue(catalog, wal, settings.memtable_bytes, pool),
-      throttle(settings.memtable_bytes, settings.listener()),
-      scheduler(catalog, wal, queue, throttle, segment_writer, *threads,
-                settings),
-      writer(catalog, wal, queue, throttle, scheduler, settings) {}
+      queue(catalog, *files, settings.memtable_bytes, pool),
+      scheduler(catalog, queue, segment_writer, *threads, settings),
+      writer(catalog, queue, scheduler, settings) {}
 
 absl::Status Primary::Flush() {
-  COPPICE_RETURN_IF_ERROR(writer.AwaitCompaction());
+  COPPICE_RETURN_IF_ERROR(scheduler.CatchUp());
   COPPICE_RETURN_IF_ERROR(writer.Flush(Effort::kFast));
   scheduler.Wake();
   return absl::OkStatus();
@@ -61,33 +55,25 @@ absl::StatusOr<format::KeyspaceName> Primary::CreateKeyspace(
     std::string_view name) {
   const MutexLock ids_lock(keyspace_ids_mutex);
   format::KeyspaceName created;
-  COPPICE_RETURN_IF_ERROR(writer.RunAlone([&]() -> absl::Status {
-    const std::shared_ptr<const View> view = catalog.view();
-    if (const KeyspaceRuns* found =
-            view->FindByName(name)) {  // Another thread came first.
-      created = found->name;
-      return absl::OkStatus();
-    }
-    COPPICE_ASSIGN_OR_RETURN(created, view->NextKeyspace(name));
-    return catalog.Commit(
-        [&created](StoreState& state) { state.view.AddKeyspace(created); });
-  }));
+  COPPICE_RETURN_IF_ERROR(
+      writer.EditKeyspaces([&](View& view) -> absl::StatusOr<bool> {
+        const bool is_new = view.FindByName(name) == nullptr;
+        COPPICE_ASSIGN_OR_RETURN(const auto* keyspace,
+                                 view.FindOrAddKeyspace(name));
+        created = keyspace->name;
+        return is_new;
+      }));
   return created;
 }
 
 absl::Status Primary::DropKeyspace(std::string_view name) {
-  COPPICE_RETURN_IF_ERROR(writer.RunAlone([&]() -> absl::Status {
-    const std::shared_ptr<const View> view = catalog.view();
-    const KeyspaceRuns* const found = view->FindByName(name);
-    if (found == nullptr) return NoKeyspaceError(name);
-    const format::KeyspaceId id = found->name.id;
-
-    return catalog.Commit([id](StoreState& state) {
-      std::erase_if(state.view.keyspaces, [id](const KeyspaceRuns& keyspace) {
-        return keyspace.name.id == id;
-      });
-    });
-  }));
+  COPPICE_RETURN_IF_ERROR(
+      writer.EditKeyspaces([name](View& view) -> absl::StatusOr<bool> {
+        const auto is_it = [name](auto& one) { return one.name.name == name; };
+        if (std::erase_if(view.keyspaces, is_it) == 0)
+          return NoKeyspaceError(name);
+        return true;
+      }));
   scheduler.Wake();
   FlushDroppedKeyspaces();
   return absl::OkStatus();
@@ -96,19 +82,15 @@ absl::Status Primary::DropKeyspace(std::string_view name) {
 absl::Status Primary::SetSubstringIndex(const format::KeyspaceName& keyspace,
                                         SubstringIndex index) {
   const format::IndexedFields fields = FieldsOf(index);
-  const auto store_setting = [&]() -> absl::Status {
-    COPPICE_RETURN_IF_ERROR(catalog.CheckKeyspaces({&keyspace, 1}));
-    if (catalog.view()->IndexedFieldsOf(keyspace.id) == fields)
-      return absl::OkStatus();
-    return catalog.Commit([&](StoreState& state) {
-      state.view.Find(keyspace.id)->indexed_fields = fields;
-      state.view.features |= format::kSubstringIndexFeature;
-    });
-  };
-  COPPICE_RETURN_IF_ERROR(writer.RunAlone(store_setting));
-  // A memtable has no index, and a flush under way may have the old setting.
   COPPICE_RETURN_IF_ERROR(
-      fields != 0 ? Flush() : scheduler.FinishFlush(Effort::kDeferred));
+      writer.EditKeyspaces([&](View& view) -> absl::StatusOr<bool> {
+        KeyspaceRuns* const found = view.Find(keyspace.id);
+        if (found == nullptr) return DroppedError(keyspace.name);
+        view.features |= format::kSubstringIndexFeature;
+        return std::exchange(found->indexed_fields, fields) != fields;
+      }));
+  // A memtable has no index, and a flush under way may have the old setting.
+  COPPICE_RETURN_IF_ERROR(fields != 0 ? Flush() : scheduler.FinishFlush());
   return scheduler.Reindex(keyspace.id);
 }
 

@@ -4,20 +4,8 @@
 #include <memory>
 #include <string_view>
 
-#include "absl/status/statusor.h"
-#include "engine/base/settings.h"
-#include "engine/builder/segment_writer.h"
-#include "engine/catalog/catalog.h"
-#include "engine/io/store_files.h"
 #include "engine/recovery/recovery.h"
-#include "engine/version/current_view.h"
-#include "engine/write/commit_queue.h"
-#include "engine/write/scheduler.h"
-#include "engine/write/throttle.h"
-#include "engine/write/wal_manager.h"
 #include "engine/write/write_path.h"
-#include "format/base/indexed_fields.h"
-#include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
 
@@ -39,14 +27,11 @@ struct Primary {
   // Once it is true, new calls are refused and long ones end early.
   bool closing() const { return scheduler.closing(); }
 
-  // These do the work of DB::Flush(), Compact(), OpenKeyspace() and
-  // DropKeyspace(), given a valid name.
+  // These do the work of the DB calls, given a valid name.
   absl::Status Flush();
   absl::Status Compact();
   absl::StatusOr<format::KeyspaceName> CreateKeyspace(std::string_view name);
   absl::Status DropKeyspace(std::string_view name);
-
-  // Does the work of DB::SetSubstringIndex().
   absl::Status SetSubstringIndex(const format::KeyspaceName& keyspace,
                                  SubstringIndex index);
 
@@ -70,9 +55,7 @@ struct Primary {
   const std::shared_ptr<ThreadPool> threads;
   SegmentWriter segment_writer;
   Catalog catalog;
-  WalManager wal;
   CommitQueue queue;
-  Throttle throttle;
   Scheduler scheduler;
   WritePath writer;
 

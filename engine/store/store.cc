@@ -5,12 +5,11 @@
 #include <shared_mutex>
 
 #include "absl/cleanup/cleanup.h"
+#include "engine/base/interruption.h"
 #include "engine/maintenance/maintenance.h"
-#include "engine/memtable/memtable_keys.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
-
 namespace {
 
 KeyspaceStats StatsOf(const KeyspaceRuns& keyspace, const View& view) {
@@ -59,8 +58,10 @@ absl::StatusOr<Primary*> Store::Writable() {
 absl::Status Store::KeepOpenFor(
     absl::FunctionRef<absl::Status(Primary&)> work) {
   COPPICE_ASSIGN_OR_RETURN(Primary* const primary, Writable());
-  const std::shared_lock lock(lifetime_);
-  return primary->closing() ? ClosedError() : work(*primary);
+  return RunLongCall(this, [&] {
+    const std::shared_lock lock(lifetime_);
+    return primary->closing() ? ClosedError() : work(*primary);
+  });
 }
 
 absl::StatusOr<Folder> Store::GetFolder() {
@@ -75,56 +76,26 @@ uint64_t Store::StoreId() {
                              : secondary_->store_id();
 }
 
-absl::StatusOr<format::KeyspaceName> Store::OpenKeyspace(
-    std::string_view name, bool create_if_missing) {
-  if (fork_guard().inherited()) return ForkGuard::InheritedError();
+absl::StatusOr<format::KeyspaceName> Store::FindKeyspace(
+    std::string_view name) const {
   COPPICE_RETURN_IF_ERROR(CheckKeyspaceName(name));
-  {
-    COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
-    if (const KeyspaceRuns* found = pinned.view->FindByName(name))
-      return found->name;
-  }
-  if (!create_if_missing || primary_ == nullptr) return NoKeyspaceError(name);
-  absl::StatusOr<format::KeyspaceName> created;
-  COPPICE_RETURN_IF_ERROR(KeepOpenFor([&](Primary& primary) {
-    created = primary.CreateKeyspace(name);
-    return created.status();
-  }));
-  return created;
-}
-
-absl::Status Store::DropKeyspace(std::string_view name) {
-  COPPICE_RETURN_IF_ERROR(CheckKeyspaceName(name));
-  return KeepOpenFor(
-      [name](Primary& primary) { return primary.DropKeyspace(name); });
-}
-
-absl::StatusOr<std::vector<std::string>> Store::ListKeyspaces() const {
-  if (fork_guard().inherited()) return ForkGuard::InheritedError();
   COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
-  std::vector<std::string> names;
-  for (const KeyspaceRuns& keyspace : pinned.view->keyspaces) {
-    if (!keyspace.name.is_default()) names.push_back(keyspace.name.name);
-  }
-  std::sort(names.begin(), names.end());
-  return names;
+  if (const KeyspaceRuns* found = pinned.view->FindByName(name))
+    return found->name;
+  return NoKeyspaceError(name);
 }
 
 absl::StatusOr<uint64_t> Store::Backup(const Path& dir,
                                        const ProgressCallback& progress) {
-  if (fork_guard().inherited()) return ForkGuard::InheritedError();
-  if (primary_ != nullptr) {
-    // Otherwise each backup would copy the memtable anew. A store that cannot
-    // be flushed needs its backup all the more, so a failure is passed over.
-    KeepOpenFor([](Primary& primary) { return primary.Flush(); }).IgnoreError();
-  }
+  // Otherwise each backup would copy the memtable anew. A store that cannot be
+  // flushed needs its backup all the more, so a failure is passed over.
+  KeepOpenFor(&Primary::Flush).IgnoreError();
   COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
   COPPICE_ASSIGN_OR_RETURN(const Folder source, GetFolder());
   return WriteBackup(pinned, StoreId(), source, dir, settings_, progress);
 }
 
 absl::Status Store::Checkpoint(const Path& dir) {
-  if (fork_guard().inherited()) return ForkGuard::InheritedError();
   COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
   COPPICE_ASSIGN_OR_RETURN(const Folder source, GetFolder());
   return WriteCheckpoint(pinned, StoreId(), source, dir, settings_);
@@ -147,7 +118,7 @@ absl::StatusOr<Stats> Store::GetStats() const {
     stats.set_aside = primary_->dropped_writes->kept_in();
     stats.segment_bytes_written = primary_->files->segment_bytes_written();
     stats.raw_bytes_written = primary_->files->raw_bytes_written();
-    stats.time_stalled = primary_->throttle.time_stalled();
+    stats.time_stalled = primary_->scheduler.throttle().time_stalled();
     stats.background_busy = primary_->scheduler.IsBusy();
     for (const Failure failure : {Failure::kFlush, Failure::kCompaction})
       stats.background_status.Update(

@@ -2,25 +2,14 @@
 #define COPPICE_ENGINE_STORE_STORE_H_
 
 #include <atomic>
-#include <cstdint>
 #include <memory>
-#include <string>
 #include <string_view>
-#include <vector>
 
-#include "absl/functional/function_ref.h"
-#include "absl/status/statusor.h"
 #include "coppice/maintenance.h"
-#include "coppice/stats.h"
-#include "engine/base/settings.h"
-#include "engine/base/store_clock.h"
 #include "engine/read/read_source.h"
 #include "engine/recovery/secondary.h"
 #include "engine/store/contention_gate.h"
 #include "engine/store/primary.h"
-#include "engine/version/current_view.h"
-#include "engine/version/view.h"
-#include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
 
@@ -44,6 +33,7 @@ class Store final : public ViewSource {
   uint64_t instance() const { return instance_; }
 
   absl::StatusOr<PinnedView> Pin() const override {
+    if (fork_guard().inherited()) return ForkGuard::InheritedError();
     return current_view_.Pin();
   }
 
@@ -51,14 +41,13 @@ class Store final : public ViewSource {
   // closed or inherited across fork().
   absl::StatusOr<Primary*> Writable();
 
-  // Runs long work on the primary. Close() waits until it has returned.
+  // Runs a long call on the primary. Close() waits until it has returned.
   absl::Status KeepOpenFor(absl::FunctionRef<absl::Status(Primary&)> work);
 
+  absl::StatusOr<format::KeyspaceName> FindKeyspace(
+      std::string_view name) const;
+
   // These have the contracts of the DB calls of the same names.
-  absl::StatusOr<format::KeyspaceName> OpenKeyspace(std::string_view name,
-                                                    bool create_if_missing);
-  absl::Status DropKeyspace(std::string_view name);
-  absl::StatusOr<std::vector<std::string>> ListKeyspaces() const;
   absl::Status Checkpoint(const Path& dir);
   absl::StatusOr<uint64_t> Backup(const Path& dir,
                                   const ProgressCallback& progress);

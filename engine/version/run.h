@@ -77,6 +77,15 @@ class Run {
 };
 
 using RunPtr = std::shared_ptr<const Run>;
+using RunSpan = std::span<const RunPtr>;
+
+// These are as Run's, for one run or more.
+inline uint64_t FirstSequenceOf(RunSpan runs) {
+  return std::ranges::min(runs, {}, &Run::first_sequence)->first_sequence();
+}
+inline uint64_t LastSequenceOf(RunSpan runs) {
+  return std::ranges::max(runs, {}, &Run::last_sequence)->last_sequence();
+}
 
 }  // namespace coppice::engine
 

@@ -5,7 +5,6 @@
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
-#include "format/base/check.h"
 #include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
@@ -38,26 +37,32 @@ std::vector<RunPtr> View::AllRuns() const {
   return all;
 }
 
-absl::StatusOr<format::KeyspaceName> View::NextKeyspace(
-    std::string_view name) const {
+absl::StatusOr<KeyspaceRuns*> View::FindOrAddKeyspace(std::string_view name) {
+  if (const KeyspaceRuns* found = FindByName(name)) return Find(found->name.id);
   if (keyspaces.size() > format::kMaxKeyspaces) return TooManyKeyspacesError();
   if (next_keyspace_id > format::kMaxKeyspaceId)
     return absl::InvalidArgumentError("the store has used up its keyspace ids");
-  return format::KeyspaceName{next_keyspace_id, std::string(name)};
-}
-
-void View::AddKeyspace(const format::KeyspaceName& name) {
-  COPPICE_DCHECK(name.id == next_keyspace_id);
-  keyspaces.push_back({.name = name});
-  ++next_keyspace_id;
+  keyspaces.push_back({.name = {next_keyspace_id++, std::string(name)}});
   features |= format::kKeyspacesFeature;
+  return &keyspaces.back();
 }
 
-bool View::AddNewestRun(const RunPtr& run) {
+void View::AddNewestRun(const RunPtr& run) {
   KeyspaceRuns* const keyspace = Find(run->keyspace().id);
-  if (keyspace == nullptr) return false;
+  if (keyspace == nullptr) return;
   keyspace->runs.insert(keyspace->runs.begin(), run);
   features |= run->features();
+}
+
+bool View::ReplaceRuns(std::span<const RunPtr> old,
+                       std::span<const RunPtr> runs) {
+  KeyspaceRuns* const keyspace = Find(old.front()->keyspace().id);
+  if (keyspace == nullptr) return false;
+  std::vector<RunPtr>& all = keyspace->runs;
+  const auto found = std::ranges::search(all, old);
+  if (found.empty()) return false;
+  all.insert(all.erase(found.begin(), found.end()), runs.begin(), runs.end());
+  for (const RunPtr& run : runs) features |= run->features();
   return true;
 }
 

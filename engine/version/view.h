@@ -65,18 +65,18 @@ struct View {
                                  keyspaces.size() - 1);
   }
 
+  bool has_immutable_memtable() const { return memtables.size() > 1; }
+
   // Returns the runs of all keyspaces.
   std::vector<RunPtr> AllRuns() const;
 
-  // Returns the id and name that a new keyspace would have, or InvalidArgument
-  // if there is no room for one. AddKeyspace() must be given such a result.
-  absl::StatusOr<format::KeyspaceName> NextKeyspace(
-      std::string_view name) const;
-  void AddKeyspace(const format::KeyspaceName& name);
+  // Returns InvalidArgument if there is no room for another.
+  absl::StatusOr<KeyspaceRuns*> FindOrAddKeyspace(std::string_view name);
 
-  // Makes `run` the newest of its keyspace. Returns false if that has been
-  // dropped.
-  bool AddNewestRun(const RunPtr& run);
+  // These do nothing if the keyspace has been dropped, or lacks the `old` runs,
+  // which must be some. The second returns whether it has done anything.
+  void AddNewestRun(const RunPtr& run);
+  bool ReplaceRuns(std::span<const RunPtr> old, std::span<const RunPtr> runs);
 
   // They are newest first, and newer than every run.
   // There is at least one, and all but the first are immutable.

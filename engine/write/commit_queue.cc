@@ -92,11 +92,11 @@ absl::Status CommitQueue::Turn::CommitRuns(uint64_t bytes, Catalog::Edit edit) {
   return absl::OkStatus();
 }
 
-CommitQueue::CommitQueue(Catalog& catalog, WalManager& wal,
+CommitQueue::CommitQueue(Catalog& catalog, StoreFiles& files,
                          size_t memtable_bytes,
                          std::shared_ptr<ArenaPool> arenas)
     : catalog_(catalog),
-      wal_(wal),
+      wal_(files, catalog),
       memtable_bytes_(memtable_bytes),
       arenas_(std::move(arenas)),
       out_of_memory_(absl::FailedPreconditionError(
@@ -122,7 +122,7 @@ std::optional<absl::Status> CommitQueue::TryCommit(const PendingWrite& write,
     if (write.check && entry.status.ok())
       entry.status = Check(write, depends, entry);
     if (entry.status.ok() && entry.batch.count > 0)
-      entry.status = wal_.Append(entry.batch.bytes);
+      entry.status = wal_.Append(entry.batch);
     if (!entry.status.ok()) entry.batch = {};
     written_.store(written_bytes() + entry.batch.bytes.size(),
                    std::memory_order_relaxed);

@@ -24,19 +24,12 @@
 #define COPPICE_ENGINE_WRITE_COMMIT_QUEUE_H_
 
 #include <atomic>
-#include <cstddef>
-#include <cstdint>
 #include <deque>
 #include <exception>
 #include <memory>
 #include <optional>
 
-#include "absl/base/thread_annotations.h"
 #include "absl/container/flat_hash_set.h"
-#include "absl/status/status.h"
-#include "engine/base/mutex.h"
-#include "engine/catalog/catalog.h"
-#include "engine/memtable/memtable.h"
 #include "engine/write/pending_write.h"
 #include "engine/write/wal_manager.h"
 
@@ -74,7 +67,7 @@ class CommitQueue {
     const int exceptions_ = std::uncaught_exceptions();
   };
 
-  CommitQueue(Catalog& catalog, WalManager& wal, size_t memtable_bytes,
+  CommitQueue(Catalog& catalog, StoreFiles& files, size_t memtable_bytes,
               std::shared_ptr<ArenaPool> arenas);
 
   // Commits the write, or returns nothing if it needs something first that only
@@ -93,6 +86,7 @@ class CommitQueue {
   uint64_t written_bytes() const {
     return written_.load(std::memory_order_relaxed);
   }
+  WalManager& wal() { return wal_; }
   ArenaPool& arenas() const { return *arenas_; }
   // Lets go of the memtable, once the WalManager is closed.
   void Close() { Adopt(nullptr); }
@@ -135,7 +129,7 @@ class CommitQueue {
   void Adopt(std::shared_ptr<Memtable> memtable) ABSL_LOCKS_EXCLUDED(mutex_);
 
   Catalog& catalog_;
-  WalManager& wal_;
+  WalManager wal_;
   const size_t memtable_bytes_;
   const std::shared_ptr<ArenaPool> arenas_;
   const absl::Status out_of_memory_;  // Made early, since it takes memory too.

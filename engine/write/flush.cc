@@ -5,7 +5,6 @@
 #include <vector>
 
 #include "coppice/interruption.h"
-#include "format/base/keyspace_name.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -24,17 +23,12 @@ absl::Status FlushImmutable(Catalog& catalog, WalManager& wal,
           immutable->CurrentReadPoint(format::kDefaultKeyspace, catalog.Now()),
           *view, options));
   view.reset();
-  std::vector<RunPtr> unwanted;  // Their keyspaces have been dropped meanwhile.
-  const absl::Status committed = wal.CommitFlush([&](StoreState& state) {
+  const auto replace_memtable = [&](StoreState& state) {
     state.view.memtables.pop_back();
-    unwanted.clear();
-    for (const RunPtr& run : runs) {
-      if (!state.view.AddNewestRun(run)) unwanted.push_back(run);
-    }
+    for (const RunPtr& run : runs) state.view.AddNewestRun(run);
     state.flushed_sequence = immutable->last_sequence();
-  });
-  for (const RunPtr& run : unwanted) writer.Discard(run->segments());
-  COPPICE_RETURN_IF_ERROR(committed);
+  };
+  COPPICE_RETURN_IF_ERROR(wal.CommitFlush(replace_memtable, runs));
 
   uint64_t file_bytes = 0;
   for (const RunPtr& run : runs) file_bytes += run->stats().file_bytes;

@@ -1,10 +1,7 @@
 #ifndef COPPICE_ENGINE_WRITE_FLUSH_H_
 #define COPPICE_ENGINE_WRITE_FLUSH_H_
 
-#include "absl/status/status.h"
-#include "coppice/listener.h"
 #include "engine/builder/segment_writer.h"
-#include "engine/catalog/catalog.h"
 #include "engine/write/wal_manager.h"
 
 namespace coppice::engine {

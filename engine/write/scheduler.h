@@ -11,23 +11,13 @@
 
 #include <atomic>
 #include <chrono>
-#include <cstddef>
-#include <cstdint>
 #include <list>
 #include <optional>
 
-#include "absl/base/thread_annotations.h"
-#include "absl/functional/function_ref.h"
-#include "absl/status/status.h"
-#include "engine/base/mutex.h"
-#include "engine/base/settings.h"
-#include "engine/base/thread_pool.h"
-#include "engine/builder/segment_writer.h"
-#include "engine/catalog/catalog.h"
+#include "absl/cleanup/cleanup.h"
 #include "engine/compaction/compactions.h"
 #include "engine/write/commit_queue.h"
 #include "engine/write/throttle.h"
-#include "engine/write/wal_manager.h"
 #include "engine/write/write_activity.h"
 
 namespace coppice::engine {
@@ -35,10 +25,11 @@ namespace coppice::engine {
 // Thread-safe. Only FinishFlush() may be called during a CommitQueue::Turn.
 class Scheduler {
  public:
-  Scheduler(Catalog& catalog, WalManager& wal, CommitQueue& queue,
-            Throttle& throttle, const SegmentWriter& writer,
+  Scheduler(Catalog& catalog, CommitQueue& queue, const SegmentWriter& writer,
             ThreadPool& threads, const Settings& settings);
   ~Scheduler() { threads_.Stop(); }
+
+  Throttle& throttle() { return throttle_; }
 
   // Has the work done that earlier openings left, unless the program is gone
   // within a moment.
@@ -54,9 +45,10 @@ class Scheduler {
   }
 
   // Returns once the immutable memtable is flushed.
-  absl::Status FinishFlush(Effort effort);
-  // Returns once the throttle no longer stops new runs.
-  absl::Status CatchUp(bool was_asked_for);
+  absl::Status FinishFlush(Effort effort = Effort::kDeferred);
+  // Helps compaction for as long as the throttle stops new runs. It returns no
+  // error but an interruption, since compactions report their own.
+  absl::Status CatchUp(bool was_asked_for = true);
   // These three have the contracts of DB::WaitForCompactions(), Compact() and
   // SetSubstringIndex(), but for the flush and the setting.
   absl::Status FinishAll();
@@ -82,27 +74,26 @@ class Scheduler {
   struct Goal {
     std::optional<Effort> flush = {};  // If it is set, it wants no more.
     Load load = Load::kBusy;           // Plans are for this load or less.
-    uint64_t compact_number = 0;
-    std::optional<format::KeyspaceId> to_index = {};
+    std::optional<Claim::Reason> job = {};
     // If not, its errors are for the listener, and it cannot be interrupted.
     bool was_asked_for = true;
     bool is_for_closing = false;
   };
 
   // One kind of task. Its function is given the goal of the thread that runs
-  // it, or null in a thread of the pool.
+  // it, which in a thread of the pool is kInBackground.
   struct Task {
-    absl::Status (Scheduler::*run)(const Goal*);
+    absl::Status (Scheduler::*run)(const Goal&);
     std::optional<Failure> failure = {};
     size_t running = 0;
     TimePoint retry_at = {};
     std::chrono::milliseconds retry_delay = {};
   };
+  static const Goal kInBackground;
 
   // Lists the goal, and helps until it is met or nothing more can be done.
+  // `is_met` is called under the lock.
   absl::Status Pursue(const Goal& goal, absl::FunctionRef<bool()> is_met)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::Status Help(const Goal& goal, absl::FunctionRef<bool()> is_met)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void NoteFirstWrite();
 
@@ -112,29 +103,36 @@ class Scheduler {
   void Dispatch() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   bool WakeAt(TimePoint time) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  Task* NextTask(const Goal* goal) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::Status Run(Task& task, const Goal* goal)
+  Task* NextTask(const Goal& goal) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status Run(Task& task, const Goal& goal)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::Status RunFlush(const Goal* goal) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::Status RunEstimates(const Goal* goal)
+  absl::Status RunFlush(const Goal& goal) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status RunSurvey(const Goal& goal)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::Status RunStep(const Goal* goal) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status RunStep(const Goal& goal) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Drops the segments that are wholly dead. Returns whether there were any.
   bool FreeSpace() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  size_t Running() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
-    return flushes_.running + estimates_.running + steps_.running;
+  // The task counts as running for as long as the result lives.
+  auto Begin(Task& task) {
+    ++task.running;
+    return absl::Cleanup([this, &task] {
+      --task.running;
+      changed_.NotifyAll();
+    });
   }
-  // These return how many callers wait for compaction, how many steps may run
-  // at once, and how much work those may do.
-  size_t Helpers() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  size_t Running() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    return flushes_.running + surveys_.running + steps_.running;
+  }
+  // These return how many steps may run at once, and how much work they may do.
   size_t Lanes() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   uint64_t Budget() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  bool IsAwaited() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    return plan_.backlog.is_pressing || helpers_ > 0;
+  }
 
   Catalog& catalog_;
-  WalManager& wal_;
   CommitQueue& queue_;
-  Throttle& throttle_;
   const SegmentWriter& writer_;
   ThreadPool& threads_;
   const Settings& settings_;
@@ -143,33 +141,32 @@ class Scheduler {
   WriteActivity activity_;
   std::atomic<bool> closing_ = false;
   std::atomic<size_t> open_loads_ = 0;
+  Throttle throttle_;
 
   mutable Mutex mutex_{LockRank::kScheduler};
   CondVar changed_;
   Compactions compactions_;  // It needs mutex_ for most calls.
   std::list<Goal> goals_ ABSL_GUARDED_BY(mutex_);
-  Demand demand_ ABSL_GUARDED_BY(mutex_);
-  Agenda agenda_ ABSL_GUARDED_BY(mutex_);
-  Load own_load_ ABSL_GUARDED_BY(mutex_) = Load::kBusy;  // Without the goals.
+  // These three are as of the last plan. Helpers wait for compaction.
+  Plan plan_ ABSL_GUARDED_BY(mutex_);
+  Load load_ ABSL_GUARDED_BY(mutex_) = Load::kBusy;
+  size_t helpers_ ABSL_GUARDED_BY(mutex_) = 0;
 
-  // Only steps may run side by side.
+  // Only steps may run side by side. A survey looks for garbage.
   Task flushes_ ABSL_GUARDED_BY(mutex_) = {&Scheduler::RunFlush,
                                            Failure::kFlush};
-  Task estimates_ ABSL_GUARDED_BY(mutex_) = {&Scheduler::RunEstimates};
+  Task surveys_ ABSL_GUARDED_BY(mutex_) = {&Scheduler::RunSurvey};
   Task steps_ ABSL_GUARDED_BY(mutex_) = {&Scheduler::RunStep,
                                          Failure::kCompaction};
-  size_t freeing_ ABSL_GUARDED_BY(mutex_) = 0;  // Those in FreeSpace().
   uint64_t flushes_done_ ABSL_GUARDED_BY(mutex_) = 0;
-  uint64_t compacts_begun_ ABSL_GUARDED_BY(mutex_) = 0;
   bool is_short_of_space_ ABSL_GUARDED_BY(mutex_) = false;
-
   // It may choose to flush once after each look at the writers.
   bool may_flush_ ABSL_GUARDED_BY(mutex_) = false;
   TimePoint wake_at_ ABSL_GUARDED_BY(mutex_) = TimePoint::max();
   bool expects_work_ ABSL_GUARDED_BY(mutex_) = false;
-
-  uint64_t owed_on_closing_ ABSL_GUARDED_BY(mutex_) = 0;
+  // In terms of Throttle::work_done(): where closing began, and what it owes.
   uint64_t work_before_closing_ ABSL_GUARDED_BY(mutex_) = 0;
+  uint64_t owed_on_closing_ ABSL_GUARDED_BY(mutex_) = 0;
   bool is_closed_ ABSL_GUARDED_BY(mutex_) = false;
 };
 

@@ -20,8 +20,9 @@ WalManager::WalManager(StoreFiles& files, Catalog& catalog)
 
 absl::Status WalManager::Start(uint64_t first_sequence) {
   COPPICE_DCHECK(!has_current() && !catalog_.failures().Has(Failure::kLog));
-  while ((current_ = TakeSpare()) == nullptr)
-    COPPICE_RETURN_IF_ERROR(MakeSpare());
+  if (spare_state_ != Spare::kReady) COPPICE_RETURN_IF_ERROR(MakeSpare());
+  current_ = std::move(spare_);
+  spare_state_ = Spare::kUnasked;
   last_started_ = current_->number();
   started_any_ = true;
   absl::Status started =
@@ -73,7 +74,8 @@ void WalManager::Retire() {
 bool WalManager::Close() {
   // A flush that committed meanwhile would drop the log that is retired here.
   const MutexLock lock(making_spare_mutex_);
-  if (TakeSpare() != nullptr)  // The next commit removes its file.
+  if (std::exchange(spare_, nullptr) !=
+      nullptr)  // The next commit removes its file.
     catalog_.Update([](StoreState& state) { state.logs.pop_back(); });
   spare_state_ = Spare::kClosed;
   if (!catalog_.failures().Has(Failure::kLog) && SealRetired().ok()) {
@@ -83,50 +85,31 @@ bool WalManager::Close() {
   return started_any_;
 }
 
-absl::Status WalManager::MakeSpare() {
+absl::Status WalManager::CommitFlush(std::optional<Catalog::Edit> flush,
+                                     RunSpan runs) {
   const MutexLock lock(making_spare_mutex_);
-  COPPICE_ASSIGN_OR_RETURN(LogPtr log, CreateSpare());
-  if (log == nullptr) return absl::OkStatus();
-  return CommitWith(std::move(log), [](StoreState&) {});
-}
-
-absl::Status WalManager::CommitFlush(Catalog::Edit edit) {
-  const MutexLock lock(making_spare_mutex_);
-  LogPtr spare = wants_spare() ? CreateSpare().value_or(nullptr) : nullptr;
-  COPPICE_RETURN_IF_ERROR(CommitWith(std::move(spare), [&](StoreState& state) {
-    edit(state);
+  absl::StatusOr<LogPtr> spare = nullptr;
+  if (flush ? wants_spare() : spare_state_ < Spare::kReady) {
+    spare_state_ = Spare::kTried;
+    spare = LogWriter::Create(files_.folder(), files_.NewId());
+  }
+  const bool adds_spare = spare.ok() && *spare != nullptr;
+  if (!flush && !adds_spare) return spare.status();
+  const auto edit = [&](StoreState& state) {
+    if (adds_spare) state.logs.push_back({.number = (*spare)->number()});
+    if (!flush) return;
+    (*flush)(state);
     std::erase_if(state.logs, [&](const format::LogMetadata& log) {
       return log.number <= state.last_immutable_log;
     });
-  }));
-  SwapRetired(nullptr);
-  return absl::OkStatus();
-}
-
-absl::StatusOr<WalManager::LogPtr> WalManager::CreateSpare() {
-  {
-    const MutexLock lock(mutex_);
-    if (is_closed()) return nullptr;
-    spare_state_ = Spare::kTried;
-    if (spare_ != nullptr) return nullptr;
+  };
+  COPPICE_RETURN_IF_ERROR(catalog_.Commit(edit, runs));
+  if (adds_spare) {
+    spare_ = *std::move(spare);
+    spare_state_ = Spare::kReady;
   }
-  return LogWriter::Create(files_.folder(), files_.NewId());
-}
-
-absl::Status WalManager::CommitWith(LogPtr spare, Catalog::Edit edit) {
-  COPPICE_RETURN_IF_ERROR(catalog_.Commit([&](StoreState& state) {
-    edit(state);
-    if (spare != nullptr) state.logs.push_back({.number = spare->number()});
-  }));
-  const MutexLock lock(mutex_);
-  if (spare != nullptr) spare_ = std::move(spare);
+  if (flush) SwapRetired(nullptr);
   return absl::OkStatus();
-}
-
-WalManager::LogPtr WalManager::TakeSpare() {
-  const MutexLock lock(mutex_);
-  if (spare_ != nullptr) spare_state_ = Spare::kUnasked;
-  return std::move(spare_);
 }
 
 WalManager::LogPtr WalManager::SwapRetired(LogPtr log) {

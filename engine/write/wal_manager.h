@@ -17,21 +17,17 @@
 //   1. A log is synced only after the one before it is sealed or flushed. So
 //      recovery may drop a log whose predecessor is torn; see wal_reader.h.
 //   2. After a Failure::kLog, no log is synced or started until all are
-//   flushed.
+//      flushed.
 
 #ifndef COPPICE_ENGINE_WRITE_WAL_MANAGER_H_
 #define COPPICE_ENGINE_WRITE_WAL_MANAGER_H_
 
 #include <atomic>
-#include <cstdint>
 #include <memory>
-#include <string_view>
+#include <optional>
 
-#include "absl/base/thread_annotations.h"
-#include "absl/status/status.h"
 #include "engine/base/mutex.h"
 #include "engine/catalog/catalog.h"
-#include "engine/io/store_files.h"
 #include "engine/wal/log_writer.h"
 
 namespace coppice::engine {
@@ -52,9 +48,22 @@ class WalManager {
   // be no current log.
   absl::Status Start(uint64_t first_sequence);
 
-  // Logs an encoded batch. It then survives the process, but not a power cut.
-  absl::Status Append(std::string_view batch) {
-    return current_->Append(batch, catalog_.log_context());
+  // Logs a batch. It then survives the process, but not a power cut.
+  absl::Status Append(const format::Batch& batch) {
+    return WithRoomFor(batch, [&] {
+      return current_->Append(batch.bytes, catalog_.log_context());
+    });
+  }
+
+  // Runs `attempt`. Deletes may be what it takes to empty a full disk, so for
+  // those it is run again with half of the reserve given up.
+  absl::Status WithRoomFor(const format::Batch& batch, const auto& attempt) {
+    absl::Status first = attempt();
+    if (first.ok() || !absl::IsResourceExhausted(first) ||
+        !format::OnlyDeletes(batch))
+      return first;
+    files_.folder().handle().SetReserve(kReserveBytes / 2);
+    return attempt();
   }
 
   // Makes durable all that was appended before. It lets go of the commit lock
@@ -79,23 +88,17 @@ class WalManager {
            spare_state_.compare_exchange_strong(unasked, Spare::kWanted);
   }
   bool wants_spare() const { return spare_state_ == Spare::kWanted; }
-  absl::Status MakeSpare() ABSL_LOCKS_EXCLUDED(making_spare_mutex_);
+  absl::Status MakeSpare() { return CommitFlush(std::nullopt, {}); }
 
-  // Commits `edit`, which replaces the immutable memtable, and drops its logs.
-  // A spare that is wanted shares that commit.
-  absl::Status CommitFlush(Catalog::Edit edit)
+  // Commits `flush`, which replaces the immutable memtable with the runs, and
+  // drops its logs. A spare that is wanted shares that commit.
+  absl::Status CommitFlush(std::optional<Catalog::Edit> flush, RunSpan runs)
       ABSL_LOCKS_EXCLUDED(making_spare_mutex_);
 
  private:
   using LogPtr = std::unique_ptr<LogWriter>;
-  enum class Spare : uint8_t { kUnasked, kWanted, kTried, kClosed };
+  enum class Spare : uint8_t { kUnasked, kWanted, kTried, kReady, kClosed };
 
-  // Returns a new log, or null if there is a spare already or can be none.
-  absl::StatusOr<LogPtr> CreateSpare()
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(making_spare_mutex_);
-  absl::Status CommitWith(LogPtr spare, Catalog::Edit edit)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(making_spare_mutex_);
-  LogPtr TakeSpare() ABSL_LOCKS_EXCLUDED(mutex_);
   LogPtr SwapRetired(LogPtr log) ABSL_LOCKS_EXCLUDED(mutex_);
   absl::Status SealRetired();
   // This is needed because a file that has been removed still syncs without an
@@ -115,8 +118,8 @@ class WalManager {
 
   std::atomic<Spare> spare_state_ = Spare::kUnasked;
   Mutex making_spare_mutex_{LockRank::kSpareLog};
+  LogPtr spare_;  // It needs that mutex, unless it is kReady.
   Mutex mutex_{LockRank::kLeaf};
-  LogPtr spare_ ABSL_GUARDED_BY(mutex_);
   LogPtr retired_ ABSL_GUARDED_BY(mutex_);
 };
 

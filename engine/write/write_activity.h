@@ -25,35 +25,32 @@ class WriteActivity {
   }
   void NoteWrite() { has_unseen_writes_ = true; }
   void NoteFlush(TimePoint now) { busy_until_ = now + kInterval; }
-
-  // Looks at the flag and returns true, if it is time to.
-  bool Look(TimePoint now) {
-    if (now < next_look_) return false;
-    next_look_ = now + kInterval;
-    if (has_unseen_writes_.exchange(false)) last_write_ = now;
-    return true;
-  }
   void MakeLookDue() { next_look_ = {}; }
 
-  Load LoadAt(TimePoint now) const {
-    if (now < busy_until_) return Load::kBusy;
-    return has_unseen_writes() || now < last_write_ + kInterval ? Load::kIdle
-                                                                : Load::kQuiet;
+  // Brings the two below up to date. Returns whether it has looked at the flag.
+  bool Update(TimePoint now) {
+    const bool looks = now >= next_look_;
+    if (looks) next_look_ = now + kInterval;
+    if (looks && has_unseen_writes_.exchange(false)) last_write_ = now;
+    const bool is_idle = has_unseen_writes() || now < last_write_ + kInterval;
+    const TimePoint dormant =
+        std::max(last_write_, busy_until_) + std::chrono::seconds(3);
+    state_ = {Load::kDormant, TimePoint::max()};
+    if (now < dormant) state_ = {Load::kQuiet, dormant};
+    if (is_idle) state_ = {Load::kIdle, next_look_};
+    if (now < busy_until_) state_ = {Load::kBusy, busy_until_};
+    return looks;
   }
+  Load load() const { return state_.first; }
   // Returns when the load may next get lighter.
-  TimePoint NextChangeAfter(TimePoint now) const {
-    return now < busy_until_ ? busy_until_ : next_look_;
-  }
-  // Returns when a store that stays quiet is to give back its memory.
-  TimePoint dormant_from() const {
-    return std::max(last_write_, busy_until_) + std::chrono::seconds(3);
-  }
+  TimePoint next_change() const { return state_.second; }
 
  private:
   std::atomic<bool> has_unseen_writes_ = false;
   TimePoint busy_until_ = {};
   TimePoint next_look_ = {};
   TimePoint last_write_ = {};
+  std::pair<Load, TimePoint> state_;
 };
 
 }  // namespace coppice::engine

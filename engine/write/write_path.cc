@@ -2,10 +2,8 @@
 
 #include <optional>
 #include <utility>
-#include <vector>
 
 #include "engine/read/expiring_keys.h"
-#include "engine/version/view.h"
 #include "engine/write/batch_builder.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"
@@ -28,65 +26,52 @@ bool AreLogsWorthKeeping(const StoreState& state) {
 
 absl::Status WritePath::Write(const PendingWrite& write, bool sync) {
   if (write.batch.count > 0)
-    throttle_.SlowDown(write.batch.bytes.size(), queue_.used_bytes());
+    scheduler_.throttle().SlowDown(write.batch.bytes.size(),
+                                   queue_.used_bytes());
   std::optional<absl::Status> written = queue_.TryCommit(write, sync);
-  if (!written || !written->ok()) [[unlikely]] {
-    if (!written) written = PrepareAndWrite(write, sync);
-    if (absl::IsResourceExhausted(*written) &&
-        format::OnlyDeletes(write.batch)) {
-      if (const Turn turn(queue_); !wal_.is_closed())
-        catalog_.folder().handle().SetReserve(kReserveBytes / 2);
-      // A check runs once, so its caller has to try again.
-      if (!write.check) written = PrepareAndWrite(write, sync);
-    }
-  }
+  if (!written) [[unlikely]]
+    written = WaitAndWrite(write, sync);
   if (write.batch.count > 0) scheduler_.NoteWrite();
   if (queue_.used_bytes() > settings_.memtable_bytes / 2 && wal_.RequestSpare())
     scheduler_.Wake();
   return *std::move(written);
 }
 
-absl::Status WritePath::Write(const format::KeyspaceName& keyspace,
-                              const format::Operation& change, bool sync) {
-  format::SingleBatch batch;
-  return Write({batch.Encode(keyspace, change), NamedAmong(keyspace)}, sync);
-}
-
-absl::Status WritePath::PrepareAndWrite(const PendingWrite& write, bool sync) {
-  std::optional<absl::Status> written;
-  bool switched = false;
-  while (!written) {
-    // These waits come before the turn, which would hold up all other calls.
-    if (write.batch.count > 0 && !queue_.HasRoomFor(write.batch)) {
-      absl::Status flushed;
-      if (catalog_.view()->memtables.size() > 1) {
-        throttle_.Stall(StallEvent::Reason::kFlush, [&] {
-          flushed = scheduler_.FinishFlush(Effort::kDeferred);
-        });
-      }
-      COPPICE_RETURN_IF_ERROR(flushed);
-      AwaitCompaction(/*was_asked_for=*/false).IgnoreError();
+absl::Status WritePath::WaitAndWrite(const PendingWrite& write, bool sync) {
+  // These waits come before the turn, which would hold up all other calls.
+  if (write.batch.count > 0 && !queue_.HasRoomFor(write.batch)) {
+    absl::Status flushed;
+    if (catalog_.view()->has_immutable_memtable()) {
+      scheduler_.throttle().Stall(StallEvent::Reason::kFlush,
+                                  [&] { flushed = scheduler_.FinishFlush(); });
     }
-    Turn turn(queue_);
-    absl::Status prepared = Mend(turn);
-    if (prepared.ok())
-      prepared = FollowClockBack(turn, write.batch.earliest_deadline);
-    if (prepared.ok()) prepared = Prepare(turn, write.batch, switched);
-    written = prepared.ok() ? queue_.TryCommit(write, sync, &turn) : prepared;
+    // After a failed flush, there may be room for it all the same.
+    if (!queue_.HasRoomFor(write.batch)) COPPICE_RETURN_IF_ERROR(flushed);
+    scheduler_.CatchUp(/*was_asked_for=*/false).IgnoreError();
   }
-  if (switched) scheduler_.Wake();
-  return *std::move(written);
+  absl::Status written = [&] {
+    Turn turn(queue_);
+    return WriteIn(turn, write, sync);
+  }();
+  if (catalog_.view()->has_immutable_memtable()) scheduler_.Wake();
+  return written;
 }
 
-absl::Status WritePath::Prepare(Turn& turn, const format::Batch& batch,
-                                bool& switched) {
-  if (batch.count == 0) return absl::OkStatus();
-  if (!queue_.HasRoomFor(batch)) {
-    // There is memory for only one immutable memtable.
-    COPPICE_RETURN_IF_ERROR(scheduler_.FinishFlush(Effort::kDeferred));
-    turn.SwitchMemtable(batch.count);
-    switched = true;
+absl::Status WritePath::WriteIn(Turn& turn, const PendingWrite& write,
+                                bool sync) {
+  while (true) {
+    COPPICE_RETURN_IF_ERROR(wal_.WithRoomFor(
+        write.batch, [&] { return Prepare(turn, write.batch); }));
+    if (auto written = queue_.TryCommit(write, sync, &turn)) return *written;
   }
+}
+
+absl::Status WritePath::Prepare(Turn& turn, const format::Batch& batch) {
+  COPPICE_RETURN_IF_ERROR(Mend(turn));
+  if (batch.count == 0) return absl::OkStatus();
+  COPPICE_RETURN_IF_ERROR(FollowClockBack(turn, batch.earliest_deadline));
+  if (!queue_.HasRoomFor(batch))
+    COPPICE_RETURN_IF_ERROR(SwitchMemtable(turn, batch.count));
   if ((batch.features & ~catalog_.features()) != 0) {
     COPPICE_RETURN_IF_ERROR(catalog_.Commit([&batch](StoreState& state) {
       state.view.features |= batch.features;
@@ -107,9 +92,15 @@ absl::Status WritePath::Mend(Turn& turn) {
                                                 : absl::OkStatus();
 }
 
+absl::Status WritePath::SwitchMemtable(Turn& turn, size_t expected_keys) {
+  // There is memory for only one immutable memtable.
+  COPPICE_RETURN_IF_ERROR(scheduler_.FinishFlush());
+  turn.SwitchMemtable(expected_keys);
+  return absl::OkStatus();
+}
+
 absl::Status WritePath::FlushAll(Turn& turn) {
-  COPPICE_RETURN_IF_ERROR(scheduler_.FinishFlush(Effort::kDeferred));
-  turn.SwitchMemtable();
+  COPPICE_RETURN_IF_ERROR(SwitchMemtable(turn));
   COPPICE_RETURN_IF_ERROR(scheduler_.FinishFlush(Effort::kFast));
   catalog_.failures().Set(Failure::kLog, absl::OkStatus());
   return absl::OkStatus();
@@ -120,22 +111,12 @@ absl::Status WritePath::FollowClockBack(Turn& turn,
   if (!format::HasExpired(deadline, catalog_.clock().Latest()))
     return absl::OkStatus();
   BatchBuilder deletes;
-  const auto write_deletes = [&]() -> absl::Status {
-    std::optional<absl::Status> written;
-    for (bool switched = false; !written;) {
-      COPPICE_RETURN_IF_ERROR(Mend(turn));
-      COPPICE_RETURN_IF_ERROR(Prepare(turn, deletes.batch(), switched));
-      written = queue_.TryCommit({deletes.batch()}, /*sync=*/false, &turn);
-    }
-    deletes.Clear();
-    return *std::move(written);
-  };
   const auto add_delete = [&](const format::KeyspaceName& keyspace,
                               std::string_view key) {
     deletes.Add(keyspace, format::PutOrDelete(key, std::nullopt));
-    const bool is_full =
-        deletes.bytes().size() >= settings_.memtable_bytes / 256;
-    return is_full ? write_deletes() : absl::OkStatus();
+    if (deletes.bytes().size() < settings_.memtable_bytes / 256)
+      return absl::OkStatus();
+    return WriteIn(turn, {std::exchange(deletes, {}).batch()}, /*sync=*/false);
   };
   // A round is repeated if a reader has moved the time on meanwhile.
   while (true) {
@@ -146,28 +127,31 @@ absl::Status WritePath::FollowClockBack(Turn& turn,
     // What has expired must not come back, and no log may keep the later time.
     COPPICE_RETURN_IF_ERROR(
         ForEachKeyExpiredSince(std::move(present), to, add_delete));
-    COPPICE_RETURN_IF_ERROR(write_deletes());
+    COPPICE_RETURN_IF_ERROR(
+        WriteIn(turn, {std::exchange(deletes, {}).batch()}, /*sync=*/false));
     COPPICE_RETURN_IF_ERROR(FlushAll(turn));
     COPPICE_ASSIGN_OR_RETURN(const bool rewound, catalog_.Rewind(from, to));
     if (rewound) return absl::OkStatus();
   }
 }
 
-absl::Status WritePath::RunAlone(absl::FunctionRef<absl::Status()> work) {
+absl::Status WritePath::EditKeyspaces(KeyspaceEdit edit) {
   Turn turn(queue_);
   COPPICE_RETURN_IF_ERROR(Mend(turn));
   COPPICE_RETURN_IF_ERROR(turn.Sync());
-  return work();
+  COPPICE_ASSIGN_OR_RETURN(const bool changes, Try(edit));
+  if (!changes) return absl::OkStatus();
+  return catalog_.Commit(
+      [edit](StoreState& state) { edit(state.view).IgnoreError(); });
 }
 
 absl::Status WritePath::Ingest(
-    std::span<const format::KeyspaceName> existing,
-    format::UnixMillis earliest_deadline, Catalog::Edit prepare,
+    KeyspaceEdit edit, format::UnixMillis earliest_deadline,
     absl::FunctionRef<absl::StatusOr<std::vector<RunPtr>>(uint64_t)>
         make_runs) {
   Turn turn(queue_);
   COPPICE_RETURN_IF_ERROR(Mend(turn));
-  COPPICE_RETURN_IF_ERROR(catalog_.CheckKeyspaces(existing));
+  COPPICE_RETURN_IF_ERROR(Try(edit).status());
   COPPICE_RETURN_IF_ERROR(FollowClockBack(turn, earliest_deadline));
   COPPICE_RETURN_IF_ERROR(FlushAll(turn));
   // So a numbered load that a manifest knows nothing of proves that manifest
@@ -177,28 +161,18 @@ absl::Status WritePath::Ingest(
       const std::vector<RunPtr> runs,
       make_runs(catalog_.view()->memtables.front()->last_sequence() + 1));
   return turn.CommitRuns(WorkIn(runs), [&](StoreState& state) {
-    prepare(state);
+    edit(state.view).IgnoreError();
     for (const RunPtr& run : runs) state.view.AddNewestRun(run);
   });
 }
 
-absl::Status WritePath::AwaitCompaction(bool was_asked_for) {
-  absl::Status helped;
-  if (throttle_.MustStop(was_asked_for)) {
-    throttle_.Stall(StallEvent::Reason::kCompaction,
-                    [&] { helped = scheduler_.CatchUp(was_asked_for); });
-  }
-  return absl::IsCancelled(helped) ? helped : absl::OkStatus();
-}
-
 absl::Status WritePath::Flush(Effort effort) {
   // Writes go on during both flushes.
-  COPPICE_RETURN_IF_ERROR(scheduler_.FinishFlush(Effort::kDeferred));
+  COPPICE_RETURN_IF_ERROR(scheduler_.FinishFlush());
   {
     Turn turn(queue_);
     COPPICE_RETURN_IF_ERROR(Mend(turn));
-    COPPICE_RETURN_IF_ERROR(scheduler_.FinishFlush(Effort::kDeferred));
-    turn.SwitchMemtable();
+    COPPICE_RETURN_IF_ERROR(SwitchMemtable(turn));
   }
   COPPICE_RETURN_IF_ERROR(scheduler_.FinishFlush(effort));
   // If there was nothing to write, this is all that would notice a removal.

@@ -2,6 +2,7 @@
 
 #include "engine/compaction/planner.h"
 
+#include <algorithm>
 #include <string>
 #include <vector>
 
@@ -80,12 +81,16 @@ class Planning : public testing::Test {
       const engine::Plan plan = PlanKeyspace(keyspace, situation, settings_);
       if (plan.estimate) plans.emplace_back("estimate");
       if (plan.flush) plans.emplace_back("flush");
-      if (plan.runs.empty()) return absl::StrJoin(plans, ", ");
-      const size_t first = plan.runs.data() - keyspace.runs.data();
-      plans.push_back(absl::StrCat(
-          kReasons[static_cast<int>(plan.job.reason)], " ", first, "-",
-          first + plan.runs.size() - 1, plan.job.is_pressing ? "!" : ""));
-      situation.claims.push_back(plan.job);
+      if (!plan.job) return absl::StrJoin(plans, ", ");
+      const engine::Claim& job = *plan.job;
+      const size_t first = std::ranges::find(keyspace.runs, job.runs.front()) -
+                           keyspace.runs.begin();
+      plans.push_back(absl::StrCat(kReasons[static_cast<int>(job.reason)], " ",
+                                   first + (job.has_output ? 1 : 0), "-",
+                                   first + job.runs.size() - 1,
+                                   job.has_output ? " after its output" : "",
+                                   job.is_pressing ? "!" : ""));
+      situation.claims.push_back(job);
     }
   }
 
@@ -215,16 +220,20 @@ TEST_F(Planning, NewRunsAreMergedAboveAJobAndCompactDoesNotStopPuts) {
       PlanKeyspace(keyspace, situation, settings_).backlog.is_pressing);
 }
 
-TEST_F(Planning, AnUnfinishedCompactionIsResumedOrJoinsAPickWhole) {
+TEST_F(Planning, RunsThatShareWritesAreMergedFirstAndNeverParted) {
   engine::KeyspaceRuns keyspace = {
       .runs = {MakeRun("k", "1", 41, 50), MakeRun("a", "9", 11, 40),
                MakeRun("m", "1r", 31, 40), MakeRun("m", "1r", 11, 30),
                MakeRun("k", "1r", 1, 10)}};
-  EXPECT_EQ(Describe(keyspace, busy_), "resumed 1-3!");
-  // With its output among its inputs' keys, it cannot be told for what it is.
+  EXPECT_EQ(Describe(keyspace, busy_), "resumed 2-3 after its output!");
+  // An output that has only moved old segments lies above newer writes.
+  keyspace.runs[1] = MakeRun("a", "9", 11, 30);
+  EXPECT_EQ(Describe(keyspace, busy_), "resumed 2-3 after its output!");
+  // With the output among its inputs' keys, the job starts afresh. To compress
+  // the raw runs without it would part them.
   keyspace.runs[1] = MakeRun("m", "9", 11, 40);
   keyspace.runs[4] = MakeRun("k", "30r", 1, 10);
-  EXPECT_EQ(Describe(keyspace, idle_), "compress 1-4");
+  EXPECT_EQ(Describe(keyspace, idle_), "resumed 1-3!");
 }
 
 }  // namespace

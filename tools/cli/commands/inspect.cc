@@ -51,9 +51,8 @@ absl::StatusOr<engine::PinnedView> PinView(const Arguments& arguments) {
                            engine::Store::Open(arguments.store, settings));
   COPPICE_ASSIGN_OR_RETURN(engine::PinnedView pinned, store->Pin());
   if (arguments.keyspace) {
-    COPPICE_ASSIGN_OR_RETURN(
-        const auto name,
-        store->OpenKeyspace(*arguments.keyspace, /*create_if_missing=*/false));
+    COPPICE_ASSIGN_OR_RETURN(const auto name,
+                             store->FindKeyspace(*arguments.keyspace));
     pinned.Enter(name.id);
   }
   return pinned;
