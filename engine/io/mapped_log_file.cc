@@ -25,7 +25,10 @@ namespace {
 
 // The window grows with the log, so that a small store stays small.
 constexpr uint64_t kMinWindowBytes = 64 * format::kKiB;
-constexpr uint64_t kLogHugePageBytes = 2 * format::kMiB;
+constexpr uint64_t kMaxWindowBytes = 2 * format::kMiB;
+// A burst begins after this much, and then this much is made ready at a time.
+constexpr uint64_t kBurstBytes = format::kMiB;
+constexpr uint64_t kReadyBytes = 256 * format::kKiB;
 
 // For a record of this size, one system call is cheaper than the page faults.
 constexpr size_t kDirectWriteBytes = 16 * format::kKiB;
@@ -86,7 +89,7 @@ absl::Status MappedLogFile::Append(std::string_view head,
   if (bytes >= kDirectWriteBytes) {
     COPPICE_RETURN_IF_ERROR(file_.WriteAt(size_, head, tail));
   } else {
-    if (size_ + bytes > window_end_) COPPICE_RETURN_IF_ERROR(MoveWindow(bytes));
+    if (size_ + bytes > ready_end_) COPPICE_RETURN_IF_ERROR(MakeReady(bytes));
     COPPICE_DCHECK(window_ != nullptr && window_begin_ <= size_ &&
                    size_ + bytes <= window_end_);
     char* const target = window_ + (size_ - window_begin_);
@@ -113,29 +116,49 @@ absl::Status MappedLogFile::Sync() {
 void MappedLogFile::FollowSync() {
   has_unseen_sync_ = false;
   synced_size_ = size_;
-  if (window_is_huge_) {
-    // More syncs are likely, and each would write a whole huge page. Dropping
-    // them from the cache lets small ones take their place.
+  if (in_burst_) {
+    // More syncs are likely, and each would write a whole large folio. Dropping
+    // them from the cache lets single pages take their place.
     Unmap();
     posix_fadvise(file_.number(), static_cast<off_t>(window_begin_), 0,
                   POSIX_FADV_DONTNEED);
   }
 }
 
+absl::Status MappedLogFile::MakeReady(size_t size_bytes) {
+  // These two take about as long as each other, so one put gets only one.
+  if (size_ + size_bytes > window_end_) {
+    COPPICE_RETURN_IF_ERROR(MoveWindow(size_bytes));
+  } else {
+    WriteBack();
+  }
+  if (!in_burst_) {
+    ready_end_ = window_end_;
+    return absl::OkStatus();
+  }
+  // One write puts the pages in the cache as one large folio, where the file
+  // system has those. If either call fails, page faults do its work.
+  static char zeros[kReadyBytes];
+  const uint64_t begin = RoundUp(size_, kReadyBytes);
+  ready_end_ = RoundUp(size_ + size_bytes, kReadyBytes);
+  if (begin == ready_end_) return absl::OkStatus();
+  file_.WriteAt(begin, {zeros, kReadyBytes}, {}).IgnoreError();
+  madvise(window_ + (begin - window_begin_), kReadyBytes, MADV_POPULATE_WRITE);
+  return absl::OkStatus();
+}
+
 absl::Status MappedLogFile::MoveWindow(size_t size_bytes) {
-  // Page faults are much of the cost of an unsynced write, so a log that has
-  // gone long without a sync asks for huge pages.
-  bool huge = size_ - synced_size_ >= kLogHugePageBytes / 2;
+  bool in_burst = size_ - synced_size_ >= kBurstBytes;
   const uint64_t page_bytes = PageBytes();
-  const uint64_t unit = huge ? kLogHugePageBytes : page_bytes;
+  const uint64_t unit = in_burst ? kReadyBytes : page_bytes;
   const uint64_t begin = size_ - size_ % unit;
   uint64_t end = RoundUp(
       size_ + std::clamp(size_, kMinWindowBytes,
-                         huge ? kLogHugePageBytes : kLogHugePageBytes / 2),
+                         in_burst ? kMaxWindowBytes : kBurstBytes),
       unit);
   if (!Reserve(file_, begin, end).ok()) {
     // The disk and the file size limit may still leave room for this record.
-    huge = false;
+    in_burst = false;
     end = std::clamp(FileSizeLimit(), size_ + size_bytes,
                      RoundUp(size_ + size_bytes, page_bytes));
     COPPICE_RETURN_IF_ERROR(Reserve(file_, begin, end));
@@ -144,26 +167,29 @@ absl::Status MappedLogFile::MoveWindow(size_t size_bytes) {
       mmap(nullptr, end - begin, PROT_READ | PROT_WRITE, MAP_SHARED,
            file_.number(), static_cast<off_t>(begin));
   if (window == MAP_FAILED) return file_.Error("map");
-  madvise(window, end - begin, huge ? MADV_HUGEPAGE : MADV_RANDOM);
+  madvise(window, end - begin, MADV_RANDOM);
   Unmap();
-  // Starts writing the finished part back, so that the sync which ends the log
-  // has little left to wait for. That sync still reports any failure.
-  if (begin > window_begin_) {
-    sync_file_range(file_.number(), static_cast<off_t>(window_begin_),
-                    static_cast<off_t>(begin - window_begin_),
-                    SYNC_FILE_RANGE_WRITE);
-    // What has reached the disk by now is read again only after a crash. Its
-    // pages serve the next windows, and push no segment out of the cache.
-    if (huge && window_begin_ > 0) {
-      posix_fadvise(file_.number(), 0, static_cast<off_t>(window_begin_),
-                    POSIX_FADV_DONTNEED);
-    }
-  }
   window_ = static_cast<char*>(window);
   window_begin_ = begin;
   window_end_ = end;
-  window_is_huge_ = huge;
+  in_burst_ = in_burst;
   return absl::OkStatus();
+}
+
+void MappedLogFile::WriteBack() {
+  if (written_back_ >= window_begin_) return;
+  // The sync that ends the log then has little left to wait for. That sync
+  // still reports any failure.
+  sync_file_range(file_.number(), static_cast<off_t>(written_back_),
+                  static_cast<off_t>(window_begin_ - written_back_),
+                  SYNC_FILE_RANGE_WRITE);
+  // What has reached the disk by now is read again only after a crash. Its
+  // pages serve the next windows, and push no segment out of the cache.
+  if (written_back_ > 0) {
+    posix_fadvise(file_.number(), 0, static_cast<off_t>(written_back_),
+                  POSIX_FADV_DONTNEED);
+  }
+  written_back_ = window_begin_;
 }
 
 bool MappedLogFile::StartsAsWritten() const {
@@ -176,8 +202,8 @@ bool MappedLogFile::StartsAsWritten() const {
 void MappedLogFile::Unmap() {
   if (window_ != nullptr) munmap(window_, window_end_ - window_begin_);
   window_ = nullptr;
-  window_end_ = window_begin_;
-  window_is_huge_ = false;
+  ready_end_ = window_end_ = window_begin_;
+  in_burst_ = false;
 }
 
 }  // namespace coppice::engine

@@ -25,6 +25,11 @@ namespace coppice::engine {
 //
 // When a record does not fit, the window moves on. The zeros stay after a
 // crash, and readers take them for the end of the log.
+//
+// Page faults are much of the cost of an unsynced write. So in a burst, which is
+// a long stretch without a sync, the window's pages are made ready many at a
+// time. Huge pages would do that too, but on a virtual machine the first touch
+// of one can hold up a put for 10 ms.
 class MappedLogFile final : public WritableFile {
  public:
   // Whether a write to preallocated space is sure to succeed on the file's file
@@ -43,6 +48,10 @@ class MappedLogFile final : public WritableFile {
   Inode inode() const override { return file_.inode(); }
 
  private:
+  // Moves ready_end_ on, so that there is room for `size_bytes` more.
+  absl::Status MakeReady(size_t size_bytes);
+  // Starts writing back what lies before the window.
+  void WriteBack();
   // Allocates and maps a new window, with room for `size_bytes` more.
   absl::Status MoveWindow(size_t size_bytes);
   void Unmap();
@@ -57,7 +66,9 @@ class MappedLogFile final : public WritableFile {
   char* window_ = nullptr;  // Maps [window_begin_, window_end_) of the file.
   uint64_t window_begin_ = 0;
   uint64_t window_end_ = 0;
-  bool window_is_huge_ = false;
+  uint64_t ready_end_ = 0;  // Up to here, an append is only a copy.
+  uint64_t written_back_ = 0;
+  bool in_burst_ = false;
   uint64_t synced_size_ = 0;
   std::atomic<bool> has_unseen_sync_ = false;
 };

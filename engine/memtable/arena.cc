@@ -69,6 +69,8 @@ void PageBuffer::Release::operator()(char* bytes) const {
   all_mapped_bytes -= size_bytes;
 }
 
+void PageBuffer::Touch() { madvise(data(), size(), MADV_POPULATE_WRITE); }
+
 size_t PageBuffer::mapped_bytes() { return all_mapped_bytes; }
 
 ArenaPool::ArenaPool(size_t limit_bytes)
@@ -77,19 +79,71 @@ ArenaPool::ArenaPool(size_t limit_bytes)
           std::clamp(limit_bytes / 40, 4 * format::kKiB, kHugePageBytes)) {}
 
 ArenaPool::Block ArenaPool::Acquire(size_t size_bytes) {
+  std::optional<Block> block;
   {
     const MutexLock lock(mutex_);
     lent_bytes_ += size_bytes;
     if (size_bytes == block_bytes_ && !idle_.empty()) {
-      Block block = std::move(idle_.back());
+      block = std::move(idle_.back());
       idle_.pop_back();
-      return block;
     }
     Trim();
   }
-  Block block(size_bytes, /*huge_pages=*/true);
-  Poison(block.data(), size_bytes);
-  return block;
+  const bool has_threads = TouchAhead();
+  if (!block) block.emplace(size_bytes, size_bytes > block_bytes_ || !has_threads);
+  Poison(block->data(), size_bytes);
+  return *std::move(block);
+}
+
+PageBuffer ArenaPool::NewTable(size_t size_bytes) {
+  std::optional<PageBuffer> table;
+  {
+    const MutexLock lock(mutex_);
+    table_bytes_ = size_bytes;
+    table.swap(next_table_);
+  }
+  if (table && table->size() == size_bytes) return *std::move(table);
+  return {size_bytes, /*huge_pages=*/threads_.expired() && in_heavy_use()};
+}
+
+size_t ArenaPool::NextToTouch() const {
+  if (block_bytes_ != kHugePageBytes || lent_bytes_ < kHugePageBytes / 2) return 0;
+  // It keeps as much ready as is in use, so that the first memtable's time is
+  // enough to prepare for the second. A flush needs the processor after that.
+  if (2 * lent_bytes_ > TotalBytes() && TotalBytes() < limit_bytes_ / 5 * 3)
+    return block_bytes_;
+  const bool wants_table = !next_table_ && lent_bytes_ >= limit_bytes_ / 8;
+  return wants_table && table_bytes_ % kHugePageBytes == 0 ? table_bytes_ : 0;
+}
+
+bool ArenaPool::TouchAhead() {
+  const std::shared_ptr<ThreadPool> threads = threads_.lock();
+  if (threads == nullptr) return false;
+  {
+    const MutexLock lock(mutex_);
+    if (NextToTouch() == 0 || std::exchange(is_touching_, true)) return true;
+  }
+  if (threads->RunAt(threads->Now(), [self = shared_from_this()] { self->TouchNext(); }))
+    return true;
+  const MutexLock lock(mutex_);
+  return is_touching_ = false;
+}
+
+void ArenaPool::TouchNext() {
+  const MutexLock lock(mutex_);
+  while (const size_t size_bytes = NextToTouch()) {
+    std::optional<PageBuffer> buffer;
+    {
+      const MutexUnlock unlock(mutex_);
+      buffer.emplace(size_bytes, /*huge_pages=*/true).Touch();
+    }
+    if (size_bytes == table_bytes_ && !next_table_ && lent_bytes_ >= limit_bytes_ / 8) {
+      next_table_ = std::move(buffer);
+    } else if (size_bytes == block_bytes_) {
+      idle_.push_back(*std::move(buffer));
+    }
+  }
+  is_touching_ = false;
 }
 
 void ArenaPool::Release(Block block) {
@@ -103,7 +157,7 @@ void ArenaPool::Release(Block block) {
 
 bool ArenaPool::in_heavy_use() {
   const MutexLock lock(mutex_);
-  return lent_bytes_ + idle_.size() * block_bytes_ > kHugePageBytes;
+  return TotalBytes() > kHugePageBytes;
 }
 
 size_t ArenaPool::idle_bytes() {
@@ -114,13 +168,11 @@ size_t ArenaPool::idle_bytes() {
 void ArenaPool::FreeIdleBlocks() {
   const MutexLock lock(mutex_);
   idle_.clear();
+  next_table_.reset();
 }
 
 void ArenaPool::Trim() {
-  while (!idle_.empty() &&
-         lent_bytes_ + idle_.size() * block_bytes_ > limit_bytes_) {
-    idle_.pop_back();
-  }
+  while (!idle_.empty() && TotalBytes() > limit_bytes_) idle_.pop_back();
 }
 
 Arena::~Arena() {

@@ -11,6 +11,10 @@
 // until the next memtable takes them. If a 40 MiB value arrives first, it gets
 // a block of its own, and the pool frees ten idle blocks to keep within its
 // limit.
+//
+// Large blocks have huge pages. On a virtual machine the first touch of one can
+// take 10 ms, which no put should wait for. So a pool that has threads lets
+// those touch its blocks ahead of need. When they lag, it uses small pages.
 
 #ifndef COPPICE_ENGINE_MEMTABLE_ARENA_H_
 #define COPPICE_ENGINE_MEMTABLE_ARENA_H_
@@ -18,12 +22,14 @@
 #include <algorithm>
 #include <cstddef>
 #include <memory>
+#include <optional>
 #include <string_view>
 #include <utility>
 #include <vector>
 
 #include "absl/base/thread_annotations.h"
 #include "engine/base/mutex.h"
+#include "engine/base/thread_pool.h"
 
 namespace coppice::engine {
 
@@ -46,6 +52,9 @@ class PageBuffer {
   char* data() const { return bytes_.get(); }
   size_t size() const { return bytes_.get_deleter().size_bytes; }
 
+  // Has the kernel give it memory now, rather than at each first write.
+  void Touch();
+
   // Returns the total size of the process's mapped buffers, which malloc's
   // statistics leave out.
   static size_t mapped_bytes();
@@ -62,13 +71,16 @@ class PageBuffer {
 };
 
 // Lends blocks to arenas, and keeps returned ones for reuse. Thread-safe.
-class ArenaPool {
+class ArenaPool : public std::enable_shared_from_this<ArenaPool> {
  public:
   using Block = PageBuffer;
 
   // Idle blocks are kept only while they and the lent ones together fit in
   // `limit_bytes`. The limit never makes Acquire() fail.
   explicit ArenaPool(size_t limit_bytes);
+
+  // Call this before any other thread uses it. The threads may go at any time.
+  void set_threads(std::weak_ptr<ThreadPool> threads) { threads_ = std::move(threads); }
 
   // Returns the standard block size. Blocks of other sizes are not reused.
   size_t block_bytes() const { return block_bytes_; }
@@ -78,6 +90,9 @@ class ArenaPool {
   // Takes back a block that this pool lent.
   void Release(Block block) ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // Returns zeros for a memtable's hash table, outside the limit.
+  PageBuffer NewTable(size_t size_bytes) ABSL_LOCKS_EXCLUDED(mutex_);
+
   // Returns whether it holds more than a huge page, lent or idle. If so, the
   // store is a busy one, and its next memtable will probably fill up too.
   bool in_heavy_use() ABSL_LOCKS_EXCLUDED(mutex_);
@@ -86,14 +101,26 @@ class ArenaPool {
   void FreeIdleBlocks() ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:
+  size_t TotalBytes() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    return lent_bytes_ + idle_.size() * block_bytes_;
+  }
+  // Returns the size of the next buffer that is to be touched ahead, or zero.
+  size_t NextToTouch() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Has a thread do that, unless one is at it. Returns false if there is none.
+  bool TouchAhead() ABSL_LOCKS_EXCLUDED(mutex_);
+  void TouchNext() ABSL_LOCKS_EXCLUDED(mutex_);
   // Frees idle blocks until the pool is within its limit or has none.
   void Trim() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const size_t limit_bytes_;
   const size_t block_bytes_;
+  std::weak_ptr<ThreadPool> threads_;
   Mutex mutex_{LockRank::kLeaf};
   std::vector<Block> idle_ ABSL_GUARDED_BY(mutex_);
   size_t lent_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
+  size_t table_bytes_ ABSL_GUARDED_BY(mutex_) = 0;  // Of the last table.
+  std::optional<PageBuffer> next_table_ ABSL_GUARDED_BY(mutex_);
+  bool is_touching_ ABSL_GUARDED_BY(mutex_) = false;
 };
 
 // A bump allocator. Not thread-safe. Under AddressSanitizer, the bytes that it

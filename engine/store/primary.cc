@@ -36,7 +36,9 @@ Primary::Primary(Recovered recovered, const Settings& settings,
               recovered.manifest, *dropped_writes),
       queue(catalog, *files, settings.memtable_bytes, pool),
       scheduler(catalog, queue, segment_writer, *threads, settings),
-      writer(catalog, queue, scheduler, settings) {}
+      writer(catalog, queue, scheduler, settings) {
+  pool->set_threads(threads);
+}
 
 absl::Status Primary::Flush() {
   COPPICE_RETURN_IF_ERROR(scheduler.CatchUp());
