@@ -1,11 +1,15 @@
 #include "tools/bench/dataset.h"
 
 #include <algorithm>
+#include <array>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
+#include <functional>
 #include <numeric>
+#include <optional>
 #include <random>
 #include <string>
 #include <string_view>
@@ -13,6 +17,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
@@ -36,6 +41,41 @@ size_t GeneratedCount(absl::string_view name, absl::string_view kind) {
                        absl::ConsumeSuffix(&name, "m") &&
                        absl::SimpleAtoi(name, &millions) && millions <= 1000;
   return matches ? millions * 1'000'000 : 0;
+}
+
+// A name like "attachments-1500mb" or "html-copied-500mb".
+struct SizedName {
+  std::string original;  // Empty for attachments.
+  bool ciphered = false;
+  uint64_t bytes = 0;
+};
+
+std::optional<SizedName> ParseSizedName(absl::string_view name) {
+  const size_t dash = name.rfind('-');
+  uint32_t megabytes = 0;
+  if (dash == absl::string_view::npos || !absl::ConsumeSuffix(&name, "mb") ||
+      !absl::SimpleAtoi(name.substr(dash + 1), &megabytes)) {
+    return std::nullopt;
+  }
+  name = name.substr(0, dash);
+  const uint64_t bytes = megabytes * uint64_t{1'000'000};
+  if (name == "attachments") return SizedName{"", false, bytes};
+  const bool ciphered = absl::ConsumeSuffix(&name, "-ciphered");
+  if (!ciphered && !absl::ConsumeSuffix(&name, "-copied")) return std::nullopt;
+  return SizedName{std::string(name), ciphered, bytes};
+}
+
+// Replaces the ASCII letters by a permutation that depends only on `seed`. So
+// the text has the same repeats within itself, but other words.
+void Encipher(std::string& text, uint64_t seed) {
+  std::array<char, 26> letters = {};
+  std::iota(letters.begin(), letters.end(), 0);
+  std::shuffle(letters.begin(), letters.end(), std::mt19937_64(seed));
+  for (char& byte : text) {
+    const char first = byte >= 'a' ? 'a' : 'A';
+    if (absl::ascii_isalpha(byte))
+      byte = static_cast<char>(first + letters[byte - first]);
+  }
 }
 
 template <typename T>
@@ -75,8 +115,14 @@ Dataset::Dataset(const std::string& name, const std::string& corpus_folder)
       }
       return value.substr(0, kValueBytes);
     });
-  } else {
+  } else if (const std::optional<SizedName> sized = ParseSizedName(name);
+             !sized) {
     ReadTsv(absl::StrCat(corpus_folder, "/", name, ".tsv"));
+  } else if (sized->original.empty()) {
+    GenerateAttachments(sized->bytes);
+  } else {
+    ReadTsv(absl::StrCat(corpus_folder, "/", sized->original, ".tsv"));
+    Repeat(sized->bytes, sized->ciphered);
   }
   if (extents_.empty()) Die(name + " has no records");
 }
@@ -84,7 +130,7 @@ Dataset::Dataset(const std::string& name, const std::string& corpus_folder)
 bool Dataset::IsGenerated(const std::string& name) {
   return GeneratedCount(name, "random-") > 0 ||
          GeneratedCount(name, "text-") > 0 || name == "incompressible" ||
-         name == "repetitive";
+         name == "repetitive" || ParseSizedName(name).has_value();
 }
 
 void Dataset::Add(std::string_view key, std::string_view value) {
@@ -138,6 +184,47 @@ void Dataset::GenerateText(size_t count, const std::string& corpus_folder) {
     return std::string_view(text).substr(random() % (text.size() - kValueBytes),
                                          kValueBytes);
   });
+}
+
+// Noise, in sizes that are log-uniform from 100 KB to 50 MB. The last value is
+// cut to fit.
+void Dataset::GenerateAttachments(uint64_t total_bytes) {
+  std::mt19937_64 random(1);
+  std::uniform_real_distribution<double> log_size(std::log(100e3),
+                                                  std::log(50e6));
+  std::vector<uint64_t> noise;
+  for (uint64_t left = total_bytes; left > 0;) {
+    const auto size =
+        std::min(left, static_cast<uint64_t>(std::exp(log_size(random))));
+    noise.resize(size / sizeof(uint64_t) + 1);
+    std::generate(noise.begin(), noise.end(), std::ref(random));
+    Add(absl::StrCat(absl::Hex(random(), absl::kZeroPad16)),
+        {reinterpret_cast<const char*>(noise.data()), size});
+    left -= size;
+  }
+}
+
+// Each key starts with its copy's number, so that the copies of a value lie far
+// apart in key order, and never share a block.
+void Dataset::Repeat(uint64_t total_bytes, bool ciphered) {
+  const Dataset original = *this;
+  if (original.raw_bytes() == 0) Die(name_ + " has nothing to repeat");
+  std::vector<size_t> numbers;
+  for (uint64_t bytes = 0; bytes < total_bytes;) {
+    const Record record = original[numbers.size() % original.size()];
+    bytes += record.key.size() + record.value.size();
+    numbers.push_back(numbers.size());
+  }
+  std::shuffle(numbers.begin(), numbers.end(), std::mt19937_64(1));
+  bytes_.clear();
+  extents_.clear();
+  for (const size_t number : numbers) {
+    const size_t copy = number / original.size();
+    const Record record = original[number % original.size()];
+    std::string value(record.value);
+    if (ciphered && copy > 0) Encipher(value, copy);
+    Add(absl::StrCat(copy, "/", std::string(record.key)), value);
+  }
 }
 
 std::vector<Record> Dataset::Sorted() const {

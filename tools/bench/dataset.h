@@ -21,8 +21,10 @@ struct Record {
 class Dataset {
  public:
   // "incompressible" and "repetitive" are generated, and so are "random-Nm" and
-  // "text-Nm", with N million records. Any other name is a TSV file in
-  // `corpus_folder`, as make-corpus writes.
+  // "text-Nm", with N million records, and "attachments-Nmb", with N megabytes.
+  // "SET-copied-Nmb" and "SET-ciphered-Nmb" repeat the file SET up to that
+  // size. Any other name is a TSV file in `corpus_folder`, as make-corpus
+  // writes.
   Dataset(const std::string& name, const std::string& corpus_folder);
 
   static bool IsGenerated(const std::string& name);
@@ -50,6 +52,8 @@ class Dataset {
   void Add(std::string_view key, std::string_view value);
   void ReadTsv(const std::string& path);
   void GenerateText(size_t count, const std::string& corpus_folder);
+  void GenerateAttachments(uint64_t total_bytes);
+  void Repeat(uint64_t total_bytes, bool ciphered);
   template <typename MakeValue>
   void Generate(size_t count, MakeValue make_value);
 
