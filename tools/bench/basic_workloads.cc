@@ -1,6 +1,7 @@
 // Writes, reads and size.
 
 #include <algorithm>
+#include <atomic>
 #include <random>
 #include <span>
 #include <vector>
@@ -37,7 +38,7 @@ uint64_t ScanAll(Engine& engine, size_t passes) {
   uint64_t digest = 0;
   for (size_t pass = 0; pass < passes; ++pass) {
     engine.Scan("", [&digest](auto key, auto value) {
-      digest = Glance(Glance(digest, key), value);
+      digest = ReadThrough(ReadThrough(digest, key), value);
       return true;
     });
   }
@@ -47,8 +48,8 @@ uint64_t ScanAll(Engine& engine, size_t passes) {
 // The machine's speed changes from second to second, so the stores take short
 // turns at each measure. Each turn starts with untimed work on other keys,
 // since the last store has pushed this one out of the processor's caches.
-void MeasureReads(std::span<const Contestant> stores,
-                  const std::string& state) {
+void MeasureReads(std::span<const Contestant> stores, const std::string& state,
+                  bool seeks = true) {
   constexpr int kRounds = 3;
   const Trial& any = stores.front().trial;
   const size_t count = any.Scaled(50'000);
@@ -87,7 +88,7 @@ void MeasureReads(std::span<const Contestant> stores,
     for (const auto& [trial, store] : stores) {
       Engine& engine = *store;
       ScanAll(engine, 1);
-      MeasureSeeks(trial, engine, state);
+      if (seeks) MeasureSeeks(trial, engine, state);
       trial.Time("Full scan" + state, passes * any.data.size(),
                  [&] { return ScanAll(engine, passes); });
     }
@@ -98,6 +99,18 @@ uint64_t PutEach(const Dataset& data, Engine& engine, size_t begin, size_t end,
                  bool sync) {
   for (size_t i = begin; i < end; ++i) engine.Put(data[i], sync);
   return 0;
+}
+
+void MeasurePutsOnThreads(const Trial& trial, int threads) {
+  // With sizes that vary widely, equal counts would be unequal work. So each
+  // thread takes the next few records when it is ready for them.
+  const size_t count = trial.data.size();
+  const size_t step = count / 1000 + 1;
+  std::atomic<size_t> next = 0;
+  trial.TimeLoad("Put", threads, [&](Engine& engine, int /*thread*/) {
+    for (size_t i = next.fetch_add(step); i < count; i = next.fetch_add(step))
+      PutEach(trial.data, engine, i, std::min(i + step, count), false);
+  });
 }
 
 }  // namespace
@@ -111,7 +124,7 @@ void MeasureSeeks(const Trial& trial, Engine& engine,
     for (const std::string& start : starts) {
       int left = 50;
       engine.Scan(start, [&](auto key, auto value) {
-        digest = Glance(Glance(digest, key), value);
+        digest = ReadThrough(ReadThrough(digest, key), value);
         return --left > 0;
       });
     }
@@ -131,12 +144,19 @@ void WriteInBatches(const Trial& trial, Engine& engine, size_t value_shift) {
   }
 }
 
-void MeasurePuts(const Trial& trial) {
-  const std::unique_ptr<Engine> engine = trial.Create();
-  const size_t count = trial.data.size();
-  trial.TimeUntilSettled("Put", count, *engine, [&] {
-    return PutEach(trial.data, *engine, 0, count, false);
-  });
+void MeasurePuts(const Trial& trial) { MeasurePutsOnThreads(trial, 1); }
+
+void MeasureLongValues(std::span<const Trial> trials) {
+  for (const Trial& trial : trials) MeasurePuts(trial);
+  std::vector<Contestant> stores;
+  for (const Trial& trial : trials) {
+    stores.push_back({trial, trial.Reopen()});
+    stores.back().engine->Settle();
+  }
+  // Fifty long values are so many bytes that a seek would only repeat the scan.
+  MeasureReads(stores, ", settled", /*seeks=*/false);
+  stores.clear();
+  for (const Trial& trial : trials) MeasurePutsOnThreads(trial, 2);
 }
 
 void MeasureReadsAsWritten(std::span<const Trial> trials) {

@@ -61,13 +61,13 @@ void MeasureFromCold(const Trial& trial, const std::string& measure,
 uint64_t GetOne(Engine& engine, Record record) {
   std::string value;
   if (!engine.Get(record.key, value)) Die("a key is missing");
-  return Glance(0, value);
+  return ReadThrough(0, value);
 }
 
 uint64_t ScanSome(Engine& engine, std::string_view from, size_t records) {
   uint64_t digest = 0;
   engine.Scan(from, [&](std::string_view key, std::string_view value) {
-    digest = Glance(Glance(digest, key), value);
+    digest = ReadThrough(ReadThrough(digest, key), value);
     return --records > 0;
   });
   return digest;

@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "tools/bench/chart.h"
@@ -38,11 +39,18 @@ struct Workload {
   const char* name;
   void (*measure)(std::span<const Trial>);
   // The engines that take part.
-  std::vector<std::string> engines = {"coppice", "coppice-read", "rocksdb-lz4",
-                                      "leveldb", "lmdb"};
-  // What is tried besides Setup::kUsual, and on which engine.
-  Setup other_setup = Setup::kUsual;
-  std::string other_setup_for = "rocksdb-lz4";
+  std::vector<std::string> engines = {"coppice",
+                                      "coppice-read",
+                                      "rocksdb-lz4",
+                                      "rocksdb-lz4-cached",
+                                      "rocksdb-lz4-eighth",
+                                      "rocksdb-lz4-blob",
+                                      "leveldb",
+                                      "lmdb"};
+  // What is tried besides Setup::kUsual, and how the names of the engines start
+  // on which it is tried.
+  std::vector<Setup> other_setups = {};
+  std::string other_setups_for = "rocksdb-lz4";
 };
 
 template <void (*kMeasure)(const Trial&)>
@@ -57,32 +65,37 @@ std::vector<Workload> AllWorkloads() {
   return {
       {.name = "puts",
        .measure = InTurn<MeasurePuts>,
-       .other_setup = Setup::kHeavyWrites},
+       .other_setups = {Setup::kHeavyWrites}},
       {.name = "compacted",
        .measure = MeasureCompacted,
-       .engines = {"coppice", "coppice-read", "rocksdb-lz4", "rocksdb-zstd",
-                   "leveldb", "lmdb", "lmdb-unpacked"},
-       .other_setup = Setup::kPointReads},
+       .engines = {"coppice", "coppice-read", "rocksdb-lz4",
+                   "rocksdb-lz4-cached", "rocksdb-lz4-eighth",
+                   "rocksdb-lz4-blob", "rocksdb-zstd", "leveldb", "lmdb",
+                   "lmdb-unpacked"},
+       .other_setups = {Setup::kPointReads}},
       {.name = "synced", .measure = InTurn<MeasureSyncedPuts>},
       {.name = "written",
        .measure = MeasureReadsAsWritten,
-       .other_setup = Setup::kPointReads},
+       .other_setups = {Setup::kPointReads}},
+      {.name = "long",
+       .measure = MeasureLongValues,
+       .other_setups = {Setup::kEarlyFlushes, Setup::kLargeBlocks}},
       {.name = "cold",
        .measure = InTurn<MeasureCold>,
-       .other_setup = Setup::kPointReads,
-       .other_setup_for = "lmdb"},
+       .other_setups = {Setup::kPointReads},
+       .other_setups_for = "lmdb"},
       {.name = "ycsb",
        .measure = InTurn<MeasureYcsb>,
-       .other_setup = Setup::kPointReads},
+       .other_setups = {Setup::kPointReads}},
       {.name = "ingest",
        .measure = InTurn<MeasureIngest>,
-       .other_setup = Setup::kHeavyWrites},
+       .other_setups = {Setup::kHeavyWrites}},
       {.name = "ingest-2",
        .measure = InTurn<MeasureIngestOnTwoThreads>,
-       .other_setup = Setup::kHeavyWrites},
+       .other_setups = {Setup::kHeavyWrites}},
       {.name = "sustained",
        .measure = InTurn<MeasureSustainedPuts>,
-       .other_setup = Setup::kHeavyWrites},
+       .other_setups = {Setup::kHeavyWrites}},
       {.name = "compaction", .measure = InTurn<MeasureCompaction>},
       {.name = "churn",
        .measure = InTurn<MeasureChurn>,
@@ -116,10 +129,11 @@ void RunWorkload(const Workload& workload, const Dataset& data,
   for (const std::string& engine : choices.engines) {
     if (std::ranges::count(workload.engines, engine) == 0) continue;
     trials.push_back({data, engine, stores + engine, results});
-    if (workload.other_setup != Setup::kUsual &&
-        engine == workload.other_setup_for) {
-      trials.push_back({data, engine, stores + engine + "-other", results,
-                        workload.other_setup});
+    if (!engine.starts_with(workload.other_setups_for)) continue;
+    for (const Setup setup : workload.other_setups) {
+      trials.push_back({data, engine,
+                        absl::StrCat(stores, engine, "-", trials.size()),
+                        results, setup});
     }
   }
   if (!trials.empty()) workload.measure(trials);
@@ -140,9 +154,14 @@ void PrintUsage() {
             << "\n    For the stores and the results\n"
             << "--sets " << absl::StrJoin(usual.sets, ",")
             << "\n    Also bulgarian, incompressible, repetitive, and "
-               "random-Nm or text-Nm for N million records\n"
+               "random-Nm or text-Nm for N million records.\n"
+               "    With long values: html, json, headers, media, and "
+               "attachments-Nmb for N megabytes.\n"
+               "    SET-copied-Nmb and SET-ciphered-Nmb repeat a set up to N "
+               "megabytes\n"
             << "--engines " << absl::StrJoin(usual.engines, ",")
-            << "\n    Also leveldb, coppice-read, fst and fts5\n"
+            << "\n    Also leveldb, coppice-read, fst, fts5, "
+               "rocksdb-lz4-cached, rocksdb-lz4-eighth and rocksdb-lz4-blob\n"
             << "--workloads " << absl::StrJoin(usual.workloads, ",")
             << "\n    Any of";
   for (const Workload& workload : AllWorkloads())

@@ -15,7 +15,8 @@ namespace coppice::bench {
 namespace {
 
 constexpr char kSubject[] = "coppice";
-constexpr std::array kSetupNames = {"usual", "point reads", "heavy writes"};
+constexpr std::array kSetupNames = {"usual", "point reads", "heavy writes",
+                                    "early flushes", "large blocks"};
 
 void Remember(std::vector<std::string>& names, const std::string& name) {
   if (std::find(names.begin(), names.end(), name) == names.end()) {

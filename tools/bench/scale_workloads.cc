@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <atomic>
 #include <chrono>
-#include <ctime>
 #include <filesystem>
 #include <thread>
 #include <vector>
@@ -15,9 +14,6 @@
 
 namespace coppice::bench {
 namespace {
-
-// What this process has sent to the disk, through mappings too.
-double BytesWritten() { return ProcessCounter("io", "write_bytes:"); }
 
 // The most that the heap grows during `work`, sampled every millisecond. Huge
 // pages are mapped apart from malloc, so they are added.
@@ -77,29 +73,16 @@ void MeasureDeletes(const Trial& trial) {
 void MeasureBatchesOf100(const Trial& trial, int threads) {
   constexpr size_t kBatchSize = 100;
   const Dataset& data = trial.data;
-  const std::unique_ptr<Engine> engine = trial.Create();
-  const auto write = [&](int thread) {
+  trial.TimeLoad("Batches of 100", threads, [&](Engine& engine, int thread) {
     std::vector<Record> batch;
     for (size_t begin = thread * kBatchSize; begin < data.size();
          begin += threads * kBatchSize) {
       batch.clear();
       for (size_t i = begin; i < std::min(begin + kBatchSize, data.size()); ++i)
         batch.push_back(data[i]);
-      engine->PutBatch(batch);
+      engine.PutBatch(batch);
     }
-    return uint64_t{0};
-  };
-  const std::string measure =
-      threads == 1 ? "Batches of 100" : "Batches of 100, 2 threads";
-  const double written_before = BytesWritten();
-  trial.TimeUntilSettled(measure, data.size(), *engine,
-                         [&] { return OnThreads(threads, write); });
-  if (threads > 1) return;
-  trial.Add(measure + ", write amplification, times",
-            (BytesWritten() - written_before) /
-                static_cast<double>(data.raw_bytes()));
-  trial.Add(measure + ", size when settled, MB",
-            static_cast<double>(trial.DiskBytes()) / 1e6);
+  });
 }
 
 void MeasureHeapWithin(const Trial& trial, size_t budget_mebibytes) {
@@ -143,9 +126,9 @@ void MeasureSustainedPuts(const Trial& trial) {
 void MeasureCompaction(const Trial& trial) {
   const std::unique_ptr<Engine> engine = trial.Create();
   WriteInBatches(trial, *engine);
-  const std::clock_t start = std::clock();
+  const double busy_before = ProcessorSeconds();
   const double seconds = Seconds([&] { engine->Compact(); });
-  const auto busy = static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC;
+  const double busy = ProcessorSeconds() - busy_before;
   trial.Add("Compaction, ms", 1e3 * seconds);
   trial.Add("Compaction, processor time, ms", 1e3 * busy);
 }

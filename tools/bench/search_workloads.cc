@@ -40,7 +40,8 @@ void TimeSearches(const Trial& trial, Searcher& searcher,
     const auto search_all = [&] {
       uint64_t digest = 0;
       for (const Search& search : group.searches) {
-        searcher.Find(search, [&](auto key) { digest = Glance(digest, key); });
+        searcher.Find(search,
+                      [&](auto key) { digest = ReadThrough(digest, key); });
       }
       trial.results.Agree(group.measure, trial.data.name(), trial.engine_name,
                           digest);

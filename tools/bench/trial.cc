@@ -25,7 +25,7 @@ std::unique_ptr<Engine> Trial::Create() const {
 }
 
 std::unique_ptr<Engine> Trial::Reopen() const {
-  return OpenEngine(engine_name, folder, setup);
+  return OpenEngine(engine_name, folder, setup, data.raw_bytes());
 }
 
 void Trial::CreateCompacted() const {
@@ -58,6 +58,27 @@ void Trial::Time(const std::string& measure, size_t count,
   results.Agree(measure, data.name(), engine_name, digest);
 }
 
+void Trial::TimeLoad(const std::string& measure, int threads,
+                     absl::FunctionRef<void(Engine&, int)> write) const {
+  const std::string name =
+      threads == 1 ? measure
+                   : measure + ", " + std::to_string(threads) + " threads";
+  std::unique_ptr<Engine> engine = Create();
+  const double written_before = BytesWritten();
+  TimeUntilSettled(name, data.size(), *engine, [&] {
+    return OnThreads(threads, [&](int thread) {
+      write(*engine, thread);
+      return uint64_t{0};
+    });
+  });
+  if (threads > 1) return;
+  Add(name + ", write amplification, times",
+      (BytesWritten() - written_before) /
+          static_cast<double>(data.raw_bytes()));
+  engine.reset();  // An open store may have spent files still to delete.
+  Add(name + ", size when settled, MB", static_cast<double>(DiskBytes()) / 1e6);
+}
+
 size_t Trial::Scaled(size_t operations) const {
   return std::max<size_t>(
       std::min(operations / (data.raw_bytes() / data.size() / 1024 + 1),
@@ -88,7 +109,7 @@ uint64_t GetAll(Engine& engine, const std::vector<std::string>& keys) {
   uint64_t digest = 0;
   std::string value;
   for (const std::string& key : keys) {
-    if (engine.Get(key, value)) digest = Glance(digest, value);
+    if (engine.Get(key, value)) digest = ReadThrough(digest, value);
   }
   return digest;
 }
@@ -100,7 +121,7 @@ uint64_t MultiGetAll(Engine& engine, const std::vector<std::string>& keys) {
     batch.push_back(key);
     if (batch.size() < 100 && &key != &keys.back()) continue;
     engine.MultiGet(batch, [&digest](std::string_view value) {
-      digest = Glance(digest, value);
+      digest = ReadThrough(digest, value);
     });
     batch.clear();
   }

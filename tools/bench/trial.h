@@ -37,17 +37,26 @@ struct Trial {
   void Time(const std::string& measure, size_t count,
             absl::FunctionRef<uint64_t()> work) const;
 
-  // Times the calls alone, and then with all the work that they have put off.
-  // `store` is an Engine or an Updater.
+  // Times the calls alone, and then with all the work that they have put off,
+  // which it also gives in processor time. `store` is an Engine or an Updater.
   template <typename Store>
   void TimeUntilSettled(const std::string& measure, size_t count, Store& store,
                         absl::FunctionRef<uint64_t()> calls) const {
+    const double busy_before = ProcessorSeconds();
     Time(measure + ", until settled", count, [&] {
       Time(measure + ", the calls alone", count, calls);
       store.Finish();
       return uint64_t{0};
     });
+    Add(measure + ", until settled, processor time, ns",
+        (ProcessorSeconds() - busy_before) * 1e9 / static_cast<double>(count));
   }
+
+  // Times the writing of the data to a new store until it has settled, and
+  // leaves that closed. `write` takes the store and a thread's number. With one
+  // thread, this also records the bytes written and the size.
+  void TimeLoad(const std::string& measure, int threads,
+                absl::FunctionRef<void(Engine&, int)> write) const;
 
   // Fewer operations on large values, so that every set takes a like time, and
   // on tiny sets.
@@ -60,20 +69,30 @@ struct Trial {
   Setup setup = Setup::kUsual;
 };
 
-// Touches both ends of a record, at next to no cost.
-inline uint64_t Glance(uint64_t digest, std::string_view bytes) {
+// Reads a byte of each cache line, so that an engine which hands out a pointer
+// pays for fetching what it points to. The result is the same at any alignment.
+inline uint64_t ReadThrough(uint64_t digest, std::string_view bytes) {
+  constexpr size_t kCacheLineBytes = 64;
   digest = digest * 31 + bytes.size();
+  for (size_t i = kCacheLineBytes; i < bytes.size(); i += kCacheLineBytes)
+    digest += bytes[i];
   return bytes.empty() ? digest : digest + bytes.front() * 7L + bytes.back();
 }
 
 // Returns the number after `name` in a file of /proc/self.
 double ProcessCounter(const char* file, const std::string& name);
 
+// What this process has sent to the disk, through mappings too.
+inline double BytesWritten() { return ProcessCounter("io", "write_bytes:"); }
+
 // These two take all engines at once, each with a folder of its own, so that
 // their reads can take turns. The first writes batches, compacts, and reads
 // that store. The second reads a store as the batches have left it.
 void MeasureCompacted(std::span<const Trial> trials);
 void MeasureReadsAsWritten(std::span<const Trial> trials);
+// So does this. It measures single puts, reads of the settled stores that those
+// leave, and then puts from two threads.
+void MeasureLongValues(std::span<const Trial> trials);
 
 // Single puts, and then those with all the work that they put off.
 void MeasurePuts(const Trial& trial);

@@ -100,7 +100,7 @@ uint64_t Perform(Engine& engine, const std::vector<Step>& steps, bool alone) {
     if (step.action == Action::kScan) {
       int left = step.scan_length;
       engine.Scan(step.key, [&](auto /*key*/, auto found) {
-        digest = Glance(digest, found);
+        digest = ReadThrough(digest, found);
         return --left > 0;
       });
       hits += left < step.scan_length ? 1 : 0;
@@ -109,7 +109,7 @@ uint64_t Perform(Engine& engine, const std::vector<Step>& steps, bool alone) {
     if ((step.action == Action::kRead ||
          step.action == Action::kReadAndUpdate) &&
         engine.Get(step.key, value)) {
-      digest = Glance(digest, value);
+      digest = ReadThrough(digest, value);
       ++hits;
     }
     if (step.action != Action::kRead) engine.Put({step.key, step.value}, false);

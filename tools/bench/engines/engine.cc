@@ -97,14 +97,25 @@ void Engine::Find(const Search& search, KeyVisitor visit) {
 }
 
 std::unique_ptr<Engine> OpenEngine(const std::string& name,
-                                   const std::string& folder, Setup setup) {
+                                   const std::string& folder, Setup setup,
+                                   uint64_t set_bytes) {
   std::filesystem::create_directories(folder);
   if (name == "coppice") return OpenCoppice(folder);
   if (name == "coppice-read") {
     return OpenCoppice(folder, {.file_access = FileAccess::kRead});
   }
-  if (name == "rocksdb-lz4") return OpenRocksDb(folder, /*zstd=*/false, setup);
-  if (name == "rocksdb-zstd") return OpenRocksDb(folder, /*zstd=*/true, setup);
+  if (name == "rocksdb-lz4") return OpenRocksDb(folder, {.setup = setup});
+  if (name == "rocksdb-zstd")
+    return OpenRocksDb(folder, {.setup = setup, .zstd = true});
+  if (name == "rocksdb-lz4-eighth")
+    return OpenRocksDb(folder, {.setup = setup, .cache_bytes = set_bytes / 8});
+  if (name == "rocksdb-lz4-cached" || name == "rocksdb-lz4-blob") {
+    // The room to spare is for the cache's overhead, and its uneven shards.
+    return OpenRocksDb(folder,
+                       {.setup = setup,
+                        .blob_files = name.ends_with("blob"),
+                        .cache_bytes = 2 * set_bytes + kPeerCacheBytes});
+  }
   if (name == "leveldb") return OpenLevelDb(folder);
   if (name == "lmdb") return OpenLmdb(folder, /*packs=*/true, setup);
   if (name == "lmdb-unpacked") return OpenLmdb(folder, /*packs=*/false, setup);

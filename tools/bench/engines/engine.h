@@ -33,6 +33,19 @@ enum class Setup : uint8_t {
   kPointReads,
   // RocksDB with universal compaction.
   kHeavyWrites,
+  // These two are for long values, and RocksDB maps its files and pipelines its
+  // writes in both. The first has small memtables, so that every core can
+  // compress while the puts go on. The second has large blocks, which compress
+  // better, and universal compaction.
+  kEarlyFlushes,
+  kLargeBlocks,
+};
+
+struct RocksDbChoices {
+  Setup setup = Setup::kUsual;
+  bool zstd = false;  // Otherwise LZ4.
+  bool blob_files = false;
+  size_t cache_bytes = kPeerCacheBytes;
 };
 
 // A store under test, open until it is destroyed. Thread-safe. Errors Die().
@@ -71,17 +84,19 @@ class Engine : public Searcher {
 
 std::unique_ptr<Engine> OpenCoppice(const std::string& folder,
                                     const Options& options = {});
-std::unique_ptr<Engine> OpenRocksDb(const std::string& folder, bool zstd,
-                                    Setup setup);
+std::unique_ptr<Engine> OpenRocksDb(const std::string& folder,
+                                    const RocksDbChoices& choices);
 std::unique_ptr<Engine> OpenLevelDb(const std::string& folder);
 std::unique_ptr<Engine> OpenLmdb(const std::string& folder, bool packs,
                                  Setup setup);
 
 // "coppice", "coppice-read" (which maps nothing), "rocksdb-lz4",
 // "rocksdb-zstd", "leveldb", "lmdb" or "lmdb-unpacked" (whose Pack() does
-// nothing).
+// nothing). "rocksdb-lz4-cached" and "rocksdb-lz4-blob" have a cache that holds
+// a set of `set_bytes`, and "rocksdb-lz4-eighth" one of an eighth of that.
 std::unique_ptr<Engine> OpenEngine(const std::string& name,
-                                   const std::string& folder, Setup setup);
+                                   const std::string& folder, Setup setup,
+                                   uint64_t set_bytes);
 
 // For the status types of Abseil, RocksDB and LevelDB.
 template <typename Status>

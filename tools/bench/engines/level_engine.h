@@ -70,7 +70,6 @@ class LevelEngine : public Engine {
   template <typename Options>
   void Open(Options options, const std::string& folder) {
     options.create_if_missing = true;
-    options.write_buffer_size = kPeerMemtableBytes;
     db_ = OpenDb<Db>(options, folder);
   }
 

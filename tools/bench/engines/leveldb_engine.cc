@@ -17,6 +17,7 @@ class LevelDbEngine final : public LevelEngine<leveldb::DB, leveldb::WriteBatch,
  public:
   explicit LevelDbEngine(const std::string& folder) {
     leveldb::Options options;
+    options.write_buffer_size = kPeerMemtableBytes;
     options.block_cache = cache_.get();
     options.filter_policy = filter_.get();
     Open(options, folder);

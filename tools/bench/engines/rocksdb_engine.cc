@@ -11,8 +11,8 @@ namespace {
 class RocksDbEngine final : public LevelEngine<rocksdb::DB, rocksdb::WriteBatch,
                                                rocksdb::WriteOptions> {
  public:
-  RocksDbEngine(const std::string& folder, bool zstd, Setup setup) {
-    Open(RocksDbOptions(zstd, setup), folder);
+  RocksDbEngine(const std::string& folder, const RocksDbChoices& choices) {
+    Open(RocksDbOptions(choices), folder);
   }
 
   void MultiGet(std::span<const std::string_view> keys,
@@ -52,9 +52,9 @@ class RocksDbEngine final : public LevelEngine<rocksdb::DB, rocksdb::WriteBatch,
 
 }  // namespace
 
-std::unique_ptr<Engine> OpenRocksDb(const std::string& folder, bool zstd,
-                                    Setup setup) {
-  return std::make_unique<RocksDbEngine>(folder, zstd, setup);
+std::unique_ptr<Engine> OpenRocksDb(const std::string& folder,
+                                    const RocksDbChoices& choices) {
+  return std::make_unique<RocksDbEngine>(folder, choices);
 }
 
 }  // namespace coppice::bench

@@ -16,7 +16,8 @@
 namespace coppice::bench {
 
 // The method in docs/benchmarks.md lists these settings.
-inline rocksdb::Options RocksDbOptions(bool zstd, Setup setup) {
+inline rocksdb::Options RocksDbOptions(const RocksDbChoices& choices) {
+  const auto& [setup, zstd, blob_files, cache_bytes] = choices;
   const unsigned cores = std::max(std::thread::hardware_concurrency(), 2U);
   rocksdb::Options options;
   options.create_if_missing = true;
@@ -29,16 +30,31 @@ inline rocksdb::Options RocksDbOptions(bool zstd, Setup setup) {
     options.compression_opts.max_dict_bytes = kPeerDictionaryBytes;
     options.compression_opts.zstd_max_train_bytes = kPeerDictionarySampleBytes;
   }
-  if (setup == Setup::kHeavyWrites)
+  if (setup == Setup::kHeavyWrites || setup == Setup::kLargeBlocks)
     options.compaction_style = rocksdb::kCompactionStyleUniversal;
+  if (setup == Setup::kEarlyFlushes || setup == Setup::kLargeBlocks) {
+    options.allow_mmap_reads = true;
+    options.enable_pipelined_write = true;
+  }
+  if (setup == Setup::kEarlyFlushes) {
+    // The memtables, and level 0, may hold as many bytes as before.
+    constexpr int kParts = 4;
+    options.write_buffer_size /= kParts;
+    options.max_write_buffer_number *= kParts;
+    options.level0_file_num_compaction_trigger *= kParts;
+    options.level0_slowdown_writes_trigger *= kParts;
+    options.level0_stop_writes_trigger *= kParts;
+    options.max_background_flushes = static_cast<int>(cores);
+    options.max_background_compactions = static_cast<int>(cores);
+  }
 
   rocksdb::BlockBasedTableOptions table;
 #if ROCKSDB_MAJOR >= 9
   // RocksDB recommends this over LRUCache. With zero, it sizes its own table.
   table.block_cache =
-      rocksdb::HyperClockCacheOptions(kPeerCacheBytes, 0).MakeSharedCache();
+      rocksdb::HyperClockCacheOptions(cache_bytes, 0).MakeSharedCache();
 #else
-  table.block_cache = rocksdb::NewLRUCache(kPeerCacheBytes);
+  table.block_cache = rocksdb::NewLRUCache(cache_bytes);
 #endif
   table.filter_policy.reset(
       rocksdb::NewBloomFilterPolicy(kPeerBloomBitsPerKey));
@@ -47,6 +63,13 @@ inline rocksdb::Options RocksDbOptions(bool zstd, Setup setup) {
         rocksdb::BlockBasedTableOptions::kDataBlockBinaryAndHash;
     options.memtable_prefix_bloom_size_ratio = 0.02;
     options.memtable_whole_key_filtering = true;
+  }
+  if (setup == Setup::kLargeBlocks) table.block_size = 64 << 10;
+  if (blob_files) {
+    options.enable_blob_files = true;
+    options.min_blob_size = table.block_size;
+    options.blob_compression_type = options.compression;
+    options.blob_cache = table.block_cache;
   }
   options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
   return options;

@@ -21,9 +21,9 @@ namespace {
 class RocksDbUpdater final : public Updater {
  public:
   RocksDbUpdater(const std::string& folder, Use use) {
-    rocksdb::Options options = RocksDbOptions(
-        /*zstd=*/false,
-        use == Use::kTransactions ? Setup::kPointReads : Setup::kUsual);
+    rocksdb::Options options =
+        RocksDbOptions({.setup = use == Use::kTransactions ? Setup::kPointReads
+                                                           : Setup::kUsual});
     if (use == Use::kTransactions) {
       Check(rocksdb::OptimisticTransactionDB::Open(options, folder,
                                                    &transactions_));
