@@ -1,5 +1,7 @@
 #include "format/codec/column_reader.h"
 #include "format/codec/lzw_encoder.h"
+#include "format/codec/piece_decoder.h"
+#include "format/codec/piece_encoder.h"
 #include "fuzz/targets.h"
 
 namespace coppice::fuzz {
@@ -65,7 +67,40 @@ format::LzwDictionary TrainOnThreeOf(const format::Text& sample) {
                           {.max_symbols = 400, .scale = 100});
 }
 
+std::optional<std::string> DecodePiece(const CodedText& coded,
+                                       format::Isa isa) {
+  using format::PieceDecoder;
+  const auto decoder = PieceDecoder::Parse(ExactCopy(coded.table).view(), isa);
+  const ExactCopy input(coded.column +
+                        std::string(PieceDecoder::kInputSlackBytes, '\xFF'));
+  std::vector<char> out(coded.size + PieceDecoder::kOutputSlackBytes);
+  if (!decoder || !decoder->Decode(input.view().substr(0, coded.column.size()),
+                                   out.data(), coded.size))
+    return std::nullopt;
+  return std::string(out.data(), coded.size);
+}
+
 }  // namespace
+
+void FuzzPiece(std::string_view input) {
+  test::Random random(input.substr(0, 32));
+  const std::string_view text =
+      input.substr(std::min<size_t>(input.size(), 32), format::kPieceBytes);
+  if (text.empty()) return;
+  const format::PieceEncoder encoder(
+      std::vector(3, format::Text{.bytes = text.substr(0, text.size() / 2)}),
+      {.max_symbols = 400, .scale = 100}, /*lzw=*/!random.OneIn(8));
+  format::PieceEncoder::Workspace workspace;
+  CodedText coded = {encoder.Table(),
+                     std::string(encoder.Encode(text, workspace)), text.size()};
+  for (const bool sound : {true, false}) {
+    if (!sound) Mutate(random.OneIn(2) ? coded.table : coded.column, random);
+    const auto result = DecodePiece(coded, format::BestIsa());
+    test::Require(result == DecodePiece(coded, format::Isa::kPortable),
+                  "the decoders differ");
+    test::Require(!sound || result == text, "no round trip");
+  }
+}
 
 void FuzzHuffman(std::string_view input) {
   FuzzCodec(Codec::kHuffman, input, [](auto sample, auto text, auto& coded) {

@@ -20,6 +20,7 @@ Target ChooseTarget() {
       {"huffman", FuzzHuffman},
       {"lzw", FuzzLzw},
       {"packed-lzw", FuzzPackedLzw},
+      {"piece", FuzzPiece},
       {"trie", FuzzTrie},
       {"block", FuzzBlock},
       {"segment", FuzzSegment},

@@ -23,6 +23,7 @@ namespace coppice::fuzz {
 void FuzzHuffman(std::string_view input);
 void FuzzLzw(std::string_view input);
 void FuzzPackedLzw(std::string_view input);
+void FuzzPiece(std::string_view input);
 void FuzzTrie(std::string_view input);
 void FuzzBlock(std::string_view input);
 void FuzzSegment(std::string_view input);
