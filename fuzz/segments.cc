@@ -26,8 +26,9 @@ using test::kSegmentId;
 using test::Must;
 using test::Require;
 
-// The first six use no feature, and the last four may use packed LZW.
-constexpr size_t kSegmentCount = 15;
+// The first six use no feature, those from the twelfth on may use packed LZW,
+// and the last four have long values.
+constexpr size_t kSegmentCount = 19;
 
 // One of a few, since building takes far longer than reading.
 const std::string& SoundSegment(size_t choice) {
@@ -36,11 +37,19 @@ const std::string& SoundSegment(size_t choice) {
     for (uint64_t seed = 0; seed < kSegmentCount; ++seed) {
       test::Random random(seed);
       const bool packed = seed >= 11;
-      const format::Features features = seed < 6 ? 0 : (seed - 5) % 6;
+      const bool has_long_values = seed >= 15;
+      const format::Features features =
+          (seed < 6 ? 0 : (seed - 5) % 6) |
+          (has_long_values ? format::kLongValuesFeature : 0);
       test::Entries entries;
       for (uint64_t i = 0; i < 20 + 40 * (packed ? seed - 8 : seed); ++i) {
         auto& value = entries[test::RandomKey(random)];
         if (!random.OneIn(6)) value = random.Prose(random.Below(12));
+      }
+      if (has_long_values) {
+        entries.erase(std::next(entries.begin(), 20), entries.end());
+        entries["b"] =
+            random.Prose(30) + std::string(2 * format::kPieceBytes, 'b');
       }
       built.push_back(test::BuildSegment(
           entries, {seed % 3 != 0, packed || seed % 3 == 2, packed},
@@ -53,10 +62,10 @@ const std::string& SoundSegment(size_t choice) {
 
 // Changes file[begin, end), which ends in its checksum.
 void MutateAndReseal(std::string& file, size_t begin, size_t end,
-                     test::Random& random) {
+                     test::Random& random, uint64_t salt = kSegmentId.Salt()) {
   std::string body = file.substr(begin, end - begin - format::kChecksumBytes);
   Mutate(body, random);
-  format::AppendChecksum(body, 0, {kSegmentId.Salt(), begin});
+  format::AppendChecksum(body, 0, {salt, begin});
   file.replace(begin, body.size(), body);
 }
 
@@ -66,8 +75,28 @@ void MutateBlock(std::string& file, const std::string& sound,
   const format::Trie trie = Must(
       test::SummaryOf(sound).ReadTrie(format::InMemorySegment(sound), unused));
   const auto number = static_cast<uint32_t>(random.Below(trie.block_count()));
-  MutateAndReseal(file, trie.BlockOffset(number), trie.BlockOffset(number + 1),
-                  random);
+  const format::Extent whole = {trie.BlockOffset(number),
+                                trie.BlockOffset(number + 1)};
+  const format::InMemorySegment source(sound);
+  format::Block block;
+  const auto reader =
+      Must(format::SegmentReader::Open(source, test::SummaryOf(sound)));
+  Must(reader->ReadBlock(source, number, unused, block));
+  const uint64_t block_end = whole.begin + block.stored_bytes();
+  if (!block.long_value() || random.OneIn(3))
+    return MutateAndReseal(file, whole.begin, block_end, random);
+  const format::UnsharedLongValueFile long_values(source, kSegmentId.Salt());
+  format::LongValue value(long_values, block, whole.end);
+  if (value.next_offset() > block_end && random.OneIn(2))
+    return MutateAndReseal(file, block_end,
+                           block_end + block.long_value()->table_bytes, random);
+  const uint64_t begin = value.next_offset();
+  Must(value.ReadPiece(0));
+  MutateAndReseal(file, begin, value.next_offset(), random,
+                  format::PiecePosition({kSegmentId.Salt()}, 0).file_salt);
+  // The offsets have no checksum.
+  if (whole.end > value.next_offset())
+    file[whole.end - 1 - random.Below(8)] ^= static_cast<char>(random.Below(2));
 }
 
 // Changes the directory of the substring index, or one of its pages.
@@ -104,6 +133,7 @@ void ReadEveryWay(const Reader& reader, test::Random& random) {
       Cursor cursor = reader.Scan(query);
       for (int i = 0; cursor.Valid(); cursor.Next()) {
         Require(++i < 10'000, "no end");
+        cursor.value_size();
         cursor.value();
         cursor.expiry();
       }
@@ -111,6 +141,10 @@ void ReadEveryWay(const Reader& reader, test::Random& random) {
     }
   }
   reader.Get(test::RandomKey(random)).IgnoreError();
+  reader
+      .GetRange("b", random.Below(3 * format::kPieceBytes),
+                random.Below(format::kPieceBytes))
+      .IgnoreError();
   reader.LongestPrefixOf(test::RandomKey(random)).IgnoreError();
   constexpr std::string_view kKeys[] = {"a", "ab", "\xFF"};
   reader.MultiGet(kKeys).IgnoreError();
@@ -136,6 +170,7 @@ void UseInAStore(const std::string& file, test::Random& random) {
   disk.SetFile("/db/MANIFEST", manifest.Encode());
   engine::Settings settings = test::TinySettings(disk);
   settings.options.compression = Compression::kNone;
+  settings.long_value_bytes = 40;
   settings.options.file_access =
       random.Pick({FileAccess::kMap, FileAccess::kRead});
   if (const auto db = engine::Access::Open("/db", settings); db.ok()) {

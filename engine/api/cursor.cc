@@ -66,6 +66,10 @@ std::string_view Cursor::value() const {
   return Valid() ? cursor_->value() : "";
 }
 
+uint64_t Cursor::value_size() const {
+  return Valid() ? cursor_->value_size() : 0;
+}
+
 void Cursor::NextItem(std::string_view& key, std::string_view& value) {
   if (engine::DbIterator* const cursor = Usable()) {
     cursor->Next();

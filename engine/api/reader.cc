@@ -60,10 +60,35 @@ absl::StatusOr<bool> Reader::GetInto(std::string_view key,
                                      std::string* value) const {
   const auto source = Access::SourceOf(*this);
   absl::StatusOr<bool> found =
-      source.ok() ? (*source)->Get(key, value, nullptr) : source.status();
+      source.ok() ? (*source)->Get(key, value, nullptr, nullptr)
+                  : source.status();
   // It must not be cleared earlier, since `key` may point into it.
   if (value != nullptr && !found.value_or(false)) value->clear();
   return found;
+}
+
+absl::StatusOr<std::optional<uint64_t>> Reader::ValueSize(
+    std::string_view key) const {
+  COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
+  std::string nothing;
+  engine::ValuePart part;
+  COPPICE_ASSIGN_OR_RETURN(const bool found,
+                           source->Get(key, &nothing, nullptr, &part));
+  if (!found) return std::nullopt;
+  return part.whole_size;
+}
+
+absl::StatusOr<std::optional<std::string>> Reader::GetRange(
+    std::string_view key, uint64_t offset, uint64_t size) const {
+  COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
+  std::string bytes;
+  engine::ValuePart part = {offset, size};
+  COPPICE_ASSIGN_OR_RETURN(const bool found,
+                           source->Get(key, &bytes, nullptr, &part));
+  if (!found) return std::nullopt;
+  // Whole pieces were decoded into it.
+  if (bytes.capacity() > 2 * bytes.size()) bytes.shrink_to_fit();
+  return bytes;
 }
 
 absl::StatusOr<bool> Reader::Contains(std::string_view key) const {
@@ -82,7 +107,7 @@ absl::StatusOr<std::optional<Time>> Reader::ExpiryOf(
   COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
   format::UnixMillis deadline = format::kNever;
   COPPICE_ASSIGN_OR_RETURN(const bool found,
-                           source->Get(key, nullptr, &deadline));
+                           source->Get(key, nullptr, &deadline, nullptr));
   if (!found) return std::nullopt;
   return engine::ToTime(deadline);
 }

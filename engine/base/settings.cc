@@ -62,6 +62,8 @@ absl::StatusOr<Settings> Settings::For(const Options& options,
       .load_fan_in = std::clamp<size_t>(eighth / (64 * kKiB), 8, 64),
       .segment_raw_bytes = 64 * kMiB,
       .movable_raw_bytes = std::min(eighth / 8, kMiB),
+      .long_value_bytes = 4 * kKiB + 1,
+      .lone_value_bytes = 2 * kMiB,
       .shared_raw_bytes = is_roomy ? kMiB : ~uint64_t{0}};
 }
 

@@ -55,6 +55,10 @@ struct Settings {
   // A compaction rewrites a segment that is smaller than this even if it could
   // leave it as it is, so that small neighbours are joined.
   uint64_t movable_raw_bytes = 0;
+  // A value of this size is stored in pieces. One of the second size has a
+  // segment to itself, which compactions move and do not rewrite.
+  uint64_t long_value_bytes = 0;
+  uint64_t lone_value_bytes = 0;
   // Other threads share the encoding of a segment that is at least this large.
   uint64_t shared_raw_bytes = 0;
 };

@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 
+#include "engine/builder/long_value_sampler.h"
 #include "format/base/coding.h"
 #include "format/base/key_range.h"
 #include "format/base/limits.h"
@@ -16,19 +17,20 @@ namespace {
 using format::kKiB;
 using format::kMiB;
 
-// Reads one block's worth of puts, below `limit`. Long values are cut short.
+// Reads one block's worth of puts, below `limit`, without their long values.
 // Tombstones are left out, since the tables would keep their keys after they
 // were dropped.
 format::PendingBlock ReadBlock(InternalIterator& entries, format::Limit limit,
-                               size_t max_value_bytes) {
+                               uint64_t long_value_bytes) {
   format::PendingBlock block;
   for (size_t passed = 0;
        entries.valid() && format::Below(entries.key(), limit) &&
        passed < 4 * format::kMaxBlockEntries;
        entries.Advance(), ++passed) {
     if (entries.is_tombstone()) continue;
-    const std::string_view value = entries.Value().substr(0, max_value_bytes);
+    const bool is_long = entries.ValueSize() >= long_value_bytes;
     if (!entries.valid()) break;
+    const std::string_view value = is_long ? "" : entries.Value();
     const size_t shared =
         format::CommonPrefixSize(block.last_key(), entries.key());
     if (block.ShouldEndBefore(shared, value.size())) break;
@@ -48,6 +50,20 @@ uint64_t SampleBytesFor(uint64_t segment_bytes, bool thorough,
   return keyspace.is_default()
              ? bytes
              : std::min(bytes, std::max(segment_bytes / 8, 8 * kKiB));
+}
+
+SegmentShare ShareOfNextSegment(const SortedInput& input,
+                                const Settings& settings,
+                                uint64_t max_raw_bytes) {
+  const SortedInput::Size size = input.size();
+  const uint64_t bytes = std::min(
+      {size.raw_bytes + 1, SegmentCapacity(size, settings), max_raw_bytes});
+  // Where the segment will end is only estimated, and the sample should not
+  // reach into the next one.
+  return {bytes, bytes > size.raw_bytes
+                     ? 1
+                     : 0.875 * static_cast<double>(bytes) /
+                           static_cast<double>(size.raw_bytes + 1)};
 }
 
 }  // namespace
@@ -70,40 +86,48 @@ bool AwaitsCompression(const Segment& segment, Compression compression) {
 
 uint64_t SegmentCapacity(SortedInput::Size size, const Settings& settings) {
   const uint64_t entries = settings.segment_writer_bytes / 2 / sizeof(uint64_t);
-  return std::min(settings.segment_raw_bytes,
-                  entries * (size.raw_bytes / (size.entries + 1) + 1));
+  return std::min(settings.segment_raw_bytes, entries * size.entry_bytes());
 }
 
 absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,
                                   Effort effort, uint64_t max_raw_bytes) {
-  Sample sample;
-  const format::CodecSet codecs =
-      CodecsFor(settings.options.compression, effort);
-  const SortedInput::Size size = input.size();
+  const Compression compression = settings.options.compression;
+  Sample sample = {.codecs = CodecsFor(compression, effort)};
   InternalIterator* const entries = input.entries();
-  if ((!codecs.huffman && !codecs.lzw) || entries == nullptr) return sample;
+  if (entries == nullptr) return sample;
+  const bool thorough = effort == Effort::kBest;
+  SegmentShare segment = ShareOfNextSegment(input, settings, max_raw_bytes);
+  if (input.MayHaveValueOf(settings.long_value_bytes)) {
+    entries->Seek(input.range().from);
+    const uint64_t first_bytes =
+        entries->valid() && !entries->is_tombstone() ? entries->ValueSize() : 0;
+    if (first_bytes >= settings.lone_value_bytes) segment = {first_bytes, 0};
+    const format::CodecSet codecs = CodecsFor(
+        compression, effort == Effort::kDeferred ? Effort::kFast : effort);
+    COPPICE_ASSIGN_OR_RETURN(
+        LongSample drawn,
+        SampleLongValues(input, settings, segment, codecs, thorough));
+    sample.long_values = std::move(drawn.options);
+    // A little that is left raw would have the whole segment rewritten.
+    if (drawn.share_of_bytes >= 0.5) sample.codecs = codecs;
+    if (first_bytes >= settings.lone_value_bytes) return sample;
+    segment.raw_bytes -= static_cast<uint64_t>(
+        drawn.share_of_bytes * static_cast<double>(segment.raw_bytes));
+  }
+  if (!sample.codecs.huffman && !sample.codecs.lzw) return sample;
 
   // Half of the writer's memory is for the sample, and half for training.
   const size_t memory_bytes = settings.segment_writer_bytes / 2;
-  const uint64_t entry_bytes = size.raw_bytes / (size.entries + 1) + 1;
-  const uint64_t segment_bytes = std::min(
-      {size.raw_bytes + 1, SegmentCapacity(size, settings), max_raw_bytes});
-  const bool thorough = effort == Effort::kBest;
+  const uint64_t entry_bytes =
+      std::min(input.size().entry_bytes(), settings.long_value_bytes);
+  const auto [segment_bytes, share] = segment;
   // An entry costs its bytes, twice while a buffer grows, and its bookkeeping.
   constexpr size_t kEntryOverheadBytes = 64;
   const uint64_t sample_bytes = std::min(
       SampleBytesFor(segment_bytes, thorough, input.keyspace()),
       memory_bytes * entry_bytes / (2 * entry_bytes + kEntryOverheadBytes));
-  const size_t max_value_bytes = std::min(64 * kKiB, sample_bytes / 4);
   const uint64_t block_bytes =
-      std::max(std::min<uint64_t>(entry_bytes, max_value_bytes),
-               format::PendingBlock::TypicalRawBytes(entry_bytes));
-  // Where the segment will end is only estimated, and the sample should not
-  // reach into the next one.
-  const double share = segment_bytes > size.raw_bytes
-                           ? 1
-                           : 0.875 * static_cast<double>(segment_bytes) /
-                                 static_cast<double>(size.raw_bytes + 1);
+      format::PendingBlock::TypicalRawBytes(entry_bytes);
   COPPICE_ASSIGN_OR_RETURN(
       const std::vector<std::string> sample_keys,
       input.SampleKeys(share, sample_bytes / block_bytes + 1));
@@ -120,7 +144,7 @@ absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,
     }
     format::PendingBlock block =
         ReadBlock(*entries, sample.blocks.empty() ? std::nullopt : limit,
-                  max_value_bytes);
+                  settings.long_value_bytes);
     raw_bytes += block.raw_bytes();
     used_bytes += block.memory_bytes() + block.size() * sizeof(format::Text);
     if (!block.empty()) sample.blocks.push_back(std::move(block));

@@ -13,6 +13,7 @@
 #include "engine/version/segment.h"
 #include "format/codec/column_codec.h"
 #include "format/segment/block_builder.h"
+#include "format/segment/long_value_builder.h"
 
 namespace coppice::engine {
 
@@ -22,7 +23,8 @@ enum class Effort : uint8_t {
   // For a bulk load's temporary runs, which are raw and unfiltered.
   kSpill,
   // For a flush or a compaction of young runs that writers may be waiting for.
-  // Under Compression::kAuto it is left raw, and compressed later.
+  // Under Compression::kAuto it is left raw, and compressed later. But long
+  // values are encoded at once, since compactions will copy them.
   kDeferred,
   // For a young run, which gets small phrase tables.
   kFast,
@@ -41,8 +43,10 @@ bool AwaitsCompression(const Segment& segment, Compression compression);
 uint64_t SegmentCapacity(SortedInput::Size size, const Settings& settings);
 
 struct Sample {
-  std::vector<format::PendingBlock> blocks;
-  format::LzwTraining training;
+  format::CodecSet codecs;  // For the blocks.
+  std::vector<format::PendingBlock> blocks = {};
+  format::LzwTraining training = {};
+  format::LongValueOptions long_values = {};
 };
 
 // Samples the part of `input` that the next segment will hold, which is at most

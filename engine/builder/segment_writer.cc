@@ -31,20 +31,14 @@ size_t BufferBytes(const Settings& settings) {
                   kHugePageBytes);
 }
 
-// Returns a queue through which other threads share the compressing, or null if
-// the segment is not worth that.
-std::unique_ptr<SharedJobs> NewHelper(const SortedInput& input,
-                                      const Settings& settings,
-                                      const SegmentWriteOptions& options,
-                                      ThreadPool& threads) {
-  const format::CodecSet codecs =
-      CodecsFor(settings.options.compression, options.effort);
-  if (!options.share_encoding || threads.processors() < 2 ||
-      (!codecs.huffman && !codecs.lzw) ||
-      std::min(input.size().raw_bytes, options.max_work_bytes) <
-          settings.shared_raw_bytes)
-    return nullptr;
-  return std::make_unique<SharedJobs>(threads);
+// Returns whether there is enough to compress for other threads to share in it.
+bool IsWorthSharing(const SortedInput& input, const Sample& sample,
+                    const Settings& settings,
+                    const SegmentWriteOptions& options) {
+  return options.share_encoding &&
+         (!sample.blocks.empty() || !sample.long_values.sample.empty()) &&
+         std::min(input.size().raw_bytes, options.max_work_bytes) >=
+             settings.shared_raw_bytes;
 }
 
 // Decides which tombstones are written. No others are dropped anywhere, except
@@ -92,6 +86,27 @@ class GapFinder {
   std::span<const SegmentPtr> ahead_;
 };
 
+// These two return whether the builder has taken the current entry. It has not
+// if the iterator fails.
+bool AddEntry(InternalIterator& entry, format::SegmentBuilder& builder) {
+  if (entry.is_tombstone()) return builder.Add(entry.key(), std::nullopt);
+  const std::string_view value = entry.Value();
+  const format::UnixMillis deadline = entry.valid() ? entry.Deadline() : 0;
+  return entry.valid() && builder.Add(entry.key(), value, deadline);
+}
+
+absl::StatusOr<bool> AddLongValue(InternalIterator& entry,
+                                  format::SegmentBuilder& builder,
+                                  format::SegmentBuilder::Drain drain) {
+  const format::UnixMillis deadline = entry.Deadline();
+  format::LongValue* const stored = entry.valid() ? entry.LongValue() : nullptr;
+  format::LongValue whole(stored == nullptr && entry.valid() ? entry.Value()
+                                                             : "");
+  if (!entry.valid()) return false;
+  return builder.AddLong(entry.key(), stored != nullptr ? *stored : whole,
+                         deadline, drain);
+}
+
 }  // namespace
 
 SegmentWriter::SegmentWriter(StoreFiles& files, const Settings& settings,
@@ -108,10 +123,9 @@ absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
   const FileName name = {
       options.temporary ? FileRole::kSpill : FileRole::kSegment, id.number};
   const Folder& folder = files_.folder();
-  const std::unique_ptr<SharedJobs> helper =
-      NewHelper(input, settings_, options, *threads_);
+  std::unique_ptr<format::JobQueue> helper;
   COPPICE_ASSIGN_OR_RETURN(const auto builder,
-                           NewBuilder(input, options, id, helper.get()));
+                           NewBuilder(input, options, id, helper));
   COPPICE_ASSIGN_OR_RETURN(
       auto file, folder.handle().Create(name.ToString(), WritePattern::kBulk));
   absl::Cleanup remove_file = [&] { folder.Discard(name); };
@@ -209,16 +223,25 @@ void SegmentWriter::Discard(std::span<const SegmentPtr> segments) const {
 absl::StatusOr<std::unique_ptr<format::SegmentBuilder>>
 SegmentWriter::NewBuilder(SortedInput& input,
                           const SegmentWriteOptions& options, format::FileId id,
-                          format::JobQueue* helper) const {
+                          std::unique_ptr<format::JobQueue>& helper) const {
   COPPICE_ASSIGN_OR_RETURN(
       Sample sample,
       DrawSample(input, settings_, options.effort, options.max_work_bytes));
-  sample.training.jobs = helper;
+  if (threads_->processors() > 1 &&
+      IsWorthSharing(input, sample, settings_, options))
+    helper = std::make_unique<SharedJobs>(*threads_);
+  format::LongValueOptions& long_values = sample.long_values;
+  sample.training.jobs = long_values.training.jobs = helper.get();
+  // That is about a sixteenth of what the values take once they are coded.
+  if (options.copy_long_values &&
+      (long_values.codecs.huffman || long_values.codecs.lzw))
+    long_values.copied_table_bytes =
+        std::min(input.size().raw_bytes, settings_.segment_raw_bytes) / 96;
   return std::make_unique<format::SegmentBuilder>(
       format::SegmentOptions{
           .id = id,
           .lineage = options.lineage,
-          .codecs = CodecsFor(settings_.options.compression, options.effort),
+          .codecs = sample.codecs,
           .training = sample.training,
           .thorough = options.effort == Effort::kBest,
           .bloom_bits_per_key = options.effort == Effort::kSpill
@@ -227,7 +250,7 @@ SegmentWriter::NewBuilder(SortedInput& input,
           .keyspace = input.keyspace(),
           .deadline_base = input.earliest_deadline(),
           .indexed_fields = options.indexed_fields},
-      sample.blocks);
+      sample.blocks, std::move(long_values));
 }
 
 absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
@@ -248,34 +271,45 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
                ? options.progress(work - std::exchange(reported, work))
                : absl::OkStatus();
   };
+  const auto drain_if_full = [&] {
+    const size_t size = builder.output().size();
+    if (size < buffer_bytes) return absl::OkStatus();
+    COPPICE_RETURN_IF_ERROR(Drain(builder, size - size % buffer_bytes, file));
+    if (!options.temporary) file.StartWriteback();
+    return report_work();
+  };
+  const bool has_long_values = builder.IsLong(format::kMaxValueBytes);
+  bool follows_lone_value = false;
   for (uint64_t count = 0; entries.valid(); entries.Advance(), ++count) {
     if (count % 64 == 0) COPPICE_RETURN_IF_ERROR(report_work());
+    const uint64_t value_bytes =
+        has_long_values && !entries.is_tombstone() ? entries.ValueSize() : 0;
+    if (!entries.valid()) break;
+    const bool is_lone = value_bytes >= settings_.lone_value_bytes;
     const bool at_gap = gaps.FollowsGap(entries.key()) &&
                         builder.raw_bytes() >= settings_.movable_raw_bytes;
-    if (count > 0 &&
-        (at_gap || builder.raw_bytes() + dropped_bytes >= max_work ||
-         builder.memory_bytes() >= index_bytes)) {
+    if (count > 0 && (at_gap || is_lone || follows_lone_value ||
+                      builder.raw_bytes() + dropped_bytes >= max_work ||
+                      builder.memory_bytes() >= index_bytes)) {
       COPPICE_RETURN_IF_ERROR(report_work());
       return std::string(entries.key());
     }
-    format::MaybeValue value;
-    format::UnixMillis deadline = format::kNever;
-    if (!entries.is_tombstone()) {
-      value = entries.Value();
-      if (entries.valid()) deadline = entries.Deadline();
-      if (!entries.valid()) break;
-    } else if (!tombstones.IsNeeded(entries.key())) {
+    follows_lone_value = is_lone;
+    if (entries.is_tombstone() && !tombstones.IsNeeded(entries.key())) {
       dropped_bytes += entries.key().size();
       continue;
     }
-    if (!builder.Add(entries.key(), value, deadline)) {
-      return OutOfOrderError(files_.folder());
+    bool added = false;
+    if (builder.IsLong(value_bytes)) {
+      COPPICE_ASSIGN_OR_RETURN(added,
+                               AddLongValue(entries, builder, drain_if_full));
+    } else {
+      added = AddEntry(entries, builder);
     }
-    if (const size_t size = builder.output().size(); size >= buffer_bytes) {
-      COPPICE_RETURN_IF_ERROR(Drain(builder, size - size % buffer_bytes, file));
-      if (!options.temporary) file.StartWriteback();
-      COPPICE_RETURN_IF_ERROR(report_work());
-    }
+    if (!entries.valid()) break;
+    if (!added) return OutOfOrderError(files_.folder());
+    if (builder.output().size() >= buffer_bytes)
+      COPPICE_RETURN_IF_ERROR(drain_if_full());
   }
   COPPICE_RETURN_IF_ERROR(entries.status());
   COPPICE_RETURN_IF_ERROR(report_work());

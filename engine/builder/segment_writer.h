@@ -39,6 +39,9 @@ struct SegmentWriteOptions {
   const PinnedView* durable = nullptr;
   // A segment ends after about this much work, in bytes of keys and values.
   uint64_t max_work_bytes = ~uint64_t{0};
+  // Whether long values may be copied as they are coded. Their tables may then
+  // hold text that has been deleted.
+  bool copy_long_values = true;
   // Whether free threads may share the encoding.
   bool share_encoding = true;
 
@@ -90,7 +93,7 @@ class SegmentWriter {
  private:
   absl::StatusOr<std::unique_ptr<format::SegmentBuilder>> NewBuilder(
       SortedInput& input, const SegmentWriteOptions& options, format::FileId id,
-      format::JobQueue* helper) const;
+      std::unique_ptr<format::JobQueue>& helper) const;
 
   // Adds entries until the segment is full, and returns the first key that did
   // not fit, if any.

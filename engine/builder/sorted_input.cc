@@ -143,6 +143,30 @@ absl::Status RunsInput::StartAt(std::string_view key) {
   return absl::OkStatus();
 }
 
+bool RunsInput::MayHaveValueOf(uint64_t size_bytes) const {
+  // Releases 0.1 and 0.2 gave such a value a block of its own.
+  const auto has_large_block = [size_bytes](const Segment& segment) {
+    const auto reader = segment.GetReader();
+    const uint32_t blocks = reader.ok() ? (*reader)->trie().block_count() : 0;
+    for (uint32_t number = 0; number < blocks; ++number) {
+      if ((*reader)->BlockExtent(number).size() > format::kLargeBlockBytes)
+        return true;
+    }
+    return blocks > 0 && segment.footer().raw_bytes / blocks >= size_bytes;
+  };
+  for (const RunPtr& run : runs_) {
+    if ((run->features() & format::kLongValuesFeature) != 0) return true;
+    // The next segment seldom reaches further, and the rest would be read
+    // early.
+    const std::span<const SegmentPtr> segments = run->SegmentsIn(range_);
+    for (const SegmentPtr& segment :
+         segments.first(std::min<size_t>(segments.size(), 2))) {
+      if (has_large_block(*segment)) return true;
+    }
+  }
+  return false;
+}
+
 format::UnixMillis RunsInput::earliest_deadline() const {
   format::UnixMillis earliest = format::kNever;
   for (const RunPtr& run : runs_) {

@@ -32,6 +32,8 @@ namespace coppice::engine {
 class SortedInput {
  public:
   struct Size {
+    uint64_t entry_bytes() const { return raw_bytes / (entries + 1) + 1; }
+
     uint64_t entries = 0;
     uint64_t raw_bytes = 0;
   };
@@ -51,6 +53,8 @@ class SortedInput {
 
   // This is an estimate.
   virtual Size size() const = 0;
+  // Returns whether it is likely to have a value of this size or more.
+  virtual bool MayHaveValueOf(uint64_t size_bytes) const = 0;
 
   virtual const format::KeyspaceName& keyspace() const = 0;
 
@@ -96,6 +100,9 @@ class MemtableInput final : public DivisibleInput, private InternalIterator {
     return deleted_ranges_;
   }
   Size size() const override;
+  bool MayHaveValueOf(uint64_t size_bytes) const override {
+    return keys_.longest_value() >= size_bytes;
+  }
   const format::KeyspaceName& keyspace() const override {
     return keys_.keyspace();
   }
@@ -152,6 +159,7 @@ class RunsInput final : public DivisibleInput {
     return deleted_ranges_;
   }
   Size size() const override { return size_; }
+  bool MayHaveValueOf(uint64_t size_bytes) const override;
   const format::KeyspaceName& keyspace() const override {
     return runs_.front()->keyspace();
   }

@@ -65,6 +65,12 @@ std::string_view TaggedInput::DecodeValue() {
   return value;
 }
 
+format::LongValue* TaggedInput::LongValue() {
+  format::LongValue* const value = tagged_->LongValue();
+  if (!tagged_->valid()) Fail(tagged_->status());
+  return value;
+}
+
 format::UnixMillis TaggedInput::Deadline() {
   if (earliest_deadline_ == format::kNever) return format::kNever;
   const format::UnixMillis deadline = tagged_->Deadline();

@@ -36,6 +36,9 @@ class TaggedInput final : public SortedInput, private InternalIterator {
     return {};
   }
   Size size() const override { return whole_.size(); }
+  bool MayHaveValueOf(uint64_t size_bytes) const override {
+    return whole_.MayHaveValueOf(size_bytes);
+  }
   const format::KeyspaceName& keyspace() const override { return keyspace_; }
   format::UnixMillis earliest_deadline() const override {
     return earliest_deadline_;
@@ -49,6 +52,7 @@ class TaggedInput final : public SortedInput, private InternalIterator {
   void Advance() override;
   void SkipDead(const RangeDeletion& dead) override;
   std::string_view DecodeValue() override;
+  format::LongValue* LongValue() override;
   format::UnixMillis Deadline() override;
 
   // Takes over the entry or the error of the other input's iterator.

@@ -139,6 +139,42 @@ coppice_error* coppice_multi_get(const coppice_reader* reader,
               });
 }
 
+coppice_error* coppice_value_size(const coppice_reader* reader, const void* key,
+                                  size_t key_size, int* found,
+                                  uint64_t* value_size) {
+  Reset(found, value_size);
+  return Call({{"reader", reader},
+               {"key", key, key_size},
+               {"found", found},
+               {"value_size", value_size}},
+              [&] {
+                COPPICE_ASSIGN_OR_RETURN(
+                    const auto size,
+                    reader->reader.ValueSize(View(key, key_size)));
+                *found = size ? 1 : 0;
+                *value_size = size.value_or(0);
+                return absl::OkStatus();
+              });
+}
+
+coppice_error* coppice_get_range(const coppice_reader* reader, const void* key,
+                                 size_t key_size, uint64_t offset,
+                                 uint64_t size, char** value,
+                                 size_t* value_size) {
+  Reset(value, value_size);
+  return Call({{"reader", reader},
+               {"key", key, key_size},
+               {"value", value},
+               {"value_size", value_size}},
+              [&] {
+                COPPICE_ASSIGN_OR_RETURN(
+                    const auto found,
+                    reader->reader.GetRange(View(key, key_size), offset, size));
+                if (found) HandOver(*found, value, value_size);
+                return absl::OkStatus();
+              });
+}
+
 coppice_error* coppice_expiry_of(const coppice_reader* reader, const void* key,
                                  size_t key_size, int* found,
                                  coppice_expiry* expiry) {
@@ -245,6 +281,15 @@ coppice_error* coppice_cursor_value(coppice_cursor* cursor, const char** value,
         if (cursor->cursor.Valid()) *value = Lend(decoded, value_size);
         return cursor->cursor.status();
       });
+}
+
+coppice_error* coppice_cursor_value_size(coppice_cursor* cursor,
+                                         uint64_t* value_size) {
+  Reset(value_size);
+  return Call({{"cursor", cursor}, {"value_size", value_size}}, [&] {
+    *value_size = cursor->cursor.value_size();
+    return cursor->cursor.status();
+  });
 }
 
 coppice_error* coppice_cursor_expiry(coppice_cursor* cursor,

@@ -221,6 +221,7 @@ absl::Status CompactionJob::Write(Part& part, const View& view,
   write.keep_deletions = !part.work.has_oldest_run;
   write.older_runs = RunsOlderThan(*inputs.back(), view.RunsOf(keyspace_));
   write.keep_cached = WasCached(inputs);
+  write.copy_long_values = part.work.reason != Claim::Reason::kManual;
   MaybeKey limit =
       part.to ? part.to : FindTrivialMoves(part, options, settings_);
   if (part.was_moved) {

@@ -171,6 +171,7 @@ void Memtable::AddVersion(const format::Operation& change, MemtableKeys& keys) {
         change.deadline,
         change.key.size() + change.value.size() + kRecordOverheadBytes);
   }
+  keys.NoteValue(change.value.size());
   const uint64_t hash = format::Hash(change.key);
   if (KeyNode* const known = FindInBucket(keyspace, change.key, hash)) {
     const KeyVersion& older = *known->newest.load(std::memory_order_relaxed);

@@ -59,7 +59,14 @@ class MemtableKeys {
     if (deadline < earliest_deadline())
       earliest_deadline_.store(deadline, std::memory_order_relaxed);
   }
+  void NoteValue(size_t size_bytes) {
+    if (size_bytes > longest_value())
+      longest_value_.store(size_bytes, std::memory_order_relaxed);
+  }
 
+  size_t longest_value() const {
+    return longest_value_.load(std::memory_order_relaxed);
+  }
   const format::KeyspaceName& keyspace() const { return keyspace_; }
   // Returns how many puts, deletes and deleted ranges it has had.
   uint64_t changes() const {
@@ -116,6 +123,7 @@ class MemtableKeys {
   KeyList rewritten_;
   std::atomic<uint64_t> deleted_ranges_ = 0;
   std::atomic<format::UnixMillis> earliest_deadline_ = format::kNever;
+  std::atomic<size_t> longest_value_ = 0;
 
   mutable Mutex index_mutex_{LockRank::kLeaf};
   mutable TernaryTrie index_ ABSL_GUARDED_BY(index_mutex_);

@@ -83,11 +83,12 @@ class DbIterator {
     return merged_->key();
   }
   std::string_view value() {
-    if (coverage_ != nullptr) [[unlikely]] {
-      Observe();
-      coverage_->asked().value = true;
-    }
+    NoteValueAsked();
     return merged_->Value();
+  }
+  uint64_t value_size() {
+    NoteValueAsked();
+    return merged_->ValueSize();
   }
 
   // Returns format::kNever if there is none, or if it makes the iterator
@@ -116,6 +117,13 @@ class DbIterator {
     uint64_t steps = 0;
     bool jumped = false;  // Whether part of it was known to be dead.
   };
+
+  void NoteValueAsked() {
+    if (coverage_ != nullptr) [[unlikely]] {
+      Observe();
+      coverage_->asked().value = true;
+    }
+  }
 
   // In these, `forward` means towards higher keys, whatever the query's order.
   void Move(bool forward) {

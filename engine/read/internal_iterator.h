@@ -13,6 +13,7 @@
 #include "format/base/check.h"
 #include "format/base/deadline.h"
 #include "format/base/key_range.h"
+#include "format/segment/long_value.h"
 
 namespace coppice::engine {
 
@@ -62,6 +63,16 @@ class InternalIterator {
     COPPICE_DCHECK(valid() && !is_tombstone());
     if (!has_value_) SetValue(DecodeValue());
     return value_;
+  }
+
+  // Returns the value if it is stored in pieces, and otherwise null. It lasts
+  // until the next call, and is null after an error.
+  virtual format::LongValue* LongValue() { return nullptr; }
+  // It decodes no value that is stored in pieces. It is zero after an error.
+  uint64_t ValueSize() {
+    if (const format::LongValue* value = has_value_ ? nullptr : LongValue())
+      return value->size();
+    return valid() ? Value().size() : 0;
   }
 
   // Returns its deadline, which is format::kNever if it has none or after an

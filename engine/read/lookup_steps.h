@@ -24,10 +24,24 @@ namespace coppice::engine {
 
 // A key that is being looked up, and where the answer goes.
 struct Lookup {
+  void SetValue(std::string_view whole) const {
+    if (part != nullptr) [[unlikely]] {
+      part->whole_size = whole.size();
+      whole = whole.substr(std::min(part->offset, whole.size()), part->size);
+    }
+    value->assign(whole);
+  }
+  absl::Status SetValue(format::LongValue& whole) const {
+    if (part == nullptr) return whole.Read(*value);
+    part->whole_size = whole.size();
+    return whole.Read(part->offset, part->size, *value);
+  }
+
   std::string_view key;
   uint64_t hash;
   std::string* value = nullptr;
   format::UnixMillis* deadline = nullptr;
+  ValuePart* part = nullptr;
 };
 
 inline LookupResult LookUpInMemtable(const Memtable& memtable,
@@ -43,8 +57,7 @@ inline LookupResult LookUpInMemtable(const Memtable& memtable,
                : LookupResult::kNotFound;
   }
   if (!read_point.IsLive(*version)) return LookupResult::kDeleted;
-  if (lookup.value != nullptr)
-    lookup.value->assign(version->value().value_or(""));
+  if (lookup.value != nullptr) lookup.SetValue(version->value().value_or(""));
   if (lookup.deadline != nullptr) *lookup.deadline = version->deadline();
   return LookupResult::kFound;
 }
@@ -69,11 +82,14 @@ inline absl::StatusOr<LookupResult> LookUpInBlock(BlockReader& blocks,
     *lookup.deadline = blocks.Deadline(index, lookup.key, &error);
     if (!error.ok()) return error;
   }
-  if (lookup.value != nullptr) {
+  if (lookup.value == nullptr) return LookupResult::kFound;
+  if (format::LongValue* const pieces = blocks.LongValue(lookup.key, &error)) {
+    error = lookup.SetValue(*pieces);
+  } else if (error.ok()) {
     const std::string_view value = blocks.Value(index, lookup.key, &error);
-    if (!error.ok()) return error;
-    lookup.value->assign(value);
+    if (error.ok()) lookup.SetValue(value);
   }
+  if (!error.ok()) return error;
   return LookupResult::kFound;
 }
 

@@ -96,6 +96,12 @@ std::string_view MergingIterator::DecodeValue() {
   return value;
 }
 
+format::LongValue* MergingIterator::LongValue() {
+  format::LongValue* const value = winner().LongValue();
+  if (!winner().valid()) Fail(winner().status());
+  return value;
+}
+
 format::UnixMillis MergingIterator::Deadline() {
   COPPICE_DCHECK(valid() && !is_tombstone());
   const format::UnixMillis deadline = winner().Deadline();

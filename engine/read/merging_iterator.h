@@ -59,6 +59,7 @@ class MergingIterator final : public InternalIterator {
   void Advance() override;
   void SkipDead(const RangeDeletion& dead) override;
   std::string_view DecodeValue() override;
+  format::LongValue* LongValue() override;
   format::UnixMillis Deadline() override;
   format::UnixMillis DeadlineOrEarlier() override {
     return winner().DeadlineOrEarlier();

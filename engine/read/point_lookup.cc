@@ -64,11 +64,12 @@ absl::StatusOr<LookupResult> GetFromNewest(const PinnedView& pinned,
 
 absl::StatusOr<bool> PointLookup(const PinnedView& pinned, std::string_view key,
                                  std::string* value,
-                                 format::UnixMillis* deadline) {
+                                 format::UnixMillis* deadline,
+                                 ValuePart* part) {
   COPPICE_ASSIGN_OR_RETURN(
       const LookupResult result,
       GetFromNewest(pinned, pinned.runs.size(),
-                    {key, format::Hash(key), value, deadline}));
+                    {key, format::Hash(key), value, deadline, part}));
   return result == LookupResult::kFound;
 }
 

@@ -12,10 +12,11 @@
 namespace coppice::engine {
 
 absl::StatusOr<bool> ViewSource::Get(std::string_view key, std::string* value,
-                                     format::UnixMillis* deadline) const {
+                                     format::UnixMillis* deadline,
+                                     ValuePart* part) const {
   const absl::StatusOr<PinnedView> pinned = Pin();
   if (!pinned.ok()) return pinned.status();
-  return PointLookup(*pinned, key, value, deadline);
+  return PointLookup(*pinned, key, value, deadline, part);
 }
 
 absl::StatusOr<MultiGetValues> ViewSource::MultiGet(

@@ -28,7 +28,8 @@ class ReadSource {
 
   // These are as the functions in reads.h.
   virtual absl::StatusOr<bool> Get(std::string_view key, std::string* value,
-                                   format::UnixMillis* deadline) const = 0;
+                                   format::UnixMillis* deadline,
+                                   ValuePart* part) const = 0;
   virtual absl::StatusOr<MultiGetValues> MultiGet(
       std::span<const std::string_view> keys) const = 0;
   virtual absl::StatusOr<std::optional<Entry>> LongestPrefixOf(
@@ -53,7 +54,8 @@ class ViewSource : public ReadSource {
   virtual absl::StatusOr<PinnedView> Pin() const = 0;
 
   absl::StatusOr<bool> Get(std::string_view key, std::string* value,
-                           format::UnixMillis* deadline) const final;
+                           format::UnixMillis* deadline,
+                           ValuePart* part) const final;
   absl::StatusOr<MultiGetValues> MultiGet(
       std::span<const std::string_view> keys) const final;
   absl::StatusOr<std::optional<Entry>> LongestPrefixOf(

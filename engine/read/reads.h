@@ -22,8 +22,16 @@
 
 namespace coppice::engine {
 
+// The part of a value that a lookup is to give, which is cut at the value's
+// end.
+struct ValuePart {
+  uint64_t offset = 0;
+  uint64_t size = 0;
+  uint64_t whole_size = 0;  // The lookup sets this.
+};
+
 // Returns whether the key is present, and if so sets `*value` and `*deadline`,
-// unless they are null.
+// unless they are null. Given a `part`, `*value` gets only that.
 //
 // It hashes the key once, and asks each memtable and then each run, newest
 // first, until one has a put, a tombstone or a deleted range for it. In a
@@ -37,7 +45,8 @@ namespace coppice::engine {
 //   5. Only the value that was asked for is decoded.
 absl::StatusOr<bool> PointLookup(const PinnedView& pinned, std::string_view key,
                                  std::string* value,
-                                 format::UnixMillis* deadline = nullptr);
+                                 format::UnixMillis* deadline = nullptr,
+                                 ValuePart* part = nullptr);
 
 // Returns each key's value, and sets its deadline if `deadlines` is not empty.
 // It takes the steps above for many keys at a time, and asks for the memory or

@@ -115,6 +115,13 @@ std::string_view RunIterator::DecodeValue() {
   return value;
 }
 
+format::LongValue* RunIterator::LongValue() {
+  absl::Status error;
+  format::LongValue* const value = blocks_.LongValue(key_.view(), &error);
+  if (!error.ok()) Fail(std::move(error));
+  return value;
+}
+
 void RunIterator::DecodeAhead() {
   const uint64_t puts = unvisited_ & ~(block().tombstones() | expired_);
   const size_t following = std::countr_one(puts >> index_ >> 1);

@@ -40,6 +40,7 @@ class RunIterator final : public InternalIterator {
   void Advance() override;
   void SkipDead(const RangeDeletion& dead) override;
   std::string_view DecodeValue() override;
+  format::LongValue* LongValue() override;
   format::UnixMillis Deadline() override;
   format::UnixMillis DeadlineOrEarlier() override {
     return block().has_values() ? Deadline() : segment_->deadlines().earliest;

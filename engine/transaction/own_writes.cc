@@ -26,11 +26,12 @@ constexpr uint64_t kOwnBaseSequence = uint64_t{1} << 62;
 }  // namespace
 
 LookupResult OwnWrites::Get(format::KeyspaceId keyspace, std::string_view key,
-                            std::string* value, format::UnixMillis* deadline) {
+                            std::string* value, format::UnixMillis* deadline,
+                            ValuePart* part) {
   if (batch_.count() > kFewChanges) {
     CatchUp();
     return LookUpInMemtable(*memtable_, memtable_->CurrentReadPoint(keyspace),
-                            {key, format::Hash(key), value, deadline});
+                            {key, format::Hash(key), value, deadline, part});
   }
   std::optional<format::Operation> last;
   format::KeyspaceId current = format::kDefaultKeyspace;
@@ -48,7 +49,8 @@ LookupResult OwnWrites::Get(format::KeyspaceId keyspace, std::string_view key,
   }
   if (!last) return LookupResult::kNotFound;
   if (last->kind != format::OperationKind::kPut) return LookupResult::kDeleted;
-  if (value != nullptr) value->assign(last->value);
+  if (value != nullptr)
+    Lookup{key, 0, value, deadline, part}.SetValue(last->value);
   if (deadline != nullptr) *deadline = last->deadline;
   return LookupResult::kFound;
 }

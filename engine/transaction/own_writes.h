@@ -29,7 +29,8 @@ class OwnWrites {
   // Says what the changes have done to a key, and sets `*value` and `*deadline`
   // as PointLookup() does.
   LookupResult Get(format::KeyspaceId keyspace, std::string_view key,
-                   std::string* value, format::UnixMillis* deadline);
+                   std::string* value, format::UnixMillis* deadline,
+                   ValuePart* part = nullptr);
 
   // Returns the changes so far. Later ones do not show in it.
   Overlay AsOverlay();

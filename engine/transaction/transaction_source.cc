@@ -40,8 +40,8 @@ absl::StatusOr<CurrentValue> TransactionSource::ReadToChange(
     std::string_view key) const {
   COPPICE_RETURN_IF_ERROR(format::CheckSizes(key.size()));
   CurrentValue current;
-  COPPICE_ASSIGN_OR_RETURN(current.present,
-                           Get(key, &current.value, &current.deadline));
+  COPPICE_ASSIGN_OR_RETURN(
+      current.present, Get(key, &current.value, &current.deadline, nullptr));
   return current;
 }
 

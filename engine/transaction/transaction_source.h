@@ -55,8 +55,9 @@ class TransactionSource final : public ReadSource {
   absl::StatusOr<bool> SetExpiry(std::string_view key, Expiry expiry) const;
 
   absl::StatusOr<bool> Get(std::string_view key, std::string* value,
-                           format::UnixMillis* deadline) const override {
-    return Read(&TransactionState::Get, key, value, deadline);
+                           format::UnixMillis* deadline,
+                           ValuePart* part) const override {
+    return Read(&TransactionState::Get, key, value, deadline, part);
   }
   absl::StatusOr<MultiGetValues> MultiGet(
       std::span<const std::string_view> keys) const override {

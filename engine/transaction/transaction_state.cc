@@ -23,9 +23,11 @@ absl::Status EndedError() {
 absl::StatusOr<bool> TransactionState::Get(const format::KeyspaceName& keyspace,
                                            std::string_view key,
                                            std::string* value,
-                                           format::UnixMillis* deadline) {
+                                           format::UnixMillis* deadline,
+                                           ValuePart* part) {
   COPPICE_ASSIGN_OR_RETURN(Open* const open, StartRead(keyspace));
-  const LookupResult own = open->writes.Get(keyspace.id, key, value, deadline);
+  const LookupResult own =
+      open->writes.Get(keyspace.id, key, value, deadline, part);
   if (own != LookupResult::kNotFound) return own == LookupResult::kFound;
 
   // The key is recorded first, since it may point into `*value`.
@@ -34,7 +36,7 @@ absl::StatusOr<bool> TransactionState::Get(const format::KeyspaceName& keyspace,
       {.value = value != nullptr, .deadline = deadline != nullptr});
   COPPICE_ASSIGN_OR_RETURN(
       const bool found,
-      PointLookup(open->view, read.from, value, &read.deadline));
+      PointLookup(open->view, read.from, value, &read.deadline, part));
   if (deadline != nullptr) *deadline = read.deadline;
   return found;
 }
@@ -75,7 +77,7 @@ absl::StatusOr<std::optional<Entry>> TransactionState::LongestPrefixOf(
   // This records the entry's deadline.
   if (entry && asked.now() != 0)
     COPPICE_RETURN_IF_ERROR(
-        Get(keyspace, entry->key, nullptr, nullptr).status());
+        Get(keyspace, entry->key, nullptr, nullptr, nullptr).status());
   return entry;
 }
 

@@ -60,7 +60,7 @@ class TransactionState {
   // asked.
   absl::StatusOr<bool> Get(const format::KeyspaceName& keyspace,
                            std::string_view key, std::string* value,
-                           format::UnixMillis* deadline);
+                           format::UnixMillis* deadline, ValuePart* part);
   absl::StatusOr<MultiGetValues> MultiGet(
       const format::KeyspaceName& keyspace,
       std::span<const std::string_view> keys);

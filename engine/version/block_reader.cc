@@ -6,6 +6,21 @@
 
 namespace coppice::engine {
 
+format::LongValue& BlockReader::OpenLongValue() {
+  return long_value_.emplace(*segment_, block_,
+                             reader_->BlockExtent(number_).end, fetched_);
+}
+
+std::string_view BlockReader::DecodeLongValue(absl::Status* error) {
+  absl::Status read =
+      block_.long_value()
+          ? OpenLongValue().Read(long_text_)
+          : segment_->ReportDamage(block_.MalformedValueError());
+  if (read.ok()) return long_text_;
+  *error = std::move(read);
+  return {};
+}
+
 bool BlockReader::ReadKeyOnly() {
   if (segment_->deadlines().AnyExpiredBy(now_)) return false;
   const std::optional<std::string> key = reader_->KeyOfLargeBlock(number_);
@@ -27,6 +42,7 @@ bool BlockReader::ReadValues(std::string_view key, absl::Status* error) {
 
 absl::Status BlockReader::ReadWhole(Extent extent) {
   const RandomAccessFile& file = segment_->file();
+  extent = reader_->WithoutPieces(extent);
   Extent ahead;
   if (read_ahead_) {
     walk_is_cold_ = walk_is_cold_ || file.seems_cold();
@@ -43,6 +59,7 @@ absl::Status BlockReader::ReadWhole(Extent extent) {
         FillBuffer(extent, walk_is_cold_ ? ahead : Extent())));
     stored = std::string_view(buffer_).substr(extent.begin - buffered_.begin);
   }
+  fetched_ = stored.substr(0, extent.size() + format::Block::kSlackBytes);
   absl::Status parsed = reader_->ParseBlock(stored, extent.begin, block_);
   return parsed.ok() ? parsed : segment_->ReportDamage(parsed);
 }

@@ -99,8 +99,16 @@ class BlockReader {
     if (value) [[likely]] {
       return *value;
     }
-    *error = segment_->ReportDamage(block_.MalformedValueError());
-    return {};
+    return DecodeLongValue(error);
+  }
+
+  // Returns the value of the block's put if it is stored in pieces, and
+  // otherwise null. The result lasts until the next call. The rest is as above.
+  format::LongValue* LongValue(std::string_view key, absl::Status* error) {
+    if (!block_.has_values() && !ReadValues(key, error)) [[unlikely]] {
+      return nullptr;
+    }
+    return block_.long_value() ? &OpenLongValue() : nullptr;
   }
 
   // Does Block::ShortValues(). The values last as that of Value() does.
@@ -110,6 +118,9 @@ class BlockReader {
   }
 
  private:
+  format::LongValue& OpenLongValue();
+  // It gives an error if the block has none.
+  std::string_view DecodeLongValue(absl::Status* error);
   bool ReadKeyOnly();
   bool ReadValues(std::string_view key, absl::Status* error);
   absl::Status ReadWhole(Extent extent);
@@ -130,6 +141,9 @@ class BlockReader {
   std::string buffer_;
   format::Block block_;
   format::ByteBuffer value_;
+  std::string_view fetched_;  // What has been asked for, from the block on.
+  std::optional<format::LongValue> long_value_;
+  std::string long_text_;
 };
 
 }  // namespace coppice::engine

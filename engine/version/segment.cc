@@ -53,6 +53,7 @@ absl::StatusOr<SegmentPtr> Segment::Open(const Folder& folder,
   }
   COPPICE_RETURN_IF_ERROR(segment->ReportDamage(summary.status()));
   segment->summary_ = *summary;
+  segment->salt_ = summary->id.Salt();
   segment->damage_alarm_ = folder.damage_alarm();
   return segment;
 }
@@ -104,6 +105,28 @@ absl::StatusOr<const format::BloomFilter*> Segment::ReadFilter() const {
     return absl::OkStatus();
   }));
   return filter_if_read();
+}
+
+absl::StatusOr<const format::PieceTable*> Segment::TableAt(
+    Extent extent) const {
+  const auto find = [&] {
+    const LoadedTable* loaded = newest_table_.load(std::memory_order_acquire);
+    while (loaded != nullptr && loaded->extent != extent) loaded = loaded->next;
+    return loaded;
+  };
+  if (const LoadedTable* loaded = find()) return &loaded->table;
+  COPPICE_RETURN_IF_ERROR(LoadLocked([&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    if (find() != nullptr) return absl::OkStatus();
+    std::string storage;
+    COPPICE_ASSIGN_OR_RETURN(const std::string_view stored,
+                             CopyingSource(file()).Read(extent, storage));
+    COPPICE_ASSIGN_OR_RETURN(
+        auto table, format::PieceTable::Parse(stored, {salt_, extent.begin}));
+    tables_.push_back({extent, std::move(table), newest_table_});
+    newest_table_.store(&tables_.back(), std::memory_order_release);
+    return absl::OkStatus();
+  }));
+  return &find()->table;
 }
 
 absl::StatusOr<const format::SubstringIndexReader*> Segment::GetSubstringIndex()

@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <list>
 #include <memory>
 #include <string>
 #include <utility>
@@ -29,7 +30,7 @@ namespace coppice::engine {
 // and the filter are too large for that, so they are copied to the heap and
 // checked there when they are first needed. A later change to the file then
 // cannot change an answer.
-class Segment {
+class Segment final : public format::LongValueFile {
  public:
   // Opens the file in the folder's ReadMode, and reads only its header, footer
   // and key span. A missing file is DataLoss.
@@ -69,6 +70,11 @@ class Segment {
   absl::StatusOr<const format::SubstringIndexReader*> GetSubstringIndex() const
       ABSL_LOCKS_EXCLUDED(mutex_);
 
+  const format::SegmentSource& source() const override { return *file_; }
+  uint64_t salt() const override { return salt_; }
+  absl::StatusOr<const format::PieceTable*> TableAt(
+      Extent extent) const override ABSL_LOCKS_EXCLUDED(mutex_);
+
   // A filter spares nothing when the keys that are asked for are there, as they
   // mostly are in the oldest run. So a get does without it until enough blocks
   // have been read in vain to pay for reading it.
@@ -84,11 +90,18 @@ class Segment {
   // Takes a status from reading this segment. If it is DataLoss, marks the
   // segment as damaged, adds the file's name, and the first time raises the
   // folder's alarm. An I/O error may pass, so that leaves no mark.
-  absl::Status ReportDamage(const absl::Status& status) const
+  absl::Status ReportDamage(const absl::Status& status) const override
       ABSL_LOCKS_EXCLUDED(mutex_);
   bool found_damaged() const { return found_damaged_; }
 
  private:
+  // They form a list, so that readers need no lock to search it.
+  struct LoadedTable {
+    Extent extent;
+    format::PieceTable table;
+    const LoadedTable* next;
+  };
+
   Segment(Path path, std::unique_ptr<RandomAccessFile> file)
       : file_(std::move(file)), path_(std::move(path)) {}
 
@@ -104,7 +117,9 @@ class Segment {
   const std::unique_ptr<RandomAccessFile> file_;
   mutable std::atomic<const format::SegmentReader*> ready_reader_ = nullptr;
   mutable std::atomic<const format::BloomFilter*> ready_filter_ = nullptr;
+  mutable std::atomic<const LoadedTable*> newest_table_ = nullptr;
   format::SegmentSummary summary_;
+  uint64_t salt_ = 0;
   std::string span_storage_;
   const Path path_;
   std::shared_ptr<DamageAlarm> damage_alarm_;
@@ -114,6 +129,7 @@ class Segment {
   mutable Mutex mutex_{LockRank::kLeaf};
   mutable std::unique_ptr<format::SegmentReader> reader_
       ABSL_GUARDED_BY(mutex_);
+  mutable std::list<LoadedTable> tables_ ABSL_GUARDED_BY(mutex_);
   mutable format::BloomFilter filter_ ABSL_GUARDED_BY(mutex_);
   mutable std::string filter_storage_ ABSL_GUARDED_BY(mutex_);
   mutable std::unique_ptr<format::SubstringIndexReader> substring_index_

@@ -27,9 +27,11 @@ inline constexpr Features kSubstringIndexFeature = 4;
 inline constexpr Features kPackedLzwFeature = 8;
 // A manifest has a generation and a time, and a log may have context records.
 inline constexpr Features kTimelineFeature = 16;
-inline constexpr Features kKnownFeatures = kKeyspacesFeature | kExpiryFeature |
-                                           kSubstringIndexFeature |
-                                           kPackedLzwFeature | kTimelineFeature;
+// A segment may store long values in pieces.
+inline constexpr Features kLongValuesFeature = 32;
+inline constexpr Features kKnownFeatures =
+    kKeyspacesFeature | kExpiryFeature | kSubstringIndexFeature |
+    kPackedLzwFeature | kTimelineFeature | kLongValuesFeature;
 
 // Each value is the last byte of that kind's magic number.
 enum class FileKind : char {

@@ -40,18 +40,38 @@ bool CodeTables::Parse(std::string_view bytes, bool packed_lzw) {
   return in.finished();
 }
 
+std::optional<LongValueHead> LongValueHead::Parse(std::string_view bytes) {
+  constexpr uint64_t kMaxTableBytes = 2 * kMaxPhraseTextBytes;
+  ByteReader in(bytes);
+  const LongValueHead head = {in.Varint(), in.Varint(), in.Varint()};
+  if (!in.finished() || head.size == 0 || head.size > kMaxValueBytes ||
+      head.table_bytes > kMaxTableBytes || head.table_offset > ~uint32_t{0})
+    return std::nullopt;
+  return head;
+}
+
+std::string LongValueHead::Encode() const {
+  std::string bytes;
+  for (const uint64_t field : {size, table_bytes, table_offset})
+    AppendVarint(bytes, field);
+  return bytes;
+}
+
 absl::Status Block::Parse(const CodeTables& tables, std::string_view stored,
                           FilePosition position) {
   tables_ = &tables;
   offset_ = position.offset;
   heads_.count = 0;
   deadlines_.Clear();
-  ByteReader in(stored);
+  long_value_.reset();
+  const bool is_long = stored.starts_with(kLongValueMark);
+  const std::string_view columns = stored.substr(is_long ? 1 : 0);
+  ByteReader in(columns);
   std::optional<std::string_view> deadlines;
-  if (!stored.empty() && Byte(stored.front()) % 4 == kDeadlinesMark) {
+  if (!columns.empty() && Byte(columns.front()) % 4 == kDeadlinesMark) {
     deadlines = in.Bytes(in.Varint() / 4);
   }
-  deadline_bytes_ = stored.size() - in.rest().size();
+  deadline_bytes_ = columns.size() - in.rest().size();
   const std::array<uint64_t, kColumnCount> descriptors = {
       in.Varint(), in.Varint(), in.Varint()};
   const auto take_column = [&](Column column) {
@@ -81,6 +101,15 @@ absl::Status Block::Parse(const CodeTables& tables, std::string_view stored,
     heads_.count = 0;
     return MalformedValueError();
   }
+  if (is_long) [[unlikely]] {
+    has_value_table_ = false;
+    if (size() == 1 && codecs_[kValues] == Codec::kRaw)
+      long_value_ = LongValueHead::Parse(values.bytes.substr(0, values.size));
+    if (!long_value_) {
+      heads_.count = 0;
+      return MalformedValueError();
+    }
+  }
   if (deadlines &&
       !deadlines_.Parse(*deadlines, size(), tables.deadline_base)) {
     heads_.count = 0;
@@ -92,6 +121,7 @@ absl::Status Block::Parse(const CodeTables& tables, std::string_view stored,
 
 void Block::SetKeyOnly(std::string_view key) {
   tables_ = nullptr;
+  long_value_.reset();
   deadlines_.Clear();
   heads_.count = 1;
   heads_.tombstones = 0;

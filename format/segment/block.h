@@ -20,6 +20,9 @@
 //
 // If any entry has a deadline, the block starts with a fourth column, after a
 // varint of its size * 4 + kDeadlinesMark; see deadline_column.h.
+//
+// A block that starts with kLongValueMark has one put, and in place of its
+// value says where to find that; see long_value.h.
 
 #ifndef COPPICE_FORMAT_SEGMENT_BLOCK_H_
 #define COPPICE_FORMAT_SEGMENT_BLOCK_H_
@@ -50,6 +53,20 @@ enum Column : uint8_t { kHeads, kSuffixes, kValues, kColumnCount };
 // The heads never have the codec of this number, so a block's first varint
 // tells whether it has deadlines.
 inline constexpr uint64_t kDeadlinesMark = 3;
+
+// A column of deadlines is never empty, so this is not one.
+inline constexpr char kLongValueMark = kDeadlinesMark;
+
+// What a block stores in place of a long value.
+struct LongValueHead {
+  static std::optional<LongValueHead> Parse(std::string_view bytes);
+  std::string Encode() const;
+
+  uint64_t size = 0;
+  // Of its code table, with the checksum. It is zero if no piece is coded.
+  uint64_t table_bytes = 0;
+  uint64_t table_offset = 0;  // It is zero if the table follows the block.
+};
 
 inline constexpr std::array kPackableColumns = {kSuffixes, kValues};
 
@@ -110,6 +127,9 @@ class Block {
   void SetKeyOnly(std::string_view key);
   // Returns whether Value() may be called, which it may not after SetKeyOnly().
   bool has_values() const { return tables_ != nullptr; }
+
+  // If this is set, it has one put, whose value only a LongValue can read.
+  const std::optional<LongValueHead>& long_value() const { return long_value_; }
 
   // Returns the number of entries.
   size_t size() const { return heads_.count; }
@@ -229,6 +249,7 @@ class Block {
   // what it has at hand.
   mutable ColumnReader reader_;
   bool has_value_table_ = false;  // If not, reader_ is not on them.
+  std::optional<LongValueHead> long_value_;
   size_t deadline_bytes_ = 0;
   DeadlineColumn deadlines_;
   BlockHeads heads_;

@@ -81,6 +81,7 @@ void PendingBlock::Clear() {
   suffixes_.clear();
   deadlines_.clear();
   puts_ = 0;
+  long_value_bytes_ = 0;
 }
 
 void PendingBlock::AppendValues(std::vector<Text>& out) const {
@@ -159,7 +160,9 @@ void BlockEncoder::EncodeValues(const PendingBlock& block,
                                 Workspace& workspace) const {
   workspace.texts.clear();
   block.AppendValues(workspace.texts);
-  encoders_[kValues].Encode(workspace.texts, workspace.coded[kValues]);
+  static const auto* const kRaw = new ColumnEncoder();
+  (block.long_value_bytes() > 0 ? *kRaw : encoders_[kValues])
+      .Encode(workspace.texts, workspace.coded[kValues]);
   workspace.heads.clear();
   block.AppendHeads(workspace.coded[kValues].text_sizes, workspace.heads);
 }
@@ -173,6 +176,7 @@ void BlockEncoder::Encode(const PendingBlock& block, Workspace& workspace,
   encoders_[kHeads].Encode({&heads, 1}, workspace.coded[kHeads]);
   encoders_[kSuffixes].Encode({&suffixes, 1}, workspace.coded[kSuffixes]);
 
+  if (block.long_value_bytes() > 0) out += kLongValueMark;
   if (!block.deadlines().empty()) {
     workspace.deadlines.clear();
     AppendDeadlineColumn(block.deadlines(), deadline_base_,

@@ -57,6 +57,14 @@ class PendingBlock {
   // in the order given.
   void Add(std::string_view key, size_t shared, MaybeValue value,
            UnixMillis deadline = kNever);
+  // Makes this the block of a long value. It must be empty, and get no more.
+  void AddLong(std::string_view key, const LongValueHead& head,
+               UnixMillis deadline) {
+    Add(key, 0, head.Encode(), deadline);
+    long_value_bytes_ = head.size;
+  }
+  // Returns zero unless it is such a block.
+  uint64_t long_value_bytes() const { return long_value_bytes_; }
   void Clear();
 
   // Returns the suffix column.
@@ -96,6 +104,7 @@ class PendingBlock {
   std::string suffixes_;
   std::vector<UnixMillis> deadlines_;
   uint32_t puts_ = 0;
+  uint64_t long_value_bytes_ = 0;
   // The shortest shared prefix among the later entries; see ShouldEndBefore().
   size_t least_shared_ = 0;
 };

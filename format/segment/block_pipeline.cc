@@ -8,8 +8,8 @@
 
 namespace coppice::format {
 
-void BlockPipeline::Push(PendingBlock& block) {
-  COPPICE_DCHECK(!block.empty() && block.raw_bytes() <= kMaxBlockBytes);
+void BlockPipeline::Push(PendingUnit& block) {
+  COPPICE_DCHECK(block.raw_bytes() <= kMaxBlockBytes);
   Batch& batch = filling();
   batch.raw_bytes += block.raw_bytes();
   std::swap(block, batch.blocks[batch.count++]);
@@ -27,7 +27,7 @@ void BlockPipeline::QueueBatch() {
   jobs_.Push([this, &batch = filling()] {
     batch.encoded.clear();
     for (size_t i = 0; i < batch.count; ++i) {
-      encoder_.Encode(batch.blocks[i], batch.workspace, batch.encoded);
+      batch.blocks[i].Encode(encoder_, batch.workspace, batch.encoded);
       batch.begins[i + 1] = batch.encoded.size();
     }
   });
@@ -41,14 +41,14 @@ void BlockPipeline::CollectOldestBatch() {
   jobs_.FinishOldest();
   Batch& batch = batches_[collected_++ % kBatches];
   for (size_t i = 0; i < batch.count; ++i) {
-    PendingBlock& block = batch.blocks[i];
+    PendingUnit& block = batch.blocks[i];
     sink_(block,
           std::string_view(batch.encoded)
               .substr(batch.begins[i], batch.begins[i + 1] - batch.begins[i]));
     block.Clear();
   }
   size_t kept_bytes = 0;
-  for (PendingBlock& block : batch.blocks) {
+  for (PendingUnit& block : batch.blocks) {
     if (kept_bytes + block.memory_bytes() > kMaxKeptBytes)
       std::exchange(block, {});
     kept_bytes += block.memory_bytes();

@@ -11,11 +11,38 @@
 #include "format/base/job_queue.h"
 #include "format/base/limits.h"
 #include "format/segment/block_builder.h"
+#include "format/segment/long_value_builder.h"
 
 namespace coppice::format {
 
-// Encodes blocks in jobs, so that two threads can share the work, and gives
-// them back in order.
+// What is encoded in one go: a block, or else a piece of a long value.
+struct PendingUnit {
+  struct Workspace {
+    BlockEncoder::Workspace block;
+    PieceEncoder::Workspace piece;
+  };
+
+  size_t raw_bytes() const { return block.raw_bytes() + piece.bytes.size(); }
+  size_t memory_bytes() const {
+    return block.memory_bytes() + piece.bytes.capacity();
+  }
+  void Clear() {
+    block.Clear();
+    piece.bytes.clear();
+  }
+  // Appends it, up to its checksum.
+  void Encode(const BlockEncoder& encoder, Workspace& workspace,
+              std::string& out) const {
+    block.empty() ? piece.Encode(workspace.piece, out)
+                  : encoder.Encode(block, workspace.block, out);
+  }
+
+  PendingBlock block;
+  PendingPiece piece;
+};
+
+// Encodes blocks and pieces in jobs, so that two threads can share the work,
+// and gives them back in order.
 //
 // Blocks are gathered into batches, since handing over each would cost as much
 // as encoding it. A few batches take turns: while one is filled, the others are
@@ -30,7 +57,7 @@ class BlockPipeline {
   static constexpr size_t kMaxBlockBytes = 96 * kKiB;
 
   // Takes a block and its encoding, which last only for the call.
-  using Sink = std::function<void(const PendingBlock&, std::string_view)>;
+  using Sink = std::function<void(const PendingUnit&, std::string_view)>;
 
   // `encoder` and `jobs` must outlive it.
   BlockPipeline(const BlockEncoder& encoder, JobQueue& jobs, Sink sink)
@@ -39,9 +66,9 @@ class BlockPipeline {
   BlockPipeline& operator=(const BlockPipeline&) = delete;
   ~BlockPipeline() { jobs_.Cancel(); }
 
-  // Takes the entries of `block`, and leaves it empty. It may pass earlier
+  // Takes what `block` has, and leaves it empty. It may pass earlier
   // blocks to the sink.
-  void Push(PendingBlock& block);
+  void Push(PendingUnit& block);
 
   // Passes all the blocks that are left to the sink.
   void Drain();
@@ -53,13 +80,13 @@ class BlockPipeline {
 
   // It is aligned so that two threads do not write to one cache line.
   struct alignas(64) Batch {
-    std::array<PendingBlock, kBatchBlocks> blocks;
+    std::array<PendingUnit, kBatchBlocks> blocks;
     size_t count = 0;
     size_t raw_bytes = 0;
     std::string encoded;
     // Where each block starts in `encoded`.
     std::array<size_t, kBatchBlocks + 1> begins = {};
-    BlockEncoder::Workspace workspace;
+    PendingUnit::Workspace workspace;
   };
 
   Batch& filling() { return batches_[queued_ % kBatches]; }

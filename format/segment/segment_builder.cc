@@ -37,14 +37,17 @@ bool IsAbove(std::string_view key, std::string_view last, size_t shared) {
 }  // namespace
 
 SegmentBuilder::SegmentBuilder(const SegmentOptions& options,
-                               std::span<const PendingBlock> sample)
+                               std::span<const PendingBlock> sample,
+                               LongValueOptions long_values)
     : options_(options),
       salt_(options.id.Salt()),
       encoder_(sample, options.codecs, options.training, options.deadline_base),
       properties_{.keyspace = options.keyspace,
                   .deadline_base = options.deadline_base,
                   .indexed_fields = options.indexed_fields,
-                  .packed_lzw = encoder_.uses_packed_lzw()} {
+                  .packed_lzw = encoder_.uses_packed_lzw(),
+                  .long_values = long_values.least_bytes <= kMaxValueBytes},
+      piece_tables_(std::move(long_values)) {
   for (const Field field : kFields) {
     if (Covers(options.indexed_fields, field)) indexed_.emplace_back(field);
   }
@@ -63,28 +66,96 @@ SegmentBuilder::SegmentBuilder(const SegmentOptions& options,
   if (options.training.jobs == nullptr) return;
   pipeline_ = std::make_unique<BlockPipeline>(
       encoder_, *options.training.jobs,
-      [this](const PendingBlock& block, std::string_view encoded) {
+      [this](const PendingUnit& unit, std::string_view encoded) {
         const size_t begin = output_.size();
         output_.append(encoded);
-        SealBlock(block, begin);
+        Seal(unit, begin);
       });
+}
+
+inline bool SegmentBuilder::Admit(std::string_view key, size_t shared,
+                                  uint64_t value_bytes, UnixMillis deadline) {
+  COPPICE_DCHECK(!finished());
+  if (first_key_ && !IsAbove(key, last_key(), shared)) return false;
+  if (deadline < properties_.deadline_base) return false;
+  if (!first_key_) first_key_ = key;
+  properties_.deadlines.Add(deadline);
+  if (options_.bloom_bits_per_key > 0) key_hashes_.push_back(Hash(key));
+  footer_.raw_bytes += key.size() + value_bytes;
+  return true;
 }
 
 bool SegmentBuilder::Add(std::string_view key, MaybeValue value,
                          UnixMillis deadline) {
-  COPPICE_DCHECK(!finished());
   const size_t value_bytes = value ? value->size() : 0;
-  const size_t shared = CommonPrefixSize(block_.last_key(), key);
-  if (first_key_ && !IsAbove(key, block_.last_key(), shared)) return false;
-  if (deadline < properties_.deadline_base) return false;
-  if (!first_key_) first_key_ = key;
-  if (block_.ShouldEndBefore(shared, value_bytes)) EndBlock();
-  block_.Add(key, shared, value, deadline);
-  properties_.deadlines.Add(deadline);
-  if (options_.bloom_bits_per_key > 0) key_hashes_.push_back(Hash(key));
-
-  footer_.raw_bytes += key.size() + value_bytes;
+  if (IsLong(value_bytes)) [[unlikely]] {
+    LongValue pieces(value.value_or(""));
+    return AddLong(key, pieces, deadline, absl::OkStatus).value_or(false);
+  }
+  const size_t shared = CommonPrefixSize(last_key(), key);
+  if (!Admit(key, shared, value_bytes, deadline)) return false;
+  if (pending_.block.ShouldEndBefore(shared, value_bytes)) EncodePending();
+  pending_.block.Add(key, shared, value, deadline);
   return true;
+}
+
+absl::StatusOr<bool> SegmentBuilder::AddLong(std::string_view key,
+                                             LongValue& value,
+                                             UnixMillis deadline, Drain drain) {
+  if (!Admit(key, CommonPrefixSize(last_key(), key), value.size(), deadline))
+    return false;
+  if (!pending_.block.empty()) EncodePending();
+  if (Covers(options_.indexed_fields, kValueField)) {
+    CatchUp();
+    COPPICE_RETURN_IF_ERROR(value.Read(decoded_));
+    indexed_.back().Add(key, 0, std::exchange(decoded_, {}));
+  }
+  COPPICE_ASSIGN_OR_RETURN(const PieceTable* coded_with, value.Table());
+  PieceTableChooser::Table* table =
+      coded_with != nullptr ? piece_tables_.CopyOf(*coded_with) : nullptr;
+  const bool copies = table != nullptr;
+  const PieceEncoder* encoder = nullptr;
+  for (uint64_t number = 0; number < PieceCount(value.size()); ++number) {
+    Piece piece;
+    if (copies || coded_with == nullptr) {
+      COPPICE_ASSIGN_OR_RETURN(piece, value.ReadPiece(number));
+    } else {
+      COPPICE_RETURN_IF_ERROR(
+          value.Read(number * kPieceBytes, kPieceBytes, decoded_));
+      piece.bytes = decoded_;
+    }
+    if (number == 0) {
+      if (!copies && !piece_tables_.has_trained())
+        CatchUp();  // Training needs the jobs.
+      if (!copies) table = piece_tables_.OwnFor(piece.bytes, value.size());
+      if (table != nullptr) encoder = table->encoder;
+      StartLong(key, value.size(), deadline, table);
+    }
+    pending_.piece.bytes = piece.bytes;
+    pending_.piece.is_coded = piece.is_coded;
+    pending_.piece.encoder = encoder;
+    EncodePending();
+    COPPICE_RETURN_IF_ERROR(drain());
+  }
+  return true;
+}
+
+void SegmentBuilder::StartLong(std::string_view key, uint64_t size,
+                               UnixMillis deadline,
+                               PieceTableChooser::Table* table) {
+  LongValueHead head = {size};
+  if (table != nullptr)
+    head = {size, table->bytes.size() + kChecksumBytes, table->offset};
+  last_long_key_ = key;
+  pending_.block.AddLong(key, head, deadline);
+  EncodePending();
+  if (table == nullptr || table->offset != 0) return;
+  CatchUp();
+  const size_t begin = output_.size();
+  table->offset = offset();
+  output_.append(table->bytes);
+  AppendChecksum(output_, begin, {salt_, table->offset});
+  output_.append(TablesParity(output().substr(begin)));
 }
 
 void SegmentBuilder::AddDeletedRange(const KeyRange& range) {
@@ -93,12 +164,13 @@ void SegmentBuilder::AddDeletedRange(const KeyRange& range) {
   ++footer_.deleted_ranges;
 }
 
-absl::Status SegmentBuilder::Finish(absl::FunctionRef<absl::Status()> drain) {
+absl::Status SegmentBuilder::Finish(Drain drain) {
   COPPICE_DCHECK(!finished() && !empty());
-  const std::string key_limit = KeyAfter(block_.last_key());
-  footer_.trained_on_itself = last_sampled_key_ <= block_.last_key();
-  if (!block_.empty()) EndBlock();
-  if (pipeline_ != nullptr) pipeline_->Drain();
+  const std::string key_limit = KeyAfter(last_key());
+  footer_.trained_on_itself = last_sampled_key_ <= last_key() &&
+                              piece_tables_.IsTrainedUpTo(last_key());
+  if (!pending_.block.empty()) EncodePending();
+  CatchUp();
   pipeline_.reset();  // The filter needs its memory.
   const uint32_t blocks_end = offset();
   footer_.section_ends[kBlocksSection] = blocks_end;
@@ -132,8 +204,7 @@ absl::Status SegmentBuilder::Finish(absl::FunctionRef<absl::Status()> drain) {
   return absl::OkStatus();
 }
 
-absl::Status SegmentBuilder::AppendSubstringIndex(
-    absl::FunctionRef<absl::Status()> drain) {
+absl::Status SegmentBuilder::AppendSubstringIndex(Drain drain) {
   std::vector<StripeBuilder::PendingStripe> stripes;
   std::string directory;
   for (StripeBuilder& field : indexed_) {
@@ -173,44 +244,68 @@ size_t SegmentBuilder::memory_bytes() const {
          2 * trie_.memory_bytes() + 2 * deletions_.size();
 }
 
-void SegmentBuilder::EndBlock() {
-  if (pipeline_ != nullptr) {
-    if (block_.raw_bytes() <= BlockPipeline::kMaxBlockBytes)
-      return pipeline_->Push(block_);
-    pipeline_->Drain();
-  }
+void SegmentBuilder::EncodePending() {
+  if (pipeline_ != nullptr &&
+      pending_.raw_bytes() <= BlockPipeline::kMaxBlockBytes)
+    return pipeline_->Push(pending_);
+  CatchUp();
   const size_t begin = output_.size();
-  encoder_.Encode(block_, workspace_, output_);
-  SealBlock(block_, begin);
-  block_.Clear();
+  pending_.Encode(encoder_, workspace_, output_);
+  Seal(pending_, begin);
+  pending_.Clear();
 }
 
-void SegmentBuilder::SealBlock(const PendingBlock& block, size_t begin) {
-  const auto block_offset = static_cast<uint32_t>(discarded_bytes_ + begin);
-  AppendChecksum(output_, begin, {salt_, block_offset});
-  const size_t stored_bytes = output_.size() - begin;
+void SegmentBuilder::Seal(const PendingUnit& unit, size_t begin) {
+  const PendingBlock& block = unit.block;
+  if (block.empty()) return SealPiece(begin);
+  sealed_.offset = static_cast<uint32_t>(discarded_bytes_ + begin);
+  AppendChecksum(output_, begin, {salt_, sealed_.offset});
 
   // A large value is alone in its block. Its whole key goes in the trie, unless
   // that would make the index as large as the data.
   const auto [key, value] = block.front();
-  const bool index_key =
-      value.size() > kLargeBlockBytes / 2 && key.size() < value.size();
-  if (stored_bytes > kLargeBlockBytes && !index_key)
-    footer_.indexes_large_keys = false;
+  const uint64_t long_bytes = block.long_value_bytes();
+  sealed_.has_key_in_trie =
+      key.size() < long_bytes ||
+      (value.size() > kLargeBlockBytes / 2 && key.size() < value.size());
   std::string_view separator;
-  if (footer_.puts + footer_.tombstones > 0)
+  if (footer_.puts + footer_.tombstones > 0) {
     separator =
-        index_key ? key
-                  : key.substr(0, CommonPrefixSize(last_sealed_key_, key) + 1);
-  trie_.AddBlock(separator, {block_offset, footer_.puts});
-  last_sealed_key_ = block.last_key();
+        sealed_.has_key_in_trie
+            ? key
+            : key.substr(0, CommonPrefixSize(sealed_.last_key, key) + 1);
+  }
+  trie_.AddBlock(separator, {sealed_.offset, footer_.puts});
+  sealed_.last_key = block.last_key();
   footer_.puts += block.puts();
   footer_.tombstones += block.size() - block.puts();
 
   for (StripeBuilder& field : indexed_) {
-    block.ForEachEntry([&field](auto... entry) { field.Add(entry...); });
-    field.EndBlock(stored_bytes);
+    block.ForEachEntry([&](auto entry_key, size_t shared, auto entry_value) {
+      field.Add(entry_key, shared, long_bytes > 0 ? "" : entry_value);
+    });
   }
+  sealed_.pieces = PieceCount(long_bytes);
+  sealed_.sealed_pieces = 0;
+  if (sealed_.pieces == 0) EndSealedBlock();
+}
+
+void SegmentBuilder::SealPiece(size_t begin) {
+  const auto piece_offset = static_cast<uint32_t>(discarded_bytes_ + begin);
+  AppendChecksum(output_, begin,
+                 PiecePosition({salt_, piece_offset}, sealed_.sealed_pieces));
+  if (sealed_.sealed_pieces > 0)
+    AppendFixed(sealed_.piece_offsets, piece_offset);
+  if (++sealed_.sealed_pieces < sealed_.pieces) return;
+  output_.append(std::exchange(sealed_.piece_offsets, {}));
+  EndSealedBlock();
+}
+
+void SegmentBuilder::EndSealedBlock() {
+  const size_t stored_bytes = offset() - sealed_.offset;
+  if (stored_bytes > kLargeBlockBytes && !sealed_.has_key_in_trie)
+    footer_.indexes_large_keys = false;
+  for (StripeBuilder& field : indexed_) field.EndBlock(stored_bytes);
 }
 
 void SegmentBuilder::EndSection(Section section) {

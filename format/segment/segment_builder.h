@@ -52,7 +52,8 @@ class SegmentBuilder {
   // come. The sample itself is not added to the segment. If it is drawn from
   // those entries, the footer tells whether the segment came to hold all of it.
   SegmentBuilder(const SegmentOptions& options,
-                 std::span<const PendingBlock> sample);
+                 std::span<const PendingBlock> sample,
+                 LongValueOptions long_values = {});
 
   // Adds a put or a tombstone. Returns false, and adds nothing, if the key is
   // not above the last or the deadline is before the base. A compaction's
@@ -60,9 +61,19 @@ class SegmentBuilder {
   bool Add(std::string_view key, MaybeValue value,
            UnixMillis deadline = kNever);
 
+  // Add() does this for a value that IsLong(). Here the value may be in another
+  // segment, and `drain` is called after each piece, and may discard output.
+  // After an error of either, the builder must be dropped.
+  using Drain = absl::FunctionRef<absl::Status()>;
+  absl::StatusOr<bool> AddLong(std::string_view key, LongValue& value,
+                               UnixMillis deadline, Drain drain);
+  bool IsLong(uint64_t value_bytes) const {
+    return value_bytes >= piece_tables_.least_bytes();
+  }
+
   // Returns whether `key` is above every key that has been added.
   bool EndsBelow(std::string_view key) const {
-    return !first_key_ || block_.last_key() < key;
+    return !first_key_ || last_key() < key;
   }
 
   // Adds a deleted range, which hides keys in older runs but not in this
@@ -73,7 +84,7 @@ class SegmentBuilder {
   // is not empty(), and add nothing afterwards. A substring index can be large,
   // so `drain` is called before each of its stripes, and may discard output.
   // The only errors are those of `drain`.
-  absl::Status Finish(absl::FunctionRef<absl::Status()> drain);
+  absl::Status Finish(Drain drain);
   void Finish() {
     Finish([] { return absl::OkStatus(); }).IgnoreError();
   }
@@ -102,12 +113,27 @@ class SegmentBuilder {
     return static_cast<uint32_t>(discarded_bytes_ + output_.size());
   }
   bool finished() const { return footer_.offset() != 0; }
-  // Encodes block_, now or in a job, and leaves it empty.
-  void EndBlock();
-  // Finishes the block that has been encoded into output_ from `begin` on: it
-  // adds the checksum, and enters the block in the indexes.
-  void SealBlock(const PendingBlock& block, size_t begin);
-  absl::Status AppendSubstringIndex(absl::FunctionRef<absl::Status()> drain);
+  std::string_view last_key() const {
+    return pending_.block.empty() ? last_long_key_ : pending_.block.last_key();
+  }
+  // Counts an entry that shares this much with the last key, unless Add() is to
+  // refuse it.
+  bool Admit(std::string_view key, size_t shared, uint64_t value_bytes,
+             UnixMillis deadline);
+  // Adds a long value's block, and its table if that is new to the segment.
+  void StartLong(std::string_view key, uint64_t size, UnixMillis deadline,
+                 PieceTableChooser::Table* table);
+  // Encodes pending_, now or in a job, and leaves it empty.
+  void EncodePending();
+  void CatchUp() {
+    if (pipeline_ != nullptr) pipeline_->Drain();
+  }
+  // Finishes what has been encoded into output_ from `begin` on: it adds the
+  // checksum, and enters a block in the indexes.
+  void Seal(const PendingUnit& unit, size_t begin);
+  void SealPiece(size_t begin);
+  void EndSealedBlock();
+  absl::Status AppendSubstringIndex(Drain drain);
   // Appends the checksum of all that follows the previous section, and records
   // the section's end in the footer.
   void EndSection(Section section);
@@ -121,9 +147,20 @@ class SegmentBuilder {
   uint64_t discarded_bytes_ = 0;
   uint64_t discarded_raw_bytes_ = 0;
 
-  PendingBlock block_;
-  BlockEncoder::Workspace workspace_;
-  std::string last_sealed_key_;
+  PendingUnit pending_;
+  PendingUnit::Workspace workspace_;
+  PieceTableChooser piece_tables_;
+  std::string last_long_key_;
+  std::string decoded_;
+  // The last block that has been sealed.
+  struct {
+    std::string last_key;
+    uint32_t offset = 0;
+    bool has_key_in_trie = false;
+    uint64_t pieces = 0;  // How many are to follow it.
+    uint64_t sealed_pieces = 0;
+    std::string piece_offsets;
+  } sealed_;
   TrieBuilder trie_;
   std::deque<uint64_t> key_hashes_;
   std::vector<StripeBuilder> indexed_;  // One for each indexed field.

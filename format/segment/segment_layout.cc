@@ -144,8 +144,12 @@ absl::StatusOr<TablesSection> ReadTablesSection(std::string_view bytes,
   return TablesSection{lineage, std::move(properties), size};
 }
 
+size_t TablesParityBytes(size_t section_bytes) {
+  return std::min(section_bytes / 8 + 1, kMaxParityBytes);
+}
+
 std::string TablesParity(std::string_view section) {
-  std::string parity(std::min(section.size() / 8 + 1, kMaxParityBytes), '\0');
+  std::string parity(TablesParityBytes(section.size()), '\0');
   for (size_t at = 0; at < section.size(); at += parity.size()) {
     const std::string_view piece = section.substr(at, parity.size());
     for (size_t i = 0; i < piece.size(); ++i) XorInto(parity[i], piece[i]);
@@ -155,7 +159,7 @@ std::string TablesParity(std::string_view section) {
 
 std::optional<std::string> RepairTablesSection(std::string_view section,
                                                std::string_view parity,
-                                               FileId id) {
+                                               FilePosition position) {
   // Each window starts a ninth of the parity after the last, so any damage up
   // to 8/9 of the parity's length lies wholly within one of them.
   std::string change = TablesParity(section);
@@ -168,7 +172,7 @@ std::optional<std::string> RepairTablesSection(std::string_view section,
          at < std::min(begin + change.size(), repaired.size()); ++at) {
       XorInto(repaired[at], change[at % change.size()]);
     }
-    if (StripChecksum(repaired, {id.Salt(), kFileHeaderBytes})) return repaired;
+    if (StripChecksum(repaired, position)) return repaired;
   }
   return std::nullopt;
 }

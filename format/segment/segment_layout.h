@@ -3,7 +3,7 @@
 //
 //   file header
 //   tables     the lineage, the properties, and the code tables of the blocks
-//   blocks     the entries; see block.h
+//   blocks     the entries; see block.h and long_value.h
 //   deletions  deleted ranges, which hide keys in older runs only
 //   trie       the index of the blocks; see trie.h
 //   filter     a Bloom filter of the keys
@@ -142,13 +142,14 @@ absl::StatusOr<TablesSection> ReadTablesSection(std::string_view bytes,
 // repair applies the difference to one 9-byte window after another, until the
 // section's checksum holds.
 std::string TablesParity(std::string_view section);
+size_t TablesParityBytes(size_t section_bytes);
 
 // Returns `section` with its damage undone, or nullopt if that fails. It
 // succeeds if all the damage lies in one stretch of up to 8/9 of the parity's
 // length.
 std::optional<std::string> RepairTablesSection(std::string_view section,
                                                std::string_view parity,
-                                               FileId id);
+                                               FilePosition position);
 
 }  // namespace coppice::format
 

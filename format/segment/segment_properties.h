@@ -56,7 +56,8 @@ struct SegmentProperties {
     return (keyspace.is_default() ? 0 : kKeyspacesFeature) |
            (deadline_base == kNever ? 0 : kExpiryFeature) |
            (indexed_fields == 0 ? 0 : kSubstringIndexFeature) |
-           (packed_lzw ? kPackedLzwFeature : 0);
+           (packed_lzw ? kPackedLzwFeature : 0) |
+           (long_values ? kLongValuesFeature : 0);
   }
   bool operator==(const SegmentProperties&) const = default;
 
@@ -65,7 +66,8 @@ struct SegmentProperties {
   UnixMillis deadline_base = kNever;
   DeadlineSummary deadlines = {};
   IndexedFields indexed_fields = 0;
-  bool packed_lzw = false;  // Whether it has code tables for that.
+  bool packed_lzw = false;   // Whether it has code tables for that.
+  bool long_values = false;  // Whether it may have values in pieces.
 };
 
 }  // namespace coppice::format

@@ -156,7 +156,7 @@ absl::Status SegmentReader::MalformedTrieError() const {
 absl::Status SegmentReader::ReadBlock(const SegmentSource& source,
                                       uint32_t number, std::string& storage,
                                       Block& block) const {
-  const Extent extent = BlockExtent(number);
+  const Extent extent = WithoutPieces(BlockExtent(number));
   COPPICE_ASSIGN_OR_RETURN(
       const std::string_view stored,
       source.Read({extent.begin, extent.end + Block::kSlackBytes}, storage));

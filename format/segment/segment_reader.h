@@ -28,6 +28,7 @@
 #include "format/base/key_range.h"
 #include "format/segment/block.h"
 #include "format/segment/bloom_filter.h"
+#include "format/segment/long_value.h"
 #include "format/segment/segment_layout.h"
 #include "format/segment/segment_properties.h"
 #include "format/segment/segment_source.h"
@@ -99,6 +100,14 @@ class SegmentReader {
     COPPICE_DCHECK(number < trie_.block_count());
     const uint64_t end = std::min(trie_.BlockOffset(number + 1), blocks_end_);
     return {std::min<uint64_t>(trie_.BlockOffset(number), end), end};
+  }
+
+  // Returns as much of a block's extent as it takes to parse the block.
+  Extent WithoutPieces(Extent block) const {
+    if (summary_.properties.long_values &&
+        block.size() > kMaxBlockBytesBesidePieces)
+      block.end = block.begin + kMaxBlockBytesBesidePieces;
+    return block;
   }
 
   // Verifies and parses a block. `stored` is what the file has from `offset`

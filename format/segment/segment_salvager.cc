@@ -18,6 +18,7 @@ bool MayBeBlock(std::string_view bytes) {
   constexpr uint64_t kMaxHeadsBits = 8 * kMaxBlockEntries * 12;
   constexpr uint64_t kOneHeadBits = 8 * 12;
   constexpr uint64_t kLargeBits = 8 << 17;
+  if (bytes.starts_with(kLongValueMark)) bytes.remove_prefix(1);
   ByteReader in(bytes);
   if (!bytes.empty() && Byte(bytes.front()) % 4 == kDeadlinesMark) {
     constexpr uint64_t kMaxDeadlineBytes =
@@ -62,7 +63,8 @@ SegmentSalvager::SegmentSalvager(std::string_view file, FileId id)
   repaired_tables_ =
       RepairTablesSection(
           file.substr(tables.begin, tables.size()),
-          summary.ReadBody(source, kParitySection, unused).value_or(""), id)
+          summary.ReadBody(source, kParitySection, unused).value_or(""),
+          {id.Salt(), tables.begin})
           .value_or("");
   section = ReadTablesSection(repaired_tables_, id, tables_);
   if (section.ok()) {
@@ -109,14 +111,16 @@ absl::StatusOr<std::vector<SegmentSalvager::Gap>> SegmentSalvager::ReadEntries(
   uint64_t offset = blocks_begin_;
   ByteBuffer key;
   ByteBuffer scratch;
-  for (Block block; FindBlock(offset, block);
-       offset = block.offset() + block.stored_bytes()) {
+  std::string long_value;
+  for (Block block; FindBlock(offset, block);) {
     in_gap = in_gap || block.offset() != offset;
+    offset = ReadToEnd(block, long_value);
     for (size_t index = 0; index < block.size(); ++index) {
       block.AdvanceKey(index, key);
       MaybeValue value;
       if (!block.is_tombstone(index)) {
-        value = block.Value(index, key.view(), scratch);
+        value = long_value.empty() ? block.Value(index, key.view(), scratch)
+                                   : long_value;
         if (!value) {
           in_gap = true;
           continue;
@@ -139,8 +143,8 @@ absl::StatusOr<std::vector<SegmentSalvager::Gap>> SegmentSalvager::ReadEntries(
 
 void SegmentSalvager::FindEndOfBlocks() {
   uint64_t end = blocks_begin_;
-  for (Block block; FindBlock(end, block);)
-    end = block.offset() + block.stored_bytes();
+  std::string unused;
+  for (Block block; FindBlock(end, block);) end = ReadToEnd(block, unused);
 
   // The section ends where its checksum holds.
   const std::string_view rest = file_.substr(std::min(end, file_.size()));
@@ -159,6 +163,17 @@ void SegmentSalvager::FindEndOfBlocks() {
     }
     ranges.push_back(range);
   }
+}
+
+uint64_t SegmentSalvager::ReadToEnd(const Block& block,
+                                    std::string& value) const {
+  if (block.long_value() && file_.size() > Block::kSlackBytes) {
+    LongValue pieces(long_values_, block,
+                     std::min(blocks_end_, file_.size() - Block::kSlackBytes));
+    if (pieces.Read(value).ok()) return pieces.stored_end();
+  }
+  value.clear();
+  return block.offset() + block.stored_bytes();
 }
 
 bool SegmentSalvager::FindBlock(uint64_t offset, Block& block) const {

@@ -13,6 +13,7 @@
 #include "format/base/file_header.h"
 #include "format/segment/block.h"
 #include "format/segment/bloom_filter.h"
+#include "format/segment/long_value.h"
 #include "format/segment/segment_properties.h"
 #include "format/segment/segment_reader.h"
 
@@ -72,12 +73,18 @@ class SegmentSalvager {
   // false if there is none.
   bool FindBlock(uint64_t offset, Block& block) const;
 
+  // Returns where a block ends, with what follows it. If it has a long value,
+  // that is read into `value`, or else `value` is left empty.
+  uint64_t ReadToEnd(const Block& block, std::string& value) const;
+
   // Does without the footer. If the deleted ranges are intact and follow the
   // last readable block, it sets those and blocks_end_.
   void FindEndOfBlocks();
 
   const std::string_view file_;
   const FileId id_;
+  const InMemorySegment source_{file_};
+  const UnsharedLongValueFile long_values_{source_, id_.Salt(), /*mend=*/true};
   std::optional<SegmentSummary> summary_;
   std::optional<Lineage> lineage_;
   std::optional<SegmentProperties> properties_;

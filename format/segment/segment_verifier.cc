@@ -84,7 +84,8 @@ class Verifier {
         summary_(summary),
         footer_(summary.footer),
         reader_(reader),
-        filter_(filter) {}
+        filter_(filter),
+        long_values_(source, summary.id.Salt()) {}
 
   absl::Status Verify() {
     const Trie& trie = reader_.trie();
@@ -104,7 +105,8 @@ class Verifier {
       }
       if (number == trie.block_count()) break;
       COPPICE_RETURN_IF_ERROR(VerifyBlock(number, offset));
-      offset += block_.stored_bytes();
+      offset = block_.long_value() ? reader_.BlockExtent(number).end
+                                   : offset + block_.stored_bytes();
     }
     if (offset != footer_.section_ends[kBlocksSection] ||
         puts_ != footer_.puts || tombstones_ != footer_.tombstones ||
@@ -120,8 +122,8 @@ class Verifier {
     if (offset > footer_.section_ends[kBlocksSection]) {
       return ProblemIn(kTrieSection, "the trie disagrees with the blocks");
     }
-    const Extent extent = {offset,
-                           std::max(offset, reader_.BlockExtent(number).end)};
+    const Extent extent = reader_.WithoutPieces(
+        {offset, std::max(offset, reader_.BlockExtent(number).end)});
     COPPICE_ASSIGN_OR_RETURN(const std::string_view stored, BytesFrom(extent));
     COPPICE_RETURN_IF_ERROR(reader_.ParseBlock(stored, extent.begin, block_));
     for (size_t index = 0; index < block_.size(); ++index) {
@@ -180,13 +182,36 @@ class Verifier {
       ++tombstones_;
       return absl::OkStatus();
     }
-    const auto value = block_.Value(index, key, value_);
-    if (!value) return block_.MalformedValueError();
-    for (IndexedFieldVerifier& field : indexed_)
-      field.Add(key, block_.shared(index), *value);
-    raw_bytes_ += value->size();
+    COPPICE_RETURN_IF_ERROR(block_.long_value() ? VerifyLongValue(number)
+                                                : VerifyValue(index));
     ++puts_;
     deadlines_.Add(block_.deadlines().Get(index));
+    return absl::OkStatus();
+  }
+
+  absl::Status VerifyValue(size_t index) {
+    const auto value = block_.Value(index, key_.view(), value_);
+    if (!value) return block_.MalformedValueError();
+    for (IndexedFieldVerifier& field : indexed_)
+      field.Add(key_.view(), block_.shared(index), *value);
+    raw_bytes_ += value->size();
+    return absl::OkStatus();
+  }
+
+  absl::Status VerifyLongValue(uint32_t number) {
+    if (!summary_.properties.long_values) return block_.MalformedValueError();
+    LongValue value(long_values_, block_, reader_.BlockExtent(number).end,
+                    window_bytes_.substr(block_.offset() - window_.begin));
+    COPPICE_RETURN_IF_ERROR(value.VerifyRedundancy());
+    // Only an index needs all of it at once.
+    const uint64_t step =
+        Covers(summary_.properties.indexed_fields, kValueField) ? value.size()
+                                                                : kMiB;
+    for (uint64_t at = 0; at < value.size(); at += step)
+      COPPICE_RETURN_IF_ERROR(value.Read(at, step, long_value_));
+    for (IndexedFieldVerifier& field : indexed_)
+      field.Add(key_.view(), 0, long_value_);
+    raw_bytes_ += value.size();
     return absl::OkStatus();
   }
 
@@ -211,6 +236,7 @@ class Verifier {
   const SegmentFooter& footer_;
   const SegmentReader& reader_;
   const BloomFilter& filter_;
+  const UnsharedLongValueFile long_values_;
   SubstringIndexReader index_;
   std::vector<IndexedFieldVerifier> indexed_;
   Extent window_;
@@ -219,6 +245,7 @@ class Verifier {
   Block block_;
   ByteBuffer key_;
   ByteBuffer value_;
+  std::string long_value_;
   std::optional<std::string> previous_;
   uint64_t puts_ = 0;
   uint64_t tombstones_ = 0;

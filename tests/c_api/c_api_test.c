@@ -103,8 +103,18 @@ static void TestPointReadsAndWrites(void) {
   size_t size = 0;
   SAME(Get(reader, "oak"), "acorn");
   SAME(Get(reader, "hazelnut"), "");
+  int found = 0;
+  uint64_t whole_size = 0;
+  OK(coppice_value_size(reader, BYTES("oak"), &found, &whole_size));
+  CHECK(found && whole_size == 5);
+  OK(coppice_get_range(reader, BYTES("oak"), 1, 9, &value, &size));
+  CHECK(size == 4 && strcmp(value, "corn") == 0);
+  coppice_free(value);
   OK(coppice_delete(db, BYTES("oak"), COPPICE_SYNC));
   SAME(Get(reader, "oak"), "(absent)");
+  OK(coppice_value_size(reader, BYTES("oak"), &found, &whole_size));
+  OK(coppice_get_range(reader, BYTES("oak"), 1, 9, &value, &size));
+  CHECK(!found && value == NULL);
 
   OK(coppice_longest_prefix(reader, BYTES("hazels"), &key_size, &value, &size));
   CHECK(key_size == 5 && size == 3 && strcmp(value, "nut") == 0);
@@ -199,6 +209,9 @@ static int IsOn(coppice_cursor* cursor, const char* key, const char* value) {
   const char* const found_key = coppice_cursor_key(cursor, &key_size);
   const char* found_value = NULL;
   OK(coppice_cursor_value(cursor, &found_value, &value_size));
+  uint64_t size_alone = 1;
+  OK(coppice_cursor_value_size(cursor, &size_alone));
+  if (size_alone != value_size) return 0;
   if (key == NULL) return found_key == NULL && found_value == NULL;
   return key_size == strlen(key) && memcmp(found_key, key, key_size) == 0 &&
          found_value != NULL && value_size == strlen(value) &&

@@ -142,6 +142,26 @@ def test_the_page_gives_the_trigrams_of_any_bytes(tmp_path):
     assert format_reader.read_store(tmp_path).records == sorted(records.items())
 
 
+def test_the_page_describes_long_values(tmp_path):
+    draw = random.Random(1)
+    words = [draw.randbytes(draw.randrange(2, 9)).hex().encode() for _ in range(50)]
+    rows = {}
+    with coppice.open(tmp_path, clock=coppice.ManualClock(START / 1000)) as db:
+        for run in range(4):
+            for index, size in enumerate([100, 4097, 65536, 150_000]):
+                line = b" ".join(draw.choices(words, k=200))
+                value = (line * 100)[:size] + draw.randbytes(70_000 * (index == run == 3))
+                key = b"%d/%d" % (index, run)
+                db.put(key, value, ttl=9 if index == 1 else None)
+                rows[key] = (key, value, START + 9000 if index == 1 else format_reader.NEVER)
+            db.backup(tmp_path.with_name(tmp_path.name + "-backups"))  # It flushes.
+        db.wait_for_compactions()
+    check_readers_agree(tmp_path, {b"": sorted(rows.values())}, START)
+    assert format_reader.read_store(tmp_path, START).features >= {
+        "first table of pieces", "later table of pieces", "long value of several pieces",
+        "raw piece", "piece: phrase", "piece: repeat", "piece: continuation"}
+
+
 def test_the_samples_hold_every_feature():
     held = {name: format_reader.read_store(SAMPLES / name).features for name in STORES}
     assert FEATURES_OF_0_2 - set().union(*held.values()) == set()

@@ -248,3 +248,8 @@ def test_deadlines_travel_to_the_workers_and_back(db, tmp_path):
     back = db.keyspace("back")
     back.load(dataset.scan().compute())
     assert [back.expiry_of(key) for key in back] == [None, later]
+
+
+def test_parts_of_a_value(tmp_path):
+    dataset = coppice.dask.build(bag_of([("ash", "key"), ("oak", "acorn")]), tmp_path, shards=2)
+    assert (dataset.value_size("oak"), dataset.get_range("oak", 1, 3)) == (5, b"cor")

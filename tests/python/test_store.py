@@ -105,6 +105,17 @@ def test_a_scan_sees_the_moment_of_its_call(trees):
     assert keys(scan) == "haw hazel hazelnut"
 
 
+def test_parts_of_a_value(db):
+    value = bytes(range(256)) * 1000
+    db.load({"long": value})
+    assert (db.value_size("long"), db.value_size("absent")) == (len(value), None)
+    assert db.get_range("long", 65530, 10) == value[65530:65540]
+    assert db.get_range("long", 200_000) == db.get_range("long", 200_000, 2**70) == value[200_000:]
+    assert (db.get_range("long", 2**70), db.get_range("absent", 0)) == (b"", None)
+    with pytest.raises(coppice.InvalidArgumentError, match="negative"):
+        db.get_range("long", -1)
+
+
 def test_longest_prefix(trees):
     assert trees.longest_prefix("hazels") == (b"hazel", b"nut")
     assert trees.longest_prefix("yew") is None

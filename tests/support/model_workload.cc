@@ -85,6 +85,8 @@ class ModelWorkload {
         random_.Pick({FileAccess::kMap, FileAccess::kRead});
     settings_.memtable_bytes = random_.Pick({6 << 10, 1 << 10, 40 << 10});
     settings_.segment_raw_bytes = random_.Pick({2 << 10, 200, 16 << 10});
+    settings_.long_value_bytes = random_.Pick({4097, 8, 40});
+    settings_.lone_value_bytes = random_.Pick({2 << 20, 200});
     db_ = Open(dir_, settings_);
     Require(Must(ReadTables(*db_)) == tables_,
             "the contents differ on reopening");

@@ -75,6 +75,10 @@ std::string Question::Ask(const Reader& reader) const {
       return Must(reader.Contains(keys_[0])) ? "present" : kAbsent;
     case kExpiryOf:
       return Field(Must(reader.ExpiryOf(keys_[0])));
+    case kPartOfValue:
+      return absl::StrCat(
+          Must(reader.ValueSize(keys_[0])).value_or(0),
+          Field(Must(reader.GetRange(keys_[0], limit_ % 7, limit_))));
     case kMultiGet: {
       const std::vector<std::string_view> keys(keys_.begin(), keys_.end());
       std::string answer;
@@ -104,6 +108,8 @@ std::string Question::ScanOf(const Reader& reader) const {
   std::string answer;
   Cursor cursor = reader.Scan(query_);
   for (size_t seen = 1; cursor.Valid(); cursor.Next(), ++seen) {
+    const uint64_t size = cursor.value_size();
+    Require(size == cursor.value().size(), "a cursor gives a wrong size");
     answer += Field(cursor.key()) + Field(cursor.value());
     if (with_deadlines_) answer += Field(cursor.expiry().value_or(Time::max()));
     if (seen == limit_) break;
@@ -120,6 +126,12 @@ std::string Question::Ask(const Table& table) const {
       for (const std::string& key : keys_)
         answer += table.contains(key) ? Field(table.at(key).value) : kAbsent;
       return answer;
+    case kPartOfValue:
+      if (!table.contains(keys_[0])) return absl::StrCat(0, kAbsent);
+      answer = table.at(keys_[0]).value;
+      return absl::StrCat(answer.size(),
+                          Field(std::string_view(answer).substr(
+                              std::min(limit_ % 7, answer.size()), limit_)));
     case kContains:
       return table.contains(keys_[0]) ? "present" : kAbsent;
     case kExpiryOf:

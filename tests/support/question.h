@@ -29,6 +29,7 @@ class Question {
     kGet,
     kContains,
     kExpiryOf,
+    kPartOfValue,
     kMultiGet,
     kLongestPrefixOf,
     kCount,

@@ -50,7 +50,11 @@ inline std::string BuildSegment(
        .indexed_fields = (features & format::kSubstringIndexFeature) != 0
                              ? format::kAllFields
                              : format::IndexedFields{0}},
-      CutIntoBlocks(entries));
+      CutIntoBlocks(entries),
+      {.least_bytes =
+           (features & format::kLongValuesFeature) != 0 ? 40 : ~uint64_t{0},
+       .codecs = codecs,
+       .training = {.scale = 100}});
   for (const auto& [key, value] : entries) {
     // Some deadlines are long past, and some far off.
     const uint64_t hash = format::Hash(key);

@@ -624,6 +624,15 @@ COPPICE_EXPORT coppice_error* coppice_multi_get(const coppice_reader* reader,
                                                 size_t count, char** values,
                                                 size_t* value_sizes);
 
+/* These do Reader::ValueSize() and GetRange(). `*value` is as above. */
+COPPICE_EXPORT coppice_error* coppice_value_size(const coppice_reader* reader,
+                                                 const void* key,
+                                                 size_t key_size, int* found,
+                                                 uint64_t* value_size);
+COPPICE_EXPORT coppice_error* coppice_get_range(
+    const coppice_reader* reader, const void* key, size_t key_size,
+    uint64_t offset, uint64_t size, char** value, size_t* value_size);
+
 /* Gives a key's deadline, as Reader::ExpiryOf() does. Its kind is never
  * COPPICE_EXPIRE_AFTER. */
 COPPICE_EXPORT coppice_error* coppice_expiry_of(const coppice_reader* reader,
@@ -685,6 +694,9 @@ COPPICE_EXPORT const char* coppice_cursor_key(const coppice_cursor* cursor,
 COPPICE_EXPORT coppice_error* coppice_cursor_value(coppice_cursor* cursor,
                                                    const char** value,
                                                    size_t* value_size);
+/* Gives the size alone, as Cursor::value_size() does. */
+COPPICE_EXPORT coppice_error* coppice_cursor_value_size(coppice_cursor* cursor,
+                                                        uint64_t* value_size);
 
 /* Gives the current entry's deadline, which is never if the cursor is invalid.
  */

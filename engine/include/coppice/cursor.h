@@ -2,6 +2,7 @@
 #define COPPICE_CURSOR_H_
 
 #include <cstddef>
+#include <cstdint>
 #include <iterator>
 #include <memory>
 #include <optional>
@@ -78,6 +79,8 @@ class COPPICE_EXPORT Cursor {
   // asked for, and if it proves damaged the cursor fails.
   std::string_view key() const;
   std::string_view value() const;
+  // Returns value().size(), but decodes no more than 4 KiB for it.
+  uint64_t value_size() const;
 
   // Returns the current entry's deadline, or an empty optional if it has none
   // or the cursor is invalid. Time stands still for a cursor, so that may have

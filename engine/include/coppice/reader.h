@@ -59,6 +59,17 @@ class COPPICE_EXPORT Reader {
   // `*value` is cleared. `key` may point into `*value`.
   absl::StatusOr<bool> GetInto(std::string_view key, std::string* value) const;
 
+  // Returns the size of the key's value, or an empty optional if it is absent.
+  // It decodes no more than 4 KiB, however long the value is.
+  absl::StatusOr<std::optional<uint64_t>> ValueSize(std::string_view key) const;
+
+  // As Get(), but it returns only `size` bytes from `offset` on, or as many as
+  // there are. Of a long value it decodes only the pieces of 64 KiB that hold
+  // them. In a transaction, both calls count as reads of the whole value.
+  absl::StatusOr<std::optional<std::string>> GetRange(std::string_view key,
+                                                      uint64_t offset,
+                                                      uint64_t size) const;
+
   // Returns whether the key is present. The answer is exact, and costs a Get()
   // without the decoding of the value.
   absl::StatusOr<bool> Contains(std::string_view key) const;

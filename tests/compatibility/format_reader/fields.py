@@ -12,7 +12,9 @@ G = 0x9E3779B97F4A7C15
 HEADER_BYTES = 44
 CHECKSUM_BYTES = 4
 KEYSPACES_BIT, EXPIRY_BIT, SUBSTRING_INDEX_BIT, PACKED_LZW_BIT, TIMELINE_BIT = 1, 2, 4, 8, 16
-_KNOWN_BITS = KEYSPACES_BIT | EXPIRY_BIT | SUBSTRING_INDEX_BIT | PACKED_LZW_BIT | TIMELINE_BIT
+LONG_VALUES_BIT = 32
+_KNOWN_BITS = (KEYSPACES_BIT | EXPIRY_BIT | SUBSTRING_INDEX_BIT | PACKED_LZW_BIT | TIMELINE_BIT
+               | LONG_VALUES_BIT)
 NEVER = 2**63 - 1
 
 # The names of the parts of the format that a read has met, for tests of coverage.
@@ -51,6 +53,14 @@ def strip_checksum(data: bytes, start: int, end: int, salt: int) -> bytes:
     require(checksum(body, salt, start) == int.from_bytes(stored, "little"),
             f"offset {start}: checksum mismatch")
     return body
+
+
+def parity_of(table: bytes) -> bytes:
+    size = min(len(table) // 8 + 1, 4608)
+    parity = 0
+    for start in range(0, len(table), size):
+        parity ^= int.from_bytes(table[start:start + size], "little")
+    return parity.to_bytes(size, "little")
 
 
 class Range(NamedTuple):

@@ -7,9 +7,10 @@ from typing import NamedTuple
 from .block import BlockReader, Entry
 from .fields import (
     DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, NEVER, PACKED_LZW_BIT,
-    SUBSTRING_INDEX_BIT, Features, Fields, File, Keyspace, Range, require,
+    SUBSTRING_INDEX_BIT, Features, Fields, File, Keyspace, Range, parity_of, require,
 )
 from .index import BloomFilter, Row, Trie
+from .long_value import LongValues
 from .substring_index import check_substring_index
 
 _FOOTER_BYTES = 82
@@ -74,14 +75,14 @@ def read_segment(file: File, features: Features) -> Segment:
     tables, properties = _code_tables(section(_TABLES), footer, file.feature_bits)
     blocks = BlockReader(tables, bool(file.feature_bits & PACKED_LZW_BIT),
                          properties.deadline_base, features)
-    require(section(_PARITY) == _parity(file.data[HEADER_BYTES:footer.ends[_TABLES]]),
+    require(section(_PARITY) == parity_of(file.data[HEADER_BYTES:footer.ends[_TABLES]]),
             "the table parity is wrong")
 
     trie = Trie(section(_TRIE), features)
     require(trie.rows[0] == Row(footer.starts[_BLOCKS], 0)
             and trie.rows[-1] == Row(footer.ends[_BLOCKS], footer.puts),
             "the trie and the footer disagree")
-    by_block = _read_blocks(file, trie, blocks)
+    by_block = _read_blocks(file, trie, blocks, LongValues(file, features))
     entries = [entry for block in by_block for entry in block]
     require(all(a.key < b.key for a, b in zip(entries, entries[1:])), "keys are out of order")
     index_end = footer.ends[_SPAN]
@@ -127,18 +128,14 @@ def _code_tables(section: bytes, footer: _Footer, bits: int) -> tuple[bytes, _Pr
     return tables, properties
 
 
-def _parity(section: bytes) -> bytes:
-    size = min(len(section) // 8 + 1, 4608)
-    parity = 0
-    for start in range(0, len(section), size):
-        parity ^= int.from_bytes(section[start:start + size], "little")
-    return parity.to_bytes(size, "little")
-
-
-def _read_blocks(file: File, trie: Trie, blocks: BlockReader) -> list[list[Entry]]:
+def _read_blocks(file: File, trie: Trie, blocks: BlockReader,
+                 long_values: LongValues) -> list[list[Entry]]:
     by_block: list[list[Entry]] = []
     for separator, row, next_row in zip(trie.separators, trie.rows, trie.rows[1:]):
-        block = blocks.read(file.checked(row.offset, next_row.offset))
+        if long_values.is_at(row.offset):
+            block = [long_values.read(row.offset, next_row.offset, blocks)]
+        else:
+            block = blocks.read(file.checked(row.offset, next_row.offset))
         require(by_block[-1][-1].key < separator <= block[0].key if by_block else separator == b"",
                 "a separator is out of place")
         puts = sum(entry.value is not None for entry in block)

@@ -1,5 +1,6 @@
 // What is deleted and compacted away is in no file, not even in a code table.
 
+#include <algorithm>
 #include <string>
 
 #include "absl/strings/match.h"
@@ -60,6 +61,32 @@ TEST_F(DeletedText, OfValuesIsNotKeptByTheSegmentBeforeTheirs) {
   ASSERT_OK(db_->Compact());
   ExpectNoSecret();
   EXPECT_EQ(Must(db_->Count()), 20);
+}
+
+TEST_F(DeletedText, OfLongValuesIsNotKeptByTablesThatWereCopied) {
+  Random random(uint64_t{1});
+  for (int run = 0; run < 4; ++run) {
+    for (int i = 0; i < 100; ++i) {
+      std::string value;
+      while (value.size() < 6000) {
+        // Short words become phrases, where longer ones would be repeats.
+        value += i % 10 == 0 ? random.Text(2) + "zxwvkj" : random.Prose(30);
+      }
+      ASSERT_OK(db_->Put(absl::StrCat(i % 10, "/", i, "/", run), value));
+    }
+    // The last flush has the deletes, so that a compaction drops the values.
+    WriteBatch batch;
+    if (run == 3) batch.DeletePrefix("0/");
+    ASSERT_OK(db_->Write(batch));
+    ASSERT_OK(db_->Flush());
+  }
+  ASSERT_OK(db_->WaitForCompactions());
+  ASSERT_EQ(Must(db_->GetStats()).runs.size(), 1);
+  ASSERT_TRUE(std::ranges::any_of(disk_.Files(), [](const auto& file) {
+    return absl::StrContains(file.second, "zxwvkj");
+  }));
+  ASSERT_OK(db_->Compact());
+  ExpectNoSecret();
 }
 
 }  // namespace

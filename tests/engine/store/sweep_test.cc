@@ -148,6 +148,8 @@ class Workload {
     settings_.segment_raw_bytes = 700;
     settings_.load_memtable_bytes = 1200;
     settings_.shared_raw_bytes = 200;
+    settings_.long_value_bytes = 150;
+    settings_.lone_value_bytes = 5000;
     if (seed % 4 != 2) settings_.new_thread_pool = threads_.Pools();
   }
 

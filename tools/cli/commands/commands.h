@@ -52,6 +52,8 @@ struct Arguments {
   std::optional<std::string> key;
   std::optional<std::string> value;
   std::optional<std::string> value_file;
+  uint64_t offset = 0;
+  uint64_t length = ~uint64_t{0};
   bool hex_keys = false;
   bool hex_value = false;
   int64_t delta = 1;

@@ -76,25 +76,26 @@ Outcome AnswerLines(const char* positional, const Arguments& arguments,
 
 Outcome RunGet(const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(const auto keyspace, ReadChosenKeyspace(arguments));
-  std::string value;
+  const auto get = [&](const std::string& key) {
+    return keyspace->GetRange(key, arguments.offset, arguments.length);
+  };
   if (!arguments.key) {
-    return AnswerLines(
-        "KEY", arguments,
-        [&](const std::string& key, RecordWriter& writer, Output& output) {
-          Outcome found = keyspace->GetInto(key, &value);
-          if (found.value_or(false)) writer.Write({key, value}, output.text());
-          return found;
-        });
+    return AnswerLines("KEY", arguments,
+                       [&](const std::string& key, RecordWriter& writer,
+                           Output& output) -> Outcome {
+                         COPPICE_ASSIGN_OR_RETURN(const auto value, get(key));
+                         if (value) writer.Write({key, *value}, output.text());
+                         return value.has_value();
+                       });
   }
-  COPPICE_ASSIGN_OR_RETURN(const bool found,
-                           keyspace->GetInto(*arguments.key, &value));
-  if (!found) return false;
+  COPPICE_ASSIGN_OR_RETURN(auto value, get(*arguments.key));
+  if (!value) return false;
   Output output;
   if (output.is_terminal() || arguments.session != nullptr) {
-    AppendEscaped(output.text(), value, output.escaping());
+    AppendEscaped(output.text(), *value, output.escaping());
     output.text().push_back('\n');
   } else {
-    output.text().swap(value);
+    output.text().swap(*value);
   }
   return Done(output.Finish());
 }

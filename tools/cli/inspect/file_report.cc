@@ -153,6 +153,8 @@ std::string FeaturesText(format::Features features) {
     names.emplace_back("substring index");
   if ((features & format::kPackedLzwFeature) != 0)
     names.emplace_back("packed LZW");
+  if ((features & format::kLongValuesFeature) != 0)
+    names.emplace_back("long values");
   if ((features & format::kTimelineFeature) != 0)
     names.emplace_back("timeline");
   return absl::StrJoin(names, ", ");

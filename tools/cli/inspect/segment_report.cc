@@ -143,9 +143,10 @@ Report SubstringIndexReport(const format::SegmentSource& source,
 // Adds up the readable blocks, and lists some of their entries.
 class BlockStats {
  public:
-  BlockStats(const FileRequest& request, std::string sequence,
-             bool has_deadlines)
-      : request_(request),
+  BlockStats(const format::LongValueFile& file, const FileRequest& request,
+             std::string sequence, bool has_deadlines)
+      : file_(file),
+        request_(request),
         sequence_(std::move(sequence)),
         has_deadlines_(has_deadlines) {}
 
@@ -183,6 +184,10 @@ class BlockStats {
     }
     report["key_bytes"] = key_bytes_;
     report["value_bytes"] = value_bytes_;
+    if (long_values_ > 0) {
+      report["long_values"] = long_values_;
+      report["long_value_tables"] = long_value_tables_;
+    }
     report["ratio"] = Ratio(key_bytes_ + value_bytes_, file_bytes);
     // A column has one form of LZW or the other, and its tables show which.
     for (const Column column : kColumns) {
@@ -206,11 +211,13 @@ class BlockStats {
         block.offset() + block.stored_bytes() - format::kChecksumBytes;
     uint64_t at = end;
     for (const Column column : kColumns) at -= block.column_bytes(column);
-    const uint64_t sizes_at = block.offset() + block.deadline_bytes();
+    const uint64_t begin = block.offset() + (block.long_value() ? 1 : 0);
+    if (block.long_value())
+      request_.on_region(block.offset(), 1, name + "mark of a long value");
+    const uint64_t sizes_at = begin + block.deadline_bytes();
     deadline_bytes_ += block.deadline_bytes();
     if (block.deadline_bytes() > 0)
-      request_.on_region(block.offset(), block.deadline_bytes(),
-                         name + "deadlines");
+      request_.on_region(begin, block.deadline_bytes(), name + "deadlines");
     request_.on_region(sizes_at, at - sizes_at, name + "sizes and codecs");
     for (const Column column : kColumns) {
       const auto codec = static_cast<size_t>(block.codec(column));
@@ -222,8 +229,32 @@ class BlockStats {
       at += block.column_bytes(column);
     }
     request_.on_region(end, format::kChecksumBytes, name + "checksum");
+    if (block.long_value()) AddLongValue(block, name);
   }
 
+  void AddLongValue(const format::Block& block, const std::string& name) {
+    ++long_values_;
+    format::LongValue value(file_, block,
+                            file_.source().size() - format::Block::kSlackBytes);
+    uint64_t at = block.offset() + block.stored_bytes();
+    const auto add_up_to = [&](uint64_t end, const std::string& what) {
+      if (end > at) request_.on_region(at, end - at, name + what);
+      at = end;
+    };
+    if (value.next_offset() > at) ++long_value_tables_;
+    add_up_to(value.next_offset(), "code table and its parity");
+    for (uint64_t number = 0; number < format::PieceCount(value.size());
+         ++number) {
+      const auto piece = value.ReadPiece(number);
+      if (!piece.ok()) return;
+      add_up_to(
+          value.next_offset(),
+          absl::StrCat("piece ", number, piece->is_coded ? ", LZW" : ", raw"));
+    }
+    add_up_to(value.stored_end(), "offsets of the pieces");
+  }
+
+  const format::LongValueFile& file_;
   const FileRequest& request_;
   const std::string sequence_;
   const bool has_deadlines_;
@@ -231,6 +262,8 @@ class BlockStats {
   uint64_t last_block_ = 0;
   uint64_t puts_ = 0;
   uint64_t tombstones_ = 0;
+  uint64_t long_values_ = 0;
+  uint64_t long_value_tables_ = 0;
   format::DeadlineSummary deadlines_;
   uint64_t deadline_bytes_ = 0;
   uint64_t key_bytes_ = 0;
@@ -289,7 +322,8 @@ void DescribeSegment(std::string_view file, format::FileId id,
       segment.properties().value_or(format::SegmentProperties());
   if (!properties.keyspace.is_default())
     report["keyspace"] = KeyspaceText(properties.keyspace.name);
-  BlockStats stats(request, report["sequence"],
+  const format::UnsharedLongValueFile long_values(source, id.Salt());
+  BlockStats stats(long_values, request, report["sequence"],
                    properties.deadline_base != format::kNever);
   const auto gaps = segment.ReadEntries(
       [&stats](auto& block, auto key, auto value, auto deadline) {

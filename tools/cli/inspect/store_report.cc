@@ -176,7 +176,13 @@ class Explanation {
       const std::string filter = absl::StrCat("maybe: block ", number);
       format::ByteBuffer scratch;
       format::MaybeValue value;
-      if (found && !block.is_tombstone(index)) {
+      std::string long_value;
+      if (found && block.long_value()) {
+        COPPICE_RETURN_IF_ERROR(
+            format::LongValue(segment, block, reader->BlockExtent(number).end)
+                .Read(long_value));
+        value = long_value;
+      } else if (found && !block.is_tombstone(index)) {
         value = block.Value(index, key_, scratch);
         if (!value) return block.MalformedValueError();
       }

@@ -284,16 +284,21 @@ class CommandTable {
   }
 
   CommandSpec Get() {
-    return {"get",
-            RunGet,
-            InShell::kAlways,
-            "Print a key's value",
-            "shop apple",
-            {Store(),
-             Positional("KEY", arguments_.key,
-                        "Without it, each line of standard input is a key, and "
-                        "the records that are found are printed"),
-             Hex(), InKeyspace(), Access()}};
+    return {
+        "get",
+        RunGet,
+        InShell::kAlways,
+        "Print a key's value",
+        "shop apple",
+        {Store(),
+         Positional("KEY", arguments_.key,
+                    "Without it, each line of standard input is a key, and "
+                    "the records that are found are printed"),
+         Parsed("--offset", "SIZE", arguments_.offset, &ParseSize,
+                "a size such as 100 or 4K", "Leave out this much of the value"),
+         Parsed("--length", "SIZE", arguments_.length, &ParseSize,
+                "a size such as 100 or 4K", "Print at most this much of it"),
+         Hex(), InKeyspace(), Access()}};
   }
 
   CommandSpec LongestPrefix() {

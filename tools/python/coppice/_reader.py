@@ -69,6 +69,21 @@ class Reader(Mapping[bytes, bytes]):
             raise TypeError("expected several keys; get() takes one")
         return self._require_open().get_many(iter(keys))
 
+    def value_size(self, key: Data) -> int | None:
+        """Returns the length of the key's value without decoding it, or None if it is absent."""
+        return self._require_open().value_size(key)
+
+    def get_range(self, key: Data, offset: int, size: int | None = None) -> bytes | None:
+        """Returns `size` bytes of the key's value from `offset` on, or None if it is absent.
+
+        It is cut at the value's end, as a slice is. Of a long value it decodes only that part.
+        """
+        bounds = [operator.index(offset), sys.maxsize if size is None else operator.index(size)]
+        if min(bounds) < 0:
+            raise InvalidArgumentError(
+                f"offset is {offset} and size is {size}, but neither may be negative")
+        return self._require_open().get_range(key, *(min(bound, sys.maxsize) for bound in bounds))
+
     def expiry_of(self, key: Data) -> float | None:
         """Returns the key's deadline in seconds since the Unix epoch, or None if it has none.
 

@@ -166,6 +166,21 @@ py::list GetMany(const SharedReader& reader, const py::iterator& keys) {
   return list;
 }
 
+std::optional<uint64_t> ValueSize(const SharedReader& reader, py::handle key) {
+  const Bytes wanted(key);
+  return WithLock(reader.lock,
+                  [&] { return reader.shared->ValueSize(wanted.view()); });
+}
+
+py::object GetRange(const SharedReader& reader, py::handle key, uint64_t offset,
+                    uint64_t size) {
+  const Bytes wanted(key);
+  const auto part = WithLock(reader.lock, [&] {
+    return reader.shared->GetRange(wanted.view(), offset, size);
+  });
+  return part ? py::object(ToPython(*part)) : py::none();
+}
+
 std::optional<int64_t> ExpiryOf(const SharedReader& reader, py::handle key) {
   const Bytes wanted(key);
   const auto deadline = WithLock(
@@ -206,6 +221,8 @@ void BindReading(py::module_& module) {
       .def("take", &ChunkedCursor::Take);
   py::class_<SharedReader>(module, "Reader")
       .def("get_many", &GetMany)
+      .def("value_size", &ValueSize)
+      .def("get_range", &GetRange)
       .def("expiry_of", &ExpiryOf)
       .def("snapshot_in",
            [](const SharedReader& reader, const Keyspace& keyspace) {

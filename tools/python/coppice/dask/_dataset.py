@@ -96,6 +96,16 @@ class Dataset:
         wanted = _native.to_bytes(key)
         return self._store(shard_of(self._starts, wanted)).get(wanted, default)
 
+    def value_size(self, key: Data) -> int | None:
+        """Returns the length of the key's value, or None. It reads as get() does."""
+        wanted = _native.to_bytes(key)
+        return self._store(shard_of(self._starts, wanted)).value_size(wanted)
+
+    def get_range(self, key: Data, offset: int, size: int | None = None) -> bytes | None:
+        """Returns a part of the key's value, as Reader.get_range() does. It reads as get() does."""
+        wanted = _native.to_bytes(key)
+        return self._store(shard_of(self._starts, wanted)).get_range(wanted, offset, size)
+
     def get_many(self, keys: Iterable[Data]) -> list[bytes | None]:
         """Returns the value of each key, in the order given, with None for an absent key.
 

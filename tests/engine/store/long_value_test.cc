@@ -1,0 +1,283 @@
+// Values that are stored in pieces: what reads give, and what they and
+// compactions cost. The tests count bytes.
+
+#include <set>
+#include <string>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "engine/maintenance/maintenance.h"
+#include "engine/store/store.h"
+#include "format/segment/segment_salvager.h"
+#include "tests/support/store_test.h"
+
+namespace coppice::test {
+namespace {
+
+constexpr size_t kPiece = format::kPieceBytes;
+
+class LongValues : public StoreTest {
+ protected:
+  LongValues() {
+    settings_ = Must(engine::Settings::For(settings_.options, disk_));
+    settings_.new_thread_pool = threads_.Pools();
+    Reopen();
+  }
+  ~LongValues() override { db_.reset(); }
+
+  std::string Document(size_t size) {
+    std::string text;
+    while (text.size() < size) text += random_.Prose(100);
+    text.resize(size);
+    return text;
+  }
+
+  // Returns the segments, as their ids and their bytes.
+  std::vector<std::pair<format::FileId, std::string>> Segments() const {
+    std::vector<std::pair<format::FileId, std::string>> segments;
+    for (const auto& [path, file] : disk_.Files()) {
+      if (path.extension() == ".seg")
+        segments.emplace_back(format::UncheckedFileId(file), file);
+    }
+    return segments;
+  }
+
+  // Returns the hashes of all coded pieces, and counts the tables.
+  std::multiset<uint64_t> CodedPieces(size_t& tables) const {
+    std::multiset<uint64_t> pieces;
+    tables = 0;
+    for (const auto& [id, file] : Segments()) {
+      const format::InMemorySegment source(file);
+      const format::UnsharedLongValueFile long_values(source, id.Salt());
+      const auto add = [&](const format::Block& block, auto, auto, auto) {
+        if (!block.long_value()) return absl::OkStatus();
+        format::LongValue value(long_values, block,
+                                source.size() - format::Block::kSlackBytes);
+        tables += value.next_offset() > block.offset() + block.stored_bytes();
+        for (size_t i = 0; i < format::PieceCount(value.size()); ++i) {
+          const format::Piece piece = Must(value.ReadPiece(i));
+          if (piece.is_coded) pieces.insert(format::Hash(piece.bytes));
+        }
+        return absl::OkStatus();
+      };
+      EXPECT_TRUE(
+          Must(format::SegmentSalvager(file, id).ReadEntries(add)).empty());
+    }
+    return pieces;
+  }
+
+  // Flushes runs whose keys alternate.
+  Records FlushRuns(size_t runs, size_t values_each, size_t size) {
+    Records records;
+    for (size_t run = 0; run < runs; ++run) {
+      for (size_t i = 0; i < values_each; ++i) {
+        const std::string key = absl::StrCat(i, "/", run);
+        Must(db_->Put(key, records[key] = Document(size)));
+      }
+      Must(db_->Flush());
+    }
+    return records;
+  }
+
+  absl::Status Verify() {
+    VerifyReport report;
+    return engine::VerifyStore(Must(engine::Folder::Open(disk_, "/db")), report);
+  }
+
+  SteppedThreads threads_;
+  Random random_{uint64_t{1}};
+};
+
+TEST_F(LongValues, AnyPartIsReadAlikeWhereverTheValueIs) {
+  Records records;
+  for (const size_t size : {size_t{0}, size_t{4096}, size_t{4097}, kPiece - 1,
+                            kPiece, kPiece + 1, 3 * kPiece + 7}) {
+    records[absl::StrCat("text", size)] = Document(size);
+    records[absl::StrCat("noise", size)] = random_.Text(size);
+  }
+  records["mixed"] = random_.Text(kPiece) + Document(kPiece) + random_.Text(9);
+  records[std::string(format::kMaxKeyBytes, 'k')] = random_.Text(2 * kPiece);
+  const auto check = [&](const Reader& reader) {
+    Cursor cursor = reader.Scan();
+    for (const auto& [key, value] : records) {
+      EXPECT_EQ(cursor.value_size(), value.size());
+      EXPECT_TRUE(cursor.value() == value);
+      cursor.Next();
+      EXPECT_EQ(Must(reader.ValueSize(key)), value.size());
+      EXPECT_TRUE(Must(reader.Get(key)) == value);
+      for (const uint64_t offset : {size_t{0}, size_t{5}, kPiece - 1, kPiece,
+                                    2 * kPiece + 3, value.size(), ~size_t{0}}) {
+        for (const uint64_t size : {size_t{0}, size_t{2}, kPiece, ~size_t{0}}) {
+          EXPECT_TRUE(Must(reader.GetRange(key, offset, size)) ==
+                      value.substr(std::min(offset, value.size()), size))
+              << key.substr(0, 20) << " " << offset << " " << size;
+        }
+      }
+    }
+    EXPECT_EQ(cursor.value_size(), 0);
+    EXPECT_EQ(Must(reader.ValueSize("absent")), std::nullopt);
+    EXPECT_EQ(Must(reader.GetRange("absent", 0, 0)), std::nullopt);
+  };
+  {
+    Transaction transaction = Must(db_->Begin());
+    for (const auto& [key, value] : records) transaction.Put(key, value);
+    check(transaction);
+    ASSERT_OK(transaction.Commit());
+  }
+  check(*db_);
+  for (const FileAccess access : {FileAccess::kMap, FileAccess::kRead}) {
+    ASSERT_OK(db_->Compact());
+    settings_.options.file_access = access;
+    Reopen();
+    check(*db_);
+  }
+  EXPECT_OK(Verify());
+}
+
+TEST_F(LongValues, AGetMayTakeItsKeyFromTheStringThatItFills) {
+  const std::string value = Document(2 * kPiece);
+  ASSERT_OK(LoadAll(*db_, {{"key", value}}));
+  std::string both = "key";
+  EXPECT_TRUE(Must(db_->GetInto(both, &both)));
+  EXPECT_TRUE(both == value);
+}
+
+TEST_F(LongValues, ATransactionThatHasReadAPartConflictsWithAChangeToIt) {
+  ASSERT_OK(db_->Put("key", "one"));
+  for (const bool by_size : {true, false}) {
+    Transaction transaction = Must(db_->Begin());
+    ASSERT_OK(by_size ? transaction.ValueSize("key").status()
+                      : transaction.GetRange("key", 0, 9).status());
+    transaction.Put("other", "");
+    ASSERT_OK(db_->Append("key", "!"));
+    EXPECT_TRUE(absl::IsAborted(transaction.Commit()));
+  }
+}
+
+TEST_F(LongValues, APartIsReadWithoutTheRest) {
+  const std::string value = random_.Text(40 * kPiece);
+  ASSERT_OK(LoadAll(*db_, {{"film", value}}));
+  db_.reset();
+  // Nothing can be read but the start, one piece, and what follows the last.
+  std::string file = Segments().at(0).second;
+  for (size_t at = 2 * kPiece; at < 39 * kPiece; at += 1000) {
+    if (at < 20 * kPiece || at > 21 * kPiece + 1000) ++file[at];
+  }
+  disk_.SetFile("/db/000001.seg", file);
+  Reopen();
+  EXPECT_EQ(Must(db_->ValueSize("film")), value.size());
+  EXPECT_EQ(Must(db_->GetRange("film", 20 * kPiece + 99, 1000)),
+            value.substr(20 * kPiece + 99, 1000));
+  EXPECT_TRUE(
+      IsError(db_->Get("film").status(), Code::kDataLoss, "000001.seg"));
+  EXPECT_TRUE(IsError(Must(db_->GetStats()).background_status, Code::kDataLoss,
+                      "000001.seg"));
+}
+
+TEST_F(LongValues, AreEncodedByTheFlushAndCopiedByCompactions) {
+  const Records records = FlushRuns(4, 20, 70'000);
+  size_t tables = 0;
+  const std::multiset<uint64_t> flushed = CodedPieces(tables);
+  EXPECT_EQ(flushed.size(), 2 * records.size());
+  EXPECT_EQ(Must(db_->GetStats()).runs.size(), 4);
+  ASSERT_OK(db_->WaitForCompactions());
+  EXPECT_EQ(Must(db_->GetStats()).runs.size(), 1);
+  EXPECT_EQ(CodedPieces(tables), flushed);
+  EXPECT_EQ(tables, 4);
+  EXPECT_TRUE(Must(ReadAll(*db_)) == records);
+  EXPECT_OK(Verify());
+
+  // So that no table keeps deleted text, Compact() trains anew.
+  ASSERT_OK(db_->Compact());
+  EXPECT_EQ(CodedPieces(tables).size(), flushed.size());
+  EXPECT_EQ(tables, 1);
+  EXPECT_TRUE(Must(ReadAll(*db_)) == records);
+}
+
+TEST_F(LongValues, AreEncodedAgainWhereTheirTablesWouldTakeTooMuch) {
+  const Records records = FlushRuns(8, 2, 5000);
+  ASSERT_OK(db_->WaitForCompactions());
+  size_t tables = 0;
+  EXPECT_EQ(CodedPieces(tables).size(), records.size());
+  EXPECT_LE(tables, 2);
+  EXPECT_TRUE(Must(ReadAll(*db_)) == records);
+}
+
+TEST_F(LongValues, OfSomeMegabytesAreWrittenOnce) {
+  uint64_t bytes = 0;
+  for (int run = 0; run < 4; ++run) {
+    for (const char* key : {"a", "m", "z"})
+      ASSERT_OK(db_->Put(absl::StrCat(key, run), Document(5000)));
+    ASSERT_OK(db_->Put(absl::StrCat("film", run),
+                       random_.Text(settings_.lone_value_bytes)));
+    bytes += settings_.lone_value_bytes;
+    ASSERT_OK(db_->Flush());
+  }
+  ASSERT_OK(db_->WaitForCompactions());
+  const Stats stats = Must(db_->GetStats());
+  EXPECT_EQ(stats.runs.size(), 1);
+  EXPECT_LT(stats.segment_bytes_written, bytes + bytes / 50);
+}
+
+TEST_F(LongValues, FollowTheSettingOfCompression) {
+  const std::string value = Document(3 * kPiece);
+  std::vector<uint64_t> sizes;
+  for (const Compression compression :
+       {Compression::kLzw, Compression::kHuffman, Compression::kNone}) {
+    settings_.options.compression = compression;
+    Reopen();
+    if (sizes.empty()) ASSERT_OK(db_->Put("key", value));
+    ASSERT_OK(db_->Compact());
+    EXPECT_TRUE(Must(db_->Get("key")) == value);
+    sizes.push_back(BytesOf(".seg"));
+  }
+  EXPECT_LT(sizes[0], value.size() / 5);
+  EXPECT_GT(sizes[1], value.size() / 2);
+  EXPECT_LT(sizes[1], value.size() * 2 / 3);
+  EXPECT_GT(sizes[2], value.size());
+}
+
+TEST_F(LongValues, AreFoundByTheSubstringIndexAcrossPieces) {
+  ASSERT_OK(db_->SetSubstringIndex({.keys = true, .values = true}));
+  Records records = FlushRuns(4, 5, 70'000);
+  records["2/2"].replace(kPiece - 2, 6, "NEEDLE");
+  ASSERT_OK(db_->Put("2/2", records["2/2"]));
+  ASSERT_OK(db_->Flush());
+  ASSERT_OK(db_->WaitForCompactions());
+  EXPECT_EQ(KeysOf(*db_, {.value = Must(Pattern::Substring("NEEDLE"))}),
+            Keys{"2/2"});
+  EXPECT_OK(Verify());
+}
+
+TEST_F(LongValues, EveryChangedByteIsFoundAndCostsOneValueAtMost) {
+  settings_.long_value_bytes = 100;
+  Reopen();
+  const Records records = {{"a", Document(300)},
+                           {"b", std::string(2 * kPiece + 1, 'b')},
+                           {"c", random_.Text(100)},
+                           {"d", "short"},
+                           {"e", Document(200)}};
+  ASSERT_OK(LoadAll(*db_, records));
+  const auto [id, sound] = Segments().at(0);
+  const auto blocks =
+      Must(format::SegmentFooter::Read(format::InMemorySegment(sound), id))
+          .extent(format::kBlocksSection);
+  for (size_t at = blocks.begin; at < blocks.end; ++at) {
+    std::string file = sound;
+    file[at] ^= static_cast<char>(1 << at % 8);
+    ASSERT_TRUE(
+        absl::IsDataLoss(VerifySegment(format::InMemorySegment(file), id)))
+        << at;
+    size_t kept = 0;
+    const auto gaps = Must(format::SegmentSalvager(file, id).ReadEntries(
+        [&](auto&, auto key, auto value, auto) {
+          kept += records.at(std::string(key)) == value;
+          return absl::OkStatus();
+        }));
+    ASSERT_EQ(kept + gaps.size(), records.size()) << at;
+    ASSERT_LE(gaps.size(), 1) << at;
+  }
+}
+
+}  // namespace
+}  // namespace coppice::test
