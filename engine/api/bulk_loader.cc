@@ -11,7 +11,7 @@
 #include "engine/store/load_keyspaces.h"
 #include "engine/store/primary.h"
 #include "engine/store/store.h"
-#include "engine/write/pending_write.h"
+#include "engine/write/commit_queue.h"
 #include "format/base/status.h"
 
 namespace coppice {

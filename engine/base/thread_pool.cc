@@ -8,6 +8,7 @@
 #include <iterator>
 #include <list>
 #include <map>
+#include <new>
 #include <system_error>
 #include <thread>
 #include <utility>
@@ -114,9 +115,10 @@ class SystemThreadPool final : public ThreadPool {
     while (AwaitTask()) {
       Task task = std::move(tasks_.extract(tasks_.begin()).mapped());
       --idle_;
-      {
+      try {
         const MutexUnlock unlock(mutex_);
         std::exchange(task, nullptr)();
+      } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch)
       }
       ++idle_;
     }

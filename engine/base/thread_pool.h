@@ -27,7 +27,7 @@ class ThreadPool {
   virtual Clock::time_point Now() const = 0;
 
   // Has another thread run `task` once `time` has come. Returns false if no
-  // thread is to be had.
+  // thread is to be had. A task that runs out of memory just ends.
   virtual bool RunAt(Clock::time_point time, Task task) = 0;
 
   // The same for a piece of the caller's own work, which is due at once and may

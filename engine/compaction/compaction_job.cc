@@ -173,8 +173,7 @@ CompactionJob::CompactionJob(Claim claim, const SegmentWriter& writer,
       event_{.reason = claim_.reason, .input_runs = claim_.inputs().size()} {
   if (claim_.has_output)
     parts_.front().from = claim_.runs.front()->span().to.value_or("");
-  for (const RunPtr& run : claim_.inputs())
-    event_.input_bytes += run->stats().file_bytes;
+  event_.input_bytes = FileBytesOf(claim_.inputs());
 }
 
 CompactionJob::~CompactionJob() {

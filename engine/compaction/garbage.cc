@@ -22,37 +22,29 @@ struct SampledEntry {
   format::UnixMillis deadline;
 };
 
-// A segment's block that was read last, in which the next sample may fall too.
-struct LastBlock {
-  BlockReader blocks;
-  std::optional<uint32_t> number;
-};
-
 // Returns the entry that lies about `share` of the way through the blocks.
+// `blocks` has read the block `last`, in which this sample may fall too.
 std::optional<SampledEntry> EntryAt(const Segment& segment, double share,
-                                    LastBlock& last) {
+                                    BlockReader& blocks, Extent& last) {
   const auto reader = segment.GetReader();
   if (!reader.ok() || (*reader)->trie().block_count() == 0) return std::nullopt;
-  const format::Trie& trie = (*reader)->trie();
   const Extent all = segment.footer().extent(format::kBlocksSection);
   const uint64_t offset =
       all.begin +
       static_cast<uint64_t>(share * static_cast<double>(all.size()));
-  uint32_t number = 0;
-  for (uint32_t count = trie.block_count(); count > 1; count -= count / 2) {
-    if (trie.BlockOffset(number + count / 2) <= offset) number += count / 2;
-  }
-  BlockReader& blocks = last.blocks;
-  if (std::exchange(last.number, std::nullopt) != number) {
+  if (!last.Contains({offset, offset + 1})) {
+    const format::Trie& trie = (*reader)->trie();
+    uint32_t number = 0;
+    for (uint32_t count = trie.block_count(); count > 1; count -= count / 2) {
+      if (trie.BlockOffset(number + count / 2) <= offset) number += count / 2;
+    }
     blocks.Enter(segment, **reader);
-    if (!blocks.Read(number).ok()) return std::nullopt;
+    last = blocks.Read(number).ok() ? (*reader)->BlockExtent(number) : Extent();
+    if (!last.Contains({offset, offset + 1})) return std::nullopt;
   }
-  last.number = number;
   const format::Block& block = blocks.block();
-  const Extent extent = (*reader)->BlockExtent(number);
-  const size_t index = block.EntryAt(
-      static_cast<double>(offset - std::min(offset, extent.begin)) /
-      static_cast<double>(extent.size()));
+  const size_t index = block.EntryAt(static_cast<double>(offset - last.begin) /
+                                     static_cast<double>(last.size()));
   format::ByteBuffer key;
   block.BuildKey(index, 0, key);
   absl::Status unreadable;
@@ -71,15 +63,14 @@ void AddSample(const PinnedView& pinned, size_t run_index,
                const Segment& segment, const std::optional<SampledEntry>& entry,
                uint64_t bytes, Garbage& garbage) {
   const std::span<const RunPtr> runs = pinned.runs;
+  const auto hides = [&](const RunPtr& run) {
+    return IsHidden(LookUpIn(*run, entry->key));
+  };
   // A segment of nothing but deleted ranges is all dead.
   const bool dead =
       !entry ? segment.footer().puts == 0
              : entry->tombstone || entry->key < runs[run_index]->floor() ||
-                   std::ranges::any_of(
-                       runs.first(run_index),
-                       [&entry](const RunPtr& run) {
-                         return IsHidden(LookUpIn(*run, entry->key));
-                       });
+                   std::ranges::any_of(runs.first(run_index), hides);
   (dead ? garbage.dead_bytes : garbage.live_bytes) += bytes;
   if (dead || !entry) return;
   const bool hidden = IsHidden(LookUpInNewest(pinned, 0, entry->key));
@@ -99,24 +90,23 @@ Garbage TakeSamples(const PinnedView& pinned, uint64_t total_bytes,
            (((sample + 1) * format::kGoldenRatio) >> 32) % spacing;
   };
   Garbage garbage;
+  BlockReader blocks;
   uint64_t sample = 0;
   uint64_t begin = 0;
   const std::span<const RunPtr> runs = pinned.runs;
   for (size_t i = 0; i < runs.size(); ++i) {
     for (const SegmentPtr& segment : runs[i]->segments()) {
       const uint64_t size = segment->file_bytes();
-      for (LastBlock last; position(sample) < begin + size; ++sample) {
+      for (Extent last; position(sample) < begin + size; ++sample) {
         const double share = static_cast<double>(position(sample) - begin) /
                              static_cast<double>(size);
-        AddSample(pinned, i, *segment, EntryAt(*segment, share, last), spacing,
-                  garbage);
+        AddSample(pinned, i, *segment, EntryAt(*segment, share, blocks, last),
+                  spacing, garbage);
       }
       begin += size;
     }
   }
-  std::sort(
-      garbage.expiring.begin(), garbage.expiring.end(),
-      [](const auto& a, const auto& b) { return a.deadline < b.deadline; });
+  std::ranges::sort(garbage.expiring, {}, &Garbage::Expiring::deadline);
   return garbage;
 }
 
@@ -159,10 +149,7 @@ format::UnixMillis Garbage::TimeOfReaching(double ratio) const {
 Garbage EstimateGarbage(const PinnedView& pinned) {
   constexpr uint64_t kFirstSamples = 32;
   constexpr uint64_t kMostSamples = 256;
-  uint64_t total_bytes = 0;
-  for (const RunPtr& run : pinned.runs) {
-    total_bytes += run->stats().file_bytes;
-  }
+  const uint64_t total_bytes = FileBytesOf(pinned.runs);
   // A rough look mostly finds under two dead samples, and that settles it: if a
   // quarter of the store were dead, that would happen once in 800 times.
   Garbage rough = TakeSamples(pinned, total_bytes, kFirstSamples);

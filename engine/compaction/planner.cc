@@ -191,11 +191,9 @@ class Planner {
     if (situation_.garbage != nullptr || !situation_.may_estimate ||
         runs_.empty() || !IsAllFree())
       return false;
-    uint64_t file_bytes = 0;
-    for (const RunPtr& run : runs_) file_bytes += run->stats().file_bytes;
     const bool memtable_matters = situation_.has_unflushed_writes && !busy_;
     return (RunsMayHoldGarbage() || memtable_matters) &&
-           IsWorthInterruptingFor(file_bytes);
+           IsWorthInterruptingFor(FileBytesOf(runs_));
   }
 
   bool RunsMayHoldGarbage() const {

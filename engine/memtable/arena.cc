@@ -6,6 +6,7 @@
 #include <atomic>
 #include <bit>
 #include <cstdint>
+#include <functional>
 
 #include "absl/base/config.h"
 #include "format/base/check.h"
@@ -69,8 +70,6 @@ void PageBuffer::Release::operator()(char* bytes) const {
   all_mapped_bytes -= size_bytes;
 }
 
-void PageBuffer::Touch() { madvise(data(), size(), MADV_POPULATE_WRITE); }
-
 size_t PageBuffer::mapped_bytes() { return all_mapped_bytes; }
 
 ArenaPool::ArenaPool(size_t limit_bytes)
@@ -90,7 +89,8 @@ ArenaPool::Block ArenaPool::Acquire(size_t size_bytes) {
     Trim();
   }
   const bool has_threads = TouchAhead();
-  if (!block) block.emplace(size_bytes, size_bytes > block_bytes_ || !has_threads);
+  if (!block)
+    block.emplace(size_bytes, size_bytes > block_bytes_ || !has_threads);
   Poison(block->data(), size_bytes);
   return *std::move(block);
 }
@@ -106,44 +106,45 @@ PageBuffer ArenaPool::NewTable(size_t size_bytes) {
   return {size_bytes, /*huge_pages=*/threads_.expired() && in_heavy_use()};
 }
 
-size_t ArenaPool::NextToTouch() const {
-  if (block_bytes_ != kHugePageBytes || lent_bytes_ < kHugePageBytes / 2) return 0;
-  // It keeps as much ready as is in use, so that the first memtable's time is
-  // enough to prepare for the second. A flush needs the processor after that.
-  if (2 * lent_bytes_ > TotalBytes() && TotalBytes() < limit_bytes_ / 5 * 3)
-    return block_bytes_;
-  const bool wants_table = !next_table_ && lent_bytes_ >= limit_bytes_ / 8;
-  return wants_table && table_bytes_ % kHugePageBytes == 0 ? table_bytes_ : 0;
-}
-
 bool ArenaPool::TouchAhead() {
   const std::shared_ptr<ThreadPool> threads = threads_.lock();
   if (threads == nullptr) return false;
+  ThreadPool::Task task;
   {
     const MutexLock lock(mutex_);
-    if (NextToTouch() == 0 || std::exchange(is_touching_, true)) return true;
+    // It keeps as much ready as is in use, so that the second memtable is seen
+    // to while the first fills. After that, a flush needs the processor.
+    const bool wants_block =
+        2 * lent_bytes_ > TotalBytes() && TotalBytes() < limit_bytes_ / 5 * 3;
+    const bool wants_table = !next_table_ && lent_bytes_ >= limit_bytes_ / 8 &&
+                             table_bytes_ >= kHugePageBytes;
+    if (is_touching_ || block_bytes_ < kHugePageBytes ||
+        lent_bytes_ < kHugePageBytes / 2 || !(wants_block || wants_table))
+      return true;
+    task = std::bind_front(&ArenaPool::Touch, shared_from_this(),
+                           wants_block ? block_bytes_ : table_bytes_,
+                           !wants_block);
+    is_touching_ = true;
   }
-  if (threads->RunAt(threads->Now(), [self = shared_from_this()] { self->TouchNext(); }))
-    return true;
+  if (threads->RunAt(threads->Now(), std::move(task))) return true;
   const MutexLock lock(mutex_);
-  return is_touching_ = false;
+  is_touching_ = false;
+  return false;
 }
 
-void ArenaPool::TouchNext() {
-  const MutexLock lock(mutex_);
-  while (const size_t size_bytes = NextToTouch()) {
-    std::optional<PageBuffer> buffer;
-    {
-      const MutexUnlock unlock(mutex_);
-      buffer.emplace(size_bytes, /*huge_pages=*/true).Touch();
-    }
-    if (size_bytes == table_bytes_ && !next_table_ && lent_bytes_ >= limit_bytes_ / 8) {
+void ArenaPool::Touch(size_t size_bytes, bool is_table) {
+  PageBuffer buffer(size_bytes, /*huge_pages=*/true);
+  // If this fails, the first writes do its work.
+  madvise(buffer.data(), size_bytes, MADV_POPULATE_WRITE);
+  {
+    const MutexLock lock(mutex_);
+    is_touching_ = false;
+    if (is_table)
       next_table_ = std::move(buffer);
-    } else if (size_bytes == block_bytes_) {
-      idle_.push_back(*std::move(buffer));
-    }
+    else
+      idle_.push_back(std::move(buffer));
   }
-  is_touching_ = false;
+  TouchAhead();
 }
 
 void ArenaPool::Release(Block block) {

@@ -52,9 +52,6 @@ class PageBuffer {
   char* data() const { return bytes_.get(); }
   size_t size() const { return bytes_.get_deleter().size_bytes; }
 
-  // Has the kernel give it memory now, rather than at each first write.
-  void Touch();
-
   // Returns the total size of the process's mapped buffers, which malloc's
   // statistics leave out.
   static size_t mapped_bytes();
@@ -80,7 +77,9 @@ class ArenaPool : public std::enable_shared_from_this<ArenaPool> {
   explicit ArenaPool(size_t limit_bytes);
 
   // Call this before any other thread uses it. The threads may go at any time.
-  void set_threads(std::weak_ptr<ThreadPool> threads) { threads_ = std::move(threads); }
+  void set_threads(std::weak_ptr<ThreadPool> threads) {
+    threads_ = std::move(threads);
+  }
 
   // Returns the standard block size. Blocks of other sizes are not reused.
   size_t block_bytes() const { return block_bytes_; }
@@ -104,11 +103,10 @@ class ArenaPool : public std::enable_shared_from_this<ArenaPool> {
   size_t TotalBytes() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     return lent_bytes_ + idle_.size() * block_bytes_;
   }
-  // Returns the size of the next buffer that is to be touched ahead, or zero.
-  size_t NextToTouch() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  // Has a thread do that, unless one is at it. Returns false if there is none.
+  // Has a thread touch one more buffer, if one is wanted and none is under way.
+  // Returns false if there is no thread.
   bool TouchAhead() ABSL_LOCKS_EXCLUDED(mutex_);
-  void TouchNext() ABSL_LOCKS_EXCLUDED(mutex_);
+  void Touch(size_t size_bytes, bool is_table) ABSL_LOCKS_EXCLUDED(mutex_);
   // Frees idle blocks until the pool is within its limit or has none.
   void Trim() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 

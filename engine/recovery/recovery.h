@@ -18,14 +18,18 @@
 
 namespace coppice::engine {
 
-struct Recovered {
-  std::unique_ptr<FolderLock> lock;
+// What a writer keeps of its opening.
+struct LockedStore {
+  std::unique_ptr<FolderLock> lock;  // It is null once the store is closed.
   std::unique_ptr<StoreFiles> files;
   std::shared_ptr<ArenaPool> pool;
-  format::Manifest manifest;  // It is the one on disk.
-  StoreState state;           // It has exactly one memtable.
   TornTail torn_tail;
   std::unique_ptr<DroppedWrites> dropped_writes;
+};
+
+struct Recovered : LockedStore {
+  format::Manifest manifest;  // It is the one on disk.
+  StoreState state;           // It has exactly one memtable.
 };
 
 // Locks the folder, creates the store if need be, opens its segments and

@@ -25,11 +25,7 @@ absl::StatusOr<std::unique_ptr<Primary>> Primary::Open(
 
 Primary::Primary(Recovered recovered, const Settings& settings,
                  CurrentView& current_view)
-    : lock(std::move(recovered.lock)),
-      files(std::move(recovered.files)),
-      pool(std::move(recovered.pool)),
-      torn_tail(std::move(recovered.torn_tail)),
-      dropped_writes(std::move(recovered.dropped_writes)),
+    : LockedStore(static_cast<LockedStore&&>(recovered)),
       threads(settings.new_thread_pool(UsableProcessors())),
       segment_writer(*files, settings, threads),
       catalog(*files, current_view, std::move(recovered.state),

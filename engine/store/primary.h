@@ -16,7 +16,7 @@ inline format::IndexedFields FieldsOf(SubstringIndex index) {
 
 // Owns the parts that a writable store has and a read-only one lacks. Each
 // member is declared after those that it uses, so it is destroyed before them.
-struct Primary {
+struct Primary : LockedStore {
   // Locks the folder, creates or recovers the store, and publishes its view.
   static absl::StatusOr<std::unique_ptr<Primary>> Open(
       const Path& dir, const Settings& settings, CurrentView& current_view);
@@ -47,11 +47,6 @@ struct Primary {
   // call but a write may be in progress.
   absl::Status Close();
 
-  std::unique_ptr<FolderLock> lock;  // It is null once the store is closed.
-  const std::unique_ptr<StoreFiles> files;
-  const std::shared_ptr<ArenaPool> pool;
-  const TornTail torn_tail;
-  const std::unique_ptr<DroppedWrites> dropped_writes;
   const std::shared_ptr<ThreadPool> threads;
   SegmentWriter segment_writer;
   Catalog catalog;

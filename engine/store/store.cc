@@ -140,8 +140,7 @@ absl::StatusOr<Stats> Store::GetStats() const {
                             : PendingCompactionBytes(keyspace, nullptr,
                                                      pinned.now(), settings_);
   }
-  std::sort(stats.keyspaces.begin(), stats.keyspaces.end(),
-            [](const auto& a, const auto& b) { return a.name < b.name; });
+  std::ranges::sort(stats.keyspaces, {}, &KeyspaceStats::name);
   for (const auto& memtable : pinned.view->memtables) {
     stats.memtable_changes +=
         memtable->last_sequence() - memtable->base_sequence();

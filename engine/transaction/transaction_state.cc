@@ -7,7 +7,6 @@
 #include "engine/read/view_differences.h"
 #include "engine/store/primary.h"
 #include "engine/write/batch_builder.h"
-#include "engine/write/pending_write.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"
 

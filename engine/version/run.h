@@ -79,6 +79,12 @@ class Run {
 using RunPtr = std::shared_ptr<const Run>;
 using RunSpan = std::span<const RunPtr>;
 
+inline uint64_t FileBytesOf(RunSpan runs) {
+  uint64_t bytes = 0;
+  for (const RunPtr& run : runs) bytes += run->stats().file_bytes;
+  return bytes;
+}
+
 // These are as Run's, for one run or more.
 inline uint64_t FirstSequenceOf(RunSpan runs) {
   return std::ranges::min(runs, {}, &Run::first_sequence)->first_sequence();

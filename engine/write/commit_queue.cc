@@ -58,9 +58,7 @@ absl::Status CommitQueue::Turn::Sync() {
 void CommitQueue::Turn::SwitchMemtable(size_t expected_keys) {
   queue_.wal_.Retire();
   const auto fresh = std::make_shared<Memtable>(
-      queue_.arenas_, queue_.memtable_bytes_,
-      queue_.catalog_.view()->memtables.front()->last_sequence(),
-      expected_keys);
+      queue_.arenas_, queue_.memtable_bytes_, last_sequence(), expected_keys);
   const uint64_t last_log = queue_.wal_.last_started();
   queue_.catalog_.Update([&](StoreState& state) {
     auto& memtables = state.view.memtables;
@@ -80,8 +78,7 @@ absl::Status CommitQueue::Turn::CommitRuns(uint64_t bytes, Catalog::Edit edit) {
   // Later writes go to a new memtable, so that a reader who holds the view from
   // before the runs cannot see them.
   const auto fresh = std::make_shared<Memtable>(
-      queue_.arenas_, queue_.memtable_bytes_,
-      queue_.catalog_.view()->memtables.front()->last_sequence() + 1);
+      queue_.arenas_, queue_.memtable_bytes_, last_sequence() + 1);
   COPPICE_RETURN_IF_ERROR(queue_.catalog_.Commit([&](StoreState& state) {
     edit(state);
     state.view.memtables = {fresh};

@@ -28,12 +28,38 @@
 #include <exception>
 #include <memory>
 #include <optional>
+#include <span>
 
 #include "absl/container/flat_hash_set.h"
-#include "engine/write/pending_write.h"
 #include "engine/write/wal_manager.h"
 
 namespace coppice::engine {
+
+// A batch on its way through the writer.
+struct PendingWrite {
+  // It is given the store as it is just before this write, with the queued
+  // writes that it depends on. It may refuse the write, or replace the batch
+  // with another or an empty one. It sets `valid_until` to the earliest
+  // deadline of the keys that it has relied on. It runs under the commit lock.
+  using Check = absl::FunctionRef<absl::Status(
+      const PinnedView& present, format::Batch& batch,
+      format::UnixMillis& valid_until)>;
+
+  // Each operation must have passed format::CheckOperation(). The features and
+  // the earliest deadline must allow for any replacement.
+  format::Batch batch;
+  // The named keyspaces that it changes. It is refused if one has been dropped.
+  std::span<const format::KeyspaceName> keyspaces = {};
+  std::optional<Check> check = {};
+  // Whether the check may read more than the keys that the batch changes.
+  bool reads_other_keys = true;
+};
+
+// Returns what PendingWrite::keyspaces is for a change to just this one.
+inline std::span<const format::KeyspaceName> NamedAmong(
+    const format::KeyspaceName& keyspace) {
+  return {&keyspace, keyspace.is_default() ? 0U : 1U};
+}
 
 // Thread-safe.
 class CommitQueue {
@@ -49,6 +75,9 @@ class CommitQueue {
     ~Turn();
 
     bool is_held() const { return is_held_; }
+    uint64_t last_sequence() const {
+      return queue_.catalog_.view()->memtables.front()->last_sequence();
+    }
 
     // Makes every earlier write durable. There must be no Failure::kLog.
     absl::Status Sync();

@@ -30,12 +30,10 @@ absl::Status FlushImmutable(Catalog& catalog, WalManager& wal,
   };
   COPPICE_RETURN_IF_ERROR(wal.CommitFlush(replace_memtable, runs));
 
-  uint64_t file_bytes = 0;
-  for (const RunPtr& run : runs) file_bytes += run->stats().file_bytes;
   const InterruptionScope off(nullptr);  // Writes may be waiting for this.
   listener.OnFlush(
       {.changes = immutable->last_sequence() - immutable->base_sequence(),
-       .file_bytes = file_bytes,
+       .file_bytes = FileBytesOf(runs),
        .duration = std::chrono::steady_clock::now() - start});
   return absl::OkStatus();
 }

@@ -1,6 +1,7 @@
 #include "engine/write/scheduler.h"
 
 #include <algorithm>
+#include <new>
 #include <utility>
 
 #include "engine/base/interruption.h"
@@ -282,7 +283,13 @@ Scheduler::Task* Scheduler::NextTask(const Goal& goal) {
 
 absl::Status Scheduler::Run(Task& task, const Goal& goal) {
   auto running = Begin(task);
-  absl::Status status = (this->*task.run)(goal);
+  absl::Status status;
+  try {
+    status = (this->*task.run)(goal);
+  } catch (const std::bad_alloc&) {
+    if (goal.was_asked_for) throw;
+    status = absl::InternalError("memory ran out in the background");
+  }
   const bool has_failed =
       !status.ok() && !absl::IsCancelled(status) && status != ClosedError();
   // On a full disk it tries again, after dropping what is dead, and once more

@@ -78,8 +78,7 @@ absl::Status WritePath::Prepare(Turn& turn, const format::Batch& batch) {
     }));
   }
   if (wal_.has_current()) return absl::OkStatus();
-  COPPICE_RETURN_IF_ERROR(
-      wal_.Start(catalog_.view()->memtables.front()->last_sequence() + 1));
+  COPPICE_RETURN_IF_ERROR(wal_.Start(turn.last_sequence() + 1));
   catalog_.folder().handle().SetReserve(kReserveBytes);
   return absl::OkStatus();
 }
@@ -145,10 +144,9 @@ absl::Status WritePath::EditKeyspaces(KeyspaceEdit edit) {
       [edit](StoreState& state) { edit(state.view).IgnoreError(); });
 }
 
-absl::Status WritePath::Ingest(
-    KeyspaceEdit edit, format::UnixMillis earliest_deadline,
-    absl::FunctionRef<absl::StatusOr<std::vector<RunPtr>>(uint64_t)>
-        make_runs) {
+absl::Status WritePath::Ingest(KeyspaceEdit edit,
+                               format::UnixMillis earliest_deadline,
+                               MakeRuns make_runs) {
   Turn turn(queue_);
   COPPICE_RETURN_IF_ERROR(Mend(turn));
   COPPICE_RETURN_IF_ERROR(Try(edit).status());
@@ -157,9 +155,8 @@ absl::Status WritePath::Ingest(
   // So a numbered load that a manifest knows nothing of proves that manifest
   // outdated; see manifest_check.h.
   COPPICE_RETURN_IF_ERROR(catalog_.RecordFileNumbers());
-  COPPICE_ASSIGN_OR_RETURN(
-      const std::vector<RunPtr> runs,
-      make_runs(catalog_.view()->memtables.front()->last_sequence() + 1));
+  COPPICE_ASSIGN_OR_RETURN(const auto runs,
+                           make_runs(turn.last_sequence() + 1));
   return turn.CommitRuns(WorkIn(runs), [&](StoreState& state) {
     edit(state.view).IgnoreError();
     for (const RunPtr& run : runs) state.view.AddNewestRun(run);

@@ -42,10 +42,10 @@ class WritePath {
   // The same, and adds runs. It flushes the memtable first, so that nothing
   // older lies above them. `make_runs` is given their sequence number, and
   // other writes wait meanwhile.
-  absl::Status Ingest(
-      KeyspaceEdit edit, format::UnixMillis earliest_deadline,
-      absl::FunctionRef<absl::StatusOr<std::vector<RunPtr>>(uint64_t)>
-          make_runs);
+  using MakeRuns =
+      absl::FunctionRef<absl::StatusOr<std::vector<RunPtr>>(uint64_t)>;
+  absl::Status Ingest(KeyspaceEdit edit, format::UnixMillis earliest_deadline,
+                      MakeRuns make_runs);
 
  private:
   using Turn = CommitQueue::Turn;

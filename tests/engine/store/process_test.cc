@@ -316,9 +316,11 @@ TEST_F(Process, AStoreThatHasFilledItsDiskCanBeEmptied) {
           ASSERT_OK(db->Close());
           db = Must(DB::Open(dir_ / "store", options));
         }
-        WriteBatch all;
+        // A transaction that only deletes is let in, as a batch is.
+        Transaction all = Must(db->Begin());
+        ASSERT_OK(all.Contains("").status());
         all.DeletePrefix("");
-        ASSERT_OK(db->Write(all));
+        ASSERT_OK(all.Commit());
         ASSERT_OK(db->Compact());
         EXPECT_GT(std::filesystem::space(dir_).available, 5 << 20);
         ASSERT_OK(db->Put("again", noise));

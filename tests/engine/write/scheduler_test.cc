@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <map>
+#include <new>
 #include <set>
 #include <string>
 #include <vector>
@@ -231,6 +232,41 @@ TEST_F(Scheduling, OnAFullDiskStepsShrinkToFit) {
   ASSERT_OK(db_->Compact());
   EXPECT_LT(disk_.TotalBytes(), before * 3 / 4);
   EXPECT_EQ(Must(db_->Count()), 280);
+}
+
+TEST_F(Scheduling, RunningOutOfMemoryInTheBackgroundIsAFailureThatMends) {
+  for (const bool in_flush : {true, false}) {
+    const Records records = Noise("k", 25);
+    for (int run = 0; run < 4 && !in_flush; ++run)
+      ASSERT_OK(LoadAll(*db_, records));
+    disk_.before_call = [](std::string_view call, const engine::Path& path) {
+      if (call == "append" && path.extension() == ".seg")
+        throw std::bad_alloc();
+      return Fault::kNone;
+    };
+    if (in_flush) PutAll(*db_, records);
+    threads_.RunFor(seconds(1));
+    EXPECT_TRUE(IsError(Must(db_->GetStats()).background_status,
+                        Code::kInternal, "memory ran out"));
+    disk_.before_call = nullptr;
+    threads_.RunFor(seconds(5));
+    EXPECT_OK(Must(db_->GetStats()).background_status);
+    EXPECT_TRUE(Must(ReadAll(*db_)) == records);
+  }
+}
+
+TEST_F(Scheduling, ThreadsMakeTheMemtablesMemoryReadyWithinTheBudget) {
+  UseRealSizes();
+  engine::ArenaPool& arenas =
+      *Must(engine::Access::StoreOf(*db_).Writable())->pool;
+  for (int i = 0; i < 3000; ++i) {
+    ASSERT_OK(db_->Put(absl::StrCat(i), std::string(10'000, 'v')));
+    threads_.RunFor({});
+    const uint64_t used = Must(db_->GetStats()).memtable_bytes;
+    if (i < 50) ASSERT_EQ(arenas.idle_bytes(), 0);
+    if (i > 200) ASSERT_GE(arenas.idle_bytes(), arenas.block_bytes());
+    ASSERT_LE(used + arenas.idle_bytes(), 2 * settings_.memtable_bytes);
+  }
 }
 
 TEST_F(Scheduling, AFailureIsTriedAgainEverLaterUntilItMends) {
