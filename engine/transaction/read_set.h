@@ -48,13 +48,6 @@ class ReadSet {
   // Returns how many times a read has been put to two views.
   uint64_t reads_compared() const { return reads_compared_; }
 
-  // Plants a fault, for tests to show that they would notice it.
-  void ForgetRangesForTest() {
-    cursors_.clear();
-    std::erase_if(reads_, [](const auto& read) { return read.question != 0; });
-    index_of_key_.clear();
-  }
-
  private:
   static constexpr size_t kFewReads = 64;
 

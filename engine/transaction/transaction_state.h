@@ -99,11 +99,6 @@ class TransactionState {
   const std::optional<absl::Status>& outcome() const { return outcome_; }
   bool has_lost_a_change() const { return has_lost_a_change_; }
 
-  // Plants a fault, for tests to show that they would notice it.
-  void ForgetRangeReadsForTest() {
-    if (open_) open_->reads.ForgetRangesForTest();
-  }
-
  private:
   // What it has until it ends.
   struct Open {

@@ -21,6 +21,9 @@ class Question {
   // Returns what a call asks that changes `key` in place.
   static std::vector<Question> ValueAndDeadlineOf(const std::string& key);
 
+  // Returns whether the answer depends on keys that the call does not name.
+  bool is_about_ranges() const { return kind_ >= kLongestPrefixOf; }
+
   std::string Ask(const Reader& reader) const;
   std::string Ask(const Table& table) const;
 

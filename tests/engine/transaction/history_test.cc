@@ -9,6 +9,7 @@
 #include <map>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <set>
 #include <string>
 #include <string_view>
@@ -17,7 +18,7 @@
 #include <vector>
 #include "absl/status/status.h"
 #include "absl/strings/match.h"
-#include "engine/transaction/transaction_source.h"
+#include "engine/store/store.h"
 #include "gtest/gtest.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
@@ -210,16 +211,35 @@ class History {
     Write({.kind = Commit::kAfterLoad}, {});
   }
 
+  // To plant the fault, a twin begins at the same moment and is given the same
+  // changes. It answers the reads of ranges and never commits, so nothing
+  // validates those.
+  std::pair<Transaction, std::optional<Transaction>> Begin() {
+    if (!skip_ranges_) return {Must(db_->Begin()), std::nullopt};
+    const auto sequence = [this] {
+      return Must(engine::Access::StoreOf(*db_).Pin()).read_point.sequence;
+    };
+    while (true) {
+      const uint64_t before = sequence();
+      std::pair twins(Must(db_->Begin()), Must(db_->Begin()));
+      if (sequence() == before) return twins;
+    }
+  }
+
   void Transact(int thread, Random& random) {
-    Transaction transaction = Must(db_->Begin());
+    auto [transaction, twin] = Begin();
     Transcript transcript;
     for (size_t left = 1 + random.Below(5); left > 0; --left) {
       if (random.OneIn(2)) {
-        transcript.Add(*db_, transaction, DrawChange(random));
+        const Change change = DrawChange(random);
+        transcript.Add(*db_, transaction, change);
+        if (twin) Must(AddInKeyspace(change, *db_, *twin));
       } else {
-        transcript.Ask(
-            *db_, transaction, DrawName(random),
-            Question::Draw(random, [&random] { return DrawKey(random); }));
+        const Question question =
+            Question::Draw(random, [&random] { return DrawKey(random); });
+        transcript.Ask(*db_,
+                       twin && question.is_about_ranges() ? *twin : transaction,
+                       DrawName(random), question);
       }
     }
     if (transcript.changes().empty()) {
@@ -230,10 +250,6 @@ class History {
     // This makes transactions overlap, however the threads are scheduled.
     if (random.OneIn(4))
       Write({thread}, {DrawChange(random), DrawChange(random)});
-    if (skip_ranges_)
-      Must(engine::Access::SourceOf<engine::TransactionSource>(transaction))
-          ->transaction()
-          ->ForgetRangeReadsForTest();
 
     transcript.Add(*db_, transaction, MarkOf(thread));
     const absl::Status committed =
