@@ -9,8 +9,10 @@
 #include "absl/functional/function_ref.h"
 #include "absl/strings/str_cat.h"
 #include "engine/base/interruption.h"
+#include "engine/io/random_access_file.h"
 #include "engine/maintenance/found_runs.h"
 #include "engine/recovery/wal_replay.h"
+#include "engine/version/interruptible_source.h"
 #include "format/base/file_header.h"
 #include "format/base/keyspace_name.h"
 #include "format/base/status.h"
@@ -38,10 +40,14 @@ absl::Status WithSalvager(
     const StoreFiles& files, FileName name,
     absl::FunctionRef<absl::Status(const format::SegmentSalvager&)> use) {
   // No segment is longer than its offsets can say.
-  constexpr size_t kMaxSegmentBytes = std::numeric_limits<uint32_t>::max();
+  constexpr uint64_t kMaxSegmentBytes = std::numeric_limits<uint32_t>::max();
   COPPICE_ASSIGN_OR_RETURN(
-      const std::string bytes,
-      files.folder().ReadStart(name.ToString(), kMaxSegmentBytes));
+      const auto file, RandomAccessFile::Open(files.folder(), name.ToString()));
+  std::string storage;
+  COPPICE_ASSIGN_OR_RETURN(
+      const std::string_view bytes,
+      InterruptibleSource(*file).Read(
+          {0, std::min(file->size(), kMaxSegmentBytes)}, storage));
   return use(format::SegmentSalvager(bytes, {files.store_id(), name.number}));
 }
 

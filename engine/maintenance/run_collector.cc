@@ -20,6 +20,7 @@ void RepairOutput::Discard(const std::set<FileName>& kept) const {
 }
 
 absl::Status RunCollector::Add(const format::Batch& batch) {
+  COPPICE_RETURN_IF_ERROR(CheckInterrupted());
   if (memtable_ != nullptr &&
       !memtable_->HasRoomFor(batch.bytes.size(), batch.count)) {
     COPPICE_RETURN_IF_ERROR(Flush());
@@ -41,13 +42,13 @@ absl::Status RunCollector::Flush() {
   const std::unique_ptr<Memtable> memtable = std::move(memtable_);
   if (memtable == nullptr) return absl::OkStatus();
   for (const format::KeyspaceName& keyspace : memtable->Keyspaces()) {
-    COPPICE_RETURN_IF_ERROR(CheckInterrupted());
     MemtableInput input(*memtable, memtable->CurrentReadPoint(keyspace.id));
     COPPICE_ASSIGN_OR_RETURN(
         const RunPtr run,
         output_.segment_writer_.WriteRun(
             input, {.lineage = lineage_,
-                    .indexed_fields = output_.IndexedFieldsOf(keyspace.id)}));
+                    .indexed_fields = output_.IndexedFieldsOf(keyspace.id),
+                    .progress = [](uint64_t) { return CheckInterrupted(); }}));
     if (run != nullptr) output_.written_.push_back(runs_.emplace_back(run));
   }
   return absl::OkStatus();

@@ -6,6 +6,7 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "engine/base/interruption.h"
 #include "engine/read/merging_iterator.h"
 #include "engine/version/segment.h"
 #include "engine/wal/log_scanner.h"
@@ -43,6 +44,7 @@ bool HasOlderKeys(const format::SegmentSalvager& segment,
 template <typename Visitor>
 absl::Status ForEachPut(std::span<const RunPtr> runs,
                         const format::KeyRange& range, Visitor visit) {
+  const InterruptibleRead interruptible;
   const auto entries = MergeIterators(NewIterators(runs, {.bounds = range}));
   if (entries == nullptr) return absl::OkStatus();
   for (entries->Seek(range.from); entries->valid(); entries->Advance()) {

@@ -7,6 +7,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "engine/base/interruption.h"
 #include "engine/builder/sampler.h"
 #include "engine/builder/segment_writer.h"
 #include "engine/catalog/catalog.h"
@@ -53,7 +54,9 @@ absl::StatusOr<FrozenStore> Freeze(const PinnedView& pinned, uint64_t store_id,
         const std::vector<RunPtr> runs,
         writer.WriteMemtable(
             pinned.memtable(i), pinned.ReadPointOf(i), state.view,
-            {.effort = Effort::kFast, .temporary = temporary}));
+            {.effort = Effort::kFast,
+             .temporary = temporary,
+             .progress = [](uint64_t) { return CheckInterrupted(); }}));
     for (const RunPtr& run : runs) state.view.AddNewestRun(run);
   }
   return FrozenStore{state.view, state.ToManifest(files)};

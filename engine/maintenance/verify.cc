@@ -14,11 +14,17 @@ namespace coppice::engine {
 namespace {
 
 absl::Status ReadToEnd(absl::StatusOr<WalReader>& wal) {
-  return wal.ok() ? wal->SkipToEnd() : wal.status();
+  COPPICE_RETURN_IF_ERROR(wal.status());
+  while (true) {
+    COPPICE_RETURN_IF_ERROR(CheckInterrupted());
+    COPPICE_ASSIGN_OR_RETURN(const auto batch, wal->Next());
+    if (!batch) return absl::OkStatus();
+  }
 }
 
-void VerifyLogs(const Folder& folder, const format::Manifest& manifest,
-                VerifyReport& report) {
+// Returns an error only if it is interrupted.
+absl::Status VerifyLogs(const Folder& folder, const format::Manifest& manifest,
+                        VerifyReport& report) {
   report.logs = manifest.logs.size();
   auto wal = WalReader::Open(folder, manifest,
                              {.sequence = manifest.flushed_sequence});
@@ -27,15 +33,17 @@ void VerifyLogs(const Folder& folder, const format::Manifest& manifest,
     report.checked_bytes += wal->read_bytes();
     report.dropped_log_bytes = wal->torn_tail().bytes;
     report.dropped_log_records = wal->torn_tail().batches;
-    return;
   }
+  if (whole.ok() || absl::IsCancelled(whole)) return whole;
   // That stopped at one file's problem. The others may have their own.
   report.problems.push_back(whole);
   for (const format::LogMetadata& log : manifest.logs) {
     auto reader = WalReader::OpenOneLog(folder, manifest.store_id, log);
     const absl::Status alone = ReadToEnd(reader);
+    if (absl::IsCancelled(alone)) return alone;
     if (!alone.ok() && alone != whole) report.problems.push_back(alone);
   }
+  return absl::OkStatus();
 }
 
 // Returns whether a writer has dropped the file from the store.
@@ -57,6 +65,7 @@ absl::Status OpenFiles(const Folder& folder, const format::Manifest& manifest,
   note(CheckManifestMatchesFiles(folder, manifest));
   if (!report.problems.empty()) return report.problems.front();
   for (const uint64_t number : manifest.SegmentNumbers()) {
+    COPPICE_RETURN_IF_ERROR(CheckInterrupted());
     const bool held = ++report.segments < DescriptorLimit() / 2;
     const auto segment =
         Segment::Open(held ? folder : folder.With(ReadMode::kReadByName),
@@ -66,7 +75,7 @@ absl::Status OpenFiles(const Folder& folder, const format::Manifest& manifest,
   }
   if (report.problems.empty())
     note(OpenView(folder, manifest, segments).status());
-  VerifyLogs(folder, manifest, report);
+  COPPICE_RETURN_IF_ERROR(VerifyLogs(folder, manifest, report));
   return report.problems.empty() ? absl::OkStatus() : report.problems.front();
 }
 
@@ -83,6 +92,7 @@ absl::Status VerifyStore(const Folder& folder, VerifyReport& report,
         return OpenFiles(folder.With(ReadMode::kRead), manifest, segments,
                          report);
       });
+  if (absl::IsCancelled(opened)) return opened;
   if (!opened.ok() && report.problems.empty()) report.problems = {opened};
   // A store need not have a copy of its manifest, but one that is there counts.
   if (folder.handle().InodeOf(kManifestCopyName).ok()) {
@@ -94,9 +104,9 @@ absl::Status VerifyStore(const Folder& folder, VerifyReport& report,
   uint64_t total_bytes = report.checked_bytes;
   for (const auto& open : segments) total_bytes += open.second->file_bytes();
   for (const auto& [number, segment] : segments) {
-    COPPICE_RETURN_IF_ERROR(CheckInterrupted());
     const FileName name = {FileRole::kSegment, number};
     const absl::Status status = segment->Verify();
+    if (absl::IsCancelled(status)) return status;
     if (!status.ok() &&
         !(absl::IsNotFound(status) && IsRetired(folder, name))) {
       report.problems.push_back(MissingIsDamage(folder.PathOf(name), status));

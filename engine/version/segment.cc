@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <string_view>
 
+#include "engine/version/interruptible_source.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -65,7 +66,7 @@ bool Segment::IsFilterWorthReading() const {
 }
 
 absl::Status Segment::Verify() const {
-  return ReportDamage(format::VerifySegment(file(), id()));
+  return ReportDamage(format::VerifySegment(InterruptibleSource(file()), id()));
 }
 
 absl::Status Segment::ReportDamage(const absl::Status& status) const {

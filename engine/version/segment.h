@@ -78,7 +78,8 @@ class Segment {
   bool IsFilterWorthReading() const;
   void NoteBlockReadInVain() const { ++blocks_read_in_vain_; }
 
-  // Reads and checks all of it, as format::VerifySegment() describes.
+  // Reads and checks all of it, as format::VerifySegment() describes. It
+  // calls CheckInterrupted().
   absl::Status Verify() const;
 
   // Takes a status from reading this segment. If it is DataLoss, marks the

@@ -294,6 +294,80 @@ TEST_F(Interruption, IsNoDamageToVerify) {
             1);
 }
 
+TEST_F(Interruption, IsAskedForWithinALongValue) {
+  settings_.options.compression = Compression::kNone;
+  // Returns how often each call asks, for a store of one value.
+  const auto questions_for = [&](const engine::Path& dir, size_t value_bytes) {
+    std::vector<int> asked;
+    auto db = Open(dir, settings_);
+    Must(db->Put("key", std::string(value_bytes, 'v')));
+    Must(db->Compact());
+    const engine::Folder folder = Must(engine::Folder::Open(disk_, dir));
+    const engine::Path backups = dir.string() + "-backups";
+    VerifyReport report;
+    asked.push_back(
+        StopEverywhere([&] { return VerifyStore(folder, report); },
+                       [&] { EXPECT_TRUE(report.problems.empty()); }));
+    const auto count = [&](const std::function<absl::Status()>& call) {
+      asked.push_back(0);
+      const InterruptionScope scope([&] { return ++asked.back() < 0; });
+      Must(call());
+    };
+    count([&] { return db->Backup(backups).status(); });
+    count(
+        [&] { return RestoreBackup(disk_, backups, dir.string() + "-2", {}); });
+    db.reset();
+    for (auto& [path, bytes] : disk_.Files()) {
+      if (path.parent_path() != dir || path.extension() != ".seg") continue;
+      bytes[bytes.find("vvvv")] = 'w';
+      disk_.SetFile(path, bytes);
+    }
+    count([&] { return RepairStore(folder, settings_).status(); });
+    return asked;
+  };
+  // Each time that a call reads the value, that takes three more pieces.
+  const std::vector<int> passes = {/*verify*/ 1, /*backup*/ 3, /*restore*/ 1,
+                                   /*repair*/ 4};
+  const std::vector<int> few = questions_for("/short", 1 << 20);
+  const std::vector<int> many = questions_for("/long", 13 << 20);
+  for (size_t call = 0; call < passes.size(); ++call)
+    EXPECT_GE(many[call] - few[call], 3 * passes[call]) << call;
+}
+
+TEST_F(Interruption, IsAskedForWithinALogAndAMemtable) {
+  settings_.segment_raw_bytes = 1 << 20;
+  KeepWritesInMemory();
+  PutAll(*db_, records_);
+  EXPECT_GT(StopEverywhere([&] { return db_->Checkpoint("/copy"); },
+                           [&] { EXPECT_EQ(FilesIn("/copy"), 0); }),
+            3);
+  EXPECT_EQ(Must(ReadAll(*OpenToRead("/copy"))), records_);
+  VerifyReport report;
+  EXPECT_GE(StopEverywhere([&] { return VerifyStore(OwnFolder(), report); },
+                           [&] { EXPECT_TRUE(report.problems.empty()); }),
+            records_.size());
+}
+
+TEST_F(Interruption, ARepairOfADamagedSegmentStopsAnywhere) {
+  settings_.segment_raw_bytes = 1 << 20;
+  settings_.options.compression = Compression::kNone;
+  KeepWritesInMemory();
+  ASSERT_OK(LoadAll(*db_, records_));
+  const Records newer = {{"key000100", "first"}, {"key000200", "damaged"}};
+  PutAll(*db_, newer);
+  ASSERT_OK(db_->Flush());
+  db_.reset();
+  for (auto& [path, bytes] : disk_.Files()) {
+    if (const size_t at = bytes.find("damaged"); at != std::string::npos)
+      disk_.SetFile(path, bytes.replace(at, 1, "D"));
+  }
+  const auto before = disk_.Files();
+  StopEverywhere([&] { return RepairStore(OwnFolder(), settings_).status(); },
+                 [&] { EXPECT_TRUE(disk_.Files() == before); });
+  Reopen();
+  EXPECT_EQ(KeysOf(*db_).size(), records_.size() - newer.size());
+}
+
 TEST_F(Interruption, ARepairThatIsStoppedHasChangedNothing) {
   Records records = NumberedRecords(40);
   ASSERT_OK(LoadAll(*db_, records));
