@@ -3,12 +3,14 @@
 
 #include <cstdint>
 #include <memory_resource>
-#include <span>
 #include <string_view>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "engine/read/merging_iterator.h"
+#include "engine/read/range_index.h"
 #include "engine/read/scan_coverage.h"
 #include "engine/version/view.h"
 #include "format/base/deadline.h"
@@ -26,6 +28,20 @@ struct ReadRange : format::KeyRange {
   uint32_t question = 0;     // Its owner's number for the call that read it.
   format::UnixMillis deadline = format::kNever;  // No match expires sooner.
   uint64_t blocks_read = 0;
+};
+
+// Reads of one keyspace, of which none lies within another. So both their
+// starts and their ends are in order, and they can be searched.
+struct ReadChain {
+  format::KeyspaceId keyspace() const { return reads.front().keyspace; }
+  format::KeyRange bounds() const {
+    return {reads.front().from, reads.back().to};
+  }
+
+  std::vector<ReadRange> reads;
+  RangeIndex index;
+  // Up to this many writes, it is quicker to go through them than the reads.
+  uint64_t most_writes = 0;
 };
 
 // Holds copies of keys until it is destroyed. It starts small, and ignores any
@@ -67,23 +83,48 @@ class ViewDifferences {
   // Returns false only if no write in between has touched the key.
   bool MayInclude(format::KeyspaceId keyspace, std::string_view key) const;
 
+  using Hook = absl::FunctionRef<void()>;
+
   // Returns ranges, in no order, outside of which no write in between matters
-  // to `reads`. Most are single keys, and they last as long as this. It lowers
-  // a read's deadline for the entries that it leaves out.
-  //
-  // `reads` must be of one keyspace, with both starts and ends in order. Up to
-  // `most_writes`, it goes through the writes rather than the reads.
-  absl::StatusOr<std::vector<format::KeyRange>> Within(
-      std::span<ReadRange> reads, uint64_t most_writes);
+  // to the reads. Most are single keys, and they last as long as this. It
+  // lowers a read's deadline for the entries that it leaves out. It calls
+  // `keep_up` for each read, or batch of writes, that it goes through.
+  absl::StatusOr<std::vector<format::KeyRange>> Within(ReadChain& chain,
+                                                       Hook keep_up);
+  // Does the same by going through the writes, which must be recent.
+  std::vector<format::KeyRange> RecentWithin(const ReadChain& chain,
+                                             Hook keep_up);
+  // Returns how many times those have compared a written key with a read's
+  // bound.
+  uint64_t keys_compared() const { return keys_compared_; }
+
+  // For views that differ in their overlays, returns what has changed within
+  // `bounds` of their keyspace: deleted ranges, and then single keys. They last
+  // as long as this and the bounds.
+  std::vector<format::KeyRange> OwnChangesIn(const format::KeyRange& bounds);
 
  private:
   // Calls visit(memtable, read point) for each memtable with recent writes.
   template <typename Visitor>
   void ForEachMemtable(format::KeyspaceId keyspace, Visitor visit) const;
 
+  // Appends the ranges that were deleted in between, within `bounds`.
+  void AppendDeletions(format::KeyspaceId keyspace,
+                       const format::KeyRange& bounds,
+                       std::vector<format::KeyRange>& found) const;
+  // Appends the keys that a memtable has had written after `sequence`, within
+  // the reads.
+  void AppendKeysInReads(const Memtable& memtable, uint64_t sequence,
+                         const ReadChain& chain, Hook keep_up,
+                         std::vector<format::KeyRange>& found);
+
+  // Returns iterators for all of a view but its oldest `shared` runs. It may
+  // leave out the memtables too, and append their keys to `found`.
+  Iterators Unshared(const PinnedView& pinned, size_t shared,
+                     const ReadChain& chain, Hook keep_up,
+                     std::vector<format::KeyRange>& found);
   // Walks what the views do not share, side by side.
-  absl::Status CompareUnshared(std::span<ReadRange> reads,
-                               const format::KeyRange& bounds,
+  absl::Status CompareUnshared(ReadChain& chain, Hook keep_up,
                                std::vector<format::KeyRange>& found);
 
   const PinnedView& before_;
@@ -91,6 +132,7 @@ class ViewDifferences {
   bool recent_ = true;
   uint64_t since_ = 0;  // No write up to this one is a difference.
   uint64_t write_count_ = 0;
+  uint64_t keys_compared_ = 0;
   KeyMemory keys_;
 };
 
@@ -99,6 +141,12 @@ inline format::KeyRange RangeOfKey(std::string_view key, KeyMemory& memory) {
   auto* const copy = static_cast<char*>(memory.allocate(key.size() + 1, 1));
   copy[key.copy(copy, key.size())] = '\0';
   return {{copy, key.size()}, std::string_view(copy, key.size() + 1)};
+}
+
+inline format::KeyRange CopyOfRange(format::KeyRange range, KeyMemory& memory) {
+  range.from = RangeOfKey(range.from, memory).from;
+  if (range.to) range.to = RangeOfKey(*range.to, memory).from;
+  return range;
 }
 
 inline bool IsSingleKey(const format::KeyRange& range) {

@@ -6,9 +6,11 @@
 #include <optional>
 #include <string>
 #include <tuple>
+#include <utility>
 
 #include "absl/status/statusor.h"
 #include "engine/read/db_iterator.h"
+#include "engine/transaction/count_pieces.h"
 #include "engine/transaction/read_set.h"
 #include "engine/version/view.h"
 
@@ -16,7 +18,8 @@ namespace coppice::engine {
 
 // Counts for a transaction. No index covers its own changes, so a count that is
 // asked again starts from the last, and looks only at the changes made since.
-// It is for one thread at a time.
+// Counts with new bounds share the counts of pieces, once that pays. It is for
+// one thread at a time.
 class RunningCounts {
  public:
   // Records in `reads` what the result depends on. From call to call only the
@@ -28,14 +31,25 @@ class RunningCounts {
   struct Known {
     uint64_t count;
     Overlay overlay;
-    uint64_t most_keys;  // As for the last count that was made in full.
+    uint64_t most_keys;  // As for the last count that was made afresh.
+  };
+  // The counts of one keyspace with the same patterns.
+  struct Series {
+    std::map<std::pair<std::string, std::optional<std::string>>, Known> known;
+    uint64_t blocks_read = 0;
+    std::optional<CountPieces> pieces;
+    Overlay noted;  // The changes that the pieces have been told of.
   };
 
+  // Counts without regard to an earlier count with these bounds.
+  static absl::StatusOr<uint64_t> CountAfresh(Series& series,
+                                              const PinnedView& asked,
+                                              const ScanOptions& options,
+                                              ReadSet& reads);
+
   // The read set keeps the patterns alive.
-  std::map<std::tuple<format::KeyspaceId, std::string,
-                      std::optional<std::string>, const void*, const void*>,
-           Known>
-      known_;
+  std::map<std::tuple<format::KeyspaceId, const void*, const void*>, Series>
+      series_;
 };
 
 }  // namespace coppice::engine

@@ -159,6 +159,7 @@ absl::Status TransactionState::CheckAndWrite(Open& open, WriteOptions options) {
   // left for the commit lock, or the writers prove to be quicker.
   constexpr int kMostSetbacks = 2;
   constexpr uint64_t kFewWrites = 64;
+  if (!open.reads.is_small()) open.reads.Finish();
   std::optional<uint64_t> last_writes;
   for (int setbacks = 0; setbacks < kMostSetbacks;) {
     COPPICE_ASSIGN_OR_RETURN(PinnedView latest, store_->Pin());
@@ -166,16 +167,18 @@ absl::Status TransactionState::CheckAndWrite(Open& open, WriteOptions options) {
     if ((last_writes || open.reads.is_small()) &&
         differences.AreRecent(kFewWrites))
       break;
-    const uint64_t writes = differences.write_count();
+    const uint64_t writes =
+        differences.write_count() - open.reads.writes_passed();
     if (last_writes && 4 * writes >= 3 * *last_writes) ++setbacks;
     last_writes = writes;
-    COPPICE_RETURN_IF_ERROR(Validate(open, latest));
+    COPPICE_RETURN_IF_ERROR(
+        Validate(open, latest, [this] { return store_->Pin(); }));
     open.view = std::move(latest);
   }
   const auto check = [&open](const PinnedView& present,
                              format::Batch& /*batch*/,
                              format::UnixMillis& valid_until) {
-    absl::Status valid = Validate(open, present);
+    absl::Status valid = Validate(open, present, /*pin_latest=*/{});
     valid_until = open.reads.earliest_deadline();
     return valid;
   };
@@ -183,7 +186,8 @@ absl::Status TransactionState::CheckAndWrite(Open& open, WriteOptions options) {
                                options.sync);
 }
 
-absl::Status TransactionState::Validate(Open& open, const PinnedView& later) {
+absl::Status TransactionState::Validate(Open& open, const PinnedView& later,
+                                        const ReadSet::Pin& pin_latest) {
   ViewDifferences differences(open.view, later);
   bool holds =
       std::all_of(open.keyspaces_read.begin(), open.keyspaces_read.end(),
@@ -191,7 +195,7 @@ absl::Status TransactionState::Validate(Open& open, const PinnedView& later) {
                     return later.view->Find(id) != nullptr;
                   });
   if (holds) {
-    COPPICE_ASSIGN_OR_RETURN(holds, open.reads.Holds(differences));
+    COPPICE_ASSIGN_OR_RETURN(holds, open.reads.Holds(differences, pin_latest));
   }
   if (holds) return absl::OkStatus();
   return absl::AbortedError(

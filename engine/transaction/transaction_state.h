@@ -123,8 +123,9 @@ class TransactionState {
   absl::Status CheckAndWrite(Open& open, WriteOptions options);
 
   // Returns Aborted unless `later` gives the same answers as the transaction's
-  // view.
-  static absl::Status Validate(Open& open, const PinnedView& later);
+  // view. `pin_latest` is as for ReadSet::Holds().
+  static absl::Status Validate(Open& open, const PinnedView& later,
+                               const ReadSet::Pin& pin_latest);
 
   const std::shared_ptr<Store> store_;
   std::optional<Open> open_;

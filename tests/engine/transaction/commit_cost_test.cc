@@ -6,11 +6,13 @@
 #include <functional>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "engine/read/view_differences.h"
 #include "engine/store/store.h"
 #include "engine/transaction/read_set.h"
+#include "tests/support/random.h"
 #include "tests/support/store_test.h"
 
 namespace coppice::test {
@@ -78,6 +80,22 @@ class CommitCost : public StoreTest {
     Must(db_->Compact());
   }
 
+  engine::PinnedView Pin() { return Must(engine::Access::StoreOf(*db_).Pin()); }
+
+  // Records reads of two keys in every three, and returns the third ones.
+  static Keys ReadWithGaps(engine::ReadSet& reads, const std::string& prefix,
+                           size_t count) {
+    Keys gaps;
+    const uint32_t question = reads.AddQuestion({});
+    for (size_t i = 0; i < 3 * count; i += 3) {
+      const std::string from = prefix + Key(i);
+      engine::ReadRange read = {{from, gaps.emplace_back(prefix + Key(i + 2))}};
+      read.question = question;
+      reads.AddRange(read);
+    }
+    return gaps;
+  }
+
   uint64_t blocks_ = 0;
 };
 
@@ -123,10 +141,73 @@ TEST_F(CommitCost, OfShortScansIgnoresWritesBetweenThem) {
   EXPECT_LT(rewritten.commit, rewritten.reads / 4);
 }
 
+// Otherwise passing over a write would take longer than making it.
+TEST_F(CommitCost, OfWritesBetweenReadsIncludesNoComparisonOfKeys) {
+  for (const size_t count : {500, 5000}) {
+    const engine::PinnedView before = Pin();
+    engine::ReadSet reads;
+    for (const char* table : {"customers/by-number/", "orders/by-number/"}) {
+      for (const std::string& gap : ReadWithGaps(reads, table, count)) {
+        ASSERT_OK(db_->Put(gap, ""));
+        ASSERT_OK(db_->Put(gap + " and more", ""));
+      }
+    }
+    const engine::PinnedView after = Pin();
+    engine::ViewDifferences differences(before, after);
+    EXPECT_TRUE(Must(reads.Holds(differences)));
+    EXPECT_EQ(differences.keys_compared(), 0);
+    EXPECT_EQ(reads.reads_compared(), 0);
+  }
+}
+
+TEST_F(CommitCost, OfWritesBetweenReadsIncludesNoSortingOfMemtables) {
+  engine::ReadSet reads;
+  const Keys gaps = ReadWithGaps(reads, "", 1000);
+  for (const std::string& gap : gaps) ASSERT_OK(db_->Put(gap, ""));
+  const engine::PinnedView before = Pin();
+  RewriteEverything();
+  for (const std::string& gap : gaps) ASSERT_OK(db_->Put(gap, ""));
+  // That has put a key that was read.
+  ASSERT_OK(db_->Delete(Key(1)));
+  const engine::PinnedView after = Pin();
+  engine::ViewDifferences differences(before, after);
+  ASSERT_FALSE(differences.AreRecent(~uint64_t{0}));
+  EXPECT_TRUE(Must(reads.Holds(differences)));
+  for (const engine::PinnedView& pinned : {before, after}) {
+    EXPECT_EQ(
+        pinned.memtable(0).KeysOf(format::kDefaultKeyspace)->index_keys_moved(),
+        0);
+  }
+}
+
+TEST_F(CommitCost, OfARoundIncludesNoWriteThatTheLastCouldFollow) {
+  engine::ReadSet reads;
+  const Keys gaps = ReadWithGaps(reads, "", 2000);
+  const auto fill_a_memtable = [&] {
+    for (const std::string& gap : gaps) Must(db_->Put(gap, ""));
+    Must(db_->Flush());
+  };
+  const engine::PinnedView start = Pin();
+  for (int i = 0; i < 2; ++i) fill_a_memtable();
+  const engine::PinnedView middle = Pin();
+  engine::ViewDifferences first(start, middle);
+  ASSERT_TRUE(Must(reads.Holds(first, [&] {
+    fill_a_memtable();
+    return Pin();
+  })));
+
+  const engine::PinnedView end = Pin();
+  engine::ViewDifferences second(middle, end);
+  ASSERT_FALSE(second.AreRecent(~uint64_t{0}));
+  EXPECT_EQ(reads.writes_passed(), second.write_count());
+  blocks_ = 0;
+  EXPECT_TRUE(Must(reads.Holds(second)));
+  EXPECT_EQ(blocks_, 0);
+}
+
 // This is what the round under the commit lock comes to.
 TEST_F(CommitCost, OfAFewWritesDoesNotGrowWithTheReads) {
-  const engine::Store& store = engine::Access::StoreOf(*db_);
-  const engine::PinnedView before = Must(store.Pin());
+  const engine::PinnedView before = Pin();
   engine::ReadSet reads;
   for (size_t i = 0; i < 1000; ++i)
     reads.AddKey(format::kDefaultKeyspace, Key(2 * i), {});
@@ -138,7 +219,7 @@ TEST_F(CommitCost, OfAFewWritesDoesNotGrowWithTheReads) {
   for (size_t i = 1; i < 2000; i += 200) ASSERT_OK(db_->Put(Key(i), ""));
   ASSERT_OK(db_->Delete(Key(1000)));
 
-  const engine::PinnedView after = Must(store.Pin());
+  const engine::PinnedView after = Pin();
   engine::ViewDifferences differences(before, after);
   EXPECT_TRUE(Must(reads.Holds(differences)));
   EXPECT_EQ(reads.reads_compared(), 2);
@@ -179,6 +260,44 @@ TEST_F(CommitCost, OfACountAfterEachPutGrowsAsThePutsDo) {
   EXPECT_LE(many.reads, 15 * few.reads);
   EXPECT_LE(many.commit, 15 * few.commit);
   EXPECT_LE(many.reads + many.commit, 5 * 500);
+}
+
+TEST_F(CommitCost, OfCountsWithNewBoundsGrowsAsThePutsDo) {
+  // So many make the index quicker than a scan, for all the puts below.
+  constexpr size_t kKeys = 50'000;
+  Load(kKeys);
+  Random random(uint64_t{1});
+  using Bounds = std::pair<size_t, size_t>;
+  const std::function<Bounds(size_t)> shapes[] = {
+      [](size_t i) { return Bounds(0, kKeys - i); },
+      [](size_t i) { return Bounds(i, kKeys - i); },
+      [&](size_t) {
+        return Bounds(random.Below(kKeys / 2), kKeys - random.Below(kKeys / 2));
+      }};
+  for (const auto& bounds_of : shapes) {
+    const auto cost_of = [&](size_t puts) {
+      const auto put_and_count = [&](Transaction& txn) {
+        for (size_t i = 0; i < puts; ++i) {
+          txn.Put(Key(random.Below(kKeys)), "vvvv");
+          const auto [from, to] = bounds_of(i);
+          Require(
+              Must(txn.Count({.from = Key(from), .to = Key(to)})) == to - from,
+              "a count differs");
+        }
+      };
+      return CostOf(put_and_count, [&] {
+        for (size_t i = 0; i < puts / 10; ++i)
+          Must(db_->Put(Key(random.Below(kKeys)), "vvvv"));
+      });
+    };
+    ASSERT_OK(db_->Compact());
+    const Cost few = cost_of(200);
+    ASSERT_OK(db_->Compact());
+    const Cost many = cost_of(2000);
+    EXPECT_LE(many.reads, 15 * few.reads);
+    EXPECT_LE(many.reads + many.commit, 15 * (few.reads + few.commit));
+    EXPECT_LE(many.commit, 2 * many.reads);
+  }
 }
 
 TEST_F(CommitCost, OfAListingOfKeysIncludesNoLargeValue) {
