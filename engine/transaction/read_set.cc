@@ -140,19 +140,16 @@ void ReadSet::AddWhatCursorsCovered() {
   for (const OpenedCursor& cursor : cursors_) {
     const auto& [kind, options, overlay] = QuestionOf(cursor.question);
     for (const ScanCoverage::Stretch& stretch : cursor.coverage->Stretches()) {
-      const ReadRange read = {
-          options.bounds().Intersect({stretch.from, stretch.to}),
-          cursor.keyspace,
-          stretch.asked,
-          false,
-          cursor.question,
-          stretch.deadline,
-          stretch.blocks_read};
-      if (read.empty()) continue;
+      const KeyRange range =
+          options.bounds().Intersect({stretch.from, stretch.to});
+      if (range.empty()) continue;
       (overlay.memtable == nullptr ? reads_ : over_own_changes)
-          .push_back(Kept(read));
+          .push_back(
+              Kept({range, cursor.keyspace, stretch.asked, false,
+                    cursor.question, stretch.deadline, stretch.blocks_read}));
     }
   }
+  // Only those that overlap need a look at which came first.
   SortReads(over_own_changes);
   for (auto next = over_own_changes.begin(); next != over_own_changes.end();) {
     const auto first = next;
@@ -263,6 +260,7 @@ absl::StatusOr<bool> ReadSet::Holds(ViewDifferences& differences,
   return CountsHold(std::move(round.changes_of_counts));
 }
 
+// A sum comes after its terms. All holds if each change is that of a term.
 bool ReadSet::CountsHold(CountChanges changes) const {
   absl::erase_if(changes, [](const auto& each) { return each.second == 0; });
   if (changes.empty()) return true;

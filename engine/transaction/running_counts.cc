@@ -10,8 +10,7 @@
 namespace coppice::engine {
 namespace {
 
-// Returns by how much a count has fallen from `earlier` to `asked`, whose own
-// changes are those of `own`.
+// Returns by how much the own changes between two views have lowered a count.
 absl::StatusOr<int64_t> CountLost(ViewDifferences& own,
                                   const ScanOptions& options, ReadSet& reads) {
   std::vector<format::KeyRange> changed = own.OwnChangesIn(options.bounds());

@@ -1,6 +1,7 @@
 #ifndef COPPICE_ENGINE_TRANSACTION_WRITE_TRAIL_H_
 #define COPPICE_ENGINE_TRANSACTION_WRITE_TRAIL_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <utility>
@@ -24,21 +25,24 @@ class WriteTrail {
   WriteTrail(const ReadChain& chain, PinnedView start)
       : chain_(chain), end_(std::move(start)) {}
 
-  // Moves the end on to `later`, unless going through the reads is quicker.
+  // Moves the end on to `later`, unless the writes have left the memtables, or
+  // are by now so many that going through the reads is quicker.
   void Extend(const PinnedView& later);
 
   const PinnedView& end() const { return end_; }
   // These are in no order, and may overlap.
   std::span<const format::KeyRange> written() const { return written_; }
   // Returns how many writes have proved to lie outside the reads.
-  uint64_t writes_passed() const { return writes_passed_; }
+  uint64_t writes_passed() const {
+    return writes_ - std::min<uint64_t>(writes_, written_.size());
+  }
 
  private:
   const ReadChain& chain_;
   PinnedView end_;
   KeyMemory bounds_;
   std::vector<format::KeyRange> written_;
-  uint64_t writes_passed_ = 0;
+  uint64_t writes_ = 0;
 };
 
 }  // namespace coppice::engine
