@@ -11,25 +11,36 @@
 #include "format/base/status.h"
 
 namespace coppice::engine {
+namespace {
+
+// The count of a piece that the transaction has deleted. It depends on no read.
+constexpr Counted kEmptied = {};
+
+}  // namespace
 
 CountPieces::CountPieces() {
   for (Level& level : levels_) level[""];
 }
 
-void CountPieces::NoteChange(const format::KeyRange& range) {
-  // A piece that has to be counted again may as well be cut. Of changes that
-  // come in bulk, an eighth will do.
-  if (IsSingleKey(range) &&
-      (std::prev(levels_[0].upper_bound(range.from))->second.has_value() ||
-       format::Hash(range.from) >> 61 == 0))
-    Cut(range.from);
-  for (Level& level : levels_) {
-    // A deleted range joins its pieces, so deleting it again costs little.
-    const auto next = level.upper_bound(range.from);
-    std::prev(next)->second.reset();
-    for (auto cut = next;
-         cut != level.end() && format::Below(cut->first, range.to);)
-      cut = level.erase(cut);
+void CountPieces::NoteChanges(std::span<const format::KeyRange> changes) {
+  // A piece that has to be counted again may as well be cut at the change. Of
+  // changes that come in bulk, an eighth will do.
+  const bool are_few = changes.size() <= 8;
+  for (const format::KeyRange& range : changes) {
+    const bool is_key = IsSingleKey(range);
+    if (!is_key || are_few || format::Hash(range.from) >> 61 == 0)
+      Cut(range.from);
+    std::optional<Counted>& piece =
+        std::prev(levels_[0].upper_bound(range.from))->second;
+    if (range.to && (!is_key || (are_few && piece == kEmptied))) Cut(*range.to);
+    for (Level& level : levels_) {
+      // A deleted range joins its pieces, so deleting it again costs little.
+      auto next = level.upper_bound(range.from);
+      std::prev(next)->second.reset();
+      while (next != level.end() && format::Below(next->first, range.to))
+        next = level.erase(next);
+    }
+    if (!is_key) piece = kEmptied;
   }
 }
 
@@ -44,7 +55,10 @@ void CountPieces::Cut(std::string_view key) {
   const size_t levels = 1 + std::countr_zero(format::Hash(key)) / 3;
   for (size_t level = 0; level < std::min(levels, kLevels); ++level) {
     const auto [piece, is_new] = levels_[level].try_emplace(std::string(key));
-    if (is_new) std::prev(piece)->second.reset();
+    if (!is_new) continue;
+    std::optional<Counted>& whole = std::prev(piece)->second;
+    if (whole != kEmptied) whole.reset();
+    piece->second = whole;
   }
 }
 

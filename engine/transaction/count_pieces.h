@@ -7,6 +7,7 @@
 #include <functional>
 #include <map>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -19,6 +20,8 @@ namespace coppice::engine {
 
 // A number of matches, and the read set's number for its question or sum.
 struct Counted {
+  bool operator==(const Counted&) const = default;
+
   uint64_t count = 0;
   uint32_t number = 0;
 };
@@ -42,8 +45,9 @@ class CountPieces {
 
   CountPieces();
 
-  // It must be told of each key or range that has changed since the last count.
-  void NoteChange(const format::KeyRange& range);
+  // It must be told of all that has changed since the last count: the deleted
+  // ranges, and then the keys.
+  void NoteChanges(std::span<const format::KeyRange> changes);
 
   // It counts no key outside `range`, and records the sums in `reads`.
   absl::StatusOr<Counted> Count(const format::KeyRange& range, Counter counter,

@@ -98,8 +98,7 @@ absl::StatusOr<uint64_t> RunningCounts::CountAfresh(Series& series,
     if (!series.pieces && own.AreRecent(kChangesPerBlock * series.blocks_read))
       series.pieces.emplace();
     if (series.pieces) {
-      for (const format::KeyRange& change : own.OwnChangesIn({}))
-        series.pieces->NoteChange(change);
+      series.pieces->NoteChanges(own.OwnChangesIn({}));
       series.noted = asked.overlay;
     }
   }

@@ -300,6 +300,22 @@ TEST_F(CommitCost, OfCountsWithNewBoundsGrowsAsThePutsDo) {
   }
 }
 
+TEST_F(CommitCost, OfCountsIncludesNothingThatTheTransactionHasDeleted) {
+  constexpr size_t kKeys = 20'000;
+  Load(kKeys);
+  const auto delete_and_count = [](Transaction& txn) {
+    for (size_t i = 1; i <= 500; ++i) {
+      txn.DeleteRange(Key(0), Key(kKeys));
+      txn.Put(Key(i), "");
+      Require(Must(txn.Count({.from = Key(0), .to = Key(kKeys - i)})) == 1,
+              "a count differs");
+    }
+  };
+  const Cost cost = CostOf(delete_and_count, [this] { RewriteEverything(); });
+  EXPECT_LE(cost.reads, 2 * 500);
+  EXPECT_LE(cost.commit, 2 * cost.reads);
+}
+
 TEST_F(CommitCost, OfAListingOfKeysIncludesNoLargeValue) {
   constexpr size_t kKeys = 40;
   const std::string value(64 << 10, 'v');
