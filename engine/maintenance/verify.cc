@@ -28,7 +28,7 @@ absl::Status VerifyLogs(const Folder& folder, const format::Manifest& manifest,
   report.logs = manifest.logs.size();
   auto wal = WalReader::Open(folder, manifest,
                              {.sequence = manifest.flushed_sequence});
-  const absl::Status whole = ReadToEnd(wal);
+  absl::Status whole = ReadToEnd(wal);
   if (whole.ok()) {
     report.checked_bytes += wal->read_bytes();
     report.dropped_log_bytes = wal->torn_tail().bytes;
@@ -39,7 +39,7 @@ absl::Status VerifyLogs(const Folder& folder, const format::Manifest& manifest,
   report.problems.push_back(whole);
   for (const format::LogMetadata& log : manifest.logs) {
     auto reader = WalReader::OpenOneLog(folder, manifest.store_id, log);
-    const absl::Status alone = ReadToEnd(reader);
+    absl::Status alone = ReadToEnd(reader);
     if (absl::IsCancelled(alone)) return alone;
     if (!alone.ok() && alone != whole) report.problems.push_back(alone);
   }
@@ -86,7 +86,7 @@ absl::Status VerifyStore(const Folder& folder, VerifyReport& report,
   report = {};
   COPPICE_RETURN_IF_ERROR(folder.ExpectStore());
   OpenSegments segments;
-  const absl::Status opened =
+  absl::Status opened =
       ReadBesideWriter(folder, [&](const format::Manifest& manifest) {
         // Nothing is mapped, since the disk may be failing.
         return OpenFiles(folder.With(ReadMode::kRead), manifest, segments,
@@ -105,7 +105,7 @@ absl::Status VerifyStore(const Folder& folder, VerifyReport& report,
   for (const auto& open : segments) total_bytes += open.second->file_bytes();
   for (const auto& [number, segment] : segments) {
     const FileName name = {FileRole::kSegment, number};
-    const absl::Status status = segment->Verify();
+    absl::Status status = segment->Verify();
     if (absl::IsCancelled(status)) return status;
     if (!status.ok() &&
         !(absl::IsNotFound(status) && IsRetired(folder, name))) {

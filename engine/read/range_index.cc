@@ -58,15 +58,19 @@ std::bitset<RangeIndex::kBatchKeys> RangeIndex::Contains(
   COPPICE_DCHECK(keys.size() <= kBatchKeys);
   std::array<size_t, kBatchKeys> first = {};
   if (!digits_.empty()) {
-    // The keys take each step of a binary search together, and with no branch,
-    // so that their cache misses overlap.
+    // The keys take each step of the search together, so that their cache
+    // misses overlap. A step chooses one of four parts by a sum, since
+    // compilers make a choice of two into a branch, which cannot be predicted.
     std::array<uint64_t, kBatchKeys> own = {};
     for (size_t i = 0; i < keys.size(); ++i)
       own[i] = DigitsAt(keys[i], prefix_.size());
-    const uint64_t* const digits = digits_.front().data();
-    for (size_t left = bounds_.size() + 1; left > 1; left -= left / 2) {
-      for (size_t i = 0; i < keys.size(); ++i)
-        first[i] += left / 2 * size_t{digits[first[i] + left / 2 - 1] < own[i]};
+    for (size_t left = bounds_.size(); left >= 4; left -= left / 4 * 3) {
+      const size_t part = left / 4;
+      for (size_t i = 0; i < keys.size(); ++i) {
+        const uint64_t* const at = digits_[0].data() + first[i] + part - 1;
+        first[i] += part * (size_t{at[0] < own[i]} + size_t{at[part] < own[i]} +
+                            size_t{at[2 * part] < own[i]});
+      }
     }
     for (size_t i = 0; i < keys.size() && digits_.size() > 1; ++i)
       __builtin_prefetch(digits_[1].data() + first[i]);

@@ -35,8 +35,8 @@ class RangeIndex {
                                    uint64_t& keys_compared) const;
 
  private:
-  // Returns how many bounds are at or below a key that has the prefix. `first`
-  // is how many have lower first digits.
+  // Returns how many bounds are at or below a key that has the prefix. At least
+  // `first` have lower first digits.
   size_t RankOf(std::string_view key, size_t first,
                 uint64_t& keys_compared) const;
 

@@ -62,6 +62,7 @@ void CountPieces::Cut(std::string_view key) {
   }
 }
 
+// NOLINTNEXTLINE(misc-no-recursion): It goes at most kLevels deep.
 absl::StatusOr<Counted> CountPieces::Sum(size_t level,
                                          const format::KeyRange& range,
                                          Counter counter, ReadSet& reads) {

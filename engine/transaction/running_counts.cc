@@ -63,9 +63,9 @@ absl::StatusOr<uint64_t> RunningCounts::Count(const PinnedView& asked,
   const uint64_t blocks_before = series.blocks_read;
   COPPICE_ASSIGN_OR_RETURN(const uint64_t count,
                            CountAfresh(series, asked, options, reads));
-  const ReadRange cost = {
-      .is_filtered = Question{.options = options}.is_filtered(),
-      .blocks_read = series.blocks_read - blocks_before};
+  ReadRange cost;
+  cost.is_filtered = Question{.options = options}.is_filtered();
+  cost.blocks_read = series.blocks_read - blocks_before;
   series.known[std::move(bounds)] = {count, asked.overlay, MostKeysFor(cost)};
   return count;
 }
