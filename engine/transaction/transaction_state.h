@@ -99,11 +99,6 @@ class TransactionState {
   const std::optional<absl::Status>& outcome() const { return outcome_; }
   bool has_lost_a_change() const { return has_lost_a_change_; }
 
-  // Plants a fault, for tests to show that they would notice it.
-  void ForgetRangeReadsForTest() {
-    if (open_) open_->reads.ForgetRangesForTest();
-  }
-
  private:
   // What it has until it ends.
   struct Open {
@@ -128,8 +123,9 @@ class TransactionState {
   absl::Status CheckAndWrite(Open& open, WriteOptions options);
 
   // Returns Aborted unless `later` gives the same answers as the transaction's
-  // view.
-  static absl::Status Validate(Open& open, const PinnedView& later);
+  // view. `pin_latest` is as for ReadSet::Holds().
+  static absl::Status Validate(Open& open, const PinnedView& later,
+                               const ReadSet::Pin& pin_latest);
 
   const std::shared_ptr<Store> store_;
   std::optional<Open> open_;
