@@ -76,7 +76,7 @@ class SystemThreadPool final : public ThreadPool {
     if (idle_ < std::max<ptrdiff_t>(due, 1) && threads_.size() < size())
       StartThread();
     if (threads_.empty()) tasks_.erase(added);
-    changed_.NotifyAll();
+    changed_.NotifyOne();
     return !threads_.empty();
   }
 
@@ -115,6 +115,8 @@ class SystemThreadPool final : public ThreadPool {
     while (AwaitTask()) {
       Task task = std::move(tasks_.extract(tasks_.begin()).mapped());
       --idle_;
+      if (!tasks_.empty())
+        changed_.NotifyOne();  // Another is to wait for those.
       try {
         const MutexUnlock unlock(mutex_);
         std::exchange(task, nullptr)();

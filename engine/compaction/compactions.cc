@@ -117,6 +117,7 @@ void Compactions::Estimate(Mutex& mutex) {
       estimate.emplace(print, EstimateGarbage(pinned));
     }
     keyspaces_[id].estimate = std::move(estimate);
+    if (catalog_.view()->has_immutable_memtable()) break;
   }
 }
 

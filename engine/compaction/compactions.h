@@ -32,7 +32,7 @@ class Compactions {
   void BeginCompact();
   bool IsCompacted() const;
 
-  // Makes some of the estimates that are due.
+  // Makes some of the estimates that are due, or just one if a flush is.
   void Estimate(Mutex& mutex) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex);
   const Garbage* GarbageOf(format::KeyspaceId id) const;
 

@@ -27,8 +27,7 @@ namespace {
 constexpr uint64_t kMinWindowBytes = 64 * format::kKiB;
 constexpr uint64_t kMaxWindowBytes = 2 * format::kMiB;
 // A burst begins after this much, and then this much is made ready at a time.
-constexpr uint64_t kBurstBytes = format::kMiB;
-constexpr uint64_t kReadyBytes = 256 * format::kKiB;
+constexpr uint64_t kReadyBytes = 512 * format::kKiB;
 
 // For a record of this size, one system call is cheaper than the page faults.
 constexpr size_t kDirectWriteBytes = 16 * format::kKiB;
@@ -148,14 +147,14 @@ absl::Status MappedLogFile::MakeReady(size_t size_bytes) {
 }
 
 absl::Status MappedLogFile::MoveWindow(size_t size_bytes) {
-  bool in_burst = size_ - synced_size_ >= kBurstBytes;
+  bool in_burst = size_ - synced_size_ >= kReadyBytes / 2;
   const uint64_t page_bytes = PageBytes();
   const uint64_t unit = in_burst ? kReadyBytes : page_bytes;
   const uint64_t begin = size_ - size_ % unit;
-  uint64_t end = RoundUp(
-      size_ + std::clamp(size_, kMinWindowBytes,
-                         in_burst ? kMaxWindowBytes : kBurstBytes),
-      unit);
+  uint64_t end =
+      RoundUp(size_ + std::clamp(size_, kMinWindowBytes,
+                                 kMaxWindowBytes / (in_burst ? 1 : 2)),
+              unit);
   if (!Reserve(file_, begin, end).ok()) {
     // The disk and the file size limit may still leave room for this record.
     in_burst = false;
@@ -177,19 +176,21 @@ absl::Status MappedLogFile::MoveWindow(size_t size_bytes) {
 }
 
 void MappedLogFile::WriteBack() {
-  if (written_back_ >= window_begin_) return;
+  const uint64_t begin = written_back_;
+  written_back_ = std::min(begin + kMaxWindowBytes / 2, window_begin_);
+  if (written_back_ == begin) return;
   // The sync that ends the log then has little left to wait for. That sync
   // still reports any failure.
-  sync_file_range(file_.number(), static_cast<off_t>(written_back_),
-                  static_cast<off_t>(window_begin_ - written_back_),
+  sync_file_range(file_.number(), static_cast<off_t>(begin),
+                  static_cast<off_t>(written_back_ - begin),
                   SYNC_FILE_RANGE_WRITE);
   // What has reached the disk by now is read again only after a crash. Its
   // pages serve the next windows, and push no segment out of the cache.
-  if (written_back_ > 0) {
-    posix_fadvise(file_.number(), 0, static_cast<off_t>(written_back_),
+  if (begin >= kMaxWindowBytes) {
+    posix_fadvise(file_.number(), static_cast<off_t>(begin - kMaxWindowBytes),
+                  static_cast<off_t>(written_back_ - begin),
                   POSIX_FADV_DONTNEED);
   }
-  written_back_ = window_begin_;
 }
 
 bool MappedLogFile::StartsAsWritten() const {

@@ -4,6 +4,7 @@
 
 #include "absl/memory/memory.h"
 #include "absl/strings/str_cat.h"
+#include "engine/base/interruption.h"
 #include "engine/io/host_limits.h"
 #include "format/base/check.h"
 #include "format/base/status.h"
@@ -177,9 +178,12 @@ absl::Status RandomAccessFile::CopyTo(const Folder& source,
                                       const Folder& target) const {
   COPPICE_ASSIGN_OR_RETURN(const auto copy,
                            target.handle().Create(name_, WritePattern::kBulk));
-  COPPICE_RETURN_IF_ERROR(ForEachPiece(source, [&copy](std::string_view piece) {
+  const auto append = [&copy](std::string_view piece) {
+    if (InterruptibleRead::IsUnderWay())
+      COPPICE_RETURN_IF_ERROR(CheckInterrupted());
     return copy->Append(piece, {});
-  }));
+  };
+  COPPICE_RETURN_IF_ERROR(ForEachPiece(source, append));
   COPPICE_RETURN_IF_ERROR(copy->Sync());
   copy->DropFromCache();
   return absl::OkStatus();

@@ -87,7 +87,8 @@ class RandomAccessFile final : public format::SegmentSource {
 
   // Gives `target` this file, which was opened from `source`, under the same
   // name. It makes a hard link if it can. If the file is on another file
-  // system, or is no longer in `source`, it writes a synced copy.
+  // system, or is no longer in `source`, it writes a synced copy. Within an
+  // InterruptibleRead, that calls CheckInterrupted().
   absl::Status LinkOrCopy(const Folder& source, const Folder& target) const;
   absl::Status CopyTo(const Folder& source, const Folder& target) const;
 

@@ -34,6 +34,7 @@ absl::Status WriteCheckpoint(const PinnedView& pinned, uint64_t store_id,
         for (const RunPtr& run : pinned.view->AllRuns()) {
           for (const SegmentPtr& segment : run->segments()) {
             COPPICE_RETURN_IF_ERROR(CheckInterrupted());
+            const InterruptibleRead interruptible;
             const RandomAccessFile& file = segment->file();
             COPPICE_RETURN_IF_ERROR(segment->ReportDamage(
                 as_closed ? file.LinkOrCopy(source, target)

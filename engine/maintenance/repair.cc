@@ -7,6 +7,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "engine/base/interruption.h"
 #include "engine/io/set_aside.h"
 #include "engine/maintenance/maintenance.h"
 #include "engine/maintenance/rebuild.h"
@@ -91,6 +92,7 @@ absl::StatusOr<Path> SetAsideWithManifests(const Folder& folder,
     return name != kManifestName && name != kManifestCopyName;
   });
   for (const FileName& file : files) names.push_back(file.ToString());
+  const InterruptibleRead interruptible;
   return SetAside(folder, names);
 }
 

@@ -6,7 +6,6 @@
 #include <atomic>
 #include <bit>
 #include <cstdint>
-#include <functional>
 
 #include "absl/base/config.h"
 #include "format/base/check.h"
@@ -87,10 +86,12 @@ ArenaPool::Block ArenaPool::Acquire(size_t size_bytes) {
       idle_.pop_back();
     }
     Trim();
+    UpdateWanted();
   }
-  const bool has_threads = TouchAhead();
+  // A put that needs a larger block takes long in any case.
   if (!block)
-    block.emplace(size_bytes, size_bytes > block_bytes_ || !has_threads);
+    block.emplace(size_bytes,
+                  /*huge_pages=*/size_bytes > block_bytes_ || !touches_ahead_);
   Poison(block->data(), size_bytes);
   return *std::move(block);
 }
@@ -103,48 +104,38 @@ PageBuffer ArenaPool::NewTable(size_t size_bytes) {
     table.swap(next_table_);
   }
   if (table && table->size() == size_bytes) return *std::move(table);
-  return {size_bytes, /*huge_pages=*/threads_.expired() && in_heavy_use()};
+  return {size_bytes, /*huge_pages=*/!touches_ahead_ && in_heavy_use()};
 }
 
-bool ArenaPool::TouchAhead() {
-  const std::shared_ptr<ThreadPool> threads = threads_.lock();
-  if (threads == nullptr) return false;
-  ThreadPool::Task task;
-  {
-    const MutexLock lock(mutex_);
-    // It keeps as much ready as is in use, so that the second memtable is seen
-    // to while the first fills. After that, a flush needs the processor.
-    const bool wants_block =
-        2 * lent_bytes_ > TotalBytes() && TotalBytes() < limit_bytes_ / 5 * 3;
-    const bool wants_table = !next_table_ && lent_bytes_ >= limit_bytes_ / 8 &&
-                             table_bytes_ >= kHugePageBytes;
-    if (is_touching_ || block_bytes_ < kHugePageBytes ||
-        lent_bytes_ < kHugePageBytes / 2 || !(wants_block || wants_table))
-      return true;
-    task = std::bind_front(&ArenaPool::Touch, shared_from_this(),
-                           wants_block ? block_bytes_ : table_bytes_,
-                           !wants_block);
-    is_touching_ = true;
-  }
-  if (threads->RunAt(threads->Now(), std::move(task))) return true;
-  const MutexLock lock(mutex_);
-  is_touching_ = false;
-  return false;
+bool ArenaPool::WantsBlock() const {
+  // It keeps as much ready as is in use, so that the second memtable is seen to
+  // while the first fills. After that, flushes need the processor.
+  return 2 * lent_bytes_ > TotalBytes() && TotalBytes() < limit_bytes_ / 5 * 3;
 }
 
-void ArenaPool::Touch(size_t size_bytes, bool is_table) {
+void ArenaPool::UpdateWanted() {
+  if (!touches_ahead_ || block_bytes_ < kHugePageBytes) return;
+  size_t wanted = 0;
+  if (!next_table_ && lent_bytes_ >= limit_bytes_ / 8) wanted = table_bytes_;
+  if (lent_bytes_ >= kHugePageBytes / 2 && WantsBlock()) wanted = block_bytes_;
+  if (wanted_bytes_.exchange(wanted) == 0 && wanted > 0) is_requested_ = true;
+}
+
+void ArenaPool::TouchAhead() {
+  const size_t size_bytes = wanted_bytes_.exchange(0);
+  if (size_bytes == 0) return;
   PageBuffer buffer(size_bytes, /*huge_pages=*/true);
-  // If this fails, the first writes do its work.
-  madvise(buffer.data(), size_bytes, MADV_POPULATE_WRITE);
-  {
-    const MutexLock lock(mutex_);
-    is_touching_ = false;
-    if (is_table)
-      next_table_ = std::move(buffer);
-    else
-      idle_.push_back(std::move(buffer));
+  // To have the kernel populate it would keep all threads from mapping
+  // meanwhile.
+  for (size_t at = 0; at < size_bytes; at += 4 * format::kKiB)
+    static_cast<volatile char*>(buffer.data())[at] = 0;
+  const MutexLock lock(mutex_);
+  if (size_bytes == block_bytes_ && WantsBlock()) {
+    idle_.push_back(std::move(buffer));
+  } else {
+    next_table_ = std::move(buffer);
   }
-  TouchAhead();
+  UpdateWanted();
 }
 
 void ArenaPool::Release(Block block) {

@@ -13,13 +13,14 @@
 // limit.
 //
 // Large blocks have huge pages. On a virtual machine the first touch of one can
-// take 10 ms, which no put should wait for. So a pool that has threads lets
-// those touch its blocks ahead of need. When they lag, it uses small pages.
+// take 10 ms, which no put should wait for. So a writer's pool has its blocks
+// touched ahead of need, in the background. If that lags, it uses small pages.
 
 #ifndef COPPICE_ENGINE_MEMTABLE_ARENA_H_
 #define COPPICE_ENGINE_MEMTABLE_ARENA_H_
 
 #include <algorithm>
+#include <atomic>
 #include <cstddef>
 #include <memory>
 #include <optional>
@@ -29,7 +30,6 @@
 
 #include "absl/base/thread_annotations.h"
 #include "engine/base/mutex.h"
-#include "engine/base/thread_pool.h"
 
 namespace coppice::engine {
 
@@ -68,7 +68,7 @@ class PageBuffer {
 };
 
 // Lends blocks to arenas, and keeps returned ones for reuse. Thread-safe.
-class ArenaPool : public std::enable_shared_from_this<ArenaPool> {
+class ArenaPool {
  public:
   using Block = PageBuffer;
 
@@ -76,9 +76,17 @@ class ArenaPool : public std::enable_shared_from_this<ArenaPool> {
   // `limit_bytes`. The limit never makes Acquire() fail.
   explicit ArenaPool(size_t limit_bytes);
 
-  // Call this before any other thread uses it. The threads may go at any time.
-  void set_threads(std::weak_ptr<ThreadPool> threads) {
-    threads_ = std::move(threads);
+  // From the first on, only the last touches a new huge page. It readies one
+  // buffer, and is to be called for as long as the second says so.
+  void LeaveTouchingToCaller() { touches_ahead_ = true; }
+  bool wants_touch() const {
+    return wanted_bytes_.load(std::memory_order_relaxed) > 0;
+  }
+  void TouchAhead() ABSL_LOCKS_EXCLUDED(mutex_);
+  // Returns true once for each time that wants_touch() has become so.
+  bool TakeRequest() {
+    return is_requested_.load(std::memory_order_relaxed) &&
+           is_requested_.exchange(false);
   }
 
   // Returns the standard block size. Blocks of other sizes are not reused.
@@ -103,22 +111,21 @@ class ArenaPool : public std::enable_shared_from_this<ArenaPool> {
   size_t TotalBytes() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     return lent_bytes_ + idle_.size() * block_bytes_;
   }
-  // Has a thread touch one more buffer, if one is wanted and none is under way.
-  // Returns false if there is no thread.
-  bool TouchAhead() ABSL_LOCKS_EXCLUDED(mutex_);
-  void Touch(size_t size_bytes, bool is_table) ABSL_LOCKS_EXCLUDED(mutex_);
+  bool WantsBlock() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void UpdateWanted() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Frees idle blocks until the pool is within its limit or has none.
   void Trim() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const size_t limit_bytes_;
   const size_t block_bytes_;
-  std::weak_ptr<ThreadPool> threads_;
+  std::atomic<bool> touches_ahead_ = false;
+  std::atomic<size_t> wanted_bytes_ = 0;
+  std::atomic<bool> is_requested_ = false;
   Mutex mutex_{LockRank::kLeaf};
   std::vector<Block> idle_ ABSL_GUARDED_BY(mutex_);
   size_t lent_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
   size_t table_bytes_ ABSL_GUARDED_BY(mutex_) = 0;  // Of the last table.
   std::optional<PageBuffer> next_table_ ABSL_GUARDED_BY(mutex_);
-  bool is_touching_ ABSL_GUARDED_BY(mutex_) = false;
 };
 
 // A bump allocator. Not thread-safe. Under AddressSanitizer, the bytes that it

@@ -33,7 +33,7 @@ Primary::Primary(Recovered recovered, const Settings& settings,
       queue(catalog, *files, settings.memtable_bytes, pool),
       scheduler(catalog, queue, segment_writer, *threads, settings),
       writer(catalog, queue, scheduler, settings) {
-  pool->set_threads(threads);
+  pool->LeaveTouchingToCaller();
 }
 
 absl::Status Primary::Flush() {
@@ -107,10 +107,13 @@ void Primary::MendManifestCopy() {
   const auto manifest = files->folder().ReadManifestFile(kManifestName);
   const auto copy = files->folder().ReadManifestFile(kManifestCopyName);
   if (!manifest.ok()) return;
-  const bool is_new =
-      manifest->generation == 0 && manifest->next_file_number == 1;
-  if (copy.ok() ? *copy != *manifest : !is_new)
+  // A new store's commit adds its first log, so that no put waits for that.
+  if (!copy.ok() && manifest->generation == 0 &&
+      manifest->next_file_number == 1) {
+    queue.wal().MakeSpare().IgnoreError();
+  } else if (!copy.ok() || *copy != *manifest) {
     catalog.Commit([](StoreState&) {}).IgnoreError();
+  }
 }
 
 absl::Status Primary::Close() {

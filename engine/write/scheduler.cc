@@ -270,9 +270,12 @@ Scheduler::Task* Scheduler::NextTask(const Goal& goal) {
   if (closing_ && !is_caller) return nullptr;
   // A caller does not wait out a failure, since it has to learn of it.
   const TimePoint now = is_caller ? TimePoint::max() : threads_.Now();
-  if (flushes_.running == 0 && now >= flushes_.retry_at &&
+  // A survey gives way soon, and a second thread would crowd out the writer.
+  if (flushes_.running + (is_caller ? 0 : surveys_.running) == 0 &&
+      now >= flushes_.retry_at &&
       (catalog_.view()->has_immutable_memtable() ||
-       queue_.wal().wants_spare() || plan_.flush))
+       queue_.wal().wants_spare() ||
+       (queue_.arenas().wants_touch() && !closing_) || plan_.flush))
     return &flushes_;
   if (goal.flush || now < steps_.retry_at) return nullptr;
   if (surveys_.running == 0 && plan_.estimate) return &surveys_;
@@ -334,6 +337,7 @@ absl::Status Scheduler::RunFlush(const Goal& goal) {
     if (!catalog_.view()->has_immutable_memtable()) {
       // If this fails, the writer that needs the log tries again.
       if (queue_.wal().wants_spare()) queue_.wal().MakeSpare().IgnoreError();
+      queue_.arenas().TouchAhead();
       return absl::OkStatus();
     }
     const auto durable = is_short_of_space ? queue_.PinDurable() : std::nullopt;

@@ -14,7 +14,7 @@ constexpr uint64_t kDebtForStop = 4;
 
 // Delays are saved up, so that few writes meet one.
 constexpr std::chrono::nanoseconds kShortestDelay =
-    std::chrono::microseconds(200);
+    std::chrono::microseconds(400);
 constexpr std::chrono::nanoseconds kLongestDelay =
     std::chrono::milliseconds(250);
 

@@ -74,15 +74,15 @@ void WalManager::Retire() {
 bool WalManager::Close() {
   // A flush that committed meanwhile would drop the log that is retired here.
   const MutexLock lock(making_spare_mutex_);
-  if (std::exchange(spare_, nullptr) !=
-      nullptr)  // The next commit removes its file.
+  const bool had_spare = std::exchange(spare_, nullptr) != nullptr;
+  if (had_spare)  // The next commit removes its file.
     catalog_.Update([](StoreState& state) { state.logs.pop_back(); });
   spare_state_ = Spare::kClosed;
   if (!catalog_.failures().Has(Failure::kLog) && SealRetired().ok()) {
     Retire();
     SealRetired().IgnoreError();
   }
-  return started_any_;
+  return started_any_ || had_spare;
 }
 
 absl::Status WalManager::CommitFlush(std::optional<Catalog::Edit> flush,

@@ -32,7 +32,9 @@ absl::Status WritePath::Write(const PendingWrite& write, bool sync) {
   if (!written) [[unlikely]]
     written = WaitAndWrite(write, sync);
   if (write.batch.count > 0) scheduler_.NoteWrite();
-  if (queue_.used_bytes() > settings_.memtable_bytes / 2 && wal_.RequestSpare())
+  if ((queue_.used_bytes() > settings_.memtable_bytes / 2 &&
+       wal_.RequestSpare()) ||
+      queue_.arenas().TakeRequest())
     scheduler_.Wake();
   return *std::move(written);
 }

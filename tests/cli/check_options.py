@@ -46,7 +46,7 @@ VALUES = {
     "--key": ["2", "value"], "--value": ["1", "key"], "--encoding": ["utf-16le"],
     "--comment": ["b", "{", "0"], "--records": ["/a"], "--value-file": ["pairs.tsv"],
     "KEY": ["b", "61"], "TEXT": ["b"], "PATTERN": ["b"], "N": ["1", "0", "2"], "TIME": ["1w"],
-    "FILE": ["new"], "--delimiter": [";"],
+    "FILE": ["new"], "--delimiter": [";"], "--offset": ["1"], "--length": ["0"],
 }
 # TSV keeps its spaces in any case, and CSV its backslashes.
 TRUE_ALREADY = {("load", FORMS["load"][1], "--keep-spaces"),

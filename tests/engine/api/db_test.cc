@@ -252,7 +252,10 @@ TEST_F(Db, SizesAtTheLimit) {
   EXPECT_TRUE(IsError(Must(db_->NewBulkLoader()).Add("k", huge),
                       Code::kInvalidArgument));
   EXPECT_EQ(Must(db_->Get(key(65536))), std::nullopt);
-  EXPECT_FALSE(ReadFolder(dir_).contains("000001.log")) << "nothing is logged";
+  EXPECT_EQ(ReadFile(dir_ / "000001.log")
+                .find_first_not_of('\0', format::kFileHeaderBytes),
+            std::string::npos)
+      << "nothing is logged";
 
   ASSERT_OK(db_->Put(key(65534), value(format::kMaxValueBytes - 1)));
   ASSERT_OK(db_->Put(key(65535), value(format::kMaxValueBytes)));
@@ -277,7 +280,10 @@ TEST_F(Db, BatchPastItsLimitIsRefused) {
   for (const char* key : {"1", "2", "3", "4", "5", "6"}) batch.Put(key, value);
   EXPECT_LE(batch.size_bytes(), format::kMaxBatchBytes);
   EXPECT_TRUE(IsError(db_->Write(batch), Code::kInvalidArgument, "1 GiB"));
-  EXPECT_FALSE(ReadFolder(dir_).contains("000001.log")) << "nothing is logged";
+  EXPECT_EQ(ReadFile(dir_ / "000001.log")
+                .find_first_not_of('\0', format::kFileHeaderBytes),
+            std::string::npos)
+      << "nothing is logged";
 }
 
 TEST_F(Db, DeepTriesOnASmallStack) {
@@ -353,7 +359,7 @@ TEST_F(Db, CheckpointIsIndependent) {
   ASSERT_OK(db_->Checkpoint(copy));
   EXPECT_TRUE(IsError(db_->Checkpoint(copy), Code::kAlreadyExists));
   EXPECT_TRUE(IsError(db_->Checkpoint(dir_), Code::kAlreadyExists));
-  EXPECT_EQ(std::filesystem::hard_link_count(copy / "000001.seg"), 2);
+  EXPECT_EQ(std::filesystem::hard_link_count(copy / "000002.seg"), 2);
   ASSERT_OK(db_->Put("later", ""));
   ASSERT_OK(db_->Compact());
   EXPECT_OK(Verify(copy));

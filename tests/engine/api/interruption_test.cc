@@ -319,7 +319,7 @@ TEST_F(Interruption, IsAskedForWithinALongValue) {
     db.reset();
     for (auto& [path, bytes] : disk_.Files()) {
       if (path.parent_path() != dir || path.extension() != ".seg") continue;
-      bytes[bytes.find("vvvv")] = 'w';
+      bytes[bytes.rfind("vvvv")] = 'w';
       disk_.SetFile(path, bytes);
     }
     count([&] { return RepairStore(folder, settings_).status(); });
@@ -332,6 +332,21 @@ TEST_F(Interruption, IsAskedForWithinALongValue) {
   const std::vector<int> many = questions_for("/long", 13 << 20);
   for (size_t call = 0; call < passes.size(); ++call)
     EXPECT_GE(many[call] - few[call], 3 * passes[call]) << call;
+}
+
+TEST_F(Interruption, IsAskedForWithinASegmentThatCannotBeLinked) {
+  settings_.options.compression = Compression::kNone;
+  Reopen();
+  ASSERT_OK(db_->Put("key", std::string(13 << 20, 'v')));
+  ASSERT_OK(db_->Compact());
+  disk_.before_call = [](std::string_view call, const engine::Path&) {
+    return call == "link" ? SimulatedDisk::Fault::kIoError
+                          : SimulatedDisk::Fault::kNone;
+  };
+  EXPECT_GT(StopEverywhere([&] { return db_->Checkpoint("/copy"); },
+                           [&] { EXPECT_EQ(FilesIn("/copy"), 0); }),
+            4);
+  EXPECT_EQ(KeysOf(*OpenToRead("/copy")), Keys{"key"});
 }
 
 TEST_F(Interruption, IsAskedForWithinALogAndAMemtable) {

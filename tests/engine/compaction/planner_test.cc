@@ -38,7 +38,7 @@ class Planning : public testing::Test {
 
   Planning() {
     settings_.memtable_bytes = settings_.movable_raw_bytes = kUnit;
-    settings_.segment_raw_bytes = 1 << 20;
+    settings_.segment_raw_bytes = settings_.long_value_bytes = 1 << 20;
   }
 
   engine::RunPtr MakeRun(std::string_view key, std::string_view spec,

@@ -138,7 +138,7 @@ TEST_F(Permissions, NewFilesTakeTheStoresModeWhateverTheUmask) {
 }
 
 TEST_F(Permissions, TheLeastOpenFileDecides) {
-  chmod((dir_ / "000001.seg").c_str(), 0600);
+  chmod((dir_ / "000002.seg").c_str(), 0600);
   OpenAndChange();
   EXPECT_EQ(Modes(dir_), (Kinds{"d755", "600"}));
 }
@@ -148,7 +148,7 @@ TEST_F(Permissions, CopiesOfAPrivateStoreArePrivate) {
   CopyInEveryWay();
   for (const fs::path& copy : {backups_, restored_, checkpoint_})
     EXPECT_EQ(Modes(copy), (Kinds{"d700", "600"})) << copy;
-  EXPECT_EQ(fs::hard_link_count(checkpoint_ / "000001.seg"), 2);
+  EXPECT_EQ(fs::hard_link_count(checkpoint_ / "000002.seg"), 2);
 }
 
 TEST_F(Permissions, CopiesOfASharedStoreAreShared) {
@@ -168,7 +168,7 @@ TEST_F(Permissions, AClosedFolderCountsInTargetsThatExist) {
       EXPECT_EQ(Modes(copy), (Kinds{"d755", "600"})) << copy;
       fs::remove_all(copy);
     }
-    EXPECT_EQ(StatusOf(dir_ / "000001.seg").st_mode & ALLPERMS, 0644);
+    EXPECT_EQ(StatusOf(dir_ / "000002.seg").st_mode & ALLPERMS, 0644);
     chmod(closed.c_str(), 0755);
   }
 }
@@ -334,7 +334,7 @@ TEST_F(DestroyedStore, FollowsNoLinkAndKeepsOtherFiles) {
   CopyInEveryWay();
   const Records outside = ReadFolder(restored_);
   RepairWithoutManifest();
-  fs::create_symlink(restored_ / "000001.seg", dir_ / "set-aside-1/000099.seg");
+  fs::create_symlink(restored_ / "000002.seg", dir_ / "set-aside-1/000099.seg");
   WriteFile(dir_ / "set-aside-1/notes.txt", "mine");
   fs::create_directory_symlink(restored_, dir_ / "set-aside-2");
   fs::copy(restored_, dir_ / "set-aside-by-hand");

@@ -145,11 +145,11 @@ TEST_F(Unmapped, ListingKeysReadsNoLargeValue) {
 
 TEST_F(Unmapped, DamageToALargeBlockCannotChangeItsKey) {
   settings_.segment_raw_bytes = settings_.load_memtable_bytes = 1 << 20;
-  const std::string large(20'000, 'v');
+  const std::string large = Random(uint64_t{1}).Text(20'000);
   ASSERT_OK(
       LoadAll(*Open("/db", settings_), {{"ash", large}, {"beech", large}}));
   for (auto [path, bytes] : disk_.Files()) {
-    const size_t key = bytes.find("beechvvv");
+    const size_t key = bytes.find("beech");
     if (key != std::string::npos)
       disk_.SetFile(path, bytes.replace(key, 5, "birch"));
   }

@@ -216,12 +216,12 @@ TEST_F(Damage, RepairNamesTheKeysAtRiskAndMissingFiles) {
   Build(2000);
   const auto files = disk_.Files();
   const auto disk =
-      WithFlip("/db/000001.seg", files.at("/db/000001.seg").size() / 2, 1);
+      WithFlip("/db/000002.seg", files.at("/db/000002.seg").size() / 2, 1);
   for (const auto& [path, bytes] : files) {
     if (path.extension() == ".log") disk->SetFile(path, std::nullopt);
   }
   const std::string notes = RepairAndCheck(*disk);
-  EXPECT_NE(notes.find("000001.seg: keys between \"key00"), std::string::npos)
+  EXPECT_NE(notes.find("000002.seg: keys between \"key00"), std::string::npos)
       << notes;
   EXPECT_NE(notes.find(".log: all that it held is lost"), std::string::npos)
       << notes;
@@ -314,7 +314,7 @@ TEST_F(Damage, CompactionRefusesKeysThatAreOutOfOrder) {
   const std::string value(5000, 'v');  // So that each key has its own block.
   Must(LoadAll(*Open("/db", settings),
                {{"key-a", value}, {"key-b", value}, {"key-c", value}}));
-  std::string file = disk_.Files().at("/db/000001.seg");
+  std::string file = disk_.Files().at("/db/000002.seg");
   const format::FileId id = format::UncheckedFileId(file);
   size_t begin = 0;
   std::string forged;
@@ -327,12 +327,12 @@ TEST_F(Damage, CompactionRefusesKeysThatAreOutOfOrder) {
       }));
   forged.replace(forged.find("key-c"), 5, "key-a");
   format::AppendChecksum(forged, 0, {id.Salt(), begin});
-  disk_.SetFile("/db/000001.seg", file.replace(begin, forged.size(), forged));
+  disk_.SetFile("/db/000002.seg", file.replace(begin, forged.size(), forged));
 
   const auto db = Open("/db", SettingsFor(disk_));
   EXPECT_TRUE(
       IsError(db->Compact(), absl::StatusCode::kDataLoss, "out of order"));
-  EXPECT_TRUE(disk_.Files().contains("/db/000001.seg"));
+  EXPECT_TRUE(disk_.Files().contains("/db/000002.seg"));
 }
 
 TEST_F(Damage, RepairSetsAsideALoadThatWasNotCommitted) {
@@ -358,7 +358,7 @@ TEST_F(Damage, RepairSetsAsideALoadThatWasNotCommitted) {
 TEST_F(Damage, RepairSurvivesAPowerCutAtEveryStep) {
   Build(220);
   for (const bool keep_manifest : {true, false}) {
-    const auto disk = WithFlip("/db/000001.seg", 60, 1);  // Parity mends it.
+    const auto disk = WithFlip("/db/000002.seg", 60, 1);  // Parity mends it.
     if (!keep_manifest) LoseBothManifests(*disk);
     std::vector<std::unique_ptr<SimulatedDisk>> cuts;
     disk->before_call = [&](std::string_view, const engine::Path&) {

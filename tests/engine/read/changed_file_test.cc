@@ -26,8 +26,8 @@ TEST(ChangedFile, GivesTheRightAnswerOrDataLossAfterItHasBeenRead) {
   };
   check();
 
-  const std::string bytes = ReadFile(folder / "000001.seg");
-  std::fstream file(folder / "000001.seg",
+  const std::string bytes = ReadFile(folder / "000002.seg");
+  std::fstream file(folder / "000002.seg",
                     std::ios::in | std::ios::out | std::ios::binary);
   for (size_t at = 0; at < bytes.size(); at += 7) {
     const auto offset = static_cast<std::streamoff>(at);

@@ -110,13 +110,14 @@ TEST_F(OlderManifest, FromTheMiddleOfALoadHasTheLoadSetAside) {
   for (const auto& [path, bytes] : saved_) disk_.SetFile(path, bytes);
   Reopen();
   EXPECT_EQ(Must(db_->GetStats()).set_aside, "/db/set-aside-1");
-  EXPECT_EQ(disk_.Files().at("/db/set-aside-1/000001.seg"),
-            saved_.at("/db/000001.seg"));
+  EXPECT_EQ(disk_.Files().at("/db/set-aside-1/000002.seg"),
+            saved_.at("/db/000002.seg"));
 }
 
 // A commit in the background may come between numbering a log and listing it.
 TEST_F(OlderManifest, ThatKnowsOnlyALogsNumberHasTheLogSetAside) {
   ASSERT_OK(LoadAll(*db_, NumberedRecords(10)));
+  Reopen();  // Now it has no spare log.
   const auto folder = Must(engine::Folder::Open(disk_, "/db"));
   format::Manifest older = Must(folder.ReadManifest());
   ASSERT_OK(db_->Put("later", ""));

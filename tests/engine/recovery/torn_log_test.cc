@@ -23,6 +23,8 @@ class UnsyncedLog : public StoreTest {
   // Makes `count` puts, and keeps the disk as a kill leaves it.
   void PutAndKill(int count, std::string_view value) {
     settings_.memtable_bytes = 1 << 20;
+    db_.reset();
+    disk_.RemoveFolder("/db");
     Reopen();
     for (int i = 1; i <= count; ++i)
       Must(db_->Put(absl::StrCat("record ", i), value));

@@ -53,10 +53,18 @@ std::string CodedColumns(const Records& files,
     if (!name.ends_with(".seg")) continue;
     const format::SegmentSalvager segment(bytes,
                                           format::UncheckedFileId(bytes));
+    const format::InMemorySegment source(bytes);
+    const format::UnsharedLongValueFile long_values(
+        source, format::UncheckedFileId(bytes).Salt());
     Must(segment.ReadEntries([&](const format::Block& block, auto, auto, auto) {
       codecs.insert(block.codec(format::kValues));
       columns.append(bytes, block.offset(),
                      block.stored_bytes() - format::kChecksumBytes);
+      if (!block.long_value()) return absl::OkStatus();
+      format::LongValue value(long_values, block,
+                              bytes.size() - format::Block::kSlackBytes);
+      if (const auto* table = Must(value.Table())) columns += table->bytes;
+      columns += Must(value.ReadPiece(0)).bytes;
       return absl::OkStatus();
     }));
     for (const auto section : {format::kFilterSection, format::kTrieSection}) {
@@ -104,7 +112,7 @@ TEST(Compatibility, SignedAndUnsignedCharWriteTheSameBytes) {
               WriteRecords(records, cli::Format::kTsv));
   }
   std::set<format::Codec> codecs;
-  EXPECT_EQ(format::Hash(CodedColumns(files, codecs)), 17280013006451879419U);
+  EXPECT_EQ(format::Hash(CodedColumns(files, codecs)), 10632930827708150283U);
 }
 
 }  // namespace

@@ -81,7 +81,8 @@ class LongValues : public StoreTest {
 
   absl::Status Verify() {
     VerifyReport report;
-    return engine::VerifyStore(Must(engine::Folder::Open(disk_, "/db")), report);
+    return engine::VerifyStore(Must(engine::Folder::Open(disk_, "/db")),
+                               report);
   }
 
   SteppedThreads threads_;
@@ -163,15 +164,15 @@ TEST_F(LongValues, APartIsReadWithoutTheRest) {
   for (size_t at = 2 * kPiece; at < 39 * kPiece; at += 1000) {
     if (at < 20 * kPiece || at > 21 * kPiece + 1000) ++file[at];
   }
-  disk_.SetFile("/db/000001.seg", file);
+  disk_.SetFile("/db/000002.seg", file);
   Reopen();
   EXPECT_EQ(Must(db_->ValueSize("film")), value.size());
   EXPECT_EQ(Must(db_->GetRange("film", 20 * kPiece + 99, 1000)),
             value.substr(20 * kPiece + 99, 1000));
   EXPECT_TRUE(
-      IsError(db_->Get("film").status(), Code::kDataLoss, "000001.seg"));
+      IsError(db_->Get("film").status(), Code::kDataLoss, "000002.seg"));
   EXPECT_TRUE(IsError(Must(db_->GetStats()).background_status, Code::kDataLoss,
-                      "000001.seg"));
+                      "000002.seg"));
 }
 
 TEST_F(LongValues, AreEncodedByTheFlushAndCopiedByCompactions) {

@@ -148,8 +148,9 @@ class Workload {
     settings_.segment_raw_bytes = 700;
     settings_.load_memtable_bytes = 1200;
     settings_.shared_raw_bytes = 200;
-    settings_.long_value_bytes = 150;
-    settings_.lone_value_bytes = 5000;
+    // In the others, the prose is what brings in packed LZW.
+    settings_.long_value_bytes = seed % 2 == 1 ? 150 : 1 << 20;
+    settings_.lone_value_bytes = settings_.long_value_bytes + 5000;
     if (seed % 4 != 2) settings_.new_thread_pool = threads_.Pools();
   }
 
@@ -524,11 +525,14 @@ TEST(Sweep, PowerCutOrKillAtEveryStep) {
 
 TEST(Sweep, PowerCutOrKillAtEveryStepOfKeyspacesAndDeadlines) {
   Examiner examiner;
-  FOR_SEEDS(seed, 2) {
+  FOR_SEEDS(seed, 4) {
     SimulatedDisk disk;
     SweepCrashes(disk, kFeatureScripts[seed % 2], seed / 2, examiner);
     ASSERT_EQ(examiner.failure(), "");
-    EXPECT_NE(FeaturesOf(disk, kStore) & format::kPackedLzwFeature, 0);
+    EXPECT_NE(FeaturesOf(disk, kStore) &
+                  (seed / 2 % 2 == 1 ? format::kLongValuesFeature
+                                     : format::kPackedLzwFeature),
+              0);
   }
   std::cout << examiner.distinct_states() << " distinct crash states\n";
   EXPECT_GT(examiner.distinct_states(), 1000);

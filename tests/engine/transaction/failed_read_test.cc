@@ -27,8 +27,8 @@ class FailedRead : public StoreTest, public EventListener {
     records[kDamagedKey] = "marked";
     Must(LoadAll(*db_, records));
     db_.reset();
-    std::string bytes = disk_.Files().at("/db/000001.seg");
-    disk_.SetFile("/db/000001.seg",
+    std::string bytes = disk_.Files().at("/db/000002.seg");
+    disk_.SetFile("/db/000002.seg",
                   bytes.replace(bytes.find("marked"), 1, "M"));
     Reopen();
     errors_.clear();
@@ -94,7 +94,7 @@ TEST_F(FailedRead, ReachesTheListenerOnceAndTheStats) {
     EXPECT_FALSE(db_->Get(kDamagedKey).ok());
     EXPECT_EQ(errors_, std::vector{damage});
     EXPECT_TRUE(IsError(Must(db_->GetStats()).background_status,
-                        Code::kDataLoss, "000001.seg"));
+                        Code::kDataLoss, "000002.seg"));
   }
 }
 

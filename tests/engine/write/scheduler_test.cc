@@ -236,9 +236,9 @@ TEST_F(Scheduling, OnAFullDiskStepsShrinkToFit) {
 
 TEST_F(Scheduling, RunningOutOfMemoryInTheBackgroundIsAFailureThatMends) {
   for (const bool in_flush : {true, false}) {
+    SCOPED_TRACE(in_flush);
     const Records records = Noise("k", 25);
-    for (int run = 0; run < 4 && !in_flush; ++run)
-      ASSERT_OK(LoadAll(*db_, records));
+    if (!in_flush) ASSERT_OK(LoadAll(*db_, records));
     disk_.before_call = [](std::string_view call, const engine::Path& path) {
       if (call == "append" && path.extension() == ".seg")
         throw std::bad_alloc();
@@ -255,7 +255,7 @@ TEST_F(Scheduling, RunningOutOfMemoryInTheBackgroundIsAFailureThatMends) {
   }
 }
 
-TEST_F(Scheduling, ThreadsMakeTheMemtablesMemoryReadyWithinTheBudget) {
+TEST_F(Scheduling, TheBackgroundMakesTheMemtablesMemoryReadyWithinTheBudget) {
   UseRealSizes();
   engine::ArenaPool& arenas =
       *Must(engine::Access::StoreOf(*db_).Writable())->pool;
