@@ -35,15 +35,15 @@ size_t MatchingBytes(const char* a, const char* b, size_t limit) {
 }  // namespace
 
 bool PieceEncoder::MayShrink(std::string_view text) {
-  constexpr size_t kSamples = 1024;
+  const size_t stride = text.size() / 1024 | 1;
+  const size_t samples = (text.size() + stride - 1) / stride;
+  // In noise, one pair of bytes in 256 is equal. This is a third more.
+  const size_t many_pairs = 2 * samples * samples / (3 * 256);
   std::array<uint16_t, 256> counts = {};
-  size_t samples = 0;
-  size_t equal_pairs = 0;
-  for (size_t at = 0; at < text.size();
-       at += text.size() / kSamples | 1, ++samples)
+  for (size_t at = 0, equal_pairs = 0; at < text.size(); at += stride) {
     equal_pairs += counts[Byte(text[at])]++;
-  // In noise, one pair in 256 is equal.
-  if (256 * 3 * equal_pairs > 2 * samples * samples) return true;
+    if (equal_pairs > many_pairs) return true;
+  }
 
   // What comes again starts at the same byte each time, so the words at one
   // value of a byte stand for all.
