@@ -5,12 +5,15 @@
 
 #include "format/base/check.h"
 #include "format/base/limits.h"
+#include "format/logged_value.h"
 
 namespace coppice::format {
 
 namespace {
 
 constexpr auto kExpiringPut = static_cast<OperationKind>(4);
+constexpr uint8_t kCodedPut = 6;
+constexpr uint8_t kSuffixPut = 7;
 
 // Appends to memory that is known to have room.
 struct Appender {
@@ -22,7 +25,40 @@ struct Appender {
   char* end;
 };
 
-inline void WriteOperation(auto& out, const Operation& operation) {
+void WriteHead(auto& out, const Operation& put) {
+  out.push_back(static_cast<char>(put.form == ValueForm::kCoded ? kCodedPut
+                                                                : kSuffixPut));
+  AppendString(out, put.key);
+  AppendVarint(out, put.deadline == kNever ? 0 : put.deadline);
+  AppendVarint(out, put.whole_size);
+  std::array<char, sizeof(uint32_t)> size;
+  EncodeFixed(size.data(), static_cast<uint32_t>(put.value.size()));
+  out.append(std::string_view(size.data(), size.size()));
+}
+
+[[gnu::noinline]] Operation ReadPut(ValueForm form, ByteReader& in) {
+  Operation put = {.form = form, .key = in.String()};
+  const uint64_t deadline = in.Varint();
+  const uint64_t whole_size = in.Varint();
+  if (deadline >= kNever || whole_size > kMaxValueBytes) in.Fail();
+  if (deadline != 0) put.deadline = deadline;
+  put.whole_size = static_cast<uint32_t>(whole_size);
+  put.value = in.Bytes(in.Fixed<uint32_t>());
+  return put;
+}
+
+bool HasSoundValue(const Operation& operation) {
+  if (operation.form == ValueForm::kCoded)
+    return CodedValue::Of(operation).IsWellFormed();
+  return operation.value.size() <= operation.value_size();
+}
+
+inline void Write(auto& out, const Operation& operation) {
+  if (operation.form != ValueForm::kPlain) [[unlikely]] {
+    WriteHead(out, operation);
+    out.append(operation.value);
+    return;
+  }
   const bool expires = operation.deadline != kNever;
   COPPICE_DCHECK(!expires || operation.kind == OperationKind::kPut);
   out.push_back(static_cast<char>(expires ? kExpiringPut : operation.kind));
@@ -46,7 +82,19 @@ inline void WriteOperation(auto& out, const Operation& operation) {
 }  // namespace
 
 void AppendOperation(std::string& out, const Operation& operation) {
-  WriteOperation(out, operation);
+  Write(out, operation);
+}
+
+char* WriteOperation(char* out, const Operation& operation) {
+  Appender appender = {out};
+  Write(appender, operation);
+  return appender.end;
+}
+
+char* WriteHeadOfPut(char* out, const Operation& put) {
+  Appender appender = {out};
+  WriteHead(appender, put);
+  return appender.end;
 }
 
 size_t EncodedSize(const Operation& operation) {
@@ -54,7 +102,11 @@ size_t EncodedSize(const Operation& operation) {
     return VarintSize(bytes.size()) + bytes.size();
   };
   size_t size = 1 + string_size(operation.key);
-  if (operation.kind == OperationKind::kPut) {
+  if (operation.form != ValueForm::kPlain) {
+    size += VarintSize(operation.deadline == kNever ? 0 : operation.deadline) +
+            VarintSize(operation.whole_size) + sizeof(uint32_t) +
+            operation.value.size();
+  } else if (operation.kind == OperationKind::kPut) {
     size += string_size(operation.value);
     if (operation.deadline != kNever) size += VarintSize(operation.deadline);
   } else if (operation.kind == OperationKind::kSwitchKeyspace) {
@@ -91,16 +143,19 @@ Batch SingleBatch::Encode(const KeyspaceName& keyspace,
     start = long_.get();
   }
   Appender out = {start};
-  if (is_named) WriteOperation(out, SwitchTo(keyspace));
-  WriteOperation(out, operation);
-  return {{start, out.end},
-          1,
-          FeaturesOf(operation) | (is_named ? kKeyspacesFeature : 0),
-          operation.deadline};
+  if (is_named) out.end = WriteOperation(out.end, SwitchTo(keyspace));
+  Write(out, operation);
+  return {
+      .bytes = {start, out.end},
+      .count = 1,
+      .features = FeaturesOf(operation) | (is_named ? kKeyspacesFeature : 0),
+      .earliest_deadline = operation.deadline,
+      .longest_value = static_cast<uint32_t>(operation.value.size())};
 }
 
 Operation ReadOperation(ByteReader& in) {
-  Operation operation{.kind = static_cast<OperationKind>(in.Fixed<uint8_t>())};
+  const auto code = in.Fixed<uint8_t>();
+  Operation operation{.kind = static_cast<OperationKind>(code)};
   if (operation.kind == kExpiringPut) [[unlikely]] {
     operation = {
         .key = in.String(), .value = in.String(), .deadline = in.Varint()};
@@ -125,7 +180,9 @@ Operation ReadOperation(ByteReader& in) {
       std::tie(operation.keyspace, operation.key) = ReadKeyspace(in);
       break;
     default:
-      in.Fail();
+      if (code != kCodedPut && code != kSuffixPut) in.Fail();
+      operation = ReadPut(
+          code == kCodedPut ? ValueForm::kCoded : ValueForm::kSuffix, in);
   }
   return operation;
 }
@@ -140,18 +197,22 @@ bool OnlyDeletes(const Batch& batch) {
 std::optional<Batch> ParseBatch(std::string_view bytes) {
   Batch batch{.bytes = bytes};
   ByteReader in(bytes);
+  bool has_suffix = false;
   while (!in.empty()) {
     const Operation operation = ReadOperation(in);
     if (!CheckOperation(operation).ok() || operation.deadline == 0 ||
-        operation.deadline > kNever) {
+        operation.deadline > kNever || !HasSoundValue(operation)) {
       return std::nullopt;
     }
     if (operation.kind != OperationKind::kSwitchKeyspace) ++batch.count;
+    if (operation.form != ValueForm::kPlain)
+      batch.features |= kLongValuesFeature;
+    has_suffix |= operation.form == ValueForm::kSuffix;
     batch.features |= FeaturesOf(operation);
     batch.highest_keyspace =
         std::max(batch.highest_keyspace, operation.keyspace);
   }
-  if (!in.ok()) return std::nullopt;
+  if (!in.ok() || (has_suffix && batch.count > 1)) return std::nullopt;
   return batch;
 }
 

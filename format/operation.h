@@ -35,15 +35,28 @@ enum class OperationKind : uint8_t {
   kSwitchKeyspace = 5
 };
 
+// How a put gives its value. The last two are stored as the kinds 6 and 7.
+enum class ValueForm : uint8_t {
+  kPlain,
+  kCoded,   // In pieces; see logged_value.h.
+  kSuffix,  // As what follows the present value. It has a batch to itself.
+};
+
 // One change, or a switch of keyspace. It does not own its bytes.
 struct Operation {
   OperationKind kind = OperationKind::kPut;
+  ValueForm form = ValueForm::kPlain;
   // For a range it is the start, and for a switch the name.
   std::string_view key = {};
   std::string_view value = {};             // Puts only.
   Limit to = {};                           // Ranges only.
   UnixMillis deadline = kNever;            // Puts only.
   KeyspaceId keyspace = kDefaultKeyspace;  // Switches only.
+  uint32_t whole_size = 0;                 // Of a value that is not plain.
+
+  size_t value_size() const {
+    return form == ValueForm::kPlain ? value.size() : whole_size;
+  }
 };
 
 // Returns a put of `value`, or a delete if `value` is nullopt.
@@ -52,6 +65,17 @@ inline Operation PutOrDelete(std::string_view key,
                              UnixMillis deadline = kNever) {
   if (!value) return {.kind = OperationKind::kDelete, .key = key};
   return {.key = key, .value = *value, .deadline = deadline};
+}
+
+// Returns a put that extends a value of `old_size` bytes.
+inline Operation SuffixPut(std::string_view key, size_t old_size,
+                           std::string_view suffix,
+                           UnixMillis deadline = kNever) {
+  return {.form = ValueForm::kSuffix,
+          .key = key,
+          .value = suffix,
+          .deadline = deadline,
+          .whole_size = static_cast<uint32_t>(old_size + suffix.size())};
 }
 
 inline Operation DeleteRange(std::string_view from, Limit to) {
@@ -64,12 +88,14 @@ inline Operation SwitchTo(const KeyspaceName& keyspace) {
           .keyspace = keyspace.id};
 }
 
-// Returns what a log needs in order to hold the operation.
+// Returns what the manifest needs before a log may hold the operation.
 inline Features FeaturesOf(const Operation& operation) {
   return (operation.deadline != kNever ? kExpiryFeature : 0) |
          (operation.kind == OperationKind::kSwitchKeyspace ? kKeyspacesFeature
                                                            : 0);
 }
+
+struct BatchResources;
 
 // A view of encoded operations, back to back.
 struct Batch {
@@ -80,10 +106,19 @@ struct Batch {
   UnixMillis earliest_deadline = kNever;
   // Only ParseBatch() sets this.
   KeyspaceId highest_keyspace = kDefaultKeyspace;
+  // The size of the longest value that is yet to be offered for coding.
+  uint32_t longest_value = 0;
+  const BatchResources* resources = nullptr;  // Coded values need them.
 };
 
 // Appends the encoding of `operation`, without checking it.
 void AppendOperation(std::string& out, const Operation& operation);
+
+// The same, into memory with room for EncodedSize(). Returns the end.
+char* WriteOperation(char* out, const Operation& operation);
+// Writes what comes before the `value` of a put that is not plain, and returns
+// the end. Its size does not depend on that of `value`.
+char* WriteHeadOfPut(char* out, const Operation& put);
 
 // Returns InvalidArgument if a key or value is too long, or if a range ends
 // before it starts.
@@ -107,6 +142,20 @@ class SingleBatch {
 // Reads the next operation, which points into the input. Makes in.ok() false if
 // it is malformed.
 Operation ReadOperation(ByteReader& in);
+
+// Calls visit(keyspace, change) on each change of a well-formed batch. The
+// keyspace is given as the switch to it.
+void ForEachChange(const Batch& batch, const auto& visit) {
+  Operation keyspace = {.kind = OperationKind::kSwitchKeyspace};
+  for (ByteReader in(batch.bytes); !in.empty();) {
+    const Operation operation = ReadOperation(in);
+    if (operation.kind == OperationKind::kSwitchKeyspace) {
+      keyspace = operation;
+    } else {
+      visit(keyspace, operation);
+    }
+  }
+}
 
 // Returns whether a well-formed batch has changes, and no put among them.
 bool OnlyDeletes(const Batch& batch);

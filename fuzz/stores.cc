@@ -4,11 +4,14 @@
 #include <cstdint>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "engine/maintenance/maintenance.h"
 #include "format/backup_list.h"
 #include "format/log_record.h"
+#include "format/logged_value.h"
 #include "format/manifest.h"
+#include "format/segment/long_value_builder.h"
 #include "fuzz/targets.h"
 #include "tests/support/manual_clock.h"
 #include "tests/support/model_workload.h"
@@ -82,6 +85,34 @@ void CheckOpenAndRepair(test::SimulatedDisk& disk) {
 
 namespace {
 
+// Returns a table, a put that is coded with it, and appends, or some of those.
+std::vector<std::string> DrawLongValueBatches(test::Random& random) {
+  static const auto* const kTable = [] {
+    const std::string sample = test::Random(uint64_t{1}).Prose(200);
+    const format::Text texts[] = {{.bytes = sample}};
+    return new format::PieceTable(format::PieceTable::Of(
+        std::make_shared<format::PieceEncoder>(texts, format::LzwTraining{},
+                                               /*lzw=*/true)));
+  }();
+  const std::string key = test::RandomKey(random);
+  const std::string value = random.Prose(30) + "!";
+  std::string coded;
+  format::AppendFixed(coded, kTable->id());
+  format::PieceEncoder::Workspace workspace;
+  format::EncodePiece(value, *kTable->encoder, workspace, coded);
+  std::vector<std::string> batches = {format::TableRecord(*kTable)};
+  for (const format::Operation& put :
+       {format::Operation{.form = format::ValueForm::kCoded,
+                          .key = key,
+                          .value = coded,
+                          .whole_size = static_cast<uint32_t>(value.size())},
+        format::SuffixPut(key, value.size(), "one"),
+        format::SuffixPut(key, value.size() + 3, "two")})
+    format::AppendOperation(batches.emplace_back(), put);
+  std::erase_if(batches, [&](auto&) { return random.OneIn(8); });
+  return batches;
+}
+
 // Adds a log to the disk, with records that are wrong in many ways.
 format::LogMetadata AddLog(test::SimulatedDisk& disk, uint64_t number,
                            uint64_t first_sequence, format::Features features,
@@ -112,9 +143,16 @@ format::LogMetadata AddLog(test::SimulatedDisk& disk, uint64_t number,
       format::AppendOperation(
           payload,
           {static_cast<format::OperationKind>(std::min(change.kind + 1, 3)),
-           change.key, change.value, change.to,
+           {},
+           change.key,
+           change.value,
+           change.to,
            expires ? format::UnixMillis{1} << random.Below(63)
                    : format::kNever});
+    }
+    if ((features & format::kLongValuesFeature) != 0 && random.OneIn(2)) {
+      for (const std::string& batch : DrawLongValueBatches(random))
+        append(format::RecordKind::kBatch, batch);
     }
     if (random.OneIn(4)) {
       append(format::RecordKind::kContext,
@@ -146,6 +184,7 @@ void FuzzLog(std::string_view input) {
   Must(disk.CreateFolder("/db"));
   format::Manifest manifest = {.store_id = 1, .next_file_number = 3};
   manifest.features = DrawFeatures(random);
+  if (random.OneIn(2)) manifest.features |= format::kLongValuesFeature;
   if ((manifest.features & format::kKeyspacesFeature) != 0) {
     manifest.next_keyspace_id = 3;
     manifest.keyspaces = {{.name = {1, "one"}}};
@@ -210,6 +249,7 @@ void FuzzApi(std::string_view input) {
   test::MapOracle oracle;
   engine::Settings settings = QuickSettings(disk);
   settings.memtable_bytes = 1500;
+  settings.long_value_bytes = 40;
   settings.segment_raw_bytes = 150;
   test::RunModelWorkload("/db", settings, DrawFeatures(random), oracle, random,
                          200);

@@ -81,11 +81,19 @@ absl::StatusOr<int64_t> Writer::Increment(std::string_view key, int64_t delta,
 absl::Status Writer::Append(std::string_view key, std::string_view suffix,
                             WriteOptions options, Expiry if_new) const {
   COPPICE_ASSIGN_OR_RETURN(const auto* handle, HandleOf(*this));
+  // A short value is cheaper to put again than to piece together at each read.
+  const uint64_t most_rewritten =
+      handle->store()->settings().long_value_bytes / 8;
   const auto append = [&](CurrentValue& current) -> Decision {
-    COPPICE_RETURN_IF_ERROR(AppendToValue(current, suffix));
-    return handle->PutBack(key, current, if_new);
+    COPPICE_RETURN_IF_ERROR(engine::CheckAppend(current.size, suffix));
+    if (!current.present)
+      return handle->store()->clock().Put(key, suffix, if_new);
+    if (current.size + suffix.size() > most_rewritten)
+      return format::SuffixPut(key, current.size, suffix, current.deadline);
+    return format::PutOrDelete(key, current.value.append(suffix),
+                               current.deadline);
   };
-  return handle->Update(key, if_new, options, append).status();
+  return handle->Update(key, if_new, options, append, most_rewritten).status();
 }
 
 absl::Status Writer::SetSubstringIndex(SubstringIndex index) const {

@@ -27,7 +27,8 @@ namespace coppice::engine {
 // that it holds. With debug checks on, each lock asserts that.
 //
 // Readers take only the locks from kViewSlot on, and nobody holds one of those
-// while writing a file. That is why a read never waits for a write's I/O.
+// while writing a file. That is why a read never waits for a write's I/O. But
+// the last reader of a replaced segment frees it, which may take kRetiredFiles.
 enum class LockRank : uint8_t {
   kStoreLifetime,  // Store::lifetime_
   kSecondary,      // Secondary::mutex_
@@ -39,6 +40,7 @@ enum class LockRank : uint8_t {
   kSpareLog,       // WalManager::making_spare_mutex_
   kManifest,       // Catalog::commit_mutex_
   kStoreState,     // Catalog::mutex_
+  kRetiredFiles,   // RetiredFiles::mutex_
   kViewSlot,       // CurrentView's slots. Several are taken in rising order.
   kDeadRanges,     // DeadRanges::mutex_
   kLeaf,           // No other lock is taken while it is held.

@@ -11,6 +11,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
 #include "format/base/limits.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 
@@ -34,13 +35,16 @@ absl::StatusOr<int64_t> AddToCounter(CurrentValue& current, int64_t delta) {
   return sum;
 }
 
+absl::Status CheckAppend(uint64_t value_bytes, std::string_view suffix) {
+  const size_t size = value_bytes + suffix.size();
+  if (size <= format::kMaxValueBytes) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      absl::StrCat("appending would make a value of ", size,
+                   " bytes, which is over the limit of 256 MiB"));
+}
+
 absl::Status AppendToValue(CurrentValue& current, std::string_view suffix) {
-  const size_t size = current.value.size() + suffix.size();
-  if (size > format::kMaxValueBytes) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("appending would make a value of ", size,
-                     " bytes, which is over the limit of 256 MiB"));
-  }
+  COPPICE_RETURN_IF_ERROR(CheckAppend(current.value.size(), suffix));
   current.value.append(suffix);
   return absl::OkStatus();
 }

@@ -18,11 +18,15 @@ struct CurrentValue {
   bool present = false;
   std::string value;
   format::UnixMillis deadline = format::kNever;
+  uint64_t size = 0;  // Only KeyspaceHandle::Update() sets this.
 };
 
 // Adds `delta` to the counter in `current.value`, and returns the sum. A
 // counter is the decimal text of a 64-bit integer, and zero if it is absent.
 absl::StatusOr<int64_t> AddToCounter(CurrentValue& current, int64_t delta);
+
+// Returns InvalidArgument if a value of this size would become too long.
+absl::Status CheckAppend(uint64_t value_bytes, std::string_view suffix);
 
 // Adds `suffix` to `current.value`, unless that would be too long.
 absl::Status AppendToValue(CurrentValue& current, std::string_view suffix);

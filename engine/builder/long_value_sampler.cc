@@ -38,24 +38,39 @@ absl::Status AddSlices(InternalIterator& entry, uint64_t size, uint64_t count,
   return absl::OkStatus();
 }
 
-}  // namespace
-
-absl::StatusOr<LongSample> SampleLongValues(SortedInput& input,
-                                            const Settings& settings,
-                                            SegmentShare segment,
-                                            format::CodecSet codecs,
-                                            bool thorough) {
-  LongSample sample = {
-      .options = {.least_bytes = settings.long_value_bytes, .codecs = codecs}};
-  if (!codecs.huffman && !codecs.lzw) return sample;
+uint64_t SliceCountFor(uint64_t long_bytes, bool thorough,
+                       const Settings& settings) {
   // Training makes five passes, so a thirty-second adds a sixth to the
   // encoding.
   const uint64_t sample_bytes = std::min<uint64_t>(
-      std::max<uint64_t>(segment.raw_bytes / (thorough ? 8 : 32),
-                         64 * format::kKiB),
+      std::max<uint64_t>(long_bytes / (thorough ? 8 : 32), 64 * format::kKiB),
       std::min(settings.segment_writer_bytes / 8,
                (thorough ? 3 : 1) * format::kMiB));
-  const uint64_t slice_count = sample_bytes / kSliceBytes + 1;
+  return sample_bytes / kSliceBytes + 1;
+}
+
+// Keeps up to `count` of the slices, evenly spread.
+void Thin(std::vector<std::string>& slices, size_t count) {
+  if (slices.size() <= count) return;
+  for (size_t i = 0; i < count; ++i)
+    slices[i].swap(slices[i * slices.size() / count]);
+  slices.resize(count);
+}
+
+}  // namespace
+
+absl::StatusOr<LongSample> SampleLongValues(
+    SortedInput& input, const Settings& settings, SegmentShare segment,
+    format::CodecSet codecs, bool thorough, uint64_t table_room) {
+  LongSample sample = {
+      .options = {.least_bytes = settings.long_value_bytes, .codecs = codecs}};
+  if (!codecs.huffman && !codecs.lzw) return sample;
+  sample.options.copied_table_bytes = table_room;
+  const format::PieceTable* const table = input.trained_table();
+  if (table != nullptr && table->bytes.size() <= table_room)
+    sample.options.given_table = table;
+  const uint64_t slice_count =
+      SliceCountFor(segment.raw_bytes, thorough, settings);
   COPPICE_ASSIGN_OR_RETURN(const std::vector<std::string> keys,
                            input.SampleKeys(segment.fraction, slice_count));
   format::Limit limit;
@@ -77,8 +92,9 @@ absl::StatusOr<LongSample> SampleLongValues(SortedInput& input,
       size = entries.is_tombstone() ? 0 : entries.ValueSize();
       COPPICE_RETURN_IF_ERROR(entries.status());
       all_bytes += entries.key().size() + size + 1;
-      if (size >= settings.long_value_bytes) {
-        long_bytes += size;
+      if (size >= settings.long_value_bytes) long_bytes += size;
+      if (size >= settings.long_value_bytes &&
+          sample.options.given_table == nullptr) {
         sample.options.last_sampled_key = entries.key();
         // A long value among few is given the slices that the others cannot.
         const uint64_t due =
@@ -92,18 +108,20 @@ absl::StatusOr<LongSample> SampleLongValues(SortedInput& input,
   }
   COPPICE_RETURN_IF_ERROR(entries.status());
 
-  uint64_t raw_bytes = 1;
-  for (const std::string& slice : slices) raw_bytes += slice.size();
   sample.share_of_bytes =
       static_cast<double>(long_bytes) / static_cast<double>(all_bytes);
+  const double expected_bytes =
+      sample.share_of_bytes * static_cast<double>(segment.raw_bytes);
+  Thin(slices, SliceCountFor(static_cast<uint64_t>(expected_bytes), thorough,
+                             settings));
+  uint64_t raw_bytes = 1;
+  for (const std::string& slice : slices) raw_bytes += slice.size();
   sample.options.training = {
       .max_symbols = std::bit_floor(std::clamp<size_t>(
           std::min(raw_bytes / 32, settings.segment_writer_bytes / 4 /
                                        format::kLzwTrainingBytesPerSymbol),
           1024, thorough ? 16384 : 8192)),
-      .scale = std::max(1.0, sample.share_of_bytes *
-                                 static_cast<double>(segment.raw_bytes) /
-                                 static_cast<double>(raw_bytes))};
+      .scale = std::max(1.0, expected_bytes / static_cast<double>(raw_bytes))};
   return sample;
 }
 

@@ -25,12 +25,13 @@ struct LongSample {
 };
 
 // Takes slices from many values and from all over them. It leaves out noise,
-// and takes none if there are no `codecs`. The input must have entries.
+// and takes none if there are no `codecs`, or if the input has a table that
+// fits in the room for copied ones. The input must have entries.
 absl::StatusOr<LongSample> SampleLongValues(SortedInput& input,
                                             const Settings& settings,
                                             SegmentShare segment,
                                             format::CodecSet codecs,
-                                            bool thorough);
+                                            bool thorough, uint64_t table_room);
 
 }  // namespace coppice::engine
 

@@ -90,7 +90,8 @@ uint64_t SegmentCapacity(SortedInput::Size size, const Settings& settings) {
 }
 
 absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,
-                                  Effort effort, uint64_t max_raw_bytes) {
+                                  Effort effort, uint64_t max_raw_bytes,
+                                  bool may_copy_tables) {
   const Compression compression = settings.options.compression;
   Sample sample = {.codecs = CodecsFor(compression, effort)};
   InternalIterator* const entries = input.entries();
@@ -101,16 +102,21 @@ absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,
     entries->Seek(input.range().from);
     const uint64_t first_bytes =
         entries->valid() && !entries->is_tombstone() ? entries->ValueSize() : 0;
-    if (first_bytes >= settings.lone_value_bytes) segment = {first_bytes, 0};
+    const bool is_lone = IsLone(*entries, first_bytes, settings);
+    if (is_lone) segment = {first_bytes, 0};
     const format::CodecSet codecs = CodecsFor(
         compression, effort == Effort::kDeferred ? Effort::kFast : effort);
+    // That is about a sixteenth of what the values take once they are coded.
+    const uint64_t table_room =
+        std::min(input.size().raw_bytes, settings.segment_raw_bytes) / 96;
     COPPICE_ASSIGN_OR_RETURN(
         LongSample drawn,
-        SampleLongValues(input, settings, segment, codecs, thorough));
+        SampleLongValues(input, settings, segment, codecs, thorough,
+                         may_copy_tables ? table_room : 0));
     sample.long_values = std::move(drawn.options);
     // A little that is left raw would have the whole segment rewritten.
     if (drawn.share_of_bytes >= 0.5) sample.codecs = codecs;
-    if (first_bytes >= settings.lone_value_bytes) return sample;
+    if (is_lone) return sample;
     segment.raw_bytes -= static_cast<uint64_t>(
         drawn.share_of_bytes * static_cast<double>(segment.raw_bytes));
   }

@@ -42,6 +42,16 @@ bool AwaitsCompression(const Segment& segment, Compression compression);
 // take, before it is large enough or its writer's memory is used up.
 uint64_t SegmentCapacity(SortedInput::Size size, const Settings& settings);
 
+// Returns whether the current value, which has this size, is to have a segment
+// to itself. One that is coded goes by the room that it takes.
+inline bool IsLone(InternalIterator& entry, uint64_t value_bytes,
+                   const Settings& settings) {
+  if (value_bytes < settings.lone_value_bytes) return false;
+  const format::LongValue* const stored = entry.LongValue();
+  return stored == nullptr ||
+         stored->stored_bytes() >= settings.lone_value_bytes;
+}
+
 struct Sample {
   format::CodecSet codecs;  // For the blocks.
   std::vector<format::PendingBlock> blocks = {};
@@ -53,7 +63,8 @@ struct Sample {
 // `max_raw_bytes`. The sample is whole blocks, so that it shows the shared
 // prefixes that real blocks will have.
 absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,
-                                  Effort effort, uint64_t max_raw_bytes);
+                                  Effort effort, uint64_t max_raw_bytes,
+                                  bool may_copy_tables);
 
 }  // namespace coppice::engine
 

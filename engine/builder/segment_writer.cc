@@ -36,7 +36,8 @@ bool IsWorthSharing(const SortedInput& input, const Sample& sample,
                     const Settings& settings,
                     const SegmentWriteOptions& options) {
   return options.share_encoding &&
-         (!sample.blocks.empty() || !sample.long_values.sample.empty()) &&
+         (!sample.blocks.empty() || !sample.long_values.sample.empty() ||
+          sample.long_values.given_table != nullptr) &&
          std::min(input.size().raw_bytes, options.max_work_bytes) >=
              settings.shared_raw_bytes;
 }
@@ -196,12 +197,14 @@ absl::StatusOr<std::vector<RunPtr>> SegmentWriter::WriteMemtable(
   options.lineage = {.origin = format::Origin::kFlush,
                      .first_sequence = memtable.base_sequence() + 1,
                      .last_sequence = read_point.sequence};
+  // At full effort, it is what Compact() would write next.
+  options.copy_long_values = options.effort != Effort::kBest;
   SharedSync sync;
   if (!options.temporary) options.shared_sync = &sync;
   for (const KeyspaceRuns& keyspace : older.keyspaces) {
     if (memtable.KeysOf(keyspace.name.id) == nullptr) continue;
     read_point.Enter(keyspace.name.id);
-    MemtableInput input(memtable, read_point);
+    MemtableInput input(memtable, read_point, keyspace.runs);
     if (options.durable != nullptr) input.PassOverKeysOf(*options.durable);
     options.keep_deletions = !keyspace.runs.empty();
     options.older_runs = keyspace.runs;
@@ -226,17 +229,13 @@ SegmentWriter::NewBuilder(SortedInput& input,
                           std::unique_ptr<format::JobQueue>& helper) const {
   COPPICE_ASSIGN_OR_RETURN(
       Sample sample,
-      DrawSample(input, settings_, options.effort, options.max_work_bytes));
+      DrawSample(input, settings_, options.effort, options.max_work_bytes,
+                 options.copy_long_values));
   if (threads_->processors() > 1 &&
       IsWorthSharing(input, sample, settings_, options))
     helper = std::make_unique<SharedJobs>(*threads_);
   format::LongValueOptions& long_values = sample.long_values;
   sample.training.jobs = long_values.training.jobs = helper.get();
-  // That is about a sixteenth of what the values take once they are coded.
-  if (options.copy_long_values &&
-      (long_values.codecs.huffman || long_values.codecs.lzw))
-    long_values.copied_table_bytes =
-        std::min(input.size().raw_bytes, settings_.segment_raw_bytes) / 96;
   return std::make_unique<format::SegmentBuilder>(
       format::SegmentOptions{
           .id = id,
@@ -284,8 +283,8 @@ absl::StatusOr<std::optional<std::string>> SegmentWriter::CopyEntries(
     if (count % 64 == 0) COPPICE_RETURN_IF_ERROR(report_work());
     const uint64_t value_bytes =
         has_long_values && !entries.is_tombstone() ? entries.ValueSize() : 0;
+    const bool is_lone = IsLone(entries, value_bytes, settings_);
     if (!entries.valid()) break;
-    const bool is_lone = value_bytes >= settings_.lone_value_bytes;
     const bool at_gap = gaps.FollowsGap(entries.key()) &&
                         builder.raw_bytes() >= settings_.movable_raw_bytes;
     if (count > 0 && (at_gap || is_lone || follows_lone_value ||

@@ -19,8 +19,9 @@ uint64_t Scaled(uint64_t amount, double share) {
 }  // namespace
 
 MemtableInput::MemtableInput(const Memtable& memtable,
-                             Memtable::ReadPoint read_point)
-    : keys_(*memtable.KeysOf(read_point.keyspace)),
+                             Memtable::ReadPoint read_point, RunSpan older_runs)
+    : VersionIterator({.keyspace = read_point.keyspace, .runs = older_runs}),
+      keys_(*memtable.KeysOf(read_point.keyspace)),
       read_point_(std::move(read_point)),
       items_(keys_.SortedKeys()) {
   if (read_point_.deletions != nullptr) {
@@ -90,15 +91,15 @@ void MemtableInput::Advance() {
     }
     const KeyNode& node = *unvisited_.front().node;
     unvisited_ = unvisited_.subspan(1);
-    version_ = read_point_.VisibleVersion(node);
-    if (version_ == nullptr || (newer_ && IsPassedOver(node.key()))) continue;
-    const bool dead = !read_point_.IsLive(*version_);
+    const KeyVersion* const version = read_point_.VisibleVersion(node);
+    if (version == nullptr || (newer_ && IsPassedOver(node.key()))) continue;
+    const bool dead = !read_point_.IsLive(*version);
     // Inside a deleted range, a tombstone would hide nothing more.
     if (dead && format::FindRange<format::KeyRange>(deleted_ranges_,
                                                     node.key()) != nullptr) {
       continue;
     }
-    SetCurrent(node.key(), dead);
+    SetVersion(node.key(), version, dead);
     return;
   }
   Invalidate();
@@ -108,6 +109,7 @@ bool MemtableInput::IsPassedOver(std::string_view key) const {
   const Memtable::ReadPoint& point = newer_->read_point;
   const KeyNode* const node =
       newer_->memtable(0).Find(point.keyspace, key, format::Hash(key));
+  if (newer_->memtable(0).Extends(point.keyspace, key)) return false;
   return point.DeletionAt(key) != nullptr ||
          (node != nullptr && point.VisibleVersion(*node) != nullptr);
 }

@@ -16,6 +16,7 @@
 #include "engine/memtable/memtable.h"
 #include "engine/memtable/memtable_keys.h"
 #include "engine/read/internal_iterator.h"
+#include "engine/read/memtable_value.h"
 #include "engine/read/merging_iterator.h"
 #include "engine/version/block_reader.h"
 #include "engine/version/run.h"
@@ -56,6 +57,9 @@ class SortedInput {
   // Returns whether it is likely to have a value of this size or more.
   virtual bool MayHaveValueOf(uint64_t size_bytes) const = 0;
 
+  // Returns a code table for long values that has its encoder, or null.
+  virtual const format::PieceTable* trained_table() const { return nullptr; }
+
   virtual const format::KeyspaceName& keyspace() const = 0;
 
   // Returns a time that no put's deadline is before. It is format::kNever only
@@ -82,12 +86,14 @@ class DivisibleInput : public SortedInput {
 
 // One keyspace of a memtable as of a read point, which the constructor
 // radix-sorts. Puts that have expired by then are shown as tombstones. The
-// memtable must outlive it, and have had a change in that keyspace.
-class MemtableInput final : public DivisibleInput, private InternalIterator {
+// memtable must outlive it, and have had a change in that keyspace. Its appends
+// may extend values of `older_runs`.
+class MemtableInput final : public DivisibleInput, private VersionIterator {
  public:
-  MemtableInput(const Memtable& memtable, Memtable::ReadPoint read_point);
+  MemtableInput(const Memtable& memtable, Memtable::ReadPoint read_point,
+                RunSpan older_runs = {});
 
-  // Leaves out the keys that the first memtable of `newer` has changed.
+  // Leaves out the keys that the first memtable of `newer` has replaced.
   void PassOverKeysOf(const PinnedView& newer) {
     newer_ = newer.In(keyspace().id);
   }
@@ -103,6 +109,10 @@ class MemtableInput final : public DivisibleInput, private InternalIterator {
   bool MayHaveValueOf(uint64_t size_bytes) const override {
     return keys_.longest_value() >= size_bytes;
   }
+  const format::PieceTable* trained_table() const override {
+    const format::PieceTable* const table = keys_.latest_table();
+    return table != nullptr && table->encoder != nullptr ? table : nullptr;
+  }
   const format::KeyspaceName& keyspace() const override {
     return keys_.keyspace();
   }
@@ -115,10 +125,6 @@ class MemtableInput final : public DivisibleInput, private InternalIterator {
   void SeekBelow(format::Limit limit) override;
   void Advance() override;
   void SkipDead(const RangeDeletion& dead) override;
-  std::string_view DecodeValue() override {
-    return version_->value().value_or("");
-  }
-  format::UnixMillis Deadline() override { return version_->deadline(); }
 
   std::span<const SortItem> ItemsFrom(std::string_view key) const;
   bool IsPassedOver(std::string_view key) const;
@@ -130,7 +136,6 @@ class MemtableInput final : public DivisibleInput, private InternalIterator {
   std::string from_;
   format::Limit limit_;
   std::span<const SortItem> unvisited_;
-  const KeyVersion* version_ = nullptr;
   std::optional<PinnedView> newer_;
 };
 

@@ -78,10 +78,11 @@ Catalog::Catalog(StoreFiles& files, CurrentView& current_view, StoreState state,
       dropped_(dropped),
       recorded_next_number_(manifest.next_file_number),
       recorded_time_(manifest.time),
-      live_files_(FilesOf(manifest)),
       generation_(manifest.generation),
       previous_writer_id_(manifest.writer_id) {
-  live_files_.insert(dropped.files().begin(), dropped.files().end());
+  for (const FileName& file : FilesOf(manifest)) live_files_.emplace(file, 0);
+  for (const FileName& file : dropped.files()) live_files_.emplace(file, 0);
+  PinFiles(state, manifest.generation);
   clock().AdvanceTo(state.time);
   Publish(std::move(state));
 }
@@ -107,15 +108,24 @@ absl::Status Catalog::CheckKeyspaces(
 
 absl::Status Catalog::Commit(Edit edit, std::span<const RunPtr> offered) {
   const MutexLock lock(commit_mutex_);
+  std::set<FileName> named;
+  COPPICE_RETURN_IF_ERROR(Install(edit, offered, named));
+  RetireAllBut(named);
+  return absl::OkStatus();
+}
+
+absl::Status Catalog::Install(Edit edit, std::span<const RunPtr> offered,
+                              std::set<FileName>& named) {
   // This keeps what the change drops alive until the end, since unmapping it is
   // too slow to do under mutex_.
   const StoreState before = state();
   StoreState next = before;
   edit(next);
   next.generation = ++generation_;
+  PinFiles(next, generation_);
   next.time = clock().Latest();
   const format::Manifest manifest = next.ToManifest(files_);
-  std::set<FileName> named = FilesOf(manifest);
+  named = FilesOf(manifest);
   std::set<FileName> taken = named;
   for (const RunPtr& run : offered) {
     for (const SegmentPtr& segment : run->segments())
@@ -125,8 +135,10 @@ absl::Status Catalog::Commit(Edit edit, std::span<const RunPtr> offered) {
   absl::Status drafted = Draft(manifest);
   // A commit that frees files may borrow the disk's reserve.
   FolderHandle& folder = files_.folder().handle();
-  const bool borrows = absl::IsResourceExhausted(drafted) &&
-                       !std::ranges::includes(named, live_files_);
+  const bool borrows =
+      absl::IsResourceExhausted(drafted) &&
+      !std::ranges::includes(named, live_files_, {}, {},
+                             &std::pair<const FileName, uint64_t>::first);
   const absl::Cleanup repay = [&] {
     if (borrows) folder.SetReserve(kReserveBytes);
   };
@@ -135,21 +147,40 @@ absl::Status Catalog::Commit(Edit edit, std::span<const RunPtr> offered) {
     drafted = Draft(manifest);
   }
   if (!drafted.ok()) {
-    Discard(taken, live_files_);
+    for (const FileName& file : taken) {
+      if (!live_files_.contains(file)) files_.folder().Discard(file);
+    }
     return drafted;
   }
-  live_files_.merge(taken);
+  for (const FileName& file : taken) live_files_.try_emplace(file, generation_);
   absl::Status installed = files_.folder().InstallDraft();
   failures_.Set(Failure::kManifest, installed);
   COPPICE_RETURN_IF_ERROR(installed);
   previous_writer_id_ = files_.writer_id();
   recorded_next_number_ = manifest.next_file_number;
   recorded_time_ = manifest.time;
-  Update(edit);
-  // Readers that still use these have them open.
-  Discard(live_files_, named);
-  live_files_ = std::move(named);
+  Update([&](StoreState& state) {
+    edit(state);
+    state.view.pin = next.view.pin;
+  });
   return absl::OkStatus();
+}
+
+void Catalog::RetireAllBut(const std::set<FileName>& named) {
+  std::erase_if(live_files_, [&, end = generation_](const auto& live) {
+    const auto& [file, begin] = live;
+    if (named.contains(file)) return false;
+    files_.retired().Retire(file, {begin, end});
+    return true;
+  });
+  files_.retired().Sweep();
+}
+
+void Catalog::PinFiles(StoreState& state, uint64_t generation) const {
+  state.view.pin.reset();
+  // Only a snapshot that outlasts this handle needs other processes to see it.
+  if (state.view.NeedsPin())
+    files_.retired().SetPin(generation, state.view.pin).IgnoreError();
 }
 
 absl::Status Catalog::Draft(const format::Manifest& manifest) {
@@ -225,10 +256,13 @@ absl::Status Catalog::CheckManifestIsOurs() const {
 }
 
 void Catalog::Close() {
-  const MutexLock lock(mutex_);
-  state_ = {};
-  published_ = std::make_shared<const View>();
-  current_view_.Publish(nullptr);
+  {
+    const MutexLock lock(mutex_);
+    state_ = {};
+    published_ = std::make_shared<const View>();
+    current_view_.Publish(nullptr);
+  }
+  files_.retired().Close();
 }
 
 void Catalog::Publish(StoreState state) {
@@ -239,13 +273,6 @@ void Catalog::Publish(StoreState state) {
   state_ = std::move(state);
   features_ = state_.view.features;
   schema_version_ = state_.view.schema_version();
-}
-
-void Catalog::Discard(const std::set<FileName>& files,
-                      const std::set<FileName>& except) const {
-  for (const FileName& file : files) {
-    if (!except.contains(file)) files_.folder().Discard(file);
-  }
 }
 
 }  // namespace coppice::engine

@@ -13,6 +13,7 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <set>
 #include <span>
@@ -139,8 +140,14 @@ class Catalog {
   // would destroy the store that it belongs to.
   absl::Status CheckManifestIsOurs() const
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(commit_mutex_);
-  void Discard(const std::set<FileName>& files,
-               const std::set<FileName>& except) const;
+  // Commit() does this and then the second, which needs the old view gone.
+  absl::Status Install(Edit edit, std::span<const RunPtr> offered,
+                       std::set<FileName>& named)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(commit_mutex_);
+  void RetireAllBut(const std::set<FileName>& named)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(commit_mutex_);
+  // Gives the view a pin, if it needs one.
+  void PinFiles(StoreState& state, uint64_t generation) const;
 
   StoreFiles& files_;
   CurrentView& current_view_;
@@ -158,8 +165,9 @@ class Catalog {
 
   // It is held for the whole of a commit, I/O included.
   Mutex commit_mutex_{LockRank::kManifest};
-  // The files of every manifest that a crash could leave behind.
-  std::set<FileName> live_files_ ABSL_GUARDED_BY(commit_mutex_);
+  // The files of every manifest that a crash could leave behind, each with a
+  // generation before which no manifest listed it.
+  std::map<FileName, uint64_t> live_files_ ABSL_GUARDED_BY(commit_mutex_);
   // That of the last commit, even if it failed.
   uint64_t generation_ ABSL_GUARDED_BY(commit_mutex_);
   // The id in the manifest that was opened, until a commit has replaced it.

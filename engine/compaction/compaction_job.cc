@@ -150,7 +150,9 @@ MaybeKey FindCut(const Part& part, size_t lanes, const Settings& settings) {
   // The size is an estimate, and a part that overflows leaves a small segment.
   uint64_t count =
       bytes / (SegmentCapacity(rest.size(), settings) * 7 / 8 + 1) + 1;
-  // The last round is to have a part for each lane.
+  // The last round is to have a part for each lane. A job that fits in one
+  // segment stays whole, since each part would train its own code tables.
+  if (part.number + count < 2) return std::nullopt;
   while ((part.number + count) % lanes != 0 &&
          bytes / (count + 1) >= least_bytes)
     ++count;

@@ -73,7 +73,7 @@ void AddSample(const PinnedView& pinned, size_t run_index,
                    std::ranges::any_of(runs.first(run_index), hides);
   (dead ? garbage.dead_bytes : garbage.live_bytes) += bytes;
   if (dead || !entry) return;
-  const bool hidden = IsHidden(LookUpInNewest(pinned, 0, entry->key));
+  const bool hidden = IsHidden(FindWhatReplaces(pinned, 0, entry->key));
   if (hidden) garbage.hidden_by_memtables += bytes;
   if (entry->deadline != format::kNever)
     garbage.expiring.push_back({entry->deadline, bytes, hidden});
@@ -119,7 +119,7 @@ bool IsDead(const PinnedView& pinned, size_t run_index,
   RunIterator entries(alone, {.now = pinned.now()});
   for (entries.Seek(""); entries.valid(); entries.Advance()) {
     if (!(is_oldest && entries.is_tombstone()) &&
-        !IsHidden(LookUpInNewest(pinned, run_index, entries.key())))
+        !IsHidden(FindWhatReplaces(pinned, run_index, entries.key())))
       return false;
   }
   return entries.status().ok();

@@ -26,10 +26,7 @@ absl::StatusCode CodeOf(int error_number) {
 }  // namespace
 
 absl::Status IoError(const Path& path, const char* action, int error_number) {
-  const char* const advice =
-      error_number == EMFILE
-          ? " (see ulimit -n; under FileAccess::kRead each segment stays open)"
-          : "";
+  const char* const advice = error_number == EMFILE ? " (see ulimit -n)" : "";
   return {CodeOf(error_number),
           absl::StrCat(path.string(), ": cannot ", action, ": ",
                        std::generic_category().message(error_number), advice)};

@@ -198,6 +198,14 @@ class FolderHandle {
   // that file and another handle has taken it since. Create(), Rename() and
   // Remove() check this themselves.
   virtual absl::Status ConfirmLock() = 0;
+
+  // A pin is a mark on a number below 2^62, which other handles can see from
+  // any process. It needs no right to write, and ends with the handle or the
+  // process.
+  virtual absl::Status SetPin(uint64_t number, bool is_pinned) = 0;
+  // Returns whether another handle has a pin in [begin, end), which must not be
+  // empty.
+  virtual bool IsPinnedByAnother(uint64_t begin, uint64_t end) = 0;
 };
 
 // The calls that go by path, which are those that lead to an open folder.

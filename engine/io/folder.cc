@@ -17,7 +17,8 @@
 namespace coppice::engine {
 namespace {
 
-constexpr std::array kExtensions = {".log", ".seg", ".spill"};  // By FileRole.
+constexpr std::array kExtensions = {".log", ".seg", ".spill",
+                                    ".old"};  // By FileRole.
 
 // This leaves room for tens of millions of segments.
 constexpr size_t kMaxManifestBytes = 256 * format::kMiB;
@@ -60,8 +61,8 @@ absl::Status CreateDurably(FileSystem& file_system, const Path& absolute,
 std::optional<FileName> FileName::Parse(std::string_view name) {
   uint64_t number = 0;
   std::from_chars(name.data(), name.data() + name.size(), number);
-  for (const FileRole role :
-       {FileRole::kLog, FileRole::kSegment, FileRole::kSpill}) {
+  for (const FileRole role : {FileRole::kLog, FileRole::kSegment,
+                              FileRole::kSpill, FileRole::kRetired}) {
     const FileName candidate = {role, number};
     // The bound leaves room to count on from any name.
     if (candidate.ToString() == name && number < uint64_t{1} << 62)

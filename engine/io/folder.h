@@ -34,8 +34,9 @@ inline constexpr char kBackupListExtension[] = ".backup";
 // A subfolder for files that were taken out of the store has this and a number.
 inline constexpr char kSetAsidePrefix[] = "set-aside-";
 
-// A spill is a temporary segment, of a bulk load or a backup.
-enum class FileRole : uint8_t { kLog, kSegment, kSpill };
+// A spill is a temporary segment, of a bulk load or a backup. A retired one has
+// left the store, but a reader may yet need it; see retired_files.h.
+enum class FileRole : uint8_t { kLog, kSegment, kSpill, kRetired };
 
 // The name of a numbered file, such as "000012.seg".
 struct FileName {
@@ -58,7 +59,8 @@ enum class FolderState : uint8_t {
   kForeign,  // It holds somebody else's files.
 };
 
-// How a folder's segments are read.
+// How a folder's segments are read. Those for which the process has no mapping
+// or descriptor to spare are read by name.
 enum class ReadMode : uint8_t {
   kMap,
   kRead,        // Through a descriptor that stays open. No file is mapped.

@@ -7,7 +7,9 @@
 #include <algorithm>
 #include <thread>
 
+#include "absl/strings/numbers.h"
 #include "engine/io/control_groups.h"
+#include "engine/io/posix_files.h"
 
 namespace coppice::engine {
 namespace {
@@ -33,6 +35,20 @@ uint64_t PageBytes() {
 uint64_t FileSizeLimit() { return SoftLimit(RLIMIT_FSIZE); }
 
 uint64_t DescriptorLimit() { return SoftLimit(RLIMIT_NOFILE); }
+
+uint64_t MappingLimit() {
+  static const uint64_t kLimit = [] {
+    constexpr uint64_t kUsualLimit = 65530;
+    uint64_t limit = 0;
+    return absl::SimpleAtoi(ReadSystemFile("/proc/sys/vm/max_map_count"),
+                            &limit)
+               ? limit
+               : kUsualLimit;
+  }();
+  return kLimit;
+}
+
+uint64_t AddressSpaceLimit() { return SoftLimit(RLIMIT_AS); }
 
 uint64_t MemoryLimit() {
   static const uint64_t kBytes =

@@ -13,8 +13,11 @@ uint64_t PageBytes();
 // ends the process, so everything that grows a file asks here first.
 uint64_t FileSizeLimit();
 
-// Returns how many descriptors this process may have open.
+// These return how many descriptors and mappings this process may have, and how
+// many bytes of addresses.
 uint64_t DescriptorLimit();
+uint64_t MappingLimit();
+uint64_t AddressSpaceLimit();
 
 // Returns the size of the machine's memory, or the limit of the process's
 // control group if that is less.

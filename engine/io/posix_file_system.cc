@@ -33,6 +33,14 @@ int SyncFolder(int descriptor) {
   return errno == EINVAL ? 0 : errno;
 }
 
+struct flock LockOf(int16_t type, uint64_t begin, uint64_t end) {
+  return {.l_type = type,
+          .l_whence = SEEK_SET,
+          .l_start = static_cast<off_t>(begin),
+          .l_len = static_cast<off_t>(end - begin),
+          .l_pid = 0};
+}
+
 // Creates a folder at a path from `parent`. An error leaves none.
 absl::Status MakeFolderAt(int parent, const Path& name, const Path& path,
                           const Permissions& permissions) {
@@ -221,6 +229,20 @@ class PosixFolder final : public FolderHandle,
   absl::Status ConfirmLock() override {
     const MutexLock lock(mutex_);
     return lock_file_ ? lock_file_->Hold() : absl::OkStatus();
+  }
+
+  // A pin is a shared lock on a byte of the folder. It has nothing to do with
+  // flock().
+  absl::Status SetPin(uint64_t byte, bool is_pinned) override {
+    struct flock range = LockOf(is_pinned ? F_RDLCK : F_UNLCK, byte, byte + 1);
+    return fcntl(number(), F_OFD_SETLK, &range) == 0 ? absl::OkStatus()
+                                                     : folder_->Error("lock");
+  }
+
+  // Where the call fails, nobody can have set one.
+  bool IsPinnedByAnother(uint64_t begin, uint64_t end) override {
+    struct flock range = LockOf(F_WRLCK, begin, end);
+    return fcntl(number(), F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
   }
 
  private:

@@ -22,29 +22,44 @@ bool IsWithinAPage(Extent extent) {
          extent.begin / PageBytes() == (extent.end - 1) / PageBytes();
 }
 
+bool HasRole(std::string_view name, FileRole role) {
+  const std::optional<FileName> parsed = FileName::Parse(name);
+  return parsed && parsed->role == role;
+}
+
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<RandomAccessFile>> RandomAccessFile::Open(
     const Folder& folder, const std::string& name) {
   auto file = absl::WrapUnique(new RandomAccessFile());
   file->name_ = name;
-  uint64_t size = 0;
-  if (folder.read_mode() == ReadMode::kMap) {
-    COPPICE_ASSIGN_OR_RETURN(file->mapping_, folder.handle().Map(name));
-    file->mapped_bytes_ = file->mapping_->bytes();
-    size = file->mapped_bytes_.size();
-  } else {
+  if (folder.read_mode() == ReadMode::kMap) file->TryToMap(folder);
+  uint64_t size = file->mapped_bytes_.size();
+  if (!file->is_mapped()) {
     COPPICE_ASSIGN_OR_RETURN(file->readable_,
                              folder.handle().Open(name, ReadPattern::kRandom));
     COPPICE_ASSIGN_OR_RETURN(size, file->readable_->Size());
   }
   all_open_bytes += file->size_ = size;
   file->inode_ = file->input()->inode();
-  if (folder.read_mode() == ReadMode::kReadByName) {
+  if (folder.read_mode() == ReadMode::kRead)
+    file->share_ = Allowance::Take({.descriptors = 1});
+  if (file->share_ == nullptr && !HasRole(name, FileRole::kSpill)) {
     file->readable_.reset();
     file->folder_ = folder;
   }
   return file;
+}
+
+void RandomAccessFile::TryToMap(const Folder& folder) {
+  // An error that is not about the mapping shows again when the file is opened.
+  auto mapping = folder.handle().Map(name_);
+  if (!mapping.ok()) return;
+  share_ = Allowance::Take(
+      {.mappings = 1, .mapped_bytes = (*mapping)->bytes().size()});
+  if (share_ == nullptr) return;
+  mapping_ = *std::move(mapping);
+  mapped_bytes_ = mapping_->bytes();
 }
 
 RandomAccessFile::~RandomAccessFile() { all_open_bytes -= size_; }
@@ -98,13 +113,13 @@ absl::Status RandomAccessFile::CopyOut(Extent extent, Extent ahead,
 }
 
 absl::Status RandomAccessFile::Copy(Extent extent, std::string& out) const {
-  std::unique_ptr<ReadableFile> reopened;
-  if (folder_) {
-    COPPICE_ASSIGN_OR_RETURN(reopened,
-                             Reopen(*folder_, ReadPattern::kSequential));
-  }
-  COPPICE_RETURN_IF_ERROR(
-      (folder_ ? reopened : readable_)->Read(extent.begin, extent.size(), out));
+  absl::StatusOr<std::unique_ptr<ReadableFile>> reopened = nullptr;
+  if (folder_) reopened = Reopen(*folder_, ReadPattern::kSequential);
+  if (absl::IsNotFound(reopened.status()))
+    return absl::DataLossError("file is missing");
+  COPPICE_RETURN_IF_ERROR(reopened.status());
+  COPPICE_RETURN_IF_ERROR((folder_ ? *reopened : readable_)
+                              ->Read(extent.begin, extent.size(), out));
   if (out.size() == extent.size()) return absl::OkStatus();
   return format::DamageAt(extent.begin + out.size(), "the file ends early");
 }
@@ -196,8 +211,14 @@ const InputFile* RandomAccessFile::input() const {
 
 absl::StatusOr<std::unique_ptr<ReadableFile>> RandomAccessFile::Reopen(
     const Folder& folder, ReadPattern pattern) const {
-  COPPICE_ASSIGN_OR_RETURN(auto file, folder.handle().Open(name_, pattern));
-  if (file->inode() == inode_) return file;
+  auto file = folder.handle().Open(name_, pattern);
+  if (absl::IsNotFound(file.status())) {
+    if (const std::optional<FileName> own = FileName::Parse(name_)) {
+      file = folder.handle().Open(
+          FileName{FileRole::kRetired, own->number}.ToString(), pattern);
+    }
+  }
+  if (!file.ok() || (*file)->inode() == inode_) return file;
   return absl::NotFoundError(
       absl::StrCat((folder.path() / name_).string(), ": it has been replaced"));
 }

@@ -24,6 +24,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
+#include "engine/io/allowance.h"
 #include "engine/io/file_system.h"
 #include "engine/io/folder.h"
 #include "format/base/checksum.h"
@@ -35,10 +36,11 @@ namespace coppice::engine {
 using format::Extent;
 
 // Thread-safe. Errors name the file, except for the DataLoss of one that has
-// become shorter.
+// become shorter or gone.
 class RandomAccessFile final : public format::SegmentSource {
  public:
-  // Opens the file in the folder's ReadMode.
+  // Opens the file in the folder's ReadMode, as far as the process's limits
+  // allow. A spill is never read by name, since that is about to go.
   static absl::StatusOr<std::unique_ptr<RandomAccessFile>> Open(
       const Folder& folder, const std::string& name);
   ~RandomAccessFile() override;
@@ -48,6 +50,8 @@ class RandomAccessFile final : public format::SegmentSource {
                                         std::string& storage) const override;
   void Prefetch(Extent extent) const override;
 
+  // Returns whether it can be read only for as long as its name lasts.
+  bool is_read_by_name() const { return folder_.has_value(); }
   bool is_mapped() const { return mapping_ != nullptr; }
   const char* mapped_data() const { return mapped_bytes_.data(); }
 
@@ -106,11 +110,14 @@ class RandomAccessFile final : public format::SegmentSource {
            extent.size() > kMaxTimedBytes / 4;
   }
 
+  // It does nothing if the process cannot spare the mapping.
+  void TryToMap(const Folder& folder);
+
   void FetchMapped(Extent extent, Extent ahead) const;
   absl::Status Copy(Extent extent, std::string& out) const;
   // Takes the time of a read at `offset`.
   void Observe(std::chrono::nanoseconds time, uint64_t offset) const;
-  // Returns null under ReadMode::kReadByName.
+  // Returns null if it is read by name.
   const InputFile* input() const;
   absl::StatusOr<std::unique_ptr<ReadableFile>> Reopen(
       const Folder& folder, ReadPattern pattern) const;
@@ -121,7 +128,8 @@ class RandomAccessFile final : public format::SegmentSource {
   uint64_t size_ = 0;
   Inode inode_;
   std::string name_;
-  // One of these is set, by the ReadMode.
+  Allowance::Share share_;  // Of what it holds.
+  // One of these is set.
   std::unique_ptr<MappedFile> mapping_;
   std::unique_ptr<ReadableFile> readable_;
   std::optional<Folder> folder_;

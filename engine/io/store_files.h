@@ -3,10 +3,12 @@
 
 #include <atomic>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <utility>
 
 #include "engine/io/folder.h"
+#include "engine/io/retired_files.h"
 #include "format/base/check.h"
 #include "format/base/file_header.h"
 
@@ -18,6 +20,7 @@ class StoreFiles {
  public:
   StoreFiles(Folder folder, uint64_t store_id, uint64_t next_number)
       : folder_(std::move(folder)),
+        retired_(std::make_shared<RetiredFiles>(*folder_)),
         store_id_(store_id),
         next_number_(next_number) {}
 
@@ -25,8 +28,12 @@ class StoreFiles {
     COPPICE_DCHECK(folder_.has_value());
     return *folder_;
   }
-  // Lets go of the folder's descriptor. Nothing may use folder() from then on.
-  void CloseFolder() { folder_.reset(); }
+  RetiredFiles& retired() const { return *retired_; }
+  // Lets go of the folder's descriptor. Nothing may use those two from then on.
+  void CloseFolder() {
+    folder_.reset();
+    retired_.reset();
+  }
 
   uint64_t store_id() const { return store_id_; }
   // Differs for each opening. A read-only store trusts what it has already read
@@ -46,6 +53,7 @@ class StoreFiles {
 
  private:
   std::optional<Folder> folder_;
+  std::shared_ptr<RetiredFiles> retired_;
   const uint64_t store_id_;
   const uint64_t writer_id_ = RandomId();
   std::atomic<uint64_t> next_number_;

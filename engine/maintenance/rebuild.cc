@@ -11,6 +11,7 @@
 #include "engine/base/interruption.h"
 #include "engine/io/random_access_file.h"
 #include "engine/maintenance/found_runs.h"
+#include "engine/maintenance/log_salvage.h"
 #include "engine/recovery/wal_replay.h"
 #include "engine/version/interruptible_source.h"
 #include "format/base/file_header.h"
@@ -135,9 +136,10 @@ absl::Status AddListedRun(const format::RunMetadata& run,
 absl::Status AddListedLogs(const format::Manifest& manifest, Salvager& salvager,
                            FoundRuns& out, StoreState& state) {
   uint64_t& sequence = state.flushed_sequence;
+  LogSalvager logs(salvager);
   for (const format::LogMetadata& log : manifest.logs) {
     const FileName name = {FileRole::kLog, log.number};
-    const auto salvaged = salvager.SalvageLog(log, sequence);
+    const auto salvaged = logs.Salvage(log, sequence, out);
     if (absl::IsDataLoss(salvaged.status())) {
       salvager.NoteUnknownKeys(AllIsLost(name));
       continue;
@@ -149,7 +151,6 @@ absl::Status AddListedLogs(const format::Manifest& manifest, Salvager& salvager,
                        salvaged->lineage.first_sequence - sequence - 1,
                        " before them are lost"));
     }
-    out.AddNewest(salvaged->runs, "");
     sequence = std::max(sequence, salvaged->lineage.last_sequence);
     state.time = std::max(state.time, salvaged->time);
   }
@@ -160,8 +161,8 @@ absl::Status AddListedLogs(const format::Manifest& manifest, Salvager& salvager,
 struct LooseFile {
   uint64_t last_sequence;
   uint64_t number;
-  const SegmentFile* segment;  // If it is null, the file is a log.
-  std::vector<RunPtr> log_runs = {};
+  const SegmentFile* segment;   // If it is null, the file is a log.
+  uint64_t known_sequence = 0;  // What a log was taken to follow.
 };
 
 // Adds the files in the order of their age.
@@ -171,9 +172,13 @@ absl::Status AddLooseFiles(std::vector<LooseFile> files, Salvager& salvager,
   std::ranges::sort(files, {}, [](const LooseFile& file) {
     return std::pair(file.last_sequence, file.number);
   });
+  LogSalvager logs(salvager);
   for (const LooseFile& file : files) {
-    out.AddNewest(file.log_runs, "");
-    if (file.segment == nullptr) continue;
+    if (file.segment == nullptr) {
+      COPPICE_RETURN_IF_ERROR(
+          logs.Salvage({file.number}, file.known_sequence, out).status());
+      continue;
+    }
     const auto keyspace =
         file.segment->keyspace.value_or(format::KeyspaceName());
     COPPICE_RETURN_IF_ERROR(AddSegment(
@@ -250,18 +255,16 @@ absl::StatusOr<StoreState> RebuildFromFiles(
   for (const FileName& name : present) {
     if (name.role != FileRole::kLog) continue;
     COPPICE_ASSIGN_OR_RETURN(
-        SalvagedLog log,
-        salvager.SalvageLog({.number = name.number}, sequence));
+        const LogSummary log,
+        LogSalvager(salvager).Survey({name.number}, sequence));
     const Lineage& lineage = log.lineage;
+    loose.push_back({lineage.last_sequence, name.number, nullptr, sequence});
     if (lineage.last_sequence < lineage.first_sequence)
       continue;  // It is empty.
     history.push_back(lineage);
     sequence = std::max(sequence, lineage.last_sequence);
     state.time = std::max(state.time, log.time);
-    for (const RunPtr& run : log.runs)
-      has_named_keyspaces |= !run->keyspace().is_default();
-    loose.push_back(
-        {lineage.last_sequence, name.number, nullptr, std::move(log.runs)});
+    has_named_keyspaces |= log.has_named_keyspaces;
   }
   for (const SegmentFile& found : segments) {
     const Lineage lineage = found.lineage.value_or(Lineage());

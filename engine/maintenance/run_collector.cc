@@ -5,6 +5,7 @@
 #include "engine/base/interruption.h"
 #include "engine/builder/sorted_input.h"
 #include "engine/io/folder.h"
+#include "engine/read/memtable_value.h"
 #include "engine/version/segment.h"
 #include "format/base/status.h"
 
@@ -26,11 +27,30 @@ absl::Status RunCollector::Add(const format::Batch& batch) {
     COPPICE_RETURN_IF_ERROR(Flush());
   }
   if (memtable_ == nullptr) {
-    memtable_ = std::make_unique<Memtable>(
+    memtable_ = std::make_shared<Memtable>(
         output_.pool_, output_.settings_.memtable_bytes, 0, batch.count);
   }
   memtable_->Apply(batch);
   return absl::OkStatus();
+}
+
+absl::StatusOr<bool> RunCollector::CanExtend(
+    const format::KeyspaceName& keyspace,
+    const format::Operation& append) const {
+  const std::vector<RunPtr> runs = RunsOf(keyspace);
+  return engine::CanExtend(
+      {keyspace.id, {&memtable_, memtable_ != nullptr ? 1U : 0U}, runs},
+      append);
+}
+
+std::vector<RunPtr> RunCollector::RunsOf(
+    const format::KeyspaceName& keyspace) const {
+  if (!older_runs_) return {};
+  std::vector<RunPtr> runs = older_runs_(keyspace);
+  for (const RunPtr& run : runs_) {
+    if (run->keyspace() == keyspace) runs.insert(runs.begin(), run);
+  }
+  return runs;
 }
 
 absl::StatusOr<std::vector<RunPtr>> RunCollector::Finish() {
@@ -39,10 +59,12 @@ absl::StatusOr<std::vector<RunPtr>> RunCollector::Finish() {
 }
 
 absl::Status RunCollector::Flush() {
-  const std::unique_ptr<Memtable> memtable = std::move(memtable_);
+  const std::shared_ptr<Memtable> memtable = std::move(memtable_);
   if (memtable == nullptr) return absl::OkStatus();
   for (const format::KeyspaceName& keyspace : memtable->Keyspaces()) {
-    MemtableInput input(*memtable, memtable->CurrentReadPoint(keyspace.id));
+    const std::vector<RunPtr> older = RunsOf(keyspace);
+    MemtableInput input(*memtable, memtable->CurrentReadPoint(keyspace.id),
+                        older);
     COPPICE_ASSIGN_OR_RETURN(
         const RunPtr run,
         output_.segment_writer_.WriteRun(

@@ -1,6 +1,7 @@
 #ifndef COPPICE_ENGINE_MAINTENANCE_RUN_COLLECTOR_H_
 #define COPPICE_ENGINE_MAINTENANCE_RUN_COLLECTOR_H_
 
+#include <functional>
 #include <map>
 #include <memory>
 #include <set>
@@ -60,9 +61,21 @@ class RepairOutput {
 // whenever it is full.
 class RunCollector {
  public:
-  // Each run gets `lineage` as it is when that run is written.
-  RunCollector(RepairOutput& output, const format::Lineage& lineage)
-      : output_(output), lineage_(lineage) {}
+  // Returns the runs that lie under the changes, newest first.
+  using OlderRuns =
+      std::function<std::vector<RunPtr>(const format::KeyspaceName&)>;
+
+  // Each run gets `lineage` as it is when that run is written. Only appends
+  // need the older runs.
+  RunCollector(RepairOutput& output, const format::Lineage& lineage,
+               OlderRuns older_runs = {})
+      : output_(output),
+        lineage_(lineage),
+        older_runs_(std::move(older_runs)) {}
+
+  // Does engine::CanExtend(), given the changes so far.
+  absl::StatusOr<bool> CanExtend(const format::KeyspaceName& keyspace,
+                                 const format::Operation& append) const;
 
   absl::Status Add(const format::Batch& batch);
   absl::Status Add(const format::KeyspaceName& keyspace,
@@ -75,11 +88,13 @@ class RunCollector {
 
  private:
   absl::Status Flush();
+  std::vector<RunPtr> RunsOf(const format::KeyspaceName& keyspace) const;
 
   RepairOutput& output_;
   const format::Lineage& lineage_;
+  const OlderRuns older_runs_;
   format::SingleBatch single_;
-  std::unique_ptr<Memtable> memtable_;
+  std::shared_ptr<Memtable> memtable_;
   std::vector<RunPtr> runs_;
 };
 

@@ -9,7 +9,6 @@
 #include "engine/base/interruption.h"
 #include "engine/read/merging_iterator.h"
 #include "engine/version/segment.h"
-#include "engine/wal/log_scanner.h"
 #include "format/base/checksum.h"
 #include "format/base/status.h"
 
@@ -51,14 +50,6 @@ absl::Status ForEachPut(std::span<const RunPtr> runs,
     if (!entries->is_tombstone()) COPPICE_RETURN_IF_ERROR(visit(*entries));
   }
   return entries->status();
-}
-
-// Returns whether these bytes of a log have room for a batch. Its first record
-// is a start record.
-bool MayHoldABatch(uint64_t begin, uint64_t end) {
-  constexpr uint64_t kSmallestRecordBytes = 8;  // Of either kind.
-  return end >= begin + kSmallestRecordBytes *
-                            (begin == format::kFileHeaderBytes ? 2 : 1);
 }
 
 }  // namespace
@@ -159,48 +150,6 @@ absl::Status Salvager::HideOlderEntries(
                       absl::StrJoin(files, ", ")));
   }
   return absl::OkStatus();
-}
-
-absl::StatusOr<SalvagedLog> Salvager::SalvageLog(format::LogMetadata log,
-                                                 uint64_t known_sequence) {
-  const StoreFiles& files = output_.files();
-  COPPICE_ASSIGN_OR_RETURN(
-      LogScanner scanner,
-      LogScanner::Open(files.folder(), {files.store_id(), log.number}));
-  const auto note_gap = [&](uint64_t begin, uint64_t end) {
-    if (!MayHoldABatch(begin, end)) return;
-    NoteUnknownKeys(absl::StrCat(scanner.path().filename().string(),
-                                 ": any writes between offsets ", begin,
-                                 " and ", end, " are lost"));
-  };
-  SalvagedLog out = {
-      .runs = {},
-      .lineage = {format::Origin::kFlush, known_sequence + 1, known_sequence}};
-  RunCollector salvaged(output_, out.lineage);
-  uint64_t offset = format::kFileHeaderBytes;
-  const auto keep = [&](uint64_t at,
-                        const format::Record& record) -> absl::Status {
-    note_gap(offset, at);
-    offset = at + record.stored_bytes;
-    if (record.kind == format::RecordKind::kStart) {
-      out.lineage.first_sequence = format::ByteReader(record.payload).Varint();
-      out.lineage.last_sequence = out.lineage.first_sequence - 1;
-    } else if (record.kind == format::RecordKind::kContext) {
-      if (const auto context = format::LogContext::Parse(record.payload))
-        out.time = std::max(out.time, context->time);
-    } else if (const auto batch = format::ParseBatch(record.payload); !batch) {
-      note_gap(at, offset);
-    } else if (batch->count > 0) {
-      COPPICE_RETURN_IF_ERROR(salvaged.Add(*batch));
-      out.lineage.last_sequence += batch->count;
-    }
-    return absl::OkStatus();
-  };
-  COPPICE_RETURN_IF_ERROR(scanner.ForEachRecord(keep));
-  COPPICE_ASSIGN_OR_RETURN(const uint64_t tail, scanner.CountUsedBytes(offset));
-  note_gap(offset, log.sealed() ? log.sealed_bytes : offset + tail);
-  COPPICE_ASSIGN_OR_RETURN(out.runs, salvaged.Finish());
-  return out;
 }
 
 }  // namespace coppice::engine

@@ -1,4 +1,4 @@
-// Rewrites what is intact of damaged files as new runs.
+// Rewrites what is intact of damaged segments as new runs.
 
 #ifndef COPPICE_ENGINE_MAINTENANCE_SALVAGE_H_
 #define COPPICE_ENGINE_MAINTENANCE_SALVAGE_H_
@@ -16,18 +16,10 @@
 #include "engine/io/folder.h"
 #include "engine/maintenance/run_collector.h"
 #include "engine/version/run.h"
-#include "format/base/deadline.h"
 #include "format/base/keyspace_name.h"
-#include "format/manifest.h"
 #include "format/segment/segment_salvager.h"
 
 namespace coppice::engine {
-
-struct SalvagedLog {
-  std::vector<RunPtr> runs;  // Oldest first, of any keyspaces.
-  format::Lineage lineage;
-  format::UnixMillis time = 0;  // The latest that its contexts give.
-};
 
 // Where a segment belongs.
 struct SegmentPlace {
@@ -57,11 +49,6 @@ class Salvager {
   absl::StatusOr<std::vector<RunPtr>> SalvageSegment(
       FileName name, const format::SegmentSalvager& segment,
       const SegmentPlace& place);
-
-  // Keeps every intact batch, even after a gap. If the start record is lost,
-  // the log is taken to follow the write `known_sequence`.
-  absl::StatusOr<SalvagedLog> SalvageLog(format::LogMetadata log,
-                                         uint64_t known_sequence);
 
   // Returns new segments that are no part of the store, and are to be set
   // aside.

@@ -2,8 +2,8 @@
 #include <utility>
 
 #include "engine/base/interruption.h"
-#include "engine/io/host_limits.h"
 #include "engine/maintenance/maintenance.h"
+#include "engine/read/memtable_value.h"
 #include "engine/recovery/manifest_check.h"
 #include "engine/recovery/secondary.h"
 #include "engine/recovery/wal_replay.h"
@@ -13,22 +13,60 @@
 namespace coppice::engine {
 namespace {
 
-absl::Status ReadToEnd(absl::StatusOr<WalReader>& wal) {
+// Adds the features that the batches use.
+absl::Status ReadToEnd(absl::StatusOr<WalReader>& wal, format::Features& used) {
   COPPICE_RETURN_IF_ERROR(wal.status());
   while (true) {
     COPPICE_RETURN_IF_ERROR(CheckInterrupted());
     COPPICE_ASSIGN_OR_RETURN(const auto batch, wal->Next());
     if (!batch) return absl::OkStatus();
+    used |= batch->features;
+    if (!batch->resources->CanDecode(*batch))
+      return wal->Damage("a long value does not decode, before the record");
+  }
+}
+
+// Checks that each append in the logs has the value that it extends.
+absl::Status CheckAppends(const Folder& folder,
+                          const format::Manifest& manifest, const View& view) {
+  constexpr size_t kMemtableBytes = 32 * format::kMiB;
+  const auto replayed = std::make_shared<Memtable>(
+      std::make_shared<ArenaPool>(kMemtableBytes), kMemtableBytes, 0);
+  COPPICE_ASSIGN_OR_RETURN(
+      WalReader wal, WalReader::Open(folder, manifest,
+                                     {.sequence = manifest.flushed_sequence}));
+  while (true) {
+    COPPICE_RETURN_IF_ERROR(CheckInterrupted());
+    COPPICE_ASSIGN_OR_RETURN(const auto batch, wal.Next());
+    if (!batch) return absl::OkStatus();
+    bool is_missing = false;
+    format::ForEachChange(*batch, [&](const auto& switched, const auto& put) {
+      const KeyspaceRuns* const keyspace = view.Find(switched.keyspace);
+      if (put.form != format::ValueForm::kSuffix || keyspace == nullptr ||
+          format::HasExpired(put.deadline, manifest.time))
+        return;
+      // A damaged segment is reported later.
+      is_missing =
+          !CanExtend({keyspace->name.id, {&replayed, 1}, keyspace->runs}, put)
+               .value_or(true);
+    });
+    if (is_missing)
+      return wal.Damage("an append lacks its value, before the record");
+    replayed->Apply(*batch);
   }
 }
 
 // Returns an error only if it is interrupted.
 absl::Status VerifyLogs(const Folder& folder, const format::Manifest& manifest,
+                        const absl::StatusOr<View>& view,
                         VerifyReport& report) {
   report.logs = manifest.logs.size();
   auto wal = WalReader::Open(folder, manifest,
                              {.sequence = manifest.flushed_sequence});
-  absl::Status whole = ReadToEnd(wal);
+  format::Features used = 0;
+  absl::Status whole = ReadToEnd(wal, used);
+  if (whole.ok() && view.ok() && (used & format::kLongValuesFeature) != 0)
+    whole = CheckAppends(folder, manifest, *view);
   if (whole.ok()) {
     report.checked_bytes += wal->read_bytes();
     report.dropped_log_bytes = wal->torn_tail().bytes;
@@ -39,7 +77,7 @@ absl::Status VerifyLogs(const Folder& folder, const format::Manifest& manifest,
   report.problems.push_back(whole);
   for (const format::LogMetadata& log : manifest.logs) {
     auto reader = WalReader::OpenOneLog(folder, manifest.store_id, log);
-    absl::Status alone = ReadToEnd(reader);
+    absl::Status alone = ReadToEnd(reader, used);
     if (absl::IsCancelled(alone)) return alone;
     if (!alone.ok() && alone != whole) report.problems.push_back(alone);
   }
@@ -66,16 +104,18 @@ absl::Status OpenFiles(const Folder& folder, const format::Manifest& manifest,
   if (!report.problems.empty()) return report.problems.front();
   for (const uint64_t number : manifest.SegmentNumbers()) {
     COPPICE_RETURN_IF_ERROR(CheckInterrupted());
-    const bool held = ++report.segments < DescriptorLimit() / 2;
+    ++report.segments;
     const auto segment =
-        Segment::Open(held ? folder : folder.With(ReadMode::kReadByName),
-                      manifest.store_id, {FileRole::kSegment, number});
+        Segment::Open(folder, manifest.store_id, {FileRole::kSegment, number});
     note(segment.status());
     if (segment.ok()) segments[number] = *segment;
   }
-  if (report.problems.empty())
-    note(OpenView(folder, manifest, segments).status());
-  COPPICE_RETURN_IF_ERROR(VerifyLogs(folder, manifest, report));
+  absl::StatusOr<View> view;
+  if (report.problems.empty()) {
+    view = OpenView(folder, manifest, segments);
+    note(view.status());
+  }
+  COPPICE_RETURN_IF_ERROR(VerifyLogs(folder, manifest, view, report));
   return report.problems.empty() ? absl::OkStatus() : report.problems.front();
 }
 
@@ -108,9 +148,8 @@ absl::Status VerifyStore(const Folder& folder, VerifyReport& report,
     absl::Status status = segment->Verify();
     if (absl::IsCancelled(status)) return status;
     if (!status.ok() &&
-        !(absl::IsNotFound(status) && IsRetired(folder, name))) {
-      report.problems.push_back(MissingIsDamage(folder.PathOf(name), status));
-    }
+        !(segment->file().is_read_by_name() && IsRetired(folder, name)))
+      report.problems.push_back(status);
     report.checked_bytes += segment->file_bytes();
     if (progress) progress(report.checked_bytes, total_bytes);
   }

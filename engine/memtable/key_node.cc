@@ -10,56 +10,76 @@
 namespace coppice::engine {
 namespace {
 
-// Writes a version, its value and its deadline at `memory`.
-const KeyVersion* PlaceVersion(char* memory, const KeyVersion* older,
-                               uint8_t jump_order, uint64_t sequence,
-                               const format::Operation& change) {
-  char* const end = std::copy(change.value.begin(), change.value.end(),
-                              memory + sizeof(KeyVersion));
-  const bool expires = change.deadline != format::kNever;
-  if (expires) format::EncodeFixed(end, change.deadline);
-  return new (memory)
-      KeyVersion{.older = older,
-                 .sequence = sequence,
-                 .value_size = static_cast<uint32_t>(change.value.size()),
-                 .tombstone = change.kind == format::OperationKind::kDelete,
-                 .expires = expires,
-                 .jump_order = jump_order};
+// Writes what stands in place of the value of `version`, and returns the end.
+char* PlaceIndirect(const KeyVersion& version, const NewVersion& added,
+                    char* memory) {
+  auto* const value = new (memory) IndirectValue(*added.indirect);
+  if (added.change.form == format::ValueForm::kSuffix) {
+    const KeyVersion* const older = version.older;
+    const bool continues =
+        older != nullptr && older->is_suffix() &&
+        older->value_size + value->bytes.size() == version.value_size;
+    value->first_suffix =
+        continues ? older->indirect()->first_suffix : &version;
+  }
+  return memory + sizeof(IndirectValue);
 }
 
-size_t VersionBytes(const format::Operation& change) {
-  return sizeof(KeyVersion) + change.value.size() +
+// Writes a version, its value and its deadline at `memory`.
+inline const KeyVersion* PlaceVersion(char* memory, const KeyVersion* older,
+                                      uint8_t jump_order,
+                                      const NewVersion& added) {
+  const format::Operation& change = added.change;
+  const auto* const version = new (memory)
+      KeyVersion{.older = older,
+                 .sequence = added.sequence,
+                 .value_size = static_cast<uint32_t>(change.value_size()),
+                 .tombstone = change.kind == format::OperationKind::kDelete,
+                 .expires = change.deadline != format::kNever,
+                 .is_indirect = added.indirect != nullptr,
+                 .jump_order = jump_order};
+  memory += sizeof(KeyVersion);
+  char* const end = added.indirect != nullptr
+                        ? PlaceIndirect(*version, added, memory)
+                        : std::ranges::copy(change.value, memory).out;
+  if (change.deadline != format::kNever)
+    format::EncodeFixed(end, change.deadline);
+  return version;
+}
+
+size_t VersionBytes(const NewVersion& added) {
+  const format::Operation& change = added.change;
+  return sizeof(KeyVersion) +
+         (added.indirect != nullptr ? sizeof(IndirectValue)
+                                    : change.value.size()) +
          (change.deadline != format::kNever ? sizeof(change.deadline) : 0);
 }
 
 }  // namespace
 
 const KeyVersion* KeyVersion::Add(Arena& arena, const KeyVersion& older,
-                                  uint64_t sequence,
-                                  const format::Operation& change) {
+                                  const NewVersion& version) {
   const KeyVersion* const middle = older.jump();
-  if (middle == nullptr || middle->jump_order != older.jump_order) {
-    return PlaceVersion(arena.Allocate(VersionBytes(change)), &older, 1,
-                        sequence, change);
-  }
+  if (middle == nullptr || middle->jump_order != older.jump_order)
+    return PlaceVersion(arena.Allocate(VersionBytes(version)), &older, 1,
+                        version);
   constexpr size_t kJumpBytes = sizeof(void*);
-  char* const memory = arena.Allocate(kJumpBytes + VersionBytes(change));
+  char* const memory = arena.Allocate(kJumpBytes + VersionBytes(version));
   new (memory) const KeyVersion*(middle->jump());
   return PlaceVersion(memory + kJumpBytes, &older, older.jump_order + 1,
-                      sequence, change);
+                      version);
 }
 
-KeyNode* KeyNode::Add(Arena& arena, uint64_t sequence,
-                      const format::Operation& change) {
-  const std::string_view key = change.key;
+KeyNode* KeyNode::Add(Arena& arena, const NewVersion& version) {
+  const std::string_view key = version.change.key;
   const size_t node_bytes = sizeof(KeyNode) + Arena::Padded(key.size());
-  char* const memory = arena.Allocate(node_bytes + VersionBytes(change));
+  char* const memory = arena.Allocate(node_bytes + VersionBytes(version));
   std::copy(key.begin(), key.end(), memory + sizeof(KeyNode));
-  return new (memory) KeyNode{
-      .next_in_bucket = nullptr,
-      .newest = PlaceVersion(memory + node_bytes, nullptr, 0, sequence, change),
-      .hash_tag = 0,
-      .key_size = static_cast<uint32_t>(key.size())};
+  return new (memory)
+      KeyNode{.next_in_bucket = nullptr,
+              .newest = PlaceVersion(memory + node_bytes, nullptr, 0, version),
+              .hash_tag = 0,
+              .key_size = static_cast<uint32_t>(key.size())};
 }
 
 }  // namespace coppice::engine

@@ -13,12 +13,38 @@
 #include <string_view>
 
 #include "engine/memtable/arena.h"
+#include "format/base/check.h"
 #include "format/base/coding.h"
 #include "format/base/deadline.h"
 #include "format/base/limits.h"
 #include "format/operation.h"
 
+namespace coppice::format {
+struct PieceTable;
+}  // namespace coppice::format
+
 namespace coppice::engine {
+
+struct KeyVersion;
+
+// It stands in place of a value that is not simply the bytes after its version:
+// one that is coded, appended to, or too large to have been copied.
+struct IndirectValue {
+  std::string_view bytes;  // The value, its pieces, or its suffix.
+  const format::PieceTable* table = nullptr;  // It is set for pieces.
+  // It is set for a suffix, to the oldest of the suffixes that lead up to it.
+  // They extend the version before that, or if there is none, what the older
+  // memtables and the runs hold.
+  const KeyVersion* first_suffix = nullptr;
+};
+
+// A put or a delete on its way into a memtable.
+struct NewVersion {
+  const format::Operation& change;
+  uint64_t sequence;
+  // The value, if it is indirect. For a suffix, `first_suffix` is filled in.
+  const IndirectValue* indirect = nullptr;
+};
 
 // One put or delete of a key. It never changes once it is written.
 //
@@ -34,11 +60,20 @@ namespace coppice::engine {
 struct KeyVersion {
   // Writes the version that follows `older` into the arena.
   static const KeyVersion* Add(Arena& arena, const KeyVersion& older,
-                               uint64_t sequence,
-                               const format::Operation& change);
+                               const NewVersion& version);
 
-  // Returns the value, or nullopt for a tombstone.
+  // Returns null unless the value is indirect. See memtable_value.h.
+  const IndirectValue* indirect() const {
+    return is_indirect ? reinterpret_cast<const IndirectValue*>(this + 1)
+                       : nullptr;
+  }
+  bool is_suffix() const {
+    return is_indirect && indirect()->first_suffix != nullptr;
+  }
+
+  // Returns a value that is not indirect, or nullopt for a tombstone.
   format::MaybeValue value() const {
+    COPPICE_DCHECK(!is_indirect);
     if (tombstone) return std::nullopt;
     return std::string_view(reinterpret_cast<const char*>(this + 1),
                             value_size);
@@ -47,7 +82,8 @@ struct KeyVersion {
   format::UnixMillis deadline() const {
     if (!expires) return format::kNever;
     return format::DecodeFixed<uint64_t>(
-        reinterpret_cast<const char*>(this + 1) + value_size);
+        reinterpret_cast<const char*>(this + 1) +
+        (is_indirect ? sizeof(IndirectValue) : value_size));
   }
 
   // A jump of one version is `older`. A longer one is stored just before this.
@@ -62,6 +98,7 @@ struct KeyVersion {
   uint32_t value_size;
   bool tombstone;
   bool expires;
+  bool is_indirect;
   uint8_t jump_order;
 };
 
@@ -74,19 +111,18 @@ inline constexpr size_t kCacheLineBytes = 64;
 struct KeyNode {
   // Writes a node and its first version into the arena. The caller fills in
   // `next_in_bucket` and `hash_tag`.
-  static KeyNode* Add(Arena& arena, uint64_t sequence,
-                      const format::Operation& change);
+  static KeyNode* Add(Arena& arena, const NewVersion& version);
 
   std::string_view key() const {
     return {reinterpret_cast<const char*>(this + 1), key_size};
   }
 
-  // Returns the sequence number of the write that added the key.
-  uint64_t first_sequence() const {
-    return reinterpret_cast<const KeyVersion*>(key().data() +
-                                               Arena::Padded(key_size))
-        ->sequence;
+  // Returns the write that added the key.
+  const KeyVersion& first_version() const {
+    return *reinterpret_cast<const KeyVersion*>(key().data() +
+                                                Arena::Padded(key_size));
   }
+  uint64_t first_sequence() const { return first_version().sequence; }
 
   // Returns the sequence number of the key's latest write.
   uint64_t last_sequence() const {

@@ -97,7 +97,12 @@ void Memtable::Stage(const format::Batch& batch) {
       } else if (batch.count > 1) {
         warmed = WarmChains(in.rest(), keys->keyspace().id);
       }
-      AddVersion(operation, *keys);
+      if (operation.form != format::ValueForm::kPlain ||
+          operation.value.size() >= format::kAdoptedValueBytes) [[unlikely]] {
+        AddIndirect(operation, *keys, batch.resources);
+      } else {
+        AddVersion(operation, *keys);
+      }
     }
   }
   COPPICE_DCHECK(staged_sequence_ - first == batch.count);
@@ -161,9 +166,35 @@ MemtableKeys& Memtable::SwitchTo(const format::Operation& operation) {
               .first->second;
 }
 
-void Memtable::AddVersion(const format::Operation& change, MemtableKeys& keys) {
+void Memtable::AddIndirect(const format::Operation& put, MemtableKeys& keys,
+                           const format::BatchResources* resources) {
+  IndirectValue value = {put.value};
+  if (put.form == format::ValueForm::kCoded) {
+    const format::CodedValue coded = format::CodedValue::Of(put);
+    const format::PieceTablePtr& table = resources->tables.at(coded.table_id);
+    Hold(table, table->memory_bytes());
+    keys.NoteTable(*table);
+    value = {coded.pieces, table.get()};
+  }
+  if (resources != nullptr && resources->owner != nullptr &&
+      put.value.size() >= format::kAdoptedValueBytes) {
+    Hold(resources->owner, resources->owned_bytes);
+  } else {
+    value.bytes = arena_.Copy(value.bytes);
+  }
+  AddVersion(put, keys, &value);
+}
+
+void Memtable::Hold(const std::shared_ptr<const void>& resource,
+                    size_t size_bytes) {
+  if (held_.insert(resource).second) overhead_bytes_ += size_bytes;
+}
+
+void Memtable::AddVersion(const format::Operation& change, MemtableKeys& keys,
+                          const IndirectValue* indirect) {
   using Change = MemtableKeys::Change;
   const uint64_t sequence = ++staged_sequence_;
+  const NewVersion version = {change, sequence, indirect};
   const format::KeyspaceId keyspace = keys.keyspace().id;
   if (change.deadline != format::kNever) {
     keys.NoteDeadline(change.deadline);
@@ -171,13 +202,13 @@ void Memtable::AddVersion(const format::Operation& change, MemtableKeys& keys) {
         change.deadline,
         change.key.size() + change.value.size() + kRecordOverheadBytes);
   }
-  keys.NoteValue(change.value.size());
+  keys.NoteValue(change.value_size());
   const uint64_t hash = format::Hash(change.key);
   if (KeyNode* const known = FindInBucket(keyspace, change.key, hash)) {
     const KeyVersion& older = *known->newest.load(std::memory_order_relaxed);
     // Relative to the base, since a forged base can make the numbers wrap.
     COPPICE_DCHECK(older.sequence - base_sequence_ < sequence - base_sequence_);
-    known->newest.store(KeyVersion::Add(arena_, older, sequence, change),
+    known->newest.store(KeyVersion::Add(arena_, older, version),
                         std::memory_order_release);
     const bool revived = change.kind == format::OperationKind::kPut &&
                          (older.tombstone || older.expires ||
@@ -186,7 +217,7 @@ void Memtable::AddVersion(const format::Operation& change, MemtableKeys& keys) {
                  sequence, arena_);
     return;
   }
-  KeyNode* const node = KeyNode::Add(arena_, sequence, change);
+  KeyNode* const node = KeyNode::Add(arena_, version);
   const std::atomic_ref head(Head(keyspace, hash));
   node->next_in_bucket = head.load(std::memory_order_relaxed);
   node->hash_tag = HashTag(keyspace, hash);

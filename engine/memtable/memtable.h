@@ -27,6 +27,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <set>
 #include <string_view>
 #include <vector>
 
@@ -42,6 +43,7 @@
 #include "format/base/checksum.h"
 #include "format/base/deadline.h"
 #include "format/base/keyspace_name.h"
+#include "format/logged_value.h"
 #include "format/operation.h"
 
 namespace coppice::engine {
@@ -151,6 +153,13 @@ class Memtable {
                       uint64_t hash) const {
     return FindInBucket(keyspace, key, hash);
   }
+  // Returns whether the key has been appended to here, on top of a value that
+  // an older memtable or a run holds. That value is then still needed, whatever
+  // came later, since a replay may flush the append by itself.
+  bool Extends(format::KeyspaceId keyspace, std::string_view key) const {
+    const KeyNode* const node = Find(keyspace, key, format::Hash(key));
+    return node != nullptr && node->first_version().is_suffix();
+  }
   // Starts to load what Find() reads first.
   void Prefetch(format::KeyspaceId keyspace, uint64_t hash) const {
     __builtin_prefetch(static_cast<const void*>(&Head(keyspace, hash)));
@@ -188,7 +197,13 @@ class Memtable {
   MemtableKeys& SwitchTo(const format::Operation& operation)
       ABSL_LOCKS_EXCLUDED(mutex_);
   // Adds a put or a point delete.
-  void AddVersion(const format::Operation& change, MemtableKeys& keys);
+  void AddVersion(const format::Operation& change, MemtableKeys& keys,
+                  const IndirectValue* indirect = nullptr);
+  // Adds a put that is not plain, or that may be left where it is.
+  void AddIndirect(const format::Operation& put, MemtableKeys& keys,
+                   const format::BatchResources* resources);
+  // Keeps something that values point into alive, and counts its memory.
+  void Hold(const std::shared_ptr<const void>& resource, size_t size_bytes);
   void AddDeletedRange(const format::Operation& change, MemtableKeys& keys);
 
   const size_t capacity_bytes_;
@@ -196,8 +211,9 @@ class Memtable {
   const size_t bucket_count_;
   const PageBuffer buckets_;  // The head of each chain.
 
-  // Only the writer uses these five.
+  // Only the writer uses these six.
   Arena arena_;
+  std::set<std::shared_ptr<const void>> held_;
   size_t overhead_bytes_;             // Memory outside the arena.
   uint64_t last_range_sequence_ = 0;  // Of the latest deleted range.
   uint64_t staged_sequence_;

@@ -64,6 +64,10 @@ class MemtableKeys {
       longest_value_.store(size_bytes, std::memory_order_relaxed);
   }
 
+  void NoteTable(const format::PieceTable& table) { table_ = &table; }
+
+  // Returns the code table that its last coded value has, or null.
+  const format::PieceTable* latest_table() const { return table_; }
   size_t longest_value() const {
     return longest_value_.load(std::memory_order_relaxed);
   }
@@ -124,6 +128,7 @@ class MemtableKeys {
   std::atomic<uint64_t> deleted_ranges_ = 0;
   std::atomic<format::UnixMillis> earliest_deadline_ = format::kNever;
   std::atomic<size_t> longest_value_ = 0;
+  std::atomic<const format::PieceTable*> table_ = nullptr;
 
   mutable Mutex index_mutex_{LockRank::kLeaf};
   mutable TernaryTrie index_ ABSL_GUARDED_BY(index_mutex_);

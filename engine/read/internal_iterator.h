@@ -69,11 +69,7 @@ class InternalIterator {
   // until the next call, and is null after an error.
   virtual format::LongValue* LongValue() { return nullptr; }
   // It decodes no value that is stored in pieces. It is zero after an error.
-  uint64_t ValueSize() {
-    if (const format::LongValue* value = has_value_ ? nullptr : LongValue())
-      return value->size();
-    return valid() ? Value().size() : 0;
-  }
+  uint64_t ValueSize() { return has_value_ ? value_.size() : FindValueSize(); }
 
   // Returns its deadline, which is format::kNever if it has none or after an
   // error.
@@ -129,6 +125,10 @@ class InternalIterator {
 
  private:
   virtual std::string_view DecodeValue() = 0;
+  virtual uint64_t FindValueSize() {
+    if (const format::LongValue* value = LongValue()) return value->size();
+    return valid() ? Value().size() : 0;
+  }
 
   std::string_view key_;
   std::string_view value_;

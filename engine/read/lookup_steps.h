@@ -11,6 +11,7 @@
 #include "absl/status/statusor.h"
 #include "engine/memtable/key_node.h"
 #include "engine/memtable/memtable.h"
+#include "engine/read/memtable_value.h"
 #include "engine/read/reads.h"
 #include "engine/version/block_reader.h"
 #include "engine/version/segment.h"
@@ -24,17 +25,24 @@ namespace coppice::engine {
 
 // A key that is being looked up, and where the answer goes.
 struct Lookup {
+  format::Extent WantedOf(uint64_t size) const {
+    return part != nullptr ? part->Within(size) : format::Extent{0, size};
+  }
   void SetValue(std::string_view whole) const {
     if (part != nullptr) [[unlikely]] {
-      part->whole_size = whole.size();
-      whole = whole.substr(std::min(part->offset, whole.size()), part->size);
+      const format::Extent wanted = part->Within(whole.size());
+      whole = whole.substr(wanted.begin, wanted.size());
     }
     value->assign(whole);
   }
   absl::Status SetValue(format::LongValue& whole) const {
-    if (part == nullptr) return whole.Read(*value);
-    part->whole_size = whole.size();
-    return whole.Read(part->offset, part->size, *value);
+    const format::Extent wanted = WantedOf(whole.size());
+    return whole.Read(wanted.begin, wanted.size(), *value);
+  }
+  absl::Status SetValue(const KeyVersion& version,
+                        const OlderSources& older) const {
+    return ReadValueOf(version, key, older, WantedOf(version.value_size),
+                       *value);
   }
 
   std::string_view key;
@@ -44,22 +52,30 @@ struct Lookup {
   ValuePart* part = nullptr;
 };
 
-inline LookupResult LookUpInMemtable(const Memtable& memtable,
-                                     const Memtable::ReadPoint& read_point,
-                                     const Lookup& lookup) {
+struct MemtableAnswer {
+  LookupResult result;
+  // It is set if the value is wanted but indirect, and so is yet to be read.
+  const KeyVersion* unread = nullptr;
+};
+
+inline MemtableAnswer LookUpInMemtable(const Memtable& memtable,
+                                       const Memtable::ReadPoint& read_point,
+                                       const Lookup& lookup) {
   const KeyNode* node =
       memtable.Find(read_point.keyspace, lookup.key, lookup.hash);
   const KeyVersion* version =
       node == nullptr ? nullptr : read_point.VisibleVersion(*node);
   if (version == nullptr) {
-    return read_point.DeletionAt(lookup.key) != nullptr
-               ? LookupResult::kDeleted
-               : LookupResult::kNotFound;
+    return {read_point.DeletionAt(lookup.key) != nullptr
+                ? LookupResult::kDeleted
+                : LookupResult::kNotFound};
   }
-  if (!read_point.IsLive(*version)) return LookupResult::kDeleted;
-  if (lookup.value != nullptr) lookup.SetValue(version->value().value_or(""));
+  if (!read_point.IsLive(*version)) return {LookupResult::kDeleted};
   if (lookup.deadline != nullptr) *lookup.deadline = version->deadline();
-  return LookupResult::kFound;
+  if (lookup.value == nullptr) return {LookupResult::kFound};
+  if (version->is_indirect) return {LookupResult::kFound, version};
+  lookup.SetValue(version->value().value_or(""));
+  return {LookupResult::kFound};
 }
 
 // Returns the segment's filter, or null while that is not worth reading.

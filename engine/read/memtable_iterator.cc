@@ -10,8 +10,12 @@ namespace coppice::engine {
 
 MemtableIterator::MemtableIterator(const MemtableKeys& keys,
                                    Memtable::ReadPoint read_point,
+                                   const OlderSources& older,
                                    const IteratorOptions& options)
-    : keys_(keys), read_point_(std::move(read_point)), options_(options) {
+    : VersionIterator(older),
+      keys_(keys),
+      read_point_(std::move(read_point)),
+      options_(options) {
   if (options.key_matcher != nullptr) filter_.emplace(*options.key_matcher);
   keys.UpdateIndex();
 }
@@ -45,8 +49,9 @@ void MemtableIterator::Advance() {
     if (IsPastBounds(key)) break;
     if (node.first_sequence() > read_point_.sequence) continue;
     node_ = &node;
-    version_ = read_point_.VisibleVersion(node);
-    SetCurrent(key, version_ == nullptr || !read_point_.IsLive(*version_));
+    const KeyVersion* const version = read_point_.VisibleVersion(node);
+    SetVersion(key, version,
+               version == nullptr || !read_point_.IsLive(*version));
     return;
   }
   Invalidate();

@@ -8,7 +8,7 @@
 
 #include "engine/memtable/memtable.h"
 #include "engine/memtable/memtable_keys.h"
-#include "engine/read/internal_iterator.h"
+#include "engine/read/memtable_value.h"
 #include "engine/search/key_filter.h"
 #include "format/base/deadline.h"
 
@@ -20,19 +20,15 @@ namespace coppice::engine {
 // match, and more of them each time. A key that one of the memtable's own
 // deleted ranges hides, or that has expired, is shown as a tombstone. The
 // memtable must outlive it.
-class MemtableIterator final : public InternalIterator {
+class MemtableIterator final : public VersionIterator {
  public:
   MemtableIterator(const MemtableKeys& keys, Memtable::ReadPoint read_point,
-                   const IteratorOptions& options);
+                   const OlderSources& older, const IteratorOptions& options);
 
   void Seek(std::string_view key) override;
   void SeekBelow(format::Limit limit) override;
   void Advance() override;
   void SkipDead(const RangeDeletion& dead) override;
-  std::string_view DecodeValue() override {
-    return version_->value().value_or("");
-  }
-  format::UnixMillis Deadline() override { return version_->deadline(); }
   std::optional<format::KeyRange> DeletedRangeAt(std::string_view key) override;
   bool has_deleted_ranges() const override {
     return read_point_.deletions != nullptr;
@@ -70,7 +66,6 @@ class MemtableIterator final : public InternalIterator {
   // If bucket_ holds matches, the last key that they were picked from.
   std::optional<std::string_view> last_candidate_;
   const KeyNode* node_ = nullptr;
-  const KeyVersion* version_ = nullptr;
 };
 
 }  // namespace coppice::engine

@@ -102,6 +102,12 @@ format::LongValue* MergingIterator::LongValue() {
   return value;
 }
 
+uint64_t MergingIterator::FindValueSize() {
+  const uint64_t size = winner().ValueSize();
+  if (!winner().valid()) Fail(winner().status());
+  return size;
+}
+
 format::UnixMillis MergingIterator::Deadline() {
   COPPICE_DCHECK(valid() && !is_tombstone());
   const format::UnixMillis deadline = winner().Deadline();
@@ -218,9 +224,9 @@ Iterators NewIterators(const PinnedView& pinned, IteratorOptions options,
     if (read_point.sequence == memtable.base_sequence()) continue;
     const MemtableKeys* const keys = memtable.KeysOf(pinned.keyspace());
     if (keys == nullptr) continue;
-    children.insert(children.begin(),
-                    std::make_unique<MemtableIterator>(
-                        *keys, std::move(read_point), options));
+    children.insert(children.begin(), std::make_unique<MemtableIterator>(
+                                          *keys, std::move(read_point),
+                                          pinned.Under(i), options));
   }
   return children;
 }

@@ -60,6 +60,7 @@ class MergingIterator final : public InternalIterator {
   void SkipDead(const RangeDeletion& dead) override;
   std::string_view DecodeValue() override;
   format::LongValue* LongValue() override;
+  uint64_t FindValueSize() override;
   format::UnixMillis Deadline() override;
   format::UnixMillis DeadlineOrEarlier() override {
     return winner().DeadlineOrEarlier();

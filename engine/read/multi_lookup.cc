@@ -69,7 +69,7 @@ class GroupLookup {
   // Answers all that were added since the last call.
   absl::Status Finish() {
     for (size_t i = 0; i < pinned_.memtable_count(); ++i)
-      AskMemtable(pinned_.memtable(i), pinned_.ReadPointOf(i));
+      COPPICE_RETURN_IF_ERROR(AskMemtable(i));
     for (const RunPtr& run : pinned_.runs)
       COPPICE_RETURN_IF_ERROR(AskRun(*run));
     for (const OpenLookup& open : open_) open.answer->reset();
@@ -78,14 +78,23 @@ class GroupLookup {
   }
 
  private:
-  void AskMemtable(const Memtable& memtable,
-                   const Memtable::ReadPoint& read_point) {
-    if (read_point.sequence == memtable.base_sequence()) return;
+  absl::Status AskMemtable(size_t index) {
+    const Memtable& memtable = pinned_.memtable(index);
+    const Memtable::ReadPoint read_point = pinned_.ReadPointOf(index);
+    if (read_point.sequence == memtable.base_sequence())
+      return absl::OkStatus();
     for (const OpenLookup& open : open_)
       memtable.Prefetch(read_point.keyspace, open.lookup.hash);
-    for (OpenLookup& open : open_)
-      open.result = LookUpInMemtable(memtable, read_point, open.lookup);
+    for (OpenLookup& open : open_) {
+      const auto [result, unread] =
+          LookUpInMemtable(memtable, read_point, open.lookup);
+      open.result = result;
+      if (unread == nullptr) continue;
+      COPPICE_RETURN_IF_ERROR(
+          open.lookup.SetValue(*unread, pinned_.Under(index)));
+    }
     DropAnswered();
+    return absl::OkStatus();
   }
 
   absl::Status AskRun(const Run& run) {

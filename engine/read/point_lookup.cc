@@ -38,6 +38,16 @@ absl::StatusOr<LookupResult> GetFromRun(const Run& run, format::UnixMillis now,
   return LookUpInDeletedRanges(*segment, lookup.key);
 }
 
+inline absl::StatusOr<LookupResult> GetFromRuns(RunSpan runs,
+                                                format::UnixMillis now,
+                                                const Lookup& lookup) {
+  for (const RunPtr& run : runs) {
+    absl::StatusOr<LookupResult> result = GetFromRun(*run, now, lookup);
+    if (!result.ok() || *result != LookupResult::kNotFound) return result;
+  }
+  return LookupResult::kNotFound;
+}
+
 absl::StatusOr<LookupResult> GetFromNewest(const PinnedView& pinned,
                                            size_t run_count,
                                            const Lookup& lookup) {
@@ -47,17 +57,15 @@ absl::StatusOr<LookupResult> GetFromNewest(const PinnedView& pinned,
     if (is_mutable && pinned.read_point.sequence == memtable.base_sequence())
       continue;
     // The usual case spares itself a copy of the read point.
-    const LookupResult result =
+    const auto [result, unread] =
         is_mutable ? LookUpInMemtable(memtable, pinned.read_point, lookup)
                    : LookUpInMemtable(memtable, pinned.ReadPointOf(i), lookup);
-    if (result != LookupResult::kNotFound) return result;
+    if (result == LookupResult::kNotFound) continue;
+    if (unread != nullptr)
+      COPPICE_RETURN_IF_ERROR(lookup.SetValue(*unread, pinned.Under(i)));
+    return result;
   }
-  for (const RunPtr& run : pinned.runs.first(run_count)) {
-    COPPICE_ASSIGN_OR_RETURN(const LookupResult result,
-                             GetFromRun(*run, pinned.now(), lookup));
-    if (result != LookupResult::kNotFound) return result;
-  }
-  return LookupResult::kNotFound;
+  return GetFromRuns(pinned.runs.first(run_count), pinned.now(), lookup);
 }
 
 }  // namespace
@@ -73,6 +81,26 @@ absl::StatusOr<bool> PointLookup(const PinnedView& pinned, std::string_view key,
   return result == LookupResult::kFound;
 }
 
+absl::StatusOr<bool> LookUpPart(const OlderSources& sources,
+                                std::string_view key, ValuePart& part,
+                                std::string& value,
+                                format::UnixMillis* deadline) {
+  const Lookup lookup = {key, format::Hash(key), &value, deadline, &part};
+  for (OlderSources rest = sources; !rest.memtables.empty();) {
+    const Memtable& memtable = *rest.memtables.front();
+    rest.memtables = rest.memtables.subspan(1);
+    const auto [result, unread] = LookUpInMemtable(
+        memtable, memtable.CurrentReadPoint(rest.keyspace), lookup);
+    if (unread != nullptr)
+      COPPICE_RETURN_IF_ERROR(lookup.SetValue(*unread, rest));
+    if (result != LookupResult::kNotFound)
+      return result == LookupResult::kFound;
+  }
+  COPPICE_ASSIGN_OR_RETURN(const LookupResult result,
+                           GetFromRuns(sources.runs, /*now=*/0, lookup));
+  return result == LookupResult::kFound;
+}
+
 absl::StatusOr<LookupResult> LookUpIn(const Run& run, std::string_view key,
                                       format::UnixMillis now) {
   return GetFromRun(run, now, {key, format::Hash(key)});
@@ -82,6 +110,17 @@ absl::StatusOr<LookupResult> LookUpInNewest(const PinnedView& pinned,
                                             size_t run_count,
                                             std::string_view key) {
   return GetFromNewest(pinned, run_count, {key, format::Hash(key)});
+}
+
+absl::StatusOr<LookupResult> FindWhatReplaces(const PinnedView& pinned,
+                                              size_t run_count,
+                                              std::string_view key) {
+  for (const auto& memtable : pinned.view->memtables) {
+    if (memtable->Extends(pinned.keyspace(), key))
+      return GetFromRuns(pinned.runs.first(run_count), pinned.now(),
+                         {key, format::Hash(key)});
+  }
+  return LookUpInNewest(pinned, run_count, key);
 }
 
 absl::StatusOr<bool> MayHold(std::span<const RunPtr> runs,

@@ -4,6 +4,7 @@
 #ifndef COPPICE_ENGINE_READ_READS_H_
 #define COPPICE_ENGINE_READ_READS_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <span>
@@ -25,9 +26,18 @@ namespace coppice::engine {
 // The part of a value that a lookup is to give, which is cut at the value's
 // end.
 struct ValuePart {
+  // Notes the value's size, and returns what is wanted of it.
+  format::Extent Within(uint64_t value_bytes) {
+    whole_size = value_bytes;
+    if (value_bytes > most_whole_size) return {};
+    const uint64_t begin = std::min(offset, value_bytes);
+    return {begin, begin + std::min(size, value_bytes - begin)};
+  }
+
   uint64_t offset = 0;
   uint64_t size = 0;
-  uint64_t whole_size = 0;  // The lookup sets this.
+  uint64_t most_whole_size = ~uint64_t{0};  // Of a longer one it gives nothing.
+  uint64_t whole_size = 0;                  // The lookup sets this.
 };
 
 // Returns whether the key is present, and if so sets `*value` and `*deadline`,
@@ -47,6 +57,13 @@ absl::StatusOr<bool> PointLookup(const PinnedView& pinned, std::string_view key,
                                  std::string* value,
                                  format::UnixMillis* deadline = nullptr,
                                  ValuePart* part = nullptr);
+
+// Reads a part of a value that an append has extended. It finds one that has
+// expired too, since the append has the same deadline.
+absl::StatusOr<bool> LookUpPart(const OlderSources& sources,
+                                std::string_view key, ValuePart& part,
+                                std::string& value,
+                                format::UnixMillis* deadline = nullptr);
 
 // Returns each key's value, and sets its deadline if `deadlines` is not empty.
 // It takes the steps above for many keys at a time, and asks for the memory or
@@ -68,6 +85,11 @@ absl::StatusOr<LookupResult> LookUpIn(const Run& run, std::string_view key,
 absl::StatusOr<LookupResult> LookUpInNewest(const PinnedView& pinned,
                                             size_t run_count,
                                             std::string_view key);
+
+// The same, but an entry that an append still needs counts as not found.
+absl::StatusOr<LookupResult> FindWhatReplaces(const PinnedView& pinned,
+                                              size_t run_count,
+                                              std::string_view key);
 
 // Returns false only if none of the runs has a put of the key. It reads
 // filters, but no block.

@@ -141,7 +141,8 @@ bool LooksOutdated(const Folder& folder, const format::Manifest& manifest,
   return std::any_of(present.begin(), present.end(), [&](FileName file) {
     return file.number >= first_missing && !named.contains(file) &&
            (IsStartedLog(folder, manifest.store_id, file) ||
-            Segment::Open(folder, manifest.store_id, file).ok());
+            (file.role != FileRole::kRetired &&
+             Segment::Open(folder, manifest.store_id, file).ok()));
   });
 }
 

@@ -145,8 +145,11 @@ absl::Status CleanUp(const Folder& folder, const std::vector<FileName>& present,
           ? std::set<FileName>()
           : FindProofOfUnfinishedLoad(folder, store_id, orphans, last_sequence);
   for (const FileName& file : orphans) {
-    if (!dropped_orphans.contains(file) && !proof.contains(file))
-      folder.Discard(file);
+    if (dropped_orphans.contains(file) || proof.contains(file)) continue;
+    const bool may_have_been_listed =
+        file.number < out.manifest.next_file_number;
+    out.files->retired().Retire(
+        file, {0, may_have_been_listed ? out.manifest.generation : 0});
   }
   out.dropped_writes = std::make_unique<DroppedWrites>(std::move(dropped));
   const absl::Status kept = out.dropped_writes->Keep(folder);
@@ -186,8 +189,10 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
     if (!may_flush) return WalReplay::WhenFull::kOverfill;
     COPPICE_ASSIGN_OR_RETURN(
         const std::vector<RunPtr> runs,
-        writer.WriteMemtable(memtable, memtable.CurrentReadPoint(), view,
-                             {.effort = Effort::kDeferred}));
+        writer.WriteMemtable(memtable,
+                             memtable.CurrentReadPoint(format::kDefaultKeyspace,
+                                                       out.manifest.time),
+                             view, {.effort = Effort::kDeferred}));
     for (const RunPtr& run : runs) view.AddNewestRun(written.emplace_back(run));
     flushed = true;
     return WalReplay::WhenFull::kDrop;

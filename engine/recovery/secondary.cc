@@ -58,6 +58,7 @@ absl::Status Secondary::Refresh() {
   if (absl::IsNotFound(successor.status())) return followed;
   COPPICE_RETURN_IF_ERROR(successor.status());
   folder_ = AsItIsRead(*successor);
+  pins_.reset();
   segments_.clear();
   replay_.reset();
   return FollowLatest();
@@ -79,6 +80,7 @@ absl::Status Secondary::FollowLatest() {
 void Secondary::Close() {
   const MutexLock lock(mutex_);
   folder_.reset();
+  pins_.reset();
   segments_.clear();
   replay_.reset();
 }
@@ -108,6 +110,7 @@ absl::Status Secondary::Follow(const format::Manifest& manifest) {
   followed_ = manifest;
 
   COPPICE_ASSIGN_OR_RETURN(View view, OpenView(*folder_, manifest, segments_));
+  if (view.NeedsPin()) COPPICE_RETURN_IF_ERROR(PinFiles(manifest, view));
   COPPICE_RETURN_IF_ERROR(replay_->CatchUp(
       *folder_, manifest,
       [](const Memtable& /*full*/) { return WalReplay::WhenFull::kKeep; }));
@@ -116,6 +119,15 @@ absl::Status Secondary::Follow(const format::Manifest& manifest) {
   dropped_log_records_ = replay_->torn_tail().batches;
   Publish(std::move(view), std::max(manifest.time, replay_->time()));
   return absl::OkStatus();
+}
+
+absl::Status Secondary::PinFiles(const format::Manifest& manifest, View& view) {
+  if (pins_ == nullptr) pins_ = std::make_shared<RetiredFiles>(*folder_);
+  COPPICE_RETURN_IF_ERROR(pins_->SetPin(manifest.generation, view.pin));
+  COPPICE_ASSIGN_OR_RETURN(const format::Manifest latest,
+                           folder_->ReadManifest());
+  return latest == manifest ? absl::OkStatus()
+                            : absl::UnavailableError("the store has changed");
 }
 
 void Secondary::Publish(View view, format::UnixMillis time) {

@@ -28,8 +28,8 @@ absl::Status ReadBesideWriter(
     absl::FunctionRef<absl::Status(const format::Manifest&)> read);
 
 // The read-only side of a store, like RocksDB's secondary instance. It builds a
-// view from the files of a Primary that may still be writing. It takes no lock
-// and changes no file. Thread-safe.
+// view from the files of a Primary that may still be writing. It holds up
+// nobody and changes no file. Thread-safe.
 class Secondary {
  public:
   Secondary(const Folder& folder, const Settings& settings,
@@ -59,6 +59,9 @@ class Secondary {
   absl::Status Follow(const format::Manifest& manifest)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
+  // Returns an error if a writer may have missed the pin.
+  absl::Status PinFiles(const format::Manifest& manifest, View& view)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Publishes a view, for which the writer's files give this time.
   void Publish(View view, format::UnixMillis time)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -74,6 +77,8 @@ class Secondary {
 
   Mutex mutex_{LockRank::kSecondary};
   std::optional<Folder> folder_ ABSL_GUARDED_BY(mutex_);  // Empty once closed.
+  std::shared_ptr<RetiredFiles> pins_
+      ABSL_GUARDED_BY(mutex_);  // Of that folder.
   format::Manifest followed_ ABSL_GUARDED_BY(mutex_);
   OpenSegments segments_ ABSL_GUARDED_BY(mutex_);
   std::unique_ptr<WalReplay> replay_ ABSL_GUARDED_BY(mutex_);

@@ -84,7 +84,7 @@ absl::Status WalReplay::CatchUp(const Folder& folder,
   while (true) {
     COPPICE_ASSIGN_OR_RETURN(const auto batch, wal.Next());
     if (batch) COPPICE_RETURN_IF_ERROR(Apply(*batch, on_full));
-    position_ = wal.position();
+    position_.Follow(wal.position());
     COPPICE_DCHECK(position_.sequence == memtables_.front()->last_sequence());
     if (!batch) break;
   }

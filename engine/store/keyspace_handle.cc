@@ -22,49 +22,49 @@ absl::Status KeyspaceHandle::Write(std::string_view key,
   format::Operation change = format::PutOrDelete(key, value);
   COPPICE_RETURN_IF_ERROR(format::CheckOperation(change));
   if (value) change = store_->clock().Put(key, *value, expiry);
-  format::SingleBatch batch;
-  return primary->writer.Write({batch.Encode(name_, change), NamedAmong(name_)},
-                               options.sync);
+  ValueCoder::Storage storage;
+  WritePath& writer = primary->writer;
+  return writer.Write(
+      {writer.Encode(name_, change, storage), NamedAmong(name_)}, options.sync);
 }
 
 absl::StatusOr<bool> KeyspaceHandle::Update(
     std::string_view key, Expiry expiry, WriteOptions options,
-    absl::FunctionRef<Decision(CurrentValue&)> decide) const {
+    absl::FunctionRef<Decision(CurrentValue&)> decide,
+    uint64_t most_read_bytes) const {
   COPPICE_ASSIGN_OR_RETURN(Primary* const primary, store_->Writable());
   COPPICE_RETURN_IF_ERROR(format::CheckOperation({.key = key}));
   COPPICE_ASSIGN_OR_RETURN(const PinnedView before, Pin());
 
   CurrentValue current;
-  format::SingleBatch buffer;
-  bool changes = false;
-  const auto work_out = [&](const PinnedView& pinned,
-                            format::Batch& batch) -> absl::Status {
+  std::optional<format::Operation> change;
+  const auto work_out = [&](const PinnedView& pinned) -> absl::Status {
     current = {};
+    ValuePart whole = {0, most_read_bytes, most_read_bytes};
     COPPICE_ASSIGN_OR_RETURN(
         current.present,
-        PointLookup(pinned, key, &current.value, &current.deadline));
-    COPPICE_ASSIGN_OR_RETURN(const auto change, decide(current));
-    changes = change.has_value();
-    batch = change ? buffer.Encode(name_, *change) : format::Batch();
+        PointLookup(pinned, key, &current.value, &current.deadline, &whole));
+    current.size = whole.whole_size;
+    COPPICE_ASSIGN_OR_RETURN(change, decide(current));
     return absl::OkStatus();
   };
+  format::SingleBatch second_try;
   const auto check = [&](const PinnedView& present, format::Batch& batch,
                          format::UnixMillis& valid_until) {
-    const bool outdated =
-        format::HasExpired(current.deadline, present.now()) ||
-        ViewDifferences(before, present).MayInclude(name_.id, key);
-    absl::Status checked =
-        outdated ? work_out(present.In(name_.id), batch) : absl::OkStatus();
+    if (format::HasExpired(current.deadline, present.now()) ||
+        ViewDifferences(before, present).MayInclude(name_.id, key)) {
+      COPPICE_RETURN_IF_ERROR(work_out(present.In(name_.id)));
+      batch = change ? second_try.Encode(name_, *change) : format::Batch();
+    }
     valid_until = current.deadline;
-    return checked;
+    return absl::OkStatus();
   };
 
-  PendingWrite write = {.batch = {},
-                        .keyspaces = NamedAmong(name_),
-                        .check = check,
-                        .reads_other_keys = false};
-  COPPICE_RETURN_IF_ERROR(work_out(before, write.batch));
-  if (!changes) return false;
+  COPPICE_RETURN_IF_ERROR(work_out(before));
+  if (!change) return false;
+  ValueCoder::Storage storage;
+  PendingWrite write = {primary->writer.Encode(name_, *change, storage),
+                        NamedAmong(name_), check, /*reads_other_keys=*/false};
   // The key may be gone by the time of the check, and then get the new
   // deadline.
   if (const ExpiryCode code = StoreClock::CodeOf(expiry);
@@ -75,7 +75,7 @@ absl::StatusOr<bool> KeyspaceHandle::Update(
                  DeadlineOf(code, store_->clock().Read()));
   }
   COPPICE_RETURN_IF_ERROR(primary->writer.Write(write, options.sync));
-  return changes;
+  return change.has_value();
 }
 
 format::Operation KeyspaceHandle::PutBack(std::string_view key,

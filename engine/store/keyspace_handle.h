@@ -28,15 +28,17 @@ class KeyspaceHandle final : public ViewSource {
 
   // Makes the change that `decide` returns, with no other write in between, and
   // returns whether there was one. `decide` may alter its argument, and point
-  // into it. `expiry` is any new one that it may set.
+  // into it. `expiry` is any new one that it may set. Of a value over
+  // `most_read_bytes`, it is given only the size.
   //
   // It decides before it takes the commit lock, so a cold read holds up
   // nobody. Under the lock it only asks the memtable whether the key has been
-  // written since, and decides again if so. What it logs is a plain change.
+  // written since, and decides again if so.
   using Decision = absl::StatusOr<std::optional<format::Operation>>;
   absl::StatusOr<bool> Update(
       std::string_view key, Expiry expiry, WriteOptions options,
-      absl::FunctionRef<Decision(CurrentValue&)> decide) const;
+      absl::FunctionRef<Decision(CurrentValue&)> decide,
+      uint64_t most_read_bytes = format::kMaxValueBytes) const;
 
   // Returns a put of `current.value`. A key that was present keeps its
   // deadline.

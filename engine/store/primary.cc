@@ -28,11 +28,12 @@ Primary::Primary(Recovered recovered, const Settings& settings,
     : LockedStore(static_cast<LockedStore&&>(recovered)),
       threads(settings.new_thread_pool(UsableProcessors())),
       segment_writer(*files, settings, threads),
+      coder(settings, *threads),
       catalog(*files, current_view, std::move(recovered.state),
               recovered.manifest, *dropped_writes),
       queue(catalog, *files, settings.memtable_bytes, pool),
       scheduler(catalog, queue, segment_writer, *threads, settings),
-      writer(catalog, queue, scheduler, settings) {
+      writer(catalog, queue, scheduler, coder, settings) {
   pool->LeaveTouchingToCaller();
 }
 
@@ -44,6 +45,7 @@ absl::Status Primary::Flush() {
 }
 
 absl::Status Primary::Compact() {
+  coder.ForgetTables();
   COPPICE_RETURN_IF_ERROR(
       writer.Flush(EffortBeforeCompacting(*catalog.view())));
   return scheduler.Compact();

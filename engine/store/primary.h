@@ -49,6 +49,7 @@ struct Primary : LockedStore {
 
   const std::shared_ptr<ThreadPool> threads;
   SegmentWriter segment_writer;
+  ValueCoder coder;
   Catalog catalog;
   CommitQueue queue;
   Scheduler scheduler;

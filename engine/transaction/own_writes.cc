@@ -30,8 +30,12 @@ LookupResult OwnWrites::Get(format::KeyspaceId keyspace, std::string_view key,
                             ValuePart* part) {
   if (batch_.count() > kFewChanges) {
     CatchUp();
-    return LookUpInMemtable(*memtable_, memtable_->CurrentReadPoint(keyspace),
-                            {key, format::Hash(key), value, deadline, part});
+    const Lookup lookup = {key, format::Hash(key), value, deadline, part};
+    const auto [result, unread] = LookUpInMemtable(
+        *memtable_, memtable_->CurrentReadPoint(keyspace), lookup);
+    // A transaction's own values are all plain.
+    if (unread != nullptr) lookup.SetValue(unread->indirect()->bytes);
+    return result;
   }
   std::optional<format::Operation> last;
   format::KeyspaceId current = format::kDefaultKeyspace;

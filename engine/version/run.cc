@@ -23,6 +23,7 @@ Run::Run(std::vector<SegmentPtr> segments, std::string floor)
     stats_.expiring_puts += segment->deadlines().count;
     stats_.substring_index_bytes += footer.extent(format::kIndexSection).size();
     deadlines_.Add(segment->deadlines());
+    has_segment_read_by_name_ |= segment->file().is_read_by_name();
     features_ |= segment->features();
     COPPICE_DCHECK(segment->keyspace() == keyspace());
   }

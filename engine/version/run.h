@@ -47,6 +47,8 @@ class Run {
   const format::DeadlineSummary& deadlines() const { return deadlines_; }
   format::Features features() const { return features_; }
 
+  bool has_segment_read_by_name() const { return has_segment_read_by_name_; }
+
   // The sequence numbers of the writes that it was made from lie within these.
   uint64_t first_sequence() const { return first_sequence_; }
   uint64_t last_sequence() const { return last_sequence_; }
@@ -72,6 +74,7 @@ class Run {
   RunStats stats_;
   format::DeadlineSummary deadlines_;
   format::Features features_ = 0;
+  bool has_segment_read_by_name_ = false;
   uint64_t first_sequence_ = ~uint64_t{0};
   uint64_t last_sequence_ = 0;
 };

@@ -30,6 +30,12 @@ const KeyspaceRuns* View::FindByName(std::string_view name) const {
   return nullptr;
 }
 
+bool View::NeedsPin() const {
+  return std::ranges::any_of(keyspaces, [](const KeyspaceRuns& keyspace) {
+    return std::ranges::any_of(keyspace.runs, &Run::has_segment_read_by_name);
+  });
+}
+
 std::vector<RunPtr> View::AllRuns() const {
   std::vector<RunPtr> all;
   for (const KeyspaceRuns& keyspace : keyspaces)

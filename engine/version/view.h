@@ -25,6 +25,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "engine/io/retired_files.h"
 #include "engine/memtable/memtable.h"
 #include "engine/version/run.h"
 #include "format/base/deadline.h"
@@ -67,6 +68,9 @@ struct View {
 
   bool has_immutable_memtable() const { return memtables.size() > 1; }
 
+  // Returns whether it would lose a segment if that were removed.
+  bool NeedsPin() const;
+
   // Returns the runs of all keyspaces.
   std::vector<RunPtr> AllRuns() const;
 
@@ -86,6 +90,7 @@ struct View {
   // These two are as in the manifest.
   format::KeyspaceId next_keyspace_id = 1;
   format::Features features = 0;
+  RetiredFiles::Pin pin = {};  // It is set if NeedsPin().
 };
 
 // A transaction's changes up to some point, which its reads see above all else.
@@ -99,6 +104,13 @@ struct Overlay {
   // over the view where the transaction began, and so is neither used nor added
   // to over another.
   bool knows_dead_ranges = true;
+};
+
+// What lies under one memtable of a view, in one keyspace.
+struct OlderSources {
+  format::KeyspaceId keyspace = format::kDefaultKeyspace;
+  std::span<const std::shared_ptr<Memtable>> memtables = {};  // Newest first.
+  std::span<const RunPtr> runs = {};
 };
 
 // A store's contents at one point in time, of which reads see one keyspace.
@@ -139,6 +151,11 @@ struct PinnedView {
     return index == overlay_count()
                ? read_point
                : memtable(index).CurrentReadPoint(keyspace(), now());
+  }
+  OlderSources Under(size_t index) const {
+    return {keyspace(),
+            std::span(view->memtables).subspan(index + 1 - overlay_count()),
+            runs};
   }
   bool UsesDeadRangesOf(size_t index) const {
     return index >= overlay_count() || overlay.knows_dead_ranges;

@@ -7,6 +7,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
@@ -66,6 +67,12 @@ class LogScanner {
   // reader that polls cannot afford to search all the preallocated space each
   // time.
   void StopAtZeros() { stop_at_zeros_ = true; }
+
+  // Gives up the memory that the last result points into, and sets its size.
+  std::shared_ptr<const void> TakeBuffer(size_t& size_bytes) {
+    size_bytes = buffer_.capacity();
+    return std::make_shared<std::string>(std::exchange(buffer_, {}));
+  }
 
   // Makes the next call read the file again.
   void DropBuffer() { buffer_.clear(); }

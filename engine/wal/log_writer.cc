@@ -13,9 +13,9 @@ namespace coppice::engine {
 absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::Create(
     const Folder& folder, format::FileId id) {
   // A log is made before anyone knows what will be written to it.
-  constexpr format::Features kFeatures = format::kKeyspacesFeature |
-                                         format::kExpiryFeature |
-                                         format::kTimelineFeature;
+  constexpr format::Features kFeatures =
+      format::kKeyspacesFeature | format::kExpiryFeature |
+      format::kTimelineFeature | format::kLongValuesFeature;
   const FileName name = {FileRole::kLog, id.number};
   const WritePattern pattern = folder.read_mode() == ReadMode::kMap
                                    ? WritePattern::kLog
@@ -36,7 +36,7 @@ absl::Status LogWriter::Start(const format::LogStart& start) {
   return AppendRecord(format::RecordKind::kStart, start.Encode());
 }
 
-absl::Status LogWriter::Append(std::string_view batch,
+absl::Status LogWriter::Append(const format::Batch& batch,
                                const format::LogContext& context) {
   COPPICE_DCHECK(started());
   if (context != context_) {
@@ -44,7 +44,22 @@ absl::Status LogWriter::Append(std::string_view batch,
         AppendRecord(format::RecordKind::kContext, context.Encode()));
     context_ = context;
   }
-  return AppendRecord(format::RecordKind::kBatch, batch);
+  if (batch.resources != nullptr)
+    COPPICE_RETURN_IF_ERROR(AppendTables(*batch.resources));
+  return AppendRecord(format::RecordKind::kBatch, batch.bytes);
+}
+
+absl::Status LogWriter::AppendTables(const format::BatchResources& resources) {
+  for (const auto& [id, table] : resources.tables) {
+    // It goes before each of the first two batches that use it. Damage to one
+    // record then costs a repair one batch at most, as it does elsewhere.
+    int& copies = table_copies_[id];
+    if (copies == 2) continue;
+    COPPICE_RETURN_IF_ERROR(
+        AppendRecord(format::RecordKind::kBatch, format::TableRecord(*table)));
+    ++copies;
+  }
+  return absl::OkStatus();
 }
 
 absl::StatusOr<uint64_t> LogWriter::BeginSync() {

@@ -2,6 +2,7 @@
 #define COPPICE_ENGINE_WAL_LOG_WRITER_H_
 
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <string_view>
 #include <utility>
@@ -10,6 +11,8 @@
 #include "engine/io/folder.h"
 #include "format/base/file_header.h"
 #include "format/log_record.h"
+#include "format/logged_value.h"
+#include "format/operation.h"
 
 namespace coppice::engine {
 
@@ -32,9 +35,9 @@ class LogWriter {
   // Writes the start record. Call it once, before any Append().
   absl::Status Start(const format::LogStart& start);
 
-  // Logs an encoded batch, after its context if that has changed. If it fails,
-  // no later sync makes it durable.
-  absl::Status Append(std::string_view batch,
+  // Logs a batch, after its context if that has changed, and its code tables if
+  // they are new. If it fails, no later sync makes it durable.
+  absl::Status Append(const format::Batch& batch,
                       const format::LogContext& context);
 
   // A sync has three steps, of which the second may run while another thread
@@ -55,6 +58,7 @@ class LogWriter {
 
   bool started() const { return size_ > format::kFileHeaderBytes; }
   absl::Status AppendRecord(format::RecordKind kind, std::string_view payload);
+  absl::Status AppendTables(const format::BatchResources& resources);
   // Recovery counts on zeros wherever a record is missing, so nothing may be
   // appended or synced until what a failed append has left is gone.
   absl::Status DropFailedAppend();
@@ -66,6 +70,7 @@ class LogWriter {
   uint64_t synced_bytes_ = 0;
   uint64_t marked_size_ = 0;  // If the log ends here, all of it is synced.
   format::LogContext context_;
+  std::map<uint64_t, int> table_copies_;  // How often each id has been logged.
   bool has_failed_append_ = false;
 };
 

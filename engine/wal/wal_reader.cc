@@ -10,9 +10,19 @@ namespace coppice::engine {
 
 using format::RecordKind;
 
+void WalReader::Position::Follow(const Position& later) {
+  if (log_number != later.log_number ||
+      resources.tables.size() != later.resources.tables.size())
+    resources.tables = later.resources.tables;
+  sequence = later.sequence;
+  log_number = later.log_number;
+  offset = later.offset;
+  time = later.time;
+}
+
 absl::StatusOr<WalReader> WalReader::Open(const Folder& folder,
                                           const format::Manifest& manifest,
-                                          Position from) {
+                                          const Position& from) {
   WalReader reader(folder, from);
   // They are opened newest first. Once a live writer is seen to have started a
   // log, the one before it is complete, and its size can be trusted.
@@ -22,7 +32,8 @@ absl::StatusOr<WalReader> WalReader::Open(const Folder& folder,
         Log opened, Log::Open(folder, manifest.store_id, *log,
                               log->number == from.log_number ? from.offset : 0,
                               /*polling=*/from.log_number != 0));
-    opened.features &= manifest.features | format::kTimelineFeature;
+    opened.features &= manifest.features | format::kTimelineFeature |
+                       format::kLongValuesFeature;
     opened.keyspace_limit = manifest.next_keyspace_id;
     opened.schema_version = manifest.schema_version();
     reader.logs_.push_front(std::move(opened));
@@ -63,11 +74,17 @@ absl::StatusOr<std::optional<format::Batch>> WalReader::Next() {
       logs_.pop_front();
       continue;
     }
-    COPPICE_ASSIGN_OR_RETURN(const auto batch, log.NextBatch());
+    if (log.start && position_.log_number != log.metadata.number) {
+      position_.log_number = log.metadata.number;
+      position_.offset = log.offset;
+      position_.resources = {};
+    }
+    COPPICE_ASSIGN_OR_RETURN(const auto batch,
+                             log.NextBatch(position_.resources));
     if (log.start) {
-      position_ = {position_.sequence + (batch ? batch->count : 0),
-                   log.metadata.number, log.offset,
-                   std::max(position_.time, log.context.time)};
+      position_.sequence += batch ? batch->count : 0;
+      position_.offset = log.offset;
+      position_.time = std::max(position_.time, log.context.time);
     }
     if (batch) return batch;
     COPPICE_RETURN_IF_ERROR(log.context.schema_version > log.schema_version
@@ -160,9 +177,11 @@ absl::StatusOr<WalReader::Log> WalReader::Log::Open(
   return log;
 }
 
-absl::StatusOr<std::optional<format::Batch>> WalReader::Log::NextBatch() {
+absl::StatusOr<std::optional<format::Batch>> WalReader::Log::NextBatch(
+    format::BatchResources& resources) {
+  resources.owner.reset();
   if (!start) return std::nullopt;
-  while (true) {  // Each round passes a sync mark or a context.
+  while (true) {  // Each round passes a sync mark, a context or a table.
     COPPICE_ASSIGN_OR_RETURN(const auto record, PeekRecord());
     if (!record) return std::nullopt;
     if (record->kind == RecordKind::kSyncMark) {
@@ -179,9 +198,13 @@ absl::StatusOr<std::optional<format::Batch>> WalReader::Log::NextBatch() {
       offset += record->stored_bytes;
       continue;
     }
-    const std::optional<format::Batch> batch =
-        format::ParseBatch(record->payload);
-    if (record->kind != RecordKind::kBatch || !batch) {
+    if (record->kind != RecordKind::kBatch) return Damage("malformed record");
+    if (resources.AddTableOf(record->payload)) {
+      offset += record->stored_bytes;
+      continue;
+    }
+    std::optional<format::Batch> batch = format::ParseBatch(record->payload);
+    if (!batch || !resources.HasTablesFor(*batch)) {
       return Damage("malformed record");
     }
     if ((batch->features & ~features) != 0 ||
@@ -189,6 +212,9 @@ absl::StatusOr<std::optional<format::Batch>> WalReader::Log::NextBatch() {
       return Damage(
           "a record uses a keyspace or a feature that the store does not list");
     }
+    batch->resources = &resources;
+    if (batch->count == 1 && batch->bytes.size() >= format::kAdoptedValueBytes)
+      resources.owner = scanner.TakeBuffer(resources.owned_bytes);
     may_hold_failed_writes |= batch->bytes.empty();
     offset += record->stored_bytes;
     return batch;
@@ -235,7 +261,9 @@ absl::Status WalReader::Log::DropRest(bool is_torn_here, TornTail& tail) {
   if (bytes == 0) return absl::OkStatus();
   uint64_t batches = 0;
   const auto count = [&batches](uint64_t /*at*/, const format::Record& record) {
-    if (record.kind == RecordKind::kBatch) ++batches;
+    if (record.kind == RecordKind::kBatch &&
+        !format::IsTableRecord(record.payload))
+      ++batches;
     return absl::OkStatus();
   };
   COPPICE_RETURN_IF_ERROR(scanner.ForEachRecord(count, offset));

@@ -41,6 +41,7 @@
 #include "format/base/file_header.h"
 #include "format/base/keyspace_name.h"
 #include "format/log_record.h"
+#include "format/logged_value.h"
 #include "format/manifest.h"
 #include "format/operation.h"
 
@@ -59,17 +60,21 @@ struct TornTail {
 class WalReader {
  public:
   struct Position {
+    // Becomes a later position, without the batch that that may own.
+    void Follow(const Position& later);
+
     uint64_t sequence = 0;    // Of the last write that was read or flushed.
     uint64_t log_number = 0;  // Zero stands for the start of the first log.
     uint64_t offset = 0;
     format::UnixMillis time = 0;  // The latest that a context has given.
+    format::BatchResources resources = {};  // The tables of that log so far.
   };
 
   // Opens all the logs at once, before a writer can flush and remove them.
   // `from` is an earlier position(), or has only the flushed sequence.
   static absl::StatusOr<WalReader> Open(const Folder& folder,
                                         const format::Manifest& manifest,
-                                        Position from);
+                                        const Position& from);
 
   // Opens one log, without regard to those before or after it.
   static absl::StatusOr<WalReader> OpenOneLog(const Folder& folder,
@@ -86,6 +91,11 @@ class WalReader {
 
   // Reads and checks all the rest.
   absl::Status SkipToEnd();
+
+  // Returns DataLoss at the present place. It must not be at the end.
+  absl::Status Damage(const char* problem) const {
+    return logs_.front().Damage(problem);
+  }
 
   const Position& position() const { return position_; }
   // These two are for after the end.
@@ -104,7 +114,8 @@ class WalReader {
 
     // These return nothing at the end of the log, whether it is torn or not.
     // The first also stops at a context that is ahead of `schema_version`.
-    absl::StatusOr<std::optional<format::Batch>> NextBatch();
+    absl::StatusOr<std::optional<format::Batch>> NextBatch(
+        format::BatchResources& resources);
     absl::StatusOr<std::optional<format::Record>> PeekRecord();
 
     // Returns whether a seal or a sync mark covers something past `offset`.
@@ -129,7 +140,7 @@ class WalReader {
   };
 
   WalReader(Folder folder, Position from)
-      : folder_(std::move(folder)), position_(from) {}
+      : folder_(std::move(folder)), position_(std::move(from)) {}
 
   // Returns whether the log starts with the write after position().
   bool Continues(const Log& log) const;

@@ -47,13 +47,14 @@ void BatchBuilder::Add(const format::KeyspaceName& keyspace,
   format::AppendOperation(operations_, change);
   features_ |= format::FeaturesOf(change);
   earliest_deadline_ = std::min(earliest_deadline_, change.deadline);
+  longest_ = std::max(longest_, static_cast<uint32_t>(change.value.size()));
   ++count_;
 }
 
 void BatchBuilder::Clear() {
   operations_.clear();
   count_ = 0;
-  features_ = 0;
+  features_ = longest_ = 0;
   earliest_deadline_ = format::kNever;
   current_keyspace_ = format::kDefaultKeyspace;
   keyspaces_.clear();
@@ -64,7 +65,7 @@ format::Batch BatchBuilder::WithDeadlines(const StoreClock& clock,
                                           std::string& storage) const {
   if ((features_ & format::kExpiryFeature) == 0) return batch();
   const format::UnixMillis now = clock.Read();
-  format::Batch dated = {.count = count_};
+  format::Batch dated = {.count = count_, .longest_value = longest_};
   storage.reserve(operations_.size());
   for (format::ByteReader in(operations_); !in.empty();) {
     format::Operation operation = format::ReadOperation(in);

@@ -41,7 +41,7 @@ class BatchBuilder {
   // Returns the operations, with the deadlines as they were given.
   std::string_view bytes() const { return operations_; }
   format::Batch batch() const {
-    return {operations_, count_, features_, earliest_deadline_};
+    return {operations_, count_, features_, earliest_deadline_, {}, longest_};
   }
 
   // Returns the batch with each ExpiryCode turned into a deadline, or into a
@@ -57,6 +57,7 @@ class BatchBuilder {
   size_t count_ = 0;
   format::Features features_ = 0;
   format::UnixMillis earliest_deadline_ = format::kNever;
+  uint32_t longest_ = 0;  // The size of the longest value.
   format::KeyspaceId current_keyspace_ = format::kDefaultKeyspace;
   std::vector<format::KeyspaceName> keyspaces_;  // Sorted.
   absl::Status error_;

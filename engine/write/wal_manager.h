@@ -50,9 +50,8 @@ class WalManager {
 
   // Logs a batch. It then survives the process, but not a power cut.
   absl::Status Append(const format::Batch& batch) {
-    return WithRoomFor(batch, [&] {
-      return current_->Append(batch.bytes, catalog_.log_context());
-    });
+    return WithRoomFor(
+        batch, [&] { return current_->Append(batch, catalog_.log_context()); });
   }
 
   // Runs `attempt`. Deletes may be what it takes to empty a full disk, so for

@@ -25,6 +25,12 @@ bool AreLogsWorthKeeping(const StoreState& state) {
 }  // namespace
 
 absl::Status WritePath::Write(const PendingWrite& write, bool sync) {
+  if (coder_.IsLong(write.batch.longest_value)) [[unlikely]] {
+    ValueCoder::Storage storage;
+    PendingWrite coded = write;
+    coded.batch = coder_.Encode(write.batch, queue_.used_bytes(), storage);
+    return Write(coded, sync);
+  }
   if (write.batch.count > 0)
     scheduler_.throttle().SlowDown(write.batch.bytes.size(),
                                    queue_.used_bytes());
@@ -36,6 +42,13 @@ absl::Status WritePath::Write(const PendingWrite& write, bool sync) {
        wal_.RequestSpare()) ||
       queue_.arenas().TakeRequest())
     scheduler_.Wake();
+  // A value that overfills the memtable leaves memory before the next comes.
+  if (write.batch.resources != nullptr && written->ok() &&
+      write.batch.bytes.size() > settings_.memtable_bytes) {
+    scheduler_.CatchUp(/*was_asked_for=*/false).IgnoreError();
+    Flush(Effort::kDeferred).IgnoreError();
+    scheduler_.Wake();
+  }
   return *std::move(written);
 }
 

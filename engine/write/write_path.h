@@ -8,6 +8,7 @@
 
 #include <vector>
 
+#include "engine/builder/value_coder.h"
 #include "engine/write/scheduler.h"
 
 namespace coppice::engine {
@@ -19,13 +20,20 @@ class WritePath {
   using KeyspaceEdit = absl::FunctionRef<absl::StatusOr<bool>(View&)>;
 
   WritePath(Catalog& catalog, CommitQueue& queue, Scheduler& scheduler,
-            const Settings& settings)
+            ValueCoder& coder, const Settings& settings)
       : catalog_(catalog),
         queue_(queue),
         scheduler_(scheduler),
+        coder_(coder),
         settings_(settings) {}
 
   absl::Status Write(const PendingWrite& write, bool sync);
+  // Returns a batch for Write(). It spares a long value a second copy.
+  format::Batch Encode(const format::KeyspaceName& keyspace,
+                       const format::Operation& change,
+                       ValueCoder::Storage& storage) {
+    return coder_.Encode(keyspace, change, queue_.used_bytes(), storage);
+  }
 
   // Each of the rest makes every earlier write durable.
   absl::Status Sync() { return Write({}, /*sync=*/true); }
@@ -68,6 +76,7 @@ class WritePath {
   CommitQueue& queue_;
   WalManager& wal_ = queue_.wal();
   Scheduler& scheduler_;
+  ValueCoder& coder_;
   const Settings& settings_;
 };
 

@@ -16,7 +16,9 @@ namespace {
 constexpr size_t kWordBytes = sizeof(uint64_t);
 constexpr unsigned kWordHashBits = 13;
 // A repeat's distance costs as much as a phrase or two, so it has to be longer.
-constexpr size_t kPieceRepeatMargin = 4;
+constexpr size_t kPieceRepeatMargin = 5;
+// One of this size is taken without a look for a phrase.
+constexpr size_t kSureRepeatBytes = 28;
 
 size_t WordSlotOf(const char* text) {
   return (DecodeFixed<uint64_t>(text) * kGoldenRatio) >> (64 - kWordHashBits);
@@ -111,10 +113,11 @@ PieceEncoder::Parsed PieceEncoder::Parse(std::string_view piece,
   const size_t continuations = phrases_.size() - 1;
   const size_t repeats = continuations + kMaxPhraseBytes;
   const size_t least_distance = lzw_ ? kMinPieceDistance : kPieceBytes;
+  const uint16_t* after_repeat = symbol;
   for (size_t at = 0; at < piece.size();) {
     const size_t left = piece.size() - at;
     uint16_t& last_offset = last_offsets[WordSlotOf(text + at)];
-    const size_t source = last_offset;
+    size_t source = last_offset;
     // One that is too near is kept, so that a run of one byte finds a repeat.
     if (at - source >= kMinPieceDistance)
       last_offset = static_cast<uint16_t>(at);
@@ -122,13 +125,24 @@ PieceEncoder::Parsed PieceEncoder::Parse(std::string_view piece,
     if (source + least_distance <= at && DecodeFixed<uint64_t>(text + source) ==
                                              DecodeFixed<uint64_t>(text + at))
       size = MatchingBytes(text + source, text + at, left);
-    if (size < kMaxPhraseBytes + kPieceRepeatMargin) {
+    if (size < kSureRepeatBytes) {
       const PhraseTable::Match match = phrases_.LongestMatch(text + at, left);
       if (size < match.size + kPieceRepeatMargin) {
         *symbol++ = static_cast<uint16_t>(match.symbol);
         at += match.size;
         continue;
       }
+    }
+    // Only the starts of symbols are noted, so a repeat is often found late.
+    // It takes in the phrases before it that it covers too.
+    for (; symbol != after_repeat; --symbol) {
+      const size_t more = phrases_.phrase(symbol[-1]).size();
+      if (more > source ||
+          MatchingBytes(text + source - more, text + at - more, more) < more)
+        break;
+      source -= more;
+      at -= more;
+      size += more;
     }
     *distance++ = static_cast<uint16_t>(at - source - kMinPieceDistance);
     at += size;
@@ -137,6 +151,7 @@ PieceEncoder::Parsed PieceEncoder::Parse(std::string_view piece,
       *symbol++ = static_cast<uint16_t>(kind + part);
       size -= part;
     }
+    after_repeat = symbol;
   }
   return {{workspace.symbols.data(), symbol},
           {workspace.distances.data(), distance}};

@@ -21,15 +21,27 @@ Extent ParityAfter(Extent table) {
 
 }  // namespace
 
+std::optional<PieceTable> PieceTable::Parse(std::string_view bytes) {
+  std::optional<PieceDecoder> decoder = PieceDecoder::Parse(bytes);
+  if (!decoder) return std::nullopt;
+  ContentHasher hasher;
+  hasher.Add(bytes);
+  return PieceTable{std::string(bytes), hasher.Finish(), *std::move(decoder)};
+}
+
 absl::StatusOr<PieceTable> PieceTable::Parse(std::string_view stored,
                                              FilePosition position) {
   const std::optional<std::string_view> bytes = StripChecksum(stored, position);
-  auto decoder = bytes ? PieceDecoder::Parse(*bytes) : std::nullopt;
-  if (!decoder)
-    return DamageAt(position.offset, "damaged code table of long values");
-  ContentHasher hasher;
-  hasher.Add(*bytes);
-  return PieceTable{std::string(*bytes), hasher.Finish(), *std::move(decoder)};
+  std::optional<PieceTable> table = bytes ? Parse(*bytes) : std::nullopt;
+  if (table) return *std::move(table);
+  return DamageAt(position.offset, "damaged code table of long values");
+}
+
+PieceTable PieceTable::Of(std::shared_ptr<const PieceEncoder> encoder) {
+  // NOLINTNEXTLINE(bugprone-unchecked-optional-access)
+  PieceTable table = Parse(encoder->Table()).value();
+  table.encoder = std::move(encoder);
+  return table;
 }
 
 absl::StatusOr<const PieceTable*> UnsharedLongValueFile::TableAt(
@@ -71,7 +83,7 @@ LongValue::LongValue(const LongValueFile& file, const Block& block,
 }
 
 absl::StatusOr<const PieceTable*> LongValue::Table() const {
-  if (table_.empty()) return nullptr;
+  if (table_.empty()) return logged_table_;
   if (ParityAfter(table_).end > std::min(pieces_.begin, pieces_.end))
     return Damage(pieces_.begin);
   return file_->TableAt(table_);
@@ -79,6 +91,11 @@ absl::StatusOr<const PieceTable*> LongValue::Table() const {
 
 absl::StatusOr<Piece> LongValue::ReadPiece(uint64_t number) {
   COPPICE_DCHECK(number < PieceCount(size()));
+  if (logged_table_ != nullptr) return ReadLoggedPiece(number);
+  if (read_part_) {
+    COPPICE_RETURN_IF_ERROR(Read(number * kPieceBytes, kPieceBytes, storage_));
+    return Piece{storage_};
+  }
   if (file_ == nullptr)
     return Piece{window_.substr(number * kPieceBytes, kPieceBytes)};
   uint64_t at = next_offset_;
@@ -111,20 +128,22 @@ absl::StatusOr<Piece> LongValue::ReadPiece(uint64_t number) {
 absl::Status LongValue::Read(uint64_t offset, uint64_t size, std::string& out) {
   offset = std::min(offset, head_.size);
   size = std::min(size, head_.size - offset);
-  if (file_ == nullptr || size == 0) {
+  if (read_part_) return read_part_({offset, offset + size}, out);
+  if ((file_ == nullptr && logged_table_ == nullptr) || size == 0) {
     out.assign(size == 0 ? "" : window_.substr(offset, size));
     return absl::OkStatus();
   }
-  // No symbol takes less than a bit, so a forged size gets no memory.
-  if (pieces_.empty() || size > pieces_.size() * 8 * kMaxPhraseBytes)
-    return Damage(pieces_.begin);
   // It decodes whole pieces, and then drops what was not asked for.
   const uint64_t first = offset / kPieceBytes;
   const uint64_t end = PieceCount(offset + size);
-  COPPICE_ASSIGN_OR_RETURN(const uint64_t begin, OffsetOf(first));
-  next_number_ = first;
-  next_offset_ = begin;
-  reach_ = begin + (end - first) * kMaxStoredPieceBytes;
+  if (file_ != nullptr) {
+    // No symbol takes less than a bit, so a forged size gets no memory.
+    if (pieces_.empty() || size > pieces_.size() * 8 * kMaxPhraseBytes)
+      return Damage(pieces_.begin);
+    COPPICE_ASSIGN_OR_RETURN(next_offset_, OffsetOf(first));
+    next_number_ = first;
+    reach_ = next_offset_ + (end - first) * kMaxStoredPieceBytes;
+  }
   out.resize(std::min(end * kPieceBytes, head_.size) - first * kPieceBytes +
              PieceDecoder::kOutputSlackBytes);
   for (uint64_t number = first; number < end; ++number) {
@@ -163,6 +182,20 @@ absl::Status LongValue::VerifyRedundancy() {
   return DamageAt(table_.end, "damaged parity of a code table");
 }
 
+Piece LongValue::ReadLoggedPiece(uint64_t number) {
+  if (number < next_number_) next_number_ = next_offset_ = 0;
+  ByteReader in(window_.substr(next_offset_));
+  Piece piece;
+  for (; next_number_ <= number; ++next_number_) piece = format::ReadPiece(in);
+  next_offset_ = window_.size() - in.rest().size();
+  if (piece.is_coded && in.rest().size() < PieceDecoder::kInputSlackBytes) {
+    storage_.reserve(piece.bytes.size() + PieceDecoder::kInputSlackBytes);
+    storage_.assign(piece.bytes).append(PieceDecoder::kInputSlackBytes, '\0');
+    piece.bytes = {storage_.data(), piece.bytes.size()};
+  }
+  return piece;
+}
+
 absl::StatusOr<uint64_t> LongValue::OffsetOf(uint64_t number) {
   if (number == 0) return pieces_.begin;
   const uint64_t at = pieces_.end + sizeof(uint32_t) * (number - 1);
@@ -192,6 +225,8 @@ absl::StatusOr<std::string_view> LongValue::Fetch(Extent extent) {
 }
 
 absl::Status LongValue::Damage(uint64_t offset) const {
+  if (file_ == nullptr)
+    return absl::DataLossError("a long value in the log does not decode");
   return file_->ReportDamage(DamageAt(offset, "damaged piece of a long value"));
 }
 

@@ -19,14 +19,19 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <map>
+#include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 
 #include "absl/status/statusor.h"
 #include "format/base/checksum.h"
+#include "format/base/coding.h"
 #include "format/base/content_hash.h"
 #include "format/codec/piece_decoder.h"
+#include "format/codec/piece_encoder.h"
 #include "format/segment/block.h"
 #include "format/segment/segment_source.h"
 
@@ -46,20 +51,43 @@ inline FilePosition PiecePosition(FilePosition position, uint64_t number) {
 
 // A piece as it is stored.
 struct Piece {
+  bool MayHold(uint64_t raw_bytes) const {
+    return is_coded ? bytes.size() <= raw_bytes : bytes.size() == raw_bytes;
+  }
+
   std::string_view bytes;
   bool is_coded = false;
 };
 
+// Reads a piece up to its checksum.
+inline Piece ReadPiece(ByteReader& in) {
+  const uint64_t tag = in.Varint();
+  return {in.Bytes(tag / 2), tag % 2 != 0};
+}
+
 // A code table of long values, on the heap.
 struct PieceTable {
+  // Returns nullopt if it is malformed.
+  static std::optional<PieceTable> Parse(std::string_view bytes);
   // `stored` is the table and its checksum. Returns DataLoss if it is damaged.
   static absl::StatusOr<PieceTable> Parse(std::string_view stored,
                                           FilePosition position);
+  static PieceTable Of(std::shared_ptr<const PieceEncoder> encoder);
+
+  // Returns what names it in a log.
+  uint64_t id() const { return DecodeFixed<uint64_t>(hash.bytes.data()); }
+  // It is an estimate.
+  size_t memory_bytes() const {
+    return bytes.size() * (encoder != nullptr ? 12 : 3);
+  }
 
   std::string bytes;
   ContentHash hash;  // Of those.
   PieceDecoder decoder;
+  // It is null unless the table was trained in this process.
+  std::shared_ptr<const PieceEncoder> encoder = {};
 };
+using PieceTablePtr = std::shared_ptr<const PieceTable>;
 
 // A segment, as far as its long values need it.
 class LongValueFile {
@@ -103,6 +131,13 @@ class LongValue {
   // The bytes must outlive it.
   explicit LongValue(std::string_view bytes)
       : head_{bytes.size()}, window_(bytes) {}
+  // The same for pieces without checksums, which must be well formed.
+  LongValue(const PieceTable& table, uint64_t size, std::string_view pieces)
+      : logged_table_(&table), head_{size}, window_(pieces) {}
+  // The same for a text that is put together a part at a time.
+  using ReadPart = std::function<absl::Status(Extent part, std::string& out)>;
+  LongValue(uint64_t size, ReadPart read_part)
+      : read_part_(std::move(read_part)), head_{size} {}
 
   // Takes the value of `block`, all of which is to lie before `end`. The file
   // must go on for Block::kSlackBytes after that. `at_hand` is what has been
@@ -113,6 +148,11 @@ class LongValue {
   LongValue& operator=(const LongValue&) = delete;
 
   uint64_t size() const { return head_.size; }
+  // Returns about how much room its pieces take.
+  uint64_t stored_bytes() const {
+    if (read_part_) return size();
+    return file_ != nullptr ? pieces_.size() : window_.size();
+  }
   // Returns the table of its pieces, or null if none is coded.
   absl::StatusOr<const PieceTable*> Table() const;
 
@@ -135,12 +175,15 @@ class LongValue {
   uint64_t offsets_bytes() const {
     return sizeof(uint32_t) * (PieceCount(size()) - 1);
   }
+  Piece ReadLoggedPiece(uint64_t number);
   absl::StatusOr<uint64_t> OffsetOf(uint64_t number);
   // Returns the bytes from `extent` on. It reads ahead, as far as `reach_`.
   absl::StatusOr<std::string_view> Fetch(Extent extent);
   absl::Status Damage(uint64_t offset) const;
 
   const LongValueFile* file_ = nullptr;  // It is null for a value in memory.
+  const PieceTable* logged_table_ = nullptr;
+  ReadPart read_part_;
   LongValueHead head_;
   Extent table_;
   Extent pieces_;  // It may reach past the last.

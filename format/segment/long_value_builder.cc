@@ -6,21 +6,40 @@
 
 namespace coppice::format {
 
+namespace {
+
+void AppendPiece(Piece piece, std::string& out) {
+  AppendVarint(out, 2 * piece.bytes.size() + (piece.is_coded ? 1 : 0));
+  out.append(piece.bytes);
+}
+
+}  // namespace
+
+void EncodePiece(std::string_view text, const PieceEncoder& encoder,
+                 PieceEncoder::Workspace& workspace, std::string& out) {
+  const std::string_view coded =
+      PieceEncoder::MayShrink(text) ? encoder.Encode(text, workspace) : text;
+  const bool pays = coded.size() < text.size() - text.size() / 16;
+  AppendPiece({pays ? coded : text, pays}, out);
+}
+
 void PendingPiece::Encode(PieceEncoder::Workspace& workspace,
                           std::string& out) const {
-  if (encoder != nullptr && PieceEncoder::MayShrink(bytes)) {
-    const std::string_view coded = encoder->Encode(bytes, workspace);
-    if (coded.size() < bytes.size() - bytes.size() / 16) {
-      AppendVarint(out, 2 * coded.size() + 1);
-      out.append(coded);
-      return;
-    }
+  encoder != nullptr ? EncodePiece(bytes, *encoder, workspace, out)
+                     : AppendPiece({bytes, is_coded}, out);
+}
+
+PieceTableChooser::PieceTableChooser(LongValueOptions options)
+    : options_(std::move(options)) {
+  if (const PieceTable* const given = options_.given_table) {
+    encoder_ = given->encoder;
+    own_ = {given->bytes, given->hash};
+    copied_bytes_ = given->bytes.size();
   }
-  AppendVarint(out, 2 * bytes.size() + (is_coded ? 1 : 0));
-  out.append(bytes);
 }
 
 PieceTableChooser::Table* PieceTableChooser::CopyOf(const PieceTable& table) {
+  if (options_.given_table != nullptr && own_.hash == table.hash) return &own_;
   for (Table& copy : copies_) {
     if (copy.hash == table.hash) return &copy;
   }
@@ -43,8 +62,8 @@ PieceTableChooser::Table* PieceTableChooser::OwnFor(
     texts.reserve(sample.size());
     for (const std::string& text : sample) texts.push_back({.bytes = text});
     if (texts.empty()) texts.push_back({.bytes = first_piece});
-    own_.encoder =
-        &encoder_.emplace(texts, options_.training, options_.codecs.lzw);
+    encoder_ = std::make_shared<PieceEncoder>(texts, options_.training,
+                                              options_.codecs.lzw);
     own_.bytes = encoder_->Table();
   }
   return &own_;

@@ -4,7 +4,7 @@
 #define COPPICE_FORMAT_SEGMENT_LONG_VALUE_BUILDER_H_
 
 #include <cstdint>
-#include <optional>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -26,7 +26,14 @@ struct LongValueOptions {
   // The room for the tables of other segments. Values whose tables do not fit
   // are decoded and encoded again.
   uint64_t copied_table_bytes = 0;
+  // If it is set, its encoder is used, and no table is trained. It counts as a
+  // copy, and must outlive the builder.
+  const PieceTable* given_table = nullptr;
 };
+
+// Appends a piece up to its checksum. It is left raw unless coding pays.
+void EncodePiece(std::string_view text, const PieceEncoder& encoder,
+                 PieceEncoder::Workspace& workspace, std::string& out);
 
 // A piece on its way into a segment.
 struct PendingPiece {
@@ -46,18 +53,17 @@ class PieceTableChooser {
     std::string bytes;
     ContentHash hash = {};
     uint64_t offset = 0;  // The caller sets it, once it has stored the table.
-    const PieceEncoder* encoder = nullptr;  // Only the segment's own has one.
   };
 
-  explicit PieceTableChooser(LongValueOptions options)
-      : options_(std::move(options)) {}
+  explicit PieceTableChooser(LongValueOptions options);
 
   uint64_t least_bytes() const { return options_.least_bytes; }
-  bool has_trained() const { return encoder_.has_value(); }
+  // Returns that of OwnFor()'s table, or null if that is yet to be trained.
+  const PieceEncoder* encoder() const { return encoder_.get(); }
   // Returns whether the tables hold only text of the values up to this key.
   bool IsTrainedUpTo(std::string_view key) const {
-    return copies_.empty() &&
-           (!has_trained() || options_.last_sampled_key <= key);
+    return copies_.empty() && options_.given_table == nullptr &&
+           (encoder_ == nullptr || options_.last_sampled_key <= key);
   }
 
   // Returns the segment's copy of another's table, or null if it has no room.
@@ -69,7 +75,7 @@ class PieceTableChooser {
 
  private:
   LongValueOptions options_;
-  std::optional<PieceEncoder> encoder_;
+  std::shared_ptr<const PieceEncoder> encoder_;
   Table own_;
   std::vector<Table> copies_;
   uint64_t copied_bytes_ = 0;

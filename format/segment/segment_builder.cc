@@ -125,10 +125,12 @@ absl::StatusOr<bool> SegmentBuilder::AddLong(std::string_view key,
       piece.bytes = decoded_;
     }
     if (number == 0) {
-      if (!copies && !piece_tables_.has_trained())
-        CatchUp();  // Training needs the jobs.
-      if (!copies) table = piece_tables_.OwnFor(piece.bytes, value.size());
-      if (table != nullptr) encoder = table->encoder;
+      if (!copies) {
+        // Training needs the jobs.
+        if (piece_tables_.encoder() == nullptr) CatchUp();
+        table = piece_tables_.OwnFor(piece.bytes, value.size());
+        if (table != nullptr) encoder = piece_tables_.encoder();
+      }
       StartLong(key, value.size(), deadline, table);
     }
     pending_.piece.bytes = piece.bytes;

@@ -162,6 +162,24 @@ def test_the_page_describes_long_values(tmp_path):
         "raw piece", "piece: phrase", "piece: repeat", "piece: continuation"}
 
 
+def test_the_page_describes_coded_puts_and_appends(tmp_path):
+    draw = random.Random(1)
+    line = b" ".join(draw.randbytes(4).hex().encode() for _ in range(200))
+    records = {b"%02d" % number: line * 40 for number in range(40)}
+    with coppice.open(tmp_path / "db") as db:
+        db.put("list", line)
+        db.compact()
+        for key, value in records.items():
+            db.put(key, value)
+        for key in [b"list", b"39"]:
+            db.append(key, "!")
+            records[key] = records.get(key, line) + b"!"
+        shutil.copytree(tmp_path / "db", tmp_path / "copy")
+    contents = format_reader.read_store(tmp_path / "copy")
+    assert contents.records == sorted(records.items())
+    assert contents.features >= {"logged coded put", "logged append"}
+
+
 def test_the_samples_hold_every_feature():
     held = {name: format_reader.read_store(SAMPLES / name).features for name in STORES}
     assert FEATURES_OF_0_2 - set().union(*held.values()) == set()

@@ -34,8 +34,8 @@ TEST(Operation, BatchesAreAcceptedWholeOrNotAtAll) {
   const std::string long_key(127, 'k');
   for (const Operation& operation :
        {PutOrDelete("k", "v"), PutOrDelete("", {}),
-        Operation{OperationKind::kDeleteRange, "a", {}, long_key},
-        Operation{OperationKind::kDeleteRange, "a", {}, {}}}) {
+        Operation{OperationKind::kDeleteRange, {}, "a", {}, long_key},
+        Operation{OperationKind::kDeleteRange, {}, "a", {}, {}}}) {
     const size_t before = bytes.size();
     AppendOperation(bytes, operation);
     EXPECT_EQ(bytes.size() - before, EncodedSize(operation));

@@ -39,7 +39,7 @@ class ModelWorkload {
     if (choice < 55) {
       Write(DrawChanges(random_, random_.OneIn(4) ? random_.Below(20) : 1));
     } else if (choice < 60) {
-      ChangeInPlace();
+      random_.OneIn(2) ? ChangeInPlace() : AppendToALiveKey();
     } else if (choice < 63) {
       Keep(snapshots_, {SnapshotOfKeyspace(), tables_[name_]});
     } else if (choice < 66) {
@@ -301,6 +301,24 @@ class ModelWorkload {
       }));
       Require(sum == (present ? 14 : 7), "Increment differs");
       put(std::to_string(sum), old.deadline);
+    }
+  }
+
+  void AppendToALiveKey() {
+    if (tables_[name_].empty()) return;
+    const Table& table = tables_[name_];
+    auto [key, stored] = *std::next(table.begin(), random_.Below(table.size()));
+    for (size_t left = 1 + random_.Below(5); left > 0; --left) {
+      const std::string suffix = RandomValue(random_);
+      Must(InKeyspace(*db_, name_, [&, &own = key](auto& target) {
+        return target.Append(own, suffix);
+      }));
+      Follow({{Change::kPut,
+               key,
+               stored.value += suffix,
+               {},
+               name_,
+               stored.deadline}});
     }
   }
 

@@ -123,6 +123,7 @@ class SimulatedDisk::OpenedFolder final : public engine::FolderHandle {
   absl::StatusOr<std::unique_ptr<engine::MappedFile>> Map(
       const std::string& name) override {
     COPPICE_ASSIGN_OR_RETURN(const Node file, CallOn("map", name));
+    if (disk_.refuse_mappings) return IoError(path_ / name, "map", ENOMEM);
     const std::lock_guard lock(disk_.mutex_);
     return std::make_unique<MappedCopy>(disk_.files_[file].cached,
                                         test::InodeOf(file));
@@ -258,6 +259,22 @@ class SimulatedDisk::OpenedFolder final : public engine::FolderHandle {
 
   // Its lock has no file that could be removed.
   absl::Status ConfirmLock() override { return absl::OkStatus(); }
+
+  absl::Status SetPin(uint64_t number, bool is_pinned) override {
+    const std::lock_guard lock(disk_.mutex_);
+    disk_.pins_.erase({folder_, this, number});
+    if (is_pinned) disk_.pins_.insert({folder_, this, number});
+    return absl::OkStatus();
+  }
+
+  bool IsPinnedByAnother(uint64_t begin, uint64_t end) override {
+    const std::lock_guard lock(disk_.mutex_);
+    return std::ranges::any_of(disk_.pins_, [&](const auto& pin) {
+      const auto [node, handle, number] = pin;
+      return node == folder_ && handle != this && number >= begin &&
+             number < end;
+    });
+  }
 
  private:
   // Needs the disk's lock.

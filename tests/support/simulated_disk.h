@@ -9,6 +9,7 @@
 #include <optional>
 #include <set>
 #include <string>
+#include <tuple>
 #include <vector>
 
 #include "absl/functional/function_ref.h"
@@ -42,6 +43,8 @@ class SimulatedDisk final : public engine::FileSystem {
   // For showing that a test can fail.
   bool ignore_file_syncs = false;
   bool ignore_folder_syncs = false;
+  // As in a process that has used up its mappings.
+  bool refuse_mappings = false;
 
   SimulatedDisk() { folders_[kRoot]; }
 
@@ -122,6 +125,7 @@ class SimulatedDisk final : public engine::FileSystem {
   mutable std::mutex mutex_;
   std::vector<File> files_;
   std::map<Node, Folder> folders_;
+  std::set<std::tuple<Node, const OpenedFolder*, uint64_t>> pins_;
   Random random_{uint64_t{1}};
 };
 

@@ -4,17 +4,29 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple, Union
 
+import xxhash
+
 from .block import Entry
 from .fields import (
-    CHECKSUM_BYTES, DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, TIMELINE_BIT,
-    DamageError, Features, Fields, File, Keyspace, Range, checksum, require,
+    CHECKSUM_BYTES, DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, LONG_VALUES_BIT,
+    NEVER, TIMELINE_BIT, DamageError, Features, Fields, File, Keyspace, Range, checksum, require,
 )
+from .long_value import PieceTable
 from .manifest import Manifest
 
 _START, _BATCH, _SYNC_MARK, _CONTEXT, _BATCH_WITH_ZEROS = 0xC1, 0xC2, 0xC3, 0xC4, 0xC5
 _PUT, _DELETE, _DELETE_RANGE, _EXPIRING_PUT, _SWITCH = 1, 2, 3, 4, 5
+_CODED_PUT, _APPEND, _TABLE = 6, 7, 8
 
-Operation = Union[Entry, Range]
+
+class Append(NamedTuple):
+    key: bytes
+    suffix: bytes
+    deadline: int
+    whole_size: int
+
+
+Operation = Union[Entry, Range, Append]
 Change = tuple[Keyspace, Operation]
 
 
@@ -33,6 +45,7 @@ class Log:
         self._file = file
         self._manifest = manifest
         self._had_empty_batch = False
+        self._tables: dict[bytes, PieceTable] = {}
         self.time = 0
         self._sealed_length = sealed_length
         self._features = features
@@ -58,11 +71,14 @@ class Log:
                 self.time = max(self.time, fields.varint())
                 require(fields.at_end(), "a context has bytes left over")
                 self._features.add("context")
+            elif record.kind == _BATCH and record.payload[:1] == bytes([_TABLE]):
+                table = record.payload[1:]
+                self._tables[xxhash.xxh3_128_digest(table)[:8]] = PieceTable(Fields(table))
             else:
                 require(record.kind == _BATCH, "a log has a second start record")
                 self._had_empty_batch |= not record.payload
-                bits = self._file.feature_bits & self._manifest.feature_bits
-                return _parse_batch(record.payload, bits, self._features)
+                bits = self._file.feature_bits & (self._manifest.feature_bits | LONG_VALUES_BIT)
+                return _parse_batch(record.payload, bits, self._tables, self._features)
         return None
 
     def has_record_left(self) -> bool:
@@ -151,7 +167,8 @@ def _header(fields: Fields) -> tuple[int, int, int] | None:
     return (kind, numbers[0], 0) if _START <= kind <= _CONTEXT else None
 
 
-def _parse_batch(payload: bytes, bits: int, features: Features) -> list[Change]:
+def _parse_batch(payload: bytes, bits: int, tables: dict[bytes, PieceTable],
+                 features: Features) -> list[Change]:
     fields = Fields(payload)
     changes: list[Change] = []
     keyspace = DEFAULT_KEYSPACE
@@ -160,11 +177,25 @@ def _parse_batch(payload: bytes, bits: int, features: Features) -> list[Change]:
         if code == _SWITCH and bits & KEYSPACES_BIT:
             keyspace = fields.keyspace()
             features.add("switch to a named keyspace" if keyspace.id else "switch back")
+        elif code in (_CODED_PUT, _APPEND) and bits & LONG_VALUES_BIT:
+            changes.append((keyspace, _parse_long_put(code, fields, tables, features)))
         else:
             changes.append((keyspace, _parse_operation(code, fields, bits, features)))
     if not changes:
         features.add("empty batch")
     return changes
+
+
+def _parse_long_put(code: int, fields: Fields, tables: dict[bytes, PieceTable],
+                    features: Features) -> Operation:
+    key, deadline, size = fields.string(), fields.varint() or NEVER, fields.varint()
+    stored = fields.take(fields.unsigned(4))
+    if code == _APPEND:
+        features.add("logged append")
+        return Append(key, stored, deadline, size)
+    features.add("logged coded put")
+    require(stored[:8] in tables, "a coded put names no table")
+    return Entry(key, tables[stored[:8]].decode_logged(Fields(stored[8:]), size, features), deadline)
 
 
 def _parse_operation(code: int, fields: Fields, bits: int, features: Features) -> Operation:

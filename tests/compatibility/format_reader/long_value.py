@@ -12,7 +12,7 @@ _PIECE_BYTES = 65536
 _PHRASE, _CONTINUATION, _REPEAT = range(3)
 
 
-class _PieceTable:
+class PieceTable:
     def __init__(self, fields: Fields) -> None:
         self._code = Code(fields)
         shapes = [divmod(byte, 32) for byte in fields.take(self._code.size)]
@@ -40,12 +40,22 @@ class _PieceTable:
         require(fields.at_end() and distances.at_end(), "a coded piece has bytes left over")
         return bytes(text)
 
+    def decode_logged(self, fields: Fields, size: int, features: Features) -> bytes:
+        pieces = []
+        for position in range(0, size, _PIECE_BYTES):
+            stored_size, is_coded = divmod(fields.varint(), 2)
+            stored = fields.take(stored_size)
+            pieces.append(self.decode(Fields(stored), features) if is_coded else stored)
+            require(len(pieces[-1]) == min(_PIECE_BYTES, size - position), "a piece's size is off")
+        require(size > 0 and fields.at_end(), "a coded put has bytes left over")
+        return b"".join(pieces)
+
 
 class LongValues:
     def __init__(self, file: File, features: Features) -> None:
         self._file = file
         self._features = features
-        self._tables: dict[tuple[int, int], _PieceTable] = {}
+        self._tables: dict[tuple[int, int], PieceTable] = {}
 
     def is_at(self, offset: int) -> bool:
         return bool(self._file.feature_bits & LONG_VALUES_BIT) and self._file.data[offset] == _MARK
@@ -89,10 +99,10 @@ class LongValues:
         parity = parity_of(fields.take(size))
         require(fields.take(len(parity)) == parity, "the parity of a table of pieces is wrong")
         self._features.add("later table of pieces" if self._tables else "first table of pieces")
-        self._tables[offset, size] = _PieceTable(Fields(self._file.checked(offset, offset + size)))
+        self._tables[offset, size] = PieceTable(Fields(self._file.checked(offset, offset + size)))
         return offset
 
-    def _read_piece(self, fields: Fields, number: int, table: _PieceTable | None) -> bytes:
+    def _read_piece(self, fields: Fields, number: int, table: PieceTable | None) -> bytes:
         start = fields.offset
         size, is_coded = divmod(fields.varint(), 2)
         stored = fields.take(size + CHECKSUM_BYTES)[:size]

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .block import Entry
-from .fields import DamageError, Features, File, Range, require
-from .log import Log, Operation, replay
+from .fields import NEVER, DamageError, Features, File, Range, require
+from .log import Append, Log, Operation, replay
 from .manifest import Manifest
 from .segment import Segment, read_segment
 
@@ -94,6 +94,12 @@ def _apply(operation: Operation, records: dict[bytes, Entry]) -> None:
     if isinstance(operation, Range):
         for key in list(filter(operation.holds, records)):
             del records[key]
+    elif isinstance(operation, Append):
+        key, suffix, deadline, size = operation
+        # A value that has expired may be gone from the runs.
+        value = (records[key].value or b"" if key in records else b"") + suffix
+        require(len(value) == size or deadline != NEVER, "an append lacks its value")
+        records[key] = Entry(key, value, deadline)
     elif operation.value is None:
         records.pop(operation.key, None)
     else:

@@ -278,11 +278,13 @@ TEST_F(ForeignManifest, AnOlderOneThatMissesNoFileIsStillNoticed) {
 
 TEST_F(ForeignManifest, OpeningRemovesNoFileOfAnotherStore) {
   Must(LoadAll(*Must(DB::Open(dir_)), records_));
-  const std::string segment = ReadFile(dir_ / "000002.seg");
+  // No file of the other store has this name.
+  fs::rename(dir_ / "000002.seg", dir_ / "000099.seg");
+  const std::string segment = ReadFile(dir_ / "000099.seg");
   fs::copy(other_, dir_,
            fs::copy_options::recursive | fs::copy_options::overwrite_existing);
   EXPECT_EQ(Must(ReadAll(*Must(DB::Open(dir_)))), other_records_);
-  EXPECT_TRUE(ReadFile(dir_ / "000002.seg") == segment);
+  EXPECT_TRUE(ReadFile(dir_ / "000099.seg") == segment);
 }
 
 // Runs `work` on "/db" again and again, each time moving or removing that

@@ -124,7 +124,7 @@ TEST_F(Host, OurThreadsTakeNoSignalsFromTheProgram) {
     const auto db = Must(DB::Open(
         folder_ / "db", {.memory_budget = 4 << 20, .listener = &holder}));
     for (int i = 0; i < 11; ++i)
-      Must(db->Put(absl::StrCat(i), std::string(100'000, 'v')));
+      Must(db->Put(absl::StrCat(i), Random(uint64_t{1}).Text(100'000)));
     while (!holder.held) std::this_thread::yield();
     sigset_t before;
     pthread_sigmask(SIG_SETMASK, nullptr, &before);

@@ -90,7 +90,7 @@ TEST_F(Unmapped, AFileThatIsCutShortIsAnError) {
                       "ends early"));
 }
 
-TEST_F(Unmapped, OnlyTheStoreItselfNeedsADescriptorForEachSegment) {
+TEST_F(Unmapped, NothingNeedsADescriptorForEachSegment) {
   const Records records = NumberedRecords(5000);
   engine::Settings settings = TinySettings();
   settings.load_memtable_bytes = 8 << 20;
@@ -100,10 +100,9 @@ TEST_F(Unmapped, OnlyTheStoreItselfNeedsADescriptorForEachSegment) {
       Await(Spawn([&] {
         const rlimit limit = {48, 48};
         setrlimit(RLIMIT_NOFILE, &limit);
-        EXPECT_TRUE(
-            IsError(DB::Open(folder_.path(), {.file_access = FileAccess::kRead})
-                        .status(),
-                    absl::StatusCode::kInternal, "ulimit -n"));
+        EXPECT_TRUE(Must(ReadAll(*Must(DB::Open(
+                        folder_.path(),
+                        {.file_access = FileAccess::kRead})))) == records);
         EXPECT_OK(Verify(folder_.path()));
         std::filesystem::remove(folder_ / "MANIFEST");
         EXPECT_OK(Repair(folder_.path()).status());

@@ -109,7 +109,8 @@ TEST(Memtable, ReadPointsSeeTheirOwnVersions) {
   for (const format::Operation& operation :
        {format::PutOrDelete("k", "1"), format::PutOrDelete("k", {}),
         format::PutOrDelete("k", "2"),
-        format::Operation{format::OperationKind::kDeleteRange, "a", {}, "z"},
+        format::Operation{
+            format::OperationKind::kDeleteRange, {}, "a", {}, "z"},
         format::PutOrDelete("k", "3")}) {
     Apply(table, operation);
     read_points.push_back(table.CurrentReadPoint());

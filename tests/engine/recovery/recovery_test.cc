@@ -260,7 +260,8 @@ TEST_F(Recovery, FullDiskWithMoreLogThanMemoryOpensAndFreesOrphans) {
     return path.extension() == ".seg" ? Fault::kNoSpace : Fault::kNone;
   };
   uint64_t count = 0;
-  while (db_->Put(absl::StrCat(count), std::string(5000, 'v')).ok()) ++count;
+  while (db_->Put(absl::StrCat(count), Random(uint64_t{1}).Text(5000)).ok())
+    ++count;
   Become(disk_->AfterKill());
   disk_->SetFile("/db/000900.seg", "left by a merge");
   disk_->before_call = [](auto, auto&) { return Fault::kNoSpace; };

@@ -19,7 +19,7 @@ class ReadingALog : public StoreTest {
     settings_.memtable_bytes = 8 << 20;
     Reopen();
     for (int i = 0; i < 32; ++i)
-      Must(db_->Put(absl::StrCat(i), std::string(64 << 10, 'v')));
+      Must(db_->Put(absl::StrCat(i), Random(uint64_t{1}).Text(64 << 10)));
     disk_.before_call = [this](std::string_view call,
                                const engine::Path& path) {
       if (call == "read" && path.extension() == ".log") {

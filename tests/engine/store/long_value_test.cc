@@ -6,88 +6,12 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "engine/maintenance/maintenance.h"
-#include "engine/store/store.h"
-#include "format/segment/segment_salvager.h"
-#include "tests/support/store_test.h"
+#include "tests/support/long_value_test.h"
 
 namespace coppice::test {
 namespace {
 
-constexpr size_t kPiece = format::kPieceBytes;
-
-class LongValues : public StoreTest {
- protected:
-  LongValues() {
-    settings_ = Must(engine::Settings::For(settings_.options, disk_));
-    settings_.new_thread_pool = threads_.Pools();
-    Reopen();
-  }
-  ~LongValues() override { db_.reset(); }
-
-  std::string Document(size_t size) {
-    std::string text;
-    while (text.size() < size) text += random_.Prose(100);
-    text.resize(size);
-    return text;
-  }
-
-  // Returns the segments, as their ids and their bytes.
-  std::vector<std::pair<format::FileId, std::string>> Segments() const {
-    std::vector<std::pair<format::FileId, std::string>> segments;
-    for (const auto& [path, file] : disk_.Files()) {
-      if (path.extension() == ".seg")
-        segments.emplace_back(format::UncheckedFileId(file), file);
-    }
-    return segments;
-  }
-
-  // Returns the hashes of all coded pieces, and counts the tables.
-  std::multiset<uint64_t> CodedPieces(size_t& tables) const {
-    std::multiset<uint64_t> pieces;
-    tables = 0;
-    for (const auto& [id, file] : Segments()) {
-      const format::InMemorySegment source(file);
-      const format::UnsharedLongValueFile long_values(source, id.Salt());
-      const auto add = [&](const format::Block& block, auto, auto, auto) {
-        if (!block.long_value()) return absl::OkStatus();
-        format::LongValue value(long_values, block,
-                                source.size() - format::Block::kSlackBytes);
-        tables += value.next_offset() > block.offset() + block.stored_bytes();
-        for (size_t i = 0; i < format::PieceCount(value.size()); ++i) {
-          const format::Piece piece = Must(value.ReadPiece(i));
-          if (piece.is_coded) pieces.insert(format::Hash(piece.bytes));
-        }
-        return absl::OkStatus();
-      };
-      EXPECT_TRUE(
-          Must(format::SegmentSalvager(file, id).ReadEntries(add)).empty());
-    }
-    return pieces;
-  }
-
-  // Flushes runs whose keys alternate.
-  Records FlushRuns(size_t runs, size_t values_each, size_t size) {
-    Records records;
-    for (size_t run = 0; run < runs; ++run) {
-      for (size_t i = 0; i < values_each; ++i) {
-        const std::string key = absl::StrCat(i, "/", run);
-        Must(db_->Put(key, records[key] = Document(size)));
-      }
-      Must(db_->Flush());
-    }
-    return records;
-  }
-
-  absl::Status Verify() {
-    VerifyReport report;
-    return engine::VerifyStore(Must(engine::Folder::Open(disk_, "/db")),
-                               report);
-  }
-
-  SteppedThreads threads_;
-  Random random_{uint64_t{1}};
-};
+using LongValues = LongValueTest;
 
 TEST_F(LongValues, AnyPartIsReadAlikeWhereverTheValueIs) {
   Records records;

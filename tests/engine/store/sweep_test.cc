@@ -7,6 +7,7 @@
 #include "engine/maintenance/maintenance.h"
 #include "engine/store/store.h"
 #include "tests/support/change.h"
+#include "tests/support/logs.h"
 #include "tests/support/manual_clock.h"
 #include "tests/support/simulated_disk.h"
 #include "tests/support/testing.h"
@@ -121,6 +122,9 @@ class Promise {
 //   u  synced write, which an unsynced one overtakes
 //   m  bulk load into every keyspace and two new ones, of which one is empty
 //   M  the same, and extend their substring indexes
+//   n  read all later segments by name
+//   h  hold a snapshot, after checking the last
+//   v  put a long value           a  append to one
 constexpr std::string_view kPlainScript =
     "wwswwwfwwtwuwlwwwrwiwuwwkwwwcwwwywwowrws";
 
@@ -131,6 +135,13 @@ constexpr std::string_view kFeatureScripts[] = {
 
 // The first load is also the first use of keyspaces.
 constexpr std::string_view kSeveralKeyspacesScript = "wm+seMw-.rw";
+
+// The first table is trained on four values. Appends extend coded values and
+// plain ones, in the memtable and in runs.
+constexpr std::string_view kLongValuesScript = "vvavvvaasavafaaevavva.wkarava";
+
+// Snapshots keep segments that compactions replace, also across a reopening.
+constexpr std::string_view kByNameScript = "nwwfhwwchwfwrwchwws";
 
 // Takes the steps of a script, and goes on after any error.
 class Workload {
@@ -149,7 +160,8 @@ class Workload {
     settings_.load_memtable_bytes = 1200;
     settings_.shared_raw_bytes = 200;
     // In the others, the prose is what brings in packed LZW.
-    settings_.long_value_bytes = seed % 2 == 1 ? 150 : 1 << 20;
+    settings_.long_value_bytes =
+        seed % 2 == 1 || script == kLongValuesScript ? 150 : 1 << 20;
     settings_.lone_value_bytes = settings_.long_value_bytes + 5000;
     if (seed % 4 != 2) settings_.new_thread_pool = threads_.Pools();
   }
@@ -211,6 +223,16 @@ class Workload {
       WriteOvertaken();
     } else if (step == 'i') {
       Increment();
+    } else if (step == 'v') {
+      Changes put = {{Change::kPut, DrawListKey(), random_.Prose(90), {}}};
+      Place(put[0], "");
+      promise_.Write(put, false, [&] { return WriteChanges(*db_, put); });
+    } else if (step == 'n') {
+      disk_.refuse_mappings = true;
+    } else if (step == 'h') {
+      HoldSnapshot();
+    } else if (step == 'a') {
+      Append();
     } else if (step == 'p') {
       // The second starts a segment, and so is sure to be sampled.
       const Changes puts = {{Change::kPut, "prose", random_.Prose(150), {}},
@@ -338,6 +360,27 @@ class Workload {
                    [&] { return db_->Increment("counter", 1).status(); });
   }
 
+  void HoldSnapshot() {
+    auto faults = std::exchange(disk_.before_call, nullptr);
+    Require(!held_ || Must(ReadAll(held_->first)) == held_->second,
+            "a snapshot differs");
+    disk_.before_call = std::move(faults);
+    held_.reset();
+    held_.emplace(db_->GetSnapshot(), ValuesOf(promise_.current().at("")));
+  }
+
+  std::string DrawListKey() { return random_.Pick({"list", "other list"}); }
+
+  void Append() {
+    const std::string key = DrawListKey();
+    const std::string suffix = random_.Prose(5);
+    const Stored old = promise_.current().at("")[key];
+    const bool sync = random_.OneIn(3);
+    promise_.Write(
+        {{Change::kPut, key, old.value + suffix, {}, "", old.deadline}}, sync,
+        [&] { return db_->Append(key, suffix, {.sync = sync}); });
+  }
+
   // Names come round again, so that a keyspace follows one of the same name.
   void CreateOrDrop(bool create) {
     for (const char* name : {"one", "two"}) {
@@ -356,8 +399,7 @@ class Workload {
   // A read may fail with the disk, but must work again as soon as that does.
   Tables ReadDespiteFaults() {
     absl::StatusOr<Tables> found = ReadTables(*db_);
-    if (settings_.options.file_access == FileAccess::kRead &&
-        absl::IsInternal(found.status())) {
+    if (absl::IsInternal(found.status())) {
       auto faults = std::exchange(disk_.before_call, nullptr);
       found = ReadTables(*db_);
       disk_.before_call = std::move(faults);
@@ -389,6 +431,7 @@ class Workload {
   std::string synced_value_;
   engine::Settings settings_ = TinySettings(disk_);
   std::unique_ptr<DB> db_;
+  std::optional<std::pair<Snapshot, Records>> held_;
   Promise promise_{clock_};
   std::map<engine::Path, Tables> checkpoints_;
   mutable std::unordered_set<size_t> cases_;
@@ -501,7 +544,9 @@ void SweepCrashes(SimulatedDisk& disk, std::string_view script, uint64_t seed,
                     seed % 3 == 1 ? FileAccess::kRead : FileAccess::kMap);
   disk.before_call = [&](std::string_view call, const engine::Path& path) {
     // These are many, and change nothing.
-    if (call == "read" && path.native().ends_with(".seg")) return Fault::kNone;
+    if ((call == "read" || call == "open") &&
+        (path.extension() == ".seg" || path.extension() == ".old"))
+      return Fault::kNone;
     workload.Interleave(call, path);
     examiner.CutPower(disk, workload, 6 / kOneIn);
     examiner.Kill(disk, workload);
@@ -547,6 +592,41 @@ TEST(Sweep, PowerCutOrKillAtEveryStepOfLoadsIntoSeveralKeyspaces) {
   }
   std::cout << examiner.distinct_states() << " distinct crash states\n";
   EXPECT_GT(examiner.distinct_states(), 1000);
+}
+
+TEST(Sweep, PowerCutOrKillAtEveryStepOfCodedPutsAndAppends) {
+  Examiner examiner;
+  FOR_SEEDS(seed, 2) {
+    SimulatedDisk disk;
+    SweepCrashes(disk, kLongValuesScript, seed, examiner);
+    ASSERT_EQ(examiner.failure(), "");
+  }
+  std::cout << examiner.distinct_states() << " distinct crash states\n";
+  EXPECT_GT(examiner.distinct_states(), 1000);
+}
+
+TEST(Sweep, PowerCutOrKillAtEveryStepWithSegmentsReadByName) {
+  Examiner examiner;
+  FOR_SEEDS(seed, 1) {
+    SimulatedDisk disk;
+    SweepCrashes(disk, kByNameScript, 3 * seed, examiner);
+    ASSERT_EQ(examiner.failure(), "");
+  }
+  std::cout << examiner.distinct_states() << " distinct crash states\n";
+  EXPECT_GT(examiner.distinct_states(), 300);
+}
+
+TEST(Sweep, TheScriptOfLongValuesLogsEachForm) {
+  SimulatedDisk disk;
+  Workload workload(disk, kLongValuesScript, 0, FileAccess::kMap);
+  std::set<format::ValueForm> forms;
+  disk.before_call = [&](std::string_view, const engine::Path&) {
+    forms.merge(LoggedForms(disk));
+    return Fault::kNone;
+  };
+  workload.Run();
+  disk.before_call = nullptr;
+  EXPECT_EQ(forms.size(), 3);
 }
 
 TEST(Sweep, CatchesADiskThatIgnoresFileSyncs) {
@@ -632,6 +712,11 @@ TEST(Sweep, EveryCallOfKeyspacesAndDeadlinesFailsInTurn) {
 TEST(Sweep, EveryCallOfLoadsIntoSeveralKeyspacesFailsInTurn) {
   FailCallsInTurn({&kSeveralKeyspacesScript, 1}, FileAccess::kMap, 2, kOneIn,
                   500 / kOneIn);
+}
+
+TEST(Sweep, EveryCallOfCodedPutsAndAppendsFailsInTurn) {
+  FailCallsInTurn({&kLongValuesScript, 1}, FileAccess::kMap, 1, kOneIn,
+                  200 / kOneIn);
 }
 
 // Reads make the calls several times as many, so a soak is needed to fail all.

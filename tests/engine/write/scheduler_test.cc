@@ -188,7 +188,7 @@ TEST_F(Scheduling, AnIdleWriterFlushesALargeMemtableAndFreesItsMemory) {
   threads_.RunFor(seconds(6));
   EXPECT_EQ(Must(db_->GetStats()).memtable_changes, 1);
   for (int i = 0; i < 500; ++i)
-    ASSERT_OK(db_->Put(absl::StrCat(i), std::string(10'000, 'v')));
+    ASSERT_OK(db_->Put(absl::StrCat(i), Random(uint64_t{1}).Text(10'000)));
   threads_.RunFor(seconds(2));
   EXPECT_EQ(Must(db_->GetStats()).memtable_changes, 501);
   threads_.RunFor(seconds(3));
@@ -260,7 +260,7 @@ TEST_F(Scheduling, TheBackgroundMakesTheMemtablesMemoryReadyWithinTheBudget) {
   engine::ArenaPool& arenas =
       *Must(engine::Access::StoreOf(*db_).Writable())->pool;
   for (int i = 0; i < 3000; ++i) {
-    ASSERT_OK(db_->Put(absl::StrCat(i), std::string(10'000, 'v')));
+    ASSERT_OK(db_->Put(absl::StrCat(i), Random(uint64_t{1}).Text(10'000)));
     threads_.RunFor({});
     const uint64_t used = Must(db_->GetStats()).memtable_bytes;
     if (i < 50) ASSERT_EQ(arenas.idle_bytes(), 0);

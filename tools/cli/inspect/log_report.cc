@@ -3,6 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "engine/wal/log_scanner.h"
 #include "format/base/status.h"
+#include "format/logged_value.h"
 #include "format/operation.h"
 #include "tools/cli/inspect/file_report.h"
 #include "tools/cli/text/escape.h"
@@ -14,14 +15,23 @@ Report OperationReport(const format::Operation& operation, uint64_t offset,
                        std::optional<uint64_t> sequence) {
   const bool range = operation.kind == format::OperationKind::kDeleteRange;
   const bool put = operation.kind == format::OperationKind::kPut;
+  const bool appends = operation.form == format::ValueForm::kSuffix;
+  Report value;
+  if (operation.form == format::ValueForm::kCoded) {
+    value = absl::StrCat("(", operation.whole_size, " bytes, coded in ",
+                         operation.value.size(), ")");
+  } else if (put) {
+    value = Excerpt(operation.value);
+  }
   return {{"offset", offset},
           {"sequence", sequence ? Report(*sequence) : Report()},
-          {"kind", put     ? "put"
+          {"kind", appends ? "append"
+                   : put   ? "put"
                    : range ? "deleted range"
                            : "tombstone"},
           {"key", range ? RangeText({operation.key, operation.to})
                         : Excerpt(operation.key)},
-          {"value", put ? Report(Excerpt(operation.value)) : Report()}};
+          {"value", value}};
 }
 
 }  // namespace
@@ -56,6 +66,9 @@ absl::Status DescribeLog(const engine::Path& path, format::FileId id,
     } else if (record.kind == format::RecordKind::kContext) {
       request.on_region(offset, record.stored_bytes,
                         "context: schema version and time");
+    } else if (format::IsTableRecord(record.payload)) {
+      request.on_region(offset, record.stored_bytes,
+                        "code table of long values");
     } else {
       request.on_region(
           offset, header_bytes,

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "engine/read/memtable_value.h"
 #include "engine/read/reads.h"
 #include "engine/recovery/secondary.h"
 #include "engine/wal/wal_reader.h"
@@ -130,8 +131,9 @@ class Explanation {
                                          : node->VersionAt(read_point.sequence);
          version != nullptr; version = version->older) {
       add_deletion_above(version->sequence);
-      AddVersion({}, absl::StrCat(version->sequence),
-                 ValueText(version->value(), version->deadline()));
+      const bool counts = !decided_ || extends_;
+      AddVersion({}, absl::StrCat(version->sequence), VersionText(*version));
+      extends_ = counts && version->is_suffix();
     }
     add_deletion_above(0);
     if (rows_.size() == rows_before) AddRow({}, {}, "nothing", {});
@@ -150,12 +152,24 @@ class Explanation {
   }
 
  private:
-  std::string ValueText(format::MaybeValue value,
-                        format::UnixMillis deadline) const {
+  std::string VersionText(const engine::KeyVersion& version) const {
+    const engine::IndirectValue* const indirect = version.indirect();
+    if (indirect == nullptr)
+      return ValueText(version.value(), version.deadline());
+    if (version.is_suffix())
+      return ValueText(indirect->bytes, version.deadline(), "append ");
+    std::string value;
+    const absl::Status read =
+        engine::ReadValueOf(version, key_, {}, {0, version.value_size}, value);
+    return read.ok() ? ValueText(value, version.deadline()) : Describe(read);
+  }
+
+  std::string ValueText(format::MaybeValue value, format::UnixMillis deadline,
+                        const char* verb = "put ") const {
     if (!value) return "tombstone";
-    if (deadline == format::kNever) return "put " + Excerpt(*value);
+    if (deadline == format::kNever) return verb + Excerpt(*value);
     return absl::StrCat(
-        "put ", Excerpt(*value),
+        verb, Excerpt(*value),
         format::HasExpired(deadline, now_) ? ", expired at " : ", until ",
         DeadlineText(deadline));
   }
@@ -199,8 +213,12 @@ class Explanation {
 
   void AddVersion(const Report& filter, const std::string& sequence,
                   const std::string& found) {
+    const bool is_extended = std::exchange(extends_, false);
     AddRow(filter, sequence, found,
-           std::exchange(decided_, true) ? "hidden" : "decides");
+           is_extended ? "extended"
+           : decided_  ? "hidden"
+                       : "decides");
+    decided_ = true;
   }
 
   void AddRow(const Report& filter, const Report& sequence,
@@ -217,6 +235,7 @@ class Explanation {
   const format::UnixMillis now_;
   std::string source_;
   bool decided_ = false;
+  bool extends_ = false;  // Whether the answer needs the next version too.
   Report rows_ = Report::array();
 };
 

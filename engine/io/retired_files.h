@@ -1,0 +1,71 @@
+// Keeps the segments that have left a store for as long as a reader needs them.
+//
+// A file that is mapped or open stays readable after it is removed, and most
+// are. But a process has only so many mappings and descriptors, and reads the
+// rest by name. So a view with such a segment pins the generation of its
+// manifest, in a way that the writer can see from another process.
+//
+// Before the writer removes a segment, it looks for a pin on any generation
+// that listed it. If there is one, it renames the file to NNNNNN.old, where
+// readers look next. It tries again when a pin of its own ends, at each commit,
+// and when it opens or closes the store.
+//
+// The writer looks only after its commit, and a reader checks after pinning
+// that there has been none. So one of them sees the other.
+
+#ifndef COPPICE_ENGINE_IO_RETIRED_FILES_H_
+#define COPPICE_ENGINE_IO_RETIRED_FILES_H_
+
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "engine/base/mutex.h"
+#include "engine/io/folder.h"
+
+namespace coppice::engine {
+
+// There must be only one for a folder's handle. Thread-safe.
+class RetiredFiles : public std::enable_shared_from_this<RetiredFiles> {
+ public:
+  // The generations [begin, end).
+  struct Generations {
+    uint64_t begin;
+    uint64_t end;
+  };
+  // It lasts for as long as a copy does, even after the store is closed.
+  using Pin = std::shared_ptr<const void>;
+
+  explicit RetiredFiles(Folder folder) : folder_(std::move(folder)) {}
+
+  // Returns an error if other processes cannot see the pin, which is set
+  // anyway.
+  absl::Status SetPin(uint64_t generation, Pin& pin)
+      ABSL_LOCKS_EXCLUDED(mutex_);
+
+  // The rest is for the holder of the folder's lock.
+
+  // Removes a file that only these generations may list, now or later.
+  void Retire(FileName file, Generations listed) ABSL_LOCKS_EXCLUDED(mutex_);
+  // Removes those whose pins have ended.
+  void Sweep() ABSL_LOCKS_EXCLUDED(mutex_);
+  // Sweeps, and leaves what remains to the next writer.
+  void Close() ABSL_LOCKS_EXCLUDED(mutex_);
+
+ private:
+  void EndPin(uint64_t generation) ABSL_LOCKS_EXCLUDED(mutex_);
+  bool IsPinned(Generations listed) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  const Folder folder_;
+  mutable Mutex mutex_{LockRank::kRetiredFiles};
+  std::map<uint64_t, size_t> own_pins_ ABSL_GUARDED_BY(mutex_);
+  std::map<FileName, Generations> kept_ ABSL_GUARDED_BY(mutex_);
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_IO_RETIRED_FILES_H_
