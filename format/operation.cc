@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <tuple>
 
+#include "format/base/append_buffer.h"
 #include "format/base/check.h"
 #include "format/base/limits.h"
 #include "format/logged_value.h"
@@ -18,9 +19,7 @@ constexpr uint8_t kSuffixPut = 7;
 // Appends to memory that is known to have room.
 struct Appender {
   void push_back(char byte) { *end++ = byte; }
-  void append(std::string_view bytes) {
-    end = std::ranges::copy(bytes, end).out;
-  }
+  void append(std::string_view bytes) { end = CopyBytes(end, bytes); }
 
   char* end;
 };

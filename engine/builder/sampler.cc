@@ -114,8 +114,10 @@ absl::StatusOr<Sample> DrawSample(SortedInput& input, const Settings& settings,
         SampleLongValues(input, settings, segment, codecs, thorough,
                          may_copy_tables ? table_room : 0));
     sample.long_values = std::move(drawn.options);
-    // A little that is left raw would have the whole segment rewritten.
+    // A little that is left raw would have the whole segment rewritten. So the
+    // greater part decides whether all is encoded now.
     if (drawn.share_of_bytes >= 0.5) sample.codecs = codecs;
+    sample.long_values.codecs = sample.codecs;
     if (is_lone) return sample;
     segment.raw_bytes -= static_cast<uint64_t>(
         drawn.share_of_bytes * static_cast<double>(segment.raw_bytes));

@@ -23,8 +23,9 @@ enum class Effort : uint8_t {
   // For a bulk load's temporary runs, which are raw and unfiltered.
   kSpill,
   // For a flush or a compaction of young runs that writers may be waiting for.
-  // Under Compression::kAuto it is left raw, and compressed later. But long
-  // values are encoded at once, since compactions will copy them.
+  // Under Compression::kAuto it is left raw, and compressed later. But a
+  // segment of mostly long values is encoded at once, since compactions will
+  // copy those.
   kDeferred,
   // For a young run, which gets small phrase tables.
   kFast,

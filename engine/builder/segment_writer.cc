@@ -36,8 +36,7 @@ bool IsWorthSharing(const SortedInput& input, const Sample& sample,
                     const Settings& settings,
                     const SegmentWriteOptions& options) {
   return options.share_encoding &&
-         (!sample.blocks.empty() || !sample.long_values.sample.empty() ||
-          sample.long_values.given_table != nullptr) &&
+         (sample.codecs.huffman || sample.codecs.lzw) &&
          std::min(input.size().raw_bytes, options.max_work_bytes) >=
              settings.shared_raw_bytes;
 }

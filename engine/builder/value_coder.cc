@@ -46,6 +46,16 @@ char* WriteCodedPut(char* out, const format::Operation& put, uint64_t table_id,
 format::Batch ValueCoder::Encode(const format::Batch& batch,
                                  size_t logged_bytes, Storage& storage) {
   storage.coded_ = std::make_unique<Coded>();
+  format::Batch coded = batch;
+  coded.longest_value = 0;
+  coded.resources = &storage.coded_->resources;
+  size_t long_bytes = 0;
+  format::ForEachChange(batch, [&](const auto&, const auto& change) {
+    if (IsLong(change.value.size())) long_bytes += change.value.size();
+  });
+  // Copying the batch would then cost about as much as it saves.
+  if (long_bytes < batch.bytes.size() / 4) return coded;
+
   std::vector<LongPut> puts;
   format::KeyspaceId keyspace = format::kDefaultKeyspace;
   std::string_view after = batch.bytes;
@@ -54,19 +64,14 @@ format::Batch ValueCoder::Encode(const format::Batch& batch,
     const format::Operation operation = format::ReadOperation(in);
     if (operation.kind == format::OperationKind::kSwitchKeyspace)
       keyspace = operation.keyspace;
-    if (!IsLong(operation.value.size()) ||
-        operation.form != format::ValueForm::kPlain)
-      continue;
+    if (!IsLong(operation.value.size())) continue;
     const format::PieceTable* const table =
-        ChooseTable(keyspace, operation.value,
-                    logged_bytes + batch.bytes.size(), *storage.coded_);
+        ChooseTable(keyspace, operation, logged_bytes + batch.bytes.size(),
+                    *storage.coded_);
     if (table == nullptr) continue;
     puts.push_back({{after.data(), start}, operation, table});
     after = in.rest();
   }
-  format::Batch coded = batch;
-  coded.longest_value = 0;
-  coded.resources = &storage.coded_->resources;
   if (!puts.empty()) Assemble(puts, after, coded, *storage.coded_);
   return coded;
 }
@@ -85,23 +90,22 @@ format::Batch ValueCoder::EncodeLong(const format::KeyspaceName& keyspace,
   }
   const LongPut only = {
       before, put,
-      put.form == format::ValueForm::kPlain
-          ? ChooseTable(keyspace.id, put.value, logged_bytes + put.value.size(),
-                        *storage.coded_)
-          : nullptr};
+      ChooseTable(keyspace.id, put, logged_bytes + put.value.size(),
+                  *storage.coded_)};
   Assemble({&only, 1}, {}, batch, *storage.coded_);
   return batch;
 }
 
 const format::PieceTable* ValueCoder::ChooseTable(format::KeyspaceId keyspace,
-                                                  std::string_view value,
+                                                  const format::Operation& put,
                                                   size_t logged_bytes,
                                                   Coded& storage) {
-  const format::PieceTablePtr table = trainer_.TableFor(keyspace, value);
+  if (put.form != format::ValueForm::kPlain) return nullptr;
+  const format::PieceTablePtr table = trainer_.TableFor(keyspace, put.value);
   if (table == nullptr ||
       logged_bytes <
           std::min(4 * table->bytes.size(), settings_.memtable_bytes / 8) ||
-      !AnyPieceMayShrink(value))
+      !AnyPieceMayShrink(put.value))
     return nullptr;
   return storage.resources.tables.emplace(table->id(), table)
       .first->second.get();

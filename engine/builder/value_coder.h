@@ -75,7 +75,7 @@ class ValueCoder {
                            Storage& storage);
   // Returns the table for a value, which `storage` then holds, or null.
   const format::PieceTable* ChooseTable(format::KeyspaceId keyspace,
-                                        std::string_view value,
+                                        const format::Operation& put,
                                         size_t logged_bytes, Coded& storage);
   // Writes the bytes of `batch`, which has all its other fields.
   void Assemble(std::span<const LongPut> puts, std::string_view after,

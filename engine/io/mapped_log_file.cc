@@ -15,6 +15,7 @@
 #include "absl/strings/str_cat.h"
 #include "engine/io/host_limits.h"
 #include "engine/io/posix_files.h"
+#include "format/base/append_buffer.h"
 #include "format/base/check.h"
 #include "format/base/file_header.h"
 #include "format/base/limits.h"
@@ -92,8 +93,7 @@ absl::Status MappedLogFile::Append(std::string_view head,
     COPPICE_DCHECK(window_ != nullptr && window_begin_ <= size_ &&
                    size_ + bytes <= window_end_);
     char* const target = window_ + (size_ - window_begin_);
-    std::copy(tail.begin(), tail.end(),
-              std::copy(head.begin(), head.end(), target));
+    format::CopyBytes(format::CopyBytes(target, head), tail);
   }
   if (size_ == 0) header_ = head;
   size_ += bytes;

@@ -1,8 +1,8 @@
 #include "engine/memtable/key_node.h"
 
-#include <algorithm>
 #include <new>
 
+#include "format/base/append_buffer.h"
 #include "format/base/coding.h"
 #include "format/base/deadline.h"
 #include "format/operation.h"
@@ -41,7 +41,7 @@ inline const KeyVersion* PlaceVersion(char* memory, const KeyVersion* older,
   memory += sizeof(KeyVersion);
   char* const end = added.indirect != nullptr
                         ? PlaceIndirect(*version, added, memory)
-                        : std::ranges::copy(change.value, memory).out;
+                        : format::CopyBytes(memory, change.value);
   if (change.deadline != format::kNever)
     format::EncodeFixed(end, change.deadline);
   return version;
@@ -74,7 +74,7 @@ KeyNode* KeyNode::Add(Arena& arena, const NewVersion& version) {
   const std::string_view key = version.change.key;
   const size_t node_bytes = sizeof(KeyNode) + Arena::Padded(key.size());
   char* const memory = arena.Allocate(node_bytes + VersionBytes(version));
-  std::copy(key.begin(), key.end(), memory + sizeof(KeyNode));
+  format::CopyBytes(memory + sizeof(KeyNode), key);
   return new (memory)
       KeyNode{.next_in_bucket = nullptr,
               .newest = PlaceVersion(memory + node_bytes, nullptr, 0, version),

@@ -26,16 +26,23 @@ absl::StatusOr<LookupResult> GetFromBlock(const Segment& segment,
 
 absl::StatusOr<LookupResult> GetFromRun(const Run& run, format::UnixMillis now,
                                         const Lookup& lookup) {
-  const Segment* segment = run.SegmentAt(lookup.key);
-  if (segment == nullptr) return LookupResult::kNotFound;
-  COPPICE_ASSIGN_OR_RETURN(const format::BloomFilter* filter,
-                           FilterIfWorthwhile(*segment));
-  if (filter == nullptr || filter->MayContain(lookup.hash)) {
-    absl::StatusOr<LookupResult> result = GetFromBlock(*segment, now, lookup);
-    if (!result.ok() || *result != LookupResult::kNotFound) return result;
-    if (filter == nullptr) segment->NoteBlockReadInVain();
+  // A filter that is at hand is quicker to ask than the span.
+  const Segment& segment = run.SegmentNear(lookup.key);
+  const format::BloomFilter* filter = segment.filter_if_read();
+  bool may_have = filter == nullptr || filter->MayContain(lookup.hash);
+  if ((!may_have && segment.footer().deleted_ranges == 0) ||
+      !run.Holds(segment, lookup.key))
+    return LookupResult::kNotFound;
+  if (filter == nullptr) {
+    COPPICE_ASSIGN_OR_RETURN(filter, FilterIfWorthwhile(segment));
+    may_have = filter == nullptr || filter->MayContain(lookup.hash);
   }
-  return LookUpInDeletedRanges(*segment, lookup.key);
+  if (may_have) {
+    absl::StatusOr<LookupResult> result = GetFromBlock(segment, now, lookup);
+    if (!result.ok() || *result != LookupResult::kNotFound) return result;
+    if (filter == nullptr) segment.NoteBlockReadInVain();
+  }
+  return LookUpInDeletedRanges(segment, lookup.key);
 }
 
 inline absl::StatusOr<LookupResult> GetFromRuns(RunSpan runs,

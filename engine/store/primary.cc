@@ -46,6 +46,7 @@ absl::Status Primary::Flush() {
 
 absl::Status Primary::Compact() {
   coder.ForgetTables();
+  COPPICE_RETURN_IF_ERROR(scheduler.FinishFlush());  // Its runs count below.
   COPPICE_RETURN_IF_ERROR(
       writer.Flush(EffortBeforeCompacting(*catalog.view())));
   return scheduler.Compact();

@@ -57,12 +57,8 @@ size_t Run::SegmentsBelow(format::Limit limit) const {
 }
 
 const Segment* Run::SegmentAt(std::string_view key) const {
-  const size_t index = FirstSegmentReaching(key);
-  if (index == segments_.size() || key < floor_ ||
-      key < segments_[index]->span().from) {
-    return nullptr;
-  }
-  return segments_[index].get();
+  const Segment& segment = SegmentNear(key);
+  return Holds(segment, key) ? &segment : nullptr;
 }
 
 std::span<const SegmentPtr> Run::SegmentsIn(format::KeyRange range) const {

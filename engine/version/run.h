@@ -61,6 +61,18 @@ class Run {
   // Returns how many segments begin below `limit`.
   size_t SegmentsBelow(format::Limit limit) const;
 
+  // Returns the only segment whose span can hold `key`, and whether one does.
+  const Segment& SegmentNear(std::string_view key) const {
+    return **std::partition_point(segments_.begin(), segments_.end() - 1,
+                                  [key](const SegmentPtr& segment) {
+                                    return !format::Below(key,
+                                                          segment->span().to);
+                                  });
+  }
+  bool Holds(const Segment& segment, std::string_view key) const {
+    return segment.span().Contains(key) && (floor_.empty() || key >= floor_);
+  }
+
   // Returns the segment whose span holds `key`. Returns null if there is none,
   // or if the key is below the floor.
   const Segment* SegmentAt(std::string_view key) const;

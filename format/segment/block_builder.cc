@@ -34,13 +34,6 @@ size_t PendingBlock::memory_bytes() const {
          records_.capacity() + suffixes_.capacity();
 }
 
-std::string_view PendingBlock::last_key() const {
-  if (empty()) return {};
-  const Entry& last = entries_.back();
-  return {records_.data() + records_.size() - last.value_size - last.key_size,
-          last.key_size};
-}
-
 bool PendingBlock::ShouldEndBefore(size_t shared, size_t value_bytes) const {
   if (empty()) return false;
   if (size() == kMaxEntries || raw_bytes() + value_bytes > kTargetRawBytes) {
@@ -71,14 +64,15 @@ void PendingBlock::Add(std::string_view key, size_t shared, MaybeValue value,
                       .shared = static_cast<uint16_t>(shared),
                       .tombstone = !value});
   puts_ += value ? 1 : 0;
-  records_.append(key).append(bytes);
-  suffixes_.append(key.substr(shared));
+  records_.Append(key);
+  records_.Append(bytes);
+  suffixes_.Append({key.data() + shared, key.size() - shared});
 }
 
 void PendingBlock::Clear() {
   entries_.clear();
-  records_.clear();
-  suffixes_.clear();
+  records_.Clear();
+  suffixes_.Clear();
   deadlines_.clear();
   puts_ = 0;
   long_value_bytes_ = 0;

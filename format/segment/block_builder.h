@@ -13,6 +13,7 @@
 #include <string_view>
 #include <vector>
 
+#include "format/base/append_buffer.h"
 #include "format/base/checksum.h"
 #include "format/base/deadline.h"
 #include "format/codec/column_encoder.h"
@@ -38,15 +39,19 @@ class PendingBlock {
   // Returns the first entry's value, with its key as the context. The block
   // must not be empty.
   Text front() const {
-    return {
-        .context = std::string_view(records_).substr(0, entries_[0].key_size),
-        .bytes = std::string_view(records_).substr(entries_[0].key_size,
-                                                   entries_[0].value_size)};
+    return {.context = records_.view().substr(0, entries_[0].key_size),
+            .bytes = records_.view().substr(entries_[0].key_size,
+                                            entries_[0].value_size)};
   }
   uint32_t puts() const { return puts_; }
 
   // Returns the last key added, or an empty string if the block is empty.
-  std::string_view last_key() const;
+  std::string_view last_key() const {
+    if (empty()) return {};
+    const Entry& last = entries_.back();
+    return {records_.data() + records_.size() - last.value_size - last.key_size,
+            last.key_size};
+  }
 
   // Returns whether the next entry should start a new block. `shared` is the
   // length of the prefix that its key shares with last_key().
@@ -68,7 +73,7 @@ class PendingBlock {
   void Clear();
 
   // Returns the suffix column.
-  std::string_view suffixes() const { return suffixes_; }
+  std::string_view suffixes() const { return suffixes_.view(); }
   // Returns each entry's deadline, or nothing if none has one.
   std::span<const UnixMillis> deadlines() const { return deadlines_; }
 
@@ -100,8 +105,8 @@ class PendingBlock {
   };
 
   std::vector<Entry> entries_;
-  std::string records_;  // Each key, followed by its value.
-  std::string suffixes_;
+  AppendBuffer records_;  // Each key, followed by its value.
+  AppendBuffer suffixes_;
   std::vector<UnixMillis> deadlines_;
   uint32_t puts_ = 0;
   uint64_t long_value_bytes_ = 0;

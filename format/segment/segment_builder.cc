@@ -235,18 +235,19 @@ void SegmentBuilder::DiscardOutput(size_t size_bytes) {
   output_.erase(0, size_bytes);
 }
 
-size_t SegmentBuilder::memory_bytes() const {
+void SegmentBuilder::EstimateMemory() {
   const size_t bytes_per_key =
       sizeof(uint64_t) + static_cast<size_t>(options_.bloom_bits_per_key / 4);
   size_t index_bytes = 0;
   for (const StripeBuilder& field : indexed_)
     index_bytes += field.memory_bytes();
   index_bytes -= std::min(index_bytes, kIndexAllowanceBytes);
-  return index_bytes + key_hashes_.size() * bytes_per_key +
-         2 * trie_.memory_bytes() + 2 * deletions_.size();
+  memory_bytes_ = index_bytes + key_hashes_.size() * bytes_per_key +
+                  2 * trie_.memory_bytes() + 2 * deletions_.size();
 }
 
 void SegmentBuilder::EncodePending() {
+  EstimateMemory();
   if (pipeline_ != nullptr &&
       pending_.raw_bytes() <= BlockPipeline::kMaxBlockBytes)
     return pipeline_->Push(pending_);

@@ -104,9 +104,9 @@ class SegmentBuilder {
   // Returns the size of all the keys and values added.
   uint64_t raw_bytes() const { return footer_.raw_bytes; }
   // Estimates the heap that grows with the segment, including what Finish()
-  // will need. It leaves out output(), the code tables, and the first few
-  // mebibytes of a substring index.
-  size_t memory_bytes() const;
+  // will need, as of the last block. It leaves out output(), the code tables,
+  // and the first few mebibytes of a substring index.
+  size_t memory_bytes() const { return memory_bytes_; }
 
  private:
   uint32_t offset() const {
@@ -133,6 +133,7 @@ class SegmentBuilder {
   void Seal(const PendingUnit& unit, size_t begin);
   void SealPiece(size_t begin);
   void EndSealedBlock();
+  void EstimateMemory();
   absl::Status AppendSubstringIndex(Drain drain);
   // Appends the checksum of all that follows the previous section, and records
   // the section's end in the footer.
@@ -144,6 +145,7 @@ class SegmentBuilder {
   SegmentFooter footer_;
   SegmentProperties properties_;
   std::string output_;
+  size_t memory_bytes_ = 0;
   uint64_t discarded_bytes_ = 0;
   uint64_t discarded_raw_bytes_ = 0;
 
