@@ -72,7 +72,9 @@ absl::StatusOr<int64_t> Writer::Increment(std::string_view key, int64_t delta,
   int64_t sum = 0;
   const auto add = [&](CurrentValue& current) -> Decision {
     COPPICE_ASSIGN_OR_RETURN(sum, AddToCounter(current, delta));
-    return handle->PutBack(key, current, if_new);
+    return current.present
+               ? format::PutOrDelete(key, current.value, current.deadline)
+               : handle->store()->clock().Put(key, current.value, if_new);
   };
   COPPICE_RETURN_IF_ERROR(handle->Update(key, if_new, options, add).status());
   return sum;

@@ -216,6 +216,32 @@ absl::StatusOr<std::vector<RunPtr>> SegmentWriter::WriteMemtable(
   return runs;
 }
 
+absl::Status SegmentWriter::StampLoad(std::span<RunPtr> runs,
+                                      uint64_t sequence) const {
+  const Folder& folder = files_.folder();
+  const uint64_t store_id = files_.store_id();
+  format::Lineage lineage = {.origin = format::Origin::kLoad,
+                             .first_sequence = sequence,
+                             .last_sequence = sequence};
+  for (const RunPtr& run : runs)
+    lineage.load_segments += static_cast<uint32_t>(run->segments().size());
+  for (RunPtr& run : runs) {
+    std::vector<SegmentPtr> stamped;
+    for (const SegmentPtr& segment : run->segments()) {
+      const FileName name = {FileRole::kSegment, segment->number()};
+      format::SegmentFooter footer = segment->footer();
+      footer.lineage = lineage;
+      COPPICE_RETURN_IF_ERROR(
+          folder.handle().Overwrite(name.ToString(), footer.offset(),
+                                    footer.Encode({store_id, name.number})));
+      COPPICE_ASSIGN_OR_RETURN(stamped.emplace_back(),
+                               Segment::Open(folder, store_id, name));
+    }
+    run = std::make_shared<const Run>(std::move(stamped));
+  }
+  return absl::OkStatus();
+}
+
 void SegmentWriter::Discard(std::span<const SegmentPtr> segments) const {
   for (const SegmentPtr& segment : segments) {
     files_.folder().Discard({FileRole::kSegment, segment->number()});

@@ -87,6 +87,10 @@ class SegmentWriter {
       const Memtable& memtable, Memtable::ReadPoint read_point,
       const View& older, SegmentWriteOptions options) const;
 
+  // Writes a load's sequence number into its segments' footers, for repair. It
+  // is not known until the load has its turn, after they were written.
+  absl::Status StampLoad(std::span<RunPtr> runs, uint64_t sequence) const;
+
   // Removes segments that no manifest names.
   void Discard(std::span<const SegmentPtr> segments) const;
 

@@ -176,9 +176,10 @@ absl::Status MappedLogFile::MoveWindow(size_t size_bytes) {
 }
 
 void MappedLogFile::WriteBack() {
-  const uint64_t begin = written_back_;
+  // The log starts with small pages, which would take a put too long to send.
+  const uint64_t begin = std::max(written_back_, kReadyBytes);
   written_back_ = std::min(begin + kMaxWindowBytes / 2, window_begin_);
-  if (written_back_ == begin) return;
+  if (written_back_ <= begin) return;
   // The sync that ends the log then has little left to wait for. That sync
   // still reports any failure.
   sync_file_range(file_.number(), static_cast<off_t>(begin),

@@ -132,7 +132,7 @@ absl::StatusOr<uint64_t> BulkLoad::WriteAndIngest() {
   };
   const auto stamp =
       [&](uint64_t sequence) -> absl::StatusOr<std::vector<RunPtr>> {
-    COPPICE_RETURN_IF_ERROR(Stamp(runs, sequence));
+    COPPICE_RETURN_IF_ERROR(primary_.segment_writer.StampLoad(runs, sequence));
     std::move(discard).Cancel();
     return runs;
   };
@@ -141,31 +141,6 @@ absl::StatusOr<uint64_t> BulkLoad::WriteAndIngest() {
       primary_.writer.Ingest(prepare, deadlines.earliest, stamp));
   for (const RunPtr& run : runs) committed_keys_ += run->stats().puts;
   return WorkIn(runs);
-}
-
-absl::Status BulkLoad::Stamp(std::span<RunPtr> runs, uint64_t sequence) const {
-  const Folder& folder = primary_.files->folder();
-  const uint64_t store_id = primary_.files->store_id();
-  format::Lineage lineage = {.origin = format::Origin::kLoad,
-                             .first_sequence = sequence,
-                             .last_sequence = sequence};
-  for (const RunPtr& run : runs)
-    lineage.load_segments += static_cast<uint32_t>(run->segments().size());
-  for (RunPtr& run : runs) {
-    std::vector<SegmentPtr> stamped;
-    for (const SegmentPtr& segment : run->segments()) {
-      const FileName name = {FileRole::kSegment, segment->number()};
-      format::SegmentFooter footer = segment->footer();
-      footer.lineage = lineage;
-      COPPICE_RETURN_IF_ERROR(
-          folder.handle().Overwrite(name.ToString(), footer.offset(),
-                                    footer.Encode({store_id, name.number})));
-      COPPICE_ASSIGN_OR_RETURN(stamped.emplace_back(),
-                               Segment::Open(folder, store_id, name));
-    }
-    run = std::make_shared<const Run>(std::move(stamped));
-  }
-  return absl::OkStatus();
 }
 
 void BulkLoad::End() {

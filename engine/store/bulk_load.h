@@ -42,9 +42,6 @@ class BulkLoad {
                              Expiry expiry);
   // Returns how much work the runs are that it has made part of the store.
   absl::StatusOr<uint64_t> WriteAndIngest();
-  // Writes the load's sequence number into its segments' footers, for repair.
-  // It is not known until the load has its turn, after they were written.
-  absl::Status Stamp(std::span<RunPtr> runs, uint64_t sequence) const;
   void End();
 
   const std::shared_ptr<Store> store_;

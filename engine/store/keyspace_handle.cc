@@ -78,12 +78,4 @@ absl::StatusOr<bool> KeyspaceHandle::Update(
   return change.has_value();
 }
 
-format::Operation KeyspaceHandle::PutBack(std::string_view key,
-                                          const CurrentValue& current,
-                                          Expiry if_new) const {
-  return current.present
-             ? format::PutOrDelete(key, current.value, current.deadline)
-             : store_->clock().Put(key, current.value, if_new);
-}
-
 }  // namespace coppice::engine

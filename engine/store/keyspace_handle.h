@@ -40,11 +40,6 @@ class KeyspaceHandle final : public ViewSource {
       absl::FunctionRef<Decision(CurrentValue&)> decide,
       uint64_t most_read_bytes = format::kMaxValueBytes) const;
 
-  // Returns a put of `current.value`. A key that was present keeps its
-  // deadline.
-  format::Operation PutBack(std::string_view key, const CurrentValue& current,
-                            Expiry if_new) const;
-
  private:
   const std::shared_ptr<Store> store_;
   const format::KeyspaceName name_;

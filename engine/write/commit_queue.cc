@@ -17,17 +17,12 @@ namespace {
 // deleted range counts as such a key.
 bool AnyKey(const format::Batch& batch,
             absl::FunctionRef<bool(uint64_t)> test) {
-  format::KeyspaceId keyspace = format::kDefaultKeyspace;
-  for (format::ByteReader in(batch.bytes); !in.empty();) {
-    const format::Operation operation = format::ReadOperation(in);
-    if (operation.kind == format::OperationKind::kSwitchKeyspace) {
-      keyspace = operation.keyspace;
-    } else if (operation.kind == format::OperationKind::kDeleteRange ||
-               test(format::Hash(operation.key) + keyspace)) {
-      return true;
-    }
-  }
-  return false;
+  bool any = false;
+  format::ForEachChange(batch, [&](const auto& switched, const auto& change) {
+    any = any || change.kind == format::OperationKind::kDeleteRange ||
+          test(format::Hash(change.key) + switched.keyspace);
+  });
+  return any;
 }
 
 }  // namespace
