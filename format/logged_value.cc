@@ -41,7 +41,7 @@ bool CodedValue::IsWellFormed() const {
 bool BatchResources::AddTableOf(std::string_view payload) {
   if (!IsTableRecord(payload)) return false;
   std::optional<PieceTable> table = PieceTable::Parse(payload.substr(1));
-  if (!table) return false;
+  if (!table || !MayBeLogged(*table)) return false;
   if (const uint64_t id = table->id(); !tables.contains(id))
     tables.emplace(id, std::make_shared<PieceTable>(*std::move(table)));
   return true;

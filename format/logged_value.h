@@ -55,6 +55,12 @@ struct BatchResources {
 // A value of this size is worth keeping where it is.
 inline constexpr size_t kAdoptedValueBytes = 512 * kKiB;
 
+// Returns false for a table that takes far more memory than bytes, with which a
+// short forged log could use up all.
+inline bool MayBeLogged(const PieceTable& table) {
+  return table.decoder.memory_bytes() <= 128 * table.bytes.size();
+}
+
 // Returns the payload of the batch record that holds a table.
 std::string TableRecord(const PieceTable& table);
 bool IsTableRecord(std::string_view payload);

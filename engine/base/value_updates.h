@@ -18,7 +18,7 @@ struct CurrentValue {
   bool present = false;
   std::string value;
   format::UnixMillis deadline = format::kNever;
-  uint64_t size = 0;  // Only KeyspaceHandle::Update() sets this.
+  uint64_t size = 0;  // As it was read, even if `value` was not.
 };
 
 // Adds `delta` to the counter in `current.value`, and returns the sum. A

@@ -53,11 +53,8 @@ absl::StatusOr<bool> ExternalSort::Admits(
       format::kDefaultKeyspace, record.key, format::Hash(record.key));
   if (known == nullptr) return true;
   const KeyVersion& first = *known->newest.load(std::memory_order_relaxed);
-  // A load's values are all plain.
-  const format::MaybeValue value =
-      first.is_indirect ? first.indirect()->bytes : first.value();
-  COPPICE_RETURN_IF_ERROR(CheckRepeat(record.key, {value, first.deadline()},
-                                      LoadedValueOf(record)));
+  COPPICE_RETURN_IF_ERROR(CheckRepeat(
+      record.key, {first.value(), first.deadline()}, LoadedValueOf(record)));
   return false;
 }
 

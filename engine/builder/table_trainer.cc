@@ -8,7 +8,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "engine/builder/sampler.h"
 #include "format/base/checksum.h"
-#include "format/base/limits.h"
+#include "format/logged_value.h"
 
 namespace coppice::engine {
 namespace {
@@ -46,9 +46,9 @@ format::PieceTablePtr TableTrainer::TableFor(format::KeyspaceId keyspace,
   if (!stream->is_training && AddSlices(*stream, value)) {
     stream->is_training = true;
     // Puts that did not wait for the first table would outrun its training.
-    const bool may_wait = stream->table != nullptr;
+    const bool is_first = stream->table == nullptr;
     const MutexUnlock unlock(mutex_);
-    if (!may_wait ||
+    if (is_first ||
         !threads_.RunAt(threads_.Now(), [this, stream] { Train(*stream); }))
       Train(*stream);
   }
@@ -117,6 +117,7 @@ void TableTrainer::Train(Stream& stream) {
                               9 * CodedBytes(*old->encoder, unseen)) {
       trained = std::make_shared<format::PieceTable>(
           format::PieceTable::Of(std::move(encoder)));
+      if (!format::MayBeLogged(*trained)) trained.reset();
     }
   }
   if (trained != nullptr) stream.table = trained;

@@ -39,7 +39,7 @@ class TableTrainer {
                                  std::string_view value)
       ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // Drops all tables and samples, so that no later file gets their text.
+  // Drops all tables and samples.
   void Forget() ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:

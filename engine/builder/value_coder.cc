@@ -45,7 +45,7 @@ char* WriteCodedPut(char* out, const format::Operation& put, uint64_t table_id,
 
 format::Batch ValueCoder::Encode(const format::Batch& batch,
                                  size_t logged_bytes, Storage& storage) {
-  storage.coded_ = std::make_unique<Coded>();
+  storage.coded_ = NewCoded();
   format::Batch coded = batch;
   coded.longest_value = 0;
   coded.resources = &storage.coded_->resources;
@@ -79,7 +79,7 @@ format::Batch ValueCoder::Encode(const format::Batch& batch,
 format::Batch ValueCoder::EncodeLong(const format::KeyspaceName& keyspace,
                                      const format::Operation& put,
                                      size_t logged_bytes, Storage& storage) {
-  storage.coded_ = std::make_unique<Coded>();
+  storage.coded_ = NewCoded();
   format::Batch batch = {.count = 1,
                          .features = format::FeaturesOf(put),
                          .earliest_deadline = put.deadline};
@@ -94,6 +94,25 @@ format::Batch ValueCoder::EncodeLong(const format::KeyspaceName& keyspace,
                   *storage.coded_)};
   Assemble({&only, 1}, {}, batch, *storage.coded_);
   return batch;
+}
+
+void ValueCoder::ForgetTables() {
+  trainer_.Forget();
+  std::future<void> ended;
+  {
+    const MutexLock lock(mutex_);
+    era_->next = std::make_shared<Era>();
+    ended = era_->ended.get_future();
+    era_ = std::shared_ptr(era_->next);
+  }
+  ended.wait();
+}
+
+std::unique_ptr<ValueCoder::Coded> ValueCoder::NewCoded() {
+  auto coded = std::make_unique<Coded>();
+  const MutexLock lock(mutex_);
+  coded->era = era_;
+  return coded;
 }
 
 const format::PieceTable* ValueCoder::ChooseTable(format::KeyspaceId keyspace,

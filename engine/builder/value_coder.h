@@ -7,6 +7,7 @@
 #define COPPICE_ENGINE_BUILDER_VALUE_CODER_H_
 
 #include <cstddef>
+#include <future>
 #include <memory>
 #include <span>
 #include <string_view>
@@ -33,6 +34,7 @@ class ValueCoder {
     struct Coded {
       std::shared_ptr<char[]> bytes;  // NOLINT(modernize-avoid-c-arrays)
       format::BatchResources resources;
+      std::shared_ptr<const void> era;
     };
 
     format::SingleBatch plain_;
@@ -59,7 +61,9 @@ class ValueCoder {
     return value_bytes >= settings_.long_value_bytes;
   }
 
-  void ForgetTables() { trainer_.Forget(); }
+  // Drops all tables and samples, and waits for the writes that have one. So no
+  // later log gets their text.
+  void ForgetTables() ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:
   struct LongPut {
@@ -69,6 +73,17 @@ class ValueCoder {
   };
 
   using Coded = Storage::Coded;
+
+  // The time between two calls of ForgetTables(). It ends once the writes that
+  // began in it, or before it, have.
+  struct Era {
+    ~Era() { ended.set_value(); }
+
+    std::promise<void> ended;
+    std::shared_ptr<Era> next;
+  };
+
+  std::unique_ptr<Coded> NewCoded() ABSL_LOCKS_EXCLUDED(mutex_);
 
   format::Batch EncodeLong(const format::KeyspaceName& keyspace,
                            const format::Operation& put, size_t logged_bytes,
@@ -88,6 +103,7 @@ class ValueCoder {
   ThreadPool& threads_;
   TableTrainer trainer_;
   Mutex mutex_{LockRank::kLeaf};
+  std::shared_ptr<Era> era_ ABSL_GUARDED_BY(mutex_) = std::make_shared<Era>();
   std::vector<std::unique_ptr<PieceStream::Workspace>> idle_
       ABSL_GUARDED_BY(mutex_);
 };

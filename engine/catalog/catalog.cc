@@ -80,9 +80,11 @@ Catalog::Catalog(StoreFiles& files, CurrentView& current_view, StoreState state,
       recorded_time_(manifest.time),
       generation_(manifest.generation),
       previous_writer_id_(manifest.writer_id) {
-  for (const FileName& file : FilesOf(manifest)) live_files_.emplace(file, 0);
-  for (const FileName& file : dropped.files()) live_files_.emplace(file, 0);
-  PinFiles(state, manifest.generation);
+  for (const auto& listed : {FilesOf(manifest), dropped.files()}) {
+    for (const FileName& file : listed)
+      live_files_.emplace(file, file.number + 1);
+  }
+  PinFiles(state, manifest);
   clock().AdvanceTo(state.time);
   Publish(std::move(state));
 }
@@ -108,24 +110,30 @@ absl::Status Catalog::CheckKeyspaces(
 
 absl::Status Catalog::Commit(Edit edit, std::span<const RunPtr> offered) {
   const MutexLock lock(commit_mutex_);
-  std::set<FileName> named;
-  COPPICE_RETURN_IF_ERROR(Install(edit, offered, named));
-  RetireAllBut(named);
+  COPPICE_ASSIGN_OR_RETURN(const auto manifest, Install(edit, offered));
+  const std::set<FileName> named = FilesOf(manifest);
+  std::erase_if(live_files_, [&](const auto& live) {
+    const auto& [file, begin] = live;
+    if (named.contains(file)) return false;
+    files_.retired().Retire(file, {begin, RetiredFiles::NumberOf(manifest)});
+    return true;
+  });
+  files_.retired().Sweep();
   return absl::OkStatus();
 }
 
-absl::Status Catalog::Install(Edit edit, std::span<const RunPtr> offered,
-                              std::set<FileName>& named) {
+absl::StatusOr<format::Manifest> Catalog::Install(
+    Edit edit, std::span<const RunPtr> offered) {
   // This keeps what the change drops alive until the end, since unmapping it is
   // too slow to do under mutex_.
   const StoreState before = state();
   StoreState next = before;
   edit(next);
   next.generation = ++generation_;
-  PinFiles(next, generation_);
   next.time = clock().Latest();
-  const format::Manifest manifest = next.ToManifest(files_);
-  named = FilesOf(manifest);
+  format::Manifest manifest = next.ToManifest(files_);
+  PinFiles(next, manifest);
+  const std::set<FileName> named = FilesOf(manifest);
   std::set<FileName> taken = named;
   for (const RunPtr& run : offered) {
     for (const SegmentPtr& segment : run->segments())
@@ -152,7 +160,8 @@ absl::Status Catalog::Install(Edit edit, std::span<const RunPtr> offered,
     }
     return drafted;
   }
-  for (const FileName& file : taken) live_files_.try_emplace(file, generation_);
+  for (const FileName& file : taken)
+    live_files_.try_emplace(file, RetiredFiles::NumberOf(manifest));
   absl::Status installed = files_.folder().InstallDraft();
   failures_.Set(Failure::kManifest, installed);
   COPPICE_RETURN_IF_ERROR(installed);
@@ -163,24 +172,17 @@ absl::Status Catalog::Install(Edit edit, std::span<const RunPtr> offered,
     edit(state);
     state.view.pin = next.view.pin;
   });
-  return absl::OkStatus();
+  return manifest;
 }
 
-void Catalog::RetireAllBut(const std::set<FileName>& named) {
-  std::erase_if(live_files_, [&, end = generation_](const auto& live) {
-    const auto& [file, begin] = live;
-    if (named.contains(file)) return false;
-    files_.retired().Retire(file, {begin, end});
-    return true;
-  });
-  files_.retired().Sweep();
-}
-
-void Catalog::PinFiles(StoreState& state, uint64_t generation) const {
+void Catalog::PinFiles(StoreState& state,
+                       const format::Manifest& manifest) const {
   state.view.pin.reset();
   // Only a snapshot that outlasts this handle needs other processes to see it.
   if (state.view.NeedsPin())
-    files_.retired().SetPin(generation, state.view.pin).IgnoreError();
+    files_.retired()
+        .SetPin(RetiredFiles::NumberOf(manifest), state.view.pin)
+        .IgnoreError();
 }
 
 absl::Status Catalog::Draft(const format::Manifest& manifest) {

@@ -140,14 +140,13 @@ class Catalog {
   // would destroy the store that it belongs to.
   absl::Status CheckManifestIsOurs() const
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(commit_mutex_);
-  // Commit() does this and then the second, which needs the old view gone.
-  absl::Status Install(Edit edit, std::span<const RunPtr> offered,
-                       std::set<FileName>& named)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(commit_mutex_);
-  void RetireAllBut(const std::set<FileName>& named)
+  // Does a commit but for removing files, and returns the new manifest. Its
+  // copies of the old view, which may pin those, end with it.
+  absl::StatusOr<format::Manifest> Install(Edit edit,
+                                           std::span<const RunPtr> offered)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(commit_mutex_);
   // Gives the view a pin, if it needs one.
-  void PinFiles(StoreState& state, uint64_t generation) const;
+  void PinFiles(StoreState& state, const format::Manifest& manifest) const;
 
   StoreFiles& files_;
   CurrentView& current_view_;
@@ -166,7 +165,7 @@ class Catalog {
   // It is held for the whole of a commit, I/O included.
   Mutex commit_mutex_{LockRank::kManifest};
   // The files of every manifest that a crash could leave behind, each with a
-  // generation before which no manifest listed it.
+  // RetiredFiles::NumberOf() below which no manifest listed it.
   std::map<FileName, uint64_t> live_files_ ABSL_GUARDED_BY(commit_mutex_);
   // That of the last commit, even if it failed.
   uint64_t generation_ ABSL_GUARDED_BY(commit_mutex_);

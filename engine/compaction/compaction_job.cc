@@ -213,7 +213,8 @@ Part& CompactionJob::TakePart() {
 absl::Status CompactionJob::Write(Part& part, const View& view,
                                   StepOptions options) {
   const RunSpan inputs = part.work.runs;
-  if (inputs.empty()) return absl::OkStatus();
+  if (view.Find(keyspace_) == nullptr) Abandon();  // Its files may be gone.
+  if (inputs.empty() || abandoned_) return absl::OkStatus();
   const auto start = std::chrono::steady_clock::now();
   SegmentWriteOptions& write = options.write;
   write.effort = EffortFor(part.work, options.load, write.max_work_bytes);

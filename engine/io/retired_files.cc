@@ -4,40 +4,39 @@
 #include <new>
 
 namespace coppice::engine {
-namespace {
 
-// No store gets this far, but a forged manifest may say so.
-uint64_t PinNumber(uint64_t generation) {
-  return std::min(generation, (uint64_t{1} << 62) - 2);
+uint64_t RetiredFiles::NumberOf(const format::Manifest& manifest) {
+  // No store gets this far, but a forged manifest may say so.
+  constexpr uint64_t kMost = uint64_t{1} << 60;
+  return std::min(manifest.next_file_number, kMost) +
+         std::min(manifest.generation, kMost);
 }
 
-}  // namespace
-
-absl::Status RetiredFiles::SetPin(uint64_t generation, Pin& pin) {
+absl::Status RetiredFiles::SetPin(uint64_t number, Pin& pin) {
   struct Holder {
     ~Holder() {
-      if (files != nullptr) files->EndPin(generation);
+      if (files != nullptr) files->EndPin(number);
     }
 
     std::shared_ptr<RetiredFiles> files;
-    uint64_t generation = 0;
+    uint64_t number = 0;
   };
   const auto holder = std::make_shared<Holder>();
   pin = holder;
   const MutexLock lock(mutex_);
-  holder->generation = PinNumber(generation);
-  ++own_pins_[holder->generation];
+  holder->number = number;
+  ++own_pins_[holder->number];
   holder->files = shared_from_this();
-  return folder_.handle().SetPin(holder->generation, true);
+  return folder_.handle().SetPin(holder->number, true);
 }
 
-void RetiredFiles::EndPin(uint64_t generation) {
+void RetiredFiles::EndPin(uint64_t number) {
   try {
     {
       const MutexLock lock(mutex_);
-      if (--own_pins_[generation] > 0) return;
-      own_pins_.erase(generation);
-      folder_.handle().SetPin(generation, false).IgnoreError();
+      if (--own_pins_[number] > 0) return;
+      own_pins_.erase(number);
+      folder_.handle().SetPin(number, false).IgnoreError();
     }
     Sweep();
   } catch (const std::bad_alloc&) {
@@ -45,7 +44,7 @@ void RetiredFiles::EndPin(uint64_t generation) {
   }
 }
 
-void RetiredFiles::Retire(FileName file, Generations listed) {
+void RetiredFiles::Retire(FileName file, Manifests listed) {
   const MutexLock lock(mutex_);
   if ((file.role != FileRole::kSegment && file.role != FileRole::kRetired) ||
       !IsPinned(listed)) {
@@ -75,9 +74,8 @@ void RetiredFiles::Close() {
   kept_.clear();
 }
 
-bool RetiredFiles::IsPinned(Generations listed) const {
-  const uint64_t begin = PinNumber(listed.begin);
-  const uint64_t end = PinNumber(listed.end);
+bool RetiredFiles::IsPinned(Manifests listed) const {
+  const auto [begin, end] = listed;
   if (begin >= end) return false;
   const auto own = own_pins_.lower_bound(begin);
   return (own != own_pins_.end() && own->first < end) ||

@@ -2,13 +2,13 @@
 //
 // A file that is mapped or open stays readable after it is removed, and most
 // are. But a process has only so many mappings and descriptors, and reads the
-// rest by name. So a view with such a segment pins the generation of its
-// manifest, in a way that the writer can see from another process.
+// rest by name. So a view with such a segment pins its manifest, in a way that
+// the writer can see from another process.
 //
-// Before the writer removes a segment, it looks for a pin on any generation
-// that listed it. If there is one, it renames the file to NNNNNN.old, where
+// Before the writer removes a segment, it looks for a pin on any manifest that
+// may have listed it. If there is one, it renames the file to NNNNNN.old, where
 // readers look next. It tries again when a pin of its own ends, at each commit,
-// and when it opens or closes the store.
+// and when it opens or closes the store. Repair and Destroy heed no pin.
 //
 // The writer looks only after its commit, and a reader checks after pinning
 // that there has been none. So one of them sees the other.
@@ -32,8 +32,11 @@ namespace coppice::engine {
 // There must be only one for a folder's handle. Thread-safe.
 class RetiredFiles : public std::enable_shared_from_this<RetiredFiles> {
  public:
-  // The generations [begin, end).
-  struct Generations {
+  // Returns the number that pins a manifest. It rises with each commit, and is
+  // above that of every file that the manifest lists.
+  static uint64_t NumberOf(const format::Manifest& manifest);
+  // The manifests with the numbers [begin, end).
+  struct Manifests {
     uint64_t begin;
     uint64_t end;
   };
@@ -44,26 +47,25 @@ class RetiredFiles : public std::enable_shared_from_this<RetiredFiles> {
 
   // Returns an error if other processes cannot see the pin, which is set
   // anyway.
-  absl::Status SetPin(uint64_t generation, Pin& pin)
-      ABSL_LOCKS_EXCLUDED(mutex_);
+  absl::Status SetPin(uint64_t number, Pin& pin) ABSL_LOCKS_EXCLUDED(mutex_);
 
   // The rest is for the holder of the folder's lock.
 
-  // Removes a file that only these generations may list, now or later.
-  void Retire(FileName file, Generations listed) ABSL_LOCKS_EXCLUDED(mutex_);
+  // Removes a file that only these manifests may list, now or later.
+  void Retire(FileName file, Manifests listed) ABSL_LOCKS_EXCLUDED(mutex_);
   // Removes those whose pins have ended.
   void Sweep() ABSL_LOCKS_EXCLUDED(mutex_);
   // Sweeps, and leaves what remains to the next writer.
   void Close() ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:
-  void EndPin(uint64_t generation) ABSL_LOCKS_EXCLUDED(mutex_);
-  bool IsPinned(Generations listed) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void EndPin(uint64_t number) ABSL_LOCKS_EXCLUDED(mutex_);
+  bool IsPinned(Manifests listed) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const Folder folder_;
   mutable Mutex mutex_{LockRank::kRetiredFiles};
   std::map<uint64_t, size_t> own_pins_ ABSL_GUARDED_BY(mutex_);
-  std::map<FileName, Generations> kept_ ABSL_GUARDED_BY(mutex_);
+  std::map<FileName, Manifests> kept_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace coppice::engine

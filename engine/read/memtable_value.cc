@@ -1,6 +1,7 @@
 #include "engine/read/memtable_value.h"
 
 #include <algorithm>
+#include <functional>
 #include <utility>
 
 #include "engine/read/reads.h"
@@ -37,8 +38,9 @@ const KeyVersion* SuffixReaching(const KeyVersion& last, uint64_t end) {
   const KeyVersion* version = &last;
   while (version != first && StartOfSuffix(*version) >= end) {
     const KeyVersion* const far = version->jump();
-    const bool may_jump =
-        far->sequence >= first->sequence && far->value_size >= end;
+    const bool may_jump = far->is_suffix() &&
+                          far->indirect()->first_suffix == first &&
+                          far->value_size >= end;
     version = may_jump ? far : version->older;
   }
   return version;
@@ -103,14 +105,31 @@ absl::StatusOr<bool> CanExtend(const OlderSources& sources,
 format::LongValue* VersionIterator::LongValue() {
   const IndirectValue* const indirect = version_->indirect();
   if (version_->is_suffix()) {
-    return &pieces_.emplace(version_->value_size,
-                            [this](format::Extent part, std::string& out) {
-                              return Join(*version_, key(), older_, part, out);
-                            });
+    window_ = {};
+    return &pieces_.emplace(
+        version_->value_size,
+        std::bind_front(&VersionIterator::ReadJoined, this));
   }
   if (indirect == nullptr || indirect->table == nullptr) return nullptr;
   return &pieces_.emplace(*indirect->table, version_->value_size,
                           indirect->bytes);
+}
+
+absl::Status VersionIterator::ReadJoined(format::Extent part,
+                                         std::string& out) {
+  // Releases 0.1 and 0.2 stored a value whole, so each look at one decodes all
+  // of it. A window keeps those looks few.
+  if (!window_.Contains(part)) {
+    const uint64_t size = version_->value_size;
+    const format::Extent wanted = {part.begin,
+                                   std::min(size, part.end + size / 16)};
+    window_ = {};
+    COPPICE_RETURN_IF_ERROR(
+        Join(*version_, key(), older_, wanted, window_text_));
+    window_ = wanted;
+  }
+  out.assign(window_text_, part.begin - window_.begin, part.size());
+  return absl::OkStatus();
 }
 
 std::string_view VersionIterator::DecodeValue() {

@@ -51,11 +51,14 @@ class VersionIterator : public InternalIterator {
  private:
   std::string_view DecodeValue() final;
   uint64_t FindValueSize() final { return version_->value_size; }
+  absl::Status ReadJoined(format::Extent part, std::string& out);
 
   const OlderSources older_;
   const KeyVersion* version_ = nullptr;
   std::optional<format::LongValue> pieces_;
   std::string text_;
+  format::Extent window_;  // The part of an appended value that is at hand.
+  std::string window_text_;
 };
 
 }  // namespace coppice::engine

@@ -146,10 +146,8 @@ absl::Status CleanUp(const Folder& folder, const std::vector<FileName>& present,
           : FindProofOfUnfinishedLoad(folder, store_id, orphans, last_sequence);
   for (const FileName& file : orphans) {
     if (dropped_orphans.contains(file) || proof.contains(file)) continue;
-    const bool may_have_been_listed =
-        file.number < out.manifest.next_file_number;
     out.files->retired().Retire(
-        file, {0, may_have_been_listed ? out.manifest.generation : 0});
+        file, {file.number + 1, RetiredFiles::NumberOf(out.manifest)});
   }
   out.dropped_writes = std::make_unique<DroppedWrites>(std::move(dropped));
   const absl::Status kept = out.dropped_writes->Keep(folder);
@@ -244,8 +242,9 @@ absl::StatusOr<Recovered> Recover(const Path& dir, const Settings& settings,
   const Folder folder = locked.With(std::move(damage_alarm));
   absl::Status recovered =
       RecoverContents(folder, settings, /*may_flush=*/true, out);
-  // A full disk must not keep a store from being opened and read.
-  if (absl::IsResourceExhausted(recovered)) {
+  // A flush that fails must not keep a store from being opened and read: for a
+  // full disk, or for damage to a value that the log appends to.
+  if (absl::IsResourceExhausted(recovered) || absl::IsDataLoss(recovered)) {
     recovered = RecoverContents(folder, settings, /*may_flush=*/false, out);
   }
   COPPICE_RETURN_IF_ERROR(recovered);

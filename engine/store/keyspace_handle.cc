@@ -51,7 +51,9 @@ absl::StatusOr<bool> KeyspaceHandle::Update(
   format::SingleBatch second_try;
   const auto check = [&](const PinnedView& present, format::Batch& batch,
                          format::UnixMillis& valid_until) {
+    // A flush drops what has expired, even if the clock then goes back.
     if (format::HasExpired(current.deadline, present.now()) ||
+        (current.deadline != format::kNever && present.view != before.view) ||
         ViewDifferences(before, present).MayInclude(name_.id, key)) {
       COPPICE_RETURN_IF_ERROR(work_out(present.In(name_.id)));
       batch = change ? second_try.Encode(name_, *change) : format::Batch();

@@ -42,6 +42,7 @@ absl::StatusOr<CurrentValue> TransactionSource::ReadToChange(
   CurrentValue current;
   COPPICE_ASSIGN_OR_RETURN(
       current.present, Get(key, &current.value, &current.deadline, nullptr));
+  current.size = current.value.size();
   return current;
 }
 

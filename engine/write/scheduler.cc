@@ -322,7 +322,10 @@ absl::Status Scheduler::Run(Task& task, const Goal& goal) {
 absl::Status Scheduler::RunFlush(const Goal& goal) {
   const bool switches = std::exchange(plan_.flush, false);
   if (switches) may_flush_ = false;
-  const bool is_short_of_space = is_short_of_space_;
+  // Leaving out what has since been replaced spares room, and avoids damage.
+  const bool passes_over =
+      is_short_of_space_ ||
+      absl::IsDataLoss(catalog_.failures().CauseOf(Failure::kFlush));
   Dispatch();
   {
     const MutexUnlock unlock(mutex_);
@@ -340,7 +343,7 @@ absl::Status Scheduler::RunFlush(const Goal& goal) {
       queue_.arenas().TouchAhead();
       return absl::OkStatus();
     }
-    const auto durable = is_short_of_space ? queue_.PinDurable() : std::nullopt;
+    const auto durable = passes_over ? queue_.PinDurable() : std::nullopt;
     if (durable) options.durable = &*durable;
     COPPICE_RETURN_IF_ERROR(FlushImmutable(catalog_, queue_.wal(), writer_,
                                            options, settings_.listener()));

@@ -27,6 +27,10 @@ class PieceDecoder {
   static std::optional<PieceDecoder> Parse(std::string_view table,
                                            Isa isa = BestIsa());
 
+  size_t memory_bytes() const {
+    return sizeof(*this) + entries_.size() * sizeof(uint32_t) + phrases_.size();
+  }
+
   // Returns false unless `coded` decodes to just `size` bytes.
   [[nodiscard]] bool Decode(std::string_view coded, char* out,
                             size_t size) const {

@@ -78,7 +78,8 @@ struct PieceTable {
   uint64_t id() const { return DecodeFixed<uint64_t>(hash.bytes.data()); }
   // It is an estimate.
   size_t memory_bytes() const {
-    return bytes.size() * (encoder != nullptr ? 12 : 3);
+    return decoder.memory_bytes() +
+           bytes.size() * (encoder != nullptr ? 10 : 1);
   }
 
   std::string bytes;

@@ -51,9 +51,13 @@ void MeasureOverwrites(const Trial& trial) {
   engine.reset();
   trial.Add("After 5 overwrites, times compacted size",
             settled / static_cast<double>(trial.DiskBytes()));
-  const std::filesystem::directory_iterator files(trial.folder);
-  trial.Add("Segments after compaction, files",
-            static_cast<double>(std::distance(begin(files), end(files)) - 1));
+  const auto is_segment = [](const std::filesystem::path& file) {
+    return file.extension() == ".seg";
+  };
+  trial.Add(
+      "Segments after compaction, files",
+      static_cast<double>(std::ranges::count_if(
+          std::filesystem::directory_iterator(trial.folder), is_segment)));
   trial.Add("Open, ms", 1e3 * Seconds([&] { engine = trial.Reopen(); }));
 }
 

@@ -29,7 +29,9 @@ enum class FileAccess {
   // short, the process gets SIGBUS.
   kMap,
   // No file is mapped, and those failures are errors like any other. Each block
-  // read and each put is a system call. Each segment holds a descriptor.
+  // read and each put is a system call. Segments hold descriptors, up to half
+  // of
+  // those that the process may have.
   kRead,
 };
 

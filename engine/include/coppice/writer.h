@@ -29,6 +29,9 @@ class COPPICE_EXPORT Writer : public Reader {
   // first write, or when flushes or compactions have fallen behind. It also
   // waits behind a load or a change of keyspaces, and behind a synced write
   // that changes the same key, deletes a range or is a transaction.
+  //
+  // A value of over 4 KiB is mostly compressed by this call. If it still takes
+  // more than a quarter of the memory budget, the call flushes it too.
   absl::Status Put(std::string_view key, std::string_view value,
                    WriteOptions options = {}) const;
 
@@ -66,8 +69,9 @@ class COPPICE_EXPORT Writer : public Reader {
                                     Expiry if_new = {}) const;
 
   // Adds `suffix` to the end of a value, atomically. An absent key counts as
-  // empty, and deadlines are as in Increment(). It reads and writes the whole
-  // value, so a long list is better kept as many keys.
+  // empty, and deadlines are as in Increment(). Once the value is over 512
+  // bytes, it neither reads nor logs more than the suffix. Each flush then
+  // writes the whole value once.
   absl::Status Append(std::string_view key, std::string_view suffix,
                       WriteOptions options = {}, Expiry if_new = {}) const;
 

@@ -65,6 +65,18 @@ TEST_F(ReadByName, AnotherHandleReadsAndCopiesWhatHasBeenReplaced) {
   EXPECT_EQ(BytesOf(".old"), 0);
 }
 
+TEST_F(ReadByName, AnIdleReaderKeepsNoMoreAsWritersComeAndGo) {
+  const auto reader = OpenToRead();
+  std::vector<uint64_t> kept_bytes;
+  for (uint64_t seed = 2; seed < 7; ++seed) {
+    Reopen();
+    Replace(seed);
+    kept_bytes.push_back(BytesOf(".old"));
+  }
+  EXPECT_EQ(kept_bytes[2], kept_bytes[4]);
+  EXPECT_TRUE(Holds(*reader, 1));
+}
+
 TEST_F(ReadByName, AReaderThatPinsTooLateStartsAgain) {
   // The writer steps in at each call of an opening in turn.
   for (int calls = 0, step = 0; calls <= 0; step += 7) {

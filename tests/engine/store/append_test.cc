@@ -103,6 +103,23 @@ TEST_F(Appends, ExpireWithTheValueEvenIfThatIsGoneFirst) {
   ExpectRecords(*db_, {});
 }
 
+TEST_F(Appends, ToADamagedValueHoldUpFlushesOnlyUntilItIsDeleted) {
+  ExtendAFlushedList();
+  db_.reset();
+  auto [id, file] = Segments().at(0);
+  const auto footer =
+      Must(format::SegmentFooter::Read(format::InMemorySegment(file), id));
+  ++file[footer.extent(format::kBlocksSection).end - 9];
+  const engine::FileName name = {engine::FileRole::kSegment, id.number};
+  disk_.SetFile("/db/" + name.ToString(), file);
+  settings_.memtable_bytes = 2000;  // The replay wants to flush.
+  Reopen();
+  EXPECT_TRUE(IsError(db_->Flush(), Code::kDataLoss, name.ToString()));
+  ASSERT_OK(db_->Delete("list"));
+  ASSERT_OK(db_->Flush());
+  ExpectRecords(*db_, {});
+}
+
 TEST_F(Appends, AreRepairedUpToTheFirstThatIsLost) {
   for (const bool has_manifest : {true, false}) {
     ExtendAFlushedList();

@@ -1,6 +1,7 @@
 // Long values that are encoded by the put, before they are logged.
 
 #include <algorithm>
+#include <future>
 #include <string>
 
 #include "format/logged_value.h"
@@ -132,6 +133,37 @@ TEST_F(CodedPuts, LeaveNoDeletedTextInATableAfterCompact) {
   WarmUp(*db_);
   EXPECT_TRUE(LoggedForms(disk_).contains(format::ValueForm::kCoded));
   EXPECT_FALSE(AnyFileHolds("TOPSEC"));
+}
+
+TEST_F(CodedPuts, ThatAreUnderWayCarryNoTablePastCompact) {
+  WarmUp(*db_, "TOPSECRET");
+  WriteBatch deletes;
+  deletes.DeleteRange("", "z");
+  ASSERT_OK(db_->Write(deletes));
+  engine::WritePath& writer =
+      Must(engine::Access::StoreOf(*db_).Writable())->writer;
+  const std::string value = Document(50'000);
+  std::future<absl::Status> compacted;
+  {
+    engine::ValueCoder::Storage storage;
+    const format::Batch batch =
+        writer.Encode({}, format::PutOrDelete("key", value), storage);
+    compacted = std::async(std::launch::async, [&] { return db_->Compact(); });
+    // The wait only gives a Compact() that does not wait the time to show it.
+    EXPECT_EQ(compacted.wait_for(std::chrono::milliseconds(100)),
+              std::future_status::timeout);
+    EXPECT_OK(writer.Write({batch}, /*sync=*/false));
+  }
+  ASSERT_OK(compacted.get());
+  EXPECT_FALSE(AnyFileHolds("TOPSEC"));
+  EXPECT_TRUE(Must(db_->Get("key")) == value);
+}
+
+TEST(LoggedTable, IsRefusedIfItWouldTakeFarMoreMemoryThanBytes) {
+  // It has one codeword, of 16 bits.
+  const std::string table = std::string(15, '\0') + std::string("\1\0x", 3);
+  ASSERT_TRUE(format::PieceTable::Parse(table));
+  EXPECT_FALSE(format::BatchResources().AddTableOf("\x08" + table));
 }
 
 TEST_F(CodedPuts, ShareNoTableBetweenKeyspaces) {

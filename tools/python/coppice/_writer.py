@@ -154,7 +154,7 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
 
     def append(self, key: Data, suffix: Data, *, sync: bool = False, ttl: Life | None = None,
                expires_at: Deadline | None = None) -> None:
-        """Atomically adds `suffix` to the end of a value, which it rewrites.
+        """Atomically adds `suffix` to the end of a value, and logs only that once it is long.
 
         An absent key counts as empty, and deadlines are as for increment().
         """
