@@ -26,8 +26,8 @@ namespace coppice::engine {
 // When a record does not fit, the window moves on. The zeros stay after a
 // crash, and readers take them for the end of the log.
 //
-// Page faults are much of the cost of an unsynced write. So in a burst, which is
-// a long stretch without a sync, the window's pages are made ready many at a
+// Page faults are much of the cost of an unsynced write. So in a burst, which
+// is a long stretch without a sync, the window's pages are made ready many at a
 // time. Huge pages would do that too, but on a virtual machine the first touch
 // of one can hold up a put for 10 ms.
 class MappedLogFile final : public WritableFile {
