@@ -39,6 +39,7 @@ struct Lookup {
     const format::Extent wanted = WantedOf(whole.size());
     return whole.Read(wanted.begin, wanted.size(), *value);
   }
+  // NOLINTNEXTLINE(misc-no-recursion): See memtable_value.cc.
   absl::Status SetValue(const KeyVersion& version,
                         const OlderSources& older) const {
     return ReadValueOf(version, key, older, WantedOf(version.value_size),

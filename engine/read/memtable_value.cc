@@ -14,6 +14,8 @@ uint64_t StartOfSuffix(const KeyVersion& version) {
   return version.value_size - version.indirect()->bytes.size();
 }
 
+// NOLINTBEGIN(misc-no-recursion): It goes one level down for each memtable.
+
 // Reads a part of the value that the first of some suffixes extends.
 absl::Status ReadBase(const KeyVersion& first, std::string_view key,
                       const OlderSources& older, format::Extent part,
@@ -51,24 +53,24 @@ absl::Status Join(const KeyVersion& last, std::string_view key,
                   std::string& out) {
   const KeyVersion& first = *last.indirect()->first_suffix;
   const uint64_t base_end = std::min(part.end, StartOfSuffix(first));
-  // Growing afterwards would take a second copy. The key may point into `out`.
-  std::string joined;
-  joined.reserve(part.size() + format::PieceDecoder::kOutputSlackBytes);
+  const std::string own_key(key);  // It may point into `out`.
+  // Growing afterwards would take a second copy.
+  out.clear();
+  out.reserve(part.size() + format::PieceDecoder::kOutputSlackBytes);
   if (part.begin < base_end) {
     COPPICE_RETURN_IF_ERROR(
-        ReadBase(first, key, older, {part.begin, base_end}, joined));
+        ReadBase(first, own_key, older, {part.begin, base_end}, out));
   }
-  joined.resize(part.size());
+  out.resize(part.size());
   for (const KeyVersion* version = SuffixReaching(last, part.end);
        version != first.older && version->value_size > part.begin;
        version = version->older) {
     const uint64_t start = StartOfSuffix(*version);
     const uint64_t begin = std::max(start, part.begin);
     if (begin >= part.end) continue;
-    version->indirect()->bytes.copy(&joined[begin - part.begin],
-                                    part.end - begin, begin - start);
+    version->indirect()->bytes.copy(&out[begin - part.begin], part.end - begin,
+                                    begin - start);
   }
-  out = std::move(joined);
   return absl::OkStatus();
 }
 
@@ -89,6 +91,8 @@ absl::Status ReadValueOf(const KeyVersion& version, std::string_view key,
   out.assign(whole.substr(part.begin, part.size()));
   return absl::OkStatus();
 }
+
+// NOLINTEND(misc-no-recursion)
 
 absl::StatusOr<bool> CanExtend(const OlderSources& sources,
                                const format::Operation& append) {
@@ -137,7 +141,6 @@ std::string_view VersionIterator::DecodeValue() {
   if (indirect == nullptr) return version_->value().value_or("");
   if (indirect->table == nullptr && !version_->is_suffix())
     return indirect->bytes;
-  if (version_->is_suffix()) std::string().swap(text_);  // It is not reused.
   absl::Status read =
       ReadValueOf(*version_, key(), older_, {0, version_->value_size}, text_);
   if (read.ok()) return text_;

@@ -88,6 +88,7 @@ absl::StatusOr<bool> PointLookup(const PinnedView& pinned, std::string_view key,
   return result == LookupResult::kFound;
 }
 
+// NOLINTNEXTLINE(misc-no-recursion): It goes one level down for each memtable.
 absl::StatusOr<bool> LookUpPart(const OlderSources& sources,
                                 std::string_view key, ValuePart& part,
                                 std::string& value,

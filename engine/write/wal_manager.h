@@ -56,6 +56,7 @@ class WalManager {
 
   // Runs `attempt`. Deletes may be what it takes to empty a full disk, so for
   // those it is run again with half of the reserve given up.
+  // NOLINTNEXTLINE(misc-no-recursion): See write_path.cc.
   absl::Status WithRoomFor(const format::Batch& batch, const auto& attempt) {
     absl::Status first = attempt();
     if (first.ok() || !absl::IsResourceExhausted(first) ||

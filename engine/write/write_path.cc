@@ -24,6 +24,8 @@ bool AreLogsWorthKeeping(const StoreState& state) {
 
 }  // namespace
 
+// NOLINTBEGIN(misc-no-recursion): A coded batch is not coded again, and the
+// deletes of FollowClockBack() have no deadline. So it goes one level deep.
 absl::Status WritePath::Write(const PendingWrite& write, bool sync) {
   if (coder_.IsLong(write.batch.longest_value)) [[unlikely]] {
     ValueCoder::Storage storage;
@@ -148,6 +150,7 @@ absl::Status WritePath::FollowClockBack(Turn& turn,
     if (rewound) return absl::OkStatus();
   }
 }
+// NOLINTEND(misc-no-recursion)
 
 absl::Status WritePath::EditKeyspaces(KeyspaceEdit edit) {
   Turn turn(queue_);

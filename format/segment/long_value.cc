@@ -93,7 +93,9 @@ absl::StatusOr<Piece> LongValue::ReadPiece(uint64_t number) {
   COPPICE_DCHECK(number < PieceCount(size()));
   if (logged_table_ != nullptr) return ReadLoggedPiece(number);
   if (read_part_) {
-    COPPICE_RETURN_IF_ERROR(Read(number * kPieceBytes, kPieceBytes, storage_));
+    const uint64_t begin = number * kPieceBytes;
+    COPPICE_RETURN_IF_ERROR(
+        read_part_({begin, std::min(begin + kPieceBytes, size())}, storage_));
     return Piece{storage_};
   }
   if (file_ == nullptr)

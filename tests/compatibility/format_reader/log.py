@@ -195,7 +195,8 @@ def _parse_long_put(code: int, fields: Fields, tables: dict[bytes, PieceTable],
         return Append(key, stored, deadline, size)
     features.add("logged coded put")
     require(stored[:8] in tables, "a coded put names no table")
-    return Entry(key, tables[stored[:8]].decode_logged(Fields(stored[8:]), size, features), deadline)
+    value = tables[stored[:8]].decode_logged(Fields(stored[8:]), size, features)
+    return Entry(key, value, deadline)
 
 
 def _parse_operation(code: int, fields: Fields, bits: int, features: Features) -> Operation:
