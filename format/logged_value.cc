@@ -31,11 +31,11 @@ bool CodedValue::IsWellFormed() const {
   ByteReader in(pieces);
   for (uint64_t at = 0; at < size && in.ok(); at += kPieceBytes) {
     const Piece piece = ReadPiece(in);
-    if (!piece.MayHold(std::min(kPieceBytes, size - at))) return false;
+    if (!PieceMayHold(piece.bytes.size(), piece.is_coded,
+                      std::min(kPieceBytes, size - at)))
+      return false;
   }
-  // No symbol takes less than a bit, so a forged size gets no memory.
-  return size > 0 && in.finished() &&
-         size <= pieces.size() * 8 * kMaxPhraseBytes;
+  return size > 0 && in.finished() && size <= MostDecodedBytes(pieces.size());
 }
 
 bool BatchResources::AddTableOf(std::string_view payload) {

@@ -113,10 +113,8 @@ absl::StatusOr<Piece> LongValue::ReadPiece(uint64_t number) {
   const uint64_t header_bytes = kMaxVarintBytes - in.rest().size();
   const Extent extent = {at, at + header_bytes + tag / 2 + kChecksumBytes};
   const bool is_coded = tag % 2 != 0;
-  if (!in.ok() ||
-      (is_coded ? tag / 2 > raw_bytes || table_.empty()
-                : tag / 2 != raw_bytes) ||
-      extent.end > pieces_.end)
+  if (!in.ok() || !PieceMayHold(tag / 2, is_coded, raw_bytes) ||
+      (is_coded && table_.empty()) || extent.end > pieces_.end)
     return Damage(at);
   COPPICE_ASSIGN_OR_RETURN(stored, Fetch(extent));
   if (!StripChecksum(stored.substr(0, extent.size()),
@@ -139,8 +137,7 @@ absl::Status LongValue::Read(uint64_t offset, uint64_t size, std::string& out) {
   const uint64_t first = offset / kPieceBytes;
   const uint64_t end = PieceCount(offset + size);
   if (file_ != nullptr) {
-    // No symbol takes less than a bit, so a forged size gets no memory.
-    if (pieces_.empty() || size > pieces_.size() * 8 * kMaxPhraseBytes)
+    if (pieces_.empty() || size > MostDecodedBytes(pieces_.size()))
       return Damage(pieces_.begin);
     COPPICE_ASSIGN_OR_RETURN(next_offset_, OffsetOf(first));
     next_number_ = first;

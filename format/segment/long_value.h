@@ -49,12 +49,20 @@ inline FilePosition PiecePosition(FilePosition position, uint64_t number) {
   return {position.file_salt + 1 + number, position.offset};
 }
 
+// Returns whether a piece that is stored in `stored_bytes` can have this size.
+constexpr bool PieceMayHold(uint64_t stored_bytes, bool is_coded,
+                            uint64_t raw_bytes) {
+  return is_coded ? stored_bytes <= raw_bytes : stored_bytes == raw_bytes;
+}
+
+// No symbol takes less than a bit. A size above this is forged, and is to get
+// no memory.
+constexpr uint64_t MostDecodedBytes(uint64_t stored_bytes) {
+  return stored_bytes * 8 * kMaxPhraseBytes;
+}
+
 // A piece as it is stored.
 struct Piece {
-  bool MayHold(uint64_t raw_bytes) const {
-    return is_coded ? bytes.size() <= raw_bytes : bytes.size() == raw_bytes;
-  }
-
   std::string_view bytes;
   bool is_coded = false;
 };

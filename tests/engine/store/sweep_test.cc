@@ -557,16 +557,18 @@ void SweepCrashes(SimulatedDisk& disk, std::string_view script, uint64_t seed,
   examiner.CutPower(disk, workload, 6);
 }
 
-TEST(Sweep, PowerCutOrKillAtEveryStep) {
+void SweepSeeds(std::string_view script) {
   Examiner examiner;
   FOR_SEEDS(seed, 2) {
     SimulatedDisk disk;
-    SweepCrashes(disk, kPlainScript, seed, examiner);
+    SweepCrashes(disk, script, seed, examiner);
     ASSERT_EQ(examiner.failure(), "");
   }
   std::cout << examiner.distinct_states() << " distinct crash states\n";
   EXPECT_GT(examiner.distinct_states(), 1000);
 }
+
+TEST(Sweep, PowerCutOrKillAtEveryStep) { SweepSeeds(kPlainScript); }
 
 TEST(Sweep, PowerCutOrKillAtEveryStepOfKeyspacesAndDeadlines) {
   Examiner examiner;
@@ -584,25 +586,11 @@ TEST(Sweep, PowerCutOrKillAtEveryStepOfKeyspacesAndDeadlines) {
 }
 
 TEST(Sweep, PowerCutOrKillAtEveryStepOfLoadsIntoSeveralKeyspaces) {
-  Examiner examiner;
-  FOR_SEEDS(seed, 2) {
-    SimulatedDisk disk;
-    SweepCrashes(disk, kSeveralKeyspacesScript, seed, examiner);
-    ASSERT_EQ(examiner.failure(), "");
-  }
-  std::cout << examiner.distinct_states() << " distinct crash states\n";
-  EXPECT_GT(examiner.distinct_states(), 1000);
+  SweepSeeds(kSeveralKeyspacesScript);
 }
 
 TEST(Sweep, PowerCutOrKillAtEveryStepOfCodedPutsAndAppends) {
-  Examiner examiner;
-  FOR_SEEDS(seed, 2) {
-    SimulatedDisk disk;
-    SweepCrashes(disk, kLongValuesScript, seed, examiner);
-    ASSERT_EQ(examiner.failure(), "");
-  }
-  std::cout << examiner.distinct_states() << " distinct crash states\n";
-  EXPECT_GT(examiner.distinct_states(), 1000);
+  SweepSeeds(kLongValuesScript);
 }
 
 TEST(Sweep, PowerCutOrKillAtEveryStepWithSegmentsReadByName) {
