@@ -30,10 +30,10 @@ std::vector<RunMetadata> ReadRuns(ByteReader& in) {
   for (uint64_t count = in.Varint(); count > 0 && in.ok(); --count) {
     RunMetadata& run = runs.emplace_back();
     run.floor = in.String();
-    for (uint64_t segments = in.Varint(); segments > 0 && in.ok(); --segments) {
-      run.segments.push_back(in.Varint());
-    }
-    if (run.segments.empty()) in.Fail();
+    const uint64_t segments = in.Varint();
+    if (segments == 0 || segments > in.rest().size()) in.Fail();
+    if (in.ok()) run.segments.resize(segments);
+    for (uint64_t& number : run.segments) number = in.Varint();
   }
   return runs;
 }
@@ -66,20 +66,64 @@ void ReadIndexedFields(ByteReader& in, Manifest& manifest) {
     keyspace.indexed_fields = read();
 }
 
-bool IsConsistent(const Manifest& manifest) {
-  std::vector<uint64_t> numbers = manifest.SegmentNumbers();
+void ReadSummaries(ByteReader& in, Manifest& manifest) {
+  for (RunMetadata* run : manifest.AllRuns()) {
+    const auto has_summary = in.Fixed<uint8_t>();
+    if (has_summary > 1) in.Fail();
+    if (has_summary == 0) continue;
+    const RunSummary& summary = run->summary.emplace(RunSummary::Read(in));
+    if ((summary.features & ~manifest.features) != 0 ||
+        !Below(run->floor, summary.span().to))
+      in.Fail();
+  }
+}
+
+bool AreLogsInOrder(const std::vector<LogMetadata>& logs) {
   LogMetadata previous = {.number = 0, .sealed_bytes = 1};
-  for (const LogMetadata& log : manifest.logs) {
+  for (const LogMetadata& log : logs) {
     if (log.number <= previous.number || (log.sealed() && !previous.sealed())) {
       return false;
     }
     previous = log;
-    numbers.push_back(log.number);
   }
+  return true;
+}
 
-  std::sort(numbers.begin(), numbers.end());
-  return std::adjacent_find(numbers.begin(), numbers.end()) == numbers.end() &&
-         (numbers.empty() || numbers.back() < manifest.next_file_number);
+// Returns whether each number has been given out, and comes once. To sort them
+// all would take most of the time in which a large store opens. So the latest
+// `recent` numbers, which most files have, are ticked off instead.
+bool AreNumbersDistinct(const Manifest& manifest, size_t recent) {
+  std::vector<bool> is_taken(std::min(manifest.next_file_number, recent));
+  std::vector<uint64_t> older;
+  const auto take = [&](uint64_t number) {
+    if (number >= manifest.next_file_number) return false;
+    const uint64_t age = manifest.next_file_number - 1 - number;
+    if (age >= is_taken.size()) {
+      older.push_back(number);
+      return true;
+    }
+    const bool is_new = !is_taken[age];
+    is_taken[age] = true;
+    return is_new;
+  };
+  bool are_distinct =
+      std::ranges::all_of(manifest.logs, take, &LogMetadata::number);
+  for (const RunMetadata* run : manifest.AllRuns())
+    are_distinct = are_distinct && std::ranges::all_of(run->segments, take);
+  std::ranges::sort(older);
+  return are_distinct && std::ranges::adjacent_find(older) == older.end();
+}
+
+// `Listing` is Manifest, with or without const.
+template <typename Listing>
+auto RunsOfAllKeyspaces(Listing& manifest) {
+  std::vector<decltype(manifest.runs.data())> all;
+  const auto add = [&all](auto& runs) {
+    for (auto& run : runs) all.push_back(&run);
+  };
+  add(manifest.runs);
+  for (auto& keyspace : manifest.keyspaces) add(keyspace.runs);
+  return all;
 }
 
 }  // namespace
@@ -115,6 +159,12 @@ std::string Manifest::Encode() const {
     AppendVarint(out, generation);
     AppendVarint(out, time);
   }
+  if ((features & kRunSummariesFeature) != 0) {
+    for (const RunMetadata* run : AllRuns()) {
+      AppendFixed<uint8_t>(out, run->summary ? 1 : 0);
+      if (run->summary) run->summary->Append(out);
+    }
+  }
   AppendChecksum(out, kFileHeaderBytes, BodyPosition(store_id));
   return out;
 }
@@ -146,21 +196,45 @@ absl::StatusOr<Manifest> Manifest::Parse(std::string_view file) {
     manifest.time = in.Varint();
     if (manifest.time >= kNever) in.Fail();
   }
-  if (!in.finished() || id.number != 0 || !IsConsistent(manifest)) {
+  if ((manifest.features & kRunSummariesFeature) != 0)
+    ReadSummaries(in, manifest);
+  if (!in.finished() || id.number != 0 || !AreLogsInOrder(manifest.logs) ||
+      !AreNumbersDistinct(manifest, 8 * file.size())) {
     return DamageAt(kFileHeaderBytes, "malformed file list");
   }
   return manifest;
 }
 
+uint64_t Manifest::UncheckedWriterId(std::string_view start) {
+  return start.size() < kBytesThroughWriterId
+             ? 0
+             : DecodeFixed<uint64_t>(start.data() + kFileHeaderBytes);
+}
+
+const std::vector<RunMetadata>& Manifest::RunsOf(KeyspaceId id) const {
+  const auto id_of = [](const KeyspaceMetadata& one) { return one.name.id; };
+  const auto found = std::ranges::lower_bound(keyspaces, id, {}, id_of);
+  return found != keyspaces.end() && found->name.id == id ? found->runs : runs;
+}
+
+std::vector<const RunMetadata*> Manifest::AllRuns() const {
+  return RunsOfAllKeyspaces(*this);
+}
+
+std::vector<RunMetadata*> Manifest::AllRuns() {
+  return RunsOfAllKeyspaces(*this);
+}
+
+bool Manifest::HasSummaries() const {
+  return std::ranges::any_of(AllRuns(), [](const RunMetadata* run) {
+    return run->summary.has_value();
+  });
+}
+
 std::vector<uint64_t> Manifest::SegmentNumbers() const {
   std::vector<uint64_t> numbers;
-  const auto add = [&numbers](const std::vector<RunMetadata>& listed) {
-    for (const RunMetadata& run : listed) {
-      numbers.insert(numbers.end(), run.segments.begin(), run.segments.end());
-    }
-  };
-  add(runs);
-  for (const KeyspaceMetadata& keyspace : keyspaces) add(keyspace.runs);
+  for (const RunMetadata* run : AllRuns())
+    numbers.insert(numbers.end(), run->segments.begin(), run->segments.end());
   std::sort(numbers.begin(), numbers.end());
   return numbers;
 }

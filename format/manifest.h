@@ -5,7 +5,9 @@
 #ifndef COPPICE_FORMAT_MANIFEST_H_
 #define COPPICE_FORMAT_MANIFEST_H_
 
+#include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -15,6 +17,7 @@
 #include "format/base/file_header.h"
 #include "format/base/indexed_fields.h"
 #include "format/base/keyspace_name.h"
+#include "format/run_summary.h"
 
 namespace coppice::format {
 
@@ -35,6 +38,8 @@ struct RunMetadata {
   // ignore them in this one.
   std::string floor;
   std::vector<uint64_t> segments;  // File numbers, in key order.
+  // It is stored only with kRunSummariesFeature, and need not be.
+  std::optional<RunSummary> summary = {};
 
   bool operator==(const RunMetadata&) const = default;
 };
@@ -63,6 +68,18 @@ struct Manifest {
   static absl::StatusOr<Manifest> Parse(std::string_view file);
   // Returns the whole file, including its header.
   std::string Encode() const;
+
+  // Returns the writer id from a manifest's first bytes, without verifying any
+  // checksum, or zero if there are too few.
+  static constexpr size_t kBytesThroughWriterId = kFileHeaderBytes + 8;
+  static uint64_t UncheckedWriterId(std::string_view start);
+
+  // Returns the default keyspace's runs if there is no such named one.
+  const std::vector<RunMetadata>& RunsOf(KeyspaceId id) const;
+  // Returns the runs of all keyspaces, in the order in which they are stored.
+  std::vector<const RunMetadata*> AllRuns() const;
+  std::vector<RunMetadata*> AllRuns();
+  bool HasSummaries() const;
 
   // Returns the numbers of the segments of all keyspaces, in rising order.
   std::vector<uint64_t> SegmentNumbers() const;

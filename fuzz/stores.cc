@@ -34,7 +34,9 @@ engine::Settings QuickSettings(test::SimulatedDisk& disk) {
 const test::SimulatedDisk& SoundDisk(bool with_features) {
   const auto build = [](bool features) {
     auto* const disk = new test::SimulatedDisk();
-    const auto db = test::Open("/db", QuickSettings(*disk));
+    engine::Settings settings = QuickSettings(*disk);
+    if (features) settings.most_eager_segments = 0;
+    const auto db = test::Open("/db", settings);
     Must(test::LoadAll(*db, test::NumberedRecords(200)));
     if (features) {
       Must(db->OpenKeyspace("empty"));
@@ -69,7 +71,12 @@ void CheckOpenAndRepair(test::SimulatedDisk& disk) {
   VerifyReport report;
   if (!VerifyStore(folder, report).ok()) {
     const auto copy = disk.AfterKill();
-    engine::Access::Open("/db", QuickSettings(*copy)).IgnoreError();
+    if (const auto db = engine::Access::Open("/db", QuickSettings(*copy));
+        db.ok()) {
+      // A forged summary shows only once its segments are read.
+      test::ReadTables(**db).IgnoreError();
+      (*db)->Compact().IgnoreError();
+    }
     Must(RepairStore(folder, QuickSettings(disk)));
     Must(VerifyStore(folder, report));
   }

@@ -5,6 +5,7 @@
 namespace coppice::engine {
 
 void DamageAlarm::Raise(const absl::Status& damage) {
+  was_raised_ = true;
   EventListener* listener = nullptr;
   {
     const MutexLock lock(mutex_);

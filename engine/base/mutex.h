@@ -39,6 +39,7 @@ enum class LockRank : uint8_t {
   kScheduler,      // Scheduler::mutex_
   kSpareLog,       // WalManager::making_spare_mutex_
   kManifest,       // Catalog::commit_mutex_
+  kCleanMark,      // StoreFiles::mutex_
   kStoreState,     // Catalog::mutex_
   kRetiredFiles,   // RetiredFiles::mutex_
   kViewSlot,       // CurrentView's slots. Several are taken in rising order.

@@ -61,6 +61,9 @@ struct Settings {
   uint64_t lone_value_bytes = 0;
   // Other threads share the encoding of a segment that is at least this large.
   uint64_t shared_raw_bytes = 0;
+  // A store of up to this many segments is checked whole as it opens. A larger
+  // one's manifest sums up its runs, whose segments then open as they are read.
+  size_t most_eager_segments = 64;
 };
 
 }  // namespace coppice::engine

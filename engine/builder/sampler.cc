@@ -79,9 +79,13 @@ format::CodecSet CodecsFor(Compression compression, Effort effort) {
 }
 
 bool AwaitsCompression(const Segment& segment, Compression compression) {
-  const format::SegmentFooter& footer = segment.footer();
-  return compression == Compression::kAuto && !footer.thorough &&
-         footer.codecs == CodecsFor(compression, Effort::kDeferred);
+  return compression == Compression::kAuto &&
+         segment.footer().is_compression_deferred();
+}
+
+uint64_t BytesAwaitingCompression(const Run& run, Compression compression) {
+  return compression == Compression::kAuto ? run.summary().deferred_file_bytes
+                                           : 0;
 }
 
 uint64_t SegmentCapacity(SortedInput::Size size, const Settings& settings) {

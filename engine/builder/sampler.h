@@ -38,6 +38,7 @@ format::CodecSet CodecsFor(Compression compression, Effort effort);
 
 // Returns whether the segment's compression was deferred, and is still owed.
 bool AwaitsCompression(const Segment& segment, Compression compression);
+uint64_t BytesAwaitingCompression(const Run& run, Compression compression);
 
 // Returns about how many bytes of keys and values a segment of such entries can
 // take, before it is large enough or its writer's memory is used up.

@@ -69,21 +69,33 @@ class GapFinder {
  public:
   explicit GapFinder(const SegmentWriteOptions& options) {
     if (options.older_runs && !options.older_runs->empty())
-      ahead_ = options.older_runs->back()->segments();
+      run_ = options.older_runs->back().get();
   }
 
-  // It must be given each key in turn.
+  // It must be given each key in turn. After an error it finds no more gaps.
   bool FollowsGap(std::string_view key) {
-    bool jumps = false;
-    while (!ahead_.empty() && key >= ahead_.front()->span().from) {
-      jumps |= !format::Below(key, ahead_.front()->span().to);
-      ahead_ = ahead_.subspan(1);
-    }
+    if (run_ == nullptr || (next_ != nullptr && key < next_->span().from))
+      return false;
+    const bool jumps =
+        next_ != nullptr && !format::Below(key, next_->span().to);
+    next_ = FirstBeyond(key).value_or(nullptr);
+    if (next_ == nullptr) run_ = nullptr;
     return jumps;
   }
 
  private:
-  std::span<const SegmentPtr> ahead_;
+  // Returns the first segment that begins after `key`, or null.
+  absl::StatusOr<const Segment*> FirstBeyond(std::string_view key) const {
+    COPPICE_ASSIGN_OR_RETURN(size_t index, run_->FirstSegmentReaching(key));
+    for (; index < run_->size(); ++index) {
+      COPPICE_ASSIGN_OR_RETURN(const Segment* segment, run_->GetSegment(index));
+      if (key < segment->span().from) return segment;
+    }
+    return nullptr;
+  }
+
+  const Run* run_ = nullptr;
+  const Segment* next_ = nullptr;
 };
 
 // These two return whether the builder has taken the current entry. It has not
@@ -119,7 +131,7 @@ SegmentWriter::SegmentWriter(StoreFiles& files, const Settings& settings,
 
 absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
     SortedInput& input, const SegmentWriteOptions& options) const {
-  const format::FileId id = files_.NewId();
+  COPPICE_ASSIGN_OR_RETURN(const format::FileId id, files_.NewId());
   const FileName name = {
       options.temporary ? FileRole::kSpill : FileRole::kSegment, id.number};
   const Folder& folder = files_.folder();
@@ -224,7 +236,7 @@ absl::Status SegmentWriter::StampLoad(std::span<RunPtr> runs,
                              .first_sequence = sequence,
                              .last_sequence = sequence};
   for (const RunPtr& run : runs)
-    lineage.load_segments += static_cast<uint32_t>(run->segments().size());
+    lineage.load_segments += static_cast<uint32_t>(run->size());
   for (RunPtr& run : runs) {
     std::vector<SegmentPtr> stamped;
     for (const SegmentPtr& segment : run->segments()) {

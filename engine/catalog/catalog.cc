@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <memory>
+#include <set>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "engine/io/clean_mark.h"
 #include "engine/read/expiring_keys.h"
 #include "format/base/check.h"
 #include "format/base/status.h"
@@ -30,61 +32,74 @@ void CheckInvariants(const StoreState& state) {
   std::set<uint64_t> numbers;
   for (const RunPtr& run : state.view.AllRuns()) {
     COPPICE_DCHECK((run->features() & ~state.view.features) == 0);
-    for (const SegmentPtr& segment : run->segments()) {
-      const bool listed_once = numbers.insert(segment->number()).second;
+    for (const uint64_t number : run->numbers()) {
+      const bool listed_once = numbers.insert(number).second;
       COPPICE_DCHECK(listed_once);
     }
   }
 }
 
-std::vector<format::RunMetadata> MetadataOf(const std::vector<RunPtr>& runs) {
+// A summary holds two keys, and long ones could swell a manifest past its
+// limit.
+bool IsSummaryShort(const Run& run) {
+  constexpr size_t kKeyBytesPerSegment = 512;
+  const format::KeyRange span = run.summary().span();
+  return span.from.size() + span.to.value_or("").size() <=
+         kKeyBytesPerSegment * run.size();
+}
+
+std::vector<format::RunMetadata> MetadataOf(RunSpan runs, bool with_summaries) {
   std::vector<format::RunMetadata> all;
   for (const RunPtr& run : runs) {
-    format::RunMetadata& metadata = all.emplace_back();
-    metadata.floor = run->floor();
-    for (const SegmentPtr& segment : run->segments()) {
-      metadata.segments.push_back(segment->number());
-    }
+    all.push_back({run->floor(), run->numbers()});
+    if (with_summaries && IsSummaryShort(*run))
+      all.back().summary = run->summary();
   }
   return all;
 }
 
 }  // namespace
 
-format::Manifest StoreState::ToManifest(const StoreFiles& files) const {
+format::Manifest StoreState::ToManifest(const StoreFiles& files,
+                                        const Settings& settings) const {
+  size_t segments = 0;
+  for (const RunPtr& run : view.AllRuns()) segments += run->size();
+  const bool is_large = segments > settings.most_eager_segments;
   format::Manifest manifest = {
       .store_id = files.store_id(),
       .writer_id = files.writer_id(),
       .next_file_number = files.next_number(),
       .flushed_sequence = flushed_sequence,
       .logs = logs,
-      .runs = MetadataOf(view.keyspaces.front().runs),
-      .features = view.features | format::kTimelineFeature,
+      .runs = MetadataOf(view.keyspaces.front().runs, is_large),
+      .features = view.features | format::kTimelineFeature |
+                  (is_large ? format::kRunSummariesFeature : 0),
       .next_keyspace_id = view.next_keyspace_id,
       .indexed_fields = view.keyspaces.front().indexed_fields,
       .generation = generation,
       .time = time};
   for (const KeyspaceRuns& keyspace : std::span(view.keyspaces).subspan(1)) {
-    manifest.keyspaces.push_back(
-        {keyspace.name, MetadataOf(keyspace.runs), keyspace.indexed_fields});
+    manifest.keyspaces.push_back({keyspace.name,
+                                  MetadataOf(keyspace.runs, is_large),
+                                  keyspace.indexed_fields});
   }
   return manifest;
 }
 
 Catalog::Catalog(StoreFiles& files, CurrentView& current_view, StoreState state,
-                 const format::Manifest& manifest, DroppedWrites& dropped)
+                 format::Manifest manifest, DroppedWrites& dropped,
+                 const Settings& settings)
     : files_(files),
       current_view_(current_view),
       dropped_(dropped),
+      settings_(settings),
       recorded_next_number_(manifest.next_file_number),
       recorded_time_(manifest.time),
       generation_(manifest.generation),
-      previous_writer_id_(manifest.writer_id) {
-  for (const auto& listed : {FilesOf(manifest), dropped.files()}) {
-    for (const FileName& file : listed)
-      live_files_.emplace(file, file.number + 1);
-  }
+      previous_writer_id_(manifest.writer_id),
+      live_files_({}, {}) {
   PinFiles(state, manifest);
+  live_files_ = LiveFiles(std::move(manifest), dropped.files());
   clock().AdvanceTo(state.time);
   Publish(std::move(state));
 }
@@ -111,13 +126,7 @@ absl::Status Catalog::CheckKeyspaces(
 absl::Status Catalog::Commit(Edit edit, std::span<const RunPtr> offered) {
   const MutexLock lock(commit_mutex_);
   COPPICE_ASSIGN_OR_RETURN(const auto manifest, Install(edit, offered));
-  const std::set<FileName> named = FilesOf(manifest);
-  std::erase_if(live_files_, [&](const auto& live) {
-    const auto& [file, begin] = live;
-    if (named.contains(file)) return false;
-    files_.retired().Retire(file, {begin, RetiredFiles::NumberOf(manifest)});
-    return true;
-  });
+  live_files_.KeepOnly(manifest, files_.retired());
   files_.retired().Sweep();
   return absl::OkStatus();
 }
@@ -131,22 +140,24 @@ absl::StatusOr<format::Manifest> Catalog::Install(
   edit(next);
   next.generation = ++generation_;
   next.time = clock().Latest();
-  format::Manifest manifest = next.ToManifest(files_);
+  format::Manifest manifest = next.ToManifest(files_, settings_);
   PinFiles(next, manifest);
-  const std::set<FileName> named = FilesOf(manifest);
-  std::set<FileName> taken = named;
+  const std::vector<FileName> named = FilesOf(manifest);
+  std::vector<FileName> taken = named;
   for (const RunPtr& run : offered) {
-    for (const SegmentPtr& segment : run->segments())
-      taken.insert({FileRole::kSegment, segment->number()});
+    for (const uint64_t number : run->numbers()) {
+      if (!Contains(named, {FileRole::kSegment, number}))
+        taken.push_back({FileRole::kSegment, number});
+    }
   }
+  if (taken.size() > named.size()) std::ranges::sort(taken);
+  const std::vector<FileName> added = live_files_.NewAmong(taken);
 
   absl::Status drafted = Draft(manifest);
   // A commit that frees files may borrow the disk's reserve.
   FolderHandle& folder = files_.folder().handle();
   const bool borrows =
-      absl::IsResourceExhausted(drafted) &&
-      !std::ranges::includes(named, live_files_, {}, {},
-                             &std::pair<const FileName, uint64_t>::first);
+      absl::IsResourceExhausted(drafted) && !live_files_.AllBut(named).empty();
   const absl::Cleanup repay = [&] {
     if (borrows) folder.SetReserve(kReserveBytes);
   };
@@ -155,13 +166,10 @@ absl::StatusOr<format::Manifest> Catalog::Install(
     drafted = Draft(manifest);
   }
   if (!drafted.ok()) {
-    for (const FileName& file : taken) {
-      if (!live_files_.contains(file)) files_.folder().Discard(file);
-    }
+    for (const FileName& file : added) files_.folder().Discard(file);
     return drafted;
   }
-  for (const FileName& file : taken)
-    live_files_.try_emplace(file, RetiredFiles::NumberOf(manifest));
+  live_files_.Add(added, manifest);
   absl::Status installed = files_.folder().InstallDraft();
   failures_.Set(Failure::kManifest, installed);
   COPPICE_RETURN_IF_ERROR(installed);
@@ -187,6 +195,7 @@ void Catalog::PinFiles(StoreState& state,
 
 absl::Status Catalog::Draft(const format::Manifest& manifest) {
   COPPICE_RETURN_IF_ERROR(CheckManifestIsOurs());
+  COPPICE_RETURN_IF_ERROR(files_.BeginChange());
   COPPICE_RETURN_IF_ERROR(dropped_.Keep(files_.folder()));
   return files_.folder().DraftManifest(manifest);
 }
@@ -228,30 +237,37 @@ void Catalog::Update(Edit edit) {
   Publish(std::move(next));
 }
 
-absl::Status Catalog::CheckFilesArePresent() {
+absl::Status Catalog::CheckAndMarkFiles() {
   const MutexLock lock(commit_mutex_);
   const Folder& folder = files_.folder();
   COPPICE_RETURN_IF_ERROR(folder.handle().CheckExists());
   COPPICE_RETURN_IF_ERROR(CheckManifestIsOurs());
+  if (files_.is_marked_clean()) return absl::OkStatus();
   COPPICE_ASSIGN_OR_RETURN(const format::Manifest manifest,
                            folder.ReadManifest());
-  for (const FileName& file : FilesOf(manifest)) {
-    COPPICE_RETURN_IF_ERROR(
-        MissingIsDamage(folder.PathOf(file),
-                        folder.handle().InodeOf(file.ToString()).status()));
-  }
+  COPPICE_ASSIGN_OR_RETURN(const auto present, folder.ListFiles());
+  COPPICE_RETURN_IF_ERROR(folder.ExpectFilesOf(manifest, present));
+  MarkIfClean(folder, manifest);
   return absl::OkStatus();
 }
 
 absl::Status Catalog::CheckManifestIsOurs() const {
+  const auto is_ours = [this](uint64_t id) ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    return id == files_.writer_id() || id == previous_writer_id_;
+  };
+  // The first bytes mostly settle it.
+  const auto begins_as_ours = [&](const char* name) {
+    const auto start = files_.folder().ReadStart(
+        name, format::Manifest::kBytesThroughWriterId);
+    return start.ok() && is_ours(format::Manifest::UncheckedWriterId(*start));
+  };
+  if (begins_as_ours(kManifestName) && begins_as_ours(kManifestCopyName))
+    return absl::OkStatus();
   const absl::StatusOr<format::Manifest> found = files_.folder().ReadManifest();
   // A missing or damaged manifest is nobody's, and a commit mends it.
   if (absl::IsDataLoss(found.status())) return absl::OkStatus();
   COPPICE_RETURN_IF_ERROR(found.status());
-  if (found->writer_id == files_.writer_id() ||
-      found->writer_id == previous_writer_id_) {
-    return absl::OkStatus();
-  }
+  if (is_ours(found->writer_id)) return absl::OkStatus();
   return absl::FailedPreconditionError(
       absl::StrCat(files_.folder().path().string(),
                    ": the store's files were replaced while it was open"));

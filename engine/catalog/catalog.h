@@ -13,9 +13,7 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
-#include <map>
 #include <memory>
-#include <set>
 #include <span>
 #include <vector>
 
@@ -24,9 +22,11 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "engine/base/mutex.h"
+#include "engine/base/settings.h"
 #include "engine/base/store_clock.h"
 #include "engine/catalog/dropped_writes.h"
 #include "engine/catalog/failures.h"
+#include "engine/catalog/live_files.h"
 #include "engine/io/store_files.h"
 #include "engine/version/current_view.h"
 #include "engine/version/view.h"
@@ -40,7 +40,8 @@ namespace coppice::engine {
 
 // What a store is made of: what the manifest lists, opened, and the memtables.
 struct StoreState {
-  format::Manifest ToManifest(const StoreFiles& files) const;
+  format::Manifest ToManifest(const StoreFiles& files,
+                              const Settings& settings) const;
 
   View view;
   std::vector<format::LogMetadata> logs;  // Oldest first.
@@ -62,7 +63,8 @@ class Catalog {
   // Publishes `state`. `manifest` must be the one on disk. No commit succeeds
   // until the `dropped` writes have been kept.
   Catalog(StoreFiles& files, CurrentView& current_view, StoreState state,
-          const format::Manifest& manifest, DroppedWrites& dropped);
+          format::Manifest manifest, DroppedWrites& dropped,
+          const Settings& settings);
 
   const Folder& folder() const { return files_.folder(); }
   // Returns a copy of the present state.
@@ -124,9 +126,9 @@ class Catalog {
   void Update(Edit edit) ABSL_LOCKS_EXCLUDED(mutex_);
 
   // Returns an error if the store could not be opened again, because another
-  // program has removed or replaced its files.
-  absl::Status CheckFilesArePresent()
-      ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
+  // program has removed or replaced its files. Otherwise it may leave a clean
+  // mark, so no change may follow.
+  absl::Status CheckAndMarkFiles() ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
 
   // Makes new reads fail, and lets go of the state. No change may follow.
   void Close() ABSL_LOCKS_EXCLUDED(mutex_);
@@ -151,6 +153,7 @@ class Catalog {
   StoreFiles& files_;
   CurrentView& current_view_;
   DroppedWrites& dropped_;
+  const Settings& settings_;
   Failures failures_;
   std::atomic<format::Features> features_ = 0;
   std::atomic<uint64_t> schema_version_ = 0;
@@ -164,13 +167,11 @@ class Catalog {
 
   // It is held for the whole of a commit, I/O included.
   Mutex commit_mutex_{LockRank::kManifest};
-  // The files of every manifest that a crash could leave behind, each with a
-  // RetiredFiles::NumberOf() below which no manifest listed it.
-  std::map<FileName, uint64_t> live_files_ ABSL_GUARDED_BY(commit_mutex_);
   // That of the last commit, even if it failed.
   uint64_t generation_ ABSL_GUARDED_BY(commit_mutex_);
   // The id in the manifest that was opened, until a commit has replaced it.
   uint64_t previous_writer_id_ ABSL_GUARDED_BY(commit_mutex_);
+  LiveFiles live_files_ ABSL_GUARDED_BY(commit_mutex_);
 };
 
 }  // namespace coppice::engine

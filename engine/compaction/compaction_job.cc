@@ -35,7 +35,7 @@ std::vector<RunPtr> Remainders(RunSpan runs, const std::string& position) {
 // If it has gone, they are all returned.
 RunSpan RunsOlderThan(const Run& run, RunSpan runs) {
   const auto own = std::find_if(runs.rbegin(), runs.rend(), [&](auto& other) {
-    return other->segments().back() == run.segments().back();
+    return other->numbers().back() == run.numbers().back();
   });
   return {own.base(), runs.end()};
 }
@@ -205,16 +205,24 @@ Part& CompactionJob::TakePart() {
   const MutexLock lock(mutex_);
   Part& part = *std::ranges::find(parts_, Part::kWaiting, &Part::state);
   part.work = claim_;
-  part.work.runs = Remainders(claim_.inputs(), part.from);
   part.state = Part::kTaken;
   return part;
 }
 
 absl::Status CompactionJob::Write(Part& part, const View& view,
                                   StepOptions options) {
-  const RunSpan inputs = part.work.runs;
   if (view.Find(keyspace_) == nullptr) Abandon();  // Its files may be gone.
-  if (inputs.empty() || abandoned_) return absl::OkStatus();
+  if (abandoned_) return absl::OkStatus();
+  for (const RunPtr& run : part.work.runs) {
+    for (size_t index = 0; index < run->size(); ++index) {
+      if (run->IfOpen(index) != nullptr) continue;
+      COPPICE_RETURN_IF_ERROR(options.write.progress(0));
+      COPPICE_RETURN_IF_ERROR(run->GetSegment(index).status());
+    }
+  }
+  part.work.runs = Remainders(part.work.inputs(), part.from);
+  const RunSpan inputs = part.work.runs;
+  if (inputs.empty()) return absl::OkStatus();
   const auto start = std::chrono::steady_clock::now();
   SegmentWriteOptions& write = options.write;
   write.effort = EffortFor(part.work, options.load, write.max_work_bytes);
@@ -266,7 +274,9 @@ std::optional<Claim> CompactionJob::Finish(Part& part) {
       std::exchange(is_committing_, true))
     return std::nullopt;
   std::vector<SegmentPtr> output;
-  if (claim_.has_output) output = claim_.runs.front()->segments();
+  if (claim_.has_output)
+    std::ranges::copy(claim_.runs.front()->segments(),
+                      std::back_inserter(output));
   MaybeKey end;
   for (; !parts_.empty() && parts_.front().state == Part::kDurable;
        parts_.pop_front()) {

@@ -58,7 +58,7 @@ class CompactionJob {
     std::optional<std::string> to = {};
     size_t number = 0;  // How many parts the job has had before it.
     enum { kWaiting, kTaken, kDurable } state = kWaiting;
-    Claim work = {};  // While it is taken, the inputs from `from` on.
+    Claim work = {};  // While it is written, the inputs from `from` on.
     std::vector<SegmentPtr> segments = {};
     bool was_moved = false;
   };

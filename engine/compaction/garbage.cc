@@ -95,13 +95,21 @@ Garbage TakeSamples(const PinnedView& pinned, uint64_t total_bytes,
   uint64_t begin = 0;
   const std::span<const RunPtr> runs = pinned.runs;
   for (size_t i = 0; i < runs.size(); ++i) {
-    for (const SegmentPtr& segment : runs[i]->segments()) {
-      const uint64_t size = segment->file_bytes();
+    for (size_t index = 0; index < runs[i]->size(); ++index) {
+      const uint64_t size = runs[i]->EstimateFileBytes(index);
       for (Extent last; position(sample) < begin + size; ++sample) {
-        const double share = static_cast<double>(position(sample) - begin) /
-                             static_cast<double>(size);
-        AddSample(pinned, i, *segment, EntryAt(*segment, share, blocks, last),
-                  spacing, garbage);
+        const Segment* segment = runs[i]->GetSegment(index).value_or(nullptr);
+        if (segment == nullptr) continue;
+        const auto share_of = [size](uint64_t bytes) {
+          return static_cast<double>(bytes) / static_cast<double>(size);
+        };
+        // The weight makes up for an estimate that was off.
+        AddSample(
+            pinned, i, *segment,
+            EntryAt(*segment, share_of(position(sample) - begin), blocks, last),
+            static_cast<uint64_t>(static_cast<double>(spacing) *
+                                  share_of(segment->file_bytes())),
+            garbage);
       }
       begin += size;
     }
@@ -166,7 +174,9 @@ std::map<RunPtr, std::vector<RunPtr>> TrimDeadSegments(PinnedView pinned) {
     pinned.Enter(keyspace.name.id);
     for (size_t i = 0; i < keyspace.runs.size(); ++i) {
       const RunPtr& run = keyspace.runs[i];
-      std::vector<SegmentPtr> live = run->segments();
+      const auto all = run->GetSegments();
+      if (!all.ok()) continue;
+      std::vector<SegmentPtr> live(all->begin(), all->end());
       const auto is_dead = [&](auto& one) { return IsDead(pinned, i, one); };
       if (std::erase_if(live, is_dead) == 0) continue;
       std::vector<RunPtr>& left = trimmed[run];

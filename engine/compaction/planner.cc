@@ -35,16 +35,15 @@ double FanIn(RunSpan runs) {
   return std::exp(entropy);
 }
 
-bool IsMisindexed(const KeyspaceRuns& keyspace, const Segment& segment) {
-  return segment.indexed_fields() != keyspace.indexed_fields;
+// Returns the size of the segments whose index is not as the keyspace is set.
+uint64_t MisindexedBytes(const KeyspaceRuns& keyspace, const Run& run) {
+  return run.stats().file_bytes -
+         run.summary().file_bytes_by_index[keyspace.indexed_fields];
 }
 
-// Returns the newest neighbours that each have such a segment.
-RunSpan FirstWith(RunSpan runs, absl::FunctionRef<bool(const Segment&)> test) {
-  const auto has_one = [test](const RunPtr& run) {
-    return std::ranges::any_of(run->segments(),
-                               [test](auto& one) { return test(*one); });
-  };
+// Returns the newest neighbours that each have some such bytes.
+RunSpan FirstWith(RunSpan runs, absl::FunctionRef<uint64_t(const Run&)> bytes) {
+  const auto has_one = [bytes](const RunPtr& run) { return bytes(*run) > 0; };
   const auto begin = std::ranges::find_if(runs, has_one);
   return {begin, std::find_if_not(begin, runs.end(), has_one)};
 }
@@ -275,13 +274,13 @@ class Planner {
   }
 
   RunSpan FirstRaw(RunSpan runs) const {
-    return FirstWith(runs, [this](const Segment& segment) {
-      return AwaitsCompression(segment, settings_.options.compression);
+    return FirstWith(runs, [this](const Run& run) {
+      return BytesAwaitingCompression(run, settings_.options.compression);
     });
   }
   RunSpan FirstMisindexed() const {
-    const RunSpan runs =
-        FirstWith(free_, std::bind_front(IsMisindexed, std::cref(keyspace_)));
+    const RunSpan runs = FirstWith(
+        free_, std::bind_front(MisindexedBytes, std::cref(keyspace_)));
     return runs.first(runs.empty() ? 0 : 1);
   }
 
@@ -361,18 +360,18 @@ uint64_t PendingCompactionBytes(const KeyspaceRuns& keyspace,
   }
   uint64_t bytes = 0;
   for (const RunPtr& run : keyspace.runs) {
-    for (const SegmentPtr& segment : run->segments()) {
-      if (inputs.contains(run) || IsMisindexed(keyspace, *segment) ||
-          AwaitsCompression(*segment, settings.options.compression))
-        bytes += segment->file_bytes();
-    }
+    bytes += inputs.contains(run)
+                 ? run->stats().file_bytes
+                 : std::max(MisindexedBytes(keyspace, *run),
+                            BytesAwaitingCompression(
+                                *run, settings.options.compression));
   }
   return bytes;
 }
 
 bool NeedsIndexing(const KeyspaceRuns& keyspace) {
   return !FirstWith(keyspace.runs,
-                    std::bind_front(IsMisindexed, std::cref(keyspace)))
+                    std::bind_front(MisindexedBytes, std::cref(keyspace)))
               .empty();
 }
 

@@ -17,8 +17,8 @@
 namespace coppice::engine {
 namespace {
 
-constexpr std::array kExtensions = {".log", ".seg", ".spill",
-                                    ".old"};  // By FileRole.
+constexpr std::array kExtensions = {".log", ".seg", ".spill", ".old",
+                                    ".clean"};  // By FileRole.
 
 // This leaves room for tens of millions of segments.
 constexpr size_t kMaxManifestBytes = 256 * format::kMiB;
@@ -61,12 +61,14 @@ absl::Status CreateDurably(FileSystem& file_system, const Path& absolute,
 std::optional<FileName> FileName::Parse(std::string_view name) {
   uint64_t number = 0;
   std::from_chars(name.data(), name.data() + name.size(), number);
-  for (const FileRole role : {FileRole::kLog, FileRole::kSegment,
-                              FileRole::kSpill, FileRole::kRetired}) {
-    const FileName candidate = {role, number};
-    // The bound leaves room to count on from any name.
-    if (candidate.ToString() == name && number < uint64_t{1} << 62)
-      return candidate;
+  const auto* const extension = std::ranges::find_if(
+      kExtensions,
+      [name](std::string_view one) { return name.ends_with(one); });
+  // The bound leaves room to count on from any name.
+  if (extension != kExtensions.end() && number < uint64_t{1} << 62) {
+    const FileName parsed = {
+        static_cast<FileRole>(extension - kExtensions.begin()), number};
+    if (parsed.ToString() == name) return parsed;
   }
   return std::nullopt;
 }
@@ -76,14 +78,14 @@ std::string FileName::ToString() const {
                       kExtensions[static_cast<size_t>(role)]);
 }
 
-std::set<FileName> FilesOf(const format::Manifest& manifest) {
-  std::set<FileName> files;
-  for (const format::LogMetadata& log : manifest.logs) {
-    files.insert({FileRole::kLog, log.number});
-  }
-  for (const uint64_t number : manifest.SegmentNumbers()) {
-    files.insert({FileRole::kSegment, number});
-  }
+std::vector<FileName> FilesOf(const format::Manifest& manifest) {
+  const std::vector<uint64_t> segments = manifest.SegmentNumbers();
+  std::vector<FileName> files;
+  files.reserve(manifest.logs.size() + segments.size());
+  for (const format::LogMetadata& log : manifest.logs)
+    files.push_back({FileRole::kLog, log.number});
+  for (const uint64_t number : segments)
+    files.push_back({FileRole::kSegment, number});
   return files;
 }
 
@@ -127,6 +129,10 @@ absl::StatusOr<CopyPermissions> Folder::PermissionsForCopy(
 }
 
 absl::StatusOr<FolderState> Folder::State() const {
+  // This mostly settles it, and a large store takes long to list.
+  if (const auto start = ReadStart(kManifestName, format::kFileHeaderBytes);
+      start.ok() && format::RecognizeFile(*start))
+    return FolderState::kStore;
   COPPICE_ASSIGN_OR_RETURN(std::vector<std::string> names, handle_->List());
   // A mount point has a lost+found, and a creation that was cut short may have
   // left a draft and a lock file. None of these counts.
@@ -183,6 +189,15 @@ absl::StatusOr<std::vector<FileName>> Folder::ListFiles() const {
   return files;
 }
 
+absl::Status Folder::ExpectFilesOf(const format::Manifest& manifest,
+                                   const std::vector<FileName>& present) const {
+  for (const FileName& file : FilesOf(manifest)) {
+    if (!Contains(present, file))
+      return MissingIsDamage(PathOf(file), absl::NotFoundError(""));
+  }
+  return absl::OkStatus();
+}
+
 absl::StatusOr<std::string> Folder::ReadStart(const std::string& name,
                                               size_t max_bytes) const {
   COPPICE_ASSIGN_OR_RETURN(const auto file,
@@ -193,10 +208,16 @@ absl::StatusOr<std::string> Folder::ReadStart(const std::string& name,
   return bytes;
 }
 
-absl::StatusOr<format::Manifest> Folder::ReadManifest() const {
+absl::StatusOr<format::Manifest> Folder::ReadManifest(
+    bool* has_equal_copy) const {
+  const auto bytes = ReadManifestBytes(kManifestName);
   COPPICE_ASSIGN_OR_RETURN(format::Manifest manifest,
-                           ReadManifestFile(kManifestName));
-  absl::StatusOr<format::Manifest> copy = ReadManifestFile(kManifestCopyName);
+                           ParseManifest(kManifestName, bytes));
+  const auto copy_bytes = ReadManifestBytes(kManifestCopyName);
+  if (has_equal_copy != nullptr) *has_equal_copy = copy_bytes == bytes;
+  if (copy_bytes == bytes) return manifest;
+  absl::StatusOr<format::Manifest> copy =
+      ParseManifest(kManifestCopyName, copy_bytes);
   if (absl::IsDataLoss(copy.status())) return manifest;
   COPPICE_RETURN_IF_ERROR(copy.status());
   const bool is_later = copy->store_id == manifest.store_id &&
@@ -206,13 +227,19 @@ absl::StatusOr<format::Manifest> Folder::ReadManifest() const {
 
 absl::StatusOr<format::Manifest> Folder::ReadManifestFile(
     const char* name) const {
-  const Path manifest_path = path() / name;
-  const auto bytes = ReadStart(name, kMaxManifestBytes);
-  COPPICE_RETURN_IF_ERROR(MissingIsDamage(manifest_path, bytes.status()));
+  return ParseManifest(name, ReadManifestBytes(name));
+}
+
+absl::StatusOr<std::string> Folder::ReadManifestBytes(const char* name) const {
+  return ReadStart(name, kMaxManifestBytes);
+}
+
+absl::StatusOr<format::Manifest> Folder::ParseManifest(
+    const char* name, const absl::StatusOr<std::string>& bytes) const {
+  if (!bytes.ok()) return MissingIsDamage(path() / name, bytes.status());
   absl::StatusOr<format::Manifest> manifest = format::Manifest::Parse(*bytes);
-  COPPICE_RETURN_IF_ERROR(
-      format::Annotate(manifest_path.string(), manifest.status()));
-  return manifest;
+  if (manifest.ok()) return manifest;
+  return format::Annotate((path() / name).string(), manifest.status());
 }
 
 absl::Status Folder::DraftManifest(const format::Manifest& manifest) const {
@@ -256,8 +283,10 @@ uint64_t RandomId() {
 
 uint64_t FirstUnusedNumber(const std::vector<FileName>& present,
                            uint64_t recorded) {
-  for (const FileName& file : present)
-    recorded = std::max(recorded, file.number + 1);
+  for (const FileName& file : present) {
+    if (file.role != FileRole::kCleanMark)
+      recorded = std::max(recorded, file.number + 1);
+  }
   return recorded;
 }
 

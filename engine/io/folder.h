@@ -3,11 +3,11 @@
 #ifndef COPPICE_ENGINE_IO_FOLDER_H_
 #define COPPICE_ENGINE_IO_FOLDER_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <optional>
-#include <set>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -35,8 +35,9 @@ inline constexpr char kBackupListExtension[] = ".backup";
 inline constexpr char kSetAsidePrefix[] = "set-aside-";
 
 // A spill is a temporary segment, of a bulk load or a backup. A retired one has
-// left the store, but a reader may yet need it; see retired_files.h.
-enum class FileRole : uint8_t { kLog, kSegment, kSpill, kRetired };
+// left the store, but a reader may yet need it; see retired_files.h. For a
+// clean mark, see clean_mark.h.
+enum class FileRole : uint8_t { kLog, kSegment, kSpill, kRetired, kCleanMark };
 
 // The name of a numbered file, such as "000012.seg".
 struct FileName {
@@ -50,8 +51,12 @@ struct FileName {
   uint64_t number;
 };
 
-// Returns the files that a manifest names.
-std::set<FileName> FilesOf(const format::Manifest& manifest);
+// Returns the files that a manifest names, sorted.
+std::vector<FileName> FilesOf(const format::Manifest& manifest);
+
+inline bool Contains(const std::vector<FileName>& sorted, FileName file) {
+  return std::ranges::binary_search(sorted, file);
+}
 
 enum class FolderState : uint8_t {
   kEmpty,
@@ -134,6 +139,11 @@ class Folder {
   // Returns the numbered files, sorted by role and then by number.
   absl::StatusOr<std::vector<FileName>> ListFiles() const;
 
+  // Returns DataLoss if a file that the manifest names is not `present`, which
+  // must be sorted.
+  absl::Status ExpectFilesOf(const format::Manifest& manifest,
+                             const std::vector<FileName>& present) const;
+
   // Returns up to `max_bytes` of the start of a file.
   absl::StatusOr<std::string> ReadStart(const std::string& name,
                                         size_t max_bytes) const;
@@ -141,7 +151,8 @@ class Folder {
   // Returns the manifest, or its copy if that is of a later generation, as
   // after somebody has put an older manifest back. Returns DataLoss if the
   // manifest itself is missing or damaged.
-  absl::StatusOr<format::Manifest> ReadManifest() const;
+  absl::StatusOr<format::Manifest> ReadManifest(
+      bool* has_equal_copy = nullptr) const;
   // Reads just one of the two.
   absl::StatusOr<format::Manifest> ReadManifestFile(const char* name) const;
 
@@ -159,6 +170,10 @@ class Folder {
   }
 
  private:
+  absl::StatusOr<std::string> ReadManifestBytes(const char* name) const;
+  absl::StatusOr<format::Manifest> ParseManifest(
+      const char* name, const absl::StatusOr<std::string>& bytes) const;
+
   std::shared_ptr<FolderHandle> handle_;
   ReadMode read_mode_ = ReadMode::kMap;
   std::shared_ptr<DamageAlarm> damage_alarm_;

@@ -88,6 +88,16 @@ absl::StatusOr<std::optional<Permissions>> FolderPermissions::ForNewFile() {
   return surveyed_;
 }
 
+absl::StatusOr<std::optional<Permissions>> FolderPermissions::ForEmptyFile() {
+  if (fixed_) return fixed_;
+  COPPICE_ASSIGN_OR_RETURN(std::optional<Permissions> model,
+                           ModelIn(folder_, kManifestName));
+  // A manifest of root's may lie among another's files.
+  if (!model || model->owner != folder_.opened_as().st_uid) return ForNewFile();
+  model->mode |= S_IRUSR | S_IWUSR;
+  return model;
+}
+
 absl::Status FolderPermissions::CheckOwnerMayRead(
     const Descriptor& created) const {
   if (fixed_ || !surveyed_ || created.opened_as().st_uid == surveyed_->owner)

@@ -29,6 +29,10 @@ class FolderPermissions {
   // the same, it looks at no other file.
   absl::StatusOr<std::optional<Permissions>> ForNewFile();
 
+  // The same for a file that stays empty. That gives nothing away, so the
+  // manifest alone is its model.
+  absl::StatusOr<std::optional<Permissions>> ForEmptyFile();
+
   // Returns FailedPrecondition if a new file of a store's could be neither
   // given to the store's owner nor shared. A copy may belong to whoever makes
   // it.

@@ -84,7 +84,8 @@ absl::Status LockFile::Hold() {
     if (in_place) return absl::OkStatus();
     file_.reset();
 
-    COPPICE_ASSIGN_OR_RETURN(const auto permissions, permissions_.ForNewFile());
+    COPPICE_ASSIGN_OR_RETURN(const auto permissions,
+                             permissions_.ForEmptyFile());
     int create_error = 0;
     int open_error = 0;
     absl::Status not_created;

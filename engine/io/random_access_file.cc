@@ -48,6 +48,10 @@ absl::StatusOr<std::unique_ptr<RandomAccessFile>> RandomAccessFile::Open(
     file->readable_.reset();
     file->folder_ = folder;
   }
+  // A copy is to have the name that it had in the store.
+  if (const auto own = FileName::Parse(name);
+      own && own->role == FileRole::kRetired)
+    file->name_ = FileName{FileRole::kSegment, own->number}.ToString();
   return file;
 }
 

@@ -7,6 +7,8 @@
 #include <optional>
 #include <utility>
 
+#include "absl/status/statusor.h"
+#include "engine/base/mutex.h"
 #include "engine/io/folder.h"
 #include "engine/io/retired_files.h"
 #include "format/base/check.h"
@@ -18,11 +20,13 @@ namespace coppice::engine {
 // that go in headers, and the next file number. Thread-safe.
 class StoreFiles {
  public:
-  StoreFiles(Folder folder, uint64_t store_id, uint64_t next_number)
+  StoreFiles(Folder folder, uint64_t store_id, uint64_t next_number,
+             std::optional<FileName> clean_mark = {})
       : folder_(std::move(folder)),
         retired_(std::make_shared<RetiredFiles>(*folder_)),
         store_id_(store_id),
-        next_number_(next_number) {}
+        next_number_(next_number),
+        clean_mark_(clean_mark) {}
 
   const Folder& folder() const {
     COPPICE_DCHECK(folder_.has_value());
@@ -41,7 +45,12 @@ class StoreFiles {
   uint64_t writer_id() const { return writer_id_; }
   uint64_t next_number() const { return next_number_; }
 
-  format::FileId NewId() { return {store_id_, next_number_++}; }
+  // Removes any clean mark for good. It must succeed before a numbered file is
+  // made or the manifest is replaced. NewId() sees to the first. It returns
+  // DataLoss if the mark is an old one, which was copied in with its manifest.
+  absl::Status BeginChange() ABSL_LOCKS_EXCLUDED(mutex_);
+  absl::StatusOr<format::FileId> NewId();
+  bool is_marked_clean() const ABSL_LOCKS_EXCLUDED(mutex_);
 
   // These count what has gone into segments, for Stats.
   uint64_t segment_bytes_written() const { return segment_bytes_written_; }
@@ -59,6 +68,8 @@ class StoreFiles {
   std::atomic<uint64_t> next_number_;
   std::atomic<uint64_t> segment_bytes_written_ = 0;
   std::atomic<uint64_t> raw_bytes_written_ = 0;
+  mutable Mutex mutex_{LockRank::kCleanMark};
+  std::optional<FileName> clean_mark_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace coppice::engine

@@ -21,7 +21,7 @@
 #include "engine/maintenance/backup_history.h"
 #include "engine/maintenance/maintenance.h"
 #include "engine/maintenance/store_copy.h"
-#include "engine/recovery/wal_replay.h"
+#include "engine/recovery/open_view.h"
 #include "engine/version/run.h"
 #include "engine/version/segment.h"
 #include "engine/version/view.h"
@@ -129,7 +129,7 @@ absl::StatusOr<format::Manifest> RestoreSegments(
   }
   OpenSegments segments;
   COPPICE_RETURN_IF_ERROR(
-      OpenView(target.With(ReadMode::kReadByName), list.manifest, segments)
+      OpenWholeView(target.With(ReadMode::kReadByName), list.manifest, segments)
           .status());
   format::Manifest manifest = list.manifest;
   manifest.writer_id = RandomId();
@@ -166,7 +166,8 @@ absl::StatusOr<uint64_t> WriteBackup(const PinnedView& pinned,
   for (const RunPtr& run : runs) total_bytes += run->stats().file_bytes;
   FileProgress done(progress, total_bytes);
   for (const RunPtr& run : runs) {
-    for (const SegmentPtr& segment : run->segments()) {
+    for (size_t index = 0; index < run->size(); ++index) {
+      COPPICE_ASSIGN_OR_RETURN(const Segment* segment, run->GetSegment(index));
       COPPICE_ASSIGN_OR_RETURN(
           list.files[segment->number()],
           BackUpSegment(*segment, source, backups, permissions.files));

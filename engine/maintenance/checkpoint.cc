@@ -32,9 +32,11 @@ absl::Status WriteCheckpoint(const PinnedView& pinned, uint64_t store_id,
         const bool as_closed =
             of_target.AsGate().IsWithin(permissions.folder.AsGate());
         for (const RunPtr& run : pinned.view->AllRuns()) {
-          for (const SegmentPtr& segment : run->segments()) {
+          for (size_t index = 0; index < run->size(); ++index) {
             COPPICE_RETURN_IF_ERROR(CheckInterrupted());
             const InterruptibleRead interruptible;
+            COPPICE_ASSIGN_OR_RETURN(const Segment* segment,
+                                     run->GetSegment(index));
             const RandomAccessFile& file = segment->file();
             COPPICE_RETURN_IF_ERROR(segment->ReportDamage(
                 as_closed ? file.LinkOrCopy(source, target)

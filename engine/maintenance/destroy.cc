@@ -76,7 +76,8 @@ absl::StatusOr<bool> DestroyStoreIfEmpty(const Folder& folder) {
   COPPICE_ASSIGN_OR_RETURN(const auto lock, folder.handle().Lock());
   COPPICE_ASSIGN_OR_RETURN(const format::Manifest manifest,
                            folder.ReadManifest());
-  COPPICE_RETURN_IF_ERROR(CheckManifestMatchesFiles(folder, manifest));
+  COPPICE_ASSIGN_OR_RETURN(const auto present, folder.ListFiles());
+  COPPICE_RETURN_IF_ERROR(CheckManifestMatchesFiles(folder, manifest, present));
   COPPICE_ASSIGN_OR_RETURN(const auto names, folder.handle().List());
   if (!FilesOf(manifest).empty() || !manifest.keyspaces.empty() ||
       manifest.indexed_fields != 0 || std::ranges::any_of(names, MayHoldWrites))

@@ -1,6 +1,6 @@
 #include "engine/maintenance/found_runs.h"
 
-#include <cstddef>
+#include <algorithm>
 #include <memory>
 #include <utility>
 
@@ -15,10 +15,14 @@ void FoundRuns::AddNewest(const SegmentPtr& segment, const std::string& floor) {
   std::vector<SegmentPtr> segments = {segment};
   if (!runs.empty() && runs.front()->floor() == floor) {
     const Run& first = *runs.front();
-    const size_t at = first.SegmentsBelow(segment->span().to);
-    if (at == first.FirstSegmentReaching(segment->span().from)) {
-      segments = first.segments();
-      segments.insert(segments.begin() + static_cast<ptrdiff_t>(at), segment);
+    const std::span<const SegmentPtr> others = first.segments();
+    const auto at = std::ranges::partition_point(others, [&](auto& other) {
+      return !format::Below(segment->span().from, other->span().to);
+    });
+    if (at == others.end() ||
+        !format::Below((*at)->span().from, segment->span().to)) {
+      segments.insert(segments.begin(), others.begin(), at);
+      segments.insert(segments.end(), at, others.end());
       runs.erase(runs.begin());
     }
   }

@@ -12,7 +12,7 @@
 #include "engine/io/random_access_file.h"
 #include "engine/maintenance/found_runs.h"
 #include "engine/maintenance/log_salvage.h"
-#include "engine/recovery/wal_replay.h"
+#include "engine/recovery/open_view.h"
 #include "engine/version/interruptible_source.h"
 #include "format/base/file_header.h"
 #include "format/base/keyspace_name.h"

@@ -8,6 +8,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "engine/base/interruption.h"
+#include "engine/io/clean_mark.h"
 #include "engine/io/set_aside.h"
 #include "engine/maintenance/maintenance.h"
 #include "engine/maintenance/rebuild.h"
@@ -74,7 +75,8 @@ absl::StatusOr<const format::Manifest*> FindTrustedManifest(
     const Folder& folder, const std::vector<format::Manifest>& manifests,
     const std::vector<FileName>& present) {
   for (const format::Manifest& manifest : manifests) {
-    const absl::Status matches = CheckManifestMatchesFiles(folder, manifest);
+    const absl::Status matches =
+        CheckManifestMatchesFiles(folder, manifest, present);
     if (absl::IsDataLoss(matches)) continue;
     COPPICE_RETURN_IF_ERROR(matches);
     if (!LooksOutdated(folder, manifest, present)) return &manifest;
@@ -91,7 +93,9 @@ absl::StatusOr<Path> SetAsideWithManifests(const Folder& folder,
   std::erase_if(names, [](const std::string& name) {
     return name != kManifestName && name != kManifestCopyName;
   });
-  for (const FileName& file : files) names.push_back(file.ToString());
+  for (const FileName& file : files) {
+    if (file.role != FileRole::kCleanMark) names.push_back(file.ToString());
+  }
   const InterruptibleRead interruptible;
   return SetAside(folder, names);
 }
@@ -115,11 +119,11 @@ absl::Status Rebuild(const Folder& folder, const Settings& settings,
                                        : RebuildFromFiles(present, salvager));
   if (!intact.empty()) state.generation = intact.front().generation + 1;
 
-  const format::Manifest manifest = state.ToManifest(files);
-  const std::set<FileName> kept = FilesOf(manifest);
+  const format::Manifest manifest = state.ToManifest(files, settings);
+  const std::vector<FileName> kept = FilesOf(manifest);
   std::vector<FileName> replaced = salvager.hidden_files();
   for (const FileName& name : present) {
-    if (!kept.contains(name)) replaced.push_back(name);
+    if (!Contains(kept, name)) replaced.push_back(name);
   }
   COPPICE_ASSIGN_OR_RETURN(report.set_aside,
                            SetAsideWithManifests(folder, replaced));
@@ -128,6 +132,7 @@ absl::Status Rebuild(const Folder& folder, const Settings& settings,
   COPPICE_RETURN_IF_ERROR(folder.InstallDraft());
   for (const FileName& name : replaced) folder.Discard(name);
   output.Discard(kept);  // A log may have held writes to dropped keyspaces.
+  MarkIfClean(folder, manifest);
   return absl::OkStatus();
 }
 

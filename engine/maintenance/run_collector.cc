@@ -11,11 +11,11 @@
 
 namespace coppice::engine {
 
-void RepairOutput::Discard(const std::set<FileName>& kept) const {
+void RepairOutput::Discard(const std::vector<FileName>& kept) const {
   for (const RunPtr& run : written_) {
     for (const SegmentPtr& segment : run->segments()) {
       const FileName name = {FileRole::kSegment, segment->number()};
-      if (!kept.contains(name)) files_.folder().Discard(name);
+      if (!Contains(kept, name)) files_.folder().Discard(name);
     }
   }
 }

@@ -44,7 +44,7 @@ class RepairOutput {
   }
 
   // Removes the segments that have been written, except for those in `kept`.
-  void Discard(const std::set<FileName>& kept) const;
+  void Discard(const std::vector<FileName>& kept) const;
 
  private:
   friend class RunCollector;

@@ -11,6 +11,7 @@
 #include "engine/builder/sampler.h"
 #include "engine/builder/segment_writer.h"
 #include "engine/catalog/catalog.h"
+#include "engine/io/clean_mark.h"
 #include "engine/io/store_files.h"
 #include "engine/maintenance/maintenance.h"
 #include "engine/version/run.h"
@@ -37,9 +38,8 @@ absl::StatusOr<FrozenStore> Freeze(const PinnedView& pinned, uint64_t store_id,
   // another store since it was pinned.
   format::FileId last = {.store = store_id};
   for (const RunPtr& run : pinned.view->AllRuns()) {
-    for (const SegmentPtr& segment : run->segments()) {
-      last = {segment->id().store, std::max(last.number, segment->number())};
-    }
+    last = {run->store_id(),
+            std::max(last.number, std::ranges::max(run->numbers()))};
   }
   StoreFiles files(folder, last.store, last.number + 1);
   const SegmentWriter writer(files, settings);
@@ -59,7 +59,7 @@ absl::StatusOr<FrozenStore> Freeze(const PinnedView& pinned, uint64_t store_id,
              .progress = [](uint64_t) { return CheckInterrupted(); }}));
     for (const RunPtr& run : runs) state.view.AddNewestRun(run);
   }
-  return FrozenStore{state.view, state.ToManifest(files)};
+  return FrozenStore{state.view, state.ToManifest(files, settings)};
 }
 
 absl::Status CreateCopy(
@@ -83,6 +83,7 @@ absl::Status CreateCopy(
   COPPICE_RETURN_IF_ERROR(target.DraftManifest(manifest));
   COPPICE_RETURN_IF_ERROR(target.InstallDraft());
   std::move(on_failure).Cancel();
+  MarkIfClean(target, manifest);
   return absl::OkStatus();
 }
 

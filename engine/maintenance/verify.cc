@@ -5,8 +5,8 @@
 #include "engine/maintenance/maintenance.h"
 #include "engine/read/memtable_value.h"
 #include "engine/recovery/manifest_check.h"
+#include "engine/recovery/open_view.h"
 #include "engine/recovery/secondary.h"
-#include "engine/recovery/wal_replay.h"
 #include "engine/wal/wal_reader.h"
 #include "format/base/status.h"
 
@@ -87,7 +87,7 @@ absl::Status VerifyLogs(const Folder& folder, const format::Manifest& manifest,
 // Returns whether a writer has dropped the file from the store.
 bool IsRetired(const Folder& folder, FileName name) {
   const absl::StatusOr<format::Manifest> manifest = folder.ReadManifest();
-  return manifest.ok() && !FilesOf(*manifest).contains(name);
+  return manifest.ok() && !Contains(FilesOf(*manifest), name);
 }
 
 // Opens the segments and reads the logs. This is quick, and after it a writer
@@ -100,7 +100,9 @@ absl::Status OpenFiles(const Folder& folder, const format::Manifest& manifest,
   const auto note = [&report](const absl::Status& status) {
     if (!status.ok()) report.problems.push_back(status);
   };
-  note(CheckManifestMatchesFiles(folder, manifest));
+  const auto present = folder.ListFiles();
+  note(present.ok() ? CheckManifestMatchesFiles(folder, manifest, *present)
+                    : present.status());
   if (!report.problems.empty()) return report.problems.front();
   for (const uint64_t number : manifest.SegmentNumbers()) {
     COPPICE_RETURN_IF_ERROR(CheckInterrupted());
@@ -112,7 +114,7 @@ absl::Status OpenFiles(const Folder& folder, const format::Manifest& manifest,
   }
   absl::StatusOr<View> view;
   if (report.problems.empty()) {
-    view = OpenView(folder, manifest, segments);
+    view = OpenWholeView(folder, manifest, segments);
     note(view.status());
   }
   COPPICE_RETURN_IF_ERROR(VerifyLogs(folder, manifest, view, report));

@@ -23,8 +23,8 @@ BlockSelector::BlockSelector(const Run& run, const IteratorOptions& options)
   report_.used_trie = report_.used_trie || walks_trie_;
 }
 
-bool BlockSelector::MayMatchIn(const Segment& segment) const {
-  return !walks_trie_ || key_matcher_->dfa().MayMatchIn(segment.span());
+bool BlockSelector::MayMatchIn(const format::KeyRange& range) const {
+  return !walks_trie_ || key_matcher_->dfa().MayMatchIn(range);
 }
 
 absl::StatusOr<std::optional<uint32_t>> BlockSelector::Next(

@@ -23,8 +23,8 @@ class BlockSelector {
  public:
   BlockSelector(const Run& run, const IteratorOptions& options);
 
-  // Returns false if the segment's span alone rules out a match.
-  bool MayMatchIn(const Segment& segment) const;
+  // Returns false if no key in the range can match.
+  bool MayMatchIn(const format::KeyRange& range) const;
 
   // Says that the next block may be far from the last.
   void StartWalk() { window_blocks_ = kFirstWindowBlocks; }

@@ -104,8 +104,14 @@ absl::StatusOr<uint64_t> CountPutsIn(const Run& run, KeyRange range,
   uint64_t* const blocks_read =
       notes != nullptr ? &notes->blocks_read : nullptr;
   range = range.Intersect({.from = run.floor()});
+  const format::KeyRange whole = run.summary().span();
+  if (range.Intersect(whole) == whole && !run.deadlines().AnyExpiredBy(now)) {
+    if (notes != nullptr) notes->NoteDeadline(run.deadlines().earliest);
+    return run.stats().puts;
+  }
   uint64_t count = 0;
-  for (const SegmentPtr& segment : run.SegmentsIn(range)) {
+  COPPICE_ASSIGN_OR_RETURN(const auto segments, run.GetSegmentsIn(range));
+  for (const SegmentPtr& segment : segments) {
     const format::DeadlineSummary& deadlines = segment->deadlines();
     if (deadlines.count == segment->footer().puts &&
         format::HasExpired(deadlines.latest, now))
@@ -296,8 +302,10 @@ absl::StatusOr<uint64_t> CountPuts(const Run& run, const KeyRange& range) {
 
 absl::Status AppendDeletedRanges(const Run& run, const KeyRange& bounds,
                                  std::vector<KeyRange>& out) {
+  if (run.stats().deleted_ranges == 0) return absl::OkStatus();
   const KeyRange within = bounds.Intersect({.from = run.floor()});
-  for (const SegmentPtr& segment : run.SegmentsIn(within)) {
+  COPPICE_ASSIGN_OR_RETURN(const auto segments, run.GetSegmentsIn(within));
+  for (const SegmentPtr& segment : segments) {
     if (segment->footer().deleted_ranges == 0) continue;
     COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment->GetReader());
     for (const KeyRange& range :

@@ -235,7 +235,7 @@ Iterators NewIterators(std::span<const RunPtr> runs,
                        const IteratorOptions& options) {
   Iterators children;
   for (const RunPtr& run : runs) {
-    if (run->SegmentsIn(options.bounds).empty()) continue;
+    if (run->span().Intersect(options.bounds).empty()) continue;
     children.push_back(std::make_unique<RunIterator>(*run, options));
   }
   return children;

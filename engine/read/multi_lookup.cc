@@ -113,7 +113,7 @@ class GroupLookup {
 
   absl::Status RequestFilterLines(const Run& run) {
     for (OpenLookup& open : open_) {
-      open.segment = run.SegmentAt(open.lookup.key);
+      COPPICE_ASSIGN_OR_RETURN(open.segment, run.GetSegmentAt(open.lookup.key));
       if (open.segment == nullptr) continue;
       COPPICE_ASSIGN_OR_RETURN(open.filter, FilterIfWorthwhile(*open.segment));
       if (open.filter != nullptr) open.filter->Prefetch(open.lookup.hash);

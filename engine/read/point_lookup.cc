@@ -27,7 +27,8 @@ absl::StatusOr<LookupResult> GetFromBlock(const Segment& segment,
 absl::StatusOr<LookupResult> GetFromRun(const Run& run, format::UnixMillis now,
                                         const Lookup& lookup) {
   // A filter that is at hand is quicker to ask than the span.
-  const Segment& segment = run.SegmentNear(lookup.key);
+  COPPICE_ASSIGN_OR_RETURN(const Segment* near, run.GetSegmentNear(lookup.key));
+  const Segment& segment = *near;
   const format::BloomFilter* filter = segment.filter_if_read();
   bool may_have = filter == nullptr || filter->MayContain(lookup.hash);
   if ((!may_have && segment.footer().deleted_ranges == 0) ||
@@ -135,7 +136,8 @@ absl::StatusOr<bool> MayHold(std::span<const RunPtr> runs,
                              std::string_view key) {
   const uint64_t hash = format::Hash(key);
   for (size_t i = runs.size(); i-- > 0;) {  // The oldest run is the likeliest.
-    const Segment* const segment = runs[i]->SegmentAt(key);
+    COPPICE_ASSIGN_OR_RETURN(const Segment* segment,
+                             runs[i]->GetSegmentAt(key));
     if (segment == nullptr || segment->footer().puts == 0) continue;
     COPPICE_ASSIGN_OR_RETURN(const auto* filter, segment->GetFilter());
     if (filter->MayContain(hash)) return true;

@@ -141,17 +141,15 @@ format::UnixMillis RunIterator::Deadline() {
 std::optional<format::KeyRange> RunIterator::DeletedRangeAt(
     std::string_view key) {
   if (undeleted_.Contains(key)) return std::nullopt;
-  const Segment* segment = run_.SegmentAt(key);
-  if (segment == nullptr) return std::nullopt;
+  const absl::StatusOr<const Segment*> found = run_.GetSegmentAt(key);
+  if (!Has(found) || *found == nullptr) return std::nullopt;
+  const Segment* const segment = *found;
   if (segment->footer().deleted_ranges == 0) {
     undeleted_ = segment->span();
     return std::nullopt;
   }
   const auto reader = segment->GetReader();
-  if (!reader.ok()) {
-    Fail(reader.status());
-    return std::nullopt;
-  }
+  if (!Has(reader)) return std::nullopt;
   const std::span<const format::KeyRange> ranges = (*reader)->deleted_ranges();
   const auto later = format::RangesIn(ranges, {.from = key});
   if (!later.empty() && later.front().from <= key) {
@@ -166,16 +164,18 @@ std::optional<format::KeyRange> RunIterator::DeletedRangeAt(
 
 bool RunIterator::EnterSegment(size_t index) {
   // Going down, the index wraps round to past the end.
-  for (; index < run_.segments().size(); forward_ ? ++index : --index) {
-    const Segment& segment = *run_.segments()[index];
-
+  for (; index < run_.size(); forward_ ? ++index : --index) {
+    const absl::StatusOr<const Segment*> opened = run_.GetSegment(index);
+    if (!Has(opened)) return false;
+    const Segment& segment = **opened;
     if (segment.span().Intersect(bounds_).empty()) return false;
-    if (selector_ != nullptr && !selector_->MayMatchIn(segment)) continue;
-    const auto reader = segment.GetReader();
-    if (!reader.ok()) {
-      Fail(reader.status());
-      return false;
+    if (selector_ != nullptr && !selector_->MayMatchIn(segment.span())) {
+      if (!MayGoOn()) return false;
+      index = LastRuledOut(index, segment);
+      continue;
     }
+    const auto reader = segment.GetReader();
+    if (!Has(reader)) return false;
     const uint32_t blocks = (*reader)->trie().block_count();
     if (blocks == 0) continue;
 
@@ -196,6 +196,20 @@ bool RunIterator::EnterSegment(size_t index) {
   return false;
 }
 
+size_t RunIterator::LastRuledOut(size_t index, const Segment& first) const {
+  // The steps double, so that most of a large run stays closed.
+  for (size_t step = 1;; step *= 2) {
+    const size_t far = forward_ ? index + step : index - step;
+    const Segment* const last =
+        far < run_.size() ? run_.GetSegment(far).value_or(nullptr) : nullptr;
+    if (last == nullptr ||
+        selector_->MayMatchIn({(forward_ ? first : *last).span().from,
+                               (forward_ ? *last : first).span().to}))
+      return index;
+    index = far;
+  }
+}
+
 void RunIterator::EnterBlocks() {
   Extent bounds = segment_->footer().extent(format::kBlocksSection);
   if (final_block_ != kNoBlock) {
@@ -207,15 +221,14 @@ void RunIterator::EnterBlocks() {
 }
 
 bool RunIterator::Locate(format::Limit start) {
-  if (forward_) {
-    if (!start || !format::Below(*start, bounds_.to) ||
-        !EnterSegment(run_.FirstSegmentReaching(*start))) {
-      return false;
-    }
-  } else if (!format::Below(bounds_.from, start) ||
-             !EnterSegment(run_.SegmentsBelow(start) - 1)) {
+  if (forward_ ? !start || !format::Below(*start, bounds_.to)
+               : !format::Below(bounds_.from, start))
     return false;
-  }
+  const absl::StatusOr<size_t> index =
+      forward_ ? run_.FirstSegmentReaching(start.value_or(""))
+               : run_.SegmentsBelow(start);
+  if (!Has(index) || !EnterSegment(forward_ ? *index : *index - 1))
+    return false;
   if (!start) return true;
   const absl::StatusOr<uint32_t> number = reader_->FindBlock(*start);
   block_number_ = number.value_or(0);
@@ -238,10 +251,7 @@ bool RunIterator::SkipUnwantedBlocks() {
     const auto wanted = selector_->Next(
         *segment_, *reader_, block_number_,
         final_block_ != kNoBlock ? final_block_ : end, forward_);
-    if (!wanted.ok()) {
-      Fail(wanted.status());
-      return false;
-    }
+    if (!Has(wanted)) return false;
     if (const std::optional<uint32_t> number = *wanted) {
       block_number_ = *number;
       if (const auto after = selector_->Peek(*number, forward_)) {

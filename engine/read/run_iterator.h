@@ -66,7 +66,7 @@ class RunIterator final : public InternalIterator {
   // Starts a walk at `start`: a key if forward, and otherwise a limit.
   void Start(format::Limit start);
 
-  // The next six return false at the end of the walk, or after an error.
+  // The next seven return false at the end of the walk, or after an error.
 
   // Enters the segment at `index` or, if that has no blocks that could
   // match, one further on.
@@ -82,6 +82,16 @@ class RunIterator final : public InternalIterator {
   bool ReadBlock();
   // Fails the iterator if `status`, from the current segment, is an error.
   bool Check(const absl::Status& status);
+  // The same for an error that has been reported already.
+  template <typename T>
+  bool Has(const absl::StatusOr<T>& result) {
+    if (!result.ok()) Fail(result.status());
+    return result.ok();
+  }
+
+  // Given a segment whose span rules out a match, returns the index of one as
+  // far on as it quickly finds, such that those between are ruled out too.
+  size_t LastRuledOut(size_t index, const Segment& first) const;
 
   // Tells blocks_ of the segment, and of how far the walk can go in it.
   void EnterBlocks();

@@ -4,7 +4,6 @@
 #include <limits>
 #include <map>
 #include <optional>
-#include <set>
 
 #include "absl/strings/str_cat.h"
 #include "engine/version/segment.h"
@@ -112,9 +111,8 @@ absl::StatusOr<FileOwner> OwnerOf(const Folder& folder, FileName file,
 }
 
 absl::Status CheckManifestMatchesFiles(const Folder& folder,
-                                       const format::Manifest& manifest) {
-  COPPICE_ASSIGN_OR_RETURN(const std::vector<FileName> present,
-                           folder.ListFiles());
+                                       const format::Manifest& manifest,
+                                       const std::vector<FileName>& present) {
   COPPICE_ASSIGN_OR_RETURN(const bool foreign,
                            IsForeign(folder, manifest, present));
   if (foreign) {
@@ -130,16 +128,16 @@ absl::Status CheckManifestMatchesFiles(const Folder& folder,
 
 bool LooksOutdated(const Folder& folder, const format::Manifest& manifest,
                    const std::vector<FileName>& present) {
-  const std::set<FileName> named = FilesOf(manifest);
+  const std::vector<FileName> named = FilesOf(manifest);
   uint64_t first_missing = std::numeric_limits<uint64_t>::max();
   for (const FileName& file : named) {
-    if (!std::binary_search(present.begin(), present.end(), file)) {
+    if (!Contains(present, file)) {
       first_missing = std::min(first_missing, file.number);
     }
   }
   // What a crash leaves is mostly an empty log or an unfinished segment.
   return std::any_of(present.begin(), present.end(), [&](FileName file) {
-    return file.number >= first_missing && !named.contains(file) &&
+    return file.number >= first_missing && !Contains(named, file) &&
            (IsStartedLog(folder, manifest.store_id, file) ||
             (file.role != FileRole::kRetired &&
              Segment::Open(folder, manifest.store_id, file).ok()));

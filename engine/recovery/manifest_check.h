@@ -38,7 +38,8 @@ absl::StatusOr<FileOwner> OwnerOf(const Folder& folder, FileName file,
 // an older one of this store. A writer's progress can look like the latter, so
 // a caller without the lock must use ReadBesideWriter().
 absl::Status CheckManifestMatchesFiles(const Folder& folder,
-                                       const format::Manifest& manifest);
+                                       const format::Manifest& manifest,
+                                       const std::vector<FileName>& present);
 
 // Returns whether the manifest is probably an older one, though that cannot be
 // proved: a file that it names is missing, and one that is no older holds

@@ -1,13 +1,16 @@
 #include "engine/recovery/recovery.h"
 
 #include <algorithm>
+#include <optional>
 #include <set>
 #include <utility>
 #include <vector>
 
 #include "absl/cleanup/cleanup.h"
 #include "engine/builder/segment_writer.h"
+#include "engine/io/clean_mark.h"
 #include "engine/recovery/manifest_check.h"
+#include "engine/recovery/open_view.h"
 #include "engine/recovery/wal_replay.h"
 #include "engine/wal/wal_reader.h"
 #include "format/base/status.h"
@@ -58,10 +61,11 @@ absl::StatusOr<Folder> LockStore(const Path& dir, const Settings& settings,
 std::set<FileName> FindOrphans(const Folder& folder,
                                const format::Manifest& manifest,
                                const std::vector<FileName>& present) {
-  const std::set<FileName> named = FilesOf(manifest);
+  if (present.empty()) return {};
+  const std::vector<FileName> named = FilesOf(manifest);
   std::set<FileName> orphans;
   for (const FileName& file : present) {
-    if (named.contains(file)) continue;
+    if (Contains(named, file)) continue;
     const auto owner = OwnerOf(folder, file, manifest.store_id);
     if (owner.ok() && *owner != FileOwner::kAnotherStore) orphans.insert(file);
   }
@@ -163,13 +167,20 @@ absl::Status CleanUp(const Folder& folder, const std::vector<FileName>& present,
 // nothing, and one memtable takes all the logs, whatever the memory budget.
 absl::Status RecoverContents(const Folder& folder, const Settings& settings,
                              bool may_flush, Recovered& out) {
-  COPPICE_ASSIGN_OR_RETURN(out.manifest, folder.ReadManifest());
-  COPPICE_RETURN_IF_ERROR(CheckManifestMatchesFiles(folder, out.manifest));
-  COPPICE_ASSIGN_OR_RETURN(const std::vector<FileName> present,
-                           folder.ListFiles());
+  COPPICE_ASSIGN_OR_RETURN(out.manifest,
+                           folder.ReadManifest(&out.has_equal_copy));
+  const std::optional<FileName> mark = FindCleanMark(folder, out.manifest);
+  std::vector<FileName> present;  // It is of no use in a clean folder.
+  if (!mark) {
+    COPPICE_ASSIGN_OR_RETURN(present, folder.ListFiles());
+    COPPICE_RETURN_IF_ERROR(
+        CheckManifestMatchesFiles(folder, out.manifest, present));
+    // What looks like an orphan may be all that is left of a missing file.
+    COPPICE_RETURN_IF_ERROR(folder.ExpectFilesOf(out.manifest, present));
+  }
   out.files = std::make_unique<StoreFiles>(
       folder, out.manifest.store_id,
-      FirstUnusedNumber(present, out.manifest.next_file_number));
+      FirstUnusedNumber(present, out.manifest.next_file_number), mark);
   out.pool = std::make_shared<ArenaPool>(settings.arena_pool_bytes());
   out.state = {};
   View& view = out.state.view;
@@ -222,7 +233,9 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
   const std::vector<format::LogMetadata> flushed_logs = out.manifest.logs;
   COPPICE_RETURN_IF_ERROR(out.dropped_writes->Keep(folder));
   out.state.generation = out.manifest.generation + 1;
-  out.manifest = out.state.ToManifest(*out.files);
+  out.manifest = out.state.ToManifest(*out.files, settings);
+  out.has_equal_copy = true;
+  COPPICE_RETURN_IF_ERROR(out.files->BeginChange());
   COPPICE_RETURN_IF_ERROR(folder.DraftManifest(out.manifest));
   std::move(on_failure).Cancel();
   COPPICE_RETURN_IF_ERROR(folder.InstallDraft());

@@ -29,10 +29,11 @@ struct LockedStore {
 
 struct Recovered : LockedStore {
   format::Manifest manifest;  // It is the one on disk.
-  StoreState state;           // It has exactly one memtable.
+  bool has_equal_copy = false;
+  StoreState state;  // It has exactly one memtable.
 };
 
-// Locks the folder, creates the store if need be, opens its segments and
+// Locks the folder, creates the store if need be, opens its runs and
 // replays its write-ahead log. It removes the files that a crash left behind,
 // but only once the rest has proved readable, so a failed opening changes
 // nothing. Those with intact writes that the store lacks are set aside.

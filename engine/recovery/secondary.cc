@@ -1,10 +1,10 @@
 #include "engine/recovery/secondary.h"
 
 #include <algorithm>
-#include <set>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "engine/io/clean_mark.h"
 #include "engine/recovery/manifest_check.h"
 #include "format/base/status.h"
 
@@ -57,10 +57,8 @@ absl::Status Secondary::Refresh() {
       Folder::OpenStore(*settings_.file_system, folder_->path());
   if (absl::IsNotFound(successor.status())) return followed;
   COPPICE_RETURN_IF_ERROR(successor.status());
+  ForgetFolder();
   folder_ = AsItIsRead(*successor);
-  pins_.reset();
-  segments_.clear();
-  replay_.reset();
   return FollowLatest();
 }
 
@@ -79,21 +77,42 @@ absl::Status Secondary::FollowLatest() {
 
 void Secondary::Close() {
   const MutexLock lock(mutex_);
+  ForgetFolder();
+}
+
+void Secondary::ForgetFolder() {
   folder_.reset();
   pins_.reset();
   segments_.clear();
+  runs_.clear();
   replay_.reset();
 }
 
+absl::Status Secondary::CheckManifest(const format::Manifest& manifest) {
+  // A large store takes long to list, and a writer has done that for us.
+  if (FindCleanMark(*folder_, manifest) ||
+      (manifest.HasSummaries() && folder_->handle().InodeOf(kLockName).ok()))
+    return absl::OkStatus();
+  COPPICE_ASSIGN_OR_RETURN(const auto present, folder_->ListFiles());
+  COPPICE_RETURN_IF_ERROR(
+      CheckManifestMatchesFiles(*folder_, manifest, present));
+  return manifest.HasSummaries() ? folder_->ExpectFilesOf(manifest, present)
+                                 : absl::OkStatus();
+}
+
 absl::Status Secondary::Follow(const format::Manifest& manifest) {
-  const std::set<FileName> named = FilesOf(manifest);
   const bool same_writer = manifest.writer_id == followed_.writer_id;
-  if (replay_ == nullptr || !same_writer) {
-    COPPICE_RETURN_IF_ERROR(CheckManifestMatchesFiles(*folder_, manifest));
+  if (replay_ == nullptr || !same_writer)
+    COPPICE_RETURN_IF_ERROR(CheckManifest(manifest));
+  for (const RunPtr& run : std::exchange(runs_, {}))
+    run->AddOpenSegmentsTo(segments_);
+  if (!same_writer) segments_.clear();
+  if (!segments_.empty()) {
+    const std::vector<uint64_t> named = manifest.SegmentNumbers();
+    std::erase_if(segments_, [&named](const auto& open) {
+      return !std::ranges::binary_search(named, open.first);
+    });
   }
-  std::erase_if(segments_, [&](const auto& open) {
-    return !same_writer || !named.contains({FileRole::kSegment, open.first});
-  });
   // The last view could make no sense of the writes of another schema, so those
   // go to a memtable that it lacks. Each one slows reads down.
   constexpr size_t kMostMemtables = 8;
@@ -117,6 +136,7 @@ absl::Status Secondary::Follow(const format::Manifest& manifest) {
   view.memtables = replay_->memtables();
   dropped_log_bytes_ = replay_->torn_tail().bytes;
   dropped_log_records_ = replay_->torn_tail().batches;
+  runs_ = view.AllRuns();
   Publish(std::move(view), std::max(manifest.time, replay_->time()));
   return absl::OkStatus();
 }

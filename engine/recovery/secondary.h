@@ -6,6 +6,7 @@
 #include <memory>
 #include <optional>
 #include <utility>
+#include <vector>
 
 #include "absl/base/thread_annotations.h"
 #include "absl/functional/function_ref.h"
@@ -13,6 +14,7 @@
 #include "engine/base/mutex.h"
 #include "engine/base/settings.h"
 #include "engine/io/folder.h"
+#include "engine/recovery/open_view.h"
 #include "engine/recovery/wal_replay.h"
 #include "engine/version/current_view.h"
 #include "engine/version/view.h"
@@ -59,6 +61,11 @@ class Secondary {
   absl::Status Follow(const format::Manifest& manifest)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
+  // Returns DataLoss if the manifest is another store's, or an older one.
+  absl::Status CheckManifest(const format::Manifest& manifest)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void ForgetFolder() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
   // Returns an error if a writer may have missed the pin.
   absl::Status PinFiles(const format::Manifest& manifest, View& view)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -80,7 +87,10 @@ class Secondary {
   std::shared_ptr<RetiredFiles> pins_
       ABSL_GUARDED_BY(mutex_);  // Of that folder.
   format::Manifest followed_ ABSL_GUARDED_BY(mutex_);
+  // The segments that may serve again are among these two. The second has the
+  // runs of the last view, which may have opened more since.
   OpenSegments segments_ ABSL_GUARDED_BY(mutex_);
+  std::vector<RunPtr> runs_ ABSL_GUARDED_BY(mutex_);
   std::unique_ptr<WalReplay> replay_ ABSL_GUARDED_BY(mutex_);
   // The sequence number and the writer's time in the last view published.
   std::pair<uint64_t, format::UnixMillis> published_ ABSL_GUARDED_BY(mutex_);

@@ -1,11 +1,8 @@
-// Turns a manifest into a view, by opening its runs and replaying its logs.
-
 #ifndef COPPICE_ENGINE_RECOVERY_WAL_REPLAY_H_
 #define COPPICE_ENGINE_RECOVERY_WAL_REPLAY_H_
 
 #include <cstddef>
 #include <cstdint>
-#include <map>
 #include <memory>
 #include <vector>
 
@@ -13,25 +10,11 @@
 #include "absl/status/statusor.h"
 #include "engine/io/folder.h"
 #include "engine/memtable/memtable.h"
-#include "engine/version/run.h"
-#include "engine/version/view.h"
 #include "engine/wal/wal_reader.h"
 #include "format/base/deadline.h"
 #include "format/manifest.h"
 
 namespace coppice::engine {
-
-using OpenSegments = std::map<uint64_t, SegmentPtr>;  // By number.
-
-// Returns the manifest's keyspaces, with no runs and no memtable.
-View EmptyViewOf(const format::Manifest& manifest);
-
-// The same, with the runs opened. It checks that each one's segments are in
-// order and of its keyspace. It takes segments from `open` where it can, and
-// adds those that it opens.
-absl::StatusOr<View> OpenView(const Folder& folder,
-                              const format::Manifest& manifest,
-                              OpenSegments& open);
 
 // Applies the write-ahead log to memtables, and remembers how far it has read.
 class WalReplay {

@@ -12,13 +12,22 @@ absl::StatusOr<std::unique_ptr<Primary>> Primary::Open(
     const Path& dir, const Settings& settings, CurrentView& current_view) {
   COPPICE_ASSIGN_OR_RETURN(Recovered recovered,
                            Recover(dir, settings, current_view.damage_alarm()));
+  const bool is_new = recovered.manifest.generation == 0 &&
+                      recovered.manifest.next_file_number == 1;
+  const bool has_equal_copy = recovered.has_equal_copy;
   auto primary =
       std::make_unique<Primary>(std::move(recovered), settings, current_view);
   // This makes what was replayed durable. If the disk is too full for that, the
   // store can still be read, and the first write tries again.
   primary->writer.Sync().IgnoreError();
   primary->FlushDroppedKeyspaces();
-  primary->MendManifestCopy();
+  // Any commit writes the manifest's copy. A new store's adds its first log,
+  // so that no put waits for that.
+  if (is_new) {
+    primary->queue.wal().MakeSpare().IgnoreError();
+  } else if (!has_equal_copy) {
+    primary->catalog.Commit([](StoreState&) {}).IgnoreError();
+  }
   primary->scheduler.Start();
   return primary;
 }
@@ -30,7 +39,7 @@ Primary::Primary(Recovered recovered, const Settings& settings,
       segment_writer(*files, settings, threads),
       coder(settings, *threads),
       catalog(*files, current_view, std::move(recovered.state),
-              recovered.manifest, *dropped_writes),
+              std::move(recovered.manifest), *dropped_writes, settings),
       queue(catalog, *files, settings.memtable_bytes, pool),
       scheduler(catalog, queue, segment_writer, *threads, settings),
       writer(catalog, queue, scheduler, coder, settings) {
@@ -106,19 +115,6 @@ void Primary::FlushDroppedKeyspaces() {
   }
 }
 
-void Primary::MendManifestCopy() {
-  const auto manifest = files->folder().ReadManifestFile(kManifestName);
-  const auto copy = files->folder().ReadManifestFile(kManifestCopyName);
-  if (!manifest.ok()) return;
-  // A new store's commit adds its first log, so that no put waits for that.
-  if (!copy.ok() && manifest->generation == 0 &&
-      manifest->next_file_number == 1) {
-    queue.wal().MakeSpare().IgnoreError();
-  } else if (!copy.ok() || *copy != *manifest) {
-    catalog.Commit([](StoreState&) {}).IgnoreError();
-  }
-}
-
 absl::Status Primary::Close() {
   COPPICE_DCHECK(closing());
   if (lock == nullptr) return absl::OkStatus();
@@ -131,7 +127,7 @@ absl::Status Primary::Close() {
         "every write is durable, but not the time by which keys have expired",
         catalog.RecordTime());
   }
-  if (closed.ok()) closed = catalog.CheckFilesArePresent();
+  if (closed.ok()) closed = catalog.CheckAndMarkFiles();
   queue.Close();
   catalog.Close();
   lock.reset();

@@ -39,10 +39,6 @@ struct Primary : LockedStore {
   // without the manifest would revive those. A drop stands even if this fails.
   void FlushDroppedKeyspaces();
 
-  // Commits a manifest if its copy is missing, damaged or not the same. The
-  // store works without one, so a failure is passed over.
-  void MendManifestCopy();
-
   // Does the work of DB::Close(). The scheduler must be closing, and no other
   // call but a write may be in progress.
   absl::Status Close();

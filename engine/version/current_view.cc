@@ -88,7 +88,8 @@ PinnedBytes CurrentView::PinnedBeyond(const View& latest) const {
   });
   if (held.empty()) return {};
   std::unordered_set<const void*> seen;
-  const auto add_unseen = [&seen](const View& view, PinnedBytes& bytes) {
+  std::unordered_set<uint64_t> seen_numbers;
+  const auto add_unseen = [&](const View& view, PinnedBytes& bytes) {
     for (const auto& memtable : view.memtables) {
       if (seen.insert(memtable.get()).second) {
         bytes.memtables += memtable->memory_bytes();
@@ -96,10 +97,9 @@ PinnedBytes CurrentView::PinnedBeyond(const View& latest) const {
     }
     for (const RunPtr& run : view.AllRuns()) {
       if (!seen.insert(run.get()).second) continue;
-      for (const SegmentPtr& segment : run->segments()) {
-        if (seen.insert(segment.get()).second) {
-          bytes.segments += segment->file_bytes();
-        }
+      for (size_t index = 0; index < run->size(); ++index) {
+        if (seen_numbers.insert(run->numbers()[index]).second)
+          bytes.segments += run->EstimateFileBytes(index);
       }
     }
   };

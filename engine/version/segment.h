@@ -37,6 +37,7 @@ class Segment final : public format::LongValueFile {
   static absl::StatusOr<std::shared_ptr<const Segment>> Open(
       const Folder& folder, uint64_t store_id, FileName name);
 
+  const format::SegmentSummary& summary() const { return summary_; }
   format::FileId id() const { return summary_.id; }
   uint64_t number() const { return summary_.id.number; }
   const RandomAccessFile& file() const { return *file_; }
@@ -94,6 +95,8 @@ class Segment final : public format::LongValueFile {
   absl::Status ReportDamage(const absl::Status& status) const override
       ABSL_LOCKS_EXCLUDED(mutex_);
   bool found_damaged() const { return found_damaged_; }
+  // It may be null.
+  const DamageAlarm* damage_alarm() const { return damage_alarm_.get(); }
 
  private:
   // They form a list, so that readers need no lock to search it.

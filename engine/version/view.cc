@@ -32,7 +32,7 @@ const KeyspaceRuns* View::FindByName(std::string_view name) const {
 
 bool View::NeedsPin() const {
   return std::ranges::any_of(keyspaces, [](const KeyspaceRuns& keyspace) {
-    return std::ranges::any_of(keyspace.runs, &Run::has_segment_read_by_name);
+    return std::ranges::any_of(keyspace.runs, &Run::needs_names);
   });
 }
 

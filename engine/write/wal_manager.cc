@@ -91,7 +91,7 @@ absl::Status WalManager::CommitFlush(std::optional<Catalog::Edit> flush,
   absl::StatusOr<LogPtr> spare = nullptr;
   if (flush ? wants_spare() : spare_state_ < Spare::kReady) {
     spare_state_ = Spare::kTried;
-    spare = LogWriter::Create(files_.folder(), files_.NewId());
+    spare = NewLog();
   }
   const bool adds_spare = spare.ok() && *spare != nullptr;
   if (!flush && !adds_spare) return spare.status();
@@ -110,6 +110,11 @@ absl::Status WalManager::CommitFlush(std::optional<Catalog::Edit> flush,
   }
   if (flush) SwapRetired(nullptr);
   return absl::OkStatus();
+}
+
+absl::StatusOr<WalManager::LogPtr> WalManager::NewLog() {
+  COPPICE_ASSIGN_OR_RETURN(const format::FileId id, files_.NewId());
+  return LogWriter::Create(files_.folder(), id);
 }
 
 WalManager::LogPtr WalManager::SwapRetired(LogPtr log) {

@@ -99,6 +99,7 @@ class WalManager {
   using LogPtr = std::unique_ptr<LogWriter>;
   enum class Spare : uint8_t { kUnasked, kWanted, kTried, kReady, kClosed };
 
+  absl::StatusOr<LogPtr> NewLog();
   LogPtr SwapRetired(LogPtr log) ABSL_LOCKS_EXCLUDED(mutex_);
   absl::Status SealRetired();
   // This is needed because a file that has been removed still syncs without an

@@ -29,9 +29,12 @@ inline constexpr Features kPackedLzwFeature = 8;
 inline constexpr Features kTimelineFeature = 16;
 // A segment may store long values in pieces.
 inline constexpr Features kLongValuesFeature = 32;
+// A manifest may sum up its runs.
+inline constexpr Features kRunSummariesFeature = 64;
 inline constexpr Features kKnownFeatures =
     kKeyspacesFeature | kExpiryFeature | kSubstringIndexFeature |
-    kPackedLzwFeature | kTimelineFeature | kLongValuesFeature;
+    kPackedLzwFeature | kTimelineFeature | kLongValuesFeature |
+    kRunSummariesFeature;
 
 // Each value is the last byte of that kind's magic number.
 enum class FileKind : char {

@@ -94,6 +94,11 @@ struct SegmentFooter {
   // Returns the offset of the footer itself.
   uint32_t offset() const { return section_ends.back(); }
 
+  // Returns whether it was written raw and in haste, to be compressed later.
+  bool is_compression_deferred() const {
+    return !thorough && codecs == CodecSet{.huffman = false, .lzw = false};
+  }
+
   Lineage lineage;
   uint64_t raw_bytes = 0;  // Keys and values, before compression.
   uint32_t puts = 0;

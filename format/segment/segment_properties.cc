@@ -4,6 +4,23 @@
 
 namespace coppice::format {
 
+DeadlineSummary DeadlineSummary::Read(ByteReader& in) {
+  const uint64_t count = in.Varint();
+  if (count == 0) return {};
+  const DeadlineSummary summary = {count, in.Varint(), in.Varint()};
+  if (!IsStorableDeadline(summary.earliest) ||
+      !IsStorableDeadline(summary.latest))
+    in.Fail();
+  return summary;
+}
+
+void DeadlineSummary::Append(std::string& out) const {
+  AppendVarint(out, count);
+  if (count == 0) return;
+  AppendVarint(out, earliest);
+  AppendVarint(out, latest);
+}
+
 SegmentProperties SegmentProperties::Read(ByteReader& in) {
   SegmentProperties properties;
   const Features features = in.Varint();
@@ -18,13 +35,7 @@ SegmentProperties SegmentProperties::Read(ByteReader& in) {
   if ((features & kExpiryFeature) != 0) {
     properties.deadline_base = in.Varint();
     if (!IsStorableDeadline(properties.deadline_base)) in.Fail();
-    if (const uint64_t count = in.Varint(); count > 0) {
-      properties.deadlines = {count, in.Varint(), in.Varint()};
-      if (!IsStorableDeadline(properties.deadlines.earliest) ||
-          !IsStorableDeadline(properties.deadlines.latest)) {
-        in.Fail();
-      }
-    }
+    properties.deadlines = DeadlineSummary::Read(in);
   }
   if (features == 0 || features != properties.features()) in.Fail();
   return properties;
@@ -37,10 +48,7 @@ void SegmentProperties::Append(std::string& out) const {
   if (indexed_fields != 0) AppendFixed(out, indexed_fields);
   if (deadline_base == kNever) return;
   AppendVarint(out, deadline_base);
-  AppendVarint(out, deadlines.count);
-  if (deadlines.count == 0) return;
-  AppendVarint(out, deadlines.earliest);
-  AppendVarint(out, deadlines.latest);
+  deadlines.Append(out);
 }
 
 }  // namespace coppice::format

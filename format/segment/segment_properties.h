@@ -15,6 +15,10 @@ namespace coppice::format {
 
 // Sums up the deadlines of some puts.
 struct DeadlineSummary {
+  // Reads what Append() wrote. The caller must check in.ok().
+  static DeadlineSummary Read(ByteReader& in);
+  void Append(std::string& out) const;
+
   void Add(UnixMillis deadline) {
     if (deadline == kNever) return;
     ++count;

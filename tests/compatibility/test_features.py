@@ -180,6 +180,25 @@ def test_the_page_describes_coded_puts_and_appends(tmp_path):
     assert contents.features >= {"logged coded put", "logged append"}
 
 
+def test_the_page_describes_the_summaries_of_a_large_store(tmp_path):
+    tables = {b"": []}
+    with coppice.open(tmp_path / "db", clock=coppice.ManualClock(START / 1000)) as db:
+        db.set_substring_index(keys=True)
+        for number in range(3):
+            key, value = b"%d" % number, random.Random(number).randbytes(2 << 20)
+            db.put(key, value, ttl=9 + number)
+            tables[b""].append((key, value, START + 9000 + 1000 * number))
+        for number in range(65):
+            db.keyspace(b"%02d" % number).put("k", "v")
+            tables[b"%02d" % number] = [(b"k", b"v", format_reader.NEVER)]
+        db.backup(tmp_path / "backups")
+    check_readers_agree(tmp_path / "db", tables, START)
+    assert format_reader.read_store(tmp_path / "db", START).features >= {
+        "summary of a run", "run of several segments", "unlisted .clean"}
+    coppice.restore(tmp_path / "backups", tmp_path / "restored")
+    check_readers_agree(tmp_path / "restored", tables, START)
+
+
 def test_the_samples_hold_every_feature():
     held = {name: format_reader.read_store(SAMPLES / name).features for name in STORES}
     assert FEATURES_OF_0_2 - set().union(*held.values()) == set()

@@ -4,9 +4,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from .fields import (
-    DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, SUBSTRING_INDEX_BIT, TIMELINE_BIT,
-    Fields, File, require,
+    DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, RUN_SUMMARIES_BIT,
+    SUBSTRING_INDEX_BIT, TIMELINE_BIT, Fields, File, require,
 )
+from .summary import Summary
 
 
 class ListedLog(NamedTuple):
@@ -17,6 +18,7 @@ class ListedLog(NamedTuple):
 class ListedRun(NamedTuple):
     floor: bytes
     numbers: list[int]
+    summary: Summary | None = None
 
 
 class Manifest:
@@ -35,6 +37,10 @@ class Manifest:
         self.generation = self.time = 0
         if file.feature_bits & TIMELINE_BIT:
             self.generation, self.time = fields.varint(), fields.varint()
+        if file.feature_bits & RUN_SUMMARIES_BIT:
+            for runs in self.runs.values():
+                runs[:] = [run._replace(summary=Summary.read(fields)) if fields.unsigned(1) else run
+                           for run in runs]
         require(fields.at_end(), "the manifest has bytes left over")
 
         self.segment_numbers = sorted(

@@ -12,6 +12,7 @@ from .fields import (
 from .index import BloomFilter, Row, Trie
 from .long_value import LongValues
 from .substring_index import check_substring_index
+from .summary import Summary
 
 _FOOTER_BYTES = 82
 _TABLES, _BLOCKS, _RANGES, _TRIE, _FILTER, _PARITY, _SPAN = range(7)
@@ -24,6 +25,7 @@ class Segment:
     deleted_ranges: list[Range]
     entries: list[Entry]
     keyspace: Keyspace
+    summary: Summary
 
 
 class _Properties(NamedTuple):
@@ -56,6 +58,7 @@ class _Footer:
         self.starts = [HEADER_BYTES, *self.ends[:-1]]
         self.origin = fields.unsigned(1)
         flags = fields.unsigned(1)
+        self.is_compression_deferred = not flags & (1 | 2 | 4 | 32)
         self.indexes_large_keys = bool(flags & 8)
         require(store_id == file.store_id and self.origin in _ORIGINS
                 and bool(flags & 16) == (self.ends[-1] != offset), "a footer is malformed")
@@ -115,7 +118,12 @@ def read_segment(file: File, features: Features) -> Segment:
                           features)
     features |= {"deleted range with no end" if end is None else "deleted range"
                  for _, end in ranges}
-    return Segment(span, ranges, entries, properties.keyspace)
+    size = len(file.data)
+    totals = (footer.puts, footer.tombstones, footer.ranges, footer.raw_bytes,
+              index_end - footer.ends[_SPAN], size * footer.is_compression_deferred,
+              *(size * (properties.indexed_fields == covered) for covered in range(4)))
+    return Segment(span, ranges, entries, properties.keyspace,
+                   Summary(span, file.feature_bits, footer.sequences, totals, summary))
 
 
 def _code_tables(section: bytes, footer: _Footer, bits: int) -> tuple[bytes, _Properties]:

@@ -11,6 +11,7 @@ from .fields import NEVER, DamageError, Features, File, Range, require
 from .log import Append, Log, Operation, replay
 from .manifest import Manifest
 from .segment import Segment, read_segment
+from .summary import sum_up
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,14 @@ def read_listed(manifest: Manifest, read_file: Callable[[int, bytes], File], now
         return file
 
     for keyspace, runs in manifest.runs.items():
-        for floor, numbers in reversed(runs):
+        for floor, numbers, summary in reversed(runs):
             segments = [read_segment(read_known(number, b"S"), features) for number in numbers]
             require(all(segment.keyspace == keyspace for segment in segments),
                     "a segment is of another keyspace")
+            if summary is not None:
+                features.add("summary of a run")
+                require(summary == sum_up([segment.summary for segment in segments]),
+                        "a run's summary is wrong")
             for operation in _operations_of_run(floor, segments, features):
                 _apply(operation, tables[keyspace.id])
     logs = [Log(read_file(number, b"L"), sealed_length, manifest, features)

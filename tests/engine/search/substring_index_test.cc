@@ -50,7 +50,7 @@ class SubstringIndexTest : public StoreTest {
     const auto pinned = Must(engine::Access::StoreOf(*db_).Pin());
     ASSERT_FALSE(pinned.runs.empty());
     for (const engine::RunPtr& run : pinned.runs) {
-      for (const auto& segment : run->segments())
+      for (const auto& segment : Must(run->GetSegments()))
         EXPECT_EQ(segment->indexed_fields(), fields);
     }
   }

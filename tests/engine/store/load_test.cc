@@ -26,10 +26,11 @@ using Fault = SimulatedDisk::Fault;
 size_t CountOrphans(SimulatedDisk& disk) {
   const auto folder = Must(engine::Folder::Open(disk, "/db"));
   const auto named = engine::FilesOf(Must(folder.ReadManifest()));
-  return std::ranges::count_if(
-      Must(folder.ListFiles()), [&](const engine::FileName& file) {
-        return file.role != engine::FileRole::kLog && !named.contains(file);
-      });
+  return std::ranges::count_if(Must(folder.ListFiles()),
+                               [&](const engine::FileName& file) {
+                                 return file.role != engine::FileRole::kLog &&
+                                        !engine::Contains(named, file);
+                               });
 }
 
 bool HasPartlyStampedLoad(SimulatedDisk& disk) {

@@ -123,6 +123,7 @@ class Promise {
 //   m  bulk load into every keyspace and two new ones, of which one is empty
 //   M  the same, and extend their substring indexes
 //   n  read all later segments by name
+//   z  from the next opening on, let any segment open lazily
 //   h  hold a snapshot, after checking the last
 //   v  put a long value           a  append to one
 constexpr std::string_view kPlainScript =
@@ -142,6 +143,9 @@ constexpr std::string_view kLongValuesScript = "vvavvvaasavafaaevavva.wkarava";
 
 // Snapshots keep segments that compactions replace, also across a reopening.
 constexpr std::string_view kByNameScript = "nwwfhwwchwfwrwchwws";
+
+// Each opening finds runs that are yet to be opened, with a clean mark.
+constexpr std::string_view kLazyScript = "zrwl+wfrhwcrhlr-rwksrwo";
 
 // Takes the steps of a script, and goes on after any error.
 class Workload {
@@ -229,6 +233,8 @@ class Workload {
       promise_.Write(put, false, [&] { return WriteChanges(*db_, put); });
     } else if (step == 'n') {
       disk_.refuse_mappings = true;
+    } else if (step == 'z') {
+      settings_.most_eager_segments = 0;
     } else if (step == 'h') {
       HoldSnapshot();
     } else if (step == 'a') {
@@ -557,9 +563,9 @@ void SweepCrashes(SimulatedDisk& disk, std::string_view script, uint64_t seed,
   examiner.CutPower(disk, workload, 6);
 }
 
-void SweepSeeds(std::string_view script) {
+void SweepSeeds(std::string_view script, uint64_t seeds = 2) {
   Examiner examiner;
-  FOR_SEEDS(seed, 2) {
+  FOR_SEEDS(seed, seeds) {
     SimulatedDisk disk;
     SweepCrashes(disk, script, seed, examiner);
     ASSERT_EQ(examiner.failure(), "");
@@ -591,6 +597,10 @@ TEST(Sweep, PowerCutOrKillAtEveryStepOfLoadsIntoSeveralKeyspaces) {
 
 TEST(Sweep, PowerCutOrKillAtEveryStepOfCodedPutsAndAppends) {
   SweepSeeds(kLongValuesScript);
+}
+
+TEST(Sweep, PowerCutOrKillAtEveryStepWithSegmentsThatOpenLazily) {
+  SweepSeeds(kLazyScript, 1);
 }
 
 TEST(Sweep, PowerCutOrKillAtEveryStepWithSegmentsReadByName) {
@@ -705,6 +715,11 @@ TEST(Sweep, EveryCallOfLoadsIntoSeveralKeyspacesFailsInTurn) {
 TEST(Sweep, EveryCallOfCodedPutsAndAppendsFailsInTurn) {
   FailCallsInTurn({&kLongValuesScript, 1}, FileAccess::kMap, 1, kOneIn,
                   200 / kOneIn);
+}
+
+TEST(Sweep, CallsFailInTurnWithSegmentsThatOpenLazily) {
+  FailCallsInTurn({&kLazyScript, 1}, FileAccess::kMap, 1, 3 * kOneIn,
+                  100 / kOneIn);
 }
 
 // Reads make the calls several times as many, so a soak is needed to fail all.

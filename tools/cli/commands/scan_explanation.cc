@@ -24,7 +24,8 @@ absl::Status ScanExplanation::Add(const Cursor& cursor) {
   done_.used_substring_index |= report.used_substring_index;
   total_blocks_ = segments_ = indexed_segments_ = 0;
   for (const engine::RunPtr& run : inner.runs()) {
-    for (const engine::SegmentPtr& segment : run->segments()) {
+    COPPICE_ASSIGN_OR_RETURN(const auto opened, run->GetSegments());
+    for (const engine::SegmentPtr& segment : opened) {
       COPPICE_ASSIGN_OR_RETURN(const auto* reader, segment->GetReader());
       total_blocks_ += reader->trie().block_count();
       ++segments_;

@@ -50,6 +50,10 @@ Report ListedRuns(const std::vector<format::RunMetadata>& runs) {
   for (const format::RunMetadata& run : runs) {
     report.push_back({{"segments", absl::StrJoin(run.segments, " ")},
                       {"floor", Excerpt(run.floor)}});
+    if (run.summary) {
+      report.back()["puts"] = run.summary->puts;
+      report.back()["bytes"] = run.summary->file_bytes();
+    }
   }
   return report;
 }

@@ -264,8 +264,8 @@ absl::StatusOr<std::string> DrawStore(const engine::PinnedView& pinned,
   const std::span<const RunPtr> runs = pinned.runs;
   std::vector<const Segment*> segments;
   for (const RunPtr& run : runs) {
-    for (const SegmentPtr& segment : run->segments())
-      segments.push_back(segment.get());
+    COPPICE_ASSIGN_OR_RETURN(const auto opened, run->GetSegments());
+    for (const SegmentPtr& segment : opened) segments.push_back(segment.get());
   }
   COPPICE_ASSIGN_OR_RETURN(const PrefixStats stats, CountPrefixes(pinned, 10));
   COPPICE_ASSIGN_OR_RETURN(const std::string runs_html, DrawRuns(runs));

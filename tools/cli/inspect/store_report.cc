@@ -141,7 +141,9 @@ class Explanation {
 
   void AskRun(const engine::Run& run, size_t number) {
     source_ = absl::StrCat("run ", number);
-    const engine::Segment* segment = run.SegmentAt(key_);
+    const auto found = run.GetSegmentAt(key_);
+    if (!found.ok()) return AddRow({}, {}, Describe(found.status()), {});
+    const engine::Segment* const segment = *found;
     if (segment == nullptr)
       return AddRow({}, {}, "no segment spans the key", {});
     absl::StrAppend(&source_, ": ",
