@@ -68,34 +68,24 @@ class TombstoneFilter {
 class GapFinder {
  public:
   explicit GapFinder(const SegmentWriteOptions& options) {
-    if (options.older_runs && !options.older_runs->empty())
-      run_ = options.older_runs->back().get();
+    // This is not worth opening segments for.
+    if (options.older_runs && !options.older_runs->empty() &&
+        !options.older_runs->back()->is_lazy())
+      ahead_ = options.older_runs->back()->segments();
   }
 
-  // It must be given each key in turn. After an error it finds no more gaps.
+  // It must be given each key in turn.
   bool FollowsGap(std::string_view key) {
-    if (run_ == nullptr || (next_ != nullptr && key < next_->span().from))
-      return false;
-    const bool jumps =
-        next_ != nullptr && !format::Below(key, next_->span().to);
-    next_ = FirstBeyond(key).value_or(nullptr);
-    if (next_ == nullptr) run_ = nullptr;
+    bool jumps = false;
+    while (!ahead_.empty() && key >= ahead_.front()->span().from) {
+      jumps |= !format::Below(key, ahead_.front()->span().to);
+      ahead_ = ahead_.subspan(1);
+    }
     return jumps;
   }
 
  private:
-  // Returns the first segment that begins after `key`, or null.
-  absl::StatusOr<const Segment*> FirstBeyond(std::string_view key) const {
-    COPPICE_ASSIGN_OR_RETURN(size_t index, run_->FirstSegmentReaching(key));
-    for (; index < run_->size(); ++index) {
-      COPPICE_ASSIGN_OR_RETURN(const Segment* segment, run_->GetSegment(index));
-      if (key < segment->span().from) return segment;
-    }
-    return nullptr;
-  }
-
-  const Run* run_ = nullptr;
-  const Segment* next_ = nullptr;
+  std::span<const SegmentPtr> ahead_;
 };
 
 // These two return whether the builder has taken the current entry. It has not

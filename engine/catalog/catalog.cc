@@ -185,6 +185,7 @@ absl::StatusOr<format::Manifest> Catalog::Install(
 
 void Catalog::PinFiles(StoreState& state,
                        const format::Manifest& manifest) const {
+  if (manifest.HasSummaries()) SetWriterVouches(folder(), true);
   state.view.pin.reset();
   // Only a snapshot that outlasts this handle needs other processes to see it.
   if (state.view.NeedsPin())
@@ -247,7 +248,7 @@ absl::Status Catalog::CheckAndMarkFiles() {
                            folder.ReadManifest());
   COPPICE_ASSIGN_OR_RETURN(const auto present, folder.ListFiles());
   COPPICE_RETURN_IF_ERROR(folder.ExpectFilesOf(manifest, present));
-  MarkIfClean(folder, manifest);
+  MarkIfClean(folder, manifest, present);
   return absl::OkStatus();
 }
 
@@ -281,6 +282,7 @@ void Catalog::Close() {
     current_view_.Publish(nullptr);
   }
   files_.retired().Close();
+  SetWriterVouches(folder(), false);
 }
 
 void Catalog::Publish(StoreState state) {

@@ -83,7 +83,8 @@ void AddSample(const PinnedView& pinned, size_t run_index,
 // takes a sample from each.
 Garbage TakeSamples(const PinnedView& pinned, uint64_t total_bytes,
                     uint64_t count) {
-  const uint64_t spacing = total_bytes / count + 1;
+  // A forged summary must not make it overflow.
+  const uint64_t spacing = std::min(total_bytes / count, uint64_t{1} << 50) + 1;
   // The place within each part varies, or it could fall in step with the data.
   const auto position = [spacing](uint64_t sample) {
     return sample * spacing +
@@ -97,7 +98,8 @@ Garbage TakeSamples(const PinnedView& pinned, uint64_t total_bytes,
   for (size_t i = 0; i < runs.size(); ++i) {
     for (size_t index = 0; index < runs[i]->size(); ++index) {
       const uint64_t size = runs[i]->EstimateFileBytes(index);
-      for (Extent last; position(sample) < begin + size; ++sample) {
+      for (Extent last; sample < 2 * count && position(sample) < begin + size;
+           ++sample) {
         const Segment* segment = runs[i]->GetSegment(index).value_or(nullptr);
         if (segment == nullptr) continue;
         const auto share_of = [size](uint64_t bytes) {
@@ -107,8 +109,9 @@ Garbage TakeSamples(const PinnedView& pinned, uint64_t total_bytes,
         AddSample(
             pinned, i, *segment,
             EntryAt(*segment, share_of(position(sample) - begin), blocks, last),
-            static_cast<uint64_t>(static_cast<double>(spacing) *
-                                  share_of(segment->file_bytes())),
+            static_cast<uint64_t>(
+                static_cast<double>(spacing) *
+                std::min(share_of(segment->file_bytes()), 1e3)),
             garbage);
       }
       begin += size;

@@ -1,7 +1,12 @@
 #include "engine/io/clean_mark.h"
 
+#include "format/base/status.h"
+
 namespace coppice::engine {
 namespace {
+
+// No manifest is pinned by this number.
+constexpr uint64_t kWriterPin = 0;
 
 // No two manifests have the same writer and generation.
 FileName MarkOf(const format::Manifest& manifest) {
@@ -21,14 +26,39 @@ std::optional<FileName> FindCleanMark(const Folder& folder,
 
 void MarkIfClean(const Folder& folder, const format::Manifest& manifest) {
   if (!manifest.HasSummaries()) return;
-  const auto present = folder.ListFiles();
+  if (const auto present = folder.ListFiles(); present.ok())
+    MarkIfClean(folder, manifest, *present);
+}
+
+void MarkIfClean(const Folder& folder, const format::Manifest& manifest,
+                 const std::vector<FileName>& present) {
   // Without the sync, a power cut could bring removed files back beside it.
-  if (present.ok() && *present == FilesOf(manifest) &&
+  if (manifest.HasSummaries() && present == FilesOf(manifest) &&
       folder.handle().Sync().ok()) {
     folder.handle()
         .Create(MarkOf(manifest).ToString(), WritePattern::kBulk)
         .IgnoreError();
   }
+}
+
+absl::Status RemoveCleanMarks(const Folder& folder,
+                              const std::vector<FileName>& present) {
+  for (const FileName& file : present) {
+    if (file.role != FileRole::kCleanMark) continue;
+    COPPICE_RETURN_IF_ERROR(folder.handle().Remove(file.ToString()));
+    COPPICE_RETURN_IF_ERROR(folder.handle().Sync());
+  }
+  return absl::OkStatus();
+}
+
+void SetWriterVouches(const Folder& folder, bool vouches) {
+  folder.handle().SetPin(kWriterPin, vouches).IgnoreError();
+}
+
+bool IsVouchedFor(const Folder& folder, const format::Manifest& manifest) {
+  return FindCleanMark(folder, manifest) ||
+         (manifest.HasSummaries() &&
+          folder.handle().IsPinnedByAnother(kWriterPin, kWriterPin + 1));
 }
 
 }  // namespace coppice::engine

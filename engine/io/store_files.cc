@@ -18,6 +18,8 @@ absl::Status StoreFiles::BeginChange() {
         absl::StrCat((folder().path() / kManifestName).string(),
                      ": it is older than the files beside it"));
   }
+  COPPICE_ASSIGN_OR_RETURN(const auto manifest, folder().ReadManifest());
+  COPPICE_RETURN_IF_ERROR(folder().ExpectFilesOf(manifest, present));
   clean_mark_.reset();
   return absl::OkStatus();
 }

@@ -47,7 +47,7 @@ class StoreFiles {
 
   // Removes any clean mark for good. It must succeed before a numbered file is
   // made or the manifest is replaced. NewId() sees to the first. It returns
-  // DataLoss if the mark is an old one, which was copied in with its manifest.
+  // DataLoss if the mark proves untrue, as when it was copied in.
   absl::Status BeginChange() ABSL_LOCKS_EXCLUDED(mutex_);
   absl::StatusOr<format::FileId> NewId();
   bool is_marked_clean() const ABSL_LOCKS_EXCLUDED(mutex_);

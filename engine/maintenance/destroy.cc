@@ -1,3 +1,4 @@
+#include "engine/io/clean_mark.h"
 #include "engine/maintenance/maintenance.h"
 
 #include <algorithm>
@@ -48,8 +49,10 @@ absl::Status RemoveSetAside(const Folder& folder) {
 absl::Status RemoveStoreFiles(const Folder& folder) {
   FolderHandle& handle = folder.handle();
   COPPICE_ASSIGN_OR_RETURN(const auto files, folder.ListFiles());
+  COPPICE_RETURN_IF_ERROR(RemoveCleanMarks(folder, files));
   for (const FileName& file : files) {
-    COPPICE_RETURN_IF_ERROR(handle.Remove(file.ToString()));
+    if (file.role != FileRole::kCleanMark)
+      COPPICE_RETURN_IF_ERROR(handle.Remove(file.ToString()));
   }
   // The manifest goes last, so that what an interruption leaves is still
   // recognized as a store.

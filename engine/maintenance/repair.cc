@@ -103,6 +103,7 @@ absl::StatusOr<Path> SetAsideWithManifests(const Folder& folder,
 absl::Status Rebuild(const Folder& folder, const Settings& settings,
                      RepairReport& report) {
   COPPICE_ASSIGN_OR_RETURN(const auto present, folder.ListFiles());
+  COPPICE_RETURN_IF_ERROR(RemoveCleanMarks(folder, present));
   COPPICE_ASSIGN_OR_RETURN(const auto intact, ReadIntactManifests(folder));
   COPPICE_ASSIGN_OR_RETURN(const format::Manifest* const old,
                            FindTrustedManifest(folder, intact, present));

@@ -22,9 +22,11 @@ absl::StatusOr<RunPtr> OpenWholeRun(const RunHome& home,
       open[number] = std::move(opened);
     }
     const SegmentPtr& segment = open[number];
-    COPPICE_RETURN_IF_ERROR(home.Check(*segment, listed.floor));
+    COPPICE_RETURN_IF_ERROR(
+        segment->ReportDamage(home.Check(*segment, listed.floor)));
     if (!segments.empty())
-      COPPICE_RETURN_IF_ERROR(CheckOrder(*segments.back(), *segment));
+      COPPICE_RETURN_IF_ERROR(
+          segment->ReportDamage(CheckOrder(*segments.back(), *segment)));
     segments.push_back(segment);
   }
   auto run = std::make_shared<const Run>(std::move(segments), listed.floor);

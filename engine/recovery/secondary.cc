@@ -84,15 +84,12 @@ void Secondary::ForgetFolder() {
   folder_.reset();
   pins_.reset();
   segments_.clear();
-  runs_.clear();
+  opened_.reset();
   replay_.reset();
 }
 
 absl::Status Secondary::CheckManifest(const format::Manifest& manifest) {
-  // A large store takes long to list, and a writer has done that for us.
-  if (FindCleanMark(*folder_, manifest) ||
-      (manifest.HasSummaries() && folder_->handle().InodeOf(kLockName).ok()))
-    return absl::OkStatus();
+  if (IsVouchedFor(*folder_, manifest)) return absl::OkStatus();
   COPPICE_ASSIGN_OR_RETURN(const auto present, folder_->ListFiles());
   COPPICE_RETURN_IF_ERROR(
       CheckManifestMatchesFiles(*folder_, manifest, present));
@@ -100,19 +97,30 @@ absl::Status Secondary::CheckManifest(const format::Manifest& manifest) {
                                  : absl::OkStatus();
 }
 
-absl::Status Secondary::Follow(const format::Manifest& manifest) {
-  const bool same_writer = manifest.writer_id == followed_.writer_id;
-  if (replay_ == nullptr || !same_writer)
-    COPPICE_RETURN_IF_ERROR(CheckManifest(manifest));
-  for (const RunPtr& run : std::exchange(runs_, {}))
+absl::Status Secondary::OpenRuns(const format::Manifest& manifest) {
+  for (const RunPtr& run :
+       std::exchange(opened_, {}).value_or(View()).AllRuns())
     run->AddOpenSegmentsTo(segments_);
-  if (!same_writer) segments_.clear();
+  if (std::exchange(segments_writer_, manifest.writer_id) != manifest.writer_id)
+    segments_.clear();
   if (!segments_.empty()) {
     const std::vector<uint64_t> named = manifest.SegmentNumbers();
     std::erase_if(segments_, [&named](const auto& open) {
       return !std::ranges::binary_search(named, open.first);
     });
   }
+  COPPICE_ASSIGN_OR_RETURN(View view, OpenView(*folder_, manifest, segments_));
+  if (view.NeedsPin()) COPPICE_RETURN_IF_ERROR(PinFiles(manifest, view));
+  opened_ = std::move(view);
+  return absl::OkStatus();
+}
+
+absl::Status Secondary::Follow(const format::Manifest& manifest) {
+  const bool same_writer = manifest.writer_id == followed_.writer_id;
+  if (replay_ == nullptr || !same_writer)
+    COPPICE_RETURN_IF_ERROR(CheckManifest(manifest));
+  if (!opened_ || manifest != followed_)
+    COPPICE_RETURN_IF_ERROR(OpenRuns(manifest));
   // The last view could make no sense of the writes of another schema, so those
   // go to a memtable that it lacks. Each one slows reads down.
   constexpr size_t kMostMemtables = 8;
@@ -128,15 +136,13 @@ absl::Status Secondary::Follow(const format::Manifest& manifest) {
   }
   followed_ = manifest;
 
-  COPPICE_ASSIGN_OR_RETURN(View view, OpenView(*folder_, manifest, segments_));
-  if (view.NeedsPin()) COPPICE_RETURN_IF_ERROR(PinFiles(manifest, view));
+  View view = opened_.value_or(View());
   COPPICE_RETURN_IF_ERROR(replay_->CatchUp(
       *folder_, manifest,
       [](const Memtable& /*full*/) { return WalReplay::WhenFull::kKeep; }));
   view.memtables = replay_->memtables();
   dropped_log_bytes_ = replay_->torn_tail().bytes;
   dropped_log_records_ = replay_->torn_tail().batches;
-  runs_ = view.AllRuns();
   Publish(std::move(view), std::max(manifest.time, replay_->time()));
   return absl::OkStatus();
 }

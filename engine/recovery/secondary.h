@@ -6,7 +6,6 @@
 #include <memory>
 #include <optional>
 #include <utility>
-#include <vector>
 
 #include "absl/base/thread_annotations.h"
 #include "absl/functional/function_ref.h"
@@ -64,6 +63,9 @@ class Secondary {
   // Returns DataLoss if the manifest is another store's, or an older one.
   absl::Status CheckManifest(const format::Manifest& manifest)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Sets opened_, and keeps the segments that are open where it can.
+  absl::Status OpenRuns(const format::Manifest& manifest)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void ForgetFolder() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   // Returns an error if a writer may have missed the pin.
@@ -87,10 +89,11 @@ class Secondary {
   std::shared_ptr<RetiredFiles> pins_
       ABSL_GUARDED_BY(mutex_);  // Of that folder.
   format::Manifest followed_ ABSL_GUARDED_BY(mutex_);
-  // The segments that may serve again are among these two. The second has the
-  // runs of the last view, which may have opened more since.
+  // The segments that may serve again are among these two. The second is what
+  // followed_ lists, and its runs may have opened more since.
   OpenSegments segments_ ABSL_GUARDED_BY(mutex_);
-  std::vector<RunPtr> runs_ ABSL_GUARDED_BY(mutex_);
+  std::optional<View> opened_ ABSL_GUARDED_BY(mutex_);
+  uint64_t segments_writer_ ABSL_GUARDED_BY(mutex_) = 0;  // Its id.
   std::unique_ptr<WalReplay> replay_ ABSL_GUARDED_BY(mutex_);
   // The sequence number and the writer's time in the last view published.
   std::pair<uint64_t, format::UnixMillis> published_ ABSL_GUARDED_BY(mutex_);

@@ -67,6 +67,9 @@ class Run {
   uint64_t first_sequence() const { return summary().first_sequence; }
   uint64_t last_sequence() const { return summary().last_sequence; }
 
+  // Returns whether it was made from a summary, and so may have closed
+  // segments.
+  bool is_lazy() const { return list_.home() != nullptr; }
   // Returns whether it may yet reach a file by its name.
   bool needs_names() const { return needs_names_; }
 
@@ -126,8 +129,6 @@ class Run {
     }
     std::string_view key;
   };
-
-  bool is_lazy() const { return list_.home() != nullptr; }
 
   // Returns the first index below `end` whose segment does not come before.
   absl::StatusOr<size_t> Search(size_t end, auto comes_before) const {

@@ -5,9 +5,8 @@
 namespace coppice::engine {
 namespace {
 
-absl::Status OutOfPlaceError(const Segment& segment) {
-  return segment.ReportDamage(
-      absl::DataLossError("its keys are out of place in its run"));
+absl::Status OutOfPlaceError() {
+  return absl::DataLossError("its keys are out of place in its run");
 }
 
 }  // namespace
@@ -15,17 +14,16 @@ absl::Status OutOfPlaceError(const Segment& segment) {
 absl::Status RunHome::Check(const Segment& segment,
                             std::string_view floor) const {
   if (segment.keyspace() != keyspace || (segment.features() & ~features) != 0) {
-    return segment.ReportDamage(absl::DataLossError(
-        "the manifest disagrees with its keyspace or features"));
+    return absl::DataLossError(
+        "the manifest disagrees with its keyspace or features");
   }
   return format::Below(floor, segment.span().to) ? absl::OkStatus()
-                                                 : OutOfPlaceError(segment);
+                                                 : OutOfPlaceError();
 }
 
 absl::Status CheckOrder(const Segment& earlier, const Segment& later) {
-  return format::Below(later.span().from, earlier.span().to)
-             ? OutOfPlaceError(later)
-             : absl::OkStatus();
+  return format::Below(later.span().from, earlier.span().to) ? OutOfPlaceError()
+                                                             : absl::OkStatus();
 }
 
 SegmentList::SegmentList(std::vector<SegmentPtr> segments, std::string floor)
@@ -61,7 +59,12 @@ absl::Status SegmentList::DamageOnOpening() const {
 absl::StatusOr<const Segment*> SegmentList::Open(size_t index) const {
   absl::StatusOr<SegmentPtr> segment = OpenFile(numbers_[index]);
   const absl::Status status =
-      segment.ok() ? CheckPlace(**segment, index) : segment.status();
+      segment.ok()
+          ? format::Annotate(
+                lazy_->home.folder.PathOf({FileRole::kSegment, numbers_[index]})
+                    .native(),
+                CheckPlace(**segment, index))
+          : segment.status();
   if (status.ok()) return Keep(*std::move(segment), index);
   if (!absl::IsDataLoss(status)) return status;
   {
@@ -69,9 +72,8 @@ absl::StatusOr<const Segment*> SegmentList::Open(size_t index) const {
     if (!lazy_->damage.ok()) return status;
     lazy_->damage = status;
   }
-  // A segment that has opened raises the alarm itself.
   const auto& alarm = lazy_->home.folder.damage_alarm();
-  if (!segment.ok() && alarm != nullptr) alarm->Raise(status);
+  if (alarm != nullptr) alarm->Raise(status);
   return status;
 }
 
@@ -94,7 +96,7 @@ absl::Status SegmentList::CheckPlace(const Segment& segment,
   if (segment.span().Intersect(summary_.span()) != segment.span() ||
       lineage.first_sequence < summary_.first_sequence ||
       lineage.last_sequence > summary_.last_sequence)
-    return OutOfPlaceError(segment);
+    return OutOfPlaceError();
   if (const Segment* before = index > 0 ? IfOpen(index - 1) : nullptr)
     COPPICE_RETURN_IF_ERROR(CheckOrder(*before, segment));
   const Segment* const after = index + 1 < size() ? IfOpen(index + 1) : nullptr;

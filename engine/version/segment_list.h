@@ -25,7 +25,8 @@ using OpenSegments = std::map<uint64_t, SegmentPtr>;  // By number.
 
 // Where a run that a manifest lists is to be found, and what it must fit.
 struct RunHome {
-  // Returns DataLoss if the segment cannot be in a run with this floor.
+  // Returns DataLoss if the segment cannot be in a run with this floor. Here
+  // and in CheckOrder(), the caller must add its name and report the damage.
   absl::Status Check(const Segment& segment, std::string_view floor) const;
 
   Folder folder;
@@ -77,7 +78,7 @@ class SegmentList {
 
  private:
   struct Lazy {
-    Lazy(RunHome home, size_t size) : home(std::move(home)), is_open(size) {}
+    Lazy(RunHome own, size_t size) : home(std::move(own)), is_open(size) {}
 
     const RunHome home;
     // A segment's place is written under the lock, before its flag is set.

@@ -3,6 +3,7 @@
 #include <sys/resource.h>
 
 #include <algorithm>
+#include <optional>
 #include <set>
 
 #include "engine/maintenance/maintenance.h"
@@ -96,7 +97,9 @@ TEST_F(LazyOpening, ASearchOpensFewOfTheSegmentsThatItRulesOut) {
 
 TEST_F(LazyOpening, AWriteAndItsFlushLeaveMostSegmentsClosed) {
   Watch();
-  ASSERT_OK(db_->Put("key000100!", ""));
+  for (const auto& [key, value] : records_) {
+    if (key.ends_with("0")) ASSERT_OK(db_->Put(key + "!", ""));
+  }
   ASSERT_OK(db_->Delete("key000200"));
   ASSERT_OK(db_->Flush());
   ASSERT_OK(db_->Close());
@@ -106,7 +109,6 @@ TEST_F(LazyOpening, AWriteAndItsFlushLeaveMostSegmentsClosed) {
 TEST_F(LazyOpening, NorDoesAReaderBesideAWriterOrOfACopyListTheFolder) {
   ASSERT_OK(db_->Put("new", ""));
   ASSERT_OK(db_->Checkpoint("/copy"));
-  disk_.SetFile("/db/coppice.lock", "");  // A writer on a real disk has one.
   Watch();
   EXPECT_TRUE(Must(OpenToRead()->Contains("new")));
   EXPECT_TRUE(Must(OpenToRead("/copy")->Contains("new")));
@@ -157,12 +159,50 @@ TEST_F(LazyOpening, AMissingSegmentIsDamageToTheReadsThatNeedIt) {
   for (const absl::Status& status :
        {db_->Get("key000299").status(), ReadAll(*db_).status(),
         Must(db_->GetStats()).background_status, db_->Compact(),
-        db_->Checkpoint("/copy")})
+        db_->Checkpoint("/copy"), db_->Put("k", "v")})
     EXPECT_TRUE(IsError(status, Code::kDataLoss, missing.native()));
   db_.reset();
   ASSERT_OK(engine::RepairStore(folder(), settings_).status());
   Reopen();
   EXPECT_EQ(KeysOf(*db_).size(), kRecords - 1);
+}
+
+TEST_F(LazyOpening, ASegmentOutOfPlaceIsReportedOnce) {
+  struct Counter : EventListener {
+    void OnBackgroundError(const absl::Status& /*error*/) override { ++errors; }
+    int errors = 0;
+  } counter;
+  db_.reset();
+  format::Manifest manifest = Must(folder().ReadManifest());
+  manifest.runs[0].summary.value().to = "key000200";
+  for (const char* name : {"/db/MANIFEST", "/db/MANIFEST.copy"})
+    disk_.SetFile(name, manifest.Encode());
+  settings_.options.listener = &counter;
+  Reopen();
+  for (int round = 0; round < 3; ++round) {
+    EXPECT_TRUE(IsError(db_->Get("key000199").status(), Code::kDataLoss,
+                        ".seg: its keys are out of place"));
+  }
+  db_.reset();
+  EXPECT_EQ(counter.errors, 1);
+}
+
+TEST_F(LazyOpening, DestroyAndRepairRemoveTheMarkBeforeAllElse) {
+  db_.reset();
+  disk_.SetFile(PathOfSegment(0), "damaged");
+  for (const bool repairs : {true, false}) {
+    ASSERT_EQ(CountMarks(), 1);
+    std::optional<engine::Path> first_change;
+    disk_.before_call = [&](std::string_view call, const engine::Path& path) {
+      if (!first_change && (call == "create" || call == "remove"))
+        first_change = path;
+      return SimulatedDisk::Fault::kNone;
+    };
+    ASSERT_OK(repairs ? engine::RepairStore(folder(), settings_).status()
+                      : engine::DestroyStore(folder()));
+    disk_.before_call = nullptr;
+    EXPECT_EQ(first_change.value_or("").extension(), ".clean");
+  }
 }
 
 TEST_F(LazyOpening, AFailureToOpenIsTriedAgain) {
@@ -189,11 +229,13 @@ TEST_F(LazyOpening, BothManifestsPutBackAreRefusedAndNothingIsRemoved) {
         disk_.SetFile(name, files.at(name));
     };
     install(saved);
+    disk_.SetFile("/db/coppice.lock", "");  // As a crash leaves it.
     EXPECT_TRUE(IsError(OpenToWrite(), Code::kDataLoss));
     settings_.options.read_only = true;
     EXPECT_TRUE(IsError(OpenToWrite(), Code::kDataLoss));
     settings_.options.read_only = false;
     install(latest);
+    disk_.SetFile("/db/coppice.lock", std::nullopt);
     EXPECT_TRUE(disk_.Files() == latest);
     Reopen();
   }
