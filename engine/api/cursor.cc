@@ -20,17 +20,22 @@ Cursor engine::Access::MakeCursor(
 Cursor::Cursor(std::unique_ptr<engine::DbIterator> cursor, absl::Status status)
     : cursor_(std::move(cursor)), status_(std::move(status)) {}
 
-Cursor::Cursor(Cursor&& other) noexcept = default;
+Cursor::Cursor(Cursor&& other) noexcept
+    : cursor_(std::move(other.cursor_)), status_(std::move(other.status_)) {
+  other.has_item_ = false;
+}
 
 Cursor& Cursor::operator=(Cursor&& other) noexcept {
   engine::AssignForkSafely(cursor_, std::move(other.cursor_));
   status_ = other.status_;
+  has_item_ = other.has_item_ = false;
   return *this;
 }
 
 Cursor::~Cursor() { engine::AssignForkSafely(cursor_, {}); }
 
 engine::DbIterator* Cursor::Usable() const {
+  has_item_ = false;
   return cursor_ == nullptr || cursor_->fork_guard().inherited()
              ? nullptr
              : cursor_.get();
@@ -76,6 +81,7 @@ void Cursor::NextItem(std::string_view& key, std::string_view& value) {
     if (cursor->ObserveValid()) {
       key = cursor->key();
       value = cursor->value();
+      has_item_ = cursor->valid();
       return;
     }
   }

@@ -27,8 +27,9 @@ LockOrder::FreshScope::~FreshScope() { held_by_rank = outer_; }
 
 void LockOrder::CheckAndCount(LockRank rank) {
   const auto index = static_cast<size_t>(rank);
-  const size_t first_forbidden =
-      rank == LockRank::kViewSlot ? index + 1 : index;
+  const bool is_per_cpu =
+      rank == LockRank::kViewSlot || rank == LockRank::kMemtableIndex;
+  const size_t first_forbidden = is_per_cpu ? index + 1 : index;
   const bool taken_in_order =
       std::all_of(held_by_rank.begin() + first_forbidden, held_by_rank.end(),
                   [](int count) { return count == 0; });

@@ -12,7 +12,6 @@
 #include <condition_variable>
 #include <cstddef>
 #include <cstdint>
-#include <exception>
 #include <mutex>
 #include <shared_mutex>
 
@@ -44,6 +43,8 @@ enum class LockRank : uint8_t {
   kRetiredFiles,   // RetiredFiles::mutex_
   kViewSlot,       // CurrentView's slots. Several are taken in rising order.
   kDeadRanges,     // DeadRanges::mutex_
+  kMemtableIndex,  // OrderedIndex's locks. Several are taken in rising order.
+  kArenaPool,      // ArenaPool::mutex_
   kLeaf,           // No other lock is taken while it is held.
 };
 
@@ -82,6 +83,11 @@ class ABSL_LOCKABLE Mutex {
   void Lock() ABSL_EXCLUSIVE_LOCK_FUNCTION() {
     LockOrder::Acquire(rank_);
     if (!mutex_.try_lock()) LockContended();
+  }
+  bool TryLock() ABSL_EXCLUSIVE_TRYLOCK_FUNCTION(true) {
+    if (!mutex_.try_lock()) return false;
+    LockOrder::Acquire(rank_);
+    return true;
   }
   void Unlock() ABSL_UNLOCK_FUNCTION() {
     LockOrder::Release(rank_);
@@ -130,6 +136,9 @@ class ABSL_SCOPED_LOCKABLE MutexLock {
       : mutex_(mutex) {
     mutex_.Lock();
   }
+  MutexLock(Mutex& mutex, std::adopt_lock_t /*is_held*/)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex)
+      : mutex_(mutex) {}
   MutexLock(const MutexLock&) = delete;
   MutexLock& operator=(const MutexLock&) = delete;
   ~MutexLock() ABSL_UNLOCK_FUNCTION() { mutex_.Unlock(); }
@@ -158,24 +167,6 @@ class ABSL_SCOPED_LOCKABLE MutexUnlock {
 
  private:
   Mutex& mutex_;
-};
-
-// A MutexLock that sets `poisoned` if an exception leaves its scope, since what
-// the mutex guards may then be half changed. The only exception that the engine
-// meets is std::bad_alloc.
-class ABSL_SCOPED_LOCKABLE PoisoningLock {
- public:
-  PoisoningLock(Mutex& mutex, bool& poisoned)
-      ABSL_EXCLUSIVE_LOCK_FUNCTION(mutex)
-      : lock_(mutex), poisoned_(poisoned) {}
-  ~PoisoningLock() ABSL_UNLOCK_FUNCTION() {
-    if (std::uncaught_exceptions() > exceptions_) poisoned_ = true;
-  }
-
- private:
-  const MutexLock lock_;
-  bool& poisoned_;
-  const int exceptions_ = std::uncaught_exceptions();
 };
 
 // Waits may end early, so callers check their condition in a loop.

@@ -112,12 +112,14 @@ absl::StatusOr<bool> AddLongValue(InternalIterator& entry,
 }  // namespace
 
 SegmentWriter::SegmentWriter(StoreFiles& files, const Settings& settings,
-                             std::shared_ptr<ThreadPool> threads)
+                             std::shared_ptr<ThreadPool> threads,
+                             std::shared_ptr<Cache> cache)
     : files_(files),
       settings_(settings),
       threads_(threads != nullptr
                    ? std::move(threads)
-                   : settings.new_thread_pool(UsableProcessors())) {}
+                   : settings.new_thread_pool(UsableProcessors())),
+      cache_(std::move(cache)) {}
 
 absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
     SortedInput& input, const SegmentWriteOptions& options) const {
@@ -125,6 +127,11 @@ absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
   const FileName name = {
       options.temporary ? FileRole::kSpill : FileRole::kSegment, id.number};
   const Folder& folder = files_.folder();
+  // Its readers, samples and code tables take a few MiB besides its share.
+  const Cache::Claim memory(
+      cache_,
+      4 * format::kMiB + std::min<uint64_t>(settings_.segment_writer_bytes,
+                                            input.size().raw_bytes));
   std::unique_ptr<format::JobQueue> helper;
   COPPICE_ASSIGN_OR_RETURN(const auto builder,
                            NewBuilder(input, options, id, helper));

@@ -70,7 +70,8 @@ class SegmentWriter {
 
   // Without a pool of threads, it has one of its own.
   SegmentWriter(StoreFiles& files, const Settings& settings,
-                std::shared_ptr<ThreadPool> threads = nullptr);
+                std::shared_ptr<ThreadPool> threads = nullptr,
+                std::shared_ptr<Cache> cache = nullptr);
 
   // Writes one segment, from the start of the input's range.
   absl::StatusOr<Step> WriteOne(SortedInput& input,
@@ -112,6 +113,7 @@ class SegmentWriter {
   StoreFiles& files_;
   const Settings& settings_;
   const std::shared_ptr<ThreadPool> threads_;
+  const std::shared_ptr<Cache> cache_;  // It leaves room for each step.
 };
 
 }  // namespace coppice::engine

@@ -76,6 +76,12 @@ absl::StatusOr<uint64_t> FigureOf(const Stats& stats, const KeyspaceStats& own,
       return stats.pinned_memtable_bytes;
     case COPPICE_STAT_PINNED_SEGMENT_BYTES:
       return stats.pinned_segment_bytes;
+    case COPPICE_STAT_CACHE_BYTES:
+      return stats.cache_bytes;
+    case COPPICE_STAT_CACHE_HITS:
+      return stats.cache_hits;
+    case COPPICE_STAT_CACHE_MISSES:
+      return stats.cache_misses;
     case COPPICE_STAT_BACKGROUND_BUSY:
       return stats.background_busy ? 1 : 0;
     case COPPICE_STAT_NANOSECONDS_STALLED:

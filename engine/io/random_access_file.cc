@@ -14,6 +14,10 @@ namespace {
 
 using ReadClock = std::chrono::steady_clock;
 
+// A page fault or a copy from the cache is quicker than this, and a disk is
+// slower. A wrong guess costs only time.
+constexpr std::chrono::microseconds kSlowRead(20);
+
 // The size of all the files that are open in this process.
 std::atomic<uint64_t> all_open_bytes = 0;
 
@@ -72,7 +76,7 @@ absl::StatusOr<std::string_view> RandomAccessFile::Read(
     Extent extent, std::string& storage) const {
   COPPICE_DCHECK(extent.begin <= extent.end && extent.end <= size_);
   if (is_mapped()) {
-    if (!IsWithinAPage(extent)) Prefetch(extent);
+    if (!IsWithinAPage(extent)) FetchMapped(extent, {});
     return mapped_bytes_.substr(extent.begin, extent.size());
   }
   COPPICE_RETURN_IF_ERROR(Copy(extent, storage));
@@ -95,11 +99,17 @@ void RandomAccessFile::FetchMapped(Extent extent, Extent ahead) const {
   }
   const ReadClock::time_point start = ReadClock::now();
   Prefetch(ahead);
-  if (!ahead.Contains(extent) && !IsWithinAPage(extent) &&
-      (seems_cold() || extent.size() > kMaxTimedBytes / 4)) {
-    Prefetch(extent);
-  }
   const volatile char* const bytes = mapped_bytes_.data();
+  // Only a file that seems warm is tried first. The pages at the ends may have
+  // come with the neighbours, so it is the middle that tells.
+  const auto is_on_disk = [&] {
+    [[maybe_unused]] const char middle =
+        bytes[extent.begin + extent.size() / 2];
+    return ReadClock::now() - start >= kSlowRead;
+  };
+  if (!ahead.Contains(extent) && !IsWithinAPage(extent) &&
+      (seems_cold() || is_on_disk()))
+    Prefetch(extent);
   [[maybe_unused]] const char first = bytes[extent.begin];
   [[maybe_unused]] const char last = bytes[extent.end - 1];
   Observe(ReadClock::now() - start, extent.begin);
@@ -130,10 +140,7 @@ absl::Status RandomAccessFile::Copy(Extent extent, std::string& out) const {
 
 void RandomAccessFile::Observe(std::chrono::nanoseconds time,
                                uint64_t offset) const {
-  // A page fault or a copy from the cache is quicker than this, and a disk is
-  // slower. A wrong guess costs only time.
-  constexpr std::chrono::microseconds kSlow(20);
-  if (time < kSlow) {
+  if (time < kSlowRead) {
     if (seems_cold())
       quick_reads_to_go_.fetch_sub(1, std::memory_order_relaxed);
     return;

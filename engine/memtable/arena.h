@@ -30,42 +30,10 @@
 
 #include "absl/base/thread_annotations.h"
 #include "engine/base/mutex.h"
+#include "engine/base/page_buffer.h"
+#include "engine/cache/cache.h"
 
 namespace coppice::engine {
-
-inline constexpr size_t kHugePageBytes = 2 << 20;
-
-// Under AddressSanitizer, these forbid and allow access to the bytes. In other
-// builds they do nothing.
-void Poison(const char* bytes, size_t size);
-void Unpoison(const char* bytes, size_t size);
-
-// An owned buffer that starts as zeros. A large one is mapped, so that it takes
-// memory only where it is written, and a small one comes from the heap.
-class PageBuffer {
- public:
-  // With `huge_pages`, a multiple of kHugePageBytes is mapped with huge pages
-  // where the system allows. One page fault then does the work of 512, and
-  // random reads seldom miss the TLB, but the first byte written takes 2 MiB.
-  PageBuffer(size_t size_bytes, bool huge_pages);
-
-  char* data() const { return bytes_.get(); }
-  size_t size() const { return bytes_.get_deleter().size_bytes; }
-
-  // Returns the total size of the process's mapped buffers, which malloc's
-  // statistics leave out.
-  static size_t mapped_bytes();
-
- private:
-  struct Release {
-    void operator()(char* bytes) const;
-
-    size_t size_bytes;
-    bool mapped;
-  };
-
-  std::unique_ptr<char, Release> bytes_;
-};
 
 // Lends blocks to arenas, and keeps returned ones for reuse. Thread-safe.
 class ArenaPool {
@@ -75,6 +43,10 @@ class ArenaPool {
   // Idle blocks are kept only while they and the lent ones together fit in
   // `limit_bytes`. The limit never makes Acquire() fail.
   explicit ArenaPool(size_t limit_bytes);
+
+  // Makes the cache leave room for the memtables from now on.
+  void ShareBudgetWith(std::shared_ptr<Cache> cache)
+      ABSL_LOCKS_EXCLUDED(mutex_);
 
   // From the first on, only the last touches a new huge page. It readies one
   // buffer, and is to be called for as long as the second says so.
@@ -113,6 +85,7 @@ class ArenaPool {
   }
   bool WantsBlock() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void UpdateWanted() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void UpdateClaim() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Frees idle blocks until the pool is within its limit or has none.
   void Trim() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
@@ -121,7 +94,8 @@ class ArenaPool {
   std::atomic<bool> touches_ahead_ = false;
   std::atomic<size_t> wanted_bytes_ = 0;
   std::atomic<bool> is_requested_ = false;
-  Mutex mutex_{LockRank::kLeaf};
+  Mutex mutex_{LockRank::kArenaPool};
+  std::optional<Cache::Claim> claim_ ABSL_GUARDED_BY(mutex_);
   std::vector<Block> idle_ ABSL_GUARDED_BY(mutex_);
   size_t lent_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
   size_t table_bytes_ ABSL_GUARDED_BY(mutex_) = 0;  // Of the last table.

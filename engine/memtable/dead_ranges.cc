@@ -15,6 +15,7 @@ void DeadRanges::Add(format::KeyspaceId keyspace, const RangeDeletion& dead,
   RangeDeletion copy = {
       {.from = arena_.Copy(dead.from)}, dead.sequence, dead.time};
   if (dead.to) copy.to = arena_.Copy(*dead.to);
+  is_empty_ = false;
   Known& known = known_[keyspace];
   const bool outdated =
       known.latest != nullptr &&
@@ -34,6 +35,7 @@ void DeadRanges::Add(format::KeyspaceId keyspace, const RangeDeletion& dead,
 
 void DeadRanges::AppendSets(format::KeyspaceId keyspace, Moment moment,
                             std::vector<RangeDeletions::Ptr>& out) const {
+  if (is_empty_) return;
   const MutexLock lock(mutex_);
   const auto found = known_.find(keyspace);
   if (found == known_.end()) return;

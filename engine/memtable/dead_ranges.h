@@ -88,6 +88,7 @@ class DeadRanges {
 
   const size_t memtable_bytes_;
   std::atomic<uint64_t> worthwhile_steps_ = FewestSteps();
+  std::atomic<bool> is_empty_ = true;  // It spares most cursors the lock.
   mutable Mutex mutex_{LockRank::kDeadRanges};
   Arena arena_ ABSL_GUARDED_BY(mutex_);
   size_t used_bytes_ ABSL_GUARDED_BY(mutex_) = 0;

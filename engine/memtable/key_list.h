@@ -10,6 +10,7 @@
 
 #include "engine/memtable/arena.h"
 #include "engine/memtable/key_node.h"
+#include "engine/memtable/radix_sort.h"
 
 namespace coppice::engine {
 
@@ -89,6 +90,14 @@ class KeyList {
   std::atomic<Chunk*> last_ = nullptr;
   std::atomic<size_t> size_ = 0;
 };
+
+// Returns the list's keys from `position` on, and moves that past them.
+inline std::vector<SortItem> ItemsSince(const KeyList& list,
+                                        KeyList::Position& position) {
+  std::vector<SortItem> items(list.size() - position.count);
+  for (SortItem& item : items) item.node = list.Next(position);
+  return items;
+}
 
 }  // namespace coppice::engine
 

@@ -12,6 +12,7 @@
 #include <optional>
 #include <string_view>
 
+#include "engine/base/per_cpu.h"
 #include "engine/memtable/arena.h"
 #include "format/base/check.h"
 #include "format/base/coding.h"
@@ -104,7 +105,6 @@ struct KeyVersion {
 
 // How many keys ahead a walk in key order prefetches.
 inline constexpr size_t kPrefetchDistance = 12;
-inline constexpr size_t kCacheLineBytes = 64;
 
 // One distinct key, with its list of versions. Only `newest` changes once the
 // node is published.

@@ -144,7 +144,7 @@ void Memtable::Publish(const ReadPoint& end) {
   std::shared_ptr<const DeletionsByKeyspace> deletions = end.all_deletions;
   const MutexLock lock(mutex_);
   deletions_.swap(deletions);
-  has_deletions_.store(deletions_ != nullptr, std::memory_order_relaxed);
+  latest_deletions_.store(deletions_.get(), std::memory_order_release);
   sequence_.store(end.sequence, std::memory_order_release);
 }
 
@@ -155,15 +155,11 @@ void Memtable::AbandonStaged() {
 
 MemtableKeys& Memtable::SwitchTo(const format::Operation& operation) {
   if (operation.keyspace == format::kDefaultKeyspace) return default_keys_;
-  const MutexLock lock(mutex_);
-  if (const auto found = named_keys_.find(operation.keyspace);
-      found != named_keys_.end())
-    return *found->second;
-  auto keys = std::make_unique<MemtableKeys>(
-      format::KeyspaceName{operation.keyspace, std::string(operation.key)});
+  NamedKeys& named =
+      named_keys_.Get(std::min<size_t>(bucket_count_, format::kMaxKeyspaces));
+  if (MemtableKeys* const keys = named.Find(operation.keyspace)) return *keys;
   overhead_bytes_ += sizeof(MemtableKeys);
-  return *named_keys_.emplace(operation.keyspace, std::move(keys))
-              .first->second;
+  return named.Add({operation.keyspace, std::string(operation.key)});
 }
 
 void Memtable::AddIndirect(const format::Operation& put, MemtableKeys& keys,
@@ -247,22 +243,42 @@ void Memtable::AddDeletedRange(const format::Operation& change,
 
 Memtable::ReadPoint Memtable::CurrentReadPoint(format::KeyspaceId keyspace,
                                                format::UnixMillis now) const {
-  ReadPoint point = {.now = now, .keyspace = keyspace};
-  BringUpToDate(point);
-  return point;
-}
-
-void Memtable::BringUpToDate(ReadPoint& point) const {
+  ReadPoint point = {
+      .sequence = last_sequence(), .now = now, .keyspace = keyspace};
   // The sequence number is read first. If it includes a deleted range, the
-  // acquire load makes the flag visible too.
-  point.sequence = last_sequence();
-  if (!has_deletions_.load(std::memory_order_relaxed)) return;
+  // acquire load makes the pointer visible too.
+  if (latest_deletions_.load(std::memory_order_relaxed) == nullptr)
+    return point;
   {
     const MutexLock lock(mutex_);
     point.sequence = last_sequence();
     point.all_deletions = deletions_;
   }
   point.FindDeletions();
+  return point;
+}
+
+Memtable::ReadPoint Memtable::FinalReadPoint(format::KeyspaceId keyspace,
+                                             format::UnixMillis now) const {
+  // The deletions last as long as the memtable, so this need not own them.
+  ReadPoint point = {
+      .sequence = last_sequence(),
+      .now = now,
+      .all_deletions = {std::shared_ptr<void>(), latest_deletions_.load()}};
+  point.Enter(keyspace);
+  return point;
+}
+
+void Memtable::BringUpToDate(ReadPoint& point) const {
+  const uint64_t sequence = last_sequence();  // It comes first, as above.
+  if (latest_deletions_.load(std::memory_order_relaxed) ==
+      point.all_deletions.get()) {
+    point.sequence = sequence;
+    return;
+  }
+  ReadPoint current = CurrentReadPoint(point.keyspace, point.now);
+  current.all_deletions = WithOwnCount(current.all_deletions);
+  point = std::move(current);
 }
 
 Memtable::ReadPoint Memtable::StagedReadPoint(format::UnixMillis now) const {
@@ -290,16 +306,14 @@ KeyNode* Memtable::FindInBucket(format::KeyspaceId keyspace,
 const MemtableKeys* Memtable::KeysOf(format::KeyspaceId keyspace) const {
   if (keyspace == format::kDefaultKeyspace)
     return default_keys_.changes() > 0 ? &default_keys_ : nullptr;
-  const MutexLock lock(mutex_);
-  const auto found = named_keys_.find(keyspace);
-  return found == named_keys_.end() ? nullptr : found->second.get();
+  const NamedKeys* const named = named_keys_.IfMade();
+  return named != nullptr ? named->Find(keyspace) : nullptr;
 }
 
 std::vector<format::KeyspaceName> Memtable::Keyspaces() const {
   std::vector<format::KeyspaceName> names;
   if (default_keys_.changes() > 0) names.emplace_back();
-  const MutexLock lock(mutex_);
-  for (const auto& [id, keys] : named_keys_) names.push_back(keys->keyspace());
+  if (const NamedKeys* named = named_keys_.IfMade()) named->AppendNames(names);
   std::sort(names.begin(), names.end());
   return names;
 }

@@ -33,12 +33,14 @@
 
 #include "absl/base/thread_annotations.h"
 #include "absl/container/flat_hash_map.h"
+#include "engine/base/lazy.h"
 #include "engine/base/mutex.h"
 #include "engine/memtable/arena.h"
 #include "engine/memtable/dead_ranges.h"
 #include "engine/memtable/deadline_sample.h"
 #include "engine/memtable/key_node.h"
 #include "engine/memtable/memtable_keys.h"
+#include "engine/memtable/named_keys.h"
 #include "engine/memtable/range_deletions.h"
 #include "format/base/checksum.h"
 #include "format/base/deadline.h"
@@ -144,7 +146,12 @@ class Memtable {
       format::KeyspaceId keyspace = format::kDefaultKeyspace,
       format::UnixMillis now = 0) const ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // The same, in place. `point` must be new, or of this memtable.
+  // The same, for a memtable that takes no more writes. It takes no lock.
+  ReadPoint FinalReadPoint(format::KeyspaceId keyspace,
+                           format::UnixMillis now = 0) const;
+
+  // Moves `point`, which must be new or of this memtable, on to the present. It
+  // takes a lock only if a range has been deleted since.
   void BringUpToDate(ReadPoint& point) const ABSL_LOCKS_EXCLUDED(mutex_);
 
   // Returns the node of `key`, or null. `hash` must be format::Hash(key). The
@@ -166,12 +173,10 @@ class Memtable {
   }
 
   // Returns a keyspace's keys, or null if it has had no change here.
-  const MemtableKeys* KeysOf(format::KeyspaceId keyspace) const
-      ABSL_LOCKS_EXCLUDED(mutex_);
+  const MemtableKeys* KeysOf(format::KeyspaceId keyspace) const;
   // Returns the keyspaces that have had changes here, dropped ones included, by
   // rising id.
-  std::vector<format::KeyspaceName> Keyspaces() const
-      ABSL_LOCKS_EXCLUDED(mutex_);
+  std::vector<format::KeyspaceName> Keyspaces() const;
 
   const DeadlineSample& deadline_sample() const { return deadline_sample_; }
 
@@ -194,8 +199,7 @@ class Memtable {
                     format::KeyspaceId keyspace) const;
 
   // Returns the keys of the keyspace that a switch names.
-  MemtableKeys& SwitchTo(const format::Operation& operation)
-      ABSL_LOCKS_EXCLUDED(mutex_);
+  MemtableKeys& SwitchTo(const format::Operation& operation);
   // Adds a put or a point delete.
   void AddVersion(const format::Operation& change, MemtableKeys& keys,
                   const IndirectValue* indirect = nullptr);
@@ -223,16 +227,14 @@ class Memtable {
   std::atomic<uint64_t> sequence_;
   std::atomic<size_t> memory_bytes_ = 0;
   std::atomic<size_t> log_bytes_ = 0;
-  // Lets readers skip the lock until the first deleted range. From
-  // then on, a batch with one publishes deletions_ and sequence_ under the
-  // lock.
-  std::atomic<bool> has_deletions_ = false;
+  // What deletions_ points to, so that a reader who has that skips the lock. A
+  // batch with a deleted range publishes both and sequence_ under the lock.
+  std::atomic<const DeletionsByKeyspace*> latest_deletions_ = nullptr;
   MemtableKeys default_keys_{format::KeyspaceName()};
+  Lazy<NamedKeys> named_keys_;
 
   mutable Mutex mutex_{LockRank::kLeaf};
   std::shared_ptr<const DeletionsByKeyspace> deletions_ ABSL_GUARDED_BY(mutex_);
-  absl::flat_hash_map<format::KeyspaceId, std::unique_ptr<MemtableKeys>>
-      named_keys_ ABSL_GUARDED_BY(mutex_);
 
   DeadlineSample deadline_sample_;
   mutable DeadRanges dead_ranges_;

@@ -8,15 +8,13 @@
 #include <utility>
 #include <vector>
 
-#include "absl/base/thread_annotations.h"
-#include "engine/base/mutex.h"
+#include "engine/base/lazy.h"
 #include "engine/memtable/arena.h"
 #include "engine/memtable/key_list.h"
 #include "engine/memtable/key_node.h"
+#include "engine/memtable/ordered_index.h"
 #include "engine/memtable/radix_sort.h"
-#include "engine/memtable/ternary_trie.h"
 #include "format/base/deadline.h"
-#include "format/base/key_range.h"
 #include "format/base/keyspace_name.h"
 
 namespace coppice::engine {
@@ -25,7 +23,7 @@ namespace coppice::engine {
 //
 // Keeping them in order would cost many times more than a put, so it is
 // left until someone needs it. A write only adds its node to a list. A cursor
-// calls UpdateIndex(), which hands the keys added since the last call to a
+// updates the OrderedIndex, which hands the keys added since then to a
 // ternary search trie (TST). A flush calls SortedKeys(), which radix-sorts them
 // all.
 //
@@ -89,37 +87,9 @@ class MemtableKeys {
   // Returns all the keys in order. Each call sorts them afresh.
   std::vector<SortItem> SortedKeys() const;
 
-  // Tells the TST of the keys written since the last call. Its cost depends on
-  // the number of those keys, and it does not block the writer.
-  void UpdateIndex() const ABSL_LOCKS_EXCLUDED(index_mutex_);
-
-  // These replace `out` with the result of TernaryTrie::From() or Below(): up
-  // to one TST bucket of keys, in ascending order. They see only the keys that
-  // the last UpdateIndex() saw.
-  void KeysFrom(std::string_view key, std::vector<const KeyNode*>& out,
-                SequenceWindow window = {}) const
-      ABSL_LOCKS_EXCLUDED(index_mutex_);
-  void KeysBelow(format::Limit limit, std::vector<const KeyNode*>& out,
-                 SequenceWindow window = {}) const
-      ABSL_LOCKS_EXCLUDED(index_mutex_);
-
-  // Replaces `out` as TernaryTrie::AppendCandidates() would fill it.
-  size_t Candidates(format::Limit bound, bool forward, SequenceWindow window,
-                    ByteDfa& dfa, size_t enough,
-                    std::vector<const KeyNode*>& out) const
-      ABSL_LOCKS_EXCLUDED(index_mutex_);
-
-  // Returns the work that the TST has done; see TernaryTrie::keys_moved().
-  uint64_t index_keys_moved() const ABSL_LOCKS_EXCLUDED(index_mutex_);
+  OrderedIndex& index() const { return index_.Get(added_, revived_); }
 
  private:
-  // Returns the keys of added_ from `position` on, and moves that past them.
-  std::vector<SortItem> KeysSince(KeyList::Position& position) const;
-  // Brings the TST up to date with the first `revived` keys of revived_, and
-  // all of added_. If memory ran out while it was changing, it starts afresh.
-  void CatchUpIndex(size_t revived) const
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(index_mutex_);
-
   const format::KeyspaceName keyspace_;
   // Each put and delete is in one of these, by its Change.
   KeyList added_;
@@ -129,15 +99,7 @@ class MemtableKeys {
   std::atomic<format::UnixMillis> earliest_deadline_ = format::kNever;
   std::atomic<size_t> longest_value_ = 0;
   std::atomic<const format::PieceTable*> table_ = nullptr;
-
-  mutable Mutex index_mutex_{LockRank::kLeaf};
-  mutable TernaryTrie index_ ABSL_GUARDED_BY(index_mutex_);
-  mutable bool index_poisoned_ = false;  // It is guarded by index_mutex_.
-  mutable KeyList::Position added_to_index_ ABSL_GUARDED_BY(index_mutex_);
-  mutable KeyList::Position revived_in_index_ ABSL_GUARDED_BY(index_mutex_);
-  // The sum of their counts, so that UpdateIndex() can return without locking
-  // if nothing is new.
-  mutable std::atomic<size_t> indexed_ = 0;
+  Lazy<OrderedIndex> index_;
 };
 
 }  // namespace coppice::engine

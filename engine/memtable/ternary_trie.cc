@@ -15,7 +15,9 @@ bool KeyIsLess(const KeyNode* a, const KeyNode* b) {
   return a->key() < b->key();
 }
 
-size_t CountBelow(TernaryTrie::KeySpan keys, std::string_view key) {
+using KeySpan = std::span<const KeyNode* const>;
+
+size_t CountBelow(KeySpan keys, std::string_view key) {
   return std::partition_point(
              keys.begin(), keys.end(),
              [key](const KeyNode* node) { return node->key() < key; }) -
@@ -177,54 +179,72 @@ void TernaryTrie::Distribute(Node& top, size_t depth,
   }
 }
 
-size_t TernaryTrie::AppendCandidates(format::Limit bound, bool forward,
-                                     SequenceWindow window, ByteDfa& dfa,
-                                     size_t enough,
-                                     std::vector<const KeyNode*>& out) {
-  to_visit_.assign({{&root_, 0, bound.has_value(), dfa.Start()}});
+std::optional<size_t> TernaryTrie::Search(const Query& query, bool may_refine,
+                                          std::vector<const KeyNode*>& out) {
+  out.clear();
+  Visits to_visit = {{&root_, 0, query.bound.has_value()}};
+  if (query.dfa != nullptr) to_visit.back().position = query.dfa->Start();
   size_t buckets = 0;
-  for (; out.size() < enough; ++buckets) {
-    const KeySpan keys = NextBucket(bound, forward, window, &dfa);
-    if (keys.empty()) break;
-    if (forward) {
+  while (!to_visit.empty() && out.size() < query.enough_keys) {
+    Visit visit = to_visit.back();
+    to_visit.pop_back();
+    if (visit.bounded && query.dfa == nullptr)
+      visit = Descend(visit, query, to_visit);
+    Node* const node = visit.node;
+    if (node == nullptr || node->first_sequence > query.window.through ||
+        (query.window.after != 0 && node->last_sequence <= query.window.after))
+      continue;
+    if (node->needs_refining()) {
+      if (!may_refine) return std::nullopt;
+      Refine(*node, visit.depth);
+    }
+    if (node->equal != nullptr) {
+      PushSubtrees(visit, query, to_visit);
+      continue;
+    }
+    KeySpan keys = node->bucket;
+    if (visit.bounded) {
+      const size_t below = CountBelow(keys, query.bound.value_or(""));
+      keys = query.forward ? keys.subspan(below) : keys.first(below);
+    }
+    if (query.forward) {
       out.insert(out.end(), keys.begin(), keys.end());
     } else {
       out.insert(out.end(), keys.rbegin(), keys.rend());
     }
+    buckets += keys.empty() ? 0 : 1;
   }
   return buckets;
 }
 
-TernaryTrie::KeySpan TernaryTrie::NextBucket(format::Limit bound, bool forward,
-                                             SequenceWindow window,
-                                             ByteDfa* dfa) {
-  while (!to_visit_.empty()) {
-    const Visit visit = to_visit_.back();
-    to_visit_.pop_back();
-    Node* const node = visit.node;
-    if (node->first_sequence > window.through ||
-        (window.after != 0 && node->last_sequence <= window.after)) {
+TernaryTrie::Visit TernaryTrie::Descend(Visit visit, const Query& query,
+                                        Visits& to_visit) {
+  const std::string_view bound = query.bound.value_or("");
+  while (visit.node != nullptr && visit.node->equal != nullptr &&
+         visit.node->pile.empty()) {
+    const Node& node = *visit.node;
+    const Symbol symbol = SymbolAt(bound, visit.depth);
+    Node* const nearer = query.forward ? node.lower : node.higher;
+    Node* const further = query.forward ? node.higher : node.lower;
+    if (symbol != node.symbol && (symbol > node.symbol) == query.forward) {
+      visit.node = further;
       continue;
     }
-    if (!node->pile.empty() || node->sorted < node->bucket.size()) {
-      Refine(*node, visit.depth);
+    if (further != nullptr) to_visit.push_back({further, visit.depth, false});
+    if (symbol == node.symbol) {
+      visit = {node.equal, visit.depth + 1, true};
+    } else {
+      to_visit.push_back({node.equal, visit.depth + 1, false});
+      visit.node = nearer;
     }
-    if (node->equal == nullptr) {
-      KeySpan keys = node->bucket;
-      if (visit.bounded) {
-        const size_t below = CountBelow(keys, *bound);
-        keys = forward ? keys.subspan(below) : keys.first(below);
-      }
-      if (!keys.empty()) return keys;
-      continue;
-    }
-    PushSubtrees(visit, bound, forward, dfa);
   }
-  return {};
+  return visit;
 }
 
-void TernaryTrie::PushSubtrees(const Visit& branch, format::Limit bound,
-                               bool forward, ByteDfa* dfa) {
+void TernaryTrie::PushSubtrees(const Visit& branch, const Query& query,
+                               Visits& to_visit) {
+  const bool forward = query.forward;
+  ByteDfa* const dfa = query.dfa;
   const Node& node = *branch.node;
   const auto symbol = static_cast<uint16_t>(node.symbol);
   const auto above = static_cast<uint16_t>(symbol + 1);
@@ -253,7 +273,7 @@ void TernaryTrie::PushSubtrees(const Visit& branch, format::Limit bound,
   // The nearest is stacked last, so that it is visited first. Those on the
   // wrong side of the bound are left out.
   const Symbol bound_symbol =
-      branch.bounded ? SymbolAt(bound.value_or(""), branch.depth) : 0;
+      branch.bounded ? SymbolAt(query.bound.value_or(""), branch.depth) : 0;
   Visit& with_bound = bound_symbol < symbol   ? lower
                       : bound_symbol > symbol ? higher
                                               : equal;
@@ -262,7 +282,7 @@ void TernaryTrie::PushSubtrees(const Visit& branch, format::Limit bound,
        {forward ? &higher : &lower, &equal, forward ? &lower : &higher}) {
     if (subtree->node != nullptr) {
       __builtin_prefetch(subtree->node);
-      to_visit_.push_back(*subtree);
+      to_visit.push_back(*subtree);
     }
     if (subtree->bounded) break;
   }

@@ -25,10 +25,12 @@
 #include <cstddef>
 #include <cstdint>
 #include <deque>
+#include <optional>
 #include <span>
 #include <string_view>
 #include <vector>
 
+#include "absl/container/inlined_vector.h"
 #include "engine/memtable/key_node.h"
 #include "engine/memtable/key_pile.h"
 #include "engine/search/byte_dfa.h"
@@ -45,13 +47,22 @@ struct SequenceWindow {
 };
 
 // Holds pointers to KeyNodes, which must outlive it. No method recurses, so
-// long keys cannot overflow the stack. Not thread-safe.
+// long keys cannot overflow the stack. Searches that may not refine it can run
+// side by side, and nothing else can.
 class TernaryTrie {
  public:
   static constexpr size_t kBucketKeys = 64;
 
-  // Consecutive keys in ascending order, valid until the next call.
-  using KeySpan = std::span<const KeyNode* const>;
+  // It is for the keys from `bound` up, or from below it down.
+  struct Query {
+    format::Limit bound;
+    bool forward;
+    // Buckets outside it are left out, but single keys may not be.
+    SequenceWindow window = {};
+    // If it is set, buckets in which no key can match are left out.
+    ByteDfa* dfa = nullptr;
+    size_t enough_keys = 1;
+  };
 
   // Adds keys that are not yet in the trie, in the order of their first writes.
   void Insert(std::vector<SortItem> items);
@@ -59,26 +70,11 @@ class TernaryTrie {
   // Notes that a key of the trie had been deleted, and has been put again.
   void Revive(const KeyNode* node) { Route(root_, 0, node, /*is_new=*/false); }
 
-  // Returns the first key at or after `key`, and the rest of its bucket. The
-  // result is empty if there is no such key. Both searches leave out buckets
-  // that lie outside the window, but may return single keys that do.
-  KeySpan From(std::string_view key, SequenceWindow window = {}) {
-    return Search(key, /*forward=*/true, window);
-  }
-
-  // Returns the last key below `limit`, preceded by the earlier keys of its
-  // bucket. The result is empty if there is no such key.
-  KeySpan Below(format::Limit limit, SequenceWindow window = {}) {
-    return Search(limit, /*forward=*/false, window);
-  }
-
-  // Appends the buckets that From() or Below() would give one after another,
-  // in that order and with their keys in that order too. It leaves out buckets
-  // in which no key can match, and stops once it has `enough` keys. Returns how
-  // many buckets it took.
-  size_t AppendCandidates(format::Limit bound, bool forward,
-                          SequenceWindow window, ByteDfa& dfa, size_t enough,
-                          std::vector<const KeyNode*>& out);
+  // Replaces `out` with the keys of whole buckets, nearest first, until it has
+  // enough. Returns how many buckets it took, or nothing if it has met a part
+  // that it would have to refine, and may not.
+  std::optional<size_t> Search(const Query& query, bool may_refine,
+                               std::vector<const KeyNode*>& out);
 
   // Returns how many times a key has been moved down, which measures the work
   // done.
@@ -87,6 +83,10 @@ class TernaryTrie {
  private:
   // A leaf if it has no `equal`, and otherwise a branch.
   struct Node {
+    bool needs_refining() const {
+      return !pile.empty() || sorted < bucket.size();
+    }
+
     Node* equal = nullptr;  // Moves on to the next byte.
     Node* lower = nullptr;
     Node* higher = nullptr;
@@ -115,16 +115,13 @@ class TernaryTrie {
     uint16_t high = ByteSet::kEnd + 1;
   };
 
-  KeySpan Search(format::Limit bound, bool forward, SequenceWindow window) {
-    to_visit_.assign({{&root_, 0, bound.has_value()}});
-    return NextBucket(bound, forward, window, nullptr);
-  }
-  // Goes on with the search that to_visit_ holds. `dfa` may be null.
-  KeySpan NextBucket(format::Limit bound, bool forward, SequenceWindow window,
-                     ByteDfa* dfa);
+  using Visits = absl::InlinedVector<Visit, 32>;
+
   // Stacks the subtrees of a branch, but none in which no key can match.
-  void PushSubtrees(const Visit& branch, format::Limit bound, bool forward,
-                    ByteDfa* dfa);
+  static void PushSubtrees(const Visit& branch, const Query& query,
+                           Visits& to_visit);
+  // Goes straight down to where the bound leads, and stacks what lies beyond.
+  static Visit Descend(Visit visit, const Query& query, Visits& to_visit);
 
   // Empties the node's pile, and sorts or bursts its bucket.
   void Refine(Node& node, size_t depth);
@@ -144,7 +141,6 @@ class TernaryTrie {
 
   Node root_;
   std::deque<Node> nodes_;
-  std::vector<Visit> to_visit_;
   uint64_t keys_moved_ = 0;
 };
 

@@ -1,6 +1,7 @@
 #ifndef COPPICE_ENGINE_READ_INTERNAL_ITERATOR_H_
 #define COPPICE_ENGINE_READ_INTERNAL_ITERATOR_H_
 
+#include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <string_view>
@@ -19,6 +20,7 @@ namespace coppice::engine {
 
 class Matcher;
 class Run;
+struct ReadCache;
 
 // Says which entries an iterator shows. What it points to must outlive that.
 struct IteratorOptions {
@@ -31,6 +33,7 @@ struct IteratorOptions {
   // have no matching value. It shows all the entries of the others.
   Matcher* value_matcher = nullptr;
   ScanReport* report = nullptr;  // It must be set if either matcher is.
+  ReadCache* cache = nullptr;
 };
 
 // Walks puts and tombstones in key order, with one entry for each key. It
@@ -51,6 +54,13 @@ class InternalIterator {
   // Moves to the next entry. The iterator must be valid.
   virtual void Advance() = 0;
 
+  // Returns how many calls of Advance() are sure to lead to an entry that comes
+  // before `rival` in the walk, or to any entry if there is no rival. It may
+  // say too few, and reads nothing.
+  virtual size_t StepsBefore(std::optional<std::string_view> /*rival*/) {
+    return 0;
+  }
+
   // Moves on past entries in a range that is known to have held no live key at
   // its sequence number, but not past any that were written later. It does
   // nothing unless the iterator is valid and in the range.
@@ -62,14 +72,14 @@ class InternalIterator {
   std::string_view Value() {
     COPPICE_DCHECK(valid() && !is_tombstone());
     if (!has_value_) SetValue(DecodeValue());
-    return value_;
+    return {value_, value_bytes_};
   }
 
   // Returns the value if it is stored in pieces, and otherwise null. It lasts
   // until the next call, and is null after an error.
   virtual format::LongValue* LongValue() { return nullptr; }
   // It decodes no value that is stored in pieces. It is zero after an error.
-  uint64_t ValueSize() { return has_value_ ? value_.size() : FindValueSize(); }
+  uint64_t ValueSize() { return has_value_ ? value_bytes_ : FindValueSize(); }
 
   // Returns its deadline, which is format::kNever if it has none or after an
   // error.
@@ -90,7 +100,7 @@ class InternalIterator {
 
   bool valid() const { return valid_; }
   // The key lasts until the iterator moves.
-  std::string_view key() const { return key_; }
+  std::string_view key() const { return {key_, key_bytes_}; }
   bool is_tombstone() const { return tombstone_; }
   const absl::Status& status() const { return status_; }
 
@@ -111,15 +121,23 @@ class InternalIterator {
   }
 
   void SetCurrent(std::string_view key, bool tombstone) {
-    key_ = key;
+    key_ = key.data();
+    key_bytes_ = static_cast<uint32_t>(key.size());
     tombstone_ = tombstone;
     valid_ = true;
     has_value_ = false;
   }
+  // Takes over a valid iterator's entry, with its value if that is at hand.
+  void SetCurrent(const InternalIterator& other) {
+    SetCurrent(other.key(), other.tombstone_);
+    SetValue({other.value_, other.value_bytes_});
+    has_value_ = other.has_value_;
+  }
   // Gives the current entry a value that is at hand, which spares a call of
   // DecodeValue().
   void SetValue(std::string_view value) {
-    value_ = value;
+    value_ = value.data();
+    value_bytes_ = static_cast<uint32_t>(value.size());
     has_value_ = true;
   }
 
@@ -130,10 +148,14 @@ class InternalIterator {
     return valid() ? Value().size() : 0;
   }
 
-  std::string_view key_;
-  std::string_view value_;
+  // A string_view is written in halves and copied whole, and a load that spans
+  // two recent stores stalls the processor. These fields cannot be copied so.
+  const char* key_ = nullptr;
+  uint32_t key_bytes_ = 0;
   bool valid_ = false;
   bool tombstone_ = false;
+  const char* value_ = nullptr;
+  uint32_t value_bytes_ = 0;
   bool has_value_ = false;
   const bool is_interruptible_ = InterruptibleRead::IsUnderWay();
   absl::Status status_;

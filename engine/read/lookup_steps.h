@@ -13,7 +13,6 @@
 #include "engine/memtable/memtable.h"
 #include "engine/read/memtable_value.h"
 #include "engine/read/reads.h"
-#include "engine/version/block_reader.h"
 #include "engine/version/segment.h"
 #include "format/base/deadline.h"
 #include "format/base/key_range.h"
@@ -85,29 +84,6 @@ inline absl::StatusOr<const format::BloomFilter*> FilterIfWorthwhile(
   const format::BloomFilter* const filter = segment.filter_if_read();
   if (filter != nullptr || !segment.IsFilterWorthReading()) return filter;
   return segment.GetFilter();
-}
-
-// Searches the block that `blocks` has just read.
-inline absl::StatusOr<LookupResult> LookUpInBlock(BlockReader& blocks,
-                                                  const Lookup& lookup) {
-  const auto [index, found] = blocks.block().Find(lookup.key);
-  if (!found) return LookupResult::kNotFound;
-  if (blocks.block().is_tombstone(index) || blocks.HasExpired(index))
-    return LookupResult::kDeleted;
-  absl::Status error;
-  if (lookup.deadline != nullptr) {
-    *lookup.deadline = blocks.Deadline(index, lookup.key, &error);
-    if (!error.ok()) return error;
-  }
-  if (lookup.value == nullptr) return LookupResult::kFound;
-  if (format::LongValue* const pieces = blocks.LongValue(lookup.key, &error)) {
-    error = lookup.SetValue(*pieces);
-  } else if (error.ok()) {
-    const std::string_view value = blocks.Value(index, lookup.key, &error);
-    if (error.ok()) lookup.SetValue(value);
-  }
-  if (!error.ok()) return error;
-  return LookupResult::kFound;
 }
 
 // Asks a segment that has no entry for the key.

@@ -13,11 +13,11 @@ MemtableIterator::MemtableIterator(const MemtableKeys& keys,
                                    const OlderSources& older,
                                    const IteratorOptions& options)
     : VersionIterator(older),
-      keys_(keys),
+      index_(keys.index()),
       read_point_(std::move(read_point)),
       options_(options) {
   if (options.key_matcher != nullptr) filter_.emplace(*options.key_matcher);
-  keys.UpdateIndex();
+  index_.Update();
 }
 
 void MemtableIterator::Seek(std::string_view key) {
@@ -111,16 +111,18 @@ bool MemtableIterator::StartFetch() {
 
 void MemtableIterator::FetchFrom(std::string_view key, uint64_t after) {
   if (filter_ && after == 0) return FetchMatches(key);
-  if (!StartFetch()) return;
-  keys_.KeysFrom(key, bucket_, {after, read_point_.sequence});
-  std::reverse(bucket_.begin(), bucket_.end());
-  if (options_.blocks_read != nullptr) ++*options_.blocks_read;
+  Fetch({key, /*forward=*/true, {after, read_point_.sequence}});
 }
 
 void MemtableIterator::FetchBelow(format::Limit limit, uint64_t after) {
   if (filter_ && after == 0) return FetchMatches(limit);
+  Fetch({limit, /*forward=*/false, {after, read_point_.sequence}});
+}
+
+void MemtableIterator::Fetch(const TernaryTrie::Query& query) {
   if (!StartFetch()) return;
-  keys_.KeysBelow(limit, bucket_, {after, read_point_.sequence});
+  index_.Search(query, bucket_);
+  std::ranges::reverse(bucket_);
   if (options_.blocks_read != nullptr) ++*options_.blocks_read;
 }
 
@@ -138,9 +140,12 @@ void MemtableIterator::FetchMatches(format::Limit bound) {
   // Testing a key is quicker than visiting it, so this looks further ahead.
   constexpr size_t kAhead = 3 * kPrefetchDistance;
   for (std::string after_last; StartFetch();) {
-    const size_t buckets = keys_.Candidates(
-        bound, forward_, {.through = read_point_.sequence},
-        options_.key_matcher->dfa(), candidates_per_fetch_, bucket_);
+    const size_t buckets = index_.Search({bound,
+                                          forward_,
+                                          {.through = read_point_.sequence},
+                                          &options_.key_matcher->dfa(),
+                                          candidates_per_fetch_},
+                                         bucket_);
     candidates_per_fetch_ = std::min(4 * bucket_.size() + 1, kMostCandidates);
     if (bucket_.empty()) return;
     if (options_.blocks_read != nullptr) *options_.blocks_read += buckets;

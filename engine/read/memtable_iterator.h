@@ -41,6 +41,7 @@ class MemtableIterator final : public VersionIterator {
   // They leave out buckets with no key that was added or revived `after`.
   void FetchFrom(std::string_view key, uint64_t after = 0);
   void FetchBelow(format::Limit limit, uint64_t after = 0);
+  void Fetch(const TernaryTrie::Query& query);
   void FetchPast(std::string_view key);
   // Does the same with the next matches, from `bound` up or from below it.
   void FetchMatches(format::Limit bound);
@@ -54,7 +55,7 @@ class MemtableIterator final : public VersionIterator {
                     : key < options_.bounds.from;
   }
 
-  const MemtableKeys& keys_;
+  OrderedIndex& index_;
   const Memtable::ReadPoint read_point_;
   const IteratorOptions options_;
   std::optional<KeyFilter> filter_;

@@ -17,6 +17,11 @@ namespace {
 // The abbreviated key of a child that has no more entries.
 constexpr absl::uint128 kExhausted = absl::Uint128Max();
 
+// To look for a stretch costs about as much as this many matches.
+constexpr size_t kWinsForStretch = 6;
+
+uint64_t BitOfChild(size_t child) { return uint64_t{1} << (child % 64); }
+
 // Returns the first 16 bytes as a number that sorts as they do. Eight would
 // often be all prefix, as in "session/" or a padded number.
 absl::uint128 AbbreviateKey(std::string_view key) {
@@ -40,7 +45,8 @@ MergingIterator::MergingIterator(Iterators children, bool show_covered,
     : children_(std::move(children)),
       tree_(children_.size()),
       show_covered_(show_covered),
-      tie_check_(tie_check) {
+      tie_check_(tie_check),
+      persistent_children_(BitOfChild(children_.size() - 1)) {
   COPPICE_DCHECK(!children_.empty());
   for (size_t i = 0; i < children_.size(); ++i) {
     if (children_[i]->has_deleted_ranges()) children_with_ranges_.push_back(i);
@@ -63,6 +69,14 @@ void MergingIterator::SeekBelow(format::Limit limit) {
 
 void MergingIterator::Advance() {
   COPPICE_DCHECK(valid());
+  if (steps_in_stretch_ == 0) return AdvanceInTree();
+  --steps_in_stretch_;
+  leader_->Advance();
+  SetCurrent(*leader_);
+}
+
+// Inlined, this would make Advance() save and restore its registers.
+[[gnu::noinline]] void MergingIterator::AdvanceInTree() {
   if (covering_) [[unlikely]] {
     MoveWinnerPast(*covering_);
     FindVisibleEntry();
@@ -72,15 +86,56 @@ void MergingIterator::Advance() {
     if (absl::Status checked = CheckTies(); !checked.ok())
       return Fail(std::move(checked));
   }
-  const absl::uint128 last_abbreviated = tree_[0].abbreviated_key;
-  last_key_.Clear();
-  last_key_.Append(key());
+  const auto [last_abbreviated, last_winner] = tree_[0];
+  const bool may_be_tied = MayBeTied();
+  if (may_be_tied) {
+    last_key_.Clear();
+    last_key_.Append(key());
+  }
   do {  // This also passes the older entries of the same key.
     winner().Advance();
     FixTree();
-  } while (tree_[0].abbreviated_key == last_abbreviated && winner().valid() &&
-           winner().key() == last_key_.view());
+  } while (may_be_tied && tree_[0].abbreviated_key == last_abbreviated &&
+           winner().valid() && winner().key() == last_key_.view());
   FindVisibleEntry();
+  MaybeBeginStretch(last_winner);
+}
+
+bool MergingIterator::MayBeTied() const {
+  // The runner-up lost to the winner, and so lies on its path.
+  bool may_be_tied = false;
+  for (size_t parent = (children_.size() + tree_[0].child) / 2; parent > 0;
+       parent /= 2)
+    may_be_tied |= tree_[parent].abbreviated_key == tree_[0].abbreviated_key;
+  return may_be_tied;
+}
+
+void MergingIterator::MaybeBeginStretch(size_t last_winner) {
+  const size_t child = tree_[0].child;
+  if (child != last_winner) {
+    persistent_children_ &= ~BitOfChild(last_winner);
+    if (std::exchange(wins_in_a_row_, 0) > kWinsForStretch)
+      persistent_children_ |= BitOfChild(last_winner);
+  }
+  if (++wins_in_a_row_ < kWinsForStretch &&
+      (persistent_children_ & BitOfChild(child)) == 0)
+    return;
+  // Each entry under a newer child's deleted ranges needs a look of its own.
+  if (!valid() ||
+      (!children_with_ranges_.empty() && children_with_ranges_.front() < child))
+    return;
+  const Node* runner_up = nullptr;
+  for (size_t parent = (children_.size() + child) / 2; parent > 0;
+       parent /= 2) {
+    if (runner_up == nullptr || Beats(tree_[parent], *runner_up))
+      runner_up = &tree_[parent];
+  }
+  std::optional<std::string_view> rival;
+  if (runner_up != nullptr && children_[runner_up->child]->valid())
+    rival = children_[runner_up->child]->key();
+  leader_ = &winner();
+  steps_in_stretch_ = leader_->StepsBefore(rival);
+  wins_in_a_row_ += steps_in_stretch_;
 }
 
 void MergingIterator::SkipDead(const RangeDeletion& dead) {
@@ -139,6 +194,7 @@ bool MergingIterator::Beats(const Node& a, const Node& b) const {
 void MergingIterator::BuildTree() {
   // The first to reach an inner node waits there for its opponent. An empty
   // node is marked by a child number that is out of range.
+  steps_in_stretch_ = 0;
   const size_t count = children_.size();
   for (Node& node : tree_) node.child = count;
   for (size_t child = 0; child < count; ++child) {
@@ -205,8 +261,8 @@ void MergingIterator::FindVisibleEntry() {
       if (!status().ok()) break;
     }
     if (!covering_ || show_covered_) {
-      SetCurrent(winner().key(), covering_ || winner().is_tombstone());
-      return;
+      return covering_ ? SetCurrent(winner().key(), /*tombstone=*/true)
+                       : SetCurrent(winner());
     }
     MoveWinnerPast(*covering_);
   }
@@ -216,6 +272,7 @@ void MergingIterator::FindVisibleEntry() {
 Iterators NewIterators(const PinnedView& pinned, IteratorOptions options,
                        size_t max_runs) {
   options.now = pinned.now();
+  options.cache = pinned.cache;
   Iterators children = NewIterators(
       pinned.runs.first(std::min(max_runs, pinned.runs.size())), options);
   for (size_t i = pinned.memtable_count(); i-- > 0;) {
@@ -234,6 +291,7 @@ Iterators NewIterators(const PinnedView& pinned, IteratorOptions options,
 Iterators NewIterators(std::span<const RunPtr> runs,
                        const IteratorOptions& options) {
   Iterators children;
+  children.reserve(runs.size() + 2);  // The memtables may follow.
   for (const RunPtr& run : runs) {
     if (run->span().Intersect(options.bounds).empty()) continue;
     children.push_back(std::make_unique<RunIterator>(*run, options));

@@ -14,6 +14,10 @@
 // The children are ordered by a loser tree. Each inner node holds the loser of
 // the match between its two subtrees, and the root the overall winner. When the
 // winner advances, only the log2(k) matches on its own path are played again.
+//
+// Often one child wins for a long stretch, as the oldest run does. It is then
+// asked how many of its entries come before the runner-up's, and those are
+// passed on with no match at all.
 
 #ifndef COPPICE_ENGINE_READ_MERGING_ITERATOR_H_
 #define COPPICE_ENGINE_READ_MERGING_ITERATOR_H_
@@ -81,6 +85,12 @@ class MergingIterator final : public InternalIterator {
   Node NodeFor(size_t child);
   bool Beats(const Node& a, const Node& b) const;
   void BuildTree();
+  // Does Advance() outside a stretch.
+  void AdvanceInTree();
+  // Returns whether another child may be at the winner's key.
+  bool MayBeTied() const;
+  // Looks for a stretch, if the winner's past makes one likely.
+  void MaybeBeginStretch(size_t last_winner);
   // Restores the tree after the winner has moved.
   void FixTree();
   absl::Status CheckTies() const;
@@ -101,6 +111,12 @@ class MergingIterator final : public InternalIterator {
   const TieCheck* const tie_check_;
   // It is set if the current entry is shown only because of show_covered_.
   std::optional<format::KeyRange> covering_;
+  // The winner during a stretch, and how much of that is left.
+  InternalIterator* leader_ = nullptr;
+  size_t steps_in_stretch_ = 0;
+  size_t wins_in_a_row_ = 0;
+  // A bit for each child whose last series of wins was long, modulo 64.
+  uint64_t persistent_children_;
   format::ByteBuffer last_key_;
 };
 

@@ -18,9 +18,9 @@
 #include "absl/status/statusor.h"
 #include "engine/base/interruption.h"
 #include "engine/memtable/memtable.h"
+#include "engine/read/block_lookup.h"
 #include "engine/read/lookup_steps.h"
 #include "engine/read/reads.h"
-#include "engine/version/block_reader.h"
 #include "engine/version/run.h"
 #include "engine/version/segment.h"
 #include "engine/version/view.h"
@@ -58,7 +58,7 @@ struct BlockRequest {
 class GroupLookup {
  public:
   explicit GroupLookup(const PinnedView& pinned)
-      : pinned_(pinned), blocks_(pinned.now()) {}
+      : pinned_(pinned), blocks_(pinned.cache, pinned.now()) {}
 
   void Add(std::string_view key, std::optional<std::string>& answer,
            format::UnixMillis* deadline) {
@@ -128,6 +128,9 @@ class GroupLookup {
           (open.filter != nullptr &&
            !open.filter->MayContain(open.lookup.hash)))
         continue;
+      open.result = blocks_.InRows(*open.segment, open.lookup)
+                        .value_or(LookupResult::kNotFound);
+      if (open.result != LookupResult::kNotFound) continue;
       COPPICE_ASSIGN_OR_RETURN(const auto* reader, open.segment->GetReader());
       if (reader->trie().block_count() == 0) continue;
       const absl::StatusOr<uint32_t> block = reader->FindBlock(open.lookup.key);
@@ -156,24 +159,17 @@ class GroupLookup {
   absl::Status ReadBlocks() {
     const auto start = std::chrono::steady_clock::now();
     const bool requested = RequestFromDisk();
-    const BlockRequest* loaded = nullptr;
     for (size_t i = 0; i < requests_.size(); ++i) {
       constexpr size_t kBlocksAhead = 2;
       if (i + kBlocksAhead < requests_.size()) {
         const BlockRequest& later = requests_[i + kBlocksAhead];
-        BlockReader::PrefetchFromMemory(later.segment->file(),
-                                        later.reader->BlockExtent(later.block));
+        blocks_.Prefetch(*later.segment, *later.reader, later.block);
       }
       const BlockRequest& request = requests_[i];
-      if (loaded == nullptr || loaded->segment != request.segment ||
-          loaded->block != request.block) {
-        blocks_.Enter(*request.segment, *request.reader);
-        COPPICE_RETURN_IF_ERROR(blocks_.Read(request.block));
-        loaded = &request;
-      }
       OpenLookup& open = *request.open;
-      COPPICE_ASSIGN_OR_RETURN(open.result,
-                               LookUpInBlock(blocks_, open.lookup));
+      COPPICE_ASSIGN_OR_RETURN(
+          open.result, blocks_.InBlock(*request.segment, *request.reader,
+                                       request.block, open.lookup));
       if (open.result == LookupResult::kNotFound && open.filter == nullptr)
         request.segment->NoteBlockReadInVain();
     }
@@ -198,7 +194,7 @@ class GroupLookup {
   const PinnedView& pinned_;
   std::vector<OpenLookup> open_;
   std::vector<BlockRequest> requests_;
-  BlockReader blocks_;
+  BlockLookup blocks_;
 };
 
 }  // namespace

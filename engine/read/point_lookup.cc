@@ -1,8 +1,8 @@
 #include <cstdint>
 
+#include "engine/read/block_lookup.h"
 #include "engine/read/lookup_steps.h"
 #include "engine/read/reads.h"
-#include "engine/version/block_reader.h"
 #include "format/base/checksum.h"
 #include "format/base/deadline.h"
 #include "format/base/status.h"
@@ -10,21 +10,28 @@
 namespace coppice::engine {
 namespace {
 
-absl::StatusOr<LookupResult> GetFromBlock(const Segment& segment,
-                                          format::UnixMillis now,
-                                          const Lookup& lookup) {
+// How runs are read.
+struct RunOptions {
+  format::UnixMillis now;
+  ReadCache* cache = nullptr;
+};
+
+// It is out of line, so that a get which the filters answer needs no large
+// frame.
+[[gnu::noinline]] absl::StatusOr<LookupResult> GetFromBlock(
+    const Segment& segment, const RunOptions& options, const Lookup& lookup) {
+  BlockLookup blocks(options.cache, options.now);
+  if (const auto result = blocks.InRows(segment, lookup)) return *result;
   COPPICE_ASSIGN_OR_RETURN(const format::SegmentReader* reader,
                            segment.GetReader());
   if (reader->trie().block_count() == 0) return LookupResult::kNotFound;
   const absl::StatusOr<uint32_t> number = reader->FindBlock(lookup.key);
   if (!number.ok()) return segment.ReportDamage(number.status());
-  BlockReader blocks(now);
-  blocks.Enter(segment, *reader);
-  COPPICE_RETURN_IF_ERROR(blocks.Read(*number));
-  return LookUpInBlock(blocks, lookup);
+  return blocks.InBlock(segment, *reader, *number, lookup);
 }
 
-absl::StatusOr<LookupResult> GetFromRun(const Run& run, format::UnixMillis now,
+absl::StatusOr<LookupResult> GetFromRun(const Run& run,
+                                        const RunOptions& options,
                                         const Lookup& lookup) {
   // A filter that is at hand is quicker to ask than the span.
   COPPICE_ASSIGN_OR_RETURN(const Segment* near, run.GetSegmentNear(lookup.key));
@@ -39,7 +46,8 @@ absl::StatusOr<LookupResult> GetFromRun(const Run& run, format::UnixMillis now,
     may_have = filter == nullptr || filter->MayContain(lookup.hash);
   }
   if (may_have) {
-    absl::StatusOr<LookupResult> result = GetFromBlock(segment, now, lookup);
+    absl::StatusOr<LookupResult> result =
+        GetFromBlock(segment, options, lookup);
     if (!result.ok() || *result != LookupResult::kNotFound) return result;
     if (filter == nullptr) segment.NoteBlockReadInVain();
   }
@@ -47,10 +55,10 @@ absl::StatusOr<LookupResult> GetFromRun(const Run& run, format::UnixMillis now,
 }
 
 inline absl::StatusOr<LookupResult> GetFromRuns(RunSpan runs,
-                                                format::UnixMillis now,
+                                                const RunOptions& options,
                                                 const Lookup& lookup) {
   for (const RunPtr& run : runs) {
-    absl::StatusOr<LookupResult> result = GetFromRun(*run, now, lookup);
+    absl::StatusOr<LookupResult> result = GetFromRun(*run, options, lookup);
     if (!result.ok() || *result != LookupResult::kNotFound) return result;
   }
   return LookupResult::kNotFound;
@@ -73,7 +81,8 @@ absl::StatusOr<LookupResult> GetFromNewest(const PinnedView& pinned,
       COPPICE_RETURN_IF_ERROR(lookup.SetValue(*unread, pinned.Under(i)));
     return result;
   }
-  return GetFromRuns(pinned.runs.first(run_count), pinned.now(), lookup);
+  return GetFromRuns(pinned.runs.first(run_count), {pinned.now(), pinned.cache},
+                     lookup);
 }
 
 }  // namespace
@@ -106,13 +115,13 @@ absl::StatusOr<bool> LookUpPart(const OlderSources& sources,
       return result == LookupResult::kFound;
   }
   COPPICE_ASSIGN_OR_RETURN(const LookupResult result,
-                           GetFromRuns(sources.runs, /*now=*/0, lookup));
+                           GetFromRuns(sources.runs, {.now = 0}, lookup));
   return result == LookupResult::kFound;
 }
 
 absl::StatusOr<LookupResult> LookUpIn(const Run& run, std::string_view key,
                                       format::UnixMillis now) {
-  return GetFromRun(run, now, {key, format::Hash(key)});
+  return GetFromRun(run, {now}, {key, format::Hash(key)});
 }
 
 absl::StatusOr<LookupResult> LookUpInNewest(const PinnedView& pinned,
@@ -126,7 +135,7 @@ absl::StatusOr<LookupResult> FindWhatReplaces(const PinnedView& pinned,
                                               std::string_view key) {
   for (const auto& memtable : pinned.view->memtables) {
     if (memtable->Extends(pinned.keyspace(), key))
-      return GetFromRuns(pinned.runs.first(run_count), pinned.now(),
+      return GetFromRuns(pinned.runs.first(run_count), {pinned.now()},
                          {key, format::Hash(key)});
   }
   return LookUpInNewest(pinned, run_count, key);

@@ -55,7 +55,7 @@ class ViewSource : public ReadSource {
 
   absl::StatusOr<bool> Get(std::string_view key, std::string* value,
                            format::UnixMillis* deadline,
-                           ValuePart* part) const final;
+                           ValuePart* part) const override;
   absl::StatusOr<MultiGetValues> MultiGet(
       std::span<const std::string_view> keys) const final;
   absl::StatusOr<std::optional<Entry>> LongestPrefixOf(

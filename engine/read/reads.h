@@ -51,7 +51,8 @@ struct ValuePart {
 //   2. Its Bloom filter rules out most absent keys, from one cache line,
 //      once it is worth reading; see Segment::filter_if_read().
 //   3. Its trie gives the one block that could hold the key.
-//   4. The block is checksummed, and its keys are decoded and searched.
+//   4. Unless the cache has the row or the block, the block is checksummed,
+//      and its keys are decoded and searched.
 //   5. Only the value that was asked for is decoded.
 absl::StatusOr<bool> PointLookup(const PinnedView& pinned, std::string_view key,
                                  std::string* value,

@@ -25,6 +25,7 @@ RunIterator::RunIterator(const Run& run, const IteratorOptions& options)
       bounds_(options.bounds.Intersect({.from = run.floor()})),
       blocks_read_(options.blocks_read),
       report_(options.report),
+      cache_(options.key_matcher == nullptr ? options.cache : nullptr),
       blocks_(options.now) {
   if (options.key_matcher != nullptr)
     filter_ = std::make_unique<KeyFilter>(*options.key_matcher);
@@ -51,13 +52,18 @@ void RunIterator::Start(format::Limit start) {
   if (!status().ok() || !Locate(start) || !SkipUnwantedBlocks() || !ReadBlock())
     return;
   if (start) {
-    const uint64_t below = FirstEntries(block().Find(*start).index);
+    const uint64_t below = FirstEntries(Find(*start).index);
     unvisited_ &= forward_ ? ~below : below;
   }
   Advance();
 }
 
 void RunIterator::Advance() {
+  if (cached_ && forward_ && unvisited_ != 0) {
+    ShowCached(std::countr_zero(unvisited_));
+    unvisited_ &= unvisited_ - 1;
+    return;
+  }
   const size_t next = index_ + 1;
   if (next >= decoded_end_ || !block().AdvanceKeyQuickly(next, key_))
     return AdvanceToSelected();
@@ -73,15 +79,25 @@ void RunIterator::Advance() {
   while (unvisited_ == 0) {
     if (!ChooseNextBlock() || !ReadBlock()) {
       Invalidate();
+      cached_ = {};
+      cache_.Release();
       return;
     }
   }
   const size_t index =
       forward_ ? std::countr_zero(unvisited_) : std::bit_width(unvisited_) - 1;
   unvisited_ ^= uint64_t{1} << index;
+  if (cached_) return ShowCached(index);
   BuildKey(index);
-  SetCurrent(key_.view(),
-             block().is_tombstone(index) || ((expired_ >> index) & 1) != 0);
+  SetCurrent(key_.view(), ((dead_ >> index) & 1) != 0);
+}
+
+size_t RunIterator::StepsBefore(std::optional<std::string_view> rival) {
+  if (!rival || unvisited_ == 0) return std::popcount(unvisited_);
+  const auto [index, found] = Find(*rival);
+  return std::popcount(unvisited_ &
+                       (forward_ ? FirstEntries(index)
+                                 : ~FirstEntries(index + (found ? 1 : 0))));
 }
 
 void RunIterator::SkipDead(const RangeDeletion& dead) {
@@ -102,6 +118,8 @@ void RunIterator::SkipDead(const RangeDeletion& dead) {
 }
 
 std::string_view RunIterator::DecodeValue() {
+  if (std::exchange(may_offer_, false) && !OfferToCache()) return {};
+  if (cached_) return cached_.value(index_);
   value_wanted_ = true;
   if (forward_ && index_ < decoded_end_) return values_[index_];
   if (last_value_wanted_ && forward_ && tries_left_ > 0) {
@@ -115,7 +133,19 @@ std::string_view RunIterator::DecodeValue() {
   return value;
 }
 
+bool RunIterator::OfferToCache() {
+  absl::Status error;
+  if (!blocks_.EnsureValues(key_.view(), &error)) {
+    Fail(std::move(error));
+    return false;
+  }
+  const auto added = cache_.Offer(blocks_, BlockCache::Use::kAllValues);
+  cached_ = added.value_or(DecodedBlock());
+  return Has(added);
+}
+
 format::LongValue* RunIterator::LongValue() {
+  if (cached_) return nullptr;
   absl::Status error;
   format::LongValue* const value = blocks_.LongValue(key_.view(), &error);
   if (!error.ok()) Fail(std::move(error));
@@ -123,7 +153,7 @@ format::LongValue* RunIterator::LongValue() {
 }
 
 void RunIterator::DecodeAhead() {
-  const uint64_t puts = unvisited_ & ~(block().tombstones() | expired_);
+  const uint64_t puts = unvisited_ & ~dead_;
   const size_t following = std::countr_one(puts >> index_ >> 1);
   if (following > 0)
     decoded_end_ = blocks_.ShortValues(index_, index_ + 1 + following, values_);
@@ -131,6 +161,7 @@ void RunIterator::DecodeAhead() {
 
 format::UnixMillis RunIterator::Deadline() {
   COPPICE_DCHECK(valid() && !is_tombstone());
+  if (cached_) return cached_.deadline(index_);
   absl::Status error;
   const format::UnixMillis deadline =
       blocks_.Deadline(index_, key_.view(), &error);
@@ -271,25 +302,32 @@ bool RunIterator::ReadBlock() {
   index_ = kNoEntry;
   decoded_end_ = 0;
   tries_left_ = kTriesPerBlock;
-  if (absl::Status read = blocks_.Read(block_number_); !read.ok()) {
+  cached_ = cache_.Find(*segment_, block_number_);
+  may_offer_ = !cached_ && cache_.is_on();
+  if (cached_) {
+    dead_ = cached_.tombstones() | cached_.ExpiredBy(blocks_.now());
+    unvisited_ = FirstEntries(cached_.size());
+  } else if (absl::Status read = blocks_.Read(block_number_); read.ok()) {
+    dead_ = block().tombstones() | blocks_.expired();
+    unvisited_ = filter_ != nullptr ? filter_->MatchingEntries(block())
+                                    : FirstEntries(block().size());
+    if (unvisited_ == 0) selector_->NoteBlockReadInVain();
+  } else {
     Fail(std::move(read));
     return false;
   }
   // A walk that goes on finds its next block in the processor's cache.
   const uint32_t next = forward_ ? block_number_ + 1 : block_number_ - 1;
   if (selector_ == nullptr && block_number_ != final_block_ &&
-      next < reader_->trie().block_count()) {
+      next < reader_->trie().block_count() &&
+      !cache_.Prefetch(*segment_, next)) {
     BlockReader::PrefetchFromMemory(segment_->file(),
                                     reader_->BlockExtent(next));
   }
-  expired_ = blocks_.expired();
-  unvisited_ = filter_ != nullptr ? filter_->MatchingEntries(block())
-                                  : FirstEntries(block().size());
-  if (unvisited_ == 0) selector_->NoteBlockReadInVain();
   if (block_number_ == final_block_) {
     const std::string_view bound =
         forward_ ? bounds_.to.value_or("") : bounds_.from;
-    const uint64_t below = FirstEntries(block().Find(bound).index);
+    const uint64_t below = FirstEntries(Find(bound).index);
     unvisited_ &= forward_ ? below : ~below;
   }
   return true;

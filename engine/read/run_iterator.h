@@ -11,6 +11,7 @@
 #include "engine/read/block_selector.h"
 #include "engine/read/internal_iterator.h"
 #include "engine/search/key_filter.h"
+#include "engine/version/block_cache.h"
 #include "engine/version/block_reader.h"
 #include "engine/version/run.h"
 #include "format/base/byte_buffer.h"
@@ -30,7 +31,12 @@ namespace coppice::engine {
 // together, since most of the cost of a short value is in starting and
 // stopping.
 //
-// With a pattern, it reads only the blocks that a BlockSelector chooses.
+// A block that is in the cache is not read at all. One that is not is offered
+// to the cache when the first of its values is asked for.
+//
+// With a pattern, it reads only the blocks that a BlockSelector chooses. A key
+// pattern is matched against the blocks as they are stored, so it does without
+// the cache.
 class RunIterator final : public InternalIterator {
  public:
   RunIterator(const Run& run, const IteratorOptions& options);
@@ -38,12 +44,14 @@ class RunIterator final : public InternalIterator {
   void Seek(std::string_view key) override;
   void SeekBelow(format::Limit limit) override;
   void Advance() override;
+  size_t StepsBefore(std::optional<std::string_view> rival) override;
   void SkipDead(const RangeDeletion& dead) override;
   std::string_view DecodeValue() override;
   format::LongValue* LongValue() override;
   format::UnixMillis Deadline() override;
   format::UnixMillis DeadlineOrEarlier() override {
-    return block().has_values() ? Deadline() : segment_->deadlines().earliest;
+    return cached_ || block().has_values() ? Deadline()
+                                           : segment_->deadlines().earliest;
   }
   std::optional<format::KeyRange> DeletedRangeAt(std::string_view key) override;
   const Run* run() const override { return &run_; }
@@ -60,6 +68,13 @@ class RunIterator final : public InternalIterator {
 
   // Does Advance() where no decoded value awaits it.
   void AdvanceToSelected();
+  void ShowCached(size_t index) {
+    index_ = index;
+    SetCurrent(cached_.key(index), ((dead_ >> index) & 1) != 0);
+    SetValue(cached_.value(index));
+  }
+  // Returns false after an error.
+  bool OfferToCache();
   // Decodes the values from the current entry on into values_, as far as that
   // is easy.
   void DecodeAhead();
@@ -100,6 +115,9 @@ class RunIterator final : public InternalIterator {
     return forward_ ? segment_index_ + 1 : segment_index_ - 1;
   }
   const format::Block& block() const { return blocks_.block(); }
+  format::Block::Position Find(std::string_view key) const {
+    return cached_ ? cached_.Find(key) : block().Find(key);
+  }
 
   // Puts an entry's key in key_, reusing what it shares with the one there.
   void BuildKey(size_t index);
@@ -120,8 +138,8 @@ class RunIterator final : public InternalIterator {
   uint32_t final_block_ = kNoBlock;
 
   uint32_t block_number_ = 0;
-  uint64_t unvisited_ = 0;   // A bit for each selected entry of the block.
-  uint64_t expired_ = 0;     // And for each that has expired.
+  uint64_t unvisited_ = 0;  // A bit for each selected entry of the block.
+  uint64_t dead_ = 0;  // And for each tombstone, and each put that has expired.
   size_t index_ = kNoEntry;  // The entry whose key is in key_.
   // The entries after that one and before this are selected puts, whose values
   // are in values_.
@@ -131,6 +149,9 @@ class RunIterator final : public InternalIterator {
   bool last_value_wanted_ = false;
   bool value_wanted_ = false;
   int tries_left_ = 0;
+  bool may_offer_ = false;  // Whether the cache has yet to hear of the block.
+  DecodedBlock cached_;     // If it is set, it takes the place of block().
+  BlockCache cache_;
   format::BlockValues values_;
   // DeletedRangeAt() has found that no deleted range overlaps this.
   format::KeyRange undeleted_ = {.to = ""};

@@ -151,6 +151,7 @@ absl::Status Secondary::PinFiles(const format::Manifest& manifest, View& view) {
   if (pins_ == nullptr) pins_ = std::make_shared<RetiredFiles>(*folder_);
   COPPICE_RETURN_IF_ERROR(
       pins_->SetPin(RetiredFiles::NumberOf(manifest), view.pin));
+  if (FindCleanMark(*folder_, manifest)) return absl::OkStatus();
   COPPICE_ASSIGN_OR_RETURN(const format::Manifest latest,
                            folder_->ReadManifest());
   return latest == manifest ? absl::OkStatus()

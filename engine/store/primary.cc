@@ -36,7 +36,7 @@ Primary::Primary(Recovered recovered, const Settings& settings,
                  CurrentView& current_view)
     : LockedStore(static_cast<LockedStore&&>(recovered)),
       threads(settings.new_thread_pool(UsableProcessors())),
-      segment_writer(*files, settings, threads),
+      segment_writer(*files, settings, threads, current_view.cache()),
       coder(settings, *threads),
       catalog(*files, current_view, std::move(recovered.state),
               std::move(recovered.manifest), *dropped_writes, settings),
@@ -44,6 +44,7 @@ Primary::Primary(Recovered recovered, const Settings& settings,
       scheduler(catalog, queue, segment_writer, *threads, settings),
       writer(catalog, queue, scheduler, coder, settings) {
   pool->LeaveTouchingToCaller();
+  pool->ShareBudgetWith(current_view.cache());
 }
 
 absl::Status Primary::Flush() {

@@ -147,6 +147,10 @@ absl::StatusOr<Stats> Store::GetStats() const {
     stats.memtable_bytes += memtable->memory_bytes();
   }
 
+  const Cache& cache = pinned.cache->memory;
+  stats.cache_bytes = cache.size_bytes();
+  stats.cache_hits = cache.hits();
+  stats.cache_misses = cache.misses();
   const PinnedBytes held = current_view_.PinnedBeyond(*pinned.view);
   stats.pinned_memtable_bytes = held.memtables;
   stats.pinned_segment_bytes = held.segments;

@@ -68,8 +68,19 @@ class BlockReader {
     return ReadWhole(extent);
   }
 
+  // These are of the last Read().
+  const Segment& segment() const { return *segment_; }
+  const format::SegmentReader& reader() const { return *reader_; }
+  uint32_t number() const { return number_; }
   const format::Block& block() const { return block_; }
 
+  // Reads the rest of a block of which only this key has been taken. Returns
+  // false after an error, and `*error` then says why.
+  bool EnsureValues(std::string_view key, absl::Status* error) {
+    return block_.has_values() || ReadValues(key, error);
+  }
+
+  format::UnixMillis now() const { return now_; }
   // Returns a bit for each entry of the block that has expired.
   uint64_t expired() const { return block_.deadlines().ExpiredBy(now_); }
   bool HasExpired(size_t index) const {
@@ -91,7 +102,7 @@ class BlockReader {
   // error it is empty, and `*error` says why.
   std::string_view Value(size_t index, std::string_view key,
                          absl::Status* error) {
-    if (!block_.has_values() && !ReadValues(key, error)) [[unlikely]] {
+    if (!EnsureValues(key, error)) [[unlikely]] {
       return {};
     }
     const std::optional<std::string_view> value =
@@ -105,7 +116,7 @@ class BlockReader {
   // Returns the value of the block's put if it is stored in pieces, and
   // otherwise null. The result lasts until the next call. The rest is as above.
   format::LongValue* LongValue(std::string_view key, absl::Status* error) {
-    if (!block_.has_values() && !ReadValues(key, error)) [[unlikely]] {
+    if (!EnsureValues(key, error)) [[unlikely]] {
       return nullptr;
     }
     return block_.long_value() ? &OpenLongValue() : nullptr;

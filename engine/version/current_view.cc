@@ -1,6 +1,5 @@
 #include "engine/version/current_view.h"
 
-#include <atomic>
 #include <unordered_set>
 
 #include "engine/base/mutex.h"
@@ -11,19 +10,30 @@
 #include "format/base/file_header.h"
 
 namespace coppice::engine {
+namespace {
+
+uint64_t DecodedBytesOf(const View& view) {
+  uint64_t bytes = 0;
+  for (const KeyspaceRuns& keyspace : view.keyspaces) {
+    for (const RunPtr& run : keyspace.runs) {
+      const RunStats& stats = run->stats();
+      bytes += DecodedBytes(stats.puts + stats.tombstones, stats.raw_bytes);
+    }
+  }
+  return bytes;
+}
+
+}  // namespace
 
 // The analysis cannot follow locks that are taken in a loop.
 void CurrentView::Publish(const std::shared_ptr<const View>& view)
     ABSL_NO_THREAD_SAFETY_ANALYSIS {
-  struct alignas(64) Holder {
-    std::shared_ptr<const View> view;
-  };
-  std::array<std::shared_ptr<const View>, kSlots> views;
+  std::vector<std::shared_ptr<const View>> views(slots_.size());
+  std::vector<Memtable::ReadPoint> read_points(slots_.size());
   if (view != nullptr) {
     COPPICE_DCHECK(!view->memtables.empty());
-    for (auto& own : views) {
-      own = {std::make_shared<Holder>(Holder{view}), view.get()};
-    }
+    for (auto& own : views) own = WithOwnCount(view, cache_);
+    cache_->memory.SetStoreBytes(DecodedBytesOf(*view));
     const MutexLock lock(published_mutex_);
     if (published_.size() == published_.capacity()) {
       std::erase_if(published_, [](const auto& old) { return old.expired(); });
@@ -33,11 +43,13 @@ void CurrentView::Publish(const std::shared_ptr<const View>& view)
   }
   // All slots change at once, so that no thread sees the old view after another
   // has seen the new. The old one is released after the locks.
-  for (Slot& slot : slots_) slot.mutex.Lock();
-  for (size_t i = 0; i < kSlots; ++i) {
+  for (size_t i = 0; i < slots_.size(); ++i) slots_[i].mutex.Lock();
+  for (size_t i = 0; i < slots_.size(); ++i) {
     slots_[i].view.swap(views[i]);
+    std::swap(slots_[i].read_point, read_points[i]);
     slots_[i].mutex.Unlock();
   }
+  if (view == nullptr) cache_->memory.Close();
 }
 
 absl::StatusOr<PinnedView> CurrentView::Pin() const {
@@ -61,17 +73,17 @@ absl::StatusOr<PinnedView> CurrentView::Pin() const {
 }
 
 bool CurrentView::PinContents(PinnedView& pinned) const {
-  static std::atomic<size_t> threads_seen = 0;
-  static thread_local const size_t kOwnSlot = threads_seen++ % kSlots;
   if (pinned.view != nullptr) pinned = {};  // It is from an earlier try.
 
-  Slot& slot = slots_[kOwnSlot];
+  Slot& slot = slots_.Local();
   const MutexLock lock(slot.mutex);
   if (slot.view == nullptr) return false;
   pinned.view = slot.view;
   pinned.runs = slot.view->keyspaces.front().runs;
   // After the lock, it could include writes to a keyspace that the view lacks.
-  slot.view->memtables.front()->BringUpToDate(pinned.read_point);
+  slot.view->memtables.front()->BringUpToDate(slot.read_point);
+  pinned.read_point = slot.read_point;
+  pinned.cache = cache_.get();
   return true;
 }
 

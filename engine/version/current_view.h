@@ -1,7 +1,6 @@
 #ifndef COPPICE_ENGINE_VERSION_CURRENT_VIEW_H_
 #define COPPICE_ENGINE_VERSION_CURRENT_VIEW_H_
 
-#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -11,6 +10,7 @@
 #include "absl/status/statusor.h"
 #include "engine/base/damage_alarm.h"
 #include "engine/base/mutex.h"
+#include "engine/base/per_cpu.h"
 #include "engine/base/settings.h"
 #include "engine/base/store_clock.h"
 #include "engine/version/view.h"
@@ -23,14 +23,19 @@ struct PinnedBytes {
   uint64_t segments = 0;
 };
 
-// Hands a store's latest view to readers. Threads are spread over slots, each
-// with its own lock and reference count, so that readers on different cores do
+// Hands a store's latest view to readers. Each processor has a slot, with
+// its own lock and reference counts, so that readers on different cores do
 // not write to one cache line. Thread-safe.
 class CurrentView {
  public:
   explicit CurrentView(const Settings& settings)
       : clock_(settings.options.clock),
-        damage_alarm_(std::make_shared<DamageAlarm>(settings.listener())) {}
+        damage_alarm_(std::make_shared<DamageAlarm>(settings.listener())),
+        cache_(
+            std::make_shared<ReadCache>(settings.options.memory_budget / 8 * 7,
+                                        settings.most_cache_bytes)) {}
+
+  std::shared_ptr<Cache> cache() const { return {cache_, &cache_->memory}; }
 
   // Returns what the segments of its views are to be opened with.
   const std::shared_ptr<DamageAlarm>& damage_alarm() const {
@@ -54,16 +59,17 @@ class CurrentView {
   // Sets all but the time. Returns false if the store is closed.
   bool PinContents(PinnedView& pinned) const;
 
-  static constexpr size_t kSlots = 32;
-
-  struct alignas(64) Slot {
+  struct Slot {
     Mutex mutex{LockRank::kViewSlot};
     std::shared_ptr<const View> view ABSL_GUARDED_BY(mutex);
+    // It is of the first memtable, as of the last pin.
+    Memtable::ReadPoint read_point ABSL_GUARDED_BY(mutex);
   };
 
   StoreClock clock_;
   const std::shared_ptr<DamageAlarm> damage_alarm_;
-  mutable std::array<Slot, kSlots> slots_;
+  const std::shared_ptr<ReadCache> cache_;
+  PerCpu<Slot> slots_;
 
   mutable Mutex published_mutex_{LockRank::kLeaf};
   std::vector<std::weak_ptr<const View>> published_

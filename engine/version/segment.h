@@ -12,7 +12,9 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "engine/base/damage_alarm.h"
+#include "engine/base/lazy.h"
 #include "engine/base/mutex.h"
+#include "engine/cache/cache.h"
 #include "engine/io/folder.h"
 #include "engine/io/random_access_file.h"
 #include "format/base/file_header.h"
@@ -23,8 +25,7 @@
 namespace coppice::engine {
 
 // An open segment, which is our SSTable: an immutable, sorted file of blocks,
-// with a trie for an index and a Bloom filter. There is no block cache but the
-// kernel's. Thread-safe.
+// with a trie for an index and a Bloom filter. Thread-safe.
 //
 // A block is checksummed each time that it is read. The code tables, the trie
 // and the filter are too large for that, so they are copied to the heap and
@@ -85,6 +86,11 @@ class Segment final : public format::LongValueFile {
   bool IsFilterWorthReading() const;
   void NoteBlockReadInVain() const { ++blocks_read_in_vain_; }
 
+  // These are its slots for blocks, and a number that no other Segment of this
+  // process has had.
+  const Lazy<SlotTable>& cache_slots() const { return cache_slots_; }
+  uint64_t cache_id() const { return cache_id_; }
+
   // Reads and checks all of it, as format::VerifySegment() describes. It
   // calls CheckInterrupted().
   absl::Status Verify() const;
@@ -118,7 +124,11 @@ class Segment final : public format::LongValueFile {
   absl::Status LoadLocked(absl::FunctionRef<absl::Status()> load) const
       ABSL_LOCKS_EXCLUDED(mutex_);
 
+  static inline std::atomic<uint64_t> last_cache_id = 0;
+
   const std::unique_ptr<RandomAccessFile> file_;
+  Lazy<SlotTable> cache_slots_;
+  const uint64_t cache_id_ = ++last_cache_id;
   mutable std::atomic<const format::SegmentReader*> ready_reader_ = nullptr;
   mutable std::atomic<const format::BloomFilter*> ready_filter_ = nullptr;
   mutable std::atomic<const LoadedTable*> newest_table_ = nullptr;

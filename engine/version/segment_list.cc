@@ -39,7 +39,7 @@ SegmentList::SegmentList(RunHome home, std::vector<uint64_t> numbers,
                          std::string floor, format::RunSummary summary,
                          const OpenSegments& open)
     : segments_(numbers.size()),
-      lazy_(std::make_unique<Lazy>(std::move(home), numbers.size())),
+      lazy_(std::make_unique<Unopened>(std::move(home), numbers.size())),
       floor_(std::move(floor)),
       numbers_(std::move(numbers)),
       summary_(std::move(summary)) {

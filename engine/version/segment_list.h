@@ -77,8 +77,8 @@ class SegmentList {
   absl::Status DamageOnOpening() const;
 
  private:
-  struct Lazy {
-    Lazy(RunHome own, size_t size) : home(std::move(own)), is_open(size) {}
+  struct Unopened {
+    Unopened(RunHome own, size_t size) : home(std::move(own)), is_open(size) {}
 
     const RunHome home;
     // A segment's place is written under the lock, before its flag is set.
@@ -94,7 +94,7 @@ class SegmentList {
   const Segment* Keep(SegmentPtr segment, size_t index) const;
 
   mutable std::vector<SegmentPtr> segments_;
-  const std::unique_ptr<Lazy> lazy_;
+  const std::unique_ptr<Unopened> lazy_;
   const std::string floor_;
   std::vector<uint64_t> numbers_;
   format::RunSummary summary_;

@@ -89,6 +89,13 @@ absl::Status PinnedView::EnterIfNotDropped(const format::KeyspaceName& name) {
   return absl::OkStatus();
 }
 
+PinnedView PinnedView::WithOwnCounts() const {
+  PinnedView copy = *this;
+  copy.view = WithOwnCount(view);
+  copy.read_point.all_deletions = WithOwnCount(read_point.all_deletions);
+  return copy;
+}
+
 void PinnedView::SetOverlay(Overlay changes) {
   overlay = std::move(changes);
   overlay.read_point.Enter(keyspace());

@@ -27,6 +27,7 @@
 #include "absl/status/statusor.h"
 #include "engine/io/retired_files.h"
 #include "engine/memtable/memtable.h"
+#include "engine/version/block_cache.h"
 #include "engine/version/run.h"
 #include "format/base/deadline.h"
 #include "format/base/file_header.h"
@@ -134,6 +135,10 @@ struct PinnedView {
     return copy;
   }
 
+  // Returns a copy that has reference counts of its own, so that copying that
+  // does not write to this one's.
+  PinnedView WithOwnCounts() const;
+
   // Lays a transaction's changes over the view.
   void SetOverlay(Overlay changes);
 
@@ -150,7 +155,7 @@ struct PinnedView {
     if (index < overlay_count()) return overlay.read_point;
     return index == overlay_count()
                ? read_point
-               : memtable(index).CurrentReadPoint(keyspace(), now());
+               : memtable(index).FinalReadPoint(keyspace(), now());
   }
   OlderSources Under(size_t index) const {
     return {keyspace(),
@@ -166,6 +171,7 @@ struct PinnedView {
   Memtable::ReadPoint read_point = {};  // This is of the view's first memtable.
   std::span<const RunPtr> runs = {};    // The keyspace's.
   Overlay overlay = {};
+  ReadCache* cache = nullptr;  // If it is set, `view` keeps it alive.
 };
 
 // Returns a name that lasts as long as the process.

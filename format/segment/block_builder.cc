@@ -18,6 +18,10 @@ namespace {
 // small blocks. Each block also costs about 25 bytes of framing and index,
 // which keeps them from being smaller still.
 constexpr size_t kTargetRawBytes = 4096;
+// Where entries are short, a get spends most of its time on the keys of others.
+// So a block of this many may end at this size, for 2% more space.
+constexpr size_t kManyEntries = 10;
+constexpr size_t kEnoughRawBytes = 2560;
 constexpr size_t kMinEntries = 28;
 constexpr size_t kMaxEntries = 48;
 static_assert(kMaxEntries <= kMaxBlockEntries);
@@ -25,8 +29,9 @@ static_assert(kMaxEntries <= kMaxBlockEntries);
 }  // namespace
 
 size_t PendingBlock::TypicalRawBytes(size_t entry_bytes) {
-  return std::min(kTargetRawBytes,
-                  entry_bytes * (kMinEntries + kMaxEntries) / 2);
+  return std::min(
+      std::clamp(kManyEntries * entry_bytes, kEnoughRawBytes, kTargetRawBytes),
+      entry_bytes * (kMinEntries + kMaxEntries) / 2);
 }
 
 size_t PendingBlock::memory_bytes() const {
@@ -36,9 +41,10 @@ size_t PendingBlock::memory_bytes() const {
 
 bool PendingBlock::ShouldEndBefore(size_t shared, size_t value_bytes) const {
   if (empty()) return false;
-  if (size() == kMaxEntries || raw_bytes() + value_bytes > kTargetRawBytes) {
+  const size_t most_bytes =
+      size() >= kManyEntries ? kEnoughRawBytes : kTargetRawBytes;
+  if (size() == kMaxEntries || raw_bytes() + value_bytes > most_bytes)
     return true;
-  }
   // Ending where keys share little keeps the trie shallow, and keeps a prefix's
   // keys together, so that searches read fewer blocks.
   return size() >= kMinEntries && shared <= least_shared_;

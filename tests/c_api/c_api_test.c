@@ -718,6 +718,14 @@ static void TestNearestAndSubstringIndex(void) {
   OK(coppice_nearest(coppice_db_reader(db), BYTES("hazle"), 5, 1,
                      COPPICE_TRANSPOSITIONS, ListNeighbor, found));
   SAME(found, "haze=mist:1 hazel=nut:1 ");
+  for (int round = 0; round < 100; ++round)
+    CHECK(Holds(coppice_db_reader(db), "haze", "mist"));
+  OK(coppice_stat(db, COPPICE_STAT_CACHE_HITS, &figure));
+  CHECK(figure > 0 && figure < 100);
+  OK(coppice_stat(db, COPPICE_STAT_CACHE_MISSES, &figure));
+  CHECK(figure > 0 && figure < 100);
+  OK(coppice_stat(db, COPPICE_STAT_CACHE_BYTES, &figure));
+  CHECK(figure > 100);
   FAILS(coppice_nearest(coppice_db_reader(db), BYTES("a"), 1, 1, 0, NULL, NULL),
         COPPICE_INVALID_ARGUMENT, "visit");
   OK(coppice_close(db));

@@ -9,6 +9,15 @@ import coppice
 import pytest
 
 
+def test_stats_show_the_cache(tmp_path):
+    with coppice.open(tmp_path) as db:
+        db.load((b"%04d" % i, b"value") for i in range(5000))
+        for _ in range(4):
+            assert len(list(db.items())) == 5000
+        stats = db.stats()
+        assert stats.cache_bytes > 45_000 and stats.cache_hits > 100 and stats.cache_misses > 100
+
+
 def test_events_and_stats_follow_a_compaction(tmp_path):
     with coppice.open(tmp_path) as db:
         db.load((b"%04d" % i, random.Random(i).randbytes(50_000)) for i in range(100))

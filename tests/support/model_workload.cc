@@ -88,6 +88,7 @@ class ModelWorkload {
     settings_.long_value_bytes = random_.Pick({4097, 8, 40});
     settings_.lone_value_bytes = random_.Pick({2 << 20, 200});
     settings_.most_eager_segments = random_.Pick({64, 0});
+    settings_.most_cache_bytes = random_.Pick({1 << 20, 2 << 10, 16 << 10});
     db_ = Open(dir_, settings_);
     Require(Must(ReadTables(*db_)) == tables_,
             "the contents differ on reopening");

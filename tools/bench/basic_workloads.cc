@@ -45,6 +45,18 @@ uint64_t ScanAll(Engine& engine, size_t passes) {
   return digest;
 }
 
+uint64_t SeekAll(Engine& engine, const std::vector<std::string>& starts) {
+  uint64_t digest = 0;
+  for (const std::string& start : starts) {
+    int left = 50;
+    engine.Scan(start, [&](auto key, auto value) {
+      digest = ReadThrough(ReadThrough(digest, key), value);
+      return --left > 0;
+    });
+  }
+  return digest;
+}
+
 // The machine's speed changes from second to second, so the stores take short
 // turns at each measure. Each turn starts with untimed work on other keys,
 // since the last store has pushed this one out of the processor's caches.
@@ -60,6 +72,9 @@ void MeasureReads(std::span<const Contestant> stores, const std::string& state,
   const std::vector<std::string> absent[] = {
       DrawKeys(any.data, count, 4, "\x01"),
       DrawKeys(any.data, count, 5, "\x01")};
+  const std::vector<std::string> starts[] = {
+      DrawKeys(any.data, any.Scaled(4'000), 7),
+      DrawKeys(any.data, any.Scaled(4'000), 8)};
   const size_t passes = std::max<size_t>(count / any.data.size(), 1);
 
   for (const Contestant& store : stores)
@@ -91,6 +106,13 @@ void MeasureReads(std::span<const Contestant> stores, const std::string& state,
       if (seeks) MeasureSeeks(trial, engine, state);
       trial.Time("Full scan" + state, passes * any.data.size(),
                  [&] { return ScanAll(engine, passes); });
+      if (!state.empty()) continue;
+      trial.Time("Seek and 50 records, 2 threads", 2 * starts[0].size(), [&] {
+        return OnThreads(2, [&](int i) { return SeekAll(engine, starts[i]); });
+      });
+      trial.Time("Full scan, 2 threads", 2 * passes * any.data.size(), [&] {
+        return OnThreads(2, [&](int) { return ScanAll(engine, passes); });
+      });
     }
   }
 }
@@ -119,17 +141,8 @@ void MeasureSeeks(const Trial& trial, Engine& engine,
                   const std::string& state) {
   const std::vector<std::string> starts =
       DrawKeys(trial.data, trial.Scaled(4'000), 4);
-  trial.Time("Seek and 50 records" + state, starts.size(), [&] {
-    uint64_t digest = 0;
-    for (const std::string& start : starts) {
-      int left = 50;
-      engine.Scan(start, [&](auto key, auto value) {
-        digest = ReadThrough(ReadThrough(digest, key), value);
-        return --left > 0;
-      });
-    }
-    return digest;
-  });
+  trial.Time("Seek and 50 records" + state, starts.size(),
+             [&] { return SeekAll(engine, starts); });
 }
 
 void WriteInBatches(const Trial& trial, Engine& engine, size_t value_shift) {
@@ -197,6 +210,16 @@ void MeasureCompacted(std::span<const Trial> trials) {
     stores.push_back({trial, trial.Reopen()});
   }
   MeasureReads(stores, "");
+  const Dataset& data = trials.front().data;
+  for (const auto& [trial, engine] : stores)
+    PutEach(data, *engine, 0, std::min(trial.Scaled(2'000), data.size()),
+            false);
+  for (int round = 0; round < 3; ++round) {
+    for (const auto& [trial, engine] : stores) {
+      ScanAll(*engine, 1);
+      MeasureSeeks(trial, *engine, ", after 2,000 puts");
+    }
+  }
 }
 
 }  // namespace coppice::bench

@@ -41,6 +41,8 @@ struct Workload {
   // The engines that take part.
   std::vector<std::string> engines = {"coppice",
                                       "coppice-read",
+                                      "coppice-eighth",
+                                      "coppice-cached",
                                       "rocksdb-lz4",
                                       "rocksdb-lz4-cached",
                                       "rocksdb-lz4-eighth",
@@ -68,10 +70,10 @@ std::vector<Workload> AllWorkloads() {
        .other_setups = {Setup::kHeavyWrites}},
       {.name = "compacted",
        .measure = MeasureCompacted,
-       .engines = {"coppice", "coppice-read", "rocksdb-lz4",
-                   "rocksdb-lz4-cached", "rocksdb-lz4-eighth",
-                   "rocksdb-lz4-blob", "rocksdb-zstd", "leveldb", "lmdb",
-                   "lmdb-unpacked"},
+       .engines = {"coppice", "coppice-read", "coppice-eighth",
+                   "coppice-cached", "rocksdb-lz4", "rocksdb-lz4-cached",
+                   "rocksdb-lz4-eighth", "rocksdb-lz4-blob", "rocksdb-zstd",
+                   "leveldb", "lmdb", "lmdb-unpacked"},
        .other_setups = {Setup::kPointReads}},
       {.name = "synced", .measure = InTurn<MeasureSyncedPuts>},
       {.name = "written",
@@ -99,6 +101,12 @@ std::vector<Workload> AllWorkloads() {
       {.name = "compaction", .measure = InTurn<MeasureCompaction>},
       {.name = "churn",
        .measure = InTurn<MeasureChurn>,
+       .engines = {"coppice"}},
+      {.name = "sharing",
+       .measure = InTurn<MeasureSharing>,
+       .engines = {"coppice"}},
+      {.name = "opening",
+       .measure = InTurn<MeasureOpening>,
        .engines = {"coppice"}},
       {.name = "heap", .measure = InTurn<MeasureHeap>, .engines = {"coppice"}},
       {.name = "search",
@@ -160,7 +168,8 @@ void PrintUsage() {
                "    SET-copied-Nmb and SET-ciphered-Nmb repeat a set up to N "
                "megabytes\n"
             << "--engines " << absl::StrJoin(usual.engines, ",")
-            << "\n    Also leveldb, coppice-read, fst, fts5, "
+            << "\n    Also leveldb, coppice-read, coppice-eighth, "
+               "coppice-cached, fst, fts5,\n    "
                "rocksdb-lz4-cached, rocksdb-lz4-eighth and rocksdb-lz4-blob\n"
             << "--workloads " << absl::StrJoin(usual.workloads, ",")
             << "\n    Any of";

@@ -9,7 +9,7 @@
 #include <thread>
 #include <vector>
 
-#include "engine/memtable/arena.h"
+#include "engine/base/page_buffer.h"
 #include "tools/bench/trial.h"
 
 namespace coppice::bench {
@@ -97,9 +97,16 @@ void MeasureHeapWithin(const Trial& trial, size_t budget_mebibytes) {
               const auto engine = OpenCoppice(
                   trial.folder, {.memory_budget = budget_mebibytes << 20});
               WriteInBatches(trial, *engine);
-              engine->Scan("",
-                           [](auto /*key*/, auto /*value*/) { return true; });
+              // The second scan fills the cache.
+              const auto scan_twice = [&engine] {
+                for (int round = 0; round < 2; ++round)
+                  engine->Scan(
+                      "", [](auto /*key*/, auto /*value*/) { return true; });
+              };
+              scan_twice();
               engine->Compact();
+              scan_twice();
+              WriteInBatches(trial, *engine);
             }));
 }
 

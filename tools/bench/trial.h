@@ -116,6 +116,13 @@ void MeasureCompaction(const Trial& trial);
 // Reads of a compacted store whose files have been dropped from the page cache.
 void MeasureCold(const Trial& trial);
 
+// How much quicker two of Coppice's reading threads are than one, where they
+// have something in common.
+void MeasureSharing(const Trial& trial);
+// Opens stores of few segments and of many, and gets a key. It ignores the
+// data.
+void MeasureOpening(const Trial& trial);
+
 // Coppice's peak heap, within a large budget and a small one.
 void MeasureHeap(const Trial& trial);
 

@@ -465,7 +465,10 @@ enum {
   COPPICE_STAT_SUBSTRING_INDEX_BYTES = 19,
   COPPICE_STAT_DROPPED_LOG_RECORDS = 20,
   /* 1 if opening has set files aside, and otherwise 0. */
-  COPPICE_STAT_SET_ASIDE = 21
+  COPPICE_STAT_SET_ASIDE = 21,
+  COPPICE_STAT_CACHE_BYTES = 22,
+  COPPICE_STAT_CACHE_HITS = 23,
+  COPPICE_STAT_CACHE_MISSES = 24
 };
 
 /* Gives one figure of DB::GetStats(). */

@@ -107,6 +107,8 @@ class COPPICE_EXPORT Cursor {
 
   std::unique_ptr<engine::DbIterator> cursor_;
   absl::Status status_;  // It says why there is no cursor_.
+  // Whether NextItem() has found an entry, and nothing has been asked since.
+  mutable bool has_item_ = false;
 };
 
 // The range that Cursor::Items() returns. It can be walked once, and ends early
@@ -131,7 +133,7 @@ class ItemRange {
     }
     void operator++(int) { ++*this; }
     bool operator==(std::default_sentinel_t /*end*/) const {
-      return !cursor_->Valid();
+      return !cursor_->has_item_ && !cursor_->Valid();
     }
 
    private:

@@ -21,8 +21,7 @@ enum class Compression {
   kLzw,
 };
 
-// How segments are read. Either way the kernel's page cache is the only cache
-// of blocks.
+// How segments are read.
 enum class FileAccess {
   // They are mapped, which is quickest, and an open segment holds no
   // descriptor. But if the disk fails to read one, or another program cuts it
@@ -30,8 +29,7 @@ enum class FileAccess {
   kMap,
   // No file is mapped, and those failures are errors like any other. Each block
   // read and each put is a system call. Segments hold descriptors, up to half
-  // of
-  // those that the process may have.
+  // of those that the process may have.
   kRead,
 };
 
@@ -53,11 +51,12 @@ struct Options {
   bool read_only = false;
 
   // A bound on the store's heap, in bytes, from 4 MiB to 64 GiB. A
-  // memtable gets a quarter of it. It does not cover the caller's own batches,
-  // one oversized batch or record in flight, memtables that cursors or
+  // memtable gets a quarter of it, and a cache of what is read most gets what
+  // writing does not need at the time. It does not cover the caller's own
+  // batches, one oversized batch or record in flight, memtables that cursors or
   // snapshots keep alive, or a read-only store's replay of the log. Nor does it
   // cover the index of each segment that has been read, which takes about 2
-  // bytes a record and up to 0.3 MiB. Blocks are cached by the kernel.
+  // bytes a record and up to 0.3 MiB.
   size_t memory_budget = 128 << 20;
 
   Compression compression = Compression::kAuto;

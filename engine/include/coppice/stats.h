@@ -86,6 +86,13 @@ struct Stats {
   uint64_t dropped_log_records = 0;
   // Where opening for writing has kept the files with such writes, if any.
   std::filesystem::path set_aside = {};
+
+  // The memory that the cache of decoded rows and blocks takes, and how many of
+  // those it has supplied since opening. A miss is a read of a value that it
+  // could not spare. With several threads the counts may be a little low.
+  uint64_t cache_bytes = 0;
+  uint64_t cache_hits = 0;
+  uint64_t cache_misses = 0;
 };
 
 }  // namespace coppice

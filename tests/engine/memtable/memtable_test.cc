@@ -66,11 +66,11 @@ TEST(Memtable, SortAndTrieAgreeWithASet) {
     for (int i = 0; i < 6000; ++i) {
       Apply(table, {.key = *keys.insert(DrawKey(random, alphabet)).first});
       if (!random.OneIn(1 + seed % 4 * seed * 20)) continue;
-      KeysIn(table).UpdateIndex();
+      KeysIn(table).index().Update();
       std::vector<const KeyNode*> refined;
-      KeysIn(table).KeysFrom(DrawKey(random, alphabet), refined);
+      KeysIn(table).index().Search({DrawKey(random, alphabet), true}, refined);
     }
-    KeysIn(table).UpdateIndex();
+    KeysIn(table).index().Update();
     std::vector<std::string> sorted;
     for (const SortItem& item : KeysIn(table).SortedKeys())
       sorted.emplace_back(item.node->key());
@@ -84,10 +84,11 @@ TEST(Memtable, SortAndTrieAgreeWithASet) {
                 keys.contains(probe));
       auto up = keys.lower_bound(probe);
       auto down = std::make_reverse_iterator(up);
-      KeysIn(table).KeysFrom(probe, slice);
+      KeysIn(table).index().Search({probe, true}, slice);
       ASSERT_EQ(slice.empty(), up == keys.end());
       for (const KeyNode* node : slice) ASSERT_EQ(node->key(), *up++);
-      KeysIn(table).KeysBelow(probe, slice);
+      KeysIn(table).index().Search({probe, false}, slice);
+      std::ranges::reverse(slice);
       ASSERT_EQ(slice.empty(), down == keys.rend());
       for (; !slice.empty(); slice.pop_back())
         ASSERT_EQ(slice.back()->key(), *down++);
@@ -147,13 +148,13 @@ TEST(Memtable, TheFirstSeekAfterABurstOrdersOnlyWhatItNeeds) {
     for (size_t i = 0; i < kKeys; ++i) {
       Apply(table, {.key = random.Text(12, "0123456789")});
     }
-    const uint64_t before = KeysIn(table).index_keys_moved();
-    KeysIn(table).UpdateIndex();
-    KeysIn(table).KeysFrom("555", found);
+    const uint64_t before = KeysIn(table).index().keys_moved();
+    KeysIn(table).index().Update();
+    KeysIn(table).index().Search({"555", true}, found);
     EXPECT_TRUE(found.at(0)->key().starts_with("555"));
-    EXPECT_LT(KeysIn(table).index_keys_moved() - before, kKeys * 12 / 10);
+    EXPECT_LT(KeysIn(table).index().keys_moved() - before, kKeys * 12 / 10);
     for (int i = 0; i < 2000; ++i)
-      KeysIn(table).KeysFrom(random.Text(4, "0123456789"), found);
+      KeysIn(table).index().Search({random.Text(4, "0123456789"), true}, found);
   }
 }
 
@@ -176,7 +177,7 @@ TEST(Memtable, AWindowNeverPassesAKeyWithinIt) {
       if (!put) born.erase(key);
       if (!random.OneIn(1 + seed * 20)) continue;
 
-      KeysIn(table).UpdateIndex();
+      KeysIn(table).index().Update();
       const SequenceWindow window = {random.Below(sequence),
                                      random.Below(sequence)};
       const std::string from =
@@ -186,7 +187,7 @@ TEST(Memtable, AWindowNeverPassesAKeyWithinIt) {
             return live.second > window.after &&
                    added[live.first] <= window.through;
           });
-      KeysIn(table).KeysFrom(from, bucket, window);
+      KeysIn(table).index().Search({from, true, window}, bucket);
       if (next != born.end()) ASSERT_LE(bucket.at(0)->key(), next->first);
     }
   }

@@ -194,7 +194,8 @@ TEST_F(LazyOpening, DestroyAndRepairRemoveTheMarkBeforeAllElse) {
     ASSERT_EQ(CountMarks(), 1);
     std::optional<engine::Path> first_change;
     disk_.before_call = [&](std::string_view call, const engine::Path& path) {
-      if (!first_change && (call == "create" || call == "remove"))
+      if (!first_change && path.parent_path() == "/db" &&
+          path.has_extension() && (call == "create" || call == "remove"))
         first_change = path;
       return SimulatedDisk::Fault::kNone;
     };

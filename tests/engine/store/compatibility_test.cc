@@ -112,7 +112,7 @@ TEST(Compatibility, SignedAndUnsignedCharWriteTheSameBytes) {
               WriteRecords(records, cli::Format::kTsv));
   }
   std::set<format::Codec> codecs;
-  EXPECT_EQ(format::Hash(CodedColumns(files, codecs)), 10632930827708150283U);
+  EXPECT_EQ(format::Hash(CodedColumns(files, codecs)), 12789295468387352161U);
 }
 
 }  // namespace

@@ -34,6 +34,7 @@ class CommitCost : public StoreTest {
     settings_.segment_raw_bytes = settings_.segment_writer_bytes = 4 << 20;
     settings_.options.compression = Compression::kNone;
     settings_.options.file_access = FileAccess::kRead;
+    settings_.most_cache_bytes = 0;
     disk_.before_call = [this](std::string_view call,
                                const engine::Path& path) {
       if (call == "read" && path.extension() == ".seg") ++blocks_;
@@ -174,9 +175,11 @@ TEST_F(CommitCost, OfWritesBetweenReadsIncludesNoSortingOfMemtables) {
   ASSERT_FALSE(differences.AreRecent(~uint64_t{0}));
   EXPECT_TRUE(Must(reads.Holds(differences)));
   for (const engine::PinnedView& pinned : {before, after}) {
-    EXPECT_EQ(
-        pinned.memtable(0).KeysOf(format::kDefaultKeyspace)->index_keys_moved(),
-        0);
+    EXPECT_EQ(pinned.memtable(0)
+                  .KeysOf(format::kDefaultKeyspace)
+                  ->index()
+                  .keys_moved(),
+              0);
   }
 }
 

@@ -46,6 +46,12 @@ class Stats:
     """How many intact records of the log were left out, since a power cut lost an earlier one."""
     set_aside: str | None = None
     """The folder in which opening for writing has kept the files with such writes."""
+    cache_bytes: int = 0
+    """The memory that the cache of decoded rows and blocks takes."""
+    cache_hits: int = 0
+    """How many of those it has supplied since opening."""
+    cache_misses: int = 0
+    """How many reads of values it could not spare."""
 
 
 @dataclass(frozen=True)

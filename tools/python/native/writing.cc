@@ -91,6 +91,9 @@ py::dict GetStats(const DB& db) {
           py::bytes(std::string(stats.background_status.message())),
       py::arg("dropped_log_records") = stats.dropped_log_records,
       py::arg("set_aside") = py::bytes(stats.set_aside.native()),
+      py::arg("cache_bytes") = stats.cache_bytes,
+      py::arg("cache_hits") = stats.cache_hits,
+      py::arg("cache_misses") = stats.cache_misses,
       py::arg("keys_indexed") = stats.substring_index.keys,
       py::arg("values_indexed") = stats.substring_index.values);
 }
