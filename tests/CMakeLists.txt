@@ -43,7 +43,8 @@ endif()
 # it is listed here. So a new test that starts a thread cannot be missed.
 set(single_threaded *Sweep.* Damage.* Queue.* DeadEntries.* Recovery.* RandomSearch.*
   Segment.* BloomFilter.* Trie.* Huffman.* Lzw.* PackedLzw.* ColumnCodec.* RandomWorkload.AgreesWithRocksDb
-  Planning.* Scheduling.* LogSwitch.* RandomTables.* Json.* Formats.* Csv.*)
+  Planning.* Scheduling.* LogSwitch.* RandomTables.* Json.* Formats.* Csv.*
+  LazyOpening.* DecodedBlocks.* Loads.AreRepaired* Interruption.IsAskedForWithinALongValue)
 # These move gigabytes, on paths that the others take too.
 set(too_large Db.SizesAtTheLimit Db.BatchPastItsLimitIsRefused)
 set(corpus Real/Corpus.*)
@@ -77,6 +78,8 @@ add_subdirectory(compatibility)
 coppice_glob(scripts cli/scripts/*.txt install/*.slow.txt)
 if(CMAKE_CXX_FLAGS MATCHES "-fsanitize")
   list(FILTER scripts EXCLUDE REGEX "\\.slow\\.txt$")
+  # It starts the program thousands of times, for paths that other scripts take too.
+  list(FILTER scripts EXCLUDE REGEX "/ignored-arguments\\.txt$")
 endif()
 if(TARGET coppice-bench)
   list(APPEND scripts bench/benchmark.txt)

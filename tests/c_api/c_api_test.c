@@ -719,7 +719,7 @@ static void TestNearestAndSubstringIndex(void) {
                      COPPICE_TRANSPOSITIONS, ListNeighbor, found));
   SAME(found, "haze=mist:1 hazel=nut:1 ");
   for (int round = 0; round < 100; ++round)
-    CHECK(Holds(coppice_db_reader(db), "haze", "mist"));
+    SAME(Get(coppice_db_reader(db), "haze"), "mist");
   OK(coppice_stat(db, COPPICE_STAT_CACHE_HITS, &figure));
   CHECK(figure > 0 && figure < 100);
   OK(coppice_stat(db, COPPICE_STAT_CACHE_MISSES, &figure));

@@ -1,4 +1,4 @@
-"""What 0.2 adds to the format: the samples, the library and docs/format.md must agree."""
+"""What 0.2 and 0.3 add to the format: the samples, the library and docs/format.md must agree."""
 import json
 import lzma
 import random
@@ -29,6 +29,14 @@ FEATURES_OF_0_2 = {
     *(f"values, packed LZW: {repeat}" for repeat in [
         "long repeat", "repeat from the key", "repeat from the text", "overlapping repeat"]),
 }
+FEATURES_OF_0_3 = {
+    "../0.3/long-values": {
+        "first table of pieces", "later table of pieces", "long value of several pieces",
+        "raw piece", "piece: phrase", "piece: repeat", "piece: continuation"},
+    "../0.3/coded-log": {"logged coded put", "logged append"},
+    "../0.3/summaries": {"summary of a run", "unlisted .clean"},
+}
+STORES += FEATURES_OF_0_3
 _NAMED_AND_EXPIRING = {"segment of a named keyspace", "deadlines with a mask"}
 _MIXED_LOG = {"logged deadline", "switch to a named keyspace", "switch back", "sync mark"}
 FEATURES_TOGETHER = {
@@ -76,7 +84,7 @@ def check_readers_agree(folder, tables, now):
 @pytest.mark.parametrize("now", TIMES)
 @pytest.mark.parametrize("name", STORES)
 def test_a_sample_reads_whole_before_and_after_it_is_rewritten(name, now, tmp_path, program):
-    store = shutil.copytree(SAMPLES / name, tmp_path / name)
+    store = shutil.copytree(SAMPLES / name, tmp_path / "store")
     subprocess.run([program, "verify", store], check=True)
     check_readers_agree(store, expected(name, now), now)
     with coppice.open(store, clock=coppice.ManualClock(now / 1000)) as db:
@@ -201,8 +209,8 @@ def test_the_page_describes_the_summaries_of_a_large_store(tmp_path):
 
 def test_the_samples_hold_every_feature():
     held = {name: format_reader.read_store(SAMPLES / name).features for name in STORES}
-    assert FEATURES_OF_0_2 - set().union(*held.values()) == set()
-    for name, features in FEATURES_TOGETHER.items():
+    assert FEATURES_OF_0_2 <= set().union(*(held[name] for name in STORES if "/" not in name))
+    for name, features in (FEATURES_TOGETHER | FEATURES_OF_0_3).items():
         assert features - held[name] == set(), name
 
 

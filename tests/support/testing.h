@@ -33,9 +33,9 @@
 
 namespace coppice::test {
 
-// AddressSanitizer makes the sweeps eight times as slow. So it sees only this
-// share of their cases, and other builds see all.
-#ifdef ABSL_HAVE_ADDRESS_SANITIZER
+// A sanitizer makes the sweeps and the random workloads eight times as slow. So
+// it sees only this share of their cases, and other builds see all.
+#if defined(ABSL_HAVE_ADDRESS_SANITIZER) || defined(ABSL_HAVE_THREAD_SANITIZER)
 inline constexpr int kOneIn = 3;
 #else
 inline constexpr int kOneIn = 1;

@@ -102,7 +102,7 @@ TEST(RandomWorkload, AgreesWithAnOrderedMap) {
   constexpr format::Features kFeatures[] = {
       0, format::kExpiryFeature, format::kKnownFeatures,
       format::kSubstringIndexFeature, format::kKeyspacesFeature};
-  FOR_SEEDS(seed, 20) {
+  FOR_SEEDS(seed, 21 / kOneIn) {
     SimulatedDisk disk;
     MapOracle oracle;
     engine::Settings settings = TinySettings(disk);
