@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <cstring>
 #include <functional>
+#include <iterator>
 #include <mutex>
 #include <new>
 #include <span>
@@ -32,7 +33,13 @@ void Cache::Claim::Set(size_t bytes) {
   if (cache_ == nullptr || bytes == bytes_) return;
   const bool grows = bytes > bytes_;
   cache_->claimed_bytes_ += bytes - std::exchange(bytes_, bytes);
-  if (grows && cache_->size_bytes() > cache_->capacity()) cache_->Shrink();
+  // A put must not wait for a reader, who shrinks it before letting go.
+  Cache& cache = *cache_;
+  if (!grows || cache.size_bytes() <= cache.capacity() ||
+      !cache.mutex_.TryLock())
+    return;
+  const MutexLock lock(cache.mutex_, std::adopt_lock);
+  cache.Shrink();
 }
 
 size_t Cache::capacity() const {
@@ -49,6 +56,20 @@ void Cache::NoteMiss(size_t bytes) {
     counters.missed_bytes.store(0, std::memory_order_relaxed);
     tick_.fetch_add(1, std::memory_order_relaxed);
   }
+}
+
+bool Cache::IsRepeatedMiss(const CacheSlot& slot) {
+  // A block has fewer entries than twice this, so paging alone adds none.
+  constexpr uint64_t kRepeatsPerMiss = 31;
+  Counters& counters = counters_.Local();
+  const uint64_t count = counters.misses.load(std::memory_order_relaxed);
+  const bool is_repeated =
+      std::ranges::any_of(counters.latest_misses, [&slot](const auto& missed) {
+        return missed.load(std::memory_order_relaxed) == &slot;
+      });
+  counters.latest_misses[count % counters.latest_misses.size()].store(
+      &slot, std::memory_order_relaxed);
+  return is_repeated && count % kRepeatsPerMiss != 0;
 }
 
 uint64_t Cache::hits() const {
@@ -77,6 +98,7 @@ bool Cache::Add(const SlotTable& table, size_t slot, size_t size_bytes,
       !StartChunk(size_bytes))
     return false;
   Append(table.slots_, slot, size_bytes, write);
+  Shrink();
   return true;
 }
 
@@ -88,14 +110,21 @@ bool Cache::StartChunk(size_t size_bytes) {
   if (usual_bytes == 0) return false;
   const size_t chunk_bytes = RoundUpTo(usual_bytes, size_bytes);
   FreeDropped();
-  size_t least_bytes = chunk_bytes;
-  for (const Chunk& chunk : dropped_) least_bytes += chunk.bytes.size();
-  if (least_bytes > capacity()) return false;
+  const std::vector<const void*> announced = hazards_.Get().Announced();
+  std::vector<Chunks::iterator> victims;
+  size_t total_bytes = this->size_bytes() + chunk_bytes;
+  for (auto chunk = chunks_.begin();
+       chunk != chunks_.end() && total_bytes > capacity(); ++chunk) {
+    if (chunk->HoldsAnyOf(announced)) continue;
+    victims.push_back(chunk);
+    total_bytes -= chunk->bytes.size();
+  }
+  if (total_bytes > capacity()) return false;
   chunks_.emplace_back(chunk_bytes);
   size_bytes_ += chunk_bytes;
   // If all entries are in use, some must go all the same.
-  while (this->size_bytes() > capacity() && chunks_.size() > 1)
-    DropOldest(std::max(size_bytes, chunk_bytes / 8));
+  for (const auto& victim : victims)
+    Drop(victim, std::max(size_bytes, chunk_bytes / 8));
   return true;
 }
 
@@ -121,14 +150,13 @@ void Cache::Append(const std::shared_ptr<CacheSlot>& slots, size_t slot,
                  static_cast<uint32_t>(table)};
 }
 
-void Cache::DropOldest(size_t room_to_leave) {
-  const Chunk& oldest = chunks_.front();
+void Cache::Drop(Chunks::iterator chunk, size_t room_to_leave) {
   std::vector<std::shared_ptr<CacheSlot>> tables;
-  tables.reserve(oldest.tables.size());
-  for (const auto& table : oldest.tables) tables.push_back(table.lock());
-  for (size_t at = 0; at < oldest.used_bytes;) {
+  tables.reserve(chunk->tables.size());
+  for (const auto& table : chunk->tables) tables.push_back(table.lock());
+  for (size_t at = 0; at < chunk->used_bytes;) {
     const auto* const entry = std::launder(
-        reinterpret_cast<const CacheEntry*>(oldest.bytes.data() + at));
+        reinterpret_cast<const CacheEntry*>(chunk->bytes.data() + at));
     at += entry->size_bytes;
     // Its segment may have gone, or another entry have taken its slot.
     const std::shared_ptr<CacheSlot>& slots = tables[entry->table];
@@ -144,7 +172,7 @@ void Cache::DropOldest(size_t room_to_leave) {
       slots.get()[entry->slot].entry = nullptr;
     }
   }
-  dropped_.splice(dropped_.end(), chunks_, chunks_.begin());
+  dropped_.splice(dropped_.end(), chunks_, chunk);
   FreeDropped();
 }
 
@@ -152,20 +180,26 @@ void Cache::FreeDropped() {
   if (dropped_.empty()) return;
   const std::vector<const void*> announced = hazards_.Get().Announced();
   std::erase_if(dropped_, [&](const Chunk& chunk) {
-    const void* const begin = chunk.bytes.data();
-    const void* const end = chunk.bytes.data() + chunk.bytes.size();
-    const auto next = std::ranges::lower_bound(announced, begin, std::less());
-    if (next != announced.end() && std::less()(*next, end)) return false;
+    if (chunk.HoldsAnyOf(announced)) return false;
     size_bytes_ -= chunk.bytes.size();
     return true;
   });
 }
 
 void Cache::Shrink() {
-  const MutexLock lock(mutex_);
+  if (size_bytes() <= capacity()) return;
   try {
     FreeDropped();
-    while (size_bytes() > capacity() && !chunks_.empty()) DropOldest(kAllRoom);
+    const std::vector<const void*> announced = hazards_.Get().Announced();
+    for (auto end = chunks_.end();
+         end != chunks_.begin() && size_bytes() > capacity();) {
+      const auto newest = std::prev(end);
+      if (newest->HoldsAnyOf(announced)) {
+        end = newest;
+      } else {
+        Drop(newest, kAllRoom);
+      }
+    }
   } catch (const std::bad_alloc&) {
     return;  // Its callers cannot fail, and a later one tries again.
   }
@@ -173,7 +207,15 @@ void Cache::Shrink() {
 
 void Cache::Close() {
   claimed_bytes_ += budget_bytes_;
-  if (size_bytes() > 0) Shrink();
+  const MutexLock lock(mutex_);
+  Shrink();
+}
+
+bool Cache::Chunk::HoldsAnyOf(const std::vector<const void*>& pointers) const {
+  const void* const begin = bytes.data();
+  const void* const end = bytes.data() + bytes.size();
+  const auto next = std::ranges::lower_bound(pointers, begin, std::less());
+  return next != pointers.end() && std::less()(*next, end);
 }
 
 }  // namespace coppice::engine

@@ -8,7 +8,9 @@
 // Entries are appended to large chunks, and are found through slots. To make
 // room, the oldest chunk is dropped, after those of its entries that have been
 // used since they were added have been copied to the newest. That is the CLOCK
-// policy, on memory that can be given back to the system.
+// policy, on memory that can be given back to the system. When writing claims
+// memory, it is the newest chunks that go, so the same room is lent each time.
+// A chunk that a reader is in stays for as long as others can go.
 //
 //   slots    [ ] [*] [ ] [*] [*]
 //                 |       |   '-----------.
@@ -23,6 +25,7 @@
 #define COPPICE_ENGINE_CACHE_CACHE_H_
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -88,6 +91,7 @@ class Cache {
     Claim& operator=(const Claim&) = delete;
     ~Claim() { Set(0); }
 
+    const std::shared_ptr<Cache>& cache() const { return cache_; }
     void Set(size_t bytes);
 
    private:
@@ -115,13 +119,18 @@ class Cache {
   }
   // Counts a read that has had to decode this much.
   void NoteMiss(size_t bytes);
+  // Follows that for a slot. Returns whether this processor has only just
+  // missed there, as a reader does who comes back for the next page of a scan.
+  // Now and then it says no all the same, since a few hot slots look just like
+  // that.
+  bool IsRepeatedMiss(const CacheSlot& slot);
 
   // Adds an entry, whose contents `write` fills in, and returns whether it has.
   // It replaces one in that slot only if that has not been used of late.
   bool Add(const SlotTable& table, size_t slot, size_t size_bytes,
            absl::FunctionRef<void(char*)> write) ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // Drops all entries, and takes no more.
+  // Drops all entries that it can, and takes no more.
   void Close() ABSL_LOCKS_EXCLUDED(mutex_);
 
   // These are what admission goes by.
@@ -158,15 +167,19 @@ class Cache {
         : bytes(size_bytes, /*huge_pages=*/true) {}
 
     size_t room() const { return bytes.size() - used_bytes; }
+    // `pointers` must be sorted.
+    bool HoldsAnyOf(const std::vector<const void*>& pointers) const;
 
     PageBuffer bytes;
     size_t used_bytes = 0;
     std::vector<std::weak_ptr<CacheSlot>> tables;
   };
+  using Chunks = std::list<Chunk>;
   struct Counters {
     std::atomic<uint64_t> hits;
     std::atomic<uint64_t> misses;
     std::atomic<uint64_t> missed_bytes;  // Since this processor's last tick.
+    std::array<std::atomic<const CacheSlot*>, 8> latest_misses;
   };
 
   static uint64_t Increase(std::atomic<uint64_t>& counter, uint64_t amount) {
@@ -181,11 +194,13 @@ class Cache {
   void Append(const std::shared_ptr<CacheSlot>& slots, size_t slot,
               size_t size_bytes, absl::FunctionRef<void(char*)> write)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  // Drops the oldest chunk. Its used entries move to the newest, for as long as
-  // that keeps `room_to_leave`.
-  void DropOldest(size_t room_to_leave) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Drops a chunk. Its used entries move to the newest, for as long as that
+  // keeps `room_to_leave`.
+  void Drop(Chunks::iterator chunk, size_t room_to_leave)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void FreeDropped() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void Shrink() ABSL_LOCKS_EXCLUDED(mutex_);
+  // Gets within the capacity, as far as readers allow.
+  void Shrink() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const size_t budget_bytes_;
   const size_t most_bytes_;
@@ -199,9 +214,9 @@ class Cache {
 
   // Readers that add entries write these, and all readers read the above.
   alignas(kCacheLineBytes) Mutex mutex_{LockRank::kLeaf};
-  std::list<Chunk> chunks_ ABSL_GUARDED_BY(mutex_);  // Oldest first.
+  Chunks chunks_ ABSL_GUARDED_BY(mutex_);  // Oldest first.
   // No slot leads into these, but a reader may still be there.
-  std::list<Chunk> dropped_ ABSL_GUARDED_BY(mutex_);
+  Chunks dropped_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace coppice::engine

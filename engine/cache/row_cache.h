@@ -5,8 +5,8 @@
 // Each row has one slot that it can be in. A slot also remembers the last key
 // that missed there, and a row is added when that key misses again. If few gets
 // hit, as when keys are drawn evenly from a large store, the rows cost more
-// than they save. Then only one slot in sixteen stays in use, which is enough
-// to tell when that changes.
+// than they save. Then they stand aside for fifteen rounds of lookups, and are
+// tried again for one.
 
 #ifndef COPPICE_ENGINE_CACHE_ROW_CACHE_H_
 #define COPPICE_ENGINE_CACHE_ROW_CACHE_H_
@@ -37,7 +37,7 @@ class RowCache {
     format::UnixMillis deadline;
   };
 
-  // The slots take a 64th of the cache's budget again.
+  // The slots take about a 32nd of the cache's budget again.
   explicit RowCache(Cache& cache);
 
   // The value lasts as long as the protection.
@@ -49,16 +49,15 @@ class RowCache {
   // What a processor has seen in its present round of lookups.
   struct Round {
     std::atomic<uint32_t> lookups;
-    std::atomic<uint32_t> hits;
+    std::atomic<uint32_t> repeats;  // Hits, and second misses.
   };
   struct Place {
     size_t slot;
     uint32_t tag;
   };
 
-  // Returns nothing if the key's slot is not in use.
-  std::optional<Place> PlaceOf(const Key& key) const;
-  void Count(bool is_hit) const;
+  Place PlaceOf(const Key& key) const;
+  void Count(bool is_repeat) const;
 
   Cache& cache_;
   const size_t slot_count_;

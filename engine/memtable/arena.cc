@@ -114,6 +114,11 @@ void ArenaPool::ShareBudgetWith(std::shared_ptr<Cache> cache) {
   UpdateClaim();
 }
 
+std::shared_ptr<Cache> ArenaPool::cache() {
+  const MutexLock lock(mutex_);
+  return claim_ ? claim_->cache() : nullptr;
+}
+
 void ArenaPool::UpdateClaim() {
   // A memtable's table, its index and its flush's sort take half as much again.
   if (claim_) claim_->Set(TotalBytes() + lent_bytes_ / 2);

@@ -48,6 +48,9 @@ class ArenaPool {
   void ShareBudgetWith(std::shared_ptr<Cache> cache)
       ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // Returns that cache, or null.
+  std::shared_ptr<Cache> cache() ABSL_LOCKS_EXCLUDED(mutex_);
+
   // From the first on, only the last touches a new huge page. It readies one
   // buffer, and is to be called for as long as the second says so.
   void LeaveTouchingToCaller() { touches_ahead_ = true; }
@@ -120,6 +123,8 @@ class Arena {
   // Returns uninitialized memory, aligned to kAlignment, that stays valid until
   // the arena is destroyed.
   char* Allocate(size_t size_bytes);
+
+  ArenaPool& pool() const { return *pool_; }
 
   // Returns a copy of `bytes` in the arena.
   std::string_view Copy(std::string_view bytes) {

@@ -183,7 +183,9 @@ void Memtable::AddIndirect(const format::Operation& put, MemtableKeys& keys,
 
 void Memtable::Hold(const std::shared_ptr<const void>& resource,
                     size_t size_bytes) {
-  if (held_.insert(resource).second) overhead_bytes_ += size_bytes;
+  if (held_.contains(resource)) return;
+  held_.try_emplace(resource, arena_.pool().cache(), size_bytes);
+  overhead_bytes_ += size_bytes;
 }
 
 void Memtable::AddVersion(const format::Operation& change, MemtableKeys& keys,

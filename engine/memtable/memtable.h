@@ -26,8 +26,8 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <memory>
-#include <set>
 #include <string_view>
 #include <vector>
 
@@ -217,7 +217,7 @@ class Memtable {
 
   // Only the writer uses these six.
   Arena arena_;
-  std::set<std::shared_ptr<const void>> held_;
+  std::map<std::shared_ptr<const void>, Cache::Claim> held_;
   size_t overhead_bytes_;             // Memory outside the arena.
   uint64_t last_range_sequence_ = 0;  // Of the latest deleted range.
   uint64_t staged_sequence_;

@@ -59,8 +59,10 @@ absl::StatusOr<DecodedBlock> BlockCache::Offer(BlockReader& blocks, Use use) {
   if (!IsWorthAdding(slot, use)) return DecodedBlock();
 
   DecodedBlockBuilder builder;
-  COPPICE_RETURN_IF_ERROR(Decode(blocks, most_bytes, builder));
-  if (builder.size_bytes() > most_bytes) return DecodedBlock();
+  const absl::Status decoded = Decode(blocks, most_bytes, builder);
+  // Damage may be in another value than the one that the reader wants.
+  if (!absl::IsDataLoss(decoded)) COPPICE_RETURN_IF_ERROR(decoded);
+  if (!decoded.ok() || builder.size_bytes() > most_bytes) return DecodedBlock();
   constexpr size_t kMostPrefetchedBytes = 1024;
   slot.tag = static_cast<uint32_t>(std::min(
       sizeof(CacheEntry) + builder.searched_bytes() + kCacheLineBytes - 1,
@@ -81,7 +83,9 @@ bool BlockCache::IsWorthAdding(CacheSlot& slot, Use use) const {
   const bool displaces = !cache_->can_hold_all() && !cache_->has_free_room();
   const bool is_recent =
       (now - last / kCounts * kCounts) / kCounts < kRecentTicks;
-  const uint32_t count = displaces && !is_recent ? 1 : last % kCounts + 1;
+  const uint32_t earlier = displaces && !is_recent ? 0 : last % kCounts;
+  const uint32_t count =
+      earlier + (displaces && cache_->IsRepeatedMiss(slot) ? 0 : 1);
   // To decode a block for one of its values costs several gets.
   const bool is_worth =
       count >= (use == Use::kOneValue ? 3U : 2U) + (displaces ? 1U : 0U);

@@ -44,9 +44,12 @@ class BlockCache {
 
   DecodedBlock Find(const Segment& segment, uint32_t number) {
     const SlotTable* const slots = SlotsOf(segment);
-    if (slots == nullptr) return {};
-    const CacheEntry* const entry = Protect((*slots)[number]);
-    if (entry == nullptr) return {};
+    const CacheEntry* const entry =
+        slots != nullptr ? Protect((*slots)[number]) : nullptr;
+    if (entry == nullptr) {
+      Release();
+      return {};
+    }
     cache_->NoteHit(*entry);
     return DecodedBlock(entry->contents());
   }

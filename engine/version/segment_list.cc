@@ -58,7 +58,7 @@ absl::Status SegmentList::DamageOnOpening() const {
 
 absl::StatusOr<const Segment*> SegmentList::Open(size_t index) const {
   absl::StatusOr<SegmentPtr> segment = OpenFile(numbers_[index]);
-  const absl::Status status =
+  absl::Status status =
       segment.ok()
           ? format::Annotate(
                 lazy_->home.folder.PathOf({FileRole::kSegment, numbers_[index]})

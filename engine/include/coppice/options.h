@@ -50,13 +50,13 @@ struct Options {
   // DB::Refresh() is called.
   bool read_only = false;
 
-  // A bound on the store's heap, in bytes, from 4 MiB to 64 GiB. A
-  // memtable gets a quarter of it, and a cache of what is read most gets what
-  // writing does not need at the time. It does not cover the caller's own
-  // batches, one oversized batch or record in flight, memtables that cursors or
-  // snapshots keep alive, or a read-only store's replay of the log. Nor does it
-  // cover the index of each segment that has been read, which takes about 2
-  // bytes a record and up to 0.3 MiB.
+  // A bound on the store's heap, in bytes, from 4 MiB to 64 GiB. A memtable
+  // gets a quarter of it, and a cache of what is read most gets what writing
+  // does not need at the time. It does not cover the caller's own batches, one
+  // oversized batch or record in flight, what cursors or snapshots keep alive,
+  // or a read-only store's replay of the log. Nor does it cover the index of
+  // each segment that has been read, which takes about 2 bytes a record and up
+  // to 0.3 MiB.
   size_t memory_budget = 128 << 20;
 
   Compression compression = Compression::kAuto;

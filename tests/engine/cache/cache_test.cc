@@ -64,14 +64,21 @@ TEST_F(CacheMemory, TakesNewEntriesEvenIfAllAreInUse) {
   EXPECT_LE(cache_->size_bytes(), kCapacity);
 }
 
-TEST_F(CacheMemory, AProtectedEntryOutlastsItsEvictionAndCounts) {
+TEST_F(CacheMemory, AClaimTakesTheNewestEntries) {
+  for (size_t slot = 0; slot < 200; ++slot) ASSERT_TRUE(Add(slot));
+  const engine::Cache::Claim half(cache_, kCapacity / 2);
+  EXPECT_LE(cache_->size_bytes(), kCapacity / 2);
+  EXPECT_TRUE(Use(0));
+  EXPECT_FALSE(Use(199));
+}
+
+TEST_F(CacheMemory, AProtectedEntryStaysAndCounts) {
   ASSERT_TRUE(Add(7));
   HazardPointer hazard;
   const engine::CacheEntry* const entry = cache_->Find(slots_[7], hazard);
   ASSERT_NE(entry, nullptr);
   {
     const engine::Cache::Claim all(cache_, kCapacity);
-    EXPECT_FALSE(Use(7));
     EXPECT_FALSE(Add(8));
     EXPECT_GT(cache_->size_bytes(), 0);
   }

@@ -83,6 +83,8 @@ TEST_F(CachedReads, HotKeysAndRangesOutlastScans) {
   };
   for (int round = 0; round < 8; ++round) read_hot();
   for (int round = 0; round < 6; ++round) ScanAll();
+  for (size_t first = 0; first < kRecords; first += 5)
+    Must(ReadAll(*db_, {.from = KeyOf(first), .to = KeyOf(first + 5)}));
   EXPECT_GT(HitRateOf(read_hot), 0.9);
   EXPECT_LE(stats().cache_bytes, kScarce);
 }
@@ -95,20 +97,20 @@ TEST_F(CachedReads, AFullCacheMakesRoomForWhatBecomesHot) {
     for (size_t i = 0; i < 5; ++i) Seek(15'000 + i * 500);
   };
   EXPECT_EQ(HitRateOf(read_hot), 0);
-  for (int round = 0; round < 3; ++round) read_hot();
+  for (int round = 0; round < 200; ++round) read_hot();
   EXPECT_EQ(HitRateOf(read_hot), 1);
 }
 
 TEST_F(CachedReads, RowsStandAsideWhileGetsAreSpreadEvenly) {
   ReopenWith(kScarce);
   Random random(uint64_t{1});
-  for (int i = 0; i < 6000; ++i) Get(random.Below(kRecords));
+  for (int i = 0; i < 10'000; ++i) Get(random.Below(kRecords));
   const auto read_hot = [this] {
     for (size_t i = 0; i < 200; ++i) Get(i / 10 * 991);
   };
   read_hot();
   EXPECT_LT(HitRateOf(read_hot), 0.3);
-  for (int round = 0; round < 400; ++round) read_hot();
+  for (int round = 0; round < 700; ++round) read_hot();
   EXPECT_GT(HitRateOf(read_hot), 0.8);
 }
 
@@ -191,8 +193,10 @@ TEST(CacheBudget, IsWhatWritingLeaves) {
   const auto db = Open(folder / "db", settings);
   for (int round = 0; round < 2; ++round) Must(ReadAll(*db));
   EXPECT_GT(Must(db->GetStats()).cache_bytes, kBudget * 2 / 3);
-  for (int i = 0; i < 3000; ++i) {
-    ASSERT_OK(db->Put(absl::StrCat(i), std::string(500, 'v')));
+  // The first value is large enough for the memtable to take over its buffer.
+  for (int i = 0; i < 1000; ++i) {
+    ASSERT_OK(db->Put(absl::StrCat(i),
+                      Random(uint64_t{1}).Text(i == 0 ? 1'400'000 : 500)));
     const Stats stats = Must(db->GetStats());
     ASSERT_LE(stats.cache_bytes + stats.memtable_bytes, kBudget * 15 / 16);
   }

@@ -724,7 +724,8 @@ TEST(Sweep, CallsFailInTurnWithSegmentsThatOpenLazily) {
 
 // Reads make the calls several times as many, so a soak is needed to fail all.
 TEST(Sweep, CallsFailInTurnWithNothingMapped) {
-  FailCallsInTurn({&kPlainScript, 1}, FileAccess::kRead, 1, 3 * kOneIn, 500 / kOneIn);
+  FailCallsInTurn({&kPlainScript, 1}, FileAccess::kRead, 1, 3 * kOneIn,
+                  500 / kOneIn);
 }
 
 }  // namespace
