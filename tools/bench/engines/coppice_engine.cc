@@ -1,6 +1,8 @@
 #include <utility>
 
 #include "coppice/db.h"
+#include "engine/api/access.h"
+#include "engine/io/file_system.h"
 #include "tools/bench/engines/engine.h"
 
 namespace coppice::bench {
@@ -76,8 +78,13 @@ class CoppiceEngine final : public Engine {
 }  // namespace
 
 std::unique_ptr<Engine> OpenCoppice(const std::string& folder,
-                                    const Options& options) {
-  return std::make_unique<CoppiceEngine>(Checked(DB::Open(folder, options)));
+                                    const Options& options,
+                                    size_t most_cache_bytes) {
+  engine::Settings settings =
+      Checked(engine::Settings::For(options, engine::PosixFileSystem()));
+  settings.most_cache_bytes = most_cache_bytes;
+  return std::make_unique<CoppiceEngine>(
+      Checked(engine::Access::Open(folder, settings)));
 }
 
 std::unique_ptr<Searcher> BuildCoppice(const Dataset& data,

@@ -104,11 +104,8 @@ std::unique_ptr<Engine> OpenEngine(const std::string& name,
   if (name == "coppice-read") {
     return OpenCoppice(folder, {.file_access = FileAccess::kRead});
   }
-  // These have as much memory as the RocksDBs of like names have for caching.
-  if (name == "coppice-eighth") {
-    return OpenCoppice(
-        folder, {.memory_budget = std::max<uint64_t>(set_bytes / 8, 4 << 20)});
-  }
+  // These have as much for caching as the RocksDBs of like names.
+  if (name == "coppice-eighth") return OpenCoppice(folder, {}, set_bytes / 8);
   if (name == "coppice-cached")
     return OpenCoppice(folder,
                        {.memory_budget = 2 * set_bytes + kPeerCacheBytes});

@@ -83,7 +83,8 @@ class Engine : public Searcher {
 };
 
 std::unique_ptr<Engine> OpenCoppice(const std::string& folder,
-                                    const Options& options = {});
+                                    const Options& options = {},
+                                    size_t most_cache_bytes = ~size_t{0});
 std::unique_ptr<Engine> OpenRocksDb(const std::string& folder,
                                     const RocksDbChoices& choices);
 std::unique_ptr<Engine> OpenLevelDb(const std::string& folder);
