@@ -58,6 +58,8 @@ absl::StatusOr<Settings> Settings::For(const Options& options,
       .memtable_bytes = 2 * eighth,
       .load_memtable_bytes = eighth,
       .segment_writer_bytes = writer_bytes,
+      // The rest is for its slots, and for the indexes of a store of like size.
+      .cache_budget_bytes = 7 * eighth - std::min(eighth, 4 * kMiB),
       .most_steps = is_roomy ? 3 * eighth / writer_bytes - 1 : 1,
       .load_fan_in = std::clamp<size_t>(eighth / (64 * kKiB), 8, 64),
       .segment_raw_bytes = 64 * kMiB,

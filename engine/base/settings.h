@@ -21,8 +21,8 @@ class FileSystem;
 //
 // The memory budget is shared out in eighths. The mutable and the immutable
 // memtable get two each, and the sort buffers of bulk loads get one. The other
-// three are for the segments that are being written. The cache borrows up to
-// seven of the eighths, while those do not need them.
+// three are for the segments that are being written. The cache borrows most of
+// the budget, while those do not need it.
 struct Settings {
   // Returns InvalidArgument if an option is out of range.
   static absl::StatusOr<Settings> For(const Options& options,
@@ -44,6 +44,8 @@ struct Settings {
   // The memtable in which a bulk load sorts records before it spills them.
   size_t load_memtable_bytes = 0;
   size_t segment_writer_bytes = 0;
+  // What the cache may take while writing claims nothing.
+  size_t cache_budget_bytes = 0;
   size_t most_cache_bytes = ~size_t{0};  // It is a further limit.
   // How many compaction steps may run at once, beside a flush. A bulk load
   // takes the place of one, if there are several.

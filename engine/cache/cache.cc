@@ -90,14 +90,17 @@ bool Cache::Add(const SlotTable& table, size_t slot, size_t size_bytes,
                 absl::FunctionRef<void(char*)> write) {
   if (size_bytes > largest_entry_bytes() || !mutex_.TryLock()) return false;
   const MutexLock lock(mutex_, std::adopt_lock);
-  hazards_.Get();
   const CacheEntry* const former = table[slot].entry;
   if (former != nullptr && former->is_used.exchange(false)) return false;
   size_bytes = sizeof(CacheEntry) + RoundUpTo(alignof(CacheEntry), size_bytes);
-  if ((chunks_.empty() || chunks_.back().room() < size_bytes) &&
-      !StartChunk(size_bytes))
+  try {
+    if ((chunks_.empty() || chunks_.back().room() < size_bytes) &&
+        !StartChunk(size_bytes))
+      return false;
+    Append(table.slots_, slot, size_bytes, write);
+  } catch (const std::bad_alloc&) {
     return false;
-  Append(table.slots_, slot, size_bytes, write);
+  }
   Shrink();
   return true;
 }

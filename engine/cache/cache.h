@@ -126,7 +126,8 @@ class Cache {
   bool IsRepeatedMiss(const CacheSlot& slot);
 
   // Adds an entry, whose contents `write` fills in, and returns whether it has.
-  // It replaces one in that slot only if that has not been used of late.
+  // It replaces one in that slot only if that has not been used of late. If
+  // memory runs out, it goes without.
   bool Add(const SlotTable& table, size_t slot, size_t size_bytes,
            absl::FunctionRef<void(char*)> write) ABSL_LOCKS_EXCLUDED(mutex_);
 

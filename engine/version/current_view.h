@@ -31,9 +31,8 @@ class CurrentView {
   explicit CurrentView(const Settings& settings)
       : clock_(settings.options.clock),
         damage_alarm_(std::make_shared<DamageAlarm>(settings.listener())),
-        cache_(
-            std::make_shared<ReadCache>(settings.options.memory_budget / 8 * 7,
-                                        settings.most_cache_bytes)) {}
+        cache_(std::make_shared<ReadCache>(settings.cache_budget_bytes,
+                                           settings.most_cache_bytes)) {}
 
   std::shared_ptr<Cache> cache() const { return {cache_, &cache_->memory}; }
 

@@ -192,13 +192,13 @@ TEST(CacheBudget, IsWhatWritingLeaves) {
   ASSERT_OK(LoadAll(*Open(folder / "db", settings), records));
   const auto db = Open(folder / "db", settings);
   for (int round = 0; round < 2; ++round) Must(ReadAll(*db));
-  EXPECT_GT(Must(db->GetStats()).cache_bytes, kBudget * 2 / 3);
+  EXPECT_GT(Must(db->GetStats()).cache_bytes, kBudget * 5 / 8);
   // The first value is large enough for the memtable to take over its buffer.
   for (int i = 0; i < 1000; ++i) {
     ASSERT_OK(db->Put(absl::StrCat(i),
                       Random(uint64_t{1}).Text(i == 0 ? 1'400'000 : 500)));
     const Stats stats = Must(db->GetStats());
-    ASSERT_LE(stats.cache_bytes + stats.memtable_bytes, kBudget * 15 / 16);
+    ASSERT_LE(stats.cache_bytes + stats.memtable_bytes, kBudget * 13 / 16);
   }
   ASSERT_OK(db->Compact());
   EXPECT_LT(Must(db->GetStats()).cache_bytes, kBudget / 3);
