@@ -126,7 +126,9 @@ def test_the_page_tells_damage_from_a_torn_tail_as_the_library_does(name, tmp_pa
     ("auto", ["LZW", "packed LZW", "packed LZW"]),
 ])
 def test_the_page_describes_each_codec_as_it_is_written(compression, codecs, tmp_path):
-    records = expected_records(STORES / "lzw")
+    # In one copy, the two forms of LZW come out about level for the keys.
+    records = [(copy + key, value) for copy in [b"0", b"1"]
+               for key, value in expected_records(STORES / "lzw")]
     with coppice.open(tmp_path, compression=compression) as db:
         db.load(records)
         db.compact()
