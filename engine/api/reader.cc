@@ -126,6 +126,20 @@ absl::StatusOr<std::vector<Neighbor>> Reader::Nearest(
   return source->Nearest({text, k, max_edits, options});
 }
 
+absl::StatusOr<std::vector<Entry>> Reader::Top(size_t k,
+                                               const Query& query) const {
+  COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
+  const engine::InterruptibleRead interruptible;
+  return source->Top(k, ToScanOptions(query));
+}
+
+absl::StatusOr<std::vector<Neighbor>> Reader::Suggest(
+    std::string_view text, size_t k, SuggestOptions options) const {
+  COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
+  const engine::InterruptibleRead interruptible;
+  return source->Suggest({text, k, std::move(options)});
+}
+
 absl::StatusOr<uint64_t> Reader::Count(const Query& query) const {
   COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
   const engine::InterruptibleRead interruptible;

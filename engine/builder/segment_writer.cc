@@ -282,7 +282,8 @@ SegmentWriter::NewBuilder(SortedInput& input,
                                     : settings_.options.bloom_bits_per_key,
           .keyspace = input.keyspace(),
           .deadline_base = input.earliest_deadline(),
-          .indexed_fields = options.indexed_fields},
+          .indexed_fields = options.indexed_fields,
+          .ranking = options.effort != Effort::kSpill},
       sample.blocks, std::move(long_values));
 }
 

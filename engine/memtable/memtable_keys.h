@@ -14,6 +14,7 @@
 #include "engine/memtable/key_node.h"
 #include "engine/memtable/ordered_index.h"
 #include "engine/memtable/radix_sort.h"
+#include "engine/memtable/weight_index.h"
 #include "format/base/deadline.h"
 #include "format/base/keyspace_name.h"
 
@@ -88,6 +89,10 @@ class MemtableKeys {
   std::vector<SortItem> SortedKeys() const;
 
   OrderedIndex& index() const { return index_.Get(added_, revived_); }
+  WeightIndex& weights() const {
+    return weights_.Get(added_, revived_, rewritten_);
+  }
+  size_t key_count() const { return added_.size(); }
 
  private:
   const format::KeyspaceName keyspace_;
@@ -100,6 +105,7 @@ class MemtableKeys {
   std::atomic<size_t> longest_value_ = 0;
   std::atomic<const format::PieceTable*> table_ = nullptr;
   Lazy<OrderedIndex> index_;
+  Lazy<WeightIndex> weights_;
 };
 
 }  // namespace coppice::engine

@@ -2,11 +2,13 @@
 #define COPPICE_ENGINE_READ_BLOCK_SELECTOR_H_
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "engine/read/internal_iterator.h"
+#include "engine/read/word_search.h"
 #include "engine/search/compiled_pattern.h"
 #include "engine/search/trie_walk.h"
 #include "engine/version/segment.h"
@@ -15,7 +17,7 @@
 namespace coppice::engine {
 
 // Chooses which blocks of a segment a search reads: those that neither the trie
-// nor the substring index rules out. Not thread-safe.
+// nor the indexes of words and substrings rule out. Not thread-safe.
 //
 // It decides for a window of blocks at a time. The windows start small and
 // grow, so a cursor that stops after a few matches pays for few blocks.
@@ -46,6 +48,15 @@ class BlockSelector {
     if (walk_.missed_filter()) segment_->NoteBlockReadInVain();
   }
 
+  // These two are the steps of Next(), for a search that takes blocks in an
+  // order of its own. The first adds the blocks in which an anchored pattern
+  // may match, and the second takes out what the substring index rules out.
+  absl::Status WalkTrie(const Segment& segment,
+                        const format::SegmentReader& reader, Matcher& matcher,
+                        format::BlockSet& blocks);
+  absl::Status ApplySubstringIndex(const Segment& segment,
+                                   format::BlockSet& blocks);
+
  private:
   static constexpr uint32_t kFirstWindowBlocks = 64;
   static constexpr uint32_t kLastWindowBlocks = 32768;
@@ -53,10 +64,12 @@ class BlockSelector {
   // Fills chosen_, whose window has been set.
   absl::Status Choose(const Segment& segment,
                       const format::SegmentReader& reader);
-
-  // Takes out of chosen_ what the segment's substring index rules out.
-  absl::Status ApplySubstringIndex(const Segment& segment, format::Field field,
-                                   Matcher* matcher);
+  // Finds the blocks with inner words that may match, if that is worthwhile.
+  absl::Status SearchWords(const Segment& segment,
+                           const format::SegmentReader& reader,
+                           uint32_t blocks_in_range);
+  absl::Status ApplyIndexOf(format::Field field, Matcher* matcher,
+                            const Segment& segment, format::BlockSet& blocks);
 
   const Run& run_;
   Matcher* const key_matcher_;
@@ -68,6 +81,10 @@ class BlockSelector {
   format::BlockSet passed_;  // Working space.
   uint32_t window_blocks_ = kFirstWindowBlocks;
   TrieWalk walk_;
+  // It is null unless the key pattern has WordParts.
+  std::unique_ptr<WordSearch> words_;
+  const Segment* segment_of_words_ = nullptr;
+  format::BlockSet with_inner_words_;  // Its window is all of that segment.
 };
 
 }  // namespace coppice::engine

@@ -10,14 +10,6 @@
 #include "format/base/file_header.h"
 
 namespace coppice::engine {
-namespace {
-
-std::unique_ptr<Matcher> MatcherFor(
-    const std::shared_ptr<const CompiledPattern>& pattern) {
-  return pattern == nullptr ? nullptr : std::make_unique<Matcher>(pattern);
-}
-
-}  // namespace
 
 DbIterator::DbIterator(PinnedView pinned, ScanOptions options,
                        std::shared_ptr<ScanCoverage> coverage)

@@ -33,6 +33,8 @@ class MemtableIterator final : public VersionIterator {
   bool has_deleted_ranges() const override {
     return read_point_.deletions != nullptr;
   }
+  // The iterator must be valid.
+  const KeyNode& node() const { return *node_; }
 
  private:
   // Forgets the last bucket, and returns whether another may be fetched.

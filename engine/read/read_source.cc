@@ -53,4 +53,18 @@ absl::StatusOr<std::vector<Neighbor>> ViewSource::Nearest(
       });
 }
 
+absl::StatusOr<std::vector<Entry>> ViewSource::Top(
+    size_t k, const ScanOptions& options) const {
+  COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
+  return FindTop(pinned, k, options);
+}
+
+absl::StatusOr<std::vector<Neighbor>> ViewSource::Suggest(
+    const SuggestQuery& query) const {
+  COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
+  return FindSuggestions(query, [&](const ScanOptions& options) {
+    return FindTop(pinned, query.count, options);
+  });
+}
+
 }  // namespace coppice::engine

@@ -15,6 +15,7 @@
 #include "engine/read/db_iterator.h"
 #include "engine/read/nearest.h"
 #include "engine/read/reads.h"
+#include "engine/read/suggest.h"
 #include "engine/version/view.h"
 #include "format/base/deadline.h"
 
@@ -37,6 +38,10 @@ class ReadSource {
   virtual absl::StatusOr<uint64_t> Count(ScanOptions options) const = 0;
   virtual absl::StatusOr<std::vector<Neighbor>> Nearest(
       const NearestQuery& query) const = 0;
+  virtual absl::StatusOr<std::vector<Entry>> Top(
+      size_t k, const ScanOptions& options) const = 0;
+  virtual absl::StatusOr<std::vector<Neighbor>> Suggest(
+      const SuggestQuery& query) const = 0;
   // Returns a cursor that has yet to seek.
   virtual absl::StatusOr<std::unique_ptr<DbIterator>> Scan(
       ScanOptions options) const = 0;
@@ -63,6 +68,10 @@ class ViewSource : public ReadSource {
   absl::StatusOr<uint64_t> Count(ScanOptions options) const final;
   absl::StatusOr<std::vector<Neighbor>> Nearest(
       const NearestQuery& query) const final;
+  absl::StatusOr<std::vector<Entry>> Top(
+      size_t k, const ScanOptions& options) const final;
+  absl::StatusOr<std::vector<Neighbor>> Suggest(
+      const SuggestQuery& query) const final;
   absl::StatusOr<std::unique_ptr<DbIterator>> Scan(
       ScanOptions options) const final;
 };

@@ -1,5 +1,5 @@
-// The reads that need no cursor: gets, counts and longest prefixes. They may be
-// called from any thread, and return DataLoss if they meet damage.
+// The reads that need no cursor: gets, counts, rankings and longest prefixes.
+// They may be called from any thread, and return DataLoss if they meet damage.
 
 #ifndef COPPICE_ENGINE_READ_READS_H_
 #define COPPICE_ENGINE_READ_READS_H_
@@ -113,6 +113,12 @@ absl::StatusOr<uint64_t> CountMatches(const PinnedView& pinned,
                                       ScanOptions options,
                                       uint64_t* blocks_read = nullptr,
                                       format::UnixMillis* deadline = nullptr);
+
+// Does Reader::Top(); ranking.h says how. It adds to `*blocks_read`, if that is
+// given.
+absl::StatusOr<std::vector<Entry>> FindTop(const PinnedView& pinned, size_t k,
+                                           const ScanOptions& options,
+                                           uint64_t* blocks_read = nullptr);
 
 // Returns the entry with the longest key that `text` starts with. It seeks at
 // most once for each place along `text` where stored keys branch off, however

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "absl/container/flat_hash_map.h"
-
 namespace coppice::engine {
 
 Alphabet::Alphabet(std::span<const CharSet> sets, Encoding encoding)
@@ -18,34 +16,51 @@ Alphabet::Alphabet(std::span<const CharSet> sets, Encoding encoding)
   }
   std::sort(starts.begin(), starts.end());
   starts.erase(std::unique(starts.begin(), starts.end()), starts.end());
+  intervals_.reserve(starts.size());
   for (const char32_t first : starts) intervals_.push_back({first, 0});
 
   // Each set splits the classes that it partly covers, by giving the covered
   // part a new number. Its complement splits them in the same way, and for a
   // negated set has far fewer intervals to visit.
-  absl::flat_hash_map<uint32_t, uint32_t> renamed;
-  uint32_t next_name = 1;
+  std::vector<uint32_t> latest_part = {0};  // Of each class.
   for (const CharSet& set : sets) {
-    const CharSet side = set.Contains(kInvalidByte) ? set.Complement() : set;
-    renamed.clear();
-    for (const CharRange& range : side.ranges()) {
-      for (size_t i = IntervalOf(range.first);
-           intervals_[i].first <= range.last; ++i) {
-        const auto [name, added] =
-            renamed.try_emplace(intervals_[i].char_class, next_name);
-        if (added) ++next_name;
-        intervals_[i].char_class = name->second;
+    const bool is_negated = set.Contains(kInvalidByte);
+    const CharSet complement = is_negated ? set.Complement() : CharSet();
+    const size_t first_new = latest_part.size();
+    size_t i = 0;
+    for (const CharRange& range : (is_negated ? complement : set).ranges()) {
+      // A large set's next range mostly starts just after a gap.
+      i = intervals_[i + 1].first == range.first ? i + 1
+                                                 : IntervalOf(range.first);
+      for (; intervals_[i].first <= range.last; ++i) {
+        uint32_t& name = intervals_[i].char_class;
+        if (latest_part[name] < first_new) {
+          latest_part[name] = latest_part.size();
+          latest_part.push_back(0);
+        }
+        name = latest_part[name];
       }
     }
   }
+  Finish(latest_part.size());
+}
 
-  // The splits left gaps in the numbers, and classes must count from zero.
-  renamed.clear();
+Alphabet::Alphabet(std::vector<Interval> intervals, uint32_t names,
+                   Encoding encoding)
+    : encoding_(encoding), intervals_(std::move(intervals)) {
+  Finish(names);
+}
+
+void Alphabet::Finish(uint32_t names) {
+  constexpr uint32_t kUnseen = ~uint32_t{0};
+  std::vector<uint32_t> numbers(names, kUnseen);
   for (Interval& interval : intervals_) {
-    const auto [name, added] =
-        renamed.try_emplace(interval.char_class, representatives_.size());
-    if (added) representatives_.push_back(interval.first);
-    interval.char_class = name->second;
+    uint32_t& number = numbers[interval.char_class];
+    if (number == kUnseen) {
+      number = representatives_.size();
+      representatives_.push_back(interval.first);
+    }
+    interval.char_class = number;
   }
   for (size_t code = 0, i = 0; code < low_classes_.size(); ++code) {
     if (intervals_[i + 1].first == code) ++i;

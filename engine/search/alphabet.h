@@ -27,6 +27,9 @@ class Alphabet {
 
   // Makes the fewest classes such that each of `sets` is a union of classes.
   Alphabet(std::span<const CharSet> sets, Encoding encoding);
+  // Takes intervals as intervals() gives them, but the classes may have any
+  // numbers below `names`.
+  Alphabet(std::vector<Interval> intervals, uint32_t names, Encoding encoding);
 
   Encoding encoding() const { return encoding_; }
   size_t class_count() const { return representatives_.size(); }
@@ -51,6 +54,9 @@ class Alphabet {
   size_t IntervalOf(char32_t code) const;
 
  private:
+  // Numbers the classes from zero, and fills in the tables.
+  void Finish(uint32_t names);
+
   Encoding encoding_;
   std::array<uint32_t, 256> low_classes_;
   std::vector<Interval> intervals_;

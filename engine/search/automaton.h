@@ -5,6 +5,8 @@
 //                                               +-> Automaton -> LazyDfa
 //   fuzzy text ------------------> Levenshtein -+
 //
+// AccentBlind and AfterPrefix each wrap an automaton in another.
+//
 // A CompiledPattern owns the automaton. A Matcher runs it on one string, called
 // the subject, through a LazyDfa. Sorted keys are read through a ByteDfa on top
 // of that: by a TrieWalk, which rules out blocks of a segment, and by a
@@ -47,6 +49,7 @@ class Automaton {
     std::vector<uint32_t> stack;
     std::vector<uint64_t> marks;
     uint64_t epoch = 0;
+    State between;  // For a step that takes several of another automaton's.
   };
 
   // ListEndings() gives up beyond this, which bounds what its results cost.

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <cstddef>
 #include <cstdint>
 
 namespace coppice::engine {
@@ -20,6 +21,10 @@ class ByteSet {
           ~uint64_t{0} >> (-std::min(end, 64 * word + 64) % 64);
       words_[word] |= from & up_to;
     }
+  }
+
+  void Add(const ByteSet& other) {
+    for (size_t i = 0; i < words_.size(); ++i) words_[i] |= other.words_[i];
   }
 
   bool Contains(unsigned byte) const {

@@ -8,15 +8,21 @@
 #include <string>
 #include <string_view>
 
+#include "coppice/pattern.h"
 #include "format/base/coding.h"
+#include "format/base/utf8.h"
 
 namespace coppice::engine {
 
 enum class Encoding : uint8_t { kUtf8, kBytes };
 
-inline constexpr char32_t kMaxCodePoint = 0x10FFFF;
-// Stands for any one byte that is not part of valid UTF-8.
-inline constexpr char32_t kInvalidByte = kMaxCodePoint + 1;
+using format::Character;
+using format::kInvalidByte;
+using format::kMaxCodePoint;
+
+constexpr Encoding EncodingOf(const PatternOptions& options) {
+  return options.bytes ? Encoding::kBytes : Encoding::kUtf8;
+}
 
 // The greatest character that a pattern can name.
 constexpr char32_t MaxCharacter(Encoding encoding) {
@@ -28,23 +34,19 @@ constexpr unsigned SingleByteLimit(Encoding encoding) {
   return encoding == Encoding::kBytes ? 0x100 : 0x80;
 }
 
-struct Character {
-  char32_t code;
-  size_t size_bytes;
-};
-
-// Takes text that starts with a byte of 0x80 or more.
-Character DecodeUtf8(std::string_view text);
-
 // `text` is not empty.
 inline Character FirstCharacter(std::string_view text, Encoding encoding) {
   const uint8_t byte = format::Byte(text.front());
   if (byte < SingleByteLimit(encoding)) return {byte, 1};
-  return DecodeUtf8(text);
+  return format::DecodeUtf8(text);
 }
 
 // The bytes sort as the codes do.
-void AppendCharacter(std::string& out, char32_t code, Encoding encoding);
+inline void AppendCharacter(std::string& out, char32_t code,
+                            Encoding encoding) {
+  if (code >= SingleByteLimit(encoding)) return format::AppendUtf8(out, code);
+  out.push_back(static_cast<char>(code));
+}
 
 }  // namespace coppice::engine
 

@@ -15,6 +15,7 @@ namespace coppice::engine {
 void ClassDecoder::Clear() {
   moves_.assign(ByteSet::kEnd, Move());
   prefixes_.assign(1, Prefix());
+  ways_.clear();
   uniform_nodes_.clear();
 }
 
@@ -71,8 +72,19 @@ ClassDecoder::Node ClassDecoder::NodeFor(const Prefix& prefix) {
   return node;
 }
 
-ByteSet ClassDecoder::BytesToward(
-    Node node, absl::FunctionRef<bool(uint32_t)> is_wanted) const {
+ByteSet ClassDecoder::BytesToward(Node node,
+                                  absl::FunctionRef<bool(uint32_t)> is_wanted) {
+  ways_.resize(prefixes_.size());
+  std::vector<Way>& ways = ways_[node / ByteSet::kEnd];
+  if (ways.empty()) ways = FindWays(node);
+  ByteSet bytes;
+  for (const Way& way : ways) {
+    if (is_wanted(way.char_class)) bytes.Add(way.bytes);
+  }
+  return bytes;
+}
+
+std::vector<ClassDecoder::Way> ClassDecoder::FindWays(Node node) const {
   const Prefix& prefix = prefixes_[node / ByteSet::kEnd];
   const Encoding encoding = alphabet_.encoding();
   const CharRange codes =
@@ -85,17 +97,22 @@ ByteSet ClassDecoder::BytesToward(
            : code < 0x10000 ? 0xE0 | code >> 12
                             : 0xF0 | code >> 18;
   };
-  ByteSet bytes;
+  std::vector<Way> ways;
+  std::vector<size_t> way_counts(alphabet_.class_count());  // Up to its own.
   const std::span<const Alphabet::Interval> intervals = alphabet_.intervals();
   for (size_t i = alphabet_.IntervalOf(codes.first);
        i + 1 < intervals.size() && intervals[i].first <= codes.last; ++i) {
-    if (!is_wanted(intervals[i].char_class)) continue;
-    bytes.Add(
+    size_t& count = way_counts[intervals[i].char_class];
+    if (count == 0) {
+      ways.push_back({intervals[i].char_class, {}});
+      count = ways.size();
+    }
+    ways[count - 1].bytes.Add(
         next_byte(std::max(intervals[i].first, codes.first)),
         next_byte(std::min<char32_t>(intervals[i + 1].first - 1, codes.last)) +
             1);
   }
-  return bytes;
+  return ways;
 }
 
 }  // namespace coppice::engine

@@ -52,8 +52,7 @@ class ClassDecoder {
 
   // Returns the bytes after `node` that can lead to a valid character of a
   // class that `is_wanted`, and perhaps some that are invalid there.
-  ByteSet BytesToward(Node node,
-                      absl::FunctionRef<bool(uint32_t)> is_wanted) const;
+  ByteSet BytesToward(Node node, absl::FunctionRef<bool(uint32_t)> is_wanted);
 
  private:
   // The first bytes of a character.
@@ -69,6 +68,13 @@ class ClassDecoder {
     unsigned missing = 0;
   };
 
+  // The bytes after a node that can lead to a class.
+  struct Way {
+    uint32_t char_class;
+    ByteSet bytes;
+  };
+
+  std::vector<Way> FindWays(Node node) const;
   // Returns nothing if no valid character starts so.
   std::optional<Prefix> Extend(const Prefix& prefix, uint8_t byte) const;
   Node NodeFor(const Prefix& prefix);
@@ -76,6 +82,8 @@ class ClassDecoder {
   const Alphabet& alphabet_;
   std::vector<Move> moves_;
   std::vector<Prefix> prefixes_;  // One for each node.
+  // One list for each node, which is empty until it is needed.
+  std::vector<std::vector<Way>> ways_;
   // The nodes whose characters are all of one class, by that class and their
   // prefix's size and missing bytes. Sharing them keeps the table small on text
   // of many different characters.

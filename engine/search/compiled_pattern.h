@@ -31,16 +31,29 @@ struct Prefilter {
   bool sufficient = false;
 };
 
+class CompiledPattern;
+
+// The parts of a pattern that matches where a word starts, by which indexes
+// serve it. Each match passes the first, or has an inner word that passes the
+// second. They are null if it is no such pattern.
+struct WordParts {
+  std::shared_ptr<const CompiledPattern> at_first_word = {};
+  std::shared_ptr<const CompiledPattern> from_word = {};
+};
+
 // The implementation of a public Pattern. Thread-safe.
 class CompiledPattern {
  public:
   CompiledPattern(std::unique_ptr<const Automaton> automaton,
-                  Prefilter prefilter)
-      : automaton_(std::move(automaton)), prefilter_(std::move(prefilter)) {}
+                  Prefilter prefilter, WordParts words)
+      : automaton_(std::move(automaton)),
+        prefilter_(std::move(prefilter)),
+        words_(std::move(words)) {}
   ~CompiledPattern();
 
   const Automaton& automaton() const { return *automaton_; }
   const Prefilter& prefilter() const { return prefilter_; }
+  const WordParts& words() const { return words_; }
 
   // Returns a DFA for the caller's sole use, which must not outlive the
   // pattern. It is an idle one if there is any, so that its cached steps are
@@ -52,6 +65,7 @@ class CompiledPattern {
  private:
   const std::unique_ptr<const Automaton> automaton_;
   const Prefilter prefilter_;
+  const WordParts words_;
   // The idle DFAs, which the pattern owns. They are exchanged atomically and
   // not under a lock, so that a pattern stays usable in a forked child.
   mutable std::array<std::atomic<ByteDfa*>, 8> idle_ = {};
@@ -86,11 +100,23 @@ class Matcher {
   // Returns the DFA, which is valid as long as this matcher.
   ByteDfa& dfa();
 
+  // These are for the pattern's WordParts, which it must have.
+  Matcher& at_first_word();
+  Matcher& from_word();
+
  private:
   const std::shared_ptr<const CompiledPattern> pattern_;
   std::unique_ptr<ByteDfa> dfa_;  // Null until it is needed.
   std::optional<TrigramQuery> trigram_query_;
+  std::unique_ptr<Matcher> at_first_word_;
+  std::unique_ptr<Matcher> from_word_;
 };
+
+// Returns null for no pattern.
+inline std::unique_ptr<Matcher> MatcherFor(
+    const std::shared_ptr<const CompiledPattern>& pattern) {
+  return pattern == nullptr ? nullptr : std::make_unique<Matcher>(pattern);
+}
 
 using StatusOrPattern = absl::StatusOr<std::shared_ptr<const CompiledPattern>>;
 
@@ -104,6 +130,13 @@ StatusOrPattern CompileFuzzy(std::string_view text, int max_edits,
                              const PatternOptions& options);
 StatusOrPattern CompileSubstrings(std::vector<std::string_view> needles,
                                   const SubstringOptions& options);
+
+// Returns InvalidArgument unless a fuzzy pattern may have so many.
+absl::Status CheckEdits(int max_edits);
+// The same as CompileFuzzy(), for what follows `prefix` in keys that have it.
+StatusOrPattern CompileFuzzyAfter(std::string_view prefix,
+                                  std::string_view text, int max_edits,
+                                  const PatternOptions& options);
 
 }  // namespace coppice::engine
 

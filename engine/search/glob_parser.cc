@@ -35,16 +35,16 @@ absl::StatusOr<CharSet> TakeClass(PatternText& text, bool ignore_case) {
   std::vector<CharRange> ranges;
   do {  // A closing bracket that comes first is a member.
     if (text.empty()) return text.Error(start, "a [ without its ]");
-    COPPICE_ASSIGN_OR_RETURN(const auto posix,
-                             text.TakePosixClass(ignore_case));
-    if (posix) {
-      ranges.insert(ranges.end(), posix->ranges().begin(),
-                    posix->ranges().end());
-    } else {
-      COPPICE_ASSIGN_OR_RETURN(ranges.emplace_back(), TakeRange(text));
+    COPPICE_ASSIGN_OR_RETURN(auto member, text.TakePosixClass(ignore_case));
+    if (!member) {
+      COPPICE_ASSIGN_OR_RETURN(const CharRange range, TakeRange(text));
+      member = text.FoldAndNegate(CharSet({range}), ignore_case);
     }
+    ranges.insert(ranges.end(), member->ranges().begin(),
+                  member->ranges().end());
   } while (!text.Take("]"));
-  return text.FoldAndNegate(CharSet(std::move(ranges)), ignore_case, negate);
+  const CharSet set(std::move(ranges));
+  return negate ? set.Complement() : set;
 }
 
 }  // namespace
@@ -70,13 +70,12 @@ absl::StatusOr<Program> ParseGlob(PatternText text,
       builder.AddSet(set);
     } else {
       COPPICE_ASSIGN_OR_RETURN(const char32_t code, TakeLiteral(text));
-      builder.AddSet(
-          text.FoldAndNegate(CharSet::Of(code), options.ignore_case));
+      builder.AddSets(text.Spell(code, options.ignore_case));
     }
   }
-  return std::move(builder).Finish(
-      options.anchor == Anchor::kAnywhere,
-      after_star || options.anchor != Anchor::kWhole);
+  const bool is_prefix = after_star && options.anchor == Anchor::kWhole;
+  return std::move(builder).Finish(is_prefix ? Anchor::kPrefix : options.anchor,
+                                   text.encoding());
 }
 
 }  // namespace coppice::engine

@@ -14,6 +14,24 @@ ByteDfa& KeyFilter::Restart() {
   return dfa;
 }
 
+template <bool WithUndecided>
+std::optional<uint64_t> KeyFilter::ReadEntries(const format::Block& block) {
+  ByteDfa& dfa = Restart();
+  uint64_t matching = 0;
+  for (size_t index = 0; index < block.size();) {
+    Read(dfa, block.shared(index), block.suffix(index));
+    const bool is_decided = decided_at_ != kUndecided;
+    const size_t end =
+        is_decided ? block.EndOfPrefix(index, decided_at_) : index + 1;
+    if (verdict_ != LazyDfa::kDead || (WithUndecided && !is_decided)) {
+      if (verdict_ == LazyDfa::kOverflow) return std::nullopt;
+      matching |= format::FirstEntries(end - index) << index;
+    }
+    index = end;
+  }
+  return matching;
+}
+
 uint64_t KeyFilter::MatchingEntries(const format::Block& block) {
   // A substring search covers many bytes at once, but needs the whole key.
   constexpr size_t kLongSuffixBytes = 16;
@@ -21,20 +39,12 @@ uint64_t KeyFilter::MatchingEntries(const format::Block& block) {
       block.suffix_bytes() > kLongSuffixBytes * block.size()) {
     return MatchWholeKeys(block);
   }
-  ByteDfa& dfa = Restart();
-  uint64_t matching = 0;
-  for (size_t index = 0; index < block.size();) {
-    Read(dfa, block.shared(index), block.suffix(index));
-    const size_t end = decided_at_ == kUndecided
-                           ? index + 1
-                           : block.EndOfPrefix(index, decided_at_);
-    if (verdict_ != LazyDfa::kDead) {
-      if (verdict_ == LazyDfa::kOverflow) return MatchWholeKeys(block);
-      matching |= format::FirstEntries(end - index) << index;
-    }
-    index = end;
-  }
-  return matching;
+  const std::optional<uint64_t> matching = ReadEntries<false>(block);
+  return matching ? *matching : MatchWholeKeys(block);
+}
+
+uint64_t KeyFilter::PromisingEntries(const format::Block& block) {
+  return ReadEntries<true>(block).value_or(format::FirstEntries(block.size()));
 }
 
 uint64_t KeyFilter::MatchWholeKeys(const format::Block& block) {

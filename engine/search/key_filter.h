@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string_view>
 #include <vector>
 
@@ -32,6 +33,8 @@ class KeyFilter {
 
   // Returns a bit for each entry of the block whose key matches.
   uint64_t MatchingEntries(const format::Block& block);
+  // The same for each whose key may be the start of a match.
+  uint64_t PromisingEntries(const format::Block& block);
 
   // Removes the items whose keys do not match. `key_of` gives an item's key.
   template <typename Item, typename KeyOf>
@@ -79,6 +82,9 @@ class KeyFilter {
     verdict_ = position.is_decided() ? position.state : dfa.Finish(position);
   }
 
+  // Returns nothing if the DFA's cache fills.
+  template <bool WithUndecided>
+  std::optional<uint64_t> ReadEntries(const format::Block& block);
   uint64_t MatchWholeKeys(const format::Block& block);
 
   Matcher& matcher_;

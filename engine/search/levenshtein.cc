@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "engine/search/named_sets.h"
 #include "format/base/check.h"
 
 namespace coppice::engine {
@@ -24,12 +25,22 @@ uint32_t PositionOf(uint32_t cell) { return cell / 2 / kEditValues; }
 uint32_t EditsOf(uint32_t cell) { return cell / 2 % kEditValues; }
 bool IsHalfSwapped(uint32_t cell) { return cell % 2 == 0; }
 
+// It is the only cell of its row.
+constexpr uint32_t kAwaitingWord = ~uint32_t{0};
+
+Alphabet AlphabetOf(std::vector<CharSet> text, const PatternOptions& options) {
+  const Encoding encoding = EncodingOf(options);
+  if (options.anchor == Anchor::kWordStart)
+    text.push_back(WordCharacters(encoding));
+  return {text, encoding};
+}
+
 }  // namespace
 
 Levenshtein::Levenshtein(std::vector<CharSet> text, int max_edits,
                          const PatternOptions& options)
     : text_(std::move(text)),
-      alphabet_(text_, options.bytes ? Encoding::kBytes : Encoding::kUtf8),
+      alphabet_(AlphabetOf(text_, options)),
       max_edits_(max_edits),
       anchor_(options.anchor),
       transpositions_(options.transpositions),
@@ -45,6 +56,11 @@ Levenshtein::Levenshtein(std::vector<CharSet> text, int max_edits,
     has_cases = has_cases || !set.single();
   }
   if (has_cases) offsets_.clear();
+  if (anchor_ != Anchor::kWordStart) return;
+  for (uint32_t each = 0; each < alphabet_.class_count(); ++each) {
+    precedes_word_.push_back(!WordCharacters(alphabet_.encoding())
+                                  .Contains(alphabet_.representative(each)));
+  }
 }
 
 Automaton::State Levenshtein::Start() const {
@@ -56,8 +72,11 @@ Automaton::State Levenshtein::Start() const {
 void Levenshtein::Step(StateView state, uint32_t char_class, State& next,
                        Scratch& /*scratch*/) const {
   COPPICE_DCHECK(!state.empty() && next.empty());
-  if (anchor_ == Anchor::kAnywhere) AddCell(next, 0, 0);
+  if (anchor_ == Anchor::kAnywhere ||
+      (anchor_ == Anchor::kWordStart && precedes_word_[char_class]))
+    AddCell(next, 0, 0);
   for (const uint32_t cell : state) {
+    if (cell == kAwaitingWord) break;
     const uint32_t position = PositionOf(cell);
     AddCell(next, position, EditsOf(cell) + 1);  // An insertion.
     if (position == classes_.size()) continue;
@@ -71,13 +90,15 @@ void Levenshtein::Step(StateView state, uint32_t char_class, State& next,
     }
   }
   ExtendTo(next, classes_.size());
+  if (next.empty() && anchor_ == Anchor::kWordStart)
+    next.push_back(kAwaitingWord);
   COPPICE_DCHECK(std::is_sorted(next.begin(), next.end()));
 }
 
 Automaton::Acceptance Levenshtein::Classify(StateView state,
                                             Scratch& /*scratch*/) const {
   COPPICE_DCHECK(!state.empty());
-  if (PositionOf(state.back()) < classes_.size()) return Acceptance::kNoMatch;
+  if (PositionOf(state.back()) != classes_.size()) return Acceptance::kNoMatch;
   return anchor_ == Anchor::kWhole ? Acceptance::kMatch
                                    : Acceptance::kAlwaysMatch;
 }
@@ -114,7 +135,8 @@ TrigramQuery Levenshtein::RequiredTrigrams() const {
          at < text_.size() * (piece + 1) / pieces; ++at)
       builder.AddSet(text_[at]);
   }
-  return {std::move(builder).Finish(true, true), alphabet_.encoding()};
+  return {std::move(builder).Finish(Anchor::kAnywhere, alphabet_.encoding()),
+          alphabet_.encoding()};
 }
 
 bool Levenshtein::ListEndings(StateView state,

@@ -14,6 +14,9 @@
 //
 // The last row has a cell for the whole text, so "cut" matches, with one edit.
 //
+// Where a match may start, the cell (0,0) is added. In the middle of a word
+// that has failed, a stand-in keeps the row alive until the next word starts.
+//
 // If swaps count as one edit, a substitution may be the first half of one. In
 // "act", the 'a' replaces 'c', and is also the text's next character. So the
 // cell (1,1) is marked, and from it a 'c' leads to (2,1) with no further edit.
@@ -49,7 +52,9 @@ class Levenshtein final : public Automaton {
   Acceptance Classify(StateView state, Scratch& scratch) const override;
   int FewestEdits(std::string_view subject) const override;
   TrigramQuery RequiredTrigrams() const override;
-  bool is_anchored() const override { return anchor_ != Anchor::kAnywhere; }
+  bool is_anchored() const override {
+    return anchor_ == Anchor::kWhole || anchor_ == Anchor::kPrefix;
+  }
   bool ListEndings(StateView state,
                    std::vector<std::string>& endings) const override;
 
@@ -64,7 +69,8 @@ class Levenshtein final : public Automaton {
 
   const std::vector<CharSet> text_;
   const Alphabet alphabet_;
-  std::vector<uint32_t> classes_;  // The class of each character of the text.
+  std::vector<uint32_t> classes_;    // The class of each character of the text.
+  std::vector<bool> precedes_word_;  // For each class, if words matter.
   const uint32_t max_edits_;
   const Anchor anchor_;
   const bool transpositions_;

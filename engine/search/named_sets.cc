@@ -8,6 +8,8 @@
 #include <utility>
 #include <vector>
 
+#include "format/base/accents.h"
+
 namespace coppice::engine {
 namespace {
 
@@ -78,6 +80,39 @@ CharSet FromBounds(std::string_view bounds) {
   return CharSet(std::move(ranges));
 }
 
+struct WordSets {
+  explicit WordSets(Encoding encoding) {
+    // Of the planes past the fourth, only this one has any.
+    constexpr char32_t kEndOfIdeographs = 0x40000;
+    constexpr CharRange kSpecialPlane = {0xE0000, 0xE0FFF};
+    const char32_t last =
+        encoding == Encoding::kBytes ? 0x7F : kSpecialPlane.last;
+    std::vector<CharRange> ranges;
+    for (char32_t code = 0; code <= last; ++code) {
+      if (code == kEndOfIdeographs) code = kSpecialPlane.first;
+      if (!format::IsWordCharacter(code)) continue;
+      if (ranges.empty() || ranges.back().last + 1 < code)
+        ranges.push_back({code, code});
+      ranges.back().last = code;
+    }
+    plain = CharSet(ranges);
+    ranges.push_back({'_', '_'});
+    with_underscore = CharSet(std::move(ranges));
+  }
+
+  CharSet plain;
+  CharSet with_underscore;
+};
+
+const WordSets& WordSetsOf(Encoding encoding) {
+  if (encoding == Encoding::kBytes) {
+    static const auto* const kOfBytes = new WordSets(encoding);
+    return *kOfBytes;
+  }
+  static const auto* const kOfUnicode = new WordSets(encoding);
+  return *kOfUnicode;
+}
+
 }  // namespace
 
 CharSet WithOtherCases(const CharSet& set, Encoding encoding) {
@@ -92,6 +127,21 @@ CharSet WithOtherCases(const CharSet& set, Encoding encoding) {
       const char32_t other = pair->second;
       if (other <= limit && (other < range.first || other > range.last)) {
         ranges.push_back({other, other});
+      }
+    }
+  }
+  return CharSet(std::move(ranges));
+}
+
+CharSet WithPlainSpellings(const CharSet& set) {
+  const std::span<const format::PlainSpelling> all = format::PlainSpellings();
+  std::vector<CharRange> ranges(set.ranges().begin(), set.ranges().end());
+  for (const CharRange& range : set.ranges()) {
+    for (auto each = std::ranges::lower_bound(all, range.first, {},
+                                              &format::PlainSpelling::code);
+         each != all.end() && each->code <= range.last; ++each) {
+      for (const char32_t code : each->plain) {
+        if (!set.Contains(code)) ranges.push_back({code, code});
       }
     }
   }
@@ -134,8 +184,15 @@ std::optional<CharSet> PosixClass(std::string_view name) {
 }
 
 CharSet PerlClass(char letter) {
-  if (letter == 'd') return FromBounds("09");
-  return FromBounds(letter == 's' ? "\t\n\f\r  " : "09AZaz__");
+  return FromBounds(letter == 'd' ? "09" : "\t\n\f\r  ");
+}
+
+const CharSet& WordCharacters(Encoding encoding) {
+  return WordSetsOf(encoding).plain;
+}
+
+const CharSet& RegexWordCharacters(Encoding encoding) {
+  return WordSetsOf(encoding).with_underscore;
 }
 
 }  // namespace coppice::engine

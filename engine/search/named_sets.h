@@ -15,6 +15,9 @@ namespace coppice::engine {
 // bytes, only ASCII letters have cases.
 CharSet WithOtherCases(const CharSet& set, Encoding encoding);
 
+// Adds every character of each member's plain spelling.
+CharSet WithPlainSpellings(const CharSet& set);
+
 // Returns the Unicode general category "L", "Lu" and so on, or every character
 // for "Any". Returns nullopt for an unknown name.
 std::optional<CharSet> GeneralCategory(std::string_view name);
@@ -23,9 +26,13 @@ std::optional<CharSet> GeneralCategory(std::string_view name);
 // name. These classes hold only ASCII.
 std::optional<CharSet> PosixClass(std::string_view name);
 
-// Returns the class \d, \s or \w, given its lower-case letter. These classes
-// hold only ASCII.
+// Returns the class \d or \s, given its letter. These hold only ASCII.
 CharSet PerlClass(char letter);
+
+// Returns the letters, marks and digits. Of bytes, those are ASCII's.
+const CharSet& WordCharacters(Encoding encoding);
+// Returns the class \w, which has the underscore too.
+const CharSet& RegexWordCharacters(Encoding encoding);
 
 }  // namespace coppice::engine
 

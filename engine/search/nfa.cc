@@ -4,11 +4,11 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "absl/strings/ascii.h"
 #include "engine/search/named_sets.h"
 #include "format/base/check.h"
 
@@ -18,10 +18,11 @@ using Op = Instruction::Op;
 
 namespace {
 
-std::vector<CharSet> DistinguishedSets(const Program& program,
-                                       bool assertions) {
+std::vector<CharSet> DistinguishedSets(const Program& program, bool assertions,
+                                       Encoding encoding) {
   std::vector<CharSet> sets = program.sets;
-  if (assertions) sets.insert(sets.end(), {CharSet::Of('\n'), PerlClass('w')});
+  if (assertions)
+    sets.insert(sets.end(), {CharSet::Of('\n'), RegexWordCharacters(encoding)});
   return sets;
 }
 
@@ -29,10 +30,9 @@ std::vector<CharSet> DistinguishedSets(const Program& program,
 
 Nfa::Nfa(Program program, Encoding encoding)
     : program_(std::move(program)),
-      has_assertions_(std::any_of(
-          program_.instructions.begin(), program_.instructions.end(),
-          [](const Instruction& each) { return each.op == Op::kAssert; })),
-      alphabet_(DistinguishedSets(program_, has_assertions_), encoding) {}
+      has_assertions_(program_.has_assertions()),
+      alphabet_(DistinguishedSets(program_, has_assertions_, encoding),
+                encoding) {}
 
 bool Nfa::Holds(Assertion assertion, CharKind before, CharKind after) {
   if (after == CharKind::kUnknown) return false;
@@ -58,7 +58,7 @@ Nfa::CharKind Nfa::KindOf(char32_t code) const {
   // character makes fewer states.
   if (!has_assertions_) return CharKind::kEdge;
   if (code == '\n') return CharKind::kNewline;
-  return code == '_' || (code < 0x80 && absl::ascii_isalnum(code))
+  return RegexWordCharacters(alphabet_.encoding()).Contains(code)
              ? CharKind::kWord
              : CharKind::kOther;
 }
@@ -136,7 +136,10 @@ Automaton::Acceptance Nfa::Classify(StateView state, Scratch& scratch) const {
 bool Nfa::is_anchored() const {
   // An open start is compiled as a loop over any character, and so is a glob's
   // leading star. A regex's dot leaves out only the newline.
-  const std::vector<Instruction>& code = program_.instructions;
+  // Before a word, a split comes first that skips the loop.
+  std::span<const Instruction> code = program_.instructions;
+  if (code[0].op == Op::kSplit && code[1].op == Op::kSplit)
+    code = code.subspan(1);
   if (code.size() < 3 || code[0].op != Op::kSplit || code[0].argument != 3 ||
       code[1].op != Op::kChar || code[2].op != Op::kJump ||
       code[2].argument != -2) {

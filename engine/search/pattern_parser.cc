@@ -2,14 +2,15 @@
 
 #include "absl/strings/str_cat.h"
 #include "engine/search/named_sets.h"
+#include "format/base/accents.h"
 #include "format/base/check.h"
 
 namespace coppice::engine {
 
 absl::StatusOr<PatternText> PatternText::Open(const char* kind,
                                               std::string_view text,
-                                              Encoding encoding) {
-  const PatternText opened(kind, text, encoding);
+                                              const PatternOptions& options) {
+  const PatternText opened(kind, text, options);
   if (text.size() > kMaxPatternBytes) {
     return opened.Error(kMaxPatternBytes, "the limit of 64 KiB is passed");
   }
@@ -30,9 +31,15 @@ bool PatternText::Take(std::string_view token) {
 
 char32_t PatternText::TakeCharacter() {
   COPPICE_DCHECK(!empty());
-  const Character character = FirstCharacter(rest(), encoding_);
-  offset_ += character.size_bytes;
-  return character.code;
+  auto [code, size_bytes] = FirstCharacter(rest(), encoding_);
+  offset_ += size_bytes;
+  while (ignore_accents_ && !empty()) {
+    const Character next = format::FirstCharacter(rest());
+    if (!format::PlainSpellingOf(next.code).empty()) break;
+    code = format::Absorb(code, next.code);
+    offset_ += next.size_bytes;
+  }
+  return code;
 }
 
 std::optional<std::string_view> PatternText::TakeUntil(std::string_view token) {
@@ -60,8 +67,21 @@ absl::StatusOr<std::optional<CharSet>> PatternText::TakePosixClass(
 
 CharSet PatternText::FoldAndNegate(const CharSet& set, bool ignore_case,
                                    bool negate) const {
-  const CharSet folded = ignore_case ? WithOtherCases(set, encoding_) : set;
+  CharSet folded = ignore_accents_ ? WithPlainSpellings(set) : set;
+  if (ignore_case) folded = WithOtherCases(folded, encoding_);
   return negate ? folded.Complement() : folded;
+}
+
+std::vector<CharSet> PatternText::Spell(char32_t literal,
+                                        bool ignore_case) const {
+  std::vector<CharSet> sets;
+  for (const char32_t code : ignore_accents_
+                                 ? format::PlainSpellingOf(literal)
+                                 : std::u32string_view(&literal, 1)) {
+    const CharSet set = CharSet::Of(code);
+    sets.push_back(ignore_case ? WithOtherCases(set, encoding_) : set);
+  }
+  return sets;
 }
 
 absl::Status PatternText::Error(size_t offset,

@@ -8,6 +8,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "coppice/pattern.h"
@@ -20,14 +21,19 @@ namespace coppice::engine {
 
 inline constexpr size_t kMaxPatternBytes = 64 << 10;
 
+// Bytes have no accents.
+inline bool IgnoresAccents(const PatternOptions& options) {
+  return options.ignore_accents && !options.bytes;
+}
+
 // A read position in the text of a pattern. The text must outlive it.
 class PatternText {
  public:
   // Returns InvalidArgument if `text` is over kMaxPatternBytes or is not valid
-  // in `encoding`. Every error message starts with `kind`, such as "regex".
+  // in its encoding. Every error message starts with `kind`, such as "regex".
   static absl::StatusOr<PatternText> Open(const char* kind,
                                           std::string_view text,
-                                          Encoding encoding);
+                                          const PatternOptions& options);
 
   Encoding encoding() const { return encoding_; }
   size_t offset() const { return offset_; }
@@ -41,7 +47,8 @@ class PatternText {
   bool TakeRangeDash() {
     return rest().size() >= 2 && !rest().starts_with("-]") && Take("-");
   }
-  // Consumes and returns one character. The text must not be empty().
+  // Consumes and returns one character. If accents are ignored, it takes in the
+  // marks that follow. The text must not be empty().
   char32_t TakeCharacter();
   // Consumes the text through the next `token`, and returns what came before
   // it. If there is no such token, consumes nothing and returns nullopt.
@@ -55,22 +62,31 @@ class PatternText {
     offset_ = offset;
   }
 
-  // Returns `set` with its other cases added if `ignore_case`, and then
-  // complemented if `negate`. In that order, [^a] excludes both 'a' and 'A'.
+  // Returns `set` with its plain spellings added if accents are ignored, and
+  // its other cases if `ignore_case`, and then complemented if `negate`. In
+  // that order, [^a] excludes both 'a' and 'A'.
   CharSet FoldAndNegate(const CharSet& set, bool ignore_case,
                         bool negate = false) const;
+  // Returns the sets that a literal stands for, one after another. There is
+  // just one, unless accents are ignored.
+  std::vector<CharSet> Spell(char32_t literal, bool ignore_case) const;
 
   // Returns an InvalidArgument error that names the problem and its byte
   // offset.
   absl::Status Error(size_t offset, const std::string& problem) const;
 
  private:
-  PatternText(const char* kind, std::string_view text, Encoding encoding)
-      : kind_(kind), text_(text), encoding_(encoding) {}
+  PatternText(const char* kind, std::string_view text,
+              const PatternOptions& options)
+      : kind_(kind),
+        text_(text),
+        encoding_(EncodingOf(options)),
+        ignore_accents_(IgnoresAccents(options)) {}
 
   const char* kind_;
   std::string_view text_;
   Encoding encoding_;
+  bool ignore_accents_;
   size_t offset_ = 0;
 };
 

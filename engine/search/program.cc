@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "engine/search/named_sets.h"
 #include "format/base/check.h"
 
 namespace coppice::engine {
@@ -33,9 +34,13 @@ std::string Program::RequiredLiteral(Encoding encoding) const {
   return longest;
 }
 
-void ProgramBuilder::AddSet(const CharSet& set) {
+bool Program::has_assertions() const {
+  return std::ranges::count(instructions, Op::kAssert, &Instruction::op) > 0;
+}
+
+void ProgramBuilder::AddSets(std::span<const CharSet> in_turn) {
   atom_begin_ = program_.instructions.size();
-  Emit(Op::kChar, IndexOf(set));
+  for (const CharSet& set : in_turn) Emit(Op::kChar, IndexOf(set));
 }
 
 void ProgramBuilder::AddAssertion(Assertion assertion) {
@@ -102,17 +107,23 @@ void ProgramBuilder::Repeat(size_t min, std::optional<size_t> max) {
   }
 }
 
-Program ProgramBuilder::Finish(bool open_start, bool open_end) && {
+Program ProgramBuilder::Finish(Anchor anchor, Encoding encoding) && {
   // Only the group that stands for the whole pattern is still open.
   COPPICE_DCHECK(groups_.size() == 1);
   CloseGroup();
-  Emit(open_end ? Op::kMatchRest : Op::kMatch);
-  if (open_start) {
-    std::vector<Instruction>& code = program_.instructions;
+  Emit(anchor == Anchor::kWhole ? Op::kMatch : Op::kMatchRest);
+  std::vector<Instruction>& code = program_.instructions;
+  if (anchor == Anchor::kWordStart) {
+    code.insert(code.begin(),
+                {Op::kChar, IndexOf(WordCharacters(encoding).Complement())});
+  }
+  if (anchor == Anchor::kWordStart || anchor == Anchor::kAnywhere) {
     code.insert(code.begin(), {{Op::kSplit, 3},
                                {Op::kChar, IndexOf(CharSet::Any())},
                                {Op::kJump, -2}});
   }
+  // The first word needs nothing before it.
+  if (anchor == Anchor::kWordStart) code.insert(code.begin(), {Op::kSplit, 5});
   return std::move(program_);
 }
 

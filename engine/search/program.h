@@ -14,9 +14,11 @@
 #include <cstdint>
 #include <map>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
+#include "coppice/pattern.h"
 #include "engine/search/char_set.h"
 
 namespace coppice::engine {
@@ -49,6 +51,7 @@ struct Program {
   // Returns the longest run of literal characters that no jump can skip, which
   // every match must therefore contain. It may be empty.
   std::string RequiredLiteral(Encoding encoding) const;
+  bool has_assertions() const;
 
   std::vector<Instruction> instructions;
   std::vector<CharSet> sets;
@@ -62,8 +65,9 @@ class ProgramBuilder {
 
   ProgramBuilder() { OpenGroup(); }
 
-  // Each of these three adds an atom. CloseGroup() needs an open group.
-  void AddSet(const CharSet& set);
+  // Each of these four adds an atom. CloseGroup() needs an open group.
+  void AddSet(const CharSet& set) { AddSets({&set, 1}); }
+  void AddSets(std::span<const CharSet> in_turn);
   void AddAssertion(Assertion assertion);
   void CloseGroup();
 
@@ -82,9 +86,9 @@ class ProgramBuilder {
   // incomplete and must not be used.
   bool too_large() const { return emitted_ > kMaxInstructions; }
 
-  // Returns the program. All groups must be closed. `open_start` allows any
-  // text before a match, and `open_end` any text after it.
-  Program Finish(bool open_start, bool open_end) &&;
+  // Returns the program, in which `anchor` says what may come before a match
+  // and after it. All groups must be closed.
+  Program Finish(Anchor anchor, Encoding encoding) &&;
 
  private:
   struct Group {

@@ -22,13 +22,15 @@ namespace {
 // and classes.
 class RegexSetParser {
  public:
-  // The most ranges in all the \p classes of one regex. \pL has about 650.
+  // The most ranges in all the \p classes of one regex, and each \w within
+  // brackets. \pL has about 650.
   static constexpr size_t kMaxRanges = 250'000;
 
   explicit RegexSetParser(PatternText& text) : text_(text) {}
 
-  // Consumes one literal, escape or class. The text must not be empty.
-  absl::StatusOr<CharSet> Take(bool ignore_case);
+  // Consumes one literal, escape or class, and returns what
+  // PatternText::Spell() would. The text must not be empty.
+  absl::StatusOr<std::vector<CharSet>> Take(bool ignore_case);
 
  private:
   absl::StatusOr<CharSet> TakeBracketClass(bool ignore_case);
@@ -36,6 +38,7 @@ class RegexSetParser {
   // Consumes a class such as \d or \pL, or returns nullopt if none comes next.
   absl::StatusOr<std::optional<CharSet>> TakeEscapedClass(bool ignore_case);
   absl::StatusOr<CharSet> TakeCategory(bool ignore_case, bool negate);
+  absl::Status CountRanges(const CharSet& set, size_t start);
   absl::StatusOr<char32_t> TakeLiteral();
   absl::StatusOr<char32_t> TakeEscape();
   std::optional<char32_t> TakeDigits(int base, size_t min_count,
@@ -45,12 +48,16 @@ class RegexSetParser {
   size_t category_range_count_ = 0;
 };
 
-absl::StatusOr<CharSet> RegexSetParser::Take(bool ignore_case) {
-  if (text_.Take("[")) return TakeBracketClass(ignore_case);
-  COPPICE_ASSIGN_OR_RETURN(const auto named, TakeEscapedClass(ignore_case));
-  if (named) return *named;
+absl::StatusOr<std::vector<CharSet>> RegexSetParser::Take(bool ignore_case) {
+  std::optional<CharSet> set;
+  if (text_.Take("[")) {
+    COPPICE_ASSIGN_OR_RETURN(set, TakeBracketClass(ignore_case));
+  } else {
+    COPPICE_ASSIGN_OR_RETURN(set, TakeEscapedClass(ignore_case));
+  }
+  if (set) return std::vector{*std::move(set)};
   COPPICE_ASSIGN_OR_RETURN(const char32_t code, TakeLiteral());
-  return text_.FoldAndNegate(CharSet::Of(code), ignore_case);
+  return text_.Spell(code, ignore_case);
 }
 
 absl::StatusOr<CharSet> RegexSetParser::TakeBracketClass(bool ignore_case) {
@@ -59,10 +66,14 @@ absl::StatusOr<CharSet> RegexSetParser::TakeBracketClass(bool ignore_case) {
   std::vector<CharRange> ranges;
   do {  // A closing bracket that comes first is a member.
     if (text_.empty()) return text_.Error(start, "a [ without its ]");
+    const bool is_word_class =
+        text_.rest().starts_with("\\w") || text_.rest().starts_with("\\W");
     COPPICE_ASSIGN_OR_RETURN(const CharSet set, TakeClassMember(ignore_case));
+    if (is_word_class) COPPICE_RETURN_IF_ERROR(CountRanges(set, start));
     ranges.insert(ranges.end(), set.ranges().begin(), set.ranges().end());
   } while (!text_.Take("]"));
-  return text_.FoldAndNegate(CharSet(std::move(ranges)), false, negate);
+  const CharSet set(std::move(ranges));
+  return negate ? set.Complement() : set;
 }
 
 absl::StatusOr<CharSet> RegexSetParser::TakeClassMember(bool ignore_case) {
@@ -91,6 +102,10 @@ absl::StatusOr<std::optional<CharSet>> RegexSetParser::TakeEscapedClass(
   }
   const bool negate = letter != rest[1];
   text_.Take(rest.substr(0, 2));
+  if (letter == 'w') {  // No folding leads out of it.
+    const CharSet& words = RegexWordCharacters(text_.encoding());
+    return negate ? words.Complement() : words;
+  }
   if (letter != 'p')
     return text_.FoldAndNegate(PerlClass(letter), ignore_case, negate);
   return TakeCategory(ignore_case, negate);
@@ -118,11 +133,14 @@ absl::StatusOr<CharSet> RegexSetParser::TakeCategory(bool ignore_case,
                        "unknown general category (Unicode scripts and other "
                        "properties are not supported)");
   }
-  category_range_count_ += set->ranges().size();
-  if (category_range_count_ > kMaxRanges) {
-    return text_.Error(start, "too many Unicode classes to compile");
-  }
+  COPPICE_RETURN_IF_ERROR(CountRanges(*set, start));
   return text_.FoldAndNegate(*set, ignore_case, negate);
+}
+
+absl::Status RegexSetParser::CountRanges(const CharSet& set, size_t start) {
+  category_range_count_ += set.ranges().size();
+  if (category_range_count_ <= kMaxRanges) return absl::OkStatus();
+  return text_.Error(start, "too many Unicode classes to compile");
 }
 
 absl::StatusOr<char32_t> RegexSetParser::TakeLiteral() {
@@ -227,8 +245,7 @@ class RegexParser {
     if (!groups_.empty()) {
       return text_.Error(groups_.back().offset, "a ( without its )");
     }
-    return std::move(builder_).Finish(anchor == Anchor::kAnywhere,
-                                      anchor != Anchor::kWhole);
+    return std::move(builder_).Finish(anchor, text_.encoding());
   }
 
  private:
@@ -256,13 +273,12 @@ class RegexParser {
                           : CharSet::Of('\n').Complement());
     } else if (text_.Take("\\Q")) {
       while (!text_.empty() && !text_.Take("\\E")) {
-        builder_.AddSet(text_.FoldAndNegate(CharSet::Of(text_.TakeCharacter()),
-                                            flags_.ignore_case));
+        builder_.AddSets(
+            text_.Spell(text_.TakeCharacter(), flags_.ignore_case));
       }
     } else {
-      COPPICE_ASSIGN_OR_RETURN(const CharSet set,
-                               sets_.Take(flags_.ignore_case));
-      builder_.AddSet(set);
+      COPPICE_ASSIGN_OR_RETURN(const auto sets, sets_.Take(flags_.ignore_case));
+      builder_.AddSets(sets);
     }
     return absl::OkStatus();
   }

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "absl/status/status.h"
@@ -23,6 +24,14 @@ class TrigramQuery {
   TrigramQuery(const Program& program, Encoding encoding);
 
   bool rules_out_nothing() const { return root_ == kAnything; }
+
+  // Returns the same query about the subject's plain spelling, which only some
+  // indexes can answer.
+  TrigramQuery OfPlainSpellings() && {
+    is_of_plain_spellings_ = true;
+    return std::move(*this);
+  }
+  bool is_of_plain_spellings() const { return is_of_plain_spellings_; }
 
   // Adds to `blocks` those of its window that the index does not rule out. The
   // index must cover `field`, and its errors are passed on.
@@ -54,6 +63,7 @@ class TrigramQuery {
 
   std::vector<Condition> conditions_ = {{}};
   Id root_ = kAnything;
+  bool is_of_plain_spellings_ = false;
 };
 
 }  // namespace coppice::engine

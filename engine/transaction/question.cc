@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "engine/read/reads.h"
 #include "engine/search/compiled_pattern.h"
@@ -36,7 +37,8 @@ class Comparison {
           PointLookup(
               *views_[i], key, with_value ? &values[i] : nullptr,
               i == 1 || read_.asked.deadline ? &deadlines[i] : nullptr));
-      matches[i] = matches[i] && value_filter_.Passes(values[i]);
+      matches[i] = matches[i] && value_filter_.Passes(values[i]) &&
+                   RanksHighEnough(key, values[i]);
     }
     // Only a transaction's own change outlives its deadline.
     if (matches[1] && !format::HasExpired(deadlines[1], views_[1]->now()))
@@ -63,6 +65,7 @@ class Comparison {
           CountMatches(*views_[1], options, nullptr, &read_.deadline));
       return now - old;
     }
+    if (question_.kind == Kind::kTop) return OfTop(options);
     DbIterator old(*views_[0], options);
     DbIterator now(*views_[1], options);
     // Damage in a value or a deadline makes a cursor invalid.
@@ -90,6 +93,25 @@ class Comparison {
       return !has_value() || value().Matches(subject);
     }
   };
+
+  bool RanksHighEnough(std::string_view key, std::string_view value) const {
+    return !question_.last ||
+           !question_.last->IsAbove({std::string(key), format::Weight(value)});
+  }
+
+  absl::StatusOr<int64_t> OfTop(const ScanOptions& options) {
+    std::vector<Entry> top[2];
+    for (const int i : {0, 1}) {
+      COPPICE_ASSIGN_OR_RETURN(top[i],
+                               FindTop(*views_[i], question_.places, options));
+      std::erase_if(top[i], [this](const Entry& entry) {
+        return !RanksHighEnough(entry.key, entry.value);
+      });
+    }
+    return !std::ranges::equal(top[0], top[1], [](auto& a, auto& b) {
+      return a.key == b.key && a.value == b.value;
+    });
+  }
 
   std::string_view text() const {
     return read_.to->substr(0, read_.to->size() - 1);

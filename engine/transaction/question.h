@@ -1,11 +1,14 @@
 #ifndef COPPICE_ENGINE_TRANSACTION_QUESTION_H_
 #define COPPICE_ENGINE_TRANSACTION_QUESTION_H_
 
+#include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
 
 #include "absl/status/statusor.h"
 #include "engine/read/db_iterator.h"
+#include "engine/read/ranking.h"
 #include "engine/read/view_differences.h"
 #include "engine/version/view.h"
 #include "format/base/key_range.h"
@@ -18,11 +21,12 @@ struct Question {
     kEntries,
     kCount,          // One key may take another's place.
     kLongestPrefix,  // Only the prefixes of the range's last key match.
+    kTop,            // Only the entries that rank as high as `last` match.
   };
 
   bool is_filtered() const {
-    return kind == Kind::kLongestPrefix || options.key_pattern != nullptr ||
-           options.value_pattern != nullptr;
+    return kind == Kind::kLongestPrefix || last ||
+           options.key_pattern != nullptr || options.value_pattern != nullptr;
   }
 
   // Compares two views where `read` meets `parts`, which must be sorted and
@@ -38,6 +42,9 @@ struct Question {
   // The transaction's own changes at the time. Another's write to a key that
   // these hid does not change the answer.
   Overlay overlay = {};
+  // These are for kTop. There is no last one if it found too few.
+  size_t places = 0;
+  std::optional<Rank> last = {};
 };
 
 // Returns how many keys are worth comparing one by one, rather than repeat a

@@ -138,12 +138,12 @@ absl::Status ReadSet::status() const {
 void ReadSet::AddWhatCursorsCovered() {
   std::vector<ReadRange> over_own_changes;
   for (const OpenedCursor& cursor : cursors_) {
-    const auto& [kind, options, overlay] = QuestionOf(cursor.question);
+    const Question& question = QuestionOf(cursor.question);
     for (const ScanCoverage::Stretch& stretch : cursor.coverage->Stretches()) {
       const KeyRange range =
-          options.bounds().Intersect({stretch.from, stretch.to});
+          question.options.bounds().Intersect({stretch.from, stretch.to});
       if (range.empty()) continue;
-      (overlay.memtable == nullptr ? reads_ : over_own_changes)
+      (question.overlay.memtable == nullptr ? reads_ : over_own_changes)
           .push_back(
               Kept({range, cursor.keyspace, stretch.asked, false,
                     cursor.question, stretch.deadline, stretch.blocks_read}));

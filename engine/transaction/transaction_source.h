@@ -84,6 +84,19 @@ class TransactionSource final : public ReadSource {
     return nearest;
   }
 
+  absl::StatusOr<std::vector<Entry>> Top(
+      size_t k, const ScanOptions& options) const override {
+    return Read(&TransactionState::Top, k, options);
+  }
+  absl::StatusOr<std::vector<Neighbor>> Suggest(
+      const SuggestQuery& query) const override {
+    auto suggestions = FindSuggestions(query, [&](const ScanOptions& options) {
+      return Top(query.count, options);
+    });
+    if (!suggestions.ok()) transaction_->FailRead(suggestions.status());
+    return suggestions;
+  }
+
  private:
   absl::StatusOr<CurrentValue> ReadToChange(std::string_view key) const;
   // Puts `current.value`. A key that was present keeps its deadline.

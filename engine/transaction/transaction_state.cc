@@ -86,6 +86,30 @@ absl::StatusOr<uint64_t> TransactionState::Count(
   return open->counts.Count(WithOwnWrites(*open), options, open->reads);
 }
 
+absl::StatusOr<std::vector<Entry>> TransactionState::Top(
+    const format::KeyspaceName& keyspace, size_t k,
+    const ScanOptions& options) {
+  COPPICE_ASSIGN_OR_RETURN(Open* const open, StartRead(keyspace));
+  const PinnedView asked = WithOwnWrites(*open);
+  ReadRange read = {options.bounds(), keyspace.id, {.value = true}};
+  COPPICE_ASSIGN_OR_RETURN(std::vector<Entry> entries,
+                           FindTop(asked, k, options, &read.blocks_read));
+  if (k == 0) return entries;
+  Question question = {Question::Kind::kTop, options, asked.overlay, k};
+  if (entries.size() == k) {
+    question.last =
+        Rank{entries.back().key, format::Weight(entries.back().value)};
+  }
+  read.question = open->reads.AddQuestion(std::move(question));
+  open->reads.AddRange(read);
+  // This records the entries' deadlines.
+  for (size_t i = 0; i < entries.size() && asked.now() != 0; ++i) {
+    COPPICE_RETURN_IF_ERROR(
+        Get(keyspace, entries[i].key, nullptr, nullptr, nullptr).status());
+  }
+  return entries;
+}
+
 absl::StatusOr<std::unique_ptr<DbIterator>> TransactionState::Scan(
     const format::KeyspaceName& keyspace, ScanOptions options) {
   COPPICE_ASSIGN_OR_RETURN(Open* const open, StartRead(keyspace));

@@ -68,6 +68,8 @@ class TransactionState {
       const format::KeyspaceName& keyspace, std::string_view text);
   absl::StatusOr<uint64_t> Count(const format::KeyspaceName& keyspace,
                                  const ScanOptions& options);
+  absl::StatusOr<std::vector<Entry>> Top(const format::KeyspaceName& keyspace,
+                                         size_t k, const ScanOptions& options);
   absl::StatusOr<std::unique_ptr<DbIterator>> Scan(
       const format::KeyspaceName& keyspace, ScanOptions options);
 

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <list>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 
@@ -21,6 +22,7 @@
 #include "format/base/keyspace_name.h"
 #include "format/segment/segment_properties.h"
 #include "format/segment/segment_reader.h"
+#include "format/segment/word_index.h"
 
 namespace coppice::engine {
 
@@ -53,6 +55,7 @@ class Segment final : public format::LongValueFile {
   format::IndexedFields indexed_fields() const {
     return summary_.properties.indexed_fields;
   }
+  bool has_ranking() const { return summary_.properties.ranking; }
   format::Features features() const { return summary_.properties.features(); }
   // Returns a range that holds all of its keys and deleted ranges.
   const format::KeyRange& span() const { return summary_.span; }
@@ -70,6 +73,9 @@ class Segment final : public format::LongValueFile {
 
   // The same for its substring index, which it must have.
   absl::StatusOr<const format::SubstringIndexReader*> GetSubstringIndex() const
+      ABSL_LOCKS_EXCLUDED(mutex_);
+  // And for the words of its keys. It returns null if it has no such index.
+  absl::StatusOr<const format::WordIndex*> GetWordIndex() const
       ABSL_LOCKS_EXCLUDED(mutex_);
 
   const format::SegmentSource& source() const override { return *file_; }
@@ -147,6 +153,8 @@ class Segment final : public format::LongValueFile {
   mutable format::BloomFilter filter_ ABSL_GUARDED_BY(mutex_);
   mutable std::string filter_storage_ ABSL_GUARDED_BY(mutex_);
   mutable std::unique_ptr<format::SubstringIndexReader> substring_index_
+      ABSL_GUARDED_BY(mutex_);
+  mutable std::optional<std::unique_ptr<const format::WordIndex>> word_index_
       ABSL_GUARDED_BY(mutex_);
 };
 

@@ -31,10 +31,13 @@ inline constexpr Features kTimelineFeature = 16;
 inline constexpr Features kLongValuesFeature = 32;
 // A manifest may sum up its runs.
 inline constexpr Features kRunSummariesFeature = 64;
+// A segment sums up its weights, and an index of its keys knows their words and
+// their plain spellings.
+inline constexpr Features kRankingFeature = 128;
 inline constexpr Features kKnownFeatures =
     kKeyspacesFeature | kExpiryFeature | kSubstringIndexFeature |
     kPackedLzwFeature | kTimelineFeature | kLongValuesFeature |
-    kRunSummariesFeature;
+    kRunSummariesFeature | kRankingFeature;
 
 // Each value is the last byte of that kind's magic number.
 enum class FileKind : char {

@@ -56,6 +56,25 @@ class BlockSet {
     }
   }
 
+  // Returns whether the block, which must be in the window, was a member.
+  bool Remove(uint32_t block) {
+    const bool was_member = Contains(block);
+    words_[(block - begin_) / 64] &= ~(uint64_t{1} << ((block - begin_) % 64));
+    return was_member;
+  }
+
+  // Calls visit(block) for each member in [begin, end), in order.
+  template <typename Visit>
+  void ForEachIn(uint32_t begin, uint32_t end, Visit visit) const {
+    end = std::min(end, end_);
+    for (uint32_t at = std::max(begin, begin_); at < end;) {
+      const uint32_t bit = at - begin_;
+      const uint64_t rest = words_[bit / 64] >> (bit % 64);
+      at += rest == 0 ? 64 - bit % 64 : std::countr_zero(rest);
+      if (rest != 0 && at < end) visit(at++);
+    }
+  }
+
   // `other` must have the same window.
   void IntersectWith(const BlockSet& other) {
     COPPICE_DCHECK(begin_ == other.begin_ && end_ == other.end_);

@@ -7,22 +7,20 @@
 #include <string_view>
 #include <utility>
 
+#include "format/base/accents.h"
 #include "format/base/coding.h"
 
 namespace coppice::format {
 
 void BlockTrigrams::Add(std::string_view key, size_t shared,
                         std::string_view value) {
-  constexpr size_t kChunkBytes = TrigramScanner::kChunkBytes;
-  std::array<Trigram, kChunkBytes> found;
-  if (field_ == kValueField) {
-    TrigramScanner scanner;
-    for (size_t at = 0; at < value.size(); at += kChunkBytes) {
-      Keep({found.data(),
-            scanner.PushChunk(value.substr(at, kChunkBytes), found.data())});
-    }
-    return;
+  if (field_ == kValueField) return AddText(value);
+  if (folds_accents_ &&
+      std::ranges::any_of(key, [](char c) { return Byte(c) >= 0x80; })) {
+    if (const std::string plain = FoldAccents(key); plain != key)
+      AddText(plain);
   }
+  std::array<Trigram, TrigramScanner::kChunkBytes> found;
   if (scanners_.size() <= key.size()) scanners_.resize(key.size() + 1);
   TrigramScanner scanner = scanners_[shared];
   size_t count = 0;
@@ -32,6 +30,15 @@ void BlockTrigrams::Add(std::string_view key, size_t shared,
     if (count == found.size()) Keep({found.data(), std::exchange(count, 0)});
   }
   Keep({found.data(), count});
+}
+
+void BlockTrigrams::AddText(std::string_view text) {
+  std::array<Trigram, TrigramScanner::kChunkBytes> found;
+  TrigramScanner scanner;
+  for (size_t at = 0; at < text.size(); at += found.size()) {
+    Keep({found.data(),
+          scanner.PushChunk(text.substr(at, found.size()), found.data())});
+  }
 }
 
 void BlockTrigrams::Keep(std::span<const Trigram> found) {

@@ -15,7 +15,9 @@ namespace coppice::format {
 // Collects the distinct trigrams of one field of one block at a time.
 class BlockTrigrams {
  public:
-  explicit BlockTrigrams(Field field) : field_(field) {}
+  // With `ranking`, a key has the trigrams of its plain spelling too.
+  BlockTrigrams(Field field, bool ranking)
+      : field_(field), folds_accents_(ranking && field == kKeyField) {}
 
   // Takes the block's next entry. `shared` is as its head has it, and a
   // tombstone's value is empty.
@@ -28,10 +30,12 @@ class BlockTrigrams {
   void Clear();
 
  private:
+  void AddText(std::string_view text);
   // Adds those that the block lacks.
   void Keep(std::span<const Trigram> found);
 
   const Field field_;
+  const bool folds_accents_;
   // A trigram is in the block if its mark is the block's.
   std::vector<uint8_t> marks_ = std::vector<uint8_t>(kTrigramValues);
   uint8_t mark_ = 1;

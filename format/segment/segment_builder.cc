@@ -18,8 +18,10 @@
 #include "format/base/deadline.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"
+#include "format/base/weight.h"
 #include "format/segment/bloom_filter.h"
 #include "format/segment/segment_layout.h"
+#include "format/segment/weight_summary.h"
 
 namespace coppice::format {
 namespace {
@@ -46,11 +48,15 @@ SegmentBuilder::SegmentBuilder(const SegmentOptions& options,
                   .deadline_base = options.deadline_base,
                   .indexed_fields = options.indexed_fields,
                   .packed_lzw = encoder_.uses_packed_lzw(),
-                  .long_values = long_values.least_bytes <= kMaxValueBytes},
+                  .long_values = long_values.least_bytes <= kMaxValueBytes,
+                  .ranking = options.ranking},
       piece_tables_(std::move(long_values)) {
   for (const Field field : kFields) {
-    if (Covers(options.indexed_fields, field)) indexed_.emplace_back(field);
+    if (Covers(options.indexed_fields, field))
+      indexed_.emplace_back(field, options.ranking);
   }
+  if (options.ranking && Covers(options.indexed_fields, kKeyField))
+    words_.emplace();
   footer_.lineage = options.lineage;
   footer_.codecs = options.codecs;
   footer_.thorough = options.thorough;
@@ -85,6 +91,13 @@ inline bool SegmentBuilder::Admit(std::string_view key, size_t shared,
   return true;
 }
 
+inline void SegmentBuilder::NoteForRanking(std::string_view key, size_t shared,
+                                           double bound) {
+  if (pending_.block.empty()) block_bounds_.push_back(bound);
+  block_bounds_.back() = std::max(block_bounds_.back(), bound);
+  if (words_) words_->Add(key, shared, block_count() - 1, bound);
+}
+
 bool SegmentBuilder::Add(std::string_view key, MaybeValue value,
                          UnixMillis deadline) {
   const size_t value_bytes = value ? value->size() : 0;
@@ -95,6 +108,7 @@ bool SegmentBuilder::Add(std::string_view key, MaybeValue value,
   const size_t shared = CommonPrefixSize(last_key(), key);
   if (!Admit(key, shared, value_bytes, deadline)) return false;
   if (pending_.block.ShouldEndBefore(shared, value_bytes)) EncodePending();
+  NoteForRanking(key, shared, Weight::BoundOf(value.value_or("")));
   pending_.block.Add(key, shared, value, deadline);
   return true;
 }
@@ -149,6 +163,8 @@ void SegmentBuilder::StartLong(std::string_view key, uint64_t size,
   if (table != nullptr)
     head = {size, table->bytes.size() + kChecksumBytes, table->offset};
   last_long_key_ = key;
+  // Its pieces may be copied without being decoded.
+  NoteForRanking(key, 0, Weight::kUnknown);
   pending_.block.AddLong(key, head, deadline);
   EncodePending();
   if (table == nullptr || table->offset != 0) return;
@@ -166,6 +182,7 @@ void SegmentBuilder::AddDeletedRange(const KeyRange& range) {
   ++footer_.deleted_ranges;
 }
 
+// NOLINTBEGIN(misc-no-recursion): See word_index_builder.cc.
 absl::Status SegmentBuilder::Finish(Drain drain) {
   COPPICE_DCHECK(!finished() && !empty());
   const std::string key_limit = KeyAfter(last_key());
@@ -179,6 +196,7 @@ absl::Status SegmentBuilder::Finish(Drain drain) {
   output_.append(deletions_);
   EndSection(kDeletionsSection);
   trie_.Finish({blocks_end, footer_.puts}, output_);
+  if (properties_.ranking) WeightSummary::Append(block_bounds_, output_);
   EndSection(kTrieSection);
   BloomFilter::Build(key_hashes_, options_.bloom_bits_per_key, offset(),
                      output_);
@@ -216,6 +234,15 @@ absl::Status SegmentBuilder::AppendSubstringIndex(Drain drain) {
       stripes.push_back(std::move(stripe));
     }
   }
+  WordIndexBuilder::Built words;
+  if (words_) {
+    // They may add a little under a quarter to the segment.
+    words = words_->Finish(
+        options_.id, options_.codecs,
+        (offset() - footer_.section_begin(kBlocksSection)) * 49 / 200);
+    words_.reset();
+    AppendString(directory, words.head);
+  }
   const size_t begin = output_.size();
   const FilePosition position = {salt_, offset()};
   AppendFixed(output_, static_cast<uint32_t>(directory.size()));
@@ -225,8 +252,10 @@ absl::Status SegmentBuilder::AppendSubstringIndex(Drain drain) {
     COPPICE_RETURN_IF_ERROR(drain());
     std::exchange(stripe, {}).AppendPages({salt_, offset()}, output_);
   }
+  output_.append(words.terms);
   return absl::OkStatus();
 }
+// NOLINTEND(misc-no-recursion)
 
 void SegmentBuilder::DiscardOutput(size_t size_bytes) {
   COPPICE_DCHECK(size_bytes <= output_.size());
@@ -238,7 +267,7 @@ void SegmentBuilder::DiscardOutput(size_t size_bytes) {
 void SegmentBuilder::EstimateMemory() {
   const size_t bytes_per_key =
       sizeof(uint64_t) + static_cast<size_t>(options_.bloom_bits_per_key / 4);
-  size_t index_bytes = 0;
+  size_t index_bytes = words_ ? words_->memory_bytes() : 0;
   for (const StripeBuilder& field : indexed_)
     index_bytes += field.memory_bytes();
   index_bytes -= std::min(index_bytes, kIndexAllowanceBytes);

@@ -24,6 +24,7 @@
 #include "format/segment/segment_properties.h"
 #include "format/segment/substring_index_builder.h"
 #include "format/segment/trie.h"
+#include "format/segment/word_index_builder.h"
 
 namespace coppice::format {
 
@@ -40,6 +41,7 @@ struct SegmentOptions {
   // No deadline may be before this. With kNever, there may be none.
   UnixMillis deadline_base = kNever;
   IndexedFields indexed_fields = 0;
+  bool ranking = false;  // See kRankingFeature.
 };
 
 // Builds a segment (SSTable) from sorted entries, in the layout that
@@ -85,6 +87,7 @@ class SegmentBuilder {
   // so `drain` is called before each of its stripes, and may discard output.
   // The only errors are those of `drain`.
   absl::Status Finish(Drain drain);
+  // NOLINTNEXTLINE(misc-no-recursion): See word_index_builder.cc.
   void Finish() {
     Finish([] { return absl::OkStatus(); }).IgnoreError();
   }
@@ -101,6 +104,8 @@ class SegmentBuilder {
   void DiscardOutput(size_t size_bytes);
 
   bool empty() const { return !first_key_ && deletions_.empty(); }
+  // Returns how many blocks have been started.
+  size_t block_count() const { return block_bounds_.size(); }
   // Returns the size of all the keys and values added.
   uint64_t raw_bytes() const { return footer_.raw_bytes; }
   // Estimates the heap that grows with the segment, including what Finish()
@@ -120,6 +125,8 @@ class SegmentBuilder {
   // refuse it.
   bool Admit(std::string_view key, size_t shared, uint64_t value_bytes,
              UnixMillis deadline);
+  // Notes the weight and the words of an entry that is about to join pending_.
+  void NoteForRanking(std::string_view key, size_t shared, double bound);
   // Adds a long value's block, and its table if that is new to the segment.
   void StartLong(std::string_view key, uint64_t size, UnixMillis deadline,
                  PieceTableChooser::Table* table);
@@ -166,6 +173,8 @@ class SegmentBuilder {
   TrieBuilder trie_;
   std::deque<uint64_t> key_hashes_;
   std::vector<StripeBuilder> indexed_;  // One for each indexed field.
+  std::vector<double> block_bounds_;    // On each block's weights.
+  std::optional<WordIndexBuilder> words_;
   std::string deletions_;
   std::string tables_parity_;
   std::optional<std::string> first_key_;

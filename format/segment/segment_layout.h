@@ -5,11 +5,12 @@
 //   tables     the lineage, the properties, and the code tables of the blocks
 //   blocks     the entries; see block.h and long_value.h
 //   deletions  deleted ranges, which hide keys in older runs only
-//   trie       the index of the blocks; see trie.h
+//   trie       the index of the blocks; see trie.h and weight_summary.h
 //   filter     a Bloom filter of the keys
 //   parity     redundancy for the tables section
 //   span       the range of its keys and deleted ranges; the properties again
-//   index      the substring index, if any; see substring_index.h
+//   index      the substring index, if any; see substring_index.h and
+//              word_index.h
 //   footer     counts, the lineage again, and where each section ends
 //
 // Each block and each page of the index has its own checksum, and every other

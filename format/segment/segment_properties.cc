@@ -26,6 +26,7 @@ SegmentProperties SegmentProperties::Read(ByteReader& in) {
   const Features features = in.Varint();
   properties.packed_lzw = (features & kPackedLzwFeature) != 0;
   properties.long_values = (features & kLongValuesFeature) != 0;
+  properties.ranking = (features & kRankingFeature) != 0;
   if ((features & kKeyspacesFeature) != 0)
     properties.keyspace = ReadKeyspaceName(in);
   if ((features & kSubstringIndexFeature) != 0) {

@@ -61,7 +61,8 @@ struct SegmentProperties {
            (deadline_base == kNever ? 0 : kExpiryFeature) |
            (indexed_fields == 0 ? 0 : kSubstringIndexFeature) |
            (packed_lzw ? kPackedLzwFeature : 0) |
-           (long_values ? kLongValuesFeature : 0);
+           (long_values ? kLongValuesFeature : 0) |
+           (ranking ? kRankingFeature : 0);
   }
   bool operator==(const SegmentProperties&) const = default;
 
@@ -72,6 +73,7 @@ struct SegmentProperties {
   IndexedFields indexed_fields = 0;
   bool packed_lzw = false;   // Whether it has code tables for that.
   bool long_values = false;  // Whether it may have values in pieces.
+  bool ranking = false;
 };
 
 }  // namespace coppice::format

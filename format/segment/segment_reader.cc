@@ -91,11 +91,18 @@ absl::StatusOr<std::vector<KeyRange>> SegmentSummary::ReadDeletedRanges(
 }
 
 absl::StatusOr<Trie> SegmentSummary::ReadTrie(const SegmentSource& source,
-                                              std::string& storage) const {
+                                              std::string& storage,
+                                              WeightSummary* weights) const {
   COPPICE_ASSIGN_OR_RETURN(const std::string_view body,
                            ReadBody(source, kTrieSection, storage));
-  const std::optional<Trie> trie = Trie::Parse(body);
+  std::string_view rest;
+  const std::optional<Trie> trie = Trie::Parse(body, &rest);
   if (!trie) return DamageIn(footer, kTrieSection);
+  if (weights == nullptr) return *trie;
+  ByteReader in(rest);
+  if (properties.ranking)
+    *weights = WeightSummary::Read(in, trie->block_count());
+  if (!in.finished()) return DamageIn(footer, kTrieSection);
   return *trie;
 }
 
@@ -111,8 +118,7 @@ absl::StatusOr<BloomFilter> SegmentSummary::ReadFilter(
 absl::StatusOr<SubstringIndexReader> SegmentSummary::ReadSubstringIndex(
     const SegmentSource& source, uint32_t block_count) const {
   return SubstringIndexReader::Open(source, footer.extent(kIndexSection),
-                                    id.Salt(), block_count,
-                                    properties.indexed_fields);
+                                    id.Salt(), block_count, properties);
 }
 
 absl::StatusOr<std::unique_ptr<SegmentReader>> SegmentReader::Open(
@@ -137,8 +143,9 @@ absl::StatusOr<std::unique_ptr<SegmentReader>> SegmentReader::Open(
   COPPICE_ASSIGN_OR_RETURN(
       reader->deleted_ranges_,
       summary.ReadDeletedRanges(source, reader->ranges_storage_));
-  COPPICE_ASSIGN_OR_RETURN(reader->trie_,
-                           summary.ReadTrie(source, reader->trie_storage_));
+  COPPICE_ASSIGN_OR_RETURN(
+      reader->trie_,
+      summary.ReadTrie(source, reader->trie_storage_, &reader->weights_));
   return reader;
 }
 

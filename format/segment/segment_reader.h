@@ -34,6 +34,7 @@
 #include "format/segment/segment_source.h"
 #include "format/segment/substring_index.h"
 #include "format/segment/trie.h"
+#include "format/segment/weight_summary.h"
 
 namespace coppice::format {
 
@@ -59,8 +60,10 @@ struct SegmentSummary {
   absl::StatusOr<std::vector<KeyRange>> ReadDeletedRanges(
       const SegmentSource& source, std::string& storage) const;
 
+  // It sets `*weights` too, if that is given and the segment has them.
   absl::StatusOr<Trie> ReadTrie(const SegmentSource& source,
-                                std::string& storage) const;
+                                std::string& storage,
+                                WeightSummary* weights = nullptr) const;
   absl::StatusOr<BloomFilter> ReadFilter(const SegmentSource& source,
                                          std::string& storage) const;
 
@@ -85,6 +88,7 @@ class SegmentReader {
       const SegmentSource& source, const SegmentSummary& summary);
 
   const Trie& trie() const { return trie_; }
+  const WeightSummary& weights() const { return weights_; }
   std::span<const KeyRange> deleted_ranges() const { return deleted_ranges_; }
 
   // Returns the number of the only block that can hold `key`. A segment with no
@@ -131,6 +135,7 @@ class SegmentReader {
   uint64_t salt_ = 0;
   uint32_t blocks_end_ = 0;
   Trie trie_;
+  WeightSummary weights_;
   std::vector<KeyRange> deleted_ranges_;
   CodeTables tables_;
   SegmentSummary summary_;
@@ -140,9 +145,9 @@ class SegmentReader {
 };
 
 // Reads the whole segment. It checks every checksum, decodes every value, and
-// checks that the keys are in order and that the trie, filter, substring index,
-// span, parity and counts agree with the rest. Returns DataLoss for the first
-// problem.
+// checks that the keys are in order and that the trie, weights, filter,
+// indexes, span, parity and counts agree with the rest. Returns DataLoss for
+// the first problem.
 absl::Status VerifySegment(const SegmentSource& source, FileId id);
 
 }  // namespace coppice::format

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
@@ -15,10 +16,14 @@
 #include "format/base/coding.h"
 #include "format/base/deadline.h"
 #include "format/base/status.h"
+#include "format/base/utf8.h"
+#include "format/base/weight.h"
 #include "format/segment/block_trigrams.h"
 #include "format/segment/segment_properties.h"
 #include "format/segment/segment_reader.h"
 #include "format/segment/substring_index.h"
+#include "format/segment/word_index.h"
+#include "format/segment/word_index_builder.h"
 
 namespace coppice::format {
 namespace {
@@ -27,11 +32,12 @@ namespace {
 class IndexedFieldVerifier {
  public:
   IndexedFieldVerifier(const SegmentSource& source,
-                       const SubstringIndexReader& index, Field field)
+                       const SubstringIndexReader& index, Field field,
+                       bool ranking)
       : source_(source),
         index_(index),
         unread_(index.stripes(field)),
-        block_(field) {}
+        block_(field, ranking) {}
 
   void Add(std::string_view key, size_t shared, std::string_view value) {
     block_.Add(key, shared, value);
@@ -95,8 +101,14 @@ class Verifier {
     }
     for (const Field field : kFields) {
       if (!index_.stripes(field).empty())
-        indexed_.emplace_back(source_, index_, field);
+        indexed_.emplace_back(source_, index_, field,
+                              summary_.properties.ranking);
     }
+    COPPICE_ASSIGN_OR_RETURN(words_,
+                             WordIndex::Open(source_, summary_.id, index_));
+    // Under another Unicode, words start in other places.
+    if (words_ != nullptr && words_->unicode_version() != UnicodeVersion())
+      words_.reset();
     uint64_t offset = footer_.section_begin(kBlocksSection);
     for (uint32_t number = 0;; ++number) {
       if (trie.BlockOffset(number) != offset ||
@@ -114,8 +126,11 @@ class Verifier {
         deadlines_ != summary_.properties.deadlines) {
       return DamageAt(footer_.offset(), "the footer disagrees with the blocks");
     }
+    if (words_ != nullptr) COPPICE_RETURN_IF_ERROR(VerifyTerms());
     return VerifyParity();
   }
+
+  Extent terms_extent() const { return index_.terms_extent(); }
 
  private:
   absl::Status VerifyBlock(uint32_t number, uint64_t offset) {
@@ -180,22 +195,57 @@ class Verifier {
       for (IndexedFieldVerifier& field : indexed_)
         field.Add(key, block_.shared(index), "");
       ++tombstones_;
-      return absl::OkStatus();
+      return VerifyWeight(number, index, Weight::kNone);
     }
     COPPICE_RETURN_IF_ERROR(block_.long_value() ? VerifyLongValue(number)
-                                                : VerifyValue(index));
+                                                : VerifyValue(number, index));
     ++puts_;
     deadlines_.Add(block_.deadlines().Get(index));
     return absl::OkStatus();
   }
 
-  absl::Status VerifyValue(size_t index) {
+  absl::Status VerifyWeight(uint32_t number, size_t index, double bound) {
+    if (words_ != nullptr)
+      expected_words_.Add(key_.view(), block_.shared(index), number, bound);
+    if (bound <= reader_.weights().BoundOfBlock(number))
+      return absl::OkStatus();
+    return ProblemIn(kTrieSection, "a value is heavier than its block's grade");
+  }
+
+  absl::Status VerifyTerms() {
+    absl::Status status;
+    uint32_t next_block = 0;
+    size_t next_entry = block_.size();
+    const auto is_next = [&](auto term, auto postings, double bound) {
+      if (next_entry == block_.size()) {
+        if (next_block == words_->trie().block_count()) return false;
+        status = words_->ReadBlock(source_, next_block++, storage_, block_);
+        if (!status.ok()) return false;
+        next_entry = 0;
+      }
+      const size_t index = next_entry++;
+      block_.AdvanceKey(index, key_);
+      return key_.view() == term && !block_.is_tombstone(index) &&
+             block_.Value(index, term, value_) == postings &&
+             bound <= words_->weights().BoundOfBlock(next_block - 1);
+    };
+    bool agrees = true;
+    expected_words_.ForEachTerm(
+        words_->term_characters(), words_->weights().scale(),
+        [&](auto... term) { agrees = agrees && is_next(term...); });
+    if (!status.ok() || (agrees && next_entry == block_.size() &&
+                         next_block == words_->trie().block_count()))
+      return status;
+    return ProblemIn(kIndexSection, "the index disagrees with the keys' words");
+  }
+
+  absl::Status VerifyValue(uint32_t number, size_t index) {
     const auto value = block_.Value(index, key_.view(), value_);
     if (!value) return block_.MalformedValueError();
     for (IndexedFieldVerifier& field : indexed_)
       field.Add(key_.view(), block_.shared(index), *value);
     raw_bytes_ += value->size();
-    return absl::OkStatus();
+    return VerifyWeight(number, index, Weight::BoundOf(*value));
   }
 
   absl::Status VerifyLongValue(uint32_t number) {
@@ -212,7 +262,7 @@ class Verifier {
     for (IndexedFieldVerifier& field : indexed_)
       field.Add(key_.view(), 0, long_value_);
     raw_bytes_ += value.size();
-    return absl::OkStatus();
+    return VerifyWeight(number, 0, Weight::kUnknown);
   }
 
   absl::Status VerifyParity() {
@@ -239,6 +289,8 @@ class Verifier {
   const UnsharedLongValueFile long_values_;
   SubstringIndexReader index_;
   std::vector<IndexedFieldVerifier> indexed_;
+  std::unique_ptr<const WordIndex> words_;
+  WordIndexBuilder expected_words_;
   Extent window_;
   std::string_view window_bytes_;
   std::string storage_;
@@ -253,9 +305,8 @@ class Verifier {
   DeadlineSummary deadlines_;
 };
 
-}  // namespace
-
-absl::Status VerifySegment(const SegmentSource& source, FileId id) {
+// Returns where the segment of its terms is, which this leaves out.
+absl::StatusOr<Extent> VerifyOwnParts(const SegmentSource& source, FileId id) {
   std::string span_storage;
   COPPICE_ASSIGN_OR_RETURN(const SegmentSummary summary,
                            SegmentSummary::Read(source, id, span_storage));
@@ -264,7 +315,18 @@ absl::Status VerifySegment(const SegmentSource& source, FileId id) {
   std::string filter_storage;
   COPPICE_ASSIGN_OR_RETURN(const BloomFilter filter,
                            summary.ReadFilter(source, filter_storage));
-  return Verifier(source, summary, *reader, filter).Verify();
+  Verifier verifier(source, summary, *reader, filter);
+  COPPICE_RETURN_IF_ERROR(verifier.Verify());
+  return verifier.terms_extent();
+}
+
+}  // namespace
+
+absl::Status VerifySegment(const SegmentSource& source, FileId id) {
+  COPPICE_ASSIGN_OR_RETURN(const Extent extent, VerifyOwnParts(source, id));
+  if (extent.empty()) return absl::OkStatus();
+  const SegmentWithin terms(source, extent);
+  return terms.Blame(VerifyOwnParts(terms, TermsIdOf(id)).status());
 }
 
 }  // namespace coppice::format

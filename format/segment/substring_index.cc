@@ -17,7 +17,8 @@ namespace coppice::format {
 
 absl::StatusOr<SubstringIndexReader> SubstringIndexReader::Open(
     const SegmentSource& source, Extent section, uint64_t salt,
-    uint32_t block_count, IndexedFields fields) {
+    uint32_t block_count, const SegmentProperties& properties) {
+  const IndexedFields fields = properties.indexed_fields;
   const auto damage = [&section] {
     return DamageAt(section.begin, "damaged substring index");
   };
@@ -54,7 +55,12 @@ absl::StatusOr<SubstringIndexReader> SubstringIndexReader::Open(
       offset += stripe.size_bytes();
     }
   }
-  if (!in.finished() || offset != section.end) return damage();
+  if (properties.ranking && Covers(fields, kKeyField))
+    index.words_head_ = in.String();
+  if (!in.finished() || offset > section.end ||
+      (offset < section.end && index.words_head_.empty()))
+    return damage();
+  index.terms_extent_ = {offset, section.end};
   return index;
 }
 

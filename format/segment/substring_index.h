@@ -14,7 +14,7 @@
 // checksummed in small pages, so that a search reads and verifies little more
 // than it needs.
 //
-//   directory: each stripe's blocks and rows | the keys' stripes | the values'
+//   directory | the keys' stripes | the values' | the terms of word_index.h
 
 #ifndef COPPICE_FORMAT_SEGMENT_SUBSTRING_INDEX_H_
 #define COPPICE_FORMAT_SEGMENT_SUBSTRING_INDEX_H_
@@ -30,6 +30,7 @@
 #include "absl/status/statusor.h"
 #include "format/base/checksum.h"
 #include "format/base/indexed_fields.h"
+#include "format/segment/segment_properties.h"
 #include "format/segment/segment_source.h"
 #include "format/segment/trigrams.h"
 
@@ -67,11 +68,14 @@ struct Stripe {
 class SubstringIndexReader {
  public:
   // Reads the directory at the start of `section`.
-  static absl::StatusOr<SubstringIndexReader> Open(const SegmentSource& source,
-                                                   Extent section,
-                                                   uint64_t salt,
-                                                   uint32_t block_count,
-                                                   IndexedFields fields);
+  static absl::StatusOr<SubstringIndexReader> Open(
+      const SegmentSource& source, Extent section, uint64_t salt,
+      uint32_t block_count, const SegmentProperties& properties);
+
+  // These are the two parts of a word index. The first is empty if there is
+  // none.
+  std::string_view words_head() const { return words_head_; }
+  Extent terms_extent() const { return terms_extent_; }
 
   // They cover all the blocks in order, unless the field is not indexed.
   std::span<const Stripe> stripes(Field field) const { return stripes_[field]; }
@@ -92,6 +96,8 @@ class SubstringIndexReader {
 
  private:
   uint64_t salt_ = 0;
+  std::string words_head_;
+  Extent terms_extent_;
   std::array<std::vector<Stripe>, kFields.size()> stripes_;
 };
 

@@ -30,7 +30,8 @@ class StripeBuilder {
     std::vector<std::vector<uint64_t>> columns = {};
   };
 
-  explicit StripeBuilder(Field field) : field_(field), block_(field) {}
+  StripeBuilder(Field field, bool ranking)
+      : field_(field), block_(field, ranking) {}
 
   // This is as BlockTrigrams::Add().
   void Add(std::string_view key, size_t shared, std::string_view value) {

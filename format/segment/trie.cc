@@ -12,7 +12,8 @@
 
 namespace coppice::format {
 
-std::optional<Trie> Trie::Parse(std::string_view bytes) {
+std::optional<Trie> Trie::Parse(std::string_view bytes,
+                                std::string_view* rest) {
   ByteReader in(bytes);
   Trie trie;
   const uint64_t block_count = in.Varint();
@@ -29,6 +30,7 @@ std::optional<Trie> Trie::Parse(std::string_view bytes) {
       in.Bytes((block_count + 1) * (trie.offset_width_ + trie.count_width_))
           .data();
   in.Bytes(kPaddingBytes);
+  if (rest != nullptr) *rest = in.Bytes(in.rest().size());
   if (!in.finished() || trie.root_ >= trie.nodes_.size()) return std::nullopt;
   return trie;
 }

@@ -50,7 +50,9 @@ class Trie {
   };
 
   // Returns nullopt if `bytes` is malformed. `bytes` must outlive the trie.
-  static std::optional<Trie> Parse(std::string_view bytes);
+  // If `rest` is given, more may follow the trie, and is put there.
+  static std::optional<Trie> Parse(std::string_view bytes,
+                                   std::string_view* rest = nullptr);
 
   uint32_t block_count() const { return block_count_; }
 

@@ -101,6 +101,8 @@ void MeasureSyncedPuts(const Trial& trial);
 void MeasureSearches(const Trial& trial);
 // Loads with a substring index, and searches. It is for Coppice and "fts5".
 void MeasureSubstringIndex(const Trial& trial);
+// Suggest() and Top(), at several sizes. It is for Coppice and "fts5".
+void MeasureRanking(const Trial& trial);
 // Batches of 100 until settled, from one thread and from two.
 void MeasureIngest(const Trial& trial);
 void MeasureIngestOnTwoThreads(const Trial& trial);

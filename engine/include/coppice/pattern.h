@@ -18,8 +18,10 @@ class CompiledPattern;
 }  // namespace engine
 
 // How much of the subject, which is a key or a value, must match: all of it,
-// its start, or any part.
-enum class Anchor { kWhole, kPrefix, kAnywhere };
+// its start, any part, or a part that begins where a word does. A word starts
+// at the subject's start, and after a character that is no letter, mark or
+// digit.
+enum class Anchor { kWhole, kPrefix, kAnywhere, kWordStart };
 
 struct PatternOptions {
   Anchor anchor = Anchor::kWhole;
@@ -34,12 +36,17 @@ struct PatternOptions {
   // not as two. The swapped pair cannot be edited further. Other kinds of
   // pattern ignore it.
   bool transpositions = false;
+  // Whether pattern and subject are compared in their plain spellings, so that
+  // "é" equals "e", and "ß" equals "ss". With `bytes` there are no accents.
+  bool ignore_accents = false;
 };
 
 // The fields mean what they do in PatternOptions.
 struct SubstringOptions {
   bool ignore_case = false;
   bool bytes = false;
+  bool ignore_accents = false;
+  Anchor anchor = Anchor::kAnywhere;
 };
 
 // A compiled test on keys or values, for a Query. Matching takes time linear in

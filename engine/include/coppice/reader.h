@@ -30,11 +30,25 @@ struct Entry {
   std::string value;
 };
 
-// A record that Reader::Nearest() has found, and its distance from the text.
+// A record that Reader::Nearest() or Suggest() has found, and its distance from
+// the text.
 struct Neighbor {
   std::string key;
   std::string value;
   int edits = 0;
+};
+
+struct SuggestOptions {
+  // Only keys that start so are suggested. It is not searched, and a word
+  // starts just after it.
+  std::string prefix = {};
+  // From 0 to 3. By default it is 0 for a text of under 4 characters, 1 for one
+  // of under 8, and otherwise 2.
+  std::optional<int> max_edits = {};
+  // These are as in PatternOptions.
+  bool ignore_case = true;
+  bool ignore_accents = true;
+  bool transpositions = true;
 };
 
 // The read calls, which a DB, a Keyspace, a Snapshot and a Transaction share.
@@ -102,6 +116,27 @@ class COPPICE_EXPORT Reader {
   absl::StatusOr<std::vector<Neighbor>> Nearest(
       std::string_view text, size_t k, int max_edits,
       PatternOptions options = {}) const;
+
+  // Returns the `k` matches with the greatest weights, heaviest first and ties
+  // in key order, whatever the query's direction. A value's weight is the
+  // decimal number that it starts with, as a counter is. One with none ranks
+  // last.
+  //
+  // It reads the heaviest blocks first, and stops when no other can matter. So
+  // unless few keys match, it reads little more than `k` blocks.
+  absl::StatusOr<std::vector<Entry>> Top(size_t k,
+                                         const Query& query = {}) const;
+
+  // Returns up to `k` keys that have a word which starts like `text`, as a
+  // search box would. Those with the fewest edits come first, and then they are
+  // in the order of Top():
+  //
+  //   auto hints = places->Suggest("sao pa", 10);  // "São Paulo" comes first.
+  //
+  // Unless the keyspace has an index of keys, a text that few keys match costs
+  // a scan of the keys for each number of edits.
+  absl::StatusOr<std::vector<Neighbor>> Suggest(
+      std::string_view text, size_t k, SuggestOptions options = {}) const;
 
   // Returns exactly how many keys match. A prefix or a range is counted from
   // the index of the run that holds most of it, which takes two block reads and

@@ -1,0 +1,53 @@
+#ifndef COPPICE_ENGINE_READ_WORD_SEARCH_H_
+#define COPPICE_ENGINE_READ_WORD_SEARCH_H_
+
+#include <cstdint>
+#include <string>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "engine/search/key_filter.h"
+#include "engine/search/trie_walk.h"
+#include "engine/version/segment.h"
+#include "format/base/byte_buffer.h"
+#include "format/segment/block_set.h"
+#include "format/segment/word_index.h"
+
+namespace coppice::engine {
+
+// Finds the blocks of segments in which an inner word of a key may start a
+// match, through their word indexes. Its errors have been through
+// Segment::ReportDamage(). Not thread-safe.
+class WordSearch {
+ public:
+  // The pattern must have WordParts, and the matcher must outlive this.
+  explicit WordSearch(Matcher& matcher)
+      : matcher_(matcher.from_word()), filter_(matcher_) {}
+
+  // Sets `term_blocks` to those of the segment's index that need reading.
+  // Returns null if it has no index, or if it is quicker to read
+  // `blocks_in_range` of its own blocks.
+  absl::StatusOr<const format::WordIndex*> Plan(const Segment& segment,
+                                                uint32_t blocks_in_range,
+                                                format::BlockSet& term_blocks);
+
+  // Does WordIndex::ForEachPosting() for the terms of one block that may match.
+  absl::Status Read(
+      const Segment& segment, const format::WordIndex& index,
+      uint32_t term_block,
+      absl::FunctionRef<void(uint32_t block, double bound)> visit);
+
+ private:
+  Matcher& matcher_;
+  KeyFilter filter_;
+  TrieWalk walk_;
+  std::string storage_;
+  format::Block block_;
+  format::ByteBuffer term_;
+  format::ByteBuffer postings_;
+};
+
+}  // namespace coppice::engine
+
+#endif  // COPPICE_ENGINE_READ_WORD_SEARCH_H_

@@ -1,0 +1,94 @@
+#include "format/base/weight.h"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <system_error>
+#include <utility>
+
+#include "absl/strings/charconv.h"
+
+namespace coppice::format {
+namespace {
+
+constexpr size_t kExactDigits = std::numeric_limits<double>::digits10;
+
+bool IsDigit(char c) { return c >= '0' && c <= '9'; }
+
+// A number as 0.DIGITS × 10^exponent, with no zero at either end of the digits.
+// So magnitudes compare as their fields do.
+struct Decimal {
+  // Takes a whole number that absl::from_chars() has read.
+  explicit Decimal(std::string_view number) {
+    const size_t mark = std::min(number.find_first_of("eE"), number.size());
+    bool in_fraction = false;
+    for (const char c : number.substr(0, mark)) {
+      in_fraction = in_fraction || c == '.';
+      if (!IsDigit(c)) continue;
+      if (c != '0' || !digits.empty()) digits += c;
+      if (digits.empty() == in_fraction) exponent += in_fraction ? -1 : 1;
+    }
+    digits.erase(digits.find_last_not_of('0') + 1);
+    constexpr int64_t kHugePower = int64_t{1} << 50;
+    int64_t power = 0;
+    for (const char c : number.substr(mark)) {
+      if (IsDigit(c)) power = std::min(10 * power + (c - '0'), kHugePower);
+    }
+    exponent += number.find('-', mark) == number.npos ? power : -power;
+    if (!digits.empty()) sign = number.starts_with('-') ? -1 : 1;
+  }
+
+  int sign = 0;
+  int64_t exponent = 0;
+  std::string digits;
+};
+
+}  // namespace
+
+Weight::Weight(std::string_view value) {
+  value = value.substr(0, kMaxBytes);
+  // The library would take "inf" and "nan" for numbers, and no plus sign.
+  const size_t signs = value.starts_with('-') || value.starts_with('+') ? 1 : 0;
+  if (value.size() <= signs || !(IsDigit(value[signs]) || value[signs] == '.'))
+    return;
+  if (value.front() == '+') value.remove_prefix(1);
+  double nearest = 0;
+  const auto [end, error] =
+      absl::from_chars(value.data(), value.data() + value.size(), nearest);
+  if (error == std::errc::invalid_argument) return;
+  number_.assign(value.data(), end);
+  nearest_ = std::clamp(nearest, std::numeric_limits<double>::lowest(),
+                        std::numeric_limits<double>::max());
+  is_exact_ = error == std::errc() &&
+              std::fpclassify(nearest) != FP_SUBNORMAL &&
+              (number_.size() <= kExactDigits ||
+               Decimal(number_).digits.size() <= kExactDigits);
+}
+
+double Weight::BoundOfNumber(std::string_view value) {
+  // Most weights are counters, and every put of one comes here.
+  uint64_t count = 0;
+  size_t at = 0;
+  for (; at < value.size() && at <= kExactDigits && IsDigit(value[at]); ++at)
+    count = 10 * count + (value[at] - '0');
+  const char next = at < value.size() ? value[at] : ' ';
+  if (at > 0 && at <= kExactDigits && next != '.' && next != 'e' && next != 'E')
+    return static_cast<double>(count);
+  const Weight weight(value);
+  return weight.is_exact_ ? weight.nearest_
+                          : std::nextafter(weight.nearest_, kUnknown);
+}
+
+std::weak_ordering Weight::operator<=>(const Weight& other) const {
+  if (nearest_ < other.nearest_) return std::weak_ordering::less;
+  if (nearest_ > other.nearest_) return std::weak_ordering::greater;
+  if (is_exact_ && other.is_exact_) return std::weak_ordering::equivalent;
+  Decimal a(number_);
+  Decimal b(other.number_);
+  if (a.sign != b.sign || a.sign == 0) return a.sign <=> b.sign;
+  if (a.sign < 0) std::swap(a, b);
+  return a.exponent != b.exponent ? a.exponent <=> b.exponent
+                                  : a.digits <=> b.digits;
+}
+
+}  // namespace coppice::format
