@@ -30,6 +30,7 @@ Target ChooseTarget() {
       {"regex", FuzzRegex},
       {"glob", FuzzGlob},
       {"fuzzy", FuzzFuzzy},
+      {"ranking", FuzzRanking},
       {"api", FuzzApi},
       {"compressed", FuzzCompressedFile},
       {"shell", FuzzShellLine},

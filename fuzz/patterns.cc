@@ -10,6 +10,7 @@
 #include <string_view>
 
 #include "absl/strings/match.h"
+#include "format/base/accents.h"
 #include "fuzz/targets.h"
 #include "tests/support/pattern_oracles.h"
 #include "tests/support/pruning_checks.h"
@@ -31,8 +32,14 @@ struct PatternCase {
     const size_t zero = std::min(input.find('\0'), input.size());
     pattern = input.substr(0, zero);
     subject = input.substr(std::min(zero + 1, input.size()), 40);
-    options = {static_cast<Anchor>(flags % 4 % 3), (flags & 4) != 0,
+    options = {static_cast<Anchor>(flags % 4), (flags & 4) != 0,
                (flags & 8) != 0, (flags & 16) != 0};
+  }
+
+  PatternOptions WithoutAccents() const {
+    PatternOptions plain = options;
+    plain.ignore_accents = true;
+    return plain;
   }
 
   unsigned flags;
@@ -53,17 +60,32 @@ void CheckShortcuts(const Pattern& pattern, const std::string& subject) {
   test::CheckTrigrams(pattern, subject);
 }
 
+// A pattern that ignores accents must not tell a subject from its plain form.
+void CheckWithoutAccents(const absl::StatusOr<Pattern>& pattern,
+                         const PatternCase& test) {
+  if (!pattern.ok() || test.options.bytes || (test.flags & 32) == 0) return;
+  CheckShortcuts(*pattern, test.subject);
+  Require(pattern->Edits(test.subject) ==
+              pattern->Edits(format::FoldAccents(test.subject)),
+          "the plain spelling differs");
+}
+
 }  // namespace
 
 void FuzzRegex(std::string_view input) {
   const PatternCase test(input);
   const auto pattern = Pattern::Regex(test.pattern, test.options);
   if (pattern.ok()) CheckShortcuts(*pattern, test.subject);
+  CheckWithoutAccents(Pattern::Regex(test.pattern, test.WithoutAccents()),
+                      test);
   // Where the two are documented to differ, or their Unicode versions may.
-  const bool unicode = test.options.ignore_case ||
-                       absl::StrContains(test.pattern, "i") ||
-                       absl::StrContains(test.pattern, "p") ||
-                       absl::StrContains(test.pattern, "P");
+  static const auto* const kAboutWords = new RE2(R"(\\[wWbB])", RE2::Latin1);
+  const bool unicode =
+      test.options.ignore_case || test.options.anchor == Anchor::kWordStart ||
+      (!test.options.bytes && RE2::PartialMatch(test.pattern, *kAboutWords)) ||
+      absl::StrContains(test.pattern, "i") ||
+      absl::StrContains(test.pattern, "p") ||
+      absl::StrContains(test.pattern, "P");
   if (test::AsValidUtf8(test.subject) != test.subject && !test.options.bytes)
     return;
   if (unicode && !IsAscii(test.subject)) return;
@@ -92,6 +114,7 @@ void FuzzRegex(std::string_view input) {
 
 void FuzzGlob(std::string_view input) {
   PatternCase test(input);
+  CheckWithoutAccents(Pattern::Glob(test.pattern, test.WithoutAccents()), test);
   test.options = {.bytes = test.options.bytes};
   const auto pattern = Pattern::Glob(test.pattern, test.options);
   if (!pattern.ok()) return;
@@ -110,11 +133,17 @@ void FuzzGlob(std::string_view input) {
 
 void FuzzFuzzy(std::string_view input) {
   PatternCase test(input);
-  test.options.ignore_case = false;
   const int max_edits = static_cast<int>(test.flags >> 6);
+  CheckWithoutAccents(
+      Pattern::Fuzzy(test.pattern, max_edits, test.WithoutAccents()), test);
+  test.options.ignore_case = false;
   const auto pattern = Pattern::Fuzzy(test.pattern, max_edits, test.options);
   if (!pattern.ok() || absl::StrContains(test.pattern, "\uFFFD")) return;
   CheckShortcuts(*pattern, test.subject);
+  // The two libraries' Unicode versions differ in what is a letter.
+  if (test.options.anchor == Anchor::kWordStart && !test.options.bytes &&
+      !IsAscii(test.subject))
+    return;
   const int distance =
       test::EditDistance(test.pattern, test.subject, test.options);
   Require(pattern->Edits(test.subject) ==

@@ -14,6 +14,7 @@
 #include "format/segment/segment_reader.h"
 #include "format/segment/segment_salvager.h"
 #include "format/segment/trie.h"
+#include "format/segment/word_index.h"
 #include "fuzz/targets.h"
 #include "tests/support/change.h"
 #include "tests/support/simulated_disk.h"
@@ -27,8 +28,8 @@ using test::Must;
 using test::Require;
 
 // The first six use no feature, those from the twelfth on may use packed LZW,
-// and the last four have long values.
-constexpr size_t kSegmentCount = 19;
+// the next four have long values, and the last two have weights and words.
+constexpr size_t kSegmentCount = 21;
 
 // One of a few, since building takes far longer than reading.
 const std::string& SoundSegment(size_t choice) {
@@ -37,14 +38,21 @@ const std::string& SoundSegment(size_t choice) {
     for (uint64_t seed = 0; seed < kSegmentCount; ++seed) {
       test::Random random(seed);
       const bool packed = seed >= 11;
-      const bool has_long_values = seed >= 15;
+      const bool has_long_values = seed >= 15 && seed < 19;
+      const bool ranks = seed >= 19;
       const format::Features features =
           (seed < 6 ? 0 : (seed - 5) % 6) |
-          (has_long_values ? format::kLongValuesFeature : 0);
+          (has_long_values ? format::kLongValuesFeature : 0) |
+          (ranks ? format::kRankingFeature | format::kSubstringIndexFeature
+                 : 0);
       test::Entries entries;
       for (uint64_t i = 0; i < 20 + 40 * (packed ? seed - 8 : seed); ++i) {
-        auto& value = entries[test::RandomKey(random)];
-        if (!random.OneIn(6)) value = random.Prose(random.Below(12));
+        auto& value = entries[test::RandomKey(random) +
+                              (ranks ? " " + random.Prose(1) : "")];
+        if (random.OneIn(6)) continue;
+        value = random.Prose(random.Below(12));
+        if (ranks)
+          value = std::to_string(random.Below(1000)) + random.Prose(20);
       }
       if (has_long_values) {
         entries.erase(std::next(entries.begin(), 20), entries.end());
@@ -99,7 +107,23 @@ void MutateBlock(std::string& file, const std::string& sound,
     file[whole.end - 1 - random.Below(8)] ^= static_cast<char>(random.Below(2));
 }
 
-// Changes the directory of the substring index, or one of its pages.
+// Changes the trie or the first block of the terms' segment, which is at
+// `offset`.
+void MutateTerms(std::string& file, std::string terms, size_t offset,
+                 test::Random& random) {
+  const format::FileId id = format::TermsIdOf(kSegmentId);
+  const format::InMemorySegment source(terms);
+  std::string unused;
+  const auto summary = Must(format::SegmentSummary::Read(source, id, unused));
+  const format::Extent part =
+      random.OneIn(3)
+          ? summary.footer.extent(format::kTrieSection)
+          : Must(format::SegmentReader::Open(source, summary))->BlockExtent(0);
+  MutateAndReseal(terms, part.begin, part.end, random, id.Salt());
+  file.replace(offset, terms.size(), terms);
+}
+
+// Changes the directory of the substring index, one of its pages, or its terms.
 void MutateIndex(std::string& file, const std::string& sound,
                  test::Random& random) {
   const format::SegmentSummary summary = test::SummaryOf(sound);
@@ -108,6 +132,10 @@ void MutateIndex(std::string& file, const std::string& sound,
   std::string unused;
   const auto index = Must(summary.ReadSubstringIndex(
       source, Must(summary.ReadTrie(source, unused)).block_count()));
+  if (const format::Extent terms = index.terms_extent();
+      !terms.empty() && !random.OneIn(3))
+    return MutateTerms(file, sound.substr(terms.begin, terms.size()),
+                       terms.begin, random);
   if (random.OneIn(2)) {
     return MutateAndReseal(
         file, summary.footer.section_begin(format::kIndexSection),
@@ -140,6 +168,10 @@ void ReadEveryWay(const Reader& reader, test::Random& random) {
       reader.Count(query).IgnoreError();
     }
   }
+  reader.Top(3, {.prefix = "a"}).IgnoreError();
+  reader.Suggest("anno", 3).IgnoreError();
+  reader.Count({.key = Must(Pattern::Glob("co", {Anchor::kWordStart}))})
+      .IgnoreError();
   reader.Get(test::RandomKey(random)).IgnoreError();
   reader
       .GetRange("b", random.Below(3 * format::kPieceBytes),

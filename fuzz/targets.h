@@ -33,6 +33,7 @@ void FuzzBackup(std::string_view input);
 void FuzzRegex(std::string_view input);
 void FuzzGlob(std::string_view input);
 void FuzzFuzzy(std::string_view input);
+void FuzzRanking(std::string_view input);
 void FuzzApi(std::string_view input);
 // Without a format, it is detected.
 void FuzzRecords(std::optional<cli::Format> format, std::string_view input);

@@ -15,7 +15,7 @@ add_library(coppice_test_support STATIC
   support/change.cc support/contents.cc support/model_workload.cc support/question.cc
   support/read_checks.cc support/simulated_disk.cc support/stepped_threads.cc support/stores.cc)
 set_target_properties(coppice_test_support PROPERTIES UNITY_BUILD ${COPPICE_UNITY_BUILD})
-target_link_libraries(coppice_test_support PUBLIC coppice::static PkgConfig::re2)
+target_link_libraries(coppice_test_support PUBLIC coppice::static PkgConfig::re2 Utf8proc::Utf8proc)
 
 add_executable(coppice-tests support/skips.cc support/testing.cc)
 coppice_add_sources(coppice-tests "^support/" "^install/" "^compatibility/[0-9.]+/")
@@ -42,6 +42,7 @@ endif()
 # Every test has the label "threaded", and so runs under ThreadSanitizer, unless
 # it is listed here. So a new test that starts a thread cannot be missed.
 set(single_threaded *Sweep.* Damage.* Queue.* DeadEntries.* Recovery.* RandomSearch.*
+  RandomRanking.* RankingCosts.* Accents.* Weights.*
   Segment.* BloomFilter.* Trie.* Huffman.* Lzw.* PackedLzw.* ColumnCodec.* RandomWorkload.AgreesWithRocksDb
   Planning.* Scheduling.* LogSwitch.* RandomTables.* Json.* Formats.* Csv.*
   LazyOpening.* DecodedBlocks.* Loads.AreRepaired* Interruption.IsAskedForWithinALongValue)

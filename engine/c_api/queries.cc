@@ -1,5 +1,6 @@
-// Patterns, the queries that hold them, and the search for the nearest keys.
+// Patterns, the queries that hold them, and the searches for the nearest keys.
 
+#include <bit>
 #include <new>
 #include <string>
 #include <vector>
@@ -10,23 +11,36 @@
 namespace coppice::c_api {
 namespace {
 
-constexpr unsigned kAnchorFlags = COPPICE_MATCH_PREFIX | COPPICE_MATCH_ANYWHERE;
-constexpr unsigned kCharacterFlags = COPPICE_IGNORE_CASE | COPPICE_BYTES;
+constexpr unsigned kAnchorFlags =
+    COPPICE_MATCH_PREFIX | COPPICE_MATCH_ANYWHERE | COPPICE_MATCH_WORD_START;
+constexpr unsigned kCharacterFlags =
+    COPPICE_IGNORE_CASE | COPPICE_IGNORE_ACCENTS | COPPICE_BYTES;
 
 absl::StatusOr<PatternOptions> PatternOptionsOf(unsigned flags) {
   COPPICE_RETURN_IF_ERROR(CheckFlags(
       flags, kAnchorFlags | kCharacterFlags | COPPICE_TRANSPOSITIONS));
-  if ((flags & kAnchorFlags) == kAnchorFlags) {
+  if (std::popcount(flags & kAnchorFlags) > 1) {
     return absl::InvalidArgumentError(
-        "COPPICE_MATCH_PREFIX and COPPICE_MATCH_ANYWHERE exclude each other");
+        "the COPPICE_MATCH flags exclude each other");
   }
   PatternOptions options = {
       .ignore_case = (flags & COPPICE_IGNORE_CASE) != 0,
       .bytes = (flags & COPPICE_BYTES) != 0,
-      .transpositions = (flags & COPPICE_TRANSPOSITIONS) != 0};
+      .transpositions = (flags & COPPICE_TRANSPOSITIONS) != 0,
+      .ignore_accents = (flags & COPPICE_IGNORE_ACCENTS) != 0};
   if ((flags & COPPICE_MATCH_PREFIX) != 0) options.anchor = Anchor::kPrefix;
   if ((flags & COPPICE_MATCH_ANYWHERE) != 0) options.anchor = Anchor::kAnywhere;
+  if ((flags & COPPICE_MATCH_WORD_START) != 0)
+    options.anchor = Anchor::kWordStart;
   return options;
+}
+
+absl::Status VisitEach(const absl::StatusOr<std::vector<Neighbor>>& found,
+                       coppice_neighbor_visitor visit, void* context) {
+  COPPICE_RETURN_IF_ERROR(found.status());
+  for (const auto& [key, value, edits] : *found)
+    visit(context, key.c_str(), key.size(), value.c_str(), value.size(), edits);
+  return absl::OkStatus();
 }
 
 coppice_error* NewPattern(
@@ -91,10 +105,13 @@ coppice_error* coppice_pattern_substrings(const char* const* needles,
                                           size_t count, unsigned flags,
                                           coppice_pattern** pattern) {
   const auto compile = [&](PatternOptions options) -> absl::StatusOr<Pattern> {
-    COPPICE_RETURN_IF_ERROR(CheckFlags(flags, kCharacterFlags));
+    COPPICE_RETURN_IF_ERROR(CheckFlags(flags, kCharacterFlags | kAnchorFlags));
     COPPICE_ASSIGN_OR_RETURN(const auto copies,
                              CopyNeedles(needles, needle_sizes, count));
-    return Pattern::AnySubstring(copies, {options.ignore_case, options.bytes});
+    return Pattern::AnySubstring(
+        copies,
+        {options.ignore_case, options.bytes, options.ignore_accents,
+         (flags & kAnchorFlags) != 0 ? options.anchor : Anchor::kAnywhere});
   };
   return NewPattern({"needles", needles, count}, flags, pattern, compile);
 }
@@ -108,14 +125,35 @@ coppice_error* coppice_nearest(const coppice_reader* reader, const void* text,
   return Call(
       {{"reader", reader}, {"text", text, text_size}, {"visit", visit}}, [&] {
         COPPICE_ASSIGN_OR_RETURN(const auto options, PatternOptionsOf(flags));
-        COPPICE_ASSIGN_OR_RETURN(
-            const auto found, reader->reader.Nearest(View(text, text_size), k,
-                                                     max_edits, options));
-        for (const auto& [key, value, edits] : found)
-          visit(context, key.c_str(), key.size(), value.c_str(), value.size(),
-                edits);
-        return absl::OkStatus();
+        return VisitEach(reader->reader.Nearest(View(text, text_size), k,
+                                                max_edits, options),
+                         visit, context);
       });
+}
+
+coppice_error* coppice_suggest(const coppice_reader* reader, const void* text,
+                               size_t text_size, size_t k, const void* prefix,
+                               size_t prefix_size, int max_edits,
+                               unsigned flags, coppice_neighbor_visitor visit,
+                               void* context) {
+  const auto suggest = [&] {
+    COPPICE_RETURN_IF_ERROR(CheckFlags(
+        flags, COPPICE_SUGGEST_MATCH_CASE | COPPICE_SUGGEST_MATCH_ACCENTS |
+                   COPPICE_SUGGEST_NO_TRANSPOSITIONS));
+    SuggestOptions options = {
+        .prefix = std::string(View(prefix, prefix_size)),
+        .ignore_case = (flags & COPPICE_SUGGEST_MATCH_CASE) == 0,
+        .ignore_accents = (flags & COPPICE_SUGGEST_MATCH_ACCENTS) == 0,
+        .transpositions = (flags & COPPICE_SUGGEST_NO_TRANSPOSITIONS) == 0};
+    if (max_edits != COPPICE_DEFAULT_EDITS) options.max_edits = max_edits;
+    return VisitEach(reader->reader.Suggest(View(text, text_size), k, options),
+                     visit, context);
+  };
+  return Call({{"reader", reader},
+               {"text", text, text_size},
+               {"prefix", prefix, prefix_size},
+               {"visit", visit}},
+              suggest);
 }
 
 coppice_query* coppice_query_new() {

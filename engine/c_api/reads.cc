@@ -224,6 +224,17 @@ coppice_error* coppice_count(const coppice_reader* reader,
   });
 }
 
+coppice_error* coppice_top(const coppice_reader* reader, size_t k,
+                           const coppice_query* query,
+                           coppice_entry_visitor visit, void* context) {
+  return RunQuery(reader, query, {"visit", visit}, [&](const auto& wanted) {
+    COPPICE_ASSIGN_OR_RETURN(const auto top, reader->reader.Top(k, wanted));
+    for (const auto& [key, value] : top)
+      visit(context, key.c_str(), key.size(), value.c_str(), value.size());
+    return absl::OkStatus();
+  });
+}
+
 coppice_error* coppice_scan(const coppice_reader* reader,
                             const coppice_query* query,
                             coppice_cursor** cursor) {

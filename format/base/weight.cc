@@ -46,12 +46,11 @@ struct Decimal {
 }  // namespace
 
 Weight::Weight(std::string_view value) {
+  // The library would also take "inf", "nan" and hex, but no plus sign.
   value = value.substr(0, kMaxBytes);
-  // The library would take "inf" and "nan" for numbers, and no plus sign.
-  const size_t signs = value.starts_with('-') || value.starts_with('+') ? 1 : 0;
-  if (value.size() <= signs || !(IsDigit(value[signs]) || value[signs] == '.'))
-    return;
-  if (value.front() == '+') value.remove_prefix(1);
+  value = value.substr(0, value.find_first_not_of("0123456789.eE+-"));
+  if (value.starts_with('+') && !value.starts_with("+-"))
+    value.remove_prefix(1);
   double nearest = 0;
   const auto [end, error] =
       absl::from_chars(value.data(), value.data() + value.size(), nearest);

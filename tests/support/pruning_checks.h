@@ -93,17 +93,20 @@ inline size_t CheckPruning(const Pattern& pattern,
 inline bool CheckTrigrams(const Pattern& pattern, const std::string& subject) {
   engine::Matcher matcher(engine::Access::Compiled(pattern));
   if (matcher.trigram_query().rules_out_nothing()) return false;
-  // The key makes the block large enough to be given many rows.
+  // The other field makes the block large enough to be given many rows.
+  const bool as_key = matcher.trigram_query().is_of_plain_spellings();
+  const format::Field field = as_key ? format::kKeyField : format::kValueField;
+  const std::string padding(as_key ? 1000 : 400, 'k');
   format::SegmentBuilder builder(
-      {.id = kSegmentId, .indexed_fields = BitOf(format::kValueField)}, {});
-  builder.Add(std::string(400, 'k'), subject);
+      {.id = kSegmentId, .indexed_fields = BitOf(field), .ranking = true}, {});
+  builder.Add(as_key ? subject : padding, as_key ? padding : subject);
   builder.Finish();
   const format::InMemorySegment source(builder.output());
   format::BlockSet blocks;
   blocks.Reset(0, 1);
   Must(matcher.trigram_query().MarkBlocks(
       source, Must(SummaryOf(builder.output()).ReadSubstringIndex(source, 1)),
-      format::kValueField, blocks));
+      field, blocks));
   Require(blocks.Contains(0) || !matcher.Matches(subject),
           "the index loses " + absl::CHexEscape(subject));
   return !blocks.Contains(0);

@@ -9,6 +9,7 @@
 #include <vector>
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "tests/support/ranking_oracles.h"
 
 namespace coppice::test {
 namespace {
@@ -26,6 +27,11 @@ std::string Field(Time time) {
 template <typename T>
 std::string Field(const std::optional<T>& found) {
   return found ? Field(*found) : kAbsent;
+}
+
+// The oracle folds only some scripts, and these keys may have any bytes.
+SuggestOptions Unfolded(const std::string& prefix) {
+  return {.prefix = prefix, .ignore_case = false, .ignore_accents = false};
 }
 
 // Compiling is slow, so there is a fixed choice.
@@ -46,7 +52,13 @@ Question Question::Draw(Random& random,
   question.keys_.resize(question.kind_ == kMultiGet ? 1 + random.Below(6) : 1);
   for (std::string& key : question.keys_) key = draw_key();
   question.limit_ = random.Pick({1, 2, 5, 1 << 30});
-  if (question.kind_ != kCount && question.kind_ != kScan) return question;
+  if (question.kind_ == kSuggest) {
+    std::erase_if(question.keys_[0], [](char c) { return (c & 0x80) != 0; });
+    question.query_.prefix = draw_key().substr(0, random.Below(2));
+  }
+  if (question.kind_ != kCount && question.kind_ != kScan &&
+      question.kind_ != kTop)
+    return question;
 
   Query& query = question.query_;
   if (!random.OneIn(3))
@@ -99,6 +111,11 @@ std::string Question::Ask(const Reader& reader) const {
         absl::StrAppend(&answer, Field(key), Field(value), edits, ";");
       return answer;
     }
+    case kTop:
+      return Listed(Must(reader.Top(limit_, query_)));
+    case kSuggest:
+      return Listed(
+          Must(reader.Suggest(keys_[0], limit_, Unfolded(query_.prefix))));
     default:
       return ScanOf(reader);
   }
@@ -148,6 +165,11 @@ std::string Question::Ask(const Table& table) const {
       return absl::StrCat(MatchesIn(table).size());
     case kNearest:
       return NearestIn(table);
+    case kTop:
+      return Listed(TopOf(ValuesOf(table), limit_, query_));
+    case kSuggest:
+      return Listed(SuggestionsOf(ValuesOf(table), keys_[0], limit_,
+                                  Unfolded(query_.prefix)));
     default: {
       std::vector<std::string> matches = MatchesIn(table);
       matches.resize(std::min(matches.size(), limit_));

@@ -38,6 +38,8 @@ class Question {
     kCount,
     kScan,
     kNearest,
+    kTop,
+    kSuggest,
     kKinds
   };
 
@@ -50,7 +52,7 @@ class Question {
   Kind kind_ = kGet;
   Keys keys_;
   Query query_;
-  size_t limit_ = 0;  // A scan or Nearest() stops on this many matches.
+  size_t limit_ = 0;  // A scan or a ranking stops on this many matches.
   bool with_deadlines_ = false;
 };
 

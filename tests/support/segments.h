@@ -49,7 +49,8 @@ inline std::string BuildSegment(
        .deadline_base = expiring ? kBase : format::kNever,
        .indexed_fields = (features & format::kSubstringIndexFeature) != 0
                              ? format::kAllFields
-                             : format::IndexedFields{0}},
+                             : format::IndexedFields{0},
+       .ranking = (features & format::kRankingFeature) != 0},
       CutIntoBlocks(entries),
       {.least_bytes =
            (features & format::kLongValuesFeature) != 0 ? 40 : ~uint64_t{0},

@@ -104,8 +104,25 @@ void MeasureFts5(const Trial& trial, const Texts& texts) {
   });
 }
 
-// Loads the first `count` records. Past the last, it goes round again with a
-// letter added to each key, and with other records' weights.
+// Makes other words of the same shape: ASCII letters move on in the alphabet,
+// and other characters among their 16 neighbours.
+std::string Shifted(std::string_view key, size_t places) {
+  std::string shifted;
+  while (!key.empty()) {
+    auto [code, size_bytes] = format::FirstCharacter(key);
+    key.remove_prefix(size_bytes);
+    if (code >= 0x80 && code != format::kInvalidByte) {
+      code = code / 16 * 16 + (code + places) % 16;
+    } else if ((code | 0x20) - 'a' < 26) {
+      code = code / 32 * 32 + 1 + (code % 32 - 1 + places) % 26;
+    }
+    format::AppendUtf8(shifted, code);
+  }
+  return shifted;
+}
+
+// Loads the first `count` records. Past the last, it goes round again with the
+// keys shifted, and with other records' weights.
 std::unique_ptr<DB> LoadRecords(const Trial& trial, size_t count,
                                 SubstringIndex index) {
   const Dataset& data = trial.data;
@@ -116,9 +133,9 @@ std::unique_ptr<DB> LoadRecords(const Trial& trial, size_t count,
   BulkLoader loader = Checked(db->NewBulkLoader());
   for (size_t i = 0; i < count; ++i) {
     const size_t round = i / data.size();
-    std::string key(data[i % data.size()].key);
-    if (round > 0) key += static_cast<char>('a' + round);
-    Check(loader.Add(key, data[(i + round) % data.size()].value));
+    const std::string_view key = data[i % data.size()].key;
+    Check(loader.Add(round == 0 ? key : Shifted(key, round),
+                     data[(i + round) % data.size()].value));
   }
   Check(loader.Commit());
   Check(db->WaitForCompactions());

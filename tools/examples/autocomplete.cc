@@ -1,47 +1,51 @@
-// Completes what has been typed, and corrects its spelling if nothing starts
-// so.
+// A search box that learns from what is picked.
 //
-//   autocomplete STORE TYPED     where STORE's keys are words
+//   autocomplete STORE TYPED           suggests keys; with "" the most popular
+//   autocomplete STORE TYPED NUMBER    also picks one, which then ranks higher
+//
+// STORE's keys are names, and its values are counters.
 
 #include <coppice/db.h>
 
+#include <cstdlib>
 #include <iostream>
 #include <string>
-#include <vector>
 
 namespace {
 
 constexpr size_t kSuggestions = 5;
 
-absl::StatusOr<std::vector<std::string>> Suggest(const coppice::Reader& words,
-                                                 const std::string& typed) {
-  std::vector<std::string> suggestions;
-  for (int edits = 0; edits <= 2 && suggestions.empty(); ++edits) {
-    const auto pattern = coppice::Pattern::Fuzzy(
-        typed, edits,
-        {.anchor = coppice::Anchor::kPrefix, .ignore_case = true});
-    if (!pattern.ok()) return pattern.status();
-    coppice::Cursor cursor = words.Scan({.key = *pattern});
-    for (; cursor.Valid() && suggestions.size() < kSuggestions; cursor.Next()) {
-      suggestions.emplace_back(cursor.key());
-    }
-    if (!cursor.status().ok()) return cursor.status();
-  }
-  return suggestions;
+absl::Status Complete(coppice::DB& names, const std::string& typed,
+                      size_t picked) {
+  const auto suggestions = names.Suggest(typed, kSuggestions);
+  if (!suggestions.ok()) return suggestions.status();
+  for (const coppice::Neighbor& name : *suggestions)
+    std::cout << name.key << "\n";
+  if (picked == 0) return absl::OkStatus();
+  if (picked > suggestions->size())
+    return absl::InvalidArgumentError("there are not so many suggestions");
+  const auto count = names.Increment((*suggestions)[picked - 1].key, 1);
+  if (!count.ok()) return count.status();
+
+  const auto favourite = names.Top(1);
+  if (!favourite.ok()) return favourite.status();
+  for (const auto& [name, picks] : *favourite)
+    std::cout << "The most popular is " << name << ", with " << picks << "\n";
+  return absl::OkStatus();
 }
 
 }  // namespace
 
 int main(int argc, char** argv) {
-  if (argc != 3) {
-    std::cerr << "usage: autocomplete STORE TYPED\n";
+  if (argc != 3 && argc != 4) {
+    std::cerr << "usage: autocomplete STORE TYPED [NUMBER]\n";
     return 2;
   }
-  const auto db = coppice::DB::Open(argv[1], {.read_only = true});
-  const auto suggestions = db.ok() ? Suggest(**db, argv[2]) : db.status();
-  if (!suggestions.ok()) {
-    std::cerr << suggestions.status() << "\n";
-    return 1;
-  }
-  for (const std::string& word : *suggestions) std::cout << word << "\n";
+  const size_t picked = argc == 4 ? std::strtoul(argv[3], nullptr, 10) : 0;
+  const auto db = coppice::DB::Open(
+      argv[1], {.create_if_missing = false, .read_only = picked == 0});
+  const absl::Status status =
+      db.ok() ? Complete(**db, argv[2], picked) : db.status();
+  if (!status.ok()) std::cerr << status << "\n";
+  return status.ok() ? 0 : 1;
 }

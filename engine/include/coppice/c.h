@@ -537,14 +537,16 @@ COPPICE_EXPORT coppice_error* coppice_prune_backups(const char* dir,
 /* ---- Patterns ---- */
 
 /* By default a pattern must match the whole subject, and a character is a UTF-8
- * code point. Give at most one of the COPPICE_MATCH flags, and neither to
- * coppice_pattern_substrings(). */
+ * code point. Give at most one of the COPPICE_MATCH flags. Without one,
+ * coppice_pattern_substrings() matches anywhere. */
 enum {
   COPPICE_IGNORE_CASE = 1,
   COPPICE_BYTES = 2, /* A character is a byte. */
   COPPICE_MATCH_PREFIX = 4,
   COPPICE_MATCH_ANYWHERE = 8,
-  COPPICE_TRANSPOSITIONS = 16 /* In a fuzzy search, a swap is one edit. */
+  COPPICE_TRANSPOSITIONS = 16, /* In a fuzzy search, a swap is one edit. */
+  COPPICE_IGNORE_ACCENTS = 32,
+  COPPICE_MATCH_WORD_START = 64
 };
 
 /* Compiles a glob, as Pattern::Glob() does. Free each kind of pattern with
@@ -662,6 +664,32 @@ COPPICE_EXPORT coppice_error* coppice_nearest(const coppice_reader* reader,
                                               int max_edits, unsigned flags,
                                               coppice_neighbor_visitor visit,
                                               void* context);
+
+/* These turn off what Reader::Suggest() does by default. */
+enum {
+  COPPICE_SUGGEST_MATCH_CASE = 1,
+  COPPICE_SUGGEST_MATCH_ACCENTS = 2,
+  COPPICE_SUGGEST_NO_TRANSPOSITIONS = 4
+};
+/* As `max_edits`, this allows more edits in a longer text. */
+enum { COPPICE_DEFAULT_EDITS = -1 };
+
+/* Calls `visit` for each of up to `k` keys that start with `prefix`, and after
+ * that have a word which starts like `text`, as Reader::Suggest() does. */
+COPPICE_EXPORT coppice_error* coppice_suggest(
+    const coppice_reader* reader, const void* text, size_t text_size, size_t k,
+    const void* prefix, size_t prefix_size, int max_edits, unsigned flags,
+    coppice_neighbor_visitor visit, void* context);
+
+/* Calls `visit` for each of the `k` heaviest matches, as Reader::Top() does. A
+ * NULL `query` selects all. The key and the value are as for a neighbor. */
+typedef void (*coppice_entry_visitor)(void* context, const char* key,
+                                      size_t key_size, const char* value,
+                                      size_t value_size);
+COPPICE_EXPORT coppice_error* coppice_top(const coppice_reader* reader,
+                                          size_t k, const coppice_query* query,
+                                          coppice_entry_visitor visit,
+                                          void* context);
 
 /* Counts the matches, as Reader::Count() does. A NULL `query` selects all. */
 COPPICE_EXPORT coppice_error* coppice_count(const coppice_reader* reader,

@@ -85,7 +85,7 @@ TEST(Regex, QuirksAgreeWithRe2) {
         "\\01",        "\\x61",     "\\x{e9}",   "[[:^alpha:]]", "\\PL",
         "\\p{^Ll}",    "a\\b.\\bb", "(?P<n>a)+", "a|",           "()",
         "(|a)*",       "^*a",       "a{0}",      "a??",          "(?U)a*",
-        "a(?i)*",      "[^\\D]",    "\\-",       "(?i)\\W",      "\\p{Any}"}) {
+        "a(?i)*",      "[^\\D]",    "\\-",       "(?i)\\S",      "\\p{Any}"}) {
     const Pattern pattern = Must(Pattern::Regex(regex));
     const Re2Oracle oracle(regex, {});
     ASSERT_TRUE(oracle.regex().ok()) << regex;
@@ -129,6 +129,28 @@ TEST(Regex, CategoriesAndCaseFoldingAgreeWithRe2) {
     ASSERT_TRUE(oracle.PossibleMatchRange(&least, &greatest, 4));
     ASSERT_EQ(least, Utf8(cases.ranges().front().first)) << +code;
   }
+}
+
+TEST(Regex, WordsHaveTheLettersOfAnyScriptUnlessTheyAreBytes) {
+  const auto finds = [](const char* regex, const char* subject,
+                        bool bytes = false) {
+    return Must(Pattern::Regex(regex,
+                               {.anchor = Anchor::kAnywhere, .bytes = bytes}))
+        .Matches(subject);
+  };
+  EXPECT_TRUE(finds("\\büber\\b", "nicht über uns"));
+  EXPECT_FALSE(finds("\\büber\\b", "darüber"));
+  EXPECT_TRUE(finds("\\büber\\b", "darüber", /*bytes=*/true));
+  EXPECT_TRUE(finds("^\\w+$", "Ελλάδα_東京_٣_e\u0301"));
+  EXPECT_TRUE(finds("^[\\w-]+$", "Saint-Étienne"));
+  EXPECT_FALSE(finds("(?i)\\W", "éK"));
+  EXPECT_TRUE(finds("^\\W+$", "«½€\xFF»"));
+  EXPECT_FALSE(finds("\\w", "é", /*bytes=*/true));
+  EXPECT_FALSE(finds("[[:word:]]|\\d", "é٣"));
+  EXPECT_TRUE(
+      Must(Pattern::Regex(Repeated("\\w", 2000))).Matches(Repeated("é", 2000)));
+  EXPECT_TRUE(IsError(Pattern::Regex(Repeated("[\\w-]", 2000)).status(),
+                      kInvalid, "too many"));
 }
 
 TEST(Pattern, SimpleCaseFolding) {

@@ -18,6 +18,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "engine/read/db_iterator.h"
 #include "engine/read/reads.h"
 #include "engine/store/store.h"
@@ -185,6 +186,23 @@ class RandomStore {
   Records records_;
 };
 
+// RE2's words have only ASCII letters. So where words matter, it is given such
+// a letter in place of each of the others.
+std::string WithAsciiLetters(const std::string& text) {
+  std::string replaced =
+      absl::StrReplaceAll(AsValidUtf8(text), {{"[b-é]", "[b-zZ8\\x7F]"},
+                                              {"[[:upper:]]", "[A-Y]"},
+                                              {"é", "z"},
+                                              {"É", "Z"},
+                                              {"日", "5"},
+                                              {"本", "6"},
+                                              {"À", "8"}});
+  // Stray bytes also come together as these, and as "À".
+  static const auto* const kOtherIdeographs = new RE2("\\p{Han}");
+  RE2::GlobalReplace(&replaced, *kOtherIdeographs, "7");
+  return replaced;
+}
+
 TEST(RandomSearch, RegexesAgreeWithRe2) {
   FOR_SEEDS(seed, 4) {
     RandomStore store(seed);
@@ -193,12 +211,16 @@ TEST(RandomSearch, RegexesAgreeWithRe2) {
       options.ignore_case = !options.bytes && store.random.OneIn(4);
       const std::string regex = DrawRegex(store.random, 2);
       SCOPED_TRACE(regex);
-      const Re2Oracle oracle(regex, options);
+      const bool has_words =
+          !options.bytes && RE2::PartialMatch(regex, R"(\\[wWbB])");
+      const Re2Oracle oracle(has_words ? WithAsciiLetters(regex) : regex,
+                             options);
       const auto pattern = Pattern::Regex(regex, options);
       ASSERT_EQ(pattern.ok(), oracle.regex().ok());
       if (!pattern.ok()) continue;
-      ASSERT_NO_THROW(store.Check(
-          *pattern, [&](auto& text) { return oracle.Matches(text); }));
+      ASSERT_NO_THROW(store.Check(*pattern, [&](auto& text) {
+        return oracle.Matches(has_words ? WithAsciiLetters(text) : text);
+      }));
     }
     EXPECT_GT(store.blocks_ruled_out, 1000);
     EXPECT_EQ(store.index_uses > 0, seed % 4 != 0);

@@ -13,6 +13,7 @@
 #include "absl/status/statusor.h"
 #include "coppice/bulk_loader.h"
 #include "coppice/options.h"
+#include "coppice/reader.h"
 #include "tools/cli/formats/records.h"
 
 namespace coppice::cli {
@@ -32,11 +33,13 @@ struct Filters {
   std::optional<std::string> fuzzy;
   int edits = 1;
   bool complete = false;
+  bool word_start = false;
   bool transpositions = false;
   std::optional<std::string> contains;
   std::vector<std::string> value_contains;
   std::optional<std::string> value_regex;
   bool ignore_case = false;
+  bool ignore_accents = false;
   bool bytes = false;
 };
 
@@ -65,6 +68,8 @@ struct Arguments {
   bool keys_only = false;
   bool count = false;
   bool rank = false;
+  std::optional<uint64_t> top;
+  SuggestOptions suggest;
   bool explain = false;
 
   std::vector<std::string> inputs;
@@ -112,6 +117,7 @@ Outcome RunExpiry(const Arguments& arguments);
 Outcome RunGet(const Arguments& arguments);
 Outcome RunLongestPrefix(const Arguments& arguments);
 Outcome RunScan(const Arguments& arguments);
+Outcome RunSuggest(const Arguments& arguments);
 Outcome RunDump(const Arguments& arguments);
 Outcome RunLoad(const Arguments& arguments);
 Outcome RunDiff(const Arguments& arguments);

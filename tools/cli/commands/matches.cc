@@ -10,30 +10,37 @@ namespace {
 
 using MaybePattern = absl::StatusOr<std::optional<Pattern>>;
 
+PatternOptions OptionsOf(const Filters& filters, Anchor anchor) {
+  return {anchor, filters.ignore_case, filters.bytes, filters.transpositions,
+          filters.ignore_accents};
+}
+
+SubstringOptions SubstringOptionsOf(const Filters& filters, Anchor anchor) {
+  return {filters.ignore_case, filters.bytes, filters.ignore_accents, anchor};
+}
+
 MaybePattern KeyPattern(const Filters& filters) {
-  const PatternOptions options = {
-      .anchor = filters.complete ? Anchor::kPrefix : Anchor::kWhole,
-      .ignore_case = filters.ignore_case,
-      .bytes = filters.bytes,
-      .transpositions = filters.transpositions};
+  const Anchor anchor = filters.word_start ? Anchor::kWordStart
+                        : filters.complete ? Anchor::kPrefix
+                        : filters.contains ? Anchor::kAnywhere
+                                           : Anchor::kWhole;
+  const PatternOptions options = OptionsOf(filters, anchor);
   if (filters.glob) return Pattern::Glob(*filters.glob, options);
   if (filters.regex) return Pattern::Regex(*filters.regex, options);
   if (filters.fuzzy)
     return Pattern::Fuzzy(*filters.fuzzy, filters.edits, options);
   if (!filters.contains) return std::nullopt;
   return Pattern::Substring(*filters.contains,
-                            {filters.ignore_case, filters.bytes});
+                            SubstringOptionsOf(filters, anchor));
 }
 
 MaybePattern ValuePattern(const Filters& filters) {
-  if (filters.value_regex) {
-    return Pattern::Regex(
-        *filters.value_regex,
-        {Anchor::kAnywhere, filters.ignore_case, filters.bytes});
-  }
+  if (filters.value_regex)
+    return Pattern::Regex(*filters.value_regex,
+                          OptionsOf(filters, Anchor::kAnywhere));
   if (filters.value_contains.empty()) return std::nullopt;
   return Pattern::AnySubstring(filters.value_contains,
-                               {filters.ignore_case, filters.bytes});
+                               SubstringOptionsOf(filters, Anchor::kAnywhere));
 }
 
 }  // namespace

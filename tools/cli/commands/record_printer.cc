@@ -46,6 +46,19 @@ absl::Status RecordPrinter::Add(const Reader& keyspace, const Query& query,
   return absl::OkStatus();
 }
 
+absl::Status RecordPrinter::Add(const Reader& keyspace, std::string_view key,
+                                std::string_view value) {
+  std::optional<Time> deadline;
+  if (with_values_) {
+    COPPICE_ASSIGN_OR_RETURN(deadline, keyspace.ExpiryOf(key));
+    if (!deadline) return absl::OkStatus();  // It has just expired.
+    if (deadline == Time::max()) deadline.reset();
+  }
+  writer_->Write({key, with_values_ ? value : "", deadline}, output_.text());
+  ++count_;
+  return output_.FlushIfFull();
+}
+
 absl::Status RecordPrinter::Finish() {
   progress_.reset();
   writer_->End(output_.text());

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <string_view>
 
 #include "absl/status/status.h"
 #include "tools/cli/commands/scan_explanation.h"
@@ -24,6 +25,10 @@ class RecordPrinter {
   // query's text.
   absl::Status Add(const Reader& keyspace, const Query& query,
                    std::optional<int> edits = std::nullopt);
+
+  // Writes one record that the keyspace has given, whatever the limit.
+  absl::Status Add(const Reader& keyspace, std::string_view key,
+                   std::string_view value);
 
   // Ends the output, and prints the format's warnings.
   absl::Status Finish();

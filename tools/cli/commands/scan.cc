@@ -1,4 +1,7 @@
+// scan and suggest.
+
 #include <cstdint>
+#include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -54,13 +57,44 @@ absl::StatusOr<uint64_t> PrintRecords(const Reader& reader, const Query& query,
   return printer.count();
 }
 
+// Prints what a call has ranked.
+template <typename Record>
+Outcome PrintRanked(const Reader& reader,
+                    const absl::StatusOr<std::vector<Record>>& records,
+                    const Arguments& arguments) {
+  COPPICE_RETURN_IF_ERROR(records.status());
+  Output output;
+  RecordPrinter printer(arguments.format.value_or(Format::kTsv),
+                        {.with_values = !arguments.keys_only}, records->size(),
+                        output);
+  for (const Record& record : *records)
+    COPPICE_RETURN_IF_ERROR(printer.Add(reader, record.key, record.value));
+  COPPICE_RETURN_IF_ERROR(printer.Finish());
+  return printer.count() > 0;
+}
+
 }  // namespace
+
+Outcome RunSuggest(const Arguments& arguments) {
+  constexpr uint64_t kUsualLimit = 10;
+  COPPICE_ASSIGN_OR_RETURN(const auto keyspace, ReadChosenKeyspace(arguments));
+  SuggestOptions options = arguments.suggest;
+  options.prefix = arguments.filters.prefix.value_or("");
+  return PrintRanked(
+      *keyspace,
+      keyspace->Suggest(arguments.filters.fuzzy.value_or(""),
+                        arguments.filters.limit.value_or(kUsualLimit), options),
+      arguments);
+}
 
 Outcome RunScan(const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(const Query query, ToQuery(arguments.filters));
   COPPICE_ASSIGN_OR_RETURN(const auto db,
                            OpenToRead(arguments.store, arguments));
   COPPICE_ASSIGN_OR_RETURN(const auto keyspace, ChosenReader(*db, arguments));
+  if (arguments.top)
+    return PrintRanked(*keyspace, keyspace->Top(*arguments.top, query),
+                       arguments);
   COPPICE_ASSIGN_OR_RETURN(const Stats stats, db->GetStats());
   ScanExplanation explanation;
   ScanExplanation* const wanted = arguments.explain ? &explanation : nullptr;

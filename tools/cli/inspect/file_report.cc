@@ -161,6 +161,9 @@ std::string FeaturesText(format::Features features) {
     names.emplace_back("long values");
   if ((features & format::kTimelineFeature) != 0)
     names.emplace_back("timeline");
+  if ((features & format::kRunSummariesFeature) != 0)
+    names.emplace_back("run summaries");
+  if ((features & format::kRankingFeature) != 0) names.emplace_back("ranking");
   return absl::StrJoin(names, ", ");
 }
 

@@ -5,6 +5,7 @@
 #include "absl/strings/str_join.h"
 #include "format/segment/segment_reader.h"
 #include "format/segment/segment_salvager.h"
+#include "format/segment/word_index.h"
 #include "tools/cli/inspect/file_report.h"
 #include "tools/cli/text/escape.h"
 
@@ -136,6 +137,26 @@ Report SubstringIndexReport(const format::SegmentSource& source,
                       {"stripes", index->stripes(field).size()},
                       {"bits_per_block", bits / trie->block_count()},
                       {"fill_percent", Ratio(100 * bits_set, bits)}});
+  }
+  return report;
+}
+
+Report RankingReport(const format::SegmentSource& source, format::FileId id) {
+  std::string storage;
+  const auto summary = format::SegmentSummary::Read(source, id, storage);
+  if (!summary.ok()) return {};
+  const auto reader = format::SegmentReader::Open(source, *summary);
+  if (!reader.ok()) return {};
+  Report report = {{"grades_of_weight", (*reader)->weights().scale().size()}};
+  if (summary->properties.indexed_fields == 0) return report;
+  const auto index =
+      summary->ReadSubstringIndex(source, (*reader)->trie().block_count());
+  if (!index.ok()) return report;
+  if (const auto words = format::WordIndex::Open(source, id, *index);
+      words.ok() && *words != nullptr) {
+    report["word_index_bytes"] =
+        index->words_head().size() + index->terms_extent().size();
+    report["term_characters"] = (*words)->term_characters();
   }
   return report;
 }
@@ -349,6 +370,7 @@ void DescribeSegment(std::string_view file, format::FileId id,
   }
   if (properties.indexed_fields != 0)
     report["substring_index"] = SubstringIndexReport(source, id);
+  if (properties.ranking) report["ranking"] = RankingReport(source, id);
   Report& ranges = report["deleted_ranges"] = Report::array();
   for (const auto& range :
        segment.DeletedRanges().value_or(std::vector<format::KeyRange>())) {

@@ -35,11 +35,11 @@ class CommandTable {
       : arguments_(arguments), filters_(arguments.filters) {}
 
   std::vector<CommandSpec> All() {
-    return {Load(),    Scan(),       Get(),        LongestPrefix(), Put(),
-            Delete(),  Increment(),  Append(),     ExpiryCommand(), Shell(),
-            Dump(),    Diff(),       Statistics(), Index(),         Keyspaces(),
-            Compact(), Checkpoint(), Backup(),     Restore(),       Verify(),
-            Repair(),  Inspect(),    Help()};
+    return {Load(),      Scan(),    Suggest(),    Get(),        LongestPrefix(),
+            Put(),       Delete(),  Increment(),  Append(),     ExpiryCommand(),
+            Shell(),     Dump(),    Diff(),       Statistics(), Index(),
+            Keyspaces(), Compact(), Checkpoint(), Backup(),     Restore(),
+            Verify(),    Repair(),  Inspect(),    Help()};
   }
 
  private:
@@ -145,6 +145,10 @@ class CommandTable {
         Flag("--complete", filters_.complete,
              "For --fuzzy: keys that start near it")
             .Needs("--fuzzy"),
+        Flag("--word-start", filters_.word_start,
+             "The key pattern matches where any word starts")
+            .NeedsOneOf({"--glob", "--regex", "--contains", "--fuzzy"})
+            .Excludes({"--complete"}),
         Flag("--transpositions", filters_.transpositions,
              "For --fuzzy: a swap of two neighbours is one edit")
             .Needs("--fuzzy"),
@@ -158,9 +162,12 @@ class CommandTable {
             .With({.needs = patterns,
                    .refusal = "--ignore-case needs a pattern (for a prefix, "
                               "use --glob 'abc*')"}),
+        Flag("--ignore-accents", filters_.ignore_accents, "In both patterns")
+            .NeedsOneOf(patterns),
         Flag("--bytes", filters_.bytes,
              "In patterns a character is a byte, not UTF-8")
-            .NeedsOneOf(patterns),
+            .NeedsOneOf(patterns)
+            .Excludes({"--ignore-accents"}),
         Flag("--reverse", filters_.reverse, "From the last key down")
             .With(std::move(for_reverse)),
         Limit("At most this many records"),
@@ -275,12 +282,45 @@ class CommandTable {
                    Flag("--rank", arguments_.rank,
                         "For --fuzzy: nearest first, with the distance")
                        .Needs("--fuzzy"),
+                   Parsed("--top", "K", arguments_.top, &ParseNumber<uint64_t>,
+                          "a count",
+                          "The K whose values start with the greatest numbers")
+                       .Excludes({"--count", "--rank", "--explain", "--reverse",
+                                  "--limit"}),
                    FormatChoice({}, "Default tsv"),
                    Flag("--explain", arguments_.explain,
                         "Also say which index served, and how many blocks were "
                         "read")},
                   FilterOptions({.beside = "--count", .needs = {"--limit"}})}),
             "Give at most one pattern for keys, and one for values."};
+  }
+
+  CommandSpec Suggest() {
+    SuggestOptions& options = arguments_.suggest;
+    return {
+        "suggest",
+        RunSuggest,
+        InShell::kAlways,
+        "Complete what has been typed, as a search box does",
+        "places 'sao pa'",
+        {Store(),
+         Positional("TEXT", filters_.fuzzy, "The start of any word of a key")
+             .Required(),
+         Limit("At most this many; default 10"),
+         Parsed("--edits", "N", options.max_edits, &ParseNumber<int>,
+                "a number from 0 to 3",
+                "By default 0 under 4 characters, 1 under 8, and then 2"),
+         Text("--prefix", "KEY", filters_.prefix,
+              "Keys that start so; this part is not searched"),
+         Flag("--match-case", options.ignore_case, "Tell A from a", false),
+         Flag("--match-accents", options.ignore_accents,
+              "Tell accented letters from plain ones", false),
+         Flag("--no-transpositions", options.transpositions,
+              "A swap of two neighbours is two edits", false),
+         KeysOnly(), FormatChoice({}, "Default tsv"), Hex().Needs("--prefix"),
+         InKeyspace(), Access()},
+        "The fewest edits come first, and then the values that start with "
+        "the greatest numbers. An index of keys makes it far quicker."};
   }
 
   CommandSpec Get() {

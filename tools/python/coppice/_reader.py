@@ -10,13 +10,16 @@ from . import _native
 from ._containers import Keys, Scan, StoredSet, as_stored
 from ._errors import InvalidArgumentError, StateError
 from ._expiry import NEVER
-from ._query import Data, Query, check_edits, with_arguments_of
+from ._query import (
+    Data, Query, anchor_for, check_edits, checked_count, with_arguments_of,
+    with_count_and_arguments_of,
+)
 
 _Default = TypeVar("_Default")
 
 
 class Neighbor(NamedTuple):
-    """A pair that nearest() has found, and how many edits its key is from the text."""
+    """A pair that nearest() or suggest() has found, and how many edits it is from the text."""
 
     key: bytes
     value: bytes
@@ -143,9 +146,10 @@ class Reader(Mapping[bytes, bytes]):
         one key pattern: `glob`, `regex` or `fuzzy` (within `edits`, 0 to 3) must match the whole
         key, and `contains` any part of it. Give at most one of `value_contains` and `value_regex`,
         which match any part of the value. `contains` and `value_contains` take one substring, or
-        several of which any may match. `ignore_case` and `bytewise` (a character is a byte, not a
-        code point) apply to both patterns. With `transpositions`, `fuzzy` counts a swap of two
-        neighbours as one edit.
+        several of which any may match. `ignore_case`, `ignore_accents` and `bytewise` (a character
+        is a byte, not a code point) apply to both patterns. With `complete` the key pattern must
+        match at the key's start, and with `word_start` at the start of any word; anything may
+        follow. With `transpositions`, `fuzzy` counts a swap of two neighbours as one edit.
 
         Each pair carries its key's deadline to load() and update(). A bad pattern or combination
         raises InvalidArgumentError at once.
@@ -167,18 +171,42 @@ class Reader(Mapping[bytes, bytes]):
 
     def nearest(self, text: Data, k: int, max_edits: int = 2, *, complete: bool = False,
                 ignore_case: bool = False, bytewise: bool = False,
-                transpositions: bool = False) -> list[Neighbor]:
+                transpositions: bool = False, ignore_accents: bool = False,
+                word_start: bool = False) -> list[Neighbor]:
         """Returns up to `k` pairs within `max_edits` (0 to 3) of `text`, nearest first.
 
         Ties are in key order. With `complete`, a key need only start near the text. The other
         arguments are as for scan(). It searches no further than it must to find `k`.
         """
-        if operator.index(k) < 0:
-            raise InvalidArgumentError(f"k is {k}, but must not be negative")
         check_edits("max_edits", max_edits)
+        options = _native.PatternOptions(anchor_for(complete, word_start), bool(ignore_case),
+                                         bool(bytewise), bool(transpositions), bool(ignore_accents))
         return [Neighbor(*found) for found in self._require_open().nearest(
-            text, min(k, sys.maxsize), max_edits, bool(complete), bool(ignore_case),
-            bool(bytewise), bool(transpositions))]
+            text, checked_count(k), max_edits, options)]
+
+    def suggest(self, text: Data, k: int = 10, *, prefix: Data = b"", max_edits: int | None = None,
+                ignore_case: bool = True, ignore_accents: bool = True,
+                transpositions: bool = True) -> list[Neighbor]:
+        """Returns up to `k` pairs whose keys have a word that starts like `text`.
+
+        The fewest edits come first, and then the order is that of top(). By default it allows no
+        edit under 4 characters, one under 8, and then two. Keys must start with `prefix`, which is
+        not searched. An index of keys makes it far quicker; see set_substring_index().
+        """
+        if max_edits is not None:
+            check_edits("max_edits", max_edits)
+        options = _native.SuggestOptions(_native.to_bytes(prefix), max_edits, bool(ignore_case),
+                                         bool(ignore_accents), bool(transpositions))
+        return [Neighbor(*found)
+                for found in self._require_open().suggest(text, checked_count(k), options)]
+
+    @with_count_and_arguments_of(Query)
+    def top(self, k: int, query: Query) -> list[tuple[bytes, bytes]]:
+        """Returns the `k` heaviest of the pairs that scan() would yield, and ties in key order.
+
+        A value's weight is the decimal number that it starts with. One with none ranks last.
+        """
+        return self._top(query.places(k), query)
 
     def __reduce__(self) -> NoReturn:
         raise TypeError(
@@ -190,6 +218,9 @@ class Reader(Mapping[bytes, bytes]):
         if reader is None:
             raise StateError(f"the {type(self).__name__.lower()} is closed")
         return reader
+
+    def _top(self, places: int, query: Query) -> list[tuple[bytes, bytes]]:
+        return self._require_open().top(places, query.compile())
 
     def _count(self, query: Query) -> int:
         if query.limit is None:

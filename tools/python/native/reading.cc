@@ -2,6 +2,7 @@
 
 #include <pybind11/stl.h>
 
+#include <compare>
 #include <exception>
 #include <memory>
 #include <new>
@@ -11,6 +12,7 @@
 #include <vector>
 
 #include "coppice/db.h"
+#include "format/base/weight.h"
 #include "tools/python/native/bindings.h"
 #include "tools/python/native/calls.h"
 #include "tools/python/native/pairs.h"
@@ -82,36 +84,37 @@ class ChunkedCursor {
 };
 
 void BindQueries(py::module_& module) {
+  py::class_<PatternOptions>(module, "PatternOptions")
+      .def(py::init([](int anchor, bool ignore_case, bool bytes,
+                       bool transpositions, bool ignore_accents) {
+        return PatternOptions{static_cast<Anchor>(anchor), ignore_case, bytes,
+                              transpositions, ignore_accents};
+      }));
+  py::class_<SuggestOptions>(module, "SuggestOptions")
+      .def(py::init<std::string, std::optional<int>, bool, bool, bool>());
   py::class_<Pattern>(module, "Pattern")
-      .def_static("glob",
-                  [](const std::string& glob, bool ignore_case, bool bytes) {
-                    return WithoutGil([&] {
-                      return Pattern::Glob(
-                          glob, {Anchor::kWhole, ignore_case, bytes});
-                    });
-                  })
+      .def_static(
+          "glob",
+          [](const std::string& glob, PatternOptions options) {
+            return WithoutGil([&] { return Pattern::Glob(glob, options); });
+          })
       .def_static(
           "regex",
-          [](const std::string& regex, bool anywhere, bool ignore_case,
-             bool bytes) {
-            const Anchor anchor = anywhere ? Anchor::kAnywhere : Anchor::kWhole;
-            return WithoutGil([&] {
-              return Pattern::Regex(regex, {anchor, ignore_case, bytes});
-            });
+          [](const std::string& regex, PatternOptions options) {
+            return WithoutGil([&] { return Pattern::Regex(regex, options); });
           })
-      .def_static("fuzzy",
-                  [](const std::string& text, int edits, bool ignore_case,
-                     bool bytes, bool transpositions) {
-                    return WithoutGil([&] {
-                      return Pattern::Fuzzy(
-                          text, edits,
-                          {Anchor::kWhole, ignore_case, bytes, transpositions});
-                    });
-                  })
+      .def_static(
+          "fuzzy",
+          [](const std::string& text, int edits, PatternOptions options) {
+            return WithoutGil(
+                [&] { return Pattern::Fuzzy(text, edits, options); });
+          })
       .def_static("substrings", [](const std::vector<std::string>& needles,
-                                   bool ignore_case, bool bytes) {
+                                   PatternOptions options) {
         return WithoutGil([&] {
-          return Pattern::AnySubstring(needles, {ignore_case, bytes});
+          return Pattern::AnySubstring(
+              needles, {options.ignore_case, options.bytes,
+                        options.ignore_accents, options.anchor});
         });
       });
   py::class_<Query>(module, "Query")
@@ -189,19 +192,42 @@ std::optional<int64_t> ExpiryOf(const SharedReader& reader, py::handle key) {
   return deadline->time_since_epoch().count();
 }
 
-py::list Nearest(const SharedReader& reader, py::handle text, size_t count,
-                 int max_edits, bool complete, bool ignore_case, bool bytes,
-                 bool transpositions) {
-  const Bytes wanted(text);
-  const PatternOptions options = {complete ? Anchor::kPrefix : Anchor::kWhole,
-                                  ignore_case, bytes, transpositions};
-  const auto found = WithLock(reader.lock, [&] {
-    return reader.shared->Nearest(wanted.view(), count, max_edits, options);
-  });
+py::list ListOf(const std::vector<Neighbor>& neighbors) {
   py::list list;
-  for (const auto& [key, value, edits] : found)
+  for (const auto& [key, value, edits] : neighbors)
     list.append(py::make_tuple(ToPython(key), ToPython(value), edits));
   return list;
+}
+
+py::list Nearest(const SharedReader& reader, py::handle text, size_t count,
+                 int max_edits, PatternOptions options) {
+  const Bytes wanted(text);
+  return ListOf(WithLock(reader.lock, [&] {
+    return reader.shared->Nearest(wanted.view(), count, max_edits, options);
+  }));
+}
+
+py::list Suggest(const SharedReader& reader, py::handle text, size_t count,
+                 const SuggestOptions& options) {
+  const Bytes wanted(text);
+  return ListOf(WithLock(reader.lock, [&] {
+    return reader.shared->Suggest(wanted.view(), count, options);
+  }));
+}
+
+py::list Top(const SharedReader& reader, size_t count, const Query& query) {
+  py::list list;
+  for (const auto& [key, value] :
+       WithLock(reader.lock, [&] { return reader.shared->Top(count, query); }))
+    list.append(py::make_tuple(ToPython(key), ToPython(value)));
+  return list;
+}
+
+// A data set ranks what its shards have found by this.
+int CompareWeights(py::handle a, py::handle b) {
+  const std::weak_ordering order =
+      format::Weight(Bytes(a).view()) <=> format::Weight(Bytes(b).view());
+  return order < 0 ? -1 : order > 0 ? 1 : 0;
 }
 
 py::object LongestPrefix(const SharedReader& reader, py::handle text) {
@@ -217,6 +243,7 @@ py::object LongestPrefix(const SharedReader& reader, py::handle text) {
 
 void BindReading(py::module_& module) {
   BindQueries(module);
+  module.def("compare_weights", &CompareWeights);
   py::class_<ChunkedCursor>(module, "ChunkedCursor")
       .def("take", &ChunkedCursor::Take);
   py::class_<SharedReader>(module, "Reader")
@@ -232,6 +259,8 @@ void BindReading(py::module_& module) {
            })
       .def("longest_prefix", &LongestPrefix)
       .def("nearest", &Nearest)
+      .def("suggest", &Suggest)
+      .def("top", &Top)
       .def("contains",
            [](const SharedReader& reader, py::handle key) {
              const Bytes wanted(key);

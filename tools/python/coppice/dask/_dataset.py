@@ -14,7 +14,7 @@ from dask.bag import Bag
 
 from .. import _native, _store
 from .._errors import DataLossError, NotFoundError, StateError
-from .._query import Data, Query, check_edits, with_arguments_of
+from .._query import Data, Query, check_edits, with_arguments_of, with_count_and_arguments_of
 from .._reader import Neighbor
 from . import _listing
 from ._listing import Shard
@@ -22,6 +22,9 @@ from ._plan import shard_of
 
 # Each open store holds a descriptor, and a process is usually allowed 1,024.
 _MAX_OPEN_SHARDS = 256
+
+# The shards are in key order, so a stable sort leaves ties so.
+_heavier_first = functools.cmp_to_key(lambda value, other: _native.compare_weights(other, value))
 
 # A child's number is greater than any ancestor's. A process id would not do, since ids are reused.
 _fork_generation = 0
@@ -142,14 +145,15 @@ class Dataset:
 
     def nearest(self, text: Data, k: int, max_edits: int = 2, *, complete: bool = False,
                 ignore_case: bool = False, bytewise: bool = False,
-                transpositions: bool = False) -> list[Neighbor]:
+                transpositions: bool = False, ignore_accents: bool = False,
+                word_start: bool = False) -> list[Neighbor]:
         """Returns what Store.nearest() would. It reads in this process, without a task."""
         check_edits("max_edits", max_edits)
         found: list[Neighbor] = []
         for index in range(len(self._shards)):
             found += self._store(index).nearest(
                 text, k, max_edits, complete=complete, ignore_case=ignore_case, bytewise=bytewise,
-                transpositions=transpositions)
+                transpositions=transpositions, ignore_accents=ignore_accents, word_start=word_start)
             found = sorted(found, key=lambda neighbor: neighbor.edits)[:k]
             # A later shard's keys lose ties, so they would have to be nearer.
             if len(found) == k:
@@ -157,6 +161,28 @@ class Dataset:
             if max_edits < 0:
                 break
         return found
+
+    def suggest(self, text: Data, k: int = 10, *, prefix: Data = b"", max_edits: int | None = None,
+                ignore_case: bool = True, ignore_accents: bool = True,
+                transpositions: bool = True) -> list[Neighbor]:
+        """Returns what Store.suggest() would. It reads in this process, without a task."""
+        found: list[Neighbor] = []
+        for index in self._indexes_for(Query(prefix)) or [0]:  # One checks the arguments.
+            found += self._store(index).suggest(
+                text, k, prefix=prefix, max_edits=max_edits, ignore_case=ignore_case,
+                ignore_accents=ignore_accents, transpositions=transpositions)
+            found = sorted(found, key=lambda each: (each.edits, _heavier_first(each.value)))[:k]
+            if found and len(found) == k:
+                max_edits = found[-1].edits
+        return found
+
+    @with_count_and_arguments_of(Query)
+    def top(self, k: int, query: Query) -> list[tuple[bytes, bytes]]:
+        """Returns what Store.top() would. It reads in this process, without a task."""
+        places = query.places(k)
+        found = [pair for index in self._indexes_for(query)
+                 for pair in self._store(index)._top(places, query)]
+        return sorted(found, key=lambda pair: _heavier_first(pair[1]))[:places]
 
     def close(self) -> None:
         """Closes the shards that this process has opened. Bags from scan() remain usable."""
@@ -198,18 +224,21 @@ class Dataset:
         return store
 
     def _paths_for(self, query: Query) -> list[Path]:
+        return [self._root / self._shards[index].folder for index in self._indexes_for(query)]
+
+    def _indexes_for(self, query: Query) -> list[int]:
         """The shards that could hold a match, in the query's order."""
         self._require_open()
         query.compile()  # So that a bad pattern raises here, and not on a worker.
         low = max(query.prefix, query.start or b"")
-        paths = []
-        for shard in self._shards[shard_of(self._starts, low):]:
-            first = max(low, shard.start)
+        indexes = []
+        for index in range(shard_of(self._starts, low), len(self._shards)):
+            first = max(low, self._starts[index])
             if not first.startswith(query.prefix) or query.stop is not None and first >= query.stop:
                 break
-            if shard.keys > 0:
-                paths.append(self._root / shard.folder)
-        return paths[::-1] if query.reverse else paths
+            if self._shards[index].keys > 0:
+                indexes.append(index)
+        return indexes[::-1] if query.reverse else indexes
 
 
 def _open_shard(path: Path) -> _store.Store:
