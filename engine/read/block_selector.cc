@@ -19,9 +19,9 @@ BlockSelector::BlockSelector(const Run& run, const IteratorOptions& options)
       value_matcher_(options.value_matcher),
       report_(*options.report),
       walks_trie_(key_matcher_ != nullptr &&
-                  key_matcher_->pattern().automaton().is_anchored()) {
+                  key_matcher_->pattern().is_anchored()) {
   report_.used_trie = report_.used_trie || walks_trie_;
-  if (key_matcher_ != nullptr && key_matcher_->pattern().words().from_word)
+  if (key_matcher_ != nullptr && key_matcher_->pattern().has_words())
     words_ = std::make_unique<WordSearch>(*key_matcher_);
 }
 

@@ -31,7 +31,7 @@ class MemtableRanker {
   absl::Status OfferAll() {
     const Matcher* const matcher = options_.key_matcher;
     if (options_.bounds != format::KeyRange() ||
-        (matcher != nullptr && matcher->pattern().automaton().is_anchored())) {
+        (matcher != nullptr && matcher->pattern().is_anchored())) {
       COPPICE_ASSIGN_OR_RETURN(const bool is_done, OfferFirstInOrder());
       if (is_done) return absl::OkStatus();
     }

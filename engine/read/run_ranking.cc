@@ -39,10 +39,11 @@ class RunRanker {
         blocks_(options.now) {
     Matcher* const matcher = options.key_matcher;
     if (matcher == nullptr) return;
-    filter_.emplace(*matcher);
-    if (matcher->pattern().words().from_word == nullptr) return;
-    first_word_filter_.emplace(matcher->at_first_word());
-    words_ = std::make_unique<WordSearch>(*matcher);
+    if (matcher->pattern().has_words()) {
+      words_ = std::make_unique<WordSearch>(*matcher);
+    } else {
+      filter_.emplace(*matcher);
+    }
   }
 
   absl::Status OfferAll() {
@@ -69,6 +70,8 @@ class RunRanker {
     format::BlockSet chosen = {};  // For the upper way.
     const format::WordIndex* words = nullptr;
     format::BlockSet unread = {};  // What the lower way may yet read.
+    format::BlockSet passed = {};  // By the substring index, once that is read.
+    uint32_t blocks_read = 0;
   };
 
   enum class Kind : uint8_t { kSegment, kTerms, kGroup, kBlock, kPosting };
@@ -145,6 +148,8 @@ class RunRanker {
         if (!source.unread.Remove(item.first_block)) return absl::OkStatus();
         [[fallthrough]];
       case Kind::kBlock:
+        if (!source.passed.Contains(item.first_block)) return absl::OkStatus();
+        COPPICE_RETURN_IF_ERROR(NoteRead(source));
         return OfferBlock(source, item);
     }
     return absl::OkStatus();
@@ -184,43 +189,50 @@ class RunRanker {
       COPPICE_ASSIGN_OR_RETURN(last, BlockOf(source, *source.bounds.to));
     }
     const uint32_t end = std::max(begin, last) + 1;
-    BlockSelector& selector = selectors_[source.run];
     source.unread.Reset(begin, end);
     source.unread.AddRange(begin, end);
-    COPPICE_RETURN_IF_ERROR(
-        selector.ApplySubstringIndex(source.segment, source.unread));
+    source.passed = source.unread;
     if (words_ != nullptr) {
       COPPICE_ASSIGN_OR_RETURN(
           source.words,
-          words_->Plan(source.segment, source.unread.size(), term_blocks_));
+          words_->Plan(source.segment, end - begin, term_blocks_));
     }
     Matcher* const matcher = source.words != nullptr
                                  ? &options_.key_matcher->at_first_word()
                                  : options_.key_matcher;
-    if (matcher == nullptr || !matcher->pattern().automaton().is_anchored()) {
+    if (matcher == nullptr || !matcher->pattern().is_anchored()) {
       source.chosen = source.unread;
       return absl::OkStatus();
     }
     source.chosen.Reset(begin, end);
-    COPPICE_RETURN_IF_ERROR(selector.WalkTrie(source.segment, source.reader,
-                                              *matcher, source.chosen));
-    source.chosen.IntersectWith(source.unread);
+    return selectors_[source.run].WalkTrie(source.segment, source.reader,
+                                           *matcher, source.chosen);
+  }
+
+  // Most searches end before the substring index would pay for its reading.
+  absl::Status NoteRead(Source& source) {
+    constexpr uint32_t kManyBlocks = 32;
+    ++*options_.blocks_read;
+    if (++source.blocks_read != kManyBlocks) return absl::OkStatus();
+    COPPICE_RETURN_IF_ERROR(selectors_[source.run].ApplySubstringIndex(
+        source.segment, source.passed));
+    source.chosen.IntersectWith(source.passed);
     return absl::OkStatus();
   }
 
   // Returns the entries of the block whose keys match, and are this item's.
   uint64_t MatchesOf(const Source& source, Kind kind) {
     const format::Block& block = blocks_.block();
-    if (!filter_) return format::FirstEntries(block.size());
-    if (source.words == nullptr) return filter_->MatchingEntries(block);
-    const uint64_t at_first_word = first_word_filter_->MatchingEntries(block);
+    if (filter_) return filter_->MatchingEntries(block);
+    if (words_ == nullptr) return format::FirstEntries(block.size());
+    if (source.words == nullptr) return words_->MatchesAtAnyWord(block);
+    const uint64_t at_first_word = words_->MatchesAtFirstWord(block);
     return kind == Kind::kBlock
                ? at_first_word
-               : filter_->MatchingEntries(block) & ~at_first_word;
+               : words_->MatchesAtAnyWord(block) & ~at_first_word;
   }
 
   absl::Status OfferBlock(const Source& source, const Item& item) {
-    ++*options_.blocks_read;
     blocks_.Enter(source.segment, source.reader);
     COPPICE_RETURN_IF_ERROR(blocks_.Read(item.first_block));
     const format::Block& block = blocks_.block();
@@ -279,7 +291,6 @@ class RunRanker {
   const bool is_interruptible_ = InterruptibleRead::IsUnderWay();
   std::deque<BlockSelector> selectors_;  // One for each run.
   std::optional<KeyFilter> filter_;
-  std::optional<KeyFilter> first_word_filter_;
   std::unique_ptr<WordSearch> words_;
   std::vector<Source> sources_;
   std::priority_queue<Item> queue_;

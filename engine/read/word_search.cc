@@ -13,7 +13,7 @@ absl::StatusOr<const format::WordIndex*> WordSearch::Plan(
   if (index == nullptr) return nullptr;
   term_blocks.Reset(0, index->trie().block_count());
   if (term_blocks.end() > 0 &&
-      !walk_.MarkBlocks(index->trie(), nullptr, matcher_.dfa(), term_blocks))
+      !walk_.MarkBlocks(index->trie(), nullptr, from_word_.dfa(), term_blocks))
     return segment.ReportDamage(index->MalformedError());
   return term_blocks.size() < blocks_in_range ? index : nullptr;
 }
@@ -23,17 +23,38 @@ absl::Status WordSearch::Read(
     absl::FunctionRef<void(uint32_t block, double bound)> visit) {
   COPPICE_RETURN_IF_ERROR(segment.ReportDamage(
       index.ReadBlock(segment.file(), term_block, storage_, block_)));
-  for (uint64_t left = filter_.PromisingEntries(block_) & ~block_.tombstones();
+  for (uint64_t left =
+           term_filter_.PromisingEntries(block_) & ~block_.tombstones();
        left != 0; left &= left - 1) {
     const size_t entry = std::countr_zero(left);
     block_.BuildKey(entry, 0, term_);
-    if (!index.MayGoOn(term_.view()) && !matcher_.Matches(term_.view()))
+    if (!index.MayGoOn(term_.view()) && !from_word_.Matches(term_.view()))
       continue;
     const auto postings = block_.Value(entry, term_.view(), postings_);
     if (!postings) return segment.ReportDamage(index.MalformedError());
     index.ForEachPosting(*postings, visit);
   }
   return absl::OkStatus();
+}
+
+uint64_t WordSearch::MatchesAtAnyWord(const format::Block& block) {
+  uint64_t matching = 0;
+  for (size_t entry = 0; entry < block.size() && bytes_for_single_words_ > 0;
+       ++entry) {
+    block.AdvanceKey(entry, term_);
+    const std::string_view key = term_.view();
+    bytes_for_single_words_ -= std::ssize(key);
+    format::ForEachTermStart(key, [&](size_t start, bool follows_marks) {
+      if (start < parts_.prefix_bytes ||
+          (follows_marks && !parts_.ignores_accents) ||
+          bytes_for_single_words_ <= 0)
+        return;
+      bytes_for_single_words_ -= std::ssize(key.substr(start));
+      matching |= uint64_t{from_word_.Matches(key.substr(start))} << entry;
+    });
+  }
+  return bytes_for_single_words_ > 0 ? matching | MatchesAtFirstWord(block)
+                                     : whole_filter_.MatchingEntries(block);
 }
 
 }  // namespace coppice::engine

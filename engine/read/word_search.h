@@ -23,7 +23,11 @@ class WordSearch {
  public:
   // The pattern must have WordParts, and the matcher must outlive this.
   explicit WordSearch(Matcher& matcher)
-      : matcher_(matcher.from_word()), filter_(matcher_) {}
+      : parts_(matcher.pattern().words()),
+        from_word_(matcher.from_word()),
+        term_filter_(from_word_),
+        first_word_filter_(matcher.at_first_word()),
+        whole_filter_(matcher) {}
 
   // Sets `term_blocks` to those of the segment's index that need reading.
   // Returns null if it has no index, or if it is quicker to read
@@ -38,9 +42,22 @@ class WordSearch {
       uint32_t term_block,
       absl::FunctionRef<void(uint32_t block, double bound)> visit);
 
+  // These return a bit for each entry of one of the segment's own blocks whose
+  // key matches: at its first word, or at any.
+  uint64_t MatchesAtFirstWord(const format::Block& block) {
+    return first_word_filter_.MatchingEntries(block);
+  }
+  uint64_t MatchesAtAnyWord(const format::Block& block);
+
  private:
-  Matcher& matcher_;
-  KeyFilter filter_;
+  const WordParts& parts_;
+  Matcher& from_word_;
+  KeyFilter term_filter_;
+  KeyFilter first_word_filter_;
+  KeyFilter whole_filter_;
+  // Until it has read this many bytes, it is quicker to try each word by itself
+  // than to build the automaton of the whole pattern.
+  int64_t bytes_for_single_words_ = 16 << 10;
   TrieWalk walk_;
   std::string storage_;
   format::Block block_;

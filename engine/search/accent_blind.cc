@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <map>
 #include <optional>
 #include <span>
 #include <utility>
@@ -28,6 +27,8 @@ std::optional<format::Composition> CompositionThatMatters(const Alphabet& plain,
 std::vector<char32_t> ComposingCharacters(const Alphabet& plain) {
   std::vector<char32_t> composing;
   std::vector<char32_t> bases = format::PrimaryBases();
+  // Most patterns tell nothing apart from the first jamo to the last syllable.
+  if (plain.IntervalOf(U'\u1100') == plain.IntervalOf(U'\uD7A3')) return {};
   while (!bases.empty()) {
     const char32_t base = bases.back();
     bases.pop_back();
@@ -45,64 +46,93 @@ std::vector<char32_t> ComposingCharacters(const Alphabet& plain) {
   return composing;
 }
 
-// Returns the intervals of `base`, with those of single characters laid over
-// them. Both must be in order.
-std::vector<Alphabet::Interval> Overlaid(
-    std::span<const Alphabet::Interval> base,
-    std::span<const Alphabet::Interval> singles) {
-  std::vector<Alphabet::Interval> all;
-  all.reserve(base.size() + singles.size());
-  const auto add = [&all](char32_t first, uint32_t name) {
-    if (!all.empty() && all.back().first == first) all.pop_back();
-    if (all.empty() || all.back().char_class != name || first == kInvalidByte)
-      all.push_back({first, name});
-  };
-  auto single = singles.begin();
-  for (size_t i = 0; i < base.size(); ++i) {
-    add(base[i].first, base[i].char_class);
-    for (; single != singles.end() && single->first < base[i + 1].first;
-         ++single) {
-      add(single->first, single->char_class);
-      add(single->first + 1, base[i].char_class);
+// Gives single characters classes of their own, in a copy of some intervals.
+class IntervalOverlay {
+ public:
+  explicit IntervalOverlay(std::span<const Alphabet::Interval> base)
+      : base_(base), all_{base.front()} {}
+
+  // The codes must rise from call to call.
+  void Set(char32_t code, uint32_t name) {
+    CopyThrough(code);
+    if (name == base_.front().char_class) return;
+    Add(code, name);
+    Add(code + 1, base_.front().char_class);
+  }
+
+  std::vector<Alphabet::Interval> Finish() && {
+    CopyThrough(kInvalidByte - 1);
+    all_.push_back(base_.back());
+    return std::move(all_);
+  }
+
+ private:
+  void CopyThrough(char32_t code) {
+    while (base_[1].first <= code) {
+      base_ = base_.subspan(1);
+      Add(base_.front().first, base_.front().char_class);
     }
   }
-  return all;
-}
+  void Add(char32_t first, uint32_t name) {
+    if (all_.back().first == first) all_.pop_back();
+    if (all_.back().char_class != name) all_.push_back({first, name});
+  }
+
+  std::span<const Alphabet::Interval> base_;  // From the last code's on.
+  std::vector<Alphabet::Interval> all_;
+};
 
 // Two characters share a class if their plain spellings have the same classes
-// in `plain`, unless either is composing.
+// in `plain`, unless either is composing. Each keystroke in a search box comes
+// here, so it is one quick pass.
 Alphabet AlphabetOver(const Alphabet& plain) {
+  // Neighbours mostly have their plain letters in one interval.
+  const Alphabet::Interval* last = plain.intervals().data();
+  const auto class_of = [&](char32_t code) {
+    if (code < 0x100) return plain.ClassOf(code);
+    if (code - last[0].first >= last[1].first - last[0].first)
+      last = &plain.intervals()[plain.IntervalOf(code)];
+    return last->char_class;
+  };
   const auto vanishing = static_cast<uint32_t>(plain.class_count());
-  uint32_t names = vanishing + 1;
-  std::map<std::u32string, uint32_t> names_of_several;
-  std::vector<Alphabet::Interval> singles;
-  singles.reserve(format::PlainSpellings().size());
+  using Classes = std::array<uint32_t, format::kLongestPlainSpelling>;
+  std::vector<Classes> sequences;  // These are named after `vanishing`.
+  IntervalOverlay spelled(plain.intervals());
   for (const auto& [code, spelling] : format::PlainSpellings()) {
-    uint32_t name = spelling.empty() ? vanishing : plain.ClassOf(spelling[0]);
-    if (spelling.size() > 1) {
-      std::u32string classes = spelling;
-      for (char32_t& each : classes) each = plain.ClassOf(each);
-      name = names_of_several.try_emplace(classes, names).first->second;
-      names = std::max(names, name + 1);
+    if (spelling.size() <= 1) {
+      spelled.Set(code, spelling.empty() ? vanishing : class_of(spelling[0]));
+      continue;
     }
-    singles.push_back({code, name});
+    Classes classes;
+    classes.fill(vanishing);
+    std::ranges::transform(spelling, classes.begin(), class_of);
+    const size_t index =
+        std::ranges::find(sequences, classes) - sequences.begin();
+    if (index == sequences.size()) sequences.push_back(classes);
+    spelled.Set(code, vanishing + 1 + index);
   }
-  std::vector<Alphabet::Interval> all = Overlaid(plain.intervals(), singles);
-  singles.clear();
+  uint32_t names = vanishing + 1 + sequences.size();
+  const std::vector<Alphabet::Interval> intervals = std::move(spelled).Finish();
+  IntervalOverlay composed(intervals);
   for (const char32_t code : ComposingCharacters(plain))
-    singles.push_back({code, names++});
-  if (!singles.empty()) all = Overlaid(all, singles);
-  return {std::move(all), names, Encoding::kUtf8};
+    composed.Set(code, names++);
+  return {std::move(composed).Finish(), names, Encoding::kUtf8};
 }
+
+// It stands in place of a held character, where no mark may come.
+constexpr char32_t kNoMarks = 1;
 
 }  // namespace
 
-AccentBlind::AccentBlind(std::unique_ptr<const Automaton> plain)
-    : plain_(std::move(plain)), alphabet_(AlphabetOver(plain_->alphabet())) {}
+AccentBlind::AccentBlind(std::unique_ptr<const Automaton> plain,
+                         bool may_start_with_marks)
+    : plain_(std::move(plain)),
+      alphabet_(AlphabetOver(plain_->alphabet())),
+      may_start_with_marks_(may_start_with_marks) {}
 
 Automaton::State AccentBlind::Start() const {
   State start = plain_->Start();
-  start.push_back(0);
+  start.push_back(may_start_with_marks_ ? 0 : kNoMarks);
   return start;
 }
 
@@ -113,7 +143,8 @@ void AccentBlind::Step(StateView state, uint32_t char_class, State& next,
   const std::u32string_view spelling = format::PlainSpellingOf(code);
   std::array<char32_t, 1 + format::kLongestPlainSpelling> letters;
   size_t count = 0;
-  if (const char32_t held = state.back(); held != 0)
+  if (state.back() == kNoMarks && spelling.empty()) return;
+  if (const char32_t held = state.back(); held > kNoMarks)
     letters[count++] = spelling.empty() ? format::Absorb(held, code) : held;
   for (const char32_t letter : spelling) letters[count++] = letter;
   const char32_t held =
@@ -142,7 +173,7 @@ Automaton::Acceptance AccentBlind::Classify(StateView state,
   const char32_t held = state.back();
   state = state.first(state.size() - 1);
   const Acceptance so_far = plain_->Classify(state, scratch);
-  if (held == 0 || so_far == Acceptance::kAlwaysMatch) return so_far;
+  if (held <= kNoMarks || so_far == Acceptance::kAlwaysMatch) return so_far;
   State& last = scratch.between;
   last.clear();
   plain_->Step(state, plain_->alphabet().ClassOf(held), last, scratch);

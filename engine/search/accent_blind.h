@@ -21,8 +21,11 @@ namespace coppice::engine {
 // turn it into one that the other tells apart from it.
 class AccentBlind final : public Automaton {
  public:
-  // `plain` must read UTF-8, and its own text must be folded.
-  explicit AccentBlind(std::unique_ptr<const Automaton> plain);
+  // `plain` must read UTF-8, and its own text must be folded. Unless a subject
+  // `may_start_with_marks`, one that does is refused. A walk of a trie then
+  // need not visit every script that has them.
+  AccentBlind(std::unique_ptr<const Automaton> plain,
+              bool may_start_with_marks);
 
   const Alphabet& alphabet() const override { return alphabet_; }
   State Start() const override;
@@ -42,6 +45,7 @@ class AccentBlind final : public Automaton {
  private:
   const std::unique_ptr<const Automaton> plain_;
   const Alphabet alphabet_;
+  const bool may_start_with_marks_;
 };
 
 }  // namespace coppice::engine

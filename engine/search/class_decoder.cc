@@ -13,6 +13,8 @@
 namespace coppice::engine {
 
 void ClassDecoder::Clear() {
+  constexpr size_t kUsualNodes = 16;
+  moves_.reserve(kUsualNodes * ByteSet::kEnd);
   moves_.assign(ByteSet::kEnd, Move());
   prefixes_.assign(1, Prefix());
   ways_.clear();
@@ -59,9 +61,11 @@ std::optional<ClassDecoder::Prefix> ClassDecoder::Extend(const Prefix& prefix,
 
 ClassDecoder::Node ClassDecoder::NodeFor(const Prefix& prefix) {
   const Node node = moves_.size();
-  // After its second byte, any continuation byte leaves a character valid.
+  // After its second byte, any continuation byte leaves a character valid. So
+  // does any after the first, except near the surrogates and the limits.
   const auto [first, last] = prefix.codes();
-  if (prefix.size >= 2 &&
+  const bool is_always_valid = prefix.size >= 2 || (first > 0 && last < 0xD000);
+  if (is_always_valid &&
       alphabet_.IntervalOf(first) == alphabet_.IntervalOf(last)) {
     const auto [entry, is_new] = uniform_nodes_.try_emplace(
         {alphabet_.ClassOf(first), prefix.size, prefix.missing}, node);

@@ -2,10 +2,8 @@
 
 #include <algorithm>
 #include <iterator>
-#include <span>
 #include <utility>
 
-#include "absl/functional/function_ref.h"
 #include "absl/strings/str_cat.h"
 #include "engine/search/accent_blind.h"
 #include "engine/search/after_prefix.h"
@@ -18,69 +16,70 @@
 namespace coppice::engine {
 namespace {
 
-// A pattern's automaton before accents and prefixes are taken into account.
-struct Core {
-  std::unique_ptr<const Automaton> automaton;
-  Prefilter prefilter = {};
-  bool looks_behind = false;  // Whether it has assertions.
-};
+// Makes a pattern's automaton for an anchor, without regard to accents.
+using MakeCore = std::function<std::unique_ptr<const Automaton>(Anchor)>;
 
-Core CoreOf(Program program, Encoding encoding) {
-  Core core = {.automaton = nullptr, .looks_behind = program.has_assertions()};
-  if (std::string literal = program.RequiredLiteral(encoding); !literal.empty())
-    core.prefilter.needle.emplace(std::move(literal));
-  core.automaton = std::make_unique<Nfa>(std::move(program), encoding);
-  return core;
-}
-
-std::shared_ptr<const CompiledPattern> Wrap(Core core,
-                                            const PatternOptions& options,
-                                            std::string_view prefix,
-                                            WordParts words = {}) {
-  if (IgnoresAccents(options)) {
-    core.automaton = std::make_unique<AccentBlind>(std::move(core.automaton));
-    core.prefilter = {};
-  }
-  if (!prefix.empty()) {
-    core.automaton =
-        std::make_unique<AfterPrefix>(prefix, std::move(core.automaton));
+// Every kind of pattern comes here. An index does not know what comes before a
+// word, so it cannot serve one that `looks_behind`.
+std::shared_ptr<const CompiledPattern> Compile(MakeCore make_core,
+                                               const PatternOptions& options,
+                                               Prefilter prefilter = {},
+                                               bool looks_behind = false,
+                                               std::string_view prefix = {}) {
+  const bool ignores_accents = IgnoresAccents(options);
+  const auto core = std::make_shared<const MakeCore>(std::move(make_core));
+  const auto maker = [&](Anchor anchor, std::string_view after,
+                         bool is_for_terms = false) {
+    return [=, after = std::string(after)] {
+      std::unique_ptr<const Automaton> made = (*core)(anchor);
+      if (ignores_accents)
+        made = std::make_unique<AccentBlind>(std::move(made), !is_for_terms);
+      if (!after.empty())
+        made = std::make_unique<AfterPrefix>(after, std::move(made));
+      return made;
+    };
+  };
+  const auto anchored = [&](std::string_view after) {
+    return std::make_shared<const CompiledPattern>(
+        maker(Anchor::kPrefix, after, /*is_for_terms=*/after.empty()),
+        Prefilter());
+  };
+  WordParts words;
+  if (options.anchor == Anchor::kWordStart && !looks_behind && !options.bytes) {
+    words.prefix_bytes = prefix.size();
+    words.ignores_accents = ignores_accents;
+    words.from_word = anchored({});
+    words.at_first_word = prefix.empty() ? words.from_word : anchored(prefix);
   }
   return std::make_shared<const CompiledPattern>(
-      std::move(core.automaton), std::move(core.prefilter), std::move(words));
+      maker(options.anchor, prefix),
+      ignores_accents ? Prefilter() : std::move(prefilter), std::move(words));
 }
 
-// Every kind of pattern comes here, with a function that makes its core.
-StatusOrPattern Compile(
-    const PatternOptions& options,
-    absl::FunctionRef<absl::StatusOr<Core>(const PatternOptions&)> make_core,
-    std::string_view prefix = {}) {
-  COPPICE_ASSIGN_OR_RETURN(Core core, make_core(options));
-  WordParts words;
-  // An index does not know what comes before a word, nor the words of bytes.
-  if (options.anchor == Anchor::kWordStart && !core.looks_behind &&
-      !options.bytes) {
-    PatternOptions anchored = options;
-    anchored.anchor = Anchor::kPrefix;
-    COPPICE_ASSIGN_OR_RETURN(Core from_word, make_core(anchored));
-    words.at_first_word = words.from_word =
-        Wrap(std::move(from_word), options, {});
-    if (!prefix.empty()) {
-      COPPICE_ASSIGN_OR_RETURN(Core at_first_word, make_core(anchored));
-      words.at_first_word = Wrap(std::move(at_first_word), options, prefix);
-    }
-  }
-  return Wrap(std::move(core), options, prefix, std::move(words));
+std::shared_ptr<const CompiledPattern> CompileProgram(
+    Program program, const PatternOptions& options, Prefilter prefilter) {
+  const bool looks_behind = program.has_assertions();
+  return Compile(
+      [program = std::move(program),
+       encoding = EncodingOf(options)](Anchor anchor) {
+        return std::make_unique<Nfa>(program.AnchoredAt(anchor, encoding),
+                                     encoding);
+      },
+      options, std::move(prefilter), looks_behind);
 }
 
 template <typename Parser>
-StatusOrPattern CompileProgram(const char* kind, std::string_view source,
-                               const PatternOptions& options, Parser parse) {
+StatusOrPattern ParseAndCompile(const char* kind, std::string_view source,
+                                const PatternOptions& options, Parser parse) {
   COPPICE_ASSIGN_OR_RETURN(const auto text,
                            PatternText::Open(kind, source, options));
-  return Compile(options, [&](const auto& each) -> absl::StatusOr<Core> {
-    COPPICE_ASSIGN_OR_RETURN(Program program, parse(text, each));
-    return CoreOf(std::move(program), text.encoding());
-  });
+  COPPICE_ASSIGN_OR_RETURN(Program program, parse(text, options));
+  Prefilter prefilter;
+  if (std::string literal = program.RequiredLiteral(text.encoding());
+      !literal.empty()) {
+    prefilter.needle.emplace(std::move(literal));
+  }
+  return CompileProgram(std::move(program), options, std::move(prefilter));
 }
 
 // Returns, for each character of `literal`, the set of those that match it.
@@ -96,35 +95,6 @@ absl::StatusOr<std::vector<CharSet>> LiteralSets(
   return sets;
 }
 
-absl::StatusOr<Core> CoreOfSubstrings(std::span<const std::string_view> needles,
-                                      const PatternOptions& options) {
-  // The automaton is used when case is ignored, and when Rabin-Karp gives up.
-  // Its first alternative matches nothing, so neither does an empty list of
-  // needles.
-  ProgramBuilder builder;
-  builder.AddSet(CharSet());
-  for (const std::string_view needle : needles) {
-    COPPICE_ASSIGN_OR_RETURN(const auto sets,
-                             LiteralSets("substring", needle, options));
-    builder.Alternate();
-    builder.AddSets(sets);
-  }
-  const Encoding encoding = EncodingOf(options);
-  Core core = {std::make_unique<Nfa>(
-      std::move(builder).Finish(options.anchor, encoding), encoding)};
-  // Valid UTF-8 can only be found where a character starts, so searching the
-  // bytes gives the same answer in either encoding.
-  if (!options.ignore_case && !needles.empty() && !needles.front().empty()) {
-    core.prefilter.sufficient = options.anchor == Anchor::kAnywhere;
-    if (needles.size() == 1) {
-      core.prefilter.needle.emplace(std::string(needles.front()));
-    } else {
-      core.prefilter.needles.emplace(needles);
-    }
-  }
-  return core;
-}
-
 }  // namespace
 
 CompiledPattern::~CompiledPattern() {
@@ -137,7 +107,7 @@ std::unique_ptr<ByteDfa> CompiledPattern::BorrowDfa() const {
       return std::unique_ptr<ByteDfa>(dfa);
     }
   }
-  return std::make_unique<ByteDfa>(*automaton_);
+  return std::make_unique<ByteDfa>(automaton());
 }
 
 void CompiledPattern::ReturnDfa(std::unique_ptr<ByteDfa> dfa) const {
@@ -182,12 +152,12 @@ Matcher& Matcher::from_word() {
 
 StatusOrPattern CompileGlob(std::string_view glob,
                             const PatternOptions& options) {
-  return CompileProgram("glob", glob, options, ParseGlob);
+  return ParseAndCompile("glob", glob, options, ParseGlob);
 }
 
 StatusOrPattern CompileRegex(std::string_view regex,
                              const PatternOptions& options) {
-  return CompileProgram("regex", regex, options, ParseRegex);
+  return ParseAndCompile("regex", regex, options, ParseRegex);
 }
 
 StatusOrPattern CompileFuzzy(std::string_view text, int max_edits,
@@ -207,12 +177,14 @@ StatusOrPattern CompileFuzzyAfter(std::string_view prefix,
                                   std::string_view text, int max_edits,
                                   const PatternOptions& options) {
   COPPICE_RETURN_IF_ERROR(CheckEdits(max_edits));
-  COPPICE_ASSIGN_OR_RETURN(const auto sets,
-                           LiteralSets("fuzzy", text, options));
-  const auto make_core = [&](const PatternOptions& each) {
-    return Core{std::make_unique<Levenshtein>(sets, max_edits, each)};
+  COPPICE_ASSIGN_OR_RETURN(auto sets, LiteralSets("fuzzy", text, options));
+  const auto make_core = [sets = std::move(sets), max_edits,
+                          options](Anchor anchor) {
+    PatternOptions anchored = options;
+    anchored.anchor = anchor;
+    return std::make_unique<Levenshtein>(sets, max_edits, anchored);
   };
-  return Compile(options, make_core, prefix);
+  return Compile(make_core, options, {}, /*looks_behind=*/false, prefix);
 }
 
 StatusOrPattern CompileSubstrings(std::vector<std::string_view> needles,
@@ -225,12 +197,35 @@ StatusOrPattern CompileSubstrings(std::vector<std::string_view> needles,
   }
   std::sort(needles.begin(), needles.end());
   needles.erase(std::unique(needles.begin(), needles.end()), needles.end());
-  return Compile(
-      {.anchor = options.anchor,
-       .ignore_case = options.ignore_case,
-       .bytes = options.bytes,
-       .ignore_accents = options.ignore_accents},
-      [&](const auto& each) { return CoreOfSubstrings(needles, each); });
+
+  // The automaton is used when case is ignored, and when Rabin-Karp gives up.
+  // Its first alternative matches nothing, so neither does an empty list of
+  // needles.
+  const PatternOptions matching = {.anchor = options.anchor,
+                                   .ignore_case = options.ignore_case,
+                                   .bytes = options.bytes,
+                                   .ignore_accents = options.ignore_accents};
+  ProgramBuilder builder;
+  builder.AddSet(CharSet());
+  for (const std::string_view needle : needles) {
+    COPPICE_ASSIGN_OR_RETURN(const auto sets,
+                             LiteralSets("substring", needle, matching));
+    builder.Alternate();
+    builder.AddSets(sets);
+  }
+  // Valid UTF-8 can only be found where a character starts, so searching the
+  // bytes gives the same answer in either encoding.
+  Prefilter prefilter;
+  if (!options.ignore_case && !needles.empty() && !needles.front().empty()) {
+    prefilter.sufficient = options.anchor == Anchor::kAnywhere;
+    if (needles.size() == 1) {
+      prefilter.needle.emplace(std::string(needles.front()));
+    } else {
+      prefilter.needles.emplace(needles);
+    }
+  }
+  return CompileProgram(std::move(builder).Finish(), matching,
+                        std::move(prefilter));
 }
 
 }  // namespace coppice::engine

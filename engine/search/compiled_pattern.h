@@ -6,6 +6,7 @@
 
 #include <array>
 #include <atomic>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string_view>
@@ -14,6 +15,7 @@
 
 #include "absl/status/statusor.h"
 #include "coppice/pattern.h"
+#include "engine/base/lazy.h"
 #include "engine/search/automaton.h"
 #include "engine/search/byte_dfa.h"
 #include "engine/search/substring.h"
@@ -34,24 +36,34 @@ struct Prefilter {
 class CompiledPattern;
 
 // The parts of a pattern that matches where a word starts, by which indexes
-// serve it. Each match passes the first, or has an inner word that passes the
-// second. They are null if it is no such pattern.
+// serve it. Each match passes the first, or passes the second from where a term
+// starts; see ForEachTermStart(). They are null if it is no such pattern.
 struct WordParts {
   std::shared_ptr<const CompiledPattern> at_first_word = {};
   std::shared_ptr<const CompiledPattern> from_word = {};
+  size_t prefix_bytes = 0;  // The pattern does not search so many of a key.
+  bool ignores_accents = false;
 };
 
 // The implementation of a public Pattern. Thread-safe.
 class CompiledPattern {
  public:
-  CompiledPattern(std::unique_ptr<const Automaton> automaton,
-                  Prefilter prefilter, WordParts words)
-      : automaton_(std::move(automaton)),
+  using MakeAutomaton = std::function<std::unique_ptr<const Automaton>()>;
+
+  // It calls `make` when the automaton is first needed. Where indexes serve the
+  // WordParts, that is never.
+  CompiledPattern(MakeAutomaton make, Prefilter prefilter, WordParts words = {})
+      : make_(std::move(make)),
         prefilter_(std::move(prefilter)),
         words_(std::move(words)) {}
   ~CompiledPattern();
 
-  const Automaton& automaton() const { return *automaton_; }
+  const Automaton& automaton() const {
+    return *automaton_.Get(make_).automaton;
+  }
+  // Returns whether some prefix can rule a subject out.
+  bool is_anchored() const { return !has_words() && automaton().is_anchored(); }
+  bool has_words() const { return words_.from_word != nullptr; }
   const Prefilter& prefilter() const { return prefilter_; }
   const WordParts& words() const { return words_; }
 
@@ -63,7 +75,13 @@ class CompiledPattern {
   void ReturnDfa(std::unique_ptr<ByteDfa> dfa) const;
 
  private:
-  const std::unique_ptr<const Automaton> automaton_;
+  struct Made {
+    explicit Made(const MakeAutomaton& make) : automaton(make()) {}
+    const std::unique_ptr<const Automaton> automaton;
+  };
+
+  const MakeAutomaton make_;
+  Lazy<Made> automaton_;
   const Prefilter prefilter_;
   const WordParts words_;
   // The idle DFAs, which the pattern owns. They are exchanged atomically and
@@ -92,8 +110,12 @@ class Matcher {
   // Returns the query for a substring index, which it works out at the first
   // call.
   const TrigramQuery& trigram_query() {
-    if (!trigram_query_)
-      trigram_query_ = pattern_->automaton().RequiredTrigrams();
+    if (!trigram_query_) {
+      trigram_query_ =
+          (pattern_->has_words() ? *pattern_->words().from_word : *pattern_)
+              .automaton()
+              .RequiredTrigrams();
+    }
     return *trigram_query_;
   }
 

@@ -73,9 +73,7 @@ absl::StatusOr<Program> ParseGlob(PatternText text,
       builder.AddSets(text.Spell(code, options.ignore_case));
     }
   }
-  const bool is_prefix = after_star && options.anchor == Anchor::kWhole;
-  return std::move(builder).Finish(is_prefix ? Anchor::kPrefix : options.anchor,
-                                   text.encoding());
+  return std::move(builder).Finish(/*open_end=*/after_star);
 }
 
 }  // namespace coppice::engine

@@ -135,8 +135,7 @@ TrigramQuery Levenshtein::RequiredTrigrams() const {
          at < text_.size() * (piece + 1) / pieces; ++at)
       builder.AddSet(text_[at]);
   }
-  return {std::move(builder).Finish(Anchor::kAnywhere, alphabet_.encoding()),
-          alphabet_.encoding()};
+  return {std::move(builder).Finish(), alphabet_.encoding()};
 }
 
 bool Levenshtein::ListEndings(StateView state,

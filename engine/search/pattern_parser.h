@@ -90,6 +90,8 @@ class PatternText {
   size_t offset_ = 0;
 };
 
+// Neither parser takes notice of the anchor.
+
 // Parses a glob. Returns InvalidArgument if it is malformed.
 absl::StatusOr<Program> ParseGlob(PatternText text,
                                   const PatternOptions& options);

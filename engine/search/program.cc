@@ -38,6 +38,27 @@ bool Program::has_assertions() const {
   return std::ranges::count(instructions, Op::kAssert, &Instruction::op) > 0;
 }
 
+Program Program::AnchoredAt(Anchor anchor, Encoding encoding) const {
+  Program anchored = {{}, sets};
+  std::vector<Instruction>& code = anchored.instructions;
+  const auto add_set = [&](CharSet set) {
+    code.push_back({Op::kChar, static_cast<int32_t>(anchored.sets.size())});
+    anchored.sets.push_back(std::move(set));
+  };
+  // The first word needs nothing before it.
+  if (anchor == Anchor::kWordStart) code.push_back({Op::kSplit, 5});
+  if (anchor == Anchor::kWordStart || anchor == Anchor::kAnywhere) {
+    code.push_back({Op::kSplit, 3});
+    add_set(CharSet::Any());
+    code.push_back({Op::kJump, -2});
+  }
+  if (anchor == Anchor::kWordStart)
+    add_set(WordCharacters(encoding).Complement());
+  code.insert(code.end(), instructions.begin(), instructions.end());
+  if (anchor != Anchor::kWhole) code.back().op = Op::kMatchRest;
+  return anchored;
+}
+
 void ProgramBuilder::AddSets(std::span<const CharSet> in_turn) {
   atom_begin_ = program_.instructions.size();
   for (const CharSet& set : in_turn) Emit(Op::kChar, IndexOf(set));
@@ -107,23 +128,11 @@ void ProgramBuilder::Repeat(size_t min, std::optional<size_t> max) {
   }
 }
 
-Program ProgramBuilder::Finish(Anchor anchor, Encoding encoding) && {
+Program ProgramBuilder::Finish(bool open_end) && {
   // Only the group that stands for the whole pattern is still open.
   COPPICE_DCHECK(groups_.size() == 1);
   CloseGroup();
-  Emit(anchor == Anchor::kWhole ? Op::kMatch : Op::kMatchRest);
-  std::vector<Instruction>& code = program_.instructions;
-  if (anchor == Anchor::kWordStart) {
-    code.insert(code.begin(),
-                {Op::kChar, IndexOf(WordCharacters(encoding).Complement())});
-  }
-  if (anchor == Anchor::kWordStart || anchor == Anchor::kAnywhere) {
-    code.insert(code.begin(), {{Op::kSplit, 3},
-                               {Op::kChar, IndexOf(CharSet::Any())},
-                               {Op::kJump, -2}});
-  }
-  // The first word needs nothing before it.
-  if (anchor == Anchor::kWordStart) code.insert(code.begin(), {Op::kSplit, 5});
+  Emit(open_end ? Op::kMatchRest : Op::kMatch);
   return std::move(program_);
 }
 

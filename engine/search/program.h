@@ -52,6 +52,8 @@ struct Program {
   // every match must therefore contain. It may be empty.
   std::string RequiredLiteral(Encoding encoding) const;
   bool has_assertions() const;
+  // Returns a copy that allows what `anchor` does before a match, and after it.
+  Program AnchoredAt(Anchor anchor, Encoding encoding) const;
 
   std::vector<Instruction> instructions;
   std::vector<CharSet> sets;
@@ -86,9 +88,9 @@ class ProgramBuilder {
   // incomplete and must not be used.
   bool too_large() const { return emitted_ > kMaxInstructions; }
 
-  // Returns the program, in which `anchor` says what may come before a match
-  // and after it. All groups must be closed.
-  Program Finish(Anchor anchor, Encoding encoding) &&;
+  // Returns the program, which matches whole subjects unless it has an
+  // `open_end`. All groups must be closed.
+  Program Finish(bool open_end = false) &&;
 
  private:
   struct Group {

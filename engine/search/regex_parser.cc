@@ -227,7 +227,7 @@ class RegexParser {
   RegexParser(PatternText text, bool ignore_case)
       : text_(text), flags_{.ignore_case = ignore_case} {}
 
-  absl::StatusOr<Program> Parse(Anchor anchor) && {
+  absl::StatusOr<Program> Parse() && {
     bool after_repeat = false;
     while (!text_.empty()) {
       const size_t start = text_.offset();
@@ -245,7 +245,7 @@ class RegexParser {
     if (!groups_.empty()) {
       return text_.Error(groups_.back().offset, "a ( without its )");
     }
-    return std::move(builder_).Finish(anchor, text_.encoding());
+    return std::move(builder_).Finish();
   }
 
  private:
@@ -409,7 +409,7 @@ class RegexParser {
 
 absl::StatusOr<Program> ParseRegex(PatternText text,
                                    const PatternOptions& options) {
-  return RegexParser(text, options.ignore_case).Parse(options.anchor);
+  return RegexParser(text, options.ignore_case).Parse();
 }
 
 }  // namespace coppice::engine

@@ -23,7 +23,7 @@ void AppendUtf8(std::string& out, char32_t code) {
                                 static_cast<utf8proc_int32_t>(code), bytes));
 }
 
-bool IsWordCharacter(char32_t code) {
+bool IsWordCharacterBeyondAscii(char32_t code) {
   // The letters, the marks and the decimal digits are numbered in a row.
   const utf8proc_category_t category =
       utf8proc_category(static_cast<utf8proc_int32_t>(code));

@@ -1,4 +1,4 @@
-// The characters of a UTF-8 text, and where its words start.
+// The characters of a UTF-8 text.
 
 #ifndef COPPICE_FORMAT_BASE_UTF8_H_
 #define COPPICE_FORMAT_BASE_UTF8_H_
@@ -33,21 +33,13 @@ inline Character FirstCharacter(std::string_view text) {
 // It writes kInvalidByte as 0xFF, which is invalid whatever comes next to it.
 void AppendUtf8(std::string& out, char32_t code);
 
+bool IsWordCharacterBeyondAscii(char32_t code);
+
 // Returns whether it is a letter, a mark or a decimal digit. A word starts at
 // the start of a text, and after any other character.
-bool IsWordCharacter(char32_t code);
-
-// Calls visit(offset) wherever a word starts, but for the two ends of the text.
-template <typename Visit>
-void ForEachInnerWord(std::string_view text, Visit visit) {
-  for (size_t at = 0; at < text.size();) {
-    const Character character = FirstCharacter(text.substr(at));
-    at += character.size_bytes;
-    const bool is_ascii_letter = (character.code | 0x20) - 'a' < 26;
-    if (!is_ascii_letter && at < text.size() &&
-        !IsWordCharacter(character.code))
-      visit(at);
-  }
+inline bool IsWordCharacter(char32_t code) {
+  if (code >= 0x80) return IsWordCharacterBeyondAscii(code);
+  return (code | 0x20) - 'a' < 26 || code - '0' < 10;
 }
 
 // Returns the version of Unicode that says what a letter is, as 1500 for 15.0.

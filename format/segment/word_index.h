@@ -26,8 +26,10 @@
 #include <string_view>
 
 #include "absl/status/statusor.h"
+#include "format/base/accents.h"
 #include "format/base/coding.h"
 #include "format/base/status.h"
+#include "format/base/utf8.h"
 #include "format/segment/segment_reader.h"
 #include "format/segment/weight_summary.h"
 
@@ -37,6 +39,25 @@ namespace coppice::format {
 inline constexpr size_t kEnoughTermBytes = 12;
 // A posting has the grade in its low bits.
 inline constexpr size_t kPostingGrades = 16;
+
+// Calls visit(offset, follows_marks) wherever a term starts. That is where a
+// word does, except at the two ends of the key. If a word begins with marks
+// that vanish when accents are folded, a term also starts after those.
+template <typename Visit>
+void ForEachTermStart(std::string_view key, Visit visit) {
+  bool in_word = false;
+  bool follows_marks = false;
+  for (size_t at = 0; at < key.size();) {
+    const auto [code, size_bytes] = FirstCharacter(key.substr(at));
+    if (!in_word) {
+      const bool vanishes = PlainSpellingOf(code).empty();
+      if (at > 0 && !(follows_marks && vanishes)) visit(at, follows_marks);
+      follows_marks = vanishes;
+    }
+    in_word = !follows_marks && IsWordCharacter(code);
+    at += size_bytes;
+  }
+}
 
 // Returns the term that starts `text`, given the most characters.
 std::string_view CutTerm(std::string_view text, size_t characters);

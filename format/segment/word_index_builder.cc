@@ -29,7 +29,7 @@ void WordIndexBuilder::Add(std::string_view key, size_t shared, uint32_t block,
                            double bound) {
   const float rounded = RoundUp(bound);
   size_t count = 0;
-  ForEachInnerWord(key, [&](size_t start) {
+  ForEachTermStart(key, [&](size_t start, bool /*follows_marks*/) {
     // A term that lies well within the shared prefix is the last key's too.
     constexpr size_t kLongestCharacter = 4;
     if (count < words_.size() &&

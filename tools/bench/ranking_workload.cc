@@ -13,6 +13,7 @@
 #include "absl/strings/str_cat.h"
 #include "coppice/db.h"
 #include "format/base/utf8.h"
+#include "format/segment/word_index.h"
 #include "tools/bench/engines/sqlite.h"
 #include "tools/bench/trial.h"
 
@@ -43,7 +44,7 @@ Texts DrawKeystrokes(const Dataset& data) {
     std::string_view key =
         data[i % 2 == 0 ? by_weight(random) : random() % data.size()].key;
     std::vector<size_t> starts = {0};
-    format::ForEachInnerWord(key, [&](size_t start) {
+    format::ForEachTermStart(key, [&](size_t start, bool /*follows_marks*/) {
       if (format::IsWordCharacter(
               format::FirstCharacter(key.substr(start)).code))
         starts.push_back(start);
