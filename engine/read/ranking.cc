@@ -7,6 +7,14 @@
 #include "format/base/status.h"
 
 namespace coppice::engine {
+namespace {
+
+bool RanksAbove(const std::unique_ptr<Ranking::Place>& a,
+                const std::unique_ptr<Ranking::Place>& b) {
+  return a->IsAbove(*b);
+}
+
+}  // namespace
 
 absl::Status Ranking::Offer(
     std::string_view key, std::string_view value,
@@ -14,22 +22,23 @@ absl::Status Ranking::Offer(
   const double bound = format::Weight::BoundOf(value);
   if (!MayTake(bound) || !format::Below(key, KeyToBeat(bound)))
     return absl::OkStatus();
-  Place place = {{std::string(key), format::Weight(value)}, {}};
-  if (is_full() && !place.IsAbove(heap_.front())) return absl::OkStatus();
+  auto place = std::make_unique<Place>(
+      Place{{std::string(key), format::Weight(value)}, {}});
+  if (is_full() && !RanksAbove(place, heap_.front())) return absl::OkStatus();
   COPPICE_ASSIGN_OR_RETURN(const bool counts, is_newest());
   if (!counts) return absl::OkStatus();
-  if (value.size() < format::Weight::kMaxBytes) place.value = value;
+  if (value.size() < format::Weight::kMaxBytes) place->value = value;
   if (is_full()) {
-    std::ranges::pop_heap(heap_, &Rank::IsAbove);
+    std::ranges::pop_heap(heap_, RanksAbove);
     heap_.pop_back();
   }
   heap_.push_back(std::move(place));
-  std::ranges::push_heap(heap_, &Rank::IsAbove);
+  std::ranges::push_heap(heap_, RanksAbove);
   return absl::OkStatus();
 }
 
-std::vector<Ranking::Place> Ranking::Finish() && {
-  std::ranges::sort_heap(heap_, &Rank::IsAbove);
+Ranking::Places Ranking::Finish() && {
+  std::ranges::sort_heap(heap_, RanksAbove);
   return std::move(heap_);
 }
 
@@ -53,12 +62,12 @@ absl::StatusOr<std::vector<Entry>> FindTop(const PinnedView& pinned, size_t k,
   // Counters grow, so the memtables mostly set a mark that spares the runs.
   COPPICE_RETURN_IF_ERROR(RankMemtables(pinned, wanted, ranking));
   COPPICE_RETURN_IF_ERROR(RankRuns(pinned, wanted, ranking));
-  for (Ranking::Place& place : std::move(ranking).Finish()) {
-    if (!place.value) {
+  for (const auto& place : std::move(ranking).Finish()) {
+    if (!place->value) {
       COPPICE_RETURN_IF_ERROR(
-          PointLookup(pinned, place.key, &place.value.emplace()).status());
+          PointLookup(pinned, place->key, &place->value.emplace()).status());
     }
-    entries.push_back({std::move(place.key), *std::move(place.value)});
+    entries.push_back({std::move(place->key), *std::move(place->value)});
   }
   return entries;
 }

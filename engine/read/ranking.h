@@ -9,6 +9,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -41,18 +42,20 @@ class Ranking {
     std::optional<std::string> value;  // A long one is left to be looked up.
   };
 
+  using Places = std::vector<std::unique_ptr<Place>>;
+
   explicit Ranking(size_t places) : places_(places) {}
 
   size_t places() const { return places_; }
 
   // Returns whether an entry of this bound could get a place.
   bool MayTake(double bound) const {
-    return !is_full() || heap_.front().weight.CompareBound(bound) >= 0;
+    return !is_full() || heap_.front()->weight.CompareBound(bound) >= 0;
   }
   // If only its key could get it one, returns the key that it must be below.
   format::Limit KeyToBeat(double bound) const {
-    if (!is_full() || heap_.front().weight.CompareBound(bound) != 0) return {};
-    return heap_.front().key;
+    if (!is_full() || heap_.front()->weight.CompareBound(bound) != 0) return {};
+    return heap_.front()->key;
   }
 
   // Gives the entry a place, if it earns one and `is_newest` agrees. A long
@@ -61,13 +64,13 @@ class Ranking {
                      absl::FunctionRef<absl::StatusOr<bool>()> is_newest);
 
   // Returns the places, best first.
-  std::vector<Place> Finish() &&;
+  Places Finish() &&;
 
  private:
   bool is_full() const { return heap_.size() == places_; }
 
   const size_t places_;
-  std::vector<Place> heap_;  // The worst is at the front.
+  Places heap_;  // The worst is at the front.
 };
 
 // These offer the matches of all the memtables, and of all the runs.

@@ -128,12 +128,15 @@ class RunRanker {
       case Kind::kSegment:
         return QueuePartsOf(item.source);
       case Kind::kGroup:
-        source.chosen.ForEachIn(item.first_block,
-                                item.first_block + kGroupBlocks,
-                                [&](uint32_t block) {
-                                  Queue({weights.BoundOfBlock(block),
-                                         item.source, block, Kind::kBlock});
-                                });
+        source.chosen.ForEachIn(
+            item.first_block, item.first_block + kGroupBlocks,
+            [&](uint32_t block) {
+              const double bound = weights.BoundOfBlock(block);
+              if (ranking_.MayTake(bound) &&
+                  (source.words == nullptr ||
+                   words_->MayStartIn(source.segment, block)))
+                queue_.push({bound, item.source, block, Kind::kBlock});
+            });
         return absl::OkStatus();
       case Kind::kTerms:
         ++*options_.blocks_read;
@@ -227,9 +230,10 @@ class RunRanker {
     if (words_ == nullptr) return format::FirstEntries(block.size());
     if (source.words == nullptr) return words_->MatchesAtAnyWord(block);
     const uint64_t at_first_word = words_->MatchesAtFirstWord(block);
-    return kind == Kind::kBlock
-               ? at_first_word
-               : words_->MatchesAtAnyWord(block) & ~at_first_word;
+    if (kind == Kind::kPosting)
+      return words_->MatchesAtAnyWord(block) & ~at_first_word;
+    if (at_first_word == 0) words_->NoteNoneStartIn(blocks_);
+    return at_first_word;
   }
 
   absl::Status OfferBlock(const Source& source, const Item& item) {

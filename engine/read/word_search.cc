@@ -15,6 +15,9 @@ absl::StatusOr<const format::WordIndex*> WordSearch::Plan(
   if (term_blocks.end() > 0 &&
       !walk_.MarkBlocks(index->trie(), nullptr, from_word_.dfa(), term_blocks))
     return segment.ReportDamage(index->MalformedError());
+  term_blocks.ForEachIn(0, term_blocks.end(), [&](uint32_t block) {
+    if (!MayMatchIn(segment.term_sketches(), block)) term_blocks.Remove(block);
+  });
   return term_blocks.size() < blocks_in_range ? index : nullptr;
 }
 
@@ -23,18 +26,47 @@ absl::Status WordSearch::Read(
     absl::FunctionRef<void(uint32_t block, double bound)> visit) {
   COPPICE_RETURN_IF_ERROR(segment.ReportDamage(
       index.ReadBlock(segment.file(), term_block, storage_, block_)));
-  for (uint64_t left =
-           term_filter_.PromisingEntries(block_) & ~block_.tombstones();
-       left != 0; left &= left - 1) {
+  uint64_t left = term_filter_.PromisingEntries(block_) & ~block_.tombstones();
+  if (left == 0 && parts_.sketch_filter) {
+    SketchTable& sketches =
+        segment.term_sketches().Get(index.trie().block_count());
+    if (!sketches.Find(term_block)) {
+      sketches.Set(term_block, SketchOf(block_, [&](auto term) {
+                     return index.MayGoOn(term);
+                   }));
+    }
+  }
+  const format::PostingCodec codec = index.posting_codec();
+  const auto visit_posting = [&](format::Posting posting) {
+    visit(posting.block, index.weights().scale().BoundOf(posting.grade));
+  };
+  for (; left != 0; left &= left - 1) {
     const size_t entry = std::countr_zero(left);
     block_.BuildKey(entry, 0, term_);
     if (!index.MayGoOn(term_.view()) && !from_word_.Matches(term_.view()))
       continue;
     const auto postings = block_.Value(entry, term_.view(), postings_);
-    if (!postings) return segment.ReportDamage(index.MalformedError());
-    index.ForEachPosting(*postings, visit);
+    if (!postings || !codec.Decode(*postings, visit_posting))
+      return segment.ReportDamage(index.MalformedError());
   }
   return absl::OkStatus();
+}
+
+void WordSearch::NoteNoneStartIn(const BlockReader& blocks) const {
+  if (!parts_.sketch_filter || parts_.prefix_bytes > 0) return;
+  SketchTable& sketches =
+      blocks.segment().key_sketches().Get(blocks.reader().trie().block_count());
+  if (sketches.Find(blocks.number())) return;
+  sketches.Set(blocks.number(),
+               SketchOf(blocks.block(), [](auto) { return false; }));
+}
+
+bool WordSearch::MayMatchIn(const Lazy<SketchTable>& sketches,
+                            uint32_t block) const {
+  const SketchTable* const table = sketches.IfMade();
+  if (table == nullptr || !parts_.sketch_filter) return true;
+  const std::optional<LetterSketch> sketch = table->Find(block);
+  return !sketch || parts_.sketch_filter->Passes(*sketch);
 }
 
 uint64_t WordSearch::MatchesAtAnyWord(const format::Block& block) {

@@ -9,6 +9,7 @@
 #include "absl/status/statusor.h"
 #include "engine/search/key_filter.h"
 #include "engine/search/trie_walk.h"
+#include "engine/version/block_reader.h"
 #include "engine/version/segment.h"
 #include "format/base/byte_buffer.h"
 #include "format/segment/block_set.h"
@@ -36,7 +37,15 @@ class WordSearch {
                                                 uint32_t blocks_in_range,
                                                 format::BlockSet& term_blocks);
 
-  // Does WordIndex::ForEachPosting() for the terms of one block that may match.
+  // Returns false if no key of one of the segment's own blocks can match at its
+  // first word.
+  bool MayStartIn(const Segment& segment, uint32_t block) const {
+    return parts_.prefix_bytes > 0 || MayMatchIn(segment.key_sketches(), block);
+  }
+  // Says that none did, in the block that has just been read.
+  void NoteNoneStartIn(const BlockReader& blocks) const;
+
+  // Visits the postings of those terms of one block that may match.
   absl::Status Read(
       const Segment& segment, const format::WordIndex& index,
       uint32_t term_block,
@@ -50,6 +59,8 @@ class WordSearch {
   uint64_t MatchesAtAnyWord(const format::Block& block);
 
  private:
+  bool MayMatchIn(const Lazy<SketchTable>& sketches, uint32_t block) const;
+
   const WordParts& parts_;
   Matcher& from_word_;
   KeyFilter term_filter_;

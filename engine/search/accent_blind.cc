@@ -25,10 +25,14 @@ std::optional<format::Composition> CompositionThatMatters(const Alphabet& plain,
 
 // Returns the characters that are held back, and those that they wait for.
 std::vector<char32_t> ComposingCharacters(const Alphabet& plain) {
+  // Most patterns tell no jamo, kana or syllable from another.
+  const size_t kana = plain.IntervalOf(U'\u3041');
+  if (kana == plain.IntervalOf(U'\uD7A3') &&
+      plain.IntervalOf(U'\u1100') == plain.IntervalOf(U'\u1112') &&
+      plain.ClassOf(U'\u1100') == plain.intervals()[kana].char_class)
+    return {};
   std::vector<char32_t> composing;
   std::vector<char32_t> bases = format::PrimaryBases();
-  // Most patterns tell nothing apart from the first jamo to the last syllable.
-  if (plain.IntervalOf(U'\u1100') == plain.IntervalOf(U'\uD7A3')) return {};
   while (!bases.empty()) {
     const char32_t base = bases.back();
     bases.pop_back();
@@ -46,18 +50,23 @@ std::vector<char32_t> ComposingCharacters(const Alphabet& plain) {
   return composing;
 }
 
-// Gives single characters classes of their own, in a copy of some intervals.
+// Gives some characters classes of their own, in a copy of some intervals.
 class IntervalOverlay {
  public:
   explicit IntervalOverlay(std::span<const Alphabet::Interval> base)
-      : base_(base), all_{base.front()} {}
+      : base_(base) {
+    constexpr size_t kUsualIntervals = 512;
+    all_.reserve(base.size() + kUsualIntervals);
+    all_.push_back(base.front());
+  }
 
   // The codes must rise from call to call.
-  void Set(char32_t code, uint32_t name) {
-    CopyThrough(code);
-    if (name == base_.front().char_class) return;
-    Add(code, name);
-    Add(code + 1, base_.front().char_class);
+  void Set(char32_t first, char32_t last, uint32_t name) {
+    CopyThrough(first);
+    if (first == last && name == base_.front().char_class) return;
+    Add(first, name);
+    while (base_[1].first <= last) base_ = base_.subspan(1);
+    Add(last + 1, base_.front().char_class);
   }
 
   std::vector<Alphabet::Interval> Finish() && {
@@ -82,41 +91,75 @@ class IntervalOverlay {
   std::vector<Alphabet::Interval> all_;
 };
 
+// Neighbouring spellings of one size. Those of none are in an unbroken row.
+struct SpellingRow {
+  std::span<const format::PlainSpelling> spellings;
+  // Its characters and their plain letters lie within these.
+  char32_t lowest = kMaxCodePoint;
+  char32_t highest = 0;
+};
+
+std::vector<SpellingRow> FindSpellingRows() {
+  constexpr char32_t kWidestGap = 16;
+  std::vector<SpellingRow> rows;
+  const format::PlainSpelling* last = nullptr;
+  for (const format::PlainSpelling& each : format::PlainSpellings()) {
+    if (last == nullptr || last->plain.size() != each.plain.size() ||
+        each.code - last->code > (each.plain.empty() ? 1 : kWidestGap))
+      rows.push_back({{&each, size_t{0}}});
+    SpellingRow& row = rows.back();
+    row.spellings = {row.spellings.data(), &each + 1};
+    for (const char32_t code : each.plain + each.code) {
+      row.lowest = std::min(row.lowest, code);
+      row.highest = std::max(row.highest, code);
+    }
+    last = &each;
+  }
+  return rows;
+}
+
 // Two characters share a class if their plain spellings have the same classes
 // in `plain`, unless either is composing. Each keystroke in a search box comes
-// here, so it is one quick pass.
+// here, so it has to be quick.
 Alphabet AlphabetOver(const Alphabet& plain) {
-  // Neighbours mostly have their plain letters in one interval.
-  const Alphabet::Interval* last = plain.intervals().data();
-  const auto class_of = [&](char32_t code) {
-    if (code < 0x100) return plain.ClassOf(code);
-    if (code - last[0].first >= last[1].first - last[0].first)
-      last = &plain.intervals()[plain.IntervalOf(code)];
-    return last->char_class;
-  };
+  static const auto& rows = *new std::vector(FindSpellingRows());
   const auto vanishing = static_cast<uint32_t>(plain.class_count());
   using Classes = std::array<uint32_t, format::kLongestPlainSpelling>;
   std::vector<Classes> sequences;  // These are named after `vanishing`.
-  IntervalOverlay spelled(plain.intervals());
-  for (const auto& [code, spelling] : format::PlainSpellings()) {
-    if (spelling.size() <= 1) {
-      spelled.Set(code, spelling.empty() ? vanishing : class_of(spelling[0]));
-      continue;
-    }
-    Classes classes;
-    classes.fill(vanishing);
-    std::ranges::transform(spelling, classes.begin(), class_of);
+  const auto name_of = [&](std::u32string_view spelling) -> uint32_t {
+    if (spelling.size() == 1) return plain.ClassOf(spelling[0]);
+    Classes classes = {vanishing, vanishing, vanishing};
+    for (size_t i = 0; i < spelling.size(); ++i)
+      classes[i] = plain.ClassOf(spelling[i]);
     const size_t index =
         std::ranges::find(sequences, classes) - sequences.begin();
     if (index == sequences.size()) sequences.push_back(classes);
-    spelled.Set(code, vanishing + 1 + index);
+    return vanishing + 1 + index;
+  };
+  IntervalOverlay spelled(plain.intervals());
+  for (const auto& [spellings, lowest, highest] : rows) {
+    const std::u32string_view first = spellings.front().plain;
+    if (first.empty()) {
+      spelled.Set(lowest, highest, vanishing);
+      continue;
+    }
+    // The pattern mostly tells nothing apart in the scripts that it lacks.
+    const bool are_alike =
+        lowest >= 0x100 &&
+        plain.intervals()[plain.IntervalOf(lowest) + 1].first > highest;
+    if (are_alike && first.size() == 1) continue;
+    const uint32_t common_name = are_alike ? name_of(first) : 0;
+    for (const auto& [code, spelling] : spellings)
+      spelled.Set(code, code, are_alike ? common_name : name_of(spelling));
   }
   uint32_t names = vanishing + 1 + sequences.size();
-  const std::vector<Alphabet::Interval> intervals = std::move(spelled).Finish();
-  IntervalOverlay composed(intervals);
-  for (const char32_t code : ComposingCharacters(plain))
-    composed.Set(code, names++);
-  return {std::move(composed).Finish(), names, Encoding::kUtf8};
+  std::vector<Alphabet::Interval> intervals = std::move(spelled).Finish();
+  if (const auto composing = ComposingCharacters(plain); !composing.empty()) {
+    IntervalOverlay composed(intervals);
+    for (const char32_t code : composing) composed.Set(code, code, names++);
+    intervals = std::move(composed).Finish();
+  }
+  return {std::move(intervals), names, Encoding::kUtf8};
 }
 
 // It stands in place of a held character, where no mark may come.

@@ -19,13 +19,20 @@ namespace {
 // Makes a pattern's automaton for an anchor, without regard to accents.
 using MakeCore = std::function<std::unique_ptr<const Automaton>(Anchor)>;
 
-// Every kind of pattern comes here. An index does not know what comes before a
-// word, so it cannot serve one that `looks_behind`.
+// What a kind of pattern may know besides its automaton.
+struct Extras {
+  Prefilter prefilter = {};
+  // An index does not know what comes before a word, so it cannot serve this.
+  bool looks_behind = false;
+  std::string_view prefix = {};
+  std::optional<SketchFilter> sketch_filter = {};
+};
+
+// Every kind of pattern comes here.
 std::shared_ptr<const CompiledPattern> Compile(MakeCore make_core,
                                                const PatternOptions& options,
-                                               Prefilter prefilter = {},
-                                               bool looks_behind = false,
-                                               std::string_view prefix = {}) {
+                                               Extras extras) {
+  auto& [prefilter, looks_behind, prefix, sketch_filter] = extras;
   const bool ignores_accents = IgnoresAccents(options);
   const auto core = std::make_shared<const MakeCore>(std::move(make_core));
   const auto maker = [&](Anchor anchor, std::string_view after,
@@ -48,6 +55,7 @@ std::shared_ptr<const CompiledPattern> Compile(MakeCore make_core,
   if (options.anchor == Anchor::kWordStart && !looks_behind && !options.bytes) {
     words.prefix_bytes = prefix.size();
     words.ignores_accents = ignores_accents;
+    if (ignores_accents) words.sketch_filter = sketch_filter;
     words.from_word = anchored({});
     words.at_first_word = prefix.empty() ? words.from_word : anchored(prefix);
   }
@@ -65,7 +73,7 @@ std::shared_ptr<const CompiledPattern> CompileProgram(
         return std::make_unique<Nfa>(program.AnchoredAt(anchor, encoding),
                                      encoding);
       },
-      options, std::move(prefilter), looks_behind);
+      options, {std::move(prefilter), looks_behind});
 }
 
 template <typename Parser>
@@ -178,13 +186,15 @@ StatusOrPattern CompileFuzzyAfter(std::string_view prefix,
                                   const PatternOptions& options) {
   COPPICE_RETURN_IF_ERROR(CheckEdits(max_edits));
   COPPICE_ASSIGN_OR_RETURN(auto sets, LiteralSets("fuzzy", text, options));
+  const SketchFilter sketch_filter(sets, max_edits);
   const auto make_core = [sets = std::move(sets), max_edits,
                           options](Anchor anchor) {
     PatternOptions anchored = options;
     anchored.anchor = anchor;
     return std::make_unique<Levenshtein>(sets, max_edits, anchored);
   };
-  return Compile(make_core, options, {}, /*looks_behind=*/false, prefix);
+  return Compile(make_core, options,
+                 {.prefix = prefix, .sketch_filter = sketch_filter});
 }
 
 StatusOrPattern CompileSubstrings(std::vector<std::string_view> needles,

@@ -18,6 +18,7 @@
 #include "engine/base/lazy.h"
 #include "engine/search/automaton.h"
 #include "engine/search/byte_dfa.h"
+#include "engine/search/letter_sketch.h"
 #include "engine/search/substring.h"
 
 namespace coppice::engine {
@@ -43,6 +44,7 @@ struct WordParts {
   std::shared_ptr<const CompiledPattern> from_word = {};
   size_t prefix_bytes = 0;  // The pattern does not search so many of a key.
   bool ignores_accents = false;
+  std::optional<SketchFilter> sketch_filter = {};  // For `from_word`.
 };
 
 // The implementation of a public Pattern. Thread-safe.

@@ -150,13 +150,15 @@ absl::StatusOr<const format::SubstringIndexReader*> Segment::GetSubstringIndex()
 
 absl::StatusOr<const format::WordIndex*> Segment::GetWordIndex() const {
   if (!Covers(indexed_fields(), format::kKeyField)) return nullptr;
+  COPPICE_ASSIGN_OR_RETURN(const format::SegmentReader* reader, GetReader());
   COPPICE_ASSIGN_OR_RETURN(const auto* directory, GetSubstringIndex());
   const format::WordIndex* index = nullptr;
   COPPICE_RETURN_IF_ERROR(LoadLocked([&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
     if (!word_index_) {
       COPPICE_ASSIGN_OR_RETURN(
           word_index_,
-          format::WordIndex::Open(CopyingSource(file()), id(), *directory));
+          format::WordIndex::Open(CopyingSource(file()), id(), *directory,
+                                  reader->trie().block_count()));
     }
     index = word_index_->get();
     return absl::OkStatus();

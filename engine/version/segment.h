@@ -18,6 +18,7 @@
 #include "engine/cache/cache.h"
 #include "engine/io/folder.h"
 #include "engine/io/random_access_file.h"
+#include "engine/search/letter_sketch.h"
 #include "format/base/file_header.h"
 #include "format/base/keyspace_name.h"
 #include "format/segment/segment_properties.h"
@@ -97,6 +98,10 @@ class Segment final : public format::LongValueFile {
   const Lazy<SlotTable>& cache_slots() const { return cache_slots_; }
   uint64_t cache_id() const { return cache_id_; }
 
+  // These are of its own blocks, and of those of its word index.
+  const Lazy<SketchTable>& key_sketches() const { return key_sketches_; }
+  const Lazy<SketchTable>& term_sketches() const { return term_sketches_; }
+
   // Reads and checks all of it, as format::VerifySegment() describes. It
   // calls CheckInterrupted().
   absl::Status Verify() const;
@@ -140,6 +145,8 @@ class Segment final : public format::LongValueFile {
   mutable std::atomic<const LoadedTable*> newest_table_ = nullptr;
   format::SegmentSummary summary_;
   uint64_t salt_ = 0;
+  Lazy<SketchTable> key_sketches_;
+  Lazy<SketchTable> term_sketches_;
   std::string span_storage_;
   const Path path_;
   std::shared_ptr<DamageAlarm> damage_alarm_;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bitset>
 #include <utility>
 #include <vector>
 
@@ -21,6 +22,8 @@ constexpr char32_t kLeadingJamo = 19;
 constexpr char32_t kVowelJamo = 21;
 constexpr char32_t kSyllablesPerVowel = 28;  // One has no trailing jamo.
 constexpr char32_t kSyllablesPerLeading = kVowelJamo * kSyllablesPerVowel;
+
+constexpr char32_t kEndOfFolding = 0x10000;
 
 constexpr char32_t kFirstKana = 0x3041;
 constexpr char32_t kLastKana = 0x30FF;
@@ -72,7 +75,7 @@ struct AccentTables {
     // Nothing between these decomposes, but for Hangul.
     constexpr char32_t kFirstIdeograph = 0x3400;
     constexpr char32_t kFirstCompatibilityIdeograph = 0xF900;
-    for (char32_t code = 0x80; code < 0x10000; ++code) {
+    for (char32_t code = 0x80; code < kEndOfFolding; ++code) {
       if (code == kFirstIdeograph) code = kFirstCompatibilityIdeograph;
       const std::u32string parts = Decompose(code);
       if (IsKana(code) && parts.size() == 2) {
@@ -82,14 +85,16 @@ struct AccentTables {
       }
       std::u32string plain;
       for (const char32_t& part : parts) plain += SpellPart(part);
-      if (plain != std::u32string_view(&code, 1))
-        spellings.push_back({code, std::move(plain)});
+      if (plain == std::u32string_view(&code, 1)) continue;
+      spellings.push_back({code, std::move(plain)});
+      is_listed[code] = true;
     }
     for (char32_t i = 0; i < kLeadingJamo; ++i)
       bases.push_back(kFirstLeadingJamo + i);
   }
 
   std::vector<PlainSpelling> spellings;
+  std::bitset<kEndOfFolding> is_listed;
   std::vector<char32_t> bases;
   // What each kana becomes with each of the two marks, or zero.
   std::array<std::array<char32_t, 2>, kLastKana - kFirstKana + 1> voiced_kana =
@@ -108,12 +113,12 @@ std::span<const PlainSpelling> PlainSpellings() {
 }
 
 std::u32string_view PlainSpellingOf(const char32_t& code) {
-  if (code < 0x80) return {&code, 1};
-  const std::span<const PlainSpelling> all = PlainSpellings();
-  const auto found =
-      std::ranges::lower_bound(all, code, {}, &PlainSpelling::code);
-  if (found == all.end() || found->code != code) return {&code, 1};
-  return found->plain;
+  if (code < 0x80 || code >= kEndOfFolding ||
+      !TheAccentTables().is_listed[code])
+    return {&code, 1};
+  return std::ranges::lower_bound(PlainSpellings(), code, {},
+                                  &PlainSpelling::code)
+      ->plain;
 }
 
 std::optional<Composition> CompositionOf(char32_t base) {
@@ -150,16 +155,23 @@ char32_t Absorb(char32_t base, char32_t vanishing) {
          step * (vanishing - composition->first_mark);
 }
 
-std::string FoldAccents(std::string_view text) {
-  std::u32string codes;
-  while (!text.empty()) {
+void FoldAccents(std::string_view text, size_t most, std::u32string& out) {
+  out.clear();
+  // The last is settled only once another follows.
+  while (!text.empty() && out.size() <= most) {
     const Character character = FirstCharacter(text);
     text.remove_prefix(character.size_bytes);
     const std::u32string_view plain = PlainSpellingOf(character.code);
-    if (plain.empty() && !codes.empty())
-      codes.back() = Absorb(codes.back(), character.code);
-    codes += plain;
+    if (plain.empty() && !out.empty())
+      out.back() = Absorb(out.back(), character.code);
+    for (const char32_t code : plain) out.push_back(code);
   }
+  if (out.size() > most) out.resize(most);
+}
+
+std::string FoldAccents(std::string_view text) {
+  std::u32string codes;
+  FoldAccents(text, codes.max_size(), codes);
   std::string folded;
   for (const char32_t code : codes) AppendUtf8(folded, code);
   return folded;

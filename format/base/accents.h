@@ -51,6 +51,8 @@ const std::vector<char32_t>& PrimaryBases();
 // itself, unless the two compose.
 char32_t Absorb(char32_t base, char32_t vanishing);
 
+// Replaces `out` with the characters of the folded text, or the first `most`.
+void FoldAccents(std::string_view text, size_t most, std::u32string& out);
 // Each byte that is not part of valid UTF-8 becomes 0xFF.
 std::string FoldAccents(std::string_view text);
 

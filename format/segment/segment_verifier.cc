@@ -104,8 +104,9 @@ class Verifier {
         indexed_.emplace_back(source_, index_, field,
                               summary_.properties.ranking);
     }
-    COPPICE_ASSIGN_OR_RETURN(words_,
-                             WordIndex::Open(source_, summary_.id, index_));
+    COPPICE_ASSIGN_OR_RETURN(
+        words_,
+        WordIndex::Open(source_, summary_.id, index_, trie.block_count()));
     // Under another Unicode, words start in other places.
     if (words_ != nullptr && words_->unicode_version() != UnicodeVersion())
       words_.reset();

@@ -8,23 +8,16 @@
 #include "format/base/check.h"
 
 namespace coppice::format {
-namespace {
 
-constexpr size_t kMaxGrades = 255;
-
-}  // namespace
-
-WeightScale WeightScale::Fit(std::vector<double> bounds, size_t grades,
-                             int steepness) {
-  COPPICE_DCHECK(grades >= 1 && grades <= kMaxGrades);
+WeightScale WeightScale::Fit(std::vector<double> bounds,
+                             std::span<const double> shares) {
   WeightScale scale;
   scale.steps_.clear();
   if (bounds.empty()) bounds.push_back(Weight::kNone);
   // Each step selects among the heavier ones that the last has left.
   auto end = bounds.end();
-  for (size_t above = grades; above-- > 0;) {
-    const double share = std::pow(
-        static_cast<double>(above) / static_cast<double>(grades), steepness);
+  for (size_t i = 0; i <= shares.size(); ++i) {
+    const double share = i < shares.size() ? shares[i] : 0;
     const auto step =
         bounds.begin() +
         static_cast<ptrdiff_t>(share * static_cast<double>(bounds.size()));
@@ -74,11 +67,13 @@ void WeightSummary::Append(const WeightScale& scale,
 void WeightSummary::Append(std::span<const double> bounds, std::string& out) {
   // The scale then takes less than a byte for each block.
   constexpr size_t kBlocksPerGrade = 12;
-  const size_t grades =
-      std::min(bounds.size() / kBlocksPerGrade + 1, kMaxGrades);
-  Append(WeightScale::Fit({bounds.begin(), bounds.end()}, grades,
-                          /*steepness=*/2),
-         bounds, out);
+  constexpr size_t kMaxGrades = 255;
+  const auto grades = static_cast<double>(
+      std::min(bounds.size() / kBlocksPerGrade + 1, kMaxGrades));
+  std::vector<double> shares(static_cast<size_t>(grades) - 1);
+  for (double above = grades; double& share : shares)
+    share = std::pow(--above / grades, 2);
+  Append(WeightScale::Fit({bounds.begin(), bounds.end()}, shares), bounds, out);
 }
 
 WeightSummary WeightSummary::Read(ByteReader& in, uint32_t block_count) {

@@ -32,10 +32,10 @@ class WeightScale {
   // Its one grade says nothing.
   WeightScale() = default;
 
-  // Returns a scale of up to `grades` for these bounds. The top i grades of n
-  // take about the share (i / n)^`steepness` of them.
-  static WeightScale Fit(std::vector<double> bounds, size_t grades,
-                         int steepness);
+  // Returns a scale with a step that about each of these shares of the bounds
+  // are above, and one that none is. The shares must fall, and be below 1.
+  static WeightScale Fit(std::vector<double> bounds,
+                         std::span<const double> shares);
   // Reads what Append() wrote. The caller must check in.ok().
   static WeightScale Read(ByteReader& in);
   void Append(std::string& out) const;

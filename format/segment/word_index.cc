@@ -1,5 +1,7 @@
 #include "format/segment/word_index.h"
 
+#include <algorithm>
+
 #include "absl/memory/memory.h"
 #include "format/base/status.h"
 #include "format/base/utf8.h"
@@ -16,10 +18,11 @@ std::string_view CutTerm(std::string_view text, size_t characters) {
 
 absl::StatusOr<std::unique_ptr<const WordIndex>> WordIndex::Open(
     const SegmentSource& source, FileId id,
-    const SubstringIndexReader& directory) {
+    const SubstringIndexReader& directory, uint32_t block_count) {
   if (directory.words_head().empty()) return nullptr;
   auto index = absl::WrapUnique(new WordIndex());
   index->extent_ = directory.terms_extent();
+  index->block_count_ = block_count;
   index->head_ = directory.words_head();
   ByteReader in(index->head_);
   // A later Unicode has more letters, so it starts fewer words. This program
@@ -37,8 +40,7 @@ absl::StatusOr<std::unique_ptr<const WordIndex>> WordIndex::Open(
     index->terms_ = *std::move(reader);
   }
   index->weights_ = WeightSummary::Read(in, index->trie().block_count());
-  if (!in.finished() || index->term_characters_ == 0 ||
-      index->weights_.scale().size() > kPostingGrades)
+  if (!in.finished() || index->term_characters_ == 0)
     return index->MalformedError();
   return index;
 }

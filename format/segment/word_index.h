@@ -18,7 +18,6 @@
 #ifndef COPPICE_FORMAT_SEGMENT_WORD_INDEX_H_
 #define COPPICE_FORMAT_SEGMENT_WORD_INDEX_H_
 
-#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -30,6 +29,7 @@
 #include "format/base/coding.h"
 #include "format/base/status.h"
 #include "format/base/utf8.h"
+#include "format/segment/posting_list.h"
 #include "format/segment/segment_reader.h"
 #include "format/segment/weight_summary.h"
 
@@ -37,8 +37,6 @@ namespace coppice::format {
 
 // A term takes no more characters once it has this many bytes.
 inline constexpr size_t kEnoughTermBytes = 12;
-// A posting has the grade in its low bits.
-inline constexpr size_t kPostingGrades = 16;
 
 // Calls visit(offset, follows_marks) wherever a term starts. That is where a
 // word does, except at the two ends of the key. If a word begins with marks
@@ -99,7 +97,7 @@ class WordIndex {
   // null if that has no words that this program can rely on.
   static absl::StatusOr<std::unique_ptr<const WordIndex>> Open(
       const SegmentSource& source, FileId id,
-      const SubstringIndexReader& directory);
+      const SubstringIndexReader& directory, uint32_t block_count);
 
   // These are of the terms' blocks.
   const Trie& trie() const { return terms_ ? terms_->trie() : no_terms_; }
@@ -112,18 +110,9 @@ class WordIndex {
   // Returns false if every key that has the term ends with it.
   bool MayGoOn(std::string_view term) const;
 
-  // Calls visit(block, bound) for each posting in a term's value. The block may
-  // be past the segment's last, if the value is forged.
-  template <typename Visit>
-  void ForEachPosting(std::string_view value, Visit visit) const {
-    const WeightScale& scale = weights_.scale();
-    uint32_t block = 0;
-    for (ByteReader in(value); !in.empty();) {
-      const uint64_t posting = in.Varint();
-      block += static_cast<uint32_t>(posting / kPostingGrades);
-      visit(block, scale.BoundOf(std::min<size_t>(posting % kPostingGrades,
-                                                  scale.size() - 1)));
-    }
+  // The grades of its postings are those of weights().
+  PostingCodec posting_codec() const {
+    return {block_count_, weights_.scale().size()};
   }
 
   absl::Status MalformedError() const;
@@ -132,6 +121,7 @@ class WordIndex {
   WordIndex() = default;
 
   Extent extent_;
+  uint32_t block_count_ = 0;  // Of the segment around it.
   uint64_t unicode_version_ = 0;
   size_t term_characters_ = 0;
   std::string head_;

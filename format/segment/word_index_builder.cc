@@ -27,6 +27,7 @@ float RoundUp(double bound) {
 
 void WordIndexBuilder::Add(std::string_view key, size_t shared, uint32_t block,
                            double bound) {
+  block_count_ = block + 1;
   const float rounded = RoundUp(bound);
   size_t count = 0;
   ForEachTermStart(key, [&](size_t start, bool /*follows_marks*/) {
@@ -34,21 +35,22 @@ void WordIndexBuilder::Add(std::string_view key, size_t shared, uint32_t block,
     constexpr size_t kLongestCharacter = 4;
     if (count < words_.size() &&
         words_[count].term_end + kLongestCharacter <= shared &&
-        postings_[words_[count].posting].block == block) {
-      float& heaviest = postings_[words_[count++].posting].bound;
+        occurrences_[words_[count].occurrence].block == block) {
+      float& heaviest = occurrences_[words_[count++].occurrence].bound;
       heaviest = std::max(heaviest, rounded);
       return;
     }
     std::string_view rest = CutTerm(key.substr(start), kTermCharacters.front());
     words_.resize(count++);
-    words_.push_back({start + rest.size(), postings_.size()});
-    Posting& posting = postings_.emplace_back(Posting{{}, block, rounded});
-    rest.copy(posting.text.data(), rest.size());
-    posting.text.back() = static_cast<char>(rest.size());
+    words_.push_back({start + rest.size(), occurrences_.size()});
+    Occurrence& found =
+        occurrences_.emplace_back(Occurrence{{}, block, rounded});
+    rest.copy(found.text.data(), rest.size());
+    found.text.back() = static_cast<char>(rest.size());
     // Were an invalid byte left as it is, terms would sort otherwise once cut.
     for (size_t at = 0; at < rest.size();) {
       const Character character = FirstCharacter(rest.substr(at));
-      if (character.code == kInvalidByte) posting.text[at] = '\xFF';
+      if (character.code == kInvalidByte) found.text[at] = '\xFF';
       at += character.size_bytes;
     }
   });
@@ -58,47 +60,58 @@ void WordIndexBuilder::Add(std::string_view key, size_t shared, uint32_t block,
 void WordIndexBuilder::ForEachTerm(size_t characters, const WeightScale& scale,
                                    Visitor visit) {
   if (!std::exchange(is_sorted_, true)) {
-    std::ranges::sort(postings_, {}, [](const Posting& posting) {
-      const char* const text = posting.text.data();
+    std::ranges::sort(occurrences_, {}, [](const Occurrence& found) {
+      const char* const text = found.text.data();
       return std::pair(__builtin_bswap64(DecodeFixed<uint64_t>(text)),
                        __builtin_bswap64(DecodeFixed<uint64_t>(text + 8)));
     });
   }
   std::vector<std::pair<uint32_t, float>> blocks;
-  std::string value;
-  for (auto next = postings_.begin(); next != postings_.end();) {
+  const PostingCodec codec(block_count_, scale.size());
+  std::vector<Posting> postings;
+  BitWriter value;
+  for (auto next = occurrences_.begin(); next != occurrences_.end();) {
     const std::string_view term = CutTerm(next->term(), characters);
     blocks.clear();
-    for (; next != postings_.end() && next->term().starts_with(term) &&
+    for (; next != occurrences_.end() && next->term().starts_with(term) &&
            CutTerm(next->term(), characters).size() == term.size();
          ++next)
       blocks.emplace_back(next->block, next->bound);
     std::ranges::sort(blocks);
-    value.clear();
-    uint64_t last = 0;
+    postings.clear();
     double heaviest = Weight::kNone;
-    for (size_t i = 0; i < blocks.size(); ++i) {
-      const auto [block, bound] = blocks[i];
-      if (i + 1 < blocks.size() && blocks[i + 1].first == block) continue;
-      AppendVarint(value,
-                   (block - std::exchange(last, block)) * kPostingGrades +
-                       scale.GradeOf(bound));
+    for (const auto& [block, bound] : blocks) {
+      if (!postings.empty() && postings.back().block == block)
+        postings.pop_back();
+      postings.push_back({block, static_cast<Grade>(scale.GradeOf(bound))});
       heaviest = std::max<double>(heaviest, bound);
     }
-    visit(term, value, heaviest);
+    value.Clear();
+    codec.Encode(postings, value);
+    visit(term, value.bytes(), heaviest);
   }
+}
+
+WeightScale WordIndexBuilder::FitScale() const {
+  // A sample will do, with the heaviest at its front.
+  constexpr size_t kMostBounds = 1 << 17;
+  const size_t stride = occurrences_.size() / kMostBounds + 1;
+  std::vector<double> bounds = {Weight::kNone};
+  for (size_t i = 0; const Occurrence& found : occurrences_) {
+    if (i++ % stride == 0) bounds.push_back(found.bound);
+    bounds.front() = std::max<double>(bounds.front(), found.bound);
+  }
+  std::array<double, 11> shares;
+  for (double above = 1; double& share : shares) share = above /= 3;
+  return WeightScale::Fit(std::move(bounds), shares);
 }
 
 // NOLINTBEGIN(misc-no-recursion): The terms' segment has no index of its own.
 WordIndexBuilder::Built WordIndexBuilder::Finish(FileId id, CodecSet codecs,
                                                  size_t most_bytes) {
-  std::vector<double> bounds;
-  bounds.reserve(postings_.size());
-  for (const Posting& posting : postings_) bounds.push_back(posting.bound);
-  const WeightScale scale =
-      WeightScale::Fit(std::move(bounds), kPostingGrades, /*steepness=*/4);
+  const WeightScale scale = FitScale();
   // Until one try has shown how well they compress, this hopes for the best.
-  double ratio = codecs.lzw || codecs.huffman ? 0.6 : 1;
+  double ratio = codecs.lzw || codecs.huffman ? 0.7 : 1;
   for (const size_t characters : kTermCharacters) {
     size_t raw_bytes = 0;
     std::string_view last;

@@ -28,9 +28,9 @@ class WordIndexBuilder {
   // Takes the next entry, whose key shares this much with the last.
   void Add(std::string_view key, size_t shared, uint32_t block, double bound);
 
-  // Returns the memory that grows with the segment, with what Finish() needs.
+  // Returns the memory that grows with the segment.
   size_t memory_bytes() const {
-    return postings_.size() * (sizeof(Posting) + sizeof(double));
+    return occurrences_.size() * sizeof(Occurrence);
   }
 
   // `id` is the segment's. The result takes at most `most_bytes`.
@@ -43,7 +43,7 @@ class WordIndexBuilder {
   void ForEachTerm(size_t characters, const WeightScale& scale, Visitor visit);
 
  private:
-  struct Posting {
+  struct Occurrence {
     std::string_view term() const { return {text.data(), Byte(text.back())}; }
 
     // The term, padded with zeros, and then its size. So it sorts as the term.
@@ -54,13 +54,15 @@ class WordIndexBuilder {
   // A word of the last key.
   struct Word {
     size_t term_end;
-    size_t posting;
+    size_t occurrence;
   };
 
+  WeightScale FitScale() const;
   Built Build(FileId id, CodecSet codecs, size_t characters,
               const WeightScale& scale, size_t raw_bytes);
 
-  std::deque<Posting> postings_;
+  std::deque<Occurrence> occurrences_;
+  uint32_t block_count_ = 0;
   bool is_sorted_ = false;
   std::vector<Word> words_;
 };

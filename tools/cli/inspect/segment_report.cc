@@ -152,7 +152,8 @@ Report RankingReport(const format::SegmentSource& source, format::FileId id) {
   const auto index =
       summary->ReadSubstringIndex(source, (*reader)->trie().block_count());
   if (!index.ok()) return report;
-  if (const auto words = format::WordIndex::Open(source, id, *index);
+  if (const auto words = format::WordIndex::Open(
+          source, id, *index, (*reader)->trie().block_count());
       words.ok() && *words != nullptr) {
     report["word_index_bytes"] =
         index->words_head().size() + index->terms_extent().size();
