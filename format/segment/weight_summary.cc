@@ -71,8 +71,10 @@ void WeightSummary::Append(std::span<const double> bounds, std::string& out) {
   const auto grades = static_cast<double>(
       std::min(bounds.size() / kBlocksPerGrade + 1, kMaxGrades));
   std::vector<double> shares(static_cast<size_t>(grades) - 1);
-  for (double above = grades; double& share : shares)
-    share = std::pow(--above / grades, 2);
+  for (double above = grades; double& share : shares) {
+    --above;
+    share = above * above / (grades * grades);
+  }
   Append(WeightScale::Fit({bounds.begin(), bounds.end()}, shares), bounds, out);
 }
 

@@ -311,9 +311,9 @@ static void TestRefusals(void) {
         "0x2");
   FAILS(coppice_pattern_regex(BYTES("a("), 0, &pattern),
         COPPICE_INVALID_ARGUMENT, "position");
-  FAILS(
-      coppice_pattern_substrings(NULL, NULL, 0, COPPICE_MATCH_PREFIX, &pattern),
-      COPPICE_INVALID_ARGUMENT, "0x4");
+  FAILS(coppice_pattern_substrings(NULL, NULL, 0, COPPICE_TRANSPOSITIONS,
+                                   &pattern),
+        COPPICE_INVALID_ARGUMENT, "0x10");
 
   /* A condition that could not be set does not widen the query. */
   coppice_query_set_key_pattern(query, pattern);
@@ -731,6 +731,46 @@ static void TestNearestAndSubstringIndex(void) {
   OK(coppice_close(db));
 }
 
+static void ListEntry(void* list, const char* key, size_t key_size,
+                      const char* value, size_t value_size) {
+  ListNeighbor(list, key, key_size, value, value_size, 0);
+}
+
+static void TestRanking(void) {
+  coppice_db* db = NULL;
+  coppice_pattern* pattern = NULL;
+  coppice_query* query = coppice_query_new();
+  const char* const needles[] = {"Sao", "ork", "Yo"};
+  const size_t sizes[] = {3, 3, 2};
+  char found[256] = "";
+  OK(coppice_open("ranking", NULL, &db));
+  OK(coppice_put(db, BYTES("São Paulo"), BYTES("10"), 0));
+  OK(coppice_put(db, BYTES("New York"), BYTES("8"), 0));
+  OK(coppice_put(db, BYTES("Cork"), BYTES("11"), 0));
+  const coppice_reader* const reader = coppice_db_reader(db);
+  OK(coppice_suggest(reader, BYTES("york"), 5, NULL, 0, COPPICE_DEFAULT_EDITS,
+                     0, ListNeighbor, found));
+  OK(coppice_suggest(reader, BYTES("york"), 5, BYTES("New"), 1,
+                     COPPICE_SUGGEST_MATCH_CASE, ListNeighbor, found));
+  SAME(found, "New York=8:0 Cork=11:1 New York=8:1 ");
+  found[0] = '\0';
+  OK(coppice_pattern_substrings(
+      needles, sizes, 3, COPPICE_IGNORE_ACCENTS | COPPICE_MATCH_WORD_START,
+      &pattern));
+  coppice_query_set_key_pattern(query, pattern);
+  OK(coppice_top(reader, 5, query, ListEntry, found));
+  OK(coppice_top(reader, 1, NULL, ListEntry, found));
+  SAME(found, "São Paulo=10:0 New York=8:0 Cork=11:0 ");
+  FAILS(coppice_top(reader, 1, NULL, NULL, NULL), COPPICE_INVALID_ARGUMENT,
+        "visit");
+  FAILS(coppice_suggest(reader, BYTES("a"), 1, NULL, 0, -2, 0, ListNeighbor,
+                        found),
+        COPPICE_INVALID_ARGUMENT, "0 to 3");
+  coppice_pattern_free(pattern);
+  coppice_query_free(query);
+  OK(coppice_close(db));
+}
+
 static int IsSet(void* flag) { return *(const int*)flag; }
 
 /* Ignores the error of its read. */
@@ -802,6 +842,7 @@ int main(int argc, char** argv) {
   TestKeyspacesAndDeadlines();
   TestBackupsAndRepair();
   TestNearestAndSubstringIndex();
+  TestRanking();
   TestInterruptions();
   if (argc == 1) TestRunningOutOfMemory();
   CHECK(chdir("..") == 0 && nftw(folder, Remove, 8, FTW_DEPTH | FTW_PHYS) == 0);

@@ -15,11 +15,12 @@ FORMS = {
     "load": ["other {pairs.csv,named.csv,wide.csv,quoted.csv,packed.csv}",
              "other {pairs.tsv,named.tsv,wide.tsv,quoted.tsv,packed.tsv}",
              "other {pairs.jsonl,packed.jsonl}", "other {pairs.ldb,cut.ldb,packed.ldb}"],
-    "scan": ["db", "db --count", "db --keys-only", "db --fuzzy {ab,é,B}", "db --prefix 61"],
+    "scan": ["db", "db --count", "db --keys-only", "db --fuzzy {ab,é,B,eaa}", "db --prefix 61"],
+    "suggest": ["db {b,e,bacd,6}"],
     "get": ["db 61"],
     "longest-prefix": ["db 61"],
     "put": ["db 61 62", "db 61 --value-file pairs.tsv"],
-    "delete": ["db 61", "db --all", "db --all --limit 1", "db --from 61", "db --glob {?,b}"],
+    "delete": ["db 61", "db --all", "db --all --limit 1", "db --from 61", "db --glob {?,b,e}"],
     "increment": ["db 62"],
     "append": ["db 62 62"],
     "expiry": ["db 61", "db 61 --never", "db 61 --ttl 1d"],
@@ -47,6 +48,7 @@ VALUES = {
     "--comment": ["b", "{", "0"], "--records": ["/a"], "--value-file": ["pairs.tsv"],
     "KEY": ["b", "61"], "TEXT": ["b"], "PATTERN": ["b"], "N": ["1", "0", "2"], "TIME": ["1w"],
     "FILE": ["new"], "--delimiter": [";"], "--offset": ["1"], "--length": ["0"],
+    "--top": ["1"],
 }
 # TSV keeps its spaces in any case, and CSV its backslashes.
 TRUE_ALREADY = {("load", FORMS["load"][1], "--keep-spaces"),

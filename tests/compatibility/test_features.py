@@ -35,6 +35,8 @@ FEATURES_OF_0_3 = {
         "raw piece", "piece: phrase", "piece: repeat", "piece: continuation"},
     "../0.3/coded-log": {"logged coded put", "logged append"},
     "../0.3/summaries": {"summary of a run", "unlisted .clean"},
+    "../0.3/ranking": {"weights of one grade", "weights of several grades", "term",
+                       "term of several postings", "trigrams of a plain spelling"},
 }
 STORES += FEATURES_OF_0_3
 _NAMED_AND_EXPIRING = {"segment of a named keyspace", "deadlines with a mask"}
@@ -148,6 +150,33 @@ def test_the_page_gives_the_trigrams_of_any_bytes(tmp_path):
         db.set_substring_index(keys=True, values=True)
         db.load(records)
     assert format_reader.read_store(tmp_path).records == sorted(records.items())
+
+
+def test_the_page_gives_the_words_and_plain_spellings_of_any_keys(tmp_path):
+    draw = random.Random(1)
+    codes = [*range(0x2200), *range(0x3040, 0x3100), *range(0xF900, 0xFE30), 0xAC00, 0xAC01]
+    pieces = [chr(code).encode() for code in codes] + [b" ", b"a", b"\xE3"] * 600
+    records = {b"".join(draw.choices(pieces, k=8)): b"%d " % number + draw.randbytes(200)
+               for number in range(3000)}
+    with coppice.open(tmp_path) as db:
+        db.load(records, index_keys=True)
+    contents = format_reader.read_store(tmp_path)
+    assert contents.records == sorted(records.items()) and "term" in contents.features
+
+
+@pytest.mark.parametrize("name", ["substring-index", "../0.3/ranking"])
+def test_a_sample_is_ranked_as_it_is_once_its_index_is_gone(name, tmp_path):
+    clock = coppice.ManualClock(START / 1000)
+    texts = [key[2:9].decode(errors="ignore") for key, _, _ in expected(name, START)[b""][::61]]
+
+    def answers(db):
+        return [db.top(5), *(db.suggest(text) for text in texts),
+                *(db.count(contains=text + "\u0301", ignore_accents=True) for text in texts)]
+
+    with coppice.open(shutil.copytree(SAMPLES / name, tmp_path / "store"), clock=clock) as db:
+        as_stored = answers(db)
+        db.set_substring_index()
+        assert answers(db) == as_stored and as_stored[0] and any(as_stored[-len(texts):])
 
 
 def test_the_page_describes_long_values(tmp_path):

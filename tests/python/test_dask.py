@@ -95,6 +95,11 @@ def test_unihan_in_8_shards_answers_as_one_store(unihan, tmp_path):
         assert coppice.open(dataset.shard_paths[-1], read_only=True).stats().values_indexed
         for k in [0, 1, 40, 10**6]:
             assert dataset.nearest("U+6728/kMandarin", k) == single.nearest("U+6728/kMandarin", k)
+        for k, prefix in [(0, ""), (7, ""), (40, "U+67"), (1, "none")]:
+            assert dataset.top(k, prefix, glob="*Strokes") == single.top(k, prefix, glob="*Strokes")
+            for text in ["ktotal", "6728/kMadn"]:
+                assert dataset.suggest(text, k, prefix=prefix) == single.suggest(
+                    text, k, prefix=prefix)
         assert all(single.count(**query) for query in UNIHAN_QUERIES if query != {"prefix": "none"})
         assert_same(dataset, single, [{}] + UNIHAN_QUERIES)
         sizes = shard_sizes(dataset)

@@ -8,6 +8,7 @@ READS = [
     lambda it: it["oak"], lambda it: it.get("oak"), lambda it: "oak" in it, len, bool, iter,
     lambda it: it.get_many(["oak"]), lambda it: it.scan(), lambda it: it.expiry_of("oak"),
     lambda it: it.longest_prefix("oak"), lambda it: it.nearest("oak", 1),
+    lambda it: it.suggest("oak"), lambda it: it.top(1),
 ]
 CHANGES = [
     lambda it: it.put("late", ""), lambda it: it.put("late", "", ttl=60),

@@ -12,9 +12,9 @@ G = 0x9E3779B97F4A7C15
 HEADER_BYTES = 44
 CHECKSUM_BYTES = 4
 KEYSPACES_BIT, EXPIRY_BIT, SUBSTRING_INDEX_BIT, PACKED_LZW_BIT, TIMELINE_BIT = 1, 2, 4, 8, 16
-LONG_VALUES_BIT, RUN_SUMMARIES_BIT = 32, 64
+LONG_VALUES_BIT, RUN_SUMMARIES_BIT, RANKING_BIT = 32, 64, 128
 _KNOWN_BITS = (KEYSPACES_BIT | EXPIRY_BIT | SUBSTRING_INDEX_BIT | PACKED_LZW_BIT | TIMELINE_BIT
-               | LONG_VALUES_BIT | RUN_SUMMARIES_BIT)
+               | LONG_VALUES_BIT | RUN_SUMMARIES_BIT | RANKING_BIT)
 NEVER = 2**63 - 1
 
 # The names of the parts of the format that a read has met, for tests of coverage.
@@ -137,6 +137,7 @@ class File:
 
     data: bytes
     store_id: int
+    number: int
     salt: int
     feature_bits: int
 
@@ -154,7 +155,7 @@ class File:
         its_id, its_number = struct.unpack("<QQ", strip_checksum(data, 24, HEADER_BYTES, 0))
         require(its_number == number and store_id in (None, its_id),
                 f"{name}: another file's identity")
-        return File(data, its_id, salt_of(its_id, number), features)
+        return File(data, its_id, its_number, salt_of(its_id, number), features)
 
     def checked(self, start: int, end: int) -> bytes:
         return strip_checksum(self.data, start, end, self.salt)

@@ -14,7 +14,10 @@ class Row(NamedTuple):
 
 
 class Trie:
-    """Has a separator and a row for each block, and one more row for their end."""
+    """Has a separator and a row for each block, and one more row for their end.
+
+    `rest` is what follows it in its section.
+    """
 
     def __init__(self, section: bytes, features: Features) -> None:
         self._features = features
@@ -26,7 +29,8 @@ class Trie:
         self._nodes = fields.string()
         self.rows = [Row(fields.unsigned(offset_width), fields.unsigned(count_width))
                      for _ in range(block_count + 1)]
-        require(fields.rest() == bytes(3), "the trie does not end in three zeros")
+        require(fields.take(3) == bytes(3), "the trie does not end in three zeros")
+        self.rest = fields
         self.separators = self._separators_at(root, b"") if block_count else []
         require(len(self.separators) == block_count, "the trie's separators and blocks disagree")
 

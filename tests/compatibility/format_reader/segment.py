@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from .block import BlockReader, Entry
 from .fields import (
-    DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, NEVER, PACKED_LZW_BIT,
+    DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, NEVER, PACKED_LZW_BIT, RANKING_BIT,
     SUBSTRING_INDEX_BIT, Features, Fields, File, Keyspace, Range, parity_of, require,
 )
 from .index import BloomFilter, Row, Trie
 from .long_value import LongValues
+from .ranking import check_weights, check_words
 from .substring_index import check_substring_index
 from .summary import Summary
 
@@ -26,6 +27,7 @@ class Segment:
     entries: list[Entry]
     keyspace: Keyspace
     summary: Summary
+    blocks: list[list[Entry]]
 
 
 class _Properties(NamedTuple):
@@ -88,11 +90,18 @@ def read_segment(file: File, features: Features) -> Segment:
     by_block = _read_blocks(file, trie, blocks, LongValues(file, features))
     entries = [entry for block in by_block for entry in block]
     require(all(a.key < b.key for a, b in zip(entries, entries[1:])), "keys are out of order")
-    index_end = footer.ends[_SPAN]
+    if file.feature_bits & RANKING_BIT:
+        check_weights(trie.rest, by_block, features)
+    require(trie.rest.at_end(), "the trie's section has bytes left over")
+    index_end = len(file.data) - _FOOTER_BYTES
+    stripes_end, words_head = footer.ends[_SPAN], b""
     if properties.indexed_fields:
-        index_end = check_substring_index(file, index_end, properties.indexed_fields, by_block,
-                                          features)
-    require(index_end == len(file.data) - _FOOTER_BYTES, "there is a gap before the footer")
+        stripes_end, words_head = check_substring_index(
+            file, stripes_end, properties.indexed_fields, by_block, features)
+    if words_head:
+        check_words(words_head, lambda: _read_terms(file, file.data[stripes_end:index_end]),
+                    by_block, features)
+    require(bool(words_head) or stripes_end == index_end, "there is a gap before the footer")
     if not entries:
         features.add("segment with no blocks")
     require(len(entries) == footer.puts + footer.tombstones
@@ -123,7 +132,14 @@ def read_segment(file: File, features: Features) -> Segment:
               index_end - footer.ends[_SPAN], size * footer.is_compression_deferred,
               *(size * (properties.indexed_fields == covered) for covered in range(4)))
     return Segment(span, ranges, entries, properties.keyspace,
-                   Summary(span, file.feature_bits, footer.sequences, totals, summary))
+                   Summary(span, file.feature_bits, footer.sequences, totals, summary), by_block)
+
+
+def _read_terms(file: File, data: bytes) -> list[list[Entry]]:
+    if not data:
+        return []
+    return read_segment(File.parse(data, "terms", b"S", 2**64 - 1 - file.number, file.store_id),
+                        set()).blocks
 
 
 def _code_tables(section: bytes, footer: _Footer, bits: int) -> tuple[bytes, _Properties]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from .accents import plain_spelling
 from .block import Entry
-from .fields import CHECKSUM_BYTES, Features, Fields, File, require
+from .fields import CHECKSUM_BYTES, RANKING_BIT, Features, Fields, File, require
 
 _FOLDED_RANGES = """
 41-5A:61 B5:3BC C0-DE:E0 100-12E/2:101 132-136/2:133 139-147/2:13A 14A-176/2:14B 178:FF
@@ -42,8 +43,9 @@ def _trigrams(text: bytes) -> set[int]:
 
 
 def check_substring_index(file: File, start: int, indexed_fields: int, blocks: list[list[Entry]],
-                          features: Features) -> int:
-    """Returns the offset at which the index ends."""
+                          features: Features) -> tuple[int, bytes]:
+    """Returns the offset at which the stripes end, and the head of any word index."""
+    has_ranking = bool(file.feature_bits & RANKING_BIT)
     offset = start + 4 + Fields(file.data[start:start + 4]).unsigned(4) + CHECKSUM_BYTES
     directory = Fields(file.checked(start, offset)[4:])
     for bit, name in [(1, "keys"), (2, "values")]:
@@ -55,13 +57,17 @@ def check_substring_index(file: File, start: int, indexed_fields: int, blocks: l
             rows, offset = _read_rows(file, offset, row_count, (count + 7) // 8, features)
             for index, block in enumerate(blocks[first_block:first_block + count]):
                 for key, value, _ in block:
+                    trigrams = _trigrams(key if bit == 1 else value or b"")
+                    if bit == 1 and has_ranking and not key.isascii():
+                        trigrams |= _trigrams(plain_spelling(key))
+                        features.add("trigrams of a plain spelling")
                     require(all(rows[trigram * row_count >> 16] >> index & 1
-                                for trigram in _trigrams(key if bit == 1 else value or b"")),
-                            "the substring index lacks a trigram")
+                                for trigram in trigrams), "the substring index lacks a trigram")
             features.add(f"{'later' if first_block else 'first'} stripe of {name}")
             first_block += count
+    head = directory.string() if has_ranking and indexed_fields & 1 else b""
     require(directory.at_end(), "the index's directory has bytes left over")
-    return offset
+    return offset, head
 
 
 def _read_rows(file: File, offset: int, count: int, row_bytes: int,

@@ -69,7 +69,10 @@ TEST_F(Interruption, StopsSearchesThatFindNothing) {
                                Query{.value = no_value, .reverse = true}}) {
       EXPECT_GT(StopEverywhere([&] { return db_->Count(query).status(); }), 1);
       EXPECT_GT(StopEverywhere([&] { return db_->Scan(query).status(); }), 1);
+      EXPECT_GT(StopEverywhere([&] { return db_->Top(1, query).status(); }), 1);
     }
+    EXPECT_GT(StopEverywhere([&] { return db_->Suggest("zzz", 1).status(); }),
+              1);
     EXPECT_GT(StopEverywhere(
                   [&] { return db_->Nearest("key00zzz9", 1, 2).status(); }),
               1);

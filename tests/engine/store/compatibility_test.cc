@@ -112,7 +112,7 @@ TEST(Compatibility, SignedAndUnsignedCharWriteTheSameBytes) {
               WriteRecords(records, cli::Format::kTsv));
   }
   std::set<format::Codec> codecs;
-  EXPECT_EQ(format::Hash(CodedColumns(files, codecs)), 12789295468387352161U);
+  EXPECT_EQ(format::Hash(CodedColumns(files, codecs)), 4379078679071041722U);
 }
 
 }  // namespace

@@ -23,9 +23,6 @@ from ._plan import shard_of
 # Each open store holds a descriptor, and a process is usually allowed 1,024.
 _MAX_OPEN_SHARDS = 256
 
-# The shards are in key order, so a stable sort leaves ties so.
-_heavier_first = functools.cmp_to_key(lambda value, other: _native.compare_weights(other, value))
-
 # A child's number is greater than any ancestor's. A process id would not do, since ids are reused.
 _fork_generation = 0
 
@@ -239,6 +236,12 @@ class Dataset:
             if self._shards[index].keys > 0:
                 indexes.append(index)
         return indexes[::-1] if query.reverse else indexes
+
+
+@functools.cmp_to_key
+def _heavier_first(value: bytes, other: bytes) -> int:
+    """The shards are in key order, so a stable sort by this leaves ties so."""
+    return _native.compare_weights(other, value)
 
 
 def _open_shard(path: Path) -> _store.Store:
