@@ -1,6 +1,7 @@
 #include "engine/memtable/weight_index.h"
 
 #include <algorithm>
+#include <string>
 
 #include "absl/container/flat_hash_set.h"
 #include "format/base/weight.h"
@@ -16,13 +17,28 @@ double WeightBoundOf(const KeyVersion& version) {
 
 }  // namespace
 
-std::vector<WeightIndex::Group> WeightIndex::GroupsAt(uint64_t sequence) {
+std::vector<WeightIndex::Group> WeightIndex::GroupsAt(uint64_t sequence,
+                                                      bool with_letters) {
   const MutexLock lock(mutex_);
   if (sequence > sequence_) {
     for (Changes& changes : changed_) NoteChangedKeys(changes);
     sequence_ = sequence;
   }
+  if (with_letters) NoteLetters();
   return groups_;
+}
+
+void WeightIndex::NoteLetters() {
+  letters_.resize(groups_.size());
+  std::u32string scratch;
+  while (lettered_position_.count < added_position_.count) {
+    KeyList::Position next = lettered_position_;
+    const size_t group = next.count / Group::kMaxKeys;
+    uint32_t& letters = letters_[group][next.count % Group::kMaxKeys];
+    letters = LettersOf(added_.Next(next)->key(), scratch);
+    groups_[group].letters = letters_[group].data();
+    lettered_position_ = next;
+  }
 }
 
 void WeightIndex::NoteAddedKeys() {

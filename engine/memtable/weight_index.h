@@ -1,13 +1,16 @@
 #ifndef COPPICE_ENGINE_MEMTABLE_WEIGHT_INDEX_H_
 #define COPPICE_ENGINE_MEMTABLE_WEIGHT_INDEX_H_
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
+#include <deque>
 #include <vector>
 
 #include "absl/base/thread_annotations.h"
 #include "engine/base/mutex.h"
 #include "engine/memtable/key_list.h"
+#include "engine/search/letter_sketch.h"
 
 namespace coppice::engine {
 
@@ -24,6 +27,7 @@ class WeightIndex {
     uint64_t first_sequence;
     KeyList::Position position;  // In the list of added keys.
     size_t size;
+    const uint32_t* letters = nullptr;  // Each key's LettersOf(), if known.
   };
 
   // The lists must outlive it.
@@ -33,12 +37,18 @@ class WeightIndex {
 
   // Returns groups that have every write up to `sequence`. That takes time for
   // each group, and for each write since the last call.
-  std::vector<Group> GroupsAt(uint64_t sequence) ABSL_LOCKS_EXCLUDED(mutex_);
+  std::vector<Group> GroupsAt(uint64_t sequence, bool with_letters)
+      ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // Calls visit(node) for each key of a group.
+  // Calls visit(node) for each key of a group, or for those that pass a filter.
+  // With one, the group must have its letters.
   template <typename Visit>
-  void ForEachKey(Group group, Visit visit) const {
-    for (; group.size > 0; --group.size) visit(*added_.Next(group.position));
+  void ForEachKey(Group group, const SketchFilter* filter, Visit visit) const {
+    for (size_t i = 0; i < group.size; ++i) {
+      const KeyNode* const node = added_.Next(group.position);
+      if (filter == nullptr || filter->MayBeAmong(group.letters[i]))
+        visit(*node);
+    }
   }
 
  private:
@@ -48,6 +58,7 @@ class WeightIndex {
   };
 
   void NoteAddedKeys() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void NoteLetters() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void NoteChangedKeys(Changes& changes) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const KeyList& added_;
@@ -56,6 +67,10 @@ class WeightIndex {
   Changes changed_[2] ABSL_GUARDED_BY(mutex_);
   uint64_t sequence_ ABSL_GUARDED_BY(mutex_) = 0;  // It has all up to this.
   std::vector<Group> groups_ ABSL_GUARDED_BY(mutex_);
+  KeyList::Position lettered_position_ ABSL_GUARDED_BY(mutex_);
+  // Readers use those of their groups without the lock.
+  std::deque<std::array<uint32_t, Group::kMaxKeys>> letters_
+      ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace coppice::engine

@@ -57,7 +57,13 @@ class MemtableRanker {
 
   absl::Status OfferByWeight() {
     using Group = WeightIndex::Group;
-    std::vector<Group> groups = keys_.weights().GroupsAt(read_point_.sequence);
+    const Matcher* const matcher = options_.key_matcher;
+    const SketchFilter* const filter =
+        matcher != nullptr && matcher->pattern().words().sketch_filter
+            ? &*matcher->pattern().words().sketch_filter
+            : nullptr;
+    std::vector<Group> groups =
+        keys_.weights().GroupsAt(read_point_.sequence, filter != nullptr);
     std::erase_if(groups, [this](const Group& group) {
       return !ranking_.MayTake(group.bound);
     });
@@ -67,9 +73,10 @@ class MemtableRanker {
          groups.pop_back()) {
       if (InterruptibleRead::IsUnderWay()) status = CheckInterrupted();
       ++*options_.blocks_read;
-      keys_.weights().ForEachKey(groups.front(), [&](const KeyNode& node) {
-        if (status.ok()) status = Offer(node);
-      });
+      keys_.weights().ForEachKey(groups.front(), filter,
+                                 [&](const KeyNode& node) {
+                                   if (status.ok()) status = Offer(node);
+                                 });
       COPPICE_RETURN_IF_ERROR(status);
       std::ranges::pop_heap(groups, {}, &Group::bound);
     }
@@ -84,9 +91,7 @@ class MemtableRanker {
     std::string_view value = version->is_indirect ? "" : *version->value();
     if ((!version->is_indirect &&
          !ranking_.MayTake(format::Weight::BoundOf(value))) ||
-        !options_.bounds.Contains(key) ||
-        (options_.key_matcher != nullptr &&
-         !options_.key_matcher->Matches(key)))
+        !options_.bounds.Contains(key) || !KeyMatches(key))
       return absl::OkStatus();
     Matcher* const value_matcher = options_.value_matcher;
     if (version->is_indirect) {
@@ -101,6 +106,11 @@ class MemtableRanker {
     if (value_matcher != nullptr && !value_matcher->Matches(value))
       return absl::OkStatus();
     return ranking_.Offer(key, value, [&] { return IsNewest(key); });
+  }
+
+  bool KeyMatches(std::string_view key) const {
+    return options_.key_matcher == nullptr ||
+           options_.key_matcher->Matches(key);
   }
 
   bool IsNewest(std::string_view key) const {

@@ -34,6 +34,7 @@ absl::Status Ranking::Offer(
   }
   heap_.push_back(std::move(place));
   std::ranges::push_heap(heap_, RanksAbove);
+  if (is_full()) least_bound_ = heap_.front()->weight.nearest();
   return absl::OkStatus();
 }
 

@@ -49,12 +49,12 @@ class Ranking {
   size_t places() const { return places_; }
 
   // Returns whether an entry of this bound could get a place.
-  bool MayTake(double bound) const {
-    return !is_full() || heap_.front()->weight.CompareBound(bound) >= 0;
-  }
+  bool MayTake(double bound) const { return bound >= least_bound_; }
   // If only its key could get it one, returns the key that it must be below.
   format::Limit KeyToBeat(double bound) const {
-    if (!is_full() || heap_.front()->weight.CompareBound(bound) != 0) return {};
+    if (bound != least_bound_ || !is_full() ||
+        !heap_.front()->weight.is_exact())
+      return {};
     return heap_.front()->key;
   }
 
@@ -71,6 +71,7 @@ class Ranking {
 
   const size_t places_;
   Places heap_;  // The worst is at the front.
+  double least_bound_ = format::Weight::kNone;
 };
 
 // These offer the matches of all the memtables, and of all the runs.

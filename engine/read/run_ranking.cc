@@ -10,12 +10,17 @@
 // first word, and the lower way the other matches.
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <deque>
 #include <memory>
+#include <optional>
 #include <queue>
+#include <span>
 #include <string>
 #include <tuple>
+#include <utility>
+#include <vector>
 
 #include "engine/base/interruption.h"
 #include "engine/read/block_selector.h"
@@ -249,28 +254,45 @@ class RunRanker {
             ? blocks_.ShortValues(std::countr_zero(left), std::bit_width(left),
                                   values_)
             : 0;
-    for (; left != 0; left &= left - 1) {
+    // The heaviest go first, so that the others seldom get a place only to lose
+    // it.
+    std::array<std::pair<double, size_t>, format::kMaxBlockEntries> decoded;
+    auto end = decoded.begin();
+    for (; left != 0 && std::cmp_less(std::countr_zero(left), decoded_end);
+         left &= left - 1) {
       const size_t index = std::countr_zero(left);
-      if (index < decoded_end &&
-          !ranking_.MayTake(format::Weight::BoundOf(values_[index])))
-        continue;
-      block.BuildKey(index, 0, key_);
-      if (!source.bounds.Contains(key_.view())) continue;
-      COPPICE_ASSIGN_OR_RETURN(
-          const std::string_view value,
-          index < decoded_end ? values_[index] : EnoughOfValue(index));
-      if (options_.value_matcher != nullptr &&
-          !options_.value_matcher->Matches(value))
-        continue;
-      COPPICE_RETURN_IF_ERROR(
-          ranking_.Offer(key_.view(), value, [&]() -> absl::StatusOr<bool> {
-            COPPICE_ASSIGN_OR_RETURN(
-                const LookupResult newer,
-                LookUpInNewest(pinned_, source.run, key_.view()));
-            return newer == LookupResult::kNotFound;
-          }));
+      *end = {format::Weight::BoundOf(values_[index]), index};
+      if (ranking_.MayTake(end->first)) ++end;
     }
+    std::ranges::sort(decoded.begin(), end, [](const auto& a, const auto& b) {
+      return std::tie(b.first, a.second) < std::tie(a.first, b.second);
+    });
+    for (const auto& [bound, index] : std::span(decoded.begin(), end)) {
+      if (!ranking_.MayTake(bound)) break;
+      COPPICE_RETURN_IF_ERROR(OfferEntry(source, index, values_[index]));
+    }
+    for (; left != 0; left &= left - 1)
+      COPPICE_RETURN_IF_ERROR(OfferEntry(source, std::countr_zero(left), {}));
     return absl::OkStatus();
+  }
+
+  // It decodes the value, unless that is given.
+  absl::Status OfferEntry(const Source& source, size_t index,
+                          std::optional<std::string_view> value) {
+    blocks_.block().BuildKey(index, 0, key_);
+    if (!source.bounds.Contains(key_.view())) return absl::OkStatus();
+    if (!value) {
+      COPPICE_ASSIGN_OR_RETURN(value, EnoughOfValue(index));
+    }
+    if (options_.value_matcher != nullptr &&
+        !options_.value_matcher->Matches(*value))
+      return absl::OkStatus();
+    return ranking_.Offer(key_.view(), *value, [&]() -> absl::StatusOr<bool> {
+      COPPICE_ASSIGN_OR_RETURN(
+          const LookupResult newer,
+          LookUpInNewest(pinned_, source.run, key_.view()));
+      return newer == LookupResult::kNotFound;
+    });
   }
 
   // Takes the entry whose key is in key_.

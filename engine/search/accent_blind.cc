@@ -137,6 +137,7 @@ Alphabet AlphabetOver(const Alphabet& plain) {
     return vanishing + 1 + index;
   };
   IntervalOverlay spelled(plain.intervals());
+  const Alphabet::Interval* around = plain.intervals().data();
   for (const auto& [spellings, lowest, highest] : rows) {
     const std::u32string_view first = spellings.front().plain;
     if (first.empty()) {
@@ -144,9 +145,11 @@ Alphabet AlphabetOver(const Alphabet& plain) {
       continue;
     }
     // The pattern mostly tells nothing apart in the scripts that it lacks.
+    if (lowest >= 0x100 &&
+        (lowest < around[0].first || lowest >= around[1].first))
+      around = &plain.intervals()[plain.IntervalOf(lowest)];
     const bool are_alike =
-        lowest >= 0x100 &&
-        plain.intervals()[plain.IntervalOf(lowest) + 1].first > highest;
+        around[0].first <= lowest && highest < around[1].first;
     if (are_alike && first.size() == 1) continue;
     const uint32_t common_name = are_alike ? name_of(first) : 0;
     for (const auto& [code, spelling] : spellings)

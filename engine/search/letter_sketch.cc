@@ -1,6 +1,7 @@
 #include "engine/search/letter_sketch.h"
 
 #include <algorithm>
+#include <bit>
 #include <string>
 
 #include "format/base/accents.h"
@@ -41,6 +42,13 @@ LetterSketch SketchOf(const format::Block& block,
   return sketch;
 }
 
+uint32_t LettersOf(std::string_view key, std::u32string& scratch) {
+  format::FoldAccents(key, scratch.max_size(), scratch);
+  uint32_t letters = 0;
+  for (const char32_t plain : scratch) letters |= 1U << BitOfLetter(plain);
+  return letters;
+}
+
 std::optional<LetterSketch> SketchTable::Find(uint32_t block) const {
   const auto& places = sketches_[block];
   LetterSketch sketch = {places[0].load(std::memory_order_acquire)};
@@ -68,15 +76,25 @@ SketchFilter::SketchFilter(std::span<const CharSet> text, int max_edits)
   }
 }
 
+uint32_t SketchFilter::Among(uint32_t letters) const {
+  uint32_t equal = 0;
+  for (size_t i = 0; i < equal_.size(); ++i)
+    equal |= equal_[i][letters >> 4 * i & 15];
+  return equal;
+}
+
+bool SketchFilter::MayBeAmong(uint32_t letters) const {
+  // Each character that the key lacks takes an edit.
+  return std::popcount(Among(letters)) + max_edits_ >= size_;
+}
+
 bool SketchFilter::Passes(const LetterSketch& sketch) const {
   using Rows = std::array<uint32_t, Levenshtein::kMaxEdits + 1>;
   Rows rows = {0b1, 0b11, 0b111, 0b1111};
   Rows half_swapped = {};
   for (const uint32_t place : sketch) {
     if (rows[max_edits_] >> size_ != 0) return true;
-    uint32_t equal = 0;
-    for (size_t i = 0; i < equal_.size(); ++i)
-      equal |= equal_[i][place >> 4 * i & 15];
+    const uint32_t equal = Among(place);
     Rows next = {(rows[0] << 1) & equal};
     for (size_t edits = 1; edits <= max_edits_; ++edits) {
       const uint32_t fewer = rows[edits - 1];

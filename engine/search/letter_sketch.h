@@ -20,6 +20,7 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -36,6 +37,9 @@ using LetterSketch = std::array<uint32_t, 8>;
 // `may_be_cut` says which keys are only the starts of longer ones.
 LetterSketch SketchOf(const format::Block& block,
                       absl::FunctionRef<bool(std::string_view)> may_be_cut);
+
+// Returns the bits of all the letters of a key.
+uint32_t LettersOf(std::string_view key, std::u32string& scratch);
 
 // The sketches of some blocks, as far as they are known. Thread-safe.
 class SketchTable {
@@ -63,14 +67,18 @@ class SketchFilter {
 
   // Returns false only if no key of the block can match.
   bool Passes(const LetterSketch& sketch) const;
+  // The same for any word of a key, given its LettersOf().
+  bool MayBeAmong(uint32_t letters) const;
 
  private:
+  // Returns the rows' bits of the characters that are among the letters.
+  uint32_t Among(uint32_t letters) const;
+
   // The places cannot tell of any more characters than these.
   static constexpr size_t kMostCharacters =
       LetterSketch().size() + Levenshtein::kMaxEdits;
 
-  // For each four bits of a place and their value, the rows' bits of the
-  // characters that are among those letters.
+  // Among() for each value of each four bits.
   std::array<std::array<uint16_t, 16>, 8> equal_ = {};
   size_t size_;
   size_t max_edits_;

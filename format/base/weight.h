@@ -30,12 +30,12 @@ class Weight {
     return value.empty() || value.front() > '9' ? kNone : BoundOfNumber(value);
   }
 
-  // Returns less if a value with this bound must be lighter, and equal if it
-  // cannot be heavier.
-  std::partial_ordering CompareBound(double bound) const {
-    return bound == nearest_ && !is_exact_ ? std::partial_ordering::greater
-                                           : bound <=> nearest_;
-  }
+  // A value whose bound is below this is lighter. One whose bound equals it is
+  // no heavier, if this is_exact().
+  double nearest() const { return nearest_; }
+  // Returns whether its digits are so few that no other such number has the
+  // same nearest double.
+  bool is_exact() const { return is_exact_; }
 
   std::weak_ordering operator<=>(const Weight& other) const;
 
@@ -43,7 +43,6 @@ class Weight {
   static double BoundOfNumber(std::string_view value);
 
   double nearest_ = kNone;
-  // Whether its digits are so few that no other such number has that double.
   bool is_exact_ = true;
   std::string number_;
 };

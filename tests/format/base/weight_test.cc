@@ -40,8 +40,10 @@ TEST(Weights, CompareExactlyAndTheirBoundsNeverRuleOutAWinner) {
       for (const std::string& a : rows[i]) {
         for (const std::string& b : rows[j]) {
           EXPECT_TRUE((Weight(a) <=> Weight(b)) == (i <=> j)) << a << " " << b;
-          const auto by_bound = Weight(b).CompareBound(Weight::BoundOf(a));
-          EXPECT_TRUE(i > j ? by_bound > 0 : i < j || by_bound >= 0)
+          const Weight last(b);
+          const double bound = Weight::BoundOf(a);
+          EXPECT_TRUE(i < j || bound >= last.nearest()) << a << " " << b;
+          EXPECT_TRUE(i <= j || bound > last.nearest() || !last.is_exact())
               << a << " " << b;
         }
       }
