@@ -8,6 +8,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "engine/base/interruption.h"
 #include "engine/read/lookup_steps.h"
 #include "format/base/status.h"
 
@@ -56,19 +57,22 @@ absl::StatusOr<std::optional<uint32_t>> BlockSelector::Next(
 absl::Status BlockSelector::SearchWords(const Segment& segment,
                                         const format::SegmentReader& reader,
                                         uint32_t blocks_in_range) {
-  segment_of_words_ = nullptr;
+  segment_of_words_ = &segment;
+  with_inner_words_.reset();
   COPPICE_ASSIGN_OR_RETURN(const format::WordIndex* const index,
                            words_->Plan(segment, blocks_in_range, passed_));
   if (index == nullptr) return absl::OkStatus();
-  with_inner_words_.Reset(0, reader.trie().block_count());
+  format::BlockSet found;
+  found.Reset(0, reader.trie().block_count());
   absl::Status status;
   passed_.ForEachIn(0, passed_.end(), [&](uint32_t term_block) {
+    if (status.ok() && InterruptibleRead::IsUnderWay())
+      status = CheckInterrupted();
     if (!status.ok()) return;
-    status = words_->Read(
-        segment, *index, term_block,
-        [this](uint32_t block, double) { with_inner_words_.Add(block); });
+    status = words_->Read(segment, *index, term_block,
+                          [&](uint32_t block, double) { found.Add(block); });
   });
-  if (status.ok()) segment_of_words_ = &segment;
+  if (status.ok()) with_inner_words_ = std::move(found);
   report_.used_trie = true;
   report_.used_substring_index |= BitOf(format::kKeyField);
   return status;
@@ -78,11 +82,12 @@ absl::Status BlockSelector::Choose(const Segment& segment,
                                    const format::SegmentReader& reader) {
   if (walks_trie_) {
     COPPICE_RETURN_IF_ERROR(WalkTrie(segment, reader, *key_matcher_, chosen_));
-  } else if (&segment == segment_of_words_) {
+  } else if (with_inner_words_) {
     COPPICE_RETURN_IF_ERROR(
         WalkTrie(segment, reader, key_matcher_->at_first_word(), chosen_));
-    with_inner_words_.ForEachIn(chosen_.begin(), chosen_.end(),
-                                [this](uint32_t block) { chosen_.Add(block); });
+    with_inner_words_->ForEachIn(
+        chosen_.begin(), chosen_.end(),
+        [this](uint32_t block) { chosen_.Add(block); });
   } else {
     chosen_.AddRange(chosen_.begin(), chosen_.end());
   }

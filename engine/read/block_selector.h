@@ -84,7 +84,8 @@ class BlockSelector {
   // It is null unless the key pattern has WordParts.
   std::unique_ptr<WordSearch> words_;
   const Segment* segment_of_words_ = nullptr;
-  format::BlockSet with_inner_words_;  // Its window is all of that segment.
+  // Its window is all of that segment. It is empty if no index was searched.
+  std::optional<format::BlockSet> with_inner_words_;
 };
 
 }  // namespace coppice::engine

@@ -2,6 +2,7 @@
 #include <charconv>
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 #include <utility>
@@ -22,8 +23,8 @@ namespace {
 // and classes.
 class RegexSetParser {
  public:
-  // The most ranges in all the \p classes of one regex, and each \w within
-  // brackets. \pL has about 650.
+  // The most ranges in all the \p classes of one regex, and in its different
+  // bracket classes with \w. \pL has about 650.
   static constexpr size_t kMaxRanges = 250'000;
 
   explicit RegexSetParser(PatternText& text) : text_(text) {}
@@ -38,6 +39,9 @@ class RegexSetParser {
   // Consumes a class such as \d or \pL, or returns nullopt if none comes next.
   absl::StatusOr<std::optional<CharSet>> TakeEscapedClass(bool ignore_case);
   absl::StatusOr<CharSet> TakeCategory(bool ignore_case, bool negate);
+  CharSet WordClass(bool negate) const;
+  absl::StatusOr<CharSet> JoinWordClass(const CharSet& set, bool negate,
+                                        size_t start);
   absl::Status CountRanges(const CharSet& set, size_t start);
   absl::StatusOr<char32_t> TakeLiteral();
   absl::StatusOr<char32_t> TakeEscape();
@@ -46,6 +50,7 @@ class RegexSetParser {
 
   PatternText& text_;
   size_t category_range_count_ = 0;
+  std::map<std::pair<CharSet, bool>, CharSet> with_word_class_;
 };
 
 absl::StatusOr<std::vector<CharSet>> RegexSetParser::Take(bool ignore_case) {
@@ -64,16 +69,44 @@ absl::StatusOr<CharSet> RegexSetParser::TakeBracketClass(bool ignore_case) {
   const size_t start = text_.offset() - 1;
   const bool negate = text_.Take("^");
   std::vector<CharRange> ranges;
+  // These have hundreds of ranges, so they are joined to the rest only once.
+  bool has_words = false;
+  bool has_non_words = false;
   do {  // A closing bracket that comes first is a member.
     if (text_.empty()) return text_.Error(start, "a [ without its ]");
-    const bool is_word_class =
-        text_.rest().starts_with("\\w") || text_.rest().starts_with("\\W");
-    COPPICE_ASSIGN_OR_RETURN(const CharSet set, TakeClassMember(ignore_case));
-    if (is_word_class) COPPICE_RETURN_IF_ERROR(CountRanges(set, start));
-    ranges.insert(ranges.end(), set.ranges().begin(), set.ranges().end());
+    if (text_.Take("\\w")) {
+      has_words = true;
+    } else if (text_.Take("\\W")) {
+      has_non_words = true;
+    } else {
+      COPPICE_ASSIGN_OR_RETURN(const CharSet set, TakeClassMember(ignore_case));
+      ranges.insert(ranges.end(), set.ranges().begin(), set.ranges().end());
+    }
   } while (!text_.Take("]"));
-  const CharSet set(std::move(ranges));
+  CharSet set(std::move(ranges));
+  if (has_words && has_non_words) {
+    set = CharSet::Any();
+  } else if (has_words || has_non_words) {
+    COPPICE_ASSIGN_OR_RETURN(set, JoinWordClass(set, has_non_words, start));
+  }
   return negate ? set.Complement() : set;
+}
+
+absl::StatusOr<CharSet> RegexSetParser::JoinWordClass(const CharSet& set,
+                                                      bool negate,
+                                                      size_t start) {
+  const auto [known, is_new] = with_word_class_.try_emplace({set, negate});
+  if (!is_new) return known->second;
+  const CharSet words = WordClass(negate);
+  COPPICE_RETURN_IF_ERROR(CountRanges(words, start));
+  std::vector<CharRange> ranges(set.ranges().begin(), set.ranges().end());
+  ranges.insert(ranges.end(), words.ranges().begin(), words.ranges().end());
+  return known->second = CharSet(std::move(ranges));
+}
+
+CharSet RegexSetParser::WordClass(bool negate) const {
+  const CharSet& words = RegexWordCharacters(text_.encoding());
+  return negate ? words.Complement() : words;
 }
 
 absl::StatusOr<CharSet> RegexSetParser::TakeClassMember(bool ignore_case) {
@@ -102,10 +135,7 @@ absl::StatusOr<std::optional<CharSet>> RegexSetParser::TakeEscapedClass(
   }
   const bool negate = letter != rest[1];
   text_.Take(rest.substr(0, 2));
-  if (letter == 'w') {  // No folding leads out of it.
-    const CharSet& words = RegexWordCharacters(text_.encoding());
-    return negate ? words.Complement() : words;
-  }
+  if (letter == 'w') return WordClass(negate);  // No folding leads out of it.
   if (letter != 'p')
     return text_.FoldAndNegate(PerlClass(letter), ignore_case, negate);
   return TakeCategory(ignore_case, negate);

@@ -40,9 +40,7 @@ class Comparison {
       matches[i] = matches[i] && value_filter_.Passes(values[i]) &&
                    RanksHighEnough(key, values[i]);
     }
-    // Only a transaction's own change outlives its deadline.
-    if (matches[1] && !format::HasExpired(deadlines[1], views_[1]->now()))
-      read_.deadline = std::min(read_.deadline, deadlines[1]);
+    if (matches[1]) NoteDeadline(deadlines[1]);
     if (!matches[0] || !matches[1]) return matches[1] - matches[0];
     return (read_.asked.value && values[0] != values[1]) ||
            (read_.asked.deadline && deadlines[0] != deadlines[1]);
@@ -53,6 +51,7 @@ class Comparison {
       COPPICE_ASSIGN_OR_RETURN(auto old, FindLongestPrefix(*views_[0], text()));
       COPPICE_ASSIGN_OR_RETURN(auto now, FindLongestPrefix(*views_[1], text()));
       if (!old || !now) return old || now;
+      COPPICE_RETURN_IF_ERROR(NoteDeadlineOf(now->key));
       return old->key != now->key || old->value != now->value;
     }
     const ScanOptions options = {
@@ -94,6 +93,20 @@ class Comparison {
     }
   };
 
+  // These take what the answer depends on in the later view.
+  void NoteDeadline(format::UnixMillis deadline) {
+    // Only a transaction's own change outlives its deadline.
+    if (!format::HasExpired(deadline, views_[1]->now()))
+      read_.deadline = std::min(read_.deadline, deadline);
+  }
+  absl::Status NoteDeadlineOf(std::string_view key) {
+    format::UnixMillis deadline = format::kNever;
+    COPPICE_RETURN_IF_ERROR(
+        PointLookup(*views_[1], key, nullptr, &deadline).status());
+    NoteDeadline(deadline);
+    return absl::OkStatus();
+  }
+
   bool RanksHighEnough(std::string_view key, std::string_view value) const {
     return !question_.last ||
            !question_.last->IsAbove({std::string(key), format::Weight(value)});
@@ -108,6 +121,8 @@ class Comparison {
         return !RanksHighEnough(entry.key, entry.value);
       });
     }
+    for (const Entry& entry : top[1])
+      COPPICE_RETURN_IF_ERROR(NoteDeadlineOf(entry.key));
     return !std::ranges::equal(top[0], top[1], [](auto& a, auto& b) {
       return a.key == b.key && a.value == b.value;
     });

@@ -27,7 +27,11 @@ class Weight {
   // Returns the double that is nearest to the value's number. If another number
   // could be taken for the same, it returns the next double above.
   static double BoundOf(std::string_view value) {
-    return value.empty() || value.front() > '9' ? kNone : BoundOfNumber(value);
+    return MayStartWith(value) ? BoundOfNumber(value) : kNone;
+  }
+  // Returns false for most values that have no number, from their first byte.
+  static bool MayStartWith(std::string_view value) {
+    return !value.empty() && value.front() >= '+' && value.front() <= '9';
   }
 
   // A value whose bound is below this is lighter. One whose bound equals it is

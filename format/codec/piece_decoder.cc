@@ -65,7 +65,7 @@ std::optional<PieceDecoder> PieceDecoder::Parse(std::string_view table,
   return decoder;
 }
 
-[[gnu::always_inline]] inline bool PieceDecoder::DecodeInline(
+[[gnu::always_inline]] inline std::optional<size_t> PieceDecoder::DecodeInline(
     std::string_view coded, char* out, size_t size) const {
   ByteReader in(coded);
   uint64_t symbols = in.Varint();
@@ -76,7 +76,7 @@ std::optional<PieceDecoder> PieceDecoder::Parse(std::string_view table,
     return BitReader(8 * (coded.size() - in.rest().size() - lane_bytes));
   };
   std::array lanes = {next_lane(), next_lane(), next_lane(), next_lane()};
-  if (!in.finished() || symbols > size) return false;
+  if (!in.finished() || symbols > kPieceBytes) return std::nullopt;
 
   const uint32_t* const entries = entries_.data();
   const char* const distances_end = distances.data() + distances.size();
@@ -84,10 +84,11 @@ std::optional<PieceDecoder> PieceDecoder::Parse(std::string_view table,
   PieceCopier copier = {phrases_.data(), distances.data(), out};
   std::array<uint32_t, kPieceRound> round;
   // A round overshoots these limits by no more than the slack.
-  while (copier.size <= size && copier.distances <= distances_end) {
+  while (copier.distances <= distances_end) {
+    if (copier.size > size) return copier.size;
 #pragma GCC unroll 4
     for (size_t lane = 0; lane < kPieceLanes; ++lane) {
-      if (lanes[lane].position() > end_bit) return false;
+      if (lanes[lane].position() > end_bit) return std::nullopt;
       lanes[lane].Refill(bytes);
 #pragma GCC unroll 3
       for (size_t i = lane; i < kPieceRound; i += kPieceLanes)
@@ -95,27 +96,28 @@ std::optional<PieceDecoder> PieceDecoder::Parse(std::string_view table,
     }
     if (symbols <= kPieceRound) [[unlikely]] {
       for (size_t i = 0; i < symbols; ++i) {
-        if (!copier.Copy(round[i])) return false;
+        if (!copier.Copy(round[i])) return std::nullopt;
       }
-      return copier.size == size && copier.distances == distances_end;
+      if (copier.distances != distances_end) return std::nullopt;
+      return copier.size;
     }
 #pragma GCC unroll 12
     for (const uint32_t entry : round) {
-      if (!copier.Copy(entry)) return false;
+      if (!copier.Copy(entry)) return std::nullopt;
     }
     symbols -= kPieceRound;
   }
-  return false;
+  return std::nullopt;
 }
 
-bool PieceDecoder::DecodePortably(std::string_view coded, char* out,
-                                  size_t size) const {
+std::optional<size_t> PieceDecoder::DecodePortably(std::string_view coded,
+                                                   char* out,
+                                                   size_t size) const {
   return DecodeInline(coded, out, size);
 }
 
-COPPICE_FOR_AVX2 bool PieceDecoder::DecodeWithAvx2(std::string_view coded,
-                                                   char* out,
-                                                   size_t size) const {
+COPPICE_FOR_AVX2 std::optional<size_t> PieceDecoder::DecodeWithAvx2(
+    std::string_view coded, char* out, size_t size) const {
   return DecodeInline(coded, out, size);
 }
 

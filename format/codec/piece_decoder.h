@@ -34,6 +34,12 @@ class PieceDecoder {
   // Returns false unless `coded` decodes to just `size` bytes.
   [[nodiscard]] bool Decode(std::string_view coded, char* out,
                             size_t size) const {
+    return DecodeStart(coded, out, size) == size;
+  }
+  // Decodes until the piece ends or has given more than `size` bytes. Returns
+  // how many it has given, or nullopt if it is malformed.
+  std::optional<size_t> DecodeStart(std::string_view coded, char* out,
+                                    size_t size) const {
     return isa_ == Isa::kAvx2 ? DecodeWithAvx2(coded, out, size)
                               : DecodePortably(coded, out, size);
   }
@@ -42,10 +48,13 @@ class PieceDecoder {
   PieceDecoder(const HuffmanCode& code, Isa isa) : code_(code), isa_(isa) {}
 
   // These are the first, compiled for different instruction sets.
-  bool DecodeInline(std::string_view coded, char* out, size_t size) const;
-  bool DecodePortably(std::string_view coded, char* out, size_t size) const;
-  COPPICE_FOR_AVX2 bool DecodeWithAvx2(std::string_view coded, char* out,
+  std::optional<size_t> DecodeInline(std::string_view coded, char* out,
+                                     size_t size) const;
+  std::optional<size_t> DecodePortably(std::string_view coded, char* out,
                                        size_t size) const;
+  COPPICE_FOR_AVX2 std::optional<size_t> DecodeWithAvx2(std::string_view coded,
+                                                        char* out,
+                                                        size_t size) const;
 
   HuffmanCode code_;
   Isa isa_;

@@ -1,6 +1,7 @@
 #include "format/segment/segment_builder.h"
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -34,6 +35,19 @@ constexpr size_t kIndexAllowanceBytes = 3 * kMiB;
 bool IsAbove(std::string_view key, std::string_view last, size_t shared) {
   return shared < key.size() &&
          (shared == last.size() || Byte(key[shared]) > Byte(last[shared]));
+}
+
+// Returns the bound of a long value's weight. A coded piece needs its table.
+double BoundOf(const Piece& first, const PieceTable* table) {
+  if (!first.is_coded) return Weight::BoundOf(first.bytes);
+  std::array<char, Weight::kMaxBytes + PieceDecoder::kOutputSlackBytes> text;
+  const auto decode = [&](size_t size) {
+    return table->decoder.DecodeStart(first.bytes, text.data(), size);
+  };
+  std::optional<size_t> size = decode(1);
+  if (size && Weight::MayStartWith({text.data(), *size}))
+    size = decode(Weight::kMaxBytes);
+  return size ? Weight::BoundOf({text.data(), *size}) : Weight::kUnknown;
 }
 
 }  // namespace
@@ -145,6 +159,7 @@ absl::StatusOr<bool> SegmentBuilder::AddLong(std::string_view key,
         table = piece_tables_.OwnFor(piece.bytes, value.size());
         if (table != nullptr) encoder = piece_tables_.encoder();
       }
+      NoteForRanking(key, 0, BoundOf(piece, coded_with));
       StartLong(key, value.size(), deadline, table);
     }
     pending_.piece.bytes = piece.bytes;
@@ -163,8 +178,6 @@ void SegmentBuilder::StartLong(std::string_view key, uint64_t size,
   if (table != nullptr)
     head = {size, table->bytes.size() + kChecksumBytes, table->offset};
   last_long_key_ = key;
-  // Its pieces may be copied without being decoded.
-  NoteForRanking(key, 0, Weight::kUnknown);
   pending_.block.AddLong(key, head, deadline);
   EncodePending();
   if (table == nullptr || table->offset != 0) return;

@@ -214,6 +214,8 @@ class Verifier {
   }
 
   absl::Status VerifyTerms() {
+    if (expected_words_.has_given_up())
+      return ProblemIn(kIndexSection, "the index is of too many words");
     absl::Status status;
     uint32_t next_block = 0;
     size_t next_entry = block_.size();
@@ -258,12 +260,15 @@ class Verifier {
     const uint64_t step =
         Covers(summary_.properties.indexed_fields, kValueField) ? value.size()
                                                                 : kMiB;
-    for (uint64_t at = 0; at < value.size(); at += step)
+    double bound = Weight::kNone;
+    for (uint64_t at = 0; at < value.size(); at += step) {
       COPPICE_RETURN_IF_ERROR(value.Read(at, step, long_value_));
+      if (at == 0) bound = Weight::BoundOf(long_value_);
+    }
     for (IndexedFieldVerifier& field : indexed_)
       field.Add(key_.view(), 0, long_value_);
     raw_bytes_ += value.size();
-    return VerifyWeight(number, 0, Weight::kUnknown);
+    return VerifyWeight(number, 0, bound);
   }
 
   absl::Status VerifyParity() {

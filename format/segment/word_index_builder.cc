@@ -16,6 +16,14 @@ namespace {
 // Shorter terms rule out less, above all in a fuzzy search.
 constexpr std::array<size_t, 9> kTermCharacters = {10, 8, 7, 6, 5, 4, 3, 2, 1};
 
+// Returns how many words keys of so many bytes may have. In text about one byte
+// in six starts a word, and in random bytes three in four do.
+uint64_t MostOccurrences(uint64_t key_bytes) {
+  constexpr uint64_t kAllowance = 1 << 15;
+  constexpr uint64_t kLimit = 1 << 23;
+  return std::min(kAllowance + key_bytes * 2 / 5, kLimit);
+}
+
 float RoundUp(double bound) {
   constexpr double kMost = std::numeric_limits<float>::max();
   if (bound == Weight::kNone) return -INFINITY;
@@ -27,6 +35,7 @@ float RoundUp(double bound) {
 
 void WordIndexBuilder::Add(std::string_view key, size_t shared, uint32_t block,
                            double bound) {
+  if (has_given_up_) return;
   block_count_ = block + 1;
   const float rounded = RoundUp(bound);
   size_t count = 0;
@@ -55,6 +64,9 @@ void WordIndexBuilder::Add(std::string_view key, size_t shared, uint32_t block,
     }
   });
   words_.resize(count);
+  key_bytes_ += key.size();
+  has_given_up_ = occurrences_.size() > MostOccurrences(key_bytes_);
+  if (has_given_up_) occurrences_ = {};
 }
 
 void WordIndexBuilder::ForEachTerm(size_t characters, const WeightScale& scale,
@@ -109,6 +121,7 @@ WeightScale WordIndexBuilder::FitScale() const {
 // NOLINTBEGIN(misc-no-recursion): The terms' segment has no index of its own.
 WordIndexBuilder::Built WordIndexBuilder::Finish(FileId id, CodecSet codecs,
                                                  size_t most_bytes) {
+  if (has_given_up_) return {};
   const WeightScale scale = FitScale();
   // Until one try has shown how well they compress, this hopes for the best.
   double ratio = codecs.lzw || codecs.huffman ? 0.7 : 1;

@@ -28,6 +28,10 @@ class WordIndexBuilder {
   // Takes the next entry, whose key shares this much with the last.
   void Add(std::string_view key, size_t shared, uint32_t block, double bound);
 
+  // Returns whether words have come so thickly, as in binary keys, that an
+  // index of them would rule out nothing. Finish() then builds none.
+  bool has_given_up() const { return has_given_up_; }
+
   // Returns the memory that grows with the segment.
   size_t memory_bytes() const {
     return occurrences_.size() * sizeof(Occurrence);
@@ -62,6 +66,8 @@ class WordIndexBuilder {
               const WeightScale& scale, size_t raw_bytes);
 
   std::deque<Occurrence> occurrences_;
+  uint64_t key_bytes_ = 0;
+  bool has_given_up_ = false;
   uint32_t block_count_ = 0;
   bool is_sorted_ = false;
   std::vector<Word> words_;

@@ -667,9 +667,9 @@ COPPICE_EXPORT coppice_error* coppice_nearest(const coppice_reader* reader,
 
 /* These turn off what Reader::Suggest() does by default. */
 enum {
-  COPPICE_SUGGEST_MATCH_CASE = 1,
-  COPPICE_SUGGEST_MATCH_ACCENTS = 2,
-  COPPICE_SUGGEST_NO_TRANSPOSITIONS = 4
+  COPPICE_SUGGEST_MATCH_CASE = 128,
+  COPPICE_SUGGEST_MATCH_ACCENTS = 256,
+  COPPICE_SUGGEST_NO_TRANSPOSITIONS = 512
 };
 /* As `max_edits`, this allows more edits in a longer text. */
 enum { COPPICE_DEFAULT_EDITS = -1 };

@@ -149,8 +149,14 @@ TEST(Regex, WordsHaveTheLettersOfAnyScriptUnlessTheyAreBytes) {
   EXPECT_FALSE(finds("[[:word:]]|\\d", "é٣"));
   EXPECT_TRUE(
       Must(Pattern::Regex(Repeated("\\w", 2000))).Matches(Repeated("é", 2000)));
-  EXPECT_TRUE(IsError(Pattern::Regex(Repeated("[\\w-]", 2000)).status(),
-                      kInvalid, "too many"));
+  EXPECT_TRUE(Must(Pattern::Regex(Repeated("[\\w-]", 2000)))
+                  .Matches(Repeated("é-", 1000)));
+  EXPECT_TRUE(finds("^[\\w\\W][^\\Wa][\\W_]$", "\xFFé_"));
+  std::string all_different;
+  for (int code = 0x2500; code < 0x2700; ++code)
+    absl::StrAppend(&all_different, "[\\w\\x{", absl::Hex(code), "}]");
+  EXPECT_TRUE(
+      IsError(Pattern::Regex(all_different).status(), kInvalid, "too many"));
 }
 
 TEST(Pattern, SimpleCaseFolding) {

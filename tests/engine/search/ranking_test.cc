@@ -421,6 +421,32 @@ TEST_F(RankingCosts, TiesAndMissingWeightsEndASearchToo) {
   }
 }
 
+TEST_F(RankingCosts, LongValuesHaveWeightsToo) {
+  Load(1, {.keys = true});
+  const std::string rest = Repeated(" and so on", 900);
+  for (int i = 0; i < 1000; ++i) {
+    ASSERT_OK(db_->Put(absl::StrCat("long ", i),
+                       absl::StrCat(i * 7919 % 1009, rest)));
+    if (i % 250 == 0) ASSERT_OK(db_->Flush());
+  }
+  ASSERT_OK(db_->Compact());
+  EXPECT_EQ(Listed(Must(db_->Top(10))),
+            Listed(TopOf(Must(ReadAll(*db_)), 10, {})));
+  EXPECT_LE(BlocksForTop(), 20);
+  db_.reset();
+  EXPECT_OK(Verify(folder_ / "1"));
+}
+
+TEST(WordIndexes, BinaryKeysGetNoneAndNeedNoMemoryForIt) {
+  Random random(1);
+  format::WordIndexBuilder words;
+  for (uint32_t i = 0; i < 100'000; ++i) {
+    words.Add(random.Text(16), 0, i / 40, 1);
+    ASSERT_LE(words.memory_bytes(), 4 << 20);
+  }
+  EXPECT_EQ(words.Finish(kSegmentId, {}, 1 << 30).head, "");
+}
+
 TEST_F(RankingCosts, ALargeMemtableIsNotScanned) {
   Load(100, {});
   WriteBatch batch;

@@ -112,7 +112,7 @@ TEST(Compatibility, SignedAndUnsignedCharWriteTheSameBytes) {
               WriteRecords(records, cli::Format::kTsv));
   }
   std::set<format::Codec> codecs;
-  EXPECT_EQ(format::Hash(CodedColumns(files, codecs)), 4379078679071041722U);
+  EXPECT_EQ(format::Hash(CodedColumns(files, codecs)), 16693677498097739692U);
 }
 
 }  // namespace

@@ -79,6 +79,9 @@ class Query:
         self.ignore_case, self.bytewise = bool(ignore_case), bool(bytewise)
         self.reverse, self.transpositions = bool(reverse), bool(transpositions)
         self.ignore_accents = bool(ignore_accents)
+        if (complete or word_start) and all(
+                each is None for each in (glob, regex, fuzzy, contains)):
+            raise InvalidArgumentError("complete and word_start need glob, regex, fuzzy or contains")
         self.key_anchor = anchor_for(complete, word_start,
                                      _WHOLE if contains is None else _ANYWHERE)
         self.limit = None if limit is None else operator.index(limit)
