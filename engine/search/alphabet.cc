@@ -69,11 +69,11 @@ void Alphabet::Finish(uint32_t names) {
 }
 
 size_t Alphabet::IntervalOf(char32_t code) const {
-  return std::partition_point(intervals_.begin(), intervals_.end(),
-                              [code](const Interval& interval) {
-                                return interval.first <= code;
-                              }) -
-         intervals_.begin() - 1;
+  // The library's search branches, and half of those branches are mispredicted.
+  size_t index = 0;
+  for (size_t size = intervals_.size(); size > 1; size -= size / 2)
+    index += intervals_[index + size / 2].first <= code ? size / 2 : 0;
+  return index;
 }
 
 }  // namespace coppice::engine

@@ -83,5 +83,5 @@ def test_accents_and_anchors(tmp_path):
         assert names(db.nearest("Sao", 1, 0, complete=True, ignore_accents=True)) == ["São Paulo"]
         with pytest.raises(coppice.InvalidArgumentError, match="exclude"):
             db.scan(glob="a", complete=True, word_start=True)
-        with pytest.raises(coppice.InvalidArgumentError, match="need glob"):
+        with pytest.raises(coppice.InvalidArgumentError, match="need a pattern"):
             db.scan("Sao", word_start=True)

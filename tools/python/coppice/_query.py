@@ -81,7 +81,7 @@ class Query:
         self.ignore_accents = bool(ignore_accents)
         if (complete or word_start) and all(
                 each is None for each in (glob, regex, fuzzy, contains)):
-            raise InvalidArgumentError("complete and word_start need glob, regex, fuzzy or contains")
+            raise InvalidArgumentError("complete and word_start need a pattern for the keys")
         self.key_anchor = anchor_for(complete, word_start,
                                      _WHOLE if contains is None else _ANYWHERE)
         self.limit = None if limit is None else operator.index(limit)
