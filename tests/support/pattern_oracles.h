@@ -88,8 +88,7 @@ inline std::string Plain(std::string_view text) {
 // Returns what a pattern with these options sees of a text.
 inline std::string Folded(std::string_view text, PatternOptions options) {
   if (options.bytes) return std::string(text);
-  const std::string plain =
-      options.ignore_accents ? Plain(text) : AsValidUtf8(text);
+  std::string plain = options.ignore_accents ? Plain(text) : AsValidUtf8(text);
   if (!options.ignore_case) return plain;
   return absl::StrReplaceAll(
       absl::AsciiStrToLower(plain),

@@ -69,9 +69,10 @@ class NamesStore : public TinyStore {
   void Write(int count, const Transaction* transaction = nullptr) {
     for (int i = 0; i < count; ++i) {
       WriteBatch batch;
-      const Changes& changes = transaction != nullptr
-                                   ? static_cast<const Changes&>(*transaction)
-                                   : batch;
+      const coppice::Changes& changes =
+          transaction != nullptr
+              ? static_cast<const coppice::Changes&>(*transaction)
+              : batch;
       const std::string key = DrawKey();
       if (random.OneIn(8)) {
         changes.Delete(key);
