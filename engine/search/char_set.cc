@@ -1,21 +1,18 @@
 #include "engine/search/char_set.h"
 
 #include <algorithm>
-#include <utility>
 
 namespace coppice::engine {
 
-CharSet::CharSet(std::vector<CharRange> ranges) : ranges_(std::move(ranges)) {
-  std::sort(ranges_.begin(), ranges_.end());
-  size_t kept = 0;
-  for (const CharRange& range : ranges_) {
-    if (kept > 0 && range.first <= ranges_[kept - 1].last + 1) {
-      ranges_[kept - 1].last = std::max(ranges_[kept - 1].last, range.last);
+CharSet::CharSet(std::vector<CharRange> ranges) {
+  std::ranges::sort(ranges);
+  for (const CharRange& range : ranges) {
+    if (!ranges_.empty() && range.first <= ranges_.back().last + 1) {
+      ranges_.back().last = std::max(ranges_.back().last, range.last);
     } else {
-      ranges_[kept++] = range;
+      ranges_.push_back(range);
     }
   }
-  ranges_.resize(kept);
 }
 
 bool CharSet::Contains(char32_t code) const {

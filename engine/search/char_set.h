@@ -1,10 +1,12 @@
 #ifndef COPPICE_ENGINE_SEARCH_CHAR_SET_H_
 #define COPPICE_ENGINE_SEARCH_CHAR_SET_H_
 
+#include <algorithm>
 #include <optional>
 #include <span>
 #include <vector>
 
+#include "absl/container/inlined_vector.h"
 #include "engine/search/characters.h"
 
 namespace coppice::engine {
@@ -23,7 +25,11 @@ class CharSet {
   // The ranges may overlap and be in any order.
   explicit CharSet(std::vector<CharRange> ranges);
 
-  static CharSet Of(char32_t code) { return CharSet({{code, code}}); }
+  static CharSet Of(char32_t code) {
+    CharSet set;
+    set.ranges_.push_back({code, code});
+    return set;
+  }
   static CharSet Any() { return CharSet({{0, kInvalidByte}}); }
 
   // Sorted, and neither overlapping nor touching.
@@ -34,10 +40,16 @@ class CharSet {
 
   CharSet Complement() const;
 
-  auto operator<=>(const CharSet&) const = default;
+  bool operator==(const CharSet&) const = default;
+  auto operator<=>(const CharSet& other) const {
+    return std::lexicographical_compare_three_way(
+        ranges_.begin(), ranges_.end(), other.ranges_.begin(),
+        other.ranges_.end());
+  }
 
  private:
-  std::vector<CharRange> ranges_;
+  // Most sets are of one literal, perhaps in its other cases.
+  absl::InlinedVector<CharRange, 3> ranges_;
 };
 
 }  // namespace coppice::engine
