@@ -65,14 +65,25 @@ Weight::Weight(std::string_view value) {
 }
 
 double Weight::BoundOfNumber(std::string_view value) {
-  // Most weights are counters, and every put of one comes here.
-  uint64_t count = 0;
+  // Every entry of every segment comes here, and most numbers are short. Their
+  // digits and a power of ten are then exact doubles, whose quotient is rounded
+  // as the number is.
+  uint64_t digits = 0;
+  uint64_t divisor = 1;
   size_t at = 0;
-  for (; at < value.size() && at <= kExactDigits && IsDigit(value[at]); ++at)
-    count = 10 * count + (value[at] - '0');
-  const char next = at < value.size() ? value[at] : ' ';
-  if (at > 0 && at <= kExactDigits && next != '.' && next != 'e' && next != 'E')
-    return static_cast<double>(count);
+  const auto take_digits = [&](uint64_t factor) {
+    for (; at < std::min(value.size(), kExactDigits) && IsDigit(value[at]);
+         ++at, divisor *= factor)
+      digits = 10 * digits + (value[at] - '0');
+    return at < value.size() ? value[at] : ' ';
+  };
+  char next = take_digits(1);
+  if (next == '.' && at > 0) {
+    ++at;
+    next = take_digits(10);
+  }
+  if (at > 0 && !IsDigit(next) && next != 'e' && next != 'E')
+    return static_cast<double>(digits) / static_cast<double>(divisor);
   const Weight weight(value);
   return weight.is_exact_ ? weight.nearest_
                           : std::nextafter(weight.nearest_, kUnknown);

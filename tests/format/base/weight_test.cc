@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "gtest/gtest.h"
+#include "tests/support/random.h"
 
 namespace coppice::format {
 namespace {
@@ -48,6 +49,17 @@ TEST(Weights, CompareExactlyAndTheirBoundsNeverRuleOutAWinner) {
         }
       }
     }
+  }
+}
+
+TEST(Weights, TheBoundOfAShortNumberIsItsNearestDouble) {
+  test::Random random(1);
+  for (int i = 0; i < 100'000; ++i) {
+    const std::string value =
+        random.Text(random.Below(19), "01234567890123456789..e ");
+    const Weight weight(value);
+    ASSERT_EQ(Weight::BoundOf(value) == weight.nearest(), weight.is_exact())
+        << value;
   }
 }
 
