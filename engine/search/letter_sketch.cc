@@ -11,14 +11,20 @@
 namespace coppice::engine {
 namespace {
 
-// The letters of one alphabet mostly have different bits. Ideographs would fill
-// all of those, and so have a few of their own.
-int BitOfLetter(char32_t plain) {
+// The last three bits stand for scripts, and the others for letters of any.
+constexpr int kFirstScriptBit = 29;
+
+// Returns two bits. The letters of one alphabet mostly differ in the first.
+// Ideographs would fill all of those, and so have two of their own.
+uint32_t BitsOfLetter(char32_t plain) {
   constexpr char32_t kEndOfAlphabets = 0x2000;
   const char32_t code = format::FoldForIndex(plain);
-  if (code >= kEndOfAlphabets) return 28 + code % 4;
-  if (code >= 0x80 || code - 'a' < 26) return code % 26;
-  return code - '0' < 10 ? 26 : 27;
+  const bool is_letter = code >= 0x80 || code - 'a' < 26;
+  const int letter = code >= kEndOfAlphabets ? 27 + code % 2
+                     : is_letter             ? code % 26
+                                             : 26;
+  const int script = code < 0x100 ? 0 : 1 + code / 0x100 % 2;
+  return 1U << letter | 1U << (kFirstScriptBit + script);
 }
 
 }  // namespace
@@ -36,7 +42,7 @@ LetterSketch SketchOf(const format::Block& block,
     const size_t known =
         std::min(letters.size() - (is_cut ? 1 : 0), sketch.size());
     for (size_t place = 0; place < known; ++place)
-      sketch[place] |= 1U << BitOfLetter(letters[place]);
+      sketch[place] |= BitsOfLetter(letters[place]);
     if (is_cut) std::fill(sketch.begin() + known, sketch.end(), ~uint32_t{0});
   }
   return sketch;
@@ -45,7 +51,7 @@ LetterSketch SketchOf(const format::Block& block,
 uint32_t LettersOf(std::string_view key, std::u32string& scratch) {
   format::FoldAccents(key, scratch.max_size(), scratch);
   uint32_t letters = 0;
-  for (const char32_t plain : scratch) letters |= 1U << BitOfLetter(plain);
+  for (const char32_t plain : scratch) letters |= BitsOfLetter(plain);
   return letters;
 }
 
@@ -66,13 +72,19 @@ void SketchTable::Set(uint32_t block, const LetterSketch& sketch) {
 SketchFilter::SketchFilter(std::span<const CharSet> text, int max_edits)
     : size_(std::min(text.size(), kMostCharacters)), max_edits_(max_edits) {
   for (size_t at = 0; at < size_; ++at) {
+    uint32_t bits = 0;
     for (const auto& [first, last] : text[at].ranges()) {
-      for (char32_t code = first; code <= last; ++code) {
-        const int bit = BitOfLetter(code);
-        for (unsigned four = 0; four < 16; ++four)
-          equal_[bit / 4][four] |= (four >> bit % 4 & 1) << (at + 1);
-      }
+      for (char32_t code = first; code <= last; ++code)
+        bits |= BitsOfLetter(code);
     }
+    const auto add = [at](Table& table, uint32_t own) {
+      for (uint32_t some = 0; own != 0 && some < table.size(); ++some)
+        table[some] |= (some & own) != 0 ? 2 << at : 0;
+    };
+    add(of_script_, bits >> kFirstScriptBit);
+    bits %= 1U << kFirstScriptBit;
+    for (size_t i = 0; i < equal_.size(); ++i)
+      add(equal_[i], bits >> 4 * i & 15);
   }
 }
 
@@ -80,7 +92,7 @@ uint32_t SketchFilter::Among(uint32_t letters) const {
   uint32_t equal = 0;
   for (size_t i = 0; i < equal_.size(); ++i)
     equal |= equal_[i][letters >> 4 * i & 15];
-  return equal;
+  return equal & of_script_[letters >> kFirstScriptBit];
 }
 
 bool SketchFilter::MayBeAmong(uint32_t letters) const {

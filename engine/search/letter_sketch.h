@@ -31,7 +31,8 @@
 
 namespace coppice::engine {
 
-// Each place has a bit for each of its letters, with accents and case folded.
+// Each place has bits for its letters and their scripts, with accents and case
+// folded.
 using LetterSketch = std::array<uint32_t, 8>;
 
 // `may_be_cut` says which keys are only the starts of longer ones.
@@ -78,8 +79,10 @@ class SketchFilter {
   static constexpr size_t kMostCharacters =
       LetterSketch().size() + Levenshtein::kMaxEdits;
 
-  // Among() for each value of each four bits.
-  std::array<std::array<uint16_t, 16>, 8> equal_ = {};
+  // Among() for each value of each four bits of letters, and of the scripts'.
+  using Table = std::array<uint16_t, 16>;
+  std::array<Table, 8> equal_ = {};
+  Table of_script_ = {};
   size_t size_;
   size_t max_edits_;
 };
