@@ -3,9 +3,7 @@
 
 #include <cstdint>
 #include <memory>
-#include <string>
 #include <string_view>
-#include <vector>
 
 #include "engine/search/automaton.h"
 
@@ -33,10 +31,6 @@ class AccentBlind final : public Automaton {
             Scratch& scratch) const override;
   Acceptance Classify(StateView state, Scratch& scratch) const override;
   bool is_anchored() const override { return plain_->is_anchored(); }
-  bool ListEndings(StateView /*state*/,
-                   std::vector<std::string>& /*endings*/) const override {
-    return false;
-  }
   TrigramQuery RequiredTrigrams() const override {
     return plain_->RequiredTrigrams().OfPlainSpellings();
   }

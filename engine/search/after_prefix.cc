@@ -1,6 +1,7 @@
 #include "engine/search/after_prefix.h"
 
 #include <utility>
+#include <vector>
 
 namespace coppice::engine {
 namespace {

@@ -3,9 +3,7 @@
 
 #include <cstdint>
 #include <memory>
-#include <string>
 #include <string_view>
-#include <vector>
 
 #include "engine/search/automaton.h"
 
@@ -25,10 +23,6 @@ class AfterPrefix final : public Automaton {
             Scratch& scratch) const override;
   Acceptance Classify(StateView state, Scratch& scratch) const override;
   bool is_anchored() const override { return rest_->is_anchored(); }
-  bool ListEndings(StateView /*state*/,
-                   std::vector<std::string>& /*endings*/) const override {
-    return false;
-  }
   TrigramQuery RequiredTrigrams() const override {
     return rest_->RequiredTrigrams();
   }

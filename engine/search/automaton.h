@@ -74,8 +74,10 @@ class Automaton {
   // If only a few strings lead from `state` to a match, appends them all to
   // `endings` and returns true. Otherwise, or if they are hard to find, it
   // appends nothing. `state` must not be empty.
-  virtual bool ListEndings(StateView state,
-                           std::vector<std::string>& endings) const = 0;
+  virtual bool ListEndings(StateView /*state*/,
+                           std::vector<std::string>& /*endings*/) const {
+    return false;
+  }
 
   // Works out what a substring index can be asked about the pattern.
   virtual TrigramQuery RequiredTrigrams() const = 0;

@@ -55,7 +55,7 @@ std::shared_ptr<const CompiledPattern> Compile(MakeCore make_core,
   if (options.anchor == Anchor::kWordStart && !looks_behind && !options.bytes) {
     words.prefix_bytes = prefix.size();
     words.ignores_accents = ignores_accents;
-    if (ignores_accents) words.sketch_filter = sketch_filter;
+    words.sketch_filter = sketch_filter;
     words.from_word = anchored({});
     words.at_first_word = prefix.empty() ? words.from_word : anchored(prefix);
   }
@@ -186,7 +186,10 @@ StatusOrPattern CompileFuzzyAfter(std::string_view prefix,
                                   const PatternOptions& options) {
   COPPICE_RETURN_IF_ERROR(CheckEdits(max_edits));
   COPPICE_ASSIGN_OR_RETURN(auto sets, LiteralSets("fuzzy", text, options));
-  const SketchFilter sketch_filter(sets, max_edits);
+  // Sketches are of words, with their accents folded.
+  std::optional<SketchFilter> sketch_filter;
+  if (options.anchor == Anchor::kWordStart && IgnoresAccents(options))
+    sketch_filter.emplace(sets, max_edits);
   const auto make_core = [sets = std::move(sets), max_edits,
                           options](Anchor anchor) {
     PatternOptions anchored = options;

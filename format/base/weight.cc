@@ -6,14 +6,13 @@
 #include <system_error>
 #include <utility>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/charconv.h"
 
 namespace coppice::format {
 namespace {
 
 constexpr size_t kExactDigits = std::numeric_limits<double>::digits10;
-
-bool IsDigit(char c) { return c >= '0' && c <= '9'; }
 
 // A number as 0.DIGITS × 10^exponent, with no zero at either end of the digits.
 // So magnitudes compare as their fields do.
@@ -24,7 +23,7 @@ struct Decimal {
     bool in_fraction = false;
     for (const char c : number.substr(0, mark)) {
       in_fraction = in_fraction || c == '.';
-      if (!IsDigit(c)) continue;
+      if (!absl::ascii_isdigit(c)) continue;
       if (c != '0' || !digits.empty()) digits += c;
       if (digits.empty() == in_fraction) exponent += in_fraction ? -1 : 1;
     }
@@ -32,7 +31,8 @@ struct Decimal {
     constexpr int64_t kHugePower = int64_t{1} << 50;
     int64_t power = 0;
     for (const char c : number.substr(mark)) {
-      if (IsDigit(c)) power = std::min(10 * power + (c - '0'), kHugePower);
+      if (absl::ascii_isdigit(c))
+        power = std::min(10 * power + (c - '0'), kHugePower);
     }
     exponent += number.find('-', mark) == number.npos ? power : -power;
     if (!digits.empty()) sign = number.starts_with('-') ? -1 : 1;
@@ -72,7 +72,8 @@ double Weight::BoundOfNumber(std::string_view value) {
   uint64_t divisor = 1;
   size_t at = 0;
   const auto take_digits = [&](uint64_t factor) {
-    for (; at < std::min(value.size(), kExactDigits) && IsDigit(value[at]);
+    for (; at < std::min(value.size(), kExactDigits) &&
+           absl::ascii_isdigit(value[at]);
          ++at, divisor *= factor)
       digits = 10 * digits + (value[at] - '0');
     return at < value.size() ? value[at] : ' ';
@@ -82,7 +83,7 @@ double Weight::BoundOfNumber(std::string_view value) {
     ++at;
     next = take_digits(10);
   }
-  if (at > 0 && !IsDigit(next) && next != 'e' && next != 'E')
+  if (at > 0 && !absl::ascii_isdigit(next) && next != 'e' && next != 'E')
     return static_cast<double>(digits) / static_cast<double>(divisor);
   const Weight weight(value);
   return weight.is_exact_ ? weight.nearest_
