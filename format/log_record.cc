@@ -81,7 +81,8 @@ std::string LogStart::Encode() const {
 
 std::optional<LogContext> LogContext::Parse(std::string_view payload) {
   ByteReader in(payload);
-  const LogContext context = {in.Varint(), in.Varint()};
+  LogContext context = {in.Varint(), in.Varint()};
+  if (!in.empty()) context.timeline = Timeline::Read(in);
   if (!in.finished() || context.time >= kNever) return std::nullopt;
   return context;
 }
@@ -90,6 +91,7 @@ std::string LogContext::Encode() const {
   std::string payload;
   AppendVarint(payload, schema_version);
   AppendVarint(payload, time);
+  if (timeline.id != 0) timeline.Append(payload);
   return payload;
 }
 

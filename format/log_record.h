@@ -23,6 +23,7 @@
 #include "format/base/checksum.h"
 #include "format/base/coding.h"
 #include "format/base/deadline.h"
+#include "format/timeline.h"
 
 namespace coppice::format {
 
@@ -52,7 +53,7 @@ struct LogStart {
 };
 
 // The payload of a kContext record. It gives what happens outside the log a
-// place in the log's order. Each log begins with both fields at zero.
+// place in the log's order. Each log begins with all fields at zero.
 struct LogContext {
   // Returns nullopt if `payload` is malformed.
   static std::optional<LogContext> Parse(std::string_view payload);
@@ -63,6 +64,7 @@ struct LogContext {
   // These are as in the manifest.
   uint64_t schema_version = 0;
   UnixMillis time = 0;
+  Timeline timeline = {};  // It is stored only if there is one.
 };
 
 inline constexpr size_t kMaxRecordHeaderBytes = kChecksumBytes + 1 + 5 + 5;

@@ -165,6 +165,12 @@ std::string Manifest::Encode() const {
       if (run->summary) run->summary->Append(out);
     }
   }
+  if ((features & kPositionsFeature) != 0) {
+    AppendFixed(out, origin);
+    milestone.Append(out);
+    AppendVarint(out, history_bytes);
+    if (history_bytes > 0) history.Append(out);
+  }
   AppendChecksum(out, kFileHeaderBytes, BodyPosition(store_id));
   return out;
 }
@@ -198,6 +204,12 @@ absl::StatusOr<Manifest> Manifest::Parse(std::string_view file) {
   }
   if ((manifest.features & kRunSummariesFeature) != 0)
     ReadSummaries(in, manifest);
+  if ((manifest.features & kPositionsFeature) != 0) {
+    manifest.origin = in.Fixed<uint64_t>();
+    manifest.milestone = Milestone::Read(in);
+    manifest.history_bytes = in.Varint();
+    if (manifest.history_bytes > 0) manifest.history = History::Read(in);
+  }
   if (!in.finished() || id.number != 0 || !AreLogsInOrder(manifest.logs) ||
       !AreNumbersDistinct(manifest, 8 * file.size())) {
     return DamageAt(kFileHeaderBytes, "malformed file list");

@@ -17,6 +17,7 @@
 #include "format/base/file_header.h"
 #include "format/base/indexed_fields.h"
 #include "format/base/keyspace_name.h"
+#include "format/history.h"
 #include "format/run_summary.h"
 
 namespace coppice::format {
@@ -119,6 +120,13 @@ struct Manifest {
   uint64_t generation = 0;
   // Every deadline up to this has passed, whatever a clock says later.
   UnixMillis time = 0;
+
+  // The rest is stored only with kPositionsFeature. The origin is the id of the
+  // store in which the commits began, which for a replica is another.
+  uint64_t origin = 0;
+  Milestone milestone = {};    // Of the latest commit that it has taken in.
+  uint64_t history_bytes = 0;  // How much to keep.
+  History history = {};        // It is stored only if that is not zero.
 };
 
 }  // namespace coppice::format

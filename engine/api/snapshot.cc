@@ -11,6 +11,7 @@
 #include "engine/base/per_cpu.h"
 #include "engine/read/read_source.h"
 #include "engine/store/store.h"
+#include "engine/version/position_parts.h"
 #include "engine/version/view.h"
 #include "format/base/keyspace_name.h"
 #include "format/base/status.h"
@@ -80,6 +81,13 @@ class SnapshotSource final : public engine::ViewSource {
 Snapshot Access::SnapshotOf(const std::shared_ptr<Store>& store) {
   return Make<Snapshot>(
       std::make_shared<SnapshotSource>(store->Pin(), store->instance()));
+}
+
+Position Snapshot::position() const {
+  const auto source = Access::SourceOf<SnapshotSource>(*this);
+  if (!source.ok()) return {};
+  const absl::StatusOr<engine::PinnedView> pinned = (*source)->Pin();
+  return pinned.ok() ? engine::PositionParts::Of(*pinned).Whole() : Position();
 }
 
 Snapshot Snapshot::In(const Keyspace& keyspace) const {

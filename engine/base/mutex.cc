@@ -10,15 +10,6 @@ namespace {
 thread_local std::array<int, static_cast<size_t>(LockRank::kLeaf) + 1>
     held_by_rank;
 
-// Tells the processor that this is a spin-wait loop.
-void CpuRelax() {
-#if defined(__x86_64__)
-  __builtin_ia32_pause();
-#elif defined(__aarch64__)
-  asm volatile("yield");
-#endif
-}
-
 }  // namespace
 
 LockOrder::FreshScope::FreshScope() : outer_(std::exchange(held_by_rank, {})) {}

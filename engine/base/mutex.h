@@ -28,16 +28,19 @@ namespace coppice::engine {
 // Readers take only the locks from kViewSlot on, and nobody holds one of those
 // while writing a file. That is why a read never waits for a write's I/O. But
 // the last reader of a replaced segment frees it, which may take kRetiredFiles.
+// And a shared handle's reader takes kCommitQueue to catch up.
 enum class LockRank : uint8_t {
+  kReplica,        // Replica::mutex_
   kStoreLifetime,  // Store::lifetime_
   kSecondary,      // Secondary::mutex_
   kBulkLoad,       // Primary::bulk_load_mutex
   kKeyspaceIds,    // Primary::keyspace_ids_mutex
   kStepCommit,     // Compactions::commit_mutex_
-  kCommitQueue,    // CommitQueue::mutex_
-  kScheduler,      // Scheduler::mutex_
   kSpareLog,       // WalManager::making_spare_mutex_
   kManifest,       // Catalog::commit_mutex_
+  kCommitQueue,    // Catalog::commit_lock()
+  kScheduler,      // Scheduler::mutex_
+  kMembership,     // Membership::mutex_
   kCleanMark,      // StoreFiles::mutex_
   kStoreState,     // Catalog::mutex_
   kRetiredFiles,   // RetiredFiles::mutex_
@@ -47,6 +50,15 @@ enum class LockRank : uint8_t {
   kArenaPool,      // ArenaPool::mutex_
   kLeaf,           // No other lock is taken while it is held.
 };
+
+// Tells the processor that this is a spin-wait loop.
+inline void CpuRelax() {
+#if defined(__x86_64__)
+  __builtin_ia32_pause();
+#elif defined(__aarch64__)
+  asm volatile("yield");
+#endif
+}
 
 // Keeps track of the ranks that this thread holds, if debug checks are on.
 class LockOrder {

@@ -46,6 +46,8 @@ absl::StatusOr<Settings> Settings::For(const Options& options,
       options.file_access != FileAccess::kRead) {
     return absl::InvalidArgumentError("unknown file_access");
   }
+  if (options.lock_timeout.count() < 0)
+    return absl::InvalidArgumentError("lock_timeout is negative");
   const size_t eighth = options.memory_budget / 8;
   // A writer gains nothing from more memory than this. With less than half of
   // it, what each thread takes besides would be too much of the budget.

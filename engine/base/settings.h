@@ -1,6 +1,7 @@
 #ifndef COPPICE_ENGINE_BASE_SETTINGS_H_
 #define COPPICE_ENGINE_BASE_SETTINGS_H_
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -68,6 +69,8 @@ struct Settings {
   // A store of up to this many segments is checked whole as it opens. A larger
   // one's manifest sums up its runs, whose segments then open as they are read.
   size_t most_eager_segments = 64;
+  // Another shared handle's job is taken over if it stands still for this long.
+  std::chrono::milliseconds patience{500};
 };
 
 }  // namespace coppice::engine

@@ -24,20 +24,32 @@ format::UnixMillis StoreClock::Read() const {
 }
 
 format::UnixMillis StoreClock::AdvanceTo(format::UnixMillis time) const {
-  // Readers get past this about once a millisecond, so they seldom meet.
-  if (const format::UnixMillis latest = latest_; time <= latest) return latest;
-  const MutexLock lock(mutex_);
-  return latest_ = std::max(Latest(), std::min(time, limit_));
+  // Readers change it about once a millisecond, so they seldom meet.
+  uint64_t latest = state_->latest;
+  while (time > latest) {
+    time = std::min<format::UnixMillis>(time, state_->limit);
+    if (time > latest && state_->latest.compare_exchange_weak(latest, time))
+      return time;
+  }
+  return latest & ~kStopped;
 }
 
 bool StoreClock::Rewind(format::UnixMillis from, format::UnixMillis to) {
-  const MutexLock lock(mutex_);
-  return latest_.compare_exchange_strong(from, to);
+  return state_->latest.compare_exchange_strong(from, to);
+}
+
+void StoreClock::Stop() {
+  // A reader that has yet to see the next limit has read the Clock before this
+  // does. So its time is no later, and it changes nothing.
+  const format::UnixMillis latest =
+      state_->latest.fetch_or(kStopped) & ~kStopped;
+  state_->latest = kStopped | std::max(latest, std::min<format::UnixMillis>(
+                                                   Read(), state_->limit));
 }
 
 void StoreClock::SetLimit(format::UnixMillis limit) {
-  const MutexLock lock(mutex_);
-  limit_ = limit;
+  state_->limit = limit;
+  state_->latest &= ~kStopped;
 }
 
 ExpiryCode StoreClock::CodeOf(Expiry expiry) {

@@ -6,9 +6,7 @@
 #include <cstdint>
 #include <string_view>
 
-#include "absl/base/thread_annotations.h"
 #include "coppice/expiry.h"
-#include "engine/base/mutex.h"
 #include "format/base/deadline.h"
 #include "format/operation.h"
 
@@ -24,8 +22,17 @@ using ExpiryCode = uint64_t;
 // New deadlines are worked out from the Clock itself. Thread-safe.
 class StoreClock {
  public:
+  // It takes no lock, so that processes can have it in common.
+  struct State {
+    std::atomic<uint64_t> latest = 0;  // The top bit says that it is stopped.
+    std::atomic<format::UnixMillis> limit = format::kNever;
+  };
+
   // Null stands for the system's clock.
   explicit StoreClock(const Clock* clock) : clock_(clock) {}
+
+  // From now on it keeps the time there. No other thread may be using it.
+  void ShareThrough(State& state) { state_ = &state; }
 
   // Returns what the Clock says.
   format::UnixMillis Read() const;
@@ -33,19 +40,22 @@ class StoreClock {
   // Moves the store's time up to the Clock's, and returns it.
   format::UnixMillis Now() const { return AdvanceTo(Read()); }
   // The same, for a time that the store's files give.
-  format::UnixMillis AdvanceTo(format::UnixMillis time) const
-      ABSL_LOCKS_EXCLUDED(mutex_);
+  format::UnixMillis AdvanceTo(format::UnixMillis time) const;
 
   // Returns the store's time, without asking the Clock.
-  format::UnixMillis Latest() const { return latest_.load(); }
+  format::UnixMillis Latest() const { return state_->latest & ~kStopped; }
 
   // Sets the store's time back, unless it is no longer `from`, and returns
   // whether it did. Keys with deadlines in between are then live again.
-  bool Rewind(format::UnixMillis from, format::UnixMillis to)
-      ABSL_LOCKS_EXCLUDED(mutex_);
+  bool Rewind(format::UnixMillis from, format::UnixMillis to);
 
-  // Keeps the time from advancing past `limit`, which may be format::kNever.
-  void SetLimit(format::UnixMillis limit) ABSL_LOCKS_EXCLUDED(mutex_);
+  // The first brings the time up to date, and stops it. The second lets it go
+  // on, up to `limit`, which may be format::kNever. They need the commit lock.
+  void Stop();
+  void SetLimit(format::UnixMillis limit);
+  bool is_held_back() const {
+    return (state_->latest & kStopped) != 0 || state_->limit != format::kNever;
+  }
 
   // An Expiry that never comes has the code format::kNever.
   static ExpiryCode CodeOf(Expiry expiry);
@@ -56,11 +66,11 @@ class StoreClock {
                         Expiry expiry) const;
 
  private:
+  static constexpr uint64_t kStopped = uint64_t{1} << 63;
+
   const Clock* const clock_;
-  // It changes only under the mutex.
-  alignas(64) mutable std::atomic<format::UnixMillis> latest_ = 0;
-  alignas(64) mutable Mutex mutex_{LockRank::kLeaf};
-  format::UnixMillis limit_ ABSL_GUARDED_BY(mutex_) = format::kNever;
+  State* state_ = &own_state_;
+  alignas(64) State own_state_;
 };
 
 // Returns the deadline that `code` means at the time `now`.

@@ -127,6 +127,7 @@ absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
   const FileName name = {
       options.temporary ? FileRole::kSpill : FileRole::kSegment, id.number};
   const Folder& folder = files_.folder();
+  absl::Cleanup settle = [&] { files_.Settle(id.number); };
   // Its readers, samples and code tables take a few MiB besides its share.
   const Cache::Claim memory(
       cache_,
@@ -175,7 +176,9 @@ absl::StatusOr<SegmentWriter::Step> SegmentWriter::WriteOne(
     COPPICE_RETURN_IF_ERROR(file->Sync());
   }
   COPPICE_ASSIGN_OR_RETURN(step.segment, Segment::Open(folder, id.store, name));
-  if (!options.temporary) std::move(remove_file).Cancel();
+  if (options.temporary) return step;
+  std::move(remove_file).Cancel();
+  std::move(settle).Cancel();
   return step;
 }
 
@@ -254,6 +257,7 @@ absl::Status SegmentWriter::StampLoad(std::span<RunPtr> runs,
 void SegmentWriter::Discard(std::span<const SegmentPtr> segments) const {
   for (const SegmentPtr& segment : segments) {
     files_.folder().Discard({FileRole::kSegment, segment->number()});
+    files_.Settle(segment->number());
   }
 }
 

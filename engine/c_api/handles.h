@@ -5,6 +5,8 @@
 
 #include <memory>
 #include <optional>
+#include <string>
+#include <vector>
 
 #include "coppice/c.h"
 #include "coppice/db.h"
@@ -77,6 +79,19 @@ struct coppice_query {
 
 struct coppice_cursor {
   coppice::Cursor cursor;
+};
+
+struct coppice_feed {
+  coppice::Feed feed;
+  // The last commit. If there is one but it is not shown, memory ran out
+  // before it could be.
+  std::optional<coppice::Commit> commit = {};
+  bool is_shown = false;
+  // What the caller sees of it points into these.
+  std::string previous = {};
+  std::string position = {};
+  std::vector<coppice_change> changes = {};
+  coppice_commit shown = {};
 };
 
 struct coppice_interruption_scope {

@@ -90,6 +90,16 @@ void coppice_options_set_file_access(coppice_options* options,
     options->options.file_access = FileAccess{file_access};
 }
 
+void coppice_options_set_shared(coppice_options* options, int on) {
+  if (options != nullptr) options->options.shared = on != 0;
+}
+
+void coppice_options_set_lock_timeout(coppice_options* options,
+                                      int64_t milliseconds) {
+  if (options != nullptr)
+    options->options.lock_timeout = std::chrono::milliseconds(milliseconds);
+}
+
 void coppice_options_set_listener(coppice_options* options,
                                   coppice_listener listener, void* context) {
   if (options == nullptr) return;

@@ -82,6 +82,8 @@ absl::StatusOr<uint64_t> FigureOf(const Stats& stats, const KeyspaceStats& own,
       return stats.cache_hits;
     case COPPICE_STAT_CACHE_MISSES:
       return stats.cache_misses;
+    case COPPICE_STAT_HISTORY_LIMIT:
+      return stats.history_limit;
     case COPPICE_STAT_BACKGROUND_BUSY:
       return stats.background_busy ? 1 : 0;
     case COPPICE_STAT_NANOSECONDS_STALLED:
@@ -133,6 +135,21 @@ coppice_error* coppice_background_error(const coppice_db* db) {
   return Call({{"db", db}}, [&] {
     COPPICE_ASSIGN_OR_RETURN(const Stats stats, db->db->GetStats());
     return stats.background_status;
+  });
+}
+
+coppice_error* coppice_list_writers(const coppice_db* db,
+                                    coppice_writer_visitor visit,
+                                    void* context) {
+  return Call({{"db", db}, {"visit", visit}}, [&] {
+    COPPICE_ASSIGN_OR_RETURN(const Stats stats, db->db->GetStats());
+    for (const WriterStats& writer : stats.writers) {
+      visit(context, writer.process_id, writer.is_shared ? 1 : 0,
+            writer.time_stalled.count(), writer.pinned_memtable_bytes,
+            writer.pinned_segment_bytes,
+            std::string(writer.background_status.message()).c_str());
+    }
+    return absl::OkStatus();
   });
 }
 

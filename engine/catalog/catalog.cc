@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <memory>
+#include <optional>
 #include <set>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "engine/catalog/follower.h"
 #include "engine/io/clean_mark.h"
 #include "engine/read/expiring_keys.h"
 #include "format/base/check.h"
@@ -39,60 +41,17 @@ void CheckInvariants(const StoreState& state) {
   }
 }
 
-// A summary holds two keys, and long ones could swell a manifest past its
-// limit.
-bool IsSummaryShort(const Run& run) {
-  constexpr size_t kKeyBytesPerSegment = 512;
-  const format::KeyRange span = run.summary().span();
-  return span.from.size() + span.to.value_or("").size() <=
-         kKeyBytesPerSegment * run.size();
-}
-
-std::vector<format::RunMetadata> MetadataOf(RunSpan runs, bool with_summaries) {
-  std::vector<format::RunMetadata> all;
-  for (const RunPtr& run : runs) {
-    all.push_back({run->floor(), run->numbers()});
-    if (with_summaries && IsSummaryShort(*run))
-      all.back().summary = run->summary();
-  }
-  return all;
-}
-
 }  // namespace
-
-format::Manifest StoreState::ToManifest(const StoreFiles& files,
-                                        const Settings& settings) const {
-  size_t segments = 0;
-  for (const RunPtr& run : view.AllRuns()) segments += run->size();
-  const bool is_large = segments > settings.most_eager_segments;
-  format::Manifest manifest = {
-      .store_id = files.store_id(),
-      .writer_id = files.writer_id(),
-      .next_file_number = files.next_number(),
-      .flushed_sequence = flushed_sequence,
-      .logs = logs,
-      .runs = MetadataOf(view.keyspaces.front().runs, is_large),
-      .features = view.features | format::kTimelineFeature |
-                  (is_large ? format::kRunSummariesFeature : 0),
-      .next_keyspace_id = view.next_keyspace_id,
-      .indexed_fields = view.keyspaces.front().indexed_fields,
-      .generation = generation,
-      .time = time};
-  for (const KeyspaceRuns& keyspace : std::span(view.keyspaces).subspan(1)) {
-    manifest.keyspaces.push_back({keyspace.name,
-                                  MetadataOf(keyspace.runs, is_large),
-                                  keyspace.indexed_fields});
-  }
-  return manifest;
-}
 
 Catalog::Catalog(StoreFiles& files, CurrentView& current_view, StoreState state,
                  format::Manifest manifest, DroppedWrites& dropped,
-                 const Settings& settings)
+                 const Settings& settings, Board* board,
+                 std::shared_ptr<ArenaPool> arenas)
     : files_(files),
       current_view_(current_view),
       dropped_(dropped),
       settings_(settings),
+      board_(board),
       recorded_next_number_(manifest.next_file_number),
       recorded_time_(manifest.time),
       generation_(manifest.generation),
@@ -101,7 +60,24 @@ Catalog::Catalog(StoreFiles& files, CurrentView& current_view, StoreState state,
   PinFiles(state, manifest);
   live_files_ = LiveFiles(std::move(manifest), dropped.files());
   clock().AdvanceTo(state.time);
+  if (board != nullptr) clock().ShareThrough(board->clock());
   Publish(std::move(state));
+  if (board != nullptr) {
+    follower_ = std::make_unique<Follower>(*this, *board, files,
+                                           std::move(arenas), settings);
+  }
+}
+
+Catalog::~Catalog() = default;
+
+absl::Status Catalog::CatchUp() {
+  return follower_ != nullptr ? follower_->Refresh() : absl::OkStatus();
+}
+
+void Catalog::ShowCommitsOn(Board& board, uint64_t sequence) {
+  const MutexLock lock(commit_mutex_);
+  board.Reset({.visible = sequence}, state().generation);
+  board_ = &board;
 }
 
 StoreState Catalog::state() const {
@@ -125,10 +101,39 @@ absl::Status Catalog::CheckKeyspaces(
 
 absl::Status Catalog::Commit(Edit edit, std::span<const RunPtr> offered) {
   const MutexLock lock(commit_mutex_);
+  CatchUp().IgnoreError();  // Less is then left to do while others wait.
+  const BoardLock among_handles(shared_board(), Board::kManifest);
+  const absl::Cleanup settle = [&] {
+    for (const RunPtr& run : offered) {
+      for (const uint64_t number : run->numbers()) files_.Settle(number);
+    }
+  };
+  if (follower_ != nullptr) COPPICE_RETURN_IF_ERROR(TakeOverManifest());
   COPPICE_ASSIGN_OR_RETURN(const auto manifest, Install(edit, offered));
   live_files_.KeepOnly(manifest, files_.retired());
+  if (follower_ != nullptr) RemoveOrphans(manifest);
   files_.retired().Sweep();
   return absl::OkStatus();
+}
+
+absl::Status Catalog::TakeOverManifest() {
+  const MutexLock lock(commit_lock_);
+  generation_ = shared_board()->facts().attempted_generation;
+  COPPICE_RETURN_IF_ERROR(follower_->CatchUpWith(generation_));
+  previous_writer_id_ = follower_->manifest().writer_id;
+  live_files_ = LiveFiles(follower_->manifest(), {});
+  return absl::OkStatus();
+}
+
+void Catalog::RemoveOrphans(const format::Manifest& manifest) {
+  std::vector<FileName> present =
+      folder().ListFiles().value_or(std::vector<FileName>());
+  const std::vector<FileName> named = FilesAndHistoryOf(manifest);
+  std::erase_if(present, [&](FileName file) {
+    return Contains(named, file) || files_.IsUnsettled(file.number);
+  });
+  for (const FileName& file : folder().OrphansAmong(present, manifest))
+    files_.retired().Retire(file, manifest, named);
 }
 
 absl::StatusOr<format::Manifest> Catalog::Install(
@@ -137,8 +142,9 @@ absl::StatusOr<format::Manifest> Catalog::Install(
   // too slow to do under mutex_.
   const StoreState before = state();
   StoreState next = before;
-  edit(next);
   next.generation = ++generation_;
+  if (RetiredFiles::NeedsNewFileNumber(next.generation)) files_.SkipNumber();
+  edit(next);
   next.time = clock().Latest();
   format::Manifest manifest = next.ToManifest(files_, settings_);
   PinFiles(next, manifest);
@@ -166,21 +172,53 @@ absl::StatusOr<format::Manifest> Catalog::Install(
     drafted = Draft(manifest);
   }
   if (!drafted.ok()) {
-    for (const FileName& file : added) files_.folder().Discard(file);
+    for (const FileName& file : added) {
+      // Another shared handle's manifest may have listed the rest.
+      if (follower_ == nullptr || files_.Settle(file.number))
+        files_.folder().Discard(file);
+    }
     return drafted;
   }
-  live_files_.Add(added, manifest);
-  absl::Status installed = files_.folder().InstallDraft();
-  failures_.Set(Failure::kManifest, installed);
-  COPPICE_RETURN_IF_ERROR(installed);
+  live_files_.Add(added);
+  if (Board* const board = shared_board())
+    board->facts().attempted_generation = generation_;
+  if (absl::Status installed = files_.folder().InstallDraft();
+      !installed.ok()) {
+    Doubt(installed, generation_);
+    return installed;
+  }
+  failures_.Set(Failure::kManifest, absl::OkStatus());
   previous_writer_id_ = files_.writer_id();
   recorded_next_number_ = manifest.next_file_number;
   recorded_time_ = manifest.time;
-  Update([&](StoreState& state) {
+  const auto install = [&](StoreState& state) {
+    state.generation = next.generation;
     edit(state);
     state.view.pin = next.view.pin;
-  });
+  };
+  Announce(install, manifest);
   return manifest;
+}
+
+void Catalog::Announce(Edit edit, const format::Manifest& manifest) {
+  // The follower must not see the one without the other.
+  std::optional<MutexLock> lock;
+  if (follower_ != nullptr) lock.emplace(commit_lock_);
+  Update(edit);
+  Board* const board = board_;
+  if (board == nullptr) return;
+  if (follower_ != nullptr) follower_->NoteOwnCommit(manifest);
+  board->SetGeneration(manifest.generation);
+  board->WakeFollowers();
+}
+
+void Catalog::Doubt(const absl::Status& cause, uint64_t generation) {
+  std::optional<MutexLock> lock;
+  if (follower_ != nullptr) {
+    lock.emplace(commit_lock_);
+    follower_->Await(generation);
+  }
+  failures_.Set(Failure::kManifest, cause);
 }
 
 void Catalog::PinFiles(StoreState& state,
@@ -223,9 +261,11 @@ absl::StatusOr<bool> Catalog::Rewind(format::UnixMillis from,
   {
     // A commit that is under way has the later time, and would pass for ours.
     const MutexLock lock(commit_mutex_);
+    Board* const board = shared_board();
+    const BoardLock among_handles(board, Board::kManifest);
     if (!clock().Rewind(from, to)) return false;
-    failures_.Set(Failure::kManifest,
-                  absl::UnknownError("its time is too late"));
+    Doubt(absl::UnknownError("its time is too late"),
+          board != nullptr ? board->facts().attempted_generation + 1 : 0);
   }
   COPPICE_RETURN_IF_ERROR(RetractFailedCommit());
   return true;
@@ -275,6 +315,7 @@ absl::Status Catalog::CheckManifestIsOurs() const {
 }
 
 void Catalog::Close() {
+  if (follower_ != nullptr) follower_->Close();
   {
     const MutexLock lock(mutex_);
     state_ = {};
@@ -293,6 +334,8 @@ void Catalog::Publish(StoreState state) {
   state_ = std::move(state);
   features_ = state_.view.features;
   schema_version_ = state_.view.schema_version();
+  lead_ = state_.view.milestone.timeline.lead;
+  keeps_history_ = state_.view.history_bytes > 0;
 }
 
 }  // namespace coppice::engine

@@ -6,6 +6,10 @@
 // If the rename, or the folder sync after it, fails, a crash could leave either
 // manifest. The state in memory stays as it was, and the files of both are kept
 // until a later commit succeeds.
+//
+// Shared handles each have a catalog. They commit in turn, under
+// Board::kManifest, and each first takes in the manifest that is on disk. So
+// among them a commit that was renamed into place stands, even if it failed.
 
 #ifndef COPPICE_ENGINE_CATALOG_CATALOG_H_
 #define COPPICE_ENGINE_CATALOG_CATALOG_H_
@@ -27,6 +31,7 @@
 #include "engine/catalog/dropped_writes.h"
 #include "engine/catalog/failures.h"
 #include "engine/catalog/live_files.h"
+#include "engine/catalog/store_state.h"
 #include "engine/io/store_files.h"
 #include "engine/version/current_view.h"
 #include "engine/version/view.h"
@@ -38,21 +43,7 @@
 
 namespace coppice::engine {
 
-// What a store is made of: what the manifest lists, opened, and the memtables.
-struct StoreState {
-  format::Manifest ToManifest(const StoreFiles& files,
-                              const Settings& settings) const;
-
-  View view;
-  std::vector<format::LogMetadata> logs;  // Oldest first.
-  // Logs up to this number hold only writes of the immutable memtable.
-  uint64_t last_immutable_log = 0;
-  // The runs hold every write up to this one, and the memtables the rest.
-  uint64_t flushed_sequence = 0;
-  // These two are as in the manifest, which is all that they are for.
-  uint64_t generation = 1;
-  format::UnixMillis time = 0;
-};
+class Follower;
 
 // Records each change to the state in the manifest, shows it to readers, and
 // removes the files that it makes obsolete. Thread-safe.
@@ -61,10 +52,36 @@ class Catalog {
   using Edit = absl::FunctionRef<void(StoreState&)>;
 
   // Publishes `state`. `manifest` must be the one on disk. No commit succeeds
-  // until the `dropped` writes have been kept.
+  // until the `dropped` writes have been kept. A shared handle has a `board`.
   Catalog(StoreFiles& files, CurrentView& current_view, StoreState state,
           format::Manifest manifest, DroppedWrites& dropped,
-          const Settings& settings);
+          const Settings& settings, Board* board,
+          std::shared_ptr<ArenaPool> arenas);
+  ~Catalog();
+
+  // These two are null unless the handle is shared.
+  Follower* follower() const { return follower_.get(); }
+  Board* shared_board() const {
+    return follower_ != nullptr ? board_.load() : nullptr;
+  }
+  // Takes in what other handles have committed, if it is shared.
+  absl::Status CatchUp() ABSL_LOCKS_EXCLUDED(commit_lock_);
+
+  // Has an exclusive handle show its commits there, for the feed's followers.
+  // `sequence` is the last. No write may be under way.
+  void ShowCommitsOn(Board& board, uint64_t sequence)
+      ABSL_LOCKS_EXCLUDED(commit_mutex_);
+  // Tells them that readers see the writes up to this one.
+  void ShowVisible(uint64_t sequence) {
+    if (Board* const board = board_.load(std::memory_order_acquire)) {
+      board->SetVisible(sequence);
+      board->WakeFollowers();
+    }
+  }
+  bool keeps_history() const { return keeps_history_; }
+
+  // Whoever adds to the memtable holds this; see CommitQueue and Follower.
+  Mutex& commit_lock() ABSL_LOCK_RETURNED(commit_lock_) { return commit_lock_; }
 
   const Folder& folder() const { return files_.folder(); }
   // Returns a copy of the present state.
@@ -81,9 +98,14 @@ class Catalog {
 
   format::Features features() const { return features_; }
 
+  // Returns the timeline of this store's own writes to a log.
+  format::Timeline TimelineOf(uint64_t log) const {
+    return format::Timeline::Own(
+        files_.writer_id() + 2 * log * format::kGoldenRatio, lead_);
+  }
   // Returns the context in which a write would be made now.
-  format::LogContext log_context() const {
-    return {schema_version_, current_view_.clock().Latest()};
+  format::LogContext ContextOf(const format::Timeline& timeline) const {
+    return {schema_version_, current_view_.clock().Latest(), timeline};
   }
 
   StoreClock& clock() { return current_view_.clock(); }
@@ -97,6 +119,9 @@ class Catalog {
 
   // Returns the store's latest contents, or ClosedError().
   absl::StatusOr<PinnedView> Pin() const { return current_view_.Pin(); }
+  PinnedBytes pinned_bytes() const {
+    return current_view_.PinnedBeyond(*view());
+  }
 
   // Makes a change durable, and then visible. If it fails, the state stays as
   // it was. Either way the catalog takes over the files that the change adds,
@@ -147,6 +172,15 @@ class Catalog {
   absl::StatusOr<format::Manifest> Install(Edit edit,
                                            std::span<const RunPtr> offered)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(commit_mutex_);
+  // Makes the commit visible, here and to other handles.
+  void Announce(Edit edit, const format::Manifest& manifest);
+  // These two are for a shared handle, and need Board::kManifest. The first
+  // comes before a commit. The second, after it, removes what other handles
+  // have left behind.
+  absl::Status TakeOverManifest() ABSL_EXCLUSIVE_LOCKS_REQUIRED(commit_mutex_);
+  void RemoveOrphans(const format::Manifest& manifest);
+  // Records a Failure::kManifest, which a commit of this generation mends.
+  void Doubt(const absl::Status& cause, uint64_t generation);
   // Gives the view a pin, if it needs one.
   void PinFiles(StoreState& state, const format::Manifest& manifest) const;
 
@@ -157,11 +191,17 @@ class Catalog {
   Failures failures_;
   std::atomic<format::Features> features_ = 0;
   std::atomic<uint64_t> schema_version_ = 0;
+  std::atomic<uint64_t> lead_ = 0;
+  std::atomic<bool> keeps_history_ = false;
+  std::atomic<Board*> board_;
+  std::unique_ptr<Follower> follower_;
   // What the last manifest that was committed says.
   std::atomic<uint64_t> recorded_next_number_;
   std::atomic<format::UnixMillis> recorded_time_;
 
-  mutable Mutex mutex_{LockRank::kStoreState};
+  alignas(64) Mutex commit_lock_{LockRank::kCommitQueue};
+
+  alignas(64) mutable Mutex mutex_{LockRank::kStoreState};
   StoreState state_ ABSL_GUARDED_BY(mutex_);
   std::shared_ptr<const View> published_ ABSL_GUARDED_BY(mutex_);
 

@@ -30,6 +30,11 @@ enum class Failure : uint8_t {
   kCompaction,
 };
 
+// The cause of a Failure::kLog for which no sync is known to have failed.
+inline absl::Status UnsealedLogError() {
+  return absl::UnknownError("it is unsealed");
+}
+
 // The one record of what has failed and is not yet mended. Thread-safe.
 class Failures {
  public:

@@ -30,25 +30,20 @@ Files LiveFiles::AllBut(const Files& files) {
   return Difference(this->files(), files);
 }
 
-void LiveFiles::Add(const Files& files, const format::Manifest& manifest) {
+void LiveFiles::Add(const Files& files) {
   files_ = Union(this->files(), files);
-  for (const FileName& file : files)
-    first_listed_.emplace(file, RetiredFiles::NumberOf(manifest));
 }
 
 void LiveFiles::KeepOnly(const format::Manifest& manifest,
                          RetiredFiles& retired) {
-  Files named = FilesOf(manifest);
-  for (const FileName& file : AllBut(named)) {
-    const auto added = first_listed_.extract(file);
-    retired.Retire(file, {added ? added.mapped() : file.number + 1,
-                          RetiredFiles::NumberOf(manifest)});
-  }
+  Files named = FilesAndHistoryOf(manifest);
+  for (const FileName& file : AllBut(named))
+    retired.Retire(file, manifest, named);
   files_ = std::move(named);
 }
 
 const Files& LiveFiles::files() {
-  if (unread_) files_ = Union(files_, FilesOf(*unread_));
+  if (unread_) files_ = Union(files_, FilesAndHistoryOf(*unread_));
   unread_.reset();
   return files_;
 }

@@ -1,8 +1,6 @@
 #ifndef COPPICE_ENGINE_CATALOG_LIVE_FILES_H_
 #define COPPICE_ENGINE_CATALOG_LIVE_FILES_H_
 
-#include <cstdint>
-#include <map>
 #include <optional>
 #include <set>
 #include <utility>
@@ -27,9 +25,7 @@ class LiveFiles {
   // Returns the live files that are not among `files`.
   std::vector<FileName> AllBut(const std::vector<FileName>& files);
 
-  // Takes new files, which no manifest before this one has listed.
-  void Add(const std::vector<FileName>& files,
-           const format::Manifest& manifest);
+  void Add(const std::vector<FileName>& files);
   // Retires all that a manifest does not name, once that has been committed.
   void KeepOnly(const format::Manifest& manifest, RetiredFiles& retired);
 
@@ -40,8 +36,6 @@ class LiveFiles {
   // never has.
   std::optional<format::Manifest> unread_;
   std::vector<FileName> files_;
-  // For each file that was added, the RetiredFiles::NumberOf() its manifest.
-  std::map<FileName, uint64_t> first_listed_;
 };
 
 }  // namespace coppice::engine

@@ -190,6 +190,13 @@ Claim CompactionJob::claim() const {
   return claim_;
 }
 
+bool CompactionJob::IsOutdatedIn(const View& view) const {
+  if (view.Find(keyspace_) == nullptr) return true;
+  const MutexLock lock(mutex_);
+  return !is_committing_ && !claim_.inputs().empty() &&
+         std::ranges::search(view.RunsOf(keyspace_), claim_.runs).empty();
+}
+
 bool CompactionJob::HasPart(size_t lanes, uint64_t budget) const {
   // Each step writes a segment, and tiny steps would leave a large keyspace in
   // thousands of them.
@@ -212,7 +219,7 @@ Part& CompactionJob::TakePart() {
 
 absl::Status CompactionJob::Write(Part& part, const View& view,
                                   StepOptions options) {
-  if (view.Find(keyspace_) == nullptr) Abandon();  // Its files may be gone.
+  if (IsOutdatedIn(view)) Abandon();  // Its files may be gone.
   if (abandoned_) return absl::OkStatus();
   for (const RunPtr& run : part.work.runs) {
     for (size_t index = 0; index < run->size(); ++index) {

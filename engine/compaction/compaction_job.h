@@ -75,6 +75,10 @@ class CompactionJob {
   bool is_abandoned() const { return abandoned_; }
   void Abandon() { abandoned_ = true; }
 
+  // Returns whether its runs are no longer all in the view, as after another
+  // shared handle has compacted them.
+  bool IsOutdatedIn(const View& view) const;
+
   // Returns whether there is a part to take, which is not too far ahead of the
   // commits for the sake of the disk, and is worth a step of this budget.
   bool HasPart(size_t lanes, uint64_t budget) const;

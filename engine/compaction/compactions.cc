@@ -35,7 +35,8 @@ Plan Compactions::Replan(const Situation& all, bool sees_new_writes) {
     const format::KeyspaceId id = job->keyspace();
     Claim claim = job->claim();
     const bool is_manual = claim.reason == Claim::Reason::kManual;
-    if (view->Find(id) == nullptr || (is_manual && all.goal != claim.reason))
+    if (view->Find(id) == nullptr || (is_manual && all.goal != claim.reason) ||
+        (job.use_count() == 1 && job->IsOutdatedIn(*view)))
       job->Abandon();
     const bool has_ended =
         job.use_count() == 1 && (job->is_abandoned() || claim.inputs().empty());

@@ -1,12 +1,10 @@
 #include "engine/io/clean_mark.h"
 
+#include "engine/io/pins.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
-
-// No manifest is pinned by this number.
-constexpr uint64_t kWriterPin = 0;
 
 // No two manifests have the same writer and generation.
 FileName MarkOf(const format::Manifest& manifest) {
@@ -33,7 +31,7 @@ void MarkIfClean(const Folder& folder, const format::Manifest& manifest) {
 void MarkIfClean(const Folder& folder, const format::Manifest& manifest,
                  const std::vector<FileName>& present) {
   // Without the sync, a power cut could bring removed files back beside it.
-  if (manifest.HasSummaries() && present == FilesOf(manifest) &&
+  if (manifest.HasSummaries() && present == FilesAndHistoryOf(manifest) &&
       folder.handle().Sync().ok()) {
     folder.handle()
         .Create(MarkOf(manifest).ToString(), WritePattern::kBulk)

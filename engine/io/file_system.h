@@ -29,6 +29,7 @@ namespace coppice::engine {
 using Path = std::filesystem::path;
 
 inline constexpr char kLockName[] = "coppice.lock";
+inline constexpr char kLiveName[] = "coppice.live";
 
 // Tells files apart whatever their names, for as long as they are open.
 struct Inode {
@@ -50,6 +51,9 @@ class WritableFile {
 
   // Removes what a failed Append() has left. It needs no free space.
   virtual absl::Status DropFailedAppend() = 0;
+
+  // Makes the next Append() go to `size`, to which others have extended it.
+  virtual void SkipTo(uint64_t size) = 0;
 
   // Makes what was appended durable. After an error, what was unsynced may
   // never reach the disk, even if a later call succeeds. Unlike the other
@@ -108,6 +112,32 @@ class FolderLock {
   virtual ~FolderLock() = default;
 };
 
+// Shared holders of the lock keep out only exclusive ones.
+enum class LockMode : uint8_t { kExclusive, kShared };
+
+// The file through which a store's open handles tell each other how things
+// stand. It is never synced, and means nothing once they are gone.
+class LiveFile {
+ public:
+  static constexpr size_t kPageBytes = 4096;
+
+  // It removes a file that it has created, unless Keep() was called.
+  virtual ~LiveFile() = default;
+
+  // Maps the first page, which all who open the file then have in common. It
+  // lasts as long as the result, whatever becomes of this object.
+  virtual absl::StatusOr<std::shared_ptr<void>> Map() = 0;
+  virtual absl::Status Read(uint64_t offset, size_t size, std::string& out) = 0;
+  virtual Inode inode() const = 0;
+
+  // The rest is for writers.
+  virtual absl::Status Write(uint64_t offset, std::string_view bytes) = 0;
+  virtual void Keep() = 0;
+  // The first waits for the file's lock, which ends with the object too.
+  virtual absl::Status Lock() = 0;
+  virtual void Unlock() = 0;
+};
+
 enum class WritePattern : uint8_t {
   kBulk,  // Each append is a system call.
   // Many small appends, which may go through a mapping. While the file is open,
@@ -131,9 +161,15 @@ class FolderHandle {
   // Where the folder was when it was opened. Use it only in messages.
   virtual const Path& path() const = 0;
 
+  // Returns another handle of this folder, which has no lock and no pin.
+  virtual absl::StatusOr<std::shared_ptr<FolderHandle>> OpenAgain() = 0;
+
   // Fails if the file exists. It takes the owner and permissions of the store's
   // other files, as FolderPermissions describes.
   virtual absl::StatusOr<std::unique_ptr<WritableFile>> Create(
+      const std::string& name, WritePattern pattern) = 0;
+  // Opens a file that others append to as well, and so leaves its size alone.
+  virtual absl::StatusOr<std::unique_ptr<WritableFile>> OpenToAppend(
       const std::string& name, WritePattern pattern) = 0;
   virtual absl::StatusOr<std::unique_ptr<ReadableFile>> Open(
       const std::string& name, ReadPattern pattern) = 0;
@@ -191,13 +227,20 @@ class FolderHandle {
   // holder of the lock must change nothing after this.
   virtual absl::Status RemoveIfEmpty() = 0;
 
-  // Returns Unavailable if another handle, in any process, holds the lock.
-  // While it is held, the folder has a file named kLockName.
-  virtual absl::StatusOr<std::unique_ptr<FolderLock>> Lock() = 0;
+  // Returns Unavailable if another handle, in any process, holds the lock in a
+  // way that keeps this one out. While it is held, the folder has a file named
+  // kLockName. To share it is FailedPrecondition where the holders might have
+  // no memory in common.
+  virtual absl::StatusOr<std::unique_ptr<FolderLock>> Lock(LockMode mode) = 0;
   // Returns Unavailable if this handle took the lock, but somebody has removed
   // that file and another handle has taken it since. Create(), Rename() and
   // Remove() check this themselves.
   virtual absl::Status ConfirmLock() = 0;
+
+  // Opens kLiveName. A writer creates it if need be, and gets it locked. For a
+  // reader, one that is not yet complete is NotFound.
+  virtual absl::StatusOr<std::unique_ptr<LiveFile>> OpenLiveFile(
+      bool is_writer) = 0;
 
   // A pin is a mark on a number below 2^62, which other handles can see from
   // any process. It needs no right to write, and ends with the handle or the

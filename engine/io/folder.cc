@@ -89,6 +89,17 @@ std::vector<FileName> FilesOf(const format::Manifest& manifest) {
   return files;
 }
 
+std::vector<FileName> FilesAndHistoryOf(const format::Manifest& manifest) {
+  std::vector<FileName> files = FilesOf(manifest);
+  std::vector<FileName> retired;
+  for (const uint64_t number : manifest.history.FileNumbers()) {
+    if (!Contains(files, {FileRole::kSegment, number}))
+      retired.push_back({FileRole::kRetired, number});
+  }
+  files.insert(files.end(), retired.begin(), retired.end());
+  return files;
+}
+
 absl::StatusOr<Folder> Folder::Open(FileSystem& file_system, const Path& path) {
   COPPICE_ASSIGN_OR_RETURN(const Path absolute, MakeAbsolute(path));
   auto handle = file_system.OpenFolder(absolute);
@@ -135,10 +146,11 @@ absl::StatusOr<FolderState> Folder::State() const {
     return FolderState::kStore;
   COPPICE_ASSIGN_OR_RETURN(std::vector<std::string> names, handle_->List());
   // A mount point has a lost+found, and a creation that was cut short may have
-  // left a draft and a lock file. None of these counts.
+  // left a draft and the files of its handle. None of these counts.
   std::erase(names, "lost+found");
   std::erase(names, kDraftName);
   std::erase(names, kLockName);
+  std::erase(names, kLiveName);
   if (names.empty()) return FolderState::kEmpty;
 
   // A listing may miss files that a writer is replacing, so the manifest is
@@ -187,6 +199,32 @@ absl::StatusOr<std::vector<FileName>> Folder::ListFiles() const {
   }
   std::sort(files.begin(), files.end());
   return files;
+}
+
+absl::StatusOr<FileOwner> Folder::OwnerOf(FileName file,
+                                          uint64_t store_id) const {
+  const auto header = ReadStart(file.ToString(), format::kFileHeaderBytes);
+  if (absl::IsNotFound(header.status())) return FileOwner::kUnknown;
+  COPPICE_RETURN_IF_ERROR(header.status());
+  if (format::UncheckedFileId(*header).store == store_id)
+    return FileOwner::kThisStore;
+  const auto kind = format::RecognizeFile(*header);
+  const bool intact = kind && format::ParseFileHeader(*header, *kind).ok();
+  return intact ? FileOwner::kAnotherStore : FileOwner::kUnknown;
+}
+
+std::set<FileName> Folder::OrphansAmong(
+    const std::vector<FileName>& present,
+    const format::Manifest& manifest) const {
+  if (present.empty()) return {};
+  const std::vector<FileName> named = FilesAndHistoryOf(manifest);
+  std::set<FileName> orphans;
+  for (const FileName& file : present) {
+    if (Contains(named, file)) continue;
+    const auto owner = OwnerOf(file, manifest.store_id);
+    if (owner.ok() && *owner != FileOwner::kAnotherStore) orphans.insert(file);
+  }
+  return orphans;
 }
 
 absl::Status Folder::ExpectFilesOf(const format::Manifest& manifest,

@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -35,8 +36,8 @@ inline constexpr char kBackupListExtension[] = ".backup";
 inline constexpr char kSetAsidePrefix[] = "set-aside-";
 
 // A spill is a temporary segment, of a bulk load or a backup. A retired one has
-// left the store, but a reader may yet need it; see retired_files.h. For a
-// clean mark, see clean_mark.h.
+// left the store, but a reader or the history needs it; see retired_files.h.
+// For a clean mark, see clean_mark.h.
 enum class FileRole : uint8_t { kLog, kSegment, kSpill, kRetired, kCleanMark };
 
 // The name of a numbered file, such as "000012.seg".
@@ -53,6 +54,8 @@ struct FileName {
 
 // Returns the files that a manifest names, sorted.
 std::vector<FileName> FilesOf(const format::Manifest& manifest);
+// The same, and those that only its history has, under their retired names.
+std::vector<FileName> FilesAndHistoryOf(const format::Manifest& manifest);
 
 inline bool Contains(const std::vector<FileName>& sorted, FileName file) {
   return std::ranges::binary_search(sorted, file);
@@ -62,6 +65,12 @@ enum class FolderState : uint8_t {
   kEmpty,
   kStore,    // It holds a store, though perhaps a damaged one.
   kForeign,  // It holds somebody else's files.
+};
+
+enum class FileOwner : uint8_t {
+  kThisStore,
+  kAnotherStore,  // Its header is intact, and has another store id.
+  kUnknown,       // It is gone, or its header is torn or damaged.
 };
 
 // How a folder's segments are read. Those for which the process has no mapping
@@ -99,6 +108,7 @@ class Folder {
       : handle_(std::move(handle)) {}
 
   FolderHandle& handle() const { return *handle_; }
+  std::weak_ptr<FolderHandle> weak_handle() const { return handle_; }
 
   ReadMode read_mode() const { return read_mode_; }
   // Returns the same folder, to be read in another way.
@@ -138,6 +148,13 @@ class Folder {
 
   // Returns the numbered files, sorted by role and then by number.
   absl::StatusOr<std::vector<FileName>> ListFiles() const;
+
+  // Reads a file's header to tell whether it belongs to the store `store_id`.
+  absl::StatusOr<FileOwner> OwnerOf(FileName file, uint64_t store_id) const;
+  // Returns the files that the manifest does not name. Another store's are left
+  // out, since no crash of ours left them and somebody may want them.
+  std::set<FileName> OrphansAmong(const std::vector<FileName>& present,
+                                  const format::Manifest& manifest) const;
 
   // Returns DataLoss if a file that the manifest names is not `present`, which
   // must be sorted.

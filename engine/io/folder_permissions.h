@@ -29,7 +29,7 @@ class FolderPermissions {
   // the same, it looks at no other file.
   absl::StatusOr<std::optional<Permissions>> ForNewFile();
 
-  // The same for a file that stays empty. That gives nothing away, so the
+  // The same for a file that holds no records. That gives nothing away, so the
   // manifest alone is its model.
   absl::StatusOr<std::optional<Permissions>> ForEmptyFile();
 

@@ -5,7 +5,9 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
+#include <chrono>
 #include <string>
+#include <thread>
 #include <utility>
 
 #include "absl/strings/numbers.h"
@@ -70,7 +72,9 @@ bool MarkAndFindRival(const Descriptor& file, bool created) {
 
 LockFile::~LockFile() {
   if (file_ == nullptr) return;
-  if (IsInPlace().value_or(false)) unlinkat(folder_.number(), kLockName, 0);
+  if (TryToLock(*file_, LockMode::kExclusive, folder_.path()).ok() &&
+      IsInPlace().value_or(false))
+    unlinkat(folder_.number(), kLockName, 0);
   // Closing would not do: a child that is just starting may have a copy of the
   // descriptor.
   flock(file_->number(), LOCK_UN);
@@ -109,8 +113,13 @@ absl::Status LockFile::Hold() {
           create_error == ENOENT;
       return takes_no_file ? absl::OkStatus() : not_created;
     }
-    if (absl::Status locked = LockExclusively(**file, folder_.path());
+    if (absl::Status locked = TryToLock(**file, mode_, folder_.path());
         !locked.ok()) {
+      // The last of the shared holders may be removing it.
+      if (mode_ == LockMode::kShared && absl::IsUnavailable(locked)) {
+        std::this_thread::sleep_for(std::chrono::milliseconds(2));
+        continue;
+      }
       // If another has locked the new file, it is that one's to remove.
       if (not_created.ok() && !absl::IsUnavailable(locked))
         unlinkat(folder_.number(), kLockName, 0);
@@ -131,9 +140,11 @@ absl::StatusOr<bool> LockFile::IsInPlace() const {
   return *named == file_->inode();
 }
 
-absl::Status LockExclusively(const Descriptor& file, const Path& store) {
-  if (Uninterrupted(
-          [&file] { return flock(file.number(), LOCK_EX | LOCK_NB); }) == 0) {
+absl::Status TryToLock(const Descriptor& file, LockMode mode,
+                       const Path& store) {
+  const int kind = mode == LockMode::kShared ? LOCK_SH : LOCK_EX;
+  if (Uninterrupted([&] { return flock(file.number(), kind | LOCK_NB); }) ==
+      0) {
     return absl::OkStatus();
   }
   return errno == EWOULDBLOCK ? LockedError(store) : file.Error("lock");

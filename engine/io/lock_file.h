@@ -11,12 +11,13 @@ namespace coppice::engine {
 
 // The part of a folder's lock that reaches other mounts and machines. FUSE, NFS
 // and SMB keep the lock of a folder to one mount, and pass on only that of a
-// regular file. So the holder also locks an empty file, which it removes before
-// letting go. One that a crash leaves is taken over. Not thread-safe.
+// regular file. So the holder also locks an empty file, which the last removes
+// before letting go. One that a crash leaves is taken over. Not thread-safe.
 class LockFile {
  public:
-  LockFile(const Descriptor& folder, FolderPermissions& permissions)
-      : folder_(folder), permissions_(permissions) {}
+  LockFile(const Descriptor& folder, FolderPermissions& permissions,
+           LockMode mode)
+      : folder_(folder), permissions_(permissions), mode_(mode) {}
   LockFile(const LockFile&) = delete;
   LockFile& operator=(const LockFile&) = delete;
   ~LockFile();
@@ -34,13 +35,15 @@ class LockFile {
 
   const Descriptor& folder_;
   FolderPermissions& permissions_;
+  const LockMode mode_;
   UninheritedDescriptor file_;  // If it is set, it is locked.
 };
 
-// Takes an exclusive flock() on a store's folder or lock file, or returns
+// Takes an flock() on a store's folder or lock file, or returns
 // Unavailable. It belongs to the open file and not to the process, so it also
 // keeps out a second handle in this process, whose failure does not release it.
-absl::Status LockExclusively(const Descriptor& file, const Path& store);
+absl::Status TryToLock(const Descriptor& file, LockMode mode,
+                       const Path& store);
 
 }  // namespace coppice::engine
 

@@ -77,7 +77,7 @@ bool MappedLogFile::IsSafeFor(const Descriptor& file) {
 
 MappedLogFile::~MappedLogFile() {
   Unmap();
-  if (!StartsAsWritten()) return;
+  if (is_shared_ || !StartsAsWritten()) return;
   // This only gives space back, so it may fail: readers ignore trailing zeros.
   file_.Truncate(size_).IgnoreError();
 }
@@ -187,7 +187,7 @@ void MappedLogFile::WriteBack() {
                   SYNC_FILE_RANGE_WRITE);
   // What has reached the disk by now is read again only after a crash. Its
   // pages serve the next windows, and push no segment out of the cache.
-  if (begin >= kMaxWindowBytes) {
+  if (begin >= kMaxWindowBytes && !is_shared_) {
     posix_fadvise(file_.number(), static_cast<off_t>(begin - kMaxWindowBytes),
                   static_cast<off_t>(written_back_ - begin),
                   POSIX_FADV_DONTNEED);

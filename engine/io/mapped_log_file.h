@@ -44,6 +44,10 @@ class MappedLogFile final : public WritableFile {
 
   absl::Status Append(std::string_view head, std::string_view tail) override;
   absl::Status DropFailedAppend() override;
+  void SkipTo(uint64_t size) override {
+    size_ = size;
+    is_shared_ = true;
+  }
   absl::Status Sync() override;
   Inode inode() const override { return file_.inode(); }
 
@@ -69,6 +73,7 @@ class MappedLogFile final : public WritableFile {
   uint64_t ready_end_ = 0;  // Up to here, an append is only a copy.
   uint64_t written_back_ = 0;
   bool in_burst_ = false;
+  bool is_shared_ = false;  // Whether others write and read it too.
   uint64_t synced_size_ = 0;
   std::atomic<bool> has_unseen_sync_ = false;
 };

@@ -18,6 +18,7 @@
 #include "engine/io/host_limits.h"
 #include "engine/io/lock_file.h"
 #include "engine/io/posix_files.h"
+#include "engine/io/posix_live_file.h"
 #include "engine/io/uninherited_descriptor.h"
 #include "format/base/status.h"
 
@@ -64,6 +65,10 @@ class PosixFolder final : public FolderHandle,
 
   const Path& path() const override { return folder_->path(); }
 
+  absl::StatusOr<std::shared_ptr<FolderHandle>> OpenAgain() override {
+    return OpenSubfolder(".");
+  }
+
   absl::StatusOr<std::unique_ptr<WritableFile>> Create(
       const std::string& name, WritePattern pattern) override {
     COPPICE_RETURN_IF_ERROR(ConfirmLock());
@@ -78,6 +83,15 @@ class PosixFolder final : public FolderHandle,
       return readable;
     }
     return NewWritableFile(*std::move(file), pattern);
+  }
+
+  absl::StatusOr<std::unique_ptr<WritableFile>> OpenToAppend(
+      const std::string& name, WritePattern pattern) override {
+    COPPICE_ASSIGN_OR_RETURN(Descriptor file,
+                             folder_->OpenChild(name, O_RDWR | O_NOFOLLOW));
+    auto writable = NewWritableFile(std::move(file), pattern);
+    writable->SkipTo(0);
+    return writable;
   }
 
   absl::StatusOr<std::unique_ptr<ReadableFile>> Open(
@@ -197,12 +211,14 @@ class PosixFolder final : public FolderHandle,
 
   // The lock has two parts. That of the folder itself needs no room on the
   // disk, and nobody can remove it. LockFile reaches further.
-  absl::StatusOr<std::unique_ptr<FolderLock>> Lock() override {
-    COPPICE_RETURN_IF_ERROR(LockExclusively(*folder_, path()));
+  absl::StatusOr<std::unique_ptr<FolderLock>> Lock(LockMode mode) override {
+    if (mode == LockMode::kShared)
+      COPPICE_RETURN_IF_ERROR(CheckMayBeShared(*folder_));
+    COPPICE_RETURN_IF_ERROR(TryToLock(*folder_, mode, path()));
     auto held = std::make_unique<Held>(shared_from_this());
     {
       const MutexLock lock(mutex_);
-      lock_file_.emplace(*folder_, permissions_);
+      lock_file_.emplace(*folder_, permissions_, mode);
     }
     COPPICE_RETURN_IF_ERROR(ConfirmLock());
     return held;
@@ -229,6 +245,14 @@ class PosixFolder final : public FolderHandle,
   absl::Status ConfirmLock() override {
     const MutexLock lock(mutex_);
     return lock_file_ ? lock_file_->Hold() : absl::OkStatus();
+  }
+
+  absl::StatusOr<std::unique_ptr<LiveFile>> OpenLiveFile(
+      bool is_writer) override {
+    if (!is_writer) return OpenLiveFileToRead(*folder_);
+    COPPICE_ASSIGN_OR_RETURN(const auto permissions, ForEmptyFile());
+    return OpenLiveFileToWrite({shared_from_this(), folder_.get()},
+                               permissions);
   }
 
   // A pin is a shared lock on a byte of the folder. It has nothing to do with
@@ -272,6 +296,11 @@ class PosixFolder final : public FolderHandle,
   absl::StatusOr<std::optional<Permissions>> ForNewFile() {
     const MutexLock lock(mutex_);
     return permissions_.ForNewFile();
+  }
+
+  absl::StatusOr<std::optional<Permissions>> ForEmptyFile() {
+    const MutexLock lock(mutex_);
+    return permissions_.ForEmptyFile();
   }
 
   absl::Status CheckOwnerMayRead(const Descriptor& created) {

@@ -57,6 +57,8 @@ class PwriteFile final : public WritableFile {
 
   absl::Status DropFailedAppend() override { return file_.Truncate(size_); }
 
+  void SkipTo(uint64_t size) override { size_ = size; }
+
   absl::Status Sync() override { return file_.SyncData(); }
   void StartWriteback() override {
     sync_file_range(file_.number(), 0, 0, SYNC_FILE_RANGE_WRITE);

@@ -3,13 +3,31 @@
 #include <algorithm>
 #include <new>
 
+#include "engine/io/pins.h"
+
 namespace coppice::engine {
 
-uint64_t RetiredFiles::NumberOf(const format::Manifest& manifest) {
+namespace {
+
+// The next file number comes first in a pin, so that an old pin holds back no
+// file that was made since.
+constexpr int kGenerationBits = 20;
+
+uint64_t PinOfFileNumber(uint64_t number) {
   // No store gets this far, but a forged manifest may say so.
-  constexpr uint64_t kMost = uint64_t{1} << 60;
-  return std::min(manifest.next_file_number, kMost) +
-         std::min(manifest.generation, kMost);
+  return std::min(number, (kEndOfManifestPins >> kGenerationBits) - 1)
+         << kGenerationBits;
+}
+
+}  // namespace
+
+uint64_t RetiredFiles::NumberOf(const format::Manifest& manifest) {
+  return PinOfFileNumber(manifest.next_file_number) +
+         manifest.generation % (1 << kGenerationBits);
+}
+
+bool RetiredFiles::NeedsNewFileNumber(uint64_t generation) {
+  return generation % (1 << kGenerationBits) == 0;
 }
 
 absl::Status RetiredFiles::SetPin(uint64_t number, Pin& pin) {
@@ -44,7 +62,15 @@ void RetiredFiles::EndPin(uint64_t number) {
   }
 }
 
-void RetiredFiles::Retire(FileName file, Manifests listed) {
+void RetiredFiles::Retire(FileName file, const format::Manifest& latest,
+                          const std::vector<FileName>& named) {
+  const FileName retired = {FileRole::kRetired, file.number};
+  if (Contains(named, retired)) {
+    // Readers try both names, and the next opening tries this again.
+    folder_.handle().Rename(file.ToString(), retired.ToString()).IgnoreError();
+    return;
+  }
+  const Manifests listed = {PinOfFileNumber(file.number + 1), NumberOf(latest)};
   const MutexLock lock(mutex_);
   if ((file.role != FileRole::kSegment && file.role != FileRole::kRetired) ||
       !IsPinned(listed)) {
@@ -52,11 +78,16 @@ void RetiredFiles::Retire(FileName file, Manifests listed) {
     return folder_.Discard(file);
   }
   // Under its old name, a repair without a manifest would take it back in.
-  const FileName retired = {FileRole::kRetired, file.number};
   if (file != retired &&
       folder_.handle().Rename(file.ToString(), retired.ToString()).ok())
     file = retired;
   kept_.emplace(file, listed);
+}
+
+void RetiredFiles::Watch(uint64_t number, const format::Manifest& latest) {
+  const MutexLock lock(mutex_);
+  kept_.emplace(FileName{FileRole::kRetired, number},
+                Manifests{PinOfFileNumber(number + 1), NumberOf(latest)});
 }
 
 void RetiredFiles::Sweep() {

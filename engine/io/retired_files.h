@@ -12,6 +12,8 @@
 //
 // The writer looks only after its commit, and a reader checks after pinning
 // that there has been none. So one of them sees the other.
+//
+// The files of the history have that name too, for as long as it lists them.
 
 #ifndef COPPICE_ENGINE_IO_RETIRED_FILES_H_
 #define COPPICE_ENGINE_IO_RETIRED_FILES_H_
@@ -32,14 +34,10 @@ namespace coppice::engine {
 // There must be only one for a folder's handle. Thread-safe.
 class RetiredFiles : public std::enable_shared_from_this<RetiredFiles> {
  public:
-  // Returns the number that pins a manifest. It rises with each commit, and is
-  // above that of every file that the manifest lists.
+  // Returns the number that pins a manifest. It rises with each commit,
+  // provided that one which NeedsNewFileNumber() has used up a file number.
   static uint64_t NumberOf(const format::Manifest& manifest);
-  // The manifests with the numbers [begin, end).
-  struct Manifests {
-    uint64_t begin;
-    uint64_t end;
-  };
+  static bool NeedsNewFileNumber(uint64_t generation);
   // It lasts for as long as a copy does, even after the store is closed.
   using Pin = std::shared_ptr<const void>;
 
@@ -51,14 +49,26 @@ class RetiredFiles : public std::enable_shared_from_this<RetiredFiles> {
 
   // The rest is for the holder of the folder's lock.
 
-  // Removes a file that only these manifests may list, now or later.
-  void Retire(FileName file, Manifests listed) ABSL_LOCKS_EXCLUDED(mutex_);
+  // Removes a file that the `latest` manifest no longer has in the store, now
+  // or later. If it is in the history, it only gives it its retired name.
+  // `named` must be FilesAndHistoryOf() that manifest.
+  void Retire(FileName file, const format::Manifest& latest,
+              const std::vector<FileName>& named) ABSL_LOCKS_EXCLUDED(mutex_);
+  // Has Sweep() see to a segment that another handle is retiring.
+  void Watch(uint64_t number, const format::Manifest& latest)
+      ABSL_LOCKS_EXCLUDED(mutex_);
   // Removes those whose pins have ended.
   void Sweep() ABSL_LOCKS_EXCLUDED(mutex_);
   // Sweeps, and leaves what remains to the next writer.
   void Close() ABSL_LOCKS_EXCLUDED(mutex_);
 
  private:
+  // The manifests with the numbers [begin, end).
+  struct Manifests {
+    uint64_t begin;
+    uint64_t end;
+  };
+
   void EndPin(uint64_t number) ABSL_LOCKS_EXCLUDED(mutex_);
   bool IsPinned(Manifests listed) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 

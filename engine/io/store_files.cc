@@ -1,6 +1,7 @@
 #include "engine/io/store_files.h"
 
 #include "absl/strings/str_cat.h"
+#include "engine/io/pins.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -13,7 +14,7 @@ absl::Status StoreFiles::BeginChange() {
   if (!absl::IsNotFound(removed)) COPPICE_RETURN_IF_ERROR(removed);
   COPPICE_RETURN_IF_ERROR(handle.Sync());
   COPPICE_ASSIGN_OR_RETURN(const auto present, folder().ListFiles());
-  if (FirstUnusedNumber(present, next_number_) > next_number_) {
+  if (FirstUnusedNumber(present, next_number()) > next_number()) {
     return absl::DataLossError(
         absl::StrCat((folder().path() / kManifestName).string(),
                      ": it is older than the files beside it"));
@@ -26,7 +27,37 @@ absl::Status StoreFiles::BeginChange() {
 
 absl::StatusOr<format::FileId> StoreFiles::NewId() {
   COPPICE_RETURN_IF_ERROR(BeginChange());
-  return format::FileId{store_id_, next_number_++};
+  const uint64_t number = (*next_number_)++;
+  if (is_shared_) {
+    const MutexLock lock(mutex_);
+    unsettled_.insert(number);
+    COPPICE_RETURN_IF_ERROR(
+        folder().handle().SetPin(kFirstFilePin + number, true));
+  }
+  return format::FileId{store_id_, number};
+}
+
+bool StoreFiles::Settle(uint64_t number) {
+  if (!is_shared_) return false;
+  const MutexLock lock(mutex_);
+  if (unsettled_.erase(number) == 0) return false;
+  folder().handle().SetPin(kFirstFilePin + number, false).IgnoreError();
+  return true;
+}
+
+bool StoreFiles::IsUnsettled(uint64_t number) const {
+  const MutexLock lock(mutex_);
+  return unsettled_.contains(number) ||
+         folder().handle().IsPinnedByAnother(kFirstFilePin + number,
+                                             kFirstFilePin + number + 1);
+}
+
+void StoreFiles::CloseFolder() {
+  const MutexLock lock(mutex_);
+  for (const uint64_t number : std::exchange(unsettled_, {}))
+    folder().handle().SetPin(kFirstFilePin + number, false).IgnoreError();
+  folder_.reset();
+  retired_.reset();
 }
 
 bool StoreFiles::is_marked_clean() const {

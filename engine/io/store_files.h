@@ -5,10 +5,12 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <set>
 #include <utility>
 
 #include "absl/status/statusor.h"
 #include "engine/base/mutex.h"
+#include "engine/io/board.h"
 #include "engine/io/folder.h"
 #include "engine/io/retired_files.h"
 #include "format/base/check.h"
@@ -25,8 +27,16 @@ class StoreFiles {
       : folder_(std::move(folder)),
         retired_(std::make_shared<RetiredFiles>(*folder_)),
         store_id_(store_id),
-        next_number_(next_number),
+        own_next_number_(next_number),
         clean_mark_(clean_mark) {}
+
+  // From now on it has its writer id and its file numbers in common with the
+  // other shared handles. No other thread may be using it.
+  void ShareThrough(Board& board) {
+    writer_id_ = board.facts().writer_id;
+    next_number_ = &board.facts().next_file_number;
+    is_shared_ = true;
+  }
 
   const Folder& folder() const {
     COPPICE_DCHECK(folder_.has_value());
@@ -34,16 +44,15 @@ class StoreFiles {
   }
   RetiredFiles& retired() const { return *retired_; }
   // Lets go of the folder's descriptor. Nothing may use those two from then on.
-  void CloseFolder() {
-    folder_.reset();
-    retired_.reset();
-  }
+  void CloseFolder() ABSL_LOCKS_EXCLUDED(mutex_);
 
   uint64_t store_id() const { return store_id_; }
-  // Differs for each opening. A read-only store trusts what it has already read
-  // only while the manifest's writer id stays the same.
+  // Differs for each opening but those of shared handles that overlap. A
+  // read-only store trusts what it has already read only while the manifest's
+  // writer id stays the same.
   uint64_t writer_id() const { return writer_id_; }
-  uint64_t next_number() const { return next_number_; }
+  uint64_t next_number() const { return *next_number_; }
+  void SkipNumber() { ++*next_number_; }
 
   // Removes any clean mark for good. It must succeed before a numbered file is
   // made or the manifest is replaced. NewId() sees to the first. It returns
@@ -51,6 +60,13 @@ class StoreFiles {
   absl::Status BeginChange() ABSL_LOCKS_EXCLUDED(mutex_);
   absl::StatusOr<format::FileId> NewId();
   bool is_marked_clean() const ABSL_LOCKS_EXCLUDED(mutex_);
+
+  // A shared handle removes the files that dead ones have left. So a number is
+  // pinned from NewId() until Settle() says that a manifest has seen to its
+  // file, or that it is gone. That returns whether it was pinned.
+  bool Settle(uint64_t number) ABSL_LOCKS_EXCLUDED(mutex_);
+  // Returns whether any handle has the number pinned.
+  bool IsUnsettled(uint64_t number) const ABSL_LOCKS_EXCLUDED(mutex_);
 
   // These count what has gone into segments, for Stats.
   uint64_t segment_bytes_written() const { return segment_bytes_written_; }
@@ -64,12 +80,15 @@ class StoreFiles {
   std::optional<Folder> folder_;
   std::shared_ptr<RetiredFiles> retired_;
   const uint64_t store_id_;
-  const uint64_t writer_id_ = RandomId();
-  std::atomic<uint64_t> next_number_;
+  uint64_t writer_id_ = RandomId();
+  std::atomic<uint64_t> own_next_number_;
+  std::atomic<uint64_t>* next_number_ = &own_next_number_;
+  bool is_shared_ = false;
   std::atomic<uint64_t> segment_bytes_written_ = 0;
   std::atomic<uint64_t> raw_bytes_written_ = 0;
   mutable Mutex mutex_{LockRank::kCleanMark};
   std::optional<FileName> clean_mark_ ABSL_GUARDED_BY(mutex_);
+  std::set<uint64_t> unsettled_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace coppice::engine

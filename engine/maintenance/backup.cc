@@ -21,7 +21,7 @@
 #include "engine/maintenance/backup_history.h"
 #include "engine/maintenance/maintenance.h"
 #include "engine/maintenance/store_copy.h"
-#include "engine/recovery/open_view.h"
+#include "engine/version/open_view.h"
 #include "engine/version/run.h"
 #include "engine/version/segment.h"
 #include "engine/version/view.h"

@@ -164,7 +164,7 @@ bool BackupFolder::IsCopyWithin(const format::BackedUpFile& copy,
 }
 
 absl::StatusOr<std::unique_ptr<FolderLock>> BackupFolder::Lock() const {
-  auto lock = folder_.handle().Lock();
+  auto lock = folder_.handle().Lock(LockMode::kExclusive);
   if (absl::IsUnavailable(lock.status())) {
     return absl::UnavailableError(absl::StrCat(
         folder_.path().string(),

@@ -56,8 +56,8 @@ absl::Status RemoveStoreFiles(const Folder& folder) {
   }
   // The manifest goes last, so that what an interruption leaves is still
   // recognized as a store.
-  for (const char* name :
-       {kDraftName, kCopyDraftName, kManifestCopyName, kManifestName}) {
+  for (const char* name : {kLiveName, kDraftName, kCopyDraftName,
+                           kManifestCopyName, kManifestName}) {
     absl::Status removed = handle.Remove(name);
     if (!removed.ok() && !absl::IsNotFound(removed)) return removed;
   }
@@ -66,7 +66,8 @@ absl::Status RemoveStoreFiles(const Folder& folder) {
 
 absl::Status DestroyStore(const Folder& folder) {
   COPPICE_RETURN_IF_ERROR(folder.ExpectStore());
-  COPPICE_ASSIGN_OR_RETURN(const auto lock, folder.handle().Lock());
+  COPPICE_ASSIGN_OR_RETURN(const auto lock,
+                           folder.handle().Lock(LockMode::kExclusive));
   COPPICE_RETURN_IF_ERROR(RemoveSetAside(folder));
   COPPICE_RETURN_IF_ERROR(RemoveStoreFiles(folder));
   // The store is gone, even if its folder is a mount point and must stay.
@@ -76,14 +77,16 @@ absl::Status DestroyStore(const Folder& folder) {
 
 absl::StatusOr<bool> DestroyStoreIfEmpty(const Folder& folder) {
   COPPICE_RETURN_IF_ERROR(folder.ExpectStore());
-  COPPICE_ASSIGN_OR_RETURN(const auto lock, folder.handle().Lock());
+  COPPICE_ASSIGN_OR_RETURN(const auto lock,
+                           folder.handle().Lock(LockMode::kExclusive));
   COPPICE_ASSIGN_OR_RETURN(const format::Manifest manifest,
                            folder.ReadManifest());
   COPPICE_ASSIGN_OR_RETURN(const auto present, folder.ListFiles());
   COPPICE_RETURN_IF_ERROR(CheckManifestMatchesFiles(folder, manifest, present));
   COPPICE_ASSIGN_OR_RETURN(const auto names, folder.handle().List());
   if (!FilesOf(manifest).empty() || !manifest.keyspaces.empty() ||
-      manifest.indexed_fields != 0 || std::ranges::any_of(names, MayHoldWrites))
+      manifest.indexed_fields != 0 || manifest.history_bytes != 0 ||
+      std::ranges::any_of(names, MayHoldWrites))
     return false;
   COPPICE_RETURN_IF_ERROR(RemoveStoreFiles(folder));
   return true;

@@ -119,6 +119,11 @@ absl::Status Rebuild(const Folder& folder, const Settings& settings,
       StoreState state, old != nullptr ? RebuildFromManifest(*old, salvager)
                                        : RebuildFromFiles(present, salvager));
   if (!intact.empty()) state.generation = intact.front().generation + 1;
+  // Its contents may be ones that it has never had, so no position holds.
+  if (state.view.origin == 0) state.view.origin = files.store_id();
+  state.view.milestone = {state.flushed_sequence,
+                          format::Timeline::Own(RandomId(), /*lead=*/1)};
+  if (state.view.history_bytes > 0) state.history.start = state.view.milestone;
 
   const format::Manifest manifest = state.ToManifest(files, settings);
   const std::vector<FileName> kept = FilesOf(manifest);
@@ -143,7 +148,8 @@ absl::StatusOr<RepairReport> RepairStore(const Folder& folder,
                                          const Settings& settings,
                                          const ProgressCallback& progress) {
   COPPICE_RETURN_IF_ERROR(folder.ExpectStore());
-  COPPICE_ASSIGN_OR_RETURN(const auto lock, folder.handle().Lock());
+  COPPICE_ASSIGN_OR_RETURN(const auto lock,
+                           folder.handle().Lock(LockMode::kExclusive));
   RepairReport report;
   VerifyReport verified;
   absl::Status verdict = VerifyStore(folder, verified, progress);

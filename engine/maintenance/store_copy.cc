@@ -49,6 +49,9 @@ absl::StatusOr<FrozenStore> Freeze(const PinnedView& pinned, uint64_t store_id,
   state.view.memtables.clear();
   state.flushed_sequence = pinned.read_point.sequence;
   state.time = pinned.now();
+  state.view.milestone = pinned.milestone();
+  state.view.milestone.timeline = state.view.milestone.timeline.Copied();
+  if (state.view.history_bytes > 0) state.history.start = state.view.milestone;
   for (size_t i = pinned.memtable_count(); i-- > 0;) {
     COPPICE_ASSIGN_OR_RETURN(
         const std::vector<RunPtr> runs,
@@ -71,7 +74,8 @@ absl::Status CreateCopy(
       const Folder target,
       Folder::CreateForCopy(file_system, dir, permissions));
   COPPICE_RETURN_IF_ERROR(ExpectEmpty(target));
-  COPPICE_ASSIGN_OR_RETURN(const auto lock, target.handle().Lock());
+  COPPICE_ASSIGN_OR_RETURN(const auto lock,
+                           target.handle().Lock(LockMode::kExclusive));
   // Another process may have filled it before we had the lock.
   COPPICE_RETURN_IF_ERROR(ExpectEmpty(target));
 

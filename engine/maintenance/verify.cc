@@ -2,11 +2,12 @@
 #include <utility>
 
 #include "engine/base/interruption.h"
+#include "engine/feed/history_logs.h"
 #include "engine/maintenance/maintenance.h"
 #include "engine/read/memtable_value.h"
 #include "engine/recovery/manifest_check.h"
-#include "engine/recovery/open_view.h"
 #include "engine/recovery/secondary.h"
+#include "engine/version/open_view.h"
 #include "engine/wal/wal_reader.h"
 #include "format/base/status.h"
 
@@ -84,6 +85,43 @@ absl::Status VerifyLogs(const Folder& folder, const format::Manifest& manifest,
   return absl::OkStatus();
 }
 
+// Reads all that the history has. Returns an error only if it is interrupted.
+absl::Status VerifyHistory(const Folder& folder,
+                           const format::Manifest& manifest,
+                           const OpenSegments& live, VerifyReport& report) {
+  const auto verify = [&](const format::HistoryEntry& entry) -> absl::Status {
+    for (const format::LoadedRun& run : entry.runs) {
+      for (const uint64_t number : run.segments) {
+        if (live.contains(number)) continue;
+        COPPICE_ASSIGN_OR_RETURN(
+            const SegmentPtr segment,
+            OpenEvenIfRetired(folder, manifest.store_id, number));
+        COPPICE_RETURN_IF_ERROR(segment->Verify());
+      }
+    }
+    if (!entry.is_flush()) return absl::OkStatus();
+    COPPICE_ASSIGN_OR_RETURN(WalReader wal,
+                             OpenLogsOf(entry, folder, manifest));
+    while (wal.position().sequence < entry.end.sequence) {
+      COPPICE_RETURN_IF_ERROR(CheckInterrupted());
+      COPPICE_ASSIGN_OR_RETURN(const auto batch, wal.Next());
+      if (!batch || !batch->resources->CanDecode(*batch))
+        return MissingRecordsError(entry, folder);
+    }
+    return absl::OkStatus();
+  };
+  for (const format::HistoryEntry& entry : manifest.history.entries) {
+    absl::Status status = verify(entry);
+    if (absl::IsCancelled(status)) return status;
+    if (status.ok()) continue;
+    // A writer may have trimmed it meanwhile.
+    const absl::StatusOr<format::Manifest> latest = folder.ReadManifest();
+    if (!latest.ok() || std::ranges::count(latest->history.entries, entry) > 0)
+      report.problems.push_back(status);
+  }
+  return absl::OkStatus();
+}
+
 // Returns whether a writer has dropped the file from the store.
 bool IsRetired(const Folder& folder, FileName name) {
   const absl::StatusOr<format::Manifest> manifest = folder.ReadManifest();
@@ -128,8 +166,10 @@ absl::Status VerifyStore(const Folder& folder, VerifyReport& report,
   report = {};
   COPPICE_RETURN_IF_ERROR(folder.ExpectStore());
   OpenSegments segments;
+  format::Manifest followed;
   absl::Status opened =
       ReadBesideWriter(folder, [&](const format::Manifest& manifest) {
+        followed = manifest;
         // Nothing is mapped, since the disk may be failing.
         return OpenFiles(folder.With(ReadMode::kRead), manifest, segments,
                          report);
@@ -155,6 +195,8 @@ absl::Status VerifyStore(const Folder& folder, VerifyReport& report,
     report.checked_bytes += segment->file_bytes();
     if (progress) progress(report.checked_bytes, total_bytes);
   }
+  COPPICE_RETURN_IF_ERROR(
+      VerifyHistory(folder.With(ReadMode::kRead), followed, segments, report));
   return report.problems.empty() ? absl::OkStatus() : report.problems.front();
 }
 

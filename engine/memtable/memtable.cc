@@ -153,6 +153,21 @@ void Memtable::AbandonStaged() {
   staged_deletions_.reset();
 }
 
+void Memtable::ChangeTimeline(const format::Timeline& timeline) {
+  const MutexLock lock(mutex_);
+  timelines_.push_back({staged_sequence_, timeline});
+  timeline_ = timeline;
+  overhead_bytes_ += sizeof(format::Milestone);
+}
+
+format::Timeline Memtable::TimelineAt(uint64_t sequence) const {
+  const MutexLock lock(mutex_);
+  const auto next = std::ranges::lower_bound(timelines_, sequence, {},
+                                             &format::Milestone::sequence);
+  return next == timelines_.begin() ? format::Timeline()
+                                    : std::prev(next)->timeline;
+}
+
 MemtableKeys& Memtable::SwitchTo(const format::Operation& operation) {
   if (operation.keyspace == format::kDefaultKeyspace) return default_keys_;
   NamedKeys& named =

@@ -47,6 +47,7 @@
 #include "format/base/keyspace_name.h"
 #include "format/logged_value.h"
 #include "format/operation.h"
+#include "format/timeline.h"
 
 namespace coppice::engine {
 
@@ -119,6 +120,15 @@ class Memtable {
   void Publish() ABSL_LOCKS_EXCLUDED(mutex_);
   void Publish(const ReadPoint& end) ABSL_LOCKS_EXCLUDED(mutex_);
   void AbandonStaged();
+
+  // Says which timeline the next batches are of.
+  void SetTimeline(const format::Timeline& timeline) {
+    if (timeline != timeline_) [[unlikely]]
+      ChangeTimeline(timeline);
+  }
+  // Returns that of the batch that ends at `sequence`, or none.
+  format::Timeline TimelineAt(uint64_t sequence) const
+      ABSL_LOCKS_EXCLUDED(mutex_);
 
   uint64_t base_sequence() const { return base_sequence_; }
   // Returns the sequence number at the end of the last published batch.
@@ -209,13 +219,16 @@ class Memtable {
   // Keeps something that values point into alive, and counts its memory.
   void Hold(const std::shared_ptr<const void>& resource, size_t size_bytes);
   void AddDeletedRange(const format::Operation& change, MemtableKeys& keys);
+  void ChangeTimeline(const format::Timeline& timeline)
+      ABSL_LOCKS_EXCLUDED(mutex_);
 
   const size_t capacity_bytes_;
   const uint64_t base_sequence_;
   const size_t bucket_count_;
   const PageBuffer buckets_;  // The head of each chain.
 
-  // Only the writer uses these six.
+  // Only the writer uses these seven.
+  format::Timeline timeline_;
   Arena arena_;
   std::map<std::shared_ptr<const void>, Cache::Claim> held_;
   size_t overhead_bytes_;             // Memory outside the arena.
@@ -235,6 +248,8 @@ class Memtable {
 
   mutable Mutex mutex_{LockRank::kLeaf};
   std::shared_ptr<const DeletionsByKeyspace> deletions_ ABSL_GUARDED_BY(mutex_);
+  // Each timeline, and the sequence number after which it begins.
+  std::vector<format::Milestone> timelines_ ABSL_GUARDED_BY(mutex_);
 
   DeadlineSample deadline_sample_;
   mutable DeadRanges dead_ranges_;

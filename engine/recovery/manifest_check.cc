@@ -79,7 +79,7 @@ absl::StatusOr<bool> IsForeign(const Folder& folder,
   bool any_of_another_store = false;
   absl::Status unreadable;
   for (const FileName& file : present) {
-    const auto owner = OwnerOf(folder, file, manifest.store_id);
+    const auto owner = folder.OwnerOf(file, manifest.store_id);
     unreadable.Update(owner.status());
     if (!owner.ok()) continue;
     if (*owner == FileOwner::kThisStore) return false;
@@ -95,20 +95,6 @@ absl::Status ManifestDamage(const Folder& folder, const std::string& problem) {
 }
 
 }  // namespace
-
-absl::StatusOr<FileOwner> OwnerOf(const Folder& folder, FileName file,
-                                  uint64_t store_id) {
-  const auto header =
-      folder.ReadStart(file.ToString(), format::kFileHeaderBytes);
-  if (absl::IsNotFound(header.status())) return FileOwner::kUnknown;
-  COPPICE_RETURN_IF_ERROR(header.status());
-  if (format::UncheckedFileId(*header).store == store_id) {
-    return FileOwner::kThisStore;
-  }
-  const auto kind = format::RecognizeFile(*header);
-  const bool intact = kind && format::ParseFileHeader(*header, *kind).ok();
-  return intact ? FileOwner::kAnotherStore : FileOwner::kUnknown;
-}
 
 absl::Status CheckManifestMatchesFiles(const Folder& folder,
                                        const format::Manifest& manifest,

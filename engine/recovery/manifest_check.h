@@ -24,16 +24,6 @@
 
 namespace coppice::engine {
 
-enum class FileOwner : uint8_t {
-  kThisStore,
-  kAnotherStore,  // Its header is intact, and has another store id.
-  kUnknown,       // It is gone, or its header is torn or damaged.
-};
-
-// Reads a file's header to tell whether it belongs to the store `store_id`.
-absl::StatusOr<FileOwner> OwnerOf(const Folder& folder, FileName file,
-                                  uint64_t store_id);
-
 // Returns DataLoss if the files prove that the manifest is another store's, or
 // an older one of this store. A writer's progress can look like the latter, so
 // a caller without the lock must use ReadBesideWriter().

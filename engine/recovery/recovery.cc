@@ -1,22 +1,28 @@
 #include "engine/recovery/recovery.h"
 
 #include <algorithm>
+#include <chrono>
 #include <optional>
 #include <set>
+#include <thread>
 #include <utility>
 #include <vector>
 
 #include "absl/cleanup/cleanup.h"
+#include "absl/strings/str_cat.h"
+#include "engine/base/interruption.h"
 #include "engine/builder/segment_writer.h"
 #include "engine/io/clean_mark.h"
 #include "engine/recovery/manifest_check.h"
-#include "engine/recovery/open_view.h"
 #include "engine/recovery/wal_replay.h"
+#include "engine/version/open_view.h"
 #include "engine/wal/wal_reader.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
+
+using std::chrono::milliseconds;
 
 absl::Status CreateStore(const Folder& folder) {
   format::Manifest manifest;
@@ -38,38 +44,46 @@ absl::StatusOr<bool> CheckAgainstOptions(const absl::StatusOr<Folder>& folder,
   return true;
 }
 
-// Returns the locked folder, after creating a store in it if need be.
-absl::StatusOr<Folder> LockStore(const Path& dir, const Settings& settings,
-                                 std::unique_ptr<FolderLock>& lock) {
-  // It looks before locking, so that a foreign folder is left wholly alone, and
-  // again after, since another process may have been creating the store.
-  absl::StatusOr<Folder> folder = Folder::Open(*settings.file_system, dir);
-  COPPICE_ASSIGN_OR_RETURN(bool exists,
-                           CheckAgainstOptions(folder, settings.options));
-  if (!exists) folder = Folder::Create(*settings.file_system, dir);
-  COPPICE_RETURN_IF_ERROR(folder.status());
-  COPPICE_ASSIGN_OR_RETURN(lock, folder->handle().Lock());
-  COPPICE_ASSIGN_OR_RETURN(exists,
-                           CheckAgainstOptions(folder, settings.options));
-  if (!exists) COPPICE_RETURN_IF_ERROR(CreateStore(*folder));
-  return folder->With(settings.options.file_access);
+absl::StatusOr<std::unique_ptr<FolderLock>> AwaitLock(const Folder& folder,
+                                                      LockMode mode,
+                                                      milliseconds timeout) {
+  // No system call waits for an flock() with a timeout.
+  constexpr milliseconds kLongestSleep(10);
+  const auto start = std::chrono::steady_clock::now();
+  for (milliseconds sleep(1);; sleep = std::min(2 * sleep, kLongestSleep)) {
+    auto lock = folder.handle().Lock(mode);
+    const milliseconds left =
+        timeout - std::chrono::floor<milliseconds>(
+                      std::chrono::steady_clock::now() - start);
+    if (!absl::IsUnavailable(lock.status()) || left.count() <= 0) return lock;
+    COPPICE_RETURN_IF_ERROR(CheckInterrupted());
+    std::this_thread::sleep_for(std::min(sleep, left));
+  }
 }
 
-// Returns the files in `present` that the manifest does not name. Another
-// store's are left out, since no crash of ours left them and somebody may want
-// them.
-std::set<FileName> FindOrphans(const Folder& folder,
-                               const format::Manifest& manifest,
-                               const std::vector<FileName>& present) {
-  if (present.empty()) return {};
-  const std::vector<FileName> named = FilesOf(manifest);
-  std::set<FileName> orphans;
-  for (const FileName& file : present) {
-    if (Contains(named, file)) continue;
-    const auto owner = OwnerOf(folder, file, manifest.store_id);
-    if (owner.ok() && *owner != FileOwner::kAnotherStore) orphans.insert(file);
+// Returns the locked folder, after creating a store in it if need be, and sets
+// the lock and the membership.
+absl::StatusOr<Folder> LockStore(const Path& dir, const Settings& settings,
+                                 LockedStore& out, bool& is_first) {
+  // It looks before locking, so that a foreign folder is left wholly alone, and
+  // again after, since another process may have been creating the store.
+  const Options& options = settings.options;
+  absl::StatusOr<Folder> folder = Folder::Open(*settings.file_system, dir);
+  COPPICE_ASSIGN_OR_RETURN(bool exists, CheckAgainstOptions(folder, options));
+  if (!exists) folder = Folder::Create(*settings.file_system, dir);
+  COPPICE_RETURN_IF_ERROR(folder.status());
+  const LockMode mode =
+      options.shared ? LockMode::kShared : LockMode::kExclusive;
+  COPPICE_ASSIGN_OR_RETURN(out.lock,
+                           AwaitLock(*folder, mode, options.lock_timeout));
+  out.membership = std::make_unique<Membership>(*folder, mode);
+  if (options.shared) {
+    COPPICE_ASSIGN_OR_RETURN(is_first, out.membership->HoldDoor());
   }
-  return orphans;
+  COPPICE_ASSIGN_OR_RETURN(exists, CheckAgainstOptions(folder, options));
+  if (!exists && !is_first) return FolderRemovedError(folder->path());
+  if (!exists) COPPICE_RETURN_IF_ERROR(CreateStore(*folder));
+  return folder->With(options.file_access);
 }
 
 // Returns whether the file is a whole segment with writes after `sequence`, or
@@ -133,7 +147,7 @@ absl::Status CleanUp(const Folder& folder, const std::vector<FileName>& present,
   const std::vector<FileName>& logs = out.torn_tail.logs_with_batches;
   std::set<FileName> dropped(logs.begin(), logs.end());
   const uint64_t store_id = out.manifest.store_id;
-  const std::set<FileName> orphans = FindOrphans(folder, out.manifest, present);
+  const std::set<FileName> orphans = folder.OrphansAmong(present, out.manifest);
   std::set<FileName> dropped_orphans;
   for (const FileName& file : orphans) {
     COPPICE_ASSIGN_OR_RETURN(
@@ -148,10 +162,12 @@ absl::Status CleanUp(const Folder& folder, const std::vector<FileName>& present,
       dropped_orphans.empty()
           ? std::set<FileName>()
           : FindProofOfUnfinishedLoad(folder, store_id, orphans, last_sequence);
+  const std::vector<FileName> named = orphans.empty()
+                                          ? std::vector<FileName>()
+                                          : FilesAndHistoryOf(out.manifest);
   for (const FileName& file : orphans) {
     if (dropped_orphans.contains(file) || proof.contains(file)) continue;
-    out.files->retired().Retire(
-        file, {file.number + 1, RetiredFiles::NumberOf(out.manifest)});
+    out.files->retired().Retire(file, out.manifest, named);
   }
   out.dropped_writes = std::make_unique<DroppedWrites>(std::move(dropped));
   const absl::Status kept = out.dropped_writes->Keep(folder);
@@ -193,6 +209,7 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
     for (const RunPtr& run : written) writer.Discard(run->segments());
   };
   bool flushed = false;
+  uint64_t log_bytes = 0;
   const auto flush =
       [&](const Memtable& memtable) -> absl::StatusOr<WalReplay::WhenFull> {
     if (!may_flush) return WalReplay::WhenFull::kOverfill;
@@ -204,6 +221,7 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
                              view, {.effort = Effort::kDeferred}));
     for (const RunPtr& run : runs) view.AddNewestRun(written.emplace_back(run));
     flushed = true;
+    log_bytes += memtable.log_bytes();
     return WalReplay::WhenFull::kDrop;
   };
   WalReplay replay(out.pool, settings.memtable_bytes,
@@ -216,43 +234,83 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
   COPPICE_RETURN_IF_ERROR(
       CleanUp(folder, present, memtable->last_sequence(), out));
 
+  out.state.logs = out.manifest.logs;
+  out.state.flushed_sequence = out.manifest.flushed_sequence;
+  out.state.generation = out.manifest.generation + (flushed ? 1 : 0);
+  out.state.history = out.manifest.history;
   if (flushed) {  // A log is dropped whole or not at all.
     COPPICE_RETURN_IF_ERROR(flush(*memtable).status());
-    memtable = std::make_shared<Memtable>(out.pool, settings.memtable_bytes,
-                                          memtable->last_sequence());
-  } else {
-    out.state.logs = out.manifest.logs;
+    const uint64_t last = memtable->last_sequence();
+    const uint64_t last_log = out.state.logs.back().number;
+    out.state.RecordFlush(last_log, {last, memtable->TimelineAt(last)},
+                          log_bytes,
+                          SyncLogsForHistory(folder, out.state, last_log));
+    memtable =
+        std::make_shared<Memtable>(out.pool, settings.memtable_bytes, last);
   }
-  out.state.flushed_sequence = memtable->base_sequence();
   view.memtables = {std::move(memtable)};
   if (!flushed) {
     std::move(on_failure).Cancel();
     return absl::OkStatus();
   }
 
-  const std::vector<format::LogMetadata> flushed_logs = out.manifest.logs;
   COPPICE_RETURN_IF_ERROR(out.dropped_writes->Keep(folder));
-  out.state.generation = out.manifest.generation + 1;
-  out.manifest = out.state.ToManifest(*out.files, settings);
+  if (RetiredFiles::NeedsNewFileNumber(out.state.generation))
+    out.files->SkipNumber();
+  LiveFiles earlier(
+      std::exchange(out.manifest, out.state.ToManifest(*out.files, settings)),
+      {});
   out.has_equal_copy = true;
   COPPICE_RETURN_IF_ERROR(out.files->BeginChange());
   COPPICE_RETURN_IF_ERROR(folder.DraftManifest(out.manifest));
   std::move(on_failure).Cancel();
   COPPICE_RETURN_IF_ERROR(folder.InstallDraft());
-  for (const format::LogMetadata& log : flushed_logs) {
-    folder.Discard({FileRole::kLog, log.number});
-  }
+  earlier.KeepOnly(out.manifest, out.files->retired());
   return absl::OkStatus();
 }
 
-}  // namespace
+// Puts on the board what the first shared handle has recovered.
+absl::Status SetUpBoard(const Folder& folder, Recovered& out) {
+  // The others know nothing of these two duties.
+  COPPICE_RETURN_IF_ERROR(out.dropped_writes->Keep(folder));
+  COPPICE_RETURN_IF_ERROR(out.files->BeginChange());
+  COPPICE_ASSIGN_OR_RETURN(out.board, out.membership->MapBoard());
+  const uint64_t sequence = out.state.view.memtables.front()->last_sequence();
+  LogHead head = {.visible = sequence, .sequence = sequence};
+  if (!out.state.logs.empty()) {
+    head.log = out.state.logs.back().number;
+    if (!out.state.logs.back().sealed()) head.state = LogHead::kFailed;
+  }
+  out.board->Reset(head, out.manifest.generation);
+  out.board->clock().latest = out.state.time;
+  out.board->facts().writer_id = out.files->writer_id();
+  out.board->facts().next_file_number = out.files->next_number();
+  return out.membership->Join();
+}
 
-absl::StatusOr<Recovered> Recover(const Path& dir, const Settings& settings,
-                                  std::shared_ptr<DamageAlarm> damage_alarm) {
-  Recovered out;
-  COPPICE_ASSIGN_OR_RETURN(const Folder locked,
-                           LockStore(dir, settings, out.lock));
-  const Folder folder = locked.With(std::move(damage_alarm));
+// Sets all of `out` but the lock, for a shared handle that is not the first.
+absl::Status JoinOthers(const Folder& folder, const Settings& settings,
+                        Recovered& out) {
+  COPPICE_ASSIGN_OR_RETURN(out.board, out.membership->MapBoard());
+  if (!out.board->IsSetUp()) {
+    return absl::UnavailableError(absl::StrCat(
+        folder.path().string(),
+        ": the store is locked: its other handles are of another release, or ",
+        kLiveName, " was removed while they were open"));
+  }
+  COPPICE_RETURN_IF_ERROR(out.membership->Join());
+  COPPICE_ASSIGN_OR_RETURN(const auto manifest, folder.ReadManifest());
+  out.files = std::make_unique<StoreFiles>(folder, manifest.store_id, 0);
+  out.pool = std::make_shared<ArenaPool>(settings.arena_pool_bytes());
+  out.dropped_writes = std::make_unique<DroppedWrites>(std::set<FileName>());
+  out.has_equal_copy = true;
+  out.state.view.memtables = {
+      std::make_shared<Memtable>(out.pool, settings.memtable_bytes, 0)};
+  return absl::OkStatus();
+}
+
+absl::Status RecoverAlone(const Folder& folder, const Settings& settings,
+                          Recovered& out) {
   absl::Status recovered =
       RecoverContents(folder, settings, /*may_flush=*/true, out);
   // A flush that fails must not keep a store from being opened and read: for a
@@ -261,6 +319,21 @@ absl::StatusOr<Recovered> Recover(const Path& dir, const Settings& settings,
     recovered = RecoverContents(folder, settings, /*may_flush=*/false, out);
   }
   COPPICE_RETURN_IF_ERROR(recovered);
+  return settings.options.shared ? SetUpBoard(folder, out) : recovered;
+}
+
+}  // namespace
+
+absl::StatusOr<Recovered> Recover(const Path& dir, const Settings& settings,
+                                  std::shared_ptr<DamageAlarm> damage_alarm) {
+  Recovered out;
+  bool is_first = true;
+  COPPICE_ASSIGN_OR_RETURN(const Folder locked,
+                           LockStore(dir, settings, out, is_first));
+  const Folder folder = locked.With(std::move(damage_alarm));
+  COPPICE_RETURN_IF_ERROR(is_first ? RecoverAlone(folder, settings, out)
+                                   : JoinOthers(folder, settings, out));
+  if (out.board != nullptr) out.files->ShareThrough(*out.board);
   return out;
 }
 

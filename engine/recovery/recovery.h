@@ -11,6 +11,7 @@
 #include "engine/base/settings.h"
 #include "engine/catalog/catalog.h"
 #include "engine/catalog/dropped_writes.h"
+#include "engine/io/membership.h"
 #include "engine/io/store_files.h"
 #include "engine/memtable/arena.h"
 #include "engine/wal/wal_reader.h"
@@ -21,6 +22,8 @@ namespace coppice::engine {
 // What a writer keeps of its opening.
 struct LockedStore {
   std::unique_ptr<FolderLock> lock;  // It is null once the store is closed.
+  std::unique_ptr<Membership> membership;
+  Board* board = nullptr;  // A shared handle has one, from the membership.
   std::unique_ptr<StoreFiles> files;
   std::shared_ptr<ArenaPool> pool;
   TornTail torn_tail;
@@ -40,6 +43,9 @@ struct Recovered : LockedStore {
 //
 // The logs usually fit in one memtable, and then no file is written. If they do
 // not, they are flushed, and a new manifest is committed.
+//
+// Of shared handles, only the first does all that. The others get an empty
+// state, from which their followers catch up.
 absl::StatusOr<Recovered> Recover(const Path& dir, const Settings& settings,
                                   std::shared_ptr<DamageAlarm> damage_alarm);
 

@@ -5,6 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "engine/io/clean_mark.h"
+#include "engine/io/membership.h"
 #include "engine/recovery/manifest_check.h"
 #include "format/base/status.h"
 
@@ -44,7 +45,18 @@ Secondary::Secondary(const Folder& folder, const Settings& settings,
                      CurrentView& current_view)
     : settings_(settings),
       current_view_(current_view),
+      reporting_(folder.weak_handle()),
       folder_(AsItIsRead(folder)) {}
+
+std::vector<WriterStats> Secondary::ReadReports() {
+  std::shared_ptr<FolderHandle> handle;
+  {
+    const MutexLock lock(reports_mutex_);
+    handle = reporting_.lock();
+  }
+  return handle != nullptr ? Membership::ReportsIn(Folder(std::move(handle)))
+                           : std::vector<WriterStats>();
+}
 
 absl::Status Secondary::Refresh() {
   const MutexLock lock(mutex_);
@@ -59,6 +71,10 @@ absl::Status Secondary::Refresh() {
   COPPICE_RETURN_IF_ERROR(successor.status());
   ForgetFolder();
   folder_ = AsItIsRead(*successor);
+  {
+    const MutexLock reports_lock(reports_mutex_);
+    reporting_ = folder_->weak_handle();
+  }
   return FollowLatest();
 }
 
@@ -127,6 +143,7 @@ absl::Status Secondary::Follow(const format::Manifest& manifest) {
   const bool new_schema =
       manifest.schema_version() != followed_.schema_version();
   if (replay_ == nullptr || !ExtendsLogs(manifest, followed_) ||
+      replay_->IsPastASealOf(manifest) ||
       (new_schema && replay_->memtables().size() >= kMostMemtables)) {
     replay_ = std::make_unique<WalReplay>(
         std::make_shared<ArenaPool>(settings_.memtable_bytes),

@@ -6,16 +6,18 @@
 #include <memory>
 #include <optional>
 #include <utility>
+#include <vector>
 
 #include "absl/base/thread_annotations.h"
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
+#include "coppice/stats.h"
 #include "engine/base/mutex.h"
 #include "engine/base/settings.h"
 #include "engine/io/folder.h"
-#include "engine/recovery/open_view.h"
 #include "engine/recovery/wal_replay.h"
 #include "engine/version/current_view.h"
+#include "engine/version/open_view.h"
 #include "engine/version/view.h"
 #include "format/base/deadline.h"
 
@@ -51,6 +53,10 @@ class Secondary {
   // Returns the folder that is being followed, or ClosedError().
   absl::StatusOr<Folder> folder() ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // Returns what the writers have reported. It does not wait for Refresh(),
+  // since a listener may call it from there.
+  std::vector<WriterStats> ReadReports() ABSL_LOCKS_EXCLUDED(reports_mutex_);
+
   // These describe the torn tail that the last Refresh() found.
   uint64_t dropped_log_bytes() const { return dropped_log_bytes_; }
   uint64_t dropped_log_records() const { return dropped_log_records_; }
@@ -83,6 +89,9 @@ class Secondary {
   CurrentView& current_view_;
   std::atomic<uint64_t> dropped_log_bytes_ = 0;
   std::atomic<uint64_t> dropped_log_records_ = 0;
+
+  Mutex reports_mutex_{LockRank::kLeaf};
+  std::weak_ptr<FolderHandle> reporting_ ABSL_GUARDED_BY(reports_mutex_);
 
   Mutex mutex_{LockRank::kSecondary};
   std::optional<Folder> folder_ ABSL_GUARDED_BY(mutex_);  // Empty once closed.

@@ -35,6 +35,10 @@ class WalReplay {
   absl::Status CatchUp(const Folder& folder, const format::Manifest& manifest,
                        OnFull on_full);
 
+  // Returns whether it has read a record that was cut off since, because the
+  // shared handle that wrote it had died.
+  bool IsPastASealOf(const format::Manifest& manifest) const;
+
   // Leaves the memtables as they are, and puts later batches in a new one.
   void StartMemtable(size_t expected_keys = 0);
 
@@ -48,7 +52,8 @@ class WalReplay {
   const TornTail& torn_tail() const { return torn_tail_; }
 
  private:
-  absl::Status Apply(const format::Batch& batch, OnFull on_full);
+  absl::Status Apply(const format::Batch& batch,
+                     const format::Timeline& timeline, OnFull on_full);
 
   std::shared_ptr<ArenaPool> pool_;
   size_t memtable_bytes_;

@@ -23,6 +23,7 @@ BulkLoad::BulkLoad(std::shared_ptr<Store> store, Primary& primary,
 
 absl::StatusOr<size_t> BulkLoad::NumberOf(std::string_view keyspace) {
   COPPICE_RETURN_IF_ERROR(CheckUsable());
+  COPPICE_RETURN_IF_ERROR(primary_.catalog.CatchUp());
   return keyspaces_.NumberOf(keyspace);
 }
 
@@ -30,9 +31,14 @@ absl::Status BulkLoad::Add(size_t keyspace, std::string_view key,
                            std::string_view value, Expiry expiry) {
   COPPICE_RETURN_IF_ERROR(CheckUsable());
   COPPICE_RETURN_IF_ERROR(format::CheckSizes(key.size(), value.size()));
+  return AddAsItIs(keyspace, RecordOf(key, value, expiry));
+}
+
+absl::Status BulkLoad::AddAsItIs(size_t keyspace,
+                                 const format::Operation& record) {
   fills_default_ |= keyspaces_.NameOf(keyspace).empty();
   return sort_->Add(
-      keyspace, RecordOf(key, value, expiry),
+      keyspace, record,
       store_->settings().load_memtable_bytes / primary_.scheduler.open_loads(),
       [this](ExternalSort& full) {
         return store_->KeepOpenFor([&full](Primary& primary) {
@@ -56,6 +62,7 @@ absl::Status BulkLoad::SetOnRepeat(OnRepeat on_repeat) {
 
 absl::Status BulkLoad::Redirect(std::string_view keyspace) {
   COPPICE_RETURN_IF_ERROR(CheckUsable());
+  COPPICE_RETURN_IF_ERROR(primary_.catalog.CatchUp());
   return keyspaces_.Redirect(keyspace);
 }
 
@@ -65,12 +72,12 @@ absl::Status BulkLoad::ExtendSubstringIndex(SubstringIndex more) {
   return absl::OkStatus();
 }
 
-absl::Status BulkLoad::Commit() {
+absl::Status BulkLoad::Commit(const Succession* applied) {
   if (fork_guard().inherited()) return ForkGuard::InheritedError();
   const absl::Cleanup end = [this] { End(); };
   COPPICE_RETURN_IF_ERROR(CheckUsable());
-  return store_->KeepOpenFor([this](Primary& primary) -> absl::Status {
-    COPPICE_ASSIGN_OR_RETURN(const uint64_t bytes, WriteAndIngest());
+  return store_->KeepOpenFor([&](Primary& primary) -> absl::Status {
+    COPPICE_ASSIGN_OR_RETURN(const uint64_t bytes, WriteAndIngest(applied));
     // It pays as puts would have, but is committed whatever comes of that.
     primary.scheduler.Wake();
     primary.scheduler.throttle().Charge(bytes, /*used_bytes=*/0);
@@ -97,10 +104,13 @@ format::Operation BulkLoad::RecordOf(std::string_view key,
   return ExpiringPut(key, value, code, *start_of_lives_);
 }
 
-absl::StatusOr<uint64_t> BulkLoad::WriteAndIngest() {
+absl::StatusOr<uint64_t> BulkLoad::WriteAndIngest(const Succession* applied) {
   const MutexLock lock(primary_.bulk_load_mutex);
-  std::optional<MutexLock> ids_lock;
-  if (keyspaces_.MayCreateAny()) ids_lock.emplace(primary_.keyspace_ids_mutex);
+  std::optional<Primary::KeyspaceIdsLock> ids_lock;
+  if (keyspaces_.MayCreateAny()) ids_lock.emplace(primary_);
+  // This takes in the keyspaces that others have made, even in doubt.
+  if (ids_lock && primary_.board != nullptr)
+    COPPICE_RETURN_IF_ERROR(primary_.writer.Sync());
   std::vector<KeyspaceRuns> keyspaces;
   const auto prepare = [&](View& view) -> absl::StatusOr<bool> {
     COPPICE_ASSIGN_OR_RETURN(keyspaces, keyspaces_.Resolve(view));
@@ -117,7 +127,7 @@ absl::StatusOr<uint64_t> BulkLoad::WriteAndIngest() {
     return ids_lock || more_indexed_fields_ != 0;
   };
   if (sort_->empty()) {
-    COPPICE_RETURN_IF_ERROR(primary_.writer.EditKeyspaces(prepare));
+    COPPICE_RETURN_IF_ERROR(primary_.writer.EditKeyspaces(prepare, applied));
     return 0;
   }
   COPPICE_RETURN_IF_ERROR(primary_.writer.Try(prepare).status());
@@ -138,7 +148,7 @@ absl::StatusOr<uint64_t> BulkLoad::WriteAndIngest() {
   };
   COPPICE_RETURN_IF_ERROR(primary_.scheduler.CatchUp());
   COPPICE_RETURN_IF_ERROR(
-      primary_.writer.Ingest(prepare, deadlines.earliest, stamp));
+      primary_.writer.Ingest(prepare, deadlines.earliest, stamp, applied));
   for (const RunPtr& run : runs) committed_keys_ += run->stats().puts;
   return WorkIn(runs);
 }

@@ -30,7 +30,10 @@ class BulkLoad {
   absl::Status SetOnRepeat(OnRepeat on_repeat);
   absl::Status Redirect(std::string_view keyspace);
   absl::Status ExtendSubstringIndex(SubstringIndex more);
-  absl::Status Commit();
+  // The first, and `applied`, are for another store's load, whose deadlines
+  // stay as they are.
+  absl::Status AddAsItIs(size_t keyspace, const format::Operation& record);
+  absl::Status Commit(const Succession* applied = nullptr);
 
   uint64_t committed_keys() const { return committed_keys_; }
 
@@ -41,7 +44,7 @@ class BulkLoad {
   format::Operation RecordOf(std::string_view key, std::string_view value,
                              Expiry expiry);
   // Returns how much work the runs are that it has made part of the store.
-  absl::StatusOr<uint64_t> WriteAndIngest();
+  absl::StatusOr<uint64_t> WriteAndIngest(const Succession* applied);
   void End();
 
   const std::shared_ptr<Store> store_;

@@ -8,13 +8,15 @@
 
 #include "absl/base/thread_annotations.h"
 #include "engine/base/mutex.h"
+#include "engine/io/board.h"
 
 namespace coppice::engine {
 
 // Keeps a transaction that has often been aborted from losing for ever. Backing
 // off is not enough against quicker ones, or one that waits for its sync. So a
 // loser takes a turn here, and others wait for that before they begin. A turn
-// has a limit, and does not hold back its own thread. Thread-safe.
+// has a limit, and does not hold back its own thread. It holds back other
+// shared handles too. Thread-safe.
 class ContentionGate {
  public:
   using Clock = CondVar::Clock;
@@ -40,18 +42,24 @@ class ContentionGate {
       : now_(now) {}
   Clock::time_point Now() const { return now_(); }
 
+  // No other thread may be using it yet.
+  void ShareThrough(Board* board) { board_ = board; }
+
   // Waits for the turns that have been taken so far. None costs just one load.
   void GiveWay() ABSL_LOCKS_EXCLUDED(mutex_) {
+    if (board_ != nullptr) WaitForOtherHandles();
     if (!contended_.load(std::memory_order_relaxed)) return;
     const MutexLock lock(mutex_);
     WaitForTicketsBelow(next_ticket_);
   }
 
  private:
+  void WaitForOtherHandles();
   void WaitForTicketsBelow(uint64_t ticket)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   Clock::time_point (*const now_)();
+  Board* board_ = nullptr;
   std::atomic<bool> contended_ = false;
   Mutex mutex_{LockRank::kLeaf};
   CondVar turn_ended_;

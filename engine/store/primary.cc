@@ -7,19 +7,35 @@
 #include "format/base/status.h"
 
 namespace coppice::engine {
+namespace {
+
+absl::StatusOr<bool> Drop(std::string_view name, View& view) {
+  const auto is_it = [name](auto& one) { return one.name.name == name; };
+  if (std::erase_if(view.keyspaces, is_it) == 0) return NoKeyspaceError(name);
+  return true;
+}
+
+}  // namespace
 
 absl::StatusOr<std::unique_ptr<Primary>> Primary::Open(
     const Path& dir, const Settings& settings, CurrentView& current_view) {
   COPPICE_ASSIGN_OR_RETURN(Recovered recovered,
                            Recover(dir, settings, current_view.damage_alarm()));
-  const bool is_new = recovered.manifest.generation == 0 &&
+  const bool is_new = recovered.board == nullptr &&
+                      recovered.manifest.generation == 0 &&
                       recovered.manifest.next_file_number == 1;
   const bool has_equal_copy = recovered.has_equal_copy;
   auto primary =
       std::make_unique<Primary>(std::move(recovered), settings, current_view);
+  COPPICE_RETURN_IF_ERROR(primary->catalog.CatchUp());
   // This makes what was replayed durable. If the disk is too full for that, the
   // store can still be read, and the first write tries again.
-  primary->writer.Sync().IgnoreError();
+  if (primary->board == nullptr ||
+      primary->catalog.failures().Has(Failure::kLog))
+    primary->writer.Sync().IgnoreError();
+  // This lets the feed's followers see how far commits are visible.
+  if (primary->board == nullptr && primary->catalog.keeps_history())
+    primary->writer.ShowCommits().IgnoreError();
   primary->FlushDroppedKeyspaces();
   // Any commit writes the manifest's copy. A new store's adds its first log,
   // so that no put waits for that.
@@ -39,10 +55,12 @@ Primary::Primary(Recovered recovered, const Settings& settings,
       segment_writer(*files, settings, threads, current_view.cache()),
       coder(settings, *threads),
       catalog(*files, current_view, std::move(recovered.state),
-              std::move(recovered.manifest), *dropped_writes, settings),
+              std::move(recovered.manifest), *dropped_writes, settings, board,
+              pool),
       queue(catalog, *files, settings.memtable_bytes, pool),
-      scheduler(catalog, queue, segment_writer, *threads, settings),
-      writer(catalog, queue, scheduler, coder, settings) {
+      scheduler(catalog, queue, segment_writer, *threads, *membership,
+                settings),
+      writer(catalog, queue, scheduler, coder, *membership, settings) {
   pool->LeaveTouchingToCaller();
   pool->ShareBudgetWith(current_view.cache());
 }
@@ -55,7 +73,7 @@ absl::Status Primary::Flush() {
 }
 
 absl::Status Primary::Compact() {
-  coder.ForgetTables();
+  writer.ForgetTables();
   COPPICE_RETURN_IF_ERROR(scheduler.FinishFlush());  // Its runs count below.
   COPPICE_RETURN_IF_ERROR(
       writer.Flush(EffortBeforeCompacting(*catalog.view())));
@@ -64,7 +82,7 @@ absl::Status Primary::Compact() {
 
 absl::StatusOr<format::KeyspaceName> Primary::CreateKeyspace(
     std::string_view name) {
-  const MutexLock ids_lock(keyspace_ids_mutex);
+  const KeyspaceIdsLock ids_lock(*this);
   format::KeyspaceName created;
   COPPICE_RETURN_IF_ERROR(
       writer.EditKeyspaces([&](View& view) -> absl::StatusOr<bool> {
@@ -79,12 +97,27 @@ absl::StatusOr<format::KeyspaceName> Primary::CreateKeyspace(
 
 absl::Status Primary::DropKeyspace(std::string_view name) {
   COPPICE_RETURN_IF_ERROR(
-      writer.EditKeyspaces([name](View& view) -> absl::StatusOr<bool> {
-        const auto is_it = [name](auto& one) { return one.name.name == name; };
-        if (std::erase_if(view.keyspaces, is_it) == 0)
-          return NoKeyspaceError(name);
-        return true;
-      }));
+      writer.EditKeyspaces([name](View& view) { return Drop(name, view); }));
+  scheduler.Wake();
+  FlushDroppedKeyspaces();
+  return absl::OkStatus();
+}
+
+absl::Status Primary::ApplyKeyspaces(std::span<const std::string> dropped,
+                                     std::span<const std::string> made,
+                                     const Succession& applied) {
+  const auto edit = [&](View& view) -> absl::StatusOr<bool> {
+    for (const std::string& name : dropped)
+      COPPICE_RETURN_IF_ERROR(Drop(name, view).status());
+    for (const std::string& name : made)
+      COPPICE_RETURN_IF_ERROR(view.FindOrAddKeyspace(name).status());
+    return true;
+  };
+  {
+    const KeyspaceIdsLock ids_lock(*this);
+    COPPICE_RETURN_IF_ERROR(writer.EditKeyspaces(edit, &applied));
+  }
+  if (dropped.empty()) return absl::OkStatus();
   scheduler.Wake();
   FlushDroppedKeyspaces();
   return absl::OkStatus();
@@ -120,17 +153,32 @@ absl::Status Primary::Close() {
   COPPICE_DCHECK(closing());
   if (lock == nullptr) return absl::OkStatus();
   FlushDroppedKeyspaces();
-  absl::Status closed = writer.Close();
-  closed.Update(
-      IgnoreFullDisk(scheduler.Close(closed.ok() ? queue.written_bytes() : 0)));
-  if (closed.ok()) {
+  uint64_t unpaid_bytes = queue.written_bytes();
+  absl::Status paid;
+  bool is_last = true;
+  if (board != nullptr) {
+    // It does what it can before it holds up those who come and go.
+    if (unpaid_bytes > 0 && Membership::HasAny(files->folder()) &&
+        writer.Sync().ok())
+      paid = scheduler.Pay(std::exchange(unpaid_bytes, 0));
+    is_last = membership->HoldDoor().value_or(false);
+  }
+  absl::Status closed = writer.Close(is_last);
+  if (closed.ok()) paid.Update(scheduler.Pay(unpaid_bytes));
+  scheduler.Close();
+  closed.Update(IgnoreFullDisk(paid));
+  if (closed.ok() && is_last) {
     closed = format::Annotate(
         "every write is durable, but not the time by which keys have expired",
         catalog.RecordTime());
   }
-  if (closed.ok()) closed = catalog.CheckAndMarkFiles();
+  if (closed.ok()) {
+    closed = is_last ? catalog.CheckAndMarkFiles()
+                     : files->folder().handle().CheckExists();
+  }
   queue.Close();
   catalog.Close();
+  membership->Leave();
   lock.reset();
   files->CloseFolder();
   return closed;

@@ -2,6 +2,8 @@
 #define COPPICE_ENGINE_STORE_PRIMARY_H_
 
 #include <memory>
+#include <span>
+#include <string>
 #include <string_view>
 
 #include "engine/recovery/recovery.h"
@@ -32,6 +34,11 @@ struct Primary : LockedStore {
   absl::Status Compact();
   absl::StatusOr<format::KeyspaceName> CreateKeyspace(std::string_view name);
   absl::Status DropKeyspace(std::string_view name);
+  // It drops some and then makes others, as one commit of another store did.
+  absl::Status ApplyKeyspaces(std::span<const std::string> dropped,
+                              std::span<const std::string> made,
+                              const Succession& applied);
+  absl::Status KeepHistory(uint64_t bytes) { return writer.KeepHistory(bytes); }
   absl::Status SetSubstringIndex(const format::KeyspaceName& keyspace,
                                  SubstringIndex index);
 
@@ -58,6 +65,16 @@ struct Primary : LockedStore {
   // from choosing an id until its commit, which for a load includes writing the
   // segments that carry it.
   Mutex keyspace_ids_mutex{LockRank::kKeyspaceIds};
+
+  // Holds that mutex, and keeps other shared handles from making keyspaces.
+  struct KeyspaceIdsLock {
+    explicit KeyspaceIdsLock(Primary& primary)
+        : own(primary.keyspace_ids_mutex),
+          among_handles(primary.board, Board::kKeyspaceIds) {}
+
+    const MutexLock own;
+    const BoardLock among_handles;
+  };
 };
 
 }  // namespace coppice::engine

@@ -35,6 +35,8 @@ absl::StatusOr<std::shared_ptr<Store>> Store::Open(const Path& dir,
     COPPICE_ASSIGN_OR_RETURN(
         store->primary_,
         Primary::Open(dir, store->settings_, store->current_view_));
+    store->follower_ = store->primary_->catalog.follower();
+    store->contention_gate_.ShareThrough(store->primary_->board);
     return store;
   }
   COPPICE_ASSIGN_OR_RETURN(const Folder folder,
@@ -52,6 +54,7 @@ absl::StatusOr<Primary*> Store::Writable() {
     return absl::FailedPreconditionError("the store is open read-only");
   }
   if (primary_->closing()) return ClosedError();
+  if (follower_ != nullptr) COPPICE_RETURN_IF_ERROR(follower_->Refresh());
   return primary_.get();
 }
 
@@ -64,7 +67,8 @@ absl::Status Store::KeepOpenFor(
   });
 }
 
-absl::StatusOr<Folder> Store::GetFolder() {
+absl::StatusOr<Folder> Store::GetFolder() const {
+  if (fork_guard().inherited()) return ForkGuard::InheritedError();
   if (secondary_ != nullptr) return secondary_->folder();
   const std::shared_lock lock(lifetime_);
   if (primary_->closing()) return ClosedError();
@@ -112,9 +116,12 @@ absl::StatusOr<Stats> Store::GetStats() const {
   if (primary_ == nullptr) {
     stats.dropped_log_bytes = secondary_->dropped_log_bytes();
     stats.dropped_log_records = secondary_->dropped_log_records();
+    stats.writers = secondary_->ReadReports();
   } else {
     stats.dropped_log_bytes = primary_->torn_tail.bytes;
     stats.dropped_log_records = primary_->torn_tail.batches;
+    if (follower_ != nullptr)
+      stats.writers = primary_->membership->ReadReports();
     stats.set_aside = primary_->dropped_writes->kept_in();
     stats.segment_bytes_written = primary_->files->segment_bytes_written();
     stats.raw_bytes_written = primary_->files->raw_bytes_written();
@@ -147,6 +154,8 @@ absl::StatusOr<Stats> Store::GetStats() const {
     stats.memtable_bytes += memtable->memory_bytes();
   }
 
+  stats.history_limit = pinned.view->history_bytes;
+
   const Cache& cache = pinned.cache->memory;
   stats.cache_bytes = cache.size_bytes();
   stats.cache_hits = cache.hits();
@@ -168,6 +177,7 @@ absl::Status Store::Close() {
     return absl::OkStatus();
   }
   primary_->scheduler.BeginClosing();  // This makes long work end early.
+  replica_.AbandonLoad();
   const std::unique_lock lock(lifetime_);
   return primary_->Close();
 }

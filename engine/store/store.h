@@ -6,10 +6,12 @@
 #include <string_view>
 
 #include "coppice/maintenance.h"
+#include "engine/catalog/follower.h"
 #include "engine/read/read_source.h"
 #include "engine/recovery/secondary.h"
 #include "engine/store/contention_gate.h"
 #include "engine/store/primary.h"
+#include "engine/store/replica.h"
 
 namespace coppice::engine {
 
@@ -27,6 +29,7 @@ class Store final : public ViewSource {
   const Settings& settings() const { return settings_; }
   const StoreClock& clock() const { return current_view_.clock(); }
   ContentionGate& contention_gate() { return contention_gate_; }
+  Replica& replica() { return replica_; }
 
   // Returns a number that no other Store of this process has had. It is never
   // zero.
@@ -34,11 +37,12 @@ class Store final : public ViewSource {
 
   absl::StatusOr<PinnedView> Pin() const override {
     if (fork_guard().inherited()) return ForkGuard::InheritedError();
-    return current_view_.Pin();
+    return follower_ != nullptr ? follower_->Pin() : current_view_.Pin();
   }
 
-  // Returns the primary, or FailedPrecondition if the store is read-only,
-  // closed or inherited across fork().
+  // Returns the primary, once that has caught up with any other handles, or
+  // FailedPrecondition if the store is read-only, closed or inherited across
+  // fork().
   absl::StatusOr<Primary*> Writable();
 
   // Runs a long call on the primary. Close() waits until it has returned.
@@ -55,9 +59,10 @@ class Store final : public ViewSource {
   absl::StatusOr<Stats> GetStats() const;
   absl::Status Close();
 
- private:
   // Returns the open folder, or ClosedError().
-  absl::StatusOr<Folder> GetFolder();
+  absl::StatusOr<Folder> GetFolder() const;
+
+ private:
   uint64_t StoreId();
 
   static inline std::atomic<uint64_t> instances = 0;
@@ -69,9 +74,11 @@ class Store final : public ViewSource {
   // Exactly one of these is set, from opening until destruction.
   std::unique_ptr<Primary> primary_;
   std::unique_ptr<Secondary> secondary_;
+  Follower* follower_ = nullptr;  // A shared primary's.
+  Replica replica_;
 
   // KeepOpenFor() holds it shared, and Close() exclusively.
-  SharedMutex lifetime_{LockRank::kStoreLifetime};
+  mutable SharedMutex lifetime_{LockRank::kStoreLifetime};
 };
 
 }  // namespace coppice::engine

@@ -21,6 +21,18 @@ absl::Status RunHome::Check(const Segment& segment,
                                                  : OutOfPlaceError();
 }
 
+absl::StatusOr<SegmentPtr> OpenEvenIfRetired(const Folder& folder,
+                                             uint64_t store_id,
+                                             uint64_t number) {
+  absl::StatusOr<SegmentPtr> segment =
+      Segment::Open(folder, store_id, {FileRole::kSegment, number});
+  const FileName retired = {FileRole::kRetired, number};
+  if (!absl::IsDataLoss(segment.status()) ||
+      absl::IsNotFound(folder.handle().InodeOf(retired.ToString()).status()))
+    return segment;
+  return Segment::Open(folder, store_id, retired);
+}
+
 absl::Status CheckOrder(const Segment& earlier, const Segment& later) {
   return format::Below(later.span().from, earlier.span().to) ? OutOfPlaceError()
                                                              : absl::OkStatus();
@@ -79,14 +91,7 @@ absl::StatusOr<const Segment*> SegmentList::Open(size_t index) const {
 
 absl::StatusOr<SegmentPtr> SegmentList::OpenFile(uint64_t number) const {
   const RunHome& home = lazy_->home;
-  absl::StatusOr<SegmentPtr> segment =
-      Segment::Open(home.folder, home.store_id, {FileRole::kSegment, number});
-  const FileName retired = {FileRole::kRetired, number};
-  if (!absl::IsDataLoss(segment.status()) ||
-      absl::IsNotFound(
-          home.folder.handle().InodeOf(retired.ToString()).status()))
-    return segment;
-  return Segment::Open(home.folder, home.store_id, retired);
+  return OpenEvenIfRetired(home.folder, home.store_id, number);
 }
 
 absl::Status SegmentList::CheckPlace(const Segment& segment,

@@ -35,6 +35,11 @@ struct RunHome {
   format::Features features;
 };
 
+// Opens a segment under either of its names; see retired_files.h.
+absl::StatusOr<SegmentPtr> OpenEvenIfRetired(const Folder& folder,
+                                             uint64_t store_id,
+                                             uint64_t number);
+
 // Returns DataLoss unless `later` begins where `earlier` ends, or beyond.
 absl::Status CheckOrder(const Segment& earlier, const Segment& later);
 

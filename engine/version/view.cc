@@ -30,6 +30,16 @@ const KeyspaceRuns* View::FindByName(std::string_view name) const {
   return nullptr;
 }
 
+format::Milestone View::MilestoneAt(uint64_t sequence) const {
+  for (const auto& memtable : memtables) {
+    if (sequence <= milestone.sequence) break;
+    const format::Timeline timeline = memtable->TimelineAt(sequence);
+    if (timeline.id != 0) return {sequence, timeline};
+  }
+  // The logs of earlier releases have no timelines.
+  return {sequence, milestone.timeline};
+}
+
 bool View::NeedsPin() const {
   return std::ranges::any_of(keyspaces, [](const KeyspaceRuns& keyspace) {
     return std::ranges::any_of(keyspace.runs, &Run::needs_names);

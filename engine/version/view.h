@@ -69,6 +69,10 @@ struct View {
 
   bool has_immutable_memtable() const { return memtables.size() > 1; }
 
+  // Returns the last commit that leaves the store at this sequence number,
+  // which must not be before the milestone's.
+  format::Milestone MilestoneAt(uint64_t sequence) const;
+
   // Returns whether it would lose a segment if that were removed.
   bool NeedsPin() const;
 
@@ -88,9 +92,12 @@ struct View {
   std::vector<std::shared_ptr<Memtable>> memtables = {};
   // By rising id, so the default keyspace comes first.
   std::vector<KeyspaceRuns> keyspaces = std::vector<KeyspaceRuns>(1);
-  // These two are as in the manifest.
+  // These five are as in the manifest.
   format::KeyspaceId next_keyspace_id = 1;
   format::Features features = 0;
+  uint64_t origin = 0;
+  format::Milestone milestone = {};
+  uint64_t history_bytes = 0;
   RetiredFiles::Pin pin = {};  // It is set if NeedsPin().
 };
 
@@ -124,6 +131,10 @@ struct PinnedView {
   // Entries whose deadlines are not after this count as tombstones. It is zero
   // if the store has never had a deadline.
   format::UnixMillis now() const { return read_point.now; }
+
+  format::Milestone milestone() const {
+    return view->MilestoneAt(read_point.sequence);
+  }
 
   // Both turn to another keyspace. One that the view lacks is empty. But if the
   // reason is that it has been dropped, the second returns an error.

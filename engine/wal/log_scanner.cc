@@ -28,6 +28,11 @@ absl::StatusOr<LogScanner> LogScanner::Open(const Folder& folder,
                                             format::FileId id) {
   const FileName name = {FileRole::kLog, id.number};
   auto file = folder.handle().Open(name.ToString(), ReadPattern::kSequential);
+  if (absl::IsNotFound(file.status())) {  // It may be in the history by now.
+    file =
+        folder.handle().Open(FileName{FileRole::kRetired, id.number}.ToString(),
+                             ReadPattern::kSequential);
+  }
   COPPICE_RETURN_IF_ERROR(MissingIsDamage(folder.PathOf(name), file.status()));
   return Open(*std::move(file), folder.PathOf(name), id);
 }

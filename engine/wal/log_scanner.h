@@ -76,6 +76,12 @@ class LogScanner {
 
   // Makes the next call read the file again.
   void DropBuffer() { buffer_.clear(); }
+  // The same, for a file that is known to have grown to this size.
+  void GrowTo(uint64_t size) {
+    size_ = size;
+    read_bytes_ = size;
+    DropBuffer();
+  }
 
  private:
   LogScanner() = default;

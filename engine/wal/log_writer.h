@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "engine/io/board.h"
 #include "engine/io/folder.h"
 #include "format/base/file_header.h"
 #include "format/log_record.h"
@@ -27,8 +28,26 @@ class LogWriter {
   static absl::StatusOr<std::unique_ptr<LogWriter>> Create(const Folder& folder,
                                                            format::FileId id);
 
+  // Opens a log that shared handles append to in turn.
+  static absl::StatusOr<std::unique_ptr<LogWriter>> OpenShared(
+      const Folder& folder, format::FileId id);
+  // Each goes on from the end() of the last. If the log has been cut since this
+  // was opened, it must be opened again.
+  const LogEnd& end() const { return end_; }
+  void Resume(const LogEnd& end) {
+    end_ = end;
+    file_->SkipTo(end.size);
+  }
+  // Returns whether a failed append may have left bytes past the end.
+  bool has_failed_append() const { return has_failed_append_; }
+  // Removes whatever is there. Recovery counts on zeros wherever a record is
+  // missing, so nothing may be appended or synced until that is gone.
+  absl::Status DropFailedAppend();
+
+  // Returns an error if the file has been removed, since it would still sync.
+  absl::Status CheckIsIn(const Folder& folder) const;
+
   uint64_t number() const { return number_; }
-  Inode inode() const { return file_->inode(); }
   // Returns the log's length that is known to be synced.
   uint64_t synced_bytes() const { return synced_bytes_; }
 
@@ -56,20 +75,16 @@ class LogWriter {
   LogWriter(std::unique_ptr<WritableFile> file, format::FileId id)
       : file_(std::move(file)), number_(id.number), salt_(id.Salt()) {}
 
-  bool started() const { return size_ > format::kFileHeaderBytes; }
+  bool started() const { return end_.size > format::kFileHeaderBytes; }
   absl::Status AppendRecord(format::RecordKind kind, std::string_view payload);
-  absl::Status AppendTables(const format::BatchResources& resources);
-  // Recovery counts on zeros wherever a record is missing, so nothing may be
-  // appended or synced until what a failed append has left is gone.
-  absl::Status DropFailedAppend();
+  absl::Status AppendWithTables(const format::Batch& batch);
 
   std::unique_ptr<WritableFile> file_;
   uint64_t number_;
   uint64_t salt_;
-  uint64_t size_ = format::kFileHeaderBytes;
+  LogEnd end_ = {.size = format::kFileHeaderBytes};
   uint64_t synced_bytes_ = 0;
   uint64_t marked_size_ = 0;  // If the log ends here, all of it is synced.
-  format::LogContext context_;
   std::map<uint64_t, int> table_copies_;  // How often each id has been logged.
   bool has_failed_append_ = false;
 };

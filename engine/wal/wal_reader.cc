@@ -18,6 +18,7 @@ void WalReader::Position::Follow(const Position& later) {
   log_number = later.log_number;
   offset = later.offset;
   time = later.time;
+  timeline = later.timeline;
 }
 
 absl::StatusOr<WalReader> WalReader::Open(const Folder& folder,
@@ -34,6 +35,7 @@ absl::StatusOr<WalReader> WalReader::Open(const Folder& folder,
                               /*polling=*/from.log_number != 0));
     opened.features &= manifest.features | format::kTimelineFeature |
                        format::kLongValuesFeature;
+    if (log->number == from.log_number) opened.context.timeline = from.timeline;
     opened.keyspace_limit = manifest.next_keyspace_id;
     opened.schema_version = manifest.schema_version();
     reader.logs_.push_front(std::move(opened));
@@ -85,6 +87,7 @@ absl::StatusOr<std::optional<format::Batch>> WalReader::Next() {
       position_.sequence += batch ? batch->count : 0;
       position_.offset = log.offset;
       position_.time = std::max(position_.time, log.context.time);
+      position_.timeline = log.context.timeline;
     }
     if (batch) return batch;
     COPPICE_RETURN_IF_ERROR(log.context.schema_version > log.schema_version
@@ -92,6 +95,18 @@ absl::StatusOr<std::optional<format::Batch>> WalReader::Next() {
                                 : FinishLog());
   }
   return std::nullopt;
+}
+
+bool WalReader::ResumeAt(const Position& later, uint64_t size) {
+  if (logs_.empty() || logs_.front().metadata.number != later.log_number ||
+      position_.log_number != later.log_number)
+    return false;
+  Log& log = logs_.front();
+  log.scanner.GrowTo(size);
+  position_.sequence = later.sequence;
+  position_.offset = log.offset = later.offset;
+  log.context.timeline = later.timeline;
+  return true;
 }
 
 absl::Status WalReader::SkipToEnd() {
@@ -195,6 +210,7 @@ absl::StatusOr<std::optional<format::Batch>> WalReader::Log::NextBatch(
       context.schema_version = parsed->schema_version;
       if (context.schema_version > schema_version) return std::nullopt;
       context.time = std::max(context.time, parsed->time);
+      context.timeline = parsed->timeline;
       offset += record->stored_bytes;
       continue;
     }

@@ -66,7 +66,8 @@ class WalReader {
     uint64_t sequence = 0;    // Of the last write that was read or flushed.
     uint64_t log_number = 0;  // Zero stands for the start of the first log.
     uint64_t offset = 0;
-    format::UnixMillis time = 0;  // The latest that a context has given.
+    format::UnixMillis time = 0;     // The latest that a context has given.
+    format::Timeline timeline = {};  // Of the last batch.
     format::BatchResources resources = {};  // The tables of that log so far.
   };
 
@@ -88,6 +89,10 @@ class WalReader {
   // Returns the next batch, which lasts until the next call, or nothing at the
   // end.
   absl::StatusOr<std::optional<format::Batch>> Next();
+
+  // Goes on from a later position, in a log that is known to be intact up to
+  // `size` by now. Returns false, and does nothing, if it is in another log.
+  bool ResumeAt(const Position& later, uint64_t size);
 
   // Reads and checks all the rest.
   absl::Status SkipToEnd();

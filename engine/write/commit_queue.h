@@ -17,6 +17,10 @@
 // same result in either order, and it is published at once. A check sees the
 // queued writes that it depends on, which are staged early for that.
 //
+// A store that keeps a history lets no write overtake another, since its
+// positions follow the log. Nor do shared handles, whose queue is the log
+// itself; see shared_log.h.
+//
 // Whatever else must have a place in the order takes a Turn: a load, a change
 // of keyspaces, or a switch of the memtable and its log.
 
@@ -31,6 +35,7 @@
 #include <span>
 
 #include "absl/container/flat_hash_set.h"
+#include "engine/write/shared_log.h"
 #include "engine/write/wal_manager.h"
 
 namespace coppice::engine {
@@ -53,6 +58,8 @@ struct PendingWrite {
   std::optional<Check> check = {};
   // Whether the check may read more than the keys that the batch changes.
   bool reads_other_keys = true;
+  // It is set for another store's commit, by the time that the check ends.
+  const format::Timeline* timeline = nullptr;
 };
 
 // Returns what PendingWrite::keyspaces is for a change to just this one.
@@ -75,24 +82,41 @@ class CommitQueue {
     ~Turn();
 
     bool is_held() const { return is_held_; }
+    // Unless it is OK, a shared handle is not up to date, and must do nothing.
+    const absl::Status& status() const { return status_; }
     uint64_t last_sequence() const {
       return queue_.catalog_.view()->memtables.front()->last_sequence();
     }
 
+    format::Milestone milestone() const {
+      return queue_.catalog_.view()->MilestoneAt(last_sequence());
+    }
+
+    // Starts a log, unless there is one. There must be no Failure::kLog.
+    absl::Status StartLog();
+    // Makes this handle's writes durable, or records a Failure::kLog, and takes
+    // no more. The last handle seals the logs. Returns whether the manifest
+    // needs a commit to record that.
+    absl::StatusOr<bool> CloseLog(bool is_last);
     // Makes every earlier write durable. There must be no Failure::kLog.
     absl::Status Sync();
     // Makes the memtable immutable, retires its log, and starts a new memtable.
     // The last flush must have ended.
-    void SwitchMemtable(size_t expected_keys = 0);
-    // Commits `edit`, which adds runs of this size, as the next write. The
-    // memtable must be empty.
-    absl::Status CommitRuns(uint64_t bytes, Catalog::Edit edit);
+    absl::Status SwitchMemtable(size_t expected_keys = 0);
+    // Commits `edit`, which adds the runs, as the next write. The memtable must
+    // be empty.
+    absl::Status CommitRuns(RunSpan runs, Catalog::Edit edit);
 
    private:
     friend class CommitQueue;
 
+    // Takes in what other handles have committed, and waits for their syncs.
+    absl::Status Settle() ABSL_EXCLUSIVE_LOCKS_REQUIRED(queue_.mutex_);
+
     CommitQueue& queue_;
+    SharedLog::Lock among_handles_;
     bool is_held_ = false;
+    absl::Status status_;
     const int exceptions_ = std::uncaught_exceptions();
   };
 
@@ -117,8 +141,8 @@ class CommitQueue {
   }
   WalManager& wal() { return wal_; }
   ArenaPool& arenas() const { return *arenas_; }
-  // Lets go of the memtable, once the WalManager is closed.
-  void Close() { Adopt(nullptr); }
+  // Lets go of the memtable, once the log is closed.
+  void Close();
   // Returns Memtable::used_bytes() of the mutable one.
   size_t used_bytes() const { return used_.load(std::memory_order_relaxed); }
 
@@ -128,6 +152,7 @@ class CommitQueue {
     format::Batch batch;
     bool sync;
     bool reads_other_keys;
+    format::Timeline timeline = {};
     format::UnixMillis valid_until = format::kNever;
     absl::Status status = {};
     std::optional<Memtable::ReadPoint> end = {};  // It is set once staged.
@@ -140,6 +165,11 @@ class CommitQueue {
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   bool DependsOnQueue(const Entry& entry) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status Check(const PendingWrite& write, bool sees_queue, Entry& entry)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // These two take a write that has passed its check the rest of the way.
+  void Enqueue(Entry& entry, bool depends, Turn* turn)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void AppendShared(Entry& entry, SharedLog::Lock& among_handles, Turn* turn)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void StageQueued(size_t count) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
@@ -154,19 +184,27 @@ class CommitQueue {
   void LimitClock(format::UnixMillis valid_until)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
+  Memtable& memtable() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    return shared_ != nullptr ? catalog_.follower()->memtable() : *memtable_;
+  }
+  // Tells the throttle and the feed's followers what has been published.
+  void NotePublished() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void EndTurn(Turn& turn) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Adopt(std::shared_ptr<Memtable> memtable) ABSL_LOCKS_EXCLUDED(mutex_);
 
   Catalog& catalog_;
   WalManager wal_;
+  const std::unique_ptr<SharedLog>
+      shared_;  // It is null in an exclusive handle.
   const size_t memtable_bytes_;
   const std::shared_ptr<ArenaPool> arenas_;
   const absl::Status out_of_memory_;  // Made early, since it takes memory too.
 
-  Mutex mutex_{LockRank::kCommitQueue};
+  Mutex& mutex_ = catalog_.commit_lock();
   CondVar changed_;
   std::atomic<size_t> used_ = 0;
   std::atomic<uint64_t> written_ = 0;
+  // A shared handle's is its follower's.
   std::shared_ptr<Memtable> memtable_ ABSL_GUARDED_BY(mutex_);
   std::deque<Entry*> queue_ ABSL_GUARDED_BY(mutex_);
   size_t queued_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
@@ -176,7 +214,9 @@ class CommitQueue {
   size_t hashed_entries_ ABSL_GUARDED_BY(mutex_) = 0;
   bool is_syncing_ ABSL_GUARDED_BY(mutex_) = false;
   bool limits_clock_ ABSL_GUARDED_BY(mutex_) = false;
-  bool has_turn_ ABSL_GUARDED_BY(mutex_) = false;
+  // Whether a write has overtaken some that are still queued.
+  bool is_reordered_ ABSL_GUARDED_BY(mutex_) = false;
+  std::atomic<bool> has_turn_ = false;  // It changes only under the lock.
   // The writes that wait for a turn to end. They go before the next one.
   size_t held_back_ ABSL_GUARDED_BY(mutex_) = 0;
 };

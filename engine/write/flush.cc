@@ -14,19 +14,29 @@ absl::Status FlushImmutable(Catalog& catalog, WalManager& wal,
                             const SegmentWriteOptions& options,
                             EventListener& listener) {
   const auto start = std::chrono::steady_clock::now();
-  std::shared_ptr<const View> view = catalog.view();
-  const std::shared_ptr<const Memtable> immutable = view->memtables.at(1);
+  StoreState before = catalog.state();
+  if (!before.view.has_immutable_memtable()) return absl::OkStatus();
+  const std::shared_ptr<const Memtable> immutable = before.view.memtables[1];
   COPPICE_ASSIGN_OR_RETURN(
       const std::vector<RunPtr> runs,
       writer.WriteMemtable(
           *immutable,
           immutable->CurrentReadPoint(format::kDefaultKeyspace, catalog.Now()),
-          *view, options));
-  view.reset();
+          before.view, options));
+  const absl::Status log_failure = catalog.failures().CauseOf(Failure::kLog);
+  const bool are_logs_durable =
+      (log_failure.ok() || log_failure == UnsealedLogError()) &&
+      SyncLogsForHistory(catalog.folder(), before, before.last_immutable_log);
+  before = {};
+  const uint64_t last = immutable->last_sequence();
   const auto replace_memtable = [&](StoreState& state) {
+    // Another shared handle may have flushed it meanwhile.
+    if (state.view.memtables.back() != immutable) return;
     state.view.memtables.pop_back();
     for (const RunPtr& run : runs) state.view.AddNewestRun(run);
-    state.flushed_sequence = immutable->last_sequence();
+    state.RecordFlush(state.last_immutable_log,
+                      {last, immutable->TimelineAt(last)},
+                      immutable->log_bytes(), are_logs_durable);
   };
   COPPICE_RETURN_IF_ERROR(wal.CommitFlush(replace_memtable, runs));
 

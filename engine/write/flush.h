@@ -13,7 +13,7 @@ inline Effort EffortBeforeCompacting(const View& view) {
 }
 
 // Writes the immutable memtable as the newest run of each keyspace, and removes
-// its logs. There must be one, and no other flush.
+// its logs. This handle must have no other flush under way.
 absl::Status FlushImmutable(Catalog& catalog, WalManager& wal,
                             const SegmentWriter& writer,
                             const SegmentWriteOptions& options,

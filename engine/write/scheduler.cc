@@ -36,17 +36,21 @@ const Scheduler::Goal Scheduler::kInBackground = {.was_asked_for = false};
 
 Scheduler::Scheduler(Catalog& catalog, CommitQueue& queue,
                      const SegmentWriter& writer, ThreadPool& threads,
-                     const Settings& settings)
+                     Membership& membership, const Settings& settings)
     : catalog_(catalog),
       queue_(queue),
       writer_(writer),
       threads_(threads),
+      membership_(membership),
       settings_(settings),
       least_noted_bytes_(catalog.view()->AllRuns().empty()
                              ? settings.movable_raw_bytes / 8
                              : 0),
       throttle_(settings.memtable_bytes, settings.listener()),
-      compactions_(catalog, writer, settings) {}
+      compactions_(catalog, writer, settings),
+      flush_claim_(catalog.shared_board(), Board::kFlush, settings.patience),
+      compaction_claim_(catalog.shared_board(), Board::kCompaction,
+                        settings.patience) {}
 
 void Scheduler::Start() {
   const MutexLock lock(mutex_);
@@ -64,8 +68,12 @@ void Scheduler::Wake() {
   Replan();
   Dispatch();
   // Without threads there is no later, so it does what a lull would allow.
-  if (!expects_work_)
-    Pursue({.load = Load::kQuiet, .was_asked_for = false}, Never).IgnoreError();
+  if (expects_work_) return;
+  Pursue({.load = Load::kQuiet,
+          .was_asked_for = false,
+          .waits_for_other_handles = false},
+         Never)
+      .IgnoreError();
 }
 
 void Scheduler::NoteFirstWrite() {
@@ -78,16 +86,26 @@ void Scheduler::NoteFirstWrite() {
 absl::Status Scheduler::FinishFlush(Effort effort) {
   const MutexLock lock(mutex_);
   const uint64_t before = flushes_done_;
+  const auto immutable = [this] {
+    const std::shared_ptr<const View> view = catalog_.view();
+    return view->has_immutable_memtable() ? view->memtables[1] : nullptr;
+  };
+  const std::weak_ptr<Memtable> awaited = immutable();
   const auto is_met = [&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
-    return flushes_done_ > before ||
-           (flushes_.running == 0 &&
-            !catalog_.view()->has_immutable_memtable());
+    const std::shared_ptr<Memtable> present = immutable();
+    return (flushes_done_ > before || flushes_.running == 0) &&
+           (present == nullptr || present != awaited.lock());
   };
   return is_met() ? absl::OkStatus() : Pursue({.flush = effort}, is_met);
 }
 
 absl::Status Scheduler::CatchUp(bool was_asked_for) {
   const auto is_met = [&] { return !throttle_.MustStop(was_asked_for); };
+  if (catalog_.follower() != nullptr) {  // Others may have added runs.
+    const MutexLock lock(mutex_);
+    Replan();
+    Dispatch();
+  }
   if (is_met()) return absl::OkStatus();
   absl::Status helped;
   throttle_.Stall(StallEvent::Reason::kCompaction, [&] {
@@ -127,8 +145,8 @@ absl::Status Scheduler::Reindex(format::KeyspaceId keyspace) {
                   : FindDamage(catalog_.view()->RunsOf(keyspace));
 }
 
-absl::Status Scheduler::Close(uint64_t written_bytes) {
-  const absl::Cleanup stop = [this] { threads_.Stop(); };
+absl::Status Scheduler::Pay(uint64_t written_bytes) {
+  if (written_bytes == 0) return absl::OkStatus();
   const MutexLock lock(mutex_);
   while (steps_.running > 0) changed_.Wait(mutex_);
   activity_.MakeLookDue();
@@ -136,14 +154,54 @@ absl::Status Scheduler::Close(uint64_t written_bytes) {
   owed_on_closing_ = std::min<uint64_t>(
       Throttle::kShare * written_bytes + settings_.movable_raw_bytes,
       settings_.memtable_bytes);
-  absl::Status paid;
-  if (written_bytes > 0)
-    paid = Pursue({.load = Load::kQuiet, .is_for_closing = true}, Never);
+  return Pursue({.load = Load::kQuiet,
+                 .is_for_closing = true,
+                 .waits_for_other_handles = false},
+                Never);
+}
+
+void Scheduler::Close() {
+  const absl::Cleanup stop = [this] { threads_.Stop(); };
+  const MutexLock lock(mutex_);
   while (Running() > 0) changed_.Wait(mutex_);
   is_closed_ = true;
   compactions_.AbandonJobs();  // They would keep their files open.
+  compaction_claim_.Release();
   throttle_.SetPressure({});
-  return paid;
+}
+
+WriterStats Scheduler::Health() const {
+  const PinnedBytes pinned = catalog_.pinned_bytes();
+  WriterStats health = {.time_stalled = throttle_.time_stalled(),
+                        .pinned_memtable_bytes = pinned.memtables,
+                        .pinned_segment_bytes = pinned.segments};
+  for (const Failure failure : {Failure::kFlush, Failure::kCompaction})
+    health.background_status.Update(catalog_.failures().CauseOf(failure));
+  health.background_status.Update(FindDamage(catalog_.view()->AllRuns()));
+  return health;
+}
+
+void Scheduler::ReportHealth() {
+  bool has_pins = false;
+  {
+    const MutexUnlock unlock(mutex_);
+    const WriterStats health = Health();
+    membership_.Report(health);
+    has_pins = health.pinned_memtable_bytes + health.pinned_segment_bytes > 0;
+  }
+  has_reported_pins_ = has_pins;
+}
+
+absl::Status Scheduler::AwaitOtherHandle() {
+  const WorkClaim& claim = *awaited_claim_;
+  {
+    const MutexUnlock unlock(mutex_);
+    claim.Await();
+    COPPICE_RETURN_IF_ERROR(catalog_.CatchUp());
+  }
+  Replan();
+  Dispatch();
+  return absl::OkStatus();
 }
 
 bool Scheduler::IsBusy() const {
@@ -173,6 +231,11 @@ absl::Status Scheduler::Pursue(const Goal& goal,
       helped = ClosedError();
     } else if (Task* const task = NextTask(goal)) {
       helped = Run(*task, goal);
+    } else if (awaited_claim_ != nullptr && goal.waits_for_other_handles) {
+      helped = AwaitOtherHandle();
+      const MutexUnlock unlock(mutex_);
+      if (goal.was_asked_for && !outlasts_closing)
+        helped.Update(CheckInterrupted());
     } else if (Running() == 0) {
       // Another helper may have run out of memory, and left the plan outdated.
       if (!std::exchange(has_waited, false)) break;
@@ -228,7 +291,13 @@ void Scheduler::Replan() {
 void Scheduler::Dispatch() {
   // To wait for compactions that fail would help nobody.
   const bool fails = catalog_.failures().Has(Failure::kCompaction);
-  throttle_.SetPressure({.backlog = fails ? Backlog() : plan_.backlog,
+  Backlog backlog = fails ? Backlog() : plan_.backlog;
+  // No work of this handle's could pay off a debt while another compacts.
+  if (backlog.is_pressing && !compaction_claim_.IsToBeHad())
+    backlog.is_pressing = false;
+  if (steps_.running == 0 && (fails || !compactions_.has_jobs()))
+    compaction_claim_.Release();
+  throttle_.SetPressure({.backlog = backlog,
                          .is_flushing = flushes_.running > 0,
                          .is_compacting = steps_.running > 0});
   changed_.NotifyAll();
@@ -241,8 +310,10 @@ void Scheduler::Dispatch() {
     if (retry > now) time = std::min(time, retry);
   }
   if (NextTask(kInBackground) != nullptr) time = now;
+  if (awaited_claim_ != nullptr) time = std::min(time, now + kFirstRetryDelay);
   expects_work_ = time != TimePoint::max();
-  if (plan_.wake_at != format::kNever)
+  // Nothing tells when a snapshot ends, either.
+  if (plan_.wake_at != format::kNever || has_reported_pins_)
     time = std::min(time, now + kClockInterval);
   if (queue_.arenas().in_heavy_use())
     time = std::min(time, activity_.next_change());
@@ -252,13 +323,15 @@ void Scheduler::Dispatch() {
 bool Scheduler::WakeAt(TimePoint time) {
   if (wake_at_ <= time) return true;
   const auto work = [this, time] {
+    catalog_.CatchUp().IgnoreError();
     const MutexLock lock(mutex_);
     if (wake_at_ != time) return;  // An earlier wake-up has taken its place.
     wake_at_ = TimePoint::max();
     Replan();
     Task* const task = NextTask(kInBackground);
-    if (task == nullptr) return Dispatch();
-    Run(*task, kInBackground).IgnoreError();
+    if (task != nullptr) return Run(*task, kInBackground).IgnoreError();
+    ReportHealth();
+    if (!is_closed_) Dispatch();
   };
   if (!threads_.RunAt(time, work)) return false;
   wake_at_ = time;
@@ -267,7 +340,15 @@ bool Scheduler::WakeAt(TimePoint time) {
 
 Scheduler::Task* Scheduler::NextTask(const Goal& goal) {
   const bool is_caller = &goal != &kInBackground;
+  awaited_claim_ = nullptr;
   if (closing_ && !is_caller) return nullptr;
+  const auto is_to_be_had = [this](WorkClaim& claim, bool was_asked_for)
+                                ABSL_NO_THREAD_SAFETY_ANALYSIS {
+                                  const bool is_free =
+                                      claim.IsToBeHad(was_asked_for);
+                                  if (!is_free) awaited_claim_ = &claim;
+                                  return is_free;
+                                };
   // A caller does not wait out a failure, since it has to learn of it.
   const TimePoint now = is_caller ? TimePoint::max() : threads_.Now();
   // A survey gives way soon, and a second thread would crowd out the writer.
@@ -275,12 +356,14 @@ Scheduler::Task* Scheduler::NextTask(const Goal& goal) {
       now >= flushes_.retry_at &&
       (catalog_.view()->has_immutable_memtable() ||
        queue_.wal().wants_spare() ||
-       (queue_.arenas().wants_touch() && !closing_) || plan_.flush))
+       (queue_.arenas().wants_touch() && !closing_) || plan_.flush) &&
+      is_to_be_had(flush_claim_, /*was_asked_for=*/false))
     return &flushes_;
   if (goal.flush || now < steps_.retry_at) return nullptr;
   if (surveys_.running == 0 && plan_.estimate) return &surveys_;
-  const bool can_step =
-      steps_.running < Lanes() && compactions_.HasStep(Lanes(), Budget());
+  const bool can_step = steps_.running < Lanes() &&
+                        compactions_.HasStep(Lanes(), Budget()) &&
+                        is_to_be_had(compaction_claim_, IsJobAskedFor());
   return can_step ? &steps_ : nullptr;
 }
 
@@ -308,6 +391,7 @@ absl::Status Scheduler::Run(Task& task, const Goal& goal) {
                            : milliseconds(0);
     task.retry_at = threads_.Now() + task.retry_delay;
   }
+  ReportHealth();
   std::move(running).Invoke();
   Replan();
   Dispatch();
@@ -320,6 +404,8 @@ absl::Status Scheduler::Run(Task& task, const Goal& goal) {
 }
 
 absl::Status Scheduler::RunFlush(const Goal& goal) {
+  if (!flush_claim_.Take()) return absl::OkStatus();
+  const absl::Cleanup release = [this] { flush_claim_.Release(); };
   const bool switches = std::exchange(plan_.flush, false);
   if (switches) may_flush_ = false;
   // Leaving out what has since been replaced spares room, and avoids damage.
@@ -331,10 +417,14 @@ absl::Status Scheduler::RunFlush(const Goal& goal) {
     const MutexUnlock unlock(mutex_);
     SegmentWriteOptions options = {.effort =
                                        goal.flush.value_or(Effort::kDeferred)};
+    options.progress = [this](uint64_t /*bytes*/) {
+      flush_claim_.NoteProgress();
+      return absl::OkStatus();
+    };
     if (switches) {
       CommitQueue::Turn turn(queue_, /*wait=*/false);
       if (turn.is_held() && !catalog_.view()->has_immutable_memtable())
-        turn.SwitchMemtable();
+        COPPICE_RETURN_IF_ERROR(turn.SwitchMemtable());
       options.effort = EffortBeforeCompacting(*catalog_.view());
     }
     if (!catalog_.view()->has_immutable_memtable()) {
@@ -360,11 +450,13 @@ absl::Status Scheduler::RunSurvey(const Goal& /*goal*/) {
 }
 
 absl::Status Scheduler::RunStep(const Goal& goal) {
+  if (!compaction_claim_.Take(IsJobAskedFor())) return absl::OkStatus();
   const absl::Cleanup end = [outer = std::exchange(stepping, this)] {
     stepping = outer;
   };
   const auto progress = [this, &goal](uint64_t bytes) {
     throttle_.CountWork(bytes);
+    compaction_claim_.NoteProgress();
     if (goal.is_for_closing) return absl::OkStatus();
     if (closing_) return ClosedError();
     return goal.was_asked_for ? CheckInterrupted() : absl::OkStatus();

@@ -5,10 +5,14 @@
 // A caller that waits for work adds a goal, which the plans then take into
 // account, and runs tasks itself until that is met. So nothing depends on there
 // being a thread, and each caller learns of an error by meeting it.
+//
+// Each shared handle has a scheduler, and they all plan the same work. One that
+// finds it claimed by another waits for that, or looks again later.
 
 #ifndef COPPICE_ENGINE_WRITE_SCHEDULER_H_
 #define COPPICE_ENGINE_WRITE_SCHEDULER_H_
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <list>
@@ -16,8 +20,10 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "engine/compaction/compactions.h"
+#include "engine/io/membership.h"
 #include "engine/write/commit_queue.h"
 #include "engine/write/throttle.h"
+#include "engine/write/work_claim.h"
 #include "engine/write/write_activity.h"
 
 namespace coppice::engine {
@@ -26,7 +32,8 @@ namespace coppice::engine {
 class Scheduler {
  public:
   Scheduler(Catalog& catalog, CommitQueue& queue, const SegmentWriter& writer,
-            ThreadPool& threads, const Settings& settings);
+            ThreadPool& threads, Membership& membership,
+            const Settings& settings);
   ~Scheduler() { threads_.Stop(); }
 
   Throttle& throttle() { return throttle_; }
@@ -55,16 +62,18 @@ class Scheduler {
   absl::Status Compact();
   absl::Status Reindex(format::KeyspaceId keyspace);
 
-  // From the first on, only flushes run. The second pays for the bytes that
-  // this handle has written, within bounds, and ends all work.
+  // From the first on, only flushes run. Pay() then pays for the bytes that
+  // this handle has written, within bounds, and Close() ends all work.
   void BeginClosing() { closing_ = true; }
   const std::atomic<bool>& closing() const { return closing_; }
-  absl::Status Close(uint64_t written_bytes);
+  absl::Status Pay(uint64_t written_bytes);
+  void Close();
 
   // A bulk load needs a segment writer's memory while it is open.
   std::atomic<size_t>& open_loads() { return open_loads_; }
 
   // These are for Stats.
+  WriterStats Health() const;
   bool IsBusy() const;
   uint64_t PendingBytes(const KeyspaceRuns& keyspace) const;
 
@@ -78,6 +87,7 @@ class Scheduler {
     // If not, its errors are for the listener, and it cannot be interrupted.
     bool was_asked_for = true;
     bool is_for_closing = false;
+    bool waits_for_other_handles = true;
   };
 
   // One kind of task. Its function is given the goal of the thread that runs
@@ -96,6 +106,9 @@ class Scheduler {
   absl::Status Pursue(const Goal& goal, absl::FunctionRef<bool()> is_met)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void NoteFirstWrite();
+  // These two let go of the lock meanwhile.
+  absl::Status AwaitOtherHandle() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void ReportHealth() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   void Replan() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Tells the throttle and the waiters what has changed, and wakes a thread now
@@ -127,6 +140,10 @@ class Scheduler {
   // These return how many steps may run at once, and how much work they may do.
   size_t Lanes() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   uint64_t Budget() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  bool IsJobAskedFor() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    return std::ranges::any_of(
+        goals_, [](const Goal& goal) { return goal.job.has_value(); });
+  }
   bool IsAwaited() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     return plan_.backlog.is_pressing || helpers_ > 0;
   }
@@ -135,6 +152,7 @@ class Scheduler {
   CommitQueue& queue_;
   const SegmentWriter& writer_;
   ThreadPool& threads_;
+  Membership& membership_;
   const Settings& settings_;
   // A few writes to a new store make nothing due, and are not worth a thread.
   const uint64_t least_noted_bytes_;
@@ -158,6 +176,11 @@ class Scheduler {
   Task surveys_ ABSL_GUARDED_BY(mutex_) = {&Scheduler::RunSurvey};
   Task steps_ ABSL_GUARDED_BY(mutex_) = {&Scheduler::RunStep,
                                          Failure::kCompaction};
+  WorkClaim flush_claim_;  // These two need mutex_ for most calls.
+  WorkClaim compaction_claim_;
+  // What kept the last NextTask() from a task, if anything.
+  const WorkClaim* awaited_claim_ ABSL_GUARDED_BY(mutex_) = nullptr;
+  bool has_reported_pins_ ABSL_GUARDED_BY(mutex_) = false;
   uint64_t flushes_done_ ABSL_GUARDED_BY(mutex_) = 0;
   bool is_short_of_space_ ABSL_GUARDED_BY(mutex_) = false;
   // It may choose to flush once after each look at the writers.

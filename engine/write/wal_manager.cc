@@ -3,7 +3,6 @@
 #include <utility>
 #include <vector>
 
-#include "absl/strings/str_cat.h"
 #include "format/base/check.h"
 #include "format/base/status.h"
 
@@ -12,9 +11,10 @@ namespace coppice::engine {
 WalManager::WalManager(StoreFiles& files, Catalog& catalog)
     : files_(files), catalog_(catalog) {
   const std::vector<format::LogMetadata> logs = catalog.state().logs;
-  if (logs.empty()) return;
+  if (catalog.follower() != nullptr) spare_state_ = Spare::kTried;
+  if (catalog.follower() != nullptr || logs.empty()) return;
   if (!logs.back().sealed())
-    catalog.failures().Set(Failure::kLog, absl::UnknownError("it is unsealed"));
+    catalog.failures().Set(Failure::kLog, UnsealedLogError());
   last_started_ = logs.back().number;
 }
 
@@ -42,24 +42,10 @@ absl::Status WalManager::Sync(Mutex& commit_mutex) {
     COPPICE_RETURN_IF_ERROR(SealRetired());
     if (!has_current()) return files_.folder().handle().CheckExists();
     if (*length > 0) COPPICE_RETURN_IF_ERROR(Record(current_->Sync()));
-    COPPICE_RETURN_IF_ERROR(Record(CheckCurrentIsInFolder()));
+    COPPICE_RETURN_IF_ERROR(Record(current_->CheckIsIn(files_.folder())));
   }
   if (*length > 0) current_->EndSync(*length);
   return absl::OkStatus();
-}
-
-absl::Status WalManager::CheckCurrentIsInFolder() const {
-  const Folder& folder = files_.folder();
-  COPPICE_RETURN_IF_ERROR(folder.handle().ConfirmLock());
-  const FileName name = {FileRole::kLog, current_->number()};
-  const absl::StatusOr<Inode> found = folder.handle().InodeOf(name.ToString());
-  if (found.ok() && *found == current_->inode()) return absl::OkStatus();
-  if (!absl::IsNotFound(found.status()))
-    COPPICE_RETURN_IF_ERROR(found.status());
-  COPPICE_RETURN_IF_ERROR(folder.handle().CheckExists());
-  return absl::FailedPreconditionError(
-      absl::StrCat(folder.PathOf(name).string(),
-                   ": the log was removed while the store was open"));
 }
 
 void WalManager::Retire() {
@@ -97,11 +83,7 @@ absl::Status WalManager::CommitFlush(std::optional<Catalog::Edit> flush,
   if (!flush && !adds_spare) return spare.status();
   const auto edit = [&](StoreState& state) {
     if (adds_spare) state.logs.push_back({.number = (*spare)->number()});
-    if (!flush) return;
-    (*flush)(state);
-    std::erase_if(state.logs, [&](const format::LogMetadata& log) {
-      return log.number <= state.last_immutable_log;
-    });
+    if (flush) (*flush)(state);
   };
   COPPICE_RETURN_IF_ERROR(catalog_.Commit(edit, runs));
   if (adds_spare) {

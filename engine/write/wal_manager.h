@@ -18,6 +18,8 @@
 //      recovery may drop a log whose predecessor is torn; see wal_reader.h.
 //   2. After a Failure::kLog, no log is synced or started until all are
 //      flushed.
+//
+// A shared handle has no log of its own, and no spare; see shared_log.h.
 
 #ifndef COPPICE_ENGINE_WRITE_WAL_MANAGER_H_
 #define COPPICE_ENGINE_WRITE_WAL_MANAGER_H_
@@ -48,10 +50,14 @@ class WalManager {
   // be no current log.
   absl::Status Start(uint64_t first_sequence);
 
+  format::Timeline own_timeline() const {
+    return catalog_.TimelineOf(last_started_);
+  }
+
   // Logs a batch. It then survives the process, but not a power cut.
-  absl::Status Append(const format::Batch& batch) {
-    return WithRoomFor(
-        batch, [&] { return current_->Append(batch, catalog_.log_context()); });
+  absl::Status Append(const format::Batch& batch,
+                      const format::Timeline& timeline) {
+    return current_->Append(batch, catalog_.ContextOf(timeline));
   }
 
   // Runs `attempt`. Deletes may be what it takes to empty a full disk, so for
@@ -90,8 +96,8 @@ class WalManager {
   bool wants_spare() const { return spare_state_ == Spare::kWanted; }
   absl::Status MakeSpare() { return CommitFlush(std::nullopt, {}); }
 
-  // Commits `flush`, which replaces the immutable memtable with the runs, and
-  // drops its logs. A spare that is wanted shares that commit.
+  // Commits `flush`, which replaces the immutable memtable and its logs with
+  // the runs. A spare that is wanted shares that commit.
   absl::Status CommitFlush(std::optional<Catalog::Edit> flush, RunSpan runs)
       ABSL_LOCKS_EXCLUDED(making_spare_mutex_);
 
@@ -102,9 +108,6 @@ class WalManager {
   absl::StatusOr<LogPtr> NewLog();
   LogPtr SwapRetired(LogPtr log) ABSL_LOCKS_EXCLUDED(mutex_);
   absl::Status SealRetired();
-  // This is needed because a file that has been removed still syncs without an
-  // error.
-  absl::Status CheckCurrentIsInFolder() const;
   // Returns `status`, and records it if it is an error.
   absl::Status Record(absl::Status status);
 

@@ -22,12 +22,22 @@ bool AreLogsWorthKeeping(const StoreState& state) {
          bytes <= (120 + 8 * keyspaces) * format::kKiB;
 }
 
+std::vector<std::string> KeyspacesOnlyIn(const View& view, const View& other) {
+  std::vector<std::string> names;
+  for (const KeyspaceRuns& keyspace : view.keyspaces) {
+    if (other.Find(keyspace.name.id) == nullptr)
+      names.push_back(keyspace.name.name);
+  }
+  return names;
+}
+
 }  // namespace
 
 // NOLINTBEGIN(misc-no-recursion): A coded batch is not coded again, and the
 // deletes of FollowClockBack() have no deadline. So it goes one level deep.
 absl::Status WritePath::Write(const PendingWrite& write, bool sync) {
   if (coder_.IsLong(write.batch.longest_value)) [[unlikely]] {
+    DropForgottenTables();
     ValueCoder::Storage storage;
     PendingWrite coded = write;
     coded.batch = coder_.Encode(write.batch, queue_.used_bytes(), storage);
@@ -94,14 +104,15 @@ absl::Status WritePath::Prepare(Turn& turn, const format::Batch& batch) {
       state.view.features |= batch.features;
     }));
   }
-  if (wal_.has_current()) return absl::OkStatus();
-  COPPICE_RETURN_IF_ERROR(wal_.Start(turn.last_sequence() + 1));
-  catalog_.folder().handle().SetReserve(kReserveBytes);
+  COPPICE_RETURN_IF_ERROR(turn.StartLog());
+  // Later there may be no space for its report.
+  if (catalog_.follower() == nullptr) membership_.Join().IgnoreError();
   return absl::OkStatus();
 }
 
 absl::Status WritePath::Mend(Turn& turn) {
   if (wal_.is_closed()) return ClosedError();
+  COPPICE_RETURN_IF_ERROR(turn.status());
   COPPICE_RETURN_IF_ERROR(catalog_.failures().CauseOf(Failure::kMemory));
   COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
   return catalog_.failures().Has(Failure::kLog) ? FlushAll(turn)
@@ -111,8 +122,7 @@ absl::Status WritePath::Mend(Turn& turn) {
 absl::Status WritePath::SwitchMemtable(Turn& turn, size_t expected_keys) {
   // There is memory for only one immutable memtable.
   COPPICE_RETURN_IF_ERROR(scheduler_.FinishFlush());
-  turn.SwitchMemtable(expected_keys);
-  return absl::OkStatus();
+  return turn.SwitchMemtable(expected_keys);
 }
 
 absl::Status WritePath::FlushAll(Turn& turn) {
@@ -152,32 +162,114 @@ absl::Status WritePath::FollowClockBack(Turn& turn,
 }
 // NOLINTEND(misc-no-recursion)
 
-absl::Status WritePath::EditKeyspaces(KeyspaceEdit edit) {
-  Turn turn(queue_);
+void WritePath::ForgetTables() {
+  if (Board* const board = catalog_.shared_board())
+    tables_forgotten_ = ++board->facts().tables_forgotten;
+  coder_.ForgetTables();
+}
+
+void WritePath::DropForgottenTables() {
+  Board* const board = catalog_.shared_board();
+  if (board == nullptr) return;
+  const uint64_t count = board->facts().tables_forgotten;
+  if (tables_forgotten_.exchange(count) != count) coder_.ForgetTables();
+}
+
+absl::Status WritePath::BeginEdit(Turn& turn, const Succession* applied) {
   COPPICE_RETURN_IF_ERROR(Mend(turn));
+  if (applied == nullptr) return absl::OkStatus();
+  return applied->CheckFollows(
+      PositionParts::Of(catalog_.view()->origin, turn.milestone()));
+}
+
+absl::StatusOr<format::HistoryEntry> WritePath::Describe(
+    const Turn& turn, KeyspaceEdit edit, uint64_t sequence,
+    const Succession* applied) {
+  const std::shared_ptr<const View> before = catalog_.view();
+  View after = *before;
+  COPPICE_RETURN_IF_ERROR(edit(after).status());
+  const format::Timeline own = format::Timeline::Own(
+      RandomId(), turn.milestone().number() + 1 - sequence);
+  return format::HistoryEntry{
+      .end = {sequence,
+              applied != nullptr ? applied->next.TimelineAt(sequence) : own},
+      .dropped = KeyspacesOnlyIn(*before, after),
+      .made = KeyspacesOnlyIn(after, *before)};
+}
+
+absl::Status WritePath::EditKeyspaces(KeyspaceEdit edit,
+                                      const Succession* applied) {
+  Turn turn(queue_);
+  COPPICE_RETURN_IF_ERROR(BeginEdit(turn, applied));
   COPPICE_RETURN_IF_ERROR(turn.Sync());
   COPPICE_ASSIGN_OR_RETURN(const bool changes, Try(edit));
-  if (!changes) return absl::OkStatus();
-  return catalog_.Commit(
-      [edit](StoreState& state) { edit(state.view).IgnoreError(); });
+  if (!changes && applied == nullptr) return absl::OkStatus();
+  COPPICE_ASSIGN_OR_RETURN(const format::HistoryEntry commit,
+                           Describe(turn, edit, turn.last_sequence(), applied));
+  return catalog_.Commit([&](StoreState& state) {
+    edit(state.view).IgnoreError();
+    // A change of settings is the store's own affair.
+    if (applied != nullptr || !commit.made.empty() || !commit.dropped.empty())
+      state.RecordCommit(commit);
+  });
 }
 
 absl::Status WritePath::Ingest(KeyspaceEdit edit,
                                format::UnixMillis earliest_deadline,
-                               MakeRuns make_runs) {
+                               MakeRuns make_runs, const Succession* applied) {
   Turn turn(queue_);
-  COPPICE_RETURN_IF_ERROR(Mend(turn));
+  COPPICE_RETURN_IF_ERROR(BeginEdit(turn, applied));
   COPPICE_RETURN_IF_ERROR(Try(edit).status());
-  COPPICE_RETURN_IF_ERROR(FollowClockBack(turn, earliest_deadline));
+  if (applied == nullptr)
+    COPPICE_RETURN_IF_ERROR(FollowClockBack(turn, earliest_deadline));
   COPPICE_RETURN_IF_ERROR(FlushAll(turn));
   // So a numbered load that a manifest knows nothing of proves that manifest
   // outdated; see manifest_check.h.
   COPPICE_RETURN_IF_ERROR(catalog_.RecordFileNumbers());
-  COPPICE_ASSIGN_OR_RETURN(const auto runs,
-                           make_runs(turn.last_sequence() + 1));
-  return turn.CommitRuns(WorkIn(runs), [&](StoreState& state) {
+  COPPICE_ASSIGN_OR_RETURN(
+      format::HistoryEntry commit,
+      Describe(turn, edit, turn.last_sequence() + 1, applied));
+  COPPICE_ASSIGN_OR_RETURN(const auto runs, make_runs(commit.end.sequence));
+  commit.bytes = FileBytesOf(runs);
+  for (const RunPtr& run : runs)
+    commit.runs.push_back({run->keyspace(), run->numbers()});
+  return turn.CommitRuns(runs, [&](StoreState& state) {
     edit(state.view).IgnoreError();
     for (const RunPtr& run : runs) state.view.AddNewestRun(run);
+    state.RecordCommit(commit);
+  });
+}
+
+absl::Status WritePath::ShowCommits() {
+  // The board must be right before anyone can see that there is a writer.
+  COPPICE_RETURN_IF_ERROR(membership_.HoldDoor().status());
+  COPPICE_ASSIGN_OR_RETURN(Board* const board, membership_.MapBoard());
+  catalog_.ShowCommitsOn(*board,
+                         catalog_.view()->memtables.front()->last_sequence());
+  return membership_.Join();
+}
+
+absl::Status WritePath::KeepHistory(uint64_t bytes) {
+  Turn turn(queue_);
+  COPPICE_RETURN_IF_ERROR(Mend(turn));
+  COPPICE_RETURN_IF_ERROR(turn.Sync());
+  if (bytes > 0 && catalog_.follower() == nullptr)
+    COPPICE_RETURN_IF_ERROR(ShowCommits());
+  if (bytes == catalog_.view()->history_bytes) return absl::OkStatus();
+  const format::Milestone latest = turn.milestone();
+  return catalog_.Commit(
+      [&](StoreState& state) { state.KeepHistory(bytes, latest); });
+}
+
+absl::Status WritePath::BeginAt(const PositionParts& start) {
+  Turn turn(queue_);
+  COPPICE_RETURN_IF_ERROR(Mend(turn));
+  if (turn.milestone().number() != 0) return absl::OkStatus();
+  return catalog_.Commit([&start](StoreState& state) {
+    state.view.origin = start.origin;
+    state.view.milestone = {0, start.TimelineAt(0)};
+    if (state.view.history_bytes > 0)
+      state.history.start = state.view.milestone;
   });
 }
 
@@ -194,16 +286,16 @@ absl::Status WritePath::Flush(Effort effort) {
   return catalog_.folder().handle().CheckExists();
 }
 
-absl::Status WritePath::Close() {
+absl::Status WritePath::Close(bool is_last) {
   Turn turn(queue_);
   catalog_.folder().handle().SetReserve(0);
-  const bool outdated = wal_.Close();
+  COPPICE_ASSIGN_OR_RETURN(const bool outdated, turn.CloseLog(is_last));
   COPPICE_RETURN_IF_ERROR(catalog_.failures().CauseOf(Failure::kMemory));
   if (catalog_.failures().Has(Failure::kLog)) return FlushAll(turn);
   COPPICE_RETURN_IF_ERROR(catalog_.RetractFailedCommit());
   // Every write is durable by now. The rest only serves the next opening, so a
   // disk that is too full for it is no failure.
-  if (!AreLogsWorthKeeping(catalog_.state())) {
+  if (is_last && !AreLogsWorthKeeping(catalog_.state())) {
     absl::Status flushed = FlushAll(turn);
     if (!absl::IsResourceExhausted(flushed)) return flushed;
   }

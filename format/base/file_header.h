@@ -34,10 +34,13 @@ inline constexpr Features kRunSummariesFeature = 64;
 // A segment sums up its weights, and an index of its keys knows their words and
 // their plain spellings.
 inline constexpr Features kRankingFeature = 128;
+// A manifest has a position and may have a history, and a log's contexts have
+// timelines.
+inline constexpr Features kPositionsFeature = 256;
 inline constexpr Features kKnownFeatures =
     kKeyspacesFeature | kExpiryFeature | kSubstringIndexFeature |
     kPackedLzwFeature | kTimelineFeature | kLongValuesFeature |
-    kRunSummariesFeature | kRankingFeature;
+    kRunSummariesFeature | kRankingFeature | kPositionsFeature;
 
 // Each value is the last byte of that kind's magic number.
 enum class FileKind : char {

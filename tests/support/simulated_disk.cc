@@ -1,5 +1,8 @@
 #include "tests/support/simulated_disk.h"
 
+#include <sys/mman.h>
+#include <unistd.h>
+
 #include <algorithm>
 #include <cerrno>
 #include <utility>
@@ -64,6 +67,8 @@ class SimulatedDisk::OpenFile final : public engine::WritableFile,
     });
   }
 
+  void SkipTo(uint64_t size) override { size_ = size; }
+
   absl::Status Sync() override { return disk_.SyncFile(path_, file_); }
   engine::Inode inode() const override { return InodeOf(file_); }
 
@@ -92,12 +97,94 @@ class SimulatedDisk::OpenFile final : public engine::WritableFile,
   uint64_t size_ = 0;
 };
 
+SimulatedDisk::Live::~Live() {
+  if (memory >= 0) close(memory);
+}
+
+class SimulatedDisk::OpenedLiveFile final : public engine::LiveFile {
+ public:
+  OpenedLiveFile(SimulatedDisk& disk, Live& live)
+      : disk_(disk), live_(live), process_(disk.process) {}
+  ~OpenedLiveFile() override { Unlock(); }
+
+  absl::StatusOr<std::shared_ptr<void>> Map() override {
+    const std::lock_guard lock(disk_.mutex_);
+    if (is_dead()) return IoError(engine::kLiveName, "map", EIO);
+    if (live_.memory < 0) {
+      live_.memory = memfd_create("board", MFD_CLOEXEC);
+      if (ftruncate(live_.memory, kPageBytes) != 0) std::abort();
+    }
+    const std::shared_ptr<void> page(
+        mmap(nullptr, kPageBytes, PROT_READ | PROT_WRITE, MAP_SHARED,
+             live_.memory, 0),
+        [](void* own) { munmap(own, kPageBytes); });
+    std::erase_if(disk_.pages_, [](auto& old) { return old.first.expired(); });
+    disk_.pages_.emplace_back(page, process_);
+    return page;
+  }
+
+  absl::Status Read(uint64_t offset, size_t size, std::string& out) override {
+    const std::lock_guard lock(disk_.mutex_);
+    out = live_.reports.substr(std::min(offset, live_.reports.size()), size);
+    return absl::OkStatus();
+  }
+
+  absl::Status Write(uint64_t offset, std::string_view bytes) override {
+    const std::lock_guard lock(disk_.mutex_);
+    if (is_dead()) return IoError(engine::kLiveName, "write", EIO);
+    live_.reports.resize(std::max(live_.reports.size(), offset + bytes.size()));
+    live_.reports.replace(offset, bytes.size(), bytes);
+    return absl::OkStatus();
+  }
+
+  engine::Inode inode() const override { return kInode; }
+  void Keep() override {}
+
+  absl::Status Lock() override {
+    std::unique_lock lock(disk_.mutex_);
+    if (is_dead()) return IoError(engine::kLiveName, "lock", EIO);
+    disk_.live_file_unlocked_.wait(
+        lock, [this] { return is_locked_ || !live_.locked_by; });
+    live_.locked_by = process_;
+    is_locked_ = true;
+    return absl::OkStatus();
+  }
+
+  void Unlock() override {
+    const std::lock_guard lock(disk_.mutex_);
+    if (std::exchange(is_locked_, false) && !is_dead()) live_.locked_by.reset();
+    disk_.live_file_unlocked_.notify_all();
+  }
+
+  static constexpr engine::Inode kInode = {.device = 1};
+
+ private:
+  bool is_dead() const { return disk_.dead_.contains(process_); }
+
+  SimulatedDisk& disk_;
+  Live& live_;
+  const int process_;
+  bool is_locked_ = false;
+};
+
 class SimulatedDisk::OpenedFolder final : public engine::FolderHandle {
  public:
   OpenedFolder(SimulatedDisk& disk, Path path, Node folder)
-      : disk_(disk), path_(std::move(path)), folder_(folder) {}
+      : disk_(disk),
+        path_(std::move(path)),
+        folder_(folder),
+        process_(disk.process) {}
+  ~OpenedFolder() override {
+    const std::lock_guard lock(disk_.mutex_);
+    std::erase_if(disk_.pins_,
+                  [this](auto& pin) { return std::get<1>(pin.first) == this; });
+  }
 
   const Path& path() const override { return path_; }
+
+  absl::StatusOr<std::shared_ptr<FolderHandle>> OpenAgain() override {
+    return std::make_shared<OpenedFolder>(disk_, path_, folder_);
+  }
 
   absl::StatusOr<std::unique_ptr<engine::WritableFile>> Create(
       const std::string& name, engine::WritePattern pattern) override {
@@ -112,6 +199,14 @@ class SimulatedDisk::OpenedFolder final : public engine::FolderHandle {
     return std::make_unique<OpenFile>(
         disk_, path_ / name, file,
         pattern == engine::WritePattern::kLog && file % 2 == 0);
+  }
+
+  absl::StatusOr<std::unique_ptr<engine::WritableFile>> OpenToAppend(
+      const std::string& name, engine::WritePattern pattern) override {
+    COPPICE_ASSIGN_OR_RETURN(const Node file, CallOn("open", name));
+    return std::make_unique<OpenFile>(
+        disk_, path_ / name, file,
+        pattern == engine::WritePattern::kLog && process_ % 2 == 0);
   }
 
   absl::StatusOr<std::unique_ptr<engine::ReadableFile>> Open(
@@ -131,6 +226,7 @@ class SimulatedDisk::OpenedFolder final : public engine::FolderHandle {
 
   absl::StatusOr<engine::Inode> InodeOf(const std::string& name) override {
     if (name == ".") return test::InodeOf(folder_);
+    if (name == engine::kLiveName) return OpenedLiveFile::kInode;
     COPPICE_ASSIGN_OR_RETURN(const Node file, CallOn("stat", name));
     return test::InodeOf(file);
   }
@@ -238,23 +334,38 @@ class SimulatedDisk::OpenedFolder final : public engine::FolderHandle {
     });
   }
 
-  absl::StatusOr<std::unique_ptr<engine::FolderLock>> Lock() override {
+  absl::StatusOr<std::unique_ptr<engine::FolderLock>> Lock(
+      engine::LockMode mode) override {
     struct Held final : engine::FolderLock {
-      Held(SimulatedDisk& owner, Node locked) : disk(owner), folder(locked) {}
+      explicit Held(SimulatedDisk& owner) : disk(owner) {}
       ~Held() override {
         const std::lock_guard lock(disk.mutex_);
-        disk.folders_[folder].locked = false;
+        disk.locks_.erase(this);
       }
       SimulatedDisk& disk;
-      Node folder;
     };
     COPPICE_RETURN_IF_ERROR(disk_.Call("lock", path_, false,
                                        [](Fault) { return absl::OkStatus(); }));
+    auto held = std::make_unique<Held>(disk_);
     const std::lock_guard lock(disk_.mutex_);
-    if (std::exchange(folder().locked, true)) {
-      return absl::UnavailableError("locked");
+    for (const auto& [holder, other] : disk_.locks_) {
+      if (other.folder == folder_ &&
+          (mode == engine::LockMode::kExclusive ||
+           other.mode == engine::LockMode::kExclusive))
+        return absl::UnavailableError("locked");
     }
-    return std::make_unique<Held>(disk_, folder_);
+    disk_.locks_[held.get()] = {folder_, mode, process_};
+    return held;
+  }
+
+  absl::StatusOr<std::unique_ptr<engine::LiveFile>> OpenLiveFile(
+      bool is_writer) override {
+    std::unique_lock lock(disk_.mutex_);
+    auto file =
+        std::make_unique<OpenedLiveFile>(disk_, disk_.live_files_[folder_]);
+    lock.unlock();
+    if (is_writer) COPPICE_RETURN_IF_ERROR(file->Lock());
+    return file;
   }
 
   // Its lock has no file that could be removed.
@@ -263,14 +374,16 @@ class SimulatedDisk::OpenedFolder final : public engine::FolderHandle {
   absl::Status SetPin(uint64_t number, bool is_pinned) override {
     const std::lock_guard lock(disk_.mutex_);
     disk_.pins_.erase({folder_, this, number});
-    if (is_pinned) disk_.pins_.insert({folder_, this, number});
+    if (is_pinned && !disk_.dead_.contains(process_))
+      disk_.pins_[{folder_, this, number}] = process_;
     return absl::OkStatus();
   }
 
   bool IsPinnedByAnother(uint64_t begin, uint64_t end) override {
     const std::lock_guard lock(disk_.mutex_);
+    if (disk_.dead_.contains(process_)) return false;
     return std::ranges::any_of(disk_.pins_, [&](const auto& pin) {
-      const auto [node, handle, number] = pin;
+      const auto [node, handle, number] = pin.first;
       return node == folder_ && handle != this && number >= begin &&
              number < end;
     });
@@ -294,7 +407,30 @@ class SimulatedDisk::OpenedFolder final : public engine::FolderHandle {
   SimulatedDisk& disk_;
   const Path path_;
   const Node folder_;
+  const int process_;
 };
+
+void SimulatedDisk::Kill(int victim) {
+  constexpr size_t kBytes = engine::LiveFile::kPageBytes;
+  const std::lock_guard lock(mutex_);
+  dead_.insert(victim);
+  std::erase_if(pins_, [victim](auto& pin) { return pin.second == victim; });
+  std::erase_if(locks_,
+                [victim](auto& held) { return held.second.process == victim; });
+  for (auto& [folder, live] : live_files_) {
+    if (live.locked_by == victim) live.locked_by.reset();
+  }
+  // Its code runs on until it returns, with a copy that nobody else sees.
+  for (const auto& [mapped, owner] : pages_) {
+    const std::shared_ptr<void> page = mapped.lock();
+    if (page == nullptr || owner != victim) continue;
+    const std::string copy(static_cast<const char*>(page.get()), kBytes);
+    copy.copy(static_cast<char*>(
+                  mmap(page.get(), kBytes, PROT_READ | PROT_WRITE,
+                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0)),
+              kBytes);
+  }
+}
 
 void SimulatedDisk::File::Write(uint64_t offset, std::string_view bytes) {
   if (bytes.empty()) return;
@@ -333,7 +469,6 @@ std::unique_ptr<SimulatedDisk> SimulatedDisk::AfterKill() const {
     file = entry->second;
   };
   for (auto& [node, folder] : disk->folders_) {
-    folder.locked = false;
     for (auto& entry : folder.cached) keep(entry.second);
     for (auto& entry : folder.durable) keep(entry.second);
     for (Change& change : folder.unsynced) {
@@ -467,7 +602,7 @@ absl::Status SimulatedDisk::Call(
     std::string_view call, const Path& path, bool needs_space,
     absl::FunctionRef<absl::Status(Fault)> effect) {
   Fault fault = Fault::kNone;
-  if (before_call) {
+  if (before_call && !dead_.contains(process)) {
     // It may open other stores, whatever locks the caller's store holds.
     const engine::LockOrder::FreshScope other_stores;
     fault = before_call(call, path);
@@ -475,6 +610,8 @@ absl::Status SimulatedDisk::Call(
   const bool full = fault == Fault::kNoSpace || fault == Fault::kShortWrite;
   if (full && !needs_space) fault = Fault::kNone;
   const std::lock_guard lock(mutex_);
+  if (dead_.contains(process))
+    return IoError(path, std::string(call).c_str(), EIO);
   if (fault == Fault::kNone) return effect(fault);
   if (fault == Fault::kLateError || call == "append" || call == "sync") {
     COPPICE_RETURN_IF_ERROR(effect(fault));

@@ -1,6 +1,7 @@
 #ifndef COPPICE_TESTS_SUPPORT_SIMULATED_DISK_H_
 #define COPPICE_TESTS_SUPPORT_SIMULATED_DISK_H_
 
+#include <condition_variable>
 #include <cstdint>
 #include <functional>
 #include <map>
@@ -46,6 +47,11 @@ class SimulatedDisk final : public engine::FileSystem {
   // As in a process that has used up its mappings.
   bool refuse_mappings = false;
 
+  // The process on whose behalf calls are being made.
+  int process = 0;
+  // Its locks and pins end, and whatever it does from now on has no effect.
+  void Kill(int victim);
+
   SimulatedDisk() { folders_[kRoot]; }
 
   // Unsynced pages are kept, lost or torn, each by itself. So are unsynced
@@ -76,6 +82,7 @@ class SimulatedDisk final : public engine::FileSystem {
  private:
   class OpenFile;
   class OpenedFolder;
+  class OpenedLiveFile;
 
   struct File {
     void Write(uint64_t offset, std::string_view bytes);
@@ -103,7 +110,19 @@ class SimulatedDisk final : public engine::FileSystem {
     Entries durable;
     std::vector<Change> unsynced;
     bool removed = false;
-    bool locked = false;
+  };
+  // A folder's live file has no name here, since it outlasts no crash.
+  struct Live {
+    ~Live();
+
+    std::string reports;
+    int memory = -1;  // The descriptor of its page, once that is mapped.
+    std::optional<int> locked_by;
+  };
+  struct HeldLock {
+    Node folder;
+    engine::LockMode mode;
+    int process;
   };
 
   // Runs `effect` under the lock, unless a fault prevents it.
@@ -125,7 +144,13 @@ class SimulatedDisk final : public engine::FileSystem {
   mutable std::mutex mutex_;
   std::vector<File> files_;
   std::map<Node, Folder> folders_;
-  std::set<std::tuple<Node, const OpenedFolder*, uint64_t>> pins_;
+  // These three give the process of each.
+  std::map<std::tuple<Node, const OpenedFolder*, uint64_t>, int> pins_;
+  std::map<const void*, HeldLock> locks_;
+  std::vector<std::pair<std::weak_ptr<void>, int>> pages_;
+  std::map<Node, Live> live_files_;
+  std::condition_variable live_file_unlocked_;
+  std::set<int> dead_;
   Random random_{uint64_t{1}};
 };
 

@@ -49,6 +49,7 @@ typedef struct coppice_pattern coppice_pattern;
 typedef struct coppice_query coppice_query;
 typedef struct coppice_cursor coppice_cursor;
 typedef struct coppice_txn coppice_txn;
+typedef struct coppice_feed coppice_feed;
 typedef struct coppice_interruption_scope coppice_interruption_scope;
 
 /* Returns the library's release, as "major.minor.patch". Do not free it. */
@@ -75,7 +76,7 @@ enum {
    * refuse writes until it is reopened. */
   COPPICE_OUT_OF_MEMORY = 10,
   COPPICE_ABORTED = 11, /* A transaction met a conflict, and wrote nothing. */
-  COPPICE_OUT_OF_RANGE = 12, /* A counter would overflow. */
+  COPPICE_OUT_OF_RANGE = 12, /* A counter, or a position of the history. */
   COPPICE_CANCELLED = 13     /* An interruption scope has stopped the call. */
 };
 
@@ -132,6 +133,10 @@ COPPICE_EXPORT void coppice_options_set_bloom_bits_per_key(
     coppice_options* options, double bits);
 COPPICE_EXPORT void coppice_options_set_file_access(coppice_options* options,
                                                     int file_access);
+COPPICE_EXPORT void coppice_options_set_shared(coppice_options* options,
+                                               int on);
+COPPICE_EXPORT void coppice_options_set_lock_timeout(coppice_options* options,
+                                                     int64_t milliseconds);
 
 /* Later releases may add kinds of event. */
 enum {
@@ -468,7 +473,8 @@ enum {
   COPPICE_STAT_SET_ASIDE = 21,
   COPPICE_STAT_CACHE_BYTES = 22,
   COPPICE_STAT_CACHE_HITS = 23,
-  COPPICE_STAT_CACHE_MISSES = 24
+  COPPICE_STAT_CACHE_MISSES = 24,
+  COPPICE_STAT_HISTORY_LIMIT = 25
 };
 
 /* Gives one figure of DB::GetStats(). */
@@ -477,6 +483,19 @@ COPPICE_EXPORT coppice_error* coppice_stat(const coppice_db* db, int stat,
 
 /* Returns Stats::background_status. */
 COPPICE_EXPORT coppice_error* coppice_background_error(const coppice_db* db);
+
+/* Calls `visit` for each of Stats::writers, with the fields of WriterStats.
+ * `problem` is empty unless there is a background error, and lasts for the
+ * call. */
+typedef void (*coppice_writer_visitor)(void* context, int64_t process_id,
+                                       int is_shared,
+                                       uint64_t nanoseconds_stalled,
+                                       uint64_t pinned_memtable_bytes,
+                                       uint64_t pinned_segment_bytes,
+                                       const char* problem);
+COPPICE_EXPORT coppice_error* coppice_list_writers(const coppice_db* db,
+                                                   coppice_writer_visitor visit,
+                                                   void* context);
 
 /* Hears how far a long call has got, in the caller's thread. It may be NULL. */
 typedef void (*coppice_progress)(void* context, uint64_t done_bytes,
@@ -533,6 +552,70 @@ COPPICE_EXPORT coppice_error* coppice_verify_backups(const char* dir,
 /* Removes all but the newest `keep` backups, as PruneBackups() does. */
 COPPICE_EXPORT coppice_error* coppice_prune_backups(const char* dir,
                                                     size_t keep);
+
+/* ---- The feed ---- */
+
+/* Sets how much history the store keeps, as DB::KeepHistory() does. */
+COPPICE_EXPORT coppice_error* coppice_keep_history(coppice_db* db,
+                                                   uint64_t bytes);
+
+/* A position is a text that ends in a NUL. These give that of
+ * Snapshot::position() and of DB::OldestPosition(), for coppice_free(). */
+COPPICE_EXPORT coppice_error* coppice_snapshot_position(
+    const coppice_snapshot* snapshot, char** position);
+COPPICE_EXPORT coppice_error* coppice_oldest_position(const coppice_db* db,
+                                                      char** position);
+
+enum {
+  COPPICE_CHANGE_PUT = 0,
+  COPPICE_CHANGE_APPEND = 1,
+  COPPICE_CHANGE_DELETE = 2,
+  COPPICE_CHANGE_DELETE_RANGE = 3,
+  COPPICE_CHANGE_CREATE_KEYSPACE = 4,
+  COPPICE_CHANGE_DROP_KEYSPACE = 5
+};
+
+/* These have the fields of Commit and Commit::Change in <coppice/feed.h>. */
+typedef struct coppice_change {
+  int kind;
+  const char* keyspace;
+  size_t keyspace_size;
+  const char* key;
+  size_t key_size;
+  const char* value;
+  size_t value_size;
+  coppice_expiry expiry; /* Its kind is never COPPICE_EXPIRE_AFTER. */
+  const char* end;       /* It is NULL if a range has no end. */
+  size_t end_size;
+  uint64_t offset;
+} coppice_change;
+
+typedef struct coppice_commit {
+  const char* previous;
+  const char* position;
+  const coppice_change* changes;
+  size_t change_count;
+  int is_load;
+  uint64_t part;
+  int is_last_part;
+} coppice_commit;
+
+/* Makes a feed of the commits after `position`, as DB::ChangesSince() does. */
+COPPICE_EXPORT coppice_error* coppice_changes_since(const coppice_db* db,
+                                                    const char* position,
+                                                    coppice_feed** feed);
+COPPICE_EXPORT void coppice_feed_free(coppice_feed* feed);
+
+/* Gives the next commit, as Feed::Next() does, or NULL if none has come within
+ * the wait. It belongs to the feed, and lasts until the next call. */
+COPPICE_EXPORT coppice_error* coppice_feed_next(coppice_feed* feed,
+                                                int64_t wait_milliseconds,
+                                                const coppice_commit** commit);
+
+/* Makes another store's commit here, as DB::Apply() does. */
+COPPICE_EXPORT coppice_error* coppice_apply(coppice_db* db,
+                                            const coppice_commit* commit,
+                                            unsigned flags);
 
 /* ---- Patterns ---- */
 

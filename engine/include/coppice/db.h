@@ -13,11 +13,13 @@
 //                       refused a repeated key.
 //   Aborted             A transaction met a conflict, and wrote nothing.
 //   Cancelled           An InterruptionScope has stopped the call.
-//   OutOfRange          A counter would overflow.
+//   OutOfRange          A counter would overflow, or the history lacks a
+//                       position.
 //   Unavailable         Another handle has the folder locked.
 //   FailedPrecondition  The handle is closed, read-only, inherited across
-//                       fork() or of a dropped keyspace, or the folder holds
-//                       other files or was removed.
+//                       fork() or of a dropped keyspace, the folder holds
+//                       other files or was removed, or a commit does not fit a
+//                       replica.
 //   ResourceExhausted   The disk is full, or a file size limit was reached.
 //   DataLoss            A file is damaged or missing. The message names it.
 //   Unimplemented       The store is in a newer format.
@@ -44,6 +46,7 @@
 #include "coppice/cursor.h"       // IWYU pragma: export
 #include "coppice/expiry.h"       // IWYU pragma: export
 #include "coppice/export.h"
+#include "coppice/feed.h"
 #include "coppice/interruption.h"  // IWYU pragma: export
 #include "coppice/keyspace.h"      // IWYU pragma: export
 #include "coppice/listener.h"      // IWYU pragma: export
@@ -71,16 +74,17 @@ class Store;
 //
 // A write that fails is not visible through this handle. If it was a sync that
 // failed, the write may show after reopening, but then it is whole. The handle
-// stays usable in either case, and writes work again once the disk does.
+// stays usable in either case, and writes work again once the disk does. Among
+// shared handles, a write that fails with an I/O error may show at once.
 class COPPICE_EXPORT DB : public Writer {
  public:
   // Opens the store in the folder `dir`. By default it creates the store, and
   // the folder's parents, if they are missing. After a crash it replays the
   // write-ahead log, which takes time in proportion to the unflushed writes.
   //
-  // Only one handle at a time, in any process, may have a store open for
-  // writing, and a second gets Unavailable. The handle stays with its folder if
-  // that is moved.
+  // Either one exclusive handle or any number of shared ones may have a store
+  // open for writing, in any processes. Another gets Unavailable, after
+  // Options::lock_timeout. The handle stays with its folder if that is moved.
   static absl::StatusOr<std::unique_ptr<DB>> Open(
       const std::filesystem::path& dir, const Options& options = {});
 
@@ -188,6 +192,30 @@ class COPPICE_EXPORT DB : public Writer {
   absl::StatusOr<uint64_t> Backup(const std::filesystem::path& dir,
                                   const ProgressCallback& progress = {});
 
+  // Has the store keep at least this many bytes of its latest commits, for
+  // ChangesSince(). The setting is stored. The default is zero, which keeps
+  // none, and the history begins at the call that raises it from that.
+  absl::Status KeepHistory(uint64_t bytes);
+
+  // Returns a feed of every commit after `position`, by any handle. It also
+  // works on a read-only store. It returns OutOfRange if the history lacks the
+  // position, because that was trimmed, was lost in a power cut, or is another
+  // store's. Then copy the store again.
+  absl::StatusOr<Feed> ChangesSince(const Position& position) const;
+
+  // Returns the first position that the history has, or OutOfRange if the store
+  // keeps none.
+  absl::StatusOr<Position> OldestPosition() const;
+
+  // Makes another store's commit here, and takes on its position in the same
+  // step. This store must be a checkpoint or a restored backup of that one, or
+  // be new and get all its commits. A commit that it has already is skipped.
+  //
+  // It returns FailedPrecondition, and changes nothing, if commits or parts are
+  // missing before this one, or anything else has written this store. The parts
+  // of a load take effect with the last, which is then durable.
+  absl::Status Apply(const Commit& commit, WriteOptions options = {});
+
   // Makes a read-only store show every write that its writer has acknowledged.
   // Cursors and snapshots that exist do not change, and after an error neither
   // does the store. On a writable store it does nothing.
@@ -197,7 +225,7 @@ class COPPICE_EXPORT DB : public Writer {
   absl::Status Refresh();
 
   // Returns the sizes of the runs and memtables, and the state of background
-  // work. It reads no file.
+  // work. It reads no file but the other writers' reports.
   absl::StatusOr<Stats> GetStats() const;
 
   // Makes every write durable, stops the background threads and releases the
@@ -206,7 +234,8 @@ class COPPICE_EXPORT DB : public Writer {
   // most, and much less if this handle wrote little and the store is not half
   // dead. Later openings do the rest. A disk that is too full for those is no
   // error, but any other failure is. It also stores the time, if a key has
-  // expired since that was last done.
+  // expired since that was last done. A shared handle leaves the memtable to
+  // the others, unless it is the last.
   //
   // Calls in other threads either finish or fail with FailedPrecondition, as
   // all later ones do. Cursors and snapshots go on working. Closing again does

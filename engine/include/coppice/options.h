@@ -1,6 +1,7 @@
 #ifndef COPPICE_OPTIONS_H_
 #define COPPICE_OPTIONS_H_
 
+#include <chrono>
 #include <cstddef>
 
 namespace coppice {
@@ -74,6 +75,18 @@ struct Options {
   // If it is set, it is told of flushes, compactions, stalls and background
   // errors. It must outlive the DB.
   EventListener* listener = nullptr;
+
+  // Any number of shared handles, in any processes of one machine, may have a
+  // store open together. Each call sees every write that any of them has
+  // acknowledged, and the death of one stops no other. Without this, a writable
+  // handle is exclusive. A read-only one ignores it.
+  //
+  // It is FailedPrecondition on a network or FUSE file system.
+  bool shared = false;
+
+  // How long DB::Open() waits for the handles that keep this one out, before it
+  // returns Unavailable.
+  std::chrono::milliseconds lock_timeout{0};
 };
 
 // What a keyspace's substring index covers; see DB::SetSubstringIndex().

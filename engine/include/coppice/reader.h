@@ -15,6 +15,7 @@
 #include "coppice/expiry.h"
 #include "coppice/export.h"
 #include "coppice/pattern.h"
+#include "coppice/position.h"
 
 namespace coppice {
 namespace engine {
@@ -181,6 +182,10 @@ class COPPICE_EXPORT Snapshot : public Reader {
   // empty. If the keyspace is of another DB, or had been dropped by then, the
   // result's reads say so.
   Snapshot In(const Keyspace& keyspace) const;
+
+  // Returns the position of the last commit that it shows, for
+  // DB::ChangesSince(). If its reads fail, that is no store's.
+  Position position() const;
 
  private:
   friend struct engine::Access;

@@ -35,6 +35,17 @@ struct KeyspaceStats {
   SubstringIndex substring_index = {};
 };
 
+// Another handle that has the store open for writing, as it has last reported.
+// The fields mean what they do in Stats.
+struct WriterStats {
+  int64_t process_id = 0;  // As that process knows it.
+  bool is_shared = false;
+  std::chrono::nanoseconds time_stalled = {};
+  uint64_t pinned_memtable_bytes = 0;
+  uint64_t pinned_segment_bytes = 0;
+  absl::Status background_status = {};
+};
+
 // Except for `runs` and `substring_index`, it describes all keyspaces together.
 // Later releases may add fields at the end of these structs.
 struct Stats {
@@ -93,6 +104,13 @@ struct Stats {
   uint64_t cache_bytes = 0;
   uint64_t cache_hits = 0;
   uint64_t cache_misses = 0;
+
+  // What DB::KeepHistory() was given.
+  uint64_t history_limit = 0;
+
+  // The other writable handles, in any process. An exclusive one is listed from
+  // its first write on. Each reports within a second of a change.
+  std::vector<WriterStats> writers = {};
 };
 
 }  // namespace coppice

@@ -9,8 +9,10 @@ import xxhash
 from .block import Entry
 from .fields import (
     CHECKSUM_BYTES, DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, LONG_VALUES_BIT,
-    NEVER, TIMELINE_BIT, DamageError, Features, Fields, File, Keyspace, Range, checksum, require,
+    NEVER, POSITIONS_BIT, TIMELINE_BIT, DamageError, Features, Fields, File, Keyspace, Range,
+    checksum, require,
 )
+from .history import Timeline, read_timeline
 from .long_value import PieceTable
 from .manifest import Manifest
 
@@ -47,6 +49,7 @@ class Log:
         self._had_empty_batch = False
         self._tables: dict[bytes, PieceTable] = {}
         self.time = 0
+        self.timeline = Timeline(0, 0)
         self._sealed_length = sealed_length
         self._features = features
         self.sealed = sealed_length > 0
@@ -69,6 +72,8 @@ class Log:
                 fields = Fields(record.payload)
                 require(fields.varint() <= self._manifest.schema_version, "the manifest is older")
                 self.time = max(self.time, fields.varint())
+                if self._file.feature_bits & POSITIONS_BIT and not fields.at_end():
+                    self.timeline = read_timeline(fields)
                 require(fields.at_end(), "a context has bytes left over")
                 self._features.add("context")
             elif record.kind == _BATCH and record.payload[:1] == bytes([_TABLE]):

@@ -4,9 +4,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from .fields import (
-    DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, RUN_SUMMARIES_BIT,
+    DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, POSITIONS_BIT, RUN_SUMMARIES_BIT,
     SUBSTRING_INDEX_BIT, TIMELINE_BIT, Fields, File, require,
 )
+from .history import read_history, read_milestone
 from .summary import Summary
 
 
@@ -41,6 +42,12 @@ class Manifest:
             for runs in self.runs.values():
                 runs[:] = [run._replace(summary=Summary.read(fields)) if fields.unsigned(1) else run
                            for run in runs]
+        self.origin = self.milestone = self.history_start = None
+        self.history = []
+        if file.feature_bits & POSITIONS_BIT:
+            self.origin, self.milestone = fields.unsigned(8), read_milestone(fields)
+            if fields.varint():
+                self.history_start, self.history = read_history(fields)
         require(fields.at_end(), "the manifest has bytes left over")
 
         self.segment_numbers = sorted(

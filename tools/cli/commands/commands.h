@@ -50,7 +50,7 @@ struct Arguments {
   Session* session = nullptr;  // It is set within the shell.
   std::string store;
   std::string other_store;
-  Options options;
+  Options options = {.shared = true};
   std::optional<std::string> keyspace;
   std::optional<std::string> key;
   std::optional<std::string> value;
@@ -93,6 +93,9 @@ struct Arguments {
   std::optional<uint64_t> keep;
   std::optional<uint64_t> backup_number;
 
+  std::optional<std::string> since;
+  bool follow = false;
+
   bool json = false;
   bool hexdump = false;
   bool bits = false;
@@ -128,6 +131,10 @@ Outcome RunCheckpoint(const Arguments& arguments);
 Outcome RunKeyspaces(const Arguments& arguments);
 Outcome RunBackup(const Arguments& arguments);
 Outcome RunRestore(const Arguments& arguments);
+Outcome RunHistory(const Arguments& arguments);
+Outcome RunPosition(const Arguments& arguments);
+Outcome RunTail(const Arguments& arguments);
+Outcome RunApply(const Arguments& arguments);
 Outcome RunVerify(const Arguments& arguments);
 Outcome RunRepair(const Arguments& arguments);
 Outcome RunInspect(const Arguments& arguments);

@@ -1,7 +1,9 @@
 #include <algorithm>
+#include <chrono>
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <thread>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -61,11 +63,52 @@ absl::Status CheckChoice(const Arguments& arguments) {
   return absl::OkStatus();
 }
 
+// Another process may change a value after the search has found it. So the
+// transaction reads each such match again, and is then aborted by a change. It
+// would be by an expiry too, so after a first try it leaves the matches that
+// are about to expire, and the command waits for that instead.
+class ValueMatches {
+ public:
+  void BeginAttempt() {
+    const Time now = Now();
+    left_until_ = start_ ? now + 2 * (now - *start_) + std::chrono::seconds(1)
+                         : Time::min();
+    start_ = now;
+    last_left_ = Time::min();
+  }
+
+  Outcome Delete(const Cursor& match, const Pattern& pattern,
+                 const TransactionScope& changes) {
+    const Time deadline = match.expiry().value_or(Time::max());
+    if (deadline < left_until_) {
+      last_left_ = std::max(last_left_, deadline);
+      return true;
+    }
+    COPPICE_ASSIGN_OR_RETURN(const auto value, changes.Get(match.key()));
+    if (value && pattern.Matches(*value)) changes.Delete(match.key());
+    return true;
+  }
+
+  void AwaitExpiry() const {
+    if (last_left_ > Now()) std::this_thread::sleep_until(last_left_);
+  }
+
+ private:
+  static Time Now() {
+    return std::chrono::floor<std::chrono::milliseconds>(
+        std::chrono::system_clock::now());
+  }
+
+  std::optional<Time> start_;
+  Time left_until_;
+  Time last_left_ = Time::min();
+};
+
 // Returns the number of deletions, unless they are a range, which is deleted
 // unread.
 absl::StatusOr<std::optional<uint64_t>> AddDeletions(
     const Arguments& arguments, const Query& query, const Reader& reader,
-    const TransactionScope& changes) {
+    const TransactionScope& changes, ValueMatches& value_matches) {
   if (arguments.key) {
     changes.Delete(*arguments.key);
     return std::nullopt;
@@ -81,7 +124,9 @@ absl::StatusOr<std::optional<uint64_t>> AddDeletions(
     return std::nullopt;
   }
   return ForEach(reader, query, LimitOf(arguments.filters),
-                 [&changes](const Cursor& cursor) {
+                 [&](const Cursor& cursor) {
+                   if (query.value)
+                     return value_matches.Delete(cursor, *query.value, changes);
                    changes.Delete(cursor.key());
                    return Outcome(true);
                  });
@@ -89,15 +134,18 @@ absl::StatusOr<std::optional<uint64_t>> AddDeletions(
 
 absl::Status Delete(const Arguments& arguments, const Query& query, DB& db,
                     std::optional<uint64_t>& count) {
+  ValueMatches value_matches;
   const auto add = [&](const TransactionScope& changes) {
+    value_matches.BeginAttempt();
     // Outside the shell's transaction this is a snapshot, so that matches which
     // expire meanwhile abort nothing.
     COPPICE_ASSIGN_OR_RETURN(const auto reader, ChosenReader(db, arguments));
-    COPPICE_ASSIGN_OR_RETURN(count,
-                             AddDeletions(arguments, query, *reader, changes));
+    COPPICE_ASSIGN_OR_RETURN(
+        count, AddDeletions(arguments, query, *reader, changes, value_matches));
     return CheckInterrupt();
   };
   COPPICE_RETURN_IF_ERROR(ChangeKeyspace(db, arguments, IfMissing::kFail, add));
+  value_matches.AwaitExpiry();
   if (!arguments.key && !IsInTransaction(arguments)) FinishCompactions(db);
   return absl::OkStatus();
 }

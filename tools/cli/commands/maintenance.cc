@@ -1,8 +1,10 @@
 // stats, compact, checkpoint, verify and repair.
 
 #include <algorithm>
+#include <chrono>
 #include <filesystem>
 #include <system_error>
+#include <thread>
 #include <utility>
 
 #include "absl/status/statusor.h"
@@ -64,6 +66,20 @@ absl::StatusOr<Report> KeyspaceReport(DB& db, const KeyspaceStats& stats) {
   return report;
 }
 
+Report WriterReport(const WriterStats& writer) {
+  using std::chrono::milliseconds;
+  const absl::Status& status = writer.background_status;
+  return {
+      {"process", writer.process_id},
+      {"shared", writer.is_shared},
+      {"seconds_stalled",
+       Ratio(std::chrono::ceil<milliseconds>(writer.time_stalled).count(),
+             1000)},
+      {"pinned_memtable_bytes", writer.pinned_memtable_bytes},
+      {"pinned_segment_bytes", writer.pinned_segment_bytes},
+      {"background_error", status.ok() ? Report() : Report(Describe(status))}};
+}
+
 }  // namespace
 
 Outcome RunStatistics(const Arguments& arguments) {
@@ -83,6 +99,10 @@ Outcome RunStatistics(const Arguments& arguments) {
                    {"dropped_log_bytes", stats.dropped_log_bytes},
                    {"compaction_owed_bytes", stats.compaction_owed_bytes}};
   AddIndex(stats.substring_index, report);
+  if (stats.history_limit > 0)
+    report["kept_history_bytes"] = stats.history_limit;
+  for (const WriterStats& writer : stats.writers)
+    report["writers"].push_back(WriterReport(writer));
   report["runs"] = RunsReport(stats.runs);
   for (const KeyspaceStats& keyspace : stats.keyspaces) {
     COPPICE_ASSIGN_OR_RETURN(Report part, KeyspaceReport(*db, keyspace));
@@ -126,9 +146,18 @@ Outcome RunVerify(const Arguments& arguments) {
 }
 
 Outcome RunRepair(const Arguments& arguments) {
-  COPPICE_ASSIGN_OR_RETURN(
-      const RepairReport done,
-      Repair(arguments.store, Progress::Callback("checking")));
+  const auto repair = [&arguments] {
+    return Repair(arguments.store, Progress::Callback("checking"));
+  };
+  absl::StatusOr<RepairReport> repaired = repair();
+  constexpr std::chrono::milliseconds kPause(10);
+  for (auto left = arguments.options.lock_timeout;
+       absl::IsUnavailable(repaired.status()) && left.count() > 0;
+       left -= kPause) {
+    std::this_thread::sleep_for(kPause);
+    repaired = repair();
+  }
+  COPPICE_ASSIGN_OR_RETURN(const RepairReport done, std::move(repaired));
   std::vector<std::string> lines = done.notes;
   lines.push_back(
       done.repaired

@@ -42,6 +42,23 @@ absl::Status ReportRecovery(const DB& db, bool read_only) {
   return absl::OkStatus();
 }
 
+// Where a store cannot be shared, one process can still have it. That is so on
+// some file systems, on a full disk, and for a user who may not write the
+// others' files.
+absl::StatusOr<std::unique_ptr<DB>> OpenToWrite(const std::string& path,
+                                                Options options) {
+  auto shared = DB::Open(path, options);
+  if (!absl::IsFailedPrecondition(shared.status()) &&
+      !absl::IsResourceExhausted(shared.status()) &&
+      !absl::IsInternal(shared.status()))
+    return shared;
+  options.shared = false;
+  auto exclusive = DB::Open(path, options);
+  if (!absl::IsUnavailable(exclusive.status())) return exclusive;
+  return absl::UnavailableError(absl::StrCat(exclusive.status().message(), " (",
+                                             shared.status().message(), ")"));
+}
+
 // Returns nothing for the default keyspace.
 absl::StatusOr<std::optional<Keyspace>> ChosenKeyspace(
     DB& db, const Arguments& arguments, bool create = false) {
@@ -122,17 +139,17 @@ Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
   const bool had_folder = std::filesystem::exists(arguments.store, ignored);
   Options options = arguments.options;
   options.create_if_missing = false;
-  absl::StatusOr<std::unique_ptr<DB>> db = DB::Open(arguments.store, options);
-  const bool create =
+  auto db = OpenToWrite(arguments.store, options);
+  bool create =
       absl::IsNotFound(db.status()) && if_missing == IfMissing::kCreate;
   if (create) {
     options.create_if_missing = true;
     options.error_if_exists = true;  // So that only our own is ever removed.
-    db = DB::Open(arguments.store, options);
+    db = OpenToWrite(arguments.store, options);
   }
-  if (absl::IsAlreadyExists(db.status())) {
-    return absl::UnavailableError(absl::StrCat(
-        arguments.store, ": another process is creating the store"));
+  if (absl::IsAlreadyExists(db.status())) {  // Another process came first.
+    create = options.error_if_exists = false;
+    db = OpenToWrite(arguments.store, options);
   }
   COPPICE_RETURN_IF_ERROR(db.status());
   COPPICE_RETURN_IF_ERROR(ReportRecovery(**db, /*read_only=*/false));
@@ -159,8 +176,12 @@ absl::Status ChangeKeyspace(DB& db, const Arguments& arguments,
   const auto body = [&](Transaction& transaction) {
     return change(ScopeOf(transaction, keyspace));
   };
-  return IsInTransaction(arguments) ? body(*arguments.session->transaction)
-                                    : db.Transact(body, {.sync = true});
+  if (IsInTransaction(arguments)) return body(*arguments.session->transaction);
+  const absl::Status changed = db.Transact(body, {.sync = true});
+  // To main(), Aborted means that the output's pipe was closed, which is no
+  // failure.
+  return absl::IsAborted(changed) ? absl::UnavailableError(changed.message())
+                                  : changed;
 }
 
 absl::StatusOr<KeyspaceStats> ChosenStats(DB& db, const Arguments& arguments) {

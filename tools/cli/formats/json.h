@@ -24,6 +24,11 @@ void AppendQuotedBytes(std::string& out, std::string_view bytes);
 // The same, but returns false and appends nothing if `text` is not UTF-8.
 bool AppendJsonString(std::string& out, std::string_view text);
 
+// Appends `"name":"bytes"`, or where those are not text, their base64 under the
+// name with kBase64Suffix.
+void AppendJsonField(const char* name, std::string_view bytes,
+                     EscapeFor escaping, std::string& out);
+
 absl::Status ReadJson(Reading& reading, Format format);
 std::unique_ptr<RecordWriter> NewJsonWriter(const WriteContext& context,
                                             bool as_array);

@@ -69,16 +69,7 @@ class JsonWriter final : public RecordWriter {
 
   void AppendField(const char* name, std::string_view bytes,
                    std::string& out) const {
-    const size_t begin = out.size();
-    absl::StrAppend(&out, "\"", name, "\":");
-    // Escapes can make a huge value too long to load again.
-    if (!AppendJsonString(out, bytes) ||
-        out.size() - begin > kMaxJsonValueBytes) {
-      out.resize(begin);
-      absl::StrAppend(&out, "\"", name, kBase64Suffix, "\":\"",
-                      absl::Base64Escape({bytes.data(), bytes.size()}), "\"");
-    }
-    if (context_.escaping != EscapeFor::kFile) EscapeUnicodeFrom(begin, out);
+    AppendJsonField(name, bytes, context_.escaping, out);
   }
 
   const WriteContext context_;
@@ -108,6 +99,20 @@ bool AppendJsonString(std::string& out, std::string_view text) {
   if (!IsUtf8(text)) return false;
   AppendQuotedBytes(out, text);
   return true;
+}
+
+void AppendJsonField(const char* name, std::string_view bytes,
+                     EscapeFor escaping, std::string& out) {
+  const size_t begin = out.size();
+  absl::StrAppend(&out, "\"", name, "\":");
+  // Escapes can make a huge value too long to load again.
+  if (!AppendJsonString(out, bytes) ||
+      out.size() - begin > kMaxJsonValueBytes) {
+    out.resize(begin);
+    absl::StrAppend(&out, "\"", name, kBase64Suffix, "\":\"",
+                    absl::Base64Escape({bytes.data(), bytes.size()}), "\"");
+  }
+  if (escaping != EscapeFor::kFile) EscapeUnicodeFrom(begin, out);
 }
 
 std::unique_ptr<RecordWriter> NewJsonWriter(const WriteContext& context,

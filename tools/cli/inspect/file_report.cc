@@ -164,6 +164,8 @@ std::string FeaturesText(format::Features features) {
   if ((features & format::kRunSummariesFeature) != 0)
     names.emplace_back("run summaries");
   if ((features & format::kRankingFeature) != 0) names.emplace_back("ranking");
+  if ((features & format::kPositionsFeature) != 0)
+    names.emplace_back("positions");
   return absl::StrJoin(names, ", ");
 }
 

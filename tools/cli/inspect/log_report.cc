@@ -65,7 +65,7 @@ absl::Status DescribeLog(const engine::Path& path, format::FileId id,
       request.on_region(offset, record.stored_bytes, "start record");
     } else if (record.kind == format::RecordKind::kContext) {
       request.on_region(offset, record.stored_bytes,
-                        "context: schema version and time");
+                        "context: schema version, time and timeline");
     } else if (format::IsTableRecord(record.payload)) {
       request.on_region(offset, record.stored_bytes,
                         "code table of long values");

@@ -31,6 +31,13 @@ class FileLister {
       listed["features"] = FeaturesText(manifest_.features);
     listed["problems"] = nullptr;  // This keeps its place.
     listed["logs"] = Logs();
+    for (const format::HistoryEntry& entry : manifest_.history.entries) {
+      listed["history"].push_back({{"ends_at", entry.end.number()},
+                                   {"holds", entry.is_flush()     ? "logs"
+                                             : entry.runs.empty() ? "keyspaces"
+                                                                  : "load"},
+                                   {"bytes", entry.bytes}});
+    }
     for (const format::KeyspaceMetadata& keyspace : manifest_.AllKeyspaces()) {
       if (!only_keyspace || only_keyspace == keyspace.name.name)
         AddKeyspace(keyspace, Runs(keyspace.runs), listed);

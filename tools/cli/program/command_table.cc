@@ -35,11 +35,20 @@ class CommandTable {
       : arguments_(arguments), filters_(arguments.filters) {}
 
   std::vector<CommandSpec> All() {
-    return {Load(),      Scan(),    Suggest(),    Get(),        LongestPrefix(),
-            Put(),       Delete(),  Increment(),  Append(),     ExpiryCommand(),
-            Shell(),     Dump(),    Diff(),       Statistics(), Index(),
-            Keyspaces(), Compact(), Checkpoint(), Backup(),     Restore(),
-            Verify(),    Repair(),  Inspect(),    Help()};
+    return {Load(),          Scan(),
+            Suggest(),       Get(),
+            LongestPrefix(), Put(),
+            Delete(),        Increment(),
+            Append(),        ExpiryCommand(),
+            Shell(),         Dump(),
+            Diff(),          Statistics(),
+            Index(),         Keyspaces(),
+            Compact(),       Checkpoint(),
+            Backup(),        Restore(),
+            History(),       PositionCommand(),
+            Tail(),          Apply(),
+            Verify(),        Repair(),
+            Inspect(),       Help()};
   }
 
  private:
@@ -77,6 +86,12 @@ class CommandTable {
         "--file-access", "HOW", arguments_.options.file_access,
         {{"map", FileAccess::kMap}, {"read", FileAccess::kRead}},
         "Use read on a failing disk; default map");
+  }
+
+  OptionSpec Wait() {
+    return Parsed("--wait", "TIME", arguments_.options.lock_timeout,
+                  &ParseDuration, "a time such as 500ms, 30s or 10m",
+                  "Wait this long if the store is locked");
   }
 
   OptionSpec Ttl(const char* help) {
@@ -117,7 +132,7 @@ class CommandTable {
     return {Parsed("--memory", "SIZE", arguments_.options.memory_budget,
                    &ParseSize, "a size such as 64M",
                    "The memory budget: at least 4M; default 128M"),
-            CompressionChoice()};
+            CompressionChoice(), Wait()};
   }
 
   // `for_reverse` says when the order has an effect, and `keys` names the
@@ -366,7 +381,7 @@ class CommandTable {
              Ttl("The key expires after this long"), Hex(),
              Flag("--hex-value", arguments_.hex_value, "VALUE is in hex")
                  .Excludes({"--value-file"}),
-             InKeyspace(), CompressionChoice(), Access()}};
+             InKeyspace(), CompressionChoice(), Wait(), Access()}};
   }
 
   CommandSpec Delete() {
@@ -379,7 +394,7 @@ class CommandTable {
                    Flag("--all", arguments_.all, "Every key"),
                    Flag("--dry-run", arguments_.dry_run,
                         "Print the keys, and delete nothing"),
-                   CompressionChoice()},
+                   CompressionChoice(), Wait()},
                   FilterOptions({.needs = {"--limit"}}, {"KEY"})})};
   }
 
@@ -393,7 +408,7 @@ class CommandTable {
              Parsed("DELTA", "DELTA", arguments_.delta, &ParseNumber<int64_t>,
                     "a 64-bit integer", "It may be negative; default 1"),
              Ttl("A new counter expires after this long"), Hex(), InKeyspace(),
-             CompressionChoice(), Access()}};
+             CompressionChoice(), Wait(), Access()}};
   }
 
   CommandSpec Append() {
@@ -406,7 +421,7 @@ class CommandTable {
         {Store(), Key(), Positional("SUFFIX", arguments_.value, "").Required(),
          Ttl("A new key expires after this long"), Hex(),
          Flag("--hex-value", arguments_.hex_value, "SUFFIX is in hex"),
-         InKeyspace(), CompressionChoice(), Access()}};
+         InKeyspace(), CompressionChoice(), Wait(), Access()}};
   }
 
   CommandSpec ExpiryCommand() {
@@ -419,7 +434,8 @@ class CommandTable {
              Flag("--never", arguments_.expiry, "Remove its deadline", Expiry())
                  .Excludes({"--ttl"}),
              Hex(), InKeyspace(),
-             CompressionChoice().NeedsOneOf({"--ttl", "--never"}), Access()}};
+             CompressionChoice().NeedsOneOf({"--ttl", "--never"}),
+             Wait().NeedsOneOf({"--ttl", "--never"}), Access()}};
   }
 
   CommandSpec Shell() {
@@ -474,7 +490,7 @@ class CommandTable {
     return {"stats",
             RunStatistics,
             InShell::kOutsideTransactions,
-            "Show a store's keys, size and runs",
+            "Show a store's keys, size and runs, and its writers' health",
             "shop",
             {Store(), Json(), InKeyspace(), Access()}};
   }
@@ -508,7 +524,7 @@ class CommandTable {
              KeyspaceName("--drop", arguments_.keyspace_to_drop,
                           "Remove it and all its keys")
                  .Excludes({"--create"}),
-             Access()}};
+             Wait().NeedsOneOf({"--create", "--drop"}), Access()}};
   }
 
   CommandSpec Compact() {
@@ -576,6 +592,57 @@ class CommandTable {
          BackupNumber("By default, the newest")}};
   }
 
+  CommandSpec History() {
+    return {"history",
+            RunHistory,
+            InShell::kOutsideTransactions,
+            "Set or show how much of its commits a store keeps, for tail",
+            "shop --keep 256M",
+            {Store(),
+             Parsed("--keep", "SIZE", arguments_.keep, &ParseSize,
+                    "a size such as 256M", "At least this much; 0 keeps none"),
+             Json().Excludes({"--keep"}), Wait().Needs("--keep"), Access()}};
+  }
+
+  CommandSpec PositionCommand() {
+    return {"position",
+            RunPosition,
+            InShell::kOutsideTransactions,
+            "Print the position of a store's last commit",
+            "shop",
+            {Store(), Access()}};
+  }
+
+  CommandSpec Tail() {
+    return {
+        "tail",
+        RunTail,
+        InShell::kOutsideTransactions,
+        "Print a store's commits, as a line of JSON each",
+        "shop --follow",
+        {Store(),
+         Text("--since", "POSITION", arguments_.since,
+              "Those after this; by default, all that the history has"),
+         Flag("--follow", arguments_.follow, "Then wait for more"), Access()},
+        "It exits with 2 if the history lacks the position. A replica must "
+        "then be copied again."};
+  }
+
+  CommandSpec Apply() {
+    return {"apply",
+            RunApply,
+            InShell::kNever,
+            "Make the commits that tail has printed, in a replica",
+            "replica commits.jsonl",
+            Join({{Store("A checkpoint or restored backup of the source"),
+                   Positional("FILE", arguments_.value_file,
+                              "By default, standard input")},
+                  WriteSettings(),
+                  {Access()}}),
+            "It skips the commits that the replica has, and stops at the first "
+            "that does not follow. Those before it stay."};
+  }
+
   CommandSpec Verify() {
     return {"verify",
             RunVerify,
@@ -591,7 +658,7 @@ class CommandTable {
             InShell::kNever,
             "Salvage a damaged store; exits with 1 if older values may show",
             "shop",
-            {Store()}};
+            {Store(), Wait()}};
   }
 
   CommandSpec Inspect() {

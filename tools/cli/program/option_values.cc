@@ -47,7 +47,8 @@ std::optional<std::string> ParseKeyspaceName(const std::string& text) {
   return text;
 }
 
-std::optional<Expiry> ParseTtl(std::string_view text) {
+std::optional<std::chrono::milliseconds> ParseDuration(std::string_view text) {
+  if (text.empty()) return std::nullopt;
   constexpr std::pair<std::string_view, uint64_t> kUnits[] = {
       {"ms", 1},        {"s", 1000},       {"m", 60'000},
       {"h", 3'600'000}, {"d", 86'400'000}, {"w", 604'800'000}};
@@ -69,8 +70,13 @@ std::optional<Expiry> ParseTtl(std::string_view text) {
                 : total + count * unit->second;
     text.remove_prefix(unit->first.size());
   }
-  if (total == 0) return std::nullopt;
-  return Expiry::After(std::chrono::milliseconds(total));
+  return std::chrono::milliseconds(total);
+}
+
+std::optional<Expiry> ParseTtl(std::string_view text) {
+  const std::optional<std::chrono::milliseconds> life = ParseDuration(text);
+  if (!life || life->count() == 0) return std::nullopt;
+  return Expiry::After(*life);
 }
 
 std::optional<std::string> ParseDelimiter(const std::string& text) {

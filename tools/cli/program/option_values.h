@@ -3,6 +3,7 @@
 #ifndef COPPICE_TOOLS_CLI_PROGRAM_OPTION_VALUES_H_
 #define COPPICE_TOOLS_CLI_PROGRAM_OPTION_VALUES_H_
 
+#include <chrono>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -26,8 +27,10 @@ std::optional<uint64_t> ParsePositive(const std::string& text);
 // Refuses "-", which stands for a standard stream, and the empty text.
 std::optional<std::string> ParseFolder(const std::string& text);
 std::optional<std::string> ParseKeyspaceName(const std::string& text);
-// Takes whole numbers with the units ms, s, m, h, d or w, as in "1h30m", that
-// come to more than zero. A life that is too long to hold never ends.
+// Takes whole numbers with the units ms, s, m, h, d or w, as in "1h30m". One
+// that is too long to hold is the longest.
+std::optional<std::chrono::milliseconds> ParseDuration(std::string_view text);
+// The same, but it must be more than zero.
 std::optional<Expiry> ParseTtl(std::string_view text);
 std::optional<std::string> ParseDelimiter(const std::string& text);
 std::optional<std::string> ParseCommentMark(const std::string& text);

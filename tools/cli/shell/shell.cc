@@ -36,7 +36,7 @@ class Interpreter {
   explicit Interpreter(const Arguments& arguments)
       : session_{arguments.store, arguments.options} {}
 
-  // Takes hold of the store, if it exists and no other process writes it.
+  // Takes hold of the store, if it exists and no exclusive handle has it.
   absl::Status Open() {
     absl::Status opened = Hold(IfMissing::kFail);
     if (absl::IsNotFound(opened)) {

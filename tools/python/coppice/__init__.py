@@ -13,19 +13,20 @@ from ._errors import (
     LockedError, NewerFormatError, NotFoundError, OutOfRangeError, StateError,
 )
 from ._expiry import ManualClock
+from ._feed import Change, Commit
 from ._reader import Neighbor, Reader
 from ._snapshot import Snapshot
-from ._stats import Event, KeyspaceStats, Stats
+from ._stats import Event, KeyspaceStats, Stats, WriterStats
 from ._store import Store, open
 from ._transaction import Transaction, TransactionScope
 from ._writer import Keyspace, Writer
 
 __all__ = [
-    "AbortedError", "AlreadyExistsError", "BackupInfo", "Batch", "BatchScope", "DataLossError",
-    "DiskError", "Error", "Event", "InvalidArgumentError", "Keyspace", "KeyspaceStats",
-    "LockedError", "ManualClock", "Neighbor", "NewerFormatError", "NotFoundError",
+    "AbortedError", "AlreadyExistsError", "BackupInfo", "Batch", "BatchScope", "Change", "Commit",
+    "DataLossError", "DiskError", "Error", "Event", "InvalidArgumentError", "Keyspace",
+    "KeyspaceStats", "LockedError", "ManualClock", "Neighbor", "NewerFormatError", "NotFoundError",
     "OutOfRangeError", "Reader", "Snapshot", "StateError", "Stats", "Store", "Transaction",
-    "TransactionScope", "Writer", "list_backups", "open", "prune_backups", "restore",
+    "TransactionScope", "Writer", "WriterStats", "list_backups", "open", "prune_backups", "restore",
     "verify_backups",
 ]
 __version__: str = _native.version

@@ -14,7 +14,8 @@ class StateError(Error, ValueError):
     """The call is not possible in the handle's or the folder's present state.
 
     The handle is closed, read-only, inherited across a fork or of a dropped keyspace, or the folder
-    is not a store. Or a signal has interrupted one of the transaction's reads.
+    is not a store. Or a signal has interrupted one of the transaction's reads, or a commit does
+    not fit a replica.
     """
 
 
@@ -47,7 +48,7 @@ class AbortedError(Error):
 
 
 class OutOfRangeError(Error, OverflowError):
-    """A counter would not fit in 64 bits."""
+    """A counter would not fit in 64 bits, or the history lacks a position."""
 
 
 _PLAIN = {

@@ -43,6 +43,14 @@ def _deadline(expires_at: Deadline) -> int:
     return deadline
 
 
+def to_wait(span: Life, name: str) -> int:
+    seconds = span.total_seconds() if isinstance(span, datetime.timedelta) else span
+    milliseconds = _milliseconds(seconds, name)
+    if seconds < 0:
+        raise InvalidArgumentError(f"{name} is negative")
+    return milliseconds
+
+
 def to_expiry(ttl: Life | None, expires_at: Deadline | None) -> tuple[bool, int] | None:
     if ttl is None:
         return None if expires_at is None else (False, _deadline(expires_at))

@@ -44,23 +44,15 @@ class KeyspaceNames:
 
     def __init__(self, store: _native.Store) -> None:
         self._store = store
-        self._version = object()
-        self._listed = object(), KeyspaceFinder(store, {})
-
-    def note_opened(self, name: bytes) -> None:
-        if name not in self._listed[1].known:
-            self.note_change()
-
-    def note_change(self) -> None:
-        self._version = object()
+        self._listed: tuple[object, KeyspaceFinder] = None, KeyspaceFinder(store, {})
 
     def as_of_now(self) -> KeyspaceFinder:
-        version = self._version
+        version = self._store.version_of_keyspaces()
         listed_version, finder = self._listed
-        if listed_version is not version:
+        if listed_version != version:
             known = {}
             for name in self._store.keyspaces():
-                with contextlib.suppress(NotFoundError):  # Another thread has just dropped it.
+                with contextlib.suppress(NotFoundError):  # Another has just dropped it.
                     known[name] = self._store.open_keyspace(name, False)
             finder = KeyspaceFinder(self._store, known)
             self._listed = version, finder

@@ -28,6 +28,10 @@ class Snapshot(Reader):
         native = self._require_open().snapshot_in(self._keyspaces.find(keyspace))
         return Snapshot(native, self._store, self._keyspaces)
 
+    def position(self) -> str:
+        """Returns the position of the last commit that it shows, for Store.changes()."""
+        return _native.position_of(self._require_open())
+
     @property
     def closed(self) -> bool:
         """Whether the snapshot or its store has been closed."""

@@ -19,6 +19,18 @@ class KeyspaceStats:
 
 
 @dataclass(frozen=True)
+class WriterStats:
+    """Another handle that has the store open for writing. The fields are as in Stats."""
+
+    process_id: int
+    shared: bool
+    seconds_stalled: float
+    pinned_memtable_bytes: int
+    pinned_segment_bytes: int
+    background_error: str | None
+
+
+@dataclass(frozen=True)
 class Stats:
     """The state of a store, from Store.stats(). Later releases may add fields.
 
@@ -52,6 +64,10 @@ class Stats:
     """How many of those it has supplied since opening."""
     cache_misses: int = 0
     """How many reads of values it could not spare."""
+    history_limit: int = 0
+    """What keep_history() was given."""
+    writers: tuple[WriterStats, ...] = ()
+    """The other writable handles, in any process, as they have last reported."""
 
 
 @dataclass(frozen=True)

@@ -4,18 +4,19 @@ from __future__ import annotations
 import operator
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal, get_args
 
-from . import _native
+from . import _feed, _native
 from ._backups import AnyPath as AnyPath
 from ._backups import Progress
 from ._containers import ByName, Names
 from ._errors import InvalidArgumentError
-from ._expiry import Deadline, Life, ManualClock
+from ._expiry import Deadline, Life, ManualClock, to_wait
+from ._feed import Commit
 from ._keyspaces import KeyspaceNames
 from ._query import Data
-from ._stats import Event, KeyspaceStats, Stats
+from ._stats import Event, KeyspaceStats, Stats, WriterStats
 from ._writer import Keyspace, OnRepeat, Pairs, Writer
 
 Compression = Literal["auto", "none", "huffman", "lzw"]
@@ -31,13 +32,15 @@ def open(
     path: AnyPath, read_only: bool = False, *, create_if_missing: bool = True,
     error_if_exists: bool = False, memory_budget: int = DEFAULT_MEMORY_BUDGET,
     compression: Compression = "auto", bloom_bits_per_key: float = 10,
-    file_access: FileAccess = "map", clock: ManualClock | None = None,
+    file_access: FileAccess = "map", clock: ManualClock | None = None, shared: bool = False,
+    lock_timeout: Life = 0,
 ) -> Store:
     """Opens the store in the folder `path`, and creates it by default.
 
-    Only one handle at a time may write to a store; a second raises LockedError. Any number of
-    `read_only` handles may be open beside it, in any process. Each sees the store as it was when it
-    was opened, until refresh().
+    Either one exclusive handle or any number of `shared` ones may write to a store, in any
+    processes. Another waits for `lock_timeout` seconds, and then raises LockedError. A shared
+    handle sees every write of the others. Any number of `read_only` handles may be open besides.
+    Each of those sees the store as it was when it was opened, until refresh().
 
     `memory_budget` bounds the store's heap, in bytes, and must be at least 4 MiB. `compression`
     applies to new segments; any setting reads what another wrote. `bloom_bits_per_key` is from 0
@@ -59,7 +62,8 @@ def open(
     return Store(_native.Store(
         os.fsencode(path), bool(read_only), bool(create_if_missing), bool(error_if_exists),
         memory_budget, _COMPRESSIONS.index(compression), float(bloom_bits_per_key),
-        _FILE_ACCESSES.index(file_access), None if clock is None else clock._native))
+        _FILE_ACCESSES.index(file_access), None if clock is None else clock._native, bool(shared),
+        to_wait(lock_timeout, "lock_timeout")))
 
 
 class Store(Writer):
@@ -78,15 +82,11 @@ class Store(Writer):
         """
         wanted = _native.to_bytes(name)
         native = self._store.open_keyspace(wanted, bool(create_if_missing))
-        self._names.note_opened(wanted)
         return Keyspace(native, wanted, self)
 
     def drop_keyspace(self, name: Data) -> None:
         """Removes a keyspace and all its keys, durably, or raises NotFoundError."""
-        try:
-            self._store.drop_keyspace(_native.to_bytes(name))
-        finally:
-            self._names.note_change()
+        self._store.drop_keyspace(_native.to_bytes(name))
 
     def keyspaces(self) -> list[bytes]:
         """Returns the names of the keyspaces, sorted. The default one is not listed."""
@@ -102,11 +102,8 @@ class Store(Writer):
         come again. The empty name is the default keyspace's. The same write creates those that are
         missing, even with no pairs, so a load that fails leaves none behind.
         """
-        try:
-            return self._load(parts.items() if isinstance(parts, Mapping) else parts, ttl,
-                              expires_at, on_repeat, index_keys, index_values)
-        finally:
-            self._names.note_change()
+        return self._load(parts.items() if isinstance(parts, Mapping) else parts, ttl, expires_at,
+                          on_repeat, index_keys, index_values)
 
     def sync(self) -> None:
         """Makes every earlier write survive a power cut, or raises DiskError."""
@@ -128,12 +125,15 @@ class Store(Writer):
         self._store.wait_for_compactions()
 
     def stats(self) -> Stats:
-        """Returns the store's sizes and the state of its background work. It reads no file."""
+        """Returns the store's sizes and the state of its background work."""
         fields = self._store.stats()
         fields["keyspaces"] = ByName(
             (name, KeyspaceStats(*rest)) for name, *rest in fields["keyspaces"])
         fields["background_error"] = os.fsdecode(fields["background_error"]) or None
         fields["set_aside"] = os.fsdecode(fields["set_aside"]) or None
+        fields["writers"] = tuple(
+            WriterStats(process, shared, stalled, memory, disk, os.fsdecode(error) or None)
+            for process, shared, stalled, memory, disk, error in fields["writers"])
         return Stats(**fields)
 
     def events(self) -> list[Event]:
@@ -160,12 +160,42 @@ class Store(Writer):
         """
         return _native.backup(self._store, os.fsencode(folder), progress)
 
+    def keep_history(self, size: int) -> None:
+        """Has the store keep at least `size` bytes of its latest commits, for changes().
+
+        The setting is stored. The default is 0, which keeps none.
+        """
+        if not 0 <= operator.index(size) < 2**64:
+            raise InvalidArgumentError(f"a history of {size} bytes is out of range")
+        _native.keep_history(self._store, size)
+
+    def position(self) -> str:
+        """Returns the position of the last commit, which is an opaque text."""
+        self._require_open()
+        return _native.position_of(self._store.snapshot())
+
+    def changes(self, since: str | None = None, *, wait: Life = 0) -> Iterator[Commit]:
+        """Yields every commit after the position `since`, or all that the history has.
+
+        It ends once none has come for `wait` seconds, which may be math.inf. It raises
+        OutOfRangeError if the history lacks the position, and then a replica must be copied again.
+        """
+        wait_ms = to_wait(wait, "wait")
+        start = _native.oldest_position(self._store) if since is None else since
+        return _feed.commits_of(_native.changes_since(self._store, start), self, wait_ms)
+
+    def apply(self, commit: Commit, *, sync: bool = False) -> None:
+        """Makes another store's commit here, and takes on its position in the same step.
+
+        This store must be a checkpoint or a restored backup of that one, or be new and get all its
+        commits. It skips a commit that it has. It raises StateError if commits are missing before
+        this one, or anything else has written this store.
+        """
+        _feed.apply(self._store, commit, bool(sync))
+
     def refresh(self) -> None:
         """Makes a read-only store see the writer's latest changes. On others it does nothing."""
-        try:
-            self._store.refresh()
-        finally:
-            self._names.note_change()
+        self._store.refresh()
 
     def close(self) -> None:
         """Makes every write durable and releases the lock. Closing again does nothing.

@@ -79,6 +79,7 @@ void BindReading(pybind11::module_& module);
 void BindWriting(pybind11::module_& module);
 void BindChanges(pybind11::module_& module);
 void BindBackups(pybind11::module_& module);
+void BindFeeds(pybind11::module_& module);
 
 }  // namespace coppice::python
 

@@ -36,6 +36,7 @@ PYBIND11_MODULE(_native, module) {
   coppice::python::BindWriting(module);
   coppice::python::BindChanges(module);
   coppice::python::BindBackups(module);
+  coppice::python::BindFeeds(module);
   coppice::python::RefusePickling(module);
   coppice::python::BindPairs(module);  // Pairs can be pickled.
 }

@@ -12,6 +12,8 @@
 #include <vector>
 
 #include "coppice/db.h"
+#include "engine/api/access.h"
+#include "engine/store/store.h"
 #include "format/base/status.h"
 #include "tools/python/native/bindings.h"
 #include "tools/python/native/calls.h"
@@ -47,17 +49,21 @@ std::shared_ptr<DB> Open(const std::string& path, bool read_only,
                          bool create_if_missing, bool error_if_exists,
                          size_t memory_budget, int compression,
                          double bloom_bits_per_key, int file_access,
-                         const std::shared_ptr<ManualClock>& clock) {
+                         const std::shared_ptr<ManualClock>& clock, bool shared,
+                         int64_t lock_timeout) {
   const StoreDeleter deleter = {std::make_shared<EventQueue>(), clock};
-  const Options options = {.create_if_missing = create_if_missing,
-                           .error_if_exists = error_if_exists,
-                           .read_only = read_only,
-                           .memory_budget = memory_budget,
-                           .compression = Compression{compression},
-                           .bloom_bits_per_key = bloom_bits_per_key,
-                           .file_access = FileAccess{file_access},
-                           .clock = clock.get(),
-                           .listener = deleter.events.get()};
+  const Options options = {
+      .create_if_missing = create_if_missing,
+      .error_if_exists = error_if_exists,
+      .read_only = read_only,
+      .memory_budget = memory_budget,
+      .compression = Compression{compression},
+      .bloom_bits_per_key = bloom_bits_per_key,
+      .file_access = FileAccess{file_access},
+      .clock = clock.get(),
+      .listener = deleter.events.get(),
+      .shared = shared,
+      .lock_timeout = std::chrono::milliseconds(lock_timeout)};
   return {WithoutGil([&] { return DB::Open(path, options); }).release(),
           deleter};
 }
@@ -77,7 +83,17 @@ py::dict GetStats(const DB& db) {
         keyspace.memtable_changes, keyspace.substring_index.keys,
         keyspace.substring_index.values));
   }
+  py::list writers;
+  for (const WriterStats& writer : stats.writers) {
+    writers.append(py::make_tuple(
+        writer.process_id, writer.is_shared,
+        std::chrono::duration<double>(writer.time_stalled).count(),
+        writer.pinned_memtable_bytes, writer.pinned_segment_bytes,
+        py::bytes(std::string(writer.background_status.message()))));
+  }
   return py::dict(
+      py::arg("writers") = writers,
+      py::arg("history_limit") = stats.history_limit,
       py::arg("runs") = stats.runs.size(),
       py::arg("segment_bytes") = FileBytes(stats.runs),
       py::arg("keyspaces") = keyspaces,
@@ -230,6 +246,12 @@ py::list ListKeyspaces(const DB& db) {
   return names;
 }
 
+// Returns what differs after any handle has made or dropped a keyspace.
+std::pair<uint64_t, uint64_t> VersionOfKeyspaces(const DB& db) {
+  const engine::PinnedView pinned = Unwrap(engine::Access::StoreOf(db).Pin());
+  return {pinned.view->origin, pinned.view->schema_version()};
+}
+
 // A signal handler cannot close the store under the call that it has
 // interrupted. So it makes the writes durable, and that call does the rest.
 void Close(const std::shared_ptr<DB>& db) {
@@ -275,6 +297,7 @@ void BindWriting(py::module_& module) {
              WithoutGil([&] { return db.DropKeyspace(name); });
            })
       .def("keyspaces", &ListKeyspaces)
+      .def("version_of_keyspaces", &VersionOfKeyspaces)
       .def("checkpoint",
            [](DB& db, const std::string& path) {
              WithoutGil([&] { return db.Checkpoint(path); });

@@ -1,7 +1,7 @@
 // Turns a manifest's runs into a view.
 
-#ifndef COPPICE_ENGINE_RECOVERY_OPEN_VIEW_H_
-#define COPPICE_ENGINE_RECOVERY_OPEN_VIEW_H_
+#ifndef COPPICE_ENGINE_VERSION_OPEN_VIEW_H_
+#define COPPICE_ENGINE_VERSION_OPEN_VIEW_H_
 
 #include "absl/status/statusor.h"
 #include "engine/io/folder.h"
@@ -28,4 +28,4 @@ absl::StatusOr<View> OpenWholeView(const Folder& folder,
 
 }  // namespace coppice::engine
 
-#endif  // COPPICE_ENGINE_RECOVERY_OPEN_VIEW_H_
+#endif  // COPPICE_ENGINE_VERSION_OPEN_VIEW_H_

@@ -1,4 +1,4 @@
-#include "engine/recovery/open_view.h"
+#include "engine/version/open_view.h"
 
 #include <memory>
 #include <utility>
@@ -60,7 +60,16 @@ absl::StatusOr<View> OpenRuns(const Folder& folder,
 
 View EmptyViewOf(const format::Manifest& manifest) {
   View view = {.next_keyspace_id = manifest.next_keyspace_id,
-               .features = manifest.features};
+               .features = manifest.features,
+               .origin = manifest.origin,
+               .milestone = manifest.milestone,
+               .history_bytes = manifest.history_bytes};
+  if ((manifest.features & format::kPositionsFeature) == 0) {
+    view.origin = manifest.store_id;
+    view.milestone = {manifest.flushed_sequence,
+                      format::Timeline::Own(manifest.writer_id,
+                                            manifest.next_keyspace_id - 1)};
+  }
   for (const format::KeyspaceMetadata& keyspace : manifest.keyspaces) {
     view.keyspaces.push_back(
         {.name = keyspace.name, .indexed_fields = keyspace.indexed_fields});
