@@ -1,6 +1,7 @@
 """Following a store's commits, and applying them to a replica."""
 from __future__ import annotations
 
+import operator
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import Literal, get_args
 
 from . import _native
 from ._errors import InvalidArgumentError
+from ._query import optional_bytes
 from ._reader import Reader
 
 # These are in the order that the library numbers them.
@@ -50,6 +52,14 @@ class Commit:
     is_last_part: bool = True
 
 
+def checked_position(position: str, name: str) -> str:
+    if not isinstance(position, str):
+        raise TypeError(f"{name} must be a position, which is a str, not {type(position).__name__}")
+    if not position.isascii():
+        raise InvalidArgumentError(f"{position[:60]!a} is not a position")
+    return position
+
+
 def commits_of(feed: _native.Feed, store: Reader, wait_ms: int) -> Iterator[Commit]:
     while True:
         start = time.monotonic()
@@ -68,11 +78,26 @@ def commits_of(feed: _native.Feed, store: Reader, wait_ms: int) -> Iterator[Comm
                      is_load, part, is_last_part)
 
 
+def _checked_count(count: int, name: str) -> int:
+    if not 0 <= operator.index(count) < 2**63:
+        raise InvalidArgumentError(f"{name} is {count}, which is out of range")
+    return count
+
+
+def _fields_of(change: Change) -> tuple[int, bytes, bytes, bytes, int | None, bytes | None, int]:
+    if change.kind not in _KINDS:
+        raise InvalidArgumentError(f"a change's kind is {change.kind!r}, not one of {_KINDS}")
+    deadline = change.expires_ms
+    return (_KINDS.index(change.kind), _native.to_bytes(change.keyspace),
+            _native.to_bytes(change.key), _native.to_bytes(change.value),
+            None if deadline is None else _checked_count(deadline, "expires_ms"),
+            optional_bytes(change.end), _checked_count(change.offset, "offset"))
+
+
 def apply(store: _native.Store, commit: Commit, sync: bool) -> None:
-    for change in commit.changes:
-        if change.kind not in _KINDS:
-            raise InvalidArgumentError(f"a change's kind is {change.kind!r}, not one of {_KINDS}")
-    changes = [(_KINDS.index(change.kind), change.keyspace, change.key, change.value,
-                change.expires_ms, change.end, change.offset) for change in commit.changes]
-    _native.apply(store, commit.previous, commit.position, changes, commit.is_load, commit.part,
-                  commit.is_last_part, sync)
+    if not isinstance(commit, Commit):
+        raise TypeError(f"a Commit was expected, not {type(commit).__name__}")
+    _native.apply(store, checked_position(commit.previous, "previous"),
+                  checked_position(commit.position, "position"),
+                  list(map(_fields_of, commit.changes)), bool(commit.is_load),
+                  _checked_count(commit.part, "part"), bool(commit.is_last_part), sync)

@@ -181,7 +181,8 @@ class Store(Writer):
         OutOfRangeError if the history lacks the position, and then a replica must be copied again.
         """
         wait_ms = to_wait(wait, "wait")
-        start = _native.oldest_position(self._store) if since is None else since
+        start = (_native.oldest_position(self._store) if since is None
+                 else _feed.checked_position(since, "since"))
         return _feed.commits_of(_native.changes_since(self._store, start), self, wait_ms)
 
     def apply(self, commit: Commit, *, sync: bool = False) -> None:
