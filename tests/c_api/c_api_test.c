@@ -809,6 +809,283 @@ static void TestInterruptions(void) {
   OK(coppice_close(db));
 }
 
+typedef struct {
+  int count;
+  int shared;
+} Writers;
+
+static void CountWriter(void* context, int64_t process_id, int is_shared,
+                        uint64_t nanoseconds_stalled,
+                        uint64_t pinned_memtable_bytes,
+                        uint64_t pinned_segment_bytes, const char* problem) {
+  Writers* const writers = context;
+  ++writers->count;
+  writers->shared += is_shared;
+  CHECK(process_id == getpid() && nanoseconds_stalled == 0);
+  CHECK(pinned_memtable_bytes == 0 && pinned_segment_bytes == 0);
+  SAME(problem, "");
+}
+
+static int HasWriters(const coppice_db* db, int count, int shared) {
+  Writers writers = {0, 0};
+  OK(coppice_list_writers(db, CountWriter, &writers));
+  return writers.count == count && writers.shared == shared;
+}
+
+static void TestSharedHandles(void) {
+  const coppice_expiry never = {COPPICE_EXPIRE_NEVER, 0};
+  coppice_options* const options = coppice_options_new();
+  coppice_interruption_scope* scope = NULL;
+  coppice_db* first = NULL;
+  coppice_db* second = NULL;
+  coppice_db* other = NULL;
+  int64_t sum = 0;
+  int stop = 1;
+  coppice_options_set_shared(options, 1);
+  OK(coppice_open("shared", options, &first));
+  CHECK(HasWriters(first, 0, 0));
+  OK(coppice_open("shared", options, &second));
+  CHECK(HasWriters(first, 1, 1) && HasWriters(second, 1, 1));
+  FAILS(coppice_list_writers(first, NULL, NULL), COPPICE_INVALID_ARGUMENT,
+        "visit");
+  FAILS(coppice_open("shared", NULL, &other), COPPICE_UNAVAILABLE, "locked");
+  OK(coppice_increment(first, BYTES("n"), 1, never, 0, &sum));
+  OK(coppice_increment(second, BYTES("n"), 2, never, COPPICE_SYNC, &sum));
+  CHECK(sum == 3);
+  SAME(Get(coppice_db_reader(first), "n"), "3");
+  OK(coppice_close(first));
+  CHECK(HasWriters(second, 0, 0));
+  OK(coppice_close(second));
+
+  coppice_options_set_shared(options, 0);
+  OK(coppice_open("shared", options, &first));
+  OK(coppice_increment(first, BYTES("n"), 1, never, 0, &sum));
+  CHECK(sum == 4);
+  coppice_options_set_shared(options, 1);
+  coppice_options_set_lock_timeout(options, 10);
+  FAILS(coppice_open("shared", options, &other), COPPICE_UNAVAILABLE, "locked");
+  /* Only an opening that waits can be interrupted. */
+  coppice_options_set_lock_timeout(options, INT64_MAX);
+  OK(coppice_interruption_scope_new(IsSet, &stop, &scope));
+  FAILS(coppice_open("shared", options, &other), COPPICE_CANCELLED,
+        "interrupted");
+  coppice_interruption_scope_free(scope);
+  coppice_options_set_read_only(options, 1);
+  OK(coppice_open("shared", options, &other));
+  CHECK(HasWriters(other, 1, 0));
+  OK(coppice_close(other));
+  OK(coppice_close(first));
+  coppice_options_free(options);
+}
+
+/* The result is for coppice_free(). */
+static char* PositionOf(const coppice_db* db) {
+  coppice_snapshot* snapshot = NULL;
+  char* position = NULL;
+  OK(coppice_snapshot_new(db, &snapshot));
+  OK(coppice_snapshot_position(snapshot, &position));
+  coppice_snapshot_free(snapshot);
+  return position;
+}
+
+static int IsAt(const coppice_db* db, const char* expected) {
+  char* const position = PositionOf(db);
+  const int is_there = position != NULL && strcmp(position, expected) == 0;
+  coppice_free(position);
+  return is_there;
+}
+
+/* Has a new store keep its history, and returns a feed of all of that. */
+static coppice_feed* Follow(coppice_db* db) {
+  coppice_feed* feed = NULL;
+  char* oldest = NULL;
+  OK(coppice_keep_history(db, 64 << 20));
+  OK(coppice_oldest_position(db, &oldest));
+  CHECK(oldest != NULL && IsAt(db, oldest));
+  OK(coppice_changes_since(db, oldest, &feed));
+  coppice_free(oldest);
+  return feed;
+}
+
+/* Applies the next commit twice, and describes it until the next call. */
+static const char* Pass(coppice_feed* feed, coppice_db* replica) {
+  static const char* const kinds[] = {"put",   "append", "delete",
+                                      "range", "create", "drop"};
+  static char text[256];
+  const coppice_commit* commit = NULL;
+  size_t used = 0;
+  OK(coppice_feed_next(feed, 1, &commit));
+  if (commit == NULL) return "(none)";
+  CHECK(!commit->is_load && commit->part == 0 && commit->is_last_part);
+  OK(coppice_apply(replica, commit, 0));
+  OK(coppice_apply(replica, commit, COPPICE_SYNC));
+  CHECK(IsAt(replica, commit->position));
+  text[0] = '\0';
+  for (size_t i = 0; i < commit->change_count && used < sizeof(text); ++i) {
+    const coppice_change* const change = &commit->changes[i];
+    const int64_t deadline = change->expiry.kind == COPPICE_EXPIRE_AT
+                                 ? change->expiry.milliseconds
+                                 : 0;
+    used += snprintf(
+        text + used, sizeof(text) - used, "%s %.*s/%.*s..%.*s %d=%.*s @%lld;",
+        kinds[change->kind], (int)change->keyspace_size, change->keyspace,
+        (int)change->key_size, change->key,
+        change->end == NULL ? 1 : (int)change->end_size,
+        change->end == NULL ? "-" : change->end, (int)change->offset,
+        change->value_size > 9 ? 9 : (int)change->value_size, change->value,
+        (long long)deadline);
+  }
+  return text;
+}
+
+static void TestTheFeed(void) {
+  static char long_value[100000];
+  const coppice_expiry never = {COPPICE_EXPIRE_NEVER, 0};
+  const coppice_expiry in_2100 = {COPPICE_EXPIRE_AT, 4102444800000};
+  coppice_batch* const batch = coppice_batch_new();
+  coppice_db* db = NULL;
+  coppice_db* users = NULL;
+  coppice_db* replica = NULL;
+  uint64_t figure = 0;
+  int found = 0;
+  OK(coppice_open("feed-source", NULL, &db));
+  OK(coppice_open("feed-replica", NULL, &replica));
+  coppice_feed* const feed = Follow(db);
+  OK(coppice_stat(db, COPPICE_STAT_HISTORY_LIMIT, &figure));
+  CHECK(figure == 64 << 20);
+  SAME(Pass(feed, replica), "(none)");
+
+  OK(coppice_keyspace_open(db, BYTES("users"), 1, &users));
+  SAME(Pass(feed, replica), "create users/..- 0= @0;");
+  coppice_batch_put_expiring(batch, BYTES("ash"), BYTES("key"), in_2100);
+  coppice_batch_delete(batch, BYTES("oak"));
+  coppice_batch_delete_range(batch, BYTES("b"), BYTES("c"));
+  coppice_batch_set_keyspace(batch, users);
+  coppice_batch_delete_from(batch, BYTES("x"));
+  OK(coppice_write(db, batch, 0));
+  coppice_batch_free(batch);
+  SAME(Pass(feed, replica),
+       "put /ash..- 0=key @4102444800000;delete /oak..- 0= @0;"
+       "range /b..c 0= @0;range users/x..- 0= @0;");
+
+  memset(long_value, 'x', sizeof(long_value));
+  OK(coppice_put(db, BYTES("long"), long_value, sizeof(long_value), 0));
+  OK(coppice_append(db, BYTES("long"), BYTES("end"), never, 0));
+  OK(coppice_close(users));
+  OK(coppice_keyspace_drop(db, BYTES("users")));
+  char* const last = PositionOf(db);
+  OK(coppice_close(db)); /* The feed outlasts it. */
+  SAME(Pass(feed, replica), "put /long..- 0=xxxxxxxxx @0;");
+  SAME(Pass(feed, replica), "append /long..- 100000=end @0;");
+  SAME(Pass(feed, replica), "drop users/..- 0= @0;");
+  SAME(Pass(feed, replica), "(none)");
+  CHECK(IsAt(replica, last));
+  SAME(Keys(coppice_db_reader(replica), NULL), "ash long ");
+  OK(coppice_value_size(coppice_db_reader(replica), BYTES("long"), &found,
+                        &figure));
+  CHECK(figure == sizeof(long_value) + 3);
+  coppice_free(last);
+  coppice_feed_free(feed);
+  OK(coppice_close(replica));
+}
+
+static void TestALoadInParts(void) {
+  static const char value[1000] = "";
+  const coppice_commit* commit = NULL;
+  coppice_loader* loader = NULL;
+  coppice_db* db = NULL;
+  coppice_db* replica = NULL;
+  uint64_t parts = 0;
+  uint64_t count = 0;
+  OK(coppice_open("load-source", NULL, &db));
+  OK(coppice_open("load-replica", NULL, &replica));
+  coppice_feed* const feed = Follow(db);
+  OK(coppice_loader_new(db, &loader));
+  for (int i = 0; i < 2500; ++i)
+    OK(coppice_loader_add(loader, &i, sizeof(i), value, sizeof(value)));
+  OK(coppice_loader_commit(loader));
+  coppice_loader_free(loader);
+  for (;; ++parts) {
+    OK(coppice_feed_next(feed, 0, &commit));
+    if (commit == NULL) break;
+    CHECK(commit->is_load && commit->part == parts);
+    OK(coppice_apply(replica, commit, 0));
+    OK(coppice_count(coppice_db_reader(replica), NULL, &count));
+    CHECK(count == (commit->is_last_part ? 2500 : 0));
+  }
+  CHECK(parts > 1 && count == 2500);
+  coppice_feed_free(feed);
+  OK(coppice_close(db));
+  OK(coppice_close(replica));
+}
+
+static void TestRefusalsOfTheFeed(void) {
+  const coppice_commit* commit = NULL;
+  coppice_interruption_scope* scope = NULL;
+  coppice_feed* other = NULL;
+  coppice_db* db = NULL;
+  coppice_db* replica = NULL;
+  char* position = NULL;
+  int stop = 1;
+  OK(coppice_open("strict-source", NULL, &db));
+  OK(coppice_open("strict-replica", NULL, &replica));
+  FAILS(coppice_oldest_position(db, &position), COPPICE_OUT_OF_RANGE,
+        "no history");
+  CHECK(position == NULL);
+  coppice_feed* const feed = Follow(db);
+  position = PositionOf(replica);
+  FAILS(coppice_changes_since(db, position, &other), COPPICE_OUT_OF_RANGE,
+        "another store's");
+  coppice_free(position);
+  FAILS(coppice_changes_since(db, "12", &other), COPPICE_INVALID_ARGUMENT,
+        "not a position");
+  FAILS(coppice_changes_since(db, NULL, &other), COPPICE_INVALID_ARGUMENT,
+        "position");
+  CHECK(other == NULL);
+  coppice_feed_free(other);
+  FAILS(coppice_keep_history(NULL, 1), COPPICE_INVALID_ARGUMENT, "db");
+  FAILS(coppice_snapshot_position(NULL, &position), COPPICE_INVALID_ARGUMENT,
+        "snapshot");
+  FAILS(coppice_feed_next(NULL, 0, &commit), COPPICE_INVALID_ARGUMENT, "feed");
+  FAILS(coppice_apply(replica, NULL, 0), COPPICE_INVALID_ARGUMENT, "commit");
+  OK(coppice_interruption_scope_new(IsSet, &stop, &scope));
+  FAILS(coppice_feed_next(feed, INT64_MAX, &commit), COPPICE_CANCELLED,
+        "interrupted");
+  coppice_interruption_scope_free(scope);
+
+  OK(coppice_put(db, BYTES("oak"), BYTES("acorn"), 0));
+  OK(coppice_put(db, BYTES("ash"), BYTES("key"), 0));
+  OK(coppice_feed_next(feed, 0, &commit));
+  CHECK(commit != NULL);
+  if (commit != NULL) {
+    coppice_commit bad = *commit;
+    coppice_change change = commit->changes[0];
+    FAILS(coppice_apply(replica, commit, 1U << 30), COPPICE_INVALID_ARGUMENT,
+          "flag");
+    bad.changes = NULL;
+    FAILS(coppice_apply(replica, &bad, 0), COPPICE_INVALID_ARGUMENT, "NULL");
+    bad.changes = &change;
+    change.kind = 99;
+    FAILS(coppice_apply(replica, &bad, 0), COPPICE_INVALID_ARGUMENT, "kind");
+    change.kind = COPPICE_CHANGE_PUT;
+    change.expiry.kind = COPPICE_EXPIRE_AFTER;
+    FAILS(coppice_apply(replica, &bad, 0), COPPICE_INVALID_ARGUMENT, "expiry");
+    change.key = NULL;
+    FAILS(coppice_apply(replica, &bad, 0), COPPICE_INVALID_ARGUMENT, "NULL");
+  }
+  OK(coppice_feed_next(feed, 0, &commit));
+  FAILS(coppice_apply(replica, commit, 0), COPPICE_FAILED_PRECONDITION,
+        "commits are missing");
+  SAME(Keys(coppice_db_reader(replica), NULL), "");
+  OK(coppice_keep_history(db, 0));
+  FAILS(coppice_feed_next(feed, 0, &commit), COPPICE_OUT_OF_RANGE,
+        "no history");
+  CHECK(commit == NULL);
+  coppice_feed_free(feed);
+  OK(coppice_close(db));
+  OK(coppice_close(replica));
+}
+
 static int Remove(const char* path, const struct stat* status, int kind,
                   struct FTW* place) {
   (void)status, (void)kind, (void)place;
@@ -844,6 +1121,10 @@ int main(int argc, char** argv) {
   TestNearestAndSubstringIndex();
   TestRanking();
   TestInterruptions();
+  TestSharedHandles();
+  TestTheFeed();
+  TestALoadInParts();
+  TestRefusalsOfTheFeed();
   if (argc == 1) TestRunningOutOfMemory();
   CHECK(chdir("..") == 0 && nftw(folder, Remove, 8, FTW_DEPTH | FTW_PHYS) == 0);
   return failures == 0 ? 0 : 1;

@@ -5,10 +5,11 @@ source: when the format changes, change the page first and this from the page. I
 rules that the page states, reads whole files into memory, and is slow.
 """
 from .backup import read_backup
+from .commits import Commit, read_commits
 from .fields import NEVER, DamageError, NewerFormatError, checksum, salt_of, xxh3
 from .store import Contents, read_store
 
 __all__ = [
-    "NEVER", "Contents", "DamageError", "NewerFormatError", "checksum", "read_backup", "read_store",
-    "salt_of", "xxh3",
+    "NEVER", "Commit", "Contents", "DamageError", "NewerFormatError", "checksum", "read_backup",
+    "read_commits", "read_store", "salt_of", "xxh3",
 ]

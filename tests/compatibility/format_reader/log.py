@@ -12,7 +12,7 @@ from .fields import (
     NEVER, POSITIONS_BIT, TIMELINE_BIT, DamageError, Features, Fields, File, Keyspace, Range,
     checksum, require,
 )
-from .history import Timeline, read_timeline
+from .history import Milestone, Timeline, read_timeline
 from .long_value import PieceTable
 from .manifest import Manifest
 
@@ -223,6 +223,13 @@ def _parse_operation(code: int, fields: Fields, bits: int, features: Features) -
 
 def replay(logs: list[Log], flushed_sequence: int, features: Features) -> Iterator[Change]:
     """Yields the operations that follow the runs, oldest first."""
+    for _, batch in replay_batches(logs, flushed_sequence, features):
+        yield from batch
+
+
+def replay_batches(logs: list[Log], flushed_sequence: int,
+                   features: Features) -> Iterator[tuple[Milestone, list[Change]]]:
+    """Yields the batches that follow a sequence number, each with its end."""
     sequence = flushed_sequence + 1
     require(not logs or logs[0].first_sequence in (None, sequence),
             "the first log does not follow the runs")
@@ -230,8 +237,8 @@ def replay(logs: list[Log], flushed_sequence: int, features: Features) -> Iterat
         later_logs = logs[index + 1:]
         handover = later_logs[0].first_sequence if later_logs else None
         while (log.sealed or handover != sequence) and (batch := log.next_batch()) is not None:
-            yield from batch
             sequence += len(batch)
+            yield Milestone(sequence - 1, log.timeline), batch
         if handover != sequence:
             require(handover is None or (not log.sealed and handover > sequence),
                     "a log does not follow the one before it")

@@ -25,12 +25,17 @@ class Contents:
         return [(key, value) for key, value, _ in self.keyspaces[b""]]
 
 
-def read_store(folder: Path, now: int = 0) -> Contents:
-    """Reads a store that nobody is writing. Raises DamageError or NewerFormatError."""
+def read_manifest(folder: Path) -> Manifest:
     manifest = Manifest(File.read(folder / "MANIFEST", b"M", 0))
     with suppress(FileNotFoundError, DamageError):
         copy = Manifest(File.read(folder / "MANIFEST.copy", b"M", 0, manifest.store_id))
         manifest = max(manifest, copy, key=lambda each: each.generation)
+    return manifest
+
+
+def read_store(folder: Path, now: int = 0) -> Contents:
+    """Reads a store that nobody is writing. Raises DamageError or NewerFormatError."""
+    manifest = read_manifest(folder)
     unread = {path.name for path in folder.iterdir()} - {"MANIFEST", "MANIFEST.copy", "LOCK"}
 
     def read_file(number: int, letter: bytes) -> File:
