@@ -89,8 +89,12 @@ void History::Add(HistoryEntry entry) {
 
 void History::Trim(uint64_t kept_bytes) {
   uint64_t bytes = 0;
+  uint64_t kept_after = ~uint64_t{0};
   for (size_t i = entries.size(); i-- > 0;) {
-    if (bytes >= kept_bytes) return StartAt(entries[i].end);
+    // A change of keyspaces may lie amid a flush that is kept.
+    if (bytes >= kept_bytes && entries[i].end.sequence <= kept_after)
+      return StartAt(entries[i].end);
+    if (entries[i].is_flush()) kept_after = entries[i].base_sequence;
     bytes += SpaceOf(entries[i]);
   }
 }

@@ -34,6 +34,7 @@ Target ChooseTarget() {
       {"api", FuzzApi},
       {"compressed", FuzzCompressedFile},
       {"shell", FuzzShellLine},
+      {"commits", FuzzCommitLines},
       {"detect", records(std::nullopt)},
       {"json", records(cli::Format::kJson)},
       {"words", records(cli::Format::kWords)},

@@ -13,6 +13,7 @@
 #include "format/manifest.h"
 #include "format/segment/long_value_builder.h"
 #include "fuzz/targets.h"
+#include "tests/support/feeds.h"
 #include "tests/support/manual_clock.h"
 #include "tests/support/model_workload.h"
 #include "tests/support/simulated_disk.h"
@@ -37,6 +38,7 @@ const test::SimulatedDisk& SoundDisk(bool with_features) {
     engine::Settings settings = QuickSettings(*disk);
     if (features) settings.most_eager_segments = 0;
     const auto db = test::Open("/db", settings);
+    if (features) Must(db->KeepHistory(1 << 20));
     Must(test::LoadAll(*db, test::NumberedRecords(200)));
     if (features) {
       Must(db->OpenKeyspace("empty"));
@@ -65,6 +67,11 @@ std::string Forge(std::string file, test::Random& random) {
   return file.replace(format::kFileHeaderBytes, file.size(), body);
 }
 
+void ReadHistory(const DB& db) {
+  if (const absl::StatusOr<Position> oldest = db.OldestPosition(); oldest.ok())
+    test::CommitsSince(db, *oldest).IgnoreError();
+}
+
 // A store opens if it verifies, and repair makes it do both.
 void CheckOpenAndRepair(test::SimulatedDisk& disk) {
   const engine::Folder folder = Must(engine::Folder::Open(disk, "/db"));
@@ -75,12 +82,14 @@ void CheckOpenAndRepair(test::SimulatedDisk& disk) {
         db.ok()) {
       // A forged summary shows only once its segments are read.
       test::ReadTables(**db).IgnoreError();
+      ReadHistory(**db);
       (*db)->Compact().IgnoreError();
     }
     Must(RepairStore(folder, QuickSettings(disk)));
     Must(VerifyStore(folder, report));
   }
   const auto db = test::Open("/db", QuickSettings(disk));
+  ReadHistory(*db);
   Must(db->Put("k", "v"));
   const test::Tables tables = Must(test::ReadTables(*db));
   Must(db->Compact());

@@ -39,6 +39,7 @@ void FuzzApi(std::string_view input);
 void FuzzRecords(std::optional<cli::Format> format, std::string_view input);
 void FuzzCompressedFile(std::string_view input);
 void FuzzShellLine(std::string_view input);
+void FuzzCommitLines(std::string_view input);
 
 inline format::Features DrawFeatures(test::Random& random) {
   return random.Below(format::kKnownFeatures + 1);

@@ -41,7 +41,7 @@ endif()
 
 # Every test has the label "threaded", and so runs under ThreadSanitizer, unless
 # it is listed here. So a new test that starts a thread cannot be missed.
-set(single_threaded *Sweep.* Damage.* Queue.* DeadEntries.* Recovery.* RandomSearch.*
+set(single_threaded *Sweep.* */Feeds.* Damage.* Queue.* DeadEntries.* Recovery.* RandomSearch.*
   RandomRanking.* RankingCosts.* Accents.* Weights.*
   Segment.* BloomFilter.* Trie.* Huffman.* Lzw.* PackedLzw.* ColumnCodec.* RandomWorkload.AgreesWithRocksDb
   Planning.* Scheduling.* LogSwitch.* RandomTables.* Json.* Formats.* Csv.*

@@ -184,7 +184,7 @@ absl::StatusOr<format::Manifest> Catalog::Install(
     board->facts().attempted_generation = generation_;
   if (absl::Status installed = files_.folder().InstallDraft();
       !installed.ok()) {
-    Doubt(installed, generation_);
+    Doubt(installed, generation_ + 1);
     return installed;
   }
   failures_.Set(Failure::kManifest, absl::OkStatus());
@@ -204,12 +204,13 @@ void Catalog::Announce(Edit edit, const format::Manifest& manifest) {
   // The follower must not see the one without the other.
   std::optional<MutexLock> lock;
   if (follower_ != nullptr) lock.emplace(commit_lock_);
-  Update(edit);
-  Board* const board = board_;
-  if (board == nullptr) return;
+  // It has it already if another handle has announced it.
+  if (follower_ == nullptr ||
+      follower_->manifest().generation < manifest.generation)
+    Update(edit);
   if (follower_ != nullptr) follower_->NoteOwnCommit(manifest);
-  board->SetGeneration(manifest.generation);
-  board->WakeFollowers();
+  if (Board* const board = board_)
+    board->AnnounceGeneration(manifest.generation);
 }
 
 void Catalog::Doubt(const absl::Status& cause, uint64_t generation) {
@@ -282,6 +283,7 @@ absl::Status Catalog::CheckAndMarkFiles() {
   const MutexLock lock(commit_mutex_);
   const Folder& folder = files_.folder();
   COPPICE_RETURN_IF_ERROR(folder.handle().CheckExists());
+  if (follower_ != nullptr) COPPICE_RETURN_IF_ERROR(TakeOverManifest());
   COPPICE_RETURN_IF_ERROR(CheckManifestIsOurs());
   if (files_.is_marked_clean()) return absl::OkStatus();
   COPPICE_ASSIGN_OR_RETURN(const format::Manifest manifest,

@@ -78,6 +78,7 @@ class Catalog {
       board->WakeFollowers();
     }
   }
+  bool has_board() const { return board_ != nullptr; }
   bool keeps_history() const { return keeps_history_; }
 
   // Whoever adds to the memtable holds this; see CommitQueue and Follower.

@@ -144,6 +144,11 @@ absl::Status Follower::OpenManifest(std::optional<format::Manifest>& manifest,
         absl::StrCat(folder.path().string(),
                      ": the store's files were replaced while it was open"));
   }
+  // Its writer may be slow, stopped or dead, and the last one is gone.
+  if (manifest->generation > generation) {
+    COPPICE_RETURN_IF_ERROR(folder.handle().Sync());
+    board_.AnnounceGeneration(manifest->generation);
+  }
   const std::shared_ptr<const View> earlier = catalog_.view();
   for (const RunPtr& run : earlier->AllRuns()) run->AddOpenSegmentsTo(open);
   COPPICE_ASSIGN_OR_RETURN(view, OpenView(folder, *manifest, open));
@@ -232,8 +237,7 @@ void Follower::NoteFailures(const LogHead& head) {
   }
   catalog_.failures().Set(Failure::kLog, log);
   const bool is_in_doubt =
-      generation_ < std::max({awaited_generation(), head.awaited_generation,
-                              manifest_.generation});
+      generation_ < std::max(awaited_generation(), head.awaited_generation);
   catalog_.failures().Set(
       Failure::kManifest,
       is_in_doubt ? absl::UnknownError("it is in doubt") : absl::OkStatus());

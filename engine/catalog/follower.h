@@ -5,6 +5,9 @@
 // another process could hold. However far behind it is, it needs only those:
 // once the log that it was reading has been flushed, it starts afresh.
 //
+// It adopts only a manifest that is durable and on the board, and sees to both
+// if it finds one that is not yet. So no handle acts on what another lacks.
+//
 // Every handle's memtables hold the same logs, and so the same writes. So any
 // handle can flush the immutable one.
 
@@ -111,7 +114,7 @@ class Follower {
   bool is_closed_ = false;
   format::Manifest manifest_;
   bool must_read_manifest_ = true;
-  uint64_t generation_ = 0;  // The board's, which may be behind the manifest's.
+  uint64_t generation_ = 0;  // It is behind manifest_ after an own commit.
   LogHead head_;
   // The mutable one holds the logs after this number.
   uint64_t switched_after_ = 0;

@@ -4,6 +4,8 @@
 #include <span>
 #include <utility>
 
+#include "engine/catalog/failures.h"
+
 namespace coppice::engine {
 namespace {
 
@@ -95,11 +97,14 @@ void StoreState::KeepHistory(uint64_t bytes, const format::Milestone& latest) {
 }
 
 bool SyncLogsForHistory(const Folder& folder, const StoreState& state,
-                        uint64_t last_log) {
+                        uint64_t last_log, const absl::Status& log_failure) {
   return std::ranges::all_of(state.logs, [&](const format::LogMetadata& log) {
+    if (state.view.history_bytes == 0 || log.number > last_log || log.sealed())
+      return true;
     const FileName name = {FileRole::kLog, log.number};
-    return state.view.history_bytes == 0 || log.number > last_log ||
-           log.sealed() ||
+    // Nothing tells whether a recovered log's writer has seen a sync fail.
+    if (log_failure == UnsealedLogError()) return folder.WriteAgain(name).ok();
+    return log_failure.ok() &&
            folder.handle().Overwrite(name.ToString(), 0, {}).ok();
   });
 }

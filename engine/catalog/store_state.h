@@ -41,9 +41,9 @@ struct StoreState {
 };
 
 // Syncs the logs up to `last_log`, if the store keeps a history. Returns
-// whether that has worked.
+// whether they are durable, given the cause of any Failure::kLog.
 bool SyncLogsForHistory(const Folder& folder, const StoreState& state,
-                        uint64_t last_log);
+                        uint64_t last_log, const absl::Status& log_failure);
 
 }  // namespace coppice::engine
 

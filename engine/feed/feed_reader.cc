@@ -95,7 +95,9 @@ absl::Status FeedReader::Look(bool rereads) {
   do {
     const WriterWatch::Limits limits = watch_.Look();
     if (rereads || limits.generation != manifest_.generation) {
+      const uint64_t writer_id = manifest_.writer_id;
       COPPICE_ASSIGN_OR_RETURN(manifest_, folder_.ReadManifest());
+      is_placed_ &= manifest_.writer_id == writer_id;
     }
     limits_ = limits;
   } while (!limits_.has_writer() && watch_.HasWriter());
@@ -124,6 +126,8 @@ absl::Status FeedReader::CheckIsInHistory() const {
 
 absl::Status FeedReader::Seek() {
   COPPICE_RETURN_IF_ERROR(CheckIsInHistory());
+  reader_.reset();
+  passed_ = {};
   const auto entry = EntryAt(at_.number);
   const format::Milestone& known =
       at_.number == manifest_.history.start.number() ||
@@ -131,19 +135,24 @@ absl::Status FeedReader::Seek() {
           ? manifest_.history.start
           : entry->end;
   PositionParts found = PositionParts::Of(manifest_.origin, known);
+  bool is_visible = &known == &manifest_.history.start || entry->is_flush() ||
+                    entry->generation <= limits_.generation;
   if (found.number != at_.number) {
     // A read-only handle may have seen a write that is not yet visible.
     COPPICE_ASSIGN_OR_RETURN(const auto batch,
                              ReadBatch(at_.number, ~uint64_t{0}));
     if (batch) found = EndOfBatch();
+    is_visible = reader_->position().sequence <= LastVisibleSequence();
   }
+  is_placed_ = found == at_ && is_visible;
   if (found == at_) return absl::OkStatus();
   return LacksError(
       "it was lost in a crash, or is of a copy that went its own way");
 }
 
 FeedReader::MaybeCommit FeedReader::Read() {
-  COPPICE_RETURN_IF_ERROR(CheckIsInHistory());
+  COPPICE_RETURN_IF_ERROR(is_placed_ ? CheckIsInHistory() : Seek());
+  if (!is_placed_) return std::nullopt;
   const auto entry = EntryAt(at_.number + 1);
   if (!load_ && entry != manifest_.history.entries.end() &&
       !entry->is_flush() && entry->end.number() == at_.number + 1) {
@@ -157,10 +166,8 @@ FeedReader::MaybeCommit FeedReader::Read() {
     COPPICE_RETURN_IF_ERROR(load_->Next(folder_, manifest_.store_id, commit));
     if (commit.is_last_part) load_.reset();
   } else {
-    COPPICE_ASSIGN_OR_RETURN(
-        const auto batch,
-        ReadBatch(at_.number + 1,
-                  std::max(limits_.sequence, manifest_.milestone.sequence)));
+    COPPICE_ASSIGN_OR_RETURN(const auto batch,
+                             ReadBatch(at_.number + 1, LastVisibleSequence()));
     if (!batch) return std::nullopt;
     end = EndOfBatch();
     if (end.number - batch->count != at_.number)
@@ -201,6 +208,10 @@ absl::StatusOr<std::optional<format::Batch>> FeedReader::ReadBatch(
   }
   if (flush == nullptr) return std::nullopt;
   return MissingRecordsError(*flush, folder_);
+}
+
+uint64_t FeedReader::LastVisibleSequence() const {
+  return std::max(limits_.sequence, manifest_.milestone.sequence);
 }
 
 PositionParts FeedReader::EndOfBatch() const {

@@ -57,6 +57,7 @@ class FeedReader {
   absl::StatusOr<std::optional<format::Batch>> ReadBatch(
       uint64_t number, uint64_t last_sequence);
   // Returns the position at the end of that batch.
+  uint64_t LastVisibleSequence() const;
   PositionParts EndOfBatch() const;
   // Returns the first entry that ends at the position of this number or later.
   std::vector<format::HistoryEntry>::const_iterator EntryAt(
@@ -69,6 +70,9 @@ class FeedReader {
   WriterWatch::Limits limits_;
   format::Manifest manifest_;
   PositionParts at_;
+  // Whether Seek() has found at_ among the visible commits. It looks again for
+  // each new writer, which may be a repair.
+  bool is_placed_ = false;
 
   std::optional<LoadParts> load_;  // It is set between the parts of one.
   std::optional<WalReader> reader_;

@@ -32,6 +32,14 @@ void Board::DisownLocks() {
     Abandon(static_cast<Lock>(lock));
 }
 
+void Board::AnnounceGeneration(uint64_t generation) {
+  uint64_t known = page_.generation;
+  while (known < generation &&
+         !page_.generation.compare_exchange_weak(known, generation)) {
+  }
+  WakeFollowers();
+}
+
 uint64_t Board::ReadHead(LogHead& head) const {
   std::array<uint64_t, kHeadWords> words;
   uint64_t version = page_.head_version;

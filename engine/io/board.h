@@ -118,7 +118,8 @@ class Board {
   uint64_t head_version() const { return page_.head_version; }
   // Returns that of the last manifest that is known to be durable.
   uint64_t generation() const { return page_.generation; }
-  void SetGeneration(uint64_t generation) { page_.generation = generation; }
+  // Raises it to this, and wakes the followers.
+  void AnnounceGeneration(uint64_t generation);
 
   // These two return the head's version.
   uint64_t ReadHead(LogHead& head) const;

@@ -236,6 +236,21 @@ absl::Status Folder::ExpectFilesOf(const format::Manifest& manifest,
   return absl::OkStatus();
 }
 
+absl::Status Folder::WriteAgain(FileName file, uint64_t max_bytes) const {
+  constexpr uint64_t kPartBytes = 4 << 20;
+  const std::string name = file.ToString();
+  COPPICE_ASSIGN_OR_RETURN(const auto in,
+                           handle().Open(name, ReadPattern::kSequential));
+  std::string part;
+  for (uint64_t at = 0; at == 0 || part.size() == kPartBytes;
+       at += kPartBytes) {
+    COPPICE_RETURN_IF_ERROR(
+        in->Read(at, std::min(kPartBytes, max_bytes - at), part));
+    COPPICE_RETURN_IF_ERROR(handle().Overwrite(name, at, part));
+  }
+  return absl::OkStatus();
+}
+
 absl::StatusOr<std::string> Folder::ReadStart(const std::string& name,
                                               size_t max_bytes) const {
   COPPICE_ASSIGN_OR_RETURN(const auto file,

@@ -165,6 +165,11 @@ class Folder {
   absl::StatusOr<std::string> ReadStart(const std::string& name,
                                         size_t max_bytes) const;
 
+  // Makes the start of a file durable even if a sync of it has failed. Linux
+  // then takes the pages for written, so this writes them again.
+  absl::Status WriteAgain(FileName file,
+                          uint64_t max_bytes = ~uint64_t{0}) const;
+
   // Returns the manifest, or its copy if that is of a later generation, as
   // after somebody has put an older manifest back. Returns DataLoss if the
   // manifest itself is missing or damaged.

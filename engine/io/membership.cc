@@ -71,7 +71,13 @@ std::vector<WriterStats> Membership::ReportsIn(const Folder& folder) {
 
 absl::StatusOr<bool> Membership::HoldDoor() {
   const MutexLock lock(mutex_);
-  COPPICE_RETURN_IF_ERROR(file_ != nullptr ? file_->Lock() : Enter());
+  if (LiveFile* const file = file_.get()) {
+    // Its holder may be waiting for a write of ours, which reports its health.
+    const MutexUnlock unlock(mutex_);
+    COPPICE_RETURN_IF_ERROR(file->Lock());
+  } else {
+    COPPICE_RETURN_IF_ERROR(Enter());
+  }
   return !HasAny(*folder_);
 }
 

@@ -12,6 +12,7 @@
 #include "absl/strings/str_cat.h"
 #include "engine/base/interruption.h"
 #include "engine/builder/segment_writer.h"
+#include "engine/catalog/failures.h"
 #include "engine/io/clean_mark.h"
 #include "engine/recovery/manifest_check.h"
 #include "engine/recovery/wal_replay.h"
@@ -148,8 +149,12 @@ absl::Status CleanUp(const Folder& folder, const std::vector<FileName>& present,
   std::set<FileName> dropped(logs.begin(), logs.end());
   const uint64_t store_id = out.manifest.store_id;
   const std::set<FileName> orphans = folder.OrphansAmong(present, out.manifest);
+  const std::vector<FileName> named = orphans.empty()
+                                          ? std::vector<FileName>()
+                                          : FilesAndHistoryOf(out.manifest);
   std::set<FileName> dropped_orphans;
   for (const FileName& file : orphans) {
+    if (Contains(named, {FileRole::kRetired, file.number})) continue;
     COPPICE_ASSIGN_OR_RETURN(
         const bool has_writes,
         HoldsWritesAfter(folder, store_id, file, last_sequence));
@@ -162,9 +167,6 @@ absl::Status CleanUp(const Folder& folder, const std::vector<FileName>& present,
       dropped_orphans.empty()
           ? std::set<FileName>()
           : FindProofOfUnfinishedLoad(folder, store_id, orphans, last_sequence);
-  const std::vector<FileName> named = orphans.empty()
-                                          ? std::vector<FileName>()
-                                          : FilesAndHistoryOf(out.manifest);
   for (const FileName& file : orphans) {
     if (dropped_orphans.contains(file) || proof.contains(file)) continue;
     out.files->retired().Retire(file, out.manifest, named);
@@ -242,9 +244,9 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
     COPPICE_RETURN_IF_ERROR(flush(*memtable).status());
     const uint64_t last = memtable->last_sequence();
     const uint64_t last_log = out.state.logs.back().number;
-    out.state.RecordFlush(last_log, {last, memtable->TimelineAt(last)},
-                          log_bytes,
-                          SyncLogsForHistory(folder, out.state, last_log));
+    out.state.RecordFlush(
+        last_log, {last, memtable->TimelineAt(last)}, log_bytes,
+        SyncLogsForHistory(folder, out.state, last_log, UnsealedLogError()));
     memtable =
         std::make_shared<Memtable>(out.pool, settings.memtable_bytes, last);
   }

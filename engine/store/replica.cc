@@ -70,8 +70,9 @@ absl::Status CheckShape(const Commit& commit, const Succession& step) {
       step.previous.origin != step.next.origin ||
       step.next.number <= step.previous.number)
     return MalformedError("its positions do not belong together");
-  if (step.next.number - step.previous.number !=
-      (IsBatch(commit) ? commit.changes.size() : 1))
+  if ((commit.changes.empty() && !commit.is_load) ||
+      step.next.number - step.previous.number !=
+          (IsBatch(commit) ? commit.changes.size() : 1))
     return MalformedError("changes are missing from it, or have been added");
   if (!commit.is_load && (commit.part != 0 || !commit.is_last_part))
     return MalformedError("only a load has parts");
@@ -97,13 +98,30 @@ absl::Status CheckIsPast(const Commit& commit, const Succession& step,
   if (own.number > 0 && pinned.milestone().timeline.is_own())
     return Misfit(commit, "something else has written this store");
   if (own.number > 0 && own.origin != step.next.origin)
-    return Misfit(commit, "this store is a copy of another");
+    return Misfit(commit, "this store is no copy of the one that made it");
+  if (own.number == 0)
+    return Misfit(commit,
+                  "earlier commits are missing; start from a checkpoint");
   if (step.next.number < own.number) return absl::OkStatus();
   return Misfit(
       commit,
       step.previous.number > own.number
           ? absl::StrCat("commits are missing, since this store is at ", text)
           : absl::StrCat("this store has had other commits, and is at ", text));
+}
+
+// A store's time never goes back by itself, and a replica may not make the
+// deletes that it would take. A small step back only ends keys a little early.
+absl::Status CheckClock(const Commit& commit, const StoreClock& clock) {
+  constexpr format::UnixMillis kSmallStep = 60'000;
+  for (const Commit::Change& change : commit.changes) {
+    const int64_t deadline = change.deadline.time_since_epoch().count();
+    if (std::cmp_less_equal(deadline, clock.Latest()) &&
+        std::cmp_greater(deadline, clock.Read() + kSmallStep))
+      return Misfit(commit,
+                    "this store's clock was ahead, and has ended keys early");
+  }
+  return absl::OkStatus();
 }
 
 absl::Status ApplyBatch(Primary& primary, const View& view,
@@ -203,6 +221,7 @@ absl::Status Replica::Apply(const std::shared_ptr<Store>& store,
       COPPICE_RETURN_IF_ERROR(CheckIsPast(commit, step, pinned));
       return sync ? primary->writer.Sync() : absl::OkStatus();
     }
+    COPPICE_RETURN_IF_ERROR(CheckClock(commit, primary->catalog.clock()));
     absl::Status applied;
     if (IsBatch(commit)) {
       applied = ApplyBatch(*primary, *pinned.view, commit, step, sync);

@@ -93,6 +93,8 @@ absl::StatusOr<bool> CommitQueue::Turn::CloseLog(bool is_last) {
 }
 
 absl::Status CommitQueue::Turn::Sync() {
+  if (queue_.shared_ != nullptr)
+    COPPICE_RETURN_IF_ERROR(queue_.shared_->SealIfSpoiled());
   const MutexLock lock(queue_.mutex_);
   if (queue_.shared_ == nullptr) return queue_.wal_.Sync(queue_.mutex_);
   absl::Status synced = queue_.shared_->Await(true, among_handles_, true);

@@ -23,10 +23,9 @@ absl::Status FlushImmutable(Catalog& catalog, WalManager& wal,
           *immutable,
           immutable->CurrentReadPoint(format::kDefaultKeyspace, catalog.Now()),
           before.view, options));
-  const absl::Status log_failure = catalog.failures().CauseOf(Failure::kLog);
   const bool are_logs_durable =
-      (log_failure.ok() || log_failure == UnsealedLogError()) &&
-      SyncLogsForHistory(catalog.folder(), before, before.last_immutable_log);
+      SyncLogsForHistory(catalog.folder(), before, before.last_immutable_log,
+                         catalog.failures().CauseOf(Failure::kLog));
   before = {};
   const uint64_t last = immutable->last_sequence();
   const auto replace_memtable = [&](StoreState& state) {

@@ -155,12 +155,19 @@ absl::Status SharedLog::Sync(const LogHead& own, uint64_t append,
                              LogWriter& writer, uint64_t& synced_size) {
   Board::Facts& facts = board_.facts();
   const auto is_synced = [&] { return facts.synced_append >= append; };
-  if (is_synced() ||
-      board_.Take(Board::kSync, kNoDeadline, is_synced) == Board::Taken::kNo)
-    return absl::OkStatus();
+  const Board::Taken taken =
+      is_synced() ? Board::Taken::kNo
+                  : board_.Take(Board::kSync, kNoDeadline, is_synced);
+  if (taken == Board::Taken::kNo) return absl::OkStatus();
   const absl::Cleanup release = [this] { board_.Release(Board::kSync); };
   LogHead head;
   board_.ReadHead(head);
+  // The dead handle may have been the only one to learn of a failure.
+  if (taken == Board::Taken::kAfterDeath && IsUnsealed(head) &&
+      !files_.folder()
+           .WriteAgain({FileRole::kLog, head.log}, head.end.size)
+           .ok())
+    facts.failed_log = head.log;
   if (is_synced()) return absl::OkStatus();
   if (facts.failed_log == own.log || head.failed_syncs != own.failed_syncs)
     return FailedSyncError(files_.folder(), own.log);
@@ -197,7 +204,7 @@ absl::Status SharedLog::Seal(LogHead& head) {
 }
 
 absl::Status SharedLog::Start() {
-  LogHead head = CurrentHead();
+  COPPICE_ASSIGN_OR_RETURN(LogHead head, CurrentHead());
   if (head.state == LogHead::kOpen) return absl::OkStatus();
   COPPICE_RETURN_IF_ERROR(Seal(head));
   COPPICE_ASSIGN_OR_RETURN(const format::FileId id, files_.NewId());
@@ -218,7 +225,7 @@ absl::Status SharedLog::Start() {
 }
 
 absl::Status SharedLog::SwitchMemtable() {
-  LogHead head = CurrentHead();
+  COPPICE_ASSIGN_OR_RETURN(LogHead head, CurrentHead());
   COPPICE_RETURN_IF_ERROR(Seal(head));
   writer_.reset();
   const std::vector<format::LogMetadata> logs = catalog_.state().logs;
@@ -226,8 +233,13 @@ absl::Status SharedLog::SwitchMemtable() {
   return Announce(head);
 }
 
+absl::Status SharedLog::SealIfSpoiled() {
+  COPPICE_ASSIGN_OR_RETURN(LogHead head, CurrentHead());
+  return head.state == LogHead::kSpoiled ? Seal(head) : absl::OkStatus();
+}
+
 absl::StatusOr<bool> SharedLog::SealForClosing() {
-  LogHead head = CurrentHead();
+  COPPICE_ASSIGN_OR_RETURN(LogHead head, CurrentHead());
   if (head.state == LogHead::kFailed) return false;
   COPPICE_RETURN_IF_ERROR(Seal(head));
   const std::vector<format::LogMetadata> logs = catalog_.state().logs;
@@ -249,8 +261,9 @@ void SharedLog::Close() {
   writer_.reset();
 }
 
-LogHead SharedLog::CurrentHead() {
+absl::StatusOr<LogHead> SharedLog::CurrentHead() {
   const MutexLock lock(catalog_.commit_lock());
+  COPPICE_RETURN_IF_ERROR(follower_.CatchUp());
   return follower_.head();
 }
 

@@ -82,10 +82,12 @@ class SharedLog {
   // The same, for the writes of this handle. It keeps the lock.
   absl::Status SyncOwnWrites(Lock& lock);
 
-  // These three are for a CommitQueue::Turn, and take Catalog::commit_lock()
+  // These four are for a CommitQueue::Turn, and take Catalog::commit_lock()
   // themselves. The first starts a log, unless one is open.
   absl::Status Start();
   absl::Status SwitchMemtable();
+  // Sees to it that no recovery finds what a failed or dead writer has left.
+  absl::Status SealIfSpoiled();
   // Seals the log in the catalog's state. Returns whether that has changed.
   absl::StatusOr<bool> SealForClosing();
 
@@ -93,7 +95,7 @@ class SharedLog {
   void Close();
 
  private:
-  LogHead CurrentHead();
+  absl::StatusOr<LogHead> CurrentHead();
   absl::Status Announce(const LogHead& head);
   // Makes writer_ ready to append to the head's log.
   absl::Status Resume(const LogHead& head);

@@ -106,7 +106,9 @@ absl::Status WritePath::Prepare(Turn& turn, const format::Batch& batch) {
   }
   COPPICE_RETURN_IF_ERROR(turn.StartLog());
   // Later there may be no space for its report.
-  if (catalog_.follower() == nullptr) membership_.Join().IgnoreError();
+  if (catalog_.follower() == nullptr)
+    (catalog_.keeps_history() ? ShowCommits() : membership_.Join())
+        .IgnoreError();
   return absl::OkStatus();
 }
 
@@ -241,6 +243,7 @@ absl::Status WritePath::Ingest(KeyspaceEdit edit,
 }
 
 absl::Status WritePath::ShowCommits() {
+  if (catalog_.has_board()) return membership_.Join();
   // The board must be right before anyone can see that there is a writer.
   COPPICE_RETURN_IF_ERROR(membership_.HoldDoor().status());
   COPPICE_ASSIGN_OR_RETURN(Board* const board, membership_.MapBoard());
@@ -253,8 +256,10 @@ absl::Status WritePath::KeepHistory(uint64_t bytes) {
   Turn turn(queue_);
   COPPICE_RETURN_IF_ERROR(Mend(turn));
   COPPICE_RETURN_IF_ERROR(turn.Sync());
-  if (bytes > 0 && catalog_.follower() == nullptr)
+  if (bytes > 0 && catalog_.follower() == nullptr) {
     COPPICE_RETURN_IF_ERROR(ShowCommits());
+    catalog_.ShowVisible(turn.last_sequence());
+  }
   if (bytes == catalog_.view()->history_bytes) return absl::OkStatus();
   const format::Milestone latest = turn.milestone();
   return catalog_.Commit(

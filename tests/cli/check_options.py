@@ -34,13 +34,17 @@ FORMS = {
     "checkpoint": ["db new"],
     "backup": ["db backups", "backups --list", "backups --verify", "backups --keep 1"],
     "restore": ["backups new"],
+    "history": ["db", "db --keep 2M"],
+    "position": ["db"],
+    "tail": ["db"],
+    "apply": ["replica commits"],
     "verify": ["db"],
     "repair": ["db"],
     "inspect": ["db", "db --key 61", "db --html new", "db/MANIFEST", "segment",
                 "segment --hexdump", "segment --bits", "segment --from 61"],
     "help": ["", "get"],
 }
-STORES = {"db", "other"}
+STORES = {"db", "other", "replica"}
 # Values to try, by the option or else by the name of its value.
 VALUES = {
     "--keyspace": ["users"], "--create": ["more"], "--drop": ["users"], "--memory": ["1"],
@@ -48,7 +52,7 @@ VALUES = {
     "--comment": ["b", "{", "0"], "--records": ["/a"], "--value-file": ["pairs.tsv"],
     "KEY": ["b", "61"], "TEXT": ["b"], "PATTERN": ["b"], "N": ["1", "0", "2"], "TIME": ["1w"],
     "FILE": ["new"], "--delimiter": [";"], "--offset": ["1"], "--length": ["0"],
-    "--top": ["1"],
+    "--top": ["1"], "SIZE": ["3M"], "POSITION": ["0"],
 }
 # TSV keeps its spaces in any case, and CSV its backslashes.
 TRUE_ALREADY = {("load", FORMS["load"][1], "--keep-spaces"),
@@ -100,10 +104,12 @@ def prepare() -> None:
     records += [f'{{"key":"{key}","value":"{key}","coppice_keyspace":"users"}}'
                 for key in keys if key not in ("ab", "c", "6")]
     records.append('{"key":"61","value":"7","coppice_expires_ms":4102444800000}')
-    for line in ["load db --index both", "put other a 1", "backup db backups",
+    for line in ["history db --keep 1M", "checkpoint db replica",
+                 "load db --index both", "put other a 1", "backup db backups",
                  "put db z 1 --keyspace users", "backup db backups"]:
         status, printed = coppice(*line.split(), stdin="\n".join(records))
         assert status == 0, printed
+    (start / "commits").write_bytes(subprocess.check_output(["coppice", "tail", "start/db"]))
     shutil.copy(min(start.glob("db/*.seg")), start / "segment")
 
 
@@ -114,7 +120,8 @@ def prepared_contents() -> dict[Path, bytes]:
 
 def contents(folder: Path) -> dict[Path, bytes]:
     return {path.relative_to(folder): path.read_bytes()
-            for path in folder.rglob("*") if path.is_file()}
+            for path in folder.rglob("*")
+            if path.is_file() and path.name != "coppice.live"}
 
 
 def describe(name: str) -> str:
@@ -165,8 +172,10 @@ def lines_of(command: str, form: str) -> list[list[str]]:
 
 def is_heeded(option: Option, plain: list[tuple[list[str], Outcome]]) -> bool:
     line, outcome = plain[0]
-    # These two change no outcome. One needs a store, and the other a change to it.
-    if option.name == "--file-access":
+    if option.name == "--follow":  # It would never end.
+        return True
+    # These change no outcome. Two need a store, and the other a change to it.
+    if option.name in ("--file-access", "--wait"):
         return bool(STORES & set(line)) or is_refused(line + option.samples[0])
     if option.name == "--compression":
         writes = bool(STORES & set(outcome.changes)) or line[0] == "shell"

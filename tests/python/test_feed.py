@@ -83,6 +83,7 @@ def test_a_store_keeps_no_history_until_it_is_told_to(db, tmp_path):
     db.close()
     with coppice.open(tmp_path / "db", read_only=True) as reader:
         assert reader.stats().history_limit == 1 << 20
+        assert list(reader.changes(reader.oldest_position())) == list(reader.changes())
         assert [commit.changes for commit in reader.changes()] == [(Change("put", key=b"after"),)]
 
 

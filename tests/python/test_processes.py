@@ -57,10 +57,12 @@ def test_no_native_object_can_be_pickled_or_copied(tmp_path):
     store = coppice.open(tmp_path)._store
     query = _native.Query(b"", None, None, None, None, False)
     options = _native.PatternOptions(0, False, False, False, False)
+    _native.keep_history(store, 1)
     things = [store, store.reader(), store.reader().scan(query, False), query, _native.Batch(),
               options, _native.Pattern.glob(b"*", options), _native.ManualClock(),
               _native.SuggestOptions(b"", None, True, True, True),
-              _native.Transaction(store), store.open_keyspace(b"users", True)]
+              _native.Transaction(store), store.open_keyspace(b"users", True),
+              _native.changes_since(store, _native.oldest_position(store))]
     assert set(map(type, things)) == {
         each for each in vars(_native).values() if isinstance(each, type)} - {_native.ExpiringPair}
     for thing in things:

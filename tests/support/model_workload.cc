@@ -11,6 +11,7 @@
 #include <vector>
 #include "absl/status/status.h"
 #include "engine/maintenance/maintenance.h"
+#include "tests/support/feeds.h"
 #include "tests/support/manual_clock.h"
 #include "tests/support/read_checks.h"
 #include "tests/support/transcript.h"
@@ -30,10 +31,16 @@ class ModelWorkload {
         oracle_(oracle),
         random_(random) {
     settings_.options.clock = &clock_;
+    settings_.patience = {};
     db_ = Open(dir_, settings_);
+    if (!uses(format::kPositionsFeature)) return;
+    Must(db_->KeepHistory(uint64_t{1} << 40));
+    replica_ = Open(dir_.string() + "-replica", settings_);
   }
 
   void Step() {
+    if (other_ != nullptr && transactions_.empty() && random_.OneIn(3))
+      db_.swap(other_);
     name_ = DrawKeyspace(tables_, random_);
     const size_t choice = random_.Below(125);
     if (choice < 55) {
@@ -75,6 +82,8 @@ class ModelWorkload {
   void Reopen() {
     Require(Must(ReadTables(*db_)) == tables_, "the contents differ");
     transactions_.clear();
+    if (replica_ != nullptr) FeedReplica();
+    other_.reset();
     Must(db_->Close());
     VerifyReport report;
     Must(VerifyStore(Must(engine::Folder::Open(*settings_.file_system, dir_)),
@@ -89,7 +98,9 @@ class ModelWorkload {
     settings_.lone_value_bytes = random_.Pick({2 << 20, 200});
     settings_.most_eager_segments = random_.Pick({64, 0});
     settings_.most_cache_bytes = random_.Pick({1 << 20, 2 << 10, 16 << 10});
+    settings_.options.shared = replica_ != nullptr && random_.OneIn(2);
     db_ = Open(dir_, settings_);
+    if (settings_.options.shared) other_ = Open(dir_, settings_);
     Require(Must(ReadTables(*db_)) == tables_,
             "the contents differ on reopening");
   }
@@ -105,6 +116,15 @@ class ModelWorkload {
   void Keep(std::vector<T>& items, T item) {
     if (items.size() == 3) items.erase(items.begin() + random_.Below(3));
     items.push_back(std::move(item));
+  }
+
+  void FeedReplica() {
+    fed_ = fed_.value_or(Must(db_->OldestPosition()));
+    for (const auto& commit : Must(CommitsSince(*db_, *fed_))) {
+      Must(replica_->Apply(commit));
+      fed_ = commit.position;
+    }
+    Require(Must(ReadTables(*replica_)) == tables_, "the replica differs");
   }
 
   bool uses(format::Features feature) const {
@@ -427,6 +447,9 @@ class ModelWorkload {
   Random& random_;
   ManualClock clock_;
   std::unique_ptr<DB> db_;
+  std::unique_ptr<DB> other_;
+  std::unique_ptr<DB> replica_;
+  std::optional<Position> fed_;
   Tables tables_ = EmptyStore();
   std::string name_;  // Of the keyspace that this step works in.
   std::optional<Keyspace> keyspace_;

@@ -28,7 +28,8 @@ class MapOracle final : public Oracle {
 
 // Takes random steps of every kind on a new store, and throws at the first
 // answer that differs from the oracle's. It uses keyspaces and deadlines only
-// if `features` has them.
+// if `features` has them. With positions, it also feeds a replica, and now and
+// then goes through two shared handles.
 void RunModelWorkload(const engine::Path& dir, const engine::Settings& settings,
                       format::Features features, Oracle& oracle, Random& random,
                       int steps);

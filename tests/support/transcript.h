@@ -26,10 +26,14 @@ class Transcript {
     Note(change);
   }
 
-  // These note a read of `table`, or a change, that was made some other way.
+  // These note a read, or a change, that was made some other way.
   void NoteRead(const std::string& keyspace, const Question& question,
                 const Table& table) {
     steps_.emplace_back(Read{keyspace, question, question.Ask(table)});
+  }
+  void NoteAnswer(const std::string& keyspace, const Question& question,
+                  std::string_view answer) {
+    steps_.emplace_back(Read{keyspace, question, std::string(answer)});
   }
   void Note(const Change& change) {
     steps_.emplace_back(change);

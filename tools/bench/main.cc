@@ -105,6 +105,13 @@ std::vector<Workload> AllWorkloads() {
       {.name = "sharing",
        .measure = InTurn<MeasureSharing>,
        .engines = {"coppice"}},
+      {.name = "processes",
+       .measure = InTurn<MeasureProcesses>,
+       .engines = {"coppice", "lmdb", "sqlite"}},
+      {.name = "shared-reads",
+       .measure = InTurn<MeasureSharedReads>,
+       .engines = {"coppice"}},
+      {.name = "feed", .measure = InTurn<MeasureFeed>, .engines = {"coppice"}},
       {.name = "opening",
        .measure = InTurn<MeasureOpening>,
        .engines = {"coppice"}},
@@ -172,7 +179,7 @@ void PrintUsage() {
                "megabytes\n"
             << "--engines " << absl::StrJoin(usual.engines, ",")
             << "\n    Also leveldb, coppice-read, coppice-eighth, "
-               "coppice-cached, fst, fts5,\n    "
+               "coppice-cached, fst, fts5, sqlite,\n    "
                "rocksdb-lz4-cached, rocksdb-lz4-eighth and rocksdb-lz4-blob\n"
             << "--workloads " << absl::StrJoin(usual.workloads, ",")
             << "\n    Any of";

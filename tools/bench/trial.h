@@ -121,6 +121,12 @@ void MeasureCold(const Trial& trial);
 // How much quicker two of Coppice's reading threads are than one, where they
 // have something in common.
 void MeasureSharing(const Trial& trial);
+// Puts from four processes. It is for Coppice, LMDB and "sqlite".
+void MeasureProcesses(const Trial& trial);
+// Gets through a shared handle, beside those through an exclusive one.
+void MeasureSharedReads(const Trial& trial);
+// What history costs a writer, and how soon a follower sees a commit.
+void MeasureFeed(const Trial& trial);
 // Opens stores of few segments and of many, and gets a key. It ignores the
 // data.
 void MeasureOpening(const Trial& trial);

@@ -197,7 +197,7 @@ TEST_F(MovedFolder, ClosingGivesBackEveryDescriptor) {
     const auto db = Must(DB::Open(other_, {.read_only = read_only}));
     if (!read_only) ASSERT_OK(db->Put("k", "v"));
     const Snapshot snapshot = db->GetSnapshot();
-    EXPECT_EQ(open_descriptors(), before + (read_only ? 1 : 4));
+    EXPECT_EQ(open_descriptors(), before + (read_only ? 1 : 5));
     ASSERT_OK(db->Close());
     EXPECT_EQ(open_descriptors(), before);
   }

@@ -18,8 +18,8 @@ TEST(FileHeader, NewerVersionOrFeatureIsRefusedByName) {
   EXPECT_OK(parse_with(8, 1));
   EXPECT_TRUE(test::IsError(parse_with(8, 2), absl::StatusCode::kUnimplemented,
                             "version 2, but this build reads up to version 1"));
-  EXPECT_TRUE(test::IsError(parse_with(13, 1), absl::StatusCode::kUnimplemented,
-                            "features 0x100"));
+  EXPECT_TRUE(test::IsError(parse_with(13, 2), absl::StatusCode::kUnimplemented,
+                            "features 0x200"));
 }
 
 TEST(FileHeader, IsRecognizedDespiteOneChangedByte) {

@@ -64,7 +64,7 @@ std::string DescribeBuild(const std::string& engine_name) {
     return absl::StrCat("LMDB ", major, ".", minor, ".", patch, ", ",
                         DescribeAssertions("/liblmdb", "Assertion '"));
   }
-  if (engine_name == "fts5") {
+  if (engine_name == "fts5" || engine_name == "sqlite") {
     return absl::StrCat(
         "SQLite ", sqlite3_libversion(), ", ",
         sqlite3_compileoption_used("DEBUG") != 0 ? "with" : "without",

@@ -15,18 +15,21 @@
 
 namespace coppice::bench {
 
-// A database that is set up for one reader's speed. It dies on an error.
+// A database that dies on an error. By default it is for one process alone.
 class Sqlite {
  public:
   using Statement = std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)>;
 
-  explicit Sqlite(const std::string& path) {
+  explicit Sqlite(
+      const std::string& path,
+      const std::string& pragmas =
+          "PRAGMA journal_mode = OFF; PRAGMA locking_mode = EXCLUSIVE") {
     sqlite3* db = nullptr;
     const int opened = sqlite3_open(path.c_str(), &db);
     db_.reset(db);
     Expect(SQLITE_OK, opened);
-    Run("PRAGMA journal_mode = OFF; PRAGMA locking_mode = EXCLUSIVE;"
-        "PRAGMA cache_size = -262144; PRAGMA mmap_size = 2147418112");
+    Run(pragmas);
+    Run("PRAGMA cache_size = -262144; PRAGMA mmap_size = 2147418112");
   }
 
   // Returns the text as one phrase of a query for FTS5.

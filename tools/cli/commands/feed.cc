@@ -44,6 +44,27 @@ absl::StatusOr<Feed> OpenFeed(const Arguments& arguments) {
   return db->ChangesSince(since);
 }
 
+absl::Status PrintCommits(const Arguments& arguments) {
+  constexpr std::chrono::milliseconds kLongestWait(500);
+  // The store is closed again, or it would keep replaced files on disk.
+  COPPICE_ASSIGN_OR_RETURN(Feed feed, OpenFeed(arguments));
+  Output output;
+  for (std::chrono::milliseconds wait = {};;) {
+    absl::StatusOr<std::optional<Commit>> commit = feed.Next(wait);
+    if (commit.ok() && *commit) {
+      AppendCommitLine(**commit, output.escaping(), output.text());
+      COPPICE_RETURN_IF_ERROR(output.FlushIfFull());
+      wait = {};
+    } else {
+      COPPICE_RETURN_IF_ERROR(output.Flush());
+      COPPICE_RETURN_IF_ERROR(commit.status());
+      if (!arguments.follow || HasLostReader()) return absl::OkStatus();
+      wait = kLongestWait;
+    }
+    COPPICE_RETURN_IF_ERROR(CheckInterrupt());
+  }
+}
+
 absl::Status ApplyLines(TextInput& input, DB& db) {
   bool is_amid_load = false;
   for (std::string line;;) {
@@ -74,7 +95,7 @@ Outcome RunHistory(const Arguments& arguments) {
   COPPICE_ASSIGN_OR_RETURN(const auto db,
                            OpenToRead(arguments.store, arguments));
   COPPICE_ASSIGN_OR_RETURN(const Stats stats, db->GetStats());
-  Report report = {{"keep_bytes", stats.history_limit},
+  Report report = {{"history_limit", stats.history_limit},
                    {"oldest", nullptr},
                    {"position", db->GetSnapshot().position().ToString()}};
   if (stats.history_limit > 0) {
@@ -93,30 +114,19 @@ Outcome RunPosition(const Arguments& arguments) {
 }
 
 Outcome RunTail(const Arguments& arguments) {
-  constexpr std::chrono::milliseconds kLongestWait(500);
-  // The store is closed again, or it would keep replaced files on disk.
-  COPPICE_ASSIGN_OR_RETURN(Feed feed, OpenFeed(arguments));
-  Output output;
-  for (std::chrono::milliseconds wait = {};;) {
-    absl::StatusOr<std::optional<Commit>> commit = feed.Next(wait);
-    if (commit.ok() && *commit) {
-      AppendCommitLine(**commit, output.escaping(), output.text());
-      COPPICE_RETURN_IF_ERROR(output.FlushIfFull());
-      wait = {};
-    } else {
-      COPPICE_RETURN_IF_ERROR(output.Flush());
-      COPPICE_RETURN_IF_ERROR(commit.status());
-      if (!arguments.follow || HasLostReader()) return true;
-      wait = kLongestWait;
-    }
-    COPPICE_RETURN_IF_ERROR(CheckInterrupt());
-  }
+  const absl::Status printed = PrintCommits(arguments);
+  if (!absl::IsOutOfRange(printed)) return Done(printed);
+  // A script must be able to tell this from all other failures.
+  PrintMessage(Describe(printed));
+  return false;
 }
 
 Outcome RunApply(const Arguments& arguments) {
   const std::string path = arguments.value_file.value_or("-");
-  COPPICE_ASSIGN_OR_RETURN(auto source, ByteSource::Open(path));
-  TextInput input(std::move(source));
+  auto source = ByteSource::Open(path);
+  COPPICE_RETURN_IF_ERROR(format::Annotate(InputName(path), source.status()));
+  TextInput input(*std::move(source), std::nullopt,
+                  /*has_encoding_option=*/false);
   return ChangeStore(arguments, IfMissing::kCreate, [&](DB& db) {
     return format::Annotate(InputName(path), ApplyLines(input, db));
   });

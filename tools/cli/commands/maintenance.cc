@@ -99,8 +99,7 @@ Outcome RunStatistics(const Arguments& arguments) {
                    {"dropped_log_bytes", stats.dropped_log_bytes},
                    {"compaction_owed_bytes", stats.compaction_owed_bytes}};
   AddIndex(stats.substring_index, report);
-  if (stats.history_limit > 0)
-    report["kept_history_bytes"] = stats.history_limit;
+  if (stats.history_limit > 0) report["history_limit"] = stats.history_limit;
   for (const WriterStats& writer : stats.writers)
     report["writers"].push_back(WriterReport(writer));
   report["runs"] = RunsReport(stats.runs);

@@ -624,23 +624,25 @@ class CommandTable {
          Text("--since", "POSITION", arguments_.since,
               "Those after this; by default, all that the history has"),
          Flag("--follow", arguments_.follow, "Then wait for more"), Access()},
-        "It exits with 2 if the history lacks the position. A replica must "
+        "It exits with 1 if the history lacks the position. A replica must "
         "then be copied again."};
   }
 
   CommandSpec Apply() {
-    return {"apply",
-            RunApply,
-            InShell::kNever,
-            "Make the commits that tail has printed, in a replica",
-            "replica commits.jsonl",
-            Join({{Store("A checkpoint or restored backup of the source"),
-                   Positional("FILE", arguments_.value_file,
-                              "By default, standard input")},
-                  WriteSettings(),
-                  {Access()}}),
-            "It skips the commits that the replica has, and stops at the first "
-            "that does not follow. Those before it stay."};
+    return {
+        "apply",
+        RunApply,
+        InShell::kNever,
+        "Make the commits that tail has printed, in a replica",
+        "replica commits.jsonl",
+        Join(
+            {{Store("A copy of the source, or a new store for all its commits"),
+              Positional("FILE", arguments_.value_file,
+                         "By default, standard input")},
+             WriteSettings(),
+             {Access()}}),
+        "It skips the commits that the replica has, and stops at the first "
+        "that does not follow. Those before it stay."};
   }
 
   CommandSpec Verify() {

@@ -39,7 +39,8 @@ const char* Find(std::span<const Signature> signatures,
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Decoder>> Decoder::Open(
-    const std::optional<std::string>& name, std::string_view start) {
+    const std::optional<std::string>& name, std::string_view start,
+    bool has_encoding_option) {
   std::string chosen = absl::AsciiStrToLower(name.value_or(""));
   if (chosen.empty()) chosen = "utf-8";
   if (chosen != "binary") {
@@ -49,6 +50,7 @@ absl::StatusOr<std::unique_ptr<Decoder>> Decoder::Open(
     if (const char* marked = Find(kByteOrderMarks, start)) chosen = marked;
   }
   auto decoder = absl::WrapUnique(new Decoder(chosen));
+  decoder->has_encoding_option_ = has_encoding_option;
   if (chosen == "utf-8" || chosen == "binary") return decoder;
   iconv_t converter = iconv_open("UTF-8", chosen.c_str());
   if (reinterpret_cast<intptr_t>(converter) == -1) {
@@ -74,19 +76,22 @@ absl::Status Decoder::Decode(std::string& raw, bool complete,
   if (name_ == "binary") return absl::OkStatus();
   if (const size_t zero = out.find('\0', begin); zero != std::string::npos) {
     out.resize(zero);
-    return absl::InvalidArgumentError(
-        "a zero byte, which is not text; say what the file is with --encoding "
-        "(utf-16le, say, or binary to take bytes as they are)");
+    return absl::InvalidArgumentError("a zero byte, which is not text" +
+                                      Advice("utf-16le"));
   }
   constexpr size_t kLongestCharacterBytes = 8;
   if (raw.empty() || (!complete && raw.size() < kLongestCharacterBytes)) {
     return absl::OkStatus();
   }
-  return absl::InvalidArgumentError(absl::StrCat(
-      "the byte 0x", ToHex(raw.substr(0, 1)), " is not valid ",
-      absl::AsciiStrToUpper(name_),
-      "; say what the file is with --encoding (windows-1252, say, or binary to "
-      "take bytes as they are)"));
+  return absl::InvalidArgumentError(
+      absl::StrCat("the byte 0x", ToHex(raw.substr(0, 1)), " is not valid ",
+                   absl::AsciiStrToUpper(name_), Advice("windows-1252")));
+}
+
+std::string Decoder::Advice(const char* likely) const {
+  if (!has_encoding_option_) return "";
+  return absl::StrCat("; say what the file is with --encoding (", likely,
+                      ", say, or binary to take bytes as they are)");
 }
 
 size_t Decoder::Convert(char* raw, size_t size, std::string& out) {

@@ -25,7 +25,8 @@ class Decoder {
   // byte-order mark in `start` overrides any name except "binary". With no name
   // or mark, the text is UTF-8.
   static absl::StatusOr<std::unique_ptr<Decoder>> Open(
-      const std::optional<std::string>& name, std::string_view start);
+      const std::optional<std::string>& name, std::string_view start,
+      bool has_encoding_option = true);
 
   Decoder(const Decoder&) = delete;
   Decoder& operator=(const Decoder&) = delete;
@@ -42,7 +43,9 @@ class Decoder {
   // Converts until the input ends or is invalid, and returns the bytes
   // consumed.
   size_t Convert(char* raw, size_t size, std::string& out);
+  std::string Advice(const char* likely) const;
 
+  bool has_encoding_option_ = true;  // Whether messages may point to it.
   std::string name_;
   std::optional<iconv_t> converter_;  // None for UTF-8 or binary.
 };

@@ -142,7 +142,8 @@ absl::Status TextInput::ReadPiece() {
         raw_.size() >= Decoder::kSniffBytes ||
         (answers_each_line_ && raw_.find('\n') != std::string::npos);
     if (more && !has_enough) return absl::OkStatus();
-    COPPICE_ASSIGN_OR_RETURN(decoder_, Decoder::Open(encoding_, raw_));
+    COPPICE_ASSIGN_OR_RETURN(
+        decoder_, Decoder::Open(encoding_, raw_, has_encoding_option_));
   }
   const size_t before = text_.size();
   absl::Status decoded = decoder_->Decode(raw_, ended_, text_);

@@ -32,8 +32,11 @@ inline bool HasMark(std::string_view line, std::string_view mark) {
 class TextInput {
  public:
   explicit TextInput(std::unique_ptr<ByteSource> source,
-                     std::optional<std::string> encoding = std::nullopt)
-      : source_(std::move(source)), encoding_(std::move(encoding)) {}
+                     std::optional<std::string> encoding = std::nullopt,
+                     bool has_encoding_option = true)
+      : source_(std::move(source)),
+        encoding_(std::move(encoding)),
+        has_encoding_option_(has_encoding_option) {}
 
   // Returns the unread text: at least `min_bytes`, unless the text ends first.
   std::string_view Peek(size_t min_bytes = 1) {
@@ -128,6 +131,7 @@ class TextInput {
 
   std::unique_ptr<ByteSource> source_;
   std::optional<std::string> encoding_;
+  const bool has_encoding_option_;
   std::unique_ptr<Decoder> decoder_;
   std::string raw_;
   bool answers_each_line_ = false;

@@ -174,6 +174,10 @@ class Store(Writer):
         self._require_open()
         return _native.position_of(self._store.snapshot())
 
+    def oldest_position(self) -> str:
+        """Returns the first position that the history has, or raises OutOfRangeError."""
+        return _native.oldest_position(self._store)
+
     def changes(self, since: str | None = None, *, wait: Life = 0) -> Iterator[Commit]:
         """Yields every commit after the position `since`, or all that the history has.
 
@@ -181,8 +185,7 @@ class Store(Writer):
         OutOfRangeError if the history lacks the position, and then a replica must be copied again.
         """
         wait_ms = to_wait(wait, "wait")
-        start = (_native.oldest_position(self._store) if since is None
-                 else _feed.checked_position(since, "since"))
+        start = self.oldest_position() if since is None else _feed.checked_position(since, "since")
         return _feed.commits_of(_native.changes_since(self._store, start), self, wait_ms)
 
     def apply(self, commit: Commit, *, sync: bool = False) -> None:
