@@ -104,8 +104,8 @@ absl::Status FeedReader::Look(bool rereads) {
   return absl::OkStatus();
 }
 
-template <typename Read>
-auto FeedReader::BesideWriters(const Read& read) -> decltype(read()) {
+template <typename Work>
+auto FeedReader::BesideWriters(const Work& read) -> decltype(read()) {
   while (true) {
     auto result = read();
     if (result.ok()) return result;

@@ -44,8 +44,8 @@ class FeedReader {
   // anyway, it does so only if the writers have changed that.
   absl::Status Look(bool rereads);
   // Runs `read`, and again for as long as it fails and the manifest changes.
-  template <typename Read>
-  auto BesideWriters(const Read& read) -> decltype(read());
+  template <typename Work>
+  auto BesideWriters(const Work& read) -> decltype(read());
 
   absl::Status CheckIsInHistory() const;
   // Returns OutOfRange unless the store has had a commit at this position.

@@ -6,8 +6,11 @@ import math
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
+from pathlib import Path
 
 import coppice
 import pytest
@@ -359,3 +362,10 @@ def test_a_forked_child_does_not_keep_the_parent_s_lock(shared, path, tmp_path):
         shared.close()
         with coppice.open(path) as db:
             assert db == {"k": "v"}
+
+
+def test_the_manuals_example(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs/sharing.md").read_text()
+    (tmp_path / "example.py").write_text(manual.split("```python\n")[1].split("```")[0])
+    printed = subprocess.check_output([sys.executable, "example.py"], cwd=tmp_path, text=True)
+    assert printed == "600 500 0\n"
