@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "engine/catalog/failures.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 namespace {
@@ -96,17 +97,23 @@ void StoreState::KeepHistory(uint64_t bytes, const format::Milestone& latest) {
   if (bytes == 0) history = {};
 }
 
-bool SyncLogsForHistory(const Folder& folder, const StoreState& state,
-                        uint64_t last_log, const absl::Status& log_failure) {
-  return std::ranges::all_of(state.logs, [&](const format::LogMetadata& log) {
+absl::Status SyncLogsForHistory(const Folder& folder, const StoreState& state,
+                                uint64_t last_log,
+                                const absl::Status& log_failure) {
+  for (const format::LogMetadata& log : state.logs) {
     if (state.view.history_bytes == 0 || log.number > last_log || log.sealed())
-      return true;
+      continue;
     const FileName name = {FileRole::kLog, log.number};
     // Nothing tells whether a recovered log's writer has seen a sync fail.
-    if (log_failure == UnsealedLogError()) return folder.WriteAgain(name).ok();
-    return log_failure.ok() &&
-           folder.handle().Overwrite(name.ToString(), 0, {}).ok();
-  });
+    if (log_failure == UnsealedLogError()) {
+      COPPICE_RETURN_IF_ERROR(folder.WriteAgain(name));
+    } else {
+      COPPICE_RETURN_IF_ERROR(log_failure);
+      COPPICE_RETURN_IF_ERROR(
+          folder.handle().Overwrite(name.ToString(), 0, {}));
+    }
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace coppice::engine

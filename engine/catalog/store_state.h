@@ -40,10 +40,11 @@ struct StoreState {
   format::History history;
 };
 
-// Syncs the logs up to `last_log`, if the store keeps a history. Returns
-// whether they are durable, given the cause of any Failure::kLog.
-bool SyncLogsForHistory(const Folder& folder, const StoreState& state,
-                        uint64_t last_log, const absl::Status& log_failure);
+// Makes the logs up to `last_log` durable, if the store keeps a history. It is
+// given the cause of any Failure::kLog.
+absl::Status SyncLogsForHistory(const Folder& folder, const StoreState& state,
+                                uint64_t last_log,
+                                const absl::Status& log_failure);
 
 }  // namespace coppice::engine
 

@@ -246,7 +246,8 @@ absl::Status RecoverContents(const Folder& folder, const Settings& settings,
     const uint64_t last_log = out.state.logs.back().number;
     out.state.RecordFlush(
         last_log, {last, memtable->TimelineAt(last)}, log_bytes,
-        SyncLogsForHistory(folder, out.state, last_log, UnsealedLogError()));
+        SyncLogsForHistory(folder, out.state, last_log, UnsealedLogError())
+            .ok());
     memtable =
         std::make_shared<Memtable>(out.pool, settings.memtable_bytes, last);
   }

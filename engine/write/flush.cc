@@ -23,9 +23,12 @@ absl::Status FlushImmutable(Catalog& catalog, WalManager& wal,
           *immutable,
           immutable->CurrentReadPoint(format::kDefaultKeyspace, catalog.Now()),
           before.view, options));
-  const bool are_logs_durable =
-      SyncLogsForHistory(catalog.folder(), before, before.last_immutable_log,
-                         catalog.failures().CauseOf(Failure::kLog));
+  const absl::Status log_failure = catalog.failures().CauseOf(Failure::kLog);
+  const absl::Status synced = SyncLogsForHistory(
+      catalog.folder(), before, before.last_immutable_log, log_failure);
+  // A second try might succeed, and yet leave pages out.
+  if (log_failure.ok() && !synced.ok())
+    catalog.failures().Set(Failure::kLog, synced);
   before = {};
   const uint64_t last = immutable->last_sequence();
   const auto replace_memtable = [&](StoreState& state) {
@@ -35,7 +38,7 @@ absl::Status FlushImmutable(Catalog& catalog, WalManager& wal,
     for (const RunPtr& run : runs) state.view.AddNewestRun(run);
     state.RecordFlush(state.last_immutable_log,
                       {last, immutable->TimelineAt(last)},
-                      immutable->log_bytes(), are_logs_durable);
+                      immutable->log_bytes(), synced.ok());
   };
   COPPICE_RETURN_IF_ERROR(wal.CommitFlush(replace_memtable, runs));
 

@@ -236,6 +236,24 @@ TEST_P(Feeds, APositionThatShowedBeforeItsSyncFailedIsOutOfRange) {
   EXPECT_TRUE(absl::IsOutOfRange(feed->Next().status()));
 }
 
+TEST_P(Feeds, ALogThatFailsToSyncInAFlushLeavesNoHoleInTheHistory) {
+  const Position start = PositionOf(*db_);
+  PutAll(*db_, NumberedRecords(20));
+  bool has_failed = false;
+  disk_.before_call = [&](std::string_view call, const engine::Path& path) {
+    has_failed |= call == "sync" && path.extension() == ".log";
+    return has_failed ? SimulatedDisk::Fault::kIoError
+                      : SimulatedDisk::Fault::kNone;
+  };
+  EXPECT_FALSE(db_->Flush().ok());
+  disk_.before_call = nullptr;
+  ASSERT_OK(db_->Flush());
+  const auto image = disk_.AfterPowerCut(1);
+  const auto db = OpenToRead("/db", image.get());
+  EXPECT_EQ(Must(db->Count()), 20);
+  EXPECT_TRUE(absl::IsOutOfRange(CommitsSince(*db, start).status()));
+}
+
 TEST_P(Feeds, TrimmingKeepsAWholeFlushThatAKeyspaceWasMadeIn) {
   ASSERT_OK(db_->KeepHistory(1));
   ASSERT_OK(db_->Put("a", "v"));
