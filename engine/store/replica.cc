@@ -15,11 +15,11 @@
 namespace coppice::engine {
 namespace {
 
-using Kind = Commit::Change::Kind;
+using ChangeKind = Commit::Change::Kind;
 
 bool IsOfKeyspaces(const Commit::Change& change) {
-  return change.kind == Kind::kCreateKeyspace ||
-         change.kind == Kind::kDropKeyspace;
+  return change.kind == ChangeKind::kCreateKeyspace ||
+         change.kind == ChangeKind::kDropKeyspace;
 }
 
 bool IsBatch(const Commit& commit) {
@@ -43,19 +43,19 @@ absl::StatusOr<format::Operation> OperationOf(const Commit::Change& change) {
   format::Operation operation =
       format::PutOrDelete(change.key, change.value, deadline);
   switch (change.kind) {
-    case Kind::kPut:
+    case ChangeKind::kPut:
       break;
-    case Kind::kAppend:
+    case ChangeKind::kAppend:
       if (change.offset > format::kMaxValueBytes ||
           change.offset + change.value.size() > format::kMaxValueBytes)
         return MalformedError("an append makes a value too long");
       operation =
           format::SuffixPut(change.key, change.offset, change.value, deadline);
       break;
-    case Kind::kDelete:
+    case ChangeKind::kDelete:
       operation = format::PutOrDelete(change.key, std::nullopt);
       break;
-    case Kind::kDeleteRange:
+    case ChangeKind::kDeleteRange:
       operation = format::DeleteRange(change.key, change.end);
       break;
     default:
@@ -77,11 +77,11 @@ absl::Status CheckShape(const Commit& commit, const Succession& step) {
   if (!commit.is_load && (commit.part != 0 || !commit.is_last_part))
     return MalformedError("only a load has parts");
   for (const Commit::Change& change : commit.changes) {
-    if (change.kind == Kind::kAppend &&
+    if (change.kind == ChangeKind::kAppend &&
         (commit.is_load || commit.changes.size() > 1))
       return MalformedError("an append is among other changes");
-    if (commit.is_load && (change.kind == Kind::kDeleteRange ||
-                           change.kind == Kind::kDropKeyspace))
+    if (commit.is_load && (change.kind == ChangeKind::kDeleteRange ||
+                           change.kind == ChangeKind::kDropKeyspace))
       return MalformedError("a load deletes a range or a keyspace");
     if (IsOfKeyspaces(change))
       COPPICE_RETURN_IF_ERROR(CheckKeyspaceName(change.keyspace));
@@ -176,7 +176,7 @@ absl::Status ApplyKeyspaces(Store& store, const Commit& commit,
   std::vector<std::string> dropped;
   std::vector<std::string> made;
   for (const Commit::Change& change : commit.changes)
-    (change.kind == Kind::kDropKeyspace ? dropped : made)
+    (change.kind == ChangeKind::kDropKeyspace ? dropped : made)
         .push_back(change.keyspace);
   return store.KeepOpenFor([&](Primary& primary) {
     return primary.ApplyKeyspaces(dropped, made, step);
@@ -191,7 +191,7 @@ absl::Status AddToLoad(const Commit& commit, BulkLoad& load) {
       name = &change.keyspace;
       COPPICE_ASSIGN_OR_RETURN(keyspace, load.NumberOf(*name));
     }
-    if (change.kind == Kind::kCreateKeyspace) continue;
+    if (change.kind == ChangeKind::kCreateKeyspace) continue;
     COPPICE_ASSIGN_OR_RETURN(const auto record, OperationOf(change));
     COPPICE_RETURN_IF_ERROR(load.AddAsItIs(keyspace, record));
   }

@@ -114,10 +114,9 @@ class SimulatedDisk::OpenedLiveFile final : public engine::LiveFile {
       live_.memory = memfd_create("board", MFD_CLOEXEC);
       if (ftruncate(live_.memory, kPageBytes) != 0) std::abort();
     }
-    const std::shared_ptr<void> page(
-        mmap(nullptr, kPageBytes, PROT_READ | PROT_WRITE, MAP_SHARED,
-             live_.memory, 0),
-        [](void* own) { munmap(own, kPageBytes); });
+    std::shared_ptr<void> page(mmap(nullptr, kPageBytes, PROT_READ | PROT_WRITE,
+                                    MAP_SHARED, live_.memory, 0),
+                               [](void* own) { munmap(own, kPageBytes); });
     std::erase_if(disk_.pages_, [](auto& old) { return old.first.expired(); });
     disk_.pages_.emplace_back(page, process_);
     return page;

@@ -41,9 +41,10 @@ class Child : public Line {
  public:
   explicit Child(absl::FunctionRef<void(const Line&)> work) {
     std::array<int, 2> ends = {};
-    if (socketpair(AF_UNIX, SOCK_SEQPACKET, 0, ends.data()) != 0 ||
-        (id_ = fork()) < 0)
-      Die("cannot start a process");
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET, 0, ends.data()) != 0)
+      Die("cannot make a socket");
+    id_ = fork();
+    if (id_ < 0) Die("cannot start a process");
     socket = ends[id_ == 0 ? 0 : 1];
     close(ends[id_ == 0 ? 1 : 0]);
     if (id_ != 0) return;

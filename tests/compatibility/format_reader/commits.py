@@ -48,7 +48,7 @@ def read_commits(folder: Path, features: Features) -> list[Commit]:
                 for record in read_segment(read_file(number, b"S"), features).entries:
                     yield keyspace, record
 
-    logged = []
+    logged: list[tuple[Milestone, list[Change]]] = []
     for flush in (entry for entry in manifest.history if entry.logs):
         found = batches([ListedLog(number, 0) for number in flush.logs], flush.base_sequence)
         logged += takewhile(lambda batch: batch[0].sequence <= flush.end.sequence, found)
@@ -56,16 +56,18 @@ def read_commits(folder: Path, features: Features) -> list[Commit]:
 
     # Each is its end, the numbers that it takes, and the rest of a Commit. The logs of earlier
     # releases have no timelines, and are before the start.
-    steps = [(end, len(batch), [], [], batch, False)
-             for end, batch in logged if batch and end.timeline.id]
+    steps: list[tuple[Milestone, int, list[bytes], list[bytes], list[Change], bool]] = [
+        (end, len(batch), [], [], batch, False)
+        for end, batch in logged if batch and end.timeline.id]
     steps += [(entry.end, 1, entry.dropped, entry.made, list(records(entry)), bool(entry.runs))
               for entry in manifest.history if not entry.logs]
     commits, reached = [], manifest.history_start
-    for end, count, *rest in sorted(steps, key=lambda step: step[0].number):
+    steps.sort(key=lambda step: step[0].number)
+    for end, count, dropped, made, changes, is_load in steps:
         if end.number > manifest.history_start.number:
             require(end.number - count == reached.number, "the history has a gap")
-            commits.append(
-                Commit(reached.position(manifest.origin), end.position(manifest.origin), *rest))
+            commits.append(Commit(reached.position(manifest.origin), end.position(manifest.origin),
+                                  dropped, made, changes, is_load))
             reached = end
     require(reached.number >= manifest.milestone.number, "the history ends early")
     return commits

@@ -1,9 +1,12 @@
 """Positions, and the manifest's list of the commits that a store keeps."""
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 from .fields import DEFAULT_KEYSPACE, Fields, Keyspace, require
+
+T = TypeVar("T")
 
 
 class Timeline(NamedTuple):
@@ -43,10 +46,10 @@ def read_milestone(fields: Fields) -> Milestone:
 
 
 def read_history(fields: Fields) -> tuple[Milestone, list[HistoryEntry]]:
-    def listed(read):
+    def listed(read: Callable[[], T]) -> list[T]:
         return [read() for _ in range(fields.varint())]
 
-    def run():
+    def run() -> tuple[Keyspace, list[int]]:
         number = fields.varint()
         keyspace = Keyspace(number, fields.string()) if number else DEFAULT_KEYSPACE
         return keyspace, listed(fields.varint)

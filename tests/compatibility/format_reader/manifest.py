@@ -7,7 +7,7 @@ from .fields import (
     DEFAULT_KEYSPACE, EXPIRY_BIT, HEADER_BYTES, KEYSPACES_BIT, POSITIONS_BIT, RUN_SUMMARIES_BIT,
     SUBSTRING_INDEX_BIT, TIMELINE_BIT, Fields, File, require,
 )
-from .history import read_history, read_milestone
+from .history import HistoryEntry, Milestone, Timeline, read_history, read_milestone
 from .summary import Summary
 
 
@@ -26,7 +26,7 @@ class Manifest:
     def __init__(self, file: File) -> None:
         self.store_id, self.feature_bits = file.store_id, file.feature_bits
         fields = Fields(file.checked(HEADER_BYTES, len(file.data)))
-        fields.take(8)  # The writer id matters only beside a live writer.
+        writer_id = fields.unsigned(8)
         next_number, self.flushed_sequence = fields.varint(), fields.varint()
         self.logs = [ListedLog(fields.varint(), fields.varint()) for _ in range(fields.varint())]
         self.runs = {DEFAULT_KEYSPACE: _read_runs(fields)}
@@ -42,8 +42,10 @@ class Manifest:
             for runs in self.runs.values():
                 runs[:] = [run._replace(summary=Summary.read(fields)) if fields.unsigned(1) else run
                            for run in runs]
-        self.origin = self.milestone = self.history_start = None
-        self.history = []
+        self.origin = self.store_id
+        self.milestone = Milestone(self.flushed_sequence, Timeline(writer_id, 0))
+        self.history_start: Milestone | None = None
+        self.history: list[HistoryEntry] = []
         if file.feature_bits & POSITIONS_BIT:
             self.origin, self.milestone = fields.unsigned(8), read_milestone(fields)
             if fields.varint():

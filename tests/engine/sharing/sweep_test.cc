@@ -18,8 +18,6 @@
 namespace coppice::test {
 namespace {
 
-using Fault = SimulatedDisk::Fault;
-
 // What a store may hold. A write that fails may have happened all the same, and
 // may only show with the next that succeeds.
 class Possibilities {
@@ -91,10 +89,10 @@ class Processes {
       : scene_(scene), seed_(seed), random_(seed), order_(seed + 1) {
     disk_.before_call = [this](std::string_view call,
                                const engine::Path& path) {
-      if (is_checking_ || call == "read") return Fault::kNone;
+      if (is_checking_ || call == "read") return SimulatedDisk::Fault::kNone;
       Interleave(call, path);
       const Checking checking(*this);
-      return at_each_call ? at_each_call() : Fault::kNone;
+      return at_each_call ? at_each_call() : SimulatedDisk::Fault::kNone;
     };
   }
   ~Processes() {
@@ -103,7 +101,7 @@ class Processes {
     CloseAll();
   }
 
-  std::function<Fault()> at_each_call;
+  std::function<SimulatedDisk::Fault()> at_each_call;
 
   SimulatedDisk& disk() { return disk_; }
   size_t replica_checks() const { return replica_checks_; }
@@ -249,8 +247,9 @@ class Processes {
       settings.new_thread_pool = member.threads.Pools();
     auto opened = engine::Access::Open(path, settings);
     Require(!absl::IsDataLoss(opened.status()), opened.status().ToString());
-    if (opened.ok()) member.db = *std::move(opened);
-    return opened.ok() && !dead_.contains(member.process);
+    if (!opened.ok()) return false;
+    member.db = *std::move(opened);
+    return !dead_.contains(member.process);
   }
 
   void StepAnother() {
@@ -490,7 +489,7 @@ void CrashAtEveryStep(Processes& processes) {
     for (int i = 0; i < 3 / kOneIn; ++i)
       processes.Examine(*processes.disk().AfterPowerCut(++cuts), true);
     processes.Examine(*processes.disk().AfterKill(), false);
-    return Fault::kNone;
+    return SimulatedDisk::Fault::kNone;
   };
   const absl::Cleanup stop = [&] { processes.at_each_call = nullptr; };
   processes.Run();
@@ -499,8 +498,9 @@ void CrashAtEveryStep(Processes& processes) {
 
 // Runs the scene once for each call, which meets the fault. Without one, the
 // process that makes the call is killed.
-void StrikeEveryCall(const Scene& scene,
-                     std::span<const std::pair<Fault, int>> faults) {
+void StrikeEveryCall(
+    const Scene& scene,
+    std::span<const std::pair<SimulatedDisk::Fault, int>> faults) {
   constexpr int kCallsToGoOnFor = 120;
   int struck_calls = 0;
   FOR_SEEDS(seed, 1) {
@@ -513,10 +513,12 @@ void StrikeEveryCall(const Scene& scene,
       processes.at_each_call = [&] {
         const auto [fault, count] = strike;
         const int since = calls++ - chosen;
-        if (since == 0 && fault == Fault::kNone) processes.KillCaller();
+        if (since == 0 && fault == SimulatedDisk::Fault::kNone)
+          processes.KillCaller();
         if (since == 4 || since == 16 || since == 64)
           processes.Examine(*processes.disk().AfterPowerCut(calls), true);
-        return since >= 0 && since < count ? fault : Fault::kNone;
+        return since >= 0 && since < count ? fault
+                                           : SimulatedDisk::Fault::kNone;
       };
       ASSERT_NO_THROW({
         processes.Run([&] { return calls > chosen + kCallsToGoOnFor; });
@@ -547,15 +549,15 @@ TEST_P(SharedSweep, PowerCutOrKillOfAllAtEveryStep) {
 }
 
 TEST_P(SharedSweep, OneProcessIsKilledAtEveryStep) {
-  StrikeEveryCall(GetParam(), {{{Fault::kNone, 0}}});
+  StrikeEveryCall(GetParam(), {{{SimulatedDisk::Fault::kNone, 0}}});
 }
 
 TEST_P(SharedSweep, EveryCallFailsInTurn) {
-  StrikeEveryCall(GetParam(), {{{Fault::kIoError, 1},
-                                {Fault::kNoSpace, 40},
-                                {Fault::kLateError, 1},
-                                {Fault::kShortWrite, 3},
-                                {Fault::kIoError, 6}}});
+  StrikeEveryCall(GetParam(), {{{SimulatedDisk::Fault::kIoError, 1},
+                                {SimulatedDisk::Fault::kNoSpace, 40},
+                                {SimulatedDisk::Fault::kLateError, 1},
+                                {SimulatedDisk::Fault::kShortWrite, 3},
+                                {SimulatedDisk::Fault::kIoError, 6}}});
 }
 
 INSTANTIATE_TEST_SUITE_P(All, SharedSweep,
