@@ -204,11 +204,12 @@ void Catalog::Announce(Edit edit, const format::Manifest& manifest) {
   // The follower must not see the one without the other.
   std::optional<MutexLock> lock;
   if (follower_ != nullptr) lock.emplace(commit_lock_);
-  // It has it already if another handle has announced it.
-  if (follower_ == nullptr ||
-      follower_->manifest().generation < manifest.generation)
+  // Another handle may have announced it first, or memory may have run out. The
+  // edit may then no longer fit, so the follower reads the result.
+  if (follower_ == nullptr || !follower_->has_adopted()) {
     Update(edit);
-  if (follower_ != nullptr) follower_->NoteOwnCommit(manifest);
+    if (follower_ != nullptr) follower_->NoteOwnCommit(manifest);
+  }
   if (Board* const board = board_)
     board->AnnounceGeneration(manifest.generation);
 }

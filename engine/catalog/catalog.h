@@ -119,7 +119,9 @@ class Catalog {
   }
 
   // Returns the store's latest contents, or ClosedError().
-  absl::StatusOr<PinnedView> Pin() const { return current_view_.Pin(); }
+  absl::StatusOr<PinnedView> Pin(bool asks_clock = true) const {
+    return current_view_.Pin(asks_clock);
+  }
   PinnedBytes pinned_bytes() const {
     return current_view_.PinnedBeyond(*view());
   }

@@ -63,8 +63,15 @@ absl::StatusOr<PinnedView> Follower::Pin() {
       taken == Board::Taken::kYes ? board_.Release(Board::kCommit)
                                   : board_.Abandon(Board::kCommit);
     }
-    const absl::Status caught_up = CatchUp();
-    pinned = caught_up.ok() ? catalog_.Pin() : caught_up;
+    // The contents must be no older than their time, or a key that was renewed
+    // meanwhile would seem to have expired.
+    for (bool asks_clock = true;; asks_clock = false) {
+      const format::UnixMillis time = catalog_.clock().Latest();
+      const absl::Status caught_up = CatchUp();
+      pinned = caught_up.ok() ? catalog_.Pin(asks_clock) : caught_up;
+      if (!pinned.ok() || pinned->now() <= time || board_.stamp() == seen_)
+        break;
+    }
   }
   return pinned;
 }
@@ -96,7 +103,9 @@ absl::Status Follower::CatchUpWith(uint64_t generation) {
     must_read_manifest_ = true;
     seen_ = ~uint64_t{0};
   }
-  return CatchUp();
+  absl::Status caught_up = CatchUp();
+  has_adopted_ = false;
+  return caught_up;
 }
 
 void Follower::NoteOwnCommit(const format::Manifest& manifest) {
@@ -171,6 +180,7 @@ void Follower::Adopt(std::optional<format::Manifest> manifest,
     }
   }
   must_read_manifest_ = true;  // It stays so if memory runs out.
+  has_adopted_ = true;
   if (manifest) manifest_ = *std::move(manifest);
   const uint64_t log = position_.log_number;
   const bool starts_afresh = is_half_staged_ ||
@@ -249,7 +259,13 @@ absl::Status Follower::ReadUpTo(const LogHead& head) {
     COPPICE_ASSIGN_OR_RETURN(
         reader_, WalReader::Open(files_.folder(), manifest_, position_));
   }
-  while (position_.sequence < head.sequence) {
+  joined_.Clear();
+  const auto stage_joined = [&] {
+    if (joined_.records() > 0)
+      StageRead(joined_.batch(), joined_.records(), joined_.end(), head);
+    joined_.Clear();
+  };
+  while (reader_->position().sequence < head.sequence) {
     COPPICE_ASSIGN_OR_RETURN(const auto batch, reader_->Next());
     const WalReader::Position& reached = reader_->position();
     if (!batch || reached.sequence > head.sequence) {
@@ -257,19 +273,29 @@ absl::Status Follower::ReadUpTo(const LogHead& head) {
           files_.folder().PathOf({FileRole::kLog, head.log}).string(),
           ": a record that another handle wrote is damaged or missing"));
     }
-    if (reached.log_number > head.last_immutable_log)
-      SwitchMemtableAfter(head.last_immutable_log);
-    Stage(*batch, reached.timeline, head.visible);
-    position_.Follow(reached);
-    is_half_staged_ = false;
+    const bool joins =
+        JoinedBatches::IsSmall(*batch) && reached.sequence <= head.visible;
+    if (!joins || !joined_.Takes(reached)) stage_joined();
+    joins ? joined_.Add(*batch, reached) : StageRead(*batch, 1, reached, head);
   }
+  stage_joined();
   return absl::OkStatus();
+}
+
+void Follower::StageRead(const format::Batch& batch, size_t records,
+                         const WalReader::Position& reached,
+                         const LogHead& head) {
+  if (reached.log_number > head.last_immutable_log)
+    SwitchMemtableAfter(head.last_immutable_log);
+  Stage(batch, records, reached.timeline, head.visible);
+  position_.Follow(reached);
+  is_half_staged_ = false;
 }
 
 void Follower::StageOwn(const format::Batch& batch, const LogHead& next) {
   position_.timeline = next.end.context.timeline;
   // It is published only once the head has it, in case this process dies.
-  Stage(batch, position_.timeline, /*visible=*/0);
+  Stage(batch, 1, position_.timeline, /*visible=*/0);
   position_.sequence = next.sequence;
   position_.log_number = next.log;
   position_.offset = next.end.size;
@@ -285,7 +311,7 @@ absl::Status Follower::Announce(const LogHead& next) {
   return absl::OkStatus();
 }
 
-void Follower::Stage(const format::Batch& batch,
+void Follower::Stage(const format::Batch& batch, size_t records,
                      const format::Timeline& timeline, uint64_t visible) {
   is_half_staged_ = true;
   if (position_.sequence == memtable_->base_sequence() &&
@@ -295,7 +321,7 @@ void Follower::Stage(const format::Batch& batch,
         [this](StoreState& state) { state.view.memtables[0] = memtable_; });
   }
   memtable_->SetTimeline(timeline);
-  memtable_->Stage(batch);
+  memtable_->Stage(batch, records);
   if (position_.sequence + batch.count <= visible) {
     memtable_->Publish();
   } else {

@@ -22,6 +22,7 @@
 
 #include "engine/catalog/catalog.h"
 #include "engine/io/board.h"
+#include "engine/wal/joined_batches.h"
 #include "engine/wal/wal_reader.h"
 
 namespace coppice::engine {
@@ -71,6 +72,9 @@ class Follower {
   void StageOwn(const format::Batch& batch, const LogHead& next);
   absl::Status Announce(const LogHead& next);
 
+  // Returns whether it has changed the catalog's runs or rebuilt its memtables,
+  // or may have, since CatchUpWith().
+  bool has_adopted() const { return has_adopted_; }
   // Tells it of a manifest that the catalog has by now.
   void NoteOwnCommit(const format::Manifest& manifest);
   // Keeps a Failure::kManifest standing until this generation is durable.
@@ -89,8 +93,11 @@ class Follower {
   absl::Status Follow(LogHead head);
   void NoteFailures(const LogHead& head);
   absl::Status ReadUpTo(const LogHead& head);
-  void Stage(const format::Batch& batch, const format::Timeline& timeline,
-             uint64_t visible);
+  // It stages that many of the log's `records`, which end at `reached`.
+  void StageRead(const format::Batch& batch, size_t records,
+                 const WalReader::Position& reached, const LogHead& head);
+  void Stage(const format::Batch& batch, size_t records,
+             const format::Timeline& timeline, uint64_t visible);
   void PublishUpTo(uint64_t visible);
   void SwitchMemtableAfter(uint64_t last_immutable_log);
   std::shared_ptr<Memtable> NewMemtable(uint64_t base_sequence,
@@ -114,6 +121,7 @@ class Follower {
   bool is_closed_ = false;
   format::Manifest manifest_;
   bool must_read_manifest_ = true;
+  bool has_adopted_ = false;
   uint64_t generation_ = 0;  // It is behind manifest_ after an own commit.
   LogHead head_;
   // The mutable one holds the logs after this number.
@@ -123,6 +131,7 @@ class Follower {
   std::deque<Memtable::ReadPoint> unpublished_;  // The end of each such batch.
   WalReader::Position position_;                 // After the last staged batch.
   std::optional<WalReader> reader_;
+  JoinedBatches joined_;
 };
 
 }  // namespace coppice::engine

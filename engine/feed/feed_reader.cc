@@ -99,6 +99,8 @@ absl::Status FeedReader::Look(bool rereads) {
       COPPICE_ASSIGN_OR_RETURN(manifest_, folder_.ReadManifest());
       is_placed_ &= manifest_.writer_id == writer_id;
     }
+    // A handle that was joining may cut off what a dead one has left.
+    is_placed_ &= limits_.has_writer() || !limits.has_writer();
     limits_ = limits;
   } while (!limits_.has_writer() && watch_.HasWriter());
   return absl::OkStatus();

@@ -79,7 +79,7 @@ void Memtable::ApplyChange(const format::Operation& change) {
   Publish();
 }
 
-void Memtable::Stage(const format::Batch& batch) {
+void Memtable::Stage(const format::Batch& batch, size_t records) {
   const uint64_t first = staged_sequence_;
   MemtableKeys* keys = &default_keys_;
   size_t warmed = 0;  // How many of the next changes WarmChains() has seen to.
@@ -106,9 +106,9 @@ void Memtable::Stage(const format::Batch& batch) {
     }
   }
   COPPICE_DCHECK(staged_sequence_ - first == batch.count);
-  log_bytes_.store(
-      log_bytes() + batch.bytes.size() + format::kMaxRecordHeaderBytes,
-      std::memory_order_relaxed);
+  log_bytes_.store(log_bytes() + batch.bytes.size() +
+                       records * format::kMaxRecordHeaderBytes,
+                   std::memory_order_relaxed);
   memory_bytes_.store(arena_.used_bytes() + overhead_bytes_,
                       std::memory_order_relaxed);
 }

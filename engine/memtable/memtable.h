@@ -114,8 +114,9 @@ class Memtable {
   // These are the two halves of Apply(). Until staged batches are published,
   // only StagedReadPoint() shows them. Given an earlier result of that,
   // Publish() stops there. If they are abandoned instead, nobody ever sees
-  // them, and the memtable must take no more.
-  void Stage(const format::Batch& batch);
+  // them, and the memtable must take no more. The batch may be that many of the
+  // log's `records`, joined.
+  void Stage(const format::Batch& batch, size_t records = 1);
   ReadPoint StagedReadPoint(format::UnixMillis now) const;
   void Publish() ABSL_LOCKS_EXCLUDED(mutex_);
   void Publish(const ReadPoint& end) ABSL_LOCKS_EXCLUDED(mutex_);

@@ -52,21 +52,21 @@ void CurrentView::Publish(const std::shared_ptr<const View>& view)
   if (view == nullptr) cache_->memory.Close();
 }
 
-absl::StatusOr<PinnedView> CurrentView::Pin() const {
+absl::StatusOr<PinnedView> CurrentView::Pin(bool asks_clock) const {
   // The time must not be before that of a merge whose output is in the view, so
   // it comes last. But if it has moved on meanwhile, the view may lack the
   // renewal of a key that would now seem expired. Only the first try asks the
   // clock, which may move at every call.
   // Every get pays for this, so the result is built in place.
   absl::StatusOr<PinnedView> pinned = PinnedView();
-  for (bool first_try = true;; first_try = false) {
+  for (;; asks_clock = false) {
     const format::UnixMillis earlier = clock_.Latest();
     if (!PinContents(*pinned)) [[unlikely]] {
       pinned = ClosedError();
       break;
     }
     if ((pinned->view->features & format::kExpiryFeature) == 0) break;
-    pinned->read_point.now = first_try ? clock_.Now() : clock_.Latest();
+    pinned->read_point.now = asks_clock ? clock_.Now() : clock_.Latest();
     if (pinned->now() == earlier) break;
   }
   return pinned;

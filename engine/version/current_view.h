@@ -48,7 +48,8 @@ class CurrentView {
   void Publish(const std::shared_ptr<const View>& view);
 
   // Returns the latest contents, in the default keyspace, or ClosedError().
-  absl::StatusOr<PinnedView> Pin() const;
+  // Unless it `asks_clock`, their time is the latest that the store has had.
+  absl::StatusOr<PinnedView> Pin(bool asks_clock = true) const;
 
   // Returns what the views that are still held have and `latest` does not.
   PinnedBytes PinnedBeyond(const View& latest) const

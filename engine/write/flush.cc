@@ -11,12 +11,16 @@ namespace coppice::engine {
 
 absl::Status FlushImmutable(Catalog& catalog, WalManager& wal,
                             const SegmentWriter& writer,
-                            const SegmentWriteOptions& options,
+                            SegmentWriteOptions options,
                             EventListener& listener) {
   const auto start = std::chrono::steady_clock::now();
   StoreState before = catalog.state();
   if (!before.view.has_immutable_memtable()) return absl::OkStatus();
   const std::shared_ptr<const Memtable> immutable = before.view.memtables[1];
+  // Other handles may have moved on, and it would then pass over its own keys.
+  if (options.durable != nullptr &&
+      options.durable->view->memtables != before.view.memtables)
+    options.durable = nullptr;
   COPPICE_ASSIGN_OR_RETURN(
       const std::vector<RunPtr> runs,
       writer.WriteMemtable(

@@ -16,7 +16,7 @@ inline Effort EffortBeforeCompacting(const View& view) {
 // its logs. This handle must have no other flush under way.
 absl::Status FlushImmutable(Catalog& catalog, WalManager& wal,
                             const SegmentWriter& writer,
-                            const SegmentWriteOptions& options,
+                            SegmentWriteOptions options,
                             EventListener& listener);
 
 }  // namespace coppice::engine

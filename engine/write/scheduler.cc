@@ -86,15 +86,18 @@ void Scheduler::NoteFirstWrite() {
 absl::Status Scheduler::FinishFlush(Effort effort) {
   const MutexLock lock(mutex_);
   const uint64_t before = flushes_done_;
-  const auto immutable = [this] {
+  // A shared handle may build the same memtable anew, so its address is no
+  // name.
+  const auto immutable = [this]() -> std::optional<uint64_t> {
     const std::shared_ptr<const View> view = catalog_.view();
-    return view->has_immutable_memtable() ? view->memtables[1] : nullptr;
+    if (!view->has_immutable_memtable()) return std::nullopt;
+    return view->memtables[1]->base_sequence();
   };
-  const std::weak_ptr<Memtable> awaited = immutable();
+  const std::optional<uint64_t> awaited = immutable();
   const auto is_met = [&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
-    const std::shared_ptr<Memtable> present = immutable();
+    const std::optional<uint64_t> present = immutable();
     return (flushes_done_ > before || flushes_.running == 0) &&
-           (present == nullptr || present != awaited.lock());
+           (!present || present != awaited);
   };
   return is_met() ? absl::OkStatus() : Pursue({.flush = effort}, is_met);
 }
@@ -261,6 +264,9 @@ void Scheduler::Replan() {
   may_flush_ |= has_looked;
   Failures& failures = catalog_.failures();
   const bool has_immutable = catalog_.view()->has_immutable_memtable();
+  // Another handle may have done the flush that has failed here.
+  if (catalog_.follower() != nullptr && !has_immutable)
+    failures.Set(Failure::kFlush, absl::OkStatus());
   Situation all = {.load = closing_ ? Load::kBusy : activity_.load(),
                    .now = catalog_.Now(),
                    .may_estimate = !closing_,

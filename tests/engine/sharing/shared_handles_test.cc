@@ -5,6 +5,8 @@
 #include <fstream>
 #include <thread>
 
+#include "engine/store/store.h"
+#include "engine/write/flush.h"
 #include "tests/support/child_process.h"
 #include "tests/support/feeds.h"
 #include "tests/support/store_test.h"
@@ -97,6 +99,56 @@ TEST_F(SharedHandles, AKeyThatOneHasSeenExpireIsGoneForAll) {
   EXPECT_EQ(Must(db_->Get("k")), std::nullopt);
   clock_.Advance(milliseconds(-10));
   EXPECT_EQ(Must(other_->Get("k")), std::nullopt);
+}
+
+TEST_F(SharedHandles, AKeyThatIsRenewedWhileAReadCatchesUpNeverSeemsExpired) {
+  ASSERT_OK(db_->PutExpiring("lease", "v", Expiry::After(milliseconds(5))));
+  bool is_renewed = false;
+  disk_.before_call = [&](std::string_view call, const engine::Path& path) {
+    if (call == "read" && path.extension() == ".log" &&
+        !std::exchange(is_renewed, true)) {
+      EXPECT_TRUE(
+          Must(db_->SetExpiry("lease", Expiry::After(milliseconds(99)))));
+      clock_.Advance(milliseconds(10));
+      EXPECT_EQ(Must(db_->Get("lease")), "v");
+    }
+    return SimulatedDisk::Fault::kNone;
+  };
+  EXPECT_EQ(Must(other_->Get("lease")), "v");
+  disk_.before_call = nullptr;
+  EXPECT_TRUE(is_renewed);
+}
+
+TEST_F(SharedHandles, AFlushErrorEndsOnceAnotherHasDoneTheFlush) {
+  ASSERT_OK(db_->Put("k", "v"));
+  disk_.before_call = [](std::string_view, const engine::Path& path) {
+    return path.extension() == ".seg" ? SimulatedDisk::Fault::kIoError
+                                      : SimulatedDisk::Fault::kNone;
+  };
+  EXPECT_FALSE(db_->Flush().ok());
+  disk_.before_call = nullptr;
+  EXPECT_FALSE(Must(db_->GetStats()).background_status.ok());
+  ASSERT_OK(other_->Flush());
+  ASSERT_OK(db_->WaitForCompactions());
+  EXPECT_OK(Must(db_->GetStats()).background_status);
+}
+
+TEST_F(SharedHandles, AFlushThatIsOvertakenPassesOverNoneOfItsOwnKeys) {
+  // On a full disk, a flush leaves out what the newer memtable hides.
+  ASSERT_OK(db_->Put("old", "v"));
+  engine::Primary& primary = *Must(engine::Access::StoreOf(*db_).Writable());
+  ASSERT_OK(engine::CommitQueue::Turn(primary.queue).SwitchMemtable());
+  ASSERT_OK(other_->Put("new", "v"));
+  const engine::PinnedView durable = *primary.queue.PinDurable();
+  engine::Primary& overtaker =
+      *Must(engine::Access::StoreOf(*other_).Writable());
+  ASSERT_OK(overtaker.scheduler.FinishFlush());
+  ASSERT_OK(engine::CommitQueue::Turn(overtaker.queue).SwitchMemtable());
+  ASSERT_OK(primary.catalog.CatchUp());
+  ASSERT_OK(FlushImmutable(primary.catalog, primary.queue.wal(),
+                           primary.segment_writer, {.durable = &durable},
+                           settings_.listener()));
+  EXPECT_EQ(KeysOf(*other_), (Keys{"new", "old"}));
 }
 
 TEST_F(SharedHandles, NoneWritesToALogWhoseSyncHasFailed) {
