@@ -156,8 +156,6 @@ CommitQueue::CommitQueue(Catalog& catalog, StoreFiles& files,
 
 std::optional<absl::Status> CommitQueue::TryCommit(const PendingWrite& write,
                                                    bool sync, Turn* turn) {
-  // Less is then left to do while others wait. An error shows again below.
-  if (shared_ != nullptr) catalog_.CatchUp().IgnoreError();
   SharedLog::Lock own_lock(turn == nullptr ? shared_.get() : nullptr);
   SharedLog::Lock& among_handles =
       turn != nullptr ? turn->among_handles_ : own_lock;
