@@ -179,9 +179,13 @@ std::optional<absl::Status> CommitQueue::TryCommit(const PendingWrite& write,
     if (write.check && entry.status.ok())
       entry.status = Check(write, depends, entry);
     if (!entry.status.ok()) entry.batch = {};
-    entry.timeline = write.timeline != nullptr ? *write.timeline
-                     : shared_ != nullptr      ? shared_->own_timeline()
-                                               : wal_.own_timeline();
+    if (write.timeline != nullptr) {
+      entry.timeline = *write.timeline;
+    } else if (shared_ != nullptr) {
+      entry.timeline = shared_->own_timeline();
+    } else {
+      entry.timeline = wal_.own_timeline();
+    }
     shared_ != nullptr ? AppendShared(entry, among_handles, turn)
                        : Enqueue(entry, depends, turn);
   } catch (const std::bad_alloc&) {

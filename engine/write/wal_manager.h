@@ -50,8 +50,13 @@ class WalManager {
   // be no current log.
   absl::Status Start(uint64_t first_sequence);
 
-  format::Timeline own_timeline() const {
-    return catalog_.TimelineOf(last_started_);
+  // It is kept, since copying one whose halves were just stored would wait for
+  // all earlier stores, the last put's cache misses among them.
+  const format::Timeline& own_timeline() {
+    const format::Timeline present = catalog_.TimelineOf(last_started_);
+    if (present != own_timeline_) [[unlikely]]
+      own_timeline_ = present;
+    return own_timeline_;
   }
 
   // Logs a batch. It then survives the process, but not a power cut.
@@ -116,6 +121,7 @@ class WalManager {
 
   LogPtr current_;
   bool started_any_ = false;
+  format::Timeline own_timeline_;
   uint64_t last_started_ = 0;
   // It goes into the next log's start record.
   uint64_t retired_synced_bytes_ = 0;
