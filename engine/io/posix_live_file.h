@@ -2,6 +2,7 @@
 #define COPPICE_ENGINE_IO_POSIX_LIVE_FILE_H_
 
 #include <memory>
+#include <optional>
 
 #include "absl/status/statusor.h"
 #include "engine/io/descriptor.h"
