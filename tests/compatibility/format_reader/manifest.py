@@ -31,6 +31,7 @@ class Manifest:
         self.logs = [ListedLog(fields.varint(), fields.varint()) for _ in range(fields.varint())]
         self.runs = {DEFAULT_KEYSPACE: _read_runs(fields)}
         self.schema_version = 1 if file.feature_bits & EXPIRY_BIT else 0
+        self._keyspaces_made = 0
         if file.feature_bits & KEYSPACES_BIT:
             self._read_keyspaces(fields)
         if file.feature_bits & SUBSTRING_INDEX_BIT:
@@ -43,7 +44,7 @@ class Manifest:
                 runs[:] = [run._replace(summary=Summary.read(fields)) if fields.unsigned(1) else run
                            for run in runs]
         self.origin = self.store_id
-        self.milestone = Milestone(self.flushed_sequence, Timeline(writer_id, 0))
+        self.milestone = Milestone(self.flushed_sequence, Timeline(writer_id, self._keyspaces_made))
         self.history_start: Milestone | None = None
         self.history: list[HistoryEntry] = []
         if file.feature_bits & POSITIONS_BIT:
@@ -67,7 +68,8 @@ class Manifest:
             require(all(number < keyspace.id < next_id and name != keyspace.name
                         for number, name in self.runs), "a keyspace is out of place")
             self.runs[keyspace] = _read_runs(fields)
-        self.schema_version += 2 * (next_id - 1) - (len(self.runs) - 1)
+        self._keyspaces_made = next_id - 1
+        self.schema_version += 2 * self._keyspaces_made - (len(self.runs) - 1)
 
 
 def _read_runs(fields: Fields) -> list[ListedRun]:
