@@ -9,6 +9,16 @@
 #include <iostream>
 #include <sstream>
 
+#ifdef ABSL_HAVE_THREAD_SANITIZER
+// Copies of a Status share their message, and count its owners atomically. But
+// the system's Abseil is not instrumented, so the last owner seems to free it
+// with no regard for the others.
+// NOLINTNEXTLINE(bugprone-reserved-identifier,readability-identifier-naming)
+extern "C" const char* __tsan_default_suppressions() {
+  return "race:absl::*::Status::UnrefNonInlined\n";
+}
+#endif
+
 namespace coppice::test {
 
 testing::AssertionResult IsError(const absl::Status& status,

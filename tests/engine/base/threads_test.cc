@@ -13,6 +13,20 @@
 namespace coppice::engine {
 namespace {
 
+// The store's threads pass errors to each other in this way.
+TEST(ThreadSanitizer, TakesNoCopyOfAStatusForARace) {
+  std::optional<absl::Status> error = absl::InternalError(std::string(99, 'e'));
+  std::atomic<bool> is_dropped = false;
+  std::thread other([copy = *error, &is_dropped]() mutable {
+    EXPECT_EQ(std::string(copy.message()).size(), 99);
+    copy = absl::OkStatus();
+    is_dropped.store(true, std::memory_order_relaxed);
+  });
+  while (!is_dropped.load(std::memory_order_relaxed)) std::this_thread::yield();
+  error.reset();
+  other.join();
+}
+
 TEST(ThreadPools, RunAsManyTasksAtOnceAsThereAreProcessors) {
   const auto pool = NewThreadPool(3);
   std::latch all(4);
