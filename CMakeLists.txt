@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(coppice VERSION 0.2.0 LANGUAGES CXX
+project(coppice VERSION 0.3.0 LANGUAGES CXX
         DESCRIPTION "An embedded key-value store whose keys can be searched")
 
 if(PROJECT_IS_TOP_LEVEL)

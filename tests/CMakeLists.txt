@@ -45,7 +45,7 @@ set(single_threaded *Sweep.* */Feeds.* Damage.* Queue.* DeadEntries.* Recovery.*
   RandomRanking.* RankingCosts.* Accents.* Weights.*
   Segment.* BloomFilter.* Trie.* Huffman.* Lzw.* PackedLzw.* ColumnCodec.* RandomWorkload.AgreesWithRocksDb
   Planning.* Scheduling.* LogSwitch.* RandomTables.* Json.* Formats.* Csv.*
-  LazyOpening.* DecodedBlocks.* Loads.AreRepaired* Interruption.IsAskedForWithinALongValue)
+  Purges.* Purging.* ApproximateSizes.* LazyOpening.* DecodedBlocks.* Loads.AreRepaired* Interruption.IsAskedForWithinALongValue)
 # These move gigabytes, on paths that the others take too.
 set(too_large Db.SizesAtTheLimit Db.BatchPastItsLimitIsRefused)
 set(corpus Real/Corpus.*)

@@ -37,12 +37,13 @@ struct Access {
   }
 
   // Returns what is behind a reader, which must be a `Source`. It is an error
-  // if that has been moved away, or inherited across fork().
+  // if that has been moved away, or has not survived a fork().
   template <typename Source = ReadSource>
   static absl::StatusOr<const Source*> SourceOf(const Reader& reader) {
     if (reader.source_ == nullptr)
       return absl::FailedPreconditionError("the handle has been moved from");
-    if (reader.source_->fork_guard().inherited())
+    if (reader.source_->fork_guard().inherited() &&
+        !reader.source_->SurvivesFork())
       return ForkGuard::InheritedError();
     return static_cast<const Source*>(reader.source_.get());
   }

@@ -113,7 +113,10 @@ absl::StatusOr<uint64_t> DB::Backup(const std::filesystem::path& dir,
 
 absl::Status DB::Refresh() { return store_->Refresh(); }
 
-absl::StatusOr<Stats> DB::GetStats() const { return store_->GetStats(); }
+absl::StatusOr<Stats> DB::GetStats() const {
+  COPPICE_ASSIGN_OR_RETURN(const auto* own, store_->InThisProcess());
+  return own->GetStats();
+}
 
 absl::Status DB::Close() {
   const InterruptionScope uninterrupted(nullptr);

@@ -6,6 +6,7 @@
 #include "coppice/expiry.h"
 #include "coppice/reader.h"
 #include "engine/api/access.h"
+#include "engine/api/query.h"
 #include "engine/base/interruption.h"
 #include "engine/base/store_clock.h"
 #include "engine/read/db_iterator.h"
@@ -15,22 +16,9 @@
 #include "format/base/status.h"
 
 namespace coppice {
-namespace {
 
 using engine::Access;
-
-engine::ScanOptions ToScanOptions(const Query& query) {
-  engine::ScanOptions options = {
-      .from = query.from ? std::max(query.prefix, *query.from) : query.prefix,
-      .to = format::PrefixLimit(query.prefix),
-      .reverse = query.reverse};
-  if (query.to && format::Below(*query.to, options.to)) options.to = query.to;
-  if (query.key) options.key_pattern = Access::Compiled(*query.key);
-  if (query.value) options.value_pattern = Access::Compiled(*query.value);
-  return options;
-}
-
-}  // namespace
+using engine::ToScanOptions;
 
 Reader::Reader(std::shared_ptr<const engine::ReadSource> source)
     : source_(std::move(source)) {}
@@ -144,6 +132,13 @@ absl::StatusOr<uint64_t> Reader::Count(const Query& query) const {
   COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
   const engine::InterruptibleRead interruptible;
   return source->Count(ToScanOptions(query));
+}
+
+absl::StatusOr<uint64_t> Reader::ApproximateSize(const Query& query) const {
+  COPPICE_ASSIGN_OR_RETURN(const auto* source, Access::SourceOf(*this));
+  COPPICE_ASSIGN_OR_RETURN(const auto options, engine::ToBounds(query));
+  const engine::InterruptibleRead interruptible;
+  return source->ApproximateSize(options.bounds());
 }
 
 Cursor Reader::Scan(const Query& query) const {

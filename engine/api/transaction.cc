@@ -13,7 +13,6 @@
 #include "coppice/transaction.h"
 #include "engine/api/access.h"
 #include "engine/api/change.h"
-#include "engine/base/fork_guard.h"
 #include "engine/read/read_source.h"
 #include "engine/transaction/retries.h"
 #include "engine/transaction/transaction_source.h"
@@ -120,10 +119,9 @@ absl::StatusOr<Transaction> DB::Begin() {
 
 absl::Status DB::Transact(absl::FunctionRef<absl::Status(Transaction&)> body,
                           WriteOptions options, int max_attempts) {
-  if (store_->fork_guard().inherited())
-    return engine::ForkGuard::InheritedError();
+  COPPICE_ASSIGN_OR_RETURN(engine::Store* const own, store_->InThisProcess());
   return engine::RetryWhileAborted(
-      store_->contention_gate(), max_attempts, [&]() -> absl::Status {
+      own->contention_gate(), max_attempts, [&]() -> absl::Status {
         COPPICE_ASSIGN_OR_RETURN(Transaction transaction, Begin());
         absl::Status ran = body(transaction);
         if (const auto source = ScopeOf(transaction); source.ok()) {

@@ -7,9 +7,11 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "engine/api/access.h"
+#include "engine/api/query.h"
 #include "engine/base/value_updates.h"
 #include "engine/store/keyspace_handle.h"
 #include "engine/store/primary.h"
+#include "engine/store/purge.h"
 #include "format/base/status.h"
 #include "format/operation.h"
 
@@ -102,6 +104,16 @@ absl::Status Writer::SetSubstringIndex(SubstringIndex index) const {
   COPPICE_ASSIGN_OR_RETURN(const auto* handle, HandleOf(*this));
   return handle->store()->KeepOpenFor([&](engine::Primary& primary) {
     return primary.SetSubstringIndex(handle->name(), index);
+  });
+}
+
+absl::Status Writer::Purge(const Query& query) const {
+  COPPICE_ASSIGN_OR_RETURN(const auto* handle, HandleOf(*this));
+  COPPICE_ASSIGN_OR_RETURN(const auto options, engine::ToBounds(query));
+  engine::Store& store = *handle->store();
+  return store.KeepOpenFor([&](engine::Primary& primary) {
+    return engine::Purge(primary, handle->name(), options.bounds(),
+                         store.settings());
   });
 }
 

@@ -1,5 +1,6 @@
 // A forked child has copies of the parent's handles, but not its threads, and
-// their locks may be held for ever. It must neither use nor destroy them.
+// their locks may be held for ever. It must neither use nor destroy them. A
+// read-only store gets round that by opening its folder anew; see store.h.
 
 #ifndef COPPICE_ENGINE_BASE_FORK_GUARD_H_
 #define COPPICE_ENGINE_BASE_FORK_GUARD_H_

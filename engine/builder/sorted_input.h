@@ -71,8 +71,6 @@ class SortedInput {
   // short.
   virtual absl::StatusOr<std::vector<std::string>> SampleKeys(double fraction,
                                                               size_t count) = 0;
-
- protected:
   static constexpr size_t kMaxSampleKeyBytes = 256;
 };
 

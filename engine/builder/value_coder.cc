@@ -96,22 +96,13 @@ format::Batch ValueCoder::EncodeLong(const format::KeyspaceName& keyspace,
   return batch;
 }
 
-void ValueCoder::ForgetTables() {
-  trainer_.Forget();
-  std::future<void> ended;
-  {
-    const MutexLock lock(mutex_);
-    era_->next = std::make_shared<Era>();
-    ended = era_->ended.get_future();
-    era_ = std::shared_ptr(era_->next);
-  }
-  ended.wait();
-}
-
 std::unique_ptr<ValueCoder::Coded> ValueCoder::NewCoded() {
   auto coded = std::make_unique<Coded>();
-  const MutexLock lock(mutex_);
   coded->era = era_;
+  if (era_of_trainer_ != coded->era) {
+    trainer_.Forget();
+    era_of_trainer_ = coded->era;
+  }
   return coded;
 }
 

@@ -6,9 +6,10 @@
 #ifndef COPPICE_ENGINE_BUILDER_VALUE_CODER_H_
 #define COPPICE_ENGINE_BUILDER_VALUE_CODER_H_
 
+#include <atomic>
 #include <cstddef>
-#include <future>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -28,21 +29,33 @@ class ValueCoder {
  public:
   // It holds the bytes of one batch at a time, and what they need.
   class Storage {
+   public:
+    // Returns the era of the batch's tables, if it has any.
+    std::optional<uint64_t> era() const {
+      if (coded_ == nullptr || coded_->resources.tables.empty()) return {};
+      return coded_->era;
+    }
+
    private:
     friend class ValueCoder;
 
     struct Coded {
       std::shared_ptr<char[]> bytes;  // NOLINT(modernize-avoid-c-arrays)
       format::BatchResources resources;
-      std::shared_ptr<const void> era;
+      uint64_t era = 0;
     };
 
     format::SingleBatch plain_;
     std::unique_ptr<Coded> coded_;
   };
 
-  ValueCoder(const Settings& settings, ThreadPool& threads)
-      : settings_(settings), threads_(threads), trainer_(settings, threads) {}
+  // Whenever `era` has risen, it drops all its tables and samples.
+  ValueCoder(const Settings& settings, ThreadPool& threads,
+             const std::atomic<uint64_t>& era)
+      : settings_(settings),
+        threads_(threads),
+        era_(era),
+        trainer_(settings, threads) {}
 
   // These return a batch with the same effect, in which the long values are
   // coded where that pays. It may point into `storage`, and has resources if it
@@ -61,10 +74,6 @@ class ValueCoder {
     return value_bytes >= settings_.long_value_bytes;
   }
 
-  // Drops all tables and samples, and waits for the writes that have one. So no
-  // later log gets their text.
-  void ForgetTables() ABSL_LOCKS_EXCLUDED(mutex_);
-
  private:
   struct LongPut {
     std::string_view before;  // The encoded operations since the last.
@@ -74,16 +83,7 @@ class ValueCoder {
 
   using Coded = Storage::Coded;
 
-  // The time between two calls of ForgetTables(). It ends once the writes that
-  // began in it, or before it, have.
-  struct Era {
-    ~Era() { ended.set_value(); }
-
-    std::promise<void> ended;
-    std::shared_ptr<Era> next;
-  };
-
-  std::unique_ptr<Coded> NewCoded() ABSL_LOCKS_EXCLUDED(mutex_);
+  std::unique_ptr<Coded> NewCoded();
 
   format::Batch EncodeLong(const format::KeyspaceName& keyspace,
                            const format::Operation& put, size_t logged_bytes,
@@ -101,9 +101,10 @@ class ValueCoder {
 
   const Settings& settings_;
   ThreadPool& threads_;
+  const std::atomic<uint64_t>& era_;
   TableTrainer trainer_;
+  std::atomic<uint64_t> era_of_trainer_ = 0;
   Mutex mutex_{LockRank::kLeaf};
-  std::shared_ptr<Era> era_ ABSL_GUARDED_BY(mutex_) = std::make_shared<Era>();
   std::vector<std::unique_ptr<PieceStream::Workspace>> idle_
       ABSL_GUARDED_BY(mutex_);
 };

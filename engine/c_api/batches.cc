@@ -132,6 +132,14 @@ void coppice_batch_set_keyspace(coppice_batch* batch,
   });
 }
 
+size_t coppice_batch_count(const coppice_batch* batch) {
+  return batch == nullptr ? 0 : batch->batch.count();
+}
+
+size_t coppice_batch_size_bytes(const coppice_batch* batch) {
+  return batch == nullptr ? 0 : batch->batch.size_bytes();
+}
+
 void coppice_batch_clear(coppice_batch* batch) {
   if (batch == nullptr) return;
   batch->batch.Clear();

@@ -116,6 +116,17 @@ coppice_error* coppice_pattern_substrings(const char* const* needles,
   return NewPattern({"needles", needles, count}, flags, pattern, compile);
 }
 
+coppice_error* coppice_pattern_match(const coppice_pattern* pattern,
+                                     const void* text, size_t text_size,
+                                     int* edits) {
+  Reset(edits);
+  return Call(
+      {{"pattern", pattern}, {"text", text, text_size}, {"edits", edits}}, [&] {
+        *edits = pattern->pattern.Edits(View(text, text_size)).value_or(-1);
+        return absl::OkStatus();
+      });
+}
+
 void coppice_pattern_free(coppice_pattern* pattern) { delete pattern; }
 
 coppice_error* coppice_nearest(const coppice_reader* reader, const void* text,

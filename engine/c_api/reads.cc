@@ -104,6 +104,18 @@ coppice_error* coppice_get(const coppice_reader* reader, const void* key,
               });
 }
 
+coppice_error* coppice_contains(const coppice_reader* reader, const void* key,
+                                size_t key_size, int* found) {
+  Reset(found);
+  return Call(
+      {{"reader", reader}, {"key", key, key_size}, {"found", found}}, [&] {
+        COPPICE_ASSIGN_OR_RETURN(const bool is_present,
+                                 reader->reader.Contains(View(key, key_size)));
+        *found = is_present ? 1 : 0;
+        return absl::OkStatus();
+      });
+}
+
 coppice_error* coppice_multi_get(const coppice_reader* reader,
                                  const char* const* keys,
                                  const size_t* key_sizes, size_t count,
@@ -220,6 +232,16 @@ coppice_error* coppice_count(const coppice_reader* reader,
   Reset(count);
   return RunQuery(reader, query, {"count", count}, [&](const auto& wanted) {
     COPPICE_ASSIGN_OR_RETURN(*count, reader->reader.Count(wanted));
+    return absl::OkStatus();
+  });
+}
+
+coppice_error* coppice_approximate_size(const coppice_reader* reader,
+                                        const coppice_query* query,
+                                        uint64_t* bytes) {
+  Reset(bytes);
+  return RunQuery(reader, query, {"bytes", bytes}, [&](const auto& wanted) {
+    COPPICE_ASSIGN_OR_RETURN(*bytes, reader->reader.ApproximateSize(wanted));
     return absl::OkStatus();
   });
 }

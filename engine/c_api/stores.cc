@@ -171,6 +171,19 @@ coppice_error* coppice_sync(coppice_db* db) {
   return Call({{"db", db}}, [&] { return db->db->Sync(); });
 }
 
+coppice_error* coppice_flush(coppice_db* db) {
+  return Call({{"db", db}}, [&] { return db->db->Flush(); });
+}
+
+coppice_error* coppice_purge(coppice_db* db, const coppice_query* query) {
+  if (query != nullptr) {
+    if (coppice_error* const error = query->error.Copy()) return error;
+  }
+  return Call({{"db", db}}, [&] {
+    return db->writer.Purge(query != nullptr ? query->query : Query());
+  });
+}
+
 coppice_error* coppice_compact(coppice_db* db) {
   return Call({{"db", db}}, [&] { return db->db->Compact(); });
 }

@@ -189,6 +189,19 @@ coppice_error* coppice_repair_with_verdict(const char* path,
       });
 }
 
+coppice_error* coppice_destroy(const char* path) {
+  return Call({{"path", path}}, [&] { return Destroy(path); });
+}
+
+coppice_error* coppice_destroy_if_empty(const char* path, int* destroyed) {
+  Reset(destroyed);
+  return Call({{"path", path}, {"destroyed", destroyed}}, [&] {
+    COPPICE_ASSIGN_OR_RETURN(const bool was_empty, DestroyIfEmpty(path));
+    *destroyed = was_empty ? 1 : 0;
+    return absl::OkStatus();
+  });
+}
+
 coppice_error* coppice_backup(coppice_db* db, const char* dir,
                               coppice_progress progress, void* context,
                               uint64_t* number) {

@@ -1,6 +1,7 @@
 #include "engine/catalog/catalog.h"
 
 #include <algorithm>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <set>
@@ -100,6 +101,21 @@ absl::Status Catalog::CheckKeyspaces(
 }
 
 absl::Status Catalog::Commit(Edit edit, std::span<const RunPtr> offered) {
+  return CommitThen(edit, offered, [this](const format::Manifest& manifest) {
+    if (follower_ != nullptr) RemoveOrphans(manifest).IgnoreError();
+    return absl::OkStatus();
+  });
+}
+
+absl::Status Catalog::CommitAndRemoveStrays(Edit edit) {
+  COPPICE_RETURN_IF_ERROR(
+      CommitThen(edit, {}, std::bind_front(&Catalog::RemoveOrphans, this)));
+  return folder().handle().Sync();
+}
+
+absl::Status Catalog::CommitThen(
+    Edit edit, std::span<const RunPtr> offered,
+    absl::FunctionRef<absl::Status(const format::Manifest&)> then) {
   const MutexLock lock(commit_mutex_);
   CatchUp().IgnoreError();  // Less is then left to do while others wait.
   const BoardLock among_handles(shared_board(), Board::kManifest);
@@ -111,9 +127,8 @@ absl::Status Catalog::Commit(Edit edit, std::span<const RunPtr> offered) {
   if (follower_ != nullptr) COPPICE_RETURN_IF_ERROR(TakeOverManifest());
   COPPICE_ASSIGN_OR_RETURN(const auto manifest, Install(edit, offered));
   live_files_.KeepOnly(manifest, files_.retired());
-  if (follower_ != nullptr) RemoveOrphans(manifest);
   files_.retired().Sweep();
-  return absl::OkStatus();
+  return then(manifest);
 }
 
 absl::Status Catalog::TakeOverManifest() {
@@ -125,15 +140,16 @@ absl::Status Catalog::TakeOverManifest() {
   return absl::OkStatus();
 }
 
-void Catalog::RemoveOrphans(const format::Manifest& manifest) {
-  std::vector<FileName> present =
-      folder().ListFiles().value_or(std::vector<FileName>());
+absl::Status Catalog::RemoveOrphans(const format::Manifest& manifest) {
+  COPPICE_ASSIGN_OR_RETURN(std::vector<FileName> present, folder().ListFiles());
   const std::vector<FileName> named = FilesAndHistoryOf(manifest);
   std::erase_if(present, [&](FileName file) {
     return Contains(named, file) || files_.IsUnsettled(file.number);
   });
+  absl::Status removed;
   for (const FileName& file : folder().OrphansAmong(present, manifest))
-    files_.retired().Retire(file, manifest, named);
+    removed.Update(files_.retired().Retire(file, manifest, named));
+  return removed;
 }
 
 absl::StatusOr<format::Manifest> Catalog::Install(
@@ -174,7 +190,7 @@ absl::StatusOr<format::Manifest> Catalog::Install(
   if (!drafted.ok()) {
     for (const FileName& file : added) {
       // Another shared handle's manifest may have listed the rest.
-      if (follower_ == nullptr || files_.Settle(file.number))
+      if (files_.Settle(file.number) || follower_ == nullptr)
         files_.folder().Discard(file);
     }
     return drafted;

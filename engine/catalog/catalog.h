@@ -109,6 +109,13 @@ class Catalog {
     return {schema_version_, current_view_.clock().Latest(), timeline};
   }
 
+  // Raising it keeps all code tables that puts have trained so far, in any
+  // handle, out of the logs from then on. They may hold deleted text.
+  std::atomic<uint64_t>& tables_era() {
+    return follower_ != nullptr ? shared_board()->facts().tables_era
+                                : own_tables_era_;
+  }
+
   StoreClock& clock() { return current_view_.clock(); }
 
   // Returns the store's time, as PinnedView::now() would.
@@ -134,6 +141,11 @@ class Catalog {
   // `edit` is called twice: on a copy for the manifest and, after the I/O, on
   // the state as it is then, since Update() may have changed it meanwhile.
   absl::Status Commit(Edit edit, std::span<const RunPtr> offered = {})
+      ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
+
+  // The same, and then removes for good all files that the store, its readers
+  // and its writers have no use for. Unlike Commit(), it fails if one stays.
+  absl::Status CommitAndRemoveStrays(Edit edit)
       ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
 
   // Mends any Failure::kManifest, by committing the state as it is.
@@ -177,11 +189,16 @@ class Catalog {
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(commit_mutex_);
   // Makes the commit visible, here and to other handles.
   void Announce(Edit edit, const format::Manifest& manifest);
-  // These two are for a shared handle, and need Board::kManifest. The first
-  // comes before a commit. The second, after it, removes what other handles
-  // have left behind.
+  // Does a commit, and gives `then` its manifest while no other can be made.
+  absl::Status CommitThen(
+      Edit edit, std::span<const RunPtr> offered,
+      absl::FunctionRef<absl::Status(const format::Manifest&)> then);
+  // A shared handle calls this before a commit, under Board::kManifest.
   absl::Status TakeOverManifest() ABSL_EXCLUSIVE_LOCKS_REQUIRED(commit_mutex_);
-  void RemoveOrphans(const format::Manifest& manifest);
+  // Removes what dead handles and failed removals have left behind. It goes on
+  // after an error, and returns the first.
+  absl::Status RemoveOrphans(const format::Manifest& manifest);
+
   // Records a Failure::kManifest, which a commit of this generation mends.
   void Doubt(const absl::Status& cause, uint64_t generation);
   // Gives the view a pin, if it needs one.
@@ -196,6 +213,7 @@ class Catalog {
   std::atomic<uint64_t> schema_version_ = 0;
   std::atomic<uint64_t> lead_ = 0;
   std::atomic<bool> keeps_history_ = false;
+  std::atomic<uint64_t> own_tables_era_ = 0;
   std::atomic<Board*> board_;
   std::unique_ptr<Follower> follower_;
   // What the last manifest that was committed says.

@@ -38,7 +38,7 @@ void LiveFiles::KeepOnly(const format::Manifest& manifest,
                          RetiredFiles& retired) {
   Files named = FilesAndHistoryOf(manifest);
   for (const FileName& file : AllBut(named))
-    retired.Retire(file, manifest, named);
+    retired.Retire(file, manifest, named).IgnoreError();
   files_ = std::move(named);
 }
 

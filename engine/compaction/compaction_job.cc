@@ -65,7 +65,7 @@ bool IsFitToMove(const Segment& segment, const Claim& job,
     return false;
   if (job.reason == Claim::Reason::kManual) {
     return footer.thorough && footer.trained_on_itself &&
-           segment.has_ranking() &&
+           !footer.has_copied_tables && segment.has_ranking() &&
            footer.codecs == CodecsFor(compression, effort);
   }
   return effort == Effort::kDeferred ||

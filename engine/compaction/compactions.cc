@@ -31,11 +31,17 @@ Compactions::Compactions(Catalog& catalog, const SegmentWriter& writer,
 Plan Compactions::Replan(const Situation& all, bool sees_new_writes) {
   const std::shared_ptr<const View> view = catalog_.view();
   std::map<format::KeyspaceId, std::vector<Claim>> claims;
+  if (purge_ != nullptr) claims[purge_->keyspace()] = {purge_->claim()};
+  const auto is_being_purged = [&](const RunPtr& run) {
+    return purge_ != nullptr && run->keyspace().id == purge_->keyspace() &&
+           run->last_sequence() <= purge_->claim().last_sequence;
+  };
   jobs_.remove_if([&](const JobPtr& job) {
     const format::KeyspaceId id = job->keyspace();
     Claim claim = job->claim();
     const bool is_manual = claim.reason == Claim::Reason::kManual;
     if (view->Find(id) == nullptr || (is_manual && all.goal != claim.reason) ||
+        std::ranges::any_of(claim.inputs(), is_being_purged) ||
         (job.use_count() == 1 && job->IsOutdatedIn(*view)))
       job->Abandon();
     const bool has_ended =

@@ -9,6 +9,7 @@
 
 #include "engine/catalog/catalog.h"
 #include "engine/compaction/compaction_job.h"
+#include "engine/compaction/purge_job.h"
 
 namespace coppice::engine {
 
@@ -31,6 +32,9 @@ class Compactions {
   // second returns whether the last Replan() found that done.
   void BeginCompact();
   bool IsCompacted() const;
+
+  // Keeps jobs off the runs that a purge claims, until it is given null.
+  void MakeWayFor(const PurgeJob* purge) { purge_ = purge; }
 
   // Makes some of the estimates that are due, or just one if a flush is.
   void Estimate(Mutex& mutex) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex);
@@ -78,6 +82,7 @@ class Compactions {
   std::map<format::KeyspaceId, Keyspace> keyspaces_;
   std::vector<format::KeyspaceId> to_estimate_;
   std::list<JobPtr> jobs_;  // The one whose turn it is comes first.
+  const PurgeJob* purge_ = nullptr;
   Mutex commit_mutex_{LockRank::kStepCommit};
 };
 

@@ -86,8 +86,7 @@ class Board {
     // These two change only under kSync. The first is in LogHead::appends.
     std::atomic<uint64_t> synced_append;
     std::atomic<uint64_t> failed_log;
-    // How often code tables have been dropped; see ValueCoder::ForgetTables().
-    std::atomic<uint64_t> tables_forgotten;
+    std::atomic<uint64_t> tables_era;  // See Catalog::tables_era().
     std::atomic<uint64_t>
         contention_nanoseconds;  // How long kContention lasts.
     std::atomic<bool> is_compaction_asked_for;

@@ -10,6 +10,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "engine/io/host_limits.h"
+#include "engine/io/uninherited.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -35,28 +36,32 @@ absl::StatusOr<Descriptor> Descriptor::OpenAt(int folder, const char* name,
       return openat(folder, name, flags | more_flags | O_CLOEXEC, mode);
     });
   };
-  // O_NONBLOCK keeps a named pipe from hanging the call. A regular file heeds
-  // it only if another program, such as a file server, holds a lease on it. The
-  // kernel bounds the wait for that to be given up.
-  file.number_ = open_with(O_NONBLOCK);
-  if (file.number_ < 0 && errno == EWOULDBLOCK) file.number_ = open_with(0);
-  if (file.number_ < 0) {
-    if (error_number != nullptr) *error_number = errno;
-    return file.Error((flags & O_CREAT) != 0 ? "create" : "open");
-  }
-  if (file.number_ <= STDERR_FILENO) {
+  int error = 0;
+  file.number_ = OpenUninherited([&] {
+    // O_NONBLOCK keeps a named pipe from hanging the call. A regular file heeds
+    // it only if another program, such as a file server, holds a lease on it.
+    // The kernel bounds the wait for that to be given up.
+    int opened = open_with(O_NONBLOCK);
+    if (opened < 0 && errno == EWOULDBLOCK) opened = open_with(0);
+    error = errno;
+    if (opened < 0 || opened > STDERR_FILENO) return opened;
     // The program has closed a standard stream. What it prints must not land in
     // the store.
-    const int moved = fcntl(file.number_, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-    if (moved < 0) return file.Error("open");
-    close(std::exchange(file.number_, moved));
+    const int moved = fcntl(opened, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    error = errno;
+    close(opened);
+    return moved;
+  });
+  if (file.number_ < 0) {
+    if (error_number != nullptr) *error_number = error;
+    return IoError(path, (flags & O_CREAT) != 0 ? "create" : "open", error);
   }
   COPPICE_ASSIGN_OR_RETURN(file.opened_as_, file.Stat());
   return file;
 }
 
 Descriptor::~Descriptor() {
-  if (number_ >= 0) close(number_);
+  if (number_ >= 0 && !is_inherited()) CloseUninherited(number_);
 }
 
 absl::StatusOr<struct stat> Descriptor::Stat() const {
@@ -87,14 +92,17 @@ absl::StatusOr<Inode> Descriptor::InodeOfChild(const std::string& name) const {
 
 absl::StatusOr<std::vector<std::string>> Descriptor::List() const {
   // Each listing needs a position of its own, so it opens the folder anew.
-  absl::StatusOr<Descriptor> reopened = OpenChild(".", O_RDONLY | O_DIRECTORY);
+  const int reopened = Uninterrupted([this] {
+    return openat(number_, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  });
   std::vector<std::string> names;
-  if (absl::IsNotFound(reopened.status())) return names;
-  COPPICE_RETURN_IF_ERROR(reopened.status());
-  DIR* const listing = fdopendir(reopened->number());
+  if (reopened < 0 && errno == ENOENT) return names;
+  if (reopened < 0) return Error("open");
+  DIR* const listing = fdopendir(reopened);
+  const absl::Cleanup close_listing = [reopened, listing] {
+    listing != nullptr ? closedir(listing) : close(reopened);
+  };
   if (listing == nullptr) return Error("list");
-  reopened->Release();
-  const absl::Cleanup close_listing = [listing] { closedir(listing); };
   while (true) {
     errno = 0;
     const dirent* const entry = readdir(listing);

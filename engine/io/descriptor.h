@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "engine/base/fork_guard.h"
 #include "engine/io/file_system.h"
 #include "engine/io/permissions.h"
 
@@ -29,8 +30,8 @@ inline Inode InodeIn(const struct stat& status) {
   return {.device = status.st_dev, .number = status.st_ino};
 }
 
-// Owns the descriptor of an open file or folder. Programs that the process
-// starts do not inherit it.
+// Owns the descriptor of an open file or folder. Neither forked children nor
+// the programs that they start inherit it.
 class Descriptor {
  public:
   static absl::StatusOr<Descriptor> Open(const Path& path, int flags);
@@ -41,20 +42,20 @@ class Descriptor {
                                        int* error_number = nullptr) const;
 
   Descriptor(Descriptor&& other) noexcept
-      : number_(other.Release()),
+      : number_(std::exchange(other.number_, -1)),
+        fork_guard_(other.fork_guard_),
         path_(std::move(other.path_)),
         opened_as_(other.opened_as_) {}
   Descriptor& operator=(Descriptor&&) = delete;
   ~Descriptor();
 
   int number() const { return number_; }
+  // Returns whether this is a forked child, in which the number is not its own.
+  bool is_inherited() const { return fork_guard_.inherited(); }
   const Path& path() const { return path_; }
   // What fstat() said when it was opened.
   const struct stat& opened_as() const { return opened_as_; }
   Inode inode() const { return InodeIn(opened_as_); }
-
-  // Gives up the descriptor without closing it.
-  int Release() { return std::exchange(number_, -1); }
 
   // Returns the error that errno stands for.
   absl::Status Error(const char* action) const {
@@ -84,6 +85,7 @@ class Descriptor {
                                            const Path& path, int* error_number);
 
   int number_;
+  ForkGuard fork_guard_;
   Path path_;
   struct stat opened_as_ = {};
 };

@@ -164,6 +164,10 @@ class FolderHandle {
   // Returns another handle of this folder, which has no lock and no pin.
   virtual absl::StatusOr<std::shared_ptr<FolderHandle>> OpenAgain() = 0;
 
+  // A forked child has no use of a handle, or of what was opened through it.
+  // After this call it may use OpenAgain().
+  virtual void LetChildrenOpenAgain() {}
+
   // Fails if the file exists. It takes the owner and permissions of the store's
   // other files, as FolderPermissions describes.
   virtual absl::StatusOr<std::unique_ptr<WritableFile>> Create(

@@ -71,7 +71,7 @@ bool MarkAndFindRival(const Descriptor& file, bool created) {
 }  // namespace
 
 LockFile::~LockFile() {
-  if (file_ == nullptr) return;
+  if (!file_) return;
   if (TryToLock(*file_, LockMode::kExclusive, folder_.path()).ok() &&
       IsInPlace().value_or(false))
     unlinkat(folder_.number(), kLockName, 0);
@@ -93,16 +93,14 @@ absl::Status LockFile::Hold() {
     int create_error = 0;
     int open_error = 0;
     absl::Status not_created;
-    absl::StatusOr<UninheritedDescriptor> file =
-        OpenUninherited([&]() -> absl::StatusOr<Descriptor> {
-          auto created =
-              CreateFileWith(folder_, kLockName, permissions, &create_error);
-          if (created.ok()) return created;
-          not_created = created.status();
-          // NFS locks a file exclusively only if it is open for writing.
-          return folder_.OpenChild(kLockName, O_RDWR | O_NOFOLLOW, 0,
-                                   &open_error);
-        });
+    absl::StatusOr<Descriptor> file = [&] {
+      auto created =
+          CreateFileWith(folder_, kLockName, permissions, &create_error);
+      if (created.ok()) return created;
+      not_created = created.status();
+      // NFS locks a file exclusively only if it is open for writing.
+      return folder_.OpenChild(kLockName, O_RDWR | O_NOFOLLOW, 0, &open_error);
+    }();
     if (!file.ok()) {
       if (open_error == EROFS) return absl::OkStatus();
       if (open_error != ENOENT) return file.status();
@@ -113,7 +111,7 @@ absl::Status LockFile::Hold() {
           create_error == ENOENT;
       return takes_no_file ? absl::OkStatus() : not_created;
     }
-    if (absl::Status locked = TryToLock(**file, mode_, folder_.path());
+    if (absl::Status locked = TryToLock(*file, mode_, folder_.path());
         !locked.ok()) {
       // The last of the shared holders may be removing it.
       if (mode_ == LockMode::kShared && absl::IsUnavailable(locked)) {
@@ -125,15 +123,15 @@ absl::Status LockFile::Hold() {
         unlinkat(folder_.number(), kLockName, 0);
       return locked;
     }
-    if (MarkAndFindRival(**file, not_created.ok()))
+    if (MarkAndFindRival(*file, not_created.ok()))
       return LockedError(folder_.path());
-    file_ = *std::move(file);
+    file_.emplace(*std::move(file));
   }
   return LockedError(folder_.path());
 }
 
 absl::StatusOr<bool> LockFile::IsInPlace() const {
-  if (file_ == nullptr) return false;
+  if (!file_) return false;
   const absl::StatusOr<Inode> named = folder_.InodeOfChild(kLockName);
   if (absl::IsNotFound(named.status())) return false;
   COPPICE_RETURN_IF_ERROR(named.status());

@@ -1,11 +1,12 @@
 #ifndef COPPICE_ENGINE_IO_LOCK_FILE_H_
 #define COPPICE_ENGINE_IO_LOCK_FILE_H_
 
+#include <optional>
+
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "engine/io/descriptor.h"
 #include "engine/io/folder_permissions.h"
-#include "engine/io/uninherited_descriptor.h"
 
 namespace coppice::engine {
 
@@ -36,7 +37,7 @@ class LockFile {
   const Descriptor& folder_;
   FolderPermissions& permissions_;
   const LockMode mode_;
-  UninheritedDescriptor file_;  // If it is set, it is locked.
+  std::optional<Descriptor> file_;  // If it is set, it is locked.
 };
 
 // Takes an flock() on a store's folder or lock file, or returns

@@ -15,6 +15,7 @@
 #include "absl/strings/str_cat.h"
 #include "engine/io/host_limits.h"
 #include "engine/io/posix_files.h"
+#include "engine/io/uninherited.h"
 #include "format/base/append_buffer.h"
 #include "format/base/check.h"
 #include "format/base/file_header.h"
@@ -162,9 +163,8 @@ absl::Status MappedLogFile::MoveWindow(size_t size_bytes) {
                      RoundUp(size_ + size_bytes, page_bytes));
     COPPICE_RETURN_IF_ERROR(Reserve(file_, begin, end));
   }
-  void* const window =
-      mmap(nullptr, end - begin, PROT_READ | PROT_WRITE, MAP_SHARED,
-           file_.number(), static_cast<off_t>(begin));
+  void* const window = MapUninherited(file_.number(), static_cast<off_t>(begin),
+                                      end - begin, PROT_READ | PROT_WRITE);
   if (window == MAP_FAILED) return file_.Error("map");
   madvise(window, end - begin, MADV_RANDOM);
   Unmap();

@@ -19,7 +19,7 @@
 #include "engine/io/lock_file.h"
 #include "engine/io/posix_files.h"
 #include "engine/io/posix_live_file.h"
-#include "engine/io/uninherited_descriptor.h"
+#include "engine/io/uninherited.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -60,21 +60,26 @@ absl::Status MakeFolderAt(int parent, const Path& name, const Path& path,
 class PosixFolder final : public FolderHandle,
                           public std::enable_shared_from_this<PosixFolder> {
  public:
-  explicit PosixFolder(UninheritedDescriptor folder)
-      : folder_(std::move(folder)) {}
+  explicit PosixFolder(Descriptor folder) : folder_(std::move(folder)) {}
 
-  const Path& path() const override { return folder_->path(); }
+  const Path& path() const override { return folder_.path(); }
 
   absl::StatusOr<std::shared_ptr<FolderHandle>> OpenAgain() override {
-    return OpenSubfolder(".");
+    COPPICE_ASSIGN_OR_RETURN(Descriptor again,
+                             folder_.OpenChild(".", kFolderFlags));
+    // A child may have closed its bookmark, and used the number again.
+    if (again.inode() != folder_.inode()) return IoError(path(), "open", EBADF);
+    return std::make_shared<PosixFolder>(std::move(again));
   }
+
+  void LetChildrenOpenAgain() override { LeaveBookmark(number()); }
 
   absl::StatusOr<std::unique_ptr<WritableFile>> Create(
       const std::string& name, WritePattern pattern) override {
     COPPICE_RETURN_IF_ERROR(ConfirmLock());
     COPPICE_ASSIGN_OR_RETURN(const auto permissions, ForNewFile());
     absl::StatusOr<Descriptor> file =
-        CreateFileWith(*folder_, name, permissions);
+        CreateFileWith(folder_, name, permissions);
     // A file that is to be created can only be "not found" in a removed folder.
     if (absl::IsNotFound(file.status())) return FolderRemovedError(path());
     COPPICE_RETURN_IF_ERROR(file.status());
@@ -88,7 +93,7 @@ class PosixFolder final : public FolderHandle,
   absl::StatusOr<std::unique_ptr<WritableFile>> OpenToAppend(
       const std::string& name, WritePattern pattern) override {
     COPPICE_ASSIGN_OR_RETURN(Descriptor file,
-                             folder_->OpenChild(name, O_RDWR | O_NOFOLLOW));
+                             folder_.OpenChild(name, O_RDWR | O_NOFOLLOW));
     auto writable = NewWritableFile(std::move(file), pattern);
     writable->SkipTo(0);
     return writable;
@@ -97,25 +102,25 @@ class PosixFolder final : public FolderHandle,
   absl::StatusOr<std::unique_ptr<ReadableFile>> Open(
       const std::string& name, ReadPattern pattern) override {
     COPPICE_ASSIGN_OR_RETURN(Descriptor file,
-                             folder_->OpenChild(name, O_RDONLY));
+                             folder_.OpenChild(name, O_RDONLY));
     return NewReadableFile(std::move(file), pattern);
   }
 
   absl::StatusOr<std::unique_ptr<MappedFile>> Map(
       const std::string& name) override {
     COPPICE_ASSIGN_OR_RETURN(const Descriptor file,
-                             folder_->OpenChild(name, O_RDONLY));
+                             folder_.OpenChild(name, O_RDONLY));
     return NewMappedFile(file, ReadPattern::kRandom);
   }
 
   absl::StatusOr<Inode> InodeOf(const std::string& name) override {
-    return folder_->InodeOfChild(name);
+    return folder_.InodeOfChild(name);
   }
 
   absl::Status Overwrite(const std::string& name, uint64_t offset,
                          std::string_view bytes) override {
     COPPICE_ASSIGN_OR_RETURN(const Descriptor file,
-                             folder_->OpenChild(name, O_WRONLY));
+                             folder_.OpenChild(name, O_WRONLY));
     COPPICE_RETURN_IF_ERROR(file.WriteAt(offset, bytes, {}));
     return file.SyncData();
   }
@@ -139,7 +144,7 @@ class PosixFolder final : public FolderHandle,
 
   absl::StatusOr<std::shared_ptr<FolderHandle>> CreateSubfolder(
       const std::string& name) override {
-    COPPICE_ASSIGN_OR_RETURN(Permissions own, folder_->GetPermissions());
+    COPPICE_ASSIGN_OR_RETURN(Permissions own, folder_.GetPermissions());
     COPPICE_ASSIGN_OR_RETURN(const auto files, ForNewFile());
     if (files && own.owner == 0) own.owner = files->owner;
     COPPICE_RETURN_IF_ERROR(MakeFolderAt(number(), name, path() / name, own));
@@ -151,9 +156,8 @@ class PosixFolder final : public FolderHandle,
   absl::StatusOr<std::shared_ptr<FolderHandle>> OpenSubfolder(
       const std::string& name) override {
     COPPICE_ASSIGN_OR_RETURN(
-        UninheritedDescriptor subfolder, OpenUninherited([&] {
-          return folder_->OpenChild(name, kFolderFlags | O_NOFOLLOW);
-        }));
+        Descriptor subfolder,
+        folder_.OpenChild(name, kFolderFlags | O_NOFOLLOW));
     return std::make_shared<PosixFolder>(std::move(subfolder));
   }
 
@@ -164,13 +168,13 @@ class PosixFolder final : public FolderHandle,
 
   absl::StatusOr<Permissions> PermissionsOf(const std::string& name) override {
     COPPICE_ASSIGN_OR_RETURN(const Descriptor file,
-                             folder_->OpenChild(name, O_RDONLY));
+                             folder_.OpenChild(name, O_RDONLY));
     return file.GetPermissions();
   }
 
   absl::StatusOr<CopyPermissions> PermissionsForCopy(
       const Path& target) override {
-    return FolderPermissions(*folder_).ForCopy(target);
+    return FolderPermissions(folder_).ForCopy(target);
   }
 
   void SetPermissionsOfNewFiles(const Permissions& files) override {
@@ -179,7 +183,7 @@ class PosixFolder final : public FolderHandle,
   }
 
   absl::StatusOr<std::vector<std::string>> List() override {
-    return folder_->List();
+    return folder_.List();
   }
 
   absl::Status Sync() override {
@@ -188,9 +192,9 @@ class PosixFolder final : public FolderHandle,
   }
 
   absl::Status CheckExists() override {
-    COPPICE_ASSIGN_OR_RETURN(const struct stat now, folder_->Stat());
+    COPPICE_ASSIGN_OR_RETURN(const struct stat now, folder_.Stat());
     // A file system that does not count links reports none from the start.
-    if (now.st_nlink == 0 && folder_->opened_as().st_nlink > 0) {
+    if (now.st_nlink == 0 && folder_.opened_as().st_nlink > 0) {
       return FolderRemovedError(path());
     }
     return absl::OkStatus();
@@ -202,23 +206,23 @@ class PosixFolder final : public FolderHandle,
     // changes after this check, rmdir() still takes nothing but an empty one.
     struct stat at_path = {};
     if (lstat(path().c_str(), &at_path) != 0 ||
-        InodeIn(at_path) != folder_->inode() || rmdir(path().c_str()) == 0 ||
+        InodeIn(at_path) != folder_.inode() || rmdir(path().c_str()) == 0 ||
         errno == ENOTEMPTY) {
       return absl::OkStatus();
     }
-    return folder_->Error("remove");
+    return folder_.Error("remove");
   }
 
   // The lock has two parts. That of the folder itself needs no room on the
   // disk, and nobody can remove it. LockFile reaches further.
   absl::StatusOr<std::unique_ptr<FolderLock>> Lock(LockMode mode) override {
     if (mode == LockMode::kShared)
-      COPPICE_RETURN_IF_ERROR(CheckMayBeShared(*folder_));
-    COPPICE_RETURN_IF_ERROR(TryToLock(*folder_, mode, path()));
+      COPPICE_RETURN_IF_ERROR(CheckMayBeShared(folder_));
+    COPPICE_RETURN_IF_ERROR(TryToLock(folder_, mode, path()));
     auto held = std::make_unique<Held>(shared_from_this());
     {
       const MutexLock lock(mutex_);
-      lock_file_.emplace(*folder_, permissions_, mode);
+      lock_file_.emplace(folder_, permissions_, mode);
     }
     COPPICE_RETURN_IF_ERROR(ConfirmLock());
     return held;
@@ -227,12 +231,11 @@ class PosixFolder final : public FolderHandle,
   // The space is that of a file without a name, so a crash gives it back.
   void SetReserve(uint64_t bytes) override {
     const MutexLock lock(mutex_);
-    if (reserve_ == nullptr && bytes > 0) {
-      reserve_ = OpenUninherited([this] {
-                   return folder_->OpenChild(".", O_TMPFILE | O_WRONLY, 0600);
-                 }).value_or(nullptr);
+    if (!reserve_ && bytes > 0) {
+      auto opened = folder_.OpenChild(".", O_TMPFILE | O_WRONLY, 0600);
+      if (opened.ok()) reserve_.emplace(*std::move(opened));
     }
-    if (reserve_ == nullptr) return;
+    if (!reserve_) return;
     if (bytes < reserved_bytes_ && reserve_->Truncate(bytes).ok())
       reserved_bytes_ = bytes;
     for (bytes = std::min(bytes, FileSizeLimit()); bytes > reserved_bytes_;
@@ -249,10 +252,9 @@ class PosixFolder final : public FolderHandle,
 
   absl::StatusOr<std::unique_ptr<LiveFile>> OpenLiveFile(
       bool is_writer) override {
-    if (!is_writer) return OpenLiveFileToRead(*folder_);
+    if (!is_writer) return OpenLiveFileToRead(folder_);
     COPPICE_ASSIGN_OR_RETURN(const auto permissions, ForEmptyFile());
-    return OpenLiveFileToWrite({shared_from_this(), folder_.get()},
-                               permissions);
+    return OpenLiveFileToWrite({shared_from_this(), &folder_}, permissions);
   }
 
   // A pin is a shared lock on a byte of the folder. It has nothing to do with
@@ -260,7 +262,7 @@ class PosixFolder final : public FolderHandle,
   absl::Status SetPin(uint64_t byte, bool is_pinned) override {
     struct flock range = LockOf(is_pinned ? F_RDLCK : F_UNLCK, byte, byte + 1);
     return fcntl(number(), F_OFD_SETLK, &range) == 0 ? absl::OkStatus()
-                                                     : folder_->Error("lock");
+                                                     : folder_.Error("lock");
   }
 
   // Where the call fails, nobody can have set one.
@@ -272,18 +274,18 @@ class PosixFolder final : public FolderHandle,
  private:
   class Held final : public FolderLock {
    public:
-    explicit Held(std::shared_ptr<PosixFolder> folder)
-        : folder_(std::move(folder)) {}
+    explicit Held(std::shared_ptr<PosixFolder> owner)
+        : owner_(std::move(owner)) {}
     ~Held() override {
-      if (folder_->number() < 0) return;  // This is a forked child.
-      folder_->DropLockFile();
+      if (owner_->folder_.is_inherited()) return;
+      owner_->DropLockFile();
       // Closing would not do: the handle may stay open, and a child that is
       // just starting may have a copy of the descriptor.
-      flock(folder_->number(), LOCK_UN);
+      flock(owner_->number(), LOCK_UN);
     }
 
    private:
-    const std::shared_ptr<PosixFolder> folder_;
+    const std::shared_ptr<PosixFolder> owner_;
   };
 
   void DropLockFile() {
@@ -308,7 +310,7 @@ class PosixFolder final : public FolderHandle,
     return permissions_.CheckOwnerMayRead(created);
   }
 
-  int number() const { return folder_->number(); }
+  int number() const { return folder_.number(); }
 
   // Turns the result of a system call on one of our files into a status.
   absl::Status Check(int result, const std::string& name,
@@ -318,11 +320,11 @@ class PosixFolder final : public FolderHandle,
                        : IoError(path() / name, action, error_number);
   }
 
-  const UninheritedDescriptor folder_;
+  const Descriptor folder_;
   Mutex mutex_{LockRank::kLeaf};
-  FolderPermissions permissions_ ABSL_GUARDED_BY(mutex_){*folder_};
+  FolderPermissions permissions_ ABSL_GUARDED_BY(mutex_){folder_};
   std::optional<LockFile> lock_file_ ABSL_GUARDED_BY(mutex_);
-  UninheritedDescriptor reserve_ ABSL_GUARDED_BY(mutex_);
+  std::optional<Descriptor> reserve_ ABSL_GUARDED_BY(mutex_);
   uint64_t reserved_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
 };
 
@@ -330,10 +332,8 @@ class Posix final : public FileSystem {
  public:
   absl::StatusOr<std::shared_ptr<FolderHandle>> OpenFolder(
       const Path& path) override {
-    COPPICE_ASSIGN_OR_RETURN(UninheritedDescriptor folder,
-                             OpenUninherited([&path] {
-                               return Descriptor::Open(path, kFolderFlags);
-                             }));
+    COPPICE_ASSIGN_OR_RETURN(Descriptor folder,
+                             Descriptor::Open(path, kFolderFlags));
     return std::make_shared<PosixFolder>(std::move(folder));
   }
 

@@ -11,6 +11,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "engine/io/host_limits.h"
 #include "engine/io/mapped_log_file.h"
+#include "engine/io/uninherited.h"
 #include "format/base/limits.h"
 #include "format/base/status.h"
 
@@ -143,7 +144,7 @@ class Mapping final : public MappedFile {
   Mapping(void* address, size_t size, Inode inode)
       : address_(address), size_(size), inode_(inode) {}
   ~Mapping() override {
-    if (size_ > 0) munmap(address_, size_);
+    if (size_ > 0 && !fork_guard_.inherited()) munmap(address_, size_);
   }
 
   std::string_view bytes() const override {
@@ -168,6 +169,7 @@ class Mapping final : public MappedFile {
   void* address_;
   size_t size_;
   Inode inode_;
+  ForkGuard fork_guard_;
 };
 
 }  // namespace
@@ -189,8 +191,7 @@ absl::StatusOr<std::unique_ptr<MappedFile>> NewMappedFile(
     const Descriptor& file, ReadPattern pattern) {
   const size_t size = file.opened_as().st_size;
   void* const address =
-      size == 0 ? nullptr
-                : mmap(nullptr, size, PROT_READ, MAP_SHARED, file.number(), 0);
+      size == 0 ? nullptr : MapUninherited(file.number(), 0, size, PROT_READ);
   if (address == MAP_FAILED) return file.Error("map");
   if (pattern == ReadPattern::kRandom) madvise(address, size, MADV_RANDOM);
   return std::make_unique<Mapping>(address, size, file.inode());

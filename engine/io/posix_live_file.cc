@@ -13,7 +13,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "engine/io/folder_permissions.h"
-#include "engine/io/uninherited_descriptor.h"
+#include "engine/io/uninherited.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -22,8 +22,8 @@ namespace {
 class PosixLiveFile final : public LiveFile {
  public:
   // It is given the folder if it is a writer's.
-  PosixLiveFile(UninheritedDescriptor file,
-                std::shared_ptr<const Descriptor> folder, bool was_created)
+  PosixLiveFile(Descriptor file, std::shared_ptr<const Descriptor> folder,
+                bool was_created)
       : file_(std::move(file)),
         folder_(std::move(folder)),
         is_kept_(!was_created) {}
@@ -33,12 +33,10 @@ class PosixLiveFile final : public LiveFile {
   }
 
   absl::StatusOr<std::shared_ptr<void>> Map() override {
-    void* const page = mmap(nullptr, kPageBytes,
-                            PROT_READ | (folder_ != nullptr ? PROT_WRITE : 0),
-                            MAP_SHARED, file_->number(), 0);
-    if (page == MAP_FAILED) return file_->Error("map");
-    // In a child, the mapping would keep the file locked after our death.
-    madvise(page, kPageBytes, MADV_DONTFORK);
+    void* const page =
+        MapUninherited(file_.number(), 0, kPageBytes,
+                       PROT_READ | (folder_ != nullptr ? PROT_WRITE : 0));
+    if (page == MAP_FAILED) return file_.Error("map");
     return std::shared_ptr<void>(page,
                                  [](void* own) { munmap(own, kPageBytes); });
   }
@@ -46,28 +44,28 @@ class PosixLiveFile final : public LiveFile {
   absl::Status Read(uint64_t offset, size_t size, std::string& out) override {
     out.resize(size);
     const ssize_t count = Uninterrupted([&] {
-      return pread(file_->number(), out.data(), size,
+      return pread(file_.number(), out.data(), size,
                    static_cast<off_t>(offset));
     });
-    if (count < 0) return file_->Error("read");
+    if (count < 0) return file_.Error("read");
     out.resize(count);
     return absl::OkStatus();
   }
 
-  Inode inode() const override { return file_->inode(); }
+  Inode inode() const override { return file_.inode(); }
 
   absl::Status Write(uint64_t offset, std::string_view bytes) override {
-    return file_->WriteAt(offset, bytes, {});
+    return file_.WriteAt(offset, bytes, {});
   }
 
   void Keep() override { is_kept_ = true; }
 
   absl::Status Lock() override {
     const int result =
-        Uninterrupted([this] { return flock(file_->number(), LOCK_EX); });
-    return result == 0 ? absl::OkStatus() : file_->Error("lock");
+        Uninterrupted([this] { return flock(file_.number(), LOCK_EX); });
+    return result == 0 ? absl::OkStatus() : file_.Error("lock");
   }
-  void Unlock() override { flock(file_->number(), LOCK_UN); }
+  void Unlock() override { flock(file_.number(), LOCK_UN); }
 
   bool IsInPlace() const {
     const absl::StatusOr<Inode> named = folder_->InodeOfChild(kLiveName);
@@ -76,7 +74,7 @@ class PosixLiveFile final : public LiveFile {
 
   // The page is written, since a hole might find no space when it is touched.
   absl::Status Complete() {
-    COPPICE_ASSIGN_OR_RETURN(const struct stat status, file_->Stat());
+    COPPICE_ASSIGN_OR_RETURN(const struct stat status, file_.Stat());
     if (std::cmp_greater_equal(status.st_size, kPageBytes)) {
       Keep();  // Another may have come first, and be using it.
       return absl::OkStatus();
@@ -85,7 +83,7 @@ class PosixLiveFile final : public LiveFile {
   }
 
  private:
-  const UninheritedDescriptor file_;
+  const Descriptor file_;
   const std::shared_ptr<const Descriptor> folder_;
   bool is_kept_;
 };
@@ -94,12 +92,10 @@ class PosixLiveFile final : public LiveFile {
 
 absl::StatusOr<std::unique_ptr<LiveFile>> OpenLiveFileToRead(
     const Descriptor& folder) {
-  COPPICE_ASSIGN_OR_RETURN(UninheritedDescriptor file, OpenUninherited([&] {
-                             return folder.OpenChild(kLiveName,
-                                                     O_RDONLY | O_NOFOLLOW);
-                           }));
-  if (std::cmp_less(file->opened_as().st_size, LiveFile::kPageBytes))
-    return IoError(file->path(), "open", ENOENT);
+  COPPICE_ASSIGN_OR_RETURN(Descriptor file,
+                           folder.OpenChild(kLiveName, O_RDONLY | O_NOFOLLOW));
+  if (std::cmp_less(file.opened_as().st_size, LiveFile::kPageBytes))
+    return IoError(file.path(), "open", ENOENT);
   return std::make_unique<PosixLiveFile>(std::move(file), nullptr, false);
 }
 
@@ -108,16 +104,15 @@ absl::StatusOr<std::unique_ptr<LiveFile>> OpenLiveFileToWrite(
     const std::optional<Permissions>& permissions) {
   // A round is repeated only if another has made or removed the file meanwhile.
   constexpr int kRounds = 100;
-  absl::StatusOr<UninheritedDescriptor> file;
   for (int round = 0; round < kRounds; ++round) {
     int open_error = 0;
     int create_error = 0;
-    file = OpenUninherited([&]() -> absl::StatusOr<Descriptor> {
+    absl::StatusOr<Descriptor> file = [&] {
       auto opened =
           folder->OpenChild(kLiveName, O_RDWR | O_NOFOLLOW, 0, &open_error);
       if (open_error != ENOENT) return opened;
       return CreateFileWith(*folder, kLiveName, permissions, &create_error);
-    });
+    }();
     if (create_error == EEXIST) continue;
     COPPICE_RETURN_IF_ERROR(file.status());
     auto live = std::make_unique<PosixLiveFile>(*std::move(file), folder,

@@ -62,26 +62,28 @@ void RetiredFiles::EndPin(uint64_t number) {
   }
 }
 
-void RetiredFiles::Retire(FileName file, const format::Manifest& latest,
-                          const std::vector<FileName>& named) {
+absl::Status RetiredFiles::Retire(FileName file, const format::Manifest& latest,
+                                  const std::vector<FileName>& named) {
   const FileName retired = {FileRole::kRetired, file.number};
   if (Contains(named, retired)) {
     // Readers try both names, and the next opening tries this again.
     folder_.handle().Rename(file.ToString(), retired.ToString()).IgnoreError();
-    return;
+    return absl::OkStatus();
   }
   const Manifests listed = {PinOfFileNumber(file.number + 1), NumberOf(latest)};
   const MutexLock lock(mutex_);
   if ((file.role != FileRole::kSegment && file.role != FileRole::kRetired) ||
       !IsPinned(listed)) {
     const MutexUnlock unlock(mutex_);
-    return folder_.Discard(file);
+    const absl::Status removed = folder_.handle().Remove(file.ToString());
+    return absl::IsNotFound(removed) ? absl::OkStatus() : removed;
   }
   // Under its old name, a repair without a manifest would take it back in.
   if (file != retired &&
       folder_.handle().Rename(file.ToString(), retired.ToString()).ok())
     file = retired;
   kept_.emplace(file, listed);
+  return absl::OkStatus();
 }
 
 void RetiredFiles::Watch(uint64_t number, const format::Manifest& latest) {

@@ -51,9 +51,11 @@ class RetiredFiles : public std::enable_shared_from_this<RetiredFiles> {
 
   // Removes a file that the `latest` manifest no longer has in the store, now
   // or later. If it is in the history, it only gives it its retired name.
-  // `named` must be FilesAndHistoryOf() that manifest.
-  void Retire(FileName file, const format::Manifest& latest,
-              const std::vector<FileName>& named) ABSL_LOCKS_EXCLUDED(mutex_);
+  // `named` must be FilesAndHistoryOf() that manifest. If the removal fails,
+  // the next opening tries again.
+  absl::Status Retire(FileName file, const format::Manifest& latest,
+                      const std::vector<FileName>& named)
+      ABSL_LOCKS_EXCLUDED(mutex_);
   // Has Sweep() see to a segment that another handle is retiring.
   void Watch(uint64_t number, const format::Manifest& latest)
       ABSL_LOCKS_EXCLUDED(mutex_);

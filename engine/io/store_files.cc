@@ -28,34 +28,39 @@ absl::Status StoreFiles::BeginChange() {
 absl::StatusOr<format::FileId> StoreFiles::NewId() {
   COPPICE_RETURN_IF_ERROR(BeginChange());
   const uint64_t number = (*next_number_)++;
-  if (is_shared_) {
-    const MutexLock lock(mutex_);
-    unsettled_.insert(number);
-    COPPICE_RETURN_IF_ERROR(
-        folder().handle().SetPin(kFirstFilePin + number, true));
-  }
+  const MutexLock lock(mutex_);
+  unsettled_.insert(number);
+  COPPICE_RETURN_IF_ERROR(ShowUnsettled(number, true));
   return format::FileId{store_id_, number};
 }
 
 bool StoreFiles::Settle(uint64_t number) {
-  if (!is_shared_) return false;
   const MutexLock lock(mutex_);
   if (unsettled_.erase(number) == 0) return false;
-  folder().handle().SetPin(kFirstFilePin + number, false).IgnoreError();
+  ShowUnsettled(number, false).IgnoreError();
   return true;
+}
+
+absl::Status StoreFiles::ShowUnsettled(uint64_t number, bool is_unsettled) {
+  return is_shared_
+             ? folder().handle().SetPin(kFirstFilePin + number, is_unsettled)
+             : absl::OkStatus();
 }
 
 bool StoreFiles::IsUnsettled(uint64_t number) const {
   const MutexLock lock(mutex_);
-  return unsettled_.contains(number) ||
-         folder().handle().IsPinnedByAnother(kFirstFilePin + number,
-                                             kFirstFilePin + number + 1);
+  return unsettled_.contains(number) || IsUnsettledElsewhere(number);
+}
+
+bool StoreFiles::IsUnsettledElsewhere(uint64_t number) const {
+  return is_shared_ && folder().handle().IsPinnedByAnother(
+                           kFirstFilePin + number, kFirstFilePin + number + 1);
 }
 
 void StoreFiles::CloseFolder() {
   const MutexLock lock(mutex_);
   for (const uint64_t number : std::exchange(unsettled_, {}))
-    folder().handle().SetPin(kFirstFilePin + number, false).IgnoreError();
+    ShowUnsettled(number, false).IgnoreError();
   folder_.reset();
   retired_.reset();
 }

@@ -61,12 +61,13 @@ class StoreFiles {
   absl::StatusOr<format::FileId> NewId();
   bool is_marked_clean() const ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // A shared handle removes the files that dead ones have left. So a number is
-  // pinned from NewId() until Settle() says that a manifest has seen to its
-  // file, or that it is gone. That returns whether it was pinned.
+  // A file that no manifest lists is an orphan, unless it is being written. So
+  // a number is unsettled from NewId() until Settle() says that a manifest has
+  // seen to its file, or that it is gone. That returns whether it was.
   bool Settle(uint64_t number) ABSL_LOCKS_EXCLUDED(mutex_);
-  // Returns whether any handle has the number pinned.
+  // The first covers all handles, and the second only the others.
   bool IsUnsettled(uint64_t number) const ABSL_LOCKS_EXCLUDED(mutex_);
+  bool IsUnsettledElsewhere(uint64_t number) const;
 
   // These count what has gone into segments, for Stats.
   uint64_t segment_bytes_written() const { return segment_bytes_written_; }
@@ -77,6 +78,8 @@ class StoreFiles {
   }
 
  private:
+  absl::Status ShowUnsettled(uint64_t number, bool is_unsettled);
+
   std::optional<Folder> folder_;
   std::shared_ptr<RetiredFiles> retired_;
   const uint64_t store_id_;

@@ -36,6 +36,12 @@ absl::StatusOr<uint64_t> ViewSource::Count(ScanOptions options) const {
   return CountMatches(pinned, std::move(options));
 }
 
+absl::StatusOr<uint64_t> ViewSource::ApproximateSize(
+    const format::KeyRange& range) const {
+  COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
+  return EstimateDiskBytes(pinned, range);
+}
+
 absl::StatusOr<std::unique_ptr<DbIterator>> ViewSource::Scan(
     ScanOptions options) const {
   COPPICE_ASSIGN_OR_RETURN(PinnedView pinned, Pin());

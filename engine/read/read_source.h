@@ -42,11 +42,16 @@ class ReadSource {
       size_t k, const ScanOptions& options) const = 0;
   virtual absl::StatusOr<std::vector<Neighbor>> Suggest(
       const SuggestQuery& query) const = 0;
+  virtual absl::StatusOr<uint64_t> ApproximateSize(
+      const format::KeyRange& range) const = 0;
+
   // Returns a cursor that has yet to seek.
   virtual absl::StatusOr<std::unique_ptr<DbIterator>> Scan(
       ScanOptions options) const = 0;
 
   const ForkGuard& fork_guard() const { return fork_guard_; }
+  // Returns whether a child that has inherited it may read through it.
+  virtual bool SurvivesFork() const { return false; }
 
  private:
   ForkGuard fork_guard_;
@@ -66,6 +71,8 @@ class ViewSource : public ReadSource {
   absl::StatusOr<std::optional<Entry>> LongestPrefixOf(
       std::string_view text) const final;
   absl::StatusOr<uint64_t> Count(ScanOptions options) const final;
+  absl::StatusOr<uint64_t> ApproximateSize(
+      const format::KeyRange& range) const final;
   absl::StatusOr<std::vector<Neighbor>> Nearest(
       const NearestQuery& query) const final;
   absl::StatusOr<std::vector<Entry>> Top(

@@ -114,6 +114,10 @@ absl::StatusOr<uint64_t> CountMatches(const PinnedView& pinned,
                                       uint64_t* blocks_read = nullptr,
                                       format::UnixMillis* deadline = nullptr);
 
+// Does Reader::ApproximateSize(). It reads no block.
+absl::StatusOr<uint64_t> EstimateDiskBytes(const PinnedView& pinned,
+                                           const format::KeyRange& range);
+
 // Does Reader::Top(); ranking.h says how. It adds to `*blocks_read`, if that is
 // given.
 absl::StatusOr<std::vector<Entry>> FindTop(const PinnedView& pinned, size_t k,

@@ -169,7 +169,7 @@ absl::Status CleanUp(const Folder& folder, const std::vector<FileName>& present,
           : FindProofOfUnfinishedLoad(folder, store_id, orphans, last_sequence);
   for (const FileName& file : orphans) {
     if (dropped_orphans.contains(file) || proof.contains(file)) continue;
-    out.files->retired().Retire(file, out.manifest, named);
+    out.files->retired().Retire(file, out.manifest, named).IgnoreError();
   }
   out.dropped_writes = std::make_unique<DroppedWrites>(std::move(dropped));
   const absl::Status kept = out.dropped_writes->Keep(folder);

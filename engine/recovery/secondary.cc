@@ -43,10 +43,25 @@ absl::Status ReadBesideWriter(
 
 Secondary::Secondary(const Folder& folder, const Settings& settings,
                      CurrentView& current_view)
-    : settings_(settings),
-      current_view_(current_view),
-      reporting_(folder.weak_handle()),
-      folder_(AsItIsRead(folder)) {}
+    : settings_(settings), current_view_(current_view) {
+  SetFolder(folder);
+}
+
+void Secondary::SetFolder(const Folder& folder) {
+  folder_ = folder.With(settings_.options.file_access)
+                .With(current_view_.damage_alarm());
+  folder.handle().LetChildrenOpenAgain();
+  bookmark_ = &folder.handle();
+  const MutexLock lock(reports_mutex_);
+  reporting_ = folder.weak_handle();
+}
+
+absl::StatusOr<Folder> Secondary::OpenFolderInChild() const {
+  FolderHandle* const bookmark = bookmark_;
+  if (bookmark == nullptr) return ClosedError();
+  COPPICE_ASSIGN_OR_RETURN(auto handle, bookmark->OpenAgain());
+  return Folder(std::move(handle));
+}
 
 std::vector<WriterStats> Secondary::ReadReports() {
   std::shared_ptr<FolderHandle> handle;
@@ -70,11 +85,7 @@ absl::Status Secondary::Refresh() {
   if (absl::IsNotFound(successor.status())) return followed;
   COPPICE_RETURN_IF_ERROR(successor.status());
   ForgetFolder();
-  folder_ = AsItIsRead(*successor);
-  {
-    const MutexLock reports_lock(reports_mutex_);
-    reporting_ = folder_->weak_handle();
-  }
+  SetFolder(*successor);
   return FollowLatest();
 }
 
@@ -97,6 +108,7 @@ void Secondary::Close() {
 }
 
 void Secondary::ForgetFolder() {
+  bookmark_ = nullptr;
   folder_.reset();
   pins_.reset();
   segments_.clear();

@@ -53,6 +53,11 @@ class Secondary {
   // Returns the folder that is being followed, or ClosedError().
   absl::StatusOr<Folder> folder() ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // A forked child may make only these two calls. The first gives it a handle
+  // of its own, or ClosedError().
+  absl::StatusOr<Folder> OpenFolderInChild() const;
+  void CloseInChild() { bookmark_ = nullptr; }
+
   // Returns what the writers have reported. It does not wait for Refresh(),
   // since a listener may call it from there.
   std::vector<WriterStats> ReadReports() ABSL_LOCKS_EXCLUDED(reports_mutex_);
@@ -72,6 +77,7 @@ class Secondary {
   // Sets opened_, and keeps the segments that are open where it can.
   absl::Status OpenRuns(const format::Manifest& manifest)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void SetFolder(const Folder& folder) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void ForgetFolder() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   // Returns an error if a writer may have missed the pin.
@@ -80,13 +86,10 @@ class Secondary {
   // Publishes a view, for which the writer's files give this time.
   void Publish(View view, format::UnixMillis time)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  Folder AsItIsRead(const Folder& folder) const {
-    return folder.With(settings_.options.file_access)
-        .With(current_view_.damage_alarm());
-  }
-
   const Settings& settings_;
   CurrentView& current_view_;
+  // That of folder_, for a child, in which the lock may be held for ever.
+  std::atomic<FolderHandle*> bookmark_ = nullptr;
   std::atomic<uint64_t> dropped_log_bytes_ = 0;
   std::atomic<uint64_t> dropped_log_records_ = 0;
 

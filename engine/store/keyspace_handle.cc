@@ -22,10 +22,7 @@ absl::Status KeyspaceHandle::Write(std::string_view key,
   format::Operation change = format::PutOrDelete(key, value);
   COPPICE_RETURN_IF_ERROR(format::CheckOperation(change));
   if (value) change = store_->clock().Put(key, *value, expiry);
-  ValueCoder::Storage storage;
-  WritePath& writer = primary->writer;
-  return writer.Write(
-      {writer.Encode(name_, change, storage), NamedAmong(name_)}, options.sync);
+  return primary->writer.Write(name_, change, {}, options.sync);
 }
 
 absl::StatusOr<bool> KeyspaceHandle::Update(
@@ -64,19 +61,16 @@ absl::StatusOr<bool> KeyspaceHandle::Update(
 
   COPPICE_RETURN_IF_ERROR(work_out(before));
   if (!change) return false;
-  ValueCoder::Storage storage;
-  PendingWrite write = {primary->writer.Encode(name_, *change, storage),
-                        NamedAmong(name_), check, /*reads_other_keys=*/false};
+  PendingWrite write = {.check = check, .reads_other_keys = false};
   // The key may be gone by the time of the check, and then get the new
   // deadline.
   if (const ExpiryCode code = StoreClock::CodeOf(expiry);
       code != format::kNever) {
-    write.batch.features |= format::kExpiryFeature;
-    write.batch.earliest_deadline =
-        std::min(write.batch.earliest_deadline,
-                 DeadlineOf(code, store_->clock().Read()));
+    write.batch.features = format::kExpiryFeature;
+    write.batch.earliest_deadline = DeadlineOf(code, store_->clock().Read());
   }
-  COPPICE_RETURN_IF_ERROR(primary->writer.Write(write, options.sync));
+  COPPICE_RETURN_IF_ERROR(
+      primary->writer.Write(name_, *change, write, options.sync));
   return change.has_value();
 }
 

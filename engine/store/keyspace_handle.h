@@ -21,6 +21,9 @@ class KeyspaceHandle final : public ViewSource {
   const format::KeyspaceName& name() const { return name_; }
 
   absl::StatusOr<PinnedView> Pin() const override;
+  bool SurvivesFork() const override {
+    return store_->settings().options.read_only;
+  }
 
   // Puts the value, or deletes the key if there is none.
   absl::Status Write(std::string_view key, format::MaybeValue value,

@@ -53,10 +53,10 @@ Primary::Primary(Recovered recovered, const Settings& settings,
     : LockedStore(static_cast<LockedStore&&>(recovered)),
       threads(settings.new_thread_pool(UsableProcessors())),
       segment_writer(*files, settings, threads, current_view.cache()),
-      coder(settings, *threads),
       catalog(*files, current_view, std::move(recovered.state),
               std::move(recovered.manifest), *dropped_writes, settings, board,
               pool),
+      coder(settings, *threads, catalog.tables_era()),
       queue(catalog, *files, settings.memtable_bytes, pool),
       scheduler(catalog, queue, segment_writer, *threads, *membership,
                 settings),
@@ -73,7 +73,7 @@ absl::Status Primary::Flush() {
 }
 
 absl::Status Primary::Compact() {
-  writer.ForgetTables();
+  ++catalog.tables_era();
   COPPICE_RETURN_IF_ERROR(scheduler.FinishFlush());  // Its runs count below.
   COPPICE_RETURN_IF_ERROR(
       writer.Flush(EffortBeforeCompacting(*catalog.view())));

@@ -52,8 +52,8 @@ struct Primary : LockedStore {
 
   const std::shared_ptr<ThreadPool> threads;
   SegmentWriter segment_writer;
-  ValueCoder coder;
   Catalog catalog;
+  ValueCoder coder;
   CommitQueue queue;
   Scheduler scheduler;
   WritePath writer;

@@ -42,17 +42,36 @@ absl::StatusOr<std::shared_ptr<Store>> Store::Open(const Path& dir,
   COPPICE_ASSIGN_OR_RETURN(const Folder folder,
                            Folder::OpenStore(*settings.file_system, dir));
   if (settings.options.error_if_exists) return folder.ExistsError();
-  store->secondary_ = std::make_unique<Secondary>(folder, store->settings_,
-                                                  store->current_view_);
-  COPPICE_RETURN_IF_ERROR(store->secondary_->Refresh());
+  COPPICE_RETURN_IF_ERROR(store->OpenToRead(folder));
   return store;
 }
 
+absl::Status Store::OpenToRead(const Folder& folder) {
+  secondary_ = std::make_unique<Secondary>(folder, settings_, current_view_);
+  return secondary_->Refresh();
+}
+
+absl::StatusOr<Store*> Store::Heir() const {
+  if (secondary_ == nullptr) return ForkGuard::InheritedError();
+  const Store* last = this;
+  while (Store* const next = last->heir_) {
+    if (!next->fork_guard().inherited()) return next;
+    last = next;
+  }
+  COPPICE_ASSIGN_OR_RETURN(const Folder folder,
+                           last->secondary_->OpenFolderInChild());
+  auto heir = std::make_unique<Store>(settings_);
+  COPPICE_RETURN_IF_ERROR(heir->OpenToRead(folder));
+  Store* rival = nullptr;
+  return last->heir_.compare_exchange_strong(rival, heir.get()) ? heir.release()
+                                                                : rival;
+}
+
 absl::StatusOr<Primary*> Store::Writable() {
-  if (fork_guard().inherited()) return ForkGuard::InheritedError();
   if (primary_ == nullptr) {
     return absl::FailedPreconditionError("the store is open read-only");
   }
+  if (fork_guard().inherited()) return ForkGuard::InheritedError();
   if (primary_->closing()) return ClosedError();
   if (follower_ != nullptr) COPPICE_RETURN_IF_ERROR(follower_->Refresh());
   return primary_.get();
@@ -67,17 +86,18 @@ absl::Status Store::KeepOpenFor(
   });
 }
 
-absl::StatusOr<Folder> Store::GetFolder() const {
-  if (fork_guard().inherited()) return ForkGuard::InheritedError();
-  if (secondary_ != nullptr) return secondary_->folder();
+absl::StatusOr<Folder> Store::GetFolder() {
+  COPPICE_ASSIGN_OR_RETURN(Store* const own, InThisProcess());
+  if (secondary_ != nullptr) return own->secondary_->folder();
   const std::shared_lock lock(lifetime_);
   if (primary_->closing()) return ClosedError();
   return primary_->files->folder();
 }
 
-uint64_t Store::StoreId() {
+absl::StatusOr<uint64_t> Store::StoreId() {
+  COPPICE_ASSIGN_OR_RETURN(Store* const own, InThisProcess());
   return primary_ != nullptr ? primary_->files->store_id()
-                             : secondary_->store_id();
+                             : own->secondary_->store_id();
 }
 
 absl::StatusOr<format::KeyspaceName> Store::FindKeyspace(
@@ -96,22 +116,23 @@ absl::StatusOr<uint64_t> Store::Backup(const Path& dir,
   KeepOpenFor(&Primary::Flush).IgnoreError();
   COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
   COPPICE_ASSIGN_OR_RETURN(const Folder source, GetFolder());
-  return WriteBackup(pinned, StoreId(), source, dir, settings_, progress);
+  COPPICE_ASSIGN_OR_RETURN(const uint64_t store_id, StoreId());
+  return WriteBackup(pinned, store_id, source, dir, settings_, progress);
 }
 
 absl::Status Store::Checkpoint(const Path& dir) {
   COPPICE_ASSIGN_OR_RETURN(const PinnedView pinned, Pin());
   COPPICE_ASSIGN_OR_RETURN(const Folder source, GetFolder());
-  return WriteCheckpoint(pinned, StoreId(), source, dir, settings_);
+  COPPICE_ASSIGN_OR_RETURN(const uint64_t store_id, StoreId());
+  return WriteCheckpoint(pinned, store_id, source, dir, settings_);
 }
 
 absl::Status Store::Refresh() {
-  if (fork_guard().inherited()) return ForkGuard::InheritedError();
-  return secondary_ != nullptr ? secondary_->Refresh() : Pin().status();
+  COPPICE_ASSIGN_OR_RETURN(Store* const own, InThisProcess());
+  return secondary_ != nullptr ? own->secondary_->Refresh() : Pin().status();
 }
 
 absl::StatusOr<Stats> Store::GetStats() const {
-  if (fork_guard().inherited()) return ForkGuard::InheritedError();
   Stats stats;
   if (primary_ == nullptr) {
     stats.dropped_log_bytes = secondary_->dropped_log_bytes();
@@ -167,7 +188,16 @@ absl::StatusOr<Stats> Store::GetStats() const {
 }
 
 absl::Status Store::Close() {
-  if (fork_guard().inherited()) return ForkGuard::InheritedError();
+  if (!fork_guard().inherited()) return CloseOwn();
+  if (secondary_ == nullptr) return ForkGuard::InheritedError();
+  Store* last = this;
+  while (Store* const next = last->heir_) last = next;
+  if (!last->fork_guard().inherited()) return last->CloseOwn();
+  last->secondary_->CloseInChild();
+  return absl::OkStatus();
+}
+
+absl::Status Store::CloseOwn() {
   const absl::Cleanup leave_listener = [this] {
     current_view_.damage_alarm()->Disconnect();
   };

@@ -12,12 +12,16 @@
 #include "engine/store/contention_gate.h"
 #include "engine/store/primary.h"
 #include "engine/store/replica.h"
+#include "format/base/status.h"
 
 namespace coppice::engine {
 
 // What is behind a public DB, as DBImpl is in LevelDB. It holds the view that
 // readers use, which either a Primary or a Secondary keeps up to date.
 // Snapshots and bulk loads may keep it alive after it is closed. Thread-safe.
+//
+// In a forked child, a read-only store passes each call on to an heir: a store
+// of the same folder, which the child opens at its first call.
 class Store final : public ViewSource {
  public:
   static absl::StatusOr<std::shared_ptr<Store>> Open(const Path& dir,
@@ -36,8 +40,16 @@ class Store final : public ViewSource {
   uint64_t instance() const { return instance_; }
 
   absl::StatusOr<PinnedView> Pin() const override {
-    if (fork_guard().inherited()) return ForkGuard::InheritedError();
-    return follower_ != nullptr ? follower_->Pin() : current_view_.Pin();
+    if (fork_guard().inherited()) [[unlikely]] {
+      COPPICE_ASSIGN_OR_RETURN(const Store* heir, Heir());
+      return heir->PinOwn();
+    }
+    return PinOwn();
+  }
+
+  // Returns this store, or in a forked child its heir.
+  absl::StatusOr<Store*> InThisProcess() {
+    return fork_guard().inherited() ? Heir() : this;
   }
 
   // Returns the primary, once that has caught up with any other handles, or
@@ -56,14 +68,20 @@ class Store final : public ViewSource {
   absl::StatusOr<uint64_t> Backup(const Path& dir,
                                   const ProgressCallback& progress);
   absl::Status Refresh();
-  absl::StatusOr<Stats> GetStats() const;
+  absl::StatusOr<Stats> GetStats() const;  // It must be InThisProcess().
   absl::Status Close();
 
   // Returns the open folder, or ClosedError().
-  absl::StatusOr<Folder> GetFolder() const;
+  absl::StatusOr<Folder> GetFolder();
 
  private:
-  uint64_t StoreId();
+  absl::Status OpenToRead(const Folder& folder);
+  absl::StatusOr<PinnedView> PinOwn() const {
+    return follower_ != nullptr ? follower_->Pin() : current_view_.Pin();
+  }
+  absl::Status CloseOwn();
+  absl::StatusOr<Store*> Heir() const;
+  absl::StatusOr<uint64_t> StoreId();
 
   static inline std::atomic<uint64_t> instances = 0;
 
@@ -76,6 +94,9 @@ class Store final : public ViewSource {
   std::unique_ptr<Secondary> secondary_;
   Follower* follower_ = nullptr;  // A shared primary's.
   Replica replica_;
+  // Like all that a child inherits, it is never destroyed. It may be inherited
+  // in turn.
+  mutable std::atomic<Store*> heir_ = nullptr;
 
   // KeepOpenFor() holds it shared, and Close() exclusively.
   mutable SharedMutex lifetime_{LockRank::kStoreLifetime};

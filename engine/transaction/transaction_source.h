@@ -70,6 +70,10 @@ class TransactionSource final : public ReadSource {
   absl::StatusOr<uint64_t> Count(ScanOptions options) const override {
     return Read(&TransactionState::Count, std::move(options));
   }
+  absl::StatusOr<uint64_t> ApproximateSize(
+      const format::KeyRange& range) const override {
+    return Read(&TransactionState::ApproximateSize, range);
+  }
   absl::StatusOr<std::unique_ptr<DbIterator>> Scan(
       ScanOptions options) const override {
     return Read(&TransactionState::Scan, std::move(options));

@@ -86,6 +86,12 @@ absl::StatusOr<uint64_t> TransactionState::Count(
   return open->counts.Count(WithOwnWrites(*open), options, open->reads);
 }
 
+absl::StatusOr<uint64_t> TransactionState::ApproximateSize(
+    const format::KeyspaceName& keyspace, const format::KeyRange& range) {
+  COPPICE_ASSIGN_OR_RETURN(Open* const open, StartRead(keyspace));
+  return EstimateDiskBytes(open->view, range);
+}
+
 absl::StatusOr<std::vector<Entry>> TransactionState::Top(
     const format::KeyspaceName& keyspace, size_t k,
     const ScanOptions& options) {

@@ -73,6 +73,10 @@ class TransactionState {
   absl::StatusOr<std::unique_ptr<DbIterator>> Scan(
       const format::KeyspaceName& keyspace, ScanOptions options);
 
+  // It is no answer that a commit could check, so it is not recorded.
+  absl::StatusOr<uint64_t> ApproximateSize(const format::KeyspaceName& keyspace,
+                                           const format::KeyRange& range);
+
   // Makes the commit return this error, since the changes may rest on an answer
   // that was never given.
   void FailRead(const absl::Status& error) {

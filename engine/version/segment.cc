@@ -59,6 +59,15 @@ absl::StatusOr<SegmentPtr> Segment::Open(const Folder& folder,
   return segment;
 }
 
+bool Segment::MayHaveLearnedFrom(const format::KeyRange& range) const {
+  const format::CodecSet codecs = footer().codecs;
+  if (footer().trained_on_itself || (!codecs.huffman && !codecs.lzw))
+    return false;
+  // A sample can only overshoot. But releases 0.1 and 0.2, which had no
+  // ranking, also sampled the tombstones that they dropped.
+  return !has_ranking() || range.Meets({.from = span().from});
+}
+
 bool Segment::IsFilterWorthReading() const {
   // A disk reads about this much in the time that it takes to find a block.
   constexpr uint64_t kBytesPerBlockRead = 64 * format::kKiB;

@@ -61,6 +61,10 @@ class Segment final : public format::LongValueFile {
   // Returns a range that holds all of its keys and deleted ranges.
   const format::KeyRange& span() const { return summary_.span; }
 
+  // Returns whether the code tables that it trained may have seen entries in
+  // the range that it does not hold.
+  bool MayHaveLearnedFrom(const format::KeyRange& range) const;
+
   // What these two return lasts as long as the segment.
   absl::StatusOr<const format::SegmentReader*> GetReader() const {
     const auto* reader = ready_reader_.load(std::memory_order_acquire);

@@ -170,6 +170,8 @@ std::optional<absl::Status> CommitQueue::TryCommit(const PendingWrite& write,
     COPPICE_RETURN_IF_ERROR(catalog_.follower()->CatchUp());
   }
   if (!IsReadyFor(write.batch, turn != nullptr)) return std::nullopt;
+  if (write.tables_era && *write.tables_era != catalog_.tables_era())
+    return OutdatedTablesError();
   Entry entry = {write.batch, sync, write.check && write.reads_other_keys};
   try {
     const bool depends = queued_changes_ > 0 && DependsOnQueue(entry);

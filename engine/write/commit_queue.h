@@ -52,7 +52,7 @@ struct PendingWrite {
 
   // Each operation must have passed format::CheckOperation(). The features and
   // the earliest deadline must allow for any replacement.
-  format::Batch batch;
+  format::Batch batch = {};
   // The named keyspaces that it changes. It is refused if one has been dropped.
   std::span<const format::KeyspaceName> keyspaces = {};
   std::optional<Check> check = {};
@@ -60,7 +60,14 @@ struct PendingWrite {
   bool reads_other_keys = true;
   // It is set for another store's commit, by the time that the check ends.
   const format::Timeline* timeline = nullptr;
+  // If the batch has code tables, and Catalog::tables_era() has moved on from
+  // this, it is refused with OutdatedTablesError() before any check.
+  std::optional<uint64_t> tables_era = {};
 };
+
+inline absl::Status OutdatedTablesError() {
+  return absl::AbortedError("its code tables have been dropped");
+}
 
 // Returns what PendingWrite::keyspaces is for a change to just this one.
 inline std::span<const format::KeyspaceName> NamedAmong(

@@ -148,6 +148,17 @@ absl::Status Scheduler::Reindex(format::KeyspaceId keyspace) {
                   : FindDamage(catalog_.view()->RunsOf(keyspace));
 }
 
+absl::Status Scheduler::Purge(PurgeJob& job) {
+  const MutexLock lock(mutex_);
+  PurgeJob* to_do = &job;
+  std::optional<uint64_t> last_before;
+  return Pursue({.purge = &to_do}, [&] {
+    if (to_do != nullptr) return false;
+    if (!last_before) last_before = tasks_begun_;
+    return under_way_.empty() || under_way_.front() > *last_before;
+  });
+}
+
 absl::Status Scheduler::Pay(uint64_t written_bytes) {
   if (written_bytes == 0) return absl::OkStatus();
   const MutexLock lock(mutex_);
@@ -301,7 +312,8 @@ void Scheduler::Dispatch() {
   // No work of this handle's could pay off a debt while another compacts.
   if (backlog.is_pressing && !compaction_claim_.IsToBeHad())
     backlog.is_pressing = false;
-  if (steps_.running == 0 && (fails || !compactions_.has_jobs()))
+  if (steps_.running + purges_.running == 0 &&
+      (fails || !compactions_.has_jobs()))
     compaction_claim_.Release();
   throttle_.SetPressure({.backlog = backlog,
                          .is_flushing = flushes_.running > 0,
@@ -355,6 +367,11 @@ Scheduler::Task* Scheduler::NextTask(const Goal& goal) {
                                   if (!is_free) awaited_claim_ = &claim;
                                   return is_free;
                                 };
+  if (goal.purge != nullptr) {
+    const bool can_purge = *goal.purge != nullptr && purges_.running == 0 &&
+                           is_to_be_had(compaction_claim_, true);
+    return can_purge ? &purges_ : nullptr;
+  }
   // A caller does not wait out a failure, since it has to learn of it.
   const TimePoint now = is_caller ? TimePoint::max() : threads_.Now();
   // A survey gives way soon, and a second thread would crowd out the writer.
@@ -462,10 +479,7 @@ absl::Status Scheduler::RunStep(const Goal& goal) {
   };
   const auto progress = [this, &goal](uint64_t bytes) {
     throttle_.CountWork(bytes);
-    compaction_claim_.NoteProgress();
-    if (goal.is_for_closing) return absl::OkStatus();
-    if (closing_) return ClosedError();
-    return goal.was_asked_for ? CheckInterrupted() : absl::OkStatus();
+    return NoteProgress(goal);
   };
   const auto share_rest = [this]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
     const MutexLock lock(mutex_);
@@ -478,6 +492,31 @@ absl::Status Scheduler::RunStep(const Goal& goal) {
        .is_short_of_space = is_short_of_space_,
        .share_rest = share_rest},
       Budget(), mutex_);
+}
+
+absl::Status Scheduler::RunPurge(const Goal& goal) {
+  if (!compaction_claim_.Take(/*was_asked_for=*/true)) return absl::OkStatus();
+  PurgeJob& job = **goal.purge;
+  compactions_.MakeWayFor(&job);
+  const absl::Cleanup end = [this, outer = std::exchange(stepping, this)] {
+    stepping = outer;
+    compactions_.MakeWayFor(nullptr);
+  };
+  Replan();
+  Dispatch();
+  const MutexUnlock unlock(mutex_);
+  COPPICE_RETURN_IF_ERROR(catalog_.CatchUp());
+  COPPICE_RETURN_IF_ERROR(job.Execute(
+      [this, &goal](uint64_t /*bytes*/) { return NoteProgress(goal); }));
+  *goal.purge = nullptr;
+  return absl::OkStatus();
+}
+
+absl::Status Scheduler::NoteProgress(const Goal& goal) {
+  compaction_claim_.NoteProgress();
+  if (goal.is_for_closing) return absl::OkStatus();
+  if (closing_) return ClosedError();
+  return goal.was_asked_for ? CheckInterrupted() : absl::OkStatus();
 }
 
 bool Scheduler::FreeSpace() {
@@ -499,7 +538,8 @@ size_t Scheduler::Lanes() const {
   return std::max<size_t>(
       1, std::min({threads_.processors() / (IsAwaited() ? 1 : 2),
                    threads_.size() - 1 + helpers_,
-                   settings_.most_steps - (open_loads_ > 0 ? 1 : 0)}));
+                   settings_.most_steps -
+                       (open_loads_ + purges_.running > 0 ? 1 : 0)}));
 }
 
 uint64_t Scheduler::Budget() const {

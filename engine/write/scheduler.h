@@ -62,6 +62,10 @@ class Scheduler {
   absl::Status Compact();
   absl::Status Reindex(format::KeyspaceId keyspace);
 
+  // Runs the job in this thread. It returns once no task has what that has
+  // replaced, or a copy of it.
+  absl::Status Purge(PurgeJob& job);
+
   // From the first on, only flushes run. Pay() then pays for the bytes that
   // this handle has written, within bounds, and Close() ends all work.
   void BeginClosing() { closing_ = true; }
@@ -84,6 +88,8 @@ class Scheduler {
     std::optional<Effort> flush = {};  // If it is set, it wants no more.
     Load load = Load::kBusy;           // Plans are for this load or less.
     std::optional<Claim::Reason> job = {};
+    // If it is set, it wants no more. It is made null once that is done.
+    PurgeJob** purge = nullptr;
     // If not, its errors are for the listener, and it cannot be interrupted.
     bool was_asked_for = true;
     bool is_for_closing = false;
@@ -123,26 +129,32 @@ class Scheduler {
   absl::Status RunSurvey(const Goal& goal)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status RunStep(const Goal& goal) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status RunPurge(const Goal& goal) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Shows other handles that a job goes on, and returns why it is not to.
+  absl::Status NoteProgress(const Goal& goal);
   // Drops the segments that are wholly dead. Returns whether there were any.
   bool FreeSpace() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   // The task counts as running for as long as the result lives.
   auto Begin(Task& task) {
+    const auto listed = under_way_.insert(under_way_.end(), ++tasks_begun_);
     ++task.running;
-    return absl::Cleanup([this, &task] {
+    return absl::Cleanup([this, &task, listed] {
       --task.running;
+      under_way_.erase(listed);
       changed_.NotifyAll();
     });
   }
   size_t Running() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
-    return flushes_.running + surveys_.running + steps_.running;
+    return under_way_.size();
   }
   // These return how many steps may run at once, and how much work they may do.
   size_t Lanes() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   uint64_t Budget() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   bool IsJobAskedFor() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
-    return std::ranges::any_of(
-        goals_, [](const Goal& goal) { return goal.job.has_value(); });
+    return std::ranges::any_of(goals_, [](const Goal& goal) {
+      return goal.job || goal.purge != nullptr;
+    });
   }
   bool IsAwaited() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     return plan_.backlog.is_pressing || helpers_ > 0;
@@ -176,6 +188,10 @@ class Scheduler {
   Task surveys_ ABSL_GUARDED_BY(mutex_) = {&Scheduler::RunSurvey};
   Task steps_ ABSL_GUARDED_BY(mutex_) = {&Scheduler::RunStep,
                                          Failure::kCompaction};
+  Task purges_ ABSL_GUARDED_BY(mutex_) = {&Scheduler::RunPurge};
+  // Tasks are numbered as they begin. These two need mutex_.
+  uint64_t tasks_begun_ = 0;
+  std::list<uint64_t> under_way_;
   WorkClaim flush_claim_;  // These two need mutex_ for most calls.
   WorkClaim compaction_claim_;
   // What kept the last NextTask() from a task, if anything.

@@ -3,6 +3,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/cleanup/cleanup.h"
 #include "format/base/check.h"
 #include "format/base/status.h"
 
@@ -75,9 +76,11 @@ absl::Status WalManager::CommitFlush(std::optional<Catalog::Edit> flush,
                                      RunSpan runs) {
   const MutexLock lock(making_spare_mutex_);
   absl::StatusOr<LogPtr> spare = nullptr;
+  uint64_t number = 0;
+  const absl::Cleanup settle = [&] { files_.Settle(number); };
   if (flush ? wants_spare() : spare_state_ < Spare::kReady) {
     spare_state_ = Spare::kTried;
-    spare = NewLog();
+    spare = NewLog(number);
   }
   const bool adds_spare = spare.ok() && *spare != nullptr;
   if (!flush && !adds_spare) return spare.status();
@@ -94,8 +97,9 @@ absl::Status WalManager::CommitFlush(std::optional<Catalog::Edit> flush,
   return absl::OkStatus();
 }
 
-absl::StatusOr<WalManager::LogPtr> WalManager::NewLog() {
+absl::StatusOr<WalManager::LogPtr> WalManager::NewLog(uint64_t& number) {
   COPPICE_ASSIGN_OR_RETURN(const format::FileId id, files_.NewId());
+  number = id.number;
   return LogWriter::Create(files_.folder(), id);
 }
 

@@ -110,7 +110,7 @@ class WalManager {
   using LogPtr = std::unique_ptr<LogWriter>;
   enum class Spare : uint8_t { kUnasked, kWanted, kTried, kReady, kClosed };
 
-  absl::StatusOr<LogPtr> NewLog();
+  absl::StatusOr<LogPtr> NewLog(uint64_t& number);
   LogPtr SwapRetired(LogPtr log) ABSL_LOCKS_EXCLUDED(mutex_);
   absl::Status SealRetired();
   // Returns `status`, and records it if it is an error.

@@ -35,13 +35,38 @@ std::vector<std::string> KeyspacesOnlyIn(const View& view, const View& other) {
 
 // NOLINTBEGIN(misc-no-recursion): A coded batch is not coded again, and the
 // deletes of FollowClockBack() have no deadline. So it goes one level deep.
+absl::Status WritePath::EncodeAndWrite(PendingWrite& write, bool sync,
+                                       const auto& encode) {
+  while (true) {
+    ValueCoder::Storage storage;
+    write.batch = encode(storage);
+    write.tables_era = storage.era();
+    absl::Status written = Write(write, sync);
+    if (written.ok() || written != OutdatedTablesError()) return written;
+  }
+}
+
+absl::Status WritePath::Write(const format::KeyspaceName& keyspace,
+                              const format::Operation& change,
+                              PendingWrite write, bool sync) {
+  const format::Features features = write.batch.features;
+  const format::UnixMillis deadline = write.batch.earliest_deadline;
+  write.keyspaces = NamedAmong(keyspace);
+  return EncodeAndWrite(write, sync, [&](ValueCoder::Storage& storage) {
+    format::Batch batch =
+        coder_.Encode(keyspace, change, queue_.used_bytes(), storage);
+    batch.features |= features;
+    batch.earliest_deadline = std::min(batch.earliest_deadline, deadline);
+    return batch;
+  });
+}
+
 absl::Status WritePath::Write(const PendingWrite& write, bool sync) {
   if (coder_.IsLong(write.batch.longest_value)) [[unlikely]] {
-    DropForgottenTables();
-    ValueCoder::Storage storage;
     PendingWrite coded = write;
-    coded.batch = coder_.Encode(write.batch, queue_.used_bytes(), storage);
-    return Write(coded, sync);
+    return EncodeAndWrite(coded, sync, [&](ValueCoder::Storage& storage) {
+      return coder_.Encode(write.batch, queue_.used_bytes(), storage);
+    });
   }
   if (write.batch.count > 0)
     scheduler_.throttle().SlowDown(write.batch.bytes.size(),
@@ -163,19 +188,6 @@ absl::Status WritePath::FollowClockBack(Turn& turn,
   }
 }
 // NOLINTEND(misc-no-recursion)
-
-void WritePath::ForgetTables() {
-  if (Board* const board = catalog_.shared_board())
-    tables_forgotten_ = ++board->facts().tables_forgotten;
-  coder_.ForgetTables();
-}
-
-void WritePath::DropForgottenTables() {
-  Board* const board = catalog_.shared_board();
-  if (board == nullptr) return;
-  const uint64_t count = board->facts().tables_forgotten;
-  if (tables_forgotten_.exchange(count) != count) coder_.ForgetTables();
-}
 
 absl::Status WritePath::BeginEdit(Turn& turn, const Succession* applied) {
   COPPICE_RETURN_IF_ERROR(Mend(turn));

@@ -6,7 +6,6 @@
 #ifndef COPPICE_ENGINE_WRITE_WRITE_PATH_H_
 #define COPPICE_ENGINE_WRITE_WRITE_PATH_H_
 
-#include <atomic>
 #include <vector>
 
 #include "engine/builder/value_coder.h"
@@ -31,17 +30,11 @@ class WritePath {
         settings_(settings) {}
 
   absl::Status Write(const PendingWrite& write, bool sync);
-  // Returns a batch for Write(). It spares a long value a second copy.
-  format::Batch Encode(const format::KeyspaceName& keyspace,
-                       const format::Operation& change,
-                       ValueCoder::Storage& storage) {
-    if (coder_.IsLong(change.value.size())) DropForgottenTables();
-    return coder_.Encode(keyspace, change, queue_.used_bytes(), storage);
-  }
-
-  // Has every handle do ValueCoder::ForgetTables(), the others at their next
-  // long value.
-  void ForgetTables();
+  // The same for one change, which spares a long value a second copy. Of the
+  // batch in `write`, only the features and the earliest deadline count.
+  absl::Status Write(const format::KeyspaceName& keyspace,
+                     const format::Operation& change, PendingWrite write,
+                     bool sync);
 
   // Has an exclusive handle show its commits to the followers of the feed. No
   // write may be under way.
@@ -75,7 +68,10 @@ class WritePath {
  private:
   using Turn = CommitQueue::Turn;
 
-  void DropForgottenTables();
+  // Writes the batch that `encode` makes, and has it made again if its code
+  // tables are dropped meanwhile.
+  absl::Status EncodeAndWrite(PendingWrite& write, bool sync,
+                              const auto& encode);
   // Does Write() for a write that the queue is not ready for.
   absl::Status WaitAndWrite(const PendingWrite& write, bool sync);
   absl::Status WriteIn(Turn& turn, const PendingWrite& write, bool sync);
@@ -105,7 +101,6 @@ class WritePath {
   ValueCoder& coder_;
   Membership& membership_;
   const Settings& settings_;
-  std::atomic<uint64_t> tables_forgotten_ = 0;  // As the board last said.
 };
 
 }  // namespace coppice::engine

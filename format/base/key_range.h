@@ -36,6 +36,13 @@ struct KeyRange {
   bool Contains(std::string_view key) const {
     return key >= from && Below(key, to);
   }
+  // These two take the upper bounds to be part of the ranges.
+  bool Meets(std::string_view key) const {
+    return key >= from && (!to || key <= *to);
+  }
+  bool Meets(const KeyRange& other) const {
+    return Meets(other.from) || other.Meets(from);
+  }
   KeyRange Intersect(const KeyRange& other) const {
     return {std::max(from, other.from), MinLimit(to, other.to)};
   }

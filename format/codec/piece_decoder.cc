@@ -65,6 +65,16 @@ std::optional<PieceDecoder> PieceDecoder::Parse(std::string_view table,
   return decoder;
 }
 
+std::vector<std::string_view> PieceDecoder::Phrases() const {
+  std::vector<std::string_view> phrases;
+  for (const uint32_t entry : entries_) {
+    const uint32_t kind_and_size = entry % 256;
+    if (kind_and_size < 64)
+      phrases.emplace_back(phrases_.data() + entry / 256, kind_and_size);
+  }
+  return phrases;
+}
+
 [[gnu::always_inline]] inline std::optional<size_t> PieceDecoder::DecodeInline(
     std::string_view coded, char* out, size_t size) const {
   ByteReader in(coded);

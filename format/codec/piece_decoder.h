@@ -31,6 +31,9 @@ class PieceDecoder {
     return sizeof(*this) + entries_.size() * sizeof(uint32_t) + phrases_.size();
   }
 
+  // Returns the text that the table holds. It lasts as long as the decoder.
+  std::vector<std::string_view> Phrases() const;
+
   // Returns false unless `coded` decodes to just `size` bytes.
   [[nodiscard]] bool Decode(std::string_view coded, char* out,
                             size_t size) const {

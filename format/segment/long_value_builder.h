@@ -60,11 +60,13 @@ class PieceTableChooser {
   uint64_t least_bytes() const { return options_.least_bytes; }
   // Returns that of OwnFor()'s table, or null if that is yet to be trained.
   const PieceEncoder* encoder() const { return encoder_.get(); }
-  // Returns whether the tables hold only text of the values up to this key.
+  // Returns whether any table that it has trained holds only text of the values
+  // up to this key.
   bool IsTrainedUpTo(std::string_view key) const {
-    return copies_.empty() && options_.given_table == nullptr &&
-           (encoder_ == nullptr || options_.last_sampled_key <= key);
+    return options_.given_table != nullptr || encoder_ == nullptr ||
+           options_.last_sampled_key <= key;
   }
+  bool has_copies() const { return copied_bytes_ > 0; }
 
   // Returns the segment's copy of another's table, or null if it has no room.
   // These two results last until the next call.

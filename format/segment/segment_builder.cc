@@ -201,6 +201,7 @@ absl::Status SegmentBuilder::Finish(Drain drain) {
   const std::string key_limit = KeyAfter(last_key());
   footer_.trained_on_itself = last_sampled_key_ <= last_key() &&
                               piece_tables_.IsTrainedUpTo(last_key());
+  footer_.has_copied_tables = piece_tables_.has_copies();
   if (!pending_.block.empty()) EncodePending();
   CatchUp();
   pipeline_.reset();  // The filter needs its memory.

@@ -25,6 +25,7 @@ constexpr uint8_t kIndexesLargeKeysFlag = 8;
 constexpr uint8_t kSubstringIndexFlag = 16;
 constexpr uint8_t kPackedLzwFlag = 32;
 constexpr uint8_t kTrainedOnItselfFlag = 64;
+constexpr uint8_t kCopiedTablesFlag = 128;
 
 // It is added to the origin in the tables section if properties follow.
 constexpr uint8_t kHasPropertiesFlag = 128;
@@ -55,6 +56,7 @@ std::string SegmentFooter::Encode(FileId id) const {
       out, (codecs.huffman ? kHuffmanFlag : 0) | (codecs.lzw ? kLzwFlag : 0) |
                (codecs.packed_lzw ? kPackedLzwFlag : 0) |
                (trained_on_itself ? kTrainedOnItselfFlag : 0) |
+               (has_copied_tables ? kCopiedTablesFlag : 0) |
                (thorough ? kThoroughFlag : 0) |
                (indexes_large_keys ? kIndexesLargeKeysFlag : 0) |
                (extent(kIndexSection).empty() ? 0 : kSubstringIndexFlag));
@@ -94,6 +96,7 @@ absl::StatusOr<SegmentFooter> SegmentFooter::Read(const SegmentSource& source,
                    .lzw = (flags & kLzwFlag) != 0,
                    .packed_lzw = (flags & kPackedLzwFlag) != 0};
   footer.trained_on_itself = (flags & kTrainedOnItselfFlag) != 0;
+  footer.has_copied_tables = (flags & kCopiedTablesFlag) != 0;
   footer.thorough = (flags & kThoroughFlag) != 0;
   footer.indexes_large_keys = (flags & kIndexesLargeKeysFlag) != 0;
 

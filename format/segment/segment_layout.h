@@ -110,9 +110,11 @@ struct SegmentFooter {
   // Whether each block of over kLargeBlockBytes holds one put and, unless it is
   // the first block, has that put's whole key for its separator.
   bool indexes_large_keys = false;
-  // Whether the code tables were trained only on its own puts. If not, they may
-  // hold text that has been deleted since.
+  // Whether the code tables that it trained saw only its own puts, and whether
+  // it has copied others for its long values. Text that such a table has from
+  // elsewhere may have been deleted since.
   bool trained_on_itself = false;
+  bool has_copied_tables = false;
   // The last is not stored, since it is where the footer starts.
   std::array<uint32_t, kSectionCount> section_ends = {};
 };

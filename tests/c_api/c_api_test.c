@@ -1092,6 +1092,54 @@ static int Remove(const char* path, const struct stat* status, int kind,
   return remove(path);
 }
 
+static void TestSizesPurgesAndRemoval(void) {
+  coppice_db* db = NULL;
+  coppice_batch* const batch = coppice_batch_new();
+  coppice_query* const query = coppice_query_new();
+  coppice_pattern* pattern = NULL;
+  uint64_t number = 0;
+  int answer = 0;
+  OK(coppice_open("purged", NULL, &db));
+  coppice_batch_put(batch, BYTES("a/1"), BYTES("secret"));
+  CHECK(coppice_batch_count(batch) == 1 && coppice_batch_size_bytes(batch) > 9);
+  OK(coppice_write(db, batch, 0));
+  OK(coppice_flush(db));
+  OK(coppice_stat(db, COPPICE_STAT_RUNS, &number));
+  CHECK(number == 1);
+  OK(coppice_contains(coppice_db_reader(db), BYTES("a/1"), &answer));
+  CHECK(answer == 1);
+  OK(coppice_delete(db, BYTES("a/1"), 0));
+  OK(coppice_contains(coppice_db_reader(db), BYTES("a/1"), &answer));
+  CHECK(answer == 0);
+
+  coppice_query_set_prefix(query, BYTES("b/"));
+  OK(coppice_purge(db, query));
+  OK(coppice_approximate_size(coppice_db_reader(db), NULL, &number));
+  CHECK(number > 0);
+  OK(coppice_purge(db, NULL));
+  OK(coppice_approximate_size(coppice_db_reader(db), NULL, &number));
+  CHECK(number == 0);
+
+  OK(coppice_pattern_fuzzy(BYTES("hazle"), 2, 0, &pattern));
+  OK(coppice_pattern_match(pattern, BYTES("hazel"), &answer));
+  CHECK(answer == 2);
+  OK(coppice_pattern_match(pattern, BYTES("oak"), &answer));
+  CHECK(answer == -1);
+  coppice_query_set_key_pattern(query, pattern);
+  FAILS(coppice_purge(db, query), COPPICE_INVALID_ARGUMENT, "no pattern");
+
+  OK(coppice_put(db, BYTES("b/1"), BYTES("kept"), 0));
+  FAILS(coppice_destroy("purged"), COPPICE_UNAVAILABLE, "locked");
+  OK(coppice_close(db));
+  OK(coppice_destroy_if_empty("purged", &answer));
+  CHECK(answer == 0);
+  OK(coppice_destroy("purged"));
+  CHECK(access("purged", F_OK) != 0);
+  coppice_pattern_free(pattern);
+  coppice_query_free(query);
+  coppice_batch_free(batch);
+}
+
 /* Sanitizers cannot work under a cap on memory, so they pass an argument. */
 int main(int argc, char** argv) {
   char folder[] = "c-test-XXXXXX";
@@ -1125,6 +1173,7 @@ int main(int argc, char** argv) {
   TestTheFeed();
   TestALoadInParts();
   TestRefusalsOfTheFeed();
+  TestSizesPurgesAndRemoval();
   if (argc == 1) TestRunningOutOfMemory();
   CHECK(chdir("..") == 0 && nftw(folder, Remove, 8, FTW_DEPTH | FTW_PHYS) == 0);
   return failures == 0 ? 0 : 1;

@@ -77,7 +77,7 @@ class LongValueTest : public StoreTest {
         Must(db_->Put(key, records[key] = Document(size)));
       }
       Must(db_->Flush());
-      Must(engine::Access::StoreOf(*db_).Writable())->coder.ForgetTables();
+      ++Must(engine::Access::StoreOf(*db_).Writable())->catalog.tables_era();
     }
     return records;
   }

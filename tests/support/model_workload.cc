@@ -261,9 +261,22 @@ class ModelWorkload {
       Must(InKeyspace(*db_, name_, [index](auto& target) {
         return target.SetSubstringIndex(index);
       }));
+    } else if (random_.OneIn(3)) {
+      Purge();
     } else {
       Must(random_.OneIn(4) ? db_->WaitForCompactions() : db_->Flush());
     }
+  }
+
+  void Purge() {
+    if (replica_ != nullptr) FeedReplica();  // It may trim the history.
+    const Query query = DrawQuery();
+    Must(InKeyspace(*db_, name_,
+                    [&](auto& target) { return target.Purge(query); }));
+    Require(Must(reader().ApproximateSize(query)) <=
+                Must(reader().ApproximateSize()),
+            "a part is larger than the whole");
+    Require(Must(ReadTables(*db_)) == tables_, "a purge changes the contents");
   }
 
   void Compact() {

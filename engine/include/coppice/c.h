@@ -295,6 +295,10 @@ COPPICE_EXPORT void coppice_batch_delete_prefix(coppice_batch* batch,
 COPPICE_EXPORT void coppice_batch_set_keyspace(coppice_batch* batch,
                                                const coppice_db* keyspace);
 
+/* These return WriteBatch::count() and size_bytes(). */
+COPPICE_EXPORT size_t coppice_batch_count(const coppice_batch* batch);
+COPPICE_EXPORT size_t coppice_batch_size_bytes(const coppice_batch* batch);
+
 /* Makes the batch as it was when new, with no change and no error. */
 COPPICE_EXPORT void coppice_batch_clear(coppice_batch* batch);
 /* Applies the changes in order, all or none, as DB::Write() does. */
@@ -424,10 +428,17 @@ COPPICE_EXPORT coppice_error* coppice_transact(coppice_db* db,
 
 /* Makes every earlier write durable, as DB::Sync() does. */
 COPPICE_EXPORT coppice_error* coppice_sync(coppice_db* db);
+/* Writes the memtable out, as DB::Flush() does. */
+COPPICE_EXPORT coppice_error* coppice_flush(coppice_db* db);
 /* Merges everything into one run, as DB::Compact() does. */
 COPPICE_EXPORT coppice_error* coppice_compact(coppice_db* db);
 /* Does the compaction that is owed, as DB::WaitForCompactions() does. */
 COPPICE_EXPORT coppice_error* coppice_wait_for_compactions(coppice_db* db);
+
+/* Removes from the files what is dead in a prefix or range of the handle's
+ * keyspace, as DB::Purge() does. A NULL `query` selects all. */
+COPPICE_EXPORT coppice_error* coppice_purge(coppice_db* db,
+                                            const coppice_query* query);
 
 enum { COPPICE_INDEX_KEYS = 1, COPPICE_INDEX_VALUES = 2 };
 
@@ -516,6 +527,11 @@ COPPICE_EXPORT coppice_error* coppice_repair(const char* path,
 COPPICE_EXPORT coppice_error* coppice_repair_with_verdict(
     const char* path, coppice_progress progress, void* context, char** notes,
     int* older_values_may_show);
+
+/* Deletes the store in `path`, as Destroy() and DestroyIfEmpty() do. */
+COPPICE_EXPORT coppice_error* coppice_destroy(const char* path);
+COPPICE_EXPORT coppice_error* coppice_destroy_if_empty(const char* path,
+                                                       int* destroyed);
 
 /* ---- Backups ---- */
 
@@ -657,6 +673,12 @@ COPPICE_EXPORT coppice_error* coppice_pattern_substrings(
     unsigned flags, coppice_pattern** pattern);
 COPPICE_EXPORT void coppice_pattern_free(coppice_pattern* pattern);
 
+/* Tries a pattern on any text. `*edits` is Pattern::Edits(), or -1 if the text
+ * does not match. */
+COPPICE_EXPORT coppice_error* coppice_pattern_match(
+    const coppice_pattern* pattern, const void* text, size_t text_size,
+    int* edits);
+
 /* ---- Queries ---- */
 
 /* Returns a query that selects everything, or NULL if memory has run out. Each
@@ -704,6 +726,10 @@ COPPICE_EXPORT const coppice_reader* coppice_snapshot_reader(
 COPPICE_EXPORT coppice_error* coppice_get(const coppice_reader* reader,
                                           const void* key, size_t key_size,
                                           char** value, size_t* value_size);
+/* Tells whether a key is present, as Reader::Contains() does. */
+COPPICE_EXPORT coppice_error* coppice_contains(const coppice_reader* reader,
+                                               const void* key, size_t key_size,
+                                               int* found);
 /* Looks `count` keys up at one point in time, as Reader::MultiGet() does. It
  * fills in `count` of `values` and `value_sizes`, each as in coppice_get(). */
 COPPICE_EXPORT coppice_error* coppice_multi_get(const coppice_reader* reader,
@@ -778,6 +804,10 @@ COPPICE_EXPORT coppice_error* coppice_top(const coppice_reader* reader,
 COPPICE_EXPORT coppice_error* coppice_count(const coppice_reader* reader,
                                             const coppice_query* query,
                                             uint64_t* count);
+/* Gives about how much of the disk a prefix or range takes, as
+ * Reader::ApproximateSize() does. A NULL `query` selects all. */
+COPPICE_EXPORT coppice_error* coppice_approximate_size(
+    const coppice_reader* reader, const coppice_query* query, uint64_t* bytes);
 /* Makes a cursor on the first match, as Reader::Scan() does. It never sees
  * later writes. A NULL `query` selects all. */
 COPPICE_EXPORT coppice_error* coppice_scan(const coppice_reader* reader,

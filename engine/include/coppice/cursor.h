@@ -75,8 +75,9 @@ class COPPICE_EXPORT Cursor {
   ItemRange Items() &;
 
   // These return the current entry, or empty views if the cursor is invalid.
-  // The views last until the cursor moves. A value is decoded only when it is
-  // asked for, and if it proves damaged the cursor fails.
+  // The views last until the cursor moves, and a forked child must not read
+  // them. A value is decoded only when it is asked for, and if it proves
+  // damaged the cursor fails.
   std::string_view key() const;
   std::string_view value() const;
   // Returns value().size(), but decodes no more than 4 KiB for it.

@@ -16,10 +16,9 @@
 //   OutOfRange          A counter would overflow, or the history lacks a
 //                       position.
 //   Unavailable         Another handle has the folder locked.
-//   FailedPrecondition  The handle is closed, read-only, inherited across
-//                       fork() or of a dropped keyspace, the folder holds
-//                       other files or was removed, or a commit does not fit a
-//                       replica.
+//   FailedPrecondition  The handle is closed, read-only, of a dropped keyspace
+//                       or of the parent process, the folder holds other files
+//                       or was removed, or a commit does not fit a replica.
 //   ResourceExhausted   The disk is full, or a file size limit was reached.
 //   DataLoss            A file is damaged or missing. The message names it.
 //   Unimplemented       The store is in a newer format.
@@ -76,6 +75,9 @@ class Store;
 // failed, the write may show after reopening, but then it is whole. The handle
 // stays usable in either case, and writes work again once the disk does. Among
 // shared handles, a write that fails with an I/O error may show at once.
+//
+// Of what a forked child inherits, only a read-only DB and its keyspaces work.
+// They show the store as it is at the child's first call.
 class COPPICE_EXPORT DB : public Writer {
  public:
   // Opens the store in the folder `dir`. By default it creates the store, and

@@ -25,7 +25,7 @@ struct CompactionEvent {
     kSpace,           // It wins back overwritten and deleted bytes.
     kCompression,     // The runs had been left raw.
     kResumed,         // Closing, a crash or an error had left it unfinished.
-    kManual,          // DB::Compact() was called.
+    kManual,          // Compact() or Purge() was called.
     kSubstringIndex,  // The run had to gain or lose that index.
   };
 

@@ -89,7 +89,7 @@ struct Options {
   std::chrono::milliseconds lock_timeout{0};
 };
 
-// What a keyspace's substring index covers; see DB::SetSubstringIndex().
+// What a keyspace's substring index covers; see Writer::SetSubstringIndex().
 struct SubstringIndex {
   bool keys = false;
   bool values = false;

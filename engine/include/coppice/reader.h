@@ -146,6 +146,15 @@ class COPPICE_EXPORT Reader {
   // does a segment in which only some keys have expired.
   absl::StatusOr<uint64_t> Count(const Query& query = {}) const;
 
+  // Returns about how many bytes of the disk a prefix or a range takes, with
+  // its share of the indexes. That includes what is deleted or overwritten but
+  // not yet compacted away, and not the history. A pattern is InvalidArgument.
+  //
+  // It reads only indexes, and is within 10% for a megabyte or more. A range
+  // that is smaller than a block, of a few KiB, may count as none. A
+  // transaction counts neither its own changes, nor this as a read.
+  absl::StatusOr<uint64_t> ApproximateSize(const Query& query = {}) const;
+
   // Returns a cursor on the first match. An error shows in the cursor's
   // status(), so check that after the loop.
   //

@@ -5,7 +5,7 @@
 
 /* NOLINTBEGIN(modernize-macro-to-enum): they are for use in #if. */
 #define COPPICE_VERSION_MAJOR 0
-#define COPPICE_VERSION_MINOR 2
+#define COPPICE_VERSION_MINOR 3
 #define COPPICE_VERSION_PATCH 0
 /* NOLINTEND(modernize-macro-to-enum) */
 

@@ -82,13 +82,27 @@ class COPPICE_EXPORT Writer : public Reader {
   // Chooses what the keyspace's substring index covers, and returns when that
   // is built, or with `{}` removed. The index speeds up the patterns that need
   // three or more characters in a row, and never changes an answer. It adds up
-  // to a quarter to the files for keys, and up to 60% for values.
+  // to half to the files for keys, and up to 60% for values.
   //
   // The choice is stored, so all writes that start later keep the index up.
   // It flushes, and rewrites the keyspace's segments in the calling thread
   // while reads and writes go on. After an error or a crash the choice may
   // stand, and background compactions then do the rest.
   absl::Status SetSubstringIndex(SubstringIndex index) const;
+
+  // Removes from the store's files what was deleted, overwritten or has expired
+  // in a prefix or a range. It deletes no live key, so delete first. A pattern
+  // is InvalidArgument.
+  //
+  // It flushes, rewrites the segments that hold such text, and trims the
+  // history past its last commit in the range. Reads and writes go on
+  // meanwhile. After an error or a crash no data is lost, and calling it again
+  // does the rest.
+  //
+  // It returns FailedPrecondition, having done all else, while the store has a
+  // folder of files that were set aside. Snapshots, cursors, other handles,
+  // checkpoints and backups may keep copies; see docs/space.md.
+  absl::Status Purge(const Query& query = {}) const;
 
  protected:
   using Reader::Reader;

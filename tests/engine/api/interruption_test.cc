@@ -96,6 +96,7 @@ TEST_F(Interruption, StopsCompactionsAndKeepsTheirWork) {
   const std::function<absl::Status()> calls[] = {
       [this] { return db_->Compact(); },
       [this] { return db_->WaitForCompactions(); },
+      [this] { return db_->Purge(); },
       [this] { return db_->SetSubstringIndex({.keys = true}); }};
   for (const auto& call : calls) {
     PutAll(*db_, records_);

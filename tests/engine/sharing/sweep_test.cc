@@ -65,8 +65,9 @@ class Possibilities {
 //   w  write         s  synced write    t  synced transaction   i  increment
 //   l  bulk load     y  sync            f  flush                c  compact
 //   v  long value    a  append          +  create a keyspace    -  drop it
-//   r  reopen        R  close all       h  keep history         .  move the
-//   clock p  bring the replica up to date, and compact it now and then
+//   r  reopen        R  close all       h  keep history         g  purge
+//   .  move the clock
+//   p  bring the replica up to date, and compact it now and then
 struct Scene {
   friend void PrintTo(const Scene& scene, std::ostream* out) {
     *out << scene.name;
@@ -77,7 +78,7 @@ struct Scene {
   bool is_shared = true;
 };
 
-constexpr Scene kSharing = {"Sharing", "wswwiwwtwwfw+wwlwiwrwwwcwy-wwsRwwws"};
+constexpr Scene kSharing = {"Sharing", "wswwiwwtwwfw+wwlwiwgrwwwcwy-wwsRwwws"};
 constexpr Scene kSharedFeed = {"SharedFeed",
                                "whwp+wswpvavvvvafp.wlwp-wrwcwpRwsp"};
 constexpr Scene kExclusiveFeed = {"ExclusiveFeed",
@@ -421,6 +422,7 @@ class Processes {
              });
     }
     return Make({}, true, [&] {
+      if (step == 'g') return db.Purge();
       return step == 'f' ? db.Flush() : step == 'c' ? db.Compact() : db.Sync();
     });
   }

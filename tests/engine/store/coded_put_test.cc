@@ -1,7 +1,6 @@
 // Long values that are encoded by the put, before they are logged.
 
 #include <algorithm>
-#include <future>
 #include <string>
 
 #include "format/logged_value.h"
@@ -140,22 +139,29 @@ TEST_F(CodedPuts, ThatAreUnderWayCarryNoTablePastCompact) {
   WriteBatch deletes;
   deletes.DeleteRange("", "z");
   ASSERT_OK(db_->Write(deletes));
-  engine::WritePath& writer =
-      Must(engine::Access::StoreOf(*db_).Writable())->writer;
+  engine::Primary& primary = *Must(engine::Access::StoreOf(*db_).Writable());
   const std::string value = Document(50'000);
-  std::future<absl::Status> compacted;
-  {
-    engine::ValueCoder::Storage storage;
-    const format::Batch batch =
-        writer.Encode({}, format::PutOrDelete("key", value), storage);
-    compacted = std::async(std::launch::async, [&] { return db_->Compact(); });
-    // The wait only gives a Compact() that does not wait the time to show it.
-    EXPECT_EQ(compacted.wait_for(std::chrono::milliseconds(100)),
-              std::future_status::timeout);
-    EXPECT_OK(writer.Write({batch}, /*sync=*/false));
-  }
-  ASSERT_OK(compacted.get());
+  engine::ValueCoder::Storage storage;
+  engine::PendingWrite write = {primary.coder.Encode(
+      {}, format::PutOrDelete("key", value), 1 << 20, storage)};
+  write.tables_era = storage.era();
+  ASSERT_OK(db_->Compact());
+  EXPECT_EQ(primary.writer.Write(write, /*sync=*/false),
+            engine::OutdatedTablesError());
   EXPECT_FALSE(AnyFileHolds("TOPSEC"));
+
+  // A put encodes its value again, if that happens while it waits for a log.
+  WarmUp(*db_);
+  bool has_dropped = false;
+  disk_.before_call = [&](auto /*call*/, const auto& /*path*/) {
+    if (!std::exchange(has_dropped, true)) ++primary.catalog.tables_era();
+    return SimulatedDisk::Fault::kNone;
+  };
+  // The first deadline takes a commit, before the put's own.
+  ASSERT_OK(
+      db_->PutExpiring("key", value, Expiry::After(std::chrono::hours(1))));
+  disk_.before_call = nullptr;
+  EXPECT_NE(LoggedBatches(disk_).back().payload.find(value), std::string::npos);
   EXPECT_TRUE(Must(db_->Get("key")) == value);
 }
 

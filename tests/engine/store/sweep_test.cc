@@ -125,7 +125,7 @@ class Promise {
 //   n  read all later segments by name
 //   z  from the next opening on, let any segment open lazily
 //   h  hold a snapshot, after checking the last
-//   v  put a long value           a  append to one
+//   v  put a long value           a  append to one              g  purge
 constexpr std::string_view kPlainScript =
     "wwswwwfwwtwuwlwwwrwiwuwwkwwwcwwwywwowrws";
 
@@ -141,6 +141,8 @@ constexpr std::string_view kSeveralKeyspacesScript = "wm+seMw-.rw";
 // plain ones, in the memtable and in runs.
 constexpr std::string_view kLongValuesScript = "vvavvvaasavafaaevavva.wkarava";
 
+// Purges meet young runs, a load, deadlines, long values and unfinished jobs.
+constexpr std::string_view kPurgeScript = "wwfwlwwgwewvvvvvwfaw.wgrwwg";
 // Snapshots keep segments that compactions replace, also across a reopening.
 constexpr std::string_view kByNameScript = "nwwfhwwchwfwrwchwws";
 
@@ -263,6 +265,9 @@ class Workload {
         checkpoints_["/copy"] = promise_.current();
     } else if (step == 'x') {
       db_->SetSubstringIndex({.keys = true, .values = true}).IgnoreError();
+    } else if (step == 'g') {
+      const Query query = {.from = random_.OneIn(2) ? RandomKey(random_) : ""};
+      promise_.Write({}, true, [&] { return db_->Purge(query); });
     } else if (step == 'o') {
       db_->WaitForCompactions().IgnoreError();
     } else if (step != 'r') {
@@ -599,6 +604,8 @@ TEST(Sweep, PowerCutOrKillAtEveryStepOfCodedPutsAndAppends) {
   SweepSeeds(kLongValuesScript);
 }
 
+TEST(Sweep, PowerCutOrKillAtEveryStepOfPurges) { SweepSeeds(kPurgeScript); }
+
 TEST(Sweep, PowerCutOrKillAtEveryStepWithSegmentsThatOpenLazily) {
   SweepSeeds(kLazyScript, 1);
 }
@@ -715,6 +722,11 @@ TEST(Sweep, EveryCallOfLoadsIntoSeveralKeyspacesFailsInTurn) {
 TEST(Sweep, EveryCallOfCodedPutsAndAppendsFailsInTurn) {
   FailCallsInTurn({&kLongValuesScript, 1}, FileAccess::kMap, 1, kOneIn,
                   200 / kOneIn);
+}
+
+TEST(Sweep, CallsOfPurgesFailInTurn) {
+  FailCallsInTurn({&kPurgeScript, 1}, FileAccess::kMap, 1, 2 * kOneIn,
+                  100 / kOneIn);
 }
 
 TEST(Sweep, CallsFailInTurnWithSegmentsThatOpenLazily) {

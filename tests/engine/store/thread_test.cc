@@ -92,7 +92,9 @@ TEST_F(Threads, BatchesAreAtomicAndSnapshotsStable) {
     }
     jobs.emplace_back([&] {
       for (int round = 0; writing > 0; ++round) {
-        Must(round % 2 == 0 ? db->Flush() : db->Compact());
+        Must(round % 3 == 0   ? db->Flush()
+             : round % 3 == 1 ? db->Purge()
+                              : db->Compact());
         const std::string copy = absl::StrCat("/copy", seed, "-", round);
         Must(db->Checkpoint(copy));
         Generations().Check(Must(ReadAll(*Open(copy, settings_))));
@@ -173,6 +175,7 @@ TEST_F(Threads, ClosingWhileOthersWorkKeepsWhatWasAcknowledged) {
            return put;
          }),
          until_closed([&] { return db->Compact(); }),
+         until_closed([&] { return db->Purge(); }),
          until_closed([&] { return LoadAll(*db, NumberedRecords(100)); }),
          until_closed([&] { return db->Count().status(); }), close, close});
     EXPECT_EQ(Must(Open(dir, settings_)->Count({.prefix = "put"})),
