@@ -28,6 +28,7 @@ FORMS = {
     "dump": ["db --format jsonl", "db --keyspace users --drop-deadlines"],
     "diff": ["db other"],
     "stats": ["db"],
+    "du": ["paths", "paths --prefix 61"],
     "index": ["db", "other --values", "db --drop"],
     "keyspaces": ["db", "db --create more", "db --drop users"],
     "compact": ["db"],
@@ -44,7 +45,7 @@ FORMS = {
                 "segment --hexdump", "segment --bits", "segment --from 61"],
     "help": ["", "get"],
 }
-STORES = {"db", "other", "replica"}
+STORES = {"db", "other", "replica", "paths"}
 # Values to try, by the option or else by the name of its value.
 VALUES = {
     "--keyspace": ["users"], "--create": ["more"], "--drop": ["users"], "--memory": ["1"],
@@ -106,6 +107,8 @@ def prepare() -> None:
     records.append('{"key":"61","value":"7","coppice_expires_ms":4102444800000}')
     for line in ["history db --keep 1M", "checkpoint db replica",
                  "load db --index both", "put other a 1", "backup db backups",
+                 *(f"put paths {key} 1" for key in ["a/b/c", "b/c;d", "61/b/c;d", "61b/c"]),
+                 "put paths a/ 1 --keyspace users",
                  "put db z 1 --keyspace users", "backup db backups"]:
         status, printed = coppice(*line.split(), stdin="\n".join(records))
         assert status == 0, printed

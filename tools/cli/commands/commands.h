@@ -64,6 +64,7 @@ struct Arguments {
   Filters filters;
   bool all = false;
   bool dry_run = false;
+  bool purge = false;
 
   bool keys_only = false;
   bool count = false;
@@ -93,6 +94,8 @@ struct Arguments {
   std::optional<uint64_t> keep;
   std::optional<uint64_t> backup_number;
 
+  std::string delimiter = "/";
+  uint64_t depth = 1;
   std::optional<std::string> since;
   bool follow = false;
 
@@ -125,6 +128,7 @@ Outcome RunDump(const Arguments& arguments);
 Outcome RunLoad(const Arguments& arguments);
 Outcome RunDiff(const Arguments& arguments);
 Outcome RunStatistics(const Arguments& arguments);
+Outcome RunDiskUsage(const Arguments& arguments);
 Outcome RunCompact(const Arguments& arguments);
 Outcome RunIndex(const Arguments& arguments);
 Outcome RunCheckpoint(const Arguments& arguments);

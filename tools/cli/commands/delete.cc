@@ -16,6 +16,7 @@
 #include "tools/cli/commands/open_store.h"
 #include "tools/cli/commands/record_printer.h"
 #include "tools/cli/text/interrupt.h"
+#include "tools/cli/text/progress.h"
 #include "tools/cli/text/report.h"
 
 namespace coppice::cli {
@@ -57,6 +58,9 @@ absl::Status CheckChoice(const Arguments& arguments) {
                            " covers every key; add --all to mean that")
             : "give a KEY, a filter such as --prefix, or --all");
   }
+  if (arguments.purge && IsInTransaction(arguments))
+    return absl::InvalidArgumentError(
+        "--purge cannot be part of a transaction");
   if (!everything && arguments.all)
     return absl::InvalidArgumentError(
         "--all deletes every key, and goes with no KEY or filter");
@@ -146,13 +150,27 @@ absl::Status Delete(const Arguments& arguments, const Query& query, DB& db,
   };
   COPPICE_RETURN_IF_ERROR(ChangeKeyspace(db, arguments, IfMissing::kFail, add));
   value_matches.AwaitExpiry();
-  if (!arguments.key && !IsInTransaction(arguments)) FinishCompactions(db);
   return absl::OkStatus();
 }
 
-Outcome ListDeletions(const Arguments& arguments, Query query) {
-  if (arguments.key)
-    query = {.from = arguments.key, .to = format::KeyAfter(*arguments.key)};
+// A pattern's matches may be anywhere within the bounds, so all of that is
+// purged.
+absl::Status Purge(const Arguments& arguments, Query bounds, DB& db) {
+  bounds.key = bounds.value = std::nullopt;
+  COPPICE_ASSIGN_OR_RETURN(const auto keyspace, ChosenKeyspace(db, arguments));
+  COPPICE_ASSIGN_OR_RETURN(const Stats before, db.GetStats());
+  COPPICE_RETURN_IF_ERROR(format::Annotate(
+      "deleted, but not purged",
+      RunWithProgress(db, "purging", /*raw_bytes=*/0, [&] {
+        return keyspace ? keyspace->Purge(bounds) : db.Purge(bounds);
+      })));
+  COPPICE_ASSIGN_OR_RETURN(const Stats after, db.GetStats());
+  PrintMessage("purged; wrote " + HumanBytes(after.segment_bytes_written -
+                                             before.segment_bytes_written));
+  return absl::OkStatus();
+}
+
+Outcome ListDeletions(const Arguments& arguments, const Query& query) {
   COPPICE_ASSIGN_OR_RETURN(const auto keyspace, ReadChosenKeyspace(arguments));
   Output output;
   RecordPrinter printer(Format::kTsv, {.with_values = false},
@@ -169,16 +187,18 @@ Outcome RunDelete(const Arguments& arguments) {
   COPPICE_RETURN_IF_ERROR(CheckChoice(arguments));
   if (arguments.key)
     COPPICE_RETURN_IF_ERROR(format::CheckSizes(arguments.key->size()));
-  COPPICE_ASSIGN_OR_RETURN(const Query query, ToQuery(arguments.filters));
+  COPPICE_ASSIGN_OR_RETURN(Query query, ToQuery(arguments.filters));
+  if (arguments.key)
+    query = {.from = arguments.key, .to = format::KeyAfter(*arguments.key)};
   if (arguments.dry_run) return ListDeletions(arguments, query);
-  std::optional<uint64_t> count;
-  const auto remove = [&](DB& db) {
-    return Delete(arguments, query, db, count);
-  };
-  COPPICE_RETURN_IF_ERROR(
-      ChangeStore(arguments, IfMissing::kFail, remove).status());
-  if (count) PrintMessage("deleted " + Counted(*count, "key"));
-  return true;
+  return ChangeStore(arguments, IfMissing::kFail, [&](DB& db) {
+    std::optional<uint64_t> count;
+    COPPICE_RETURN_IF_ERROR(Delete(arguments, query, db, count));
+    if (count) PrintMessage("deleted " + Counted(*count, "key"));
+    if (arguments.purge) return Purge(arguments, query, db);
+    if (!arguments.key && !IsInTransaction(arguments)) FinishCompactions(db);
+    return absl::OkStatus();
+  });
 }
 
 }  // namespace coppice::cli

@@ -7,6 +7,7 @@
 #include "absl/strings/str_join.h"
 #include "format/base/status.h"
 #include "tools/cli/commands/open_store.h"
+#include "tools/cli/formats/foreign_stores.h"
 #include "tools/cli/text/compression.h"
 #include "tools/cli/text/output.h"
 #include "tools/cli/text/report.h"
@@ -84,9 +85,10 @@ absl::Status LoadInput::Read(const RecordSink& sink) {
   const std::vector<std::string> standard_input = {"-"};
   for (const std::string& path :
        arguments.inputs.empty() ? standard_input : arguments.inputs) {
-    const absl::Status status = ReadFile(path, sink, *this);
+    absl::Status status = ReadFile(path, sink, *this);
     if (absl::IsInvalidArgument(status))
-      return format::Annotate(InputName(path), status);
+      status =
+          WithAdviceIfForeign(path, format::Annotate(InputName(path), status));
     COPPICE_RETURN_IF_ERROR(status);
   }
   has_ended = true;

@@ -14,6 +14,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
 #include "format/base/status.h"
+#include "tools/cli/formats/foreign_stores.h"
 #include "tools/cli/text/output.h"
 #include "tools/cli/text/progress.h"
 #include "tools/cli/text/report.h"
@@ -59,13 +60,6 @@ absl::StatusOr<std::unique_ptr<DB>> OpenToWrite(const std::string& path,
                                              shared.status().message(), ")"));
 }
 
-// Returns nothing for the default keyspace.
-absl::StatusOr<std::optional<Keyspace>> ChosenKeyspace(
-    DB& db, const Arguments& arguments, bool create = false) {
-  if (!arguments.keyspace) return std::nullopt;
-  return db.OpenKeyspace(*arguments.keyspace, create);
-}
-
 TransactionScope ScopeOf(const Transaction& transaction,
                          const std::optional<Keyspace>& keyspace) {
   const TransactionScope& of_default = transaction;
@@ -79,12 +73,17 @@ absl::StatusOr<std::shared_ptr<DB>> OpenToRead(const std::string& path,
   const Session* const session = arguments.session;
   if (session != nullptr && session->db != nullptr && path == session->store)
     return session->db;
-  COPPICE_ASSIGN_OR_RETURN(
-      std::shared_ptr<DB> db,
-      DB::Open(path, {.read_only = true,
-                      .file_access = arguments.options.file_access}));
-  COPPICE_RETURN_IF_ERROR(ReportRecovery(*db, /*read_only=*/true));
-  return db;
+  auto db = DB::Open(
+      path, {.read_only = true, .file_access = arguments.options.file_access});
+  COPPICE_RETURN_IF_ERROR(WithAdviceIfForeign(path, db.status()));
+  COPPICE_RETURN_IF_ERROR(ReportRecovery(**db, /*read_only=*/true));
+  return *std::move(db);
+}
+
+absl::StatusOr<std::optional<Keyspace>> ChosenKeyspace(
+    DB& db, const Arguments& arguments, bool create) {
+  if (!arguments.keyspace) return std::nullopt;
+  return db.OpenKeyspace(*arguments.keyspace, create);
 }
 
 absl::StatusOr<Snapshot> ChosenSnapshot(DB& db, const Arguments& arguments) {
@@ -151,7 +150,7 @@ Outcome ChangeStore(const Arguments& arguments, IfMissing if_missing,
     create = options.error_if_exists = false;
     db = OpenToWrite(arguments.store, options);
   }
-  COPPICE_RETURN_IF_ERROR(db.status());
+  COPPICE_RETURN_IF_ERROR(WithAdviceIfForeign(arguments.store, db.status()));
   COPPICE_RETURN_IF_ERROR(ReportRecovery(**db, /*read_only=*/false));
 
   absl::Status status = change(**db);

@@ -37,6 +37,10 @@ inline Arguments ArgumentsIn(Session& session) {
 absl::StatusOr<std::shared_ptr<DB>> OpenToRead(const std::string& path,
                                                const Arguments& arguments);
 
+// Returns the keyspace that the arguments name, or nothing for the default one.
+absl::StatusOr<std::optional<Keyspace>> ChosenKeyspace(
+    DB& db, const Arguments& arguments, bool create = false);
+
 // Returns a snapshot of the keyspace that the arguments name, or of the default
 // one.
 absl::StatusOr<Snapshot> ChosenSnapshot(DB& db, const Arguments& arguments);

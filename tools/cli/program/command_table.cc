@@ -35,20 +35,14 @@ class CommandTable {
       : arguments_(arguments), filters_(arguments.filters) {}
 
   std::vector<CommandSpec> All() {
-    return {Load(),          Scan(),
-            Suggest(),       Get(),
-            LongestPrefix(), Put(),
-            Delete(),        Increment(),
-            Append(),        ExpiryCommand(),
-            Shell(),         Dump(),
-            Diff(),          Statistics(),
-            Index(),         Keyspaces(),
-            Compact(),       Checkpoint(),
-            Backup(),        Restore(),
-            History(),       PositionCommand(),
-            Tail(),          Apply(),
-            Verify(),        Repair(),
-            Inspect(),       Help()};
+    return {Load(),          Scan(),          Suggest(),         Get(),
+            LongestPrefix(), Put(),           Delete(),          Increment(),
+            Append(),        ExpiryCommand(), Shell(),           Dump(),
+            Diff(),          Statistics(),    DiskUsage(),       Index(),
+            Keyspaces(),     Compact(),       Checkpoint(),      Backup(),
+            Restore(),       History(),       PositionCommand(), Tail(),
+            Apply(),         Verify(),        Repair(),          Inspect(),
+            Help()};
   }
 
  private:
@@ -394,6 +388,8 @@ class CommandTable {
                    Flag("--all", arguments_.all, "Every key"),
                    Flag("--dry-run", arguments_.dry_run,
                         "Print the keys, and delete nothing"),
+                   Flag("--purge", arguments_.purge,
+                        "Also remove every trace of them from the files"),
                    CompressionChoice(), Wait()},
                   FilterOptions({.needs = {"--limit"}}, {"KEY"})})};
   }
@@ -493,6 +489,24 @@ class CommandTable {
             "Show a store's keys, size and runs, and its writers' health",
             "shop",
             {Store(), Json(), InKeyspace(), Access()}};
+  }
+
+  CommandSpec DiskUsage() {
+    return {
+        "du",
+        RunDiskUsage,
+        InShell::kOutsideTransactions,
+        "List the prefixes that take the most of the disk",
+        "shop --prefix tenant/ --depth 2",
+        {Store(), Text("--prefix", "KEY", filters_.prefix, "Only within this"),
+         Parsed("--delimiter", "TEXT", arguments_.delimiter, &ParseFilled,
+                "some text", "What ends a prefix; default /"),
+         Parsed("--depth", "N", arguments_.depth, &ParsePositive,
+                "a count of at least 1", "List this many levels; default 1"),
+         Limit("At most this many; default 20"), Json(),
+         Hex().Needs("--prefix"), InKeyspace(), Access()},
+        "The sizes are estimates, in bytes. They include what is deleted but "
+        "not yet compacted away."};
   }
 
   CommandSpec Index() {

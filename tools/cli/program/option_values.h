@@ -24,6 +24,10 @@ std::optional<Number> ParseNumber(const std::string& text) {
 }
 
 std::optional<uint64_t> ParsePositive(const std::string& text);
+inline std::optional<std::string> ParseFilled(const std::string& text) {
+  return text.empty() ? std::nullopt : std::optional(text);
+}
+
 // Refuses "-", which stands for a standard stream, and the empty text.
 std::optional<std::string> ParseFolder(const std::string& text);
 std::optional<std::string> ParseKeyspaceName(const std::string& text);

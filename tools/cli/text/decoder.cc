@@ -24,7 +24,8 @@ constexpr Signature kByteOrderMarks[] = {{kByteOrderMark, "utf-8"},
 
 constexpr Signature kNotText[] = {
     {"PAR1\x15", "Parquet file; export it as CSV or JSON"},
-    {{"SQLite format 3\0", 16}, "SQLite database; export a table as CSV"},
+    {{"SQLite format 3\0", 16},
+     "SQLite database; see 'From SQLite' in docs/recipes.md"},
     {"PK\x03\x04", "zip file or a workbook; unpack it or save it as CSV"},
     {"\xD0\xCF\x11\xE0", "workbook; save it as CSV"}};
 
