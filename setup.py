@@ -22,9 +22,9 @@ class CMakeBuild(build_ext):  # type: ignore[misc]  # setuptools has no types.
             check=True)
         jobs = os.environ.get("CMAKE_BUILD_PARALLEL_LEVEL") or str(os.cpu_count() or 1)
         subprocess.run(["cmake", "--build", folder, "--parallel", jobs], check=True)
-        target = Path(self.get_ext_fullpath(extension.name))
-        target.parent.mkdir(parents=True, exist_ok=True)
-        self.copy_file(str(folder / "python" / "coppice" / target.name), str(target))
+        package = Path(self.get_ext_fullpath(extension.name)).resolve().parent
+        subprocess.run(
+            ["cmake", "--install", folder, "--component", "wheel", "--prefix", package], check=True)
 
 
 setup(

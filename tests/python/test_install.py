@@ -39,6 +39,17 @@ def check_installed(python, folder):
     assert where.startswith(str(folder / "venv"))
 
 
+def check_only_runtimes_are_needed(python, folder):
+    """`tools/dev pristine` also runs it where no other library is installed."""
+    maps = run(python, "-c", "import coppice._native; print(open('/proc/self/maps').read())",
+               folder=folder)
+    module, = (folder / "venv").rglob("_native*.so")
+    found = re.findall(r"(\S+) => (.*) \(0x", run("ldd", module, folder=folder))
+    outside = {name.split(".")[0] for name, path in found if not path.startswith(str(folder))}
+    assert "libc" in outside and outside <= {"libc", "libm", "libgcc_s", "libstdc++"}
+    assert "libabsl" in maps and not re.search(r" /usr/\S*lib(absl|utf8proc)", maps)
+
+
 def test_a_wheel_from_a_git_url(python, tmp_path):
     url = f"git+{(tmp_path / 'repository').as_uri()}"
     run(python, "-m", "pip", "wheel", *PIP_OPTIONS, url, folder=tmp_path)
@@ -46,3 +57,4 @@ def test_a_wheel_from_a_git_url(python, tmp_path):
     assert {"coppice/py.typed", "coppice/_native.pyi"} <= set(zipfile.ZipFile(wheel).namelist())
     run(python, "-m", "pip", "install", *PIP_OPTIONS, wheel, folder=tmp_path)
     check_installed(python, tmp_path)
+    check_only_runtimes_are_needed(python, tmp_path)

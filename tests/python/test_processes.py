@@ -1,6 +1,7 @@
 """Pickling, copying, forking, and folders that vanish under a handle."""
 import copy
 import gc
+import multiprocessing
 import os
 import pickle
 import shutil
@@ -58,7 +59,8 @@ def test_no_native_object_can_be_pickled_or_copied(tmp_path):
     query = _native.Query(b"", None, None, None, None, False)
     options = _native.PatternOptions(0, False, False, False, False)
     _native.keep_history(store, 1)
-    things = [store, store.reader(), store.reader().scan(query, False), query, _native.Batch(),
+    things = [store, store.reader(), _native.ChunkedCursor(store.reader(), query, False),
+              _native.SteppedCursor(store.reader(), query), query, _native.Batch(),
               options, _native.Pattern.glob(b"*", options), _native.ManualClock(),
               _native.SuggestOptions(b"", None, True, True, True),
               _native.Transaction(store), store.open_keyspace(b"users", True),
@@ -99,7 +101,8 @@ def test_a_data_set_can_be_pickled_and_copied(dataset):
     (lambda data: data.get_many(["007", "399"]), [b"7", b"399"]),
     (lambda data: data.count(glob="*7"), 40),
     (lambda data: data.scan("007").compute(scheduler="synchronous"), [(b"007", b"7")]),
-], ids=["get", "longest_prefix", "get_many", "count", "scan"])
+    (lambda data: data.scan("007", keys_only=True).compute(scheduler="synchronous"), [b"007"]),
+], ids=["get", "longest_prefix", "get_many", "count", "scan", "keys"])
 def test_a_data_set_is_readable_after_a_fork(dataset, read, expected):
     def check():
         assert read(dataset) == expected
@@ -113,6 +116,20 @@ def test_a_data_set_is_readable_after_a_fork(dataset, read, expected):
     assert in_child(child) == 0
     assert in_child(dataset.close) == 0
     check()
+
+
+def look_up(key):
+    return inherited.get(key), inherited.keyspace("named")[key], inherited.events()
+
+
+def test_a_pool_of_workers_reads_through_an_inherited_handle(tmp_path):
+    global inherited
+    with coppice.open(tmp_path) as db:
+        db.load_keyspaces({"": {"a": "1"}, "named": {"a": "2", "b": "3"}})
+    with coppice.open(tmp_path, read_only=True) as inherited:
+        with multiprocessing.get_context("fork").Pool(2) as pool:
+            assert pool.map(look_up, "ab") == [(b"1", b"2", []), (None, b"3", [])]
+        assert inherited["a"] == b"1"
 
 
 def test_a_store_made_where_one_was_removed_is_sound(tmp_path):

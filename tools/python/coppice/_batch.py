@@ -66,6 +66,14 @@ class Batch(Changes):
         changes = self._open_changes()
         return BatchScope(self, changes.within(KeyspaceFinder(self._store, {}).find(keyspace)))
 
+    def count(self) -> int:
+        """Returns how many changes it has, in all keyspaces."""
+        return self._open_changes().count()
+
+    def size_bytes(self) -> int:
+        """Returns their size as they are logged, which may be up to 1 GiB."""
+        return self._open_changes().size_bytes()
+
     def commit(self) -> None:
         """Writes all of the changes or none, and ends the batch even if it fails.
 

@@ -1,5 +1,11 @@
 """The exceptions, and which one stands for each of the library's errors."""
+from __future__ import annotations
+
 import errno
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ._maintenance import VerifyReport
 
 
 class Error(Exception):
@@ -13,7 +19,7 @@ class InvalidArgumentError(Error, ValueError):
 class StateError(Error, ValueError):
     """The call is not possible in the handle's or the folder's present state.
 
-    The handle is closed, read-only, inherited across a fork or of a dropped keyspace, or the folder
+    The handle is closed, read-only, of a dropped keyspace or of the parent process, or the folder
     is not a store. Or a signal has interrupted one of the transaction's reads, or a commit does
     not fit a replica.
     """
@@ -37,6 +43,9 @@ class DiskError(Error, OSError):
 
 class DataLossError(Error):
     """A file is damaged or missing."""
+
+    report: VerifyReport | None = None
+    """All that verify() has found, if that has raised it."""
 
 
 class NewerFormatError(Error):

@@ -65,7 +65,7 @@ class Query:
         value_contains: Data | Iterable[Data] | None = None, value_regex: Data | None = None,
         ignore_case: bool = False, bytewise: bool = False, reverse: bool = False,
         limit: int | None = None, transpositions: bool = False, ignore_accents: bool = False,
-        complete: bool = False, word_start: bool = False,
+        complete: bool = False, word_start: bool = False, keys_only: bool = False,
     ) -> None:
         _check_exclusive(glob=glob, regex=regex, fuzzy=fuzzy, contains=contains)
         _check_exclusive(value_contains=value_contains, value_regex=value_regex)
@@ -78,7 +78,7 @@ class Query:
         self.value_regex = optional_bytes(value_regex)
         self.ignore_case, self.bytewise = bool(ignore_case), bool(bytewise)
         self.reverse, self.transpositions = bool(reverse), bool(transpositions)
-        self.ignore_accents = bool(ignore_accents)
+        self.ignore_accents, self.keys_only = bool(ignore_accents), bool(keys_only)
         if (complete or word_start) and all(
                 each is None for each in (glob, regex, fuzzy, contains)):
             raise InvalidArgumentError("complete and word_start need a pattern for the keys")
@@ -98,6 +98,10 @@ class Query:
         if self.reverse:
             raise InvalidArgumentError("top() gives the heaviest first, and has no reverse")
         return min(checked_count(k), sys.maxsize if self.limit is None else self.limit)
+
+    def shaped(self, pairs: list[tuple[bytes, bytes]]) -> list[Any]:
+        """Returns the pairs, or their keys if only those are wanted."""
+        return [key for key, _ in pairs] if self.keys_only else pairs
 
     def _options(self, anchor: int, bytewise: bool = False) -> _native.PatternOptions:
         return _native.PatternOptions(anchor, self.ignore_case, self.bytewise or bytewise,

@@ -4,10 +4,11 @@ from __future__ import annotations
 import operator
 import sys
 from collections.abc import Generator, ItemsView, Iterable, Iterator, KeysView, Mapping, ValuesView
-from typing import NamedTuple, NoReturn, TypeVar, overload
+from typing import Any, NamedTuple, NoReturn, TypeVar, overload
 
 from . import _native
 from ._containers import Keys, Scan, StoredSet, as_stored
+from ._cursor import Cursor
 from ._errors import InvalidArgumentError, StateError
 from ._expiry import NEVER
 from ._query import (
@@ -32,7 +33,8 @@ class Reader(Mapping[bytes, bytes]):
     A key or pattern may be bytes, bytearray, memoryview or str, which is encoded as UTF-8; anything
     else raises TypeError. Results are always bytes, but `in` and comparisons find a str in the
     mapping, its views and its scans. Every method is thread-safe. A read raises DataLossError if it
-    meets damage, and StateError after close() or in a forked child. Pickling raises TypeError.
+    meets damage, and StateError after close(). Pickling raises TypeError. Of what a forked child
+    inherits, only a read-only store and its keyspaces work there.
     """
 
     _largest_chunk = 512
@@ -111,11 +113,11 @@ class Reader(Mapping[bytes, bytes]):
 
     def __iter__(self) -> Iterator[bytes]:
         """Iterates over the keys in order, as they are at the time of this call."""
-        return Scan(key for key, _ in self._entries(Query(), keys_only=True))
+        return self.scan(keys_only=True)
 
     def __reversed__(self) -> Iterator[bytes]:
         """Iterates over the keys in reverse, as they are at the time of this call."""
-        return Scan(key for key, _ in self._entries(Query(reverse=True), keys_only=True))
+        return self.scan(keys_only=True, reverse=True)
 
     def __eq__(self, other: object) -> bool:
         """Returns whether another mapping has the same pairs. Deadlines do not count."""
@@ -136,7 +138,7 @@ class Reader(Mapping[bytes, bytes]):
         return _Values(self)
 
     @with_arguments_of(Query)
-    def scan(self, query: Query) -> Iterator[tuple[bytes, bytes]]:
+    def scan(self, query: Query) -> Iterator[Any]:
         """Returns a lazy iterator over the (key, value) pairs that meet every condition.
 
         It yields them in key order, or in `reverse`, up to `limit`. It sees the point in time of
@@ -151,10 +153,22 @@ class Reader(Mapping[bytes, bytes]):
         match at the key's start, and with `word_start` at the start of any word; anything may
         follow. With `transpositions`, `fuzzy` counts a swap of two neighbours as one edit.
 
-        Each pair carries its key's deadline to load() and update(). A bad pattern or combination
-        raises InvalidArgumentError at once.
+        With `keys_only` it yields the keys alone, and decodes no value for them. Otherwise each
+        pair carries its key's deadline to load() and update(). A bad pattern or combination raises
+        InvalidArgumentError at once.
         """
-        return Scan(self._entries(query))
+        return Scan(self._results(query))
+
+    @with_arguments_of(Query)
+    def cursor(self, query: Query) -> Cursor:
+        """Returns a Cursor over what scan() would yield, which can also seek and go back.
+
+        It takes no `limit`. To only go forward, scan() is several times as fast.
+        """
+        if query.limit is not None:
+            raise InvalidArgumentError("a cursor has no limit")
+        return Cursor(_native.SteppedCursor(self._require_open(), query.compile()),
+                      self._require_open, query.keys_only)
 
     @with_arguments_of(Query)
     def count(self, query: Query) -> int:
@@ -164,6 +178,15 @@ class Reader(Mapping[bytes, bytes]):
         walk the keys.
         """
         return self._count(query)
+
+    def approximate_size(self, prefix: Data | None = None, *, start: Data | None = None,
+                         stop: Data | None = None) -> int:
+        """Returns about how many bytes of the disk a prefix or range takes, from the indexes.
+
+        It is within 10% for a megabyte or more. What is deleted counts until it is compacted away.
+        """
+        return self._require_open().approximate_size(
+            Query(prefix, start=start, stop=stop).compile())
 
     def longest_prefix(self, text: Data) -> tuple[bytes, bytes] | None:
         """Returns the pair with the longest key that `text` starts with, or None if none does."""
@@ -201,12 +224,12 @@ class Reader(Mapping[bytes, bytes]):
                 for found in self._require_open().suggest(text, checked_count(k), options)]
 
     @with_count_and_arguments_of(Query)
-    def top(self, k: int, query: Query) -> list[tuple[bytes, bytes]]:
+    def top(self, k: int, query: Query) -> list[Any]:
         """Returns the `k` heaviest of the pairs that scan() would yield, and ties in key order.
 
         A value's weight is the decimal number that it starts with. One with none ranks last.
         """
-        return self._top(query.places(k), query)
+        return query.shaped(self._top(query.places(k), query))
 
     def __reduce__(self) -> NoReturn:
         raise TypeError(
@@ -227,9 +250,13 @@ class Reader(Mapping[bytes, bytes]):
             return self._require_open().count(query.compile())
         return sum(1 for _ in self._entries(query, keys_only=True))
 
+    def _results(self, query: Query) -> Generator[Any, None, None]:
+        entries = self._entries(query, query.keys_only)
+        return (key for key, _ in entries) if query.keys_only else entries
+
     def _entries(self, query: Query,
                  keys_only: bool = False) -> Generator[tuple[bytes, bytes], None, None]:
-        chunks = self._require_open().scan(query.compile(), keys_only)
+        chunks = _native.ChunkedCursor(self._require_open(), query.compile(), keys_only)
         return self._iterate(chunks, sys.maxsize if query.limit is None else query.limit)
 
     def _iterate(self, chunks: _native.ChunkedCursor,

@@ -68,6 +68,16 @@ class Stats:
     """What keep_history() was given."""
     writers: tuple[WriterStats, ...] = ()
     """The other writable handles, in any process, as they have last reported."""
+    background_busy: bool = False
+    """Whether a flush or a compaction is due or under way."""
+    memtable_changes: int = 0
+    """How many changes are in the log, but not yet in a run."""
+    dropped_log_bytes: int = 0
+    """How much of the log was dropped at opening, since a crash had torn it."""
+    raw_bytes_written: int = 0
+    """The size of the keys and values that have gone into segments since opening."""
+    segment_bytes_written: int = 0
+    """The size of those segments."""
 
 
 @dataclass(frozen=True)

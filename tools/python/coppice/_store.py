@@ -109,6 +109,10 @@ class Store(Writer):
         """Makes every earlier write survive a power cut, or raises DiskError."""
         self._store.sync()
 
+    def flush(self) -> None:
+        """Writes the memtable out as segments, which also makes every earlier write durable."""
+        self._store.flush()
+
     def compact(self) -> None:
         """Compacts each keyspace into one sorted run, for the least space and fastest reads.
 

@@ -10,7 +10,7 @@ from ._batch import Batch
 from ._errors import InvalidArgumentError
 from ._expiry import Deadline, Life, expiry_of_pair, to_expiry
 from ._keyspaces import KeyspaceNames, NamedKeyspace
-from ._query import Data, optional_bytes
+from ._query import Data, Query, optional_bytes
 from ._reader import Reader
 from ._snapshot import Snapshot
 from ._transaction import Transaction, checked_delta, transact
@@ -232,6 +232,16 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
         write meanwhile.
         """
         self._target.set_substring_index(bool(keys), bool(values))
+
+    def purge(self, prefix: Data | None = None, *, start: Data | None = None,
+              stop: Data | None = None) -> None:
+        """Removes from the files what was deleted, overwritten or has expired in a prefix or range.
+
+        It deletes no live key, so delete first. It rewrites only the segments that it must, and
+        trims the history that holds the range. Snapshots, other handles, checkpoints and backups
+        may keep copies. Other threads can read and write meanwhile.
+        """
+        self._target.purge(Query(prefix, start=start, stop=stop).compile())
 
     def _load(self, parts: Iterable[tuple[Data, Pairs]], ttl: Life | None,
               expires_at: Deadline | None, on_repeat: OnRepeat, index_keys: bool,

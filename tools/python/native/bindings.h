@@ -76,9 +76,10 @@ inline Expiry ToExpiry(const ExpiryArgument& given) {
 
 // Call them in this order, since each uses the classes of those before.
 void BindReading(pybind11::module_& module);
+void BindCursors(pybind11::module_& module);
 void BindWriting(pybind11::module_& module);
 void BindChanges(pybind11::module_& module);
-void BindBackups(pybind11::module_& module);
+void BindMaintenance(pybind11::module_& module);
 void BindFeeds(pybind11::module_& module);
 
 }  // namespace coppice::python

@@ -175,6 +175,10 @@ void BindChanges(py::module_& module) {
            [](const BatchPart& part, const Keyspace& keyspace) {
              return BatchPart{part.batch, keyspace};
            })
+      .def("count",
+           [](const BatchPart& part) { return part.Unwritten().count(); })
+      .def("size_bytes",
+           [](const BatchPart& part) { return part.Unwritten().size_bytes(); })
       .def("write", &BatchPart::Write);
 
   BindPart<TransactionPart>(module, "Transaction")

@@ -14,6 +14,7 @@
 #include <utility>
 
 #include "coppice/listener.h"
+#include "engine/base/fork_guard.h"
 
 namespace coppice::python {
 
@@ -42,7 +43,7 @@ class EventQueue final : public EventListener {
   // Removes the events, and returns them as tuples, oldest first.
   pybind11::list Take() {
     std::deque<Event> taken;
-    {
+    if (!fork_guard_.inherited()) {
       const std::lock_guard lock(mutex_);
       taken.swap(events_);
     }
@@ -67,6 +68,7 @@ class EventQueue final : public EventListener {
 
   void Add(Event event) {
     constexpr size_t kMaxEvents = 1000;
+    if (fork_guard_.inherited()) return;
     const std::lock_guard lock(mutex_);
     events_.push_back(std::move(event));
     if (events_.size() <= kMaxEvents) return;
@@ -76,6 +78,8 @@ class EventQueue final : public EventListener {
     events_.erase(routine == events_.end() ? events_.begin() : routine);
   }
 
+  // In a forked child the lock may be held for ever, so that gets no events.
+  engine::ForkGuard fork_guard_;
   std::mutex mutex_;
   std::deque<Event> events_;
 };

@@ -33,9 +33,10 @@ PYBIND11_MODULE(_native, module) {
     return coppice::python::ToPython(coppice::python::Bytes(object).view());
   });
   coppice::python::BindReading(module);
+  coppice::python::BindCursors(module);
   coppice::python::BindWriting(module);
   coppice::python::BindChanges(module);
-  coppice::python::BindBackups(module);
+  coppice::python::BindMaintenance(module);
   coppice::python::BindFeeds(module);
   coppice::python::RefusePickling(module);
   coppice::python::BindPairs(module);  // Pairs can be pickled.

@@ -1,4 +1,4 @@
-// Patterns, queries, cursors, and what stores and snapshots have in common.
+// Patterns, queries, and what stores and snapshots have in common.
 
 #include <pybind11/stl.h>
 
@@ -15,73 +15,11 @@
 #include "format/base/weight.h"
 #include "tools/python/native/bindings.h"
 #include "tools/python/native/calls.h"
-#include "tools/python/native/pairs.h"
 
 namespace coppice::python {
 namespace {
 
 namespace py = pybind11;
-
-// Reads a cursor's entries in chunks, so that the GIL is released once for each
-// chunk. It is not thread-safe; the generator that wraps it admits one thread
-// at a time.
-class ChunkedCursor {
- public:
-  ChunkedCursor(Cursor cursor, bool keys_only,
-                std::shared_ptr<TransactionLock> lock)
-      : cursor_(std::move(cursor)),
-        keys_only_(keys_only),
-        lock_(std::move(lock)) {}
-
-  // Returns an empty list at the end. An error is raised only once the entries
-  // before it have been returned.
-  py::list Take(size_t max_count) {
-    WithLock(lock_, [&] {
-      Fill(max_count);
-      return entries_.empty() ? cursor_.status() : absl::OkStatus();
-    });
-    py::list pairs(entries_.size());
-    std::string_view rest = bytes_;
-    for (size_t i = 0; i < entries_.size(); ++i) {
-      const auto& [key_size, value_size, deadline] = entries_[i];
-      pairs[i] = MakePair(rest.substr(0, key_size),
-                          rest.substr(key_size, value_size), deadline);
-      rest.remove_prefix(key_size + value_size);
-    }
-    return pairs;
-  }
-
- private:
-  // Its key and its value follow those of the entry before, in bytes_.
-  struct ChunkEntry {
-    size_t key_size;
-    size_t value_size;
-    std::optional<Time> deadline;
-  };
-
-  void Fill(size_t max_count) {
-    constexpr size_t kEnoughBytes = 256 << 10;
-    bytes_.clear();
-    entries_.clear();
-    while (entries_.size() < max_count && bytes_.size() < kEnoughBytes) {
-      // Advance only when another entry is wanted, since finding it may be
-      // slow.
-      if (std::exchange(started_, true)) cursor_.Next();
-      const std::string_view value = keys_only_ ? "" : cursor_.value();
-      if (!cursor_.Valid()) return;
-      bytes_.append(cursor_.key()).append(value);
-      entries_.push_back({cursor_.key().size(), value.size(),
-                          keys_only_ ? std::nullopt : cursor_.expiry()});
-    }
-  }
-
-  Cursor cursor_;
-  bool keys_only_;
-  std::shared_ptr<TransactionLock> lock_;
-  bool started_ = false;
-  std::string bytes_;
-  std::vector<ChunkEntry> entries_;
-};
 
 void BindQueries(py::module_& module) {
   py::class_<PatternOptions>(module, "PatternOptions")
@@ -244,8 +182,6 @@ py::object LongestPrefix(const SharedReader& reader, py::handle text) {
 void BindReading(py::module_& module) {
   BindQueries(module);
   module.def("compare_weights", &CompareWeights);
-  py::class_<ChunkedCursor>(module, "ChunkedCursor")
-      .def("take", &ChunkedCursor::Take);
   py::class_<SharedReader>(module, "Reader")
       .def("get_many", &GetMany)
       .def("value_size", &ValueSize)
@@ -273,11 +209,10 @@ void BindReading(py::module_& module) {
              return WithLock(reader.lock,
                              [&] { return reader.shared->Count(query); });
            })
-      .def("scan",
-           [](const SharedReader& reader, const Query& query, bool keys_only) {
+      .def("approximate_size",
+           [](const SharedReader& reader, const Query& query) {
              return WithLock(reader.lock, [&] {
-               return absl::StatusOr<ChunkedCursor>(ChunkedCursor(
-                   reader.shared->Scan(query), keys_only, reader.lock));
+               return reader.shared->ApproximateSize(query);
              });
            });
   AddGet(module.attr("Reader"));

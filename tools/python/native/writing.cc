@@ -93,6 +93,11 @@ py::dict GetStats(const DB& db) {
   }
   return py::dict(
       py::arg("writers") = writers,
+      py::arg("background_busy") = stats.background_busy,
+      py::arg("memtable_changes") = stats.memtable_changes,
+      py::arg("dropped_log_bytes") = stats.dropped_log_bytes,
+      py::arg("raw_bytes_written") = stats.raw_bytes_written,
+      py::arg("segment_bytes_written") = stats.segment_bytes_written,
       py::arg("history_limit") = stats.history_limit,
       py::arg("runs") = stats.runs.size(),
       py::arg("segment_bytes") = FileBytes(stats.runs),
@@ -115,8 +120,7 @@ py::dict GetStats(const DB& db) {
 }
 
 py::list TakeEvents(const std::shared_ptr<DB>& db) {
-  // This raises in a forked child, where the queue's lock may be held for ever.
-  Unwrap(db->GetStats());
+  Unwrap(db->GetStats());  // This raises if the store cannot be used.
   return std::get_deleter<StoreDeleter>(db)->events->Take();
 }
 
@@ -236,6 +240,10 @@ void BindKeyWrites(py::class_<Target, std::shared_ptr<Target>>& bound) {
              WithoutGil(
                  [&] { return target.SetSubstringIndex({keys, values}); });
            })
+      .def("purge",
+           [](Target& target, const Query& query) {
+             WithoutGil([&] { return target.Purge(query); });
+           })
       .def("load", &Load<Target>);
 }
 
@@ -303,6 +311,7 @@ void BindWriting(py::module_& module) {
              WithoutGil([&] { return db.Checkpoint(path); });
            })
       .def("sync", &CallWithoutGil<&DB::Sync>)
+      .def("flush", &CallWithoutGil<&DB::Flush>)
       .def("compact", &CallWithoutGil<&DB::Compact>)
       .def("wait_for_compactions", &CallWithoutGil<&DB::WaitForCompactions>)
       .def("stats", &GetStats)

@@ -174,12 +174,12 @@ class Dataset:
         return found
 
     @with_count_and_arguments_of(Query)
-    def top(self, k: int, query: Query) -> list[tuple[bytes, bytes]]:
+    def top(self, k: int, query: Query) -> list[Any]:
         """Returns what Store.top() would. It reads in this process, without a task."""
         places = query.places(k)
         found = [pair for index in self._indexes_for(query)
                  for pair in self._store(index)._top(places, query)]
-        return sorted(found, key=lambda pair: _heavier_first(pair[1]))[:places]
+        return query.shaped(sorted(found, key=lambda pair: _heavier_first(pair[1]))[:places])
 
     def close(self) -> None:
         """Closes the shards that this process has opened. Bags from scan() remain usable."""
@@ -259,13 +259,13 @@ class _Scan:
         self._paths = paths
         self._query = query
 
-    def __iter__(self) -> Iterator[tuple[bytes, bytes]]:
+    def __iter__(self) -> Iterator[Any]:
         query = copy.copy(self._query)
         for path in self._paths:
             if query.limit == 0:
                 return
             with _open_shard(path) as store:
-                for entry in store._entries(query):
+                for entry in store._results(query):
                     yield entry
                     if query.limit is not None:
                         query.limit -= 1

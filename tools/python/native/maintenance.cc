@@ -35,9 +35,43 @@ py::list ListBackupsAsTuples(const std::string& dir) {
   return tuples;
 }
 
+// Damage is in the report, and only other errors are raised.
+py::tuple VerifyAsTuple(const std::string& dir, const py::object& progress) {
+  VerifyReport report;
+  WithProgress(progress, [&](const auto& callback) {
+    const absl::Status verified = Verify(dir, &report, callback);
+    const bool is_reported =
+        absl::IsDataLoss(verified) && !report.problems.empty();
+    return is_reported ? absl::OkStatus() : verified;
+  });
+  py::list problems;
+  for (const absl::Status& problem : report.problems)
+    problems.append(py::bytes(std::string(problem.message())));
+  return py::make_tuple(problems, report.segments, report.logs,
+                        report.checked_bytes, report.dropped_log_bytes,
+                        report.dropped_log_records);
+}
+
+py::tuple RepairAsTuple(const std::string& dir, const py::object& progress) {
+  const RepairReport report = WithProgress(
+      progress, [&](const auto& callback) { return Repair(dir, callback); });
+  py::list notes;
+  for (const std::string& note : report.notes) notes.append(py::bytes(note));
+  return py::make_tuple(report.repaired, py::bytes(report.set_aside.native()),
+                        notes, report.older_values_may_show);
+}
+
 }  // namespace
 
-void BindBackups(py::module_& module) {
+void BindMaintenance(py::module_& module) {
+  module.def("verify", &VerifyAsTuple);
+  module.def("repair", &RepairAsTuple);
+  module.def("destroy", [](const std::string& dir) {
+    WithoutGil([&] { return Destroy(dir); });
+  });
+  module.def("destroy_if_empty", [](const std::string& dir) {
+    return WithoutGil([&] { return DestroyIfEmpty(dir); });
+  });
   module.def("backup",
              [](DB& db, const std::string& dir, const py::object& progress) {
                return WithProgress(progress, [&](const auto& callback) {
