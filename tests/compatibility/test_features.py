@@ -37,6 +37,9 @@ FEATURES_OF_0_3 = {
     "../0.3/summaries": {"summary of a run", "unlisted .clean"},
     "../0.3/ranking": {"weights of one grade", "weights of several grades", "term",
                        "term of several postings", "trigrams of a plain spelling"},
+    "../0.3/history": {"preallocated tail", "unlisted .old", "unlisted .live", "unlisted .lock"},
+    "../0.3/replica": {"unlisted .old", "segment from a load"},
+    "../0.3/purged": {"copied tables"},
 }
 STORES += FEATURES_OF_0_3
 _NAMED_AND_EXPIRING = {"segment of a named keyspace", "deadlines with a mask"}

@@ -143,6 +143,20 @@ def test_the_history_of_an_older_store_starts_when_it_is_asked_for(sample, tmp_p
     assert check_readers_agree(program, store, set()) == expected
 
 
+def test_the_sample_replica_catches_up_with_the_sample_history(tmp_path, program):
+    source = shutil.copytree(DATA / "0.3/history", tmp_path / "source")
+    replica = shutil.copytree(DATA / "0.3/replica", tmp_path / "replica")
+    commits = check_readers_agree(program, source, set())
+    assert [commit[1] for commit in commits] == (DATA / "0.3/history.positions").read_text().split()
+    assert check_readers_agree(program, replica, set()) == commits[:-4]
+    with coppice.open(source, shared=True) as db, coppice.open(replica) as follower:
+        db["after"] = "the kill"
+        for commit in db.changes(follower.position()):
+            follower.apply(commit)
+        assert follower.position() == db.position()
+    assert format_reader.read_store(replica).keyspaces == format_reader.read_store(source).keyspaces
+
+
 @pytest.mark.parametrize("spoil", [Path.unlink, lambda log: log.write_bytes(log.read_bytes()[:50])],
                          ids=["missing", "cut"])
 def test_both_readers_notice_the_loss_of_an_old_log(spoil, tmp_path, program):

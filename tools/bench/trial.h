@@ -130,6 +130,8 @@ void MeasureFeed(const Trial& trial);
 // Opens stores of few segments and of many, and gets a key. It ignores the
 // data.
 void MeasureOpening(const Trial& trial);
+// Deals the records out to 200 tenants, and purges one at a time.
+void MeasurePurge(const Trial& trial);
 
 // Coppice's peak heap, within a large budget and a small one.
 void MeasureHeap(const Trial& trial);

@@ -62,6 +62,7 @@ class _Footer:
         flags = fields.unsigned(1)
         self.is_compression_deferred = not flags & (1 | 2 | 4 | 32)
         self.indexes_large_keys = bool(flags & 8)
+        self.has_copied_tables = bool(flags & 128)
         require(store_id == file.store_id and self.origin in _ORIGINS
                 and bool(flags & 16) == (self.ends[-1] != offset), "a footer is malformed")
         require((self.load_segments > 0) == (_ORIGINS[self.origin] == "load"),
@@ -73,6 +74,8 @@ def read_segment(file: File, features: Features) -> Segment:
     features.add(f"segment from a {_ORIGINS[footer.origin]}")
     if footer.load_segments > 1:
         features.add("load of several segments")
+    if footer.has_copied_tables:
+        features.add("copied tables")
 
     def section(index: int) -> bytes:
         return file.checked(footer.starts[index], footer.ends[index])
