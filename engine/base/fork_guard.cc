@@ -2,12 +2,15 @@
 
 #include <pthread.h>
 
+#include "format/base/made_once.h"
+
 namespace coppice::engine {
 
 ForkGuard::ForkGuard()
     : generation_(current_generation.load(std::memory_order_relaxed)) {
-  [[maybe_unused]] static const int kRegistered =
-      pthread_atfork(nullptr, nullptr, [] { ++current_generation; });
+  format::MadeOnce([] {
+    return pthread_atfork(nullptr, nullptr, [] { ++current_generation; });
+  });
 }
 
 absl::Status ForkGuard::InheritedError() {

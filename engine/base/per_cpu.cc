@@ -6,12 +6,15 @@
 #include <bit>
 #include <cstdint>
 
+#include "format/base/made_once.h"
+
 namespace coppice::engine {
 
 size_t CpuSlotCount() {
-  static const size_t kCount = std::bit_ceil(static_cast<size_t>(
-      std::clamp<int64_t>(sysconf(_SC_NPROCESSORS_CONF), 1, 64)));
-  return kCount;
+  return format::MadeOnce([] {
+    return std::bit_ceil(static_cast<size_t>(
+        std::clamp<int64_t>(sysconf(_SC_NPROCESSORS_CONF), 1, 64)));
+  });
 }
 
 }  // namespace coppice::engine

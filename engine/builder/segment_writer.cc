@@ -215,7 +215,8 @@ absl::StatusOr<std::vector<RunPtr>> SegmentWriter::WriteMemtable(
   for (const KeyspaceRuns& keyspace : older.keyspaces) {
     if (memtable.KeysOf(keyspace.name.id) == nullptr) continue;
     read_point.Enter(keyspace.name.id);
-    MemtableInput input(memtable, read_point, keyspace.runs);
+    MemtableInput input(memtable, read_point, keyspace.runs,
+                        options.dead_ranges_after);
     if (options.durable != nullptr) input.PassOverKeysOf(*options.durable);
     options.keep_deletions = !keyspace.runs.empty();
     options.older_runs = keyspace.runs;

@@ -37,6 +37,8 @@ struct SegmentWriteOptions {
   std::optional<std::span<const RunPtr>> older_runs = {};
   // If it is set, a flush leaves out what this view's newer memtable hides.
   const PinnedView* durable = nullptr;
+  // A flush keeps the dead ranges that were noted after this sequence number.
+  uint64_t dead_ranges_after = ~uint64_t{0};
   // A segment ends after about this much work, in bytes of keys and values.
   uint64_t max_work_bytes = ~uint64_t{0};
   // Whether long values may be copied as they are coded. Their tables may then

@@ -19,7 +19,8 @@ uint64_t Scaled(uint64_t amount, double share) {
 }  // namespace
 
 MemtableInput::MemtableInput(const Memtable& memtable,
-                             Memtable::ReadPoint read_point, RunSpan older_runs)
+                             Memtable::ReadPoint read_point, RunSpan older_runs,
+                             uint64_t dead_ranges_after)
     : VersionIterator({.keyspace = read_point.keyspace, .runs = older_runs}),
       keys_(*memtable.KeysOf(read_point.keyspace)),
       read_point_(std::move(read_point)),
@@ -27,7 +28,7 @@ MemtableInput::MemtableInput(const Memtable& memtable,
   if (read_point_.deletions != nullptr) {
     read_point_.deletions->AppendTo(deleted_ranges_);
   }
-  memtable.dead_ranges().AppendLasting(read_point_.keyspace,
+  memtable.dead_ranges().AppendLasting(read_point_.keyspace, dead_ranges_after,
                                        read_point_.moment(), deleted_ranges_);
   format::Coalesce(deleted_ranges_);
 }

@@ -85,11 +85,13 @@ class DivisibleInput : public SortedInput {
 // One keyspace of a memtable as of a read point, which the constructor
 // radix-sorts. Puts that have expired by then are shown as tombstones. The
 // memtable must outlive it, and have had a change in that keyspace. Its appends
-// may extend values of `older_runs`.
+// may extend values of `older_runs`. Its deleted ranges include the lasting
+// dead ranges that were noted after the sequence number `dead_ranges_after`.
 class MemtableInput final : public DivisibleInput, private VersionIterator {
  public:
   MemtableInput(const Memtable& memtable, Memtable::ReadPoint read_point,
-                RunSpan older_runs = {});
+                RunSpan older_runs = {},
+                uint64_t dead_ranges_after = ~uint64_t{0});
 
   // Leaves out the keys that the first memtable of `newer` has replaced.
   void PassOverKeysOf(const PinnedView& newer) {

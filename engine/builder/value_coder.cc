@@ -23,7 +23,8 @@ size_t MostExtraBytes(std::string_view value) {
   return 32 + 3 * format::PieceCount(value.size());
 }
 
-// Writes the put with the stream's next pieces, or as it is if that is shorter.
+// Writes the put with the stream's next pieces. It returns null, having used
+// them up, if the put is no longer as it is.
 char* WriteCodedPut(char* out, const format::Operation& put, uint64_t table_id,
                     PieceStream& pieces) {
   format::Operation coded = put;
@@ -35,7 +36,7 @@ char* WriteCodedPut(char* out, const format::Operation& put, uint64_t table_id,
   for (size_t left = format::PieceCount(put.value.size()); left > 0; --left)
     end = std::ranges::copy(pieces.Next(), end).out;
   if (std::cmp_greater_equal(end - out, format::EncodedSize(put)))
-    return format::WriteOperation(out, put);
+    return nullptr;
   coded.value = {value, end};
   format::WriteHeadOfPut(out, coded);
   return end;
@@ -98,7 +99,7 @@ format::Batch ValueCoder::EncodeLong(const format::KeyspaceName& keyspace,
 
 std::unique_ptr<ValueCoder::Coded> ValueCoder::NewCoded() {
   auto coded = std::make_unique<Coded>();
-  coded->era = era_;
+  coded->era = erasures_.era();
   if (era_of_trainer_ != coded->era) {
     trainer_.Forget();
     era_of_trainer_ = coded->era;
@@ -134,11 +135,18 @@ void ValueCoder::Assemble(std::span<const LongPut> puts, std::string_view after,
   storage.bytes = std::make_unique_for_overwrite<char[]>(room);
   char* end = storage.bytes.get();
   std::unique_ptr<PieceStream::Workspace> workspace = BorrowWorkspace();
+  // Purge() looks for tables by their puts, so none may be logged without one.
+  const auto chosen = std::exchange(storage.resources.tables, {});
   PieceStream pieces(values, *workspace, settings_, threads_);
   for (const auto& [before, put, table] : puts) {
     end = std::ranges::copy(before, end).out;
-    end = table != nullptr ? WriteCodedPut(end, put, table->id(), pieces)
-                           : format::WriteOperation(end, put);
+    char* const end_of_coded =
+        table != nullptr ? WriteCodedPut(end, put, table->id(), pieces)
+                         : nullptr;
+    if (end_of_coded != nullptr)
+      storage.resources.tables.insert(*chosen.find(table->id()));
+    end = end_of_coded != nullptr ? end_of_coded
+                                  : format::WriteOperation(end, put);
   }
   Return(std::move(workspace));
   batch.bytes = {storage.bytes.get(), std::ranges::copy(after, end).out};

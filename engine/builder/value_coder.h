@@ -14,6 +14,7 @@
 #include <string_view>
 #include <vector>
 
+#include "engine/base/erasures.h"
 #include "engine/base/mutex.h"
 #include "engine/base/settings.h"
 #include "engine/base/thread_pool.h"
@@ -49,12 +50,12 @@ class ValueCoder {
     std::unique_ptr<Coded> coded_;
   };
 
-  // Whenever `era` has risen, it drops all its tables and samples.
+  // Whenever an erasure has begun, it drops all its tables and samples.
   ValueCoder(const Settings& settings, ThreadPool& threads,
-             const std::atomic<uint64_t>& era)
+             const Erasures& erasures)
       : settings_(settings),
         threads_(threads),
-        era_(era),
+        erasures_(erasures),
         trainer_(settings, threads) {}
 
   // These return a batch with the same effect, in which the long values are
@@ -101,7 +102,7 @@ class ValueCoder {
 
   const Settings& settings_;
   ThreadPool& threads_;
-  const std::atomic<uint64_t>& era_;
+  const Erasures& erasures_;
   TableTrainer trainer_;
   std::atomic<uint64_t> era_of_trainer_ = 0;
   Mutex mutex_{LockRank::kLeaf};

@@ -91,6 +91,12 @@ std::shared_ptr<const View> Catalog::view() const {
   return published_;
 }
 
+void Catalog::EndErasure() {
+  const std::shared_ptr<const View> latest = view();
+  const bool is_closed = latest->memtables.empty();
+  erasures().End(is_closed ? 0 : latest->memtables.front()->last_sequence());
+}
+
 absl::Status Catalog::CheckKeyspaces(
     std::span<const format::KeyspaceName> names) const {
   const MutexLock lock(mutex_);
@@ -107,9 +113,10 @@ absl::Status Catalog::Commit(Edit edit, std::span<const RunPtr> offered) {
   });
 }
 
-absl::Status Catalog::CommitAndRemoveStrays(Edit edit) {
+absl::Status Catalog::CommitAndRemoveStrays() {
   COPPICE_RETURN_IF_ERROR(
-      CommitThen(edit, {}, std::bind_front(&Catalog::RemoveOrphans, this)));
+      CommitThen([](StoreState& /*state*/) {}, {},
+                 std::bind_front(&Catalog::RemoveOrphans, this)));
   return folder().handle().Sync();
 }
 

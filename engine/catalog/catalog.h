@@ -22,9 +22,11 @@
 #include <vector>
 
 #include "absl/base/thread_annotations.h"
+#include "absl/cleanup/cleanup.h"
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "engine/base/erasures.h"
 #include "engine/base/mutex.h"
 #include "engine/base/settings.h"
 #include "engine/base/store_clock.h"
@@ -109,11 +111,16 @@ class Catalog {
     return {schema_version_, current_view_.clock().Latest(), timeline};
   }
 
-  // Raising it keeps all code tables that puts have trained so far, in any
-  // handle, out of the logs from then on. They may hold deleted text.
-  std::atomic<uint64_t>& tables_era() {
-    return follower_ != nullptr ? shared_board()->facts().tables_era
-                                : own_tables_era_;
+  // Shared handles have these in common.
+  Erasures& erasures() {
+    return follower_ != nullptr ? shared_board()->facts().erasures
+                                : own_erasures_;
+  }
+
+  // An erasure is under way for as long as the result lives.
+  auto BeginErasure() {
+    erasures().Begin();
+    return absl::Cleanup([this] { EndErasure(); });
   }
 
   StoreClock& clock() { return current_view_.clock(); }
@@ -143,9 +150,10 @@ class Catalog {
   absl::Status Commit(Edit edit, std::span<const RunPtr> offered = {})
       ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
 
-  // The same, and then removes for good all files that the store, its readers
-  // and its writers have no use for. Unlike Commit(), it fails if one stays.
-  absl::Status CommitAndRemoveStrays(Edit edit)
+  // Commits the state as it is, and then removes for good all files that the
+  // store, its readers and its writers have no use for. Unlike Commit(), it
+  // fails if one stays.
+  absl::Status CommitAndRemoveStrays()
       ABSL_LOCKS_EXCLUDED(commit_mutex_, mutex_);
 
   // Mends any Failure::kManifest, by committing the state as it is.
@@ -189,6 +197,7 @@ class Catalog {
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(commit_mutex_);
   // Makes the commit visible, here and to other handles.
   void Announce(Edit edit, const format::Manifest& manifest);
+  void EndErasure() ABSL_LOCKS_EXCLUDED(mutex_);
   // Does a commit, and gives `then` its manifest while no other can be made.
   absl::Status CommitThen(
       Edit edit, std::span<const RunPtr> offered,
@@ -213,7 +222,7 @@ class Catalog {
   std::atomic<uint64_t> schema_version_ = 0;
   std::atomic<uint64_t> lead_ = 0;
   std::atomic<bool> keeps_history_ = false;
-  std::atomic<uint64_t> own_tables_era_ = 0;
+  Erasures own_erasures_;
   std::atomic<Board*> board_;
   std::unique_ptr<Follower> follower_;
   // What the last manifest that was committed says.

@@ -5,6 +5,7 @@
 #include <atomic>
 
 #include "engine/io/host_limits.h"
+#include "format/base/made_once.h"
 
 namespace coppice::engine {
 namespace {
@@ -30,9 +31,11 @@ void Allowance::GiveBack::operator()(const Amounts* amounts) const {
 
 Allowance::Share Allowance::Take(const Amounts& amounts) {
   // A child has none of its parent's mappings and descriptors.
-  [[maybe_unused]] static const int kRegistered = pthread_atfork(
-      nullptr, nullptr,
-      [] { taken_mappings = taken_bytes = taken_descriptors = 0; });
+  format::MadeOnce([] {
+    return pthread_atfork(nullptr, nullptr, [] {
+      taken_mappings = taken_bytes = taken_descriptors = 0;
+    });
+  });
   Share share(new Amounts(amounts));
   bool fits = AddWithin(taken_mappings, amounts.mappings, MappingLimit, 2);
   fits &= AddWithin(taken_bytes, amounts.mapped_bytes, AddressSpaceLimit, 4);

@@ -17,6 +17,7 @@
 #include <utility>
 
 #include "absl/functional/function_ref.h"
+#include "engine/base/erasures.h"
 #include "engine/base/store_clock.h"
 #include "engine/io/file_system.h"
 #include "format/log_record.h"
@@ -86,7 +87,7 @@ class Board {
     // These two change only under kSync. The first is in LogHead::appends.
     std::atomic<uint64_t> synced_append;
     std::atomic<uint64_t> failed_log;
-    std::atomic<uint64_t> tables_era;  // See Catalog::tables_era().
+    Erasures erasures;
     std::atomic<uint64_t>
         contention_nanoseconds;  // How long kContention lasts.
     std::atomic<bool> is_compaction_asked_for;

@@ -10,6 +10,7 @@
 #include "absl/strings/numbers.h"
 #include "engine/io/control_groups.h"
 #include "engine/io/posix_files.h"
+#include "format/base/made_once.h"
 
 namespace coppice::engine {
 namespace {
@@ -21,15 +22,13 @@ uint64_t SoftLimit(Resource resource) {
 }
 
 const ControlGroupLimits& OwnGroupLimits() {
-  static const auto kLimits = ControlGroupLimits::Of("/proc/self");
-  return kLimits;
+  return format::MadeOnce([] { return ControlGroupLimits::Of("/proc/self"); });
 }
 
 }  // namespace
 
 uint64_t PageBytes() {
-  static const auto kBytes = static_cast<uint64_t>(sysconf(_SC_PAGESIZE));
-  return kBytes;
+  return format::MadeOnce([] { return sysconf(_SC_PAGESIZE); });
 }
 
 uint64_t FileSizeLimit() { return SoftLimit(RLIMIT_FSIZE); }
@@ -37,24 +36,24 @@ uint64_t FileSizeLimit() { return SoftLimit(RLIMIT_FSIZE); }
 uint64_t DescriptorLimit() { return SoftLimit(RLIMIT_NOFILE); }
 
 uint64_t MappingLimit() {
-  static const uint64_t kLimit = [] {
+  return format::MadeOnce([] {
     constexpr uint64_t kUsualLimit = 65530;
     uint64_t limit = 0;
     return absl::SimpleAtoi(ReadSystemFile("/proc/sys/vm/max_map_count"),
                             &limit)
                ? limit
                : kUsualLimit;
-  }();
-  return kLimit;
+  });
 }
 
 uint64_t AddressSpaceLimit() { return SoftLimit(RLIMIT_AS); }
 
 uint64_t MemoryLimit() {
-  static const uint64_t kBytes =
-      std::min(static_cast<uint64_t>(sysconf(_SC_PHYS_PAGES)) * PageBytes(),
-               OwnGroupLimits().memory_bytes);
-  return kBytes;
+  return format::MadeOnce([] {
+    return std::min(
+        static_cast<uint64_t>(sysconf(_SC_PHYS_PAGES)) * PageBytes(),
+        OwnGroupLimits().memory_bytes);
+  });
 }
 
 int UsableProcessors() {

@@ -46,13 +46,14 @@ void DeadRanges::AppendSets(format::KeyspaceId keyspace, Moment moment,
   if (known.latest != nullptr) out.push_back(known.latest);
 }
 
-void DeadRanges::AppendLasting(format::KeyspaceId keyspace, Moment moment,
+void DeadRanges::AppendLasting(format::KeyspaceId keyspace, uint64_t after,
+                               Moment moment,
                                std::vector<format::KeyRange>& out) const {
   const MutexLock lock(mutex_);
   const auto found = known_.find(keyspace);
   if (found == known_.end()) return;
   for (const RangeDeletion& dead : found->second.lasting) {
-    if (moment.Includes(dead)) out.push_back(dead);
+    if (dead.sequence > after && moment.Includes(dead)) out.push_back(dead);
   }
 }
 

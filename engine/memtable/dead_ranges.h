@@ -62,8 +62,9 @@ class DeadRanges {
                   std::vector<RangeDeletions::Ptr>& out) const
       ABSL_LOCKS_EXCLUDED(mutex_);
 
-  // Appends the lasting ranges that were dead by `moment`, in no order.
-  void AppendLasting(format::KeyspaceId keyspace, Moment moment,
+  // Appends the lasting ranges that were noted after the sequence number
+  // `after` and were dead by `moment`, in no order.
+  void AppendLasting(format::KeyspaceId keyspace, uint64_t after, Moment moment,
                      std::vector<format::KeyRange>& out) const
       ABSL_LOCKS_EXCLUDED(mutex_);
 

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "format/base/accents.h"
+#include "format/base/made_once.h"
 
 namespace coppice::engine {
 namespace {
@@ -123,7 +124,7 @@ std::vector<SpellingRow> FindSpellingRows() {
 // in `plain`, unless either is composing. Each keystroke in a search box comes
 // here, so it has to be quick.
 Alphabet AlphabetOver(const Alphabet& plain) {
-  static const auto& rows = *new std::vector(FindSpellingRows());
+  const auto& rows = format::MadeOnce([] { return FindSpellingRows(); });
   const auto vanishing = static_cast<uint32_t>(plain.class_count());
   using Classes = std::array<uint32_t, format::kLongestPlainSpelling>;
   std::vector<Classes> sequences;  // These are named after `vanishing`.

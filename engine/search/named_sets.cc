@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "format/base/accents.h"
+#include "format/base/made_once.h"
 
 namespace coppice::engine {
 namespace {
@@ -105,24 +106,22 @@ struct WordSets {
 };
 
 const WordSets& WordSetsOf(Encoding encoding) {
-  if (encoding == Encoding::kBytes) {
-    static const auto* const kOfBytes = new WordSets(encoding);
-    return *kOfBytes;
-  }
-  static const auto* const kOfUnicode = new WordSets(encoding);
-  return *kOfUnicode;
+  const auto make_of_bytes = [] { return WordSets(Encoding::kBytes); };
+  const auto make_of_unicode = [encoding] { return WordSets(encoding); };
+  return encoding == Encoding::kBytes ? format::MadeOnce(make_of_bytes)
+                                      : format::MadeOnce(make_of_unicode);
 }
 
 }  // namespace
 
 CharSet WithOtherCases(const CharSet& set, Encoding encoding) {
-  static const auto* const kPairs = new CasePairs(FindCasePairs());
+  const CasePairs& pairs = format::MadeOnce([] { return FindCasePairs(); });
   const char32_t limit = encoding == Encoding::kBytes ? 0x7F : kMaxCodePoint;
   std::vector<CharRange> ranges(set.ranges().begin(), set.ranges().end());
   for (const CharRange& range : set.ranges()) {
-    for (auto pair = std::lower_bound(kPairs->begin(), kPairs->end(),
+    for (auto pair = std::lower_bound(pairs.begin(), pairs.end(),
                                       std::pair(range.first, char32_t{0}));
-         pair != kPairs->end() && pair->first <= std::min(range.last, limit);
+         pair != pairs.end() && pair->first <= std::min(range.last, limit);
          ++pair) {
       const char32_t other = pair->second;
       if (other <= limit && (other < range.first || other > range.last)) {
@@ -150,9 +149,10 @@ CharSet WithPlainSpellings(const CharSet& set) {
 
 std::optional<CharSet> GeneralCategory(std::string_view name) {
   if (name == "Any") return CharSet::Any();
-  static const auto* const kCategories = new Categories(FindCategories());
+  const Categories& categories =
+      format::MadeOnce([] { return FindCategories(); });
   std::vector<CharRange> ranges;
-  for (const auto& [category, members] : *kCategories) {
+  for (const auto& [category, members] : categories) {
     if (category.starts_with(name)) {
       ranges.insert(ranges.end(), members.begin(), members.end());
     }

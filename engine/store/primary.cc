@@ -56,7 +56,7 @@ Primary::Primary(Recovered recovered, const Settings& settings,
       catalog(*files, current_view, std::move(recovered.state),
               std::move(recovered.manifest), *dropped_writes, settings, board,
               pool),
-      coder(settings, *threads, catalog.tables_era()),
+      coder(settings, *threads, catalog.erasures()),
       queue(catalog, *files, settings.memtable_bytes, pool),
       scheduler(catalog, queue, segment_writer, *threads, *membership,
                 settings),
@@ -73,11 +73,12 @@ absl::Status Primary::Flush() {
 }
 
 absl::Status Primary::Compact() {
-  ++catalog.tables_era();
+  const auto erasure = catalog.BeginErasure();
   COPPICE_RETURN_IF_ERROR(scheduler.FinishFlush());  // Its runs count below.
   COPPICE_RETURN_IF_ERROR(
       writer.Flush(EffortBeforeCompacting(*catalog.view())));
-  return scheduler.Compact();
+  COPPICE_RETURN_IF_ERROR(scheduler.Compact());
+  return catalog.CatchUp();  // For the end of the erasure.
 }
 
 absl::StatusOr<format::KeyspaceName> Primary::CreateKeyspace(

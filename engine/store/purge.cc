@@ -61,7 +61,7 @@ absl::Status Purge(Primary& primary, const format::KeyspaceName& keyspace,
   Catalog& catalog = primary.catalog;
   COPPICE_RETURN_IF_ERROR(catalog.CheckKeyspaces(NamedAmong(keyspace)));
   if (range.empty()) return absl::OkStatus();
-  ++catalog.tables_era();
+  const auto erasure = catalog.BeginErasure();
   COPPICE_RETURN_IF_ERROR(primary.scheduler.CatchUp());
   COPPICE_RETURN_IF_ERROR(primary.writer.Flush(Effort::kFast));
   COPPICE_ASSIGN_OR_RETURN(
@@ -72,13 +72,18 @@ absl::Status Purge(Primary& primary, const format::KeyspaceName& keyspace,
 
   PurgeJob job(keyspace.id, range, catalog, primary.segment_writer, settings);
   COPPICE_RETURN_IF_ERROR(primary.scheduler.Purge(job));
+  // The history goes last, which gives followers the most time to get past it.
+  if (last_in_history) {
+    COPPICE_RETURN_IF_ERROR(catalog.Commit([&](StoreState& state) {
+      if (state.view.history_bytes > 0) state.history.StartAt(*last_in_history);
+    }));
+  }
+
+  // Earlier work may pin the files that have gone, or be writing copies.
+  COPPICE_RETURN_IF_ERROR(primary.scheduler.AwaitRunningTasks());
   const absl::Status awaited = AwaitSegmentsOfOthers(primary, settings);
   if (!absl::IsUnavailable(awaited)) COPPICE_RETURN_IF_ERROR(awaited);
-  // The history goes last, which gives followers the most time to get past it.
-  COPPICE_RETURN_IF_ERROR(catalog.CommitAndRemoveStrays([&](StoreState& state) {
-    if (last_in_history && state.view.history_bytes > 0)
-      state.history.StartAt(*last_in_history);
-  }));
+  COPPICE_RETURN_IF_ERROR(catalog.CommitAndRemoveStrays());
   COPPICE_RETURN_IF_ERROR(awaited);
   return CheckNothingIsSetAside(catalog.folder());
 }

@@ -11,6 +11,7 @@
 #include "absl/container/flat_hash_set.h"
 #include "engine/memtable/radix_sort.h"
 #include "format/base/coding.h"
+#include "format/base/made_once.h"
 #include "format/base/status.h"
 
 namespace coppice::engine {
@@ -106,8 +107,8 @@ uint32_t ReadSet::AddSum(std::vector<uint32_t> terms) {
 }
 
 const Question& ReadSet::QuestionOf(uint32_t number) const {
-  static const auto* const kAboutAKey = new Question();
-  return number == 0 ? *kAboutAKey : questions_[number - 1];
+  if (number == 0) return format::MadeOnce([] { return Question(); });
+  return questions_[number - 1];
 }
 
 void ReadSet::AddRange(const ReadRange& read) {

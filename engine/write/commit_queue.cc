@@ -170,7 +170,7 @@ std::optional<absl::Status> CommitQueue::TryCommit(const PendingWrite& write,
     COPPICE_RETURN_IF_ERROR(catalog_.follower()->CatchUp());
   }
   if (!IsReadyFor(write.batch, turn != nullptr)) return std::nullopt;
-  if (write.tables_era && *write.tables_era != catalog_.tables_era())
+  if (write.tables_era && *write.tables_era != catalog_.erasures().era())
     return OutdatedTablesError();
   Entry entry = {write.batch, sync, write.check && write.reads_other_keys};
   try {

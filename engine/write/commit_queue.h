@@ -60,7 +60,7 @@ struct PendingWrite {
   bool reads_other_keys = true;
   // It is set for another store's commit, by the time that the check ends.
   const format::Timeline* timeline = nullptr;
-  // If the batch has code tables, and Catalog::tables_era() has moved on from
+  // If the batch has code tables, and Erasures::era() has moved on from
   // this, it is refused with OutdatedTablesError() before any check.
   std::optional<uint64_t> tables_era = {};
 };

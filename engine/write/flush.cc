@@ -21,6 +21,7 @@ absl::Status FlushImmutable(Catalog& catalog, WalManager& wal,
   if (options.durable != nullptr &&
       options.durable->view->memtables != before.view.memtables)
     options.durable = nullptr;
+  options.dead_ranges_after = catalog.erasures().last_sequence();
   COPPICE_ASSIGN_OR_RETURN(
       const std::vector<RunPtr> runs,
       writer.WriteMemtable(

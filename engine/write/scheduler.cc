@@ -151,11 +151,14 @@ absl::Status Scheduler::Reindex(format::KeyspaceId keyspace) {
 absl::Status Scheduler::Purge(PurgeJob& job) {
   const MutexLock lock(mutex_);
   PurgeJob* to_do = &job;
-  std::optional<uint64_t> last_before;
-  return Pursue({.purge = &to_do}, [&] {
-    if (to_do != nullptr) return false;
-    if (!last_before) last_before = tasks_begun_;
-    return under_way_.empty() || under_way_.front() > *last_before;
+  return Pursue({.purge = &to_do}, [&] { return to_do == nullptr; });
+}
+
+absl::Status Scheduler::AwaitRunningTasks() {
+  const MutexLock lock(mutex_);
+  PurgeJob* no_job = nullptr;  // So that it begins no task of its own.
+  return Pursue({.purge = &no_job}, [this, last = tasks_begun_] {
+    return under_way_.empty() || under_way_.front() > last;
   });
 }
 
@@ -330,8 +333,10 @@ void Scheduler::Dispatch() {
   if (NextTask(kInBackground) != nullptr) time = now;
   if (awaited_claim_ != nullptr) time = std::min(time, now + kFirstRetryDelay);
   expects_work_ = time != TimePoint::max();
-  // Nothing tells when a snapshot ends, either.
-  if (plan_.wake_at != format::kNever || has_reported_pins_)
+  // Nothing tells when a snapshot ends, either, nor of the runs that other
+  // handles add while a purge keeps them from compacting.
+  if (plan_.wake_at != format::kNever || has_reported_pins_ ||
+      (purges_.running > 0 && catalog_.follower() != nullptr))
     time = std::min(time, now + kClockInterval);
   if (queue_.arenas().in_heavy_use())
     time = std::min(time, activity_.next_change());
@@ -402,10 +407,11 @@ absl::Status Scheduler::Run(Task& task, const Goal& goal) {
   const bool has_failed =
       !status.ok() && !absl::IsCancelled(status) && status != ClosedError();
   // On a full disk it tries again, after dropping what is dead, and once more
-  // in ways that take less space.
+  // in ways that take less space. A purge has no such ways.
   const bool tries_again =
       absl::IsResourceExhausted(status) &&
-      (FreeSpace() || !std::exchange(is_short_of_space_, true));
+      (FreeSpace() ||
+       (&task != &purges_ && !std::exchange(is_short_of_space_, true)));
   if (task.failure && !tries_again && (has_failed || status.ok())) {
     catalog_.failures().Set(*task.failure, status);
     task.retry_delay = has_failed

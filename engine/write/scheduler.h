@@ -62,9 +62,11 @@ class Scheduler {
   absl::Status Compact();
   absl::Status Reindex(format::KeyspaceId keyspace);
 
-  // Runs the job in this thread. It returns once no task has what that has
-  // replaced, or a copy of it.
+  // Runs the job in this thread.
   absl::Status Purge(PurgeJob& job);
+
+  // Returns once the tasks that are running now have ended.
+  absl::Status AwaitRunningTasks();
 
   // From the first on, only flushes run. Pay() then pays for the bytes that
   // this handle has written, within bounds, and Close() ends all work.

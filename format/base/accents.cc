@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "format/base/made_once.h"
 #include "format/base/utf8.h"
 
 namespace coppice::format {
@@ -102,8 +103,7 @@ struct AccentTables {
 };
 
 const AccentTables& TheAccentTables() {
-  static const auto* const kTables = new AccentTables();
-  return *kTables;
+  return MadeOnce([] { return AccentTables(); });
 }
 
 }  // namespace

@@ -9,6 +9,7 @@
 #include "format/base/deadline.h"
 #include "format/base/job_queue.h"
 #include "format/base/limits.h"
+#include "format/base/made_once.h"
 #include "format/segment/deadline_column.h"
 
 namespace coppice::format {
@@ -160,8 +161,8 @@ void BlockEncoder::EncodeValues(const PendingBlock& block,
                                 Workspace& workspace) const {
   workspace.texts.clear();
   block.AppendValues(workspace.texts);
-  static const auto* const kRaw = new ColumnEncoder();
-  (block.long_value_bytes() > 0 ? *kRaw : encoders_[kValues])
+  const ColumnEncoder& raw = MadeOnce([] { return ColumnEncoder(); });
+  (block.long_value_bytes() > 0 ? raw : encoders_[kValues])
       .Encode(workspace.texts, workspace.coded[kValues]);
   workspace.heads.clear();
   block.AppendHeads(workspace.coded[kValues].text_sizes, workspace.heads);

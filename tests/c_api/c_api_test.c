@@ -1108,15 +1108,15 @@ static void TestSizesPurgesAndRemoval(void) {
   CHECK(number == 1);
   OK(coppice_contains(coppice_db_reader(db), BYTES("a/1"), &answer));
   CHECK(answer == 1);
+  OK(coppice_purge(db, NULL));
+  OK(coppice_approximate_size(coppice_db_reader(db), NULL, &number));
+  CHECK(number > 0);
   OK(coppice_delete(db, BYTES("a/1"), 0));
   OK(coppice_contains(coppice_db_reader(db), BYTES("a/1"), &answer));
   CHECK(answer == 0);
 
-  coppice_query_set_prefix(query, BYTES("b/"));
+  coppice_query_set_prefix(query, BYTES("a/"));
   OK(coppice_purge(db, query));
-  OK(coppice_approximate_size(coppice_db_reader(db), NULL, &number));
-  CHECK(number > 0);
-  OK(coppice_purge(db, NULL));
   OK(coppice_approximate_size(coppice_db_reader(db), NULL, &number));
   CHECK(number == 0);
 

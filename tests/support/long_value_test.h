@@ -77,7 +77,9 @@ class LongValueTest : public StoreTest {
         Must(db_->Put(key, records[key] = Document(size)));
       }
       Must(db_->Flush());
-      ++Must(engine::Access::StoreOf(*db_).Writable())->catalog.tables_era();
+      Must(engine::Access::StoreOf(*db_).Writable())
+          ->catalog.BeginErasure()
+          .Invoke();
     }
     return records;
   }

@@ -282,6 +282,70 @@ TEST_F(Purging, TrimsOnlyTheHistoryThatHoldsTheRange) {
   EXPECT_EQ(Must(CommitsSince(*db_, deleted)).size(), 3);
 }
 
+TEST_F(Purging, LeavesNoTableInALogWhosePutsHadNoUseForIt) {
+  ASSERT_OK(db_->KeepHistory(1 << 30));
+  for (int i = 0; i < 60; ++i) {
+    std::string value;
+    while (value.size() < 6000) value += Document(200) + "TOPSECRET";
+    ASSERT_OK(db_->Put(absl::StrCat("a/", i), value));
+  }
+  ASSERT_OK(DeletePrefix(*db_, "a/"));
+  ASSERT_OK(db_->Flush());
+  // Its few letters promise a gain, but the table has none of them.
+  Random random(uint64_t{1});
+  for (int i = 0; i < 30; ++i) {
+    std::string value;
+    while (value.size() < 6000)
+      value += static_cast<char>(128 + random.Below(64));
+    ASSERT_OK(db_->Put(absl::StrCat("b/", i), value));
+  }
+  ASSERT_OK(db_->Purge({.prefix = "a/"}));
+  EXPECT_FALSE(AnyFileHolds("TOPSEC"));
+}
+
+TEST_F(Purging, KeepsWhatScansHaveLearnedOfItsKeysOutOfLaterFlushes) {
+  settings_.options.compression = Compression::kNone;
+  for (const int way : {0, 1, 2, 3}) {
+    SCOPED_TRACE(way);
+    settings_.options.shared = way % 2 == 1;
+    Reopen();
+    ASSERT_OK(db_->Put("kept", "value"));
+    for (int i = 0; i < 600; ++i)
+      ASSERT_OK(db_->Put(absl::StrCat("a/TOPSECRET", i), ""));
+    ASSERT_OK(db_->Flush());
+    for (int i = 0; i < 600; ++i)
+      ASSERT_OK(db_->Delete(absl::StrCat("a/TOPSECRET", i)));
+    ASSERT_OK(db_->Flush());
+    {
+      int scans = 0;
+      const InterruptionScope scope([&] {
+        scans += db_->Scan({}).Valid() ? 1 : 0;
+        return false;
+      });
+      ASSERT_OK(way < 2 ? db_->Purge({.prefix = "a/"}) : db_->Compact());
+      ASSERT_GT(scans, 0);
+    }
+    ASSERT_OK(db_->Put("later", "value"));
+    ASSERT_OK(db_->Flush());
+    EXPECT_FALSE(AnyFileHolds("TOPSECRET"));
+  }
+}
+
+TEST_F(Purging, FailsOnAFullDiskAndSucceedsOnceThereIsRoom) {
+  ASSERT_OK(LoadAll(*db_, {{"kept", "value"}, {"key", "TOPSECRET"}}));
+  ASSERT_OK(db_->Delete("key"));
+  ASSERT_OK(db_->Flush());
+  int refusals = 0;
+  disk_.before_call = [&](std::string_view, const engine::Path& path) {
+    const bool is_full = path.extension() == ".seg" && ++refusals < 1000;
+    return is_full ? Fault::kNoSpace : Fault::kNone;
+  };
+  EXPECT_TRUE(absl::IsResourceExhausted(db_->Purge()));
+  disk_.before_call = nullptr;
+  EXPECT_OK(db_->Purge());
+  EXPECT_FALSE(AnyFileHolds("TOPSECRET"));
+}
+
 TEST_F(Purging, LeavesASnapshotItsFilesUntilItEnds) {
   disk_.refuse_mappings = true;
   ASSERT_OK(LoadAll(*db_, {{"key", "TOPSECRET"}}));

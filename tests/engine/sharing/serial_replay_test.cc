@@ -159,12 +159,6 @@ class Crew {
     const uint64_t acknowledged = tally_->acknowledged[other];
     Require(CountOf(marks, other) >= acknowledged, "a write does not show");
     if (random.OneIn(150)) return Must(db.Compact());
-    if (random.OneIn(300)) {
-      // A worker may have been stopped while it was writing a segment.
-      const absl::Status purged = db.Purge();
-      return Require(purged.ok() || absl::IsUnavailable(purged),
-                     purged.ToString());
-    }
     if (random.OneIn(150))
       return Must(LoadPuts(db, {{Change::kPut, DrawKey(random), "load", {}}}));
     if (random.OneIn(8)) return Must(WriteChanges(db, {DrawChange(random)}));

@@ -154,7 +154,8 @@ TEST_F(CodedPuts, ThatAreUnderWayCarryNoTablePastCompact) {
   WarmUp(*db_);
   bool has_dropped = false;
   disk_.before_call = [&](auto /*call*/, const auto& /*path*/) {
-    if (!std::exchange(has_dropped, true)) ++primary.catalog.tables_era();
+    if (!std::exchange(has_dropped, true))
+      primary.catalog.BeginErasure().Invoke();
     return SimulatedDisk::Fault::kNone;
   };
   // The first deadline takes a commit, before the put's own.
