@@ -291,14 +291,13 @@ TEST_F(Purging, LeavesNoTableInALogWhosePutsHadNoUseForIt) {
   }
   ASSERT_OK(DeletePrefix(*db_, "a/"));
   ASSERT_OK(db_->Flush());
+  for (int i = 0; i < 100; ++i)  // Only a long log is worth a table.
+    ASSERT_OK(db_->Put(absl::StrCat("b/", i), Document(1000)));
   // Its few letters promise a gain, but the table has none of them.
   Random random(uint64_t{1});
-  for (int i = 0; i < 30; ++i) {
-    std::string value;
-    while (value.size() < 6000)
-      value += static_cast<char>(128 + random.Below(64));
-    ASSERT_OK(db_->Put(absl::StrCat("b/", i), value));
-  }
+  std::string value(6000, 0);
+  for (char& letter : value) letter = static_cast<char>(128 + random.Below(64));
+  ASSERT_OK(db_->Put("b/long", value));
   ASSERT_OK(db_->Purge({.prefix = "a/"}));
   EXPECT_FALSE(AnyFileHolds("TOPSEC"));
 }
