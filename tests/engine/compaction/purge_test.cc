@@ -227,6 +227,15 @@ class Purging : public LongValueTest {
       return file.second.find(text) != std::string::npos;
     });
   }
+
+  // A table may have learned a text in parts.
+  bool AnyFileHoldsAPhraseOf(std::string_view text) const {
+    constexpr size_t kPhraseBytes = 4;
+    for (; text.size() >= kPhraseBytes; text.remove_prefix(1)) {
+      if (AnyFileHolds(text.substr(0, kPhraseBytes))) return true;
+    }
+    return false;
+  }
 };
 
 TEST_F(Purging, RewritesOneSegmentOfEachRunAndThenNothing) {
@@ -259,10 +268,10 @@ TEST_F(Purging, KeepsCopiedTablesUnlessOnlyThePurgedHadTheirText) {
   EXPECT_LT(ShareRewrittenFor(PrefixOf(150)), 0.5);
   ASSERT_OK(DeletePrefix(*db_, "zzz/"));
   ASSERT_OK(db_->Purge({.prefix = "zzz/"}));
-  EXPECT_FALSE(AnyFileHolds("TOPSEC"));
+  EXPECT_FALSE(AnyFileHoldsAPhraseOf("TOPSECRET"));
   for (int i = 0; i < 100; ++i)
     ASSERT_OK(db_->Put(absl::StrCat("later", i), Document(6000)));
-  EXPECT_FALSE(AnyFileHolds("TOPSEC"));
+  EXPECT_FALSE(AnyFileHoldsAPhraseOf("TOPSECRET"));
 }
 
 TEST_F(Purging, TrimsOnlyTheHistoryThatHoldsTheRange) {
@@ -299,7 +308,7 @@ TEST_F(Purging, LeavesNoTableInALogWhosePutsHadNoUseForIt) {
   for (char& letter : value) letter = static_cast<char>(128 + random.Below(64));
   ASSERT_OK(db_->Put("b/long", value));
   ASSERT_OK(db_->Purge({.prefix = "a/"}));
-  EXPECT_FALSE(AnyFileHolds("TOPSEC"));
+  EXPECT_FALSE(AnyFileHoldsAPhraseOf("TOPSECRET"));
 }
 
 TEST_F(Purging, KeepsWhatScansHaveLearnedOfItsKeysOutOfLaterFlushes) {
