@@ -34,6 +34,12 @@ class LongValueTest : public StoreTest {
     return text;
   }
 
+  bool AnyFileHolds(std::string_view text) const {
+    return std::ranges::any_of(disk_.Files(), [text](const auto& file) {
+      return file.second.find(text) != std::string::npos;
+    });
+  }
+
   // Returns the segments, as their ids and their bytes.
   std::vector<std::pair<format::FileId, std::string>> Segments() const {
     std::vector<std::pair<format::FileId, std::string>> segments;

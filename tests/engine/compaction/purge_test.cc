@@ -222,12 +222,6 @@ class Purging : public LongValueTest {
     Must(db_->Flush());
   }
 
-  bool AnyFileHolds(std::string_view text) const {
-    return std::ranges::any_of(disk_.Files(), [text](const auto& file) {
-      return file.second.find(text) != std::string::npos;
-    });
-  }
-
   // A table may have learned a text in parts.
   bool AnyFileHoldsAPhraseOf(std::string_view text) const {
     constexpr size_t kPhraseBytes = 4;

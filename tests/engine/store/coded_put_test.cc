@@ -23,11 +23,6 @@ class CodedPuts : public LongValueTest {
   void Put(const std::string& key, const std::string& value) {
     Must(db_->Put(key, records_[key] = value));
   }
-  bool AnyFileHolds(const std::string& text) const {
-    return std::ranges::any_of(disk_.Files(), [&](const auto& file) {
-      return file.second.find(text) != std::string::npos;
-    });
-  }
 
   Records records_;
 };
