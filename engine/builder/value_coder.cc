@@ -23,8 +23,8 @@ size_t MostExtraBytes(std::string_view value) {
   return 32 + 3 * format::PieceCount(value.size());
 }
 
-// Writes the put with the stream's next pieces. It returns null, having used
-// them up, if the put is no longer as it is.
+// Writes the put with the stream's next pieces. If that is no shorter than the
+// plain put, it uses them up and returns null.
 char* WriteCodedPut(char* out, const format::Operation& put, uint64_t table_id,
                     PieceStream& pieces) {
   format::Operation coded = put;

@@ -38,7 +38,7 @@ FEATURES_OF_0_3 = {
     "../0.3/ranking": {"weights of one grade", "weights of several grades", "term",
                        "term of several postings", "trigrams of a plain spelling"},
     "../0.3/history": {"preallocated tail", "unlisted .old", "unlisted .live", "unlisted .lock"},
-    "../0.3/replica": {"unlisted .old", "segment from a load"},
+    "../0.3/replica": {"unlisted .old", "segment of a named keyspace"},
     "../0.3/purged": {"copied tables"},
 }
 STORES += FEATURES_OF_0_3

@@ -11,6 +11,7 @@ def files_with(folder, text):
 
 def test_a_tenant_is_measured_and_purged(tmp_path):
     with coppice.open(tmp_path, compression="none") as db:
+        db.keep_history(1 << 30)  # So that no compaction can remove the secret first.
         users = db.keyspace("users")
         generator = random.Random(1)
         users.load((f"{tenant}/{number}", generator.randbytes(1000))
@@ -23,7 +24,7 @@ def test_a_tenant_is_measured_and_purged(tmp_path):
             batch.delete_prefix("a/")
             assert batch.count() == 1 and batch.size_bytes() > 0
         db.purge("a/")
-        users.purge(start="b/")
+        users.purge(start="c")
         assert files_with(tmp_path, secret)
         users.purge("a/")
         assert not files_with(tmp_path, secret)

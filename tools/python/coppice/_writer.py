@@ -3,7 +3,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping, MutableMapping
-from typing import Any, Literal, TypeVar, Union, get_args, overload
+from typing import Any, Literal, TypeVar, Union, cast, get_args, overload
 
 from . import _native
 from ._batch import Batch
@@ -83,8 +83,8 @@ class Writer(Reader, MutableMapping[bytes, bytes]):
         No two threads get the same pair.
         """
         while (first := next(self.scan(limit=1), None)) is not None:
-            if self.compare_and_swap(*first, None):
-                return first
+            if self.compare_and_swap(first[0], first[1], None):
+                return cast("tuple[bytes, bytes]", first)
         raise KeyError("the store is empty")
 
     def setdefault(self, key: Data, default: Data | None = None) -> bytes:
