@@ -15,7 +15,6 @@
 namespace coppice::test {
 namespace {
 
-using Fault = SimulatedDisk::Fault;
 using std::chrono::milliseconds;
 
 absl::Status DeletePrefix(DB& db, const std::string& prefix) {
@@ -71,7 +70,7 @@ class Tenants : public TinyStore {
                                            const SimulatedDisk& disk) {
     std::set<std::string> allowed;
     for (const auto& [key, value] : Must(ReadAll(*db_)))
-      secrets_.FindIn(key + " " + value, allowed);
+      secrets_.FindIn(absl::StrCat(key, " ", value), allowed);
     for (const auto& [key, text] : written_) {
       if (!key.starts_with(purged.prefix) || key < purged.from ||
           !format::Below(key, purged.to))
@@ -175,8 +174,10 @@ TEST(Purges, SucceedOnlyIfNothingIsLeftWhicheverCallFails) {
       const Tables before = Must(ReadTables(tenants.db()));
       int calls = 0;
       tenants.disk().before_call = [&](std::string_view call, const auto&) {
-        if (call == "read" || calls++ != failing) return Fault::kNone;
-        return failing % 3 == 0 ? Fault::kLateError : Fault::kIoError;
+        if (call == "read" || calls++ != failing)
+          return SimulatedDisk::Fault::kNone;
+        return failing % 3 == 0 ? SimulatedDisk::Fault::kLateError
+                                : SimulatedDisk::Fault::kIoError;
       };
       const absl::Status purged = tenants.db().Purge(query);
       tenants.disk().before_call = nullptr;
@@ -340,7 +341,8 @@ TEST_F(Purging, FailsOnAFullDiskAndSucceedsOnceThereIsRoom) {
   int refusals = 0;
   disk_.before_call = [&](std::string_view, const engine::Path& path) {
     const bool is_full = path.extension() == ".seg" && ++refusals < 1000;
-    return is_full ? Fault::kNoSpace : Fault::kNone;
+    return is_full ? SimulatedDisk::Fault::kNoSpace
+                   : SimulatedDisk::Fault::kNone;
   };
   EXPECT_TRUE(absl::IsResourceExhausted(db_->Purge()));
   disk_.before_call = nullptr;
@@ -414,8 +416,9 @@ TEST(PurgeBesideOthers, WaitsForTheirCopiesAndNamesOneThatStays) {
     Must(LoadAll(*db, {{"key000001", "TOPSECRET"}}));
     bool has_stopped = false;
     const InterruptionScope scope([&] {
-      if (!has_stopped && (has_stopped = has_unlisted_segment(*db)))
-        std::raise(SIGSTOP);
+      if (has_stopped || !has_unlisted_segment(*db)) return false;
+      has_stopped = true;
+      std::raise(SIGSTOP);
       return false;
     });
     Must(db->Compact());
