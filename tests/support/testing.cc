@@ -12,10 +12,10 @@
 #ifdef ABSL_HAVE_THREAD_SANITIZER
 // Copies of a Status share their message, and count its owners atomically. But
 // the system's Abseil is not instrumented, so the last owner seems to free it
-// with no regard for the others.
+// with no regard for the others. A frame that was inlined has no class name.
 // NOLINTNEXTLINE(bugprone-reserved-identifier,readability-identifier-naming)
 extern "C" const char* __tsan_default_suppressions() {
-  return "race:absl::*::Status::UnrefNonInlined\n";
+  return "race:absl::*::Status::Unref\nrace:^Unref$\n";
 }
 #endif
 
