@@ -271,8 +271,13 @@ class ModelWorkload {
   void Purge() {
     if (replica_ != nullptr) FeedReplica();  // It may trim the history.
     const Query query = DrawQuery();
-    Must(InKeyspace(*db_, name_,
-                    [&](auto& target) { return target.Purge(query); }));
+    // With no patience, it does not wait for the other handle's threads.
+    absl::Status purged = absl::UnavailableError("");
+    for (int left = 1000; left > 0 && absl::IsUnavailable(purged); --left) {
+      purged = InKeyspace(*db_, name_,
+                          [&](auto& target) { return target.Purge(query); });
+    }
+    Must(purged);
     Require(Must(reader().ApproximateSize(query)) <=
                 Must(reader().ApproximateSize()),
             "a part is larger than the whole");
